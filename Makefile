@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(abspath $(VENV))/bin
+STAGE = build/lint
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.product
+	$(BIN)/tailwatch demo
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+# mypy and the import check cannot follow the folder mapping in pyproject.toml, so they read a copy
+# that is laid out as the package installs.
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(STAGE)/tailwatch && mkdir -p $(STAGE)
+	cp -Rp core $(STAGE)/tailwatch
+	cp -Rp warehouse report tasks flows deployments cli $(STAGE)/tailwatch
+	cd $(STAGE) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p tailwatch
+	cd $(STAGE) && $(BIN)/lint-imports --no-cache --config $(CURDIR)/pyproject.toml
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.test: EXTRAS = [dask,test]
+$(VENV)/.bench: EXTRAS = [dask,bench]
+$(VENV)/.product $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	@echo "Installing into $(VENV); the first time takes about two minutes."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(EXTRAS)"
+	@touch $@

@@ -1,0 +1,16 @@
+"""Settings that settle what a file leaves ambiguous."""
+
+from typing import Literal
+
+from tailwatch.config.section import Section
+
+
+class ReadOptions(Section):
+    """Each is worked out from the file unless given."""
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    price_column: str | None = None
+    asset: str | None = None
+    sheet: str | None = None

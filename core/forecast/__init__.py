@@ -1,0 +1,1 @@
+"""The steps from prices and settings to rows of results."""

@@ -1,0 +1,1 @@
+"""Prices as they arrive: files, providers, checks, calendars and currencies."""

@@ -1,0 +1,1 @@
+"""One reader for price files in any common layout."""

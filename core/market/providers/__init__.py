@@ -1,0 +1,1 @@
+"""Prices fetched from the web."""

@@ -1,0 +1,1 @@
+"""Checks that keep bad prices from becoming a confident number."""

@@ -1,0 +1,1 @@
+"""Dependence between the assets' residuals."""

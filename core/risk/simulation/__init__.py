@@ -1,0 +1,1 @@
+"""Simulated paths and the risk measured on them."""

@@ -1,0 +1,1 @@
+"""Schedules, for `tailwatch serve` and for a worker."""
