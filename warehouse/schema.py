@@ -1,0 +1,129 @@
+"""How tables, views and macros are declared. The declarations themselves are in `tables/`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+ColumnType = Literal["date", "timestamp", "text", "int", "float", "bool", "floats"]
+
+SQL_TYPES: dict[str, str] = {
+    "date": "DATE",
+    # UTC without a zone attached, so that every client shows the same time.
+    "timestamp": "TIMESTAMP",
+    "text": "VARCHAR",
+    "int": "BIGINT",
+    "float": "DOUBLE",
+    "bool": "BOOLEAN",
+    "floats": "FLOAT[]",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    description: str
+    nullable: bool = False
+
+    def __post_init__(self) -> None:
+        if self.type not in SQL_TYPES:
+            raise ValueError(f"Column {self.name} has type {self.type!r}; use one of {', '.join(SQL_TYPES)}.")
+
+
+RUN_ID = Column("run_id", "text", "The run that stored this row.")
+COMMIT_ID = Column("commit_id", "int", "The commit that stored this row; later commits have higher numbers.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows that are added and never deleted.
+
+    `key` identifies a row within a commit and may hold NULL. `replaces` (default: `key`) names the slice
+    that a commit rewrites whole: a slice's current rows are those of the last commit that wrote to it.
+    With `parent`, a row is instead current while its parent row from the same commit is.
+    A `public` table's current rows appear under its name in the schema `main`.
+    """
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    replaces: tuple[str, ...] | None = None
+    parent: str | None = None
+    public: bool = True
+
+    def __post_init__(self) -> None:
+        names = [column.name for column in self.stored_columns]
+        if not self.name.isidentifier():
+            raise ValueError(f"Table name {self.name!r} must be a plain identifier.")
+        if len(set(names)) < len(names):
+            raise ValueError(f"Table {self.name} declares a column twice, or declares commit_id.")
+        if not self.key:
+            raise ValueError(f"Table {self.name} needs a key.")
+        if unknown := {*self.key, *self.slice_key} - set(names):
+            raise ValueError(f"Table {self.name} is keyed on columns that it lacks: {sorted(unknown)}.")
+
+    @property
+    def slice_key(self) -> tuple[str, ...]:
+        return self.key if self.replaces is None else self.replaces
+
+    @property
+    def public_columns(self) -> tuple[Column, ...]:
+        declares_run_id = any(column.name == RUN_ID.name for column in self.columns)
+        return self.columns if declares_run_id else (*self.columns, RUN_ID)
+
+    @property
+    def stored_columns(self) -> tuple[Column, ...]:
+        return (*self.public_columns, COMMIT_ID)
+
+
+@dataclass(frozen=True)
+class View:
+    """A view in `main`, whose SELECT is the file NAME.sql in the catalog's folder."""
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+
+
+@dataclass(frozen=True)
+class Macro:
+    """A macro in `main`, whose whole CREATE MACRO statement is the file NAME.sql in the catalog's folder."""
+
+    name: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """Everything in a warehouse. Views are created in order, then macros; each may use those before it."""
+
+    tables: tuple[Table, ...]
+    views: tuple[View, ...]
+    macros: tuple[Macro, ...]
+    sql_folder: Path
+
+    def __post_init__(self) -> None:
+        public = [relation.name for relation in self.public_relations()]
+        for names in (public, [table.name for table in self.tables]):
+            if repeated := {name for name in names if names.count(name) > 1}:
+                raise ValueError(f"Declared twice: {sorted(repeated)}.")
+        for table in self.tables:
+            if table.parent is not None:
+                names = [column.name for column in table.stored_columns]
+                if lacking := set(self.table(table.parent).key) - set(names):
+                    raise ValueError(f"Table {table.name} lacks its parent's key columns {sorted(lacking)}.")
+
+    def table(self, name: str) -> Table:
+        for table in self.tables:
+            if table.name == name:
+                return table
+        raise ValueError(f"No table is named {name!r}; there are {', '.join(t.name for t in self.tables)}.")
+
+    def public_relations(self) -> tuple[View, ...]:
+        """Name, description and columns of every table and view in `main`."""
+        tables = [View(t.name, t.description, t.public_columns) for t in self.tables if t.public]
+        return (*tables, *self.views)
+
+    def sql_of(self, declared: View | Macro) -> str:
+        return (self.sql_folder / f"{declared.name}.sql").read_text(encoding="utf-8")
