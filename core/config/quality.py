@@ -1,0 +1,99 @@
+"""The `[quality]` table: what each data check does, and what the user knows about the prices."""
+
+import datetime as dt
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tailwatch.config.section import Section
+
+# A check that drops a row, or that would let a meaningless fit through, cannot be hidden altogether.
+Visible = Literal["warn", "stop"]
+Ignorable = Literal["warn", "stop", "ignore"]
+
+
+class Actions(Section):
+    """What each kind of finding does to the forecasts whose window it touches."""
+
+    non_positive: Visible = "stop"
+    duplicate: Visible = "stop"
+    intraday: Visible = "stop"
+    unit_change: Visible = "stop"
+    possible_split: Ignorable = "warn"
+    jump: Ignorable = "warn"
+    spike: Ignorable = "warn"
+    frozen: Ignorable = "warn"
+    gap: Ignorable = "warn"
+    long_gap: Visible = "stop"
+    zero_returns: Ignorable = "warn"
+    mostly_zero: Visible = "stop"
+    pegged: Ignorable = "warn"
+    stuck: Visible = "stop"
+    not_daily: Visible = "stop"
+    late: Ignorable = "warn"
+    out_of_date: Visible = "stop"
+    wrong_split: Visible = "stop"
+    unmatched: Ignorable = "warn"
+
+
+class Split(Section):
+    """From `date` on, prices are quoted per new share; `ratio` is new shares per old one."""
+
+    asset: str
+    date: dt.date
+    ratio: float = Field(ge=1e-9, le=1e9)
+
+
+class Exclusion(Section):
+    """Leaves out the price of `date`, or all those from `date` to `last_date` inclusive."""
+
+    asset: str
+    date: dt.date
+    last_date: dt.date | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last_date is not None and self.last_date < self.date:
+            raise ValueError(f"last_date {self.last_date} is before date {self.date}: swap them")
+        return self
+
+
+class Acceptance(Section):
+    """The user has looked at this finding; without `date`, at all of its kind for the asset."""
+
+    asset: str
+    kind: str
+    date: dt.date | None = None
+
+    @field_validator("kind")
+    @classmethod
+    def _known(cls, kind: str) -> str:
+        if kind not in Actions.model_fields:
+            raise ValueError(f"{kind!r} is not a kind of finding; use one of {', '.join(Actions.model_fields)}")
+        return kind
+
+
+class QualitySettings(Section):
+    """Days are calendar days, except in `frozen_days`, which counts prices."""
+
+    actions: Actions = Field(default_factory=Actions)
+    # Ten days lets the Chinese New Year pass.
+    max_age_days: int = Field(default=10, ge=0)
+    max_gap_days: int = Field(default=14, ge=4)
+    frozen_days: int = Field(default=10, ge=2)
+    # Just under a three-for-two split.
+    jump_factor: float = Field(default=1.4, gt=1)
+    warn_zero_share: float = Field(default=0.2, gt=0, le=1)
+    max_zero_share: float = Field(default=0.75, gt=0, le=1)
+    splits: tuple[Split, ...] = ()
+    exclude: tuple[Exclusion, ...] = ()
+    accept: tuple[Acceptance, ...] = ()
+
+    @model_validator(mode="after")
+    def _each_split_once(self) -> Self:
+        seen = set()
+        for split in self.splits:
+            if (split.asset, split.date) in seen:
+                raise ValueError(f"the split of {split.asset} on {split.date} is declared twice: keep one")
+            seen.add((split.asset, split.date))
+        return self

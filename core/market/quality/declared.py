@@ -1,0 +1,83 @@
+"""Applies the exclusions and splits that the user declared, and reports those that miss."""
+
+import datetime as dt
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+
+import numpy as np
+
+from tailwatch.config.quality import Acceptance, Exclusion, QualitySettings, Split
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices
+
+
+def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[Dates, Prices]:
+    kept = np.ones(len(dates), dtype=bool)
+    for entry in record.settings.exclude:
+        if entry.asset != record.asset:
+            continue
+        end = entry.last_date or entry.date
+        span = f"on {end}" if end == entry.date else f"from {entry.date} to {end}"
+        inside = (dates >= np.datetime64(entry.date)) & (dates <= np.datetime64(end))
+        if inside.any():
+            first, last = dates[inside][[0, -1]].tolist()
+            record.add_declared("excluded", first, last, f"prices {span} are left out")
+            kept &= ~inside
+        else:
+            message = f"an exclusion matches nothing: there is no price {span}"
+            remedy = "Correct the date in [[quality.exclude]], or delete the entry."
+            record.add("unmatched", entry.date, message, remedy, last_date=end, known_on=end)
+    return dates[kept], prices[kept]
+
+
+def with_splits(dates: Dates, quoted: Prices, record: Recorder) -> Prices:
+    """Scales the prices from each split on, so that a split never changes an earlier price."""
+    prices = quoted.copy()
+    own = (split for split in record.settings.splits if split.asset == record.asset)
+    for split in sorted(own, key=lambda split: split.date):
+        at = int(np.searchsorted(dates, np.datetime64(split.date)))
+        if at == len(dates) or dates[at].item() != split.date:
+            message = "a split is declared on a day with no price; it applies from the next price"
+            remedy = "In [[quality.splits]], give the date of the first price after the split."
+            record.add("unmatched", split.date, message, remedy)
+        if 0 < at < len(dates):
+            _report_split(split, dates[at].item(), quoted[at] / quoted[at - 1], record)
+            prices[at:] *= split.ratio
+    return prices
+
+
+def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> None:
+    record.add_declared("split", day, day, f"prices from this day are multiplied by {split.ratio:.8g}")
+    adjusted = move * split.ratio
+    # Typical once a provider has adjusted its history and the declaration is still there.
+    if abs(math.log(adjusted)) > abs(math.log(move)):
+        record.add(
+            "wrong_split",
+            day,
+            f"the declared split of {split.ratio:.8g} turns a move of {move - 1:+.1%} into {adjusted - 1:+.1%}",
+            "If the prices are already adjusted, delete the entry in [[quality.splits]]. Otherwise check its "
+            "date, and that ratio is new shares per old one. If it is right:\n"
+            + remedies.accept(record.asset, "wrong_split", day),
+        )
+
+
+def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt.date) -> list[Finding]:
+    """A finding for each name in the `[quality]` lists that is not among `assets`."""
+    entries: list[Split | Exclusion | Acceptance] = [*settings.splits, *settings.exclude, *settings.accept]
+    findings = []
+    for name, date in {entry.asset: entry.date for entry in entries if entry.asset not in assets}.items():
+        nearest = get_close_matches(name.upper(), {asset.upper() for asset in assets}, n=1)
+        hint = "".join(f" Did you mean {asset}?" for asset in assets if asset.upper() in nearest)
+        record = Recorder(name, settings)
+        record.add(
+            "unmatched",
+            min(date or as_of, as_of),
+            "the [quality] settings name this asset, but it has no prices",
+            f"Correct the name, or delete the entry.{hint}",
+            last_date=as_of,
+        )
+        findings += record.findings
+    return findings

@@ -1,0 +1,33 @@
+"""One thing that is, or may be, wrong with an asset's prices."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+Action = Literal["warn", "stop", "accepted"]
+
+# These concern the step up to `last_date`, which a window that starts on that day does not take.
+_STEPS = frozenset({"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split"})
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`date`..`last_date` are the prices concerned; `known_on` is the first day on which it can be seen.
+
+    (asset, kind, date) identifies a finding. Later prices can extend `last_date` and change nothing else.
+    """
+
+    asset: str
+    kind: str
+    action: Action
+    date: dt.date
+    last_date: dt.date
+    known_on: dt.date
+    message: str
+    remedy: str
+
+    def touches(self, first: dt.date, as_of: dt.date) -> bool:
+        """Whether it is known by `as_of` and bears on a forecast from the prices `first`..`as_of`."""
+        if self.known_on > as_of:
+            return False
+        return self.last_date > first if self.kind in _STEPS else self.last_date >= first

@@ -1,0 +1,103 @@
+"""Moves that may be faults in the data: splits, changes of unit and bad ticks.
+
+Prices alone cannot tell a two-for-one split from a true fall by half, so both warn. Only a factor
+that markets all but never produce in a day stops a forecast.
+"""
+
+import datetime as dt
+import math
+
+import numpy as np
+
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices
+
+UNIT_CHANGE = math.log(50)
+# From here on a move is reported however wild the weeks before it were.
+ALWAYS_A_JUMP = math.log(1.9)
+SMALLEST_SPIKE = math.log(1.1)
+# A move stands out at this many times the root mean square of the returns before it.
+STANDS_OUT = 10.0
+RECENT_RETURNS = 60
+FEWEST_RETURNS = 10
+# A spike is undone when the next price is back to within this share of the move.
+UNDONE = 0.2
+SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40)
+# Room for the day's true return on top of a split.
+SPLIT_TOLERANCE = 0.05
+
+
+def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder) -> None:
+    """`returns[i]` is the log return from price i to price i + 1."""
+    threshold = math.log(record.settings.jump_factor)
+    way_back = -1
+    for i in np.flatnonzero(np.abs(returns) >= min(threshold, SMALLEST_SPIKE)).tolist():
+        size = abs(returns[i])
+        if i == way_back and size < UNIT_CHANGE:
+            continue
+        recent = returns[max(i - RECENT_RETURNS, 0) : i]
+        if len(recent) < FEWEST_RETURNS:
+            stands_out = size >= threshold
+        else:
+            stands_out = size >= STANDS_OUT * math.sqrt(math.fsum((recent * recent).tolist()) / len(recent))
+        stands_out = stands_out or size >= ALWAYS_A_JUMP
+        if size >= UNIT_CHANGE:
+            _report_unit_change(dates[i + 1].item(), prices[i], prices[i + 1], record)
+        elif stands_out and size >= threshold:
+            _report_jump(dates[i + 1].item(), prices[i], prices[i + 1], record)
+        if stands_out and i + 1 < len(returns) and abs(returns[i] + returns[i + 1]) <= UNDONE * size:
+            _report_spike(dates[i + 1].item(), dates[i + 2].item(), prices[i : i + 3], record)
+            way_back = i + 1
+
+
+def _move(before: float, after: float) -> str:
+    return f"the price moves {after / before - 1:+.0%}, from {before:.6g} to {after:.6g}"
+
+
+def _report_unit_change(day: dt.date, before: float, after: float, record: Recorder) -> None:
+    ratio = before / after
+    if abs(math.log10(ratio) - round(math.log10(ratio))) < 0.1:
+        ratio = 10.0 ** round(math.log10(ratio))
+    record.add(
+        "unit_change",
+        day,
+        f"the price goes from {before:.6g} to {after:.6g}: it looks like a change of unit, such as "
+        "between pence and pounds",
+        f"If the unit changed, declare it:\n{remedies.split(record.asset, day, ratio)}\n"
+        f"If only this price is wrong:\n{remedies.exclude(record.asset, day)}\n"
+        f"If the move is real:\n{remedies.accept(record.asset, 'unit_change', day)}",
+    )
+
+
+def _report_jump(day: dt.date, before: float, after: float, record: Recorder) -> None:
+    factor = max(before / after, after / before)
+    nearest = min(SPLIT_RATIOS, key=lambda ratio: abs(math.log(factor / ratio)))
+    if abs(math.log(factor / nearest)) <= SPLIT_TOLERANCE:
+        new, old = nearest.as_integer_ratio() if isinstance(nearest, float) else (nearest, 1)
+        if after > before:
+            new, old = old, new
+        kind, ratio = "possible_split", new / old
+        message = f"{_move(before, after)}, as in a {new}-for-{old} split"
+        otherwise = "If it is a split:"
+    else:
+        kind, ratio = "jump", before / after
+        message = f"{_move(before, after)}, far beyond its recent moves"
+        otherwise = "If it is a split, spin-off or bad adjustment (this ratio removes the whole move):"
+    remedy = (
+        f"It is used as a true return. If it is one:\n{remedies.accept(record.asset, kind, day)}\n"
+        f"{otherwise}\n{remedies.split(record.asset, day, ratio)}"
+    )
+    record.add(kind, day, message, remedy)
+
+
+def _report_spike(day: dt.date, next_day: dt.date, prices: Prices, record: Recorder) -> None:
+    record.add(
+        "spike",
+        day,
+        f"{_move(prices[0], prices[1])}, and is back at {prices[2]:.6g} on {next_day}",
+        f"If the price is wrong:\n{remedies.exclude(record.asset, day)}\n"
+        f"If it is real:\n{remedies.accept(record.asset, 'spike', day)}",
+        last_date=next_day,
+        known_on=next_day,
+    )

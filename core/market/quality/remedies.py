@@ -1,0 +1,22 @@
+"""Settings for the user to paste. Each is a whole TOML table, valid at the end of the settings file."""
+
+import datetime as dt
+import json
+
+
+def _entry(table: str, asset: str, *lines: str) -> str:
+    # A JSON string is also a TOML one.
+    name = json.dumps(asset, ensure_ascii=False)
+    return "\n".join(f"  {line}" for line in (f"[[quality.{table}]]", f"asset = {name}", *lines))
+
+
+def accept(asset: str, kind: str, date: dt.date | None = None) -> str:
+    return _entry("accept", asset, f'kind = "{kind}"', *([f"date = {date}"] if date else []))
+
+
+def exclude(asset: str, date: dt.date) -> str:
+    return _entry("exclude", asset, f"date = {date}")
+
+
+def split(asset: str, date: dt.date, ratio: float) -> str:
+    return _entry("splits", asset, f"date = {date}", f"ratio = {ratio:.8g}")

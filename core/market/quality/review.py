@@ -1,0 +1,61 @@
+"""Checks an asset's prices, without looking ahead.
+
+For any day D, the prices up to D and the findings known by D are those of the series cut at D (only a
+finding's `last_date` can grow). So a backfill reviews a series once and still agrees with daily runs.
+"""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailwatch.config.quality import QualitySettings
+from tailwatch.market.quality.declared import with_splits, without_exclusions
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.moves import check_moves
+from tailwatch.market.quality.pauses import check_frozen, check_gaps
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices, usable_rows
+from tailwatch.market.quality.window import Tallies, check_window
+from tailwatch.market.quotes import Quotes
+
+
+@dataclass(frozen=True, eq=False)
+class Reviewed:
+    """The usable prices of one asset: three arrays of one length, with no NaN."""
+
+    asset: str
+    dates: Dates  # datetime64[D], unique and sorted
+    prices: Prices  # positive, scaled forward by declared splits: take returns from these
+    quoted: Prices  # as the source gave them: value quantities with these
+    findings: tuple[Finding, ...]  # by date
+    tallies: Tallies = field(repr=False)
+
+
+def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
+    """Never raises for bad prices: a row that cannot be used is left out and yields a finding."""
+    record = Recorder(quotes.asset, settings)
+    order = np.argsort(quotes.dates, kind="stable")
+    dates = quotes.dates[order].astype("datetime64[D]")
+    dates, quoted = without_exclusions(dates, quotes.prices[order].astype(np.float64), record)
+    dates, quoted = usable_rows(dates, quoted, quotes.intraday, record)
+    prices = with_splits(dates, quoted, record)
+
+    returns = np.diff(np.log(prices))
+    spacing = np.diff(dates).astype(np.int64)
+    check_moves(dates, prices, returns, record)
+    check_frozen(dates, quoted, returns == 0, record)
+    check_gaps(dates, spacing, record)
+
+    findings = tuple(sorted(record.findings, key=lambda finding: (finding.date, finding.kind)))
+    return Reviewed(quotes.asset, dates, prices, quoted, findings, Tallies.of(dates, returns, spacing))
+
+
+def review_window(reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings) -> list[Finding]:
+    """All findings for a forecast from the prices `first`..`as_of`; it must not go ahead if one says "stop".
+
+    Neighbouring windows give findings the same (asset, kind, date): store one of each.
+    """
+    record = Recorder(reviewed.asset, settings)
+    check_window(reviewed.tallies, first, as_of, record)
+    return [finding for finding in reviewed.findings if finding.touches(first, as_of)] + record.findings

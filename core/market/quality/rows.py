@@ -1,0 +1,77 @@
+"""From rows as given to one positive price a day."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.recorder import Recorder, runs
+
+Dates = NDArray[np.datetime64]
+Prices = NDArray[np.float64]
+
+# Two copies of one price can differ by this much after a trip through single precision.
+SAME_PRICE = 1e-6
+
+_RANGE_HINT = "(add last_date for several days)"
+
+
+def usable_rows(dates: Dates, prices: Prices, intraday: bool, record: Recorder) -> tuple[Dates, Prices]:
+    """Takes rows sorted by date. Every day left out is covered by a finding."""
+    if not len(dates):
+        return dates, prices
+    starts = np.flatnonzero(np.concatenate([[True], dates[1:] != dates[:-1]]))
+    ends = np.append(starts[1:], len(dates)) - 1
+    days, closes, repeated = dates[starts], prices[ends], ends > starts
+
+    disputed = np.zeros(len(days), dtype=bool)
+    if intraday:
+        _report_intraday(days, repeated, record)
+    elif repeated.any():
+        low, high = np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
+        disputed = repeated & ~np.isclose(low, high, rtol=SAME_PRICE, atol=0)
+        _report_duplicates(days, low, high, disputed, record)
+
+    invalid = ~disputed & ~(np.isfinite(closes) & (closes > 0))
+    _report_non_positive(days, closes, invalid, record)
+    usable = ~(disputed | invalid)
+    return days[usable], closes[usable]
+
+
+def _report_intraday(days: Dates, repeated: NDArray[np.bool_], record: Recorder) -> None:
+    for first, last in runs(repeated):
+        record.add(
+            "intraday",
+            days[first].item(),
+            "there are several prices a day, at different times, where daily closes are expected",
+            "Supply daily closes. Or, to take each day's last price as its close:\n"
+            + remedies.accept(record.asset, "intraday"),
+            last_date=days[last].item(),
+        )
+
+
+def _report_duplicates(
+    days: Dates, low: Prices, high: Prices, disputed: NDArray[np.bool_], record: Recorder
+) -> None:
+    for first, last in runs(disputed):
+        day = days[first].item()
+        record.add(
+            "duplicate",
+            day,
+            f"the date appears more than once, with prices from {low[first]:.8g} to {high[first]:.8g}",
+            f"Delete the wrong row from the source, or leave the day out {_RANGE_HINT}:\n"
+            + remedies.exclude(record.asset, day),
+            last_date=days[last].item(),
+        )
+
+
+def _report_non_positive(days: Dates, closes: Prices, invalid: NDArray[np.bool_], record: Recorder) -> None:
+    for first, last in runs(invalid):
+        day = days[first].item()
+        record.add(
+            "non_positive",
+            day,
+            f"the price is {closes[first]:.8g}, and a log return needs a positive one",
+            f"Correct it in the source, or leave it out {_RANGE_HINT}:\n"
+            + remedies.exclude(record.asset, day),
+            last_date=days[last].item(),
+        )

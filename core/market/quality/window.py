@@ -1,0 +1,156 @@
+"""Checks that make sense only for a given window, at a cost that does not grow with its length."""
+
+import datetime as dt
+import math
+from array import array
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices
+
+# Easter: from Thursday's close to Monday.
+LONG_WEEKEND_DAYS = 4
+STUCK_RETURNS = 20
+# Shares of fewer returns than this say little.
+FEWEST_RETURNS = 20
+# 0.8% a year. Floating currencies move several times as much, the Danish krone a third as much.
+PEGGED_DAILY_MOVE = 0.0005
+# Holidays put up to 2% of a daily series' rows this far apart.
+SPARSE_DAYS, SPARSE_SHARE, FEWEST_SPARSE = 5, 0.1, 4
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+def _packed(code: str, values: NDArray[Any]) -> "array[Any]":
+    return array(code, values.astype(code).tobytes())
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Running totals up to each price. Plain arrays index several times faster than NumPy's."""
+
+    days: "array[int]"  # date ordinals
+    zeros: "array[int]"
+    sparse: "array[int]"
+    squares: "array[float]"
+
+    @classmethod
+    def of(cls, dates: Dates, returns: Prices, spacing: NDArray[np.int64]) -> Self:
+        def total(code: str, steps: NDArray[Any]) -> "array[Any]":
+            return _packed(code, np.concatenate([[0], np.cumsum(steps)]))
+
+        return cls(
+            _packed("i", dates.astype(np.int64) + _EPOCH),
+            total("i", returns == 0),
+            total("i", spacing >= SPARSE_DAYS),
+            total("d", returns * returns),
+        )
+
+    def date(self, row: int) -> dt.date:
+        return dt.date.fromordinal(self.days[row])
+
+    def first_of_year(self, row: int) -> dt.date:
+        return self.date(bisect_left(self.days, self.date(row).replace(month=1, day=1).toordinal()))
+
+
+def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recorder) -> None:
+    start = bisect_left(tallies.days, first.toordinal())
+    end = bisect_right(tallies.days, as_of.toordinal()) - 1
+    if end < 0:
+        return
+    _check_age(tallies, end, as_of, record)
+    if end <= start:
+        return
+    problems = _spacing_problems(tallies, start, end, record.asset)
+    if end - start >= FEWEST_RETURNS:
+        stillness = _stillness_problems(tallies, start, end, record)
+        problems += stillness
+        if all(kind != "pegged" for kind, _, _ in stillness):
+            _check_stuck(tallies, end, as_of, record)
+    for kind, message, remedy in problems:
+        # Dated by the year in which the window starts, so that a year of windows shares one finding.
+        date = tallies.first_of_year(start)
+        record.add(kind, date, message, remedy, last_date=tallies.date(end), known_on=as_of)
+
+
+def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+    age = as_of.toordinal() - tallies.days[end]
+    limit = record.settings.max_age_days
+    if age > limit:
+        kind, use = "out_of_date", f"more than max_age_days = {limit}"
+    elif age > LONG_WEEKEND_DAYS:
+        kind, use = "late", "so the forecast knows nothing of the days since"
+    else:
+        return
+    date = tallies.date(end)
+    record.add(
+        kind,
+        date,
+        f"the last price is {age} days old on {as_of}, {use}",
+        f"Update the prices, or run with --as-of {date}. If the market has been shut:\n"
+        + remedies.accept(record.asset, kind, date),
+        last_date=as_of,
+        known_on=as_of,
+    )
+
+
+def _check_stuck(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+    zeros = tallies.zeros
+    if zeros[end] - zeros[end - STUCK_RETURNS] < STUCK_RETURNS:
+        return
+    # row - zeros[row] counts the price's moves, so it is flat exactly along the frozen stretch.
+    last_move = bisect_left(range(end), end - zeros[end], key=lambda row: row - zeros[row])
+    date = tallies.date(last_move + 1)
+    record.add(
+        "stuck",
+        date,
+        f"the last {end - last_move} prices repeat an old one, so forecast volatility would be near zero",
+        "Check that the feed still updates, or take the asset out of the portfolio. To go on regardless:\n"
+        + remedies.accept(record.asset, "stuck", date),
+        last_date=tallies.date(end),
+        known_on=as_of,
+    )
+
+
+def _spacing_problems(tallies: Tallies, start: int, end: int, asset: str) -> list[tuple[str, str, str]]:
+    """Kind, message and remedy of each."""
+    sparse, count = tallies.sparse[end] - tallies.sparse[start], end - start
+    if sparse < FEWEST_SPARSE or sparse < SPARSE_SHARE * count:
+        return []
+    message = (
+        f"{sparse / count:.0%} of the window's prices are {SPARSE_DAYS} or more days apart: "
+        "they look weekly or monthly, not daily"
+    )
+    remedy = "Supply daily prices. Or, to let one row count as one day:\n"
+    return [("not_daily", message, remedy + remedies.accept(asset, "not_daily"))]
+
+
+def _stillness_problems(tallies: Tallies, start: int, end: int, record: Recorder) -> list[tuple[str, str, str]]:
+    """Kind, message and remedy of each."""
+    count = end - start
+    share = (tallies.zeros[end] - tallies.zeros[start]) / count
+    move = math.sqrt((tallies.squares[end] - tallies.squares[start]) / count)
+    pegged = move < PEGGED_DAILY_MOVE
+    problems = []
+    if pegged:
+        message = (
+            f"it moves {move:.3%} a day and looks pegged, or like cash; "
+            "its past says nothing of the loss if a peg breaks"
+        )
+        problems.append(("pegged", message, "Cover a break with a stress test. To keep the asset as it is:"))
+    if share > record.settings.max_zero_share:
+        cause = "it looks pegged" if pegged else "the feed looks stale"
+        message = f"{share:.0%} of the window's returns are zero: {cause}, and no volatility model fits that"
+        advice = "Treat it as cash: leave it out" if pegged else "Use a listing or source in which it trades"
+        problems.append(("mostly_zero", message, f"{advice}. To go on regardless:"))
+    elif share > record.settings.warn_zero_share and not pegged:
+        message = f"{share:.0%} of the window's returns are zero, which distorts volatility and correlations"
+        advice = "Use a source with more decimals, no filled-in days or a busier listing. To keep this one:"
+        problems.append(("zero_returns", message, advice))
+    return [(kind, text, f"{advice}\n{remedies.accept(record.asset, kind)}") for kind, text, advice in problems]
