@@ -1,0 +1,90 @@
+"""risk.duckdb: a file of views for other DuckDB clients, derived from the manifest and swapped in whole."""
+
+import hashlib
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tailwatch.warehouse.disk import Layout, checksum, make_folder, make_read_only, sync_file
+from tailwatch.warehouse.engine import connect
+from tailwatch.warehouse.manifest import Manifest
+from tailwatch.warehouse.schema import Catalog
+from tailwatch.warehouse.statements import (
+    SCHEMAS,
+    comment_statements,
+    derived_statements,
+    history_select,
+    literal,
+    quoted,
+)
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+
+def is_published(layout: Layout, catalog: Catalog, manifest: Manifest) -> bool:
+    """Whether risk.duckdb is intact and was built for this state, this folder and this catalog."""
+    try:
+        return layout.stamp.read_bytes() == _stamp(layout, catalog, manifest, layout.database)
+    except OSError:
+        return False
+
+
+def republish(layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
+    with closing(connect()) as connection:
+        prepare(layout, catalog, Manifest(), manifest, connection)
+    install(layout)
+
+
+def prepare(
+    layout: Layout, catalog: Catalog, before: Manifest, after: Manifest, connection: "DuckDBPyConnection"
+) -> None:
+    """Write all that `install` will rename, so that a full disk shows before the commit and not after."""
+    make_folder(layout.work)
+    draft = layout.work / layout.database.name
+    # Only file lists differ between two states, and changing them in a copy is many times faster.
+    if incremental := is_published(layout, catalog, before):
+        shutil.copyfile(layout.database, draft)
+    statements = [
+        f"CREATE OR REPLACE VIEW history.{quoted(table.name)} AS "
+        + history_select(layout, table, after.table(table.name))
+        for table in catalog.tables
+        if not incremental or before.table(table.name) != after.table(table.name)
+    ]
+    if not incremental:
+        derived = derived_statements(catalog).values()
+        statements = [SCHEMAS, *statements, *derived, *comment_statements(catalog)]
+    _execute_in(draft, statements, connection)
+    sync_file(draft)
+    # A client that opened it for writing could leave a log behind, to be replayed on the next file.
+    make_read_only(draft)
+    (layout.work / layout.spare_manifest.name).write_bytes(after.encode())
+    (layout.work / layout.stamp.name).write_bytes(_stamp(layout, catalog, after, draft))
+
+
+def install(layout: Layout) -> None:
+    """Swap in what `prepare` wrote. The stamp goes last: until then the next opener does it all again."""
+    Path(f"{layout.database}.wal").unlink(missing_ok=True)
+    for target in (layout.spare_manifest, layout.database, layout.stamp):
+        (layout.work / target.name).replace(target)
+
+
+def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConnection") -> None:
+    with closing(connection.cursor()) as cursor:
+        cursor.execute(f"ATTACH {literal(database)} AS draft (STORAGE_VERSION 'v1.0.0'); USE draft; BEGIN")
+        for statement in statements:
+            cursor.execute(statement)
+        cursor.execute("COMMIT; CHECKPOINT draft; USE memory; DETACH draft")
+
+
+def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path) -> bytes:
+    definitions = repr((catalog.tables, catalog.views, derived_statements(catalog)))
+    stamp = {
+        "tag": manifest.tag,
+        "folder": str(layout.root),
+        "catalog": hashlib.sha256(definitions.encode()).hexdigest(),
+        "sha256": checksum(database),
+    }
+    return json.dumps(stamp).encode()

@@ -1,0 +1,57 @@
+"""Rows gathered for one commit, and queries that already see them."""
+
+import pandas as pd
+import pyarrow as pa
+
+from tailwatch.warehouse.commit import commit
+from tailwatch.warehouse.disk import Layout
+from tailwatch.warehouse.manifest import Manifest
+from tailwatch.warehouse.rows import conform, refuse_duplicates, refuse_orphans
+from tailwatch.warehouse.schema import Catalog, Table
+from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.warehouse.statements import quoted
+
+
+class Transaction(Snapshot):
+    """The state when the lock was taken, plus the rows added since. These wait in memory until the commit."""
+
+    def __init__(self, layout: Layout, catalog: Catalog, manifest: Manifest, run_id: str) -> None:
+        super().__init__(layout, catalog, manifest)
+        self._run_id = run_id
+        self._rows: dict[str, pa.Table] = {}
+
+    @property
+    def added(self) -> dict[str, int]:
+        """Rows added so far, for each table that has any."""
+        return {name: len(rows) for name, rows in self._rows.items()}
+
+    def add(self, table_name: str, frame: pd.DataFrame | pa.Table) -> None:
+        """Add all the rows of `frame`, or none and raise WarehouseError if they break the declaration."""
+        table = self._catalog.table(table_name)
+        rows = conform(table, frame, self._run_id, self._manifest.commit_id + 1)
+        with self._mutex:
+            self._require_open()
+            if len(rows) == 0:
+                return
+            if table_name in self._rows:
+                rows = pa.concat_tables([self._rows[table_name], rows])
+            refuse_duplicates(table, rows)
+            self._rows[table_name] = rows
+            self._created.discard(f"history.{table_name}")
+
+    def _commit(self) -> None:
+        """For `Warehouse.transaction`, which holds the lock."""
+        for name, rows in self._rows.items():
+            table = self._catalog.table(name)
+            if table.parent is not None:
+                refuse_orphans(table, rows, self._catalog.table(table.parent), self._rows.get(table.parent))
+        if self._rows:
+            commit(self._layout, self._catalog, self._manifest, self._rows, self._connection)
+
+    def _history_select(self, table: Table) -> str:
+        stored = super()._history_select(table)
+        if table.name not in self._rows:
+            return stored
+        added = f"_added_to_{table.name}"
+        self._connection.register(added, self._rows[table.name])
+        return f"{stored} UNION ALL SELECT * FROM {quoted(added)}"

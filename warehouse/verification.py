@@ -1,0 +1,48 @@
+"""Compares what is on disk with the manifest, and the manifest with the catalog."""
+
+from tailwatch.warehouse.cleanup import retired_paths
+from tailwatch.warehouse.disk import Layout
+from tailwatch.warehouse.manifest import Manifest
+from tailwatch.warehouse.publishing import is_published
+from tailwatch.warehouse.schema import Catalog
+
+
+def file_problems(layout: Layout, manifest: Manifest) -> list[str]:
+    """Live files that are missing or changed. Needs no lock, as they are immutable."""
+    return [problem for table, file in manifest.files() if (problem := file.problem(layout, table))]
+
+
+def catalog_problems(catalog: Catalog, manifest: Manifest) -> list[str]:
+    """What this release would show wrongly, or not at all."""
+    problems = manifest.conflicts(catalog)
+    declared = {table.name: table for table in catalog.tables}
+    for name, stored in manifest.tables.items():
+        if name not in declared:
+            problems.append(f"The table {name} is unknown to this release. Upgrade Tailwatch to read it.")
+            continue
+        columns = {column.name: column for column in declared[name].stored_columns}
+        problems += [
+            f"The column {name}.{column} is unknown to this release. Upgrade Tailwatch to read it."
+            for column, _ in stored.columns
+            if column not in columns
+        ]
+        in_every_file = dict(stored.columns[: min(file.width for file in stored.files)])
+        problems += [
+            f"The required column {name}.{column.name} is absent from stored files."
+            for column in columns.values()
+            if not column.nullable and column.name not in in_every_file
+        ]
+    return problems
+
+
+def folder_problems(layout: Layout, catalog: Catalog, manifest: Manifest) -> list[str]:
+    """Stray data and a stale risk.duckdb. Needs the lock, as both are normal in the midst of a commit."""
+    on_disk = {f"{path.parent.name}/{path.name}" for path in layout.data.glob("*/*.parquet")}
+    problems = [
+        f"{layout.data / path} is not in the manifest, so its rows are not shown. "
+        "Was an older manifest restored?"
+        for path in sorted(on_disk - manifest.paths() - retired_paths(layout))
+    ]
+    if not is_published(layout, catalog, manifest):
+        problems.append(f"{layout.database} is out of date and could not be rebuilt.")
+    return problems

@@ -1,0 +1,154 @@
+"""The warehouse as its users see it: query it, or add to it in a transaction."""
+
+import glob
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from tailwatch.errors import InputError, WarehouseError
+from tailwatch.warehouse.cleanup import remove_expired, remove_unfinished
+from tailwatch.warehouse.commit import compact
+from tailwatch.warehouse.disk import Layout
+from tailwatch.warehouse.engine import connect, short_message
+from tailwatch.warehouse.lock import writer_lock
+from tailwatch.warehouse.manifest import Manifest, has_stored_data, read_manifest
+from tailwatch.warehouse.publishing import is_published, republish
+from tailwatch.warehouse.schema import Catalog
+from tailwatch.warehouse.snapshot import Parameters, Snapshot
+from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.verification import catalog_problems, file_problems, folder_problems
+
+logger = logging.getLogger(__name__)
+
+# A connection opened on Friday morning still finds its files on Monday evening.
+GRACE = timedelta(days=4)
+LOCK_TIMEOUT = timedelta(minutes=30)
+
+
+class Warehouse:
+    """A folder of results. Any number of processes may read it while one at a time writes.
+
+    `catalog` defaults to Tailwatch's own tables. Files replaced by compaction stay for `grace`, for the
+    sake of readers that are still open. A writer waits up to `lock_timeout` for another.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        catalog: Catalog | None = None,
+        *,
+        grace: timedelta = GRACE,
+        lock_timeout: timedelta = LOCK_TIMEOUT,
+    ) -> None:
+        if catalog is None:
+            from tailwatch.warehouse.tables.registry import CATALOG
+
+            catalog = CATALOG
+        self.path = Path(path).expanduser().absolute()
+        self.catalog = catalog
+        self._grace = grace
+        self._lock_timeout = lock_timeout
+
+    def __repr__(self) -> str:
+        return f"Warehouse({str(self.path)!r})"
+
+    @property
+    def exists(self) -> bool:
+        """Whether anything has been committed here."""
+        return has_stored_data(self._layout())
+
+    @property
+    def commit_id(self) -> int:
+        """The number of the last commit; 0 before the first."""
+        return (read_manifest(self._layout()) or Manifest()).commit_id
+
+    def sql(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
+        """The result of one read-only query. `parameters` fill its `?` or `$name` marks."""
+        with self.snapshot() as snapshot:
+            return snapshot.sql(query, parameters)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Snapshot]:
+        """The present state, for several queries that must agree. It never waits for or blocks a writer."""
+        layout = self._layout()
+        manifest = self._compatible(self._existing(layout))
+        if not is_published(layout, self.catalog, manifest):
+            # Taking the lock repairs it. If a writer has the lock, that writer does.
+            with suppress(WarehouseError), self._locked(layout, timedelta(0)):
+                pass
+        with closing(Snapshot(layout, self.catalog, manifest)) as snapshot:
+            yield snapshot
+
+    @contextmanager
+    def transaction(self, run_id: str) -> Iterator[Transaction]:
+        """Hold the writer's lock, and commit all added rows in one step unless the block raises."""
+        layout = self._layout()
+        with (
+            self._locked(layout, self._lock_timeout) as manifest,
+            closing(Transaction(layout, self.catalog, manifest, run_id)) as transaction,
+        ):
+            yield transaction
+            transaction._commit()
+
+    def compact(self) -> None:
+        """Merge each table into few files now. Commits do enough of this by themselves."""
+        layout = self._layout()
+        self._existing(layout)
+        with self._locked(layout, self._lock_timeout) as manifest, closing(connect()) as connection:
+            compact(layout, self.catalog, manifest, connection)
+
+    def verify(self) -> list[str]:
+        """Every problem found by reading all live files; empty if the warehouse is sound."""
+        layout = self._layout()
+        try:
+            manifest = self._existing(layout)
+        except WarehouseError as error:
+            return [str(error)]
+        problems = catalog_problems(self.catalog, manifest) + file_problems(layout, manifest)
+        if not problems:
+            # Left out in a read-only folder, or while a writer is at work.
+            with suppress(WarehouseError), self._locked(layout, timedelta(0)) as locked:
+                problems = folder_problems(layout, self.catalog, locked)
+        return problems
+
+    def _layout(self) -> Layout:
+        root = self.path.resolve()
+        if os.name == "posix" and "\\" in str(root) and glob.escape(str(root)) != str(root):
+            raise InputError(f"DuckDB cannot read {root}: it has a backslash and one of * ? [. Rename it.")
+        return Layout(root)
+
+    def _existing(self, layout: Layout) -> Manifest:
+        if (manifest := read_manifest(layout)) is None:
+            raise InputError(f"There is no warehouse at {self.path} yet. Run `tailwatch run` to create it.")
+        return manifest
+
+    def _compatible(self, manifest: Manifest) -> Manifest:
+        if conflicts := manifest.conflicts(self.catalog):
+            raise WarehouseError(
+                f"The warehouse at {self.path} does not fit this release: {conflicts[0]}\n"
+                "Use the release that wrote it, or set `warehouse` to a new folder."
+            )
+        return manifest
+
+    @contextmanager
+    def _locked(self, layout: Layout, timeout: timedelta) -> Iterator[Manifest]:
+        """Take the lock, and finish or undo whatever the last writer left."""
+        import duckdb
+
+        with writer_lock(layout, timeout.total_seconds()):
+            manifest = self._compatible(read_manifest(layout) or Manifest())
+            try:
+                remove_unfinished(layout, manifest)
+                if manifest.generation and not is_published(layout, self.catalog, manifest):
+                    republish(layout, self.catalog, manifest)
+                elif manifest.generation:
+                    # Not straight after a repair: until then, risk.duckdb may have named these files.
+                    remove_expired(layout, manifest, self._grace.total_seconds())
+            except (OSError, duckdb.Error) as error:
+                logger.warning("Could not tidy the warehouse at %s: %s", self.path, short_message(error))
+            yield manifest
