@@ -1,0 +1,38 @@
+"""The European Central Bank's reference exchange rates, in units of a currency per euro."""
+
+import csv
+import datetime as dt
+import io
+from dataclasses import dataclass, field
+
+from tailwatch.errors import InputError
+from tailwatch.market.providers import replies
+from tailwatch.market.providers.provider import Closing, as_quotes, check_symbol
+from tailwatch.market.quotes import Quotes
+
+SOURCE = "ECB"
+_URL = "https://data-api.ecb.europa.eu"
+# A rate is a fixing taken in the early afternoon: once published it does not move.
+_CLOSING = Closing("Europe/Berlin", dt.time(14, 15))
+
+
+@dataclass(frozen=True)
+class Ecb:
+    timeout: float
+    base_url: str | None = field(default=None, repr=False)
+
+    def fetch(self, symbol: str, start: dt.date | None) -> Quotes:
+        check_symbol(SOURCE, symbol, r"[A-Za-z]{3}", "USD or CHF")
+        if symbol.upper() == "EUR":
+            raise InputError("ECB rates are units per euro, so there is none for EUR. Take it out of `symbols`.")
+        url = f"{self.base_url or _URL}/service/data/EXR/D.{symbol.upper()}.EUR.SP00.A"
+        params = {"format": "csvdata", "detail": "dataonly"} | ({"startPeriod": str(start)} if start else {})
+        reply = replies.get(SOURCE, symbol, url, params, self.timeout)
+        replies.check_status(SOURCE, symbol, reply)
+        try:
+            rows = list(csv.DictReader(io.StringIO(reply.content.decode("utf-8-sig"))))
+            dates = [dt.date.fromisoformat(row["TIME_PERIOD"]) for row in rows]
+            rates = [float(row["OBS_VALUE"].strip() or "nan") for row in rows]
+        except (ValueError, TypeError, KeyError, AttributeError, csv.Error) as error:
+            raise replies.garbled(SOURCE, symbol) from error
+        return as_quotes(SOURCE, symbol, dates, rates, column=f"{symbol.upper()} per EUR", closing=_CLOSING)

@@ -1,0 +1,135 @@
+"""Yahoo Finance, through yfinance."""
+
+import datetime as dt
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from tailwatch.errors import TailwatchError
+from tailwatch.market.providers import replies
+from tailwatch.market.providers.provider import Closing, TransientProviderError, as_quotes, check_symbol
+from tailwatch.market.quotes import Quotes
+
+SOURCE = "Yahoo"
+# yfinance keeps one session, cache and configuration for the whole process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Yahoo:
+    timeout: float
+    base_url: str | None = field(default=None, repr=False)
+
+    def fetch(self, symbol: str, start: dt.date | None) -> Quotes:
+        check_symbol(SOURCE, symbol, r"[A-Za-z0-9^][A-Za-z0-9.^=&_-]*", "AAPL, BMW.DE, ^GSPC or EURUSD=X")
+        import yfinance
+
+        span = {"start": str(start)} if start else {"period": "max"}
+        with _ONE_AT_A_TIME:
+            line = _line(self.base_url)
+            try:
+                with line.open(symbol, self.timeout):
+                    ticker = yfinance.Ticker(symbol, session=line.session)
+                    frame = ticker.history(**span, auto_adjust=False, actions=False, keepna=True)
+                return _quotes(symbol, frame, line.chart)
+            except TailwatchError:
+                raise
+            except Exception as error:
+                # On an odd reply yfinance raises whatever its parsing happens to run into.
+                if line.refused:
+                    raise TransientProviderError(f"Yahoo refused access when asked for {symbol}.") from error
+                raise replies.garbled(SOURCE, symbol) from error
+
+
+class _Line:
+    """The session that yfinance talks through.
+
+    yfinance loses a failure's status and Retry-After, and fixes some time-outs and hosts in its code.
+    Here every request gets our time-out and `base_url`, and each reply is judged before yfinance sees it.
+    """
+
+    def __init__(self, base_url: str | None) -> None:
+        from yfinance._http import new_session
+
+        self.base_url = base_url
+        self.symbol, self.timeout, self.refused = "", 0.0, False
+        self.chart: dict[str, Any] = {}
+        self.session = new_session()
+        self._send = self.session.request
+        self.session.request = self._request
+        self.session.get = partial(self._request, "GET")
+        self.session.post = partial(self._request, "POST")
+
+    @contextmanager
+    def open(self, symbol: str, timeout: float) -> Iterator[None]:
+        """Lends yfinance this session for one fetch, then leaves it as other code in the process had it."""
+        from yfinance import config
+        from yfinance.data import YfData
+
+        self.symbol, self.timeout, self.refused, self.chart = symbol, timeout, False, {}
+        before = YfData()._session, config.debug.hide_exceptions, config.network.retries
+        config.debug.hide_exceptions, config.network.retries = False, 0
+        # Or a retry would be answered with the reply that has just failed.
+        YfData.cache_get.cache_clear()
+        try:
+            yield
+        finally:
+            session, config.debug.hide_exceptions, config.network.retries = before
+            YfData(session=session)
+
+    def _request(self, method: str, url: str, **options: Any) -> Any:
+        parts = urlsplit(url)
+        options["timeout"] = self.timeout
+        if self.base_url:
+            url = self.base_url + (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+            options["allow_redirects"] = False
+        if "/finance/chart/" not in parts.path:
+            # Cookies and crumbs: yfinance knows how to do without them.
+            return self._send(method, url, **options)
+        try:
+            reply = self._send(method, url, **options)
+        except OSError as error:
+            raise replies.unreachable(SOURCE, self.symbol, error, self.timeout) from None
+        # A refusal is yfinance's cue to renew its cookie.
+        self.refused = reply.status_code in (401, 403)
+        if not self.refused:
+            replies.check_status(SOURCE, self.symbol, reply)
+            self.chart = reply.json()["chart"]["result"][0]
+        return reply
+
+
+@cache
+def _line(base_url: str | None) -> _Line:
+    """One for each address, so that Yahoo's cookie is fetched once."""
+    return _Line(base_url)
+
+
+def _quotes(symbol: str, frame: Any, chart: dict[str, Any]) -> Quotes:
+    meta = chart["meta"]
+    if meta.get("dataGranularity", "1d") != "1d":
+        raise TransientProviderError(f"Yahoo sent bars other than daily ones for {symbol}.")
+    adjusted = "adjclose" in chart["indicators"]
+    notes = [f"Quoted in {meta['currency']}."] if meta.get("currency") else []
+    if not adjusted:
+        notes.append("Yahoo sent no adjusted close, so dividends are left out of the returns.")
+    column = "Adj Close" if adjusted else "Close"
+    dates = frame.index.tz_localize(None).to_numpy()
+    closing = _closing(meta, frame.index[-1].date())
+    return as_quotes(SOURCE, symbol, dates, frame[column], column=column, closing=closing, notes=notes)
+
+
+def _closing(meta: dict[str, Any], last_day: dt.date) -> Closing:
+    zone = meta["exchangeTimezoneName"]
+    end = meta.get("currentTradingPeriod", {}).get("regular", {}).get("end")
+    if end is None:
+        return Closing(zone)
+    close = dt.datetime.fromtimestamp(end, ZoneInfo(zone))
+    # Markets that never shut report a close at about midnight.
+    round_the_clock = close.time() >= dt.time(23, 59) or close.time() == dt.time()
+    # A period from before the last bar might be an early close, and says nothing about that bar.
+    return Closing(zone) if round_the_clock or close.date() < last_day else Closing(zone, close.time())
