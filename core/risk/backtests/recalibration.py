@@ -48,7 +48,7 @@ def recalibration_factors(
     if (known <= np.arange(rows)[:, None]).any():
         raise InputError("A forecast cannot use its own outcome or a later one: known_at[i] must exceed i.")
     # Fresh C arrays give numba a single signature to compile.
-    tables = [np.require(a.reshape(rows, -1), requirements="CW") for a in (forecasts, outcomes, known)]
+    tables = [np.require(a.reshape(rows, -1), requirements=["C", "W"]) for a in (forecasts, outcomes, known)]
     return _factors(*tables, 1.0 - confidence, float(rate)).reshape(shape)
 
 

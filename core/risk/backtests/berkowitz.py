@@ -1,0 +1,73 @@
+"""Berkowitz's (2001) tests of the whole forecast law: `z = inv(Phi)(pit)` should be independent N(0, 1).
+
+Rows whose probability transform is NaN are left out.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from tailwatch.risk.arrays import Flags, Vector
+from tailwatch.risk.backtests.coverage import chi_squared
+from tailwatch.risk.backtests.result import Evidence, uninformative
+
+MIN_ROWS = 30
+MIN_TAIL_ROWS = 3
+# A return beyond every simulated path has a transform of 0 or 1, which has no normal score.
+SMALLEST_PIT = 1e-6
+
+
+def berkowitz(pit: Vector, follows: Flags) -> Evidence:
+    """Likelihood ratio of a Gaussian AR(1) to N(0, 1): chi-squared(3), or (2) if no two rows are adjacent."""
+    scores, present = _scores(pit), ~np.isnan(pit)
+    lagged = np.where(follows & np.roll(present, 1), np.roll(scores, 1), 0.0)
+    lagged[:1] = 0.0
+    scores, lagged = scores[present], lagged[present]
+    if len(scores) < MIN_ROWS:
+        return uninformative(f"needs {MIN_ROWS} probability transforms")
+    design = np.column_stack([np.ones(len(scores)), lagged])
+    coefficients, _, rank, _ = np.linalg.lstsq(design, scores)
+    variance = max(np.mean((scores - design @ coefficients) ** 2), 1e-12)
+    return chi_squared(scores @ scores - len(scores) * (1 + np.log(variance)), int(rank) + 1)
+
+
+def berkowitz_tail(pit: Vector, tail: float) -> Evidence:
+    """Likelihood ratio of any normal law to N(0, 1), all but the worst `tail` censored: chi-squared(2)."""
+    scores, cut = _scores(pit[~np.isnan(pit)]), float(ndtri(tail))
+    seen = scores[scores < cut]
+    if len(scores) < MIN_ROWS or len(np.unique(seen)) < MIN_TAIL_ROWS:
+        return uninformative(f"needs {MIN_ROWS} probability transforms, {MIN_TAIL_ROWS} distinct in the tail")
+    censored = len(scores) - len(seen)
+    # In (mean/sd, 1/sd) the likelihood is concave (Olsen 1978), so damped Newton steps find its top.
+    point = np.array([0.0, 1.0])
+    start = best = _loglik(point, seen, censored, cut)
+    for _ in range(100):
+        step = _newton_step(point, seen, censored, cut)
+        while point[1] + step[1] <= 0 or _loglik(point + step, seen, censored, cut) < best:
+            step /= 2
+        point, previous = point + step, best
+        best = _loglik(point, seen, censored, cut)
+        if best - previous < 1e-10:
+            break
+    return chi_squared(2 * (best - start), 2)
+
+
+def _scores(pit: Vector) -> Vector:
+    return ndtri(np.clip(pit, SMALLEST_PIT, 1 - SMALLEST_PIT))
+
+
+def _loglik(point: Vector, seen: Vector, censored: int, cut: float) -> float:
+    shift, precision = point
+    density = len(seen) * np.log(precision) - 0.5 * np.sum((precision * seen - shift) ** 2)
+    return float(density + censored * log_ndtr(shift - precision * cut))
+
+
+def _newton_step(point: Vector, seen: Vector, censored: int, cut: float) -> Vector:
+    shift, precision = point
+    edge, along = shift - precision * cut, np.array([1.0, -cut])
+    mills = np.exp(-0.5 * edge**2 - log_ndtr(edge)) / np.sqrt(2 * np.pi)
+    design = np.stack([np.ones(len(seen)), -seen])
+    gradient = design @ (precision * seen - shift) + censored * mills * along
+    gradient[1] += len(seen) / precision
+    curvature = design @ design.T + censored * mills * (edge + mills) * np.outer(along, along)
+    curvature[1, 1] += len(seen) / precision**2
+    return np.asarray(np.linalg.solve(curvature, gradient), dtype=np.float64)

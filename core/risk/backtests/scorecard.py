@@ -1,0 +1,109 @@
+"""Every backtest of one series of forecasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatch.risk.backtests import coverage, losses, shortfall
+from tailwatch.risk.backtests.berkowitz import berkowitz, berkowitz_tail
+from tailwatch.risk.backtests.dynamic_quantile import dynamic_quantile
+from tailwatch.risk.backtests.result import Evidence
+from tailwatch.risk.backtests.series import Dates, ForecastSeries
+from tailwatch.risk.backtests.traffic_light import WINDOW, TrafficLight, traffic_light
+from tailwatch.risk.backtests.verdict import Grade, judge
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """All figures but `n_forecasts` are for the tested rows: those with an outcome that do not overlap."""
+
+    grade: Grade
+    verdict: str
+    notes: tuple[str, ...]  # what was left out or assumed; show these with the verdict
+    n_forecasts: int
+    n_tested: int
+    n_breaches: int
+    expected_breaches: float
+    tested_as_of: Dates
+    tests: dict[str, Evidence]  # keyed and ordered as `verdict.TEST_TITLES`
+    traffic_light: TrafficLight | None  # its windows end on `tested_as_of[window - 1:]`
+    pinball_loss: float | None
+    fissler_ziegel_loss: float | None  # None unless every ES is positive
+
+    @property
+    def breach_rate(self) -> float | None:
+        return self.n_breaches / self.n_tested if self.n_tested else None
+
+
+def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
+    """Test one model's forecasts of one asset or portfolio at one horizon and level."""
+    sample = series.non_overlapping()
+    rows, count, tail = len(sample), int(sample.breaches.sum()), sample.tail
+    tests = _run_tests(sample, seed)
+    grade, verdict = judge(tests, count, rows, tail, overlapping=rows < int(series.known.sum()))
+    pinball = joint = None
+    if rows:
+        pinball = float(losses.pinball_loss(sample.realized, sample.var, tail).mean())
+    if rows and (sample.es > 0).all():
+        joint = float(losses.fissler_ziegel_loss(sample.realized, sample.var, sample.es, tail).mean())
+    return Scorecard(
+        grade=grade,
+        verdict=verdict,
+        notes=_notes(series, sample),
+        n_forecasts=len(series),
+        n_tested=rows,
+        n_breaches=count,
+        expected_breaches=rows * tail,
+        tested_as_of=sample.as_of,
+        tests=tests,
+        traffic_light=traffic_light(sample.breaches, tail),
+        pinball_loss=pinball,
+        fissler_ziegel_loss=joint,
+    )
+
+
+def _run_tests(sample: ForecastSeries, seed: int) -> dict[str, Evidence]:
+    breaches, follows, tail = sample.breaches, sample.follows, sample.tail
+    rows, count = len(sample), int(breaches.sum())
+    pit = np.full(rows, np.nan) if sample.pit is None else sample.pit
+    rate = coverage.kupiec(count, rows, tail)
+    independent = coverage.independence(coverage.transitions(breaches, follows))
+    z1, z2 = shortfall.acerbi_szekely(sample)
+    return {
+        "kupiec": rate,
+        "binomial": coverage.exact_binomial(count, rows, tail),
+        "independence": independent,
+        "conditional_coverage": coverage.conditional_coverage(rate, independent),
+        "dynamic_quantile": dynamic_quantile(breaches, sample.var, follows, tail, seed),
+        "acerbi_szekely_z1": z1,
+        "acerbi_szekely_z2": z2,
+        "mcneil_frey": shortfall.mcneil_frey(sample, seed),
+        "berkowitz": berkowitz(pit, follows),
+        "berkowitz_tail": berkowitz_tail(pit, tail),
+    }
+
+
+def _notes(series: ForecastSeries, sample: ForecastSeries) -> tuple[str, ...]:
+    known, rows = int(series.known.sum()), len(sample)
+    counted = {
+        "Forecasts left out for want of an outcome or a VaR": len(series) - known,
+        "Gaps in the record, across which clustering is not tested": np.sum(~sample.follows[1:]),
+        "Forecasts whose VaR is not positive": np.sum(sample.var <= 0),
+        "Forecasts left out of the ES tests, which need 0 < VaR <= ES": np.sum(
+            ~shortfall.has_usable_es(sample)
+        ),
+        "Forecasts left out of the Berkowitz tests for want of a probability transform": (
+            0 if sample.pit is None else np.isnan(sample.pit).sum()
+        ),
+    }
+    notes = [f"{what}: {count:,}." for what, count in counted.items() if count]
+    if rows < known:
+        notes.append(
+            f"The horizons overlap, so the tests use {rows:,} non-overlapping forecasts. "
+            f"Of all {known:,}, {series.breaches.sum() / known:.2%} were breached."
+        )
+    if 0 < rows < WINDOW:
+        notes.append(f"The traffic light needs {WINDOW} outcomes.")
+    if sample.pit is None and sample.quantiles is None and sample.breaches.any():
+        notes.append(f"The Acerbi-Szekely p-values assume a Pareto tail of shape {shortfall.DEFAULT_SHAPE}.")
+    return tuple(notes)

@@ -1,0 +1,74 @@
+"""From test results to a grade and a sentence or two.
+
+Three questions are asked in turn, each at 5%: the number of breaches (exact binomial), their timing
+(Christoffersen and dynamic quantile, 2.5% each) and their size (Acerbi-Szekely Z1 and McNeil-Frey, likewise).
+So about one correct model in ten fails one of them by chance.
+"""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
+
+Grade = Literal["pass", "too many breaches", "too few breaches", "clustered", "ES too low", "uninformative"]
+
+# Below this, a VaR breached twice as often as promised would usually get through.
+MIN_EXPECTED_BREACHES = 5
+TEST_TITLES = {
+    "kupiec": "Kupiec",
+    "binomial": "exact binomial",
+    "independence": "independence",
+    "conditional_coverage": "conditional coverage",
+    "dynamic_quantile": "dynamic quantile",
+    "acerbi_szekely_z1": "Acerbi-Szekely Z1",
+    "acerbi_szekely_z2": "Acerbi-Szekely Z2",
+    "mcneil_frey": "McNeil-Frey",
+    "berkowitz": "Berkowitz",
+    "berkowitz_tail": "Berkowitz tail",
+}
+
+
+def judge(
+    tests: Mapping[str, Evidence], count: int, rows: int, tail: float, overlapping: bool
+) -> tuple[Grade, str]:
+    if rows == 0:
+        return "uninformative", "No forecast has an outcome yet."
+    kind = "non-overlapping forecast" if overlapping else "forecast"
+    record = (
+        f"The {100 * (1 - tail):g}% VaR was breached in {count:,} of {rows:,} {kind}{'s' * (rows != 1)} "
+        f"({count / rows:.2%}), against {rows * tail:,.1f} expected."
+    )
+    grade, finding = _finding(tests, count, rows * tail)
+    return grade, f"{record} {finding}"
+
+
+def _finding(tests: Mapping[str, Evidence], count: int, expected: float) -> tuple[Grade, str]:
+    half = SIGNIFICANCE / 2
+    if tests["binomial"].rejects():
+        if count > expected:
+            return "too many breaches", "That is too many to be chance: the model understates the risk."
+        return "too few breaches", "That is too few to be chance: the model overstates the risk."
+    if tests["independence"].rejects(half) or tests["dynamic_quantile"].rejects(half):
+        return "clustered", (
+            "The number is plausible but the timing is not: breaches depend on recent breaches or on the "
+            "level of the VaR, so the model does not keep up with the market."
+        )
+    if tests["acerbi_szekely_z1"].rejects(half) or tests["mcneil_frey"].rejects(half):
+        return "ES too low", "The number is plausible, but those losses were larger than the ES said."
+    if expected < MIN_EXPECTED_BREACHES or count == 0:
+        return "uninformative", "The record is too short to tell a good model from a poor one."
+    return "pass", f"That is in line with the model{_reservations(tests)}."
+
+
+def _reservations(tests: Mapping[str, Evidence]) -> str:
+    """What keeps a pass from being clean: tests that object, and questions that could not be asked."""
+    doubts = []
+    if objecting := [TEST_TITLES[name] for name, evidence in tests.items() if evidence.rejects()]:
+        doubts.append(f"it fails at the 5% level on: {', '.join(objecting)}")
+    if tests["independence"].p_value is None:
+        doubts.append("clustering could not be tested")
+    if tests["acerbi_szekely_z1"].p_value is None:
+        doubts.append("the ES could not be tested")
+    if doubts:
+        return f", though {'; '.join(doubts)}"
+    return ", with no sign of clustering or of an ES set too low"
