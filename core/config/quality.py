@@ -69,7 +69,9 @@ class Acceptance(Section):
     @classmethod
     def _known(cls, kind: str) -> str:
         if kind not in Actions.model_fields:
-            raise ValueError(f"{kind!r} is not a kind of finding; use one of {', '.join(Actions.model_fields)}")
+            raise ValueError(
+                f"{kind!r} is not a kind of finding; use one of {', '.join(Actions.model_fields)}"
+            )
         return kind
 
 

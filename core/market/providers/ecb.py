@@ -24,14 +24,16 @@ class Ecb:
     def fetch(self, symbol: str, start: dt.date | None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z]{3}", "USD or CHF")
         if symbol.upper() == "EUR":
-            raise InputError("ECB rates are units per euro, so there is none for EUR. Take it out of `symbols`.")
+            raise InputError(
+                "ECB rates are units per euro, so there is none for EUR. Take it out of `symbols`."
+            )
         url = f"{self.base_url or _URL}/service/data/EXR/D.{symbol.upper()}.EUR.SP00.A"
         params = {"format": "csvdata", "detail": "dataonly"} | ({"startPeriod": str(start)} if start else {})
         reply = replies.get(SOURCE, symbol, url, params, self.timeout)
         replies.check_status(SOURCE, symbol, reply)
         try:
             rows = list(csv.DictReader(io.StringIO(reply.content.decode("utf-8-sig"))))
-            dates = [dt.date.fromisoformat(row["TIME_PERIOD"]) for row in rows]
+            dates = [str(dt.date.fromisoformat(row["TIME_PERIOD"])) for row in rows]
             rates = [float(row["OBS_VALUE"].strip() or "nan") for row in rows]
         except (ValueError, TypeError, KeyError, AttributeError, csv.Error) as error:
             raise replies.garbled(SOURCE, symbol) from error

@@ -67,8 +67,12 @@ def fetch_closed(provider: Provider, symbol: str, start: dt.date | None, now: dt
         raise TransientProviderError(f"{quotes.source} has no finished day for {symbol} yet.")
     if kept == len(quotes.dates):
         return quotes
-    note = f"Left out prices from {quotes.dates[kept]} on: that day had not closed by {now:%Y-%m-%d %H:%M %Z}."
-    return replace(quotes, dates=quotes.dates[:kept], prices=quotes.prices[:kept], notes=(*quotes.notes, note))
+    note = (
+        f"Left out prices from {quotes.dates[kept]} on: that day had not closed by {now:%Y-%m-%d %H:%M %Z}."
+    )
+    return replace(
+        quotes, dates=quotes.dates[:kept], prices=quotes.prices[:kept], notes=(*quotes.notes, note)
+    )
 
 
 def check_symbol(source: str, symbol: str, pattern: str, example: str) -> None:
@@ -100,4 +104,6 @@ def as_quotes(
         )
     if missing.any():
         notes = (*notes, f"Left out {missing.sum()} row(s) with no price, the last on {days[missing][-1]}.")
-    return FetchedQuotes(symbol, days[~missing], values[~missing], source, column, False, tuple(notes), closing)
+    return FetchedQuotes(
+        symbol, days[~missing], values[~missing], source, column, False, tuple(notes), closing
+    )

@@ -8,7 +8,11 @@ from tailwatch.market.providers.provider import Provider
 from tailwatch.market.providers.tiingo import Tiingo
 from tailwatch.market.providers.yahoo import Yahoo
 
-_PROVIDERS: dict[str, Callable[[float, str | None], Provider]] = {"yahoo": Yahoo, "tiingo": Tiingo, "ecb": Ecb}
+_PROVIDERS: dict[str, Callable[[float, str | None], Provider]] = {
+    "yahoo": Yahoo,
+    "tiingo": Tiingo,
+    "ecb": Ecb,
+}
 
 
 def make_provider(name: str, timeout: float, base_url: str | None = None) -> Provider:

@@ -39,7 +39,9 @@ class Tiingo:
                 dates, prices = [row["date"][:10] for row in rows], [row["adjClose"] for row in rows]
                 return as_quotes(SOURCE, symbol, dates, prices, column="adjClose", closing=_CLOSING)
         if re.search(r"allocation|limit|run over", reply.text[:500], re.IGNORECASE):
-            raise TransientProviderError(f"Tiingo is limiting requests: {symbol} is over the plan's allowance.")
+            raise TransientProviderError(
+                f"Tiingo is limiting requests: {symbol} is over the plan's allowance."
+            )
         raise replies.garbled(SOURCE, symbol)
 
 

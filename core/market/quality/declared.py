@@ -13,6 +13,9 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.rows import Dates, Prices
 
+# A small stock dividend can be outweighed by the day's true return.
+_ORDINARY_MOVE = math.log(1.15)
+
 
 def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[Dates, Prices]:
     kept = np.ones(len(dates), dtype=bool)
@@ -53,11 +56,11 @@ def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> 
     record.add_declared("split", day, day, f"prices from this day are multiplied by {split.ratio:.8g}")
     adjusted = move * split.ratio
     # Typical once a provider has adjusted its history and the declaration is still there.
-    if abs(math.log(adjusted)) > abs(math.log(move)):
+    if abs(math.log(adjusted)) > max(abs(math.log(move)), _ORDINARY_MOVE):
         record.add(
             "wrong_split",
             day,
-            f"the declared split of {split.ratio:.8g} turns a move of {move - 1:+.1%} into {adjusted - 1:+.1%}",
+            f"the split of {split.ratio:.8g} turns a move of {move - 1:+.1%} into {adjusted - 1:+.1%}",
             "If the prices are already adjusted, delete the entry in [[quality.splits]]. Otherwise check its "
             "date, and that ratio is new shares per old one. If it is right:\n"
             + remedies.accept(record.asset, "wrong_split", day),

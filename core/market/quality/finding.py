@@ -7,7 +7,9 @@ from typing import Literal
 Action = Literal["warn", "stop", "accepted"]
 
 # These concern the step up to `last_date`, which a window that starts on that day does not take.
-_STEPS = frozenset({"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split"})
+_STEPS = frozenset(
+    {"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split"}
+)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from tailwatch.market.quality.rows import Dates, Prices
 UNIT_CHANGE = math.log(50)
 # From here on a move is reported however wild the weeks before it were.
 ALWAYS_A_JUMP = math.log(1.9)
-SMALLEST_SPIKE = math.log(1.1)
+SMALLEST_SPIKE = math.log(1.05)
 # A move stands out at this many times the root mean square of the returns before it.
 STANDS_OUT = 10.0
 RECENT_RETURNS = 60
@@ -30,25 +30,31 @@ SPLIT_TOLERANCE = 0.05
 
 def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder) -> None:
     """`returns[i]` is the log return from price i to price i + 1."""
-    threshold = math.log(record.settings.jump_factor)
+    sizes = np.abs(returns)
+    large = sizes >= min(math.log(record.settings.jump_factor), UNIT_CHANGE)
+    undone = sizes >= SMALLEST_SPIKE
+    undone[:-1] &= np.abs(returns[:-1] + returns[1:]) <= UNDONE * sizes[:-1]
+    undone[-1:] = False
     way_back = -1
-    for i in np.flatnonzero(np.abs(returns) >= min(threshold, SMALLEST_SPIKE)).tolist():
-        size = abs(returns[i])
-        if i == way_back and size < UNIT_CHANGE:
-            continue
-        recent = returns[max(i - RECENT_RETURNS, 0) : i]
-        if len(recent) < FEWEST_RETURNS:
-            stands_out = size >= threshold
-        else:
-            stands_out = size >= STANDS_OUT * math.sqrt(math.fsum((recent * recent).tolist()) / len(recent))
-        stands_out = stands_out or size >= ALWAYS_A_JUMP
-        if size >= UNIT_CHANGE:
+    for i in np.flatnonzero(large | undone).tolist():
+        if sizes[i] >= UNIT_CHANGE:
             _report_unit_change(dates[i + 1].item(), prices[i], prices[i + 1], record)
-        elif stands_out and size >= threshold:
+        elif i == way_back or not _stands_out(sizes, i, large[i]):
+            continue
+        elif large[i]:
             _report_jump(dates[i + 1].item(), prices[i], prices[i + 1], record)
-        if stands_out and i + 1 < len(returns) and abs(returns[i] + returns[i + 1]) <= UNDONE * size:
+        if undone[i] and i != way_back:
             _report_spike(dates[i + 1].item(), dates[i + 2].item(), prices[i : i + 3], record)
             way_back = i + 1
+
+
+def _stands_out(sizes: Prices, i: int, large: bool) -> bool:
+    # Without the two largest, so that one bad tick and its way back cannot hide the next fault.
+    recent = sorted(sizes[max(i - RECENT_RETURNS, 0) : i].tolist())[:-2]
+    if len(recent) < FEWEST_RETURNS or not recent[len(recent) // 2]:
+        return large  # too new or too still for its usual move to be known
+    usual = math.hypot(*recent) / math.sqrt(len(recent))
+    return sizes[i] >= min(STANDS_OUT * usual, ALWAYS_A_JUMP)
 
 
 def _move(before: float, after: float) -> str:
@@ -74,7 +80,7 @@ def _report_jump(day: dt.date, before: float, after: float, record: Recorder) ->
     factor = max(before / after, after / before)
     nearest = min(SPLIT_RATIOS, key=lambda ratio: abs(math.log(factor / ratio)))
     if abs(math.log(factor / nearest)) <= SPLIT_TOLERANCE:
-        new, old = nearest.as_integer_ratio() if isinstance(nearest, float) else (nearest, 1)
+        new, old = nearest.as_integer_ratio()
         if after > before:
             new, old = old, new
         kind, ratio = "possible_split", new / old
@@ -82,7 +88,7 @@ def _report_jump(day: dt.date, before: float, after: float, record: Recorder) ->
         otherwise = "If it is a split:"
     else:
         kind, ratio = "jump", before / after
-        message = f"{_move(before, after)}, far beyond its recent moves"
+        message = f"{_move(before, after)}, which is unusually far for one day"
         otherwise = "If it is a split, spin-off or bad adjustment (this ratio removes the whole move):"
     remedy = (
         f"It is used as a true return. If it is one:\n{remedies.accept(record.asset, kind, day)}\n"

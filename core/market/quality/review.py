@@ -51,7 +51,9 @@ def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
     return Reviewed(quotes.asset, dates, prices, quoted, findings, Tallies.of(dates, returns, spacing))
 
 
-def review_window(reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings) -> list[Finding]:
+def review_window(
+    reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings
+) -> list[Finding]:
     """All findings for a forecast from the prices `first`..`as_of`; it must not go ahead if one says "stop".
 
     Neighbouring windows give findings the same (asset, kind, date): store one of each.

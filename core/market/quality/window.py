@@ -131,7 +131,9 @@ def _spacing_problems(tallies: Tallies, start: int, end: int, asset: str) -> lis
     return [("not_daily", message, remedy + remedies.accept(asset, "not_daily"))]
 
 
-def _stillness_problems(tallies: Tallies, start: int, end: int, record: Recorder) -> list[tuple[str, str, str]]:
+def _stillness_problems(
+    tallies: Tallies, start: int, end: int, record: Recorder
+) -> list[tuple[str, str, str]]:
     """Kind, message and remedy of each."""
     count = end - start
     share = (tallies.zeros[end] - tallies.zeros[start]) / count
@@ -145,7 +147,7 @@ def _stillness_problems(tallies: Tallies, start: int, end: int, record: Recorder
         )
         problems.append(("pegged", message, "Cover a break with a stress test. To keep the asset as it is:"))
     if share > record.settings.max_zero_share:
-        cause = "it looks pegged" if pegged else "the feed looks stale"
+        cause = "it looks pegged or no longer quoted" if pegged else "the feed looks stale"
         message = f"{share:.0%} of the window's returns are zero: {cause}, and no volatility model fits that"
         advice = "Treat it as cash: leave it out" if pegged else "Use a listing or source in which it trades"
         problems.append(("mostly_zero", message, f"{advice}. To go on regardless:"))
@@ -153,4 +155,6 @@ def _stillness_problems(tallies: Tallies, start: int, end: int, record: Recorder
         message = f"{share:.0%} of the window's returns are zero, which distorts volatility and correlations"
         advice = "Use a source with more decimals, no filled-in days or a busier listing. To keep this one:"
         problems.append(("zero_returns", message, advice))
-    return [(kind, text, f"{advice}\n{remedies.accept(record.asset, kind)}") for kind, text, advice in problems]
+    return [
+        (kind, text, f"{advice}\n{remedies.accept(record.asset, kind)}") for kind, text, advice in problems
+    ]
