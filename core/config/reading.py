@@ -14,3 +14,7 @@ class ReadOptions(Section):
     price_column: str | None = None
     asset: str | None = None
     sheet: str | None = None
+    date_column: str | None = None
+    asset_column: str | None = None
+    layout: Literal["wide"] | None = None  # every column of numbers is an asset, whatever it looks like
+    amounts: Literal["quantity", "weight"] | None = None  # what a holdings file lists

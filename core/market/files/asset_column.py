@@ -1,0 +1,77 @@
+"""Find the column that names the asset in a long table."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tailwatch.errors import InputError
+from tailwatch.market.files import refusals, words
+from tailwatch.market.files.grid import as_text, clean_name
+from tailwatch.market.files.numbers import is_number
+from tailwatch.market.files.table import Column, Table
+
+
+def find_asset_column(table: Table) -> Column | None:
+    """By its header if that is known, else as the column that tells apart the rows of one date."""
+    if table.options.asset_column:
+        return table.named(table.options.asset_column, "asset_column")
+    if table.options.layout == "wide" or any(column.asset for column in table.columns):
+        return None
+    moments = table.moments.days.astype(np.int64) * 86_400.0 + table.moments.seconds
+    distinct, moment = np.unique(moments, return_inverse=True)
+    repeats = len(moment) - len(distinct)
+    ranked = {c: rank for c in table.columns if (rank := words.asset_rank(c.label)) is not None}
+    headed = [c for c in sorted(ranked, key=lambda c: ranked[c]) if _holds_names(c, repeats > 0)]
+    if repeats:
+        unknown = [c for c in table.columns if c not in ranked and c.role is None and _holds_names(c, True)]
+        unknown = [c for c in unknown if not c.numeric or (repeats * 3 > len(moment) and _recurs(c))]
+        for column in [*headed, *sorted(unknown, key=lambda c: c.numeric)]:
+            names, codes = _encoded(column)
+            if (len(moment) - len(np.unique(moment * len(names) + codes))) * 2 < repeats:
+                return column
+    # A lone currency or a label for people is no better a name than the file's.
+    return next((c for c in headed if words.names_symbol(c.label) or _varies(c) or _is_name(c)), None)
+
+
+def asset_codes(table: Table, column: Column) -> tuple[list[str], NDArray[np.intp]]:
+    """The assets in order of appearance, and each row's index among them."""
+    names, codes = _encoded(column)
+    refusals.check_limit(table.source, len(names), refusals.MAX_ASSETS, "assets")
+    if "" in names:
+        row = table.rows[np.argmax(codes == names.index(""))]
+        raise InputError(f"{table.grid.place(row)}: {refusals.shown(column.title)} is empty. Name the asset.")
+    return names, codes
+
+
+def _encoded(column: Column) -> tuple[list[str], NDArray[np.intp]]:
+    cells = as_text(column.cells)
+    distinct = pc.unique(cells)
+    index: dict[str, int] = {}
+    cleaned = np.array([index.setdefault(clean_name(name), len(index)) for name in distinct.to_pylist()])
+    return list(index), cleaned[np.asarray(pc.index_in(cells, distinct))]
+
+
+def _holds_names(column: Column, dates_repeat: bool) -> bool:
+    """Text, or whole-number codes. A ticker such as FUND over prices is neither."""
+    cells = [clean_name(cell) for cell in column.present]
+    if column.holds_dates or not (cells or "NA" in _encoded(column)[0]):
+        return False
+    if not cells or not all(map(is_number, cells)) or any(re.fullmatch(r"[A-Z]+\d+", cell) for cell in cells):
+        return not any(re.fullmatch(r"-?\d+[.,]\d+(e0)?", cell) for cell in cells)
+    if not all(cell.isdecimal() for cell in cells):
+        return False
+    return dates_repeat or (len(set(cells)) == 1 and words.names_symbol(column.label))
+
+
+def _recurs(column: Column) -> bool:
+    return len(_encoded(column)[0]) * 2 <= len(column.cells) and min(map(len, column.present)) >= 4
+
+
+def _varies(column: Column) -> bool:
+    return len(set(column.present)) > 1
+
+
+def _is_name(column: Column) -> bool:
+    return not words.is_currency(column.present[0]) if column.present else False

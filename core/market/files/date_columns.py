@@ -1,0 +1,137 @@
+"""Find where a grid keeps its dates, and rearrange the unusual layouts into one column of them."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pyarrow.compute as pc
+
+from tailwatch.errors import InputError
+from tailwatch.market.files import words
+from tailwatch.market.files.dates import is_counted_date, is_written_date
+from tailwatch.market.files.grid import Grid, as_text, cell_text, columns_of, filled, is_text
+from tailwatch.market.files.numbers import is_number
+from tailwatch.market.files.refusals import NoTableError, setting, shown
+from tailwatch.market.files.table import find_label
+
+_HEADER_ROWS = 100
+_PARTS = ("year jahr annee ano anno rok", "month monat mois mes mese", "day tag jour dia giorno")
+
+
+def date_columns(grid: Grid, wanted: str | None) -> list[int]:
+    """Candidates, best first. Bare numbers count only under a word for date, or in order in the first column."""
+    if wanted:
+        return [_named(grid, wanted)]
+    merits = {}
+    for at, cells in enumerate(grid.samples):
+        written = [cell for cell in cells if not _is_plain_number(cell) and is_written_date(cell)]
+        counted = [cell for cell in cells if is_counted_date(cell)]
+        if not written and not counted:
+            continue
+        headed = any(words.is_date_word(cell) for cell in _top(grid, at))
+        found = written + counted if headed or _runs_like_dates(grid, at, counted) else written
+        if found and (len(found) * 2 >= len(cells) or headed or (written and len(cells) < 24)):
+            merits[at] = (len(found), len(set(found)) > 1, headed, bool(written))
+    most = max((merit[0] for merit in merits.values()), default=0)
+    return sorted(merits, key=lambda at: (merits[at][0] * 2 > most, *merits[at][1:], -at), reverse=True)
+
+
+def no_dates(grid: Grid) -> NoTableError:
+    return NoTableError(
+        f"{grid.source}: found no column of dates with numbers beside it. Write dates like 2024-01-31, "
+        f"or name their column: {setting('date_column', 'NAME')}."
+    )
+
+
+def rearranged(grid: Grid) -> Grid:
+    """With dates across the top turned to run down, and year, month and day columns joined."""
+    rows = grid.header or [grid.row(at) for at in range(min(grid.height, 6))]
+    for row in rows:
+        dates = sum(not _is_plain_number(cell) and is_written_date(cell) for cell in row[:40])
+        if dates >= 2 and dates >= len(row[:40]) - 2 and not date_columns_down(grid):
+            return _transposed(grid)
+        folded = [words.fold(cell) for cell in row[:10]]
+        parts = [at for names in _PARTS for at, cell in enumerate(folded) if cell in names.split()]
+        if len(parts) == 3 and not date_columns_down(grid):
+            joined = pc.binary_join_element_wise(*(as_text(grid.columns[at]) for at in parts), "-")
+            joined = pc.replace_substring_regex(joined, "^-+$", "")
+            return _select(replace(grid, columns=[*grid.columns, joined]), [-1, *_others(grid, parts)])
+    return grid
+
+
+def date_columns_down(grid: Grid) -> bool:
+    return any(sum(map(is_written_date, cells)) > 1 for cells in grid.samples[:40])
+
+
+def blocks(grid: Grid, candidates: list[int]) -> list[Grid]:
+    """Tables side by side, each with its own dates, as terminals export them; else nothing."""
+    starts = sorted(candidates)
+    if len(starts) < 2 or starts[0] > 0 or min(np.diff([*starts, len(grid.columns)])) < 2:
+        return []
+    headings = {_date_heading(grid, at) for at in starts}
+    if len(headings) > 1 or not all(
+        any(map(is_written_date, grid.samples[at])) or headings != {""} for at in starts
+    ):
+        return []
+    parts = [_select(grid, list(range(a, b))) for a, b in pairwise([*starts, len(grid.columns)])]
+    return [replace(part, name=_block_name(part) or part.name) for part in parts]
+
+
+def _others(grid: Grid, taken: list[int]) -> list[int]:
+    return [at for at in range(len(grid.columns)) if at not in taken]
+
+
+def _select(grid: Grid, positions: list[int]) -> Grid:
+    header = grid.header and [[[*row, "date"][at] for at in positions] for row in grid.header]
+    return replace(grid, columns=[grid.columns[at] for at in positions], header=header, widths=None)
+
+
+def _transposed(grid: Grid) -> Grid:
+    tops = list(zip(*grid.header, strict=True)) if grid.header else [()] * len(grid.columns)
+    rows = [[*top, *column.to_pylist()] for top, column in zip(tops, grid.columns, strict=True)]
+    return replace(grid, columns=columns_of(grid.source, rows), header=None, widths=None, unit="column")
+
+
+def _is_plain_number(cell: str) -> bool:
+    return cell.replace(".", "", 1).isdigit()
+
+
+def _top(grid: Grid, at: int) -> list[str]:
+    """The text above the first numbers of a column."""
+    if grid.header is not None:
+        return [row[at] for row in grid.header]
+    cells = map(cell_text, grid.columns[at][:_HEADER_ROWS].to_pylist())
+    return [cell for cell in cells if cell and not cell[0].isdigit() and not is_written_date(cell)]
+
+
+def _date_heading(grid: Grid, at: int) -> str:
+    heading = "".join(_top(grid, at)[-1:])
+    return re.sub(r"[\W\d_]", "", heading.lower()) if words.is_date_word(re.sub(r"\d", "", heading)) else ""
+
+
+def _block_name(grid: Grid) -> str:
+    cells = [cell for at in range(min(2, len(grid.columns))) for cell in reversed(_top(grid, at))]
+    names = (c for c in cells if c and not (words.is_date_word(c) or words.role(c) or is_number(c)))
+    return next((name for name in names if not words.names_symbol(name)), "")
+
+
+def _runs_like_dates(grid: Grid, at: int, counted: list[str]) -> bool:
+    if counted and all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", cell) for cell in counted):
+        return len(counted) > 2 or at == 0
+    unix = all(re.fullmatch(r"1\d{9}(\d{3})?", cell) for cell in counted)
+    first = not any(filled(column).any() for column in grid.columns[:at][:5])
+    if len(counted) < 2 or not (first or (unix and "t" in map(str.lower, _top(grid, at)))):
+        return False
+    if not is_text(grid.columns[at]) or not all(cell.isdecimal() for cell in counted):
+        return False
+    steps = np.diff([float(cell) for cell in counted])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _named(grid: Grid, wanted: str) -> int:
+    positions = list(range(1, len(grid.columns) + 1))
+    for row in grid.header or [grid.row(at) for at in range(min(grid.height, _HEADER_ROWS))]:
+        if (at := find_label(row, positions, wanted)) is not None:
+            return at
+    raise InputError(f"{grid.source}: date_column is {shown(wanted)}, but no column has that header.")

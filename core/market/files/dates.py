@@ -1,0 +1,212 @@
+"""Read a column of dates in any spelling. A time with an offset keeps the date that is written."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tailwatch.errors import InputError
+from tailwatch.market.files.date_spelling import Spelling, seconds_of, spelling, split_time
+from tailwatch.market.files.grid import Cells
+from tailwatch.market.files.refusals import setting, shown
+
+_DAY = 86_400
+_EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
+_INVALID = np.iinfo(np.int64).min
+_ISO = r"^(1[7-9]|2[01])\d\d-\d\d-\d\d$"
+_COUNTED = re.compile(r"(\d{5}|-?\d{8,19})([.,]\d+(e0)?)?", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z?)?(?:\.0+)?", re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    days: NDArray[np.datetime64]
+    seconds: NDArray[np.float64]  # since local midnight
+    notes: tuple[str, ...] = ()
+
+
+def is_written_date(cell: str) -> bool:
+    return 5 < len(cell) < 90 and spelling(split_time(cell)[0]) is not None
+
+
+def is_counted_date(cell: str) -> bool:
+    """Whether a bare number could be yyyymmdd, a spreadsheet's serial number or a Unix time."""
+    return bool(_COUNTED.fullmatch(cell) or _COMPACT.fullmatch(cell))
+
+
+def dated(cells: Cells, counted: bool) -> NDArray[np.bool_]:
+    """Which cells have the shape of a date, possible or not."""
+    found = np.array(pc.match_substring_regex(cells, _ISO))
+    rest = pc.dictionary_encode(_whole(cells.filter(~found)))
+    shaped = [is_written_date(c) or (counted and is_counted_date(c)) for c in rest.dictionary.to_pylist()]
+    found[~found] = np.array(shaped, bool)[np.asarray(rest.indices)]
+    return found
+
+
+def parse_dates(
+    cells: Cells, order: str | None, zone: str | int | None, place: Callable[[int], str]
+) -> Moments:
+    """Parse cells that `dated` accepts. `place` names a row in a refusal."""
+    try:
+        if pc.all(pc.match_substring_regex(cells, _ISO)).as_py():
+            return Moments(np.asarray(pc.cast(cells, pa.date32())), np.zeros(len(cells)))
+    except pa.ArrowInvalid:
+        pass  # an impossible date, which is named below
+    encoded = pc.dictionary_encode(_whole(cells))
+    texts, rows = encoded.dictionary.to_pylist(), np.asarray(encoded.indices)
+
+    def quote(at: int) -> str:
+        return f"{place(int(np.argmax(rows == at)))}: {shown(texts[at])}"
+
+    parts = [_written(text) for text in texts]
+    written = [part for part in parts if part]
+    if len(written) == len(parts):
+        days = _calendar_days([part[0] for part in written], order, quote)
+        return Moments(days[rows].astype("M8[D]"), np.array([part[1] for part in written])[rows])
+    counts = np.array(
+        [_count(text) if part is None else np.nan for text, part in zip(texts, parts, strict=True)]
+    )
+    if written:
+        _refuse_mixture(parts, quote)
+    moments = _counted(counts, zone, quote)
+    return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
+
+
+def _whole(cells: Cells) -> Cells:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _written(text: str) -> tuple[Spelling, float] | None:
+    if found := _COMPACT.fullmatch(text):
+        day, (hours, minutes, seconds) = found[1], (int(part or 0) for part in found.groups()[1:])
+        return Spelling(
+            int(day[:4]), int(day[4:6]), int(day[6:]), "ymd"
+        ), hours * 3600 + minutes * 60 + seconds
+    if re.fullmatch(r"[0-3]\d[0-3]\d(19|20)\d\d", text):
+        return Spelling(int(text[:2]), int(text[2:4]), int(text[4:]), "year last"), 0
+    day, time = split_time(text)
+    spelt = spelling(day)
+    return (spelt, seconds_of(time)) if spelt else None
+
+
+def _count(text: str) -> float:
+    return float(text.replace(",", ".")) if _COUNTED.fullmatch(text) else np.nan
+
+
+def _refuse_mixture(parts: list[tuple[Spelling, float] | None], quote: Callable[[int], str]) -> None:
+    bare = [part is None for part in parts]
+    at = bare.index(sum(bare) * 2 <= len(bare))
+    raise InputError(f"{quote(at)} is not a date like the others in its column. Correct it.")
+
+
+def _counted(counts: NDArray[np.float64], zone: str | int | None, quote: Callable[[int], str]) -> Moments:
+    size = np.median(np.abs(counts))
+    serial = size < 1e5
+    per_second = next((10.0**power for power in (0, 3, 6) if size < 5e9 * 10**power), 1e9)
+    seconds = np.round((counts - _EXCEL_EPOCH) * _DAY if serial else counts / per_second, 3)
+    wrong = ~(np.abs(seconds) < 4.2e9) | ((np.abs(counts) < 1e5) != serial) | (1e5 <= size < 1e8)
+    wrong |= np.abs(counts) < size / 200
+    if wrong.any():
+        raise InputError(f"{quote(int(np.argmax(wrong)))} is not a date. Write it like 2024-01-31.")
+    notes: tuple[str, ...] = ()
+    if not serial:
+        seconds, notes = _local(seconds, zone)
+    return Moments((seconds // _DAY).astype(np.int64).astype("M8[D]"), seconds % _DAY, notes)
+
+
+def _local(
+    seconds: NDArray[np.float64], zone: str | int | None
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    if isinstance(zone, int):
+        return seconds + zone, ()
+    if zone:
+        local = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+        return local.to_numpy("M8[ms]").astype(np.int64) / 1000, ()
+    if not (seconds % _DAY).any():
+        return seconds, ()
+    weekdays = np.bincount((seconds // _DAY + 3).astype(int) % 7, minlength=7)
+    if weekdays[6] > 1 and not weekdays[4:6].any() and (seconds % _DAY >= 10 * 3600).all():
+        note = "The Unix times run from Sunday to Thursday evening in UTC, so they were read as the next day."
+        return seconds + _DAY, (note,)
+    return seconds, ("The Unix times name no time zone, so their dates are those in UTC.",)
+
+
+def _calendar_days(
+    spelt: list[Spelling], order: str | None, quote: Callable[[int], str]
+) -> NDArray[np.int64]:
+    """Days since 1970 of distinct dates in the file's order, under the one order of parts that fits."""
+    kinds = {one.kind for one in spelt}
+    orders = (
+        ["dmy", "mdy", "ymd"]
+        if kinds & {"open", "named"}
+        else ["dmy", "mdy"]
+        if kinds != {"ymd"}
+        else ["ymd"]
+    )
+    readings = {name: np.array([_day(one, name) for one in spelt]) for name in ([order] if order else orders)}
+    valid = {name: days for name, days in readings.items() if (days != _INVALID).all()}
+    if not valid:
+        name = min(readings, key=lambda name: int((readings[name] == _INVALID).sum()))
+        at = int(np.argmax(readings[name] == _INVALID))
+        how = (
+            ""
+            if spelt[at].kind == "ymd"
+            else f" in the order {name}, which " + ("date_order asks for" if order else "most rows have")
+        )
+        raise InputError(f"{quote(at)} is not a possible date{how}. Correct it.")
+    valid = _plausible(valid)
+    (first, days), *rivals = valid.items()
+    for name, other in rivals:
+        if (days != other).any() and "named" not in kinds:
+            at = int(np.argmax(days != other))
+            one, two = (np.datetime64(int(reading[at]), "D") for reading in (days, other))
+            raise InputError(
+                f"{quote(at)} could be {one} or {two}, and the other dates do not settle it.\n"
+                f"For the first, {setting('date_order', first)}; for the second, {setting('date_order', name)}."
+            )
+    return days
+
+
+def _plausible(readings: dict[str, NDArray[np.int64]]) -> dict[str, NDArray[np.int64]]:
+    """Without the readings that make rows a year apart, or out of order, if another does not."""
+    steps = {name: np.diff(days) for name, days in readings.items()}
+    if len(next(iter(steps.values()))) < 2:
+        return readings
+    close = [name for name in steps if np.median(np.abs(steps[name])) < 300] or list(steps)
+    ordered = [name for name in close if (steps[name] >= 0).all() or (steps[name] <= 0).all()]
+    if len(steps[close[0]]) < 5 or not ordered:  # so few rows can be in order by chance
+        ordered = close
+    return {name: readings[name] for name in ordered}
+
+
+@lru_cache(maxsize=1)
+def _latest_year() -> int:
+    return date.today().year + 1
+
+
+def _day(spelt: Spelling, order: str) -> int:
+    first, second, third, kind = spelt
+    if kind == "ymd" or (order == "ymd" and kind != "year last"):
+        year, month, day = first, second, third
+    elif order == "mdy" and kind != "named":
+        month, day, year = first, second, third
+    elif order == "ymd":
+        return _INVALID
+    else:
+        day, month, year = first, second, third
+    if year < 100:
+        year += 2000 if 2000 + year <= _latest_year() else 1900
+    elif 2480 < year < 2640:  # the Buddhist era, used in Thailand
+        year -= 543
+    try:
+        return date(year, month, day).toordinal() - _EPOCH if 1700 <= year < 2200 else _INVALID
+    except ValueError:
+        return _INVALID

@@ -1,0 +1,94 @@
+"""Make sense of the rows above the numbers: titles, descriptions and one or more header rows."""
+
+import re
+from dataclasses import dataclass
+
+from tailwatch.market.files import words
+from tailwatch.market.files.grid import clean_name
+
+
+@dataclass(frozen=True)
+class Header:
+    labels: list[str]  # one a column; all blank if there is no header
+    assets: list[str]  # where another row says whose field each column is; else all blank
+    symbol: str = ""  # from a line such as "Ticker, MSFT"
+
+
+def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int) -> Header:
+    """`used` lists the columns, other than the dates, that have anything below the header."""
+    blank = [""] * width
+    rows = [_tidy(row) for row in rows if re.search(r"[^-=_:+ ]", "".join(row))]
+    full = [row for row in rows if sum(bool(row[at]) for at in used) * 2 > len(used)]
+    # With one column of numbers, "# comment, more" would pass for a header.
+    full = [row for row in full if not row[0].startswith("#")] or full[-1:]
+    if not full:
+        return Header(blank, blank, _symbol(rows))
+    labels = _label_row(full, date_at, used)
+    others = [row for row in rows if row is not labels]
+    assets = _asset_row(others, labels, date_at, used)
+    if not labels[date_at] or words.role(labels[date_at]):
+        corner = next((row[date_at] for row in others if words.is_date_word(row[date_at])), "")
+        labels = [corner if at == date_at else label for at, label in enumerate(labels)]
+    return Header(labels, assets or blank, _symbol(others) or _heading(others, labels, used))
+
+
+def _tidy(row: list[str]) -> list[str]:
+    return ["" if re.match(r"Unnamed: \d", cell) else clean_name(" ".join(cell.split())) for cell in row]
+
+
+def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str]:
+    """The row of fields (Open, Close) if there is one, else the row of asset names."""
+    if len(full) == 1:
+        return full[0]
+
+    def merit(row: list[str]) -> tuple[bool, ...]:
+        cells = [row[at] for at in used]
+        roles = [words.role(cell) for cell in cells]
+        priced = any(
+            r in words.PRICE_ROLES and not words.could_be_ticker(c) for r, c in zip(roles, cells, strict=True)
+        )
+        distinct = len(set(cells)) == len(cells)
+        return (
+            priced or (all(roles) and not distinct),
+            distinct,
+            words.is_date_word(row[date_at])
+            and not any(re.match(r"\d+[-/.]\d+[-/.]", cell) for cell in cells),
+            words.names_symbol(row[date_at]),
+            not row[date_at],
+        )
+
+    best = max(map(merit, full))
+    equals = [row for row in full if merit(row) == best]
+    return equals[-1] if equals[0][date_at] else equals[0]
+
+
+def _asset_row(rows: list[list[str]], labels: list[str], date_at: int, used: list[int]) -> list[str] | None:
+    """The row that tells apart columns of the same label. A merged cell has its text in the first column."""
+    if len({labels[at] for at in used}) == len(used):
+        return None
+    for row in sorted(reversed(rows), key=lambda row: not words.names_symbol(row[date_at])):
+        spread, last = [], ""
+        for at, cell in enumerate(row):
+            last = cell if cell and at != date_at else last
+            spread.append(last)
+        if all(spread[at] for at in used) and len({(spread[at], labels[at]) for at in used}) == len(used):
+            return spread
+    return None
+
+
+def _symbol(rows: list[list[str]]) -> str:
+    for row in rows:
+        label, *values = [cell for cell in row if cell] or [""]
+        if len(set(values)) == 1 and words.names_symbol(label):
+            return values[0]
+    return ""
+
+
+def _heading(rows: list[list[str]], labels: list[str], used: list[int]) -> str:
+    """A name written over every column, as in a data frame with two levels of columns."""
+    for row in rows:
+        names = {row[at] for at in used}
+        name = row[used[0]]
+        if len(names) == 1 and not row[0] and not words.is_currency(name) and words.role(labels[used[0]]):
+            return name
+    return ""
