@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from tailwatch.errors import InputError
 from tailwatch.market.providers.ecb import Ecb
-from tailwatch.market.providers.provider import Provider
+from tailwatch.market.providers.provider import Provider, fetch_closed
 from tailwatch.market.providers.tiingo import Tiingo
 from tailwatch.market.providers.yahoo import Yahoo
+
+__all__ = ["fetch_closed", "make_provider"]
 
 _PROVIDERS: dict[str, Callable[[float, str | None], Provider]] = {
     "yahoo": Yahoo,
