@@ -1,0 +1,231 @@
+"""Reverse stress after Labriji et al. (2021): the factor move that brings a given chance of a breach."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from tailwatch.errors import InputError
+from tailwatch.risk.arrays import Flags, Vector
+from tailwatch.risk.stress.joseph import Trace, run_chains
+from tailwatch.risk.stress.logistic import Logistic, fit_logistic, implied_logistic
+from tailwatch.risk.stress.response import (
+    Curve,
+    NoiseCheck,
+    Shape,
+    StudentNoise,
+    check_noise,
+    fit_curve,
+    fit_noise,
+)
+
+BREACH_PROBABILITIES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+MIN_OBSERVATIONS = 30
+MIN_BREACHES = 5
+RELATION_SIGNIFICANCE = 0.01
+
+Caveat = Literal["no root", "several roots", "outside observed range", "not converged"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Moves are in the factor's units, and None where no move within reach gives this probability.
+
+    `low` to `high` is Joseph's interval. It covers the simulation's error only and shrinks with the number
+    of steps: for the larger error in the fitted curve and noise, see `estimation_intervals`.
+    """
+
+    breach_probability: float
+    move: float | None
+    low: float | None
+    high: float | None
+    exact_move: float | None  # the root of the fitted model, which `move` tends to
+    start: float
+    caveats: tuple[Caveat, ...]  # "not converged": `exact_move` is outside the interval
+
+
+@dataclass(frozen=True, eq=False)
+class ReverseStress:
+    scenarios: tuple[Scenario, ...]
+    threshold: float
+    n_obs: int
+    n_breaches: int
+    correlation: float  # if negative, it is a rise in the factor that hurts
+    observed_range: tuple[float, float]
+    logistic: Logistic
+    tau: float
+    shape: Shape
+    curve: Curve
+    noise: StudentNoise | None
+    noise_is_fitted: bool
+    noise_check: NoiseCheck | None
+    trace: Trace  # one chain for each scenario
+    warnings: tuple[str, ...]
+
+
+def reverse_stress(
+    response: Vector,
+    factor: Vector,
+    threshold: float,
+    breach_probabilities: Sequence[float] = BREACH_PROBABILITIES,
+    *,
+    shape: Shape = "loess",
+    noise: StudentNoise | Literal["fitted", "none"] = "fitted",
+    steps: int = 5000,
+    interval: float = 0.95,
+    seed: int = 0,
+) -> ReverseStress:
+    """For each probability p, the factor move x with `P(curve(x) + noise <= threshold) = p`.
+
+    `response` and `factor` are returns over the same periods, without NaN. `threshold` is a return, so
+    negative for a loss; the paper takes `np.quantile(response, 0.05)`, and its `a` is 1 - p.
+    Without noise, every p leads to the move at which the curve itself meets the threshold.
+
+    Raises InputError if the two series show no relation at the 1% level, as any answer would be noise.
+    """
+    response, factor = np.asarray(response, dtype=np.float64), np.asarray(factor, dtype=np.float64)
+    chances = np.asarray(breach_probabilities, dtype=np.float64)
+    _check_settings(threshold, chances, steps, interval)
+    correlation = _relation(response, factor)
+    safe = response > threshold
+    logistic, tau, start_warnings = _start(response, factor, threshold, correlation)
+    curve = fit_curve(factor, response, shape)
+    law, check, noise_warnings = _noise(response - curve(factor), noise, response.std())
+    rng = np.random.default_rng(seed)
+
+    def stays_safe(moves: Vector) -> Flags:
+        shocks = 0.0 if law is None else law.scale * rng.standard_t(law.df, len(moves))
+        return curve(moves) + shocks > threshold
+
+    starts, slopes = logistic.root(1 - chances), _slopes(logistic, curve, law, chances, tau)
+    trace = run_chains(stays_safe, 1 - chances, starts, slopes, tau, steps, (curve.moves[0], curve.moves[-1]))
+    levels = threshold - (np.zeros(len(chances)) if law is None else law.quantile(chances))
+    observed = float(factor.min()), float(factor.max())
+    margins = ndtri(0.5 + interval / 2) * trace.errors[-1]
+    scenarios = tuple(
+        _scenario(chances[i], trace.estimates[:, i], margins[i], curve.crossings(levels[i]), observed)
+        for i in range(len(chances))
+    )
+    return ReverseStress(
+        scenarios=scenarios,
+        threshold=float(threshold),
+        n_obs=len(safe),
+        n_breaches=int(np.sum(~safe)),
+        correlation=correlation,
+        observed_range=observed,
+        logistic=logistic,
+        tau=tau,
+        shape=shape,
+        curve=curve,
+        noise=law,
+        noise_is_fitted=law is not None and noise == "fitted",
+        noise_check=check,
+        trace=trace,
+        warnings=(*start_warnings, *noise_warnings),
+    )
+
+
+def _check_settings(threshold: float, chances: Vector, steps: int, interval: float) -> None:
+    if chances.ndim != 1 or len(chances) == 0 or not ((chances > 0) & (chances < 1)).all():
+        raise InputError(f"Breach probabilities must lie between 0 and 1, not {chances.tolist()}.")
+    if not -np.inf < threshold < np.inf:
+        raise InputError(f"The threshold must be a return, such as -0.05 for a loss of 5%, not {threshold}.")
+    if steps < 1 or not 0 < interval < 1:
+        raise InputError(
+            f"Give one step or more and an interval between 0 and 1, not {steps} and {interval}."
+        )
+
+
+def _relation(response: Vector, factor: Vector) -> float:
+    """The correlation, if the data can carry an answer."""
+    if response.ndim != 1 or response.shape != factor.shape or not np.isfinite([response, factor]).all():
+        raise InputError("Reverse stress needs two series of returns on the same dates, with none missing.")
+    if (rows := len(response)) < MIN_OBSERVATIONS:
+        raise InputError(f"Reverse stress needs {MIN_OBSERVATIONS} returns, not {rows}. Use a longer window.")
+    if np.ptp(response) == 0 or np.ptp(factor) == 0:
+        raise InputError("Reverse stress needs returns that vary. Check both series for stale prices.")
+    correlation = float(np.corrcoef(response, factor)[0, 1])
+    t_ratio = abs(correlation) * np.sqrt((rows - 2) / max(1 - correlation**2, 1e-300))
+    if 2 * stdtr(rows - 2, -t_ratio) > RELATION_SIGNIFICANCE:
+        raise InputError(
+            f"The factor does not explain these returns: a correlation of {correlation:.2f} over {rows} "
+            "periods could be chance. Choose another factor or a longer window."
+        )
+    return correlation
+
+
+def _start(
+    response: Vector, factor: Vector, threshold: float, correlation: float
+) -> tuple[Logistic, float, list[str]]:
+    """The logistic guess, the doubt `tau` about its roots, and a warning if it is not the paper's."""
+    safe = response > threshold
+    breaches = int(np.sum(~safe))
+    if min(breaches, len(safe) - breaches) < MIN_BREACHES:
+        cause = f"{breaches} of {len(safe)} periods breached the threshold, so the answers rest on the model"
+    elif (logistic := fit_logistic(factor, safe)) is None:
+        cause = "The factor separates the breaches perfectly, so no logistic regression exists"
+    elif logistic.slope * correlation <= 0:
+        raise InputError(
+            "The breaches came with factor moves that are usually favourable, so no single direction "
+            "of the factor explains them. Choose another factor."
+        )
+    else:
+        # Breaches bunched at one move would leave the chains no room to travel.
+        return logistic, float(max(factor[~safe].std(ddof=1), 0.5 * factor.std())), []
+    warning = f"{cause}. The search starts from the regression line instead."
+    return implied_logistic(factor, response, threshold), float(2 * factor.std()), [warning]
+
+
+def _slopes(
+    logistic: Logistic, curve: Curve, law: StudentNoise | None, chances: Vector, tau: float
+) -> Vector:
+    """The paper's guess at each probability's slope, `s*p*(1-p)`, but no steeper than the fitted model's.
+
+    A logistic is too steep in a t's tails, and that makes Joseph's steps and intervals too small.
+    """
+    guess = logistic.slope * chances * (1 - chances)
+    if law is None:
+        return guess
+    starts = logistic.root(1 - chances)
+    rise = (curve(starts + tau / 2) - curve(starts - tau / 2)) / tau
+    implied = rise * np.exp(law.log_density(law.quantile(chances)))
+    return guess * np.clip(implied / guess, 0.05, 1)
+
+
+def _noise(
+    residuals: Vector, choice: StudentNoise | str, response_spread: float
+) -> tuple[StudentNoise | None, NoiseCheck | None, list[str]]:
+    if choice == "none":
+        return None, None, []
+    if isinstance(choice, StudentNoise):
+        law = choice
+    elif choice != "fitted":
+        raise InputError(f"Unknown noise {choice!r}. Use 'fitted', 'none', or give its df and scale.")
+    elif residuals.std() < 1e-4 * response_spread:
+        return None, None, ["The factor explains these returns exactly, so every probability has one answer."]
+    else:
+        law = fit_noise(residuals)
+    check = check_noise(residuals, law)
+    misfit = (
+        f"The Student t noise fits the residuals poorly (Kolmogorov-Smirnov p = {check.p_value:.2g}), "
+        "so distrust the answers for probabilities far from 50%."
+    )
+    return law, check, [misfit] if check.p_value < 0.05 else []
+
+
+def _scenario(
+    chance: float, chain: Vector, margin: float, roots: Vector, observed: tuple[float, float]
+) -> Scenario:
+    start, move = float(chain[0]), float(chain[-1])
+    if len(roots) == 0:
+        return Scenario(float(chance), None, None, None, None, start, ("no root",))
+    exact = float(roots[np.abs(roots - move).argmin()])
+    applies: dict[Caveat, bool] = {
+        "several roots": len(roots) > 1,
+        "outside observed range": min(move, exact) < observed[0] or max(move, exact) > observed[1],
+        "not converged": abs(move - exact) > margin,
+    }
+    caveats = tuple(caveat for caveat, holds in applies.items() if holds)
+    return Scenario(float(chance), move, move - float(margin), move + float(margin), exact, start, caveats)
