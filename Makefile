@@ -20,7 +20,7 @@ lint: $(VENV)/.test
 	cp -Rp core $(STAGE)/tailwatch
 	cp -Rp warehouse report tasks flows deployments cli $(STAGE)/tailwatch
 	cd $(STAGE) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p tailwatch
-	cd $(STAGE) && $(BIN)/lint-imports --no-cache --config $(CURDIR)/pyproject.toml
+	cd $(STAGE) && $(BIN)/lint-imports --no-cache $(CURDIR)/pyproject.toml
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -1,9 +1,21 @@
 """What all sections of the settings have in common."""
 
-from pydantic import BaseModel, ConfigDict
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 
 class Section(BaseModel):
     """Immutable, and strict about unknown keys so that a typing mistake never passes as a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+# A relative path starts from the settings file, not from wherever the command was typed.
+LocalPath = Annotated[Path, AfterValidator(_beside_settings)]

@@ -1,0 +1,126 @@
+"""How risk is modelled and simulated."""
+
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tailwatch.config.section import Section
+
+MIN_WINDOW = 100
+MAX_PATHS = 10_000_000
+MAX_HORIZON_DAYS = 2520
+MIN_TAIL_PATHS = 5
+
+Method = Literal["copula", "historical", "ewma", "filtered"]
+
+_MARGINAL_KEYS = {"mean", "volatility", "innovations", "engine", "factor"}
+_TAIL_KEYS = {"tails", "tail_share", "tail_sigmas"}
+_COPULA_KEYS = {"copula", "copula_estimator", "copula_structure", "correlation", "pseudo_observations"}
+_UNUSED_KEYS = {
+    "copula": {"decay"},
+    "filtered": _TAIL_KEYS | _COPULA_KEYS | {"decay"},
+    "ewma": _MARGINAL_KEYS | _TAIL_KEYS | _COPULA_KEYS,
+    "historical": _MARGINAL_KEYS | _TAIL_KEYS | _COPULA_KEYS | {"decay", "drift"},
+}
+
+
+class Model(Section):
+    """One `[models.NAME]` table. The defaults are the recommended model."""
+
+    method: Method = "copula"
+    window: int | str = 1000
+    min_window: int = Field(default=250, ge=MIN_WINDOW)
+
+    mean: Literal["zero", "constant", "ar1"] = "constant"
+    volatility: Literal["garch", "gjr", "egarch"] = "gjr"
+    innovations: Literal["normal", "t", "skew-t"] = "skew-t"
+    engine: Literal["native", "arch"] = "native"
+    factor: str | None = None
+    decay: float = Field(default=0.94, gt=0.5, lt=1)
+
+    tails: Literal["gpd", "parametric", "empirical"] = "gpd"
+    tail_share: float = Field(default=0.10, ge=0.01, le=0.40)
+    tail_sigmas: float | None = Field(default=None, ge=0.5, le=4)
+
+    copula: Literal["t", "gaussian", "independent"] = "t"
+    copula_estimator: Literal["kendall", "likelihood", "fixed-point"] = "kendall"
+    copula_structure: Literal["full", "common"] = "full"
+    correlation: Literal["constant", "dcc"] = "constant"
+    pseudo_observations: Literal["ranks", "margins"] = "ranks"
+
+    drift: Literal["model", "zero", "sample"] = "model"
+    recalibration_rate: float = Field(default=0.02, ge=0, le=0.5)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_method(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("method") == "historical":
+            return {"window": 250} | given
+        return given
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _returns_or_years(cls, window: Any) -> Any:
+        if isinstance(window, str) and window.isdecimal():
+            window = int(window)
+        if isinstance(window, str) and re.fullmatch(r"[1-9]\d?y", window):
+            return window
+        if isinstance(window, int) and window >= MIN_WINDOW:
+            return window
+        raise ValueError(f'give a number of returns, {MIN_WINDOW} or more, or whole years such as "3y"')
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if unused := sorted(self.model_fields_set & _UNUSED_KEYS[self.method]):
+            raise ValueError(f'{", ".join(unused)} has no effect with method = "{self.method}": remove it')
+        if {"tail_share", "tail_sigmas"} <= self.model_fields_set and self.tail_sigmas is not None:
+            raise ValueError("set the tail's threshold by tail_share or by tail_sigmas, not by both")
+        return self
+
+    @property
+    def fewest_returns(self) -> int:
+        """The shortest history that is accepted. A year of a market with many holidays has 230 returns."""
+        full = self.window if isinstance(self.window, int) else 230 * int(self.window[:-1])
+        return min(self.min_window, full)
+
+    def in_effect(self) -> dict[str, Any]:
+        """Every key that shapes a result, defaults included. It validates back into an equal model."""
+        other_threshold = "tail_sigmas" if self.tail_sigmas is None else "tail_share"
+        return self.model_dump(exclude=_UNUSED_KEYS[self.method] | {other_threshold}, exclude_none=True)
+
+
+class Simulation(Section):
+    """The `[simulation]` table."""
+
+    paths: int = Field(default=100_000, ge=100, le=MAX_PATHS)
+    horizons: tuple[int, ...] = Field(default=(1, 10), min_length=1, max_length=30)
+    confidence: tuple[float, ...] = Field(default=(0.95, 0.975, 0.99), min_length=1, max_length=30)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    move_bound: float = Field(default=1.0, gt=0, le=5)
+
+    @field_validator("horizons", "confidence", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, int | float) else given
+
+    @field_validator("horizons")
+    @classmethod
+    def _trading_days(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
+        if not all(1 <= days <= MAX_HORIZON_DAYS for days in horizons):
+            raise ValueError(f"each horizon must be from 1 to {MAX_HORIZON_DAYS:,} trading days")
+        return tuple(sorted(set(horizons)))
+
+    @field_validator("confidence")
+    @classmethod
+    def _fractions(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(0.5 <= level < 1 for level in levels):
+            raise ValueError("each level is a fraction from 0.5 to below 1: write 99% as 0.99")
+        return tuple(sorted(set(levels)))
+
+    @model_validator(mode="after")
+    def _paths_reach_the_tail(self) -> Self:
+        needed = round(MIN_TAIL_PATHS / (1 - self.confidence[-1]))
+        if self.paths < needed:
+            raise ValueError(f"confidence {self.confidence[-1]} needs paths = {needed} or more")
+        return self

@@ -1,0 +1,53 @@
+"""What a portfolio holds."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tailwatch.config.reading import ReadOptions
+from tailwatch.config.section import LocalPath, Section
+from tailwatch.config.sources import Currency
+
+
+class HoldingsFile(ReadOptions):
+    """A dated file of quantities or weights. Each date lists the whole portfolio."""
+
+    file: LocalPath
+
+
+class Portfolio(Section):
+    """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
+
+    weights: dict[str, float] | Literal["equal"] | None = None
+    quantities: dict[str, float] | None = None
+    holdings: HoldingsFile | None = None
+    value: float | None = Field(default=None, gt=0)
+    currency: Currency | None = None
+
+    @field_validator("holdings", mode="before")
+    @classmethod
+    def _plain_path(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+    @field_validator("weights", "quantities", mode="before")
+    @classmethod
+    def _amounts_by_asset(cls, given: Any) -> Any:
+        if given is None or given == "equal":
+            return given
+        if not isinstance(given, dict):
+            raise ValueError('write a table such as { BMW = 0.6, TSLA = 0.4 }, or weights = "equal"')
+        for asset, amount in given.items():
+            if isinstance(amount, dict) and amount:
+                name = f"{asset}.{next(iter(amount))}"
+                raise ValueError(f'a name with a dot needs quotes: "{name}" = ...')
+            if isinstance(amount, bool | str):
+                raise ValueError(f"{asset} = {amount!r} is not a number")
+        if not any(given.values()):
+            raise ValueError("nothing is held: give at least one asset an amount other than zero")
+        return given
+
+    @model_validator(mode="after")
+    def _one_way_of_holding(self) -> Self:
+        if sum(way is not None for way in (self.weights, self.quantities, self.holdings)) != 1:
+            raise ValueError("give exactly one of weights, quantities and holdings")
+        return self

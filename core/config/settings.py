@@ -1,0 +1,86 @@
+"""The whole settings file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tailwatch.config.model import Model, Simulation
+from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.quality import QualitySettings
+from tailwatch.config.section import LocalPath, Section
+from tailwatch.config.sources import FactorSource, PriceSource, RateSource
+from tailwatch.config.validation import validate
+from tailwatch.errors import InputError
+
+# A model with one of these names is that rival, unless its `method` says otherwise.
+RIVAL_METHODS = {"historical": "historical", "ewma": "ewma", "filtered": "filtered", "fhs": "filtered"}
+
+
+class Compute(Section):
+    """The `[compute]` table. It never changes a result."""
+
+    workers: int | None = Field(default=None, ge=1, le=4096)
+    dask: str | None = None  # "local", or a scheduler's address
+
+
+class Settings(Section):
+    warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
+    prices: tuple[PriceSource, ...] = Field(min_length=1)
+    rates: tuple[RateSource, ...] = ()
+    factors: dict[str, FactorSource] = Field(default_factory=dict)
+    quality: QualitySettings = Field(default_factory=QualitySettings)
+    portfolios: dict[str, Portfolio] = Field(min_length=1)
+    models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
+    simulation: Simulation = Field(default_factory=Simulation)
+    compute: Compute = Field(default_factory=Compute)
+
+    @field_validator("prices", "rates", mode="before")
+    @classmethod
+    def _one_table_or_several(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, dict) else given
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _named_models(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: {"method": RIVAL_METHODS.get(name, "copula")} | model if isinstance(model, dict) else model
+            for name, model in (given or {"default": {}}).items()
+        }
+
+    @model_validator(mode="after")
+    def _factors_are_declared(self) -> Self:
+        for name, model in self.models.items():
+            if model.factor is not None and model.factor not in self.factors:
+                raise ValueError(f"models.{name} uses a factor that needs a [factors.{model.factor}] table")
+        return self
+
+    def in_effect(self) -> dict[str, Any]:
+        """The settings with their defaults filled in, as plain values that validate back."""
+        values = self.model_dump(mode="json", exclude={"warehouse", "compute"}, exclude_none=True)
+        return values | {"models": {name: model.in_effect() for name, model in self.models.items()}}
+
+
+def load_settings(path: str | Path) -> Settings:
+    """Read and check a settings file."""
+    path = Path(path)
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(
+            f"There is no settings file at {path}.\n"
+            "Write one with `tailwatch init PRICE_FILE`, or point to one with -c FILE."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}.\n"
+            'Text needs quotes, and so does a name with signs in it, such as "^GSPC" = 0.5.'
+        ) from None
+    return validate(Settings, values, origin=str(path), folder=path.resolve().parent)

@@ -1,0 +1,73 @@
+"""The commented settings file that `tailwatch init` writes."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from tailwatch.config.model import Model, Simulation
+
+MAX_ASSETS_LISTED = 6
+
+_CHOICES = {
+    "window": 'returns; or "3y" for three years',
+    "mean": "zero | constant | ar1",
+    "volatility": "gjr | garch | egarch",
+    "innovations": "skew-t | t | normal",
+    "tails": "gpd | parametric | empirical",
+    "copula": "t | gaussian | independent",
+    "correlation": "dcc (moving) | constant",
+    "paths": "more paths, less Monte Carlo error",
+    "horizons": "trading days",
+    "confidence": "levels of VaR and ES",
+    "seed": "the same seed gives the same figures",
+}
+
+
+def settings_text(
+    sources: Sequence[Mapping[str, object]], assets: Sequence[str], weights: Mapping[str, float] | None = None
+) -> str:
+    """Settings for these `[[prices]]` tables, with the recommended model spelled out."""
+    prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_line, source.items())) for source in sources)
+    shown = assets[:MAX_ASSETS_LISTED]
+    example = _table({asset: round(1 / len(shown), 4) for asset in shown})
+    held = f"weights = {_table(weights)}" if weights else f'weights = "equal"\n# weights = {example}'
+    return f"""\
+# Tailwatch settings. Relative paths start from this file.
+warehouse = "results"
+
+# A file, a folder or a glob; or provider = "yahoo" with symbols = ["SPY", "GLD"].
+{prices}
+
+# Weights are fractions of value; negative is short. Instead of weights and value you can give
+# quantities = {_table({shown[0]: 100})}, or holdings = "holdings.csv" if positions change.
+[portfolios.main]
+{held}
+value = 1_000_000
+
+[models.default]
+{_defaults(Model().model_dump())}
+
+# Remove the # to forecast with a rival as well, and to rank the two in `tailwatch backtest`.
+# [models.historical]
+
+[simulation]
+{_defaults(Simulation().model_dump())}
+"""
+
+
+def _defaults(values: Mapping[str, object]) -> str:
+    return "\n".join(
+        f"{_line((key, values[key])):<34}# {note}" for key, note in _CHOICES.items() if key in values
+    )
+
+
+def _line(item: tuple[str, object]) -> str:
+    return f"{item[0]} = {_value(item[1])}"
+
+
+def _table(amounts: Mapping[str, float]) -> str:
+    return "{ " + ", ".join(f"{_value(asset)} = {amount}" for asset, amount in amounts.items()) + " }"
+
+
+def _value(value: object) -> str:
+    """Strings, numbers and lists are spelled alike in JSON and TOML."""
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,76 @@
+"""Turns pydantic's reports into messages that name the key and the remedy."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from tailwatch.errors import InputError
+
+MAX_PROBLEMS_SHOWN = 5
+
+SectionType = TypeVar("SectionType", bound=BaseModel)
+
+
+def validate(
+    section: type[SectionType], values: Mapping[str, Any], origin: str = "", folder: Path = Path()
+) -> SectionType:
+    """Build `section` from plain values, or raise an InputError that starts with `origin`."""
+    try:
+        return section.model_validate(values, context={"folder": folder})
+    except ValidationError as error:
+        # An unknown key is usually the cause of whatever else is reported, so it comes first.
+        found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        by_key: dict[tuple[str | int, ...], str] = {}
+        for problem in found:
+            key = tuple(problem["loc"])
+            if not any(known[: len(key)] == key for known in by_key):
+                by_key[key] = _describe(section, problem)
+        lines = list(by_key.values())[:MAX_PROBLEMS_SHOWN]
+        raise InputError("\n".join(f"{origin}: {line}" if origin else line for line in lines)) from None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists the first few."""
+    names = sorted(known)
+    by_case = {candidate.casefold(): candidate for candidate in names}
+    if nearest := get_close_matches(name.casefold(), by_case, n=1):
+        return f"Did you mean {by_case[nearest[0]]}?"
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return f"Known: {', '.join(names[:12])}{more}." if names else "There are none."
+
+
+def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    location = problem["loc"]
+    # Pydantic also lists the branches of a union, such as "dict[str,float]", which are not keys.
+    parts = [
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location if "[" not in str(part)
+    ]
+    key = "".join(parts).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key}. {suggestion(str(location[-1]), _keys_at(section, location[:-1]))}"
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it; `tailwatch init` writes an example."
+    if problem["type"] == "value_error":
+        reason = problem["msg"].removeprefix("Value error, ")
+        return f"{key}: {reason}." if key else f"{reason}."
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"{key} should be a table of its own, as in [portfolios.main] or [models.default]."
+    reason = problem["msg"].removeprefix("Input ")
+    return f"{key} {reason[0].lower()}{reason[1:]}."
+
+
+def _keys_at(section: type[BaseModel], location: Sequence[str | int]) -> list[str]:
+    """The keys allowed in the table at `location`."""
+    for part in location:
+        if isinstance(part, str) and part in section.model_fields:
+            section = _inner_section(section.model_fields[part].annotation) or section
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _inner_section(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_inner_section, get_args(annotation))), None)
