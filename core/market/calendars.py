@@ -1,0 +1,101 @@
+"""Which days count as a portfolio's days. Everything here looks only backwards in time.
+
+A portfolio's day is a date on which one of its exchange-traded assets has a price. Assets that trade
+all week join on those dates, so that their weekend falls into Monday. If every asset trades all week,
+every date counts.
+"""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Dates = NDArray[np.datetime64]
+Weekdays = NDArray[np.uint8]  # bit 0 is Monday
+
+ALL_WEEK = 0b1111111
+_RECENT_PRICES = 130
+# Holidays take at most a fifth of any weekday, and make-up sessions on weekends are rarer still.
+_TRADING_SHARE = 0.4
+
+
+def trading_weekdays(dates: Dates) -> Weekdays:
+    """At each date, the weekdays on which the asset has recently traded."""
+    weekday = (dates.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
+    counts = np.cumsum(weekday[:, None] == np.arange(7), axis=0, dtype=np.int32)
+    counts[_RECENT_PRICES:] -= counts[:-_RECENT_PRICES].copy()
+    trades = counts >= _TRADING_SHARE * counts.max(axis=1, keepdims=True)
+    return np.packbits(trades, axis=1, bitorder="little")[:, 0]
+
+
+def portfolio_days(calendars: Sequence[tuple[Dates, Weekdays]]) -> Dates:
+    """The days of a portfolio whose assets have these price dates and trading weekdays."""
+    every_date = _union([dates for dates, _ in calendars])
+    exchange_open = np.zeros(len(every_date), dtype=bool)
+    exchange_held = np.zeros(len(every_date), dtype=bool)
+    for dates, weekdays in calendars:
+        latest = np.searchsorted(dates, every_date, side="right") - 1
+        on_exchange = (latest >= 0) & (weekdays[latest] != ALL_WEEK)
+        exchange_held |= on_exchange
+        exchange_open |= on_exchange & (dates[latest] == every_date)
+    return every_date[exchange_open | ~exchange_held]
+
+
+def portfolio_weekdays(weekdays: Sequence[int]) -> int:
+    """The weekdays that count as days for assets that trade on these."""
+    on_exchange = [days for days in weekdays if days != ALL_WEEK]
+    return int(np.bitwise_or.reduce(on_exchange)) if on_exchange else ALL_WEEK
+
+
+def next_day(day: date, weekdays: int) -> date:
+    """The first of `weekdays` after `day`."""
+    ahead = (day + timedelta(days) for days in range(1, 8))
+    return next(later for later in ahead if weekdays >> later.weekday() & 1)
+
+
+@lru_cache(maxsize=64)
+def steps_ahead(
+    weekday: int, weekdays: tuple[int, ...], days: int
+) -> tuple[NDArray[np.bool_] | None, tuple[int, ...]]:
+    """Simulation steps that cover `days` portfolio days after a date that falls on `weekday`.
+
+    Returns which assets move on each step, (steps, assets), or None if all always do; and how many
+    steps have been taken by the end of each portfolio day.
+    """
+    if len(set(weekdays)) == 1:
+        return None, tuple(range(1, days + 1))
+    counted = portfolio_weekdays(weekdays)
+    moving: list[list[bool]] = []
+    day_ends: list[int] = []
+    while len(day_ends) < days:
+        weekday = (weekday + 1) % 7
+        trading = [bool(own >> weekday & 1) for own in weekdays]
+        if any(trading):
+            moving.append(trading)
+        if counted >> weekday & 1:
+            day_ends.append(len(moving))
+    return np.array(moving), tuple(day_ends)
+
+
+def pair_by_date(series: Sequence[tuple[Dates, NDArray[np.float64]]]) -> NDArray[np.float64]:
+    """(dates, series) over the dates that two or more series share, with NaN where one has no value."""
+    first_dates = series[0][0].tobytes()
+    if all(dates.tobytes() == first_dates for dates, _ in series):
+        return np.column_stack([values for _, values in series])
+    every_date = _union([dates for dates, _ in series])
+    paired = np.full((len(every_date), len(series)), np.nan)
+    for column, (dates, values) in enumerate(series):
+        paired[np.searchsorted(every_date, dates), column] = values
+    return paired[np.isfinite(paired).sum(axis=1) >= min(2, len(series))]
+
+
+def years_before(day: date, years: int) -> date:
+    leap_day = (day.month, day.day) == (2, 29)
+    return day.replace(year=day.year - years, day=28 if leap_day else day.day)
+
+
+def _union(all_dates: Sequence[Dates]) -> Dates:
+    distinct = {dates.tobytes(): dates for dates in all_dates}
+    return np.unique(np.concatenate(list(distinct.values())))

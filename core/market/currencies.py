@@ -1,0 +1,70 @@
+"""Conversion between currencies, at the last rate on or before each date."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.errors import InputError
+from tailwatch.market.calendars import Dates
+from tailwatch.market.data import Listing
+from tailwatch.market.quality.review import Reviewed
+
+# Covers Easter, the longest break in the ECB's rates.
+MAX_RATE_AGE_DAYS = 7
+_SUBUNITS = {"GBX": ("GBP", 100), "ZAC": ("ZAR", 100), "ILA": ("ILS", 100)}
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    currency: str
+    rates: Reviewed
+    power: int  # 1 to multiply by the rate, -1 to divide
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    """Multiplies prices in one currency into another, through the base of the rates if need be."""
+
+    legs: tuple[Leg, ...]
+    scale: float = 1.0
+
+    def on(self, dates: Dates) -> NDArray[np.float64]:
+        """The multiplier on each date; NaN before the first rate."""
+        multiplier = np.full(len(dates), self.scale)
+        for leg in self.legs:
+            multiplier *= last_known(leg.rates.dates, leg.rates.prices, dates) ** leg.power
+        return multiplier
+
+    def too_old(self, dates: Dates) -> NDArray[np.bool_]:
+        """Where the last rate is too old to stand for that date's."""
+        old = np.zeros(len(dates), dtype=bool)
+        for leg in self.legs:
+            rate_days = last_known(leg.rates.dates, leg.rates.dates.astype(np.float64), dates)
+            old |= dates.astype(np.float64) - rate_days > MAX_RATE_AGE_DAYS
+        return old
+
+
+def last_known(dates: Dates, values: NDArray[np.float64], wanted: Dates) -> NDArray[np.float64]:
+    """The last of `values` dated on or before each of `wanted`; NaN where there is none."""
+    return np.append(np.nan, values)[np.searchsorted(dates, wanted, side="right")]
+
+
+def find_conversion(
+    asset: str, source: str, target: str, rates: Mapping[str, Listing], review: Callable[[Listing], Reviewed]
+) -> Conversion:
+    source, source_parts = _SUBUNITS.get(source, (source, 1))
+    target, target_parts = _SUBUNITS.get(target, (target, 1))
+    scale = target_parts / source_parts
+    if source == target:
+        return Conversion((), scale)
+    for base in sorted({str(listing.currency) for listing in rates.values()}):
+        needed = [(code, power) for code, power in ((target, 1), (source, -1)) if code != base]
+        if all(code in rates and rates[code].currency == base for code, _ in needed):
+            return Conversion(tuple(Leg(code, review(rates[code]), power) for code, power in needed), scale)
+    symbols = ", ".join(f'"{code}"' for code in (source, target) if code != "EUR")
+    raise InputError(
+        f"{asset} is priced in {source}, and there is no exchange rate to {target}. Add, for example:\n"
+        f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
+    )

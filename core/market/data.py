@@ -1,0 +1,123 @@
+"""Everything that was read or fetched for a run, before any check."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from tailwatch.config.settings import Settings
+from tailwatch.config.sources import FactorSource, PriceSource, RateSource, Source
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.market.files.prices import read_prices
+from tailwatch.market.files.series import read_series
+from tailwatch.market.quotes import Quotes
+
+Kind = Literal["price", "rate", "factor"]
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A series and what the settings say of it."""
+
+    kind: Kind
+    name: str
+    quotes: Quotes
+    currency: str | None = None  # a price's own, or a rate's base
+    inverted: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """One symbol to fetch."""
+
+    kind: Kind
+    name: str
+    symbol: str
+    source: Source = field(repr=False)
+
+    @property
+    def label(self) -> str:
+        """Stored with the prices, so that a changed request is never answered from an older one."""
+        since = f" from {self.source.start}" if self.source.start else ""
+        return f"{self.source.provider}:{self.symbol}{since}"
+
+
+class MarketData:
+    """Listings by kind and name."""
+
+    def __init__(self, listings: Iterable[Listing]) -> None:
+        self.by_kind: dict[Kind, dict[str, Listing]] = {"price": {}, "rate": {}, "factor": {}}
+        for listing in listings:
+            earlier = self.by_kind[listing.kind].setdefault(listing.name, listing)
+            if earlier is not listing:
+                raise InputError(
+                    f"{listing.name} comes from both {earlier.quotes.source} and {listing.quotes.source}.\n"
+                    'Remove one, or give a single-asset file another name with asset = "NAME".'
+                )
+
+    @classmethod
+    def of_prices(cls, prices: Iterable[Quotes]) -> "MarketData":
+        return cls(Listing("price", quotes.asset, quotes) for quotes in prices)
+
+    @property
+    def prices(self) -> dict[str, Listing]:
+        return self.by_kind["price"]
+
+    def notes(self) -> list[str]:
+        """What the readers chose or left out, once for each source."""
+        notes = (f"{Path(item.quotes.source).name}: {note}" for item in self for note in item.quotes.notes)
+        return list(dict.fromkeys(notes))
+
+    def __iter__(self) -> Iterator[Listing]:
+        return (listing for named in self.by_kind.values() for listing in named.values())
+
+
+def requests_of(settings: Settings) -> list[Request]:
+    """What must come from providers."""
+    return [
+        Request(kind, factor or symbol, symbol, source)
+        for kind, factor, source in _sources(settings)
+        for symbol in dict.fromkeys(source.symbols)
+    ]
+
+
+def load_market_data(settings: Settings, fetched: Mapping[str, Quotes] | None = None) -> MarketData:
+    """Read the files, and join them with what was `fetched`, by request label."""
+    listings = []
+    for kind, factor, source in _sources(settings):
+        if source.file is None:
+            labels = [request.label for request in requests_of(settings) if request.source is source]
+            series = [(fetched or {})[label] for label in labels]
+        else:
+            series = (read_series if kind == "factor" else read_prices)(source.file, source)
+        _check_names(source, factor, [quotes.asset for quotes in series])
+        listings += [_listing(kind, factor or quotes.asset, quotes, source) for quotes in series]
+    return MarketData(listings)
+
+
+def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
+    yield from (("price", None, source) for source in settings.prices)
+    yield from (("rate", None, source) for source in settings.rates)
+    yield from (("factor", name, source) for name, source in settings.factors.items())
+
+
+def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
+    if isinstance(source, FactorSource) and len(names) != 1:
+        raise InputError(
+            f"factors.{factor}: {source.file} holds {len(names)} series ({', '.join(names[:5])}).\n"
+            'Choose one with price_column = "NAME".'
+        )
+    if isinstance(source, PriceSource) and (unknown := sorted(set(source.currencies) - set(names))):
+        raise InputError(
+            f"currencies names {unknown[0]}, which is not in {source.file or source.provider}. "
+            + suggestion(unknown[0], names)
+        )
+
+
+def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
+    if isinstance(source, PriceSource):
+        return Listing(kind, name, quotes, source.currencies.get(name, source.currency), source.invert)
+    if isinstance(source, RateSource):
+        return Listing(kind, name.upper(), quotes, source.base)
+    return Listing(kind, name, quotes)

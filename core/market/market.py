@@ -1,0 +1,111 @@
+"""Checked prices and their returns, worked out once for each asset and currency."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from tailwatch.config.quality import QualitySettings
+from tailwatch.config.sources import FactorSource
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.market.calendars import Dates, portfolio_days
+from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, find_conversion
+from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.quality.declared import unknown_assets
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.review import Reviewed, review, review_window
+from tailwatch.market.returns import ReturnSeries, log_returns
+
+_USUAL_WINDOW = 1000
+
+
+class Market:
+    def __init__(
+        self,
+        data: MarketData,
+        quality: QualitySettings | None = None,
+        factors: Mapping[str, FactorSource] | None = None,
+    ) -> None:
+        self.data = data
+        self.quality = quality or QualitySettings()
+        self.factors = factors or {}
+        self._reviewed: dict[Listing, Reviewed] = {}
+        self._series: dict[tuple[str, str | None], ReturnSeries] = {}
+        self._days: dict[tuple[str, ...], Dates] = {}
+
+    @property
+    def assets(self) -> list[str]:
+        return sorted(self.data.prices)
+
+    def listing(self, asset: str) -> Listing:
+        if asset not in self.data.prices:
+            raise InputError(f"There are no prices for {asset}. {suggestion(asset, self.data.prices)}")
+        return self.data.prices[asset]
+
+    def reviewed(self, listing: Listing) -> Reviewed:
+        if listing not in self._reviewed:
+            self._reviewed[listing] = review(listing.quotes, self.quality)
+        return self._reviewed[listing]
+
+    def series(self, asset: str, currency: str | None = None) -> ReturnSeries:
+        """The asset's returns for a holder who counts in `currency`."""
+        listing = self.listing(asset)
+        target = currency if listing.currency not in (None, currency) else None
+        if (asset, target) not in self._series:
+            conversion = None
+            if target and listing.currency:
+                rates = self.data.by_kind["rate"]
+                conversion = find_conversion(asset, listing.currency, target, rates, self.reviewed)
+            series = log_returns(asset, self.reviewed(listing), listing.inverted, conversion, target)
+            self._series[asset, target] = series
+        return self._series[asset, target]
+
+    def series_in_use(self) -> list[ReturnSeries]:
+        return list(self._series.values())
+
+    def days(self, assets: tuple[str, ...], currency: str | None = None) -> Dates:
+        """The days of a portfolio of these assets."""
+        key = (currency or "", *assets)
+        if key not in self._days:
+            held = [self.series(asset, currency) for asset in assets]
+            calendars = [(series.dates, series.weekdays) for series in held if len(series.dates)]
+            if not calendars:
+                raise InputError(f"{assets[0]} has no usable price. See `tailwatch prices` for the findings.")
+            self._days[key] = portfolio_days(calendars)
+        return self._days[key]
+
+    def findings(self, series: ReturnSeries, first: date, as_of: date) -> Sequence[Finding]:
+        """What the checks say of the prices and rates from `first` to `as_of`."""
+        found = review_window(series.reviewed, first, as_of, self.quality)
+        if series.conversion is None:
+            return found
+        # Only faults in single rates: a peg, which no volatility model fits, converts prices perfectly well.
+        in_rates = [
+            finding
+            for leg in series.conversion.legs
+            for finding in leg.rates.findings
+            if finding.touches(first, as_of)
+        ]
+        return [*found, *in_rates, *_old_rates(series, first, as_of)]
+
+    def misspelt_in_settings(self) -> list[Finding]:
+        """Entries of `[quality]` that name no series."""
+        return unknown_assets(self.quality, [listing.quotes.asset for listing in self.data], date.today())
+
+    def all_findings(self) -> list[Finding]:
+        """What the checks say of each asset's whole history and of its latest stretch, for a first look."""
+        found: list[Finding] = []
+        newest = max(listing.quotes.dates[-1] for listing in self.data.prices.values()).item()
+        for reviewed in map(self.reviewed, self.data.prices.values()):
+            found += reviewed.findings
+            for first in [*reviewed.dates[:1], *reviewed.dates[-_USUAL_WINDOW:][:1]]:
+                found += review_window(reviewed, first.item(), newest, self.quality)
+        return found
+
+
+def _old_rates(series: ReturnSeries, first: date, as_of: date) -> list[Finding]:
+    days = [day for day in series.old_rate_dates.tolist() if first <= day <= as_of]
+    if not days:
+        return []
+    message = f"its rate to {series.converted_to} is more than {MAX_RATE_AGE_DAYS} days old on {days[0]}"
+    remedy = "Bring the exchange rates in [[rates]] up to date."
+    return [Finding(series.asset, "old_rate", "stop", days[0], days[-1], days[0], message, remedy)]

@@ -1,0 +1,82 @@
+"""An asset's log returns, on its own trading days and in the currency that it is held in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.market.calendars import Dates, Weekdays, trading_weekdays
+from tailwatch.market.currencies import Conversion, last_known
+from tailwatch.market.quality.review import Reviewed
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnSeries:
+    """`returns[i]` runs from `dates[i]` to `dates[i + 1]`. No date is filled in."""
+
+    asset: str
+    converted_to: str | None
+    reviewed: Reviewed
+    inverted: bool
+    conversion: Conversion | None
+    dates: Dates
+    returns: Values
+    last_prices: Values  # as quoted, so that quantities are valued right across a declared split
+    weekdays: Weekdays
+    old_rate_dates: Dates
+    running_checksum: NDArray[np.uint64]
+
+    def checksum(self, first: int, last: int) -> int:
+        """Identifies the dated returns between two prices, in constant time."""
+        return (int(self.running_checksum[last]) - int(self.running_checksum[first])) % 2**64
+
+    def value_on(self, dates: Dates) -> Values:
+        """The last close, adjusted for declared splits, at each date's exchange rate; NaN before the first."""
+        local = last_known(self.reviewed.dates, self.reviewed.prices, dates)
+        return _in_holding_currency(local, dates, self.inverted, self.conversion)
+
+
+def log_returns(
+    asset: str,
+    reviewed: Reviewed,
+    inverted: bool = False,
+    conversion: Conversion | None = None,
+    converted_to: str | None = None,
+) -> ReturnSeries:
+    """A converted series starts where both its prices and its rates have."""
+    prices = _in_holding_currency(reviewed.prices, reviewed.dates, inverted, conversion)
+    quoted = _in_holding_currency(reviewed.quoted, reviewed.dates, inverted, conversion)
+    start = int(np.isnan(prices).sum())
+    dates, prices = reviewed.dates[start:], prices[start:]
+    returns = np.log(prices[1:] / prices[:-1])
+    return ReturnSeries(
+        asset=asset,
+        converted_to=converted_to,
+        reviewed=reviewed,
+        inverted=inverted,
+        conversion=conversion,
+        dates=dates,
+        returns=returns,
+        last_prices=quoted[start:],
+        weekdays=trading_weekdays(dates),
+        old_rate_dates=dates[conversion.too_old(dates)] if conversion else dates[:0],
+        running_checksum=_running_checksum(dates[1:], returns),
+    )
+
+
+def _in_holding_currency(
+    prices: Values, dates: Dates, inverted: bool, conversion: Conversion | None
+) -> Values:
+    if inverted:
+        prices = 1 / prices
+    return prices * conversion.on(dates) if conversion else prices
+
+
+def _running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
+    """Wrapping sums of the SplitMix64 hash of each dated value, starting from zero."""
+    mixed = values.view(np.uint64) + dates.astype(np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(multiplier)
+    return np.concatenate([np.zeros(1, np.uint64), np.cumsum(mixed)])
