@@ -1,0 +1,36 @@
+"""Columns that several tables share."""
+
+from tailwatch.warehouse.schema import Column
+
+AS_OF = Column("as_of", "date", "The last day whose prices were used.")
+PORTFOLIO = Column("portfolio", "text", "The portfolio's name in the settings.")
+MODEL = Column("model", "text", "The model's name in the settings.")
+ASSET = Column("asset", "text", "The asset.")
+ASSET_OR_WHOLE = Column(
+    "asset", "text", "A position held alone, long or short as in the portfolio; NULL for the whole.", True
+)
+HORIZON = Column("horizon_days", "int", "Trading days ahead.")
+CONFIDENCE = Column("confidence", "float", "Confidence level, such as 0.99.")
+FINGERPRINT = Column("fingerprint", "text", "Digest of the settings, positions and prices behind a forecast.")
+SETTINGS_HASH = Column("settings_hash", "text", "Digest of the settings; equal digests make one series.")
+CONVERTED_TO = Column("converted_to", "text", "Currency that the prices were converted to, if any.", True)
+RUN_ID = Column("run_id", "text", "The run that wrote the row; see `runs`.")
+
+FORECAST_KEY = (AS_OF, PORTFOLIO, MODEL)
+SERIES_KEY = (*FORECAST_KEY, ASSET_OR_WHOLE, HORIZON)
+RISK_KEY = (*SERIES_KEY, CONFIDENCE)
+
+
+def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns)
+
+
+def optional(name: str, description: str) -> Column:
+    """A float that may be NULL."""
+    return Column(name, "float", description, nullable=True)
+
+
+def columns_of(columns: tuple[Column, ...], *wanted: str) -> tuple[Column, ...]:
+    """Columns declared elsewhere, for a view that passes them on."""
+    by_name = {column.name: column for column in columns}
+    return tuple(by_name[name] for name in wanted)

@@ -1,0 +1,114 @@
+"""A forecast is one day of one portfolio under one model. Its rows are superseded together."""
+
+from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.warehouse.tables.common import (
+    ASSET,
+    CONFIDENCE,
+    FINGERPRINT,
+    FORECAST_KEY,
+    HORIZON,
+    RISK_KEY,
+    RUN_ID,
+    SERIES_KEY,
+    SETTINGS_HASH,
+    columns_of,
+    names,
+    optional,
+)
+
+
+def forecast_part(
+    name: str, description: str, key: tuple[Column, ...], *values: Column, public: bool = True
+) -> Table:
+    return Table(name, description, (*key, *values), names(key), parent="forecasts", public=public)
+
+
+FORECASTS = Table(
+    "forecasts",
+    "What each forecast was made from.",
+    (
+        *FORECAST_KEY,
+        Column("method", "text", "copula, historical, ewma or filtered."),
+        optional("value", "The value that weights, VaR and ES are fractions of; NULL if none was given."),
+        Column("currency", "text", "The portfolio's currency, if declared.", nullable=True),
+        Column("n_assets", "int", "Assets held."),
+        Column("paths", "int", "Simulated paths."),
+        Column("bounded_share", "float", "Share of simulated daily moves cut off at `move_bound`."),
+        Column("notes", "text", "What a reader should know, a line each, such as fallbacks.", nullable=True),
+        Column("detail", "int", "0: no correlations stored; 1: correlations; 2: also the fan and residuals."),
+        Column("recalibration_rate", "float", "Step size of the recalibration."),
+        SETTINGS_HASH,
+        FINGERPRINT,
+    ),
+    names(FORECAST_KEY),
+)
+
+POSITIONS = forecast_part(
+    "positions",
+    "What was held.",
+    (*FORECAST_KEY, ASSET),
+    Column("weight", "float", "Fraction of the portfolio's value; negative is short."),
+    optional("amount", "The position in money."),
+    optional("quantity", "Units held, where quantities were given."),
+    Column("price", "float", "The last price, in the portfolio's currency."),
+    Column("price_date", "date", "Its date: before `as_of` where the asset's market was shut."),
+    Column("fit_id", "text", "The row of `marginals` that was used.", nullable=True),
+)
+
+RISK = forecast_part(
+    "risk",
+    "Simulated risk.",
+    RISK_KEY,
+    Column(
+        "var", "float", "Value at Risk: a loss, as a positive fraction of value (an asset's: of its own)."
+    ),
+    Column("es", "float", "Expected Shortfall: the mean loss in the worst 1 - confidence of outcomes."),
+    Column("var_se", "float", "Monte Carlo standard error of `var`."),
+    Column("es_se", "float", "Monte Carlo standard error of `es`."),
+    optional("var_amount", "`var` in money; NULL if the portfolio has no value."),
+    optional("es_amount", "`es` in money."),
+    Column("expected_return", "float", "Mean simple return over the horizon."),
+    Column("volatility", "float", "Standard deviation of that return; not annualised."),
+    optional("undiversified_var", "Whole portfolio: the sum of its positions' own VaRs."),
+    optional("evt_var", "An asset over one day: VaR in closed form from its Pareto tail."),
+    optional("evt_es", "The same for ES."),
+    public=False,
+)
+
+CONTRIBUTIONS = forecast_part(
+    "contributions",
+    "Each asset's part of the portfolio's VaR and ES. The parts add up.",
+    (*FORECAST_KEY, ASSET, HORIZON, CONFIDENCE),
+    Column("weight", "float", "Fraction of the portfolio's value."),
+    Column(
+        "component_var", "float", "Part of `var`, as a fraction of the portfolio's value; negative hedges."
+    ),
+    Column("component_es", "float", "Part of `es`."),
+)
+
+DISTRIBUTIONS = forecast_part(
+    "distributions",
+    "The whole forecast distribution.",
+    SERIES_KEY,
+    Column("quantiles", "floats", "Simple returns at fixed levels, evenly spaced in normal score."),
+    public=False,
+)
+
+PATH_QUANTILES = forecast_part(
+    "path_quantiles",
+    "The portfolio's simulated return by day, for a fan chart. Stored by `run` and `compare`.",
+    (*FORECAST_KEY, Column("day", "int", "Trading days ahead."), Column("level", "float", "Quantile level.")),
+    Column("cumulative_return", "float", "Simple return since `as_of` at that level."),
+)
+
+RISK_VIEW = View(
+    "risk",
+    "Value at Risk and Expected Shortfall of each portfolio and of each position in it.",
+    (
+        *RISK.columns,
+        optional("var_recalibrated", "`var` scaled by its record of breaches up to `as_of`."),
+        optional("es_recalibrated", "`es` scaled likewise."),
+        *columns_of(FORECASTS.columns, "settings_hash"),
+        RUN_ID,
+    ),
+)

@@ -1,0 +1,5 @@
+SELECT failed.* EXCLUDE (commit_id)
+FROM latest.failures AS failed
+ANTI JOIN latest.forecasts AS made
+    ON made.as_of = failed.as_of AND made.portfolio = failed.portfolio AND made.model = failed.model
+    AND made.commit_id >= failed.commit_id

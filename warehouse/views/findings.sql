@@ -1,0 +1,9 @@
+SELECT found.* EXCLUDE (commit_id)
+FROM latest.findings AS found
+ANTI JOIN (
+    SELECT name, min(commit_id) AS since
+    FROM history.series
+    WHERE kind IN ('price', 'rate')
+    GROUP BY kind, name, version
+) AS revision
+    ON revision.name = found.asset AND revision.since > found.commit_id

@@ -1,0 +1,11 @@
+SELECT
+    r.as_of, r.portfolio, r.model, r.asset, r.horizon_days, r.confidence,
+    o.target_date, r.var, r.es, o.realized_return,
+    -o.realized_return > r.var AS breach,
+    o.pit, r.volatility, r.var_recalibrated, r.es_recalibrated, r.settings_hash, r.run_id
+FROM main.risk AS r
+LEFT JOIN (
+    FROM latest.realized SEMI JOIN latest.forecasts USING (as_of, portfolio, model, fingerprint)
+) AS o
+    ON o.as_of = r.as_of AND o.portfolio = r.portfolio AND o.model = r.model
+    AND o.asset IS NOT DISTINCT FROM r.asset AND o.horizon_days = r.horizon_days
