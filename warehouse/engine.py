@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 # Larger sorts and joins spill to the temporary folder.
-MEMORY_LIMIT = "512MB"
+MEMORY_LIMIT = "384MB"
 # Each thread needs buffers of its own within that limit.
 MAX_THREADS = 4
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,6 +45,8 @@ def prepare(
     """Write all that `install` will rename, so that a full disk shows before the commit and not after."""
     make_folder(layout.work)
     draft = layout.work / layout.database.name
+    for leftover in layout.work.glob(f"{draft.name}*"):
+        leftover.unlink()
     # Only file lists differ between two states, and changing them in a copy is many times faster.
     if incremental := is_published(layout, catalog, before):
         shutil.copyfile(layout.database, draft)
@@ -72,11 +75,23 @@ def install(layout: Layout) -> None:
 
 
 def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConnection") -> None:
-    with closing(connection.cursor()) as cursor:
-        cursor.execute(f"ATTACH {literal(database)} AS draft (STORAGE_VERSION 'v1.0.0'); USE draft; BEGIN")
-        for statement in statements:
-            cursor.execute(statement)
-        cursor.execute("COMMIT; CHECKPOINT draft; USE memory; DETACH draft")
+    if "?" in str(database):
+        # DuckDB takes the rest of such a path for a URL's query, and fails to create its log.
+        with tempfile.TemporaryDirectory(prefix="tailwatch-") as folder:
+            stand_in = Path(folder) / database.name
+            if database.exists():
+                shutil.copyfile(database, stand_in)
+            _execute_in(stand_in, statements, connection)
+            shutil.copyfile(stand_in, database)
+        return
+    connection.execute(f"ATTACH {literal(database)} AS draft (STORAGE_VERSION 'v1.0.0')")
+    try:
+        with closing(connection.cursor()) as cursor:
+            for statement in ("USE draft", "BEGIN", *statements, "COMMIT", "CHECKPOINT draft"):
+                cursor.execute(statement)
+    finally:
+        # After a failure too, or DuckDB would write to the folder again once it has been cleaned.
+        connection.execute("DETACH DATABASE IF EXISTS draft")
 
 
 def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path) -> bytes:

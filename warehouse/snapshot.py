@@ -60,11 +60,11 @@ class Snapshot:
 
     def sql(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
         """The result of one query. `parameters` fill its `?` or `$name` marks. Dates come as datetime64."""
-        return self._run(query, parameters, lambda result: result.df())
+        return self._run(query, lambda connection: connection.execute(query, parameters).df())
 
     def arrow(self, query: str, parameters: Parameters = None) -> pa.Table:
         """Like `sql`, as an Arrow table."""
-        return self._run(query, parameters, lambda result: result.to_arrow_table())
+        return self._run(query, lambda connection: connection.sql(query, params=parameters).to_arrow_table())
 
     def register(self, name: str, frame: pd.DataFrame | pa.Table) -> None:
         """Let this snapshot's queries read `frame` as the table `name`. Nothing is stored."""
@@ -94,9 +94,7 @@ class Snapshot:
         if self._closed:
             raise WarehouseError("This snapshot or transaction has ended. Use it inside its `with` block.")
 
-    def _run(
-        self, query: str, parameters: Parameters, fetch: Callable[["DuckDBPyConnection"], Result]
-    ) -> Result:
+    def _run(self, query: str, fetch: Callable[["DuckDBPyConnection"], Result]) -> Result:
         import duckdb
 
         with self._mutex:
@@ -106,11 +104,11 @@ class Snapshot:
                     self._create_all()
                 self._create(self._needed_by(query))
                 try:
-                    return fetch(self._connection.execute(query, parameters))
+                    return fetch(self._connection)
                 except duckdb.CatalogException:
                     # Either the name was not spelled out, or DuckDB needs all names to suggest the nearest.
                     self._create({*self._histories, *self._derived})
-                    return fetch(self._connection.execute(query, parameters))
+                    return fetch(self._connection)
             except duckdb.Error as error:
                 raise self._explain(error, query) from None
 

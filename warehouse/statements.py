@@ -86,15 +86,26 @@ def _fields(columns: Sequence[tuple[str, str]], present: set[str]) -> str:
 def _latest_select(catalog: Catalog, table: Table) -> str:
     history = f"history.{quoted(table.name)}"
     if table.parent is not None:
-        key, current = catalog.table(table.parent).key, f"latest.{quoted(table.parent)}"
-    else:
-        key = table.slice_key
-        fields = ", ".join([*map(quoted, key), "max(commit_id) AS commit_id"])
-        current = f"(SELECT {fields} FROM {history} GROUP BY ALL)"
+        same = _same(table, (*catalog.table(table.parent).key, "commit_id"))
+        return f"SELECT h.* FROM {history} AS h SEMI JOIN latest.{quoted(table.parent)} AS c ON {same}"
+    key = table.slice_key
+    if not key:
+        return f"SELECT * FROM {history} WHERE commit_id = (SELECT max(commit_id) FROM {history})"
+    # Most slices are written once, so only the rewritten ones are looked up. Grouping by the first
+    # column alone is cheap, and spares the full grouping all values that a single commit wrote.
+    rewritten = "GROUP BY ALL HAVING min(h.commit_id) < max(h.commit_id)"
+    fields = ", ".join(f"h.{quoted(name)}" for name in key)
+    return f"""SELECT h.* FROM {history} AS h LEFT JOIN (
+        SELECT {fields}, max(h.commit_id) AS commit_id FROM {history} AS h
+        SEMI JOIN (SELECT {quoted(key[0])} FROM {history} AS h {rewritten}) AS c ON {_same(table, key[:1])}
+        {rewritten}
+    ) AS c ON {_same(table, key)} WHERE c.commit_id IS NULL OR c.commit_id = h.commit_id"""
+
+
+def _same(table: Table, names: Sequence[str]) -> str:
+    """Rows `h` and `c` agree. Plain equality, where it is enough, lets a filter reach both sides."""
     nullable = {column.name for column in table.columns if column.nullable}
-    # Plain equality, where it is enough, lets DuckDB push a filter down both sides of the join.
-    matches = " AND ".join(
+    return " AND ".join(
         f"h.{quoted(name)} {'IS NOT DISTINCT FROM' if name in nullable else '='} c.{quoted(name)}"
-        for name in (*key, "commit_id")
+        for name in names
     )
-    return f"SELECT h.* FROM {history} AS h SEMI JOIN {current} AS c ON {matches}"
