@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import poch, stdtr, stdtrit
 
 from benchmarks.support import best_seconds, show
+from tailwatch.risk.backtests.losses import confidence_set_p_values, diebold_mariano, pinball_loss
 from tailwatch.risk.backtests.scorecard import score
 from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.backtests.verdict import TEST_TITLES
@@ -49,6 +50,18 @@ def rejection_rates(records: int, rows: int, confidence: float, fault: str) -> d
     return {name: rejected[name] / records for name in (*TEST_TITLES, "grade")}
 
 
+def ranking_rates(records: int, rows: int = 1000, tail: float = 0.025) -> list[str]:
+    """How often Diebold-Mariano, and the 90% confidence set, tell apart two VaRs that are equally good."""
+    rng, rejected = np.random.default_rng(rows), np.zeros(2)
+    for _ in range(records):
+        series = simulated_forecasts(rng, rows, 1 - tail)
+        rivals = series.var * np.exp(0.2 * rng.standard_normal((2, rows)))
+        losses = pinball_loss(series.realized, rivals, tail)
+        dropped = confidence_set_p_values(losses.T, draws=200).min() <= 0.1
+        rejected += diebold_mariano(losses[0], losses[1]).rejects(), dropped
+    return [f"{count / records:.1%}" for count in rejected]
+
+
 def main() -> None:
     records = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     sizes = [(250, 0.99), (1000, 0.99), (2500, 0.975), (5785, 0.99)]
@@ -60,6 +73,11 @@ def main() -> None:
         rates = [rejection_rates(records, *case) for case in cases.values()]
         rows = [[TEST_TITLES.get(name, name), *(f"{r[name]:.1%}" for r in rates)] for name in rates[0]]
         show(f"{title}, {records} records", ["test", *cases], rows)
+    show(
+        "Size on equally good models",
+        ["Diebold-Mariano, 5%", "confidence set, 10%"],
+        [ranking_rates(records)],
+    )
     series = [simulated_forecasts(np.random.default_rng(0), 5785, level) for level in (0.95, 0.975, 0.99)]
     costs = [[s.confidence, f"{1000 * best_seconds(partial(score, s)):.1f}"] for s in series]
     show("5,785 days", ["confidence", "CPU ms a scorecard"], costs)
