@@ -26,10 +26,11 @@ def find_asset_column(table: Table) -> Column | None:
     headed = [c for c in sorted(ranked, key=lambda c: ranked[c]) if _holds_names(c, repeats > 0)]
     if repeats:
         unknown = [c for c in table.columns if c not in ranked and c.role is None and _holds_names(c, True)]
-        unknown = [c for c in unknown if not c.numeric or (repeats * 3 > len(moment) and _recurs(c))]
-        for column in [*headed, *sorted(unknown, key=lambda c: c.numeric)]:
+        unknown = [c for c in unknown if repeats * 10 > len(moment) and (not _is_digits(c) or _recurs(c))]
+        for column in [*headed, *sorted(unknown, key=_is_digits)]:
             names, codes = _encoded(column)
-            if (len(moment) - len(np.unique(moment * len(names) + codes))) * 2 < repeats:
+            still_repeated = np.count_nonzero(np.diff(np.sort(moment * len(names) + codes)) == 0)
+            if still_repeated * 2 < repeats:
                 return column
     # A lone currency or a label for people is no better a name than the file's.
     return next((c for c in headed if words.names_symbol(c.label) or _varies(c) or _is_name(c)), None)
@@ -42,7 +43,24 @@ def asset_codes(table: Table, column: Column) -> tuple[list[str], NDArray[np.int
     if "" in names:
         row = table.rows[np.argmax(codes == names.index(""))]
         raise InputError(f"{table.grid.place(row)}: {refusals.shown(column.title)} is empty. Name the asset.")
+    _refuse_misspelt(table, names, codes)
     return names, codes
+
+
+def _refuse_misspelt(table: Table, names: list[str], codes: NDArray[np.intp]) -> None:
+    """Names that differ only in case or a final dot, and share no date, are one asset split in two."""
+    seen: dict[str, int] = {}
+    days = table.moments.days
+    for at, name in enumerate(names):
+        twin = seen.setdefault(words.fold(name).rstrip("."), at)
+        if re.search(r"[\x00-\x1f]", name):
+            cause = "holds a control character. Remove it"
+        elif twin != at and not np.isin(days[codes == at], days[codes == twin]).any():
+            cause = f"is also written {refusals.shown(names[twin])}. Use one spelling"
+        else:
+            continue
+        place = table.grid.place(table.rows[np.argmax(codes == at)])
+        raise InputError(f"{place}: the asset {refusals.shown(name)} {cause}.")
 
 
 def _encoded(column: Column) -> tuple[list[str], NDArray[np.intp]]:
@@ -62,11 +80,18 @@ def _holds_names(column: Column, dates_repeat: bool) -> bool:
         return not any(re.fullmatch(r"-?\d+[.,]\d+(e0)?", cell) for cell in cells)
     if not all(cell.isdecimal() for cell in cells):
         return False
-    return dates_repeat or (len(set(cells)) == 1 and words.names_symbol(column.label))
+    if words.names_symbol(column.label) and not words.could_be_ticker(column.label):
+        return True
+    constant = len(set(cells)) == 1 and words.names_symbol(column.label)
+    return constant or (dates_repeat and len(_encoded(column)[0]) * 1.5 <= len(column.cells))
+
+
+def _is_digits(column: Column) -> bool:
+    return all(cell.isdecimal() for cell in column.present)
 
 
 def _recurs(column: Column) -> bool:
-    return len(_encoded(column)[0]) * 2 <= len(column.cells) and min(map(len, column.present)) >= 4
+    return len(_encoded(column)[0]) * 2 <= len(column.cells) and min(map(len, column.present), default=0) >= 4
 
 
 def _varies(column: Column) -> bool:

@@ -20,7 +20,7 @@ _PARTS = ("year jahr annee ano anno rok", "month monat mois mes mese", "day tag 
 
 
 def date_columns(grid: Grid, wanted: str | None) -> list[int]:
-    """Candidates, best first. Bare numbers count only under a word for date, or in order in the first column."""
+    """Candidates, best first. Bare numbers count under a word for date, or if they run like dates."""
     if wanted:
         return [_named(grid, wanted)]
     merits = {}
@@ -126,6 +126,9 @@ def _runs_like_dates(grid: Grid, at: int, counted: list[str]) -> bool:
     if not is_text(grid.columns[at]) or not all(cell.isdecimal() for cell in counted):
         return False
     steps = np.diff([float(cell) for cell in counted])
+    # Prices can have five digits too, but do not rise by a few units a row.
+    if not unix and any(_top(grid, at)) and (len(counted) < 5 or abs(steps.sum()) > 32 * grid.height):
+        return False
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 

@@ -8,7 +8,8 @@ from tailwatch.market.files import vocabulary
 from tailwatch.market.files.words import fold, folded
 
 _TIME = re.compile(
-    r"(?:T|[\s,_]+(?:at |- )?)((?:[上下]午|오[전후])? ?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.? ?[Mm]\.?)?)"
+    r"(?:T|[\s,_]+(?:at |- )?)"
+    r"((?:[上下]午|오[전후])? ?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.? ?[Mm]\.?)?)"
     r"(?: ?[A-Za-z]{1,5}(?:/\w+)?)?(?: ?[+-]\d\d?:?(?:\d\d)?)?(?: [A-Z]{3,4})?(?: ?[(\[].*)?"
 )
 _DOTTED_TIME = re.compile(r"(?<=\d{4}) (\d\d?)\.(\d\d)(?:\.\d\d)?$")

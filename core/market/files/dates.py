@@ -170,7 +170,8 @@ def _calendar_days(
             one, two = (np.datetime64(int(reading[at]), "D") for reading in (days, other))
             raise InputError(
                 f"{quote(at)} could be {one} or {two}, and the other dates do not settle it.\n"
-                f"For the first, {setting('date_order', first)}; for the second, {setting('date_order', name)}."
+                f"For the first, {setting('date_order', first)}; for the second, "
+                f"{setting('date_order', name)}."
             )
     return days
 

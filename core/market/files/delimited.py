@@ -53,13 +53,14 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _dated_rows(lines: list[str], separator: str) -> int:
-    """Lines on which this separator sets a date apart. Written dates count double: numbers can mimic the rest."""
+    """Lines on which this separator sets a date apart. Written dates count double: prices mimic the rest."""
     score = 0
     for line in [*lines[:10], *lines[10::10], *lines[-5:]]:
         cells = [cell.strip() for cell in _split(line, separator)]
         if len(cells) > 1:
             cells = [*cells[:30], cells[-1]]
-            score += 2 if any(map(is_written_date, cells)) else any(map(is_counted_date, cells))
+            in_parts = re.match(r"(19|20)\d\d \d\d? \d\d? ", " ".join(cells[:4])) is not None
+            score += 2 if any(map(is_written_date, cells)) else in_parts or any(map(is_counted_date, cells))
     return score
 
 
@@ -74,7 +75,8 @@ def _rewritten(source: str, data: bytes, lines: list[str]) -> tuple[bytes, str, 
         first = next((line for line in lines if line.strip()), "")
         raise NoTableError(
             f"{source}: found no rows with a date and a number. The file starts with {shown(first, 100)}.\n"
-            "Give each row a full date, such as 2024-01-31, and separate the cells by commas, semicolons or tabs."
+            "Give each row a full date, such as 2024-01-31, and separate the cells by commas, "
+            "semicolons or tabs."
         )
     cell = _SPACED[scores.index(max(scores))]
     return (
@@ -99,7 +101,7 @@ def _parse(source: str, data: bytes, separator: str, width: int) -> tuple[list[C
         return "skip"
 
     names = [str(at) for at in range(width)]
-    table = arrow_csv.read_csv(
+    reader = arrow_csv.open_csv(
         pa.BufferReader(data),
         # Blocks grow with the width, or a wide file would be cut into width-squared pieces.
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=max(2**20, width * 2**12)),
@@ -110,8 +112,8 @@ def _parse(source: str, data: bytes, separator: str, width: int) -> tuple[list[C
             invalid_row_handler=keep,
         ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        memory_pool=pa.system_memory_pool(),
     )
+    table = pa.Table.from_batches(map(_compact, reader), reader.schema)
     for index, cells in odd.items():
         if cells[0].count("\n") > 1 and cells[0].count('"') % 2:
             raise InputError(
@@ -123,6 +125,13 @@ def _parse(source: str, data: bytes, separator: str, width: int) -> tuple[list[C
     columns = _merged(table, odd, int(widths.max())) if odd else table.columns
     padded = not data.isascii() or b" " in data or (separator != "\t" and b"\t" in data)
     return ([pc.utf8_trim_whitespace(column) for column in columns] if padded else columns), widths
+
+
+def _compact(batch: Any) -> Any:
+    """Move a batch into one buffer. Arrow's own small ones, two a column, leave the heap full of holes."""
+    cells, height = pa.concat_arrays(batch.columns, pa.system_memory_pool()), batch.num_rows
+    columns = [cells.slice(at * height, height) for at in range(batch.num_columns)]
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
 
 
 def _merged(table: Any, odd: dict[int, list[str]], width: int) -> list[Cells]:

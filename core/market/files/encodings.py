@@ -32,16 +32,22 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tupl
             raise InputError(f"{source}: this is binary data, not a table. Save it as CSV, xlsx or Parquet.")
         if data.isascii():
             return data, ()
-        encoding, sure = ("utf-8", True) if _decodes(data, "utf-8") else _code_page(data)
+        encoding, sure = ("utf-8", True) if _is_mostly_utf8(data) else _code_page(data)
         if not sure:
             notes = (
                 f"The encoding was taken for {encoding}. If names look wrong, {setting('encoding', 'NAME')}.",
             )
     try:
         return data.decode(encoding).replace("\ufeff", "").encode(), notes
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{source}, line {line}: not valid {encoding} text. Save it as UTF-8, or "
+            f"{setting('encoding', 'NAME')}."
+        ) from None
     except (LookupError, ValueError):
         raise InputError(
-            f"{source}: cannot be read as {encoding} text. Save it as UTF-8, or {setting('encoding', 'NAME')}."
+            f"{source}: the encoding {encoding!r} is not known. Try cp1252, utf-8 or utf-16."
         ) from None
 
 
@@ -55,6 +61,14 @@ def _wide_encoding(data: bytes) -> str | None:
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
     }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """One stray byte must not turn every other accent into nonsense."""
+    text = data.decode(errors="replace")
+    return text.count("\ufffd") * 10 < len(text) - len(text.encode("ascii", errors="ignore")) or _decodes(
+        data, "utf-8"
+    )
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -40,7 +40,7 @@ class Fields:
             best = min(priced, key=lambda column: PRICE_ROLES.index(column.role or ""))
             if self.one_asset or self._means_price(best):
                 return self._checked(best, priced)
-        if self._bars and (self.one_asset or not self._few_rows_of_tickers()):
+        if self._bars and (self.one_asset or not self._few_rows_of_tickers(self._bars)):
             return self._by_shape(self._bars)
         return self._unlabelled()
 
@@ -72,10 +72,14 @@ class Fields:
     def _with_role(self, *roles: str | None) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 
-    def _few_rows_of_tickers(self) -> bool:
+    def _few_rows_of_tickers(self, bars: shapes.Bars) -> bool:
         """Over a few days, assets that start level can pass for a range by chance."""
         tickers = all(c.label.isascii() and c.label.isupper() and len(c.label) < 6 for c in self.columns)
-        return tickers and len(self.rows) < 60 and not self._with_role(*RANGE_ROLES)
+        strays = any(map(self._could_be_asset, self._outside(bars)))
+        return tickers and len(self.rows) < (60 if strays else 15) and not self._with_role(*RANGE_ROLES)
+
+    def _outside(self, bars: shapes.Bars) -> list[Column]:
+        return [c for at, c in enumerate(self.columns) if at not in (bars.high, bars.low, *bars.inside)]
 
     def _means_price(self, column: Column) -> bool:
         if not could_be_ticker(column.label) and column.role != "value":
@@ -97,7 +101,7 @@ class Fields:
         if shapes.looks_like_volume(values) or shapes.looks_like_returns(values):
             return False
         if column.role is None:
-            return True
+            return len(values) < 3 or not (values == values[0]).all() or values[0] not in (0, 1, 10, 100)
         whole = np.array_equal(values, np.round(values), equal_nan=True)
         pair = column.role == "quote" and len(self._with_role("quote")) > 1
         return could_be_ticker(column.label) and not (pair or (column.role == "volume" and whole))
@@ -150,12 +154,12 @@ class Fields:
         cause = "the columns behave like one asset's open, high, low and close, but "
         if close is None or close.role is not None:
             raise self.refusal(cause + "nothing shows which is the close.")
-        rest = [c for at, c in enumerate(self.columns) if at not in (bars.high, bars.low, *bars.inside)]
+        rest = self._outside(bars)
         if twin := next((c for c in rest if shapes.tracks(self.values(c), self.values(close))), None):
             raise self.refusal(
                 cause + f"either {shown(close.title)} or {shown(twin.title)} may be the adjusted close."
             )
-        note = f"Took {shown(close.title)} as the close, since the columns behave like open, high, low and close."
+        note = f"Took {shown(close.title)} as the close: the columns behave like open, high, low and close."
         return Choice(close, (note,))
 
     def _unlabelled(self) -> Choice | None:
@@ -163,14 +167,15 @@ class Fields:
         ranged = self._with_role(*RANGE_ROLES) + self._with_role("quote")
         if len(ranged) > 1 and all(shapes.tracks(self.values(c), self.values(ranged[0])) for c in ranged):
             raise self.refusal("no column is a closing price.")
+        sides = [self.values(column) for column in self._with_role("quote")]
+        if len(sides) == 2 and shapes.near(sides[0], sides[1], 0.03):
+            raise self.refusal("there is a bid and an ask, but no closing price.")
         highs, lows = self._with_role("high"), self._with_role("low")
         if highs and lows and shapes.near(self.values(lows[0]), self.values(highs[0]), 0.05):
             raise self.refusal("there is a high and a low, but no column is known to be the close.")
         if not self.one_asset and all(column.label for column in self.columns):
             return None
-        open_to_it = [
-            column for column in self._with_role(None) if column.label or not self._is_counter(column)
-        ]
+        open_to_it = self._with_role(None)
         if len(open_to_it) == 1:
             return Choice(open_to_it[0])
         left = [column for column in open_to_it if self._could_be_asset(column)]
@@ -184,6 +189,3 @@ class Fields:
             raise self.refusal("no column is known to be the price.")
         blank = next(column for column in self.columns if not column.label)
         raise InputError(f"{self.table.source}: column {blank.position} has numbers but no header. Name it.")
-
-    def _is_counter(self, column: Column) -> bool:
-        return len(self.columns) > 1 and bool((np.abs(np.diff(self.values(column))) == 1).all())

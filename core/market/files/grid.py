@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,6 +88,7 @@ def sample(cells: Cells) -> list[str]:
 
 def clean_name(text: str) -> str:
     """Without the marks by which spreadsheets are made to keep leading zeros."""
+    text = unicodedata.normalize("NFC", text).replace("\u200b", "")
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda found: found[1] or found[2] or "", text).strip()
 
 

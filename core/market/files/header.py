@@ -21,6 +21,7 @@ def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int
     full = [row for row in rows if sum(bool(row[at]) for at in used) * 2 > len(used)]
     # With one column of numbers, "# comment, more" would pass for a header.
     full = [row for row in full if not row[0].startswith("#")] or full[-1:]
+    full = full or [row for row in rows if words.is_date_word(row[date_at]) and any(row[at] for at in used)]
     if not full:
         return Header(blank, blank, _symbol(rows))
     labels = _label_row(full, date_at, used)
@@ -49,7 +50,8 @@ def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str
         )
         distinct = len(set(cells)) == len(cells)
         return (
-            priced or (all(roles) and not distinct),
+            priced,
+            all(roles) and not distinct,
             distinct,
             words.is_date_word(row[date_at])
             and not any(re.match(r"\d+[-/.]\d+[-/.]", cell) for cell in cells),
@@ -66,7 +68,8 @@ def _asset_row(rows: list[list[str]], labels: list[str], date_at: int, used: lis
     """The row that tells apart columns of the same label. A merged cell has its text in the first column."""
     if len({labels[at] for at in used}) == len(used):
         return None
-    for row in sorted(reversed(rows), key=lambda row: not words.names_symbol(row[date_at])):
+    nearest_first = rows[::-1]
+    for row in sorted(nearest_first, key=lambda row: not words.names_symbol(row[date_at])):
         spread, last = [], ""
         for at, cell in enumerate(row):
             last = cell if cell and at != date_at else last

@@ -68,6 +68,7 @@ def _long(table: Table, asset_column: Column) -> Holdings:
             f"{table.quote(column, int(np.isnan(values).argmax()))} gives no {kind}. "
             "Fill it in, or write 0 for a closed position."
         )
+    _refuse_undated_position(table, asset_column)
     assets, codes = asset_codes(table, asset_column)
     dates, days = np.unique(table.moments.days, return_inverse=True)
     refusals.check_limit(table.source, len(dates) * len(assets), refusals.MAX_CELLS, "dates times assets")
@@ -78,6 +79,13 @@ def _long(table: Table, asset_column: Column) -> Holdings:
     amounts = np.full((len(dates), len(assets)), np.nan)
     amounts[days, codes] = values
     return Holdings(kind, dates, tuple(assets), amounts, (*table.notes, *notes))
+
+
+def _refuse_undated_position(table: Table, asset_column: Column) -> None:
+    for index in table.footer:
+        row = table.grid.row(index)
+        if row[asset_column.position - 1] and not any(map(words.is_total, row)):
+            raise InputError(f"{table.grid.place(index)}: the date is missing. Add it, or remove the row.")
 
 
 def _amount_column(table: Table, columns: list[Column]) -> tuple[Column, Kind, list[str]]:
@@ -96,7 +104,8 @@ def _amount_column(table: Table, columns: list[Column]) -> tuple[Column, Kind, l
     numeric = [c for c in columns if c.numeric and c.role is None and not words.amount_kind(c.label)]
     if len(numeric) != 1:
         raise InputError(
-            f"{table.source}: none of {listed(c.title for c in columns)} is known to be the {wanted or 'amount held'}. "
+            f"{table.source}: none of {listed(c.title for c in columns)} is known to be the "
+            f"{wanted or 'amount held'}. "
             'Call that column "quantity" or "weight".'
         )
     return numeric[0], _kind(table, numeric), []
@@ -107,7 +116,8 @@ def _wide(table: Table) -> Holdings:
     labels = [column.label for column in columns]
     if not columns or not all(labels) or len(set(labels)) < len(labels) or any(map(_is_field, labels)):
         raise InputError(
-            f"{table.source}: found no column of assets. Use the columns date, asset and quantity or weight, or "
+            f"{table.source}: found no column of assets. Use the columns date, asset and quantity "
+            "or weight, or "
             f"{setting('asset_column', 'NAME')}, or give each asset one column under its name."
         )
     refusals.check_limit(table.source, len(columns), refusals.MAX_ASSETS, "assets")

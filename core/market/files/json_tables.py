@@ -14,7 +14,7 @@ from tailwatch.market.files.refusals import listed, shown
 _HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Found:
     columns: dict[str, list[Any]] | list[list[Any]]  # a list is of rows with no header
     key: str = ""
@@ -36,13 +36,15 @@ def json_grids(source: str, data: bytes) -> list[Grid]:
     found = [one for one in _search(document, "") if _has_dates(one)]
     if not found:
         raise InputError(
-            f"{source}: this JSON holds no dated prices; it may be a provider's error reply. Download it again.\n"
+            f"{source}: this JSON holds no dated prices; it may be a provider's error reply. "
+            "Download it again.\n"
             f"It says {shown(json.dumps(document, ensure_ascii=False), 240)}."
         )
-    shape = max(found, key=lambda one: one.size).shape
-    kept = [one for one in found if one.shape == shape]
-    others = [one.key for one in found if one.shape != shape]
-    notes = (f"Read the largest table and left out {listed(others)}.",) if others else ()
+    priced = [one for one in found if words.role(one.key) in words.PRICE_ROLES and len(one.key) > 4]
+    shape = max(priced or found, key=lambda one: one.size).shape
+    kept = [one for one in priced or found if one.shape == shape]
+    others = [one.key for one in found if one not in kept]
+    notes = (f"Read the main table and left out {listed(others)}.",) if others else ()
     return [replace(_grid(source, one), name=one.key if len(kept) > 1 else "", notes=notes) for one in kept]
 
 
@@ -54,14 +56,15 @@ def _load(source: str, data: bytes) -> Any:
             return [json.loads(line) for line in data.splitlines() if line.strip()]
         except json.JSONDecodeError:
             raise InputError(
-                f"{source}, line {error.lineno}: the JSON is broken or cut short ({error.msg}). Download it again."
+                f"{source}, line {error.lineno}: the JSON is broken or cut short ({error.msg}). "
+                "Download it again."
             ) from None
 
 
 def _grid(source: str, found: _Found) -> Grid:
     if isinstance(found.columns, dict):
-        columns, header = [text_column(values) for values in found.columns.values()], [list(found.columns)]
-        header = [text_column(header[0]).to_pylist()]
+        columns = [text_column(values) for values in found.columns.values()]
+        header = [text_column(list(found.columns)).to_pylist()]
     else:
         columns, header = columns_of(source, found.columns), None
     check_shape(source, len(columns[0]), len(columns))
@@ -123,7 +126,7 @@ def _search_object(node: dict[str, Any], key: str) -> list[_Found]:
 
 
 def _rows_with_names(node: dict[str, Any]) -> dict[str, list[Any]]:
-    names = next((node[key] for key in _HEADER_KEYS if isinstance(node.get(key), list)), [])
+    names: list[Any] = next((node[key] for key in _HEADER_KEYS if isinstance(node.get(key), list)), [])
     names = [cell_text(name.get("name") if isinstance(name, dict) else name) for name in names]
     for key, rows in node.items():
         if key in _HEADER_KEYS or not (names and rows and isinstance(rows, list)):
@@ -155,7 +158,7 @@ def _arrays(node: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             inner = _flat(value)

@@ -1,16 +1,19 @@
 """Turn a table into one series an asset, whether it is wide, long or about a single asset."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
+import pyarrow.compute as pc
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import refusals, shapes, words
 from tailwatch.market.files.asset_column import asset_codes, find_asset_column
 from tailwatch.market.files.dates import dated, parse_dates
 from tailwatch.market.files.fields import Choice, Fields
-from tailwatch.market.files.grid import Rows
+from tailwatch.market.files.grid import Rows, is_text
 from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
+from tailwatch.market.files.returns import refuse_only_returns, refuse_returns, returns_error
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.quotes import Quotes
 
@@ -36,8 +39,8 @@ def split_table(table: Table, prices: bool) -> list[Found]:
     if not columns:
         raise NoTableError(f"{table.source}: found dates, but no column of numbers beside them.")
     if prices:
-        _refuse_only_returns(table, columns)
-    order = _date_order(table)
+        refuse_only_returns(table, columns)
+    order = _price_rows(table, _date_order(table))
     if asset_column:
         series = _long(table, asset_column, columns, order)
     elif groups := _grouped(table, columns):
@@ -51,15 +54,18 @@ def split_table(table: Table, prices: bool) -> list[Found]:
 def _holds_values(table: Table, column: Column) -> bool:
     if column.role in words.PRICE_ROLES and column.present and not column.holds_dates:
         return True
-    if not column.numeric or (
-        column.position == 1 and len(table.columns) > 1 and _counts_rows(table, column)
-    ):
+    if words.is_counter(column.label) and all(cell.isdecimal() for cell in column.present):
+        return False
+    leading = column.position == 1 and len(table.columns) > 1
+    if not column.numeric or (leading and _counts_rows(table, column)):
         return False
     return not (words.is_date_word(column.label) and not words.could_be_ticker(column.label))
 
 
 def _counts_rows(table: Table, column: Column) -> bool:
-    return not column.label or bool((np.abs(np.diff(table.glance(column))) == 1).all())
+    steps = np.abs(np.diff(table.glance(column)))
+    whole = all(cell.isdecimal() for cell in column.present)
+    return whole and (not column.label or (len(steps) > 1 and bool((steps == 1).all())))
 
 
 def _date_order(table: Table) -> Rows:
@@ -69,6 +75,22 @@ def _date_order(table: Table) -> Rows:
     return np.lexsort((np.arange(len(days)) * (-1 if steps < 0 else 1), seconds, days))
 
 
+def _price_rows(table: Table, order: Rows) -> Rows:
+    """Where a column says which field each row holds (open, close, volume), the rows of the best price."""
+    for column in table.columns:
+        if column.numeric or words.asset_rank(column.label) is not None or not is_text(column.cells):
+            continue
+        if (
+            column.present
+            and all(map(words.role, column.present))
+            and len(names := column.cells.unique()) > 1
+        ):
+            roles = {words.role(name): name for name in names.to_pylist()}
+            if best := next((roles[role] for role in words.PRICE_ROLES if role in roles), None):
+                return order[np.asarray(pc.equal(column.cells, best))[order]]
+    return order
+
+
 def _picked(asset: str, fields: Fields, rows: Rows) -> _Series:
     choice = fields.price() or Choice(fields.columns[0])
     return _Series(asset, choice.column, rows, choice.notes)
@@ -76,7 +98,8 @@ def _picked(asset: str, fields: Fields, rows: Rows) -> _Series:
 
 def _long(table: Table, asset_column: Column, columns: list[Column], order: Rows) -> list[_Series]:
     names, codes = asset_codes(table, asset_column)
-    rows = np.split(order[np.argsort(codes[order], kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    ends = np.cumsum(np.bincount(codes[order], minlength=len(names)))
+    rows = np.split(order[np.argsort(codes[order], kind="stable")], ends[:-1])
     model = _picked("", Fields(table, columns, max(rows, key=len), True), order)
     if words.asset_rank(asset_column.label) is None and not table.options.asset_column:
         model = replace(model, notes=(*model.notes, f"Took the assets from {shown(asset_column.title)}."))
@@ -131,7 +154,8 @@ def _check_wide(table: Table, columns: list[Column]) -> None:
     for other in table.columns:
         if other.holds_dates and not table.options.date_column and not _same_dates(table, other):
             raise InputError(
-                f"{table.source}: {shown(other.title)} holds other dates than the first column of dates. If the "
+                f"{table.source}: {shown(other.title)} holds other dates than the first column of "
+                "dates. If the "
                 "columns after it belong to it, give all date columns the same header. Otherwise say which "
                 f"dates to use: {setting('date_column', 'NAME')}."
             )
@@ -158,20 +182,28 @@ def _left_out(table: Table, series: list[_Series], asset_column: Column | None) 
         empty += [
             f"{c.asset} {c.title}".strip() for c in rest if c.role in ("adjusted", "close") and not c.present
         ]
-        other = []
+        other = [] if asset_column else [c.title for c in rest if _labels_stretches(c)]
     notes = [f"No prices at all under {listed(dict.fromkeys(empty))}: left out."] if empty else []
     return notes + ([f"Not read as assets: {listed(other)}."] if other else [])
 
 
+def _labels_stretches(column: Column) -> bool:
+    """Text that changes only now and then, as it would if one asset's rows followed another's."""
+    if column.numeric or column.holds_dates:
+        return False
+    return 1 < len(list(groupby(column.present))) == len(set(column.present)) < len(column.present) / 2
+
+
 def _quotes(table: Table, series: list[_Series], prices: bool, notes: list[str]) -> list[Found]:
     """Notes about the whole table go with its first asset, so that they are shown once."""
-    found, empty = [], []
+    found: list[Found] = []
+    empty = []
     column, read = None, None
     for one in series:
         if read is None or one.column is not column:
             column, read = one.column, table.read(one.column)
         if prices and read.percent[one.rows].any():
-            raise _returns(
+            raise returns_error(
                 table.quote(one.column, one.rows[np.argmax(read.percent[one.rows])]) + " is a percentage"
             )
         rows = one.rows[np.isfinite(read.values[one.rows])]
@@ -180,8 +212,10 @@ def _quotes(table: Table, series: list[_Series], prices: bool, notes: list[str])
             empty.append(name)
             continue
         values, days = read.values[rows], table.moments.days[rows]
+        if found and np.array_equal(days, found[-1].quotes.dates):
+            days = found[-1].quotes.dates  # one calendar for all halves the memory of a wide file
         if prices:
-            _refuse_returns(table, one, values)
+            refuse_returns(table, one.column, values)
         intraday = bool(((days[1:] == days[:-1]) & (np.diff(table.moments.seconds[rows]) != 0)).any())
         notes += [note for note in one.notes if note not in notes]
         found.append(
@@ -189,40 +223,7 @@ def _quotes(table: Table, series: list[_Series], prices: bool, notes: list[str])
         )
     if not found:
         raise NoTableError(f"{table.source}: every price is missing.")
-    notes += [f"No prices at all for {listed(empty)}: left out."] if empty else []
+    if empty:
+        notes.append(f"No prices at all for {listed(empty)} under {shown(series[0].column.title)}: left out.")
     found[0] = replace(found[0], quotes=replace(found[0].quotes, notes=(*table.notes, *notes)))
     return found
-
-
-def _returns(cause: str) -> InputError:
-    return InputError(
-        f"{cause}: these are returns, not prices.\n"
-        "Export prices, or compound the returns into an index that starts at 100."
-    )
-
-
-def _refuse_only_returns(table: Table, columns: list[Column]) -> None:
-    if (
-        table.options.price_column
-        or table.options.layout
-        or any(c.role in words.PRICE_ROLES for c in columns)
-    ):
-        return
-    for column in columns:
-        if column.role == "return" and (
-            not words.could_be_ticker(column.label) or (table.glance(column) <= 0).any()
-        ):
-            others = [
-                c for c in columns if c.role is None and any("." in cell or "," in cell for cell in c.present)
-            ]
-            if not others:
-                raise _returns(f"{table.source}: there is a column {shown(column.title)} and none of prices")
-
-
-def _refuse_returns(table: Table, series: _Series, values: shapes.Values) -> None:
-    subject = f"{table.source}: the values under {shown(series.column.title)}"
-    if shapes.looks_like_returns(values):
-        raise _returns(f"{subject} keep changing sign")
-    insisted = table.options.layout or table.options.price_column or series.column.role in words.PRICE_ROLES
-    if not insisted and shapes.looks_like_gross_returns(values):
-        raise _returns(f"{subject} scatter about 1 with no memory of the day before")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,8 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     if not len(rows):
         raise no_dates(grid)
     above = grid.header or [grid.row(at) for at in range(start)]
-    notes = [*grid.notes, *_undated_rows(grid, date_at, rows, above)]
+    footer = _undated_rows(grid, date_at, rows, above)
+    notes = [*grid.notes, *_footer_note(grid, footer)]
     body = [_take(column, rows) for column in grid.columns]
     used = [at for at, column in enumerate(body) if at != date_at and filled(column).any()]
     if not used:
@@ -56,7 +58,7 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     moments = parse_dates(_take(cells, rows), options.date_order, grid.zone, lambda at: grid.place(rows[at]))
     moments, columns = _with_times(moments, columns)
     symbol = grid.symbol or header.symbol
-    return Table(grid, rows, moments, columns, options, symbol, (*notes, *moments.notes))
+    return Table(grid, rows, moments, columns, options, symbol, (*notes, *moments.notes), tuple(footer))
 
 
 def _take(cells: Cells, rows: Rows) -> Cells:
@@ -74,7 +76,7 @@ def _first_row(grid: Grid, date_at: int, is_dated: NDArray[np.bool_]) -> int:
     if not len(rows) or rows[0] > _MAX_PREAMBLE:
         raise no_dates(grid)
     start = int(rows[0])
-    for before, after in zip(rows[:5], rows[1:6], strict=False):
+    for before, after in pairwise(rows[:6]):
         if after - before > _MAX_PREAMBLE:
             break
         between = [grid.row(at) for at in range(before + 1, after)]
@@ -110,8 +112,8 @@ def _not_a_date(grid: Grid, index: int, cell: str) -> InputError:
     return InputError(f"{grid.place(index)}: {what}. Write it like the other dates, or remove the row.")
 
 
-def _undated_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) -> list[str]:
-    """Refuse undated rows among the data, which may hide a price or start another asset. Note a footer."""
+def _undated_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) -> list[int]:
+    """The footer's rows with numbers. A row among the data may hide a price or start another asset."""
     skipped = np.ones(grid.height, bool)
     skipped[rows] = False
     if grid.header is None:
@@ -119,7 +121,8 @@ def _undated_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) 
     if not skipped.any():
         return []
     footer = []
-    for index in np.flatnonzero(skipped & np.any([filled(column) for column in grid.columns], axis=0)):
+    written = np.any([filled(column) for column in grid.columns], axis=0)
+    for index in np.flatnonzero(skipped & written).tolist():
         row = grid.row(index)
         if row in above or all(is_missing(cell) or cell == "\x1a" for cell in row):
             continue
@@ -130,12 +133,16 @@ def _undated_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) 
         footer.append((index, row))
         if len(footer) > _MAX_PREAMBLE:
             raise _not_a_date(grid, footer[0][0], footer[0][1][date_at])
-    numbered = [(index, row) for index, row in footer if _has_number(row, date_at)]
-    if not numbered:
+    return [index for index, row in footer if _has_number(row, date_at)]
+
+
+def _footer_note(grid: Grid, footer: list[int]) -> list[str]:
+    if not footer:
         return []
-    index, row = numbered[0]
-    text = shown(" ".join(filter(None, row)))
-    return [f"Left out {len(numbered)} undated row(s) below the table, from {grid.unit} {index + 1}: {text}."]
+    text = shown(" ".join(filter(None, grid.row(footer[0]))))
+    return [
+        f"Left out {len(footer)} undated row(s) below the table, from {grid.unit} {footer[0] + 1}: {text}."
+    ]
 
 
 def _realigned(grid: Grid, above: list[list[str]], rows: Rows, date_at: int) -> list[list[str]]:
@@ -143,8 +150,10 @@ def _realigned(grid: Grid, above: list[list[str]], rows: Rows, date_at: int) -> 
     if grid.widths is None or not above or (grid.widths[rows] != grid.widths[rows[0] - 1] + 1).any():
         return above
     last, first = above[-1], grid.row(rows[0])
-    if not first[-1] or (
-        date_at == 0 and (words.is_date_word(last[0]) or "." not in "".join(grid.samples[1]))
+    if (
+        not first[-1]
+        or sum(map(bool, last)) < 2
+        or (date_at == 0 and (words.is_date_word(last[0]) or "." not in "".join(grid.samples[1])))
     ):
         return above
     if date_at and not words.is_date_word(last[date_at - 1]):
@@ -164,7 +173,8 @@ def _check_widths(grid: Grid, rows: Rows, labels: list[str], used: list[int]) ->
     long = np.any([*beyond, widths > max(width, int(np.median(widths)), grid.widths[rows[0] - 1])], axis=0)
     if long.any() and (beyond or long.mean() < 0.05):
         raise InputError(
-            f"{grid.place(rows[np.argmax(long)])}: this row has more cells than the {width} columns of the table. "
+            f"{grid.place(rows[np.argmax(long)])}: this row has more cells than the {width} "
+            "columns of the table. "
             "If a number holds the separator, as in 1,234.50, put it in quotes."
         )
     if not short.any():

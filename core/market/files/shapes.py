@@ -41,7 +41,7 @@ def looks_like_gross_returns(values: Values) -> bool:
 def looks_like_volume(values: Values) -> bool:
     """Large, and typically a seventh up or down from the day before, which no price keeps up."""
     values = values[values > 0][-500:]
-    if len(values) < 5 or values.max() < 1000:
+    if len(values) < 2 or values.max() < (1000 if len(values) >= 5 else 50_000):
         return False
     whole = (values == np.round(values)).all()
     return bool((whole or len(values) >= 20) and np.median(np.abs(np.diff(np.log(values)))) > 0.13)
@@ -89,10 +89,10 @@ def find_bars(columns: list[Values]) -> Bars | None:
 
 def _is_daily_range(high: Values, low: Values, inside: list[Values]) -> bool:
     rows = (high > low) & np.isfinite(inside).all(axis=0)
-    if rows.sum() < (2 if len(inside) > 1 else 20):
+    if rows.sum() < (2 if len(inside) > 1 else 4):
         return False
     places = (np.array(inside)[:, rows] - low[rows]) / (high - low)[rows]
-    if np.abs(np.diff(places)).mean(axis=1).max() > 0.15:
+    if np.abs(np.diff(places)).mean(axis=1).max() > 0.18:
         return True
     return len(inside) > 1 and near(low, high, 0.05) and all(tracks(one, high) for one in (low, *inside))
 

@@ -52,7 +52,7 @@ class Column:
         """Generous, so that a column of damaged prices is refused and not passed over as text."""
         if self.holds_dates or self.holds_times:
             return False
-        loose = [re.match(r"\W{0,2}\d", cell) or numbers.is_number(cell) for cell in self.present]
+        loose = [re.match(r"\W{0,2}\d(?!.*/.*/)", cell) or numbers.is_number(cell) for cell in self.present]
         return sum(map(bool, loose)) * 5 > len(loose)
 
 
@@ -65,6 +65,7 @@ class Table:
     options: ReadOptions
     symbol: str = ""
     notes: tuple[str, ...] = ()
+    footer: tuple[int, ...] = ()  # undated rows of the grid, below the table, that hold numbers
 
     @property
     def source(self) -> str:
@@ -125,7 +126,8 @@ class Table:
             return mark
         raise InputError(
             f"{self.quote(column, row)} could have a decimal mark or a thousands mark, and no other cell "
-            f"settles it.\nFor decimals, {setting('decimal', mark)}; for thousands, {setting('decimal', other)}."
+            f"settles it.\nFor decimals, {setting('decimal', mark)}; for thousands, "
+            f"{setting('decimal', other)}."
         )
 
     @cached_property

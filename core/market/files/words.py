@@ -43,6 +43,8 @@ def tokens(label: str) -> list[str]:
 def role(label: str) -> str | None:
     """A key of HEADER_WORDS if every word of the label is known, so that "Open Text" has none."""
     label = _ORDINAL.sub("", label)
+    if len(parts := label.split()) > 5 and (start := role(" ".join(parts[:2]))) in ("adjusted", "close"):
+        return start  # the rest is a tooltip, copied from a web page with the header
     for text in (label, _BRACKETED.sub(" ", label)):
         words = tokens(text)
         if "".join(words) in _LETTERS:
@@ -52,6 +54,8 @@ def role(label: str) -> str | None:
         found = {_ROLES.get(word) for word in words if word in _ROLES or word not in _FILLERS}
         if "%" in label and None not in found and "return" not in found:
             return "other"
+        if found & {"high", "low"} and found & {"other", "volume"} and not {"52", "52w"} & set(words):
+            return None  # a fund such as "High Yield" or "Low Vol"
         if found and None not in found:
             return next(name for name in vocabulary.HEADER_WORDS if name in found)
     return None
@@ -109,6 +113,14 @@ def amount_kind(label: str) -> str | None:
         return "weight"
     priced = any(word in _ROLES for word in tokens(label))
     return "quantity" if kinds and not priced else None
+
+
+def is_counter(label: str) -> bool:
+    return any(word in folded(vocabulary.COUNTER_WORDS) for word in tokens(label)[:1])
+
+
+def is_total(label: str) -> bool:
+    return bool(set(tokens(label)) & set(folded(vocabulary.TOTAL_WORDS)))
 
 
 def is_currency(label: str) -> bool:
