@@ -83,7 +83,9 @@ def _holds_names(column: Column, dates_repeat: bool) -> bool:
     if words.names_symbol(column.label) and not words.could_be_ticker(column.label):
         return True
     constant = len(set(cells)) == 1 and words.names_symbol(column.label)
-    return constant or (dates_repeat and len(_encoded(column)[0]) * 1.5 <= len(column.cells))
+    if constant or not dates_repeat:
+        return constant
+    return words.names_symbol(column.label) or len(_encoded(column)[0]) * 1.5 <= len(column.cells)
 
 
 def _is_digits(column: Column) -> bool:

@@ -123,8 +123,9 @@ class Fields:
             if shapes.looks_like_volume(price):
                 raise self.refusal(f"{shown(best.title)} holds volumes, so the header does not fit the rows.")
             notes.append(f"{shown(best.title)} often lies outside the day's low and high. Check the header.")
-        for other in priced:
-            if gaps := int((np.isnan(price) & np.isfinite(self.values(other))).sum()):
+        missing = np.isnan(self.table.glance(best))  # over the rows of every asset
+        for other in priced if missing.any() else ():
+            if gaps := int((missing & np.isfinite(self.table.glance(other))).sum()):
                 notes.append(
                     f"{gaps} row(s) with {shown(other.title)} but no {shown(best.title)} are left out."
                 )

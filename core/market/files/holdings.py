@@ -99,7 +99,7 @@ def _amount_column(table: Table, columns: list[Column]) -> tuple[Column, Kind, l
             raise InputError(f"{table.source}: each of {titles} could be the {kind}. Rename all but one.")
         if headed[kind]:
             both = not wanted and all(headed.values())
-            note = f"Took the quantities. To use the weights, {setting('amounts', 'weight')}."
+            note = 'Took the quantities. To use the weights, set amounts = "weight".'
             return headed[kind][0], kind, [note] if both else []
     numeric = [c for c in columns if c.numeric and c.role is None and not words.amount_kind(c.label)]
     if len(numeric) != 1:

@@ -64,7 +64,8 @@ AMOUNT_WORDS = {
     "weight": """weight weights weighting wgt allocation gewicht gewichtung poids pondération peso pesos
         ponderación weging waga udział ağırlık вес доля vikt vægt vekt paino 权重 權重 比重 比率 構成比
         ウェイト 비중""",
-    "quantity": """quantity quantities qty shares units position positions nominal contracts stück
+    "quantity": """quantity quantities qty shares units holding holdings
+        position positions nominal contracts stück
         stückzahl anzahl menge bestand quantité qté cantidad títulos quantidade qtd qtde quantità aantal
         ilość liczba adet miktar количество antal antall määrä 数量 數量 持仓 持仓数量 股数 株数 保有数量
         수량 보유수량""",

@@ -107,6 +107,8 @@ def names_symbol(label: str) -> bool:
 
 def amount_kind(label: str) -> str | None:
     kinds = {_AMOUNTS[word] for word in tokens(label) if word in _AMOUNTS}
+    if "%" in label and {"nav", "assets", "aum"} & set(tokens(label)):
+        return "weight"
     if "weight" in kinds or (
         "%" in label and role(label.replace("%", "")) is None and len(tokens(label)) < 4
     ):

@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import random
+import unicodedata
 import zipfile
 
 import openpyxl
@@ -164,6 +165,16 @@ def test_no_damage_gives_a_traceback(read):
         except InputError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+def test_names_in_any_encoding(read, refusal):
+    text = "Date,Société Générale\n2024-03-14,1.5\n"
+    assert read(unicodedata.normalize("NFD", text))[0].asset == "Société Générale"
+    (guessed,) = read(text.encode("cp1252"))
+    assert guessed.asset == "Société Générale"
+    assert "taken for cp1252" in guessed.notes[0]
+    assert "line 4: not valid utf-8" in refusal(text.encode() + "é".encode() * 9 + b"\n\xe9")
+    assert "not known" in refusal(text, encoding="klingon")
 
 
 def test_limits(refusal, monkeypatch):

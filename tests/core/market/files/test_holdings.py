@@ -28,6 +28,7 @@ WEIGHTS = [[1.25, -0.25], [1, np.nan]]
             "weight",
             "Date;Titre;Poids\n14/03/2024;NA;125,0 %\n14/03/2024;0700;(25,0 %)\n15/03/2024;NA;100 %\n",
         ),
+        ("weight", "date,code,% of NAV\n2024-03-14,NA,125\n2024-03-14,0700,-25\n2024-03-15,NA,100\n"),
         ("weight", "date,symbol,Weight (%)\n2024-03-14,NA,125\n2024-03-14,0700,-25\n2024-03-15,NA,100\n"),
         ("weight", "date,NA,0700\n2024-03-14,1.25,-0.25\n2024-03-15,1,\n"),
         ("weight", "date,NA,0700\n2024-03-15,100%,\n2024-03-14,125%,-25%\n"),
@@ -56,6 +57,11 @@ def test_forms(save, kind, text):
 def test_refusals(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read_holdings(save(text))
+
+
+def test_codes_of_digits_on_a_single_date(save):
+    holdings = read_holdings(save("Date,Code,Holding\n2024-03-14,0700,5\n2024-03-14,0005,7\n"))
+    assert (holdings.assets, holdings.amounts.tolist()) == (("0700", "0005"), [[5, 7]])
 
 
 def test_the_kind_of_a_wide_file_can_be_given(save):
