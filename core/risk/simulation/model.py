@@ -1,0 +1,98 @@
+"""What is simulated: each asset's recursion, and the joint law of the shocks that drive it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.risk.arrays import Flags, Matrix
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.marginals.dynamics import Dynamics
+
+if TYPE_CHECKING:
+    from tailwatch.risk.marginals.laws import ResidualLaw
+
+LOG_VARIANCE_RANGE = (-60.0, 20.0)  # keeps an explosive EGARCH finite
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaShocks:
+    """Standardized residuals with the given laws, joined by a copula."""
+
+    copula: Copula
+    laws: tuple[ResidualLaw, ...]
+
+    def __post_init__(self) -> None:
+        if self.copula.correlation.shape != (self.assets, self.assets):
+            raise InputError(f"The copula's correlation must be {self.assets} by {self.assets}, a row per law.")
+        if self.copula.family == "t" and not (self.copula.nu is not None and 1 <= self.copula.nu < np.inf):
+            raise InputError(f"A t copula needs a finite nu of 1 or more, not {self.copula.nu}.")
+
+    @property
+    def assets(self) -> int:
+        return len(self.laws)
+
+    @property
+    def nu(self) -> float | None:
+        """Degrees of freedom of the copula's variates; None where they are normal."""
+        return self.copula.nu if self.copula.family == "t" else None
+
+
+@dataclass(frozen=True, eq=False)
+class HistoricalShocks:
+    """Each step draws one whole date of `residuals` (dates, assets), with replacement. NaN is refused."""
+
+    residuals: Matrix
+
+    def __post_init__(self) -> None:
+        if self.residuals.ndim != 2 or not self.residuals.size or not np.isfinite(self.residuals).all():
+            raise InputError("Historical simulation needs one date or more, with a value for every asset.")
+
+    @property
+    def assets(self) -> int:
+        return int(self.residuals.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class PathModel:
+    """Everything that a simulation needs.
+
+    `move_bound` is the largest absolute daily log return; the variance update sees the bounded shock.
+    Where `active` (steps, assets) is False the market is shut: the asset and its state stand still.
+    """
+
+    dynamics: tuple[Dynamics, ...]
+    shocks: CopulaShocks | HistoricalShocks
+    move_bound: float = 1.0
+    active: Flags | None = None
+
+    def __post_init__(self) -> None:
+        if not self.dynamics or self.shocks.assets != self.assets:
+            raise InputError(f"There are shocks for {self.shocks.assets} assets and dynamics for {self.assets}.")
+        if not self.move_bound > 0:
+            raise InputError(f"The move bound must be above zero, not {self.move_bound}.")
+        if self.active is not None and self.active.shape[1:] != (self.assets,):
+            raise InputError(f"`active` must be (steps, {self.assets}), not {self.active.shape}.")
+        for position, each in enumerate(self.dynamics):
+            if not (np.isfinite(list(vars(each).values())).all() and each.next_sigma > 0):
+                raise InputError(f"Asset {position + 1} needs finite dynamics and a positive volatility: {each}.")
+
+    @property
+    def assets(self) -> int:
+        return len(self.dynamics)
+
+    def open_markets(self, steps: int) -> Flags:
+        """Which assets move on each of the first steps: (steps, assets)."""
+        if self.active is None:
+            return np.ones((steps, self.assets), dtype=bool)
+        if len(self.active) < steps:
+            raise InputError(f"`active` covers {len(self.active)} steps, but the horizon is {steps}.")
+        return np.array(self.active[:steps], dtype=bool, order="C")
+
+
+def correlation_day(step: int) -> int:
+    """The day whose expected correlation serves a step: the last of 0, 1, 2, 4, ..., 256 not after it."""
+    return min(1 << step.bit_length() >> 1, 256)

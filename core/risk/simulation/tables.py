@@ -1,0 +1,61 @@
+"""Piecewise-linear tables from a copula's variate x straight to what the simulation needs of it.
+
+Nodes are evenly spaced within each octave of 1 + |x|, so the bits of that float give the cell with no
+search. A table is (cells, 2): an intercept and a slope in x, for x >= 0 in even rows and x < 0 in odd ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from tailwatch.errors import InputError
+from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.simulation.kernels import CELLS_PER_OCTAVE
+
+if TYPE_CHECKING:
+    from tailwatch.risk.marginals.laws import ResidualLaw
+
+SMALLEST_TAIL = 1e-10  # rarer variates are read as this one
+
+
+def residual_tables(laws: Sequence[ResidualLaw], nu: float | None) -> tuple[NDArray[np.float32], float]:
+    """Tables (assets, cells, 2) of `law.quantile(F(x))`, F being t or normal, and the largest |x| covered."""
+    nodes, reach = _nodes(nu)
+    tail = special.ndtr(-nodes) if nu is None else special.stdtr(nu, -nodes)
+    upper = np.array([law.upper_quantile(tail) for law in laws])
+    lower = np.array([law.quantile(tail) for law in laws])
+    broken = np.flatnonzero(~np.isfinite(upper - lower).all(axis=1))
+    if broken.size:
+        raise InputError(f"The residual law of asset {broken[0] + 1} has quantiles that are not finite.")
+    return _segments(nodes, upper, lower), reach
+
+
+def mixing_table(nu: float) -> tuple[NDArray[np.float32], float]:
+    """Table (cells, 2) from a standard normal to sqrt(nu / chi-square), and the largest |x| covered."""
+    nodes, reach = _nodes(None)
+    tail, shape = special.ndtr(-nodes), nu / 2
+    upper = np.sqrt(shape / special.gammaincinv(shape, tail))
+    lower = np.sqrt(shape / special.gammainccinv(shape, tail))
+    return _segments(nodes, upper[None], lower[None])[0], reach
+
+
+def _nodes(nu: float | None) -> tuple[Vector, float]:
+    reach = -float(special.ndtri(SMALLEST_TAIL) if nu is None else special.stdtrit(nu, SMALLEST_TAIL))
+    octaves = 2.0 ** np.arange(int(np.log2(1 + reach)) + 2)
+    nodes = np.outer(octaves, 1 + np.arange(CELLS_PER_OCTAVE) / CELLS_PER_OCTAVE).ravel() - 1
+    # One spare cell, since `reach` may round up in single precision.
+    return nodes[: np.searchsorted(nodes, reach) + 2], reach
+
+
+def _segments(nodes: Vector, upper: Matrix, lower: Matrix) -> NDArray[np.float32]:
+    tables = np.empty((len(upper), 2 * (len(nodes) - 1), 2), dtype=np.float32)
+    for side, (x, values) in enumerate([(nodes, upper), (-nodes, lower)]):
+        slope = np.diff(values) / np.diff(x)
+        tables[:, side::2, 0] = values[:, :-1] - slope * x[:-1]
+        tables[:, side::2, 1] = slope
+    return tables
