@@ -21,7 +21,9 @@ class Plan(NamedTuple):
     bound: np.float32
     history: Array = np.empty((0, 0), np.float32)  # (assets, dates)
     normal_rows: int = 0  # normals a path draws each step: one per asset, then one for a t copula's mixing
-    factors: Array = np.empty((0, 0, 0), np.float32)  # Cholesky factors for FACTOR_DAYS, padded to whole tiles
+    factors: Array = np.empty(
+        (0, 0, 0), np.float32
+    )  # Cholesky factors for FACTOR_DAYS, padded to whole tiles
     tables: Array = np.empty((0, 0, 2), np.float32)
     reach: np.float32 = np.float32(0)
     mixing: Array = np.empty((0, 2), np.float32)

@@ -24,7 +24,9 @@ def probability_transform(quantiles: Matrix, realized: Vector) -> Vector:
     right = np.clip(below, 1, last)
     low, high = quantiles[rows, right - 1], quantiles[rows, right]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        inside = special.ndtr(_SCORES[right - 1] + (realized - low) / (high - low) * (_SCORES[1] - _SCORES[0]))
+        inside = special.ndtr(
+            _SCORES[right - 1] + (realized - low) / (high - low) * (_SCORES[1] - _SCORES[0])
+        )
         lower, upper = _lower_tail(quantiles, realized), 1 - _lower_tail(-quantiles[:, ::-1], -realized)
     tied = (QUANTILE_LEVELS[np.minimum(below, last)] + QUANTILE_LEVELS[at_or_below - 1]) / 2
     result = np.select([at_or_below > below, below == 0, below > last], [tied, lower, upper], inside)

@@ -151,7 +151,7 @@ def look_up(table: Array, reach: Any, x: Array, scale: Array, cells: Array, out:
 
 @_inner
 def _advance(terms: Array, bound: Any, z: Array, state: Array, live: int) -> int:
-    """Move one asset a step. `state` is its summed return, mean and (log) variance; returns the bound's hits."""
+    """Move one asset a step and count bounded moves. `state`: summed return, mean, (log) variance."""
     n = BLOCK_PATHS
     mu, phi, intercept, alpha, gamma, beta = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
     in_logs, hits = terms[8], i32(0)

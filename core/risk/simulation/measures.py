@@ -33,7 +33,9 @@ class Measures:
     component_es: Matrix
 
 
-def measure(pieces: Sequence[Paths], horizon_index: int, weights: Vector, confidences: Sequence[float]) -> Measures:
+def measure(
+    pieces: Sequence[Paths], horizon_index: int, weights: Vector, confidences: Sequence[float]
+) -> Measures:
     """Measure the return sum(w * (exp(R) - 1)) over all the pieces' paths. NaN is refused.
 
     VaR is the ceil(N * c)-th smallest of N losses. ES is the mean of the worst 1 - c share, the scenario on

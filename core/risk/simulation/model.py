@@ -27,7 +27,9 @@ class CopulaShocks:
 
     def __post_init__(self) -> None:
         if self.copula.correlation.shape != (self.assets, self.assets):
-            raise InputError(f"The copula's correlation must be {self.assets} by {self.assets}, a row per law.")
+            raise InputError(
+                f"The copula's correlation must be {self.assets} by {self.assets}, a row per law."
+            )
         if self.copula.family == "t" and not (self.copula.nu is not None and 1 <= self.copula.nu < np.inf):
             raise InputError(f"A t copula needs a finite nu of 1 or more, not {self.copula.nu}.")
 
@@ -71,14 +73,18 @@ class PathModel:
 
     def __post_init__(self) -> None:
         if not self.dynamics or self.shocks.assets != self.assets:
-            raise InputError(f"There are shocks for {self.shocks.assets} assets and dynamics for {self.assets}.")
+            raise InputError(
+                f"There are shocks for {self.shocks.assets} assets and dynamics for {self.assets}."
+            )
         if not self.move_bound > 0:
             raise InputError(f"The move bound must be above zero, not {self.move_bound}.")
         if self.active is not None and self.active.shape[1:] != (self.assets,):
             raise InputError(f"`active` must be (steps, {self.assets}), not {self.active.shape}.")
         for position, each in enumerate(self.dynamics):
             if not (np.isfinite(list(vars(each).values())).all() and each.next_sigma > 0):
-                raise InputError(f"Asset {position + 1} needs finite dynamics and a positive volatility: {each}.")
+                raise InputError(
+                    f"Asset {position + 1} needs finite dynamics and a positive volatility: {each}."
+                )
 
     @property
     def assets(self) -> int:

@@ -58,5 +58,8 @@ def residuals(model: PathModel, step: int, draw: NDArray[Any]) -> Matrix:
         x = x * np.sqrt(shocks.nu / special.chdtri(shocks.nu, special.ndtr(draw[-1])))
         tail = special.stdtr(shocks.nu, -np.abs(x))
     return np.array(
-        [np.where(x[i] < 0, law.quantile(tail[i]), law.upper_quantile(tail[i])) for i, law in enumerate(shocks.laws)]
+        [
+            np.where(x[i] < 0, law.quantile(tail[i]), law.upper_quantile(tail[i]))
+            for i, law in enumerate(shocks.laws)
+        ]
     )
