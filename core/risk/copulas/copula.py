@@ -1,11 +1,12 @@
 """A fitted copula."""
 
 from dataclasses import dataclass
-from typing import Literal
+
+import numpy as np
+from scipy.special import stdtr
 
 from tailwatch.risk.arrays import Matrix
-
-Family = Literal["t", "gaussian", "independent"]
+from tailwatch.risk.copulas.spec import Family as Family  # noqa: PLC0414
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,25 @@ class Copula:
     n_obs: int = 0
     long_run: Matrix | None = None  # where moving correlations revert to; None if they are constant
     persistence: float = 0.0
+    repaired: bool = False
+    repair_size: float = 0.0  # largest change of a correlation
+    note: str = ""
+    aic: float | None = None
+    aic_gaussian: float | None = None
+    aic_t: float | None = None
+    dcc_alpha: float | None = None
+    dcc_beta: float | None = None
+    shrinkage: float | None = None
+
+    @property
+    def mean_correlation(self) -> float:
+        """Mean over pairs; 0 for one asset."""
+        return mean_of_pairs(self.correlation)
+
+    @property
+    def tail_dependence(self) -> float:
+        """Mean over pairs; 0 for one asset."""
+        return mean_of_pairs(tail_dependence_matrix(self.correlation, self.nu))
 
     def correlation_after(self, days: int) -> Matrix:
         """Expected correlation `days` after the next day."""
@@ -26,3 +46,17 @@ class Copula:
             return self.correlation
         weight = self.persistence**days
         return weight * self.correlation + (1 - weight) * self.long_run
+
+
+def mean_of_pairs(matrix: Matrix) -> float:
+    """Mean of the entries off the diagonal."""
+    size = len(matrix)
+    return float(matrix.sum() - np.trace(matrix)) / max(size * (size - 1), 1)
+
+
+def tail_dependence_matrix(correlation: Matrix, nu: float | None) -> Matrix:
+    """2 T_{nu+1}(-sqrt((nu+1)(1-rho)/(1+rho))); zero between assets without nu."""
+    if nu is None:
+        return np.eye(len(correlation))
+    rho = np.clip(correlation, -1 + 1e-15, 1)
+    return np.asarray(2 * stdtr(nu + 1, -np.sqrt((nu + 1) * (1 - rho) / (1 + rho))))

@@ -1,0 +1,147 @@
+"""Fit a copula to residuals paired by date."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.copulas.copula import Copula, mean_of_pairs
+from tailwatch.risk.copulas.dcc import fit_dcc
+from tailwatch.risk.copulas.estimators import (
+    equicorrelation,
+    fixed_point,
+    maximum_likelihood,
+    repair,
+    unit_diagonal,
+)
+from tailwatch.risk.copulas.likelihood import NU_GRID, Scores, best_nu, joint_loglik, pairwise_loglik
+from tailwatch.risk.copulas.ranks import Indexes, doubled_ranks, kendall_tau
+from tailwatch.risk.copulas.spec import CopulaSpec
+
+MIN_OVERLAP = 20
+MAX_LIKELIHOOD_ASSETS = 100
+
+
+class OverlapError(InputError):
+    """The columns `first` and `second` share too few usable dates."""
+
+    def __init__(self, first: int, second: int) -> None:
+        super().__init__(first, second)
+        self.first, self.second = int(first), int(second)
+
+    def __str__(self) -> str:
+        return (
+            f"Columns {self.first} and {self.second} need {MIN_OVERLAP} shared dates, over which both move. "
+            "Lengthen the window or leave one out."
+        )
+
+
+def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = None) -> Copula:
+    """Fit (dates, assets) residuals, oldest first, NaN where missing. `uniforms` replace ranks."""
+    present = ~np.isnan(residuals)
+    complete, size = present.all(axis=1), residuals.shape[1]
+    n_obs = int(complete.sum())
+    if np.isinf(residuals).any() or (
+        uniforms is not None and not np.array_equal(~np.isnan(uniforms), present)
+    ):
+        raise InputError("Residuals must be finite or NaN, and uniforms must have the same gaps.")
+    if size == 1 or spec.family == "independent":
+        return Copula("independent", np.eye(size), n_obs=n_obs, aic=0.0)
+    _refuse_pairs(present.T.astype(float) @ present < MIN_OVERLAP)
+    if spec.dynamics == "ewma":
+        return _ewma(residuals, spec.decay, n_obs)
+    ranks = doubled_ranks(residuals)
+    every = shared = Scores(_uniforms(ranks) if uniforms is None else uniforms)
+    if n_obs < len(residuals):
+        shared = Scores(
+            _uniforms(doubled_ranks(residuals[complete])) if uniforms is None else uniforms[complete]
+        )
+    raw = np.sin(np.pi / 2 * kendall_tau(ranks))
+    _refuse_pairs(np.isnan(raw))
+    common = spec.structure == "common"
+    matrix, change = repair(equicorrelation(mean_of_pairs(raw), size) if common else raw)
+    joint = not change and n_obs >= max(MIN_OVERLAP, 10 * size)
+    notes = []
+    if spec.estimator != "kendall" and joint:
+        matrix, change = repair(_refine(shared, matrix, spec))
+        if n_obs < len(residuals):
+            notes.append(f"correlations use the {n_obs} common dates")
+    elif spec.estimator != "kendall":
+        notes.append(f"Kendall inversion replaced {spec.estimator}: singular matrix or too few common dates")
+    if change:
+        notes.append(f"matrix repaired, changing a correlation by at most {change:.2g}")
+    fit = Copula(spec.family, matrix, n_obs=n_obs, repaired=change > 0, repair_size=change)
+    pairs, count = _pairs(raw), 1 if common else size * (size - 1) // 2
+    rho = np.clip(matrix[pairs[:, 0], pairs[:, 1]], -0.9999, 0.9999)
+    if spec.dynamics == "dcc":
+        fit, rho = _with_dcc(fit, every, pairs)
+        joint, count = False, count + 2
+    loglik = partial(joint_loglik, shared, matrix) if joint else partial(pairwise_loglik, every, pairs, rho)
+    if not joint:
+        count -= max(0, (1 if common else size * (size - 1) // 2) - (size - 1))
+        notes.append("nu, loglik and AIC are from the pairwise likelihood")
+    nu = best_nu(loglik)
+    student, gaussian, is_t = loglik(nu), loglik(None), spec.family == "t"
+    if is_t and nu in (NU_GRID[0], NU_GRID[-1]):
+        notes.append(f"nu is at its bound of {nu:g}")
+    aic_t, aic_gaussian = 2 * (count + 1 - student), 2 * (count - gaussian)
+    fit = replace(fit, aic_t=aic_t, aic_gaussian=aic_gaussian, note="; ".join(notes))
+    return (
+        replace(fit, nu=nu, loglik=student, aic=aic_t)
+        if is_t
+        else replace(fit, loglik=gaussian, aic=aic_gaussian)
+    )
+
+
+def _refuse_pairs(bad: Matrix) -> None:
+    if len(found := np.argwhere(np.triu(bad, 1))):
+        raise OverlapError(*found[0])
+
+
+def _uniforms(ranks: Indexes) -> Matrix:
+    return np.where(ranks > 0, ranks / (2 * (ranks > 0).sum(axis=0) + 2), np.nan)
+
+
+def _pairs(matrix: Matrix) -> Indexes:
+    """Each asset with three others spread over the columns; near-duplicates say nothing of nu."""
+    size = len(matrix)
+    chosen = {
+        tuple(sorted((i, (i + gap) % size))) for i in range(size) for gap in (1, size // 3, size // 2) if gap
+    }
+    return np.array([pair for pair in sorted(chosen) if abs(matrix[pair]) < 0.9999], np.int64).reshape(-1, 2)
+
+
+def _refine(scores: Scores, start: Matrix, spec: CopulaSpec) -> Matrix:
+    size, common = len(start), spec.structure == "common"
+    if spec.family == "gaussian":
+        matrix = unit_diagonal(scores.normal.T @ scores.normal)
+    elif spec.estimator == "fixed-point":
+        matrix = fixed_point(scores)
+    elif size > MAX_LIKELIHOOD_ASSETS and not common:
+        raise InputError(
+            f'copula_estimator = "likelihood" takes up to {MAX_LIKELIHOOD_ASSETS} assets. Use "kendall".'
+        )
+    else:
+        return maximum_likelihood(scores, start, common=common)
+    return equicorrelation(mean_of_pairs(matrix), size) if common else matrix
+
+
+def _with_dcc(fit: Copula, scores: Scores, pairs: Indexes) -> tuple[Copula, Matrix]:
+    """Shrink towards the common correlation, which keeps the mean, and let the matrix move."""
+    dates, size = scores.normal.shape
+    weight = (size - 2) / (size + dates)
+    target = (1 - weight) * fit.correlation + weight * equicorrelation(mean_of_pairs(fit.correlation), size)
+    alpha, beta, path, matrix = fit_dcc(scores.normal, pairs, target)
+    fit = replace(fit, correlation=matrix, long_run=target, persistence=alpha + beta)
+    return replace(fit, dcc_alpha=alpha, dcc_beta=beta, shrinkage=weight), path
+
+
+def _ewma(returns: Matrix, decay: float, n_obs: int) -> Copula:
+    filled = np.nan_to_num(returns)
+    covariance = (filled.T * decay ** np.arange(len(filled))[::-1]) @ filled
+    _refuse_pairs(np.outer(np.diag(covariance), np.diag(covariance)) == 0)
+    matrix, change = repair(unit_diagonal(covariance))
+    note = "missing returns count as no move" if n_obs < len(filled) else ""
+    return Copula("gaussian", matrix, n_obs=n_obs, repaired=change > 0, repair_size=change, note=note)
