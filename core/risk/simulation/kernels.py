@@ -22,6 +22,7 @@ Array = NDArray[Any]
 BLOCK_PATHS = 1000
 CELL_BITS = 7
 CELLS_PER_OCTAVE = 1 << CELL_BITS
+STRETCH = 4  # narrows the central cells, where an empirical law has its kinks
 TILE = 4  # the correlation product works on this many assets at once
 LARGEST_LOG_RETURN = 80.0  # exp of more overflows single precision
 _LOG_VARIANCE_FLOOR, _LOG_VARIANCE_CAP = LOG_VARIANCE_RANGE
@@ -142,7 +143,7 @@ def look_up(table: Array, reach: Any, x: Array, scale: Array, cells: Array, out:
     """Read a table of `tables.py` at `x * scale`. Finding the cells apart lets that part vectorise."""
     for p in range(BLOCK_PATHS):
         value = _clip(x[p] * scale[p], -reach, reach)
-        cell = u32(f32(abs(value) + f32(1)).view(i32) - _ONE_BITS) >> (23 - CELL_BITS)
+        cell = u32(f32(f32(STRETCH) * abs(value) + f32(1)).view(i32) - _ONE_BITS) >> (23 - CELL_BITS)
         cells[p] = 2 * cell + (value < 0)
         out[p] = value
     for p in range(BLOCK_PATHS):

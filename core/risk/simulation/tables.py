@@ -1,6 +1,6 @@
 """Piecewise-linear tables from a copula's variate x straight to what the simulation needs of it.
 
-Nodes are evenly spaced within each octave of 1 + |x|, so the bits of that float give the cell with no
+Nodes are evenly spaced within each octave of 1 + 4|x|, so the bits of that float give the cell with no
 search. A table is (cells, 2): an intercept and a slope in x, for x >= 0 in even rows and x < 0 in odd ones.
 """
 
@@ -15,7 +15,7 @@ from scipy import special
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.simulation.kernels import CELLS_PER_OCTAVE
+from tailwatch.risk.simulation.kernels import CELLS_PER_OCTAVE, STRETCH
 
 if TYPE_CHECKING:
     from tailwatch.risk.marginals.laws import ResidualLaw
@@ -46,8 +46,8 @@ def mixing_table(nu: float) -> tuple[NDArray[np.float32], float]:
 
 def _nodes(nu: float | None) -> tuple[Vector, float]:
     reach = -float(special.ndtri(SMALLEST_TAIL) if nu is None else special.stdtrit(nu, SMALLEST_TAIL))
-    octaves = 2.0 ** np.arange(int(np.log2(1 + reach)) + 2)
-    nodes = np.outer(octaves, 1 + np.arange(CELLS_PER_OCTAVE) / CELLS_PER_OCTAVE).ravel() - 1
+    octaves = 2.0 ** np.arange(int(np.log2(1 + STRETCH * reach)) + 2)
+    nodes = (np.outer(octaves, 1 + np.arange(CELLS_PER_OCTAVE) / CELLS_PER_OCTAVE).ravel() - 1) / STRETCH
     # One spare cell, since `reach` may round up in single precision.
     return nodes[: np.searchsorted(nodes, reach) + 2], reach
 

@@ -78,3 +78,20 @@ def test_simple_returns_keep_their_precision():
     kernels.hold_positions(held, np.array([0.0, -2.0]), book)
     assert_allclose(held, np.expm1(logs.astype(float)) * [[1], [-1]], rtol=3e-7)
     assert_array_equal(book, 2 * held[1])
+
+
+def test_an_empirical_law_is_followed_through_its_kinks():
+    ordered = np.sort(np.random.default_rng(0).standard_normal(1000))
+
+    class Empirical:
+        def quantile(self, p):
+            return np.interp(p, np.linspace(0, 1, 1000), ordered)
+
+        def upper_quantile(self, q):
+            return self.quantile(1 - q)
+
+    tables, reach = residual_tables([Empirical()], 8.0)
+    p = np.linspace(0.1, 0.9, N)
+    error = np.abs(read(tables[0], reach, special.stdtrit(8, p)) - Empirical().quantile(p))
+    assert error.max() < 0.01
+    assert error.mean() < 0.001
