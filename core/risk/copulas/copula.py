@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from tailwatch.risk.arrays import Matrix
-from tailwatch.risk.copulas.spec import Family as Family  # noqa: PLC0414
+from tailwatch.risk.copulas.spec import Family as Family
 
 
 @dataclass(frozen=True, eq=False)

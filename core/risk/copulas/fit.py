@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Matrix
@@ -95,7 +96,7 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     )
 
 
-def _refuse_pairs(bad: Matrix) -> None:
+def _refuse_pairs(bad: NDArray[np.bool_]) -> None:
     if len(found := np.argwhere(np.triu(bad, 1))):
         raise OverlapError(*found[0])
 

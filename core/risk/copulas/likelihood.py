@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 from math import lgamma
 
 import numpy as np
+from numba import njit
 from scipy.special import ndtr, ndtri, stdtrit
 
 from tailwatch.risk.arrays import Matrix
@@ -53,21 +54,52 @@ def joint_loglik(scores: Scores, correlation: Matrix, nu: float | None) -> float
     if nu is None:
         return float(volume + ((x * x).sum() - distance.sum()) / 2)
     joint = (nu + size) / 2 * np.log1p(distance / nu).sum()
-    return float(volume + dates * _constant(nu, size) - joint + (nu + 1) / 2 * np.log1p(x * x / nu).sum())
+    return float(
+        volume + dates * _constant(nu, size) - joint + (nu + 1) / 2 * _sum_log_margins(x.ravel(), nu)
+    )
 
 
 def pairwise_loglik(scores: Scores, pairs: Indexes, rho: Matrix, nu: float | None) -> float:
     """Sum of pairs' log-likelihoods, scaled to assets - 1 pairs. `rho` is by pair, or date and pair."""
     x = scores.at(nu)
-    a, b = x[:, pairs[:, 0]], x[:, pairs[:, 1]]
-    distance = (a * a + b * b - 2 * rho * a * b) / (1 - rho * rho)
-    if nu is None:
-        terms = (a * a + b * b - distance) / 2
-    else:
-        margins = (nu + 1) / 2 * np.log((1 + a * a / nu) * (1 + b * b / nu))
-        terms = _constant(nu, 2) - (nu + 2) / 2 * np.log1p(distance / nu) + margins
-    total = float(np.nansum(terms - np.log(1 - rho * rho) / 2))
+    if rho.ndim == 1:
+        rho = np.tile(rho, (len(x), 1))
+    total = _sum_pairs(x, pairs, rho, nu or 0.0, _constant(nu, 2) if nu else 0.0)
     return total * min(1, (x.shape[1] - 1) / max(len(pairs), 1))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _sum_log_margins(x: Matrix, nu: float) -> float:
+    """Sum of log(1 + x^2/nu). Multiplying terms until they near overflow saves most logarithms."""
+    total, product, inverse = 0.0, 1.0, 1 / nu
+    for value in x:
+        product *= 1 + value * value * inverse
+        if product > 1e200:
+            total, product = total + np.log(product), 1.0
+    return float(total + np.log(product))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _sum_pairs(x: Matrix, pairs: Indexes, rho: Matrix, nu: float, constant: float) -> float:
+    """Sum of bivariate log densities, skipping NaN. A nu of 0 means Gaussian."""
+    total, inverse = 0.0, 1 / nu
+    joint = margins = volume = 1.0
+    for t in range(len(x)):
+        for pair in range(len(pairs)):
+            a, b, r = x[t, pairs[pair, 0]], x[t, pairs[pair, 1]], rho[t, pair]
+            if not np.isnan(a + b):
+                distance = (a * a + b * b - 2 * r * a * b) / (1 - r * r)
+                volume *= 1 - r * r
+                if nu:
+                    total += constant
+                    joint *= 1 + distance * inverse
+                    margins *= (1 + a * a * inverse) * (1 + b * b * inverse)
+                else:
+                    total += (a * a + b * b - distance) / 2
+            if joint > 1e200 or margins > 1e200 or volume < 1e-200:
+                total += ((nu + 1) * np.log(margins) - (nu + 2) * np.log(joint) - np.log(volume)) / 2
+                joint = margins = volume = 1.0
+    return float(total + ((nu + 1) * np.log(margins) - (nu + 2) * np.log(joint) - np.log(volume)) / 2)
 
 
 def best_nu(loglik: Callable[[float], float]) -> float:

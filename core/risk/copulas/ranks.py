@@ -11,12 +11,23 @@ Indexes = NDArray[np.int64]
 
 def doubled_ranks(values: Matrix) -> Indexes:
     """Twice the average rank in each column, a whole number even with ties; 0 for NaN."""
-    ranks = np.zeros(values.shape, np.int64)
-    for asset, column in enumerate(values.T):
-        order = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]
-        ordered = column[order]
-        ranks[order, asset] = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") + 1
-    return ranks
+    rows = np.ascontiguousarray(values.T, dtype=np.float64)
+    ranks = np.zeros(rows.shape, np.int64)
+    _fill_ranks(rows, np.argsort(rows, axis=1), ranks)
+    return np.ascontiguousarray(ranks.T)
+
+
+@njit(cache=True, nogil=True)
+def _fill_ranks(rows: Matrix, orders: Indexes, ranks: Indexes) -> None:
+    for a in range(len(rows)):
+        x, order, start = rows[a], orders[a], 0
+        for i in range(len(x)):
+            if np.isnan(x[order[i]]):
+                break  # NaN sorts last
+            if i + 1 == len(x) or x[order[i + 1]] != x[order[i]]:
+                for j in range(start, i + 1):
+                    ranks[a, order[j]] = start + i + 2
+                start = i + 1
 
 
 def kendall_tau(ranks: Indexes) -> Matrix:

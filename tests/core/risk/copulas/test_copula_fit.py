@@ -1,8 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from tailwatch.risk.copulas.fit import fit_copula
+from tailwatch.errors import InputError
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.copulas.fit import OverlapError, fit_copula
+from tailwatch.risk.copulas.likelihood import Scores, joint_loglik, pairwise_loglik
 from tailwatch.risk.copulas.ranks import doubled_ranks, kendall_tau
 from tailwatch.risk.copulas.spec import CopulaSpec
 
@@ -37,3 +41,84 @@ def test_nu_survives_a_duplicate(dynamics):
     assert fit.repaired
     assert fit.correlation[0, 1] > 0.99
     assert fit.nu == pytest.approx(5, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("as_of", "n_obs", "rhos", "loglik", "common"),
+    [
+        ("2017-08-24", 742, [0.189, 0.233, 0.372], 78.63, 0.265),
+        ("2018-08-24", 743, [0.190, 0.217, 0.342], 68.52, 0.250),
+    ],
+)
+def test_reference_copula(reference_data, as_of, n_obs, rhos, loglik, common):
+    prices = pd.read_csv(reference_data / "papers/bmw_tesla_facebook.csv", index_col=0)
+    columns = {}
+    for row in pd.read_csv(reference_data / "papers/fgarch_reference.csv").itertuples():
+        if row.as_of == as_of:
+            returns = np.log(prices[row.asset].loc[row.first_date : as_of].dropna()).diff().dropna()
+            variances = [row.omega + (row.alpha + row.beta) * (returns**2).mean()]
+            for value in returns.iloc[:-1]:
+                variances.append(row.omega + row.alpha * value**2 + row.beta * variances[-1])
+            columns[row.asset] = returns / np.sqrt(variances)
+    x = pd.DataFrame(columns).sort_index().to_numpy()
+    fit = fit_copula(x, CopulaSpec(estimator="likelihood"))
+    assert fit.n_obs == n_obs
+    assert fit.correlation[np.triu_indices(3, 1)] == pytest.approx(rhos, abs=0.01)
+    assert fit.loglik == pytest.approx(loglik, abs=0.3)
+    one = fit_copula(x, CopulaSpec(estimator="likelihood", structure="common"))
+    assert one.mean_correlation == pytest.approx(common, abs=0.005)
+
+
+def test_dcc_recovery():
+    rng, target = np.random.default_rng(0), 0.4 + 0.6 * np.eye(8)
+    q, rows = target, []
+    for _ in range(3000):
+        z = np.linalg.cholesky(q) @ rng.normal(size=8) / np.sqrt(np.diag(q))
+        q = 0.02 * target + 0.04 * np.outer(z, z) + 0.94 * q
+        rows.append(z)
+    fit = fit_copula(np.array(rows), CopulaSpec(family="gaussian", dynamics="dcc"))
+    assert (fit.dcc_alpha, fit.dcc_beta) == pytest.approx((0.04, 0.94), abs=0.012)
+    assert np.abs(fit.correlation - q / np.sqrt(np.outer(np.diag(q), np.diag(q)))).mean() < 0.04
+
+
+@pytest.mark.parametrize("nu", [None, 2.5, 30.0])
+def test_pairwise_likelihood_of_two_assets_is_the_joint_one(nu):
+    scores = Scores(stats.t.cdf(sample(3000, 2), 5))
+    pairwise = pairwise_loglik(scores, np.array([[0, 1]]), np.array([0.6]), nu)
+    assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2), nu))
+
+
+@pytest.mark.parametrize("dynamics", ["constant", "dcc"])
+def test_many_assets_without_a_complete_row(dynamics):
+    x = sample(400, 200)
+    x[np.random.default_rng(0).random(x.shape) < 0.05] = np.nan
+    fit = fit_copula(x, CopulaSpec(dynamics=dynamics))
+    assert (fit.n_obs, fit.repaired) == (0, True)
+    assert (fit.nu, fit.mean_correlation) == pytest.approx((5, 0.4), rel=0.25)
+    assert np.linalg.eigvalsh(fit.correlation)[0] > 0
+
+
+def test_young_asset_leaves_other_pairs_alone():
+    x = sample(500, 3)
+    whole = fit_copula(x, CopulaSpec())
+    x[:400, 2] = np.nan
+    assert fit_copula(x, CopulaSpec()).correlation[0, 1] == whole.correlation[0, 1]
+    x[:490, 2] = np.nan
+    with pytest.raises(OverlapError, match="0 and 2"):
+        fit_copula(x, CopulaSpec())
+
+
+def test_ewma_follows_the_recursion():
+    x, q = sample(200, 2), np.zeros((2, 2))
+    for row in x:
+        q = 0.94 * q + 0.06 * np.outer(row, row)
+    fit = fit_copula(x, CopulaSpec(family="gaussian", dynamics="ewma"))
+    assert fit.mean_correlation == pytest.approx(q[0, 1] / np.sqrt(q[0, 0] * q[1, 1]))
+    with pytest.raises(InputError, match="gaussian"):
+        CopulaSpec(dynamics="ewma")
+
+
+def test_tail_dependence_of_the_cauchy_copula():
+    assert Copula("t", 0.5 + 0.5 * np.eye(2), nu=1).tail_dependence == pytest.approx(
+        1 - np.sqrt((1 - 0.5) / 2)
+    )
