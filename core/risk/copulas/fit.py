@@ -132,7 +132,9 @@ def _refine(scores: Scores, start: Matrix, spec: CopulaSpec) -> Matrix:
 def _with_dcc(fit: Copula, scores: Scores, pairs: Indexes) -> tuple[Copula, Matrix]:
     """Shrink towards the common correlation, which keeps the mean, and let the matrix move."""
     dates, size = scores.normal.shape
-    weight = (size - 2) / (size + dates)
+    # A hedge's variance goes with 1 - |rho|: shrinking must not inflate that of the tightest pair.
+    tightest = float(np.abs(fit.correlation - np.eye(size)).max())
+    weight = min((size - 2) / (size + dates), (1 - tightest) / 4)
     target = (1 - weight) * fit.correlation + weight * equicorrelation(mean_of_pairs(fit.correlation), size)
     alpha, beta, path, matrix = fit_dcc(scores.normal, pairs, target)
     fit = replace(fit, correlation=matrix, long_run=target, persistence=alpha + beta)

@@ -39,7 +39,7 @@ def test_recovery_and_loglik(estimator):
 def test_nu_survives_a_duplicate(dynamics):
     fit = fit_copula(sample(2000, 5)[:, [0, 0, 1, 2, 3, 4]], CopulaSpec(dynamics=dynamics))
     assert fit.repaired
-    assert fit.correlation[0, 1] > 0.99
+    assert fit.correlation[0, 1] > 0.9999
     assert fit.nu == pytest.approx(5, rel=0.25)
 
 
