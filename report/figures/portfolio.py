@@ -1,0 +1,117 @@
+"""Charts of one day's forecast of a portfolio."""
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.report import wording
+from tailwatch.report.figures import style
+from tailwatch.report.figures.style import BLUE, GREY, INK, ORANGE, PERCENT, SKY, VERMILION, Figure
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.simulation.distribution import probability_transform
+
+MAX_BARS = 12
+MAX_NUMBERED = 8  # a larger heat map has no room for its numbers
+_BINS = 48
+
+
+def largest_and_rest(holdings: pd.DataFrame, count: int) -> pd.DataFrame:
+    """The first `count` rows, and one for the sum of the others, so that the parts still add up."""
+    columns = ["weight", "component_var", "component_es", "var_alone"]
+    if len(holdings) <= count + 1:
+        return holdings[["asset", *columns]]
+    rest = holdings[columns].iloc[count:].sum().to_dict() | {"asset": f"{len(holdings) - count:,} others"}
+    return pd.concat([holdings[["asset", *columns]].head(count), pd.DataFrame([rest])])
+
+
+def contributions(holdings: pd.DataFrame) -> Figure:
+    """The largest positions' parts of VaR, beside the VaR that each would have alone."""
+    rows = holdings.head(MAX_BARS)
+    names, places = rows["asset"].tolist(), list(range(len(rows)))
+    hover = {"orientation": "h", "hovertext": [style.plain(name) for name in names]}
+    traces = [
+        style.bars(name, rows[column].to_numpy(), places, color) | hover | {"hoverinfo": "x+text+name"}
+        for name, column, color in (("Part of VaR", "component_var", BLUE), ("VaR alone", "var_alone", GREY))
+    ]
+    x = PERCENT | {"title": "Share of the portfolio's value"}
+    y = style.named_ticks(names) | {"autorange": "reversed"}
+    return style.figure(
+        traces, x, y, height=max(130 + 28 * len(rows), 240 if len(rows) > 1 else 0), bargap=0.3
+    )
+
+
+def correlations(pairs: pd.DataFrame) -> Figure:
+    """A heat map, with assets that move together side by side."""
+    half = pairs.pivot(index="asset_a", columns="asset_b", values="correlation")
+    square = half.combine_first(half.T)
+    matrix = square.to_numpy(copy=True)
+    np.fill_diagonal(matrix, 1)
+    vectors = np.linalg.eigh(matrix)[1]
+    leading = vectors[:, -1] * np.sign(vectors[:, -1].sum() or 1)
+    order = np.argsort(np.arctan2(vectors[:, -2], leading), kind="stable")
+    names = square.index[order].tolist()
+    trace = {
+        "type": "heatmap",
+        "z": matrix[np.ix_(order, order)].round(4).tolist(),
+        "zmin": -1,
+        "zmax": 1,
+        "colorscale": [[0, VERMILION], [0.5, "#ffffff"], [1, BLUE]],
+        "colorbar": {"thickness": 10, "outlinewidth": 0},
+        "text": [[f"{style.plain(a)} and {style.plain(b)}" for b in names] for a in names],
+        "hovertemplate": "%{text}: %{z:.2f}<extra></extra>",
+        "texttemplate": "%{z:.2f}" if len(names) <= MAX_NUMBERED else "",
+        "xgap": 1,
+        "ygap": 1,
+    }
+    axis = style.named_ticks(names) | {"zeroline": False, "tickfont": {"size": 12 if len(names) < 16 else 10}}
+    return style.figure(
+        [trace], axis, axis | {"autorange": "reversed"}, height=max(260, 100 + 15 * len(names))
+    )
+
+
+def distribution(quantiles: Vector, var: float, es: float) -> Figure:
+    """A histogram rebuilt from the stored quantiles. One edge lies on the VaR, so no bar straddles it."""
+    low, high = min(quantiles[1], -1.05 * es), quantiles[-2]
+    width = (high - low) / _BINS or 1e-4
+    steps = np.arange(np.floor((low + var) / width), np.ceil((high + var) / width) + 1)
+    edges = -var + width * steps
+    chances = np.diff(probability_transform(np.tile(quantiles, (len(edges), 1)), edges))
+    middles, beyond = edges[:-1] + width / 2, steps[:-1] < 0
+    traces = [
+        style.bars(name, middles[rows], chances[rows], color) | {"width": 0.92 * width}
+        for name, rows, color in (("Within VaR", ~beyond, SKY), ("Beyond VaR", beyond, VERMILION))
+    ]
+    marks = (("VaR", var, BLUE, "solid", "left", 1), ("ES", es, ORANGE, "dash", "left", 0.85))
+    return style.figure(
+        traces,
+        PERCENT | {"title": "Return", "showgrid": False, "zeroline": False},
+        PERCENT | {"title": "Chance"},
+        barmode="overlay",
+        shapes=[
+            {"type": "line", "x0": -loss, "x1": -loss, "yref": "paper", "y0": 0, "y1": top}
+            | {"line": {"color": color, "dash": dash, "width": 1.6}}
+            for _, loss, color, dash, _, top in marks
+        ],
+        annotations=[
+            {"text": f"{name} {wording.percent(loss)}", "x": -loss, "yref": "paper", "y": top}
+            | {"xanchor": side, "yanchor": "top", "showarrow": False, "font": {"color": INK}}
+            | {"bgcolor": "rgba(255,255,255,0.85)", "xshift": 2}
+            for name, loss, color, _, side, top in marks
+        ],
+    )
+
+
+def fan(quantiles: pd.DataFrame) -> Figure:
+    """Bands between each pair of stored levels, from today to the longest horizon."""
+    table = quantiles.pivot(index="day", columns="level", values="cumulative_return")
+    table = table.reindex([0, *table.index], fill_value=0.0)
+    ahead, levels = table.index.to_numpy(), table.columns.tolist()
+    traces = []
+    for place in range(len(levels) // 2):
+        low, high = levels[place], levels[-1 - place]
+        name = f"{low * 100:g}–{high * 100:g}%"
+        shade = style.faded(BLUE, 0.12 + 0.06 * place)
+        traces += style.band(name, ahead, table[low].to_numpy(), table[high].to_numpy(), shade)
+    if 0.5 in levels:
+        traces.append(style.line("Median", ahead, table[0.5].to_numpy(), INK))
+    x = {"title": "Trading days ahead", "showgrid": False} | ({"dtick": 1} if len(ahead) < 12 else {})
+    return style.figure(traces, x, PERCENT | {"title": "Return since today"}, hovermode="x")

@@ -1,0 +1,89 @@
+"""The look that all charts share."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Figure = dict[str, Any]  # Plotly's `data` and `layout`; long series are NumPy arrays
+Trace = dict[str, Any]
+
+# From the palette of Okabe and Ito (2008), which stays distinct under each kind of colour blindness.
+BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
+INK, MUTED, GREY, GRID = "#1c2733", "#5b6876", "#aab3bd", "#e9edf1"
+PERCENT = {"tickformat": ".2~%", "hoverformat": ".2%"}
+MAX_LABEL = 24
+
+
+def plain(text: str) -> str:
+    """Plotly reads tags in labels and hovers, and a notebook reads $...$ as a formula.
+
+    Never put the result in a `hovertemplate`, where %{...} has a meaning too.
+    """
+    return escape(text, quote=False).replace("$", "&#36;")
+
+
+def label(text: str) -> str:
+    return plain(text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…")
+
+
+def named_ticks(names: list[str]) -> dict[str, Any]:
+    """An axis with `names` at 0, 1, 2... Plotly would read a name like 7203 as a number."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(name) for name in names],
+        "showgrid": False,
+    }
+
+
+def dates(column: pd.Series) -> np.ndarray:
+    return column.to_numpy().astype("datetime64[D]")
+
+
+def line(name: str, x: Any, y: Any, color: str, width: float = 1.6, dash: str = "solid") -> Trace:
+    style = {"color": color, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": style}
+
+
+def dots(name: str, x: Any, y: Any, color: str, size: float = 5, symbol: str = "circle") -> Trace:
+    style = {"color": color, "size": size, "symbol": symbol}
+    return {"type": "scatter", "mode": "markers", "name": name, "x": x, "y": y, "marker": style}
+
+
+def bars(name: str, x: Any, y: Any, color: str) -> Trace:
+    return {"type": "bar", "name": name, "x": x, "y": y, "marker": {"color": color}}
+
+
+def band(name: str, x: Any, low: Any, high: Any, color: str) -> list[Trace]:
+    edge = {"legendgroup": name}
+    return [
+        line(name, x, low, color, 0) | edge | {"showlegend": False},
+        line(name, x, high, color, 0) | edge | {"fill": "tonexty", "fillcolor": color},
+    ]
+
+
+def faded(color: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(color[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
+    """`x` and `y` are Plotly's axis settings, with `title` as plain text."""
+    shared = {
+        "height": 320,
+        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": MUTED},
+        "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "namelength": -1},
+        "xaxis": _axis(x),
+        "yaxis": _axis(y),
+    }
+    return {"data": traces, "layout": shared | layout}
+
+
+def _axis(given: dict[str, Any]) -> dict[str, Any]:
+    axis = {"gridcolor": GRID, "zerolinecolor": GREY, "automargin": True, "ticklabelstandoff": 4} | given
+    return axis | {"title": {"text": given.get("title", ""), "font": {"size": 12}, "standoff": 8}}

@@ -1,0 +1,1 @@
+FROM failures ORDER BY as_of DESC, portfolio, model

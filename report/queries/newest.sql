@@ -1,0 +1,1 @@
+FROM forecasts QUALIFY row_number() OVER (PARTITION BY portfolio, model ORDER BY as_of DESC) = 1

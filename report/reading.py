@@ -1,0 +1,148 @@
+"""What the report reads. Each query in `queries/` runs at most once, for all portfolios and models."""
+
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tailwatch.report import wording
+from tailwatch.warehouse.snapshot import Snapshot
+
+MAX_LARGEST = 30  # positions whose series and correlations are read
+MAX_FOLLOWED = 5  # positions whose contributions are read for every stored day
+_QUERIES = Path(__file__).parent / "queries"
+
+
+class Level(NamedTuple):
+    horizon_days: int
+    confidence: float
+
+    def __str__(self) -> str:
+        return f"{self.horizon_days}-day {wording.level(self.confidence)}"
+
+    def rows_of(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame[(frame["horizon_days"] == self.horizon_days) & (frame["confidence"] == self.confidence)]
+
+
+def by_prominence(levels: Sequence[Level]) -> list[Level]:
+    """The shortest horizon first, and within it the level nearest to 99%."""
+    return sorted(levels, key=lambda level: (level.horizon_days, abs(level.confidence - 0.99)))
+
+
+class Results:
+    """One snapshot. Call `choose` once before reading any subject's rows."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.chosen: list[Subject] = []
+        self._also: list[str] = []
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def rows(self, query: str) -> pd.DataFrame:
+        if query not in self._frames:
+            text = (_QUERIES / f"{query}.sql").read_text(encoding="utf-8")
+            if "largest" in text and "largest" not in self._frames:
+                self._register("largest", self._largest())
+            self._frames[query] = self.snapshot.sql(text)
+        return self._frames[query]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those of the last run."""
+        runs = self.rows("runs")
+        return json.loads(runs["settings"].iloc[0]) if len(runs) else {}
+
+    @cached_property
+    def subjects(self) -> list["Subject"]:
+        """Model by model and as in the settings, so that a cap drops rivals before it drops a portfolio."""
+        portfolios, models = (list(self.settings.get(kind, ())) for kind in ("portfolios", "models"))
+        models.sort(key=lambda name: name != "default")
+
+        def place(subject: Subject) -> tuple[Any, ...]:
+            if subject.retired:
+                return (1, subject.portfolio, subject.model)
+            return (0, models.index(subject.model), portfolios.index(subject.portfolio))
+
+        return sorted((Subject(self, row) for _, row in self.rows("newest").iterrows()), key=place)
+
+    def choose(self, subjects: Sequence["Subject"], also: Sequence[str] = ()) -> None:
+        """Queries read these subjects, their largest positions, and the assets named in `also`."""
+        self.chosen, self._also = list(subjects), list(also)
+        keys = [(subject.portfolio, subject.model, subject.as_of.date()) for subject in subjects]
+        self._register("chosen", pd.DataFrame(keys, columns=["portfolio", "model", "as_of"]))
+
+    def _largest(self) -> pd.DataFrame:
+        rows = [
+            (subject.portfolio, subject.model, subject.as_of.date(), asset, place < MAX_FOLLOWED)
+            for subject in self.chosen
+            for place, asset in enumerate(subject.assets)
+            if place < MAX_LARGEST or asset in self._also
+        ]
+        return pd.DataFrame(rows, columns=["portfolio", "model", "as_of", "asset", "followed"])
+
+    def _register(self, name: str, frame: pd.DataFrame) -> None:
+        self._frames[name] = frame
+        self.snapshot.register(name, frame)
+
+
+class Subject:
+    """One portfolio under one model, as of its newest forecast."""
+
+    def __init__(self, results: Results, forecast: pd.Series) -> None:
+        self.results = results
+        self.forecast = forecast
+        self.portfolio: str = forecast["portfolio"]
+        self.model: str = forecast["model"]
+        self.as_of: pd.Timestamp = forecast["as_of"]
+        self._frames: dict[tuple[str, Level | None], pd.DataFrame] = {}
+
+    def rows(self, query: str, level: Level | None = None) -> pd.DataFrame:
+        """This subject's share of a query's result."""
+        if (query, level) not in self._frames:
+            if level is None:
+                frame = self.results.rows(query)
+                frame = frame[(frame["portfolio"] == self.portfolio) & (frame["model"] == self.model)]
+            else:
+                frame = level.rows_of(self.rows(query))
+            self._frames[query, level] = frame
+        return self._frames[query, level]
+
+    def today(self, level: Level) -> pd.Series:
+        return self.rows("history", level).iloc[-1]
+
+    def fit(self, asset: str) -> pd.Series:
+        fits = self.rows("fits")
+        return fits[fits["asset"] == asset].iloc[0]
+
+    def money(self, fraction: float) -> str:
+        """That fraction of today's value; empty if the portfolio has none."""
+        amount, currency = wording.money(fraction * self.forecast["value"]), self.forecast["currency"]
+        return f"{amount} {currency}" if amount and isinstance(currency, str) else amount
+
+    @property
+    def run_command(self) -> str:
+        """Stores this day again in full detail."""
+        return f"tailwatch run --as-of {wording.day(self.as_of)}"
+
+    @property
+    def retired(self) -> bool:
+        """The last run's settings no longer had this portfolio or model."""
+        settings = self.results.settings
+        return not (
+            self.portfolio in settings.get("portfolios", ()) and self.model in settings.get("models", ())
+        )
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """Those of the newest forecast, the one to lead with first."""
+        history = self.rows("history")
+        pairs = history.loc[history["as_of"] == self.as_of, ["horizon_days", "confidence"]]
+        return by_prominence([Level(int(days), float(confidence)) for days, confidence in pairs.to_numpy()])
+
+    @cached_property
+    def assets(self) -> list[str]:
+        """By the size of their contribution to the leading VaR, hedges included."""
+        return self.rows("holdings", self.levels[0])["asset"].tolist()

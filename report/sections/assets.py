@@ -1,0 +1,91 @@
+"""Each asset's fitted model."""
+
+import pandas as pd
+
+from tailwatch.report.blocks import Block, Chart, Line, Table, Width
+from tailwatch.report.figures import assets as figures
+from tailwatch.report.reading import Subject
+from tailwatch.report.wording import day, number, percent
+
+_POOR_FIT = 0.05
+
+
+def charted(subject: Subject, limit: int) -> list[str]:
+    """The largest contributors whose series were stored."""
+    stored = set(subject.rows("fit_series")["asset"])
+    return [asset for asset in subject.assets[:limit] if asset in stored]
+
+
+def partner_of(subject: Subject, asset: str) -> str | None:
+    """The largest other contributor."""
+    return next((other for other in subject.assets if other != asset), None)
+
+
+def charts(subject: Subject, asset: str) -> list[Block]:
+    series, fit = figures.series_of(subject, asset), subject.fit(asset)
+    side, partner = figures.losing_side(fit), partner_of(subject, asset)
+    width: Width = "half" if partner is None else "third"
+    window = f"The {len(series):,} returns since {day(fit['first_date'])} that today's model was fitted to."
+    straight = "A Pareto tail gives a straight line; a rising one means a heavy tail."
+    blocks: list[Block] = [
+        Chart(f"{asset}: returns and fitted volatility", figures.volatility(series), window, "full"),
+        Chart("The tail fit", figures.tail_fit(series, fit), _on_tail(fit, side), width),
+        Chart("Mean excess", figures.mean_excess(series, fit), straight, width),
+    ]
+    if partner is not None:
+        other = figures.series_of(subject, partner)
+        caption = "Returns net of volatility, against the largest other position: what a copula is fitted to."
+        blocks.append(
+            Chart("Residual pairs", figures.residual_pairs(asset, series, partner, other), caption, width)
+        )
+    return blocks
+
+
+def fits(subject: Subject, limit: int) -> list[Block]:
+    rows = subject.rows("fits").set_index("asset").loc[subject.assets[:limit]]
+    if rows["status"].isna().all():
+        return [Line("This model uses past returns as they are: it fits nothing to an asset.")]
+    caption = (
+        "Persistence near 1 means that a rise in volatility lasts. A larger tail shape is a heavier tail."
+    )
+    if len(subject.assets) > limit:
+        caption += (
+            f" The {limit} largest contributors of {len(subject.assets):,}; the view marginals has all, "
+            "and tailwatch.report.charts draws any."
+        )
+    header = ("Asset", "Process", "Returns", "Next day's volatility", "Persistence", "Degrees of freedom")
+    table = Table(
+        "Fitted models",
+        (*header, "Tail shape", "Status"),
+        "nlrrrrrl",
+        [_row(asset, fit) for asset, fit in rows.iterrows()],
+        caption,
+    )
+    if charted(subject, limit):
+        return [table]
+    return [Line("A backfill stores no residuals to draw. To add them:", command=subject.run_command), table]
+
+
+def _row(asset: str, fit: pd.Series) -> tuple[str, ...]:
+    return (
+        asset,
+        fit["volatility_model"],
+        number(fit["n_obs"], ","),
+        percent(fit["next_sigma"]),
+        number(fit["persistence"], ".3f"),
+        number(fit["nu"], ".1f"),
+        number(fit[f"{figures.losing_side(fit)}_shape"], ".2f"),
+        fit["status"],
+    )
+
+
+def _on_tail(fit: pd.Series, side: str) -> str:
+    short = "The position is short, so its losses are the price's rises. " if side == "upper" else ""
+    if pd.isna(fit[f"{side}_shape"]):
+        return f"{short}No Pareto tail was fitted on this side."
+    caption = f"{short}The Pareto tail starts at the dashed line."
+    if pd.isna(p_value := fit[f"{side}_fit_p"]):
+        return caption
+    return (
+        f"{caption} The data {'reject' if p_value < _POOR_FIT else 'do not reject'} it (p = {p_value:.2f})."
+    )

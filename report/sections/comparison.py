@@ -1,0 +1,72 @@
+"""Any two stored days side by side. The page's script picks the two days out of these series."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from tailwatch.report.blocks import Block, Chart, Comparison, Line
+from tailwatch.report.figures import history, style
+from tailwatch.report.figures.style import Figure
+from tailwatch.report.reading import MAX_FOLLOWED, Level, Subject
+from tailwatch.report.wording import day
+
+COMMAND = "tailwatch compare --before YYYY-MM-DD --after YYYY-MM-DD"
+
+
+@dataclass(frozen=True, eq=False)
+class _Measure:
+    label: str
+    values: pd.Series  # by day; NaN where there is none
+    drawn: bool = False
+    unit: str = "percent"
+
+
+def blocks(subject: Subject, level: Level, max_days: int) -> list[Block]:
+    rows = subject.rows("history", level)
+    if len(rows) == 1:
+        return [Line("Only one day is stored. To set another beside it:", command=COMMAND)]
+    caption = f"The {level} figures, as shares of the portfolio's value."
+    if len(subject.assets) > MAX_FOLLOWED:
+        caption += f" The parts are those of today's {MAX_FOLLOWED} largest contributors."
+    if len(rows) > max_days:
+        caption += f" The last {max_days:,} of {len(rows):,} days can be chosen; tailwatch compare takes any."
+    rows, measures = rows.tail(max_days), _measures(subject, level)
+    series = {
+        "dates": style.dates(rows["as_of"]),
+        "settings": rows["settings_hash"].factorize()[0],
+        "errors": rows["var_se"].to_numpy(),
+        "rows": [
+            {"label": m.label, "unit": m.unit, "drawn": m.drawn, "values": m.values.tail(max_days).to_numpy()}
+            for m in measures
+        ],
+    }
+    chart = Chart("Risk on the two days", _figure(measures, *rows["as_of"].iloc[-2:]))
+    return [Comparison(chart, series, caption)]
+
+
+def figure(subject: Subject, level: Level, before: pd.Timestamp, after: pd.Timestamp) -> Figure:
+    return _figure(_measures(subject, level), before, after)
+
+
+def _figure(measures: list[_Measure], before: pd.Timestamp, after: pd.Timestamp) -> Figure:
+    drawn = [measure for measure in measures if measure.drawn]
+    first, second = ((day(when), [measure.values[when] for measure in drawn]) for when in (before, after))
+    return history.before_after([measure.label for measure in drawn], first, second)
+
+
+def _measures(subject: Subject, level: Level) -> list[_Measure]:
+    """VaR comes first: the script tests its change against the simulation's error."""
+    rows = subject.rows("history", level).set_index("as_of")
+    measures = [_Measure("VaR", rows["var"], True), _Measure("ES", rows["es"], True)]
+    if len(subject.assets) > 1:
+        parts = subject.rows("holdings_history", level)
+        parts = parts.pivot(index="as_of", columns="asset", values="component_var").reindex(rows.index)
+        followed = subject.assets[:MAX_FOLLOWED]
+        measures += [_Measure(f"Part of VaR: {asset}", parts[asset], True) for asset in followed]
+    copulas = subject.rows("copulas").set_index("as_of").reindex(rows.index)
+    measures += [
+        _Measure("Volatility over the horizon", rows["volatility"]),
+        _Measure("Mean correlation", copulas["mean_correlation"], unit="number"),
+        _Measure("Copula's degrees of freedom", copulas["nu"], unit="number"),
+    ]
+    return [measure for measure in measures if measure.values.notna().any()]

@@ -1,0 +1,132 @@
+"""Whether today's figures rest on fresh and sound data."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.report.blocks import Answer, Block, Line, Table, gravest
+from tailwatch.report.reading import Subject
+from tailwatch.report.wording import counted, day, some
+
+# Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
+MAX_WEEKDAYS_OLD = 3
+MAX_ROWS = 25
+MAX_NOTES = 12
+_CALENDAR_DAYS_A_RETURN = 1.6  # enough for a market with many holidays
+
+
+def soundness(subject: Subject, today: date) -> Answer:
+    problems = [*_failures(subject), *_age(subject, today), *_findings(subject), *_fallbacks(subject)]
+    problems.sort(key=lambda problem: problem[1].tone != "bad")
+    lines = [line for _, line in problems]
+    if not problems:
+        lines = [Line(f"Prices run to {day(subject.as_of)}.")]
+    if _open_findings(subject).empty:
+        lines.append(Line("The price checks left nothing open in the days used.", "good"))
+    headline = problems[0][0] if problems else "Fresh, with no warning"
+    return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
+
+
+def details(subject: Subject) -> list[Block]:
+    blocks: list[Block] = []
+    failures, findings, notes = subject.rows("failures"), _placed_findings(subject), _notes(subject)
+    if len(failures):
+        rows = [(day(row.as_of), row.message) for row in failures.head(MAX_ROWS).itertuples()]
+        caption = _left_out(len(failures), "failures")
+        blocks.append(Table("Forecasts that could not be made", ("Day", "Why"), "lw", rows, caption))
+    if notes:
+        caption = _left_out(len(notes), "forecasts", MAX_NOTES)
+        title = "Fallbacks and remarks"
+        blocks.append(
+            Table(title, (f"On {day(subject.as_of)}",), "w", [(n,) for n in notes[:MAX_NOTES]], caption)
+        )
+    else:
+        blocks.append(Line("Today's forecast needed no fallback.", "good"))
+    if findings.empty:
+        return [*blocks, Line("The price checks found nothing in the stretches that forecasts used.", "good")]
+    rows_found = [
+        (row.asset, day(row.date), "yes" if row.in_use else "no", row.action, f"{row.message} {row.remedy}")
+        for row in findings.head(MAX_ROWS).itertuples()
+    ]
+    header = ("Asset", "Date", "Used today", "Action", "What was seen, and what to do")
+    return [*blocks, Table("Findings in the prices", header, "nlllw", rows_found, _left_out(len(findings)))]
+
+
+def _failures(subject: Subject) -> Iterator[tuple[str, Line]]:
+    failures, runs = subject.rows("failures"), subject.results.rows("runs")
+    if len(failures) and (failed := failures["as_of"].iloc[0]) >= subject.as_of:
+        text = f"The forecast for {day(failed)} failed; these figures are from before that."
+        yield "The latest forecast failed", Line(text, "bad")
+        return
+    for run in runs[(runs["command"] == "run") | (runs.index == 0)].itertuples():
+        if run.status != "completed":
+            state = {"failed": "failed", "partly_failed": "partly failed"}.get(run.status, "is unfinished")
+            line = Line(
+                f"The last {run.command}, on {day(run.started_at)}, {state}:",
+                "bad" if run.status == "failed" else "warn",
+                "tailwatch status",
+            )
+            yield f"The last {run.command} {state}", line
+
+
+def _age(subject: Subject, today: date) -> Iterator[tuple[str, Line]]:
+    as_of, priced = subject.as_of.date(), subject.rows("price_dates")["last_date"].max()
+    if subject.retired:
+        yield "No longer updated", Line("The last run's settings lack this portfolio or model.", "warn")
+    elif np.busday_count(as_of, today) > MAX_WEEKDAYS_OLD:
+        days = (today - as_of).days
+        age = counted(days, "day") if days < 730 else f"{int(days / 365.25)} years"
+        line = Line(f"The newest forecast is of {day(as_of)}. To update it:", "warn", "tailwatch run")
+        yield f"The figures are {age} old", line
+    elif priced > subject.as_of:
+        line = Line(f"Prices are stored up to {day(priced)}. To use them:", "warn", "tailwatch run")
+        yield "Newer prices are unused", line
+    fits = subject.rows("fits")
+    if late := fits.loc[fits["price_date"] < subject.as_of, "asset"].tolist():
+        yield "Some prices are older", Line(f"An earlier close stands in for {some(late, 3)}.", "warn")
+
+
+def _findings(subject: Subject) -> Iterator[tuple[str, Line]]:
+    if len(found := _open_findings(subject)):
+        assets = some(found["asset"].unique().tolist(), 3)
+        text = f"{counted(len(found), 'finding')} in the prices behind these figures: {assets}."
+        yield "Some prices need a look", Line(text, "bad" if (found["action"] == "stop").any() else "warn")
+
+
+def _fallbacks(subject: Subject) -> Iterator[tuple[str, Line]]:
+    fits = subject.rows("fits")
+    if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
+        yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
+    elif notes := _notes(subject):
+        yield "Fresh, with remarks", Line(f"The forecast carries {counted(len(notes), 'remark')}.", "warn")
+
+
+def _notes(subject: Subject) -> list[str]:
+    notes = subject.forecast["notes"]
+    return notes.splitlines() if isinstance(notes, str) else []
+
+
+def _open_findings(subject: Subject) -> pd.DataFrame:
+    findings = _placed_findings(subject)
+    return findings[findings["in_use"] & (findings["action"] != "accepted")]
+
+
+def _placed_findings(subject: Subject) -> pd.DataFrame:
+    """With `in_use`: the finding reaches into today's window. Those come first."""
+    findings = subject.rows("findings")
+    in_use = findings["last_date"] >= findings["window_start"].fillna(_earliest_day_used(subject))
+    in_use &= (findings["date"] <= subject.as_of) | (findings["action"] == "stop")
+    return findings.assign(in_use=in_use).sort_values("in_use", ascending=False, kind="stable")
+
+
+def _earliest_day_used(subject: Subject) -> pd.Timestamp:
+    """Where no fit records the window's start, a day that is sure to be no later."""
+    window = subject.results.settings.get("models", {}).get(subject.model, {}).get("window", "99y")
+    days = window * _CALENDAR_DAYS_A_RETURN if isinstance(window, int) else 366 * int(window[:-1])
+    return subject.as_of - pd.Timedelta(days=round(min(days, 36_600)))
+
+
+def _left_out(count: int, view: str = "findings", limit: int = MAX_ROWS) -> str:
+    return f"The first {limit} of {count:,}; the view {view} has all." if count > limit else ""

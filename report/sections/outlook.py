@@ -1,0 +1,71 @@
+"""How much could be lost: the headline, every level, the distribution and the fan."""
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.report import wording
+from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Width
+from tailwatch.report.figures import portfolio
+from tailwatch.report.figures.style import Figure
+from tailwatch.report.reading import Level, Subject
+from tailwatch.report.wording import percent
+
+
+def loss(subject: Subject, level: Level) -> Answer:
+    today, ahead = subject.today(level), level.horizon_days
+    amount, shortfall = subject.money(today["var"]), subject.money(today["es"])
+    period = "the next trading day" if ahead == 1 else f"the next {ahead:,} trading days"
+    chance = wording.level(round(1 - level.confidence, 12))
+    average = f"{shortfall} ({percent(today['es'])})" if shortfall else percent(today["es"])
+    lines = [
+        Line(f"The {level} Value at Risk: the chance of losing more over {period} is {chance}."),
+        Line(f"If that happens, expect to lose {average} on average: the Expected Shortfall."),
+    ]
+    if today["var"] < 0:
+        lines.append(Line("A negative figure is a gain."))
+    if not amount:
+        lines.append(Line("For amounts in money, give the portfolio a value in the settings."))
+    aside = f"{percent(today['var'])} of value" if amount else "of value"
+    return Answer("How much could we lose?", amount or percent(today["var"]), lines, aside, link="outlook")
+
+
+def distribution_figure(subject: Subject, level: Level) -> Figure:
+    stored, today = subject.rows("distributions"), subject.today(level)
+    quantiles = stored.loc[stored["horizon_days"] == level.horizon_days, "quantiles"].iloc[0]
+    return portfolio.distribution(np.asarray(quantiles, dtype=float), today["var"], today["es"])
+
+
+def distribution(subject: Subject, level: Level) -> list[Block]:
+    title = f"Outcomes after {wording.days(level.horizon_days)}"
+    return [
+        Chart(title, distribution_figure(subject, level), "Rebuilt from the forecast's stored quantiles.")
+    ]
+
+
+def fan_and_levels(subject: Subject) -> list[Block]:
+    fan = subject.rows("fan")
+    if fan.empty:
+        missing = Line("A backfill stores no simulated fan. To add it:", command=subject.run_command)
+        return [_levels(subject, "half"), missing]
+    caption = "Each band holds the simulated returns between two percentiles."
+    return [Chart("The simulated fan", portfolio.fan(fan), caption), _levels(subject, "full")]
+
+
+def _levels(subject: Subject, width: Width) -> Table:
+    history = subject.rows("history")
+    today = history[history["as_of"] == subject.as_of].sort_values(["horizon_days", "confidence"])
+    columns = {
+        "VaR": today["var"].map(percent),
+        "VaR in money": today["var"].map(subject.money),
+        "ES": today["es"].map(percent),
+        "ES in money": today["es"].map(subject.money),
+        "Simulation error of VaR": today["var_se"].map(lambda error: f"± {percent(error)}" if error else ""),
+        "Recalibrated VaR": today["var_recalibrated"].map(percent),
+    }
+    shown = pd.DataFrame({name: column for name, column in columns.items() if (column != "").any()})
+    names = [str(Level(*pair)) for pair in zip(today["horizon_days"], today["confidence"], strict=True)]
+    rows = [(name, *row) for name, row in zip(names, shown.itertuples(index=False), strict=True)]
+    caption = (
+        "The recalibrated VaR is scaled by its record of breaches." if "Recalibrated VaR" in shown else ""
+    )
+    return Table("Every horizon and level", ("", *shown), "l" + "r" * shown.shape[1], rows, caption, width)

@@ -1,0 +1,100 @@
+"""Where the risk comes from: contributions, diversification and correlations."""
+
+import pandas as pd
+
+from tailwatch.report.blocks import Answer, Bar, Block, Chart, Line, Table
+from tailwatch.report.figures import portfolio
+from tailwatch.report.reading import MAX_LARGEST, Level, Subject
+from tailwatch.report.wording import counted, number, percent
+
+MAX_ON_CARD = 3
+MAX_IN_TABLE = portfolio.MAX_BARS
+
+
+def drivers(subject: Subject, level: Level) -> Answer:
+    holdings, today = subject.rows("holdings", level), subject.today(level)
+    question, var = "Which positions drive it?", today["var"]
+    if len(holdings) == 1:
+        line = Line("It is the only position, so nothing diversifies it.")
+        return Answer(question, holdings["asset"].iloc[0], [line], "all of the VaR", link="positions")
+    if var <= 0:
+        return Answer(question, "None", [Line("At this level the forecast is not a loss.")], link="positions")
+    top = holdings.loc[holdings["component_var"].idxmax()]
+    rows = portfolio.largest_and_rest(holdings, MAX_ON_CARD)
+    bars = [
+        Bar(asset, part, _share(part / var))
+        for asset, part in zip(rows["asset"], rows["component_var"], strict=True)
+    ]
+    aside = f"{_share(top['component_var'] / var)} of the VaR, {_share(top['weight'])} of the value"
+    return Answer(question, top["asset"], _diversification(today), aside, bars=bars, link="positions")
+
+
+def contributions(subject: Subject, level: Level) -> list[Block]:
+    holdings = subject.rows("holdings", level)
+    rows = portfolio.largest_and_rest(holdings, MAX_IN_TABLE)
+    columns = ("weight", "component_var", "component_es", "var_alone")
+    caption = "The parts add up to the whole; a negative part is a hedge."
+    if len(holdings) > portfolio.MAX_BARS:
+        caption = f"The largest {portfolio.MAX_BARS} of {len(holdings):,} positions. {caption}"
+    table = Table(
+        "Positions",
+        ("Asset", "Weight", "Part of VaR", "Part of ES", "VaR alone"),
+        "nrrrr",
+        [(row["asset"], *(percent(row[name]) for name in columns)) for row in rows.to_dict("records")],
+        " ".join(
+            ["All are shares of the portfolio's value.", *_texts(_diversification(subject.today(level)))]
+        )
+        if len(holdings) > 1
+        else "",
+        "half",
+        total=("Portfolio", *(percent(holdings[name].sum()) for name in columns)),
+    )
+    return [Chart(f"Contributions to the {level} VaR", portfolio.contributions(holdings), caption), table]
+
+
+def dependence(subject: Subject) -> list[Block]:
+    copulas, pairs = subject.rows("copulas"), subject.rows("correlations")
+    copulas = copulas[copulas["as_of"] == subject.as_of]
+    if len(subject.assets) == 1:
+        return []
+    if copulas.empty:
+        return [Line("This model draws whole past days, so it has no copula and no correlations to show.")]
+    if pairs.empty:
+        return [Line("The backfill did not store this day's correlations.", command=subject.run_command)]
+    caption = "The copula's, for the next day. Assets that move together stand side by side."
+    if len(subject.assets) > MAX_LARGEST:
+        caption += f" The {MAX_LARGEST} largest contributors of {len(subject.assets):,}."
+    return [Chart("Correlations", portfolio.correlations(pairs), caption), _copula(copulas.iloc[0])]
+
+
+def _copula(fit: pd.Series) -> Table:
+    rows = (
+        ("Family", fit["family"]),
+        ("Degrees of freedom (fewer mean more joint extremes)", number(fit["nu"], ".1f")),
+        ("Mean correlation of the pairs", number(fit["mean_correlation"], ".2f")),
+        ("Chance of one asset's extreme, given another's", percent(fit["tail_dependence"])),
+        ("AIC of the t copula (lower is better)", number(fit["aic_t"], ",.1f")),
+        ("AIC of the Gaussian copula", number(fit["aic_gaussian"], ",.1f")),
+        ("Fitted on", counted(fit["n_obs"], "day")),
+    )
+    note = fit["note"] if isinstance(fit["note"], str) else ""
+    return Table(
+        "How the assets move together", ("Copula", ""), "nr", [r for r in rows if r[1]], note, "half"
+    )
+
+
+def _diversification(today: pd.Series) -> list[Line]:
+    alone, var = today["undiversified_var"], today["var"]
+    if not alone > 0:
+        return []
+    if var > alone:
+        return [Line(f"Diversification saves nothing: the positions' own VaRs add up to {percent(alone)}.")]
+    return [Line(f"Diversification takes {1 - var / alone:.0%} off the sum of their own VaRs.")]
+
+
+def _texts(lines: list[Line]) -> list[str]:
+    return [line.text for line in lines]
+
+
+def _share(fraction: float) -> str:
+    return f"{fraction:.{0 if abs(fraction) >= 0.1 else 1}%}"

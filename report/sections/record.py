@@ -1,0 +1,147 @@
+"""Whether the model has been right: breaches, the traffic light, the tests and the rivals."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Tone, gravest
+from tailwatch.report.figures import history as figures
+from tailwatch.report.reading import Level, Subject
+from tailwatch.report.wording import counted, day, number, percent
+from tailwatch.risk.backtests.ranking import Ranking
+from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.risk.backtests.traffic_light import WINDOW
+from tailwatch.risk.backtests.verdict import TEST_TITLES
+
+# A record that ends this long before the newest forecast says little about it.
+STALE_AFTER = pd.Timedelta(days=31)
+
+_GRADES: dict[str, tuple[str, Tone]] = {
+    "pass": ("It has held so far", "good"),
+    "too many breaches": ("No: it understates the risk", "bad"),
+    "too few breaches": ("It overstates the risk", "warn"),
+    "clustered": ("It lags the market", "warn"),
+    "ES too low": ("Its ES has been too low", "bad"),
+    "uninformative": ("Too early to tell", "unknown"),
+}
+_ZONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
+
+
+def trust(subject: Subject, level: Level, card: Scorecard) -> Answer:
+    question = "Can the model be trusted?"
+    if card.n_tested == 0:
+        line = Line("No forecast has an outcome yet. To build a record:", command=_backfill(subject))
+        lines = [line, *_other_settings(subject, level)]
+        return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
+    headline, tone = _GRADES[card.grade]
+    light, stale = list(_light(card)), list(_staleness(subject, level))
+    if tone in ("good", "unknown") and gravest(light) != "good":
+        headline = "Recent breaches are too frequent"
+    elif tone == "good" and stale:
+        headline = "It held, but its record is old"
+    lines = [Line(card.verdict), *light, *stale, *_other_settings(subject, level)]
+    return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
+
+
+def history(subject: Subject, level: Level, max_days: int) -> list[Block]:
+    rows = subject.rows("history", level)
+    if len(rows) == 1:
+        return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(subject))]
+    caption = "VaR and ES are drawn as losses, below zero. A breach is a return below that day's VaR."
+    if len(rows) > max_days:
+        caption += f" The last {max_days:,} of {len(rows):,} days; the tests use all."
+    if rows["settings_hash"].tail(max_days).nunique() > 1:
+        caption += " Shaded days were forecast under other settings."
+    title = f"The {level} VaR and ES against what happened"
+    return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
+
+
+def tests(subject: Subject, card: Scorecard) -> list[Block]:
+    if card.n_tested == 0:
+        return []
+    rows = [
+        (
+            TEST_TITLES[name][0].upper() + TEST_TITLES[name][1:],
+            number(evidence.p_value, ".3f"),
+            evidence.reason or ""
+            if evidence.p_value is None
+            else "fails"
+            if evidence.rejects()
+            else "passes",
+        )
+        for name, evidence in card.tests.items()
+    ]
+    caption = " ".join(("A test fails at a p-value of 0.05 or less.", *card.notes))
+    light = card.traffic_light
+    table = Table(
+        "Backtests", ("Test", "p-value", "Result"), "lrn", rows, caption, "half" if light else "full"
+    )
+    if light is None:
+        text = f"The traffic light needs {WINDOW} outcomes that do not overlap; there are {card.n_tested:,}."
+        return [table, Line(text, command=_backfill(subject, "YYYY-MM-DD"))]
+    shares = ", ".join(f"{zone} {share:.0%}" for zone, share in light.shares.items())
+    caption = (
+        f"Amber starts at {light.amber_from} breaches and red at {light.red_from}. Time in each: {shares}."
+    )
+    return [Chart("The Basel traffic light", figures.breach_counts(light, card.tested_as_of), caption), table]
+
+
+def rivals(ranking: Ranking | str | None, cards: Mapping[str, Scorecard]) -> list[Block]:
+    """`ranking` is None without a rival, and the reason where the models cannot be ranked."""
+    if ranking is None:
+        text = "There is no rival to rank this model against. Add [models.historical] to the settings, then:"
+        return [Line(text, command="tailwatch backfill --from YYYY-MM-DD --to YYYY-MM-DD")]
+    if isinstance(ranking, str) or not ranking.pinball:
+        return [Line(ranking if isinstance(ranking, str) else ranking.verdict, "unknown")]
+    joint = {standing.model: standing.mean_loss for standing in ranking.fissler_ziegel}
+    best = ranking.pinball[0].mean_loss
+    rows = [
+        (
+            str(standing.rank),
+            standing.model,
+            number(standing.mean_loss / best if best else None, ".3f"),
+            number(joint.get(standing.model), ".3f"),
+            {True: "yes", False: "no", None: "cannot tell"}[standing.in_confidence_set],
+            percent(cards[standing.model].breach_rate or 0),
+            cards[standing.model].grade,
+        )
+        for standing in ranking.pinball
+    ]
+    losses = ("Pinball loss over the best", "Fissler-Ziegel loss")
+    header = ("Rank", "Model", *losses, "Could be the best", "Breached", "Own backtest")
+    caption = " ".join((ranking.verdict, "Lower losses are better.", *ranking.notes))
+    return [Table("The rivals", header, "lnrrlrl", rows, caption)]
+
+
+def _light(card: Scorecard) -> Iterator[Line]:
+    if light := card.traffic_light:
+        text = f"The traffic light is {light.latest}: {light.counts[-1]} of the last {light.window} breached."
+        yield Line(text, _ZONES[light.latest])
+
+
+def _staleness(subject: Subject, level: Level) -> Iterator[Line]:
+    rows = subject.rows("history", level)
+    tested = rows[
+        (rows["settings_hash"] == subject.forecast["settings_hash"]) & rows["realized_return"].notna()
+    ]
+    # One fresh outcome does not renew a record that is otherwise years old.
+    ends = tested["target_date"]
+    gaps = pd.concat([tested["as_of"].iloc[1:], pd.Series([subject.as_of])]).to_numpy() - ends.to_numpy()
+    recent = slice(-20, None)
+    for end, gap in zip(ends.iloc[recent][::-1], gaps[recent][::-1], strict=True):
+        if gap > STALE_AFTER:
+            since = "" if end == ends.iloc[-1] else ", but for the last few forecasts"
+            yield Line(f"The record stops at {day(end)}{since}:", "warn", _backfill(subject, day(end)))
+            return
+
+
+def _other_settings(subject: Subject, level: Level) -> Iterator[Line]:
+    if count := int(
+        (subject.rows("history", level)["settings_hash"] != subject.forecast["settings_hash"]).sum()
+    ):
+        yield Line(f"Left out, as made under other settings: {counted(count, 'earlier forecast')}.")
+
+
+def _backfill(subject: Subject, start: str = "") -> str:
+    start = start or day(subject.as_of - pd.DateOffset(years=2))
+    return f"tailwatch backfill --from {start} --to {day(subject.as_of)}"
