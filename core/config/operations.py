@@ -1,0 +1,108 @@
+"""Running unattended: the schedule, limits and alerts."""
+
+import re
+from collections.abc import Collection
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from tailwatch.config.model import Simulation
+from tailwatch.config.section import Section
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+
+
+class Schedule(Section):
+    """The `[schedule]` table. `calendars` is for the assets and currencies that do not follow `calendar`."""
+
+    cron: str = "0 6 * * *"
+    timezone: str = "UTC"
+    calendar: str = "weekdays"
+    calendars: dict[str, str] = Field(default_factory=dict)
+    retry_every_minutes: float = Field(default=15, gt=0, le=1440)
+    retry_for_minutes: float = Field(default=120, ge=0, le=1440)
+    catch_up_days: int = Field(default=30, ge=0, le=1000)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(zone, available_timezones())
+            hint = hint if hint.endswith("?") else 'Write one such as "Europe/Berlin".'
+            raise ValueError(f"{zone!r} is not a time zone. {hint}") from None
+        return zone
+
+
+class Limits(Section):
+    """One `[limits.PORTFOLIO]` table. Its model, horizon and level say which forecast the alerts watch.
+
+    Left out, they are the first model, the shortest horizon and the highest level.
+    """
+
+    model: str | None = None
+    horizon_days: int | None = None
+    confidence: float | None = None
+    var: float | None = Field(default=None, gt=0)
+    es: float | None = Field(default=None, gt=0)
+    var_amount: float | None = Field(default=None, gt=0)
+    es_amount: float | None = Field(default=None, gt=0)
+    jump: float = Field(default=0.5, gt=0)
+
+    @field_validator("var", "es")
+    @classmethod
+    def _a_fraction(cls, limit: float | None) -> float | None:
+        if limit is not None and limit >= 1:
+            raise ValueError("write a fraction, 0.03 for 3%; a limit in money is var_amount or es_amount")
+        return limit
+
+    def watched(
+        self, portfolio: str, models: Collection[str], simulation: Simulation
+    ) -> tuple[str, int, float]:
+        """The model, horizon and level. A limit on a figure that is never computed would never go off."""
+        model = next(iter(models)) if self.model is None else self.model
+        horizon = simulation.horizons[0] if self.horizon_days is None else self.horizon_days
+        level = simulation.confidence[-1] if self.confidence is None else self.confidence
+        if model not in models:
+            raise InputError(f"limits.{portfolio}.model: there is no {model}. {suggestion(model, models)}")
+        for key, wanted, listed_in in (
+            ("horizon_days", horizon, "horizons"),
+            ("confidence", level, "confidence"),
+        ):
+            if wanted not in (simulated := getattr(simulation, listed_in)):
+                raise InputError(
+                    f"limits.{portfolio}.{key} = {wanted} is not simulated.\n"
+                    f"Choose one of {list(simulated)}, or add it to {listed_in} in [simulation]."
+                )
+        return model, horizon, level
+
+
+class Alerts(Section):
+    """The `[alerts]` table. It names where addresses are kept, and no message repeats what was typed."""
+
+    blocks: tuple[str, ...] = ()
+    webhook_env: str | None = None
+
+    @field_validator("blocks", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: object) -> object:
+        return (given,) if isinstance(given, str) else given
+
+    @field_validator("blocks")
+    @classmethod
+    def _type_and_name(cls, blocks: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[a-z0-9-]+/[a-z0-9-]+", block) for block in blocks):
+            raise ValueError('write each as `prefect block ls` shows its slug: "slack-webhook/risk-desk"')
+        return tuple(dict.fromkeys(blocks))
+
+    @field_validator("webhook_env")
+    @classmethod
+    def _a_variable(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+            raise ValueError('name the environment variable that holds the address: "TAILWATCH_WEBHOOK"')
+        return name
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return (*self.blocks, "webhook") if self.webhook_env else self.blocks
