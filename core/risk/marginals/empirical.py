@@ -1,0 +1,115 @@
+"""The residuals' own law, alone or with a Pareto law on each tail."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.pareto import ParetoTail
+
+MIN_EXCESSES = 10
+MAX_TAIL_SHARE = 0.45
+# Tied residuals are parted by this much, so that the distribution function can be inverted.
+_TIE_GAP = 1e-9
+
+
+class UnfitTail(ValueError):
+    """Too few distinct residuals lie in a tail."""
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical:
+    """Linear between the sorted residuals, the i-th of n standing at probability (i - 1/2)/n."""
+
+    values: Vector
+
+    def quantile(self, p: Vector) -> Vector:
+        return np.interp(p, _midpoints(len(self.values)), self.values)
+
+    def upper_quantile(self, q: Vector) -> Vector:
+        return self.quantile(1 - q)
+
+    def cdf(self, z: Vector) -> Vector:
+        return np.interp(z, self.values, _midpoints(len(self.values)))
+
+
+@dataclass(frozen=True, eq=False)
+class ParetoTailed:
+    """An empirical body between two Pareto tails (McNeil and Frey, 2000), continuous where they meet.
+
+    `body` is sorted and runs from one threshold to the other, evenly spaced in probability.
+    """
+
+    body: Vector
+    lower: ParetoTail  # of -z
+    upper: ParetoTail
+
+    def quantile(self, p: Vector) -> Vector:
+        return self._quantile(p, self.lower, self.upper, 1.0)
+
+    def upper_quantile(self, q: Vector) -> Vector:
+        return self._quantile(q, self.upper, self.lower, -1.0)
+
+    def cdf(self, z: Vector) -> Vector:
+        levels = np.linspace(self.lower.mass, 1 - self.upper.mass, len(self.body))
+        below = self.lower.survival(np.maximum(-z, self.lower.threshold))
+        above = self.upper.survival(np.maximum(z, self.upper.threshold))
+        inside = np.interp(z, self.body, levels)
+        return np.where(z < self.body[0], below, np.where(z > self.body[-1], 1 - above, inside))
+
+    def _quantile(self, p: Vector, near: ParetoTail, far: ParetoTail, sign: float) -> Vector:
+        flat = np.array(p, dtype=np.float64).ravel()
+        _to_quantiles(
+            flat, self.body, sign, (near.mass, near.shape, near.scale), (far.mass, far.shape, far.scale)
+        )
+        return flat.reshape(np.shape(p))
+
+
+def without_ties(ordered: Vector) -> Vector:
+    return ordered if (ordered[1:] > ordered[:-1]).all() else ordered + _TIE_GAP * _midpoints(len(ordered))
+
+
+def with_pareto_tails(ordered: Vector, share: float, sigmas: float | None) -> ParetoTailed:
+    """Each threshold is a residual: the next after the outer `share`, or the last within `sigmas`."""
+    count = len(ordered)
+    below = above = round(share * count)
+    if sigmas is not None:
+        below, above = (int((side * ordered > sigmas * ordered.std()).sum()) for side in (-1, 1))
+    below, above = (min(max(k, MIN_EXCESSES), int(MAX_TAIL_SHARE * count)) for k in (below, above))
+    distinct = without_ties(ordered)
+    body = distinct[below : count - above]
+    lower = _tail(body[0] - distinct[below - 1 :: -1], -float(body[0]), count)
+    return ParetoTailed(body, lower, _tail(distinct[count - above :] - body[-1], float(body[-1]), count))
+
+
+def _tail(excesses: Vector, threshold: float, count: int) -> ParetoTail:
+    if len(excesses) < MIN_EXCESSES or excesses[len(excesses) // 2] <= _TIE_GAP:
+        raise UnfitTail
+    return ParetoTail.fit(excesses, threshold, len(excesses) / count)
+
+
+@lru_cache(maxsize=16)
+def _midpoints(count: int) -> Vector:
+    return (np.arange(count) + 0.5) / count
+
+
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+def _to_quantiles(
+    p: Vector, body: Vector, sign: float, near: tuple[float, float, float], far: tuple[float, float, float]
+) -> None:
+    """In place, from the lower end if `sign` is 1, else from the upper. A tail is mass, shape, scale."""
+    last = len(body) - 1
+    first_edge, last_edge = (body[0], body[last]) if sign > 0 else (body[last], body[0])
+    for i in range(len(p)):
+        if p[i] < near[0]:
+            p[i] = first_edge - sign * near[2] / near[1] * math.expm1(-near[1] * math.log(p[i] / near[0]))
+        elif 1 - p[i] < far[0]:
+            p[i] = last_edge + sign * far[2] / far[1] * math.expm1(-far[1] * math.log((1 - p[i]) / far[0]))
+        elif p[i] == p[i]:
+            position = (p[i] - near[0]) / (1 - near[0] - far[0]) * last
+            position = position if sign > 0 else last - position
+            cell = min(max(int(position), 0), last - 1)
+            p[i] = body[cell] + (position - cell) * (body[cell + 1] - body[cell])

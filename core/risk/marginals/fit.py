@@ -1,0 +1,149 @@
+"""Fits one asset's marginal, checks it, and steps down to simpler models until one is sound."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.arch_engine import fit_with_arch
+from tailwatch.risk.marginals.diagnostics import ljung_box_p
+from tailwatch.risk.marginals.empirical import Empirical, UnfitTail, with_pareto_tails, without_ties
+from tailwatch.risk.marginals.estimate import Estimate
+from tailwatch.risk.marginals.laws import Normal, ResidualLaw, SkewT
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.native import fit_ewma, fit_native
+from tailwatch.risk.marginals.spec import MarginalSpec
+
+MIN_RETURNS = 50
+# Returns that differ by less than this are one value and its rounding errors.
+_NO_VARIATION = 1e-12
+# The next day's volatility over the window's; and the range of the middle 90% of residuals, 3.3 if normal.
+_SANE_VOLATILITY = (0.02, 30.0)
+_SANE_SPREAD = (0.4, 8.0)
+_NOT_CONVERGED = "did not converge"
+
+
+def fit_marginal(returns: Vector, spec: MarginalSpec, factor: Vector | None = None) -> Marginal:
+    """Fit decimal log returns, oldest first and without NaN.
+
+    `factor` has one more value than `returns`: each is known before that day's return, the last before the
+    next day's.
+    """
+    returns = np.ascontiguousarray(returns, dtype=np.float64)
+    _check_input(returns, spec, factor)
+    reasons: list[str] = []
+    for status, estimate in _ladder(returns, spec, factor, reasons):
+        ordered = np.sort(estimate.residuals)
+        fault = None if estimate.volatility == "ewma" else _fault(estimate, ordered, returns)
+        if fault is None:
+            if reasons:
+                reasons.append(
+                    f"used {_title(estimate)}" + (" without the factor" if factor is not None else "")
+                )
+            return _with_law(estimate, ordered, spec, status, reasons)
+        reasons.append(f"{_title(estimate)} {fault}")
+    raise AssertionError("the ladder ends in EWMA, which is always accepted")
+
+
+def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> None:
+    if len(returns) < MIN_RETURNS:
+        raise InputError(f"{len(returns)} returns are too few to fit; supply at least {MIN_RETURNS}.")
+    spread = returns.max() - returns.min()
+    if not math.isfinite(spread):
+        raise InputError("Some returns are not finite. Remove the missing or non-positive prices.")
+    if spread < _NO_VARIATION:
+        raise InputError("The series is constant, so it has no risk to model. Leave it out, as cash.")
+    if factor is not None:
+        if len(factor) != len(returns) + 1 or not np.isfinite(factor).all():
+            raise InputError("A factor needs a finite value for each return, and one for the next day.")
+        if spec.engine == "arch" or spec.volatility not in ("garch", "gjr"):
+            raise InputError('A factor needs engine = "native" and volatility = "garch" or "gjr".')
+
+
+def _ladder(
+    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str]
+) -> Iterator[tuple[str, Estimate]]:
+    """Each rung is fitted only when the one before is refused; `reasons` then ends with why."""
+    if spec.volatility == "ewma":
+        yield "ok", fit_ewma(returns, spec.decay)
+    elif spec.volatility == "egarch":
+        yield "ok", fit_with_arch(returns, spec)
+        yield "fallback_gjr", fit_native(returns, replace(spec, volatility="gjr"))
+    elif spec.engine == "arch":
+        yield "ok", fit_with_arch(returns, spec)
+        yield "fallback_native", fit_native(returns, spec)
+    else:
+        yield "ok", fit_native(returns, spec, factor)
+        # Another search cannot mend an optimum that is itself degenerate.
+        if reasons[-1].endswith(_NOT_CONVERGED):
+            yield "fallback_arch", fit_with_arch(returns, spec)
+    # Many zero returns can collapse a t likelihood, but hardly a normal one.
+    yield "fallback_garch", fit_native(returns, replace(spec, volatility="garch", innovations="normal"))
+    yield "fallback_ewma", fit_ewma(returns, spec.decay)
+
+
+def _fault(estimate: Estimate, ordered: Vector, returns: Vector) -> str | None:
+    model, edge = estimate.dynamics, len(ordered) // 20
+    if not math.isfinite(estimate.loglik + model.next_sigma + ordered[0] + ordered[-1]):
+        return "gave figures that are not finite"
+    ratio = model.next_sigma / math.sqrt(returns @ returns / len(returns))
+    if not _SANE_VOLATILITY[0] < ratio < _SANE_VOLATILITY[1]:
+        return f"forecast a volatility {ratio:.2g} times the window's"
+    if not _SANE_SPREAD[0] < ordered[-1 - edge] - ordered[edge] < _SANE_SPREAD[1]:
+        return "left residuals that are far from unit variance"
+    if model.in_logs and not _forgets_its_start(estimate):
+        return "is not invertible, so its variance is unstable"
+    if abs(model.phi) >= 1:
+        return "has an explosive mean"
+    return None if estimate.converged else _NOT_CONVERGED
+
+
+def _forgets_its_start(estimate: Estimate) -> bool:
+    """Wintenberger's (2013) condition: an error in EGARCH's log variance must shrink on average."""
+    model, z = estimate.dynamics, estimate.residuals
+    return bool(
+        np.log(np.abs(model.beta - (model.alpha * np.abs(z) + model.gamma * z) / 2) + 1e-300).mean() < 0
+    )
+
+
+def _title(estimate: Estimate) -> str:
+    law = "normal" if estimate.nu is None else "t" if estimate.skew is None else "skew-t"
+    return f"{law} {estimate.volatility.upper()}" + (" through arch" if estimate.engine == "arch" else "")
+
+
+def _with_law(
+    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str]
+) -> Marginal:
+    law: ResidualLaw
+    if spec.tails == "parametric" and (estimate.nu or spec.innovations == "normal"):
+        law = SkewT(estimate.nu, estimate.skew or 0.0) if estimate.nu else Normal()
+    elif spec.tails == "empirical":
+        law = Empirical(without_ties(ordered))
+    else:
+        if spec.tails == "parametric":
+            reasons.append("Pareto tails stand in for the t law")
+        try:
+            law = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas)
+        except UnfitTail:
+            law, status = Empirical(without_ties(ordered)), "fallback_empirical" if status == "ok" else status
+            reasons.append("too many tied residuals for Pareto tails, so their own law is used")
+    note = "; ".join(reasons)
+    return Marginal(
+        dynamics=estimate.dynamics,
+        law=law,
+        residuals=estimate.residuals,
+        sigmas=estimate.sigmas,
+        loglik=estimate.loglik,
+        nu=estimate.nu,
+        skew=estimate.skew,
+        volatility=estimate.volatility,
+        engine=estimate.engine,
+        factor_coefficient=estimate.factor_coefficient,
+        ljung_box_p=ljung_box_p(estimate.residuals),
+        ljung_box_squared_p=ljung_box_p(estimate.residuals**2),
+        status=status,
+        note=f"{note[0].upper()}{note[1:]}." if note else "",
+    )

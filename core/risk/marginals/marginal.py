@@ -1,0 +1,59 @@
+"""A fitted marginal."""
+
+from dataclasses import dataclass
+
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.empirical import ParetoTailed
+from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
+from tailwatch.risk.marginals.laws import ResidualLaw
+from tailwatch.risk.marginals.pareto import ParetoTail
+from tailwatch.risk.marginals.spec import Engine, Volatility
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """In decimal units. `residuals` and `sigmas` have one value for each return."""
+
+    dynamics: Dynamics
+    law: ResidualLaw
+    residuals: Vector
+    sigmas: Vector
+    loglik: float
+    nu: float | None
+    skew: float | None  # Hansen's lambda
+    volatility: Volatility
+    engine: Engine
+    factor_coefficient: float | None
+    ljung_box_p: float
+    ljung_box_squared_p: float
+    status: str  # "ok", or the rung of the fallback ladder
+    note: str
+
+    @property
+    def n_obs(self) -> int:
+        return len(self.residuals)
+
+    @property
+    def persistence(self) -> float:
+        model = self.dynamics
+        return model.beta if model.in_logs else model.alpha + model.gamma / 2 + model.beta
+
+    @property
+    def at_bound(self) -> bool:
+        return self.volatility != "ewma" and self.persistence > MAX_PERSISTENCE - 1e-7
+
+    @property
+    def long_run_variance(self) -> float | None:
+        """None where the variance does not revert, and for EGARCH, which has no closed form for it."""
+        if self.at_bound or self.volatility in ("ewma", "egarch"):
+            return None
+        return self.dynamics.intercept / (1 - self.persistence)
+
+    @property
+    def lower_tail(self) -> ParetoTail | None:
+        return self.law.lower if isinstance(self.law, ParetoTailed) else None
+
+    @property
+    def upper_tail(self) -> ParetoTail | None:
+        return self.law.upper if isinstance(self.law, ParetoTailed) else None

@@ -1,0 +1,95 @@
+"""The generalized Pareto law of a tail, and its fit by maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from tailwatch.risk.arrays import Vector
+
+# Below -1/2 the estimator is irregular; at 1 the tail has no mean, and so no Expected Shortfall.
+MIN_SHAPE, MAX_SHAPE = -0.5, 0.9
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+
+@dataclass(frozen=True)
+class ParetoTail:
+    """Generalized Pareto law of the losses beyond `threshold`, which hold `mass` of the probability."""
+
+    threshold: float
+    mass: float
+    shape: float  # never exactly zero
+    scale: float
+    n_excesses: int = 0
+    anderson_darling: float = math.nan
+
+    @classmethod
+    def fit(cls, excesses: Vector, threshold: float, mass: float) -> "ParetoTail":
+        """`excesses` are positive and sorted upwards."""
+        shape, scale, distance = _fit(excesses)
+        return cls(threshold, mass, shape, scale, len(excesses), distance)
+
+    @property
+    def fit_p(self) -> float:
+        """Approximate p-value of the Anderson-Darling statistic, whose log is near normal under the fit."""
+        centre, spread = -0.92 - 0.33 * self.shape + 0.17 * self.shape**2, 0.545 - 0.07 * self.shape
+        return 0.5 * math.erfc((math.log(self.anderson_darling) - centre) / (spread * math.sqrt(2)))
+
+    def quantile(self, tail_probability: Vector) -> Vector:
+        """Loss exceeded with each probability; valid up to `mass`."""
+        growth = np.expm1(-self.shape * np.log(tail_probability / self.mass))
+        return self.threshold + self.scale / self.shape * growth
+
+    def survival(self, loss: Vector) -> Vector:
+        """Probability of exceeding each loss; valid from `threshold` on."""
+        with np.errstate(divide="ignore"):
+            logs = np.log1p(np.maximum(self.shape * (loss - self.threshold) / self.scale, -1))
+        return self.mass * np.exp(-logs / self.shape)
+
+    def value_at_risk(self, confidence: float) -> float:
+        growth = math.expm1(-self.shape * math.log((1 - confidence) / self.mass))
+        return self.threshold + self.scale / self.shape * growth
+
+    def expected_shortfall(self, confidence: float) -> float:
+        return (self.value_at_risk(confidence) + self.scale - self.shape * self.threshold) / (1 - self.shape)
+
+
+@_compiled
+def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:
+    """For shape/scale = `ratio`: the best shape, and the mean of x / (1 + ratio*x)."""
+    logs, product, damped = 0.0, 1.0, 0.0
+    for excess in excesses:
+        term = 1 + ratio * excess
+        damped += excess / term
+        product *= term
+        if not 1e-100 < product < 1e100:
+            logs, product = logs + math.log(product), 1.0
+    return (logs + math.log(product)) / len(excesses), damped / len(excesses)
+
+
+@_compiled
+def _fit(excesses: Vector) -> tuple[float, float, float]:
+    """Shape, scale and Anderson-Darling statistic.
+
+    Grimshaw (1993) reduces the search to the ratio of shape to scale. Bisection on the sign of the
+    likelihood's slope cannot fail, and holding the shape to its bounds gives the bounded optimum.
+    """
+    count, largest = len(excesses), excesses[-1]
+    low, high, ratio, shape = -20.0, 23.0, 0.0, 0.0  # of log(1 + ratio*largest)
+    for _ in range(36):
+        middle = (low + high) / 2
+        ratio = math.expm1(middle) / largest
+        shape, damped = _profile(excesses, ratio)
+        shape = min(max(shape, MIN_SHAPE), MAX_SHAPE)
+        if 1 / ratio > (1 + 1 / shape) * damped:
+            low = middle
+        else:
+            high = middle
+    distance = 0.0
+    for rank in range(count):
+        log_survival = -math.log1p(ratio * excesses[rank]) / shape
+        log_cdf = math.log(max(-math.expm1(log_survival), 1e-300))
+        distance -= 1 + ((2 * rank + 1) * log_cdf + (2 * (count - rank) - 1) * log_survival) / count
+    return shape, shape / ratio, distance

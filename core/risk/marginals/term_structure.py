@@ -1,0 +1,77 @@
+"""What follows from a fitted marginal without simulation."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.marginal import Marginal
+
+_MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
+_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(12)
+_LEVELS = (np.arange(4000) + 0.5) / 4000
+
+
+def variance_forecast(marginal: Marginal, days: int) -> Vector:
+    """Expected variance of each of the next `days` shocks, for innovations of unit variance.
+
+    GJR: v[k+1] = intercept + (alpha + gamma*s + beta) * v[k], where s, the share of E[z^2] that comes from
+    negative z, is a half only under a symmetric law. EGARCH: the exponential of the expected log variance,
+    since fat tails leave the variance itself without a finite mean.
+    """
+    model, z = marginal.dynamics, marginal.law.quantile(_LEVELS)
+    ahead = np.arange(days)
+    if model.in_logs:
+        drift = model.alpha * (np.abs(z).mean() - _MEAN_ABSOLUTE_NORMAL) + model.gamma * z.mean()
+        decay, start = model.beta**ahead, 2 * math.log(model.next_sigma)
+        return np.exp(decay * start + (model.intercept + drift) * (np.cumsum(decay) - decay))
+    negative_share = (z[z < 0] ** 2).sum() / (z**2).sum()
+    decay = (model.alpha + model.gamma * negative_share + model.beta) ** ahead
+    return decay * model.next_sigma**2 + model.intercept * (np.cumsum(decay) - decay)
+
+
+def evt_risk(
+    marginal: Marginal, confidence: float, short: bool, move_bound: float = 1.0
+) -> tuple[float, float] | None:
+    """One-day VaR and ES of a position, as fractions of its value; None outside a Pareto tail.
+
+    VaR is the tail's closed-form quantile. ES averages that quantile, turned into a simple return, over
+    the levels beyond, with the day's log return bounded as in the simulation.
+    """
+    tail = marginal.upper_tail if short else marginal.lower_tail
+    if tail is None or 1 - confidence > tail.mass:
+        return None
+    model, side = marginal.dynamics, 1.0 if short else -1.0
+    at_threshold = side * model.next_mean + model.next_sigma * tail.threshold
+    depth = math.log(tail.mass / (1 - confidence))
+    return _tail_losses(at_threshold, model.next_sigma * tail.scale, tail.shape, depth, side, move_bound)
+
+
+@njit(cache=True, nogil=True, no_cfunc_wrapper=True)
+def _tail_losses(
+    start: float, scale: float, shape: float, depth: float, side: float, bound: float
+) -> tuple[float, float]:
+    """Beyond VaR, minus the log of the tail probability is exponential, which suits Gauss-Laguerre."""
+    shortfall = 0.0
+    for node in range(len(_LAGUERRE_NODES)):
+        move = min(start + scale / shape * math.expm1(shape * (depth + _LAGUERRE_NODES[node])), bound)
+        shortfall += _LAGUERRE_WEIGHTS[node] * side * math.expm1(side * move)
+    return side * math.expm1(side * min(start + scale / shape * math.expm1(shape * depth), bound)), shortfall
+
+
+def returns_from_shocks(marginal: Marginal, shocks: Vector) -> Vector:
+    """The returns that standardised `shocks` would have given, from the window's first variance on."""
+    model, variance = marginal.dynamics, float(marginal.sigmas[0]) ** 2
+    last, returns = model.mu / (1 - model.phi), []
+    for z in shocks.tolist():
+        last = model.mu + model.phi * last + math.sqrt(variance) * z
+        returns.append(last)
+        if model.in_logs:
+            news = model.alpha * (abs(z) - _MEAN_ABSOLUTE_NORMAL) + model.gamma * z
+            variance = math.exp(min(model.intercept + news + model.beta * math.log(variance), 0.0))
+        else:
+            variance = (
+                model.intercept + ((model.alpha + model.gamma * (z < 0)) * z * z + model.beta) * variance
+            )
+    return np.array(returns)
