@@ -1,1 +1,21 @@
-"""Value at Risk and Expected Shortfall from daily prices."""
+"""Value at Risk and Expected Shortfall from daily prices.
+
+The names below, with `tailwatch.warehouse.Warehouse` and those of docs/python.md, are the public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tailwatch.errors import InputError, TailwatchError
+
+if TYPE_CHECKING:
+    from tailwatch.api import RiskResult, estimate_risk
+
+__all__ = ["InputError", "RiskResult", "TailwatchError", "estimate_risk"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `tailwatch --help` does not wait for pandas and numba.
+    if name in __all__:
+        return getattr(import_module("tailwatch.api"), name)
+    raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")

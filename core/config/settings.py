@@ -7,11 +7,13 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.model import Model, Simulation
+from tailwatch.config.notes import NoteTerms
+from tailwatch.config.operations import Alerts, Limits, Schedule
 from tailwatch.config.portfolio import Portfolio
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.section import LocalPath, Section
 from tailwatch.config.sources import FactorSource, PriceSource, RateSource
-from tailwatch.config.validation import validate
+from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 
 # A model with one of these names is that rival, unless its `method` says otherwise.
@@ -35,6 +37,10 @@ class Settings(Section):
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
     simulation: Simulation = Field(default_factory=Simulation)
     compute: Compute = Field(default_factory=Compute)
+    notes: dict[str, NoteTerms] = Field(default_factory=dict)
+    schedule: Schedule | None = None
+    limits: dict[str, Limits] = Field(default_factory=dict)
+    alerts: Alerts | None = None
 
     @field_validator("prices", "rates", mode="before")
     @classmethod
@@ -58,9 +64,15 @@ class Settings(Section):
                 raise ValueError(f"models.{name} uses a factor that needs a [factors.{model.factor}] table")
         return self
 
+    @model_validator(mode="after")
+    def _limits_name_portfolios(self) -> Self:
+        for name in self.limits.keys() - self.portfolios.keys():
+            raise ValueError(f"limits.{name} names no portfolio. {suggestion(name, self.portfolios)}")
+        return self
+
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""
-        values = self.model_dump(mode="json", exclude={"warehouse", "compute"}, exclude_none=True)
+        values = self.model_dump(mode="json", exclude={"warehouse", "compute", "alerts"}, exclude_none=True)
         return values | {"models": {name: model.in_effect() for name, model in self.models.items()}}
 
 

@@ -55,7 +55,8 @@ def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
         return f"{key} is missing. Add it; `tailwatch init` writes an example."
     if problem["type"] == "value_error":
         reason = problem["msg"].removeprefix("Value error, ")
-        return f"{key}: {reason}." if key else f"{reason}."
+        reason += "" if reason.endswith((".", "?")) else "."
+        return f"{key}: {reason}" if key else reason
     if problem["type"] in ("model_type", "dict_type"):
         return f"{key} should be a table of its own, as in [portfolios.main] or [models.default]."
     reason = problem["msg"].removeprefix("Input ")

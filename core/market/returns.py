@@ -33,7 +33,7 @@ class ReturnSeries:
         return (int(self.running_checksum[last]) - int(self.running_checksum[first])) % 2**64
 
     def value_on(self, dates: Dates) -> Values:
-        """The last close, adjusted for declared splits, at each date's exchange rate; NaN before the first."""
+        """The last close, adjusted for declared splits, at each date's exchange rate; NaN if none."""
         local = last_known(self.reviewed.dates, self.reviewed.prices, dates)
         return _in_holding_currency(local, dates, self.inverted, self.conversion)
 

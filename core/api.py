@@ -1,0 +1,125 @@
+"""Risk from a DataFrame of prices, with no settings file, Prefect or warehouse."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.config.model import Model, Simulation
+from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.quality import QualitySettings
+from tailwatch.config.validation import validate
+from tailwatch.errors import InputError
+from tailwatch.forecast.batch import make_forecast
+from tailwatch.forecast.book import Book
+from tailwatch.forecast.plan import plan_forecast
+from tailwatch.forecast.remarks import notes_on
+from tailwatch.forecast.rows import tabulate
+from tailwatch.forecast.specs import recipe_for
+from tailwatch.market.data import MarketData
+from tailwatch.market.files.prices import quotes_from_frame
+from tailwatch.market.market import Market
+from tailwatch.market.quality.summary import describe
+
+MAX_FINDINGS_DESCRIBED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class RiskResult:
+    """One day's figures. Each frame has the columns of the warehouse's view of the same name."""
+
+    as_of: date
+    risk: pd.DataFrame
+    contributions: pd.DataFrame
+    marginals: pd.DataFrame
+    copulas: pd.DataFrame
+    correlations: pd.DataFrame
+    path_quantiles: pd.DataFrame
+    findings: pd.DataFrame
+    warnings: tuple[str, ...]  # findings, fallbacks and repairs, in words
+
+
+def estimate_risk(
+    prices: pd.DataFrame,
+    weights: Mapping[str, float] | pd.Series | Literal["equal"] | None = None,
+    *,
+    quantities: Mapping[str, float] | pd.Series | None = None,
+    value: float | None = None,
+    as_of: date | str | None = None,
+    horizons: Sequence[int] | None = None,
+    confidence: Sequence[float] | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    model: Mapping[str, Any] | None = None,
+    quality: Mapping[str, Any] | None = None,
+) -> RiskResult:
+    """VaR and ES of a portfolio and of each position, exactly as `tailwatch run` would store them.
+
+    `prices` has dates down its index and a column for each asset, with NaN where a market was shut.
+    Give `weights` (equal if omitted; negative is short) or `quantities`. `model` and `quality` take the
+    keys of the settings' `[models.NAME]` and `[quality]` tables; whatever is omitted has the same default
+    as there. Raises `InputError`, with the remedy, for prices or settings that cannot be used.
+    """
+    if not isinstance(prices, pd.DataFrame):
+        raise InputError(
+            "prices must be a DataFrame with a column for each asset; for a Series, use to_frame()."
+        )
+    held = {"weights": _amounts(weights), "quantities": _amounts(quantities), "value": value}
+    simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
+    checks = validate(QualitySettings, quality or {}, "quality")
+    market = Market(MarketData.of_prices(quotes_from_frame(prices)), checks)
+    return estimate_on(market, held, model or {}, simulation, _date(as_of))
+
+
+def estimate_on(
+    market: Market,
+    held: Mapping[str, Any],
+    model: Mapping[str, Any],
+    simulation: Mapping[str, Any],
+    as_of: date | None,
+) -> RiskResult:
+    """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
+    held = _given(held)
+    portfolio = validate(Portfolio, held if "quantities" in held else {"weights": "equal"} | held)
+    chosen = validate(Model, _given(model))
+    if chosen.factor:
+        raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
+    recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)), market)
+    book = Book("main", portfolio, market)
+    forecast = make_forecast(plan_forecast(book, recipe, book.day_for(as_of)))
+    tables = tabulate([forecast])
+    # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
+    unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
+    tables["risk"] = tables["risk"].assign(**unstored, settings_hash=recipe.settings_hash, run_id=None)
+    views = ("risk", "contributions", "marginals", "copulas", "correlations", "path_quantiles", "findings")
+    warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
+    return RiskResult(
+        as_of=forecast.plan.key.as_of,
+        warnings=(
+            *describe(warned, MAX_FINDINGS_DESCRIBED),
+            *(f"Note: {note}" for note in notes_on(forecast)),
+        ),
+        **{name: tables.get(name, pd.DataFrame()) for name in views},
+    )
+
+
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _amounts(given: Any) -> Any:
+    if isinstance(given, Mapping | pd.Series):
+        return {str(asset): amount for asset, amount in given.items()}
+    return given
+
+
+def _date(given: date | str | None) -> date | None:
+    if isinstance(given, str):
+        try:
+            return date.fromisoformat(given)
+        except ValueError:
+            raise InputError(f"as_of {given!r} is not a date. Write it as 2024-12-31.") from None
+    return None if given is None else date(given.year, given.month, given.day)

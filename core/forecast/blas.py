@@ -1,0 +1,32 @@
+"""Keeps linear algebra on one thread.
+
+A threaded BLAS may add in another order on another machine or worker count, and would compete with our
+own threads. Its setting is process-wide, so it is restored only when the last user leaves.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import scipy.linalg  # noqa: F401  (numba multiplies through SciPy's BLAS, which must be loaded to be limited)
+from threadpoolctl import threadpool_limits
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_users = 0
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    global _users
+    with _lock:
+        if _users == 0:
+            _limit.enter_context(threadpool_limits(1, user_api="blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _limit.close()

@@ -1,0 +1,42 @@
+"""Collects rows cheaply: a DataFrame for each forecast would cost more than its fits."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class Columns:
+    """Blocks of rows that all have the same columns."""
+
+    def __init__(self) -> None:
+        self._sizes: list[int] = []
+        self._constant: dict[str, list[Any]] = defaultdict(list)
+        self._varying: dict[str, list[Any]] = defaultdict(list)
+
+    def __bool__(self) -> bool:
+        return any(self._sizes)
+
+    def add(self, constant: Mapping[str, Any], **varying: Any) -> None:
+        """A block with one row for each element of the `varying` arrays, or else a single row."""
+        self._sizes.append(len(next(iter(varying.values()))) if varying else 1)
+        for name, value in constant.items():
+            self._constant[name].append(value)
+        for name, values in varying.items():
+            self._varying[name].append(values)
+
+    def frame(self) -> pd.DataFrame:
+        block_of_row = np.repeat(np.arange(len(self._sizes)), self._sizes)
+        columns = {name: _array(values).take(block_of_row) for name, values in self._constant.items()}
+        for name, blocks in self._varying.items():
+            joined = np.concatenate(blocks)
+            columns[name] = list(joined) if joined.ndim == 2 else joined
+        return pd.DataFrame(columns)
+
+
+def _array(values: list[Any]) -> Any:
+    dtype = "datetime64[s]" if isinstance(values[0], date) else None
+    return pd.Series(values, dtype=dtype).array
