@@ -134,3 +134,6 @@ VARIANCE_TERM_VIEW = View(
         Column("cumulative_variance", "float", "Sum of the variances up to that day."),
     ),
 )
+
+TABLES = (MARGINALS, FIT_DETAILS, COPULAS, CORRELATIONS)
+VIEWS = (MARGINALS_VIEW, RESIDUALS_VIEW, VARIANCE_TERM_VIEW)

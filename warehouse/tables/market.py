@@ -76,3 +76,6 @@ RETURNS_VIEW = View(
     "Daily log returns as they were fitted, on each asset's own trading days.",
     (_DATE, ASSET, CONVERTED_TO, Column("log_return", "float", "Since the asset's previous price."), RUN_ID),
 )
+
+TABLES = (SERIES, OBSERVATIONS, FINDINGS)
+VIEWS = (FINDINGS_VIEW, PRICES_VIEW, RETURNS_VIEW)

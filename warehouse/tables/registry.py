@@ -1,41 +1,27 @@
-"""Everything that a warehouse holds. A view may use those listed before it."""
+"""Everything that a warehouse holds."""
 
 from pathlib import Path
 
 from tailwatch.warehouse.schema import Catalog, Macro
-from tailwatch.warehouse.tables import fits, forecasts, market, outcomes, runs
+from tailwatch.warehouse.tables import (
+    alerts,
+    backtests,
+    changes,
+    fits,
+    forecasts,
+    market,
+    notes,
+    outcomes,
+    runs,
+    stress,
+)
+
+# A view may use those of the topics before it.
+_TOPICS = (forecasts, outcomes, fits, market, runs, backtests, changes, stress, notes, alerts)
 
 CATALOG = Catalog(
-    tables=(
-        forecasts.FORECASTS,
-        forecasts.POSITIONS,
-        forecasts.RISK,
-        forecasts.CONTRIBUTIONS,
-        forecasts.DISTRIBUTIONS,
-        forecasts.PATH_QUANTILES,
-        fits.MARGINALS,
-        fits.FIT_DETAILS,
-        fits.COPULAS,
-        fits.CORRELATIONS,
-        outcomes.REALIZED,
-        outcomes.RECALIBRATIONS,
-        market.SERIES,
-        market.OBSERVATIONS,
-        market.FINDINGS,
-        runs.RUNS,
-        runs.FAILURES,
-    ),
-    views=(
-        forecasts.RISK_VIEW,
-        outcomes.OUTCOMES_VIEW,
-        fits.MARGINALS_VIEW,
-        fits.RESIDUALS_VIEW,
-        fits.VARIANCE_TERM_VIEW,
-        market.FINDINGS_VIEW,
-        market.PRICES_VIEW,
-        market.RETURNS_VIEW,
-        runs.FAILURES_VIEW,
-    ),
+    tables=tuple(table for topic in _TOPICS for table in topic.TABLES),
+    views=tuple(view for topic in _TOPICS for view in topic.VIEWS),
     macros=(Macro("compare", "compare(before, after): risk and parameters on two days, and the change."),),
     sql_folder=Path(__file__).parent.parent / "views",
 )

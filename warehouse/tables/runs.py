@@ -36,3 +36,6 @@ FAILURES = Table(
 FAILURES_VIEW = View(
     "failures", "Forecasts that could not be made and have not been made since.", (*FAILURES.columns, RUN_ID)
 )
+
+TABLES = (RUNS, FAILURES)
+VIEWS = (FAILURES_VIEW,)

@@ -1,0 +1,76 @@
+"""Stores forecasts, unless the same ones are already current."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pandas as pd
+
+from tailwatch.forecast.plan import ForecastKey, Plan
+from tailwatch.forecast.rows import Tables
+from tailwatch.warehouse.tables.registry import CATALOG
+from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.warehouse import Warehouse
+
+_FORECAST = ["as_of", "portfolio", "model"]
+_FIT = ["as_of", "model", "asset", "fit_id"]
+
+# For each table that is not part of a forecast: where its current rows are, the columns in which a
+# stored row must be equal to make a new one needless, and the one in which it must be no smaller.
+_ALREADY_STORED = {
+    "forecasts": ("latest.forecasts", [*_FORECAST, "fingerprint"], "detail"),
+    "marginals": ("latest.marginals", _FIT, None),
+    "fit_details": ("latest.fit_details", _FIT, None),
+    "failures": ("main.failures", [*_FORECAST, "message"], None),
+    "findings": ("main.findings", ["asset", "kind", "date", "action"], "last_date"),
+}
+
+
+class StoredForecasts:
+    """What is current between two dates, so that finished work is not done again."""
+
+    def __init__(self, warehouse: Warehouse, first: date, last: date) -> None:
+        self._stored: dict[ForecastKey, tuple[str, int]] = {}
+        if warehouse.exists:
+            query = "FROM forecasts WHERE as_of BETWEEN ? AND ?"
+            for row in warehouse.sql(query, [first, last]).itertuples():
+                key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
+                self._stored[key] = (row.fingerprint, row.detail)
+
+    def __contains__(self, plan: object) -> bool:
+        assert isinstance(plan, Plan)
+        fingerprint, detail = self._stored.get(plan.key, ("", 0))
+        return fingerprint == plan.fingerprint and detail >= plan.detail
+
+
+def store_forecasts(transaction: Transaction, batches: Sequence[Tables]) -> None:
+    """The check is made again under the lock, since another writer may have stored the same day meanwhile."""
+    names = dict.fromkeys(name for batch in batches for name in batch)
+    tables = {
+        name: pd.concat([batch[name] for batch in batches if name in batch], ignore_index=True)
+        for name in names
+    }
+    if "findings" in tables:
+        tables["findings"] = tables["findings"].drop_duplicates(["asset", "kind", "date"], keep="last")
+    fresh = {
+        name: _not_stored(transaction, name, rows) for name, rows in tables.items() if name in _ALREADY_STORED
+    }
+    for name, rows in tables.items():
+        if CATALOG.table(name).parent is None:
+            rows = fresh[name]
+        elif len(fresh["forecasts"]) < len(tables["forecasts"]):
+            rows = rows.merge(fresh["forecasts"][_FORECAST])
+        if len(rows):
+            transaction.add(name, rows)
+
+
+def _not_stored(transaction: Transaction, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    relation, equal, no_smaller = _ALREADY_STORED[name]
+    conditions = [f"stored.{column} = offered.{column}" for column in equal]
+    if no_smaller:
+        conditions.append(f"stored.{no_smaller} >= offered.{no_smaller}")
+    offered = rows[[*equal, *filter(None, [no_smaller])]].assign(row=range(len(rows)))
+    transaction.register("offered", offered)
+    query = (
+        f"SELECT row FROM offered ANTI JOIN {relation} AS stored ON {' AND '.join(conditions)} ORDER BY row"
+    )
+    return rows.iloc[transaction.sql(query)["row"]]

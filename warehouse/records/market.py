@@ -1,0 +1,154 @@
+"""Stores the prices behind a run, and gives them back."""
+
+import logging
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from tailwatch.forecast.columns import Columns
+from tailwatch.forecast.specs import digest
+from tailwatch.market.calendars import Dates
+from tailwatch.market.data import Listing
+from tailwatch.market.market import Market
+from tailwatch.market.quotes import Quotes
+from tailwatch.market.returns import ReturnSeries, Values
+from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.warehouse.transaction import Transaction
+
+logger = logging.getLogger(__name__)
+
+# Bounds the memory that comparing and adding rows takes.
+SERIES_PER_BATCH = 100
+
+_OBSERVATIONS = """
+    SELECT kind, name, unit,
+        list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
+    FROM history.observations SEMI JOIN latest.series USING (kind, name, unit, version)
+    WHERE name IN (SELECT unnest($names)) GROUP BY ALL
+"""
+
+SeriesKey = tuple[str, str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    key: SeriesKey
+    dates: Dates
+    values: Values
+    facts: dict[str, Any]
+
+
+def store_market(transaction: Transaction, market: Market, through: date) -> bool:
+    """Add new prices and returns up to `through`. True if any stored value was revised."""
+    wanted = sorted([*map(_as_read, market.data), *map(_as_fitted, market.series_in_use())], key=_by_name)
+    heads = {
+        (head["kind"], head["name"], head["unit"]): head
+        for head in transaction.arrow("FROM latest.series").to_pylist()
+    }
+    revised: list[_Series] = []
+    for start in range(0, len(wanted), SERIES_PER_BATCH):
+        batch = wanted[start : start + SERIES_PER_BATCH]
+        stored = _observations(transaction, [series.key[1] for series in batch if series.key in heads])
+        tables = {"series": Columns(), "observations": Columns()}
+        for series in batch:
+            if _extend(tables, series, heads.get(series.key), stored.get(series.key), np.datetime64(through)):
+                revised.append(series)
+        for name, rows in tables.items():
+            if rows:
+                transaction.add(name, rows.frame())
+    if names := [series.key[1] for series in revised if series.key[0] != "return"]:
+        listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+        logger.warning("The history of %s differs from the stored one, and replaces it whole.", listed)
+    return bool(revised)
+
+
+def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
+    """The current prices that came from each of `sources`, where there are any."""
+    query = "FROM latest.series WHERE source IN (SELECT unnest($sources))"
+    heads = snapshot.arrow(query, {"sources": sources}).to_pylist()
+    stored = _observations(snapshot, [head["name"] for head in heads])
+    return {
+        head["source"]: Quotes(
+            head["name"], *stored[head["kind"], head["name"], ""], head["source"], head["price_column"]
+        )
+        for head in heads
+    }
+
+
+def prices_fingerprint(market: Market, through: date) -> str:
+    parts: list[object] = []
+    for series in sorted(map(_as_read, market.data), key=_by_name):
+        known = series.dates <= np.datetime64(through)
+        parts.append(digest(series.key, series.dates[known].tobytes(), series.values[known].tobytes()))
+    return digest(*parts)
+
+
+def _by_name(series: _Series) -> tuple[str, SeriesKey]:
+    return series.key[1], series.key
+
+
+def _as_read(listing: Listing) -> _Series:
+    quotes = listing.quotes
+    facts = {
+        "source": quotes.source,
+        "price_column": quotes.price_column,
+        "intraday": quotes.intraday,
+        "currency": listing.currency,
+        "inverted": listing.inverted,
+    }
+    return _Series((listing.kind, listing.name, ""), quotes.dates, quotes.prices, facts)
+
+
+def _as_fitted(series: ReturnSeries) -> _Series:
+    facts = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
+    return _Series(
+        ("return", series.asset, series.converted_to or ""), series.dates[1:], series.returns, facts
+    )
+
+
+def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Values]]:
+    if not names:
+        return {}
+    found = snapshot.arrow(_OBSERVATIONS, {"names": names})
+    keys = zip(*(found[column].to_pylist() for column in ("kind", "name", "unit")), strict=True)
+    return {
+        key: (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
+        for key, dates, values in zip(keys, found["dates"], found["values"], strict=True)
+    }
+
+
+def _extend(
+    tables: dict[str, Columns],
+    series: _Series,
+    head: dict[str, Any] | None,
+    stored: tuple[Dates, Values] | None,
+    through: np.datetime64,
+) -> bool:
+    """Add the rows that bring the stored series up to `through`. True if it had to be replaced."""
+    new = series.dates <= through
+    if not new.any():
+        return False
+    version, revised = 1, False
+    if head and stored:
+        last = stored[0][-1]
+        revised = not _agree(series, *stored, min(last, through))
+        version = head["version"] + revised
+        new = series.dates <= max(last, through) if revised else new & (series.dates > last)
+    key = dict(zip(("kind", "name", "unit"), series.key, strict=True)) | {"version": version}
+    facts = key | series.facts | {"first_date": series.dates[0].item()}
+    if head is None or any(head[name] != value for name, value in facts.items()):
+        tables["series"].add(facts)
+    dates = series.dates[new]
+    repeat = np.arange(len(dates)) - np.searchsorted(dates, dates)
+    tables["observations"].add(key, date=dates, repeat=repeat, value=series.values[new])
+    return revised
+
+
+def _agree(series: _Series, dates: Dates, values: Values, through: np.datetime64) -> bool:
+    """Whether the two overlap and are equal there. A source may drop its oldest rows without revising."""
+    ours = series.dates <= through
+    theirs = (dates >= series.dates[0]) & (dates <= through)
+    same_dates = bool(ours.any()) and np.array_equal(series.dates[ours], dates[theirs])
+    return same_dates and np.array_equal(series.values[ours], values[theirs])

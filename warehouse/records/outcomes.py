@@ -1,0 +1,70 @@
+"""Fills in what happened after the stored forecasts."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.forecast.outcomes import realized_returns
+from tailwatch.market.market import Market
+from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
+from tailwatch.warehouse.transaction import Transaction
+
+ROWS_PER_BATCH = 200_000
+# A provider's re-adjusted history moves every return by rounding errors up to about this size.
+SAME_RETURN = 1e-6
+
+_OPEN = """
+    SELECT as_of, portfolio, model, horizon_days, currency, n_assets, fingerprint
+    FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
+    JOIN latest.forecasts USING (as_of, portfolio, model)
+    ANTI JOIN (FROM latest.realized WHERE asset IS NULL AND NOT $again)
+        USING (as_of, portfolio, model, horizon_days, fingerprint)
+    ORDER BY as_of
+"""
+_WEIGHTS = (
+    "SELECT as_of, asset, weight FROM latest.positions SEMI JOIN wanted USING (as_of, portfolio, model)"
+)
+_CHANGED = f"""
+    SELECT o.*, w.portfolio, w.model, w.horizon_days, w.fingerprint, d.quantiles
+    FROM observed AS o
+    JOIN wanted AS w USING (as_of)
+    JOIN latest.distributions AS d
+        ON d.as_of = o.as_of AND d.portfolio = w.portfolio AND d.model = w.model
+        AND d.horizon_days = w.horizon_days AND d.asset IS NOT DISTINCT FROM o.asset
+    ANTI JOIN latest.realized AS r
+        ON r.as_of = o.as_of AND r.portfolio = w.portfolio AND r.model = w.model
+        AND r.horizon_days = w.horizon_days AND r.asset IS NOT DISTINCT FROM o.asset
+        AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
+        AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {SAME_RETURN}
+    ORDER BY o.as_of, o.asset
+"""
+
+
+def settle_outcomes(transaction: Transaction, market: Market, through: date, again: bool = False) -> None:
+    """Store the returns that are known by `through`. With `again`, also correct those stored before."""
+    unsettled = transaction.sql(_OPEN, {"through": through, "again": again})
+    for _, series in unsettled.groupby(["portfolio", "model", "horizon_days", "currency"], dropna=False):
+        for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH):
+            _settle(transaction, market, wanted, through)
+
+
+def _settle(transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date) -> None:
+    first = wanted.iloc[0]
+    transaction.register("wanted", wanted)
+    weights = transaction.sql(_WEIGHTS).pivot(index="as_of", columns="asset", values="weight")
+    currency = None if pd.isna(first["currency"]) else first["currency"]
+    observed = realized_returns(market, weights, currency, int(first["horizon_days"]), through)
+    if observed.empty:
+        return
+    transaction.register("observed", observed)
+    changed = transaction.arrow(_CHANGED)
+    if not changed.num_rows:
+        return
+    quantiles = changed["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(QUANTILE_LEVELS))
+    rows = changed.drop_columns("quantiles").to_pandas()
+    realized = rows["realized_return"].to_numpy()
+    known = np.isfinite(realized)
+    pit = np.full(len(rows), np.nan)
+    pit[known] = probability_transform(quantiles[known], realized[known])
+    transaction.add("realized", rows.assign(pit=pit))

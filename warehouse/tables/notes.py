@@ -1,0 +1,4 @@
+"""Risk of structured notes."""
+
+TABLES = ()
+VIEWS = ()

@@ -1,0 +1,4 @@
+"""Results of stress tests."""
+
+TABLES = ()
+VIEWS = ()
