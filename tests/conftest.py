@@ -1,13 +1,27 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.installing import install_wheel
+from tests.projects import Project
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Before Prefect is imported: whoever runs the tests may have a server of their own configured."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    home = tempfile.mkdtemp(prefix="prefect-home-")
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    os.environ.update(PREFECT_HOME=home, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL", COLUMNS="80")
 
 
 @pytest.fixture(scope="session")
@@ -18,3 +32,26 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip("no reference data: set TAILWATCH_REFERENCE_DATA to its folder")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def prefect_api():
+    """The address of one server for the whole session. Flows called in this process use it."""
+    from tailwatch.flows.server import prefect_server
+
+    with prefect_server():
+        from prefect.settings import get_current_settings
+
+        yield get_current_settings().api.url
+
+
+@pytest.fixture
+def project(tmp_path, prefect_api):
+    """A folder with generated prices for A, B and C and small, quick settings."""
+    return Project(tmp_path, prefect_api)
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    """A folder that holds the package as installed from its wheel, for PYTHONPATH."""
+    return install_wheel(tmp_path_factory.mktemp("wheel"))

@@ -1,0 +1,89 @@
+"""Rolling windows over years of history."""
+
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from prefect import flow
+from prefect.futures import PrefectFuture
+
+from tailwatch.config.settings import load_settings
+from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.progress import report_progress
+from tailwatch.flows.summary import RunFailed, RunSummary
+from tailwatch.flows.workers import Workers, start_workers
+from tailwatch.forecast.blocks import Block, plan_blocks, schedule_days
+from tailwatch.forecast.rows import Tables, tabulate
+from tailwatch.forecast.specs import recipes_of
+from tailwatch.tasks.calling import call
+from tailwatch.tasks.forecasting import forecast_block
+from tailwatch.tasks.storing import commit
+from tailwatch.warehouse.records.forecasts import StoredForecasts
+
+# The most work that an interruption can lose.
+COMMIT_EVERY_SECONDS = 5.0
+# Enough to keep the workers busy while the flow commits.
+BLOCKS_QUEUED_PER_WORKER = 3
+
+
+@flow(name="tailwatch-backfill", persist_result=False)
+def backfill(
+    config: str,
+    first: date,
+    last: date,
+    every: int = 1,
+    workers: int | None = None,
+    correlations: bool = False,
+    offline: bool = False,
+) -> RunSummary:
+    """Forecast each day from `first` to `last` that is not stored yet, committing as it goes.
+
+    A day whose prices cannot be used is recorded in `failures`, and the others go on.
+    """
+    settings = load_settings(config)
+    run = start_run("backfill", settings)
+    market, books = load_market(settings, last, offline)
+    schedule = schedule_days(books, first, last, every)
+    stored = StoredForecasts(run.warehouse, first, last)
+    blocks = plan_blocks(schedule, recipes_of(settings, market), stored, correlations)
+
+    summary = RunSummary(run.run_id, reading_notes=market.data.notes())
+    uncommitted: list[Tables] = []
+    committed_at, days_done = time.monotonic(), 0
+    with start_workers(settings.compute, workers) as pool:
+        for block, batches in _computed(blocks, pool):
+            summary.kept += [plan.key for plan in block.done]
+            summary.note_findings([*block.done, *block.to_do])
+            for tables in batches:
+                summary.count(tables)
+            uncommitted += batches
+            days_done += block.days
+            report_progress("Backfilling days", days_done, len(schedule))
+            if summary.made and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
+                call(commit, run, market, date.max, uncommitted, "unfinished")
+                uncommitted, committed_at = [], time.monotonic()
+
+    if summary.status != "failed":
+        call(commit, run, market, date.max, uncommitted, summary.status)
+        if summary.made:
+            run.warehouse.compact()
+    if summary.status == "failed" or not all(failure.bad_input for failure in summary.failures):
+        raise RunFailed(summary)
+    return summary
+
+
+def _computed(blocks: Iterable[Block], pool: Workers) -> Iterator[tuple[Block, list[Tables]]]:
+    """Each block with its rows, in order, with only a few in flight at a time."""
+    queue: deque[tuple[Block, PrefectFuture[Tables] | None]] = deque()
+    for block in blocks:
+        queue.append((block, pool.submit(forecast_block, plans=block.to_do) if block.to_do else None))
+        if len(queue) >= BLOCKS_QUEUED_PER_WORKER * pool.count:
+            yield _rows_of(*queue.popleft())
+    while queue:
+        yield _rows_of(*queue.popleft())
+
+
+def _rows_of(block: Block, future: PrefectFuture[Tables] | None) -> tuple[Block, list[Tables]]:
+    without_work = tabulate([*block.done, *block.failures])
+    return block, [without_work, future.result()] if future else [without_work]

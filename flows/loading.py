@@ -1,0 +1,62 @@
+"""The start of every flow: fetch, read, check, log returns."""
+
+import logging
+from datetime import date
+
+import numpy as np
+from prefect.runtime import flow_run
+
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError, ProviderError
+from tailwatch.forecast.book import Book
+from tailwatch.market.data import Request, requests_of
+from tailwatch.market.market import Market
+from tailwatch.market.quotes import Quotes
+from tailwatch.tasks.calling import call
+from tailwatch.tasks.prices import compute_log_returns, fetch_prices, load_prices
+from tailwatch.warehouse.records.market import stored_quotes
+from tailwatch.warehouse.records.runs import Run
+from tailwatch.warehouse.warehouse import Warehouse
+
+logger = logging.getLogger(__name__)
+
+
+def start_run(command: str, settings: Settings) -> Run:
+    return Run(command, settings, flow_run.id)
+
+
+def load_market(settings: Settings, through: date | None, offline: bool) -> tuple[Market, list[Book]]:
+    """A provider is asked only for what is not stored up to `through`; with `offline`, never."""
+    requests = requests_of(settings)
+    quotes = _stored(settings, requests, through, offline) if requests else {}
+    # One at a time, to stay inside the providers' rate limits.
+    quotes |= {request.label: _fetch(request) for request in requests if request.label not in quotes}
+    data = call(load_prices, settings, quotes)
+    return call(compute_log_returns, data, settings)
+
+
+def _stored(
+    settings: Settings, requests: list[Request], through: date | None, offline: bool
+) -> dict[str, Quotes]:
+    warehouse = Warehouse(settings.warehouse)
+    stored: dict[str, Quotes] = {}
+    if warehouse.exists and (offline or through):
+        with warehouse.snapshot() as snapshot:
+            stored = stored_quotes(snapshot, [request.label for request in requests])
+    if not offline:
+        stored = {label: held for label, held in stored.items() if held.dates[-1] >= np.datetime64(through)}
+    elif missing := [request.label for request in requests if request.label not in stored]:
+        raise InputError(f"No prices are stored for {missing[0]}. Run once without --offline to fetch them.")
+    if stored:
+        logger.info("Using the stored prices of %d of %d symbols.", len(stored), len(requests))
+    return stored
+
+
+def _fetch(request: Request) -> Quotes:
+    logger.info("Fetching %s.", request.label)
+    try:
+        return call(fetch_prices.with_options(retries=request.source.retries), request)
+    except ProviderError as error:
+        raise ProviderError(
+            f"{error}\nTry again later, or pass --offline to use the stored prices."
+        ) from None

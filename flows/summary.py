@@ -1,0 +1,81 @@
+"""What a flow did, for whoever started it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from tailwatch.errors import TailwatchError
+from tailwatch.forecast.plan import Failure, ForecastKey, Plan
+from tailwatch.forecast.rows import Tables
+from tailwatch.market.quality.finding import Finding
+from tailwatch.warehouse.records.runs import Status
+
+MAX_FAILURES_SHOWN = 5
+
+
+@dataclass
+class RunSummary:
+    run_id: str
+    made: list[ForecastKey] = field(default_factory=list)
+    kept: list[ForecastKey] = field(default_factory=list)  # already stored, and so not computed again
+    failures: list[Failure] = field(default_factory=list)
+    findings: dict[tuple[object, ...], Finding] = field(default_factory=dict)
+    fallbacks: Counter[str] = field(default_factory=Counter)  # fits by asset that are not "ok"
+    reading_notes: list[str] = field(default_factory=list)
+
+    @property
+    def status(self) -> Status:
+        if not self.failures:
+            return "completed"
+        return "partly_failed" if self.made or self.kept else "failed"
+
+    def note_findings(self, plans: Iterable[Plan]) -> None:
+        for plan in plans:
+            self.findings |= {(found.asset, found.kind, found.date): found for found in plan.findings}
+
+    def count(self, tables: Tables) -> None:
+        """Take in the forecasts, failures and fallbacks of a batch of rows."""
+        if "forecasts" in tables:
+            rows = tables["forecasts"].itertuples()
+            self.made += [ForecastKey(row.as_of.date(), row.portfolio, row.model) for row in rows]
+        if "failures" in tables:
+            for row in tables["failures"].itertuples():
+                key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
+                self.failures.append(Failure(key, row.message, row.cause == "input"))
+        if "marginals" in tables:
+            fits = tables["marginals"]
+            self.fallbacks.update(fits["asset"][fits["status"] != "ok"])
+
+    def describe_failures(self) -> list[str]:
+        """A paragraph for each run of days that failed in one portfolio, with the first and last reason."""
+        by_portfolio: dict[str, list[Failure]] = {}
+        for failure in sorted(self.failures, key=lambda failure: failure.key):
+            by_portfolio.setdefault(failure.key.portfolio, []).append(failure)
+        return [_describe(name, failed) for name, failed in by_portfolio.items()][:MAX_FAILURES_SHOWN]
+
+
+class RunFailed(TailwatchError):
+    """Some forecasts could not be made. Those that could are stored."""
+
+    def __init__(self, summary: RunSummary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    @property
+    def bad_input(self) -> bool:
+        return all(failure.bad_input for failure in self.summary.failures)
+
+    def __str__(self) -> str:
+        return "\n".join(self.summary.describe_failures())
+
+
+def _describe(portfolio: str, failed: list[Failure]) -> str:
+    days = sorted({failure.key.as_of for failure in failed})
+    if len(days) == 1:
+        reasons = dict.fromkeys(failure.message for failure in failed)
+        return f"Portfolio {portfolio}: " + "\n".join(reasons)
+    first, last = failed[0], failed[-1]
+    return (
+        f"Portfolio {portfolio}: no forecast on {len(days):,} days; the view `failures` lists them.\n"
+        f"First, {first.key.as_of}: {first.message}\nLast, {last.key.as_of}: {last.message}"
+    )

@@ -1,0 +1,64 @@
+"""Tasks that bring prices in."""
+
+import logging
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tailwatch.config.settings import Settings
+from tailwatch.forecast.book import Book, open_books
+from tailwatch.market.data import MarketData, Request, load_market_data
+from tailwatch.market.market import Market
+from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
+from tailwatch.market.providers.registry import make_provider
+from tailwatch.market.quotes import Quotes
+
+logger = logging.getLogger(__name__)
+
+RETRY_DELAYS_SECONDS = [2.0, 5.0, 15.0, 45.0, 120.0]
+# A longer wait than this is better spent failing visibly.
+MAX_RATE_LIMIT_WAIT_SECONDS = 900
+
+
+def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
+    """Also waits out a rate limit, since Prefect's own delays are fixed in advance."""
+    error = state.result(raise_on_failure=False)
+    if (
+        not isinstance(error, TransientProviderError)
+        or (error.retry_after or 0) > MAX_RATE_LIMIT_WAIT_SECONDS
+    ):
+        return False
+    if task_run.run_count <= task.retries:
+        logger.warning("%s Trying again.", error)
+        time.sleep(error.retry_after or 0)
+    return True
+
+
+@task(
+    name="fetch-prices",
+    cache_policy=NO_CACHE,
+    retries=len(RETRY_DELAYS_SECONDS),
+    retry_delay_seconds=RETRY_DELAYS_SECONDS,
+    retry_condition_fn=_worth_retrying,
+)
+def fetch_prices(request: Request) -> Quotes:
+    source = request.source
+    assert source.provider is not None
+    provider = make_provider(source.provider, source.timeout, source.base_url)
+    quotes = fetch_closed(provider, request.symbol, source.start, datetime.now(UTC))
+    return replace(quotes, asset=request.symbol, source=request.label)
+
+
+@task(name="load-prices", cache_policy=NO_CACHE)
+def load_prices(settings: Settings, fetched: dict[str, Quotes]) -> MarketData:
+    return load_market_data(settings, fetched)
+
+
+@task(name="compute-log-returns", cache_policy=NO_CACHE)
+def compute_log_returns(data: MarketData, settings: Settings) -> tuple[Market, list[Book]]:
+    market = Market(data, settings.quality, settings.factors)
+    return market, open_books(settings.portfolios, market)
