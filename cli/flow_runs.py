@@ -1,0 +1,89 @@
+"""Runs flows from the command line: a server, a progress bar, and what they have to tell."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
+
+from tailwatch.cli.messages import tell, tell_some
+from tailwatch.config.settings import Settings, load_settings
+from tailwatch.flows.progress import listener
+from tailwatch.flows.server import prefect_server
+
+if TYPE_CHECKING:
+    from tailwatch.flows.summary import RunSummary
+
+LOG_PROGRESS_EVERY_SECONDS = 15
+MAX_LINES_SHOWN = 8
+
+
+@contextmanager
+def flow_session(config: Path) -> Iterator[Settings]:
+    """Faulty settings are refused before the wait for a server."""
+    settings = load_settings(config)
+    # Prefect's own log, tracebacks included, still reaches its server.
+    if not os.environ.get("TAILWATCH_DEBUG"):
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    with prefect_server(meanwhile=_get_ready), _showing_progress():
+        yield settings
+
+
+def tell_about_prices(summary: "RunSummary") -> None:
+    from tailwatch.market.quality.summary import describe
+
+    notes = (f"Note: {note}" for note in summary.reading_notes)
+    tell_some(notes, MAX_LINES_SHOWN, "see `tailwatch prices FILE`.")
+    for block in describe(finding for finding in summary.findings.values() if finding.action == "warn"):
+        tell(block)
+
+
+def _get_ready() -> None:
+    import_module("tailwatch.flows.refresh")
+    import_module("tailwatch.forecast.warmup").load_kernels()
+
+
+class _ProgressDisplay:
+    """A bar on a terminal; in a log file, a line now and then."""
+
+    def __init__(self) -> None:
+        columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
+        self.on_terminal = sys.stderr.isatty()
+        self.bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        self.tasks: dict[str, TaskID] = {}
+        self.logged_at = 0.0
+
+    def __call__(self, activity: str, done: int, total: int) -> None:
+        if activity not in self.tasks:
+            self.tasks[activity] = self.bar.add_task(activity, total=total)
+        self.bar.update(self.tasks[activity], completed=done)
+        if done == total:
+            self.bar.remove_task(self.tasks.pop(activity))
+            self.close()
+        elif self.on_terminal:
+            self.bar.start()
+        elif time.monotonic() - self.logged_at >= LOG_PROGRESS_EVERY_SECONDS:
+            self.logged_at = time.monotonic()
+            left = self.bar.tasks[-1].time_remaining
+            tell(f"{activity}: {done:,} of {total:,}" + (f", about {left:.0f} s left" if left else ""))
+
+    def close(self) -> None:
+        if self.on_terminal:
+            self.bar.stop()
+
+
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    display = _ProgressDisplay()
+    token = listener.set(display)
+    try:
+        yield
+    finally:
+        listener.reset(token)
+        display.close()

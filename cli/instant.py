@@ -1,0 +1,93 @@
+"""Commands that answer from price files alone: no settings file, no Prefect, nothing stored."""
+
+from typing import Annotated
+
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell
+from tailwatch.cli.options import Format
+from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
+
+
+@with_reading_options
+def prices(
+    files: options.Files,
+    reading: Reading = NO_READING,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Show how price files are read, and what looks wrong in them."""
+    import pandas as pd
+
+    from tailwatch.cli.output import print_rows
+    from tailwatch.market.market import Market
+    from tailwatch.market.quality.summary import describe
+
+    data = read_files(files, reading)
+    rows = [
+        {
+            "asset": quotes.asset,
+            "n_prices": len(quotes.prices),
+            "first_date": quotes.dates[0],
+            "first_price": quotes.prices[0],
+            "last_date": quotes.dates[-1],
+            "last_price": quotes.prices[-1],
+            "price_column": quotes.price_column,
+        }
+        for quotes in (listing.quotes for listing in data)
+    ]
+    print_rows(pd.DataFrame(rows), style)
+    for block in describe(Market(data).all_findings(), limit=20):
+        tell(block)
+
+
+@with_reading_options
+def var(
+    files: options.Files,
+    weights: Annotated[
+        str | None, typer.Option(help="A=0.6,B=0.4; negative is short. Default: equal.")
+    ] = None,
+    quantities: Annotated[str | None, typer.Option(help="A=100,B=-50, instead of weights.")] = None,
+    value: Annotated[float | None, typer.Option(help="The portfolio's value, for figures in money.")] = None,
+    as_of: options.AsOf = None,
+    horizons: Annotated[
+        list[str] | None, typer.Option("--horizons", "--horizon", help="Trading days. Default: 1,10.")
+    ] = None,
+    confidence: Annotated[list[str] | None, typer.Option(help="Default: 0.95,0.975,0.99.")] = None,
+    paths: Annotated[int | None, typer.Option(help="Simulated paths. Default: 100000.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Default: 1.")] = None,
+    window: Annotated[str | None, typer.Option(help="Returns to fit, or years as 3y. Default: 1000.")] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Any model setting, as copula=gaussian.")
+    ] = None,
+    reading: Reading = NO_READING,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """VaR and ES straight from price files; nothing is stored."""
+    from tailwatch.api import estimate_on
+    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.risk_table import print_risk
+    from tailwatch.forecast.warmup import explaining_compilation
+    from tailwatch.market.market import Market
+
+    held = {
+        "weights": options.parse_amounts(weights, "--weights"),
+        "quantities": options.parse_amounts(quantities, "--quantities"),
+        "value": value,
+    }
+    simulation = {
+        "horizons": options.parse_numbers(horizons, "--horizons"),
+        "confidence": options.parse_numbers(confidence, "--confidence"),
+        "paths": paths,
+        "seed": seed,
+    }
+    chosen = {"window": window} | dict(setting.partition("=")[::2] for setting in model or ())
+    data = read_files(files, reading)
+    with explaining_compilation():
+        result = estimate_on(Market(data), held, chosen, simulation, as_of)
+    for warning in result.warnings:
+        tell(warning)
+    if style == Format.TABLE:
+        print_risk(result.risk, result.contributions)
+    else:
+        print_rows(result.risk, style)

@@ -1,0 +1,77 @@
+"""The `tailwatch` command. Each command imports what it needs when it runs, so that start-up is quick."""
+
+import os
+import sys
+
+import typer
+
+from tailwatch.cli import (
+    backtest,
+    compare,
+    instant,
+    notes,
+    project,
+    report,
+    running,
+    serve,
+    sql,
+    stress,
+    trust,
+)
+from tailwatch.cli.messages import complain, show_log_messages
+from tailwatch.errors import InputError, TailwatchError
+
+app = typer.Typer(
+    help="Value at Risk and Expected Shortfall from daily prices. Start with `tailwatch demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+app.command()(project.demo)
+app.command()(project.init)
+app.command()(instant.prices)
+app.command()(instant.var)
+app.command()(running.run)
+app.command()(running.backfill)
+app.command()(compare.compare)
+app.command()(backtest.backtest)
+app.add_typer(stress.app, name="stress")
+app.command()(notes.notes)
+app.command()(sql.sql)
+app.command()(report.report)
+app.command()(serve.serve)
+app.command()(trust.status)
+app.command()(trust.verify)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tailwatch {version('tailwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    show_log_messages()
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 2 for bad input or settings, and with 1 for any other failure."""
+    # Our own threads use the cores, and an idle BLAS pool only slows start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(arguments, prog_name="tailwatch")
+    except TailwatchError as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, InputError) or getattr(error, "bad_input", False) else 1)
+    except Exception as error:
+        if os.environ.get("TAILWATCH_DEBUG"):
+            raise
+        complain(f"{type(error).__name__}: {error}\nSet TAILWATCH_DEBUG=1 to see where this happened.")
+        sys.exit(1)

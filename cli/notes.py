@@ -1,0 +1,5 @@
+"""`notes`."""
+
+
+def notes() -> None:
+    raise NotImplementedError

@@ -1,0 +1,111 @@
+"""`run` and `backfill`."""
+
+import time
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell, tell_some
+from tailwatch.cli.options import DEFAULT_SETTINGS, Format
+
+if TYPE_CHECKING:
+    from tailwatch.flows.summary import RunSummary
+
+MAX_NOTES_SHOWN = 12
+
+
+def run(
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Forecast every portfolio and store the results."""
+    from tailwatch.cli.flow_runs import flow_session
+
+    with flow_session(config) as settings:
+        from tailwatch.flows.refresh import refresh
+        from tailwatch.flows.summary import RunFailed
+
+        try:
+            summary = refresh(str(config.resolve()), as_of, offline)
+        except RunFailed as failed:
+            show_forecasts(settings.warehouse, failed.summary, style)
+            raise
+    show_forecasts(settings.warehouse, summary, style)
+
+
+def backfill(
+    first: Annotated[date, options.date_option("--from", "The first day to forecast from.")],
+    last: Annotated[date, options.date_option("--to", "The last day.")],
+    every: Annotated[int, typer.Option(min=1, help="Take every Nth trading day.")] = 1,
+    workers: Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")] = None,
+    correlations: Annotated[
+        bool, typer.Option("--correlations", help="Store them also for more than 10 assets.")
+    ] = False,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+) -> None:
+    """Forecast each day of a past period; it resumes if interrupted."""
+    from tailwatch.cli.flow_runs import flow_session
+
+    started = time.monotonic()
+    with flow_session(config):
+        from tailwatch.flows.backfill import backfill as backfill_flow
+
+        summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
+    show_backfill(summary, time.monotonic() - started)
+
+
+def show_backfill(summary: "RunSummary", seconds: float) -> None:
+    from tailwatch.cli.flow_runs import tell_about_prices
+
+    tell_about_prices(summary)
+    if summary.fallbacks:
+        assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
+        tell(f"Warning: {summary.fallbacks.total():,} fits took a fallback: {assets}. See marginals.status.")
+    for paragraph in summary.describe_failures():
+        tell(f"Warning: {paragraph}")
+    print(
+        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
+        f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
+    )
+
+
+def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
+    """Print each portfolio's latest forecasts of a run, as the warehouse now has them."""
+    import pandas as pd
+
+    from tailwatch.cli.flow_runs import tell_about_prices
+    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.risk_table import print_risk
+    from tailwatch.warehouse import Warehouse
+
+    tell_about_prices(summary)
+    if not (keys := sorted([*summary.made, *summary.kept])):
+        return
+    with Warehouse(folder).snapshot() as snapshot:
+        snapshot.register(
+            "shown", pd.DataFrame(map(vars, {(k.portfolio, k.model): k for k in keys}.values()))
+        )
+        forecasts, risk, contributions = (
+            snapshot.sql(
+                f"FROM {view} SEMI JOIN shown USING (as_of, portfolio, model) ORDER BY ALL NULLS FIRST"
+            )
+            for view in ("forecasts", "risk", "contributions")
+        )
+    noted = forecasts.dropna(subset="notes").itertuples()
+    notes = (f"Note on {row.portfolio}: {line}" for row in noted for line in row.notes.splitlines())
+    tell_some(notes, MAX_NOTES_SHOWN, "see forecasts.notes.")
+    if style == Format.TABLE:
+        print_risk(risk, contributions)
+    else:
+        print_rows(risk, style)
+    tell(
+        f"Stored in {folder} as run {summary.run_id}."
+        if summary.made
+        else "These forecasts were already stored."
+    )

@@ -1,0 +1,5 @@
+"""`stress`."""
+
+import typer
+
+app = typer.Typer()

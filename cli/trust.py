@@ -1,0 +1,9 @@
+"""`status` and `verify`."""
+
+
+def status() -> None:
+    raise NotImplementedError
+
+
+def verify() -> None:
+    raise NotImplementedError
