@@ -1,0 +1,159 @@
+"""Reads stored forecasts and their outcomes as series that can be tested, a few assets at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.backtests.series import Dates, ForecastSeries
+from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
+from tailwatch.warehouse.snapshot import Snapshot
+
+# Days times assets in one query, which bounds the memory.
+ASSET_DAYS_PER_QUERY = 150_000
+
+_WITHIN = "portfolio = $portfolio AND model = $model AND as_of BETWEEN $start AND $end"
+_HELD = f"SELECT asset, count(*) AS days FROM positions WHERE {_WITHIN} GROUP BY ALL ORDER BY ALL"
+# `slot` is the asset's place in $assets, where '' stands for the whole portfolio.
+_SLOT = "list_position($assets, coalesce(asset, '')) - 1"
+_WANTED = f"{_WITHIN} AND horizon_days = $horizon AND list_contains($assets, coalesce(asset, ''))"
+_OUTCOMES = f"""
+    SELECT {_SLOT} AS slot, confidence, list_position($hashes, settings_hash) - 1 AS settings,
+        as_of, target_date, realized_return, var, es, var_recalibrated, es_recalibrated, pit, volatility
+    FROM outcomes WHERE {_WANTED} AND list_contains($levels, confidence)
+"""
+_QUANTILES = f"SELECT {_SLOT} AS slot, as_of, quantiles FROM latest.distributions WHERE {_WANTED}"
+_STORED = """
+    SELECT portfolio, model, horizon_days, confidence, settings_hash
+    FROM latest.risk JOIN latest.forecasts USING (as_of, portfolio, model)
+    WHERE asset IS NULL AND as_of BETWEEN $start AND $end
+    GROUP BY ALL ORDER BY portfolio, model, horizon_days, confidence, min(as_of)
+"""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which forecasts to score. An empty tuple means all; `start` and `end` bound `as_of`, inclusive."""
+
+    portfolios: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+    horizons: tuple[int, ...] = ()
+    levels: tuple[float, ...] = ()
+    assets: tuple[str | None, ...] = (None,)  # None is the whole portfolio; () is that and every asset
+    start: date | None = None
+    end: date | None = None
+    recalibrated: bool = False
+
+    @property
+    def period(self) -> dict[str, date]:
+        return {"start": self.start or date.min, "end": self.end or date.max}
+
+
+@dataclass(frozen=True)
+class RecordKey:
+    portfolio: str
+    model: str
+    asset: str | None
+    horizon_days: int
+    confidence: float
+    settings_hash: str
+
+
+def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Each selected portfolio, model, horizon_days, confidence and settings_hash, older settings first."""
+    stored = snapshot.sql(_STORED, selection.period)
+    for column, wanted in (
+        ("portfolio", selection.portfolios),
+        ("model", selection.models),
+        ("horizon_days", selection.horizons),
+    ):
+        if wanted:
+            stored = stored[stored[column].isin(wanted)]
+    if selection.levels:
+        levels = stored["confidence"].to_numpy()[:, None]
+        stored = stored[np.isclose(levels, selection.levels, rtol=0, atol=1e-9).any(axis=1)]
+    return stored
+
+
+def read_series(snapshot: Snapshot, selection: Selection) -> Iterator[tuple[RecordKey, ForecastSeries]]:
+    """One series for each `settings_hash`: forecasts made under different settings are never pooled."""
+    for (portfolio, model), stored in stored_series(snapshot, selection).groupby(["portfolio", "model"]):
+        within = {"portfolio": portfolio, "model": model, **selection.period}
+        for assets in _asset_batches(snapshot, within, selection.assets):
+            for horizon, same in stored.groupby("horizon_days"):
+                wanted = within | {"horizon": horizon, "assets": assets}
+                yield from _read_batch(snapshot, wanted, same, selection.recalibrated)
+
+
+def _asset_batches(
+    snapshot: Snapshot, within: dict[str, Any], assets: tuple[str | None, ...]
+) -> list[list[str]]:
+    if assets == (None,):
+        return [[""]]
+    held = snapshot.sql(_HELD, within)
+    names = [name or "" for name in (None, *held["asset"]) if not assets or name in assets]
+    size = max(ASSET_DAYS_PER_QUERY // int(held["days"].max()), 1)
+    return [names[first : first + size] for first in range(0, len(names), size)]
+
+
+def _read_batch(
+    snapshot: Snapshot, wanted: dict[str, Any], stored: pd.DataFrame, recalibrated: bool
+) -> Iterator[tuple[RecordKey, ForecastSeries]]:
+    hashes, levels = stored["settings_hash"].unique().tolist(), stored["confidence"].unique().tolist()
+    rows = snapshot.sql(_OUTCOMES, wanted | {"hashes": hashes, "levels": levels})
+    rows = rows.sort_values(["slot", "as_of"], ignore_index=True)
+    index, quantiles = _read_quantiles(snapshot, wanted)
+    rows["distribution"] = index.get_indexer(pd.Index(_day_ids(rows["slot"], rows["as_of"])))
+    for _, one in rows.groupby(["slot", "confidence", "settings"]):
+        slot, confidence, settings = (one[name].iloc[0].item() for name in ("slot", "confidence", "settings"))
+        key = RecordKey(
+            wanted["portfolio"],
+            wanted["model"],
+            wanted["assets"][slot] or None,
+            int(wanted["horizon"]),
+            confidence,
+            hashes[settings],
+        )
+        yield key, _series(one, quantiles[one["distribution"]], confidence, recalibrated)
+
+
+def _read_quantiles(snapshot: Snapshot, wanted: dict[str, Any]) -> tuple["pd.Index[int]", Matrix]:
+    """The matrix ends with a row of NaN, which the position -1 of a missing day picks."""
+    table = snapshot.arrow(_QUANTILES, wanted)
+    flat = table["quantiles"].combine_chunks().flatten().to_numpy()
+    width = len(QUANTILE_LEVELS)
+    quantiles = np.append(flat, np.full(width, np.nan, flat.dtype)).reshape(-1, width)
+    return pd.Index(_day_ids(table["slot"].to_numpy(), table["as_of"].to_numpy())), quantiles
+
+
+def _day_ids(slot: Any, as_of: Any) -> np.ndarray:
+    days: Dates = np.asarray(as_of, dtype="datetime64[D]")
+    return (np.asarray(slot, dtype=np.int64) << 32) + days.astype(np.int64)
+
+
+def _series(rows: pd.DataFrame, quantiles: Matrix, confidence: float, recalibrated: bool) -> ForecastSeries:
+    def column(name: str) -> Any:
+        return rows[name].to_numpy()
+
+    var, es, pit = column("var"), column("es"), column("pit")
+    if recalibrated:
+        # The stored transforms are of the model's own distribution, so they say nothing of the scaled one.
+        scaled = column("var_recalibrated")
+        factor = np.divide(scaled, var, out=np.ones(len(var)), where=var != 0)
+        var, es, pit, quantiles = scaled, column("es_recalibrated"), None, quantiles * factor[:, None]
+    return ForecastSeries(
+        column("as_of"),
+        column("target_date"),
+        column("realized_return"),
+        var,
+        es,
+        confidence,
+        pit,
+        column("volatility"),
+        quantiles,
+        QUANTILE_LEVELS,
+    )

@@ -1,0 +1,16 @@
+-- A ranking lapses once a forecast, outcome or recalibration of its portfolio and period is stored after it.
+SELECT scored.* EXCLUDE (scored_commit_id, commit_id)
+FROM latest.rankings AS scored
+ANTI JOIN (
+    SELECT portfolio, commit_id, min(as_of) AS first_day, max(as_of) AS last_day
+    FROM (
+        SELECT portfolio, commit_id, as_of FROM history.forecasts
+        UNION ALL SELECT portfolio, commit_id, as_of FROM history.realized
+        UNION ALL SELECT portfolio, commit_id, as_of FROM history.recalibrations
+    )
+    GROUP BY ALL
+) AS changed
+    ON changed.portfolio = scored.portfolio
+    AND changed.commit_id > scored.scored_commit_id
+    AND changed.last_day >= coalesce(scored.from_date, DATE '0001-01-01')
+    AND changed.first_day <= coalesce(scored.to_date, DATE '9999-12-31')
