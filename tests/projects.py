@@ -51,7 +51,7 @@ class Outcome:
         return self
 
     def frame(self):
-        return pd.read_csv(io.StringIO(self.ok().out), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.ok().out))
 
 
 def tailwatch(*arguments):
@@ -111,7 +111,7 @@ class Project:
 
     def view(self, name):
         """A whole view in a fixed order, without the column that tells runs apart."""
-        return self.sql(f"SELECT COLUMNS(c -> c != 'run_id') FROM {name} ORDER BY ALL")
+        return self.sql(f"SELECT COLUMNS(lambda c: c != 'run_id') FROM {name} ORDER BY ALL")
 
     def stored_bytes(self):
         return {path: path.read_bytes() for path in self.results.rglob("*") if path.is_file()}
