@@ -1,33 +1,84 @@
 """`compare`."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from tailwatch.cli import options
+from tailwatch.cli.messages import tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
+
+if TYPE_CHECKING:
+    from tailwatch.forecast.plan import ForecastKey
+
+MAX_NOTES_SHOWN = 12
+
+_NOTES = """
+    SELECT portfolio, model, as_of, unnest(string_split(notes, chr(10))) AS note
+    FROM forecasts SEMI JOIN shown USING (as_of, portfolio, model)
+    UNION ALL
+    SELECT portfolio, model, as_of,
+        string_agg(asset, ', ' ORDER BY asset) FILTER (rank <= 6)
+        || if(count(*) > 6, format(' and {} more', count(*) - 6), '')
+        || ': not stationary. Persistence is held just below 1, so there is no long-run variance '
+        || 'and long horizons are less certain.'
+    FROM (
+        SELECT *, row_number() OVER (PARTITION BY portfolio, model, as_of ORDER BY asset) AS rank
+        FROM shown JOIN positions USING (as_of, portfolio, model)
+        JOIN marginals USING (as_of, model, asset, fit_id)
+        WHERE at_bound
+    )
+    GROUP BY portfolio, model, as_of
+    ORDER BY ALL
+"""
 
 
 def compare(
     before: Annotated[date, options.date_option("--before", "The earlier day.")],
     after: Annotated[date, options.date_option("--after", "The later day.")],
+    bootstrap: Annotated[
+        int,
+        typer.Option(metavar="N", show_default=False, help="Estimation error from N resamples, such as 200."),
+    ] = 0,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Two days side by side; computes whichever is missing."""
+    """Two days side by side: what changed, why, and whether VaR held."""
     from tailwatch.cli.flow_runs import flow_session, tell_about_prices
 
     with flow_session(config) as settings:
         from tailwatch.flows.compare import compare as compare_flow
 
-        summary = compare_flow(str(config.resolve()), before, after, offline)
+        summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
     tell_about_prices(summary)
-    show_comparison(settings.warehouse, before, after, style)
+    show_comparison(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
 
 
-def show_comparison(folder: Path, before: date, after: date, style: Format) -> None:
+def show_comparison(
+    folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"] | None = None
+) -> None:
+    """Print what is stored. `only` leaves out portfolios and models that the settings no longer have."""
+    import pandas as pd
+
+    from tailwatch.cli.comparison_page import print_comparison
     from tailwatch.cli.output import print_rows
     from tailwatch.warehouse import Warehouse
 
-    print_rows(Warehouse(folder).sql("FROM compare(?, ?)", [before, after]), style)
+    with Warehouse(folder).snapshot() as snapshot:
+        rows = snapshot.sql("FROM compare(?, ?)", [before, after])
+        rows = rows.dropna(subset=["before_as_of", "after_as_of"])
+        if only is not None:
+            rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
+        days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
+        snapshot.register("shown", days.drop_duplicates())
+        notes = snapshot.sql(_NOTES).itertuples()
+    lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
+    tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes and marginals.at_bound.")
+    if style == Format.TABLE:
+        print_comparison(rows)
+    else:
+        print_rows(rows, style)

@@ -1,23 +1,48 @@
-"""Two days side by side."""
+"""Two days side by side: what changed, why, and whether the earlier forecast held."""
 
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 
+import numpy as np
+import pandas as pd
 from prefect import flow
 
 from tailwatch.config.settings import load_settings
-from tailwatch.errors import InputError
+from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.progress import report_progress
 from tailwatch.flows.refresh import forecast_and_commit
 from tailwatch.flows.summary import RunFailed, RunSummary
-from tailwatch.forecast.plan import Failure, plan_day
+from tailwatch.flows.workers import start_workers
+from tailwatch.forecast.batch import Fits
+from tailwatch.forecast.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Fitted, intervals
+from tailwatch.forecast.changes import Pair
+from tailwatch.forecast.plan import Failure, Plan, plan_day
 from tailwatch.forecast.specs import recipes_of
+from tailwatch.forecast.stretch import realized_path
+from tailwatch.market.market import Market
+from tailwatch.tasks.calling import call
+from tailwatch.tasks.changes import commit_changes, explain_change, judge_stretch, resample
+from tailwatch.warehouse.records.changes import stored_forecast, stored_variants
+from tailwatch.warehouse.records.runs import Run
+from tailwatch.warehouse.snapshot import Snapshot
+
+logger = logging.getLogger(__name__)
+
+FITS_PER_TASK = 100
+
+Results = Iterator[tuple[str, pd.DataFrame]]
 
 
 @flow(name="tailwatch-compare", persist_result=False)
-def compare(config: str, before: date, after: date, offline: bool = False) -> RunSummary:
-    """Make sure that both days are stored under today's settings, for the macro `compare(before, after)`."""
+def compare(config: str, before: date, after: date, offline: bool = False, bootstrap: int = 0) -> RunSummary:
+    """Store both days under today's settings, and all that the macro `compare(before, after)` shows."""
     if before >= after:
         raise InputError(f"--before {before} must be earlier than --after {after}.")
+    if bootstrap and not MIN_REPLICATES <= bootstrap <= MAX_REPLICATES:
+        raise InputError(f"--bootstrap takes {MIN_REPLICATES} to {MAX_REPLICATES:,} resamples; 200 is usual.")
     settings = load_settings(config)
     run = start_run("compare", settings)
     market, books = load_market(settings, after, offline)
@@ -25,6 +50,72 @@ def compare(config: str, before: date, after: date, offline: bool = False) -> Ru
     planned = [*plan_day(books, recipes, before), *plan_day(books, recipes, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
-    if len({item.key for item in planned}) < len(planned):
+    plans = [item for item in planned if isinstance(item, Plan)]
+    if len({plan.key for plan in plans}) < len(plans):
         raise InputError(f"{before} and {after} stand for the same trading day. Choose two different ones.")
-    return forecast_and_commit(run, market, planned, through=after)
+    summary = forecast_and_commit(run, market, plans, through=after)
+
+    fits, results = Fits(), list[tuple[str, pd.DataFrame]]()
+    with run.warehouse.snapshot() as snapshot:
+        for pair in _pairs(snapshot, plans):
+            results += _why_it_changed(snapshot, pair, fits)
+            results += _whether_it_held(snapshot, market, pair, fits)
+            if bootstrap:
+                results += _estimation_error(snapshot, run, pair, fits, bootstrap)
+    if results:
+        call(commit_changes, run, results)
+    return summary
+
+
+def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
+    """`plans` has the earlier day's first, then the later day's in the same order."""
+    half = len(plans) // 2
+    for before, after in zip(plans[:half], plans[half:], strict=True):
+        then, now = stored_forecast(snapshot, before.key), stored_forecast(snapshot, after.key)
+        if not (
+            then and now and (then.fingerprint, now.fingerprint) == (before.fingerprint, after.fingerprint)
+        ):
+            raise TailwatchError("Another run replaced these forecasts meanwhile. Repeat the command.")
+        yield Pair(before, after, then, now)
+
+
+def _why_it_changed(snapshot: Snapshot, pair: Pair, fits: Fits) -> Results:
+    if missing := sorted(set(pair.horizons) - stored_variants(snapshot, "var_changes", pair)):
+        yield "var_changes", call(explain_change, pair, missing, fits)
+
+
+def _whether_it_held(snapshot: Snapshot, market: Market, pair: Pair, fits: Fits) -> Results:
+    with _left_out_if_refused(pair, "The whole stretch is not judged"):
+        path = realized_path(market, pair.before, pair.after.key.as_of)
+        if path.hash not in stored_variants(snapshot, "stretches", pair):
+            yield "stretches", call(judge_stretch, pair, path, fits)
+
+
+def _estimation_error(snapshot: Snapshot, run: Run, pair: Pair, fits: Fits, replicates: int) -> Results:
+    if replicates in stored_variants(snapshot, "var_intervals", pair):
+        return
+    activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"
+    size = min(max(FITS_PER_TASK // len(pair.after.windows), 1), 10)
+    with _left_out_if_refused(pair, "There is no bootstrap interval"):
+        with start_workers(run.settings.compute) as workers:
+            days = [Fitted.of(pair.before, fits), Fitted.of(pair.after, fits)]
+            batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
+            errors = []
+            # A few at a time, so that an interruption does not wait for all of them.
+            for start in range(0, len(batches), 2 * workers.count):
+                report_progress(activity, batches[start].start, replicates)
+                wave = batches[start : start + 2 * workers.count]
+                futures = [workers.submit(resample, days=days, replicates=batch) for batch in wave]
+                errors += [future.result() for future in futures]
+        report_progress(activity, replicates, replicates)
+        yield "var_intervals", intervals(pair, np.concatenate(errors))
+
+
+@contextmanager
+def _left_out_if_refused(pair: Pair, consequence: str) -> Iterator[None]:
+    """The rest of the comparison stands without this part."""
+    try:
+        yield
+    except InputError as error:
+        key = pair.after.key
+        logger.warning("%s for %s, model %s. %s", consequence, key.portfolio, key.model, error)
