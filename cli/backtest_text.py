@@ -1,0 +1,195 @@
+"""Backtests for people: for each portfolio, a verdict on each model, then the tests, then the ranking."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+from tailwatch.cli.output import days, level, print_heading, print_table
+from tailwatch.risk.backtests.result import Evidence
+from tailwatch.warehouse.records.backtest_rows import HASH_SHOWN
+from tailwatch.warehouse.records.backtests import Backtest, Contest, Results
+from tailwatch.warehouse.records.track_records import RecordKey
+
+Item = TypeVar("Item")
+Group = TypeVar("Group", bound=Hashable)
+Namer = Callable[[RecordKey], str]
+
+# The verdict is on the shortest horizon, at the stored level nearest to this one.
+USUAL_LEVEL = 0.99
+MAX_ASSETS_NAMED = 10
+
+_SHORT_GRADES = {
+    "too many breaches": "too many",
+    "too few breaches": "too few",
+    "ES too low": "ES low",
+    "uninformative": "too short",
+}
+_TESTS_HEADER = ("Level", "Breaches", "Rate", "Kupiec", "CC", "DQ", "ES", "Zone", "Grade")
+_LEGEND = (
+    "Kupiec, CC (conditional coverage), DQ (dynamic quantile) and ES (the lower of Acerbi-Szekely Z1 and "
+    "McNeil-Frey) are p-values: small ones count against the model, and - means too few data. Zone is the "
+    "worst Basel traffic light over any 250 outcomes. About one correct model in ten fails a grade by "
+    "chance. --format csv has every test."
+)
+
+
+def print_results(results: Results, list_assets: bool) -> None:
+    name = _namer(results.backtests)
+    for portfolio, backtests in _grouped(results.backtests, lambda b: b.key.portfolio).items():
+        by_asset = _grouped(backtests, lambda b: b.key.asset)
+        whole = by_asset.pop(None, None)
+        assets = [backtest for own in by_asset.values() for backtest in own]
+        for asset, own in ({None: whole} if whole else by_asset).items():
+            _print_title(own, results.selection.recalibrated)
+            _print_verdicts(own, assets if whole else [], name)
+            for horizon, rows in _grouped(own, lambda b: b.key.horizon_days).items():
+                _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
+            contests = [
+                c for c in results.contests if (c.keys[0].portfolio, c.keys[0].asset) == (portfolio, asset)
+            ]
+            _print_rankings(contests, name)
+        if whole and assets:
+            (_print_assets if list_assets else _print_counts)(assets, name)
+    print_heading(_LEGEND)
+
+
+def _print_title(backtests: Sequence[Backtest], recalibrated: bool) -> None:
+    key = backtests[0].key
+    subject = f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
+    first, last = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
+    print_heading(f"{subject}: {'recalibrated ' * recalibrated}forecasts made from {first} to {last}")
+    print()
+
+
+def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], name: Namer) -> None:
+    span = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
+    for model, own in _grouped(backtests, lambda b: name(b.key)).items():
+        lead = min(own, key=lambda b: _prominence(b.key))
+        period = (
+            ""
+            if (lead.first_as_of, lead.last_as_of) == span
+            else f", {lead.first_as_of} to {lead.last_as_of}"
+        )
+        print_heading(
+            f"{model} ({days(lead.key.horizon_days)}{period}): {lead.card.grade}. {lead.card.verdict}"
+        )
+        if failing := [_place(b.key) for b in own if b is not lead and _fails(b)]:
+            print_heading(f"  It {'also ' * _fails(lead)}fails at: {', '.join(failing)}.")
+        if peers := [b for b in assets if name(b.key) == model and _place(b.key) == _place(lead.key)]:
+            print_heading(f"  {_positions_verdict(peers)}")
+        for note in lead.card.notes:
+            print_heading(f"  {note}")
+        print()
+
+
+def _positions_verdict(assets: Sequence[Backtest]) -> str:
+    grades = Counter(b.card.grade for b in assets)
+    text = f"Positions that pass at {_place(assets[0].key)}: {grades['pass']} of {len(assets)}."
+    if grades["uninformative"]:
+        text += f" Too short to tell: {grades['uninformative']}."
+    for grade, failing in _grouped(filter(_fails, assets), lambda b: b.card.grade).items():
+        named = ", ".join(str(b.key.asset) for b in failing[:MAX_ASSETS_NAMED])
+        more = f" and {len(failing) - MAX_ASSETS_NAMED} more" if len(failing) > MAX_ASSETS_NAMED else ""
+        text += f" {grade[0].upper()}{grade[1:]}: {named}{more}."
+    return text
+
+
+def _print_tests(title: str, first_column: str, backtests: Sequence[Backtest], name: Namer) -> None:
+    if any(note.startswith("The horizons overlap") for b in backtests for note in b.card.notes):
+        title += ", tested on forecasts that do not overlap"
+    print_heading(title)
+    rows = [[name(b.key), *_test_cells(b)] for b in sorted(backtests, key=lambda b: -b.key.confidence)]
+    print_table([first_column, *_TESTS_HEADER], rows, [False, *[True] * 7, False, False])
+    print()
+
+
+def _test_cells(backtest: Backtest) -> list[str]:
+    card, tests = backtest.card, backtest.card.tests
+    return [
+        level(backtest.key.confidence),
+        f"{card.n_breaches}/{card.n_tested}",
+        "-" if card.breach_rate is None else f"{card.breach_rate:.{2 if card.breach_rate < 0.0999 else 1}%}",
+        *(_p_value(tests[test]) for test in ("kupiec", "conditional_coverage", "dynamic_quantile")),
+        _p_value(tests["acerbi_szekely_z1"], tests["mcneil_frey"]),
+        card.traffic_light.worst if card.traffic_light else "-",
+        _SHORT_GRADES.get(card.grade, card.grade),
+    ]
+
+
+def _print_rankings(contests: Sequence[Contest], name: Namer) -> None:
+    """Only at the level of the verdicts; the `rankings` view has the others."""
+    shown = min((_prominence(contest.keys[0]) for contest in contests), default=None)
+    for contest in (contest for contest in contests if _prominence(contest.keys[0]) == shown):
+        ranking, names = contest.ranking, {key.model: name(key) for key in contest.keys}
+        print_heading(f"Ranking at {_place(contest.keys[0])}: {ranking.verdict}")
+        for note in ranking.notes:
+            print_heading(f"  {note}")
+        joint = {standing.model: standing for standing in ranking.fissler_ziegel}
+        best = ranking.pinball[0].mean_loss if ranking.pinball else 0.0
+        rows = [
+            [
+                names[standing.model],
+                f"{standing.mean_loss / best:.3f}" if best else "-",
+                _p_value(standing.against_best),
+                {True: "yes", False: "no", None: "-"}[standing.in_confidence_set],
+                str(joint[standing.model].rank) if joint else "-",
+            ]
+            for standing in ranking.pinball
+        ]
+        if rows:
+            print_table(["Model", "Loss / best", "Diebold-Mariano p", "Could be best", "Rank with ES"], rows)
+        print()
+
+
+def _print_assets(assets: Sequence[Backtest], name: Namer) -> None:
+    for (model, horizon), own in _grouped(assets, lambda b: (name(b.key), b.key.horizon_days)).items():
+        _print_tests(f"Positions under {model}, {days(horizon)} ahead", "Asset", own, lambda k: str(k.asset))
+
+
+def _print_counts(assets: Sequence[Backtest], name: Namer) -> None:
+    levels = sorted({b.key.confidence for b in assets}, reverse=True)
+    rows = [
+        [model, days(horizon), *(_tally([b for b in own if b.key.confidence == c]) for c in levels)]
+        for (horizon, model), own in _grouped(assets, lambda b: (b.key.horizon_days, name(b.key))).items()
+    ]
+    print_heading("Positions that pass/fail/have too short a record (--all-assets lists them)")
+    print_table(["Model", "Horizon", *map(level, levels)], rows)
+    print()
+
+
+def _tally(assets: Sequence[Backtest]) -> str:
+    passed, failed = sum(b.card.grade == "pass" for b in assets), sum(map(_fails, assets))
+    return f"{passed}/{failed}/{len(assets) - passed - failed}"
+
+
+def _namer(backtests: Sequence[Backtest]) -> Namer:
+    """A model that was run under several settings is told apart by their digests."""
+    distinct = {(b.key.portfolio, b.key.model, b.key.settings_hash) for b in backtests}
+    counts = Counter((portfolio, model) for portfolio, model, _ in distinct)
+    return lambda key: (
+        key.model + f"#{key.settings_hash[:HASH_SHOWN]}" * (counts[key.portfolio, key.model] > 1)
+    )
+
+
+def _prominence(key: RecordKey) -> tuple[int, float, float]:
+    return key.horizon_days, abs(key.confidence - USUAL_LEVEL), key.confidence
+
+
+def _place(key: RecordKey) -> str:
+    return f"{key.horizon_days}-day {level(key.confidence)}"
+
+
+def _fails(backtest: Backtest) -> bool:
+    return backtest.card.grade not in ("pass", "uninformative")
+
+
+def _p_value(*tests: Evidence) -> str:
+    lowest = min((test.p_value for test in tests if test.p_value is not None), default=None)
+    return "-" if lowest is None else "<.01" if lowest < 0.01 else f"{lowest:.2f}"
+
+
+def _grouped(items: Iterable[Item], key: Callable[[Item], Group]) -> dict[Group, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)

@@ -1,0 +1,60 @@
+"""Refuses a selection that names something not stored, so that a typing error cannot pass as a result."""
+
+from collections.abc import Iterable
+
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.warehouse.records.track_records import Selection, stored_series
+from tailwatch.warehouse.snapshot import Snapshot
+
+BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
+
+_SPAN = """
+    SELECT min(as_of)::VARCHAR, max(as_of)::VARCHAR FROM forecasts SEMI JOIN chosen USING (portfolio, model)
+"""
+_ASSETS = """
+    SELECT DISTINCT asset FROM positions SEMI JOIN chosen USING (portfolio, model)
+    WHERE as_of BETWEEN $start AND $end
+"""
+
+
+def check_selection(snapshot: Snapshot, selection: Selection) -> None:
+    if selection.start and selection.end and selection.start > selection.end:
+        raise InputError(f"--from {selection.start} is after --to {selection.end}. Swap them.")
+    stored = stored_series(snapshot, Selection())
+    if stored.empty:
+        raise InputError(f"No forecast is stored yet. Make some with {BACKFILL}.")
+    for column, wanted in (("portfolio", selection.portfolios), ("model", selection.models)):
+        _check_names(column, wanted, stored[column])
+        stored = stored[stored[column].isin(wanted)] if wanted else stored
+    _check_numbers("horizon", selection.horizons, stored["horizon_days"])
+    _check_numbers("confidence", selection.levels, stored["confidence"])
+    snapshot.register("chosen", stored)
+    if stored_series(snapshot, selection).empty:
+        first, last = snapshot.sql(_SPAN).iloc[0]
+        raise InputError(
+            f"No stored forecast fits all these options. The forecasts run from {first} to {last}.\n"
+            f"Widen the choice, or add days with {BACKFILL}."
+        )
+    if assets := [asset for asset in selection.assets if asset is not None]:
+        _check_names("asset", assets, snapshot.sql(_ASSETS, selection.period)["asset"])
+
+
+def _check_names(kind: str, wanted: Iterable[str], stored: Iterable[str]) -> None:
+    known = set(stored)
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"No forecast is stored for the {kind} {name}. {suggestion(name, known)}\n"
+                f"If it is new in the settings, run {BACKFILL} first."
+            )
+
+
+def _check_numbers(kind: str, wanted: Iterable[float], stored: Iterable[float]) -> None:
+    known = sorted(set(stored))
+    for number in wanted:
+        if not any(abs(number - other) <= 1e-9 for other in known):
+            raise InputError(
+                f"No forecast is stored for the {kind} {number:g}. Stored: {', '.join(map(str, known))}.\n"
+                f"For another, add it under [simulation] and run {BACKFILL}."
+            )
