@@ -26,6 +26,7 @@ class Bar:
     label: str
     size: float
     text: str
+    limited: bool = False  # `size` is the share of a limit that is used
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import plotly.graph_objects as go
 
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.report import scoring
 from tailwatch.report.figures import assets, history, portfolio
 from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import Level, Results, Subject
+from tailwatch.report.scoring import Scores
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import partner_of
 from tailwatch.report.wording import day
@@ -50,7 +50,7 @@ class Charts:
     def traffic_light(self) -> go.Figure:
         """Breaches in a rolling 250 days, over the Basel zones."""
         with self._reading() as (subject, level):
-            card = scoring.scorecard(subject, level)
+            card = Scores([(subject, level)]).card(subject, level)
         if card.traffic_light is None:
             raise InputError(
                 f"The traffic light needs {WINDOW} outcomes that do not overlap, and there are "

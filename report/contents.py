@@ -6,8 +6,8 @@ from typing import Any
 
 from tailwatch.report.blocks import Block, Heading, Line, Panel, Section
 from tailwatch.report.reading import Level, Results, Subject
-from tailwatch.report.scoring import scorecard
-from tailwatch.report.sections import assets, changes, comparison, data, outlook, positions, record
+from tailwatch.report.scoring import Scores
+from tailwatch.report.sections import assets, changes, comparison, data, limits, outlook, positions, record
 from tailwatch.report.wording import counted, day, some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
@@ -24,7 +24,8 @@ class Contents:
         self._subjects = results.subjects[:MAX_SUBJECTS]
         results.choose(self._subjects)
         self._views = [(s, level) for s in self._subjects for level in s.levels[:MAX_LEVELS]]
-        self._cards = {view: scorecard(*view) for view in self._views}
+        self._scores = Scores(self._views)
+        self._broken = limits.broken_elsewhere(results)
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
         self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._subjects))
 
@@ -35,7 +36,7 @@ class Contents:
     def sections(self) -> list[Section]:
         by_level, by_subject, days = self._by_level, self._by_subject, self._max_days
         return [
-            Section("summary", "", by_level(self._first_screen)),
+            Section("summary", "", [*by_level(self._first_screen), Panel(limits.overview(self._results))]),
             Section(
                 "record",
                 "The model's record",
@@ -52,13 +53,16 @@ class Contents:
                 by_level(outlook.distribution) + by_subject(outlook.fan_and_levels),
             ),
             Section(
-                "compare", "Before and after", by_level(lambda s, level: comparison.blocks(s, level, days))
+                "compare",
+                "Before and after",
+                by_level(lambda s, level: comparison.blocks(s, level, days)) + self._by_days(),
             ),
             Section(
                 "assets",
                 "Each asset",
                 self._by_asset() + by_subject(lambda s: assets.fits(s, self._max_assets)),
             ),
+            Section("alerts", "Alerts", by_subject(limits.alerts)),
             Section("data", "Data findings and fallbacks", by_subject(data.details) + self._left_out()),
         ]
 
@@ -67,15 +71,18 @@ class Contents:
         facts += [f"value {subject.money(1)}"] * bool(subject.money(1)) + [f"model {subject.model}"]
         return [
             Heading(subject.portfolio, " · ".join(facts)),
+            *(line for name, line in self._broken.items() if name != subject.portfolio),
             outlook.loss(subject, level),
             changes.since_last(subject, level),
             positions.drivers(subject, level),
-            record.trust(subject, level, self._cards[subject, level]),
+            limits.standing(subject),
+            record.trust(subject, level, self._scores.card(subject, level)),
             data.soundness(subject, self._today),
         ]
 
     def _backtests(self, subject: Subject, level: Level) -> list[Block]:
-        return record.tests(subject, self._cards[subject, level])
+        card, contest = self._scores.card(subject, level), self._scores.contest(subject, level)
+        return [*record.tests(card), *record.rivals(subject, contest)]
 
     def _control(self, subject: Subject) -> dict[str, Any]:
         stored = subject.rows("history", subject.levels[0])["as_of"].tail(self._max_days)
@@ -86,7 +93,7 @@ class Contents:
             "assets": assets.charted(subject, self._max_assets),
             "first_day": day(stored.iloc[0]),
             "last_day": day(subject.as_of),
-            "compared": [day(stored.tail(2).iloc[0]), day(subject.as_of)],
+            "compared": changes.opening_days(subject) or [day(stored.tail(2).iloc[0]), day(subject.as_of)],
         }
 
     def _by_level(self, blocks: Callable[[Subject, Level], Sequence[Block]]) -> list[Panel]:
@@ -100,6 +107,13 @@ class Contents:
             Panel(assets.charts(subject, asset), self._when(subject, asset=asset))
             for subject in self._subjects
             for asset in assets.charted(subject, self._max_assets)
+        ]
+
+    def _by_days(self) -> list[Panel]:
+        return [
+            Panel(blocks, self._when(subject, level=str(level), days=days))
+            for subject, level in self._views
+            for days, blocks in changes.explained(subject, level)
         ]
 
     def _when(self, subject: Subject, **others: str) -> dict[str, object]:

@@ -1,19 +1,39 @@
 """Backtests of the current outcomes, made afresh so that the page's verdict is never an old one."""
 
-import pandas as pd
+from collections.abc import Sequence
 
 from tailwatch.report.reading import Level, Subject
-from tailwatch.risk.backtests.scorecard import Scorecard, score
-from tailwatch.risk.backtests.series import ForecastSeries
+from tailwatch.risk.backtests.ranking import Ranking
+from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.warehouse.records.backtests import run_backtests
+from tailwatch.warehouse.records.track_records import RecordKey, Selection
 
 
-def series_of(subject: Subject, level: Level) -> ForecastSeries:
-    rows: pd.DataFrame = subject.rows("history", level)
-    rows = rows[rows["settings_hash"] == subject.forecast["settings_hash"]]
-    return ForecastSeries(
-        rows["as_of"], rows["target_date"], rows["realized_return"], rows["var"], rows["es"], level.confidence
-    )
+class Scores:
+    """As `tailwatch backtest` gives them, for the settings of each subject's newest forecast."""
+
+    def __init__(self, views: Sequence[tuple[Subject, Level]]) -> None:
+        selection = Selection(
+            portfolios=tuple({subject.portfolio for subject, _ in views}),
+            models=tuple({subject.model for subject, _ in views}),
+            horizons=tuple({level.horizon_days for _, level in views}),
+            levels=tuple({level.confidence for _, level in views}),
+        )
+        results = run_backtests(views[0][0].results.snapshot, selection)
+        self._cards = {backtest.key: backtest.card for backtest in results.backtests}
+        self._contests = results.contests
+
+    def card(self, subject: Subject, level: Level) -> Scorecard:
+        return self._cards[_key(subject, level)]
+
+    def contest(self, subject: Subject, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
+        """The longest one that the subject took part in, with each contender's own score."""
+        entered = [contest for contest in self._contests if _key(subject, level) in contest.keys]
+        if not entered:
+            return None
+        longest = max(entered, key=lambda contest: contest.ranking.n_common)
+        return longest.ranking, {key.model: self._cards[key] for key in longest.keys}
 
 
-def scorecard(subject: Subject, level: Level) -> Scorecard:
-    return score(series_of(subject, level))
+def _key(subject: Subject, level: Level) -> RecordKey:
+    return RecordKey(subject.portfolio, subject.model, None, *level, subject.forecast["settings_hash"])

@@ -7,9 +7,10 @@ from tailwatch.report.figures import style
 from tailwatch.report.figures.style import BLUE, GREY, ORANGE, PERCENT, Figure
 from tailwatch.report.reading import Subject
 from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.pareto import ParetoTail
+from tailwatch.risk.marginals.tail_plots import tail_plot
 
 _SHARE_DRAWN = 0.25  # of the residuals, at least; more where the fitted tail is longer
-_FEWEST_EXCESSES = 5
 
 
 def series_of(subject: Subject, asset: str) -> pd.DataFrame:
@@ -39,35 +40,29 @@ def volatility(series: pd.DataFrame) -> Figure:
 
 
 def tail_fit(series: pd.DataFrame, fit: pd.Series) -> Figure:
-    """How often each loss was exceeded, against the fit: mass * (1 + shape * y / scale)^(-1/shape)."""
-    losses = _largest_losses(series, fit)
+    """How often each loss was exceeded, against the fitted Pareto tail."""
+    losses, tail = _largest_losses(series, fit), _tail(fit)
     traces = [style.dots("Observed", losses, np.arange(1, len(losses) + 1) / (len(series) + 1), GREY)]
-    threshold, mass, shape, scale = _tail(fit)
-    if np.isfinite(threshold):
-        share = np.geomspace(mass, 0.5 / len(series), 40)
-        odds = np.log(mass / share)
-        excess = scale * (np.expm1(shape * odds) / shape if shape else odds)
-        traces.append(style.line("Fitted tail", threshold + excess, share, BLUE, 2))
+    if tail:
+        share = np.geomspace(tail.mass, 0.5 / len(series), 40)
+        traces.append(style.line("Fitted tail", tail.quantile(share), share, BLUE, 2))
     x = {"title": "Loss, in standard deviations", "hoverformat": ".2f"}
     y = PERCENT | {"title": "Chance of a larger loss", "type": "log", "dtick": 1}
-    return style.figure(traces, x, y, height=300, shapes=_threshold_mark(threshold), showlegend=True)
+    return style.figure(traces, x, y, height=300, shapes=_threshold_mark(tail), showlegend=True)
 
 
 def mean_excess(series: pd.DataFrame, fit: pd.Series) -> Figure:
     """Mean loss beyond each threshold u. A Pareto tail gives (scale + shape * (u - start)) / (1 - shape)."""
-    losses = _largest_losses(series, fit)
-    beyond = np.searchsorted(-losses, -losses)  # how many are strictly larger
-    thresholds, beyond = losses[beyond >= _FEWEST_EXCESSES], beyond[beyond >= _FEWEST_EXCESSES]
-    traces = [style.dots("Observed", thresholds, losses.cumsum()[beyond - 1] / beyond - thresholds, GREY)]
-    start, _, shape, scale = _tail(fit)
-    if shape < 1 and len(thresholds):
-        ends = np.array([start, max(start, thresholds[0])])
-        traces.append(
-            style.line("Fitted tail", ends, (scale + shape * (ends - start)) / (1 - shape), BLUE, 2)
-        )
+    losses, tail = _largest_losses(series, fit), _tail(fit)
+    plot = tail_plot(losses)
+    traces = [style.dots("Observed", plot.thresholds, plot.mean_excess, GREY)]
+    if tail:
+        ends = np.array([tail.threshold, plot.thresholds.max(initial=tail.threshold)])
+        expected = (tail.scale + tail.shape * (ends - tail.threshold)) / (1 - tail.shape)
+        traces.append(style.line("Fitted tail", ends, expected, BLUE, 2))
     x = {"title": "Threshold, in standard deviations", "hoverformat": ".2f"}
     y = {"title": "Mean loss beyond it", "hoverformat": ".2f", "rangemode": "tozero"}
-    return style.figure(traces, x, y, height=300, shapes=_threshold_mark(start), showlegend=True)
+    return style.figure(traces, x, y, height=300, shapes=_threshold_mark(tail), showlegend=True)
 
 
 def residual_pairs(name: str, series: pd.DataFrame, other_name: str, other: pd.DataFrame) -> Figure:
@@ -78,20 +73,20 @@ def residual_pairs(name: str, series: pd.DataFrame, other_name: str, other: pd.D
     return style.figure([trace], x, y, height=300)
 
 
-def _tail(fit: pd.Series) -> tuple[float, ...]:
-    """NaN for a model without Pareto tails."""
-    return tuple(float(fit[f"{losing_side(fit)}_{name}"]) for name in ("threshold", "mass", "shape", "scale"))
+def _tail(fit: pd.Series) -> ParetoTail | None:
+    figures = [fit[f"{losing_side(fit)}_{name}"] for name in ("threshold", "mass", "shape", "scale")]
+    return None if pd.isna(figures[0]) else ParetoTail(*figures)
 
 
 def _largest_losses(series: pd.DataFrame, fit: pd.Series) -> Vector:
     """Residuals on the side where the position loses, as positive numbers, the largest first."""
     losses = series["residual"].to_numpy() * (1 if losing_side(fit) == "upper" else -1)
-    share = np.fmax(_SHARE_DRAWN, _tail(fit)[1])
+    share = np.fmax(_SHARE_DRAWN, fit[f"{losing_side(fit)}_mass"])
     return np.sort(losses)[::-1][: round(share * len(losses))]
 
 
-def _threshold_mark(threshold: float) -> list[dict[str, object]]:
-    mark = {"type": "line", "x0": threshold, "x1": threshold, "yref": "paper", "y0": 0, "y1": 1}
-    return (
-        [mark | {"line": {"color": ORANGE, "dash": "dash", "width": 1.4}}] if np.isfinite(threshold) else []
-    )
+def _threshold_mark(tail: ParetoTail | None) -> list[dict[str, object]]:
+    if tail is None:
+        return []
+    mark = {"type": "line", "x0": tail.threshold, "x1": tail.threshold, "yref": "paper", "y0": 0, "y1": 1}
+    return [mark | {"line": {"color": ORANGE, "dash": "dash", "width": 1.4}}]

@@ -57,7 +57,7 @@ def breach_counts(light: TrafficLight, tested_as_of: Dates) -> Figure:
         trace["mode"] = "lines+markers"
         x |= {"tickvals": np.datetime_as_string(when).tolist(), "tickformat": "%Y-%m-%d"}
     y = {"title": f"Breaches in {light.window}", "range": [-0.5, top], "showgrid": False, "zeroline": False}
-    return style.figure([trace], x, y, height=260, shapes=shapes)
+    return style.figure([trace], x, y, height=350, shapes=shapes)
 
 
 def before_after(

@@ -42,13 +42,13 @@ def contributions(holdings: pd.DataFrame) -> Figure:
 def correlations(pairs: pd.DataFrame) -> Figure:
     """A heat map, with assets that move together side by side."""
     half = pairs.pivot(index="asset_a", columns="asset_b", values="correlation")
-    square = half.combine_first(half.T)
-    matrix = square.to_numpy(copy=True)
-    np.fill_diagonal(matrix, 1)
+    assets = half.index.union(half.columns)
+    upper = half.reindex(index=assets, columns=assets).fillna(0).to_numpy()
+    matrix = upper + upper.T + np.eye(len(assets))
     vectors = np.linalg.eigh(matrix)[1]
     leading = vectors[:, -1] * np.sign(vectors[:, -1].sum() or 1)
     order = np.argsort(np.arctan2(vectors[:, -2], leading), kind="stable")
-    names = square.index[order].tolist()
+    names = assets[order].tolist()
     trace = {
         "type": "heatmap",
         "z": matrix[np.ix_(order, order)].round(4).tolist(),
@@ -62,7 +62,7 @@ def correlations(pairs: pd.DataFrame) -> Figure:
         "xgap": 1,
         "ygap": 1,
     }
-    axis = style.named_ticks(names) | {"zeroline": False, "tickfont": {"size": 12 if len(names) < 16 else 10}}
+    axis = style.named_ticks(names) | {"tickfont": {"size": 12 if len(names) < 16 else 10}}
     return style.figure(
         [trace], axis, axis | {"autorange": "reversed"}, height=max(260, 100 + 15 * len(names))
     )
@@ -70,7 +70,7 @@ def correlations(pairs: pd.DataFrame) -> Figure:
 
 def distribution(quantiles: Vector, var: float, es: float) -> Figure:
     """A histogram rebuilt from the stored quantiles. One edge lies on the VaR, so no bar straddles it."""
-    low, high = min(quantiles[1], -1.05 * es), quantiles[-2]
+    low, high = min(quantiles[1], -1.45 * es), quantiles[-2]
     width = (high - low) / _BINS or 1e-4
     steps = np.arange(np.floor((low + var) / width), np.ceil((high + var) / width) + 1)
     edges = -var + width * steps
@@ -80,7 +80,7 @@ def distribution(quantiles: Vector, var: float, es: float) -> Figure:
         style.bars(name, middles[rows], chances[rows], color) | {"width": 0.92 * width}
         for name, rows, color in (("Within VaR", ~beyond, SKY), ("Beyond VaR", beyond, VERMILION))
     ]
-    marks = (("VaR", var, BLUE, "solid", "left", 1), ("ES", es, ORANGE, "dash", "left", 0.85))
+    marks = (("VaR", var, BLUE, "solid", "left", 1), ("ES", es, ORANGE, "dash", "right", 1))
     return style.figure(
         traces,
         PERCENT | {"title": "Return", "showgrid": False, "zeroline": False},
@@ -94,7 +94,7 @@ def distribution(quantiles: Vector, var: float, es: float) -> Figure:
         annotations=[
             {"text": f"{name} {wording.percent(loss)}", "x": -loss, "yref": "paper", "y": top}
             | {"xanchor": side, "yanchor": "top", "showarrow": False, "font": {"color": INK}}
-            | {"bgcolor": "rgba(255,255,255,0.85)", "xshift": 2}
+            | {"bgcolor": "rgba(255,255,255,0.85)", "xshift": 2 if side == "left" else -2}
             for name, loss, color, _, side, top in marks
         ],
     )

@@ -34,6 +34,8 @@ def named_ticks(names: list[str]) -> dict[str, Any]:
         "tickvals": list(range(len(names))),
         "ticktext": [label(name) for name in names],
         "showgrid": False,
+        "zeroline": False,
+        "ticks": "",
     }
 
 
@@ -72,7 +74,11 @@ def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], **layout: 
     """`x` and `y` are Plotly's axis settings, with `title` as plain text."""
     shared = {
         "height": 320,
-        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": MUTED},
+        "font": {
+            "family": "-apple-system, 'Segoe UI', Helvetica, Arial, sans-serif",
+            "size": 12,
+            "color": MUTED,
+        },
         "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",

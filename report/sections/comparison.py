@@ -10,7 +10,7 @@ from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import MAX_FOLLOWED, Level, Subject
 from tailwatch.report.wording import day
 
-COMMAND = "tailwatch compare --before YYYY-MM-DD --after YYYY-MM-DD"
+COMMAND = "tailwatch compare --before DATE --after DATE"
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,7 @@ def _diversification(today: pd.Series) -> list[Line]:
         return []
     if var > alone:
         return [Line(f"Diversification saves nothing: the positions' own VaRs add up to {percent(alone)}.")]
-    return [Line(f"Diversification takes {1 - var / alone:.0%} off the sum of their own VaRs.")]
+    return [Line(f"Diversification saves {1 - var / alone:.0%} of their summed VaRs.")]
 
 
 def _texts(lines: list[Line]) -> list[str]:

@@ -39,6 +39,8 @@ def trust(subject: Subject, level: Level, card: Scorecard) -> Answer:
         headline = "Recent breaches are too frequent"
     elif tone == "good" and stale:
         headline = "It held, but its record is old"
+    elif tone == "good" and any(evidence.rejects() for evidence in card.tests.values()):
+        headline, tone = "It has held, with reservations", "warn"
     lines = [Line(card.verdict), *light, *stale, *_other_settings(subject, level)]
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
@@ -56,13 +58,13 @@ def history(subject: Subject, level: Level, max_days: int) -> list[Block]:
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
 
 
-def tests(subject: Subject, card: Scorecard) -> list[Block]:
+def tests(card: Scorecard) -> list[Block]:
     if card.n_tested == 0:
         return []
     rows = [
         (
             TEST_TITLES[name][0].upper() + TEST_TITLES[name][1:],
-            number(evidence.p_value, ".3f"),
+            number(evidence.p_value, ".3f").replace("0.000", "< 0.001"),
             evidence.reason or ""
             if evidence.p_value is None
             else "fails"
@@ -78,7 +80,7 @@ def tests(subject: Subject, card: Scorecard) -> list[Block]:
     )
     if light is None:
         text = f"The traffic light needs {WINDOW} outcomes that do not overlap; there are {card.n_tested:,}."
-        return [table, Line(text, command=_backfill(subject, "YYYY-MM-DD"))]
+        return [table, Line(f"{text} To add more:", command="tailwatch backfill --from DATE --to DATE")]
     shares = ", ".join(f"{zone} {share:.0%}" for zone, share in light.shares.items())
     caption = (
         f"Amber starts at {light.amber_from} breaches and red at {light.red_from}. Time in each: {shares}."
@@ -86,13 +88,16 @@ def tests(subject: Subject, card: Scorecard) -> list[Block]:
     return [Chart("The Basel traffic light", figures.breach_counts(light, card.tested_as_of), caption), table]
 
 
-def rivals(ranking: Ranking | str | None, cards: Mapping[str, Scorecard]) -> list[Block]:
-    """`ranking` is None without a rival, and the reason where the models cannot be ranked."""
-    if ranking is None:
-        text = "There is no rival to rank this model against. Add [models.historical] to the settings, then:"
-        return [Line(text, command="tailwatch backfill --from YYYY-MM-DD --to YYYY-MM-DD")]
-    if isinstance(ranking, str) or not ranking.pinball:
-        return [Line(ranking if isinstance(ranking, str) else ranking.verdict, "unknown")]
+def rivals(subject: Subject, contest: tuple[Ranking, Mapping[str, Scorecard]] | None) -> list[Block]:
+    if contest is None or not contest[0].pinball:
+        alone = sum(other.portfolio == subject.portfolio for other in subject.results.subjects) == 1
+        text = (
+            "There is no rival to rank this model against. Add [models.historical] to the settings, then:"
+            if alone
+            else "This model shares too few outcomes with its rivals to be ranked:"
+        )
+        return [Line(text, command=_backfill(subject))]
+    ranking, cards = contest
     joint = {standing.model: standing.mean_loss for standing in ranking.fissler_ziegel}
     best = ranking.pinball[0].mean_loss
     rows = [

@@ -85,8 +85,8 @@ function compare(block) {
 
 function showPanels(state) {
   for (const panel of all(".panel")) {
-    panel.when ??= Object.entries(JSON.parse(panel.dataset.when));
-    panel.hidden = !panel.when.every(([control, value]) => state[control] === value);
+    panel.conditions ??= Object.entries(JSON.parse(panel.dataset.when));
+    panel.hidden = !panel.conditions.every(([control, value]) => state[control] === value);
   }
 }
 
@@ -95,7 +95,13 @@ function update() {
   showPanels(state);
   const [days] = all(".comparison").filter(isShown).map(compare);
   for (const id of ["before", "after"]) byId(id).parentElement.hidden = !days;
-  if (days) showPanels({ ...state, days: days.join(" ") });
+  if (!days) return;
+  showPanels({ ...state, days: days.join(" ") });
+  const explained = all("#compare .panel").some((panel) => !panel.hidden && panel.conditions.some(([key]) => key === "days"));
+  for (const hint of all(".unexplained")) {
+    hint.hidden = explained || days[0] >= days[1];
+    hint.querySelector("code").textContent = `tailwatch compare --before ${days[0]} --after ${days[1]}`;
+  }
 }
 
 function offer(select, names, otherwise) {

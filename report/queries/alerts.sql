@@ -1,0 +1,1 @@
+FROM alerts ORDER BY as_of DESC, raised_at DESC, kind

@@ -1,0 +1,8 @@
+-- The ten latest pairs of days, and the ten latest of those that `compare` was asked for.
+SELECT c.*, r.command = 'compare' OR s.paths IS NOT NULL AS asked
+FROM var_changes AS c
+SEMI JOIN chosen USING (portfolio, model)
+JOIN runs AS r ON r.run_id = c.run_id
+LEFT JOIN stretches AS s USING (after_as_of, before_as_of, portfolio, model, confidence)
+QUALIFY dense_rank() OVER (PARTITION BY portfolio, model, asked ORDER BY after_as_of DESC, before_as_of DESC) <= 10
+ORDER BY after_as_of, before_as_of

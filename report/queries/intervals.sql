@@ -1,0 +1,1 @@
+FROM var_intervals SEMI JOIN chosen USING (portfolio, model)

@@ -1,0 +1,1 @@
+FROM stretches SEMI JOIN chosen USING (portfolio, model)
