@@ -46,7 +46,7 @@ class Model(Section):
     copula: Literal["t", "gaussian", "independent"] = "t"
     copula_estimator: Literal["kendall", "likelihood", "fixed-point"] = "kendall"
     copula_structure: Literal["full", "common"] = "full"
-    correlation: Literal["constant", "dcc"] = "constant"
+    correlation: Literal["constant", "dcc"] = "dcc"
     pseudo_observations: Literal["ranks", "margins"] = "ranks"
 
     drift: Literal["model", "zero", "sample"] = "model"
@@ -58,6 +58,17 @@ class Model(Section):
         if isinstance(given, dict) and given.get("method") == "historical":
             return {"window": 250} | given
         return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _correlations_that_cannot_move(cls, given: Any) -> Any:
+        """Whoever asks for a way to estimate one matrix gets that matrix, unless they also ask for DCC."""
+        if not isinstance(given, dict) or given.get("method", "copula") != "copula":
+            return given
+        if given.get("copula") == "independent" and given.get("correlation", "dcc") == "dcc":
+            return given | {"correlation": "constant"}
+        chosen = given.get("copula_estimator", "kendall"), given.get("copula_structure", "full")
+        return given if chosen == ("kendall", "full") else {"correlation": "constant"} | given
 
     @field_validator("window", mode="before")
     @classmethod
