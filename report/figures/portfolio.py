@@ -11,6 +11,7 @@ from tailwatch.risk.simulation.distribution import probability_transform
 
 MAX_BARS = 12
 MAX_NUMBERED = 8  # a larger heat map has no room for its numbers
+MAX_NAMED_COLUMNS = 12
 _BINS = 48
 
 
@@ -62,10 +63,10 @@ def correlations(pairs: pd.DataFrame) -> Figure:
         "xgap": 1,
         "ygap": 1,
     }
-    axis = style.named_ticks(names) | {"tickfont": {"size": 12 if len(names) < 16 else 10}}
-    return style.figure(
-        [trace], axis, axis | {"autorange": "reversed"}, height=max(260, 100 + 15 * len(names))
-    )
+    many = len(names) > MAX_NAMED_COLUMNS
+    x = style.named_ticks(names) | {"showticklabels": not many}
+    y = style.named_ticks(names) | {"autorange": "reversed", "tickfont": {"size": 10 if many else 12}}
+    return style.figure([trace], x, y, height=max(240, 70 + 13 * len(names)))
 
 
 def distribution(quantiles: Vector, var: float, es: float) -> Figure:

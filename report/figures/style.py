@@ -12,7 +12,7 @@ Trace = dict[str, Any]
 # From the palette of Okabe and Ito (2008), which stays distinct under each kind of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
 INK, MUTED, GREY, GRID = "#1c2733", "#5b6876", "#aab3bd", "#e9edf1"
-PERCENT = {"tickformat": ".2~%", "hoverformat": ".2%"}
+PERCENT = {"tickformat": ".5~%", "hoverformat": ".3~p"}
 MAX_LABEL = 24
 
 

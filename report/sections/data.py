@@ -15,6 +15,8 @@ MAX_WEEKDAYS_OLD = 3
 MAX_ROWS = 25
 MAX_NOTES = 12
 _CALENDAR_DAYS_A_RETURN = 1.6  # enough for a market with many holidays
+_ACTIONS = {"warn": "warning", "stop": "stops the run", "accepted": "accepted"}
+_REMEDIES = 'tailwatch sql "SELECT asset, date, remedy FROM findings" --format csv'
 
 
 def soundness(subject: Subject, today: date) -> Answer:
@@ -46,12 +48,22 @@ def details(subject: Subject) -> list[Block]:
         blocks.append(Line("Today's forecast needed no fallback.", "good"))
     if findings.empty:
         return [*blocks, Line("The price checks found nothing in the stretches that forecasts used.", "good")]
-    rows_found = [
-        (row.asset, day(row.date), "yes" if row.in_use else "no", row.action, f"{row.message} {row.remedy}")
+    return [*blocks, _table_of(findings), Line("For the remedies:", command=_REMEDIES)]
+
+
+def _table_of(findings: pd.DataFrame) -> Table:
+    rows = [
+        (
+            row.asset,
+            day(row.date),
+            _ACTIONS[row.action],
+            "used today" if row.in_use else "not used today",
+            row.message,
+        )
         for row in findings.head(MAX_ROWS).itertuples()
     ]
-    header = ("Asset", "Date", "Used today", "Action", "What was seen, and what to do")
-    return [*blocks, Table("Findings in the prices", header, "nlllw", rows_found, _left_out(len(findings)))]
+    header = ("Asset", "Date", "Status", "Prices", "What was seen")
+    return Table("Findings in the prices", header, "nlllw", rows, _left_out(len(findings)))
 
 
 def _failures(subject: Subject) -> Iterator[tuple[str, Line]]:
@@ -77,7 +89,7 @@ def _age(subject: Subject, today: date) -> Iterator[tuple[str, Line]]:
         yield "No longer updated", Line("The last run's settings lack this portfolio or model.", "warn")
     elif np.busday_count(as_of, today) > MAX_WEEKDAYS_OLD:
         days = (today - as_of).days
-        age = counted(days, "day") if days < 730 else f"{int(days / 365.25)} years"
+        age = counted(days, "day") if days < 730 else f"over {int(days / 365.25)} years"
         line = Line(f"The newest forecast is of {day(as_of)}. To update it:", "warn", "tailwatch run")
         yield f"The figures are {age} old", line
     elif priced > subject.as_of:
@@ -100,7 +112,10 @@ def _fallbacks(subject: Subject) -> Iterator[tuple[str, Line]]:
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
         yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
     elif notes := _notes(subject):
-        yield "Fresh, with remarks", Line(f"The forecast carries {counted(len(notes), 'remark')}.", "warn")
+        yield (
+            "Fresh, with remarks",
+            Line(f"See {counted(len(notes), 'remark')} on the forecast, at the end.", "warn"),
+        )
 
 
 def _notes(subject: Subject) -> list[str]:

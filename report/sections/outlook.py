@@ -54,13 +54,14 @@ def fan_and_levels(subject: Subject) -> list[Block]:
 def _levels(subject: Subject, width: Width) -> Table:
     history = subject.rows("history")
     today = history[history["as_of"] == subject.as_of].sort_values(["horizon_days", "confidence"])
+    scaled = (today["var_recalibrated"] != today["var"]).any()
     columns = {
         "VaR": today["var"].map(percent),
         "VaR in money": today["var"].map(subject.money),
         "ES": today["es"].map(percent),
         "ES in money": today["es"].map(subject.money),
         "Simulation error of VaR": today["var_se"].map(lambda error: f"± {percent(error)}" if error else ""),
-        "Recalibrated VaR": today["var_recalibrated"].map(percent),
+        "Recalibrated VaR": today["var_recalibrated"].map(percent if scaled else lambda _: ""),
     }
     shown = pd.DataFrame({name: column for name, column in columns.items() if (column != "").any()})
     names = [str(Level(*pair)) for pair in zip(today["horizon_days"], today["confidence"], strict=True)]

@@ -9,6 +9,7 @@ from tailwatch.report.wording import counted, number, percent
 
 MAX_ON_CARD = 3
 MAX_IN_TABLE = portfolio.MAX_BARS
+_STANDS_OUT = 0.05  # of the VaR
 
 
 def drivers(subject: Subject, level: Level) -> Answer:
@@ -20,11 +21,17 @@ def drivers(subject: Subject, level: Level) -> Answer:
     if var <= 0:
         return Answer(question, "None", [Line("At this level the forecast is not a loss.")], link="positions")
     top = holdings.loc[holdings["component_var"].idxmax()]
-    rows = portfolio.largest_and_rest(holdings, MAX_ON_CARD)
+    spread_out = top["component_var"] / var < _STANDS_OUT
+    rows = holdings.head(MAX_ON_CARD + 1) if spread_out else portfolio.largest_and_rest(holdings, MAX_ON_CARD)
     bars = [
         Bar(asset, part, _share(part / var))
         for asset, part in zip(rows["asset"], rows["component_var"], strict=True)
     ]
+    if spread_out:
+        aside = f"of {len(holdings):,}"
+        return Answer(
+            question, "None stands out", _diversification(today), aside, bars=bars, link="positions"
+        )
     aside = f"{_share(top['component_var'] / var)} of the VaR, {_share(top['weight'])} of the value"
     return Answer(question, top["asset"], _diversification(today), aside, bars=bars, link="positions")
 
@@ -62,6 +69,8 @@ def dependence(subject: Subject) -> list[Block]:
     if pairs.empty:
         return [Line("The backfill did not store this day's correlations.", command=subject.run_command)]
     caption = "The copula's, for the next day. Assets that move together stand side by side."
+    if len(subject.assets) > portfolio.MAX_NAMED_COLUMNS:
+        caption += " The columns are in the order of the rows."
     if len(subject.assets) > MAX_LARGEST:
         caption += f" The {MAX_LARGEST} largest contributors of {len(subject.assets):,}."
     return [Chart("Correlations", portfolio.correlations(pairs), caption), _copula(copulas.iloc[0])]
@@ -77,7 +86,7 @@ def _copula(fit: pd.Series) -> Table:
         ("AIC of the Gaussian copula", number(fit["aic_gaussian"], ",.1f")),
         ("Fitted on", counted(fit["n_obs"], "day")),
     )
-    note = fit["note"] if isinstance(fit["note"], str) else ""
+    note = f"Note: {fit['note']}." if isinstance(fit["note"], str) else ""
     return Table(
         "How the assets move together", ("Copula", ""), "nr", [r for r in rows if r[1]], note, "half"
     )
