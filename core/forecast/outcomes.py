@@ -83,6 +83,9 @@ def _settled(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -
     settled = target <= arrived[-1]
     if series.conversion:
         settled &= ~series.conversion.too_old(target)
+        for leg in series.conversion.legs:
+            last_rate = leg.rates.dates[leg.rates.dates <= np.datetime64(through)][-1:]
+            settled &= (target[:, None] <= last_rate).any(axis=1)
     for finding in series.reviewed.findings:
         if finding.action == "stop" and finding.known_on <= through:
             settled &= (target < np.datetime64(finding.date)) | (as_of >= np.datetime64(finding.last_date))
