@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tailwatch.flows.summary import RunSummary
 
 MAX_NOTES_SHOWN = 12
+MAX_ALERTS_SHOWN = 20
 
 
 def run(
@@ -23,7 +24,7 @@ def run(
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Forecast every portfolio and store the results."""
+    """Forecast every portfolio, store the results and raise alerts."""
     from tailwatch.cli.flow_runs import flow_session
 
     with flow_session(config) as settings:
@@ -34,8 +35,10 @@ def run(
             summary = refresh(str(config.resolve()), as_of, offline)
         except RunFailed as failed:
             show_forecasts(settings.warehouse, failed.summary, style)
+            show_alerts(failed.summary)
             raise
     show_forecasts(settings.warehouse, summary, style)
+    show_alerts(summary)
 
 
 def backfill(
@@ -58,6 +61,12 @@ def backfill(
 
         summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
     show_backfill(summary, time.monotonic() - started)
+
+
+def show_alerts(summary: "RunSummary") -> None:
+    """First lines only: a failure's remedy follows with the error."""
+    lines = (f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts)
+    tell_some(lines, MAX_ALERTS_SHOWN, "see the view `alerts`.")
 
 
 def show_backfill(summary: "RunSummary", seconds: float) -> None:
@@ -85,12 +94,10 @@ def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
     from tailwatch.warehouse import Warehouse
 
     tell_about_prices(summary)
-    if not (keys := sorted([*summary.made, *summary.kept])):
+    if not summary.latest:
         return
     with Warehouse(folder).snapshot() as snapshot:
-        snapshot.register(
-            "shown", pd.DataFrame(map(vars, {(k.portfolio, k.model): k for k in keys}.values()))
-        )
+        snapshot.register("shown", pd.DataFrame(map(vars, summary.latest)))
         forecasts, risk, contributions = (
             snapshot.sql(
                 f"FROM {view} SEMI JOIN shown USING (as_of, portfolio, model) ORDER BY ALL NULLS FIRST"
@@ -104,6 +111,8 @@ def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
         print_risk(risk, contributions)
     else:
         print_rows(risk, style)
+    if len(days := sorted({key.as_of for key in summary.made})) > 1:
+        tell(f"Forecast {len(days)} days, from {days[0]} to {days[-1]}.")
     tell(
         f"Stored in {folder} as run {summary.run_id}."
         if summary.made

@@ -1,14 +1,19 @@
 """What a flow did, for whoever started it."""
 
+import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from tailwatch.errors import TailwatchError
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.rows import Tables
+from tailwatch.forecast.watch import Alert
 from tailwatch.market.quality.finding import Finding
 from tailwatch.warehouse.records.runs import Status
+
+logger = logging.getLogger(__name__)
 
 MAX_FAILURES_SHOWN = 5
 
@@ -22,12 +27,32 @@ class RunSummary:
     findings: dict[tuple[object, ...], Finding] = field(default_factory=dict)
     fallbacks: Counter[str] = field(default_factory=Counter)  # fits by asset that are not "ok"
     reading_notes: list[str] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)  # those that no earlier run had raised
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def status(self) -> Status:
         if not self.failures:
             return "completed"
         return "partly_failed" if self.made or self.kept else "failed"
+
+    @property
+    def latest(self) -> list[ForecastKey]:
+        """The newest forecast of each portfolio and model."""
+        return list({(key.portfolio, key.model): key for key in sorted([*self.made, *self.kept])}.values())
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            logger.warning("%s", text)
+
+    @contextmanager
+    def despite_failure(self, what: str) -> Iterator[None]:
+        """For a step after the commit, whose failure must show but cannot undo the run."""
+        try:
+            yield
+        except Exception as error:
+            self.warn(f"{what}: {error if isinstance(error, TailwatchError) else repr(error)}")
 
     def note_findings(self, plans: Iterable[Plan]) -> None:
         for plan in plans:

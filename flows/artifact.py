@@ -1,0 +1,72 @@
+"""The summary that each refresh leaves in Prefect's UI."""
+
+import logging
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact
+
+from tailwatch.flows.summary import RunSummary
+from tailwatch.market.quality.summary import describe
+from tailwatch.report.wording import level, money, percent
+from tailwatch.warehouse.warehouse import Warehouse
+
+logger = logging.getLogger(__name__)
+
+MAX_ITEMS = 50
+# What could start markup, a link or a new table cell.
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$@#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_RISK = """
+    FROM risk SEMI JOIN shown USING (as_of, portfolio, model)
+    WHERE asset IS NULL ORDER BY portfolio, model, horizon_days, confidence
+"""
+
+
+def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
+    """Results are committed by now, so a failure here is only a warning."""
+    try:
+        create_markdown_artifact(summary_markdown(warehouse, summary), description="Tailwatch refresh")
+    except Exception as error:
+        logger.warning("The run's summary did not reach Prefect (%s).", type(error).__name__)
+
+
+def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
+    findings = describe(finding for finding in summary.findings.values() if finding.action == "warn")
+    lines = [
+        f"# Refresh {summary.status.replace('_', ' ')}",
+        "",
+        f"Run {summary.run_id}: {len(summary.made)} forecasts made, {len(summary.kept)} already stored, "
+        f"{len(summary.failures)} failed.",
+        *_section("Failures", summary.describe_failures()),
+        *_section("Alerts", (alert.message for alert in summary.alerts)),
+        *_risk(warehouse, summary),
+        *_section("Warnings", [*summary.warnings, *findings]),
+    ]
+    return "\n".join(lines)
+
+
+def _risk(warehouse: Warehouse, summary: RunSummary) -> list[str]:
+    if not summary.latest:
+        return []
+    with warehouse.snapshot() as snapshot:
+        snapshot.register("shown", pd.DataFrame(map(vars, summary.latest)))
+        risk = snapshot.sql(_RISK)
+    rows = [
+        f"| {_plain(row.portfolio)} | {_plain(row.model)} | {row.as_of:%Y-%m-%d} | {row.horizon_days} "
+        f"| {level(row.confidence)} | {percent(row.var)} | {percent(row.es)} "
+        f"| {'' if pd.isna(row.var_amount) else money(row.var_amount)} |"
+        for row in risk.itertuples()
+    ]
+    header = "| Portfolio | Model | As of | Days | Level | VaR | ES | VaR amount |"
+    return ["", "## Risk", "", header, "|---|---|---|--:|--:|--:|--:|--:|", *rows]
+
+
+def _section(title: str, texts: Iterable[str]) -> list[str]:
+    items = [f"- {_plain(text)}" for text in texts]
+    more = [f"- and {len(items) - MAX_ITEMS} more"] if len(items) > MAX_ITEMS else []
+    return ["", f"## {title}", "", *items[:MAX_ITEMS], *more] if items else []
+
+
+def _plain(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))

@@ -1,0 +1,16 @@
+"""The task that keeps the HTML report up to date."""
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tailwatch.warehouse.records.runs import Run
+
+
+@task(name="write-report", cache_policy=NO_CACHE)
+def update_report(run: Run) -> None:
+    """Nothing is written while the page is newer than the last commit, as on a holiday."""
+    page, manifest = run.warehouse.path.parent / "report.html", run.warehouse.path / "manifest.json"
+    if run.recorded or not page.exists() or page.stat().st_mtime < manifest.stat().st_mtime:
+        from tailwatch.report.page import write_report
+
+        write_report(run.warehouse, page)
