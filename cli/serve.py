@@ -1,5 +1,89 @@
 """`serve`."""
 
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-def serve() -> None:
-    raise NotImplementedError
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell
+from tailwatch.cli.options import DEFAULT_SETTINGS
+from tailwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from tailwatch.config.settings import Settings
+
+
+def serve(
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="The local server's; by default 4200.")
+    ] = None,
+    write_files: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Only write prefect.yaml and a systemd unit for this project."),
+    ] = None,
+    config: options.Config = DEFAULT_SETTINGS,
+) -> None:
+    """Run the daily refresh on its schedule, with Prefect's UI."""
+    from filelock import FileLock, Timeout
+
+    from tailwatch.config.settings import load_settings
+    from tailwatch.deployments import project
+    from tailwatch.flows.server import default_to_no_telemetry, lasting_server
+
+    default_to_no_telemetry()
+    settings, config = load_settings(config), config.resolve()
+    _check(settings)
+    if write_files:
+        for path in project.write_files(config, settings.schedule, write_files):
+            print(f"Wrote {path}. Its first lines say how to use it.")
+        return
+
+    from prefect.settings import get_current_settings
+
+    home = get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    try:
+        only_one = FileLock(home / f"tailwatch-{project.deployment_name(config)}.lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another `tailwatch serve` already serves {config}. Stop that one first.") from None
+    with only_one, lasting_server(port, lambda: import_module("tailwatch.deployments.serving")) as local_port:
+        from tailwatch.deployments.serving import serve_flows
+
+        # For the flow runs, which inherit it: their warnings then show in the UI.
+        os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "tailwatch")
+        serve_flows(config, settings.schedule, lambda: _announce(config, settings, local_port))
+    tell("Stopped. The schedule is paused until `tailwatch serve` runs again.")
+
+
+def _check(settings: "Settings") -> None:
+    """Now, while somebody is watching, rather than at the first refresh."""
+    from tailwatch.deployments.project import check_cron
+    from tailwatch.forecast.due import check_calendars
+    from tailwatch.forecast.watch import watches_of
+
+    watches_of(settings)
+    if settings.schedule:
+        check_calendars(settings.schedule)
+        check_cron(settings.schedule)
+    if settings.alerts and settings.alerts.webhook_env and not os.environ.get(settings.alerts.webhook_env):
+        tell(
+            "Warning: the variable that alerts.webhook_env names is not set here, so no alert can be posted."
+        )
+
+
+def _announce(config: Path, settings: "Settings", local_port: int | None) -> None:
+    from tailwatch.deployments.project import deployment_name
+
+    lines = [f"Serving {deployment_name(config)}. Stop with Ctrl-C."]
+    if schedule := settings.schedule:
+        lines.append(
+            f'Refresh: "{schedule.cron}" in {schedule.timezone}, on the calendar {schedule.calendar}'
+        )
+    else:
+        lines.append("Refresh: only when started from the UI, as the settings have no [schedule]")
+    if local_port:
+        lines.append(f"Prefect UI: http://127.0.0.1:{local_port}")
+    print("\n".join(lines), flush=True)

@@ -1,36 +1,29 @@
-"""Gives flows a Prefect server: the user's own if one is configured, otherwise an embedded one.
+"""Gives flows a Prefect server: the configured one, or that of `tailwatch serve`, or else an embedded one.
 
 Import this before Prefect, which reads its settings from the environment once.
 """
 
-import http.client
 import logging
 import os
-import subprocess
-import sys
-import tempfile
+import socket
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-from filelock import FileLock
-
-from tailwatch.errors import TailwatchError
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.flows.local_server import STARTUP_TIMEOUT_SECONDS, ServerRecord, api_url, listen, local_server
 
 logger = logging.getLogger(__name__)
 
-STARTUP_TIMEOUT_SECONDS = 300
+DEFAULT_PORT = 4200
+# About 14 s in all. A server on this machine that is silent for longer is gone.
+LOCAL_RETRIES = 3
 
 _QUIET_DEFAULTS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
 }
-# Nobody is watching an embedded server, and these services take a fifth of a core from the work.
-_EMBEDDED_DEFAULTS = {
-    f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
-    for service in ("TASK_RUN_RECORDER", "EVENT_PERSISTER", "TRIGGERS")
-} | {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_API_BASE_PATH": "/api"}
 
 
 def default_to_no_telemetry() -> None:
@@ -42,16 +35,78 @@ def default_to_no_telemetry() -> None:
 def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Flows called inside run against the server. `meanwhile` is work to do while an embedded one starts."""
     default_to_no_telemetry()
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+    from prefect.settings import get_current_settings
 
     settings = get_current_settings()
     if settings.api.url:
         meanwhile()
         _check_reachable()
-        yield
+        with _reporting_loss():
+            yield
+    elif port := ServerRecord(settings.home).find():
+        meanwhile()
+        with _using(port):
+            yield
+    else:
+        logger.info("Starting an embedded Prefect server; `tailwatch serve` keeps one running.")
+        with local_server(settings.home, listen(0), False, meanwhile) as port, _using(port):
+            yield
+
+
+@contextmanager
+def lasting_server(wanted_port: int | None, meanwhile: Callable[[], object]) -> Iterator[int | None]:
+    """A server with a scheduler. Yields its port if it is a local one, which projects on a machine share."""
+    default_to_no_telemetry()
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    if settings.api.url:
+        if wanted_port is not None:
+            raise InputError("--port is for a local server, but one is configured. Unset PREFECT_API_URL.")
+        _check_reachable()
+        with _reporting_loss():
+            yield None
         return
-    logger.info("Starting an embedded Prefect server; `tailwatch serve` keeps one running.")
-    with _embedded(settings.home, meanwhile) as url, temporary_settings({PREFECT_API_URL: url}):
+    record = ServerRecord(settings.home)
+    give_up_at = time.monotonic() + STARTUP_TIMEOUT_SECONDS
+    while not record.claim():
+        if port := record.find():
+            logger.info("Sharing the Prefect server of another `tailwatch serve`, on port %d.", port)
+            with _using(port):
+                yield port
+            return
+        if time.monotonic() > give_up_at:
+            raise TailwatchError("The server of another `tailwatch serve` does not answer. Stop that one.")
+        time.sleep(1)
+    try:
+        listener = _listener(wanted_port)
+        logger.info("Starting a Prefect server.")
+        with local_server(settings.home, listener, True, meanwhile) as port, _using(port):
+            record.announce(port)
+            yield port
+    finally:
+        record.release()
+
+
+def _listener(wanted_port: int | None) -> socket.socket:
+    try:
+        return listen(DEFAULT_PORT if wanted_port is None else wanted_port)
+    except OSError as error:
+        if wanted_port is not None:
+            raise InputError(
+                f"Port {wanted_port} cannot be used: {error.strerror}.\n"
+                "Choose another with --port. If a Prefect server has it, set PREFECT_API_URL to use that."
+            ) from None
+    logger.warning("Port %d is taken, so the server gets another.", DEFAULT_PORT)
+    return listen(0)
+
+
+@contextmanager
+def _using(port: int) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    defaults = {PREFECT_CLIENT_MAX_RETRIES: LOCAL_RETRIES}
+    with temporary_settings({PREFECT_API_URL: api_url(port)}, set_defaults=defaults), _reporting_loss():
         try:
             yield
         finally:
@@ -59,49 +114,16 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[N
 
 
 @contextmanager
-def _embedded(home: Path, meanwhile: Callable[[], object]) -> Iterator[str]:
-    home.mkdir(parents=True, exist_ok=True)
-    # Two servers that create Prefect's database at the same moment break each other.
-    starting = FileLock(home / "tailwatch-start.lock")
-    command = [sys.executable, "-P", "-m", "tailwatch.flows.embedded"]
-    with tempfile.TemporaryFile() as log:
-        starting.acquire()
-        # In a session of its own, so that Ctrl-C leaves it up to record the interrupted run.
-        server = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            env=_EMBEDDED_DEFAULTS | dict(os.environ),
-            start_new_session=True,
-        )
-        with server:
-            try:
-                meanwhile()
-                port = _port_when_ready(server)
-            finally:
-                starting.release()
-            if port is None:
-                log.seek(0)
-                last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
-                raise TailwatchError(
-                    f"The embedded Prefect server did not start. {''.join(last_words)}\n"
-                    f"Its database is in {home}; set PREFECT_HOME to an empty folder to use a new one."
-                )
-            yield f"http://127.0.0.1:{port}/api"
+def _reporting_loss() -> Iterator[None]:
+    import httpx
 
-
-def _port_when_ready(server: subprocess.Popen[bytes]) -> int | None:
-    assert server.stdout is not None
     try:
-        port = int(server.stdout.readline())
-        # The port listens from the start, so this request is answered the moment the server is ready.
-        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=STARTUP_TIMEOUT_SECONDS)
-        connection.request("GET", "/api/health", headers={"Connection": "close"})
-        with connection.getresponse() as response:
-            return port if response.status == http.HTTPStatus.OK else None
-    except (OSError, ValueError):
-        return None
+        yield
+    except httpx.TransportError as error:
+        raise TailwatchError(
+            f"The Prefect server was lost ({type(error).__name__}). What was committed is kept.\n"
+            "Run the command again: it does only what is missing."
+        ) from None
 
 
 def _check_reachable() -> None:

@@ -1,0 +1,71 @@
+"""Serves a project's flows until it is told to stop."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow
+from prefect.client.orchestration import get_client
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from tailwatch.config.operations import Schedule
+from tailwatch.deployments.project import deployment_name
+from tailwatch.errors import TailwatchError
+from tailwatch.flows.backfill import backfill
+from tailwatch.flows.compare import compare
+from tailwatch.flows.refresh import refresh
+
+FLOWS: tuple[Flow[..., Any], ...] = (refresh, backfill, compare)
+
+CHECK_EVERY_SECONDS = 5
+MISSED_CHECKS = 4
+
+
+def deployments_of(config: Path, schedule: Schedule | None) -> list[RunnerDeployment]:
+    """Only the refresh has a schedule. Parameters name the settings file and hold nothing from it."""
+    schedules = [Cron(schedule.cron, timezone=schedule.timezone)] if schedule else []
+    return [
+        RunnerDeployment.from_flow(
+            flow,
+            deployment_name(config),
+            schedules=schedules if flow is refresh else [],
+            paused=False,
+            parameters={"config": str(config)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for flow in FLOWS
+    ]
+
+
+def serve_flows(config: Path, schedule: Schedule | None, ready: Callable[[], None]) -> None:
+    """SIGINT and SIGTERM cancel the runs in progress and pause the schedule; the next start resumes it."""
+    asyncio.run(_serve(Runner(deployment_name(config)), deployments_of(config, schedule), ready))
+
+
+async def _serve(runner: Runner, deployments: list[RunnerDeployment], ready: Callable[[], None]) -> None:
+    for deployment in deployments:
+        await runner.aadd_deployment(deployment)
+    serving = asyncio.create_task(runner.start())
+    while not (runner.started or serving.done()):
+        await asyncio.sleep(0.05)
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    if not serving.done():
+        ready()
+    missed = 0
+    while not (await asyncio.wait([serving], timeout=CHECK_EVERY_SECONDS))[0]:
+        missed = 0 if await _server_answers() else missed + 1
+        if missed >= MISSED_CHECKS:
+            # Ending lets systemd start afresh, where waiting would skip refreshes in silence.
+            runner.pause_on_shutdown = False
+            raise TailwatchError("The Prefect server was lost. Start `tailwatch serve` again; it catches up.")
+    serving.result()
+
+
+async def _server_answers() -> bool:
+    async with get_client() as client:
+        return await client.api_healthcheck() is None
