@@ -1,0 +1,178 @@
+import json
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from prefect import flow
+
+from tailwatch.config.settings import load_settings
+from tailwatch.flows.changes import explain_latest_change
+from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.refresh import forecast_and_commit
+from tailwatch.forecast.plan import plan_day
+from tailwatch.forecast.specs import recipes_of
+from tests.projects import SETTINGS, Project, generated_prices
+
+BEFORE, AFTER = "2021-06-01", "2021-06-08"  # five trading days apart
+COMPARE = ("compare", "--before", BEFORE, "--after", AFTER)
+PARTS = ["positions", "volatility", "tails", "dependence", "mean", "restatement", "monte_carlo"]
+RIVALS = """
+[models.past]
+method = "historical"
+[models.ewma]
+method = "ewma"
+window = 300
+[models.moving]
+window = 300
+correlation = "dcc"
+"""
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory, prefect_api):
+    project = Project(tmp_path_factory.mktemp("compared"), prefect_api, SETTINGS + RIVALS)
+    return project, project.run(*COMPARE, "--bootstrap", 20).ok()
+
+
+def test_the_parts_add_up_to_the_stored_change(compared):
+    changes = compared[0].view("var_changes").set_index(["model", "horizon_days", "confidence"]).sort_index()
+    risk = compared[0].sql("FROM risk WHERE asset IS NULL")
+    var = risk.pivot(index=["model", "horizon_days", "confidence"], columns="as_of", values="var")
+    np.testing.assert_allclose(changes[PARTS].sum(axis=1), var[AFTER] - var[BEFORE], atol=1e-15)
+    assert (changes[["positions", "restatement"]] == 0).all(axis=None)
+    assert (changes["monte_carlo"].abs() <= 4 * changes["change_se"] + 1e-7).all()
+    assert (changes.loc["ewma", ["tails", "mean"]] == 0).all(axis=None)
+
+
+def test_the_stretch_agrees_with_the_prices_and_with_the_stored_horizon(compared):
+    project = compared[0]
+    path = (project.prices[BEFORE:AFTER] / project.prices.loc[BEFORE] - 1)[1:] @ [0.5, 0.3, 0.2]
+    stretches = project.sql("FROM stretches ORDER BY model, confidence")
+    outcomes = project.sql(
+        "FROM outcomes WHERE as_of = ? AND horizon_days = 5 AND asset IS NULL ORDER BY model, confidence",
+        [BEFORE],
+    )
+    figures = ["var", "es", "realized_return", "pit"]
+    np.testing.assert_allclose(stretches[figures], outcomes[figures], rtol=1e-5)
+    np.testing.assert_allclose(
+        stretches[["realized_return", "worst_return"]], [[path[AFTER], path.min()]] * 8
+    )
+    assert (stretches["worst_date"] == path.idxmin()).all()
+
+
+def test_the_intervals_surround_the_estimates(compared):
+    project, outcome = compared
+    both = project.view("var_intervals").merge(project.view("var_changes"))
+    assert set(both["model"]) == {"default", "moving", "past"}
+    assert "model ewma. EWMA estimates no parameter" in outcome.err
+    assert ((both["before_low"] <= both["var_before"]) & (both["var_before"] <= both["before_high"])).all()
+    # The windows share all but five days, so most of their estimation error cancels.
+    width = both["change_high"] - both["change_low"], both["after_high"] - both["after_low"]
+    assert width[0].mean() < width[1].mean()
+
+
+def test_the_page_fits_and_shows_the_stored_figures(compared):
+    project, outcome = compared
+    assert max(map(len, outcome.out.splitlines())) <= 80
+    (row,) = project.sql(
+        "FROM var_changes WHERE model = 'default' AND horizon_days = 1 AND confidence = 0.99"
+    ).itertuples()
+    mark = "*" if abs(row.change) > 1.96 * row.change_se else "~"
+    expected = [f"{100 * row.var_before:.2f}", f"{100 * row.var_after:.2f}", f"{100 * row.change:+.2f}{mark}"]
+    line = next(line for line in outcome.out.splitlines() if line.startswith("1 day, 99%"))
+    assert line.split()[3:6] == expected
+    assert outcome.out.count("Did the earlier forecast hold?") == 4
+
+
+def test_repeating_stores_nothing_and_json_has_everything(compared):
+    project = compared[0]
+    stored = project.stored_bytes()
+    rows = pd.DataFrame(json.loads(project.run(*COMPARE, "--bootstrap", 20, "--format", "json").ok().out))
+    assert project.stored_bytes() == stored
+    assert not rows.duplicated(["model", "asset", "measure", "horizon_days", "confidence"]).any()
+    wanted = {"es", "lower_shape", "copula_nu", "var_from_tails", "var_low", "pit", "stretch_worst_pit"}
+    assert wanted <= set(rows["measure"])
+
+
+def test_rows_are_hidden_once_a_forecast_is_replaced(project):
+    project.run(*COMPARE).ok()
+    project.edit("A = 0.5, B = 0.3", "A = 0.3, B = 0.5")
+    project.run("run", "--as-of", BEFORE).ok()
+    assert project.view("var_changes").empty
+    assert project.view("stretches").empty
+    assert len(project.sql("FROM history.var_changes")) == 4
+
+
+def test_many_long_names_fit_and_a_long_stretch_is_declined(project):
+    names = [f"Fund number {number} with a rather long name" for number in range(10)]
+    project.write_prices(generated_prices(1100, names))
+    project.edit("{ A = 0.5, B = 0.3, C = 0.2 }", '"equal"')
+    outcome = project.run("compare", "--before", "2021-03-01", "--after", "2024-03-01").ok()
+    assert max(map(len, outcome.out.splitlines())) <= 80
+    assert "8 of 10 positions" in outcome.out
+    assert "784 trading days; from 1 to 756" in outcome.err
+    assert "Worst point" not in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--before", AFTER, "--after", BEFORE), "must be earlier"),
+        (("--before", "2021-06-04", "--after", "2021-06-06"), "same trading day"),
+        ((*COMPARE[1:], "--bootstrap", 5), "--bootstrap takes 20"),
+    ],
+)
+def test_bad_requests_are_refused(project, arguments, message):
+    outcome = project.run("compare", *arguments)
+    assert (outcome.code, message in outcome.err, project.stored_bytes()) == (2, True, {})
+
+
+@flow
+def refresh_and_explain(config, day):
+    settings = load_settings(config)
+    run = start_run("run", settings)
+    market, books = load_market(settings, day, False)
+    plans = plan_day(books, recipes_of(settings, market), day)
+    forecast_and_commit(run, market, plans, day)
+    explain_latest_change(run, market, books, plans)
+
+
+def daily(project, day):
+    refresh_and_explain(str(project.config), date.fromisoformat(day))
+    return project.sql("FROM var_changes WHERE confidence = 0.99")
+
+
+def test_the_daily_split_uses_the_stored_positions_once(project):
+    assert daily(project, BEFORE).empty
+    project.edit("A = 0.5, B = 0.3, C = 0.2", "A = 1.0, B = 0.6, C = 0.4")
+    (row,) = daily(project, "2021-06-02").itertuples()
+    assert (row.horizon_days, row.restatement, pd.isna(row.restated_for)) == (1, 0, True)
+    assert row.positions == pytest.approx((row.var_before + row.var_after / 2) / 2, rel=0.15)
+    stored = project.stored_bytes()
+    daily(project, "2021-06-02")
+    assert project.stored_bytes() == stored
+
+
+@pytest.mark.parametrize("cause", ["settings", "prices"])
+def test_the_daily_split_shows_a_restatement_as_such(project, cause):
+    daily(project, BEFORE)
+    if cause == "settings":
+        project.edit("window = 300", 'window = 300\ncopula = "independent"')
+    else:
+        project.write_prices(project.prices**1.5)
+    (row,) = daily(project, "2021-06-02").itertuples()
+    assert daily(project, BEFORE).empty  # the earlier day is now replaced, which hides the split
+    (restated,) = daily(project, "2021-06-02").itertuples()
+    assert row.restated_for == cause
+    assert row.restatement == pytest.approx(restated.var_before - row.var_before, abs=1e-12)
+    assert abs(row.restatement) > 0.1 * row.var_before
+    assert [getattr(row, part) for part in PARTS[:5]] == [getattr(restated, part) for part in PARTS[:5]]
+
+
+def test_the_daily_split_is_left_out_when_the_earlier_prices_are_gone(project):
+    daily(project, BEFORE)
+    project.edit(", C = 0.2", "")
+    project.write_prices(project.prices[["A", "B"]])
+    assert daily(project, "2021-06-02").empty
+    assert len(project.view("forecasts")) == 2
