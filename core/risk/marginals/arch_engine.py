@@ -39,6 +39,7 @@ def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
         dist=_LAWS[spec.innovations],
         rescale=False,
     )
+    _cap_persistence(model.volatility)
     shocks, result = scaled if spec.mean == "zero" else scaled - scaled.mean(), None
     with _one_at_a_time, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -54,6 +55,13 @@ def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
         return _in_decimal_units(result, returns, scale, spec)
 
 
+def _cap_persistence(process: Any) -> None:
+    """arch's last constraint, for GARCH and EGARCH alike, is -persistence >= -1."""
+    loadings, limits = process.constraints()
+    limits[-1] = -MAX_PERSISTENCE
+    process.constraints = lambda: (loadings, limits)
+
+
 def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: MarginalSpec) -> Estimate:
     found = result.params.to_dict()
     mu, phi = found.get("mu", found.get("Const", 0.0)) * scale, found.get("y[1]", 0.0)
@@ -67,7 +75,7 @@ def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: Marginal
         omega = found["omega"] + (1 - beta) * 2 * math.log(scale)
         variance = np.exp(omega + alpha * (abs(z) - math.sqrt(2 / math.pi)) + gamma * z + beta * np.log(last))
     else:
-        # arch lets its constraints be missed by a rounding error, and persistence reach 1.
+        # arch lets its constraints be missed by a rounding error.
         alpha, gamma = max(alpha, 0.0), max(gamma, -max(alpha, 0.0))
         omega, beta = found["omega"] * scale**2, max(min(beta, MAX_PERSISTENCE - alpha - gamma / 2), 0.0)
         variance = omega + ((alpha + gamma * (z < 0)) * z * z + beta) * last

@@ -33,8 +33,11 @@ class ParetoTail:
 
     @property
     def fit_p(self) -> float:
-        """Approximate p-value of the Anderson-Darling statistic, whose log is near normal under the fit."""
-        centre, spread = -0.92 - 0.33 * self.shape + 0.17 * self.shape**2, 0.545 - 0.07 * self.shape
+        """Approximate p-value of the Anderson-Darling statistic.
+
+        Its log is near normal. The constants match its simulated median and 95% point for 100 excesses.
+        """
+        centre, spread = -0.925 - 0.25 * self.shape + 0.11 * self.shape**2, 0.533 - 0.046 * self.shape
         return 0.5 * math.erfc((math.log(self.anderson_darling) - centre) / (spread * math.sqrt(2)))
 
     def quantile(self, tail_probability: Vector) -> Vector:
