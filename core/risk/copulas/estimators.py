@@ -1,7 +1,5 @@
 """Correlation matrices: repair, and the t copula's iterative estimators."""
 
-from functools import partial
-
 import numpy as np
 
 from tailwatch.risk.arrays import Matrix
@@ -43,7 +41,7 @@ def fixed_point(scores: Scores) -> Matrix:
                 break
         return matrix
 
-    return solve(best_nu(lambda nu: joint_loglik(scores, solve(nu), nu)))
+    return solve(best_nu(lambda nu: joint_loglik(scores, solve(nu))(nu)))
 
 
 def maximum_likelihood(scores: Scores, start: Matrix, *, common: bool) -> Matrix:
@@ -61,7 +59,7 @@ def maximum_likelihood(scores: Scores, start: Matrix, *, common: bool) -> Matrix
     def cost(point: Matrix) -> tuple[float, Matrix]:
         nu, (raw, factor) = float(np.exp(point[0])), covariance(point[1:])
         matrix, x = unit_diagonal(raw), scores.at(nu)
-        loglik, inverse = partial(joint_loglik, scores, matrix), np.linalg.inv(matrix)
+        loglik, inverse = joint_loglik(scores, matrix), np.linalg.inv(matrix)
         solved = x @ inverse
         slope = ((solved.T * ((nu + size) / (nu + (solved * x).sum(axis=1)))) @ solved - dates * inverse) / 2
         if common:
@@ -77,7 +75,7 @@ def maximum_likelihood(scores: Scores, start: Matrix, *, common: bool) -> Matrix
     free = np.array([mean_of_pairs(start)]) if common else (root / np.diag(root)[:, None])[lower]
     limits = (1e-6 - 1 / (size - 1), 1 - 1e-6) if common else (-1e4, 1e4)
     bounds = [(np.log(NU_GRID[0]), np.log(NU_GRID[-1]))] + [limits] * len(free)
-    point = np.append(np.log(best_nu(partial(joint_loglik, scores, start))), free)
+    point = np.append(np.log(best_nu(joint_loglik(scores, start))), free)
     return unit_diagonal(
         covariance(minimize(cost, point, jac=True, method="L-BFGS-B", bounds=bounds).x[1:])[0]
     )

@@ -54,10 +54,12 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     if spec.dynamics == "ewma":
         return _ewma(residuals, spec.decay, n_obs)
     ranks = doubled_ranks(residuals)
-    every = shared = Scores(_uniforms(ranks) if uniforms is None else uniforms)
+    every = shared = Scores.of_ranks(ranks) if uniforms is None else Scores.of_uniforms(uniforms)
     if n_obs < len(residuals):
-        shared = Scores(
-            _uniforms(doubled_ranks(residuals[complete])) if uniforms is None else uniforms[complete]
+        shared = (
+            Scores.of_ranks(doubled_ranks(residuals[complete]))
+            if uniforms is None
+            else Scores(every.normal[complete])
         )
     raw = np.sin(np.pi / 2 * kendall_tau(ranks))
     _refuse_pairs(np.isnan(raw))
@@ -79,7 +81,7 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     if spec.dynamics == "dcc":
         fit, rho = _with_dcc(fit, every, pairs)
         joint, count = False, count + 2
-    loglik = partial(joint_loglik, shared, matrix) if joint else partial(pairwise_loglik, every, pairs, rho)
+    loglik = joint_loglik(shared, matrix) if joint else partial(pairwise_loglik, every, pairs, rho)
     if not joint:
         count -= max(0, (1 if common else size * (size - 1) // 2) - (size - 1))
         notes.append("nu, loglik and AIC are from the pairwise likelihood")
@@ -99,10 +101,6 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
 def _refuse_pairs(bad: NDArray[np.bool_]) -> None:
     if len(found := np.argwhere(np.triu(bad, 1))):
         raise OverlapError(*found[0])
-
-
-def _uniforms(ranks: Indexes) -> Matrix:
-    return np.where(ranks > 0, ranks / (2 * (ranks > 0).sum(axis=0) + 2), np.nan)
 
 
 def _pairs(matrix: Matrix) -> Indexes:

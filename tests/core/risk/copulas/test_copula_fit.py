@@ -15,9 +15,12 @@ def sample(dates, size):
     return stats.multivariate_t(shape=0.4 + 0.6 * np.eye(size), df=5, seed=0).rvs(dates)
 
 
-def test_tau_matches_scipy_with_ties_and_gaps():
-    x = sample(300, 2).round(1)
-    x[:40, 0] = x[::7, 1] = np.nan
+@pytest.mark.parametrize("dates", [63, 64, 256, 300, 1024, 20_000])
+@pytest.mark.parametrize("decimals", [1, 12])
+def test_tau_matches_scipy_with_ties_and_gaps(dates, decimals):
+    x = sample(dates, 2).round(decimals)
+    if decimals == 1:
+        x[:40, 0] = x[::7, 1] = np.nan
     assert kendall_tau(doubled_ranks(x))[0, 1] == pytest.approx(stats.kendalltau(*x.T, nan_policy="omit")[0])
 
 
@@ -83,9 +86,9 @@ def test_dcc_recovery():
 
 @pytest.mark.parametrize("nu", [None, 2.5, 30.0])
 def test_pairwise_likelihood_of_two_assets_is_the_joint_one(nu):
-    scores = Scores(stats.t.cdf(sample(3000, 2), 5))
+    scores = Scores.of_uniforms(stats.t.cdf(sample(3000, 2), 5))
     pairwise = pairwise_loglik(scores, np.array([[0, 1]]), np.array([0.6]), nu)
-    assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2), nu))
+    assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2))(nu))
 
 
 @pytest.mark.parametrize("dynamics", ["constant", "dcc"])
@@ -122,3 +125,24 @@ def test_tail_dependence_of_the_cauchy_copula():
     assert Copula("t", 0.5 + 0.5 * np.eye(2), nu=1).tail_dependence == pytest.approx(
         1 - np.sqrt((1 - 0.5) / 2)
     )
+
+
+@pytest.mark.parametrize("nu", [2.2, 4.4, 17.0, 95.0])
+def test_tabulated_t_quantiles_match_scipy(nu):
+    uniforms = np.linspace(1e-4, 1 - 1e-4, 500)[:, None]
+    np.testing.assert_allclose(Scores.of_uniforms(uniforms).at(nu), stats.t.ppf(uniforms, nu), rtol=1e-4)
+
+
+def test_uniforms_from_the_true_margins_give_the_same_copula_as_ranks():
+    x = sample(3000, 3)
+    x[::50, 0] = np.nan
+    spec = CopulaSpec(estimator="likelihood")
+    ranked, given = fit_copula(x, spec), fit_copula(x, spec, stats.t.cdf(x, 5))
+    np.testing.assert_allclose(given.correlation, ranked.correlation, atol=0.02)
+    assert given.nu == pytest.approx(5, rel=0.15)
+
+
+def test_aic_prefers_the_gaussian_copula_on_its_own_data():
+    x = stats.multivariate_normal(cov=0.4 + 0.6 * np.eye(6), seed=0).rvs(3000)
+    fit = fit_copula(x, CopulaSpec())
+    assert fit.aic_gaussian < fit.aic_t
