@@ -96,15 +96,16 @@ def _add_positions(table: Columns, key: Key, forecast: Forecast) -> None:
 def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, horizon: int) -> None:
     held, simulation = forecast.plan.positions, forecast.plan.recipe.simulation
     measures = forecast.measures[horizon]
-    key = {**key, "horizon_days": simulation.horizons[horizon]}
     series = np.array([None, *held.assets], dtype=object)
     levels = len(simulation.confidence)
     asset, confidence = series.repeat(levels), np.tile(simulation.confidence, len(series))
+    days = np.full(len(asset), simulation.horizons[horizon])
     exposure = np.append(1, np.abs(held.weights))[:, None] * (held.value or np.nan)
     evt_var, evt_es = _closed_form(forecast, horizon)
     tables["risk"].add(
         key,
         asset=asset,
+        horizon_days=days,
         confidence=confidence,
         var=measures.var.ravel(),
         es=measures.es.ravel(),
@@ -115,32 +116,35 @@ def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, h
         expected_return=measures.expected_return.repeat(levels),
         volatility=measures.volatility.repeat(levels),
         undiversified_var=np.append(measures.undiversified_var, np.full(len(asset) - levels, np.nan)),
-        evt_var=evt_var.ravel(),
-        evt_es=evt_es.ravel(),
+        evt_var=evt_var,
+        evt_es=evt_es,
     )
     tables["contributions"].add(
         key,
         asset=asset[levels:],
+        horizon_days=days[levels:],
         confidence=confidence[levels:],
         weight=held.weights.repeat(levels),
         component_var=measures.component_var.ravel(),
         component_es=measures.component_es.ravel(),
     )
-    tables["distributions"].add(key, asset=series, quantiles=measures.quantiles.astype(np.float32))
+    tables["distributions"].add(
+        key, asset=series, horizon_days=days[::levels], quantiles=measures.quantiles.astype(np.float32)
+    )
 
 
-def _closed_form(forecast: Forecast, horizon: int) -> tuple[Matrix, Matrix]:
-    """EVT VaR and ES, (series, confidences); NaN where the formula does not apply."""
-    plan = forecast.plan
-    figures = np.full((2, *forecast.measures[horizon].var.shape), np.nan)
-    if horizon_steps(plan)[horizon] == 1 and plan.recipe.model.drift == "model":
-        for row, (marginal, weight) in enumerate(
-            zip(forecast.marginals, plan.positions.weights, strict=False)
-        ):
-            for column, confidence in enumerate(plan.recipe.simulation.confidence):
-                figures[:, row + 1, column] = evt_risk(marginal, confidence, weight < 0) or np.nan
-    figures[np.isinf(figures)] = np.nan
-    return figures[0], figures[1]
+def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
+    """EVT VaR and ES, (2, rows of risk); NaN where the formula does not apply."""
+    plan, simulation = forecast.plan, forecast.plan.recipe.simulation
+    if not forecast.marginals or horizon_steps(plan)[horizon] != 1 or plan.recipe.model.drift != "model":
+        return np.full((2, forecast.measures[horizon].var.size), np.nan)
+    none = (np.nan, np.nan)
+    figures = [
+        evt_risk(marginal, confidence, weight < 0, simulation.move_bound) or none
+        for marginal, weight in zip(forecast.marginals, plan.positions.weights.tolist(), strict=True)
+        for confidence in simulation.confidence
+    ]
+    return np.array([none] * len(simulation.confidence) + figures).T
 
 
 def _add_marginals(tables: Mapping[str, Columns], forecast: Forecast, seen: set[tuple[object, ...]]) -> None:
