@@ -25,16 +25,16 @@ _OPEN = """
 _WEIGHTS = (
     "SELECT as_of, asset, weight FROM latest.positions SEMI JOIN wanted USING (as_of, portfolio, model)"
 )
+# One series at a time, filtered first: joined on its constant columns, every day would meet every other.
+_SAME_SERIES = "portfolio = $portfolio AND model = $model AND horizon_days = $horizon_days"
 _CHANGED = f"""
     SELECT o.*, w.portfolio, w.model, w.horizon_days, w.fingerprint, d.quantiles
     FROM observed AS o
     JOIN wanted AS w USING (as_of)
-    JOIN latest.distributions AS d
-        ON d.as_of = o.as_of AND d.portfolio = w.portfolio AND d.model = w.model
-        AND d.horizon_days = w.horizon_days AND d.asset IS NOT DISTINCT FROM o.asset
-    ANTI JOIN latest.realized AS r
-        ON r.as_of = o.as_of AND r.portfolio = w.portfolio AND r.model = w.model
-        AND r.horizon_days = w.horizon_days AND r.asset IS NOT DISTINCT FROM o.asset
+    JOIN (FROM latest.distributions WHERE {_SAME_SERIES}) AS d
+        ON d.as_of = o.as_of AND d.asset IS NOT DISTINCT FROM o.asset
+    ANTI JOIN (FROM latest.realized WHERE {_SAME_SERIES}) AS r
+        ON r.as_of = o.as_of AND r.asset IS NOT DISTINCT FROM o.asset
         AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
         AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {SAME_RETURN}
     ORDER BY o.as_of, o.asset
@@ -58,7 +58,8 @@ def _settle(transaction: Transaction, market: Market, wanted: pd.DataFrame, thro
     if observed.empty:
         return
     transaction.register("observed", observed)
-    changed = transaction.arrow(_CHANGED)
+    series = {"portfolio": first["portfolio"], "model": first["model"]}
+    changed = transaction.arrow(_CHANGED, series | {"horizon_days": int(first["horizon_days"])})
     if not changed.num_rows:
         return
     quantiles = changed["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(QUANTILE_LEVELS))
