@@ -1,0 +1,221 @@
+"""The backtest command, on forecasts stored by the pipeline's own steps but without Prefect."""
+
+import json
+import shutil
+from datetime import date
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tailwatch.config.settings import load_settings
+from tailwatch.forecast.batch import make_forecasts
+from tailwatch.forecast.book import open_books
+from tailwatch.forecast.plan import Detail, plan_forecast
+from tailwatch.forecast.rows import tabulate
+from tailwatch.forecast.specs import recipes_of
+from tailwatch.market.data import load_market_data
+from tailwatch.market.market import Market
+from tailwatch.warehouse import Warehouse
+from tailwatch.warehouse.records import track_records
+from tailwatch.warehouse.records.backtest_rows import backtest_rows
+from tailwatch.warehouse.records.backtests import run_backtests
+from tailwatch.warehouse.records.commit import commit_forecasts
+from tailwatch.warehouse.records.runs import Run
+from tailwatch.warehouse.records.track_records import Selection
+from tests.projects import Project, generated_prices
+
+SETTINGS = """
+[[prices]]
+file = "prices.csv"
+
+[portfolios.main]
+weights = { A = 1.2, B = -0.2 }
+
+[models.historical]
+window = 100
+
+[models.ewma]
+window = 100
+
+[simulation]
+paths = 500
+horizons = [1, 5]
+confidence = [0.9, 0.95]
+"""
+PRICES = generated_prices(200, ("A", "B"))
+DAYS = [day.date() for day in PRICES.index]
+MISSING = (120, 121, 140)
+STORED = [row for row in range(100, 170) if row not in MISSING]
+ONE = ("--no-assets", "--horizon", 1, "--confidence", 0.9)
+
+
+def store(project, rows, models=None, through=date.max):
+    settings = load_settings(project.config)
+    market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
+    (book,) = open_books(settings.portfolios, market)
+    recipes = [recipe for recipe in recipes_of(settings, market) if not models or recipe.name in models]
+    plans = [plan_forecast(book, recipe, DAYS[row], Detail.FIGURES) for row in rows for recipe in recipes]
+    commit_forecasts(
+        Run("backfill", settings), market, through, [tabulate(make_forecasts(plans))], "completed"
+    )
+
+
+def scores(project, *options):
+    return project.run("backtest", "--format", "csv", *options).frame()
+
+
+def words(outcome):
+    return " ".join(outcome.ok().out.split())
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("backtest"), None, SETTINGS, PRICES)
+    store(project, STORED)
+    return project
+
+
+@pytest.fixture
+def stored(original, tmp_path):
+    shutil.copytree(original.results, tmp_path / "results")
+    return Project(tmp_path, None, SETTINGS, PRICES)
+
+
+def test_scores_agree_with_historical_simulation_done_by_hand(stored, monkeypatch):
+    monkeypatch.setattr(track_records, "ASSET_DAYS_PER_QUERY", 2 * len(STORED))
+    rows = scores(stored, "--model", "historical", "--confidence", 0.9).fillna({"asset": ""})
+    rows = rows.set_index(["horizon_days", "asset"])
+    returns = PRICES.pct_change()
+    for asset, weights in {"": [1.2, -0.2], "A": [1, 0], "B": [0, -1]}.items():
+        held = returns.to_numpy() @ weights
+        var = np.array([np.sort(-held[row - 99 : row + 1])[89] for row in STORED])
+        margin = held[np.array(STORED) + 1] + var
+        count, row = int(np.sum(margin < 0)), rows.loc[1, asset]
+        assert (row["n_tested"], row["n_breaches"], row["n_missing_days"]) == (67, count, 3)
+        assert row["pinball_loss"] == pytest.approx(np.mean((0.1 - (margin < 0)) * margin), rel=1e-5)
+        ratio = stats.binom.logpmf(count, 67, count / 67) - stats.binom.logpmf(count, 67, 0.1)
+        assert row["kupiec_p_value"] == pytest.approx(stats.chi2.sf(2 * ratio, 1))
+    # Rows 100, 105, 110, 115, then 122 after the gap, and so on to 167.
+    assert rows.loc[5, ""]["n_tested"] == 14
+
+
+def test_with_no_options_everything_is_scored_and_stored_once(stored, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    outcome = stored.run("backtest").ok()
+    assert max(map(len, outcome.out.splitlines())) <= 80
+    assert len(stored.view("backtests")) == 2 * 3 * 2 * 2
+    assert len(stored.view("rankings")) == 2 * 2 * 2 * 2
+    verdicts = stored.sql("FROM backtests WHERE asset IS NULL AND horizon_days = 1 AND confidence = 0.95")
+    above_the_table = words(outcome).split("1 day ahead")[0]
+    assert all(verdict in above_the_table for verdict in verdicts["verdict"])
+    assert "Trading days without a forecast: 3." in above_the_table
+
+    before = stored.stored_bytes()
+    assert stored.run("backtest", *ONE).code == 0
+    assert stored.stored_bytes() == before
+
+
+def test_a_score_lapses_when_its_own_period_or_model_changes(stored):
+    scores(stored, *ONE)
+    scores(stored, *ONE, "--to", DAYS[130])
+    store(stored, [170], models=["ewma"])
+    left = stored.sql("SELECT model, to_date IS NULL AS open_ended FROM backtests ORDER BY ALL")
+    assert left.to_numpy().tolist() == [["ewma", False], ["historical", False], ["historical", True]]
+    assert stored.sql("FROM rankings WHERE to_date IS NULL").empty
+    assert len(stored.sql("FROM history.backtests")) == 4
+
+    assert scores(stored, *ONE)["n_tested"].tolist() == [68, 67]
+    assert len(stored.view("backtests")) == 4
+
+
+def test_a_score_lapses_when_an_outcome_arrives(tmp_path):
+    project = Project(tmp_path, None, SETTINGS, PRICES[:101])
+    store(project, [100])
+    outcome = project.run("backtest", *ONE)
+    assert "No forecast has an outcome yet." in words(outcome)
+    assert "tailwatch backfill --from" in outcome.err
+    project.write_prices(PRICES)
+    store(project, [])
+    assert project.view("backtests").empty
+
+
+def test_other_settings_are_scored_and_ranked_apart(stored):
+    stored.edit("[models.ewma]\n", "[models.ewma]\ndecay = 0.9\n")
+    store(stored, [row for row in STORED if row >= 135], models=["ewma"])
+    text = words(stored.run("backtest", *ONE))
+    assert "run under 2 settings; each is scored apart" in text
+    rows = stored.sql("FROM backtests WHERE model = 'ewma' ORDER BY first_as_of")
+    assert rows["n_tested"].tolist() == [33, 34]
+    assert all(f"ewma#{digest[:6]}" in text for digest in rows["settings_hash"])
+    assert sorted(set(stored.view("rankings")["n_common"])) == [33, 34]
+
+
+def test_days_with_other_weights_are_scored_but_not_ranked_across_models(stored):
+    stored.edit("B = -0.2", "B = 0.4")
+    store(stored, [168, 169], models=["ewma"])
+    text = words(stored.run("backtest", *ONE))
+    assert text.count("The portfolio was edited between runs") == 1
+    assert "the models held different positions: 2." in text
+    assert set(stored.view("backtests")["n_tested"]) == {67}
+    assert set(stored.view("rankings")["n_common"]) == {65}
+
+
+def test_a_new_model_does_not_spoil_the_ranking(stored):
+    stored.append("[models.young]\nmethod = 'historical'\nwindow = 120")
+    store(stored, [169], models=["young"])
+    assert "young is not ranked" in words(stored.run("backtest", *ONE))
+    assert set(stored.view("rankings")["n_common"]) == {67}
+
+
+def test_recalibrated_figures_of_one_asset_in_a_period(stored):
+    options = ("--asset", "B", "--model", "ewma", "--horizon", 1, "--confidence", 0.9, "--recalibrated")
+    outcome = stored.run("backtest", *options, "--from", DAYS[110], "--to", DAYS[160], "--format", "json")
+    (row,) = json.loads(outcome.ok().out)
+    margin = stored.sql(
+        "SELECT realized_return + var_recalibrated AS margin FROM outcomes WHERE asset = 'B' "
+        "AND model = 'ewma' AND horizon_days = 1 AND confidence = 0.9 AND as_of BETWEEN ? AND ?",
+        [DAYS[110], DAYS[160]],
+    )["margin"]
+    assert (row["n_tested"], row["recalibrated"], row["berkowitz_p_value"]) == (48, True, None)
+    assert row["pinball_loss"] == pytest.approx(np.mean((0.1 - (margin < 0)) * margin))
+
+
+def test_each_series_gets_its_own_stored_quantiles(original):
+    with Warehouse(original.results).snapshot() as snapshot:
+        series = dict(track_records.read_series(snapshot, Selection(models=("ewma",), assets=())))
+        nothing = run_backtests(snapshot, Selection(start=date(2030, 1, 1)))
+    assert len(series) == 12
+    for one in series.values():
+        between = np.searchsorted(one.quantile_levels, one.tail)
+        assert (one.quantiles[:, between - 1] <= -one.var).all()
+        assert (-one.var <= one.quantiles[:, between]).all()
+    assert backtest_rows(nothing).empty
+    assert (nothing.backtests, nothing.contests) == ((), ())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--model", "ewm"), "Did you mean ewma?"),
+        (("--portfolio", "other"), "Known: main."),
+        (("--asset", "b"), "Did you mean B?"),
+        (("--confidence", "95"), "Stored: 0.9, 0.95."),
+        (("--horizon", "10"), "Stored: 1, 5."),
+        (("--from", "2030-01-01"), f"run from {DAYS[100]} to {DAYS[169]}"),
+        (("--from", "2021-01-01", "--to", "2020-01-01"), "Swap them"),
+        (("--asset", "A", "--all-assets"), "leave out --all-assets"),
+    ],
+)
+def test_a_choice_that_selects_nothing_is_refused(original, options, message):
+    outcome = original.run("backtest", *options)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_without_forecasts_it_names_the_command_to_run(tmp_path):
+    project = Project(tmp_path, None, SETTINGS, PRICES)
+    outcome = project.run("backtest")
+    assert outcome.code == 2
+    assert "tailwatch backfill --from" in outcome.err
+    assert not project.results.exists()
