@@ -39,10 +39,19 @@ def prefect_api():
     """The address of one server for the whole session. Flows called in this process use it."""
     from tailwatch.flows.server import prefect_server
 
-    with prefect_server():
+    with prefect_server(), pytest.MonkeyPatch.context() as patch:
         from prefect.settings import get_current_settings
 
+        # A report after each refresh would double its cost; `automatic_report` brings it back.
+        patch.setattr("tailwatch.flows.refresh.update_report", lambda run: None)
         yield get_current_settings().api.url
+
+
+@pytest.fixture
+def automatic_report(prefect_api, monkeypatch):
+    from tailwatch.tasks.reporting import update_report
+
+    monkeypatch.setattr("tailwatch.flows.refresh.update_report", update_report)
 
 
 @pytest.fixture
