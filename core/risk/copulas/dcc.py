@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.copulas.estimators import unit_diagonal
@@ -11,38 +12,39 @@ from tailwatch.risk.copulas.ranks import Indexes
 
 _ALPHAS = np.append(0, np.geomspace(0.001, 0.2, 32))
 _PERSISTENCES = 1 - np.geomspace(0.5, 0.002, 25)
+# Pairs are padded to a multiple of this, so that the loops over them are whole vectors.
+_LANES = 32
+# 1 - rho^2 is held above this, so that a product of _DAYS_PER_LOG of them cannot underflow.
+_LEAST_SPREAD, _DAYS_PER_LOG = 5e-5, 64
+
+Singles = NDArray[np.float32]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _filter(
-    x: Matrix, y: Matrix, seen: Matrix, target: Matrix, alpha: float, beta: float, path: Matrix
-) -> float:
-    """Fill `path` with correlations; return the Gaussian composite deviance. Arrays are (dates, pairs)."""
-    dates, pairs = x.shape
-    qx, qy, qxy, volume, distance = (
-        np.empty(pairs),
-        np.empty(pairs),
-        np.empty(pairs),
-        np.empty(pairs),
-        np.empty(pairs),
-    )
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _filter(days: Singles, target: Singles, alpha: np.float32, beta: np.float32, path: Singles) -> float:
+    """Fill the (dates, pairs) `path` with correlations; return the Gaussian composite deviance.
+
+    `days` holds, each as (dates, pairs), both scores and whether both were seen. Single precision halves
+    the time, and is ample for choosing between the points of a grid.
+    """
+    dates, pairs = path.shape
+    one, least, rest = np.float32(1), np.float32(_LEAST_SPREAD), np.float32(1) - alpha - beta
+    qx, qy, qxy = np.empty(pairs, np.float32), np.empty(pairs, np.float32), np.empty(pairs, np.float32)
+    volume, distance, total = np.empty(pairs), np.empty(pairs, np.float32), 0.0
     for p in range(pairs):
         qx[p], qy[p], qxy[p], volume[p], distance[p] = 1.0, 1.0, target[p], 1.0, 0.0
-    total, rest = 0.0, 1 - alpha - beta
     for t in range(dates):
-        # Short loops without branches, so that the compiler vectorizes them.
         for p in range(pairs):
-            path[t, p] = qxy[p] / np.sqrt(qx[p] * qy[p])
-        for p in range(pairs):
-            a, b, rho = x[t, p], y[t, p], path[t, p]
-            volume[p] *= 1 - seen[t, p] * rho * rho
-            distance[p] += seen[t, p] * (a * a + b * b - 2 * rho * a * b) / (1 - rho * rho)
-        for p in range(pairs):
-            a, b = x[t, p], y[t, p]
+            a, b, seen = days[0, t, p], days[1, t, p], days[2, t, p]
+            rho = qxy[p] / np.sqrt(qx[p] * qy[p])
+            spread = max(one - seen * rho * rho, least)
+            path[t, p] = rho
+            volume[p] *= spread
+            distance[p] += seen * (a * a + b * b - (rho + rho) * a * b) / spread
             qx[p] = rest + alpha * a * a + beta * qx[p]
             qy[p] = rest + alpha * b * b + beta * qy[p]
             qxy[p] = rest * target[p] + alpha * a * b + beta * qxy[p]
-        if t % 32 == 31 or t == dates - 1:
+        if t % _DAYS_PER_LOG == _DAYS_PER_LOG - 1 or t == dates - 1:
             for p in range(pairs):
                 total += np.log(volume[p]) + distance[p]
                 volume[p], distance[p] = 1.0, 0.0
@@ -50,14 +52,18 @@ def _filter(
 
 
 def fit_dcc(normal: Matrix, pairs: Indexes, target: Matrix) -> tuple[float, float, Matrix, Matrix]:
-    """Climb a fixed grid. Returns alpha, beta, the (dates, pairs) path and the next day's matrix."""
-    (first, second), z, present = pairs.T, np.nan_to_num(normal), ~np.isnan(normal)
-    x, y = z.take(first, axis=1), z.take(second, axis=1)
-    seen = (present.take(first, axis=1) & present.take(second, axis=1)).astype(float)
-    path, levels = np.empty(x.shape), target[first, second]
+    """Climb a fixed grid. Returns alpha, beta, the (pairs, dates) path and the next day's matrix."""
+    present, count = ~np.isnan(normal), len(pairs)
+    z, (first, second) = np.where(present, normal, 0), pairs.T
+    days = np.zeros((3, len(z), -(-count // _LANES) * _LANES), np.float32)
+    days[0, :, :count], days[1, :, :count] = z[:, first], z[:, second]
+    days[2, :, :count] = present[:, first] & present[:, second]
+    path, levels = np.empty_like(days[0]), np.zeros_like(days[0, 0])
+    levels[:count] = target[first, second]
 
     def deviance(cell: tuple[int, int]) -> float:
-        return _filter(x, y, seen, levels, _ALPHAS[cell[0]], _PERSISTENCES[cell[1]] - _ALPHAS[cell[0]], path)
+        alpha, persistence = _ALPHAS[cell[0]], _PERSISTENCES[cell[1]]
+        return _filter(days, levels, np.float32(alpha), np.float32(persistence - alpha), path)
 
     known, cell = cache(deviance), (15, 14)
     for step in (4, 2, 1):
@@ -72,4 +78,6 @@ def fit_dcc(normal: Matrix, pairs: Indexes, target: Matrix) -> tuple[float, floa
     deviance(cell)
     alpha, beta = float(_ALPHAS[cell[0]]), float(_PERSISTENCES[cell[1]] - _ALPHAS[cell[0]])
     weights = alpha * beta ** np.arange(len(z))[::-1]
-    return alpha, beta, path, unit_diagonal((1 - weights.sum()) * target + (z.T * weights) @ z)
+    limit = np.sqrt(1 - _LEAST_SPREAD)
+    moving = np.clip(np.ascontiguousarray(path.T[:count], dtype=float), -limit, limit)
+    return alpha, beta, moving, unit_diagonal((1 - weights.sum()) * target + (z.T * weights) @ z)

@@ -1,7 +1,6 @@
 """Fit a copula to residuals paired by date."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,10 +80,11 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     if spec.dynamics == "dcc":
         fit, rho = _with_dcc(fit, every, pairs)
         joint, count = False, count + 2
-    loglik = joint_loglik(shared, matrix) if joint else partial(pairwise_loglik, every, pairs, rho)
+    loglik = joint_loglik(shared, matrix) if joint else pairwise_loglik(every, pairs, rho)
     if not joint:
         count -= max(0, (1 if common else size * (size - 1) // 2) - (size - 1))
-        notes.append("nu, loglik and AIC are from the pairwise likelihood")
+        if spec.dynamics != "dcc":  # where it is the method, not a fallback
+            notes.append("nu, loglik and AIC are from the pairwise likelihood")
     nu = best_nu(loglik)
     student, gaussian, is_t = loglik(nu), loglik(None), spec.family == "t"
     if is_t and nu in (NU_GRID[0], NU_GRID[-1]):

@@ -13,8 +13,7 @@ from tailwatch.risk.copulas.ranks import Indexes
 
 NU_GRID = np.geomspace(2.1, 100, 33)
 _KNOTS = np.linspace(-6.5, 6.5, 1301)
-# Each term is below 1e10, so this many cannot overflow.
-_SAFE_PRODUCT = 30
+_TERMS_PER_LOG = 256
 
 
 @cache
@@ -98,55 +97,76 @@ def joint_loglik(scores: Scores, correlation: Matrix) -> Callable[[float | None]
     return at
 
 
-def pairwise_loglik(scores: Scores, pairs: Indexes, rho: Matrix, nu: float | None) -> float:
-    """Sum of pairs' log-likelihoods, scaled to assets - 1 pairs. `rho` is by pair, or date and pair."""
-    x = scores.at(nu)
-    if rho.ndim == 1:
-        rho = np.tile(rho, (len(x), 1))
-    total = _sum_pairs(x, pairs, rho, nu or 0.0, _constant(nu, 2) if nu else 0.0)
-    return total * min(1, (x.shape[1] - 1) / max(len(pairs), 1))
+def pairwise_loglik(scores: Scores, pairs: Indexes, rho: Matrix) -> Callable[[float | None], float]:
+    """The sum of the pairs' log-likelihoods, scaled to assets - 1 pairs, as a function of nu.
+
+    `rho` is (pairs,) or (pairs, dates).
+    """
+    dates, size = scores.normal.shape
+    by_asset, work = Scores(scores.normal.T), np.empty((3, dates))
+    paths = rho if rho.ndim == 2 else np.repeat(rho[:, None], dates, axis=1)
+
+    def at(nu: float | None) -> float:
+        total = _sum_pairs(by_asset.at(nu), pairs, paths, nu or 0.0, _constant(nu, 2) if nu else 0.0, work)
+        return total * min(1, (size - 1) / max(len(pairs), 1))
+
+    return at
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+@_vectorised
+def _sum_of_logs(terms: Vector) -> float:
+    """The terms lie on one side of 1. Multiplying them first saves nearly all the logarithms."""
+    total = 0.0
+    for start in range(0, len(terms), _TERMS_PER_LOG):
+        some, product = terms[start : start + _TERMS_PER_LOG], 1.0
+        for i in range(len(some)):
+            product *= some[i]
+        if 1e-300 < product < 1e300:
+            total += np.log(product)
+        else:
+            for term in some:
+                total += np.log(term)
+    return total
+
+
+@_vectorised
 def _sum_rows(x: Matrix, solved: Matrix, nu: float) -> float:
-    """The joint log density less the margins', but for constants. Multiplying terms saves most logarithms."""
+    """The joint log density less the margins', but for constants. Overwrites both arguments."""
     (dates, size), inverse = x.shape, 1 / nu
-    joint = margins = 0.0
+    joint, margins = solved.reshape(dates * size), x.reshape(dates * size)
     for t in range(dates):
         distance = 0.0
         for i in range(size):
             distance += x[t, i] * solved[t, i]
-        joint += np.log(1 + distance * inverse)
-    flat = x.reshape(dates * size)
-    for start in range(0, len(flat), _SAFE_PRODUCT):
-        product = 1.0
-        for i in range(np.uint64(start), np.uint64(min(start + _SAFE_PRODUCT, len(flat)))):
-            product *= 1 + flat[i] * flat[i] * inverse
-        margins += np.log(product)
-    return float((nu + 1) * margins - (nu + size) * joint) / 2
+        joint[t] = 1 + distance * inverse
+    for i in range(len(margins)):
+        margins[i] = 1 + margins[i] * margins[i] * inverse
+    return ((nu + 1) * _sum_of_logs(margins) - (nu + size) * _sum_of_logs(joint[:dates])) / 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _sum_pairs(x: Matrix, pairs: Indexes, rho: Matrix, nu: float, constant: float) -> float:
-    """Sum of bivariate log densities, skipping NaN. A nu of 0 means Gaussian."""
-    total, inverse = 0.0, 1 / nu
-    joint = margins = volume = 1.0
-    for t in range(len(x)):
-        for pair in range(len(pairs)):
-            a, b, r = x[t, pairs[pair, 0]], x[t, pairs[pair, 1]], rho[t, pair]
-            if not np.isnan(a + b):
-                distance = (a * a + b * b - 2 * r * a * b) / (1 - r * r)
-                volume *= 1 - r * r
-                if nu:
-                    total += constant
-                    joint *= 1 + distance * inverse
-                    margins *= (1 + a * a * inverse) * (1 + b * b * inverse)
-                else:
-                    total += (a * a + b * b - distance) / 2
-            if joint > 1e200 or margins > 1e200 or volume < 1e-200:
-                total += ((nu + 1) * np.log(margins) - (nu + 2) * np.log(joint) - np.log(volume)) / 2
-                joint = margins = volume = 1.0
-    return float(total + ((nu + 1) * np.log(margins) - (nu + 2) * np.log(joint) - np.log(volume)) / 2)
+@_vectorised
+def _sum_pairs(x: Matrix, pairs: Indexes, rho: Matrix, nu: float, constant: float, work: Matrix) -> float:
+    """Sum of bivariate log densities over (assets, dates) `x`, skipping NaN. A nu of 0 means Gaussian."""
+    total, inverse = 0.0, 1 / nu if nu else 0.0
+    joint, margins, volume = work[0], work[1], work[2]
+    for pair in range(len(pairs)):
+        first, second, path = x[pairs[pair, 0]], x[pairs[pair, 1]], rho[pair]
+        count = normal = 0.0
+        for t in range(len(path)):
+            seen = first[t] + second[t] == first[t] + second[t]
+            a, b, r = first[t] if seen else 0.0, second[t] if seen else 0.0, path[t] if seen else 0.0
+            distance = (a * a + b * b - 2 * r * a * b) / (1 - r * r)
+            joint[t] = 1 + distance * inverse
+            margins[t] = (1 + a * a * inverse) * (1 + b * b * inverse)
+            volume[t] = 1 - r * r
+            count += 1.0 if seen else 0.0
+            normal += a * a + b * b - distance
+        student = 2 * count * constant + (nu + 1) * _sum_of_logs(margins) - (nu + 2) * _sum_of_logs(joint)
+        total += ((student if nu else normal) - _sum_of_logs(volume)) / 2
+    return total
 
 
 def best_nu(loglik: Callable[[float], float]) -> float:

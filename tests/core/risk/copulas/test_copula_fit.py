@@ -87,7 +87,7 @@ def test_dcc_recovery():
 @pytest.mark.parametrize("nu", [None, 2.5, 30.0])
 def test_pairwise_likelihood_of_two_assets_is_the_joint_one(nu):
     scores = Scores.of_uniforms(stats.t.cdf(sample(3000, 2), 5))
-    pairwise = pairwise_loglik(scores, np.array([[0, 1]]), np.array([0.6]), nu)
+    pairwise = pairwise_loglik(scores, np.array([[0, 1]]), np.array([0.6]))(nu)
     assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2))(nu))
 
 
