@@ -50,6 +50,7 @@ def _render(results: Results, now: datetime) -> str:
     if not results.subjects:
         blocks: list[Block] = [
             Heading("No forecast yet", ""),
+            *(Line(message, "bad") for message in results.rows("failures")["message"].unique()[:5]),
             Line("To make the first one:", command="tailwatch run"),
         ]
         return page.render(

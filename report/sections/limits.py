@@ -22,7 +22,7 @@ def standing(subject: Subject) -> Answer:
     given = {key: limit for key in _MEASURES if (limit := getattr(limits, key)) is not None}
     events = list(_events(subject))
     if not given:
-        text = f"To set one, add var or es under [limits.{subject.portfolio}] in the settings. It shows with the next forecast."
+        text = f"To set one, add var or es under [limits.{subject.portfolio}] in the settings."
         return Answer(_QUESTION, "No limit is set", [Line(text), *events], tone="unknown", link="alerts")
     row = _watched(subject, limits)
     if row is None or row[list(given)].isna().any():

@@ -1,0 +1,205 @@
+"""What the page says, above all that it claims no trust without evidence."""
+
+import datetime as dt
+import html
+import re
+import shutil
+
+import pandas as pd
+import pytest
+
+from tailwatch.report import contents
+from tailwatch.report.page import write_report
+from tailwatch.report.reading import Level, Results
+from tailwatch.report.scoring import Scores
+from tailwatch.report.sections import changes, data, limits, positions, record
+from tailwatch.report.wording import points
+from tailwatch.warehouse import Warehouse
+from tests.projects import tailwatch
+from tests.report.samples import LAST, NUMBER, risk_of
+
+pytestmark = pytest.mark.xdist_group("report")
+
+NEXT_MORNING = dt.date(2021, 7, 14)
+LEVEL = Level(1, 0.95)
+
+
+@pytest.fixture
+def subject(filled):
+    """The portfolio main under the default model. A test may edit the rows that were read for it."""
+    with Warehouse(filled.results).snapshot() as snapshot:
+        results = Results(snapshot)
+        results.choose(results.subjects[:1])
+        yield results.subjects[0]
+
+
+@pytest.fixture
+def copy(filled, tmp_path):
+    return Warehouse(shutil.copytree(filled.results, tmp_path / "results"))
+
+
+def said(answer):
+    return " ".join([answer.headline, *(f"{line.text} {line.command}" for line in answer.lines)])
+
+
+def text_of(path):
+    body = path.read_text(encoding="utf-8").partition("<main>")[2].partition("</main>")[0]
+    return html.unescape(re.sub(r"<[^>]*>", "", body))
+
+
+def answer_on(warehouse, answer):
+    with warehouse.snapshot() as snapshot:
+        results = Results(snapshot)
+        results.choose(results.subjects[:1])
+        return answer(results.subjects[0])
+
+
+def trust(subject):
+    return record.trust(subject, LEVEL, Scores([(subject, LEVEL)]).card(subject, LEVEL))
+
+
+def soundness(subject):
+    return data.soundness(subject, NEXT_MORNING)
+
+
+def store(warehouse, table, **row):
+    with warehouse.transaction("test") as transaction:
+        transaction.add(table, pd.DataFrame([row]))
+
+
+def store_again(warehouse, days, **changes):
+    """Supersede the default model's forecasts of those days by copies with other values."""
+    where = f"WHERE portfolio = 'main' AND model = 'default' AND {days}"
+    with warehouse.transaction("test") as transaction:
+        tables = ("forecasts", "positions", "risk", "contributions", "distributions")
+        frames = {
+            t: transaction.sql(f"SELECT * EXCLUDE (run_id, commit_id) FROM latest.{t} {where}")
+            for t in tables
+        }
+        for table, frame in frames.items():
+            transaction.add(table, frame.assign(**{k: v for k, v in changes.items() if k in frame}))
+
+
+def test_the_command_writes_beside_the_warehouse_only_reads_and_names_what_it_leaves_out(filled, monkeypatch):
+    for name, cap in (("MAX_SUBJECTS", 1), ("MAX_LEVELS", 1), ("MAX_ASSETS", 2), ("MAX_DAYS_IN_ALL", 100)):
+        monkeypatch.setattr(contents, name, cap)
+    stored = filled.stored_bytes()
+    assert str(filled.folder / "report.html") in filled.run("report").ok().out
+    assert filled.stored_bytes() == stored
+    text = text_of(filled.folder / "report.html")
+    assert "The last 100 of 270 days" in text
+    assert "The 2 largest contributors of 3" in text
+    assert re.search("Left out.*main · historical.*3-day 99%", text)
+
+
+def test_a_report_that_cannot_be_written_leaves_nothing_behind(filled, tmp_path):
+    assert "ends in .html" in filled.run("report", "-o", filled.config).err
+    (tmp_path / "tailwatch.toml").write_text(filled.config.read_text())
+    refused = tailwatch("report", "-c", tmp_path / "tailwatch.toml")
+    assert (refused.code, "tailwatch run" in refused.err) == (2, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["tailwatch.toml"]
+
+
+def test_a_warehouse_with_only_failures_shows_them(tmp_path):
+    warehouse = Warehouse(tmp_path / "results")
+    store(
+        warehouse,
+        "failures",
+        as_of=NEXT_MORNING,
+        portfolio="p",
+        model="m",
+        cause="input",
+        message="Too short",
+    )
+    text = text_of(write_report(warehouse))
+    assert "No forecast yet" in text
+    assert "Too short" in text
+
+
+def test_the_causes_on_the_first_screen_add_up_to_the_change(subject, filled):
+    before, after = (risk_of(filled, day, confidence=0.95)["var"] for day in ("2021-07-12", LAST))
+    answer = changes.since_last(subject, LEVEL)
+    assert (answer.headline, answer.aside) == (points(after - before), "since 2021-07-12")
+    assert sum(bar.size for bar in answer.bars) == pytest.approx(after - before)
+
+
+def test_the_driver_is_the_largest_contributor_and_a_hedge_is_negative(subject, filled):
+    parts = filled.sql(
+        f"""SELECT asset, component_var FROM contributions WHERE as_of = '{LAST}' AND portfolio = 'main'
+        AND model = 'default' AND horizon_days = 1 AND confidence = 0.95"""
+    ).set_index("asset")["component_var"]
+    answer = positions.drivers(subject, LEVEL)
+    assert answer.headline == parts.idxmax()
+    assert {bar.label: bar.size for bar in answer.bars} == parts.to_dict()
+    assert parts[NUMBER] < 0
+
+
+def test_limits_are_held_against_the_forecast_that_they_watch(subject, filled):
+    risk, answer = risk_of(filled), limits.standing(subject)
+    assert (answer.tone, answer.headline) == ("bad", "Yes: the ES limit")
+    assert [bar.size for bar in answer.bars] == [risk["var"] / 0.5, risk.es_amount / 1000]
+    subject.results.settings["limits"]["main"] = {"var": 0.5, "model": "historical", "horizon_days": 3}
+    answer = limits.standing(subject)
+    assert (answer.tone, answer.bars[0].size) == (
+        "good",
+        risk_of(filled, model="historical", horizon=3)["var"] / 0.5,
+    )
+    subject.results.settings["limits"].clear()
+    assert limits.standing(subject).tone == "unknown"
+
+
+def test_the_verdict_is_that_of_the_backtest_command(copy, filled):
+    (copy.path.parent / "tailwatch.toml").write_text(filled.config.read_text())
+    printed = " ".join(
+        tailwatch("backtest", "--format", "csv", "-c", copy.path.parent / "tailwatch.toml").ok().out.split()
+    )
+    assert answer_on(copy, trust).lines[0].text in printed
+
+
+def test_a_record_under_other_settings_earns_no_trust(copy):
+    store_again(copy, f"as_of = '{LAST}'", settings_hash="new")
+    answer = answer_on(copy, trust)
+    assert (answer.tone, answer.headline) == ("unknown", "Not tested yet")
+    assert "other settings: 269 earlier forecasts" in said(answer)
+    assert "The settings changed" in said(answer_on(copy, lambda subject: changes.since_last(subject, LEVEL)))
+
+
+@pytest.mark.parametrize("last_without_outcome", [LAST, "2021-07-07"])
+def test_an_old_record_is_called_old_despite_a_few_fresh_outcomes(copy, last_without_outcome):
+    store_again(copy, f"as_of BETWEEN '2021-04-01' AND '{last_without_outcome}'", fingerprint="no outcome")
+    answer = answer_on(copy, trust)
+    assert answer.tone != "good"
+    assert "The record stops at 2021-04-01" in said(answer)
+
+
+def test_a_var_that_is_far_too_low_is_not_trusted(copy):
+    store_again(copy, "true", var=0.002)
+    answer = answer_on(copy, trust)
+    assert (answer.tone, answer.headline) == ("bad", "No: it understates the risk")
+    assert "traffic light is red" in said(answer)
+
+
+def test_only_fresh_figures_are_called_fresh(subject):
+    subject.forecast["notes"] = None
+    subject.rows("fits").loc[:, "status"] = "ok"
+    assert soundness(subject).tone == "good"
+    stale = data.soundness(subject, dt.date(2021, 7, 23))
+    assert (stale.tone, stale.headline) == ("warn", "The figures are 10 days old")
+    subject.rows("fits").loc[:, "status"] = "ewma"
+    assert (soundness(subject).tone, soundness(subject).headline) == ("warn", "A fit needs a look")
+
+
+def test_a_failed_latest_forecast_comes_first(copy):
+    store(copy, "failures", as_of=NEXT_MORNING, portfolio="main", model="default", cause="error", message="x")
+    answer = answer_on(copy, soundness)
+    assert (answer.tone, answer.headline) == ("bad", "The latest forecast failed")
+
+
+def test_a_finding_counts_only_inside_todays_window(copy):
+    def found_on(day):
+        texts = {"kind": "jump", "action": "warn", "message": "m", "remedy": "r"}
+        store(copy, "findings", asset=NUMBER, date=day, last_date=day, **texts)
+        return said(answer_on(copy, soundness))
+
+    assert "left nothing open" in found_on(dt.date(2020, 8, 3))
+    assert f"1 finding in the prices behind these figures: {NUMBER}" in found_on(dt.date(2021, 5, 3))
