@@ -27,8 +27,8 @@ def traces(figure):
 
 def test_the_traffic_light_counts_the_stored_breaches(charts, filled):
     breaches = filled.sql(
-        """SELECT breach::INT AS breach FROM outcomes WHERE asset IS NULL AND portfolio = 'main' AND breach NOTNULL
-        AND model = 'default' AND horizon_days = 1 AND confidence = 0.99 ORDER BY as_of"""
+        """SELECT breach::INT AS breach FROM outcomes WHERE asset IS NULL AND portfolio = 'main'
+        AND model = 'default' AND horizon_days = 1 AND confidence = 0.99 AND breach NOTNULL ORDER BY as_of"""
     )["breach"]
     assert list(charts.traffic_light().data[0].y) == breaches.rolling(250).sum().dropna().tolist()
 
