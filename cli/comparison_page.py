@@ -135,6 +135,8 @@ def _causes(figures: _Figures) -> None:
         for h in horizons
     ]
     print_table(["Horizon", *columns], rows)
+    if traded := sum(pd.isna(figures("weight", asset=asset).change) for asset in figures.assets):
+        print(f"Assets held on one of the days only ({traded:,}) count under Positions alone.")
 
 
 def _intervals(figures: _Figures) -> None:

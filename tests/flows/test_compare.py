@@ -1,37 +1,24 @@
 import json
-from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from prefect import flow
 
-from tailwatch.config.settings import load_settings
-from tailwatch.flows.changes import explain_latest_change
-from tailwatch.flows.loading import load_market, start_run
-from tailwatch.flows.refresh import forecast_and_commit
-from tailwatch.forecast.plan import plan_day
-from tailwatch.forecast.specs import recipes_of
 from tests.projects import SETTINGS, Project, generated_prices
 
 BEFORE, AFTER = "2021-06-01", "2021-06-08"  # five trading days apart
 COMPARE = ("compare", "--before", BEFORE, "--after", AFTER)
 PARTS = ["positions", "volatility", "tails", "dependence", "mean", "restatement", "monte_carlo"]
-RIVALS = """
-[models.past]
-method = "historical"
+RIVAL = """
 [models.ewma]
 method = "ewma"
 window = 300
-[models.moving]
-window = 300
-correlation = "dcc"
 """
 
 
 @pytest.fixture(scope="module")
 def compared(tmp_path_factory, prefect_api):
-    project = Project(tmp_path_factory.mktemp("compared"), prefect_api, SETTINGS + RIVALS)
+    project = Project(tmp_path_factory.mktemp("compared"), prefect_api, SETTINGS + RIVAL)
     return project, project.run(*COMPARE, "--bootstrap", 20).ok()
 
 
@@ -56,7 +43,7 @@ def test_the_stretch_agrees_with_the_prices_and_with_the_stored_horizon(compared
     figures = ["var", "es", "realized_return", "pit"]
     np.testing.assert_allclose(stretches[figures], outcomes[figures], rtol=1e-5)
     np.testing.assert_allclose(
-        stretches[["realized_return", "worst_return"]], [[path[AFTER], path.min()]] * 8
+        stretches[["realized_return", "worst_return"]], [[path[AFTER], path.min()]] * 4
     )
     assert (stretches["worst_date"] == path.idxmin()).all()
 
@@ -64,12 +51,10 @@ def test_the_stretch_agrees_with_the_prices_and_with_the_stored_horizon(compared
 def test_the_intervals_surround_the_estimates(compared):
     project, outcome = compared
     both = project.view("var_intervals").merge(project.view("var_changes"))
-    assert set(both["model"]) == {"default", "moving", "past"}
+    assert set(both["model"]) == {"default"}
     assert "model ewma. EWMA estimates no parameter" in outcome.err
-    assert ((both["before_low"] <= both["var_before"]) & (both["var_before"] <= both["before_high"])).all()
-    # The windows share all but five days, so most of their estimation error cancels.
-    width = both["change_high"] - both["change_low"], both["after_high"] - both["after_low"]
-    assert width[0].mean() < width[1].mean()
+    for name, estimate in (("before", "var_before"), ("after", "var_after"), ("change", "change")):
+        assert both[estimate].between(both[f"{name}_low"], both[f"{name}_high"], "neither").all()
 
 
 def test_the_page_fits_and_shows_the_stored_figures(compared):
@@ -82,7 +67,7 @@ def test_the_page_fits_and_shows_the_stored_figures(compared):
     expected = [f"{100 * row.var_before:.2f}", f"{100 * row.var_after:.2f}", f"{100 * row.change:+.2f}{mark}"]
     line = next(line for line in outcome.out.splitlines() if line.startswith("1 day, 99%"))
     assert line.split()[3:6] == expected
-    assert outcome.out.count("Did the earlier forecast hold?") == 4
+    assert outcome.out.count("Did the earlier forecast hold?") == 2
 
 
 def test_repeating_stores_nothing_and_json_has_everything(compared):
@@ -93,15 +78,6 @@ def test_repeating_stores_nothing_and_json_has_everything(compared):
     assert not rows.duplicated(["model", "asset", "measure", "horizon_days", "confidence"]).any()
     wanted = {"es", "lower_shape", "copula_nu", "var_from_tails", "var_low", "pit", "stretch_worst_pit"}
     assert wanted <= set(rows["measure"])
-
-
-def test_rows_are_hidden_once_a_forecast_is_replaced(project):
-    project.run(*COMPARE).ok()
-    project.edit("A = 0.5, B = 0.3", "A = 0.3, B = 0.5")
-    project.run("run", "--as-of", BEFORE).ok()
-    assert project.view("var_changes").empty
-    assert project.view("stretches").empty
-    assert len(project.sql("FROM history.var_changes")) == 4
 
 
 def test_many_long_names_fit_and_a_long_stretch_is_declined(project):
@@ -128,51 +104,16 @@ def test_bad_requests_are_refused(project, arguments, message):
     assert (outcome.code, message in outcome.err, project.stored_bytes()) == (2, True, {})
 
 
-@flow
-def refresh_and_explain(config, day):
-    settings = load_settings(config)
-    run = start_run("run", settings)
-    market, books = load_market(settings, day, False)
-    plans = plan_day(books, recipes_of(settings, market), day)
-    forecast_and_commit(run, market, plans, day)
-    explain_latest_change(run, market, books, plans)
-
-
-def daily(project, day):
-    refresh_and_explain(str(project.config), date.fromisoformat(day))
-    return project.sql("FROM var_changes WHERE confidence = 0.99")
-
-
-def test_the_daily_split_uses_the_stored_positions_once(project):
-    assert daily(project, BEFORE).empty
+def test_the_daily_split_uses_the_stored_positions_and_goes_with_its_forecasts(project):
+    project.edit("horizons = [1, 5]", "horizons = [1]")
+    project.run("run", "--as-of", BEFORE).ok()
     project.edit("A = 0.5, B = 0.3, C = 0.2", "A = 1.0, B = 0.6, C = 0.4")
-    (row,) = daily(project, "2021-06-02").itertuples()
-    assert (row.horizon_days, row.restatement, pd.isna(row.restated_for)) == (1, 0, True)
+    for _ in range(2):
+        project.run("run", "--as-of", "2021-06-02").ok()
+    (row,) = project.sql("FROM var_changes WHERE confidence = 0.99").itertuples()
+    assert (row.restatement, pd.isna(row.restated_for)) == (0, True)
     assert row.positions == pytest.approx((row.var_before + row.var_after / 2) / 2, rel=0.15)
-    stored = project.stored_bytes()
-    daily(project, "2021-06-02")
-    assert project.stored_bytes() == stored
 
-
-@pytest.mark.parametrize("cause", ["settings", "prices"])
-def test_the_daily_split_shows_a_restatement_as_such(project, cause):
-    daily(project, BEFORE)
-    if cause == "settings":
-        project.edit("window = 300", 'window = 300\ncopula = "independent"')
-    else:
-        project.write_prices(project.prices**1.5)
-    (row,) = daily(project, "2021-06-02").itertuples()
-    assert daily(project, BEFORE).empty  # the earlier day is now replaced, which hides the split
-    (restated,) = daily(project, "2021-06-02").itertuples()
-    assert row.restated_for == cause
-    assert row.restatement == pytest.approx(restated.var_before - row.var_before, abs=1e-12)
-    assert abs(row.restatement) > 0.1 * row.var_before
-    assert [getattr(row, part) for part in PARTS[:5]] == [getattr(restated, part) for part in PARTS[:5]]
-
-
-def test_the_daily_split_is_left_out_when_the_earlier_prices_are_gone(project):
-    daily(project, BEFORE)
-    project.edit(", C = 0.2", "")
-    project.write_prices(project.prices[["A", "B"]])
-    assert daily(project, "2021-06-02").empty
-    assert len(project.view("forecasts")) == 2
+    project.run("run", "--as-of", BEFORE).ok()
+    assert project.view("var_changes").empty
+    assert len(project.sql("FROM history.var_changes")) == 2

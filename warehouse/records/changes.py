@@ -50,16 +50,10 @@ def stored_variants(snapshot: Snapshot, table: str, pair: Pair) -> set[Any]:
 
 def store_changes(run: Run, results: Sequence[tuple[str, pd.DataFrame]]) -> None:
     """Each frame is one pair's rows for a table. Another writer may have stored them meanwhile."""
-    with run.transaction("partly_failed" if _failed_in_part(run) else "completed") as transaction:
+    with run.transaction() as transaction:
         for table, rows in results:
             stored = _variants(transaction, table, {name: rows[name].iloc[0] for name in _PAIR})
             transaction.add(table, rows[~rows[_VARIANT[table]].isin(stored)])
-
-
-def _failed_in_part(run: Run) -> bool:
-    """A further commit records the run again, and must not clear what the earlier one said of it."""
-    query = "FROM runs WHERE run_id = ? AND status = 'partly_failed'"
-    return run.recorded and not run.warehouse.sql(query, [run.run_id]).empty
 
 
 def _variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any]) -> set[Any]:
