@@ -19,19 +19,6 @@ MAX_NOTES_SHOWN = 12
 _NOTES = """
     SELECT portfolio, model, as_of, unnest(string_split(notes, chr(10))) AS note
     FROM forecasts SEMI JOIN shown USING (as_of, portfolio, model)
-    UNION ALL
-    SELECT portfolio, model, as_of,
-        string_agg(asset, ', ' ORDER BY asset) FILTER (rank <= 6)
-        || if(count(*) > 6, format(' and {} more', count(*) - 6), '')
-        || ': not stationary. Persistence is held just below 1, so there is no long-run variance '
-        || 'and long horizons are less certain.'
-    FROM (
-        SELECT *, row_number() OVER (PARTITION BY portfolio, model, as_of ORDER BY asset) AS rank
-        FROM shown JOIN positions USING (as_of, portfolio, model)
-        JOIN marginals USING (as_of, model, asset, fit_id)
-        WHERE at_bound
-    )
-    GROUP BY portfolio, model, as_of
     ORDER BY ALL
 """
 
@@ -77,7 +64,7 @@ def show_comparison(
         snapshot.register("shown", days.drop_duplicates())
         notes = snapshot.sql(_NOTES).itertuples()
     lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
-    tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes and marginals.at_bound.")
+    tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:
         print_comparison(rows)
     else:

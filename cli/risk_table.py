@@ -27,7 +27,9 @@ def _print_whole(rows: pd.DataFrame) -> None:
         [
             days(row.horizon_days),
             level(row.confidence),
-            *map(percent, (row.var, row.var_se, row.es, row.undiversified_var)),
+            percent(row.var),
+            f"{row.var_se:.3%}" if row.var_se >= 5e-5 else percent(row.var_se),
+            *map(percent, (row.es, row.undiversified_var)),
             *(map(money, (row.var_amount, row.es_amount)) if in_money else ()),
         ]
         for row in rows.itertuples()

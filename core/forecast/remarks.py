@@ -12,6 +12,11 @@ def notes_on(forecast: Forecast) -> list[str]:
     notes = list(plan.positions.notes)
     fits = list(zip(plan.windows, forecast.marginals, strict=False))
     notes += [f"{window.asset}: {fit.status}. {fit.note}" for window, fit in fits if fit.status != "ok"]
+    if at_bound := [window.asset for window, fit in fits if fit.at_bound]:
+        notes.append(
+            f"{_some(at_bound)}: not stationary. Persistence is held just below 1, so there is no "
+            "long-run variance and long horizons are less certain."
+        )
     if shut := [f"{w.asset} ({w.dates[-1]})" for w in plan.windows if w.dates[-1].item() != plan.key.as_of]:
         notes.append(f"No price on this day, so the last close stands for {_some(shut)}.")
     if isinstance(full := plan.recipe.model.window, int):
