@@ -1,5 +1,126 @@
 """`stress`."""
 
+from collections.abc import Callable
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, cast
+
 import typer
 
-app = typer.Typer()
+from tailwatch.cli import options
+from tailwatch.cli.options import DEFAULT_SETTINGS, Format
+
+if TYPE_CHECKING:
+    from tailwatch.forecast.rows import Tables
+    from tailwatch.risk.stress.response import Shape
+    from tailwatch.studies.reverse import Frequency
+
+app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
+
+Period = StrEnum("Period", ["daily", "weekly", "monthly"])
+Response = StrEnum("Response", ["loess", "linear"])
+Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
+
+
+@app.command()
+def reverse(
+    factor: Annotated[str, typer.Option(metavar="NAME", help="The market series; it need not be held.")],
+    asset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One asset, instead of a portfolio.")
+    ] = None,
+    portfolio: Portfolio = None,
+    frequency: Annotated[Period, typer.Option(help="The length of a move.")] = Period.weekly,
+    first: Annotated[date | None, options.date_option("--from", "By default, five years back.")] = None,
+    as_of: options.AsOf = None,
+    confidence: Annotated[float, typer.Option(help="Level of the VaR that is to be broken.")] = 0.95,
+    loss: Annotated[float | None, typer.Option(help="Instead of the VaR: 0.05, or an amount.")] = None,
+    probabilities: Annotated[
+        list[str] | None, typer.Option(help="Chances of a breach. Default: seven, 0.05 to 0.95.")
+    ] = None,
+    response: Annotated[Response, typer.Option(help="How the subject follows the factor.")] = Response.loess,
+    noise: Annotated[str, typer.Option(help="fitted, none, or a t law's DF,SCALE.")] = "fitted",
+    steps: Annotated[int, typer.Option(min=1, help="Robbins-Monro steps.")] = 5000,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Find the market move that would break a VaR."""
+    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.stress_text import print_reverse
+
+    chances = options.parse_numbers(probabilities, "--probabilities")
+    with flow_session(config):
+        from tailwatch.flows import stress
+
+        studies = stress.reverse(
+            *(
+                str(config.resolve()),
+                factor,
+                asset,
+                portfolio,
+                cast("Frequency", frequency.value),
+                first,
+                as_of,
+            ),
+            *(confidence, loss, chances, cast("Shape", response.value), noise, steps, offline),
+        )
+    _show(studies, "reverse_stress", print_reverse, style)
+
+
+@app.command()
+def shock(
+    moves: Annotated[list[str], typer.Argument(metavar="ASSET=MOVE...", help="Such as SP500=-0.07 or -7%.")],
+    portfolio: Portfolio = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with a copula.")] = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """The next day's loss, given that some assets move."""
+    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.stress_text import print_shock
+
+    fixed = options.parse_amounts(",".join(moves), "ASSET=MOVE") or {}
+    with flow_session(config):
+        from tailwatch.flows import stress
+
+        studies = stress.shock(str(config.resolve()), fixed, portfolio, model, as_of, offline)
+    _show(studies, "stress_shocks", print_shock, style)
+
+
+@app.command()
+def replay(
+    first: Annotated[date, options.date_option("--from", "The close from which the period starts.")],
+    last: Annotated[date, options.date_option("--to", "The close at which it ends.")],
+    portfolio: Portfolio = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Apply a past period to today's positions."""
+    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.stress_text import print_replay
+
+    with flow_session(config):
+        from tailwatch.flows import stress
+
+        studies = stress.replay(str(config.resolve()), first, last, portfolio, as_of, offline)
+    _show(studies, "stress_replays", print_replay, style)
+
+
+def _show(studies: list["Tables"], table: str, for_people: Callable[["Tables"], None], style: Format) -> None:
+    import pandas as pd
+
+    from tailwatch.cli.messages import tell
+    from tailwatch.cli.output import print_rows
+
+    for number, study in enumerate(studies):
+        for note in (next(iter(study.values())).iloc[0].get("notes") or "").splitlines():
+            tell(f"Note: {note}")
+        if style == Format.TABLE:
+            print("\n" * bool(number), end="")
+            for_people(study)
+    if style != Format.TABLE:
+        print_rows(pd.concat([study[table] for study in studies]), style)

@@ -46,3 +46,10 @@ def day(when: date) -> str:
 def some(names: Sequence[str], limit: int = 4) -> str:
     more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more
+
+
+PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
+
+
+def moves(fraction: float) -> str:
+    return f"{'falls' if fraction < 0 else 'rises'} {abs(fraction):.1%}"

@@ -7,15 +7,15 @@ and rebates are returns on the notional over the whole term. Nothing is discount
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Literal, Self
 
 import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Matrix, Vector
+from tailwatch.risk.simulation.summaries import Tail
 
-_BASKETS: dict[str, Callable[..., Vector]] = {"worst": np.min, "best": np.max, "average": np.mean}
+BASKETS: dict[str, Callable[..., Vector]] = {"worst": np.min, "best": np.max, "average": np.mean}
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Note:
     def __post_init__(self) -> None:
         _require(math.isfinite(self.coupon), self, "the coupon must be a number")
         _require(0 < self.term_years < math.inf, self, "the term must be positive")
-        _require(self.basket in _BASKETS, self, "the basket must be worst, best or average")
+        _require(self.basket in BASKETS, self, "the basket must be worst, best or average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ def note_payoffs(
     moved = np.zeros((underlyings, paths))
 
     def basket_level() -> Vector:
-        return _BASKETS[note.basket](start[:, None] * np.exp(moved), axis=0)
+        return BASKETS[note.basket](start[:, None] * np.exp(moved), axis=0)
 
     barrier, floor = note.barrier, note.floating.floor
     hit = np.full(paths, barrier_hit)
@@ -196,7 +196,7 @@ def note_risk(payoffs: Payoffs, confidence: float) -> NoteRisk:
     if not 0 < confidence < 1 or len(payoffs.returns) == 0:
         raise InputError(f"A note's risk needs paths and a confidence between 0 and 1, not {confidence}.")
     losses = np.sort(0.0 - payoffs.returns)
-    var = float(losses[math.ceil(len(losses) * Fraction(str(confidence))) - 1])
+    var = float(losses[-1 - Tail.of(confidence, len(losses)).rank])
     return NoteRisk(
         confidence=confidence,
         expected_return=float(payoffs.returns.mean()),

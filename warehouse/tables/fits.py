@@ -124,6 +124,19 @@ RESIDUALS_VIEW = View(
     ),
 )
 
+TAIL_EXCESSES_VIEW = View(
+    "tail_excesses",
+    "Data for mean-excess and Hill plots: each of `residuals` in turn as its tail's threshold.",
+    (
+        *FIT_KEY,
+        Column("tail", "text", "lower or upper."),
+        Column("threshold", "float", "Distance from zero."),
+        Column("n_excesses", "int", "Residuals beyond it."),
+        Column("mean_excess", "float", "Their mean distance from it; linear in it where a Pareto law holds."),
+        Column("hill", "float", "Hill's estimate of a positive shape from them."),
+    ),
+)
+
 VARIANCE_TERM_VIEW = View(
     "variance_term",
     "Analytic variance forecasts by day ahead. Stored by `run` and `compare`.",
@@ -136,4 +149,4 @@ VARIANCE_TERM_VIEW = View(
 )
 
 TABLES = (MARGINALS, FIT_DETAILS, COPULAS, CORRELATIONS)
-VIEWS = (MARGINALS_VIEW, RESIDUALS_VIEW, VARIANCE_TERM_VIEW)
+VIEWS = (MARGINALS_VIEW, RESIDUALS_VIEW, TAIL_EXCESSES_VIEW, VARIANCE_TERM_VIEW)

@@ -1,0 +1,115 @@
+"""Stress tests in words that need no statistics."""
+
+import pandas as pd
+
+from tailwatch.cli.output import level, money, percent, print_heading, print_table
+from tailwatch.forecast.rows import Tables
+from tailwatch.report.wording import PERIODS, moves
+
+MAX_ASSETS_SHOWN = 10
+_TRADING_DAYS_A_YEAR = 252
+
+
+def print_reverse(study: Tables) -> None:
+    fit, rows = study["reverse_stress_fits"].iloc[0], study["reverse_stress"]
+    period = PERIODS[fit["frequency"]]
+    subject = f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else fit["subject"]
+    loss = percent(fit["loss"]) + (f", its {fit['against']}" if fit["against"].endswith("VaR") else "")
+    print_heading(f"What move in {fit['factor']} would make {subject} lose more than {loss}?")
+    found = rows.dropna(subset="move")
+    if len(found):
+        even = found.loc[(found["breach_probability"] - 0.5).abs().idxmin()]
+        print()
+        print_heading(
+            f"If {fit['factor']} {moves(even['move'])} in a {period}, there is a "
+            f"{level(even['breach_probability'])} chance that {subject} loses more than "
+            f"{percent(fit['loss'])}."
+        )
+    print()
+    table = [
+        [
+            level(row.breach_probability),
+            _signed(row.move, "no move does"),
+            "" if pd.isna(row.move) else f"{_signed(row.move_low)} to {_signed(row.move_high)}",
+            "" if pd.isna(row.caveats) else row.caveats,
+        ]
+        for row in rows.itertuples()
+    ]
+    print_table(
+        ["Chance", f"Move in a {period}", "95% interval", "Caution"], table, [True, True, True, False]
+    )
+    noise = "no noise, so every chance has the same answer"
+    if not pd.isna(fit["noise_df"]):
+        noise = f"t noise with {fit['noise_df']:.1f} degrees of freedom (KS p = {fit['noise_ks_p']:.2f})"
+    print()
+    print_heading(
+        f"From {fit['n_obs']:,} {period}s, {fit['first_date']} to {fit['last_date']}, of which "
+        f"{fit['n_breaches']} lost more. {fit['factor']} moved between {_signed(fit['lowest_move'])} and "
+        f"{_signed(fit['highest_move'])}, with a correlation of {fit['correlation']:.2f}. "
+        f"Model: {fit['response']} response, {noise}."
+    )
+
+
+def print_shock(study: Tables) -> None:
+    rows = study["stress_shocks"]
+    first = rows.iloc[0]
+    print_heading(f"Portfolio {first['portfolio']}, model {first['model']}, the day after {first['as_of']}")
+    print()
+    print_heading(
+        f"Given {first['scenario']}, the portfolio is expected to "
+        f"{_change(first['expected_return'], first['value'])}; the median outcome is "
+        f"{percent(first['median_return'], signed=True)}. At today's volatility the model expects a move "
+        f"that large, either way, {_how_often(first['probability'])}."
+    )
+    print()
+    in_money = not pd.isna(first["value"])
+    table = [
+        [level(row.confidence), percent(row.var), percent(row.es)]
+        + [money(row.var * row.value), money(row.es * row.value)] * in_money
+        for row in rows.itertuples()
+    ]
+    print_table(["Level", "VaR", "ES"] + ["VaR amount", "ES amount"] * in_money, table)
+    _print_assets(study["stress_shock_assets"], "expected_return", "Expected move")
+
+
+def print_replay(study: Tables) -> None:
+    row = study["stress_replays"].iloc[0]
+    print_heading(f"Portfolio {row['portfolio']} as held on {row['as_of']}")
+    print()
+    print_heading(
+        f"If prices moved as they did from {row['first_date']} to {row['last_date']}, it would "
+        f"{_change(row['total_return'], row['value'])}. Its lowest point would be "
+        f"{percent(row['worst_return'], signed=True)} (as on {row['worst_date']}), and its worst day "
+        f"{percent(row['worst_day_return'], signed=True)} (as on {row['worst_day']})."
+    )
+    _print_assets(study["stress_replay_assets"], "total_return", "Move")
+
+
+def _print_assets(assets: pd.DataFrame, column: str, title: str) -> None:
+    largest = assets.sort_values("contribution", key=abs, ascending=False).head(MAX_ASSETS_SHOWN)
+    print(f"\nThe {len(largest)} largest of {len(assets)} parts\n" if len(largest) < len(assets) else "")
+    table = [
+        [
+            row["asset"],
+            percent(row["weight"]),
+            *(percent(row[c], signed=True) for c in (column, "contribution")),
+        ]
+        for _, row in largest.iterrows()
+    ]
+    print_table(["Asset", "Weight", title, "Part of the result"], table)
+
+
+def _signed(fraction: float, missing: str = "unknown") -> str:
+    return missing if pd.isna(fraction) else f"{fraction:+.1%}"
+
+
+def _change(fraction: float, value: float) -> str:
+    amount = "" if pd.isna(value) else f" ({money(abs(fraction) * value)})"
+    return f"{'lose' if fraction < 0 else 'gain'} {percent(abs(fraction))}{amount}"
+
+
+def _how_often(probability: float) -> str:
+    years = 1 / max(probability, 1e-300) / _TRADING_DAYS_A_YEAR
+    if years < 2:
+        return f"on {probability * 100:.2g}% of days"
+    return f"once in {years:.0f} years" if years < 100 else "less than once in a century"
