@@ -3,12 +3,9 @@
 Prices come from Yahoo, or from a folder that holds bmw_tesla_facebook.csv and samsung.csv.
 """
 
-import argparse
-import json
-import re
 from pathlib import Path
 
-from tailwatch.cli.main import main as tailwatch_main
+from examples.running import parse_arguments, print_tables, tailwatch, write_settings
 
 HERE = Path(__file__).parent
 CASES = {
@@ -17,41 +14,12 @@ CASES = {
 }
 
 
-def tailwatch(*arguments: str) -> None:
-    try:
-        tailwatch_main(list(arguments))
-    except SystemExit as stopped:
-        if stopped.code:
-            raise
-
-
-def write_settings(case: str, out: Path, prices: Path | None, paths: int) -> Path:
-    text = (HERE / f"{case}.toml").read_text().replace("paths = 200_000", f"paths = {paths}")
-    if prices:
-        source = f"file = {json.dumps(str(prices.resolve()), ensure_ascii=False)}"
-        text = re.sub(r"provider = .*\nsymbols = .*\nstart = .*", lambda _: source, text)
-    out.mkdir(parents=True, exist_ok=True)
-    config = out / f"{case}.toml"
-    config.write_text(text, encoding="utf-8")
-    return config
-
-
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="of price files; without it, Yahoo is asked")
-    parser.add_argument("--out", type=Path, default=Path("results/pons"), help="for settings and results")
-    parser.add_argument("--paths", type=int, default=200_000)
-    given = parser.parse_args(arguments)
-    if given.out.resolve() == HERE.resolve():
-        parser.error("--out must be another folder than the example's own")
+    given = parse_arguments(HERE, __doc__, arguments)
     for case, (file, before, after) in CASES.items():
-        config = str(write_settings(case, given.out, given.folder and given.folder / file, given.paths))
+        config = write_settings(HERE / f"{case}.toml", given, file)
         tailwatch("compare", "--before", before, "--after", after, "-c", config)
-        for query in (HERE / "tables.sql").read_text().split("\n\n"):
-            title, _, select = query.removeprefix("-- ").partition("\n")
-            if case == "stocks" or "copulas" not in select:
-                print(f"\n{title}")
-                tailwatch("sql", select, "-c", config)
+        print_tables(HERE / "tables.sql", config, unless="copulas" if case == "samsung" else None)
         print()
 
 
