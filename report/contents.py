@@ -20,11 +20,12 @@ MAX_DAYS_IN_ALL = 120_000  # summed over portfolios, models, horizons and levels
 
 class Contents:
     def __init__(self, results: Results, today: date) -> None:
-        self._results, self._today = results, today
+        self._results = results
         self._subjects = results.subjects[:MAX_SUBJECTS]
         results.choose(self._subjects)
         self._views = [(s, level) for s in self._subjects for level in s.levels[:MAX_LEVELS]]
         self._scores = Scores(self._views)
+        self._soundness = {subject: data.soundness(subject, today) for subject in self._subjects}
         self._broken = limits.broken_elsewhere(results)
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
         self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._subjects))
@@ -77,7 +78,7 @@ class Contents:
             positions.drivers(subject, level),
             limits.standing(subject),
             record.trust(subject, level, self._scores.card(subject, level)),
-            data.soundness(subject, self._today),
+            self._soundness[subject],
         ]
 
     def _backtests(self, subject: Subject, level: Level) -> list[Block]:

@@ -27,7 +27,10 @@ def soundness(subject: Subject, today: date) -> Answer:
         lines = [Line(f"Prices run to {day(subject.as_of)}.")]
     if _open_findings(subject).empty:
         lines.append(Line("The price checks left nothing open in the days used.", "good"))
-    headline = problems[0][0] if problems else "Fresh, with no warning"
+    # Most remarks hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
+    if notes := _notes(subject):
+        lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, at the end."))
+    headline = problems[0][0] if problems else "Fresh, with remarks" if notes else "Fresh, with no warning"
     return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
 
 
@@ -111,11 +114,6 @@ def _fallbacks(subject: Subject) -> Iterator[tuple[str, Line]]:
     fits = subject.rows("fits")
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
         yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
-    elif notes := _notes(subject):
-        yield (
-            "Fresh, with remarks",
-            Line(f"See {counted(len(notes), 'remark')} on the forecast, at the end.", "warn"),
-        )
 
 
 def _notes(subject: Subject) -> list[str]:

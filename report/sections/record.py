@@ -30,7 +30,7 @@ _ZONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 def trust(subject: Subject, level: Level, card: Scorecard) -> Answer:
     question = "Can the model be trusted?"
     if card.n_tested == 0:
-        line = Line("No forecast has an outcome yet. To build a record:", command=_backfill(subject))
+        line = Line("It has no outcome on these settings. To build a record:", command=_backfill(subject))
         lines = [line, *_other_settings(subject, level)]
         return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
     headline, tone = _GRADES[card.grade]

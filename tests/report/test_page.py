@@ -180,7 +180,6 @@ def test_a_var_that_is_far_too_low_is_not_trusted(copy):
 
 
 def test_only_fresh_figures_are_called_fresh(subject):
-    subject.forecast["notes"] = None
     subject.rows("fits").loc[:, "status"] = "ok"
     assert soundness(subject).tone == "good"
     stale = data.soundness(subject, dt.date(2021, 7, 23))
