@@ -37,7 +37,8 @@ def studies() -> dict[str, Study]:
     vix = f'[factors.vix]\nfile = {_path("factors/vix_daily.csv")}\nprice_column = "CLOSE"\nlag = 1\n'
     news = f"[factors.news]\nfile = {_path('factors/sffed_news_sentiment.csv')}\nlag = 7\n"
     index = f'[[prices]]\nfile = {_path(markets.INDEX_FILE)}\n[portfolios.index]\nweights = "equal"\n'
-    combined = '[models.default]\n[models.historical]\n[models.vix]\nfactor = "vix"\n[models.news]\nfactor = "news"\n'
+    combined = "[models.default]\n[models.historical]\n"
+    combined += '[models.vix]\nfactor = "vix"\n[models.news]\nfactor = "news"\n'
     return {
         "stocks": Study(stocks + long_short + _MODELS, *_STOCK_DAYS),
         "ten_days": Study(stocks + _MODELS, *_STOCK_DAYS, horizon=10),
