@@ -35,7 +35,8 @@ _LEGEND = (
 
 def print_results(results: Results, list_assets: bool) -> None:
     name = _namer(results.backtests)
-    for portfolio, backtests in _grouped(results.backtests, lambda b: b.key.portfolio).items():
+    ordered = sorted(results.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
+    for portfolio, backtests in _grouped(ordered, lambda b: b.key.portfolio).items():
         by_asset = _grouped(backtests, lambda b: b.key.asset)
         whole = by_asset.pop(None, None)
         assets = [backtest for own in by_asset.values() for backtest in own]
