@@ -1,9 +1,117 @@
 """`status` and `verify`."""
 
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Annotated
 
-def status() -> None:
-    raise NotImplementedError
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell
+from tailwatch.cli.options import DEFAULT_SETTINGS, Format
+from tailwatch.errors import WarehouseError
+
+if TYPE_CHECKING:
+    from tailwatch.warehouse.records.status import Status
+
+MAX_PROBLEMS_SHOWN = 20
 
 
-def verify() -> None:
-    raise NotImplementedError
+def status(
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything needs attention.")] = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Freshness, gaps, alerts and the last failure."""
+    from tailwatch.cli.output import print_rows
+    from tailwatch.config.settings import load_settings
+    from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.status import read_status
+
+    settings = load_settings(config)
+    with Warehouse(settings.warehouse).snapshot() as snapshot:
+        found = read_status(snapshot, settings, datetime.now(UTC))
+    if style == Format.TABLE:
+        _print_status(found)
+    else:
+        print_rows(found.forecasts.assign(undelivered_alerts=found.undelivered), style)
+    if check and not found.healthy:
+        raise typer.Exit(1)
+
+
+def verify(
+    run: Annotated[
+        str | None, typer.Option(metavar="ID", help="By default, the last with forecasts.")
+    ] = None,
+    as_of: Annotated[date | None, options.date_option("--as-of", "Only this day.")] = None,
+    sample: Annotated[int, typer.Option(min=0, help="The most forecasts to compute again.")] = 20,
+    config: options.Config = DEFAULT_SETTINGS,
+) -> None:
+    """Check the files, and compute a stored run again."""
+    import numpy as np
+
+    from tailwatch.cli.output import print_heading
+    from tailwatch.config.settings import load_settings
+    from tailwatch.forecast.warmup import explaining_compilation
+    from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.recomputing import forecasts_of_run, recompute
+
+    warehouse = Warehouse(load_settings(config).warehouse)
+    if problems := warehouse.verify():
+        raise WarehouseError("\n".join(problems[:MAX_PROBLEMS_SHOWN]))
+    print("Every file matches the manifest's checksum.")
+    with warehouse.snapshot() as snapshot, explaining_compilation():
+        stored = forecasts_of_run(snapshot, run, as_of)
+        if stored.empty or not sample:
+            return
+        chosen = stored.iloc[np.linspace(len(stored) - 1, 0, min(sample, len(stored))).round().astype(int)]
+        tell(f"Computing {len(chosen):,} of the run's {len(stored):,} forecasts again.")
+        results = list(recompute(snapshot, chosen))
+    name = f"Run {stored['run_id'].iloc[0]}"
+    if wrong := [result for result in results if not result.agrees]:
+        lines = [
+            f"{r.key.as_of}, {r.key.portfolio}, {r.key.model}: {r.error or f'off by {r.difference:.2%}'}"
+            for r in wrong[:MAX_PROBLEMS_SHOWN]
+        ]
+        advice = (
+            "Compare runs.versions with what is installed: another release may have corrected the method."
+        )
+        raise WarehouseError("\n".join([f"{name} does not give its stored figures again.", *lines, advice]))
+    worst = max(result.difference for result in results)
+    how = f"to within rounding ({worst:.0e})" if worst else "exactly"
+    print_heading(f"{name}: its stored prices and settings give its figures again, {how}.")
+
+
+def _print_status(found: "Status") -> None:
+    from tailwatch.cli.output import print_heading, print_table
+    from tailwatch.report.wording import day, days
+
+    rows = list(found.forecasts.itertuples())
+    header = ["Portfolio", "Model", "State", "Latest", "Days", "Missing"]
+    table = [
+        [r.portfolio, r.model, r.state, day(r.last_as_of), f"{r.days:,}", f"{r.missing_days:,}"] for r in rows
+    ]
+    print_table(header, table, 4)
+    print()
+    if found.due:
+        print_heading(f"By the schedule, {found.due} should be there by now.")
+    elif day(latest := found.forecasts["last_as_of"].max()):
+        print_heading(
+            f"The latest forecast is {days((date.today() - latest.date()).days)} old; there is no schedule."
+        )
+    if gaps := [row for row in rows if row.missing_days]:
+        first, last = min(row.first_missing for row in gaps), max(row.last_missing for row in gaps)
+        print(f"To fill the gaps: tailwatch backfill --from {day(first)} --to {day(last)}")
+    for run in found.last_run.itertuples():
+        print_heading(f"Last run: {run.command}, {run.status}, at {run.finished_at:%Y-%m-%d %H:%M} UTC.")
+    for failure in found.last_failure.itertuples():
+        since = ", since made good" if failure.resolved else ""
+        print_heading(f"Last failure ({failure.portfolio}, {day(failure.as_of)}{since}): {failure.message}")
+    if found.last_failure.empty:
+        print("No failure is recorded.")
+    print(
+        f"\nRecent alerts, {found.undelivered} undelivered:" if len(found.alerts) else "No alert is recorded."
+    )
+    for alert in found.alerts.head(MAX_PROBLEMS_SHOWN).itertuples():
+        print_heading(
+            f"  {day(alert.as_of)} {alert.kind} ({alert.delivery}): {alert.message.splitlines()[0]}"
+        )

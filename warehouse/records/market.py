@@ -6,11 +6,12 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.specs import digest
 from tailwatch.market.calendars import Dates
-from tailwatch.market.data import Listing
+from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import ReturnSeries, Values
@@ -27,6 +28,16 @@ _OBSERVATIONS = """
         list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
     FROM history.observations SEMI JOIN latest.series USING (kind, name, unit, version)
     WHERE name IN (SELECT unnest($names)) GROUP BY ALL
+"""
+_AS_OF_COMMIT = """
+    SELECT kind, name, source, price_column, intraday, currency, inverted,
+        list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
+    FROM (FROM history.observations WHERE commit_id <= $commit)
+    JOIN (
+        FROM history.series WHERE commit_id <= $commit AND kind != 'return'
+        QUALIFY commit_id = max(commit_id) OVER (PARTITION BY kind, name)
+    ) USING (kind, name, unit, version)
+    WHERE date >= first_date GROUP BY ALL
 """
 
 SeriesKey = tuple[str, str, str]
@@ -77,6 +88,22 @@ def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
     }
 
 
+def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
+    """Prices, rates and factors as they were stored up to that commit."""
+    found = snapshot.arrow(_AS_OF_COMMIT, {"commit": commit_id})
+    heads = found.drop_columns(["dates", "values"]).to_pylist()
+    return MarketData(
+        Listing(
+            head["kind"],
+            head["name"],
+            Quotes(head["name"], *arrays, head["source"], head["price_column"], head["intraday"]),
+            head["currency"],
+            head["inverted"],
+        )
+        for head, arrays in zip(heads, _arrays(found), strict=True)
+    )
+
+
 def prices_fingerprint(market: Market, through: date) -> str:
     parts: list[object] = []
     for series in sorted(map(_as_read, market.data), key=_by_name):
@@ -113,10 +140,14 @@ def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple
         return {}
     found = snapshot.arrow(_OBSERVATIONS, {"names": names})
     keys = zip(*(found[column].to_pylist() for column in ("kind", "name", "unit")), strict=True)
-    return {
-        key: (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
-        for key, dates, values in zip(keys, found["dates"], found["values"], strict=True)
-    }
+    return dict(zip(keys, _arrays(found), strict=True))
+
+
+def _arrays(found: pa.Table) -> list[tuple[Dates, Values]]:
+    return [
+        (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
+        for dates, values in zip(found["dates"], found["values"], strict=True)
+    ]
 
 
 def _extend(
