@@ -12,7 +12,7 @@ from tailwatch.config.settings import load_settings
 from tailwatch.flows.loading import load_market, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
-from tailwatch.flows.workers import Workers, start_workers
+from tailwatch.flows.workers import Workers, prompt_thread_switches, start_workers
 from tailwatch.forecast.blocks import Block, plan_blocks, schedule_days
 from tailwatch.forecast.rows import Tables, tabulate
 from tailwatch.forecast.specs import recipes_of
@@ -51,7 +51,7 @@ def backfill(
     summary = RunSummary(run.run_id, reading_notes=market.data.notes())
     uncommitted: list[Tables] = []
     committed_at, days_done = time.monotonic(), 0
-    with start_workers(settings.compute, workers) as pool:
+    with start_workers(settings.compute, workers) as pool, prompt_thread_switches():
         for block, batches in _computed(blocks, pool):
             summary.kept += [plan.key for plan in block.done]
             summary.note_findings([*block.done, *block.to_do])

@@ -1,12 +1,17 @@
 """Where tasks run: on threads, on a local Dask cluster or on a Dask scheduler's workers."""
 
 import os
+import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
+from urllib.parse import urlsplit
 
 from prefect import Task
+from prefect.client.orchestration import get_client
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -14,6 +19,10 @@ from tailwatch.config.settings import Compute
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.forecast.blas import single_threaded_blas
 from tailwatch.tasks.calling import opaque
+
+CONNECT_SECONDS = 10
+WORKERS_SECONDS = 60
+SWITCH_SECONDS = 3e-5
 
 
 @dataclass(frozen=True)
@@ -36,11 +45,19 @@ def start_workers(compute: Compute, count: int | None = None) -> Iterator[Worker
                 yield Workers(runner, count)
         else:
             with _dask_runner(compute.dask, count or _usable_cores()) as dask:
-                try:
-                    threads = sum(dask.client.nthreads().values())
-                except OSError as error:
-                    raise TailwatchError(f"No Dask scheduler answers at {compute.dask}: {error}") from None
-                yield Workers(dask, count or max(threads, 1))
+                threads = _ready_threads(dask, compute.dask)
+                yield Workers(dask, count or threads)
+
+
+@contextmanager
+def prompt_thread_switches() -> Iterator[None]:
+    """By default a thread back from a kernel waits up to 5 ms for the GIL, hundreds of times a window."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _usable_cores() -> int:
@@ -55,6 +72,42 @@ def _dask_runner(where: str, count: int) -> Any:
             'compute.dask needs the Dask extra: run pip install ".[dask]" in the Tailwatch folder.'
         ) from None
     if where != "local":
-        return DaskTaskRunner(address=where)
+        return DaskTaskRunner(address=where, client_kwargs={"timeout": CONNECT_SECONDS})
     cluster = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     return DaskTaskRunner(cluster_kwargs=cluster)
+
+
+def _ready_threads(runner: Any, where: str) -> int:
+    """Connect, and make sure that there are workers fit for the work, or tasks would wait for ever."""
+    try:
+        client = runner.client
+    except (OSError, ValueError):
+        raise TailwatchError(
+            f"No Dask scheduler answers at {where}. Start one, or correct compute.dask."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=WORKERS_SECONDS)
+    except TimeoutError:
+        raise TailwatchError(
+            f"The Dask scheduler at {where} has no worker. Run: dask worker {where}"
+        ) from None
+    api = urlsplit(str(get_client(sync_client=True).api_url))
+    server = (api.hostname, api.port or (443 if api.scheme == "https" else 80))
+    installed = version("tailwatch")
+
+    def fault() -> str:
+        # A local function travels whole, so it also runs where Tailwatch is missing.
+        try:
+            if (found := version("tailwatch")) != installed:
+                return f"has Tailwatch {found}, not {installed}. Install the same release there."
+            socket.create_connection(server, CONNECT_SECONDS).close()
+        except ModuleNotFoundError:
+            return "does not have Tailwatch. Install it there."
+        except OSError:
+            return "cannot reach the Prefect server. Set PREFECT_API_URL to one that every worker can reach."
+        return ""
+
+    for worker, problem in client.run(fault).items():
+        if problem:
+            raise TailwatchError(f"The Dask worker {worker} {problem}")
+    return max(sum(client.nthreads().values()), 1)

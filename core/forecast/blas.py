@@ -5,8 +5,7 @@ own threads. Its setting is process-wide, so it is restored only when the last u
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ContextDecorator, ExitStack
 
 import scipy.linalg  # noqa: F401  (numba multiplies through SciPy's BLAS, which must be loaded to be limited)
 from threadpoolctl import threadpool_limits
@@ -16,16 +15,18 @@ _limit = ExitStack()
 _users = 0
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    global _users
-    with _lock:
-        if _users == 0:
-            _limit.enter_context(threadpool_limits(1, user_api="blas"))
-        _users += 1
-    try:
-        yield
-    finally:
+class single_threaded_blas(ContextDecorator):
+    """A class, since a task decorated with a generator's context manager could not be sent to Dask."""
+
+    def __enter__(self) -> None:
+        global _users
+        with _lock:
+            if _users == 0:
+                _limit.enter_context(threadpool_limits(1, user_api="blas"))
+            _users += 1
+
+    def __exit__(self, *raised: object) -> None:
+        global _users
         with _lock:
             _users -= 1
             if _users == 0:

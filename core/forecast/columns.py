@@ -14,7 +14,7 @@ class Columns:
 
     def __init__(self) -> None:
         self._sizes: list[int] = []
-        self._constant: dict[str, list[Any]] = defaultdict(list)
+        self._constant: list[Mapping[str, Any]] = []
         self._varying: dict[str, list[Any]] = defaultdict(list)
 
     def __bool__(self) -> bool:
@@ -23,14 +23,16 @@ class Columns:
     def add(self, constant: Mapping[str, Any], **varying: Any) -> None:
         """A block with one row for each element of the `varying` arrays, or else a single row."""
         self._sizes.append(len(next(iter(varying.values()))) if varying else 1)
-        for name, value in constant.items():
-            self._constant[name].append(value)
+        self._constant.append(constant)
         for name, values in varying.items():
             self._varying[name].append(values)
 
     def frame(self) -> pd.DataFrame:
         block_of_row = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        columns = {name: _array(values).take(block_of_row) for name, values in self._constant.items()}
+        columns = {
+            name: _array([block[name] for block in self._constant]).take(block_of_row)
+            for name in self._constant[0]
+        }
         for name, blocks in self._varying.items():
             joined = np.concatenate(blocks)
             columns[name] = list(joined) if joined.ndim == 2 else joined

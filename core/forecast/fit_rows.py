@@ -64,7 +64,6 @@ def copula_row(copula: Copula) -> dict[str, Any]:
 
 def _figures(fit: object, names: tuple[str, ...], prefix: str = "") -> dict[str, float]:
     """NaN for a figure, or a whole part of the fit, that this model does not have."""
-    values = (None if fit is None else getattr(fit, name) for name in names)
-    return {
-        prefix + name: np.nan if value is None else value for name, value in zip(names, values, strict=True)
-    }
+    if fit is None:
+        return {prefix + name: np.nan for name in names}
+    return {prefix + name: np.nan if (value := getattr(fit, name)) is None else value for name in names}

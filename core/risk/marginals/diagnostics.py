@@ -14,7 +14,8 @@ def ljung_box_p(values: Vector) -> float:
     return float(special.chdtrc(LAGS, _statistic(values, np.empty(len(values)))))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
+# Too brief to be worth releasing the GIL.
+@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
 def _statistic(values: Vector, centred: Vector) -> float:
     count, mean, squares, total = len(values), 0.0, 0.0, 0.0
     for t in range(count):

@@ -19,12 +19,13 @@ MU, PHI, OMEGA, UP, DOWN, BETA, OMEGA_HIGH, ETA, SKEW = range(9)  # shift = OMEG
 SIZE = 9
 MAX_PERSISTENCE = 0.99999
 WORK_ROWS = 8
-SHOCKS, VARIANCES = 0, 1  # rows of the work array that hold the last evaluation's path
 
 _MAX_STEPS = 200
 _FRESH_CURVATURE_STEPS = 2
 _CONVERGED_GAIN = 1e-9
 _STALLED_GAIN = 1e-4
+# A first peak this far above that of a constant variance is seldom beaten from another start.
+_CLEAR_CLUSTERING = 30.0
 
 _compiled = njit(
     cache=True,
@@ -298,7 +299,7 @@ def _update_curvature(curvature: Matrix, step: Vector, old: Vector, new: Vector,
 
 
 @_compiled
-def maximise(
+def _maximise(
     theta: Vector, bounds: Matrix, tied: bool, data: Matrix, work: Matrix, scores: Matrix, spare: Matrix
 ) -> tuple[float, bool]:
     """Climb from `theta`, in place. Returns the log-likelihood and whether the search converged.
@@ -345,3 +346,36 @@ def maximise(
                 break
             fresh_until = count + 2
     return best, gain < _STALLED_GAIN
+
+
+@_compiled
+def fit(
+    starts: Matrix, bounds: Matrix, tied: bool, data: Matrix, scale: float, path: Matrix
+) -> tuple[float, bool]:
+    """Climb from the rows of `starts`, and leave the best end in the first; without `bounds`, stay there.
+
+    The other rows are tried only if the first peak is in doubt. `path` takes the residuals and the standard
+    deviations, times `scale`. It is all one call, so that threads seldom wait for the GIL.
+    """
+    n = data.shape[1] - 1
+    work, scores, spare = np.zeros((WORK_ROWS, n + 1)), np.zeros((SIZE, n)), np.zeros((3 * SIZE + 1, SIZE))
+    theta, flat, best, converged = starts[0], spare[0], -np.inf, True
+    for row in range(len(starts) if len(bounds) else 0):
+        loglik, sound = _maximise(starts[row], bounds, tied, data, work, scores, spare)
+        if row == 0 or loglik > best + 1e-6 or (sound and not converged and not loglik < best - 1e-3):
+            best, converged = loglik, sound
+            for i in range(SIZE):
+                theta[i] = flat[i] = starts[row, i]
+        if row == 0 and converged:
+            flat[UP] = flat[DOWN] = flat[BETA] = 0.0
+            constant = -np.inf
+            for variance in (1.0, 0.7):
+                flat[OMEGA] = flat[OMEGA_HIGH] = variance
+                constant = max(constant, log_likelihood(flat, data, work))
+            if best - constant > _CLEAR_CLUSTERING:
+                break
+    best = log_likelihood(theta, data, work)
+    for t in range(n + 1):
+        sigma = math.sqrt(work[1, t])
+        path[0, t], path[1, t] = work[0, t] / sigma, sigma * scale
+    return best - n * math.log(scale), converged

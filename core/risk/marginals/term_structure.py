@@ -48,7 +48,7 @@ def evt_risk(
     return _tail_losses(at_threshold, model.next_sigma * tail.scale, tail.shape, depth, side, move_bound)
 
 
-@njit(cache=True, nogil=True, no_cfunc_wrapper=True)
+@njit(cache=True, no_cfunc_wrapper=True)  # too brief to be worth releasing the GIL
 def _tail_losses(
     start: float, scale: float, shape: float, depth: float, side: float, bound: float
 ) -> tuple[float, float]:
