@@ -45,4 +45,9 @@ def _simulate(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None, 
         workers.submit(simulate_paths, plan=plan, simulator=simulator, blocks=range(*span))
         for span in pairwise(edges)
     ]
-    return conclude(plan, marginals, copula, model, [piece.result() for piece in pieces])
+    paths = [piece.result() for piece in pieces]
+    forecast = conclude(plan, marginals, copula, model, paths)
+    # Prefect's records of a task hold on to its result, here hundreds of megabytes, until the flow ends.
+    for piece in paths:
+        piece.release()
+    return forecast

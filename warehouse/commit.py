@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tailwatch.errors import WarehouseError
 from tailwatch.warehouse import compaction, publishing
@@ -81,17 +82,18 @@ class _Change:
             name: given[name] if name in given else pa.nulls(len(rows), ARROW_TYPES[kind])
             for name, kind in stored.columns
         }
-        ordered = pa.table(columns).sort_by([(name, "ascending") for name in table.key])
+        unordered = pa.table(columns)
+        order = pc.sort_indices(unordered, [(name, "ascending") for name in table.key])
+        options = {
+            "compression": "zstd",
+            "use_dictionary": [name for name, kind in stored.columns if kind not in ("float", "floats")],
+            "store_schema": False,
+        }
         path = self._new_path(table)
-        with path.open("xb") as file:
-            pq.write_table(
-                ordered,
-                file,
-                compression="zstd",
-                row_group_size=compaction.ROW_GROUP_ROWS,
-                use_dictionary=[name for name, kind in stored.columns if kind not in ("float", "floats")],
-                store_schema=False,
-            )
+        with path.open("xb") as file, pq.ParquetWriter(file, unordered.schema, **options) as writer:
+            # In parts, so that a sorted copy of millions of rows is never held whole.
+            for start in range(0, len(order), part := 16 * compaction.ROW_GROUP_ROWS):
+                writer.write_table(unordered.take(order[start : start + part]), compaction.ROW_GROUP_ROWS)
         self._record(table, stored, path, len(rows), replaced=())
 
     def merge(self, table: Table, files: Sequence[DataFile]) -> None:

@@ -27,6 +27,10 @@ class Paths:
     moves: NDArray[np.int64]  # (assets,) all moves made
     daily: NDArray[np.float32] | None = None  # (steps, paths among the first FAN_PATHS) portfolio returns
 
+    def release(self) -> None:
+        """Free the returns now, whoever else still refers to this object."""
+        object.__setattr__(self, "log_returns", self.log_returns[:, :, :0].copy())
+
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
