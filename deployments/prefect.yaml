@@ -32,3 +32,9 @@ deployments:
     entrypoint: tailwatch.flows.backfill.backfill
   - <<: *project
     entrypoint: tailwatch.flows.compare.compare
+  - <<: *project
+    entrypoint: tailwatch.flows.stress.reverse
+  - <<: *project
+    entrypoint: tailwatch.flows.stress.shock
+  - <<: *project
+    entrypoint: tailwatch.flows.stress.replay

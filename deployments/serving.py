@@ -19,8 +19,9 @@ from tailwatch.errors import TailwatchError
 from tailwatch.flows.backfill import backfill
 from tailwatch.flows.compare import compare
 from tailwatch.flows.refresh import refresh
+from tailwatch.flows.stress import replay, reverse, shock
 
-FLOWS: tuple[Flow[..., Any], ...] = (refresh, backfill, compare)
+FLOWS: tuple[Flow[..., Any], ...] = (refresh, backfill, compare, reverse, shock, replay)
 
 CHECK_EVERY_SECONDS = 5
 MISSED_CHECKS = 4

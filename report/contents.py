@@ -7,7 +7,17 @@ from typing import Any
 from tailwatch.report.blocks import Block, Heading, Line, Panel, Section
 from tailwatch.report.reading import Level, Results, Subject
 from tailwatch.report.scoring import Scores
-from tailwatch.report.sections import assets, changes, comparison, data, limits, outlook, positions, record
+from tailwatch.report.sections import (
+    assets,
+    changes,
+    comparison,
+    data,
+    limits,
+    outlook,
+    positions,
+    record,
+    studies,
+)
 from tailwatch.report.wording import counted, day, some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
@@ -63,6 +73,7 @@ class Contents:
                 "Each asset",
                 self._by_asset() + by_subject(lambda s: assets.fits(s, self._max_assets)),
             ),
+            Section("stress", "Stress tests and notes", [Panel(studies.blocks(self._results))]),
             Section("alerts", "Alerts", by_subject(limits.alerts)),
             Section("data", "Data findings and fallbacks", by_subject(data.details) + self._left_out()),
         ]
