@@ -6,7 +6,8 @@ STAGE = build/lint
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.product
-	$(BIN)/tailwatch demo
+	@$(BIN)/tailwatch demo
+	@echo "To have the command at hand, first run: . $(VENV)/bin/activate"
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadgroup

@@ -8,9 +8,10 @@ import typer
 from tailwatch.cli import (
     backtest,
     compare,
+    demo,
+    init,
     instant,
     notes,
-    project,
     report,
     running,
     serve,
@@ -29,8 +30,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-app.command()(project.demo)
-app.command()(project.init)
+app.command()(demo.demo)
+app.command()(init.init)
 app.command()(instant.prices)
 app.command()(instant.var)
 app.command()(running.run)
@@ -71,6 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
         complain(str(error))
         sys.exit(2 if isinstance(error, InputError) or getattr(error, "bad_input", False) else 1)
     except Exception as error:
+        if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
+            sys.exit(130)
         if os.environ.get("TAILWATCH_DEBUG"):
             raise
         complain(f"{type(error).__name__}: {error}\nSet TAILWATCH_DEBUG=1 to see where this happened.")

@@ -23,7 +23,11 @@ _CHOICES = {
 
 
 def settings_text(
-    sources: Sequence[Mapping[str, object]], assets: Sequence[str], weights: Mapping[str, float] | None = None
+    sources: Sequence[Mapping[str, object]],
+    assets: Sequence[str],
+    weights: Mapping[str, float] | None = None,
+    paths: int = 100_000,
+    rival: bool = False,
 ) -> str:
     """Settings for these `[[prices]]` tables, with the recommended model spelled out."""
     prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_line, source.items())) for source in sources)
@@ -46,11 +50,11 @@ value = 1_000_000
 [models.default]
 {_defaults(Model().model_dump())}
 
-# Remove the # to forecast with a rival as well, and to rank the two in `tailwatch backtest`.
-# [models.historical]
+# A rival model, which `tailwatch backtest` ranks against the default.
+{"" if rival else "# "}[models.historical]
 
 [simulation]
-{_defaults(Simulation().model_dump())}
+{_defaults(Simulation(paths=paths).model_dump())}
 """
 
 
