@@ -21,7 +21,7 @@ from unittest.mock import patch
 # Forking from a server that has imported these costs a tenth of a fresh interpreter.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
-    ["tailwatch.warehouse", "duckdb", "pyarrow.acero", "pyarrow.dataset", "pyarrow.parquet", "pytest"]
+    ["tailwatch.flows.backfill", "tailwatch.cli.main", "duckdb", "pyarrow.acero", "pyarrow.dataset", "pytest"]
 )
 
 
