@@ -131,11 +131,12 @@ class Book:
                 )
         return series
 
-    def positions(self, statement: Statement, prices: Vector) -> Positions:
+    def positions(self, statement: Statement, prices: Vector, day: date) -> Positions:
         """The statement valued at `prices`. Weights are never rescaled."""
         value, notes = self.portfolio.value, []
-        if statement.in_units:
-            amounts = statement.amounts * prices
+        quantities = self._quantities(statement, day) if statement.in_units else None
+        if quantities is not None:
+            amounts = quantities * prices
             net, gross = float(amounts.sum()), float(np.abs(amounts).sum())
             if value is None and net <= 1e-9 * gross:
                 value = gross
@@ -148,9 +149,16 @@ class Book:
             weights = statement.amounts
             if abs(weights.sum() - 1) > 1e-3:
                 notes.append(f"The weights add up to {weights.sum():.4g}; the rest is taken to be cash.")
-        quantities = statement.amounts if statement.in_units else None
         currency = self.portfolio.currency
         return Positions(statement.assets, weights, prices, quantities, value, currency, tuple(notes))
+
+    def _quantities(self, statement: Statement, day: date) -> Vector:
+        """A dated statement counts the shares of its own day, which a later split multiplies."""
+        if not (self.portfolio.holdings and self.market.quality.splits):
+            return statement.amounts
+        return statement.amounts * [
+            s.shares_on(day) / s.shares_on(statement.since) for s in self.series_of(statement)
+        ]
 
     def _calendar_assets(self, statement: Statement) -> tuple[str, ...]:
         """A faulty statement of a holdings file fails its own days only, so it must still have days."""

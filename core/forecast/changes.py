@@ -82,7 +82,7 @@ class _StoredBook(Book):
     def statement_on(self, day: date) -> Statement:
         return Statement(day, self._held.assets, self._held.weights, in_units=False)
 
-    def positions(self, statement: Statement, prices: Vector) -> Positions:
+    def positions(self, statement: Statement, prices: Vector, day: date) -> Positions:
         return replace(self._held, prices=prices, currency=self.portfolio.currency)
 
 

@@ -86,7 +86,8 @@ def _settled(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -
         for leg in series.conversion.legs:
             last_rate = leg.rates.dates[leg.rates.dates <= np.datetime64(through)][-1:]
             settled &= (target[:, None] <= last_rate).any(axis=1)
-    for finding in series.reviewed.findings:
+    rates = [leg.rates for leg in series.conversion.legs] if series.conversion else []
+    for finding in [finding for checked in (series.reviewed, *rates) for finding in checked.findings]:
         if finding.action == "stop" and finding.known_on <= through:
             settled &= (target < np.datetime64(finding.date)) | (as_of >= np.datetime64(finding.last_date))
     return settled

@@ -93,7 +93,7 @@ def plan_forecast(book: Book, recipe: Recipe, as_of: date, detail: Detail = Deta
     if short:
         raise too_short(short, as_of, needed)
     windows = tuple(cut_window(*span, recipe, book.market) for span in spans)
-    positions = book.positions(statement, np.array([window.last_price for window in windows]))
+    positions = book.positions(statement, np.array([window.last_price for window in windows]), as_of)
     fingerprint = digest(
         recipe.settings_hash,
         [(window.fit_id, window.weekdays) for window in windows],

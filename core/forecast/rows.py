@@ -89,6 +89,7 @@ def _add_positions(table: Columns, key: Key, forecast: Forecast) -> None:
         quantity=np.full(len(windows), np.nan) if held.quantities is None else held.quantities,
         price=held.prices,
         price_date=np.array([window.dates[-1] for window in windows]),
+        first_date=np.array([window.dates[0] for window in windows]),
         fit_id=np.array([window.fit_id if window.spec else None for window in windows], dtype=object),
     )
 

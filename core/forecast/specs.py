@@ -44,6 +44,11 @@ class Recipe:
 def recipe_for(name: str, model: Model, simulation: Simulation, market: Market) -> Recipe:
     marginal = _marginal_spec(model)
     lag = market.factors[model.factor].lag if model.factor else None
+    shaping: list[object] = [METHOD_REVISION, model.in_effect(), simulation.model_dump(), lag]
+    # Not by asset, so that adding one more in a known currency does not start a new series of forecasts.
+    shaping += sorted(
+        {(item.currency or "", item.inverted) for item in market.data.prices.values()} - {("", False)}
+    )
     return Recipe(
         name,
         model,
@@ -51,7 +56,7 @@ def recipe_for(name: str, model: Model, simulation: Simulation, market: Market) 
         marginal,
         _copula_spec(model),
         marginal_hash=digest(METHOD_REVISION, marginal),
-        settings_hash=settings_digest([METHOD_REVISION, model.in_effect(), simulation.model_dump(), lag]),
+        settings_hash=settings_digest(shaping),
     )
 
 

@@ -1,6 +1,7 @@
 """An asset's log returns, on its own trading days and in the currency that it is held in."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,11 @@ class ReturnSeries:
     def checksum(self, first: int, last: int) -> int:
         """Identifies the dated returns between two prices, in constant time."""
         return (int(self.running_checksum[last]) - int(self.running_checksum[first])) % 2**64
+
+    def shares_on(self, day: date) -> float:
+        """What one share of the first date has become by `day`, through declared splits."""
+        row = max(int(self.reviewed.dates.searchsorted(np.datetime64(day), side="right")) - 1, 0)
+        return float(self.reviewed.prices[row] / self.reviewed.quoted[row])
 
     def value_on(self, dates: Dates) -> Values:
         """The last close, adjusted for declared splits, at each date's exchange rate; NaN if none."""

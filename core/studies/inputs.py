@@ -50,7 +50,7 @@ def positions_on(book: Book, day: date) -> tuple[Positions, list[ReturnSeries]]:
     require_prices(series, day)
     check_span(book.market, series, day, day)
     prices = [one.last_prices[one.dates <= np.datetime64(day)][-1] for one in series]
-    return book.positions(statement, np.array(prices)), series
+    return book.positions(statement, np.array(prices), day), series
 
 
 def require_prices(series: Iterable[ReturnSeries], day: date) -> None:

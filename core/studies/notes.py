@@ -132,11 +132,7 @@ def _live(name: str, terms: NoteTerms, book: Book, as_of: date) -> LiveNote:
     fixings = values[:, 0]
     if terms.fixings:
         # Values are scaled forward across declared splits, so a fixing must be in the shares of its own day.
-        at_start = [max(int(one.dates.searchsorted(closes[0], side="right")) - 1, 0) for one in series]
-        splits = [
-            one.value_on(one.dates[[row]])[0] / one.last_prices[row]
-            for one, row in zip(series, at_start, strict=True)
-        ]
+        splits = [one.shares_on(start) for one in series]
         fixings = np.array([terms.fixings[asset] for asset in terms.underlyings]) * splits
     levels = values / fixings[:, None]
     if note.barrier and stated is None:

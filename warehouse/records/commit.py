@@ -9,6 +9,11 @@ from tailwatch.warehouse.records.forecasts import store_forecasts
 from tailwatch.warehouse.records.market import prices_fingerprint, store_market
 from tailwatch.warehouse.records.outcomes import settle_outcomes
 from tailwatch.warehouse.records.recalibration import recalibrate
+from tailwatch.warehouse.records.revisions import (
+    retract_vanished_outcomes,
+    warn_of_outdated,
+    withdraw_vanished_days,
+)
 from tailwatch.warehouse.records.runs import Run, Status
 from tailwatch.warehouse.transaction import Transaction
 
@@ -27,9 +32,15 @@ def commit_forecasts(
             run.prices_fingerprint = prices_fingerprint(market, through)
             revised = store_market(transaction, market, through)
         store_forecasts(transaction, batches)
+        if revised:
+            withdraw_vanished_days(transaction)
         if revised or status != "unfinished":
             settle_outcomes(transaction, market, _last_stored(transaction) if revised else through, revised)
+            if revised:
+                retract_vanished_outcomes(transaction)
             recalibrate(transaction)
+        if status != "unfinished":
+            warn_of_outdated(transaction)
 
 
 def _last_stored(transaction: Transaction) -> date:

@@ -13,11 +13,17 @@ from tailwatch.warehouse.warehouse import Warehouse
 
 _FORECAST = ["as_of", "portfolio", "model"]
 _FIT = ["as_of", "model", "asset", "fit_id"]
+# One that has failed or been outdated since is made again, even if it comes out the same.
+_STANDING = """(
+    FROM main.forecasts
+    ANTI JOIN main.failures USING (as_of, portfolio, model)
+    ANTI JOIN main.outdated USING (as_of, portfolio, model)
+)"""
 
 # For each table that is not part of a forecast: where its current rows are, the columns in which a
 # stored row must be equal to make a new one needless, and the one in which it must be no smaller.
 _ALREADY_STORED = {
-    "forecasts": ("latest.forecasts", [*_FORECAST, "fingerprint"], "detail"),
+    "forecasts": (_STANDING, [*_FORECAST, "fingerprint"], "detail"),
     "marginals": ("latest.marginals", _FIT, None),
     "fit_details": ("latest.fit_details", _FIT, None),
     "failures": ("main.failures", [*_FORECAST, "message"], None),
@@ -31,7 +37,7 @@ class StoredForecasts:
     def __init__(self, warehouse: Warehouse, first: date, last: date) -> None:
         self._stored: dict[ForecastKey, tuple[str, int]] = {}
         if warehouse.exists:
-            query = "FROM forecasts WHERE as_of BETWEEN ? AND ?"
+            query = f"FROM {_STANDING} WHERE as_of BETWEEN ? AND ?"
             for row in warehouse.sql(query, [first, last]).itertuples():
                 key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
                 self._stored[key] = (row.fingerprint, row.detail)

@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 # Bounds the memory that comparing and adding rows takes.
 SERIES_PER_BATCH = 100
+# Adjusting a history for a dividend moves every return by a rounding error, which outdates nothing.
+SAME_FOR_A_FIT = 1e-4
 
 _OBSERVATIONS = """
     SELECT kind, name, unit,
@@ -62,7 +64,7 @@ def store_market(transaction: Transaction, market: Market, through: date) -> boo
     for start in range(0, len(wanted), SERIES_PER_BATCH):
         batch = wanted[start : start + SERIES_PER_BATCH]
         stored = _observations(transaction, [series.key[1] for series in batch if series.key in heads])
-        tables = {"series": Columns(), "observations": Columns()}
+        tables = {"series": Columns(), "observations": Columns(), "revisions": Columns()}
         for series in batch:
             if _extend(tables, series, heads.get(series.key), stored.get(series.key), np.datetime64(through)):
                 revised.append(series)
@@ -80,12 +82,14 @@ def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
     query = "FROM latest.series WHERE source IN (SELECT unnest($sources))"
     heads = snapshot.arrow(query, {"sources": sources}).to_pylist()
     stored = _observations(snapshot, [head["name"] for head in heads])
-    return {
-        head["source"]: Quotes(
-            head["name"], *stored[head["kind"], head["name"], ""], head["source"], head["price_column"]
+    quotes = {}
+    for head in heads:
+        dates, values = stored[head["kind"], head["name"], ""]
+        kept = dates >= np.datetime64(head["first_date"])
+        quotes[head["source"]] = Quotes(
+            head["name"], dates[kept], values[kept], head["source"], head["price_column"]
         )
-        for head in heads
-    }
+    return quotes
 
 
 def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
@@ -167,6 +171,11 @@ def _extend(
         revised = not _agree(series, *stored, min(last, through))
         version = head["version"] + revised
         new = series.dates <= max(last, through) if revised else new & (series.dates > last)
+        if revised and series.key[0] == "return" and len(changed := _changed_dates(series, new, *stored)):
+            span = {"first_date": changed[0].item(), "last_date": changed[-1].item()}
+            tables["revisions"].add(
+                {"asset": series.key[1], "unit": series.key[2], "version": version} | span
+            )
     key = dict(zip(("kind", "name", "unit"), series.key, strict=True)) | {"version": version}
     facts = key | series.facts | {"first_date": series.dates[0].item()}
     if head is None or any(head[name] != value for name, value in facts.items()):
@@ -175,6 +184,15 @@ def _extend(
     repeat = np.arange(len(dates)) - np.searchsorted(dates, dates)
     tables["observations"].add(key, date=dates, repeat=repeat, value=series.values[new])
     return revised
+
+
+def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Values) -> Dates:
+    """Where the stored stretch has gained, lost or really changed a value."""
+    ours = kept & (series.dates >= dates[0]) & (series.dates <= dates[-1])
+    theirs = dates >= series.dates[0]
+    _, here, there = np.intersect1d(series.dates[ours], dates[theirs], return_indices=True)
+    same = np.abs(series.values[ours][here] - values[theirs][there]) <= SAME_FOR_A_FIT
+    return np.setdiff1d(np.union1d(series.dates[ours], dates[theirs]), series.dates[ours][here][same])
 
 
 def _agree(series: _Series, dates: Dates, values: Values, through: np.datetime64) -> bool:

@@ -18,7 +18,7 @@ _OPEN = """
     SELECT as_of, portfolio, model, horizon_days, currency, n_assets, fingerprint
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
     JOIN latest.forecasts USING (as_of, portfolio, model)
-    ANTI JOIN (FROM latest.realized WHERE asset IS NULL AND NOT $again)
+    ANTI JOIN (FROM latest.realized WHERE asset IS NULL AND target_date IS NOT NULL AND NOT $again)
         USING (as_of, portfolio, model, horizon_days, fingerprint)
     ORDER BY as_of
 """

@@ -45,7 +45,8 @@ class Recomputed:
 
 def forecasts_of_run(snapshot: Snapshot, run_id: str | None, as_of: date | None) -> pd.DataFrame:
     """Those of the run, or else of the last one that made any; superseded ones too."""
-    matching = "FROM history.forecasts WHERE coalesce(run_id = $run, true) AND coalesce(as_of = $as_of, true)"
+    matching = """FROM history.forecasts
+        WHERE fingerprint != '' AND coalesce(run_id = $run, true) AND coalesce(as_of = $as_of, true)"""
     last = f"(SELECT arg_max(run_id, commit_id) {matching})"
     found = snapshot.sql(f"{matching} AND run_id = {last} ORDER BY ALL", {"run": run_id, "as_of": as_of})
     if found.empty and (run_id or as_of):

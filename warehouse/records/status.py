@@ -28,12 +28,15 @@ _FRESHNESS = """
             AND (isodow(as_of) <= 5 OR list_contains(weekdays, isodow(as_of)))
         GROUP BY ALL
     ),
+    old AS (SELECT portfolio, model, count(*) AS outdated_days FROM outdated GROUP BY ALL),
     failed AS (SELECT portfolio, model, max(as_of) AS last_failed FROM failures GROUP BY ALL)
     SELECT portfolio, model, first_as_of, last_as_of, coalesce(days, 0) AS days,
-        coalesce(missing_days, 0) AS missing_days, first_missing, last_missing, last_failed
+        coalesce(missing_days, 0) AS missing_days, first_missing, last_missing, last_failed,
+        coalesce(outdated_days, 0) AS outdated_days
     FROM declared
     LEFT JOIN stored USING (portfolio, model)
     LEFT JOIN gaps USING (portfolio, model)
+    LEFT JOIN old USING (portfolio, model)
     LEFT JOIN failed USING (portfolio, model)
     ORDER BY ALL
 """
@@ -79,6 +82,7 @@ def read_status(snapshot: Snapshot, settings: Settings, now: datetime) -> Status
     snapshot.register("declared", pd.DataFrame(declared, columns=["portfolio", "model"]))
     rows = snapshot.sql(_FRESHNESS)
     state = pd.Series("ok", rows.index)
+    state[rows["outdated_days"] > 0] = "outdated"
     state[rows["last_as_of"] < pd.Timestamp(due)] = "overdue"
     state[rows["last_as_of"].isna()] = "never run"
     state[rows["last_failed"].notna() & ~(rows["last_failed"] < rows["last_as_of"])] = "failed"

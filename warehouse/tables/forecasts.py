@@ -41,7 +41,10 @@ FORECASTS = Table(
         FINGERPRINT,
     ),
     names(FORECAST_KEY),
+    public=False,
 )
+
+FORECASTS_VIEW = View("forecasts", FORECASTS.description, (*FORECASTS.columns, RUN_ID))
 
 POSITIONS = forecast_part(
     "positions",
@@ -52,6 +55,7 @@ POSITIONS = forecast_part(
     optional("quantity", "Units held, where quantities were given."),
     Column("price", "float", "The last price, in the portfolio's currency."),
     Column("price_date", "date", "Its date: before `as_of` where the asset's market was shut."),
+    Column("first_date", "date", "Date of the first price in the window."),
     Column("fit_id", "text", "The row of `marginals` that was used.", nullable=True),
 )
 
@@ -114,4 +118,4 @@ RISK_VIEW = View(
 )
 
 TABLES = (FORECASTS, POSITIONS, RISK, CONTRIBUTIONS, DISTRIBUTIONS, PATH_QUANTILES)
-VIEWS = (RISK_VIEW,)
+VIEWS = (FORECASTS_VIEW, RISK_VIEW)

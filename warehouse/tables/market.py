@@ -5,7 +5,7 @@ new version, so that two differently adjusted histories are never spliced.
 """
 
 from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, RUN_ID, names
+from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, FORECAST_KEY, RUN_ID, names
 
 _SERIES_KEY = (
     Column("kind", "text", "price, rate, factor or return."),
@@ -43,6 +43,26 @@ OBSERVATIONS = Table(
     public=False,
 )
 
+REVISIONS = Table(
+    "revisions",
+    "The stretch in which each new version of an asset's returns differs from the one before.",
+    (
+        ASSET,
+        _SERIES_KEY[2],
+        _VERSION,
+        Column("first_date", "date", "The first return that changed."),
+        Column("last_date", "date", "The last."),
+    ),
+    ("asset", "unit", "version"),
+    public=False,
+)
+
+OUTDATED_VIEW = View(
+    "outdated",
+    "Forecasts whose prices were corrected, or arrived, after they were made. A backfill renews them.",
+    FORECAST_KEY,
+)
+
 FINDINGS = Table(
     "findings",
     "What the quality checks found.",
@@ -77,5 +97,5 @@ RETURNS_VIEW = View(
     (_DATE, ASSET, CONVERTED_TO, Column("log_return", "float", "Since the asset's previous price."), RUN_ID),
 )
 
-TABLES = (SERIES, OBSERVATIONS, FINDINGS)
-VIEWS = (FINDINGS_VIEW, PRICES_VIEW, RETURNS_VIEW)
+TABLES = (SERIES, OBSERVATIONS, REVISIONS, FINDINGS)
+VIEWS = (FINDINGS_VIEW, PRICES_VIEW, RETURNS_VIEW, OUTDATED_VIEW)

@@ -1,0 +1,58 @@
+"""What corrected prices do to the results that were stored before."""
+
+import logging
+
+import pandas as pd
+
+from tailwatch.warehouse.transaction import Transaction
+
+logger = logging.getLogger(__name__)
+
+_VANISHED_DAYS = """
+    SELECT * EXCLUDE (run_id) FROM forecasts
+    SEMI JOIN outdated USING (as_of, portfolio, model)
+    ANTI JOIN (FROM positions SEMI JOIN (SELECT date AS as_of, asset FROM returns) USING (as_of, asset))
+        USING (as_of, portfolio, model)
+"""
+_VANISHED_TARGETS = """
+    WITH targets AS (
+        SELECT as_of, portfolio, model, horizon_days, target_date AS date FROM latest.realized
+        SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint)
+        WHERE asset IS NULL AND target_date IS NOT NULL
+    ),
+    priced AS (
+        SELECT as_of, portfolio, model, horizon_days
+        FROM targets JOIN positions USING (as_of, portfolio, model) SEMI JOIN returns USING (date, asset)
+    )
+    SELECT as_of, portfolio, model, asset, horizon_days, fingerprint FROM latest.realized
+    SEMI JOIN (FROM targets ANTI JOIN priced USING (as_of, portfolio, model, horizon_days))
+        USING (as_of, portfolio, model, horizon_days)
+"""
+
+
+def withdraw_vanished_days(transaction: Transaction) -> None:
+    """A day that was excluded or deleted can have no forecast. The old rows stay in the history."""
+    if len(rows := transaction.sql(_VANISHED_DAYS)):
+        transaction.add("forecasts", rows.assign(fingerprint="", notes="Withdrawn: the day has no prices."))
+        logger.warning("The prices no longer have %s, so those forecasts are withdrawn.", _span(rows))
+
+
+def retract_vanished_outcomes(transaction: Transaction) -> None:
+    """After settling again: what still ends on a day with no prices is unknown once more."""
+    transaction.add("realized", transaction.arrow(_VANISHED_TARGETS))
+
+
+def warn_of_outdated(transaction: Transaction) -> None:
+    if len(rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")):
+        logger.warning(
+            "The stored forecasts of %s were made from prices that have changed since. To renew them:\n"
+            "tailwatch backfill --from %s --to %s",
+            _span(rows),
+            rows["as_of"].min().date(),
+            rows["as_of"].max().date(),
+        )
+
+
+def _span(rows: pd.DataFrame) -> str:
+    days = sorted(set(rows["as_of"].dt.date))
+    return str(days[0]) if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"
