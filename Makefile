@@ -3,14 +3,20 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 STAGE = build/lint
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test kernels lint bench clean
 
 demo: $(VENV)/.product
 	@$(BIN)/tailwatch demo
 	@echo "To have the command at hand, first run: . $(VENV)/bin/activate"
 
-test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup
+# The kernels compile beside the checks, once for all test processes. There are three of those, since the
+# tests of real servers mostly wait.
+test: $(VENV)/.test
+	$(MAKE) --no-print-directory -j 2 lint kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+
+kernels: $(VENV)/.test
+	$(BIN)/python -c "from tailwatch.forecast.warmup import load_kernels; load_kernels()"
 
 # mypy and the import check cannot follow the folder mapping in pyproject.toml, so they read a copy
 # that is laid out as the package installs.

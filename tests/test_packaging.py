@@ -28,7 +28,7 @@ def test_the_installed_demo_runs_quietly_with_no_set_up(installed, tmp_path):
     demo = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stderr
     assert "embedded Prefect server" in demo.stderr
-    assert "Compiling" in demo.stderr  # so it is the installed copy that ran
+    assert list(installed.rglob("garch_kernel*.nbi"))  # so it is the installed copy that ran
     assert "Traceback" not in demo.stderr
     change = Warehouse(tmp_path / "tailwatch-demo" / "results").sql(
         "FROM compare('2008-08-29', '2008-12-31') "
