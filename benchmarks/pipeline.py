@@ -110,16 +110,27 @@ def scaling(scratch: Path) -> None:
     """Flows are called in this process against a running server, so that start-up does not hide growth."""
     with prefect_server():
         from tailwatch.flows.backfill import backfill as flow
+        from tailwatch.flows.refresh import refresh
+
+        configs = {}
 
         def seconds(days: int, paths: int = 10_000, workers: int = 2) -> float:
             dates = pd.read_csv(universe(20), usecols=[0], parse_dates=[0]).iloc[-days:, 0].dt.date
-            config = str(project(scratch, paths=paths))
+            config = configs[days] = str(project(scratch, paths=paths))
             work = partial(flow, config, dates.iloc[0], dates.iloc[-1], workers=workers)
             return best_seconds(work, 1, time.perf_counter)
 
         seconds(5)
+        refresh(configs[5])
         short, long = seconds(200), seconds(2000)
+        young, old = (
+            best_seconds(partial(refresh, configs[days]), 1, time.perf_counter) for days in (200, 2000)
+        )
         rows = [
+            [
+                "A refresh, with its report, after 2,000 days against 200",
+                f"{old:.1f} s against {young:.1f} s",
+            ],
             ["Two cores against one, 2,000 days", f"{seconds(2000, workers=1) / long:.2f}x faster"],
             ["2,000 days against 200", f"{long / short:.1f}x the time"],
             ["100,000 paths against 10,000", f"{seconds(200, 100_000) / short:.1f}x the time"],
