@@ -1,4 +1,4 @@
-"""The commands as whole processes: python -m benchmarks.pipeline [backfill|scaling|large|start]...
+"""The commands as whole processes: python -m benchmarks.pipeline [start|backfill|cores|large|scaling]...
 
 Wall-clock times include imports and the embedded Prefect server's start, unless a row says otherwise.
 """
@@ -114,10 +114,10 @@ def scaling(scratch: Path) -> None:
 
         configs = {}
 
-        def seconds(days: int, paths: int = 10_000, workers: int = 2) -> float:
+        def seconds(days: int, paths: int = 10_000) -> float:
             dates = pd.read_csv(universe(20), usecols=[0], parse_dates=[0]).iloc[-days:, 0].dt.date
             config = configs[days] = str(project(scratch, paths=paths))
-            work = partial(flow, config, dates.iloc[0], dates.iloc[-1], workers=workers)
+            work = partial(flow, config, dates.iloc[0], dates.iloc[-1])
             return best_seconds(work, 1, time.perf_counter)
 
         seconds(5)
@@ -131,11 +131,26 @@ def scaling(scratch: Path) -> None:
                 "A refresh, with its report, after 2,000 days against 200",
                 f"{old:.1f} s against {young:.1f} s",
             ],
-            ["Two cores against one, 2,000 days", f"{seconds(2000, workers=1) / long:.2f}x faster"],
             ["2,000 days against 200", f"{long / short:.1f}x the time"],
             ["100,000 paths against 10,000", f"{seconds(200, 100_000) / short:.1f}x the time"],
         ]
     show("Scaling of the backfill", ["Case", "Ratio"], rows)
+
+
+def cores(scratch: Path) -> None:
+    """The process is confined to the cores: with one worker it would still commit on a second one."""
+    usable = sorted(os.sched_getaffinity(0))
+    with prefect_server():
+        from prefect.settings import get_current_settings
+
+        server, seconds = {"PREFECT_API_URL": str(get_current_settings().api.url)}, []
+        for count in (1, 2):
+            os.sched_setaffinity(0, usable[:count])
+            span = ("--from", "2013-01-01", "--to", "2022-12-31")
+            seconds.append(tailwatch("backfill", *span, "-c", project(scratch), **server).seconds)
+        os.sched_setaffinity(0, usable)
+    row = [*(f"{each:.0f}" for each in seconds), f"{seconds[0] / seconds[1]:.2f}x"]
+    show("Backfill of ten years against a running server", ["Seconds, one core", "Two cores", "Ratio"], [row])
 
 
 def large(scratch: Path) -> None:
@@ -156,7 +171,7 @@ def start(scratch: Path) -> None:
 
 
 def main(*names: str) -> None:
-    parts = {part.__name__: part for part in (start, backfill, large, scaling)}
+    parts = {part.__name__: part for part in (start, backfill, cores, large, scaling)}
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["PREFECT_HOME"] = str(Path(scratch) / "prefect")
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"

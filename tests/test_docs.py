@@ -71,6 +71,18 @@ def test_the_demo_fits_80_columns_and_its_suggestions_work(demo, tmp_path, monke
         assert tailwatch(*arguments).ok().out
 
 
+def test_the_demos_report_shows_its_stress_tests_and_note(demo):
+    page, results = (demo[0] / "report.html").read_text(), Warehouse(demo[0] / "results")
+    move = results.sql("FROM reverse_stress WHERE breach_probability = 0.5")["move"].item()
+    assert f"if SP500 falls {-move:.1%} in a week" in page
+    for query in (
+        "SELECT expected_return FROM stress_shocks",
+        "SELECT total_return FROM stress_replays",
+        "SELECT chance_of_floor FROM note_risk",
+    ):
+        assert f"{results.sql(query).iloc[0, 0]:.2%}<" in page
+
+
 def test_the_readme_from_a_folder_with_only_prices(demo, tmp_path, monkeypatch):
     shutil.copy(demo[0] / "prices.csv", tmp_path)
     monkeypatch.chdir(tmp_path)

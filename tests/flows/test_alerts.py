@@ -71,7 +71,7 @@ def test_a_crash_on_a_missed_day_alerts_once_and_history_does_not(project, hook,
 
     before = project.stored_bytes()
     assert "Alert" not in project.run("run").ok().err
-    assert (hook.attempts, project.stored_bytes()) == (5, before)
+    assert (hook.attempts, project.stored_bytes()) == (5 + jumped_again, before)
 
 
 def test_the_traffic_light_counts_only_the_current_settings(project, hook):
