@@ -20,7 +20,8 @@ _REMEDIES = 'tailwatch sql "SELECT asset, date, remedy FROM findings" --format c
 
 
 def soundness(subject: Subject, today: date) -> Answer:
-    problems = [*_failures(subject), *_age(subject, today), *_findings(subject), *_fallbacks(subject)]
+    problems = [*_failures(subject), *_age(subject, today), *_outdated(subject)]
+    problems += [*_findings(subject), *_fallbacks(subject)]
     problems.sort(key=lambda problem: problem[1].tone != "bad")
     lines = [line for _, line in problems]
     if not problems:
@@ -114,6 +115,15 @@ def _fallbacks(subject: Subject) -> Iterator[tuple[str, Line]]:
     fits = subject.rows("fits")
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
         yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
+
+
+def _outdated(subject: Subject) -> list[tuple[str, Line]]:
+    days = subject.rows("outdated")["as_of"]
+    if days.empty:
+        return []
+    text = f"Prices changed after {counted(len(days), 'stored forecast')} had used them. To renew those:"
+    command = f"tailwatch backfill --from {day(days.min())} --to {day(days.max())}"
+    return [("Some forecasts predate a correction", Line(text, "warn", command))]
 
 
 def _notes(subject: Subject) -> list[str]:

@@ -18,6 +18,8 @@ def test_a_corrected_tick_outdates_the_days_that_used_it_until_they_are_backfill
     project.write_prices(clean.prices)
     assert "backfill --from 2021-07-08 --to 2021-07-12" in project.run("run").ok().err
     assert project.run("status", "--format", "csv").frame()["state"].tolist() == ["outdated"]
+    project.run("report").ok()
+    assert "Prices changed after 3 stored forecasts" in (project.folder / "report.html").read_text()
     assert "Made 3 forecasts" in project.run("backfill", *SPAN).ok().out
     assert project.view("outdated").empty
     clean.run("backfill", *SPAN).ok()

@@ -58,20 +58,3 @@ def _tail_losses(
         move = min(start + scale / shape * math.expm1(shape * (depth + _LAGUERRE_NODES[node])), bound)
         shortfall += _LAGUERRE_WEIGHTS[node] * side * math.expm1(side * move)
     return side * math.expm1(side * min(start + scale / shape * math.expm1(shape * depth), bound)), shortfall
-
-
-def returns_from_shocks(marginal: Marginal, shocks: Vector) -> Vector:
-    """The returns that standardised `shocks` would have given, from the window's first variance on."""
-    model, variance = marginal.dynamics, float(marginal.sigmas[0]) ** 2
-    last, returns = model.mu / (1 - model.phi), []
-    for z in shocks.tolist():
-        last = model.mu + model.phi * last + math.sqrt(variance) * z
-        returns.append(last)
-        if model.in_logs:
-            news = model.alpha * (abs(z) - _MEAN_ABSOLUTE_NORMAL) + model.gamma * z
-            variance = math.exp(min(model.intercept + news + model.beta * math.log(variance), 0.0))
-        else:
-            variance = (
-                model.intercept + ((model.alpha + model.gamma * (z < 0)) * z * z + model.beta) * variance
-            )
-    return np.array(returns)

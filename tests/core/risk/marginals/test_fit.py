@@ -13,7 +13,7 @@ from tailwatch.risk.marginals import fit
 from tailwatch.risk.marginals import garch_kernel as kernel
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
-from tailwatch.risk.marginals.term_structure import returns_from_shocks, variance_forecast
+from tailwatch.risk.marginals.term_structure import variance_forecast
 
 RETURNS = np.log(sp500.load()["Adj Close"]).diff()["2006":"2009"].to_numpy()
 THETA = np.array([0.03, -0.1, 0.05, 0.02, 0.15, 0.85, 0.12, 0.15, -0.2])
@@ -28,6 +28,23 @@ def simulated(days, factor=None, seed=0):
         returns.append(last)
         variance = 5e-6 + ((0.04 + 0.08 * (z < 0)) * z * z + 0.86) * variance
         variance += 0 if factor is None else 2e-5 * factor[day + 1]
+    return np.array(returns)
+
+
+def returns_from_shocks(marginal, shocks):
+    """The returns that standardised `shocks` would have given, from the window's first variance on."""
+    model, variance = marginal.dynamics, float(marginal.sigmas[0]) ** 2
+    last, returns = model.mu / (1 - model.phi), []
+    for z in shocks.tolist():
+        last = model.mu + model.phi * last + math.sqrt(variance) * z
+        returns.append(last)
+        if model.in_logs:
+            news = model.alpha * (abs(z) - math.sqrt(2 / math.pi)) + model.gamma * z
+            variance = math.exp(min(model.intercept + news + model.beta * math.log(variance), 0.0))
+        else:
+            variance = (
+                model.intercept + ((model.alpha + model.gamma * (z < 0)) * z * z + model.beta) * variance
+            )
     return np.array(returns)
 
 

@@ -1,0 +1,1 @@
+FROM outdated ORDER BY as_of
