@@ -18,6 +18,7 @@ def main() -> None:
     for name, spec in {
         "Kendall": CopulaSpec(),
         "DCC": CopulaSpec(dynamics="dcc"),
+        "Market DCC": CopulaSpec(dynamics="market-dcc"),
         "likelihood": CopulaSpec(estimator="likelihood"),
         "fixed point": CopulaSpec(estimator="fixed-point"),
     }.items():

@@ -10,6 +10,7 @@ from benchmarks.support import reference_data
 LAST_DAY_OF_CHOICE = date(2012, 12, 31)
 
 STOCKS_FILE = "universe/us_20_stocks.csv.gz"
+MANY_STOCKS_FILE = "universe/us_418_stocks.csv.gz"
 INDEX_FILE = "universe/sp500_index.csv.gz"
 RATES_FILE = "universe/ecb_rates.csv"
 MCNEIL_FREY_FILES = {"SP500": "benchmarks/sp500_1960_1993.csv", "BMW": "benchmarks/bmw_1973_1996.csv"}

@@ -87,7 +87,7 @@ def baseline_seconds() -> float:
 def backfill(scratch: Path) -> None:
     peer = baseline_seconds()
     rows = [["Baseline script", "", f"{peer * 1e3:.0f}", "", ""]]
-    for name, model in {"Constant correlations": "correlation = 'constant'", "Default (DCC)": ""}.items():
+    for name, model in {"Constant correlations": "correlation = 'constant'", "Default": ""}.items():
         config = project(scratch, model=model)
         cost = tailwatch("backfill", "--from", "2000-01-01", "--to", "2022-12-31", "-c", config)
         warehouse = Warehouse(config.parent / "results")

@@ -1,8 +1,8 @@
 """Compares candidates for the default model on prices up to 2012: python -m benchmarks.selection [NAME...]
 
-Each candidate changes one or two settings of a base model. To keep that affordable, parameters are fitted
-every REFIT_DAYS days, and variances and correlations are carried forward daily in between. Single assets are
-scored in closed form; portfolios are simulated, with the same random numbers for every candidate.
+Each candidate changes one or two settings of a base model. To keep that affordable, marginals are fitted
+every REFIT_DAYS days and their variances carried forward in between; the copula is fitted daily. Single
+assets are scored in closed form; portfolios are simulated, on the same random numbers for every candidate.
 """
 
 import sys
@@ -12,13 +12,11 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from benchmarks import markets
 from benchmarks.support import show
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.backtests import coverage, losses
-from tailwatch.risk.copulas.estimators import unit_diagonal
 from tailwatch.risk.copulas.fit import fit_copula
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.fit import fit_marginal
@@ -32,7 +30,7 @@ PATHS = 8192
 VAR_TAIL, ES_TAIL = 0.01, 0.025
 _ES_GRID = (np.arange(500) + 0.5) / 500 * ES_TAIL
 _MARGINAL = MarginalSpec("constant", "gjr", "skew-t", "gpd", 0.1)
-_COPULA = CopulaSpec("t", "kendall", "full", "dcc")
+_COPULA = CopulaSpec("t", "kendall", "full", "market-dcc")
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,7 @@ class Candidate:
 BASE = Candidate(on_portfolios=True)
 CANDIDATES = {
     "base": BASE,
+    "dcc": replace(BASE, copula=replace(BASE.copula, dynamics="dcc")),
     "constant": replace(BASE, copula=replace(BASE.copula, dynamics="constant")),
     "gaussian": replace(BASE, copula=replace(BASE.copula, family="gaussian")),
     "window-500": Candidate(500),
@@ -94,8 +93,16 @@ def load_markets() -> dict[str, Market]:
         "currency basket": np.full((1, 8), 0.125),
         "10 random FX spreads": rng.permuted(np.tile([0.25, -0.25], (10, 4)), axis=1),
     }
+    first = int(np.sum(stocks.index < "2000-01-04"))
+    others = returns(markets.read_prices(markets.MANY_STOCKS_FILE)).sample(40, axis=1, random_state=0)
     return {
-        "20 stocks": Market(stocks.to_numpy(), int(np.sum(stocks.index < "2000-01-04")), stock_portfolios),
+        "20 stocks": Market(stocks.to_numpy(), first, stock_portfolios),
+        "20 stocks, 1990s": Market(
+            stocks.to_numpy()[:first], 1000, {"equal weight, 1990s": np.full((1, 20), 0.05)}
+        ),
+        "40 other stocks": Market(
+            others.to_numpy(), 400, {"equal weight, 40 others": np.full((1, 40), 0.025)}
+        ),
         "8 currencies": Market(currencies.to_numpy(), 1000, currency_portfolios),
     } | {
         name: Market(returns(markets.read_prices(file)).to_numpy(), 1000, {})
@@ -146,17 +153,11 @@ def portfolio_forecasts(fitted: list[Stretch], spec: CopulaSpec, weights: Matrix
 
 def _path_models(stretch: Stretch, spec: CopulaSpec) -> Iterator[PathModel]:
     fits = stretch.marginals
-    copula = fit_copula(np.column_stack([fit.residuals for fit in fits]), spec)
-    laws, edge = tuple(fit.law for fit in fits), 1 / (fits[0].n_obs + 1)
-    uniforms = np.column_stack([law.cdf(z) for law, z in zip(laws, stretch.residuals.T, strict=True)])
-    moving = copula.correlation
-    for sigmas, scores in zip(stretch.sigmas, ndtri(np.clip(uniforms, edge, 1 - edge)), strict=True):
+    laws, size = tuple(fit.law for fit in fits), fits[0].n_obs
+    residuals = np.vstack([np.column_stack([fit.residuals for fit in fits]), stretch.residuals])
+    for day, sigmas in enumerate(stretch.sigmas):
         dynamics = tuple(replace(fit.dynamics, next_sigma=s) for fit, s in zip(fits, sigmas, strict=True))
-        today = replace(copula, correlation=unit_diagonal(moving), long_run=None)
-        yield PathModel(dynamics, CopulaShocks(today, laws))
-        if copula.long_run is not None and copula.dcc_alpha is not None and copula.dcc_beta is not None:
-            news = copula.dcc_alpha * np.outer(scores, scores)
-            moving = (1 - copula.persistence) * copula.long_run + news + copula.dcc_beta * moving
+        yield PathModel(dynamics, CopulaShocks(fit_copula(residuals[day : day + size], spec), laws))
 
 
 @cache

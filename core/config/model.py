@@ -46,7 +46,7 @@ class Model(Section):
     copula: Literal["t", "gaussian", "independent"] = "t"
     copula_estimator: Literal["kendall", "likelihood", "fixed-point"] = "kendall"
     copula_structure: Literal["full", "common"] = "full"
-    correlation: Literal["constant", "dcc"] = "dcc"
+    correlation: Literal["constant", "dcc", "market-dcc"] = "market-dcc"
     pseudo_observations: Literal["ranks", "margins"] = "ranks"
 
     drift: Literal["model", "zero", "sample"] = "model"
@@ -65,7 +65,7 @@ class Model(Section):
         """Whoever asks for a way to estimate one matrix gets that matrix, unless they also ask for DCC."""
         if not isinstance(given, dict) or given.get("method", "copula") != "copula":
             return given
-        if given.get("copula") == "independent" and given.get("correlation", "dcc") == "dcc":
+        if given.get("copula") == "independent" and given.get("correlation", "dcc") in ("dcc", "market-dcc"):
             return given | {"correlation": "constant"}
         chosen = given.get("copula_estimator", "kendall"), given.get("copula_structure", "full")
         return given if chosen == ("kendall", "full") else {"correlation": "constant"} | given

@@ -14,7 +14,7 @@ _CHOICES = {
     "innovations": "skew-t | t | normal",
     "tails": "gpd | parametric | empirical",
     "copula": "t | gaussian | independent",
-    "correlation": "dcc (moving) | constant",
+    "correlation": "market-dcc | dcc (both move) | constant",
     "paths": "more paths, less Monte Carlo error",
     "horizons": "trading days",
     "confidence": "levels of VaR and ES",

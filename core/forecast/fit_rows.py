@@ -20,7 +20,7 @@ _MARGINAL_FIGURES = (
 _TAIL_FIGURES = ("threshold", "mass", "shape", "scale", "fit_p")
 _COPULA_FIGURES = (
     *("nu", "loglik", "mean_correlation", "tail_dependence", "aic_gaussian", "aic_t"),
-    *("dcc_alpha", "dcc_beta", "shrinkage", "repair_size"),
+    *("dcc_alpha", "dcc_beta", "market_variance", "shrinkage", "repair_size"),
 )
 
 

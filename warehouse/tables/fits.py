@@ -93,6 +93,7 @@ COPULAS = forecast_part(
     optional("aic_t", "Akaike's criterion of the t copula."),
     optional("dcc_alpha", "Moving correlations: weight of the last day."),
     optional("dcc_beta", "Moving correlations: weight of the last correlation."),
+    optional("market_variance", "Variance of the assets' common move on the next day; 1 is usual."),
     optional("shrinkage", "How far the correlations were shrunk."),
     Column("repaired", "bool", "The matrix was not positive definite and was repaired."),
     optional("repair_size", "The largest change of a correlation in that repair."),

@@ -29,6 +29,7 @@ class Copula:
     dcc_alpha: float | None = None
     dcc_beta: float | None = None
     shrinkage: float | None = None
+    market_variance: float | None = None  # of the common move on the next day, over its usual one
 
     @property
     def mean_correlation(self) -> float:

@@ -17,6 +17,7 @@ from tailwatch.risk.copulas.estimators import (
     unit_diagonal,
 )
 from tailwatch.risk.copulas.likelihood import NU_GRID, Scores, best_nu, joint_loglik, pairwise_loglik
+from tailwatch.risk.copulas.market_mode import fit_market_mode
 from tailwatch.risk.copulas.ranks import Indexes, doubled_ranks, kendall_tau
 from tailwatch.risk.copulas.spec import CopulaSpec
 
@@ -77,13 +78,15 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     fit = Copula(spec.family, matrix, n_obs=n_obs, repaired=change > 0, repair_size=change)
     pairs, count = _pairs(raw), 1 if common else size * (size - 1) // 2
     rho = np.clip(matrix[pairs[:, 0], pairs[:, 1]], -0.9999, 0.9999)
-    if spec.dynamics == "dcc":
-        fit, rho = _with_dcc(fit, every, pairs)
-        joint, count = False, count + 2
+    if moves := spec.dynamics != "constant":
+        fit, rho = _with_dcc(fit, every, pairs, spec.dynamics == "market-dcc")
+        joint, count = False, count + (2 if fit.market_variance is None else 6)
+        if spec.dynamics == "market-dcc" and fit.market_variance is None:
+            notes.append("plain DCC was used: the variance of the assets' common move could not be fitted")
     loglik = joint_loglik(shared, matrix) if joint else pairwise_loglik(every, pairs, rho)
     if not joint:
         count -= max(0, (1 if common else size * (size - 1) // 2) - (size - 1))
-        if spec.dynamics != "dcc":  # where it is the method, not a fallback
+        if not moves:  # where it is the method, not a fallback
             notes.append("nu, loglik and AIC are from the pairwise likelihood")
     nu = best_nu(loglik)
     student, gaussian, is_t = loglik(nu), loglik(None), spec.family == "t"
@@ -127,16 +130,27 @@ def _refine(scores: Scores, start: Matrix, spec: CopulaSpec) -> Matrix:
     return equicorrelation(mean_of_pairs(matrix), size) if common else matrix
 
 
-def _with_dcc(fit: Copula, scores: Scores, pairs: Indexes) -> tuple[Copula, Matrix]:
+def _with_dcc(fit: Copula, scores: Scores, pairs: Indexes, with_market: bool) -> tuple[Copula, Matrix]:
     """Shrink towards the common correlation, which keeps the mean, and let the matrix move."""
     dates, size = scores.normal.shape
     # A hedge's variance goes with 1 - |rho|: shrinking must not inflate that of the tightest pair.
     tightest = float(np.abs(fit.correlation - np.eye(size)).max())
     weight = min((size - 2) / (size + dates), (1 - tightest) / 4)
     target = (1 - weight) * fit.correlation + weight * equicorrelation(mean_of_pairs(fit.correlation), size)
-    alpha, beta, path, matrix = fit_dcc(scores.normal, pairs, target)
+    market = fit_market_mode(scores.normal, target) if with_market else None
+    normal = market.removed_from(scores.normal) if market else scores.normal
+    alpha, beta, path, matrix = fit_dcc(normal, pairs, target)
     fit = replace(fit, correlation=matrix, long_run=target, persistence=alpha + beta)
-    return replace(fit, dcc_alpha=alpha, dcc_beta=beta, shrinkage=weight), path
+    fit = replace(fit, dcc_alpha=alpha, dcc_beta=beta, shrinkage=weight)
+    if market is None:
+        return fit, path
+    market.apply_to_pairs(path, pairs)
+    today = market.next_day(matrix)
+    # The two departures from the target fade at one rate: the mean of their own, weighted by their sizes.
+    sizes = np.abs(matrix - target).sum() + 1e-12, np.abs(today - matrix).sum()
+    persistence = float(np.average([alpha + beta, market.persistence], weights=sizes))
+    variance = float(market.variances[-1])
+    return replace(fit, correlation=today, persistence=persistence, market_variance=variance), path
 
 
 def _ewma(returns: Matrix, decay: float, n_obs: int) -> Copula:

@@ -8,7 +8,7 @@ from tailwatch.errors import InputError
 Family = Literal["t", "gaussian", "independent"]
 Estimator = Literal["kendall", "likelihood", "fixed-point"]
 Structure = Literal["full", "common"]
-CopulaDynamics = Literal["constant", "dcc", "ewma"]
+CopulaDynamics = Literal["constant", "dcc", "market-dcc", "ewma"]
 
 
 @dataclass(frozen=True)
@@ -34,5 +34,5 @@ class CopulaSpec:
             raise InputError(f"decay = {self.decay} must lie between 0 and 1.")
         if self.dynamics == "ewma" and (self.family, self.structure) != ("gaussian", "full"):
             raise InputError('correlation = "ewma" needs copula = "gaussian" and copula_structure = "full".')
-        if self.dynamics == "dcc" and self.family == "independent":
+        if self.dynamics != "constant" and self.family == "independent":
             raise InputError('copula = "independent" has nothing to move. Set correlation = "constant".')

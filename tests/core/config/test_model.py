@@ -6,8 +6,8 @@ from tailwatch.config.model import Model
 @pytest.mark.parametrize(
     ("given", "correlation"),
     [
-        ({}, "dcc"),
-        ({"copula": "gaussian", "copula_estimator": "kendall"}, "dcc"),
+        ({}, "market-dcc"),
+        ({"copula": "gaussian", "copula_estimator": "kendall"}, "market-dcc"),
         ({"copula": "independent"}, "constant"),
         ({"copula": "independent", "correlation": "dcc"}, "constant"),
         ({"copula_estimator": "likelihood"}, "constant"),

@@ -38,7 +38,7 @@ def test_recovery_and_loglik(estimator):
     assert fit.aic_t < fit.aic_gaussian
 
 
-@pytest.mark.parametrize("dynamics", ["constant", "dcc"])
+@pytest.mark.parametrize("dynamics", ["constant", "dcc", "market-dcc"])
 def test_nu_survives_a_duplicate(dynamics):
     fit = fit_copula(sample(2000, 5)[:, [0, 0, 1, 2, 3, 4]], CopulaSpec(dynamics=dynamics))
     assert fit.repaired
@@ -91,7 +91,7 @@ def test_pairwise_likelihood_of_two_assets_is_the_joint_one(nu):
     assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2))(nu))
 
 
-@pytest.mark.parametrize("dynamics", ["constant", "dcc"])
+@pytest.mark.parametrize("dynamics", ["constant", "dcc", "market-dcc"])
 def test_many_assets_without_a_complete_row(dynamics):
     x = sample(400, 200)
     x[np.random.default_rng(0).random(x.shape) < 0.05] = np.nan
