@@ -146,11 +146,11 @@ def cores(scratch: Path) -> None:
         server, seconds = {"PREFECT_API_URL": str(get_current_settings().api.url)}, []
         for count in (1, 2):
             os.sched_setaffinity(0, usable[:count])
-            span = ("--from", "2013-01-01", "--to", "2022-12-31")
+            span = ("--from", "2000-01-01", "--to", "2022-12-31")
             seconds.append(tailwatch("backfill", *span, "-c", project(scratch), **server).seconds)
         os.sched_setaffinity(0, usable)
     row = [*(f"{each:.0f}" for each in seconds), f"{seconds[0] / seconds[1]:.2f}x"]
-    show("Backfill of ten years against a running server", ["Seconds, one core", "Two cores", "Ratio"], [row])
+    show("Backfill of 2000-2022 against a running server", ["Seconds, one core", "Two cores", "Ratio"], [row])
 
 
 def large(scratch: Path) -> None:

@@ -9,10 +9,10 @@ from prefect.futures import PrefectFuture
 from tailwatch.flows.workers import Workers
 from tailwatch.forecast.batch import copula_id, fitted_windows
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.steps import Forecast, conclude, path_model
+from tailwatch.forecast.steps import Forecast, conclude, path_model, simulator_for
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.simulation.paths import Simulator, block_count
+from tailwatch.risk.simulation.paths import block_count
 from tailwatch.tasks.forecasting import fit_copula, fit_marginal, simulate_paths
 
 TASKS_PER_WORKER = 2
@@ -38,7 +38,7 @@ def forecast_in_parallel(plans: Sequence[Plan], workers: Workers) -> Iterator[Fo
 
 def _simulate(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None, workers: Workers) -> Forecast:
     model = path_model(plan, marginals, copula)
-    simulator = Simulator.prepare(model)
+    simulator = simulator_for(plan, model)
     blocks = block_count(plan.recipe.simulation.paths)
     edges = np.linspace(0, blocks, min(blocks, TASKS_PER_WORKER * workers.count) + 1).astype(int).tolist()
     pieces = [

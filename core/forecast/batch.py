@@ -5,11 +5,18 @@ from itertools import groupby
 
 from tailwatch.forecast.blas import single_threaded_blas
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.steps import Forecast, conclude, fit_dependence, fit_window, path_model, simulate
+from tailwatch.forecast.steps import (
+    Forecast,
+    conclude,
+    fit_dependence,
+    fit_window,
+    path_model,
+    simulate,
+    simulator_for,
+)
 from tailwatch.forecast.windows import Window
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.simulation.paths import Simulator
 
 
 def fitted_windows(plan: Plan) -> tuple[Window, ...]:
@@ -43,7 +50,7 @@ def make_forecast(plan: Plan, fits: Fits | None = None) -> Forecast:
     with single_threaded_blas():
         marginals, copula = (fits or Fits()).of(plan)
         model = path_model(plan, marginals, copula)
-        return conclude(plan, marginals, copula, model, [simulate(plan, Simulator.prepare(model))])
+        return conclude(plan, marginals, copula, model, [simulate(plan, simulator_for(plan, model))])
 
 
 def make_forecasts(plans: Sequence[Plan]) -> Iterator[Forecast | Failure]:

@@ -28,17 +28,17 @@ class Columns:
             self._varying[name].append(values)
 
     def frame(self) -> pd.DataFrame:
-        block_of_row = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        columns = {
-            name: _array([block[name] for block in self._constant]).take(block_of_row)
-            for name in self._constant[0]
-        }
+        columns = {name: _array([block[name] for block in self._constant]) for name in self._constant[0]}
+        if self._varying:
+            columns = {name: values.repeat(self._sizes) for name, values in columns.items()}
         for name, blocks in self._varying.items():
             joined = np.concatenate(blocks)
             columns[name] = list(joined) if joined.ndim == 2 else joined
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
 
 def _array(values: list[Any]) -> Any:
+    if isinstance(values[0], float):
+        return np.array(values, dtype=float)
     dtype = "datetime64[s]" if isinstance(values[0], date) else None
     return pd.Series(values, dtype=dtype).array

@@ -83,6 +83,10 @@ def path_model(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None)
     return PathModel(dynamics, shocks, plan.recipe.simulation.move_bound, _schedule(plan)[0])
 
 
+def simulator_for(plan: Plan, model: PathModel) -> Simulator:
+    return Simulator.prepare(model, horizon_steps(plan)[-1])
+
+
 def simulate(plan: Plan, simulator: Simulator, blocks: range | None = None) -> Paths:
     """Some or all of the blocks of paths, at every horizon."""
     simulation = plan.recipe.simulation

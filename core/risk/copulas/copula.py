@@ -38,8 +38,12 @@ class Copula:
 
     @property
     def tail_dependence(self) -> float:
-        """Mean over pairs; 0 for one asset."""
-        return mean_of_pairs(tail_dependence_matrix(self.correlation, self.nu))
+        """Mean over pairs of 2 T_{nu+1}(-sqrt((nu+1)(1-rho)/(1+rho))); 0 for one asset, or without nu."""
+        pairs = self.correlation[np.tri(len(self.correlation), k=-1, dtype=bool)]
+        if self.nu is None or not len(pairs):
+            return 0.0
+        rho = np.clip(pairs, -1 + 1e-15, 1)
+        return float(2 * stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho))).mean())
 
     def correlation_after(self, days: int) -> Matrix:
         """Expected correlation `days` after the next day."""
@@ -53,11 +57,3 @@ def mean_of_pairs(matrix: Matrix) -> float:
     """Mean of the entries off the diagonal."""
     size = len(matrix)
     return float(matrix.sum() - np.trace(matrix)) / max(size * (size - 1), 1)
-
-
-def tail_dependence_matrix(correlation: Matrix, nu: float | None) -> Matrix:
-    """2 T_{nu+1}(-sqrt((nu+1)(1-rho)/(1+rho))); zero between assets without nu."""
-    if nu is None:
-        return np.eye(len(correlation))
-    rho = np.clip(correlation, -1 + 1e-15, 1)
-    return np.asarray(2 * stdtr(nu + 1, -np.sqrt((nu + 1) * (1 - rho) / (1 + rho))))

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from scipy.linalg import eigh
 
-from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.estimators import unit_diagonal
 from tailwatch.risk.copulas.ranks import Indexes
 from tailwatch.risk.marginals.native import fit_native
@@ -65,7 +65,7 @@ def fit_market_mode(normal: Matrix, target: Matrix) -> MarketMode | None:
     return MarketMode(direction, float(eigenvalue), by_date, model.alpha + model.gamma / 2 + model.beta)
 
 
-def _standard_moves(normal: Matrix, direction: Vector, target: Matrix) -> tuple[Vector, Vector]:
+def _standard_moves(normal: Matrix, direction: Vector, target: Matrix) -> tuple[Vector, Flags]:
     """v'z on the dates that count, on one scale whichever assets traded; and which dates those are."""
     present = ~np.isnan(normal)
     if present.all():

@@ -44,7 +44,7 @@ class Job(NamedTuple):
     daily: Array
 
 
-def make_plan(model: PathModel) -> Plan:
+def make_plan(model: PathModel, steps: int | None) -> Plan:
     terms = np.array([_terms(each) for each in model.dynamics], dtype=np.float32)
     plan, shocks = Plan(terms, np.float32(model.move_bound)), model.shocks
     if isinstance(shocks, HistoricalShocks):
@@ -52,7 +52,7 @@ def make_plan(model: PathModel) -> Plan:
     tables, reach = residual_tables(shocks.laws, shocks.nu)
     plan = plan._replace(tables=tables, reach=np.float32(reach), normal_rows=model.assets)
     if shocks.copula.family != "independent":
-        plan = plan._replace(factors=_factors(shocks.copula))
+        plan = plan._replace(factors=_factors(shocks.copula, steps))
     if shocks.nu is not None:
         mixing, reach = mixing_table(shocks.nu)
         plan = plan._replace(mixing=mixing, mixing_reach=np.float32(reach), normal_rows=model.assets + 1)
@@ -73,8 +73,9 @@ def _terms(d: Dynamics) -> tuple[float, ...]:
     return d.mu, d.phi, d.intercept, d.alpha, d.gamma, d.beta, d.next_mean, variance, d.in_logs
 
 
-def _factors(copula: Copula) -> Array:
-    days, assets = [0] if copula.long_run is None else FACTOR_DAYS, len(copula.correlation)
+def _factors(copula: Copula, steps: int | None) -> Array:
+    days = [0] if copula.long_run is None else [day for day in FACTOR_DAYS if steps is None or day < steps]
+    assets = len(copula.correlation)
     padded = -(-assets // TILE) * TILE
     factors = np.zeros((len(days), padded, padded), np.float32)
     for factor, day in zip(factors, days, strict=True):

@@ -38,10 +38,12 @@ class Simulator:
 
     model: PathModel
     plan: Plan
+    most_steps: int | None
 
     @classmethod
-    def prepare(cls, model: PathModel) -> "Simulator":
-        return cls(model, make_plan(model))
+    def prepare(cls, model: PathModel, most_steps: int | None = None) -> "Simulator":
+        """`most_steps` saves the factors of later days."""
+        return cls(model, make_plan(model, most_steps), most_steps)
 
     def simulate(
         self,
@@ -58,6 +60,8 @@ class Simulator:
         if len(horizons) == 0 or min(horizons) < 1 or any(each != int(each) for each in horizons):
             raise InputError(f"Horizons must be whole numbers of 1 or more, not {list(horizons)}.")
         assets, steps = self.model.assets, int(max(horizons))
+        if self.most_steps is not None and steps > self.most_steps:
+            raise InputError(f"The simulator was prepared for {self.most_steps} steps, not {steps}.")
         if fan_weights is not None and np.shape(fan_weights) != (assets,):
             raise InputError(f"The fan needs {assets} weights, one per asset.")
         first, last = _path_range(paths, blocks)

@@ -7,9 +7,11 @@ search. A table is (cells, 2): an intercept and a slope in x, for x >= 0 in even
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import special
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from tailwatch.risk.marginals.laws import ResidualLaw
 
 SMALLEST_TAIL = 1e-10  # rarer variates are read as this one
+_CHEBYSHEV_POINTS = 40
 
 
 def residual_tables(laws: Sequence[ResidualLaw], nu: float | None) -> tuple[NDArray[np.float32], float]:
@@ -38,10 +41,22 @@ def residual_tables(laws: Sequence[ResidualLaw], nu: float | None) -> tuple[NDAr
 def mixing_table(nu: float) -> tuple[NDArray[np.float32], float]:
     """Table (cells, 2) from a standard normal to sqrt(nu / chi-square), and the largest |x| covered."""
     nodes, reach = _nodes(None)
-    tail, shape = special.ndtr(-nodes), nu / 2
-    upper = np.sqrt(shape / special.gammaincinv(shape, tail))
-    lower = np.sqrt(shape / special.gammainccinv(shape, tail))
+    (tail, weights), shape = _smooth_interpolation(), nu / 2
+    halves = np.append(special.gammainccinv(shape, tail), special.gammaincinv(shape, tail[::-1]))
+    upper, lower = np.exp(weights @ np.log(shape / halves) / 2)
     return _segments(nodes, upper[None], lower[None])[0], reach
+
+
+@cache
+def _smooth_interpolation() -> tuple[Vector, Matrix]:
+    """Tail probabilities of the negative Chebyshev points, and weights from all points to both sides' nodes.
+
+    The chi-square's quantile is slow, but its log is so smooth in a normal score that a few points will do.
+    """
+    nodes, points = _nodes(None)[0], chebyshev.chebpts1(_CHEBYSHEV_POINTS)
+    wanted = chebyshev.chebvander(np.array([nodes, -nodes]) / nodes[-1], len(points) - 1)
+    weights = wanted @ np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
+    return special.ndtr(points[: len(points) // 2] * nodes[-1]), weights
 
 
 def _nodes(nu: float | None) -> tuple[Vector, float]:

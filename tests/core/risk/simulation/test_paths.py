@@ -108,3 +108,14 @@ def test_fan_is_the_portfolio_on_the_first_paths():
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("steps", [1, 2, 4, 5])
+def test_preparing_for_fewer_steps_changes_no_path(steps):
+    model = mixed_model()
+    short = Simulator.prepare(model, steps)
+    assert_array_equal(
+        short.simulate([steps], 500, Seed(1, 0)).log_returns, run(model, [steps], 500).log_returns
+    )
+    with pytest.raises(InputError, match="prepared for"):
+        short.simulate([steps + 1], 500, Seed(1, 0))
