@@ -24,7 +24,9 @@ def main(cases: int = 200, seed: int = 0) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.pop("PREFECT_API_URL", None)
         os.environ.update(
-            PREFECT_HOME=f"{scratch}/prefect", PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL"
+            PREFECT_HOME=f"{scratch}/prefect",
+            PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+            PREFECT_INTERNAL_LOGGING_LEVEL="CRITICAL",
         )
         from prefect.settings import get_current_settings
 

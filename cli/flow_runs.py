@@ -31,6 +31,7 @@ def flow_session(config: Path) -> Iterator[Settings]:
     # Prefect's own log, tracebacks included, still reaches its server.
     if not os.environ.get("TAILWATCH_DEBUG"):
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
     with prefect_server(meanwhile=_get_ready), _showing_progress():
         yield settings
 

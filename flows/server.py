@@ -118,12 +118,31 @@ def _reporting_loss() -> Iterator[None]:
     import httpx
 
     try:
-        yield
+        with _brief_event_retries():
+            yield
     except httpx.TransportError as error:
         raise TailwatchError(
             f"The Prefect server was lost ({type(error).__name__}). What was committed is kept.\n"
             "Run the command again: it does only what is missing."
         ) from None
+
+
+@contextmanager
+def _brief_event_retries() -> Iterator[None]:
+    """Prefect would wait 8 s an event for a lost server, even at exit. It resends them if that returns."""
+    from prefect.events.clients import PrefectEventsClient
+    from prefect.events.worker import EventsWorker, emit_events_to_cloud
+    from prefect.settings import get_current_settings
+
+    if not emit_events_to_cloud():
+        url = get_current_settings().api.url
+        EventsWorker.set_client_override(
+            PrefectEventsClient, api_url=url, reconnection_attempts=LOCAL_RETRIES
+        )
+    try:
+        yield
+    finally:
+        EventsWorker.set_client_override(None)
 
 
 def _check_reachable() -> None:

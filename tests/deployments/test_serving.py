@@ -188,6 +188,7 @@ def test_killing_it_mid_run_leaves_no_server_and_keeps_the_results(machine, keep
     assert running.wait(120) == 1
     assert "The Prefect server was lost" in running.said()
     assert "Traceback" not in running.said()
+    assert "EventsWorker" not in running.said()
     assert project.view("alerts")["kind"].tolist() == ["late_prices"]
 
 
