@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 STAGE = build/lint
 
+# The installation for tests leaves bytecode to be written on first use.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test kernels lint bench clean
 
 demo: $(VENV)/.product
@@ -39,8 +42,10 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.test: EXTRAS = [dask,test]
+# Compiling every module of every package takes half the installation, and the tests import few of them.
+$(VENV)/.test: PIP_OPTIONS = --no-compile
 $(VENV)/.bench: EXTRAS = [dask,bench]
 $(VENV)/.product $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	@echo "Installing into $(VENV); the first time takes about two minutes."
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(EXTRAS)"
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -c constraints.txt -e ".$(EXTRAS)"
 	@touch $@
