@@ -13,6 +13,7 @@ from tailwatch.market.files import refusals, words
 from tailwatch.market.files.asset_column import asset_codes, find_asset_column
 from tailwatch.market.files.locate import locate_tables
 from tailwatch.market.files.refusals import listed, setting
+from tailwatch.market.files.sides import notes_on_accounts, signed
 from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import Column, Table
 
@@ -68,6 +69,9 @@ def _long(table: Table, asset_column: Column) -> Holdings:
             f"{table.quote(column, int(np.isnan(values).argmax()))} gives no {kind}. "
             "Fill it in, or write 0 for a closed position."
         )
+    others = [c for c in table.columns if c is not asset_column and c is not column]
+    values = signed(table, [c for c in others if not c.numeric], values)
+    notes += notes_on_accounts(others)
     _refuse_undated_position(table, asset_column)
     assets, codes = asset_codes(table, asset_column)
     dates, days = np.unique(table.moments.days, return_inverse=True)

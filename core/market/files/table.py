@@ -98,7 +98,7 @@ class Table:
             other = "," if decimal == "." else "."
             if not numbers.parse_numbers(column.cells[row : row + 1], other).unreadable[0]:
                 message += f' with "{decimal}" as the decimal mark (the setting is decimal)'
-            raise InputError(f"{message}. Correct the cell, or leave it empty if the value is missing.")
+            raise InputError(f"{message}. Correct the cell; a missing price can be left empty.")
         return found
 
     @cached_property

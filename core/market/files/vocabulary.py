@@ -117,3 +117,9 @@ WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag di
     tisdag onsdag torsdag fredag lördag söndag"""
 DATE_FILLERS = """de del of the den st nd rd th er o r г года feira z utc gmt 年 月 日 년 월 일 火 水 木
     金 土 화 수 목 금 토"""
+
+# Of holdings files. Headers are written without their spaces and punctuation.
+SIDE_HEADERS = "side direction ls longshort longorshort positionside buysell seite richtung sens 方向 多空"
+SIDE_WORDS = {1: "long l lang largo longue 多 多头", -1: "short s sh kurz corto court courte 空 空头"}
+TRADE_WORDS = "buy sell bought sold kauf verkauf achat vente compra venta 买入 卖出"
+ACCOUNT_HEADERS = "portfolio account fund book depot konto compte portefeuille cuenta cartera 账户"

@@ -23,6 +23,14 @@ WEIGHTS = [[1.25, -0.25], [1, np.nan]]
             'Account,As of,Name,Ticker,Shares,Weight\nF,3/14/2024,Bank,NA,"1,200.0",1\n'
             "F,3/14/2024,Web,0700,(50),0\nF,3/15/2024,Bank,NA,1300,1\n",
         ),
+        (
+            "quantity",
+            "date,asset,side,qty\n2024-03-14,NA,L,1200\n2024-03-14,0700,S,50\n2024-03-15,NA,L,1300\n",
+        ),
+        (
+            "quantity",
+            "Date,Type,Ticker,Shares\n2024-03-14,Long,NA,1200\n2024-03-14,SHORT,0700,-50\n2024-03-15,Long,NA,1300\n",
+        ),
         ("quantity", "日期,代码,数量\n20240314,NA,1200\n20240314,0700,-50\n20240315,NA,1300\n"),
         (
             "weight",
@@ -51,6 +59,9 @@ def test_forms(save, kind, text):
         ("date,asset,weight\n2024-03-14,A,60\n2024-03-14,B,40\n", "write %"),
         ("date,asset,weight\n2024-03-14,A,60%\n2024-03-14,B,0.4\n", "no % sign"),
         ("date,asset,market value\n2024-03-14,A,60\n2024-03-14,B,40\n", "Call that column"),
+        ("date,asset,action,quantity\n2024-03-14,A,Buy,1\n2024-03-14,B,Sell,2\n", "look like trades"),
+        ("date,asset,L/S,quantity\n2024-03-14,A,L,1\n2024-03-14,B,,2\n", "line 3: .* is no side"),
+        ("date,asset,side,quantity\n2024-03-14,A,long,-1\n", "line 2: .* negative amount"),
         ("date,A,B\n2024-03-14,60,40\n", "quantities or weights"),
     ],
 )
@@ -71,3 +82,9 @@ def test_the_kind_of_a_wide_file_can_be_given(save):
         read_holdings(save(text, "shares.csv")),
     ):
         assert (holdings.kind, holdings.amounts.tolist()) == ("quantity", [[60, 40]])
+
+
+def test_several_accounts_are_one_portfolio_and_it_says_so(save):
+    holdings = read_holdings(save("date,portfolio,asset,quantity\n2024-03-14,X,A,1\n2024-03-14,Y,B,2\n"))
+    assert holdings.amounts.tolist() == [[1, 2]]
+    assert "one portfolio" in holdings.notes[-1]
