@@ -102,7 +102,7 @@ def _print_status(found: "Status") -> None:
         first, last = min(row.first_missing for row in gaps), max(row.last_missing for row in gaps)
         print(f"To fill the gaps: tailwatch backfill --from {day(first)} --to {day(last)}")
     if outdated := sum(row.outdated_days for row in rows):
-        print_heading(f"{outdated:,} forecasts predate a change in prices: backfill the days in `outdated`.")
+        print_heading(f"{outdated:,} forecasts predate a correction: backfill the days in `outdated`.")
     for run in found.last_run.itertuples():
         print_heading(f"Last run: {run.command}, {run.status}, at {run.finished_at:%Y-%m-%d %H:%M} UTC.")
     for failure in found.last_failure.itertuples():

@@ -25,13 +25,19 @@ def start_run(command: str, settings: Settings) -> Run:
     return Run(command, settings, flow_run.id)
 
 
-def load_market(settings: Settings, through: date | None, offline: bool) -> tuple[Market, list[Book]]:
-    """A provider is asked only for what is not stored up to `through`; with `offline`, never."""
+def load_market(
+    settings: Settings, through: date | None, offline: bool, in_part: bool = False
+) -> tuple[Market, list[Book]]:
+    """A provider is asked only for what is not stored up to `through`; with `offline`, never.
+
+    With `in_part`, a refused price file or symbol fails only the portfolios that need it.
+    """
+    in_part = in_part and len(settings.portfolios) > 1
     requests = requests_of(settings)
     quotes = _stored(settings, requests, through, offline) if requests else {}
     # One at a time, to stay inside the providers' rate limits.
-    quotes |= {request.label: _fetch(request) for request in requests if request.label not in quotes}
-    data = call(load_prices, settings, quotes)
+    fetched = {request.label: _fetch(request, in_part) for request in requests if request.label not in quotes}
+    data = call(load_prices, settings, quotes | fetched, in_part)
     return call(compute_log_returns, data, settings)
 
 
@@ -52,10 +58,14 @@ def _stored(
     return stored
 
 
-def _fetch(request: Request) -> Quotes:
+def _fetch(request: Request, in_part: bool) -> Quotes | InputError:
     logger.info("Fetching %s.", request.label)
     try:
         return call(fetch_prices.with_options(retries=request.source.retries), request)
+    except InputError as error:
+        if not in_part:
+            raise
+        return error
     except ProviderError as error:
         raise ProviderError(
             f"{error}\nTry again later, or pass --offline to use the stored prices."

@@ -65,7 +65,9 @@ def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | No
     # Prices -> checks -> log returns -> the windows that are due.
     try:
         market, books = (
-            timetable.load(run, offline) if timetable else load_market(run.settings, as_of, offline)
+            timetable.load(run, offline)
+            if timetable
+            else load_market(run.settings, as_of, offline, in_part=True)
         )
     except ProviderError as error:
         if patient:
@@ -74,7 +76,7 @@ def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | No
     agenda = (
         timetable.agenda(run, market, books) if timetable else unscheduled_agenda(run, market, books, as_of)
     )
-    for warning in agenda.warnings:
+    for warning in [*agenda.warnings, *(f"Left out: {item.message}" for item in market.data.unread)]:
         summary.warn(warning)
     planned = agenda.planned if patient else [*agenda.planned, *agenda.late]
 

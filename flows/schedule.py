@@ -50,7 +50,7 @@ class Timetable:
         check_calendars(self.schedule)
         # Stored prices that stopped a forecast are fetched again: the provider may have corrected them.
         through = None if failed_on(run.warehouse, self.session) else self.session
-        market, books = load_market(run.settings, through, offline)
+        market, books = load_market(run.settings, through, offline, True)
         closed = without_open_sessions(market.data, self.schedule, self.session, _now())
         if closed is not market.data:
             market = Market(closed, market.quality, market.factors)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -10,6 +11,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
 from tailwatch.forecast.book import Book, open_books
 from tailwatch.market.data import MarketData, Request, load_market_data
 from tailwatch.market.market import Market
@@ -54,8 +56,8 @@ def fetch_prices(request: Request) -> Quotes:
 
 
 @task(name="load-prices", cache_policy=NO_CACHE)
-def load_prices(settings: Settings, fetched: dict[str, Quotes]) -> MarketData:
-    return load_market_data(settings, fetched)
+def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError], in_part: bool) -> MarketData:
+    return load_market_data(settings, fetched, in_part)
 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)

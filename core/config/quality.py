@@ -23,6 +23,8 @@ class Actions(Section):
     jump: Ignorable = "warn"
     spike: Ignorable = "warn"
     frozen: Ignorable = "warn"
+    repeated: Ignorable = "warn"
+    missing: Ignorable = "warn"
     gap: Ignorable = "warn"
     long_gap: Visible = "stop"
     zero_returns: Ignorable = "warn"

@@ -13,7 +13,7 @@ import numpy as np
 from tailwatch.config.portfolio import Portfolio
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
-from tailwatch.market.files.holdings import read_holdings
+from tailwatch.market.files.holdings import Holdings, read_holdings
 from tailwatch.market.market import Market
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Vector
@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 MAX_ASSETS = 10_000
 # The longest closure that still lets a date stand for the trading day before it.
 MAX_CLOSURE_DAYS = 14
+SMALL_NET_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,14 @@ class Book:
         self.market = market
 
     @cached_property
+    def _holdings(self) -> Holdings | None:
+        source = self.portfolio.holdings
+        return read_holdings(source.file, source) if source else None
+
+    @cached_property
     def statements(self) -> list[Statement]:
         portfolio = self.portfolio
-        if portfolio.holdings:
-            held = read_holdings(portfolio.holdings.file, portfolio.holdings)
+        if held := self._holdings:
             return [
                 Statement.of(
                     {
@@ -82,6 +87,7 @@ class Book:
             return [Statement.of(portfolio.quantities, in_units=True)]
         if isinstance(portfolio.weights, dict):
             return [Statement.of(portfolio.weights, in_units=False)]
+        self.market.refuse_if_partial('weights = "equal" takes every asset')
         assets = self.market.assets
         return [Statement.of(dict.fromkeys(assets, 1 / len(assets)), in_units=False)]
 
@@ -112,11 +118,16 @@ class Book:
             raise InputError(f"as_of {wanted} falls in a gap in the prices after {day}. Choose another date.")
         return day
 
+    def stated_on(self, day: date) -> Statement:
+        """The statement that stands on `day`, even if it holds nothing."""
+        return self.statements[bisect_right(self.statements, day, key=lambda held: held.since) - 1]
+
     def statement_on(self, day: date) -> Statement:
-        statement = self.statements[bisect_right(self.statements, day, key=lambda held: held.since) - 1]
+        statement = self.stated_on(day)
         if not statement.assets:
             raise InputError(
-                f"Nothing is held from {statement.since}. Add the positions to the holdings file."
+                f"Nothing is held from {statement.since}, so there is no risk to forecast.\n"
+                "Add any positions to the holdings file, or take a closed portfolio out of the settings."
             )
         return statement
 
@@ -133,8 +144,9 @@ class Book:
 
     def positions(self, statement: Statement, prices: Vector, day: date) -> Positions:
         """The statement valued at `prices`. Weights are never rescaled."""
-        value, notes = self.portfolio.value, []
-        quantities = self._quantities(statement, day) if statement.in_units else None
+        value = self.portfolio.value
+        notes = [f"Holdings: {note}" for note in self._holdings.notes] if self._holdings else []
+        quantities = self.amounts_on(statement, day) if statement.in_units else None
         if quantities is not None:
             amounts = quantities * prices
             net, gross = float(amounts.sum()), float(np.abs(amounts).sum())
@@ -142,6 +154,11 @@ class Book:
                 value = gross
                 notes.append(
                     "The net value is not positive, so fractions are of the gross value; set `value`."
+                )
+            elif value is None and net < SMALL_NET_SHARE * gross:
+                notes.append(
+                    f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they "
+                    "are large and unsteady; set `value`."
                 )
             value = value or net
             weights = amounts / value
@@ -152,9 +169,9 @@ class Book:
         currency = self.portfolio.currency
         return Positions(statement.assets, weights, prices, quantities, value, currency, tuple(notes))
 
-    def _quantities(self, statement: Statement, day: date) -> Vector:
+    def amounts_on(self, statement: Statement, day: date) -> Vector:
         """A dated statement counts the shares of its own day, which a later split multiplies."""
-        if not (self.portfolio.holdings and self.market.quality.splits):
+        if not (statement.in_units and self.portfolio.holdings and self.market.quality.splits):
             return statement.amounts
         return statement.amounts * [
             s.shares_on(day) / s.shares_on(statement.since) for s in self.series_of(statement)

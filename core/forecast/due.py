@@ -15,6 +15,8 @@ from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_for
 from tailwatch.forecast.specs import Recipe
 from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
 from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.stale_days import check_missing, check_repeated
 from tailwatch.market.sessions import check_calendar, last_closed_session, sessions_between
 
 DAY = timedelta(days=1)
@@ -63,7 +65,7 @@ def without_open_sessions(data: MarketData, schedule: Schedule, session: date, n
                 quotes = replace(quotes, dates=quotes.dates[kept], prices=quotes.prices[kept])
                 listing = replace(listing, quotes=quotes)
         listings.append(listing)
-    return data if listings == list(data) else MarketData(listings)
+    return data if listings == list(data) else MarketData(listings, data.unread)
 
 
 def plan_due(
@@ -88,19 +90,25 @@ def plan_due(
             days = book.days[book.days < np.datetime64(complete_before)].tolist()
             if not lacking:
                 book.day_for(due)  # refuses a day before the first holdings
+            late = _describe(lacking, due) if lacking else ""
+            while days and _is_filled_in(book, days[-1]):
+                late = _describe_filled_in(days.pop(), due)
         except InputError as error:
             agenda.planned += [Failure.of(ForecastKey(session, book.name, r.name), error) for r in recipes]
             continue
         for recipe in recipes:
             since = first_missed.get((book.name, recipe.name), date.max)
-            earlier = days if lacking else days[:-1]
+            earlier = days if late else days[:-1]
             missed = _capped(book.name, [day for day in earlier if day >= since], schedule, agenda)
-            agenda.planned += [_plan(book, recipe, day, latest=False) for day in missed]
-            if lacking:
-                key = ForecastKey(due, book.name, recipe.name)
-                agenda.late.append(LatePrices(key, _describe(lacking, due), bad_input=False))
+            # Since the last stored day, but about no further back than a catch-up reaches.
+            holes = _holes(book, calendars, max(since, due - (2 * schedule.catch_up_days + 7) * DAY), due)
+            agenda.planned += [_plan(book, recipe, day, holes, latest=False) for day in missed]
+            if late:
+                agenda.late.append(
+                    LatePrices(ForecastKey(due, book.name, recipe.name), late, bad_input=False)
+                )
             else:
-                agenda.planned.append(_plan(book, recipe, days[-1], latest=True))
+                agenda.planned.append(_plan(book, recipe, days[-1], holes, latest=True))
     return agenda
 
 
@@ -174,6 +182,33 @@ def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) ->
     )
 
 
+def _is_filled_in(book: Book, day: date) -> bool:
+    try:
+        held = [series.reviewed for series in book.series_of(book.statement_on(day))]
+    except InputError:
+        return False  # planning that day reports it
+    return any(found.action != "accepted" for found in check_repeated(held, day, book.market.quality))
+
+
+def _describe_filled_in(first: date, due: date) -> str:
+    return (
+        f"Prices for {due} are late: from {first} on, every asset only repeats its last close.\n"
+        f"The next refresh catches up once they arrive. If nothing really moved, run with --as-of {due}."
+    )
+
+
+def _holes(book: Book, calendars: Mapping[Listing, str], first: date, last: date) -> list[Finding]:
+    """Sessions that a feed skipped. "weekdays" knows no holidays, so there some asset must have traded."""
+    holes, traded = [], set(book.days[book.days >= np.datetime64(first)].tolist())
+    for calendar in sorted(set(calendars.values())):
+        sessions = [
+            d for d in _sessions(calendar, first, last) if calendar.lower() != "weekdays" or d in traded
+        ]
+        for feed in (feed for feed, own in calendars.items() if own == calendar):
+            holes += check_missing(book.market.reviewed(feed), calendar, sessions, book.market.quality)
+    return holes
+
+
 def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agenda) -> list[date]:
     left_out = max(len(missed) - schedule.catch_up_days, 0)
     if left_out:
@@ -184,11 +219,11 @@ def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agen
     return missed[left_out:]
 
 
-def _plan(book: Book, recipe: Recipe, day: date, latest: bool) -> Plan | Failure:
+def _plan(book: Book, recipe: Recipe, day: date, holes: Sequence[Finding], latest: bool) -> Plan | Failure:
     """A missed day is stored in as much detail as a backfill would give it."""
     try:
         small = len(book.statement_on(day).assets) <= MAX_ASSETS_WITH_CORRELATIONS
         detail = Detail.FULL if latest else Detail.CORRELATIONS if small else Detail.FIGURES
-        return plan_forecast(book, recipe, day, detail)
+        return plan_forecast(book, recipe, day, detail, (hole for hole in holes if hole.date <= day))
     except InputError as error:
         return Failure.of(ForecastKey(day, book.name, recipe.name), error)

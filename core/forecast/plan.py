@@ -12,6 +12,7 @@ from tailwatch.forecast.book import Book, Positions
 from tailwatch.forecast.specs import Recipe, digest
 from tailwatch.forecast.windows import Window, cut_window, too_short, window_bounds
 from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.stale_days import check_repeated
 from tailwatch.market.quality.summary import describe
 
 # Each is a float32 held in memory: 4 GB in all.
@@ -73,12 +74,17 @@ class Failure:
         return cls(key, f"{type(error).__name__}: {error}", False)
 
 
-def plan_forecast(book: Book, recipe: Recipe, as_of: date, detail: Detail = Detail.FULL) -> Plan:
-    """Cut and check the windows for one of the book's days. Nothing dated after it is looked at."""
+def plan_forecast(
+    book: Book, recipe: Recipe, as_of: date, detail: Detail = Detail.FULL, found: Iterable[Finding] = ()
+) -> Plan:
+    """Cut and check the windows for one of the book's days. Nothing dated after it is looked at.
+
+    `found` are the caller's own findings, which count like the others.
+    """
     statement = book.statement_on(as_of)
     _check_size(len(statement.assets), recipe)
     needed = recipe.model.fewest_returns
-    findings: list[Finding] = []
+    findings = list(found)
     short: dict[str, int] = {}
     spans = []
     for series in book.series_of(statement):
@@ -88,6 +94,7 @@ def plan_forecast(book: Book, recipe: Recipe, as_of: date, detail: Detail = Deta
             short[series.asset] = max(last - first, 0)
         if last >= 0:
             findings += book.market.findings(series, series.dates[first].item(), as_of)
+    findings += check_repeated([series.reviewed for series, _, _ in spans], as_of, book.market.quality)
     if any(finding.action == "stop" for finding in findings):
         raise BadPrices(findings)
     if short:

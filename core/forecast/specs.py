@@ -46,9 +46,7 @@ def recipe_for(name: str, model: Model, simulation: Simulation, market: Market) 
     lag = market.factors[model.factor].lag if model.factor else None
     shaping: list[object] = [METHOD_REVISION, model.in_effect(), simulation.model_dump(), lag]
     # Not by asset, so that adding one more in a known currency does not start a new series of forecasts.
-    shaping += sorted(
-        {(item.currency or "", item.inverted) for item in market.data.prices.values()} - {("", False)}
-    )
+    shaping += sorted(market.data.quotations())
     return Recipe(
         name,
         model,

@@ -43,10 +43,19 @@ class Request:
         return f"{self.source.provider}:{self.symbol}{since}"
 
 
+@dataclass(frozen=True)
+class Unread:
+    """Prices that were refused. Only the portfolios that need them fail."""
+
+    source: PriceSource
+    message: str
+
+
 class MarketData:
     """Listings by kind and name."""
 
-    def __init__(self, listings: Iterable[Listing]) -> None:
+    def __init__(self, listings: Iterable[Listing], unread: Iterable[Unread] = ()) -> None:
+        self.unread = tuple(unread)
         self.by_kind: dict[Kind, dict[str, Listing]] = {"price": {}, "rate": {}, "factor": {}}
         for listing in listings:
             earlier = self.by_kind[listing.kind].setdefault(listing.name, listing)
@@ -63,6 +72,13 @@ class MarketData:
     @property
     def prices(self) -> dict[str, Listing]:
         return self.by_kind["price"]
+
+    def quotations(self) -> set[tuple[str, bool]]:
+        """Each declared currency of the prices, and whether they are inverted; also of those left unread."""
+        found = {(item.currency or "", item.inverted) for item in self.prices.values()}
+        for source in (item.source for item in self.unread):
+            found |= {(code or "", source.invert) for code in (source.currency, *source.currencies.values())}
+        return found - {("", False)}
 
     def notes(self) -> list[str]:
         """What the readers chose or left out, once for each source."""
@@ -82,18 +98,38 @@ def requests_of(settings: Settings) -> list[Request]:
     ]
 
 
-def load_market_data(settings: Settings, fetched: Mapping[str, Quotes] | None = None) -> MarketData:
-    """Read the files, and join them with what was `fetched`, by request label."""
-    listings = []
+def load_market_data(
+    settings: Settings, fetched: Mapping[str, Quotes | InputError] | None = None, in_part: bool = False
+) -> MarketData:
+    """Read the files, and join them with what was `fetched`, by request label.
+
+    With `in_part`, prices that are refused become `unread`, so long as there are others.
+    """
+    listings, unread = [], []
     for kind, factor, source in _sources(settings):
         if source.file is None:
-            labels = [request.label for request in requests_of(settings) if request.source is source]
-            series = [(fetched or {})[label] for label in labels]
+            replies = [(fetched or {})[r.label] for r in requests_of(settings) if r.source is source]
         else:
-            series = (read_series if kind == "factor" else read_prices)(source.file, source)
-        _check_names(source, factor, [quotes.asset for quotes in series])
+            replies = _read(kind, source.file, source)
+        series = [reply for reply in replies if isinstance(reply, Quotes)]
+        for error in (reply for reply in replies if isinstance(reply, InputError)):
+            if not (in_part and isinstance(source, PriceSource)):
+                raise error
+            unread.append(Unread(source, str(error)))
+        if len(series) == len(replies):
+            _check_names(source, factor, [quotes.asset for quotes in series])
         listings += [_listing(kind, factor or quotes.asset, quotes, source) for quotes in series]
-    return MarketData(listings)
+    data = MarketData(listings, unread)
+    if unread and not data.prices:
+        raise InputError(unread[0].message)
+    return data
+
+
+def _read(kind: Kind, file: Path, source: Source) -> list[Quotes | InputError]:
+    try:
+        return [*(read_series if kind == "factor" else read_prices)(file, source)]
+    except InputError as error:
+        return [error]
 
 
 def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:

@@ -36,8 +36,14 @@ class Market:
     def assets(self) -> list[str]:
         return sorted(self.data.prices)
 
+    def refuse_if_partial(self, why: str) -> None:
+        if self.data.unread:
+            reasons = "\n".join(item.message for item in self.data.unread[:3])
+            raise InputError(f"{why}, and some prices could not be read.\n{reasons}")
+
     def listing(self, asset: str) -> Listing:
         if asset not in self.data.prices:
+            self.refuse_if_partial(f"There are no prices for {asset}")
             raise InputError(f"There are no prices for {asset}. {suggestion(asset, self.data.prices)}")
         return self.data.prices[asset]
 
@@ -89,6 +95,8 @@ class Market:
 
     def misspelt_in_settings(self) -> list[Finding]:
         """Entries of `[quality]` that name no series."""
+        if self.data.unread:
+            return []
         return unknown_assets(self.quality, [listing.quotes.asset for listing in self.data], date.today())
 
     def all_findings(self) -> list[Finding]:

@@ -121,7 +121,7 @@ def _outdated(subject: Subject) -> list[tuple[str, Line]]:
     days = subject.rows("outdated")["as_of"]
     if days.empty:
         return []
-    text = f"Prices changed after {counted(len(days), 'stored forecast')} had used them. To renew those:"
+    text = f"Prices or holdings changed after {counted(len(days), 'stored forecast')}. To renew those:"
     command = f"tailwatch backfill --from {day(days.min())} --to {day(days.max())}"
     return [("Some forecasts predate a correction", Line(text, "warn", command))]
 

@@ -84,6 +84,18 @@ def test_a_book_that_is_net_short_is_measured_against_its_gross_value():
     assert any("gross value" in warning for warning in result.warnings)
 
 
+def test_a_book_whose_net_value_is_small_is_told_to_set_its_value():
+    hedged = {"A": 100 / PRICES["A"].iloc[-1], "B": -90 / PRICES["B"].iloc[-1]}
+    warnings = estimate_risk(PRICES, quantities=hedged, **QUICK).warnings
+    assert any("only 5.26% of the gross" in warning for warning in warnings)
+
+
+def test_a_last_row_that_repeats_the_one_before_is_a_finding():
+    filled = PRICES.copy()
+    filled.iloc[-1] = filled.iloc[-2]
+    assert estimate_risk(filled, **QUICK).findings["kind"].tolist() == ["repeated"]
+
+
 def test_weights_are_not_rescaled():
     full, half = (estimate_risk(PRICES, {"A": weight}, **QUICK) for weight in (1, 0.5))
     assert whole(half)["var"] == pytest.approx(whole(full)["var"] / 2)

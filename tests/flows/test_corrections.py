@@ -19,7 +19,7 @@ def test_a_corrected_tick_outdates_the_days_that_used_it_until_they_are_backfill
     assert "backfill --from 2021-07-08 --to 2021-07-12" in project.run("run").ok().err
     assert project.run("status", "--format", "csv").frame()["state"].tolist() == ["outdated"]
     project.run("report").ok()
-    assert "Prices changed after 3 stored forecasts" in (project.folder / "report.html").read_text()
+    assert "holdings changed after 3 stored forecasts" in (project.folder / "report.html").read_text()
     assert "Made 3 forecasts" in project.run("backfill", *SPAN).ok().out
     assert project.view("outdated").empty
     clean.run("backfill", *SPAN).ok()
@@ -89,3 +89,18 @@ def test_a_faulty_exchange_rate_is_no_outcome_and_a_declared_currency_starts_a_n
     project.run("backfill", *SPAN).ok()
     assert project.sql("FROM outcomes WHERE as_of = '2021-07-09'")["realized_return"].count() == 0
     assert project.view("forecasts")["settings_hash"].nunique() == 2
+
+
+@pytest.mark.parametrize("kind", ["quantity", "weight"])
+def test_corrected_or_late_holdings_outdate_their_days_until_they_are_backfilled(project, kind):
+    def hold(*rows):
+        (project.folder / "held.csv").write_text("\n".join([f"date,asset,{kind}", "2021-06-01,A,1", *rows]))
+
+    project.edit("weights = { A = 0.5, B = 0.3, C = 0.2 }", 'holdings = "held.csv"')
+    hold("2021-07-09,A,0.7", "2021-07-09,B,0.3")
+    assert "changed" not in project.run("backfill", *SPAN).ok().err
+    hold("2021-07-07,C,1", "2021-07-08,A,1", "2021-07-09,A,0.7", "2021-07-09,B,0.03")
+    assert "backfill --from 2021-07-07 --to 2021-07-12" in project.run("run").ok().err
+    assert project.view("outdated")["as_of"].dt.day.tolist() == [7, 9, 12]
+    assert "Made 3 forecasts" in project.run("backfill", *SPAN).ok().out
+    assert project.view("outdated").empty

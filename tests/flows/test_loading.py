@@ -42,6 +42,14 @@ def test_an_outage_fails_visibly_and_stored_prices_serve_the_past(project, tiing
     assert len(tiingo.requests) == asked
 
 
+def test_an_unknown_symbol_fails_only_the_portfolio_that_holds_it(project, tiingo):
+    project.edit('"C"]', '"C", "GONE"]')
+    project.append("[portfolios.other]\nweights = { GONE = 1 }")
+    outcome = project.run("run")
+    assert (outcome.code, "does not know the symbol GONE" in outcome.err) == (2, True)
+    assert project.view("forecasts")["portfolio"].tolist() == ["main"]
+
+
 def test_a_rejected_key_is_not_retried(project, tiingo, monkeypatch):
     monkeypatch.setenv("TIINGO_API_KEY", "wrong")
     assert (project.run("run").code, len(tiingo.requests)) == (2, 1)
@@ -58,3 +66,17 @@ def test_a_readjusted_history_replaces_the_stored_one_whole(project, tiingo):
     assert "history of A differs" in project.run("run").ok().err
     stored = project.sql("FROM prices WHERE asset = 'A' ORDER BY date")["price"]
     assert stored.tolist() == (project.prices["A"] / 2).tolist()
+
+
+def test_an_unreadable_file_fails_only_the_portfolios_that_need_it(project):
+    project.prices[["A"]].rename(columns={"A": "D"}).to_csv(other := project.folder / "other.csv")
+    project.append('[[prices]]\nfile = "other.csv"\ncurrency = "USD"')
+    project.append('[portfolios.other]\nweights = { D = 1 }\n[portfolios.all]\nweights = "equal"')
+    project.run("run", "--as-of", "2021-07-12").ok()
+    other.write_text(other.read_text() + "2021-07-14,12x.5\n")
+    outcome = project.run("run")
+    assert (outcome.code, "'12x.5'" in outcome.err) == (2, True)
+    assert project.view("failures")["portfolio"].tolist() == ["all", "other"]
+    made = project.sql("FROM forecasts WHERE portfolio = 'main'")
+    assert (len(made), made["settings_hash"].nunique()) == (2, 1)
+    project.run("verify").ok()

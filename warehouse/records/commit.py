@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from datetime import date
 
+from tailwatch.forecast.book import Book
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.forecasts import store_forecasts
+from tailwatch.warehouse.records.holdings import mark_restated
 from tailwatch.warehouse.records.market import prices_fingerprint, store_market
 from tailwatch.warehouse.records.outcomes import settle_outcomes
 from tailwatch.warehouse.records.recalibration import recalibrate
@@ -40,6 +42,9 @@ def commit_forecasts(
                 retract_vanished_outcomes(transaction)
             recalibrate(transaction)
         if status != "unfinished":
+            for name, portfolio in run.settings.portfolios.items():
+                if portfolio.holdings:
+                    mark_restated(transaction, Book(name, portfolio, market), list(run.settings.models))
             warn_of_outdated(transaction)
 
 

@@ -45,7 +45,8 @@ def retract_vanished_outcomes(transaction: Transaction) -> None:
 def warn_of_outdated(transaction: Transaction) -> None:
     if len(rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")):
         logger.warning(
-            "The stored forecasts of %s were made from prices that have changed since. To renew them:\n"
+            "The stored forecasts of %s were made from prices or holdings that have changed since. "
+            "To renew them:\n"
             "tailwatch backfill --from %s --to %s",
             _span(rows),
             rows["as_of"].min().date(),

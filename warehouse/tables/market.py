@@ -57,9 +57,17 @@ REVISIONS = Table(
     public=False,
 )
 
+RESTATED = Table(
+    "restated",
+    "Forecasts whose positions the holdings file had stopped agreeing with by this commit.",
+    FORECAST_KEY,
+    names(FORECAST_KEY),
+    public=False,
+)
+
 OUTDATED_VIEW = View(
     "outdated",
-    "Forecasts whose prices were corrected, or arrived, after they were made. A backfill renews them.",
+    "Forecasts whose prices or holdings were corrected, or arrived, later. A backfill renews them.",
     FORECAST_KEY,
 )
 
@@ -97,5 +105,5 @@ RETURNS_VIEW = View(
     (_DATE, ASSET, CONVERTED_TO, Column("log_return", "float", "Since the asset's previous price."), RUN_ID),
 )
 
-TABLES = (SERIES, OBSERVATIONS, REVISIONS, FINDINGS)
+TABLES = (SERIES, OBSERVATIONS, REVISIONS, RESTATED, FINDINGS)
 VIEWS = (FINDINGS_VIEW, PRICES_VIEW, RETURNS_VIEW, OUTDATED_VIEW)

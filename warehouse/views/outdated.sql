@@ -8,3 +8,7 @@ SELECT as_of, portfolio, model
 FROM (FROM latest.positions WHERE price_date < as_of) AS held
 SEMI JOIN (FROM history.observations WHERE kind = 'return') AS arrived
     ON arrived.name = held.asset AND arrived.date = held.as_of AND arrived.commit_id > held.commit_id
+UNION
+SELECT as_of, portfolio, model
+FROM latest.restated AS marked JOIN latest.forecasts AS made USING (as_of, portfolio, model)
+WHERE marked.commit_id >= made.commit_id AND made.fingerprint != ''

@@ -8,6 +8,7 @@ import pytest
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.operations import Schedule
 from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.quality import QualitySettings
 from tailwatch.forecast.book import open_books
 from tailwatch.forecast.due import plan_due, without_open_sessions
 from tailwatch.forecast.specs import recipe_for
@@ -31,13 +32,17 @@ def moment(text):
     return datetime.fromisoformat(text).replace(tzinfo=NEW_YORK)
 
 
-def agenda(feeds, when, since=None, currency=None, **schedule):
-    """The days planned, the message about late prices if any, and the warnings."""
-    market = Market(MarketData(feeds))
+def due_at(feeds, when, since=None, currency=None, quality=None, **schedule):
+    market = Market(MarketData(feeds), QualitySettings(**quality or {}))
     books = open_books({"p": Portfolio(weights="equal", currency=currency)}, market)
     recipe = recipe_for("m", Model(method="historical", window=100), Simulation(), market)
     missed = {("p", "m"): date.fromisoformat(since)} if since else {}
-    due = plan_due(books, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
+    return plan_due(books, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
+
+
+def agenda(*arguments, **settings):
+    """The days planned, the message about late prices if any, and the warnings."""
+    due = due_at(*arguments, **settings)
     assert not [item.message for item in due.planned if hasattr(item, "message")]
     return (
         [str(item.key.as_of)[5:] for item in due.planned],
@@ -80,6 +85,37 @@ def test_one_feed_a_day_late_holds_back_that_day_only():
 def test_a_price_that_never_came_does_not_block_the_days_after_it():
     feeds = [feed("A", "XNYS", "2021-07-09"), feed("BB", "XNYS", "2021-07-09", without=["2021-07-08"])]
     assert agenda(feeds, "2021-07-09 18:00", since="2021-07-08")[:2] == (["07-08", "07-09"], "")
+
+
+def found(due, kind):
+    return {(f.asset, str(f.date)[5:]) for item in due.planned for f in item.findings if f.kind == kind}
+
+
+@pytest.mark.parametrize("calendar", ["XNYS", "weekdays"])
+def test_a_skipped_session_is_a_finding_but_a_holiday_is_none(calendar):
+    feeds = [feed("A", "XNYS", "2021-07-09"), feed("BB", "XNYS", "2021-07-09", without=["2021-07-08"])]
+    arguments = (feeds, "2021-07-09 21:00", "2021-07-02")
+    assert found(due_at(*arguments, calendar=calendar), "missing") == {("BB", "07-08")}
+    strict = due_at(*arguments, calendar=calendar, quality={"actions": {"missing": "stop"}})
+    assert [item.key.as_of.day for item in strict.planned if hasattr(item, "message")] == [8, 9]
+
+
+def test_a_session_that_every_feed_skipped_is_a_finding():
+    feeds = [feed("A", "XNYS", "2021-07-09", without=["2021-07-08"])]
+    assert found(due_at(feeds, "2021-07-09 18:00", "2021-07-08"), "missing") == {("A", "07-08")}
+
+
+def test_rows_that_only_repeat_the_last_closes_are_late():
+    feeds = [feed(name, "XNYS", "2021-07-09") for name in ("A", "BB")]
+    feeds[0].quotes.prices[-2:] = feeds[0].quotes.prices[-3]
+    arguments = (feeds, "2021-07-09 18:00", "2021-07-07")
+    assert agenda(*arguments)[:2] == (["07-07", "07-08", "07-09"], "")
+    feeds[1].quotes.prices[-2:] = feeds[1].quotes.prices[-3]
+    days, late, _ = agenda(*arguments)
+    assert (days, "from 2021-07-08 on, every asset only repeats" in late) == (["07-07"], True)
+    assert agenda(*arguments, quality={"accept": [{"asset": "A", "kind": "repeated"}]})[1] == ""
+    feeds[1].quotes.prices[-1] *= 1.01
+    assert found(due_at(*arguments), "repeated") == {("A", "07-08")}
 
 
 def test_each_market_is_held_to_its_own_holidays():
