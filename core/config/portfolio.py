@@ -8,6 +8,8 @@ from tailwatch.config.reading import ReadOptions
 from tailwatch.config.section import LocalPath, Section
 from tailwatch.config.sources import Currency
 
+MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages without their sign
+
 
 class HoldingsFile(ReadOptions):
     """A dated file of quantities or weights. Each date lists the whole portfolio."""
@@ -50,4 +52,9 @@ class Portfolio(Section):
     def _one_way_of_holding(self) -> Self:
         if sum(way is not None for way in (self.weights, self.quantities, self.holdings)) != 1:
             raise ValueError("give exactly one of weights, quantities and holdings")
+        if (
+            isinstance(self.weights, dict)
+            and (gross := sum(map(abs, self.weights.values()))) > MAX_GROSS_WEIGHT
+        ):
+            raise ValueError(f"the weights come to {gross:g} times the portfolio: write 60% as 0.6")
         return self

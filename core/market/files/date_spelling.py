@@ -21,7 +21,7 @@ _IGNORED = {
     *folded(vocabulary.DATE_FILLERS),
     *(day[:length] for day in folded(vocabulary.WEEKDAYS) for length in (2, 3, 4, 5, 20)),
 }
-_ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911}
+_ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911, "r": 2018, "h": 1988, "s": 1925}
 
 
 class Spelling(NamedTuple):
@@ -86,7 +86,7 @@ def spelling(text: str) -> Spelling | None:
     if len(numbers) == 2:
         return _with_month_name(numbers, words, month_first=pieces.index(numbers[0]) > 0)
     first, second, third = map(int, numbers)
-    if words[:1] and words[0] in _ERAS:
+    if words[:1] and words[0] in _ERAS and (len(words[0]) > 1 or re.match(r"\w\d\d?\D", text)):
         return Spelling(first + _ERAS[words[0]], second, third, "ymd")
     if not _IGNORED.issuperset(words) or len(numbers[1]) > 2:
         return None

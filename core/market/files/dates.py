@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
+from tailwatch.market.files import midnights
 from tailwatch.market.files.date_spelling import Spelling, seconds_of, spelling, split_time
 from tailwatch.market.files.grid import Cells
 from tailwatch.market.files.refusals import setting, shown
@@ -23,13 +24,15 @@ _EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
 _INVALID = np.iinfo(np.int64).min
 _ISO = r"^(1[7-9]|2[01])\d\d-\d\d-\d\d$"
 _COUNTED = re.compile(r"(\d{5}|-?\d{8,19})([.,]\d+(e0)?)?", re.ASCII)
+_IN_UTC = re.compile(r"(\dZ|[+-]00:?(00)?|UTC|GMT)$")
+_UNIX_NOTE = "The Unix times name no time zone, so their dates are those in UTC."
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z?)?(?:\.0+)?", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     days: NDArray[np.datetime64]
-    seconds: NDArray[np.float64]  # since local midnight
+    seconds: NDArray[np.float64]  # since local midnight; negative on the evening before
     notes: tuple[str, ...] = ()
 
 
@@ -70,13 +73,15 @@ def parse_dates(
     written = [part for part in parts if part]
     if len(written) == len(parts):
         days = _calendar_days([part[0] for part in written], order, quote)
-        return Moments(days[rows].astype("M8[D]"), np.array([part[1] for part in written])[rows])
+        from_hour = midnights.UTC_FROM if all(map(_IN_UTC.search, texts)) else midnights.UNZONED_FROM
+        moments = _trading_days(days, np.array([part[1] for part in written], float), from_hour)
+        return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
     counts = np.array(
         [_count(text) if part is None else np.nan for text, part in zip(texts, parts, strict=True)]
     )
     if written:
         _refuse_mixture(parts, quote)
-    moments = _counted(counts, zone, quote)
+    moments = _counted(counts, None if zone == "" else zone, quote)
     return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
 
 
@@ -116,27 +121,26 @@ def _counted(counts: NDArray[np.float64], zone: str | int | None, quote: Callabl
     wrong |= np.abs(counts) < size / 200
     if wrong.any():
         raise InputError(f"{quote(int(np.argmax(wrong)))} is not a date. Write it like 2024-01-31.")
-    notes: tuple[str, ...] = ()
-    if not serial:
-        seconds, notes = _local(seconds, zone)
-    return Moments((seconds // _DAY).astype(np.int64).astype("M8[D]"), seconds % _DAY, notes)
+    if zone is not None and not serial:
+        seconds = _local(seconds, zone)
+    days, times = (seconds // _DAY).astype(np.int64), seconds % _DAY
+    if serial or zone is not None or not times.any():
+        return Moments(days.astype("M8[D]"), times)
+    moments = _trading_days(days, times, midnights.UNIX_FROM)
+    return replace(moments, notes=moments.notes or (_UNIX_NOTE,))
 
 
-def _local(
-    seconds: NDArray[np.float64], zone: str | int | None
-) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+def _local(seconds: NDArray[np.float64], zone: str | int) -> NDArray[np.float64]:
     if isinstance(zone, int):
-        return seconds + zone, ()
-    if zone:
-        local = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None)
-        return local.to_numpy("M8[ms]").astype(np.int64) / 1000, ()
-    if not (seconds % _DAY).any():
-        return seconds, ()
-    weekdays = np.bincount((seconds // _DAY + 3).astype(int) % 7, minlength=7)
-    if weekdays[6] > 1 and not weekdays[4:6].any() and (seconds % _DAY >= 10 * 3600).all():
-        note = "The Unix times run from Sunday to Thursday evening in UTC, so they were read as the next day."
-        return seconds + _DAY, (note,)
-    return seconds, ("The Unix times name no time zone, so their dates are those in UTC.",)
+        return seconds + zone
+    local = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+    return local.to_numpy("M8[ms]").astype(np.int64) / 1000
+
+
+def _trading_days(days: NDArray[np.int64], seconds: NDArray[np.float64], from_hour: int) -> Moments:
+    early = midnights.evenings_before(days, seconds, from_hour)
+    notes = (midnights.NOTE,) if early.any() else ()
+    return Moments((days + early).astype("M8[D]"), seconds - _DAY * early, notes)
 
 
 def _calendar_days(

@@ -39,7 +39,10 @@ def _cells(series: pd.Series) -> Cells:
     if pd.api.types.is_float_dtype(series):
         return pa.array(series.to_numpy(np.float64, na_value=np.nan))
     if isinstance(series.dtype, pd.DatetimeTZDtype):
-        series = series.dt.tz_localize(None)
+        local = series.dt.tz_localize(None)
+        in_utc = str(series.dt.tz) == "UTC" and not (local.dt.normalize() == local).all()
+        # Joining frames of several zones gives UTC, which the reader must know to find the trading dates.
+        series = local.dt.strftime("%Y-%m-%d %H:%M:%S+00:00").astype("string") if in_utc else local
     if pd.api.types.is_datetime64_dtype(series):
         daily = (series.dt.normalize() == series).all()
         cells = pa.array(series).cast(pa.date32()) if daily else pa.array(series)

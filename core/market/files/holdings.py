@@ -7,19 +7,20 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import refusals, words
 from tailwatch.market.files.asset_column import asset_codes, find_asset_column
+from tailwatch.market.files.holdings_checks import notes_on_coverage, refuse_other_units
 from tailwatch.market.files.locate import locate_tables
 from tailwatch.market.files.refusals import listed, setting
-from tailwatch.market.files.sides import notes_on_accounts, signed
+from tailwatch.market.files.sides import signed
 from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import Column, Table
 
 Kind = Literal["quantity", "weight"]
 _KINDS: tuple[Kind, ...] = ("quantity", "weight")
-_MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages without their sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def read_holdings(path: str | Path, options: ReadOptions = ReadOptions()) -> Hol
     asset_column = find_asset_column(table) or _only_text(table)
     holdings = _long(table, asset_column) if asset_column else _wide(table)
     gross = np.nansum(np.abs(holdings.amounts), axis=1)
-    if holdings.kind == "weight" and gross.max() > _MAX_GROSS_WEIGHT:
+    if holdings.kind == "weight" and gross.max() > MAX_GROSS_WEIGHT:
         raise InputError(
             f"{path}: the weights of {holdings.dates[gross.argmax()]} come to {gross.max():g} times the "
             "portfolio. If they are percentages, write % in the header or after each number."
@@ -70,8 +71,9 @@ def _long(table: Table, asset_column: Column) -> Holdings:
             "Fill it in, or write 0 for a closed position."
         )
     others = [c for c in table.columns if c is not asset_column and c is not column]
-    values = signed(table, [c for c in others if not c.numeric], values)
-    notes += notes_on_accounts(others)
+    if kind == "quantity":
+        refuse_other_units(table, column, others)
+    values, on_sides = signed(table, others, values)
     _refuse_undated_position(table, asset_column)
     assets, codes = asset_codes(table, asset_column)
     dates, days = np.unique(table.moments.days, return_inverse=True)
@@ -82,6 +84,7 @@ def _long(table: Table, asset_column: Column) -> Holdings:
         )
     amounts = np.full((len(dates), len(assets)), np.nan)
     amounts[days, codes] = values
+    notes += [*on_sides, *notes_on_coverage(table, others, ~np.isnan(amounts))]
     return Holdings(kind, dates, tuple(assets), amounts, (*table.notes, *notes))
 
 

@@ -58,7 +58,10 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     moments = parse_dates(_take(cells, rows), options.date_order, grid.zone, lambda at: grid.place(rows[at]))
     moments, columns = _with_times(moments, columns)
     symbol = grid.symbol or header.symbol
-    return Table(grid, rows, moments, columns, options, symbol, (*notes, *moments.notes), tuple(footer))
+    notes += moments.notes
+    return Table(
+        grid, rows, moments, columns, options, symbol, tuple(notes), tuple(footer), header.labels[date_at]
+    )
 
 
 def _take(cells: Cells, rows: Rows) -> Cells:

@@ -39,6 +39,11 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
 
 
+def has_currency(text: str) -> bool:
+    """A currency sign anywhere, or a currency's name beside a number."""
+    return any(re.search(pattern, text) for pattern in (f"[{_SIGNS}]", _BEFORE, _AFTER))
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or re.match(_MISSING_PHRASE, cell.lower()) is not None
 

@@ -39,6 +39,9 @@ class Column:
             return found
         return [cell for cell in self.cells.unique().to_pylist() if not numbers.is_missing(cell)][:24]
 
+    def texts(self) -> list[str]:
+        return [cell_text(cell).strip() if cell is not None else "" for cell in self.cells.to_pylist()]
+
     @cached_property
     def holds_dates(self) -> bool:
         return sum(map(is_written_date, self.present[:5])) * 2 > len(self.present[:5])
@@ -66,6 +69,7 @@ class Table:
     symbol: str = ""
     notes: tuple[str, ...] = ()
     footer: tuple[int, ...] = ()  # undated rows of the grid, below the table, that hold numbers
+    date_label: str = ""
 
     @property
     def source(self) -> str:

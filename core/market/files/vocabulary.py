@@ -9,7 +9,7 @@ HEADER_WORDS = {
         variação variazione veränderung änderung zmiana fark değişim изм изменение förändring ændring
         endring muutos verschil dividend dividends div dividende split splits coefficient factor gains
         interest openint oi spread vwap average avg wap trades transactions count cap marketcap
-        deliverable ignore yield 52w 52 week repurchase sale redemption offer ausgabepreis accumulated
+        deliverable ignore yield 52w 52 week repurchase sale redemption ausgabepreis accumulated
         assets outstanding patrimonio aum 前收盘 昨收 涨跌额 涨跌幅 涨跌 振幅 换手率 累计净值 日增长率
         漲跌價差 前日比 変化率 純資産総額 分配金 전일비 대비 등락률 변동""",
     "volume": """volume vol volumen volumi volym volum wolumen obrót obroty objem hacim объем обсяг
@@ -23,8 +23,9 @@ HEADER_WORDS = {
         고가""",
     "low": """low lowest min minimum tief tiefst tiefstkurs tagestief bas mínimo mínima laag laagste
         najniższy düşük мин минимум lägst lägsta lav alin 低 最低 最低价 最低價 安値 저가""",
-    "quote": "bid ask geld brief köp sälj alış satış",
-    "adjusted": """adj adjusted adjclose bereinigt bereinigter angepasst ajusté ajustée ajustado ajustada
+    "quote": "bid ask offer geld brief köp sälj alış satış",
+    "adjusted": """adj adjusted adjustment adjclose 分配金再投資基準価額 分配金再投資 bereinigt
+        bereinigter angepasst ajusté ajustée ajustado ajustada
         ajust aj aggiustato aggiustata rettificata rettificato aangepast aangepaste skorygowany
         skorygowane düzeltilmiş скорр скорректированная justerad justeret justert oikaistu 调整后收盘价
         复权收盘价 复权价 后复权 前复权 复权净值 調整後終値 調整後 終値調整値 수정종가 수정주가 수정""",
@@ -36,9 +37,9 @@ HEADER_WORDS = {
         последняя посл senaste senast seneste siste sist viimeisin terakhir 最新价 현재가""",
     "settlement": "settle settlement 结算价",
     "price": """price prices px prc nav navps kurs preis rücknahmepreis anteilswert cours prix vl
-        liquidative precio cotización liquidativo preço cotação cota prezzo quotazione koers prijs cena
-        kurz fiyat цена курс pris hinta kurssi árfolyam harga mid 价格 单位净值 净值 價格 淨值 価格 株価
-        基準価額 가격 기준가""",
+        liquidative precio cotización liquidativo preço cotação cota quota prezzo quotazione koers prijs
+        cena kurz fiyat цена курс pris hinta kurssi árfolyam harga mid 价格 单位净值 净值 價格 淨值 価格
+        株価 基準価額 가격 기준가""",
     "value": """value values rate level wert valeur valor valore waarde wartość değer значение värde
         verdi værdi arvo taux curs""",
 }
@@ -118,8 +119,14 @@ WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag di
 DATE_FILLERS = """de del of the den st nd rd th er o r г года feira z utc gmt 年 月 日 년 월 일 火 水 木
     金 土 화 수 목 금 토"""
 
-# Of holdings files. Headers are written without their spaces and punctuation.
-SIDE_HEADERS = "side direction ls longshort longorshort positionside buysell seite richtung sens 方向 多空"
-SIDE_WORDS = {1: "long l lang largo longue 多 多头", -1: "short s sh kurz corto court courte 空 空头"}
+# Of holdings files.
+SIDE_HEADERS = "side direction ls longshort buysell seite richtung sens 方向 多空"
+SIDE_WORDS = {1: "long lang largo longue 多头 買建", -1: "short kurz corto court courte 空头 売建"}
+SIDE_MARKS = {1: "l 1 +1 + 多", -1: "s sh -1 - 空"}  # only under a header that means side
+FLAGS = {1: "n no false 0 nein non", -1: "y yes true 1 x ja oui si"}  # under the header "short"
+NOT_SIDE_HEADERS = "term period duration maturity laufzeit rating recommendation"
 TRADE_WORDS = "buy sell bought sold kauf verkauf achat vente compra venta 买入 卖出"
+LOT_DATE_WORDS = """purchase purchased acquired acquisition bought buy trade transaction open opened entry
+    kaufdatum kauf achat compra"""
 ACCOUNT_HEADERS = "portfolio account fund book depot konto compte portefeuille cuenta cartera 账户"
+SCALE_WORDS = "000 000s thousands millions mn mm tsd mio"

@@ -117,12 +117,16 @@ def amount_kind(label: str) -> str | None:
     return "quantity" if kinds and not priced else None
 
 
+def has_word(label: str, among: str) -> bool:
+    return not set(tokens(label)).isdisjoint(folded(among))
+
+
 def is_counter(label: str) -> bool:
     return any(word in folded(vocabulary.COUNTER_WORDS) for word in tokens(label)[:1])
 
 
 def is_total(label: str) -> bool:
-    return bool(set(tokens(label)) & set(folded(vocabulary.TOTAL_WORDS)))
+    return has_word(label, vocabulary.TOTAL_WORDS)
 
 
 def is_currency(label: str) -> bool:

@@ -61,6 +61,13 @@ def test_forms(save, kind, text):
         ("date,asset,market value\n2024-03-14,A,60\n2024-03-14,B,40\n", "Call that column"),
         ("date,asset,action,quantity\n2024-03-14,A,Buy,1\n2024-03-14,B,Sell,2\n", "look like trades"),
         ("date,asset,L/S,quantity\n2024-03-14,A,L,1\n2024-03-14,B,,2\n", "line 3: .* is no side"),
+        ("date,asset,action,quantity\n2024-03-14,A,Buy,9\n2024-03-15,A,Reinvest,1\n", "look like trades"),
+        ("Symbol,Purchase Date,Quantity\nA,2024-03-14,1\nB,2024-03-15,2\n", "look like lots"),
+        ("date,asset,quantity,market value\n2024-03-14,A,3,-180\n", "line 2: .* minus sign"),
+        ('date,asset,position\n2024-03-14,A,"$25,000.00"\n', "holds money"),
+        ("date,asset,Position (USD)\n2024-03-14,A,25000\n", "holds money"),
+        ("date,asset,Shares (000s)\n2024-03-14,A,25\n", "is scaled"),
+        ("date,asset,quantity,Multiplier\n2024-03-14,A,1,1\n2024-03-14,B,3,50\n", "line 3: .* not applied"),
         ("date,asset,side,quantity\n2024-03-14,A,long,-1\n", "line 2: .* negative amount"),
         ("date,A,B\n2024-03-14,60,40\n", "quantities or weights"),
     ],
@@ -88,3 +95,24 @@ def test_several_accounts_are_one_portfolio_and_it_says_so(save):
     holdings = read_holdings(save("date,portfolio,asset,quantity\n2024-03-14,X,A,1\n2024-03-14,Y,B,2\n"))
     assert holdings.amounts.tolist() == [[1, 2]]
     assert "one portfolio" in holdings.notes[-1]
+    apart = read_holdings(save("date,account,asset,quantity\n2024-03-14,X,A,1\n2024-03-15,Y,B,2\n"))
+    assert "No asset is kept" in apart.notes[0]
+    assert "no longer held" in apart.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "sign"),
+    [
+        ("Long/Short Indicator", "L", "S", -1),
+        ("Type", "Margin", "Short", -1),
+        ("Side", "1", "-1", -1),
+        ("Short", "N", "Y", -1),
+        ("売買区分", "買建", "売建", -1),
+        ("Holding Period", "Long", "Short", 1),
+        ("Size", "L", "S", 1),
+    ],
+)
+def test_sides(save, header, first, second, sign):
+    text = f"Date,Symbol,Quantity,{header}\n2024-03-14,A,100,{first}\n2024-03-14,B,300,{second}\n"
+    holdings = read_holdings(save(text))
+    assert (holdings.amounts.tolist(), bool(holdings.notes)) == ([[100, 300 * sign]], sign < 0)
