@@ -1,7 +1,8 @@
 """Risk from a DataFrame of prices, with no settings file, Prefect or warehouse."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -71,7 +72,8 @@ def estimate_risk(
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
     market = Market(MarketData.of_prices(quotes_from_frame(prices)), checks)
-    return estimate_on(market, held, model or {}, simulation, _date(as_of))
+    result = estimate_on(market, held, model or {}, simulation, _date(as_of))
+    return replace(result, warnings=(*(f"Note: {note}" for note in market.data.notes()), *result.warnings))
 
 
 def estimate_on(
@@ -111,15 +113,22 @@ def _given(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _amounts(given: Any) -> Any:
-    if isinstance(given, Mapping | pd.Series):
-        return {str(asset): amount for asset, amount in given.items()}
-    return given
+    if given is None or isinstance(given, str):
+        return given
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError('Name the assets of weights or quantities, as in {"BMW": 0.6, "TSLA": 0.4}.')
+    names = pd.Index([str(asset) for asset, _ in given.items()])
+    if names.has_duplicates:
+        raise InputError(f"{names[names.duplicated()][0]} is held twice. Add up its amounts.")
+    return {str(asset): amount for asset, amount in given.items()}
 
 
-def _date(given: date | str | None) -> date | None:
+def _date(given: Any) -> date | None:
+    if given is None:
+        return None
     if isinstance(given, str):
-        try:
+        with suppress(ValueError):
             return date.fromisoformat(given)
-        except ValueError:
-            raise InputError(f"as_of {given!r} is not a date. Write it as 2024-12-31.") from None
-    return None if given is None else date(given.year, given.month, given.day)
+    elif isinstance(given, date | np.datetime64) and not pd.isna(given):
+        return pd.Timestamp(given).date()
+    raise InputError(f"as_of {given!r} is not a date. Write it as 2024-12-31.")

@@ -96,6 +96,26 @@ def test_a_last_row_that_repeats_the_one_before_is_a_finding():
     assert estimate_risk(filled, **QUICK).findings["kind"].tolist() == ["repeated"]
 
 
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"quantities": pd.Series([1, 9], ["A", "A"])}, "A is held twice"),
+        ({"weights": np.array([0.6, 0.4])}, "Name the assets"),
+        ({"weights": {"A": 60, "B": 40}}, "write 60% as 0.6"),
+        ({"as_of": pd.NaT}, "not a date"),
+        ({"as_of": 20210601}, "not a date"),
+    ],
+)
+def test_arguments_that_cannot_be_used(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        estimate_risk(PRICES, **arguments)
+
+
+def test_an_empty_column_is_named():
+    result = estimate_risk(PRICES.assign(EMPTY=np.nan), as_of=np.datetime64(PRICES.index[-1]), **QUICK)
+    assert any("EMPTY" in warning for warning in result.warnings)
+
+
 def test_weights_are_not_rescaled():
     full, half = (estimate_risk(PRICES, {"A": weight}, **QUICK) for weight in (1, 0.5))
     assert whole(half)["var"] == pytest.approx(whole(full)["var"] / 2)
