@@ -117,3 +117,13 @@ def test_the_daily_split_uses_the_stored_positions_and_goes_with_its_forecasts(p
     project.run("run", "--as-of", BEFORE).ok()
     assert project.view("var_changes").empty
     assert len(project.sql("FROM history.var_changes")) == 2
+
+
+def test_comparing_backfilled_days_keeps_their_scores(project):
+    project.append("[models.ewma]")
+    project.run("backfill", "--from", "2021-05-10", "--to", "2021-07-13").ok()
+    project.run("backtest").ok()
+    scores, ranks = project.view("backtests"), project.view("rankings")
+    project.run("compare", "--before", "2021-07-01", "--after", "2021-07-08").ok()
+    assert len(scores) and project.view("backtests").equals(scores)
+    assert len(ranks) and project.view("rankings").equals(ranks)

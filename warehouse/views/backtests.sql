@@ -5,6 +5,9 @@ ANTI JOIN (
     SELECT portfolio, model, commit_id, min(as_of) AS first_day, max(as_of) AS last_day
     FROM (
         SELECT portfolio, model, commit_id, as_of FROM history.forecasts
+        -- The same forecast, stored again in more detail, changes nothing.
+        QUALIFY fingerprint IS DISTINCT FROM
+            lag(fingerprint) OVER (PARTITION BY as_of, portfolio, model ORDER BY commit_id)
         UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.realized
         UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.recalibrations
     )
