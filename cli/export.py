@@ -25,7 +25,24 @@ def writer_for(path: Path) -> Writer:
     writers: dict[str, Writer] = {".csv": _write_csv, ".parquet": pq.write_table, ".xlsx": _write_xlsx}
     if path.suffix.lower() not in writers:
         raise InputError(f"Cannot tell the format of {path}. End its name in .csv, .parquet or .xlsx.")
-    return writers[path.suffix.lower()]
+    write = writers[path.suffix.lower()]
+    return lambda table, target: write(_with_durations(table), target)
+
+
+def _with_durations(table: pa.Table) -> pa.Table:
+    """None of the formats has SQL's intervals."""
+    for at, field in enumerate(table.schema):
+        if pa.types.is_interval(field.type):
+            spans = table.column(at).to_pylist()
+            if any(span and span.months for span in spans):
+                raise InputError(
+                    f"{field.name} holds months, which have no fixed length. Cast it to VARCHAR."
+                )
+            durations = [
+                span and timedelta(span.days, microseconds=span.nanoseconds // 1000) for span in spans
+            ]
+            table = table.set_column(at, field.name, pa.array(durations, pa.duration("us")))
+    return table
 
 
 def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:

@@ -4,12 +4,14 @@ import io
 import subprocess
 import sys
 
+import duckdb
 import openpyxl
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
 from tailwatch.cli import export
+from tailwatch.cli.export import writer_for
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.cli import schema_reference
@@ -147,3 +149,9 @@ def test_a_closed_pipe_is_no_error(config):
 def test_the_schema_reference_matches_the_declarations():
     documented = schema_reference.PAGE.read_text(encoding="utf-8").partition(schema_reference.MARKER)[2]
     assert documented == schema_reference.reference(), "run: python -m tests.cli.schema_reference"
+
+
+def test_intervals_export_as_durations(tmp_path):
+    spans = duckdb.sql("SELECT unnest([INTERVAL '1 day 90 seconds', NULL]) AS took").to_arrow_table()
+    writer_for(path := tmp_path / "spans.parquet")(spans, path)
+    assert pd.read_parquet(path)["took"].tolist() == [pd.Timedelta(days=1, seconds=90), pd.NaT]
