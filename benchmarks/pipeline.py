@@ -33,7 +33,7 @@ QUERIES = {
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    megabytes: float  # the command's own peak
+    megabytes: float  # the peak of the command with its helper processes
     with_server: float  # the peak of it and its embedded server together
 
     @property
@@ -52,8 +52,11 @@ def tailwatch(*arguments: object, **environment: str) -> Cost:
         process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
         while process.poll() is None:
             try:
-                sizes = [each.memory_info().rss for each in (process, *process.children())]
-                own, together = max(own, sizes[0]), max(together, sum(sizes))
+                sizes = {each: each.memory_info().rss for each in (process, *process.children())}
+                server = sum(
+                    size for each, size in sizes.items() if "tailwatch.flows.embedded" in each.cmdline()
+                )
+                own, together = max(own, sum(sizes.values()) - server), max(together, sum(sizes.values()))
             except psutil.NoSuchProcess:
                 pass
             time.sleep(0.05)

@@ -14,6 +14,7 @@ from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import Workers, prompt_thread_switches, start_workers
 from tailwatch.forecast.blocks import Block, plan_blocks, schedule_days
+from tailwatch.forecast.helpers import Helpers
 from tailwatch.forecast.rows import Tables, tabulate
 from tailwatch.forecast.specs import recipes_of
 from tailwatch.tasks.calling import call
@@ -51,8 +52,12 @@ def backfill(
     summary = RunSummary(run.run_id, reading_notes=market.data.notes())
     uncommitted: list[Tables] = []
     committed_at, days_done = time.monotonic(), 0
-    with start_workers(settings.compute, workers) as pool, prompt_thread_switches():
-        for block, batches in _computed(blocks, pool):
+    with (
+        start_workers(settings.compute, workers) as pool,
+        pool.helpers() as helpers,
+        prompt_thread_switches(),
+    ):
+        for block, batches in _computed(blocks, len(schedule), pool, helpers):
             summary.kept += [plan.key for plan in block.done]
             summary.note_findings([*block.done, *block.to_do])
             for tables in batches:
@@ -73,11 +78,17 @@ def backfill(
     return summary
 
 
-def _computed(blocks: Iterable[Block], pool: Workers) -> Iterator[tuple[Block, list[Tables]]]:
+def _computed(
+    blocks: Iterable[Block], days_left: int, pool: Workers, helpers: Helpers | None
+) -> Iterator[tuple[Block, list[Tables]]]:
     """Each block with its rows, in order, with only a few in flight at a time."""
     queue: deque[tuple[Block, PrefectFuture[Tables] | None]] = deque()
     for block in blocks:
-        queue.append((block, pool.submit(forecast_block, plans=block.to_do) if block.to_do else None))
+        if helpers:
+            helpers.expect(block.seconds / block.days * days_left)
+        days_left -= block.days
+        future = pool.submit(forecast_block, plans=block.to_do, helpers=helpers) if block.to_do else None
+        queue.append((block, future))
         if len(queue) >= BLOCKS_QUEUED_PER_WORKER * pool.count:
             yield _rows_of(*queue.popleft())
     while queue:

@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -18,6 +18,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from tailwatch.config.settings import Compute
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.forecast.blas import single_threaded_blas
+from tailwatch.forecast.helpers import Helpers
 from tailwatch.tasks.calling import opaque
 
 CONNECT_SECONDS = 10
@@ -32,6 +33,12 @@ class Workers:
 
     def submit(self, task: Task[..., Any], **arguments: object) -> PrefectFuture[Any]:
         return self.runner.submit(task, {name: opaque(value) for name, value in arguments.items()})
+
+    def helpers(self) -> AbstractContextManager[Helpers | None]:
+        """None on Dask, whose workers are processes already."""
+        return (
+            closing(Helpers(self.count)) if isinstance(self.runner, ThreadPoolTaskRunner) else nullcontext()
+        )
 
 
 @contextmanager

@@ -6,10 +6,10 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tailwatch.forecast import steps
-from tailwatch.forecast.batch import make_forecasts
 from tailwatch.forecast.blas import single_threaded_blas
+from tailwatch.forecast.helpers import Helpers, compute_block
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.rows import Tables, tabulate
+from tailwatch.forecast.rows import Tables
 from tailwatch.forecast.windows import Window
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
@@ -35,6 +35,6 @@ def simulate_paths(plan: Plan, simulator: Simulator, blocks: range) -> Paths:
 
 
 @task(name="forecast-block", cache_policy=NO_CACHE)
-def forecast_block(plans: Sequence[Plan]) -> Tables:
+def forecast_block(plans: Sequence[Plan], helpers: Helpers | None) -> Tables:
     """Whole windows in one task: a task for each fit would cost ten times the fit."""
-    return tabulate(make_forecasts(plans))
+    return helpers.compute(plans) if helpers else compute_block(plans)

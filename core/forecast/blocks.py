@@ -19,6 +19,7 @@ Schedule = dict[date, list[Book]]
 @dataclass
 class Block:
     days: int = 0
+    seconds: float = 0.0  # a rough cost of `to_do`
     to_do: list[Plan] = field(default_factory=list)
     done: list[Plan] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
@@ -59,7 +60,11 @@ def plan_blocks(
                 except InputError as error:
                     block.failures.append(Failure.of(ForecastKey(day, book.name, recipe.name), error))
                     continue
-                (block.done if plan in stored else block.to_do).append(plan)
+                if plan in stored:
+                    block.done.append(plan)
+                else:
+                    block.to_do.append(plan)
+                    block.seconds += _rough_seconds(plan)
                 seconds += _rough_seconds(plan)
         if seconds >= BLOCK_SECONDS:
             yield block

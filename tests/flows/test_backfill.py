@@ -1,8 +1,10 @@
+import subprocess
+
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import blocks, steps
+from tailwatch.forecast import blocks, helpers, steps
 
 SPAN = ("--from", "2021-06-21", "--to", "2021-07-13")
 VIEWS = ("risk", "contributions", "marginals", "copulas", "correlations", "outcomes", "positions")
@@ -27,6 +29,36 @@ def test_a_backfill_equals_daily_runs_in_any_order_batch_size_and_worker_count(p
     assert_same_results(project, daily)
     assert_same_results(project, pieces)
     assert (project.sql("FROM risk WHERE as_of = ?", [days[1]]).eval("var != var_recalibrated")).any()
+
+
+def test_helper_processes_give_the_same_results_though_one_is_killed(project, monkeypatch):
+    alone = project.another("alone")
+    alone.run("backfill", *SPAN, "--workers", 1).ok()
+    started, own_blocks = [], []
+
+    def expect(self, seconds, expect=helpers.Helpers.expect):
+        expect(self, seconds)
+        if not started:
+            started.extend(self._started)
+            started[0].kill()
+
+    def compute_block(plans, compute_block=helpers.compute_block):
+        own_blocks.append(plans)
+        return compute_block(plans)
+
+    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)
+    monkeypatch.setattr(helpers, "SECONDS_WORTH_A_HELPER", 1e-6)
+    monkeypatch.setattr(helpers.Helpers, "expect", expect)
+    monkeypatch.setattr(helpers, "compute_block", compute_block)
+    outcome = project.run("backfill", *SPAN, "--workers", 3).ok()
+    assert outcome.err.count("A helper process was lost") == 1
+    assert 0 < len(own_blocks) < len(project.view("forecasts"))
+    assert [helper.poll() for helper in started] == [-9, -9]
+    assert_same_results(project, alone)
+
+
+def test_a_helper_ends_when_its_parent_is_gone():
+    assert subprocess.run(helpers._COMMAND, stdin=subprocess.DEVNULL, timeout=120).returncode == 0
 
 
 def test_outcomes_and_recalibration_match_a_plain_calculation(project):
