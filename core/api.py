@@ -40,7 +40,7 @@ class RiskResult:
     correlations: pd.DataFrame
     path_quantiles: pd.DataFrame
     findings: pd.DataFrame
-    warnings: tuple[str, ...]  # findings, fallbacks and repairs, in words
+    warnings: tuple[str, ...]  # reading notes, findings, fallbacks and repairs, in words
 
 
 def estimate_risk(

@@ -19,10 +19,14 @@ Schedule = dict[date, list[Book]]
 @dataclass
 class Block:
     days: int = 0
-    seconds: float = 0.0  # a rough cost of `to_do`
     to_do: list[Plan] = field(default_factory=list)
     done: list[Plan] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        """A rough cost of `to_do`."""
+        return sum(map(_rough_seconds, self.to_do))
 
 
 def schedule_days(books: Sequence[Book], first: date, last: date, every: int) -> Schedule:
@@ -60,11 +64,7 @@ def plan_blocks(
                 except InputError as error:
                     block.failures.append(Failure.of(ForecastKey(day, book.name, recipe.name), error))
                     continue
-                if plan in stored:
-                    block.done.append(plan)
-                else:
-                    block.to_do.append(plan)
-                    block.seconds += _rough_seconds(plan)
+                (block.done if plan in stored else block.to_do).append(plan)
                 seconds += _rough_seconds(plan)
         if seconds >= BLOCK_SECONDS:
             yield block

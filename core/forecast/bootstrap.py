@@ -11,13 +11,12 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.batch import Fits
 from tailwatch.forecast.changes import Pair, sampling_for
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.steps import fit_dependence, fit_window, horizon_steps, path_model
+from tailwatch.forecast.steps import fit_dependence, fit_window, horizon_steps, path_model, simulator_for
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.resampling import draw_dates, in_actual_state, rebuild_returns, shifted_copula
 from tailwatch.risk.scenarios import Scenarios
-from tailwatch.risk.simulation.paths import Simulator
 
 COVERAGE = 0.90
 MIN_REPLICATES, MAX_REPLICATES = 20, 10_000
@@ -122,7 +121,7 @@ def _held_constant(plan: Plan) -> Plan:
 
 
 def _var(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None) -> Matrix:
-    simulator = Simulator.prepare(path_model(plan, marginals, copula))
+    simulator = simulator_for(plan, path_model(plan, marginals, copula))
     sampling, weights = sampling_for(plan, MOVES_PER_REPLICATE), plan.positions.weights[None]
     return np.concatenate(
         [

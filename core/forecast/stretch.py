@@ -11,12 +11,11 @@ from tailwatch.forecast.batch import Fits
 from tailwatch.forecast.changes import Pair, at_horizons, sampling_for
 from tailwatch.forecast.plan import BadPrices, Plan
 from tailwatch.forecast.specs import digest
-from tailwatch.forecast.steps import horizon_steps, measure_paths, path_model
+from tailwatch.forecast.steps import horizon_steps, measure_paths, path_model, simulator_for
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.distribution import probability_transform
-from tailwatch.risk.simulation.paths import Simulator
 
 MAX_STRETCH_DAYS = 756
 MOVES_PER_STRETCH = 200_000_000
@@ -52,7 +51,7 @@ def judge_stretch(pair: Pair, path: RealizedPath, fits: Fits) -> pd.DataFrame:
     days = len(path.dates)
     plan = at_horizons(pair.before, [days])
     model, sampling = path_model(plan, *fits.of(plan)), sampling_for(plan, MOVES_PER_STRETCH)
-    paths = Simulator.prepare(model).simulate(
+    paths = simulator_for(plan, model).simulate(
         horizon_steps(plan), sampling.paths, sampling.seed, fan_weights=plan.positions.weights
     )
     (measures,) = measure_paths(plan, model, [paths])

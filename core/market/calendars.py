@@ -21,10 +21,14 @@ _RECENT_PRICES = 130
 _TRADING_SHARE = 0.4
 
 
+def weekday_of(days: Dates | NDArray[np.int64]) -> NDArray[np.int64]:
+    """0 for Monday, of dates or of days since 1970."""
+    return (days.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
+
+
 def trading_weekdays(dates: Dates) -> Weekdays:
     """At each date, the weekdays on which the asset has recently traded."""
-    weekday = (dates.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
-    counts = np.cumsum(weekday[:, None] == np.arange(7), axis=0, dtype=np.int32)
+    counts = np.cumsum(weekday_of(dates)[:, None] == np.arange(7), axis=0, dtype=np.int32)
     counts[_RECENT_PRICES:] -= counts[:-_RECENT_PRICES].copy()
     trades = counts >= _TRADING_SHARE * counts.max(axis=1, keepdims=True)
     return np.packbits(trades, axis=1, bitorder="little")[:, 0]

@@ -20,7 +20,7 @@ from tailwatch.forecast.plan import Detail, Plan, plan_forecast
 from tailwatch.forecast.remarks import notes_on_fits
 from tailwatch.forecast.rows import Tables
 from tailwatch.forecast.specs import Recipe
-from tailwatch.forecast.steps import horizon_steps, path_model
+from tailwatch.forecast.steps import horizon_steps, path_model, simulator_for
 from tailwatch.market.calendars import portfolio_weekdays, years_before
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
@@ -37,7 +37,7 @@ from tailwatch.risk.notes import (
     note_payoffs,
     note_risk,
 )
-from tailwatch.risk.simulation.paths import Seed, Simulator, block_count
+from tailwatch.risk.simulation.paths import Seed, block_count
 from tailwatch.studies.inputs import check_span, heed, require_prices
 
 logger = logging.getLogger(__name__)
@@ -188,7 +188,7 @@ def _simulate(plan: Plan, notes: list[LiveNote]) -> list[Payoffs]:
     marginals, copula = Fits().of(plan)
     for remark in notes_on_fits(plan, marginals, copula):
         logger.info("Note: %s", remark)
-    simulator, simulation = Simulator.prepare(path_model(plan, marginals, copula)), plan.recipe.simulation
+    simulator, simulation = simulator_for(plan, path_model(plan, marginals, copula)), plan.recipe.simulation
     steps = dict(zip(simulation.horizons, horizon_steps(plan), strict=True))
     every_step, seed = range(1, max(steps.values()) + 1), Seed(simulation.seed, plan.key.as_of.toordinal())
     blocks: list[list[Payoffs]] = [[] for _ in notes]

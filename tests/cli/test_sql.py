@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from tailwatch.cli import export
-from tailwatch.cli.export import writer_for
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.cli import schema_reference
@@ -153,5 +152,5 @@ def test_the_schema_reference_matches_the_declarations():
 
 def test_intervals_export_as_durations(tmp_path):
     spans = duckdb.sql("SELECT unnest([INTERVAL '1 day 90 seconds', NULL]) AS took").to_arrow_table()
-    writer_for(path := tmp_path / "spans.parquet")(spans, path)
+    export.writer_for(path := tmp_path / "spans.parquet")(spans, path)
     assert pd.read_parquet(path)["took"].tolist() == [pd.Timedelta(days=1, seconds=90), pd.NaT]

@@ -75,13 +75,10 @@ def parse_dates(
         days = _calendar_days([part[0] for part in written], order, quote)
         from_hour = midnights.UTC_FROM if all(map(_IN_UTC.search, texts)) else midnights.UNZONED_FROM
         moments = _trading_days(days, np.array([part[1] for part in written], float), from_hour)
-        return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
-    counts = np.array(
-        [_count(text) if part is None else np.nan for text, part in zip(texts, parts, strict=True)]
-    )
-    if written:
-        _refuse_mixture(parts, quote)
-    moments = _counted(counts, None if zone == "" else zone, quote)
+    else:
+        if written:
+            _refuse_mixture(parts, quote)
+        moments = _counted(np.array([_count(text) for text in texts]), zone, quote)
     return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
 
 

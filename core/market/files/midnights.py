@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.market.calendars import weekday_of
+
 _HOUR = 3600
 # From which hour a stamp may be such a midnight. Markets that do trade from Sunday to Thursday close by
 # 12:30 UTC or off the half hour, and long before 21:00 by their own clocks.
@@ -15,7 +17,7 @@ def evenings_before(
     days: NDArray[np.int64], seconds: NDArray[np.float64], from_hour: int
 ) -> NDArray[np.bool_]:
     """Which stamps belong to the next date. Each time of day is judged alone: a table may mix markets."""
-    weekdays = (days + 3) % 7
+    weekdays = weekday_of(days)
     late = (seconds >= from_hour * _HOUR) & ((seconds % (_HOUR / 2) == 0) | (from_hour == UNIX_FROM))
     on_weekend_eve = seconds[late & ((weekdays == 4) | (weekdays == 5))]
     late &= ~np.isin(seconds, on_weekend_eve)

@@ -40,7 +40,7 @@ class Column:
         return [cell for cell in self.cells.unique().to_pylist() if not numbers.is_missing(cell)][:24]
 
     def texts(self) -> list[str]:
-        return [cell_text(cell).strip() if cell is not None else "" for cell in self.cells.to_pylist()]
+        return [cell_text(cell) for cell in self.cells.to_pylist()]
 
     @cached_property
     def holds_dates(self) -> bool:

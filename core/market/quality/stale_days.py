@@ -40,8 +40,8 @@ def check_missing(
     """Sessions between the series' first and last price that have none."""
     record, wanted = Recorder(series.asset, settings), np.array(sessions, dtype="datetime64[D]")
     rows = series.dates.searchsorted(wanted)
-    inside = (rows > 0) & (rows < len(series.dates))
-    for day in wanted[inside][series.dates[rows[inside]] != wanted[inside]].tolist():
+    inside = wanted[(rows > 0) & (rows < len(series.dates))]
+    for day in np.setdiff1d(inside, series.dates).tolist():
         record.add(
             "missing",
             day,

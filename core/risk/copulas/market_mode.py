@@ -19,7 +19,7 @@ from tailwatch.risk.marginals.spec import MarginalSpec
 MIN_DATES = 100
 # A date counts if its assets hold this much of v'v. So a weekend with one coin trading is no market day.
 MIN_COVERAGE = 0.45
-# Keeps the matrix well conditioned whatever the fit does. Real windows lie far inside.
+# Keeps the matrix well conditioned whatever the fit does.
 VARIANCE_RANGE = (0.1, 10.0)
 _MAX_RHO = 0.99997
 _GJR = MarginalSpec("zero", "gjr", "normal")
@@ -62,7 +62,7 @@ def fit_market_mode(normal: Matrix, target: Matrix) -> MarketMode | None:
         return None
     # A date that does not count takes the variance that was then expected of the next one that does.
     by_date = np.clip(variances, *VARIANCE_RANGE)[np.append(0, np.cumsum(counted))]
-    return MarketMode(direction, float(eigenvalue), by_date, model.alpha + model.gamma / 2 + model.beta)
+    return MarketMode(direction, float(eigenvalue), by_date, model.persistence)
 
 
 def _standard_moves(normal: Matrix, direction: Vector, target: Matrix) -> tuple[Vector, Flags]:

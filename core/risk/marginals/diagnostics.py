@@ -1,35 +1,31 @@
 """Whether a fit has left dependence in its residuals."""
 
-import math
-
 import numpy as np
 from numba import njit
+from scipy import special
 
 from tailwatch.risk.arrays import Vector
 
-LAGS = 10  # even, so that the chi-square tail is a finite sum
+LAGS = 10
+
+
+def ljung_box_p(values: Vector) -> float:
+    """P-value of Ljung and Box's (1978) test over ten lags; NaN for a constant series."""
+    return float(special.chdtrc(LAGS, _statistic(values, np.empty(len(values)))))
 
 
 # Too brief to be worth releasing the GIL.
 @njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
-def ljung_box_p(values: Vector, squared: bool) -> float:
-    """P-value of Ljung and Box's (1978) test of the values or their squares; NaN if they are constant."""
-    count, centred = len(values), np.empty(len(values))
-    mean = squares = total = 0.0
+def _statistic(values: Vector, centred: Vector) -> float:
+    count, mean, squares, total = len(values), 0.0, 0.0, 0.0
     for t in range(count):
-        centred[t] = values[t] * values[t] if squared else values[t]
-        mean += centred[t]
+        mean += values[t]
     for t in range(count):
-        centred[t] -= mean / count
+        centred[t] = values[t] - mean / count
         squares += centred[t] * centred[t]
     for lag in range(1, LAGS + 1):
         later, products = centred[lag:], 0.0
         for t in range(count - lag):
             products += centred[t] * later[t]
         total += products * products / (count - lag)
-    half = count * (count + 2) * total / (2 * squares * squares)
-    tail = term = math.exp(-half)
-    for order in range(1, LAGS // 2):
-        term *= half / order
-        tail += term
-    return tail
+    return count * (count + 2) * total / (squares * squares)

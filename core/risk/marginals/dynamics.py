@@ -27,3 +27,7 @@ class Dynamics:
     @property
     def intercept(self) -> float:
         return self.omega + self.factor_term
+
+    @property
+    def persistence(self) -> float:
+        return self.beta if self.in_logs else self.alpha + self.gamma / 2 + self.beta

@@ -142,8 +142,8 @@ def _with_law(
         volatility=estimate.volatility,
         engine=estimate.engine,
         factor_coefficient=estimate.factor_coefficient,
-        ljung_box_p=ljung_box_p(estimate.residuals, False),
-        ljung_box_squared_p=ljung_box_p(estimate.residuals, True),
+        ljung_box_p=ljung_box_p(estimate.residuals),
+        ljung_box_squared_p=ljung_box_p(estimate.residuals**2),
         status=status,
         note=f"{note[0].upper()}{note[1:]}." if note else "",
     )

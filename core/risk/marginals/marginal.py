@@ -36,8 +36,7 @@ class Marginal:
 
     @property
     def persistence(self) -> float:
-        model = self.dynamics
-        return model.beta if model.in_logs else model.alpha + model.gamma / 2 + model.beta
+        return self.dynamics.persistence
 
     @property
     def at_bound(self) -> bool:
