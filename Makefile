@@ -1,7 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
-STAGE = build/lint
 
 # The installation for tests leaves bytecode to be written on first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,16 +20,11 @@ test: $(VENV)/.test
 kernels: $(VENV)/.test
 	$(BIN)/python -c "from tailwatch.forecast.warmup import load_kernels; load_kernels()"
 
-# mypy and the import check cannot follow the folder mapping in pyproject.toml, so they read a copy
-# that is laid out as the package installs.
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(STAGE)/tailwatch && mkdir -p $(STAGE)
-	cp -Rp core $(STAGE)/tailwatch
-	cp -Rp warehouse report tasks flows deployments cli $(STAGE)/tailwatch
-	cd $(STAGE) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p tailwatch
-	cd $(STAGE) && $(BIN)/lint-imports --no-cache $(CURDIR)/pyproject.toml
+	$(BIN)/mypy -p tailwatch
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

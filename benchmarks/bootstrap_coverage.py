@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tailwatch.analysis.bootstrap import COVERAGE, Fitted, intervals, resample
+from tailwatch.analysis.var_attribution import Pair, Stored
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.portfolio import Portfolio
-from tailwatch.forecast.batch import Fits, make_forecast
-from tailwatch.forecast.blas import single_threaded_blas
-from tailwatch.forecast.book import Book
-from tailwatch.forecast.bootstrap import COVERAGE, Fitted, intervals, resample
-from tailwatch.forecast.changes import Pair, Stored
+from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.forecast.fit_cache import FitCache, make_forecast
 from tailwatch.forecast.plan import Plan, plan_forecast
-from tailwatch.forecast.specs import recipe_for
+from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.risk.blas import single_threaded_blas
 
 HISTORIES, REPLICATES, WINDOW, GAP, BURN_IN = 150, 39, 1000, 250, 200
 NU, CORRELATION, CONFIDENCE = 6, 0.5, 0.99
@@ -39,7 +39,7 @@ def history(rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, ["A", "B"]), sigmas
 
 
-def as_stored(plan: Plan, fits: Fits) -> Stored:
+def as_stored(plan: Plan, fits: FitCache) -> Stored:
     var = float(make_forecast(plan, fits).measures[0].var[0, 0])
     return Stored(plan.key.as_of, plan.fingerprint, "", plan.positions, {(1, CONFIDENCE): (var, 0.0)})
 
@@ -49,8 +49,12 @@ def one_history(number: int, many_shocks: np.ndarray) -> dict[str, float]:
     market = Market(MarketData.of_prices(quotes_from_frame(prices)))
     simulation = Simulation(horizons=(1,), confidence=(CONFIDENCE,), seed=number)
     recipe = recipe_for("", Model(window=WINDOW, correlation="constant"), simulation, market)
-    book, fits, days = Book("", Portfolio(weights="equal"), market), Fits(), [-1 - GAP, -1]
-    plans = [plan_forecast(book, recipe, prices.index[day].date()) for day in days]
+    portfolio, fits, days = (
+        Portfolio("", PortfolioSettings(weights="equal"), market),
+        FitCache(),
+        [-1 - GAP, -1],
+    )
+    plans = [plan_forecast(portfolio, recipe, prices.index[day].date()) for day in days]
     pair = Pair(*plans, *(as_stored(plan, fits) for plan in plans))
     found = intervals(pair, resample([Fitted.of(plan, fits) for plan in plans], range(REPLICATES))).iloc[0]
     before, after = (

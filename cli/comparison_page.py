@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from rich.cells import cell_len
 
+from tailwatch.analysis.bootstrap import COVERAGE
 from tailwatch.cli.output import days, level, percent, print_heading, print_table
-from tailwatch.forecast.bootstrap import COVERAGE
 
 WIDTH = 80
 MAX_ASSETS_SHOWN = 8

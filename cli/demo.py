@@ -64,8 +64,8 @@ def _run_flows(config: str) -> list["ForecastKey"]:
     from tailwatch.flows import stress
     from tailwatch.flows.backfill import backfill
     from tailwatch.flows.compare import compare
-    from tailwatch.flows.notes import notes
     from tailwatch.flows.refresh import refresh
+    from tailwatch.flows.structured_notes import notes
 
     tell(f"Forecasting each day from {BACKFILL_FROM} to {AFTER}.")
     backfill(config, BACKFILL_FROM, AFTER)

@@ -26,7 +26,7 @@ def notes(
     from tailwatch.cli.output import print_rows
 
     with flow_session(config) as settings:
-        from tailwatch.flows.notes import notes as notes_flow
+        from tailwatch.flows.structured_notes import notes as notes_flow
 
         rows = notes_flow(str(config.resolve()), model, as_of, offline)["note_risk"]
     if style == Format.TABLE:

@@ -61,8 +61,8 @@ def serve(
 def _check(settings: "Settings") -> None:
     """Now, while somebody is watching, rather than at the first refresh."""
     from tailwatch.deployments.project import check_cron
-    from tailwatch.forecast.due import check_calendars
-    from tailwatch.forecast.watch import watches_of
+    from tailwatch.monitoring.alert_rules import watches_of
+    from tailwatch.monitoring.due_dates import check_calendars
 
     watches_of(settings)
     if settings.schedule:

@@ -11,9 +11,9 @@ from tailwatch.cli import options
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
+    from tailwatch.analysis.reverse_stress import Frequency
     from tailwatch.forecast.rows import Tables
     from tailwatch.risk.stress.response import Shape
-    from tailwatch.studies.reverse import Frequency
 
 app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.forecast.batch import make_forecast
-from tailwatch.forecast.book import Book
+from tailwatch.forecast.caveats import notes_on
+from tailwatch.forecast.fit_cache import make_forecast
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.remarks import notes_on
+from tailwatch.forecast.recipe import recipe_for
 from tailwatch.forecast.rows import tabulate
-from tailwatch.forecast.specs import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
 from tailwatch.market.quality.summary import describe
+from tailwatch.portfolio.portfolio import Portfolio
 
 MAX_FINDINGS_DESCRIBED = 8
 
@@ -85,13 +85,13 @@ def estimate_on(
 ) -> RiskResult:
     """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
     held = _given(held)
-    portfolio = validate(Portfolio, held if "quantities" in held else {"weights": "equal"} | held)
+    settings = validate(PortfolioSettings, held if "quantities" in held else {"weights": "equal"} | held)
     chosen = validate(Model, _given(model))
     if chosen.factor:
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
     recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)), market)
-    book = Book("main", portfolio, market)
-    forecast = make_forecast(plan_forecast(book, recipe, book.day_for(as_of)))
+    portfolio = Portfolio("main", settings, market)
+    forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of)))
     tables = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
     unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}

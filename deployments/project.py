@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
-from tailwatch.forecast.specs import digest
+from tailwatch.forecast.recipe import digest
 
 
 def deployment_name(config: Path) -> str:

@@ -15,7 +15,7 @@ from tailwatch.errors import InputError
 from tailwatch.flows.summary import RunSummary
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.rows import tabulate
-from tailwatch.forecast.watch import Alert, Watch, of_failures
+from tailwatch.monitoring.alert_rules import Alert, Watch, of_failures
 from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
 from tailwatch.warehouse.records.alerts import record_deliveries, risk_alerts, store_alerts, unsent

@@ -13,19 +13,19 @@ from tailwatch.flows.loading import load_market, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import Workers, prompt_thread_switches, start_workers
-from tailwatch.forecast.blocks import Block, plan_blocks, schedule_days
-from tailwatch.forecast.helpers import Helpers
+from tailwatch.forecast.backfill_chunks import Chunk, plan_chunks, schedule_days
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import Tables, tabulate
-from tailwatch.forecast.specs import recipes_of
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.forecasting import forecast_block
+from tailwatch.tasks.forecasting import forecast_chunk
+from tailwatch.tasks.process_pool import ProcessPool
 from tailwatch.tasks.storing import commit
 from tailwatch.warehouse.records.forecasts import StoredForecasts
 
 # The most work that an interruption can lose.
 COMMIT_EVERY_SECONDS = 5.0
 # Enough to keep the workers busy while the flow commits.
-BLOCKS_QUEUED_PER_WORKER = 3
+CHUNKS_QUEUED_PER_WORKER = 3
 
 
 @flow(name="tailwatch-backfill", persist_result=False)
@@ -44,10 +44,10 @@ def backfill(
     """
     settings = load_settings(config)
     run = start_run("backfill", settings)
-    market, books = load_market(settings, last, offline)
-    schedule = schedule_days(books, first, last, every)
+    market, portfolios = load_market(settings, last, offline)
+    schedule = schedule_days(portfolios, first, last, every)
     stored = StoredForecasts(run.warehouse, first, last)
-    blocks = plan_blocks(schedule, recipes_of(settings, market), stored, correlations)
+    chunks = plan_chunks(schedule, recipes_of(settings, market), stored, correlations)
 
     summary = RunSummary(run.run_id, reading_notes=market.data.notes())
     uncommitted: list[Tables] = []
@@ -57,13 +57,13 @@ def backfill(
         pool.helpers() as helpers,
         prompt_thread_switches(),
     ):
-        for block, batches in _computed(blocks, len(schedule), pool, helpers):
-            summary.kept += [plan.key for plan in block.done]
-            summary.note_findings([*block.done, *block.to_do])
+        for chunk, batches in _computed(chunks, len(schedule), pool, helpers):
+            summary.kept += [plan.key for plan in chunk.done]
+            summary.note_findings([*chunk.done, *chunk.to_do])
             for tables in batches:
                 summary.count(tables)
             uncommitted += batches
-            days_done += block.days
+            days_done += chunk.days
             report_progress("Backfilling days", days_done, len(schedule))
             if summary.made and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
                 call(commit, run, market, date.max, uncommitted, "unfinished")
@@ -79,22 +79,22 @@ def backfill(
 
 
 def _computed(
-    blocks: Iterable[Block], days_left: int, pool: Workers, helpers: Helpers | None
-) -> Iterator[tuple[Block, list[Tables]]]:
+    chunks: Iterable[Chunk], days_left: int, pool: Workers, helpers: ProcessPool | None
+) -> Iterator[tuple[Chunk, list[Tables]]]:
     """Each block with its rows, in order, with only a few in flight at a time."""
-    queue: deque[tuple[Block, PrefectFuture[Tables] | None]] = deque()
-    for block in blocks:
+    queue: deque[tuple[Chunk, PrefectFuture[Tables] | None]] = deque()
+    for chunk in chunks:
         if helpers:
-            helpers.expect(block.seconds / block.days * days_left)
-        days_left -= block.days
-        future = pool.submit(forecast_block, plans=block.to_do, helpers=helpers) if block.to_do else None
-        queue.append((block, future))
-        if len(queue) >= BLOCKS_QUEUED_PER_WORKER * pool.count:
+            helpers.expect(chunk.seconds / chunk.days * days_left)
+        days_left -= chunk.days
+        future = pool.submit(forecast_chunk, plans=chunk.to_do, helpers=helpers) if chunk.to_do else None
+        queue.append((chunk, future))
+        if len(queue) >= CHUNKS_QUEUED_PER_WORKER * pool.count:
             yield _rows_of(*queue.popleft())
     while queue:
         yield _rows_of(*queue.popleft())
 
 
-def _rows_of(block: Block, future: PrefectFuture[Tables] | None) -> tuple[Block, list[Tables]]:
-    without_work = tabulate([*block.done, *block.failures])
-    return block, [without_work, future.result()] if future else [without_work]
+def _rows_of(chunk: Chunk, future: PrefectFuture[Tables] | None) -> tuple[Chunk, list[Tables]]:
+    without_work = tabulate([*chunk.done, *chunk.failures])
+    return chunk, [without_work, future.result()] if future else [without_work]

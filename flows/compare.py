@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from prefect import flow
 
+from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Fitted, intervals
+from tailwatch.analysis.holding_period import realized_path
+from tailwatch.analysis.var_attribution import Pair
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.loading import load_market, start_run
@@ -16,16 +19,13 @@ from tailwatch.flows.progress import report_progress
 from tailwatch.flows.refresh import forecast_and_commit
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import start_workers
-from tailwatch.forecast.batch import Fits
-from tailwatch.forecast.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Fitted, intervals
-from tailwatch.forecast.changes import Pair
+from tailwatch.forecast.fit_cache import FitCache
 from tailwatch.forecast.plan import Failure, Plan, plan_day
-from tailwatch.forecast.specs import recipes_of
-from tailwatch.forecast.stretch import realized_path
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.market.market import Market
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.changes import commit_changes, explain_change, judge_stretch, resample
-from tailwatch.warehouse.records.changes import stored_forecast, stored_variants
+from tailwatch.tasks.comparison import commit_changes, explain_change, judge_stretch, resample
+from tailwatch.warehouse.records.comparisons import stored_forecast, stored_variants
 from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.snapshot import Snapshot
 
@@ -45,9 +45,9 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
         raise InputError(f"--bootstrap takes {MIN_REPLICATES} to {MAX_REPLICATES:,} resamples; 200 is usual.")
     settings = load_settings(config)
     run = start_run("compare", settings)
-    market, books = load_market(settings, after, offline)
+    market, portfolios = load_market(settings, after, offline)
     recipes = recipes_of(settings, market)
-    planned = [*plan_day(books, recipes, before), *plan_day(books, recipes, after)]
+    planned = [*plan_day(portfolios, recipes, before), *plan_day(portfolios, recipes, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
     plans = [item for item in planned if isinstance(item, Plan)]
@@ -55,7 +55,7 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
         raise InputError(f"{before} and {after} stand for the same trading day. Choose two different ones.")
     summary = forecast_and_commit(run, market, plans, through=after)
 
-    fits, results = Fits(), list[tuple[str, pd.DataFrame]]()
+    fits, results = FitCache(), list[tuple[str, pd.DataFrame]]()
     with run.warehouse.snapshot() as snapshot:
         for pair in _pairs(snapshot, plans):
             results += _why_it_changed(snapshot, pair, fits)
@@ -79,19 +79,19 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
         yield Pair(before, after, then, now)
 
 
-def _why_it_changed(snapshot: Snapshot, pair: Pair, fits: Fits) -> Results:
+def _why_it_changed(snapshot: Snapshot, pair: Pair, fits: FitCache) -> Results:
     if missing := sorted(set(pair.horizons) - stored_variants(snapshot, "var_changes", pair)):
         yield "var_changes", call(explain_change, pair, missing, fits)
 
 
-def _whether_it_held(snapshot: Snapshot, market: Market, pair: Pair, fits: Fits) -> Results:
+def _whether_it_held(snapshot: Snapshot, market: Market, pair: Pair, fits: FitCache) -> Results:
     with _left_out_if_refused(pair, "The whole stretch is not judged"):
         path = realized_path(market, pair.before, pair.after.key.as_of)
         if path.hash not in stored_variants(snapshot, "stretches", pair):
             yield "stretches", call(judge_stretch, pair, path, fits)
 
 
-def _estimation_error(snapshot: Snapshot, run: Run, pair: Pair, fits: Fits, replicates: int) -> Results:
+def _estimation_error(snapshot: Snapshot, run: Run, pair: Pair, fits: FitCache, replicates: int) -> Results:
     if replicates in stored_variants(snapshot, "var_intervals", pair):
         return
     activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"

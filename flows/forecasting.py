@@ -7,9 +7,9 @@ import numpy as np
 from prefect.futures import PrefectFuture
 
 from tailwatch.flows.workers import Workers
-from tailwatch.forecast.batch import copula_id, fitted_windows
+from tailwatch.forecast.fit_cache import copula_id, fitted_windows
+from tailwatch.forecast.pipeline import Forecast, conclude, path_model, simulator_for
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.steps import Forecast, conclude, path_model, simulator_for
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.paths import block_count

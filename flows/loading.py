@@ -8,10 +8,10 @@ from prefect.runtime import flow_run
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
-from tailwatch.forecast.book import Book
 from tailwatch.market.data import Request, requests_of
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.prices import compute_log_returns, fetch_prices, load_prices
 from tailwatch.warehouse.records.market import stored_quotes
@@ -27,7 +27,7 @@ def start_run(command: str, settings: Settings) -> Run:
 
 def load_market(
     settings: Settings, through: date | None, offline: bool, in_part: bool = False
-) -> tuple[Market, list[Book]]:
+) -> tuple[Market, list[Portfolio]]:
     """A provider is asked only for what is not stored up to `through`; with `offline`, never.
 
     With `in_part`, a refused price file or symbol fails only the portfolios that need it.

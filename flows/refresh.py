@@ -11,16 +11,16 @@ from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import WatchedRun, alert_bad_settings, deliver, record_breakdown
 from tailwatch.flows.artifact import publish_summary
-from tailwatch.flows.changes import explain_latest_change
 from tailwatch.flows.forecasting import forecast_in_parallel
 from tailwatch.flows.loading import load_market
 from tailwatch.flows.schedule import Timetable, unscheduled_agenda
 from tailwatch.flows.summary import RunFailed, RunSummary
+from tailwatch.flows.var_attribution import explain_latest_change
 from tailwatch.flows.workers import start_workers
 from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.forecast.rows import Tables, tabulate
-from tailwatch.forecast.watch import watches_of
 from tailwatch.market.market import Market
+from tailwatch.monitoring.alert_rules import watches_of
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
@@ -64,7 +64,7 @@ def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | No
 
     # Prices -> checks -> log returns -> the windows that are due.
     try:
-        market, books = (
+        market, portfolios = (
             timetable.load(run, offline)
             if timetable
             else load_market(run.settings, as_of, offline, in_part=True)
@@ -74,7 +74,9 @@ def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | No
             return str(error)
         raise
     agenda = (
-        timetable.agenda(run, market, books) if timetable else unscheduled_agenda(run, market, books, as_of)
+        timetable.agenda(run, market, portfolios)
+        if timetable
+        else unscheduled_agenda(run, market, portfolios, as_of)
     )
     for warning in [*agenda.warnings, *(f"Left out: {item.message}" for item in market.data.unread)]:
         summary.warn(warning)
@@ -98,7 +100,9 @@ def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | No
         # The results are safe: what follows can only add to them.
         deliver(run)
         with summary.despite_failure("The change in VaR was not explained"):
-            explain_latest_change(run, market, books, [item for item in planned if isinstance(item, Plan)])
+            explain_latest_change(
+                run, market, portfolios, [item for item in planned if isinstance(item, Plan)]
+            )
         with summary.despite_failure("The report was not written"):
             call(update_report, run)
     return agenda.late[0].message if patient and agenda.late else ""

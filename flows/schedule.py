@@ -9,13 +9,13 @@ from prefect.runtime import flow_run
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_market
-from tailwatch.forecast.book import Book, open_books
-from tailwatch.forecast.due import Agenda, check_calendars, plan_due, without_open_sessions
 from tailwatch.forecast.plan import Plan, plan_day
-from tailwatch.forecast.specs import recipes_of
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.market.market import Market
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.sessions import last_closed_session
+from tailwatch.monitoring.due_dates import Agenda, check_calendars, plan_due, without_open_sessions
+from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
 from tailwatch.warehouse.records.missed import failed_on, first_missed
 from tailwatch.warehouse.records.runs import Run
 
@@ -46,20 +46,20 @@ class Timetable:
     def can_wait(self) -> bool:
         return time.monotonic() < self._give_up_at
 
-    def load(self, run: Run, offline: bool) -> tuple[Market, list[Book]]:
+    def load(self, run: Run, offline: bool) -> tuple[Market, list[Portfolio]]:
         check_calendars(self.schedule)
         # Stored prices that stopped a forecast are fetched again: the provider may have corrected them.
         through = None if failed_on(run.warehouse, self.session) else self.session
-        market, books = load_market(run.settings, through, offline, True)
+        market, portfolios = load_market(run.settings, through, offline, True)
         closed = without_open_sessions(market.data, self.schedule, self.session, _now())
         if closed is not market.data:
             market = Market(closed, market.quality, market.factors)
-            books = open_books(run.settings.portfolios, market)
-        return market, books
+            portfolios = open_portfolios(run.settings.portfolios, market)
+        return market, portfolios
 
-    def agenda(self, run: Run, market: Market, books: list[Book]) -> Agenda:
+    def agenda(self, run: Run, market: Market, portfolios: list[Portfolio]) -> Agenda:
         missed = first_missed(run.warehouse, self.session)
-        return plan_due(books, recipes_of(run.settings, market), self.schedule, self.moment, missed)
+        return plan_due(portfolios, recipes_of(run.settings, market), self.schedule, self.moment, missed)
 
     def wait(self, reason: str) -> None:
         seconds = max(min(60 * self.schedule.retry_every_minutes, self._give_up_at - time.monotonic()), 0)
@@ -67,9 +67,9 @@ class Timetable:
         time.sleep(seconds)
 
 
-def unscheduled_agenda(run: Run, market: Market, books: list[Book], as_of: date | None) -> Agenda:
+def unscheduled_agenda(run: Run, market: Market, portfolios: list[Portfolio], as_of: date | None) -> Agenda:
     """The day asked for, or else each portfolio's last."""
-    agenda = Agenda(plan_day(books, recipes_of(run.settings, market), as_of))
+    agenda = Agenda(plan_day(portfolios, recipes_of(run.settings, market), as_of))
     oldest = min((item.key.as_of for item in agenda.planned if isinstance(item, Plan)), default=date.today())
     if as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
         agenda.warnings.append(f"The prices end on {oldest}, {age:,} days ago: this is not today's risk.")

@@ -5,21 +5,21 @@ from datetime import date
 
 from prefect import flow
 
-from tailwatch.config.portfolio import Portfolio
+from tailwatch.analysis.inputs import chosen
+from tailwatch.analysis.reverse_stress import Frequency, Question
+from tailwatch.analysis.shock import NoAnswer
+from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_market, start_run
-from tailwatch.forecast.batch import Fits
-from tailwatch.forecast.book import Book
+from tailwatch.forecast.fit_cache import FitCache
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import Tables
-from tailwatch.forecast.specs import recipes_of
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.stress.response import Shape
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES
-from tailwatch.studies.inputs import chosen
-from tailwatch.studies.reverse import Frequency, Question
-from tailwatch.studies.shock import NoAnswer
+from tailwatch.tasks.analysis import apply_shock, commit_results, find_breaking_move, replay_period
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.studies import apply_shock, commit_results, find_breaking_move, replay_period
 
 logger = logging.getLogger(__name__)
 
@@ -46,12 +46,16 @@ def reverse(
         raise InputError("Give --asset or --portfolio, not both.")
     settings = load_settings(config)
     run = start_run("stress reverse", settings)
-    market, books = load_market(settings, as_of, offline)
+    market, portfolios = load_market(settings, as_of, offline)
     chances = tuple(probabilities or BREACH_PROBABILITIES)
     question = Question(factor, frequency, first, confidence, loss, chances, response, noise, steps)
-    subjects = [Book(asset, Portfolio(weights={asset: 1}), market)] if asset else _books(books, portfolio)
+    subjects = (
+        [Portfolio(asset, PortfolioSettings(weights={asset: 1}), market)]
+        if asset
+        else _named(portfolios, portfolio)
+    )
     kind, seed = "asset" if asset else "portfolio", settings.simulation.seed
-    studies = [call(find_breaking_move, book, kind, question, as_of, seed) for book in subjects]
+    studies = [call(find_breaking_move, portfolio, kind, question, as_of, seed) for portfolio in subjects]
     call(commit_results, run, market, as_of or date.max, studies)
     return studies
 
@@ -68,13 +72,13 @@ def shock(
     """Each portfolio's next day, given these simple returns, under each model that has a copula."""
     settings = load_settings(config)
     run = start_run("stress shock", settings)
-    market, books = load_market(settings, as_of, offline)
+    market, portfolios = load_market(settings, as_of, offline)
     recipes = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings, market)}, model)
-    studies, refusals, fits = [], [], Fits()
-    for book in _books(books, portfolio):
+    studies, refusals, fits = [], [], FitCache()
+    for one in _named(portfolios, portfolio):
         for recipe in recipes:
             try:
-                studies.append(call(apply_shock, book, recipe, moves, as_of, fits))
+                studies.append(call(apply_shock, one, recipe, moves, as_of, fits))
             except NoAnswer as refusal:
                 refusals.append(str(refusal))
     if not studies:
@@ -97,11 +101,11 @@ def replay(
     """The moves from the close of `first` to the close of `last`, applied to each portfolio's positions."""
     settings = load_settings(config)
     run = start_run("stress replay", settings)
-    market, books = load_market(settings, as_of, offline)
-    studies = [call(replay_period, book, first, last, as_of) for book in _books(books, portfolio)]
+    market, portfolios = load_market(settings, as_of, offline)
+    studies = [call(replay_period, one, first, last, as_of) for one in _named(portfolios, portfolio)]
     call(commit_results, run, market, as_of or date.max, studies)
     return studies
 
 
-def _books(books: list[Book], name: str | None) -> list[Book]:
-    return chosen("portfolio", {book.name: book for book in books}, name)
+def _named(portfolios: list[Portfolio], name: str | None) -> list[Portfolio]:
+    return chosen("portfolio", {portfolio.name: portfolio for portfolio in portfolios}, name)

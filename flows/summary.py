@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from tailwatch.errors import TailwatchError
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.rows import Tables
-from tailwatch.forecast.watch import Alert
 from tailwatch.market.quality.finding import Finding
+from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.warehouse.records.runs import Status
 
 logger = logging.getLogger(__name__)

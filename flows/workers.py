@@ -17,9 +17,9 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from tailwatch.config.settings import Compute
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.forecast.blas import single_threaded_blas
-from tailwatch.forecast.helpers import Helpers
+from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.tasks.calling import opaque
+from tailwatch.tasks.process_pool import ProcessPool
 
 CONNECT_SECONDS = 10
 WORKERS_SECONDS = 60
@@ -34,10 +34,12 @@ class Workers:
     def submit(self, task: Task[..., Any], **arguments: object) -> PrefectFuture[Any]:
         return self.runner.submit(task, {name: opaque(value) for name, value in arguments.items()})
 
-    def helpers(self) -> AbstractContextManager[Helpers | None]:
+    def helpers(self) -> AbstractContextManager[ProcessPool | None]:
         """None on Dask, whose workers are processes already."""
         return (
-            closing(Helpers(self.count)) if isinstance(self.runner, ThreadPoolTaskRunner) else nullcontext()
+            closing(ProcessPool(self.count))
+            if isinstance(self.runner, ThreadPoolTaskRunner)
+            else nullcontext()
         )
 
 

@@ -13,7 +13,7 @@ from prefect.blocks.core import Block
 from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config.operations import Alerts
-from tailwatch.forecast.watch import Alert
+from tailwatch.monitoring.alert_rules import Alert
 
 RETRY_DELAYS_SECONDS = (2.0, 10.0)
 TIMEOUT_SECONDS = 10

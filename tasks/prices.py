@@ -12,12 +12,12 @@ from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.forecast.book import Book, open_books
 from tailwatch.market.data import MarketData, Request, load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
 from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
+from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +61,6 @@ def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError], 
 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)
-def compute_log_returns(data: MarketData, settings: Settings) -> tuple[Market, list[Book]]:
+def compute_log_returns(data: MarketData, settings: Settings) -> tuple[Market, list[Portfolio]]:
     market = Market(data, settings.quality, settings.factors)
-    return market, open_books(settings.portfolios, market)
+    return market, open_portfolios(settings.portfolios, market)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SOURCE_FOLDERS = ("core", "warehouse", "report", "tasks", "flows", "deployments", "cli")
+SOURCE_FOLDERS = ("core", "warehouse", "report", "application", "tasks", "flows", "deployments", "cli")
 
 
 def install_wheel(folder):

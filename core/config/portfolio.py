@@ -17,7 +17,7 @@ class HoldingsFile(ReadOptions):
     file: LocalPath
 
 
-class Portfolio(Section):
+class PortfolioSettings(Section):
     """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
 
     weights: dict[str, float] | Literal["equal"] | None = None

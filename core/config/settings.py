@@ -7,12 +7,12 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.notes import NoteTerms
 from tailwatch.config.operations import Alerts, Limits, Schedule
-from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.section import LocalPath, Section
-from tailwatch.config.sources import FactorSource, PriceSource, RateSource
+from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
+from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 
@@ -31,9 +31,9 @@ class Settings(Section):
     warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
     prices: tuple[PriceSource, ...] = Field(min_length=1)
     rates: tuple[RateSource, ...] = ()
-    factors: dict[str, FactorSource] = Field(default_factory=dict)
+    factors: dict[str, RegressorSource] = Field(default_factory=dict)
     quality: QualitySettings = Field(default_factory=QualitySettings)
-    portfolios: dict[str, Portfolio] = Field(min_length=1)
+    portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
     simulation: Simulation = Field(default_factory=Simulation)
     compute: Compute = Field(default_factory=Compute)

@@ -65,7 +65,7 @@ class RateSource(Source):
         return self
 
 
-class FactorSource(Source):
+class RegressorSource(Source):
     """One `[factors.NAME]` table: a dated series for a model's variance."""
 
     lag: int = Field(

@@ -8,12 +8,12 @@ from enum import IntEnum
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.book import Book, Positions
-from tailwatch.forecast.specs import Recipe, digest
+from tailwatch.forecast.recipe import Recipe, digest
 from tailwatch.forecast.windows import Window, cut_window, too_short, window_bounds
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_repeated
 from tailwatch.market.quality.summary import describe
+from tailwatch.portfolio.portfolio import Holdings, Portfolio
 
 # Each is a float32 held in memory: 4 GB in all.
 MAX_SIMULATED_RETURNS = 1_000_000_000
@@ -39,7 +39,7 @@ class ForecastKey:
 class Plan:
     key: ForecastKey
     recipe: Recipe
-    positions: Positions
+    positions: Holdings
     windows: tuple[Window, ...]
     findings: tuple[Finding, ...]
     detail: Detail
@@ -75,32 +75,36 @@ class Failure:
 
 
 def plan_forecast(
-    book: Book, recipe: Recipe, as_of: date, detail: Detail = Detail.FULL, found: Iterable[Finding] = ()
+    portfolio: Portfolio,
+    recipe: Recipe,
+    as_of: date,
+    detail: Detail = Detail.FULL,
+    found: Iterable[Finding] = (),
 ) -> Plan:
     """Cut and check the windows for one of the book's days. Nothing dated after it is looked at.
 
     `found` are the caller's own findings, which count like the others.
     """
-    statement = book.statement_on(as_of)
+    statement = portfolio.statement_on(as_of)
     _check_size(len(statement.assets), recipe)
     needed = recipe.model.fewest_returns
     findings = list(found)
     short: dict[str, int] = {}
     spans = []
-    for series in book.series_of(statement):
+    for series in portfolio.series_of(statement):
         first, last = window_bounds(series, as_of, recipe.model.window)
         spans.append((series, first, last))
         if last - first < needed:
             short[series.asset] = max(last - first, 0)
         if last >= 0:
-            findings += book.market.findings(series, series.dates[first].item(), as_of)
-    findings += check_repeated([series.reviewed for series, _, _ in spans], as_of, book.market.quality)
+            findings += portfolio.market.findings(series, series.dates[first].item(), as_of)
+    findings += check_repeated([series.reviewed for series, _, _ in spans], as_of, portfolio.market.quality)
     if any(finding.action == "stop" for finding in findings):
         raise BadPrices(findings)
     if short:
         raise too_short(short, as_of, needed)
-    windows = tuple(cut_window(*span, recipe, book.market) for span in spans)
-    positions = book.positions(statement, np.array([window.last_price for window in windows]), as_of)
+    windows = tuple(cut_window(*span, recipe, portfolio.market) for span in spans)
+    positions = portfolio.positions(statement, np.array([window.last_price for window in windows]), as_of)
     fingerprint = digest(
         recipe.settings_hash,
         [(window.fit_id, window.weekdays) for window in windows],
@@ -108,23 +112,26 @@ def plan_forecast(
         positions.prices.tobytes(),
         (as_of, positions.value, positions.currency),
     )
-    key = ForecastKey(as_of, book.name, recipe.name)
+    key = ForecastKey(as_of, portfolio.name, recipe.name)
     return Plan(key, recipe, positions, windows, tuple(findings), detail, fingerprint)
 
 
 def plan_day(
-    books: Iterable[Book], recipes: Sequence[Recipe], wanted: date | None, detail: Detail = Detail.FULL
+    portfolios: Iterable[Portfolio],
+    recipes: Sequence[Recipe],
+    wanted: date | None,
+    detail: Detail = Detail.FULL,
 ) -> list[Plan | Failure]:
     """Every portfolio under every model, on `wanted` or else on its last day. One's fault spares the rest."""
     planned: list[Plan | Failure] = []
-    for book in books:
+    for portfolio in portfolios:
         for recipe in recipes:
             day = wanted or date.today()
             try:
-                day = book.day_for(wanted)
-                planned.append(plan_forecast(book, recipe, day, detail))
+                day = portfolio.day_for(wanted)
+                planned.append(plan_forecast(portfolio, recipe, day, detail))
             except InputError as error:
-                planned.append(Failure.of(ForecastKey(day, book.name, recipe.name), error))
+                planned.append(Failure.of(ForecastKey(day, portfolio.name, recipe.name), error))
     return planned
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailwatch.forecast.caveats import notes_on
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.fit_rows import copula_row, detail_row, marginal_row
+from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast, horizon_steps
 from tailwatch.forecast.plan import Detail, Failure, Plan
-from tailwatch.forecast.remarks import notes_on
-from tailwatch.forecast.steps import FAN_LEVELS, Forecast, horizon_steps
 from tailwatch.market.quality.finding import Finding
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.marginals.term_structure import evt_risk

@@ -8,14 +8,14 @@ import numpy as np
 from numba.core import event
 
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.portfolio import Portfolio
-from tailwatch.forecast.batch import make_forecast
-from tailwatch.forecast.book import Book
+from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.forecast.fit_cache import make_forecast
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.specs import recipe_for
+from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
+from tailwatch.portfolio.portfolio import Portfolio
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ def load_kernels() -> None:
     dates = np.datetime64("2000-01-01") + np.arange(300)
     prices = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(dates))).cumsum(axis=1))
     market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
-    book = Book("", Portfolio(weights="equal"), market)
+    portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
     recipe = recipe_for("", Model(), Simulation(paths=1000), market)
     with explaining_compilation():
-        make_forecast(plan_forecast(book, recipe, book.day_for(None)))
+        make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(None)))

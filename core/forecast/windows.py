@@ -6,10 +6,10 @@ from datetime import date
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.specs import Recipe, digest
+from tailwatch.forecast.recipe import Recipe, digest
 from tailwatch.market.calendars import Dates, years_before
-from tailwatch.market.factors import known_at_closes
 from tailwatch.market.market import Market
+from tailwatch.market.regressors import known_at_closes
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.spec import MarginalSpec

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from tailwatch.config.settings import Settings
-from tailwatch.config.sources import FactorSource, PriceSource, RateSource, Source
+from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.files.prices import read_prices
@@ -139,7 +139,7 @@ def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
 
 
 def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
-    if isinstance(source, FactorSource) and len(names) != 1:
+    if isinstance(source, RegressorSource) and len(names) != 1:
         raise InputError(
             f"factors.{factor}: {source.file} holds {len(names)} series ({', '.join(names[:5])}).\n"
             'Choose one with price_column = "NAME".'

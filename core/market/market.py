@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.sources import FactorSource
+from tailwatch.config.sources import RegressorSource
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, portfolio_days
@@ -23,7 +23,7 @@ class Market:
         self,
         data: MarketData,
         quality: QualitySettings | None = None,
-        factors: Mapping[str, FactorSource] | None = None,
+        factors: Mapping[str, RegressorSource] | None = None,
     ) -> None:
         self.data = data
         self.quality = quality or QualitySettings()

@@ -9,13 +9,13 @@ import pytest
 from scipy import stats
 
 from tailwatch.config.settings import load_settings
-from tailwatch.forecast.batch import make_forecasts
-from tailwatch.forecast.book import open_books
+from tailwatch.forecast.fit_cache import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
-from tailwatch.forecast.specs import recipes_of
 from tailwatch.market.data import load_market_data
 from tailwatch.market.market import Market
+from tailwatch.portfolio.portfolio import open_books
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records import track_records
 from tailwatch.warehouse.records.backtest_rows import backtest_rows

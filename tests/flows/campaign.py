@@ -31,7 +31,7 @@ EARLIER_DAYS, DAYS = 1, 3
 @contextmanager
 def committing_each_day():
     with (
-        patch("tailwatch.forecast.blocks.BLOCK_SECONDS", 0),
+        patch("tailwatch.forecast.backfill_chunks.CHUNK_SECONDS", 0),
         patch("tailwatch.flows.backfill.COMMIT_EVERY_SECONDS", 0),
     ):
         yield

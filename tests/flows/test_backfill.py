@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import blocks, helpers, steps
+from tailwatch.forecast import backfill_chunks, pipeline
+from tailwatch.tasks import process_pool
 
 SPAN = ("--from", "2021-06-21", "--to", "2021-07-13")
 VIEWS = ("risk", "contributions", "marginals", "copulas", "correlations", "outcomes", "positions")
@@ -23,7 +24,7 @@ def test_a_backfill_equals_daily_runs_in_any_order_batch_size_and_worker_count(p
     for day in days:
         daily.write_prices(project.prices[:day])
         daily.run("run").ok()
-    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)
+    monkeypatch.setattr(backfill_chunks, "CHUNK_SECONDS", 0)
     pieces.run("backfill", "--from", days[1], "--to", days[-1], "--every", 2).ok()
     pieces.run("backfill", "--from", days[0], "--to", days[-1], "--workers", 3).ok()
     assert_same_results(project, daily)
@@ -36,20 +37,20 @@ def test_helper_processes_give_the_same_results_though_one_is_killed(project, mo
     alone.run("backfill", *SPAN, "--workers", 1).ok()
     started, own_blocks = [], []
 
-    def expect(self, seconds, expect=helpers.Helpers.expect):
+    def expect(self, seconds, expect=process_pool.ProcessPool.expect):
         expect(self, seconds)
         if not started:
             started.extend(self._started)
             started[0].kill()
 
-    def compute_block(plans, compute_block=helpers.compute_block):
+    def compute_chunk(plans, compute_chunk=process_pool.compute_chunk):
         own_blocks.append(plans)
-        return compute_block(plans)
+        return compute_chunk(plans)
 
-    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)
-    monkeypatch.setattr(helpers, "SECONDS_WORTH_A_HELPER", 1e-6)
-    monkeypatch.setattr(helpers.Helpers, "expect", expect)
-    monkeypatch.setattr(helpers, "compute_block", compute_block)
+    monkeypatch.setattr(backfill_chunks, "CHUNK_SECONDS", 0)
+    monkeypatch.setattr(process_pool, "SECONDS_WORTH_A_HELPER", 1e-6)
+    monkeypatch.setattr(process_pool.ProcessPool, "expect", expect)
+    monkeypatch.setattr(process_pool, "compute_chunk", compute_chunk)
     outcome = project.run("backfill", *SPAN, "--workers", 3).ok()
     assert outcome.err.count("A helper process was lost") == 1
     assert 0 < len(own_blocks) < len(project.view("forecasts"))
@@ -58,7 +59,7 @@ def test_helper_processes_give_the_same_results_though_one_is_killed(project, mo
 
 
 def test_a_helper_ends_when_its_parent_is_gone():
-    assert subprocess.run(helpers._COMMAND, stdin=subprocess.DEVNULL, timeout=120).returncode == 0
+    assert subprocess.run(process_pool._COMMAND, stdin=subprocess.DEVNULL, timeout=120).returncode == 0
 
 
 def test_outcomes_and_recalibration_match_a_plain_calculation(project):
@@ -101,10 +102,10 @@ def test_an_unexpected_error_is_recorded_and_exits_1(project, monkeypatch):
     def fail_once(plan, marginals):
         if str(plan.key.as_of) == "2021-07-01":
             raise ArithmeticError("no such luck")
-        return steps.fit_dependence(plan, marginals)
+        return pipeline.fit_dependence(plan, marginals)
 
     with monkeypatch.context() as patch:
-        patch.setattr("tailwatch.forecast.batch.fit_dependence", fail_once)
+        patch.setattr("tailwatch.forecast.fit_cache.fit_dependence", fail_once)
         outcome = project.run("backfill", *SPAN)
     assert (outcome.code, "ArithmeticError: no such luck" in outcome.err) == (1, True)
     assert "Made 1 forecasts" in project.run("backfill", *SPAN).ok().out
@@ -125,7 +126,7 @@ def test_a_span_with_nothing_to_do_is_refused(project, first, last, cause):
 
 
 def test_large_portfolios_store_correlations_only_when_asked(project, monkeypatch):
-    monkeypatch.setattr(blocks, "MAX_ASSETS_WITH_CORRELATIONS", 2)
+    monkeypatch.setattr(backfill_chunks, "MAX_ASSETS_WITH_CORRELATIONS", 2)
     project.run("backfill", *SPAN).ok()
     assert project.view("correlations").empty
     project.run("backfill", *SPAN, "--correlations").ok()

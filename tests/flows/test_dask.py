@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 from tailwatch.flows import workers
-from tailwatch.forecast import blocks
+from tailwatch.forecast import backfill_chunks
 from tests.flows.test_backfill import SPAN, assert_same_results
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
@@ -57,7 +57,7 @@ def test_dask_gives_the_same_results_as_threads_though_a_worker_is_killed(projec
         if done == 4:
             doomed.kill()
 
-    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)
+    monkeypatch.setattr(backfill_chunks, "CHUNK_SECONDS", 0)
     monkeypatch.setattr("tailwatch.cli.flow_runs._ProgressDisplay.__call__", kill_midway)
     assert "Made 17 forecasts" in on_dask.run("backfill", *SPAN).ok().out
     assert doomed.wait(10) == -9

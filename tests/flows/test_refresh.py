@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import steps
+from tailwatch.forecast import pipeline
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.projects import tailwatch
 
@@ -83,8 +83,10 @@ def test_a_revised_price_replaces_the_series_and_corrects_outcomes(project):
 
 def test_portfolios_and_models_share_their_fits(project, monkeypatch):
     fitted = []
-    fit_window = steps.fit_window
-    monkeypatch.setattr(steps, "fit_window", lambda window: fitted.append(window.asset) or fit_window(window))
+    fit_window = pipeline.fit_window
+    monkeypatch.setattr(
+        pipeline, "fit_window", lambda window: fitted.append(window.asset) or fit_window(window)
+    )
     project.append("[portfolios.pair]\nweights = { A = 1, B = -1 }")
     project.append('[models.gaussian]\nwindow = 300\ncopula = "gaussian"')
     project.run("run").ok()

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
-from tailwatch.forecast.book import MAX_CLOSURE_DAYS
-from tailwatch.forecast.watch import Alert, Watch, breaches, jumps, lights, over_limits
+from tailwatch.monitoring.alert_rules import Alert, Watch, breaches, jumps, lights, over_limits
+from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 

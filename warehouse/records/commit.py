@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 
-from tailwatch.forecast.book import Book
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.market import Market
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.forecasts import store_forecasts
 from tailwatch.warehouse.records.holdings import mark_restated
 from tailwatch.warehouse.records.market import prices_fingerprint, store_market
@@ -44,7 +44,7 @@ def commit_forecasts(
         if status != "unfinished":
             for name, portfolio in run.settings.portfolios.items():
                 if portfolio.holdings:
-                    mark_restated(transaction, Book(name, portfolio, market), list(run.settings.models))
+                    mark_restated(transaction, Portfolio(name, portfolio, market), list(run.settings.models))
             warn_of_outdated(transaction)
 
 

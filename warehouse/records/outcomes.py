@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.forecast.outcomes import realized_returns
+from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.transaction import Transaction

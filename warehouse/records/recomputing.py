@@ -8,16 +8,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.config.portfolio import Portfolio
+from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.forecast.batch import make_forecast
-from tailwatch.forecast.book import Book
+from tailwatch.forecast.fit_cache import make_forecast
 from tailwatch.forecast.plan import Detail, ForecastKey, plan_forecast
+from tailwatch.forecast.recipe import Recipe, recipes_of
 from tailwatch.forecast.rows import tabulate
-from tailwatch.forecast.specs import Recipe, recipes_of
 from tailwatch.market.market import Market
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.market import market_data_at
 from tailwatch.warehouse.snapshot import Snapshot
 
@@ -78,8 +78,8 @@ def _difference(
     this = vars(key) | {"commit_id": int(row["commit_id"])}
     held = snapshot.sql(f"FROM history.positions {_OF_FORECAST}", this)
     weights = dict(zip(held["asset"], held["weight"], strict=True))
-    portfolio = Portfolio(weights=weights, **row[["value", "currency"]].dropna())
-    plan = plan_forecast(Book(key.portfolio, portfolio, market), recipe, key.as_of, Detail.FIGURES)
+    portfolio = PortfolioSettings(weights=weights, **row[["value", "currency"]].dropna())
+    plan = plan_forecast(Portfolio(key.portfolio, portfolio, market), recipe, key.as_of, Detail.FIGURES)
     fresh, worst = tabulate([make_forecast(plan)]), 0.0
     for table, figures in _FIGURES.items():
         stored = snapshot.sql(f"FROM history.{table} {_OF_FORECAST}", this)

@@ -14,7 +14,7 @@ from typing import Literal
 import pandas as pd
 
 from tailwatch.config.settings import Settings
-from tailwatch.forecast.specs import METHOD_REVISION, settings_digest
+from tailwatch.forecast.recipe import METHOD_REVISION, settings_digest
 from tailwatch.warehouse.transaction import Transaction
 from tailwatch.warehouse.warehouse import Warehouse
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
+from tailwatch.forecast.recipe import digest
 from tailwatch.forecast.rows import Tables
-from tailwatch.forecast.specs import digest
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.commit import commit_forecasts
 from tailwatch.warehouse.records.runs import Run

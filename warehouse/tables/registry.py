@@ -6,18 +6,18 @@ from tailwatch.warehouse.schema import Catalog, Macro
 from tailwatch.warehouse.tables import (
     alerts,
     backtests,
-    changes,
+    comparisons,
     fits,
     forecasts,
     market,
-    notes,
     outcomes,
     runs,
     stress,
+    structured_notes,
 )
 
 # A view may use those of the topics before it.
-_TOPICS = (forecasts, outcomes, fits, market, runs, backtests, changes, stress, notes, alerts)
+_TOPICS = (forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts)
 
 CATALOG = Catalog(
     tables=tuple(table for topic in _TOPICS for table in topic.TABLES),

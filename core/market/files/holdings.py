@@ -24,7 +24,7 @@ _KINDS: tuple[Kind, ...] = ("quantity", "weight")
 
 
 @dataclass(frozen=True, eq=False)
-class Holdings:
+class Statements:
     """Positions as listed on each date. Weights are fractions, and negative amounts are short."""
 
     kind: Kind
@@ -34,7 +34,7 @@ class Holdings:
     notes: tuple[str, ...] = ()
 
 
-def read_holdings(path: str | Path, options: ReadOptions = ReadOptions()) -> Holdings:  # noqa: B008
+def read_holdings(path: str | Path, options: ReadOptions = ReadOptions()) -> Statements:  # noqa: B008
     """From rows of date, asset and amount, or from one column an asset."""
     grids = [grid for grid in file_grids(Path(path).expanduser(), options) if grid.height]
     if len(grids) != 1:
@@ -62,7 +62,7 @@ def _only_text(table: Table) -> Column | None:
     return texts[0] if len(texts) == 1 and len(table.columns) == 2 else None
 
 
-def _long(table: Table, asset_column: Column) -> Holdings:
+def _long(table: Table, asset_column: Column) -> Statements:
     column, kind, notes = _amount_column(table, [c for c in table.columns if c is not asset_column])
     values = _amounts(table, column, kind)
     if np.isnan(values).any():
@@ -85,7 +85,7 @@ def _long(table: Table, asset_column: Column) -> Holdings:
     amounts = np.full((len(dates), len(assets)), np.nan)
     amounts[days, codes] = values
     notes += [*on_sides, *notes_on_coverage(table, others, ~np.isnan(amounts))]
-    return Holdings(kind, dates, tuple(assets), amounts, (*table.notes, *notes))
+    return Statements(kind, dates, tuple(assets), amounts, (*table.notes, *notes))
 
 
 def _refuse_undated_position(table: Table, asset_column: Column) -> None:
@@ -118,7 +118,7 @@ def _amount_column(table: Table, columns: list[Column]) -> tuple[Column, Kind, l
     return numeric[0], _kind(table, numeric), []
 
 
-def _wide(table: Table) -> Holdings:
+def _wide(table: Table) -> Statements:
     columns = [column for column in table.columns if column.numeric]
     labels = [column.label for column in columns]
     if not columns or not all(labels) or len(set(labels)) < len(labels) or any(map(_is_field, labels)):
@@ -142,7 +142,7 @@ def _wide(table: Table) -> Holdings:
     notes = (*table.notes, *([f"Not read as assets: {listed(left_out)}."] if left_out else []))
     order = np.argsort(days)
     assets = tuple(label.removesuffix("(%)").removesuffix("%").strip() for label in labels)
-    return Holdings(kind, days[order], assets, amounts[order], notes)
+    return Statements(kind, days[order], assets, amounts[order], notes)
 
 
 def _is_field(label: str) -> bool:

@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tailwatch.config.sources import FactorSource
+from tailwatch.config.sources import RegressorSource
 from tailwatch.errors import InputError
 from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.factors import known_at_closes
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
+from tailwatch.market.regressors import known_at_closes
 
 DAYS = np.datetime64("2021-03-01") + np.arange(30)
 
@@ -64,7 +64,7 @@ def test_one_name_from_two_sources_is_refused():
 
 def test_a_factor_is_known_only_after_its_lag():
     factor = Quotes("vix", DAYS[:10], np.arange(10.0))
-    source = FactorSource(file="vix.csv", lag=2, max_age_days=3)
+    source = RegressorSource(file="vix.csv", lag=2, max_age_days=3)
     assert known_at_closes("vix", factor, source, DAYS[[2, 5, 13]]).tolist() == [0, 3, 9]
     with pytest.raises(InputError, match="starts on 2021-03-01"):
         known_at_closes("vix", factor, source, DAYS[1:3])

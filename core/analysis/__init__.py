@@ -1,0 +1,1 @@
+"""Questions about forecasts and portfolios: comparisons, outcomes, backtests and stress tests."""

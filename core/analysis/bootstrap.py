@@ -1,0 +1,131 @@
+"""Estimation error of two VaRs and of their change, by resampling both windows together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailwatch.analysis.var_attribution import Pair, sampling_for
+from tailwatch.errors import InputError
+from tailwatch.forecast.fit_cache import FitCache
+from tailwatch.forecast.pipeline import fit_dependence, fit_window, horizon_steps, path_model, simulator_for
+from tailwatch.forecast.plan import Plan
+from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.resampling import draw_dates, in_actual_state, rebuild_returns, shifted_copula
+from tailwatch.risk.scenarios import Scenarios
+
+COVERAGE = 0.90
+MIN_REPLICATES, MAX_REPLICATES = 20, 10_000
+MAX_FAILED_SHARE = 0.1
+MOVES_PER_REPLICATE = 1_000_000
+
+# (replicates, 2 days, horizons, confidences); NaN for a replicate that could not be fitted
+Errors = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One day's actual fit, and its VaR (horizons, confidences) on the replicates' random numbers."""
+
+    plan: Plan
+    marginals: Sequence[Marginal]
+    copula: Copula | None
+    constant_copula: Copula | None  # only where correlations move
+    var: Matrix
+
+    @classmethod
+    def of(cls, plan: Plan, fits: FitCache) -> "Fitted":
+        if plan.recipe.model.method == "ewma":
+            raise InputError("EWMA estimates no parameter, so there is nothing to resample.")
+        marginals, copula = fits.of(plan)
+        moves = copula is not None and copula.long_run is not None
+        constant = fit_dependence(_held_constant(plan), marginals) if moves else None
+        return cls(plan, marginals, copula, constant, _var(plan, marginals, copula))
+
+
+def resample(days: Sequence[Fitted], replicates: range) -> Errors:
+    """Each replicate's VaR less the actual one. A replicate depends on the seed and its number alone."""
+    windows = [window for day in days for window in day.plan.windows]
+    dates = np.unique(np.concatenate([window.dates[1:] for window in windows]))
+    rows = [np.searchsorted(dates, window.dates[1:]) for window in windows]
+    present = np.zeros((len(dates), len(windows)), dtype=bool)
+    for column, own in enumerate(rows):
+        present[own, column] = True
+
+    errors = np.full((len(replicates), len(days), *days[0].var.shape), np.nan)
+    for slot, number in enumerate(replicates):
+        drawn = draw_dates(present, np.random.default_rng([days[0].plan.recipe.simulation.seed, number]))
+        picks = (np.searchsorted(own, drawn[own]) for own in rows)
+        try:
+            errors[slot] = [
+                _replicate(day, [next(picks) for _ in day.plan.windows]) - day.var for day in days
+            ]
+        except InputError:
+            continue  # counted by `intervals`
+    return errors
+
+
+def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
+    """Rows of `var_intervals`: percentile intervals, placed about the stored figures."""
+    sound = errors[np.isfinite(errors).all(axis=(1, 2, 3))]
+    failed = len(errors) - len(sound)
+    if failed > MAX_FAILED_SHARE * len(errors):
+        raise InputError(f"{failed} of {len(errors)} resamples could not be fitted. Try a longer window.")
+    spreads = {"before": sound[:, 0], "after": sound[:, 1], "change": sound[:, 1] - sound[:, 0]}
+    simulation, rows = pair.after.recipe.simulation, []
+    for row, days in enumerate(simulation.horizons):
+        for column, confidence in enumerate(simulation.confidence):
+            before, after = (
+                side.var[days, confidence][0] for side in (pair.stored_before, pair.stored_after)
+            )
+            ends = {}
+            for name, centre in (("before", before), ("after", after), ("change", after - before)):
+                # Weibull's positions, k / (N + 1), keep the coverage when replicates are few.
+                ends[f"{name}_low"], ends[f"{name}_high"] = centre + np.quantile(
+                    spreads[name][:, row, column], [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], method="weibull"
+                )
+            rows.append({**pair.identity, "horizon_days": days, "confidence": confidence, **ends})
+    return pd.DataFrame(rows).assign(coverage=COVERAGE, replicates=len(errors), failed=failed)
+
+
+def _replicate(day: Fitted, picks: Sequence[NDArray[np.int64]]) -> Matrix:
+    """VaR from the day's actual state, under a model fitted to returns rebuilt from the picked residuals."""
+    actual = day.plan.windows
+    if day.marginals:
+        returns = [
+            rebuild_returns(marginal, marginal.residuals[pick], window.factor)
+            for marginal, window, pick in zip(day.marginals, actual, picks, strict=True)
+        ]
+    else:
+        returns = [window.returns[pick] for window, pick in zip(actual, picks, strict=True)]
+    windows = tuple(replace(window, returns=new) for window, new in zip(actual, returns, strict=True))
+    plan = replace(day.plan, windows=windows)
+    marginals = [
+        in_actual_state(fit_window(window), real.returns, real.factor)
+        for window, real in zip(windows, actual, strict=True)
+        if window.spec
+    ]
+    copula = fit_dependence(_held_constant(plan), marginals)
+    if day.copula and day.constant_copula and copula:
+        copula = shifted_copula(day.copula, day.constant_copula, copula)
+    return _var(plan, marginals, copula)
+
+
+def _held_constant(plan: Plan) -> Plan:
+    spec = plan.recipe.copula and replace(plan.recipe.copula, dynamics="constant")
+    return replace(plan, recipe=replace(plan.recipe, copula=spec))
+
+
+def _var(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None) -> Matrix:
+    simulator = simulator_for(plan, path_model(plan, marginals, copula))
+    sampling, weights = sampling_for(plan, MOVES_PER_REPLICATE), plan.positions.weights[None]
+    return np.concatenate(
+        [
+            Scenarios.of(simulator, steps, sampling).var(weights, sampling.confidences)
+            for steps in horizon_steps(plan)
+        ]
+    )

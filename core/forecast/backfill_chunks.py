@@ -1,0 +1,85 @@
+"""Cuts a backfill into blocks of windows, each a few seconds of work."""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from tailwatch.errors import InputError
+from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_forecast
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.portfolio.portfolio import Portfolio
+
+CHUNK_SECONDS = 1.5
+# Above this, a day's correlations are more rows than all its other results together.
+MAX_ASSETS_WITH_CORRELATIONS = 10
+
+Schedule = dict[date, list[Portfolio]]
+
+
+@dataclass
+class Chunk:
+    days: int = 0
+    to_do: list[Plan] = field(default_factory=list)
+    done: list[Plan] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        """A rough cost of `to_do`."""
+        return sum(map(_rough_seconds, self.to_do))
+
+
+def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, every: int) -> Schedule:
+    """The portfolios due on each day, in date order."""
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    if every < 1:
+        raise InputError("--every must be 1 or more.")
+    schedule: Schedule = {}
+    for portfolio in portfolios:
+        try:
+            days = portfolio.days.tolist()
+        except InputError as error:
+            raise InputError(f"Portfolio {portfolio.name}: {error}") from None
+        for day in [day for day in days if first <= day <= last][::every]:
+            schedule.setdefault(day, []).append(portfolio)
+    if not schedule:
+        raise InputError(
+            f"There is no trading day from {first} to {last}: the data runs from {days[0]} to {days[-1]}."
+        )
+    return dict(sorted(schedule.items()))
+
+
+def plan_chunks(
+    schedule: Schedule, recipes: Sequence[Recipe], stored: Container[Plan], all_correlations: bool
+) -> Iterator[Chunk]:
+    """Planned as they are asked for, so that memory does not grow with the days. A day is never split."""
+    chunk, seconds = Chunk(), 0.0
+    for day, portfolios in schedule.items():
+        chunk.days += 1
+        for portfolio in portfolios:
+            for recipe in recipes:
+                try:
+                    plan = plan_forecast(portfolio, recipe, day, _detail(portfolio, day, all_correlations))
+                except InputError as error:
+                    chunk.failures.append(Failure.of(ForecastKey(day, portfolio.name, recipe.name), error))
+                    continue
+                (chunk.done if plan in stored else chunk.to_do).append(plan)
+                seconds += _rough_seconds(plan)
+        if seconds >= CHUNK_SECONDS:
+            yield chunk
+            chunk, seconds = Chunk(), 0.0
+    if chunk.days:
+        yield chunk
+
+
+def _detail(portfolio: Portfolio, day: date, all_correlations: bool) -> Detail:
+    small = len(portfolio.statement_on(day).assets) <= MAX_ASSETS_WITH_CORRELATIONS
+    return Detail.CORRELATIONS if small or all_correlations else Detail.FIGURES
+
+
+def _rough_seconds(plan: Plan) -> float:
+    """Decides only how work is grouped, never a result."""
+    model, simulation = plan.recipe.model, plan.recipe.simulation
+    fit = 0.06 if model.engine == "arch" or model.volatility == "egarch" else 0.001
+    return 0.002 + len(plan.windows) * (fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1))

@@ -1,0 +1,1 @@
+"""What can be held, one file for each type."""

@@ -1,0 +1,1 @@
+"""The methods that a `[models.NAME]` table can name, one file each."""

@@ -1,0 +1,1 @@
+"""What is due, and what needs attention: due dates, limits, alerts and health."""

@@ -1,0 +1,150 @@
+"""The rules that raise alerts from a portfolio's forecasts, outcomes and failures."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.config.operations import Limits
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.forecast.plan import Failure
+from tailwatch.forecast.recipe import digest
+from tailwatch.monitoring.due_dates import LatePrices
+from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
+from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
+
+# One broken file can stop hundreds of assets at once; the view `findings` has them all.
+MAX_FINDING_ALERTS = 5
+
+
+@dataclass(frozen=True)
+class Alert:
+    alert_id: str
+    as_of: date
+    portfolio: str
+    model: str | None
+    kind: str
+    message: str
+    value: float | None = None
+    threshold: float | None = None
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The figure that one portfolio's alerts are about."""
+
+    portfolio: str
+    limits: Limits
+    model: str
+    horizon_days: int
+    confidence: float
+
+    def alert(
+        self, kind: str, day: date, identity: object, text: str, value: float | None, threshold: float
+    ) -> Alert:
+        """`identity` tells this event from others of its kind. It leaves out figures that a rerun moves."""
+        alert_id = digest(kind, self.portfolio, self.model, self.confidence, identity)
+        message = f"Portfolio {self.portfolio}, {day}: {text} (model {self.model})."
+        return Alert(alert_id, day, self.portfolio, self.model, kind, message, value, threshold)
+
+    def figure(self, measure: str, horizon_days: int | None = None) -> str:
+        return f"{horizon_days or self.horizon_days}-day {100 * self.confidence:g}% {measure}"
+
+
+def watches_of(settings: Settings) -> list[Watch]:
+    """One for each portfolio. Raises InputError for a limit that could never go off."""
+    watches = []
+    for name, portfolio in settings.portfolios.items():
+        limits = settings.limits.get(name, Limits())
+        if (limits.var_amount or limits.es_amount) and portfolio.weights and not portfolio.value:
+            raise InputError(f"limits.{name} has a limit in money, so [portfolios.{name}] needs a value.")
+        watches.append(Watch(name, limits, *limits.watched(name, settings.models, settings.simulation)))
+    return watches
+
+
+def over_limits(watch: Watch, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """`risk` has the watched rows of the view of that name, with `as_of` as dates."""
+    for row in risk[risk["as_of"].isin(days)].to_dict("records"):
+        for column in ("var", "var_amount", "es", "es_amount"):
+            limit, value = getattr(watch.limits, column), row[column]
+            if limit is None or value <= limit:
+                continue
+            measure = column.removesuffix("_amount")
+            figure = watch.figure({"var": "VaR", "es": "ES"}[measure])
+            style = ".2%" if column == measure else ",.0f"
+            text = f"the {figure} is {value:{style}}, above its limit of {limit:{style}}"
+            if np.isnan(value):
+                text, value = f"the {figure} has a limit in money, but the portfolio has no value", None
+            identity = (row["as_of"], watch.horizon_days, column, limit)
+            yield watch.alert(f"{measure}_limit", row["as_of"], identity, text, value, limit)
+
+
+def jumps(watch: Watch, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """VaR moved by more than the factor 1 + jump. A fall counts too: positions may have gone missing."""
+    factor = 1 + watch.limits.jump
+    rows = risk.sort_values("as_of").to_dict("records")
+    for before, after in pairwise(rows):
+        day = after["as_of"]
+        recent = (day - before["as_of"]).days <= MAX_CLOSURE_DAYS
+        if not (day in days and recent and before["settings_hash"] == after["settings_hash"]):
+            continue
+        if before["var"] > 0 and not 1 / factor <= (ratio := after["var"] / before["var"]) <= factor:
+            text = (
+                f"the {watch.figure('VaR')} {'rose' if ratio > 1 else 'fell'} to {after['var']:.2%} "
+                f"from {before['var']:.2%} on {before['as_of']}"
+            )
+            threshold = factor if ratio > 1 else 1 / factor
+            yield watch.alert("var_jump", day, (day, watch.horizon_days), text, ratio, threshold)
+
+
+def breaches(watch: Watch, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """`outcomes` has the known rows of that view at the shortest horizon, oldest first."""
+    for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
+        loss, figure = -row.realized_return, watch.figure("VaR", row.horizon_days)
+        text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
+        yield watch.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)
+
+
+def lights(watch: Watch, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """One alert for each colour in a spell away from green. `outcomes` are one-day, of one settings_hash."""
+    light = traffic_light(outcomes["breach"].to_numpy(dtype=bool), 1 - watch.confidence)
+    if light is None:
+        return
+    left_green = None
+    ends = outcomes["target_date"].iloc[light.window - 1 :]
+    for day, zone, count in zip(ends, light.zones.tolist(), light.counts.tolist(), strict=True):
+        left_green = (left_green or day) if zone else None
+        if zone and day in days:
+            text = (
+                f"the traffic light is {ZONES[zone]}, with {count} breaches of the {watch.figure('VaR', 1)} "
+                f"in {light.window} days; it left green on {left_green}"
+            )
+            identity = (outcomes["settings_hash"].iloc[0], left_green, zone)
+            threshold = (light.amber_from, light.red_from)[zone - 1]
+            yield watch.alert("traffic_light", day, identity, text, count, threshold)
+
+
+def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:
+    """One for each portfolio that failed, on however many days and models, and its stopping findings."""
+    by_portfolio: dict[str, list[Failure]] = {}
+    for failure in sorted(failures, key=lambda failure: failure.key):
+        by_portfolio.setdefault(failure.key.portfolio, []).append(failure)
+    for portfolio, failed in by_portfolio.items():
+        last, day = failed[-1], failed[-1].key.as_of
+        # More of the late prices arriving is not news; another cause of failure on the same day is.
+        kind, cause = ("late_prices", "") if isinstance(last, LatePrices) else ("run_failed", last.message)
+        since = f" on days since {failed[0].key.as_of}" if failed[0].key.as_of < day else ""
+        message = f"Portfolio {portfolio}, {day}: the refresh failed{since}. {last.message}"
+        yield Alert(digest(kind, portfolio, day, cause), day, portfolio, None, kind, message)
+        stops = {(f.asset, f.kind, f.date): f for one in failed for f in one.findings if f.action == "stop"}
+        for identity in sorted(stops)[:MAX_FINDING_ALERTS]:
+            found = stops[identity]
+            message = (
+                f"Portfolio {portfolio}, {day}: stopped by {found.kind} in {found.asset} on {found.date}: "
+                f"{found.message}.\n{found.remedy}"
+            )
+            yield Alert(digest("finding", portfolio, identity), day, portfolio, None, "finding", message)

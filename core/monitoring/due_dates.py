@@ -1,0 +1,240 @@
+"""What a scheduled refresh owes each portfolio at a given moment, and which prices it still lacks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from tailwatch.config.operations import Schedule
+from tailwatch.errors import InputError
+from tailwatch.forecast.backfill_chunks import MAX_ASSETS_WITH_CORRELATIONS
+from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_forecast
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
+from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.stale_days import check_missing, check_repeated
+from tailwatch.market.sessions import check_calendar, last_closed_session, sessions_between
+from tailwatch.portfolio.portfolio import Portfolio
+
+DAY = timedelta(days=1)
+ALL_WEEK_CALENDAR = "24/7"
+# Euronext Paris shuts on the same six holidays as the ECB, and closes after the ECB has published.
+EURO_RATES_CALENDAR = "XPAR"
+MAX_LATE_SHOWN = 8
+
+
+class LatePrices(Failure):
+    """A forecast that waits for prices."""
+
+
+@dataclass
+class Agenda:
+    planned: list[Plan | Failure] = field(default_factory=list)
+    late: list[Failure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_calendars(schedule: Schedule) -> None:
+    for calendar in (schedule.calendar, *schedule.calendars.values()):
+        check_calendar(calendar)
+
+
+def calendar_of(listing: Listing, schedule: Schedule) -> str:
+    """When a series should have a value. It is never guessed from missing days: they may be late ones."""
+    if listing.name in schedule.calendars:
+        return schedule.calendars[listing.name]
+    for pattern, calendar in schedule.calendars.items():
+        if listing.kind == "price" and fnmatchcase(listing.name, pattern):
+            return calendar
+    if trading_weekdays(listing.quotes.dates[-260:])[-1] == ALL_WEEK:
+        return ALL_WEEK_CALENDAR
+    return EURO_RATES_CALENDAR if (listing.kind, listing.currency) == ("rate", "EUR") else schedule.calendar
+
+
+def without_open_sessions(data: MarketData, schedule: Schedule, session: date, now: datetime) -> MarketData:
+    """Drops the bar of `session` where that market is still trading. `data` itself if there is none."""
+    listings = []
+    for listing in data:
+        quotes = listing.quotes
+        if listing.kind != "factor" and quotes.dates[0] < np.datetime64(session) <= quotes.dates[-1]:
+            first_open = _first_open(calendar_of(listing, schedule), session, now)
+            if first_open and (kept := quotes.dates < np.datetime64(first_open)).any():
+                quotes = replace(quotes, dates=quotes.dates[kept], prices=quotes.prices[kept])
+                listing = replace(listing, quotes=quotes)
+        listings.append(listing)
+    return data if listings == list(data) else MarketData(listings, data.unread)
+
+
+def plan_due(
+    portfolios: Iterable[Portfolio],
+    recipes: Sequence[Recipe],
+    schedule: Schedule,
+    moment: datetime,
+    first_missed: Mapping[tuple[str, str], date],
+) -> Agenda:
+    """The day that is due at `moment` and the days missed before it, as far as their prices are complete.
+
+    `first_missed` is by portfolio and model. One that it lacks has never run, and so has missed nothing.
+    """
+    session = last_closed_session(schedule.calendar, moment)
+    agenda = Agenda()
+    for portfolio in portfolios:
+        try:
+            calendars = {feed: calendar_of(feed, schedule) for feed in _feeds(portfolio, session)}
+            due = _due_day(portfolio.name, calendars, session, moment, agenda)
+            lacking = _lacking(calendars, due)
+            complete_before = min((since for _, since in lacking.values()), default=due + DAY)
+            days = portfolio.days[portfolio.days < np.datetime64(complete_before)].tolist()
+            if not lacking:
+                portfolio.day_for(due)  # refuses a day before the first holdings
+            late = _describe(lacking, due) if lacking else ""
+            while days and _is_filled_in(portfolio, days[-1]):
+                late = _describe_filled_in(days.pop(), due)
+        except InputError as error:
+            agenda.planned += [
+                Failure.of(ForecastKey(session, portfolio.name, r.name), error) for r in recipes
+            ]
+            continue
+        for recipe in recipes:
+            since = first_missed.get((portfolio.name, recipe.name), date.max)
+            earlier = days if late else days[:-1]
+            missed = _capped(portfolio.name, [day for day in earlier if day >= since], schedule, agenda)
+            # Since the last stored day, but about no further back than a catch-up reaches.
+            holes = _holes(
+                portfolio, calendars, max(since, due - (2 * schedule.catch_up_days + 7) * DAY), due
+            )
+            agenda.planned += [_plan(portfolio, recipe, day, holes, latest=False) for day in missed]
+            if late:
+                agenda.late.append(
+                    LatePrices(ForecastKey(due, portfolio.name, recipe.name), late, bad_input=False)
+                )
+            else:
+                agenda.planned.append(_plan(portfolio, recipe, days[-1], holes, latest=True))
+    return agenda
+
+
+def _feeds(portfolio: Portfolio, day: date) -> list[Listing]:
+    """The prices and exchange rates that valuing the portfolio takes."""
+    series = portfolio.series_of(portfolio.statement_on(max(day, portfolio.statements[0].since)))
+    currencies = {leg.currency for one in series if one.conversion for leg in one.conversion.legs}
+    rates = portfolio.market.data.by_kind["rate"]
+    return [
+        *(portfolio.market.listing(one.asset) for one in series),
+        *map(rates.__getitem__, sorted(currencies)),
+    ]
+
+
+def _due_day(
+    portfolio: str, calendars: Mapping[Listing, str], session: date, moment: datetime, agenda: Agenda
+) -> date:
+    """The portfolio's last trading day up to `session` on which all its markets have closed."""
+    day = session
+    for calendar in sorted(set(calendars.values())):
+        if first_open := _first_open(calendar, session, moment):
+            day = min(day, first_open - DAY)
+            agenda.warnings.append(
+                f"Portfolio {portfolio} is a day behind: the calendar {calendar} had not closed "
+                f"{first_open} at the scheduled time. Schedule the refresh later."
+            )
+    traded = {calendar for feed, calendar in calendars.items() if feed.kind == "price"}
+    return max(_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded)
+
+
+def _first_open(calendar: str, session: date, moment: datetime) -> date | None:
+    """The calendar's first session up to `session` that has not closed at `moment`."""
+    closed = last_closed_session(calendar, moment)
+    return next(iter(_sessions(calendar, closed + DAY, session)), None)
+
+
+def _sessions(calendar: str, first: date, last: date) -> list[date]:
+    """A year at a time, since building a calendar is slow and single years are cached."""
+    return [
+        day
+        for year in range(first.year, last.year + 1)
+        for day in sessions_between(calendar, max(first, date(year, 1, 1)), min(last, date(year, 12, 31)))
+    ]
+
+
+def _session_by(calendar: str, day: date) -> date:
+    this_year = _sessions(calendar, date(day.year, 1, 1), day)
+    return (this_year or _sessions(calendar, date(day.year - 1, 1, 1), day))[-1]
+
+
+def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple[date | None, date]]:
+    """For each series that misses its last session by `due`: its last date, and the first that it misses."""
+    expected = {calendar: _session_by(calendar, due) for calendar in set(calendars.values())}
+    lacking: dict[Listing, tuple[date | None, date]] = {}
+    for feed, calendar in calendars.items():
+        arrived = feed.quotes.dates[feed.quotes.dates <= np.datetime64(due)]
+        if not len(arrived):
+            lacking[feed] = None, date.min
+        elif (last := arrived[-1].item()) < expected[calendar]:
+            lacking[feed] = last, _sessions(calendar, last + DAY, min(last + 366 * DAY, due))[0]
+    return lacking
+
+
+def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) -> str:
+    ends = [
+        f"{'the rate for ' * (feed.kind == 'rate')}{feed.name} " + (f"ends on {last}" if last else "has none")
+        for feed, (last, _) in lacking.items()
+    ]
+    more = f", and {len(ends) - MAX_LATE_SHOWN} more" if len(ends) > MAX_LATE_SHOWN else ""
+    return (
+        f"Prices for {due} are late: {', '.join(ends[:MAX_LATE_SHOWN])}{more}.\n"
+        "The next refresh catches up once they arrive. If that market was shut, name its calendar in "
+        f"[schedule]; to go on without them, run with --as-of {due}."
+    )
+
+
+def _is_filled_in(portfolio: Portfolio, day: date) -> bool:
+    try:
+        held = [series.reviewed for series in portfolio.series_of(portfolio.statement_on(day))]
+    except InputError:
+        return False  # planning that day reports it
+    return any(found.action != "accepted" for found in check_repeated(held, day, portfolio.market.quality))
+
+
+def _describe_filled_in(first: date, due: date) -> str:
+    return (
+        f"Prices for {due} are late: from {first} on, every asset only repeats its last close.\n"
+        f"The next refresh catches up once they arrive. If nothing really moved, run with --as-of {due}."
+    )
+
+
+def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, last: date) -> list[Finding]:
+    """Sessions that a feed skipped. "weekdays" knows no holidays, so there some asset must have traded."""
+    holes, traded = [], set(portfolio.days[portfolio.days >= np.datetime64(first)].tolist())
+    for calendar in sorted(set(calendars.values())):
+        sessions = [
+            d for d in _sessions(calendar, first, last) if calendar.lower() != "weekdays" or d in traded
+        ]
+        for feed in (feed for feed, own in calendars.items() if own == calendar):
+            holes += check_missing(
+                portfolio.market.reviewed(feed), calendar, sessions, portfolio.market.quality
+            )
+    return holes
+
+
+def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agenda) -> list[date]:
+    left_out = max(len(missed) - schedule.catch_up_days, 0)
+    if left_out:
+        agenda.warnings.append(
+            f"Portfolio {portfolio} missed more than catch_up_days = {schedule.catch_up_days}. For the "
+            f"rest: tailwatch backfill --from {missed[0]} --to {missed[left_out - 1]}"
+        )
+    return missed[left_out:]
+
+
+def _plan(
+    portfolio: Portfolio, recipe: Recipe, day: date, holes: Sequence[Finding], latest: bool
+) -> Plan | Failure:
+    """A missed day is stored in as much detail as a backfill would give it."""
+    try:
+        small = len(portfolio.statement_on(day).assets) <= MAX_ASSETS_WITH_CORRELATIONS
+        detail = Detail.FULL if latest else Detail.CORRELATIONS if small else Detail.FIGURES
+        return plan_forecast(portfolio, recipe, day, detail, (hole for hole in holes if hole.date <= day))
+    except InputError as error:
+        return Failure.of(ForecastKey(day, portfolio.name, recipe.name), error)

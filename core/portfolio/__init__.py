@@ -1,0 +1,1 @@
+"""Positions, holdings through time, and their profit and loss in any scenarios."""

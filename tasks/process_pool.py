@@ -1,0 +1,101 @@
+"""Processes that take blocks of windows off a long backfill's threads.
+
+The kernels release the GIL, but the Python between them is a quarter of a window's work, which makes threads
+wait for each other. A helper has its own interpreter, computes the same rows, and ends when its standard
+input closes, however its parent ends.
+"""
+
+import logging
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+
+from tailwatch.forecast.fit_cache import make_forecasts
+from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.rows import Tables, tabulate
+
+logger = logging.getLogger(__name__)
+
+# Each takes about 300 MB. Further workers are threads of the flow's own process.
+MAX_HELPERS = 4
+# Starting one takes about two seconds.
+SECONDS_WORTH_A_HELPER = 15.0
+
+_COMMAND = (sys.executable, "-P", "-m", "tailwatch.tasks.process_pool")
+_LOST = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+
+
+def compute_chunk(plans: Sequence[Plan]) -> Tables:
+    return tabulate(make_forecasts(plans))
+
+
+class ProcessPool:
+    """Shared by `workers` threads. One that finds no helper free does its block itself."""
+
+    def __init__(self, workers: int) -> None:
+        self._most = min(workers - 1, MAX_HELPERS)
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._closed = False
+
+    def expect(self, seconds: float) -> None:
+        """Start as many as that much work is worth."""
+        while len(self._started) < min(self._most, seconds // SECONDS_WORTH_A_HELPER):
+            # In a session of its own, so that Ctrl-C reaches only the flow.
+            helper = subprocess.Popen(
+                _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+            )
+            self._started.append(helper)
+            self._free.put(helper)
+
+    def compute(self, plans: Sequence[Plan]) -> Tables:
+        try:
+            helper = self._free.get_nowait()
+        except queue.Empty:
+            return compute_chunk(plans)
+        assert helper.stdin and helper.stdout
+        try:
+            helper.stdin.write(pickle.dumps(plans, pickle.HIGHEST_PROTOCOL))
+            helper.stdin.flush()
+            tables: Tables = pickle.load(helper.stdout)
+        except _LOST:
+            if self._closed:
+                raise
+            logger.warning("A helper process was lost, perhaps for lack of memory. A thread takes its work.")
+            return compute_chunk(plans)
+        self._free.put(helper)
+        return tables
+
+    def close(self) -> None:
+        self._closed = True
+        for helper in self._started:
+            with suppress(OSError), helper:
+                helper.kill()
+
+
+def _serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a stray print must not corrupt a reply
+    requests: queue.SimpleQueue[Sequence[Plan]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(BrokenPipeError):
+        while True:
+            replies.write(pickle.dumps(compute_chunk(requests.get()), pickle.HIGHEST_PROTOCOL))
+            replies.flush()
+
+
+if __name__ == "__main__":
+    _serve()

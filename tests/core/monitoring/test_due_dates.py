@@ -1,0 +1,159 @@
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailwatch.config.model import Model, Simulation
+from tailwatch.config.operations import Schedule
+from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.config.quality import QualitySettings
+from tailwatch.forecast.recipe import recipe_for
+from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.market import Market
+from tailwatch.market.quotes import Quotes
+from tailwatch.market.sessions import sessions_between
+from tailwatch.monitoring.due_dates import plan_due, without_open_sessions
+from tailwatch.portfolio.portfolio import open_portfolios
+
+NEW_YORK = ZoneInfo("America/New_York")
+
+
+def feed(name, calendar, last, kind="price", currency=None, without=()):
+    days = sessions_between(calendar, date(2021, 1, 1), date(2021, 12, 31))
+    days = [*pd.bdate_range("2020-01-01", "2020-12-31", freq="D" if calendar == "24/7" else "B").date, *days]
+    dates = np.array([day for day in days if str(day) <= last and str(day) not in without], "datetime64[D]")
+    prices = np.exp(0.01 * np.random.default_rng(len(name)).standard_normal(len(dates)).cumsum())
+    return Listing(kind, name, Quotes(name, dates, prices, "generated", "close"), currency)
+
+
+def moment(text):
+    return datetime.fromisoformat(text).replace(tzinfo=NEW_YORK)
+
+
+def due_at(feeds, when, since=None, currency=None, quality=None, **schedule):
+    market = Market(MarketData(feeds), QualitySettings(**quality or {}))
+    portfolios = open_portfolios({"p": PortfolioSettings(weights="equal", currency=currency)}, market)
+    recipe = recipe_for("m", Model(method="historical", window=100), Simulation(), market)
+    missed = {("p", "m"): date.fromisoformat(since)} if since else {}
+    return plan_due(portfolios, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
+
+
+def agenda(*arguments, **settings):
+    """The days planned, the message about late prices if any, and the warnings."""
+    due = due_at(*arguments, **settings)
+    assert not [item.message for item in due.planned if hasattr(item, "message")]
+    return (
+        [str(item.key.as_of)[5:] for item in due.planned],
+        "".join(x.message for x in due.late),
+        due.warnings,
+    )
+
+
+@pytest.mark.parametrize(
+    ("when", "day"),
+    [
+        ("2021-07-07 15:59", "07-06"),
+        ("2021-07-07 16:00", "07-07"),
+        ("2021-07-07 23:30", "07-07"),  # already the 8th in UTC
+        ("2021-07-05 18:00", "07-02"),  # Independence Day
+        ("2021-11-26 13:05", "11-26"),  # a half day
+        ("2021-03-15 16:30", "03-15"),  # 20:30 UTC: before the close a week earlier, after it now
+        ("2021-11-08 15:30", "11-05"),  # 20:30 UTC again, once summer time has ended
+    ],
+)
+def test_the_day_is_the_last_closed_session_whatever_later_prices_there_are(when, day):
+    assert agenda([feed("A", "XNYS", "2021-12-31")], when) == ([day], "", [])
+
+
+def test_missed_days_are_capped_and_the_rest_is_named():
+    days, _, warnings = agenda(
+        [feed("A", "XNYS", "2021-07-09")], "2021-07-09 18:00", "2021-06-29", catch_up_days=4
+    )
+    assert days == ["07-02", "07-06", "07-07", "07-08", "07-09"]
+    assert "backfill --from 2021-06-29 --to 2021-07-01" in warnings[0]
+
+
+def test_one_feed_a_day_late_holds_back_that_day_only():
+    feeds = [feed("A", "XNYS", "2021-07-09"), feed("BB", "XNYS", "2021-07-08")]
+    days, late, _ = agenda(feeds, "2021-07-09 18:00", since="2021-07-07")
+    assert days == ["07-07", "07-08"]
+    assert late.startswith("Prices for 2021-07-09 are late: BB ends on 2021-07-08.")
+
+
+def test_a_price_that_never_came_does_not_block_the_days_after_it():
+    feeds = [feed("A", "XNYS", "2021-07-09"), feed("BB", "XNYS", "2021-07-09", without=["2021-07-08"])]
+    assert agenda(feeds, "2021-07-09 18:00", since="2021-07-08")[:2] == (["07-08", "07-09"], "")
+
+
+def found(due, kind):
+    return {(f.asset, str(f.date)[5:]) for item in due.planned for f in item.findings if f.kind == kind}
+
+
+@pytest.mark.parametrize("calendar", ["XNYS", "weekdays"])
+def test_a_skipped_session_is_a_finding_but_a_holiday_is_none(calendar):
+    feeds = [feed("A", "XNYS", "2021-07-09"), feed("BB", "XNYS", "2021-07-09", without=["2021-07-08"])]
+    arguments = (feeds, "2021-07-09 21:00", "2021-07-02")
+    assert found(due_at(*arguments, calendar=calendar), "missing") == {("BB", "07-08")}
+    strict = due_at(*arguments, calendar=calendar, quality={"actions": {"missing": "stop"}})
+    assert [item.key.as_of.day for item in strict.planned if hasattr(item, "message")] == [8, 9]
+
+
+def test_a_session_that_every_feed_skipped_is_a_finding():
+    feeds = [feed("A", "XNYS", "2021-07-09", without=["2021-07-08"])]
+    assert found(due_at(feeds, "2021-07-09 18:00", "2021-07-08"), "missing") == {("A", "07-08")}
+
+
+def test_rows_that_only_repeat_the_last_closes_are_late():
+    feeds = [feed(name, "XNYS", "2021-07-09") for name in ("A", "BB")]
+    feeds[0].quotes.prices[-2:] = feeds[0].quotes.prices[-3]
+    arguments = (feeds, "2021-07-09 18:00", "2021-07-07")
+    assert agenda(*arguments)[:2] == (["07-07", "07-08", "07-09"], "")
+    feeds[1].quotes.prices[-2:] = feeds[1].quotes.prices[-3]
+    days, late, _ = agenda(*arguments)
+    assert (days, "from 2021-07-08 on, every asset only repeats" in late) == (["07-07"], True)
+    assert agenda(*arguments, quality={"accept": [{"asset": "A", "kind": "repeated"}]})[1] == ""
+    feeds[1].quotes.prices[-1] *= 1.01
+    assert found(due_at(*arguments), "repeated") == {("A", "07-08")}
+
+
+def test_each_market_is_held_to_its_own_holidays():
+    whit_monday = [feed("A", "XNYS", "2021-05-24"), feed("BMW.DE", "XETR", "2021-05-24")]
+    own = {"calendars": {"*.DE": "XETR"}}
+    assert "BMW.DE ends on 2021-05-21" in agenda(whit_monday, "2021-05-24 18:00")[1]
+    assert agenda(whit_monday, "2021-05-24 18:00", **own)[:2] == (["05-24"], "")
+    after_memorial_day = [feed("A", "XNYS", "2021-06-01"), feed("BMW.DE", "XETR", "2021-06-01")]
+    assert agenda(after_memorial_day, "2021-06-01 18:00", "2021-05-29", **own)[0] == ["05-31", "06-01"]
+    late_after_its_holiday = [feed("A", "XNYS", "2021-05-25"), feed("BMW.DE", "XETR", "2021-05-24")]
+    days, late, _ = agenda(late_after_its_holiday, "2021-05-25 18:00", "2021-05-24", **own)
+    assert (days, "BMW.DE ends on 2021-05-21" in late) == (["05-24"], True)
+
+
+def test_a_seven_day_asset_closes_at_midnight_utc():
+    feeds = [feed("A", "XNYS", "2021-07-12"), feed("BTC", "24/7", "2021-07-12")]
+    days, _, warnings = agenda(feeds, "2021-07-12 18:00")
+    assert (days, "24/7 had not closed 2021-07-12" in warnings[0]) == (["07-09"], True)
+    assert agenda(feeds, "2021-07-12 20:30") == (["07-12"], "", [])
+    assert (
+        "BTC ends on 2021-07-11"
+        in agenda([feeds[0], feed("BTC", "24/7", "2021-07-11")], "2021-07-12 20:30")[1]
+    )
+    assert agenda(feeds[1:], "2021-07-12 20:30", since="2021-07-10")[0] == ["07-10", "07-11", "07-12"]
+
+
+def test_the_bar_of_a_market_that_is_still_trading_is_dropped():
+    data = MarketData([feed("A", "XNYS", "2021-07-12"), feed("BTC", "24/7", "2021-07-12")])
+    arguments = (data, Schedule(calendar="XNYS"), date(2021, 7, 12))
+    closed = without_open_sessions(*arguments, moment("2021-07-12 18:00"))
+    assert [str(listing.quotes.dates[-1]) for listing in closed] == ["2021-07-12", "2021-07-11"]
+    assert without_open_sessions(*arguments, moment("2021-07-12 20:00")) is data
+
+
+def test_a_late_exchange_rate_is_late_but_not_on_the_ecbs_holiday():
+    def late(rates_to, day):
+        feeds = [feed("A", "XNYS", day, currency="USD"), feed("USD", "XPAR", rates_to, "rate", "EUR")]
+        return agenda(feeds, f"{day} 18:00", currency="EUR")[1]
+
+    assert late("2021-04-01", "2021-04-05") == ""  # Easter Monday
+    assert "the rate for USD ends on 2021-04-01" in late("2021-04-01", "2021-04-06")
