@@ -93,8 +93,8 @@ def _whole_days(texts: Repeated) -> tuple[int, ...]:
 
 
 def _store(settings: "Settings", results: "Results") -> None:
+    from tailwatch.application.runs import Run
     from tailwatch.warehouse.records.backtest_rows import store_backtests
-    from tailwatch.warehouse.records.runs import Run
 
     run = Run("backtest", settings)
     if not os.access(run.warehouse.path, os.W_OK):

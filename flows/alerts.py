@@ -10,6 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from tailwatch.application.runs import Run, Status
 from tailwatch.config.operations import Alerts
 from tailwatch.errors import InputError
 from tailwatch.flows.summary import RunSummary
@@ -20,7 +21,6 @@ from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
 from tailwatch.warehouse.records.alerts import record_deliveries, risk_alerts, store_alerts, unsent
 from tailwatch.warehouse.records.forecasts import store_forecasts
-from tailwatch.warehouse.records.runs import Run, Status
 from tailwatch.warehouse.transaction import Transaction
 
 logger = logging.getLogger(__name__)

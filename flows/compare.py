@@ -12,6 +12,8 @@ from prefect import flow
 from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Fitted, intervals
 from tailwatch.analysis.holding_period import realized_path
 from tailwatch.analysis.var_attribution import Pair
+from tailwatch.application.comparisons import stored_forecast, stored_variants
+from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.loading import load_market, start_run
@@ -25,8 +27,6 @@ from tailwatch.forecast.recipe import recipes_of
 from tailwatch.market.market import Market
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.comparison import commit_changes, explain_change, judge_stretch, resample
-from tailwatch.warehouse.records.comparisons import stored_forecast, stored_variants
-from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.snapshot import Snapshot
 
 logger = logging.getLogger(__name__)

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 from prefect.runtime import flow_run
 
+from tailwatch.application.runs import Run
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.market.data import Request, requests_of
@@ -15,7 +16,6 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.prices import compute_log_returns, fetch_prices, load_prices
 from tailwatch.warehouse.records.market import stored_quotes
-from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)

@@ -7,6 +7,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
+from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import WatchedRun, alert_bad_settings, deliver, record_breakdown
@@ -25,7 +26,6 @@ from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
 from tailwatch.warehouse.records.forecasts import StoredForecasts
-from tailwatch.warehouse.records.runs import Run
 
 
 @flow(name="tailwatch-refresh", persist_result=False)

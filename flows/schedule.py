@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 
 from prefect.runtime import flow_run
 
+from tailwatch.application.runs import Run
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_market
@@ -17,7 +18,6 @@ from tailwatch.market.sessions import last_closed_session
 from tailwatch.monitoring.due_dates import Agenda, check_calendars, plan_due, without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
 from tailwatch.warehouse.records.missed import failed_on, first_missed
-from tailwatch.warehouse.records.runs import Run
 
 logger = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from tailwatch.application.runs import Status
 from tailwatch.errors import TailwatchError
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.quality.finding import Finding
 from tailwatch.monitoring.alert_rules import Alert
-from tailwatch.warehouse.records.runs import Status
 
 logger = logging.getLogger(__name__)
 

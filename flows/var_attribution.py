@@ -7,6 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from tailwatch.analysis.var_attribution import Pair, replan
+from tailwatch.application.comparisons import previous_day, stored_forecast, stored_variants
+from tailwatch.application.runs import Run
 from tailwatch.errors import InputError
 from tailwatch.forecast.fit_cache import FitCache
 from tailwatch.forecast.plan import Plan
@@ -14,8 +16,6 @@ from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.comparison import commit_changes, explain_change
-from tailwatch.warehouse.records.comparisons import previous_day, stored_forecast, stored_variants
-from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.snapshot import Snapshot
 
 logger = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from tailwatch.analysis.replay import replay_study
 from tailwatch.analysis.reverse_stress import reverse_study
 from tailwatch.analysis.shock import shock_study
 from tailwatch.analysis.structured_notes import notes_study
+from tailwatch.application.studies import commit_studies
 from tailwatch.risk.blas import single_threaded_blas
-from tailwatch.warehouse.records.studies import commit_studies
 
 find_breaking_move = task(name="reverse-stress", cache_policy=NO_CACHE)(single_threaded_blas()(reverse_study))
 apply_shock = task(name="apply-shock", cache_policy=NO_CACHE)(single_threaded_blas()(shock_study))

@@ -10,10 +10,10 @@ from tailwatch.analysis import bootstrap, holding_period, var_attribution
 from tailwatch.analysis.bootstrap import Errors, Fitted
 from tailwatch.analysis.holding_period import RealizedPath
 from tailwatch.analysis.var_attribution import Pair
+from tailwatch.application.comparisons import store_changes
+from tailwatch.application.runs import Run
 from tailwatch.forecast.fit_cache import FitCache
 from tailwatch.risk.blas import single_threaded_blas
-from tailwatch.warehouse.records.comparisons import store_changes
-from tailwatch.warehouse.records.runs import Run
 
 
 @task(name="explain-change", cache_policy=NO_CACHE)

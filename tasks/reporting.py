@@ -3,7 +3,7 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from tailwatch.warehouse.records.runs import Run
+from tailwatch.application.runs import Run
 
 
 @task(name="write-report", cache_policy=NO_CACHE)

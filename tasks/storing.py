@@ -6,10 +6,10 @@ from datetime import date
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from tailwatch.application.commit import commit_forecasts
+from tailwatch.application.runs import Run, Status
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.market import Market
-from tailwatch.warehouse.records.commit import commit_forecasts
-from tailwatch.warehouse.records.runs import Run, Status
 
 
 @task(name="commit", cache_policy=NO_CACHE)

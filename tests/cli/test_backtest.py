@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tailwatch.application.commit import commit_forecasts
+from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.forecast.fit_cache import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
@@ -20,8 +22,6 @@ from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records import track_records
 from tailwatch.warehouse.records.backtest_rows import backtest_rows
 from tailwatch.warehouse.records.backtests import run_backtests
-from tailwatch.warehouse.records.commit import commit_forecasts
-from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.records.track_records import Selection
 from tests.projects import Project, generated_prices
 

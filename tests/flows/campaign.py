@@ -18,8 +18,8 @@ from urllib.parse import urlsplit
 import duckdb
 from pandas.testing import assert_frame_equal
 
+from tailwatch.application.runs import Run
 from tailwatch.warehouse import Warehouse
-from tailwatch.warehouse.records.runs import Run
 from tests.projects import Project, tailwatch
 from tests.warehouse import faults
 

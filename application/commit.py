@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from tailwatch.application.runs import Run, Status
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import Portfolio
@@ -16,7 +17,6 @@ from tailwatch.warehouse.records.revisions import (
     warn_of_outdated,
     withdraw_vanished_days,
 )
-from tailwatch.warehouse.records.runs import Run, Status
 from tailwatch.warehouse.transaction import Transaction
 
 

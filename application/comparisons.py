@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.var_attribution import Pair, Stored
+from tailwatch.application.runs import Run
 from tailwatch.forecast.plan import ForecastKey
 from tailwatch.portfolio.portfolio import Holdings
-from tailwatch.warehouse.records.runs import Run
 from tailwatch.warehouse.snapshot import Snapshot
 
 _PAIR = ("after_as_of", "before_as_of", "portfolio", "model", "before_fingerprint", "after_fingerprint")

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import date
 
+from tailwatch.application.commit import commit_forecasts
+from tailwatch.application.runs import Run
 from tailwatch.forecast.recipe import digest
 from tailwatch.forecast.rows import Tables
 from tailwatch.market.market import Market
-from tailwatch.warehouse.records.commit import commit_forecasts
-from tailwatch.warehouse.records.runs import Run
 
 
 def commit_studies(run: Run, market: Market, through: date, studies: Sequence[Tables]) -> None:
