@@ -9,6 +9,7 @@ from tailwatch.risk.backtests.result import Evidence
 from tailwatch.warehouse.records.backtest_rows import HASH_SHOWN
 from tailwatch.warehouse.records.backtests import Backtest, Contest, Results
 from tailwatch.warehouse.records.track_records import RecordKey
+from tailwatch.wording import some
 
 Item = TypeVar("Item")
 Group = TypeVar("Group", bound=Hashable)
@@ -89,9 +90,8 @@ def _positions_verdict(assets: Sequence[Backtest]) -> str:
     if grades["uninformative"]:
         text += f" Too short to tell: {grades['uninformative']}."
     for grade, failing in _grouped(filter(_fails, assets), lambda b: b.card.grade).items():
-        named = ", ".join(str(b.key.asset) for b in failing[:MAX_ASSETS_NAMED])
-        more = f" and {len(failing) - MAX_ASSETS_NAMED} more" if len(failing) > MAX_ASSETS_NAMED else ""
-        text += f" {grade[0].upper()}{grade[1:]}: {named}{more}."
+        named = some((str(b.key.asset) for b in failing), MAX_ASSETS_NAMED)
+        text += f" {grade[0].upper()}{grade[1:]}: {named}."
     return text
 
 

@@ -6,18 +6,21 @@ import sys
 import typer
 
 from tailwatch.cli import (
+    backfill,
     backtest,
     compare,
     demo,
     init,
-    instant,
     notes,
+    prices,
     report,
-    running,
+    run,
     serve,
     sql,
+    status,
     stress,
-    trust,
+    var,
+    verify,
 )
 from tailwatch.cli.messages import complain, show_log_messages
 from tailwatch.errors import InputError, TailwatchError
@@ -32,10 +35,10 @@ app = typer.Typer(
 
 app.command()(demo.demo)
 app.command()(init.init)
-app.command()(instant.prices)
-app.command()(instant.var)
-app.command()(running.run)
-app.command()(running.backfill)
+app.command()(prices.prices)
+app.command()(var.var)
+app.command()(run.run)
+app.command()(backfill.backfill)
 app.command()(compare.compare)
 app.command()(backtest.backtest)
 app.add_typer(stress.app, name="stress")
@@ -43,8 +46,8 @@ app.command()(notes.notes)
 app.command()(sql.sql)
 app.command()(report.report)
 app.command()(serve.serve)
-app.command()(trust.status)
-app.command()(trust.verify)
+app.command()(status.status)
+app.command()(verify.verify)
 
 
 def _show_version(wanted: bool) -> None:

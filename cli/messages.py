@@ -7,6 +7,8 @@ import sys
 import textwrap
 from collections.abc import Iterable
 
+from tailwatch.wording import first_few
+
 MAX_WIDTH = 100
 _LINE_OF_SETTINGS = re.compile(r"\s*(\[|[\w.]+ = )")
 
@@ -30,11 +32,8 @@ def tell(text: str) -> None:
 
 def tell_some(lines: Iterable[str], limit: int, rest: str) -> None:
     """The first few distinct lines, then how many more there are and where to see them."""
-    distinct = list(dict.fromkeys(lines))
-    for line in distinct[:limit]:
+    for line in first_few(dict.fromkeys(lines), limit, f"... and {{}}: {rest}"):
         tell(line)
-    if len(distinct) > limit:
-        tell(f"... and {len(distinct) - limit:,} more: {rest}")
 
 
 def complain(text: str) -> None:

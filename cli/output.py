@@ -14,10 +14,10 @@ from rich.cells import cell_len
 
 from tailwatch.cli.messages import wrapped
 from tailwatch.cli.options import Format
-from tailwatch.report.wording import days as days
-from tailwatch.report.wording import level as level
 from tailwatch.report.wording import money as money
 from tailwatch.report.wording import percent as percent
+from tailwatch.wording import days as days
+from tailwatch.wording import level as level
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

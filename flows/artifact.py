@@ -9,8 +9,9 @@ from prefect.artifacts import create_markdown_artifact
 
 from tailwatch.flows.summary import RunSummary
 from tailwatch.market.quality.summary import describe
-from tailwatch.report.wording import level, money, percent
+from tailwatch.report.wording import money, percent
 from tailwatch.warehouse.warehouse import Warehouse
+from tailwatch.wording import level
 
 logger = logging.getLogger(__name__)
 

@@ -18,7 +18,8 @@ from tailwatch.report.sections import (
     record,
     studies,
 )
-from tailwatch.report.wording import counted, day, some
+from tailwatch.report.wording import day
+from tailwatch.wording import counted, some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
 MAX_SUBJECTS = 24

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tailwatch.report import wording
+from tailwatch import wording
+from tailwatch.report.wording import day, money
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read
@@ -119,13 +120,13 @@ class Subject:
 
     def money(self, fraction: float) -> str:
         """That fraction of today's value; empty if the portfolio has none."""
-        amount, currency = wording.money(fraction * self.forecast["value"]), self.forecast["currency"]
+        amount, currency = money(fraction * self.forecast["value"]), self.forecast["currency"]
         return f"{amount} {currency}" if amount and isinstance(currency, str) else amount
 
     @property
     def run_command(self) -> str:
         """Stores this day again in full detail."""
-        return f"tailwatch run --as-of {wording.day(self.as_of)}"
+        return f"tailwatch run --as-of {day(self.as_of)}"
 
     @property
     def retired(self) -> bool:

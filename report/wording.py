@@ -1,6 +1,5 @@
 """Figures in words, the same on the page and in the terminal."""
 
-from collections.abc import Sequence
 from datetime import date
 
 import pandas as pd
@@ -18,18 +17,6 @@ def money(amount: float) -> str:
     return "" if pd.isna(amount) else f"{amount:,.{0 if abs(amount) >= 100 else 2}f}"
 
 
-def level(confidence: float) -> str:
-    return f"{confidence * 100:.10g}%"
-
-
-def days(count: int) -> str:
-    return counted(count, "day")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def points(change: float) -> str:
     """A difference of two percentages."""
     return percent(change, signed=True).replace("%", " pts")
@@ -41,11 +28,6 @@ def number(value: float | None, pattern: str = ".3g") -> str:
 
 def day(when: date) -> str:
     return "" if pd.isna(when) else f"{when:%Y-%m-%d}"
-
-
-def some(names: Sequence[str], limit: int = 4) -> str:
-    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
 
 
 PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from tailwatch.errors import InputError
+from tailwatch.wording import some
 
 MAX_PROBLEMS_SHOWN = 5
 
@@ -38,8 +39,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_case = {candidate.casefold(): candidate for candidate in names}
     if nearest := get_close_matches(name.casefold(), by_case, n=1):
         return f"Did you mean {by_case[nearest[0]]}?"
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return f"Known: {', '.join(names[:12])}{more}." if names else "There are none."
+    return f"Known: {some(names, 12)}." if names else "There are none."
 
 
 def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:

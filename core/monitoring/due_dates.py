@@ -18,6 +18,7 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
 from tailwatch.market.sessions import check_calendar, last_closed_session, sessions_between
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.wording import first_few
 
 DAY = timedelta(days=1)
 ALL_WEEK_CALENDAR = "24/7"
@@ -178,12 +179,12 @@ def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple
 
 def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) -> str:
     ends = [
-        f"{'the rate for ' * (feed.kind == 'rate')}{feed.name} " + (f"ends on {last}" if last else "has none")
+        (f"the rate for {feed.name}" if feed.kind == "rate" else feed.name)
+        + (f" ends on {last}" if last else " has none")
         for feed, (last, _) in lacking.items()
     ]
-    more = f", and {len(ends) - MAX_LATE_SHOWN} more" if len(ends) > MAX_LATE_SHOWN else ""
     return (
-        f"Prices for {due} are late: {', '.join(ends[:MAX_LATE_SHOWN])}{more}.\n"
+        f"Prices for {due} are late: {', '.join(first_few(ends, MAX_LATE_SHOWN))}.\n"
         "The next refresh catches up once they arrive. If that market was shut, name its calendar in "
         f"[schedule]; to go on without them, run with --as-of {due}."
     )

@@ -7,8 +7,9 @@ import pandas as pd
 
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
 from tailwatch.report.reading import Level, Subject
-from tailwatch.report.wording import day, days, percent, points
-from tailwatch.report.wording import level as level_text
+from tailwatch.report.wording import day, percent, points
+from tailwatch.wording import days
+from tailwatch.wording import level as level_text
 
 MAX_ON_CARD = 4
 _CAUSES = {

@@ -8,7 +8,8 @@ import pandas as pd
 
 from tailwatch.report.blocks import Answer, Block, Line, Table, gravest
 from tailwatch.report.reading import Subject
-from tailwatch.report.wording import counted, day, some
+from tailwatch.report.wording import day
+from tailwatch.wording import counted, some
 
 # Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
 MAX_WEEKDAYS_OLD = 3

@@ -9,7 +9,8 @@ from tailwatch.config.operations import Limits
 from tailwatch.errors import InputError
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
 from tailwatch.report.reading import Level, Results, Subject, by_prominence
-from tailwatch.report.wording import counted, day, money, percent
+from tailwatch.report.wording import day, money, percent
+from tailwatch.wording import counted
 
 MAX_ALERTS = 15
 _MEASURES = {"var": "VaR", "var_amount": "VaR", "es": "ES", "es_amount": "ES"}

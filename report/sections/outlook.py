@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tailwatch.report import wording
+from tailwatch import wording
 from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Width
 from tailwatch.report.figures import portfolio
 from tailwatch.report.figures.style import Figure

@@ -5,7 +5,8 @@ import pandas as pd
 from tailwatch.report.blocks import Answer, Bar, Block, Chart, Line, Table
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, Level, Subject
-from tailwatch.report.wording import counted, number, percent
+from tailwatch.report.wording import number, percent
+from tailwatch.wording import counted
 
 MAX_ON_CARD = 3
 MAX_IN_TABLE = portfolio.MAX_BARS

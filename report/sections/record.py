@@ -7,11 +7,12 @@ import pandas as pd
 from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Tone, gravest
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import Level, Subject
-from tailwatch.report.wording import counted, day, number, percent
+from tailwatch.report.wording import day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
 from tailwatch.risk.backtests.traffic_light import WINDOW
 from tailwatch.risk.backtests.verdict import TEST_TITLES
+from tailwatch.wording import counted
 
 # A record that ends this long before the newest forecast says little about it.
 STALE_AFTER = pd.Timedelta(days=31)

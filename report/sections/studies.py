@@ -7,7 +7,8 @@ import pandas as pd
 from tailwatch.report.blocks import Block, Chart, Line, Table
 from tailwatch.report.figures import style
 from tailwatch.report.reading import Results
-from tailwatch.report.wording import PERIODS, day, level, money, moves, percent
+from tailwatch.report.wording import PERIODS, day, money, moves, percent
+from tailwatch.wording import level
 
 MAX_CURVES = 6
 MAX_ROWS = 20

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tailwatch.errors import InputError
+from tailwatch.wording import some
 
 MEGABYTE = 1_000_000
 MAX_BYTES = 500 * MEGABYTE  # after decompression
@@ -28,9 +29,7 @@ def shown(text: str, length: int = 60) -> str:
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + rest
+    return some(map(shown, names), most)
 
 
 def check_limit(source: str, count: int, limit: int, what: str) -> None:

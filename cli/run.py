@@ -1,11 +1,7 @@
-"""`run` and `backfill`."""
+"""`run`."""
 
-import time
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from tailwatch.cli import options
 from tailwatch.cli.messages import tell, tell_some
@@ -41,47 +37,10 @@ def run(
     show_alerts(summary)
 
 
-def backfill(
-    first: Annotated[date, options.date_option("--from", "The first day to forecast from.")],
-    last: Annotated[date, options.date_option("--to", "The last day.")],
-    every: Annotated[int, typer.Option(min=1, help="Take every Nth trading day.")] = 1,
-    workers: Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")] = None,
-    correlations: Annotated[
-        bool, typer.Option("--correlations", help="Store them also for more than 10 assets.")
-    ] = False,
-    offline: options.Offline = False,
-    config: options.Config = DEFAULT_SETTINGS,
-) -> None:
-    """Forecast each day of a past period; it resumes if interrupted."""
-    from tailwatch.cli.flow_runs import flow_session
-
-    started = time.monotonic()
-    with flow_session(config):
-        from tailwatch.flows.backfill import backfill as backfill_flow
-
-        summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
-    show_backfill(summary, time.monotonic() - started)
-
-
 def show_alerts(summary: "RunSummary") -> None:
     """First lines only: a failure's remedy follows with the error."""
     lines = (f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts)
     tell_some(lines, MAX_ALERTS_SHOWN, "see the view `alerts`.")
-
-
-def show_backfill(summary: "RunSummary", seconds: float) -> None:
-    from tailwatch.cli.flow_runs import tell_about_prices
-
-    tell_about_prices(summary)
-    if summary.fallbacks:
-        assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
-        tell(f"Warning: {summary.fallbacks.total():,} fits took a fallback: {assets}. See marginals.status.")
-    for paragraph in summary.describe_failures():
-        tell(f"Warning: {paragraph}")
-    print(
-        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
-        f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
-    )
 
 
 def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:

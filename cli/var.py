@@ -1,4 +1,4 @@
-"""Commands that answer from price files alone: no settings file, no Prefect, nothing stored."""
+"""`var`, which answers from price files alone: no settings file, no Prefect, nothing stored."""
 
 from typing import Annotated
 
@@ -8,37 +8,6 @@ from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import Format
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
-
-
-@with_reading_options
-def prices(
-    files: options.Files,
-    reading: Reading = NO_READING,
-    style: options.OutputFormat = Format.TABLE,
-) -> None:
-    """Show how price files are read, and what looks wrong in them."""
-    import pandas as pd
-
-    from tailwatch.cli.output import print_rows
-    from tailwatch.market.market import Market
-    from tailwatch.market.quality.summary import describe
-
-    data = read_files(files, reading)
-    rows = [
-        {
-            "asset": quotes.asset,
-            "n_prices": len(quotes.prices),
-            "first_date": quotes.dates[0],
-            "first_price": quotes.prices[0],
-            "last_date": quotes.dates[-1],
-            "last_price": quotes.prices[-1],
-            "price_column": quotes.price_column,
-        }
-        for quotes in (listing.quotes for listing in data)
-    ]
-    print_rows(pd.DataFrame(rows), style)
-    for block in describe(Market(data).all_findings(), limit=20):
-        tell(block)
 
 
 @with_reading_options

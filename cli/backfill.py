@@ -1,0 +1,51 @@
+"""`backfill`."""
+
+import time
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell
+from tailwatch.cli.options import DEFAULT_SETTINGS
+
+if TYPE_CHECKING:
+    from tailwatch.flows.summary import RunSummary
+
+
+def backfill(
+    first: Annotated[date, options.date_option("--from", "The first day to forecast from.")],
+    last: Annotated[date, options.date_option("--to", "The last day.")],
+    every: Annotated[int, typer.Option(min=1, help="Take every Nth trading day.")] = 1,
+    workers: Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")] = None,
+    correlations: Annotated[
+        bool, typer.Option("--correlations", help="Store them also for more than 10 assets.")
+    ] = False,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+) -> None:
+    """Forecast each day of a past period; it resumes if interrupted."""
+    from tailwatch.cli.flow_runs import flow_session
+
+    started = time.monotonic()
+    with flow_session(config):
+        from tailwatch.flows.backfill import backfill as backfill_flow
+
+        summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
+    show_backfill(summary, time.monotonic() - started)
+
+
+def show_backfill(summary: "RunSummary", seconds: float) -> None:
+    from tailwatch.cli.flow_runs import tell_about_prices
+
+    tell_about_prices(summary)
+    if summary.fallbacks:
+        assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
+        tell(f"Warning: {summary.fallbacks.total():,} fits took a fallback: {assets}. See marginals.status.")
+    for paragraph in summary.describe_failures():
+        tell(f"Warning: {paragraph}")
+    print(
+        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
+        f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
+    )

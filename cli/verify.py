@@ -1,0 +1,56 @@
+"""`verify`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell
+from tailwatch.cli.options import DEFAULT_SETTINGS
+from tailwatch.errors import WarehouseError
+
+MAX_PROBLEMS_SHOWN = 20
+
+
+def verify(
+    run: Annotated[
+        str | None, typer.Option(metavar="ID", help="By default, the last with forecasts.")
+    ] = None,
+    as_of: Annotated[date | None, options.date_option("--as-of", "Only this day.")] = None,
+    sample: Annotated[int, typer.Option(min=0, help="The most forecasts to compute again.")] = 20,
+    config: options.Config = DEFAULT_SETTINGS,
+) -> None:
+    """Check the files, and compute a stored run again."""
+    import numpy as np
+
+    from tailwatch.cli.output import print_heading
+    from tailwatch.config.settings import load_settings
+    from tailwatch.forecast.warmup import explaining_compilation
+    from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.recomputing import forecasts_of_run, recompute
+
+    warehouse = Warehouse(load_settings(config).warehouse)
+    if problems := warehouse.verify():
+        raise WarehouseError("\n".join(problems[:MAX_PROBLEMS_SHOWN]))
+    print("Every file matches the manifest's checksum.")
+    with warehouse.snapshot() as snapshot, explaining_compilation():
+        stored = forecasts_of_run(snapshot, run, as_of)
+        if stored.empty or not sample:
+            return
+        chosen = stored.iloc[np.linspace(len(stored) - 1, 0, min(sample, len(stored))).round().astype(int)]
+        tell(f"Computing {len(chosen):,} of the run's {len(stored):,} forecasts again.")
+        results = list(recompute(snapshot, chosen))
+    name = f"Run {stored['run_id'].iloc[0]}"
+    if wrong := [result for result in results if not result.agrees]:
+        lines = [
+            f"{r.key.as_of}, {r.key.portfolio}, {r.key.model}: {r.error or f'off by {r.difference:.2%}'}"
+            for r in wrong[:MAX_PROBLEMS_SHOWN]
+        ]
+        advice = (
+            "Compare runs.versions with what is installed: another release may have corrected the method."
+        )
+        raise WarehouseError("\n".join([f"{name} does not give its stored figures again.", *lines, advice]))
+    worst = max(result.difference for result in results)
+    how = f"to within rounding ({worst:.0e})" if worst else "exactly"
+    print_heading(f"{name}: its stored prices and settings give its figures again, {how}.")
