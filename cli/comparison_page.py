@@ -9,18 +9,14 @@ import pandas as pd
 from rich.cells import cell_len
 
 from tailwatch.analysis.bootstrap import COVERAGE
+from tailwatch.analysis.risk_change import COPULA_MEASURES, causes_shown
 from tailwatch.cli.output import days, level, percent, print_heading, print_table
 
 WIDTH = 80
 MAX_ASSETS_SHOWN = 8
 
 _ABSENT = SimpleNamespace(before=nan, after=nan, change=nan, outcome=nan, exceeds_mc_error=None)
-_CAUSES = ("positions", "volatility", "tails", "dependence", "mean")
-_COPULA = {
-    "mean_correlation": ("Mean correlation", 3),
-    "tail_dependence": ("Tail dependence", 3),
-    "copula_nu": ("Copula degrees of freedom", 1),
-}
+_COPULA_DECIMALS = {"mean_correlation": 3, "tail_dependence": 3, "copula_nu": 1}
 
 
 class _Figures:
@@ -80,9 +76,9 @@ def _parameters(figures: _Figures) -> None:
     if len(figures.assets) > 1:
         summed = figures("undiversified_var", first, figures.top)
         rows.append([f"Undiversified VaR, {days(first)}, {level(figures.top)}", *_cells(summed)])
-    for measure, (label, decimals) in _COPULA.items():
+    for measure, decimals in _COPULA_DECIMALS.items():
         if measure in figures.measures:
-            rows.append([label, *_cells(figures(measure), _plain(decimals))])
+            rows.append([COPULA_MEASURES[measure], *_cells(figures(measure), _plain(decimals))])
     _print_grouped("", [""], rows)
 
 
@@ -124,10 +120,10 @@ def _assets(figures: _Figures) -> None:
 def _causes(figures: _Figures) -> None:
     if not (horizons := figures.horizons_of("var_from_positions")):
         return
-    columns = {cause.capitalize(): f"var_from_{cause}" for cause in _CAUSES}
-    if any(figures("var_from_restatement", horizon, figures.top).change for horizon in horizons):
-        columns["Restated"] = "var_from_restatement"
-    columns |= {"Noise": "var_from_monte_carlo", "Total": "var"}
+    restated = any(figures("var_from_restatement", horizon, figures.top).change for horizon in horizons)
+    columns = {label: f"var_from_{cause}" for cause, label in causes_shown(restated).items()} | {
+        "Total": "var"
+    }
     print(f"\nWhy {level(figures.top)} VaR changed, in points of value")
     written = _plain(2 if abs(figures("var", horizons[0], figures.top).after) >= 0.002 else 4)
     rows = [

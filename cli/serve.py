@@ -61,10 +61,10 @@ def serve(
 def _check(settings: "Settings") -> None:
     """Now, while somebody is watching, rather than at the first refresh."""
     from tailwatch.deployments.project import check_cron
-    from tailwatch.monitoring.alert_rules import watches_of
+    from tailwatch.monitoring.alert_rules import monitored_risks
     from tailwatch.monitoring.due_dates import check_calendars
 
-    watches_of(settings)
+    monitored_risks(settings)
     if settings.schedule:
         check_calendars(settings.schedule)
         check_cron(settings.schedule)

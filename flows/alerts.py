@@ -16,7 +16,7 @@ from tailwatch.errors import InputError
 from tailwatch.flows.summary import RunSummary
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.rows import tabulate
-from tailwatch.monitoring.alert_rules import Alert, Watch, of_failures
+from tailwatch.monitoring.alert_rules import Alert, MonitoredRisk, of_failures
 from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
 from tailwatch.warehouse.records.alerts import record_deliveries, risk_alerts, store_alerts, unsent
@@ -35,7 +35,7 @@ class WatchedRun(Run):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.summary = RunSummary(self.run_id)
-        self.watches: list[Watch] = []
+        self.watches: list[MonitoredRisk] = []
         self._days: list[ForecastKey] = []
         self._failures: list[Failure] = []
 

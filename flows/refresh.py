@@ -21,7 +21,7 @@ from tailwatch.flows.workers import start_workers
 from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.forecast.rows import Tables, tabulate
 from tailwatch.market.market import Market
-from tailwatch.monitoring.alert_rules import watches_of
+from tailwatch.monitoring.alert_rules import monitored_risks
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
@@ -59,7 +59,7 @@ def refresh(config: str, as_of: date | None = None, offline: bool = False) -> Ru
 def _refresh_once(run: WatchedRun, timetable: Timetable | None, as_of: date | None, offline: bool) -> str:
     """Do all that today's prices allow. Returns what is worth waiting for, if anything."""
     summary = run.summary
-    run.watches = watches_of(run.settings)
+    run.watches = monitored_risks(run.settings)
     patient = timetable is not None and timetable.can_wait
 
     # Prices -> checks -> log returns -> the windows that are due.

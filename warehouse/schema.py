@@ -1,7 +1,9 @@
 """How tables, views and macros are declared. The declarations themselves are in `tables/`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from string import Template
 from typing import Literal
 
 ColumnType = Literal["date", "timestamp", "text", "int", "float", "bool", "floats"]
@@ -79,11 +81,16 @@ class Table:
 
 @dataclass(frozen=True)
 class View:
-    """A view in `main`, whose SELECT is the file NAME.sql in the catalog's folder."""
+    """A view in `main`, whose SELECT is the file NAME.sql in the catalog's folder.
+
+    Views with one rule share a `template` file instead, in which $name, $columns and `values` are filled in.
+    """
 
     name: str
     description: str
     columns: tuple[Column, ...]
+    template: str | None = None
+    values: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,7 @@ class Macro:
 
     name: str
     description: str
+    values: Mapping[str, object] = field(default_factory=dict)  # for the file's $ marks
 
 
 @dataclass(frozen=True)
@@ -126,4 +134,8 @@ class Catalog:
         return (*tables, *self.views)
 
     def sql_of(self, declared: View | Macro) -> str:
-        return (self.sql_folder / f"{declared.name}.sql").read_text(encoding="utf-8")
+        file, values = declared.name, dict(declared.values)
+        if isinstance(declared, View) and declared.template:
+            file = declared.template
+            values |= {"name": declared.name, "columns": ", ".join(f'"{c.name}"' for c in declared.columns)}
+        return Template((self.sql_folder / f"{file}.sql").read_text(encoding="utf-8")).safe_substitute(values)

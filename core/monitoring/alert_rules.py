@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from tailwatch.config.operations import Limits
@@ -14,6 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Failure
 from tailwatch.forecast.recipe import digest
 from tailwatch.monitoring.due_dates import LatePrices
+from tailwatch.monitoring.limits import limit_uses
 from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 
@@ -34,7 +34,7 @@ class Alert:
 
 
 @dataclass(frozen=True)
-class Watch:
+class MonitoredRisk:
     """The figure that one portfolio's alerts are about."""
 
     portfolio: str
@@ -55,37 +55,36 @@ class Watch:
         return f"{horizon_days or self.horizon_days}-day {100 * self.confidence:g}% {measure}"
 
 
-def watches_of(settings: Settings) -> list[Watch]:
+def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
     """One for each portfolio. Raises InputError for a limit that could never go off."""
-    watches = []
+    risks = []
     for name, portfolio in settings.portfolios.items():
         limits = settings.limits.get(name, Limits())
         if (limits.var_amount or limits.es_amount) and portfolio.weights and not portfolio.value:
             raise InputError(f"limits.{name} has a limit in money, so [portfolios.{name}] needs a value.")
-        watches.append(Watch(name, limits, *limits.watched(name, settings.models, settings.simulation)))
-    return watches
+        risks.append(MonitoredRisk(name, limits, *limits.watched(name, settings.models, settings.simulation)))
+    return risks
 
 
-def over_limits(watch: Watch, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """`risk` has the watched rows of the view of that name, with `as_of` as dates."""
+def over_limits(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """`risk` has the monitored rows of the view of that name, with `as_of` as dates."""
     for row in risk[risk["as_of"].isin(days)].to_dict("records"):
-        for column in ("var", "var_amount", "es", "es_amount"):
-            limit, value = getattr(watch.limits, column), row[column]
-            if limit is None or value <= limit:
+        for use in limit_uses(monitored.limits, row):
+            figure, style = monitored.figure(use.measure), ",.0f" if use.in_money else ".2%"
+            if use.breached:
+                text = f"the {figure} is {use.value:{style}}, above its limit of {use.limit:{style}}"
+            elif use.unknown:
+                text = f"the {figure} has a limit in money, but the portfolio has no value"
+            else:
                 continue
-            measure = column.removesuffix("_amount")
-            figure = watch.figure({"var": "VaR", "es": "ES"}[measure])
-            style = ".2%" if column == measure else ",.0f"
-            text = f"the {figure} is {value:{style}}, above its limit of {limit:{style}}"
-            if np.isnan(value):
-                text, value = f"the {figure} has a limit in money, but the portfolio has no value", None
-            identity = (row["as_of"], watch.horizon_days, column, limit)
-            yield watch.alert(f"{measure}_limit", row["as_of"], identity, text, value, limit)
+            kind, value = f"{use.measure.lower()}_limit", None if use.unknown else use.value
+            identity = (row["as_of"], monitored.horizon_days, use.column, use.limit)
+            yield monitored.alert(kind, row["as_of"], identity, text, value, use.limit)
 
 
-def jumps(watch: Watch, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
     """VaR moved by more than the factor 1 + jump. A fall counts too: positions may have gone missing."""
-    factor = 1 + watch.limits.jump
+    factor = 1 + monitored.limits.jump
     rows = risk.sort_values("as_of").to_dict("records")
     for before, after in pairwise(rows):
         day = after["as_of"]
@@ -94,24 +93,24 @@ def jumps(watch: Watch, risk: pd.DataFrame, days: Collection[date]) -> Iterator[
             continue
         if before["var"] > 0 and not 1 / factor <= (ratio := after["var"] / before["var"]) <= factor:
             text = (
-                f"the {watch.figure('VaR')} {'rose' if ratio > 1 else 'fell'} to {after['var']:.2%} "
+                f"the {monitored.figure('VaR')} {'rose' if ratio > 1 else 'fell'} to {after['var']:.2%} "
                 f"from {before['var']:.2%} on {before['as_of']}"
             )
             threshold = factor if ratio > 1 else 1 / factor
-            yield watch.alert("var_jump", day, (day, watch.horizon_days), text, ratio, threshold)
+            yield monitored.alert("var_jump", day, (day, monitored.horizon_days), text, ratio, threshold)
 
 
-def breaches(watch: Watch, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
     """`outcomes` has the known rows of that view at the shortest horizon, oldest first."""
     for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
-        loss, figure = -row.realized_return, watch.figure("VaR", row.horizon_days)
+        loss, figure = -row.realized_return, monitored.figure("VaR", row.horizon_days)
         text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
-        yield watch.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)
+        yield monitored.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)
 
 
-def lights(watch: Watch, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
     """One alert for each colour in a spell away from green. `outcomes` are one-day, of one settings_hash."""
-    light = traffic_light(outcomes["breach"].to_numpy(dtype=bool), 1 - watch.confidence)
+    light = traffic_light(outcomes["breach"].to_numpy(dtype=bool), 1 - monitored.confidence)
     if light is None:
         return
     left_green = None
@@ -120,12 +119,12 @@ def lights(watch: Watch, outcomes: pd.DataFrame, days: Collection[date]) -> Iter
         left_green = (left_green or day) if zone else None
         if zone and day in days:
             text = (
-                f"the traffic light is {ZONES[zone]}, with {count} breaches of the {watch.figure('VaR', 1)} "
-                f"in {light.window} days; it left green on {left_green}"
+                f"the traffic light is {ZONES[zone]}, with {count} breaches of the "
+                f"{monitored.figure('VaR', 1)} in {light.window} days; it left green on {left_green}"
             )
             identity = (outcomes["settings_hash"].iloc[0], left_green, zone)
             threshold = (light.amber_from, light.red_from)[zone - 1]
-            yield watch.alert("traffic_light", day, identity, text, count, threshold)
+            yield monitored.alert("traffic_light", day, identity, text, count, threshold)
 
 
 def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from tailwatch.analysis.risk_change import CAUSES, NOISE_MULTIPLE, causes_shown
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
 from tailwatch.report.reading import Level, Subject
 from tailwatch.report.wording import day, percent, points
@@ -12,15 +13,6 @@ from tailwatch.wording import days
 from tailwatch.wording import level as level_text
 
 MAX_ON_CARD = 4
-_CAUSES = {
-    "positions": "Positions",
-    "volatility": "Volatility",
-    "tails": "Tails",
-    "dependence": "Dependence",
-    "mean": "Expected returns",
-    "restatement": "Restatement",
-    "monte_carlo": "Simulation noise",
-}
 
 
 def since_last(subject: Subject, level: Level) -> Answer:
@@ -35,7 +27,7 @@ def since_last(subject: Subject, level: Level) -> Answer:
         # A backfill may since have filled the days between. A change with its causes still says more.
         before = rows[rows["as_of"] == splits["before_as_of"].iloc[-1]].iloc[0]
     change = after["var"] - before["var"]
-    noise = 1.96 * math.hypot(before["var_se"], after["var_se"])
+    noise = NOISE_MULTIPLE * math.hypot(before["var_se"], after["var_se"])
     within = ", which is within simulation noise" if 0 < abs(change) <= noise else ""
     lines = [Line(f"VaR went from {percent(before['var'])} to {percent(after['var'])}{within}.")]
     if before["settings_hash"] != after["settings_hash"]:
@@ -67,7 +59,7 @@ def opening_days(subject: Subject) -> list[str] | None:
 
 def _largest_causes(split: pd.Series) -> list[Bar]:
     parts = sorted(
-        ((name, split[key]) for key, name in _CAUSES.items() if split[key]), key=lambda p: -abs(p[1])
+        ((name, split[key]) for key, name in CAUSES.items() if split[key]), key=lambda p: -abs(p[1])
     )
     if len(parts) > MAX_ON_CARD:
         parts[MAX_ON_CARD - 1 :] = [("All else", sum(size for _, size in parts[MAX_ON_CARD - 1 :]))]
@@ -75,7 +67,7 @@ def _largest_causes(split: pd.Series) -> list[Bar]:
 
 
 def _causes(subject: Subject, level: Level, split: pd.Series) -> Table:
-    rows = [(name, points(split[key])) for key, name in _CAUSES.items() if split[key] or key != "restatement"]
+    rows = [(name, points(split[key])) for key, name in causes_shown(split["restatement"] != 0).items()]
     remarks = [f"From {day(split['before_as_of'])} to {day(split['after_as_of'])}."]
     if isinstance(split["restated_for"], str):
         remarks.append(f"The restatement is due to changed {split['restated_for']}.")

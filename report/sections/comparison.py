@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from tailwatch.analysis.risk_change import COPULA_MEASURES, NOISE_MULTIPLE
 from tailwatch.report.blocks import Block, Chart, Comparison, Line
 from tailwatch.report.figures import history, style
 from tailwatch.report.figures.style import Figure
@@ -34,7 +35,7 @@ def blocks(subject: Subject, level: Level, max_days: int) -> list[Block]:
     series = {
         "dates": style.dates(rows["as_of"]),
         "settings": rows["settings_hash"].factorize()[0],
-        "errors": rows["var_se"].to_numpy(),
+        "noise": NOISE_MULTIPLE * rows["var_se"].to_numpy(),
         "rows": [
             {"label": m.label, "unit": m.unit, "drawn": m.drawn, "values": m.values.tail(max_days).to_numpy()}
             for m in measures
@@ -66,7 +67,7 @@ def _measures(subject: Subject, level: Level) -> list[_Measure]:
     copulas = subject.rows("copulas").set_index("as_of").reindex(rows.index)
     measures += [
         _Measure("Volatility over the horizon", rows["volatility"]),
-        _Measure("Mean correlation", copulas["mean_correlation"], unit="number"),
-        _Measure("Copula's degrees of freedom", copulas["nu"], unit="number"),
+        _Measure(COPULA_MEASURES["mean_correlation"], copulas["mean_correlation"], unit="number"),
+        _Measure(COPULA_MEASURES["copula_nu"], copulas["nu"], unit="number"),
     ]
     return [measure for measure in measures if measure.values.notna().any()]

@@ -1,44 +1,44 @@
 """Limits, held against the newest figures, and the alerts that were raised."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from tailwatch.config.model import Simulation
 from tailwatch.config.operations import Limits
 from tailwatch.errors import InputError
+from tailwatch.monitoring.limits import LimitUse, limit_uses
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
 from tailwatch.report.reading import Level, Results, Subject, by_prominence
 from tailwatch.report.wording import day, money, percent
 from tailwatch.wording import counted
 
 MAX_ALERTS = 15
-_MEASURES = {"var": "VaR", "var_amount": "VaR", "es": "ES", "es_amount": "ES"}
 _QUESTION = "Is a limit broken?"
 
 
 def standing(subject: Subject) -> Answer:
     """The same for every model of a portfolio: its limits name the forecast that they watch."""
     limits = Limits(**subject.results.settings.get("limits", {}).get(subject.portfolio, {}))
-    given = {key: limit for key in _MEASURES if (limit := getattr(limits, key)) is not None}
-    events = list(_events(subject))
-    if not given:
+    row = _watched(subject, limits)
+    uses, events = limit_uses(limits, row), list(_events(subject))
+    if not uses:
         text = f"To set one, add var or es under [limits.{subject.portfolio}] in the settings."
         return Answer(_QUESTION, "No limit is set", [Line(text), *events], tone="unknown", link="alerts")
-    row = _watched(subject, limits)
-    if row is None or row[list(given)].isna().any():
+    if any(use.unknown for use in uses):
         line = Line("The figure that a limit watches is not stored.", command="tailwatch run")
         return Answer(_QUESTION, "Cannot tell", [line, *events], tone="unknown", link="alerts")
     level = Level(int(row["horizon_days"]), row["confidence"])
     lines = [Line(f"Limits apply to the {level} forecast of model {row['model']}."), *events]
-    bars = [_usage(key, row[key], limit) for key, limit in given.items()]
-    if broken := [key for key, limit in given.items() if row[key] > limit]:
-        names = " and ".join(dict.fromkeys(_MEASURES[key] for key in broken))
-        return Answer(_QUESTION, f"Yes: the {names} limit", lines, tone="bad", bars=bars, link="alerts")
+    bars = [_usage(use) for use in uses]
+    if broken := " and ".join(dict.fromkeys(use.measure for use in uses if use.breached)):
+        return Answer(_QUESTION, f"Yes: the {broken} limit", lines, tone="bad", bars=bars, link="alerts")
     if row["as_of"] < subject.as_of:
         lines.append(Line(f"That model's newest forecast is of {day(row['as_of'])}.", "warn"))
         return Answer(_QUESTION, "Cannot tell for today", lines, tone="unknown", bars=bars, link="alerts")
-    headline = f"No: {'at most ' * (len(bars) > 1)}{max(bar.size for bar in bars):.0%} is used"
+    used = f"{max(bar.size for bar in bars):.0%} is used"
+    headline = f"No: at most {used}" if len(bars) > 1 else f"No: {used}"
     return Answer(_QUESTION, headline, lines, tone="good", bars=bars, link="alerts")
 
 
@@ -85,23 +85,24 @@ def alerts(subject: Subject) -> list[Block]:
     return [Table("Alerts", ("Day", "What happened", "Delivery"), "lwl", rows, more)]
 
 
-def _watched(subject: Subject, limits: Limits) -> pd.Series | None:
+def _watched(subject: Subject, limits: Limits) -> dict[str, Any]:
+    """The row of `risk` that the limits apply to; empty if it is not stored."""
     settings, risk = subject.results.settings, subject.results.rows("newest_risk")
     try:
         model, horizon, confidence = limits.watched(
             subject.portfolio, settings["models"], Simulation(**settings["simulation"])
         )
     except InputError:
-        return None
+        return {}
     rows = Level(horizon, confidence).rows_of(
         risk[(risk["portfolio"] == subject.portfolio) & (risk["model"] == model)]
     )
-    return rows.iloc[0] if len(rows) else None
+    return rows.iloc[0].to_dict() if len(rows) else {}
 
 
-def _usage(key: str, figure: float, limit: float) -> Bar:
-    shown = money if key.endswith("_amount") else percent
-    return Bar(_MEASURES[key], figure / limit, f"{shown(figure)} of {shown(limit)}", limited=True)
+def _usage(use: LimitUse) -> Bar:
+    shown = money if use.in_money else percent
+    return Bar(use.measure, use.value / use.limit, f"{shown(use.value)} of {shown(use.limit)}", limited=True)
 
 
 def _raised(subject: Subject) -> pd.DataFrame:

@@ -56,7 +56,7 @@ function remarkOn(series, asked, [first, second]) {
   if (first === second) return [...remarks, "Both sides are the same day."].join(" ");
   if (series.settings[first] !== series.settings[second]) remarks.push("The two days were forecast under different settings.");
   const change = Math.abs(series.rows[0].values[second] - series.rows[0].values[first]);
-  const noise = 1.96 * Math.hypot(series.errors[first], series.errors[second]);
+  const noise = Math.hypot(series.noise[first], series.noise[second]);
   if (noise > 0) remarks.push(`The change in VaR is ${change > noise ? "more than" : "within"} simulation noise.`);
   return remarks.join(" ");
 }

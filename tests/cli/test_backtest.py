@@ -17,7 +17,7 @@ from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.data import load_market_data
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import open_books
+from tailwatch.portfolio.portfolio import open_portfolios
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records import track_records
 from tailwatch.warehouse.records.backtest_rows import backtest_rows
@@ -53,7 +53,7 @@ ONE = ("--no-assets", "--horizon", 1, "--confidence", 0.9)
 def store(project, rows, models=None, through=date.max):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
-    (book,) = open_books(settings.portfolios, market)
+    (book,) = open_portfolios(settings.portfolios, market)
     recipes = [recipe for recipe in recipes_of(settings, market) if not models or recipe.name in models]
     plans = [plan_forecast(book, recipe, DAYS[row], Detail.FIGURES) for row in rows for recipe in recipes]
     commit_forecasts(

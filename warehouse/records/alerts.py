@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
-from tailwatch.monitoring.alert_rules import Alert, Watch, breaches, jumps, lights, over_limits
+from tailwatch.monitoring.alert_rules import Alert, MonitoredRisk, breaches, jumps, lights, over_limits
 from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
@@ -33,7 +33,7 @@ _UNSENT = """
 
 
 def risk_alerts(
-    snapshot: Snapshot, run_id: str, watch: Watch, days: Collection[date], shortest: int
+    snapshot: Snapshot, run_id: str, watch: MonitoredRisk, days: Collection[date], shortest: int
 ) -> Iterator[Alert]:
     """What the stored figures say of `days`. Losses count over the `shortest` horizon.
 

@@ -57,7 +57,7 @@ _SCORES = (
     _VERDICT,
     _NOTES,
 )
-_CONTEST = (
+_RANKING = (
     Column("contenders", "text", "The models ranked together, each with the start of its `settings_hash`."),
     Column("loss", "text", "pinball or fissler_ziegel."),
 )
@@ -83,19 +83,23 @@ BACKTESTS = Table(
 RANKINGS = Table(
     "rankings",
     "Rankings as `tailwatch backtest` stored them, lapsed ones included.",
-    (*_KEY, *_CONTEST, *_STANDING, _SCORED_COMMIT),
-    names((*_KEY, *_CONTEST)),
+    (*_KEY, *_RANKING, *_STANDING, _SCORED_COMMIT),
+    names((*_KEY, *_RANKING)),
     public=False,
 )
 BACKTESTS_VIEW = View(
     "backtests",
     "Scores from `tailwatch backtest`. A row leaves when the forecasts or outcomes of its period change.",
     (*_KEY, *_SCORES, RUN_ID),
+    "current_scores",
+    {"scope": "portfolio, model"},
 )
 RANKINGS_VIEW = View(
     "rankings",
     "Models ranked by `tailwatch backtest` on their common days. Rows leave as those of `backtests` do.",
-    (*_KEY, *_CONTEST, *_STANDING, RUN_ID),
+    (*_KEY, *_RANKING, *_STANDING, RUN_ID),
+    "current_scores",
+    {"scope": "portfolio"},
 )
 
 TABLES = (BACKTESTS, RANKINGS)

@@ -96,7 +96,7 @@ VAR_INTERVALS = Table(
 
 def _current(table: Table) -> View:
     shown = (column for column in table.columns if column not in (*_FINGERPRINTS, _PATH_HASH))
-    return View(table.name, table.description, (*shown, RUN_ID))
+    return View(table.name, table.description, (*shown, RUN_ID), "current_pairs")
 
 
 TABLES = (VAR_CHANGES, STRETCHES, VAR_INTERVALS)

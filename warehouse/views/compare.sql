@@ -100,7 +100,7 @@ everything AS (
 SELECT
     portfolio, model, asset, measure, horizon_days, confidence, before_as_of, after_as_of,
     before, after, change, change_se,
-    abs(change) > 1.96 * change_se AS exceeds_mc_error,
+    abs(change) > $noise_multiple * change_se AS exceeds_mc_error,
     outcome, outcome_date
 FROM everything JOIN pairs USING (portfolio, model)
 ORDER BY portfolio, model, asset NULLS FIRST, horizon_days, confidence, measure

@@ -8,13 +8,13 @@ from tailwatch.config.operations import Limits
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.monitoring.alert_rules import Watch, jumps, lights, over_limits, watches_of
+from tailwatch.monitoring.alert_rules import MonitoredRisk, jumps, lights, monitored_risks, over_limits
 
 DAYS = [date(2020, 1, 1) + timedelta(n) for n in range(600)]
 
 
-def watch(**limits):
-    return Watch("p", Limits(**limits), "m", 1, 0.99)
+def monitored(**limits):
+    return MonitoredRisk("p", Limits(**limits), "m", 1, 0.99)
 
 
 def risk(var, **columns):
@@ -24,7 +24,7 @@ def risk(var, **columns):
 
 
 def test_a_limit_goes_off_above_it_and_only_on_the_days_asked():
-    found = over_limits(watch(var=0.03, es_amount=35_000), risk([0.05, 0.02, 0.03, 0.04]), DAYS[1:])
+    found = over_limits(monitored(var=0.03, es_amount=35_000), risk([0.05, 0.02, 0.03, 0.04]), DAYS[1:])
     assert [(alert.as_of.day, alert.kind, alert.value, alert.threshold) for alert in found] == [
         (3, "es_limit", 36_000, 35_000),
         (4, "var_limit", 0.04, 0.03),
@@ -33,14 +33,14 @@ def test_a_limit_goes_off_above_it_and_only_on_the_days_asked():
 
 
 def test_a_limit_in_money_without_a_value_does_not_pass_in_silence():
-    (alert,) = over_limits(watch(var_amount=1), risk([0.02], var_amount=np.nan), DAYS)
+    (alert,) = over_limits(monitored(var_amount=1), risk([0.02], var_amount=np.nan), DAYS)
     assert "has no value" in alert.message
 
 
 def test_jumps_count_both_ways_but_not_across_settings_or_a_long_gap():
     rows = risk([0.02, 0.029, 0.05, 0.03, 0.09, 0.3], settings_hash=list("aaaabb"))
     rows.loc[5, "as_of"] = DAYS[40]
-    found = [(alert.as_of.day, alert.value) for alert in jumps(watch(), rows, DAYS)]
+    found = [(alert.as_of.day, alert.value) for alert in jumps(monitored(), rows, DAYS)]
     assert found == [(3, pytest.approx(0.05 / 0.029)), (4, pytest.approx(0.6))]
 
 
@@ -49,10 +49,10 @@ def test_the_light_alerts_once_for_each_colour_of_a_spell():
     breach = np.isin(np.arange(600), [*range(260, 270), *range(590, 595)])
     outcomes = pd.DataFrame({"target_date": DAYS, "breach": breach, "settings_hash": "h"})
     first = {}
-    for alert in lights(watch(), outcomes, DAYS):
+    for alert in lights(monitored(), outcomes, DAYS):
         first.setdefault(alert.alert_id, (DAYS.index(alert.as_of), alert.value))
     assert list(first.values()) == [(264, 5), (269, 10), (594, 5)]
-    assert not list(lights(watch(), outcomes, [DAYS[263], DAYS[550]]))
+    assert not list(lights(monitored(), outcomes, [DAYS[263], DAYS[550]]))
 
 
 @pytest.mark.parametrize(
@@ -74,5 +74,5 @@ def test_the_light_alerts_once_for_each_colour_of_a_spell():
 def test_settings_that_could_not_work_are_refused_without_repeating_an_address(given, message):
     base = {"prices": {"file": "x.csv"}, "portfolios": {"p": {"weights": "equal"}}}
     with pytest.raises(InputError, match=message) as refusal:
-        watches_of(validate(Settings, base | given))
+        monitored_risks(validate(Settings, base | given))
     assert "hush" not in str(refusal.value)

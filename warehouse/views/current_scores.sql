@@ -1,8 +1,8 @@
--- A score lapses once a forecast, outcome or recalibration of its model and period is stored after it.
-SELECT scored.* EXCLUDE (scored_commit_id, commit_id)
-FROM latest.backtests AS scored
+-- A score lapses once a forecast, outcome or recalibration of its scope and period is stored after it.
+SELECT $columns
+FROM (SELECT *, [$scope] AS scope FROM latest.$name) AS scored
 ANTI JOIN (
-    SELECT portfolio, model, commit_id, min(as_of) AS first_day, max(as_of) AS last_day
+    SELECT [$scope] AS scope, commit_id, min(as_of) AS first_day, max(as_of) AS last_day
     FROM (
         SELECT portfolio, model, commit_id, as_of FROM history.forecasts
         -- The same forecast, stored again in more detail, changes nothing.
@@ -11,9 +11,9 @@ ANTI JOIN (
         UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.realized
         UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.recalibrations
     )
-    GROUP BY ALL
+    GROUP BY $scope, commit_id
 ) AS changed
-    ON changed.portfolio = scored.portfolio AND changed.model = scored.model
+    ON changed.scope = scored.scope
     AND changed.commit_id > scored.scored_commit_id
     AND changed.last_day >= coalesce(scored.from_date, DATE '0001-01-01')
     AND changed.first_day <= coalesce(scored.to_date, DATE '9999-12-31')

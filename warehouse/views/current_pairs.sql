@@ -1,5 +1,6 @@
-SELECT c.* EXCLUDE (before_fingerprint, after_fingerprint, path_hash, commit_id)
-FROM latest.stretches AS c
+-- A row about two forecasts stands while both are current.
+SELECT $columns
+FROM latest.$name AS c
 SEMI JOIN latest.forecasts AS b
     ON b.as_of = c.before_as_of AND b.portfolio = c.portfolio AND b.model = c.model
     AND b.fingerprint = c.before_fingerprint

@@ -1,0 +1,25 @@
+"""What the terminal, the report and the macro `compare` share in setting two days side by side."""
+
+# A change beyond this many Monte Carlo standard errors is more than simulation noise.
+NOISE_MULTIPLE = 1.96
+
+# The columns of `var_changes` that add up to the change, with their labels.
+CAUSES = {
+    "positions": "Positions",
+    "volatility": "Volatility",
+    "tails": "Tails",
+    "dependence": "Dependence",
+    "mean": "Mean",
+    "restatement": "Restatement",
+    "monte_carlo": "Noise",
+}
+COPULA_MEASURES = {
+    "mean_correlation": "Mean correlation",
+    "tail_dependence": "Tail dependence",
+    "copula_nu": "Copula degrees of freedom",
+}
+
+
+def causes_shown(restated: bool) -> dict[str, str]:
+    """A restatement is rare, and is listed only when there is one."""
+    return {cause: label for cause, label in CAUSES.items() if restated or cause != "restatement"}
