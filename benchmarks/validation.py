@@ -13,11 +13,12 @@ import numpy as np
 from benchmarks.markets import LAST_DAY_OF_CHOICE
 from benchmarks.studies import backfill, studies
 from benchmarks.support import show
+from tailwatch.analysis.backtest import score_record
+from tailwatch.analysis.track_record import Selection
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.scorecard import Scorecard
 from tailwatch.warehouse import Warehouse
-from tailwatch.warehouse.records.backtests import run_backtests
-from tailwatch.warehouse.records.track_records import Selection
+from tailwatch.warehouse.records.track_records import read_track_records
 from tailwatch.warehouse.snapshot import Snapshot
 
 VAR_LEVEL, ES_LEVEL = 0.99, 0.975
@@ -47,9 +48,9 @@ def scorecards(snapshot: Snapshot, portfolio: str, period: str, with_assets: boo
     start, end = PERIODS[period]
     cards = {}
     for models, recalibrated in (((), False), (("default",), True)):
-        assets = () if with_assets else (None,)
+        assets = () if with_assets else None
         selection = Selection((portfolio,), models, (), (), assets, start, end, recalibrated)
-        for one in run_backtests(snapshot, selection, rank=False).backtests:
+        for one in map(score_record, read_track_records(snapshot, selection)):
             model = "recalibrated" if recalibrated else one.key.model
             if (key := (model, one.key.asset, one.key.confidence)) in cards:
                 raise SystemExit(

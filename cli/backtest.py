@@ -1,8 +1,7 @@
 """`backtest`."""
 
-import os
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,10 +9,6 @@ from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format, parse_numbers
 from tailwatch.errors import InputError
-
-if TYPE_CHECKING:
-    from tailwatch.config.settings import Settings
-    from tailwatch.warehouse.records.backtests import Results
 
 Repeated = list[str] | None
 
@@ -48,40 +43,33 @@ def backtest(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """Score the stored forecasts against what happened."""
-    from tailwatch.cli.backtest_text import print_results
+    from tailwatch.analysis.track_record import Selection
+    from tailwatch.application.backtest import run_backtest
+    from tailwatch.application.backtest_selection import BACKFILL
+    from tailwatch.application.runs import Run
+    from tailwatch.cli.backtest_text import print_scores
     from tailwatch.cli.output import print_rows
     from tailwatch.config.settings import load_settings
-    from tailwatch.warehouse import Warehouse
-    from tailwatch.warehouse.records.backtest_rows import backtest_rows
-    from tailwatch.warehouse.records.backtests import run_backtests
-    from tailwatch.warehouse.records.selection_checks import BACKFILL, check_selection
-    from tailwatch.warehouse.records.track_records import Selection
+    from tailwatch.warehouse.records.backtests import backtest_rows
 
     if asset and all_assets is not None:
         raise InputError("--asset names the positions to score: leave out --all-assets and --no-assets.")
     selection = Selection(
-        portfolios=tuple(portfolio or ()),
-        models=tuple(model or ()),
+        portfolios=portfolio or (),
+        models=model or (),
         horizons=_whole_days(horizons),
-        levels=tuple(parse_numbers(confidence, "--confidence") or ()),
-        assets=tuple(asset or ((None,) if all_assets is False else ())),
+        confidence=parse_numbers(confidence, "--confidence") or (),
+        assets=None if all_assets is False else asset or (),
         start=start,
         end=end,
         recalibrated=recalibrated,
     )
-    settings = load_settings(config)
-    warehouse = Warehouse(settings.warehouse)
-    if not warehouse.exists:
-        raise InputError(f"There are no forecasts in {warehouse.path} yet. Make some with {BACKFILL}.")
-    with warehouse.snapshot() as snapshot:
-        check_selection(snapshot, selection)
-        results = run_backtests(snapshot, selection)
-    _store(settings, results)
+    scores = run_backtest(Run("backtest", load_settings(config)), selection)
     if style == Format.TABLE:
-        print_results(results, list_assets=bool(asset or all_assets))
+        print_scores(scores, list_assets=bool(asset or all_assets))
     else:
-        print_rows(backtest_rows(results), style)
-    if all(backtest.card.grade == "uninformative" for backtest in results.backtests):
+        print_rows(backtest_rows(scores), style)
+    if all(backtest.card.grade == "uninformative" for backtest in scores.backtests):
         tell(f"The record is too short to judge. Lengthen it with {BACKFILL}.")
 
 
@@ -90,15 +78,3 @@ def _whole_days(texts: Repeated) -> tuple[int, ...]:
     if not all(number.is_integer() for number in numbers):
         raise typer.BadParameter("give whole numbers of trading days.", param_hint="--horizons")
     return tuple(map(int, numbers))
-
-
-def _store(settings: "Settings", results: "Results") -> None:
-    from tailwatch.application.runs import Run
-    from tailwatch.warehouse.records.backtest_rows import store_backtests
-
-    run = Run("backtest", settings)
-    if not os.access(run.warehouse.path, os.W_OK):
-        tell(f"Warning: {run.warehouse.path} is read-only, so these scores are not stored.")
-        return
-    with run.transaction() as transaction:
-        store_backtests(transaction, results)

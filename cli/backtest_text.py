@@ -4,19 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
+from tailwatch.analysis.backtest import Backtest, Scores
+from tailwatch.analysis.model_ranking import ModelRanking
+from tailwatch.analysis.track_record import RecordKey
 from tailwatch.cli.output import days, level, print_heading, print_table
 from tailwatch.risk.backtests.result import Evidence
-from tailwatch.warehouse.records.backtest_rows import HASH_SHOWN
-from tailwatch.warehouse.records.backtests import Backtest, Contest, Results
-from tailwatch.warehouse.records.track_records import RecordKey
 from tailwatch.wording import some
 
 Item = TypeVar("Item")
 Group = TypeVar("Group", bound=Hashable)
 Namer = Callable[[RecordKey], str]
 
-# The verdict is on the shortest horizon, at the stored level nearest to this one.
-USUAL_LEVEL = 0.99
 MAX_ASSETS_NAMED = 10
 
 _SHORT_GRADES = {
@@ -34,22 +32,20 @@ _LEGEND = (
 )
 
 
-def print_results(results: Results, list_assets: bool) -> None:
-    name = _namer(results.backtests)
-    ordered = sorted(results.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
+def print_scores(scores: Scores, list_assets: bool) -> None:
+    name = _namer(scores.backtests)
+    ordered = sorted(scores.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
+    rankings = _grouped(scores.rankings, lambda ranked: (ranked.keys[0].portfolio, ranked.keys[0].asset))
     for portfolio, backtests in _grouped(ordered, lambda b: b.key.portfolio).items():
         by_asset = _grouped(backtests, lambda b: b.key.asset)
         whole = by_asset.pop(None, None)
         assets = [backtest for own in by_asset.values() for backtest in own]
         for asset, own in ({None: whole} if whole else by_asset).items():
-            _print_title(own, results.selection.recalibrated)
+            _print_title(own, scores.selection.recalibrated)
             _print_verdicts(own, assets if whole else [], name)
             for horizon, rows in _grouped(own, lambda b: b.key.horizon_days).items():
                 _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
-            contests = [
-                c for c in results.contests if (c.keys[0].portfolio, c.keys[0].asset) == (portfolio, asset)
-            ]
-            _print_rankings(contests, name)
+            _print_rankings(rankings.get((portfolio, asset), []), name)
         if whole and assets:
             (_print_assets if list_assets else _print_counts)(assets, name)
     print_heading(_LEGEND)
@@ -57,16 +53,17 @@ def print_results(results: Results, list_assets: bool) -> None:
 
 def _print_title(backtests: Sequence[Backtest], recalibrated: bool) -> None:
     key = backtests[0].key
-    subject = f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
+    title = f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
     first, last = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
-    print_heading(f"{subject}: {'recalibrated ' * recalibrated}forecasts made from {first} to {last}")
+    kind = "recalibrated forecasts" if recalibrated else "forecasts"
+    print_heading(f"{title}: {kind} made from {first} to {last}")
     print()
 
 
 def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], name: Namer) -> None:
     span = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
     for model, own in _grouped(backtests, lambda b: name(b.key)).items():
-        lead = min(own, key=lambda b: _prominence(b.key))
+        lead = min(own, key=lambda b: b.key.level.prominence())
         period = (
             ""
             if (lead.first_as_of, lead.last_as_of) == span
@@ -75,9 +72,9 @@ def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], n
         print_heading(
             f"{model} ({days(lead.key.horizon_days)}{period}): {lead.card.grade}. {lead.card.verdict}"
         )
-        if failing := [_place(b.key) for b in own if b is not lead and _fails(b)]:
-            print_heading(f"  It {'also ' * _fails(lead)}fails at: {', '.join(failing)}.")
-        if peers := [b for b in assets if name(b.key) == model and _place(b.key) == _place(lead.key)]:
+        if failing := [str(b.key.level) for b in own if b is not lead and _fails(b)]:
+            print_heading(f"  It {'also fails' if _fails(lead) else 'fails'} at: {', '.join(failing)}.")
+        if peers := [b for b in assets if name(b.key) == model and b.key.level == lead.key.level]:
             print_heading(f"  {_positions_verdict(peers)}")
         for note in lead.card.notes:
             print_heading(f"  {note}")
@@ -86,7 +83,7 @@ def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], n
 
 def _positions_verdict(assets: Sequence[Backtest]) -> str:
     grades = Counter(b.card.grade for b in assets)
-    text = f"Positions that pass at {_place(assets[0].key)}: {grades['pass']} of {len(assets)}."
+    text = f"Positions that pass at {assets[0].key.level}: {grades['pass']} of {len(assets)}."
     if grades["uninformative"]:
         text += f" Too short to tell: {grades['uninformative']}."
     for grade, failing in _grouped(filter(_fails, assets), lambda b: b.card.grade).items():
@@ -100,7 +97,8 @@ def _print_tests(title: str, first_column: str, backtests: Sequence[Backtest], n
         title += ", tested on forecasts that do not overlap"
     print_heading(title)
     rows = [[name(b.key), *_test_cells(b)] for b in sorted(backtests, key=lambda b: -b.key.confidence)]
-    print_table([first_column, *_TESTS_HEADER], rows, [False, *[True] * 7, False, False])
+    header = [first_column, *_TESTS_HEADER]
+    print_table(header, rows, right=[title not in (first_column, "Zone", "Grade") for title in header])
     print()
 
 
@@ -117,12 +115,12 @@ def _test_cells(backtest: Backtest) -> list[str]:
     ]
 
 
-def _print_rankings(contests: Sequence[Contest], name: Namer) -> None:
+def _print_rankings(rankings: Sequence[ModelRanking], name: Namer) -> None:
     """Only at the level of the verdicts; the `rankings` view has the others."""
-    shown = min((_prominence(contest.keys[0]) for contest in contests), default=None)
-    for contest in (contest for contest in contests if _prominence(contest.keys[0]) == shown):
-        ranking, names = contest.ranking, {key.model: name(key) for key in contest.keys}
-        print_heading(f"Ranking at {_place(contest.keys[0])}: {ranking.verdict}")
+    shown = min((ranked.keys[0].level.prominence() for ranked in rankings), default=None)
+    for ranked in (ranked for ranked in rankings if ranked.keys[0].level.prominence() == shown):
+        ranking, names = ranked.ranking, {key.model: name(key) for key in ranked.keys}
+        print_heading(f"Ranking at {ranked.keys[0].level}: {ranking.verdict}")
         for note in ranking.notes:
             print_heading(f"  {note}")
         joint = {standing.model: standing for standing in ranking.fissler_ziegel}
@@ -167,17 +165,7 @@ def _namer(backtests: Sequence[Backtest]) -> Namer:
     """A model that was run under several settings is told apart by their digests."""
     distinct = {(b.key.portfolio, b.key.model, b.key.settings_hash) for b in backtests}
     counts = Counter((portfolio, model) for portfolio, model, _ in distinct)
-    return lambda key: (
-        key.model + f"#{key.settings_hash[:HASH_SHOWN]}" * (counts[key.portfolio, key.model] > 1)
-    )
-
-
-def _prominence(key: RecordKey) -> tuple[int, float, float]:
-    return key.horizon_days, abs(key.confidence - USUAL_LEVEL), key.confidence
-
-
-def _place(key: RecordKey) -> str:
-    return f"{key.horizon_days}-day {level(key.confidence)}"
+    return lambda key: f"{key.model}#{key.short_hash}" if counts[key.portfolio, key.model] > 1 else key.model
 
 
 def _fails(backtest: Backtest) -> bool:

@@ -9,7 +9,7 @@ from tailwatch.cli import options
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
-    from tailwatch.warehouse.records.status import Status
+    from tailwatch.application.status import Status
 
 MAX_ALERTS_SHOWN = 20
 
@@ -20,14 +20,11 @@ def status(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """Freshness, gaps, alerts and the last failure."""
+    from tailwatch.application.status import check_status
     from tailwatch.cli.output import print_rows
     from tailwatch.config.settings import load_settings
-    from tailwatch.warehouse import Warehouse
-    from tailwatch.warehouse.records.status import read_status
 
-    settings = load_settings(config)
-    with Warehouse(settings.warehouse).snapshot() as snapshot:
-        found = read_status(snapshot, settings, datetime.now(UTC))
+    found = check_status(load_settings(config), datetime.now(UTC))
     if style == Format.TABLE:
         _print_status(found)
     else:

@@ -10,12 +10,14 @@ from tailwatch.errors import InputError, TailwatchError
 
 if TYPE_CHECKING:
     from tailwatch.api import RiskResult, estimate_risk
+    from tailwatch.application.backtest import backtest
 
-__all__ = ["InputError", "RiskResult", "TailwatchError", "estimate_risk"]
+__all__ = ["InputError", "RiskResult", "TailwatchError", "backtest", "estimate_risk"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `tailwatch --help` does not wait for pandas and numba.
     if name in __all__:
-        return getattr(import_module("tailwatch.api"), name)
+        module = "application.backtest" if name == "backtest" else "api"
+        return getattr(import_module(f"tailwatch.{module}"), name)
     raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")

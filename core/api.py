@@ -72,7 +72,7 @@ def estimate_risk(
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
     market = Market(MarketData.of_prices(quotes_from_frame(prices)), checks)
-    result = estimate_on(market, held, model or {}, simulation, _date(as_of))
+    result = estimate_on(market, held, model or {}, simulation, as_date(as_of, "as_of"))
     return replace(result, warnings=(*(f"Note: {note}" for note in market.data.notes()), *result.warnings))
 
 
@@ -123,7 +123,7 @@ def _amounts(given: Any) -> Any:
     return {str(asset): amount for asset, amount in given.items()}
 
 
-def _date(given: Any) -> date | None:
+def as_date(given: Any, name: str) -> date | None:
     if given is None:
         return None
     if isinstance(given, str):
@@ -131,4 +131,4 @@ def _date(given: Any) -> date | None:
             return date.fromisoformat(given)
     elif isinstance(given, date | np.datetime64) and not pd.isna(given):
         return pd.Timestamp(given).date()
-    raise InputError(f"as_of {given!r} is not a date. Write it as 2024-12-31.")
+    raise InputError(f"{name} {given!r} is not a date. Write it as 2024-12-31.")

@@ -7,12 +7,13 @@ from datetime import date
 import pandas as pd
 import plotly.graph_objects as go
 
+from tailwatch.analysis.level import Level
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.report.figures import assets, history, portfolio
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import Level, Results, Subject
-from tailwatch.report.scoring import Scores
+from tailwatch.report.reading import Results, Subject
+from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import partner_of
 from tailwatch.report.wording import day
@@ -50,7 +51,7 @@ class Charts:
     def traffic_light(self) -> go.Figure:
         """Breaches in a rolling 250 days, over the Basel zones."""
         with self._reading() as (subject, level):
-            card = Scores([(subject, level)]).card(subject, level)
+            card = Scorecards([(subject, level)]).card(subject, level)
         if card.traffic_light is None:
             raise InputError(
                 f"The traffic light needs {WINDOW} outcomes that do not overlap, and there are "

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
 
+from tailwatch.analysis.level import Level
 from tailwatch.report.blocks import Block, Heading, Line, Panel, Section
-from tailwatch.report.reading import Level, Results, Subject
-from tailwatch.report.scoring import Scores
+from tailwatch.report.reading import Results, Subject
+from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import (
     assets,
     changes,
@@ -35,7 +36,7 @@ class Contents:
         self._subjects = results.subjects[:MAX_SUBJECTS]
         results.choose(self._subjects)
         self._views = [(s, level) for s in self._subjects for level in s.levels[:MAX_LEVELS]]
-        self._scores = Scores(self._views)
+        self._scores = Scorecards(self._views)
         self._soundness = {subject: data.soundness(subject, today) for subject in self._subjects}
         self._broken = limits.broken_elsewhere(results)
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
@@ -94,8 +95,8 @@ class Contents:
         ]
 
     def _backtests(self, subject: Subject, level: Level) -> list[Block]:
-        card, contest = self._scores.card(subject, level), self._scores.contest(subject, level)
-        return [*record.tests(card), *record.rivals(subject, contest)]
+        card, ranking = self._scores.card(subject, level), self._scores.ranking(subject, level)
+        return [*record.tests(card), *record.challengers(subject, ranking)]
 
     def _control(self, subject: Subject) -> dict[str, Any]:
         stored = subject.rows("history", subject.levels[0])["as_of"].tail(self._max_days)

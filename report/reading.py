@@ -4,33 +4,17 @@ import json
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from tailwatch import wording
+from tailwatch.analysis.level import Level
 from tailwatch.report.wording import day, money
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read
 MAX_FOLLOWED = 5  # positions whose contributions are read for every stored day
 _QUERIES = Path(__file__).parent / "queries"
-
-
-class Level(NamedTuple):
-    horizon_days: int
-    confidence: float
-
-    def __str__(self) -> str:
-        return f"{self.horizon_days}-day {wording.level(self.confidence)}"
-
-    def rows_of(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame[(frame["horizon_days"] == self.horizon_days) & (frame["confidence"] == self.confidence)]
-
-
-def by_prominence(levels: Sequence[Level]) -> list[Level]:
-    """The shortest horizon first, and within it the level nearest to 99%."""
-    return sorted(levels, key=lambda level: (level.horizon_days, abs(level.confidence - 0.99)))
 
 
 class Results:
@@ -141,7 +125,9 @@ class Subject:
         """Those of the newest forecast, the one to lead with first."""
         history = self.rows("history")
         pairs = history.loc[history["as_of"] == self.as_of, ["horizon_days", "confidence"]]
-        return by_prominence([Level(int(days), float(confidence)) for days, confidence in pairs.to_numpy()])
+        return sorted(
+            (Level(int(days), float(level)) for days, level in pairs.to_numpy()), key=Level.prominence
+        )
 
     @cached_property
     def assets(self) -> list[str]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
-from tailwatch.report.reading import Level, Subject
+from tailwatch.analysis.backtest import score_and_rank
+from tailwatch.analysis.level import Level
+from tailwatch.analysis.track_record import RecordKey, Selection
+from tailwatch.report.reading import Subject
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
-from tailwatch.warehouse.records.backtests import run_backtests
-from tailwatch.warehouse.records.track_records import RecordKey, Selection
+from tailwatch.warehouse.records.track_records import read_track_records
 
 
-class Scores:
+class Scorecards:
     """As `tailwatch backtest` gives them, for the settings of each subject's newest forecast."""
 
     def __init__(self, views: Sequence[tuple[Subject, Level]]) -> None:
@@ -17,21 +19,21 @@ class Scores:
             portfolios=tuple({subject.portfolio for subject, _ in views}),
             models=tuple({subject.model for subject, _ in views}),
             horizons=tuple({level.horizon_days for _, level in views}),
-            levels=tuple({level.confidence for _, level in views}),
+            confidence=tuple({level.confidence for _, level in views}),
         )
-        results = run_backtests(views[0][0].results.snapshot, selection)
-        self._cards = {backtest.key: backtest.card for backtest in results.backtests}
-        self._contests = results.contests
+        scores = score_and_rank(read_track_records(views[0][0].results.snapshot, selection), selection)
+        self._cards = {backtest.key: backtest.card for backtest in scores.backtests}
+        self._rankings = scores.rankings
 
     def card(self, subject: Subject, level: Level) -> Scorecard:
         return self._cards[_key(subject, level)]
 
-    def contest(self, subject: Subject, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
+    def ranking(self, subject: Subject, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
         """The longest one that the subject took part in, with each contender's own score."""
-        entered = [contest for contest in self._contests if _key(subject, level) in contest.keys]
+        entered = [ranked for ranked in self._rankings if _key(subject, level) in ranked.keys]
         if not entered:
             return None
-        longest = max(entered, key=lambda contest: contest.ranking.n_common)
+        longest = max(entered, key=lambda ranked: ranked.ranking.n_common)
         return longest.ranking, {key.model: self._cards[key] for key in longest.keys}
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from tailwatch.analysis.level import Level
 from tailwatch.analysis.risk_change import CAUSES, NOISE_MULTIPLE, causes_shown
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
-from tailwatch.report.reading import Level, Subject
+from tailwatch.report.reading import Subject
 from tailwatch.report.wording import day, percent, points
 from tailwatch.wording import days
 from tailwatch.wording import level as level_text

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from tailwatch.analysis.level import Level
 from tailwatch.analysis.risk_change import COPULA_MEASURES, NOISE_MULTIPLE
 from tailwatch.report.blocks import Block, Chart, Comparison, Line
 from tailwatch.report.figures import history, style
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import MAX_FOLLOWED, Level, Subject
+from tailwatch.report.reading import MAX_FOLLOWED, Subject
 from tailwatch.report.wording import day
 
 COMMAND = "tailwatch compare --before DATE --after DATE"

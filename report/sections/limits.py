@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from tailwatch.analysis.level import Level
 from tailwatch.config.model import Simulation
 from tailwatch.config.operations import Limits
 from tailwatch.errors import InputError
 from tailwatch.monitoring.limits import LimitUse, limit_uses
 from tailwatch.report.blocks import Answer, Bar, Block, Line, Table
-from tailwatch.report.reading import Level, Results, Subject, by_prominence
+from tailwatch.report.reading import Results, Subject
 from tailwatch.report.wording import day, money, percent
 from tailwatch.wording import counted
 
@@ -50,9 +51,7 @@ def overview(results: Results) -> list[Block]:
     rows = []
     for subject in (subject for subject in results.subjects if leading[subject.portfolio] is subject):
         risk = subject.rows("newest_risk")
-        level = by_prominence(
-            [Level(*pair) for pair in zip(risk["horizon_days"], risk["confidence"], strict=True)]
-        )[0]
+        level = min(map(Level, risk["horizon_days"], risk["confidence"]), key=Level.prominence)
         var, es = level.rows_of(risk)[["var", "es"]].iloc[0]
         failed = (subject.rows("failures")["as_of"] >= subject.as_of).any()
         when = day(subject.as_of) + (", then failed" if failed else "")

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from tailwatch import wording
+from tailwatch.analysis.level import Level
 from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Width
 from tailwatch.report.figures import portfolio
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import Level, Subject
+from tailwatch.report.reading import Subject
 from tailwatch.report.wording import percent
 
 

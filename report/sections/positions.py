@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from tailwatch.analysis.level import Level
 from tailwatch.report.blocks import Answer, Bar, Block, Chart, Line, Table
 from tailwatch.report.figures import portfolio
-from tailwatch.report.reading import MAX_LARGEST, Level, Subject
+from tailwatch.report.reading import MAX_LARGEST, Subject
 from tailwatch.report.wording import number, percent
 from tailwatch.wording import counted
 

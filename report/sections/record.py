@@ -1,12 +1,13 @@
-"""Whether the model has been right: breaches, the traffic light, the tests and the rivals."""
+"""Whether the model has been right: breaches, the traffic light, the tests and the challengers."""
 
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from tailwatch.analysis.level import Level
 from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Tone, gravest
 from tailwatch.report.figures import history as figures
-from tailwatch.report.reading import Level, Subject
+from tailwatch.report.reading import Subject
 from tailwatch.report.wording import day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
@@ -89,16 +90,16 @@ def tests(card: Scorecard) -> list[Block]:
     return [Chart("The Basel traffic light", figures.breach_counts(light, card.tested_as_of), caption), table]
 
 
-def rivals(subject: Subject, contest: tuple[Ranking, Mapping[str, Scorecard]] | None) -> list[Block]:
-    if contest is None or not contest[0].pinball:
+def challengers(subject: Subject, ranked: tuple[Ranking, Mapping[str, Scorecard]] | None) -> list[Block]:
+    if ranked is None or not ranked[0].pinball:
         alone = sum(other.portfolio == subject.portfolio for other in subject.results.subjects) == 1
         text = (
-            "There is no rival to rank this model against. Add [models.historical] to the settings, then:"
+            "This model has no challenger to be ranked against. Add [models.historical] to the settings, then:"
             if alone
-            else "This model shares too few outcomes with its rivals to be ranked:"
+            else "This model shares too few outcomes with its challengers to be ranked:"
         )
         return [Line(text, command=_backfill(subject))]
-    ranking, cards = contest
+    ranking, cards = ranked
     joint = {standing.model: standing.mean_loss for standing in ranking.fissler_ziegel}
     best = ranking.pinball[0].mean_loss
     rows = [
@@ -116,7 +117,7 @@ def rivals(subject: Subject, contest: tuple[Ranking, Mapping[str, Scorecard]] | 
     losses = ("Pinball loss over the best", "Fissler-Ziegel loss")
     header = ("Rank", "Model", *losses, "Could be the best", "Breached", "Own backtest")
     caption = " ".join((ranking.verdict, "Lower losses are better.", *ranking.notes))
-    return [Table("The rivals", header, "lnrrlrl", rows, caption)]
+    return [Table("The challengers", header, "lnrrlrl", rows, caption)]
 
 
 def _light(card: Scorecard) -> Iterator[Line]:

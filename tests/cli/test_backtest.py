@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import tailwatch
+from tailwatch.analysis.backtest import score_and_rank
+from tailwatch.analysis.track_record import Selection
 from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
@@ -20,9 +23,7 @@ from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records import track_records
-from tailwatch.warehouse.records.backtest_rows import backtest_rows
-from tailwatch.warehouse.records.backtests import run_backtests
-from tailwatch.warehouse.records.track_records import Selection
+from tailwatch.warehouse.records.backtests import backtest_rows
 from tests.projects import Project, generated_prices
 
 SETTINGS = """
@@ -50,12 +51,12 @@ STORED = [row for row in range(100, 170) if row not in MISSING]
 ONE = ("--no-assets", "--horizon", 1, "--confidence", 0.9)
 
 
-def store(project, rows, models=None, through=date.max):
+def store(project, rows, models=None, through=date.max, days=DAYS):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
     (book,) = open_portfolios(settings.portfolios, market)
     recipes = [recipe for recipe in recipes_of(settings, market) if not models or recipe.name in models]
-    plans = [plan_forecast(book, recipe, DAYS[row], Detail.FIGURES) for row in rows for recipe in recipes]
+    plans = [plan_forecast(book, recipe, days[row], Detail.FIGURES) for row in rows for recipe in recipes]
     commit_forecasts(
         Run("backfill", settings), market, through, [tabulate(make_forecasts(plans))], "completed"
     )
@@ -181,17 +182,57 @@ def test_recalibrated_figures_of_one_asset_in_a_period(stored):
     assert row["pinball_loss"] == pytest.approx(np.mean((0.1 - (margin < 0)) * margin))
 
 
+def test_python_gives_and_stores_what_the_command_does(stored):
+    rows = tailwatch.backtest(
+        stored.config, models=["ewma"], horizons=[1], confidence=[0.9], end=str(DAYS[160])
+    )
+    assert rows["asset"].fillna("").tolist() == ["", "A", "B"]
+    before = stored.stored_bytes()
+    printed = scores(stored, "--model", "ewma", "--horizon", 1, "--confidence", 0.9, "--to", DAYS[160])
+    assert rows["pinball_loss"].tolist() == pytest.approx(printed["pinball_loss"].tolist(), rel=1e-12)
+    assert stored.stored_bytes() == before
+    for wrong, message in (({"models": "ewma"}, "as lists"), ({"start": "May"}, "start 'May' is not a date")):
+        with pytest.raises(tailwatch.InputError, match=message):
+            tailwatch.backtest(stored.config, **wrong)
+
+
+def test_the_flow_stores_the_scores_under_its_run(stored, prefect_api):
+    from tailwatch.flows.backtest import backtest
+
+    backtest(str(stored.config), end=str(DAYS[115]), positions=False)
+    rows = stored.sql("SELECT asset, to_date, flow_run_id FROM backtests JOIN runs USING (run_id)")
+    assert len(rows) == 2 * 2 * 2
+    assert rows["asset"].isna().all() and rows["flow_run_id"].notna().all()
+    assert set(rows["to_date"].dt.date) == {DAYS[115]}
+
+
+def test_a_holiday_is_no_missing_day_though_a_seven_day_asset_has_a_price(tmp_path):
+    prices = generated_prices(380, ("A", "B"), freq="D")
+    prices.loc[(prices.index.weekday > 4) | (prices.index == "2020-12-25"), "A"] = np.nan
+    project = Project(tmp_path, None, SETTINGS, prices)
+    store(project, [0, 1, 3], days=[date(2020, 12, day) for day in (24, 28, 29, 30)])
+    status = project.run("status", "--format", "csv").frame()
+    assert status[["missing_days", "first_missing", "last_missing"]].drop_duplicates().values.tolist() == [
+        [1, "2020-12-29", "2020-12-29"]
+    ]
+    assert set(scores(project, *ONE)["n_missing_days"]) == {1}
+
+
 def test_each_series_gets_its_own_stored_quantiles(original):
     with Warehouse(original.results).snapshot() as snapshot:
-        series = dict(track_records.read_series(snapshot, Selection(models=("ewma",), assets=())))
-        nothing = run_backtests(snapshot, Selection(start=date(2030, 1, 1)))
+        series = [
+            one.series
+            for one in track_records.read_track_records(snapshot, Selection(models=("ewma",), assets=()))
+        ]
+        future = Selection(start=date(2030, 1, 1))
+        nothing = score_and_rank(track_records.read_track_records(snapshot, future), future)
     assert len(series) == 12
-    for one in series.values():
+    for one in series:
         between = np.searchsorted(one.quantile_levels, one.tail)
         assert (one.quantiles[:, between - 1] <= -one.var).all()
         assert (-one.var <= one.quantiles[:, between]).all()
     assert backtest_rows(nothing).empty
-    assert (nothing.backtests, nothing.contests) == ((), ())
+    assert (nothing.backtests, nothing.rankings) == ([], [])
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,11 @@ import shutil
 import pandas as pd
 import pytest
 
+from tailwatch.analysis.level import Level
 from tailwatch.report import contents
 from tailwatch.report.page import write_report
-from tailwatch.report.reading import Level, Results
-from tailwatch.report.scoring import Scores
+from tailwatch.report.reading import Results
+from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import changes, data, limits, positions, record
 from tailwatch.report.wording import points
 from tailwatch.warehouse import Warehouse
@@ -55,7 +56,7 @@ def answer_on(warehouse, answer):
 
 
 def trust(subject):
-    return record.trust(subject, LEVEL, Scores([(subject, LEVEL)]).card(subject, LEVEL))
+    return record.trust(subject, LEVEL, Scorecards([(subject, LEVEL)]).card(subject, LEVEL))
 
 
 def soundness(subject):

@@ -1,115 +1,80 @@
-"""Scores and ranks the forecasts in a snapshot. Nothing here writes.
+"""Backtests and rankings as rows of their tables, and storing those that are new."""
 
-with warehouse.snapshot() as snapshot:
-    results = run_backtests(snapshot, Selection(portfolios=("main",), horizons=(1,), levels=(0.99,)))
-results.backtests[0].card.verdict, results.contests[0].ranking.verdict
-"""
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from datetime import date
-
-import numpy as np
 import pandas as pd
 
-from tailwatch.risk.backtests.losses import MIN_ROWS
-from tailwatch.risk.backtests.ranking import Ranking, rank_models
-from tailwatch.risk.backtests.scorecard import Scorecard, score
-from tailwatch.risk.backtests.series import ForecastSeries
-from tailwatch.warehouse.records.outcomes import SAME_RETURN
-from tailwatch.warehouse.records.record_notes import Circumstances
-from tailwatch.warehouse.records.track_records import RecordKey, Selection, read_series
-from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.analysis.backtest import Backtest, Scores
+from tailwatch.analysis.model_ranking import ModelRanking
+from tailwatch.warehouse.rows import conform
+from tailwatch.warehouse.schema import Table
+from tailwatch.warehouse.tables.backtests import BACKTESTS, RANKINGS
+from tailwatch.warehouse.transaction import Transaction
 
-Records = Mapping[RecordKey, ForecastSeries]
+Row = dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    key: RecordKey
-    first_as_of: date
-    last_as_of: date
-    n_missing_days: int
-    card: Scorecard  # its notes include those on missing days and changed settings
+def backtest_rows(scores: Scores) -> pd.DataFrame:
+    """The columns of the `backtests` view, but for `run_id`."""
+    return _frame(BACKTESTS, scores, [_backtest_row(backtest) for backtest in scores.backtests])
 
 
-@dataclass(frozen=True)
-class Contest:
-    """Models ranked on one portfolio or asset, horizon and level."""
-
-    keys: tuple[RecordKey, ...]  # one for each model
-    ranking: Ranking
-
-
-@dataclass(frozen=True)
-class Results:
-    selection: Selection
-    commit_id: int
-    backtests: tuple[Backtest, ...]
-    contests: tuple[Contest, ...]
-
-
-def run_backtests(snapshot: Snapshot, selection: Selection, rank: bool = True) -> Results:
-    """Score each selected series. Models are ranked on whole portfolios and on assets asked for by name.
-
-    Both tuples are empty if nothing is selected. A ranking needs two models, and takes longer than a score.
-    """
-    circumstances = Circumstances(snapshot, selection)
-    backtests = []
-    rivals: dict[RecordKey, dict[RecordKey, ForecastSeries]] = defaultdict(dict)
-    for key, series in read_series(snapshot, selection):
-        card = score(series)
-        missing, notes = circumstances.of(key, series.as_of)
-        card = replace(card, notes=(*notes, *card.notes))
-        backtests.append(Backtest(key, series.as_of[0].item(), series.as_of[-1].item(), missing, card))
-        if rank and (key.asset is None or selection.assets):
-            slim = replace(series, quantiles=None, quantile_levels=None)
-            rivals[replace(key, model="", settings_hash="")][key] = slim
-    contests = tuple(contest for records in rivals.values() for contest in _contests(records))
-    return Results(selection, snapshot.commit_id, tuple(backtests), contests)
+def store_scores(transaction: Transaction, scores: Scores, scored_commit_id: int) -> None:
+    """Add the rows that the views do not already show."""
+    standings = _frame(RANKINGS, scores, [row for ranked in scores.rankings for row in _standings(ranked)])
+    for table, rows in ((BACKTESTS, backtest_rows(scores)), (RANKINGS, standings)):
+        if rows.empty:
+            continue
+        typed = conform(table, rows.assign(scored_commit_id=scored_commit_id), "", 0)
+        transaction.register("scored", typed.select(list(rows.columns)))
+        new = transaction.arrow(
+            f"SELECT *, {scored_commit_id} AS scored_commit_id "
+            f"FROM (FROM scored EXCEPT SELECT * EXCLUDE (run_id) FROM {table.name})"
+        )
+        transaction.add(table.name, new)
 
 
-def _contests(records: Records) -> Iterator[Contest]:
-    """One for each combination of settings that the models had on the same days."""
-    entered = _long_enough(records)
-    models = sorted({key.model for key in entered})
-    if len(models) < 2:
-        return
-    notes = [
-        f"{model} is not ranked: it has fewer than {MIN_ROWS} outcomes."
-        for model in sorted({key.model for key in records} - set(models))
-    ]
-    keys = list(entered)
-    days = pd.concat(
-        pd.DataFrame({"as_of": series.as_of[series.known], "model": key.model, "record": number})
-        for number, (key, series) in enumerate(entered.items())
-    )
-    common = days.pivot(index="as_of", columns="model", values="record").reindex(columns=models).dropna()
-    if common.empty:
-        yield _contest({key: entered[key] for key in {key.model: key for key in keys}.values()}, notes)
-    for numbers in common.drop_duplicates().to_numpy(dtype=int):
-        yield _contest({keys[number]: entered[keys[number]] for number in numbers}, notes)
+def _frame(table: Table, scores: Scores, rows: list[Row]) -> pd.DataFrame:
+    asked = scores.selection
+    shared = {"recalibrated": asked.recalibrated, "from_date": asked.start, "to_date": asked.end}
+    columns = [column.name for column in table.columns if column.name != "scored_commit_id"]
+    return pd.DataFrame([row | shared for row in rows], columns=columns)
 
 
-def _long_enough(records: Records) -> Records:
-    """A model added yesterday must not cut the others' common record down to a day."""
-    long = {key: series for key, series in records.items() if series.known.sum() >= MIN_ROWS}
-    return long if len({key.model for key in long}) > 1 else records
-
-
-def _contest(records: Records, notes: list[str]) -> Contest:
-    """Days on which the models held different positions are no contest, and are left out."""
-    realized = pd.DataFrame({key.model: pd.Series(s.realized, s.as_of) for key, s in records.items()})
-    targets = pd.DataFrame({key.model: pd.Series(s.target_date, s.as_of) for key, s in records.items()})
-    differ = realized.max(axis=1) - realized.min(axis=1) > 2 * SAME_RETURN
-    differ |= targets.max(axis=1) > targets.min(axis=1)
-    agreed = realized.max(axis=1).mask(differ)
-    if differ.any():
-        notes = [*notes, f"Days left out because the models held different positions: {differ.sum():,}."]
-    models = {
-        key.model: replace(s, realized=np.where(s.known, agreed.loc[s.as_of].to_numpy(), np.nan))
-        for key, s in records.items()
+def _backtest_row(backtest: Backtest) -> Row:
+    card, light = backtest.card, backtest.card.traffic_light
+    copied = ("n_forecasts", "n_tested", "n_breaches", "expected_breaches", "breach_rate", "grade", "verdict")
+    row = asdict(backtest.key) | {
+        "first_as_of": backtest.first_as_of,
+        "last_as_of": backtest.last_as_of,
+        "n_missing_days": backtest.n_missing_days,
+        "latest_zone": light and light.latest,
+        "worst_zone": light and light.worst,
+        "red_share": light and light.shares["red"],
+        "notes": "\n".join(card.notes) or None,
     }
-    ranking = rank_models(models)
-    return Contest(tuple(records), replace(ranking, notes=(*notes, *ranking.notes)))
+    for name, evidence in card.tests.items():
+        row |= {f"{name}_statistic": evidence.statistic, f"{name}_p_value": evidence.p_value}
+    return row | {name: getattr(card, name) for name in (*copied, "pinball_loss", "fissler_ziegel_loss")}
+
+
+def _standings(ranked: ModelRanking) -> Iterator[Row]:
+    ranking, keys = ranked.ranking, {key.model: key for key in ranked.keys}
+    contenders = ", ".join(f"{model} ({keys[model].short_hash})" for model in sorted(keys))
+    for loss, standings in (("pinball", ranking.pinball), ("fissler_ziegel", ranking.fissler_ziegel)):
+        for standing in standings:
+            yield asdict(keys[standing.model]) | {
+                "contenders": contenders,
+                "loss": loss,
+                "n_common": ranking.n_common,
+                "rank": standing.rank,
+                "mean_loss": standing.mean_loss,
+                "diebold_mariano_statistic": standing.against_best.statistic,
+                "diebold_mariano_p_value": standing.against_best.p_value,
+                "confidence_set_p_value": standing.confidence_set_p_value,
+                "in_confidence_set": standing.in_confidence_set,
+                "verdict": ranking.verdict,
+                "notes": "\n".join(ranking.notes) or None,
+            }

@@ -7,12 +7,11 @@ import pandas as pd
 
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
+from tailwatch.risk.backtests.series import SAME_RETURN
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.transaction import Transaction
 
 ROWS_PER_BATCH = 200_000
-# A provider's re-adjusted history moves every return by rounding errors up to about this size.
-SAME_RETURN = 1e-6
 
 _OPEN = """
     SELECT as_of, portfolio, model, horizon_days, currency, n_assets, fingerprint

@@ -1,16 +1,18 @@
 """Reads stored forecasts and their outcomes as series that can be tested, a few assets at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date
+import json
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailwatch.analysis.track_record import ModelHistory, RecordKey, Selection, TrackRecord
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
+from tailwatch.warehouse.records.missing_days import read_missing_days
 from tailwatch.warehouse.snapshot import Snapshot
 
 # Days times assets in one query, which bounds the memory.
@@ -33,34 +35,8 @@ _STORED = """
     WHERE asset IS NULL AND as_of BETWEEN $start AND $end
     GROUP BY ALL ORDER BY portfolio, model, horizon_days, confidence, min(as_of)
 """
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Which forecasts to score. An empty tuple means all; `start` and `end` bound `as_of`, inclusive."""
-
-    portfolios: tuple[str, ...] = ()
-    models: tuple[str, ...] = ()
-    horizons: tuple[int, ...] = ()
-    levels: tuple[float, ...] = ()
-    assets: tuple[str | None, ...] = (None,)  # None is the whole portfolio; () is that and every asset
-    start: date | None = None
-    end: date | None = None
-    recalibrated: bool = False
-
-    @property
-    def period(self) -> dict[str, date]:
-        return {"start": self.start or date.min, "end": self.end or date.max}
-
-
-@dataclass(frozen=True)
-class RecordKey:
-    portfolio: str
-    model: str
-    asset: str | None
-    horizon_days: int
-    confidence: float
-    settings_hash: str
+_RUNS = f"SELECT DISTINCT settings_hash, settings FROM forecasts JOIN runs USING (run_id) WHERE {_WITHIN}"
+_FAILED = f"SELECT as_of FROM failures WHERE {_WITHIN}"
 
 
 def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
@@ -73,29 +49,41 @@ def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     ):
         if wanted:
             stored = stored[stored[column].isin(wanted)]
-    if selection.levels:
+    if selection.confidence:
         levels = stored["confidence"].to_numpy()[:, None]
-        stored = stored[np.isclose(levels, selection.levels, rtol=0, atol=1e-9).any(axis=1)]
+        stored = stored[np.isclose(levels, selection.confidence, rtol=0, atol=1e-9).any(axis=1)]
     return stored
 
 
-def read_series(snapshot: Snapshot, selection: Selection) -> Iterator[tuple[RecordKey, ForecastSeries]]:
-    """One series for each `settings_hash`: forecasts made under different settings are never pooled."""
-    for (portfolio, model), stored in stored_series(snapshot, selection).groupby(["portfolio", "model"]):
-        within = {"portfolio": portfolio, "model": model, **selection.period}
-        for assets in _asset_batches(snapshot, within, selection.assets):
-            for horizon, same in stored.groupby("horizon_days"):
+def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[TrackRecord]:
+    """One for each `settings_hash`: forecasts made under different settings are never pooled."""
+    for portfolio, models in stored_series(snapshot, selection).groupby("portfolio"):
+        missing = read_missing_days(snapshot, portfolio)
+        for model, stored in models.groupby("model"):
+            within = {"portfolio": portfolio, "model": model, **selection.period}
+            history = _history(snapshot, within, missing[model])
+            batches = _asset_batches(snapshot, within, selection.assets)
+            for assets, (horizon, same) in product(batches, stored.groupby("horizon_days")):
                 wanted = within | {"horizon": horizon, "assets": assets}
-                yield from _read_batch(snapshot, wanted, same, selection.recalibrated)
+                for key, series in _read_batch(snapshot, wanted, same, selection.recalibrated):
+                    yield TrackRecord(key, series, history)
+
+
+def _history(snapshot: Snapshot, within: dict[str, Any], missing: Dates) -> ModelHistory:
+    definitions = {
+        settings_hash: [json.loads(one)["portfolios"].get(within["portfolio"], {}) for one in settings]
+        for settings_hash, settings in snapshot.sql(_RUNS, within).groupby("settings_hash")["settings"]
+    }
+    return ModelHistory(missing, len(snapshot.sql(_FAILED, within)), definitions)
 
 
 def _asset_batches(
-    snapshot: Snapshot, within: dict[str, Any], assets: tuple[str | None, ...]
+    snapshot: Snapshot, within: dict[str, Any], assets: Sequence[str] | None
 ) -> list[list[str]]:
-    if assets == (None,):
+    if assets is None:
         return [[""]]
     held = snapshot.sql(_HELD, within)
-    names = [name or "" for name in (None, *held["asset"]) if not assets or name in assets]
+    names = [name for name in ("", *held["asset"]) if not assets or name in assets]
     size = max(ASSET_DAYS_PER_QUERY // int(held["days"].max()), 1)
     return [names[first : first + size] for first in range(0, len(names), size)]
 
@@ -110,14 +98,8 @@ def _read_batch(
     rows["distribution"] = index.get_indexer(pd.Index(_day_ids(rows["slot"], rows["as_of"])))
     for _, one in rows.groupby(["slot", "confidence", "settings"]):
         slot, confidence, settings = (one[name].iloc[0].item() for name in ("slot", "confidence", "settings"))
-        key = RecordKey(
-            wanted["portfolio"],
-            wanted["model"],
-            wanted["assets"][slot] or None,
-            int(wanted["horizon"]),
-            confidence,
-            hashes[settings],
-        )
+        asset, horizon = wanted["assets"][slot] or None, int(wanted["horizon"])
+        key = RecordKey(wanted["portfolio"], wanted["model"], asset, horizon, confidence, hashes[settings])
         yield key, _series(one, quantiles[one["distribution"]], confidence, recalibrated)
 
 

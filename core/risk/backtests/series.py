@@ -13,6 +13,9 @@ Dates = NDArray[np.datetime64]
 _DATES = ("as_of", "target_date")
 _PER_ROW = (*_DATES, "realized", "var", "es", "pit", "volatility", "quantiles")
 
+# A provider's re-adjusted history moves every return by rounding errors up to about this size.
+SAME_RETURN = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class ForecastSeries:

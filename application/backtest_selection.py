@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
+from tailwatch.analysis.track_record import Selection
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.warehouse.records.track_records import Selection, stored_series
+from tailwatch.warehouse.records.track_records import stored_series
 from tailwatch.warehouse.snapshot import Snapshot
 
 BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
@@ -28,7 +29,7 @@ def check_selection(snapshot: Snapshot, selection: Selection) -> None:
         _check_names(column, wanted, stored[column])
         stored = stored[stored[column].isin(wanted)] if wanted else stored
     _check_numbers("horizon", selection.horizons, stored["horizon_days"])
-    _check_numbers("confidence", selection.levels, stored["confidence"])
+    _check_numbers("confidence", selection.confidence, stored["confidence"])
     snapshot.register("chosen", stored)
     if stored_series(snapshot, selection).empty:
         first, last = snapshot.sql(_SPAN).iloc[0]
@@ -36,8 +37,8 @@ def check_selection(snapshot: Snapshot, selection: Selection) -> None:
             f"No stored forecast fits all these options. The forecasts run from {first} to {last}.\n"
             f"Widen the choice, or add days with {BACKFILL}."
         )
-    if assets := [asset for asset in selection.assets if asset is not None]:
-        _check_names("asset", assets, snapshot.sql(_ASSETS, selection.period)["asset"])
+    if selection.assets:
+        _check_names("asset", selection.assets, snapshot.sql(_ASSETS, selection.period)["asset"])
 
 
 def _check_names(kind: str, wanted: Iterable[str], stored: Iterable[str]) -> None:

@@ -1,0 +1,96 @@
+"""A series of stored forecasts with their outcomes, and what a reader should know of how it came about."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tailwatch.analysis.level import Level
+from tailwatch.risk.backtests.series import Dates, ForecastSeries
+
+# A holdings file is meant to change, and a new `value` for the same weights changes no return.
+_DEFINING_KEYS = ("weights", "quantities", "currency")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which forecasts to score. `start` and `end` bound `as_of`, inclusive. No names or numbers mean all."""
+
+    portfolios: Sequence[str] = ()
+    models: Sequence[str] = ()
+    horizons: Sequence[int] = ()
+    confidence: Sequence[float] = ()
+    assets: Sequence[str] | None = None  # None is the whole portfolio alone; () is that and every position
+    start: date | None = None
+    end: date | None = None
+    recalibrated: bool = False
+
+    @property
+    def period(self) -> dict[str, date]:
+        return {"start": self.start or date.min, "end": self.end or date.max}
+
+
+@dataclass(frozen=True)
+class RecordKey:
+    portfolio: str
+    model: str
+    asset: str | None
+    horizon_days: int
+    confidence: float
+    settings_hash: str
+
+    @property
+    def level(self) -> Level:
+        return Level(self.horizon_days, self.confidence)
+
+    @property
+    def short_hash(self) -> str:
+        return self.settings_hash[:6]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelHistory:
+    """How one model was run on one portfolio."""
+
+    missing: Dates
+    n_failed: int
+    definitions: Mapping[str, Sequence[Mapping[str, Any]]]  # by settings hash, the portfolio in each run
+
+    @cached_property
+    def edited(self) -> set[str]:
+        """The settings hashes under which the portfolio had several definitions."""
+        return {
+            settings_hash
+            for settings_hash, (first, *others) in self.definitions.items()
+            if any(other.get(key) != first.get(key) for other in others for key in _DEFINING_KEYS)
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class TrackRecord:
+    key: RecordKey
+    series: ForecastSeries
+    history: ModelHistory
+
+    @property
+    def n_missing_days(self) -> int:
+        missing, as_of = self.history.missing, self.series.as_of
+        return int(np.sum((missing > as_of[0]) & (missing < as_of[-1])))
+
+    def notes(self) -> list[str]:
+        notes = []
+        if (count := len(self.history.definitions)) > 1:
+            notes.append(f"This model was run under {count} settings; each is scored apart.")
+        if self.key.settings_hash in self.history.edited:
+            notes.append("The portfolio was edited between runs; each day is scored on what it held then.")
+        if self.n_missing_days:
+            notes.append(f"Trading days without a forecast: {self.n_missing_days:,}.")
+        if self.history.n_failed:
+            notes.append(
+                f"Days on which the forecast failed: {self.history.n_failed:,} (see the `failures` view). "
+                "If they were wild days, the record flatters the model."
+            )
+        return notes
