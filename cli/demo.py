@@ -83,7 +83,7 @@ def _write_project(folder: Path) -> Path:
     from tailwatch.config.template import settings_text
     from tailwatch.market.samples import sample_prices
 
-    settings = settings_text([{"file": "prices.csv"}], list(WEIGHTS), WEIGHTS, paths=20_000, rival=True)
+    settings = settings_text([{"file": "prices.csv"}], list(WEIGHTS), WEIGHTS, paths=20_000, challenger=True)
     contents = {
         folder / "prices.csv": sample_prices().to_csv(lineterminator="\n"),
         folder / DEFAULT_SETTINGS: settings + EXTRA_SETTINGS,

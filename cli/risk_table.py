@@ -34,7 +34,7 @@ def _print_whole(rows: pd.DataFrame) -> None:
         ]
         for row in rows.itertuples()
     ]
-    print_table(header + ["VaR amount", "ES amount"] * in_money, table)
+    print_table([*header, "VaR amount", "ES amount"] if in_money else header, table)
 
 
 def _print_positions(rows: pd.DataFrame) -> None:

@@ -12,6 +12,7 @@ from tailwatch.cli import options
 from tailwatch.cli.messages import tell, wrapped
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.errors import InputError
+from tailwatch.wording import counted
 
 if TYPE_CHECKING:
     from tailwatch.warehouse.schema import View
@@ -80,7 +81,7 @@ def _export(query: str, config: Path, output: Path) -> None:
         table = snapshot.arrow(query)
     with replacing(output) as draft:
         write(table, draft)
-    tell(f"Wrote {table.num_rows:,} row{'s' * (table.num_rows != 1)} to {output}.")
+    tell(f"Wrote {counted(table.num_rows, 'row')} to {output}.")
 
 
 def _print_views(wanted: str | None, style: Format) -> None:

@@ -120,7 +120,8 @@ def _show(studies: list["Tables"], table: str, for_people: Callable[["Tables"], 
         for note in (next(iter(study.values())).iloc[0].get("notes") or "").splitlines():
             tell(f"Note: {note}")
         if style == Format.TABLE:
-            print("\n" * bool(number), end="")
+            if number:
+                print()
             for_people(study)
     if style != Format.TABLE:
         print_rows(pd.concat([study[table] for study in studies]), style)

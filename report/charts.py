@@ -12,7 +12,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.report.figures import assets, history, portfolio
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import Results, Subject
+from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import partner_of
@@ -45,13 +45,13 @@ class Charts:
 
     def history(self) -> go.Figure:
         """VaR and ES over time against realised returns, with breaches marked."""
-        with self._reading() as (subject, level):
-            return _shown(history.var_history(subject.rows("history", level)))
+        with self._reading() as (forecast, level):
+            return _shown(history.var_history(forecast.rows("history", level)))
 
     def traffic_light(self) -> go.Figure:
         """Breaches in a rolling 250 days, over the Basel zones."""
-        with self._reading() as (subject, level):
-            card = Scorecards([(subject, level)]).card(subject, level)
+        with self._reading() as (forecast, level):
+            card = Scorecards([(forecast, level)]).card(forecast, level)
         if card.traffic_light is None:
             raise InputError(
                 f"The traffic light needs {WINDOW} outcomes that do not overlap, and there are "
@@ -61,108 +61,108 @@ class Charts:
 
     def contributions(self) -> go.Figure:
         """The largest positions' parts of VaR, and the VaR of each alone."""
-        with self._reading() as (subject, level):
-            return _shown(portfolio.contributions(subject.rows("holdings", level)))
+        with self._reading() as (forecast, level):
+            return _shown(portfolio.contributions(forecast.rows("holdings", level)))
 
     def correlations(self) -> go.Figure:
         """The copula's correlations among the largest positions."""
-        with self._reading() as (subject, _):
-            return _shown(portfolio.correlations(_stored(subject, "correlations")))
+        with self._reading() as (forecast, _):
+            return _shown(portfolio.correlations(_stored(forecast, "correlations")))
 
     def distribution(self) -> go.Figure:
         """The forecast distribution of the return, with VaR and ES marked."""
-        with self._reading() as (subject, level):
-            return _shown(outlook.distribution_figure(subject, level))
+        with self._reading() as (forecast, level):
+            return _shown(outlook.distribution_figure(forecast, level))
 
     def fan(self) -> go.Figure:
         """Percentiles of the simulated return, day by day."""
-        with self._reading() as (subject, _):
-            return _shown(portfolio.fan(_stored(subject, "fan")))
+        with self._reading() as (forecast, _):
+            return _shown(portfolio.fan(_stored(forecast, "fan")))
 
     def before_after(self, before: date | str, after: date | str) -> go.Figure:
         """VaR, ES and the largest parts of VaR on two stored days."""
-        with self._reading() as (subject, level):
-            stored = {day(when): when for when in subject.rows("history", level)["as_of"]}
+        with self._reading() as (forecast, level):
+            stored = {day(when): when for when in forecast.rows("history", level)["as_of"]}
             wanted = [when if isinstance(when, str) else day(when) for when in (before, after)]
             if missing := [when for when in wanted if when not in stored]:
                 raise InputError(
                     f"No forecast is stored for {missing[0]}. "
                     f"Run `tailwatch compare --before {wanted[0]} --after {wanted[1]}`."
                 )
-            return _shown(comparison.figure(subject, level, stored[wanted[0]], stored[wanted[1]]))
+            return _shown(comparison.figure(forecast, level, stored[wanted[0]], stored[wanted[1]]))
 
     def volatility(self, asset: str) -> go.Figure:
         """An asset's returns, within twice their fitted standard deviation."""
-        with self._reading(asset) as (subject, _):
-            return _shown(assets.volatility(_series(subject, asset)))
+        with self._reading(asset) as (forecast, _):
+            return _shown(assets.volatility(_series(forecast, asset)))
 
     def tail_fit(self, asset: str) -> go.Figure:
         """The residuals on the side where the position loses, against the fitted Pareto tail."""
-        with self._reading(asset) as (subject, _):
-            return _shown(assets.tail_fit(_series(subject, asset), subject.fit(asset)))
+        with self._reading(asset) as (forecast, _):
+            return _shown(assets.tail_fit(_series(forecast, asset), forecast.fit(asset)))
 
     def mean_excess(self, asset: str) -> go.Figure:
         """The mean-excess plot of the same tail."""
-        with self._reading(asset) as (subject, _):
-            return _shown(assets.mean_excess(_series(subject, asset), subject.fit(asset)))
+        with self._reading(asset) as (forecast, _):
+            return _shown(assets.mean_excess(_series(forecast, asset), forecast.fit(asset)))
 
     def residual_pairs(self, asset: str, other: str | None = None) -> go.Figure:
         """An asset's residuals against another's: by default the largest other position."""
-        with self._reading(asset, other or asset) as (subject, _):
-            if (other := other or partner_of(subject, asset)) is None:
-                raise InputError(f"{asset} is the only position of {subject.portfolio}, so it has no pair.")
+        with self._reading(asset, other or asset) as (forecast, _):
+            if (other := other or partner_of(forecast, asset)) is None:
+                raise InputError(f"{asset} is the only position of {forecast.portfolio}, so it has no pair.")
             return _shown(
-                assets.residual_pairs(asset, _series(subject, asset), other, _series(subject, other))
+                assets.residual_pairs(asset, _series(forecast, asset), other, _series(forecast, other))
             )
 
     @contextmanager
-    def _reading(self, *held: str) -> Iterator[tuple[Subject, Level]]:
+    def _reading(self, *held: str) -> Iterator[tuple[LatestForecast, Level]]:
         with self._warehouse.snapshot() as snapshot:
-            results = Results(snapshot)
-            subject = self._subject(results.subjects)
-            results.choose([subject], also=held)
+            reader = ReportReader(snapshot)
+            forecast = self._forecast(reader.forecasts)
+            reader.choose([forecast], also=held)
             for asset in held:
-                if asset not in subject.assets:
-                    hint = suggestion(asset, subject.assets)
-                    raise InputError(f"{subject.portfolio} does not hold {asset}. {hint}")
-            for level in subject.levels:
+                if asset not in forecast.assets:
+                    hint = suggestion(asset, forecast.assets)
+                    raise InputError(f"{forecast.portfolio} does not hold {asset}. {hint}")
+            for level in forecast.levels:
                 if all(wanted in (None, getattr(level, name)) for name, wanted in self._level.items()):
-                    yield subject, level
+                    yield forecast, level
                     return
-            stored = ", ".join(str(level) for level in sorted(subject.levels))
+            stored = ", ".join(str(level) for level in sorted(forecast.levels))
             raise InputError(f"That horizon and level are not stored. These are: {stored}.")
 
-    def _subject(self, subjects: list[Subject]) -> Subject:
-        if not subjects:
+    def _forecast(self, forecasts: list[LatestForecast]) -> LatestForecast:
+        if not forecasts:
             raise InputError("No forecast is stored yet. Run `tailwatch run`.")
         for kind, wanted in self._names.items():
-            names = [getattr(subject, kind) for subject in subjects]
-            subjects = [s for s, name in zip(subjects, names, strict=True) if wanted in (None, name)]
-            if not subjects:
+            names = [getattr(forecast, kind) for forecast in forecasts]
+            forecasts = [s for s, name in zip(forecasts, names, strict=True) if wanted in (None, name)]
+            if not forecasts:
                 raise InputError(
                     f"No forecast has the {kind} {wanted}. {suggestion(str(wanted), set(names))}"
                 )
-        return subjects[0]
+        return forecasts[0]
 
 
 def _shown(figure: Figure) -> go.Figure:
     return go.Figure(figure).update_layout(template="none")
 
 
-def _stored(subject: Subject, query: str) -> pd.DataFrame:
-    if (rows := subject.rows(query)).empty:
-        raise _not_stored(subject)
+def _stored(forecast: LatestForecast, query: str) -> pd.DataFrame:
+    if (rows := forecast.rows(query)).empty:
+        raise _not_stored(forecast)
     return rows
 
 
-def _series(subject: Subject, asset: str) -> pd.DataFrame:
-    if (series := assets.series_of(subject, asset)).empty:
-        raise _not_stored(subject)
+def _series(forecast: LatestForecast, asset: str) -> pd.DataFrame:
+    if (series := assets.series_of(forecast, asset)).empty:
+        raise _not_stored(forecast)
     return series
 
 
-def _not_stored(subject: Subject) -> InputError:
+def _not_stored(forecast: LatestForecast) -> InputError:
     return InputError(
-        f"The forecast of {subject.portfolio} under {subject.model} has no data for this chart.\n"
-        f"If a backfill made it, run `{subject.run_command}`. Otherwise the chart does not apply to it."
+        f"The forecast of {forecast.portfolio} under {forecast.model} has no data for this chart.\n"
+        f"If a backfill made it, run `{forecast.run_command}`. Otherwise the chart does not apply to it."
     )

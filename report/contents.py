@@ -5,8 +5,8 @@ from datetime import date
 from typing import Any
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.blocks import Block, Heading, Line, Panel, Section
-from tailwatch.report.reading import Results, Subject
+from tailwatch.report.elements import Element, Heading, Line, Panel, Section
+from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import (
     assets,
@@ -23,7 +23,7 @@ from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
-MAX_SUBJECTS = 24
+MAX_FORECASTS = 24
 MAX_LEVELS = 9
 MAX_ASSETS = 20  # of one portfolio
 MAX_ASSETS_IN_ALL = 120
@@ -31,25 +31,25 @@ MAX_DAYS_IN_ALL = 120_000  # summed over portfolios, models, horizons and levels
 
 
 class Contents:
-    def __init__(self, results: Results, today: date) -> None:
-        self._results = results
-        self._subjects = results.subjects[:MAX_SUBJECTS]
-        results.choose(self._subjects)
-        self._views = [(s, level) for s in self._subjects for level in s.levels[:MAX_LEVELS]]
+    def __init__(self, reader: ReportReader, today: date) -> None:
+        self._reader = reader
+        self._forecasts = reader.forecasts[:MAX_FORECASTS]
+        reader.choose(self._forecasts)
+        self._views = [(s, level) for s in self._forecasts for level in s.levels[:MAX_LEVELS]]
         self._scores = Scorecards(self._views)
-        self._soundness = {subject: data.soundness(subject, today) for subject in self._subjects}
-        self._broken = limits.broken_elsewhere(results)
+        self._soundness = {forecast: data.soundness(forecast, today) for forecast in self._forecasts}
+        self._broken = limits.broken_elsewhere(reader)
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
-        self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._subjects))
+        self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._forecasts))
 
     def controls(self) -> list[dict[str, Any]]:
         """What the script offers for each portfolio and model."""
-        return [self._control(subject) for subject in self._subjects]
+        return [self._control(forecast) for forecast in self._forecasts]
 
     def sections(self) -> list[Section]:
-        by_level, by_subject, days = self._by_level, self._by_subject, self._max_days
+        by_level, by_forecast, days = self._by_level, self._by_forecast, self._max_days
         return [
-            Section("summary", "", [*by_level(self._first_screen), Panel(limits.overview(self._results))]),
+            Section("summary", "", [*by_level(self._first_screen), Panel(limits.overview(self._reader))]),
             Section(
                 "record",
                 "The model's record",
@@ -58,84 +58,85 @@ class Contents:
             Section(
                 "positions",
                 "Where the risk comes from",
-                by_level(positions.contributions) + by_subject(positions.dependence),
+                by_level(positions.contributions) + by_forecast(positions.dependence),
             ),
             Section(
                 "outlook",
                 "What could happen",
-                by_level(outlook.distribution) + by_subject(outlook.fan_and_levels),
+                by_level(outlook.distribution) + by_forecast(outlook.fan_and_levels),
             ),
             Section(
                 "compare",
                 "Before and after",
-                by_level(lambda s, level: comparison.blocks(s, level, days)) + self._by_days(),
+                by_level(lambda s, level: comparison.elements(s, level, days)) + self._by_days(),
             ),
             Section(
                 "assets",
                 "Each asset",
-                self._by_asset() + by_subject(lambda s: assets.fits(s, self._max_assets)),
+                self._by_asset() + by_forecast(lambda s: assets.fits(s, self._max_assets)),
             ),
-            Section("stress", "Stress tests and notes", [Panel(studies.blocks(self._results))]),
-            Section("alerts", "Alerts", by_subject(limits.alerts)),
-            Section("data", "Data findings and fallbacks", by_subject(data.details) + self._left_out()),
+            Section("stress", "Stress tests and notes", [Panel(studies.elements(self._reader))]),
+            Section("alerts", "Alerts", by_forecast(limits.alerts)),
+            Section("data", "Data findings and fallbacks", by_forecast(data.details) + self._left_out()),
         ]
 
-    def _first_screen(self, subject: Subject, level: Level) -> list[Block]:
-        facts = [f"as of {day(subject.as_of)}", counted(len(subject.assets), "position")]
-        facts += [f"value {subject.money(1)}"] * bool(subject.money(1)) + [f"model {subject.model}"]
+    def _first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
+        facts = [f"as of {day(forecast.as_of)}", counted(len(forecast.assets), "position")]
+        if value := forecast.money(1):
+            facts.append(f"value {value}")
         return [
-            Heading(subject.portfolio, " · ".join(facts)),
-            *(line for name, line in self._broken.items() if name != subject.portfolio),
-            outlook.loss(subject, level),
-            changes.since_last(subject, level),
-            positions.drivers(subject, level),
-            limits.standing(subject),
-            record.trust(subject, level, self._scores.card(subject, level)),
-            self._soundness[subject],
+            Heading(forecast.portfolio, " · ".join([*facts, f"model {forecast.model}"])),
+            *(line for name, line in self._broken.items() if name != forecast.portfolio),
+            outlook.loss(forecast, level),
+            changes.since_last(forecast, level),
+            positions.drivers(forecast, level),
+            limits.standing(forecast),
+            record.trust(forecast, level, self._scores.card(forecast, level)),
+            self._soundness[forecast],
         ]
 
-    def _backtests(self, subject: Subject, level: Level) -> list[Block]:
-        card, ranking = self._scores.card(subject, level), self._scores.ranking(subject, level)
-        return [*record.tests(card), *record.challengers(subject, ranking)]
+    def _backtests(self, forecast: LatestForecast, level: Level) -> list[Element]:
+        card, ranking = self._scores.card(forecast, level), self._scores.ranking(forecast, level)
+        return [*record.tests(card), *record.challengers(forecast, ranking)]
 
-    def _control(self, subject: Subject) -> dict[str, Any]:
-        stored = subject.rows("history", subject.levels[0])["as_of"].tail(self._max_days)
+    def _control(self, forecast: LatestForecast) -> dict[str, Any]:
+        stored = forecast.rows("history", forecast.levels[0])["as_of"].tail(self._max_days)
         return {
-            "name": f"{subject.portfolio} · {subject.model}",
-            "levels": [str(level) for level in sorted(subject.levels[:MAX_LEVELS])],
-            "level": str(subject.levels[0]),
-            "assets": assets.charted(subject, self._max_assets),
+            "name": f"{forecast.portfolio} · {forecast.model}",
+            "levels": [str(level) for level in sorted(forecast.levels[:MAX_LEVELS])],
+            "level": str(forecast.levels[0]),
+            "assets": assets.charted(forecast, self._max_assets),
             "first_day": day(stored.iloc[0]),
-            "last_day": day(subject.as_of),
-            "compared": changes.opening_days(subject) or [day(stored.tail(2).iloc[0]), day(subject.as_of)],
+            "last_day": day(forecast.as_of),
+            "compared": changes.opening_days(forecast) or [day(stored.tail(2).iloc[0]), day(forecast.as_of)],
         }
 
-    def _by_level(self, blocks: Callable[[Subject, Level], Sequence[Block]]) -> list[Panel]:
-        return [Panel(blocks(s, level), self._when(s, level=str(level))) for s, level in self._views]
+    def _by_level(self, elements: Callable[[LatestForecast, Level], Sequence[Element]]) -> list[Panel]:
+        return [Panel(elements(s, level), self._when(s, level=str(level))) for s, level in self._views]
 
-    def _by_subject(self, blocks: Callable[[Subject], Sequence[Block]]) -> list[Panel]:
-        return [Panel(blocks(subject), self._when(subject)) for subject in self._subjects]
+    def _by_forecast(self, elements: Callable[[LatestForecast], Sequence[Element]]) -> list[Panel]:
+        return [Panel(elements(forecast), self._when(forecast)) for forecast in self._forecasts]
 
     def _by_asset(self) -> list[Panel]:
         return [
-            Panel(assets.charts(subject, asset), self._when(subject, asset=asset))
-            for subject in self._subjects
-            for asset in assets.charted(subject, self._max_assets)
+            Panel(assets.charts(forecast, asset), self._when(forecast, asset=asset))
+            for forecast in self._forecasts
+            for asset in assets.charted(forecast, self._max_assets)
         ]
 
     def _by_days(self) -> list[Panel]:
         return [
-            Panel(blocks, self._when(subject, level=str(level), days=days))
-            for subject, level in self._views
-            for days, blocks in changes.explained(subject, level)
+            Panel(elements, self._when(forecast, level=str(level), days=days))
+            for forecast, level in self._views
+            for days, elements in changes.explained(forecast, level)
         ]
 
-    def _when(self, subject: Subject, **others: str) -> dict[str, object]:
-        return {"subject": self._subjects.index(subject), **others}
+    def _when(self, forecast: LatestForecast, **others: str) -> dict[str, object]:
+        return {"forecast": self._forecasts.index(forecast), **others}
 
     def _left_out(self) -> list[Panel]:
-        names = [f"{s.portfolio} · {s.model}" for s in self._results.subjects[MAX_SUBJECTS:]]
-        names += sorted({str(level) for s in self._subjects for level in s.levels[MAX_LEVELS:]})
+        names = [f"{s.portfolio} · {s.model}" for s in self._reader.forecasts[MAX_FORECASTS:]]
+        names += sorted({str(level) for s in self._forecasts for level in s.levels[MAX_LEVELS:]})
         line = Line(
             f"Left out, to keep this page small: {some(names, 12)}.", command='tailwatch sql "FROM risk"'
         )

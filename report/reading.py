@@ -17,12 +17,12 @@ MAX_FOLLOWED = 5  # positions whose contributions are read for every stored day
 _QUERIES = Path(__file__).parent / "queries"
 
 
-class Results:
-    """One snapshot. Call `choose` once before reading any subject's rows."""
+class ReportReader:
+    """One snapshot. Call `choose` once before reading any forecast's rows."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.chosen: list[Subject] = []
+        self.chosen: list[LatestForecast] = []
         self._also: list[str] = []
         self._frames: dict[str, pd.DataFrame] = {}
 
@@ -41,29 +41,29 @@ class Results:
         return json.loads(runs["settings"].iloc[0]) if len(runs) else {}
 
     @cached_property
-    def subjects(self) -> list["Subject"]:
-        """Model by model and as in the settings, so that a cap drops rivals before it drops a portfolio."""
+    def forecasts(self) -> list["LatestForecast"]:
+        """Model by model and as in the settings, so that a cap drops challengers before portfolios."""
         portfolios, models = (list(self.settings.get(kind, ())) for kind in ("portfolios", "models"))
         models.sort(key=lambda name: name != "default")
 
-        def place(subject: Subject) -> tuple[Any, ...]:
-            if subject.retired:
-                return (1, subject.portfolio, subject.model)
-            return (0, models.index(subject.model), portfolios.index(subject.portfolio))
+        def place(forecast: LatestForecast) -> tuple[Any, ...]:
+            if forecast.retired:
+                return (1, forecast.portfolio, forecast.model)
+            return (0, models.index(forecast.model), portfolios.index(forecast.portfolio))
 
-        return sorted((Subject(self, row) for _, row in self.rows("newest").iterrows()), key=place)
+        return sorted((LatestForecast(self, row) for _, row in self.rows("newest").iterrows()), key=place)
 
-    def choose(self, subjects: Sequence["Subject"], also: Sequence[str] = ()) -> None:
-        """Queries read these subjects, their largest positions, and the assets named in `also`."""
-        self.chosen, self._also = list(subjects), list(also)
-        keys = [(subject.portfolio, subject.model, subject.as_of.date()) for subject in subjects]
+    def choose(self, forecasts: Sequence["LatestForecast"], also: Sequence[str] = ()) -> None:
+        """Queries read these forecasts, their largest positions, and the assets named in `also`."""
+        self.chosen, self._also = list(forecasts), list(also)
+        keys = [(forecast.portfolio, forecast.model, forecast.as_of.date()) for forecast in forecasts]
         self._register("chosen", pd.DataFrame(keys, columns=["portfolio", "model", "as_of"]))
 
     def _largest(self) -> pd.DataFrame:
         rows = [
-            (subject.portfolio, subject.model, subject.as_of.date(), asset, place < MAX_FOLLOWED)
-            for subject in self.chosen
-            for place, asset in enumerate(subject.assets)
+            (forecast.portfolio, forecast.model, forecast.as_of.date(), asset, place < MAX_FOLLOWED)
+            for forecast in self.chosen
+            for place, asset in enumerate(forecast.assets)
             if place < MAX_LARGEST or asset in self._also
         ]
         return pd.DataFrame(rows, columns=["portfolio", "model", "as_of", "asset", "followed"])
@@ -73,22 +73,22 @@ class Results:
         self.snapshot.register(name, frame)
 
 
-class Subject:
+class LatestForecast:
     """One portfolio under one model, as of its newest forecast."""
 
-    def __init__(self, results: Results, forecast: pd.Series) -> None:
-        self.results = results
-        self.forecast = forecast
-        self.portfolio: str = forecast["portfolio"]
-        self.model: str = forecast["model"]
-        self.as_of: pd.Timestamp = forecast["as_of"]
+    def __init__(self, reader: ReportReader, stored: pd.Series) -> None:
+        self.reader = reader
+        self.stored = stored  # its row of the view `forecasts`
+        self.portfolio: str = stored["portfolio"]
+        self.model: str = stored["model"]
+        self.as_of: pd.Timestamp = stored["as_of"]
         self._frames: dict[tuple[str, Level | None], pd.DataFrame] = {}
 
     def rows(self, query: str, level: Level | None = None) -> pd.DataFrame:
-        """This subject's share of a query's result."""
+        """This forecast's share of a query's result."""
         if (query, level) not in self._frames:
             if level is None:
-                frame = self.results.rows(query)
+                frame = self.reader.rows(query)
                 frame = frame[(frame["portfolio"] == self.portfolio) & (frame["model"] == self.model)]
             else:
                 frame = level.rows_of(self.rows(query))
@@ -104,7 +104,7 @@ class Subject:
 
     def money(self, fraction: float) -> str:
         """That fraction of today's value; empty if the portfolio has none."""
-        amount, currency = money(fraction * self.forecast["value"]), self.forecast["currency"]
+        amount, currency = money(fraction * self.stored["value"]), self.stored["currency"]
         return f"{amount} {currency}" if amount and isinstance(currency, str) else amount
 
     @property
@@ -115,7 +115,7 @@ class Subject:
     @property
     def retired(self) -> bool:
         """The last run's settings no longer had this portfolio or model."""
-        settings = self.results.settings
+        settings = self.reader.settings
         return not (
             self.portfolio in settings.get("portfolios", ()) and self.model in settings.get("models", ())
         )

@@ -5,37 +5,37 @@ from collections.abc import Sequence
 from tailwatch.analysis.backtest import score_and_rank
 from tailwatch.analysis.level import Level
 from tailwatch.analysis.track_record import RecordKey, Selection
-from tailwatch.report.reading import Subject
+from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
 from tailwatch.warehouse.records.track_records import read_track_records
 
 
 class Scorecards:
-    """As `tailwatch backtest` gives them, for the settings of each subject's newest forecast."""
+    """As `tailwatch backtest` gives them, for the settings of each latest forecast."""
 
-    def __init__(self, views: Sequence[tuple[Subject, Level]]) -> None:
+    def __init__(self, views: Sequence[tuple[LatestForecast, Level]]) -> None:
         selection = Selection(
-            portfolios=tuple({subject.portfolio for subject, _ in views}),
-            models=tuple({subject.model for subject, _ in views}),
+            portfolios=tuple({forecast.portfolio for forecast, _ in views}),
+            models=tuple({forecast.model for forecast, _ in views}),
             horizons=tuple({level.horizon_days for _, level in views}),
             confidence=tuple({level.confidence for _, level in views}),
         )
-        scores = score_and_rank(read_track_records(views[0][0].results.snapshot, selection), selection)
+        scores = score_and_rank(read_track_records(views[0][0].reader.snapshot, selection), selection)
         self._cards = {backtest.key: backtest.card for backtest in scores.backtests}
         self._rankings = scores.rankings
 
-    def card(self, subject: Subject, level: Level) -> Scorecard:
-        return self._cards[_key(subject, level)]
+    def card(self, forecast: LatestForecast, level: Level) -> Scorecard:
+        return self._cards[_key(forecast, level)]
 
-    def ranking(self, subject: Subject, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
-        """The longest one that the subject took part in, with each contender's own score."""
-        entered = [ranked for ranked in self._rankings if _key(subject, level) in ranked.keys]
+    def ranking(self, forecast: LatestForecast, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
+        """The longest one that the forecast took part in, with each contender's own score."""
+        entered = [ranked for ranked in self._rankings if _key(forecast, level) in ranked.keys]
         if not entered:
             return None
         longest = max(entered, key=lambda ranked: ranked.ranking.n_common)
         return longest.ranking, {key.model: self._cards[key] for key in longest.keys}
 
 
-def _key(subject: Subject, level: Level) -> RecordKey:
-    return RecordKey(subject.portfolio, subject.model, None, *level, subject.forecast["settings_hash"])
+def _key(forecast: LatestForecast, level: Level) -> RecordKey:
+    return RecordKey(forecast.portfolio, forecast.model, None, *level, forecast.stored["settings_hash"])

@@ -16,7 +16,7 @@ from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 
-# A model with one of these names is that rival, unless its `method` says otherwise.
+# A model with one of these names is that challenger, unless its `method` says otherwise.
 RIVAL_METHODS = {"historical": "historical", "ewma": "ewma", "filtered": "filtered", "fhs": "filtered"}
 
 

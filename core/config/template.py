@@ -27,7 +27,7 @@ def settings_text(
     assets: Sequence[str],
     weights: Mapping[str, float] | None = None,
     paths: int = 100_000,
-    rival: bool = False,
+    challenger: bool = False,
 ) -> str:
     """Settings for these `[[prices]]` tables, with the recommended model spelled out."""
     prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_line, source.items())) for source in sources)
@@ -50,8 +50,8 @@ value = 1_000_000
 [models.default]
 {_defaults(Model().model_dump())}
 
-# A rival model, which `tailwatch backtest` ranks against the default.
-{"" if rival else "# "}[models.historical]
+# A challenger model, which `tailwatch backtest` ranks against the default.
+{"" if challenger else "# "}[models.historical]
 
 [simulation]
 {_defaults(Simulation(paths=paths).model_dump())}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tailwatch.report.figures import style
 from tailwatch.report.figures.style import BLUE, GREY, ORANGE, PERCENT, Figure
-from tailwatch.report.reading import Subject
+from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.pareto import ParetoTail
 from tailwatch.risk.marginals.tail_plots import tail_plot
@@ -13,11 +13,11 @@ from tailwatch.risk.marginals.tail_plots import tail_plot
 _SHARE_DRAWN = 0.25  # of the residuals, at least; more where the fitted tail is longer
 
 
-def series_of(subject: Subject, asset: str) -> pd.DataFrame:
+def series_of(forecast: LatestForecast, asset: str) -> pd.DataFrame:
     """The window's `log_return`, `sigma` and `residual` by date; empty if they were not stored."""
-    stored = subject.rows("fit_series")
+    stored = forecast.rows("fit_series")
     for row in stored[stored["asset"] == asset].itertuples():
-        when = subject.as_of - pd.to_timedelta(np.asarray(row.days_before, dtype=int), unit="D")
+        when = forecast.as_of - pd.to_timedelta(np.asarray(row.days_before, dtype=int), unit="D")
         columns = {"log_return": row.log_returns, "sigma": row.sigmas, "residual": row.residuals}
         return pd.DataFrame(columns, when, dtype=float)
     return pd.DataFrame()

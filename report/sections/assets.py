@@ -2,68 +2,63 @@
 
 import pandas as pd
 
-from tailwatch.report.blocks import Block, Chart, Line, Table, Width
+from tailwatch.report.elements import Chart, Element, Line, Table, Width, names, numbers, words
 from tailwatch.report.figures import assets as figures
-from tailwatch.report.reading import Subject
+from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import day, number, percent
 
 _POOR_FIT = 0.05
 
 
-def charted(subject: Subject, limit: int) -> list[str]:
+def charted(forecast: LatestForecast, limit: int) -> list[str]:
     """The largest contributors whose series were stored."""
-    stored = set(subject.rows("fit_series")["asset"])
-    return [asset for asset in subject.assets[:limit] if asset in stored]
+    stored = set(forecast.rows("fit_series")["asset"])
+    return [asset for asset in forecast.assets[:limit] if asset in stored]
 
 
-def partner_of(subject: Subject, asset: str) -> str | None:
+def partner_of(forecast: LatestForecast, asset: str) -> str | None:
     """The largest other contributor."""
-    return next((other for other in subject.assets if other != asset), None)
+    return next((other for other in forecast.assets if other != asset), None)
 
 
-def charts(subject: Subject, asset: str) -> list[Block]:
-    series, fit = figures.series_of(subject, asset), subject.fit(asset)
-    side, partner = figures.losing_side(fit), partner_of(subject, asset)
+def charts(forecast: LatestForecast, asset: str) -> list[Element]:
+    series, fit = figures.series_of(forecast, asset), forecast.fit(asset)
+    side, partner = figures.losing_side(fit), partner_of(forecast, asset)
     width: Width = "half" if partner is None else "third"
     window = f"The {len(series):,} returns since {day(fit['first_date'])} that today's model was fitted to."
     straight = "A Pareto tail gives a straight line; a rising one means a heavy tail."
-    blocks: list[Block] = [
+    elements: list[Element] = [
         Chart(f"{asset}: returns and fitted volatility", figures.volatility(series), window, "full"),
         Chart("The tail fit", figures.tail_fit(series, fit), _on_tail(fit, side), width),
         Chart("Mean excess", figures.mean_excess(series, fit), straight, width),
     ]
     if partner is not None:
-        other = figures.series_of(subject, partner)
+        other = figures.series_of(forecast, partner)
         caption = "Returns net of volatility, against the largest other position: what a copula is fitted to."
-        blocks.append(
+        elements.append(
             Chart("Residual pairs", figures.residual_pairs(asset, series, partner, other), caption, width)
         )
-    return blocks
+    return elements
 
 
-def fits(subject: Subject, limit: int) -> list[Block]:
-    rows = subject.rows("fits").set_index("asset").loc[subject.assets[:limit]]
+def fits(forecast: LatestForecast, limit: int) -> list[Element]:
+    rows = forecast.rows("fits").set_index("asset").loc[forecast.assets[:limit]]
     if rows["status"].isna().all():
         return [Line("This model uses past returns as they are: it fits nothing to an asset.")]
     caption = (
         "Persistence near 1 means that a rise in volatility lasts. A larger tail shape is a heavier tail."
     )
-    if len(subject.assets) > limit:
+    if len(forecast.assets) > limit:
         caption += (
-            f" The {limit} largest contributors of {len(subject.assets):,}; the view marginals has all, "
+            f" The {limit} largest contributors of {len(forecast.assets):,}; the view marginals has all, "
             "and tailwatch.report.charts draws any."
         )
-    header = ("Asset", "Process", "Returns", "Next day's volatility", "Persistence", "Degrees of freedom")
-    table = Table(
-        "Fitted models",
-        (*header, "Tail shape", "Status"),
-        "nlrrrrrl",
-        [_row(asset, fit) for asset, fit in rows.iterrows()],
-        caption,
-    )
-    if charted(subject, limit):
+    fitted = numbers("Returns", "Next day's volatility", "Persistence", "Degrees of freedom", "Tail shape")
+    columns = names("Asset") | words("Process") | fitted | words("Status")
+    table = Table("Fitted models", columns, [_row(asset, fit) for asset, fit in rows.iterrows()], caption)
+    if charted(forecast, limit):
         return [table]
-    return [Line("A backfill stores no residuals to draw. To add them:", command=subject.run_command), table]
+    return [Line("A backfill stores no residuals to draw. To add them:", command=forecast.run_command), table]
 
 
 def _row(asset: str, fit: pd.Series) -> tuple[str, ...]:

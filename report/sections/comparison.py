@@ -6,10 +6,10 @@ import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.analysis.risk_change import COPULA_MEASURES, NOISE_MULTIPLE
-from tailwatch.report.blocks import Block, Chart, Comparison, Line
+from tailwatch.report.elements import Chart, Comparison, Element, Line
 from tailwatch.report.figures import history, style
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import MAX_FOLLOWED, Subject
+from tailwatch.report.reading import MAX_FOLLOWED, LatestForecast
 from tailwatch.report.wording import day
 
 COMMAND = "tailwatch compare --before DATE --after DATE"
@@ -23,16 +23,16 @@ class _Measure:
     unit: str = "percent"
 
 
-def blocks(subject: Subject, level: Level, max_days: int) -> list[Block]:
-    rows = subject.rows("history", level)
+def elements(forecast: LatestForecast, level: Level, max_days: int) -> list[Element]:
+    rows = forecast.rows("history", level)
     if len(rows) == 1:
         return [Line("Only one day is stored. To set another beside it:", command=COMMAND)]
     caption = f"The {level} figures, as shares of the portfolio's value."
-    if len(subject.assets) > MAX_FOLLOWED:
+    if len(forecast.assets) > MAX_FOLLOWED:
         caption += f" The parts are those of today's {MAX_FOLLOWED} largest contributors."
     if len(rows) > max_days:
         caption += f" The last {max_days:,} of {len(rows):,} days can be chosen; tailwatch compare takes any."
-    rows, measures = rows.tail(max_days), _measures(subject, level)
+    rows, measures = rows.tail(max_days), _measures(forecast, level)
     series = {
         "dates": style.dates(rows["as_of"]),
         "settings": rows["settings_hash"].factorize()[0],
@@ -46,8 +46,8 @@ def blocks(subject: Subject, level: Level, max_days: int) -> list[Block]:
     return [Comparison(chart, series, caption)]
 
 
-def figure(subject: Subject, level: Level, before: pd.Timestamp, after: pd.Timestamp) -> Figure:
-    return _figure(_measures(subject, level), before, after)
+def figure(forecast: LatestForecast, level: Level, before: pd.Timestamp, after: pd.Timestamp) -> Figure:
+    return _figure(_measures(forecast, level), before, after)
 
 
 def _figure(measures: list[_Measure], before: pd.Timestamp, after: pd.Timestamp) -> Figure:
@@ -56,16 +56,16 @@ def _figure(measures: list[_Measure], before: pd.Timestamp, after: pd.Timestamp)
     return history.before_after([measure.label for measure in drawn], first, second)
 
 
-def _measures(subject: Subject, level: Level) -> list[_Measure]:
+def _measures(forecast: LatestForecast, level: Level) -> list[_Measure]:
     """VaR comes first: the script tests its change against the simulation's error."""
-    rows = subject.rows("history", level).set_index("as_of")
+    rows = forecast.rows("history", level).set_index("as_of")
     measures = [_Measure("VaR", rows["var"], True), _Measure("ES", rows["es"], True)]
-    if len(subject.assets) > 1:
-        parts = subject.rows("holdings_history", level)
+    if len(forecast.assets) > 1:
+        parts = forecast.rows("holdings_history", level)
         parts = parts.pivot(index="as_of", columns="asset", values="component_var").reindex(rows.index)
-        followed = subject.assets[:MAX_FOLLOWED]
+        followed = forecast.assets[:MAX_FOLLOWED]
         measures += [_Measure(f"Part of VaR: {asset}", parts[asset], True) for asset in followed]
-    copulas = subject.rows("copulas").set_index("as_of").reindex(rows.index)
+    copulas = forecast.rows("copulas").set_index("as_of").reindex(rows.index)
     measures += [
         _Measure("Volatility over the horizon", rows["volatility"]),
         _Measure(COPULA_MEASURES["mean_correlation"], copulas["mean_correlation"], unit="number"),

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.report.blocks import Answer, Block, Line, Table, gravest
-from tailwatch.report.reading import Subject
+from tailwatch.report.elements import Answer, Element, Line, Table, gravest, names, sentences, words
+from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 
@@ -17,63 +17,62 @@ MAX_ROWS = 25
 MAX_NOTES = 12
 _CALENDAR_DAYS_A_RETURN = 1.6  # enough for a market with many holidays
 _ACTIONS = {"warn": "warning", "stop": "stops the run", "accepted": "accepted"}
+_USE = {True: "used today", False: "not used today"}
 _REMEDIES = 'tailwatch sql "SELECT asset, date, remedy FROM findings" --format csv'
 
 
-def soundness(subject: Subject, today: date) -> Answer:
-    problems = [*_failures(subject), *_age(subject, today), *_outdated(subject)]
-    problems += [*_findings(subject), *_fallbacks(subject)]
+def soundness(forecast: LatestForecast, today: date) -> Answer:
+    problems = [*_failures(forecast), *_age(forecast, today), *_outdated(forecast)]
+    problems += [*_findings(forecast), *_fallbacks(forecast)]
     problems.sort(key=lambda problem: problem[1].tone != "bad")
     lines = [line for _, line in problems]
     if not problems:
-        lines = [Line(f"Prices run to {day(subject.as_of)}.")]
-    if _open_findings(subject).empty:
+        lines = [Line(f"Prices run to {day(forecast.as_of)}.")]
+    if _open_findings(forecast).empty:
         lines.append(Line("The price checks left nothing open in the days used.", "good"))
     # Most remarks hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
-    if notes := _notes(subject):
+    if notes := _notes(forecast):
         lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, at the end."))
     headline = problems[0][0] if problems else "Fresh, with remarks" if notes else "Fresh, with no warning"
     return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
 
 
-def details(subject: Subject) -> list[Block]:
-    blocks: list[Block] = []
-    failures, findings, notes = subject.rows("failures"), _placed_findings(subject), _notes(subject)
+def details(forecast: LatestForecast) -> list[Element]:
+    elements: list[Element] = []
+    rows: list[tuple[str, ...]]
+    failures, findings, notes = forecast.rows("failures"), _placed_findings(forecast), _notes(forecast)
     if len(failures):
         rows = [(day(row.as_of), row.message) for row in failures.head(MAX_ROWS).itertuples()]
         caption = _left_out(len(failures), "failures")
-        blocks.append(Table("Forecasts that could not be made", ("Day", "Why"), "lw", rows, caption))
+        elements.append(
+            Table("Forecasts that could not be made", words("Day") | sentences("Why"), rows, caption)
+        )
     if notes:
         caption = _left_out(len(notes), "forecasts", MAX_NOTES)
-        title = "Fallbacks and remarks"
-        blocks.append(
-            Table(title, (f"On {day(subject.as_of)}",), "w", [(n,) for n in notes[:MAX_NOTES]], caption)
-        )
+        columns, rows = sentences(f"On {day(forecast.as_of)}"), [(note,) for note in notes[:MAX_NOTES]]
+        elements.append(Table("Fallbacks and remarks", columns, rows, caption))
     else:
-        blocks.append(Line("Today's forecast needed no fallback.", "good"))
+        elements.append(Line("Today's forecast needed no fallback.", "good"))
     if findings.empty:
-        return [*blocks, Line("The price checks found nothing in the stretches that forecasts used.", "good")]
-    return [*blocks, _table_of(findings), Line("For the remedies:", command=_REMEDIES)]
+        return [
+            *elements,
+            Line("The price checks found nothing in the stretches that forecasts used.", "good"),
+        ]
+    return [*elements, _table_of(findings), Line("For the remedies:", command=_REMEDIES)]
 
 
 def _table_of(findings: pd.DataFrame) -> Table:
     rows = [
-        (
-            row.asset,
-            day(row.date),
-            _ACTIONS[row.action],
-            "used today" if row.in_use else "not used today",
-            row.message,
-        )
+        (row.asset, day(row.date), _ACTIONS[row.action], _USE[row.in_use], row.message)
         for row in findings.head(MAX_ROWS).itertuples()
     ]
-    header = ("Asset", "Date", "Status", "Prices", "What was seen")
-    return Table("Findings in the prices", header, "nlllw", rows, _left_out(len(findings)))
+    columns = names("Asset") | words("Date", "Status", "Prices") | sentences("What was seen")
+    return Table("Findings in the prices", columns, rows, _left_out(len(findings)))
 
 
-def _failures(subject: Subject) -> Iterator[tuple[str, Line]]:
-    failures, runs = subject.rows("failures"), subject.results.rows("runs")
-    if len(failures) and (failed := failures["as_of"].iloc[0]) >= subject.as_of:
+def _failures(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
+    failures, runs = forecast.rows("failures"), forecast.reader.rows("runs")
+    if len(failures) and (failed := failures["as_of"].iloc[0]) >= forecast.as_of:
         text = f"The forecast for {day(failed)} failed; these figures are from before that."
         yield "The latest forecast failed", Line(text, "bad")
         return
@@ -88,38 +87,38 @@ def _failures(subject: Subject) -> Iterator[tuple[str, Line]]:
             yield f"The last {run.command} {state}", line
 
 
-def _age(subject: Subject, today: date) -> Iterator[tuple[str, Line]]:
-    as_of, priced = subject.as_of.date(), subject.rows("price_dates")["last_date"].max()
-    if subject.retired:
+def _age(forecast: LatestForecast, today: date) -> Iterator[tuple[str, Line]]:
+    as_of, priced = forecast.as_of.date(), forecast.rows("price_dates")["last_date"].max()
+    if forecast.retired:
         yield "No longer updated", Line("The last run's settings lack this portfolio or model.", "warn")
     elif np.busday_count(as_of, today) > MAX_WEEKDAYS_OLD:
         days = (today - as_of).days
         age = counted(days, "day") if days < 730 else f"over {int(days / 365.25)} years"
         line = Line(f"The newest forecast is of {day(as_of)}. To update it:", "warn", "tailwatch run")
         yield f"The figures are {age} old", line
-    elif priced > subject.as_of:
+    elif priced > forecast.as_of:
         line = Line(f"Prices are stored up to {day(priced)}. To use them:", "warn", "tailwatch run")
         yield "Newer prices are unused", line
-    fits = subject.rows("fits")
-    if late := fits.loc[fits["price_date"] < subject.as_of, "asset"].tolist():
+    fits = forecast.rows("fits")
+    if late := fits.loc[fits["price_date"] < forecast.as_of, "asset"].tolist():
         yield "Some prices are older", Line(f"An earlier close stands in for {some(late, 3)}.", "warn")
 
 
-def _findings(subject: Subject) -> Iterator[tuple[str, Line]]:
-    if len(found := _open_findings(subject)):
+def _findings(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
+    if len(found := _open_findings(forecast)):
         assets = some(found["asset"].unique().tolist(), 3)
         text = f"{counted(len(found), 'finding')} in the prices behind these figures: {assets}."
         yield "Some prices need a look", Line(text, "bad" if (found["action"] == "stop").any() else "warn")
 
 
-def _fallbacks(subject: Subject) -> Iterator[tuple[str, Line]]:
-    fits = subject.rows("fits")
+def _fallbacks(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
+    fits = forecast.rows("fits")
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
         yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
 
 
-def _outdated(subject: Subject) -> list[tuple[str, Line]]:
-    days = subject.rows("outdated")["as_of"]
+def _outdated(forecast: LatestForecast) -> list[tuple[str, Line]]:
+    days = forecast.rows("outdated")["as_of"]
     if days.empty:
         return []
     text = f"Prices or holdings changed after {counted(len(days), 'stored forecast')}. To renew those:"
@@ -127,29 +126,29 @@ def _outdated(subject: Subject) -> list[tuple[str, Line]]:
     return [("Some forecasts predate a correction", Line(text, "warn", command))]
 
 
-def _notes(subject: Subject) -> list[str]:
-    notes = subject.forecast["notes"]
+def _notes(forecast: LatestForecast) -> list[str]:
+    notes = forecast.stored["notes"]
     return notes.splitlines() if isinstance(notes, str) else []
 
 
-def _open_findings(subject: Subject) -> pd.DataFrame:
-    findings = _placed_findings(subject)
+def _open_findings(forecast: LatestForecast) -> pd.DataFrame:
+    findings = _placed_findings(forecast)
     return findings[findings["in_use"] & (findings["action"] != "accepted")]
 
 
-def _placed_findings(subject: Subject) -> pd.DataFrame:
+def _placed_findings(forecast: LatestForecast) -> pd.DataFrame:
     """With `in_use`: the finding reaches into today's window. Those come first."""
-    findings = subject.rows("findings")
-    in_use = findings["last_date"] >= findings["window_start"].fillna(_earliest_day_used(subject))
-    in_use &= (findings["date"] <= subject.as_of) | (findings["action"] == "stop")
+    findings = forecast.rows("findings")
+    in_use = findings["last_date"] >= findings["window_start"].fillna(_earliest_day_used(forecast))
+    in_use &= (findings["date"] <= forecast.as_of) | (findings["action"] == "stop")
     return findings.assign(in_use=in_use).sort_values("in_use", ascending=False, kind="stable")
 
 
-def _earliest_day_used(subject: Subject) -> pd.Timestamp:
+def _earliest_day_used(forecast: LatestForecast) -> pd.Timestamp:
     """Where no fit records the window's start, a day that is sure to be no later."""
-    window = subject.results.settings.get("models", {}).get(subject.model, {}).get("window", "99y")
+    window = forecast.reader.settings.get("models", {}).get(forecast.model, {}).get("window", "99y")
     days = window * _CALENDAR_DAYS_A_RETURN if isinstance(window, int) else 366 * int(window[:-1])
-    return subject.as_of - pd.Timedelta(days=round(min(days, 36_600)))
+    return forecast.as_of - pd.Timedelta(days=round(min(days, 36_600)))
 
 
 def _left_out(count: int, view: str = "findings", limit: int = MAX_ROWS) -> str:

@@ -3,9 +3,18 @@
 import pandas as pd
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.blocks import Answer, Bar, Block, Chart, Line, Table
+from tailwatch.report.elements import (
+    Answer,
+    Bar,
+    Chart,
+    Element,
+    Line,
+    Table,
+    names,
+    numbers,
+)
 from tailwatch.report.figures import portfolio
-from tailwatch.report.reading import MAX_LARGEST, Subject
+from tailwatch.report.reading import MAX_LARGEST, LatestForecast
 from tailwatch.report.wording import number, percent
 from tailwatch.wording import counted
 
@@ -14,8 +23,8 @@ MAX_IN_TABLE = portfolio.MAX_BARS
 _STANDS_OUT = 0.05  # of the VaR
 
 
-def drivers(subject: Subject, level: Level) -> Answer:
-    holdings, today = subject.rows("holdings", level), subject.today(level)
+def drivers(forecast: LatestForecast, level: Level) -> Answer:
+    holdings, today = forecast.rows("holdings", level), forecast.today(level)
     question, var = "Which positions drive it?", today["var"]
     if len(holdings) == 1:
         line = Line("It is the only position, so nothing diversifies it.")
@@ -38,43 +47,40 @@ def drivers(subject: Subject, level: Level) -> Answer:
     return Answer(question, top["asset"], _diversification(today), aside, bars=bars, link="positions")
 
 
-def contributions(subject: Subject, level: Level) -> list[Block]:
-    holdings = subject.rows("holdings", level)
+def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
+    holdings = forecast.rows("holdings", level)
     rows = portfolio.largest_and_rest(holdings, MAX_IN_TABLE)
     columns = ("weight", "component_var", "component_es", "var_alone")
     caption = "The parts add up to the whole; a negative part is a hedge."
     if len(holdings) > portfolio.MAX_BARS:
         caption = f"The largest {portfolio.MAX_BARS} of {len(holdings):,} positions. {caption}"
+    remarks = ["All are shares of the portfolio's value."]
+    remarks += [line.text for line in _diversification(forecast.today(level))]
     table = Table(
         "Positions",
-        ("Asset", "Weight", "Part of VaR", "Part of ES", "VaR alone"),
-        "nrrrr",
+        names("Asset") | numbers("Weight", "Part of VaR", "Part of ES", "VaR alone"),
         [(row["asset"], *(percent(row[name]) for name in columns)) for row in rows.to_dict("records")],
-        " ".join(
-            ["All are shares of the portfolio's value.", *_texts(_diversification(subject.today(level)))]
-        )
-        if len(holdings) > 1
-        else "",
+        " ".join(remarks) if len(holdings) > 1 else "",
         "half",
         total=("Portfolio", *(percent(holdings[name].sum()) for name in columns)),
     )
     return [Chart(f"Contributions to the {level} VaR", portfolio.contributions(holdings), caption), table]
 
 
-def dependence(subject: Subject) -> list[Block]:
-    copulas, pairs = subject.rows("copulas"), subject.rows("correlations")
-    copulas = copulas[copulas["as_of"] == subject.as_of]
-    if len(subject.assets) == 1:
+def dependence(forecast: LatestForecast) -> list[Element]:
+    copulas, pairs = forecast.rows("copulas"), forecast.rows("correlations")
+    copulas = copulas[copulas["as_of"] == forecast.as_of]
+    if len(forecast.assets) == 1:
         return []
     if copulas.empty:
         return [Line("This model draws whole past days, so it has no copula and no correlations to show.")]
     if pairs.empty:
-        return [Line("The backfill did not store this day's correlations.", command=subject.run_command)]
+        return [Line("The backfill did not store this day's correlations.", command=forecast.run_command)]
     caption = "The copula's, for the next day. Assets that move together stand side by side."
-    if len(subject.assets) > portfolio.MAX_NAMED_COLUMNS:
+    if len(forecast.assets) > portfolio.MAX_NAMED_COLUMNS:
         caption += " The columns are in the order of the rows."
-    if len(subject.assets) > MAX_LARGEST:
-        caption += f" The {MAX_LARGEST} largest contributors of {len(subject.assets):,}."
+    if len(forecast.assets) > MAX_LARGEST:
+        caption += f" The {MAX_LARGEST} largest contributors of {len(forecast.assets):,}."
     return [Chart("Correlations", portfolio.correlations(pairs), caption), _copula(copulas.iloc[0])]
 
 
@@ -89,9 +95,8 @@ def _copula(fit: pd.Series) -> Table:
         ("Fitted on", counted(fit["n_obs"], "day")),
     )
     note = f"Note: {fit['note']}." if isinstance(fit["note"], str) else ""
-    return Table(
-        "How the assets move together", ("Copula", ""), "nr", [r for r in rows if r[1]], note, "half"
-    )
+    columns = names("Copula") | numbers("")
+    return Table("How the assets move together", columns, [row for row in rows if row[1]], note, "half")
 
 
 def _diversification(today: pd.Series) -> list[Line]:
@@ -101,10 +106,6 @@ def _diversification(today: pd.Series) -> list[Line]:
     if var > alone:
         return [Line(f"Diversification saves nothing: the positions' own VaRs add up to {percent(alone)}.")]
     return [Line(f"Diversification saves {1 - var / alone:.0%} of their summed VaRs.")]
-
-
-def _texts(lines: list[Line]) -> list[str]:
-    return [line.text for line in lines]
 
 
 def _share(fraction: float) -> str:

@@ -5,11 +5,23 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.blocks import Answer, Block, Chart, Line, Table, Tone, gravest
+from tailwatch.report.elements import (
+    Answer,
+    Chart,
+    Element,
+    Line,
+    Table,
+    Tone,
+    gravest,
+    names,
+    numbers,
+    words,
+)
 from tailwatch.report.figures import history as figures
-from tailwatch.report.reading import Subject
+from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
+from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.scorecard import Scorecard
 from tailwatch.risk.backtests.traffic_light import WINDOW
 from tailwatch.risk.backtests.verdict import TEST_TITLES
@@ -29,28 +41,28 @@ _GRADES: dict[str, tuple[str, Tone]] = {
 _ZONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 
 
-def trust(subject: Subject, level: Level, card: Scorecard) -> Answer:
+def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
     question = "Can the model be trusted?"
     if card.n_tested == 0:
-        line = Line("It has no outcome on these settings. To build a record:", command=_backfill(subject))
-        lines = [line, *_other_settings(subject, level)]
+        line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
+        lines = [line, *_other_settings(forecast, level)]
         return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
     headline, tone = _GRADES[card.grade]
-    light, stale = list(_light(card)), list(_staleness(subject, level))
+    light, stale = list(_light(card)), list(_staleness(forecast, level))
     if tone in ("good", "unknown") and gravest(light) != "good":
         headline = "Recent breaches are too frequent"
     elif tone == "good" and stale:
         headline = "It held, but its record is old"
     elif tone == "good" and any(evidence.rejects() for evidence in card.tests.values()):
         headline, tone = "It has held, with reservations", "warn"
-    lines = [Line(card.verdict), *light, *stale, *_other_settings(subject, level)]
+    lines = [Line(card.verdict), *light, *stale, *_other_settings(forecast, level)]
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
 
-def history(subject: Subject, level: Level, max_days: int) -> list[Block]:
-    rows = subject.rows("history", level)
+def history(forecast: LatestForecast, level: Level, max_days: int) -> list[Element]:
+    rows = forecast.rows("history", level)
     if len(rows) == 1:
-        return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(subject))]
+        return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(forecast))]
     caption = "VaR and ES are drawn as losses, below zero. A breach is a return below that day's VaR."
     if len(rows) > max_days:
         caption += f" The last {max_days:,} of {len(rows):,} days; the tests use all."
@@ -60,26 +72,14 @@ def history(subject: Subject, level: Level, max_days: int) -> list[Block]:
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
 
 
-def tests(card: Scorecard) -> list[Block]:
+def tests(card: Scorecard) -> list[Element]:
     if card.n_tested == 0:
         return []
-    rows = [
-        (
-            TEST_TITLES[name][0].upper() + TEST_TITLES[name][1:],
-            number(evidence.p_value, ".3f").replace("0.000", "< 0.001"),
-            evidence.reason or ""
-            if evidence.p_value is None
-            else "fails"
-            if evidence.rejects()
-            else "passes",
-        )
-        for name, evidence in card.tests.items()
-    ]
+    rows = [_test_row(TEST_TITLES[name], evidence) for name, evidence in card.tests.items()]
     caption = " ".join(("A test fails at a p-value of 0.05 or less.", *card.notes))
     light = card.traffic_light
-    table = Table(
-        "Backtests", ("Test", "p-value", "Result"), "lrn", rows, caption, "half" if light else "full"
-    )
+    columns = words("Test") | numbers("p-value") | names("Result")
+    table = Table("Backtests", columns, rows, caption, "half" if light else "full")
     if light is None:
         text = f"The traffic light needs {WINDOW} outcomes that do not overlap; there are {card.n_tested:,}."
         return [table, Line(f"{text} To add more:", command="tailwatch backfill --from DATE --to DATE")]
@@ -90,15 +90,17 @@ def tests(card: Scorecard) -> list[Block]:
     return [Chart("The Basel traffic light", figures.breach_counts(light, card.tested_as_of), caption), table]
 
 
-def challengers(subject: Subject, ranked: tuple[Ranking, Mapping[str, Scorecard]] | None) -> list[Block]:
+def challengers(
+    forecast: LatestForecast, ranked: tuple[Ranking, Mapping[str, Scorecard]] | None
+) -> list[Element]:
     if ranked is None or not ranked[0].pinball:
-        alone = sum(other.portfolio == subject.portfolio for other in subject.results.subjects) == 1
+        alone = sum(other.portfolio == forecast.portfolio for other in forecast.reader.forecasts) == 1
         text = (
-            "This model has no challenger to be ranked against. Add [models.historical] to the settings, then:"
+            "There is no challenger to rank it against. Add [models.historical] to the settings, then:"
             if alone
             else "This model shares too few outcomes with its challengers to be ranked:"
         )
-        return [Line(text, command=_backfill(subject))]
+        return [Line(text, command=_backfill(forecast))]
     ranking, cards = ranked
     joint = {standing.model: standing.mean_loss for standing in ranking.fissler_ziegel}
     best = ranking.pinball[0].mean_loss
@@ -114,10 +116,17 @@ def challengers(subject: Subject, ranked: tuple[Ranking, Mapping[str, Scorecard]
         )
         for standing in ranking.pinball
     ]
-    losses = ("Pinball loss over the best", "Fissler-Ziegel loss")
-    header = ("Rank", "Model", *losses, "Could be the best", "Breached", "Own backtest")
+    losses = numbers("Pinball loss over the best", "Fissler-Ziegel loss")
+    columns = words("Rank") | names("Model") | losses | words("Could be the best")
+    columns |= numbers("Breached") | words("Own backtest")
     caption = " ".join((ranking.verdict, "Lower losses are better.", *ranking.notes))
-    return [Table("The challengers", header, "lnrrlrl", rows, caption)]
+    return [Table("The challengers", columns, rows, caption)]
+
+
+def _test_row(title: str, evidence: Evidence) -> tuple[str, str, str]:
+    result = evidence.reason if evidence.p_value is None else "fails" if evidence.rejects() else "passes"
+    p_value = number(evidence.p_value, ".3f").replace("0.000", "< 0.001")
+    return title[0].upper() + title[1:], p_value, result or ""
 
 
 def _light(card: Scorecard) -> Iterator[Line]:
@@ -126,29 +135,29 @@ def _light(card: Scorecard) -> Iterator[Line]:
         yield Line(text, _ZONES[light.latest])
 
 
-def _staleness(subject: Subject, level: Level) -> Iterator[Line]:
-    rows = subject.rows("history", level)
+def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
+    rows = forecast.rows("history", level)
     tested = rows[
-        (rows["settings_hash"] == subject.forecast["settings_hash"]) & rows["realized_return"].notna()
+        (rows["settings_hash"] == forecast.stored["settings_hash"]) & rows["realized_return"].notna()
     ]
     # One fresh outcome does not renew a record that is otherwise years old.
     ends = tested["target_date"]
-    gaps = pd.concat([tested["as_of"].iloc[1:], pd.Series([subject.as_of])]).to_numpy() - ends.to_numpy()
+    gaps = pd.concat([tested["as_of"].iloc[1:], pd.Series([forecast.as_of])]).to_numpy() - ends.to_numpy()
     recent = slice(-20, None)
     for end, gap in zip(ends.iloc[recent][::-1], gaps[recent][::-1], strict=True):
         if gap > STALE_AFTER:
             since = "" if end == ends.iloc[-1] else ", but for the last few forecasts"
-            yield Line(f"The record stops at {day(end)}{since}:", "warn", _backfill(subject, day(end)))
+            yield Line(f"The record stops at {day(end)}{since}:", "warn", _backfill(forecast, day(end)))
             return
 
 
-def _other_settings(subject: Subject, level: Level) -> Iterator[Line]:
+def _other_settings(forecast: LatestForecast, level: Level) -> Iterator[Line]:
     if count := int(
-        (subject.rows("history", level)["settings_hash"] != subject.forecast["settings_hash"]).sum()
+        (forecast.rows("history", level)["settings_hash"] != forecast.stored["settings_hash"]).sum()
     ):
         yield Line(f"Left out, as made under other settings: {counted(count, 'earlier forecast')}.")
 
 
-def _backfill(subject: Subject, start: str = "") -> str:
-    start = start or day(subject.as_of - pd.DateOffset(years=2))
-    return f"tailwatch backfill --from {start} --to {day(subject.as_of)}"
+def _backfill(forecast: LatestForecast, start: str = "") -> str:
+    start = start or day(forecast.as_of - pd.DateOffset(years=2))
+    return f"tailwatch backfill --from {start} --to {day(forecast.as_of)}"

@@ -1,12 +1,12 @@
 """Stress tests and structured notes, where they were run."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from tailwatch.report.blocks import Block, Chart, Line, Table
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, words
 from tailwatch.report.figures import style
-from tailwatch.report.reading import Results
+from tailwatch.report.reading import ReportReader
 from tailwatch.report.wording import PERIODS, day, money, moves, percent
 from tailwatch.wording import level
 
@@ -16,11 +16,11 @@ MAX_ROWS = 20
 _REVERSE_KEY = ["subject_kind", "subject", "factor", "frequency", "against"]
 
 
-def blocks(results: Results) -> list[Block]:
+def elements(reader: ReportReader) -> list[Element]:
     return [
-        *_reverse(results.rows("reverse_stress")),
-        *_scenarios(results),
-        *_notes(results.rows("note_risk")),
+        *_reverse(reader.rows("reverse_stress")),
+        *_scenarios(reader),
+        *_notes(reader.rows("note_risk")),
     ]
 
 
@@ -42,7 +42,7 @@ def reverse_curve(rows: pd.DataFrame) -> style.Figure:
     return style.figure(traces, across | style.PERCENT, up | style.PERCENT)
 
 
-def _reverse(rows: pd.DataFrame) -> list[Block]:
+def _reverse(rows: pd.DataFrame) -> list[Element]:
     tests = [test for _, test in rows.dropna(subset="move").groupby(_REVERSE_KEY, sort=False)]
     if not tests:
         return [
@@ -50,7 +50,7 @@ def _reverse(rows: pd.DataFrame) -> list[Block]:
                 "No reverse stress test has an answer yet.", command="tailwatch stress reverse --factor NAME"
             )
         ]
-    charts: list[Block] = []
+    charts: list[Element] = []
     for test in tests[:MAX_CURVES]:
         even = test.loc[(test["breach_probability"] - 0.5).abs().idxmin()]
         caption = (
@@ -67,14 +67,14 @@ def _reverse(rows: pd.DataFrame) -> list[Block]:
     return charts
 
 
-def _scenarios(results: Results) -> list[Block]:
+def _scenarios(reader: ReportReader) -> list[Element]:
     shocks = [
         (
             *(row.scenario, f"{row.portfolio} · {row.model}", day(row.as_of)),
             *(percent(row.expected_return, signed=True), money(row.expected_return * row.value)),
             *(f"{percent(row.var)} at {level(row.confidence)}", "" if pd.isna(row.notes) else row.notes),
         )
-        for row in results.rows("stress_shocks").itertuples()
+        for row in reader.rows("stress_shocks").itertuples()
     ]
     replays = [
         (
@@ -82,17 +82,18 @@ def _scenarios(results: Results) -> list[Block]:
             *(percent(row.total_return, signed=True), money(row.total_return * row.value)),
             *(percent(row.worst_return, signed=True), percent(row.worst_day_return, signed=True)),
         )
-        for row in results.rows("stress_replays").itertuples()
+        for row in reader.rows("stress_replays").itertuples()
     ]
-    shock_header = ("Given", "Portfolio", "As of", "Expected", "In money", "VaR", "Remarks")
-    replay_header = ("Period", "Portfolio", "As of", "Result", "In money", "Lowest point", "Worst day")
+    given = names("Given", "Portfolio") | words("As of") | numbers("Expected", "In money", "VaR")
+    period = words("Period") | names("Portfolio") | words("As of")
+    period |= numbers("Result", "In money", "Lowest point", "Worst day")
     return [
-        _table("Shocks", shock_header, "nnlrrrw", shocks, "tailwatch stress shock NAME=-0.07"),
-        _table("Replays", replay_header, "lnlrrrr", replays, "tailwatch stress replay --from D --to D"),
+        _shown(Table("Shocks", given | sentences("Remarks"), shocks), "tailwatch stress shock NAME=-0.07"),
+        _shown(Table("Replays", period, replays), "tailwatch stress replay --from D --to D"),
     ]
 
 
-def _notes(rows: pd.DataFrame) -> list[Block]:
+def _notes(rows: pd.DataFrame) -> list[Element]:
     listed = [
         (
             *("All as a book" if pd.isna(row.note) else row.note, day(row.maturity), money(row.notional)),
@@ -100,24 +101,21 @@ def _notes(rows: pd.DataFrame) -> list[Block]:
         )
         for row in rows.itertuples()
     ]
-    header = ("Note", "Maturity", "Notional", "Expected", "VaR", "ES", "Chance of loss", "Floor only")
+    columns = names("Note") | words("Maturity")
+    columns |= numbers("Notional", "Expected", "VaR", "ES", "Chance of loss", "Floor only")
     caption = "".join(
         f"As of {day(row.as_of)}, at {level(row.confidence)}. The risk of the payoff at maturity, without "
         "issuer default. A negative VaR is a gain."
         for row in rows.head(1).itertuples()
     )
-    return [_table("Structured notes", header, "nlrrrrrr", listed, "tailwatch notes", caption)]
+    return [_shown(Table("Structured notes", columns, listed, caption), "tailwatch notes")]
 
 
-def _table(
-    title: str,
-    header: tuple[str, ...],
-    align: str,
-    rows: Sequence[Sequence[str]],
-    command: str,
-    caption: str = "",
-) -> Block:
-    if not rows:
-        return Line(f"{title}: none has been run.", command=command)
-    left_out = f" {len(rows) - MAX_ROWS:,} more rows are left out." * (len(rows) > MAX_ROWS)
-    return Table(title, header, align, rows[:MAX_ROWS], (caption + left_out).strip())
+def _shown(table: Table, command: str) -> Element:
+    """The table's first rows, or the command that would fill it."""
+    if not table.rows:
+        return Line(f"{table.title}: none has been run.", command=command)
+    if (extra := len(table.rows) - MAX_ROWS) > 0:
+        caption = f"{table.caption} {extra:,} more rows are left out.".strip()
+        return replace(table, rows=table.rows[:MAX_ROWS], caption=caption)
+    return table

@@ -4,7 +4,7 @@
 const DAY = 86400000;
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
-const subjects = JSON.parse(byId("subjects").textContent);
+const forecasts = JSON.parse(byId("forecasts").textContent);
 const payload = JSON.parse(byId("payload").textContent);
 const PLOT = { displayModeBar: false, responsive: true, showTips: false };
 const isoDate = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 10);
@@ -71,7 +71,7 @@ function compare(block) {
     const [before, after] = places.map((place) => values[place]);
     const row = body.insertRow();
     [label, formatted(before, unit), formatted(after, unit), formatted(after - before, unit, true)].forEach(
-      (text, column) => Object.assign(row.insertCell(), { textContent: text, className: column ? "r" : "" }),
+      (text, column) => Object.assign(row.insertCell(), { textContent: text, className: column ? "number" : "" }),
     );
   }
   places.forEach((place, side) => (block.querySelectorAll("th")[side + 1].textContent = series.dates[place]));
@@ -91,7 +91,7 @@ function showPanels(state) {
 }
 
 function update() {
-  const state = { subject: Number(byId("subject").value), level: byId("level").value, asset: byId("asset").value };
+  const state = { forecast: Number(byId("forecast").value), level: byId("level").value, asset: byId("asset").value };
   showPanels(state);
   const [days] = all(".comparison").filter(isShown).map(compare);
   for (const id of ["before", "after"]) byId(id).parentElement.hidden = !days;
@@ -110,13 +110,13 @@ function offer(select, names, otherwise) {
   select.parentElement.hidden = names.length === 0;
 }
 
-function chooseSubject() {
-  const subject = subjects[byId("subject").value];
-  offer(byId("level"), subject.levels, subject.level);
-  offer(byId("asset"), subject.assets, subject.assets[0]);
+function chooseForecast() {
+  const forecast = forecasts[byId("forecast").value];
+  offer(byId("level"), forecast.levels, forecast.level);
+  offer(byId("asset"), forecast.assets, forecast.assets[0]);
   ["before", "after"].forEach((id, side) => {
-    Object.assign(byId(id), { min: subject.first_day, max: subject.last_day });
-    if (!byId(id).dataset.chosen) byId(id).value = subject.compared[side];
+    Object.assign(byId(id), { min: forecast.first_day, max: forecast.last_day });
+    if (!byId(id).dataset.chosen) byId(id).value = forecast.compared[side];
   });
   update();
 }
@@ -126,7 +126,7 @@ function setPrinting(printing) {
   all(".chart").forEach(drawIfNeeded);
 }
 
-byId("subject").addEventListener("change", chooseSubject);
+byId("forecast").addEventListener("change", chooseForecast);
 for (const id of ["level", "asset", "before", "after"]) {
   byId(id).addEventListener("change", () => {
     byId(id).dataset.chosen = "yes";
@@ -135,5 +135,5 @@ for (const id of ["level", "asset", "before", "after"]) {
 }
 addEventListener("beforeprint", () => setPrinting(true));
 addEventListener("afterprint", () => setPrinting(false));
-chooseSubject();
+chooseForecast();
 all(".chart").forEach((chart) => watcher.observe(chart));

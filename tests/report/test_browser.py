@@ -25,7 +25,7 @@ def opened(browser, report_file):
 def page(opened):
     """Any console error, request or injected script fails the test that caused it."""
     page, mishaps, _ = opened
-    page.select_option("#subject", label="main · default")
+    page.select_option("#forecast", label="main · default")
     page.select_option("#level", "1-day 99%")
     yield page
     assert mishaps == []
@@ -57,7 +57,7 @@ def test_the_headline_equals_the_warehouse_under_each_control(page, filled):
         ("default", "3-day 95%", {"horizon": 3, "confidence": 0.95}),
         ("historical", "1-day 95%", {"confidence": 0.95}),
     ):
-        page.select_option("#subject", label=f"main · {model}")
+        page.select_option("#forecast", label=f"main · {model}")
         page.select_option("#level", level)
         risk, said = risk_of(filled, model=model, **asked), card(page, "How much could we lose?")
         for figure in (
@@ -115,7 +115,7 @@ def test_names_stay_text_in_the_page_in_labels_and_in_hovers(page):
 
 
 def test_one_asset_on_one_day_says_what_would_fill_the_gaps(page):
-    page.select_option("#subject", label=f"{SOLO} · default")
+    page.select_option("#forecast", label=f"{SOLO} · default")
     assert page.locator("h1:visible").inner_text() == SOLO
     assert "Not tested yet" in card(page, "Can the model be trusted?")
     assert "A limit of the portfolio main is broken" in page.locator("#summary").inner_text()

@@ -11,7 +11,7 @@ import pytest
 from tailwatch.analysis.level import Level
 from tailwatch.report import contents
 from tailwatch.report.page import write_report
-from tailwatch.report.reading import Results
+from tailwatch.report.reading import ReportReader
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import changes, data, limits, positions, record
 from tailwatch.report.wording import points
@@ -26,12 +26,12 @@ LEVEL = Level(1, 0.95)
 
 
 @pytest.fixture
-def subject(filled):
+def forecast(filled):
     """The portfolio main under the default model. A test may edit the rows that were read for it."""
     with Warehouse(filled.results).snapshot() as snapshot:
-        results = Results(snapshot)
-        results.choose(results.subjects[:1])
-        yield results.subjects[0]
+        reader = ReportReader(snapshot)
+        reader.choose(reader.forecasts[:1])
+        yield reader.forecasts[0]
 
 
 @pytest.fixture
@@ -50,17 +50,17 @@ def text_of(path):
 
 def answer_on(warehouse, answer):
     with warehouse.snapshot() as snapshot:
-        results = Results(snapshot)
-        results.choose(results.subjects[:1])
-        return answer(results.subjects[0])
+        reader = ReportReader(snapshot)
+        reader.choose(reader.forecasts[:1])
+        return answer(reader.forecasts[0])
 
 
-def trust(subject):
-    return record.trust(subject, LEVEL, Scorecards([(subject, LEVEL)]).card(subject, LEVEL))
+def trust(forecast):
+    return record.trust(forecast, LEVEL, Scorecards([(forecast, LEVEL)]).card(forecast, LEVEL))
 
 
-def soundness(subject):
-    return data.soundness(subject, NEXT_MORNING)
+def soundness(forecast):
+    return data.soundness(forecast, NEXT_MORNING)
 
 
 def store(warehouse, table, **row):
@@ -82,7 +82,7 @@ def store_again(warehouse, days, **changes):
 
 
 def test_the_command_writes_beside_the_warehouse_only_reads_and_names_what_it_leaves_out(filled, monkeypatch):
-    for name, cap in (("MAX_SUBJECTS", 1), ("MAX_LEVELS", 1), ("MAX_ASSETS", 2), ("MAX_DAYS_IN_ALL", 100)):
+    for name, cap in (("MAX_FORECASTS", 1), ("MAX_LEVELS", 1), ("MAX_ASSETS", 2), ("MAX_DAYS_IN_ALL", 100)):
         monkeypatch.setattr(contents, name, cap)
     stored = filled.stored_bytes()
     assert str(filled.folder / "report.html") in filled.run("report").ok().out
@@ -117,36 +117,36 @@ def test_a_warehouse_with_only_failures_shows_them(tmp_path):
     assert "Too short" in text
 
 
-def test_the_causes_on_the_first_screen_add_up_to_the_change(subject, filled):
+def test_the_causes_on_the_first_screen_add_up_to_the_change(forecast, filled):
     before, after = (risk_of(filled, day, confidence=0.95)["var"] for day in ("2021-07-12", LAST))
-    answer = changes.since_last(subject, LEVEL)
+    answer = changes.since_last(forecast, LEVEL)
     assert (answer.headline, answer.aside) == (points(after - before), "since 2021-07-12")
     assert sum(bar.size for bar in answer.bars) == pytest.approx(after - before)
 
 
-def test_the_driver_is_the_largest_contributor_and_a_hedge_is_negative(subject, filled):
+def test_the_driver_is_the_largest_contributor_and_a_hedge_is_negative(forecast, filled):
     parts = filled.sql(
         f"""SELECT asset, component_var FROM contributions WHERE as_of = '{LAST}' AND portfolio = 'main'
         AND model = 'default' AND horizon_days = 1 AND confidence = 0.95"""
     ).set_index("asset")["component_var"]
-    answer = positions.drivers(subject, LEVEL)
+    answer = positions.drivers(forecast, LEVEL)
     assert answer.headline == parts.idxmax()
     assert {bar.label: bar.size for bar in answer.bars} == parts.to_dict()
     assert parts[NUMBER] < 0
 
 
-def test_limits_are_held_against_the_forecast_that_they_watch(subject, filled):
-    risk, answer = risk_of(filled), limits.standing(subject)
+def test_limits_are_held_against_the_forecast_that_they_watch(forecast, filled):
+    risk, answer = risk_of(filled), limits.standing(forecast)
     assert (answer.tone, answer.headline) == ("bad", "Yes: the ES limit")
     assert [bar.size for bar in answer.bars] == [risk["var"] / 0.5, risk.es_amount / 1000]
-    subject.results.settings["limits"]["main"] = {"var": 0.5, "model": "historical", "horizon_days": 3}
-    answer = limits.standing(subject)
+    forecast.reader.settings["limits"]["main"] = {"var": 0.5, "model": "historical", "horizon_days": 3}
+    answer = limits.standing(forecast)
     assert (answer.tone, answer.bars[0].size) == (
         "good",
         risk_of(filled, model="historical", horizon=3)["var"] / 0.5,
     )
-    subject.results.settings["limits"].clear()
-    assert limits.standing(subject).tone == "unknown"
+    forecast.reader.settings["limits"].clear()
+    assert limits.standing(forecast).tone == "unknown"
 
 
 def test_the_verdict_is_that_of_the_backtest_command(copy, filled):
@@ -162,7 +162,9 @@ def test_a_record_under_other_settings_earns_no_trust(copy):
     answer = answer_on(copy, trust)
     assert (answer.tone, answer.headline) == ("unknown", "Not tested yet")
     assert "other settings: 269 earlier forecasts" in said(answer)
-    assert "The settings changed" in said(answer_on(copy, lambda subject: changes.since_last(subject, LEVEL)))
+    assert "The settings changed" in said(
+        answer_on(copy, lambda forecast: changes.since_last(forecast, LEVEL))
+    )
 
 
 @pytest.mark.parametrize("last_without_outcome", [LAST, "2021-07-07"])
@@ -180,13 +182,13 @@ def test_a_var_that_is_far_too_low_is_not_trusted(copy):
     assert "traffic light is red" in said(answer)
 
 
-def test_only_fresh_figures_are_called_fresh(subject):
-    subject.rows("fits").loc[:, "status"] = "ok"
-    assert soundness(subject).tone == "good"
-    stale = data.soundness(subject, dt.date(2021, 7, 23))
+def test_only_fresh_figures_are_called_fresh(forecast):
+    forecast.rows("fits").loc[:, "status"] = "ok"
+    assert soundness(forecast).tone == "good"
+    stale = data.soundness(forecast, dt.date(2021, 7, 23))
     assert (stale.tone, stale.headline) == ("warn", "The figures are 10 days old")
-    subject.rows("fits").loc[:, "status"] = "ewma"
-    assert (soundness(subject).tone, soundness(subject).headline) == ("warn", "A fit needs a look")
+    forecast.rows("fits").loc[:, "status"] = "ewma"
+    assert (soundness(forecast).tone, soundness(forecast).headline) == ("warn", "A fit needs a look")
 
 
 def test_a_failed_latest_forecast_comes_first(copy):

@@ -120,7 +120,7 @@ def _standings(by_model: Mapping[str, Vector], tail: float, seed: int) -> tuple[
 def _verdict(standings: tuple[Standing, ...], days: int) -> str:
     best, *rest = standings
     if not rest:
-        return f"{best.model} has no rival to be ranked against."
+        return f"{best.model} has no challenger to be ranked against."
     lead = f"{best.model} has the lowest pinball loss over {days:,} common forecasts"
     if best.in_confidence_set is None:
         return f"{lead}, which are too few to tell the models apart."

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
+from tailwatch.wording import counted
 
 Grade = Literal["pass", "too many breaches", "too few breaches", "clustered", "ES too low", "uninformative"]
 
@@ -35,7 +36,7 @@ def judge(
         return "uninformative", "No forecast has an outcome yet."
     kind = "non-overlapping forecast" if overlapping else "forecast"
     record = (
-        f"The {100 * (1 - tail):g}% VaR was breached in {count:,} of {rows:,} {kind}{'s' * (rows != 1)} "
+        f"The {100 * (1 - tail):g}% VaR was breached in {count:,} of {counted(rows, kind)} "
         f"({count / rows:.2%}), against {rows * tail:,.1f} expected."
     )
     grade, finding = _finding(tests, count, rows * tail)

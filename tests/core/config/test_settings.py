@@ -25,7 +25,7 @@ def test_prices_and_one_portfolio_are_enough(load, tmp_path):
     assert settings.warehouse == tmp_path / "results"
 
 
-def test_a_rivals_name_chooses_its_method(load):
+def test_a_challengers_name_chooses_its_method(load):
     models = load(SMALLEST + "[models.historical]\n[models.ewma]\n[models.fhs]\n[models.mine]\n").models
     assert [model.method for model in models.values()] == ["historical", "ewma", "filtered", "copula"]
     assert models["historical"].window == 250

@@ -8,6 +8,7 @@ from tailwatch.report.figures.style import Figure
 
 Tone = Literal["good", "unknown", "warn", "bad"]
 Width = Literal["full", "half", "third"]
+Columns = dict[str, Literal["name", "word", "sentence", "number"]]  # by title, what the cells hold
 _MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
 
 
@@ -61,11 +62,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """`align` has a letter for each column: l for a word, n for a name, w for sentences, r for figures."""
-
     title: str
-    header: Sequence[str]
-    align: str
+    columns: Columns
     rows: Sequence[Sequence[str]]
     caption: str = ""
     width: Width = "full"
@@ -83,14 +81,14 @@ class Comparison:
     kind = "comparison"
 
 
-Block = Line | Answer | Heading | Chart | Table | Comparison
+Element = Line | Answer | Heading | Chart | Table | Comparison
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Blocks that are shown while the controls have the values in `when`."""
+    """Elements that are shown while the controls have the values in `when`."""
 
-    blocks: Sequence[Block]
+    elements: Sequence[Element]
     when: Mapping[str, object] = field(default_factory=dict)
 
     def matches(self, state: Mapping[str, object]) -> bool:
@@ -102,6 +100,23 @@ class Section:
     name: str
     title: str
     panels: Sequence[Panel]
+
+
+def names(*titles: str) -> Columns:
+    """Columns of text that may break anywhere, as a long name must."""
+    return dict.fromkeys(titles, "name")
+
+
+def words(*titles: str) -> Columns:
+    return dict.fromkeys(titles, "word")
+
+
+def sentences(*titles: str) -> Columns:
+    return dict.fromkeys(titles, "sentence")
+
+
+def numbers(*titles: str) -> Columns:
+    return dict.fromkeys(titles, "number")
 
 
 def gravest(lines: Sequence[Line]) -> Tone:
