@@ -208,13 +208,13 @@ def test_the_flow_stores_the_scores_under_its_run(stored, prefect_api):
 
 def test_a_holiday_is_no_missing_day_though_a_seven_day_asset_has_a_price(tmp_path):
     prices = generated_prices(380, ("A", "B"), freq="D")
-    prices.loc[(prices.index.weekday > 4) | (prices.index == "2020-12-25"), "A"] = np.nan
+    prices.loc[(prices.index.day_of_week > 4) | (prices.index == "2020-12-25"), "A"] = np.nan
     project = Project(tmp_path, None, SETTINGS, prices)
-    store(project, [0, 1, 3], days=[date(2020, 12, day) for day in (24, 28, 29, 30)])
-    status = project.run("status", "--format", "csv").frame()
-    assert status[["missing_days", "first_missing", "last_missing"]].drop_duplicates().values.tolist() == [
-        [1, "2020-12-29", "2020-12-29"]
-    ]
+    store(project, [0, 1, 3], ["ewma"], days=[date(2020, 12, day) for day in (24, 28, 29, 30)])
+    status = project.run("status", "--format", "csv").frame().set_index("model")
+    gaps = status.loc["ewma", ["missing_days", "first_missing", "last_missing"]]
+    assert gaps.tolist() == [1, "2020-12-29", "2020-12-29"]
+    assert status.loc["historical", ["state", "missing_days"]].tolist() == ["never run", 0]
     assert set(scores(project, *ONE)["n_missing_days"]) == {1}
 
 
