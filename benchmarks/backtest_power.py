@@ -55,8 +55,8 @@ def ranking_rates(records: int, rows: int = 1000, tail: float = 0.025) -> list[s
     rng, rejected = np.random.default_rng(rows), np.zeros(2)
     for _ in range(records):
         series = simulated_forecasts(rng, rows, 1 - tail)
-        rivals = series.var * np.exp(0.2 * rng.standard_normal((2, rows)))
-        losses = pinball_loss(series.realized, rivals, tail)
+        challengers = series.var * np.exp(0.2 * rng.standard_normal((2, rows)))
+        losses = pinball_loss(series.realized, challengers, tail)
         dropped = confidence_set_p_values(losses.T, draws=200).min() <= 0.1
         rejected += diebold_mariano(losses[0], losses[1]).rejects(), dropped
     return [f"{count / records:.1%}" for count in rejected]

@@ -143,14 +143,14 @@ def _models_in(cards: Cards) -> list[str]:
 
 def _loss_ratio(cards: Cards, model: str, asset: str | None) -> float:
     """NaN unless both were tested on the same days."""
-    own, rival = cards[model, asset, VAR_LEVEL], cards.get(("historical", asset, VAR_LEVEL))
+    own, challenger = cards[model, asset, VAR_LEVEL], cards.get(("historical", asset, VAR_LEVEL))
     if (
-        rival
+        challenger
         and own.pinball_loss
-        and rival.pinball_loss
-        and np.array_equal(own.tested_as_of, rival.tested_as_of)
+        and challenger.pinball_loss
+        and np.array_equal(own.tested_as_of, challenger.tested_as_of)
     ):
-        return own.pinball_loss / rival.pinball_loss
+        return own.pinball_loss / challenger.pinball_loss
     return np.nan
 
 

@@ -16,12 +16,6 @@ if TYPE_CHECKING:
 
 MAX_NOTES_SHOWN = 12
 
-_NOTES = """
-    SELECT portfolio, model, as_of, unnest(string_split(notes, chr(10))) AS note
-    FROM forecasts SEMI JOIN shown USING (as_of, portfolio, model)
-    ORDER BY ALL
-"""
-
 
 def compare(
     before: Annotated[date, options.date_option("--before", "The earlier day.")],
@@ -54,6 +48,7 @@ def show_comparison(
     from tailwatch.cli.comparison_page import print_comparison
     from tailwatch.cli.output import print_rows
     from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.selected import read_notes
 
     with Warehouse(folder).snapshot() as snapshot:
         rows = snapshot.sql("FROM compare(?, ?)", [before, after])
@@ -61,8 +56,7 @@ def show_comparison(
         if only is not None:
             rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
         days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
-        snapshot.register("shown", days.drop_duplicates())
-        notes = snapshot.sql(_NOTES).itertuples()
+        notes = read_notes(snapshot, days).sort_values(["portfolio", "model", "as_of", "note"]).itertuples()
     lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
     tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:

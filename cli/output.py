@@ -6,7 +6,7 @@ import math
 import shutil
 import sys
 from collections.abc import Sequence
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,8 @@ _GAP = "  "
 
 def print_rows(frame: pd.DataFrame, style: Format) -> None:
     if style == Format.CSV:
-        write_csv(frame, sys.stdout)
+        rows = (list(frame.columns), *plain_rows(frame))
+        csv.writer(sys.stdout, lineterminator="\n").writerows(map(without_formulas, rows))
     elif style == Format.JSON:
         records = [dict(zip(frame.columns, row, strict=True)) for row in plain_rows(frame)]
         print(json.dumps(records, indent=1, ensure_ascii=False, default=str))
@@ -35,12 +36,6 @@ def print_rows(frame: pd.DataFrame, style: Format) -> None:
         print_table(
             list(frame.columns), [[_text(cell) for cell in row] for row in plain_rows(frame)], numeric
         )
-
-
-def write_csv(frame: pd.DataFrame, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    for row in (list(frame.columns), *plain_rows(frame)):
-        writer.writerow(without_formulas(row))
 
 
 def without_formulas(row: Sequence[Any]) -> list[Any]:

@@ -51,20 +51,15 @@ def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
     from tailwatch.cli.output import print_rows
     from tailwatch.cli.risk_table import print_risk
     from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.selected import read_notes, read_view
 
     tell_about_prices(summary)
     if not summary.latest:
         return
+    keys = pd.DataFrame(map(vars, summary.latest))
     with Warehouse(folder).snapshot() as snapshot:
-        snapshot.register("shown", pd.DataFrame(map(vars, summary.latest)))
-        forecasts, risk, contributions = (
-            snapshot.sql(
-                f"FROM {view} SEMI JOIN shown USING (as_of, portfolio, model) ORDER BY ALL NULLS FIRST"
-            )
-            for view in ("forecasts", "risk", "contributions")
-        )
-    noted = forecasts.dropna(subset="notes").itertuples()
-    notes = (f"Note on {row.portfolio}: {line}" for row in noted for line in row.notes.splitlines())
+        risk, contributions = read_view(snapshot, "risk", keys), read_view(snapshot, "contributions", keys)
+        notes = [f"Note on {row.portfolio}: {row.note}" for row in read_notes(snapshot, keys).itertuples()]
     tell_some(notes, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:
         print_risk(risk, contributions)

@@ -9,7 +9,7 @@ from tests.projects import SETTINGS, Project, generated_prices
 BEFORE, AFTER = "2021-06-01", "2021-06-08"  # five trading days apart
 COMPARE = ("compare", "--before", BEFORE, "--after", AFTER)
 PARTS = ["positions", "volatility", "tails", "dependence", "mean", "restatement", "monte_carlo"]
-RIVAL = """
+CHALLENGER = """
 [models.ewma]
 method = "ewma"
 window = 300
@@ -18,7 +18,7 @@ window = 300
 
 @pytest.fixture(scope="module")
 def compared(tmp_path_factory, prefect_api):
-    project = Project(tmp_path_factory.mktemp("compared"), prefect_api, SETTINGS + RIVAL)
+    project = Project(tmp_path_factory.mktemp("compared"), prefect_api, SETTINGS + CHALLENGER)
     return project, project.run(*COMPARE, "--bootstrap", 20).ok()
 
 

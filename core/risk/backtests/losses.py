@@ -23,15 +23,15 @@ def fissler_ziegel_loss(realized: Vector, var: Vector, es: Vector, tail: float) 
     return (np.maximum(-realized - var, 0) / tail + var) / es + np.log(es) - 1
 
 
-def diebold_mariano(loss: Vector, rival_loss: Vector) -> Evidence:
+def diebold_mariano(loss: Vector, other_loss: Vector) -> Evidence:
     """Two-sided test of equal mean loss (Diebold and Mariano 1995); positive where `loss` is the greater.
 
     The error is Newey and West's, with Bartlett weights over `rows^(1/3)` lags.
     """
-    difference, rows = loss - rival_loss, len(loss)
+    difference, rows = loss - other_loss, len(loss)
     if rows < MIN_ROWS:
         return uninformative(f"needs {MIN_ROWS} common forecasts")
-    if differ_by_a_constant(loss, rival_loss):
+    if differ_by_a_constant(loss, other_loss):
         return uninformative("the losses are the same, or differ by the same amount every day")
     centred, lags = difference - difference.mean(), int(np.ceil(rows ** (1 / 3)))
     covariance = sum((1 - k / (lags + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lags + 1))
@@ -39,8 +39,8 @@ def diebold_mariano(loss: Vector, rival_loss: Vector) -> Evidence:
     return Evidence(float(statistic), float(2 * stdtr(rows - 1, -abs(statistic))))
 
 
-def differ_by_a_constant(loss: Vector, rival_loss: Vector) -> bool:
-    return bool(np.std(loss - rival_loss) <= 1e-10 * np.abs(loss).max())
+def differ_by_a_constant(loss: Vector, other_loss: Vector) -> bool:
+    return bool(np.std(loss - other_loss) <= 1e-10 * np.abs(loss).max())
 
 
 def confidence_set_p_values(losses: Matrix, seed: int = 0, draws: int = 1000) -> Vector:

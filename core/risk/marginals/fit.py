@@ -66,7 +66,7 @@ def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> 
 def _ladder(
     returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str]
 ) -> Iterator[tuple[str, Estimate]]:
-    """Each rung is fitted only when the one before is refused; `reasons` then ends with why."""
+    """Each fallback is fitted only when the one before is refused; `reasons` then ends with why."""
     if spec.volatility == "ewma":
         yield "ok", fit_ewma(returns, spec.decay)
     elif spec.volatility == "egarch":

@@ -27,7 +27,7 @@ class Marginal:
     factor_coefficient: float | None
     ljung_box_p: float
     ljung_box_squared_p: float
-    status: str  # "ok", or the rung of the fallback ladder
+    status: str  # "ok", or the fallback that was taken
     note: str
 
     @property

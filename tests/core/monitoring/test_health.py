@@ -1,0 +1,29 @@
+from datetime import UTC, date, datetime
+
+import pandas as pd
+
+from tailwatch.config.operations import Schedule
+from tailwatch.monitoring.health import session_due, states
+
+
+def test_the_gravest_state_wins_and_a_failure_that_was_made_good_is_none():
+    cases = [
+        ("2024-03-05", None, 0, "ok"),
+        ("2024-03-05", "2024-03-04", 0, "ok"),
+        ("2024-03-05", None, 2, "outdated"),
+        ("2024-03-04", None, 2, "overdue"),
+        (None, None, 0, "never run"),
+        (None, "2024-03-01", 0, "failed"),
+        ("2024-03-04", "2024-03-04", 2, "failed"),
+    ]
+    rows = pd.DataFrame(cases, columns=["last_as_of", "last_failed", "outdated_days", "state"])
+    rows = rows.astype({"last_as_of": "datetime64[s]", "last_failed": "datetime64[s]"})
+    assert states(rows, date(2024, 3, 5)).tolist() == rows["state"].tolist()
+    assert states(rows, None)[3] == "outdated"
+
+
+def test_a_session_is_due_a_day_and_the_retries_after_its_close():
+    """New York closed at 21:00 UTC on 5 March 2024."""
+    schedule = Schedule(calendar="XNYS", retry_for_minutes=120)
+    assert session_due(schedule, datetime(2024, 3, 6, 22, 50, tzinfo=UTC)) == date(2024, 3, 4)
+    assert session_due(schedule, datetime(2024, 3, 6, 23, 10, tzinfo=UTC)) == date(2024, 3, 5)
