@@ -9,10 +9,16 @@ from tailwatch.risk.copulas.fit import OverlapError, fit_copula
 from tailwatch.risk.copulas.likelihood import Scores, joint_loglik, pairwise_loglik
 from tailwatch.risk.copulas.ranks import doubled_ranks, kendall_tau
 from tailwatch.risk.copulas.spec import CopulaSpec
+from tests.core.risk.correlated import correlated
 
 
 def sample(dates, size):
-    return stats.multivariate_t(shape=0.4 + 0.6 * np.eye(size), df=5, seed=0).rvs(dates)
+    return correlated(0.4 + 0.6 * np.eye(size), dates, nu=5)
+
+
+def near(truth, standard_error):
+    """Each standard error is the estimate's spread over 15 to 30 other samples of that size."""
+    return pytest.approx(truth, abs=3 * standard_error)
 
 
 @pytest.mark.parametrize("dates", [63, 64, 256, 300, 1024, 20_000])
@@ -34,7 +40,7 @@ def test_recovery_and_loglik(estimator):
         - stats.t.logpdf(q, fit.nu).sum()
     )
     assert fit.loglik == pytest.approx(peer, abs=0.05)
-    assert (fit.nu, fit.mean_correlation) == pytest.approx((5, 0.4), rel=0.15)
+    assert (fit.nu, fit.mean_correlation) == (near(5, 0.28), near(0.4, 0.011))
     assert fit.aic_t < fit.aic_gaussian
 
 
@@ -43,7 +49,7 @@ def test_nu_survives_a_duplicate(dynamics):
     fit = fit_copula(sample(2000, 5)[:, [0, 0, 1, 2, 3, 4]], CopulaSpec(dynamics=dynamics))
     assert fit.repaired
     assert fit.correlation[0, 1] > 0.9999
-    assert fit.nu == pytest.approx(5, rel=0.25)
+    assert fit.nu == near(5, 0.42)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +103,7 @@ def test_many_assets_without_a_complete_row(dynamics):
     x[np.random.default_rng(0).random(x.shape) < 0.05] = np.nan
     fit = fit_copula(x, CopulaSpec(dynamics=dynamics))
     assert (fit.n_obs, fit.repaired) == (0, True)
-    assert (fit.nu, fit.mean_correlation) == pytest.approx((5, 0.4), rel=0.25)
+    assert (fit.nu, fit.mean_correlation) == (near(5, 0.49), near(0.4, 0.031))
     assert np.linalg.eigvalsh(fit.correlation)[0] > 0
 
 
@@ -138,11 +144,11 @@ def test_uniforms_from_the_true_margins_give_the_same_copula_as_ranks():
     x[::50, 0] = np.nan
     spec = CopulaSpec(estimator="likelihood")
     ranked, given = fit_copula(x, spec), fit_copula(x, spec, stats.t.cdf(x, 5))
-    np.testing.assert_allclose(given.correlation, ranked.correlation, atol=0.02)
-    assert given.nu == pytest.approx(5, rel=0.15)
+    assert given.correlation == near(ranked.correlation, 0.0053)
+    assert given.nu == near(5, 0.34)
 
 
 def test_aic_prefers_the_gaussian_copula_on_its_own_data():
-    x = stats.multivariate_normal(cov=0.4 + 0.6 * np.eye(6), seed=0).rvs(3000)
+    x = correlated(0.4 + 0.6 * np.eye(6), 3000)
     fit = fit_copula(x, CopulaSpec())
     assert fit.aic_gaussian < fit.aic_t

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from tailwatch.risk.copulas.estimators import unit_diagonal
 from tailwatch.risk.copulas.fit import fit_copula
 from tailwatch.risk.copulas.market_mode import fit_market_mode
 from tailwatch.risk.copulas.spec import CopulaSpec
+from tests.core.risk.correlated import correlated
 
 SIZE = 12
 TARGET = 0.3 + 0.7 * np.eye(SIZE)
@@ -14,7 +14,7 @@ MARKET_DCC = CopulaSpec(dynamics="market-dcc")
 
 
 def calm(dates):
-    return stats.multivariate_normal(cov=TARGET, seed=0).rvs(dates)
+    return correlated(TARGET, dates)
 
 
 def with_leverage(dates):
@@ -37,7 +37,7 @@ def test_the_variance_of_the_common_move_is_recovered():
     scores, variances = with_leverage(4000)
     market = fit_market_mode(scores, TARGET)
     assert market.direction == pytest.approx(DIRECTION)
-    assert market.persistence == pytest.approx(0.96, abs=0.025)
+    assert market.persistence == pytest.approx(0.96, abs=3 * 0.0056)  # its spread over 30 samples
     assert np.abs(np.log(market.variances / variances)).mean() < 0.1
     assert np.corrcoef(market.variances, variances)[0, 1] > 0.97
 
@@ -62,7 +62,7 @@ def test_a_joint_fall_raises_correlations_more_than_a_joint_rise():
 
 def test_steady_correlations_are_left_nearly_alone():
     fit = fit_copula(calm(3000), MARKET_DCC)
-    assert fit.mean_correlation == pytest.approx(0.3, abs=0.04)
+    assert fit.mean_correlation == pytest.approx(0.3, abs=3 * 0.009)  # its spread over 30 samples
 
 
 def test_a_date_on_which_one_asset_trades_is_no_market_day():

@@ -8,6 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.stress.conditional import draw_conditional
+from tests.core.risk.correlated import correlated
 
 CORRELATION = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
 MEAN, SIGMA = np.array([0.001, 0, -0.002]), np.array([0.01, 0.02, 0.03])
@@ -38,7 +39,7 @@ def test_gaussian_closed_form(shocks):
 
 
 def test_t_copula_against_brute_force():
-    joint = stats.multivariate_t(shape=CORRELATION, df=4, seed=2).rvs(1_500_000)
+    joint = correlated(CORRELATION, 1_500_000, nu=4, seed=2)
     kept = stats.norm.ppf(stats.t.cdf(joint[np.abs(joint[:, 1] + 2.5) < 0.06], 4))
     move = SIGMA[1] * stats.norm.ppf(stats.t.cdf(-2.5, 4))
     drawn = draw_conditional(Copula("t", CORRELATION, nu=4), DYNAMICS, NORMAL, {1: move}, 40_000, seed=1)
