@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
+LINKS = tailwatch $(addprefix core/,application cli deployments flows report tasks warehouse)
 
 # The installation for tests leaves bytecode to be written on first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -23,6 +24,10 @@ kernels: $(VENV)/.test
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@test -d tailwatch/flows || { \
+		echo "mypy and the import checks need symbolic links, which git wrote here as text files."; \
+		echo "On Windows, turn on Developer Mode first. Then run:"; \
+		echo "  git config core.symlinks true && git restore $(LINKS)"; exit 1; }
 	$(BIN)/mypy -p tailwatch
 	$(BIN)/lint-imports --no-cache
 

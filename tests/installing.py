@@ -7,16 +7,39 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SOURCE_FOLDERS = ("core", "warehouse", "report", "application", "tasks", "flows", "deployments", "cli")
+# Each link in a checkout, and where it leads.
+LINKS = {"tailwatch": "core"} | {f"core/{name}": f"../{name}" for name in SOURCE_FOLDERS[1:]}
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-index", "--no-deps"]
+
+
+def build_wheel(folder, links):
+    """From a copy of the checkout. Where git may make no links, it writes each as a small text file."""
+    source = folder / "source"
+
+    def left_out(parent, names):
+        inside = Path(parent).relative_to(ROOT)
+        return [name for name in names if name == "__pycache__" or (inside / name).as_posix() in LINKS]
+
+    for name in SOURCE_FOLDERS:
+        shutil.copytree(ROOT / name, source / name, ignore=left_out)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    for link, target in LINKS.items():
+        if links:
+            (source / link).symlink_to(target, target_is_directory=True)
+        else:
+            (source / link).write_text(target, encoding="utf-8")
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--no-build-isolation", "-w", folder, source], check=True)
+    shutil.rmtree(source)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
 
 
 def install_wheel(folder):
-    source, target = folder / "source", folder / "site-packages"
-    for name in SOURCE_FOLDERS:
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    pip, offline = [sys.executable, "-m", "pip", "--quiet"], ["--no-index", "--no-deps"]
-    subprocess.run([*pip, "wheel", *offline, "--no-build-isolation", "-w", folder, source], check=True)
-    subprocess.run([*pip, "install", *offline, "--target", target, *folder.glob("*.whl")], check=True)
-    shutil.rmtree(source)
+    """The wheel stays beside the folder that is returned."""
+    target = folder / "site-packages"
+    subprocess.run(
+        [*PIP, "install", *OFFLINE, "--target", target, build_wheel(folder, links=False)], check=True
+    )
     return target
