@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from datetime import timedelta
 
 import pytest
 
@@ -45,7 +46,7 @@ def follow(page, folder):
                 assert outcome.code == 0, f"{arguments}: {outcome.err}"
         elif language == "sql":
             for query in filter(str.strip, re.split(r";\s*$", text, flags=re.MULTILINE)):
-                assert len(Warehouse(folder / "results").sql(query).columns)
+                assert len(Warehouse(folder / "results").sql(query)), f"{page.name}: no rows from {query}"
         elif language == "python":
             exec(text, names)
         else:
@@ -53,6 +54,14 @@ def follow(page, folder):
             validate(Settings, merged(tomllib.loads(config.read_text()), tomllib.loads(text)), page.name)
             if list(tomllib.loads(text)) == ["notes"]:
                 config.write_text(f"{config.read_text()}\n{text}")
+
+
+def restate_the_last_day(folder):
+    """The demo has no finding and no second version of a forecast, which some queries look for."""
+    last = Warehouse(folder / "results").sql("SELECT max(as_of) FROM forecasts").iloc[0, 0]
+    with (folder / "tailwatch.toml").open("a", encoding="utf-8") as config:
+        config.write(f'\n[[quality.exclude]]\nasset = "WTI"\ndate = {last - timedelta(weeks=2):%Y-%m-%d}\n')
+    tailwatch("run", "--as-of", f"{last:%Y-%m-%d}").ok()
 
 
 @pytest.fixture(scope="module")
@@ -94,6 +103,8 @@ def test_the_readme_from_a_folder_with_only_prices(demo, tmp_path, monkeypatch):
 def test_each_page_in_the_demo_project(page, demo, tmp_path, monkeypatch):
     folder = shutil.copytree(demo[0], tmp_path / "demo")
     monkeypatch.chdir(folder)
+    if page.name == "sql.md":
+        restate_the_last_day(folder)
     follow(page, folder)
 
 

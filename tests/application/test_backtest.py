@@ -109,7 +109,7 @@ def test_with_no_options_everything_is_scored_and_stored_once(stored, monkeypatc
     assert len(stored.view("rankings")) == 2 * 2 * 2 * 2
     verdicts = stored.sql("FROM backtests WHERE asset IS NULL AND horizon_days = 1 AND confidence = 0.95")
     above_the_table = words(outcome).split("1 day ahead")[0]
-    assert all(verdict in above_the_table for verdict in verdicts["verdict"])
+    assert [verdict in above_the_table for verdict in verdicts["verdict"]] == [True, True]
     assert "Trading days without a forecast: 3." in above_the_table
 
     before = stored.stored_bytes()

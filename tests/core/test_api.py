@@ -185,6 +185,7 @@ def test_filtered_simulation_rescales_the_past_residuals():
 
 def test_the_closed_form_tail_agrees_with_the_simulation_long_and_short():
     risk = estimate_risk(PRICES, WEIGHTS, horizons=[1], confidence=[0.99]).risk.dropna(subset="asset")
+    assert len(risk) == len(WEIGHTS)
     assert ((risk["evt_var"] - risk["var"]).abs() < 3.5 * risk["var_se"]).all()
 
 

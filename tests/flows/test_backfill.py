@@ -91,7 +91,7 @@ def test_bad_windows_are_named_and_the_rest_go_on(project):
     assert "A 2021-07-12" in outcome.err
     assert len(project.view("failures")) == 4
     assert project.view("findings")[["asset", "kind"]].to_numpy().tolist() == [["A", "non_positive"]]
-    assert project.sql("FROM outcomes WHERE as_of = '2021-07-09'")["realized_return"].isna().all()
+    assert set(project.sql("FROM outcomes WHERE as_of = '2021-07-09'")["realized_return"].isna()) == {True}
 
     before = project.stored_bytes()
     assert "13 were already stored" in project.run("backfill", *SPAN).ok().out

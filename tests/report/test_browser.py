@@ -134,6 +134,7 @@ def test_printing_draws_every_chart_at_the_width_of_the_paper(page):
     )
     page.emulate_media(media="screen")
     page.evaluate("document.body.classList.remove('printing')")
+    assert len(overhangs) > 2
     assert all(-40 < overhang < 0 for overhang in overhangs)
 
 
