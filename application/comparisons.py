@@ -1,16 +1,17 @@
 """Takes two forecasts out of the warehouse, and stores what was learnt from them unless it is there."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.var_attribution import Pair, Stored
+from tailwatch.analysis.var_attribution import Pair, StoredForecast, replan
 from tailwatch.application.runs import Run
-from tailwatch.forecast.plan import ForecastKey
-from tailwatch.portfolio.portfolio import Holdings
+from tailwatch.forecast.plan import ForecastKey, Plan
+from tailwatch.forecast.results import Rows
+from tailwatch.market.market import Market
+from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.snapshot import Snapshot
 
 _PAIR = ("after_as_of", "before_as_of", "portfolio", "model", "before_fingerprint", "after_fingerprint")
@@ -23,40 +24,48 @@ _PREVIOUS = """
 """
 
 
-def previous_day(snapshot: Snapshot, key: ForecastKey) -> date | None:
-    """The last day before the key's with a forecast of the same portfolio and model."""
-    return snapshot.arrow(_PREVIOUS, vars(key))["day"][0].as_py()
+@dataclass(eq=False)
+class Comparison(Rows):
+    """What is new about one pair."""
+
+    var_changes: pd.DataFrame | None = None
+    stretches: pd.DataFrame | None = None
+    var_intervals: pd.DataFrame | None = None
 
 
-def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> Stored | None:
-    found = snapshot.arrow(f"FROM forecasts WHERE {_ONE_FORECAST}", vars(key)).to_pylist()
-    if not found:
+def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | None:
+    found = snapshot.sql(f"FROM latest.forecasts WHERE {_ONE_FORECAST} AND fingerprint != ''", vars(key))
+    if found.empty:
         return None
-    (forecast,) = found
-    rows = snapshot.arrow(f"FROM positions WHERE {_ONE_FORECAST}", vars(key)).to_pylist()
-    rows.sort(key=lambda row: row["asset"])
-    weights, prices = (np.array([row[column] for row in rows]) for column in ("weight", "price"))
-    assets = tuple(row["asset"] for row in rows)
-    held = Holdings(assets, weights, prices, None, forecast["value"], forecast["currency"], ())
     risk = snapshot.arrow(f"FROM latest.risk WHERE {_ONE_FORECAST} AND asset IS NULL", vars(key)).to_pylist()
     var = {(row["horizon_days"], row["confidence"]): (row["var"], row["var_se"]) for row in risk}
-    return Stored(key.as_of, forecast["fingerprint"], forecast["settings_hash"], held, var)
+    (holdings,) = stored_holdings(snapshot, found)
+    return StoredForecast(found["fingerprint"].item(), found["settings_hash"].item(), holdings, var)
 
 
-def stored_variants(snapshot: Snapshot, table: str, pair: Pair) -> set[Any]:
-    """The horizons, path hash or number of replicates that `table` has for these very forecasts."""
-    return _variants(snapshot, table, pair.identity)
+def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> Pair | None:
+    """None if the plan is not stored, or has nothing comparable before it."""
+    if (day := snapshot.arrow(_PREVIOUS, vars(plan.key))["day"][0].as_py()) is None:
+        return None
+    then, now = stored_forecast(snapshot, replace(plan.key, as_of=day)), stored_forecast(snapshot, plan.key)
+    if not then or not now or now.fingerprint != plan.fingerprint or then.var.keys().isdisjoint(now.var):
+        return None
+    holdings = replace(then.holdings, currency=plan.holdings.currency)
+    return Pair(
+        replan(plan.key.portfolio, holdings, market, plan.recipe, plan.settings_hash), plan, then, now
+    )
 
 
-def store_changes(run: Run, results: Sequence[tuple[str, pd.DataFrame]]) -> None:
-    """Each frame is one pair's rows for a table. Another writer may have stored them meanwhile."""
-    with run.transaction() as transaction:
-        for table, rows in results:
-            stored = _variants(transaction, table, {name: rows[name].iloc[0] for name in _PAIR})
-            transaction.add(table, rows[~rows[_VARIANT[table]].isin(stored)])
-
-
-def _variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any]) -> set[Any]:
+def stored_variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any]) -> set[Any]:
+    """The horizons, path hash or number of replicates that `table` has for this very pair."""
     same_pair = " AND ".join(f"{name} = ${name}" for name in _PAIR)
     query = f"SELECT DISTINCT {_VARIANT[table]} FROM latest.{table} WHERE {same_pair}"
     return set(snapshot.arrow(query, dict(identity))[0].to_pylist())
+
+
+def store_comparisons(run: Run, results: Sequence[Comparison]) -> None:
+    """Another writer may have stored them meanwhile."""
+    with run.transaction() as transaction:
+        for table, rows in (each for result in results for each in result.tables()):
+            stored = stored_variants(transaction, table, {name: rows[name].iloc[0] for name in _PAIR})
+            transaction.add(table, rows[~rows[_VARIANT[table]].isin(stored)])

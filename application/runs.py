@@ -14,7 +14,7 @@ from typing import Literal
 import pandas as pd
 
 from tailwatch.config.settings import Settings
-from tailwatch.forecast.recipe import METHOD_REVISION, settings_digest
+from tailwatch.forecast.digests import METHOD_REVISION, settings_digest
 from tailwatch.warehouse.transaction import Transaction
 from tailwatch.warehouse.warehouse import Warehouse
 
@@ -31,6 +31,7 @@ class Run:
     settings: Settings
     flow_run_id: str | None = None
     prices_fingerprint: str = ""
+    status: Status = "completed"
 
     def __post_init__(self) -> None:
         self.started_at = datetime.now(UTC)
@@ -39,20 +40,20 @@ class Run:
         self.recorded = False
 
     @contextmanager
-    def transaction(self, status: Status = "completed") -> Iterator[Transaction]:
+    def transaction(self) -> Iterator[Transaction]:
         with self.warehouse.transaction(self.run_id) as transaction:
             yield transaction
             stores_rows = any(transaction.added.values())
             if stores_rows or self.recorded:
-                transaction.add("runs", self._row(status))
+                transaction.add("runs", self._row())
         self.recorded |= stores_rows
 
-    def _row(self, status: Status) -> pd.DataFrame:
+    def _row(self) -> pd.DataFrame:
         settings = self.settings.in_effect()
         row = {
             "run_id": self.run_id,
             "command": self.command,
-            "status": status,
+            "status": self.status,
             "started_at": self.started_at,
             "finished_at": datetime.now(UTC),
             "settings": json.dumps(settings, ensure_ascii=False),

@@ -4,17 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tailwatch.analysis.bootstrap import COVERAGE, Fitted, intervals, resample
-from tailwatch.analysis.var_attribution import Pair, Stored
+from tailwatch.analysis.bootstrap import COVERAGE, Estimate, intervals, resample
+from tailwatch.analysis.var_attribution import Pair, StoredForecast
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.forecast.fit_cache import FitCache, make_forecast
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Plan, plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.risk.blas import single_threaded_blas
 
 HISTORIES, REPLICATES, WINDOW, GAP, BURN_IN = 150, 39, 1000, 250, 200
@@ -39,16 +41,21 @@ def history(rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, ["A", "B"]), sigmas
 
 
-def as_stored(plan: Plan, fits: FitCache) -> Stored:
+def as_stored(plan: Plan, fits: FitCache) -> StoredForecast:
     var = float(make_forecast(plan, fits).measures[0].var[0, 0])
-    return Stored(plan.key.as_of, plan.fingerprint, "", plan.positions, {(1, CONFIDENCE): (var, 0.0)})
+    return StoredForecast(
+        plan.fingerprint,
+        "",
+        StoredHoldings(plan.key.as_of, {}, {}, None, None),
+        {(1, CONFIDENCE): (var, 0.0)},
+    )
 
 
 def one_history(number: int, many_shocks: np.ndarray) -> dict[str, float]:
     prices, sigmas = history(np.random.default_rng(number))
     market = Market(MarketData.of_prices(quotes_from_frame(prices)))
     simulation = Simulation(horizons=(1,), confidence=(CONFIDENCE,), seed=number)
-    recipe = recipe_for("", Model(window=WINDOW, correlation="constant"), simulation, market)
+    recipe = recipe_for("", Model(window=WINDOW, correlation="constant"), simulation)
     portfolio, fits, days = (
         Portfolio("", PortfolioSettings(weights="equal"), market),
         FitCache(),
@@ -56,7 +63,7 @@ def one_history(number: int, many_shocks: np.ndarray) -> dict[str, float]:
     )
     plans = [plan_forecast(portfolio, recipe, prices.index[day].date()) for day in days]
     pair = Pair(*plans, *(as_stored(plan, fits) for plan in plans))
-    found = intervals(pair, resample([Fitted.of(plan, fits) for plan in plans], range(REPLICATES))).iloc[0]
+    found = intervals(pair, resample([Estimate.of(plan, fits) for plan in plans], range(REPLICATES))).iloc[0]
     before, after = (
         -np.quantile(np.expm1(many_shocks * sigmas[day]) @ [0.5, 0.5], 1 - CONFIDENCE) for day in days
     )

@@ -13,9 +13,9 @@ from benchmarks import baseline
 from benchmarks.support import best_seconds, reference_data, show
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
-from tailwatch.risk.simulation.measures import measure
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
 from tailwatch.risk.simulation.paths import Seed, Simulator
+from tests.core.books import measure
 
 PATHS, DAYS = 100_000, 10
 

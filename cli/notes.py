@@ -28,7 +28,7 @@ def notes(
     with flow_session(config) as settings:
         from tailwatch.flows.structured_notes import notes as notes_flow
 
-        rows = notes_flow(str(config.resolve()), model, as_of, offline)["note_risk"]
+        rows = notes_flow(str(config.resolve()), model, as_of, offline).note_risk
     if style == Format.TABLE:
         _print_notes(rows, rows["as_of"].iloc[0], settings.models[rows["model"].iloc[0]].drift)
     else:

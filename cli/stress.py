@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 import typer
 
@@ -12,11 +12,12 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
     from tailwatch.analysis.reverse_stress import Frequency
-    from tailwatch.forecast.rows import Tables
+    from tailwatch.forecast.results import Rows
     from tailwatch.risk.stress.response import Shape
 
 app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 
+Result = TypeVar("Result", bound="Rows")
 Period = StrEnum("Period", ["daily", "weekly", "monthly"])
 Response = StrEnum("Response", ["loess", "linear"])
 Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
@@ -110,18 +111,18 @@ def replay(
     _show(studies, "stress_replays", print_replay, style)
 
 
-def _show(studies: list["Tables"], table: str, for_people: Callable[["Tables"], None], style: Format) -> None:
+def _show(studies: list[Result], table: str, for_people: Callable[[Result], None], style: Format) -> None:
     import pandas as pd
 
     from tailwatch.cli.messages import tell
     from tailwatch.cli.output import print_rows
 
     for number, study in enumerate(studies):
-        for note in (next(iter(study.values())).iloc[0].get("notes") or "").splitlines():
+        for note in (next(study.tables())[1].iloc[0].get("notes") or "").splitlines():
             tell(f"Note: {note}")
         if style == Format.TABLE:
             if number:
                 print()
             for_people(study)
     if style != Format.TABLE:
-        print_rows(pd.concat([study[table] for study in studies]), style)
+        print_rows(pd.concat([getattr(study, table) for study in studies]), style)

@@ -2,16 +2,18 @@
 
 import pandas as pd
 
+from tailwatch.analysis.replay import Replay
+from tailwatch.analysis.reverse_stress import BreakingMoves
+from tailwatch.analysis.shock import Shock
 from tailwatch.cli.output import level, money, percent, print_heading, print_table
-from tailwatch.forecast.rows import Tables
 from tailwatch.report.wording import PERIODS, moves
 
 MAX_ASSETS_SHOWN = 10
 _TRADING_DAYS_A_YEAR = 252
 
 
-def print_reverse(study: Tables) -> None:
-    fit, rows = study["reverse_stress_fits"].iloc[0], study["reverse_stress"]
+def print_reverse(study: BreakingMoves) -> None:
+    fit, rows = study.reverse_stress_fits.iloc[0], study.reverse_stress
     period = PERIODS[fit["frequency"]]
     subject = f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else fit["subject"]
     loss = percent(fit["loss"]) + (f", its {fit['against']}" if fit["against"].endswith("VaR") else "")
@@ -50,8 +52,8 @@ def print_reverse(study: Tables) -> None:
     )
 
 
-def print_shock(study: Tables) -> None:
-    rows = study["stress_shocks"]
+def print_shock(study: Shock) -> None:
+    rows = study.stress_shocks
     first = rows.iloc[0]
     print_heading(f"Portfolio {first['portfolio']}, model {first['model']}, the day after {first['as_of']}")
     print()
@@ -69,11 +71,11 @@ def print_shock(study: Tables) -> None:
         for row in rows.itertuples()
     ]
     print_table(["Level", "VaR", "ES"] + ["VaR amount", "ES amount"] * in_money, table)
-    _print_assets(study["stress_shock_assets"], "expected_return", "Expected move")
+    _print_assets(study.stress_shock_assets, "expected_return", "Expected move")
 
 
-def print_replay(study: Tables) -> None:
-    row = study["stress_replays"].iloc[0]
+def print_replay(study: Replay) -> None:
+    row = study.stress_replays.iloc[0]
     print_heading(f"Portfolio {row['portfolio']} as held on {row['as_of']}")
     print()
     print_heading(
@@ -82,7 +84,7 @@ def print_replay(study: Tables) -> None:
         f"{percent(row['worst_return'], signed=True)} (as on {row['worst_date']}), and its worst day "
         f"{percent(row['worst_day_return'], signed=True)} (as on {row['worst_day']})."
     )
-    _print_assets(study["stress_replay_assets"], "total_return", "Move")
+    _print_assets(study.stress_replay_assets, "total_return", "Move")
 
 
 def _print_assets(assets: pd.DataFrame, column: str, title: str) -> None:

@@ -36,6 +36,7 @@ def var(
     from tailwatch.api import estimate_on
     from tailwatch.cli.output import print_rows
     from tailwatch.cli.risk_table import print_risk
+    from tailwatch.forecast.plan import Detail
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
 
@@ -53,7 +54,7 @@ def var(
     chosen = {"window": window} | dict(setting.partition("=")[::2] for setting in model or ())
     data = read_files(files, reading)
     with explaining_compilation():
-        result = estimate_on(Market(data), held, chosen, simulation, as_of)
+        result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES)
     for warning in result.warnings:
         tell(warning)
     if style == Format.TABLE:

@@ -22,13 +22,11 @@ def verify(
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
     """Check the files, and compute a stored run again."""
-    import numpy as np
-
+    from tailwatch.application.verify import forecasts_of_run, recompute
     from tailwatch.cli.output import print_heading
     from tailwatch.config.settings import load_settings
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.warehouse import Warehouse
-    from tailwatch.warehouse.records.recomputing import forecasts_of_run, recompute
 
     warehouse = Warehouse(load_settings(config).warehouse)
     if problems := warehouse.verify():
@@ -38,9 +36,8 @@ def verify(
         stored = forecasts_of_run(snapshot, run, as_of)
         if stored.empty or not sample:
             return
-        chosen = stored.iloc[np.linspace(len(stored) - 1, 0, min(sample, len(stored))).round().astype(int)]
-        tell(f"Computing {len(chosen):,} of the run's {len(stored):,} forecasts again.")
-        results = list(recompute(snapshot, chosen))
+        tell(f"Computing {min(sample, len(stored)):,} of the run's {len(stored):,} forecasts again.")
+        results = list(recompute(snapshot, stored, sample))
     name = f"Run {stored['run_id'].iloc[0]}"
     if wrong := [result for result in results if not result.agrees]:
         lines = [

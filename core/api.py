@@ -14,9 +14,9 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.forecast.caveats import notes_on
-from tailwatch.forecast.fit_cache import make_forecast
-from tailwatch.forecast.plan import plan_forecast
+from tailwatch.forecast.caveats import caveats_of
+from tailwatch.forecast.pipeline import make_forecast
+from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.data import MarketData
@@ -82,6 +82,7 @@ def estimate_on(
     model: Mapping[str, Any],
     simulation: Mapping[str, Any],
     as_of: date | None,
+    detail: Detail = Detail.FULL,
 ) -> RiskResult:
     """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
     held = _given(held)
@@ -89,22 +90,22 @@ def estimate_on(
     chosen = validate(Model, _given(model))
     if chosen.factor:
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
-    recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)), market)
+    recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)))
     portfolio = Portfolio("main", settings, market)
-    forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of)))
-    tables = tabulate([forecast])
+    forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of), detail))
+    rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
     unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
-    tables["risk"] = tables["risk"].assign(**unstored, settings_hash=recipe.settings_hash, run_id=None)
-    views = ("risk", "contributions", "marginals", "copulas", "correlations", "path_quantiles", "findings")
+    views = ("contributions", "marginals", "copulas", "correlations", "path_quantiles", "findings")
     warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
     return RiskResult(
         as_of=forecast.plan.key.as_of,
         warnings=(
             *describe(warned, MAX_FINDINGS_DESCRIBED),
-            *(f"Note: {note}" for note in notes_on(forecast)),
+            *(f"Note: {note}" for note in caveats_of(forecast)),
         ),
-        **{name: tables.get(name, pd.DataFrame()) for name in views},
+        risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),
+        **{name: getattr(rows, name) for name in views},
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import digest
+from tailwatch.forecast.digests import digest
 
 
 def deployment_name(config: Path) -> str:

@@ -1,102 +1,55 @@
-"""Alerts of a refresh: committed with the results that raise them, and sent afterwards."""
+"""Alerts of a refresh: sent after the commit that holds them, or else in spite of it."""
 
 import logging
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 from filelock import FileLock
 
-from tailwatch.application.runs import Run, Status
+from tailwatch.application.alerts import raise_alerts
+from tailwatch.application.runs import Run
 from tailwatch.config.operations import Alerts
 from tailwatch.errors import InputError
 from tailwatch.flows.summary import RunSummary
-from tailwatch.forecast.plan import Failure, ForecastKey, Plan
+from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.rows import tabulate
-from tailwatch.monitoring.alert_rules import Alert, MonitoredRisk, of_failures
+from tailwatch.monitoring.alert_rules import Alert, of_failures
 from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
-from tailwatch.warehouse.records.alerts import record_deliveries, risk_alerts, store_alerts, unsent
+from tailwatch.warehouse.records.alerts import record_deliveries, unsent
 from tailwatch.warehouse.records.forecasts import store_forecasts
-from tailwatch.warehouse.transaction import Transaction
 
 logger = logging.getLogger(__name__)
 
 SENDING_LOCK_SECONDS = 600
 
 
-@dataclass
-class WatchedRun(Run):
-    """A run whose commit also holds its alerts, so that no crash can keep a result and lose its alert."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.summary = RunSummary(self.run_id)
-        self.watches: list[MonitoredRisk] = []
-        self._days: list[ForecastKey] = []
-        self._failures: list[Failure] = []
-
-    def again(self) -> "WatchedRun":
-        """Another attempt reads other prices, so it is a run of its own; it reports for both."""
-        run, before = WatchedRun(self.command, self.settings, self.flow_run_id), self.summary
-        run.summary = RunSummary(run.run_id, before.made, alerts=before.alerts, warnings=before.warnings)
-        return run
-
-    @property
-    def unattended(self) -> bool:
-        return bool(self.settings.schedule or self.settings.limits or self.settings.alerts)
-
-    def watch(self, days: Sequence[ForecastKey], planned: Sequence[Plan | Failure]) -> None:
-        """Have the next commit raise the alerts of these days, and of the summary's failures."""
-        if self.unattended:
-            # The summary's failures come from rows, which keep no findings.
-            in_full = {item.key: item for item in planned if isinstance(item, Failure)}
-            self._failures = [in_full.get(failure.key, failure) for failure in self.summary.failures]
-            self._days = list(days)
-
-    @contextmanager
-    def transaction(self, status: Status = "completed") -> Iterator[Transaction]:
-        """The summary has the status: a later step that goes well must not hide an earlier failure."""
-        channels = self.settings.alerts.channels if self.settings.alerts else ()
-        with super().transaction(self.summary.status) as transaction:
-            yield transaction
-            raised = store_alerts(transaction, self._alerts(transaction), channels)
-        self._days, self._failures = [], []
-        self.summary.alerts += raised
-
-    def _alerts(self, transaction: Transaction) -> Iterator[Alert]:
-        yield from of_failures(self._failures)
-        for watch in self.watches:
-            days = {k.as_of for k in self._days if (k.portfolio, k.model) == (watch.portfolio, watch.model)}
-            if days:
-                shortest = self.settings.simulation.horizons[0]
-                yield from risk_alerts(transaction, self.run_id, watch, days, shortest)
-
-
-def record_breakdown(run: WatchedRun, day: date, error: Exception) -> None:
+def record_breakdown(run: Run, summary: RunSummary, day: date, error: Exception) -> None:
     """An error that stopped every portfolio. If it cannot be stored, its alerts go out all the same."""
-    settings, summary = run.settings, run.summary
+    settings = run.settings
     keys = [ForecastKey(day, name, model) for name in settings.portfolios for model in settings.models]
     summary.made, summary.kept, summary.failures = [], [], [Failure.of(key, error) for key in keys]
-    if not run.unattended:
+    if not settings.unattended:
         return
-    run.watch([], summary.failures)
+    run.status = summary.status
     try:
         with run.transaction() as transaction:
             # A day that is stored has not gone missing, and no later run would clear its failure.
             made = transaction.sql("SELECT portfolio, model FROM forecasts WHERE as_of = ?", [day])
             stored = {ForecastKey(day, *row) for row in made.itertuples(index=False)}
             store_forecasts(transaction, [tabulate(f for f in summary.failures if f.key not in stored)])
+            raised = raise_alerts(transaction, run, [], summary.failures)
     except Exception as second:
         summary.warn(f"The failure could not be stored: {second}")
         alerts = list(of_failures(summary.failures))
         summary.alerts += alerts
         _send_unstored(settings.alerts, settings.warehouse.parent, run.run_id, alerts)
     else:
-        deliver(run)
+        summary.alerts += raised
+        deliver(run, summary)
 
 
 def alert_bad_settings(config: Path, error: InputError, run_id: str) -> None:
@@ -107,7 +60,7 @@ def alert_bad_settings(config: Path, error: InputError, run_id: str) -> None:
         _send_unstored(alerts, config.parent, run_id, list(of_failures([failure])))
 
 
-def deliver(run: WatchedRun) -> None:
+def deliver(run: Run, summary: RunSummary) -> None:
     """Send what each channel is owed, also by earlier runs. Nothing that goes wrong here stops the run.
 
     One run at a time sends, under a lock of its own, so that a slow channel never holds up a commit.
@@ -116,13 +69,13 @@ def deliver(run: WatchedRun) -> None:
     alerts = run.settings.alerts
     for channel in alerts.channels if alerts and run.warehouse.exists else ():
         with (
-            run.summary.despite_failure(f"Alerts for {channel} are left for the next run"),
+            summary.despite_failure(f"Alerts for {channel} are left for the next run"),
             FileLock(run.warehouse.path / ".sending.lock", SENDING_LOCK_SECONDS, fallback_to_soft=False),
         ):
-            _deliver_on(channel, run)
+            _deliver_on(channel, run, summary)
 
 
-def _deliver_on(channel: str, run: WatchedRun) -> None:
+def _deliver_on(channel: str, run: Run, summary: RunSummary) -> None:
     assert run.settings.alerts is not None
     with run.warehouse.snapshot() as snapshot:
         owed = unsent(snapshot, channel)
@@ -131,7 +84,7 @@ def _deliver_on(channel: str, run: WatchedRun) -> None:
     keyed = {_key(raised_by, alert): alert for alert, raised_by, _ in owed}
     errors = call(send_alerts, channel, run.settings.alerts, run.settings.warehouse.parent.name, keyed)
     if problem := _problem(channel, errors):
-        run.summary.warn(f"{problem} The next run tries again.")
+        summary.warn(f"{problem} The next run tries again.")
     before = {alert.alert_id: error for alert, _, error in owed}
     if news := {alert_id: now for alert_id, now in errors.items() if now is None or now != before[alert_id]}:
         with run.transaction() as transaction:

@@ -9,13 +9,13 @@ from prefect import flow
 from prefect.futures import PrefectFuture
 
 from tailwatch.config.settings import load_settings
-from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import Workers, prompt_thread_switches, start_workers
 from tailwatch.forecast.backfill_chunks import Chunk, plan_chunks, schedule_days
-from tailwatch.forecast.recipe import recipes_of
-from tailwatch.forecast.rows import Tables, tabulate
+from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.rows import tabulate
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.forecasting import forecast_chunk
 from tailwatch.tasks.process_pool import ProcessPool
@@ -44,33 +44,35 @@ def backfill(
     """
     settings = load_settings(config)
     run = start_run("backfill", settings)
-    market, portfolios = load_market(settings, last, offline)
+    portfolios = load_portfolios(settings, last, offline)
     schedule = schedule_days(portfolios, first, last, every)
     stored = StoredForecasts(run.warehouse, first, last)
-    chunks = plan_chunks(schedule, recipes_of(settings, market), stored, correlations)
+    chunks = plan_chunks(schedule, load_recipes(run, portfolios), stored, correlations)
 
-    summary = RunSummary(run.run_id, reading_notes=market.data.notes())
-    uncommitted: list[Tables] = []
+    summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
+    run.status = "unfinished"
+    uncommitted: list[ForecastRows] = []
     committed_at, days_done = time.monotonic(), 0
     with (
-        start_workers(settings.compute, workers) as pool,
-        pool.helpers() as helpers,
+        start_workers(settings.compute, workers) as runner,
+        runner.process_pool() as processes,
         prompt_thread_switches(),
     ):
-        for chunk, batches in _computed(chunks, len(schedule), pool, helpers):
+        for chunk, batches in _computed(chunks, len(schedule), runner, processes):
             summary.kept += [plan.key for plan in chunk.done]
             summary.note_findings([*chunk.done, *chunk.to_do])
-            for tables in batches:
-                summary.count(tables)
+            for rows in batches:
+                summary.count(rows)
             uncommitted += batches
             days_done += chunk.days
             report_progress("Backfilling days", days_done, len(schedule))
             if summary.made and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
-                call(commit, run, market, date.max, uncommitted, "unfinished")
+                call(commit, run, portfolios, date.max, uncommitted)
                 uncommitted, committed_at = [], time.monotonic()
 
-    if summary.status != "failed":
-        call(commit, run, market, date.max, uncommitted, summary.status)
+    run.status = summary.status
+    if run.status != "failed":
+        call(commit, run, portfolios, date.max, uncommitted)
         if summary.made:
             run.warehouse.compact()
     if summary.status == "failed" or not all(failure.bad_input for failure in summary.failures):
@@ -79,22 +81,22 @@ def backfill(
 
 
 def _computed(
-    chunks: Iterable[Chunk], days_left: int, pool: Workers, helpers: ProcessPool | None
-) -> Iterator[tuple[Chunk, list[Tables]]]:
-    """Each block with its rows, in order, with only a few in flight at a time."""
-    queue: deque[tuple[Chunk, PrefectFuture[Tables] | None]] = deque()
+    chunks: Iterable[Chunk], days_left: int, workers: Workers, processes: ProcessPool | None
+) -> Iterator[tuple[Chunk, list[ForecastRows]]]:
+    """Each chunk with its rows, in order, with only a few in flight at a time."""
+    queue: deque[tuple[Chunk, PrefectFuture[ForecastRows] | None]] = deque()
     for chunk in chunks:
-        if helpers:
-            helpers.expect(chunk.seconds / chunk.days * days_left)
+        if processes:
+            processes.expect(chunk.seconds / chunk.days * days_left)
         days_left -= chunk.days
-        future = pool.submit(forecast_chunk, plans=chunk.to_do, helpers=helpers) if chunk.to_do else None
+        future = workers.submit(forecast_chunk, plans=chunk.to_do, pool=processes) if chunk.to_do else None
         queue.append((chunk, future))
-        if len(queue) >= CHUNKS_QUEUED_PER_WORKER * pool.count:
+        if len(queue) >= CHUNKS_QUEUED_PER_WORKER * workers.count:
             yield _rows_of(*queue.popleft())
     while queue:
         yield _rows_of(*queue.popleft())
 
 
-def _rows_of(chunk: Chunk, future: PrefectFuture[Tables] | None) -> tuple[Chunk, list[Tables]]:
+def _rows_of(chunk: Chunk, future: PrefectFuture[ForecastRows] | None) -> tuple[Chunk, list[ForecastRows]]:
     without_work = tabulate([*chunk.done, *chunk.failures])
     return chunk, [without_work, future.result()] if future else [without_work]

@@ -9,31 +9,30 @@ import numpy as np
 import pandas as pd
 from prefect import flow
 
-from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Fitted, intervals
+from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Estimate, intervals
 from tailwatch.analysis.holding_period import realized_path
 from tailwatch.analysis.var_attribution import Pair
-from tailwatch.application.comparisons import stored_forecast, stored_variants
+from tailwatch.application.comparisons import Comparison, stored_forecast, stored_variants
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.forecasting import fit_copulas, fit_marginals, monte_carlo_var
+from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
 from tailwatch.flows.progress import report_progress
-from tailwatch.flows.refresh import forecast_and_commit
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import start_workers
-from tailwatch.forecast.fit_cache import FitCache
+from tailwatch.forecast.fitting import FitCache
 from tailwatch.forecast.plan import Failure, Plan, plan_day
-from tailwatch.forecast.recipe import recipes_of
-from tailwatch.market.market import Market
+from tailwatch.forecast.rows import tabulate
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.tasks.analysis import explain_change, judge_holding_period, resample
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.comparison import commit_changes, explain_change, judge_stretch, resample
+from tailwatch.tasks.storing import commit, commit_comparisons
 from tailwatch.warehouse.snapshot import Snapshot
 
 logger = logging.getLogger(__name__)
 
 FITS_PER_TASK = 100
-
-Results = Iterator[tuple[str, pd.DataFrame]]
 
 
 @flow(name="tailwatch-compare", persist_result=False)
@@ -45,25 +44,51 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
         raise InputError(f"--bootstrap takes {MIN_REPLICATES} to {MAX_REPLICATES:,} resamples; 200 is usual.")
     settings = load_settings(config)
     run = start_run("compare", settings)
-    market, portfolios = load_market(settings, after, offline)
-    recipes = recipes_of(settings, market)
+    portfolios = load_portfolios(settings, after, offline)
+    recipes = load_recipes(run, portfolios)
     planned = [*plan_day(portfolios, recipes, before), *plan_day(portfolios, recipes, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
     plans = [item for item in planned if isinstance(item, Plan)]
     if len({plan.key for plan in plans}) < len(plans):
         raise InputError(f"{before} and {after} stand for the same trading day. Choose two different ones.")
-    summary = forecast_and_commit(run, market, plans, through=after)
+    summary = _forecast_both_days(run, portfolios, plans, after)
 
-    fits, results = FitCache(), list[tuple[str, pd.DataFrame]]()
+    fits, results = FitCache(), []
     with run.warehouse.snapshot() as snapshot:
         for pair in _pairs(snapshot, plans):
-            results += _why_it_changed(snapshot, pair, fits)
-            results += _whether_it_held(snapshot, market, pair, fits)
-            if bootstrap:
-                results += _estimation_error(snapshot, run, pair, fits, bootstrap)
-    if results:
-        call(commit_changes, run, results)
+            results.append(new := Comparison())
+            if missing := sorted(
+                set(pair.horizons) - stored_variants(snapshot, "var_changes", pair.identity)
+            ):
+                new.var_changes = call(explain_change, pair, missing, fits)
+            with _left_out_if_refused(pair, "The whole stretch is not judged"):
+                path = realized_path(portfolios[0].market, pair.before, pair.after.key.as_of)
+                if path.hash not in stored_variants(snapshot, "stretches", pair.identity):
+                    new.stretches = call(judge_holding_period, pair, path, fits)
+            if bootstrap and bootstrap not in stored_variants(snapshot, "var_intervals", pair.identity):
+                with _left_out_if_refused(pair, "There is no bootstrap interval"):
+                    new.var_intervals = _estimation_error(run, pair, fits, bootstrap)
+    if any(list(result.tables()) for result in results):
+        call(commit_comparisons, run, results)
+    return summary
+
+
+def _forecast_both_days(
+    run: Run, portfolios: Sequence[Portfolio], plans: Sequence[Plan], through: date
+) -> RunSummary:
+    """Raises RunFailed after the commit if any forecast failed. If all did, nothing is stored."""
+    summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
+    to_do = summary.still_to_do(run.warehouse, plans)
+    with start_workers(run.settings.compute) as workers:
+        marginals = fit_marginals(to_do, workers)
+        forecasts = monte_carlo_var(to_do, marginals, fit_copulas(to_do, marginals, workers), workers)
+    summary.count(rows := tabulate([*plans, *forecasts]))
+    run.status = summary.status
+    if run.status != "failed":
+        call(commit, run, portfolios, through, [rows])
+    if summary.failures:
+        raise RunFailed(summary)
     return summary
 
 
@@ -79,36 +104,21 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
         yield Pair(before, after, then, now)
 
 
-def _why_it_changed(snapshot: Snapshot, pair: Pair, fits: FitCache) -> Results:
-    if missing := sorted(set(pair.horizons) - stored_variants(snapshot, "var_changes", pair)):
-        yield "var_changes", call(explain_change, pair, missing, fits)
-
-
-def _whether_it_held(snapshot: Snapshot, market: Market, pair: Pair, fits: FitCache) -> Results:
-    with _left_out_if_refused(pair, "The whole stretch is not judged"):
-        path = realized_path(market, pair.before, pair.after.key.as_of)
-        if path.hash not in stored_variants(snapshot, "stretches", pair):
-            yield "stretches", call(judge_stretch, pair, path, fits)
-
-
-def _estimation_error(snapshot: Snapshot, run: Run, pair: Pair, fits: FitCache, replicates: int) -> Results:
-    if replicates in stored_variants(snapshot, "var_intervals", pair):
-        return
+def _estimation_error(run: Run, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
     activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"
-    size = min(max(FITS_PER_TASK // len(pair.after.windows), 1), 10)
-    with _left_out_if_refused(pair, "There is no bootstrap interval"):
-        with start_workers(run.settings.compute) as workers:
-            days = [Fitted.of(pair.before, fits), Fitted.of(pair.after, fits)]
-            batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
-            errors = []
-            # A few at a time, so that an interruption does not wait for all of them.
-            for start in range(0, len(batches), 2 * workers.count):
-                report_progress(activity, batches[start].start, replicates)
-                wave = batches[start : start + 2 * workers.count]
-                futures = [workers.submit(resample, days=days, replicates=batch) for batch in wave]
-                errors += [future.result() for future in futures]
-        report_progress(activity, replicates, replicates)
-        yield "var_intervals", intervals(pair, np.concatenate(errors))
+    size = min(max(FITS_PER_TASK // len(pair.after.sample.windows), 1), 10)
+    with start_workers(run.settings.compute) as workers:
+        days = [Estimate.of(pair.before, fits), Estimate.of(pair.after, fits)]
+        batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
+        errors = []
+        # A few at a time, so that an interruption does not wait for all of them.
+        for start in range(0, len(batches), 2 * workers.count):
+            report_progress(activity, batches[start].start, replicates)
+            wave = batches[start : start + 2 * workers.count]
+            futures = [workers.submit(resample, days=days, replicates=batch) for batch in wave]
+            errors += [future.result() for future in futures]
+    report_progress(activity, replicates, replicates)
+    return intervals(pair, np.concatenate(errors))
 
 
 @contextmanager

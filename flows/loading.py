@@ -1,16 +1,18 @@
 """The start of every flow: fetch, read, check, log returns."""
 
 import logging
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 from prefect.runtime import flow_run
 
+from tailwatch.application.recipes import continuing_recipes
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
-from tailwatch.market.data import Request, requests_of
-from tailwatch.market.market import Market
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.market.data import MarketData, Request, requests_of
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
@@ -25,9 +27,17 @@ def start_run(command: str, settings: Settings) -> Run:
     return Run(command, settings, flow_run.id)
 
 
-def load_market(
+def load_portfolios(settings: Settings, through: date | None, offline: bool) -> list[Portfolio]:
+    return call(compute_log_returns, fetch_market_data(settings, through, offline), settings)
+
+
+def load_recipes(run: Run, portfolios: Sequence[Portfolio]) -> list[Recipe]:
+    return continuing_recipes(run.settings, run.warehouse, portfolios[0].market)
+
+
+def fetch_market_data(
     settings: Settings, through: date | None, offline: bool, in_part: bool = False
-) -> tuple[Market, list[Portfolio]]:
+) -> MarketData:
     """A provider is asked only for what is not stored up to `through`; with `offline`, never.
 
     With `in_part`, a refused price file or symbol fails only the portfolios that need it.
@@ -37,8 +47,7 @@ def load_market(
     quotes = _stored(settings, requests, through, offline) if requests else {}
     # One at a time, to stay inside the providers' rate limits.
     fetched = {request.label: _fetch(request, in_part) for request in requests if request.label not in quotes}
-    data = call(load_prices, settings, quotes | fetched, in_part)
-    return call(compute_log_returns, data, settings)
+    return call(load_prices, settings, quotes | fetched, in_part)
 
 
 def _stored(

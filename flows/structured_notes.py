@@ -5,21 +5,24 @@ from datetime import date
 from prefect import flow
 
 from tailwatch.analysis.inputs import chosen
+from tailwatch.analysis.structured_notes import NoteRisk
 from tailwatch.config.settings import load_settings
-from tailwatch.flows.loading import load_market, start_run
+from tailwatch.flows.loading import load_portfolios, start_run
 from tailwatch.forecast.recipe import recipes_of
-from tailwatch.forecast.rows import Tables
-from tailwatch.tasks.analysis import commit_results, evaluate_notes
+from tailwatch.tasks.analysis import risk_of_notes
 from tailwatch.tasks.calling import call
+from tailwatch.tasks.storing import commit_stress_tests
 
 
 @flow(name="tailwatch-notes", persist_result=False)
-def notes(config: str, model: str | None = None, as_of: date | None = None, offline: bool = False) -> Tables:
+def notes(
+    config: str, model: str | None = None, as_of: date | None = None, offline: bool = False
+) -> NoteRisk:
     """The risk of each note's payoff at maturity, and of all as a book, under `model` or else the first."""
     settings = load_settings(config)
     run = start_run("notes", settings)
-    market, _ = load_market(settings, as_of, offline)
-    recipe = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings, market)}, model)[0]
-    study = call(evaluate_notes, market, settings.notes, recipe, as_of)
-    call(commit_results, run, market, as_of or date.max, [study])
-    return study
+    portfolios = load_portfolios(settings, as_of, offline)
+    recipe = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)[0]
+    result = call(risk_of_notes, portfolios[0].market, settings.notes, recipe, as_of)
+    call(commit_stress_tests, run, portfolios, as_of, [result])
+    return result

@@ -2,16 +2,18 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from tailwatch.application.runs import Status
 from tailwatch.errors import TailwatchError
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
-from tailwatch.forecast.rows import Tables
+from tailwatch.forecast.results import ForecastRows
 from tailwatch.market.quality.finding import Finding
 from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.warehouse.records.forecasts import StoredForecasts
+from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
 
@@ -58,17 +60,18 @@ class RunSummary:
         for plan in plans:
             self.findings |= {(found.asset, found.kind, found.date): found for found in plan.findings}
 
-    def count(self, tables: Tables) -> None:
-        """Take in the forecasts, failures and fallbacks of a batch of rows."""
-        if "forecasts" in tables:
-            rows = tables["forecasts"].itertuples()
-            self.made += [ForecastKey(row.as_of.date(), row.portfolio, row.model) for row in rows]
-        if "failures" in tables:
-            for row in tables["failures"].itertuples():
-                key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
-                self.failures.append(Failure(key, row.message, row.cause == "input"))
-        if "marginals" in tables:
-            fits = tables["marginals"]
+    def still_to_do(self, warehouse: Warehouse, plans: Sequence[Plan]) -> list[Plan]:
+        """The plans that are not stored yet. The others count as kept."""
+        days = [plan.key.as_of for plan in plans]
+        stored = StoredForecasts(warehouse, min(days), max(days)) if days else ()
+        self.kept = [plan.key for plan in plans if plan in stored and plan.key not in self.made]
+        self.note_findings(plans)
+        return [plan for plan in plans if plan not in stored]
+
+    def count(self, rows: ForecastRows) -> None:
+        self.made += rows.made
+        self.failures += rows.failed
+        if len(fits := rows.marginals):
             self.fallbacks.update(fits["asset"][fits["status"] != "ok"])
 
     def describe_failures(self) -> list[str]:

@@ -34,7 +34,7 @@ class Workers:
     def submit(self, task: Task[..., Any], **arguments: object) -> PrefectFuture[Any]:
         return self.runner.submit(task, {name: opaque(value) for name, value in arguments.items()})
 
-    def helpers(self) -> AbstractContextManager[ProcessPool | None]:
+    def process_pool(self) -> AbstractContextManager[ProcessPool | None]:
         """None on Dask, whose workers are processes already."""
         return (
             closing(ProcessPool(self.count))

@@ -2,39 +2,38 @@
 
 from collections.abc import Sequence
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
-from tailwatch.forecast import pipeline
+from tailwatch.forecast import fitting, pipeline
+from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.rows import Tables
-from tailwatch.forecast.windows import Window
-from tailwatch.risk.blas import single_threaded_blas
+from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.sample import Sample, Window
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.simulation.paths import Paths, Simulator
+from tailwatch.risk.simulation.paths import Paths
+from tailwatch.tasks.calling import computing
 from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
 
 
-@task(name="fit-marginal", task_run_name="fit-marginal-{asset}", cache_policy=NO_CACHE)
-@single_threaded_blas()
+@computing("fit-marginal", "fit-marginal-{asset}")
 def fit_marginal(window: Window, asset: str) -> Marginal:
-    return pipeline.fit_window(window)
+    return fitting.fit_window(window)
 
 
-@task(name="fit-copula", cache_policy=NO_CACHE)
-@single_threaded_blas()
-def fit_copula(plan: Plan, marginals: Sequence[Marginal]) -> Copula | None:
-    return pipeline.fit_dependence(plan, marginals)
+@computing("fit-copula")
+def fit_copula(sample: Sample, marginals: Sequence[Marginal]) -> Copula | None:
+    return fitting.fit_dependence(sample, marginals)
 
 
-@task(name="simulate-paths", cache_policy=NO_CACHE)
-@single_threaded_blas()
-def simulate_paths(plan: Plan, simulator: Simulator, blocks: range) -> Paths:
-    return pipeline.simulate(plan, simulator, blocks)
+@computing("simulate-paths")
+def simulate_paths(monte_carlo: MonteCarlo, blocks: range) -> Paths:
+    return monte_carlo.simulate(blocks)
 
 
-@task(name="forecast-block", cache_policy=NO_CACHE)
-def forecast_chunk(plans: Sequence[Plan], helpers: ProcessPool | None) -> Tables:
-    """Whole windows in one task: a task for each fit would cost ten times the fit."""
-    return helpers.compute(plans) if helpers else compute_chunk(plans)
+draw_fan = computing("draw-fan")(pipeline.draw_fan)
+measure_risk = computing("measure-var")(pipeline.measure_risk)
+
+
+@computing("forecast-chunk")
+def forecast_chunk(plans: Sequence[Plan], pool: ProcessPool | None) -> ForecastRows:
+    """Whole days in one task: a task for each fit would cost ten times the fit."""
+    return pool.compute(plans) if pool else compute_chunk(plans)

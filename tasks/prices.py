@@ -61,6 +61,5 @@ def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError], 
 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)
-def compute_log_returns(data: MarketData, settings: Settings) -> tuple[Market, list[Portfolio]]:
-    market = Market(data, settings.quality, settings.factors)
-    return market, open_portfolios(settings.portfolios, market)
+def compute_log_returns(data: MarketData, settings: Settings) -> list[Portfolio]:
+    return open_portfolios(settings, Market(data, settings.quality, settings.factors))

@@ -1,7 +1,7 @@
-"""Processes that take blocks of windows off a long backfill's threads.
+"""Processes that take chunks of days off a long backfill's threads.
 
 The kernels release the GIL, but the Python between them is a quarter of a window's work, which makes threads
-wait for each other. A helper has its own interpreter, computes the same rows, and ends when its standard
+wait for each other. Each process has its own interpreter, computes the same rows, and ends when its standard
 input closes, however its parent ends.
 """
 
@@ -15,67 +15,68 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 
-from tailwatch.forecast.fit_cache import make_forecasts
+from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.rows import Tables, tabulate
+from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.rows import tabulate
 
 logger = logging.getLogger(__name__)
 
 # Each takes about 300 MB. Further workers are threads of the flow's own process.
-MAX_HELPERS = 4
+MAX_PROCESSES = 4
 # Starting one takes about two seconds.
-SECONDS_WORTH_A_HELPER = 15.0
+SECONDS_WORTH_A_PROCESS = 15.0
 
 _COMMAND = (sys.executable, "-P", "-m", "tailwatch.tasks.process_pool")
 _LOST = (OSError, EOFError, ValueError, pickle.UnpicklingError)
 
 
-def compute_chunk(plans: Sequence[Plan]) -> Tables:
+def compute_chunk(plans: Sequence[Plan]) -> ForecastRows:
     return tabulate(make_forecasts(plans))
 
 
 class ProcessPool:
-    """Shared by `workers` threads. One that finds no helper free does its block itself."""
+    """Shared by `workers` threads. One that finds no process free does its chunk itself."""
 
     def __init__(self, workers: int) -> None:
-        self._most = min(workers - 1, MAX_HELPERS)
+        self._most = min(workers - 1, MAX_PROCESSES)
         self._started: list[subprocess.Popen[bytes]] = []
         self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
         self._closed = False
 
     def expect(self, seconds: float) -> None:
         """Start as many as that much work is worth."""
-        while len(self._started) < min(self._most, seconds // SECONDS_WORTH_A_HELPER):
+        while len(self._started) < min(self._most, seconds // SECONDS_WORTH_A_PROCESS):
             # In a session of its own, so that Ctrl-C reaches only the flow.
-            helper = subprocess.Popen(
+            process = subprocess.Popen(
                 _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
             )
-            self._started.append(helper)
-            self._free.put(helper)
+            self._started.append(process)
+            self._free.put(process)
 
-    def compute(self, plans: Sequence[Plan]) -> Tables:
+    def compute(self, plans: Sequence[Plan]) -> ForecastRows:
         try:
-            helper = self._free.get_nowait()
+            process = self._free.get_nowait()
         except queue.Empty:
             return compute_chunk(plans)
-        assert helper.stdin and helper.stdout
+        assert process.stdin and process.stdout
         try:
-            helper.stdin.write(pickle.dumps(plans, pickle.HIGHEST_PROTOCOL))
-            helper.stdin.flush()
-            tables: Tables = pickle.load(helper.stdout)
+            process.stdin.write(pickle.dumps(plans, pickle.HIGHEST_PROTOCOL))
+            process.stdin.flush()
+            rows: ForecastRows = pickle.load(process.stdout)
         except _LOST:
             if self._closed:
                 raise
-            logger.warning("A helper process was lost, perhaps for lack of memory. A thread takes its work.")
+            logger.warning("A worker process was lost, perhaps for lack of memory. A thread takes its work.")
             return compute_chunk(plans)
-        self._free.put(helper)
-        return tables
+        self._free.put(process)
+        return rows
 
     def close(self) -> None:
         self._closed = True
-        for helper in self._started:
-            with suppress(OSError), helper:
-                helper.kill()
+        for process in self._started:
+            with suppress(OSError), process:
+                process.kill()
 
 
 def _serve() -> None:

@@ -43,7 +43,7 @@ def prefect_api():
         from prefect.settings import get_current_settings
 
         # A report after each refresh would double its cost; `automatic_report` brings it back.
-        patch.setattr("tailwatch.flows.refresh.update_report", lambda run: None)
+        patch.setattr("tailwatch.flows.supervision.update_report", lambda run: None)
         yield get_current_settings().api.url
 
 
@@ -51,7 +51,7 @@ def prefect_api():
 def automatic_report(prefect_api, monkeypatch):
     from tailwatch.tasks.reporting import update_report
 
-    monkeypatch.setattr("tailwatch.flows.refresh.update_report", update_report)
+    monkeypatch.setattr("tailwatch.flows.supervision.update_report", update_report)
 
 
 @pytest.fixture

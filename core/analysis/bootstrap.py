@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailwatch.analysis.var_attribution import Pair, sampling_for
+from tailwatch.analysis.causes import var_on_shared_paths
+from tailwatch.analysis.var_attribution import Pair, on_a_budget
 from tailwatch.errors import InputError
-from tailwatch.forecast.fit_cache import FitCache
-from tailwatch.forecast.pipeline import fit_dependence, fit_window, horizon_steps, path_model, simulator_for
+from tailwatch.forecast.fitting import FitCache, FittedModel, fit_dependence, fit_window
 from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.sample import Sample
+from tailwatch.portfolio.holdings import Holdings
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.resampling import draw_dates, in_actual_state, rebuild_returns, shifted_copula
-from tailwatch.risk.scenarios import Scenarios
 
 COVERAGE = 0.90
 MIN_REPLICATES, MAX_REPLICATES = 20, 10_000
@@ -28,28 +28,29 @@ Errors = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class Estimate:
     """One day's actual fit, and its VaR (horizons, confidences) on the replicates' random numbers."""
 
-    plan: Plan
-    marginals: Sequence[Marginal]
-    copula: Copula | None
+    holdings: Holdings
+    fitted: FittedModel
     constant_copula: Copula | None  # only where correlations move
     var: Matrix
 
     @classmethod
-    def of(cls, plan: Plan, fits: FitCache) -> "Fitted":
-        if plan.recipe.model.method == "ewma":
-            raise InputError("EWMA estimates no parameter, so there is nothing to resample.")
-        marginals, copula = fits.of(plan)
-        moves = copula is not None and copula.long_run is not None
-        constant = fit_dependence(_held_constant(plan), marginals) if moves else None
-        return cls(plan, marginals, copula, constant, _var(plan, marginals, copula))
+    def of(cls, plan: Plan, fits: FitCache) -> "Estimate":
+        if not plan.recipe.method.estimates_parameters:
+            raise InputError(
+                f"{plan.recipe.model.method.upper()} estimates no parameter, so there is nothing to resample."
+            )
+        fitted = fits.fit(plan.sample)
+        moves = fitted.copula is not None and fitted.copula.long_run is not None
+        constant = fit_dependence(_held_constant(plan.sample), fitted.marginals) if moves else None
+        return cls(plan.holdings, fitted, constant, _var(plan.holdings, fitted))
 
 
-def resample(days: Sequence[Fitted], replicates: range) -> Errors:
+def resample(days: Sequence[Estimate], replicates: range) -> Errors:
     """Each replicate's VaR less the actual one. A replicate depends on the seed and its number alone."""
-    windows = [window for day in days for window in day.plan.windows]
+    windows = [window for day in days for window in day.fitted.sample.windows]
     dates = np.unique(np.concatenate([window.dates[1:] for window in windows]))
     rows = [np.searchsorted(dates, window.dates[1:]) for window in windows]
     present = np.zeros((len(dates), len(windows)), dtype=bool)
@@ -58,11 +59,13 @@ def resample(days: Sequence[Fitted], replicates: range) -> Errors:
 
     errors = np.full((len(replicates), len(days), *days[0].var.shape), np.nan)
     for slot, number in enumerate(replicates):
-        drawn = draw_dates(present, np.random.default_rng([days[0].plan.recipe.simulation.seed, number]))
+        drawn = draw_dates(
+            present, np.random.default_rng([days[0].fitted.sample.recipe.simulation.seed, number])
+        )
         picks = (np.searchsorted(own, drawn[own]) for own in rows)
         try:
             errors[slot] = [
-                _replicate(day, [next(picks) for _ in day.plan.windows]) - day.var for day in days
+                _replicate(day, [next(picks) for _ in day.fitted.sample.windows]) - day.var for day in days
             ]
         except InputError:
             continue  # counted by `intervals`
@@ -92,40 +95,40 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
     return pd.DataFrame(rows).assign(coverage=COVERAGE, replicates=len(errors), failed=failed)
 
 
-def _replicate(day: Fitted, picks: Sequence[NDArray[np.int64]]) -> Matrix:
+def _replicate(day: Estimate, picks: Sequence[NDArray[np.int64]]) -> Matrix:
     """VaR from the day's actual state, under a model fitted to returns rebuilt from the picked residuals."""
-    actual = day.plan.windows
-    if day.marginals:
+    actual = day.fitted.sample.windows
+    if day.fitted.marginals:
         returns = [
-            rebuild_returns(marginal, marginal.residuals[pick], window.factor)
-            for marginal, window, pick in zip(day.marginals, actual, picks, strict=True)
+            rebuild_returns(marginal, marginal.residuals[pick], window.regressor)
+            for marginal, window, pick in zip(day.fitted.marginals, actual, picks, strict=True)
         ]
     else:
         returns = [window.returns[pick] for window, pick in zip(actual, picks, strict=True)]
     windows = tuple(replace(window, returns=new) for window, new in zip(actual, returns, strict=True))
-    plan = replace(day.plan, windows=windows)
+    sample = replace(day.fitted.sample, windows=windows)
     marginals = [
-        in_actual_state(fit_window(window), real.returns, real.factor)
+        in_actual_state(fit_window(window), real.returns, real.regressor)
         for window, real in zip(windows, actual, strict=True)
         if window.spec
     ]
-    copula = fit_dependence(_held_constant(plan), marginals)
-    if day.copula and day.constant_copula and copula:
-        copula = shifted_copula(day.copula, day.constant_copula, copula)
-    return _var(plan, marginals, copula)
+    copula = fit_dependence(_held_constant(sample), marginals)
+    if day.fitted.copula and day.constant_copula and copula:
+        copula = shifted_copula(day.fitted.copula, day.constant_copula, copula)
+    return _var(day.holdings, FittedModel(sample, marginals, copula))
 
 
-def _held_constant(plan: Plan) -> Plan:
-    spec = plan.recipe.copula and replace(plan.recipe.copula, dynamics="constant")
-    return replace(plan, recipe=replace(plan.recipe, copula=spec))
+def _held_constant(sample: Sample) -> Sample:
+    spec = sample.recipe.copula and replace(sample.recipe.copula, dynamics="constant")
+    return replace(sample, recipe=replace(sample.recipe, copula=spec))
 
 
-def _var(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None) -> Matrix:
-    simulator = simulator_for(plan, path_model(plan, marginals, copula))
-    sampling, weights = sampling_for(plan, MOVES_PER_REPLICATE), plan.positions.weights[None]
+def _var(holdings: Holdings, fitted: FittedModel) -> Matrix:
+    settings = fitted.sample.recipe.simulation
+    monte_carlo = on_a_budget(fitted, settings.horizons, MOVES_PER_REPLICATE)
     return np.concatenate(
         [
-            Scenarios.of(simulator, steps, sampling).var(weights, sampling.confidences)
-            for steps in horizon_steps(plan)
+            var_on_shared_paths([holdings], monte_carlo, days, settings.confidence)
+            for days in settings.horizons
         ]
     )

@@ -6,19 +6,22 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.var_attribution import Pair, at_horizons, sampling_for
+from tailwatch.analysis.var_attribution import Pair, on_a_budget
 from tailwatch.errors import InputError
-from tailwatch.forecast.fit_cache import FitCache
-from tailwatch.forecast.pipeline import horizon_steps, measure_paths, path_model, simulator_for
-from tailwatch.forecast.plan import BadPrices, Plan
-from tailwatch.forecast.recipe import digest
+from tailwatch.factors.history import History
+from tailwatch.forecast.digests import digest
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.pipeline import daily_returns, measure_horizon
+from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.sample import stop_at_bad_prices
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
+from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.distribution import probability_transform
 
-MAX_STRETCH_DAYS = 756
-MOVES_PER_STRETCH = 200_000_000
+MAX_DAYS = 756
+MOVES_PER_PERIOD = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,36 +35,25 @@ class RealizedPath:
 
 
 def realized_path(market: Market, plan: Plan, until: date) -> RealizedPath:
-    """The return of the plan's positions at each later close. Where a market is shut, its last one stands."""
-    held, start = plan.positions, np.datetime64(plan.key.as_of)
-    days = market.days(held.assets, held.currency)
-    days = days[(days > start) & (days <= np.datetime64(until))]
-    if not 1 <= len(days) <= MAX_STRETCH_DAYS:
-        raise InputError(f"It has {len(days):,} trading days; from 1 to {MAX_STRETCH_DAYS} are simulated.")
-    series = [market.series(asset, held.currency) for asset in held.assets]
-    findings = [finding for one in series for finding in market.findings(one, plan.key.as_of, until)]
-    if any(finding.action == "stop" for finding in findings):
-        raise BadPrices(findings)
-    values = np.array([one.value_on(np.append(start, days)) for one in series])
-    return RealizedPath(days, (held.weights[:, None] * (values[:, 1:] / values[:, :1] - 1)).sum(axis=0))
+    """The return of the plan's positions at each later close."""
+    history, start = History(market, plan.sample.factors), np.array([plan.key.as_of], dtype="datetime64[D]")
+    days = history.days[(history.days > start) & (history.days <= np.datetime64(until))]
+    if not 1 <= len(days) <= MAX_DAYS:
+        raise InputError(f"It has {len(days):,} trading days; from 1 to {MAX_DAYS} are simulated.")
+    stop_at_bad_prices(history.findings(plan.key.as_of, until))
+    return RealizedPath(days, revalue(plan.holdings, history.moves(start, days)).returns())
 
 
-def judge_stretch(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.DataFrame:
+def judge_holding_period(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.DataFrame:
     """Rows of `stretches`. The paths continue those of the stored forecast."""
-    days = len(path.dates)
-    plan = at_horizons(pair.before, [days])
-    model, sampling = path_model(plan, *fits.of(plan)), sampling_for(plan, MOVES_PER_STRETCH)
-    paths = simulator_for(plan, model).simulate(
-        horizon_steps(plan), sampling.paths, sampling.seed, fan_weights=plan.positions.weights
-    )
-    (measures,) = measure_paths(plan, model, [paths])
-    assert paths.daily is not None
-    closes = np.array(horizon_steps(at_horizons(plan, range(1, days + 1)))) - 1
-    lowest, worst = paths.daily[closes].min(axis=0), int(path.returns.argmin())
+    plan, days = pair.before, len(path.dates)
+    monte_carlo = on_a_budget(fits.fit(plan.sample), [days], MOVES_PER_PERIOD)
+    measures = measure_horizon(plan, monte_carlo, days)
+    lowest, worst = daily_returns(plan.holdings, monte_carlo).min(axis=0), int(path.returns.argmin())
     return pd.DataFrame(
         {
             **pair.identity,
-            "confidence": sampling.confidences,
+            "confidence": plan.recipe.simulation.confidence,
             "horizon_days": days,
             "var": measures.var[0],
             "var_se": measures.var_se[0],
@@ -73,7 +65,7 @@ def judge_stretch(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.DataFram
             "worst_return": path.returns[worst],
             # Counting the real path among the simulated ones keeps this above zero.
             "worst_pit": (1 + (lowest <= path.returns[worst]).sum()) / (1 + len(lowest)),
-            "paths": sampling.paths,
+            "paths": monte_carlo.paths,
             "path_hash": path.hash,
         }
     )

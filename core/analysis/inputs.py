@@ -1,20 +1,21 @@
-"""What every study does first: choose from the settings, and check the prices that it will use."""
+"""What every stress test does first: choose from the settings, and check the prices that it will use."""
 
 import logging
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from typing import TypeVar
 
-import numpy as np
-
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.forecast.plan import BadPrices
+from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.sample import stop_at_bad_prices
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.summary import describe
-from tailwatch.market.returns import ReturnSeries
-from tailwatch.portfolio.portfolio import Holdings, Portfolio
+from tailwatch.portfolio.holdings import Holdings, mark_to_market
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.position import positions_of
 
 logger = logging.getLogger(__name__)
 
@@ -28,35 +29,21 @@ def chosen(what: str, known: Mapping[str, Choice], name: str | None) -> list[Cho
     return [choice for key, choice in known.items() if name in (None, key)]
 
 
-def heed(findings: Iterable[Finding]) -> None:
-    """Stop at findings that say so, and tell the user of the warnings."""
-    found = list(findings)
-    if any(finding.action == "stop" for finding in found):
-        raise BadPrices(found)
+def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) -> None:
+    found = [finding for finding in findings if finding.kind not in harmless]
+    stop_at_bad_prices(found)
     for block in describe(finding for finding in found if finding.action == "warn"):
         logger.info("%s", block)
 
 
-def check_span(
-    market: Market, series: Iterable[ReturnSeries], first: date, last: date, harmless: Collection[str] = ()
-) -> None:
-    heed(found for one in series for found in market.findings(one, first, last) if found.kind not in harmless)
+def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:
+    day = portfolio.day_for(wanted)
+    holdings = portfolio.holdings_on(day)
+    stop_or_warn(portfolio.history_on(day).findings(day, day))
+    return holdings
 
 
-def positions_on(portfolio: Portfolio, day: date) -> tuple[Holdings, list[ReturnSeries]]:
-    """What is held at the close of one of the book's days."""
-    statement = portfolio.statement_on(day)
-    series = portfolio.series_of(statement)
-    require_prices(series, day)
-    check_span(portfolio.market, series, day, day)
-    prices = [one.last_prices[one.dates <= np.datetime64(day)][-1] for one in series]
-    return portfolio.positions(statement, np.array(prices), day), series
-
-
-def require_prices(series: Iterable[ReturnSeries], day: date) -> None:
-    if late := [one.asset for one in series if not (one.dates <= np.datetime64(day)).any()]:
-        more = f" and {len(late) - 8} more" if len(late) > 8 else ""
-        raise InputError(
-            f"There is no price by {day} for {', '.join(late[:8])}{more}.\n"
-            "Choose a later date, or supply a longer history."
-        )
+def asset_alone(market: Market, asset: str, wanted: date | None) -> Holdings:
+    history = History(market, [RiskFactor(asset)])
+    day = history.day_for(wanted)
+    return mark_to_market(positions_of({asset: 1.0}, "weight", {}, None, market), day, history.levels_on(day))

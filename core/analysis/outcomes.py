@@ -1,6 +1,8 @@
 """What the positions of past forecasts went on to earn."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,69 +12,68 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.returns import ReturnSeries
-from tailwatch.risk.arrays import Flags, Matrix
+from tailwatch.portfolio.revalue import revalue
+from tailwatch.portfolio.stored import StoredHoldings
+from tailwatch.risk.arrays import Flags
 
 
 def realized_returns(
-    market: Market, weights: pd.DataFrame, currency: str | None, horizon_days: int, through: date
+    market: Market, stored: Iterable[StoredHoldings], horizon_days: int, through: date
 ) -> pd.DataFrame:
     """Rows of as_of, asset, target_date and realized_return, for the horizons known by `through`.
 
-    `weights` has a row for each as_of and a column for each asset, with NaN where it was not held.
-    As in `risk`, a row with no asset is the whole portfolio, and a short asset's return changes sign.
-    An asset whose market stayed shut has a NaN return, not a zero; in the portfolio its last close stands.
+    As in `risk`, a row with no asset is the whole portfolio, and a short position's return changes sign.
+    One whose markets stayed shut has a NaN return, not a zero; in the portfolio its last close stands.
     """
-    frames = [
-        frame
-        for held in _with_same_assets(weights)
-        if (frame := _realize(market, held, currency, horizon_days, through)) is not None
-    ]
+    alike: dict[Hashable, list[StoredHoldings]] = defaultdict(list)
+    for held in stored:
+        alike[held.currency, *held.weights, *held.terms.items()].append(held)
+    frames = []
+    for days in alike.values():
+        try:
+            frames.append(_realize(market, days, horizon_days, through))
+        except InputError:
+            continue  # prices that the settings no longer load leave the outcome unknown
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _with_same_assets(weights: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    weights = weights[sorted(weights.columns)]
-    patterns = [row.tobytes() for row in weights.notna().to_numpy()]
-    for _, same in weights.groupby(pd.factorize(np.array(patterns, dtype=object))[0]):
-        yield same.dropna(axis="columns")
-
-
 def _realize(
-    market: Market, weights: pd.DataFrame, currency: str | None, horizon_days: int, through: date
-) -> pd.DataFrame | None:
-    assets = tuple(weights.columns)
-    try:
-        days = market.days(assets, currency)
-    except InputError:
-        return None  # prices that the settings no longer load leave the outcome unknown
-    days = days[days <= np.datetime64(through)]
-    as_of = weights.index.to_numpy().astype("datetime64[D]")
-    target_index = np.searchsorted(days, as_of, side="right") + horizon_days - 1
-    ended = target_index < len(days)
-    as_of, target, held = as_of[ended], days[target_index[ended]], weights.to_numpy()[ended]
+    market: Market, stored: Sequence[StoredHoldings], horizon_days: int, through: date
+) -> pd.DataFrame:
+    """`stored` are the same positions on several days, oldest first."""
+    last, history = stored[-1].marked(market)
+    days = history.days[history.days <= np.datetime64(through)]
+    as_of = np.array([held.as_of for held in stored], dtype="datetime64[D]")
+    target_index = days.searchsorted(as_of, side="right") + horizon_days - 1
+    as_of, target = as_of[target_index < len(days)], days[target_index[target_index < len(days)]]
+    moves = history.moves(as_of, target)
+    known = np.isfinite(moves.changes(history.factors)).all(axis=0)
+    for series in history.series.values():
+        known &= _settled(series, as_of, target, through)
 
-    series = [market.series(asset, currency) for asset in assets]
-    returns: Matrix = np.column_stack([s.value_on(target) / s.value_on(as_of) - 1 for s in series])
-    known = np.isfinite(returns).all(axis=1)
-    for one in series:
-        known &= _settled(one, as_of, target, through)
-    if not known.any():
-        return None
-    traded = np.column_stack([_prices_by(s, target) > _prices_by(s, as_of) for s in series])
-    alone = np.where(traded, np.where(held < 0, -returns, returns), np.nan)
-    table = np.column_stack([(held * returns).sum(axis=1), alone])[known]
+    all_spot = all(position.instrument.is_spot for position in last.positions)
+    table = np.zeros((int(known.sum()), 1 + len(last.positions)))
+    for row, day in zip(table, np.flatnonzero(known).tolist(), strict=True):
+        # The return of a spot holding does not depend on its level, which saves marking each day.
+        weights = np.array(list(stored[day].weights.values()))
+        holdings = replace(last, weights=weights) if all_spot else stored[day].marked(market)[0]
+        row[1:] = np.concatenate(list(revalue(holdings, moves.only(day)).by_position(row[:1])))[:, 0]
+    as_of, target = as_of[known], target[known]
+    traded = {
+        f: s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")
+        for f, s in history.series.items()
+    }
+    for column, position in enumerate(last.positions, 1):
+        if own := position.instrument.risk_factors():
+            table[~np.any([traded[factor] for factor in own], axis=0), column] = np.nan
     return pd.DataFrame(
         {
-            "as_of": as_of[known].repeat(table.shape[1]),
-            "asset": pd.array([None, *assets], dtype="str").take(np.arange(table.size) % table.shape[1]),
-            "target_date": target[known].repeat(table.shape[1]),
+            "as_of": as_of.repeat(table.shape[1]),
+            "asset": pd.array([None, *last.names], dtype="str").take(np.arange(table.size) % table.shape[1]),
+            "target_date": target.repeat(table.shape[1]),
             "realized_return": table.ravel(),
         }
     )
-
-
-def _prices_by(series: ReturnSeries, dates: Dates) -> np.ndarray:
-    return np.searchsorted(series.dates, dates, side="right")
 
 
 def _settled(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> Flags:

@@ -1,34 +1,42 @@
 """A past period applied to today's positions."""
 
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import check_span, positions_on, require_prices
+from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
 from tailwatch.errors import InputError
-from tailwatch.forecast.rows import Tables
+from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.revalue import revalue, revalue_together
 
 
-def replay_study(portfolio: Portfolio, first: date, last: date, wanted: date | None) -> Tables:
-    """The positions of `as_of` are bought at the close of `first` and held to the close of `last`."""
-    as_of = portfolio.day_for(wanted)
+@dataclass(frozen=True, eq=False)
+class Replay(Rows):
+    stress_replays: pd.DataFrame
+    stress_replay_assets: pd.DataFrame
+
+
+def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | None) -> Replay:
+    """The moves between the closes of `first` and `last` befall the positions of `as_of`, unaged."""
+    held = checked_holdings(portfolio, wanted)
+    as_of = held.today.as_of
     if not first < last <= as_of:
         raise InputError(f"--from must be before --to, and --to no later than {as_of}.")
-    held, series = positions_on(portfolio, as_of)
-    require_prices(series, first)
-    days = portfolio.market.days(held.assets, held.currency)
-    start, end = np.searchsorted(days, np.array([first, last], dtype="datetime64[D]"), side="right")
-    days = days[max(start - 1, 0) : end]
+    history = portfolio.history_on(as_of)
+    history.require_prices(first)
+    start, end = history.days.searchsorted(np.array([first, last], dtype="datetime64[D]"), side="right")
+    days = history.days[max(start - 1, 0) : end]
     if len(days) < 2:
         raise InputError(f"There is no trading day after {first} up to {last}. Choose a longer period.")
     first, last = days[0].item(), days[-1].item()
-    check_span(portfolio.market, series, first, last)
+    stop_or_warn(history.findings(first, last))
 
-    values = np.array([one.value_on(days) for one in series])
-    returns = values / values[:, :1] - 1
-    path = held.weights @ returns
+    moves = history.moves(days[:1], days, aged=False)
+    (path,) = revalue_together([held], moves)
+    returns = revalue(held, moves.only(len(days) - 1)).held_long(range(len(held.positions)))[:, 0]
     lowest, worst_day = int(path.argmin()), int(np.diff(path).argmin()) + 1
     key = {"as_of": as_of, "portfolio": portfolio.name, "first_date": first, "last_date": last}
     whole = {
@@ -39,8 +47,7 @@ def replay_study(portfolio: Portfolio, first: date, last: date, wanted: date | N
         "worst_day": days[worst_day].item(),
         "value": held.value or np.nan,
     }
-    parts = {"asset": held.assets, "weight": held.weights, "total_return": returns[:, -1]}
-    return {
-        "stress_replays": pd.DataFrame([key | whole]),
-        "stress_replay_assets": pd.DataFrame(key | parts | {"contribution": held.weights * returns[:, -1]}),
-    }
+    parts = {"asset": held.names, "weight": held.weights, "total_return": returns}
+    return Replay(
+        pd.DataFrame([key | whole]), pd.DataFrame(key | parts | {"contribution": held.weights * returns})
+    )

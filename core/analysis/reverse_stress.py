@@ -8,12 +8,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import check_span, positions_on, require_prices
+from tailwatch.analysis.inputs import stop_or_warn
 from tailwatch.errors import InputError
-from tailwatch.forecast.rows import Tables
-from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays, years_before
-from tailwatch.market.returns import ReturnSeries
-from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.results import Rows
+from tailwatch.market.calendars import Dates, next_day, years_before
+from tailwatch.market.market import Market
+from tailwatch.portfolio.holdings import Holdings, factors_of
+from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.risk.stress.estimation import estimation_intervals
 from tailwatch.risk.stress.response import Shape, StudentNoise
@@ -39,29 +42,33 @@ class Question:
     steps: int = 5000
 
 
-def reverse_study(
-    portfolio: Portfolio, kind: str, question: Question, wanted: date | None, seed: int
-) -> Tables:
-    """`book` holds the subject, at the weights of `as_of` in every past period; `kind` says what it is."""
+@dataclass(frozen=True, eq=False)
+class BreakingMoves(Rows):
+    reverse_stress_fits: pd.DataFrame
+    reverse_stress: pd.DataFrame
+    reverse_stress_curves: pd.DataFrame
+    reverse_stress_traces: pd.DataFrame
+
+
+def find_breaking_moves(
+    market: Market, kind: str, name: str, held: Holdings, question: Question, seed: int
+) -> BreakingMoves:
+    """Every past period befalls `held`, which is the asset or the portfolio, by `kind`, of that name."""
     if not 0.5 <= question.confidence < 1:
         raise InputError("The confidence is a fraction from 0.5 to below 1: write 95% as 0.95.")
     if question.steps > MAX_STEPS:
         raise InputError(f"Use at most {MAX_STEPS:,} steps.")
-    as_of = portfolio.day_for(wanted)
-    held, series = positions_on(portfolio, as_of)
-    factor = portfolio.market.series(question.factor)
-    require_prices([factor], as_of)
-    closes, adjacent = _period_ends([factor, *series], question, as_of)
+    as_of, regressor = held.today.as_of, RiskFactor(question.factor)
+    history = History(market, {regressor, *factors_of(held.positions)})
+    history.require_prices(as_of)
+    closes, adjacent = _period_ends(history, question, as_of)
     harmless = () if question.frequency == "daily" else ("not_daily", "late")
-    check_span(portfolio.market, dict.fromkeys([factor, *series]), closes[0].item(), as_of, harmless)
+    stop_or_warn(history.findings(closes[0].item(), as_of), harmless)
 
-    values = np.array([one.value_on(closes) for one in series])
-    earned = (held.weights @ (values[:, 1:] / values[:, :-1] - 1))[adjacent]
+    earned = revalue_together([held], history.moves(closes[:-1], closes[1:], aged=False))[0, adjacent]
     if earned.min() <= -1:
-        raise InputError(
-            f"At these weights {portfolio.name} lost all its value in one period. Raise its `value`."
-        )
-    response, moves = np.log1p(earned), np.diff(np.log(factor.value_on(closes)))[adjacent]
+        raise InputError(f"At these weights {name} lost all its value in one period. Raise its `value`.")
+    response, moves = np.log1p(earned), np.diff(np.log(history.series[regressor].value_on(closes)))[adjacent]
     against, threshold = _threshold(question, response, held.value)
     result = reverse_stress(
         response,
@@ -76,25 +83,26 @@ def reverse_study(
     notes = list(result.warnings)
     if not adjacent.all():
         notes.append(f"{(~adjacent).sum()} returns that span a period with no price are left out.")
-    tables = {
-        "reverse_stress_fits": _fit_row(result, closes, notes),
-        "reverse_stress": _scenario_rows(result, response, moves, seed),
-        "reverse_stress_curves": _curve_rows(result),
-        "reverse_stress_traces": _trace_rows(result),
-    }
-    key = {"as_of": as_of, "subject_kind": kind, "subject": portfolio.name, "factor": question.factor}
+    tables = (
+        _fit_row(result, closes, notes),
+        _scenario_rows(result, response, moves, seed),
+        _curve_rows(result),
+        _trace_rows(result),
+    )
+    key = {"as_of": as_of, "subject_kind": kind, "subject": name, "factor": question.factor}
     key |= {"frequency": question.frequency, "against": against}
-    return {name: pd.DataFrame(key | dict(rows.items())) for name, rows in tables.items()}
+    return BreakingMoves(*(pd.DataFrame(key | dict(rows.items())) for rows in tables))
 
 
-def _period_ends(series: list[ReturnSeries], question: Question, as_of: date) -> tuple[Dates, Flags]:
+def _period_ends(history: History, question: Question, as_of: date) -> tuple[Dates, Flags]:
     """The last date in each whole period on which all have a price, and which follow their period before."""
-    shared = reduce(np.intersect1d, (one.dates[one.dates <= np.datetime64(as_of)] for one in series))
+    shared = reduce(
+        np.intersect1d, (one.dates[one.dates <= np.datetime64(as_of)] for one in history.series.values())
+    )
     if question.frequency == "daily":
         periods = np.arange(len(shared))
     else:
-        weekdays = [int(one.weekdays[one.dates <= np.datetime64(as_of)][-1]) for one in series]
-        following = np.datetime64(next_day(as_of, portfolio_weekdays(weekdays)))
+        following = np.datetime64(next_day(as_of, history.weekdays_on(as_of)))
         periods = pd.PeriodIndex(np.append(shared, following), freq=question.frequency[0].upper()).asi8
         ends = periods[:-1] != periods[1:]
         shared, periods = shared[ends], periods[:-1][ends]

@@ -1,25 +1,26 @@
 """Forward stress: the portfolio's next day under the fitted copula, given some assets' moves."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import heed, positions_on
-from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.analysis.inputs import stop_or_warn
 from tailwatch.errors import InputError
-from tailwatch.forecast.caveats import notes_on_fits
-from tailwatch.forecast.fit_cache import FitCache
-from tailwatch.forecast.pipeline import path_model
-from tailwatch.forecast.plan import Detail, Plan, plan_forecast
+from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.caveats import caveats_of_model
+from tailwatch.forecast.fitting import FitCache, FittedModel
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.rows import Tables
+from tailwatch.forecast.results import Rows
+from tailwatch.forecast.sample import take_sample
+from tailwatch.market.calendars import next_day
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.marginals.laws import SkewT
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure
-from tailwatch.risk.simulation.paths import Paths
 from tailwatch.risk.stress.conditional import ConditionalDraws, draw_conditional
 
 # Draws are held in double precision, all at once.
@@ -30,32 +31,31 @@ class NoAnswer(InputError):
     """This model cannot say what the shock would do; another may."""
 
 
-def shock_study(
+@dataclass(frozen=True, eq=False)
+class Shock(Rows):
+    stress_shocks: pd.DataFrame
+    stress_shock_assets: pd.DataFrame
+
+
+def apply_shock(
     portfolio: Portfolio, recipe: Recipe, moves: Mapping[str, float], wanted: date | None, fits: FitCache
-) -> Tables:
+) -> Shock:
     """`moves` are simple returns over one day, of assets that need not be held."""
     if not moves or not all(-1 < move < 10 for move in moves.values()):
         raise InputError("Give each move as a simple return above -1, such as SP500=-0.07 or SP500=-7%.")
     if recipe.copula is None:
         raise NoAnswer(f"Model {recipe.name} has no copula to condition on.")
     as_of = portfolio.day_for(wanted)
-    held, _ = positions_on(portfolio, as_of)
-    weights = dict.fromkeys(moves, 0.0) | dict(zip(held.assets, held.weights.tolist(), strict=True))
-    widened = Portfolio(
-        portfolio.name,
-        PortfolioSettings(weights=weights, value=held.value, currency=held.currency),
-        portfolio.market,
-    )
-    plan = plan_forecast(widened, recipe, as_of, Detail.FIGURES)
-    heed(plan.findings)
-    draws, notes = _draw(plan, moves, fits)
+    held, history = portfolio.holdings_on(as_of, also=moves), portfolio.history_on(as_of, also=moves)
+    sample = take_sample(history, recipe, as_of)
+    stop_or_warn(sample.findings)
+    draws, notes = _draw(fits.fit(sample), moves)
     assert draws.log_returns is not None
 
-    none = np.zeros(len(weights), dtype=np.int64)
-    paths = Paths(draws.log_returns[None].astype(np.float32), none, none)
-    signed = plan.positions.weights
-    risk = measure([paths], 0, signed, recipe.simulation.confidence)
-    key = vars(plan.key) | {
+    days = (next_day(as_of, sample.weekdays) - as_of).days
+    drawn = FactorMoves(sample.factors, [draws.log_returns.astype(np.float32)], days, simulated=True)
+    risk, signed = measure(revalue(held, drawn), recipe.simulation.confidence), held.weights
+    key = {"as_of": as_of, "portfolio": portfolio.name, "model": recipe.name} | {
         "scenario": ", ".join(f"{name} {moves[name] * 100:+.6g}%" for name in sorted(moves))
     }
     whole = {
@@ -70,21 +70,24 @@ def shock_study(
         "notes": "\n".join(notes) or None,
     }
     returns = np.where(signed < 0, -1, 1) * risk.expected_return[1:]
-    parts = {"asset": plan.positions.assets, "weight": signed, "expected_return": returns}
-    return {
-        "stress_shocks": pd.DataFrame(key | whole),
-        "stress_shock_assets": pd.DataFrame(key | parts | {"contribution": signed * returns + 0.0}),
-    }
+    parts = {"asset": held.names, "weight": signed, "expected_return": returns}
+    return Shock(
+        pd.DataFrame(key | whole), pd.DataFrame(key | parts | {"contribution": signed * returns + 0.0})
+    )
 
 
-def _draw(plan: Plan, moves: Mapping[str, float], fits: FitCache) -> tuple[ConditionalDraws, list[str]]:
-    marginals, copula = fits.of(plan)
+def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalDraws, list[str]]:
+    recipe, marginals, copula, dynamics = (
+        fitted.sample.recipe,
+        fitted.marginals,
+        fitted.copula,
+        fitted.dynamics,
+    )
     assert copula is not None
-    simulation, assets = plan.recipe.simulation, plan.positions.assets
-    dynamics = path_model(plan, marginals, copula).dynamics
+    simulation, assets = recipe.simulation, [factor.label for factor in fitted.sample.factors]
     fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in moves.items()}
     given = (fixed, min(simulation.paths, MAX_DRAWS // len(assets)), simulation.seed, simulation.move_bound)
-    notes = notes_on_fits(plan, marginals, copula)
+    notes = caveats_of_model(fitted)
     draws = draw_conditional(copula, dynamics, [fit.law for fit in marginals], *given)
     if draws.log_returns is None:
         laws = [SkewT(fit.nu, fit.skew or 0.0) if fit.nu else fit.law for fit in marginals]
@@ -93,7 +96,7 @@ def _draw(plan: Plan, moves: Mapping[str, float], fits: FitCache) -> tuple[Condi
             "The shock lies beyond the end of the fitted tail, so every asset's t law is used instead."
         )
     if draws.log_returns is None:
-        raise NoAnswer(f"Model {plan.recipe.name}: {draws.reason}")
+        raise NoAnswer(f"Model {recipe.name}: {draws.reason}")
     for shock in draws.shocks:
         if abs(shock.sigmas) > np.abs(marginals[shock.asset].residuals).max():
             notes.append(

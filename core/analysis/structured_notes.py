@@ -1,8 +1,7 @@
 """Structured notes, each to its own maturity on the same simulated paths."""
 
 import logging
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
@@ -10,35 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import check_span, heed, require_prices
+from tailwatch.analysis.inputs import stop_or_warn
 from tailwatch.config.model import MAX_HORIZON_DAYS
-from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.errors import InputError
-from tailwatch.forecast.caveats import notes_on_fits
-from tailwatch.forecast.fit_cache import FitCache
-from tailwatch.forecast.pipeline import horizon_steps, path_model, simulator_for
-from tailwatch.forecast.plan import Detail, Plan, plan_forecast
+from tailwatch.factors.history import History
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.forecast.caveats import caveats_of_model
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.rows import Tables
-from tailwatch.instruments.structured_note import (
-    BASKETS,
-    Barrier,
-    Digital,
-    Note,
-    Participation,
-    Payoffs,
-    Range,
-    book_payoffs,
-    note_payoffs,
-    note_risk,
-)
-from tailwatch.market.calendars import portfolio_weekdays, years_before
-from tailwatch.market.data import MarketData
+from tailwatch.forecast.results import Rows
+from tailwatch.forecast.sample import take_sample
+from tailwatch.instruments.structured_note import StructuredNote, underlyings_of
+from tailwatch.market.calendars import week_mask, years_before
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.paths import Seed, block_count
+from tailwatch.risk.arrays import Flags, Matrix
+from tailwatch.risk.simulation.summaries import Tail, summarise
 
 logger = logging.getLogger(__name__)
 
@@ -46,63 +33,97 @@ DAYS_A_YEAR = 365
 
 
 @dataclass(frozen=True, eq=False)
-class LiveNote:
+class NoteRisk(Rows):
+    note_risk: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class RunningNote:
     name: str
-    terms: NoteTerms
-    note: Note
+    note: StructuredNote
     maturity: date
     days_left: int
-    levels: Vector  # each underlying's last close over its initial fixing
     barrier_hit: bool
 
 
-def notes_study(
+def risk_of_notes(
     market: Market, declared: Mapping[str, NoteTerms], recipe: Recipe, wanted: date | None
-) -> Tables:
+) -> NoteRisk:
     if not declared:
         raise InputError(
             "The settings declare no note. Add a [notes.NAME] table; docs/notes.md has examples."
         )
-    # A payoff follows each underlying's own price, whatever its currency.
-    market = Market(
-        MarketData(replace(item, currency=None) for item in market.data), market.quality, market.factors
-    )
-    as_of = _book_of(market, declared).day_for(wanted)
+    as_of = _history_of(market, declared).day_for(wanted)
     running = {name: terms for name, terms in declared.items() if _is_running(name, terms, as_of)}
     if not running:
         raise InputError(f"No note is running on {as_of}. Choose another --as-of.")
-    portfolio = _book_of(market, running)
-    notes = [_live(name, terms, portfolio, as_of) for name, terms in running.items()]
-    horizons = tuple(sorted({note.days_left for note in notes}))
-    recipe = replace(recipe, simulation=recipe.simulation.model_copy(update={"horizons": horizons}))
-    plan = plan_forecast(portfolio, recipe, as_of, Detail.FIGURES)
-    heed(plan.findings)
+    history = _history_of(market, running)
+    today = Scenarios(as_of, history.levels_on(as_of))
+    notes = [_running(name, terms, history, today) for name, terms in running.items()]
+    sample = take_sample(history, recipe, as_of)
+    stop_or_warn(sample.findings)
+    fitted = FitCache().fit(sample)
+    for caveat in caveats_of_model(fitted):
+        logger.info("Note: %s", caveat)
+    days_left = max(each.days_left for each in notes)
+    returns, only_floor = simulate_payoffs(notes, today, MonteCarlo.of(fitted, [days_left]))
 
-    payoffs = _simulate(plan, notes)
-    notionals = [note.terms.notional for note in notes]
-    whole = {"note": None, "notional": sum(notionals), "maturity": max(note.maturity for note in notes)}
-    facts = [*map(_facts, notes), whole | {"days_left": horizons[-1], "barrier_hit": None}]
+    facts = [_facts(each) for each in notes]
+    notionals = [fact["notional"] for fact in facts]
+    whole = {"note": None, "notional": sum(notionals), "maturity": max(each.maturity for each in notes)}
+    facts.append(whole | {"days_left": days_left, "barrier_hit": None})
+    returns = np.vstack([returns, np.average(returns, axis=0, weights=notionals)])
+    only_floor = np.vstack([only_floor, only_floor.all(axis=0)])
+    confidences = recipe.simulation.confidence
+    risk, moments, _ = summarise(np.sort(returns), [Tail.of(c, returns.shape[1]) for c in confidences])
     rows = [
-        {"as_of": as_of, "model": recipe.name} | fact | vars(note_risk(paid, confidence))
-        for fact, paid in zip(facts, [*payoffs, book_payoffs(payoffs, notionals)], strict=True)
-        for confidence in recipe.simulation.confidence
+        {"as_of": as_of, "model": recipe.name, **fact, "confidence": confidence}
+        | {"expected_return": moments[row, 0], "var": risk[row, 0, column], "es": risk[row, 1, column]}
+        # A coupon that just offsets a negative floor must not count as a loss through rounding.
+        | {"chance_of_loss": np.mean(returns[row] < -1e-12), "chance_of_floor": only_floor[row].mean()}
+        for row, fact in enumerate(facts)
+        for column, confidence in enumerate(confidences)
     ]
-    return {"note_risk": pd.DataFrame(rows).astype({"barrier_hit": "boolean"})}
+    return NoteRisk(pd.DataFrame(rows).astype({"barrier_hit": "boolean"}))
 
 
-def _facts(note: LiveNote) -> dict[str, Any]:
+def simulate_payoffs(
+    notes: Sequence[RunningNote], today: Scenarios, monte_carlo: MonteCarlo
+) -> tuple[Matrix, Flags]:
+    """Returns on the notional, and where the floating part pays only its floor: both (notes, paths)."""
+    # Only a barrier needs every day.
+    needed = (range(1 if n.note.terms.barrier else n.days_left, n.days_left + 1) for n in notes)
+    days = np.unique(np.concatenate(list(needed)))
+    final = np.empty((len(notes), monte_carlo.paths))
+    touched = np.array([[each.barrier_hit] for each in notes]).repeat(monte_carlo.paths, axis=1)
+    for some_days, paths, moves in monte_carlo.walk(days.tolist(), monte_carlo.paths):
+        for row, each in enumerate(notes):
+            if alive := int((days[some_days] <= each.days_left).sum()):
+                levels = each.note.level(replace(today, moves=moves)).reshape(len(days[some_days]), -1)[
+                    :alive
+                ]
+                touched[row, paths] |= each.note.touches_barrier(levels).any(axis=0)
+                final[row, paths] = levels[-1]
+    floating = np.array(
+        [n.note.floating_part(*state) for n, *state in zip(notes, final, touched, strict=True)]
+    )
+    fixed, floors = np.array([(n.note.fixed_part, n.note.terms.floor) for n in notes]).T[:, :, None]
+    return fixed + floating, floating <= floors
+
+
+def _facts(each: RunningNote) -> dict[str, Any]:
+    terms = each.note.terms
+    life = {"maturity": each.maturity, "days_left": each.days_left}
     return {
-        "note": note.name,
-        "notional": note.terms.notional,
-        "maturity": note.maturity,
-        "days_left": note.days_left,
-        "barrier_hit": note.barrier_hit if note.terms.barrier else None,
+        "note": each.name,
+        "notional": terms.notional,
+        **life,
+        "barrier_hit": terms.barrier and each.barrier_hit,
     }
 
 
-def _book_of(market: Market, notes: Mapping[str, NoteTerms]) -> Portfolio:
-    assets = {asset for terms in notes.values() for asset in terms.underlyings}
-    return Portfolio("notes", PortfolioSettings(weights=dict.fromkeys(assets, 1 / len(assets))), market)
+def _history_of(market: Market, notes: Mapping[str, NoteTerms]) -> History:
+    return History(market, (factor for terms in notes.values() for factor in underlyings_of(terms)))
 
 
 def _life(terms: NoteTerms, as_of: date) -> tuple[date, date]:
@@ -119,85 +140,35 @@ def _is_running(name: str, terms: NoteTerms, as_of: date) -> bool:
     return running
 
 
-def _live(name: str, terms: NoteTerms, portfolio: Portfolio, as_of: date) -> LiveNote:
-    start, maturity = _life(terms, as_of)
-    note = _payoff_of(terms, terms.years or (maturity - start).days / DAYS_A_YEAR)
-    series = [portfolio.market.series(asset) for asset in terms.underlyings]
-    stated = terms.barrier.hit if terms.barrier else False
-    require_prices(series, as_of if terms.fixings and stated is not None else start)
-    check_span(portfolio.market, series, start, as_of, harmless=("pegged", "zero_returns", "mostly_zero"))
-    days = portfolio.days[(portfolio.days > np.datetime64(start)) & (portfolio.days < np.datetime64(as_of))]
-    closes = np.concatenate([[np.datetime64(start)], days, [np.datetime64(as_of)]])
-    values = np.array([one.value_on(closes) for one in series])
-    fixings = values[:, 0]
-    if terms.fixings:
-        # Values are scaled forward across declared splits, so a fixing must be in the shares of its own day.
-        splits = [one.shares_on(start) for one in series]
-        fixings = np.array([terms.fixings[asset] for asset in terms.underlyings]) * splits
-    levels = values / fixings[:, None]
-    if note.barrier and stated is None:
-        stated = bool(note.barrier.is_touched(BASKETS[terms.basket](levels, axis=0)).any())
-    return LiveNote(
-        name, terms, note, maturity, _days_left(name, portfolio, as_of, maturity), levels[:, -1], bool(stated)
-    )
+def _running(name: str, terms: NoteTerms, of_all: History, today: Scenarios) -> RunningNote:
+    as_of, history = today.as_of, History(of_all.market, underlyings_of(terms))
+    (start, maturity), hit = _life(terms, as_of), terms.barrier.hit if terms.barrier else False
+    history.require_prices(as_of if terms.fixings and hit is not None else start)
+    stop_or_warn(history.findings(start, as_of), harmless=("pegged", "zero_returns", "mostly_zero"))
+    # Each close since the start, as a move from today's: in today's shares, whatever was split.
+    between = history.days[(history.days > np.datetime64(start)) & (history.days < np.datetime64(as_of))]
+    closes = np.concatenate([[np.datetime64(start)], between, [np.datetime64(as_of)]])
+    past = replace(today, moves=history.moves(closes[-1:], closes))
+    fixings = {
+        factor: terms.fixings[factor.name] * series.shares_on(start) / series.shares_on(as_of)
+        if terms.fixings
+        else past.level(factor)[0]
+        for factor, series in history.series.items()
+    }
+    note = StructuredNote(terms, terms.years or (maturity - start).days / DAYS_A_YEAR, fixings)
+    observed = note.level(past if hit is None else today)
+    touched = bool(hit or note.touches_barrier(observed).any())
+    return RunningNote(name, note, maturity, _days_left(name, of_all, as_of, maturity), touched)
 
 
-def _payoff_of(terms: NoteTerms, years: float) -> Note:
-    floating: Participation | Digital | Range
-    strike = terms.strike or 1.0
-    if terms.payoff == "range":
-        floating = Range(terms.payout or 0, terms.low or 0, terms.high or 0, terms.floor)
-    elif terms.payoff == "digital":
-        floating = Digital(
-            terms.payout or 0, "bear" if terms.direction == "down" else "bull", strike, terms.floor
-        )
-    else:
-        cap = math.inf if terms.cap is None else terms.cap
-        floating = Participation(terms.payoff, strike, terms.participation or 1.0, terms.floor, cap)
-    given = terms.barrier
-    barrier = (
-        Barrier(given.knock, "up" if given.level > 1 else "down", given.level, given.rebate)
-        if given
-        else None
-    )
-    return Note(terms.coupon, years, floating, barrier, terms.basket)
-
-
-def _days_left(name: str, portfolio: Portfolio, as_of: date, maturity: date) -> int:
+def _days_left(name: str, history: History, as_of: date, maturity: date) -> int:
     """The trading weekdays up to maturity, less the share that holidays took over the last three years."""
-    series = portfolio.series_of(portfolio.statement_on(as_of))
-    require_prices(series, as_of)
-    weekdays = portfolio_weekdays(
-        [int(one.weekdays[one.dates <= np.datetime64(as_of)][-1]) for one in series]
-    )
-    week = [weekdays >> weekday & 1 for weekday in range(7)]
-    past = portfolio.days[
-        (portfolio.days > np.datetime64(years_before(as_of, 3))) & (portfolio.days <= np.datetime64(as_of))
-    ]
+    week, days = week_mask(history.weekdays_on(as_of)), history.days
+    past = days[(days > np.datetime64(years_before(as_of, 3))) & (days <= np.datetime64(as_of))]
     open_share = min(len(past) / max(int(np.busday_count(past[0], past[-1] + 1, week)), 1), 1)
-    days = max(
+    left = max(
         round(open_share * int(np.busday_count(as_of + timedelta(1), maturity + timedelta(1), week))), 1
     )
-    if days > MAX_HORIZON_DAYS:
-        raise InputError(f"Note {name} has {days:,} trading days left; the limit is {MAX_HORIZON_DAYS:,}.")
-    return days
-
-
-def _simulate(plan: Plan, notes: list[LiveNote]) -> list[Payoffs]:
-    """One block of paths at a time, since a barrier needs every day of every path."""
-    marginals, copula = FitCache().of(plan)
-    for remark in notes_on_fits(plan, marginals, copula):
-        logger.info("Note: %s", remark)
-    simulator, simulation = simulator_for(plan, path_model(plan, marginals, copula)), plan.recipe.simulation
-    steps = dict(zip(simulation.horizons, horizon_steps(plan), strict=True))
-    every_step, seed = range(1, max(steps.values()) + 1), Seed(simulation.seed, plan.key.as_of.toordinal())
-    blocks: list[list[Payoffs]] = [[] for _ in notes]
-    for block in range(block_count(simulation.paths)):
-        summed = simulator.simulate(every_step, simulation.paths, seed, range(block, block + 1)).log_returns
-        for note, paid in zip(notes, blocks, strict=True):
-            columns = [plan.positions.assets.index(asset) for asset in note.terms.underlyings]
-            # Without a barrier, only the last day matters.
-            days = slice(0 if note.note.barrier else steps[note.days_left] - 1, steps[note.days_left])
-            daily = np.diff(summed[days, columns].astype(float), axis=0, prepend=0)
-            paid.append(note_payoffs(note.note, daily, note.levels, note.barrier_hit))
-    return [Payoffs.join(paid) for paid in blocks]
+    if left > MAX_HORIZON_DAYS:
+        raise InputError(f"Note {name} has {left:,} trading days left; the limit is {MAX_HORIZON_DAYS:,}.")
+    return left

@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.forecast.fit_cache import FitCache, make_forecast
-from tailwatch.forecast.pipeline import horizon_steps, path_model
-from tailwatch.forecast.plan import Detail, Plan, plan_forecast
+from tailwatch.analysis.causes import Side, split_change
+from tailwatch.forecast.fitting import FitCache, FittedModel
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.pipeline import measure_horizon
+from tailwatch.forecast.plan import Detail, Plan, plan_holdings
 from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.sample import take_sample
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import Holdings, Portfolio, Statement
-from tailwatch.risk.arrays import Vector
-from tailwatch.risk.attribution import Side, split_change
-from tailwatch.risk.scenarios import Sampling
-from tailwatch.risk.simulation.paths import Seed
+from tailwatch.portfolio.stored import StoredHoldings
 
 # Shared random numbers let a difference do with fewer paths than a level needs.
 MOVES_PER_SIMULATION = 10_000_000
@@ -26,13 +24,10 @@ FEWEST_TAIL_PATHS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
-    """A forecast as the warehouse has it."""
-
-    as_of: date
+class StoredForecast:
     fingerprint: str
     settings_hash: str
-    positions: Holdings
+    holdings: StoredHoldings
     var: Mapping[tuple[int, float], tuple[float, float]]  # by horizon and confidence: VaR and its error
 
 
@@ -42,8 +37,8 @@ class Pair:
 
     before: Plan
     after: Plan
-    stored_before: Stored
-    stored_after: Stored
+    stored_before: StoredForecast
+    stored_after: StoredForecast
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -68,44 +63,26 @@ class Pair:
         then, now = self.stored_before, self.stored_after
         if then.fingerprint == self.before.fingerprint:
             return None
-        same = (then.settings_hash, then.positions.currency) == (now.settings_hash, now.positions.currency)
+        same = (then.settings_hash, then.holdings.currency) == (now.settings_hash, now.holdings.currency)
         return "prices" if same else "settings"
 
 
-class _StoredPortfolio(Portfolio):
-    """Holds what was stored, whatever the settings now say of that day."""
-
-    def __init__(self, portfolio: Portfolio, market: Market, held: Holdings) -> None:
-        super().__init__(portfolio.name, portfolio.settings, market)
-        self._held = held
-
-    def statement_on(self, day: date) -> Statement:
-        return Statement(day, self._held.assets, self._held.weights, in_units=False)
-
-    def positions(self, statement: Statement, prices: Vector, day: date) -> Holdings:
-        return replace(self._held, prices=prices, currency=self.settings.currency)
-
-
-def replan(portfolio: Portfolio, market: Market, recipe: Recipe, stored: Stored) -> Plan:
-    """The stored day's positions under the present settings and prices."""
-    return plan_forecast(
-        _StoredPortfolio(portfolio, market, stored.positions), recipe, stored.as_of, Detail.FIGURES
+def replan(
+    portfolio: str, stored: StoredHoldings, market: Market, recipe: Recipe, settings_hash: str
+) -> Plan:
+    """A stored day's positions under these settings and prices."""
+    holdings, history = stored.marked(market)
+    return plan_holdings(
+        portfolio, holdings, take_sample(history, recipe, stored.as_of), settings_hash, Detail.FIGURES
     )
 
 
-def at_horizons(plan: Plan, horizons: Sequence[int]) -> Plan:
-    """The same model and paths, taken to other horizons."""
-    simulation = plan.recipe.simulation.model_copy(update={"horizons": tuple(horizons)})
-    return replace(plan, recipe=replace(plan.recipe, simulation=simulation))
-
-
-def sampling_for(plan: Plan, moves: int = MOVES_PER_SIMULATION) -> Sampling:
-    """As many of the plan's paths as fit into about `moves` simulated daily returns."""
-    simulation = plan.recipe.simulation
-    affordable = moves // (len(plan.windows) * simulation.horizons[-1])
+def on_a_budget(fitted: FittedModel, horizons: Sequence[int], moves: int) -> MonteCarlo:
+    """With as many of the paths as fit into about `moves` simulated daily moves."""
+    simulation = fitted.sample.recipe.simulation
+    affordable = moves // (max(len(fitted.sample.windows), 1) * horizons[-1])
     needed = max(FEWEST_PATHS, round(FEWEST_TAIL_PATHS / (1 - simulation.confidence[-1])))
-    seed = Seed(simulation.seed, plan.key.as_of.toordinal())
-    return Sampling(min(simulation.paths, max(affordable, needed)), seed, simulation.confidence)
+    return replace(MonteCarlo.of(fitted, horizons), paths=min(simulation.paths, max(affordable, needed)))
 
 
 def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.DataFrame:
@@ -114,12 +91,14 @@ def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.Da
 
 
 def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
-    before, after = at_horizons(pair.before, [days]), at_horizons(pair.after, [days])
-    sampling = sampling_for(after)
-    parts = split_change(_side(before, fits), _side(after, fits), sampling)
-    restated = make_forecast(before, fits).measures[0].var[0] if pair.restated_for else None
+    confidences = pair.after.recipe.simulation.confidence
+    then = MonteCarlo.of(fits.fit(pair.before.sample), [days])
+    now = on_a_budget(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
+    before = Side(pair.before.holdings, replace(then, paths=now.paths, seed=now.seed))
+    parts = split_change(before, Side(pair.after.holdings, now), confidences)
+    restated = measure_horizon(pair.before, then, days).var[0] if pair.restated_for else None
     rows = []
-    for column, confidence in enumerate(sampling.confidences):
+    for column, confidence in enumerate(confidences):
         if (days, confidence) not in pair.stored_before.var:
             continue
         var_before, error_before = pair.stored_before.var[days, confidence]
@@ -142,8 +121,3 @@ def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
             }
         )
     return rows
-
-
-def _side(plan: Plan, fits: FitCache) -> Side:
-    held = plan.positions
-    return Side(held.assets, held.weights, path_model(plan, *fits.of(plan)), horizon_steps(plan)[0])

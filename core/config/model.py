@@ -6,29 +6,21 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.section import Section
+from tailwatch.config.validation import suggestion
+from tailwatch.models.method import methods
 
 MIN_WINDOW = 100
 MAX_PATHS = 10_000_000
 MAX_HORIZON_DAYS = 2520
 MIN_TAIL_PATHS = 5
 
-Method = Literal["copula", "historical", "ewma", "filtered"]
-
-_MARGINAL_KEYS = {"mean", "volatility", "innovations", "engine", "factor"}
-_TAIL_KEYS = {"tails", "tail_share", "tail_sigmas"}
-_COPULA_KEYS = {"copula", "copula_estimator", "copula_structure", "correlation", "pseudo_observations"}
-_UNUSED_KEYS = {
-    "copula": {"decay"},
-    "filtered": _TAIL_KEYS | _COPULA_KEYS | {"decay"},
-    "ewma": _MARGINAL_KEYS | _TAIL_KEYS | _COPULA_KEYS,
-    "historical": _MARGINAL_KEYS | _TAIL_KEYS | _COPULA_KEYS | {"decay", "drift"},
-}
+_KEYS_OF_ALL = {"method", "window", "min_window", "recalibration_rate"}
 
 
 class Model(Section):
     """One `[models.NAME]` table. The defaults are the recommended model."""
 
-    method: Method = "copula"
+    method: str = "copula"
     window: int | str = 1000
     min_window: int = Field(default=250, ge=MIN_WINDOW)
 
@@ -55,20 +47,16 @@ class Model(Section):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_method(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("method") == "historical":
-            return {"window": 250} | given
-        return given
+        known = methods()
+        name = given.get("method", cls.model_fields["method"].default) if isinstance(given, dict) else None
+        return known[name].with_defaults(given) if isinstance(name, str) and name in known else given
 
-    @model_validator(mode="before")
+    @field_validator("method")
     @classmethod
-    def _correlations_that_cannot_move(cls, given: Any) -> Any:
-        """Whoever asks for a way to estimate one matrix gets that matrix, unless they also ask for DCC."""
-        if not isinstance(given, dict) or given.get("method", "copula") != "copula":
-            return given
-        if given.get("copula") == "independent" and given.get("correlation", "dcc") in ("dcc", "market-dcc"):
-            return given | {"correlation": "constant"}
-        chosen = given.get("copula_estimator", "kendall"), given.get("copula_structure", "full")
-        return given if chosen == ("kendall", "full") else {"correlation": "constant"} | given
+    def _known_method(cls, name: str) -> str:
+        if name not in methods():
+            raise ValueError(f"there is no method {name!r}. {suggestion(name, methods())}")
+        return name
 
     @field_validator("window", mode="before")
     @classmethod
@@ -83,11 +71,15 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
-        if unused := sorted(self.model_fields_set & _UNUSED_KEYS[self.method]):
+        if unused := sorted(self.model_fields_set - self._used_keys):
             raise ValueError(f'{", ".join(unused)} has no effect with method = "{self.method}": remove it')
         if {"tail_share", "tail_sigmas"} <= self.model_fields_set and self.tail_sigmas is not None:
             raise ValueError("set the tail's threshold by tail_share or by tail_sigmas, not by both")
         return self
+
+    @property
+    def _used_keys(self) -> set[str]:
+        return _KEYS_OF_ALL | methods()[self.method].keys
 
     @property
     def fewest_returns(self) -> int:
@@ -98,7 +90,7 @@ class Model(Section):
     def in_effect(self) -> dict[str, Any]:
         """Every key that shapes a result, defaults included. It validates back into an equal model."""
         other_threshold = "tail_sigmas" if self.tail_sigmas is None else "tail_share"
-        return self.model_dump(exclude=_UNUSED_KEYS[self.method] | {other_threshold}, exclude_none=True)
+        return self.model_dump(include=self._used_keys - {other_threshold}, exclude_none=True)
 
 
 class Simulation(Section):

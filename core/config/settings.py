@@ -15,9 +15,7 @@ from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
-
-# A model with one of these names is that challenger, unless its `method` says otherwise.
-RIVAL_METHODS = {"historical": "historical", "ewma": "ewma", "filtered": "filtered", "fhs": "filtered"}
+from tailwatch.models.method import methods
 
 
 class Compute(Section):
@@ -34,6 +32,7 @@ class Settings(Section):
     factors: dict[str, RegressorSource] = Field(default_factory=dict)
     quality: QualitySettings = Field(default_factory=QualitySettings)
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each type checks its own keys
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
     simulation: Simulation = Field(default_factory=Simulation)
     compute: Compute = Field(default_factory=Compute)
@@ -52,8 +51,9 @@ class Settings(Section):
     def _named_models(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        implied = {name: {"method": each.name} for each in methods().values() for name in each.implied_by}
         return {
-            name: {"method": RIVAL_METHODS.get(name, "copula")} | model if isinstance(model, dict) else model
+            name: implied.get(name, {}) | model if isinstance(model, dict) else model
             for name, model in (given or {"default": {}}).items()
         }
 
@@ -69,6 +69,11 @@ class Settings(Section):
         for name in self.limits.keys() - self.portfolios.keys():
             raise ValueError(f"limits.{name} names no portfolio. {suggestion(name, self.portfolios)}")
         return self
+
+    @property
+    def unattended(self) -> bool:
+        """Whether failures are stored and alerts raised, since nobody may be watching."""
+        return bool(self.schedule or self.limits or self.alerts)
 
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""

@@ -1,17 +1,15 @@
-"""Cuts a backfill into blocks of windows, each a few seconds of work."""
+"""Cuts a backfill into chunks of days, each a few seconds of work."""
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_forecast
+from tailwatch.forecast.plan import Detail, Failure, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.portfolio.portfolio import Portfolio
 
 CHUNK_SECONDS = 1.5
-# Above this, a day's correlations are more rows than all its other results together.
-MAX_ASSETS_WITH_CORRELATIONS = 10
 
 Schedule = dict[date, list[Portfolio]]
 
@@ -59,10 +57,11 @@ def plan_chunks(
         chunk.days += 1
         for portfolio in portfolios:
             for recipe in recipes:
-                try:
-                    plan = plan_forecast(portfolio, recipe, day, _detail(portfolio, day, all_correlations))
-                except InputError as error:
-                    chunk.failures.append(Failure.of(ForecastKey(day, portfolio.name, recipe.name), error))
+                plan = plan_or_failure(
+                    portfolio, recipe, day, Detail.CORRELATIONS if all_correlations else None
+                )
+                if isinstance(plan, Failure):
+                    chunk.failures.append(plan)
                     continue
                 (chunk.done if plan in stored else chunk.to_do).append(plan)
                 seconds += _rough_seconds(plan)
@@ -73,13 +72,8 @@ def plan_chunks(
         yield chunk
 
 
-def _detail(portfolio: Portfolio, day: date, all_correlations: bool) -> Detail:
-    small = len(portfolio.statement_on(day).assets) <= MAX_ASSETS_WITH_CORRELATIONS
-    return Detail.CORRELATIONS if small or all_correlations else Detail.FIGURES
-
-
 def _rough_seconds(plan: Plan) -> float:
     """Decides only how work is grouped, never a result."""
     model, simulation = plan.recipe.model, plan.recipe.simulation
     fit = 0.06 if model.engine == "arch" or model.volatility == "egarch" else 0.001
-    return 0.002 + len(plan.windows) * (fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1))
+    return 0.002 + len(plan.sample.windows) * (fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1))

@@ -1,44 +1,39 @@
 """What a reader of a forecast should be told."""
 
-from collections.abc import Sequence
-
+from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.pipeline import Forecast
-from tailwatch.forecast.plan import Plan
-from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.wording import some
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
 BOUND_WORTH_TELLING = 1e-5
 MAX_NAMED = 6
 
 
-def notes_on(forecast: Forecast) -> list[str]:
-    plan = forecast.plan
-    notes = [*plan.positions.notes, *notes_on_fits(plan, forecast.marginals, forecast.copula)]
+def caveats_of(forecast: Forecast) -> list[str]:
+    caveats = [*forecast.plan.holdings.notes, *caveats_of_model(forecast.fitted)]
     if forecast.bounded_share >= BOUND_WORTH_TELLING:
-        notes.append(f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound.")
-    return notes
+        caveats.append(f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound.")
+    return caveats
 
 
-def notes_on_fits(plan: Plan, marginals: Sequence[Marginal], copula: Copula | None) -> list[str]:
-    fits = list(zip(plan.windows, marginals, strict=False))
-    notes = [f"{window.asset}: {fit.status}. {fit.note}" for window, fit in fits if fit.status != "ok"]
-    if at_bound := [window.asset for window, fit in fits if fit.at_bound]:
-        notes.append(
-            f"{_some(at_bound)}: not stationary. Persistence is held just below 1, so there is no "
+def caveats_of_model(fitted: FittedModel) -> list[str]:
+    sample = fitted.sample
+    windows = {window.factor.label: window for window in sample.windows}
+    fits = dict(zip(windows, fitted.marginals, strict=False))
+    caveats = [f"{name}: {fit.status}. {fit.note}" for name, fit in fits.items() if fit.status != "ok"]
+    if at_bound := [name for name, fit in fits.items() if fit.at_bound]:
+        caveats.append(
+            f"{some(at_bound, MAX_NAMED)}: not stationary. Persistence is held just below 1, so there is no "
             "long-run variance and long horizons are less certain."
         )
-    if shut := [f"{w.asset} ({w.dates[-1]})" for w in plan.windows if w.dates[-1].item() != plan.key.as_of]:
-        notes.append(f"No price on this day, so the last close stands for {_some(shut)}.")
-    if isinstance(full := plan.recipe.model.window, int):
-        young = [f"{w.asset} ({len(w.returns)})" for w in plan.windows if len(w.returns) < full]
+    if shut := [
+        f"{name} ({w.dates[-1]})" for name, w in windows.items() if w.dates[-1].item() != sample.as_of
+    ]:
+        caveats.append(f"No price on this day, so the last close stands for {some(shut, MAX_NAMED)}.")
+    if isinstance(full := sample.recipe.model.window, int):
+        young = [f"{name} ({len(w.returns)})" for name, w in windows.items() if len(w.returns) < full]
         if young:
-            notes.append(f"Fewer returns than the window of {full}: {_some(young)}.")
-    if copula and copula.note:
-        notes.append(f"Copula: {copula.note}.")
-    return notes
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
-    return ", ".join(names[:MAX_NAMED]) + more
+            caveats.append(f"Fewer returns than the window of {full}: {some(young, MAX_NAMED)}.")
+    if fitted.copula and fitted.copula.note:
+        caveats.append(f"Copula: {fitted.copula.note}.")
+    return caveats

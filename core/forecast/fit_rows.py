@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.windows import Window
+from tailwatch.forecast.sample import Window
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.term_structure import variance_forecast

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
 
-import numpy as np
-
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import Recipe, digest
-from tailwatch.forecast.windows import Window, cut_window, too_short, window_bounds
+from tailwatch.forecast.digests import digest
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.sample import BadPrices, Sample, take_sample
 from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.stale_days import check_repeated
-from tailwatch.market.quality.summary import describe
-from tailwatch.portfolio.portfolio import Holdings, Portfolio
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.portfolio import Portfolio
 
 # Each is a float32 held in memory: 4 GB in all.
 MAX_SIMULATED_RETURNS = 1_000_000_000
-MAX_STOPS_SHOWN = 3
+# Above this, a day's correlations are more rows than all its other results together.
+MAX_ASSETS_WITH_CORRELATIONS = 10
 
 
 class Detail(IntEnum):
@@ -38,24 +37,19 @@ class ForecastKey:
 @dataclass(frozen=True, eq=False)
 class Plan:
     key: ForecastKey
-    recipe: Recipe
-    positions: Holdings
-    windows: tuple[Window, ...]
-    findings: tuple[Finding, ...]
+    holdings: Holdings
+    sample: Sample
     detail: Detail
+    settings_hash: str
     fingerprint: str
 
+    @property
+    def recipe(self) -> Recipe:
+        return self.sample.recipe
 
-class BadPrices(InputError):
-    """Findings that stop a forecast."""
-
-    def __init__(self, findings: Sequence[Finding]) -> None:
-        super().__init__(findings)
-        self.findings = tuple(findings)
-
-    def __str__(self) -> str:
-        stops = [finding for finding in self.findings if finding.action == "stop"]
-        return "\n".join(describe(stops, MAX_STOPS_SHOWN))
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.sample.findings
 
 
 @dataclass(frozen=True)
@@ -74,71 +68,69 @@ class Failure:
         return cls(key, f"{type(error).__name__}: {error}", False)
 
 
+def plan_holdings(
+    portfolio: str, holdings: Holdings, sample: Sample, settings_hash: str, detail: Detail
+) -> Plan:
+    simulation = sample.recipe.simulation
+    factors, paths, horizons = len(sample.windows), simulation.paths, len(simulation.horizons)
+    if factors * paths * horizons > MAX_SIMULATED_RETURNS:
+        raise InputError(
+            f"{factors:,} assets x {paths:,} paths x {horizons} horizons exceed the limit of "
+            f"{MAX_SIMULATED_RETURNS:,} simulated returns. Use fewer paths or horizons."
+        )
+    levels = holdings.today.levels
+    fingerprint = digest(
+        settings_hash,
+        [(window.fit_id, window.weekdays) for window in sample.windows],
+        holdings.weights.tobytes(),
+        holdings.prices.tobytes(),
+        (sample.as_of, holdings.value, holdings.currency),
+        *((p.name, p.terms, [levels[factor] for factor in p.factors]) for p in holdings.positions if p.terms),
+    )
+    key = ForecastKey(sample.as_of, portfolio, sample.recipe.name)
+    return Plan(key, holdings, sample, detail, settings_hash, fingerprint)
+
+
 def plan_forecast(
     portfolio: Portfolio,
     recipe: Recipe,
     as_of: date,
-    detail: Detail = Detail.FULL,
+    detail: Detail | None = Detail.FULL,
     found: Iterable[Finding] = (),
 ) -> Plan:
-    """Cut and check the windows for one of the book's days. Nothing dated after it is looked at.
-
-    `found` are the caller's own findings, which count like the others.
-    """
-    statement = portfolio.statement_on(as_of)
-    _check_size(len(statement.assets), recipe)
-    needed = recipe.model.fewest_returns
-    findings = list(found)
-    short: dict[str, int] = {}
-    spans = []
-    for series in portfolio.series_of(statement):
-        first, last = window_bounds(series, as_of, recipe.model.window)
-        spans.append((series, first, last))
-        if last - first < needed:
-            short[series.asset] = max(last - first, 0)
-        if last >= 0:
-            findings += portfolio.market.findings(series, series.dates[first].item(), as_of)
-    findings += check_repeated([series.reviewed for series, _, _ in spans], as_of, portfolio.market.quality)
-    if any(finding.action == "stop" for finding in findings):
-        raise BadPrices(findings)
-    if short:
-        raise too_short(short, as_of, needed)
-    windows = tuple(cut_window(*span, recipe, portfolio.market) for span in spans)
-    positions = portfolio.positions(statement, np.array([window.last_price for window in windows]), as_of)
-    fingerprint = digest(
-        recipe.settings_hash,
-        [(window.fit_id, window.weekdays) for window in windows],
-        positions.weights.tobytes(),
-        positions.prices.tobytes(),
-        (as_of, positions.value, positions.currency),
+    """For one of the portfolio's days. With no `detail`, it has as much as a backfill stores."""
+    sample = take_sample(portfolio.history_on(as_of), recipe, as_of, found)
+    if detail is None:
+        detail = (
+            Detail.CORRELATIONS if len(sample.windows) <= MAX_ASSETS_WITH_CORRELATIONS else Detail.FIGURES
+        )
+    return plan_holdings(
+        portfolio.name, portfolio.holdings_on(as_of), sample, recipe.settings_hash(portfolio), detail
     )
-    key = ForecastKey(as_of, portfolio.name, recipe.name)
-    return Plan(key, recipe, positions, windows, tuple(findings), detail, fingerprint)
+
+
+def plan_or_failure(
+    portfolio: Portfolio, recipe: Recipe, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
+) -> Plan | Failure:
+    try:
+        return plan_forecast(portfolio, recipe, as_of, detail, found)
+    except InputError as error:
+        return Failure.of(ForecastKey(as_of, portfolio.name, recipe.name), error)
 
 
 def plan_day(
-    portfolios: Iterable[Portfolio],
-    recipes: Sequence[Recipe],
-    wanted: date | None,
-    detail: Detail = Detail.FULL,
+    portfolios: Iterable[Portfolio], recipes: Sequence[Recipe], wanted: date | None
 ) -> list[Plan | Failure]:
     """Every portfolio under every model, on `wanted` or else on its last day. One's fault spares the rest."""
     planned: list[Plan | Failure] = []
     for portfolio in portfolios:
-        for recipe in recipes:
-            day = wanted or date.today()
-            try:
-                day = portfolio.day_for(wanted)
-                planned.append(plan_forecast(portfolio, recipe, day, detail))
-            except InputError as error:
-                planned.append(Failure.of(ForecastKey(day, portfolio.name, recipe.name), error))
+        try:
+            day = portfolio.day_for(wanted)
+        except InputError as error:
+            planned += [
+                Failure.of(ForecastKey(wanted or date.today(), portfolio.name, r.name), error)
+                for r in recipes
+            ]
+        else:
+            planned += [plan_or_failure(portfolio, recipe, day, Detail.FULL) for recipe in recipes]
     return planned
-
-
-def _check_size(assets: int, recipe: Recipe) -> None:
-    paths, horizons = recipe.simulation.paths, len(recipe.simulation.horizons)
-    if assets * paths * horizons > MAX_SIMULATED_RETURNS:
-        raise InputError(
-            f"{assets:,} assets x {paths:,} paths x {horizons} horizons exceed the limit of "
-            f"{MAX_SIMULATED_RETURNS:,} simulated returns. Use fewer paths or horizons."
-        )

@@ -1,86 +1,48 @@
-"""What a model's settings ask of the mathematics."""
+"""A named model with the simulation settings, ready to be applied to any day."""
 
-import hashlib
-import json
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.settings import Settings
-from tailwatch.market.market import Market
+from tailwatch.forecast.digests import marginal_digest, settings_digest, shaping_settings
+from tailwatch.models.method import Method, methods
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
-
-# Raise this when a correction changes results, so that stored days are computed again.
-METHOD_REVISION = 1
-
-
-def digest(*parts: object) -> str:
-    """Of values whose `repr` is exact, or bytes."""
-    hasher = hashlib.blake2b(digest_size=8)
-    for part in parts:
-        hasher.update(part if isinstance(part, bytes) else repr(part).encode())
-        hasher.update(b"\0")
-    return hasher.hexdigest()
-
-
-def settings_digest(values: Any) -> str:
-    return digest(json.dumps(values, sort_keys=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A named model with the simulation settings, ready to be applied to any day."""
-
     name: str
     model: Model
     simulation: Simulation
-    marginal: MarginalSpec | None  # None for historical simulation, which fits nothing
-    copula: CopulaSpec | None  # None where whole past days are drawn instead
+    method: Method
+    marginal: MarginalSpec | None
+    copula: CopulaSpec | None
     marginal_hash: str
-    settings_hash: str
+    shaping: list[object]
+    # By portfolio. A record that is continued keeps the hash under which it was stored.
+    settings_hashes: Mapping[str, str] = field(default_factory=dict)
+
+    def settings_hash(self, portfolio: Portfolio) -> str:
+        """A new record's also says how the prices that it starts with are quoted."""
+        stored = self.settings_hashes.get(portfolio.name)
+        return stored or settings_digest([*self.shaping, *portfolio.first_quotations])
 
 
-def recipe_for(name: str, model: Model, simulation: Simulation, market: Market) -> Recipe:
-    marginal = _marginal_spec(model)
-    lag = market.factors[model.factor].lag if model.factor else None
-    shaping: list[object] = [METHOD_REVISION, model.in_effect(), simulation.model_dump(), lag]
-    # Not by asset, so that adding one more in a known currency does not start a new series of forecasts.
-    shaping += sorted(market.data.quotations())
+def recipe_for(name: str, model: Model, simulation: Simulation, regressor_lag: int | None = None) -> Recipe:
+    method = methods()[model.method](model)
+    marginal, shaping = method.marginal(), shaping_settings(model, simulation, regressor_lag)
     return Recipe(
-        name,
-        model,
-        simulation,
-        marginal,
-        _copula_spec(model),
-        marginal_hash=digest(METHOD_REVISION, marginal),
-        settings_hash=settings_digest(shaping),
+        name, model, simulation, method, marginal, method.copula(), marginal_digest(marginal), shaping
     )
 
 
-def _marginal_spec(model: Model) -> MarginalSpec | None:
-    if model.method == "historical":
-        return None
-    if model.method == "ewma":
-        return MarginalSpec("zero", "ewma", "normal", "parametric", decay=model.decay)
-    return MarginalSpec(
-        mean=model.mean,
-        volatility=model.volatility,
-        innovations=model.innovations,
-        tails="empirical" if model.method == "filtered" else model.tails,
-        tail_share=model.tail_share,
-        tail_sigmas=model.tail_sigmas,
-        engine=model.engine,
-    )
-
-
-def _copula_spec(model: Model) -> CopulaSpec | None:
-    if model.method == "ewma":
-        return CopulaSpec(family="gaussian", dynamics="ewma", decay=model.decay)
-    if model.method == "copula":
-        return CopulaSpec(model.copula, model.copula_estimator, model.copula_structure, model.correlation)
-    return None
-
-
-def recipes_of(settings: Settings, market: Market) -> list[Recipe]:
-    return [recipe_for(name, model, settings.simulation, market) for name, model in settings.models.items()]
+def recipes_of(settings: Settings) -> list[Recipe]:
+    return [
+        recipe_for(
+            name, model, settings.simulation, settings.factors[model.factor].lag if model.factor else None
+        )
+        for name, model in settings.models.items()
+    ]

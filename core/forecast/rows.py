@@ -6,31 +6,33 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from tailwatch.forecast.caveats import notes_on
+from tailwatch.forecast.caveats import caveats_of
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.fit_rows import copula_row, detail_row, marginal_row
-from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast, horizon_steps
+from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, Plan
+from tailwatch.forecast.results import ForecastRows
 from tailwatch.market.quality.finding import Finding
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.marginals.term_structure import evt_risk
 
-Tables = dict[str, pd.DataFrame]
 Key = Mapping[str, Any]
 
 
-def tabulate(results: Iterable[Forecast | Failure | Plan]) -> Tables:
-    """Frames by table name, leaving out those with no rows. A bare plan adds only its findings."""
+def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
+    """A bare plan adds only its findings."""
     tables: dict[str, Columns] = defaultdict(Columns)
     findings: dict[tuple[object, ...], tuple[Finding, date]] = {}
     fits_seen: set[tuple[object, ...]] = set()
+    made, failed = [], []
     for result in results:
         if isinstance(result, Failure):
+            failed.append(result)
             cause = "input" if result.bad_input else "error"
             tables["failures"].add(vars(result.key) | {"cause": cause, "message": result.message})
         elif isinstance(result, Forecast):
+            made.append(result.plan.key)
             _add_forecast(tables, result)
             _add_marginals(tables, result, fits_seen)
         checked = result.plan if isinstance(result, Forecast) else result
@@ -42,7 +44,7 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> Tables:
             name: getattr(finding, name) for name in ("asset", "kind", "date", "action", "message", "remedy")
         }
         tables["findings"].add(row | {"last_date": min(finding.last_date, as_of)})
-    return {name: columns.frame() for name, columns in tables.items() if columns}
+    return ForecastRows(made, failed, **{name: rows.frame() for name, rows in tables.items() if rows})
 
 
 def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
@@ -51,27 +53,27 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
         key
         | {
             "method": plan.recipe.model.method,
-            "value": plan.positions.value or np.nan,
-            "currency": plan.positions.currency,
-            "n_assets": len(plan.windows),
+            "value": plan.holdings.value or np.nan,
+            "currency": plan.holdings.currency,
+            "n_assets": len(plan.holdings.positions),
             "paths": plan.recipe.simulation.paths,
             "bounded_share": forecast.bounded_share,
-            "notes": "\n".join(notes_on(forecast)) or None,
+            "notes": "\n".join(caveats_of(forecast)) or None,
             "detail": int(plan.detail),
             "recalibration_rate": plan.recipe.model.recalibration_rate,
-            "settings_hash": plan.recipe.settings_hash,
+            "settings_hash": plan.settings_hash,
             "fingerprint": plan.fingerprint,
         }
     )
-    _add_positions(tables["positions"], key, forecast)
+    _add_positions(tables, key, plan)
     for horizon in range(len(forecast.measures)):
         _add_measures(tables, key, forecast, horizon)
-    if forecast.copula is not None:
-        tables["copulas"].add(key | copula_row(forecast.copula))
+    if (copula := forecast.fitted.copula) is not None:
+        tables["copulas"].add(key | copula_row(copula))
         if plan.detail >= Detail.CORRELATIONS:
-            assets = np.array(plan.positions.assets, dtype=object)
+            assets = _texts(factor.label for factor in plan.sample.factors)
             a, b = np.triu_indices(len(assets), 1)
-            pairs = forecast.copula.correlation[a, b]
+            pairs = copula.correlation[a, b]
             tables["correlations"].add(key, asset_a=assets[a], asset_b=assets[b], correlation=pairs)
     if forecast.fan is not None:
         day, level = np.indices(forecast.fan.shape).reshape(2, -1)
@@ -79,25 +81,41 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
         tables["path_quantiles"].add(key, day=day + 1, level=levels, cumulative_return=forecast.fan.ravel())
 
 
-def _add_positions(table: Columns, key: Key, forecast: Forecast) -> None:
-    held, windows = forecast.plan.positions, forecast.plan.windows
-    table.add(
+def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
+    """A spot holding's row also tells of the window of its price. Other windows have rows of their own."""
+    held, windows = plan.holdings, {window.factor: window for window in plan.sample.windows}
+    today = np.datetime64(plan.key.as_of)
+    spans = [
+        [windows[factor].dates for factor in position.factors[: None if position.terms else 1]]
+        for position in held.positions
+    ]
+    own = [None if position.terms else windows.pop(position.factors[0]) for position in held.positions]
+    tables["positions"].add(
         key,
-        asset=np.array(held.assets, dtype=object),
+        asset=_texts(held.names),
         weight=held.weights,
-        amount=held.weights * (held.value or np.nan),
-        quantity=np.full(len(windows), np.nan) if held.quantities is None else held.quantities,
+        amount=held.weights * (held.value or np.nan) * (held.prices / held.sizes),
+        quantity=np.array([p.amount if p.unit == "quantity" else np.nan for p in held.positions]),
         price=held.prices,
-        price_date=np.array([window.dates[-1] for window in windows]),
-        first_date=np.array([window.dates[0] for window in windows]),
-        fit_id=np.array([window.fit_id if window.spec else None for window in windows], dtype=object),
+        price_date=np.array([min((dates[-1] for dates in span), default=today) for span in spans]),
+        first_date=np.array([min((dates[0] for dates in span), default=today) for span in spans]),
+        fit_id=_texts(window.fit_id if window and window.spec else None for window in own),
+        terms=_texts(position.terms for position in held.positions),
     )
+    for factor, window in windows.items():
+        dates = {"price_date": window.dates[-1].item(), "first_date": window.dates[0].item()}
+        fit = {"asset": factor.label, "fit_id": window.fit_id if window.spec else None}
+        tables["factor_windows"].add({**key, **fit, **dates})
+
+
+def _texts(values: Iterable[str | None]) -> np.ndarray:
+    return np.array(list(values), dtype=object)
 
 
 def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, horizon: int) -> None:
-    held, simulation = forecast.plan.positions, forecast.plan.recipe.simulation
+    held, simulation = forecast.plan.holdings, forecast.plan.recipe.simulation
     measures = forecast.measures[horizon]
-    series = np.array([None, *held.assets], dtype=object)
+    series = _texts([None, *held.names])
     levels = len(simulation.confidence)
     asset, confidence = series.repeat(levels), np.tile(simulation.confidence, len(series))
     days = np.full(len(asset), simulation.horizons[horizon])
@@ -137,12 +155,16 @@ def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, h
 def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
     """EVT VaR and ES, (2, rows of risk); NaN where the formula does not apply."""
     plan, simulation = forecast.plan, forecast.plan.recipe.simulation
-    if not forecast.marginals or horizon_steps(plan)[horizon] != 1 or plan.recipe.model.drift != "model":
+    marginals = dict(zip(plan.sample.factors, forecast.fitted.marginals, strict=False))
+    if not marginals or forecast.steps[horizon] != 1 or plan.recipe.model.drift != "model":
         return np.full((2, forecast.measures[horizon].var.size), np.nan)
     none = (np.nan, np.nan)
     figures = [
-        evt_risk(marginal, confidence, weight < 0, simulation.move_bound) or none
-        for marginal, weight in zip(forecast.marginals, plan.positions.weights.tolist(), strict=True)
+        (evt_risk(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None) or none
+        for factors, plain, short in (
+            (p.factors, p.instrument.is_spot and len(p.factors) == 1, p.amount < 0)
+            for p in plan.holdings.positions
+        )
         for confidence in simulation.confidence
     ]
     return np.array([none] * len(simulation.confidence) + figures).T
@@ -150,12 +172,12 @@ def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
 
 def _add_marginals(tables: Mapping[str, Columns], forecast: Forecast, seen: set[tuple[object, ...]]) -> None:
     plan = forecast.plan
-    for window, marginal in zip(plan.windows, forecast.marginals, strict=False):
+    for window, marginal in zip(plan.sample.windows, forecast.fitted.marginals, strict=False):
         key = {
             "as_of": plan.key.as_of,
             "model": plan.key.model,
-            "asset": window.asset,
-            "converted_to": window.converted_to,
+            "asset": window.factor.label,
+            "converted_to": window.factor.currency or None,
             "fit_id": window.fit_id,
         }
         if (identity := tuple(key.values())) not in seen:

@@ -9,7 +9,7 @@ from numba.core import event
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.forecast.fit_cache import make_forecast
+from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
@@ -44,6 +44,6 @@ def load_kernels() -> None:
     prices = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(dates))).cumsum(axis=1))
     market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
     portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
-    recipe = recipe_for("", Model(), Simulation(paths=1000), market)
+    recipe = recipe_for("", Model(), Simulation(paths=1000))
     with explaining_compilation():
         make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(None)))

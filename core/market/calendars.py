@@ -5,6 +5,7 @@ all week join on those dates, so that their weekend falls into Monday. If every 
 every date counts.
 """
 
+from array import array
 from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
@@ -24,6 +25,10 @@ _TRADING_SHARE = 0.4
 def weekday_of(days: Dates | NDArray[np.int64]) -> NDArray[np.int64]:
     """0 for Monday, of dates or of days since 1970."""
     return (days.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
+
+
+def ordinals(dates: Dates) -> "array[int]":
+    return array("i", (dates.astype(np.int32) + date(1970, 1, 1).toordinal()).tobytes())
 
 
 def trading_weekdays(dates: Dates) -> Weekdays:
@@ -59,18 +64,22 @@ def next_day(day: date, weekdays: int) -> date:
     return next(later for later in ahead if weekdays >> later.weekday() & 1)
 
 
+def week_mask(weekdays: int) -> list[int]:
+    """As NumPy's business-day functions take them."""
+    return [weekdays >> weekday & 1 for weekday in range(7)]
+
+
 @lru_cache(maxsize=64)
 def steps_ahead(
-    weekday: int, weekdays: tuple[int, ...], days: int
+    weekday: int, weekdays: tuple[int, ...], counted: int, days: int
 ) -> tuple[NDArray[np.bool_] | None, tuple[int, ...]]:
-    """Simulation steps that cover `days` portfolio days after a date that falls on `weekday`.
+    """Simulation steps that cover `days` of the `counted` weekdays after a date that falls on `weekday`.
 
     Returns which assets move on each step, (steps, assets), or None if all always do; and how many
     steps have been taken by the end of each portfolio day.
     """
-    if len(set(weekdays)) == 1:
+    if set(weekdays) == {counted}:
         return None, tuple(range(1, days + 1))
-    counted = portfolio_weekdays(weekdays)
     moving: list[list[bool]] = []
     day_ends: list[int] = []
     while len(day_ends) < days:

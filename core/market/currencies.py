@@ -51,11 +51,15 @@ def last_known(dates: Dates, values: NDArray[np.float64], wanted: Dates) -> NDAr
     return np.append(np.nan, values)[np.searchsorted(dates, wanted, side="right")]
 
 
+def major_unit(currency: str) -> tuple[str, int]:
+    """("GBP", 100) for pence."""
+    return _SUBUNITS.get(currency, (currency, 1))
+
+
 def find_conversion(
     asset: str, source: str, target: str, rates: Mapping[str, Listing], review: Callable[[Listing], Reviewed]
 ) -> Conversion:
-    source, source_parts = _SUBUNITS.get(source, (source, 1))
-    target, target_parts = _SUBUNITS.get(target, (target, 1))
+    (source, source_parts), (target, target_parts) = major_unit(source), major_unit(target)
     scale = target_parts / source_parts
     if source == target:
         return Conversion((), scale)

@@ -26,6 +26,10 @@ class Listing:
     currency: str | None = None  # a price's own, or a rate's base
     inverted: bool = False
 
+    @property
+    def quotation(self) -> tuple[str, bool]:
+        return self.currency or "", self.inverted
+
 
 @dataclass(frozen=True)
 class Request:
@@ -72,13 +76,6 @@ class MarketData:
     @property
     def prices(self) -> dict[str, Listing]:
         return self.by_kind["price"]
-
-    def quotations(self) -> set[tuple[str, bool]]:
-        """Each declared currency of the prices, and whether they are inverted; also of those left unread."""
-        found = {(item.currency or "", item.inverted) for item in self.prices.values()}
-        for source in (item.source for item in self.unread):
-            found |= {(code or "", source.invert) for code in (source.currency, *source.currencies.values())}
-        return found - {("", False)}
 
     def notes(self) -> list[str]:
         """What the readers chose or left out, once for each source."""

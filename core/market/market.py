@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+import numpy as np
+
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.sources import RegressorSource
 from tailwatch.config.validation import suggestion
@@ -13,6 +15,7 @@ from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.quality.declared import unknown_assets
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.review import Reviewed, review, review_window
+from tailwatch.market.quality.window import Tallies
 from tailwatch.market.returns import ReturnSeries, log_returns
 
 _USUAL_WINDOW = 1000
@@ -23,14 +26,14 @@ class Market:
         self,
         data: MarketData,
         quality: QualitySettings | None = None,
-        factors: Mapping[str, RegressorSource] | None = None,
+        regressors: Mapping[str, RegressorSource] | None = None,
     ) -> None:
         self.data = data
         self.quality = quality or QualitySettings()
-        self.factors = factors or {}
+        self.regressors = regressors or {}
         self._reviewed: dict[Listing, Reviewed] = {}
         self._series: dict[tuple[str, str | None], ReturnSeries] = {}
-        self._days: dict[tuple[str, ...], Dates] = {}
+        self._days: dict[tuple[ReturnSeries, ...], Dates] = {}
 
     @property
     def assets(self) -> list[str]:
@@ -65,19 +68,30 @@ class Market:
             self._series[asset, target] = series
         return self._series[asset, target]
 
+    def exchange_rate(self, name: str, foreign: str, currency: str) -> ReturnSeries:
+        """The price of one unit of `foreign`, on the days that have a rate."""
+        if (name, currency) not in self._series:
+            conversion = find_conversion(name, foreign, currency, self.data.by_kind["rate"], self.reviewed)
+            dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
+            ones = np.ones(len(dates))
+            # No tallies: the checks of a window's returns are for prices, and a peg is a sound rate.
+            unit = Reviewed(name, dates, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int)))
+            self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
+        return self._series[name, currency]
+
     def series_in_use(self) -> list[ReturnSeries]:
         return list(self._series.values())
 
-    def days(self, assets: tuple[str, ...], currency: str | None = None) -> Dates:
-        """The days of a portfolio of these assets."""
-        key = (currency or "", *assets)
-        if key not in self._days:
-            held = [self.series(asset, currency) for asset in assets]
+    def days(self, held: tuple[ReturnSeries, ...]) -> Dates:
+        """The days of a portfolio of these series."""
+        if held not in self._days:
             calendars = [(series.dates, series.weekdays) for series in held if len(series.dates)]
             if not calendars:
-                raise InputError(f"{assets[0]} has no usable price. See `tailwatch prices` for the findings.")
-            self._days[key] = portfolio_days(calendars)
-        return self._days[key]
+                raise InputError(
+                    f"{held[0].asset} has no usable price. See `tailwatch prices` for the findings."
+                )
+            self._days[held] = portfolio_days(calendars)
+        return self._days[held]
 
     def findings(self, series: ReturnSeries, first: date, as_of: date) -> Sequence[Finding]:
         """What the checks say of the prices and rates from `first` to `as_of`."""
@@ -112,6 +126,8 @@ class Market:
 
 def _old_rates(series: ReturnSeries, first: date, as_of: date) -> list[Finding]:
     days = [day for day in series.old_rate_dates.tolist() if first <= day <= as_of]
+    if series.conversion and series.dates[series.last_row(as_of)].item() != as_of:
+        days += [as_of] if series.conversion.too_old(np.array([as_of], dtype="datetime64[D]"))[0] else []
     if not days:
         return []
     message = f"its rate to {series.converted_to} is more than {MAX_RATE_AGE_DAYS} days old on {days[0]}"

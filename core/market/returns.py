@@ -1,12 +1,15 @@
 """An asset's log returns, on its own trading days and in the currency that it is held in."""
 
+from array import array
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.market.calendars import Dates, Weekdays, trading_weekdays
+from tailwatch.market.calendars import Dates, Weekdays, ordinals, trading_weekdays
 from tailwatch.market.currencies import Conversion, last_known
 from tailwatch.market.quality.review import Reviewed
 
@@ -32,6 +35,15 @@ class ReturnSeries:
     def checksum(self, first: int, last: int) -> int:
         """Identifies the dated returns between two prices, in constant time."""
         return (int(self.running_checksum[last]) - int(self.running_checksum[first])) % 2**64
+
+    @cached_property
+    def _ordinals(self) -> "array[int]":
+        """Searched several times a window, and ten times faster than NumPy's dates."""
+        return ordinals(self.dates)
+
+    def last_row(self, day: date) -> int:
+        """Of the last price by `day`; -1 if there is none."""
+        return bisect_right(self._ordinals, day.toordinal()) - 1
 
     def shares_on(self, day: date) -> float:
         """What one share of the first date has become by `day`, through declared splits."""

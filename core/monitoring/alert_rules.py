@@ -10,11 +10,11 @@ import pandas as pd
 from tailwatch.config.operations import Limits
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
+from tailwatch.factors.history import MAX_CLOSURE_DAYS
+from tailwatch.forecast.digests import digest
 from tailwatch.forecast.plan import Failure
-from tailwatch.forecast.recipe import digest
 from tailwatch.monitoring.due_dates import LatePrices
 from tailwatch.monitoring.limits import limit_uses
-from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 
 # One broken file can stop hundreds of assets at once; the view `findings` has them all.

@@ -9,8 +9,7 @@ import numpy as np
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
-from tailwatch.forecast.backfill_chunks import MAX_ASSETS_WITH_CORRELATIONS
-from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_forecast
+from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
 from tailwatch.market.data import Listing, MarketData
@@ -36,6 +35,10 @@ class Agenda:
     planned: list[Plan | Failure] = field(default_factory=list)
     late: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [item for item in self.planned if isinstance(item, Plan)]
 
 
 def check_calendars(schedule: Schedule) -> None:
@@ -119,13 +122,10 @@ def plan_due(
 
 def _feeds(portfolio: Portfolio, day: date) -> list[Listing]:
     """The prices and exchange rates that valuing the portfolio takes."""
-    series = portfolio.series_of(portfolio.statement_on(max(day, portfolio.statements[0].since)))
-    currencies = {leg.currency for one in series if one.conversion for leg in one.conversion.legs}
-    rates = portfolio.market.data.by_kind["rate"]
-    return [
-        *(portfolio.market.listing(one.asset) for one in series),
-        *map(rates.__getitem__, sorted(currencies)),
-    ]
+    history, rates = portfolio.history_on(day), portfolio.market.data.by_kind["rate"]
+    legs = (leg for one in history.series.values() if one.conversion for leg in one.conversion.legs)
+    prices = (portfolio.market.listing(factor.name) for factor in history.factors if factor.kind == "price")
+    return [*prices, *(rates[currency] for currency in sorted({leg.currency for leg in legs}))]
 
 
 def _due_day(
@@ -192,7 +192,7 @@ def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) ->
 
 def _is_filled_in(portfolio: Portfolio, day: date) -> bool:
     try:
-        held = [series.reviewed for series in portfolio.series_of(portfolio.statement_on(day))]
+        held = portfolio.history_on(day).prices
     except InputError:
         return False  # planning that day reports it
     return any(found.action != "accepted" for found in check_repeated(held, day, portfolio.market.quality))
@@ -233,9 +233,5 @@ def _plan(
     portfolio: Portfolio, recipe: Recipe, day: date, holes: Sequence[Finding], latest: bool
 ) -> Plan | Failure:
     """A missed day is stored in as much detail as a backfill would give it."""
-    try:
-        small = len(portfolio.statement_on(day).assets) <= MAX_ASSETS_WITH_CORRELATIONS
-        detail = Detail.FULL if latest else Detail.CORRELATIONS if small else Detail.FIGURES
-        return plan_forecast(portfolio, recipe, day, detail, (hole for hole in holes if hole.date <= day))
-    except InputError as error:
-        return Failure.of(ForecastKey(day, portfolio.name, recipe.name), error)
+    found = (hole for hole in holes if hole.date <= day)
+    return plan_or_failure(portfolio, recipe, day, Detail.FULL if latest else None, found)

@@ -2,94 +2,74 @@
 
 import logging
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
-from tailwatch.market.files.holdings import Statements, read_holdings
+from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.instruments.instrument import instrument_of
+from tailwatch.market.calendars import Dates
+from tailwatch.market.files.holdings import read_holdings
 from tailwatch.market.market import Market
-from tailwatch.market.returns import ReturnSeries
-from tailwatch.risk.arrays import Vector
+from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
+from tailwatch.portfolio.position import Position, Unit, currency_of, positions_of
 
 logger = logging.getLogger(__name__)
 
 MAX_ASSETS = 10_000
-# The longest closure that still lets a date stand for the trading day before it.
-MAX_CLOSURE_DAYS = 14
-SMALL_NET_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """What is held from a date on. Assets are sorted, so that their order in a file changes nothing."""
+    """What the settings or a file say is held from a date on."""
 
     since: date
-    assets: tuple[str, ...]
-    amounts: Vector
-    in_units: bool
-
-    @classmethod
-    def of(cls, amounts: dict[str, float], in_units: bool, since: date = date.min) -> "Statement":
-        if len(amounts) > MAX_ASSETS:
-            raise InputError(f"{len(amounts):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
-        assets = tuple(sorted(amounts))
-        return cls(since, assets, np.array([amounts[asset] for asset in assets], dtype=float), in_units)
-
-
-@dataclass(frozen=True, eq=False)
-class Holdings:
-    """One day's holdings. Arrays follow `assets`."""
-
-    assets: tuple[str, ...]
-    weights: Vector
-    prices: Vector
-    quantities: Vector | None
-    value: float | None
-    currency: str | None
-    notes: tuple[str, ...]
+    amounts: Mapping[str, float]
+    unit: Unit
+    notes: tuple[str, ...] = ()
 
 
 class Portfolio:
-    def __init__(self, name: str, settings: PortfolioSettings, market: Market) -> None:
+    def __init__(
+        self,
+        name: str,
+        settings: PortfolioSettings,
+        market: Market,
+        instruments: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
         self.name = name
         self.settings = settings
         self.market = market
-
-    @cached_property
-    def _holdings(self) -> Statements | None:
-        source = self.settings.holdings
-        return read_holdings(source.file, source) if source else None
+        self._terms = instruments or {}
+        self._resolved: dict[Statement, tuple[tuple[Position, ...], History]] = {}
 
     @cached_property
     def statements(self) -> list[Statement]:
         settings = self.settings
-        if held := self._holdings:
+        if settings.holdings:
+            read = read_holdings(settings.holdings.file, settings.holdings)
+            notes = tuple(f"Holdings: {note}" for note in read.notes)
+            rows = (zip(read.assets, row.tolist(), strict=True) for row in read.amounts)
             return [
-                Statement.of(
-                    {
-                        asset: amount
-                        for asset, amount in zip(held.assets, row, strict=True)
-                        if abs(amount) > 0
-                    },
-                    held.kind == "quantity",
-                    day,
-                )
-                for day, row in zip(held.dates.tolist(), held.amounts, strict=True)
+                Statement(day, {name: amount for name, amount in row if abs(amount) > 0}, read.kind, notes)
+                for day, row in zip(read.dates.tolist(), rows, strict=True)
             ]
         if settings.quantities:
-            return [Statement.of(settings.quantities, in_units=True)]
+            return [Statement(date.min, settings.quantities, "quantity")]
         if isinstance(settings.weights, dict):
-            return [Statement.of(settings.weights, in_units=False)]
+            return [Statement(date.min, settings.weights, "weight")]
         self.market.refuse_if_partial('weights = "equal" takes every asset')
         assets = self.market.assets
-        return [Statement.of(dict.fromkeys(assets, 1 / len(assets)), in_units=False)]
+        return [Statement(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")]
 
     @cached_property
     def days(self) -> Dates:
@@ -97,106 +77,104 @@ class Portfolio:
         ends = [statement.since for statement in self.statements[1:]] + [date.max]
         spans = []
         for statement, end in zip(self.statements, ends, strict=True):
-            days = self.market.days(self._calendar_assets(statement), self.settings.currency)
+            days = self._calendar(statement).days
             spans.append(days[(days >= np.datetime64(statement.since)) & (days < np.datetime64(end))])
         if not any(map(len, spans)):
             raise InputError(f"The holdings start on {self.statements[0].since}, after the last price.")
         return np.concatenate(spans)
 
-    def day_for(self, wanted: date | None) -> date:
-        """The portfolio's last day, or the one that `wanted` stands for if markets were shut on it."""
-        first, last = self.days[0].item(), self.days[-1].item()
-        if wanted is None:
-            return last
-        if wanted < first or (wanted > last and wanted >= self._day_after_last()):
-            raise InputError(
-                f"as_of {wanted} is outside the data, which runs from {first} to {last}.\n"
-                "Choose a date in that range, or bring the prices up to date."
-            )
-        day = self.days[np.searchsorted(self.days, np.datetime64(wanted), side="right") - 1].item()
-        if (wanted - day).days > MAX_CLOSURE_DAYS:
-            raise InputError(f"as_of {wanted} falls in a gap in the prices after {day}. Choose another date.")
-        return day
+    @cached_property
+    def first_quotations(self) -> list[tuple[str, bool]]:
+        """The declared currencies of the prices in the first statement, and whether those are inverted."""
+        listings = filter(None, map(self.market.data.prices.get, self.statements[0].amounts))
+        return sorted({listing.quotation for listing in listings} - {("", False)})
 
-    def stated_on(self, day: date) -> Statement:
-        """The statement that stands on `day`, even if it holds nothing."""
-        return self.statements[bisect_right(self.statements, day, key=lambda held: held.since) - 1]
+    def day_for(self, wanted: date | None) -> date:
+        return self._calendar(self.statement_on(self.days[-1].item())).day_for(wanted, self.days)
 
     def statement_on(self, day: date) -> Statement:
-        statement = self.stated_on(day)
-        if not statement.assets:
+        """The one that stands on `day`, even if it holds nothing. Before the first, that one."""
+        return self.statements[max(bisect_right(self.statements, day, key=lambda held: held.since) - 1, 0)]
+
+    def history_on(self, day: date, also: Collection[str] = ()) -> History:
+        """Of the risk factors of what is held on `day`. Names in `also` are held with an amount of 0."""
+        return self._resolve(self.statement_on(day), also)[1]
+
+    def positions_on(self, day: date, also: Collection[str] = ()) -> tuple[Position, ...]:
+        """A dated statement counts the shares of its own day, which a later split multiplies."""
+        statement = self.statement_on(day)
+        positions = self._resolve(statement, also)[0]
+        if not (statement.unit == "quantity" and self.settings.holdings and self.market.quality.splits):
+            return positions
+
+        def growth(position: Position) -> float:
+            if position.terms:
+                return 1.0
+            series = self.market.series(position.name)
+            return series.shares_on(day) / series.shares_on(statement.since)
+
+        return tuple(position._replace(amount=position.amount * growth(position)) for position in positions)
+
+    def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
+        positions, levels = self.positions_on(day, also), self.history_on(day, also).levels_on(day)
+        settings, notes = self.settings, self.statement_on(day).notes
+        return mark_to_market(positions, day, levels, settings.value, settings.currency, notes)
+
+    def held(self, day: date, amounts: Mapping[str, float], in_units: bool) -> bool:
+        """Whether the statements say that just this was held on `day`."""
+        statement = self.statement_on(day)
+        if (statement.unit == "quantity") != in_units or statement.amounts.keys() != amounts.keys():
+            return False
+        return all(position.amount == amounts[position.name] for position in self.positions_on(day))
+
+    def _resolve(
+        self, statement: Statement, also: Collection[str] = ()
+    ) -> tuple[tuple[Position, ...], History]:
+        if also and statement.amounts:
+            statement = replace(statement, amounts=dict.fromkeys(also, 0.0) | dict(statement.amounts))
+        if statement not in self._resolved:
+            positions = self._positions(statement)
+            self._resolved[statement] = positions, History(self.market, factors_of(positions))
+        return self._resolved[statement]
+
+    def _positions(self, statement: Statement) -> tuple[Position, ...]:
+        held, currency = statement.amounts, self.settings.currency
+        if not held:
             raise InputError(
                 f"Nothing is held from {statement.since}, so there is no risk to forecast.\n"
                 "Add any positions to the holdings file, or take a closed portfolio out of the settings."
             )
-        return statement
-
-    def series_of(self, statement: Statement) -> list[ReturnSeries]:
-        series = [self.market.series(asset, self.settings.currency) for asset in statement.assets]
-        if self.settings.currency is None:
-            declared = {self.market.listing(asset).currency for asset in statement.assets} - {None}
+        if len(held) > MAX_ASSETS:
+            raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
+        instruments = {name: instrument_of(name, self._terms[name]) for name in held if name in self._terms}
+        positions = positions_of(held, statement.unit, instruments, currency, self.market)
+        if currency is None:
+            declared = {currency_of(position.instrument, self.market) for position in positions} - {None}
             if len(declared) > 1:
                 raise InputError(
                     f"The assets are priced in {' and '.join(sorted(map(str, declared)))}.\n"
                     f'Say which currency to count in: currency = "..." in [portfolios.{self.name}].'
                 )
-        return series
+        return positions
 
-    def positions(self, statement: Statement, prices: Vector, day: date) -> Holdings:
-        """The statement valued at `prices`. Weights are never rescaled."""
-        value = self.settings.value
-        notes = [f"Holdings: {note}" for note in self._holdings.notes] if self._holdings else []
-        quantities = self.amounts_on(statement, day) if statement.in_units else None
-        if quantities is not None:
-            amounts = quantities * prices
-            net, gross = float(amounts.sum()), float(np.abs(amounts).sum())
-            if value is None and net <= 1e-9 * gross:
-                value = gross
-                notes.append(
-                    "The net value is not positive, so fractions are of the gross value; set `value`."
-                )
-            elif value is None and net < SMALL_NET_SHARE * gross:
-                notes.append(
-                    f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they "
-                    "are large and unsteady; set `value`."
-                )
-            value = value or net
-            weights = amounts / value
-        else:
-            weights = statement.amounts
-            if abs(weights.sum() - 1) > 1e-3:
-                notes.append(f"The weights add up to {weights.sum():.4g}; the rest is taken to be cash.")
-        currency = self.settings.currency
-        return Holdings(statement.assets, weights, prices, quantities, value, currency, tuple(notes))
-
-    def amounts_on(self, statement: Statement, day: date) -> Vector:
-        """A dated statement counts the shares of its own day, which a later split multiplies."""
-        if not (statement.in_units and self.settings.holdings and self.market.quality.splits):
-            return statement.amounts
-        return statement.amounts * [
-            s.shares_on(day) / s.shares_on(statement.since) for s in self.series_of(statement)
-        ]
-
-    def _calendar_assets(self, statement: Statement) -> tuple[str, ...]:
-        """A faulty statement of a holdings file fails its own days only, so it must still have days."""
-        if not self.settings.holdings:
-            return statement.assets
-        priced = tuple(asset for asset in statement.assets if asset in self.market.data.prices)
-        return priced or tuple(self.market.assets)
-
-    def _day_after_last(self) -> date:
-        last = self.days[-1].item()
-        series = self.series_of(self.statement_on(last))
-        return next_day(last, portfolio_weekdays([int(s.weekdays[-1]) for s in series if len(s.dates)]))
+    def _calendar(self, statement: Statement) -> History:
+        """A faulty statement fails its own days only, so it must still have days."""
+        try:
+            return self._resolve(statement)[1]
+        except InputError:
+            priced = [name for name in statement.amounts if name in self.market.data.prices]
+            if not (self.settings.holdings or len(priced) == len(statement.amounts)):
+                raise
+            return History(self.market, map(RiskFactor, priced or self.market.assets))
 
 
-def open_portfolios(portfolios: Mapping[str, PortfolioSettings], market: Market) -> list[Portfolio]:
+def open_portfolios(settings: Settings, market: Market) -> list[Portfolio]:
     """Check the prices of all that is held, and compute their returns."""
     for finding in market.misspelt_in_settings():
         if finding.action == "stop":
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
         logger.warning("%s: %s. %s", finding.asset, finding.message, finding.remedy)
-    opened = [Portfolio(name, settings, market) for name, settings in portfolios.items()]
+    opened = [Portfolio(name, own, market, settings.instruments) for name, own in settings.portfolios.items()]
     for portfolio in opened:
         # A broken portfolio raises the same error again when it is planned, and fails alone there.
         with suppress(InputError):

@@ -2,7 +2,7 @@
 WITH used AS (
     SELECT portfolio, model, as_of, asset, m.first_date
     FROM chosen
-    JOIN positions USING (as_of, portfolio, model)
+    JOIN risk_factors USING (as_of, portfolio, model)
     LEFT JOIN latest.marginals AS m USING (as_of, model, asset, fit_id)
     UNION ALL
     SELECT portfolio, model, as_of, s.name, NULL

@@ -1,6 +1,6 @@
 -- The last day for which every asset held has a stored price.
 SELECT portfolio, model, min(last_date) AS last_date
 FROM chosen
-JOIN positions USING (as_of, portfolio, model)
+JOIN risk_factors USING (as_of, portfolio, model)
 JOIN (SELECT asset, max(date) AS last_date FROM prices GROUP BY asset) USING (asset)
 GROUP BY ALL

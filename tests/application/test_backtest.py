@@ -14,7 +14,7 @@ from tailwatch.analysis.track_record import Selection
 from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
-from tailwatch.forecast.fit_cache import make_forecasts
+from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
@@ -54,12 +54,10 @@ ONE = ("--no-assets", "--horizon", 1, "--confidence", 0.9)
 def store(project, rows, models=None, through=date.max, days=DAYS):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
-    (book,) = open_portfolios(settings.portfolios, market)
-    recipes = [recipe for recipe in recipes_of(settings, market) if not models or recipe.name in models]
+    (book,) = open_portfolios(settings, market)
+    recipes = [recipe for recipe in recipes_of(settings) if not models or recipe.name in models]
     plans = [plan_forecast(book, recipe, days[row], Detail.FIGURES) for row in rows for recipe in recipes]
-    commit_forecasts(
-        Run("backfill", settings), market, through, [tabulate(make_forecasts(plans))], "completed"
-    )
+    commit_forecasts(Run("backfill", settings), [book], through, [tabulate(make_forecasts(plans))])
 
 
 def scores(project, *options):

@@ -7,10 +7,12 @@ from contextvars import copy_context
 import pytest
 from markdown_it import MarkdownIt
 
+from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows import alerts
 from tailwatch.flows.refresh import refresh
+from tailwatch.flows.summary import RunSummary
 from tests.unattended import SECRET, receiving, schedule_for
 
 LIMIT = "[limits.main]\nvar = 0.001"
@@ -131,8 +133,11 @@ def test_a_crash_after_sending_repeats_the_key_and_two_senders_send_once(project
     assert project.view("alerts")["delivery"].tolist() == ["pending"]
 
     hook.answer = lambda body: time.sleep(0.5) or 200
-    runs = [alerts.WatchedRun("run", load_settings(project.config)) for _ in range(2)]
-    senders = [threading.Thread(target=copy_context().run, args=[alerts.deliver, run]) for run in runs]
+    runs = [Run("run", load_settings(project.config)) for _ in range(2)]
+    senders = [
+        threading.Thread(target=copy_context().run, args=[alerts.deliver, run, RunSummary("")])
+        for run in runs
+    ]
     for sender in senders:
         sender.start()
     for sender in senders:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import backfill_chunks, pipeline
+from tailwatch.forecast import backfill_chunks, fitting
 from tailwatch.tasks import process_pool
 
 SPAN = ("--from", "2021-06-21", "--to", "2021-07-13")
@@ -32,7 +32,7 @@ def test_a_backfill_equals_daily_runs_in_any_order_batch_size_and_worker_count(p
     assert (project.sql("FROM risk WHERE as_of = ?", [days[1]]).eval("var != var_recalibrated")).any()
 
 
-def test_helper_processes_give_the_same_results_though_one_is_killed(project, monkeypatch):
+def test_worker_processes_give_the_same_results_though_one_is_killed(project, monkeypatch):
     alone = project.another("alone")
     alone.run("backfill", *SPAN, "--workers", 1).ok()
     started, own_blocks = [], []
@@ -48,17 +48,17 @@ def test_helper_processes_give_the_same_results_though_one_is_killed(project, mo
         return compute_chunk(plans)
 
     monkeypatch.setattr(backfill_chunks, "CHUNK_SECONDS", 0)
-    monkeypatch.setattr(process_pool, "SECONDS_WORTH_A_HELPER", 1e-6)
+    monkeypatch.setattr(process_pool, "SECONDS_WORTH_A_PROCESS", 1e-6)
     monkeypatch.setattr(process_pool.ProcessPool, "expect", expect)
     monkeypatch.setattr(process_pool, "compute_chunk", compute_chunk)
     outcome = project.run("backfill", *SPAN, "--workers", 3).ok()
-    assert outcome.err.count("A helper process was lost") == 1
+    assert outcome.err.count("A worker process was lost") == 1
     assert 0 < len(own_blocks) < len(project.view("forecasts"))
-    assert [helper.poll() for helper in started] == [-9, -9]
+    assert [process.poll() for process in started] == [-9, -9]
     assert_same_results(project, alone)
 
 
-def test_a_helper_ends_when_its_parent_is_gone():
+def test_a_worker_process_ends_when_its_parent_is_gone():
     assert subprocess.run(process_pool._COMMAND, stdin=subprocess.DEVNULL, timeout=120).returncode == 0
 
 
@@ -99,13 +99,13 @@ def test_bad_windows_are_named_and_the_rest_go_on(project):
 
 
 def test_an_unexpected_error_is_recorded_and_exits_1(project, monkeypatch):
-    def fail_once(plan, marginals):
-        if str(plan.key.as_of) == "2021-07-01":
+    def fail_once(sample, marginals, fit_dependence=fitting.fit_dependence):
+        if str(sample.as_of) == "2021-07-01":
             raise ArithmeticError("no such luck")
-        return pipeline.fit_dependence(plan, marginals)
+        return fit_dependence(sample, marginals)
 
     with monkeypatch.context() as patch:
-        patch.setattr("tailwatch.forecast.fit_cache.fit_dependence", fail_once)
+        patch.setattr(fitting, "fit_dependence", fail_once)
         outcome = project.run("backfill", *SPAN)
     assert (outcome.code, "ArithmeticError: no such luck" in outcome.err) == (1, True)
     assert "Made 1 forecasts" in project.run("backfill", *SPAN).ok().out
@@ -126,7 +126,7 @@ def test_a_span_with_nothing_to_do_is_refused(project, first, last, cause):
 
 
 def test_large_portfolios_store_correlations_only_when_asked(project, monkeypatch):
-    monkeypatch.setattr(backfill_chunks, "MAX_ASSETS_WITH_CORRELATIONS", 2)
+    monkeypatch.setattr("tailwatch.forecast.plan.MAX_ASSETS_WITH_CORRELATIONS", 2)
     project.run("backfill", *SPAN).ok()
     assert project.view("correlations").empty
     project.run("backfill", *SPAN, "--correlations").ok()

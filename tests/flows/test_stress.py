@@ -42,6 +42,16 @@ def test_a_shock_beyond_a_bounded_tail_uses_the_t_law_and_says_so(project):
     assert project.stored_bytes() == before
 
 
+def test_a_hedged_book_in_quantities_can_be_shocked_and_verified(project):
+    last = project.prices.iloc[-1]
+    held = f"quantities = {{ A = {100 / last['A']}, B = {-95 / last['B']} }}"
+    project.edit("weights = { A = 0.5, B = 0.3, C = 0.2 }\nvalue = 1_000_000", held)
+    shocked = project.run("stress", "shock", "A=-2%", "B=-1%", "--format", "csv").frame()
+    assert shocked["expected_return"].iloc[0] == pytest.approx((-2 + 0.95) / 5, rel=1e-5)
+    project.run("run").ok()
+    assert "exactly" in project.run("verify").ok().out
+
+
 def test_a_replay_is_todays_weights_bought_and_held(project):
     project.edit("C = 0.2", "C = -0.2")
     row = project.run(

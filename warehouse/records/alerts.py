@@ -1,57 +1,20 @@
-"""Raises alerts from what is stored, once each, and keeps track of their delivery."""
+"""Stores alerts, once each, and keeps track of their delivery."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime
 
 import pandas as pd
 
-from tailwatch.monitoring.alert_rules import Alert, MonitoredRisk, breaches, jumps, lights, over_limits
-from tailwatch.portfolio.portfolio import MAX_CLOSURE_DAYS
+from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 
-_WATCHED = "asset IS NULL AND portfolio = $portfolio AND model = $model AND confidence = $confidence"
-_RISK = f"""
-    SELECT as_of, var, es, var_amount, es_amount, settings_hash FROM risk
-    WHERE {_WATCHED} AND horizon_days = $horizon AND as_of BETWEEN $first AND $last ORDER BY as_of
-"""
-_OUTCOMES = f"""
-    SELECT as_of, target_date, horizon_days, var, realized_return, breach, settings_hash FROM outcomes
-    WHERE {_WATCHED} AND horizon_days = $horizon AND breach IS NOT NULL AND target_date <= $last
-    ORDER BY as_of
-"""
-_SETTLED = """
-    SELECT DISTINCT target_date FROM history.realized
-    WHERE run_id = ? AND portfolio = ? AND model = ? AND horizon_days = ? AND target_date >= ?
-"""
 _UNSENT = """
     SELECT raised.*, sending.error
     FROM latest.deliveries AS sending JOIN latest.alerts AS raised USING (alert_id)
     WHERE channel = ? AND status != 'sent' ORDER BY raised.commit_id, as_of, portfolio, kind
 """
-
-
-def risk_alerts(
-    snapshot: Snapshot, run_id: str, watch: MonitoredRisk, days: Collection[date], shortest: int
-) -> Iterator[Alert]:
-    """What the stored figures say of `days`. Losses count over the `shortest` horizon.
-
-    An outcome waits for a market that was shut to reopen, so recent ones that this run settled count too.
-    """
-    key = {"portfolio": watch.portfolio, "model": watch.model, "confidence": watch.confidence}
-    key |= {"last": max(days)}
-    first = min(days) - timedelta(MAX_CLOSURE_DAYS)
-    risk = snapshot.arrow(_RISK, key | {"horizon": watch.horizon_days, "first": first}).to_pandas()
-    outcomes = snapshot.arrow(_OUTCOMES, key | {"horizon": shortest}).to_pandas()
-    settled = snapshot.arrow(_SETTLED, [run_id, watch.portfolio, watch.model, shortest, first])
-    outcome_days = {*days, *settled["target_date"].to_pylist()}
-    yield from over_limits(watch, risk, days)
-    yield from jumps(watch, risk, days)
-    yield from breaches(watch, outcomes, outcome_days)
-    if shortest == 1 and len(risk):
-        current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
-        yield from lights(watch, outcomes[current], outcome_days)
 
 
 def store_alerts(transaction: Transaction, alerts: Iterable[Alert], channels: Sequence[str]) -> list[Alert]:

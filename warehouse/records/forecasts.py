@@ -1,12 +1,15 @@
-"""Stores forecasts, unless the same ones are already current."""
+"""Stores forecasts, unless the same ones are already current, and gives back what they held."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
 import pandas as pd
 
 from tailwatch.forecast.plan import ForecastKey, Plan
-from tailwatch.forecast.rows import Tables
+from tailwatch.forecast.results import ForecastRows
+from tailwatch.portfolio.stored import StoredHoldings
+from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.tables.registry import CATALOG
 from tailwatch.warehouse.transaction import Transaction
 from tailwatch.warehouse.warehouse import Warehouse
@@ -19,6 +22,12 @@ _STANDING = """(
     ANTI JOIN main.failures USING (as_of, portfolio, model)
     ANTI JOIN main.outdated USING (as_of, portfolio, model)
 )"""
+_HOLDINGS = """
+    SELECT as_of, value, currency, list(asset ORDER BY asset) AS assets,
+        list(weight ORDER BY asset) AS weights, list(terms ORDER BY asset) AS terms
+    FROM (FROM history.forecasts SEMI JOIN wanted USING (as_of, portfolio, model, commit_id))
+    JOIN history.positions USING (as_of, portfolio, model, commit_id) GROUP BY ALL ORDER BY as_of
+"""
 
 # For each table that is not part of a forecast: where its current rows are, the columns in which a
 # stored row must be equal to make a new one needless, and the one in which it must be no smaller.
@@ -48,13 +57,12 @@ class StoredForecasts:
         return fingerprint == plan.fingerprint and detail >= plan.detail
 
 
-def store_forecasts(transaction: Transaction, batches: Sequence[Tables]) -> None:
+def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -> None:
     """The check is made again under the lock, since another writer may have stored the same day meanwhile."""
-    names = dict.fromkeys(name for batch in batches for name in batch)
-    tables = {
-        name: pd.concat([batch[name] for batch in batches if name in batch], ignore_index=True)
-        for name in names
-    }
+    parts = defaultdict(list)
+    for name, rows in (table for batch in batches for table in batch.tables()):
+        parts[name].append(rows)
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "findings" in tables:
         tables["findings"] = tables["findings"].drop_duplicates(["asset", "kind", "date"], keep="last")
     fresh = {
@@ -80,3 +88,18 @@ def _not_stored(transaction: Transaction, name: str, rows: pd.DataFrame) -> pd.D
         f"SELECT row FROM offered ANTI JOIN {relation} AS stored ON {' AND '.join(conditions)} ORDER BY row"
     )
     return rows.iloc[transaction.sql(query)["row"]]
+
+
+def stored_holdings(snapshot: Snapshot, forecasts: pd.DataFrame) -> list[StoredHoldings]:
+    """Oldest first. `forecasts` are rows of one portfolio and model, with their `commit_id`."""
+    snapshot.register("wanted", forecasts[[*_FORECAST, "commit_id"]])
+    return [
+        StoredHoldings(
+            row["as_of"],
+            dict(zip(row["assets"], row["weights"], strict=True)),
+            {name: terms for name, terms in zip(row["assets"], row["terms"], strict=True) if terms},
+            row["value"],
+            row["currency"],
+        )
+        for row in snapshot.arrow(_HOLDINGS).to_pylist()
+    ]

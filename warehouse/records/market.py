@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from tailwatch.forecast.columns import Columns
-from tailwatch.forecast.recipe import digest
+from tailwatch.forecast.digests import digest
 from tailwatch.market.calendars import Dates
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market

@@ -7,7 +7,7 @@ from tailwatch.warehouse.snapshot import Snapshot
 
 _PRICE_DATES = """
     SELECT list(date ORDER BY date) AS dates FROM prices
-    WHERE asset IN (SELECT asset FROM positions WHERE portfolio = ?) GROUP BY asset
+    WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ?) GROUP BY asset
 """
 _FORECAST_DAYS = "SELECT model, as_of FROM forecasts WHERE portfolio = ?"
 

@@ -57,6 +57,28 @@ POSITIONS = forecast_part(
     Column("price_date", "date", "Its date: before `as_of` where the asset's market was shut."),
     Column("first_date", "date", "Date of the first price in the window."),
     Column("fit_id", "text", "The row of `marginals` that was used.", nullable=True),
+    Column("terms", "text", "The instrument's terms, as JSON; NULL for a spot holding.", nullable=True),
+)
+
+_WINDOW = (
+    Column("asset", "text", "The risk factor: a price series, or a name such as fx:USD."),
+    Column("price_date", "date", "Date of its last value."),
+    Column("first_date", "date", "Date of the first value in its window."),
+    *columns_of(POSITIONS.columns, "fit_id"),
+)
+
+FACTOR_WINDOWS = forecast_part(
+    "factor_windows",
+    "The windows that are not a spot holding's own price.",
+    (*FORECAST_KEY, _WINDOW[0]),
+    *_WINDOW[1:],
+    public=False,
+)
+
+RISK_FACTORS_VIEW = View(
+    "risk_factors",
+    "The series that each forecast was modelled on.",
+    (*FORECAST_KEY, *_WINDOW, Column("commit_id", "int", "The commit that stored the forecast.")),
 )
 
 RISK = forecast_part(
@@ -117,5 +139,5 @@ RISK_VIEW = View(
     ),
 )
 
-TABLES = (FORECASTS, POSITIONS, RISK, CONTRIBUTIONS, DISTRIBUTIONS, PATH_QUANTILES)
-VIEWS = (FORECASTS_VIEW, RISK_VIEW)
+TABLES = (FORECASTS, POSITIONS, FACTOR_WINDOWS, RISK, CONTRIBUTIONS, DISTRIBUTIONS, PATH_QUANTILES)
+VIEWS = (FORECASTS_VIEW, RISK_FACTORS_VIEW, RISK_VIEW)

@@ -38,7 +38,10 @@ figures AS (
             lower_shape, lower_scale, upper_shape, upper_scale
         ]) AS value
     FROM days
-    JOIN latest.positions USING (as_of, portfolio, model)
+    JOIN (
+        SELECT as_of, portfolio, model, asset, fit_id, weight FROM latest.positions
+        UNION ALL SELECT as_of, portfolio, model, asset, fit_id, NULL FROM latest.factor_windows
+    ) USING (as_of, portfolio, model)
     LEFT JOIN latest.marginals USING (as_of, model, asset, fit_id)
     UNION ALL BY NAME
     SELECT

@@ -5,4 +5,4 @@ SELECT
     unnest(sigmas)::DOUBLE AS sigma,
     unnest(residuals)::DOUBLE AS residual
 FROM latest.fit_details
-SEMI JOIN latest.positions USING (as_of, model, asset, fit_id)
+SEMI JOIN main.risk_factors USING (as_of, model, asset, fit_id)

@@ -5,5 +5,5 @@ FROM (
         unnest(range(1, len(variances_ahead) + 1)) AS day,
         unnest(variances_ahead)::DOUBLE AS variance
     FROM latest.fit_details
-    SEMI JOIN latest.positions USING (as_of, model, asset, fit_id)
+    SEMI JOIN main.risk_factors USING (as_of, model, asset, fit_id)
 )

@@ -14,7 +14,7 @@ from tailwatch.risk.simulation.tables import mixing_table, residual_tables
 FACTOR_DAYS = sorted({correlation_day(step) for step in range(512)})
 
 
-class Plan(NamedTuple):
+class KernelModel(NamedTuple):
     """A model as the kernel reads it. An array that the model has no use for is empty."""
 
     terms: Array  # (assets, 9): mu, phi, intercept, alpha, gamma, beta, first mean, first variance, in_logs
@@ -35,18 +35,17 @@ class Job(NamedTuple):
 
     key: Array
     first_block: int
+    resumes: bool  # its one block goes on from the state that the workspace holds
     horizons: Array
     active: Array
     factor_of_step: Array
-    fan_weights: Array
     log_returns: Array
     bounded: Array
-    daily: Array
 
 
-def make_plan(model: PathModel, steps: int | None) -> Plan:
+def kernel_model(model: PathModel, steps: int | None) -> KernelModel:
     terms = np.array([_terms(each) for each in model.dynamics], dtype=np.float32)
-    plan, shocks = Plan(terms, np.float32(model.move_bound)), model.shocks
+    plan, shocks = KernelModel(terms, np.float32(model.move_bound)), model.shocks
     if isinstance(shocks, HistoricalShocks):
         return plan._replace(history=np.array(shocks.residuals.T, dtype=np.float32, order="C"))
     tables, reach = residual_tables(shocks.laws, shocks.nu)

@@ -185,18 +185,19 @@ def _advance(terms: Array, bound: Any, z: Array, state: Array, live: int) -> int
 
 
 @_entry
-def run_blocks(plan: Any, job: Any, work: Any) -> None:
+def simulate_blocks(plan: Any, job: Any, work: Any) -> None:
     """Simulate a job's blocks into its arrays. The three tuples are described in `buffers.py`."""
     n, assets = BLOCK_PATHS, len(plan.terms)
     dates, paths = plan.history.shape[1], job.log_returns.shape[2]
     lanes, words, normals, mixed, ones, mixing, z, cells, states = work
     for start in range(0, paths, n):
         live = min(n, paths - start)
-        seed_lanes(job.key, job.first_block + start // n, lanes)
-        for i in range(assets):
-            state, mean, variance = states[i], plan.terms[i, 6], plan.terms[i, 7]
-            for p in range(n):
-                state[p], state[n + p], state[2 * n + p] = 0, mean, variance
+        if not job.resumes:
+            seed_lanes(job.key, job.first_block + start // n, lanes)
+            for i in range(assets):
+                state, mean, variance = states[i], plan.terms[i, 6], plan.terms[i, 7]
+                for p in range(n):
+                    state[p], state[n + p], state[2 * n + p] = 0, mean, variance
         for step in range(len(job.active)):
             if dates:
                 next_words(lanes, words)
@@ -223,18 +224,24 @@ def run_blocks(plan: Any, job: Any, work: Any) -> None:
                         kept = job.log_returns[slot, i, start:]
                         for p in range(live):
                             kept[p] = state[p]
-                if start < job.daily.shape[1]:
-                    fan, weight = job.daily[step, start:], job.fan_weights[i]
-                    for p in range(live):
-                        fan[p] += weight * _expm1(state[p])
 
 
 @_entry
-def hold_positions(returns: Array, weights: Array, portfolio: Array) -> None:
-    """Turn log returns (assets, paths) in place into each position's simple return, and add up the book."""
+def to_simple_returns(moves: Array, in_logs: Array) -> None:
+    """In place, for the rows that are in logs."""
+    for i in range(len(moves)):
+        if in_logs[i]:
+            row = moves[i]
+            for p in range(len(row)):
+                row[p] = _expm1(row[p])
+
+
+@_entry
+def hold_positions(returns: Array, weights: Array, total: Array) -> None:
+    """Add up weighted returns (positions, scenarios), and turn those of short positions round in place."""
     for i in range(len(returns)):
         row, size = returns[i], abs(weights[i])
         direction = f32(-1) if weights[i] < 0 else f32(1)
         for p in range(len(row)):
-            row[p] = direction * _expm1(row[p])
-            portfolio[p] += size * row[p]
+            row[p] *= direction
+            total[p] += size * row[p]

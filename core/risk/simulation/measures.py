@@ -1,24 +1,32 @@
-"""VaR, ES and their kin, from simulated paths."""
+"""VaR, ES and their kin, from profit and loss in many scenarios."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.simulation.kernels import Array, hold_positions
-from tailwatch.risk.simulation.paths import Paths
+from tailwatch.risk.arrays import Integers, Matrix, Vector
+from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.summaries import Tail, summarise
 
-_VALUES_AT_ONCE = 500_000  # assets are taken a few at a time, to bound memory
+
+class ProfitAndLoss(Protocol):
+    """See `tailwatch.portfolio.revalue.PnL`."""
+
+    @property
+    def weights(self) -> Vector: ...
+    def __len__(self) -> int: ...
+    def by_position(self, total: Array) -> Iterator[Array]: ...
+    def among(self, scenarios: Integers) -> Self: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Measures:
-    """Series 0 is the portfolio; series 1 + i is asset i alone, short if its weight is negative.
+    """Series 0 is the portfolio; series 1 + i is position i alone, short if its weight is negative.
 
-    An asset's figures are fractions of its position's absolute value. Losses are positive.
+    A position's figures are fractions of its absolute size. Losses are positive.
     """
 
     var: Matrix  # (series, confidences), as are the next three
@@ -29,33 +37,22 @@ class Measures:
     volatility: Vector
     quantiles: Matrix  # (series, QUANTILE_LEVELS) of returns
     undiversified_var: Vector  # (confidences,)
-    component_var: Matrix  # (assets, confidences), adding up to the portfolio's
+    component_var: Matrix  # (positions, confidences), adding up to the portfolio's
     component_es: Matrix
 
 
-def measure(
-    pieces: Sequence[Paths], horizon_index: int, weights: Vector, confidences: Sequence[float]
-) -> Measures:
-    """Measure the return sum(w * (exp(R) - 1)) over all the pieces' paths. NaN is refused.
+def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
+    """VaR is the ceil(N * c)-th smallest of N losses. NaN is refused.
 
-    VaR is the ceil(N * c)-th smallest of N losses. ES is the mean of the worst 1 - c share, the scenario on
-    the boundary counting in part.
+    ES is the mean of the worst 1 - c share, the scenario on the boundary counting in part.
     """
-    returns = [piece.log_returns[horizon_index] for piece in pieces]
-    weights, scenarios = np.array(weights, dtype=np.float64), sum(each.shape[1] for each in returns)
-    if scenarios < 2:
-        raise InputError(f"Risk cannot be measured on {scenarios} scenarios: simulate more paths.")
-    if weights.shape != returns[0].shape[:1] or not np.isfinite(weights).all():
-        raise InputError(f"The portfolio needs {len(returns[0])} finite weights, one per asset.")
-    tails = [Tail.of(confidence, scenarios) for confidence in confidences]
-
-    portfolio, summaries = np.zeros(scenarios), []
-    for assets in _asset_groups(len(weights), scenarios):
-        held = np.concatenate([each[assets] for each in returns], axis=1, dtype=np.float32)
-        held = np.ascontiguousarray(held)
-        hold_positions(held, weights[assets], portfolio)
-        held.sort(axis=1)
-        summaries.append(summarise(held, tails))
+    if len(pnl) < 2:
+        raise InputError(f"Risk cannot be measured on {len(pnl)} scenarios: simulate more paths.")
+    tails = [Tail.of(confidence, len(pnl)) for confidence in confidences]
+    portfolio, summaries = np.zeros(len(pnl)), []
+    for rows in pnl.by_position(portfolio):
+        rows.sort(axis=1)
+        summaries.append(summarise(rows, tails))
     ordered = np.sort(portfolio)
     if not np.isfinite(ordered[[0, -1]]).all():
         raise InputError("Some simulated returns are not finite: check the dynamics and the move bound.")
@@ -63,7 +60,7 @@ def measure(
 
     risk, moments, quantiles = (np.concatenate(parts) for parts in zip(*summaries, strict=True))
     var, es, var_se, es_se = risk.transpose(1, 0, 2)
-    components = _components(returns, weights, portfolio, ordered, tails)
+    components = _components(pnl, portfolio, ordered, tails)
     return Measures(
         var=var,
         es=es,
@@ -72,29 +69,28 @@ def measure(
         expected_return=moments[:, 0],
         volatility=moments[:, 1],
         quantiles=quantiles,
-        undiversified_var=(np.abs(weights)[:, None] * var[1:]).sum(axis=0),
+        undiversified_var=(np.abs(pnl.weights)[:, None] * var[1:]).sum(axis=0),
         component_var=components[:, : len(tails)],
         component_es=components[:, len(tails) :],
     )
 
 
-def fan_quantiles(pieces: Sequence[Paths], levels: Sequence[float] | Vector) -> Matrix:
-    """Quantiles (steps, levels) of the portfolio's return after each step."""
-    daily = [piece.daily for piece in pieces if piece.daily is not None and piece.daily.size]
-    if not daily:
-        raise InputError("These paths hold no daily returns: simulate the first blocks with `fan_weights`.")
-    return np.asarray(np.quantile(np.concatenate(daily, axis=1), levels, axis=1).T, dtype=np.float64)
+def smoothed_var(returns: Array, confidences: Sequence[float], drawn: bool) -> Matrix:
+    """VaR (rows, confidences) of returns (rows, scenarios), for differences on shared random numbers.
+
+    Among `drawn` paths it is the mean of the losses ranked within an eighth of the tail's size from VaR:
+    a single order statistic jumps from path to path, which would drown a small difference.
+    """
+    ordered, columns = np.sort(returns, axis=1), []
+    for confidence in confidences:
+        rank = Tail.of(confidence, ordered.shape[1]).rank
+        reach = rank // 8 if drawn else 0
+        columns.append(-ordered[:, rank - reach : rank + reach + 1].mean(axis=1, dtype=np.float64))
+    return np.column_stack(columns)
 
 
-def _asset_groups(assets: int, scenarios: int) -> Iterator[slice]:
-    size = max(_VALUES_AT_ONCE // scenarios, 1)
-    return (slice(first, first + size) for first in range(0, assets, size))
-
-
-def _components(
-    returns: list[Array], weights: Vector, portfolio: Vector, ordered: Vector, tails: list[Tail]
-) -> Matrix:
-    """Each position's part of every VaR, then of every ES: (assets, 2 * tails)."""
+def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: list[Tail]) -> Matrix:
+    """Each position's part of every VaR, then of every ES: (positions, 2 * tails)."""
     scenarios = len(portfolio)
     needed = max((tail.window(scenarios).stop for tail in tails), default=1)
     chosen = np.flatnonzero(portfolio <= ordered[needed - 1])
@@ -102,15 +98,7 @@ def _components(
     by_rank = [t.var_weights(worst, scenarios) for t in tails] + [t.es_weights(len(worst)) for t in tails]
     by_path = np.empty((len(by_rank), len(worst)))
     by_path[:, np.argsort(portfolio[chosen])] = np.reshape(by_rank, by_path.shape)
-
-    starts = np.cumsum([0] + [each.shape[1] for each in returns])
-    cuts = np.searchsorted(chosen, starts)
-    columns = [chosen[cuts[k] : cuts[k + 1]] - starts[k] for k in range(len(returns))]
-    parts = []
-    for assets in _asset_groups(len(weights), len(chosen)):
-        picked = [each[assets].take(own, axis=1) for each, own in zip(returns, columns, strict=True)]
-        held = np.ascontiguousarray(np.concatenate(picked, axis=1), dtype=np.float32)
-        hold_positions(held, weights[assets], np.zeros(len(chosen)))
-        # Not a BLAS product, whose rounding can vary with its thread count.
-        parts.append(np.einsum("ap,kp->ak", held.astype(np.float64), by_path))
-    return 0.0 - np.abs(weights)[:, None] * np.concatenate(parts)
+    groups = pnl.among(chosen).by_position(np.zeros(len(chosen)))
+    # Not a BLAS product, whose rounding can vary with its thread count.
+    parts = [np.einsum("ap,kp->ak", rows.astype(np.float64), by_path) for rows in groups]
+    return 0.0 - np.abs(pnl.weights)[:, None] * np.concatenate(parts)

@@ -1,21 +1,20 @@
 """Simulate paths of daily log returns, block by block."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
-from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.buffers import FACTOR_DAYS, Job, Plan, make_plan, make_workspace
+from tailwatch.risk.simulation.buffers import FACTOR_DAYS, Job, KernelModel, kernel_model, make_workspace
 from tailwatch.risk.simulation.draws import Seed, block_count
-from tailwatch.risk.simulation.kernels import BLOCK_PATHS, run_blocks
+from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array, simulate_blocks
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
 
-__all__ = ["BLOCK_PATHS", "FAN_PATHS", "Paths", "Seed", "Simulator", "block_count", "enumerate_history"]
+__all__ = ["BLOCK_PATHS", "Paths", "Seed", "Simulator", "block_count", "enumerate_history"]
 
-FAN_PATHS = 20 * BLOCK_PATHS
+_VALUES_IN_A_STRIDE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,6 @@ class Paths:
     log_returns: NDArray[np.float32]  # (horizons, assets, paths), summed up to each horizon
     bounded: NDArray[np.int64]  # (assets,) moves that the bound cut, up to the longest horizon
     moves: NDArray[np.int64]  # (assets,) all moves made
-    daily: NDArray[np.float32] | None = None  # (steps, paths among the first FAN_PATHS) portfolio returns
 
     def release(self) -> None:
         """Free the returns now, whoever else still refers to this object."""
@@ -37,50 +35,49 @@ class Simulator:
     """A model with its tables and Cholesky factors. It can be pickled, and shared between threads."""
 
     model: PathModel
-    plan: Plan
+    compiled: KernelModel
     most_steps: int | None
 
     @classmethod
     def prepare(cls, model: PathModel, most_steps: int | None = None) -> "Simulator":
         """`most_steps` saves the factors of later days."""
-        return cls(model, make_plan(model, most_steps), most_steps)
+        return cls(model, kernel_model(model, most_steps), most_steps)
 
-    def simulate(
-        self,
-        horizons: Sequence[int],
-        paths: int,
-        seed: Seed,
-        blocks: range | None = None,
-        fan_weights: Vector | None = None,
-    ) -> Paths:
+    def simulate(self, horizons: Sequence[int], paths: int, seed: Seed, blocks: range | None = None) -> Paths:
         """Run the given `blocks` (default: all) of a simulation of `paths`; horizons count steps.
 
         A path depends on the model, the seed and its own number alone.
         """
+        return self._run(horizons, 0, _path_range(paths, blocks), seed, make_workspace(self.model.assets))
+
+    def walk(self, horizons: Sequence[int], paths: int, seed: Seed, block: int) -> Iterator[Array]:
+        """One block's `log_returns` at any number of rising horizons, a few at a time to bound memory."""
+        span, work = _path_range(paths, range(block, block + 1)), make_workspace(self.model.assets)
+        stride = max(_VALUES_IN_A_STRIDE // (self.model.assets * BLOCK_PATHS), 1)
+        for first in range(0, len(horizons), stride):
+            taken = horizons[first - 1] if first else 0
+            yield self._run(horizons[first : first + stride], taken, span, seed, work).log_returns
+
+    def _run(
+        self, horizons: Sequence[int], taken: int, span: range, seed: Seed, work: tuple[Array, ...]
+    ) -> Paths:
         if len(horizons) == 0 or min(horizons) < 1 or any(each != int(each) for each in horizons):
             raise InputError(f"Horizons must be whole numbers of 1 or more, not {list(horizons)}.")
-        assets, steps = self.model.assets, int(max(horizons))
+        steps, factor_days = int(max(horizons)), FACTOR_DAYS[: len(self.compiled.factors)]
         if self.most_steps is not None and steps > self.most_steps:
             raise InputError(f"The simulator was prepared for {self.most_steps} steps, not {steps}.")
-        if fan_weights is not None and np.shape(fan_weights) != (assets,):
-            raise InputError(f"The fan needs {assets} weights, one per asset.")
-        first, last = _path_range(paths, blocks)
-        fanned = 0 if fan_weights is None else max(min(last, FAN_PATHS) - first, 0)
-        factor_days = FACTOR_DAYS[: len(self.plan.factors)]
         job = Job(
             key=seed.key(),
-            first_block=first // BLOCK_PATHS,
-            horizons=np.array(horizons, dtype=np.int64),
-            active=self.model.open_markets(steps),
-            factor_of_step=np.searchsorted(factor_days, np.arange(steps), side="right") - 1,
-            fan_weights=np.array(() if fan_weights is None else fan_weights, dtype=np.float32),
-            log_returns=np.empty((len(horizons), assets, last - first), np.float32),
-            bounded=np.zeros(assets, np.int64),
-            daily=np.zeros((steps, fanned), np.float32),
+            first_block=span.start // BLOCK_PATHS,
+            resumes=taken > 0,
+            horizons=np.array(horizons, dtype=np.int64) - taken,
+            active=self.model.open_markets(steps)[taken:],
+            factor_of_step=np.searchsorted(factor_days, np.arange(taken, steps), side="right") - 1,
+            log_returns=np.empty((len(horizons), self.model.assets, len(span)), np.float32),
+            bounded=np.zeros(self.model.assets, np.int64),
         )
-        run_blocks(self.plan, job, make_workspace(assets))
-        moves = job.active.sum(axis=0) * (last - first)
-        return Paths(job.log_returns, job.bounded, moves, None if fan_weights is None else job.daily)
+        simulate_blocks(self.compiled, job, work)
+        return Paths(job.log_returns, job.bounded, job.active.sum(axis=0) * len(span))
 
 
 def enumerate_history(model: PathModel) -> Paths:
@@ -95,11 +92,11 @@ def enumerate_history(model: PathModel) -> Paths:
     return Paths(log_returns, (moves != free).sum(axis=1), is_open * free.shape[1])
 
 
-def _path_range(paths: int, blocks: range | None) -> tuple[int, int]:
+def _path_range(paths: int, blocks: range | None) -> range:
     if paths < 1:
         raise InputError(f"The number of paths must be 1 or more, not {paths}.")
     if blocks is None:
-        return 0, paths
+        return range(paths)
     if blocks.step != 1 or not 0 <= blocks.start < blocks.stop <= block_count(paths):
         raise InputError(f"{blocks} is not a run of the {block_count(paths)} blocks of {paths} paths.")
-    return blocks.start * BLOCK_PATHS, min(blocks.stop * BLOCK_PATHS, paths)
+    return range(paths)[blocks.start * BLOCK_PATHS : blocks.stop * BLOCK_PATHS]

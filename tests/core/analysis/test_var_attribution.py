@@ -3,19 +3,21 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tailwatch.analysis.bootstrap import Fitted, intervals, resample
-from tailwatch.analysis.holding_period import judge_stretch, realized_path
-from tailwatch.analysis.var_attribution import Pair, Stored, explain_change, replan
+from tailwatch.analysis.bootstrap import Estimate, intervals, resample
+from tailwatch.analysis.holding_period import judge_holding_period, realized_path
+from tailwatch.analysis.var_attribution import Pair, StoredForecast, explain_change, replan
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.errors import InputError
-from tailwatch.forecast.fit_cache import FitCache, make_forecast
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.stored import StoredHoldings
 from tests.projects import generated_prices
 
 BEFORE, AFTER = date(2021, 6, 1), date(2021, 6, 8)
@@ -26,17 +28,25 @@ CAUSES = ["positions", "volatility", "tails", "dependence", "mean"]
 def forecast(day, prices=PRICES, weights="equal", **model):
     market = Market(MarketData.of_prices(quotes_from_frame(prices)))
     simulation = Simulation(paths=10_000, horizons=(1, 5), confidence=(0.95,))
-    recipe = recipe_for("default", Model(window=300, **model), simulation, market)
+    recipe = recipe_for("default", Model(window=300, **model), simulation)
     portfolio = Portfolio("main", PortfolioSettings(weights=weights), market)
     plan = plan_forecast(portfolio, recipe, day)
     measures = zip(simulation.horizons, make_forecast(plan).measures, strict=True)
     var = {(days, 0.95): (each.var[0, 0], each.var_se[0, 0]) for days, each in measures}
-    return portfolio, plan, Stored(day, plan.fingerprint, recipe.settings_hash, plan.positions, var)
+    held = StoredHoldings(
+        day, dict(zip(plan.holdings.names, plan.holdings.weights, strict=True)), {}, None, None
+    )
+    return portfolio, plan, StoredForecast(plan.fingerprint, plan.settings_hash, held, var)
 
 
 def pair_of(earlier, later):
     portfolio, plan, stored = later
-    return Pair(replan(portfolio, portfolio.market, plan.recipe, earlier[2]), plan, earlier[2], stored)
+    return Pair(
+        replan("main", earlier[2].holdings, portfolio.market, plan.recipe, plan.settings_hash),
+        plan,
+        earlier[2],
+        stored,
+    )
 
 
 def explain(earlier, later):
@@ -82,14 +92,14 @@ def test_a_restatement_shows_as_such_and_leaves_the_causes_alone(cause, changed)
 def test_the_worst_point_of_one_day_is_its_return():
     earlier, day = forecast(BEFORE), date(2021, 6, 2)
     pair = pair_of(earlier, forecast(day))
-    row = judge_stretch(pair, realized_path(earlier[0].market, pair.before, day), FitCache()).iloc[0]
+    row = judge_holding_period(pair, realized_path(earlier[0].market, pair.before, day), FitCache()).iloc[0]
     assert row["worst_return"] == pytest.approx((PRICES.loc[str(day)] / PRICES.loc[str(BEFORE)] - 1).mean())
     assert row["worst_pit"] == pytest.approx(row["pit"], abs=0.01)
 
 
 def bootstrap(replicates, after=AFTER, **model):
     pair = pair_of(forecast(BEFORE, **model), forecast(after, **model))
-    days = [Fitted.of(plan, FitCache()) for plan in (pair.before, pair.after)]
+    days = [Estimate.of(plan, FitCache()) for plan in (pair.before, pair.after)]
     return pair, days, resample(days, range(replicates))
 
 

@@ -15,7 +15,7 @@ from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
 from tailwatch.monitoring.due_dates import plan_due, without_open_sessions
-from tailwatch.portfolio.portfolio import open_portfolios
+from tailwatch.portfolio.portfolio import Portfolio
 
 NEW_YORK = ZoneInfo("America/New_York")
 
@@ -34,8 +34,8 @@ def moment(text):
 
 def due_at(feeds, when, since=None, currency=None, quality=None, **schedule):
     market = Market(MarketData(feeds), QualitySettings(**quality or {}))
-    portfolios = open_portfolios({"p": PortfolioSettings(weights="equal", currency=currency)}, market)
-    recipe = recipe_for("m", Model(method="historical", window=100), Simulation(), market)
+    portfolios = [Portfolio("p", PortfolioSettings(weights="equal", currency=currency), market)]
+    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
     missed = {("p", "m"): date.fromisoformat(since)} if since else {}
     return plan_due(portfolios, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
 

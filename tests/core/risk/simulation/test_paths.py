@@ -10,9 +10,9 @@ from scipy import stats
 from tailwatch.errors import InputError
 from tailwatch.risk.simulation import plain
 from tailwatch.risk.simulation.draws import kernel_draws
-from tailwatch.risk.simulation.measures import fan_quantiles, measure
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import FAN_PATHS, Seed, Simulator, enumerate_history
+from tailwatch.risk.simulation.paths import Seed, Simulator, enumerate_history
+from tests.core.books import measure
 from tests.core.risk.simulation.models import EGARCH, GJR, constant, mixed_model, normal_model, run
 
 WEIGHTS = np.array([0.5, -0.3, 0.2, 0.0, 0.4, 0.1])
@@ -37,13 +37,12 @@ def test_kernel_agrees_with_its_twin(family, bound):
 
 def test_results_ignore_grouping_threads_and_other_horizons():
     simulator, seed = Simulator.prepare(mixed_model()), Seed(3, 9)
-    whole = simulator.simulate([7, 3], 5321, seed, fan_weights=WEIGHTS)
+    whole = simulator.simulate([7, 3], 5321, seed)
     copy = pickle.loads(pickle.dumps(simulator))
     with ThreadPoolExecutor(3) as pool:
         groups = [range(1), range(1, 4), range(4, 6)]
-        pieces = list(pool.map(lambda blocks: copy.simulate([3], 5321, seed, blocks, WEIGHTS), groups))
+        pieces = list(pool.map(lambda blocks: copy.simulate([3], 5321, seed, blocks), groups))
     assert_array_equal(np.concatenate([each.log_returns[0] for each in pieces], axis=1), whole.log_returns[1])
-    assert_array_equal(fan_quantiles(pieces, [0.05]), fan_quantiles([whole], [0.05])[:3])
     together = vars(measure([whole], 1, WEIGHTS, [0.95, 0.99]))
     for name, value in vars(measure(pieces, 0, WEIGHTS, [0.95, 0.99])).items():
         assert_array_equal(value, together[name])
@@ -87,11 +86,6 @@ def test_history_is_enumerated_exactly_and_drawn_evenly():
     values, counts = np.unique(run(model, [1], 30_000).log_returns, return_counts=True)
     assert_allclose(values, [-0.02, 0.01, 1.0], rtol=1e-6)
     assert stats.chisquare(counts).pvalue > 0.001
-
-
-def test_fan_is_the_portfolio_on_the_first_paths():
-    paths = run(mixed_model(), [1, 2, 3], FAN_PATHS + 1500, fan_weights=WEIGHTS)
-    assert_allclose(paths.daily, WEIGHTS @ np.expm1(paths.log_returns[:, :, :FAN_PATHS]), atol=2e-7)
 
 
 @pytest.mark.parametrize(

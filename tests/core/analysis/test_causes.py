@@ -5,15 +5,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailwatch.risk.attribution import CAUSES, Side, shapley_values, split_change
+from tailwatch.analysis.causes import CAUSES, Side, shapley_values, split_change
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.laws import Normal, SkewT
-from tailwatch.risk.scenarios import Sampling
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import Seed
+from tests.core.books import monte_carlo_of, spot_holdings
 
-SAMPLING = Sampling(100_000, Seed(1, 1), [0.99])
 Z = stats.norm.ppf(0.99)
 # So small that log and simple returns agree, and the normal closed form holds.
 SIGMA = 1e-4
@@ -24,7 +22,9 @@ def side(assets="AB", weights=(0.5, 0.5), sigma=SIGMA, mean=0.0, rho=0.3, nu=Non
     dynamics = (Dynamics(mean, 0, sigma**2, 0, 0, 0, mean, sigma),) * size
     copula = Copula("gaussian", rho + (1 - rho) * np.eye(size))
     shocks = CopulaShocks(copula, (SkewT(nu, 0.0) if nu else Normal(),) * size)
-    return Side(tuple(assets), np.array(weights), PathModel(dynamics, shocks), steps)
+    return Side(
+        spot_holdings(weights, assets), monte_carlo_of(PathModel(dynamics, shocks), steps, 100_000, assets)
+    )
 
 
 def normal_var(weights=(0.5, 0.5), sigma=SIGMA, mean=0.0, rho=0.3, steps=1):
@@ -33,7 +33,7 @@ def normal_var(weights=(0.5, 0.5), sigma=SIGMA, mean=0.0, rho=0.3, steps=1):
 
 
 def split(before, after):
-    return {cause: part[0] for cause, part in split_change(before, after, SAMPLING).items()}
+    return {cause: part[0] for cause, part in split_change(before, after, [0.99]).items()}
 
 
 def assert_only(parts, cause, expected, rel=0.03):
@@ -91,7 +91,10 @@ def test_assets_held_on_one_day_only_count_as_positions(assets):
 
 def past_days(returns, steps=1):
     unfiltered = (Dynamics(0, 0, 1, 0, 0, 0, 0, 1),) * 2
-    return replace(side(steps=steps), model=PathModel(unfiltered, HistoricalShocks(returns)))
+    return replace(
+        side(),
+        monte_carlo=monte_carlo_of(PathModel(unfiltered, HistoricalShocks(returns)), steps, 100_000, "AB"),
+    )
 
 
 def test_historical_simulation_is_split_exactly():

@@ -1,9 +1,12 @@
-"""What corrected prices do to the results that were stored before."""
+"""What corrected prices or holdings do to the results that were stored before."""
 
 import logging
+from contextlib import suppress
 
 import pandas as pd
 
+from tailwatch.errors import InputError
+from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.transaction import Transaction
 
 logger = logging.getLogger(__name__)
@@ -11,7 +14,7 @@ logger = logging.getLogger(__name__)
 _VANISHED_DAYS = """
     SELECT * EXCLUDE (run_id) FROM forecasts
     SEMI JOIN outdated USING (as_of, portfolio, model)
-    ANTI JOIN (FROM positions SEMI JOIN (SELECT date AS as_of, asset FROM returns) USING (as_of, asset))
+    ANTI JOIN (FROM risk_factors SEMI JOIN (SELECT date AS as_of, asset FROM returns) USING (as_of, asset))
         USING (as_of, portfolio, model)
 """
 _VANISHED_TARGETS = """
@@ -22,11 +25,17 @@ _VANISHED_TARGETS = """
     ),
     priced AS (
         SELECT as_of, portfolio, model, horizon_days
-        FROM targets JOIN positions USING (as_of, portfolio, model) SEMI JOIN returns USING (date, asset)
+        FROM targets JOIN risk_factors USING (as_of, portfolio, model) SEMI JOIN returns USING (date, asset)
     )
     SELECT as_of, portfolio, model, asset, horizon_days, fingerprint FROM latest.realized
     SEMI JOIN (FROM targets ANTI JOIN priced USING (as_of, portfolio, model, horizon_days))
         USING (as_of, portfolio, model, horizon_days)
+"""
+_HELD = """
+    SELECT as_of, portfolio, model, bool_and(quantity IS NOT NULL) AS in_units,
+        list(asset) AS assets, list(coalesce(quantity, weight)) AS amounts
+    FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
+    WHERE portfolio = ? AND as_of >= ? AND model IN (SELECT unnest(?)) GROUP BY ALL
 """
 
 
@@ -40,6 +49,23 @@ def withdraw_vanished_days(transaction: Transaction) -> None:
 def retract_vanished_outcomes(transaction: Transaction) -> None:
     """After settling again: what still ends on a day with no prices is unknown once more."""
     transaction.add("realized", transaction.arrow(_VANISHED_TARGETS))
+
+
+def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
+    """The forecasts that a holdings file no longer agrees with. A file may drop its oldest rows."""
+    if not portfolio.settings.holdings:
+        return
+    # A file that cannot be read fails its own forecast, which says why.
+    with suppress(InputError):
+        stored = transaction.sql(_HELD, [portfolio.name, portfolio.statements[0].since, models])
+        differs = [
+            not portfolio.held(
+                row.as_of.date(), dict(zip(row.assets, row.amounts, strict=True)), row.in_units
+            )
+            for row in stored.itertuples()
+        ]
+        if any(differs):
+            transaction.add("restated", stored.loc[differs, ["as_of", "portfolio", "model"]])
 
 
 def warn_of_outdated(transaction: Transaction) -> None:

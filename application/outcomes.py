@@ -9,21 +9,19 @@ from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
 from tailwatch.risk.backtests.series import SAME_RETURN
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
+from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.transaction import Transaction
 
 ROWS_PER_BATCH = 200_000
 
 _OPEN = """
-    SELECT as_of, portfolio, model, horizon_days, currency, n_assets, fingerprint
+    SELECT as_of, portfolio, model, horizon_days, n_assets, fingerprint, made.commit_id
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
-    JOIN latest.forecasts USING (as_of, portfolio, model)
+    JOIN latest.forecasts AS made USING (as_of, portfolio, model)
     ANTI JOIN (FROM latest.realized WHERE asset IS NULL AND target_date IS NOT NULL AND NOT $again)
         USING (as_of, portfolio, model, horizon_days, fingerprint)
     ORDER BY as_of
 """
-_WEIGHTS = (
-    "SELECT as_of, asset, weight FROM latest.positions SEMI JOIN wanted USING (as_of, portfolio, model)"
-)
 # One series at a time, filtered first: joined on its constant columns, every day would meet every other.
 _SAME_SERIES = "portfolio = $portfolio AND model = $model AND horizon_days = $horizon_days"
 _CHANGED = f"""
@@ -43,19 +41,19 @@ _CHANGED = f"""
 def settle_outcomes(transaction: Transaction, market: Market, through: date, again: bool = False) -> None:
     """Store the returns that are known by `through`. With `again`, also correct those stored before."""
     unsettled = transaction.sql(_OPEN, {"through": through, "again": again})
-    for _, series in unsettled.groupby(["portfolio", "model", "horizon_days", "currency"], dropna=False):
+    for _, series in unsettled.groupby(["portfolio", "model", "horizon_days"]):
         for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH):
             _settle(transaction, market, wanted, through)
 
 
 def _settle(transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date) -> None:
     first = wanted.iloc[0]
-    transaction.register("wanted", wanted)
-    weights = transaction.sql(_WEIGHTS).pivot(index="as_of", columns="asset", values="weight")
-    currency = None if pd.isna(first["currency"]) else first["currency"]
-    observed = realized_returns(market, weights, currency, int(first["horizon_days"]), through)
+    observed = realized_returns(
+        market, stored_holdings(transaction, wanted), int(first["horizon_days"]), through
+    )
     if observed.empty:
         return
+    transaction.register("wanted", wanted)
     transaction.register("observed", observed)
     series = {"portfolio": first["portfolio"], "model": first["model"]}
     changed = transaction.arrow(_CHANGED, series | {"horizon_days": int(first["horizon_days"])})

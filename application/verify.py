@@ -1,6 +1,5 @@
 """Computes a stored run again, from the warehouse alone, and compares the figures."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -8,16 +7,15 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.config.settings import Settings
-from tailwatch.config.validation import validate
+from tailwatch.analysis.var_attribution import replan
+from tailwatch.application.recipes import stored_settings
 from tailwatch.errors import InputError
-from tailwatch.forecast.fit_cache import make_forecast
-from tailwatch.forecast.plan import Detail, ForecastKey, plan_forecast
-from tailwatch.forecast.recipe import Recipe, recipes_of
+from tailwatch.forecast.pipeline import make_forecast
+from tailwatch.forecast.plan import ForecastKey, Plan
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.records.market import market_data_at
 from tailwatch.warehouse.snapshot import Snapshot
 
@@ -57,30 +55,26 @@ def forecasts_of_run(snapshot: Snapshot, run_id: str | None, as_of: date | None)
     return found
 
 
-def recompute(snapshot: Snapshot, forecasts: pd.DataFrame) -> Iterator[Recomputed]:
-    """`forecasts` are rows of one run. Its prices are those stored as of its first commit."""
+def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterator[Recomputed]:
+    """Up to `most` of one run's forecasts, evenly spread. Its prices are those of its first commit."""
     query = "FROM history.runs WHERE run_id = ? ORDER BY commit_id"
     run = snapshot.sql(query, [forecasts["run_id"].iloc[0]]).iloc[0]
-    settings = validate(Settings, json.loads(run["settings"]), "The stored settings")
+    settings = stored_settings(run["settings"])
     market = Market(market_data_at(snapshot, int(run["commit_id"])), settings.quality, settings.factors)
-    recipes = {recipe.name: recipe for recipe in recipes_of(settings, market)}
-    for _, row in forecasts.iterrows():
-        key = ForecastKey(row["as_of"].date(), row["portfolio"], row["model"])
+    recipes = {recipe.name: recipe for recipe in recipes_of(settings)}
+    for index in np.linspace(len(forecasts) - 1, 0, min(most, len(forecasts))).round().astype(int):
+        row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])
+        key = ForecastKey(held.as_of, row["portfolio"], row["model"])
         try:
-            yield Recomputed(key, _difference(snapshot, market, recipes[key.model], key, row))
+            plan = replan(key.portfolio, held, market, recipes[key.model], row["settings_hash"])
+            yield Recomputed(key, _difference(snapshot, plan, int(row["commit_id"])))
         except InputError as error:
             yield Recomputed(key, np.inf, str(error))
 
 
-def _difference(
-    snapshot: Snapshot, market: Market, recipe: Recipe, key: ForecastKey, row: pd.Series
-) -> float:
-    this = vars(key) | {"commit_id": int(row["commit_id"])}
-    held = snapshot.sql(f"FROM history.positions {_OF_FORECAST}", this)
-    weights = dict(zip(held["asset"], held["weight"], strict=True))
-    portfolio = PortfolioSettings(weights=weights, **row[["value", "currency"]].dropna())
-    plan = plan_forecast(Portfolio(key.portfolio, portfolio, market), recipe, key.as_of, Detail.FIGURES)
-    fresh, worst = tabulate([make_forecast(plan)]), 0.0
+def _difference(snapshot: Snapshot, plan: Plan, commit_id: int) -> float:
+    this = vars(plan.key) | {"commit_id": commit_id}
+    fresh, worst = dict(tabulate([make_forecast(plan)]).tables()), 0.0
     for table, figures in _FIGURES.items():
         stored = snapshot.sql(f"FROM history.{table} {_OF_FORECAST}", this)
         old, new = (

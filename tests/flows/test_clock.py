@@ -4,7 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tailwatch.errors import ProviderError
-from tailwatch.flows import schedule
+from tailwatch.flows import clock
 from tests.projects import generated_prices
 from tests.unattended import schedule_for
 
@@ -74,13 +74,13 @@ def test_it_waits_out_an_outage_and_late_prices_with_the_other_portfolios_stored
 ):
     project.edit("retry_for_minutes = 0", "retry_for_minutes = 60")
     project.append("[portfolios.prompt]\nweights = { A = 1 }")
-    complete, load_market, waits = project.prices, schedule.load_market, []
+    complete, fetch, waits = project.prices, clock.fetch_market_data, []
     project.write_prices(complete.assign(B=complete["B"][:"2021-07-08"]))
 
-    def down_at_first(*arguments):
+    def down_at_first(*arguments, **options):
         if not waits:
             raise ProviderError("It is down.")
-        return load_market(*arguments)
+        return fetch(*arguments, **options)
 
     def sleep(seconds):
         waits.append(seconds)
@@ -88,8 +88,8 @@ def test_it_waits_out_an_outage_and_late_prices_with_the_other_portfolios_stored
             assert project.view("forecasts")["portfolio"].tolist() == ["prompt"]
             project.write_prices(complete)
 
-    monkeypatch.setattr(schedule, "load_market", down_at_first)
-    monkeypatch.setattr(schedule, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: sum(waits)))
+    monkeypatch.setattr(clock, "fetch_market_data", down_at_first)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: sum(waits)))
     assert run_on("07-09").ok().out.count("as of 2021-07-09") == 2
     assert waits == [900, 900]
     assert days(project, "history.failures") == days(project, "alerts") == []

@@ -1,0 +1,71 @@
+"""Raises alerts from what a commit holds."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, timedelta
+
+from tailwatch.application.runs import Run
+from tailwatch.factors.history import MAX_CLOSURE_DAYS
+from tailwatch.forecast.plan import Failure, ForecastKey
+from tailwatch.monitoring.alert_rules import (
+    Alert,
+    MonitoredRisk,
+    breaches,
+    jumps,
+    lights,
+    monitored_risks,
+    of_failures,
+    over_limits,
+)
+from tailwatch.warehouse.records.alerts import store_alerts
+from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.warehouse.transaction import Transaction
+
+_WATCHED = "asset IS NULL AND portfolio = $portfolio AND model = $model AND confidence = $confidence"
+_RISK = f"""
+    SELECT as_of, var, es, var_amount, es_amount, settings_hash FROM risk
+    WHERE {_WATCHED} AND horizon_days = $horizon AND as_of BETWEEN $first AND $last ORDER BY as_of
+"""
+_OUTCOMES = f"""
+    SELECT as_of, target_date, horizon_days, var, realized_return, breach, settings_hash FROM outcomes
+    WHERE {_WATCHED} AND horizon_days = $horizon AND breach IS NOT NULL AND target_date <= $last
+    ORDER BY as_of
+"""
+_SETTLED = """
+    SELECT DISTINCT target_date FROM history.realized
+    WHERE run_id = ? AND portfolio = ? AND model = ? AND horizon_days = ? AND target_date >= ?
+"""
+
+
+def raise_alerts(
+    transaction: Transaction, run: Run, keys: Sequence[ForecastKey], failures: Sequence[Failure]
+) -> list[Alert]:
+    """Of these forecasts' days and of the failures. Returns those that no run has raised before."""
+    settings, alerts = run.settings, list(of_failures(failures))
+    for watch in monitored_risks(settings) if keys else ():
+        if days := {
+            key.as_of for key in keys if (key.portfolio, key.model) == (watch.portfolio, watch.model)
+        }:
+            alerts += _risk_alerts(transaction, run.run_id, watch, days, settings.simulation.horizons[0])
+    return store_alerts(transaction, alerts, settings.alerts.channels if settings.alerts else ())
+
+
+def _risk_alerts(
+    snapshot: Snapshot, run_id: str, watch: MonitoredRisk, days: Collection[date], shortest: int
+) -> Iterator[Alert]:
+    """What the stored figures say of `days`. Losses count over the `shortest` horizon.
+
+    An outcome waits for a market that was shut to reopen, so recent ones that this run settled count too.
+    """
+    key = {"portfolio": watch.portfolio, "model": watch.model, "confidence": watch.confidence}
+    key |= {"last": max(days)}
+    first = min(days) - timedelta(MAX_CLOSURE_DAYS)
+    risk = snapshot.arrow(_RISK, key | {"horizon": watch.horizon_days, "first": first}).to_pandas()
+    outcomes = snapshot.arrow(_OUTCOMES, key | {"horizon": shortest}).to_pandas()
+    settled = snapshot.arrow(_SETTLED, [run_id, watch.portfolio, watch.model, shortest, first])
+    outcome_days = {*days, *settled["target_date"].to_pylist()}
+    yield from over_limits(watch, risk, days)
+    yield from jumps(watch, risk, days)
+    yield from breaches(watch, outcomes, outcome_days)
+    if shortest == 1 and len(risk):
+        current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
+        yield from lights(watch, outcomes[current], outcome_days)

@@ -1,0 +1,115 @@
+"""Splits a change in portfolio VaR among its causes, by Shapley's rule.
+
+VaR is measured for all 32 ways of taking five causes from one day or the other, on the same random numbers.
+A cause's part is its effect averaged over every order of changing them, so the parts add up and no order is
+favoured. Positions and means need no paths of their own, which leaves eight simulations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import comb
+
+import numpy as np
+
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.revalue import revalue_together
+from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.simulation import variants
+from tailwatch.risk.simulation.measures import smoothed_var
+
+CAUSES = ("positions", "mean", "volatility", "tails", "dependence")
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One day's holdings, and its simulation to one horizon. Both sides have the same seed and paths."""
+
+    holdings: Holdings
+    monte_carlo: MonteCarlo
+
+
+def split_change(before: Side, after: Side, confidences: Sequence[float]) -> dict[str, Vector]:
+    """Each cause's part of the later VaR less the earlier, (confidences,).
+
+    A risk factor of one day only has no model on the other. What depends on it is sold first or bought
+    last, and all its effect counts as positions; the other causes are measured on the rest.
+    """
+    kept = set(before.monte_carlo.factors) & set(after.monte_carlo.factors)
+    parts = np.zeros((len(CAUSES), len(confidences)))
+    if kept:
+        parts = shapley_values(_corners([_only(before, kept), _only(after, kept)], confidences))
+    parts[0] += _added_by_others(after, kept, confidences) - _added_by_others(before, kept, confidences)
+    return dict(zip(CAUSES, parts, strict=True))
+
+
+def var_on_shared_paths(
+    holdings: Sequence[Holdings], monte_carlo: MonteCarlo, horizon: int, confidences: Sequence[float]
+) -> Matrix:
+    """(holdings, confidences)"""
+    moves = monte_carlo.moves(horizon).as_changes()
+    return smoothed_var(revalue_together(holdings, moves), confidences, not monte_carlo.is_exact(horizon))
+
+
+def shapley_values(corners: Matrix) -> Matrix:
+    """(causes, figures) from `corners` (2, ..., 2, figures), where index 1 means that a cause has changed."""
+    causes = corners.ndim - 1
+    others_changed = np.indices((2,) * (causes - 1)).sum(axis=0).ravel()
+    share = np.array([1 / (causes * comb(causes - 1, count)) for count in others_changed])
+    return np.array([share @ np.diff(corners, axis=axis).reshape(len(share), -1) for axis in range(causes)])
+
+
+def _corners(sides: list[Side], confidences: Sequence[float]) -> Matrix:
+    """VaR with an axis for each of CAUSES, then one for the confidences."""
+    factors, (horizon,) = sides[0].monte_carlo.factors, sides[0].monte_carlo.horizons
+    models = [variants.standardised(side.monte_carlo.model) for side in sides]
+    drifts = [
+        FactorMoves(
+            factors, [variants.expected_moves(model, side.monte_carlo.steps_by[-1])[:, None]], simulated=True
+        )
+        for side, model in zip(sides, models, strict=True)
+    ]
+    # A sure drift earns the same on every path, and the paths start from where it leaves the positions.
+    pairs = list(product([side.holdings for side in sides], [drift.as_changes() for drift in drifts]))
+    drifted = [holdings.after(drift) for holdings, drift in pairs]
+    sure = np.array([revalue_together([holdings], drift)[0] for holdings, drift in pairs])
+    exposure = sum(
+        _weights_on(factors, side.holdings) * [each.next_sigma for each in model.dynamics]
+        for side, model in zip(sides, models, strict=True)
+    )
+    corners = np.empty((*(2,) * len(CAUSES), len(confidences)))
+    for tails, dependence in product((0, 1), repeat=2):
+        joined_as = models[dependence if len(factors) > 1 else tails]
+        shocks = variants.mixed(models[tails].shocks, joined_as.shocks, np.asarray(exposure))
+        for volatility, (side, model) in enumerate(zip(sides, models, strict=True)):
+            monte_carlo = side.monte_carlo.under(variants.without_drift(model, shocks))
+            var = var_on_shared_paths(drifted, monte_carlo, horizon, confidences) - sure
+            corners[:, :, volatility, tails, dependence] = var.reshape(2, 2, -1)
+    return corners
+
+
+def _weights_on(factors: Sequence[RiskFactor], holdings: Holdings) -> Vector:
+    weights = dict.fromkeys(factors, 0.0)
+    for position, weight in zip(holdings.positions, holdings.weights, strict=True):
+        for factor in position.factors:
+            weights[factor] += weight
+    return np.array(list(weights.values()))
+
+
+def _only(side: Side, kept: set[RiskFactor]) -> Side:
+    whole = side.monte_carlo
+    columns = [column for column, factor in enumerate(whole.factors) if factor in kept]
+    part = replace(whole.under(variants.only(whole.model, columns)), factors=tuple(sorted(kept)))
+    return Side(side.holdings.within(kept), part)
+
+
+def _added_by_others(side: Side, kept: set[RiskFactor], confidences: Sequence[float]) -> Vector:
+    """VaR of the whole portfolio less that of its positions in the `kept` risk factors."""
+    if len(kept) == len(side.monte_carlo.factors):
+        return np.zeros(len(confidences))
+    both = [side.holdings, side.holdings.within(kept)]
+    whole, part = var_on_shared_paths(both, side.monte_carlo, side.monte_carlo.horizons[0], confidences)
+    return whole - part

@@ -1,0 +1,125 @@
+"""From a sample to the joint distribution of its risk factors' next days: marginals, then the copula."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.forecast.sample import Sample, Window
+from tailwatch.market.calendars import pair_by_date
+from tailwatch.risk.arrays import Flags, Matrix, Vector
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.copulas.fit import OverlapError, fit_copula
+from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.fit import fit_marginal
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
+
+MIN_COMMON_DAYS = 100
+
+# Historical simulation draws returns themselves, so the recursion must pass them through untouched.
+_UNFILTERED = Dynamics(mu=0, phi=0, omega=1, alpha=0, gamma=0, beta=0, next_mean=0, next_sigma=1)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    sample: Sample
+    marginals: Sequence[Marginal]  # empty for a method that filters nothing
+    copula: Copula | None  # None for one that draws past days
+
+    @property
+    def dynamics(self) -> tuple[Dynamics, ...]:
+        windows, drift = self.sample.windows, self.sample.recipe.model.drift
+        if not self.marginals:
+            return (_UNFILTERED,) * len(windows)
+        return tuple(_with_drift(m.dynamics, w, drift) for m, w in zip(self.marginals, windows, strict=True))
+
+    def path_model(self, active: Flags | None) -> PathModel:
+        shocks = (
+            HistoricalShocks(self._common_days())
+            if self.copula is None
+            else CopulaShocks(self.copula, tuple(marginal.law for marginal in self.marginals))
+        )
+        return PathModel(self.dynamics, shocks, self.sample.recipe.simulation.move_bound, active)
+
+    def _common_days(self) -> Matrix:
+        sample = self.sample
+        paired = _paired(sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows])
+        common = paired[np.isfinite(paired).all(axis=1)]
+        if len(common) < MIN_COMMON_DAYS:
+            raise InputError(
+                f"The assets have only {len(common)} trading days in common up to {sample.as_of}, and "
+                f'drawing past days needs {MIN_COMMON_DAYS}. Use a longer window, or method = "copula".'
+            )
+        return common
+
+
+def windows_to_fit(sample: Sample) -> tuple[Window, ...]:
+    return sample.windows if sample.recipe.marginal else ()
+
+
+def fit_window(window: Window) -> Marginal:
+    assert window.spec is not None
+    try:
+        return fit_marginal(window.returns, window.spec, window.regressor)
+    except InputError as error:
+        raise InputError(f"{window.factor.label}, {window.dates[0]} to {window.dates[-1]}: {error}") from None
+
+
+def copula_id(sample: Sample) -> Hashable:
+    """Equal for samples that have the same copula."""
+    return (
+        sample.recipe.copula,
+        sample.recipe.model.pseudo_observations,
+        *(w.fit_id for w in sample.windows),
+    )
+
+
+def fit_dependence(sample: Sample, marginals: Sequence[Marginal]) -> Copula | None:
+    """Fit the copula to the residuals, paired by date."""
+    recipe, uniforms = sample.recipe, None
+    if recipe.copula is None:
+        return None
+    if recipe.model.pseudo_observations == "margins":
+        uniforms = _paired(sample, [marginal.law.cdf(marginal.residuals) for marginal in marginals])
+    columns = [
+        recipe.method.copula_input(w.returns, m.residuals)
+        for w, m in zip(sample.windows, marginals, strict=True)
+    ]
+    try:
+        return fit_copula(_paired(sample, columns), recipe.copula, uniforms)
+    except OverlapError as error:
+        first, second = sample.factors[error.first].label, sample.factors[error.second].label
+        raise InputError(
+            f"{first} and {second} have too few dates in common up to {sample.as_of} to be correlated.\n"
+            "Lengthen the window, or leave one out."
+        ) from None
+
+
+class FitCache:
+    """Fits on the calling thread, each made once."""
+
+    def __init__(self) -> None:
+        self._marginals: dict[str, Marginal] = {}
+        self._copulas: dict[Hashable, Copula | None] = {}
+
+    def fit(self, sample: Sample) -> FittedModel:
+        for window in windows_to_fit(sample):
+            if window.fit_id not in self._marginals:
+                self._marginals[window.fit_id] = fit_window(window)
+        marginals = [self._marginals[window.fit_id] for window in windows_to_fit(sample)]
+        if (key := copula_id(sample)) not in self._copulas:
+            self._copulas[key] = fit_dependence(sample, marginals)
+        return FittedModel(sample, marginals, self._copulas[key])
+
+
+def _paired(sample: Sample, columns: Sequence[Vector]) -> Matrix:
+    return pair_by_date([(w.dates[1:], column) for w, column in zip(sample.windows, columns, strict=True)])
+
+
+def _with_drift(dynamics: Dynamics, window: Window, drift: str) -> Dynamics:
+    if drift == "model":
+        return dynamics
+    mean = float(window.returns.mean()) if drift == "sample" else 0.0
+    return replace(dynamics, mu=mean, phi=0.0, next_mean=mean)

@@ -1,0 +1,36 @@
+"""Results on their way to the warehouse or to a caller."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from tailwatch.forecast.plan import Failure, ForecastKey
+
+
+class Rows:
+    """A dataclass in which each DataFrame has the name and the columns of a table."""
+
+    def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Those that have rows."""
+        frames = ((name, rows) for name, rows in vars(self).items() if isinstance(rows, pd.DataFrame))
+        return ((name, rows) for name, rows in frames if len(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastRows(Rows):
+    made: list[ForecastKey]
+    failed: list[Failure]
+    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    factor_windows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    distributions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    path_quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    marginals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fit_details: pd.DataFrame = field(default_factory=pd.DataFrame)
+    copulas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    failures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)

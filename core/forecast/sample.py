@@ -1,0 +1,119 @@
+"""The data that one day's model may see: a checked window of each risk factor. It knows no positions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.digests import digest
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.market.calendars import Dates, years_before
+from tailwatch.market.market import Market
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.stale_days import check_repeated
+from tailwatch.market.quality.summary import describe
+from tailwatch.market.regressors import known_at_closes
+from tailwatch.market.returns import ReturnSeries
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.spec import MarginalSpec
+from tailwatch.wording import some
+
+MAX_STOPS_SHOWN = 3
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Window:
+    """Everything that one fit depends on. Windows with the same `fit_id` have the same fit."""
+
+    factor: RiskFactor
+    dates: Dates  # of the levels: one more than there are returns
+    returns: Vector
+    regressor: Vector | None  # as known at each close
+    weekdays: int
+    spec: MarginalSpec | None
+    fit_id: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    as_of: date
+    recipe: Recipe
+    windows: tuple[Window, ...]
+    weekdays: int  # those that count as days ahead
+    findings: tuple[Finding, ...]
+
+    @property
+    def factors(self) -> tuple[RiskFactor, ...]:
+        return tuple(window.factor for window in self.windows)
+
+
+class BadPrices(InputError):
+    """Findings that stop a forecast."""
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__(findings)
+        self.findings = tuple(findings)
+
+    def __str__(self) -> str:
+        stops = [finding for finding in self.findings if finding.action == "stop"]
+        return "\n".join(describe(stops, MAX_STOPS_SHOWN))
+
+
+def stop_at_bad_prices(findings: Sequence[Finding]) -> None:
+    if any(finding.action == "stop" for finding in findings):
+        raise BadPrices(findings)
+
+
+def take_sample(history: History, recipe: Recipe, as_of: date, found: Iterable[Finding] = ()) -> Sample:
+    """Nothing dated after `as_of` is looked at. `found` are the caller's findings, which count like ours."""
+    market, needed = history.market, recipe.model.fewest_returns
+    spans = {factor: _bounds(series, as_of, recipe.model.window) for factor, series in history.series.items()}
+    findings = list(found)
+    for series, first, last in spans.values():
+        if last >= 0:
+            findings += market.findings(series, series.dates[first].item(), as_of)
+    findings += check_repeated(history.prices, as_of, market.quality)
+    stop_at_bad_prices(findings)
+    if short := [
+        f"{s.asset} has {max(last - first, 0)}" for s, first, last in spans.values() if last - first < needed
+    ]:
+        raise InputError(
+            f"Too short a history: {needed} returns are needed by {as_of}, but {some(short, 8)}.\n"
+            "Supply a longer history, choose a later date, leave the asset out, or lower min_window."
+        )
+    windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
+    return Sample(as_of, recipe, windows, history.weekdays_on(as_of), tuple(findings))
+
+
+def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:
+    """With the rows of its first and last level; the last is -1 if there is none by `as_of`."""
+    last = series.last_row(as_of)
+    if isinstance(window, int):
+        return series, max(last - window, 0), last
+    start = np.datetime64(years_before(as_of, int(window.removesuffix("y"))))
+    return series, max(min(int(series.dates.searchsorted(start)), last), 0), last
+
+
+def _cut(
+    factor: RiskFactor, series: ReturnSeries, first: int, last: int, recipe: Recipe, market: Market
+) -> Window:
+    dates, regressor = series.dates[first : last + 1], None
+    if name := recipe.model.factor:
+        regressor = known_at_closes(
+            name, market.data.by_kind["factor"][name].quotes, market.regressors[name], dates
+        )
+    identity = (series.asset, series.converted_to, series.checksum(first, last), recipe.marginal_hash)
+    fit_id = digest(identity, b"" if regressor is None else regressor.tobytes())
+    return Window(
+        factor,
+        dates,
+        series.returns[first:last],
+        regressor,
+        int(series.weekdays[last]),
+        recipe.marginal,
+        fit_id,
+    )

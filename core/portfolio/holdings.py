@@ -1,0 +1,103 @@
+"""One day's positions, marked to that day's market."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import FactorMoves, Scenarios
+from tailwatch.portfolio.position import Position
+from tailwatch.risk.arrays import Vector
+
+SMALL_NET_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """Arrays follow `positions`. Money is in the portfolio's currency."""
+
+    today: Scenarios
+    positions: Sequence[Position]
+    prices: Vector  # the value of a unit
+    sizes: Vector  # of a unit: its value, or its notional
+    weights: Vector  # signed sizes, as fractions of `value`
+    value: float | None
+    currency: str | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [position.name for position in self.positions]
+
+    def within(self, factors: set[RiskFactor]) -> "Holdings":
+        """The positions that depend on no other risk factor, at the same weights."""
+        kept = [
+            index for index, position in enumerate(self.positions) if factors.issuperset(position.factors)
+        ]
+        arrays = {name: getattr(self, name)[kept] for name in ("prices", "sizes", "weights")}
+        return replace(self, positions=[self.positions[index] for index in kept], **arrays)
+
+    def after(self, move: FactorMoves) -> "Holdings":
+        """The same units and `value`, once that one scenario has come about with no time passing."""
+        moved = replace(self.today, moves=move)
+        today = replace(self.today, levels={factor: float(moved.level(factor)[0]) for factor in move.factors})
+        prices, sizes = _prices_and_sizes(self.positions, today)
+        return replace(
+            self, today=today, prices=prices, sizes=sizes, weights=self.weights * sizes / self.sizes
+        )
+
+
+def factors_of(positions: Sequence[Position]) -> set[RiskFactor]:
+    return {factor for position in positions for factor in position.factors}
+
+
+def mark_to_market(
+    positions: Sequence[Position],
+    as_of: date,
+    levels: Mapping[RiskFactor, float],
+    value: float | None = None,
+    currency: str | None = None,
+    notes: tuple[str, ...] = (),
+) -> Holdings:
+    """Weights are never rescaled. Quantities are fractions of `value`, or else of what they are worth."""
+    today = Scenarios(as_of, levels)
+    prices, sizes = _prices_and_sizes(positions, today)
+    amounts = np.array([position.amount for position in positions], dtype=float)
+    if all(position.unit == "weight" for position in positions):
+        if abs((total := amounts @ (prices / sizes)) - 1) > 1e-3:
+            notes += (f"The weights add up to {total:.4g}; the rest is taken to be cash.",)
+        return Holdings(today, positions, prices, sizes, amounts, value, currency, notes)
+    net, gross = float((amounts * prices).sum()), float(np.abs(amounts * sizes).sum())
+    if value is None and net <= 1e-9 * gross:
+        value = gross
+        notes += ("The net value is not positive, so fractions are of the gross value; set `value`.",)
+    elif value is None and net < SMALL_NET_SHARE * gross:
+        notes += (
+            f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they "
+            "are large and unsteady; set `value`.",
+        )
+    value = value or net
+    return Holdings(today, positions, prices, sizes, amounts * sizes / value, value, currency, notes)
+
+
+def _prices_and_sizes(positions: Sequence[Position], today: Scenarios) -> tuple[Vector, Vector]:
+    prices, sizes = np.array([_price_and_size(position, today) for position in positions]).reshape(-1, 2).T
+    return prices, sizes
+
+
+def _price_and_size(position: Position, today: Scenarios) -> tuple[float, float]:
+    if position.instrument.is_spot:
+        price = math.prod(map(today.levels.__getitem__, position.factors), start=position.scale)
+        return price, price
+    rate = np.ravel(position.exchange_rate(today))[0]
+    price, size = position.instrument.value(today)[0] * rate, position.instrument.size(today) * rate
+    if not (math.isfinite(price) and 0 < size < math.inf):
+        raise InputError(
+            f"{position.name} has a value of {price:g} and a size of {size:g} on {today.as_of}, so its risk "
+            "cannot be stated. Check its terms, or take it out of the portfolio."
+        )
+    return price, size

@@ -1,0 +1,77 @@
+"""A position, and the risk factors that it brings to a portfolio's currency."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Literal, NamedTuple
+
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.instrument import Instrument
+from tailwatch.instruments.spot import Spot
+from tailwatch.market.currencies import major_unit
+from tailwatch.market.market import Market
+from tailwatch.risk.arrays import Vector
+
+Unit = Literal["quantity", "weight"]
+
+
+class Position(NamedTuple):
+    name: str
+    instrument: Instrument
+    amount: float
+    unit: Unit
+    factors: tuple[RiskFactor, ...]  # the instrument's, then `fx`
+    fx: RiskFactor | None = None
+    scale: float = 1.0  # pounds to a penny
+
+    @property
+    def terms(self) -> str | None:
+        return self.instrument.terms
+
+    def exchange_rate(self, scenarios: Scenarios) -> Vector | float:
+        """From the instrument's currency to the portfolio's."""
+        return self.scale * scenarios.level(self.fx) if self.fx else self.scale
+
+
+def positions_of(
+    amounts: Mapping[str, float],
+    unit: Unit,
+    instruments: Mapping[str, Instrument],
+    currency: str | None,
+    market: Market,
+) -> tuple[Position, ...]:
+    """In order of name. A name that is not among `instruments` is a spot holding of that price series.
+
+    A foreign price is converted first and modelled as one series, unless an instrument names that price
+    or its currency. Then price and exchange rate are modelled apart, so that both positions share them.
+    """
+
+    def position(name: str, instrument: Instrument) -> Position:
+        own = currency_of(instrument, market)
+        if currency is None or own in (None, currency):
+            return Position(name, instrument, amounts[name], unit, instrument.risk_factors())
+        (foreign, parts), (home, home_parts) = major_unit(str(own)), major_unit(currency)
+        fx = None if foreign == home else RiskFactor(foreign, "fx", home)
+        factors = (*instrument.risk_factors(), *filter(None, [fx]))
+        return Position(name, instrument, amounts[name], unit, factors, fx, home_parts / parts)
+
+    held = {name: position(name, instruments[name]) for name in amounts if name in instruments}
+    shared = {factor for each in held.values() for factor in each.factors}
+    for name in sorted(amounts.keys() - instruments.keys()):
+        held[name] = apart = position(name, _spot(RiskFactor(name)))
+        if (apart.fx or apart.scale != 1) and shared.isdisjoint(apart.factors):
+            converted = RiskFactor(name, "price", str(currency))
+            held[name] = Position(name, _spot(converted), amounts[name], unit, (converted,))
+    return tuple(held[name] for name in sorted(held))
+
+
+def currency_of(instrument: Instrument, market: Market) -> str | None:
+    """None where nothing declares one."""
+    prices = (factor for factor in instrument.risk_factors() if factor.kind == "price")
+    quoted_in = (factor.currency or market.listing(factor.name).currency for factor in prices)
+    return instrument.currency or next(quoted_in, None)
+
+
+@cache
+def _spot(price: RiskFactor) -> Spot:
+    return Spot(price=price)

@@ -1,0 +1,105 @@
+"""Profit and loss of holdings under any moves of their risk factors: simulated, past or shocked."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.risk.arrays import Integers, Vector
+from tailwatch.risk.simulation.kernels import Array, hold_positions
+
+_VALUES_AT_ONCE = 500_000  # positions are taken a few at a time, to bound memory
+
+
+@dataclass(frozen=True, eq=False)
+class PnL:
+    """Value in each scenario, plus cash received, less today's value. It is worked out as it is read."""
+
+    holdings: Holdings
+    moves: FactorMoves
+
+    def __len__(self) -> int:
+        return len(self.moves)
+
+    @property
+    def weights(self) -> Vector:
+        return self.holdings.weights
+
+    def money(self) -> Vector:
+        """Of the whole, (scenarios,). A portfolio of weights with no value is worth 1."""
+        return self.returns() * (self.holdings.value or 1.0)
+
+    def returns(self, precision: DTypeLike = np.float64) -> Array:
+        """The same over the portfolio's value."""
+        total = np.zeros(len(self), precision)
+        for _ in self.by_position(total):
+            pass
+        return total
+
+    def by_position(self, total: Array) -> Iterator[Array]:
+        """Each position's over its absolute size, a few rows at a time. `total` gathers `returns`."""
+        count = max(_VALUES_AT_ONCE // len(self), 1)
+        for first in range(0, len(self.weights), count):
+            rows = self.held_long(range(len(self.weights))[first : first + count])
+            weights = self.weights[first : first + count]
+            if self.moves.simulated:
+                hold_positions(rows, weights.astype(total.dtype), total)
+            else:
+                total += (weights[:, None] * rows).sum(axis=0)
+                rows[weights < 0] *= -1
+            yield rows
+
+    def among(self, scenarios: Integers) -> "PnL":
+        return PnL(self.holdings, self.moves.among(scenarios))
+
+    def held_long(self, wanted: range) -> Array:
+        """Over their sizes, (those positions, scenarios), as if none were short."""
+        positions = self.holdings.positions[wanted.start : wanted.stop]
+        rows = _spot_returns([p.factors if p.instrument.is_spot else () for p in positions], self.moves)
+        for row, index, position in zip(rows, wanted, positions, strict=True):
+            if not position.instrument.is_spot:
+                row[:] = self._repriced(index)
+        return rows
+
+    def _repriced(self, index: int) -> Vector:
+        held, scenarios = self.holdings, replace(self.holdings.today, moves=self.moves)
+        position = held.positions[index]
+        worth = position.instrument.value(scenarios) + position.instrument.cash_paid(scenarios)
+        return (worth * position.exchange_rate(scenarios) - held.prices[index]) / held.sizes[index]
+
+
+def revalue(holdings: Holdings, moves: FactorMoves) -> PnL:
+    return PnL(holdings, moves)
+
+
+def revalue_together(variants: Sequence[Holdings], moves: FactorMoves) -> Array:
+    """`returns` of several holdings, (variants, scenarios). Spot holdings take one matrix product."""
+    spots = sorted({p.factors for held in variants for p in held.positions if p.instrument.is_spot})
+    columns = {factors: column for column, factors in enumerate(spots)}
+    returns = _spot_returns(spots, moves)
+    weights, repriced = (
+        np.zeros((len(variants), len(spots))),
+        np.zeros((len(variants), len(moves)), returns.dtype),
+    )
+    for row, held in enumerate(variants):
+        for index, (position, weight) in enumerate(zip(held.positions, held.weights, strict=True)):
+            if position.instrument.is_spot:
+                weights[row, columns[position.factors]] += weight
+            else:
+                repriced[row] += weight * revalue(held, moves).held_long(range(index, index + 1))[0]
+    return weights.astype(returns.dtype) @ returns + repriced
+
+
+def _spot_returns(products: Sequence[tuple[RiskFactor, ...]], moves: FactorMoves) -> Array:
+    """The simple return of each product of levels, (products, scenarios)."""
+    if all(len(factors) == 1 for factors in products):
+        return moves.changes([factors[0] for factors in products])
+    returns = np.zeros((len(products), len(moves)), moves.changes([]).dtype)
+    for row, factors in zip(returns, products, strict=True):
+        for change in moves.changes(factors):
+            row += change + row * change
+    return returns

@@ -1,0 +1,109 @@
+"""A refresh's sense of time: which days it is for, and how long it waits for prices."""
+
+import logging
+import time
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+
+from prefect.runtime import flow_run
+
+from tailwatch.config.operations import Schedule
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.flows.loading import fetch_market_data
+from tailwatch.forecast.plan import plan_day
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.market.data import MarketData
+from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
+from tailwatch.market.sessions import last_closed_session
+from tailwatch.monitoring.due_dates import Agenda, check_calendars, plan_due, without_open_sessions
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.warehouse.records.missed import failed_on, first_missed
+from tailwatch.warehouse.warehouse import Warehouse
+
+logger = logging.getLogger(__name__)
+
+
+class Clock:
+    """For the day asked for, or else each portfolio's last. It never waits."""
+
+    def __init__(self, settings: Settings, as_of: date | None, offline: bool) -> None:
+        self.settings, self.as_of, self.offline = settings, as_of, offline
+
+    @property
+    def through(self) -> date:
+        """The last day whose prices count."""
+        return self.as_of or date.max
+
+    @property
+    def day_of_failure(self) -> date:
+        return self.as_of or date.today()
+
+    @property
+    def can_wait(self) -> bool:
+        return False
+
+    def fetch_prices(self) -> MarketData:
+        return fetch_market_data(self.settings, self.as_of, self.offline, in_part=True)
+
+    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:
+        agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
+        oldest = min((plan.key.as_of for plan in agenda.plans), default=date.today())
+        if self.as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
+            agenda.warnings.append(f"The prices end on {oldest}, {age:,} days ago: this is not today's risk.")
+        return agenda
+
+    def wait(self, reason: str) -> None:
+        pass
+
+
+class ScheduledClock(Clock):
+    """The moment is the flow run's scheduled time, so a run that starts late still does its own day."""
+
+    def __init__(self, settings: Settings, schedule: Schedule, offline: bool) -> None:
+        super().__init__(settings, None, offline)
+        self.schedule, self.warehouse = schedule, Warehouse(settings.warehouse)
+        self.moment: datetime = flow_run.scheduled_start_time
+        self._give_up_at = time.monotonic() + (0 if offline else 60 * schedule.retry_for_minutes)
+
+    @property
+    def through(self) -> date:
+        return last_closed_session(self.schedule.calendar, self.moment)
+
+    @property
+    def day_of_failure(self) -> date:
+        try:
+            return self.through
+        except InputError:  # the calendar is what failed
+            return self.moment.date()
+
+    @property
+    def can_wait(self) -> bool:
+        return time.monotonic() < self._give_up_at
+
+    def fetch_prices(self) -> MarketData:
+        check_calendars(self.schedule)
+        # Stored prices that stopped a forecast are fetched again: the provider may have corrected them.
+        stored_through = None if failed_on(self.warehouse, self.through) else self.through
+        data = fetch_market_data(self.settings, stored_through, self.offline, in_part=True)
+        return without_open_sessions(data, self.schedule, self.through, _now())
+
+    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:
+        return plan_due(
+            portfolios, recipes, self.schedule, self.moment, first_missed(self.warehouse, self.through)
+        )
+
+    def wait(self, reason: str) -> None:
+        seconds = max(min(60 * self.schedule.retry_every_minutes, self._give_up_at - time.monotonic()), 0)
+        logger.warning("%s Trying again in %.3g minutes.", reason.splitlines()[0], seconds / 60)
+        time.sleep(seconds)
+
+
+def clock_for(settings: Settings, as_of: date | None, offline: bool) -> Clock:
+    if settings.schedule and not as_of:
+        return ScheduledClock(settings, settings.schedule, offline)
+    return Clock(settings, as_of, offline)
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
