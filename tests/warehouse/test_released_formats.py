@@ -98,3 +98,21 @@ def test_it_gives_its_figures_again_and_continues(project, name):
     assert_no_day_is_computed_again(project, name)
     assert_the_next_day_joins_each_record(project, records)
     project.run("verify").ok()
+
+
+@pytest.mark.parametrize("name", [*RELEASED, "new"])
+def test_a_price_in_a_new_currency_redoes_no_day_and_splits_no_record(project, name):
+    if name == "new":
+        set_up_abroad(project)
+        project.run(*STORED_DAYS).ok()
+    else:
+        restore(project, name)
+    records = records_in(project)
+    project.prices[["B"]].iloc[::-1].set_axis(project.prices.index).add_prefix("UK_").to_csv(
+        project.folder / "pounds.csv"
+    )
+    project.append('[[prices]]\nfile = "pounds.csv"\ncurrency = "GBP"')
+    project.append('[portfolios.london]\ncurrency = "GBP"\nweights = { UK_B = 1 }')
+    assert_no_day_is_computed_again(project, name)
+    assert_the_next_day_joins_each_record(project, records)
+    assert "london" in set(records_in(project)["portfolio"])
