@@ -25,8 +25,8 @@ NU, CORRELATION, CONFIDENCE = 6, 0.5, 0.99
 
 def shocks(rng: np.random.Generator, count: int) -> np.ndarray:
     """Bivariate t of unit variance."""
-    law = stats.multivariate_t(shape=[[1, CORRELATION], [CORRELATION, 1]], df=NU)
-    return law.rvs(count, random_state=rng) * np.sqrt((NU - 2) / NU)
+    distribution = stats.multivariate_t(shape=[[1, CORRELATION], [CORRELATION, 1]], df=NU)
+    return distribution.rvs(count, random_state=rng) * np.sqrt((NU - 2) / NU)
 
 
 def history(rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:

@@ -133,7 +133,7 @@ def asset_forecasts(fitted: list[Stretch]) -> Matrix:
     parts = []
     for stretch in fitted:
         levels = np.append([VAR_TAIL, ES_TAIL], _ES_GRID)
-        quantiles = np.column_stack([fit.law.quantile(levels) for fit in stretch.marginals])
+        quantiles = np.column_stack([fit.distribution.quantile(levels) for fit in stretch.marginals])
         mu = np.array([fit.dynamics.mu for fit in stretch.marginals])
         loss = -np.expm1(mu + stretch.sigmas * quantiles[:, None])
         parts.append([loss[0], loss[1], loss[2:].mean(axis=0)])
@@ -153,11 +153,11 @@ def portfolio_forecasts(fitted: list[Stretch], spec: CopulaSpec, weights: Matrix
 
 def _path_models(stretch: Stretch, spec: CopulaSpec) -> Iterator[PathModel]:
     fits = stretch.marginals
-    laws, size = tuple(fit.law for fit in fits), fits[0].n_obs
+    distributions, size = tuple(fit.distribution for fit in fits), fits[0].n_obs
     residuals = np.vstack([np.column_stack([fit.residuals for fit in fits]), stretch.residuals])
     for day, sigmas in enumerate(stretch.sigmas):
         dynamics = tuple(replace(fit.dynamics, next_sigma=s) for fit, s in zip(fits, sigmas, strict=True))
-        yield PathModel(dynamics, CopulaShocks(fit_copula(residuals[day : day + size], spec), laws))
+        yield PathModel(dynamics, CopulaShocks(fit_copula(residuals[day : day + size], spec), distributions))
 
 
 @cache

@@ -74,11 +74,11 @@ def main(peer_paths: int = PATHS) -> None:
     correlation, nu = baseline.fit_copula(margins)
     model = path_model(margins, correlation, nu)
     first = best_seconds(partial(ours, model, 1000, [1]), repeats=1)
-    laws = {"skew-t": [replace(margin, tails=None) for margin in margins], "GPD tails": margins}
+    distributions = {"skew-t": [replace(margin, tails=None) for margin in margins], "GPD tails": margins}
     show(
         "20 assets, 10 days, 100,000 paths, with tables and measures (CPU seconds)",
         ["Residuals", "Baseline", "Tailwatch", "Ratio", "Baseline VaR", "Tailwatch VaR"],
-        [[name, *race(each, correlation, nu, peer_paths)] for name, each in laws.items()],
+        [[name, *race(each, correlation, nu, peer_paths)] for name, each in distributions.items()],
     )
     window = best_seconds(partial(ours, model, 10_000, [1]), repeats=20)
     rows = [

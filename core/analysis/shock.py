@@ -18,7 +18,7 @@ from tailwatch.forecast.sample import take_sample
 from tailwatch.market.calendars import next_day
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
-from tailwatch.risk.marginals.laws import SkewT
+from tailwatch.risk.marginals.distributions import SkewT
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure
 from tailwatch.risk.stress.conditional import ConditionalDraws, draw_conditional
@@ -88,10 +88,10 @@ def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalD
     fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in moves.items()}
     given = (fixed, min(simulation.paths, MAX_DRAWS // len(assets)), simulation.seed, simulation.move_bound)
     notes = caveats_of_model(fitted)
-    draws = draw_conditional(copula, dynamics, [fit.law for fit in marginals], *given)
+    draws = draw_conditional(copula, dynamics, [fit.distribution for fit in marginals], *given)
     if draws.log_returns is None:
-        laws = [SkewT(fit.nu, fit.skew or 0.0) if fit.nu else fit.law for fit in marginals]
-        draws = draw_conditional(copula, dynamics, laws, *given)
+        distributions = [SkewT(fit.nu, fit.skew or 0.0) if fit.nu else fit.distribution for fit in marginals]
+        draws = draw_conditional(copula, dynamics, distributions, *given)
         notes.append(
             "The shock lies beyond the end of the fitted tail, so every asset's t law is used instead."
         )

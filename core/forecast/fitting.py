@@ -39,7 +39,7 @@ class FittedModel:
         shocks = (
             HistoricalShocks(self._common_days())
             if self.copula is None
-            else CopulaShocks(self.copula, tuple(marginal.law for marginal in self.marginals))
+            else CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
         )
         return PathModel(self.dynamics, shocks, self.sample.recipe.simulation.move_bound, active)
 
@@ -82,7 +82,7 @@ def fit_dependence(sample: Sample, marginals: Sequence[Marginal]) -> Copula | No
     if recipe.copula is None:
         return None
     if recipe.model.pseudo_observations == "margins":
-        uniforms = _paired(sample, [marginal.law.cdf(marginal.residuals) for marginal in marginals])
+        uniforms = _paired(sample, [marginal.distribution.cdf(marginal.residuals) for marginal in marginals])
     columns = [
         recipe.method.copula_input(w.returns, m.residuals)
         for w, m in zip(sample.windows, marginals, strict=True)

@@ -58,17 +58,19 @@ def test_the_fan_and_the_two_days_show_stored_figures(charts, filled):
 def test_the_tail_drawn_is_the_one_in_which_the_position_loses(charts, filled, asset, side, sign):
     fit = filled.sql(f"FROM marginals WHERE {TODAY} AND asset = ?", [asset]).iloc[0]
     losses = sign * filled.sql(f"FROM residuals WHERE {TODAY} AND asset = ?", [asset])["residual"]
-    law = stats.genpareto(fit[f"{side}_shape"], fit[f"{side}_threshold"], fit[f"{side}_scale"])
+    distribution = stats.genpareto(fit[f"{side}_shape"], fit[f"{side}_threshold"], fit[f"{side}_scale"])
 
     tail = traces(charts.tail_fit(asset))
     assert tail["Observed"].x[0] == losses.max()
-    assert tail["Fitted tail"].y == pytest.approx(fit[f"{side}_mass"] * law.sf(tail["Fitted tail"].x))
+    assert tail["Fitted tail"].y == pytest.approx(
+        fit[f"{side}_mass"] * distribution.sf(tail["Fitted tail"].x)
+    )
 
     excess = traces(charts.mean_excess(asset))
     assert excess["Observed"].y == pytest.approx(
         [(losses[losses > u] - u).mean() for u in excess["Observed"].x]
     )
-    assert excess["Fitted tail"].y[0] == pytest.approx(law.mean() - fit[f"{side}_threshold"])
+    assert excess["Fitted tail"].y[0] == pytest.approx(distribution.mean() - fit[f"{side}_threshold"])
 
 
 def test_an_assets_series_keep_their_dates(charts, filled):
@@ -101,11 +103,15 @@ def test_a_chart_that_cannot_be_drawn_says_why(filled, choice, draw, complaint):
 
 
 def test_the_histogram_of_a_normal_forecast_is_normal_and_splits_at_the_var():
-    law = stats.norm(0.001, 0.02)
-    within, beyond = portfolio.distribution(law.ppf(QUANTILE_LEVELS), -law.ppf(0.05), 0.04)["data"]
+    distribution = stats.norm(0.001, 0.02)
+    within, beyond = portfolio.distribution(distribution.ppf(QUANTILE_LEVELS), -distribution.ppf(0.05), 0.04)[
+        "data"
+    ]
     width = within["x"][1] - within["x"][0]
-    assert within["x"][0] - width / 2 == pytest.approx(law.ppf(0.05)) == beyond["x"][-1] + width / 2
-    assert within["y"] == pytest.approx(law.cdf(within["x"] + width / 2) - law.cdf(within["x"] - width / 2))
+    assert within["x"][0] - width / 2 == pytest.approx(distribution.ppf(0.05)) == beyond["x"][-1] + width / 2
+    assert within["y"] == pytest.approx(
+        distribution.cdf(within["x"] + width / 2) - distribution.cdf(within["x"] - width / 2)
+    )
 
 
 def test_no_line_crosses_a_gap_in_the_record_and_a_lone_day_is_marked():

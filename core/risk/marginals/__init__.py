@@ -1,1 +1,1 @@
-"""One asset's model: a mean, a volatility process and the law of the residuals."""
+"""One asset's model: a mean, a volatility process and the distribution of the residuals."""

@@ -17,7 +17,7 @@ from tailwatch.risk.marginals.spec import MarginalSpec
 _one_at_a_time = threading.Lock()
 
 _MEANS = {"zero": "Zero", "constant": "Constant", "ar1": "AR"}
-_LAWS = {"normal": "normal", "t": "t", "skew-t": "skewt"}
+_DISTRIBUTIONS = {"normal": "normal", "t": "t", "skew-t": "skewt"}
 _OPTIONS = {"ftol": 1e-10, "maxiter": 500}
 # The starting variance moves with the fitted mean, which a second pass takes in.
 _PASSES = 2
@@ -36,7 +36,7 @@ def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
         lags=int(spec.mean == "ar1"),
         vol="EGARCH" if spec.volatility == "egarch" else "GARCH",
         o=int(spec.volatility != "garch"),
-        dist=_LAWS[spec.innovations],
+        dist=_DISTRIBUTIONS[spec.innovations],
         rescale=False,
     )
     _cap_persistence(model.volatility)

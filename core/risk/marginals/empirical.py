@@ -1,4 +1,4 @@
-"""The residuals' own law, alone or with a Pareto law on each tail."""
+"""The residuals' own distribution, alone or with a Pareto distribution on each tail."""
 
 import math
 from dataclasses import dataclass

@@ -10,9 +10,9 @@ from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.arch_engine import fit_with_arch
 from tailwatch.risk.marginals.diagnostics import ljung_box_p
+from tailwatch.risk.marginals.distributions import Normal, ResidualDistribution, SkewT
 from tailwatch.risk.marginals.empirical import Empirical, UnfitTail, with_pareto_tails, without_ties
 from tailwatch.risk.marginals.estimate import Estimate
-from tailwatch.risk.marginals.laws import Normal, ResidualLaw, SkewT
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -43,7 +43,7 @@ def fit_marginal(returns: Vector, spec: MarginalSpec, factor: Vector | None = No
                 reasons.append(
                     f"used {_title(estimate)}" + (" without the factor" if factor is not None else "")
                 )
-            return _with_law(estimate, ordered, spec, status, reasons)
+            return _with_distribution(estimate, ordered, spec, status, reasons)
         reasons.append(f"{_title(estimate)} {fault}")
     raise AssertionError("the ladder ends in EWMA, which is always accepted")
 
@@ -110,30 +110,31 @@ def _forgets_its_start(estimate: Estimate) -> bool:
 
 
 def _title(estimate: Estimate) -> str:
-    law = "normal" if estimate.nu is None else "t" if estimate.skew is None else "skew-t"
-    return f"{law} {estimate.volatility.upper()}" + (" through arch" if estimate.engine == "arch" else "")
+    family = "normal" if estimate.nu is None else "t" if estimate.skew is None else "skew-t"
+    return f"{family} {estimate.volatility.upper()}" + (" through arch" if estimate.engine == "arch" else "")
 
 
-def _with_law(
+def _with_distribution(
     estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str]
 ) -> Marginal:
-    law: ResidualLaw
+    distribution: ResidualDistribution
     if spec.tails == "parametric" and (estimate.nu or spec.innovations == "normal"):
-        law = SkewT(estimate.nu, estimate.skew or 0.0) if estimate.nu else Normal()
+        distribution = SkewT(estimate.nu, estimate.skew or 0.0) if estimate.nu else Normal()
     elif spec.tails == "empirical":
-        law = Empirical(without_ties(ordered))
+        distribution = Empirical(without_ties(ordered))
     else:
         if spec.tails == "parametric":
             reasons.append("Pareto tails stand in for the t law")
         try:
-            law = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas)
+            distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas)
         except UnfitTail:
-            law, status = Empirical(without_ties(ordered)), "fallback_empirical" if status == "ok" else status
+            distribution = Empirical(without_ties(ordered))
+            status = "fallback_empirical" if status == "ok" else status
             reasons.append("too many tied residuals for Pareto tails, so their own law is used")
     note = "; ".join(reasons)
     return Marginal(
         dynamics=estimate.dynamics,
-        law=law,
+        distribution=distribution,
         residuals=estimate.residuals,
         sigmas=estimate.sigmas,
         loglik=estimate.loglik,

@@ -4,8 +4,8 @@ The kernels share a file because numba's cache does not notice a change in a cal
 
 Returns have unit variance. With e = y - mu - phi*lag and x the outside series scaled to [0, 1],
     h[t] = omega + shift*x[t] + (up if e[t-1] >= 0 else down) * e[t-1]^2 + beta*h[t-1].
-Before the sample, h and e^2 both stand at the mean of e^2. GARCH ties `down` to `up`. The law's shape is
-eta = 1/nu, in which the likelihood is nearly quadratic; eta = 0 is the normal law.
+Before the sample, h and e^2 both stand at the mean of e^2. GARCH ties `down` to `up`. The shape is
+eta = 1/nu, in which the likelihood is nearly quadratic; eta = 0 is the normal distribution.
 """
 
 import math

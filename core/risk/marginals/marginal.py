@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from tailwatch.risk.arrays import Vector
+from tailwatch.risk.marginals.distributions import ResidualDistribution
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.empirical import ParetoTailed
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
-from tailwatch.risk.marginals.laws import ResidualLaw
 from tailwatch.risk.marginals.pareto import ParetoTail
 from tailwatch.risk.marginals.spec import Engine, Volatility
 
@@ -16,7 +16,7 @@ class Marginal:
     """In decimal units. `residuals` and `sigmas` have one value for each return."""
 
     dynamics: Dynamics
-    law: ResidualLaw
+    distribution: ResidualDistribution
     residuals: Vector
     sigmas: Vector
     loglik: float
@@ -51,8 +51,8 @@ class Marginal:
 
     @property
     def lower_tail(self) -> ParetoTail | None:
-        return self.law.lower if isinstance(self.law, ParetoTailed) else None
+        return self.distribution.lower if isinstance(self.distribution, ParetoTailed) else None
 
     @property
     def upper_tail(self) -> ParetoTail | None:
-        return self.law.upper if isinstance(self.law, ParetoTailed) else None
+        return self.distribution.upper if isinstance(self.distribution, ParetoTailed) else None

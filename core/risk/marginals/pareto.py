@@ -1,4 +1,4 @@
-"""The generalized Pareto law of a tail, and its fit by maximum likelihood."""
+"""The generalized Pareto distribution of a tail, and its fit by maximum likelihood."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=T
 
 @dataclass(frozen=True)
 class ParetoTail:
-    """Generalized Pareto law of the losses beyond `threshold`, which hold `mass` of the probability."""
+    """The distribution of the losses beyond `threshold`, which hold `mass` of the probability."""
 
     threshold: float
     mass: float

@@ -15,7 +15,7 @@ class TailPlot:
 
     thresholds: Vector
     n_excesses: Integers
-    mean_excess: Vector  # linear in the threshold, with slope shape/(1 - shape), where a Pareto law holds
+    mean_excess: Vector  # linear in the threshold, with slope shape/(1 - shape), in a Pareto tail
     hill: Vector  # Hill's (1975) estimate of a positive shape
 
 

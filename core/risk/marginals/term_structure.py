@@ -17,10 +17,10 @@ def variance_forecast(marginal: Marginal, days: int) -> Vector:
     """Expected variance of each of the next `days` shocks, for innovations of unit variance.
 
     GJR: v[k+1] = intercept + (alpha + gamma*s + beta) * v[k], where s, the share of E[z^2] that comes from
-    negative z, is a half only under a symmetric law. EGARCH: the exponential of the expected log variance,
-    since fat tails leave the variance itself without a finite mean.
+    negative z, is a half only under a symmetric distribution. EGARCH: the exponential of the expected
+    log variance, since fat tails leave the variance itself without a finite mean.
     """
-    model, z = marginal.dynamics, marginal.law.quantile(_LEVELS)
+    model, z = marginal.dynamics, marginal.distribution.quantile(_LEVELS)
     ahead = np.arange(days)
     if model.in_logs:
         drift = model.alpha * (np.abs(z).mean() - _MEAN_ABSOLUTE_NORMAL) + model.gamma * z.mean()

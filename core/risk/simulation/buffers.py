@@ -48,7 +48,7 @@ def kernel_model(model: PathModel, steps: int | None) -> KernelModel:
     plan, shocks = KernelModel(terms, np.float32(model.move_bound)), model.shocks
     if isinstance(shocks, HistoricalShocks):
         return plan._replace(history=np.array(shocks.residuals.T, dtype=np.float32, order="C"))
-    tables, reach = residual_tables(shocks.laws, shocks.nu)
+    tables, reach = residual_tables(shocks.distributions, shocks.nu)
     plan = plan._replace(tables=tables, reach=np.float32(reach), normal_rows=model.assets)
     if shocks.copula.family != "independent":
         plan = plan._replace(factors=_factors(shocks.copula, steps))

@@ -1,4 +1,4 @@
-"""What is simulated: each asset's recursion, and the joint law of the shocks that drive it."""
+"""What is simulated: each asset's recursion, and the joint distribution of the shocks that drive it."""
 
 from __future__ import annotations
 
@@ -13,17 +13,17 @@ from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 
 if TYPE_CHECKING:
-    from tailwatch.risk.marginals.laws import ResidualLaw
+    from tailwatch.risk.marginals.distributions import ResidualDistribution
 
 LOG_VARIANCE_RANGE = (-60.0, 20.0)  # keeps an explosive EGARCH finite
 
 
 @dataclass(frozen=True, eq=False)
 class CopulaShocks:
-    """Standardized residuals with the given laws, joined by a copula."""
+    """Standardized residuals with the given distributions, joined by a copula."""
 
     copula: Copula
-    laws: tuple[ResidualLaw, ...]
+    distributions: tuple[ResidualDistribution, ...]
 
     def __post_init__(self) -> None:
         if self.copula.correlation.shape != (self.assets, self.assets):
@@ -35,7 +35,7 @@ class CopulaShocks:
 
     @property
     def assets(self) -> int:
-        return len(self.laws)
+        return len(self.distributions)
 
     @property
     def nu(self) -> float | None:

@@ -59,7 +59,7 @@ def residuals(model: PathModel, step: int, draw: NDArray[Any]) -> Matrix:
         tail = special.stdtr(shocks.nu, -np.abs(x))
     return np.array(
         [
-            np.where(x[i] < 0, law.quantile(tail[i]), law.upper_quantile(tail[i]))
-            for i, law in enumerate(shocks.laws)
+            np.where(x[i] < 0, distribution.quantile(tail[i]), distribution.upper_quantile(tail[i]))
+            for i, distribution in enumerate(shocks.distributions)
         ]
     )

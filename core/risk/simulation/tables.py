@@ -20,18 +20,20 @@ from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.simulation.kernels import CELLS_PER_OCTAVE, STRETCH
 
 if TYPE_CHECKING:
-    from tailwatch.risk.marginals.laws import ResidualLaw
+    from tailwatch.risk.marginals.distributions import ResidualDistribution
 
 SMALLEST_TAIL = 1e-10  # rarer variates are read as this one
 _CHEBYSHEV_POINTS = 40
 
 
-def residual_tables(laws: Sequence[ResidualLaw], nu: float | None) -> tuple[NDArray[np.float32], float]:
-    """Tables (assets, cells, 2) of `law.quantile(F(x))`, F being t or normal, and the largest |x| covered."""
+def residual_tables(
+    distributions: Sequence[ResidualDistribution], nu: float | None
+) -> tuple[NDArray[np.float32], float]:
+    """Tables (assets, cells, 2) of `quantile(F(x))`, F being t or normal, and the largest |x| covered."""
     nodes, reach = _nodes(nu)
     tail = special.ndtr(-nodes) if nu is None else special.stdtr(nu, -nodes)
-    upper = np.array([law.upper_quantile(tail) for law in laws])
-    lower = np.array([law.quantile(tail) for law in laws])
+    upper = np.array([distribution.upper_quantile(tail) for distribution in distributions])
+    lower = np.array([distribution.quantile(tail) for distribution in distributions])
     broken = np.flatnonzero(~np.isfinite(upper - lower).all(axis=1))
     if broken.size:
         raise InputError(f"The residual law of asset {broken[0] + 1} has quantiles that are not finite.")

@@ -30,7 +30,7 @@ def without_drift(model: PathModel, shocks: Shocks) -> PathModel:
 def mixed(tails: Shocks, dependence: Shocks, exposure: Vector) -> Shocks:
     """The distributions of `tails`, joined as in `dependence`. Past days' ranks are their copula."""
     if isinstance(tails, CopulaShocks) and isinstance(dependence, CopulaShocks):
-        return CopulaShocks(dependence.copula, tails.laws)
+        return CopulaShocks(dependence.copula, tails.distributions)
     assert isinstance(tails, HistoricalShocks) and isinstance(dependence, HistoricalShocks)
     ranks = dependence.residuals.argsort(axis=0, kind="stable").argsort(axis=0)
     # From bad days to good, so that one random number draws a like day from either window.
@@ -58,7 +58,7 @@ def only(model: PathModel, columns: list[int]) -> PathModel:
     if isinstance(shocks, HistoricalShocks):
         shocks = HistoricalShocks(shocks.residuals[:, columns])
     else:
-        shocks = CopulaShocks(_among(shocks.copula, columns), tuple(shocks.laws[i] for i in columns))
+        shocks = CopulaShocks(_among(shocks.copula, columns), tuple(shocks.distributions[i] for i in columns))
     active = None if model.active is None else model.active[:, columns]
     return PathModel(tuple(model.dynamics[i] for i in columns), shocks, model.move_bound, active)
 

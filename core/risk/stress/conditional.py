@@ -15,7 +15,7 @@ from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 
 if TYPE_CHECKING:
-    from tailwatch.risk.marginals.laws import ResidualLaw
+    from tailwatch.risk.marginals.distributions import ResidualDistribution
 
 # Beyond this a fitted tail says nothing, and `1 - cdf` has few digits left.
 SMALLEST_PROBABILITY = 1e-12
@@ -34,7 +34,7 @@ class Shock:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalDraws:
-    """For a shock beyond its law's support, `log_returns` is None and `reason` says why."""
+    """For a shock beyond its distribution's support, `log_returns` is None and `reason` says why."""
 
     log_returns: Matrix | None  # (assets, paths)
     shocks: tuple[Shock, ...]
@@ -47,7 +47,7 @@ class ConditionalDraws:
 def draw_conditional(
     copula: Copula,
     dynamics: Sequence[Dynamics],
-    laws: Sequence[ResidualLaw],
+    distributions: Sequence[ResidualDistribution],
     shocks: Mapping[int, float],
     paths: int,
     seed: int,
@@ -60,22 +60,24 @@ def draw_conditional(
     and under a t copula Student t with nu + k degrees and scatter `S*(nu + d)/(nu + k)` (Ding 2016).
     Drawn log returns are kept within +-`move_bound`; the fixed ones are left as given.
     """
-    _check(copula, dynamics, laws, shocks, paths, move_bound)
+    _check(copula, dynamics, distributions, shocks, paths, move_bound)
     fixed = sorted(shocks)
-    free = [asset for asset in range(len(laws)) if asset not in shocks]
-    placed = tuple(_place(asset, shocks[asset], dynamics[asset], laws[asset]) for asset in fixed)
+    free = [asset for asset in range(len(distributions)) if asset not in shocks]
+    placed = tuple(_place(asset, shocks[asset], dynamics[asset], distributions[asset]) for asset in fixed)
     if beyond := [shock for shock in placed if shock.probability is None]:
         return ConditionalDraws(None, placed, None, 0.0, _beyond_support(beyond[0]))
     nu = copula.nu if copula.family == "t" else None
-    correlation = np.eye(len(laws)) if copula.family == "independent" else copula.correlation
-    uniforms = np.concatenate([laws[shock.asset].cdf(np.array([shock.sigmas])) for shock in placed])
+    correlation = np.eye(len(distributions)) if copula.family == "independent" else copula.correlation
+    uniforms = np.concatenate([distributions[shock.asset].cdf(np.array([shock.sigmas])) for shock in placed])
     given = ndtri(uniforms) if nu is None else stdtrit(nu, uniforms)
     variates, joint = _draw_variates(correlation, nu, fixed, free, given, paths, seed)
-    returns = np.empty((len(laws), paths))
+    returns = np.empty((len(distributions), paths))
     returns[fixed] = [[shock.log_return] for shock in placed]
     bounded = 0
     for asset, row in zip(free, variates, strict=True):
-        moves = dynamics[asset].next_mean + dynamics[asset].next_sigma * _residuals(row, nu, laws[asset])
+        moves = dynamics[asset].next_mean + dynamics[asset].next_sigma * _residuals(
+            row, nu, distributions[asset]
+        )
         bounded += int(np.sum(np.abs(moves) > move_bound))
         returns[asset] = moves.clip(-move_bound, move_bound)
     return ConditionalDraws(returns, placed, joint, bounded / max(variates.size, 1))
@@ -84,15 +86,16 @@ def draw_conditional(
 def _check(
     copula: Copula,
     dynamics: Sequence[Dynamics],
-    laws: Sequence[ResidualLaw],
+    distributions: Sequence[ResidualDistribution],
     shocks: Mapping[int, float],
     paths: int,
     move_bound: float,
 ) -> None:
     assets = len(copula.correlation)
-    if len(dynamics) != assets or len(laws) != assets:
+    if len(dynamics) != assets or len(distributions) != assets:
         raise InputError(
-            f"The copula has {assets} assets, but {len(dynamics)} dynamics and {len(laws)} laws."
+            f"The copula has {assets} assets, but {len(dynamics)} dynamics "
+            f"and {len(distributions)} distributions."
         )
     if copula.family == "t" and copula.nu is None:
         raise InputError("A t copula needs its degrees of freedom.")
@@ -102,12 +105,12 @@ def _check(
         raise InputError(f"Paths and move_bound must be positive, not {paths} and {move_bound}.")
 
 
-def _place(asset: int, log_return: float, dynamics: Dynamics, law: ResidualLaw) -> Shock:
+def _place(asset: int, log_return: float, dynamics: Dynamics, distribution: ResidualDistribution) -> Shock:
     edge = np.array([SMALLEST_PROBABILITY])
-    low, high = float(law.quantile(edge)[0]), float(law.upper_quantile(edge)[0])
+    low, high = float(distribution.quantile(edge)[0]), float(distribution.upper_quantile(edge)[0])
     mean, sigma = dynamics.next_mean, dynamics.next_sigma
     sigmas = (log_return - mean) / sigma
-    below = float(law.cdf(np.array([sigmas]))[0])
+    below = float(distribution.cdf(np.array([sigmas]))[0])
     probability = min(below, 1 - below) if low <= sigmas <= high and 0 < below < 1 else None
     return Shock(asset, float(log_return), sigmas, probability, (mean + sigma * low, mean + sigma * high))
 
@@ -144,10 +147,13 @@ def _draw_variates(
     return variates, float(chdtrc(k, distance) if nu is None else fdtrc(k, nu, distance / k))
 
 
-def _residuals(variates: Vector, nu: float | None, law: ResidualLaw) -> Vector:
+def _residuals(variates: Vector, nu: float | None, distribution: ResidualDistribution) -> Vector:
     """Each side goes through its own tail probability, which keeps the digits that `1 - p` would lose."""
     tail = ndtr(-np.abs(variates)) if nu is None else stdtr(nu, -np.abs(variates))
     tail, lower = np.maximum(tail, SMALLEST_PROBABILITY**2), variates < 0
     residuals = np.empty(len(variates))
-    residuals[lower], residuals[~lower] = law.quantile(tail[lower]), law.upper_quantile(tail[~lower])
+    residuals[lower], residuals[~lower] = (
+        distribution.quantile(tail[lower]),
+        distribution.upper_quantile(tail[~lower]),
+    )
     return residuals

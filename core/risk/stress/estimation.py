@@ -39,9 +39,13 @@ def _roots(response: Vector, factor: Vector, result: ReverseStress) -> Vector:
         curve = fit_curve(factor, response, result.shape, _RESOLUTION)
     except InputError:  # a resample with too few distinct moves has no curve, and so no root
         return roots
-    law = fit_noise(response - curve(factor)) if result.noise_is_fitted else result.noise
+    distribution = fit_noise(response - curve(factor)) if result.noise_is_fitted else result.noise
     for i, scenario in enumerate(result.scenarios):
-        shift = 0.0 if law is None else float(law.quantile(np.array(scenario.breach_probability)))
+        shift = (
+            0.0
+            if distribution is None
+            else float(distribution.quantile(np.array(scenario.breach_probability)))
+        )
         found = curve.crossings(result.threshold - shift)
         if len(found) and scenario.exact_move is not None:
             roots[i] = found[np.abs(found - scenario.exact_move).argmin()]

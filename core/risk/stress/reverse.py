@@ -92,16 +92,18 @@ def reverse_stress(
     safe = response > threshold
     logistic, tau, start_warnings = _start(response, factor, threshold, correlation)
     curve = fit_curve(factor, response, shape)
-    law, check, noise_warnings = _noise(response - curve(factor), noise, response.std())
+    distribution, check, noise_warnings = _noise(response - curve(factor), noise, response.std())
     rng = np.random.default_rng(seed)
 
     def stays_safe(moves: Vector) -> Flags:
-        shocks = 0.0 if law is None else law.scale * rng.standard_t(law.df, len(moves))
+        shocks = (
+            0.0 if distribution is None else distribution.scale * rng.standard_t(distribution.df, len(moves))
+        )
         return curve(moves) + shocks > threshold
 
-    starts, slopes = logistic.root(1 - chances), _slopes(logistic, curve, law, chances, tau)
+    starts, slopes = logistic.root(1 - chances), _slopes(logistic, curve, distribution, chances, tau)
     trace = run_chains(stays_safe, 1 - chances, starts, slopes, tau, steps, (curve.moves[0], curve.moves[-1]))
-    levels = threshold - (np.zeros(len(chances)) if law is None else law.quantile(chances))
+    levels = threshold - (np.zeros(len(chances)) if distribution is None else distribution.quantile(chances))
     observed = float(factor.min()), float(factor.max())
     margins = ndtri(0.5 + interval / 2) * trace.errors[-1]
     scenarios = tuple(
@@ -119,8 +121,8 @@ def reverse_stress(
         tau=tau,
         shape=shape,
         curve=curve,
-        noise=law,
-        noise_is_fitted=law is not None and noise == "fitted",
+        noise=distribution,
+        noise_is_fitted=distribution is not None and noise == "fitted",
         noise_check=check,
         trace=trace,
         warnings=(*start_warnings, *noise_warnings),
@@ -179,18 +181,18 @@ def _start(
 
 
 def _slopes(
-    logistic: Logistic, curve: Curve, law: StudentNoise | None, chances: Vector, tau: float
+    logistic: Logistic, curve: Curve, distribution: StudentNoise | None, chances: Vector, tau: float
 ) -> Vector:
     """The paper's guess at each probability's slope, `s*p*(1-p)`, but no steeper than the fitted model's.
 
     A logistic is too steep in a t's tails, and that makes Joseph's steps and intervals too small.
     """
     guess = logistic.slope * chances * (1 - chances)
-    if law is None:
+    if distribution is None:
         return guess
     starts = logistic.root(1 - chances)
     rise = (curve(starts + tau / 2) - curve(starts - tau / 2)) / tau
-    implied = rise * np.exp(law.log_density(law.quantile(chances)))
+    implied = rise * np.exp(distribution.log_density(distribution.quantile(chances)))
     return guess * np.clip(implied / guess, 0.05, 1)
 
 
@@ -200,19 +202,19 @@ def _noise(
     if choice == "none":
         return None, None, []
     if isinstance(choice, StudentNoise):
-        law = choice
+        distribution = choice
     elif choice != "fitted":
         raise InputError(f"Unknown noise {choice!r}. Use 'fitted', 'none', or give its df and scale.")
     elif residuals.std() < 1e-4 * response_spread:
         return None, None, ["The factor explains these returns exactly, so every probability has one answer."]
     else:
-        law = fit_noise(residuals)
-    check = check_noise(residuals, law)
+        distribution = fit_noise(residuals)
+    check = check_noise(residuals, distribution)
     misfit = (
         f"The Student t noise fits the residuals poorly (Kolmogorov-Smirnov p = {check.p_value:.2g}), "
         "so distrust the answers for probabilities far from 50%."
     )
-    return law, check, [misfit] if check.p_value < 0.05 else []
+    return distribution, check, [misfit] if check.p_value < 0.05 else []
 
 
 def _scenario(

@@ -7,8 +7,8 @@ from scipy import stats
 
 from tailwatch.analysis.causes import CAUSES, Side, shapley_values, split_change
 from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.marginals.distributions import Normal, SkewT
 from tailwatch.risk.marginals.dynamics import Dynamics
-from tailwatch.risk.marginals.laws import Normal, SkewT
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
 from tests.core.books import monte_carlo_of, spot_holdings
 

@@ -85,8 +85,10 @@ def test_berkowitz_against_general_optimisation():
         return -stats.norm.logpdf(z, p[0] + p[2] * lagged, np.exp(p[1])).sum()
 
     def tail(p):
-        law = p[0], np.exp(p[1])
-        return -stats.norm.logpdf(z[z < cut], *law).sum() - np.sum(z >= cut) * stats.norm.logsf(cut, *law)
+        distribution = p[0], np.exp(p[1])
+        return -stats.norm.logpdf(z[z < cut], *distribution).sum() - np.sum(z >= cut) * stats.norm.logsf(
+            cut, *distribution
+        )
 
     pit = stats.norm.cdf(z)
     for ours, cost, free in [

@@ -204,4 +204,4 @@ def test_tails_of_tied_residuals_fall_back_to_their_own_law():
     rare = np.where(np.arange(len(RETURNS)) % 25 == 0, RETURNS, 0)
     marginal = fit_marginal(rare, MarginalSpec(volatility="ewma"))
     assert (marginal.status, marginal.lower_tail) == ("fallback_empirical", None)
-    assert marginal.law.quantile(np.array([1e-9])) == pytest.approx(marginal.residuals.min())
+    assert marginal.distribution.quantile(np.array([1e-9])) == pytest.approx(marginal.residuals.min())

@@ -53,8 +53,8 @@ def mixed_model(family="t", **options):
         return PathModel((GJR, EGARCH) * 3, HistoricalShocks(rng.standard_t(6, (500, 6))), **options)
     correlation = np.corrcoef(rng.standard_normal((6, 12)))
     copula = Copula(family, correlation, 5.0, long_run=common(6, 0.6), persistence=0.8)
-    laws = (Law(4, 0.8), Law(7), Law()) * 2
-    return PathModel((GJR, EGARCH) * 3, CopulaShocks(copula, laws), **options)
+    distributions = (Law(4, 0.8), Law(7), Law()) * 2
+    return PathModel((GJR, EGARCH) * 3, CopulaShocks(copula, distributions), **options)
 
 
 def run(model, horizons, paths, seed=1, **options):

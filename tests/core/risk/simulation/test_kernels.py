@@ -56,13 +56,13 @@ def test_streams_are_uncorrelated_across_assets_steps_paths_blocks_days_and_seed
 
 @pytest.mark.parametrize("nu", [2.1, 4, 10, 30, 200, None])
 def test_residual_tables_hold_in_both_tails(nu):
-    laws = [Law(), Law(2.5), Law(5, 0.7)]
-    tables, reach = residual_tables(laws, nu)
+    distributions = [Law(), Law(2.5), Law(5, 0.7)]
+    tables, reach = residual_tables(distributions, nu)
     x = special.ndtri(TAILS) if nu is None else special.stdtrit(nu, TAILS)
-    for law, table in zip(laws, tables, strict=True):
-        assert_allclose(read(table, reach, x), law.quantile(TAILS), rtol=1e-3, atol=1e-5)
-        assert_allclose(read(table, reach, -x), law.upper_quantile(TAILS), rtol=1e-3, atol=1e-5)
-        assert_allclose(read(table, reach, np.full(N, -np.inf)), law.quantile(1e-10), rtol=1e-3)
+    for distribution, table in zip(distributions, tables, strict=True):
+        assert_allclose(read(table, reach, x), distribution.quantile(TAILS), rtol=1e-3, atol=1e-5)
+        assert_allclose(read(table, reach, -x), distribution.upper_quantile(TAILS), rtol=1e-3, atol=1e-5)
+        assert_allclose(read(table, reach, np.full(N, -np.inf)), distribution.quantile(1e-10), rtol=1e-3)
 
 
 @pytest.mark.parametrize("nu", [2.1, 4, 30, 200])

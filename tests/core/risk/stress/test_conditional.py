@@ -16,11 +16,13 @@ DYNAMICS = [Dynamics(0, 0, 0, 0, 0, 0, mean, sigma) for mean, sigma in zip(MEAN,
 GAUSSIAN = Copula("gaussian", CORRELATION)
 
 
-def laws(law):
-    return [SimpleNamespace(quantile=law.ppf, upper_quantile=law.isf, cdf=law.cdf)] * 3
+def distributions(distribution):
+    return [
+        SimpleNamespace(quantile=distribution.ppf, upper_quantile=distribution.isf, cdf=distribution.cdf)
+    ] * 3
 
 
-NORMAL = laws(stats.norm)
+NORMAL = distributions(stats.norm)
 
 
 @pytest.mark.parametrize("shocks", [{1: -0.07}, {2: 0.05, 0: -0.03}])
@@ -59,9 +61,9 @@ def test_independent_assets_ignore_the_shock_and_draws_are_seeded_and_bounded():
     assert down.bounded_share == pytest.approx(stats.norm.sf(2) + stats.norm.sf(4 / 3), abs=0.005)
 
 
-@pytest.mark.parametrize(("law", "move"), [(stats.uniform(-2, 4), -0.05), (stats.norm, 0.5)])
-def test_a_shock_beyond_the_support_gets_no_number(law, move):
-    drawn = draw_conditional(GAUSSIAN, DYNAMICS, laws(law), {1: move}, 10, seed=1)
+@pytest.mark.parametrize(("distribution", "move"), [(stats.uniform(-2, 4), -0.05), (stats.norm, 0.5)])
+def test_a_shock_beyond_the_support_gets_no_number(distribution, move):
+    drawn = draw_conditional(GAUSSIAN, DYNAMICS, distributions(distribution), {1: move}, 10, seed=1)
     assert (drawn.log_returns, drawn.joint_probability, drawn.shocks[0].probability) == (None, None, None)
     assert "allows only" in drawn.reason
 

@@ -4,9 +4,9 @@ import pytest
 from arch.univariate import SkewStudent
 from scipy import stats
 
+from tailwatch.risk.marginals.distributions import Normal, SkewT
 from tailwatch.risk.marginals.empirical import Empirical, with_pareto_tails, without_ties
 from tailwatch.risk.marginals.fit import fit_marginal
-from tailwatch.risk.marginals.laws import Normal, SkewT
 from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.marginals.tail_plots import tail_plot
@@ -33,9 +33,11 @@ def test_the_pareto_fit_and_its_closed_forms_equal_scipys(shape):
     tail = ParetoTail.fit(sample, 1.0, 0.1)
     fitted, _, scale = stats.genpareto.fit(sample, floc=0)
     assert (tail.shape, tail.scale) == pytest.approx((fitted, scale), abs=2e-4)
-    law = stats.genpareto(tail.shape, 1.0, tail.scale)
-    assert tail.value_at_risk(0.99) == pytest.approx(law.isf(0.1))
-    assert tail.expected_shortfall(0.99) == pytest.approx(law.expect(lb=law.isf(0.1), conditional=True))
+    distribution = stats.genpareto(tail.shape, 1.0, tail.scale)
+    assert tail.value_at_risk(0.99) == pytest.approx(distribution.isf(0.1))
+    assert tail.expected_shortfall(0.99) == pytest.approx(
+        distribution.expect(lb=distribution.isf(0.1), conditional=True)
+    )
 
 
 def test_a_tail_with_no_mean_is_held_at_the_bound_with_the_best_scale_there():
@@ -57,12 +59,14 @@ def test_the_goodness_of_fit_has_about_its_size_and_rejects_a_hump(shape):
 
 
 def test_the_skewed_t_equals_archs():
-    law = SkewT(4.5, -0.3)
-    np.testing.assert_allclose(law.quantile(LEVELS), SkewStudent().ppf(LEVELS, [4.5, -0.3]), atol=1e-9)
+    distribution = SkewT(4.5, -0.3)
+    np.testing.assert_allclose(
+        distribution.quantile(LEVELS), SkewStudent().ppf(LEVELS, [4.5, -0.3]), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         Normal(),
         SkewT(3, 0.4),
@@ -71,19 +75,19 @@ def test_the_skewed_t_equals_archs():
         with_pareto_tails(TIED, 0.1, 1.65),
     ],
 )
-def test_each_law_is_invertible_even_with_ties(law):
-    values = law.quantile(LEVELS)
+def test_each_law_is_invertible_even_with_ties(distribution):
+    values = distribution.quantile(LEVELS)
     assert (np.diff(values) > 0).all()
-    np.testing.assert_allclose(law.cdf(values), LEVELS, atol=1e-8)
-    np.testing.assert_allclose(law.upper_quantile(1 - LEVELS), values, atol=1e-9)
+    np.testing.assert_allclose(distribution.cdf(values), LEVELS, atol=1e-8)
+    np.testing.assert_allclose(distribution.upper_quantile(1 - LEVELS), values, atol=1e-9)
 
 
 def test_the_tails_join_the_body_and_follow_their_formula():
-    law = with_pareto_tails(SAMPLE, 0.1, None)
-    np.testing.assert_allclose(law.quantile(np.array([0.1 - 1e-12, 0.1 + 1e-12])), SAMPLE[100])
+    distribution = with_pareto_tails(SAMPLE, 0.1, None)
+    np.testing.assert_allclose(distribution.quantile(np.array([0.1 - 1e-12, 0.1 + 1e-12])), SAMPLE[100])
     tiny = np.array([1e-3, 1e-12])
-    np.testing.assert_allclose(law.quantile(tiny), -law.lower.quantile(tiny))
-    np.testing.assert_allclose(law.upper_quantile(tiny), law.upper.quantile(tiny))
+    np.testing.assert_allclose(distribution.quantile(tiny), -distribution.lower.quantile(tiny))
+    np.testing.assert_allclose(distribution.upper_quantile(tiny), distribution.upper.quantile(tiny))
     assert with_pareto_tails(SAMPLE, 0.1, 1.65).upper.n_excesses == (1.65 * SAMPLE.std() < SAMPLE).sum()
 
 
@@ -91,7 +95,7 @@ def test_the_tails_join_the_body_and_follow_their_formula():
 def test_closed_form_risk_equals_the_integral_over_the_tail(side):
     marginal = fit_marginal(np.random.default_rng(1).permutation(SAMPLE) / 100, MarginalSpec())
     levels = 0.01 * (1 - np.arange(200_000) / 200_000)
-    z = marginal.law.upper_quantile(levels) if side > 0 else marginal.law.quantile(levels)
+    z = marginal.distribution.upper_quantile(levels) if side > 0 else marginal.distribution.quantile(levels)
     losses = side * np.expm1(marginal.dynamics.next_mean + marginal.dynamics.next_sigma * z)
     assert evt_risk(marginal, 0.99, side > 0) == pytest.approx((losses[0], losses.mean()), rel=1e-3)
     assert evt_risk(marginal, 0.8, side > 0) is None

@@ -1,4 +1,4 @@
-"""Laws of the standardised residuals."""
+"""Distributions of the standardised residuals."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy import special
 from tailwatch.risk.arrays import Vector
 
 
-class ResidualLaw(Protocol):
+class ResidualDistribution(Protocol):
     """Probabilities lie strictly between 0 and 1."""
 
     def quantile(self, p: Vector) -> Vector: ...
