@@ -8,6 +8,7 @@ from datetime import date
 from prefect import flow
 from prefect.futures import PrefectFuture
 
+from tailwatch.application.supplements import with_supplements
 from tailwatch.config.settings import load_settings
 from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
 from tailwatch.flows.progress import report_progress
@@ -47,7 +48,12 @@ def backfill(
     portfolios = load_portfolios(settings, last, offline)
     schedule = schedule_days(portfolios, first, last, every)
     stored = StoredForecasts(run.warehouse, first, last)
-    chunks = plan_chunks(schedule, load_recipes(run, portfolios), stored, correlations)
+    chunks = plan_chunks(
+        schedule,
+        load_recipes(run, portfolios),
+        lambda portfolio, plan: stored.left_of(with_supplements(settings, portfolio, plan)),
+        correlations,
+    )
 
     summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
     run.status = "unfinished"
@@ -66,7 +72,7 @@ def backfill(
             uncommitted += batches
             days_done += chunk.days
             report_progress("Backfilling days", days_done, len(schedule))
-            if summary.made and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
+            if (summary.made or chunk.to_do) and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
                 call(commit, run, portfolios, date.max, uncommitted)
                 uncommitted, committed_at = [], time.monotonic()
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 
 from tailwatch.application.runs import Status
 from tailwatch.errors import TailwatchError
@@ -63,10 +64,10 @@ class RunSummary:
     def still_to_do(self, warehouse: Warehouse, plans: Sequence[Plan]) -> list[Plan]:
         """The plans that are not stored yet. The others count as kept."""
         days = [plan.key.as_of for plan in plans]
-        stored = StoredForecasts(warehouse, min(days), max(days)) if days else ()
+        stored = StoredForecasts(warehouse, min(days, default=date.max), max(days, default=date.max))
         self.kept = [plan.key for plan in plans if plan in stored and plan.key not in self.made]
         self.note_findings(plans)
-        return [plan for plan in plans if plan not in stored]
+        return list(filter(None, map(stored.left_of, plans)))
 
     def count(self, rows: ForecastRows) -> None:
         self.made += rows.made

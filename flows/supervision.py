@@ -6,6 +6,7 @@ from pathlib import Path
 
 from prefect.runtime import flow_run
 
+from tailwatch.application.supplements import with_supplements
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import alert_bad_settings, deliver, record_breakdown
@@ -50,7 +51,9 @@ class Attempt:
         self.agenda = self.clock.agenda(portfolios, load_recipes(self.run, portfolios))
         for warning in self.agenda.warnings:
             self.summary.warn(warning)
-        return self.summary.still_to_do(self.run.warehouse, self.agenda.plans)
+        by_name = {portfolio.name: portfolio for portfolio in portfolios}
+        plans = [with_supplements(self.settings, by_name[p.key.portfolio], p) for p in self.agenda.plans]
+        return self.summary.still_to_do(self.run.warehouse, plans)
 
     def save(self, portfolios: Sequence[Portfolio], forecasts: Sequence[Forecast | Failure]) -> None:
         """One commit, with outcomes and alerts. A complete failure is stored only if nobody is watching."""

@@ -102,6 +102,10 @@ class Simulation(Section):
     seed: int = Field(default=1, ge=0, lt=2**63)
     move_bound: float = Field(default=1.0, gt=0, le=5)
 
+    @property
+    def levels(self) -> list[tuple[int, float]]:
+        return [(horizon, confidence) for horizon in self.horizons for confidence in self.confidence]
+
     @field_validator("horizons", "confidence", mode="before")
     @classmethod
     def _one_or_several(cls, given: Any) -> Any:

@@ -57,6 +57,9 @@ class Limits(Section):
             raise ValueError("write a fraction, 0.03 for 3%; a limit in money is var_amount or es_amount")
         return limit
 
+    def level(self, simulation: Simulation) -> tuple[int, float]:
+        return self.horizon_days or simulation.horizons[0], self.confidence or simulation.confidence[-1]
+
     def watched(
         self, portfolio: str, models: Collection[str], simulation: Simulation
     ) -> tuple[str, int, float]:

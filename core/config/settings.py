@@ -75,6 +75,11 @@ class Settings(Section):
         """Whether failures are stored and alerts raised, since nobody may be watching."""
         return bool(self.schedule or self.limits or self.alerts)
 
+    def levels_of(self, portfolio: str) -> list[tuple[int, float]]:
+        """Horizons and confidences, in order: those that are simulated, and those that its limits name."""
+        limits = self.limits.get(portfolio, Limits())
+        return sorted({*self.simulation.levels, limits.level(self.simulation)})
+
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""
         values = self.model_dump(mode="json", exclude={"warehouse", "compute", "alerts"}, exclude_none=True)

@@ -1,6 +1,6 @@
 """Cuts a backfill into chunks of days, each a few seconds of work."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -49,7 +49,10 @@ def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, ever
 
 
 def plan_chunks(
-    schedule: Schedule, recipes: Sequence[Recipe], stored: Container[Plan], all_correlations: bool
+    schedule: Schedule,
+    recipes: Sequence[Recipe],
+    left_of: Callable[[Portfolio, Plan], Plan | None],
+    all_correlations: bool,
 ) -> Iterator[Chunk]:
     """Planned as they are asked for, so that memory does not grow with the days. A day is never split."""
     chunk, seconds = Chunk(), 0.0
@@ -63,7 +66,10 @@ def plan_chunks(
                 if isinstance(plan, Failure):
                     chunk.failures.append(plan)
                     continue
-                (chunk.done if plan in stored else chunk.to_do).append(plan)
+                if left := left_of(portfolio, plan):
+                    chunk.to_do.append(left)
+                if left is None or left.is_stored:
+                    chunk.done.append(plan)
                 seconds += _rough_seconds(plan)
         if seconds >= CHUNK_SECONDS:
             yield chunk

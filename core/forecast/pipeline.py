@@ -9,6 +9,7 @@ import numpy as np
 from tailwatch.forecast.fitting import FitCache, FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
+from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Matrix
@@ -29,6 +30,7 @@ class Forecast:
     steps: tuple[int, ...]  # simulated up to each
     bounded_share: float
     fan: Matrix | None  # (days, FAN_LEVELS)
+    supplements: tuple[RowsByTable, ...]
 
 
 def make_forecast(plan: Plan, fits: FitCache | None = None) -> Forecast:
@@ -58,7 +60,8 @@ def measure_risk(
     measures = tuple(measure_horizon(plan, monte_carlo, horizon, pieces) for horizon in horizons)
     bounded, moves = np.sum([(piece.bounded.sum(), piece.moves.sum()) for piece in pieces], axis=0).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
-    return Forecast(plan, fitted, measures, steps, bounded / moves, fan)
+    supplements = tuple(one.rows(Simulated(plan, fitted, monte_carlo, pieces)) for one in plan.supplements)
+    return Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
 
 
 def measure_horizon(

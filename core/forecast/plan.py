@@ -9,6 +9,7 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.sample import BadPrices, Sample, take_sample
+from tailwatch.forecast.supplement import Supplement
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
@@ -42,6 +43,12 @@ class Plan:
     detail: Detail
     settings_hash: str
     fingerprint: str
+    supplements: tuple[Supplement, ...] = ()
+    is_stored: bool = False  # and lacks only its supplements
+
+    @property
+    def supplements_digest(self) -> str:
+        return digest(self.fingerprint, *((one.table, one.inputs) for one in self.supplements))
 
     @property
     def recipe(self) -> Recipe:

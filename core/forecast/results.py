@@ -34,3 +34,9 @@ class ForecastRows(Rows):
     correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    supplements: pd.DataFrame = field(default_factory=pd.DataFrame)
+    supplementary: dict[str, pd.DataFrame] = field(default_factory=dict)  # their rows, by table
+
+    def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        yield from super().tables()
+        yield from self.supplementary.items()

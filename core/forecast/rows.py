@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tailwatch.forecast.caveats import caveats_of
 from tailwatch.forecast.columns import Columns
@@ -25,6 +26,7 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
     tables: dict[str, Columns] = defaultdict(Columns)
     findings: dict[tuple[object, ...], tuple[Finding, date]] = {}
     fits_seen: set[tuple[object, ...]] = set()
+    supplementary: dict[str, list[Key]] = defaultdict(list)
     made, failed = [], []
     for result in results:
         if isinstance(result, Failure):
@@ -32,9 +34,11 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
             cause = "input" if result.bad_input else "error"
             tables["failures"].add(vars(result.key) | {"cause": cause, "message": result.message})
         elif isinstance(result, Forecast):
-            made.append(result.plan.key)
-            _add_forecast(tables, result)
-            _add_marginals(tables, result, fits_seen)
+            _add_supplements(tables, supplementary, result)
+            if not result.plan.is_stored:
+                made.append(result.plan.key)
+                _add_forecast(tables, result)
+                _add_marginals(tables, result, fits_seen)
         checked = result.plan if isinstance(result, Forecast) else result
         findings |= {
             (found.asset, found.kind, found.date): (found, checked.key.as_of) for found in checked.findings
@@ -44,7 +48,20 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
             name: getattr(finding, name) for name in ("asset", "kind", "date", "action", "message", "remedy")
         }
         tables["findings"].add(row | {"last_date": min(finding.last_date, as_of)})
-    return ForecastRows(made, failed, **{name: rows.frame() for name, rows in tables.items() if rows})
+    frames: dict[str, Any] = {name: rows.frame() for name, rows in tables.items() if rows}
+    further = {name: pd.DataFrame(rows) for name, rows in supplementary.items() if rows}
+    return ForecastRows(made, failed, supplementary=further, **frames)
+
+
+def _add_supplements(
+    tables: Mapping[str, Columns], rows: Mapping[str, list[Key]], forecast: Forecast
+) -> None:
+    plan, key = forecast.plan, vars(forecast.plan.key)
+    if plan.supplements:
+        tables["supplements"].add(key | {"fingerprint": plan.fingerprint, "inputs": plan.supplements_digest})
+    key = key | {"as_of": np.datetime64(plan.key.as_of, "s")}
+    for name, own in (table for one in forecast.supplements for table in one.items()):
+        rows[name].extend({**key, **row} for row in own)
 
 
 def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:

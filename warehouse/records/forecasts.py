@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
-from tailwatch.forecast.plan import ForecastKey, Plan
+from tailwatch.forecast.plan import Detail, ForecastKey, Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.warehouse.snapshot import Snapshot
@@ -33,6 +34,7 @@ _HOLDINGS = """
 # stored row must be equal to make a new one needless, and the one in which it must be no smaller.
 _ALREADY_STORED = {
     "forecasts": (_STANDING, [*_FORECAST, "fingerprint"], "detail"),
+    "supplements": ("latest.supplements", [*_FORECAST, "inputs"], None),
     "marginals": ("latest.marginals", _FIT, None),
     "fit_details": ("latest.fit_details", _FIT, None),
     "failures": ("main.failures", [*_FORECAST, "message"], None),
@@ -44,17 +46,25 @@ class StoredForecasts:
     """What is current between two dates, so that finished work is not done again."""
 
     def __init__(self, warehouse: Warehouse, first: date, last: date) -> None:
-        self._stored: dict[ForecastKey, tuple[str, int]] = {}
+        self._stored: dict[ForecastKey, tuple[str, int, str]] = {}
         if warehouse.exists:
-            query = f"FROM {_STANDING} WHERE as_of BETWEEN ? AND ?"
+            query = f"""FROM {_STANDING}
+                LEFT JOIN (SELECT as_of, portfolio, model, inputs FROM latest.supplements)
+                USING (as_of, portfolio, model) WHERE as_of BETWEEN ? AND ?"""
             for row in warehouse.sql(query, [first, last]).itertuples():
                 key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
-                self._stored[key] = (row.fingerprint, row.detail)
+                self._stored[key] = (row.fingerprint, row.detail, row.inputs)
 
-    def __contains__(self, plan: object) -> bool:
-        assert isinstance(plan, Plan)
-        fingerprint, detail = self._stored.get(plan.key, ("", 0))
+    def __contains__(self, plan: Plan) -> bool:
+        fingerprint, detail, _ = self._stored.get(plan.key, ("", 0, ""))
         return fingerprint == plan.fingerprint and detail >= plan.detail
+
+    def left_of(self, plan: Plan) -> Plan | None:
+        """What is still to do: all of it, only its supplements, or nothing."""
+        if plan not in self:
+            return plan
+        lacking = plan.supplements and self._stored[plan.key][2] != plan.supplements_digest
+        return replace(plan, is_stored=True, detail=Detail.FIGURES) if lacking else None
 
 
 def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -> None:
@@ -69,10 +79,10 @@ def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -
         name: _not_stored(transaction, name, rows) for name, rows in tables.items() if name in _ALREADY_STORED
     }
     for name, rows in tables.items():
-        if CATALOG.table(name).parent is None:
+        if (parent := CATALOG.table(name).parent) is None:
             rows = fresh[name]
-        elif len(fresh["forecasts"]) < len(tables["forecasts"]):
-            rows = rows.merge(fresh["forecasts"][_FORECAST])
+        elif len(fresh[parent]) < len(tables[parent]):
+            rows = rows.merge(fresh[parent][_FORECAST])
         if len(rows):
             transaction.add(name, rows)
 

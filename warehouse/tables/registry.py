@@ -11,14 +11,19 @@ from tailwatch.warehouse.tables import (
     fits,
     forecasts,
     market,
+    monitoring,
     outcomes,
     runs,
     stress,
     structured_notes,
+    supplements,
 )
 
 # A view may use those of the topics before it.
-_TOPICS = (forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts)
+_TOPICS = (
+    *(forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts),
+    *(supplements, monitoring),
+)
 _COMPARE = Macro(
     "compare",
     "compare(before, after): risk and parameters on two days, and the change.",

@@ -29,6 +29,7 @@ _REPLAY = (
     Column("first_date", "date", "The close from which the past period starts."),
     Column("last_date", "date", "The close at which it ends."),
 )
+_SCENARIO = (AS_OF, PORTFOLIO, Column("scenario", "text", "Its name, in the library or in the settings."))
 _PROBABILITY = Column("breach_probability", "float", "Chance of losing more than `loss` in one period.")
 _WEIGHT = Column("weight", "float", "Fraction of the portfolio's value.")
 
@@ -138,6 +139,35 @@ REPLAY_ASSETS = study_table(
     Column("total_return", "float", "The asset's simple return over the period."),
     Column("contribution", "float", "That times the weight; these add up to the portfolio's."),
 )
+SCENARIOS = study_table(
+    "stress_scenarios",
+    "Named past and hypothetical scenarios, applied to the positions of `as_of`.",
+    _SCENARIO,
+    (),
+    Column("kind", "text", "past or hypothetical."),
+    Column("description", "text", "What happens, with its dates or its moves."),
+    optional("total_return", "The result, as a fraction of value; NULL if `notes` says why there is none."),
+    optional("amount", "The same in money."),
+    optional("worst_return", "A past one: at its lowest close."),
+    optional("low_return", "One in which the rest follows: one outcome in twenty is worse."),
+    optional("high_return", "One in twenty is better."),
+    Column("beyond_data", "bool", "The rest follows a move larger than any in the window.", nullable=True),
+    optional("value", "The portfolio's value."),
+    NOTES,
+    STUDY_ID,
+)
+SCENARIO_ASSETS = study_table(
+    "stress_scenario_assets",
+    "Each position's part in a named scenario.",
+    _SCENARIO,
+    (ASSET,),
+    _WEIGHT,
+    optional("total_return", "The position's simple return, as if it were long."),
+    optional("contribution", "That times the weight; these add up to the portfolio's."),
+)
 
-TABLES = (REVERSE_FITS, REVERSE, REVERSE_CURVES, REVERSE_TRACES, SHOCKS, SHOCK_ASSETS, REPLAYS, REPLAY_ASSETS)
+TABLES = (
+    *(REVERSE_FITS, REVERSE, REVERSE_CURVES, REVERSE_TRACES, SHOCKS, SHOCK_ASSETS, REPLAYS, REPLAY_ASSETS),
+    *(SCENARIOS, SCENARIO_ASSETS),
+)
 VIEWS = ()

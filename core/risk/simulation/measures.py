@@ -75,6 +75,12 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
     )
 
 
+def var_and_es(returns: Vector, confidence: float) -> tuple[float, float]:
+    """Of one series, as `measure` gives them."""
+    risk, _, _ = summarise(np.sort(returns)[None], [Tail.of(confidence, len(returns))])
+    return float(risk[0, 0, 0]), float(risk[0, 1, 0])
+
+
 def smoothed_var(returns: Array, confidences: Sequence[float], drawn: bool) -> Matrix:
     """VaR (rows, confidences) of returns (rows, scenarios), for differences on shared random numbers.
 
