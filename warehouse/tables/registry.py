@@ -7,9 +7,11 @@ from tailwatch.warehouse.schema import Catalog, Macro
 from tailwatch.warehouse.tables import (
     alerts,
     backtests,
+    benchmarks,
     comparisons,
     fits,
     forecasts,
+    groups,
     market,
     monitoring,
     outcomes,
@@ -22,7 +24,7 @@ from tailwatch.warehouse.tables import (
 # A view may use those of the topics before it.
 _TOPICS = (
     *(forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts),
-    *(supplements, monitoring),
+    *(supplements, groups, benchmarks, monitoring),
 )
 _COMPARE = Macro(
     "compare",
