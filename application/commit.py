@@ -13,7 +13,7 @@ from tailwatch.forecast.results import ForecastRows
 from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.forecasts import store_forecasts
-from tailwatch.warehouse.records.market import prices_fingerprint, store_market
+from tailwatch.warehouse.records.market import prices_fingerprint, renew_stored_returns, store_market
 
 
 def commit_forecasts(
@@ -33,6 +33,8 @@ def commit_forecasts(
     with run.transaction() as transaction:
         if not run.prices_fingerprint:
             run.prices_fingerprint = prices_fingerprint(market, through)
+            if any(portfolio.source for portfolio in portfolios):
+                renew_stored_returns(transaction, market)
             revised = store_market(transaction, market, through)
         store_forecasts(transaction, batches)
         if revised:

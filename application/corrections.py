@@ -6,6 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from tailwatch.errors import InputError
+from tailwatch.market.holdings.index import recalled, remember
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.transaction import Transaction
 
@@ -31,11 +32,16 @@ _VANISHED_TARGETS = """
     SEMI JOIN (FROM targets ANTI JOIN priced USING (as_of, portfolio, model, horizon_days))
         USING (as_of, portfolio, model, horizon_days)
 """
+_STORED = """
+    SELECT as_of, model, fingerprint FROM forecasts ANTI JOIN outdated USING (as_of, portfolio, model)
+    WHERE portfolio = ? AND as_of >= ? AND model IN (SELECT unnest(?))
+"""
 _HELD = """
     SELECT as_of, portfolio, model, bool_and(quantity IS NOT NULL) AS in_units,
         list(asset) AS assets, list(coalesce(quantity, weight)) AS amounts
     FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
-    WHERE portfolio = ? AND as_of >= ? AND model IN (SELECT unnest(?)) GROUP BY ALL
+    WHERE portfolio = ? AND as_of IN (SELECT unnest(?)) AND model IN (SELECT unnest(?))
+    GROUP BY ALL ORDER BY as_of
 """
 
 
@@ -52,20 +58,38 @@ def retract_vanished_outcomes(transaction: Transaction) -> None:
 
 
 def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
-    """The forecasts that a holdings file no longer agrees with. A file may drop its oldest rows."""
-    if not portfolio.settings.holdings:
+    """The forecasts that a holdings file no longer agrees with. A file may drop its oldest rows.
+
+    Those that agreed are remembered with their statement's digest, so that it is not read on every run.
+    """
+    if not (source := portfolio.source):
         return
     # A file that cannot be read fails its own forecast, which says why.
     with suppress(InputError):
-        stored = transaction.sql(_HELD, [portfolio.name, portfolio.statements[0].since, models])
+        stored = transaction.sql(_STORED, [portfolio.name, portfolio.statement_dates[0], models])
+        checks = {
+            (
+                row.as_of.date(),
+                row.model,
+            ): f"{row.fingerprint} {source.digest(portfolio.stated_since(row.as_of.date()))}"
+            for row in stored.itertuples()
+        }
+        memo = portfolio.cache and portfolio.cache.with_suffix(".agreed.json")
+        known = recalled(memo) if memo else {}
+        days = sorted({day for (day, _), check in checks.items() if check not in known})
+        held = transaction.sql(_HELD, [portfolio.name, days, models]) if days else stored[:0]
         differs = [
             not portfolio.held(
                 row.as_of.date(), dict(zip(row.assets, row.amounts, strict=True)), row.in_units
             )
-            for row in stored.itertuples()
+            for row in held.itertuples()
         ]
         if any(differs):
-            transaction.add("restated", stored.loc[differs, ["as_of", "portfolio", "model"]])
+            transaction.add("restated", held.loc[differs, ["as_of", "portfolio", "model"]])
+            for row in held.loc[differs].itertuples():
+                checks.pop((row.as_of.date(), row.model), None)
+        if memo and days:
+            remember(memo, dict.fromkeys(checks.values(), True))
 
 
 def warn_of_outdated(transaction: Transaction) -> None:

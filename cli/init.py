@@ -2,28 +2,43 @@
 
 import os
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tailwatch.cli import options
+from tailwatch.cli.holdings import Amounts, HoldingsOption, holdings_with_flags, prices_with_flags
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
+from tailwatch.wording import counted
 
 
 @with_reading_options
 def init(
     files: Annotated[list[str] | None, typer.Argument(metavar="[FILE...]", help="Your price files.")] = None,
+    holdings: HoldingsOption = None,
+    amounts: Amounts = None,
     reading: Reading = NO_READING,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
-    """Write a commented settings file for your price files."""
+    """Write a commented settings file for your prices and holdings."""
     from tailwatch.config.template import settings_text
 
     if config.exists():
         raise InputError(f"{config} already exists. Edit it, or name another file with -c.")
+    files = list(files or ())
+    if not holdings and files:
+        from tailwatch.cli.init_holdings import lists_holdings
+
+        read = partial(holdings_with_flags, reading=reading, amounts=amounts)
+        if holdings := next((file for file in files if lists_holdings(file, read)), None):
+            files.remove(holdings)
+    if holdings:
+        _init_from_holdings(files, holdings, reading, amounts, config)
+        return
     assets = list(read_files(files, reading).prices) if files else ["A", "B"]
     paths = [
         file if Path(file).is_absolute() else os.path.relpath(file, config.parent) for file in files or ()
@@ -33,6 +48,29 @@ def init(
     config.write_text(settings_text(sources, assets), encoding="utf-8")
     to_do = "Set your weights" if files else "Name your price file and set your weights"
     print(f"Wrote {config}. {to_do} in it, then: tailwatch run{_config_flag(config)}")
+
+
+def _init_from_holdings(
+    files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
+) -> None:
+    from tailwatch.cli.init_holdings import portfolio_text, tickers
+    from tailwatch.config.template import settings_text
+
+    statements = holdings_with_flags(file, reading, amounts=amounts)
+    data, flags = prices_with_flags(files, reading) if files else (None, NO_READING)
+    sources: list[dict[str, object]] = [{"file": _seen_from(config.parent, path), **flags} for path in files]
+    if not files:
+        symbols = tickers(statements)
+        sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
+    portfolio, unmatched = portfolio_text(statements, _seen_from(config.parent, file), data)
+    config.parent.mkdir(parents=True, exist_ok=True)
+    config.write_text(settings_text(sources, ["A"], holdings=portfolio), encoding="utf-8")
+    to_do = f"Check its [aliases] for {counted(unmatched, 'line')} of {file}" if unmatched else "Check it"
+    print(f"Wrote {config}. {to_do}, then: tailwatch run{_config_flag(config)}")
+
+
+def _seen_from(folder: Path, file: str) -> str:
+    return file if Path(file).is_absolute() else os.path.relpath(file, folder)
 
 
 def _config_flag(config: Path) -> str:

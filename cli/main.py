@@ -10,6 +10,7 @@ from tailwatch.cli import (
     backtest,
     compare,
     demo,
+    holdings,
     init,
     notes,
     prices,
@@ -36,6 +37,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(init.init)
 app.command()(prices.prices)
+app.command()(holdings.holdings)
 app.command()(var.var)
 app.command()(run.run)
 app.command()(backfill.backfill)

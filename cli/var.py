@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
+from tailwatch.cli.holdings import Amounts, HoldingsOption, prices_and_holdings
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import Format
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
@@ -17,6 +18,15 @@ def var(
         str | None, typer.Option(help="A=0.6,B=0.4; negative is short. Default: equal.")
     ] = None,
     quantities: Annotated[str | None, typer.Option(help="A=100,B=-50, instead of weights.")] = None,
+    holdings: HoldingsOption = None,
+    alias: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=OTHER", help="A name in the holdings, and in the prices."),
+    ] = None,
+    amounts: Amounts = None,
+    reconcile: Annotated[
+        bool, typer.Option(help="Stop where our values and those of the holdings cannot both be right.")
+    ] = True,
     value: Annotated[float | None, typer.Option(help="The portfolio's value, for figures in money.")] = None,
     as_of: options.AsOf = None,
     horizons: Annotated[
@@ -40,7 +50,7 @@ def var(
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
 
-    held = {
+    held: dict[str, object] = {
         "weights": options.parse_amounts(weights, "--weights"),
         "quantities": options.parse_amounts(quantities, "--quantities"),
         "value": value,
@@ -52,9 +62,14 @@ def var(
         "seed": seed,
     }
     chosen = {"window": window} | dict(setting.partition("=")[::2] for setting in model or ())
-    data = read_files(files, reading)
+    if holdings:
+        data, source = prices_and_holdings(files, holdings, reading, amounts=amounts, reconcile=reconcile)
+        held["holdings"] = source
+    else:
+        data = read_files(files, reading)
+    aliases = dict(pair.partition("=")[::2] for pair in alias or ())
     with explaining_compilation():
-        result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES)
+        result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES, aliases)
     for warning in result.warnings:
         tell(warning)
     if style == Format.TABLE:

@@ -83,15 +83,18 @@ def estimate_on(
     simulation: Mapping[str, Any],
     as_of: date | None,
     detail: Detail = Detail.FULL,
+    aliases: Mapping[str, str] | None = None,
 ) -> RiskResult:
     """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
     held = _given(held)
-    settings = validate(PortfolioSettings, held if "quantities" in held else {"weights": "equal"} | held)
+    settings = validate(
+        PortfolioSettings, held if held.keys() & {"quantities", "holdings"} else {"weights": "equal"} | held
+    )
     chosen = validate(Model, _given(model))
     if chosen.factor:
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
     recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)))
-    portfolio = Portfolio("main", settings, market)
+    portfolio = Portfolio("main", settings, market, aliases=aliases)
     forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of), detail))
     rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.

@@ -1,6 +1,7 @@
 """What a portfolio holds."""
 
-from typing import Any, Literal, Self
+import datetime
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,9 +13,13 @@ MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages witho
 
 
 class HoldingsFile(ReadOptions):
-    """A dated file of quantities or weights. Each date lists the whole portfolio."""
+    """A file, folder or glob of statements. Each lists the whole portfolio."""
+
+    needs_dates: ClassVar[bool] = False
 
     file: LocalPath
+    date: datetime.date | None = None  # of a single statement, in place of any that the file gives
+    reconcile: bool = True  # whether to stop where our values and the file's cannot both be right
 
 
 class PortfolioSettings(Section):

@@ -44,6 +44,7 @@ class Split(Section):
     asset: str
     date: dt.date
     ratio: float = Field(ge=1e-9, le=1e9)
+    adjusted: bool = False  # the prices allow for it already, so only older share counts change
 
 
 class Exclusion(Section):

@@ -1,12 +1,14 @@
 """Settings that settle what a file leaves ambiguous."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from tailwatch.config.section import Section
 
 
 class ReadOptions(Section):
     """Each is worked out from the file unless given."""
+
+    needs_dates: ClassVar[bool] = True
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -17,4 +19,4 @@ class ReadOptions(Section):
     date_column: str | None = None
     asset_column: str | None = None
     layout: Literal["wide"] | None = None  # every column of numbers is an asset, whatever it looks like
-    amounts: Literal["quantity", "weight"] | None = None  # what a holdings file lists
+    amounts: Literal["quantity", "weight", "money"] | None = None  # what a holdings file lists

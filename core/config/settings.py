@@ -31,6 +31,7 @@ class Settings(Section):
     rates: tuple[RateSource, ...] = ()
     factors: dict[str, RegressorSource] = Field(default_factory=dict)
     quality: QualitySettings = Field(default_factory=QualitySettings)
+    aliases: dict[str, str] = Field(default_factory=dict)  # a name in a holdings file: its name in the prices
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each type checks its own keys
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)

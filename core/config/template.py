@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 from tailwatch.config.model import Model, Simulation
 
@@ -28,12 +29,23 @@ def settings_text(
     weights: Mapping[str, float] | None = None,
     paths: int = 100_000,
     challenger: bool = False,
+    holdings: str = "",
 ) -> str:
-    """Settings for these `[[prices]]` tables, with the recommended model spelled out."""
+    """Settings for these `[[prices]]` tables, with the recommended model spelled out.
+
+    `holdings` is the text of a portfolio that is read from a file.
+    """
     prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_line, source.items())) for source in sources)
     shown = assets[:MAX_ASSETS_LISTED]
     example = _table({asset: round(1 / len(shown), 4) for asset in shown})
     held = f"weights = {_table(weights)}" if weights else f'weights = "equal"\n# weights = {example}'
+    held = holdings or f"{held}\nvalue = 1_000_000"
+    how = (
+        "A file, a folder or a glob. `tailwatch holdings FILE` shows how it is read."
+        if holdings
+        else "Weights are fractions of value; negative is short. Instead of weights and value you can give\n"
+        f'# quantities = {_table({shown[0]: 100})}, or holdings = "holdings.csv" if positions change.'
+    )
     return f"""\
 # Tailwatch settings. Relative paths start from this file.
 warehouse = "results"
@@ -41,11 +53,9 @@ warehouse = "results"
 # A file, a folder or a glob; or provider = "yahoo" with symbols = ["SPY", "GLD"].
 {prices}
 
-# Weights are fractions of value; negative is short. Instead of weights and value you can give
-# quantities = {_table({shown[0]: 100})}, or holdings = "holdings.csv" if positions change.
+# {how}
 [portfolios.main]
 {held}
-value = 1_000_000
 
 [models.default]
 {_defaults(Model().model_dump())}
@@ -70,6 +80,12 @@ def _line(item: tuple[str, object]) -> str:
 
 def _table(amounts: Mapping[str, float]) -> str:
     return "{ " + ", ".join(f"{_value(asset)} = {amount}" for asset, amount in amounts.items()) + " }"
+
+
+def inline(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
+    return str(value) if isinstance(value, date) else _value(value)
 
 
 def _value(value: object) -> str:

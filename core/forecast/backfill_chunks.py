@@ -36,14 +36,17 @@ def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, ever
     schedule: Schedule = {}
     for portfolio in portfolios:
         try:
-            days = portfolio.days.tolist()
+            days, ends = (
+                portfolio.days_between(first, last).tolist(),
+                (portfolio.first_day, portfolio.last_day),
+            )
         except InputError as error:
             raise InputError(f"Portfolio {portfolio.name}: {error}") from None
-        for day in [day for day in days if first <= day <= last][::every]:
+        for day in days[::every]:
             schedule.setdefault(day, []).append(portfolio)
     if not schedule:
         raise InputError(
-            f"There is no trading day from {first} to {last}: the data runs from {days[0]} to {days[-1]}."
+            f"There is no trading day from {first} to {last}: the data runs from {ends[0]} to {ends[1]}."
         )
     return dict(sorted(schedule.items()))
 

@@ -19,6 +19,8 @@ from tailwatch.market.sessions import check_calendar, last_closed_session, sessi
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.wording import first_few
 
+# How far back to look for a last day with prices that are not merely filled in.
+RECENT_DAYS = 31
 DAY = timedelta(days=1)
 ALL_WEEK_CALENDAR = "24/7"
 # Euronext Paris shuts on the same six holidays as the ECB, and closes after the ECB has published.
@@ -91,7 +93,9 @@ def plan_due(
             due = _due_day(portfolio.name, calendars, session, moment, agenda)
             lacking = _lacking(calendars, due)
             complete_before = min((since for _, since in lacking.values()), default=due + DAY)
-            days = portfolio.days[portfolio.days < np.datetime64(complete_before)].tolist()
+            stored = [first_missed.get((portfolio.name, recipe.name), date.max) for recipe in recipes]
+            recent = min(*stored, complete_before - RECENT_DAYS * DAY, portfolio.last_day - RECENT_DAYS * DAY)
+            days = portfolio.days_between(recent, complete_before - DAY).tolist()
             if not lacking:
                 portfolio.day_for(due)  # refuses a day before the first holdings
             late = _describe(lacking, due) if lacking else ""
@@ -207,7 +211,7 @@ def _describe_filled_in(first: date, due: date) -> str:
 
 def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, last: date) -> list[Finding]:
     """Sessions that a feed skipped. "weekdays" knows no holidays, so there some asset must have traded."""
-    holes, traded = [], set(portfolio.days[portfolio.days >= np.datetime64(first)].tolist())
+    holes, traded = [], set(portfolio.days_between(first).tolist())
     for calendar in sorted(set(calendars.values())):
         sessions = [
             d for d in _sessions(calendar, first, last) if calendar.lower() != "weekdays" or d in traded

@@ -84,6 +84,10 @@ def mark_to_market(
     return Holdings(today, positions, prices, sizes, amounts * sizes / value, value, currency, notes)
 
 
+def unit_values(positions: Sequence[Position], today: Scenarios) -> Vector:
+    return _prices_and_sizes(positions, today)[0]
+
+
 def _prices_and_sizes(positions: Sequence[Position], today: Scenarios) -> tuple[Vector, Vector]:
     prices, sizes = np.array([_price_and_size(position, today) for position in positions]).reshape(-1, 2).T
     return prices, sizes

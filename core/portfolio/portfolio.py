@@ -4,9 +4,11 @@ import logging
 from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import date
-from functools import cached_property
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,26 +18,22 @@ from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.instrument import instrument_of
 from tailwatch.market.calendars import Dates
-from tailwatch.market.files.holdings import read_holdings
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
-from tailwatch.portfolio.position import Position, Unit, currency_of, positions_of
+from tailwatch.portfolio.holdings_source import HoldingsSource
+from tailwatch.portfolio.matching import Matcher
+from tailwatch.portfolio.position import Position, currency_of, positions_of
+from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.unmatched import refuse_unvalued
 
 logger = logging.getLogger(__name__)
 
 MAX_ASSETS = 10_000
-
-
-@dataclass(frozen=True, eq=False)
-class Statement:
-    """What the settings or a file say is held from a date on."""
-
-    since: date
-    amounts: Mapping[str, float]
-    unit: Unit
-    notes: tuple[str, ...] = ()
+STATEMENTS_KEPT = 32
+LATE_PRICES = np.timedelta64(7, "D")
 
 
 class Portfolio:
@@ -45,97 +43,136 @@ class Portfolio:
         settings: PortfolioSettings,
         market: Market,
         instruments: Mapping[str, Mapping[str, Any]] | None = None,
+        aliases: Mapping[str, str] | None = None,
+        cache: Path | None = None,
     ) -> None:
+        """`cache` is a folder for what saves reading old statements again."""
         self.name = name
         self.settings = settings
         self.market = market
         self._terms = instruments or {}
-        self._resolved: dict[Statement, tuple[tuple[Position, ...], History]] = {}
+        self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
+        self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
+        self.source = None
+        if settings.holdings:
+            matcher = Matcher(market, settings.currency, aliases or {}, self._terms.keys())
+            index = self.cache and self.cache.with_suffix(".dates.json")
+            self.source = HoldingsSource(settings.holdings, matcher, index)
+
+    @property
+    def statement_dates(self) -> list[date]:
+        """The days from which each statement stands. A statement is read only when a day needs it."""
+        return self.source.statements.dates if self.source else [date.min]
+
+    def statement_on(self, day: date) -> Statement:
+        """The one that stands on `day`, even if it holds nothing. Before the first, that one."""
+        return self.source.at(self.stated_since(day)) if self.source else self._in_settings
+
+    def stated_since(self, day: date) -> date:
+        return self.statement_dates[max(bisect_right(self.statement_dates, day) - 1, 0)]
 
     @cached_property
-    def statements(self) -> list[Statement]:
+    def _in_settings(self) -> Statement:
         settings = self.settings
-        if settings.holdings:
-            read = read_holdings(settings.holdings.file, settings.holdings)
-            notes = tuple(f"Holdings: {note}" for note in read.notes)
-            rows = (zip(read.assets, row.tolist(), strict=True) for row in read.amounts)
-            return [
-                Statement(day, {name: amount for name, amount in row if abs(amount) > 0}, read.kind, notes)
-                for day, row in zip(read.dates.tolist(), rows, strict=True)
-            ]
         if settings.quantities:
-            return [Statement(date.min, settings.quantities, "quantity")]
+            return Statement(date.min, self._without_closed(settings.quantities), "quantity")
         if isinstance(settings.weights, dict):
-            return [Statement(date.min, settings.weights, "weight")]
+            return Statement(date.min, self._without_closed(settings.weights), "weight")
         self.market.refuse_if_partial('weights = "equal" takes every asset')
         assets = self.market.assets
-        return [Statement(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")]
+        return Statement(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")
+
+    def _without_closed(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        """An amount of 0 needs no prices. With prices that are up to date, it stays in the model."""
+        prices = self.market.data.prices
+        ends = {name: prices[name].quotes.dates[-1] for name in amounts if name in prices}
+        held_until = min((end for name, end in ends.items() if amounts[name]), default=None)
+        closed = {name for name, amount in amounts.items() if not amount and name not in self._terms}
+        closed -= {name for name, end in ends.items() if held_until is None or end > held_until - LATE_PRICES}
+        return {name: amount for name, amount in amounts.items() if name not in closed}
+
+    def days_between(self, first: date = date.min, last: date = date.max) -> Dates:
+        """The days on which the portfolio can be valued, from its first statement on."""
+        dates = self.statement_dates
+        start, stop = max(bisect_right(dates, first) - 1, 0), bisect_right(dates, last)
+        spans = [np.array([], "M8[D]")]
+        for since, following in zip(dates[start:stop], [*dates[start + 1 :], None], strict=False):
+            days = self._calendar(since).days
+            until = min(last, following - timedelta(1)) if following else last
+            spans.append(days[(days >= np.datetime64(max(since, first))) & (days <= np.datetime64(until))])
+        return np.concatenate(spans)
 
     @cached_property
-    def days(self) -> Dates:
-        """Every day on which the portfolio can be valued, from its first statement on."""
-        ends = [statement.since for statement in self.statements[1:]] + [date.max]
-        spans = []
-        for statement, end in zip(self.statements, ends, strict=True):
-            days = self._calendar(statement).days
-            spans.append(days[(days >= np.datetime64(statement.since)) & (days < np.datetime64(end))])
-        if not any(map(len, spans)):
-            raise InputError(f"The holdings start on {self.statements[0].since}, after the last price.")
-        return np.concatenate(spans)
+    def first_day(self) -> date:
+        return self._day_of(self.statement_dates, 0)
+
+    @cached_property
+    def last_day(self) -> date:
+        return self.day_by(date.max)
+
+    def day_by(self, last: date) -> date:
+        """The last of the days up to `last`."""
+        return self._day_of(self.statement_dates[: bisect_right(self.statement_dates, last)][::-1], -1, last)
+
+    def _day_of(self, statements: list[date], end: int, last: date = date.max) -> date:
+        dates = self.statement_dates
+        for since in statements:
+            following = dates[bisect_right(dates, since) :][:1]
+            if len(days := self.days_between(since, min([last, *(day - timedelta(1) for day in following)]))):
+                return days[end].item()
+        raise InputError(
+            f"The holdings start on {dates[0]}, after the last price. Bring the prices up to date; or, for "
+            'a single statement, say from when it holds: holdings = { file = "...", date = YYYY-MM-DD }.'
+        )
 
     @cached_property
     def first_quotations(self) -> list[tuple[str, bool]]:
         """The declared currencies of the prices in the first statement, and whether those are inverted."""
-        listings = filter(None, map(self.market.data.prices.get, self.statements[0].amounts))
+        listings = filter(None, map(self.market.data.prices.get, self.statement_on(date.min).amounts))
         return sorted({listing.quotation for listing in listings} - {("", False)})
 
     def day_for(self, wanted: date | None) -> date:
-        return self._calendar(self.statement_on(self.days[-1].item())).day_for(wanted, self.days)
-
-    def statement_on(self, day: date) -> Statement:
-        """The one that stands on `day`, even if it holds nothing. Before the first, that one."""
-        return self.statements[max(bisect_right(self.statements, day, key=lambda held: held.since) - 1, 0)]
+        if wanted is None:
+            return self.last_day
+        near = self.day_by(wanted) if wanted >= self.first_day else self.first_day
+        days = np.array([self.first_day, near, self.last_day], "M8[D]")
+        return self._calendar(self.stated_since(self.last_day)).day_for(wanted, days)
 
     def history_on(self, day: date, also: Collection[str] = ()) -> History:
         """Of the risk factors of what is held on `day`. Names in `also` are held with an amount of 0."""
-        return self._resolve(self.statement_on(day), also)[1]
+        return self._resolve(self.statement_on(day), frozenset(also))[1]
 
     def positions_on(self, day: date, also: Collection[str] = ()) -> tuple[Position, ...]:
-        """A dated statement counts the shares of its own day, which a later split multiplies."""
-        statement = self.statement_on(day)
-        positions = self._resolve(statement, also)[0]
-        if not (statement.unit == "quantity" and self.settings.holdings and self.market.quality.splits):
-            return positions
-
-        def growth(position: Position) -> float:
-            if position.terms:
-                return 1.0
-            series = self.market.series(position.name)
-            return series.shares_on(day) / series.shares_on(statement.since)
-
-        return tuple(position._replace(amount=position.amount * growth(position)) for position in positions)
+        return self._counted(day, also)[0]
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
-        positions, levels = self.positions_on(day, also), self.history_on(day, also).levels_on(day)
-        settings, notes = self.settings, self.statement_on(day).notes
+        (positions, notes), levels = self._counted(day, also), self.history_on(day, also).levels_on(day)
+        settings, notes = self.settings, self.statement_on(day).notes + notes
         return mark_to_market(positions, day, levels, settings.value, settings.currency, notes)
 
     def held(self, day: date, amounts: Mapping[str, float], in_units: bool) -> bool:
         """Whether the statements say that just this was held on `day`."""
-        statement = self.statement_on(day)
+        try:
+            statement = self.statement_on(day)
+        except InputError:
+            return True  # until the file can be read again, which its own forecast asks for
         if (statement.unit == "quantity") != in_units or statement.amounts.keys() != amounts.keys():
             return False
-        return all(position.amount == amounts[position.name] for position in self.positions_on(day))
+        try:
+            return all(position.amount == amounts[position.name] for position in self.positions_on(day))
+        except InputError:
+            return statement.amounts == amounts
 
-    def _resolve(
-        self, statement: Statement, also: Collection[str] = ()
-    ) -> tuple[tuple[Position, ...], History]:
+    def _counted(self, day: date, also: Collection[str]) -> tuple[tuple[Position, ...], tuple[str, ...]]:
+        statement = self.statement_on(day)
+        positions, history = self._resolve(statement, frozenset(also))
+        return self.source.counted(statement, positions, history, day) if self.source else (positions, ())
+
+    def _resolved(self, statement: Statement, also: frozenset[str]) -> tuple[tuple[Position, ...], History]:
         if also and statement.amounts:
             statement = replace(statement, amounts=dict.fromkeys(also, 0.0) | dict(statement.amounts))
-        if statement not in self._resolved:
-            positions = self._positions(statement)
-            self._resolved[statement] = positions, History(self.market, factors_of(positions))
-        return self._resolved[statement]
+        positions = self._positions(statement)
+        return positions, History(self.market, factors_of(positions))
 
     def _positions(self, statement: Statement) -> tuple[Position, ...]:
         held, currency = statement.amounts, self.settings.currency
@@ -146,7 +183,13 @@ class Portfolio:
             )
         if len(held) > MAX_ASSETS:
             raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
+        if self.source:
+            refuse_unvalued(statement, self.market, self._terms, self.source.file.reconcile)
         instruments = {name: instrument_of(name, self._terms[name]) for name in held if name in self._terms}
+        instruments |= {
+            name: Cash(currency=statement.lines[name].currency or None if currency else None)
+            for name in statement.cash
+        }
         positions = positions_of(held, statement.unit, instruments, currency, self.market)
         if currency is None:
             declared = {currency_of(position.instrument, self.market) for position in positions} - {None}
@@ -157,13 +200,15 @@ class Portfolio:
                 )
         return positions
 
-    def _calendar(self, statement: Statement) -> History:
+    def _calendar(self, since: date) -> History:
         """A faulty statement fails its own days only, so it must still have days."""
+        names: Collection[str] = ()
         try:
-            return self._resolve(statement)[1]
+            names = (statement := self.statement_on(since)).amounts
+            return self._resolve(statement, frozenset())[1]
         except InputError:
-            priced = [name for name in statement.amounts if name in self.market.data.prices]
-            if not (self.settings.holdings or len(priced) == len(statement.amounts)):
+            priced = [name for name in names if name in self.market.data.prices]
+            if not (self.source or 0 < len(priced) == len(names)):
                 raise
             return History(self.market, map(RiskFactor, priced or self.market.assets))
 
@@ -174,9 +219,12 @@ def open_portfolios(settings: Settings, market: Market) -> list[Portfolio]:
         if finding.action == "stop":
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
         logger.warning("%s: %s. %s", finding.asset, finding.message, finding.remedy)
-    opened = [Portfolio(name, own, market, settings.instruments) for name, own in settings.portfolios.items()]
+    opened = [
+        Portfolio(name, own, market, settings.instruments, settings.aliases, settings.warehouse / ".cache")
+        for name, own in settings.portfolios.items()
+    ]
     for portfolio in opened:
         # A broken portfolio raises the same error again when it is planned, and fails alone there.
         with suppress(InputError):
-            _ = portfolio.days
+            _ = portfolio.last_day
     return opened

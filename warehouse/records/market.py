@@ -1,6 +1,7 @@
 """Stores the prices behind a run, and gives them back."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tailwatch.errors import InputError
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.digests import digest
 from tailwatch.market.calendars import Dates
@@ -75,6 +77,14 @@ def store_market(transaction: Transaction, market: Market, through: date) -> boo
         listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
         logger.warning("The history of %s differs from the stored one, and replaces it whole.", listed)
     return bool(revised)
+
+
+def renew_stored_returns(snapshot: Snapshot, market: Market) -> None:
+    """Brings into use the series of what was held earlier, whose outcomes may still be open."""
+    for head in snapshot.arrow("SELECT name, unit FROM latest.series WHERE kind = 'return'").to_pylist():
+        if head["name"] in market.data.prices:
+            with suppress(InputError):
+                market.series(head["name"], head["unit"] or None)
 
 
 def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from tailwatch.errors import InputError
 from tailwatch.market.files.dates import is_counted_date, is_written_date
 from tailwatch.market.files.grid import Cells, Grid, check_shape, text_column
+from tailwatch.market.files.numbers import is_number
 from tailwatch.market.files.refusals import MAX_COLUMNS, NoTableError, check_limit, shown
 
 _SEPARATORS = ("\t", ";", "|", ",")  # a comma last, since it also occurs inside dates and numbers
@@ -21,16 +23,20 @@ _SAMPLE_LINES = 400
 _SAMPLE_BYTES = 1_000_000
 
 
-def read_delimited(source: str, data: bytes) -> Grid:
+def read_delimited(source: str, data: bytes, needs_dates: bool = True) -> Grid:
     """`data` is UTF-8. Row i of the grid is line i + 1, unless a quoted cell spans lines."""
     if declared := re.match(rb'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', data, re.IGNORECASE):
         data = data[declared.end() :]
     lines = [line.decode(errors="ignore") for line in data[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_LINES]]
     separators = (declared[1].decode(errors="replace"),) if declared else _SEPARATORS
-    separator = max(separators, key=lambda mark: _dated_rows(lines, mark))
+    tabular = not needs_dates and any(
+        _listed_rows(some, mark) for some in (lines, list(map(_unquote, lines))) for mark in separators[::-1]
+    )
+    score = _listed_rows if tabular else _dated_rows
+    separator = max(separators, key=lambda mark: score(lines, mark))
     spaced = False
-    if not _dated_rows(lines, separator):
-        data, separator, spaced = _rewritten(source, data, lines)
+    if not score(lines, separator) and (needs_dates or tabular or _spaced_scores(lines) != [0, 0]):
+        data, separator, spaced = _rewritten(source, data, lines, score)
         lines = [line.decode(errors="ignore") for line in data[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_LINES]]
     if any(re.search(re.escape(separator) + ' +"[^' + re.escape(separator) + "]", line) for line in lines):
         data = re.sub(re.escape(separator.encode()) + b' +"', separator.encode() + b'"', data)
@@ -39,7 +45,8 @@ def read_delimited(source: str, data: bytes) -> Grid:
     # Where commas separate and numbers go unquoted, a comma cannot be the decimal mark.
     bare = separator == "," and not any(re.search(r'"[\d.,]*\d[.,]\d+"', line) for line in lines)
     grid = Grid(source, columns, widths=counts, shifts=spaced, decimal="." if bare else None)
-    _check_ending(grid, counts, data)
+    if needs_dates or not re.match(r"\D+ ", grid.row(-1)[0]):  # else a remark, with a date beside it
+        _check_ending(grid, counts, data)
     return grid
 
 
@@ -64,13 +71,27 @@ def _dated_rows(lines: list[str], separator: str) -> int:
     return score
 
 
-def _rewritten(source: str, data: bytes, lines: list[str]) -> tuple[bytes, str, bool]:
+def _listed_rows(lines: list[str], separator: str) -> int:
+    """Lines on which this separator sets a number apart, for a table that need have no dates."""
+    rows = [[cell.strip() for cell in _split(line, separator)] for line in (*lines[:40], *lines[40::20])]
+    figured = [any(map(is_number, row[:60])) for row in rows if len(row) > 1]
+    # With no header split too, this may be the decimal comma of a file that spaces separate.
+    return sum(figured) if separator != "," or not all(figured) or " " not in "".join(lines) else 0
+
+
+def _spaced_scores(lines: list[str]) -> list[int]:
+    return [_dated_rows(["\t".join(cell.findall(line)) for line in lines], "\t") for cell in _SPACED]
+
+
+def _rewritten(
+    source: str, data: bytes, lines: list[str], score: Callable[[list[str], str], int]
+) -> tuple[bytes, str, bool]:
     """Text whose lines are each quoted whole, or whose cells are set apart by spaces, in a plainer form."""
     unquoted = [_unquote(line) for line in lines]
-    separator = max(_SEPARATORS, key=lambda mark: _dated_rows(unquoted, mark))
-    if _dated_rows(unquoted, separator):
+    separator = max(_SEPARATORS, key=lambda mark: score(unquoted, mark))
+    if score(unquoted, separator):
         return "\n".join(map(_unquote, data.decode().splitlines())).encode() + b"\n", separator, False
-    scores = [_dated_rows(["\t".join(cell.findall(line)) for line in lines], "\t") for cell in _SPACED]
+    scores = _spaced_scores(lines)
     if not max(scores):
         first = next((line for line in lines if line.strip()), "")
         raise NoTableError(

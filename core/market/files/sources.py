@@ -143,5 +143,5 @@ def _textual(source: str, data: bytes, options: ReadOptions) -> list[Grid]:
         refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
         grids = json_grids(source, data)
     else:
-        grids = [read_delimited(source, data)]
+        grids = [read_delimited(source, data, options.needs_dates)]
     return [replace(grid, notes=(*notes, *grid.notes)) for grid in grids]

@@ -92,9 +92,12 @@ class Table:
         """Values for judging what a column is: NaN where unreadable, and never a refusal."""
         return numbers.parse_numbers(column.cells, self._decimal or self.grid.decimal or ".").values
 
+    def decimal_for(self, column: Column) -> str:
+        return self._decimal or self._decimal_of(column)
+
     def read(self, column: Column) -> numbers.Numbers:
         """Values to be used: every cell is a number or a mark for a missing one."""
-        decimal = self._decimal or self._decimal_of(column)
+        decimal = self.decimal_for(column)
         found = numbers.parse_numbers(column.cells, decimal)
         if found.unreadable.any():
             row = int(np.argmax(found.unreadable))

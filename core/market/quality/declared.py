@@ -39,7 +39,7 @@ def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[
 def with_splits(dates: Dates, quoted: Prices, record: Recorder) -> Prices:
     """Scales the prices from each split on, so that a split never changes an earlier price."""
     prices = quoted.copy()
-    own = (split for split in record.settings.splits if split.asset == record.asset)
+    own = (split for split in record.settings.splits if split.asset == record.asset and not split.adjusted)
     for split in sorted(own, key=lambda split: split.date):
         at = int(np.searchsorted(dates, np.datetime64(split.date)))
         if at == len(dates) or dates[at].item() != split.date:
@@ -61,7 +61,8 @@ def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> 
             "wrong_split",
             day,
             f"the split of {split.ratio:.8g} turns a move of {move - 1:+.1%} into {adjusted - 1:+.1%}",
-            "If the prices are already adjusted, delete the entry in [[quality.splits]]. Otherwise check its "
+            "If the prices are already adjusted, add adjusted = true to the entry in [[quality.splits]], so "
+            "that older share counts still follow the split. Otherwise check its "
             "date, and that ratio is new shares per old one. If it is right:\n"
             + remedies.accept(record.asset, "wrong_split", day),
         )

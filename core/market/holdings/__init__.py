@@ -1,0 +1,1 @@
+"""Read holdings as brokers, custodians and fund sponsors export them."""

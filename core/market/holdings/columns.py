@@ -1,0 +1,224 @@
+"""Choose the column for each field, by its header and its cells."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailwatch.errors import InputError
+from tailwatch.market.files import numbers, words
+from tailwatch.market.files.dates import is_counted_date
+from tailwatch.market.files.grid import as_text, clean_name, is_text
+from tailwatch.market.files.refusals import listed
+from tailwatch.market.files.table import Column, Table, find_label
+from tailwatch.market.holdings import vocabulary as v
+from tailwatch.market.holdings.fields import IDENTIFIERS, currency_in, field_of, header_words, scale_in
+from tailwatch.market.holdings.statement import Unit
+
+FIGURES = (
+    *("quantity", "face", "short_quantity", "weight", "value", "local_value", "price", "notional"),
+    *("multiplier", "coupon", "strike"),
+)
+ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d", re.IGNORECASE)
+_DAY_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{7}00(000)?")  # yyyymmdd, or a Unix time
+_TICKER = re.compile(r"[\w^/$-][\w.=&/:*^-]{0,13}( [A-Z]{1,2}( Equity)?)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    fields: dict[str, Column]
+    identifiers: dict[str, Column]  # those that name a line come first
+    classes: list[Column]
+    others: list[Column]  # the classes too
+    unit: Unit | None  # None if no header says what the amounts are
+
+    @cached_property
+    def amount_field(self) -> str:
+        names = {"quantity": ("quantity", "face"), "weight": ("weight",), "money": ("value", "local_value")}
+        return next((name for name in names.get(self.unit or "", ()) if name in self.fields), "")
+
+    @property
+    def amount(self) -> Column | None:
+        return self.fields.get(self.amount_field)
+
+
+def looks_like_ticker(text: str) -> bool:
+    return _TICKER.fullmatch(text) is not None
+
+
+def holds_dates(column: Column) -> bool:
+    if column.holds_dates:
+        return True
+    name = field_of(column.label).name
+    if name in ("date", "maturity", "expiry") or (name != "quantity" and words.is_date_word(column.label)):
+        return sum(map(is_counted_date, column.present)) * 2 > len(column.present)
+    return (
+        name in ("", "other") and bool(column.present) and all(map(_DAY_IN_DIGITS.fullmatch, column.present))
+    )
+
+
+def lay_out(table: Table, asset: Column | None = None) -> Layout:
+    """`asset` names the lines, whatever its header says."""
+    if table.options.asset_column:
+        labels, positions = [c.label for c in table.columns], [c.position for c in table.columns]
+        at = find_label(labels, positions, table.options.asset_column)
+        asset = asset if at is None else table.columns[at]
+    candidates: dict[str, list[Column]] = defaultdict(list)
+    for column in sorted(table.columns, key=lambda column: field_of(column.label).rank):
+        if column is not asset:
+            candidates[_field(column)].append(column)
+    identifiers = _identifiers(candidates, asset)
+    _settle_amounts(candidates)
+    unit = _unit(table, candidates)
+    single = (*FIGURES, "currency", "base_currency", "account", "detail")
+    terms = ("maturity", "expiry", "right", "underlying")
+    fields = {name: candidates[name][0] for name in (*single, *terms) if candidates[name]}
+    _settle_currencies(table, fields, candidates["currency"])
+    used = {*identifiers.values(), *(c for name, c in fields.items() if name != "account")}
+    classes = [column for column in candidates["class"] if not _is_margin_type(column)]
+    return Layout(fields, identifiers, classes, [c for c in table.columns if c not in used], unit)
+
+
+def _field(column: Column) -> str:
+    name = field_of(column.label).name
+    cells = [clean_name(cell) for cell in column.present]
+    if name in ("maturity", "expiry"):
+        return name
+    if holds_dates(column):
+        return "date"
+    if (
+        name in ("", "code", "security")
+        and cells
+        and sum(map(bool, map(ISIN.fullmatch, cells))) * 2 > len(cells)
+    ):
+        return "isin"
+    if name in (*FIGURES, "either"):
+        if any(map(numbers.is_number, cells)) or (column.numeric and name != "price"):
+            return name
+        names = {"holding", "holdings", "position", "positions", "valor", "valeur", "titres"}
+        if cells and names.intersection(header_words(column.label)):
+            return "security"
+        return name if cells and name == "quantity" and field_of(column.label).rank == 0 else "other"
+    if name in IDENTIFIERS and any(re.fullmatch(r"-\d+|-?\d+[.,]\d+(e0)?", cell) for cell in cells):
+        return "other"  # figures under a ticker such as CODE
+    if name in ("currency", "base_currency", "") and cells:
+        coded = sum(map(words.is_currency, cells)) * 2 > len(cells)
+        return (
+            name or "currency" if coded and (name or not column.label) else name if not column.numeric else ""
+        )
+    return name
+
+
+def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> dict[str, Column]:
+    """The ticker, the ISIN, the name, and then other codes."""
+    columns = [column for name in IDENTIFIERS if name != "code" for column in candidates[name]]
+    if any(len(set(column.present)) > 1 for column in columns):
+        # What is the same on every line names the fund, not what it holds.
+        for name in IDENTIFIERS:
+            same = [
+                column
+                for column in candidates[name]
+                if _is_constant(column) and (name != "name" or v.ACCOUNT & set(header_words(column.label)))
+            ]
+            candidates[name] = [column for column in candidates[name] if column not in same]
+            candidates["account"] += [
+                column for column in same if v.ACCOUNT & set(header_words(column.label))
+            ]
+    for column in candidates["security"]:
+        short = sum(map(looks_like_ticker, column.present)) * 5 >= len(column.present) * 3
+        candidates["symbol" if short else "name"].append(column)
+    symbols = candidates["symbol"]
+    found = {"ticker": asset} if asset else {"ticker": symbols[0]} if symbols else {}
+    found |= {name: candidates[name][0] for name in ("isin", "name") if candidates[name]}
+    spare = [c for c in symbols if c not in found.values() and header_words(c.label) != ("code",)]
+    for column in (*spare, *candidates["code"]):
+        known = [word for word in header_words(column.label) if word in v.CODE - {"id", "identifier"}]
+        found.setdefault(known[0] if known else column.label.lower(), column)
+    return found
+
+
+def _is_constant(column: Column) -> bool:
+    cells = as_text(column.cells[:1000]).to_pylist()
+    return len(set(column.present)) == 1 and cells.count(column.present[0]) > max(1, len(cells) * 0.9)
+
+
+def _in_money(column: Column) -> bool:
+    """A lone line in money is cash among shares."""
+    signed = sum(map(numbers.has_currency, column.present)) * 2 > len(column.present)
+    return signed or bool(currency_in(column.label)) or numbers.has_currency(column.label)
+
+
+def _settle_amounts(candidates: dict[str, list[Column]]) -> None:
+    for column in list(candidates["quantity"]):
+        if _in_money(column):
+            candidates["quantity"].remove(column)
+            candidates["value"].append(column)
+    counted = candidates["quantity"] or candidates["face"]
+    for column in candidates["either"][:1]:
+        if _in_money(column) or (counted and not {"volume", "size"} & set(header_words(column.label))):
+            candidates["value"].append(column)
+        elif not counted and (candidates["value"] or candidates["local_value"]) and candidates["price"]:
+            candidates["quantity"].append(column)
+    values = candidates["value"]
+    if len(values) > 1 and not candidates["local_value"]:
+        # "Value" beside "Value in EUR" is in each line's own currency.
+        based = [c for c in values if currency_in(c.label) or v.BASE & set(header_words(c.label))]
+        plain = [c for c in values if c not in based and field_of(c.label).rank < 50]
+        if based and plain:
+            candidates["value"], candidates["local_value"] = based, plain
+
+
+def _unit(table: Table, candidates: dict[str, list[Column]]) -> Unit | None:
+    given: dict[Unit, list[Column]] = {
+        "quantity": candidates["quantity"] or candidates["face"],
+        "weight": candidates["weight"],
+        "money": candidates["value"] or candidates["local_value"],
+    }
+    for unit, columns in given.items():
+        if not columns or table.options.amounts not in (None, unit):
+            continue
+        best = [c for c in columns if field_of(c.label).rank == field_of(columns[0].label).rank]
+        if any(not as_text(column.cells).equals(as_text(best[0].cells)) for column in best[1:]):
+            titles = listed(column.title for column in best)
+            raise InputError(f"{table.source}: each of {titles} could be the {unit}. Rename all but one.")
+        if unit == "quantity" and scale_in(best[0].label) != 1:
+            raise InputError(f"{table.source}: {best[0].title} is scaled. Give the full count of shares.")
+        return unit
+    return None
+
+
+def _settle_currencies(table: Table, fields: dict[str, Column], currencies: list[Column]) -> None:
+    """Columns of currencies with no header, or all with the same one, belong to the figure beside them."""
+    for name, figure in (("currency", "local_value"), ("currency", "price"), ("base_currency", "value")):
+        beside = [c for c in currencies if figure in fields and c.position == fields[figure].position + 1]
+        if beside and (not beside[0].label or sum(c.label == beside[0].label for c in currencies) > 1):
+            fields[name] = beside[0]
+    if len(currencies) == 2 and field_of(currencies[0].label).rank < field_of(currencies[1].label).rank:
+        fields.setdefault("base_currency", currencies[1])  # "Currency" beside "Market Currency"
+    # One header over two cells: the currency, and then the value.
+    for column, after in zip(table.columns, table.columns[1:], strict=False):
+        coded = column.present and all(map(words.is_currency, column.present))
+        if coded and field_of(column.label).name in ("value", "local_value") and not after.label:
+            fields["currency"] = column
+            fields["local_value"] = Column(column.label, after.position, after.cells)
+
+
+def _is_margin_type(column: Column) -> bool:
+    """A broker's "Type" says whether shares were paid for in cash or on margin."""
+    cells = [cell.lower() for cell in column.present]
+    return set(cells) <= {"cash", "margin", "short", "financing"} and (len(cells) > 1 or "margin" in cells)
+
+
+def decimal_mark(table: Table, column: Column) -> str:
+    """The mark that the column's own cells call for, else that of the table."""
+    if table.options.decimal or not is_text(column.cells):
+        return table.options.decimal or "."
+    votes = numbers.decimal_votes(pa.array(column.present, pa.string()))
+    if sum(map(bool, votes.values())) == 1:
+        return max(votes, key=lambda mark: votes[mark])
+    marked = any(np.asarray(pc.match_substring(column.cells, mark)).any() for mark in ".,")
+    return table.decimal_for(column) if marked else "."

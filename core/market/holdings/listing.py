@@ -1,0 +1,123 @@
+"""One table of positions, cut into its dates. The rows of a date are made into lines only when asked for."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.errors import InputError
+from tailwatch.market.files.grid import Rows
+from tailwatch.market.files.refusals import shown
+from tailwatch.market.holdings.cells import Cells, Positions
+from tailwatch.market.holdings.rows import Found, read_rows
+
+_ROWS_AT_ONCE = 2000  # short statements are parsed together, since each call to Arrow has a price
+_STRAY_ROWS = 2
+
+
+class Listing:
+    def __init__(
+        self,
+        positions: Positions,
+        days: NDArray[np.datetime64] | None,
+        day: date | None,
+        reading: str,
+        notes: Sequence[str],
+    ) -> None:
+        """`days` dates each row, with NaT for none. Without them, all rows are of `day`."""
+        self.positions, self._days = positions, days
+        self.by_column, self.reading, self._notes = days is not None, reading, notes
+        self._batch: tuple[int, int, Cells] | None = None
+        self._undated = Found()
+        self._order: Rows = np.arange(len(positions.table.rows))
+        self.spans: dict[date | None, tuple[int, int]] = {day: (0, len(self._order))}
+        self._strays: dict[date | None, tuple[int, date, bool]] = {}
+        if days is not None:
+            self._cut(days)
+
+    def read(self, day: date | None) -> Found:
+        start, stop = self.spans[day]
+        batch = self._batch
+        if batch is None or not batch[0] <= start < stop <= batch[1]:
+            first = start - start % _ROWS_AT_ONCE if stop - start < _ROWS_AT_ONCE else start
+            end = max(stop, min(first + _ROWS_AT_ONCE, len(self._order)))
+            batch = self._batch = first, end, self._cells(self._order[first:end])
+        found = read_rows(batch[2], start - batch[0], stop - batch[0])
+        found.skipped += self._undated.skipped
+        found.notes[:0] = self._notes
+        if stray := self._strays.get(day):
+            found.notes.append(self._on_stray(*stray))
+        return found
+
+    def rows_of(self, day: date | None) -> Rows:
+        """Of the grid."""
+        return self.positions.table.rows[self._order[slice(*self.spans[day])]]
+
+    def _cells(self, rows: Rows) -> Cells:
+        return Cells(self.positions, rows, None if self._days is None else ~np.isnat(self._days[rows]))
+
+    def _cut(self, days: NDArray[np.datetime64]) -> None:
+        undated = np.isnat(days)
+        rows = np.flatnonzero(~undated)
+        starts = np.flatnonzero(np.append(True, days[rows[1:]] != days[rows[:-1]]))  # of runs of one date
+        if len(starts) == 1:
+            self.spans = {days[rows[0]].item(): (0, len(days))}
+            return
+        self._order = rows[np.argsort(days[rows], kind="stable")]
+        ordered = days[self._order]
+        edges = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+        ends = [*edges[1:].tolist(), len(ordered)]
+        self.spans = dict(zip(ordered[edges].tolist(), zip(edges.tolist(), ends, strict=True), strict=True))
+        if undated.any():
+            self._undated = read_rows(self._cells(np.flatnonzero(undated)), 0, int(undated.sum()))
+            if self._undated.lines:
+                place = self.positions.table.grid.place(self._undated.lines[0].row - 1)
+                raise InputError(f"{place}: the date is missing. Add it, or remove the row.")
+        if len(starts) <= len(self.spans) * 1.1 + 4:  # the file is in order of date, or nearly
+            self._find_strays(days, rows, starts)
+
+    def _find_strays(self, days: NDArray[np.datetime64], rows: Rows, starts: Rows) -> None:
+        """A row or two under a date of their own, next to a statement that lacks just those names."""
+        lengths, dates = np.diff(np.append(starts, len(rows))), days[rows[starts]].tolist()
+        for run in np.flatnonzero(lengths <= _STRAY_ROWS).tolist():
+            beside = [other for other in (run - 1, run + 1) if 0 <= other < len(starts)]
+            inside = len(beside) == 2 and dates[run - 1] == dates[run + 1]
+            if not inside and self._size(dates[run]) > lengths[run]:
+                beside = [other for other in beside if self._size(dates[other]) >= self._size(dates[run]) - 2]
+            own = rows[starts[run] : starts[run] + lengths[run]]
+            for home in (dates[other] for other in beside):
+                if self._size(home) >= 2 * lengths[run] and self._is_missing_from(home, own):
+                    self._strays[home] = self._strays[dates[run]] = int(own[0]), home, inside
+                    break
+
+    def _size(self, day: date) -> int:
+        return self.spans[day][1] - self.spans[day][0]
+
+    def _names(self, rows: Rows) -> set[str]:
+        column = next(iter(self.positions.layout.identifiers.values()))
+        return set(column.cells.take(rows).to_pylist())
+
+    def _is_missing_from(self, day: date, rows: Rows) -> bool:
+        return self._names(rows).isdisjoint(self._names(self._order[slice(*self.spans[day])]))
+
+    def _on_stray(self, row: int, home: date, inside: bool) -> str:
+        assert self._days is not None
+        table, name = self.positions.table, shown(str(self._names(np.array([row])).pop()))
+        where = f"{table.grid.place(table.rows[row])}: {name} is dated {self._days[row]}"
+        if inside:
+            raise InputError(
+                f"{where}, amid the rows of {home}, which do not list it. Correct its date; if that is "
+                "right, move the row to the others of its date."
+            )
+        return (
+            f"{where}, next to the rows of {home}, which do not list it. Each date must list the whole "
+            "portfolio, so if that date is wrong, a position is missing."
+        )
+
+
+def described(positions: Positions, dated: str) -> str:
+    """Which column gave what."""
+    named = {**positions.layout.identifiers, **positions.layout.fields}
+    found = (f"{name.replace('_', ' ')} from {shown(column.title)}" for name, column in named.items())
+    return ", ".join([f"date {dated}", *found])

@@ -1,0 +1,100 @@
+"""Add up the lots of a position, and keep apart different securities that share a name."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from tailwatch.errors import InputError
+from tailwatch.market.files import refusals, words
+from tailwatch.market.files.refusals import listed, shown
+from tailwatch.market.holdings.statement import Line
+
+MAX_NAMESAKES = 1000
+_ADDED = ("amount", "quantity", "value", "local_value", "weight", "notional")
+
+
+def added_up(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str]]:
+    """One line a position, in order of appearance; and notes."""
+    alike: dict[tuple[object, ...], list[list[Line]]] = {}
+    positions = []
+    for line in lines:
+        namesakes = alike.setdefault((line.name, line.kind, line.unit, *line.terms.items()), [])
+        lots = next((lots for lots in namesakes if _is_same(lots[0], line)), None)
+        if lots is None:
+            if namesakes:
+                refusals.check_limit(
+                    source, len(namesakes), MAX_NAMESAKES, f"assets called {shown(line.name)}"
+                )
+            namesakes.append(lots := [])
+            positions.append(lots)
+        lots.append(line)
+    notes = []
+    if len(positions) < len(lines):
+        _refuse_repeated(source, positions)
+        if several := [lots[0].name for lots in positions if len({lot.account for lot in lots}) < len(lots)]:
+            notes.append(
+                f"Added up the lines of {listed(several)}. If one corrects another, remove the old one."
+            )
+    added = [sum_of_lots(lots) if len(lots) > 1 else lots[0] for lots in positions]
+    _refuse_overflow(source, added)
+    if len(counts := Counter(line.name for line in added)) < len(added):
+        _qualify([line for line in added if counts[line.name] > 1])
+    if len(accounts := sorted({line.account for line in lines} - {""})) > 1:
+        notes.append(f"All rows count as one portfolio, though they are of the accounts {listed(accounts)}.")
+    return tuple(added), notes
+
+
+def _is_same(first: Line, second: Line) -> bool:
+    if first.currency != second.currency and first.currency and second.currency:
+        return False
+    if first.unit == "money" and first.value_currency != second.value_currency:
+        return False
+    differing = {
+        name
+        for name, text in first.identifiers.items()
+        if words.fold(second.identifiers.get(name, text)) != words.fold(text)
+    }
+    if first.kind != "cash" and differing & {"isin", "cusip", "sedol", "wkn"}:
+        return False
+    return not ("name" in differing and abs(first.price - second.price) > 0.02 * first.price)
+
+
+def _refuse_repeated(source: str, positions: list[list[Line]]) -> None:
+    """Lots differ in something. A statement that was pasted in twice does not."""
+
+    def twice(lots: list[Line]) -> bool:
+        return min(Counter((lot.amount, lot.account, *lot.tags.items()) for lot in lots).values()) > 1
+
+    if len(positions) > 1 and all(map(twice, positions)):
+        first, second = positions[0][:2]
+        raise InputError(
+            f"{source}, rows {first.row} and {second.row}: {shown(first.name)} is listed twice with the same "
+            "amount, and so is every other position. Remove the copy, or add them up."
+        )
+
+
+def _refuse_overflow(source: str, lines: list[Line]) -> None:
+    for line in lines:
+        if not math.isfinite(line.amount):
+            raise InputError(f"{source}, row {line.row}: the amount of {shown(line.name)} is too large.")
+
+
+def sum_of_lots(lots: list[Line]) -> Line:
+    line = replace(lots[0], presumed=all(lot.presumed for lot in lots))
+    for name in _ADDED:
+        setattr(line, name, sum(getattr(lot, name) for lot in lots))
+    titles = dict.fromkeys(title for lot in lots for title in lot.tags)
+    line.tags = {t: ", ".join(dict.fromkeys(lot.tags[t] for lot in lots if t in lot.tags)) for t in titles}
+    line.account = ", ".join(dict.fromkeys(lot.account for lot in lots if lot.account))
+    return line
+
+
+def _qualify(lines: list[Line]) -> None:
+    seen: Counter[str] = Counter()
+    for line in lines:
+        detail = [line.identifiers.get("name", ""), line.currency, *map(str, line.terms.values())]
+        told = " ".join(text for text in detail if text and text != line.name)
+        code = line.identifiers.get("isin") or line.identifiers.get("cusip")
+        key = code if code and code != line.name else f"{line.name} ({told or line.kind})"
+        seen[key] += 1
+        line.qualified = key if seen[key] == 1 else f"{key} {seen[key]}"

@@ -1,0 +1,97 @@
+"""What a statement gives apart from its positions: balances of cash, and descriptions of the assets."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from tailwatch.market.files import numbers, words
+from tailwatch.market.files.grid import Grid
+from tailwatch.market.holdings.fields import currency_in, field_of, header_words, said_in
+from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.tables import Block, rows_of
+
+_BALANCE = re.compile(r"(ending|closing|total) cash( balance)?|cash( balance)?|(ending |closing )?balance")
+_TITLED = re.compile(r"total cash|cash balance")
+
+
+def cash_balances(grid: Grid, blocks: list[Block], titles: list[int], decimal: str) -> list[Line]:
+    """From the tables that hold no positions, else from a title such as "Total cash: 250"."""
+    found = [entry for block in blocks for entry in _by_currency(block)]
+    if not any(currency for _, currency, _ in found):
+        found = [entry for block in blocks for entry in _held_as_currency(block)] or found
+    for row in titles if not found else ():
+        label, *rest = [cell for cell in grid.row(row) if cell]
+        if len(rest) == 1 and _TITLED.fullmatch(_plain(label)):
+            found.append((row, currency_in(rest[0]), rest[0]))
+    # The sum in the base currency stands beside the balance of each.
+    found = [entry for entry in found if entry[1]] or found
+    amounts = numbers.parse_numbers(pa.array([text for *_, text in found], pa.string()), decimal).values
+    return [
+        Line(
+            currency or "Cash",
+            amount,
+            "quantity" if currency else "money",
+            "cash",
+            currency=currency,
+            quantity=amount if currency else math.nan,
+            value=amount,
+            value_currency=currency,
+            row=row + 1,
+        )
+        for (row, currency, _), amount in zip(found, amounts.tolist(), strict=True)
+        if not math.isnan(amount)
+    ]
+
+
+def _plain(text: str) -> str:
+    return " ".join(header_words(text))
+
+
+def _by_currency(block: Block) -> Iterator[tuple[int, str, str]]:
+    """Row, currency and amount: under a header for the balance, or in a row that is labelled so."""
+    labels = [_plain(label) for label in block.labels]
+    named = [at for at, label in enumerate(block.labels) if field_of(label).name == "currency"]
+    if not named or not {"date", "trade date", "settle date", "date time"}.isdisjoint(labels):
+        return  # a ledger has a running balance
+    at = named[-1]
+    column = next((at for at, label in enumerate(labels) if _BALANCE.fullmatch(label)), None)
+    for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+        summary = any(_plain(cell).startswith(("base currency", "base summary")) for cell in row)
+        currency = row[at].upper() if words.is_currency(row[at]) and not summary else ""
+        if not (currency or summary):
+            continue
+        if column is not None:
+            yield index, currency, row[column]
+        elif any(
+            _plain(cell).startswith(("ending", "closing")) and _BALANCE.fullmatch(_plain(cell))
+            for cell in row
+        ):
+            yield index, currency, next(filter(numbers.is_number, row), "")
+
+
+def _held_as_currency(block: Block) -> Iterator[tuple[int, str, str]]:
+    """A table of balances that names each currency as a description, and counts it as a quantity."""
+    fields = [field_of(label).name for label in block.labels]
+    if "balances" in _plain(block.heading) and "name" in fields and "quantity" in fields:
+        for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+            if words.is_currency(name := row[fields.index("name")]):
+                yield index, name.upper(), row[fields.index("quantity")]
+
+
+def add_descriptions(lines: list[Line], blocks: list[Block]) -> None:
+    """The ISINs and names, from a table that describes the instruments and holds no amounts."""
+    for block in blocks:
+        fields = [
+            "isin" if said_in(one) == {"security", "id"} else field_of(one).name for one in block.labels
+        ]
+        if "symbol" not in fields or not {"quantity", "value", "either", "date"}.isdisjoint(fields):
+            continue
+        rows = {row[fields.index("symbol")]: row for row in rows_of(block.grid, block.rows)}
+        for line in (line for line in lines if line.name in rows):
+            given = {name: rows[line.name][fields.index(name)] for name in ("isin", "name") if name in fields}
+            more: dict[str, str] = {
+                name: text for name, text in given.items() if text and name not in line.identifiers
+            }
+            line.identifiers = {**line.identifiers, **more}

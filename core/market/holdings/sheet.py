@@ -1,0 +1,173 @@
+"""The statements in one sheet or text file: date its tables of positions, and join those of one date."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cache, partial
+
+import numpy as np
+import pyarrow as pa
+
+from tailwatch.config.portfolio import HoldingsFile
+from tailwatch.errors import InputError
+from tailwatch.market.files.dates import Moments
+from tailwatch.market.files.grid import Rows
+from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.table import Column, Table
+from tailwatch.market.holdings import dating
+from tailwatch.market.holdings.cells import Positions
+from tailwatch.market.holdings.choosing import Choice
+from tailwatch.market.holdings.dating import Stated
+from tailwatch.market.holdings.listing import Listing, described
+from tailwatch.market.holdings.other_tables import add_descriptions, cash_balances
+from tailwatch.market.holdings.rows import Found
+from tailwatch.market.holdings.statement import Line, Loaders, Skipped, Statement, Unread, total_of
+from tailwatch.market.holdings.tables import Block, raw_cells, texts_of
+from tailwatch.market.holdings.titles import Titles
+from tailwatch.market.holdings.units import with_amounts
+
+
+@dataclass
+class _Parts:
+    """What makes up the statement of one date."""
+
+    tables: dict[Block, Callable[[], Listing]] = field(default_factory=dict)
+    others: list[Block] = field(default_factory=list)
+    rows: list[Callable[[], Rows]] = field(default_factory=list)
+
+
+class Sheet:
+    def __init__(self, blocks: list[Block], choice: Choice, options: HoldingsFile) -> None:
+        self._grid, self._choice, self._options = blocks[0].grid, choice, options
+        self._titles = Titles(blocks, choice.chosen)
+
+    def statements(self) -> Loaders:
+        """A table that only its title dates is not looked into, once another with its header has been."""
+        parts: dict[date | None, _Parts] = defaultdict(_Parts)
+        by_title: set[Block] = set()
+        chosen = self._choice.chosen
+        for stated, blocks in self._titles.by_date().items():
+            days: list[date | None] = []
+            for block in (block for block in blocks if block in chosen):
+                listing = cache(partial(self._listing, block, stated))
+                known = chosen[block] in by_title
+                days = [self._titled_day(chosen[block], stated)[0]] if known else list(listing().spans)
+                if not (known or listing().by_column):
+                    by_title.add(block)
+                for day in days:
+                    parts[day].tables[block] = listing
+                    own: list[Callable[[], Rows]]
+                    own = [block.top, partial(listing().rows_of, day)] if len(days) > 1 else [block.whole]
+                    parts[day].rows += own
+            for block in (block for block in blocks if days and block not in chosen):
+                parts[days[-1]].others.append(block)
+                parts[days[-1]].rows.append(block.whole)
+        return {
+            day: Unread(partial(self._statement, day, own), partial(self._cells, own))
+            for day, own in parts.items()
+        }
+
+    def _cells(self, parts: _Parts) -> list[bytes]:
+        return raw_cells(self._grid, np.concatenate([rows() for rows in parts.rows]))
+
+    def _listing(self, block: Block, stated: Stated | None) -> Listing:
+        table, layout = self._choice.laid_out(block)
+        column, notes = dating.date_column(table, layout, titled=bool(stated and stated.merit > dating.BARE))
+        days, day, how = None, None, "not given"
+        if column is None:
+            day, on_order = self._titled_day(block, stated)
+            notes += on_order
+            how = f"from {self._grid.unit} {stated.row + 1}" if stated else how
+        else:
+            read, how = self._days_in(table, column), f"from {shown(column.title)}"
+            notes += read.notes
+            layout = replace(layout, others=[other for other in layout.others if other is not column])
+            if dating.are_dates_of_prices(table, layout, column, known := read.days[~np.isnat(read.days)]):
+                day = known.max().item()
+                notes.append(f"{column.title} was taken to date the prices of one statement, that of {day}.")
+            else:
+                table, days = replace(table, moments=read), read.days
+        account = self._titles.account_of(block)
+        positions = Positions(table, with_amounts(table, layout), block.heading, account, block.width)
+        return Listing(
+            positions, days, day, described(positions, "as set" if self._options.date else how), notes
+        )
+
+    def _days_in(self, table: Table, column: Column) -> Moments:
+        """NaT where a row has no date."""
+        cells, is_dated = dating.dated_cells(column)
+        if not len(rows := np.flatnonzero(is_dated)):
+            raise InputError(f"{table.source}: {shown(column.title)} holds no dates. Name another column.")
+        cells = cells if len(rows) == len(cells) else cells.take(rows)
+        read = dating.read_dates(
+            cells, table, lambda at: table.grid.place(table.rows[rows[at]]), self._titles.text
+        )
+        days = np.full(len(is_dated), "NaT", "M8[D]")
+        days[rows] = read.days
+        return Moments(days, np.zeros(0), read.notes)
+
+    def _titled_day(self, block: Block, stated: Stated | None) -> tuple[date | None, tuple[str, ...]]:
+        if self._options.date or not stated:
+            return self._options.date, ()
+        table, place = self._choice.laid_out(block)[0], self._grid.place(stated.row)
+        read = dating.read_dates(pa.array([stated.text]), table, lambda _: place, self._titles.text)
+        return read.days[0].item(), read.notes
+
+    def _statement(self, day: date | None, parts: _Parts) -> Statement:
+        whole, reading, first = Found(notes=list(self._grid.notes)), [], next(iter(parts.tables))
+        for block, listing in parts.tables.items():
+            found = listing().read(day)
+            if whole.lines and _restates(whole.lines, found.lines, block.labels == first.labels):
+                self._leave_out(block, "the same holdings, seen another way", whole, noted=True)
+                continue
+            whole.lines += found.lines
+            whole.skipped += [*found.skipped, *self._skipped(block.aside, "a total or remark")]
+            whole.notes += found.notes
+            reading.append(listing().reading)
+        for block in parts.others:
+            if block.labels in self._choice.in_other_units:
+                self._leave_out(block, "in another unit than the positions", whole, noted=True)
+            else:
+                self._leave_out(
+                    block, "trades" if block.labels in self._choice.trades else "another table", whole
+                )
+        titles = {row for block in (*parts.tables, *parts.others) for row in block.titles}
+        if (titles or parts.others) and all(
+            one.kind != "cash" and one.unit != "weight" for one in whole.lines
+        ):
+            decimal = next(iter(parts.tables[first]().positions.decimals.values()), ".")
+            for line in cash_balances(self._grid, parts.others, sorted(titles), decimal):
+                whole.lines.append(line)
+                reading.append(f"cash from {self._grid.unit} {line.row}")
+                titles.discard(line.row - 1)
+        add_descriptions(whole.lines, parts.others)
+        skipped = sorted([*self._skipped(tuple(titles), "a title"), *whole.skipped], key=lambda one: one.row)
+        return Statement(
+            self._grid.source, day, tuple(whole.lines), tuple(whole.notes), tuple(skipped), tuple(reading)
+        )
+
+    def _skipped(self, rows: tuple[int, ...], reason: str) -> list[Skipped]:
+        return [
+            Skipped(self._grid.place(row), reason, text, row + 1) for row, text in texts_of(self._grid, rows)
+        ]
+
+    def _leave_out(self, block: Block, reason: str, whole: Found, noted: bool = False) -> None:
+        last = max(block.header_row, *block.rows[-1:].tolist(), *block.aside[-1:], 0)
+        place = f"{self._grid.place(block.header_row)} to {last + 1}"
+        whole.skipped.append(
+            Skipped(place, reason, " ".join(filter(None, block.labels)), block.header_row + 1)
+        )
+        if noted:
+            whole.notes.append(f"Left out {place}, which seems to be {reason}.")
+
+
+def _restates(before: list[Line], lines: list[Line], same_header: bool) -> bool:
+    """Whether a later table looks through the funds of the first, or lists its positions again."""
+    earlier, accounts = ({line.account for line in part} for part in (before, lines))
+    if earlier.isdisjoint(accounts) and (same_header or "" not in earlier | accounts):
+        return False
+    if same_header:
+        return all(abs(total_of(part, "weight") - 1) < 0.02 for part in (before, lines))
+    names = {line.name for line in before}
+    return sum(line.name in names for line in lines) * 2 > len(lines)

@@ -1,0 +1,83 @@
+"""Which rows are short, where a column other than the amount says so."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from tailwatch.errors import InputError
+from tailwatch.market.files import vocabulary, words
+from tailwatch.market.files.grid import as_text
+from tailwatch.market.files.table import Column
+from tailwatch.market.holdings import vocabulary as v
+from tailwatch.market.holdings.columns import Layout
+from tailwatch.market.holdings.fields import field_of, header_words
+
+
+def _signs(by_sign: dict[int, str]) -> dict[str, int]:
+    return {word: sign for sign, text in by_sign.items() for word in words.folded(text)}
+
+
+_WORDS, _FLAGS = _signs(vocabulary.SIDE_WORDS), _signs(vocabulary.FLAGS) | {"": 1}
+_WORDS_AND_MARKS = _WORDS | _signs(vocabulary.SIDE_MARKS)
+_TRADES = _signs({1: "buy bought kauf achat compra 买入", -1: "sell sold verkauf vente venta 卖出"})
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    column: Column
+    signs: dict[str, int]  # of cells in lower case: 1 for long, -1 for short
+    headed: bool  # its header says that it gives the side, so every position needs one
+
+
+def side_columns(layout: Layout) -> list[Side]:
+    sides = []
+    for column in _candidates(layout):
+        said = header_words(column.label)
+        flag = said in (("short",), ("is", "short"), ("short", "flag"), ("short", "sale"), ("isshort",))
+        headed = bool(v.SIDE.intersection(said)) or {"long", "short"} <= set(said) or said[:2] == ("l", "s")
+        if flag or headed:
+            sides.append(Side(column, _FLAGS if flag else _WORDS_AND_MARKS | _TRADES, True))
+        elif not column.numeric and not _distinct(column).isdisjoint(_WORDS | _TRADES):
+            sides.append(Side(column, _WORDS | _TRADES, False))
+    return sides
+
+
+def trade_column(layout: Layout) -> Column | None:
+    """One that says buy or sell. Beside a market value, and under a header for the side, it gives that."""
+    value = layout.fields.get("value")
+    valued = value is not None and not v.MARKET.isdisjoint(header_words(value.label))
+    for column in _candidates(layout):
+        sided = valued and field_of(column.label).name == "side"
+        if not column.numeric and not sided and not _distinct(column).isdisjoint(_TRADES):
+            return column
+    return None
+
+
+@lru_cache(maxsize=256)
+def is_short_section(heading: str) -> bool:
+    said = set(words.tokens(heading.lower())) - {"sold", "sales", "open"}
+    return "short" in said and not said & {"long", "term"} and said <= v.GENERAL.union(*v.KINDS.values())
+
+
+def has_header_of_trades(labels: tuple[str, ...]) -> bool:
+    said = {frozenset(header_words(label)) for label in labels}
+    settled = not said.isdisjoint({frozenset({word, "date"}) for word in ("settle", "settlement")})
+    valued = any(v.MARKET & label and v.VALUE & label for label in said)
+    traded = settled and frozenset({"trade", "date"}) in said
+    return not valued and (
+        traded or not said.isdisjoint(map(frozenset, ({"proceeds"}, {"transaction", "type"})))
+    )
+
+
+def refuse_trades(source: str) -> InputError:
+    return InputError(
+        f"{source}: these look like trades, not holdings.\n"
+        "List the whole portfolio on each date, with long and short or with signed amounts."
+    )
+
+
+def _candidates(layout: Layout) -> list[Column]:
+    return [c for c in layout.others if v.NOT_SIDE.isdisjoint(header_words(c.label)) and not c.holds_dates]
+
+
+def _distinct(column: Column) -> set[str]:
+    return {words.fold(cell) for cell in as_text(column.cells).unique().to_pylist()}

@@ -1,0 +1,76 @@
+"""What a holdings file says: statements, and their lines."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple, TypeAlias
+
+Unit: TypeAlias = Literal["quantity", "weight", "money"]
+Term: TypeAlias = float | date | str
+
+
+@dataclass(slots=True)
+class Line:
+    """One position, with its lots added up. A figure that the file does not give is NaN."""
+
+    name: str  # the ticker, else the ISIN, else the description
+    amount: float  # negative if short; a weight is a fraction; money is in `value_currency`
+    unit: Unit
+    kind: str = "security"  # or cash, bond, future, option, forward, swap, derivative
+    presumed: bool = False  # no column says the kind: it was told from the name or the figures
+    identifiers: Mapping[str, str] = field(default_factory=dict)  # ticker, isin, cusip, name and the like
+    currency: str = ""
+    quantity: float = math.nan
+    price: float = math.nan
+    value: float = math.nan
+    value_currency: str = ""
+    local_value: float = math.nan  # in `currency`, where the file has a column for that too
+    weight: float = math.nan
+    multiplier: float = math.nan
+    notional: float = math.nan
+    # Named as in [instruments]: coupon (a fraction), maturity, expiry, strike, right and underlying.
+    # A date that could not be read stays text.
+    terms: Mapping[str, Term] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)  # the other columns, by their headers
+    account: str = ""
+    row: int = 0  # in the file, from 1
+    qualified: str = ""  # a name of its own, where different securities share `name`
+
+    @property
+    def key(self) -> str:
+        """Unique in its statement."""
+        return self.qualified or self.name
+
+
+def total_of(lines: Iterable[Line], measure: str) -> float:
+    return sum(figure for line in lines if not math.isnan(figure := getattr(line, measure)))
+
+
+class Skipped(NamedTuple):
+    place: str
+    reason: str
+    text: str
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """All that is held from a date on, or on every date if it has none."""
+
+    source: str
+    date: date | None
+    lines: tuple[Line, ...]
+    notes: tuple[str, ...] = ()  # what was assumed, or looks wrong
+    skipped: tuple[Skipped, ...] = ()
+    reading: tuple[str, ...] = ()  # where each field was found
+
+
+class Unread(NamedTuple):
+    """A statement whose date is known, and whose lines are not yet made."""
+
+    read: Callable[[], Statement]
+    cells: Callable[[], list[bytes]]  # all that it is read from, to tell cheaply whether it has changed
+
+
+Loaders: TypeAlias = dict[date | None, Unread]

@@ -1,0 +1,64 @@
+"""What the titles and footers of a sheet say: its dates and its accounts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from tailwatch.market.holdings import dating, kinds
+from tailwatch.market.holdings import vocabulary as v
+from tailwatch.market.holdings.dating import Stated
+from tailwatch.market.holdings.fields import said_in
+from tailwatch.market.holdings.tables import Block, rows_of, texts_of
+
+_FOOTER_ROWS = 15
+_TITLE_ROWS = 30
+_LONGEST_ACCOUNT = 60
+_ACCOUNT = re.compile(r"(?i)\baccount:? (.+?) as (?:of|at)\b")
+
+
+class Titles:
+    def __init__(self, blocks: list[Block], chosen: Collection[Block]) -> None:
+        self._grid, self._blocks, self._chosen = blocks[0].grid, blocks, chosen
+        first = next(iter(chosen))
+        above = [row for block in blocks[: blocks.index(first)] for row in self._names_and_values(block)]
+        self._remarks = [*first.top()[len(first.titles) :].tolist(), *above, *self._footer()]
+        rows = [*blocks[0].titles[:_TITLE_ROWS], *self._remarks]
+        self.text = " ".join(text for _, text in texts_of(self._grid, rows))
+
+    def by_date(self) -> dict[Stated | None, list[Block]]:
+        """The tables under each date, of which there are several if statements are pasted into one file."""
+        own = [self._date_in(block.titles) or self._date_of_section(block) for block in self._blocks]
+        given = filter(None, [*own, self._date_in(self._remarks)])
+        stated = max(given, key=lambda one: one.merit, default=None)
+        groups = defaultdict(list)
+        for block, title in zip(self._blocks, own, strict=True):
+            if stated and title and title.merit == stated.merit and title.text != stated.text:
+                stated = title
+            groups[stated].append(block)
+        return groups
+
+    def account_of(self, block: Block) -> str:
+        titles = [text for _, text in texts_of(self._grid, block.titles[-3:])]
+        last = titles[-1] if titles and len(self._chosen) > 1 else ""
+        if 0 < len(last) < _LONGEST_ACCOUNT and not (dating.dates_in(last) or kinds.kind_of_class(last)):
+            return last
+        return next((found[1] for text in titles if (found := _ACCOUNT.search(text))), "")
+
+    def _date_in(self, rows: Sequence[int]) -> Stated | None:
+        return dating.stated_date(texts_of(self._grid, rows))
+
+    def _date_of_section(self, block: Block) -> Stated | None:
+        stated = self._date_in(self._names_and_values(block)) if block.section else None
+        return stated if stated and stated.merit == dating.AS_OF else None
+
+    def _names_and_values(self, block: Block) -> list[int]:
+        narrow = block not in self._chosen and sum(map(bool, block.labels)) <= 4 and block.header_row >= 0
+        return [block.header_row, *block.rows[:_TITLE_ROWS].tolist()] if narrow else []
+
+    def _footer(self) -> list[int]:
+        rows, found = self._blocks[-1].rows[-_FOOTER_ROWS:], []
+        for row, cells in zip(rows.tolist(), rows_of(self._grid, rows), strict=True):
+            first, *rest = [cell for cell in cells if cell]
+            if not rest or (len(rest) == 1 and said_in(first) & (v.AS_OF | v.DATE | v.PRINTED)):
+                found.append(row)
+        return found

@@ -1,0 +1,180 @@
+"""Words of holdings files. Case and accents do not matter, and words run together are taken apart."""
+
+from tailwatch.market.files import vocabulary as common
+from tailwatch.market.files.words import folded
+
+
+def _set(*texts: str) -> frozenset[str]:
+    return frozenset(word for text in texts for word in folded(text))
+
+
+# In headers.
+QUANTITY = _set(
+    common.AMOUNT_WORDS["quantity"],
+    """shs nominale nominaal nominellt stueck stk stücke anteile aandelen stuks parts titres acciones
+    participaciones azioni quote sztuk volym innehav beholdning 持有数量 股票余额 证券数量 持股数 口数""",
+) - {"quote"}
+FACE = _set("par face principal nennwert nennbetrag")
+WEIGHT = _set(common.AMOUNT_WORDS["weight"], "weightings wt wght")
+PERCENT = _set("% pct percent percentage prozent")
+WHOLE = _set(
+    """nav assets aum tna account acct portfolio fund funds total net mv market value holding holdings
+    andel anteil depot fondsvermögen actif cartera patrimonio"""
+)
+VALUE = _set(
+    """value values val mv valuation wert kurswert marktwert valeur valorisation valor valore valoración
+    controvalore waarde wartość värde verdi værdi arvo hodnota стоимость 市值 最新市值 評価額 時価評価額
+    평가금액"""
+)
+MARKET = _set("market mkt markt marknads markeds markkina marché mercado mercato current cur")
+NOTIONAL = _set("notional exposure nominalwert notionnelle nocional")
+PRICE = _set(
+    *(common.HEADER_WORDS[role] for role in ("close", "last", "price")), "mark bewertungskurs 市价 現在値"
+)
+# A number of units beside a value, and money beside a number of units.
+EITHER = _set("amount volume balance size betrag montant importe bedrag saldo")
+SYMBOL = folded(
+    """ticker tickers symbol symbols sym tic symbole símbolo symbool simbolo sembol kortnamn epic тикер
+    股票代码 证券代码 代码 代號 銘柄コード コード 종목코드 티커 ric asset code código codice kod kode код"""
+)
+CODE = _set("cusip sedol wkn valoren figi secid permno conid identifier id")
+# A ticker or a name, as the cells show.
+SECURITY = _set(
+    """instrument instruments instrumento strumento instrumentti security securities stock stocks actif
+    activo ativo titolo titre wertpapier aktie aandeel walor hisse varlık инструмент актив бумага
+    värdepapper papel product produkt produit producto prodotto produto investment investments scrip"""
+)
+NAME = _set(
+    """name description desc company issuer constituent nom nombre nome naam nazwa namn navn nimi název
+    название bezeichnung gattungsbezeichnung libellé désignation descripción descrizione omschrijving
+    beschreibung 资产 名称 证券名称 股票名称 銘柄 銘柄名 종목 종목명"""
+)
+ACCOUNT = _set(common.ACCOUNT_HEADERS, "acct plan client etf fonds rekening")
+CURRENCY = _set("currency ccy curr crncy währung whg devise divisa moneda moeda valuta waluta 币种 通貨")
+LOCAL = _set("local lokal lokale lokaler locale native trading")
+BASE = _set("base reporting portfolio fund account")
+CLASS = _set("class type category typ art klasse classe clase tipo gattung anlageklasse kind soort")
+TERMS = {
+    "coupon": _set("coupon cpn kupon zinssatz cupón cedola kupong"),
+    "maturity": _set("maturity fälligkeit échéance vencimiento scadenza förfall"),
+    "expiry": _set("expiry expiration verfall"),
+    "strike": _set("strike basispreis"),
+    "multiplier": _set("multiplier mult multiplikator"),
+}
+# A column with one of these says something other than what is held, and what it is worth now.
+ASIDE = _set(
+    """cost costs basis gain gains loss pnl pl profit change chg chng variation unrealized unrealised
+    realized realised yield ytm ytw income accrued dividend dividends div return outstanding creation
+    paid invested buying einstand einstands kauf gewinn verlust entwicklung veränderung revient gav
+    duration fx cap high low earnings commission fees tax ratio rating ratings margin delta beta
+    latente latentes 成本价 盈亏"""
+)
+# Of several columns for one field, those with such a word come last.
+SECONDARY = _set(
+    """prior previous prev opening start starting beginning available pledged loan lent pending settled
+    average avg book purchase trade open original orig target notional free blocked benchmark active settle"""
+)
+PLAIN = _set("of in the held total current number no per share unit primary level detail data issue")
+SIDE = _set(common.SIDE_HEADERS)
+NOT_SIDE = _set(common.NOT_SIDE_HEADERS, "ratings analyst consensus")
+THOUSANDS = _set("000 000s thousands tsd teur tusd tsek tchf")
+MILLIONS = _set("millions mn mm mio")
+
+# Beside dates.
+DATE = _set(common.DATE_WORDS)
+AS_OF = _set(
+    """as of at asof per stand stichtag au al report reporting valuation valorisation position positions
+    holding holdings portfolio statement cob business nav snapshot rebalance end month 截至"""
+)
+NOT_AS_OF = _set(
+    """ex div dividend dividends dividende pay payable payment earnings inception launch auflage
+    accrual issue call reset next coupon maturity expiry expiration yield distribution birth"""
+)
+LOT_DATE = _set(
+    "purchase purchased acquired acquisition bought buy open opened entry kaufdatum kauf achat compra lot"
+)
+TRADE_DATE = _set("trade transaction")
+QUOTE_DATE = _set("price pricing priced last quote kurs update updated movement")
+PRINTED = _set("downloaded generated created printed exported run erstellt")
+
+# In titles.
+POSITIONS = _set("position positions holdings post positionen posiciones posizioni posities 未平仓持仓")
+ACTIVITY = _set("trades transactions activity orders history dividends umsätze transaktionen realized")
+
+# In the cells of a position.
+TOTAL = _set(common.TOTAL_WORDS, "subtotal subtotals totalt totali zwischensumme gesamtsumme gesamtwert")
+KINDS = {
+    "option": _set("option options opt fop optionen opties call calls put puts"),
+    "future": _set("future futures fut"),
+    "forward": _set("forward forwards fwd devisentermingeschäft"),
+    "swap": _set("swap swaps cfd cfds"),
+    "derivative": _set("derivative derivatives derivate derivat dérivés"),
+    "cash": _set(
+        """cash money deposit deposits geldmarkt barmittel liquidität kasse
+        liquidités liquidites espèces trésorerie efectivo liquidez liquidità contanti kontanter likvida
+        liquiditeiten 现金 現金"""
+    ),
+    "fx": _set("fx forex currency currencies"),
+    "security": _set(
+        """equity equities stock stocks stk share shares etf etfs fund funds reit adr preferred aktie
+        aktien aktier actions acciones azioni aandelen fonds fonder opcvm"""
+    ),
+    "bond": _set(
+        """bond bonds fixed bill bills note notes treasury treasuries debt cd cds anleihe anleihen renten
+        obligation obligations obligationer obligationen obligaties bonos obbligazioni"""
+    ),
+}
+# With these, a heading or a name says no more than its other words do.
+GENERAL = _set(
+    """and or und et of in the net other others assets liabilities account accounts positions position
+    holdings portfolio grand sub market value long short term income common corporate government
+    investments investment equivalents equivalent balance balances medel securities mutual all"""
+)
+BALANCES = (
+    _set("cash pending payable payables receivable receivables liabilities sweep currency currencies")
+    | KINDS["cash"]
+)
+OF_BALANCES = GENERAL | _set(
+    "fund ftx activity collateral margin settled unsettled bank at current foreign cur curncy held on hand"
+)
+NEAR_CASH = BALANCES | _set("csh mmkt mmf liquidity liq reserves oblig obligations govt government treasury")
+CURRENCY_NAMES = {
+    "USD": "us dollar|u s dollar|united states dollar",
+    "EUR": "euro",
+    "GBP": "pound sterling|british pound|uk pound|sterling",
+    "JPY": "japanese yen|yen",
+    "CHF": "swiss franc",
+    "CAD": "canadian dollar",
+    "AUD": "australian dollar",
+    "NZD": "new zealand dollar",
+    "HKD": "hong kong dollar",
+    "SGD": "singapore dollar",
+    "TWD": "new taiwan dollar|taiwan dollar",
+    "SEK": "swedish krona",
+    "NOK": "norwegian krone",
+    "DKK": "danish krone",
+    "KRW": "south korean won|korean won",
+    "INR": "indian rupee",
+    "BRL": "brazilian real",
+    "MXN": "mexican peso",
+    "ZAR": "south african rand",
+    "CNY": "yuan renminbi|chinese yuan",
+}
+# Alone on a line these are taken for cash. Other codes, such as NOK and COP, are well-known stocks.
+MAJOR_CURRENCIES = _set("usd eur gbp jpy chf cad aud")
+
+JOINABLE = frozenset(
+    word
+    for word in (
+        *(QUANTITY | FACE | WEIGHT | PERCENT | WHOLE | VALUE | MARKET | NOTIONAL | PRICE | EITHER | CODE),
+        *(SECURITY | NAME | ACCOUNT | CURRENCY | LOCAL | BASE | CLASS | ASIDE | SECONDARY | PLAIN | DATE),
+        *(AS_OF | NOT_AS_OF | LOT_DATE | QUOTE_DATE | PRINTED | SIDE).difference({"al", "au", "at"}),
+        *SYMBOL,
+        *(word for group in TERMS.values() for word in group),
+        *folded(
+            """isin underlying discriminator emittenten gesamt contract put long short ending cash money
+            when to rate sub fifo listing exchange nummer bewertungs settle proceeds flag indicator"""
+        ),
+    )
+    if len(word) > 2 or word in ("of", "id", "as", "to", "fx", "in", "ex")
+)

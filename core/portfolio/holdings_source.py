@@ -1,0 +1,152 @@
+"""A portfolio's holdings file through time, and the quantities that its statements come to on a day."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from datetime import date
+from functools import cache, cached_property, lru_cache
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from tailwatch.config.portfolio import HoldingsFile
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.market.currencies import find_conversion, major_unit
+from tailwatch.market.holdings.statements import Statements
+from tailwatch.portfolio.holdings import unit_values
+from tailwatch.portfolio.matching import Matcher, home_currency
+from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.reconciliation import reconcile
+from tailwatch.portfolio.statement import Statement
+from tailwatch.wording import some
+
+
+class HoldingsSource:
+    def __init__(self, file: HoldingsFile, matcher: Matcher, index: Path | None = None) -> None:
+        self.file, self.matcher, self.market, self._index = file, matcher, matcher.market, index
+        self.at = lru_cache(16)(self._statement)
+        self.digest = cache(self._digest)
+
+    @cached_property
+    def statements(self) -> Statements:
+        return Statements(self.file, self._index)
+
+    def _statement(self, since: date) -> Statement:
+        return self.matcher.statement(self.statements.at(since))
+
+    def _digest(self, since: date) -> str:
+        """Changes with the statement, or with what turns its lines into positions."""
+        return self.statements.digest(since) + self._terms_of_reading
+
+    @cached_property
+    def _terms_of_reading(self) -> str:
+        matcher, splits = self.matcher, (self.market.quality.splits, self._past_splits)
+        terms = (self.file, matcher.currency, matcher.aliases, list(matcher.instruments), splits)
+        return sha256(repr(terms).encode()).hexdigest()[:16]
+
+    def counted(
+        self, statement: Statement, positions: Sequence[Position], history: History, day: date
+    ) -> tuple[tuple[Position, ...], tuple[str, ...]]:
+        """The positions in the units that `day`'s prices are quoted for; and notes.
+
+        A dated statement counts the shares of its own day, and its money buys at that day's prices. One
+        with no date is as true on each day.
+        """
+        if statement.unit == "weight":
+            return tuple(positions), ()
+        stated_on = day if statement.since == date.min else statement.since
+        rate = self._rates(statement, stated_on)
+        valued = statement.in_money or any(abs(line.value) > 0 for line in statement.lines.values())
+        prices = self._prices(positions, history, stated_on, day, bool(statement.in_money)) if valued else {}
+        counted, values, notes = [], {}, []
+        for position in positions:
+            name, amount = position.name, position.amount
+            priced = name in statement.lines and name not in statement.cash and not position.terms
+            if name in statement.in_money:
+                amount = self._bought(name, amount * rate(statement.in_money[name]), prices[name], statement)
+            elif (
+                priced and statement.since > date.min and (ratio := self._later_splits(name, stated_on)) != 1
+            ):
+                amount *= ratio
+                notes.append(f"{name}'s prices allow for a later split, so its shares count {ratio:g} times.")
+            if priced and name in prices and name not in statement.in_money:
+                values[name] = amount * prices[name]
+            if priced and name in self.market.data.prices:
+                series = self.market.series(name)
+                amount *= series.shares_on(day) / series.shares_on(stated_on)
+            counted.append(position if amount == position.amount else position._replace(amount=amount))
+        notes += reconcile(values, statement.lines, rate, self.file.reconcile)
+        notes += self._on_currencies(statement)
+        return tuple(counted), tuple(f"Holdings: {note}" for note in notes)
+
+    def _prices(
+        self, positions: Sequence[Position], history: History, stated_on: date, day: date, needed: bool
+    ) -> dict[str, float]:
+        try:
+            today = Scenarios(stated_on, history.levels_on(stated_on))
+        except InputError:
+            if needed:
+                raise
+            today = Scenarios(day, history.levels_on(day))  # the statement is older than some prices
+        return dict(zip((p.name for p in positions), unit_values(positions, today).tolist(), strict=True))
+
+    def _bought(self, name: str, money: float, price: float, statement: Statement) -> float:
+        if math.isnan(money):
+            raise InputError(
+                f"The amount of {name} is in {statement.in_money[name]}, and there is no exchange rate for "
+                "it. Give the portfolio a currency, and add [[rates]]."
+            )
+        if not price > 0:
+            raise InputError(f"{name} has no value of its own, so money cannot measure it. Give a quantity.")
+        return money / price
+
+    def _rates(self, statement: Statement, day: date) -> Callable[[str], float]:
+        home = self.matcher.currency or self._priced_in(statement) or home_currency(statement.lines.values())
+
+        @cache
+        def rate(currency: str) -> float:
+            if not (currency and home):
+                return 1.0
+            try:
+                rates = self.market.data.by_kind["rate"]
+                conversion = find_conversion(currency, currency, home, rates, self.market.reviewed)
+            except InputError:
+                return math.nan
+            return float(conversion.on(np.array([day], "M8[D]"))[0])
+
+        return rate
+
+    def _priced_in(self, statement: Statement) -> str | None:
+        listings = filter(None, map(self.market.data.prices.get, statement.amounts))
+        return next((listing.currency for listing in listings if listing.currency), None)
+
+    @cached_property
+    def _past_splits(self) -> dict[str, dict[date, float]]:
+        """Those that the prices allow for already, by asset."""
+        ratios: dict[str, dict[date, float]] = defaultdict(dict)
+        for declared in self.market.quality.splits:
+            ratios[declared.asset][declared.date] = declared.ratio if declared.adjusted else 1
+        return dict(ratios)
+
+    def _later_splits(self, name: str, since: date) -> float:
+        """New shares for each one of that day, where the prices of that day are already for new ones."""
+        return math.prod(ratio for day, ratio in self._past_splits.get(name, {}).items() if day > since)
+
+    def _on_currencies(self, statement: Statement) -> list[str]:
+        """Values that are each in their own currency agree with ours, and yet must not be added up."""
+        home = self.matcher.currency or home_currency(statement.lines.values())
+        foreign = [
+            f"{name} ({line.currency})"
+            for name, line in statement.lines.items()
+            if line.currency and major_unit(line.currency)[0] != home and name not in statement.cash
+            if (listing := self.market.data.prices.get(name)) and not listing.currency
+        ]
+        if not foreign:
+            return []
+        return [
+            f"The file has {some(foreign, 5)} in another currency, but the prices declare none, so they "
+            f"count as {home}, with no exchange risk. Set `currencies` in [[prices]], and add [[rates]]."
+        ]

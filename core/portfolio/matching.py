@@ -1,0 +1,225 @@
+"""Match the lines of a holdings file with prices, instruments and cash."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+from tailwatch.errors import InputError
+from tailwatch.market.currencies import find_conversion, major_unit
+from tailwatch.market.files import words
+from tailwatch.market.holdings import statement as read
+from tailwatch.market.holdings.cash import is_at_par
+from tailwatch.market.holdings.lots import sum_of_lots
+from tailwatch.market.holdings.statement import Line
+from tailwatch.market.market import Market
+from tailwatch.portfolio.statement import Statement
+from tailwatch.wording import some
+
+CASH = "cash"
+LEFT_OUT = ""
+# Foreign cash with no exchange rate is taken at the file's value, up to this share of the portfolio.
+MAX_CASH_WITHOUT_RATE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    market: Market
+    currency: str | None
+    aliases: Mapping[str, str]
+    instruments: Collection[str]
+
+    def statement(self, stated: read.Statement) -> Statement:
+        """Lines of amount 0 are closed, and need no prices."""
+        lines = [line for line in stated.lines if line.amount]
+        home = self.currency or home_currency(lines)
+        by_name: dict[str, list[Line]] = defaultdict(list)
+        cash, left_out, notes = set(), [], list(stated.notes)
+        for line in lines:
+            name = self._alias(line)
+            if name == LEFT_OUT:
+                left_out.append(line)
+                continue
+            name = name or self.known(line)
+            if (name == CASH and CASH not in self._names) or (
+                line.kind == "cash" and not self._is_priced(line, name)
+            ):
+                name, line = self._as_cash(line, home, lines, notes)
+                cash.add(name)
+            elif line.kind == "cash":
+                line = _as_security(line)
+            by_name[name or line.key].append(line)
+        if left_out:
+            notes.append(f"Left out, as [aliases] says: {with_shares(left_out, lines, 8)}.")
+        held = {name: _one_line(stated.source, name, lots) for name, lots in by_name.items()}
+        held = {name: line for name, line in held.items() if line.amount}
+        weighted = all(line.unit == "weight" for line in held.values())
+        return Statement(
+            stated.date or date.min,
+            {name: line.amount for name, line in held.items()},
+            "weight" if weighted else "quantity",
+            tuple(f"Holdings: {note}" for note in notes),
+            held,
+            frozenset(cash & held.keys()),
+            {
+                name: "" if (code := line.value_currency or line.currency) == home else code
+                for name, line in held.items()
+                if line.unit == "money"
+            },
+        )
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {*self.market.data.prices, *self.instruments}
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        """Letter case does not matter, unless two names differ only in that."""
+        counts = Counter(map(_plain, self._names))
+        return {_plain(name): name for name in self._names if counts[_plain(name)] == 1}
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        return {_plain(name): target for name, target in self.aliases.items()} | dict(self.aliases)
+
+    def _alias(self, line: Line) -> str | None:
+        spellings = (
+            (spelt for name in _names_of(line) for spelt in (name, _plain(name))) if self.aliases else ()
+        )
+        return next((self._aliases[spelt] for spelt in spellings if spelt in self._aliases), None)
+
+    def known(self, line: Line) -> str | None:
+        if line.key in self._names:
+            return line.key
+        names = _names_of(line)
+        exact = next((name for name in names if name in self._names), None)
+        return exact or next(filter(None, (self._by_spelling.get(_plain(name)) for name in names)), None)
+
+    def _is_priced(self, line: Line, name: str | None) -> bool:
+        """A fund that the file counts as cash keeps its own risk, if it has prices."""
+        if name is None or name in self.instruments or line.presumed:
+            return name is not None
+        if words.is_currency(line.name):  # its price series may be the only exchange rate that there is
+            return (
+                math.isnan(line.value)
+                and line.currency != self.currency
+                and not self._has_rate(line.currency)
+            )
+        return not is_at_par(line) and _plain(name) != CASH
+
+    def _as_cash(self, line: Line, home: str | None, lines: list[Line], notes: list[str]) -> tuple[str, Line]:
+        if line.kind != "cash" and line.unit == "quantity":
+            if math.isnan(line.value):
+                raise InputError(f"{line.key} is to count as cash, but the holdings file gives it no value.")
+            line = replace(line, amount=line.value, unit="money", currency="")
+        elif line.unit == "weight" and (other := _largest_counted(lines)):
+            line = replace(line, amount=line.weight * other.value / other.weight, unit="money")
+            line.value, line.value_currency = line.amount, other.value_currency
+        code = line.currency or (line.value_currency if line.unit == "money" else "") or home
+        if code != home and not self._has_rate(str(code)):
+            valued = line.unit != "quantity" or (
+                line.value_currency in ("", home) and line.value != line.amount
+            )
+            if not (valued and abs(shares_of([line], lines)[0]) <= MAX_CASH_WITHOUT_RATE):
+                symbols = ", ".join(f'"{one}"' for one in (code, home) if one and one != "EUR")
+                raise InputError(
+                    f"{line.key} is cash in {code}, and there is no exchange rate for it. In the settings, "
+                    "give the portfolio a currency and add:\n"
+                    f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
+                )
+            notes.append(
+                f"{line.key} has no exchange rate, so it is taken at the file's value, with no risk."
+            )
+            code = home
+            if line.unit == "quantity":
+                line = replace(line, amount=line.value, unit="money", value_currency=home or "")
+        line = replace(line, kind="cash", currency=code or "")
+        if line.unit == "money" and line.value_currency in ("", code):
+            line.unit = "quantity"
+        own = code == home and (self.currency is None or code in self._names)
+        return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
+
+    def _has_rate(self, code: str) -> bool:
+        try:
+            rates = self.market.data.by_kind["rate"]
+            return bool(
+                self.currency and find_conversion(code, code, self.currency, rates, self.market.reviewed)
+            )
+        except InputError:
+            return False
+
+
+def home_currency(lines: Collection[Line]) -> str | None:
+    """The one that a file counts in, as far as it shows."""
+    valued = Counter(line.value_currency for line in lines if line.value_currency and line.kind != "cash")
+    quoted = Counter(major_unit(line.currency)[0] for line in lines if line.currency and line.kind != "cash")
+    at_par = Counter(
+        line.currency for line in lines if line.currency and line.kind == "cash" and is_at_par(line)
+    )
+    balances = Counter(line.currency for line in lines if line.currency)
+    for counts in (valued, at_par if len(at_par) == 1 else None, quoted, balances):
+        if counts:
+            return counts.most_common(1)[0][0]
+    return None
+
+
+def shares_of(some_lines: Collection[Line], lines: Collection[Line]) -> list[float]:
+    """Of the portfolio's gross value, by the file's own figures; NaN if it has none."""
+    values = [abs(line.value) for line in lines if not math.isnan(line.value)]
+    mixed = len({line.value_currency for line in lines if not math.isnan(line.value)}) > 1
+    weighted = any(abs(line.weight) > 0 for line in lines) and len({line.account for line in lines}) == 1
+    if weighted and (mixed or len(values) < len(lines) or all(line.unit == "weight" for line in lines)):
+        return [line.weight for line in some_lines]
+    gross = sum(values) or math.nan
+    return [line.value / gross for line in some_lines]
+
+
+def with_shares(some_lines: Collection[Line], lines: Collection[Line], most: int) -> str:
+    shares = shares_of(some_lines, lines)
+    texts = ["" if math.isnan(share) else f" ({share:.2%})" for share in shares]
+    return some((line.key + text for line, text in zip(some_lines, texts, strict=True)), most)
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _names_of(line: Line) -> list[str]:
+    """A ticker that two companies share matches neither."""
+    others = [name for name in line.identifiers.values() if not (line.qualified and name == line.name)]
+    return [line.key, *others]
+
+
+def _as_security(line: Line) -> Line:
+    counted = line.unit != "weight" and abs(line.quantity) > 0
+    return replace(
+        line,
+        kind="security",
+        amount=line.quantity if counted else line.amount,
+        unit="quantity" if counted else line.unit,
+    )
+
+
+def _largest_counted(lines: list[Line]) -> Line | None:
+    """By which to turn a weight into money, in a statement of quantities."""
+    if all(line.unit == "weight" for line in lines):
+        return None
+    valued = [line for line in lines if abs(line.value) > 0 and abs(line.weight) > 0]
+    if not valued:
+        raise InputError(
+            "A cash line has only a weight, and the other lines only quantities. Give its amount."
+        )
+    return max(valued, key=lambda line: abs(line.weight))
+
+
+def _one_line(source: str, name: str, lots: list[Line]) -> Line:
+    if len(lots) == 1:
+        return lots[0]
+    if len({(lot.unit, lot.kind, lot.unit == "money" and lot.value_currency) for lot in lots}) > 1:
+        raise InputError(
+            f"{source}: {some((lot.key for lot in lots), 4)} all stand for {name}, but differ in kind or "
+            "unit. Correct [aliases], or give each a quantity."
+        )
+    return sum_of_lots(lots)

@@ -1,0 +1,61 @@
+import csv
+import io
+import json
+
+import pytest
+
+from tailwatch.config.settings import load_settings
+from tests.projects import generated_prices, tailwatch
+
+EXPORT = """\
+"Positions for account Fund as of 04:10 PM ET, 07/14/2021"
+
+Symbol,Description,Quantity,Market Value,Sector
+A,A CORP,100,--,Energy
+B.X,B CORP,-20,--,=1+1
+Cash & Cash Investments,--,--,$900.00,--
+Account Total,--,--,--,--
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    generated_prices(assets=["A", "B-X"]).to_csv("prices.csv")
+    (tmp_path / "export.csv").write_text(EXPORT, encoding="utf-8")
+    return tmp_path
+
+
+def test_holdings_shows_the_lines_and_what_was_skipped():
+    outcome = tailwatch("holdings", "export.csv", "--format", "csv").ok()
+    header, *rows = csv.reader(io.StringIO(outcome.out))
+    assert header[:5] == ["date", "asset", "amount", "unit", "kind"]
+    assert [row[:5] for row in rows] == [
+        ["2021-07-14", "A", "100.0", "quantity", "security"],
+        ["2021-07-14", "B.X", "-20.0", "quantity", "security"],
+        ["2021-07-14", "Cash & Cash Investments", "900.0", "money", "cash"],
+    ]
+    assert rows[1][header.index("tag:Sector")] == "'=1+1"
+    assert "quantity from 'Quantity'" in outcome.err
+    assert "line 7, a total" in outcome.err
+
+
+def test_var_of_an_export_equals_that_of_its_quantities():
+    def var(*arguments):
+        quick = ("--model", "method=historical", "--horizon", "1", "--confidence", "0.95", "--format", "json")
+        rows = json.loads(tailwatch("var", "prices.csv", *quick, *arguments).ok().out)
+        return next(row["var_amount"] for row in rows if row["asset"] is None)
+
+    assert '"B.X" = "B-X"' in tailwatch("var", "prices.csv", "--holdings", "export.csv").err
+    held = var("--holdings", "export.csv", "--alias", "B.X=B-X")
+    assert held == pytest.approx(var("--quantities", "A=100,B-X=-20"))
+
+
+@pytest.mark.parametrize("given", [["--holdings", "export.csv"], ["export.csv"]])
+def test_init_writes_the_portfolio_and_its_aliases(folder, given):
+    tailwatch("init", "prices.csv", *given).ok()
+    settings = load_settings("tailwatch.toml")
+    source = settings.portfolios["main"].holdings
+    assert (source.file, str(source.date)) == (folder / "export.csv", "2021-07-13")
+    assert settings.aliases == {"B.X": "B-X"}
+    assert [source.file.name for source in settings.prices] == ["prices.csv"]
