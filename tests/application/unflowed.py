@@ -30,7 +30,7 @@ def refresh(project, days=slice(-1, None), alerts=True):
         with_supplements(settings, portfolio, plan_forecast(portfolio, recipe, day, None))
         for portfolio in portfolios
         for recipe in continuing_recipes(settings, run.warehouse, portfolio.market)
-        for day in portfolio.days[days].tolist()
+        for day in portfolio.days_between()[days].tolist()
     ]
     left = map(StoredForecasts(run.warehouse, date.min, date.max).left_of, plans)
     rows = tabulate(make_forecasts(list(filter(None, left))))
