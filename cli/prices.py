@@ -32,6 +32,9 @@ def prices(
         }
         for quotes in (listing.quotes for listing in data)
     ]
-    print_rows(pd.DataFrame(rows), style)
+    table = pd.DataFrame(rows)
+    if any(currencies := [listing.currency for listing in data]):
+        table["currency"] = currencies
+    print_rows(table, style)
     for block in describe(Market(data).all_findings(), limit=20):
         tell(block)

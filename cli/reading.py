@@ -52,9 +52,9 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
     from tailwatch.config.reading import ReadOptions
     from tailwatch.config.validation import validate
     from tailwatch.market.data import MarketData
-    from tailwatch.market.files.prices import read_prices
+    from tailwatch.market.files.prices import read_all_prices
 
     chosen = validate(ReadOptions, reading)
-    data = MarketData.of_prices(quotes for file in files for quotes in read_prices(file, chosen))
+    data = MarketData.of_prices(read_all_prices(files, chosen))
     tell_some((f"Note: {note}" for note in data.notes()), MAX_NOTES_SHOWN, "read the files one at a time.")
     return data

@@ -104,6 +104,17 @@ def pair_by_date(series: Sequence[tuple[Dates, NDArray[np.float64]]]) -> NDArray
     return paired[np.isfinite(paired).sum(axis=1) >= min(2, len(series))]
 
 
+def day_of_month(days: Dates) -> NDArray[np.int64]:
+    return (days - days.astype("M8[M]")).astype(np.int64) + 1
+
+
+def swap_day_and_month(days: Dates) -> Dates:
+    """8 December for 12 August; a date after the 12th stays as it is."""
+    day, month = day_of_month(days) - 1, days.astype("M8[M]").astype(np.int64) % 12
+    swapped = (days.astype("M8[Y]").astype("M8[M]") + day).astype("M8[D]") + month
+    return np.where(day < 12, swapped, days)
+
+
 def years_before(day: date, years: int) -> date:
     leap_day = (day.month, day.day) == (2, 29)
     return day.replace(year=day.year - years, day=28 if leap_day else day.day)

@@ -1,9 +1,20 @@
 """Prices exactly as a file or a provider gave them."""
 
+import datetime as dt
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class Adjustment(NamedTuple):
+    """What a column beside the prices says happened on `date`. Times `ratio`, that day's move is a return."""
+
+    date: dt.date
+    kind: Literal["split", "cash_flow", "payout"]
+    ratio: float
+    column: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +32,5 @@ class Quotes:
     price_column: str = ""
     intraday: bool = False  # rows of one date carry different times of day
     notes: tuple[str, ...] = ()  # choices made and rows left out, for the user to see
+    adjustments: tuple[Adjustment, ...] = ()
+    currency: str | None = None  # as the source states it

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import currency_code, major_unit
 from tailwatch.market.files import refusals, words
 from tailwatch.market.files.grid import as_text, clean_name
 from tailwatch.market.files.numbers import is_number
@@ -26,8 +27,12 @@ def find_asset_column(table: Table) -> Column | None:
     headed = [c for c in sorted(ranked, key=lambda c: ranked[c]) if _holds_names(c, repeats > 0)]
     if repeats:
         unknown = [c for c in table.columns if c not in ranked and c.role is None and _holds_names(c, True)]
-        unknown = [c for c in unknown if repeats * 10 > len(moment) and (not _is_digits(c) or _recurs(c))]
+        # Beside a column of symbols, a few repeated dates are faulty rows and not a second asset.
+        many = repeats * (4 if any(words.names_symbol(c.label) for c in headed) else 10) > len(moment)
+        unknown = [c for c in unknown if many and (not _is_digits(c) or _recurs(c))]
         for column in [*headed, *sorted(unknown, key=_is_digits)]:
+            if column in table.currency_columns and any(words.names_symbol(c.label) for c in headed):
+                continue  # one share, listed in two currencies
             names, codes = _encoded(column)
             still_repeated = np.count_nonzero(np.diff(np.sort(moment * len(names) + codes)) == 0)
             if still_repeated * 2 < repeats:
@@ -97,7 +102,8 @@ def _recurs(column: Column) -> bool:
 
 
 def _varies(column: Column) -> bool:
-    return len(set(column.present)) > 1
+    """Pence and pounds are not two assets."""
+    return len({major_unit(currency_code(cell) or cell)[0] for cell in column.present}) > 1
 
 
 def _is_name(column: Column) -> bool:

@@ -7,15 +7,18 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
+from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
-from tailwatch.market.files.dates import is_counted_date, is_written_date
+from tailwatch.market.files.date_spelling import is_month
+from tailwatch.market.files.dates import is_counted_date, is_six_digit_date, is_written_date
 from tailwatch.market.files.grid import Grid, as_text, cell_text, columns_of, filled, is_text
 from tailwatch.market.files.numbers import is_number
 from tailwatch.market.files.refusals import NoTableError, setting, shown
 from tailwatch.market.files.table import find_label
 
 _HEADER_ROWS = 100
+_TIME_WORDS = "time время zeit uhrzeit heure hora"
 _PARTS = ("year jahr annee ano anno rok", "month monat mois mes mese", "day tag jour dia giorno")
 
 
@@ -38,10 +41,56 @@ def date_columns(grid: Grid, wanted: str | None) -> list[int]:
 
 
 def no_dates(grid: Grid) -> NoTableError:
-    return NoTableError(
+    rows = grid.header or [grid.row(at) for at in range(min(grid.height, _HEADER_ROWS))]
+    return calendar_layout(grid.source, rows) or NoTableError(
         f"{grid.source}: found no column of dates with numbers beside it. Write dates like 2024-01-31, "
         f"or name their column: {setting('date_column', 'NAME')}."
     )
+
+
+def calendar_layout(source: str, rows: list[list[str]]) -> NoTableError | None:
+    """The refusal of a table that has a column for each month."""
+    if not any(sum(map(is_month, row[:40])) >= 6 for row in rows):
+        return None
+    return NoTableError(
+        f"{source}: this is a calendar grid, with months across and days or years down, which is not read.\n"
+        "Save it with one row for each date: a full date, such as 2024-01-31, and the price."
+    )
+
+
+def with_six_digit_dates(grid: Grid, options: ReadOptions) -> Grid:
+    """With 240131 written as 24/01/31, so that its order is settled like that of any other date."""
+    for at, cells in enumerate(grid.samples[:40]):
+        digits = [cell.removesuffix(".0") for cell in cells if cell.removesuffix(".0").isdecimal()]
+        six = [cell for cell in digits if is_six_digit_date(cell)]
+        if not six or sum(is_six_digit_date(cell.zfill(6)) for cell in digits) * 2 < len(cells):
+            continue
+        if not _holds_the_dates(grid, at, digits, options.date_column):
+            continue
+        if not options.date_order and all(
+            re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in digits
+        ):
+            raise NoTableError(
+                f"{grid.source}: dates such as {six[0]} look like months, and daily prices are needed. "
+                f"If they are YYMMDD, {setting('date_order', 'ymd')}."
+            )
+        # A spreadsheet drops the zeros of 000103.
+        text = pc.replace_substring_regex(as_text(grid.columns[at]), r"\.0$", "")
+        text = pc.if_else(pc.match_substring_regex(text, r"^\d{3,5}$"), pc.utf8_lpad(text, 6, "0"), text)
+        text = pc.replace_substring_regex(text, r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3")
+        return replace(grid, columns=[*grid.columns[:at], text, *grid.columns[at + 1 :]])
+    return grid
+
+
+def _holds_the_dates(grid: Grid, at: int, digits: list[str], wanted: str | None) -> bool:
+    """Volumes, codes and times of day have six digits too."""
+    if wanted:
+        return _named(grid, wanted) == at
+    if date_columns_down(grid):
+        return False
+    if top := _top(grid, at):
+        return any(words.is_date_word(cell) and not words.has_word(cell, _TIME_WORDS) for cell in top)
+    return at < 3 and len(digits) > 4 and digits == sorted(set(digits)) and not date_columns(grid, None)
 
 
 def rearranged(grid: Grid) -> Grid:
@@ -71,7 +120,7 @@ def blocks(grid: Grid, candidates: list[int]) -> list[Grid]:
         return []
     headings = {_date_heading(grid, at) for at in starts}
     if len(headings) > 1 or not all(
-        any(map(is_written_date, grid.samples[at])) or headings != {""} for at in starts
+        sum(map(is_written_date, grid.samples[at])) > 1 or headings != {""} for at in starts
     ):
         return []
     parts = [_select(grid, list(range(a, b))) for a, b in pairwise([*starts, len(grid.columns)])]

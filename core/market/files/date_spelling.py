@@ -50,6 +50,10 @@ def _month_names() -> dict[str, int]:
 _MONTHS = _month_names()
 
 
+def is_month(text: str) -> bool:
+    return fold(text).strip(". ") in _MONTHS
+
+
 def split_time(text: str) -> tuple[str, str]:
     """The date, and the time of day without its zone."""
     if found := _DOTTED_TIME.search(text):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
+from tailwatch.market.calendars import weekday_of
 from tailwatch.market.files import midnights
 from tailwatch.market.files.date_spelling import Spelling, seconds_of, spelling, split_time
 from tailwatch.market.files.grid import Cells
@@ -24,8 +26,11 @@ _EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
 _INVALID = np.iinfo(np.int64).min
 _ISO = r"^(1[7-9]|2[01])\d\d-\d\d-\d\d$"
 _COUNTED = re.compile(r"(\d{5}|-?\d{8,19})([.,]\d+(e0)?)?", re.ASCII)
+_WHOLE = re.compile(r"-?\d{1,19}", re.ASCII)
 _IN_UTC = re.compile(r"(\dZ|[+-]00:?(00)?|UTC|GMT)$")
 _UNIX_NOTE = "The Unix times name no time zone, so their dates are those in UTC."
+_BUDDHIST_NOTE = "Two-digit years were read as Buddhist, 67 as 2024, since only that fits the calendar."
+_SIX_DIGITS = re.compile(r"\d\d(0[1-9]|1[0-2])[0-3]\d|[0-3]\d[0-3]\d\d\d", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z?)?(?:\.0+)?", re.ASCII)
 
 
@@ -45,11 +50,18 @@ def is_counted_date(cell: str) -> bool:
     return bool(_COUNTED.fullmatch(cell) or _COMPACT.fullmatch(cell))
 
 
+def is_six_digit_date(cell: str) -> bool:
+    return _SIX_DIGITS.fullmatch(cell) is not None
+
+
 def dated(cells: Cells, counted: bool) -> NDArray[np.bool_]:
     """Which cells have the shape of a date, possible or not."""
     found = np.array(pc.match_substring_regex(cells, _ISO))
     rest = pc.dictionary_encode(_whole(cells.filter(~found)))
-    shaped = [is_written_date(c) or (counted and is_counted_date(c)) for c in rest.dictionary.to_pylist()]
+    texts = rest.dictionary.to_pylist()
+    shaped = [is_written_date(c) or (counted and is_counted_date(c)) for c in texts]
+    if counted and _near_1970([c for c in texts if _WHOLE.fullmatch(c)]):
+        shaped = [one or bool(_WHOLE.fullmatch(c)) for one, c in zip(shaped, texts, strict=True)]
     found[~found] = np.array(shaped, bool)[np.asarray(rest.indices)]
     return found
 
@@ -72,9 +84,14 @@ def parse_dates(
     parts = [_written(text) for text in texts]
     written = [part for part in parts if part]
     if len(written) == len(parts):
-        days = _calendar_days([part[0] for part in written], order, quote)
+        days, notes = _days_in_their_era([part[0] for part in written], order, quote)
         from_hour = midnights.UTC_FROM if all(map(_IN_UTC.search, texts)) else midnights.UNZONED_FROM
         moments = _trading_days(days, np.array([part[1] for part in written], float), from_hour)
+        moments = replace(moments, notes=(*moments.notes, *notes))
+    elif _near_1970(texts):
+        counts = np.array(texts, float)
+        per_second = 1000 if np.median(np.diff(np.sort(counts))) > 500 * _DAY else 1
+        moments = _of_seconds(counts / per_second, zone)
     else:
         if written:
             _refuse_mixture(parts, quote)
@@ -103,6 +120,17 @@ def _count(text: str) -> float:
     return float(text.replace(",", ".")) if _COUNTED.fullmatch(text) else np.nan
 
 
+def _near_1970(texts: list[str]) -> bool:
+    """Whether these are Unix times that run steadily through 1970, when they had only a few digits."""
+    if len(texts) < 10 or not all(map(_WHOLE.fullmatch, texts)):
+        return False
+    counts = np.sort(np.array(texts, float))
+    steps = np.diff(counts)
+    usual = np.median(steps)
+    daily = any(0.9 < usual / (_DAY * per_second) < 32 for per_second in (1, 1000))
+    return bool(daily and steps.max() < 40 * usual and np.abs(counts).min() < 1200 * usual)
+
+
 def _refuse_mixture(parts: list[tuple[Spelling, float] | None], quote: Callable[[int], str]) -> None:
     bare = [part is None for part in parts]
     at = bare.index(sum(bare) * 2 <= len(bare))
@@ -118,10 +146,16 @@ def _counted(counts: NDArray[np.float64], zone: str | int | None, quote: Callabl
     wrong |= np.abs(counts) < size / 200
     if wrong.any():
         raise InputError(f"{quote(int(np.argmax(wrong)))} is not a date. Write it like 2024-01-31.")
-    if zone is not None and not serial:
+    if serial:
+        return Moments((seconds // _DAY).astype(np.int64).astype("M8[D]"), seconds % _DAY)
+    return _of_seconds(seconds, zone)
+
+
+def _of_seconds(seconds: NDArray[np.float64], zone: str | int | None) -> Moments:
+    if zone is not None:
         seconds = _local(seconds, zone)
     days, times = (seconds // _DAY).astype(np.int64), seconds % _DAY
-    if serial or zone is not None or not times.any():
+    if zone is not None or not times.any():
         return Moments(days.astype("M8[D]"), times)
     moments = _trading_days(days, times, midnights.UNIX_FROM)
     return replace(moments, notes=moments.notes or (_UNIX_NOTE,))
@@ -140,8 +174,35 @@ def _trading_days(days: NDArray[np.int64], seconds: NDArray[np.float64], from_ho
     return Moments((days + early).astype("M8[D]"), seconds - _DAY * early, notes)
 
 
-def _calendar_days(
+def _days_in_their_era(
     spelt: list[Spelling], order: str | None, quote: Callable[[int], str]
+) -> tuple[NDArray[np.int64], tuple[str, ...]]:
+    """In Thailand 67 is 2567, which is 2024. The weekdays tell it from 1967."""
+    thai = None
+    if all(max(one.first, one.third) in range(43, _latest_year() - 1956) for one in spelt):
+        with suppress(InputError):
+            thai = _calendar_days(spelt, order, quote, buddhist=True)
+    if thai is None:
+        return _calendar_days(spelt, order, quote), ()
+    try:
+        days = _calendar_days(spelt, order, quote)
+    except InputError:
+        if (weekday_of(thai) > 4).any():
+            raise
+        return thai, (_BUDDHIST_NOTE,)  # 29 February
+    weekends, thai_weekends = ((weekday_of(reading) > 4).mean() for reading in (days, thai))
+    if (weekday_of(days) == 6).mean() < 0.05 and (weekends < 0.05 or thai_weekends > 0.05):
+        return days, ()
+    if thai_weekends < 0.05:
+        return thai, (_BUDDHIST_NOTE,)
+    one, two = (np.datetime64(int(reading[0]), "D") for reading in (days, thai))
+    raise InputError(
+        f"{quote(0)} could be {one} or, in the Buddhist era, {two}. Write years with four digits."
+    )
+
+
+def _calendar_days(
+    spelt: list[Spelling], order: str | None, quote: Callable[[int], str], buddhist: bool = False
 ) -> NDArray[np.int64]:
     """Days since 1970 of distinct dates in the file's order, under the one order of parts that fits."""
     kinds = {one.kind for one in spelt}
@@ -152,7 +213,8 @@ def _calendar_days(
         if kinds != {"ymd"}
         else ["ymd"]
     )
-    readings = {name: np.array([_day(one, name) for one in spelt]) for name in ([order] if order else orders)}
+    orders = [order] if order else orders
+    readings = {name: np.array([_day(one, name, buddhist) for one in spelt]) for name in orders}
     valid = {name: days for name, days in readings.items() if (days != _INVALID).all()}
     if not valid:
         name = min(readings, key=lambda name: int((readings[name] == _INVALID).sum()))
@@ -194,7 +256,7 @@ def _latest_year() -> int:
     return date.today().year + 1
 
 
-def _day(spelt: Spelling, order: str) -> int:
+def _day(spelt: Spelling, order: str, buddhist: bool) -> int:
     first, second, third, kind = spelt
     if kind == "ymd" or (order == "ymd" and kind != "year last"):
         year, month, day = first, second, third
@@ -204,7 +266,9 @@ def _day(spelt: Spelling, order: str) -> int:
         return _INVALID
     else:
         day, month, year = first, second, third
-    if year < 100:
+    if buddhist:
+        year += 2500 - 543
+    elif year < 100:
         year += 2000 if 2000 + year <= _latest_year() else 1900
     elif 2480 < year < 2640:  # the Buddhist era, used in Thailand
         year -= 543

@@ -12,7 +12,8 @@ import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
-from tailwatch.market.files.dates import is_counted_date, is_written_date
+from tailwatch.market.files.date_columns import calendar_layout
+from tailwatch.market.files.dates import is_counted_date, is_six_digit_date, is_written_date
 from tailwatch.market.files.grid import Cells, Grid, check_shape, text_column
 from tailwatch.market.files.numbers import is_number
 from tailwatch.market.files.refusals import MAX_COLUMNS, NoTableError, check_limit, shown
@@ -67,7 +68,8 @@ def _dated_rows(lines: list[str], separator: str) -> int:
         if len(cells) > 1:
             cells = [*cells[:30], cells[-1]]
             in_parts = re.match(r"(19|20)\d\d \d\d? \d\d? ", " ".join(cells[:4])) is not None
-            score += 2 if any(map(is_written_date, cells)) else in_parts or any(map(is_counted_date, cells))
+            counted = in_parts or any(is_counted_date(cell) or is_six_digit_date(cell) for cell in cells)
+            score += 2 if any(map(is_written_date, cells)) else counted
     return score
 
 
@@ -94,7 +96,7 @@ def _rewritten(
     scores = _spaced_scores(lines)
     if not max(scores):
         first = next((line for line in lines if line.strip()), "")
-        raise NoTableError(
+        raise calendar_layout(source, [re.findall(r"\w+", line) for line in lines]) or NoTableError(
             f"{source}: found no rows with a date and a number. The file starts with {shown(first, 100)}.\n"
             "Give each row a full date, such as 2024-01-31, and separate the cells by commas, "
             "semicolons or tabs."

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.market.files import shapes
+from tailwatch.market.files import shapes, vocabulary
 from tailwatch.market.files.grid import Rows
 from tailwatch.market.files.refusals import listed, setting, shown
 from tailwatch.market.files.table import Column, Table
-from tailwatch.market.files.words import PRICE_ROLES, RANGE_ROLES, could_be_ticker
+from tailwatch.market.files.words import PRICE_ROLES, RANGE_ROLES, could_be_ticker, has_word
 
 _MAX_FIELDS = 24
 
@@ -100,11 +100,16 @@ class Fields:
         values = self.values(column)
         if shapes.looks_like_volume(values) or shapes.looks_like_returns(values):
             return False
+        if has_word(column.label, vocabulary.FUND_SIZE_WORDS) and self._beside_a_nav(column):
+            return False
         if column.role is None:
             return len(values) < 3 or not (values == values[0]).all() or values[0] not in (0, 1, 10, 100)
         whole = np.array_equal(values, np.round(values), equal_nan=True)
         pair = column.role == "quote" and len(self._with_role("quote")) > 1
         return could_be_ticker(column.label) and not (pair or (column.role == "volume" and whole))
+
+    def _beside_a_nav(self, column: Column) -> bool:
+        return any(has_word(other.label, "nav navps vl") for other in self.columns if other is not column)
 
     def _within_range(self, column: Column) -> bool:
         highs, lows = self._with_role("high"), self._with_role("low")

@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from tailwatch.market.currency_codes import currency_code
 from tailwatch.market.files import words
+from tailwatch.market.files.dates import is_written_date
 from tailwatch.market.files.grid import clean_name
 
 
@@ -33,6 +35,21 @@ def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int
     return Header(labels, assets or blank, _symbol(others) or _heading(others, labels, used))
 
 
+def currencies_above(rows: list[list[str]], width: int) -> list[str | None]:
+    """Each column's currency, from a row of them or from a title such as "Currency in GBp"."""
+    for row in rows:
+        label, *cells = [cell for cell in row if cell] or [""]
+        if cells and words.names_currency(label):
+            codes = [currency_code(cell) for cell in row]
+            if len(cells) == 1 and any(codes):
+                return [currency_code(cells[0])] * width
+            if any(codes):
+                return [*codes, *[None] * width][:width]
+        elif not cells and (title := re.search(r"(?i)\bcurrency(?: in|:) (\w{3})\W*$", label)):
+            return [currency_code(title[1])] * width
+    return [None] * width
+
+
 def _tidy(row: list[str]) -> list[str]:
     return ["" if re.match(r"Unnamed: \d", cell) else clean_name(" ".join(cell.split())) for cell in row]
 
@@ -53,8 +70,7 @@ def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str
             priced,
             all(roles) and not distinct,
             distinct,
-            words.is_date_word(row[date_at])
-            and not any(re.match(r"\d+[-/.]\d+[-/.]", cell) for cell in cells),
+            words.is_date_word(row[date_at]) and not any(map(is_written_date, cells)),
             words.names_symbol(row[date_at]),
             not row[date_at],
         )

@@ -8,13 +8,16 @@ import pyarrow.compute as pc
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import refusals, shapes, words
+from tailwatch.market.files.adjustments import Companion, companions_of, meaning_of
 from tailwatch.market.files.asset_column import asset_codes, find_asset_column
+from tailwatch.market.files.boards import find_boards
 from tailwatch.market.files.dates import dated, parse_dates
 from tailwatch.market.files.fields import Choice, Fields
 from tailwatch.market.files.grid import Rows, is_text
 from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
 from tailwatch.market.files.returns import refuse_only_returns, refuse_returns, returns_error
 from tailwatch.market.files.table import Column, Table
+from tailwatch.market.files.units import Codes, stated_currencies
 from tailwatch.market.quotes import Quotes
 
 
@@ -22,6 +25,7 @@ from tailwatch.market.quotes import Quotes
 class Found:
     quotes: Quotes
     unnamed: bool  # the name is only that of the file or sheet
+    companions: tuple[Companion, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,12 @@ class _Series:
 
 def split_table(table: Table, prices: bool) -> list[Found]:
     """With `prices`, refuse numbers that cannot be prices; without, take any series."""
+    if boards := find_boards(table):
+        table = replace(table, columns=[column for column in table.columns if column is not boards.column])
     asset_column = find_asset_column(table)
     columns = [c for c in table.columns if c is not asset_column and _holds_values(table, c)]
+    if prices and not (table.options.layout or table.options.price_column):
+        columns = [c for c in columns if not _tells_of_events(table, c)] or columns
     if not columns:
         raise NoTableError(f"{table.source}: found dates, but no column of numbers beside them.")
     if prices:
@@ -48,7 +56,21 @@ def split_table(table: Table, prices: bool) -> list[Found]:
     else:
         series = _single_or_wide(table, columns, order, prices)
     refusals.check_limit(table.source, len(series), refusals.MAX_ASSETS, "assets")
-    return _quotes(table, series, prices, _left_out(table, series, asset_column))
+    notes = _left_out(table, series, asset_column)
+    if boards:
+        ordinary = [replace(one, rows=boards.ordinary_among(one.rows)) for one in series]
+        if special := sum(len(one.rows) for one in series) - sum(len(one.rows) for one in ordinary):
+            notes.append(boards.note(special))
+        series = ordinary
+    return _quotes(table, series, prices, notes, asset_column)
+
+
+def _tells_of_events(table: Table, column: Column) -> bool:
+    """Splits, payouts and cash flows are rare, or stand still. A fund called "Transfers" moves every day."""
+    if not meaning_of(column.label):
+        return False
+    values = table.glance(column)
+    return len(np.unique(values[values > 0])) * 1.5 <= len(values) + 1
 
 
 def _holds_values(table: Table, column: Column) -> bool:
@@ -194,14 +216,27 @@ def _labels_stretches(column: Column) -> bool:
     return 1 < len(list(groupby(column.present))) == len(set(column.present)) < len(column.present) / 2
 
 
-def _quotes(table: Table, series: list[_Series], prices: bool, notes: list[str]) -> list[Found]:
+def _quotes(
+    table: Table, series: list[_Series], prices: bool, notes: list[str], asset_column: Column | None
+) -> list[Found]:
     """Notes about the whole table go with its first asset, so that they are shown once."""
     found: list[Found] = []
     empty = []
-    column, read = None, None
+    column, read, currencies = None, None, None
+    companions: list[Companion] = []
+    alone = len({one.column for one in series}) == 1
+    telling = [c for c in table.columns if (alone or c.asset) and meaning_of(c.label)] if prices else []
     for one in series:
         if read is None or one.column is not column:
             column, read = one.column, table.read(one.column)
+            if prices and _marks_midpoints(table, column) and (midpoints := (read.values < 0).sum()):
+                read = replace(read, values=np.abs(read.values))
+                notes.append(
+                    f"{midpoints} negative price(s) are CRSP's midpoints of bid and ask: sign dropped."
+                )
+            if prices:
+                currencies = stated_currencies(table, column, asset_column, alone)
+                companions = companions_of(table, column, telling)
         if prices and read.percent[one.rows].any():
             raise returns_error(
                 table.quote(one.column, one.rows[np.argmax(read.percent[one.rows])]) + " is a percentage"
@@ -218,12 +253,37 @@ def _quotes(table: Table, series: list[_Series], prices: bool, notes: list[str])
             refuse_returns(table, one.column, values)
         intraday = bool(((days[1:] == days[:-1]) & (np.diff(table.moments.seconds[rows]) != 0)).any())
         notes += [note for note in one.notes if note not in notes]
-        found.append(
-            Found(Quotes(name, days, values, table.source, one.column.title, intraday), not one.asset)
-        )
+        quotes = Quotes(name, days, values, table.source, one.column.title, intraday)
+        whole = Found(quotes, not one.asset, tuple(companion.on(one.rows) for companion in companions))
+        found += [whole] if currencies is None else _by_currency(whole, currencies[rows])
     if not found:
         raise NoTableError(f"{table.source}: every price is missing.")
     if empty:
         notes.append(f"No prices at all for {listed(empty)} under {shown(series[0].column.title)}: left out.")
-    found[0] = replace(found[0], quotes=replace(found[0].quotes, notes=(*table.notes, *notes)))
+    found[0] = replace(
+        found[0], quotes=replace(found[0].quotes, notes=(*table.notes, *notes, *found[0].quotes.notes))
+    )
     return found
+
+
+def _marks_midpoints(table: Table, price: Column) -> bool:
+    labels = {"".join(words.tokens(column.label)) for column in table.columns}
+    return price.label.lower() == "prc" and not labels.isdisjoint(
+        {"permno", "cfacpr", "shrout", "ret", "retx"}
+    )
+
+
+def _by_currency(found: Found, codes: Codes) -> list[Found]:
+    """A part for each currency, which `joined` puts together again. A blank goes with the row above."""
+    stated = np.flatnonzero(codes != "")
+    if not len(stated):
+        return [found]
+    codes = codes[stated[np.maximum(np.searchsorted(stated, np.arange(len(codes)), side="right") - 1, 0)]]
+    if (codes == codes[0]).all():
+        return [replace(found, quotes=replace(found.quotes, currency=str(codes[0])))]
+    parts = []
+    for code in dict.fromkeys(codes.tolist()):
+        own, quotes = codes == code, found.quotes
+        quotes = replace(quotes, dates=quotes.dates[own], prices=quotes.prices[own], currency=code)
+        parts.append(replace(found, quotes=quotes))
+    return parts

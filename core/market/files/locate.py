@@ -10,20 +10,27 @@ from numpy.typing import NDArray
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
-from tailwatch.market.files.date_columns import blocks, date_columns, no_dates, rearranged
+from tailwatch.market.files.date_columns import (
+    blocks,
+    date_columns,
+    no_dates,
+    rearranged,
+    with_six_digit_dates,
+)
 from tailwatch.market.files.date_spelling import seconds_of
 from tailwatch.market.files.dates import Moments, dated, is_counted_date, parse_dates
 from tailwatch.market.files.grid import Cells, Grid, Rows, as_text, filled
-from tailwatch.market.files.header import read_header
+from tailwatch.market.files.header import currencies_above, read_header
 from tailwatch.market.files.numbers import is_missing, is_number
 from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.swapped_dates import restored
 from tailwatch.market.files.table import Column, Table
 
 _MAX_PREAMBLE = 1000
 
 
 def locate_tables(grid: Grid, options: ReadOptions) -> list[Table]:
-    grid = rearranged(grid)
+    grid = with_six_digit_dates(rearranged(grid), options)
     candidates = date_columns(grid, options.date_column)
     if not candidates:
         raise no_dates(grid)
@@ -50,15 +57,17 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
         raise no_dates(grid)
     header = read_header(_realigned(grid, above, rows, date_at), date_at, used, len(body))
     notes += _check_widths(grid, rows, header.labels, used)
+    currencies = currencies_above(above, len(body))
     columns = [
-        Column(header.labels[at], at + 1, body[at], header.assets[at])
+        Column(header.labels[at], at + 1, body[at], header.assets[at], currencies[at])
         for at in range(len(body))
         if at != date_at and (at in used or header.labels[at])
     ]
     moments = parse_dates(_take(cells, rows), options.date_order, grid.zone, lambda at: grid.place(rows[at]))
-    moments, columns = _with_times(moments, columns)
+    days, swap_notes = restored(moments.days)
+    moments, columns = _with_times(replace(moments, days=days), columns)
     symbol = grid.symbol or header.symbol
-    notes += moments.notes
+    notes += [*moments.notes, *swap_notes]
     return Table(
         grid, rows, moments, columns, options, symbol, tuple(notes), tuple(footer), header.labels[date_at]
     )
@@ -104,9 +113,8 @@ def _is_damaged(row: list[str], date_at: int) -> bool:
 def _is_headless(row: list[str], above: list[str], date_at: int) -> bool:
     """Prices with no date, straight under the header."""
     cells = [cell for at, cell in enumerate(row) if at != date_at and cell]
-    prices = (
-        bool(cells) and all(map(is_number, cells)) and any(re.search(r"\d[.,]\d", cell) for cell in cells)
-    )
+    numbers = list(filter(is_number, cells))
+    prices = len(numbers) * 2 >= len(cells) and any(re.search(r"\d[.,]\d", cell) for cell in numbers)
     return prices and words.is_date_word(above[date_at])
 
 

@@ -20,10 +20,11 @@ from tailwatch.market.files.encodings import to_utf8
 from tailwatch.market.files.frames import parquet_grid
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.json_tables import json_grids
-from tailwatch.market.files.workbook import workbook_grids
+from tailwatch.market.files.markup import markup_grids
+from tailwatch.market.files.workbook import chosen_sheets, other_workbook_grids, workbook_grids
 
 _SUFFIXES = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|prn|xlsx|xlsm|xls|parquet|pq|json|jsonl|ndjson|gz|bz2|xz|zip))+$", re.IGNORECASE
+    r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|json|jsonl|ndjson|gz|bz2|xz|zip))+$", re.IGNORECASE
 )
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -48,7 +49,7 @@ def list_files(location: str | Path) -> tuple[list[Path], list[str]]:
     except (OSError, ValueError) as error:
         raise InputError(f"{location}: cannot be opened ({error}).") from None
     if not files:
-        what = "holds no CSV, text, xlsx, Parquet or JSON file" if folder else "no such file"
+        what = "holds no CSV, text, spreadsheet, Parquet or JSON file" if folder else "no such file"
         raise InputError(f"{location}: {what}. Check the path.")
     refusals.check_limit(str(location), len(files), refusals.MAX_FILES, "files")
     return files, sorted(entry.name for entry in set(entries) - set(files))
@@ -101,9 +102,7 @@ def _grids(source: str, name: str, data: bytes, options: ReadOptions, depth: int
     elif data.startswith(b"PAR1"):
         grids = [parquet_grid(source, data)]
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{source}: this is an old or password-protected workbook. Save it as plain xlsx or CSV."
-        )
+        grids = other_workbook_grids(source, data, options.sheet)
     else:
         grids = _textual(source, data, options)
     for grid in grids:
@@ -113,13 +112,14 @@ def _grids(source: str, name: str, data: bytes, options: ReadOptions, depth: int
 def _zipped(source: str, data: bytes, options: ReadOptions, depth: int) -> list[Grid]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     workbook = "[Content_Types].xml" in archive.namelist()
-    limit = refusals.MAX_NESTED_BYTES if workbook else refusals.MAX_BYTES
+    other = not {"content.xml", "xl/workbook.bin"}.isdisjoint(archive.namelist())
+    limit = refusals.MAX_NESTED_BYTES if workbook or other else refusals.MAX_BYTES
     refusals.check_size(source, sum(member.file_size for member in archive.infolist()), limit)
-    if workbook:
-        return workbook_grids(source, data, options.sheet)
+    if workbook or other:
+        return (other_workbook_grids if other else workbook_grids)(source, data, options.sheet)
     members = [m for m in sorted(archive.namelist()) if _SUFFIXES.search(m) and not _is_hidden(m)]
     if not members:
-        raise InputError(f"{source}: this archive holds no CSV, text, xlsx, Parquet or JSON file.")
+        raise InputError(f"{source}: this archive holds no CSV, text, spreadsheet, Parquet or JSON file.")
     refusals.check_limit(source, len(members), refusals.MAX_FILES, "files")
     grids: list[Grid] = []
     for member in members:
@@ -134,12 +134,19 @@ def _textual(source: str, data: bytes, options: ReadOptions) -> list[Grid]:
     start = data[:2000].lstrip()
     if not data or data.isspace():
         raise InputError(f"{source}: the file is empty. Download or save it again.")
-    if re.match(rb"<(!doctype|\?xml|!--|(html|head|body|table|h1|div|meta)[ >])", start, re.IGNORECASE):
-        raise InputError(
-            f"{source}: this is a web page or XML, not a table; a download may have failed. "
-            "Download it again, or save it as CSV or xlsx."
-        )
-    if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
+    if re.match(
+        rb"<(!doctype|\?xml|!--|(html|head|body|table|h1|div|meta|style|(ss:)?workbook)[\s>])", start, re.I
+    ):
+        refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
+        if not (grids := markup_grids(source, data)):
+            raise InputError(
+                f"{source}: this is a web page or XML, not a table; a download may have failed. "
+                "Download it again, or save it as CSV or xlsx."
+            )
+        if len(grids) > 1:
+            names = chosen_sheets(source, {grid.name: True for grid in grids}, options.sheet)
+            grids = [grid for grid in grids if grid.name in names]
+    elif re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
         refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
         grids = json_grids(source, data)
     else:

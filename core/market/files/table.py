@@ -22,6 +22,7 @@ class Column:
     position: int  # in the file, from 1
     cells: Cells
     asset: str = ""  # from a second header row
+    currency: str | None = None  # from a line above the table
 
     @property
     def title(self) -> str:
@@ -74,6 +75,10 @@ class Table:
     @property
     def source(self) -> str:
         return self.grid.source
+
+    @cached_property
+    def currency_columns(self) -> list[Column]:
+        return [c for c in self.columns if words.names_currency(c.label) and not c.numeric]
 
     def quote(self, column: Column, row: int) -> str:
         """The place and content of a cell, to begin a refusal."""

@@ -1,5 +1,7 @@
 """Words found in headers and dates. Case and accents do not matter; a header is matched word by word."""
 
+from typing import Literal
+
 # In order of precedence: "previous close" is of no interest, "adjusted open" is an open.
 HEADER_WORDS = {
     "return": """return returns ret retx logret rendite rendement rendimiento rendimento retorno
@@ -11,18 +13,19 @@ HEADER_WORDS = {
         interest openint oi spread vwap average avg wap trades transactions count cap marketcap
         deliverable ignore yield 52w 52 week repurchase sale redemption ausgabepreis accumulated
         assets outstanding patrimonio aum 前收盘 昨收 涨跌额 涨跌幅 涨跌 振幅 换手率 累计净值 日增长率
-        漲跌價差 前日比 変化率 純資産総額 分配金 전일비 대비 등락률 변동""",
+        prvsclsgpric dlyprevprc 漲跌價差 前日比 変化率 純資産総額 分配金 전일비 대비 등락률 변동""",
     "volume": """volume vol volumen volumi volym volum wolumen obrót obroty objem hacim объем обсяг
         turnover umsatz omzet omsättning omsætning omsetning vaihto capitaux tickvol 成交量 交易量 成交额
         成交金额 成交股數 成交金額 出来高 売買高 売買代金 거래량 거래대금""",
-    "open": """open opening eröffnung eröffn eröffnungskurs erster ouverture ouv ouvr apertura abertura
-        openingskoers otwarcie otwarcia açılış откр открытие открытия öppning öppningskurs åbning åpning
-        avaus 开盘 开盘价 開盤 開盤價 始値 시가""",
+    "open": """open opening opnpric dlyopen openprc prcod eröffnung eröffn eröffnungskurs
+        erster ouverture ouv ouvr apertura abertura openingskoers otwarcie otwarcia açılış
+        откр открытие открытия öppning öppningskurs åbning åpning avaus 开盘 开盘价 開盤 開盤價 始値 시가""",
     "high": """high highest max maximum hoch höchst höchstkurs tageshoch haut máximo máxima massimo hoog
         hoogste najwyższy maks yüksek макс максимум högst högsta høj høy ylin 高 最高 最高价 最高價 高値
-        고가""",
+        고가 hghpric dlyhigh askhi prchd""",
     "low": """low lowest min minimum tief tiefst tiefstkurs tagestief bas mínimo mínima laag laagste
-        najniższy düşük мин минимум lägst lägsta lav alin 低 最低 最低价 最低價 安値 저가""",
+        najniższy düşük мин минимум lägst lägsta lav alin 低 最低 最低价 最低價 安値 저가
+        lwpric dlylow bidlo prcld""",
     "quote": "bid ask offer geld brief köp sälj alış satış",
     "adjusted": """adj adjusted adjustment adjclose 分配金再投資基準価額 分配金再投資 bereinigt
         bereinigter angepasst ajusté ajustée ajustado ajustada
@@ -32,7 +35,7 @@ HEADER_WORDS = {
     "close": """close closing closeprice prccd schluss schlusskurs clôture fermeture cierre fechamento
         fecho chiusura slot slotkoers zamknięcie zamknięcia kapanış закрытие закрытия закриття stängning
         stängningskurs slutkurs lukkekurs sluttkurs päätös päätöskurssi závěr záró penutupan κλείσιμο
-        收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가""",
+        收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가 clspric dlyprc""",
     "last": """last ltp latest zuletzt letzter dernier último última laatste ostatnio ostatni şimdi son
         последняя посл senaste senast seneste siste sist viimeisin terakhir 最新价 현재가""",
     "settlement": "settle settlement 结算价",
@@ -51,11 +54,11 @@ FILLERS = """of per the de del da do di du la le in en plus daily day official t
 DATE_WORDS = """date dates datetime timestamp time day tradedate pricedate datadate navdate caldt asof
     period datum tag zeit zeitpunkt handelstag stichtag jour séance fecha data dia giorno dato dag päivä
     pvm päivämäärä tarih дата tanggal ngày heure hora ora uhrzeit czas время saat 日期 时间 交易日期
-    净值日期 時間 日付 年月日 日時 基準日 날짜 일자 기준일"""
+    traddt dlycaldt 净值日期 時間 日付 年月日 日時 基準日 날짜 일자 기준일"""
 
 # In order of preference, where a file has several.
 ASSET_WORDS = """ticker tickers symbol symbols sym tic ric symbole símbolo sembol тикер 股票代码 证券代码
-    代码 代號 銘柄コード コード 종목코드 티커 asset code código codice kod kode код secid instrument
+    symb 代码 代號 銘柄コード コード 종목코드 티커 asset code código codice kod kode код secid instrument
     instrumento strumento instrumentti security stock actif activo ativo titolo titre wertpapier aktie
     aandeel walor hisse varlık инструмент актив бумага värdepapper papel isin wkn cusip sedol permno fund
     fonds fondo fundo scheme currency pair coin id name nom nombre nome naam nazwa namn navn nimi
@@ -71,6 +74,35 @@ AMOUNT_WORDS = {
         ilość liczba adet miktar количество antal antall määrä 数量 數量 持仓 持仓数量 股数 株数 保有数量
         수량 보유수량""",
 }
+
+# Whole headers, in lower case and without spaces, punctuation or currency. A factor is cumulative.
+ADJUSTMENT_HEADERS: dict[Literal["factor", "split", "payout", "inflow", "outflow"], str] = {
+    "factor": "cfacpr|(dly)?cumfacpr|ajexdi|cum(ulative)?(adj(ustment)?|split|price)*factor|后?复权因子",
+    "split": "(stock|share)?splits?(ratio|factor|coefficient)?|(price|split)?adj(ust|ustment)?factor"
+    "|dlyfacprc",
+    "payout": "(ex|cash)?(div|dividends?|distributions?)(amount|amt|cash|pershare)?|dividende|ausschuttung"
+    "|分配金",
+    "inflow": "(net|total|cumulative|external)*(cash|capital)?(deposits?|contributions?|(in)?flows?"
+    "|transfers?|subscriptions?|invested)((and)?(withdrawals?|redemptions?))?|einzahlung(en)?|versements?"
+    "|apports?|aportes?|aportaciones|stortingen",
+    "outflow": "(total|cumulative)?(cash)?(withdrawals?|outflows?|redemptions)|auszahlung(en)?|retraits?"
+    "|retiros?",
+}
+
+# Beside a net asset value, these measure the fund and not a unit of it.
+FUND_SIZE_WORDS = """aum assets outstanding shares units size tna issue capitalisation capitalization
+    fondsvolumen fondsvermögen anteile encours parts patrimonio patrimoine participaciones cotistas"""
+CURRENCY_HEADERS = """currency currencies ccy curr cur crncy curcd curcdd currencyid währung whrg devise
+    divisa moneda moeda valuta waluta valuutta валюта 币种 货币 通貨 통화"""
+# These say whose currency a column holds, and it is still that of the price.
+CURRENCY_QUALIFIERS = "price quote quoted trading trade local listing nav fund share class code iso in of"
+# Names that programs and people give to a sheet, whatever asset it holds.
+SHEET_WORDS = """sheet tabelle feuil hoja foglio blad planilha arkusz лист table worksheet data price prices
+    history historical daily nav export quotes chart series"""
+
+# The exchanges of India and Moscow, and the same said in words. A share moves between these boards.
+BOARD_HEADERS = "series sctysrs board boardid segment tradetype markettype"
+ORDINARY_BOARDS = "eq be bz sm st tqbr tqtf regular normal ordinary main"
 
 # Over whole numbers, these mark a part of the date or a running number.
 COUNTER_WORDS = "year month week weekday quarter jahr monat année mois año mes no nr number numer row"

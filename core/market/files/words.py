@@ -49,6 +49,8 @@ def role(label: str) -> str | None:
         words = tokens(text)
         if "".join(words) in _LETTERS:
             return _LETTERS["".join(words)]
+        if len(words) > 1 and "".join(words) in _ROLES:
+            return _ROLES["".join(words)]  # a vendor's field, such as ClsPric
         if {"total", "return", "index"} <= set(words):
             return "adjusted"
         found = {_ROLES.get(word) for word in words if word in _ROLES or word not in _FILLERS}
@@ -85,7 +87,7 @@ def could_be_ticker(label: str) -> bool:
 
 def is_date_word(label: str) -> bool:
     words = tokens(label[:60])
-    return 0 < len(words) <= 4 and any(word in _DATES for word in words) and not role(label)
+    return 0 < len(words) <= 4 and not _DATES.isdisjoint([*words, "".join(words)]) and not role(label)
 
 
 def asset_rank(label: str) -> int | None:
@@ -127,6 +129,13 @@ def is_counter(label: str) -> bool:
 
 def is_total(label: str) -> bool:
     return has_word(label, vocabulary.TOTAL_WORDS)
+
+
+@lru_cache(maxsize=4096)
+def names_currency(label: str) -> bool:
+    """Whether the label heads the currency of prices; a "Dividend currency" does not."""
+    named = set(tokens(label[:60])).difference(folded(vocabulary.CURRENCY_QUALIFIERS))
+    return bool(named) and named.issubset(folded(vocabulary.CURRENCY_HEADERS))
 
 
 def is_currency(label: str) -> bool:

@@ -105,5 +105,5 @@ def as_quotes(
     if missing.any():
         notes = (*notes, f"Left out {missing.sum()} row(s) with no price, the last on {days[missing][-1]}.")
     return FetchedQuotes(
-        symbol, days[~missing], values[~missing], source, column, False, tuple(notes), closing
+        symbol, days[~missing], values[~missing], source, column, False, tuple(notes), closing=closing
     )

@@ -1,0 +1,50 @@
+"""Currencies and pairs of them, as files write them."""
+
+import re
+
+SUBUNITS = {"GBX": ("GBP", 100), "ZAC": ("ZAR", 100), "ILA": ("ILS", 100)}
+
+# ISO 4217, with the offshore yuan and the currencies that the euro replaced lately.
+_ISO = """AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD
+    CAD CDF CHF CLP CNH CNY COP CRC CUP CVE CYP CZK DJF DKK DOP DZD EEK EGP ETB EUR FJD GBP GEL GHS GIP GMD
+    GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KRW KWD KYD KZT LAK
+    LBP LKR LRD LSL LTL LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL MUR MVR MWK MXN MYR MZN NAD NGN NIO NOK
+    NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SIT SKK SOS SRD SYP
+    SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW"""
+CODES = frozenset(_ISO.split())
+
+# Only the letter case tells these from pounds, rand and shekels.
+_CASED = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA"}
+# No "$", "¥" or "kr": several currencies share each.
+_SPELLINGS = {"P": "GBX", "PENCE": "GBX", "£": "GBP", "€": "EUR", "EURO": "EUR", "US$": "USD", "U$": "USD"}
+_SPELLINGS |= {"RMB": "CNY", "ZAX": "ZAC", "SUR": "RUB", "RUR": "RUB", "₹": "INR", "₩": "KRW", "ZŁ": "PLN"}
+
+_PAIR = re.compile(r"(?<![A-Z])(?:FX)?([A-Z]{3})(?: ?[/_:-] ?| TO | IN |1? ?= ?| |)([A-Z]{3})(?![A-Z])")
+_PER = re.compile(r"\b([A-Z]{3})(?:[ _]PER[ _](?:1 )?|\.(?=[A-Z]{3}\.SP00))([A-Z]{3})\b")
+# The Federal Reserve's series on FRED: DEXUSEU is dollars per euro, DEXJPUS yen per dollar.
+_FRED = dict(
+    pair.split(":")
+    for pair in """US:USD EU:EUR UK:GBP JP:JPY CA:CAD SZ:CHF AL:AUD NZ:NZD CH:CNY HK:HKD IN:INR KO:KRW MX:MXN
+    BZ:BRL SF:ZAR SD:SEK NO:NOK DN:DKK SI:SGD TA:TWD TH:THB MA:MYR""".split()  # noqa: SIM905
+)
+
+
+def currency_code(text: str) -> str | None:
+    """The code that `text` stands for, if it can mean only one currency."""
+    code = _CASED.get(text) or _SPELLINGS.get(text.upper(), text.upper())
+    return code if code in CODES or code in SUBUNITS else None
+
+
+def major_unit(code: str) -> tuple[str, int]:
+    """Pounds and 100 for pence; any other currency and 1."""
+    return SUBUNITS.get(code, (code, 1))
+
+
+def currency_pair(name: str) -> tuple[str, str] | None:
+    """The base and the quote currency of a rate's name: EURUSD is dollars for one euro."""
+    name = name.upper()
+    if fred := re.fullmatch("DEX(..)(..)", name):
+        found = [(_FRED.get(fred[2], ""), _FRED.get(fred[1], ""))]
+    else:
+        found = [(base, quote) for quote, base in _PER.findall(name)] + _PAIR.findall(name)
+    return next((pair for pair in found if len(CODES.intersection(pair)) == 2), None)
