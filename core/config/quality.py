@@ -36,6 +36,17 @@ class Actions(Section):
     out_of_date: Visible = "stop"
     wrong_split: Visible = "stop"
     unmatched: Ignorable = "warn"
+    last_price: Ignorable = "warn"
+    smoothed: Ignorable = "warn"
+    interpolated: Ignorable = "warn"
+    infrequent: Ignorable = "warn"
+    payouts: Ignorable = "warn"
+    deposits: Ignorable = "warn"
+    swapped_dates: Visible = "stop"
+    day_out: Ignorable = "warn"
+    currency: Visible = "warn"
+    rounded_rate: Ignorable = "warn"
+    inverted_rate: Ignorable = "warn"
 
 
 class Split(Section):

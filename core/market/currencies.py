@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
+from tailwatch.market.currency_codes import CODES, major_unit
 from tailwatch.market.data import Listing
 from tailwatch.market.quality.review import Reviewed
+from tailwatch.wording import some
 
 # Covers Easter, the longest break in the ECB's rates.
 MAX_RATE_AGE_DAYS = 7
-_SUBUNITS = {"GBX": ("GBP", 100), "ZAC": ("ZAR", 100), "ILA": ("ILS", 100)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,6 @@ def last_known(dates: Dates, values: NDArray[np.float64], wanted: Dates) -> NDAr
     return np.append(np.nan, values)[np.searchsorted(dates, wanted, side="right")]
 
 
-def major_unit(currency: str) -> tuple[str, int]:
-    """("GBP", 100) for pence."""
-    return _SUBUNITS.get(currency, (currency, 1))
-
-
 def find_conversion(
     asset: str, source: str, target: str, rates: Mapping[str, Listing], review: Callable[[Listing], Reviewed]
 ) -> Conversion:
@@ -66,9 +62,23 @@ def find_conversion(
     for base in sorted({str(listing.currency) for listing in rates.values()}):
         needed = [(code, power) for code, power in ((target, 1), (source, -1)) if code != base]
         if all(code in rates and rates[code].currency == base for code, _ in needed):
-            return Conversion(tuple(Leg(code, review(rates[code]), power) for code, power in needed), scale)
+            legs = (
+                Leg(code, review(rates[code]), -power if rates[code].inverted else power)
+                for code, power in needed
+            )
+            return Conversion(tuple(legs), scale)
     symbols = ", ".join(f'"{code}"' for code in (source, target) if code != "EUR")
     raise InputError(
         f"{asset} is priced in {source}, and there is no exchange rate to {target}. Add, for example:\n"
-        f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
+        f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]' + _unused(rates)
+    )
+
+
+def _unused(rates: Mapping[str, Listing]) -> str:
+    names = [name for name in rates if name not in CODES]
+    if not names:
+        return ""
+    return (
+        f"\nThe rates under {some(names, 6)} are not used. Head each column with a currency's code, or with "
+        "a pair that holds the base, such as EURUSD."
     )

@@ -1,7 +1,7 @@
 """Everything that was read or fetched for a run, before any check."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +9,7 @@ from tailwatch.config.settings import Settings
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import currency_pair
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.files.series import read_series
 from tailwatch.market.quotes import Quotes
@@ -24,7 +25,8 @@ class Listing:
     name: str
     quotes: Quotes
     currency: str | None = None  # a price's own, or a rate's base
-    inverted: bool = False
+    inverted: bool = False  # of a rate: it is the base for one unit of `name`
+    declared: bool = True  # the settings give the currency, and not only the source
 
     @property
     def quotation(self) -> tuple[str, bool]:
@@ -71,7 +73,9 @@ class MarketData:
 
     @classmethod
     def of_prices(cls, prices: Iterable[Quotes]) -> "MarketData":
-        return cls(Listing("price", quotes.asset, quotes) for quotes in prices)
+        return cls(
+            Listing("price", quotes.asset, quotes, quotes.currency, declared=False) for quotes in prices
+        )
 
     @property
     def prices(self) -> dict[str, Listing]:
@@ -150,7 +154,21 @@ def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
 
 def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
     if isinstance(source, PriceSource):
-        return Listing(kind, name, quotes, source.currencies.get(name, source.currency), source.invert)
+        currency = source.currencies.get(name, source.currency)
+        if source.invert:  # what the source states is the currency of the prices before that
+            return Listing(kind, name, replace(quotes, currency=None), currency, inverted=True)
+        return Listing(kind, name, quotes, currency or quotes.currency, declared=currency is not None)
     if isinstance(source, RateSource):
-        return Listing(kind, name.upper(), quotes, source.base)
+        return _rate(name.upper(), quotes, source.base)
     return Listing(kind, name, quotes)
+
+
+def _rate(name: str, quotes: Quotes, base: str) -> Listing:
+    """A pair that holds the base, either way round, is named for its other currency."""
+    pair = currency_pair(name) or currency_pair(quotes.price_column)
+    if pair is None or base not in pair:
+        return Listing("rate", name, quotes, base)
+    code = pair[pair[0] == base]
+    note = f"{quotes.asset} is read as {pair[1]} for one {pair[0]}."
+    quotes = replace(quotes, asset=code, notes=(*quotes.notes, note))
+    return Listing("rate", code, quotes, base, inverted=pair[1] == base)

@@ -1,7 +1,9 @@
 """Checked prices and their returns, worked out once for each asset and currency."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, portfolio_days
 from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, find_conversion
 from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.quality.declared import unknown_assets
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.review import Reviewed, review, review_window
+from tailwatch.market.quality.declared import check_currency, unknown_assets
+from tailwatch.market.quality.finding import Finding, plainest
+from tailwatch.market.quality.misdating import CommonMoves
+from tailwatch.market.quality.rates import check_direction, check_rounding
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.review import Reviewed, by_date, review, review_window
 from tailwatch.market.quality.window import Tallies
 from tailwatch.market.returns import ReturnSeries, log_returns
 
@@ -52,8 +57,27 @@ class Market:
 
     def reviewed(self, listing: Listing) -> Reviewed:
         if listing not in self._reviewed:
-            self._reviewed[listing] = review(listing.quotes, self.quality)
+            alone = review(listing.quotes, self.quality)
+            findings = by_date([*alone.findings, *self._in_context(listing, alone)])
+            self._reviewed[listing] = replace(alone, findings=findings)
         return self._reviewed[listing]
+
+    def _in_context(self, listing: Listing, reviewed: Reviewed) -> list[Finding]:
+        """The checks that need the settings' currencies or the other assets."""
+        record = Recorder(reviewed.asset, self.quality)
+        if listing.kind == "price":
+            check_currency(reviewed.dates, listing.quotes.currency, listing.currency, record)
+            self._common_moves.check(listing.quotes, record)
+        elif listing.kind == "rate":
+            pair = (str(listing.currency), listing.name)
+            base, quote = reversed(pair) if listing.inverted else pair
+            check_direction(reviewed.dates, reviewed.prices, base, quote, record)
+            check_rounding(reviewed.dates, reviewed.quoted, record)
+        return record.findings
+
+    @cached_property
+    def _common_moves(self) -> CommonMoves:
+        return CommonMoves(listing.quotes for listing in self.data.prices.values())
 
     def series(self, asset: str, currency: str | None = None) -> ReturnSeries:
         """The asset's returns for a holder who counts in `currency`."""
@@ -75,7 +99,7 @@ class Market:
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
             ones = np.ones(len(dates))
             # No tallies: the checks of a window's returns are for prices, and a peg is a sound rate.
-            unit = Reviewed(name, dates, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int)))
+            unit = Reviewed(name, dates, ones, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int), {}))
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 
@@ -102,8 +126,7 @@ class Market:
         in_rates = [
             finding
             for leg in series.conversion.legs
-            for finding in leg.rates.findings
-            if finding.touches(first, as_of)
+            for finding in plainest([one for one in leg.rates.findings if one.touches(first, as_of)])
         ]
         return [*found, *in_rates, *_old_rates(series, first, as_of)]
 
@@ -118,9 +141,10 @@ class Market:
         found: list[Finding] = []
         newest = max(listing.quotes.dates[-1] for listing in self.data.prices.values()).item()
         for reviewed in map(self.reviewed, self.data.prices.values()):
-            found += reviewed.findings
+            own = list(reviewed.findings)
             for first in [*reviewed.dates[:1], *reviewed.dates[-_USUAL_WINDOW:][:1]]:
-                found += review_window(reviewed, first.item(), newest, self.quality)
+                own += review_window(reviewed, first.item(), newest, self.quality)
+            found += plainest(own)
         return found
 
 

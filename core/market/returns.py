@@ -46,9 +46,9 @@ class ReturnSeries:
         return bisect_right(self._ordinals, day.toordinal()) - 1
 
     def shares_on(self, day: date) -> float:
-        """What one share of the first date has become by `day`, through declared splits."""
+        """What one share of the first date has become by `day`, through splits."""
         row = max(int(self.reviewed.dates.searchsorted(np.datetime64(day), side="right")) - 1, 0)
-        return float(self.reviewed.prices[row] / self.reviewed.quoted[row])
+        return float(self.reviewed.per_share[row] / self.reviewed.quoted[row])
 
     def value_on(self, dates: Dates) -> Values:
         """The last close, adjusted for declared splits, at each date's exchange rate; NaN if none."""

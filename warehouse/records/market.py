@@ -1,5 +1,6 @@
 """Stores the prices behind a run, and gives them back."""
 
+import json
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from tailwatch.forecast.digests import digest
 from tailwatch.market.calendars import Dates
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
-from tailwatch.market.quotes import Quotes
+from tailwatch.market.quotes import Adjustment, Quotes
 from tailwatch.market.returns import ReturnSeries, Values
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
@@ -34,7 +35,7 @@ _OBSERVATIONS = """
     WHERE name IN (SELECT unnest($names)) GROUP BY ALL
 """
 _AS_OF_COMMIT = """
-    SELECT kind, name, source, price_column, intraday, currency, inverted,
+    SELECT kind, name, source, price_column, intraday, currency, inverted, adjustments,
         list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
     FROM (FROM history.observations WHERE commit_id <= $commit)
     JOIN (
@@ -110,7 +111,14 @@ def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
         Listing(
             head["kind"],
             head["name"],
-            Quotes(head["name"], *arrays, head["source"], head["price_column"], head["intraday"]),
+            Quotes(
+                head["name"],
+                *arrays,
+                head["source"],
+                head["price_column"],
+                head["intraday"],
+                adjustments=_adjustments(head["adjustments"]),
+            ),
             head["currency"],
             head["inverted"],
         )
@@ -123,6 +131,7 @@ def prices_fingerprint(market: Market, through: date) -> str:
     for series in sorted(map(_as_read, market.data), key=_by_name):
         known = series.dates <= np.datetime64(through)
         parts.append(digest(series.key, series.dates[known].tobytes(), series.values[known].tobytes()))
+        parts += [one for one in _adjustments(series.facts["adjustments"]) if one.date <= through]
     return digest(*parts)
 
 
@@ -138,12 +147,18 @@ def _as_read(listing: Listing) -> _Series:
         "intraday": quotes.intraday,
         "currency": listing.currency,
         "inverted": listing.inverted,
+        "adjustments": json.dumps(quotes.adjustments, default=str) if quotes.adjustments else None,
     }
     return _Series((listing.kind, listing.name, ""), quotes.dates, quotes.prices, facts)
 
 
+def _adjustments(stored: str | None) -> tuple[Adjustment, ...]:
+    return tuple(Adjustment(date.fromisoformat(day), *rest) for day, *rest in json.loads(stored or "[]"))
+
+
 def _as_fitted(series: ReturnSeries) -> _Series:
     facts = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
+    facts["adjustments"] = None
     return _Series(
         ("return", series.asset, series.converted_to or ""), series.dates[1:], series.returns, facts
     )

@@ -1,4 +1,4 @@
-"""Applies the exclusions and splits that the user declared, and reports those that miss."""
+"""Applies the exclusions and splits that the user or the file declared, and reports those that miss."""
 
 import datetime as dt
 import math
@@ -12,6 +12,7 @@ from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.market.quotes import Quotes
 
 # A small stock dividend can be outweighed by the day's true return.
 _ORDINARY_MOVE = math.log(1.15)
@@ -36,10 +37,29 @@ def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[
     return dates[kept], prices[kept]
 
 
+def with_stated_adjustments(
+    dates: Dates, prices: Prices, quotes: Quotes, kind: str, record: Recorder
+) -> Prices:
+    """As `with_splits`, for one kind of the file's adjustments. A declared split replaces its day's."""
+    stated = [one for one in quotes.adjustments if one.kind == kind]
+    if not stated:
+        return prices
+    own = [split.date for split in record.settings.splits if split.asset == record.asset]
+    declared = dates.searchsorted(np.array(own, "M8[D]"))
+    ratios = np.ones(len(dates))
+    for one in stated:
+        at = int(dates.searchsorted(np.datetime64(one.date)))
+        if 0 < at < len(dates) and at not in declared:
+            ratios[at] *= one.ratio
+            message = f"prices from this day are multiplied by {one.ratio:.8g}, as {one.column!r} says"
+            record.add_declared(kind, dates[at].item(), dates[at].item(), message, "Stated in the file.")
+    return prices * np.cumprod(ratios)
+
+
 def with_splits(dates: Dates, quoted: Prices, record: Recorder) -> Prices:
     """Scales the prices from each split on, so that a split never changes an earlier price."""
-    prices = quoted.copy()
-    own = (split for split in record.settings.splits if split.asset == record.asset and not split.adjusted)
+    own = [split for split in record.settings.splits if split.asset == record.asset and not split.adjusted]
+    prices = quoted.copy() if own else quoted
     for split in sorted(own, key=lambda split: split.date):
         at = int(np.searchsorted(dates, np.datetime64(split.date)))
         if at == len(dates) or dates[at].item() != split.date:
@@ -65,6 +85,18 @@ def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> 
             "that older share counts still follow the split. Otherwise check its "
             "date, and that ratio is new shares per old one. If it is right:\n"
             + remedies.accept(record.asset, "wrong_split", day),
+        )
+
+
+def check_currency(dates: Dates, stated: str | None, declared: str | None, record: Recorder) -> None:
+    if stated and declared and stated != declared and len(dates):
+        record.add(
+            "currency",
+            dates[0].item(),
+            f"its source gives the prices in {stated}, but they are taken as {declared}, as the settings say",
+            f'Remove currency from its [[prices]], or add currencies = {{ "{record.asset}" = "{stated}" }}. '
+            f"If the source is wrong:\n{remedies.accept(record.asset, 'currency')}",
+            last_date=dates[-1].item(),
         )
 
 

@@ -8,8 +8,14 @@ Action = Literal["warn", "stop", "accepted"]
 
 # These concern the step up to `last_date`, which a window that starts on that day does not take.
 _STEPS = frozenset(
-    {"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split"}
+    {"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split", "cash_flow"}
 )
+# Each kind, and those that only describe its symptoms.
+_EXPLAINS = {
+    "not_daily": {"infrequent"},
+    "mostly_zero": {"infrequent"},
+    "rounded_rate": {"frozen", "spike"},
+}
 
 
 @dataclass(frozen=True)
@@ -33,3 +39,11 @@ class Finding:
         if self.known_on > as_of:
             return False
         return self.last_date > first if self.kind in _STEPS else self.last_date >= first
+
+
+def plainest(findings: list[Finding]) -> list[Finding]:
+    """One series' findings, without the warnings that another of them explains."""
+    if len(findings) < 2:
+        return findings
+    explained = {kind for finding in findings for kind in _EXPLAINS.get(finding.kind, ())}
+    return [f for f in findings if f.kind not in explained or f.action != "warn"] if explained else findings

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tailwatch.market.quality import remedies
+from tailwatch.market.quality import remedies, trailing
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.rows import Dates, Prices
 
@@ -26,6 +26,10 @@ UNDONE = 0.2
 SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40)
 # Room for the day's true return on top of a split.
 SPLIT_TOLERANCE = 0.05
+# A last price is in doubt after a log return of (at least this, and this many times the usual move)
+# that is also twice the largest of the year before. True falls on earnings look the same, and set the bar.
+DOUBTFUL = ((0.2, 10.0), (0.02, 22.0))
+RECORD_RETURNS, RECORD_FACTOR = 250, 2.0
 
 
 def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder) -> None:
@@ -46,6 +50,18 @@ def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder)
         if undone[i] and i != way_back:
             _report_spike(dates[i + 1].item(), dates[i + 2].item(), prices[i : i + 3], record)
             way_back = i + 1
+
+
+def unconfirmed_moves(quoted: Prices, returns: Prices, usual: Prices, jump_factor: float) -> dict[int, str]:
+    """What to say of each price that is in doubt for as long as it is the last, by its row."""
+    sizes, before = np.abs(returns), trailing.previous(usual)
+    far = np.any([(sizes >= least) & (sizes >= times * before) for least, times in DOUBTFUL], axis=0)
+    return {
+        i + 1: f"the last price, {quoted[i + 1]:.6g}, is a move of {math.expm1(returns[i]):+.1%} and "
+        f"{sizes[i] / before[i]:.0f} times the usual; nothing confirms it yet, and it drives the asset's VaR"
+        for i in np.flatnonzero(far & (sizes < math.log(jump_factor)) & (before > 1e-6)).tolist()
+        if i >= RECENT_RETURNS and sizes[i] >= RECORD_FACTOR * sizes[max(i - RECORD_RETURNS, 0) : i].max()
+    }
 
 
 def _stands_out(sizes: Prices, i: int, large: bool) -> bool:

@@ -38,9 +38,15 @@ class Recorder:
             Finding(self.asset, kind, action, date, last_date or date, known_on or date, message, remedy)
         )
 
-    def add_declared(self, kind: str, date: dt.date, last_date: dt.date, message: str) -> None:
+    def add_declared(
+        self,
+        kind: str,
+        date: dt.date,
+        last_date: dt.date,
+        message: str,
+        remedy: str = "Declared in the settings.",
+    ) -> None:
         """Keeps a record of a change to the prices that the user asked for."""
-        remedy = "Declared in the settings."
         self.findings.append(Finding(self.asset, kind, "accepted", date, last_date, date, message, remedy))
 
 

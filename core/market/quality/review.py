@@ -5,29 +5,35 @@ finding's `last_date` can grow). So a backfill reviews a series once and still a
 """
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.market.quality.declared import with_splits, without_exclusions
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.moves import check_moves
+from tailwatch.market.quality import trailing
+from tailwatch.market.quality.declared import with_splits, with_stated_adjustments, without_exclusions
+from tailwatch.market.quality.finding import Finding, plainest
+from tailwatch.market.quality.misdating import check_swapped
+from tailwatch.market.quality.moves import check_moves, unconfirmed_moves
 from tailwatch.market.quality.pauses import check_frozen, check_gaps
+from tailwatch.market.quality.payouts import check_regular_steps, check_stated_payouts
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.rows import Dates, Prices, usable_rows
+from tailwatch.market.quality.smoothing import check_frequency, check_smoothing
 from tailwatch.market.quality.window import Tallies, check_window
 from tailwatch.market.quotes import Quotes
 
 
 @dataclass(frozen=True, eq=False)
 class Reviewed:
-    """The usable prices of one asset: three arrays of one length, with no NaN."""
+    """The usable prices of one asset: four arrays of one length, with no NaN."""
 
     asset: str
     dates: Dates  # datetime64[D], unique and sorted
-    prices: Prices  # positive, scaled forward by declared splits: take returns from these
+    prices: Prices  # positive, scaled forward by splits and cash flows: take returns from these
     quoted: Prices  # as the source gave them: value quantities with these
+    per_share: Prices  # scaled forward by splits alone
     findings: tuple[Finding, ...]  # by date
     tallies: Tallies = field(repr=False)
 
@@ -39,16 +45,28 @@ def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
     dates = quotes.dates[order].astype("datetime64[D]")
     dates, quoted = without_exclusions(dates, quotes.prices[order].astype(np.float64), record)
     dates, quoted = usable_rows(dates, quoted, quotes.intraday, record)
-    prices = with_splits(dates, quoted, record)
+    per_share = with_splits(dates, with_stated_adjustments(dates, quoted, quotes, "split", record), record)
+    prices = with_stated_adjustments(dates, per_share, quotes, "cash_flow", record)
 
     returns = np.diff(np.log(prices))
     spacing = np.diff(dates).astype(np.int64)
     check_moves(dates, prices, returns, record)
     check_frozen(dates, quoted, returns == 0, record)
     check_gaps(dates, spacing, record)
+    check_swapped(dates, record)
+    check_frequency(dates, returns, record)
+    usual = trailing.usual_move(returns)
+    check_stated_payouts(dates[1:], returns, usual, quotes.adjustments, record)
+    check_smoothing(dates[1:], returns, usual, check_regular_steps(dates[1:], returns, usual, record), record)
 
-    findings = tuple(sorted(record.findings, key=lambda finding: (finding.date, finding.kind)))
-    return Reviewed(quotes.asset, dates, prices, quoted, findings, Tallies.of(dates, returns, spacing))
+    tallies = Tallies.of(
+        dates, returns, spacing, unconfirmed_moves(quoted, returns, usual, settings.jump_factor)
+    )
+    return Reviewed(quotes.asset, dates, prices, quoted, per_share, by_date(record.findings), tallies)
+
+
+def by_date(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda finding: (finding.date, finding.kind)))
 
 
 def review_window(
@@ -60,4 +78,4 @@ def review_window(
     """
     record = Recorder(reviewed.asset, settings)
     check_window(reviewed.tallies, first, as_of, record)
-    return [finding for finding in reviewed.findings if finding.touches(first, as_of)] + record.findings
+    return plainest([f for f in reviewed.findings if f.touches(first, as_of)] + record.findings)

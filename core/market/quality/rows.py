@@ -11,6 +11,8 @@ Prices = NDArray[np.float64]
 
 # Two copies of one price can differ by this much after a trip through single precision.
 SAME_PRICE = 1e-6
+# Beyond this, as good as infinite: the ratio of two prices would overflow.
+LARGEST_PRICE = 1e100
 
 _RANGE_HINT = "(add last_date for several days)"
 
@@ -31,7 +33,7 @@ def usable_rows(dates: Dates, prices: Prices, intraday: bool, record: Recorder) 
         disputed = repeated & ~np.isclose(low, high, rtol=SAME_PRICE, atol=0)
         _report_duplicates(days, low, high, disputed, record)
 
-    invalid = ~disputed & ~(np.isfinite(closes) & (closes > 0))
+    invalid = ~disputed & ~((closes > 1 / LARGEST_PRICE) & (closes < LARGEST_PRICE))
     _report_non_positive(days, closes, invalid, record)
     usable = ~(disputed | invalid)
     return days[usable], closes[usable]

@@ -39,9 +39,12 @@ class Tallies:
     zeros: "array[int]"
     sparse: "array[int]"
     squares: "array[float]"
+    unconfirmed: dict[int, str]  # by row: why that price is in doubt while it is the last
 
     @classmethod
-    def of(cls, dates: Dates, returns: Prices, spacing: NDArray[np.int64]) -> Self:
+    def of(
+        cls, dates: Dates, returns: Prices, spacing: NDArray[np.int64], unconfirmed: dict[int, str]
+    ) -> Self:
         def total(code: str, steps: NDArray[Any]) -> "array[Any]":
             return _packed(code, np.concatenate([[0], np.cumsum(steps)]))
 
@@ -50,6 +53,7 @@ class Tallies:
             total("i", returns == 0),
             total("i", spacing >= SPARSE_DAYS),
             total("d", returns * returns),
+            unconfirmed,
         )
 
     def date(self, row: int) -> dt.date:
@@ -67,6 +71,14 @@ def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recor
     _check_age(tallies, end, as_of, record)
     if end <= start:
         return
+    if end in tallies.unconfirmed:
+        day = tallies.date(end)
+        remedy = (
+            f"Check it against another source. If it is wrong, correct it, or:\n"
+            f"{remedies.exclude(record.asset, day)}\n"
+            f"If it is real:\n{remedies.accept(record.asset, 'last_price', day)}"
+        )
+        record.add("last_price", day, tallies.unconfirmed[end], remedy)
     problems = _spacing_problems(tallies, start, end, record.asset)
     if end - start >= FEWEST_RETURNS:
         stillness = _stillness_problems(tallies, start, end, record)

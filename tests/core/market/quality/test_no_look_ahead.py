@@ -5,7 +5,7 @@ import pytest
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.market.quality.review import review, review_window
-from tailwatch.market.quotes import Quotes
+from tailwatch.market.quotes import Adjustment, Quotes
 
 
 def troubled(rng, rows=100):
@@ -27,7 +27,8 @@ def troubled(rng, rows=100):
         exclude=[entry(), {**start, "last_date": start["date"] + np.timedelta64(5, "D").item()}],
         accept=[{**entry(), "kind": "spike"}],
     )
-    return Quotes("A", dates, prices, intraday=rng.random() < 0.2), settings
+    stated = tuple(Adjustment(entry()["date"], kind, 1.25, "X") for kind in ("split", "cash_flow", "payout"))
+    return Quotes("A", dates, prices, intraday=rng.random() < 0.2, adjustments=stated), settings
 
 
 def known(findings, day):

@@ -1,0 +1,120 @@
+"""Prices under the wrong dates: day and month swapped, or all of them a day out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.market.calendars import day_of_month, swap_day_and_month, weekday_of
+from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.market.quality.trailing import Flags
+from tailwatch.market.quotes import Quotes
+
+SWAP_PRICES, FEWEST_SWAPPED = 120, 6
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
+YEAR = 365
+FEWEST_PAIRS = 100
+# Correlations with the other assets' next or previous day. Asian markets follow New York's last day by up to
+# 0.7, so only more than that is a fault, unless the weekdays are a day out too.
+ON_SHIFTED_WEEKDAYS, ON_ANY_WEEKDAYS = 0.25, 0.72
+
+
+def check_swapped(dates: Dates, record: Recorder) -> None:
+    """The reader swaps dates back while the rows' order shows it. Once sorted, only the weekends do."""
+    weekend = weekday_of(dates) > FRIDAY
+    if not weekend.any():
+        return
+    swappable = weekend & (day_of_month(dates) <= 12) & (weekday_of(swap_day_and_month(dates)) <= FRIDAY)
+    count, others = (trailing.total(flags, SWAP_PRICES) for flags in (swappable, weekend & ~swappable))
+    trailing.report(
+        record,
+        "swapped_dates",
+        dates,
+        trailing.latched((count >= FEWEST_SWAPPED) & (others == 0), (count == 0) | (others > 0)),
+        "prices fall on weekends, but only up to the 12th of a month: a spreadsheet seems to have swapped "
+        "day and month",
+        "Export the prices again, and do not open and save them in a spreadsheet. If the dates are right:\n"
+        + remedies.accept(record.asset, "swapped_dates"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """One asset's standardised returns."""
+
+    days: NDArray[np.int64]
+    scores: Prices
+    on_weekdays: Flags  # it has had no price on a weekend lately
+
+    @classmethod
+    def of(cls, quotes: Quotes) -> "_Moves":
+        days = quotes.dates.astype("M8[D]").astype(np.int64)
+        usable = (quotes.prices > 0) & np.isfinite(quotes.prices) & (np.diff(days, append=np.inf) > 0)
+        days, returns = days[usable][1:], np.diff(np.log(quotes.prices[usable]))
+        scores = trailing.scores(returns, trailing.usual_move(returns))
+        return cls(days, scores, trailing.total(weekday_of(days) > FRIDAY, 10) == 0)
+
+
+class CommonMoves:
+    """The summed moves of the assets that trade on weekdays. One sum for all keeps the cost linear."""
+
+    def __init__(self, prices: Iterable[Quotes]) -> None:
+        prices = [quotes for quotes in prices if len(quotes.dates)]
+        ends = [quotes.dates[[0, -1]].astype("M8[D]").astype(np.int64) for quotes in prices] or [
+            np.zeros(2, int)
+        ]
+        self._first = int(np.min(ends))
+        self._sums, self._counts = np.zeros((2, int(np.max(ends)) - self._first + 1))
+        for moves in map(_Moves.of, prices):
+            rows = moves.days[moves.on_weekdays] - self._first
+            self._sums[rows] += moves.scores[moves.on_weekdays]
+            self._counts[rows] += 1
+
+    def check(self, quotes: Quotes, record: Recorder) -> None:
+        """Whether one of those assets moves with the others' next or previous day, and not with the same."""
+        moves = _Moves.of(quotes)
+        if len(moves.days) < FEWEST_PAIRS:
+            return
+        span = slice(moves.days[0] - self._first, moves.days[-1] - self._first + 1)
+        rows = moves.days - moves.days[0]
+        sums, counts = self._sums[span].copy(), self._counts[span].copy()
+        sums[rows[moves.on_weekdays]] -= moves.scores[moves.on_weekdays]
+        counts[rows[moves.on_weekdays]] -= 1
+        own, others = np.zeros(len(sums)), np.where(counts > 0, sums / np.maximum(counts, 1), 0)
+        own[rows] = moves.scores
+        same = np.maximum(_correlation(own, others)[rows], 0)
+        weekdays = weekday_of(moves.days)
+        for way, day, pair, gained, lost in (
+            ("early", "next", (trailing.previous(own), others), SUNDAY, FRIDAY),
+            ("late", "previous", (own, trailing.previous(others)), SATURDAY, MONDAY),
+        ):
+            lagged = _correlation(*pair)[rows]
+            on = (lagged > ON_ANY_WEEKDAYS) & (lagged > 4 * same)
+            if not moves.on_weekdays.all():
+                shifted = (trailing.total(weekdays == gained, 60) > 6) & (
+                    trailing.total(weekdays == lost, 60) == 0
+                )
+                on |= shifted & (lagged > ON_SHIFTED_WEEKDAYS) & (lagged > 2 * same)
+            if on.any():
+                trailing.report(
+                    record,
+                    "day_out",
+                    moves.days.astype("M8[D]"),
+                    trailing.latched(on, lagged <= same),
+                    f"its moves match those of the other assets on the {day} day: its dates look a day "
+                    f"{way}, which hides its correlations",
+                    "Check its dates against the exchange's; a time zone often shifts them in an export. "
+                    f"If they are right:\n{remedies.accept(record.asset, 'day_out')}",
+                )
+
+
+def _correlation(one: Prices, other: Prices) -> Prices:
+    """About zero, over the last year's days on which both moved; 0 where those are too few."""
+    products = one * other
+    both = products != 0
+    scale = trailing.total(one * one * both, YEAR) * trailing.total(other * other * both, YEAR)
+    enough = trailing.total(both, YEAR) >= FEWEST_PAIRS
+    return np.where(enough, trailing.total(products, YEAR) / np.sqrt(np.maximum(scale, 1e-12)), 0)

@@ -1,0 +1,73 @@
+"""Faults that only an exchange rate can have."""
+
+import numpy as np
+
+from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rows import Dates, Prices
+
+RECENT_RATES = 120
+# A floating rate moves by less than this on most days, so a series that never does is rounded.
+FINE_MOVE = 0.003
+# One unit of a currency has been worth more than one of any on a later line, or very nearly, for years.
+_BY_WORTH = """KWD BHD OMR JOD
+    GBP CHF
+    EUR CHF
+    USD CHF
+    CAD AUD NZD SGD BGN CHF
+    BRL PLN ILS RON MYR AED SAR QAR PEN
+    DKK NOK SEK CNY CNH HKD ZAR
+    MXN CZK TWD THB ZAR
+    INR PHP RUB JPY ISK
+    HUF JPY ISK
+    KRW CLP
+    IDR VND COP""".splitlines()
+_RANKED_FROM = np.datetime64("2003-07-01")
+# Those on neighbouring lines crossed until then, as the Australian dollar did with the American.
+_NEIGHBOURS_RANKED_FROM = np.datetime64("2013-07-01")
+PAST_PARITY = 1.05
+
+
+def check_rounding(dates: Dates, rates: Prices, record: Recorder) -> None:
+    sizes = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:1])))
+    still, moved = (trailing.total(flags, RECENT_RATES) for flags in (sizes == 0, sizes > 0))
+    fine = trailing.total((sizes > 0) & (sizes < FINE_MOVE), RECENT_RATES) > 0
+    # Such as 0.0008 or 0.0067, which may stand still for months.
+    digits = rates / 10 ** (np.floor(np.log10(rates)) - 1)
+    two_digits = trailing.total((rates < 0.01) & (np.abs(digits - np.round(digits)) < 1e-6), 10) == 10
+    rounded = trailing.latched(~fine & (two_digits | ((moved >= 5) & (still >= 12))), fine)
+    trailing.report(
+        record,
+        "rounded_rate",
+        dates,
+        rounded,
+        "the rate has too few digits: it stands still and then jumps, which distorts value and risk",
+        "Supply rates with five or more significant digits, or quoted the other way round. To keep these:\n"
+        + remedies.accept(record.asset, "rounded_rate"),
+    )
+
+
+def check_direction(dates: Dates, rates: Prices, base: str, quote: str, record: Recorder) -> None:
+    """`rates` are taken as units of `quote` for one `base`."""
+    of_base, of_quote = (
+        [at for at, line in enumerate(_BY_WORTH) if code in line.split()] for code in (base, quote)
+    )
+    if not (of_base and of_quote) or not (max(of_base) < min(of_quote) or max(of_quote) < min(of_base)):
+        return
+    dearer, cheaper = (base, quote) if of_base < of_quote else (quote, base)
+    wrong = (rates if dearer == quote else 1 / rates) > PAST_PARITY
+    right = (rates if dearer == base else 1 / rates) > PAST_PARITY
+    neighbours = any(abs(one - other) == 1 for one in of_base for other in of_quote)
+    ranked = dates >= (_NEIGHBOURS_RANKED_FROM if neighbours else _RANKED_FROM)
+    # They may cross again, but a faulty file is never right.
+    on = wrong & ranked & (np.cumsum(right & ranked) == 0)
+    trailing.report(
+        record,
+        "inverted_rate",
+        dates,
+        trailing.latched(on, right),
+        f"the rate looks upside down: it is read as {quote} for one {base}, which makes one {cheaper} worth "
+        f"more than one {dearer}",
+        f"If it is {base} for one {quote}, head its column {quote}{base}. If it is right:\n"
+        + remedies.accept(record.asset, "inverted_rate"),
+    )

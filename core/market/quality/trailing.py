@@ -1,0 +1,49 @@
+"""Statistics of the last so many rows, for every row at once. None depends on a later row."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.market.quality.recorder import Recorder, runs
+from tailwatch.market.quality.rows import Dates
+
+Values = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+USUAL_RETURNS = 60
+
+
+def total(values: Values | Flags, rows: int) -> Values:
+    """The sum of each row and those before it, `rows` in all."""
+    sums = np.cumsum(values, dtype=np.float64)
+    sums[rows:] -= sums[:-rows].copy()
+    return sums
+
+
+def mean(values: Values | Flags, rows: int) -> Values:
+    return total(values, rows) / np.minimum(np.arange(1, len(values) + 1), rows)
+
+
+def usual_move(returns: Values, rows: int = USUAL_RETURNS) -> Values:
+    return np.sqrt(np.maximum(mean(returns * returns, rows), 0))
+
+
+def scores(returns: Values, usual: Values) -> Values:
+    """Returns in units of the usual move, clipped so that no one day decides a correlation."""
+    return np.clip(returns / np.maximum(usual, 1e-9), -3, 3)
+
+
+def previous(values: Values) -> Values:
+    return np.append(0.0, values[:-1])[: len(values)]
+
+
+def latched(on: Flags, off: Flags) -> Flags:
+    """True from each `on` until the next `off`, so that a statistic near its threshold gives one finding."""
+    if not on.any():
+        return on
+    return on[np.maximum.accumulate(np.where(on | off, np.arange(len(on)), 0))]
+
+
+def report(record: Recorder, kind: str, dates: Dates, flags: Flags, message: str, remedy: str) -> None:
+    """A finding for each stretch of `flags`, dated on the day that it could first be seen."""
+    for first, last in runs(flags):
+        record.add(kind, dates[first].item(), message, remedy, last_date=dates[last].item())
