@@ -8,7 +8,7 @@ from tailwatch.cli.holdings import dated_within
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.template import inline
 from tailwatch.errors import InputError
-from tailwatch.market.currencies import major_unit
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.holdings.columns import looks_like_ticker

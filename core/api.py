@@ -90,6 +90,11 @@ def estimate_on(
     settings = validate(
         PortfolioSettings, held if held.keys() & {"quantities", "holdings"} else {"weights": "equal"} | held
     )
+    if settings.currency is None:
+        named = settings.quantities or (
+            settings.weights if isinstance(settings.weights, dict) else market.assets
+        )
+        settings = settings.model_copy(update={"currency": market.common_currency(named)})
     chosen = validate(Model, _given(model))
     if chosen.factor:
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")

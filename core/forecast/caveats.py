@@ -1,16 +1,26 @@
 """What a reader of a forecast should be told."""
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
 from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.pipeline import Forecast
+from tailwatch.forecast.plan import Plan
 from tailwatch.wording import some
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
 BOUND_WORTH_TELLING = 1e-5
 MAX_NAMED = 6
+# With fewer past days beyond the VaR, it and the ES are both about the worst day.
+FEWEST_TAIL_DAYS = 2
+# A last move is named from this size, this multiple of the usual, and this share of the portfolio's value.
+LARGE_MOVE, TIMES_USUAL, SHARE_OF_VALUE = 0.1, 6, 0.003
 
 
 def caveats_of(forecast: Forecast) -> list[str]:
-    caveats = [*forecast.plan.holdings.notes, *caveats_of_model(forecast.fitted)]
+    caveats = [*forecast.plan.holdings.notes, *caveats_of_model(forecast.fitted), *_last_moves(forecast.plan)]
     if forecast.bounded_share >= BOUND_WORTH_TELLING:
         caveats.append(f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound.")
     return caveats
@@ -34,6 +44,44 @@ def caveats_of_model(fitted: FittedModel) -> list[str]:
         young = [f"{name} ({len(w.returns)})" for name, w in windows.items() if len(w.returns) < full]
         if young:
             caveats.append(f"Fewer returns than the window of {full}: {some(young, MAX_NAMED)}.")
-    if fitted.copula and fitted.copula.note:
+    if fitted.copula is None:
+        caveats += _beyond_the_data(
+            min(len(w.returns) for w in sample.windows), sample.recipe.simulation.confidence
+        )
+    elif fitted.copula.note:
         caveats.append(f"Copula: {fitted.copula.note}.")
     return caveats
+
+
+def _beyond_the_data(days: int, levels: Sequence[float]) -> list[str]:
+    """For a model that draws whole past days, and so nothing worse than the worst."""
+    needed = {level: math.ceil(round(FEWEST_TAIL_DAYS / (1 - level), 6)) for level in levels}
+    return [
+        f"{days} days cannot give a confidence level of {level * 100:g}%: VaR and ES rest on the worst day "
+        f"or two, and their error is understated. Use a window of {count:,} or more, or fitted tails."
+        for level, count in needed.items()
+        if days < count
+    ]
+
+
+def _last_moves(plan: Plan) -> list[str]:
+    """Those too common for a `last_price` finding, where they matter to this portfolio."""
+    windows = [
+        w for w in plan.sample.windows if abs(w.returns[-1]) >= LARGE_MOVE and w.factor.kind == "price"
+    ]
+    if not windows:
+        return []
+    weights = dict(zip(plan.holdings.names, plan.holdings.weights, strict=True))
+    reported = {finding.asset for finding in plan.findings if finding.date == plan.key.as_of}
+    named = [
+        f"{name} ({math.expm1(last):+.1%})"
+        for window in windows
+        if (name := window.factor.name) not in reported
+        and abs((last := window.returns[-1]) * weights.get(name, 0)) >= SHARE_OF_VALUE
+        and abs(last) >= TIMES_USUAL * np.sqrt(np.mean(window.returns[-61:-1] ** 2))
+    ]
+    if not named:
+        return []
+    return [
+        f"An unusually large last move weighs on this forecast: {some(named, MAX_NAMED)}. Check the price."
+    ]

@@ -30,7 +30,8 @@ class Listing:
 
     @property
     def quotation(self) -> tuple[str, bool]:
-        return self.currency or "", self.inverted
+        """As the settings declare it."""
+        return (self.currency or "") if self.declared else "", self.inverted
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Checked prices and their returns, worked out once for each asset and currency."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -13,6 +13,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, portfolio_days
 from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, find_conversion
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.quality.declared import check_currency, unknown_assets
 from tailwatch.market.quality.finding import Finding, plainest
@@ -43,6 +44,12 @@ class Market:
     @property
     def assets(self) -> list[str]:
         return sorted(self.data.prices)
+
+    def common_currency(self, assets: Iterable[str]) -> str | None:
+        """Pounds, if these are priced in pence and pounds and so need no exchange rate; likewise others."""
+        units = {one.currency for one in map(self.data.prices.get, assets) if one and one.currency}
+        currencies = {major_unit(unit)[0] for unit in units}
+        return currencies.pop() if len(currencies) == 1 < len(units) else None
 
     def refuse_if_partial(self, why: str) -> None:
         if self.data.unread:
@@ -99,7 +106,9 @@ class Market:
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
             ones = np.ones(len(dates))
             # No tallies: the checks of a window's returns are for prices, and a peg is a sound rate.
-            unit = Reviewed(name, dates, ones, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int), {}))
+            unit = Reviewed(
+                name, dates, ones, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int), {})
+            )
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 

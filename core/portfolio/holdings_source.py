@@ -14,7 +14,8 @@ from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.market.currencies import find_conversion, major_unit
+from tailwatch.market.currencies import find_conversion
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.portfolio.holdings import unit_values
 from tailwatch.portfolio.matching import Matcher, home_currency

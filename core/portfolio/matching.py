@@ -8,7 +8,8 @@ from datetime import date
 from functools import cached_property
 
 from tailwatch.errors import InputError
-from tailwatch.market.currencies import find_conversion, major_unit
+from tailwatch.market.currencies import find_conversion
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files import words
 from tailwatch.market.holdings import statement as read
 from tailwatch.market.holdings.cash import is_at_par

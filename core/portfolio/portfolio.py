@@ -196,7 +196,8 @@ class Portfolio:
             if len(declared) > 1:
                 raise InputError(
                     f"The assets are priced in {' and '.join(sorted(map(str, declared)))}.\n"
-                    f'Say which currency to count in: currency = "..." in [portfolios.{self.name}].'
+                    f'Say which currency to count in: currency = "..." in [portfolios.{self.name}] of a '
+                    "settings file, with exchange rates in [[rates]]."
                 )
         return positions
 

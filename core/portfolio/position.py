@@ -8,7 +8,7 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.spot import Spot
-from tailwatch.market.currencies import major_unit
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Vector
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from tailwatch.errors import InputError
-from tailwatch.market.currencies import major_unit
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statement import Line
 from tailwatch.wording import first_few
 

@@ -104,3 +104,21 @@ def test_corrected_or_late_holdings_outdate_their_days_until_they_are_backfilled
     assert project.view("outdated")["as_of"].dt.day.tolist() == [7, 9, 12]
     assert "Made 3 forecasts" in project.run("backfill", *SPAN).ok().out
     assert project.view("outdated").empty
+
+
+def test_a_files_own_splits_and_currencies_are_stored_with_its_prices(project):
+    true = project.prices
+    long = true.melt(var_name="Ticker", value_name="Close", ignore_index=False)
+    before, pence = (long["Ticker"] == "A") & (long.index < "2021-07-01"), long["Ticker"] == "B"
+    long = long.assign(CFACPR=1 + 0.25 * before, Currency=pence.map({True: "GBp", False: "GBP"}))
+    project.write_prices(long.assign(Close=long["Close"] * long["CFACPR"] * (1 + 99 * pence)))
+    (project.folder / "held.csv").write_text("date,asset,quantity\n2021-06-01,A,80\n2021-06-01,B,10\n")
+    project.edit(
+        "weights = { A = 0.5, B = 0.3, C = 0.2 }\nvalue = 1_000_000",
+        'holdings = "held.csv"\ncurrency = "GBP"',
+    )
+    project.run("run").ok()
+    assert project.sql("SELECT value FROM forecasts")["value"][0] == pytest.approx(
+        true.iloc[-1] @ [100, 10, 0]
+    )
+    project.run("verify").ok()

@@ -35,7 +35,7 @@ _OBSERVATIONS = """
     WHERE name IN (SELECT unnest($names)) GROUP BY ALL
 """
 _AS_OF_COMMIT = """
-    SELECT kind, name, source, price_column, intraday, currency, inverted, adjustments,
+    SELECT kind, name, source, price_column, intraday, currency, inverted, stated_currency, adjustments,
         list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
     FROM (FROM history.observations WHERE commit_id <= $commit)
     JOIN (
@@ -98,7 +98,12 @@ def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
         dates, values = stored[head["kind"], head["name"], ""]
         kept = dates >= np.datetime64(head["first_date"])
         quotes[head["source"]] = Quotes(
-            head["name"], dates[kept], values[kept], head["source"], head["price_column"]
+            head["name"],
+            dates[kept],
+            values[kept],
+            head["source"],
+            head["price_column"],
+            currency=head["stated_currency"],
         )
     return quotes
 
@@ -118,9 +123,11 @@ def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
                 head["price_column"],
                 head["intraday"],
                 adjustments=_adjustments(head["adjustments"]),
+                currency=head["stated_currency"],
             ),
-            head["currency"],
+            head["currency"] or head["stated_currency"],
             head["inverted"],
+            declared=head["currency"] is not None,
         )
         for head, arrays in zip(heads, _arrays(found), strict=True)
     )
@@ -145,7 +152,8 @@ def _as_read(listing: Listing) -> _Series:
         "source": quotes.source,
         "price_column": quotes.price_column,
         "intraday": quotes.intraday,
-        "currency": listing.currency,
+        "currency": listing.currency if listing.declared else None,
+        "stated_currency": quotes.currency if listing.kind == "price" else None,
         "inverted": listing.inverted,
         "adjustments": json.dumps(quotes.adjustments, default=str) if quotes.adjustments else None,
     }
@@ -158,7 +166,7 @@ def _adjustments(stored: str | None) -> tuple[Adjustment, ...]:
 
 def _as_fitted(series: ReturnSeries) -> _Series:
     facts = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
-    facts["adjustments"] = None
+    facts |= {"stated_currency": None, "adjustments": None}
     return _Series(
         ("return", series.asset, series.converted_to or ""), series.dates[1:], series.returns, facts
     )

@@ -40,7 +40,8 @@ class Companion:
 
     def gathered(self, amounts: Values, days: Dates) -> Values:
         """The sum of `amounts`, one a row, over each step from one of `days` to the next."""
-        return np.bincount(days.searchsorted(self.dates), np.nan_to_num(amounts), len(days) + 1)[1:-1]
+        sums = np.bincount(days.searchsorted(self.dates), np.nan_to_num(amounts), len(days) + 1)
+        return sums[1:-1].astype(np.float64)
 
 
 @lru_cache(maxsize=4096)

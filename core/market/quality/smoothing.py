@@ -31,7 +31,7 @@ def check_smoothing(dates: Dates, returns: Prices, usual: Prices, explained: Fla
         "interpolated",
         dates,
         interpolated,
-        "up to this day, prices lie on straight lines: they look interpolated, which understates risk",
+        "prices lie on straight lines: they look interpolated, which understates risk",
         "Supply a true close for each day, or hold a traded asset that is like it. To keep these:\n"
         + remedies.accept(record.asset, "interpolated"),
     )
@@ -50,7 +50,7 @@ def check_smoothing(dates: Dates, returns: Prices, usual: Prices, explained: Fla
         "smoothed",
         dates,
         trailing.latched(on, off | explained),
-        "up to this day, each move largely repeats the one before: prices look smoothed or appraised, "
+        "each move largely repeats the one before: prices look smoothed or appraised, "
         "which understates risk, most of all over several days",
         "Use the price at which it trades, or hold a traded asset that is like it. To keep these:\n"
         + remedies.accept(record.asset, "smoothed"),
