@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -41,6 +41,10 @@ class RiskResult:
     path_quantiles: pd.DataFrame
     findings: pd.DataFrame
     warnings: tuple[str, ...]  # reading notes, findings, fallbacks and repairs, in words
+    common_factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    factor_loadings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    factor_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def estimate_risk(
@@ -104,13 +108,22 @@ def estimate_on(
     rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
     unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
-    views = ("contributions", "marginals", "copulas", "correlations", "path_quantiles", "findings")
+    views: tuple[str, ...] = (
+        "contributions",
+        "marginals",
+        "copulas",
+        "correlations",
+        "path_quantiles",
+        "findings",
+    )
+    views += ("common_factors", "factor_loadings", "factor_risk", "model_checks")
     warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
     return RiskResult(
         as_of=forecast.plan.key.as_of,
         warnings=(
             *describe(warned, MAX_FINDINGS_DESCRIBED),
             *(f"Note: {note}" for note in caveats_of(forecast)),
+            *([forecast.check.message] if forecast.check and forecast.check.message else []),
         ),
         risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),
         **{name: getattr(rows, name) for name in views},

@@ -16,7 +16,7 @@ from tailwatch.application.comparisons import Comparison, stored_forecast, store
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.flows.forecasting import fit_copulas, fit_marginals, monte_carlo_var
+from tailwatch.flows.forecasting import find_common_factors, fit_copulas, fit_marginals, monte_carlo_var
 from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
@@ -81,8 +81,11 @@ def _forecast_both_days(
     summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
     to_do = summary.still_to_do(run.warehouse, plans)
     with start_workers(run.settings.compute) as workers:
-        marginals = fit_marginals(to_do, workers)
-        forecasts = monte_carlo_var(to_do, marginals, fit_copulas(to_do, marginals, workers), workers)
+        factors = find_common_factors(to_do, workers)
+        marginals = fit_marginals(to_do, factors, workers)
+        forecasts = monte_carlo_var(
+            to_do, marginals, fit_copulas(to_do, factors, marginals, workers), workers
+        )
     summary.count(rows := tabulate([*plans, *forecasts]))
     run.status = summary.status
     if run.status != "failed":

@@ -72,6 +72,10 @@ class RunSummary:
     def count(self, rows: ForecastRows) -> None:
         self.made += rows.made
         self.failures += rows.failed
+        for check in rows.model_checks.itertuples():
+            if isinstance(check.message, str):
+                whose = f"Portfolio {check.portfolio}, model {check.model}, {check.as_of:%Y-%m-%d}"
+                self.warn(f"{whose}: {check.message}")
         if len(fits := rows.marginals):
             self.fallbacks.update(fits["asset"][fits["status"] != "ok"])
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
-from tailwatch.forecast import fitting, pipeline
+from tailwatch.forecast import common_factors, fitting, pipeline
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.factor_model.decomposition import Component, Decomposition
+from tailwatch.risk.factor_model.model import FactorModel, join
 from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.simulation.paths import Paths
 from tailwatch.tasks.calling import computing
 from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
@@ -17,6 +20,21 @@ from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
 @computing("fit-marginal", "fit-marginal-{asset}")
 def fit_marginal(window: Window, asset: str) -> Marginal:
     return fitting.fit_window(window)
+
+
+@computing("find-common-factors")
+def find_common_factors(sample: Sample) -> Decomposition:
+    return common_factors.find_common_factors(sample)
+
+
+@computing("fit-component", "fit-component-{name}")
+def fit_components(components: tuple[Component, ...], spec: MarginalSpec | None, name: str) -> list[Marginal]:
+    return common_factors.fit_components(components, spec)
+
+
+@computing("fit-factor-copula")
+def fit_factor_copula(decomposition: Decomposition, marginals: Sequence[Marginal]) -> FactorModel:
+    return join(decomposition, marginals)
 
 
 @computing("fit-copula")

@@ -14,8 +14,9 @@ from tailwatch.forecast.fitting import FitCache, FittedModel, fit_dependence, fi
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.sample import Sample
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.arrays import Integers, Matrix
 from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.factor_model.resampling import refitted
 from tailwatch.risk.resampling import draw_dates, in_actual_state, rebuild_returns, shifted_copula
 
 COVERAGE = 0.90
@@ -42,6 +43,10 @@ class Estimate:
             raise InputError(
                 f"{plan.recipe.model.method.upper()} estimates no parameter, so there is nothing to resample."
             )
+        if plan.recipe.method.filters_portfolio:
+            raise InputError(
+                "Resampling the assets' days would lose the top-down model's present volatility."
+            )
         fitted = fits.fit(plan.sample)
         moves = fitted.copula is not None and fitted.copula.long_run is not None
         constant = fit_dependence(_held_constant(plan.sample), fitted.marginals) if moves else None
@@ -50,10 +55,10 @@ class Estimate:
 
 def resample(days: Sequence[Estimate], replicates: range) -> Errors:
     """Each replicate's VaR less the actual one. A replicate depends on the seed and its number alone."""
-    windows = [window for day in days for window in day.fitted.sample.windows]
-    dates = np.unique(np.concatenate([window.dates[1:] for window in windows]))
-    rows = [np.searchsorted(dates, window.dates[1:]) for window in windows]
-    present = np.zeros((len(dates), len(windows)), dtype=bool)
+    by_day = [_dates_of_residuals(day.fitted) for day in days]
+    dates = np.unique(np.concatenate([own for series in by_day for own in series]))
+    rows = [np.searchsorted(dates, own) for series in by_day for own in series]
+    present = np.zeros((len(dates), len(rows)), dtype=bool)
     for column, own in enumerate(rows):
         present[own, column] = True
 
@@ -65,7 +70,8 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
         picks = (np.searchsorted(own, drawn[own]) for own in rows)
         try:
             errors[slot] = [
-                _replicate(day, [next(picks) for _ in day.fitted.sample.windows]) - day.var for day in days
+                _replicate(day, [next(picks) for _ in series], dates[drawn]) - day.var
+                for day, series in zip(days, by_day, strict=True)
             ]
         except InputError:
             continue  # counted by `intervals`
@@ -95,8 +101,18 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
     return pd.DataFrame(rows).assign(coverage=COVERAGE, replicates=len(errors), failed=failed)
 
 
-def _replicate(day: Estimate, picks: Sequence[NDArray[np.int64]]) -> Matrix:
+def _dates_of_residuals(fitted: FittedModel) -> list[Integers]:
+    """In days since 1970."""
+    if fitted.factor_model is None:
+        return [window.dates[1:].view(np.int64) for window in fitted.sample.windows]
+    parts = fitted.factor_model.decomposition
+    return [parts.calendar.origin + component.track.days[1:] for component in parts.components]
+
+
+def _replicate(day: Estimate, picks: Sequence[Integers], drawn: Integers) -> Matrix:
     """VaR from the day's actual state, under a model fitted to returns rebuilt from the picked residuals."""
+    if (model := day.fitted.factor_model) and (spec := day.fitted.sample.recipe.marginal):
+        return _var(day.holdings, replace(day.fitted, factor_model=refitted(model, spec, picks, drawn)))
     actual = day.fitted.sample.windows
     if day.fitted.marginals:
         returns = [

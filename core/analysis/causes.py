@@ -18,6 +18,7 @@ from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.simulation import variants
 from tailwatch.risk.simulation.measures import smoothed_var
 
@@ -40,7 +41,14 @@ def split_change(before: Side, after: Side, confidences: Sequence[float]) -> dic
     """
     kept = set(before.monte_carlo.factors) & set(after.monte_carlo.factors)
     parts = np.zeros((len(CAUSES), len(confidences)))
-    if kept:
+    then, now = before.monte_carlo.simulator, after.monte_carlo.simulator
+    if isinstance(then, FactorSimulator) and isinstance(now, FactorSimulator):
+        before = replace(
+            before, monte_carlo=replace(before.monte_carlo, simulator=then.dealt_like(now.model))
+        )
+        if kept:
+            parts = shapley_values(_corners_of_draws([before, after], sorted(kept), confidences))
+    elif kept:
         parts = shapley_values(_corners([_only(before, kept), _only(after, kept)], confidences))
     parts[0] += _added_by_others(after, kept, confidences) - _added_by_others(before, kept, confidences)
     return dict(zip(CAUSES, parts, strict=True))
@@ -77,7 +85,7 @@ def _corners(sides: list[Side], confidences: Sequence[float]) -> Matrix:
     drifted = [holdings.after(drift) for holdings, drift in pairs]
     sure = np.array([revalue_together([holdings], drift)[0] for holdings, drift in pairs])
     exposure = sum(
-        _weights_on(factors, side.holdings) * [each.next_sigma for each in model.dynamics]
+        side.holdings.weights_on(factors) * [each.next_sigma for each in model.dynamics]
         for side, model in zip(sides, models, strict=True)
     )
     corners = np.empty((*(2,) * len(CAUSES), len(confidences)))
@@ -91,12 +99,32 @@ def _corners(sides: list[Side], confidences: Sequence[float]) -> Matrix:
     return corners
 
 
-def _weights_on(factors: Sequence[RiskFactor], holdings: Holdings) -> Vector:
-    weights = dict.fromkeys(factors, 0.0)
-    for position, weight in zip(holdings.positions, holdings.weights, strict=True):
-        for factor in position.factors:
-            weights[factor] += weight
-    return np.array(list(weights.values()))
+def _corners_of_draws(sides: list[Side], kept: list[RiskFactor], confidences: Sequence[float]) -> Matrix:
+    """As `_corners`, for common factors. Two days' factors need not match, so their paths are taken apart.
+
+    Each risk factor's draws have a mean, a standard deviation and a shape. Their ranks are the dependence.
+    """
+    (horizon,), days = sides[1].monte_carlo.horizons, sides[1].monte_carlo.calendar_days_by[-1]
+    means, deviations, shapes, ranks = [], [], [], []
+    for side in sides:
+        moves = side.monte_carlo.moves(horizon)
+        row_of = {factor: row for row, factor in enumerate(moves.factors)}
+        drawn = moves.pieces[0].take([row_of[factor] for factor in kept], axis=0)
+        means.append(drawn.mean(axis=1, keepdims=True))
+        deviations.append(drawn.std(axis=1, keepdims=True) + np.float32(1e-30))
+        order = drawn.argsort(axis=1)
+        shapes.append((np.take_along_axis(drawn, order, axis=1) - means[-1]) / deviations[-1])
+        ranks.append(np.empty(order.shape, np.int32))
+        np.put_along_axis(ranks[-1], order, np.arange(order.shape[1]), axis=1)
+    holdings = [side.holdings.within(set(kept)) for side in sides]
+    corners = np.empty((*(2,) * len(CAUSES), len(confidences)))
+    for tails, dependence in product((0, 1), repeat=2):
+        shocks = np.take_along_axis(shapes[tails], ranks[dependence], axis=1)
+        for mean, volatility in product((0, 1), repeat=2):
+            mixed = FactorMoves(tuple(kept), [means[mean] + deviations[volatility] * shocks], int(days), True)
+            returns = revalue_together(holdings, mixed)
+            corners[:, mean, volatility, tails, dependence] = smoothed_var(returns, confidences, drawn=True)
+    return corners
 
 
 def _only(side: Side, kept: set[RiskFactor]) -> Side:

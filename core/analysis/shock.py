@@ -12,12 +12,15 @@ from tailwatch.errors import InputError
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.caveats import caveats_of_model
 from tailwatch.forecast.fitting import FitCache, FittedModel
+from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
 from tailwatch.forecast.sample import take_sample
 from tailwatch.market.calendars import next_day
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
+from tailwatch.risk.factor_model.conditional import Conditioned
+from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.marginals.distributions import SkewT
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure
@@ -43,13 +46,15 @@ def apply_shock(
     """`moves` are simple returns over one day, of assets that need not be held."""
     if not moves or not all(-1 < move < 10 for move in moves.values()):
         raise InputError("Give each move as a simple return above -1, such as SP500=-0.07 or SP500=-7%.")
-    if recipe.copula is None:
+    if recipe.copula is None and not recipe.method.has_common_factors:
         raise NoAnswer(f"Model {recipe.name} has no copula to condition on.")
     as_of = portfolio.day_for(wanted)
     held, history = portfolio.holdings_on(as_of, also=moves), portfolio.history_on(as_of, also=moves)
-    sample = take_sample(history, recipe, as_of)
+    not_held = set(history.factors) - set(portfolio.history_on(as_of).factors)
+    sample = take_sample(history, recipe, as_of, followers=not_held)
     stop_or_warn(sample.findings)
-    draws, notes = _draw(fits.fit(sample), moves)
+    fitted = fits.fit(sample)
+    draws, notes = _draw_by_factors(fitted, moves) if fitted.factor_model else _draw(fitted, moves)
     assert draws.log_returns is not None
 
     days = (next_day(as_of, sample.weekdays) - as_of).days
@@ -76,6 +81,27 @@ def apply_shock(
     )
 
 
+def _draw_by_factors(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalDraws, list[str]]:
+    monte_carlo, assets = MonteCarlo.of(fitted, [1]), [factor.label for factor in fitted.sample.factors]
+    simulator, paths = monte_carlo.simulator, min(monte_carlo.paths, MAX_DRAWS // len(assets))
+    assert isinstance(simulator, FactorSimulator)
+    fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in sorted(moves.items())}
+    given = Conditioned.of(simulator, fixed, monte_carlo.steps_by[0], paths, monte_carlo.seed)
+    notes = caveats_of_model(fitted)
+    for row, sigmas in zip(fixed, np.abs(given.sigmas), strict=True):
+        if sigmas > np.abs(fitted.marginals[row].residuals).max():
+            notes.append(_extrapolation(assets[row], sigmas))
+    drawn = given.moves(simulator.series_rows).astype(np.float64)
+    return ConditionalDraws(drawn, (), given.probability, 0.0), notes
+
+
+def _extrapolation(asset: str, sigmas: float) -> str:
+    return (
+        f"The move of {asset} is {sigmas:.1f} standard deviations, "
+        "more than any in the window, so the answer is an extrapolation."
+    )
+
+
 def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalDraws, list[str]]:
     recipe, marginals, copula, dynamics = (
         fitted.sample.recipe,
@@ -99,10 +125,7 @@ def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalD
         raise NoAnswer(f"Model {recipe.name}: {draws.reason}")
     for shock in draws.shocks:
         if abs(shock.sigmas) > np.abs(marginals[shock.asset].residuals).max():
-            notes.append(
-                f"The move of {assets[shock.asset]} is {abs(shock.sigmas):.1f} standard deviations, "
-                "more than any in the window, so the answer is an extrapolation."
-            )
+            notes.append(_extrapolation(assets[shock.asset], abs(shock.sigmas)))
     if draws.bounded_share >= 1e-3:
         notes.append(f"{draws.bounded_share:.1%} of the drawn moves were cut off at move_bound.")
     return draws, notes

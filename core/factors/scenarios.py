@@ -47,7 +47,7 @@ class FactorMoves:
         if not self.simulated:
             return self
         in_logs = np.array([factor.in_logs for factor in self.factors], dtype=bool)[:, None]
-        pieces = [np.expm1(piece, out=piece.copy(), where=in_logs) for piece in self.pieces]
+        pieces = [np.expm1(own := piece.copy(), out=own, where=in_logs) for piece in self.pieces]
         return replace(self, pieces=pieces, simulated=False)
 
     def only(self, scenario: int) -> "FactorMoves":

@@ -44,11 +44,21 @@ def caveats_of_model(fitted: FittedModel) -> list[str]:
         young = [f"{name} ({len(w.returns)})" for name, w in windows.items() if len(w.returns) < full]
         if young:
             caveats.append(f"Fewer returns than the window of {full}: {some(young, MAX_NAMED)}.")
-    if fitted.copula is None:
+    if fitted.copula is None and fitted.factor_model is None:
         caveats += _beyond_the_data(
             min(len(w.returns) for w in sample.windows), sample.recipe.simulation.confidence
         )
-    elif fitted.copula.note:
+    if model := fitted.factor_model:
+        parts = zip(model.decomposition.components, model.marginals, strict=True)
+        told = {name for name, fit in fits.items() if fit.status != "ok"}
+        caveats += [
+            f"{part.name}, in the factor model: {fit.status}. {fit.note}"
+            for part, fit in parts
+            if fit.status != "ok" and part.name not in told
+        ]
+    if sample.recipe.method.filters_portfolio and len(windows) > 1:
+        caveats.append("Top-down: a position's own figures follow the portfolio's volatility, not its own.")
+    if fitted.copula and fitted.copula.note:
         caveats.append(f"Copula: {fitted.copula.note}.")
     return caveats
 

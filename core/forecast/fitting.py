@@ -6,27 +6,39 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailwatch.errors import InputError
+from tailwatch.forecast.common_factors import find_common_factors, fit_components
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.market.calendars import pair_by_date
 from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.copulas.fit import OverlapError, fit_copula
+from tailwatch.risk.factor_model.model import FactorModel, join
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
+from tailwatch.risk.top_down import at_todays_volatility
 
 MIN_COMMON_DAYS = 100
 
 # Historical simulation draws returns themselves, so the recursion must pass them through untouched.
 _UNFILTERED = Dynamics(mu=0, phi=0, omega=1, alpha=0, gamma=0, beta=0, next_mean=0, next_sigma=1)
 
+Dependence = Copula | FactorModel | None
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     sample: Sample
     marginals: Sequence[Marginal]  # empty for a method that filters nothing
-    copula: Copula | None  # None for one that draws past days
+    copula: Copula | None  # None for one that draws past days, or that has common factors
+    factor_model: FactorModel | None = None
+
+    @classmethod
+    def of(cls, sample: Sample, marginals: Sequence[Marginal], dependence: Dependence) -> "FittedModel":
+        if isinstance(dependence, FactorModel):
+            return cls(sample, marginals, None, dependence)
+        return cls(sample, marginals, dependence)
 
     @property
     def dynamics(self) -> tuple[Dynamics, ...]:
@@ -37,22 +49,37 @@ class FittedModel:
 
     def path_model(self, active: Flags | None) -> PathModel:
         shocks = (
-            HistoricalShocks(self._common_days())
+            HistoricalShocks(self.past_days())
             if self.copula is None
             else CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
         )
         return PathModel(self.dynamics, shocks, self.sample.recipe.simulation.move_bound, active)
 
-    def _common_days(self) -> Matrix:
+    def past_days(self) -> Matrix:
+        """The shocks (dates, risk factors) of a method that has no copula."""
         sample = self.sample
-        paired = _paired(sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows])
-        common = paired[np.isfinite(paired).all(axis=1)]
-        if len(common) < MIN_COMMON_DAYS:
+        common = common_days(
+            sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows]
+        )
+        if not sample.recipe.method.filters_portfolio:
+            return common
+        if sample.weights is None:
             raise InputError(
-                f"The assets have only {len(common)} trading days in common up to {sample.as_of}, and "
-                f'drawing past days needs {MIN_COMMON_DAYS}. Use a longer window, or method = "copula".'
+                f"Model {sample.recipe.name} is fitted to a portfolio's returns. Choose another model."
             )
-        return common
+        return at_todays_volatility(common, sample.weights)
+
+
+def common_days(sample: Sample, columns: Sequence[Vector]) -> Matrix:
+    """(dates, windows), on the dates that all have."""
+    paired = _paired(sample, columns)
+    common = paired[np.isfinite(paired).all(axis=1)]
+    if len(common) < MIN_COMMON_DAYS:
+        raise InputError(
+            f"The assets have only {len(common)} trading days in common up to {sample.as_of}, and "
+            f'drawing past days needs {MIN_COMMON_DAYS}. Use a longer window, or method = "factor-copula".'
+        )
+    return common
 
 
 def windows_to_fit(sample: Sample) -> tuple[Window, ...]:
@@ -73,6 +100,8 @@ def copula_id(sample: Sample) -> Hashable:
         sample.recipe.copula,
         sample.recipe.model.pseudo_observations,
         *(w.fit_id for w in sample.windows),
+        sample.recipe.method.has_common_factors,
+        sample.followers,
     )
 
 
@@ -102,7 +131,7 @@ class FitCache:
 
     def __init__(self) -> None:
         self._marginals: dict[str, Marginal] = {}
-        self._copulas: dict[Hashable, Copula | None] = {}
+        self._copulas: dict[Hashable, Dependence] = {}
 
     def fit(self, sample: Sample) -> FittedModel:
         for window in windows_to_fit(sample):
@@ -110,8 +139,12 @@ class FitCache:
                 self._marginals[window.fit_id] = fit_window(window)
         marginals = [self._marginals[window.fit_id] for window in windows_to_fit(sample)]
         if (key := copula_id(sample)) not in self._copulas:
-            self._copulas[key] = fit_dependence(sample, marginals)
-        return FittedModel(sample, marginals, self._copulas[key])
+            if sample.recipe.method.has_common_factors:
+                parts = find_common_factors(sample)
+                self._copulas[key] = join(parts, fit_components(parts.components, sample.recipe.marginal))
+            else:
+                self._copulas[key] = fit_dependence(sample, marginals)
+        return FittedModel.of(sample, marginals, self._copulas[key])
 
 
 def _paired(sample: Sample, columns: Sequence[Vector]) -> Matrix:

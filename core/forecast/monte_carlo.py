@@ -10,6 +10,7 @@ from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.fitting import FittedModel
 from tailwatch.market.calendars import steps_ahead, week_mask
 from tailwatch.risk.arrays import Integers
+from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
 from tailwatch.risk.simulation.paths import Paths, Seed, Simulator, block_count, enumerate_history
 
@@ -19,7 +20,7 @@ class MonteCarlo:
     """It can be pickled, and shared between threads."""
 
     factors: tuple[RiskFactor, ...]
-    simulator: Simulator
+    simulator: Simulator | FactorSimulator
     horizons: Sequence[int]
     paths: int
     seed: Seed
@@ -36,11 +37,20 @@ class MonteCarlo:
         active, steps_by = steps_ahead(sample.as_of.weekday(), weekdays, sample.weekdays, horizons[-1])
         dates = np.busday_offset(today, np.arange(horizons[-1]) + 1, "backward", week_mask(sample.weekdays))
         seed, days = Seed(settings.seed, sample.as_of.toordinal()), (dates - today).astype(np.int64)
-        simulator = Simulator.prepare(fitted.path_model(active), steps_by[-1])
+        simulator: Simulator | FactorSimulator
+        if fitted.factor_model:
+            carries_mean = sample.recipe.model.drift != "zero"
+            simulator = FactorSimulator(
+                fitted.factor_model, sample.as_of.weekday(), settings.move_bound, carries_mean
+            )
+        else:
+            simulator = Simulator.prepare(fitted.path_model(active), steps_by[-1])
         return cls(sample.factors, simulator, horizons, settings.paths, seed, steps_by, days)
 
     @property
     def model(self) -> PathModel:
+        """Of a method without common factors."""
+        assert isinstance(self.simulator, Simulator)
         return self.simulator.model
 
     def under(self, model: PathModel) -> "MonteCarlo":
@@ -49,7 +59,10 @@ class MonteCarlo:
 
     def is_exact(self, horizon: int) -> bool:
         """One step from past days has so few outcomes that they are counted, with no Monte Carlo error."""
-        return self.steps_by[horizon - 1] == 1 and isinstance(self.model.shocks, HistoricalShocks)
+        draws_past_days = isinstance(self.simulator, Simulator) and isinstance(
+            self.model.shocks, HistoricalShocks
+        )
+        return draws_past_days and self.steps_by[horizon - 1] == 1
 
     def simulate(self, blocks: range | None = None) -> Paths:
         """Some or all of the blocks of paths, at every horizon."""

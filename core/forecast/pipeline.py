@@ -6,7 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
+from tailwatch.forecast.factor_risk import risk_by_factor
 from tailwatch.forecast.fitting import FitCache, FittedModel
+from tailwatch.forecast.model_checks import ModelCheck, check_top_down
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.supplement import RowsByTable, Simulated
@@ -31,6 +33,8 @@ class Forecast:
     bounded_share: float
     fan: Matrix | None  # (days, FAN_LEVELS)
     supplements: tuple[RowsByTable, ...]
+    by_factor: tuple[Measures, ...] = ()  # for each horizon, in full detail and under common factors
+    check: ModelCheck | None = None
 
 
 def make_forecast(plan: Plan, fits: FitCache | None = None) -> Forecast:
@@ -61,7 +65,15 @@ def measure_risk(
     bounded, moves = np.sum([(piece.bounded.sum(), piece.moves.sum()) for piece in pieces], axis=0).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
     supplements = tuple(one.rows(Simulated(plan, fitted, monte_carlo, pieces)) for one in plan.supplements)
-    return Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
+    forecast = Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
+    if plan.detail < Detail.FULL:
+        return forecast
+    by_factor = tuple(
+        risk_by_factor(monte_carlo, horizon, measured.returns, plan.recipe.simulation.confidence)
+        for horizon, measured in zip(horizons, measures, strict=True)
+        if fitted.factor_model
+    )
+    return replace(forecast, by_factor=by_factor, check=check_top_down(plan, measures[0]))
 
 
 def measure_horizon(

@@ -1,7 +1,7 @@
 """A plan holds all that one forecast depends on, so that any thread or worker can carry it out."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from enum import IntEnum
 
@@ -18,6 +18,8 @@ from tailwatch.portfolio.portfolio import Portfolio
 MAX_SIMULATED_RETURNS = 1_000_000_000
 # Above this, a day's correlations are more rows than all its other results together.
 MAX_ASSETS_WITH_CORRELATIONS = 10
+# Above this, a model of common factors stores them only on request.
+MAX_ASSETS_WITH_EVERY_PAIR = 500
 
 
 class Detail(IntEnum):
@@ -26,6 +28,7 @@ class Detail(IntEnum):
     FIGURES = 0
     CORRELATIONS = 1
     FULL = 2
+    EVERY_PAIR = 3  # and the correlations of a book so large that they are stored only on request
 
 
 @dataclass(frozen=True, order=True)
@@ -58,6 +61,13 @@ class Plan:
     def findings(self) -> tuple[Finding, ...]:
         return self.sample.findings
 
+    @property
+    def stores_correlations(self) -> bool:
+        large = (
+            self.recipe.method.has_common_factors and len(self.sample.windows) > MAX_ASSETS_WITH_EVERY_PAIR
+        )
+        return self.detail >= (Detail.EVERY_PAIR if large else Detail.CORRELATIONS)
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -80,7 +90,17 @@ def plan_holdings(
 ) -> Plan:
     simulation = sample.recipe.simulation
     factors, paths, horizons = len(sample.windows), simulation.paths, len(simulation.horizons)
-    if factors * paths * horizons > MAX_SIMULATED_RETURNS:
+    method = sample.recipe.method
+    if method.has_common_factors and factors > MAX_ASSETS_WITH_EVERY_PAIR and detail == Detail.CORRELATIONS:
+        detail = Detail.EVERY_PAIR
+    if method.filters_portfolio:
+        if not holdings.is_linear:
+            raise InputError(
+                f"Model {sample.recipe.name} is top-down, and so can take only spot holdings. Remove it from "
+                "the settings, or keep it in a file of its own for the portfolios that have no others."
+            )
+        sample = replace(sample, weights=holdings.weights_on(sample.factors))
+    if not method.has_common_factors and factors * paths * horizons > MAX_SIMULATED_RETURNS:
         raise InputError(
             f"{factors:,} assets x {paths:,} paths x {horizons} horizons exceed the limit of "
             f"{MAX_SIMULATED_RETURNS:,} simulated returns. Use fewer paths or horizons."

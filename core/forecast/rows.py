@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from tailwatch.forecast.caveats import caveats_of
 from tailwatch.forecast.columns import Columns
+from tailwatch.forecast.factor_rows import add_common_factors, implied_copula
 from tailwatch.forecast.fit_rows import copula_row, detail_row, marginal_row
 from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, Plan
@@ -85,13 +87,18 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
     _add_positions(tables, key, plan)
     for horizon in range(len(forecast.measures)):
         _add_measures(tables, key, forecast, horizon)
-    if (copula := forecast.fitted.copula) is not None:
+    model = forecast.fitted.factor_model
+    if copula := implied_copula(model, plan.stores_correlations) if model else forecast.fitted.copula:
         tables["copulas"].add(key | copula_row(copula))
-        if plan.detail >= Detail.CORRELATIONS:
+        if plan.stores_correlations:
             assets = _texts(factor.label for factor in plan.sample.factors)
             a, b = np.triu_indices(len(assets), 1)
             pairs = copula.correlation[a, b]
             tables["correlations"].add(key, asset_a=assets[a], asset_b=assets[b], correlation=pairs)
+    if forecast.by_factor:
+        add_common_factors(tables, key, forecast)
+    if forecast.check:
+        tables["model_checks"].add(key | vars(forecast.check))
     if forecast.fan is not None:
         day, level = np.indices(forecast.fan.shape).reshape(2, -1)
         levels = np.array(FAN_LEVELS)[level]
@@ -173,8 +180,12 @@ def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
     """EVT VaR and ES, (2, rows of risk); NaN where the formula does not apply."""
     plan, simulation = forecast.plan, forecast.plan.recipe.simulation
     marginals = dict(zip(plan.sample.factors, forecast.fitted.marginals, strict=False))
-    if not marginals or forecast.steps[horizon] != 1 or plan.recipe.model.drift != "model":
+    as_fitted = plan.recipe.model.drift == "model"
+    if not marginals or forecast.steps[horizon] != 1 or not (as_fitted or forecast.fitted.factor_model):
         return np.full((2, forecast.measures[horizon].var.size), np.nan)
+    if not as_fitted:
+        means = zip(marginals.items(), forecast.fitted.dynamics, strict=True)
+        marginals = {factor: replace(marginal, dynamics=dynamics) for (factor, marginal), dynamics in means}
     none = (np.nan, np.nan)
     figures = [
         (evt_risk(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None) or none
@@ -200,6 +211,6 @@ def _add_marginals(tables: Mapping[str, Columns], forecast: Forecast, seen: set[
         if (identity := tuple(key.values())) not in seen:
             seen.add(identity)
             tables["marginals"].add(key | marginal_row(window, marginal))
-        if plan.detail == Detail.FULL and (detailed := (*identity, Detail.FULL)) not in seen:
+        if plan.detail >= Detail.FULL and (detailed := (*identity, Detail.FULL)) not in seen:
             seen.add(detailed)
             tables["fit_details"].add(key | detail_row(window, marginal, plan))

@@ -45,6 +45,9 @@ class Sample:
     windows: tuple[Window, ...]
     weekdays: int  # those that count as days ahead
     findings: tuple[Finding, ...]
+    # Under common factors, these take no part in choosing them, and change no other risk factor's paths.
+    followers: frozenset[RiskFactor] = frozenset()
+    weights: Vector | None = None  # of the portfolio on each window, only for a method that filters it
 
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
@@ -68,7 +71,13 @@ def stop_at_bad_prices(findings: Sequence[Finding]) -> None:
         raise BadPrices(findings)
 
 
-def take_sample(history: History, recipe: Recipe, as_of: date, found: Iterable[Finding] = ()) -> Sample:
+def take_sample(
+    history: History,
+    recipe: Recipe,
+    as_of: date,
+    found: Iterable[Finding] = (),
+    followers: Iterable[RiskFactor] = (),
+) -> Sample:
     """Nothing dated after `as_of` is looked at. `found` are the caller's findings, which count like ours."""
     market, needed = history.market, recipe.model.fewest_returns
     spans = {factor: _bounds(series, as_of, recipe.model.window) for factor, series in history.series.items()}
@@ -86,7 +95,9 @@ def take_sample(history: History, recipe: Recipe, as_of: date, found: Iterable[F
             "Supply a longer history, choose a later date, leave the asset out, or lower min_window."
         )
     windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
-    return Sample(as_of, recipe, windows, history.weekdays_on(as_of), tuple(findings))
+    followers = frozenset(followers if recipe.method.has_common_factors else ())
+    leading = History(market, spans.keys() - followers) if followers else history
+    return Sample(as_of, recipe, windows, leading.weekdays_on(as_of), tuple(findings), followers)
 
 
 def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:

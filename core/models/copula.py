@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from tailwatch.models.method import GARCH_KEYS, Method
+from tailwatch.models.method import GARCH_KEYS, TAIL_KEYS, Method, garch_marginal
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
+
+COPULA_KEYS = frozenset(
+    {"copula", "copula_estimator", "copula_structure", "correlation", "pseudo_observations"}
+)
 
 
 class CopulaMethod(Method):
     name = "copula"
-    keys = GARCH_KEYS | {
-        *("tails", "tail_share", "tail_sigmas"),
-        *("copula", "copula_estimator", "copula_structure", "correlation", "pseudo_observations"),
-    }
+    keys = GARCH_KEYS | TAIL_KEYS | COPULA_KEYS
 
     @classmethod
     def with_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -23,10 +24,7 @@ class CopulaMethod(Method):
         return given if chosen == ("kendall", "full") else {"correlation": "constant"} | given
 
     def marginal(self) -> MarginalSpec:
-        m = self.model
-        return MarginalSpec(
-            m.mean, m.volatility, m.innovations, m.tails, m.tail_share, m.tail_sigmas, m.engine
-        )
+        return garch_marginal(self.model)
 
     def copula(self) -> CopulaSpec:
         m = self.model

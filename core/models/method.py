@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tailwatch.risk.arrays import Vector
 
 GARCH_KEYS = frozenset({"mean", "volatility", "innovations", "engine", "factor", "drift"})
+TAIL_KEYS = frozenset({"tails", "tail_share", "tail_sigmas"})
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Method:
     keys: ClassVar[frozenset[str]] = frozenset()  # the model's keys that it uses, besides those of all
     implied_by: ClassVar[tuple[str, ...]] = ()  # a model of such a name needs no `method`
     estimates_parameters: ClassVar[bool] = True
+    # The risk factors are simulated through common factors, and their own marginals only describe them.
+    has_common_factors: ClassVar[bool] = False
+    filters_portfolio: ClassVar[bool] = False  # past days are scaled by the portfolio's volatility
 
     model: Model
 
@@ -40,6 +44,10 @@ class Method:
 
     def copula_input(self, returns: Vector, residuals: Vector) -> Vector:
         return residuals
+
+
+def garch_marginal(m: Model) -> MarginalSpec:
+    return MarginalSpec(m.mean, m.volatility, m.innovations, m.tails, m.tail_share, m.tail_sigmas, m.engine)
 
 
 def methods() -> dict[str, type[Method]]:

@@ -33,6 +33,18 @@ class Holdings:
     def names(self) -> list[str]:
         return [position.name for position in self.positions]
 
+    @property
+    def is_linear(self) -> bool:
+        return all(position.instrument.is_spot for position in self.positions)
+
+    def weights_on(self, factors: Sequence[RiskFactor]) -> Vector:
+        """The sum of the weights of the positions that depend on each."""
+        weights = dict.fromkeys(factors, 0.0)
+        for position, weight in zip(self.positions, self.weights, strict=True):
+            for factor in position.factors:
+                weights[factor] += weight
+        return np.array(list(weights.values()))
+
     def within(self, factors: set[RiskFactor]) -> "Holdings":
         """The positions that depend on no other risk factor, at the same weights."""
         kept = [

@@ -9,6 +9,7 @@ from tailwatch.warehouse.tables import (
     backtests,
     benchmarks,
     comparisons,
+    factors,
     fits,
     forecasts,
     groups,
@@ -24,7 +25,7 @@ from tailwatch.warehouse.tables import (
 # A view may use those of the topics before it.
 _TOPICS = (
     *(forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts),
-    *(supplements, groups, benchmarks, monitoring),
+    *(supplements, groups, benchmarks, monitoring, factors),
 )
 _COMPARE = Macro(
     "compare",

@@ -13,11 +13,14 @@ from tailwatch.risk.marginals.diagnostics import ljung_box_p
 from tailwatch.risk.marginals.distributions import Normal, ResidualDistribution, SkewT
 from tailwatch.risk.marginals.empirical import Empirical, UnfitTail, with_pareto_tails, without_ties
 from tailwatch.risk.marginals.estimate import Estimate
+from tailwatch.risk.marginals.influence import running_scale, winsorised
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native
+from tailwatch.risk.marginals.pareto import MAX_SHAPE
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 MIN_RETURNS = 50
+MAX_ROBUST_SHAPE = 0.4  # from 1/2 on, a Pareto tail has no variance
 # Returns that differ by less than this are one value and its rounding errors.
 _NO_VARIATION = 1e-12
 # The next day's volatility over the window's; and the range of the middle 90% of residuals, 3.3 if normal.
@@ -26,24 +29,32 @@ _SANE_SPREAD = (0.4, 8.0)
 _NOT_CONVERGED = "did not converge"
 
 
-def fit_marginal(returns: Vector, spec: MarginalSpec, factor: Vector | None = None) -> Marginal:
+def fit_marginal(
+    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, *, robust: bool = False
+) -> Marginal:
     """Fit decimal log returns, oldest first and without NaN.
 
     `factor` has one more value than `returns`: each is known before that day's return, the last before the
-    next day's.
+    next day's. If `robust`, the variance follows winsorised returns, while the residuals keep every return
+    whole, and their tails have a finite variance.
     """
     returns = np.ascontiguousarray(returns, dtype=np.float64)
     _check_input(returns, spec, factor)
     reasons: list[str] = []
-    for status, estimate in _ladder(returns, spec, factor, reasons):
+    seen = winsorised(returns, running_scale(returns)) if robust else returns
+    for status, estimate in _ladder(seen, spec, factor, reasons):
+        if robust:
+            estimate = replace(estimate, residuals=estimate.residuals + (returns - seen) / estimate.sigmas)
         ordered = np.sort(estimate.residuals)
-        fault = None if estimate.volatility == "ewma" else _fault(estimate, ordered, returns)
+        fault = None if estimate.volatility == "ewma" else _fault(estimate, ordered, seen)
         if fault is None:
             if reasons:
                 reasons.append(
                     f"used {_title(estimate)}" + (" without the factor" if factor is not None else "")
                 )
-            return _with_distribution(estimate, ordered, spec, status, reasons)
+            return _with_distribution(
+                estimate, ordered, spec, status, reasons, MAX_ROBUST_SHAPE if robust else MAX_SHAPE
+            )
         reasons.append(f"{_title(estimate)} {fault}")
     raise AssertionError("the ladder ends in EWMA, which is always accepted")
 
@@ -115,7 +126,7 @@ def _title(estimate: Estimate) -> str:
 
 
 def _with_distribution(
-    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str]
+    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str], max_shape: float
 ) -> Marginal:
     distribution: ResidualDistribution
     if spec.tails == "parametric" and (estimate.nu or spec.innovations == "normal"):
@@ -126,7 +137,7 @@ def _with_distribution(
         if spec.tails == "parametric":
             reasons.append("Pareto tails stand in for the t law")
         try:
-            distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas)
+            distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas, max_shape)
         except UnfitTail:
             distribution = Empirical(without_ties(ordered))
             status = "fallback_empirical" if status == "ok" else status

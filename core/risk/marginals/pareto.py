@@ -26,9 +26,11 @@ class ParetoTail:
     anderson_darling: float = math.nan
 
     @classmethod
-    def fit(cls, excesses: Vector, threshold: float, mass: float) -> "ParetoTail":
+    def fit(
+        cls, excesses: Vector, threshold: float, mass: float, max_shape: float = MAX_SHAPE
+    ) -> "ParetoTail":
         """`excesses` are positive and sorted upwards."""
-        shape, scale, distance = _fit(excesses)
+        shape, scale, distance = _fit(excesses, max_shape)
         return cls(threshold, mass, shape, scale, len(excesses), distance)
 
     @property
@@ -73,7 +75,7 @@ def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:
 
 
 @_compiled
-def _fit(excesses: Vector) -> tuple[float, float, float]:
+def _fit(excesses: Vector, max_shape: float) -> tuple[float, float, float]:
     """Shape, scale and Anderson-Darling statistic.
 
     Grimshaw (1993) reduces the search to the ratio of shape to scale. Bisection on the sign of the
@@ -85,7 +87,7 @@ def _fit(excesses: Vector) -> tuple[float, float, float]:
         middle = (low + high) / 2
         ratio = math.expm1(middle) / largest
         shape, damped = _profile(excesses, ratio)
-        shape = min(max(shape, MIN_SHAPE), MAX_SHAPE)
+        shape = min(max(shape, MIN_SHAPE), max_shape)
         if 1 / ratio > (1 + 1 / shape) * damped:
             low = middle
         else:

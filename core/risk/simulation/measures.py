@@ -39,6 +39,7 @@ class Measures:
     undiversified_var: Vector  # (confidences,)
     component_var: Matrix  # (positions, confidences), adding up to the portfolio's
     component_es: Matrix
+    returns: Vector  # (scenarios,) of the portfolio
 
 
 def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
@@ -72,6 +73,7 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
         undiversified_var=(np.abs(pnl.weights)[:, None] * var[1:]).sum(axis=0),
         component_var=components[:, : len(tails)],
         component_es=components[:, len(tails) :],
+        returns=portfolio,
     )
 
 

@@ -14,7 +14,7 @@ from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
 
 __all__ = ["BLOCK_PATHS", "Paths", "Seed", "Simulator", "block_count", "enumerate_history"]
 
-_VALUES_IN_A_STRIDE = 4_000_000
+VALUES_IN_A_STRIDE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Paths:
 
     def release(self) -> None:
         """Free the returns now, whoever else still refers to this object."""
-        object.__setattr__(self, "log_returns", self.log_returns[:, :, :0].copy())
+        object.__setattr__(self, "log_returns", np.empty((0, 0, 0), np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,12 @@ class Simulator:
 
         A path depends on the model, the seed and its own number alone.
         """
-        return self._run(horizons, 0, _path_range(paths, blocks), seed, make_workspace(self.model.assets))
+        return self._run(horizons, 0, path_range(paths, blocks), seed, make_workspace(self.model.assets))
 
     def walk(self, horizons: Sequence[int], paths: int, seed: Seed, block: int) -> Iterator[Array]:
         """One block's `log_returns` at any number of rising horizons, a few at a time to bound memory."""
-        span, work = _path_range(paths, range(block, block + 1)), make_workspace(self.model.assets)
-        stride = max(_VALUES_IN_A_STRIDE // (self.model.assets * BLOCK_PATHS), 1)
+        span, work = path_range(paths, range(block, block + 1)), make_workspace(self.model.assets)
+        stride = max(VALUES_IN_A_STRIDE // (self.model.assets * BLOCK_PATHS), 1)
         for first in range(0, len(horizons), stride):
             taken = horizons[first - 1] if first else 0
             yield self._run(horizons[first : first + stride], taken, span, seed, work).log_returns
@@ -92,7 +92,7 @@ def enumerate_history(model: PathModel) -> Paths:
     return Paths(log_returns, (moves != free).sum(axis=1), is_open * free.shape[1])
 
 
-def _path_range(paths: int, blocks: range | None) -> range:
+def path_range(paths: int, blocks: range | None) -> range:
     if paths < 1:
         raise InputError(f"The number of paths must be 1 or more, not {paths}.")
     if blocks is None:

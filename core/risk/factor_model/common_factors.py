@@ -1,0 +1,140 @@
+"""Finds the common factors: principal components that stand out from noise, rotated to simple groups."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.linalg import eigh
+
+from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.factor_model.series import Calendar, Track
+from tailwatch.risk.marginals.influence import MAX_INFLUENCE, running_scale
+
+MAX_FACTORS = 8
+# An eigenvalue must pass the largest that noise would give (Marchenko and Pastur) by this ratio.
+NOISE_MARGIN = 1.3
+# A factor moves on a day if the series that trade hold this much of it. One coin makes no weekend market.
+MIN_COVERAGE = 0.45
+MIN_MOVES = 60
+_JUMP = 5.0  # standard deviations; more than this is one series' own affair, unless the others moved as far
+_TYPICAL = 0.45  # the quantile of a day's moves that stands for the others: of two series, the calmer
+_NO_VARIANCE = 1e-9
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CommonFactors:
+    tracks: tuple[Track, ...]  # each of unit variance, the most important first
+    shares: Vector  # of the leaders' standardised variance that each explains
+    day_weights: Vector  # for regressions on the factors: less for old days and for wild ones
+
+
+def find_factors(tracks: Sequence[Track], calendar: Calendar) -> CommonFactors:
+    """`tracks` all vary. A factor is a fixed sum of their moves, each over its usual volatility."""
+    moves, scales = np.zeros((2, len(tracks), calendar.length))
+    for row, track in enumerate(tracks):
+        moves[row, track.days[1:]], scales[row, track.days[1:]] = track.moves, running_scale(track.moves)
+    traded = scales > 0
+    scores = np.divide(moves, scales, out=np.zeros_like(moves), where=traded)
+    directions, shares = _directions(scores[:, calendar.joint], calendar.recency[calendar.joint])
+
+    usual = (scales @ calendar.recency) / (traded @ calendar.recency)
+    scales /= usual[:, None]
+    turbulence = np.einsum("ij,ij->j", scales, scales) / np.maximum(traded.sum(axis=0), 1)
+    turbulence[turbulence == 0] = 1.0
+    starts = np.array([track.days[0] for track in tracks])
+    weekdays = np.array([track.weekdays for track in tracks])[:, None] >> np.arange(7) & 1
+    factors, kept = [], []
+    for index, direction in enumerate(directions):
+        weights = direction**2
+        coverage = weights @ traded
+        days = np.flatnonzero(coverage >= MIN_COVERAGE * coverage.max())
+        if len(days) <= MIN_MOVES:
+            continue
+        # The series that are already listed stand in for those that are not.
+        listed = np.cumsum(np.bincount(starts + 1, weights, calendar.length))
+        daily = _factor_moves(direction, scores, scales) / np.maximum(listed, MIN_COVERAGE / 2)
+        days = np.append(starts[starts < days[0]].max(), days)
+        own = np.diff(np.cumsum(daily)[days])
+        own /= math.sqrt(own @ own / len(own))
+        turbulence[days[1:]] = np.maximum(turbulence[days[1:]], (own / MAX_INFLUENCE) ** 2)
+        by_weekday = weights @ weekdays
+        mask = (by_weekday >= MIN_COVERAGE * by_weekday.max()) @ (1 << np.arange(7))
+        factors.append(Track(days, own, int(mask)))
+        kept.append(index)
+    return CommonFactors(tuple(factors), shares[kept], calendar.recency / turbulence)
+
+
+def count_factors(eigenvalues: Vector, series: int, observations: float) -> int:
+    """How many of the leading eigenvalues of a correlation matrix stand out from the mean of the rest."""
+    edge, left = NOISE_MARGIN * (1 + math.sqrt(series / observations)) ** 2, float(series)
+    most = min(len(eigenvalues), series - 1)
+    for count in range(most):
+        if eigenvalues[count] <= max(edge * left / (series - count), _NO_VARIANCE):
+            return count
+        left -= eigenvalues[count]
+    return most
+
+
+def _directions(scores: Matrix, recency: Vector) -> tuple[Matrix, Vector]:
+    """Unit vectors (factors, series), and the share of variance along each."""
+    rows = np.clip(scores, -MAX_INFLUENCE, MAX_INFLUENCE) * np.sqrt(recency)
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows) + 1e-300)[:, None]
+    wide = len(rows) > rows.shape[1]  # then the dates' matrix is the smaller, and has the same eigenvalues
+    gram = rows.T @ rows if wide else rows @ rows.T
+    leading = (max(len(gram) - MAX_FACTORS, 0), len(gram) - 1)
+    values, vectors = eigh(gram, subset_by_index=leading, check_finite=False)
+    count = count_factors(values[::-1], len(rows), recency.sum() ** 2 / (recency @ recency))
+    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
+    directions = np.ascontiguousarray((rows @ vectors / np.sqrt(values) if wide else vectors).T)
+    rotate_to_varimax(_oriented(directions))
+    shares = np.square(_oriented(directions) @ rows).sum(axis=1) / len(rows)
+    # Rounded, so that no tie is settled by a processor's last digit.
+    order = np.lexsort((np.abs(directions).round(6).argmax(axis=1), -shares.round(9)))
+    return directions[order], shares[order]
+
+
+def _oriented(directions: Matrix) -> Matrix:
+    """In place: a factor rises with most of its series, or on a tie with the first that matters."""
+    for direction in directions:
+        total = direction.sum()
+        if (total if abs(total) > 1e-6 else direction[np.argmax(np.abs(direction) > 1e-6)]) < 0:
+            direction *= -1
+    return directions
+
+
+@_compiled
+def rotate_to_varimax(directions: Matrix) -> None:
+    """In place, by Kaiser's (1958) rotations of pairs. Stocks and bonds then get a factor each."""
+    count, size = directions.shape
+    for _ in range(200):
+        largest = 0.0
+        for i in range(count):
+            for j in range(i):
+                x, y = directions[j], directions[i]
+                a = b = c = d = 0.0
+                for k in range(size):
+                    u, v = x[k] * x[k] - y[k] * y[k], 2 * x[k] * y[k]
+                    a, b, c, d = a + u, b + v, c + u * u - v * v, d + 2 * u * v
+                angle = math.atan2(d - 2 * a * b / size, c - (a * a - b * b) / size) / 4
+                cos, sin, largest = math.cos(angle), math.sin(angle), max(largest, abs(angle))
+                for k in range(size):
+                    x[k], y[k] = cos * x[k] + sin * y[k], cos * y[k] - sin * x[k]
+        if largest < 1e-9:
+            return
+
+
+def _factor_moves(direction: Vector, scores: Matrix, scales: Matrix) -> Vector:
+    """A jump that the factor's other series do not share is cut off, and so stays in its own remainder."""
+    moves = np.einsum("i,ij,ij->j", direction, scores, scales)
+    days = np.flatnonzero(np.maximum(scores.max(axis=0), -scores.min(axis=0)) > _JUMP)
+    sizes = np.abs(scores[:, days])
+    order = sizes.argsort(axis=0)
+    shares = np.take_along_axis(direction[:, None] ** 2 * (scales[:, days] > 0), order, axis=0).cumsum(axis=0)
+    middle = order[(shares >= _TYPICAL * shares[-1]).argmax(axis=0), np.arange(len(days))]
+    excess = np.maximum(sizes - np.maximum(_JUMP, 2 * sizes[middle, np.arange(len(days))]), 0)
+    moves[days] -= np.einsum("i,ij,ij->j", direction, np.sign(scores[:, days]) * excess, scales[:, days])
+    return np.asarray(moves)
