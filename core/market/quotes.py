@@ -12,7 +12,7 @@ class Adjustment(NamedTuple):
     """What a column beside the prices says happened on `date`. Times `ratio`, that day's move is a return."""
 
     date: dt.date
-    kind: Literal["split", "cash_flow", "payout"]
+    kind: Literal["split", "cash_flow", "payout", "past_split"]  # the prices allow for a past one already
     ratio: float
     column: str
 

@@ -68,9 +68,7 @@ class HoldingsSource:
             priced = name in statement.lines and name not in statement.cash and not position.terms
             if name in statement.in_money:
                 amount = self._bought(name, amount * rate(statement.in_money[name]), prices[name], statement)
-            elif (
-                priced and statement.since > date.min and (ratio := self._later_splits(name, stated_on)) != 1
-            ):
+            elif priced and (ratio := self._later_splits(name, statement, prices.get(name, math.nan))) != 1:
                 amount *= ratio
                 notes.append(f"{name}'s prices allow for a later split, so its shares count {ratio:g} times.")
             if priced and name in prices and name not in statement.in_money:
@@ -128,13 +126,21 @@ class HoldingsSource:
     def _past_splits(self) -> dict[str, dict[date, float]]:
         """Those that the prices allow for already, by asset."""
         ratios: dict[str, dict[date, float]] = defaultdict(dict)
+        for name, listing in self.market.data.prices.items():
+            for stated in (one for one in listing.quotes.adjustments if one.kind == "past_split"):
+                ratios[name][stated.date] = stated.ratio
         for declared in self.market.quality.splits:
             ratios[declared.asset][declared.date] = declared.ratio if declared.adjusted else 1
         return dict(ratios)
 
-    def _later_splits(self, name: str, since: date) -> float:
-        """New shares for each one of that day, where the prices of that day are already for new ones."""
-        return math.prod(ratio for day, ratio in self._past_splits.get(name, {}).items() if day > since)
+    def _later_splits(self, name: str, statement: Statement, price: float) -> float:
+        """New shares for each one of the statement's day, if that day's prices are already for new ones."""
+        if name not in self._past_splits or statement.since == date.min:
+            return 1.0
+        ratio = math.prod(ratio for day, ratio in self._past_splits[name].items() if day > statement.since)
+        line = statement.lines[name]
+        restated = abs(line.value / (line.amount * price) - 1) < 0.02  # as a backtest's counts are
+        return 1.0 if restated else ratio
 
     def _on_currencies(self, statement: Statement) -> list[str]:
         """Values that are each in their own currency agree with ours, and yet must not be added up."""

@@ -127,7 +127,10 @@ def _letters(name: str) -> str:
 
 
 def _root(name: str) -> str:
-    """The same for "SAP GY", "SAP.DE" and "XETR:SAP", and for 700 and 0700.HK."""
+    """The same for "SAP GY", "SAP.DE", "XETR:SAP", "SAP:xetr" and "SAP SE (SAP)"; for 700 and 0700.HK."""
+    name = (
+        found[1] if (found := re.search(r"[(\[]([A-Z.]{1,6})[)\]]+$", name)) else re.sub(":[a-z]+$", "", name)
+    )
     return _letters(re.sub(r"^\w+:|(?<=.)([. ][A-Za-z]{1,2})( Equity)?$", "", name)).lstrip("0")
 
 

@@ -14,7 +14,7 @@ from tailwatch.market.files.shapes import Values
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.quotes import Adjustment, Quotes
 
-Meaning = Literal["factor", "split", "payout", "inflow", "outflow"]
+Meaning = Literal["factor", "split", "past_split", "payout", "inflow", "outflow"]
 
 # No reverse split is this small, so such a factor is a distribution whichever way it is written.
 _SMALL_FACTOR = np.log(1.15)
@@ -56,9 +56,10 @@ def meaning_of(label: str) -> Meaning | None:
 
 
 def companions_of(table: Table, price: Column, among: list[Column]) -> list[Companion]:
-    """Over all the table's rows. An adjusted price needs none."""
+    """Over all the table's rows. An adjusted price needs none, but older share counts need its splits."""
     if price.role == "adjusted":
-        return []
+        splits = (c for c in among if c.asset == price.asset and meaning_of(c.label) == "split")
+        return [Companion("past_split", c.title, table.moments.days, _ratios(table, c)) for c in splits]
     return [
         Companion(
             meaning,
@@ -89,7 +90,7 @@ def adjustments_in(quotes: Quotes, companions: list[Companion]) -> tuple[Adjustm
     moves = np.diff(np.log(prices))
     found: list[Adjustment] = []
 
-    def take(kind: Literal["split", "cash_flow", "payout"], steps: Values, title: str) -> None:
+    def take(kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Values, title: str) -> None:
         for at in np.flatnonzero((np.abs(steps) > 1e-7) & (np.abs(steps) < _LARGEST_STEP)):
             found.append(Adjustment(days[at + 1].item(), kind, float(np.exp(steps[at])), title))
 
@@ -101,6 +102,13 @@ def adjustments_in(quotes: Quotes, companions: list[Companion]) -> tuple[Adjustm
             steps = _split_steps(one, days, moves)
             take("split", steps, one.title)
             moves = moves + steps
+        applied = [split.date for split in found]
+        for one in having("split", "past_split")[:1]:
+            take(
+                "past_split",
+                np.where(np.isin(days[1:], np.array(applied, "M8[D]")), 0, _listed(one, days)),
+                one.title,
+            )
         for one in having("payout")[:1]:
             take("payout", np.log1p(one.gathered(one.values, days) / prices[1:]), one.title)
         if flows := having("inflow", "outflow"):
@@ -124,6 +132,13 @@ def _split_steps(column: Companion, days: Dates, moves: Values) -> Values:
     small = sizes < _SMALL_FACTOR
     steps = np.where(small | (moves < 0), sizes, -sizes)
     return np.where((small & cumulative) | (np.abs(moves + steps) < np.abs(moves)), steps, 0)
+
+
+def _listed(column: Companion, days: Dates) -> Values:
+    """Log ratios as written, new shares per old one. A running factor does not say which way it counts."""
+    logs = np.nan_to_num(np.log(np.where(column.values > 0, column.values, np.nan)))
+    cumulative = ((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any()
+    return column.gathered(logs * (not cumulative), days)
 
 
 def _daily_flows(column: Companion) -> Values:

@@ -13,7 +13,9 @@ _MONEY_FUND = re.compile(r"(?i)money (market|mkt|fund)|\bmmkt\b|\bmmf\b")
 
 
 def is_at_par(line: Line) -> bool:
-    return line.price == 1 or abs(line.value - line.quantity) < 0.005 * abs(line.value)
+    """Sponsors price cash at 100, and round its quantity."""
+    same = abs(line.value - line.quantity) < min(1, 0.05 * abs(line.value))
+    return line.price == 1 or (same and (math.isnan(line.price) or line.price in (0, 100)))
 
 
 def is_listed(ticker: str) -> bool:

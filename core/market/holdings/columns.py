@@ -16,7 +16,14 @@ from tailwatch.market.files.grid import as_text, clean_name, is_text
 from tailwatch.market.files.refusals import listed
 from tailwatch.market.files.table import Column, Table, find_label
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.fields import IDENTIFIERS, currency_in, field_of, header_words, scale_in
+from tailwatch.market.holdings.fields import (
+    IDENTIFIERS,
+    currency_in,
+    field_of,
+    header_words,
+    said_in,
+    scale_in,
+)
 from tailwatch.market.holdings.statement import Unit
 
 FIGURES = (
@@ -103,13 +110,15 @@ def _field(column: Column) -> str:
         if cells and names.intersection(header_words(column.label)):
             return "security"
         return name if cells and name == "quantity" and field_of(column.label).rank == 0 else "other"
-    if name in IDENTIFIERS and any(re.fullmatch(r"-\d+|-?\d+[.,]\d+(e0)?", cell) for cell in cells):
+    if name in (*IDENTIFIERS, "account") and any(
+        re.fullmatch(r"-\d+|-?\d+[.,]\d+(e0)?", cell) for cell in cells
+    ):
         return "other"  # figures under a ticker such as CODE
-    if name in ("currency", "base_currency", "") and cells:
-        coded = sum(map(words.is_currency, cells)) * 2 > len(cells)
-        return (
-            name or "currency" if coded and (name or not column.label) else name if not column.numeric else ""
-        )
+    if name in ("currency", "base_currency") and column.numeric:
+        in_money = v.VALUE & said_in(column.label) or any(map(numbers.has_currency, cells))
+        return "local_value" if in_money else ""
+    if not column.label and sum(map(words.is_currency, cells)) * 2 > len(cells):
+        return "currency"
     return name
 
 
@@ -131,7 +140,8 @@ def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> d
     for column in candidates["security"]:
         short = sum(map(looks_like_ticker, column.present)) * 5 >= len(column.present) * 3
         candidates["symbol" if short else "name"].append(column)
-    symbols = candidates["symbol"]
+    symbols = candidates["symbol"] or [c for c in candidates["code"] if _holds_tickers(c)]
+    candidates["code"] = [column for column in candidates["code"] if column not in symbols]
     found = {"ticker": asset} if asset else {"ticker": symbols[0]} if symbols else {}
     found |= {name: candidates[name][0] for name in ("isin", "name") if candidates[name]}
     spare = [c for c in symbols if c not in found.values() and header_words(c.label) != ("code",)]
@@ -139,6 +149,12 @@ def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> d
         known = [word for word in header_words(column.label) if word in v.CODE - {"id", "identifier"}]
         found.setdefault(known[0] if known else column.label.lower(), column)
     return found
+
+
+def _holds_tickers(column: Column) -> bool:
+    return sum(bool(re.fullmatch("[A-Za-z.]{1,5}", cell)) for cell in column.present) * 2 > len(
+        column.present
+    )
 
 
 def _is_constant(column: Column) -> bool:
@@ -221,4 +237,15 @@ def decimal_mark(table: Table, column: Column) -> str:
     if sum(map(bool, votes.values())) == 1:
         return max(votes, key=lambda mark: votes[mark])
     marked = any(np.asarray(pc.match_substring(column.cells, mark)).any() for mark in ".,")
-    return table.decimal_for(column) if marked else "."
+    if not marked:
+        return "."
+    try:
+        return table.decimal_for(column)
+    except InputError:
+        # Beside a plain 500, no writer pads 1,200 with zeros as it would decimals.
+        padded = [found[1] for cell in column.present if (found := re.search(r"([.,])\d\d0\D*$", cell))]
+        if padded and any(re.fullmatch(r"\D*[1-9]\d{0,2}\D*", cell) for cell in column.present):
+            return "," if padded[0] == "." else "."
+        if any("$" in cell for cell in column.present):
+            return "."
+        raise

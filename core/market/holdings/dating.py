@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from tailwatch.market.files.refusals import setting, shown
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.columns import Layout, holds_dates
-from tailwatch.market.holdings.fields import header_words
+from tailwatch.market.holdings.fields import header_words, said_in
 
 NO_COLUMN = "none"
 PRINTED, BARE, LABELLED, AS_OF = 1, 2, 3, 4  # how surely a date in a title is that of the positions
@@ -103,19 +104,17 @@ def _order_shown(table: Table, spelt: str, context: str) -> tuple[str, str] | No
         return orders.pop(), "other dates in the file are in that order"
     if not re.search(r"\d[-/.]\d\d?[-/.]\d{4}", spelt) and not re.search(r"\d/\d\d?/\d", spelt):
         return None
-    for _, named in dates_in(table.grid.name):
-        for order in ("dmy", "mdy"):
-            try:
-                if date_in_name(named, None) == date_in_name(spelt, order):
-                    return order, "the name of the file agrees"
-            except InputError:
-                break
-    text = " ".join([context, *(f"{c.label} {' '.join(c.present[:2])}" for c in table.columns)])
+    readings = {date_in_name(spelt, order): order for order in ("dmy", "mdy")}
+    for _, named in dates_in(f"{table.grid.name} {context}"):
+        with suppress(InputError):
+            if (day := date_in_name(named, None)) and day in readings:
+                return readings[day], f"{shown(named)} agrees"
+    text = " ".join([context, *(f"{c.label} {' '.join(c.present)}" for c in table.columns)])
     if re.match(r"\d\d?\.\d", spelt):
         return "dmy", "dates with dots put the day first"
     if re.search("[£€]", text) and "$" not in text:
         return "dmy", "the amounts are in pounds or euros"
-    american = re.search(r"(?i)\bcusip\b|\bE[SD]?T\b|\$|\b\d{5}[0-9A-Z]\d{3}\b", text)
+    american = re.search(r"(?i)\bcusip\b|\bE[SD]?T\b|USD\b|\$|\b\d{5}[0-9A-Z]\d{3}\b", text)
     if (
         american
         and "/" in spelt
@@ -144,12 +143,17 @@ def date_column(table: Table, layout: Layout, titled: bool) -> tuple[Column | No
     remedy = f"If it dates whole statements, {setting('date_column', column.label or str(column.position))}."
     if n_dates == 1:
         return None if vague and titled else column, []
-    if said & v.LOT_DATE or (said & v.TRADE_DATE and kept == 0):
+    costed = not said & v.AS_OF and any(v.COST & said_in(other.label) for other in table.columns)
+    if said & v.LOT_DATE or (kept == 0 and (said & v.TRADE_DATE or costed)):
         if "detail" in layout.fields:
             return None, []
         return None, [f"{column.title} was taken to date lots, which are all still held. {remedy}"]
     of_bonds = vague and "maturity" in layout.fields and (titled or "effective" in said)
-    if of_bonds or (vague and titled and kept < 0.5) or (kept == 0 and (titled or said & v.QUOTE_DATE)):
+    if (
+        of_bonds
+        or (vague and titled and kept < 0.5)
+        or (kept == 0 and (titled or said & v.QUOTE_DATE or (vague and "price" in layout.fields)))
+    ):
         return None, [] if titled else [
             f"{column.title} was not taken for the date of the holdings. {remedy}"
         ]

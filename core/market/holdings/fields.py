@@ -81,7 +81,13 @@ def _describing(said: set[str]) -> str:
     if said & v.CLASS:
         return "other" if said & (v.ACCOUNT | v.CODE | v.PRICE | v.TRADE_DATE) else "class"
     if said & v.CURRENCY and not (said & v.VALUE and said & (v.LOCAL | v.BASE | {"in"})):
-        return "base_currency" if said & v.BASE else "currency"
+        return (
+            "other"
+            if said & v.SECONDARY - {"trade"}
+            else "base_currency"
+            if said & (v.BASE | v.VALUE)
+            else "currency"
+        )
     return ""
 
 
@@ -98,7 +104,7 @@ def _identifying(said: set[str]) -> str:
         return "isin"
     if said & v.CODE:
         return "code"
-    if said & v.NAME:
+    if said & v.NAME and not said & _COUNTS - {"shares", "units"}:
         return "name"
     if said & (v.QUANTITY | v.EITHER):
         return ""
@@ -113,10 +119,12 @@ def _measuring(said: set[str], label: str) -> str:
     if said & v.PERCENT:
         return "weight" if said <= v.PERCENT else "other"
     if said & v.FACE:
-        return "quantity" if said & v.QUANTITY else "face"
+        return "quantity" if said & {"share", *v.QUANTITY} else "face"
     if said & v.NOTIONAL and not said & v.QUANTITY:
         return "notional"
     if said & v.VALUE:
+        if said & v.SECONDARY - {"target", "trade", "settle", "settled"}:
+            return "other"  # a book value, or yesterday's
         return "face" if "nominal" in said else "local_value" if said & v.LOCAL else "value"
     if said & v.PRICE - {"closing", "close", "last"} or (
         said & v.PRICE and not said & (v.QUANTITY | v.EITHER)
@@ -134,5 +142,4 @@ def currency_in(text: str) -> str:
 
 
 def scale_in(label: str) -> float:
-    said = set(header_words(label))
-    return 1e3 if said & v.THOUSANDS else 1e6 if said & v.MILLIONS else 1.0
+    return next((scale for scale, group in v.SCALES.items() if group & said_in(label)), 1.0)

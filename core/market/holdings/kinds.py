@@ -28,10 +28,12 @@ _DESCRIBED = {
         "future": rf"^/[a-z]{{2,3}}|^(?=.*{_WHEN}).*(\bfut(r|ures?)?\b|\be-?mini?\b)",
         "forward": rf"^(?=.*{_WHEN}).*\b(fwd|forward)\b",
         "swap": r"\w (swap|trs)\b|\b(swap|trs) \w\w\w",
-        "bond": rf"^(?=.*{_WHEN}).*\d ?%|\btreasury (bill|note|bond|n/b)\b|\bt-bill\b|\d\.\d+ \d\d/\d\d/\d\d",
+        "bond": rf"^(?=.*{_WHEN}).*\d ?%|\b(treasury|govt) (bill|note|bond|n/b)|\bt-bill"
+        r"|\d\.\d+ \d\d/\d\d/\d\d",
     }.items()
 }
 _FUND = re.compile(r"(?i)\b(etfs?|etn|etc|ucits|fund|fd|ishares|spdr|index|trust|acc|dist)\b")
+_CONTRACT_SIZES = (5, 10, 20, 25, 50, 100, 250, 500, 1000)
 _ROUND_LOT = 1000  # of a bond's face value
 _IN_HUNDREDTHS = ("GBP", "GBX", "ZAR", "ZAC", "ILS", "ILA")
 
@@ -61,9 +63,10 @@ def classify(line: Line, stated: str) -> tuple[str, bool]:
     if derivative := _derivative(line, stated, described, ratio):
         return derivative, False
     evidence = described != "bond" and cash.cash_evidence(line, stated == "cash")
+    evidence = evidence if stated not in ("bond", "face") or _is_money(line) else ""
     evidence = evidence or (stated == "fx" and cash.is_balance(line.name) and "marked")
     if "maturity" in line.terms and described != "option" and (stated != "security" or described == "bond"):
-        fund = stated == "cash" or cash.is_balance(line.name) or cash.is_money_fund(line)
+        fund = stated == "cash" or _is_money(line)
         return "cash" if evidence and fund and (
             line.price == 100 or not _is_percent(ratio)
         ) else "bond", False
@@ -77,13 +80,15 @@ def classify(line: Line, stated: str) -> tuple[str, bool]:
         return stated, False
     if described or "expiry" in line.terms:
         return described or "future", True
+    if _is_multiplier(line, ratio):
+        return "derivative", True
     return ("bond", True) if _has_face_value(line, stated, ratio) else ("security", False)
 
 
 def _derivative(line: Line, stated: str, described: str, ratio: float) -> str:
     if stated in ("option", "future", "forward", "swap"):
         return stated
-    if "strike" in line.terms and "expiry" in line.terms:
+    if "right" in line.terms or ("strike" in line.terms and "expiry" in line.terms):
         return "option"
     if line.multiplier > 0 and line.multiplier != 1 and stated not in ("bond", "face"):
         return "option" if described == "option" else "future"
@@ -92,6 +97,19 @@ def _derivative(line: Line, stated: str, described: str, ratio: float) -> str:
     if stated == "derivative":
         return described or stated
     return described or "future" if line.value == 0 and abs(line.notional) > 0 and line.quantity else ""
+
+
+def _is_money(line: Line) -> bool:
+    return (
+        cash.is_balance(line.name)
+        or cash.is_balance(line.identifiers.get("name", ""))
+        or cash.is_money_fund(line)
+    )
+
+
+def _is_multiplier(line: Line, ratio: float) -> bool:
+    converted = line.currency not in ("", line.value_currency) and math.isnan(line.local_value)
+    return not converted and ratio > 4 and any(abs(ratio / size - 1) < 0.002 for size in _CONTRACT_SIZES)
 
 
 def _has_face_value(line: Line, stated: str, ratio: float) -> bool:

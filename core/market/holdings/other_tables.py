@@ -9,6 +9,7 @@ import pyarrow as pa
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.holdings.fields import currency_in, field_of, header_words, said_in
+from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.holdings.tables import Block, rows_of
 
@@ -21,6 +22,7 @@ def cash_balances(grid: Grid, blocks: list[Block], titles: list[int], decimal: s
     found = [entry for block in blocks for entry in _by_currency(block)]
     if not any(currency for _, currency, _ in found):
         found = [entry for block in blocks for entry in _held_as_currency(block)] or found
+    found = found or [entry for block in blocks for entry in _under_heading(block)]
     for row in titles if not found else ():
         label, *rest = [cell for cell in grid.row(row) if cell]
         if len(rest) == 1 and _TITLED.fullmatch(_plain(label)):
@@ -78,6 +80,15 @@ def _held_as_currency(block: Block) -> Iterator[tuple[int, str, str]]:
         for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
             if words.is_currency(name := row[fields.index("name")]):
                 yield index, name.upper(), row[fields.index("quantity")]
+
+
+def _under_heading(block: Block) -> Iterator[tuple[int, str, str]]:
+    fields = [field_of(label).name for label in block.labels]
+    if kind_of_heading(block.heading) == "cash" and "value" in fields and "date" not in fields:
+        at = fields.index("value")
+        for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+            if not any(map(words.is_total, row)) and sum(map(bool, row)) > 1:
+                yield index, currency_in(block.labels[at]), row[at]
 
 
 def add_descriptions(lines: list[Line], blocks: list[Block]) -> None:

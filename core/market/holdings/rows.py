@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
-from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.refusals import listed, shown
 from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.cash import count_cash
 from tailwatch.market.holdings.cells import Cells
@@ -14,7 +14,7 @@ from tailwatch.market.holdings.columns import ISIN
 from tailwatch.market.holdings.sides import is_short_section
 from tailwatch.market.holdings.statement import Line, Skipped
 from tailwatch.market.holdings.tables import row_text
-from tailwatch.market.holdings.totals import Totals
+from tailwatch.market.holdings.totals import Totals, group_rows
 from tailwatch.market.holdings.weights import scale_weights
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
@@ -51,15 +51,21 @@ class _Reader:
             line = self._line(at)
             if not line.name and self._is_nameless_cash(line, at):
                 line.name = "Cash"
-            if summed and cells.details[at].lower() == "lot" and line.name in summed:
+            if summed and cells.details[at].lower() in ("lot", "detail", "details") and line.name in summed:
                 self._skip(at, "a lot of a position that is listed whole")
-            elif totals.is_total(line, [line.name] if line.name else self._cells(at), last=at == rows[-1]):
+            elif totals.is_total(line, self._labels(line, at), last=at == rows[-1]):
                 self._skip(at, "a total")
                 self.section = "" if self.inner_section else self.section
             elif self._is_position(line, at):
                 lines.append(self._finished(line, at))
                 places.append(at)
                 totals.count(line)
+        for index in reversed(group_rows(lines)):
+            totals.discount(lines.pop(index))
+            self._skip(places.pop(index), "the total of the lines below it")
+        valued = [line.name for line in lines if line.unit != self.unit and line.kind != "cash"]
+        if valued:
+            self.found.notes.append(f"Took the value of {listed(valued)}, for want of a quantity.")
         if "weight" in cells.read:
             self.found.notes += scale_weights(cells, lines, places)
         if gap := totals.shortfall():
@@ -80,8 +86,11 @@ class _Reader:
         value, currency, local = figures["value"][at], cells.value_currencies[at], figures["local_value"][at]
         if math.isnan(value) and not math.isnan(local):
             value, currency = local, cells.currencies[at]
+        name = next(iter(identifiers.values()), "")
+        if len(identifiers) > 1 and name == identifiers.get("name"):  # a column of codes may hold ISINs too
+            name = next(filter(ISIN.fullmatch, identifiers.values()), name)
         return Line(
-            next(iter(identifiers.values()), ""),
+            name,
             math.nan,
             self.unit,
             identifiers=identifiers,
@@ -99,6 +108,15 @@ class _Reader:
 
     def _cells(self, at: int) -> list[str]:
         return [cell for cell in self.grid.row(self.cells.in_grid[at]) if not numbers.is_missing(cell)]
+
+    def _labels(self, line: Line, at: int) -> list[str]:
+        """Where the row might call itself a total."""
+        if not line.name:
+            return self._cells(at)
+        return [
+            line.name,
+            *(self._cells(at)[:1] if math.isnan(line.quantity) and self.unit == "quantity" else ()),
+        ]
 
     def _skip(self, at: int, reason: str) -> None:
         row = self.cells.in_grid[at]
@@ -197,7 +215,6 @@ class _Reader:
             if self.unit != "quantity" or math.isnan(line.value) or line.price > 0:
                 raise self._no_amount(at)
             line.amount, line.unit = line.value, "money"
-            self.found.notes.append(f"{shown(line.name)} has no quantity, so its value was taken.")
         if math.isnan(line.amount):
             raise self._no_amount(at)
         if line.unit == "quantity" and "quantity" in cells.read and cells.read["quantity"].percent[at]:

@@ -14,11 +14,14 @@ from tailwatch.errors import InputError
 from tailwatch.market.files.dates import Moments
 from tailwatch.market.files.grid import Rows
 from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.swapped_dates import restored
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import dating
 from tailwatch.market.holdings.cells import Positions
 from tailwatch.market.holdings.choosing import Choice
+from tailwatch.market.holdings.columns import holds_dates
 from tailwatch.market.holdings.dating import Stated
+from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.other_tables import add_descriptions, cash_balances
 from tailwatch.market.holdings.rows import Found
@@ -41,6 +44,8 @@ class Sheet:
     def __init__(self, blocks: list[Block], choice: Choice, options: HoldingsFile) -> None:
         self._grid, self._choice, self._options = blocks[0].grid, choice, options
         self._titles = Titles(blocks, choice.chosen)
+        kinds = set(choice.chosen.values())
+        self._mixed = len({any(map(holds_dates, choice.laid_out(block)[1].others)) for block in kinds}) > 1
 
     def statements(self) -> Loaders:
         """A table that only its title dates is not looked into, once another with its header has been."""
@@ -74,6 +79,8 @@ class Sheet:
     def _listing(self, block: Block, stated: Stated | None) -> Listing:
         table, layout = self._choice.laid_out(block)
         column, notes = dating.date_column(table, layout, titled=bool(stated and stated.merit > dating.BARE))
+        if stated and self._mixed and not self._options.date_column:
+            column, notes = None, []  # one table's own dates would part it from the others
         days, day, how = None, None, "not given"
         if column is None:
             day, on_order = self._titled_day(block, stated)
@@ -104,8 +111,8 @@ class Sheet:
             cells, table, lambda at: table.grid.place(table.rows[rows[at]]), self._titles.text
         )
         days = np.full(len(is_dated), "NaT", "M8[D]")
-        days[rows] = read.days
-        return Moments(days, np.zeros(0), read.notes)
+        days[rows], on_swaps = restored(read.days)
+        return Moments(days, np.zeros(0), (*read.notes, *on_swaps))
 
     def _titled_day(self, block: Block, stated: Stated | None) -> tuple[date | None, tuple[str, ...]]:
         if self._options.date or not stated:
@@ -126,7 +133,7 @@ class Sheet:
             whole.notes += found.notes
             reading.append(listing().reading)
         for block in parts.others:
-            if block.labels in self._choice.in_other_units:
+            if block.labels in self._choice.in_other_units and kind_of_heading(block.heading) != "cash":
                 self._leave_out(block, "in another unit than the positions", whole, noted=True)
             else:
                 self._leave_out(

@@ -1,5 +1,6 @@
 """Cut a grid into its tables, each with its header and the titles above it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +12,8 @@ from tailwatch.market.files.dates import is_written_date
 from tailwatch.market.files.grid import Grid, Rows, as_text, clean_name, filled, is_text
 from tailwatch.market.files.numbers import is_missing, is_number
 from tailwatch.market.files.table import Column
-from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of
+from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words
+from tailwatch.market.holdings.vocabulary import JOINABLE
 
 _FIGURE = r"^[-+($ ]*\d[-\d.,:/ %)']*(e[-+]?\d+%?)?$"
 
@@ -96,7 +98,7 @@ def find_blocks(grid: Grid, asset_column: str | None) -> list[Block]:
     blocks, titles = [], written[: starts[0]] if starts else written
     for (at, row), start, stop in zip(headers.items(), starts, [*starts[1:], len(written)], strict=False):
         rows = written[start + 1 : stop]
-        block = Block(grid, _labels(row), at, rows, tuple(titles.tolist()))
+        block = _with_upper_row(Block(grid, _labels(row), at, rows, tuple(titles.tolist())))
         if (marker := _marker(row)) is not None:
             block, titles = _section(block, marker), rows[:0]
         else:
@@ -121,6 +123,21 @@ def find_blocks(grid: Grid, asset_column: str | None) -> list[Block]:
 
 def _labels(row: list[str]) -> tuple[str, ...]:
     return tuple("" if cell.startswith("Unnamed: ") else clean_name(" ".join(cell.split())) for cell in row)
+
+
+def _with_upper_row(block: Block) -> Block:
+    """Long headers wrap onto two rows, as "Market" over "Value"; the first is short, and does not."""
+    if block.titles[-1:] != (block.header_row - 1,):
+        return block
+    upper = _labels(block.grid.row(block.titles[-1]))
+    pairs = [(above, label) for above, label in zip(upper, block.labels, strict=True) if above or label]
+    known = [
+        above for above, label in pairs if above and label and JOINABLE.intersection(header_words(above))
+    ]
+    if pairs[0][0] or not known or any(re.search(r"\d", above) or not label for above, label in pairs):
+        return block
+    labels = tuple(f"{above} {label}".strip() for above, label in zip(upper, block.labels, strict=True))
+    return replace(block, labels=labels, titles=block.titles[:-1])
 
 
 def _without_figures(grid: Grid, rows: Rows) -> Rows:

@@ -22,7 +22,8 @@ class Titles:
         first = next(iter(chosen))
         above = [row for block in blocks[: blocks.index(first)] for row in self._names_and_values(block)]
         self._remarks = [*first.top()[len(first.titles) :].tolist(), *above, *self._footer()]
-        rows = [*blocks[0].titles[:_TITLE_ROWS], *self._remarks]
+        asides = [row for block in blocks[: blocks.index(first)] for row in block.aside[-2:]]
+        rows = [*blocks[0].titles[:_TITLE_ROWS], *self._remarks, *asides]
         self.text = " ".join(text for _, text in texts_of(self._grid, rows))
 
     def by_date(self) -> dict[Stated | None, list[Block]]:

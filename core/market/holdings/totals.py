@@ -5,11 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cash import is_at_par
 from tailwatch.market.holdings.statement import Line
 
+_MOST_GROUPS = 500
 _ROUNDING = 0.005
 _OF_TOTALS = v.GENERAL.union(*v.KINDS.values()) - {"fund", "etf"}
 _NET_ASSETS = (["net", "assets"], ["net", "asset"], ["net", "liquidation"])
@@ -43,6 +46,9 @@ class Totals:
     def count(self, line: Line) -> None:
         self._all.add(line)
         self._since_last.add(line)
+
+    def discount(self, line: Line) -> None:
+        self._all.value -= line.value
 
     def is_total(self, line: Line, texts: Iterable[str], last: bool) -> bool:
         """`texts` are its name, or all its cells if it has none."""
@@ -79,6 +85,22 @@ class Totals:
         if not self._stated or any(adds_up or _agree(figure, held) for _, figure, adds_up in self._stated):
             return None
         return *self._stated[-1][:2], held
+
+
+def group_rows(lines: list[Line]) -> list[int]:
+    """Where lines with a value but no quantity only head a group, such as a sector, and add it up."""
+    groups: list[int] = []
+    uncounted = [at for at, line in enumerate(lines) if line.unit == "money" and math.isnan(line.quantity)]
+    if len(uncounted) > min(_MOST_GROUPS, len(lines) - 1):
+        return groups
+    values = np.nan_to_num([line.value for line in lines]) if uncounted else np.zeros(0)
+    for at in reversed(uncounted):
+        reached = np.abs(np.cumsum(values[at + 1 :]) - values[at]) < 1e-6 * abs(values[at]) + 0.011
+        members = lines[at + 1 : at + 2 + int(reached.argmax())] if values[at] and reached.any() else []
+        if members and (lines[at].kind != "cash" or all(line.kind == "cash" for line in members)):
+            groups.append(at)
+            values[at] = 0
+    return groups[::-1]
 
 
 def _agree(first: float, second: float) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
@@ -11,6 +12,9 @@ from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings.columns import Layout, holds_dates
 from tailwatch.market.holdings.fields import field_of
 from tailwatch.market.holdings.statement import Unit
+
+_LEAST_MONEY = 200  # less may be percentages
+_LONG_WEEKEND = 4
 
 
 def with_amounts(table: Table, layout: Layout) -> Layout:
@@ -50,14 +54,7 @@ def unit_of(table: Table, columns: list[Column]) -> Unit:
         np.unique(table.moments.days.view(np.int64), return_inverse=True)[1], values.sum(axis=0)
     )
     fractions = bool((np.abs(totals - 1) < 0.005).all() and (values % 1).any())
-    cash = np.array([column.label.lower() == "cash" for column in columns])
-    # Shares come in whole numbers or stay the same for days. Beside a column of cash, the rest is money.
-    drifting = (
-        cash.any()
-        and np.count_nonzero(values[~cash] % 1) * 3 > np.count_nonzero(values[~cash])
-        and not fractions
-        and np.abs(totals).max() > 200
-    )
+    drifting = not fractions and _drifts_beside_cash(table, columns, values)
     said = [word for word in words.tokens(table.grid.name) if not word.startswith("position")]
     named = {words.amount_kind(word) for word in said if not (drifting and word.startswith("holding"))}
     if named - {None} in ({"quantity"}, {"weight"}):
@@ -70,3 +67,15 @@ def unit_of(table: Table, columns: list[Column]) -> Unit:
         f"{table.source}: nothing says whether these are quantities or weights or money.\n"
         f'Say which: {setting("amounts", "quantity")}, or "weight" or "money".'
     )
+
+
+def _drifts_beside_cash(table: Table, columns: list[Column], values: NDArray[np.float64]) -> bool:
+    """Shares come in whole numbers, and stay the same for days. Their values do neither."""
+    cash = np.array([column.label.lower() == "cash" for column in columns])
+    held = values[~cash]
+    if not cash.any() or not held.any() or np.abs(values).sum(axis=0).max() < _LEAST_MONEY:
+        return False
+    daily = np.abs(np.diff(table.moments.days).astype(int)) <= _LONG_WEEKEND
+    changed = (np.diff(held) != 0)[(held[:, 1:] != 0) & daily]
+    moving = len(changed) > 0 and changed.mean() > 0.9 and columns[-1].label == "cash"
+    return bool(moving or np.count_nonzero(held % 1) * 3 > np.count_nonzero(held))

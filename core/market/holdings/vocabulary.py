@@ -11,7 +11,7 @@ def _set(*texts: str) -> frozenset[str]:
 # In headers.
 QUANTITY = _set(
     common.AMOUNT_WORDS["quantity"],
-    """shs nominale nominaal nominellt stueck stk stücke anteile aandelen stuks parts titres acciones
+    """shs shrs nominale nominaal nominellt stueck stk stücke anteile aandelen stuks parts titres acciones
     participaciones azioni quote sztuk volym innehav beholdning 持有数量 股票余额 证券数量 持股数 口数""",
 ) - {"quote"}
 FACE = _set("par face principal nennwert nennbetrag")
@@ -42,7 +42,7 @@ CODE = _set("cusip sedol wkn valoren figi secid permno conid identifier id")
 SECURITY = _set(
     """instrument instruments instrumento strumento instrumentti security securities stock stocks actif
     activo ativo titolo titre wertpapier aktie aandeel walor hisse varlık инструмент актив бумага
-    värdepapper papel product produkt produit producto prodotto produto investment investments scrip"""
+    värdepapper papel product produkt produit producto prodotto produto investment investments scrip slice"""
 )
 NAME = _set(
     """name description desc company issuer constituent nom nombre nome naam nazwa namn navn nimi název
@@ -67,7 +67,7 @@ ASIDE = _set(
     realized realised yield ytm ytw income accrued dividend dividends div return outstanding creation
     paid invested buying einstand einstands kauf gewinn verlust entwicklung veränderung revient gav
     duration fx cap high low earnings commission fees tax ratio rating ratings margin delta beta
-    latente latentes 成本价 盈亏"""
+    diff result avkast latente latentes 成本价 盈亏"""
 )
 # Of several columns for one field, those with such a word come last.
 SECONDARY = _set(
@@ -77,8 +77,12 @@ SECONDARY = _set(
 PLAIN = _set("of in the held total current number no per share unit primary level detail data issue")
 SIDE = _set(common.SIDE_HEADERS)
 NOT_SIDE = _set(common.NOT_SIDE_HEADERS, "ratings analyst consensus")
-THOUSANDS = _set("000 000s thousands tsd teur tusd tsek tchf")
-MILLIONS = _set("millions mn mm mio")
+SCALES = {
+    1e3: _set("000 000s 1000 thousands tsd teur tusd tsek tchf"),
+    1e5: _set("lakh lakhs lacs"),
+    1e6: _set("millions mn mm mio"),
+    1e7: _set("crore crores"),
+}
 
 # Beside dates.
 DATE = _set(common.DATE_WORDS)
@@ -94,6 +98,7 @@ LOT_DATE = _set(
     "purchase purchased acquired acquisition bought buy open opened entry kaufdatum kauf achat compra lot"
 )
 TRADE_DATE = _set("trade transaction")
+COST = _set("cost costs paid basis einstand kauf")
 QUOTE_DATE = _set("price pricing priced last quote kurs update updated movement")
 PRINTED = _set("downloaded generated created printed exported run erstellt")
 
@@ -108,7 +113,7 @@ KINDS = {
     "future": _set("future futures fut"),
     "forward": _set("forward forwards fwd devisentermingeschäft"),
     "swap": _set("swap swaps cfd cfds"),
-    "derivative": _set("derivative derivatives derivate derivat dérivés"),
+    "derivative": _set("derivative derivatives derivate derivat dérivés synthetic"),
     "cash": _set(
         """cash money deposit deposits geldmarkt barmittel liquidität kasse
         liquidités liquidites espèces trésorerie efectivo liquidez liquidità contanti kontanter likvida
@@ -135,7 +140,8 @@ BALANCES = (
     | KINDS["cash"]
 )
 OF_BALANCES = GENERAL | _set(
-    "fund ftx activity collateral margin settled unsettled bank at current foreign cur curncy held on hand"
+    """fund ftx futures activity collateral margin settled unsettled bank at current foreign cur curncy held
+    on hand"""
 )
 NEAR_CASH = BALANCES | _set("csh mmkt mmf liquidity liq reserves oblig obligations govt government treasury")
 CURRENCY_NAMES = {

@@ -49,6 +49,8 @@ def wide_statements(table: Table) -> Loaders:
     taken = set(columns)
     left_out = [column.title for column in table.columns if column not in taken]
     notes = (*table.notes, *([f"Not read as assets: {listed(left_out)}."] if left_out else []))
+    if unit == "money" and not table.options.amounts:
+        notes += (f"Took the amounts for money. If they are not, {setting('amounts', 'quantity')}.",)
     names = [column.label.removesuffix("(%)").removesuffix("%").strip() for column in columns]
 
     def statement(at: int) -> Statement:

@@ -92,7 +92,8 @@ def test_cash_in_each_currency(hold):
         ("Symbol,Quantity,Maturity\nNOTE,50000,2030-01-15\n", "bond: NOTE"),
         ("Symbol,Quantity,Asset Class\nNOTE,50000,Bond\n", "bond: NOTE"),
         ("Symbol,Quantity,Mult\nAAA,1,1\nIDX,2,50\n", "future: IDX"),
-        ("Symbol,Quantity,Price,Value\nIDX,2,5000.0,500000.0\n", "a contract for about 50 units"),
+        ("Symbol,Quantity,Price,Value\nIDX,2,5000.0,500000.0\n", "derivative: IDX"),
+        ("Symbol,Quantity,Value\nIDX,2,500000.0\n", "a contract for about 50 units"),
         ("Symbol,Quantity\nAAA,1\nAAA240419C00055000,1\n", "option: AAA240419C00055000"),
         ("Code,Units,Price (pence),Value (£)\nUKCO,1000,250.0,2500.0\n", 'in pence.*"UKCO" = "GBX"'),
     ],
@@ -127,6 +128,16 @@ def test_a_share_count_from_before_a_split_meets_adjusted_prices(hold):
     for day in (13, 19, 21):
         assert values(portfolio, date(2024, 3, day)) == {"AAA": 20_000}
     assert values(hold("asset,quantity\nAAA,400\n", settings=split)) == {"AAA": 20_000}
+
+
+@pytest.mark.parametrize("column", ["Close", "Adj Close"])
+def test_a_price_file_that_lists_a_split_which_it_allows_for(hold, tmp_path, column):
+    splits = [4.0 * (day.day == 18) for day in DAYS]
+    pd.DataFrame({column: 25.0, "Stock Splits": splits}, DAYS).to_csv(tmp_path / "SPLT.csv")
+    source = '[[prices]]\nfile = "SPLT.csv"'
+    assert values(hold("date,asset,quantity\n2024-03-12,SPLT,100\n", settings=source)) == {"SPLT": 10_000}
+    restated = "date,asset,quantity,value\n2024-03-12,SPLT,400,10000\n"
+    assert values(hold(restated, settings=source)) == {"SPLT": 10_000}
 
 
 def test_an_amount_of_zero_needs_no_prices(hold):

@@ -419,6 +419,65 @@ FUNDX,12.0,2024/03/14,20:00 EDT,0.1,,,,,20220301,10.0,100.0,
             ("cash", 143374.86, M, "cash"),
         ],
     ),
+    "sectors_that_carry_their_totals": (
+        """Fund at 15 March 2024,,,,
+,,,Market,% of
+Security,Position,Price,Value,Fund
+Portfolio,,,65000.00,100.00
+Technology,,,50000.00,76.92
+AAA US Equity,1000,50.00,50000.00,76.92
+Energy,,,15000.00,23.08
+BBB US Equity,100,150.00,15000.00,23.08
+""",
+        "2024-03-15",
+        [shares("AAA US Equity", 1000), shares("BBB US Equity", 100)],
+    ),
+    "broker_with_a_table_for_each_class": (
+        """As of 03/15/2024 03:30 PM ET
+
+"Cash & Equivalents"
+"Type","Account Name","Mkt. Value"
+"Cash","BROKERAGE","$5.00"
+"Total Cash & Equivalents","","$5.00"
+
+"Equities"
+"Symbol","Description","Quantity","Mkt. Price","Mkt. Value","Book Value (CAD)"
+"AAA","A CORP","10.00","$50.000","$500.00","$610.00"
+
+"Other"
+"Symbol","Description","Quantity","Mkt. Price","Mkt. Value","As Of"
+"","Private Fund I","1,000.00","$3.000","$3,000.00","2/14/2024"
+"912796ZZ1","US TREASURY BILL24 DUE 03/28/24","10,000","$99.98","$9,998.00","3/14/2024"
+"","ES Jun21'24","1","$5,000.00","$250,000.00","3/14/2024"
+""",
+        "2024-03-15",
+        [
+            *(shares("AAA", 10), shares("Private Fund I", 1000), ("912796ZZ1", 10000, Q, "bond")),
+            *(("ES Jun21'24", 1, Q, "derivative"), ("Cash", 5, M, "cash")),
+        ],
+    ),
+    "sponsor_whose_identifier_is_a_ticker": (
+        """Holdings:,As of 03/05/2024,,
+Name,Identifier,Weight,Share/ Par
+A Corporation,AAA,53.6,"1,200"
+B Inc.,BBB,46.3,500
+U.S. Dollar,CASH_USD,0.1,250
+""",
+        "2024-03-05",
+        [shares("AAA", 1200), shares("BBB", 500), ("CASH_USD", 250, Q, "cash")],
+    ),
+    "bank_with_abbreviations": (
+        """"Datum:";"15.03.2024";
+
+"Stück/Nom.";"Bezeichnung";"WKN";"Akt. Kurs";"Diff. %";"Wert in EUR";"Datum";
+"1.200";"SAQ SE";"716461";"175,50";"+0,7";"210.600,00";"14.03.2024";
+"10,5";"HAFEN FONDS";"847653";"250,00";"0";"2.625,00";"13.03.2024";
+
+"Depotwert";"213.225,00";"EUR";
+""",
+        "2024-03-15",
+        [shares("SAQ SE", 1200), shares("HAFEN FONDS", 10.5)],
+    ),
     "bare_weights": (
         "AAA,0.75\nBBB,0.25\n",
         None,
