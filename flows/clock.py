@@ -64,7 +64,11 @@ class ScheduledClock(Clock):
         super().__init__(settings, None, offline)
         self.schedule, self.warehouse = schedule, Warehouse(settings.warehouse)
         self.moment: datetime = flow_run.scheduled_start_time
-        self._give_up_at = time.monotonic() + (0 if offline else 60 * schedule.retry_for_minutes)
+        self._first_commit_id: int | None = None
+        self._start_waiting()
+
+    def _start_waiting(self) -> None:
+        self._give_up_at = time.monotonic() + (0 if self.offline else 60 * self.schedule.retry_for_minutes)
 
     @property
     def through(self) -> date:
@@ -84,8 +88,10 @@ class ScheduledClock(Clock):
     def fetch_prices(self) -> MarketData:
         check_calendars(self.schedule)
         # Stored prices that stopped a forecast are fetched again: the provider may have corrected them.
-        stored_through = None if failed_on(self.warehouse, self.through) else self.through
-        data = fetch_market_data(self.settings, stored_through, self.offline, in_part=True)
+        if self._first_commit_id is None:
+            self._first_commit_id = self.warehouse.commit_id
+        afresh = self.warehouse.commit_id == self._first_commit_id and failed_on(self.warehouse, self.through)
+        data = fetch_market_data(self.settings, self.through, self.offline, True, afresh, self._start_waiting)
         return without_open_sessions(data, self.schedule, self.through, _now())
 
     def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:

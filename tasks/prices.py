@@ -4,12 +4,13 @@ import logging
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from tailwatch.config.reading import ReadOptions
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.data import MarketData, Request, load_market_data
@@ -47,12 +48,17 @@ def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
     retry_delay_seconds=RETRY_DELAYS_SECONDS,
     retry_condition_fn=_worth_retrying,
 )
-def fetch_prices(request: Request) -> Quotes:
+def fetch_prices(request: Request, now: datetime) -> Quotes:
+    """The days that had closed by `now`."""
     source = request.source
     assert source.provider is not None
     provider = make_provider(source.provider, source.timeout, source.base_url)
-    quotes = fetch_closed(provider, request.symbol, source.start, datetime.now(UTC))
-    return replace(quotes, asset=request.symbol, source=request.label)
+    quotes = fetch_closed(provider, request.symbol, source.start, now, source.price_column)
+    idle = source.model_fields_set & ReadOptions.model_fields.keys()
+    if source.provider in ("yahoo", "tiingo"):
+        idle -= {"price_column"}
+    notes = (*quotes.notes, *(f"`{key}` has no effect on this provider." for key in sorted(idle)))
+    return replace(quotes, asset=request.symbol, source=request.label, notes=notes)
 
 
 @task(name="load-prices", cache_policy=NO_CACHE)

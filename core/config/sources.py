@@ -22,7 +22,7 @@ class Source(ReadOptions):
     """A file, folder or glob, or symbols to fetch from a provider."""
 
     file: LocalPath | None = None
-    provider: Literal["yahoo", "tiingo", "ecb"] | None = None
+    provider: Literal["yahoo", "tiingo", "ecb", "fred"] | None = None
     symbols: tuple[str, ...] = ()
     start: date | None = None
     timeout: float = Field(default=30, gt=0)

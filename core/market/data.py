@@ -9,7 +9,7 @@ from tailwatch.config.settings import Settings
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.market.currency_codes import currency_pair
+from tailwatch.market.currency_codes import currency_pair, major_unit
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.files.series import read_series
 from tailwatch.market.quotes import Quotes
@@ -47,7 +47,8 @@ class Request:
     def label(self) -> str:
         """Stored with the prices, so that a changed request is never answered from an older one."""
         since = f" from {self.source.start}" if self.source.start else ""
-        return f"{self.source.provider}:{self.symbol}{since}"
+        column = f", {self.source.price_column}" if self.source.price_column else ""
+        return f"{self.source.provider}:{self.symbol}{since}{column}"
 
 
 @dataclass(frozen=True)
@@ -158,10 +159,25 @@ def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
         currency = source.currencies.get(name, source.currency)
         if source.invert:  # what the source states is the currency of the prices before that
             return Listing(kind, name, replace(quotes, currency=None), currency, inverted=True)
+        if source.provider and quotes.currency and currency != quotes.currency:
+            return _as_the_provider_states(name, quotes, quotes.currency, source)
         return Listing(kind, name, quotes, currency or quotes.currency, declared=currency is not None)
     if isinstance(source, RateSource):
         return _rate(name.upper(), quotes, source.base)
     return Listing(kind, name, quotes)
+
+
+def _as_the_provider_states(name: str, quotes: Quotes, stated: str, source: PriceSource) -> Listing:
+    """In whole units, so that pence never pass for pounds. Only an entry for this symbol can overrule it."""
+    currency, parts = major_unit(stated)
+    declared = source.currencies.get(name, source.currency)
+    if name in source.currencies and major_unit(source.currencies[name])[0] != currency:
+        return Listing("price", name, quotes, declared)
+    notes = [f"Quoted in {stated}, and divided by {parts} into {currency}."] if parts > 1 else []
+    if declared not in (None, currency):
+        notes.append(f"Taken to be in {currency}, as the provider states, and not in {declared}.")
+    quotes = replace(quotes, prices=quotes.prices / parts, currency=currency, notes=(*quotes.notes, *notes))
+    return Listing("price", name, quotes, currency, declared=declared == currency)
 
 
 def _rate(name: str, quotes: Quotes, base: str) -> Listing:

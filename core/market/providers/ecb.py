@@ -13,7 +13,7 @@ from tailwatch.market.quotes import Quotes
 SOURCE = "ECB"
 _URL = "https://data-api.ecb.europa.eu"
 # A rate is a fixing taken in the early afternoon: once published it does not move.
-_CLOSING = Closing("Europe/Berlin", dt.time(14, 15))
+_CLOSING = Closing("Europe/Berlin", dt.time(14, 15), published=dt.time(16))
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Ecb:
     timeout: float
     base_url: str | None = field(default=None, repr=False)
 
-    def fetch(self, symbol: str, start: dt.date | None) -> Quotes:
+    def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z]{3}", "USD or CHF")
         if symbol.upper() == "EUR":
             raise InputError(
@@ -30,6 +30,12 @@ class Ecb:
         url = f"{self.base_url or _URL}/service/data/EXR/D.{symbol.upper()}.EUR.SP00.A"
         params = {"format": "csvdata", "detail": "dataonly"} | ({"startPeriod": str(start)} if start else {})
         reply = replies.get(SOURCE, symbol, url, params, self.timeout)
+        if reply.status_code == 404:
+            since = f" from {start}" if start else ""
+            raise InputError(
+                f"The ECB has no rates for {symbol}{since}. It quotes about 30 currencies, and has stopped "
+                "quoting some.\nCheck the code in `symbols`, set an earlier `start`, or use a file."
+            )
         replies.check_status(SOURCE, symbol, reply)
         try:
             rows = list(csv.DictReader(io.StringIO(reply.content.decode("utf-8-sig"))))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from tailwatch.errors import InputError
 from tailwatch.market.providers.ecb import Ecb
+from tailwatch.market.providers.fred import Fred
 from tailwatch.market.providers.provider import Provider, fetch_closed
 from tailwatch.market.providers.tiingo import Tiingo
 from tailwatch.market.providers.yahoo import Yahoo
@@ -14,6 +15,7 @@ _PROVIDERS: dict[str, Callable[[float, str | None], Provider]] = {
     "yahoo": Yahoo,
     "tiingo": Tiingo,
     "ecb": Ecb,
+    "fred": Fred,
 }
 
 

@@ -4,7 +4,7 @@ import datetime as dt
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,10 +12,19 @@ from zoneinfo import ZoneInfo
 
 from tailwatch.errors import TailwatchError
 from tailwatch.market.providers import replies
-from tailwatch.market.providers.provider import Closing, TransientProviderError, as_quotes, check_symbol
+from tailwatch.market.providers.provider import (
+    Closing,
+    TransientProviderError,
+    as_quotes,
+    check_symbol,
+    column_named,
+    no_prices,
+)
 from tailwatch.market.quotes import Quotes
 
 SOURCE = "Yahoo"
+_ADJUSTED = "Adj Close"
+_COLUMNS = (_ADJUSTED, "Close", "Open", "High", "Low")
 # yfinance keeps one session, cache and configuration for the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -25,8 +34,9 @@ class Yahoo:
     timeout: float
     base_url: str | None = field(default=None, repr=False)
 
-    def fetch(self, symbol: str, start: dt.date | None) -> Quotes:
+    def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9^][A-Za-z0-9.^=&_-]*", "AAPL, BMW.DE, ^GSPC or EURUSD=X")
+        column = column_named(SOURCE, column or _ADJUSTED, _COLUMNS)
         import yfinance
 
         span = {"start": str(start)} if start else {"period": "max"}
@@ -36,13 +46,15 @@ class Yahoo:
                 with line.open(symbol, self.timeout):
                     ticker = yfinance.Ticker(symbol, session=line.session)
                     frame = ticker.history(**span, auto_adjust=False, actions=False, keepna=True)
-                return _quotes(symbol, frame, line.chart)
+                return _quotes(symbol, frame, line.chart, column)
             except TailwatchError:
                 raise
             except Exception as error:
                 # On an odd reply yfinance raises whatever its parsing happens to run into.
                 if line.refused:
                     raise TransientProviderError(f"Yahoo refused access when asked for {symbol}.") from error
+                if type(error).__name__ == "YFPricesMissingError":
+                    raise no_prices(SOURCE, symbol) from error
                 raise replies.garbled(SOURCE, symbol) from error
 
 
@@ -78,16 +90,25 @@ class _Line:
         YfData.cache_get.cache_clear()
         try:
             yield
+        except Exception:
+            # yfinance keeps even an error page as its crumb, and renews it only on a failure that it sees.
+            YfData()._crumb = None
+            raise
         finally:
             session, config.debug.hide_exceptions, config.network.retries = before
             YfData(session=session)
 
     def _request(self, method: str, url: str, **options: Any) -> Any:
+        from requests.utils import get_environ_proxies, select_proxy
+
         parts = urlsplit(url)
         options["timeout"] = self.timeout
         if self.base_url:
             url = self.base_url + (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
             options["allow_redirects"] = False
+        # curl by itself reads neither HTTP_PROXY in capitals nor the system's settings.
+        if proxy := select_proxy(url, get_environ_proxies(url)):
+            options["proxies"] = {urlsplit(url).scheme: proxy}
         if "/finance/chart/" not in parts.path:
             # Cookies and crumbs: yfinance knows how to do without them.
             return self._send(method, url, **options)
@@ -109,18 +130,28 @@ def _line(base_url: str | None) -> _Line:
     return _Line(base_url)
 
 
-def _quotes(symbol: str, frame: Any, chart: dict[str, Any]) -> Quotes:
+def _quotes(symbol: str, frame: Any, chart: dict[str, Any], column: str) -> Quotes:
     meta = chart["meta"]
     if meta.get("dataGranularity", "1d") != "1d":
         raise TransientProviderError(f"Yahoo sent bars other than daily ones for {symbol}.")
-    adjusted = "adjclose" in chart["indicators"]
-    notes = [f"Quoted in {meta['currency']}."] if meta.get("currency") else []
-    if not adjusted:
+    notes = []
+    if column == _ADJUSTED and "adjclose" not in chart["indicators"]:
+        column = "Close"
         notes.append("Yahoo sent no adjusted close, so dividends are left out of the returns.")
-    column = "Adj Close" if adjusted else "Close"
+    if column != _ADJUSTED and chart.get("events", {}).get("splits"):
+        notes.append(
+            f"Yahoo's {column} is already adjusted for splits: "
+            "declare none, and give quantities in today's shares."
+        )
     dates = frame.index.tz_localize(None).to_numpy()
     closing = _closing(meta, frame.index[-1].date())
-    return as_quotes(SOURCE, symbol, dates, frame[column], column=column, closing=closing, notes=notes)
+    if meta.get("instrumentType") in ("MUTUALFUND", "MONEYMARKET"):
+        closing = replace(closing, published="overnight")
+    # Pence differ from pounds only by a small letter.
+    currency = (meta.get("currency") or "").replace("GBp", "GBX").upper() or None
+    return as_quotes(
+        SOURCE, symbol, dates, frame[column], column=column, closing=closing, notes=notes, currency=currency
+    )
 
 
 def _closing(meta: dict[str, Any], last_day: dt.date) -> Closing:

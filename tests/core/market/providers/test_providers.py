@@ -5,23 +5,29 @@ import traceback
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import format_datetime
 
+import numpy as np
 import pytest
 
+from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
+from tailwatch.flows.proxies import reaching_directly
+from tailwatch.market.data import load_market_data
 from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
 from tailwatch.market.providers.registry import make_provider
+from tailwatch.market.quotes import Quotes
 from tests.core.market.providers import servers
-from tests.core.market.providers.servers import EcbServer, Reply, TiingoServer, YahooServer
+from tests.core.market.providers.servers import EcbServer, FredServer, Reply, TiingoServer, YahooServer
 
 DAYS = [dt.date(2024, 7, day) for day in (1, 2, 3)]
 PRICES = dict(zip(DAYS, (10.5, 11.25, 10.75), strict=True))
-SERVERS = {"yahoo": YahooServer, "tiingo": TiingoServer, "ecb": EcbServer}
+SERVERS = {"yahoo": YahooServer, "tiingo": TiingoServer, "ecb": EcbServer, "fred": FredServer}
 KEY = TiingoServer({}).key
 
 
 @pytest.fixture(autouse=True)
 def environment(monkeypatch):
     monkeypatch.setenv("TIINGO_API_KEY", KEY)
+    monkeypatch.setenv("FRED_API_KEY", FredServer.key)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
@@ -99,8 +105,8 @@ def test_silence_times_out(server):
         make_provider(server.name, 0.2, server.url).fetch("USD", None)
 
 
-def test_an_empty_range_is_no_success(provider):
-    with pytest.raises(TransientProviderError):
+def test_an_empty_range_is_no_success(server, provider):
+    with pytest.raises(InputError if server.name == "ecb" else TransientProviderError, match="`start`"):
         provider.fetch("USD", dt.date(2024, 8, 1))
 
 
@@ -118,13 +124,25 @@ def test_a_redirect_is_not_followed(server, provider):
         assert elsewhere.requests == []
 
 
+def test_requests_go_through_the_proxy(server, provider, monkeypatch):
+    with servers.Proxy(server) as proxy:
+        monkeypatch.setenv("HTTP_PROXY", proxy.url)
+        monkeypatch.setenv("no_proxy", "localhost")
+        with reaching_directly("http://127.0.0.1:4200/api"):
+            assert table(provider.fetch("USD", None)) == PRICES
+        assert all(request in proxy.requests for request in server.requests)
+        proxy.requests.clear()
+        provider.fetch("USD", None)
+        assert proxy.requests
+
+
 def test_the_unfinished_day_is_dropped_and_noted(provider):
-    during = fetch_closed(provider, "USD", None, utc("2024-07-03 10:00"))
+    during = fetch_closed(provider, "USD", None, utc("2024-07-03 04:00"))
     assert list(table(during)) == DAYS[:2]
     assert "2024-07-03" in during.notes[-1]
     assert table(fetch_closed(provider, "USD", None, utc("2024-07-03 21:00"))) == PRICES
     with pytest.raises(TransientProviderError, match="no finished day"):
-        fetch_closed(provider, "USD", DAYS[2], utc("2024-07-03 10:00"))
+        fetch_closed(provider, "USD", DAYS[2], utc("2024-07-03 04:00"))
 
 
 @pytest.mark.parametrize(
@@ -179,18 +197,83 @@ def test_yahoo_threads_keep_to_their_own_address():
 
 
 @pytest.mark.parametrize(
-    "reply", [Reply(403, KEY), Reply(500, KEY), Reply(body=KEY), Reply(body=KEY, cut_short=True)]
+    ("stated", "currency"), [("GBp", "GBX"), ("GBP", "GBP"), ("ZAc", "ZAC"), (None, None)]
 )
-def test_the_tiingo_key_shows_nowhere(reply, caplog):
-    caplog.set_level(logging.DEBUG)
-    with TiingoServer({"A": PRICES}) as server:
-        provider = make_provider("tiingo", 10, server.url)
-        server.fail(reply)
-        with pytest.raises((InputError, ProviderError)) as caught:
+def test_yahoo_states_the_currency_and_its_unit(stated, currency):
+    with YahooServer({"VOD.L": PRICES}) as server:
+        server.meta["VOD.L"] = {"currency": stated}
+        quotes = make_provider("yahoo", 10, server.url).fetch("VOD.L", None)
+    assert (quotes.currency, table(quotes)) == (currency, PRICES)
+
+
+@pytest.mark.parametrize("server", ["yahoo", "tiingo"], indirect=True)
+def test_price_column_chooses_the_column(server, provider):
+    server.splits = {DAYS[1]: 4}
+    quotes = provider.fetch("USD", None, "CLOSE")
+    assert table(quotes) == {day: 2 * price for day, price in PRICES.items()}
+    assert ("already adjusted for splits" in str(quotes.notes)) == (server.name == "yahoo")
+    assert table(provider.fetch("USD", None, "adj_close")) == PRICES
+    with pytest.raises(InputError, match="`price_column` to one of"):
+        provider.fetch("USD", None, "Last")
+
+
+def test_yahoo_drops_a_crumb_that_a_rate_limit_spoilt():
+    from yfinance.data import YfData
+
+    with YahooServer({"A": PRICES}) as server:
+        provider = make_provider("yahoo", 10, server.url)
+        YfData()._crumb, server.crumb_limited, server.outage = None, True, servers.RATE_LIMITED
+        with pytest.raises(TransientProviderError, match="limiting"):
             provider.fetch("A", None)
+        server.crumb_limited, server.outage = False, None
+        assert table(provider.fetch("A", None)) == PRICES
+
+
+@pytest.mark.parametrize("key", [FredServer.key, ""])
+def test_fred_keeps_zero_and_negative_values_with_or_without_a_key(key, monkeypatch):
+    monkeypatch.setenv("FRED_API_KEY", key)
+    yields = dict(zip(DAYS, (0.0, None, -0.25), strict=True))
+    with FredServer({"DGS1MO": yields}) as server:
+        provider = make_provider("fred", 10, server.url)
+        assert table(provider.fetch("DGS1MO", None)) == {DAYS[0]: 0.0, DAYS[2]: -0.25}
+        with pytest.raises(InputError, match="does not know the symbol DGS11"):
+            provider.fetch("DGS11", None)
+        with pytest.raises(TransientProviderError, match="no prices"):
+            provider.fetch("DGS1MO", dt.date(2025, 1, 1))
+        server.fail(servers.GARBLED)
+        with pytest.raises(TransientProviderError, match="not a table"):
+            provider.fetch("DGS1MO", None)
+        monkeypatch.setenv("FRED_API_KEY", "wrong")
+        with pytest.raises(InputError, match="FRED_API_KEY"):
+            provider.fetch("DGS1MO", None)
+
+
+@pytest.mark.parametrize(
+    ("server", "symbol", "published"),
+    [
+        ("tiingo", "AAPL", "2024-07-03 21:30"),
+        ("tiingo", "VFIAX", "2024-07-04 10:00"),
+        ("yahoo", "AAPL", "2024-07-03 20:20"),
+        ("yahoo", "VFIAX", "2024-07-04 10:00"),
+        ("fred", "DGS10", "2024-07-05 21:00"),  # after Independence Day
+    ],
+    indirect=["server"],
+)
+def test_when_a_day_is_published(server, provider, symbol, published):
+    server.prices[symbol], server.meta = PRICES, {"VFIAX": {"instrumentType": "MUTUALFUND"}}
+    assert provider.fetch(symbol, None).closing.published_at(DAYS[2]) == utc(published)
+
+
+@pytest.mark.parametrize("server", ["tiingo", "fred"], indirect=True)
+@pytest.mark.parametrize(("status", "cut_short"), [(403, False), (500, False), (200, False), (200, True)])
+def test_a_key_shows_nowhere(server, provider, status, cut_short, caplog):
+    caplog.set_level(logging.DEBUG)
+    server.fail(Reply(status, server.key, cut_short=cut_short))
+    with pytest.raises((InputError, ProviderError)) as caught:
+        provider.fetch("USD", None)
     assert caught.value.__context__ is None
     shown = [*traceback.format_exception(caught.value), caplog.text, pickle.dumps(provider), provider]
-    assert KEY not in repr([*shown, server.requests[0].query])
+    assert server.key not in repr(shown)
 
 
 @pytest.mark.parametrize(("key", "requests"), [("", 0), ("two\nlines", 0), ("wrong", 1)])
@@ -201,9 +284,10 @@ def test_a_bad_tiingo_key_names_the_variable(key, requests, monkeypatch):
     assert len(server.requests) == requests
 
 
-def test_only_tiingo_is_sent_the_key(server, provider):
+def test_a_key_goes_only_to_its_own_provider(server, provider):
     provider.fetch("USD", None)
     assert (KEY in repr(server.requests)) == (server.name == "tiingo")
+    assert (FredServer.key in repr(server.requests)) == (server.name == "fred")
 
 
 @pytest.mark.parametrize(
@@ -212,3 +296,24 @@ def test_only_tiingo_is_sent_the_key(server, provider):
 def test_bad_settings_are_refused(arguments, says):
     with pytest.raises(InputError, match=says):
         make_provider(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("settings", "price", "currency"),
+    [
+        ({}, 25, "GBP"),
+        ({"currency": "GBP"}, 25, "GBP"),
+        ({"currency": "USD"}, 25, "GBP"),
+        ({"currencies": {"AZN.L": "GBP"}}, 25, "GBP"),
+        ({"currency": "GBX"}, 2500, "GBX"),
+        ({"currencies": {"AZN.L": "JPY"}}, 2500, "JPY"),
+    ],
+)
+def test_no_setting_makes_pounds_of_a_providers_pence(settings, price, currency):
+    source = {"provider": "yahoo", "symbols": ["AZN.L"]} | settings
+    project = Settings(prices=[source], portfolios={"main": {"weights": "equal"}})
+    pence = Quotes("AZN.L", np.array(DAYS[:1], "datetime64[D]"), np.array([2500.0]), currency="GBX")
+    listing = load_market_data(project, {"yahoo:AZN.L": pence}).prices["AZN.L"]
+    assert (listing.quotes.prices.item(), listing.currency) == (price, currency)
+    again = load_market_data(project, {"yahoo:AZN.L": listing.quotes}).prices["AZN.L"]  # as with --offline
+    assert (again.quotes.prices.item(), again.currency) == (price, currency)

@@ -1,0 +1,95 @@
+"""Gets the providers' series: from an earlier attempt, from the warehouse, or else from the provider."""
+
+import logging
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+
+import numpy as np
+
+from tailwatch.config.sources import PriceSource
+from tailwatch.errors import InputError
+from tailwatch.market.data import Request
+from tailwatch.market.downloads import Download, Reply
+from tailwatch.market.providers.provider import RateLimited
+from tailwatch.market.quotes import Quotes
+from tailwatch.tasks.calling import call
+from tailwatch.tasks.prices import fetch_prices
+from tailwatch.warehouse.records.market import stored_quotes
+from tailwatch.warehouse.warehouse import Warehouse
+from tailwatch.wording import some
+
+logger = logging.getLogger(__name__)
+
+
+def fetch_all(
+    requests: Sequence[Request],
+    warehouse: Warehouse,
+    through: date | None,
+    offline: bool,
+    afresh: bool = False,
+    extend_wait: Callable[[], None] | None = None,
+) -> dict[str, Reply]:
+    """Each request's quotes or error, by label, in order.
+
+    A provider is asked only for what is not stored up to `through`, unless `afresh`; with `offline`, never.
+    A caller that will try again gives `extend_wait`, which is called if only a quota held the fetch back.
+    """
+    stored = _stored(warehouse, requests, offline) if offline or (through and not afresh) else {}
+    if offline:
+        if missing := [request.label for request in requests if request.label not in stored]:
+            raise InputError(
+                f"No prices are stored for {missing[0]}. Run once without --offline to fetch them."
+            )
+    else:
+        stored = {label: held for label, held in stored.items() if _reaches(held, through)}
+    if stored:
+        logger.info("Using the stored prices of %d of %d symbols.", len(stored), len(requests))
+    if offline:
+        return dict(stored)
+
+    replies: dict[str, Reply] = {}
+    arrived = []
+
+    def fetch_one(request: Request, now: datetime) -> Quotes:
+        logger.info("Fetching %s.", request.label)
+        quotes = call(fetch_prices.with_options(retries=request.source.retries), request, now)
+        arrived.append(_reaches(quotes, through))
+        return quotes
+
+    # One at a time, to stay inside the providers' rate limits.
+    for provider in dict.fromkeys(str(request.source.provider) for request in requests):
+        own = [request for request in requests if request.source.provider == provider]
+        download = Download(warehouse.path, provider, through, warehouse.commit_id)
+        replies |= download.fetch(own, fetch_one, stored, may_repeat=extend_wait is not None)
+    if extend_wait and any(arrived) and any(isinstance(reply, RateLimited) for reply in replies.values()):
+        extend_wait()
+    return {request.label: replies[request.label] for request in requests}
+
+
+def _stored(warehouse: Warehouse, requests: Sequence[Request], offline: bool) -> dict[str, Quotes]:
+    if not (requests and warehouse.exists):
+        return {}
+    with warehouse.snapshot() as snapshot:
+        stored = stored_quotes(snapshot, [request.label for request in requests])
+    # An earlier release stored Yahoo's prices without their currency, and they might be pence.
+    unsure = [r.label for r in requests if r.label in stored and _lacks_currency(r, stored[r.label])]
+    if unsure and offline:
+        logger.warning(
+            "The stored prices of %s have no currency, and are taken to be in the portfolio's. "
+            "Run once without --offline to get it.",
+            some(unsure, 3),
+        )
+    return {label: quotes for label, quotes in stored.items() if offline or label not in unsure}
+
+
+def _lacks_currency(request: Request, quotes: Quotes) -> bool:
+    source = request.source
+    return (
+        isinstance(source, PriceSource)
+        and source.provider == "yahoo"
+        and not (quotes.currency or source.invert or source.currencies.get(request.name, source.currency))
+    )
+
+
+def _reaches(quotes: Quotes, through: date | None) -> bool:
+    return through is not None and quotes.dates[-1] >= np.datetime64(through)
