@@ -13,6 +13,7 @@ from tailwatch.monitoring.alert_rules import (
     jumps,
     lights,
     monitored_risks,
+    of_calendars,
     of_failures,
     over_limits,
 )
@@ -46,6 +47,8 @@ def raise_alerts(
             key.as_of for key in keys if (key.portfolio, key.model) == (watch.portfolio, watch.model)
         }:
             alerts += _risk_alerts(transaction, run.run_id, watch, days, settings.simulation.horizons[0])
+    if keys and settings.schedule:
+        alerts += of_calendars(settings.schedule, max(key.as_of for key in keys))
     return store_alerts(transaction, alerts, settings.alerts.channels if settings.alerts else ())
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
@@ -19,6 +20,7 @@ class Schedule(Section):
     timezone: str = "UTC"
     calendar: str = "weekdays"
     calendars: dict[str, str] = Field(default_factory=dict)
+    delay_hours: dict[str, Annotated[float, Field(ge=0, le=240)]] | None = None  # from a close to its price
     retry_every_minutes: float = Field(default=15, gt=0, le=1440)
     retry_for_minutes: float = Field(default=120, ge=0, le=1440)
     catch_up_days: int = Field(default=30, ge=0, le=1000)
@@ -33,6 +35,12 @@ class Schedule(Section):
             hint = hint if hint.endswith("?") else 'Write one such as "Europe/Berlin".'
             raise ValueError(f"{zone!r} is not a time zone. {hint}") from None
         return zone
+
+
+class Serving(Section):
+    """The `[serve]` table. Without `deployments`, all are served."""
+
+    deployments: tuple[str, ...] | None = Field(default=None, min_length=1)
 
 
 class Limits(Section):
@@ -86,6 +94,8 @@ class Alerts(Section):
 
     blocks: tuple[str, ...] = ()
     webhook_env: str | None = None
+    webhook_format: Literal["json", "teams", "slack", "discord", "google-chat"] | None = None
+    heartbeat_env: str | None = None
 
     @field_validator("blocks", mode="before")
     @classmethod
@@ -99,7 +109,7 @@ class Alerts(Section):
             raise ValueError('write each as `prefect block ls` shows its slug: "slack-webhook/risk-desk"')
         return tuple(dict.fromkeys(blocks))
 
-    @field_validator("webhook_env")
+    @field_validator("webhook_env", "heartbeat_env")
     @classmethod
     def _a_variable(cls, name: str | None) -> str | None:
         if name is not None and not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):

@@ -1,13 +1,16 @@
 """Trading sessions of exchanges: which day a scheduled run is for, and which days it missed."""
 
 import datetime as dt
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import Any
 
 from tailwatch.errors import InputError
 
 # Calendars with no holidays, closing at midnight UTC, and their days a week from Monday on.
 _PLAIN = {"weekdays": 5, "24/7": 7}
+WARN_OF_END_DAYS = 60
 
 
 def last_closed_session(calendar: str, now: dt.datetime) -> dt.date:
@@ -30,6 +33,26 @@ def sessions_between(calendar: str, first: dt.date, last: dt.date) -> list[dt.da
     return [day for day in _closes(calendar, first.year, last.year) if first <= day <= last]
 
 
+def close_of(calendar: str, session: dt.date) -> dt.datetime:
+    return _closes(calendar, session.year)[session]
+
+
+def knows_holidays(calendar: str, day: dt.date) -> bool:
+    return calendar.lower() != "weekdays" and day <= _last_known_day(calendar, day.year)
+
+
+def ending_notice(calendar: str, today: dt.date) -> str | None:
+    """What to tell of a calendar whose holidays run out soon, or have."""
+    end = _last_known_day(calendar, today.year)
+    if (end - today).days > WARN_OF_END_DAYS:
+        return None
+    return (
+        f"The calendar {calendar} knows holidays only up to {end}. After that, each of its usual weekdays "
+        "counts as a session, so a holiday is reported as late prices. For newer holidays, run: "
+        "pip install --upgrade exchange_calendars"
+    )
+
+
 def check_calendar(calendar: str) -> None:
     """Raises InputError, with the nearest known name, unless the calendar exists. Case does not matter."""
     if calendar.lower() in _PLAIN:
@@ -48,24 +71,42 @@ def check_calendar(calendar: str) -> None:
 
 @lru_cache(maxsize=64)
 def _closes(calendar: str, year: int, last_year: int | None = None) -> dict[dt.date, dt.datetime]:
-    """Closing time of each session in whole years, oldest first."""
+    """Closing time of each session in whole years, oldest first. Past a calendar's end, no holidays."""
     first, last = dt.date(year, 1, 1), dt.date(last_year or year, 12, 31)
+    days = (first + dt.timedelta(days=n) for n in range((last - first).days + 1))
     if days_a_week := _PLAIN.get(calendar.lower()):
-        days = (first + dt.timedelta(days=n) for n in range((last - first).days + 1))
         return {
             day: dt.datetime.combine(day + dt.timedelta(days=1), dt.time(), dt.UTC)
             for day in days
             if day.weekday() < days_a_week
         }
+    exchange = _exchange(calendar, first.year, last.year)
+    if exchange.bound_min() is not None and last < (start := exchange.bound_min().date()):
+        raise InputError(f"The calendar {calendar} starts on {start}. Before that, use 'weekdays'.")
+    closes = {day.date(): close.to_pydatetime() for day, close in exchange.closes.items()}
+    end = _last_known_day(calendar, first.year, last.year)
+    for day in (day for day in days if day > end and exchange.weekmask[day.weekday()] == "1"):
+        closing_day = day + dt.timedelta(days=exchange.close_offset)
+        closes[day] = dt.datetime.combine(closing_day, exchange.close_times[-1][1], exchange.tz)
+    return {day: close for day, close in closes.items() if first <= day <= last}
+
+
+def _last_known_day(calendar: str, year: int, last_year: int | None = None) -> dt.date:
+    end = None if calendar.lower() in _PLAIN else _exchange(calendar, year, last_year or year).bound_max()
+    return dt.date.max if end is None else end.date()
+
+
+@lru_cache(maxsize=64)
+def _exchange(calendar: str, year: int, last_year: int) -> Any:
+    """The calendar over as much of those years as it knows; over some other stretch if it knows none."""
     check_calendar(calendar)
     import exchange_calendars
+    import pandas as pd
 
     name = next(name for name in exchange_calendars.get_calendar_names() if name.upper() == calendar.upper())
-    try:
-        exchange = exchange_calendars.get_calendar(name, start=str(first), end=str(last))
-    except (ValueError, exchange_calendars.errors.CalendarError) as error:
-        raise InputError(
-            f"The calendar {calendar} does not cover {first} to {last}: {error}\n"
-            "Upgrade exchange_calendars for newer holidays, or use the calendar 'weekdays'."
-        ) from error
-    return {day.date(): close.to_pydatetime() for day, close in exchange.closes.items()}
+    first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(last_year, 12, 31)
+    with suppress(ValueError):
+        return exchange_calendars.get_calendar(name, start=first, end=last)
+    usual = exchange_calendars.get_calendar(name)
+    first, last = max(first, usual.bound_min() or first), min(last, usual.bound_max() or last)
+    return exchange_calendars.get_calendar(name, start=first, end=last) if first < last else usual

@@ -1,19 +1,20 @@
 """The rules that raise alerts from a portfolio's forecasts, outcomes and failures."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
 import pandas as pd
 
-from tailwatch.config.operations import Limits
+from tailwatch.config.operations import Limits, Schedule
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.plan import Failure
-from tailwatch.monitoring.due_dates import LatePrices
+from tailwatch.monitoring.due_dates import LatePrices, ending_calendars
 from tailwatch.monitoring.limits import limit_uses
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 
@@ -125,6 +126,13 @@ def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[da
             identity = (outcomes["settings_hash"].iloc[0], left_green, zone)
             threshold = (light.amber_from, light.red_from)[zone - 1]
             yield monitored.alert("traffic_light", day, identity, text, count, threshold)
+
+
+def of_calendars(schedule: Schedule, day: date) -> Iterator[Alert]:
+    """One for each calendar that is about to end, however many days it is found so."""
+    with suppress(InputError):  # an unknown calendar is a scheduled run's to report
+        for notice in ending_calendars(schedule, day):
+            yield Alert(digest("calendar_ending", notice), day, "(all)", None, "calendar_ending", notice)
 
 
 def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:

@@ -13,11 +13,19 @@ from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
 from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.providers.provider import FetchedQuotes
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
-from tailwatch.market.sessions import check_calendar, last_closed_session, sessions_between
+from tailwatch.market.sessions import (
+    check_calendar,
+    close_of,
+    ending_notice,
+    knows_holidays,
+    last_closed_session,
+    sessions_between,
+)
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.wording import first_few
+from tailwatch.wording import first_few, some
 
 # How far back to look for a last day with prices that are not merely filled in.
 RECENT_DAYS = 31
@@ -46,6 +54,12 @@ class Agenda:
 def check_calendars(schedule: Schedule) -> None:
     for calendar in (schedule.calendar, *schedule.calendars.values()):
         check_calendar(calendar)
+
+
+def ending_calendars(schedule: Schedule, today: date) -> list[str]:
+    """What to tell of each calendar whose holidays run out soon, or have."""
+    calendars = dict.fromkeys((schedule.calendar, *schedule.calendars.values()))
+    return [notice for calendar in calendars if (notice := ending_notice(calendar, today))]
 
 
 def calendar_of(listing: Listing, schedule: Schedule) -> str:
@@ -86,11 +100,11 @@ def plan_due(
     `first_missed` is by portfolio and model. One that it lacks has never run, and so has missed nothing.
     """
     session = last_closed_session(schedule.calendar, moment)
-    agenda = Agenda()
+    agenda = Agenda(warnings=ending_calendars(schedule, session))
     for portfolio in portfolios:
         try:
             calendars = {feed: calendar_of(feed, schedule) for feed in _feeds(portfolio, session)}
-            due = _due_day(portfolio.name, calendars, session, moment, agenda)
+            due = _due_day(portfolio.name, calendars, session, moment, schedule, agenda)
             lacking = _lacking(calendars, due)
             complete_before = min((since for _, since in lacking.values()), default=due + DAY)
             stored = [first_missed.get((portfolio.name, recipe.name), date.max) for recipe in recipes]
@@ -133,9 +147,14 @@ def _feeds(portfolio: Portfolio, day: date) -> list[Listing]:
 
 
 def _due_day(
-    portfolio: str, calendars: Mapping[Listing, str], session: date, moment: datetime, agenda: Agenda
+    portfolio: str,
+    calendars: Mapping[Listing, str],
+    session: date,
+    moment: datetime,
+    schedule: Schedule,
+    agenda: Agenda,
 ) -> date:
-    """The portfolio's last trading day up to `session` on which all its markets have closed."""
+    """The portfolio's last trading day up to `session` on which all its markets have closed and published."""
     day = session
     for calendar in sorted(set(calendars.values())):
         if first_open := _first_open(calendar, session, moment):
@@ -145,7 +164,32 @@ def _due_day(
                 f"{first_open} at the scheduled time. Schedule the refresh later."
             )
     traded = {calendar for feed, calendar in calendars.items() if feed.kind == "price"}
-    return max(_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded)
+    give_up_at = moment + timedelta(minutes=schedule.retry_for_minutes)
+    awaited: list[str] = []
+    while True:
+        day = max(_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded)
+        lacking = _lacking(calendars, day)
+        to_come = [f.name for f in lacking if _expected_at(f, calendars[f], day, schedule) > give_up_at]
+        if not to_come:
+            break
+        awaited, day = awaited or to_come, day - DAY
+    if awaited:
+        agenda.warnings.append(
+            f"Portfolio {portfolio} is forecast for {day}: newer values of {some(awaited, MAX_LATE_SHOWN)} "
+            "are not published by the scheduled time. To be up to date, schedule the refresh later."
+        )
+    return day
+
+
+def _expected_at(feed: Listing, calendar: str, day: date, schedule: Schedule) -> datetime:
+    """When the value of the feed's last session by `day` should have been published."""
+    session = _session_by(calendar, day)
+    for pattern, hours in (schedule.delay_hours or {}).items():
+        if feed.name == pattern or fnmatchcase(feed.name, pattern):
+            return close_of(calendar, session) + timedelta(hours=hours)
+    if isinstance(feed.quotes, FetchedQuotes):
+        return feed.quotes.closing.published_at(session)
+    return close_of(calendar, session)
 
 
 def _first_open(calendar: str, session: date, moment: datetime) -> date | None:
@@ -210,12 +254,10 @@ def _describe_filled_in(first: date, due: date) -> str:
 
 
 def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, last: date) -> list[Finding]:
-    """Sessions that a feed skipped. "weekdays" knows no holidays, so there some asset must have traded."""
+    """Sessions that a feed skipped. Where a calendar knows no holidays, some asset must have traded."""
     holes, traded = [], set(portfolio.days_between(first).tolist())
     for calendar in sorted(set(calendars.values())):
-        sessions = [
-            d for d in _sessions(calendar, first, last) if calendar.lower() != "weekdays" or d in traded
-        ]
+        sessions = [d for d in _sessions(calendar, first, last) if knows_holidays(calendar, d) or d in traded]
         for feed in (feed for feed, own in calendars.items() if own == calendar):
             holes += check_missing(
                 portfolio.market.reviewed(feed), calendar, sessions, portfolio.market.quality

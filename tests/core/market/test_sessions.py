@@ -1,9 +1,9 @@
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import pytest
 
 from tailwatch.errors import InputError
-from tailwatch.market.sessions import last_closed_session, sessions_between
+from tailwatch.market.sessions import ending_notice, knows_holidays, last_closed_session, sessions_between
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,30 @@ def test_an_unknown_calendar_suggests_the_nearest():
         sessions_between("weekday", date(2024, 1, 1), date(2024, 1, 2))
 
 
-def test_years_with_no_known_holidays_are_refused():
-    with pytest.raises(InputError, match="does not cover"):
-        sessions_between("XSHG", date(2090, 1, 1), date(2090, 2, 1))
+@pytest.mark.parametrize(("calendar", "close"), [("XSHG", "07:00"), ("XBOM", "10:00"), ("XSES", "09:00")])
+def test_past_its_end_a_calendar_keeps_its_week_and_its_close(calendar, close):
+    week = sessions_between(calendar, date(2090, 1, 1), date(2090, 1, 8))
+    assert [day.day for day in week] == [2, 3, 4, 5, 6]
+    bell = datetime.fromisoformat(f"2090-01-03T{close}Z")
+    assert [last_closed_session(calendar, bell - timedelta(seconds=s)).day for s in (1, 0)] == [2, 3]
+    assert not knows_holidays(calendar, date(2090, 1, 3))
+
+
+def test_a_calendar_warns_two_months_before_its_end_and_joins_up_across_it():
+    from exchange_calendars.exchange_calendar_xshg import XSHGExchangeCalendar
+
+    end = XSHGExchangeCalendar.bound_max().date()
+    assert ending_notice("XSHG", end - timedelta(61)) is None
+    assert all(str(end) in ending_notice("XSHG", end + timedelta(days)) for days in (-60, 200))
+    assert ending_notice("XNYS", end) is ending_notice("weekdays", end) is None
+    days = sessions_between("XSHG", date(end.year, 9, 1), end + timedelta(20))
+    assert days == sorted(set(days))
+    assert (date(end.year, 10, 1) in days, days[-1] > end + timedelta(17)) == (False, True)
+
+
+def test_years_before_a_calendar_starts_are_refused():
+    with pytest.raises(InputError, match="starts on"):
+        sessions_between("XSHG", date(1980, 1, 1), date(1980, 2, 1))
 
 
 def test_a_time_with_no_zone_is_refused():

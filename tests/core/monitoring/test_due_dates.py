@@ -1,4 +1,5 @@
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,8 +13,10 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
+from tailwatch.market.providers.provider import Closing, FetchedQuotes
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
+from tailwatch.monitoring.alert_rules import of_calendars
 from tailwatch.monitoring.due_dates import plan_due, without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio
 
@@ -157,3 +160,43 @@ def test_a_late_exchange_rate_is_late_but_not_on_the_ecbs_holiday():
 
     assert late("2021-04-01", "2021-04-05") == ""  # Easter Monday
     assert "the rate for USD ends on 2021-04-01" in late("2021-04-01", "2021-04-06")
+
+
+def published(listing, closing):
+    return replace(listing, quotes=FetchedQuotes(**vars(listing.quotes), closing=closing))
+
+
+@pytest.mark.parametrize(
+    ("closing", "schedule"),
+    [
+        (Closing("America/New_York"), {}),  # a bar that closes at midnight
+        (Closing("America/New_York", time(16), "overnight"), {}),
+        (None, {"delay_hours": {"NA*": 14}}),
+    ],
+)
+def test_a_price_that_is_not_published_yet_is_not_late(closing, schedule):
+    def feeds(last):
+        nav = feed("NAV", "XNYS", last)
+        return [feed("A", "XNYS", "2021-07-08"), published(nav, closing) if closing else nav]
+
+    days, late, [warning] = agenda(feeds("2021-07-07"), "2021-07-08 18:30", **schedule)
+    assert (days, late, "newer values of NAV" in warning) == (["07-07"], "", True)
+    assert agenda(feeds("2021-07-08"), "2021-07-08 18:30", **schedule) == (["07-08"], "", [])
+    assert "NAV ends on 2021-07-07" in agenda(feeds("2021-07-07"), "2021-07-09 07:00", **schedule)[1]
+    assert "NAV ends on 2021-07-06" in agenda(feeds("2021-07-06"), "2021-07-08 18:30", **schedule)[1]
+
+
+def test_a_price_that_will_be_published_during_the_wait_is_waited_for():
+    tiingo = [published(feed("A", "XNYS", "2021-07-07"), Closing("America/New_York", time(16), time(17, 30)))]
+    assert "A ends on 2021-07-07" in agenda(tiingo, "2021-07-08 16:30")[1]
+    assert agenda(tiingo, "2021-07-08 16:30", retry_for_minutes=30)[:2] == (["07-07"], "")
+
+
+def test_a_refresh_goes_on_past_a_calendars_end_and_says_so():
+    dates = pd.bdate_range("2089-01-01", "2090-01-10").to_numpy("datetime64[D]")
+    prices = np.exp(0.01 * np.random.default_rng(0).standard_normal(len(dates)).cumsum())
+    shanghai = [Listing("price", "A", Quotes("A", np.delete(dates, -3), prices[1:], "generated", "close"))]
+    days, late, [warning] = agenda(shanghai, "2090-01-10 06:00", "2090-01-05", calendar="XSHG")
+    assert (days, late, "knows holidays only up to" in warning) == (["01-05", "01-09", "01-10"], "", True)
+    alerts = [next(of_calendars(Schedule(calendar="XSHG"), date(2090, 1, day))) for day in (9, 10)]
+    assert {(alert.alert_id, alert.message) for alert in alerts} == {(alerts[0].alert_id, warning)}
