@@ -1,6 +1,5 @@
 """`demo`."""
 
-import shlex
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ import typer
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.errors import InputError
+from tailwatch.system import as_typed
 
 if TYPE_CHECKING:
     from tailwatch.forecast.plan import ForecastKey
@@ -56,7 +56,7 @@ def demo(
         made = _run_flows(str(config.resolve()))
     show_comparison(settings.warehouse, BEFORE, AFTER, Format.TABLE, made)
     print(f"\nThe report is in {write_report(Warehouse(settings.warehouse), folder / 'report.html')}")
-    print(f"\nTry next:\n  cd {shlex.quote(str(folder))}\n{NEXT_STEPS}")
+    print(f"\nTry next:\n  cd {as_typed(folder)}\n{NEXT_STEPS}")
 
 
 def _run_flows(config: str) -> list["ForecastKey"]:

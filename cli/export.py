@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -53,8 +54,11 @@ def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
 
 
 def _write_csv(table: pa.Table, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(map(without_formulas, _rows(table)))
+    # Excel garbles accents without a byte-order mark, and some scripts trip on one: it comes only with them.
+    for encoding in ("ascii", "utf-8-sig"):
+        with suppress(UnicodeEncodeError), path.open("w", encoding=encoding, newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(map(without_formulas, _rows(table)))
+            return
 
 
 def _write_xlsx(table: pa.Table, path: Path) -> None:

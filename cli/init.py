@@ -1,7 +1,6 @@
 """`init`."""
 
 import os
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +12,7 @@ from tailwatch.cli.holdings import Amounts, HoldingsOption, holdings_with_flags,
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
+from tailwatch.system import as_typed
 from tailwatch.wording import counted
 
 
@@ -40,9 +40,7 @@ def init(
         _init_from_holdings(files, holdings, reading, amounts, config)
         return
     assets = list(read_files(files, reading).prices) if files else ["A", "B"]
-    paths = [
-        file if Path(file).is_absolute() else os.path.relpath(file, config.parent) for file in files or ()
-    ]
+    paths = [_seen_from(config.parent, file) for file in files or ()]
     sources = [{"file": path, **reading} for path in paths or ["prices.csv"]]
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(settings_text(sources, assets), encoding="utf-8")
@@ -70,8 +68,13 @@ def _init_from_holdings(
 
 
 def _seen_from(folder: Path, file: str) -> str:
-    return file if Path(file).is_absolute() else os.path.relpath(file, folder)
+    """With forward slashes, which every system reads."""
+    try:
+        path = file if Path(file).is_absolute() else os.path.relpath(file, folder)
+    except ValueError:  # they are on different drives
+        path = str(Path(file).absolute())
+    return path.replace(os.sep, "/")
 
 
 def _config_flag(config: Path) -> str:
-    return "" if config == DEFAULT_SETTINGS else f" -c {shlex.quote(str(config))}"
+    return "" if config == DEFAULT_SETTINGS else f" -c {as_typed(config)}"

@@ -1,5 +1,6 @@
 """The `tailwatch` command. Each command imports what it needs when it runs, so that start-up is quick."""
 
+import io
 import os
 import sys
 
@@ -71,8 +72,13 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 for bad input or settings, and with 1 for any other failure."""
     # Our own threads use the cores, and an idle BLAS pool only slows start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        # Windows writes to a file or pipe in its code page, which lacks most of the world's names.
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        app(arguments, prog_name="tailwatch")
+        # Left to find them itself, Click would expand %NAME% and * on Windows, even inside a query.
+        app(sys.argv[1:] if arguments is None else arguments, prog_name="tailwatch")
     except TailwatchError as error:
         complain(str(error))
         sys.exit(2 if isinstance(error, InputError) or getattr(error, "bad_input", False) else 1)

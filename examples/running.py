@@ -24,7 +24,7 @@ def write_settings(
     settings: Path, given: argparse.Namespace, file: str, names_in_file: Mapping[str, str] | None = None
 ) -> str:
     """A copy of `settings` beside the results, reading `file` if a folder of prices was given."""
-    text = settings.read_text().replace("paths = 200_000", f"paths = {given.paths}")
+    text = settings.read_text(encoding="utf-8").replace("paths = 200_000", f"paths = {given.paths}")
     if given.folder:
         for symbol, name in (names_in_file or {}).items():
             text = text.replace(symbol, name)
@@ -46,7 +46,7 @@ def tailwatch(*arguments: str) -> None:
 
 def print_tables(queries: Path, config: str, unless: str | None = None) -> None:
     """Each query follows a comment, which is its title. Those that mention `unless` are left out."""
-    for query in queries.read_text().split("\n\n"):
+    for query in queries.read_text(encoding="utf-8").split("\n\n"):
         title, _, select = query.removeprefix("-- ").partition("\n")
         if not (unless and unless in select):
             print(f"\n{title}")

@@ -1,8 +1,9 @@
-"""A Prefect server that lives as long as one command, run as `python -m tailwatch.flows.embedded FD [full]`.
+"""A Prefect server that lives as long as one command: `python -m tailwatch.flows.embedded PORT [full]`.
 
 Prefect can start one itself, but only after importing the server into the client as well, and it outlives
 a client that is killed. This one starts while the client is still importing, and ends when its standard
-input closes, however the client ends. FD is its listening socket; `full` adds the scheduler and the UI.
+input closes, however the client ends. It first answers with the port that it listens on, or with why it
+cannot. `full` adds the scheduler and the UI.
 """
 
 import gc
@@ -10,17 +11,36 @@ import os
 import socket
 import sys
 import threading
+from typing import BinaryIO
+
+from tailwatch.system import parent_pipes
 
 
-def _exit_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 1):
-        pass
-    os._exit(0)
+def listen(port: int) -> socket.socket:
+    """Port 0 is any free one. Raises OSError if the port is taken."""
+    # asyncio turns Nagle's delay off only on sockets that name their protocol.
+    descriptor = socket.create_server(("127.0.0.1", port)).detach()
+    return socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP, descriptor)
+
+
+def _exit_with_parent(from_parent: BinaryIO) -> None:
+    try:
+        while os.read(from_parent.fileno(), 1):
+            pass
+    finally:
+        os._exit(0)
 
 
 def main() -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP, int(sys.argv[1]))
+    from_parent, to_parent = parent_pipes()
+    threading.Thread(target=_exit_with_parent, args=[from_parent], daemon=True).start()
+    with to_parent:
+        try:
+            listener = listen(int(sys.argv[1]))
+        except OSError as error:
+            to_parent.write(f"{str(error.strerror).partition(' (while')[0]}\n".encode())
+            return
+        to_parent.write(b"%d\n" % listener.getsockname()[1])
     # Starting builds millions of lasting objects, which the collector would search again and again.
     gc.disable()
     import uvicorn

@@ -2,17 +2,15 @@
 
 import http.client
 import os
-import socket
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from tailwatch.errors import TailwatchError
+from tailwatch.system import start_child
 
 STARTUP_TIMEOUT_SECONDS = 300
 ANSWER_TIMEOUT_SECONDS = 10
@@ -34,63 +32,45 @@ def api_url(port: int) -> str:
     return f"http://127.0.0.1:{port}/api"
 
 
-def listen(port: int) -> socket.socket:
-    """Port 0 is any free one. Raises OSError if the port is taken."""
-    # asyncio turns Nagle's delay off only on sockets that name their protocol.
-    listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-    try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(("127.0.0.1", port))
-        listener.listen()
-    except OSError:
-        listener.close()
-        raise
-    return listener
+class PortTaken(TailwatchError):
+    """With the system's reason as its message."""
 
 
 @contextmanager
 def local_server(
-    home: Path, listener: socket.socket, full: bool, meanwhile: Callable[[], object] = lambda: None
+    home: Path, port: int, full: bool, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[int]:
-    """Yields the port once the server answers. It takes over `listener`."""
+    """Yields the port once the server answers. Port 0 is any free one."""
     home.mkdir(parents=True, exist_ok=True)
-    port = listener.getsockname()[1]
-    # Two servers that create Prefect's database at the same moment break each other.
-    starting = FileLock(home / "tailwatch-start.lock")
-    command = [sys.executable, "-P", "-m", "tailwatch.flows.embedded", str(listener.fileno())]
     # By default the UI is unpacked into Prefect's own package, which may be read-only.
     with_ui = {"PREFECT_SERVER_UI_API_URL": "/api", "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
-    with (home / "tailwatch-server.log").open("w+b") if full else tempfile.TemporaryFile() as log:
-        starting.acquire()
-        # In a session of its own, so that Ctrl-C leaves it up to record the interrupted run.
-        with listener:
-            server = subprocess.Popen(
-                [*command, "full"] if full else command,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=(with_ui if full else _EMBEDDED_DEFAULTS) | dict(os.environ) | _REQUIRED,
-                pass_fds=[listener.fileno()],
-                start_new_session=True,
+    environment = (with_ui if full else _EMBEDDED_DEFAULTS) | dict(os.environ) | _REQUIRED
+    arguments = [str(port), "full"] if full else [str(port)]
+    with (
+        (home / "tailwatch-server.log").open("w+b") if full else tempfile.TemporaryFile() as log,
+        ExitStack() as stack,
+    ):
+        # Two servers that create Prefect's database at the same moment break each other.
+        with FileLock(home / "tailwatch-start.lock"):
+            # Ctrl-C leaves it up, to record the interrupted run.
+            server = start_child("tailwatch.flows.embedded", arguments, stderr=log, env=environment)
+            stack.enter_context(server)
+            stack.callback(server.kill)
+            assert server.stdout
+            said = server.stdout.readline().decode().strip()
+            if said and not said.isdigit():
+                raise PortTaken(said)
+            meanwhile()
+            # The port listens from the start, so this is answered the moment the server is ready.
+            ready = said and answers(int(said), STARTUP_TIMEOUT_SECONDS)
+        if not ready:
+            log.seek(0)
+            last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
+            raise TailwatchError(
+                f"The local Prefect server did not start. {''.join(last_words)}\n"
+                f"Its database is in {home}; set PREFECT_HOME to an empty folder to use a new one."
             )
-        try:
-            try:
-                meanwhile()
-                # The port listens from the start, so this is answered the moment the server is ready.
-                ready = answers(port, STARTUP_TIMEOUT_SECONDS)
-            finally:
-                starting.release()
-            if not ready:
-                log.seek(0)
-                last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
-                raise TailwatchError(
-                    f"The local Prefect server did not start. {''.join(last_words)}\n"
-                    f"Its database is in {home}; set PREFECT_HOME to an empty folder to use a new one."
-                )
-            yield port
-        finally:
-            with server:
-                server.kill()
+        yield int(said)
 
 
 def answers(port: int, timeout: float = ANSWER_TIMEOUT_SECONDS) -> bool:
@@ -117,7 +97,7 @@ class ServerRecord:
         with suppress(Timeout), self._lock:
             return None
         with suppress(OSError, ValueError):
-            port = int(self._port.read_text())
+            port = int(self._port.read_bytes())
             return port if answers(port) else None
         return None
 
@@ -131,7 +111,7 @@ class ServerRecord:
         return True
 
     def announce(self, port: int) -> None:
-        self._port.write_text(str(port))
+        self._port.write_bytes(b"%d" % port)
 
     def release(self) -> None:
         self._port.unlink(missing_ok=True)

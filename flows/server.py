@@ -5,13 +5,20 @@ Import this before Prefect, which reads its settings from the environment once.
 
 import logging
 import os
-import socket
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.flows.local_server import STARTUP_TIMEOUT_SECONDS, ServerRecord, api_url, listen, local_server
+from tailwatch.flows.local_server import (
+    STARTUP_TIMEOUT_SECONDS,
+    PortTaken,
+    ServerRecord,
+    api_url,
+    local_server,
+)
+from tailwatch.flows.proxies import reaching_directly
 
 logger = logging.getLogger(__name__)
 
@@ -40,8 +47,7 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[N
     settings = get_current_settings()
     if settings.api.url:
         meanwhile()
-        _check_reachable()
-        with _reporting_loss():
+        with _connected():
             yield
     elif port := ServerRecord(settings.home).find():
         meanwhile()
@@ -49,7 +55,7 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[N
             yield
     else:
         logger.info("Starting an embedded Prefect server; `tailwatch serve` keeps one running.")
-        with local_server(settings.home, listen(0), False, meanwhile) as port, _using(port):
+        with local_server(settings.home, 0, False, meanwhile) as port, _using(port):
             yield
 
 
@@ -63,8 +69,7 @@ def lasting_server(wanted_port: int | None, meanwhile: Callable[[], object]) -> 
     if settings.api.url:
         if wanted_port is not None:
             raise InputError("--port is for a local server, but one is configured. Unset PREFECT_API_URL.")
-        _check_reachable()
-        with _reporting_loss():
+        with _connected():
             yield None
         return
     record = ServerRecord(settings.home)
@@ -79,26 +84,29 @@ def lasting_server(wanted_port: int | None, meanwhile: Callable[[], object]) -> 
             raise TailwatchError("The server of another `tailwatch serve` does not answer. Stop that one.")
         time.sleep(1)
     try:
-        listener = _listener(wanted_port)
         logger.info("Starting a Prefect server.")
-        with local_server(settings.home, listener, True, meanwhile) as port, _using(port):
+        with _full_server(settings.home, wanted_port, meanwhile) as port, _using(port):
             record.announce(port)
             yield port
     finally:
         record.release()
 
 
-def _listener(wanted_port: int | None) -> socket.socket:
-    try:
-        return listen(DEFAULT_PORT if wanted_port is None else wanted_port)
-    except OSError as error:
-        if wanted_port is not None:
-            raise InputError(
-                f"Port {wanted_port} cannot be used: {error.strerror}.\n"
-                "Choose another with --port. If a Prefect server has it, set PREFECT_API_URL to use that."
-            ) from None
-    logger.warning("Port %d is taken, so the server gets another.", DEFAULT_PORT)
-    return listen(0)
+@contextmanager
+def _full_server(home: Path, wanted_port: int | None, meanwhile: Callable[[], object]) -> Iterator[int]:
+    with ExitStack() as stack:
+        try:
+            first = DEFAULT_PORT if wanted_port is None else wanted_port
+            port = stack.enter_context(local_server(home, first, True, meanwhile))
+        except PortTaken as error:
+            if wanted_port is not None:
+                raise InputError(
+                    f"Port {wanted_port} cannot be used: {error}.\n"
+                    "Choose another with --port. If a Prefect server has it, set PREFECT_API_URL to use that."
+                ) from None
+            logger.warning("Port %d is taken, so the server gets another.", DEFAULT_PORT)
+            port = stack.enter_context(local_server(home, 0, True, meanwhile))
+        yield port
 
 
 @contextmanager
@@ -106,7 +114,7 @@ def _using(port: int) -> Iterator[None]:
     from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
     defaults = {PREFECT_CLIENT_MAX_RETRIES: LOCAL_RETRIES}
-    with temporary_settings({PREFECT_API_URL: api_url(port)}, set_defaults=defaults), _reporting_loss():
+    with temporary_settings({PREFECT_API_URL: api_url(port)}, set_defaults=defaults), _connected():
         try:
             yield
         finally:
@@ -114,12 +122,16 @@ def _using(port: int) -> Iterator[None]:
 
 
 @contextmanager
-def _reporting_loss() -> Iterator[None]:
+def _connected() -> Iterator[None]:
+    """Checks the server that Prefect's settings name, and reports its loss."""
     import httpx
+    from prefect.settings import get_current_settings
 
     try:
-        with _brief_event_retries():
-            yield
+        with reaching_directly(str(get_current_settings().api.url)):
+            _check_reachable()
+            with _brief_event_retries():
+                yield
     except httpx.TransportError as error:
         raise TailwatchError(
             f"The Prefect server was lost ({type(error).__name__}). What was committed is kept.\n"
@@ -146,14 +158,27 @@ def _brief_event_retries() -> Iterator[None]:
 
 
 def _check_reachable() -> None:
+    """Not by the health check, which needs no password."""
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
-            raise TailwatchError(
-                f"The configured Prefect server does not answer ({type(error).__name__}).\n"
-                "Start it, or unset PREFECT_API_URL to use the embedded one."
+        try:
+            client.hello()
+            return
+        except Exception as error:
+            kind, status = (
+                type(error).__name__,
+                getattr(getattr(error, "response", None), "status_code", None),
             )
+    if status in (401, 403):
+        raise InputError(
+            f"The Prefect server refused access (HTTP {status}).\nSet PREFECT_API_AUTH_STRING to its "
+            "user:password or, for Prefect Cloud, PREFECT_API_KEY to a key that has not expired."
+        )
+    raise TailwatchError(
+        f"The configured Prefect server does not answer ({f'HTTP {status}' if status else kind}).\n"
+        "Start it, or unset PREFECT_API_URL to use the embedded one. Behind a proxy, try NO_PROXY."
+    )
 
 
 def _flush_logs_and_events() -> None:

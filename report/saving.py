@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tailwatch.errors import InputError
+from tailwatch.system import once_free
 
 
 @contextmanager
@@ -15,10 +16,11 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        draft.replace(path)
+        once_free(draft.replace, path)
     except OSError as error:
+        remedy = "Close it if it is open, or name" if isinstance(error, PermissionError) else "Name"
         raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Name another file with -o."
+            f"{path} cannot be written: {error.strerror or error}. {remedy} another file with -o."
         ) from None
     finally:
         with suppress(OSError):

@@ -10,7 +10,6 @@ import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,6 +18,7 @@ from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.forecast.rows import tabulate
+from tailwatch.system import parent_pipes, start_child
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,6 @@ MAX_PROCESSES = 4
 # Starting one takes about two seconds.
 SECONDS_WORTH_A_PROCESS = 15.0
 
-_COMMAND = (sys.executable, "-P", "-m", "tailwatch.tasks.process_pool")
 _LOST = (OSError, EOFError, ValueError, pickle.UnpicklingError)
 
 
@@ -47,10 +46,7 @@ class ProcessPool:
     def expect(self, seconds: float) -> None:
         """Start as many as that much work is worth."""
         while len(self._started) < min(self._most, seconds // SECONDS_WORTH_A_PROCESS):
-            # In a session of its own, so that Ctrl-C reaches only the flow.
-            process = subprocess.Popen(
-                _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-            )
+            process = start_child("tailwatch.tasks.process_pool")
             self._started.append(process)
             self._free.put(process)
 
@@ -80,14 +76,13 @@ class ProcessPool:
 
 
 def _serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a stray print must not corrupt a reply
+    from_parent, replies = parent_pipes()
     requests: queue.SimpleQueue[Sequence[Plan]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(pickle.load(from_parent))
         finally:
             os._exit(0)
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import tempfile
 from pathlib import Path
 
@@ -58,6 +59,15 @@ def automatic_report(prefect_api, monkeypatch):
 def project(tmp_path, prefect_api):
     """A folder with generated prices for A, B and C and small, quick settings."""
     return Project(tmp_path, prefect_api)
+
+
+@pytest.fixture(scope="session")
+def dead_proxy():
+    """An office's environment, whose proxy refuses every connection: its port is bound, and not listening."""
+    with socket.socket() as dead:
+        dead.bind(("127.0.0.1", 0))
+        address = f"http://127.0.0.1:{dead.getsockname()[1]}"
+        yield {"HTTP_PROXY": address, "HTTPS_PROXY": address, "no_proxy": "localhost"}
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailwatch.errors import WarehouseError
+from tailwatch.system import once_free
 from tailwatch.warehouse import compaction, publishing
 from tailwatch.warehouse.cleanup import note_retired, remove_unfinished
 from tailwatch.warehouse.disk import Layout, checksum, make_folder, sync_file, sync_folder
@@ -146,7 +147,7 @@ def _changing(
         publishing.prepare(layout, catalog, before, after, connection)
         pending.write_bytes(after.encode())
         sync_file(pending)
-        pending.replace(layout.manifest)
+        once_free(pending.replace, layout.manifest)
     except BaseException as error:
         # Harmless even if an interrupt came just after the rename: the mark is gone by then.
         with suppress(OSError):
@@ -156,12 +157,15 @@ def _changing(
             raise WarehouseError(
                 f"Could not write to the warehouse at {layout.root}: {short_message(error)}\n"
                 "Nothing was stored, and earlier results are safe. "
-                "Check free disk space and permissions, then run again."
+                "Check free disk space and permissions, close any program that holds its files, then "
+                "run again."
             ) from error
         raise
     try:
         sync_folder(layout.root)
         publishing.install(layout)
+    except PermissionError:
+        publishing.warn_held_open(layout, commit_id)
     except OSError as error:
         logger.warning(
             "The results are stored, but %s lags behind until the next command: %s", layout.database, error

@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import logging
 import shutil
 import tempfile
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tailwatch.system import once_free
 from tailwatch.warehouse.disk import Layout, checksum, make_folder, make_read_only, sync_file
 from tailwatch.warehouse.engine import connect
 from tailwatch.warehouse.manifest import Manifest
@@ -24,6 +27,8 @@ from tailwatch.warehouse.statements import (
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+logger = logging.getLogger(__name__)
+
 
 def is_published(layout: Layout, catalog: Catalog, manifest: Manifest) -> bool:
     """Whether risk.duckdb is intact and was built for this state, this folder and this catalog."""
@@ -34,6 +39,9 @@ def is_published(layout: Layout, catalog: Catalog, manifest: Manifest) -> bool:
 
 
 def republish(layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
+    with suppress(FileNotFoundError):
+        # Does nothing, but fails at once on Windows if the file is open, where building would be in vain.
+        layout.database.rename(layout.database)
     with closing(connect()) as connection:
         prepare(layout, catalog, Manifest(), manifest, connection)
     install(layout)
@@ -69,9 +77,20 @@ def prepare(
 
 def install(layout: Layout) -> None:
     """Swap in what `prepare` wrote. The stamp goes last: until then the next opener does it all again."""
-    Path(f"{layout.database}.wal").unlink(missing_ok=True)
     for target in (layout.spare_manifest, layout.database, layout.stamp):
-        (layout.work / target.name).replace(target)
+        if target == layout.database:
+            Path(f"{target}.wal").unlink(missing_ok=True)
+        once_free((layout.work / target.name).replace, target)
+
+
+@cache
+def warn_held_open(layout: Layout, commit_id: int) -> None:
+    """Once for each state, though every query finds it so."""
+    logger.warning(
+        "The results are stored, but %s shows earlier ones, as it cannot be replaced. "
+        "Close any program that has it open, then run `tailwatch status`.",
+        layout.database,
+    )
 
 
 def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConnection") -> None:

@@ -1,4 +1,4 @@
-"""The SQL that turns a manifest and a catalog into views. It keeps to what DuckDB 1.0 understands."""
+"""The SQL that turns a manifest and a catalog into views. It keeps to what DuckDB 1.1 understands."""
 
 import glob
 from collections.abc import Sequence

@@ -44,5 +44,5 @@ def folder_problems(layout: Layout, catalog: Catalog, manifest: Manifest) -> lis
         for path in sorted(on_disk - manifest.paths() - retired_paths(layout))
     ]
     if not is_published(layout, catalog, manifest):
-        problems.append(f"{layout.database} is out of date and could not be rebuilt.")
+        problems.append(f"{layout.database} is out of date and could not be rebuilt. Is it open elsewhere?")
     return problems

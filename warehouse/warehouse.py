@@ -17,7 +17,7 @@ from tailwatch.warehouse.disk import Layout
 from tailwatch.warehouse.engine import connect, short_message
 from tailwatch.warehouse.lock import writer_lock
 from tailwatch.warehouse.manifest import Manifest, has_stored_data, read_manifest
-from tailwatch.warehouse.publishing import is_published, republish
+from tailwatch.warehouse.publishing import is_published, republish, warn_held_open
 from tailwatch.warehouse.schema import Catalog
 from tailwatch.warehouse.snapshot import Parameters, Snapshot
 from tailwatch.warehouse.transaction import Transaction
@@ -150,5 +150,8 @@ class Warehouse:
                     # Not straight after a repair: until then, risk.duckdb may have named these files.
                     remove_expired(layout, manifest, self._grace.total_seconds())
             except (OSError, duckdb.Error) as error:
-                logger.warning("Could not tidy the warehouse at %s: %s", self.path, short_message(error))
+                if isinstance(error, PermissionError) and not is_published(layout, self.catalog, manifest):
+                    warn_held_open(layout, manifest.commit_id)
+                else:
+                    logger.warning("Could not tidy the warehouse at %s: %s", self.path, short_message(error))
             yield manifest

@@ -1,5 +1,6 @@
 """The whole settings file."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, Self
@@ -7,10 +8,10 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.operations import Alerts, Limits, Schedule
+from tailwatch.config.operations import Alerts, Limits, Schedule, Serving
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.section import LocalPath, Section
+from tailwatch.config.section import BACKSLASHES, LocalPath, Section
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.validation import suggestion, validate
@@ -41,6 +42,7 @@ class Settings(Section):
     schedule: Schedule | None = None
     limits: dict[str, Limits] = Field(default_factory=dict)
     alerts: Alerts | None = None
+    serve: Serving = Field(default_factory=Serving)
 
     @field_validator("prices", "rates", mode="before")
     @classmethod
@@ -83,7 +85,9 @@ class Settings(Section):
 
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""
-        values = self.model_dump(mode="json", exclude={"warehouse", "compute", "alerts"}, exclude_none=True)
+        values = self.model_dump(
+            mode="json", exclude={"warehouse", "compute", "alerts", "serve"}, exclude_none=True
+        )
         return values | {"models": {name: model.in_effect() for name, model in self.models.items()}}
 
 
@@ -102,8 +106,8 @@ def load_settings(path: str | Path) -> Settings:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}.\n"
-            'Text needs quotes, and so does a name with signs in it, such as "^GSPC" = 0.5.'
-        ) from None
+        remedy = 'Text needs quotes, and so does a name with signs in it, such as "^GSPC" = 0.5.'
+        if re.search("hex value|escaped", str(error), re.IGNORECASE):
+            remedy = BACKSLASHES
+        raise InputError(f"{path} is not valid TOML: {error}.\n{remedy}") from None
     return validate(Settings, values, origin=str(path), folder=path.resolve().parent)

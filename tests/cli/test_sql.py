@@ -63,7 +63,7 @@ def test_a_long_table_is_capped_with_a_notice_and_csv_is_not(config):
 def test_csv_keeps_formulas_as_text_and_numbers_exact(config, tmp_path):
     tailwatch("sql", MIXED, "-o", tmp_path / "out.csv", "-c", config).ok()
     printed = tailwatch("sql", MIXED, "--format", "csv", "-c", config).ok().out
-    for text in ((tmp_path / "out.csv").read_text(encoding="utf-8"), printed):
+    for text in ((tmp_path / "out.csv").read_text(encoding="utf-8-sig"), printed):
         header, *rows = csv.reader(io.StringIO(text))
         assert [header[0], *(row[0] for row in rows)] == [f"'{name}" for name in ("=name", *RISKY)]
         assert rows[0][1:4] == ["-0.1234567890123456", "2008-09-15", ""]

@@ -1,10 +1,9 @@
-import subprocess
-
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 from tailwatch.forecast import backfill_chunks, fitting
+from tailwatch.system import start_child
 from tailwatch.tasks import process_pool
 
 SPAN = ("--from", "2021-06-21", "--to", "2021-07-13")
@@ -59,7 +58,9 @@ def test_worker_processes_give_the_same_results_though_one_is_killed(project, mo
 
 
 def test_a_worker_process_ends_when_its_parent_is_gone():
-    assert subprocess.run(process_pool._COMMAND, stdin=subprocess.DEVNULL, timeout=120).returncode == 0
+    with start_child(process_pool.__name__) as process:
+        process.stdin.close()
+        assert process.wait(120) == 0
 
 
 def test_outcomes_and_recalibration_match_a_plain_calculation(project):
