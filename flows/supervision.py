@@ -22,6 +22,7 @@ from tailwatch.market.data import MarketData
 from tailwatch.monitoring.alert_rules import monitored_risks
 from tailwatch.monitoring.due_dates import Agenda
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.tasks.alerts import send_heartbeat
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
@@ -97,6 +98,12 @@ def supervise(
         publish_summary(attempt.run.warehouse, attempt.summary)
     if attempt.summary.failures:
         raise RunFailed(attempt.summary)
+    if (
+        settings.alerts
+        and settings.alerts.heartbeat_env
+        and (problem := call(send_heartbeat, settings.alerts))
+    ):
+        attempt.summary.warn(f"The heartbeat was not sent: {problem}.")
     return attempt.summary
 
 

@@ -22,6 +22,7 @@ LIMIT = "[limits.main]\nvar = 0.001"
 def hook(project, monkeypatch):
     project.append('[alerts]\nwebhook_env = "HOOK"')
     monkeypatch.setattr("tailwatch.tasks.alerts.RETRY_DELAYS_SECONDS", (0, 0))
+    monkeypatch.setattr("tailwatch.tasks.alerts.SECONDS_BETWEEN_ALERTS", 0)
     with receiving() as server:
         monkeypatch.setenv("HOOK", server.url)
         yield server
