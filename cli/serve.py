@@ -1,6 +1,7 @@
 """`serve`."""
 
 import os
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,7 +23,7 @@ def serve(
     ] = None,
     write_files: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Only write prefect.yaml and a systemd unit for this project."),
+        typer.Option(metavar="DIR", help="Only write prefect.yaml and service files for this project."),
     ] = None,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
@@ -37,7 +38,7 @@ def serve(
     settings, config = load_settings(config), config.resolve()
     _check(settings)
     if write_files:
-        for path in project.write_files(config, settings.schedule, write_files):
+        for path in project.write_files(config, settings.schedule, settings.serve, write_files):
             print(f"Wrote {path}. Its first lines say how to use it.")
         return
 
@@ -54,24 +55,29 @@ def serve(
 
         # For the flow runs, which inherit it: their warnings then show in the UI.
         os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "tailwatch")
-        serve_flows(config, settings.schedule, lambda: _announce(config, settings, local_port))
+        serve_flows(
+            config, settings.schedule, settings.serve, lambda: _announce(config, settings, local_port)
+        )
     tell("Stopped. The schedule is paused until `tailwatch serve` runs again.")
 
 
 def _check(settings: "Settings") -> None:
     """Now, while somebody is watching, rather than at the first refresh."""
-    from tailwatch.deployments.project import check_cron
+    from tailwatch.deployments.project import check_cron, served
     from tailwatch.monitoring.alert_rules import monitored_risks
-    from tailwatch.monitoring.due_dates import check_calendars
+    from tailwatch.monitoring.due_dates import check_calendars, ending_calendars
 
     monitored_risks(settings)
+    if "refresh" not in served(settings.serve) and settings.schedule:
+        tell("Warning: serve.deployments leaves out the refresh, so the schedule starts nothing.")
     if settings.schedule:
         check_calendars(settings.schedule)
         check_cron(settings.schedule)
-    if settings.alerts and settings.alerts.webhook_env and not os.environ.get(settings.alerts.webhook_env):
-        tell(
-            "Warning: the variable that alerts.webhook_env names is not set here, so no alert can be posted."
-        )
+        for notice in ending_calendars(settings.schedule, date.today()):
+            tell(f"Warning: {notice}")
+    for key in ("webhook_env", "heartbeat_env"):
+        if (variable := getattr(settings.alerts, key, None)) and not os.environ.get(variable):
+            tell(f"Warning: the variable that alerts.{key} names is not set here, so nothing is sent to it.")
 
 
 def _announce(config: Path, settings: "Settings", local_port: int | None) -> None:

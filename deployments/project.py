@@ -1,20 +1,31 @@
-"""A project's name among deployments, and the files that run it under a worker or under systemd."""
+"""A project's name among deployments, and the files that run it under a worker or as a service."""
 
 import json
 import re
-import sys
-from importlib.resources import files
 from pathlib import Path
 
-from tailwatch.config.operations import Schedule
+from tailwatch.config.operations import Schedule, Serving
+from tailwatch.config.validation import suggestion
+from tailwatch.deployments import services
 from tailwatch.errors import InputError
 from tailwatch.forecast.digests import digest
+
+_ENTRY = re.compile(r"  - <<: \*project\n    entrypoint: [\w.]+\.(?P<name>\w+)\n(    .*\n)*")
 
 
 def deployment_name(config: Path) -> str:
     """The folder's name for people, and a digest of the settings file's path to keep projects apart."""
     folder = re.sub(r"[^a-z0-9]+", "-", config.parent.name.lower()).strip("-")[:40]
     return f"{folder or 'project'}-{digest(str(config))[:6]}"
+
+
+def served(serving: Serving) -> list[str]:
+    """The flows to deploy, by the names of their functions. prefect.yaml lists them all."""
+    known = [entry["name"] for entry in _ENTRY.finditer(services.template("prefect.yaml"))]
+    for name in serving.deployments or ():
+        if name not in known:
+            raise InputError(f"serve.deployments: there is no {name}. {suggestion(name, known)}")
+    return [name for name in known if name in (serving.deployments or known)]
 
 
 def check_cron(schedule: Schedule) -> None:
@@ -29,25 +40,27 @@ def check_cron(schedule: Schedule) -> None:
         ) from None
 
 
-def write_files(config: Path, schedule: Schedule | None, folder: Path) -> list[Path]:
-    """prefect.yaml and tailwatch.service, filled in for the settings file at the absolute path `config`."""
+def write_files(config: Path, schedule: Schedule | None, serving: Serving, folder: Path) -> list[Path]:
+    """prefect.yaml and each system's service, for the settings file at the absolute path `config`."""
     if schedule is None:
         raise InputError(f"{config} has no [schedule] table. Add one with cron, timezone and calendar.")
     check_cron(schedule)
     contents = {
-        folder / "prefect.yaml": _for_worker(config, schedule),
-        folder / "tailwatch.service": _unit(config),
+        folder / "prefect.yaml": _for_worker(config, schedule, served(serving)).encode(),
+        folder / "tailwatch.service": services.systemd_unit(config),
+        folder / "tailwatch.plist": services.launchd_agent(config, deployment_name(config)),
+        folder / "tailwatch-task.xml": services.windows_task(config),
     }
-    for path, text in contents.items():
-        if path.exists() and path.read_bytes() != text.encode():
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
             raise InputError(f"{path} already exists. Remove it, or name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    for path, text in contents.items():
-        path.write_bytes(text.encode())
+    for path, content in contents.items():
+        path.write_bytes(content)
     return list(contents)
 
 
-def _for_worker(config: Path, schedule: Schedule) -> str:
+def _for_worker(config: Path, schedule: Schedule, flows: list[str]) -> str:
     values = {
         "NAME": deployment_name(config),
         "CONFIG": str(config),
@@ -57,18 +70,7 @@ def _for_worker(config: Path, schedule: Schedule) -> str:
     return re.sub(
         r'"\{\{ \$TAILWATCH_(\w+) \}\}"',
         lambda found: json.dumps(values[found[1]], ensure_ascii=False),
-        _template("prefect.yaml"),
+        _ENTRY.sub(
+            lambda entry: entry[0] if entry["name"] in flows else "", services.template("prefect.yaml")
+        ),
     )
-
-
-def _unit(config: Path) -> str:
-    # systemd reads C-style quotes, and expands % and $ even inside them.
-    python, settings = (
-        json.dumps(path, ensure_ascii=False).replace("%", "%%") for path in (sys.executable, str(config))
-    )
-    start = f"ExecStart={python} -P -m tailwatch.cli serve -c {settings.replace('$', '$$')}"
-    return re.sub(r"(?m)^ExecStart=.*$", lambda _: start, _template("tailwatch.service"))
-
-
-def _template(name: str) -> str:
-    return (files("tailwatch.deployments") / name).read_text(encoding="utf-8")

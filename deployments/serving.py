@@ -8,14 +8,15 @@ from typing import Any
 
 from prefect import Flow
 from prefect.client.orchestration import get_client
-from prefect.deployments.runner import RunnerDeployment
+from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
+from prefect.exceptions import ObjectLimitReached
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from tailwatch.config.operations import Schedule
-from tailwatch.deployments.project import deployment_name
-from tailwatch.errors import TailwatchError
+from tailwatch.config.operations import Schedule, Serving
+from tailwatch.deployments.project import deployment_name, served
+from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.backfill import backfill
 from tailwatch.flows.compare import compare
 from tailwatch.flows.refresh import refresh
@@ -27,7 +28,7 @@ CHECK_EVERY_SECONDS = 5
 MISSED_CHECKS = 4
 
 
-def deployments_of(config: Path, schedule: Schedule | None) -> list[RunnerDeployment]:
+def deployments_of(config: Path, schedule: Schedule | None, serving: Serving) -> list[RunnerDeployment]:
     """Only the refresh has a schedule. Parameters name the settings file and hold nothing from it."""
     schedules = [Cron(schedule.cron, timezone=schedule.timezone)] if schedule else []
     return [
@@ -40,17 +41,28 @@ def deployments_of(config: Path, schedule: Schedule | None) -> list[RunnerDeploy
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         for flow in FLOWS
+        if flow.fn.__name__ in served(serving)
     ]
 
 
-def serve_flows(config: Path, schedule: Schedule | None, ready: Callable[[], None]) -> None:
+def serve_flows(config: Path, schedule: Schedule | None, serving: Serving, ready: Callable[[], None]) -> None:
     """SIGINT and SIGTERM cancel the runs in progress and pause the schedule; the next start resumes it."""
-    asyncio.run(_serve(Runner(deployment_name(config)), deployments_of(config, schedule), ready))
+    asyncio.run(_serve(Runner(deployment_name(config)), deployments_of(config, schedule, serving), ready))
 
 
 async def _serve(runner: Runner, deployments: list[RunnerDeployment], ready: Callable[[], None]) -> None:
-    for deployment in deployments:
-        await runner.aadd_deployment(deployment)
+    for count, deployment in enumerate(deployments):
+        try:
+            await runner.aadd_deployment(deployment)
+        except DeploymentApplyError as error:
+            if not isinstance(error.__cause__, ObjectLimitReached):
+                raise
+            raise InputError(
+                f"The Prefect server took {count} of {len(deployments)} deployments and allows no more. "
+                "Prefect Cloud's free plan allows five in all.\n"
+                'Name fewer in [serve], as in deployments = ["refresh", "backfill"], '
+                "and delete the others on the server."
+            ) from None
     serving = asyncio.create_task(runner.start())
     while not (runner.started or serving.done()):
         await asyncio.sleep(0.05)
@@ -61,7 +73,7 @@ async def _serve(runner: Runner, deployments: list[RunnerDeployment], ready: Cal
     while not (await asyncio.wait([serving], timeout=CHECK_EVERY_SECONDS))[0]:
         missed = 0 if await _server_answers() else missed + 1
         if missed >= MISSED_CHECKS:
-            # Ending lets systemd start afresh, where waiting would skip refreshes in silence.
+            # Ending lets the service start afresh, where waiting would skip refreshes in silence.
             runner.pause_on_shutdown = False
             raise TailwatchError("The Prefect server was lost. Start `tailwatch serve` again; it catches up.")
     serving.result()

@@ -37,10 +37,10 @@ def until(condition, seconds=240):
 
 
 class Machine:
-    """Processes that share a Prefect home and have no server configured."""
+    """Processes that share a Prefect home and have no server configured. Ours are behind a dead proxy."""
 
-    def __init__(self, installed, folder, stack):
-        self.home, self.stack = folder / "prefect", stack
+    def __init__(self, installed, folder, stack, proxy):
+        self.home, self.stack, self.proxy = folder / "prefect", stack, proxy
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")} | {
             "PYTHONPATH": str(installed),
             "PREFECT_HOME": str(self.home),
@@ -55,7 +55,7 @@ class Machine:
             process = subprocess.Popen(
                 [sys.executable, "-m", *map(str, arguments)],
                 cwd=project.folder,
-                env=self.environment | environment,
+                env=self.environment | (self.proxy if arguments[0] == "tailwatch.cli" else {}) | environment,
                 stdout=stream,
                 stderr=stream,
             )
@@ -77,9 +77,9 @@ class Machine:
 
 
 @pytest.fixture(scope="module")
-def machine(installed, tmp_path_factory):
+def machine(installed, tmp_path_factory, dead_proxy):
     with ExitStack() as stack:
-        yield Machine(installed, tmp_path_factory.mktemp("machine"), stack)
+        yield Machine(installed, tmp_path_factory.mktemp("machine"), stack, dead_proxy)
 
 
 @pytest.fixture(scope="module")
