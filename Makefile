@@ -6,7 +6,10 @@ LINKS = tailwatch $(addprefix core/,application cli deployments flows report tas
 # The installation for tests leaves bytecode to be written on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test kernels lint bench clean
+# The oldest DuckDB client that risk.duckdb is for, and the last before the pinned one.
+CLIENTS = $(addprefix $(VENV)/duckdb-clients/,1.1.3 1.5.6)
+
+.PHONY: demo test kernels lint platforms bench clean
 
 demo: $(VENV)/.product
 	@$(BIN)/tailwatch demo
@@ -14,7 +17,7 @@ demo: $(VENV)/.product
 
 # The kernels compile beside the checks, once for all test processes. There are three of those, since the
 # tests of real servers mostly wait.
-test: $(VENV)/.test
+test: $(VENV)/.test $(CLIENTS)
 	$(MAKE) --no-print-directory -j 2 lint kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
 
@@ -31,6 +34,10 @@ lint: $(VENV)/.test
 	$(BIN)/mypy -p tailwatch
 	$(BIN)/lint-imports --no-cache
 
+platforms: $(VENV)/.test
+	$(BIN)/mypy -p tailwatch --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy -p tailwatch --platform darwin --cache-dir .mypy_cache/darwin
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
@@ -39,6 +46,9 @@ clean:
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
+
+$(CLIENTS): | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ duckdb==$(notdir $@)
 
 $(VENV)/.test: EXTRAS = [dask,test]
 # Compiling every module of every package takes half the installation, and the tests import few of them.

@@ -5,7 +5,7 @@ SELECT
     avg(loss) OVER beyond - loss AS mean_excess,
     avg(ln(loss)) OVER beyond - ln(loss) AS hill
 FROM (
-    SELECT *, if(residual < 0, 'lower', 'upper') AS tail, abs(residual) AS loss
+    SELECT *, CASE WHEN residual < 0 THEN 'lower' ELSE 'upper' END AS tail, abs(residual) AS loss
     FROM main.residuals
     WHERE residual != 0
 )
