@@ -15,6 +15,9 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.forecasts import store_forecasts
 from tailwatch.warehouse.records.market import prices_fingerprint, renew_stored_returns, store_market
 
+_LAST_STORED = """SELECT max(date) AS last FROM history.observations
+    SEMI JOIN latest.series USING (kind, name, unit, version) WHERE kind IN ('price', 'curve')"""
+
 
 def commit_forecasts(
     run: Run,
@@ -39,7 +42,7 @@ def commit_forecasts(
         store_forecasts(transaction, batches)
         if revised:
             corrections.withdraw_vanished_days(transaction)
-            last_stored = transaction.sql("SELECT max(date) AS last FROM prices")["last"].iloc[0].date()
+            last_stored = transaction.sql(_LAST_STORED)["last"].iloc[0].date()
             settle_outcomes(transaction, market, last_stored, again=True)
             corrections.retract_vanished_outcomes(transaction)
         elif finished:
@@ -49,6 +52,7 @@ def commit_forecasts(
         if finished:
             for portfolio in portfolios:
                 corrections.mark_restated(transaction, portfolio, list(run.settings.models))
+                corrections.mark_new_terms(transaction, portfolio, list(run.settings.models))
             corrections.warn_of_outdated(transaction)
         failures = [failure for batch in batches for failure in batch.failed]
         return [] if alert_on is None else raise_alerts(transaction, run, alert_on, failures)

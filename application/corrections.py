@@ -38,10 +38,15 @@ _STORED = """
 """
 _HELD = """
     SELECT as_of, portfolio, model, bool_and(quantity IS NOT NULL) AS in_units,
-        list(asset) AS assets, list(coalesce(quantity, weight)) AS amounts
+        list(asset) AS assets, list(coalesce(quantity, weight)) AS amounts, list(coalesce(terms, '')) AS terms
     FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
     WHERE portfolio = ? AND as_of IN (SELECT unnest(?)) AND model IN (SELECT unnest(?))
     GROUP BY ALL ORDER BY as_of
+"""
+_TERMS = """
+    SELECT portfolio, model, asset, coalesce(terms, '{}') AS terms, list(as_of) AS days
+    FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
+    WHERE portfolio = ? AND model IN (SELECT unnest(?)) AND asset IN (SELECT unnest(?)) GROUP BY ALL
 """
 
 
@@ -80,7 +85,10 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
         held = transaction.sql(_HELD, [portfolio.name, days, models]) if days else stored[:0]
         differs = [
             not portfolio.held(
-                row.as_of.date(), dict(zip(row.assets, row.amounts, strict=True)), row.in_units
+                row.as_of.date(),
+                dict(zip(row.assets, row.amounts, strict=True)),
+                row.in_units,
+                dict(zip(row.assets, row.terms, strict=True)),
             )
             for row in held.itertuples()
         ]
@@ -92,10 +100,23 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
             remember(memo, dict.fromkeys(checks.values(), True))
 
 
+def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
+    """The forecasts that held an instrument whose terms have been corrected since. With a holdings
+    file, `mark_restated` finds them.
+    """
+    if portfolio.source or not portfolio.terms:
+        return
+    stored = transaction.sql(_TERMS, [portfolio.name, models, list(portfolio.terms)])
+    old = stored[[not portfolio.has_terms(row.asset, row.terms) for row in stored.itertuples()]]
+    if len(old):
+        days = old.explode("days").rename(columns={"days": "as_of"})[["as_of", "portfolio", "model"]]
+        transaction.add("restated", days.astype({"as_of": "datetime64[s]"}).drop_duplicates())
+
+
 def warn_of_outdated(transaction: Transaction) -> None:
     if len(rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")):
         logger.warning(
-            "The stored forecasts of %s were made from prices or holdings that have changed since. "
+            "The stored forecasts of %s were made from prices, holdings or terms that have changed since. "
             "To renew them:\n"
             "tailwatch backfill --from %s --to %s",
             _span(rows),

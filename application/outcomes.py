@@ -33,6 +33,7 @@ _CHANGED = f"""
     ANTI JOIN (FROM latest.realized WHERE {_SAME_SERIES}) AS r
         ON r.as_of = o.as_of AND r.asset IS NOT DISTINCT FROM o.asset
         AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
+        AND coalesce(r.source, 'market') = o.source
         AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {SAME_RETURN}
     ORDER BY o.as_of, o.asset
 """

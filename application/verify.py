@@ -60,7 +60,7 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
     query = "FROM history.runs WHERE run_id = ? ORDER BY commit_id"
     run = snapshot.sql(query, [forecasts["run_id"].iloc[0]]).iloc[0]
     settings = stored_settings(run["settings"])
-    market = Market(market_data_at(snapshot, int(run["commit_id"])), settings.quality, settings.factors)
+    market = Market.of(market_data_at(snapshot, int(run["commit_id"])), settings)
     recipes = {recipe.name: recipe for recipe in recipes_of(settings)}
     for index in np.linspace(len(forecasts) - 1, 0, min(most, len(forecasts))).round().astype(int):
         row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])

@@ -51,7 +51,7 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
         text.append("value = 1_000_000")
     text += _rates(lines, home, data)
     market = Market(data or MarketData([]))
-    matched = Matcher(market, None, {}, () if data else tickers(statements))
+    matched = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
     unknown = {line.key: line for line in lines if line.kind == "security" and not matched.known(line)}
     contracts = [line for line in lines if line.kind not in ("security", "cash")]
     if unknown or contracts:

@@ -75,7 +75,8 @@ def _export(query: str, config: Path, output: Path) -> None:
     write, settings = writer_for(output), load_settings(config)
     holdings = [portfolio.holdings for portfolio in settings.portfolios.values() if portfolio.holdings]
     sources = (*settings.prices, *settings.rates, *settings.factors.values(), *holdings)
-    if output.resolve() in {Path(file).resolve() for s in sources if (file := getattr(s, "file", None))}:
+    inputs = [getattr(source, "file", None) for source in (*sources, *(s for _, s in settings.term_sources))]
+    if output.resolve() in {Path(file).resolve() for file in (*inputs, *settings.instrument_files) if file}:
         raise InputError(f"{output} is an input of {config}, and would be overwritten. Name another file.")
     with Warehouse(settings.warehouse).snapshot() as snapshot:
         table = snapshot.arrow(query)

@@ -1,19 +1,23 @@
-"""`var`, which answers from price files alone: no settings file, no Prefect, nothing stored."""
+"""`var`, which answers from files alone: no Prefect, nothing stored."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings import Amounts, HoldingsOption, prices_and_holdings
+from tailwatch.cli.holdings import Amounts, HoldingsOption, holdings_with_flags, prices_and_holdings
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import Format
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
+from tailwatch.errors import InputError
 
 
 @with_reading_options
 def var(
-    files: options.Files,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="Price files, folders or globs.")
+    ] = None,
     weights: Annotated[
         str | None, typer.Option(help="A=0.6,B=0.4; negative is short. Default: equal.")
     ] = None,
@@ -39,13 +43,21 @@ def var(
     model: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Any model setting, as copula=gaussian.")
     ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Settings, for curves and instruments."),
+    ] = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the settings' portfolios.")
+    ] = None,
     reading: Reading = NO_READING,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """VaR and ES straight from price files; nothing is stored."""
+    """VaR and ES straight from price files or settings; nothing is stored."""
     from tailwatch.api import estimate_on
     from tailwatch.cli.output import print_rows
     from tailwatch.cli.risk_table import print_risk
+    from tailwatch.cli.var_settings import from_settings
     from tailwatch.forecast.plan import Detail
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
@@ -62,14 +74,24 @@ def var(
         "seed": seed,
     }
     chosen = {"window": window} | dict(setting.partition("=")[::2] for setting in model or ())
-    if holdings:
-        data, source = prices_and_holdings(files, holdings, reading, amounts=amounts, reconcile=reconcile)
-        held["holdings"] = source
+    if not (config or (files and not portfolio)):
+        raise InputError("Give price files, or a settings file with -c FILE, which --portfolio needs.")
+    if holdings and files:
+        data, held["holdings"] = prices_and_holdings(
+            files, holdings, reading, amounts=amounts, reconcile=reconcile
+        )
     else:
-        data = read_files(files, reading)
+        data = read_files(files or [], reading)
+        held["holdings"] = (
+            holdings and holdings_with_flags(holdings, reading, amounts=amounts, reconcile=reconcile).source
+        )
     aliases = dict(pair.partition("=")[::2] for pair in alias or ())
     with explaining_compilation():
-        result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES, aliases)
+        if config:
+            given = from_settings(config, portfolio, data, held, chosen, simulation, aliases)
+            result = estimate_on(**vars(given), as_of=as_of, detail=Detail.FIGURES)
+        else:
+            result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES, aliases)
     for warning in result.warnings:
         tell(warning)
     if style == Format.TABLE:

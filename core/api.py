@@ -19,8 +19,7 @@ from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.forecast.rows import tabulate
-from tailwatch.market.data import MarketData
-from tailwatch.market.files.prices import quotes_from_frame
+from tailwatch.market.frames import TermData, market_of_frames
 from tailwatch.market.market import Market
 from tailwatch.market.quality.summary import describe
 from tailwatch.portfolio.portfolio import Portfolio
@@ -45,10 +44,12 @@ class RiskResult:
     factor_loadings: pd.DataFrame = field(default_factory=pd.DataFrame)
     factor_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def estimate_risk(
-    prices: pd.DataFrame,
+    prices: pd.DataFrame | None,
     weights: Mapping[str, float] | pd.Series | Literal["equal"] | None = None,
     *,
     quantities: Mapping[str, float] | pd.Series | None = None,
@@ -60,6 +61,12 @@ def estimate_risk(
     seed: int | None = None,
     model: Mapping[str, Any] | None = None,
     quality: Mapping[str, Any] | None = None,
+    instruments: Mapping[str, Mapping[str, Any]] | None = None,
+    curves: Mapping[str, TermData] | None = None,
+    spreads: Mapping[str, TermData] | None = None,
+    volatilities: Mapping[str, TermData] | None = None,
+    rates: pd.DataFrame | None = None,
+    currency: str | None = None,
 ) -> RiskResult:
     """VaR and ES of a portfolio and of each position, exactly as `tailwatch run` would store them.
 
@@ -67,16 +74,27 @@ def estimate_risk(
     Give `weights` (equal if omitted; negative is short) or `quantities`. `model` and `quality` take the
     keys of the settings' `[models.NAME]` and `[quality]` tables; whatever is omitted has the same default
     as there. Raises `InputError`, with the remedy, for prices or settings that cannot be used.
+
+    `instruments` has the terms of each by name, as in `[instruments.NAME]`. Each of `curves`, `spreads` and
+    `volatilities` is a frame in percent with a column for each tenor, or a curve's flat rate. `rates` has a
+    column for each other currency, in units per one `currency`. Bonds alone need no `prices`.
     """
-    if not isinstance(prices, pd.DataFrame):
+    if not (isinstance(prices, pd.DataFrame) or (prices is None and curves)):
         raise InputError(
             "prices must be a DataFrame with a column for each asset; for a Series, use to_frame()."
         )
-    held = {"weights": _amounts(weights), "quantities": _amounts(quantities), "value": value}
+    held = {
+        "weights": _amounts(weights),
+        "quantities": _amounts(quantities),
+        "value": value,
+        "currency": currency,
+    }
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
-    market = Market(MarketData.of_prices(quotes_from_frame(prices)), checks)
-    result = estimate_on(market, held, model or {}, simulation, as_date(as_of, "as_of"))
+    market = market_of_frames(prices, checks, curves, spreads, volatilities, rates, currency)
+    result = estimate_on(
+        market, held, model or {}, simulation, as_date(as_of, "as_of"), instruments=instruments
+    )
     return replace(result, warnings=(*(f"Note: {note}" for note in market.data.notes()), *result.warnings))
 
 
@@ -88,6 +106,8 @@ def estimate_on(
     as_of: date | None,
     detail: Detail = Detail.FULL,
     aliases: Mapping[str, str] | None = None,
+    instruments: Mapping[str, Mapping[str, Any]] | None = None,
+    name: str = "main",
 ) -> RiskResult:
     """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
     held = _given(held)
@@ -103,7 +123,7 @@ def estimate_on(
     if chosen.factor:
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
     recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)))
-    portfolio = Portfolio("main", settings, market, aliases=aliases)
+    portfolio = Portfolio(name, settings, market, instruments, aliases)
     forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of), detail))
     rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
@@ -117,6 +137,7 @@ def estimate_on(
         "findings",
     )
     views += ("common_factors", "factor_loadings", "factor_risk", "model_checks")
+    views += ("positions", "sensitivities")
     warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
     return RiskResult(
         as_of=forecast.plan.key.as_of,

@@ -68,4 +68,4 @@ def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError], 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)
 def compute_log_returns(data: MarketData, settings: Settings) -> list[Portfolio]:
-    return open_portfolios(settings, Market(data, settings.quality, settings.factors))
+    return open_portfolios(settings, Market.of(data, settings))

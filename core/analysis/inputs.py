@@ -39,7 +39,7 @@ def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) ->
 def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:
     day = portfolio.day_for(wanted)
     holdings = portfolio.holdings_on(day)
-    stop_or_warn(portfolio.history_on(day).findings(day, day))
+    stop_or_warn([*portfolio.history_on(day).findings(day, day), *holdings.findings])
     return holdings
 
 

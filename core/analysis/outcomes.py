@@ -12,6 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.returns import ReturnSeries
+from tailwatch.portfolio.own_prices import is_traded_price, returns_at_own_prices
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.risk.arrays import Flags
@@ -20,14 +21,15 @@ from tailwatch.risk.arrays import Flags
 def realized_returns(
     market: Market, stored: Iterable[StoredHoldings], horizon_days: int, through: date
 ) -> pd.DataFrame:
-    """Rows of as_of, asset, target_date and realized_return, for the horizons known by `through`.
+    """Rows of as_of, asset, target_date, realized_return and source, for the horizons known by `through`.
 
     As in `risk`, a row with no asset is the whole portfolio, and a short position's return changes sign.
     One whose markets stayed shut has a NaN return, not a zero; in the portfolio its last close stands.
     """
     alike: dict[Hashable, list[StoredHoldings]] = defaultdict(list)
     for held in stored:
-        alike[held.currency, *held.weights, *held.terms.items()].append(held)
+        # Instruments are marked anew each day, and may have other tenors.
+        alike[held.currency, *held.weights, held.as_of if held.terms else None].append(held)
     frames = []
     for days in alike.values():
         try:
@@ -40,7 +42,7 @@ def realized_returns(
 def _realize(
     market: Market, stored: Sequence[StoredHoldings], horizon_days: int, through: date
 ) -> pd.DataFrame:
-    """`stored` are the same positions on several days, oldest first."""
+    """`stored` are the same positions on one or more days, oldest first."""
     last, history = stored[-1].marked(market)
     days = history.days[history.days <= np.datetime64(through)]
     as_of = np.array([held.as_of for held in stored], dtype="datetime64[D]")
@@ -51,27 +53,36 @@ def _realize(
     for series in history.series.values():
         known &= _settled(series, as_of, target, through)
 
-    all_spot = all(position.instrument.is_spot for position in last.positions)
+    at_market = np.array([is_traded_price(position, market) for position in last.positions])
+    quoted = np.zeros(len(at_market), dtype=bool)
     table = np.zeros((int(known.sum()), 1 + len(last.positions)))
     for row, day in zip(table, np.flatnonzero(known).tolist(), strict=True):
         # The return of a spot holding does not depend on its level, which saves marking each day.
         weights = np.array(list(stored[day].weights.values()))
-        holdings = replace(last, weights=weights) if all_spot else stored[day].marked(market)[0]
+        holdings = replace(last, weights=weights)
         row[1:] = np.concatenate(list(revalue(holdings, moves.only(day)).by_position(row[:1])))[:, 0]
+        for index, earned in returns_at_own_prices(holdings, moves.only(day), market).items():
+            held = earned if weights[index] >= 0 else -earned
+            row[0] += abs(weights[index]) * (held - row[1 + index])
+            row[1 + index], at_market[index], quoted[index] = held, True, True
     as_of, target = as_of[known], target[known]
     traded = {
         f: s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")
         for f, s in history.series.items()
     }
     for column, position in enumerate(last.positions, 1):
-        if own := position.instrument.risk_factors():
+        own = [factor for factor in position.factors if position.terms or factor != position.fx]
+        if own and not quoted[column - 1]:
             table[~np.any([traded[factor] for factor in own], axis=0), column] = np.nan
+    whole = "market" if at_market.all() else "mixed" if at_market.any() else "model"
+    sources = np.array([whole, *np.where(at_market, "market", "model").tolist()], dtype=object)
     return pd.DataFrame(
         {
             "as_of": as_of.repeat(table.shape[1]),
             "asset": pd.array([None, *last.names], dtype="str").take(np.arange(table.size) % table.shape[1]),
             "target_date": target.repeat(table.shape[1]),
             "realized_return": table.ravel(),
+            "source": np.tile(sources, len(table)),
         }
     )
 

@@ -112,7 +112,12 @@ def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalD
     assert copula is not None
     simulation, assets = recipe.simulation, [factor.label for factor in fitted.sample.factors]
     fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in moves.items()}
-    given = (fixed, min(simulation.paths, MAX_DRAWS // len(assets)), simulation.seed, simulation.move_bound)
+    given = (
+        fixed,
+        min(simulation.paths, MAX_DRAWS // len(assets)),
+        simulation.seed,
+        fitted.sample.move_bounds,
+    )
     notes = caveats_of_model(fitted)
     draws = draw_conditional(copula, dynamics, [fit.distribution for fit in marginals], *given)
     if draws.log_returns is None:

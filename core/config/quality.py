@@ -47,6 +47,13 @@ class Actions(Section):
     currency: Visible = "warn"
     rounded_rate: Ignorable = "warn"
     inverted_rate: Ignorable = "warn"
+    scale: Ignorable = "warn"
+    missing_tenor: Visible = "warn"
+    terms: Ignorable = "warn"
+    expired: Visible = "warn"
+    own_price: Ignorable = "warn"
+    implied: Visible = "warn"
+    fixed_volatility: Visible = "warn"
 
 
 class Split(Section):
@@ -56,6 +63,14 @@ class Split(Section):
     date: dt.date
     ratio: float = Field(ge=1e-9, le=1e9)
     adjusted: bool = False  # the prices allow for it already, so only older share counts change
+
+
+class Rolls(Section):
+    """On each of `dates`, a series of futures prices has the first price of a new contract."""
+
+    asset: str
+    dates: tuple[dt.date, ...] = Field(min_length=1)
+    next: str | None = None  # the series of the following contract, which has its close of the day before
 
 
 class Exclusion(Section):
@@ -102,6 +117,7 @@ class QualitySettings(Section):
     warn_zero_share: float = Field(default=0.2, gt=0, le=1)
     max_zero_share: float = Field(default=0.75, gt=0, le=1)
     splits: tuple[Split, ...] = ()
+    rolls: tuple[Rolls, ...] = ()
     exclude: tuple[Exclusion, ...] = ()
     accept: tuple[Acceptance, ...] = ()
 

@@ -14,6 +14,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.section import BACKSLASHES, LocalPath, Section
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
+from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 from tailwatch.models.method import methods
@@ -28,13 +29,17 @@ class Compute(Section):
 
 class Settings(Section):
     warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
-    prices: tuple[PriceSource, ...] = Field(min_length=1)
+    prices: tuple[PriceSource, ...] = ()
     rates: tuple[RateSource, ...] = ()
+    curves: dict[str, CurveSource] = Field(default_factory=dict)
+    spreads: dict[str, SpreadSource] = Field(default_factory=dict)
+    volatilities: dict[str, VolatilitySource] = Field(default_factory=dict)
     factors: dict[str, RegressorSource] = Field(default_factory=dict)
     quality: QualitySettings = Field(default_factory=QualitySettings)
     aliases: dict[str, str] = Field(default_factory=dict)  # a name in a holdings file: its name in the prices
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each type checks its own keys
+    instrument_files: tuple[LocalPath, ...] = ()
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
     simulation: Simulation = Field(default_factory=Simulation)
     compute: Compute = Field(default_factory=Compute)
@@ -49,6 +54,11 @@ class Settings(Section):
     def _one_table_or_several(cls, given: Any) -> Any:
         return (given,) if isinstance(given, dict) else given
 
+    @field_validator("instrument_files", mode="before")
+    @classmethod
+    def _one_file_or_several(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
     @field_validator("models", mode="before")
     @classmethod
     def _named_models(cls, given: Any) -> Any:
@@ -59,6 +69,12 @@ class Settings(Section):
             name: implied.get(name, {}) | model if isinstance(model, dict) else model
             for name, model in (given or {"default": {}}).items()
         }
+
+    @model_validator(mode="after")
+    def _something_is_priced(self) -> Self:
+        if not (self.prices or self.curves):
+            raise ValueError("prices is missing. Add it; `tailwatch init` writes an example")
+        return self
 
     @model_validator(mode="after")
     def _factors_are_declared(self) -> Self:
@@ -72,6 +88,12 @@ class Settings(Section):
         for name in self.limits.keys() - self.portfolios.keys():
             raise ValueError(f"limits.{name} names no portfolio. {suggestion(name, self.portfolios)}")
         return self
+
+    @property
+    def term_sources(self) -> list[tuple[str, TermSource]]:
+        """The curves, spreads and volatilities that have a history."""
+        named = (*self.curves.items(), *self.spreads.items(), *self.volatilities.items())
+        return [(name, source) for name, source in named if source.file or source.provider]
 
     @property
     def unattended(self) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.factors.scenarios import FactorMoves, Waypoints, time_to
 from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.review import Reviewed
@@ -23,18 +24,30 @@ MAX_CLOSURE_DAYS = 14
 class History:
     def __init__(self, market: Market, factors: Iterable[RiskFactor]) -> None:
         self.market = market
-        self.series = {factor: self._series_of(factor) for factor in sorted(set(factors))}
+        modelled = (f for f in set(factors) if f.kind != "curve" or market.curves[f.name].rate is None)
+        self.series = {factor: self._series_of(factor) for factor in sorted(modelled)}
         self.factors = tuple(self.series)
 
     def _series_of(self, factor: RiskFactor) -> ReturnSeries:
         if factor.kind == "fx":
             return self.market.exchange_rate(factor.label, factor.name, factor.currency)
-        return self.market.series(factor.name, factor.currency or None)
+        if factor.kind == "price":
+            return self.market.series(factor.name, factor.currency or None)
+        if factor.kind == "points":
+            return self.market.in_points(factor.name)
+        # All the tenors have the same days, so any will do for a calendar.
+        by_tenor = self.market.term_structure(factor.kind, factor.name).series
+        return by_tenor[factor.tenor] if factor.tenor else next(iter(by_tenor.values()))
 
     @cached_property
     def _calendar(self) -> tuple[ReturnSeries, ...]:
         traded = (series for factor, series in self.series.items() if factor.sets_calendar)
-        return tuple(traded) or tuple(self.series.values())
+        curves = (series for factor, series in self.series.items() if factor.kind == "curve")
+        if not self.series:
+            raise InputError(
+                "Nothing that is held moves: a flat `rate` has no history. Give the curve a file."
+            )
+        return tuple(traded) or tuple(curves) or tuple(self.series.values())
 
     @cached_property
     def prices(self) -> list[Reviewed]:
@@ -77,7 +90,10 @@ class History:
         rows = [series.last_row(day) for series in self.series.values()]
         if min(rows, default=0) < 0:
             self.require_prices(day)
-        return {
+        flat = {
+            RiskFactor(name, "curve"): c.rate for name, c in self.market.curves.items() if c.rate is not None
+        }
+        return flat | {
             f: float(series.last_prices[row])
             for (f, series), row in zip(self.series.items(), rows, strict=True)
         }
@@ -88,9 +104,45 @@ class History:
         for row, (factor, series) in zip(changes, self.series.items(), strict=True):
             before, after = series.value_on(start), series.value_on(end)
             row[:] = after / before - 1 if factor.in_logs else after - before
-        return FactorMoves(self.factors, [changes], (end - start).astype(np.int64) if aged else 0)
+
+        def on_the_way(wanted: Waypoints) -> dict[int, FactorMoves]:
+            return {days: self.moves(start, np.minimum(start + days, end)) for days in wanted}
+
+        return FactorMoves(
+            self.factors, [changes], (end - start).astype(np.int64) if aged else 0, False, on_the_way
+        )
 
     def findings(self, first: date, last: date) -> list[Finding]:
         return [
             found for series in self.series.values() for found in self.market.findings(series, first, last)
         ]
+
+
+def counted_in(home: str | None, factors: Iterable[RiskFactor]) -> tuple[RiskFactor, ...]:
+    """With each exchange rate as its two currencies against `home`, so that all positions share them."""
+    shared: list[RiskFactor] = []
+    for factor in factors:
+        if factor.kind != "fx":
+            shared.append(factor)
+            continue
+        *pair, counted = (
+            major_unit(code)[0] for code in (factor.name, factor.currency, home or factor.currency)
+        )
+        shared += [RiskFactor(code, "fx", counted) for code in pair if code != counted]
+    return tuple(dict.fromkeys(shared))
+
+
+def factors_on(
+    market: Market, factors: Iterable[RiskFactor], day: date, until: date | None
+) -> tuple[RiskFactor, ...]:
+    """With each curve or volatility as its tenors on `day`, up to the first that reaches `until`."""
+    needed, years = [], ((until or date.max) - day).days / 365
+    for factor in factors:
+        if factor.kind not in ("curve", "vol") or factor.tenor:
+            needed.append(factor)
+        elif factor.kind == "vol" or market.curves[factor.name].rate is None:
+            for tenor in market.term_structure(factor.kind, factor.name).tenors_on(day):
+                needed.append(factor._replace(tenor=tenor))
+                if time_to(day, tenor) >= years:
+                    break
+    return tuple(needed)

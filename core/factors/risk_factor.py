@@ -2,25 +2,38 @@
 
 from typing import Literal, NamedTuple
 
+from tailwatch.config.term_structures import TermKind
+
 
 class RiskFactor(NamedTuple):
-    """Risk factors sort by name, which fixes the order of fits and draws."""
+    """Risk factors sort by name, which fixes the order of fits and draws.
 
-    name: str  # of a price series, or of a foreign currency
-    kind: Literal["price", "fx"] = "price"
+    "points" is a price that may pass through zero. Rates, spreads and volatilities are fractions a year.
+    """
+
+    name: str  # of a price series, a foreign currency, or a table of the settings
+    kind: Literal["price", "points", "fx"] | TermKind = "price"
     currency: str = ""  # what it is counted in; empty for a price as it is quoted
+    tenor: str = ""  # in an instrument's own list, none stands for all
 
     @property
     def label(self) -> str:
         """Its name in views, messages and shocks."""
-        return self.name if self.kind == "price" else f"{self.kind}:{self.name}"
+        return (
+            self.name if self.kind == "price" else ":".join(filter(None, (self.kind, self.name, self.tenor)))
+        )
 
     @property
     def in_logs(self) -> bool:
         """Whether it moves by ratios, rather than by differences."""
-        return self.kind in ("price", "fx")
+        return self.kind in ("price", "fx", "vol")
 
     @property
     def sets_calendar(self) -> bool:
         """Whether a day on which it has a value is a day of the portfolio."""
-        return self.kind == "price"
+        return self.kind in ("price", "points")
+
+    @property
+    def is_flat_curve(self) -> bool:
+        """Such a rate has a level, and can be shocked, but has no history and is not modelled."""
+        return self.kind == "curve" and not self.tenor

@@ -1,16 +1,24 @@
 """Moves of risk factors, simulated, past or shocked, and the levels that they lead to."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
+from tailwatch.config.tenors import years_in
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.market.calendars import Dates
-from tailwatch.risk.arrays import Integers, Vector
+from tailwatch.market.currency_codes import major_unit
+from tailwatch.pricing.curve import Curve
+from tailwatch.pricing.schedules import tenor_times
+from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array, to_simple_returns
+
+# Risk factors whose moves are wanted on the way, by the calendar days that have then passed.
+Waypoints = Mapping[int, Collection[RiskFactor]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,8 @@ class FactorMoves:
     pieces: Sequence[Array]
     days: int | Integers = 0  # calendar days that pass, in all scenarios or in each
     simulated: bool = False
+    # The same scenarios on earlier days. A day that it leaves out is one by which nothing has moved.
+    on_the_way: "Callable[[Waypoints], Mapping[int, FactorMoves]] | None" = None
 
     def __len__(self) -> int:
         return sum(piece.shape[1] for piece in self.pieces)
@@ -32,6 +42,9 @@ class FactorMoves:
     @cached_property
     def _rows(self) -> dict[RiskFactor, int]:
         return {factor: row for row, factor in enumerate(self.factors)}
+
+    def __contains__(self, factor: RiskFactor) -> bool:
+        return factor in self._rows
 
     def changes(self, factors: Sequence[RiskFactor]) -> Array:
         """A new array (factors, scenarios)."""
@@ -53,7 +66,8 @@ class FactorMoves:
     def only(self, scenario: int) -> "FactorMoves":
         """Of moves that are in one piece."""
         days = self.days if isinstance(self.days, int) else int(self.days[scenario])
-        return FactorMoves(self.factors, [self.pieces[0][:, scenario, None]], days, self.simulated)
+        earlier = self._earlier(lambda moves: moves.only(scenario))
+        return FactorMoves(self.factors, [self.pieces[0][:, scenario, None]], days, self.simulated, earlier)
 
     def among(self, scenarios: Integers) -> "FactorMoves":
         """Only these scenarios, which are in rising order."""
@@ -63,9 +77,15 @@ class FactorMoves:
             piece.take(scenarios[cuts[k] : cuts[k + 1]] - starts[k], axis=1)
             for k, piece in enumerate(self.pieces)
         ]
-        return replace(
-            self, pieces=pieces, days=self.days if isinstance(self.days, int) else self.days[scenarios]
-        )
+        days = self.days if isinstance(self.days, int) else self.days[scenarios]
+        return replace(self, pieces=pieces, days=days, on_the_way=self._earlier(lambda m: m.among(scenarios)))
+
+    def _earlier(
+        self, cut: "Callable[[FactorMoves], FactorMoves]"
+    ) -> "Callable[[Waypoints], Mapping[int, FactorMoves]] | None":
+        if (whole := self.on_the_way) is None:
+            return None
+        return lambda wanted: {days: cut(moves) for days, moves in whole(wanted).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +95,85 @@ class Scenarios:
     as_of: date
     levels: Mapping[RiskFactor, float]  # on `as_of`
     moves: FactorMoves | None = None
+    passed: Mapping[int, FactorMoves] = field(default_factory=dict)  # what `moves.on_the_way` gave
 
     @property
     def dates(self) -> Dates:
         """(scenarios,), or (1,) if all have the same."""
         return np.atleast_1d(np.datetime64(self.as_of) + (0 if self.moves is None else self.moves.days))
 
+    @cached_property
+    def day(self) -> date:
+        """`revalue` gives an instrument the scenarios of one date at a time."""
+        return self.as_of + timedelta(0 if self.moves is None else int(self.moves.days))
+
+    @cached_property
+    def today(self) -> "Scenarios":
+        return self if self.moves is None else Scenarios(self.as_of, self.levels)
+
+    def on(self, day: date) -> "Scenarios":
+        """The same scenarios on an earlier day, which the instrument must have said that it `observes`."""
+        if day == self.day:
+            return self
+        days = (day - self.as_of).days
+        if days not in self._cache:
+            still = FactorMoves(tuple(self.levels), [np.zeros((len(self.levels), 1))])
+            self._cache[days] = replace(self, moves=replace(self.passed.get(days, still), days=days))
+        return self._cache[days]
+
+    def share_left(self, end: date, day: date | None = None) -> float:
+        """Of the time from `as_of` to `end`, on `day` or else on the scenarios' own."""
+        return max((end - (day or self.day)).days, 0) / (end - self.as_of).days if end > self.as_of else 1.0
+
     def level(self, factor: RiskFactor) -> Vector:
-        """(scenarios,)"""
-        change = np.zeros(1) if self.moves is None else self.moves.changes([factor])[0].astype(np.float64)
+        """(scenarios,), or (1,) if all have the same."""
+        if self.moves is None or (factor.is_flat_curve and factor not in self.moves):
+            return np.array([self.levels[factor]])
+        change = self.moves.changes([factor])[0].astype(np.float64)
         return self.levels[factor] * (1 + change) if factor.in_logs else self.levels[factor] + change
+
+    def exchange_rate(self, foreign: str, currency: str) -> Vector:
+        """Units of `currency` for one of `foreign`. Each is a risk factor against `home`."""
+        rates = [np.ones(1), np.ones(1)]
+        for side, (code, parts) in enumerate(map(major_unit, (foreign, currency))):
+            if code != self.home:
+                rates[side] = self.level(RiskFactor(code, "fx", str(self.home)))
+            rates[side] = rates[side] / parts
+        return rates[0] / rates[1]
+
+    @cached_property
+    def home(self) -> str | None:
+        """The currency that its exchange rates are counted in."""
+        return next((factor.currency for factor in self.levels if factor.kind == "fx"), None)
+
+    def curve(self, name: str) -> Curve:
+        """The positions on one curve share it."""
+        return Curve(*self._by_tenor("curve", name))
+
+    def volatility(self, name: str, years: float) -> Vector:
+        """Variance to expiry is linear in time between the tenors. Volatility is flat beyond them."""
+        times, levels = self._by_tenor("vol", name)
+        after = int(times.searchsorted(years))
+        if after in (0, len(times)):
+            return levels[max(after - 1, 0)]
+        share = (years - times[after - 1]) / (times[after] - times[after - 1]) * times[after] / years
+        return np.sqrt((1 - share) * levels[after - 1] ** 2 + share * levels[after] ** 2)
+
+    @cached_property
+    def _cache(self) -> dict[object, Any]:
+        return {}
+
+    def _by_tenor(self, kind: str, name: str) -> tuple[Vector, Matrix]:
+        """The tenors keep the lengths that they have on `as_of`."""
+        if (kind, name) not in self._cache:
+            own = (factor for factor in self.levels if factor.name == name and factor.kind == kind)
+            # On the way, only the tenors that are needed there have moves.
+            known = (f for f in own if self.moves is None or f.is_flat_curve or f in self.moves)
+            times, factors = zip(*sorted((time_to(self.as_of, f.tenor), f) for f in known), strict=True)
+            self._cache[kind, name] = np.array(times), np.array([self.level(factor) for factor in factors])
+        return self._cache[kind, name]
+
+
+@lru_cache(maxsize=256)
+def time_to(day: date, tenor: str) -> float:
+    return float(tenor_times(np.array([day], "M8[D]"), years_in(tenor or "1Y"))[0])

@@ -53,7 +53,7 @@ class FittedModel:
             if self.copula is None
             else CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
         )
-        return PathModel(self.dynamics, shocks, self.sample.recipe.simulation.move_bound, active)
+        return PathModel(self.dynamics, shocks, self.sample.move_bounds, active)
 
     def past_days(self) -> Matrix:
         """The shocks (dates, risk factors) of a method that has no copula."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.factors.scenarios import FactorMoves, Waypoints
 from tailwatch.forecast.fitting import FittedModel
 from tailwatch.market.calendars import steps_ahead, week_mask
 from tailwatch.risk.arrays import Integers
@@ -77,7 +77,20 @@ class MonteCarlo:
             drawn = [piece.log_returns[self.horizons.index(horizon)] for piece in pieces]
         else:
             drawn = [replace(self, horizons=[horizon]).simulate().log_returns[0]]
-        return FactorMoves(self.factors, drawn, int(self.calendar_days_by[horizon - 1]), simulated=True)
+        on_the_way = None if self.is_exact(horizon) else _OnTheWay(self, self.paths)
+        return FactorMoves(self.factors, drawn, int(self.calendar_days_by[horizon - 1]), True, on_the_way)
+
+    def day_by_day(self, days: int, paths: int, wanted: Waypoints) -> Iterator[FactorMoves]:
+        """The first `paths` on each day, all at once: an instrument is dear to value in many small parts."""
+        on_the_way = _OnTheWay(self, paths)
+        on_the_way(wanted)
+        walks = [
+            self.simulator.walk(self.steps_by[:days], paths, self.seed, block)
+            for block in range(block_count(paths))
+        ]
+        each_day = (pieces for parts in zip(*walks, strict=True) for pieces in zip(*parts, strict=True))
+        for pieces, elapsed in zip(each_day, self.calendar_days_by[:days].tolist(), strict=True):
+            yield FactorMoves(self.factors, pieces, elapsed, True, on_the_way)
 
     def walk(self, days: Sequence[int], paths: int) -> Iterator[tuple[slice, slice, FactorMoves]]:
         """The first `paths` on each of `days`, in parts: which days, which paths, and their moves by day."""
@@ -89,3 +102,31 @@ class MonteCarlo:
                 elapsed = self.calendar_days_by[np.array(days[first_day:last_day]) - 1].repeat(part.shape[2])
                 moves = FactorMoves(self.factors, list(part), elapsed, simulated=True)
                 yield slice(first_day, last_day), slice(first_path, last_path), moves
+
+
+class _OnTheWay:
+    """Draws the same paths again, and keeps only the days and risk factors that are asked for."""
+
+    def __init__(self, monte_carlo: MonteCarlo, paths: int) -> None:
+        self._monte_carlo, self._paths = monte_carlo, paths
+        self._kept: dict[int, FactorMoves] = {}
+
+    def __call__(self, wanted: Waypoints) -> dict[int, FactorMoves]:
+        whole, kept = self._monte_carlo, self._kept
+        # A day on which markets are shut has the levels of the trading day before.
+        trading_day = {days: int(whole.calendar_days_by.searchsorted(days, side="right")) for days in wanted}
+        needed: dict[int, set[RiskFactor]] = {}
+        for days, day in trading_day.items():
+            if day and not (day in kept and all(factor in kept[day] for factor in wanted[days])):
+                needed.setdefault(day, set(kept[day].factors if day in kept else ())).update(wanted[days])
+        if days_to_draw := sorted(needed):
+            rows = [[row for row, f in enumerate(whole.factors) if f in needed[day]] for day in days_to_draw]
+            drawn = [np.empty((len(own), self._paths), np.float32) for own in rows]
+            for days_in_part, paths, moves in whole.walk(days_to_draw, self._paths):
+                for own, into, piece in zip(
+                    rows[days_in_part], drawn[days_in_part], moves.pieces, strict=True
+                ):
+                    into[:, paths] = piece[own]
+            for day, own, piece in zip(days_to_draw, rows, drawn, strict=True):
+                kept[day] = FactorMoves(tuple(whole.factors[row] for row in own), [piece], simulated=True)
+        return {days: kept[day] for days, day in trading_day.items() if day}

@@ -13,7 +13,7 @@ from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.revalue import revalue
+from tailwatch.portfolio.revalue import revalue, waypoints
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.risk.simulation.kernels import Array
@@ -22,6 +22,7 @@ from tailwatch.risk.simulation.paths import Paths
 
 FAN_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 FAN_PATHS = 20_000
+REPRICED_FAN_PATHS = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,12 @@ def draw_fan(plan: Plan, monte_carlo: MonteCarlo) -> Matrix | None:
 
 def daily_returns(holdings: Holdings, monte_carlo: MonteCarlo) -> Array:
     """The return up to each day, (days, paths), on the first paths and in single precision."""
+    if not all(position.instrument.is_spot for position in holdings.positions):
+        wanted = waypoints(holdings, int(monte_carlo.calendar_days_by[-1]))
+        each_day = monte_carlo.day_by_day(
+            monte_carlo.horizons[-1], min(monte_carlo.paths, REPRICED_FAN_PATHS), wanted
+        )
+        return np.array([revalue(holdings, moves).returns(np.float32) for moves in each_day])
     returns = np.empty((monte_carlo.horizons[-1], min(monte_carlo.paths, FAN_PATHS)), np.float32)
     for days, paths, moves in monte_carlo.walk(range(1, len(returns) + 1), returns.shape[1]):
         returns[days, paths] = (

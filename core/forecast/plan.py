@@ -8,7 +8,7 @@ from enum import IntEnum
 from tailwatch.errors import InputError
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.sample import BadPrices, Sample, take_sample
+from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices, take_sample
 from tailwatch.forecast.supplement import Supplement
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
@@ -59,7 +59,7 @@ class Plan:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return self.sample.findings
+        return (*self.sample.findings, *self.holdings.findings)
 
     @property
     def stores_correlations(self) -> bool:
@@ -105,6 +105,7 @@ def plan_holdings(
             f"{factors:,} assets x {paths:,} paths x {horizons} horizons exceed the limit of "
             f"{MAX_SIMULATED_RETURNS:,} simulated returns. Use fewer paths or horizons."
         )
+    stop_at_bad_prices(holdings.findings)
     levels = holdings.today.levels
     fingerprint = digest(
         settings_hash,
@@ -112,7 +113,12 @@ def plan_holdings(
         holdings.weights.tobytes(),
         holdings.prices.tobytes(),
         (sample.as_of, holdings.value, holdings.currency),
-        *((p.name, p.terms, [levels[factor] for factor in p.factors]) for p in holdings.positions if p.terms),
+        *(
+            (p.name, p.instrument.terms, [levels[factor] for factor in p.factors])
+            for p in holdings.positions
+            if p.terms
+        ),
+        *holdings.own_prices.items(),
     )
     key = ForecastKey(sample.as_of, portfolio, sample.recipe.name)
     return Plan(key, holdings, sample, detail, settings_hash, fingerprint)

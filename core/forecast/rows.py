@@ -17,8 +17,11 @@ from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.market.quality.finding import Finding
+from tailwatch.portfolio.sensitivities import sensitivities_of
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.marginals.term_structure import evt_risk
+
+MAX_POSITIONS_WITH_DAILY_SENSITIVITIES = 100
 
 Key = Mapping[str, Any]
 
@@ -125,11 +128,28 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
         first_date=np.array([min((dates[0] for dates in span), default=today) for span in spans]),
         fit_id=_texts(window.fit_id if window and window.spec else None for window in own),
         terms=_texts(position.terms for position in held.positions),
+        exposure=held.exposures * (held.value or np.nan),
+        marks=_texts(position.marks for position in held.positions),
     )
+    if not all(position.instrument.is_spot for position in held.positions):
+        _add_instruments(tables, key, plan)
     for factor, window in windows.items():
         dates = {"price_date": window.dates[-1].item(), "first_date": window.dates[0].item()}
         fit = {"asset": factor.label, "fit_id": window.fit_id if window.spec else None}
         tables["factor_windows"].add({**key, **fit, **dates})
+
+
+def _add_instruments(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
+    """An own price counts as a window of two prices, so that correcting it outdates the forecast."""
+    held, modelled = plan.holdings, {factor.label for factor in plan.sample.factors}
+    for label, (first, last, _) in held.own_prices.items():
+        if label not in modelled:
+            tables["factor_windows"].add(
+                {**key, "asset": label, "fit_id": None, "price_date": last, "first_date": first}
+            )
+    if plan.detail == Detail.FULL or len(held.positions) <= MAX_POSITIONS_WITH_DAILY_SENSITIVITIES:
+        for sensitivity in sensitivities_of(held):
+            tables["sensitivities"].add({**key, **sensitivity._asdict()})
 
 
 def _texts(values: Iterable[str | None]) -> np.ndarray:

@@ -23,6 +23,7 @@ from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.wording import some
 
 MAX_STOPS_SHOWN = 3
+LARGEST_MOVES = 10
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -52,6 +53,14 @@ class Sample:
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
         return tuple(window.factor for window in self.windows)
+
+    @property
+    def move_bounds(self) -> Vector:
+        """A difference has no natural size, so its bound is counted in its window's largest move."""
+        sizes = [
+            1.0 if w.factor.in_logs else LARGEST_MOVES * np.abs(w.returns).max() or 1.0 for w in self.windows
+        ]
+        return self.recipe.simulation.move_bound * np.array(sizes)
 
 
 class BadPrices(InputError):
@@ -97,7 +106,9 @@ def take_sample(
     windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
     followers = frozenset(followers if recipe.method.has_common_factors else ())
     leading = History(market, spans.keys() - followers) if followers else history
-    return Sample(as_of, recipe, windows, leading.weekdays_on(as_of), tuple(findings), followers)
+    return Sample(
+        as_of, recipe, windows, leading.weekdays_on(as_of), tuple(dict.fromkeys(findings)), followers
+    )
 
 
 def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:
@@ -117,12 +128,15 @@ def _cut(
         regressor = known_at_closes(
             name, market.data.by_kind["factor"][name].quotes, market.regressors[name], dates
         )
+    returns = series.returns[first:last]
+    if series.noise is not None and recipe.marginal:
+        returns = returns + series.noise[first:last]
     identity = (series.asset, series.converted_to, series.checksum(first, last), recipe.marginal_hash)
     fit_id = digest(identity, b"" if regressor is None else regressor.tobytes())
     return Window(
         factor,
         dates,
-        series.returns[first:last],
+        returns,
         regressor,
         int(series.weekdays[last]),
         recipe.marginal,

@@ -3,8 +3,10 @@
 import json
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from tailwatch.config.section import Section
 from tailwatch.config.sources import Currency
@@ -12,6 +14,7 @@ from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.marking import Links, Marking
 from tailwatch.plugins import subclasses
 from tailwatch.risk.arrays import Vector
 
@@ -38,9 +41,51 @@ class Instrument(Section):
         """To the holder, after `scenarios.as_of` and up to each scenario's date."""
         return 0.0
 
+    def notional(self, today: Scenarios) -> float | None:
+        """What a derivative is written on, in money. None for what is held outright."""
+        return None
+
     def size(self, today: Scenarios) -> float:
         """What its weight and its own VaR refer to: its value, or the notional of a contract with none."""
-        return float(self.value(today)[0])
+        return self.notional(today) or float(self.value(today)[0])
+
+    def exposure(self, today: Scenarios) -> float:
+        """The holding of its underlying that it amounts to."""
+        return self.size(today)
+
+    def unmodelled(self, today: Scenarios) -> list[tuple[str, str, float]]:
+        """Sensitivities to what is no risk factor: its name, the measure and the amount."""
+        return []
+
+    @property
+    def ends(self) -> date | None:
+        """Its maturity, expiry or settlement."""
+        return None
+
+    @property
+    def reaches(self) -> date | None:
+        """The last date for which it needs a rate or a volatility."""
+        return self.ends
+
+    def is_over(self, day: date) -> bool:
+        return self.ends is not None and day > self.ends
+
+    def observes(self, after: date) -> list[date]:
+        """The days for which it asks for `scenarios.on`, such as an expiry or the fixing of a rate."""
+        return []
+
+    def linked(self, links: Links) -> Self:
+        """With the names and defaults in its terms resolved. This is what is stored."""
+        return self
+
+    def marked(self, marking: Marking) -> Self:
+        """With what one day's market decides, such as a fixing or an implied volatility."""
+        return self
+
+    def but(self, **terms: Any) -> Self:
+        changed = self.model_copy(update=terms)
+        vars(changed).pop("terms", None)
+        return changed
 
     @cached_property
     def terms(self) -> str | None:
@@ -54,3 +99,14 @@ def instrument_of(name: str, terms: Mapping[str, Any]) -> Instrument:
     if (wanted := str(terms.pop("type", ""))) not in types:
         raise InputError(f'instruments.{name}: type = "{wanted}" is unknown. {suggestion(wanted, types)}')
     return validate(types[wanted], terms, f"instruments.{name}")
+
+
+Kind = TypeVar("Kind", bound=Instrument)
+
+
+def linked_instrument(name: str, links: Links, kind: type[Kind]) -> Kind:
+    """The one that another's terms name."""
+    if not isinstance(named := name in links.terms and instrument_of(name, links.terms[name]), kind):
+        known = [other for other, terms in links.terms.items() if terms.get("type") == kind.type]
+        raise links.error(f"{name} is not a {kind.type} among the instruments. {suggestion(name, known)}")
+    return named.linked(replace(links, name=name))

@@ -3,18 +3,20 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from tailwatch.config.settings import Settings
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
+from tailwatch.config.term_structures import TermSource
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import currency_pair, major_unit
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.files.series import read_series
+from tailwatch.market.files.tenors import by_tenor
 from tailwatch.market.quotes import Quotes
 
-Kind = Literal["price", "rate", "factor"]
+Kind = Literal["price", "rate", "factor", "curve", "spread", "vol"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class MarketData:
 
     def __init__(self, listings: Iterable[Listing], unread: Iterable[Unread] = ()) -> None:
         self.unread = tuple(unread)
-        self.by_kind: dict[Kind, dict[str, Listing]] = {"price": {}, "rate": {}, "factor": {}}
+        self.by_kind: dict[Kind, dict[str, Listing]] = {kind: {} for kind in get_args(Kind)}
         for listing in listings:
             earlier = self.by_kind[listing.kind].setdefault(listing.name, listing)
             if earlier is not listing:
@@ -119,18 +121,21 @@ def load_market_data(
             if not (in_part and isinstance(source, PriceSource)):
                 raise error
             unread.append(Unread(source, str(error)))
+        if isinstance(source, TermSource):
+            listings += [Listing(kind, each.asset, each) for each in by_tenor(str(factor), source, series)]
+            continue
         if len(series) == len(replies):
             _check_names(source, factor, [quotes.asset for quotes in series])
         listings += [_listing(kind, factor or quotes.asset, quotes, source) for quotes in series]
     data = MarketData(listings, unread)
-    if unread and not data.prices:
+    if unread and not (data.prices or data.by_kind["curve"]):
         raise InputError(unread[0].message)
     return data
 
 
 def _read(kind: Kind, file: Path, source: Source) -> list[Quotes | InputError]:
     try:
-        return [*(read_series if kind == "factor" else read_prices)(file, source)]
+        return [*(read_prices if kind in ("price", "rate") else read_series)(file, source)]
     except InputError as error:
         return [error]
 
@@ -139,6 +144,7 @@ def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
     yield from (("price", None, source) for source in settings.prices)
     yield from (("rate", None, source) for source in settings.rates)
     yield from (("factor", name, source) for name, source in settings.factors.items())
+    yield from ((source.factor_kind, name, source) for name, source in settings.term_sources)
 
 
 def _check_names(source: Source, factor: str | None, names: list[str]) -> None:

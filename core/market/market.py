@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.config.quality import QualitySettings
+from tailwatch.config.settings import Settings
 from tailwatch.config.sources import RegressorSource
+from tailwatch.config.term_structures import CurveSource, TermKind
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, portfolio_days
@@ -20,9 +22,11 @@ from tailwatch.market.quality.finding import Finding, plainest
 from tailwatch.market.quality.misdating import CommonMoves
 from tailwatch.market.quality.rates import check_direction, check_rounding
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.review import Reviewed, by_date, review, review_window
+from tailwatch.market.quality.review import Reviewed, by_date, review, review_in_points, review_window
 from tailwatch.market.quality.window import Tallies
-from tailwatch.market.returns import ReturnSeries, log_returns
+from tailwatch.market.quotes import Quotes
+from tailwatch.market.returns import ReturnSeries, log_returns, series_of_moves
+from tailwatch.market.term_structure import TermStructure
 
 _USUAL_WINDOW = 1000
 
@@ -33,13 +37,20 @@ class Market:
         data: MarketData,
         quality: QualitySettings | None = None,
         regressors: Mapping[str, RegressorSource] | None = None,
+        curves: Mapping[str, CurveSource] | None = None,
     ) -> None:
         self.data = data
         self.quality = quality or QualitySettings()
         self.regressors = regressors or {}
+        self.curves = curves or {}
+        self._term_structures: dict[str, TermStructure] = {}
         self._reviewed: dict[Listing, Reviewed] = {}
         self._series: dict[tuple[str, str | None], ReturnSeries] = {}
         self._days: dict[tuple[ReturnSeries, ...], Dates] = {}
+
+    @classmethod
+    def of(cls, data: MarketData, settings: Settings) -> "Market":
+        return cls(data, settings.quality, settings.factors, settings.curves)
 
     @property
     def assets(self) -> list[str]:
@@ -64,7 +75,7 @@ class Market:
 
     def reviewed(self, listing: Listing) -> Reviewed:
         if listing not in self._reviewed:
-            alone = review(listing.quotes, self.quality)
+            alone = review(listing.quotes, self.quality, self._quotes_of)
             findings = by_date([*alone.findings, *self._in_context(listing, alone)])
             self._reviewed[listing] = replace(alone, findings=findings)
         return self._reviewed[listing]
@@ -112,6 +123,43 @@ class Market:
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 
+    def in_points(self, asset: str) -> ReturnSeries:
+        """The differences of prices of either sign: a future's through zero, or an instrument's own."""
+        if (label := f"points:{asset}", None) not in self._series:
+            listing = self.listing(asset)
+            quotes = (
+                replace(listing.quotes, prices=1 / listing.quotes.prices)
+                if listing.inverted
+                else listing.quotes
+            )
+            reviewed = review_in_points(quotes, self.quality, self._quotes_of)
+            self._series[label, None] = series_of_moves(label, reviewed, np.diff(reviewed.prices))
+        return self._series[label, None]
+
+    def term_structures(self, kind: TermKind) -> dict[str, dict[str, Quotes]]:
+        """The quotes of each curve, spread or volatility, by its name and tenor."""
+        found: dict[str, dict[str, Quotes]] = {}
+        for label, listing in self.data.by_kind[kind].items():
+            name, _, tenor = (
+                (label + ":" if kind == "spread" else label).removeprefix(f"{kind}:").rpartition(":")
+            )
+            found.setdefault(name, {})[tenor] = listing.quotes
+        return found
+
+    def term_structure(self, kind: TermKind, name: str) -> TermStructure:
+        if (label := f"{kind}:{name}") not in self._term_structures:
+            if name not in (known := self.term_structures(kind)):
+                raise InputError(f"There is no history of {label}. {suggestion(name, known)}")
+            built = TermStructure(
+                label, known[name], self.quality, self.curves[name] if kind == "curve" else None
+            )
+            self._series |= {(series.asset, None): series for series in built.series.values()}
+            self._term_structures[label] = built
+        return self._term_structures[label]
+
+    def _quotes_of(self, asset: str) -> Quotes:
+        return self.listing(asset).quotes
+
     def series_in_use(self) -> list[ReturnSeries]:
         return list(self._series.values())
 
@@ -139,11 +187,15 @@ class Market:
         ]
         return [*found, *in_rates, *_old_rates(series, first, as_of)]
 
-    def misspelt_in_settings(self) -> list[Finding]:
+    def misspelt_in_settings(self, instruments: Iterable[str] = ()) -> list[Finding]:
         """Entries of `[quality]` that name no series."""
         if self.data.unread:
             return []
-        return unknown_assets(self.quality, [listing.quotes.asset for listing in self.data], date.today())
+        names = [*(listing.quotes.asset for listing in self.data), *instruments]
+        names += [f"curve:{name}" for name in self.curves] + [
+            f"vol:{name}" for name in self.term_structures("vol")
+        ]
+        return unknown_assets(self.quality, names, date.today())
 
     def all_findings(self) -> list[Finding]:
         """What the checks say of each asset's whole history and of its latest stretch, for a first look."""

@@ -31,6 +31,7 @@ class ReturnSeries:
     weekdays: Weekdays
     old_rate_dates: Dates
     running_checksum: NDArray[np.uint64]
+    noise: Values | None = None  # added to rounded returns before a fit
 
     def checksum(self, first: int, last: int) -> int:
         """Identifies the dated returns between two prices, in constant time."""
@@ -84,6 +85,17 @@ def log_returns(
     )
 
 
+def series_of_moves(
+    name: str, reviewed: Reviewed, moves: Values, noise: Values | None = None
+) -> ReturnSeries:
+    """Of a risk factor that is no price in logs. Its `reviewed.prices` are the path that the moves make."""
+    dates = reviewed.dates
+    checksum, weekdays = _running_checksum(dates[1:], moves), trading_weekdays(dates)
+    return ReturnSeries(
+        name, None, reviewed, False, None, dates, moves, reviewed.quoted, weekdays, dates[:0], checksum, noise
+    )
+
+
 def _in_holding_currency(
     prices: Values, dates: Dates, inverted: bool, conversion: Conversion | None
 ) -> Values:
@@ -92,9 +104,14 @@ def _in_holding_currency(
     return prices * conversion.on(dates) if conversion else prices
 
 
-def _running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
-    """Wrapping sums of the SplitMix64 hash of each dated value, starting from zero."""
+def hashed(dates: Dates, values: Values) -> NDArray[np.uint64]:
+    """The SplitMix64 hash of each dated value."""
     mixed = values.view(np.uint64) + dates.astype(np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(multiplier)
-    return np.concatenate([np.zeros(1, np.uint64), np.cumsum(mixed)])
+    return mixed
+
+
+def _running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
+    """Wrapping sums of the hashes, starting from zero."""
+    return np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashed(dates, values))])

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from fnmatch import fnmatchcase
 
 import numpy as np
+from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
@@ -67,7 +68,7 @@ def calendar_of(listing: Listing, schedule: Schedule) -> str:
     if listing.name in schedule.calendars:
         return schedule.calendars[listing.name]
     for pattern, calendar in schedule.calendars.items():
-        if listing.kind == "price" and fnmatchcase(listing.name, pattern):
+        if listing.kind != "rate" and fnmatchcase(listing.name, pattern):
             return calendar
     if trading_weekdays(listing.quotes.dates[-260:])[-1] == ALL_WEEK:
         return ALL_WEEK_CALENDAR
@@ -139,11 +140,17 @@ def plan_due(
 
 
 def _feeds(portfolio: Portfolio, day: date) -> list[Listing]:
-    """The prices and exchange rates that valuing the portfolio takes."""
+    """The series that valuing the portfolio takes. The tenor that is most up to date stands for a curve."""
     history, rates = portfolio.history_on(day), portfolio.market.data.by_kind["rate"]
     legs = (leg for one in history.series.values() if one.conversion for leg in one.conversion.legs)
-    prices = (portfolio.market.listing(factor.name) for factor in history.factors if factor.kind == "price")
-    return [*prices, *(rates[currency] for currency in sorted({leg.currency for leg in legs}))]
+    prices = (portfolio.market.listing(factor.name) for factor in history.factors if factor.sets_calendar)
+    tenors: dict[tuple[str, str], list[Listing]] = {}
+    for factor in history.factors:
+        if factor.kind in ("curve", "spread", "vol"):
+            listing = portfolio.market.data.by_kind[factor.kind][factor.label]
+            tenors.setdefault((factor.kind, factor.name), []).append(listing)
+    curves = (max(own, key=lambda listing: listing.quotes.dates[-1]) for own in tenors.values())
+    return [*prices, *curves, *(rates[currency] for currency in sorted({leg.currency for leg in legs}))]
 
 
 def _due_day(
@@ -167,7 +174,8 @@ def _due_day(
     give_up_at = moment + timedelta(minutes=schedule.retry_for_minutes)
     awaited: list[str] = []
     while True:
-        day = max(_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded)
+        days = [_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
+        day = max(days or [_quoted_by(f, own, day) for f, own in calendars.items() if f.kind == "curve"])
         lacking = _lacking(calendars, day)
         to_come = [f.name for f in lacking if _expected_at(f, calendars[f], day, schedule) > give_up_at]
         if not to_come:
@@ -212,6 +220,14 @@ def _session_by(calendar: str, day: date) -> date:
     return (this_year or _sessions(calendar, date(day.year - 1, 1, 1), day))[-1]
 
 
+def _quoted_by(feed: Listing, calendar: str, day: date) -> date:
+    """Its last session by `day`. America's bond market also shuts on Columbus Day and Veterans Day."""
+    session = _session_by(calendar, day)
+    if feed.kind in ("curve", "spread") and len(USFederalHolidayCalendar().holidays(session, session)):
+        return _session_by(calendar, session - DAY)
+    return session
+
+
 def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple[date | None, date]]:
     """For each series that misses its last session by `due`: its last date, and the first that it misses."""
     expected = {calendar: _session_by(calendar, due) for calendar in set(calendars.values())}
@@ -220,7 +236,7 @@ def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple
         arrived = feed.quotes.dates[feed.quotes.dates <= np.datetime64(due)]
         if not len(arrived):
             lacking[feed] = None, date.min
-        elif (last := arrived[-1].item()) < expected[calendar]:
+        elif (last := arrived[-1].item()) < expected[calendar] and last < _quoted_by(feed, calendar, due):
             lacking[feed] = last, _sessions(calendar, last + DAY, min(last + 366 * DAY, due))[0]
     return lacking
 
@@ -258,7 +274,9 @@ def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, 
     holes, traded = [], set(portfolio.days_between(first).tolist())
     for calendar in sorted(set(calendars.values())):
         sessions = [d for d in _sessions(calendar, first, last) if knows_holidays(calendar, d) or d in traded]
-        for feed in (feed for feed, own in calendars.items() if own == calendar):
+        for feed in (
+            feed for feed, own in calendars.items() if own == calendar and feed.kind in ("price", "rate")
+        ):
             holes += check_missing(
                 portfolio.market.reviewed(feed), calendar, sessions, portfolio.market.quality
             )

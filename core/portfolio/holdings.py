@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
+from tailwatch.instruments.marking import LastMove
+from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.position import Position
 from tailwatch.risk.arrays import Vector
 
@@ -28,6 +30,8 @@ class Holdings:
     value: float | None
     currency: str | None
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()  # on its instruments' terms and own prices
+    own_prices: Mapping[str, LastMove] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -45,6 +49,16 @@ class Holdings:
                 weights[factor] += weight
         return np.array(list(weights.values()))
 
+    @property
+    def exposures(self) -> Vector:
+        """As fractions of `value`: each position as a holding of its underlying, an option by its delta."""
+        today = self.today
+        shares = [
+            1.0 if p.instrument.is_spot else p.instrument.exposure(today) / p.instrument.size(today)
+            for p in self.positions
+        ]
+        return self.weights * shares
+
     def within(self, factors: set[RiskFactor]) -> "Holdings":
         """The positions that depend on no other risk factor, at the same weights."""
         kept = [
@@ -56,7 +70,10 @@ class Holdings:
     def after(self, move: FactorMoves) -> "Holdings":
         """The same units and `value`, once that one scenario has come about with no time passing."""
         moved = replace(self.today, moves=move)
-        today = replace(self.today, levels={factor: float(moved.level(factor)[0]) for factor in move.factors})
+        today = replace(
+            self.today,
+            levels={**self.today.levels} | {factor: float(moved.level(factor)[0]) for factor in move.factors},
+        )
         prices, sizes = _prices_and_sizes(self.positions, today)
         return replace(
             self, today=today, prices=prices, sizes=sizes, weights=self.weights * sizes / self.sizes

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from hashlib import sha256
@@ -17,7 +18,9 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.currencies import find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statements import Statements
-from tailwatch.portfolio.holdings import unit_values
+from tailwatch.portfolio.holdings import factors_of, unit_values
+from tailwatch.portfolio.listed_terms import listed_terms
+from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.reconciliation import reconcile
@@ -36,7 +39,9 @@ class HoldingsSource:
         return Statements(self.file, self._index)
 
     def _statement(self, since: date) -> Statement:
-        return self.matcher.statement(self.statements.at(since))
+        statement = self.matcher.statement(self.statements.at(since))
+        terms, notes = listed_terms(statement, self.matcher.instruments, self.market, self.matcher.underlying)
+        return replace(statement, terms=terms, notes=(*statement.notes, *notes))
 
     def _digest(self, since: date) -> str:
         """Changes with the statement, or with what turns its lines into positions."""
@@ -45,7 +50,7 @@ class HoldingsSource:
     @cached_property
     def _terms_of_reading(self) -> str:
         matcher, splits = self.matcher, (self.market.quality.splits, self._past_splits)
-        terms = (self.file, matcher.currency, matcher.aliases, list(matcher.instruments), splits)
+        terms = (self.file, matcher.currency, matcher.aliases, matcher.instruments, splits)
         return sha256(repr(terms).encode()).hexdigest()[:16]
 
     def counted(
@@ -61,7 +66,11 @@ class HoldingsSource:
         stated_on = day if statement.since == date.min else statement.since
         rate = self._rates(statement, stated_on)
         valued = statement.in_money or any(abs(line.value) > 0 for line in statement.lines.values())
-        prices = self._prices(positions, history, stated_on, day, bool(statement.in_money)) if valued else {}
+        spots = [position for position in positions if position.instrument.is_spot]
+        prices = self._prices(spots, history, stated_on, day, bool(statement.in_money)) if valued else {}
+        prices |= self._marked(
+            [p for p in positions if p.name in statement.in_money and p.name not in prices], stated_on
+        )
         counted, values, notes = [], {}, []
         for position in positions:
             name, amount = position.name, position.amount
@@ -91,6 +100,15 @@ class HoldingsSource:
                 raise
             today = Scenarios(day, history.levels_on(day))  # the statement is older than some prices
         return dict(zip((p.name for p in positions), unit_values(positions, today).tolist(), strict=True))
+
+    def _marked(self, positions: Sequence[Position], day: date) -> dict[str, float]:
+        if not positions:
+            return {}
+        history = History(self.market, factors_of(alive_on(day, positions, self.market)))
+        held = holdings_of(positions, history, day, 1.0, self.matcher.currency)
+        return dict.fromkeys((p.name for p in positions), 0.0) | dict(
+            zip(held.names, held.prices.tolist(), strict=True)
+        )
 
     def _bought(self, name: str, money: float, price: float, statement: Statement) -> float:
         if math.isnan(money):

@@ -1,11 +1,13 @@
 """Match the lines of a holdings file with prices, instruments and cash."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 from tailwatch.errors import InputError
 from tailwatch.market.currencies import find_conversion
@@ -30,7 +32,7 @@ class Matcher:
     market: Market
     currency: str | None
     aliases: Mapping[str, str]
-    instruments: Collection[str]
+    instruments: Mapping[str, Mapping[str, Any]]
 
     def statement(self, stated: read.Statement) -> Statement:
         """Lines of amount 0 are closed, and need no prices."""
@@ -43,7 +45,7 @@ class Matcher:
             if name == LEFT_OUT:
                 left_out.append(line)
                 continue
-            name = name or self.known(line)
+            name = name or self._apart_from_its_issuer(line, self.known(line))
             if (name == CASH and CASH not in self._names) or (
                 line.kind == "cash" and not self._is_priced(line, name)
             ):
@@ -97,6 +99,27 @@ class Matcher:
         names = _names_of(line)
         exact = next((name for name in names if name in self._names), None)
         return exact or next(filter(None, (self._by_spelling.get(_plain(name)) for name in names)), None)
+
+    def underlying(self, name: str) -> str:
+        """Its name in the prices. An option's root drops the dot of BRK.B, and a weekly one adds a letter."""
+        for line in (Line(root, 0, "quantity") for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name))):
+            bare = [known for known in self._names if re.sub(r"\W", "", known) == line.name]
+            if found := self._alias(line) or self.known(line) or (len(bare) == 1 and bare[0]):
+                return found
+        return name
+
+    def _apart_from_its_issuer(self, line: Line, name: str | None) -> str | None:
+        """A bond or an option may be listed under a stock's ticker. Its own prices include its line's."""
+        dated = line.kind in ("bond", "option") and (line.terms.get("maturity") or line.terms.get("expiry"))
+        if not (dated and name and name not in self.instruments and re.fullmatch(r"[A-Z.]{1,6}", name)):
+            return name
+        if (
+            line.kind == "bond"
+            and abs(self.market.listing(name).quotes.prices - line.price).min() < 1e-6 < line.price
+        ):
+            return name
+        others = (other for other in _names_of(line) if other != name and other in self._names)
+        return next(others, line.qualified or " ".join([name, *map(str, line.terms.values())]))
 
     def _is_priced(self, line: Line, name: str | None) -> bool:
         """A fund that the file counts as cash keeps its own risk, if it has prices."""

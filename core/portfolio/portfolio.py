@@ -19,11 +19,12 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.instruments.cash import Cash
-from tailwatch.instruments.instrument import instrument_of
+from tailwatch.instruments.declared import declared_terms
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
-from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
+from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
+from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of, same_terms
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.position import Position, currency_of, positions_of
 from tailwatch.portfolio.statement import Statement
@@ -50,12 +51,12 @@ class Portfolio:
         self.name = name
         self.settings = settings
         self.market = market
-        self._terms = instruments or {}
+        self.terms = instruments or {}
         self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
         if settings.holdings:
-            matcher = Matcher(market, settings.currency, aliases or {}, self._terms.keys())
+            matcher = Matcher(market, settings.currency, aliases or {}, self.terms)
             index = self.cache and self.cache.with_suffix(".dates.json")
             self.source = HoldingsSource(settings.holdings, matcher, index)
 
@@ -87,7 +88,7 @@ class Portfolio:
         prices = self.market.data.prices
         ends = {name: prices[name].quotes.dates[-1] for name in amounts if name in prices}
         held_until = min((end for name, end in ends.items() if amounts[name]), default=None)
-        closed = {name for name, amount in amounts.items() if not amount and name not in self._terms}
+        closed = {name for name, amount in amounts.items() if not amount and name not in self.terms}
         closed -= {name for name, end in ends.items() if held_until is None or end > held_until - LATE_PRICES}
         return {name: amount for name, amount in amounts.items() if name not in closed}
 
@@ -140,28 +141,48 @@ class Portfolio:
 
     def history_on(self, day: date, also: Collection[str] = ()) -> History:
         """Of the risk factors of what is held on `day`. Names in `also` are held with an amount of 0."""
-        return self._resolve(self.statement_on(day), frozenset(also))[1]
+        positions, history = self._resolve(self.statement_on(day), frozenset(also))
+        if all(position.instrument.is_spot for position in positions):
+            return history
+        return History(self.market, factors_of(alive_on(day, positions, self.market)))
 
     def positions_on(self, day: date, also: Collection[str] = ()) -> tuple[Position, ...]:
         return self._counted(day, also)[0]
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
-        (positions, notes), levels = self._counted(day, also), self.history_on(day, also).levels_on(day)
+        (positions, notes), history = self._counted(day, also), self.history_on(day, also)
         settings, notes = self.settings, self.statement_on(day).notes + notes
-        return mark_to_market(positions, day, levels, settings.value, settings.currency, notes)
+        return holdings_of(positions, history, day, settings.value, settings.currency, notes)
 
-    def held(self, day: date, amounts: Mapping[str, float], in_units: bool) -> bool:
-        """Whether the statements say that just this was held on `day`."""
+    def held(
+        self,
+        day: date,
+        amounts: Mapping[str, float],
+        in_units: bool,
+        terms: Mapping[str, str | None] | None = None,
+    ) -> bool:
+        """Whether the statements say that just this was held on `day`, and on these `terms` if given."""
         try:
             statement = self.statement_on(day)
         except InputError:
             return True  # until the file can be read again, which its own forecast asks for
-        if (statement.unit == "quantity") != in_units or statement.amounts.keys() != amounts.keys():
+        if (statement.unit == "quantity") != in_units:
             return False
         try:
-            return all(position.amount == amounts[position.name] for position in self.positions_on(day))
+            alive = [position for position in self.positions_on(day) if not position.instrument.is_over(day)]
         except InputError:
             return statement.amounts == amounts
+        return {position.name: position.amount for position in alive} == amounts and all(
+            same_terms(p.terms, terms[p.name], self.terms.get(p.name, {})) for p in alive if terms
+        )
+
+    def has_terms(self, name: str, stored: str | None) -> bool:
+        """Whether a declared instrument still has these."""
+        try:
+            declared = instruments_of([name], self.terms, self.market, self.settings.currency)[name].terms
+        except InputError:
+            return True  # its forecast fails, and says why
+        return same_terms(declared, stored, self.terms[name])
 
     def _counted(self, day: date, also: Collection[str]) -> tuple[tuple[Position, ...], tuple[str, ...]]:
         statement = self.statement_on(day)
@@ -183,9 +204,10 @@ class Portfolio:
             )
         if len(held) > MAX_ASSETS:
             raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
+        terms = {**self.terms, **statement.terms}
         if self.source:
-            refuse_unvalued(statement, self.market, self._terms, self.source.file.reconcile)
-        instruments = {name: instrument_of(name, self._terms[name]) for name in held if name in self._terms}
+            refuse_unvalued(statement, self.market, terms, self.source.file.reconcile)
+        instruments = instruments_of(list(held), terms, self.market, currency)
         instruments |= {
             name: Cash(currency=statement.lines[name].currency or None if currency else None)
             for name in statement.cash
@@ -216,12 +238,13 @@ class Portfolio:
 
 def open_portfolios(settings: Settings, market: Market) -> list[Portfolio]:
     """Check the prices of all that is held, and compute their returns."""
-    for finding in market.misspelt_in_settings():
+    terms = declared_terms(settings)
+    for finding in market.misspelt_in_settings(terms):
         if finding.action == "stop":
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
         logger.warning("%s: %s. %s", finding.asset, finding.message, finding.remedy)
     opened = [
-        Portfolio(name, own, market, settings.instruments, settings.aliases, settings.warehouse / ".cache")
+        Portfolio(name, own, market, terms, settings.aliases, settings.warehouse / ".cache")
         for name, own in settings.portfolios.items()
     ]
     for portfolio in opened:

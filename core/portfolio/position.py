@@ -1,9 +1,11 @@
 """A position, and the risk factors that it brings to a portfolio's currency."""
 
+import json
 from collections.abc import Mapping
 from functools import cache
 from typing import Literal, NamedTuple
 
+from tailwatch.factors.history import counted_in
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.instrument import Instrument
@@ -23,10 +25,20 @@ class Position(NamedTuple):
     factors: tuple[RiskFactor, ...]  # the instrument's, then `fx`
     fx: RiskFactor | None = None
     scale: float = 1.0  # pounds to a penny
+    declared: Instrument | None = None  # before it was marked to a day's market
 
     @property
     def terms(self) -> str | None:
-        return self.instrument.terms
+        return (self.declared or self.instrument).terms
+
+    @property
+    def marks(self) -> str | None:
+        """The terms that the day's market decided, as JSON."""
+        if self.declared is None:
+            return None
+        declared, marked = (json.loads(each.terms or "{}") for each in (self.declared, self.instrument))
+        marks = {key: value for key, value in marked.items() if declared.get(key) != value}
+        return json.dumps(marks) if marks else None
 
     def exchange_rate(self, scenarios: Scenarios) -> Vector | float:
         """From the instrument's currency to the portfolio's."""
@@ -48,11 +60,12 @@ def positions_of(
 
     def position(name: str, instrument: Instrument) -> Position:
         own = currency_of(instrument, market)
+        factors = counted_in(currency or own, instrument.risk_factors())
         if currency is None or own in (None, currency):
-            return Position(name, instrument, amounts[name], unit, instrument.risk_factors())
+            return Position(name, instrument, amounts[name], unit, factors)
         (foreign, parts), (home, home_parts) = major_unit(str(own)), major_unit(currency)
         fx = None if foreign == home else RiskFactor(foreign, "fx", home)
-        factors = (*instrument.risk_factors(), *filter(None, [fx]))
+        factors = tuple(dict.fromkeys((*factors, *filter(None, [fx]))))
         return Position(name, instrument, amounts[name], unit, factors, fx, home_parts / parts)
 
     held = {name: position(name, instruments[name]) for name in amounts if name in instruments}

@@ -1,13 +1,15 @@
 """Profit and loss of holdings under any moves of their risk factors: simulated, past or shocked."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.factors.scenarios import FactorMoves, Scenarios, Waypoints
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.risk.arrays import Integers, Vector
 from tailwatch.risk.simulation.kernels import Array, hold_positions
@@ -66,10 +68,38 @@ class PnL:
         return rows
 
     def _repriced(self, index: int) -> Vector:
-        held, scenarios = self.holdings, replace(self.holdings.today, moves=self.moves)
-        position = held.positions[index]
-        worth = position.instrument.value(scenarios) + position.instrument.cash_paid(scenarios)
-        return (worth * position.exchange_rate(scenarios) - held.prices[index]) / held.sizes[index]
+        held, position, gain = self.holdings, self.holdings.positions[index], np.empty(len(self))
+        for columns, scenarios in self.by_date:
+            worth = position.instrument.value(scenarios) + position.instrument.cash_paid(scenarios)
+            gain[columns] = worth * position.exchange_rate(scenarios) - held.prices[index]
+        return gain / held.sizes[index]
+
+    @cached_property
+    def by_date(self) -> list[tuple[slice | Integers, Scenarios]]:
+        """An instrument ages to one date at a time. All positions share these, and so their curves."""
+        moves, today = self.moves, self.holdings.today
+        wanted = waypoints(self.holdings, int(np.max(moves.days)))
+        passed = moves.on_the_way(wanted) if wanted and moves.on_the_way else {}
+        if isinstance(moves.days, int):
+            return [(slice(None), replace(today, moves=moves, passed=passed))]
+        groups: list[tuple[slice | Integers, Scenarios]] = []
+        for days in np.unique(moves.days).tolist():
+            columns = np.flatnonzero(moves.days == days)
+            earlier = {day: then.among(columns) for day, then in passed.items() if day < days}
+            groups.append(
+                (columns, replace(today, moves=replace(moves.among(columns), days=days), passed=earlier))
+            )
+        return groups
+
+
+def waypoints(holdings: Holdings, days: int) -> Waypoints:
+    """What its instruments look at before that many calendar days have passed."""
+    as_of, wanted = holdings.today.as_of, defaultdict[int, set[RiskFactor]](set)
+    for position in holdings.positions:
+        for day in position.instrument.observes(as_of):
+            if 0 < (day - as_of).days < days:
+                wanted[(day - as_of).days].update(position.factors)
+    return dict(wanted)
 
 
 def revalue(holdings: Holdings, moves: FactorMoves) -> PnL:
@@ -86,11 +116,12 @@ def revalue_together(variants: Sequence[Holdings], moves: FactorMoves) -> Array:
         np.zeros((len(variants), len(moves)), returns.dtype),
     )
     for row, held in enumerate(variants):
+        pnl = revalue(held, moves)
         for index, (position, weight) in enumerate(zip(held.positions, held.weights, strict=True)):
             if position.instrument.is_spot:
                 weights[row, columns[position.factors]] += weight
             else:
-                repriced[row] += weight * revalue(held, moves).held_long(range(index, index + 1))[0]
+                repriced[row] += weight * pnl.held_long(range(index, index + 1))[0]
     return weights.astype(returns.dtype) @ returns + repriced
 
 

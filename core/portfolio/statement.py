@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 from tailwatch.market.holdings.statement import Line
 from tailwatch.portfolio.position import Unit
@@ -20,3 +21,4 @@ class Statement:
     cash: frozenset[str] = frozenset()  # each is a currency's code, or "cash" for the portfolio's own
     # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.
     in_money: Mapping[str, str] = field(default_factory=dict)
+    terms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # that its lines give or complete

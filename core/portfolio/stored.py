@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from tailwatch.factors.history import History
-from tailwatch.instruments.instrument import instrument_of
 from tailwatch.market.market import Market
-from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
+from tailwatch.portfolio.holdings import Holdings, factors_of
+from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of
 from tailwatch.portfolio.position import positions_of
 
 
@@ -22,8 +22,8 @@ class StoredHoldings:
 
     def marked(self, market: Market) -> tuple[Holdings, History]:
         """At the prices of their day, as those now stand."""
-        instruments = {name: instrument_of(name, json.loads(terms)) for name, terms in self.terms.items()}
+        terms = {name: json.loads(text) for name, text in self.terms.items()}
+        instruments = instruments_of(list(terms), terms, market, self.currency)
         positions = positions_of(self.weights, "weight", instruments, self.currency, market)
-        history = History(market, factors_of(positions))
-        levels = history.levels_on(self.as_of)
-        return mark_to_market(positions, self.as_of, levels, self.value, self.currency), history
+        history = History(market, factors_of(alive_on(self.as_of, positions, market)))
+        return holdings_of(positions, history, self.as_of, self.value, self.currency), history

@@ -18,7 +18,7 @@ from tailwatch.warehouse.records.forecasts import StoredForecasts
 
 def opened(project):
     settings = load_settings(project.config)
-    market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
+    market = Market.of(load_market_data(settings, {}), settings)
     return settings, open_portfolios(settings, market)
 
 

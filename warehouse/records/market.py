@@ -27,6 +27,7 @@ logger = logging.getLogger(__name__)
 SERIES_PER_BATCH = 100
 # Adjusting a history for a dividend moves every return by a rounding error, which outdates nothing.
 SAME_FOR_A_FIT = 1e-4
+SAME_DIFFERENCE = 1e-9
 
 _OBSERVATIONS = """
     SELECT kind, name, unit,
@@ -205,10 +206,13 @@ def _extend(
         version = head["version"] + revised
         new = series.dates <= max(last, through) if revised else new & (series.dates > last)
         if revised and series.key[0] == "return" and len(changed := _changed_dates(series, new, *stored)):
-            span = {"first_date": changed[0].item(), "last_date": changed[-1].item()}
-            tables["revisions"].add(
-                {"asset": series.key[1], "unit": series.key[2], "version": version} | span
-            )
+            # An instrument's own price counts for a day or two, so the days between two corrections stand.
+            apart = series.key[1].startswith("points:") & (np.diff(series.dates.searchsorted(changed)) > 1)
+            for part in np.split(changed, np.flatnonzero(apart) + 1):
+                span = {"first_date": part[0].item(), "last_date": part[-1].item()}
+                tables["revisions"].add(
+                    {"asset": series.key[1], "unit": series.key[2], "version": version} | span
+                )
     key = dict(zip(("kind", "name", "unit"), series.key, strict=True)) | {"version": version}
     facts = key | series.facts | {"first_date": series.dates[0].item()}
     if head is None or any(head[name] != value for name, value in facts.items()):
@@ -224,7 +228,10 @@ def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Valu
     ours = kept & (series.dates >= dates[0]) & (series.dates <= dates[-1])
     theirs = dates >= series.dates[0]
     _, here, there = np.intersect1d(series.dates[ours], dates[theirs], return_indices=True)
-    same = np.abs(series.values[ours][here] - values[theirs][there]) <= SAME_FOR_A_FIT
+    tolerance = (
+        SAME_DIFFERENCE if series.key[1].startswith(("curve:", "spread:", "points:")) else SAME_FOR_A_FIT
+    )
+    same = np.abs(series.values[ours][here] - values[theirs][there]) <= tolerance
     return np.setdiff1d(np.union1d(series.dates[ours], dates[theirs]), series.dates[ours][here][same])
 
 

@@ -62,6 +62,31 @@ POSITIONS = forecast_part(
     Column("first_date", "date", "Date of the first price in the window."),
     Column("fit_id", "text", "The row of `marginals` that was used.", nullable=True),
     Column("terms", "text", "The instrument's terms, as JSON; NULL for a spot holding.", nullable=True),
+    optional(
+        "exposure", "The holding of its underlying that it amounts to, in money; an option's by its delta."
+    ),
+    Column(
+        "marks", "text", "What that day's market decided, as JSON: an implied volatility, say.", nullable=True
+    ),
+)
+
+SENSITIVITIES = forecast_part(
+    "sensitivities",
+    "What each position gains from a small move of each risk factor, in portfolios that hold instruments.",
+    (
+        *FORECAST_KEY,
+        ASSET,
+        Column(
+            "risk_factor", "text", "Such as SP500, fx:USD, curve:USD:10Y, spread:IG, vol:SP500:3M or time."
+        ),
+        Column("measure", "text", "delta, gamma, vega, theta, dv01 or cs01."),
+    ),
+    Column(
+        "amount",
+        "float",
+        "In money. delta: 100 times the gain for +1%; gamma: its change for +1%; vega: for +1 point; "
+        "theta: for a day; dv01, cs01: for -1 bp.",
+    ),
 )
 
 _WINDOW = (
@@ -143,5 +168,14 @@ RISK_VIEW = View(
     ),
 )
 
-TABLES = (FORECASTS, POSITIONS, FACTOR_WINDOWS, RISK, CONTRIBUTIONS, DISTRIBUTIONS, PATH_QUANTILES)
+TABLES = (
+    FORECASTS,
+    POSITIONS,
+    SENSITIVITIES,
+    FACTOR_WINDOWS,
+    RISK,
+    CONTRIBUTIONS,
+    DISTRIBUTIONS,
+    PATH_QUANTILES,
+)
 VIEWS = (FORECASTS_VIEW, RISK_FACTORS_VIEW, RISK_VIEW)

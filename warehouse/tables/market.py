@@ -55,7 +55,7 @@ REVISIONS = Table(
         Column("first_date", "date", "The first return that changed."),
         Column("last_date", "date", "The last."),
     ),
-    ("asset", "unit", "version"),
+    ("asset", "unit", "version", "first_date"),
     public=False,
 )
 

@@ -22,6 +22,12 @@ REALIZED = Table(
         optional("realized_return", "Return of the positions held at `as_of`; NULL until known."),
         optional("pit", "Forecast probability of a return at or below the realised one."),
         FINGERPRINT,
+        Column(
+            "source",
+            "text",
+            "market: from traded prices; model: from our pricer; mixed: from both.",
+            nullable=True,
+        ),
     ),
     names(SERIES_KEY),
     public=False,
@@ -48,6 +54,7 @@ OUTCOMES_VIEW = View(
         *columns_of(RISK_VIEW.columns, "volatility", "var_recalibrated", "es_recalibrated"),
         SETTINGS_HASH,
         RUN_ID,
+        *columns_of(REALIZED.columns, "source"),
     ),
 )
 

@@ -104,7 +104,10 @@ def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt
     """A finding for each name in the `[quality]` lists that is not among `assets`."""
     entries: list[Split | Exclusion | Acceptance] = [*settings.splits, *settings.exclude, *settings.accept]
     findings = []
-    for name, date in {entry.asset: entry.date for entry in entries if entry.asset not in assets}.items():
+    named = {rolls.asset: rolls.dates[0] for rolls in settings.rolls} | {
+        entry.asset: entry.date for entry in entries
+    }
+    for name, date in ((name, date) for name, date in named.items() if name not in assets):
         nearest = get_close_matches(name.upper(), {asset.upper() for asset in assets}, n=1)
         hint = "".join(f" Did you mean {asset}?" for asset in assets if asset.upper() in nearest)
         record = Recorder(name, settings)

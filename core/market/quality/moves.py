@@ -43,7 +43,7 @@ def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder)
     for i in np.flatnonzero(large | undone).tolist():
         if sizes[i] >= UNIT_CHANGE:
             _report_unit_change(dates[i + 1].item(), prices[i], prices[i + 1], record)
-        elif i == way_back or not _stands_out(sizes, i, large[i]):
+        elif i == way_back or not stands_out(sizes, i, large[i]):
             continue
         elif large[i]:
             _report_jump(dates[i + 1].item(), prices[i], prices[i + 1], record)
@@ -64,13 +64,13 @@ def unconfirmed_moves(quoted: Prices, returns: Prices, usual: Prices, jump_facto
     }
 
 
-def _stands_out(sizes: Prices, i: int, large: bool) -> bool:
+def stands_out(sizes: Prices, i: int, large: bool, always: float = ALWAYS_A_JUMP) -> bool:
     # Without the two largest, so that one bad tick and its way back cannot hide the next fault.
     recent = sorted(sizes[max(i - RECENT_RETURNS, 0) : i].tolist())[:-2]
     if len(recent) < FEWEST_RETURNS or not recent[len(recent) // 2]:
         return large  # too new or too still for its usual move to be known
     usual = math.hypot(*recent) / math.sqrt(len(recent))
-    return sizes[i] >= min(STANDS_OUT * usual, ALWAYS_A_JUMP)
+    return sizes[i] >= min(STANDS_OUT * usual, always)
 
 
 def _move(before: float, after: float) -> str:

@@ -5,7 +5,7 @@ finding's `last_date` can grow). So a backfill reviews a series once and still a
 """
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +19,7 @@ from tailwatch.market.quality.moves import check_moves, unconfirmed_moves
 from tailwatch.market.quality.pauses import check_frozen, check_gaps
 from tailwatch.market.quality.payouts import check_regular_steps, check_stated_payouts
 from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.rolls import across_rolls, check_moves_in_points
 from tailwatch.market.quality.rows import Dates, Prices, usable_rows
 from tailwatch.market.quality.smoothing import check_frequency, check_smoothing
 from tailwatch.market.quality.window import Tallies, check_window
@@ -38,7 +39,9 @@ class Reviewed:
     tallies: Tallies = field(repr=False)
 
 
-def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
+def review(
+    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes] | None = None
+) -> Reviewed:
     """Never raises for bad prices: a row that cannot be used is left out and yields a finding."""
     record = Recorder(quotes.asset, settings)
     order = np.argsort(quotes.dates, kind="stable")
@@ -47,6 +50,7 @@ def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
     dates, quoted = usable_rows(dates, quoted, quotes.intraday, record)
     per_share = with_splits(dates, with_stated_adjustments(dates, quoted, quotes, "split", record), record)
     prices = with_stated_adjustments(dates, per_share, quotes, "cash_flow", record)
+    prices = across_rolls(dates, prices, record, quotes_of)
 
     returns = np.diff(np.log(prices))
     spacing = np.diff(dates).astype(np.int64)
@@ -67,6 +71,28 @@ def review(quotes: Quotes, settings: QualitySettings) -> Reviewed:
 
 def by_date(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(sorted(findings, key=lambda finding: (finding.date, finding.kind)))
+
+
+def review_in_points(
+    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes]
+) -> Reviewed:
+    """For prices of either sign, which move in differences."""
+    record = Recorder(quotes.asset, settings)
+    dates, quoted = signed_rows(quotes, record)
+    prices = across_rolls(dates, quoted, record, quotes_of, in_points=True)
+    moves, spacing = np.diff(prices), np.diff(dates).astype(np.int64)
+    check_moves_in_points(dates, quoted, moves, record)
+    check_frozen(dates, quoted, moves == 0, record)
+    check_gaps(dates, spacing, record)
+    # Only whether it moved: a size in points says nothing of a peg.
+    tallies = Tallies.of(dates, np.sign(moves), spacing, {})
+    return Reviewed(quotes.asset, dates, prices, quoted, quoted, by_date(record.findings), tallies)
+
+
+def signed_rows(quotes: Quotes, record: Recorder, signed: bool = True) -> tuple[Dates, Prices]:
+    order = np.argsort(quotes.dates, kind="stable")
+    dates, values = without_exclusions(quotes.dates[order].astype("M8[D]"), quotes.prices[order], record)
+    return usable_rows(dates, values, quotes.intraday, record, signed)
 
 
 def review_window(

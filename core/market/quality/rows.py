@@ -17,7 +17,9 @@ LARGEST_PRICE = 1e100
 _RANGE_HINT = "(add last_date for several days)"
 
 
-def usable_rows(dates: Dates, prices: Prices, intraday: bool, record: Recorder) -> tuple[Dates, Prices]:
+def usable_rows(
+    dates: Dates, prices: Prices, intraday: bool, record: Recorder, signed: bool = False
+) -> tuple[Dates, Prices]:
     """Takes rows sorted by date. Every day left out is covered by a finding."""
     if not len(dates):
         return dates, prices
@@ -33,7 +35,8 @@ def usable_rows(dates: Dates, prices: Prices, intraday: bool, record: Recorder) 
         disputed = repeated & ~np.isclose(low, high, rtol=SAME_PRICE, atol=0)
         _report_duplicates(days, low, high, disputed, record)
 
-    invalid = ~disputed & ~((closes > 1 / LARGEST_PRICE) & (closes < LARGEST_PRICE))
+    lowest = -LARGEST_PRICE if signed else 1 / LARGEST_PRICE
+    invalid = ~disputed & ~((closes > lowest) & (closes < LARGEST_PRICE))
     _report_non_positive(days, closes, invalid, record)
     usable = ~(disputed | invalid)
     return days[usable], closes[usable]
@@ -73,7 +76,7 @@ def _report_non_positive(days: Dates, closes: Prices, invalid: NDArray[np.bool_]
             "non_positive",
             day,
             f"the price is {closes[first]:.8g}, and a log return needs a positive one",
-            f"Correct it in the source, or leave it out {_RANGE_HINT}:\n"
-            + remedies.exclude(record.asset, day),
+            "For a future that did trade there, add through_zero = true to its terms. Otherwise correct it "
+            f"in the source, or leave it out {_RANGE_HINT}:\n" + remedies.exclude(record.asset, day),
             last_date=days[last].item(),
         )

@@ -18,7 +18,7 @@ class KernelModel(NamedTuple):
     """A model as the kernel reads it. An array that the model has no use for is empty."""
 
     terms: Array  # (assets, 9): mu, phi, intercept, alpha, gamma, beta, first mean, first variance, in_logs
-    bound: np.float32
+    bound: Array  # (assets,)
     history: Array = np.empty((0, 0), np.float32)  # (assets, dates)
     normal_rows: int = 0  # normals a path draws each step: one per asset, then one for a t copula's mixing
     factors: Array = np.empty(
@@ -45,7 +45,7 @@ class Job(NamedTuple):
 
 def kernel_model(model: PathModel, steps: int | None) -> KernelModel:
     terms = np.array([_terms(each) for each in model.dynamics], dtype=np.float32)
-    plan, shocks = KernelModel(terms, np.float32(model.move_bound)), model.shocks
+    plan, shocks = KernelModel(terms, model.bounds.astype(np.float32)), model.shocks
     if isinstance(shocks, HistoricalShocks):
         return plan._replace(history=np.array(shocks.residuals.T, dtype=np.float32, order="C"))
     tables, reach = residual_tables(shocks.distributions, shocks.nu)

@@ -218,7 +218,7 @@ def simulate_blocks(plan: Any, job: Any, work: Any) -> None:
                     else:
                         x = mixed[i % TILE * n :] if len(plan.factors) else normals[i * n :]
                         look_up(plan.tables[i], plan.reach, x, mixing, cells, z)
-                    job.bounded[i] += _advance(plan.terms[i], plan.bound, z, state, live)
+                    job.bounded[i] += _advance(plan.terms[i], plan.bound[i], z, state, live)
                 for slot in range(len(job.horizons)):
                     if job.horizons[slot] == step + 1:
                         kept = job.log_returns[slot, i, start:]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.risk.arrays import Flags, Matrix
+from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 
@@ -62,13 +62,13 @@ class HistoricalShocks:
 class PathModel:
     """Everything that a simulation needs.
 
-    `move_bound` is the largest absolute daily log return; the variance update sees the bounded shock.
+    `move_bound` is the largest absolute daily move, of all or of each; the variance sees the bounded shock.
     Where `active` (steps, assets) is False the market is shut: the asset and its state stand still.
     """
 
     dynamics: tuple[Dynamics, ...]
     shocks: CopulaShocks | HistoricalShocks
-    move_bound: float = 1.0
+    move_bound: float | Vector = 1.0
     active: Flags | None = None
 
     def __post_init__(self) -> None:
@@ -76,7 +76,7 @@ class PathModel:
             raise InputError(
                 f"There are shocks for {self.shocks.assets} assets and dynamics for {self.assets}."
             )
-        if not self.move_bound > 0:
+        if not np.all(self.move_bound > 0):
             raise InputError(f"The move bound must be above zero, not {self.move_bound}.")
         if self.active is not None and self.active.shape[1:] != (self.assets,):
             raise InputError(f"`active` must be (steps, {self.assets}), not {self.active.shape}.")
@@ -89,6 +89,10 @@ class PathModel:
     @property
     def assets(self) -> int:
         return len(self.dynamics)
+
+    @property
+    def bounds(self) -> Vector:
+        return np.broadcast_to(self.move_bound, self.assets).astype(np.float64)
 
     def open_markets(self, steps: int) -> Flags:
         """Which assets move on each of the first steps: (steps, assets)."""

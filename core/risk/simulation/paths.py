@@ -87,7 +87,7 @@ def enumerate_history(model: PathModel) -> Paths:
     mean, sigma = np.array([(each.next_mean, each.next_sigma) for each in model.dynamics]).T
     is_open = model.open_markets(1)[0]
     free = ((mean + sigma * model.shocks.residuals) * is_open).T
-    moves = np.clip(free, -model.move_bound, model.move_bound)
+    moves = np.clip(free, -model.bounds[:, None], model.bounds[:, None])
     log_returns = np.ascontiguousarray(moves[None], dtype=np.float32)
     return Paths(log_returns, (moves != free).sum(axis=1), is_open * free.shape[1])
 

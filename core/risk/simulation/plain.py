@@ -28,7 +28,7 @@ def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[NDArray[
     total, bounded, kept = np.zeros((model.assets, 1)), np.zeros(model.assets, np.int64), {}
     for step, is_open in enumerate(active[:, :, None]):
         free = mean + sigma * residuals(model, step, next(draws))
-        move = np.clip(free, -model.move_bound, model.move_bound)
+        move = np.clip(free, -model.bounds[:, None], model.bounds[:, None])
         shock = move - mean
         z = shock / sigma
         gjr = intercept + (alpha + gamma * (shock < 0)) * shock**2 + beta * sigma**2

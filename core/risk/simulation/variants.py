@@ -60,7 +60,7 @@ def only(model: PathModel, columns: list[int]) -> PathModel:
     else:
         shocks = CopulaShocks(_among(shocks.copula, columns), tuple(shocks.distributions[i] for i in columns))
     active = None if model.active is None else model.active[:, columns]
-    return PathModel(tuple(model.dynamics[i] for i in columns), shocks, model.move_bound, active)
+    return PathModel(tuple(model.dynamics[i] for i in columns), shocks, model.bounds[columns], active)
 
 
 def _among(copula: Copula, columns: list[int]) -> Copula:

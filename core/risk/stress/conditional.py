@@ -51,7 +51,7 @@ def draw_conditional(
     shocks: Mapping[int, float],
     paths: int,
     seed: int,
-    move_bound: float = 1.0,
+    move_bound: float | Vector = 1.0,
 ) -> ConditionalDraws:
     """One-day log returns, with the assets at the positions in `shocks` fixed at the log returns given.
 
@@ -61,6 +61,7 @@ def draw_conditional(
     Drawn log returns are kept within +-`move_bound`; the fixed ones are left as given.
     """
     _check(copula, dynamics, distributions, shocks, paths, move_bound)
+    bounds = np.broadcast_to(move_bound, len(dynamics))
     fixed = sorted(shocks)
     free = [asset for asset in range(len(distributions)) if asset not in shocks]
     placed = tuple(_place(asset, shocks[asset], dynamics[asset], distributions[asset]) for asset in fixed)
@@ -78,8 +79,8 @@ def draw_conditional(
         moves = dynamics[asset].next_mean + dynamics[asset].next_sigma * _residuals(
             row, nu, distributions[asset]
         )
-        bounded += int(np.sum(np.abs(moves) > move_bound))
-        returns[asset] = moves.clip(-move_bound, move_bound)
+        bounded += int(np.sum(np.abs(moves) > bounds[asset]))
+        returns[asset] = moves.clip(-bounds[asset], bounds[asset])
     return ConditionalDraws(returns, placed, joint, bounded / max(variates.size, 1))
 
 
@@ -89,7 +90,7 @@ def _check(
     distributions: Sequence[ResidualDistribution],
     shocks: Mapping[int, float],
     paths: int,
-    move_bound: float,
+    move_bound: float | Vector,
 ) -> None:
     assets = len(copula.correlation)
     if len(dynamics) != assets or len(distributions) != assets:
@@ -101,7 +102,7 @@ def _check(
         raise InputError("A t copula needs its degrees of freedom.")
     if not shocks or not all(0 <= asset < assets and np.isfinite(move) for asset, move in shocks.items()):
         raise InputError(f"Give a finite move for one or more of the {assets} assets, not {dict(shocks)}.")
-    if paths < 1 or not move_bound > 0:
+    if paths < 1 or not np.all(move_bound > 0):
         raise InputError(f"Paths and move_bound must be positive, not {paths} and {move_bound}.")
 
 

@@ -10,6 +10,7 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.operations import Schedule
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
+from tailwatch.config.term_structures import CurveSource
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
@@ -200,3 +201,18 @@ def test_a_refresh_goes_on_past_a_calendars_end_and_says_so():
     assert (days, late, "knows holidays only up to" in warning) == (["01-05", "01-09", "01-10"], "", True)
     alerts = [next(of_calendars(Schedule(calendar="XSHG"), date(2090, 1, day))) for day in (9, 10)]
     assert {(alert.alert_id, alert.message) for alert in alerts} == {(alerts[0].alert_id, warning)}
+
+
+@pytest.mark.parametrize(
+    ("stocks", "when", "day", "late"),
+    [(0, "11 18:00", "10-08", False), (1, "11 18:00", "10-11", False), (0, "12 18:00", "10-12", True)],
+)
+def test_a_curve_is_waited_for_unless_the_bond_market_is_shut(stocks, when, day, late):
+    feeds = [feed("curve:USD:5Y", "XNYS", "2021-10-08", "curve"), feed("A", "XNYS", "2021-10-12")]
+    market = Market(MarketData(feeds), curves={"USD": CurveSource(file="-")})
+    held = PortfolioSettings(quantities={"T": 100} | ({"A": 1} if stocks else {}))
+    book = Portfolio("p", held, market, {"T": {"type": "bond", "coupon": 0.01, "maturity": "2030-01-15"}})
+    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
+    due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment(f"2021-10-{when}"), {})
+    (item,) = due.late if late else due.plans
+    assert str(item.key.as_of)[5:] == day

@@ -84,17 +84,13 @@ def test_cash_in_each_currency(hold):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (
-            "Symbol,Quantity,Price,Market Value\nNOTE,50000,95.0,47500.0\n",
-            "NOTE comes to 4,750,000, .* a bond",
-        ),
         ("Symbol,Quantity,Market Value\nNOTE,50000,47500.0\n", "NOTE comes to 4,750,000, against 47,500"),
         ("Symbol,Quantity,Maturity\nNOTE,50000,2030-01-15\n", "bond: NOTE"),
         ("Symbol,Quantity,Asset Class\nNOTE,50000,Bond\n", "bond: NOTE"),
-        ("Symbol,Quantity,Mult\nAAA,1,1\nIDX,2,50\n", "future: IDX"),
+        ("Symbol,Quantity,Mult\nAAA,1,1\nOIL,2,50\n", "future: OIL"),
         ("Symbol,Quantity,Price,Value\nIDX,2,5000.0,500000.0\n", "derivative: IDX"),
         ("Symbol,Quantity,Value\nIDX,2,500000.0\n", "a contract for about 50 units"),
-        ("Symbol,Quantity\nAAA,1\nAAA240419C00055000,1\n", "option: AAA240419C00055000"),
+        ("Symbol,Quantity\nAAA,1\nAAA240419C00055000,1\n", "AAA240419C00055000: there is no curve"),
         ("Code,Units,Price (pence),Value (£)\nUKCO,1000,250.0,2500.0\n", 'in pence.*"UKCO" = "GBX"'),
     ],
 )

@@ -1,0 +1,44 @@
+"""A fixed-rate bond, a bill or a zero. It is neither called nor in default."""
+
+from datetime import date
+
+from pydantic import Field, field_validator
+from scipy.optimize import brentq
+
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.contract import as_fraction
+from tailwatch.instruments.legs import FixedLeg
+from tailwatch.instruments.rate_contract import Debt
+from tailwatch.risk.arrays import Vector
+
+
+class Bond(Debt):
+    type = "bond"
+    rate_keys = ("coupon",)
+
+    coupon: float = Field(ge=0)
+    ex_coupon_days: int = Field(default=0, ge=0, le=15)
+
+    _fraction = field_validator("coupon")(as_fraction)
+
+    @property
+    def leg(self) -> FixedLeg:
+        return FixedLeg(self.schedule, self.coupon, str(self.curve), self.ex_coupon_days)
+
+    def value(self, scenarios: Scenarios) -> Vector:
+        return self.leg.value(scenarios, self.spread_in(scenarios))
+
+    def cash_paid(self, scenarios: Scenarios) -> float:
+        return self.leg.cash_paid(scenarios)
+
+    def accrued(self, scenarios: Scenarios) -> float:
+        return self.leg.accrued(scenarios.day)
+
+    def forward_price(self, scenarios: Scenarios, delivery: date, years: float) -> Vector:
+        """Per 100 and clean, for delivery in `years`, financed on its curve."""
+        kept = self.leg.value(scenarios, self.spread_in(scenarios), bought=delivery)
+        return 100 * (kept / scenarios.curve(str(self.curve)).discount(years) - self.leg.accrued(delivery))
+
+    def yield_to_maturity(self, today: Scenarios) -> float:
+        leg, value = self.leg, self.value(today)[0]
+        return float(brentq(lambda rate: leg.value_at_yield(today.day, rate) - value, -0.99, 1e3, xtol=1e-14))

@@ -1,0 +1,79 @@
+"""What instruments with a pricer share: they name market data, may end, and take their level from a price."""
+
+from collections.abc import Container
+from datetime import date
+from typing import ClassVar, Self
+
+from scipy.optimize import brentq
+
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.instrument import Instrument
+from tailwatch.instruments.marking import USUAL_RATE, Marking
+from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
+from tailwatch.risk.arrays import Vector
+
+
+def as_fraction(rate: float | None) -> float | None:
+    if rate is not None and abs(rate) >= 1:
+        raise ValueError(f"{rate:g} means {rate:.0%} a year: write {rate:g}% as {rate / 100:g}")
+    return rate
+
+
+class Contract(Instrument):
+    """Marking fills in the terms that the day's market decides, such as a fixing or an implied volatility."""
+
+    rate_keys: ClassVar[tuple[str, ...]] = ()
+
+    price: float | None = None  # its own, as it is quoted. A price series of its name comes first
+    price_date: date | None = None  # without it, the price holds on every day
+
+    def marked(self, marking: Marking) -> Self:
+        for key in self.rate_keys:
+            if abs(rate := getattr(self, key) or 0.0) > USUAL_RATE:
+                marking.warn("terms", f"{key} = {rate:g} means {rate:.0%} a year", "Write 4% as 0.04.")
+        ready = self.prepared(marking)
+        quote = marking.own_price(ready.price, ready.price_date)
+        if quote is None:
+            return ready.but(price=None, price_date=None).without_price(marking)
+        day, price = quote
+        if day == marking.day:
+            return ready.at_price(price, marking).but(price=price, price_date=day)
+        if (marking.day - day).days > LONG_WEEKEND_DAYS:
+            message = "this is its last own price; its value has since moved with its risk factors"
+            marking.warn("own_price", message, "Bring its prices up to date.", day)
+        earlier = marking.on(day, self)
+        then = self.prepared(earlier).at_price(price, earlier)
+        return ready.carried(then, earlier.today, marking.today).but(price=price, price_date=day)
+
+    def prepared(self, marking: Marking) -> Self:
+        """With all that the day decides, apart from its own price."""
+        return self
+
+    def without_price(self, marking: Marking) -> Self:
+        return self
+
+    def at_price(self, price: float, marking: Marking) -> Self:
+        """With the spread, basis or volatility at which it has that price."""
+        raise NotImplementedError
+
+    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+        """With what `at_price` found on an earlier day."""
+        raise NotImplementedError
+
+    def worth_at(self, price: float, scenarios: Scenarios) -> Vector:
+        """`value` plus `cash_paid`, if this is its own price on the scenarios' day."""
+        raise NotImplementedError
+
+    def is_quoted(self, own: Container[str]) -> bool:
+        """Whether its price is that of one of the series in `own`."""
+        return False
+
+    def solved(self, key: str, worth: float, today: Scenarios, low: float, high: float) -> Self | None:
+        """With the `key` between `low` and `high` that gives it that value; None if there is none."""
+
+        def error(trial: float) -> float:
+            return self.but(**{key: trial}).value(today)[0] - worth
+
+        if not error(low) * error(high) < 0:
+            return None
+        return self.but(**{key: float(brentq(error, low, high, xtol=1e-13))})

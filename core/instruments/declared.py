@@ -1,0 +1,91 @@
+"""The terms of every instrument, from the settings and from their `instrument_files`."""
+
+import csv
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from tailwatch.config.reading import ReadOptions
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.market.files.grid import Grid, columns_of
+from tailwatch.market.files.refusals import NoTableError
+from tailwatch.market.files.sources import file_grids
+
+_DATE_KEYS = {"maturity", "expiry", "settlement", "start", "price_date", "strike_date"}
+_DATE_FORMATS = ("%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y", "%d %b %Y")
+_NAME_KEYS = {"name", "underlying", "deliverable", "forward", "spread", "curve", "volatilities"}
+# A comma that cannot be one between thousands.
+_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,})) ?%?")
+
+
+def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
+    """By name. Each is checked when it is held."""
+    terms, places = dict(settings.instruments), dict.fromkeys(settings.instruments, "the settings")
+    for path in settings.instrument_files:
+        for place, row in _rows(path):
+            name = row.pop("name", None)
+            if name is None:
+                raise InputError(f"{place}: the name is blank. Give one, or delete the row.")
+            if name in terms:
+                raise InputError(f"{place}: {name} is also defined in {places[name]}. Keep one.")
+            terms[name], places[name] = row, place
+    return terms
+
+
+def _rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
+    """Each with its place in the file. A blank cell leaves its key out."""
+    try:
+        grids = [grid for grid in file_grids(path, ReadOptions()) if grid.height]
+    except NoTableError:  # the reader finds a separator by the numbers, and a file of names has none
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
+        cells = list(csv.reader(lines, delimiter=max(",;\t", key=lines[0].count)))
+        grids = [Grid(str(path), columns_of(str(path), cells))]
+    return [row for grid in grids for row in _rows_of(grid)]
+
+
+def _rows_of(grid: Grid) -> list[tuple[str, dict[str, Any]]]:
+    lines = [(grid.place(index), grid.row(index)) for index in range(grid.height) if any(grid.row(index))]
+    header = grid.header[-1] if grid.header else lines.pop(0)[1] if lines else []
+    keys = [title.lower().replace(" ", "_") for title in header]
+    if "name" not in keys or len(set(filter(None, keys))) < len(list(filter(None, keys))):
+        raise InputError(
+            f"{grid.source}: the first row must have `name`, `type` and the other keys, each once."
+        )
+    rows = [
+        (place, {key: cell for key, cell in zip(keys, cells, strict=True) if cell}) for place, cells in lines
+    ]
+    cells = [(key, cell) for _, row in rows for key, cell in row.items() if key not in _NAME_KEYS]
+    commas = any(_DECIMAL_COMMA.fullmatch(cell) for _, cell in cells)
+    days = _dates({cell for key, cell in cells if key in _DATE_KEYS}, grid.source)
+    return [
+        (place, {key: _typed(key, cell, days, commas) for key, cell in row.items()}) for place, row in rows
+    ]
+
+
+def _dates(texts: set[str], source: str) -> dict[str, date]:
+    """Those that are not written as 2033-07-15 must all have one spelling, which leaves no doubt."""
+    spelt, readings = sorted(text for text in texts if not re.match(r"\d{4}-\d\d-\d\d", text)), set()
+    for form in _DATE_FORMATS:
+        with suppress(ValueError):
+            readings.add(tuple(datetime.strptime(text, form).date() for text in spelt))
+    if len(readings) != 1:
+        raise InputError(
+            f"{source}: dates such as {spelt[0]} cannot be read for sure. Write them as 2033-07-15."
+        )
+    return dict(zip(spelt, readings.pop(), strict=True))
+
+
+def _typed(key: str, cell: str, days: dict[str, date], commas: bool) -> Any:
+    """Other text is left to the instrument's own checks."""
+    if key in _NAME_KEYS:
+        return cell
+    if key in _DATE_KEYS:
+        return days.get(cell, cell[:10])
+    number = cell.replace(",", ".") if commas and "." not in cell else cell
+    with suppress(ValueError):
+        value = float(number.removesuffix("%").strip() + "e-2") if cell.endswith("%") else float(number)
+        return int(value) if value.is_integer() else value
+    return cell.lower() if key == "type" else cell

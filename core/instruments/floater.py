@@ -1,0 +1,45 @@
+"""A floating-rate note."""
+
+from datetime import date
+from typing import Self
+
+from pydantic import field_validator
+
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.contract import as_fraction
+from tailwatch.instruments.legs import FloatingLeg, Frequency
+from tailwatch.instruments.marking import Marking
+from tailwatch.instruments.rate_contract import Debt
+from tailwatch.pricing.schedules import DayCount
+from tailwatch.risk.arrays import Vector
+
+
+class Floater(Debt):
+    type = "floater"
+    rate_keys = ("margin", "fixing")
+
+    frequency: Frequency = 4
+    day_count: DayCount = "act/360"
+    margin: float = 0.0
+    fixing: float | None = None  # of the running period, without the margin
+
+    _fraction = field_validator("margin", "fixing")(as_fraction)
+
+    @property
+    def leg(self) -> FloatingLeg:
+        return FloatingLeg(self.schedule, self.margin, str(self.curve), self.fixing)
+
+    def prepared(self, marking: Marking) -> Self:
+        return self.but(fixing=self.fixing_of(self.leg, marking))
+
+    def observes(self, after: date) -> list[date]:
+        return self.leg.resets(after)
+
+    def value(self, scenarios: Scenarios) -> Vector:
+        return self.leg.value(scenarios, self.spread_in(scenarios))
+
+    def cash_paid(self, scenarios: Scenarios) -> Vector | float:
+        return self.leg.cash_paid(scenarios)
+
+    def accrued(self, scenarios: Scenarios) -> Vector | float:
+        return self.leg.accrued(scenarios)

@@ -1,0 +1,91 @@
+"""A currency forward. Its quantity is the amount bought, and its own price is the outright rate."""
+
+from datetime import date
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from tailwatch.config.sources import Currency
+from tailwatch.errors import InputError
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.contract import Contract
+from tailwatch.instruments.marking import Links, Marking
+from tailwatch.market.currency_codes import major_unit
+from tailwatch.pricing.schedules import years_between
+from tailwatch.risk.arrays import Vector
+
+# From interest parity: a contract's rate was struck some time ago, and a quote is today's.
+_FAR_RATE, _FAR_QUOTE = 0.15, 0.02
+
+
+class FxForward(Contract):
+    """Once it has settled, both currencies are kept, so what it hedged stays hedged."""
+
+    type = "fx_forward"
+
+    buy: Currency
+    sell: Currency
+    rate: float = Field(gt=0)  # outright: units of `sell` for one of `buy`
+    settlement: date
+    basis: float = 0.0  # of the market's outright rate over parity, as a fraction; it runs off by settlement
+
+    @model_validator(mode="after")
+    def _two_currencies(self) -> Self:
+        if self.buy == self.sell or any(major_unit(code)[1] != 1 for code in (self.buy, self.sell)):
+            raise ValueError("buy and sell are two different currencies, each in its main unit")
+        if self.currency not in (None, self.buy, self.sell):
+            raise ValueError("a forward is valued in the currency that it sells: remove currency")
+        return self
+
+    @property
+    def ends(self) -> date:
+        return self.settlement
+
+    def linked(self, links: Links) -> Self:
+        for code in (self.buy, self.sell):
+            links.curve(None, code)
+        return self.but(currency=self.sell)
+
+    def risk_factors(self) -> tuple[RiskFactor, ...]:
+        return (
+            RiskFactor(self.buy, "fx", self.sell),
+            RiskFactor(self.buy, "curve"),
+            RiskFactor(self.sell, "curve"),
+        )
+
+    def outright(self, scenarios: Scenarios) -> Vector:
+        parity = self._discount(scenarios, self.buy) / self._discount(scenarios, self.sell)
+        basis = self.basis * scenarios.share_left(self.settlement)
+        return scenarios.exchange_rate(self.buy, self.sell) * parity * (1 + basis)
+
+    def value(self, scenarios: Scenarios) -> Vector:
+        return self.worth_at(self.outright(scenarios), scenarios)
+
+    def worth_at(self, price: Vector | float, scenarios: Scenarios) -> Vector:
+        return (price - self.rate) * self._discount(scenarios, self.sell)
+
+    def notional(self, today: Scenarios) -> float:
+        return float(today.exchange_rate(self.buy, self.sell)[0])
+
+    def prepared(self, marking: Marking) -> Self:
+        if abs(self.rate / (parity := self.outright(marking.today)[0]) - 1) > _FAR_RATE:
+            message = f"rate = {self.rate:g} is far from the {parity:.6g} that interest parity gives"
+            marking.warn("terms", message, f"Give the outright rate, in {self.sell} for one {self.buy}.")
+        return self
+
+    def at_price(self, price: float, marking: Marking) -> Self:
+        parity = float(self.but(basis=0.0).outright(marking.today)[0])
+        message = f"its price of {price:g} is far from the {parity:.6g} that interest parity gives"
+        remedy = f"Give outright rates, in {self.sell} for one {self.buy}, and not forward points."
+        if not 0.5 < price / parity < 2:
+            raise InputError(f"{marking.name}: {message}.\n{remedy}")
+        if abs(price / parity - 1) > _FAR_QUOTE:
+            marking.warn("implied", message, remedy)
+        return self.but(basis=price / parity - 1)
+
+    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+        return self.but(basis=then.basis * earlier.share_left(self.settlement, today.day))
+
+    def _discount(self, scenarios: Scenarios, currency: str) -> Vector:
+        return scenarios.curve(currency).discount(max(years_between(scenarios.day, self.settlement), 0.0))

@@ -1,0 +1,58 @@
+"""A plain interest-rate swap on one curve. Its quantity is the notional, positive to receive fixed."""
+
+from datetime import date
+from typing import Self
+
+from pydantic import field_validator
+
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.contract import as_fraction
+from tailwatch.instruments.legs import FixedLeg, FloatingLeg, Frequency
+from tailwatch.instruments.marking import Marking
+from tailwatch.instruments.rate_contract import RateContract
+from tailwatch.pricing.schedules import DayCount
+from tailwatch.risk.arrays import Vector
+
+
+class Swap(RateContract):
+    type = "swap"
+    rate_keys = ("fixed_rate", "margin", "fixing")
+    implied_key = "margin"
+
+    fixed_rate: float
+    day_count: DayCount = "30/360"
+    floating_frequency: Frequency = 4
+    floating_day_count: DayCount = "act/360"
+    margin: float = 0.0  # on the floating leg
+    fixing: float | None = None  # of the running period, without the margin
+
+    _fraction = field_validator("fixed_rate", "margin", "fixing")(as_fraction)
+
+    @property
+    def fixed(self) -> FixedLeg:
+        return FixedLeg(self.schedule, self.fixed_rate, str(self.curve))
+
+    @property
+    def floating(self) -> FloatingLeg:
+        schedule = self.schedule._replace(
+            frequency=self.floating_frequency, day_count=self.floating_day_count
+        )
+        return FloatingLeg(schedule, self.margin, str(self.curve), self.fixing)
+
+    def prepared(self, marking: Marking) -> Self:
+        return self.but(fixing=self.fixing_of(self.floating, marking))
+
+    def observes(self, after: date) -> list[date]:
+        return self.floating.resets(after)
+
+    def value(self, scenarios: Scenarios) -> Vector:
+        return self.fixed.value(scenarios) - self.floating.value(scenarios)
+
+    def cash_paid(self, scenarios: Scenarios) -> Vector | float:
+        return self.fixed.cash_paid(scenarios) - self.floating.cash_paid(scenarios)
+
+    def accrued(self, scenarios: Scenarios) -> Vector | float:
+        return self.fixed.accrued(scenarios.day) - self.floating.accrued(scenarios)
+
+    def notional(self, today: Scenarios) -> float:
+        return 1.0

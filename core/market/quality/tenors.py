@@ -1,0 +1,132 @@
+"""Checks curves, spreads and volatilities, which may be zero, negative, rounded or missing for a tenor.
+
+As with prices, nothing about a day depends on a later one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.config.quality import QualitySettings
+from tailwatch.config.tenors import years_in
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.declared import without_exclusions
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.moves import stands_out
+from tailwatch.market.quality.pauses import check_gaps
+from tailwatch.market.quality.recorder import Recorder, runs
+from tailwatch.market.quality.review import signed_rows
+from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.market.quotes import Quotes
+
+Flags = NDArray[np.bool_]
+
+# A tenor that is missing for longer leaves the curve.
+MAX_CARRIED_DAYS = 10
+# In percent. A series that has never been above the first, or is above the second, may have another unit.
+_USUAL_SIZES = {"curve": (0.3, 100.0), "spread": (0.15, 45.0), "vol": (1.5, 500.0)}
+# A day's move that is looked into: points of a rate, and the log of a volatility's ratio.
+_LARGE_MOVE = 1.0
+# Yields near zero stand still for weeks.
+_FROZEN_ROWS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedTenors:
+    dates: Dates  # on which any tenor is quoted
+    years: Prices  # (tenors,), rising
+    values: Prices  # (tenors, dates) in percent, or its log for a volatility; NaN where a tenor is not in use
+    findings: tuple[tuple[Finding, ...], ...]  # for each tenor, with those of the whole
+
+
+def review_tenors(
+    label: str, tenors: Sequence[str], quotes: Sequence[Quotes], settings: QualitySettings
+) -> QuotedTenors:
+    """A tenor that is briefly missing keeps its last value, moved as its neighbours have moved."""
+    kind, whole = label.partition(":")[0], Recorder(label, settings)
+    records = [whole if each.asset == label else Recorder(each.asset, settings) for each in quotes]
+    rows = [signed_rows(each, record, kind != "vol") for each, record in zip(quotes, records, strict=True)]
+    dates = np.unique(np.concatenate([own for own, _ in rows]))
+    if records[0] is not whole:
+        dates, _ = without_exclusions(dates, np.zeros(len(dates)), whole)
+    values = np.full((len(rows), len(dates)), np.nan)
+    for row, (own, quoted) in zip(values, rows, strict=True):
+        row[np.isin(dates, own)] = quoted[np.isin(own, dates)]
+    years = np.array([years_in(tenor or "1Y") for tenor in tenors])
+    _check_unit(kind, dates, np.fmax.reduce(np.abs(values), axis=0), whole)
+    _check_frozen(dates, values, whole)
+    check_gaps(dates, np.diff(dates).astype(np.int64), whole)
+    for row, record in zip(values, records, strict=True):
+        _check_jumps(kind, dates[~np.isnan(row)], row[~np.isnan(row)], record)
+        _report_missing(dates, np.isnan(row), record)
+    values = _carried(dates, years, np.log(values) if kind == "vol" else values)
+    findings = tuple(tuple(dict.fromkeys(whole.findings + record.findings)) for record in records)
+    return QuotedTenors(dates, years, values, findings)
+
+
+def _check_unit(kind: str, dates: Dates, largest: Prices, record: Recorder) -> None:
+    low, high = _USUAL_SIZES[kind]
+    suspects = (np.maximum.accumulate(largest) <= low, "decimals"), (largest > high, "basis points")
+    for flags, unit in suspects:
+        for first, last in runs(flags):
+            record.add(
+                "scale",
+                dates[first].item(),
+                f"it is read as percent, {largest[first]:.4g}% at most on this day, but looks like {unit}",
+                "Write 4.5% as 4.5. If it is in percent:\n" + remedies.accept(record.asset, "scale"),
+                last_date=dates[last].item(),
+            )
+
+
+def _check_frozen(dates: Dates, values: Prices, record: Recorder) -> None:
+    for first, last in runs((np.abs(np.diff(values)) > 0).sum(axis=0) == 0, at_least=_FROZEN_ROWS):
+        day = dates[first + 1].item()
+        record.add(
+            "frozen",
+            day,
+            f"it does not move for {_FROZEN_ROWS} days or more, which understates risk",
+            f"Check the source. If it really stood still:\n{remedies.accept(record.asset, 'frozen', day)}",
+            last_date=dates[last + 1].item(),
+            known_on=dates[first + _FROZEN_ROWS].item(),
+        )
+
+
+def _check_jumps(kind: str, dates: Dates, values: Prices, record: Recorder) -> None:
+    sizes = np.abs(np.diff(np.log(values) if kind == "vol" else values))
+    for i in np.flatnonzero(
+        (sizes >= _LARGE_MOVE) & (np.diff(dates).astype(int) <= MAX_CARRIED_DAYS)
+    ).tolist():
+        if stands_out(sizes, i, True, always=2 * _LARGE_MOVE):
+            day = dates[i + 1].item()
+            record.add(
+                "jump",
+                day,
+                f"it moves from {values[i]:.6g}% to {values[i + 1]:.6g}%, which is unusually far for one day",
+                f"If the value is wrong:\n{remedies.exclude(record.asset, day)}\n"
+                f"If it is real:\n{remedies.accept(record.asset, 'jump', day)}",
+            )
+
+
+def _report_missing(dates: Dates, missing: Flags, record: Recorder) -> None:
+    for first, last in runs(missing):
+        record.add(
+            "missing_tenor",
+            dates[first].item(),
+            "it is not quoted, so its moves are taken from the tenors beside it",
+            f"Fill it from elsewhere. To go on without:\n{remedies.accept(record.asset, 'missing_tenor')}",
+            last_date=dates[last].item(),
+        )
+
+
+def _carried(dates: Dates, years: Prices, values: Prices) -> Prices:
+    days, quoted = dates.astype(np.float64), ~np.isnan(values)
+    age = days - np.maximum.accumulate(np.where(quoted, days, -np.inf), axis=1)
+    brief = ~quoted & (age <= MAX_CARRIED_DAYS)
+    for day in np.flatnonzero(brief.any(axis=0)).tolist():
+        moves, gaps = values[:, day] - values[:, day - 1], brief[:, day]
+        known = ~np.isnan(moves)
+        shift = np.interp(years[gaps], years[known], moves[known]) if known.any() else 0.0
+        values[gaps, day] = values[gaps, day - 1] + shift
+    return values

@@ -1,0 +1,166 @@
+"""The terms that a holdings file gives its bonds, futures and options. Declared terms come first."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any
+
+from tailwatch.errors import InputError
+from tailwatch.market.holdings.statement import Line
+from tailwatch.market.market import Market
+from tailwatch.portfolio.statement import Statement
+from tailwatch.wording import some
+
+Terms = dict[str, Any]
+
+MAX_NAMED = 6
+_EUROPEAN_ROOTS = {
+    "DJX",
+    "MRUT",
+    "NDX",
+    "NDXP",
+    "RUT",
+    "RUTW",
+    "SPX",
+    "SPXW",
+    "VIX",
+    "VIXW",
+    "XEO",
+    "XND",
+    "XSP",
+}
+_NO_COUPON = re.compile(r"(?i)\b(t-?)?bills?\b|\bzeros?\b|\bstrips?\b")
+_NOT_FIXED = re.compile(r"(?i)\b(frn|float\w*|flt|var|variable|tips|infl\w*|linker|i/l|conv\w*|cv)\b")
+# Accrued interest may be in a bond's value, and is not in its price.
+_SAME_VALUE = 1.25
+
+
+def listed_terms(
+    statement: Statement,
+    declared: Mapping[str, Mapping[str, Any]],
+    market: Market,
+    named: Callable[[str], str],
+) -> tuple[dict[str, Terms], list[str]]:
+    """Of the lines that say enough, and notes on what was assumed. `named` finds an underlying's prices."""
+    terms, assumed = {}, dict[str, list[str]]()
+    for name, line in statement.lines.items():
+        own = dict(declared.get(name, {}))
+        kind = own.get("type", line.kind)
+        if kind not in _READERS or name in statement.cash:
+            continue
+        listed, assumptions = _READERS[kind](name, line, name in market.data.prices, own)
+        if listed is None:
+            continue
+        if "underlying" in listed:
+            listed["underlying"] = named(listed["underlying"])
+        if listed["type"] == "option" and statement.since > date.min:
+            listed["strike_date"] = statement.since
+        if "price" in listed and "price" not in own and statement.since > date.min:
+            listed["price_date"] = statement.since
+        if line.currency and listed["type"] == "bond":
+            listed["currency"] = line.currency
+        terms[name] = listed | own
+        for text in assumptions:
+            assumed.setdefault(text, []).append(name)
+    return terms, [f"Holdings: {text}: {some(names, MAX_NAMED)}." for text, names in assumed.items()]
+
+
+def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+    terms: Terms = {"type": "bond"} | _picked(line, "coupon", "maturity") | _price(line, 0.01)
+    terms |= {key: text for title, text in line.tags.items() if (key := title.lower()) in _BOND_KEYS and text}
+    described = f"{line.name} {line.identifiers.get('name', '')}"
+    if _NO_COUPON.search(described):
+        terms.setdefault("coupon", 0.0)
+    per_price = _value_per_price(line)
+    if not {"coupon", "maturity"} <= (terms | own).keys() or (
+        _NOT_FIXED.search(described) and "type" not in own
+    ):
+        if not (priced and 1 / _SAME_VALUE < 100 * per_price < _SAME_VALUE) or own:
+            return None, []
+        return {"type": "quoted", "underlying": name, "multiplier": 0.01}, [
+            "with no terms to price them, these move with their own prices, which are per 100 of face value"
+        ]
+    if line.unit == "quantity" and abs(math.log(100 * per_price)) > math.log(_SAME_VALUE):
+        raise InputError(
+            f"{name}: its value in the holdings file is {100 * per_price:.3g} times its quantity at "
+            "its price per 100. A bond's quantity is its face value, and its price is per 100."
+        )
+    return terms, [] if own else [
+        "taken to be plain fixed-rate bonds, semiannual unless a column says otherwise"
+    ]
+
+
+def _future(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+    terms: Terms = {"type": "future"} | _multiplier(line, line.notional)
+    if own.keys() & {"underlying", "deliverable"} or ("underlying" in line.terms and not priced):
+        terms |= _price(line) | _picked(line, "expiry", *() if "deliverable" in own else ["underlying"])
+    elif not priced:
+        return None, []
+    if "type" in own:
+        return terms, []
+    if line.unit != "quantity" or "multiplier" not in terms | own:
+        return None, []
+    return terms, ["taken to be futures, which have no value of their own"]
+
+
+def _option(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+    terms: Terms = {"type": "option"} | _picked(line, "underlying", "right", "strike", "expiry")
+    if "expiry" not in terms and "maturity" in line.terms:
+        terms["expiry"] = line.terms["maturity"]
+    if "underlying" not in terms and re.fullmatch(r"[A-Z.]{1,6}", line.name):
+        terms["underlying"] = line.name
+    if not {"underlying", "right", "strike", "expiry"} <= (terms | own).keys():
+        return None, []
+    terms |= _multiplier(line, _local_value(line))
+    assumed = []
+    if "type" not in own and "multiplier" not in terms | own:
+        terms["multiplier"] = 100.0
+        assumed.append("taken to be for 100 units each")
+    if "type" not in own and "exercise" not in own:
+        terms["exercise"] = "european" if terms.get("underlying") in _EUROPEAN_ROOTS else "american"
+        assumed.append(f"taken to be {terms['exercise'].capitalize()} options")
+    return terms | _price(line, (terms | own).get("multiplier", math.nan)), assumed
+
+
+_READERS = {"bond": _bond, "future": _future, "option": _option}
+_BOND_KEYS = {"frequency", "day_count"}
+
+
+def _picked(line: Line, *keys: str) -> Terms:
+    return {key: line.terms[key] for key in keys if key in line.terms}
+
+
+def _local_value(line: Line) -> float:
+    """In the currency of its price; NaN if the file has it only in another."""
+    if not math.isnan(line.local_value):
+        return line.local_value
+    return (
+        line.value
+        if "" in (line.currency, line.value_currency) or line.currency == line.value_currency
+        else math.nan
+    )
+
+
+def _value_per_price(line: Line) -> float:
+    product = line.quantity * line.price
+    return abs(_local_value(line) / product) or math.nan if product else math.nan
+
+
+def _price(line: Line, point_value: float = math.nan) -> Terms:
+    """As it is listed, or else from its value."""
+    price = (
+        line.price
+        if line.price > 0 or not line.quantity
+        else _local_value(line) / line.quantity / point_value
+    )
+    return {"price": abs(price)} if abs(price) > 0 else {}
+
+
+def _multiplier(line: Line, total: float) -> Terms:
+    """As it is listed, or else what makes `total` of its quantity and price, to the digits of a real one."""
+    product = line.quantity * line.price
+    foreign = line.currency and line.value_currency and line.currency != line.value_currency
+    found = abs(total / product) if product and not (foreign and total is line.notional) else math.nan
+    multiplier = line.multiplier if line.multiplier > 0 else float(f"{found:.3g}")
+    return {"multiplier": multiplier} if multiplier > 0 else {}

@@ -1,0 +1,87 @@
+"""From positions as they are declared to those of one day: still alive, on its tenors, and at its prices."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History, factors_on
+from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.instrument import Instrument, instrument_of
+from tailwatch.instruments.marking import Links, Marking
+from tailwatch.market.market import Market
+from tailwatch.portfolio.holdings import Holdings, mark_to_market
+from tailwatch.portfolio.position import Position
+from tailwatch.wording import some
+
+MAX_NAMED = 6
+
+
+def instruments_of(
+    names: Sequence[str], terms: Mapping[str, Mapping[str, Any]], market: Market, currency: str | None
+) -> dict[str, Instrument]:
+    """For those of `names` that have terms."""
+    held = [name for name in names if name in terms]
+    for name in filter(market.data.prices.__contains__, held):
+        market.in_points(name)  # so that a correction of its own prices is noticed
+    return {
+        name: instrument_of(name, terms[name]).linked(Links(name, market, terms, currency)) for name in held
+    }
+
+
+def same_terms(first: str | None, second: str | None, declared: Mapping[str, Any]) -> bool:
+    """Those that follow the market may be declared anew each day, which corrects no earlier one."""
+    daily = dict.fromkeys(declared.keys() & {"price", "price_date", "fixing", "volatility"})
+    return first == second or json.loads(first or "{}") | daily == json.loads(second or "{}") | daily
+
+
+def alive_on(day: date, positions: Sequence[Position], market: Market) -> tuple[Position, ...]:
+    """Those that have not ended, each with the tenors that it needs on that day."""
+    alive = tuple(
+        p
+        if p.instrument.is_spot
+        else p._replace(factors=factors_on(market, p.factors, day, p.instrument.reaches))
+        for p in positions
+        if not p.instrument.is_over(day)
+    )
+    if not alive:
+        ended = some([f"{p.name} on {p.instrument.ends}" for p in positions], MAX_NAMED)
+        raise InputError(
+            f"All that is held has ended by {day}: {ended}.\n"
+            "Check the dates, bring the holdings up to date, or choose an earlier day with --as-of."
+        )
+    return alive
+
+
+def holdings_of(
+    positions: Sequence[Position],
+    history: History,
+    day: date,
+    value: float | None,
+    currency: str | None,
+    notes: tuple[str, ...] = (),
+) -> Holdings:
+    """`history` is of those that are `alive_on` that day."""
+    market, levels = history.market, history.levels_on(day)
+    marking = Marking("", market, Scenarios(day, levels))
+    for ended in (position for position in positions if position.instrument.is_over(day)):
+        message = "it has matured or expired, and is left out; what it paid is not counted"
+        remedy = "Check its dates, or take it out of the holdings and add the cash."
+        marking.of(ended.name).warn("expired", message, remedy, ended.instrument.ends)
+    marked = [
+        p
+        if p.instrument.is_spot
+        else p._replace(instrument=p.instrument.marked(marking.of(p.name)), declared=p.instrument)
+        for p in alive_on(day, positions, market)
+    ]
+    for factor in sorted(
+        {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
+    ):
+        marking.of(factor.label).check_flat_rate(levels[factor])
+    notes += tuple(
+        text.format(some(list(dict.fromkeys(names)), MAX_NAMED)) for text, names in marking.notes.items()
+    )
+    holdings = mark_to_market(marked, day, levels, value, currency, notes)
+    return replace(holdings, findings=tuple(dict.fromkeys(marking.findings)), own_prices=marking.used)

@@ -1,0 +1,1 @@
+"""Formulas over many scenarios at once. They know nothing of terms, data or quantities."""
