@@ -5,16 +5,18 @@ from datetime import date, timedelta
 
 from tailwatch.application.runs import Run
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
-from tailwatch.forecast.plan import Failure, ForecastKey
+from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.monitoring.alert_rules import (
     Alert,
     MonitoredRisk,
+    base_changes,
     breaches,
     jumps,
     lights,
     monitored_risks,
     of_calendars,
     of_failures,
+    of_warnings,
     over_limits,
 )
 from tailwatch.warehouse.records.alerts import store_alerts
@@ -23,12 +25,13 @@ from tailwatch.warehouse.transaction import Transaction
 
 _WATCHED = "asset IS NULL AND portfolio = $portfolio AND model = $model AND confidence = $confidence"
 _RISK = f"""
-    SELECT as_of, var, es, var_amount, es_amount, settings_hash FROM risk
+    SELECT as_of, var, es, var_amount, es_amount, settings_hash, bases.* EXCLUDE (as_of, portfolio, model)
+    FROM risk JOIN bases USING (as_of, portfolio, model)
     WHERE {_WATCHED} AND horizon_days = $horizon AND as_of BETWEEN $first AND $last ORDER BY as_of
 """
 _OUTCOMES = f"""
-    SELECT as_of, target_date, horizon_days, var, realized_return, breach, settings_hash FROM outcomes
-    WHERE {_WATCHED} AND horizon_days = $horizon AND breach IS NOT NULL AND target_date <= $last
+    SELECT as_of, target_date, horizon_days, var, realized_return, breach, provisional, settings_hash
+    FROM outcomes WHERE {_WATCHED} AND horizon_days = $horizon AND breach IS NOT NULL AND target_date <= $last
     ORDER BY as_of
 """
 _SETTLED = """
@@ -38,10 +41,11 @@ _SETTLED = """
 
 
 def raise_alerts(
-    transaction: Transaction, run: Run, keys: Sequence[ForecastKey], failures: Sequence[Failure]
+    transaction: Transaction, run: Run, planned: Sequence[Plan | Failure], failures: Sequence[Failure]
 ) -> list[Alert]:
     """Of these forecasts' days and of the failures. Returns those that no run has raised before."""
-    settings, alerts = run.settings, list(of_failures(failures))
+    settings, keys = run.settings, [item.key for item in planned]
+    alerts = [*of_failures(failures), *of_warnings(item for item in planned if isinstance(item, Plan))]
     for watch in monitored_risks(settings) if keys else ():
         if days := {
             key.as_of for key in keys if (key.portfolio, key.model) == (watch.portfolio, watch.model)
@@ -68,6 +72,7 @@ def _risk_alerts(
     outcome_days = {*days, *settled["target_date"].to_pylist()}
     yield from over_limits(watch, risk, days)
     yield from jumps(watch, risk, days)
+    yield from base_changes(watch, risk, days)
     yield from breaches(watch, outcomes, outcome_days)
     if shortest == 1 and len(risk):
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]

@@ -8,7 +8,7 @@ from tailwatch.application.alerts import raise_alerts
 from tailwatch.application.outcomes import settle_outcomes
 from tailwatch.application.recalibration import recalibrate
 from tailwatch.application.runs import Run
-from tailwatch.forecast.plan import ForecastKey
+from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.portfolio.portfolio import Portfolio
@@ -24,13 +24,15 @@ def commit_forecasts(
     portfolios: Sequence[Portfolio],
     through: date,
     batches: Sequence[ForecastRows],
-    alert_on: Sequence[ForecastKey] | None = None,
+    alert_on: Sequence[Plan | Failure] | None = None,
+    covered: tuple[date, date] | None = None,
 ) -> list[Alert]:
     """Prices after `through` are neither stored nor used. Returns the alerts that are new.
 
     A run's first commit stores the prices. Outcomes wait for its last one, unless prices were revised:
     stored outcomes must never disagree with stored prices. With `alert_on`, the alerts of those days and of
     the failures are in the same commit, so that no crash can keep a result and lose its alert.
+    `covered` is the period that the run was asked for.
     """
     market, finished, revised = portfolios[0].market, run.status != "unfinished", False
     with run.transaction() as transaction:
@@ -49,10 +51,13 @@ def commit_forecasts(
             settle_outcomes(transaction, market, through)
         if revised or finished:
             recalibrate(transaction)
+        failures = [failure for batch in batches for failure in batch.failed]
         if finished:
+            failed = {failure.key.portfolio for failure in failures}
             for portfolio in portfolios:
+                if covered and portfolio.name not in failed:
+                    corrections.clear_undated_failures(transaction, portfolio, *covered)
                 corrections.mark_restated(transaction, portfolio, list(run.settings.models))
                 corrections.mark_new_terms(transaction, portfolio, list(run.settings.models))
             corrections.warn_of_outdated(transaction)
-        failures = [failure for batch in batches for failure in batch.failed]
         return [] if alert_on is None else raise_alerts(transaction, run, alert_on, failures)

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from datetime import date
 
 import pandas as pd
 
@@ -111,6 +112,14 @@ def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[
     if len(old):
         days = old.explode("days").rename(columns={"days": "as_of"})[["as_of", "portfolio", "model"]]
         transaction.add("restated", days.astype({"as_of": "datetime64[s]"}).drop_duplicates())
+
+
+def clear_undated_failures(transaction: Transaction, portfolio: Portfolio, first: date, last: date) -> None:
+    """An unreadable portfolio has no days, so its failure is dated by the clock, and no forecast ends it."""
+    query = "SELECT as_of, portfolio, model FROM failures WHERE portfolio = ? AND as_of BETWEEN ? AND ?"
+    failed = transaction.sql(query, [portfolio.name, first, last])
+    undated = [not len(portfolio.days_between(day, day)) for day in failed["as_of"].dt.date]
+    transaction.add("cleared_failures", failed.loc[undated])
 
 
 def warn_of_outdated(transaction: Transaction) -> None:

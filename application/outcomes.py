@@ -18,8 +18,10 @@ _OPEN = """
     SELECT as_of, portfolio, model, horizon_days, n_assets, fingerprint, made.commit_id
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
     JOIN latest.forecasts AS made USING (as_of, portfolio, model)
-    ANTI JOIN (FROM latest.realized WHERE asset IS NULL AND target_date IS NOT NULL AND NOT $again)
-        USING (as_of, portfolio, model, horizon_days, fingerprint)
+    ANTI JOIN (
+        FROM latest.realized
+        WHERE asset IS NULL AND target_date IS NOT NULL AND provisional IS NOT true AND NOT $again
+    ) USING (as_of, portfolio, model, horizon_days, fingerprint)
     ORDER BY as_of
 """
 # One series at a time, filtered first: joined on its constant columns, every day would meet every other.
@@ -34,6 +36,7 @@ _CHANGED = f"""
         ON r.as_of = o.as_of AND r.asset IS NOT DISTINCT FROM o.asset
         AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
         AND coalesce(r.source, 'market') = o.source
+        AND coalesce(r.provisional, false) = o.provisional
         AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {SAME_RETURN}
     ORDER BY o.as_of, o.asset
 """

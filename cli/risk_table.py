@@ -1,23 +1,52 @@
 """A day's risk, laid out for reading."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from tailwatch.cli.output import days, level, money, percent, print_heading, print_table
+from tailwatch.report.wording import estimated_shares, valuation
+
+if TYPE_CHECKING:
+    from tailwatch.application.standing import Standing
 
 MAX_POSITIONS_SHOWN = 10
 
 
-def print_risk(risk: pd.DataFrame, contributions: pd.DataFrame) -> None:
+def print_risk(
+    risk: pd.DataFrame,
+    contributions: pd.DataFrame,
+    standings: Mapping[tuple[str, str], "Standing"] | None = None,
+) -> None:
     """The frames have the columns of the views of the same names."""
     for number, ((as_of, portfolio, model), rows) in enumerate(risk.groupby(["as_of", "portfolio", "model"])):
         if number:
             print()
         print_heading(f"Portfolio {portfolio}, model {model}, as of {as_of:%Y-%m-%d}\n")
+        standing = (standings or {}).get((portfolio, model))
+        if standing:
+            for line in filter(
+                None,
+                (valuation(standing.forecast, standing.exchange_rates), estimated_shares(standing.forecast)),
+            ):
+                print_heading(line)
         print()
         _print_whole(rows[rows["asset"].isna()].sort_values(["horizon_days", "confidence"]))
         _print_positions(
             rows.dropna(subset="asset").merge(contributions.drop(columns="run_id", errors="ignore"))
         )
+        if standing and standing.limits:
+            _print_limits(standing)
+
+
+def _print_limits(standing: "Standing") -> None:
+    print()
+    for figure, use in standing.limits:
+        used, limit = use.figures
+        state = "cannot be told" if use.unknown else f"{use.value / use.limit:.0%} used"
+        verdict = ", BREACHED" if use.breached else ""
+        print_heading(f"Limit on the {figure}: {used}, of at most {limit}; {state}{verdict}.")
 
 
 def _print_whole(rows: pd.DataFrame) -> None:
@@ -46,11 +75,23 @@ def _print_positions(rows: pd.DataFrame) -> None:
     which = (
         "Positions" if len(largest) == len(rows) else f"The {len(largest)} largest of {len(rows)} positions"
     )
-    print(f"\n{which}, over {days(horizon)} at {level(confidence)}\n")
+    print(f"\n{which}, over {days(horizon)} at {level(confidence)}, as shares of the value\n")
     print_table(
         ["Asset", "Weight", "VaR alone", "ES alone", "Part of VaR", "Part of ES"],
         [
-            [row.asset, *map(percent, (row.weight, row.var, row.es, row.component_var, row.component_es))]
+            [
+                row.asset,
+                *map(
+                    percent,
+                    (
+                        row.weight,
+                        abs(row.weight) * row.var,
+                        abs(row.weight) * row.es,
+                        row.component_var,
+                        row.component_es,
+                    ),
+                ),
+            ]
             for row in largest.itertuples()
         ],
     )

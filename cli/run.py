@@ -1,6 +1,5 @@
 """`run`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tailwatch.cli import options
@@ -8,6 +7,7 @@ from tailwatch.cli.messages import tell, tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
+    from tailwatch.config.settings import Settings
     from tailwatch.flows.summary import RunSummary
 
 MAX_NOTES_SHOWN = 12
@@ -30,10 +30,10 @@ def run(
         try:
             summary = refresh(str(config.resolve()), as_of, offline)
         except RunFailed as failed:
-            show_forecasts(settings.warehouse, failed.summary, style)
+            show_forecasts(settings, failed.summary, style)
             show_alerts(failed.summary)
             raise
-    show_forecasts(settings.warehouse, summary, style)
+    show_forecasts(settings, summary, style)
     show_alerts(summary)
 
 
@@ -43,10 +43,11 @@ def show_alerts(summary: "RunSummary") -> None:
     tell_some(lines, MAX_ALERTS_SHOWN, "see the view `alerts`.")
 
 
-def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
+def show_forecasts(settings: "Settings", summary: "RunSummary", style: Format) -> None:
     """Print each portfolio's latest forecasts of a run, as the warehouse now has them."""
     import pandas as pd
 
+    from tailwatch.application.standing import standings
     from tailwatch.cli.flow_runs import tell_about_prices
     from tailwatch.cli.output import print_rows
     from tailwatch.cli.risk_table import print_risk
@@ -57,18 +58,19 @@ def show_forecasts(folder: Path, summary: "RunSummary", style: Format) -> None:
     if not summary.latest:
         return
     keys = pd.DataFrame(map(vars, summary.latest))
-    with Warehouse(folder).snapshot() as snapshot:
+    with Warehouse(settings.warehouse).snapshot() as snapshot:
         risk, contributions = read_view(snapshot, "risk", keys), read_view(snapshot, "contributions", keys)
         notes = [f"Note on {row.portfolio}: {row.note}" for row in read_notes(snapshot, keys).itertuples()]
+        beside = standings(snapshot, settings, keys)
     tell_some(notes, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:
-        print_risk(risk, contributions)
+        print_risk(risk, contributions, beside)
     else:
         print_rows(risk, style)
     if len(days := sorted({key.as_of for key in summary.made})) > 1:
         tell(f"Forecast {len(days)} days, from {days[0]} to {days[-1]}.")
     tell(
-        f"Stored in {folder} as run {summary.run_id}."
+        f"Stored in {settings.warehouse} as run {summary.run_id}."
         if summary.made
         else "These forecasts were already stored."
     )

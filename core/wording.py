@@ -2,6 +2,14 @@
 
 from collections.abc import Iterable
 
+# What fractions can be of, by `forecasts.base`.
+BASES = {
+    "value": "the stated value",
+    "nav": "the net asset value",
+    "net": "the net value",
+    "gross": "the gross value",
+}
+
 
 def first_few(items: Iterable[str], limit: int, rest: str = "and {}") -> list[str]:
     """At most `limit` items, then one that counts the others: `rest`, with "3 more" in its braces."""

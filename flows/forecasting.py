@@ -35,9 +35,7 @@ class Marginals:
 
 
 def find_common_factors(plans: Sequence[Plan], workers: Workers) -> Factors:
-    samples = {
-        key: sample for key, sample in _samples(plans).items() if sample.recipe.method.has_common_factors
-    }
+    samples = {key: sample for key, sample in _samples(plans).items() if sample.has_common_factors}
     return {key: workers.submit(tasks.find_common_factors, sample=sample) for key, sample in samples.items()}
 
 

@@ -26,6 +26,7 @@ from tailwatch.tasks.alerts import send_heartbeat
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
+from tailwatch.warehouse.records.missed import provisional_days
 
 
 class Attempt:
@@ -49,11 +50,16 @@ class Attempt:
 
     def due_forecasts(self, portfolios: Sequence[Portfolio]) -> list[Plan]:
         """Those that the prices allow, and that are not stored yet."""
-        self.agenda = self.clock.agenda(portfolios, load_recipes(self.run, portfolios))
+        recipes = load_recipes(self.run, portfolios)
+        self.agenda = self.clock.agenda(portfolios, recipes)
+        self.agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
         for warning in self.agenda.warnings:
             self.summary.warn(warning)
         by_name = {portfolio.name: portfolio for portfolio in portfolios}
-        plans = [with_supplements(self.settings, by_name[p.key.portfolio], p) for p in self.agenda.plans]
+        plans = [
+            with_supplements(self.settings, by_name[p.key.portfolio], p)
+            for p in (*self.agenda.revisited, *self.agenda.plans)
+        ]
         return self.summary.still_to_do(self.run.warehouse, plans)
 
     def save(self, portfolios: Sequence[Portfolio], forecasts: Sequence[Forecast | Failure]) -> None:
@@ -65,8 +71,9 @@ class Attempt:
         run.status = summary.status
         if not (planned or given_up) or (run.status == "failed" and not self.settings.unattended):
             return
-        alert_on = [item.key for item in planned] if self.settings.unattended else None
-        raised = call(commit, run, portfolios, self.clock.through, [rows], alert_on)
+        alert_on = planned if self.settings.unattended else None
+        covered = None if self.agenda.late else (self.clock.as_of or date.min, self.clock.as_of or date.max)
+        raised = call(commit, run, portfolios, self.clock.through, [rows], alert_on, covered)
         summary.alerts += raised
 
         # The results are safe: what follows can only add to them.

@@ -58,7 +58,9 @@ class Contents:
             Section(
                 "positions",
                 "Where the risk comes from",
-                by_level(positions.contributions) + by_forecast(positions.dependence),
+                by_level(positions.contributions)
+                + by_forecast(positions.every_position)
+                + by_forecast(positions.dependence),
             ),
             Section(
                 "outlook",

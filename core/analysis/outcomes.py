@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
+from tailwatch.market.quality.finding import Finding
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.portfolio.own_prices import is_traded_price, returns_at_own_prices
 from tailwatch.portfolio.revalue import revalue
@@ -21,7 +23,7 @@ from tailwatch.risk.arrays import Flags
 def realized_returns(
     market: Market, stored: Iterable[StoredHoldings], horizon_days: int, through: date
 ) -> pd.DataFrame:
-    """Rows of as_of, asset, target_date, realized_return and source, for the horizons known by `through`.
+    """Rows of `realized`, for the horizons known by `through`.
 
     As in `risk`, a row with no asset is the whole portfolio, and a short position's return changes sign.
     One whose markets stayed shut has a NaN return, not a zero; in the portfolio its last close stands.
@@ -49,9 +51,28 @@ def _realize(
     target_index = days.searchsorted(as_of, side="right") + horizon_days - 1
     as_of, target = as_of[target_index < len(days)], days[target_index[target_index < len(days)]]
     moves = history.moves(as_of, target)
-    known = np.isfinite(moves.changes(history.factors)).all(axis=0)
-    for series in history.series.values():
-        known &= _settled(series, as_of, target, through)
+    known: Any = np.isfinite(moves.changes(history.factors)).all(axis=0)
+    awaited = np.zeros((len(as_of), len(last.positions)), dtype=bool)
+    late = {}
+    for factor, series in history.series.items():
+        late[factor] = ~_arrived(series, target, through) | (factor.kind == "proxy")
+        for found in series.reviewed.findings:
+            late[factor] |= (found.kind == "long_gap") & _stops(found, as_of, target, through)
+        known &= _sound(series, as_of, target, through) & (
+            ~late[factor] | (factor.kind in ("price", "proxy"))
+        )
+    for column, position in enumerate(last.positions):
+        for factor in position.factors:
+            awaited[:, column] |= late[factor]
+    # The rest does not wait for a small position, nor for one that has no prices to wait for.
+    priced = np.array(
+        [all(factor.kind != "proxy" for factor in position.factors) for position in last.positions]
+    )
+    for day in np.flatnonzero(known & awaited.any(axis=1)).tolist():
+        sizes = np.abs(list(stored[day].weights.values()))
+        known[day] = sizes[awaited[day] & priced].sum() <= market.quality.max_stale_share * max(
+            sizes.sum(), 1
+        )
 
     at_market = np.array([is_traded_price(position, market) for position in last.positions])
     quoted = np.zeros(len(at_market), dtype=bool)
@@ -67,7 +88,7 @@ def _realize(
             row[1 + index], at_market[index], quoted[index] = held, True, True
     as_of, target = as_of[known], target[known]
     traded = {
-        f: s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")
+        f: (s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")) | bool(s.delisted)
         for f, s in history.series.items()
     }
     for column, position in enumerate(last.positions, 1):
@@ -76,8 +97,11 @@ def _realize(
             table[~np.any([traded[factor] for factor in own], axis=0), column] = np.nan
     whole = "market" if at_market.all() else "mixed" if at_market.any() else "model"
     sources = np.array([whole, *np.where(at_market, "market", "model").tolist()], dtype=object)
+    table[:, 1:][awaited[known]] = np.nan
+    provisional = np.column_stack([awaited.any(axis=1), awaited])[known]
     return pd.DataFrame(
         {
+            "provisional": provisional.ravel(),
             "as_of": as_of.repeat(table.shape[1]),
             "asset": pd.array([None, *last.names], dtype="str").take(np.arange(table.size) % table.shape[1]),
             "target_date": target.repeat(table.shape[1]),
@@ -87,12 +111,16 @@ def _realize(
     )
 
 
-def _settled(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> Flags:
-    """Where the prices can be trusted to have arrived. Until a later one has, a missing price may be late."""
-    arrived = series.dates[series.dates <= np.datetime64(through)]
-    if not len(arrived):
-        return np.zeros(len(target), dtype=bool)
-    settled = target <= arrived[-1]
+def _arrived(series: ReturnSeries, target: Dates, through: date) -> Flags:
+    """Until a later price has come, a missing one may only be late."""
+    if series.delisted:
+        return np.ones(len(target), dtype=bool)
+    return target <= np.datetime64(series.last_date(through))
+
+
+def _sound(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> Flags:
+    """Where the exchange rates have come, and no finding stops the prices."""
+    settled = np.ones(len(target), dtype=bool)
     if series.conversion:
         settled &= ~series.conversion.too_old(target)
         for leg in series.conversion.legs:
@@ -100,6 +128,11 @@ def _settled(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -
             settled &= (target[:, None] <= last_rate).any(axis=1)
     rates = [leg.rates for leg in series.conversion.legs] if series.conversion else []
     for finding in [finding for checked in (series.reviewed, *rates) for finding in checked.findings]:
-        if finding.action == "stop" and finding.known_on <= through:
-            settled &= (target < np.datetime64(finding.date)) | (as_of >= np.datetime64(finding.last_date))
+        if finding.kind != "long_gap" or finding.asset != series.asset:
+            settled &= ~_stops(finding, as_of, target, through)
     return settled
+
+
+def _stops(finding: Finding, as_of: Dates, target: Dates, through: date) -> Flags:
+    inside = (target >= np.datetime64(finding.date)) & (as_of < np.datetime64(finding.last_date))
+    return inside & (finding.action == "stop" and finding.known_on <= through)

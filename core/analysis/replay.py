@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
 from tailwatch.errors import InputError
+from tailwatch.forecast.coverage import reaching_back
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue, revalue_together
@@ -26,7 +27,7 @@ def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | 
     if not first < last <= as_of:
         raise InputError(f"--from must be before --to, and --to no later than {as_of}.")
     history = portfolio.history_on(as_of)
-    history.require_prices(first)
+    history, notes = reaching_back(history, held, first)
     start, end = history.days.searchsorted(np.array([first, last], dtype="datetime64[D]"), side="right")
     days = history.days[max(start - 1, 0) : end]
     if len(days) < 2:
@@ -46,6 +47,7 @@ def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | 
         "worst_day_return": path[worst_day] - path[worst_day - 1],
         "worst_day": days[worst_day].item(),
         "value": held.value or np.nan,
+        "notes": "\n".join(notes) or None,
     }
     parts = {"asset": held.names, "weight": held.weights, "total_return": returns}
     return Replay(

@@ -11,11 +11,11 @@ from tailwatch.analysis.inputs import stop_or_warn
 from tailwatch.errors import InputError
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.caveats import caveats_of_model
+from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.fitting import FitCache, FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
-from tailwatch.forecast.sample import take_sample
 from tailwatch.market.calendars import next_day
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
@@ -51,7 +51,7 @@ def apply_shock(
     as_of = portfolio.day_for(wanted)
     held, history = portfolio.holdings_on(as_of, also=moves), portfolio.history_on(as_of, also=moves)
     not_held = set(history.factors) - set(portfolio.history_on(as_of).factors)
-    sample = take_sample(history, recipe, as_of, followers=not_held)
+    sample = covered_sample(held, history, recipe, followers=not_held)
     stop_or_warn(sample.findings)
     fitted = fits.fit(sample)
     draws, notes = _draw_by_factors(fitted, moves) if fitted.factor_model else _draw(fitted, moves)

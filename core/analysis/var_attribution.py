@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.causes import Side, split_change
+from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.fitting import FitCache, FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import measure_horizon
 from tailwatch.forecast.plan import Detail, Plan, plan_holdings
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.sample import take_sample
 from tailwatch.market.market import Market
 from tailwatch.portfolio.stored import StoredHoldings
 
@@ -73,7 +73,7 @@ def replan(
     """A stored day's positions under these settings and prices."""
     holdings, history = stored.marked(market)
     return plan_holdings(
-        portfolio, holdings, take_sample(history, recipe, stored.as_of), settings_hash, Detail.FIGURES
+        portfolio, holdings, covered_sample(holdings, history, recipe), settings_hash, Detail.FIGURES
     )
 
 

@@ -22,6 +22,12 @@ class HoldingsFile(ReadOptions):
     reconcile: bool = True  # whether to stop where our values and the file's cannot both be right
 
 
+class NavFile(ReadOptions):
+    """Dated net asset values of the whole fund, in its currency."""
+
+    file: LocalPath
+
+
 class PortfolioSettings(Section):
     """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
 
@@ -29,9 +35,10 @@ class PortfolioSettings(Section):
     quantities: dict[str, float] | None = None
     holdings: HoldingsFile | None = None
     value: float | None = Field(default=None, gt=0)
+    nav: NavFile | None = None
     currency: Currency | None = None
 
-    @field_validator("holdings", mode="before")
+    @field_validator("holdings", "nav", mode="before")
     @classmethod
     def _plain_path(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
@@ -57,6 +64,8 @@ class PortfolioSettings(Section):
     def _one_way_of_holding(self) -> Self:
         if sum(way is not None for way in (self.weights, self.quantities, self.holdings)) != 1:
             raise ValueError("give exactly one of weights, quantities and holdings")
+        if self.nav and self.value:
+            raise ValueError("give nav or value, not both")
         if (
             isinstance(self.weights, dict)
             and (gross := sum(map(abs, self.weights.values()))) > MAX_GROSS_WEIGHT

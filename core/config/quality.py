@@ -54,6 +54,10 @@ class Actions(Section):
     own_price: Ignorable = "warn"
     implied: Visible = "warn"
     fixed_volatility: Visible = "warn"
+    stale: Visible = "warn"
+    proxied: Visible = "warn"
+    position_jump: Ignorable = "warn"
+    taken_as_cash: Visible = "warn"
 
 
 class Split(Section):
@@ -87,6 +91,14 @@ class Exclusion(Section):
         return self
 
 
+class Delisting(Section):
+    """From `date` on the asset is cash: `price` for each share, as that is quoted, or else its last close."""
+
+    asset: str
+    date: dt.date
+    price: float | None = Field(default=None, ge=0)
+
+
 class Acceptance(Section):
     """The user has looked at this finding; without `date`, at all of its kind for the asset."""
 
@@ -116,6 +128,11 @@ class QualitySettings(Section):
     jump_factor: float = Field(default=1.4, gt=1)
     warn_zero_share: float = Field(default=0.2, gt=0, le=1)
     max_zero_share: float = Field(default=0.75, gt=0, le=1)
+    # Shares of a portfolio's value: with no current price; on the default proxy; on any proxy.
+    max_stale_share: float = Field(default=0.05, ge=0, le=1)
+    max_default_proxy_share: float = Field(default=0.15, ge=0, le=1)
+    max_proxied_share: float = Field(default=0.5, ge=0, le=1)
+    delisted: tuple[Delisting, ...] = ()
     splits: tuple[Split, ...] = ()
     rolls: tuple[Rolls, ...] = ()
     exclude: tuple[Exclusion, ...] = ()

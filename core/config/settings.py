@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.operations import Alerts, Limits, Schedule, Serving
 from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.section import BACKSLASHES, LocalPath, Section
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
@@ -37,6 +38,7 @@ class Settings(Section):
     factors: dict[str, RegressorSource] = Field(default_factory=dict)
     quality: QualitySettings = Field(default_factory=QualitySettings)
     aliases: dict[str, str] = Field(default_factory=dict)  # a name in a holdings file: its name in the prices
+    proxies: dict[str, Proxy] = Field(default_factory=dict)
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each type checks its own keys
     instrument_files: tuple[LocalPath, ...] = ()

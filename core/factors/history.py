@@ -1,6 +1,7 @@
 """The past of some risk factors: their days, their levels, and their moves between any two dates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves, Waypoints, time_to
 from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
+from tailwatch.market.currencies import Conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -24,8 +26,9 @@ MAX_CLOSURE_DAYS = 14
 class History:
     def __init__(self, market: Market, factors: Iterable[RiskFactor]) -> None:
         self.market = market
-        modelled = (f for f in set(factors) if f.kind != "curve" or market.curves[f.name].rate is None)
-        self.series = {factor: self._series_of(factor) for factor in sorted(modelled)}
+        factors = set(factors)
+        self._flat = {f for f in factors if f.kind == "curve" and market.curves[f.name].rate is not None}
+        self.series = {factor: self._series_of(factor) for factor in sorted(factors - self._flat)}
         self.factors = tuple(self.series)
 
     def _series_of(self, factor: RiskFactor) -> ReturnSeries:
@@ -33,6 +36,8 @@ class History:
             return self.market.exchange_rate(factor.label, factor.name, factor.currency)
         if factor.kind == "price":
             return self.market.series(factor.name, factor.currency or None)
+        if factor.kind == "proxy":
+            return self.market.stand_in(factor.label, factor.name)
         if factor.kind == "points":
             return self.market.in_points(factor.name)
         # All the tenors have the same days, so any will do for a calendar.
@@ -43,11 +48,12 @@ class History:
     def _calendar(self) -> tuple[ReturnSeries, ...]:
         traded = (series for factor, series in self.series.items() if factor.sets_calendar)
         curves = (series for factor, series in self.series.items() if factor.kind == "curve")
-        if not self.series:
+        if self._flat and not self.series:
             raise InputError(
                 "Nothing that is held moves: a flat `rate` has no history. Give the curve a file."
             )
-        return tuple(traded) or tuple(curves) or tuple(self.series.values())
+        own = tuple(traded) or tuple(curves) or tuple(self.series.values())
+        return own or tuple(map(self.market.series, self.market.assets))  # cash has no days of its own
 
     @cached_property
     def prices(self) -> list[Reviewed]:
@@ -78,6 +84,13 @@ class History:
             raise InputError(f"as_of {wanted} falls in a gap in the prices after {day}. Choose another date.")
         return day
 
+    def with_series(self, replaced: Mapping[RiskFactor, ReturnSeries]) -> "History":
+        if not replaced:
+            return self
+        history = History(self.market, self.factors)
+        history.series |= replaced
+        return history
+
     def require_prices(self, day: date) -> None:
         if late := [factor.label for factor, series in self.series.items() if series.last_row(day) < 0]:
             raise InputError(
@@ -97,6 +110,32 @@ class History:
             f: float(series.last_prices[row])
             for (f, series), row in zip(self.series.items(), rows, strict=True)
         }
+
+    def at_rates_of(self, day: date, levels: dict[RiskFactor, float]) -> dict[RiskFactor, float]:
+        """The close of a market that is shut is converted at the day's exchange rate, as its outcome is."""
+        for factor, series in self.series.items():
+            if factor.kind == "price" and series.conversion and (last := series.last_date(day)) < day:
+                then, now = series.conversion.on(np.array([last, day], dtype="datetime64[D]"))
+                levels[factor] *= float(now / then)
+        return levels
+
+    def exchange_rates(self, day: date) -> dict[str, float]:
+        """The price on `day` of each foreign currency that a risk factor is or is converted from."""
+        return {
+            code: float(one.on(np.array([day], dtype="datetime64[D]"))[0])
+            for code, one in self._conversions.items()
+        }
+
+    @cached_property
+    def _conversions(self) -> dict[str, Conversion]:
+        found = {}
+        for factor, series in self.series.items():
+            if series.conversion and series.conversion.legs:
+                code, parts = major_unit(
+                    factor.name if factor.kind == "fx" else str(self.market.listing(factor.name).currency)
+                )
+                found[code] = replace(series.conversion, scale=series.conversion.scale * parts)
+        return dict(sorted(found.items()))
 
     def moves(self, start: Dates, end: Dates, aged: bool = True) -> FactorMoves:
         """A scenario for each pair of dates. Where a market is shut its last close stands; before it, NaN."""

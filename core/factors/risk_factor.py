@@ -8,11 +8,12 @@ from tailwatch.config.term_structures import TermKind
 class RiskFactor(NamedTuple):
     """Risk factors sort by name, which fixes the order of fits and draws.
 
-    "points" is a price that may pass through zero. Rates, spreads and volatilities are fractions a year.
+    "points" is a price that may pass through zero, and "proxy" one that only a proxy stands in for.
+    Rates, spreads and volatilities are fractions a year.
     """
 
     name: str  # of a price series, a foreign currency, or a table of the settings
-    kind: Literal["price", "points", "fx"] | TermKind = "price"
+    kind: Literal["price", "points", "proxy", "fx"] | TermKind = "price"
     currency: str = ""  # what it is counted in; empty for a price as it is quoted
     tenor: str = ""  # in an instrument's own list, none stands for all
 
@@ -26,7 +27,7 @@ class RiskFactor(NamedTuple):
     @property
     def in_logs(self) -> bool:
         """Whether it moves by ratios, rather than by differences."""
-        return self.kind in ("price", "fx", "vol")
+        return self.kind in ("price", "proxy", "fx", "vol")
 
     @property
     def sets_calendar(self) -> bool:

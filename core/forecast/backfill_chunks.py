@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.plan import Detail, Failure, Plan, plan_or_failure
+from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.portfolio.portfolio import Portfolio
 
 CHUNK_SECONDS = 1.5
 
-Schedule = dict[date, list[Portfolio]]
+# The portfolios of each day. One that has no days, since it cannot be read, stands as its name and error.
+Schedule = dict[date, list[Portfolio | tuple[str, InputError]]]
 
 
 @dataclass
@@ -36,18 +37,15 @@ def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, ever
     schedule: Schedule = {}
     for portfolio in portfolios:
         try:
-            days, ends = (
-                portfolio.days_between(first, last).tolist(),
-                (portfolio.first_day, portfolio.last_day),
-            )
+            days = portfolio.days_between(first, last).tolist()[::every]
+            span = f"the data runs from {portfolio.first_day} to {portfolio.last_day}"
         except InputError as error:
-            raise InputError(f"Portfolio {portfolio.name}: {error}") from None
-        for day in days[::every]:
+            schedule.setdefault(last, []).append((portfolio.name, error))
+            continue
+        for day in days:
             schedule.setdefault(day, []).append(portfolio)
     if not schedule:
-        raise InputError(
-            f"There is no trading day from {first} to {last}: the data runs from {ends[0]} to {ends[1]}."
-        )
+        raise InputError(f"There is no trading day from {first} to {last}: {span}.")
     return dict(sorted(schedule.items()))
 
 
@@ -63,6 +61,11 @@ def plan_chunks(
         chunk.days += 1
         for portfolio in portfolios:
             for recipe in recipes:
+                if isinstance(portfolio, tuple):
+                    chunk.failures.append(
+                        Failure.of(ForecastKey(day, portfolio[0], recipe.name), portfolio[1])
+                    )
+                    continue
                 plan = plan_or_failure(
                     portfolio, recipe, day, Detail.CORRELATIONS if all_correlations else None
                 )

@@ -44,7 +44,7 @@ def caveats_of_model(fitted: FittedModel) -> list[str]:
         young = [f"{name} ({len(w.returns)})" for name, w in windows.items() if len(w.returns) < full]
         if young:
             caveats.append(f"Fewer returns than the window of {full}: {some(young, MAX_NAMED)}.")
-    if fitted.copula is None and fitted.factor_model is None:
+    if sample.windows and fitted.copula is None and fitted.factor_model is None:
         caveats += _beyond_the_data(
             min(len(w.returns) for w in sample.windows), sample.recipe.simulation.confidence
         )

@@ -48,6 +48,8 @@ class FittedModel:
         return tuple(_with_drift(m.dynamics, w, drift) for m, w in zip(self.marginals, windows, strict=True))
 
     def path_model(self, active: Flags | None) -> PathModel:
+        if not self.sample.windows:  # only cash is held: one series that stands still keeps the shapes
+            return PathModel((_UNFILTERED,), HistoricalShocks(np.zeros((2, 1))))
         shocks = (
             HistoricalShocks(self.past_days())
             if self.copula is None
@@ -108,7 +110,7 @@ def copula_id(sample: Sample) -> Hashable:
 def fit_dependence(sample: Sample, marginals: Sequence[Marginal]) -> Copula | None:
     """Fit the copula to the residuals, paired by date."""
     recipe, uniforms = sample.recipe, None
-    if recipe.copula is None:
+    if recipe.copula is None or not sample.windows:
         return None
     if recipe.model.pseudo_observations == "margins":
         uniforms = _paired(sample, [marginal.distribution.cdf(marginal.residuals) for marginal in marginals])
@@ -139,7 +141,7 @@ class FitCache:
                 self._marginals[window.fit_id] = fit_window(window)
         marginals = [self._marginals[window.fit_id] for window in windows_to_fit(sample)]
         if (key := copula_id(sample)) not in self._copulas:
-            if sample.recipe.method.has_common_factors:
+            if sample.has_common_factors:
                 parts = find_common_factors(sample)
                 self._copulas[key] = join(parts, fit_components(parts.components, sample.recipe.marginal))
             else:

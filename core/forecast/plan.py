@@ -6,9 +6,10 @@ from datetime import date
 from enum import IntEnum
 
 from tailwatch.errors import InputError
+from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices, take_sample
+from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices
 from tailwatch.forecast.supplement import Supplement
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
@@ -132,14 +133,13 @@ def plan_forecast(
     found: Iterable[Finding] = (),
 ) -> Plan:
     """For one of the portfolio's days. With no `detail`, it has as much as a backfill stores."""
-    sample = take_sample(portfolio.history_on(as_of), recipe, as_of, found)
+    holdings, found = portfolio.holdings_on(as_of), [*found, *portfolio.findings_on(as_of)]
+    sample = covered_sample(holdings, portfolio.history_on(as_of), recipe, found)
     if detail is None:
         detail = (
             Detail.CORRELATIONS if len(sample.windows) <= MAX_ASSETS_WITH_CORRELATIONS else Detail.FIGURES
         )
-    return plan_holdings(
-        portfolio.name, portfolio.holdings_on(as_of), sample, recipe.settings_hash(portfolio), detail
-    )
+    return plan_holdings(portfolio.name, holdings, sample, recipe.settings_hash(portfolio), detail)
 
 
 def plan_or_failure(

@@ -22,6 +22,7 @@ class ForecastRows(Rows):
     made: list[ForecastKey]
     failed: list[Failure]
     forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    exchange_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
     positions: pd.DataFrame = field(default_factory=pd.DataFrame)
     factor_windows: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)

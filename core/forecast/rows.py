@@ -85,8 +85,12 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
             "recalibration_rate": plan.recipe.model.recalibration_rate,
             "settings_hash": plan.settings_hash,
             "fingerprint": plan.fingerprint,
+            "base": plan.holdings.base,
+            **vars(plan.sample.coverage),
         }
     )
+    for currency, rate in plan.holdings.exchange_rates.items():
+        tables["exchange_rates"].add(key | {"currency": currency, "rate": rate})
     _add_positions(tables, key, plan)
     for horizon in range(len(forecast.measures)):
         _add_measures(tables, key, forecast, horizon)

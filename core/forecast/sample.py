@@ -1,7 +1,7 @@
 """The data that one day's model may see: a checked window of each risk factor. It knows no positions."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -39,6 +39,15 @@ class Window:
     fit_id: str
 
 
+@dataclass(frozen=True)
+class Coverage:
+    """Shares of a portfolio's value."""
+
+    proxied_share: float = 0.0
+    stale_share: float = 0.0
+    provisional: bool = False  # a later price, or word of a delisting, would change the forecast
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     as_of: date
@@ -49,6 +58,11 @@ class Sample:
     # Under common factors, these take no part in choosing them, and change no other risk factor's paths.
     followers: frozenset[RiskFactor] = frozenset()
     weights: Vector | None = None  # of the portfolio on each window, only for a method that filters it
+    coverage: Coverage = field(default_factory=Coverage)
+
+    @property
+    def has_common_factors(self) -> bool:
+        return self.recipe.method.has_common_factors and bool(self.windows)  # cash has none
 
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
@@ -86,8 +100,12 @@ def take_sample(
     as_of: date,
     found: Iterable[Finding] = (),
     followers: Iterable[RiskFactor] = (),
+    excused: Container[Finding] = (),
 ) -> Sample:
-    """Nothing dated after `as_of` is looked at. `found` are the caller's findings, which count like ours."""
+    """Nothing dated after `as_of` is looked at. `found` are the caller's findings, which count like ours.
+
+    A finding among `excused` only warns.
+    """
     market, needed = history.market, recipe.model.fewest_returns
     spans = {factor: _bounds(series, as_of, recipe.model.window) for factor, series in history.series.items()}
     findings = list(found)
@@ -95,13 +113,14 @@ def take_sample(
         if last >= 0:
             findings += market.findings(series, series.dates[first].item(), as_of)
     findings += check_repeated(history.prices, as_of, market.quality)
+    findings = [replace(each, action="warn") if each in excused else each for each in findings]
     stop_at_bad_prices(findings)
     if short := [
         f"{s.asset} has {max(last - first, 0)}" for s, first, last in spans.values() if last - first < needed
     ]:
         raise InputError(
             f"Too short a history: {needed} returns are needed by {as_of}, but {some(short, 8)}.\n"
-            "Supply a longer history, choose a later date, leave the asset out, or lower min_window."
+            "Supply a longer history, choose a later date, or leave the asset out."
         )
     windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
     followers = frozenset(followers if recipe.method.has_common_factors else ())

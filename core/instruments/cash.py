@@ -1,6 +1,7 @@
 """Money in one currency. It has no risk of its own, only that of its exchange rate."""
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
@@ -12,8 +13,14 @@ class Cash(Instrument):
     type = "cash"
     is_spot = True
 
+    price: PositiveFloat = 1.0  # of a unit, such as a share that was bought out
+
+    @property
+    def multiple(self) -> float:
+        return self.price
+
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return ()
 
     def value(self, scenarios: Scenarios) -> Vector:
-        return np.ones(1 if scenarios.moves is None else len(scenarios.moves))
+        return np.full(1, self.price)

@@ -26,7 +26,7 @@ class Instrument(Section):
     """
 
     type: ClassVar[str]
-    # Its value is the product of its factors' levels, so their simple returns are all that revaluing takes.
+    # Its value is `multiple` times its factors' levels, so their simple returns are all that revaluing takes.
     is_spot: ClassVar[bool] = False
 
     currency: Currency | None = None  # by default its underlying's, or else the portfolio's
@@ -36,6 +36,10 @@ class Instrument(Section):
 
     @abstractmethod
     def value(self, scenarios: Scenarios) -> Vector: ...
+
+    @property
+    def multiple(self) -> float:
+        return 1.0
 
     def cash_paid(self, scenarios: Scenarios) -> Vector | float:
         """To the holder, after `scenarios.as_of` and up to each scenario's date."""

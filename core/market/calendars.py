@@ -78,7 +78,7 @@ def steps_ahead(
     Returns which assets move on each step, (steps, assets), or None if all always do; and how many
     steps have been taken by the end of each portfolio day.
     """
-    if set(weekdays) == {counted}:
+    if set(weekdays) <= {counted}:
         return None, tuple(range(1, days + 1))
     moving: list[list[bool]] = []
     day_ends: list[int] = []

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.sources import RegressorSource
@@ -17,13 +18,13 @@ from tailwatch.market.calendars import Dates, portfolio_days
 from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.proxies import DEFAULT_PROXY, typical_series, without_prices
 from tailwatch.market.quality.declared import check_currency, unknown_assets
 from tailwatch.market.quality.finding import Finding, plainest
 from tailwatch.market.quality.misdating import CommonMoves
 from tailwatch.market.quality.rates import check_direction, check_rounding
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.review import Reviewed, by_date, review, review_in_points, review_window
-from tailwatch.market.quality.window import Tallies
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import ReturnSeries, log_returns, series_of_moves
 from tailwatch.market.term_structure import TermStructure
@@ -38,19 +39,21 @@ class Market:
         quality: QualitySettings | None = None,
         regressors: Mapping[str, RegressorSource] | None = None,
         curves: Mapping[str, CurveSource] | None = None,
+        proxies: Mapping[str, Proxy] | None = None,
     ) -> None:
         self.data = data
         self.quality = quality or QualitySettings()
         self.regressors = regressors or {}
         self.curves = curves or {}
         self._term_structures: dict[str, TermStructure] = {}
+        self.proxies = proxies or {}
         self._reviewed: dict[Listing, Reviewed] = {}
         self._series: dict[tuple[str, str | None], ReturnSeries] = {}
         self._days: dict[tuple[ReturnSeries, ...], Dates] = {}
 
     @classmethod
     def of(cls, data: MarketData, settings: Settings) -> "Market":
-        return cls(data, settings.quality, settings.factors, settings.curves)
+        return cls(data, settings.quality, settings.factors, settings.curves, settings.proxies)
 
     @property
     def assets(self) -> list[str]:
@@ -107,7 +110,8 @@ class Market:
                 rates = self.data.by_kind["rate"]
                 conversion = find_conversion(asset, listing.currency, target, rates, self.reviewed)
             series = log_returns(asset, self.reviewed(listing), listing.inverted, conversion, target)
-            self._series[asset, target] = series
+            delisted = next((entry for entry in self.quality.delisted if entry.asset == asset), None)
+            self._series[asset, target] = replace(series, delisted=delisted)
         return self._series[asset, target]
 
     def exchange_rate(self, name: str, foreign: str, currency: str) -> ReturnSeries:
@@ -115,11 +119,7 @@ class Market:
         if (name, currency) not in self._series:
             conversion = find_conversion(name, foreign, currency, self.data.by_kind["rate"], self.reviewed)
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
-            ones = np.ones(len(dates))
-            # No tallies: the checks of a window's returns are for prices, and a peg is a sound rate.
-            unit = Reviewed(
-                name, dates, ones, ones, ones, (), Tallies.of(dates[:0], ones[:0], np.zeros(0, int), {})
-            )
+            unit = Reviewed.unchecked(name, dates, np.ones(len(dates)))  # a peg is a sound rate
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 
@@ -159,6 +159,21 @@ class Market:
 
     def _quotes_of(self, asset: str) -> Quotes:
         return self.listing(asset).quotes
+
+    def proxy_of(self, asset: str, currency: str | None = None) -> tuple[Proxy, ReturnSeries]:
+        if entry := self.proxies.get(asset):
+            return entry, self.series(entry.asset, currency)
+        return DEFAULT_PROXY, self._typical
+
+    @cached_property
+    def _typical(self) -> ReturnSeries:
+        return typical_series([self.reviewed(self.data.prices[asset]) for asset in self.assets])
+
+    def stand_in(self, name: str, asset: str) -> ReturnSeries:
+        """For an asset that has no prices."""
+        if (name, None) not in self._series:
+            self._series[name, None] = without_prices(name, *self.proxy_of(asset))
+        return self._series[name, None]
 
     def series_in_use(self) -> list[ReturnSeries]:
         return list(self._series.values())
@@ -211,7 +226,7 @@ class Market:
 
 def _old_rates(series: ReturnSeries, first: date, as_of: date) -> list[Finding]:
     days = [day for day in series.old_rate_dates.tolist() if first <= day <= as_of]
-    if series.conversion and series.dates[series.last_row(as_of)].item() != as_of:
+    if series.conversion and series.last_date(as_of) != as_of:
         days += [as_of] if series.conversion.too_old(np.array([as_of], dtype="datetime64[D]"))[0] else []
     if not days:
         return []

@@ -1,7 +1,7 @@
 """Prices exactly as a file or a provider gave them."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,3 +34,5 @@ class Quotes:
     notes: tuple[str, ...] = ()  # choices made and rows left out, for the user to see
     adjustments: tuple[Adjustment, ...] = ()
     currency: str | None = None  # as the source states it
+    # Why the provider no longer gives them, where these are the stored ones.
+    refusal: str = field(default="", kw_only=True)

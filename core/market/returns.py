@@ -2,13 +2,14 @@
 
 from array import array
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.config.quality import Delisting
 from tailwatch.market.calendars import Dates, Weekdays, ordinals, trading_weekdays
 from tailwatch.market.currencies import Conversion, last_known
 from tailwatch.market.quality.review import Reviewed
@@ -32,6 +33,7 @@ class ReturnSeries:
     old_rate_dates: Dates
     running_checksum: NDArray[np.uint64]
     noise: Values | None = None  # added to rounded returns before a fit
+    delisted: Delisting | None = field(default=None, kw_only=True)
 
     def checksum(self, first: int, last: int) -> int:
         """Identifies the dated returns between two prices, in constant time."""
@@ -46,6 +48,21 @@ class ReturnSeries:
         """Of the last price by `day`; -1 if there is none."""
         return bisect_right(self._ordinals, day.toordinal()) - 1
 
+    def last_date(self, day: date) -> date:
+        """Of the last price by `day`, which there must be."""
+        return date.fromordinal(self._ordinals[self.last_row(day)])
+
+    @property
+    def paid(self) -> float:
+        """On its delisting, in its own currency, for what one share of the first date had become."""
+        assert self.delisted is not None
+        day, price = self.delisted.date, self.delisted.price
+        if price is None:
+            return float(
+                last_known(self.reviewed.dates, self.reviewed.prices, np.array([day], "datetime64[D]"))[0]
+            )
+        return price * self.shares_on(day)
+
     def shares_on(self, day: date) -> float:
         """What one share of the first date has become by `day`, through splits."""
         row = max(int(self.reviewed.dates.searchsorted(np.datetime64(day), side="right")) - 1, 0)
@@ -54,6 +71,8 @@ class ReturnSeries:
     def value_on(self, dates: Dates) -> Values:
         """The last close, adjusted for declared splits, at each date's exchange rate; NaN if none."""
         local = last_known(self.reviewed.dates, self.reviewed.prices, dates)
+        if self.delisted:
+            local = np.where(dates < np.datetime64(self.delisted.date), local, self.paid)
         return _in_holding_currency(local, dates, self.inverted, self.conversion)
 
 
@@ -81,7 +100,7 @@ def log_returns(
         last_prices=quoted[start:],
         weekdays=trading_weekdays(dates),
         old_rate_dates=dates[conversion.too_old(dates)] if conversion else dates[:0],
-        running_checksum=_running_checksum(dates[1:], returns),
+        running_checksum=running_checksum(dates[1:], returns),
     )
 
 
@@ -90,7 +109,7 @@ def series_of_moves(
 ) -> ReturnSeries:
     """Of a risk factor that is no price in logs. Its `reviewed.prices` are the path that the moves make."""
     dates = reviewed.dates
-    checksum, weekdays = _running_checksum(dates[1:], moves), trading_weekdays(dates)
+    checksum, weekdays = running_checksum(dates[1:], moves), trading_weekdays(dates)
     return ReturnSeries(
         name, None, reviewed, False, None, dates, moves, reviewed.quoted, weekdays, dates[:0], checksum, noise
     )
@@ -112,6 +131,6 @@ def hashed(dates: Dates, values: Values) -> NDArray[np.uint64]:
     return mixed
 
 
-def _running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
+def running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
     """Wrapping sums of the hashes, starting from zero."""
     return np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashed(dates, values))])

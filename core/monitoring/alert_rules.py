@@ -13,13 +13,16 @@ from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.digests import digest
-from tailwatch.forecast.plan import Failure
+from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.monitoring.due_dates import LatePrices, ending_calendars
 from tailwatch.monitoring.limits import limit_uses
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
+from tailwatch.wording import BASES
 
 # One broken file can stop hundreds of assets at once; the view `findings` has them all.
 MAX_FINDING_ALERTS = 5
+# The kinds of finding that let a forecast go on and must still be heard of, with the kinds of their alerts.
+_ALERTING_WARNINGS = {"stale": "late_prices", "position_jump": "position_jump"}
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,11 @@ def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
     risks = []
     for name, portfolio in settings.portfolios.items():
         limits = settings.limits.get(name, Limits())
-        if (limits.var_amount or limits.es_amount) and portfolio.weights and not portfolio.value:
+        if (
+            (limits.var_amount or limits.es_amount)
+            and portfolio.weights
+            and not (portfolio.value or portfolio.nav)
+        ):
             raise InputError(f"limits.{name} has a limit in money, so [portfolios.{name}] needs a value.")
         risks.append(MonitoredRisk(name, limits, *limits.watched(name, settings.models, settings.simulation)))
     return risks
@@ -71,9 +78,9 @@ def over_limits(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[d
     """`risk` has the monitored rows of the view of that name, with `as_of` as dates."""
     for row in risk[risk["as_of"].isin(days)].to_dict("records"):
         for use in limit_uses(monitored.limits, row):
-            figure, style = monitored.figure(use.measure), ",.0f" if use.in_money else ".2%"
+            figure, (used, limit) = monitored.figure(use.measure), use.figures
             if use.breached:
-                text = f"the {figure} is {use.value:{style}}, above its limit of {use.limit:{style}}"
+                text = f"the {figure} is {used}, above its limit of {limit}"
             elif use.unknown:
                 text = f"the {figure} has a limit in money, but the portfolio has no value"
             else:
@@ -84,7 +91,10 @@ def over_limits(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[d
 
 
 def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """VaR moved by more than the factor 1 + jump. A fall counts too: positions may have gone missing."""
+    """VaR moved by more than the factor 1 + jump. A fall counts too: positions may have gone missing.
+
+    Money is looked at first, since a fraction also moves with its base.
+    """
     factor = 1 + monitored.limits.jump
     rows = risk.sort_values("as_of").to_dict("records")
     for before, after in pairwise(rows):
@@ -92,13 +102,34 @@ def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) 
         recent = (day - before["as_of"]).days <= MAX_CLOSURE_DAYS
         if not (day in days and recent and before["settings_hash"] == after["settings_hash"]):
             continue
-        if before["var"] > 0 and not 1 / factor <= (ratio := after["var"] / before["var"]) <= factor:
+        for column, style in ("var_amount", ",.0f"), ("var", ".2%"):
+            then, now = before.get(column, 0), after.get(column, 0)
+            if then > 0 and (now / then < 1 / factor or now / then > factor):
+                text = (
+                    f"the {monitored.figure('VaR')} {'rose' if now > then else 'fell'} to {now:{style}} "
+                    f"from {then:{style}} on {before['as_of']}"
+                )
+                if column != "var":
+                    text += f", or as a fraction to {after['var']:.2%} from {before['var']:.2%}"
+                threshold = factor if now > then else 1 / factor
+                yield monitored.alert(
+                    "var_jump", day, (day, monitored.horizon_days), text, now / then, threshold
+                )
+                break
+
+
+def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    for row in risk[risk["as_of"].isin(days)].dropna(subset=["base", "previous_base"]).to_dict("records"):
+        if row["base"] != row["previous_base"]:
             text = (
-                f"the {monitored.figure('VaR')} {'rose' if ratio > 1 else 'fell'} to {after['var']:.2%} "
-                f"from {before['var']:.2%} on {before['as_of']}"
+                f"fractions are now of {BASES[row['base']]}, {row['value']:,.0f}, and were of "
+                f"{BASES[row['previous_base']]}, {row['previous_value']:,.0f}"
             )
-            threshold = factor if ratio > 1 else 1 / factor
-            yield monitored.alert("var_jump", day, (day, monitored.horizon_days), text, ratio, threshold)
+            if row["base"] == "gross":
+                text += ". The net value is not positive: check the holdings, or set `nav` or `value`"
+            yield monitored.alert(
+                "base_change", row["as_of"], row["as_of"], text, row["value"], row["previous_value"]
+            )
 
 
 def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
@@ -106,6 +137,8 @@ def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[
     for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
         loss, figure = -row.realized_return, monitored.figure("VaR", row.horizon_days)
         text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
+        if row.provisional:
+            text += "; that is provisional, since a small position has no price yet"
         yield monitored.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)
 
 
@@ -133,6 +166,18 @@ def of_calendars(schedule: Schedule, day: date) -> Iterator[Alert]:
     with suppress(InputError):  # an unknown calendar is a scheduled run's to report
         for notice in ending_calendars(schedule, day):
             yield Alert(digest("calendar_ending", notice), day, "(all)", None, "calendar_ending", notice)
+
+
+def of_warnings(plans: Iterable[Plan]) -> Iterator[Alert]:
+    for plan in plans:
+        day, portfolio = plan.key.as_of, plan.key.portfolio
+        for kind, alerted_as in _ALERTING_WARNINGS.items():
+            warned = [found for found in plan.findings if (found.kind, found.action) == (kind, "warn")]
+            for found in warned[:MAX_FINDING_ALERTS]:
+                seen = f"{found.asset} on {found.date}: {found.message}"
+                message = f"Portfolio {portfolio}, {day}: {seen}.\n{found.remedy}"
+                alert_id = digest(kind, portfolio, found.asset, found.date)
+                yield Alert(alert_id, day, portfolio, None, alerted_as, message)
 
 
 def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:

@@ -1,6 +1,6 @@
 """What a scheduled refresh owes each portfolio at a given moment, and which prices it still lacks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from fnmatch import fnmatchcase
@@ -10,6 +10,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
+from tailwatch.forecast.coverage import stale_finding
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
@@ -35,6 +36,7 @@ ALL_WEEK_CALENDAR = "24/7"
 # Euronext Paris shuts on the same six holidays as the ECB, and closes after the ECB has published.
 EURO_RATES_CALENDAR = "XPAR"
 MAX_LATE_SHOWN = 8
+PROVISIONAL_FOR_DAYS = 45
 
 
 class LatePrices(Failure):
@@ -44,12 +46,28 @@ class LatePrices(Failure):
 @dataclass
 class Agenda:
     planned: list[Plan | Failure] = field(default_factory=list)
+    revisited: list[Plan] = field(default_factory=list)  # they raise no alerts of their own
     late: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def plans(self) -> list[Plan]:
         return [item for item in self.planned if isinstance(item, Plan)]
+
+    def add_provisional(
+        self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], recipes: Iterable[Recipe]
+    ) -> None:
+        """Recent days that were made without some price are planned again, in case it has come."""
+        by_name, models = {one.name: one for one in portfolios}, {recipe.name: recipe for recipe in recipes}
+        latest = {(plan.key.portfolio, plan.key.model): plan.key.as_of for plan in self.plans}
+        for key in sorted(set(stored) - {item.key for item in self.planned}):
+            if (
+                0
+                < (latest.get((key.portfolio, key.model), key.as_of) - key.as_of).days
+                <= PROVISIONAL_FOR_DAYS
+            ):
+                plan = plan_or_failure(by_name[key.portfolio], models[key.model], key.as_of, None)
+                self.revisited += [plan] if isinstance(plan, Plan) else []
 
 
 def check_calendars(schedule: Schedule) -> None:
@@ -107,6 +125,8 @@ def plan_due(
             calendars = {feed: calendar_of(feed, schedule) for feed in _feeds(portfolio, session)}
             due = _due_day(portfolio.name, calendars, session, moment, schedule, agenda)
             lacking = _lacking(calendars, due)
+            stale = _small_and_late(portfolio, lacking, due)
+            lacking = {} if stale else lacking
             complete_before = min((since for _, since in lacking.values()), default=due + DAY)
             stored = [first_missed.get((portfolio.name, recipe.name), date.max) for recipe in recipes]
             recent = min(*stored, complete_before - RECENT_DAYS * DAY, portfolio.last_day - RECENT_DAYS * DAY)
@@ -135,7 +155,7 @@ def plan_due(
                     LatePrices(ForecastKey(due, portfolio.name, recipe.name), late, bad_input=False)
                 )
             else:
-                agenda.planned.append(_plan(portfolio, recipe, days[-1], holes, latest=True))
+                agenda.planned.append(_plan(portfolio, recipe, days[-1], [*holes, *stale], latest=True))
     return agenda
 
 
@@ -239,6 +259,21 @@ def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple
         elif (last := arrived[-1].item()) < expected[calendar] and last < _quoted_by(feed, calendar, due):
             lacking[feed] = last, _sessions(calendar, last + DAY, min(last + 366 * DAY, due))[0]
     return lacking
+
+
+def _small_and_late(portfolio: Portfolio, lacking: Collection[Listing], due: date) -> list[Finding]:
+    """A finding for each late price, if the forecast may go on without them all."""
+    if (
+        not lacking
+        or any(feed.kind != "price" for feed in lacking)
+        or not len(portfolio.days_between(due, due))
+    ):
+        return []
+    history, names = portfolio.history_on(due), {feed.name for feed in lacking}
+    late = [factor for factor in history.factors if factor.kind == "price" and factor.name in names]
+    if portfolio.holdings_on(due).share_of(late) > portfolio.market.quality.max_stale_share:
+        return []
+    return [finding for factor in late for finding in stale_finding(history, factor, due)]
 
 
 def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) -> str:

@@ -1,7 +1,7 @@
 """One day's positions, marked to that day's market."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -30,8 +30,10 @@ class Holdings:
     value: float | None
     currency: str | None
     notes: tuple[str, ...] = ()
+    base: str | None = None  # what `value` is; see `wording.BASES`
     findings: tuple[Finding, ...] = ()  # on its instruments' terms and own prices
     own_prices: Mapping[str, LastMove] = field(default_factory=dict)
+    exchange_rates: Mapping[str, float] = field(default_factory=dict)  # the prices of foreign currencies
 
     @property
     def names(self) -> list[str]:
@@ -58,6 +60,15 @@ class Holdings:
             for p in self.positions
         ]
         return self.weights * shares
+
+    def share_of(self, factors: Collection[RiskFactor]) -> float:
+        """Of the positions that depend on any of them: in the value, or in the gross if that is more."""
+        if not factors:
+            return 0.0
+        sizes, wanted = np.abs(self.weights), set(factors)
+        return float(
+            sizes[[not wanted.isdisjoint(p.factors) for p in self.positions]].sum() / max(sizes.sum(), 1)
+        )
 
     def within(self, factors: set[RiskFactor]) -> "Holdings":
         """The positions that depend on no other risk factor, at the same weights."""
@@ -99,18 +110,23 @@ def mark_to_market(
     if all(position.unit == "weight" for position in positions):
         if abs((total := amounts @ (prices / sizes)) - 1) > 1e-3:
             notes += (f"The weights add up to {total:.4g}; the rest is taken to be cash.",)
-        return Holdings(today, positions, prices, sizes, amounts, value, currency, notes)
+        return Holdings(
+            today, positions, prices, sizes, amounts, value, currency, notes, "value" if value else None
+        )
     net, gross = float((amounts * prices).sum()), float(np.abs(amounts * sizes).sum())
+    base = "value" if value else "net"
     if value is None and net <= 1e-9 * gross:
-        value = gross
-        notes += ("The net value is not positive, so fractions are of the gross value; set `value`.",)
+        value, base = gross, "gross"
+        notes += (
+            "The net value is not positive, so fractions are of the gross value; set `nav` or `value`.",
+        )
     elif value is None and net < SMALL_NET_SHARE * gross:
         notes += (
             f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they "
-            "are large and unsteady; set `value`.",
+            "are large and unsteady; set `nav` or `value`.",
         )
     value = value or net
-    return Holdings(today, positions, prices, sizes, amounts * sizes / value, value, currency, notes)
+    return Holdings(today, positions, prices, sizes, amounts * sizes / value, value, currency, notes, base)
 
 
 def unit_values(positions: Sequence[Position], today: Scenarios) -> Vector:
@@ -124,7 +140,10 @@ def _prices_and_sizes(positions: Sequence[Position], today: Scenarios) -> tuple[
 
 def _price_and_size(position: Position, today: Scenarios) -> tuple[float, float]:
     if position.instrument.is_spot:
-        price = math.prod(map(today.levels.__getitem__, position.factors), start=position.scale)
+        price = math.prod(
+            map(today.levels.__getitem__, position.factors),
+            start=position.scale * position.instrument.multiple,
+        )
         return price, price
     rate = np.ravel(position.exchange_rate(today))[0]
     price, size = position.instrument.value(today)[0] * rate, position.instrument.size(today) * rate

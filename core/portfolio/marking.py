@@ -62,9 +62,12 @@ def holdings_of(
     value: float | None,
     currency: str | None,
     notes: tuple[str, ...] = (),
+    in_units: bool = False,
 ) -> Holdings:
-    """`history` is of those that are `alive_on` that day."""
+    """`history` is of those that are `alive_on` that day. `in_units`: the weights were quantities."""
     market, levels = history.market, history.levels_on(day)
+    if in_units or positions[0].unit == "quantity":
+        levels = history.at_rates_of(day, levels)
     marking = Marking("", market, Scenarios(day, levels))
     for ended in (position for position in positions if position.instrument.is_over(day)):
         message = "it has matured or expired, and is left out; what it paid is not counted"
@@ -84,4 +87,9 @@ def holdings_of(
         text.format(some(list(dict.fromkeys(names)), MAX_NAMED)) for text, names in marking.notes.items()
     )
     holdings = mark_to_market(marked, day, levels, value, currency, notes)
-    return replace(holdings, findings=tuple(dict.fromkeys(marking.findings)), own_prices=marking.used)
+    return replace(
+        holdings,
+        findings=tuple(dict.fromkeys(marking.findings)),
+        own_prices=marking.used,
+        exchange_rates=history.exchange_rates(day),
+    )

@@ -20,13 +20,18 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.declared import declared_terms
+from tailwatch.instruments.instrument import Instrument
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
+from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
 from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of, same_terms
 from tailwatch.portfolio.matching import Matcher
+from tailwatch.portfolio.net_asset_value import NetAssetValues
 from tailwatch.portfolio.position import Position, currency_of, positions_of
+from tailwatch.portfolio.position_jumps import position_jumps
+from tailwatch.portfolio.stand_ins import StandIns
 from tailwatch.portfolio.statement import Statement
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
@@ -53,6 +58,10 @@ class Portfolio:
         self.market = market
         self.terms = instruments or {}
         self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
+        self._stand_ins = lru_cache(STATEMENTS_KEPT)(
+            lambda held: StandIns(held, market, settings.currency, {*self.terms, *held.terms})
+        )
+        self._jumps = lru_cache(STATEMENTS_KEPT)(self._jumps_at)
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
         if settings.holdings:
@@ -141,7 +150,7 @@ class Portfolio:
 
     def history_on(self, day: date, also: Collection[str] = ()) -> History:
         """Of the risk factors of what is held on `day`. Names in `also` are held with an amount of 0."""
-        positions, history = self._resolve(self.statement_on(day), frozenset(also))
+        positions, history = self._on(day, also)
         if all(position.instrument.is_spot for position in positions):
             return history
         return History(self.market, factors_of(alive_on(day, positions, self.market)))
@@ -151,8 +160,27 @@ class Portfolio:
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
         (positions, notes), history = self._counted(day, also), self.history_on(day, also)
-        settings, notes = self.settings, self.statement_on(day).notes + notes
-        return holdings_of(positions, history, day, settings.value, settings.currency, notes)
+        value, on_nav = self._nav.on(day) if self._nav else (self.settings.value, ())
+        notes = self.statement_on(day).notes + notes + on_nav
+        held = holdings_of(positions, history, day, value, self.settings.currency, notes)
+        return self._nav.checked(held) if self._nav else held
+
+    @cached_property
+    def _nav(self) -> NetAssetValues | None:
+        return NetAssetValues(self.settings.nav) if self.settings.nav else None
+
+    def findings_on(self, day: date) -> list[Finding]:
+        """On what is held, rather than on its prices."""
+        return [*self._stand_ins(self.statement_on(day)).findings(day), *self._jumps(self.stated_since(day))]
+
+    def _jumps_at(self, since: date) -> list[Finding]:
+        if since > self.statement_dates[0]:
+            # A statement that cannot be valued fails its own days, which says why.
+            with suppress(InputError):
+                before = self.holdings_on(self.day_by(since - timedelta(1)))
+                after = self.holdings_on(self._day_of([since], 0))
+                return position_jumps(before, after, since, self.market.quality)
+        return []
 
     def held(
         self,
@@ -186,16 +214,22 @@ class Portfolio:
 
     def _counted(self, day: date, also: Collection[str]) -> tuple[tuple[Position, ...], tuple[str, ...]]:
         statement = self.statement_on(day)
-        positions, history = self._resolve(statement, frozenset(also))
+        positions, history = self._on(day, also)
         return self.source.counted(statement, positions, history, day) if self.source else (positions, ())
 
-    def _resolved(self, statement: Statement, also: frozenset[str]) -> tuple[tuple[Position, ...], History]:
+    def _on(self, day: date, also: Collection[str] = ()) -> tuple[tuple[Position, ...], History]:
+        statement = self.statement_on(day)
+        return self._resolve(statement, frozenset(also), self._stand_ins(statement).on(day))
+
+    def _resolved(
+        self, statement: Statement, also: frozenset[str], stand_ins: frozenset[tuple[str, Instrument]]
+    ) -> tuple[tuple[Position, ...], History]:
         if also and statement.amounts:
             statement = replace(statement, amounts=dict.fromkeys(also, 0.0) | dict(statement.amounts))
-        positions = self._positions(statement)
+        positions = self._positions(statement, dict(stand_ins))
         return positions, History(self.market, factors_of(positions))
 
-    def _positions(self, statement: Statement) -> tuple[Position, ...]:
+    def _positions(self, statement: Statement, stand_ins: Mapping[str, Instrument]) -> tuple[Position, ...]:
         held, currency = statement.amounts, self.settings.currency
         if not held:
             raise InputError(
@@ -206,13 +240,13 @@ class Portfolio:
             raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
         terms = {**self.terms, **statement.terms}
         if self.source:
-            refuse_unvalued(statement, self.market, terms, self.source.file.reconcile)
+            refuse_unvalued(statement, self.market, {*terms, *stand_ins}, self.source.file.reconcile)
         instruments = instruments_of(list(held), terms, self.market, currency)
         instruments |= {
             name: Cash(currency=statement.lines[name].currency or None if currency else None)
             for name in statement.cash
         }
-        positions = positions_of(held, statement.unit, instruments, currency, self.market)
+        positions = positions_of(held, statement.unit, instruments | dict(stand_ins), currency, self.market)
         if currency is None:
             declared = {currency_of(position.instrument, self.market) for position in positions} - {None}
             if len(declared) > 1:
@@ -228,7 +262,7 @@ class Portfolio:
         names: Collection[str] = ()
         try:
             names = (statement := self.statement_on(since)).amounts
-            return self._resolve(statement, frozenset())[1]
+            return self._resolve(statement, frozenset(), self._stand_ins(statement).at_best())[1]
         except InputError:
             priced = [name for name in names if name in self.market.data.prices]
             if not (self.source or 0 < len(priced) == len(names)):

@@ -19,6 +19,7 @@ class StoredHoldings:
     terms: Mapping[str, str]  # of the positions that are not spot holdings
     value: float | None
     currency: str | None
+    in_units: bool = False
 
     def marked(self, market: Market) -> tuple[Holdings, History]:
         """At the prices of their day, as those now stand."""
@@ -26,4 +27,6 @@ class StoredHoldings:
         instruments = instruments_of(list(terms), terms, market, self.currency)
         positions = positions_of(self.weights, "weight", instruments, self.currency, market)
         history = History(market, factors_of(alive_on(self.as_of, positions, market)))
-        return holdings_of(positions, history, self.as_of, self.value, self.currency), history
+        return holdings_of(
+            positions, history, self.as_of, self.value, self.currency, in_units=self.in_units
+        ), history

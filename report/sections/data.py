@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailwatch.report.elements import Answer, Element, Line, Table, gravest, names, sentences, words
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day
+from tailwatch.report.wording import day, estimated_shares
 from tailwatch.wording import counted, some
 
 # Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
@@ -22,7 +22,7 @@ _REMEDIES = 'tailwatch sql "SELECT asset, date, remedy FROM findings" --format c
 
 
 def soundness(forecast: LatestForecast, today: date) -> Answer:
-    problems = [*_failures(forecast), *_age(forecast, today), *_outdated(forecast)]
+    problems = [*_failures(forecast), *_age(forecast, today), *_outdated(forecast), *_estimates(forecast)]
     problems += [*_findings(forecast), *_fallbacks(forecast)]
     problems.sort(key=lambda problem: problem[1].tone != "bad")
     lines = [line for _, line in problems]
@@ -102,6 +102,11 @@ def _age(forecast: LatestForecast, today: date) -> Iterator[tuple[str, Line]]:
     fits = forecast.rows("fits")
     if late := fits.loc[fits["price_date"] < forecast.as_of, "asset"].tolist():
         yield "Some prices are older", Line(f"An earlier close stands in for {some(late, 3)}.", "warn")
+
+
+def _estimates(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
+    if shares := estimated_shares(forecast.stored):
+        yield "Part of it is estimated", Line(shares, "warn")
 
 
 def _findings(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:

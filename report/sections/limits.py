@@ -32,6 +32,10 @@ def standing(forecast: LatestForecast) -> Answer:
         return Answer(_QUESTION, "Cannot tell", [line, *events], tone="unknown", link="alerts")
     level = Level(int(row["horizon_days"]), row["confidence"])
     lines = [Line(f"Limits apply to the {level} forecast of model {row['model']}."), *events]
+    if former := next(filter(None, (use.former_base for use in uses)), None):
+        lines.append(
+            Line(f"The base has changed, so fractions are held to the former one, {money(former)}.", "warn")
+        )
     bars = [_usage(use) for use in uses]
     if broken := " and ".join(dict.fromkeys(use.measure for use in uses if use.breached)):
         return Answer(_QUESTION, f"Yes: the {broken} limit", lines, tone="bad", bars=bars, link="alerts")

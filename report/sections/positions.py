@@ -15,7 +15,7 @@ from tailwatch.report.elements import (
 )
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
-from tailwatch.report.wording import number, percent
+from tailwatch.report.wording import money, number, percent, valuation
 from tailwatch.wording import counted
 
 MAX_ON_CARD = 3
@@ -65,6 +65,40 @@ def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
         total=("Portfolio", *(percent(holdings[name].sum()) for name in columns)),
     )
     return [Chart(f"Contributions to the {level} VaR", portfolio.contributions(holdings), caption), table]
+
+
+def every_position(forecast: LatestForecast) -> list[Element]:
+    """At the leading level only, since a large fund's list is long."""
+    level, rates = forecast.levels[0], forecast.rows("exchange_rates")
+    holdings, value = forecast.rows("holdings", level), forecast.stored["value"]
+    if pd.isna(value) and len(holdings) <= MAX_IN_TABLE + 1:
+        return []
+    figures = {
+        "Quantity": (holdings["quantity"], lambda quantity: number(quantity, ",.10g")),
+        "Market value": (holdings["amount"], money),
+        "Weight": (holdings["weight"], percent),
+        "Part of VaR": (holdings["component_var"], percent),
+        "In money": (holdings["component_var"] * value, money),
+        "VaR alone, in money": (holdings["var_alone"] * value, money),
+    }
+    shown = {title: each for title, each in figures.items() if each[0].notna().any()}
+    rows = list(
+        zip(holdings["asset"], *(map(style, column) for column, style in shown.values()), strict=True)
+    )
+    total = (
+        "Portfolio",
+        *("" if title == "Quantity" else style(column.sum()) for title, (column, style) in shown.items()),
+    )
+    caption = valuation(forecast.stored, dict(zip(rates["currency"], rates["rate"], strict=True)))
+    return [
+        Table(
+            f"Every position, at the {level} level",
+            names("Asset") | numbers(*shown),
+            rows,
+            caption,
+            total=total,
+        )
+    ]
 
 
 def dependence(forecast: LatestForecast) -> list[Element]:

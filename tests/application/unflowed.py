@@ -36,4 +36,4 @@ def refresh(project, days=slice(-1, None), alerts=True):
     rows = tabulate(make_forecasts(list(filter(None, left))))
     assert not rows.failed, rows.failed[0].message
     through = max(plan.key.as_of for plan in plans)
-    return commit_forecasts(run, portfolios, through, [rows], [p.key for p in plans] if alerts else None)
+    return commit_forecasts(run, portfolios, through, [rows], plans if alerts else None)

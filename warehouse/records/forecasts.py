@@ -24,7 +24,8 @@ _STANDING = """(
     ANTI JOIN main.outdated USING (as_of, portfolio, model)
 )"""
 _HOLDINGS = """
-    SELECT as_of, value, currency, list(asset ORDER BY asset) AS assets,
+    SELECT as_of, value, currency, bool_and(quantity IS NOT NULL) AS in_units,
+        list(asset ORDER BY asset) AS assets,
         list(weight ORDER BY asset) AS weights, list(terms ORDER BY asset) AS terms
     FROM (FROM history.forecasts SEMI JOIN wanted USING (as_of, portfolio, model, commit_id))
     JOIN history.positions USING (as_of, portfolio, model, commit_id) GROUP BY ALL ORDER BY as_of
@@ -110,6 +111,7 @@ def stored_holdings(snapshot: Snapshot, forecasts: pd.DataFrame) -> list[StoredH
             {name: terms for name, terms in zip(row["assets"], row["terms"], strict=True) if terms},
             row["value"],
             row["currency"],
+            row["in_units"],
         )
         for row in snapshot.arrow(_HOLDINGS).to_pylist()
     ]

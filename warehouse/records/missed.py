@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from tailwatch.forecast.plan import ForecastKey
 from tailwatch.warehouse.warehouse import Warehouse
 
 # A series whose every refresh has failed so far has missed the days since the first of those.
@@ -23,6 +24,13 @@ def first_missed(warehouse: Warehouse, session: date) -> dict[tuple[str, str], d
         return {}
     rows = warehouse.sql(_FIRST_MISSED, {"session": session}).itertuples()
     return {(row.portfolio, row.model): row.since.date() for row in rows}
+
+
+def provisional_days(warehouse: Warehouse) -> list[ForecastKey]:
+    if not warehouse.exists:
+        return []
+    rows = warehouse.sql("SELECT as_of, portfolio, model FROM forecasts WHERE provisional").itertuples()
+    return [ForecastKey(row.as_of.date(), row.portfolio, row.model) for row in rows]
 
 
 def failed_on(warehouse: Warehouse, session: date) -> bool:

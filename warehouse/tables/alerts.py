@@ -16,8 +16,8 @@ ALERTS = Table(
         Column(
             "kind",
             "text",
-            "var_limit, es_limit, breach, var_jump, traffic_light, run_failed, late_prices, finding "
-            "or calendar_ending.",
+            "var_limit, es_limit, breach, var_jump, base_change, position_jump, traffic_light, run_failed, "
+            "late_prices, finding or calendar_ending.",
         ),
         Column("message", "text", "What happened, in words."),
         optional("value", "The figure that raised it: VaR, ES, loss, ratio of VaRs or count of breaches."),

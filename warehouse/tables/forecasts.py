@@ -43,12 +43,39 @@ FORECASTS = Table(
         Column("recalibration_rate", "float", "Step size of the recalibration."),
         SETTINGS_HASH,
         FINGERPRINT,
+        Column(
+            "base", "text", "What `value` is: value or nav, as set; else the net value, or the gross.", True
+        ),
+        optional("proxied_share", "Share of the value whose history comes in part or whole from a proxy."),
+        optional("stale_share", "Share of the value whose price is missing, though it was no holiday."),
+        Column(
+            "provisional", "bool", "It was made without some price, and is made again if that comes.", True
+        ),
     ),
     names(FORECAST_KEY),
     public=False,
 )
 
 FORECASTS_VIEW = View("forecasts", FORECASTS.description, (*FORECASTS.columns, RUN_ID))
+
+BASES_VIEW = View(
+    "bases",
+    "What each forecast's fractions are of, beside what earlier ones' were.",
+    (
+        *FORECAST_KEY,
+        *columns_of(FORECASTS.columns, "value", "base"),
+        optional("previous_value", "That of the forecast before."),
+        Column("previous_base", "text", "Likewise.", nullable=True),
+        optional("last_net_value", "That of the last forecast up to this one whose base was the net value."),
+    ),
+)
+
+EXCHANGE_RATES = forecast_part(
+    "exchange_rates",
+    "The rates at which foreign positions were valued.",
+    (*FORECAST_KEY, Column("currency", "text", "The foreign currency.")),
+    Column("rate", "float", "Its price in the portfolio's currency."),
+)
 
 POSITIONS = forecast_part(
     "positions",
@@ -170,6 +197,7 @@ RISK_VIEW = View(
 
 TABLES = (
     FORECASTS,
+    EXCHANGE_RATES,
     POSITIONS,
     SENSITIVITIES,
     FACTOR_WINDOWS,
@@ -178,4 +206,4 @@ TABLES = (
     DISTRIBUTIONS,
     PATH_QUANTILES,
 )
-VIEWS = (FORECASTS_VIEW, RISK_FACTORS_VIEW, RISK_VIEW)
+VIEWS = (FORECASTS_VIEW, BASES_VIEW, RISK_FACTORS_VIEW, RISK_VIEW)

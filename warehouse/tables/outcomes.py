@@ -21,6 +21,7 @@ REALIZED = Table(
         Column("target_date", "date", "The day on which the horizon ended.", nullable=True),
         optional("realized_return", "Return of the positions held at `as_of`; NULL until known."),
         optional("pit", "Forecast probability of a return at or below the realised one."),
+        Column("provisional", "bool", "A small position's price has not come; its last close stands.", True),
         FINGERPRINT,
         Column(
             "source",
@@ -54,7 +55,7 @@ OUTCOMES_VIEW = View(
         *columns_of(RISK_VIEW.columns, "volatility", "var_recalibrated", "es_recalibrated"),
         SETTINGS_HASH,
         RUN_ID,
-        *columns_of(REALIZED.columns, "source"),
+        *columns_of(REALIZED.columns, "source", "provisional"),
     ),
 )
 

@@ -33,9 +33,17 @@ FAILURES = Table(
     public=False,
 )
 
+CLEARED_FAILURES = Table(
+    "cleared_failures",
+    "Failures that were dated by the clock, on what proved to be no day of the portfolio once it was mended.",
+    FORECAST_KEY,
+    names(FORECAST_KEY),
+    public=False,
+)
+
 FAILURES_VIEW = View(
     "failures", "Forecasts that could not be made and have not been made since.", (*FAILURES.columns, RUN_ID)
 )
 
-TABLES = (RUNS, FAILURES)
+TABLES = (RUNS, FAILURES, CLEARED_FAILURES)
 VIEWS = (FAILURES_VIEW,)

@@ -129,6 +129,7 @@ REPLAYS = study_table(
     Column("worst_day", "date", "The date of that day."),
     optional("value", "The portfolio's value."),
     STUDY_ID,
+    NOTES,
 )
 REPLAY_ASSETS = study_table(
     "stress_replay_assets",

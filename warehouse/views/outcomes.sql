@@ -3,7 +3,8 @@ SELECT
     o.target_date, r.var, r.es, o.realized_return,
     -o.realized_return > r.var AS breach,
     o.pit, r.volatility, r.var_recalibrated, r.es_recalibrated, r.settings_hash, r.run_id,
-    CASE WHEN o.realized_return IS NOT NULL THEN coalesce(o.source, 'market') END AS source
+    CASE WHEN o.realized_return IS NOT NULL THEN coalesce(o.source, 'market') END AS source,
+    CASE WHEN o.target_date IS NOT NULL THEN coalesce(o.provisional, false) END AS provisional
 FROM main.risk AS r
 LEFT JOIN (
     FROM latest.realized SEMI JOIN latest.forecasts USING (as_of, portfolio, model, fingerprint)

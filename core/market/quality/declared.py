@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tailwatch.config.quality import Acceptance, Exclusion, QualitySettings, Split
+from tailwatch.config.quality import Acceptance, Delisting, Exclusion, QualitySettings, Split
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
@@ -16,6 +16,8 @@ from tailwatch.market.quotes import Quotes
 
 # A small stock dividend can be outweighed by the day's true return.
 _ORDINARY_MOVE = math.log(1.15)
+# These findings may concern names that have no prices.
+_OF_HOLDINGS = ("proxied", "position_jump", "taken_as_cash")
 
 
 def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[Dates, Prices]:
@@ -102,7 +104,12 @@ def check_currency(dates: Dates, stated: str | None, declared: str | None, recor
 
 def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt.date) -> list[Finding]:
     """A finding for each name in the `[quality]` lists that is not among `assets`."""
-    entries: list[Split | Exclusion | Acceptance] = [*settings.splits, *settings.exclude, *settings.accept]
+    entries: list[Split | Exclusion | Delisting | Acceptance] = [
+        *settings.splits,
+        *settings.exclude,
+        *settings.delisted,
+    ]
+    entries += [entry for entry in settings.accept if entry.kind not in _OF_HOLDINGS]
     findings = []
     named = {rolls.asset: rolls.dates[0] for rolls in settings.rolls} | {
         entry.asset: entry.date for entry in entries

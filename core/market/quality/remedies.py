@@ -20,3 +20,11 @@ def exclude(asset: str, date: dt.date) -> str:
 
 def split(asset: str, date: dt.date, ratio: float) -> str:
     return _entry("splits", asset, f"date = {date}", f"ratio = {ratio:.8g}")
+
+
+def delisted(asset: str, date: dt.date) -> str:
+    return _entry("delisted", asset, f"date = {date}")
+
+
+def proxy(asset: str) -> str:
+    return f'  [proxies]\n  {json.dumps(asset, ensure_ascii=False)} = "NAME"'

@@ -38,6 +38,13 @@ class Reviewed:
     findings: tuple[Finding, ...]  # by date
     tallies: Tallies = field(repr=False)
 
+    @classmethod
+    def unchecked(cls, name: str, dates: Dates, prices: Prices) -> "Reviewed":
+        """A series that is derived from checked ones. With no tallies, no window of it is checked again."""
+        return cls(
+            name, dates, prices, prices, prices, (), Tallies.of(dates[:0], prices[:0], np.zeros(0, int), {})
+        )
+
 
 def review(
     quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes] | None = None

@@ -1,0 +1,21 @@
+"""Whose history stands in where an asset has none."""
+
+from typing import Any
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from tailwatch.config.section import Section
+
+
+class Proxy(Section):
+    """An entry of `[proxies]`: a name, or a table. The asset's own returns soon outweigh its figures."""
+
+    asset: str
+    beta: float = Field(default=1.0, ge=-10, le=10)
+    own_volatility: float | None = Field(default=None, ge=0, le=5)  # a year; by default, the proxy's
+    price: PositiveFloat | None = None  # of a unit of an asset that has no price at all
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_name(cls, given: Any) -> Any:
+        return {"asset": given} if isinstance(given, str) else given

@@ -1,0 +1,211 @@
+"""Which of a day's prices are stale or too few, and whether the forecast may go on without them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from datetime import date
+
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.sample import BadPrices, Coverage, Sample, stop_at_bad_prices, take_sample
+from tailwatch.market.proxies import Proxied, filled_in
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
+from tailwatch.market.returns import ReturnSeries
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.wording import some
+
+# Findings that say only that an asset stopped trading. In a small position they do not stop a forecast.
+_HALTED = ("out_of_date", "stuck", "long_gap")
+_DAYS_OF_A_CALENDAR = 60
+
+
+def covered_sample(
+    holdings: Holdings,
+    history: History,
+    recipe: Recipe,
+    found: Iterable[Finding] = (),
+    followers: Collection[RiskFactor] = (),
+) -> Sample:
+    """A sample in which proxies fill in for young, unpriced and halted assets, if those are few enough."""
+    as_of, quality, found = holdings.today.as_of, history.market.quality, list(found)
+    prices = {factor: series for factor, series in history.series.items() if factor.kind == "price"}
+    young = [
+        factor for factor, series in prices.items() if series.last_row(as_of) < recipe.model.fewest_returns
+    ]
+    unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
+    late = {finding.asset for finding in found if finding.kind == "stale"}
+    stale = {*_overdue(prices, as_of), *(factor for factor in prices if factor.name in late)}
+    refused = {f: why for f in prices if (why := history.market.listing(f.name).quotes.refusal)}
+    if holdings.share_of(refused) > quality.max_stale_share:
+        raise InputError("\n".join(refused.values()))
+
+    refusal = _too_much_proxied(holdings, history, young, unpriced)
+    if refusal and unpriced and not young:
+        raise InputError(refusal)
+    gaps: dict[RiskFactor, date | None] = {} if refusal else dict.fromkeys(young)
+
+    def sample_of(excused: Iterable[Finding] = ()) -> Sample:
+        filled, findings = with_proxies(history, gaps, as_of)
+        return take_sample(filled, recipe, as_of, [*found, *findings], followers, frozenset(excused))
+
+    try:
+        sample = sample_of()
+    except BadPrices as bad:
+        stops = [finding for finding in bad.findings if finding.action == "stop"]
+        halted = {factor for factor in prices if any(factor.name == stop.asset for stop in stops)}
+        if (
+            any(stop.kind not in _HALTED for stop in stops)
+            or holdings.share_of(halted | stale) > quality.max_stale_share
+        ):
+            raise
+        for factor in halted:
+            if ends := [stop.date for stop in stops if stop.asset == factor.name and stop.kind != "long_gap"]:
+                gaps[factor], stale = min(ends), stale | {factor}
+        sample = sample_of(excused=stops)
+    except InputError as error:
+        raise InputError(f"{error}\n{refusal}" if refusal else str(error)) from None
+
+    stale_share = holdings.share_of(stale)
+    small = stale_share <= quality.max_stale_share
+    told = [
+        finding
+        for factor in sorted(stale)
+        if small and factor.name not in late
+        for finding in stale_finding(history, factor, as_of)
+    ]
+    told += [finding for factor in unpriced for finding in _unpriced_finding(history, factor, as_of)]
+    coverage = Coverage(
+        holdings.share_of([*young, *unpriced]), stale_share, bool(unpriced) or (bool(stale) and small)
+    )
+    return replace(sample, findings=(*sample.findings, *told), coverage=coverage)
+
+
+def reaching_back(history: History, holdings: Holdings, first: date) -> tuple[History, list[str]]:
+    """With proxies for the assets that had no price by `first`, and a note on each."""
+    late = [
+        factor
+        for factor, series in history.series.items()
+        if factor.kind == "price" and series.last_row(first) < 0
+    ]
+    unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
+    refusal = _too_much_proxied(holdings, history, late, unpriced)
+    filled, findings = with_proxies(history, dict.fromkeys(() if refusal else late), holdings.today.as_of)
+    try:
+        filled.require_prices(first)
+    except InputError as error:
+        raise InputError(f"{error}\n{refusal}".strip()) from None
+    stop_at_bad_prices(findings)
+    notes = [
+        f"{found.asset}: {found.message.partition(', with')[0]}."
+        for found in findings
+        if found.kind == "proxied"
+    ]
+    notes += [f"{factor.name} has no prices, and follows its proxy." for factor in unpriced]
+    share = (
+        f"{holdings.share_of([*late, *unpriced]):.1%} of the value follows proxies, with no risk of its own."
+    )
+    return filled, [share, *notes] if notes else []
+
+
+def stale_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
+    series, record = history.series[factor], Recorder(factor.name, history.market.quality)
+    last = series.last_date(as_of)
+    record.add(
+        "stale",
+        last,
+        "it has no newer price, so that close stands, and the forecasts and outcomes are provisional",
+        "The next run settles them once the price arrives. If it no longer trades:\n"
+        + remedies.delisted(factor.name, last),
+        last_date=as_of,
+    )
+    return record.findings
+
+
+def _overdue(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> list[RiskFactor]:
+    """Those with no price on a day that was no holiday: one that kept the same days has traded since."""
+    waiting: dict[date, list[RiskFactor]] = defaultdict(list)
+    for factor, series in prices.items():
+        if (last := series.last_date(as_of)) < as_of:
+            waiting[last].append(factor)
+
+    def calendar(series: ReturnSeries, day: date, count: int) -> bytes:
+        return series.dates[: series.last_row(day) + 1][-count:].tobytes()
+
+    overdue = []
+    for last, factors in waiting.items():
+        traded = [series for series in prices.values() if series.last_row(as_of) > series.last_row(last)]
+        counts = {factor: min(prices[factor].last_row(last) + 1, _DAYS_OF_A_CALENDAR) for factor in factors}
+        kept = {calendar(series, last, count) for count in set(counts.values()) for series in traded}
+        old = (as_of - last).days > LONG_WEEKEND_DAYS + 1
+        overdue += [
+            factor for factor in factors if old or calendar(prices[factor], last, counts[factor]) in kept
+        ]
+    return overdue
+
+
+def _too_much_proxied(
+    holdings: Holdings, history: History, young: list[RiskFactor], unpriced: list[RiskFactor]
+) -> str:
+    """Why proxies may not stand in, if they may not."""
+    market, proxied = history.market, [*young, *unpriced]
+    by_default = [factor for factor in proxied if factor.name not in market.proxies]
+    for factors, key, remedy in (
+        (by_default, "max_default_proxy_share", "Name a proxy for each under [proxies], or raise"),
+        (proxied, "max_proxied_share", "To go on regardless, raise"),
+    ):
+        if factors and (share := holdings.share_of(factors)) > getattr(market.quality, key):
+            names = some((factor.name for factor in factors), 8)
+            return f"{names}: {share:.0%} of the value is too much to proxy. {remedy} {key} in [quality]."
+    return ""
+
+
+def with_proxies(
+    history: History, gaps: Mapping[RiskFactor, date | None], as_of: date
+) -> tuple[History, list[Finding]]:
+    """With a finding on each series that is filled in, and the faults of the proxies' own prices.
+
+    `gaps` gives the day after which a series' own prices no longer count, if there is one.
+    """
+    market, filled, findings = history.market, dict[RiskFactor, Proxied](), []
+    for factor, until in gaps.items():
+        own, (entry, proxy) = history.series[factor], market.proxy_of(factor.name, factor.currency or None)
+        filled[factor] = series = filled_in(own, entry, proxy, as_of, until)
+        record, start = Recorder(factor.name, market.quality), own.dates[0].item()
+        when = f"after {until}" if until else f"before {start}"
+        record.add(
+            "proxied",
+            until or start,
+            f"its returns {when} are {series.describe()}",
+            _how_to_choose(factor.name),
+            last_date=as_of,
+        )
+        findings += record.findings
+        if entry is market.proxies.get(factor.name) and (rows := proxy.last_row(as_of)) > 0:
+            findings += market.findings(proxy, proxy.dates[max(rows - 1000, 0)].item(), as_of)
+    return history.with_series(filled), findings
+
+
+def _unpriced_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
+    market, record = history.market, Recorder(factor.name, history.market.quality)
+    entry, _ = market.proxy_of(factor.name)
+    own = "as much" if entry.own_volatility is None else f"{entry.own_volatility:.0%} a year"
+    record.add(
+        "proxied",
+        as_of.replace(month=1, day=1),
+        f"it has no prices, so it keeps its stated value and moves {entry.beta:g} times {entry.asset}, "
+        f"plus {own} of its own",
+        f"Add its prices, or give its name in them under [aliases]. {suggestion(factor.name, market.assets)} "
+        + _how_to_choose(factor.name),
+        last_date=as_of,
+    )
+    return record.findings
+
+
+def _how_to_choose(asset: str) -> str:
+    return f"To choose what stands in for it:\n{remedies.proxy(asset)}"

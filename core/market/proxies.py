@@ -1,0 +1,121 @@
+"""Returns for the days on which an asset has none: a proxy's, scaled, with risk of the asset's own added."""
+
+import zlib
+from dataclasses import dataclass, fields
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tailwatch.config.proxies import Proxy
+from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
+from tailwatch.market.currencies import last_known
+from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.returns import ReturnSeries, Values, log_returns, running_checksum
+
+MARKET = "the market"
+# A typical newly listed share: it falls further than the market, and most of its risk is its own.
+DEFAULT_PROXY = Proxy(asset=MARKET, beta=1.5, own_volatility=0.5)
+YEAR = 252
+PRIOR_DAYS = 10  # an entry's figures weigh as much as this many of the asset's own returns
+_FIRST_DAY, _DAYS_OF_NOISE = np.datetime64("1970-01-01"), 30_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Proxied(ReturnSeries):
+    """`returns` have risk of their own added. Values, for replays and outcomes, only follow the proxy."""
+
+    proxy: ReturnSeries
+    beta: float
+    own_volatility: float  # a day
+    own_dates: Dates
+
+    def value_on(self, dates: Dates) -> Values:
+        if not len(self.own_dates):
+            return self.proxy.value_on(dates) ** self.beta
+        start = self.own_dates[:1]
+        before = self.proxy.value_on(np.minimum(dates, start)) / self.proxy.value_on(start)
+        return super().value_on(np.maximum(dates, start)) * before**self.beta
+
+    def describe(self) -> str:
+        own = self.own_volatility * YEAR**0.5
+        return f"{self.beta:.2f} times {self.proxy.asset}, with a volatility of its own of {own:.0%} a year"
+
+
+def filled_in(
+    own: ReturnSeries, entry: Proxy, proxy: ReturnSeries, as_of: date, until: date | None
+) -> Proxied:
+    """Before its first price and, if its own count only `until` some day, after that. It ends on `as_of`."""
+    last, known = own.last_row(until or as_of), proxy.dates[: proxy.last_row(as_of) + 1]
+    own_dates, own_returns = own.dates[: last + 1], own.returns[: max(last, 0)]
+    recent = proxy.returns[max(len(known) - 1 - YEAR, 0) : max(len(known) - 1, 0)]
+    variance = max(float(recent @ recent) / max(len(recent), 1), 1e-12)
+    prior = variance if entry.own_volatility is None else entry.own_volatility**2 / YEAR
+    x, y = np.diff(np.log(proxy.value_on(own_dates)))[-YEAR:], own_returns[-YEAR:]
+    x, y = x[np.isfinite(x)], y[np.isfinite(x)]
+    beta = float((x @ y + PRIOR_DAYS * variance * entry.beta) / (x @ x + PRIOR_DAYS * variance))
+    volatility = float(np.sqrt((np.square(y - beta * x).sum() + PRIOR_DAYS * prior) / (len(y) + PRIOR_DAYS)))
+
+    before = known[known < own_dates[0]] if last >= 0 else known
+    dates = np.concatenate([before, own_dates, known[known > own_dates[-1]] if until else known[:0]])
+    returns = beta * np.diff(np.log(proxy.value_on(dates))) + volatility * _noise(own.asset, dates[1:])
+    returns[len(before) : len(before) + len(own_returns)] = own_returns
+    prices = last_known(own_dates, own.last_prices[: last + 1], dates)
+    spliced = {
+        "dates": dates,
+        "returns": returns,
+        "last_prices": prices,
+        "weekdays": trading_weekdays(dates),
+        "running_checksum": running_checksum(dates[1:], returns),
+    }
+    return Proxied(
+        **_fields(own) | spliced, proxy=proxy, beta=beta, own_volatility=volatility, own_dates=own_dates
+    )
+
+
+def without_prices(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
+    """For an asset that has none. Each day's own risk rests on the proxy's year up to that day."""
+    squares = np.concatenate([[0], np.cumsum(proxy.returns**2)])
+    ends = np.arange(1, len(squares))
+    variance = (squares[ends] - squares[np.maximum(ends - YEAR, 0)]) / np.minimum(ends, YEAR)
+    volatility = np.sqrt(variance) if entry.own_volatility is None else entry.own_volatility / YEAR**0.5
+    returns = entry.beta * proxy.returns + volatility * _noise(label, proxy.dates[1:])
+    flat = log_returns(label, Reviewed.unchecked(label, proxy.dates, np.ones(len(proxy.dates))))
+    moving = {"returns": returns, "running_checksum": running_checksum(proxy.dates[1:], returns)}
+    return Proxied(
+        **_fields(flat) | moving,
+        proxy=proxy,
+        beta=entry.beta,
+        own_volatility=np.nan,
+        own_dates=proxy.dates[:0],
+    )
+
+
+def typical_series(prices: list[Reviewed]) -> ReturnSeries:
+    """Each day's median return among the series that are a year old, or among all until one is."""
+    prices = [one for one in prices if len(one.dates) > 1]
+    dates = portfolio_days([(one.dates, trading_weekdays(one.dates)) for one in prices])
+    returns, ages = np.full((2, len(prices), len(dates) - 1), np.nan)
+    for row, age, one in zip(returns, ages, prices, strict=True):
+        moved = np.diff(np.log(last_known(one.dates, one.prices, dates)))
+        row[:] = np.where(np.isin(dates[1:], one.dates) & (moved != 0), moved, np.nan)
+        age[:] = one.dates.searchsorted(dates[1:])
+    returns[(ages < YEAR) & (ages.max(axis=0) >= YEAR)] = np.nan
+    returns[:, np.isnan(returns).all(axis=0)] = 0
+    levels = np.exp(np.cumsum(np.append(0, np.nanmedian(returns, axis=0))))
+    return log_returns(MARKET, Reviewed.unchecked(MARKET, dates, levels))
+
+
+def _fields(series: ReturnSeries) -> dict[str, Any]:
+    return {field.name: getattr(series, field.name) for field in fields(ReturnSeries)}
+
+
+def _noise(asset: str, dates: Dates) -> Values:
+    """Standard normal, and the same for an asset and date whenever it is asked for."""
+    return _draws(asset)[(dates - _FIRST_DAY).astype(np.int64) % _DAYS_OF_NOISE]
+
+
+@lru_cache(maxsize=128)
+def _draws(asset: str) -> Values:
+    return np.random.default_rng(zlib.crc32(asset.encode())).standard_normal(_DAYS_OF_NOISE)
