@@ -12,9 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
-from tailwatch.market.files import words
 from tailwatch.market.files.dates import Moments, dated, is_counted_date, is_written_date, parse_dates
-from tailwatch.market.files.grid import Cells, as_text
+from tailwatch.market.files.grid import Cells, as_text, filled
 from tailwatch.market.files.refusals import setting, shown
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import vocabulary as v
@@ -34,6 +33,7 @@ _DATE = re.compile(
 _MERITS = ((v.PRINTED, PRINTED), (v.AS_OF | {"period"}, AS_OF), (v.DATE, LABELLED))
 _LONGEST_TITLE = 160
 _DAYS_OF_QUOTES = 7
+_ROWS_JUDGED = 50_000
 
 
 class Stated(NamedTuple):
@@ -177,7 +177,9 @@ def dated_cells(column: Column) -> tuple[Cells, NDArray[np.bool_]]:
 
 def _carried_over(dates: Column, names: Column) -> tuple[float, int]:
     """The share of lines whose name is also under another date, and the number of dates, near the top."""
-    cells = as_text(dates.cells[:50_000]).to_pylist(), as_text(names.cells[:50_000]).to_pylist()
-    pairs = {(day, words.fold(name)) for day, name in zip(*cells, strict=True) if re.search(r"\d", day)}
-    counts = np.unique([name for _, name in pairs if name], return_counts=True)[1]
-    return counts[counts > 1].sum() / max(counts.sum(), 1), len({day for day, _ in pairs})
+    days, assets = (pc.dictionary_encode(as_text(column.cells[:_ROWS_JUDGED])) for column in (dates, names))
+    is_day = np.asarray(pc.match_substring_regex(days.dictionary, r"\d"))
+    day, asset = np.asarray(days.indices, np.int64), np.asarray(assets.indices)
+    kept = is_day[day] & filled(assets.dictionary)[asset]
+    counts = np.bincount(np.unique((day * len(assets.dictionary) + asset)[kept]) % len(assets.dictionary))
+    return counts[counts > 1].sum() / max(counts.sum(), 1), int(is_day.sum())
