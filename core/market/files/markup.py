@@ -11,6 +11,22 @@ from tailwatch.market.files.grid import Grid, check_shape, columns_of
 _TABLES, _ROWS, _CELLS = ("table",), ("tr", "row"), ("td", "th", "cell")
 
 
+class _Records(HTMLParser):
+    """Elements that hold their fields as attributes, laid out as a statement in sections."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[list[str]] = []
+        self._header: list[str] = []
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if len(attrs) > 1:
+            if (header := [tag, "Header", *(key for key, _ in attrs)]) != self._header:
+                self.rows.append(header)
+                self._header = header
+            self.rows.append([tag, "Data", *(value or "" for _, value in attrs)])
+
+
 class _Tables(HTMLParser):
     def __init__(self, source: str) -> None:
         super().__init__()
@@ -86,3 +102,11 @@ def markup_grids(source: str, data: bytes) -> list[Grid]:
         Grid(f"{source}, sheet {name}", columns_of(source, rows), unit="row", name=name)
         for name, rows in named
     ]
+
+
+def record_grid(source: str, data: bytes) -> Grid:
+    """From XML such as a broker's flex statement."""
+    parser = _Records()
+    parser.feed(data.decode())
+    parser.close()
+    return Grid(source, columns_of(source, parser.rows), unit="record", decimal=".")

@@ -20,7 +20,7 @@ from tailwatch.market.files.encodings import to_utf8
 from tailwatch.market.files.frames import parquet_grid
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.json_tables import json_grids
-from tailwatch.market.files.markup import markup_grids
+from tailwatch.market.files.markup import markup_grids, record_grid
 from tailwatch.market.files.workbook import chosen_sheets, other_workbook_grids, workbook_grids
 
 _SUFFIXES = re.compile(
@@ -134,7 +134,10 @@ def _textual(source: str, data: bytes, options: ReadOptions) -> list[Grid]:
     start = data[:2000].lstrip()
     if not data or data.isspace():
         raise InputError(f"{source}: the file is empty. Download or save it again.")
-    if re.match(
+    if not options.needs_dates and re.match(rb"(<\?xml[^>]*>\s*)?<\w*(Response|Statement)", start):
+        refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
+        grids = [record_grid(source, data)]
+    elif re.match(
         rb"<(!doctype|\?xml|!--|(html|head|body|table|h1|div|meta|style|(ss:)?workbook)[\s>])", start, re.I
     ):
         refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)

@@ -34,6 +34,7 @@ class Positions:
     heading: str = ""
     account: str = ""
     width: int | None = None  # of the header, in a text file
+    times: tuple[Column, ...] = ()  # the statement's dates, and any time of day beside them
 
     @cached_property
     def sides(self) -> list[Side]:

@@ -1,5 +1,6 @@
 """Which tables of a sheet list its positions."""
 
+import re
 from collections import defaultdict
 from functools import cache
 
@@ -8,7 +9,7 @@ import numpy as np
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.market.files import words
 from tailwatch.market.files.dates import Moments
-from tailwatch.market.files.table import Table
+from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.columns import Layout, holds_dates, lay_out
 from tailwatch.market.holdings.fields import said_in
@@ -22,7 +23,7 @@ class Choice:
     """Those that a section calls positions; else all that count in the best unit that any does."""
 
     def __init__(self, blocks: list[Block], options: HoldingsFile) -> None:
-        self._options = options
+        self._options, self._alone = options, len(blocks) == 1
         self.laid_out = cache(self._lay_out)
         alike: dict[tuple[str, ...], list[Block]] = defaultdict(list)  # a header is judged once
         for block in blocks:
@@ -53,7 +54,19 @@ class Choice:
             named = [*layout.identifiers.values(), layout.amount]
             if not layout.unit or all(c and c.numeric and words.could_be_ticker(c.label) for c in named):
                 return False
+        elif self._alone and not self._options.date_column and periods_in(layout):
+            return False  # its dates may be in parts or in six digits, and its rows are no lots to add up
         return bool(layout.identifiers)
+
+
+def periods_in(layout: Layout) -> list[Column]:
+    """Columns of figures under a word for a date."""
+    headed = (
+        column
+        for column in layout.others
+        if said_in(column.label) & v.PERIODS and said_in(column.label) <= v.PERIODS | v.AS_OF
+    )
+    return [column for column in headed if any(re.search(r"\d", cell) for cell in column.present)]
 
 
 def _is_activity(heading: str) -> bool:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import Rows
-from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.refusals import check_limit, shown
 from tailwatch.market.holdings.cells import Cells, Positions
 from tailwatch.market.holdings.rows import Found, read_rows
 
+MAX_ROWS = 200_000
 _ROWS_AT_ONCE = 2000  # short statements are parsed together, since each call to Arrow has a price
 _STRAY_ROWS = 2
 
@@ -35,6 +36,8 @@ class Listing:
         self._strays: dict[date | None, tuple[int, date, bool]] = {}
         if days is not None:
             self._cut(days)
+        longest = max(stop - start for start, stop in self.spans.values())
+        check_limit(positions.table.source, longest, MAX_ROWS, "rows in one statement")
 
     def read(self, day: date | None) -> Found:
         start, stop = self.spans[day]

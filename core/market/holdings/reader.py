@@ -19,7 +19,7 @@ from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
 from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings.cells import Positions
-from tailwatch.market.holdings.choosing import Choice
+from tailwatch.market.holdings.choosing import Choice, periods_in
 from tailwatch.market.holdings.columns import lay_out
 from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.sheet import Sheet
@@ -168,6 +168,11 @@ def _bare_list(grid: Grid, options: HoldingsFile) -> Loaders:
     choice = Choice([block], named)
     if choice.trades:
         raise refuse_trades(grid.source)
+    if not choice.chosen and (periods := periods_in(choice.laid_out(block)[1])):
+        raise InputError(
+            f"{grid.source}: {shown(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
+            f"if all rows are held at once, {setting('date_column', 'none')}."
+        )
     if not choice.chosen:
         raise InputError(
             f"{grid.source}: found no column of assets. To name it, {setting('asset_column', 'NAME')}."

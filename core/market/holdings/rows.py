@@ -63,6 +63,8 @@ class _Reader:
         for index in reversed(group_rows(lines)):
             totals.discount(lines.pop(index))
             self._skip(places.pop(index), "the total of the lines below it")
+        if cells.positions.times and len({line.name for line in lines}) < len(lines):
+            self._refuse_snapshots(places)
         valued = [line.name for line in lines if line.unit != self.unit and line.kind != "cash"]
         if valued:
             self.found.notes.append(f"Took the value of {listed(valued)}, for want of a quantity.")
@@ -74,6 +76,18 @@ class _Reader:
                 f"come to {gap[2]:,.2f}. Check that the file is whole."
             )
         return self.found
+
+    def _refuse_snapshots(self, places: list[int]) -> None:
+        """An asset at two times of one day is not two lots."""
+        seen: dict[tuple[str, str], tuple[int, list[str]]] = {}
+        for line, at in zip(self.found.lines, places, strict=True):
+            time = [self.cells.text(column, at) for column in self.cells.positions.times]
+            row, first = seen.setdefault((line.name, line.account), (line.row, time))
+            if first != time and ":" in "".join(time):
+                raise InputError(
+                    f"{self.grid.place(row - 1)} and {line.row}: {shown(line.name)} is listed at two "
+                    "times of one day. Keep only the day's last statement."
+                )
 
     def _line(self, at: int) -> Line:
         cells, figures = self.cells, self.cells.figures

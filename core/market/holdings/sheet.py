@@ -17,10 +17,12 @@ from tailwatch.market.files.refusals import shown
 from tailwatch.market.files.swapped_dates import restored
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import dating
+from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cells import Positions
 from tailwatch.market.holdings.choosing import Choice
 from tailwatch.market.holdings.columns import holds_dates
 from tailwatch.market.holdings.dating import Stated
+from tailwatch.market.holdings.fields import said_in
 from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.other_tables import add_descriptions, cash_balances
@@ -81,7 +83,7 @@ class Sheet:
         column, notes = dating.date_column(table, layout, titled=bool(stated and stated.merit > dating.BARE))
         if stated and self._mixed and not self._options.date_column:
             column, notes = None, []  # one table's own dates would part it from the others
-        days, day, how = None, None, "not given"
+        days, day, how, times = None, None, "not given", []
         if column is None:
             day, on_order = self._titled_day(block, stated)
             notes += on_order
@@ -95,8 +97,11 @@ class Sheet:
                 notes.append(f"{column.title} was taken to date the prices of one statement, that of {day}.")
             else:
                 table, days = replace(table, moments=read), read.days
+                times = [column, *(c for c in layout.others if c.holds_times and said_in(c.label) <= v.DATE)]
         account = self._titles.account_of(block)
-        positions = Positions(table, with_amounts(table, layout), block.heading, account, block.width)
+        positions = Positions(
+            table, with_amounts(table, layout), block.heading, account, block.width, tuple(times)
+        )
         return Listing(
             positions, days, day, described(positions, "as set" if self._options.date else how), notes
         )

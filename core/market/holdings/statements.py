@@ -28,6 +28,7 @@ class Statements:
         """`index` is a file in which to remember the dates in a folder's files, from run to run."""
         self.source = source
         paths, passed_over = list_files(source.file)
+        check_limit(str(source.file), len(paths), MAX_STATEMENTS, "files of holdings")
         self.notes = (f"Passed over {listed(passed_over)}.",) if passed_over else ()
         self._single = paths == [source.file.expanduser()]
         self._loaders = lru_cache(8)(self._read)

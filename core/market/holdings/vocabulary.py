@@ -86,6 +86,7 @@ SCALES = {
 
 # Beside dates.
 DATE = _set(common.DATE_WORDS)
+PERIODS = _set("date datum fecha stichtag period month monat mois mes mese week quarter 日期")
 AS_OF = _set(
     """as of at asof per stand stichtag au al report reporting valuation valorisation position positions
     holding holdings portfolio statement cob business nav snapshot rebalance end month 截至"""
@@ -179,7 +180,7 @@ JOINABLE = frozenset(
         *(word for group in TERMS.values() for word in group),
         *folded(
             """isin underlying discriminator emittenten gesamt contract put long short ending cash money
-            when to rate sub fifo listing exchange nummer bewertungs settle proceeds flag indicator"""
+            when to rate mark sub fifo listing exchange nummer bewertungs settle proceeds flag indicator"""
         ),
     )
     if len(word) > 2 or word in ("of", "id", "as", "to", "fx", "in", "ex")

@@ -47,6 +47,23 @@ def test_a_workbook_with_a_cover_sheet(read):
     assert reading(statement) == tuple(right)
 
 
+def test_a_statement_in_xml(read):
+    (statement,) = read(
+        """<FlexQueryResponse queryName="Daily" type="AF"><FlexStatements count="1">
+        <FlexStatement accountId="U1" fromDate="20240301" toDate="20240315">
+        <CashReport><CashReportCurrency accountId="U1" currency="BASE_SUMMARY" endingCash="310.5" />
+        <CashReportCurrency accountId="U1" currency="CHF" endingCash="275.25" /></CashReport>
+        <OpenPositions><OpenPosition accountId="U1" currency="USD" assetCategory="STK" symbol="T"
+        description="A&amp;B" reportDate="20240315" position="12" markPrice="17.125" positionValue="205.5"
+        costBasisPrice="15" side="Long" levelOfDetail="SUMMARY" /></OpenPositions>
+        <Trades><Trade symbol="OLD" quantity="-3" proceeds="30" buySell="SELL" /></Trades>
+        </FlexStatement></FlexStatements></FlexQueryResponse>""",
+        "flex.xml",
+    )
+    lines = [("T", 12, "quantity", "security"), ("CHF", 275.25, "quantity", "cash")]
+    assert reading(statement) == ("2024-03-15", lines)
+
+
 def test_identifiers_terms_and_tags(read):
     bond = read(EXPORTS["sponsor_of_bonds"][0])[0].lines[0]
     assert bond.identifiers == {"isin": "US91282CXX12", "name": "TREASURY NOTE", "cusip": "91282CXX1"}

@@ -32,6 +32,10 @@ def amounts(statements):
             "quantity",
             "Date,Type,Ticker,Shares\n2024-03-14,Long,NA,1200\n2024-03-14,SHORT,0700,-50\n2024-03-15,Long,NA,1300\n",
         ),
+        (
+            "quantity",
+            "year,month,day,asset,units\n2024,3,14,NA,1200\n2024,3,14,0700,-50\n2024,3,15,NA,1300\n",
+        ),
         ("quantity", "日期,代码,数量\n20240314,NA,1200\n20240314,0700,-50\n20240315,NA,1300\n"),
         (
             "weight",
@@ -72,6 +76,11 @@ def test_forms(read, kind, text):
         ("asset,quantity\nA,1\n,2\n", "line 3: 'asset' is empty"),
         ("asset,shares,units\nA,1,2\n", "each of 'shares', 'units' could be the quantity"),
         ("As of 03/04/2024\nasset,quantity\nA,1\n", "could be 2024-04-03 or 2024-03-04"),
+        ("month,asset,quantity\n2024-02,A,1\n2024-03,A,2\n", "'month' holds no full dates"),
+        (
+            "date,asset,quantity\n2024-03-14 10:00,A,1\n2024-03-14 16:00,A,2\n",
+            "line 2 and 3: 'A' .* two times",
+        ),
         ("Dear client\nthank you\n", "found no table of positions"),
     ],
 )
