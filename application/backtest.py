@@ -3,19 +3,21 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from tailwatch.analysis.backtest import Scores, score_and_rank
+from tailwatch.analysis.backtest import Scores, score_and_rank, score_record
 from tailwatch.analysis.track_record import Selection
 from tailwatch.api import as_date
 from tailwatch.application.backtest_selection import BACKFILL, check_selection
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
-from tailwatch.warehouse.records.backtests import backtest_rows, store_scores
+from tailwatch.warehouse.records.active_records import read_active_records
+from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows, store_scores
 from tailwatch.warehouse.records.track_records import read_track_records
 
 logger = logging.getLogger(__name__)
@@ -32,8 +34,11 @@ def backtest(
     start: date | str | None = None,
     end: date | str | None = None,
     recalibrated: bool = False,
+    active: bool = False,
 ) -> pd.DataFrame:
     """Score and store as `tailwatch backtest` does, and return the rows of the view `backtests`.
+
+    With `active`, they are those of `active_backtests`.
 
     An empty list means all that is stored. Raises `InputError` if an argument names something that is not.
     """
@@ -41,15 +46,23 @@ def backtest(
         raise InputError('Give names and numbers as lists, such as models=["default"] or horizons=[1].')
     period = as_date(start, "start"), as_date(end, "end")
     selection = Selection(portfolios, models, horizons, confidence, assets, *period, recalibrated)
-    return backtest_rows(run_backtest(Run("backtest", load_settings(Path(config))), selection))
+    scores = run_backtest(Run("backtest", load_settings(Path(config))), selection, active)
+    return active_backtest_rows(scores) if active else backtest_rows(scores)
 
 
-def run_backtest(run: Run, selection: Selection) -> Scores:
+def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> Scores:
     if not run.warehouse.exists:
         raise InputError(f"There are no forecasts in {run.warehouse.path} yet. Make some with {BACKFILL}.")
     with run.warehouse.snapshot() as snapshot:
         check_selection(snapshot, selection)
-        scores = score_and_rank(read_track_records(snapshot, selection), selection)
+        scores = score_and_rank(() if only_active else read_track_records(snapshot, selection), selection)
+        if not (selection.assets or selection.recalibrated):
+            scores = replace(scores, active=list(map(score_record, read_active_records(snapshot, selection))))
+    if only_active and not scores.active:
+        raise InputError(
+            "No active risk fits these options. It is neither recalibrated nor scored by position.\n"
+            f'To store some, set benchmark = "NAME" in the portfolio and run {BACKFILL}.'
+        )
     if os.access(run.warehouse.path, os.W_OK):
         with run.transaction() as transaction:
             store_scores(transaction, scores, snapshot.commit_id)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from tailwatch.application import corrections
+from tailwatch.application.active_outcomes import settle_active_outcomes
 from tailwatch.application.alerts import raise_alerts
 from tailwatch.application.outcomes import settle_outcomes
 from tailwatch.application.recalibration import recalibrate
@@ -51,6 +52,7 @@ def commit_forecasts(
             settle_outcomes(transaction, market, through)
         if revised or finished:
             recalibrate(transaction)
+            settle_active_outcomes(transaction, market, last_stored if revised else through, revised)
         failures = [failure for batch in batches for failure in batch.failed]
         if finished:
             failed = {failure.key.portfolio for failure in failures}

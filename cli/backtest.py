@@ -39,6 +39,7 @@ def backtest(
     recalibrated: Annotated[
         bool, typer.Option("--recalibrated", help="Score the recalibrated VaR and ES instead.")
     ] = False,
+    active: Annotated[bool, typer.Option("--active", help="Only the risk against the benchmark.")] = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
@@ -50,7 +51,7 @@ def backtest(
     from tailwatch.cli.backtest_text import print_scores
     from tailwatch.cli.output import print_rows
     from tailwatch.config.settings import load_settings
-    from tailwatch.warehouse.records.backtests import backtest_rows
+    from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows
 
     if asset and all_assets is not None:
         raise InputError("--asset names the positions to score: leave out --all-assets and --no-assets.")
@@ -64,12 +65,12 @@ def backtest(
         end=end,
         recalibrated=recalibrated,
     )
-    scores = run_backtest(Run("backtest", load_settings(config)), selection)
+    scores = run_backtest(Run("backtest", load_settings(config)), selection, active)
     if style == Format.TABLE:
         print_scores(scores, list_assets=bool(asset or all_assets))
     else:
-        print_rows(backtest_rows(scores), style)
-    if all(backtest.card.grade == "uninformative" for backtest in scores.backtests):
+        print_rows(active_backtest_rows(scores) if active else backtest_rows(scores), style)
+    if all(backtest.card.grade == "uninformative" for backtest in (*scores.backtests, *scores.active)):
         tell(f"The record is too short to judge. Lengthen it with {BACKFILL}.")
 
 

@@ -33,7 +33,7 @@ _LEGEND = (
 
 
 def print_scores(scores: Scores, list_assets: bool) -> None:
-    name = _namer(scores.backtests)
+    name = _namer([*scores.backtests, *scores.active])
     ordered = sorted(scores.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
     rankings = _grouped(scores.rankings, lambda ranked: (ranked.keys[0].portfolio, ranked.keys[0].asset))
     for portfolio, backtests in _grouped(ordered, lambda b: b.key.portfolio).items():
@@ -48,12 +48,21 @@ def print_scores(scores: Scores, list_assets: bool) -> None:
             _print_rankings(rankings.get((portfolio, asset), []), name)
         if whole and assets:
             (_print_assets if list_assets else _print_counts)(assets, name)
+    for (portfolio, benchmark), own in _grouped(
+        scores.active, lambda b: (b.key.portfolio, b.key.asset)
+    ).items():
+        _print_title(own, False, f"Portfolio {portfolio} against {benchmark}")
+        _print_verdicts(own, [], name)
+        for horizon, rows in _grouped(own, lambda b: b.key.horizon_days).items():
+            _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
     print_heading(_LEGEND)
 
 
-def _print_title(backtests: Sequence[Backtest], recalibrated: bool) -> None:
+def _print_title(backtests: Sequence[Backtest], recalibrated: bool, title: str = "") -> None:
     key = backtests[0].key
-    title = f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
+    title = title or (
+        f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
+    )
     first, last = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
     kind = "recalibrated forecasts" if recalibrated else "forecasts"
     print_heading(f"{title}: {kind} made from {first} to {last}")

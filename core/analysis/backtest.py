@@ -1,7 +1,7 @@
 """Scores track records, and ranks the models behind them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -24,6 +24,7 @@ class Scores:
     selection: Selection
     backtests: list[Backtest]
     rankings: list[ModelRanking]
+    active: Sequence[Backtest] = ()  # of active risk; a key's `asset` is the benchmark
 
 
 def score_record(record: TrackRecord) -> Backtest:

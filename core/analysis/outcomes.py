@@ -50,6 +50,8 @@ def _realize(
     as_of = np.array([held.as_of for held in stored], dtype="datetime64[D]")
     target_index = days.searchsorted(as_of, side="right") + horizon_days - 1
     as_of, target = as_of[target_index < len(days)], days[target_index[target_index < len(days)]]
+    if stored[0].held_until:
+        as_of, target = np.array([(held.as_of, held.held_until) for held in stored], "datetime64[D]").T
     moves = history.moves(as_of, target)
     known: Any = np.isfinite(moves.changes(history.factors)).all(axis=0)
     awaited = np.zeros((len(as_of), len(last.positions)), dtype=bool)

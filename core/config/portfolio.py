@@ -37,11 +37,19 @@ class PortfolioSettings(Section):
     value: float | None = Field(default=None, gt=0)
     nav: NavFile | None = None
     currency: Currency | None = None
+    benchmark: str | None = None  # a priced asset, or another portfolio
+    tags: LocalPath | dict[str, dict[str, str]] | None = None  # a file, or each asset's tags
+    group_by: tuple[str, ...] | None = None
 
     @field_validator("holdings", "nav", mode="before")
     @classmethod
     def _plain_path(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
+
+    @field_validator("group_by", mode="before")
+    @classmethod
+    def _one_tag_or_several(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
 
     @field_validator("weights", "quantities", mode="before")
     @classmethod

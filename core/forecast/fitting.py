@@ -131,8 +131,9 @@ def fit_dependence(sample: Sample, marginals: Sequence[Marginal]) -> Copula | No
 class FitCache:
     """Fits on the calling thread, each made once."""
 
-    def __init__(self) -> None:
-        self._marginals: dict[str, Marginal] = {}
+    def __init__(self, made: FittedModel | None = None) -> None:
+        known = zip(made.sample.windows, made.marginals, strict=False) if made else ()
+        self._marginals = {window.fit_id: marginal for window, marginal in known}
         self._copulas: dict[Hashable, Dependence] = {}
 
     def fit(self, sample: Sample) -> FittedModel:

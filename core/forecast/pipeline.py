@@ -62,10 +62,14 @@ def measure_risk(
 ) -> Forecast:
     """Revalue and measure at each horizon. The paths can then be let go."""
     horizons = monte_carlo.horizons
-    measures = tuple(measure_horizon(plan, monte_carlo, horizon, pieces) for horizon in horizons)
+    simulated, confidences = Simulated(plan, fitted, monte_carlo, pieces), plan.recipe.simulation.confidence
+    supplements = tuple(one.rows(simulated) for one in plan.supplements)
+    measures = tuple(
+        measure_horizon(plan, monte_carlo, horizon, pieces, simulated.measured.get((horizon, confidences)))
+        for horizon in horizons
+    )
     bounded, moves = np.sum([(piece.bounded.sum(), piece.moves.sum()) for piece in pieces], axis=0).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
-    supplements = tuple(one.rows(Simulated(plan, fitted, monte_carlo, pieces)) for one in plan.supplements)
     forecast = Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
     if plan.detail < Detail.FULL:
         return forecast
@@ -78,10 +82,15 @@ def measure_risk(
 
 
 def measure_horizon(
-    plan: Plan, monte_carlo: MonteCarlo, horizon: int, pieces: Sequence[Paths] = ()
+    plan: Plan,
+    monte_carlo: MonteCarlo,
+    horizon: int,
+    pieces: Sequence[Paths] = (),
+    measures: Measures | None = None,
 ) -> Measures:
-    pnl = revalue(plan.holdings, monte_carlo.moves(horizon, pieces))
-    measures = measure(pnl, plan.recipe.simulation.confidence)
+    if measures is None:
+        pnl = revalue(plan.holdings, monte_carlo.moves(horizon, pieces))
+        measures = measure(pnl, plan.recipe.simulation.confidence)
     if monte_carlo.is_exact(horizon):
         return replace(measures, var_se=np.zeros_like(measures.var_se), es_se=np.zeros_like(measures.es_se))
     return measures

@@ -5,18 +5,27 @@ them is simulated again, on the same random numbers, and only they are stored.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.portfolio.revalue import revalue
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.simulation.measures import Measures
 from tailwatch.risk.simulation.paths import Paths
 
 if TYPE_CHECKING:
     from tailwatch.forecast.plan import Plan
 
 RowsByTable = Mapping[str, Sequence[Mapping[str, Any]]]
+Levels = tuple[tuple[int, float], ...]  # horizons and confidences, in order
+
+
+def by_horizon(levels: Levels) -> dict[int, tuple[float, ...]]:
+    return {days: tuple(c for _, c in same) for days, same in groupby(levels, key=lambda level: level[0])}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,8 @@ class Simulated:
     fitted: FittedModel
     monte_carlo: MonteCarlo
     pieces: Sequence[Paths] = ()
+    # By horizon and confidences. Whoever measures the portfolio first saves the others revaluing it.
+    measured: dict[tuple[int, tuple[float, ...]], Measures] = field(default_factory=dict)
 
     def moves(self, horizon: int) -> FactorMoves:
         """On the forecast's own paths, whether or not it reaches that horizon."""
@@ -32,11 +43,23 @@ class Simulated:
             return self.monte_carlo.moves(horizon, self.pieces)
         return MonteCarlo.of(self.fitted, [horizon]).moves(horizon)
 
+    def returns(self, horizon: int) -> Vector:
+        """The portfolio's, on those paths."""
+        known = [measures.returns for (days, _), measures in self.measured.items() if days == horizon]
+        return known[0] if known else revalue(self.plan.holdings, self.moves(horizon)).returns()
+
+    def is_exact(self, horizon: int) -> bool:
+        return horizon <= self.monte_carlo.horizons[-1] and self.monte_carlo.is_exact(horizon)
+
 
 class Supplement(Protocol):
     """It travels with its plan, so it must be picklable and hold nothing dated after that day."""
 
     table: ClassVar[str]
+
+    @property
+    def asked_for(self) -> bool:
+        """If not, it comes with new forecasts, and no stored one is simulated again for its sake."""
 
     @property
     def inputs(self) -> object:

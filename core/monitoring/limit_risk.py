@@ -15,6 +15,7 @@ from tailwatch.risk.simulation.measures import var_and_es
 @dataclass(frozen=True)
 class LimitRisk:
     table: ClassVar[str] = "limit_risk"
+    asked_for: ClassVar[bool] = True
 
     inputs: tuple[tuple[int, float], ...]  # horizons and confidences, in order
 

@@ -61,6 +61,11 @@ class Holdings:
         ]
         return self.weights * shares
 
+    @property
+    def market_values(self) -> Vector:
+        """As fractions of `value`. A contract that costs nothing has a weight, but none of this."""
+        return self.weights * (self.prices / self.sizes)
+
     def share_of(self, factors: Collection[RiskFactor]) -> float:
         """Of the positions that depend on any of them: in the value, or in the gross if that is more."""
         if not factors:
@@ -75,6 +80,9 @@ class Holdings:
         kept = [
             index for index, position in enumerate(self.positions) if factors.issuperset(position.factors)
         ]
+        return self.only(kept)
+
+    def only(self, kept: list[int]) -> "Holdings":
         arrays = {name: getattr(self, name)[kept] for name in ("prices", "sizes", "weights")}
         return replace(self, positions=[self.positions[index] for index in kept], **arrays)
 

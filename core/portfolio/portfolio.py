@@ -24,6 +24,7 @@ from tailwatch.instruments.instrument import Instrument
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
+from tailwatch.portfolio.groups import Tagging
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
 from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of, same_terms
@@ -57,6 +58,9 @@ class Portfolio:
         self.settings = settings
         self.market = market
         self.terms = instruments or {}
+        self.aliases = aliases or {}
+        self.peers: dict[str, Portfolio] = {}  # what it can be set beside, by name
+        self.tagging = Tagging(self)
         self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
         self._stand_ins = lru_cache(STATEMENTS_KEPT)(
             lambda held: StandIns(held, market, settings.currency, {*self.terms, *held.terms})
@@ -65,7 +69,7 @@ class Portfolio:
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
         if settings.holdings:
-            matcher = Matcher(market, settings.currency, aliases or {}, self.terms)
+            matcher = Matcher(market, settings.currency, self.aliases, self.terms)
             index = self.cache and self.cache.with_suffix(".dates.json")
             self.source = HoldingsSource(settings.holdings, matcher, index)
 
@@ -282,6 +286,7 @@ def open_portfolios(settings: Settings, market: Market) -> list[Portfolio]:
         for name, own in settings.portfolios.items()
     ]
     for portfolio in opened:
+        portfolio.peers = {peer.name: peer for peer in opened}
         # A broken portfolio raises the same error again when it is planned, and fails alone there.
         with suppress(InputError):
             _ = portfolio.last_day

@@ -1,7 +1,7 @@
 """A position, and the risk factors that it brings to a portfolio's currency."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -51,11 +51,13 @@ def positions_of(
     instruments: Mapping[str, Instrument],
     currency: str | None,
     market: Market,
+    beside: Set[RiskFactor] = frozenset(),
 ) -> tuple[Position, ...]:
     """In order of name. A name that is not among `instruments` is a spot holding of that price series.
 
     A foreign price is converted first and modelled as one series, unless an instrument names that price
     or its currency. Then price and exchange rate are modelled apart, so that both positions share them.
+    Positions that are set `beside` a portfolio's risk factors share those in the same way.
     """
 
     def position(name: str, instrument: Instrument) -> Position:
@@ -69,11 +71,11 @@ def positions_of(
         return Position(name, instrument, amounts[name], unit, factors, fx, home_parts / parts)
 
     held = {name: position(name, instruments[name]) for name in amounts if name in instruments}
-    shared = {factor for each in held.values() for factor in each.factors}
+    shared = {factor for each in held.values() for factor in each.factors} | beside
     for name in sorted(amounts.keys() - instruments.keys()):
         held[name] = apart = position(name, _spot(RiskFactor(name)))
-        if (apart.fx or apart.scale != 1) and shared.isdisjoint(apart.factors):
-            converted = RiskFactor(name, "price", str(currency))
+        converted = RiskFactor(name, "price", str(currency))
+        if (apart.fx or apart.scale != 1) and (converted in beside or shared.isdisjoint(apart.factors)):
             held[name] = Position(name, _spot(converted), amounts[name], unit, (converted,))
     return tuple(held[name] for name in sorted(held))
 

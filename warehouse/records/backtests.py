@@ -1,7 +1,7 @@
 """Backtests and rankings as rows of their tables, and storing those that are new."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,7 @@ from tailwatch.analysis.backtest import Backtest, Scores
 from tailwatch.analysis.model_ranking import ModelRanking
 from tailwatch.warehouse.rows import conform
 from tailwatch.warehouse.schema import Table
-from tailwatch.warehouse.tables.backtests import BACKTESTS, RANKINGS
+from tailwatch.warehouse.tables.backtests import ACTIVE_BACKTESTS, BACKTESTS, RANKINGS
 from tailwatch.warehouse.transaction import Transaction
 
 Row = dict[str, Any]
@@ -21,10 +21,22 @@ def backtest_rows(scores: Scores) -> pd.DataFrame:
     return _frame(BACKTESTS, scores, [_backtest_row(backtest) for backtest in scores.backtests])
 
 
+def active_backtest_rows(scores: Scores) -> pd.DataFrame:
+    """Likewise, of `active_backtests`."""
+    return backtest_rows(replace(scores, backtests=list(scores.active))).rename(
+        columns={"asset": "benchmark"}
+    )
+
+
 def store_scores(transaction: Transaction, scores: Scores, scored_commit_id: int) -> None:
     """Add the rows that the views do not already show."""
     standings = _frame(RANKINGS, scores, [row for ranked in scores.rankings for row in _standings(ranked)])
-    for table, rows in ((BACKTESTS, backtest_rows(scores)), (RANKINGS, standings)):
+    active = active_backtest_rows(scores)
+    for table, rows in (
+        (BACKTESTS, backtest_rows(scores)),
+        (RANKINGS, standings),
+        (ACTIVE_BACKTESTS, active),
+    ):
         if rows.empty:
             continue
         typed = conform(table, rows.assign(scored_commit_id=scored_commit_id), "", 0)

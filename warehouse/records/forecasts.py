@@ -64,7 +64,9 @@ class StoredForecasts:
         """What is still to do: all of it, only its supplements, or nothing."""
         if plan not in self:
             return plan
-        lacking = plan.supplements and self._stored[plan.key][2] != plan.supplements_digest
+        stored = self._stored[plan.key][2]
+        wanted = isinstance(stored, str) or any(one.asked_for for one in plan.supplements)
+        lacking = plan.supplements and wanted and stored != plan.supplements_digest
         return replace(plan, is_stored=True, detail=Detail.FIGURES) if lacking else None
 
 

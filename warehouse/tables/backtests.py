@@ -2,6 +2,7 @@
 
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.warehouse.tables.benchmarks import BENCHMARK
 from tailwatch.warehouse.tables.common import (
     ASSET_OR_WHOLE,
     CONFIDENCE,
@@ -87,20 +88,35 @@ RANKINGS = Table(
     names((*_KEY, *_RANKING)),
     public=False,
 )
+_ACTIVE_KEY = tuple(BENCHMARK if column is ASSET_OR_WHOLE else column for column in _KEY)
+ACTIVE_BACKTESTS = Table(
+    "active_backtests",
+    "Scores of active risk as `tailwatch backtest` stored them, lapsed ones included.",
+    (*_ACTIVE_KEY, *_SCORES, _SCORED_COMMIT),
+    names(_ACTIVE_KEY),
+    public=False,
+)
 BACKTESTS_VIEW = View(
     "backtests",
     "Scores from `tailwatch backtest`. A row leaves when the forecasts or outcomes of its period change.",
     (*_KEY, *_SCORES, RUN_ID),
     "current_scores",
-    {"scope": "portfolio, model"},
+    {"scope": "portfolio, model", "derived": "recalibrations"},
 )
 RANKINGS_VIEW = View(
     "rankings",
     "Models ranked by `tailwatch backtest` on their common days. Rows leave as those of `backtests` do.",
     (*_KEY, *_RANKING, *_STANDING, RUN_ID),
     "current_scores",
-    {"scope": "portfolio"},
+    {"scope": "portfolio", "derived": "recalibrations"},
+)
+ACTIVE_BACKTESTS_VIEW = View(
+    "active_backtests",
+    "The same scores as in `backtests`, of active VaR and ES against the returns in `active_outcomes`.",
+    (*_ACTIVE_KEY, *_SCORES, RUN_ID),
+    "current_scores",
+    {"scope": "portfolio, model", "derived": "active_realized"},
 )
 
-TABLES = (BACKTESTS, RANKINGS)
-VIEWS = (BACKTESTS_VIEW, RANKINGS_VIEW)
+TABLES = (BACKTESTS, RANKINGS, ACTIVE_BACKTESTS)
+VIEWS = (BACKTESTS_VIEW, RANKINGS_VIEW, ACTIVE_BACKTESTS_VIEW)

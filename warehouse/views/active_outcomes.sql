@@ -8,4 +8,5 @@ JOIN latest.forecasts AS f USING (as_of, portfolio, model)
 LEFT JOIN (
     FROM latest.active_realized
     SEMI JOIN latest.active_distributions USING (as_of, portfolio, model, horizon_days, digest)
+    SEMI JOIN (FROM latest.realized WHERE asset IS NULL) USING (as_of, portfolio, model, horizon_days, target_date)
 ) AS o USING (as_of, portfolio, model, horizon_days)

@@ -9,7 +9,7 @@ ANTI JOIN (
         QUALIFY fingerprint IS DISTINCT FROM
             lag(fingerprint) OVER (PARTITION BY as_of, portfolio, model ORDER BY commit_id)
         UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.realized
-        UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.recalibrations
+        UNION ALL SELECT portfolio, model, commit_id, as_of FROM history.$derived
     )
     GROUP BY $scope, commit_id
 ) AS changed

@@ -39,6 +39,8 @@ def read_delimited(source: str, data: bytes, needs_dates: bool = True) -> Grid:
     if not score(lines, separator) and (needs_dates or tabular or _spaced_scores(lines) != [0, 0]):
         data, separator, spaced = _rewritten(source, data, lines, score)
         lines = [line.decode(errors="ignore") for line in data[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_LINES]]
+    elif not score(lines, separator):  # only words, as in a list of tags
+        separator = max(separators, key=lambda mark: sum(len(_split(line, mark)) > 1 for line in lines))
     if any(re.search(re.escape(separator) + ' +"[^' + re.escape(separator) + "]", line) for line in lines):
         data = re.sub(re.escape(separator.encode()) + b' +"', separator.encode() + b'"', data)
     widths = [len(_split(line, separator)) for line in lines if line.strip()]

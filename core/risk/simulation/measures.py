@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class ProfitAndLoss(Protocol):
     def weights(self) -> Vector: ...
     def __len__(self) -> int: ...
     def by_position(self, total: Array) -> Iterator[Array]: ...
-    def among(self, scenarios: Integers) -> Self: ...
+    def among(self, scenarios: Integers) -> "ProfitAndLoss": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,28 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
         component_es=components[:, len(tails) :],
         returns=portfolio,
     )
+
+
+class Alone(NamedTuple):
+    """As in `Measures`."""
+
+    var: Matrix
+    es: Matrix
+    var_se: Matrix
+    volatility: Vector
+    quantiles: Matrix
+
+
+def measure_returns(returns: Array, confidences: Sequence[float]) -> Alone:
+    """Of each row of (series, scenarios), which is sorted in place."""
+    returns.sort(axis=1)
+    risk, moments, quantiles = summarise(returns, [Tail.of(c, returns.shape[1]) for c in confidences])
+    return Alone(risk[:, 0], risk[:, 1], risk[:, 2], moments[:, 1], quantiles)
+
+
+def parts_of(returns: Vector, pnl: ProfitAndLoss, confidences: Sequence[float]) -> Matrix:
+    """What each position loses where `returns` make each VaR, then each ES: (positions, 2 * confidences)."""
+    return _components(pnl, returns, np.sort(returns), [Tail.of(c, len(returns)) for c in confidences])
 
 
 def var_and_es(returns: Vector, confidence: float) -> tuple[float, float]:

@@ -1,0 +1,163 @@
+"""The risk of a portfolio's return less its benchmark's, on scenarios that the two share."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
+from tailwatch.forecast.digests import digest
+from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
+from tailwatch.portfolio.counterparts import counterpart
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.revalue import PnL, revalue
+from tailwatch.risk.arrays import Vector
+from tailwatch.risk.simulation.measures import measure_returns, parts_of
+
+CASH = "(cash)"
+_NO_CASH = 1e-9
+_FIGURES = (
+    *("active_var", "active_es", "active_var_se", "tracking_error"),
+    *("beta", "benchmark_var", "benchmark_es", "var_ratio"),
+)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveRisk:
+    """Trouble with a benchmark's prices leaves its figures NULL, and never stops the forecast."""
+
+    table: ClassVar[str] = "active_risk"
+    asked_for: ClassVar[bool] = True
+
+    benchmark: str
+    levels: Levels
+    beside: Beside | None
+    notes: tuple[str, ...]
+    digest: str
+
+    @property
+    def inputs(self) -> object:
+        return self.digest, self.levels
+
+    def rows(self, simulated: Simulated) -> RowsByTable:
+        if self.beside is None:
+            return self._unknown(self.notes)
+        try:
+            shared = SharedScenarios(simulated, self.beside)
+        except InputError as error:
+            return self._unknown([_unusable(self.benchmark, error)])
+        held, tables = self.beside.holdings, defaultdict[str, list[Row]](list)
+        for horizon, confidences in by_horizon(self.levels).items():
+            for table, row in self._measure(simulated, shared, horizon, confidences):
+                tables[table].append(row | {"horizon_days": horizon})
+        tables["benchmark_positions"] = [
+            {"asset": position.name, "weight": weight, "terms": position.terms, "currency": held.currency}
+            for position, weight in zip(held.positions, held.weights.tolist(), strict=True)
+        ]
+        return tables
+
+    def _measure(
+        self, simulated: Simulated, shared: SharedScenarios, horizon: int, confidences: Sequence[float]
+    ) -> Iterator[tuple[str, Row]]:
+        assert self.beside is not None
+        own_moves, other_moves = shared.moves(horizon)
+        portfolio, benchmark = (
+            revalue(simulated.plan.holdings, own_moves),
+            revalue(self.beside.holdings, other_moves),
+        )
+        published, other = simulated.returns(horizon), benchmark.returns()
+        own = published if shared.keeps_paths else portfolio.returns()
+        active, centred = own - other, other - other.mean()
+        alone, spread = measure_returns(np.array([active, other]), confidences), np.square(centred).sum()
+        var = measure_returns(np.array([published]), confidences).var[0]
+        drawn = not simulated.is_exact(horizon)
+        figures = np.broadcast_arrays(
+            *(alone.var[0], alone.es[0], alone.var_se[0] * drawn),
+            *(alone.volatility[0], (centred * own).sum() / (spread or np.nan), alone.var[1], alone.es[1]),
+            var / np.where(alone.var[1] > 0, alone.var[1], np.nan),
+        )
+        for confidence, row in zip(confidences, np.transpose(figures).tolist(), strict=True):
+            yield self.table, self._row(confidence, row, self.notes)
+        yield (
+            "active_distributions",
+            {"quantiles": alone.quantiles[0].astype(np.float32), "digest": self.digest},
+        )
+        for part in _contributions(portfolio, benchmark, active, confidences):
+            yield "active_contributions", part
+
+    def _unknown(self, notes: Sequence[str]) -> RowsByTable:
+        nothing = [np.nan] * len(_FIGURES)
+        return {self.table: [self._row(c, nothing, notes) | {"horizon_days": h} for h, c in self.levels]}
+
+    def _row(self, confidence: float, figures: Sequence[float], notes: Sequence[str]) -> Row:
+        named = {"confidence": confidence, "benchmark": self.benchmark, "notes": "\n".join(notes) or None}
+        return named | dict(zip(_FIGURES, figures, strict=True))
+
+
+def active_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> ActiveRisk | None:
+    if (name := portfolio.settings.benchmark) is None:
+        return None
+    other, levels = counterpart(portfolio, name, "benchmark"), tuple(settings.levels_of(portfolio.name))
+    try:
+        beside = plan_beside(other, plan.holdings, plan.sample)
+    except InputError as error:
+        return ActiveRisk(name, levels, None, (_unusable(name, error),), digest(name, str(error)))
+    held = beside.holdings
+    identity = digest(
+        (plan.fingerprint, name, held.currency),
+        [(position.name, position.instrument.terms) for position in held.positions],
+        held.weights.tobytes(),
+        held.prices.tobytes(),
+        [(window.fit_id, window.weekdays) for window in beside.sample.windows],
+    )
+    adds_series = beside.sample is not plan.sample
+    return ActiveRisk(
+        name, levels, beside, (*beside.notes, *(hedge_caveat(plan.recipe) if adds_series else ())), identity
+    )
+
+
+def hedge_caveat(recipe: Recipe) -> tuple[str, ...]:
+    if recipe.marginal is None or recipe.method.has_common_factors:
+        return ()
+    return (
+        f'method = "{recipe.model.method}" filters an index and its members apart, which can make the risk '
+        'of one against the other twice too high. method = "factor-copula" does not.',
+    )
+
+
+def _unusable(name: str, error: InputError) -> str:
+    return f"No risk could be measured against {name}. {error}"
+
+
+def _contributions(
+    portfolio: PnL, benchmark: PnL, active: Vector, confidences: Sequence[float]
+) -> Iterator[Row]:
+    """An active weight contributes by its return less the benchmark's.
+
+    So a stock that moves just as the index does adds nothing, the index itself has no part, and cash has one.
+    """
+    assets = sorted({*portfolio.holdings.names, *benchmark.holdings.names})
+    rows = {name: row for row, name in enumerate(assets)}
+    weights, paid = np.zeros((2, 2, len(assets)))
+    parts = np.zeros((2, len(assets), 2 * len(confidences)))
+    for side, pnl in enumerate((portfolio, benchmark)):
+        own = [rows[name] for name in pnl.holdings.names]
+        weights[side, own], paid[side, own] = pnl.weights, pnl.holdings.market_values
+        parts[side, own] = parts_of(active, pnl, confidences)
+    overweight, whole = paid[0] - paid[1], parts[1].sum(axis=0)
+    relative = parts[0] - parts[1] - overweight[:, None] * whole
+    if abs(overweight.sum()) > _NO_CASH:
+        assets, weights = [*assets, CASH], np.column_stack([weights, 1 - paid.sum(axis=1)])
+        relative = np.vstack([relative, overweight.sum() * whole])
+    for asset, (weight, other), figures in zip(assets, weights.T.tolist(), relative.tolist(), strict=True):
+        held = {"asset": asset, "weight": weight, "benchmark_weight": other}
+        for confidence, var, es in zip(confidences, figures, figures[len(confidences) :], strict=False):
+            yield held | {"confidence": confidence, "component_var": var, "component_es": es}

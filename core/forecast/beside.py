@@ -1,0 +1,115 @@
+"""Other holdings in a portfolio's scenarios: a benchmark, a reference portfolio, or names on trial."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.common_factors import find_common_factors, fit_components
+from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.fitting import FitCache, FittedModel
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.sample import Sample, stop_at_bad_prices
+from tailwatch.forecast.supplement import Simulated
+from tailwatch.market.quality.summary import describe
+from tailwatch.portfolio.holdings import Holdings, factors_of
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.position import currency_of
+from tailwatch.portfolio.stored import StoredHoldings
+from tailwatch.risk.factor_model.model import join
+from tailwatch.risk.factor_model.simulation import MAX_KEPT_MOVES, FactorSimulator
+from tailwatch.wording import some
+
+MAX_NAMED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Beside:
+    holdings: Holdings  # counted in the portfolio's currency, and on its risk factors where it has them
+    sample: Sample  # the portfolio's, with the windows that these holdings add
+    notes: tuple[str, ...] = ()  # on those windows
+
+
+def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: bool = False) -> Beside:
+    """What `other` holds on the day of a portfolio's `holdings` and `sample`. Names `on_trial` weigh 0."""
+    day, market, recipe = sample.as_of, other.market, sample.recipe
+    if recipe.method.filters_portfolio:
+        raise InputError(
+            f"Model {recipe.name} is fitted to one portfolio's returns, so it cannot set another beside it. "
+            "Use a model with another method."
+        )
+    if (since := other.stated_since(day)) > day:
+        raise InputError(f"The holdings of {other.name} start on {since}. Add a statement for {day}.")
+    own = other.holdings_on(day)
+    declared = (currency_of(position.instrument, market) for position in holdings.positions)
+    currency = holdings.currency or next(filter(None, declared), own.currency)
+    weights = dict(zip(own.names, own.weights.tolist(), strict=True))
+    terms = {position.name: position.terms for position in own.positions if position.terms}
+    in_units = holdings.positions[0].unit == "quantity"
+    counted, _ = StoredHoldings(day, weights, terms, None, currency, in_units).marked(
+        market, set(sample.factors)
+    )
+    if on_trial:
+        counted = replace(counted, weights=np.zeros_like(counted.weights))
+    stop_at_bad_prices(counted.findings)
+    if not (added := factors_of(counted.positions) - set(sample.factors)):
+        return Beside(counted, sample)
+    more = covered_sample(counted, History(market, added), recipe, counted.findings)
+    windows = tuple(sorted((*sample.windows, *more.windows), key=lambda window: window.factor))
+    followers = sample.followers | added if sample.has_common_factors else sample.followers
+    return Beside(counted, replace(sample, windows=windows, followers=followers), _notes(more))
+
+
+def _notes(added: Sample) -> tuple[str, ...]:
+    notes = describe([finding for finding in added.findings if finding.action == "warn"], MAX_NAMED)
+    ends = {window.factor.label: window.dates[-1].item() for window in added.windows}
+    if shut := [f"{name} ({end})" for name, end in ends.items() if end != added.as_of]:
+        notes.append(f"No price on this day, so the last close stands for {some(shut, MAX_NAMED)}.")
+    return tuple(notes)
+
+
+def joint_model(sample: Sample, own: FittedModel | None = None) -> FittedModel:
+    """Only for simulating. `own` is a fit to some of the sample's windows, whose marginals are kept.
+
+    Under common factors the added series follow, and the portfolio's paths stay just as they were. Any
+    other method is fitted to all the series together, and draws other paths.
+    """
+    if own and sample is own.sample:
+        return own
+    if not sample.has_common_factors:
+        return FitCache(own).fit(sample)
+    parts = find_common_factors(sample)
+    known = own.factor_model.marginals[: parts.leading] if own and own.factor_model else ()
+    added = fit_components(parts.components[len(known) :], sample.recipe.marginal)
+    return FittedModel.of(sample, [], join(parts, [*known, *added]))
+
+
+class SharedScenarios:
+    """A simulated forecast, and other holdings beside it."""
+
+    def __init__(self, simulated: Simulated, beside: Beside) -> None:
+        self._simulated, self._beside = simulated, beside
+        self._adds_series = beside.sample is not simulated.fitted.sample
+        self._joint = joint_model(beside.sample, simulated.fitted)
+
+    @property
+    def keeps_paths(self) -> bool:
+        """Whether the portfolio's scenarios are those of its forecast."""
+        return not self._adds_series or self._simulated.fitted.factor_model is not None
+
+    def moves(self, horizon: int) -> tuple[FactorMoves, FactorMoves]:
+        """The same scenarios for the portfolio, and for the other holdings."""
+        if not self._adds_series:
+            return (moves := self._simulated.moves(horizon)), moves
+        joint = MonteCarlo.of(self._joint, [horizon])
+        if not (self.keeps_paths and isinstance(joint.simulator, FactorSimulator)):
+            return (moves := joint.moves(horizon)), moves
+        needed = factors_of(self._beside.holdings.positions)
+        rows = np.flatnonzero([factor in needed for factor in joint.factors])
+        if len(rows) * joint.paths > MAX_KEPT_MOVES:
+            return self._simulated.moves(horizon), joint.moves(horizon)
+        drawn = joint.simulator.draw(rows, joint.steps_by[-1:], range(joint.paths), joint.seed)
+        theirs = replace(joint.moves(horizon, [drawn]), factors=tuple(joint.factors[row] for row in rows))
+        return self._simulated.moves(horizon), theirs

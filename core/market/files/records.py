@@ -1,0 +1,54 @@
+"""A plain list under one row of headers, such as tags or trades, in any format that prices can have."""
+
+import re
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from tailwatch.config.reading import ReadOptions
+from tailwatch.errors import InputError
+from tailwatch.market.files.grid import cell_text
+from tailwatch.market.files.refusals import listed
+from tailwatch.market.files.sources import file_grids
+
+_NAME_HEADERS = ("asset", "ticker", "symbol", "isin", "name")
+
+
+class _Undated(ReadOptions):
+    needs_dates: ClassVar[bool] = False
+
+
+class Record(NamedTuple):
+    place: str
+    asset: str
+    cells: dict[str, str]  # the others, by their headers
+
+
+def read_records(path: Path) -> list[Record]:
+    """Of a workbook, the first sheet. Blank rows are passed over."""
+    grid = next((grid for grid in file_grids(path, _Undated()) if grid.height), None)
+    if grid is None:
+        raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
+    columns = [[_as_typed(cell_text(cell)) for cell in column.to_pylist()] for column in grid.columns]
+    rows = [(grid.place(index), row) for index, row in enumerate(zip(*columns, strict=True)) if any(row)]
+    header = list(grid.header[-1] if grid.header else rows.pop(0)[1] if rows else ())
+    plain = [title.casefold() for title in header]
+    name = next((plain.index(title) for title in _NAME_HEADERS if title in plain), None)
+    if name is None or len(set(filter(None, plain))) < len(list(filter(None, plain))):
+        raise InputError(
+            f"{path}: the first row needs a column `asset`, and no header twice. It has {listed(header)}."
+        )
+    records = []
+    for place, row in rows:
+        if not row[name]:
+            raise InputError(f"{place}: the asset is blank. Name it, or delete the row.")
+        if any(cell and not title for title, cell in zip(header, row, strict=False)):
+            raise InputError(f"{place}: a cell has no header. Add one, or put text with commas in quotes.")
+        others = {
+            title: cell for title, cell in zip(header, row, strict=False) if title not in ("", header[name])
+        }
+        records.append(Record(place, row[name], others))
+    return records
+
+
+def _as_typed(text: str) -> str:
+    return re.sub(r"^(-?\d+\.\d+)e0$", r"\1", text)

@@ -1,0 +1,57 @@
+"""What a portfolio can be set beside: another portfolio, or names that it does not hold."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.market.files.words import is_currency
+from tailwatch.portfolio.portfolio import Portfolio
+
+
+def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
+    """The portfolio of that name, or else one that holds just that asset. `key` is the setting."""
+    if name not in portfolio.peers:
+        asset, known = portfolio.aliases.get(name, name), _tradable(portfolio)
+        # Prices that could not be read today are no mistake in the settings.
+        if asset not in known and not portfolio.market.data.unread:
+            raise InputError(
+                f"portfolios.{portfolio.name}: the {key} {name} is neither a portfolio nor an asset with "
+                f"prices. {suggestion(name, {*known, *portfolio.peers})}"
+            )
+        portfolio.peers[name] = holding(portfolio, {asset: 1.0})
+    return portfolio.peers[name]
+
+
+def holding(portfolio: Portfolio, weights: Mapping[str, float]) -> Portfolio:
+    """One with the same currency and instruments."""
+    settings = type(portfolio.settings).model_construct(
+        weights=dict(weights), currency=portfolio.settings.currency
+    )
+    return Portfolio(portfolio.name, settings, portfolio.market, portfolio.terms)
+
+
+def name_for(portfolio: Portfolio, given: str, day: date) -> str:
+    """What a trade means: a position, asset or instrument, by its name, an alias or an identifier."""
+    statement = portfolio.statement_on(day)
+    known, wanted = {*statement.amounts, *_tradable(portfolio)}, portfolio.aliases.get(given, given)
+    if wanted in known:
+        return wanted
+    alike = {name for name in known if name.casefold() == wanted.casefold()}
+    alike |= {name for name, line in statement.lines.items() if wanted in line.identifiers.values()}
+    if len(alike) == 1:
+        return alike.pop()
+    if is_currency(wanted) and wanted in {
+        portfolio.settings.currency,
+        *portfolio.market.data.by_kind["rate"],
+    }:
+        return wanted
+    portfolio.market.refuse_if_partial(f"There are no prices for {given}")
+    raise InputError(
+        f"{given} is not held, and has neither prices nor terms. {suggestion(given, known)}\n"
+        "For a new name, add its prices to [[prices]], or its terms to [instruments]."
+    )
+
+
+def _tradable(portfolio: Portfolio) -> set[str]:
+    return {*portfolio.market.data.prices, *portfolio.terms}

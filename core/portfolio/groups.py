@@ -1,0 +1,177 @@
+"""Positions in groups: by currency, by type of instrument, and by the user's tags."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import major_unit
+from tailwatch.market.files.records import read_records
+from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.statement import Statement
+from tailwatch.risk.arrays import Integers, Matrix, Vector
+from tailwatch.wording import some
+
+if TYPE_CHECKING:
+    from tailwatch.portfolio.portfolio import Portfolio
+
+UNTAGGED = "(untagged)"
+BUILT_IN = ("currency", "type")
+MAX_GROUPS = 1_000  # each holds a return for every path
+# Without `group_by`, a column with more values than this describes positions, and does not group them.
+MAX_GROUPS_UNASKED = 30
+
+Tags = Mapping[str, Mapping[str, str]]  # by tag, then by asset
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    labels: Sequence[tuple[str, str]]  # each group's tag and name
+    members: Integers  # (tags, positions): the group that each is in
+
+    def sum(self, values: Vector | Matrix) -> Matrix:
+        """From (positions, ...) to (groups, ...)."""
+        sums = np.zeros((len(self.labels), *values.shape[1:]))
+        for groups in self.members:
+            np.add.at(sums, groups, values)
+        return sums
+
+    @cached_property
+    def sizes(self) -> Integers:
+        return np.bincount(self.members.ravel(), minlength=len(self.labels))
+
+
+class Tagging:
+    """A portfolio's tags. Neither a tag's name nor an asset's depends on letter case."""
+
+    def __init__(self, portfolio: "Portfolio") -> None:
+        self._portfolio, self._settings = portfolio, portfolio.settings
+
+    def groups(self, positions: Sequence[Position], day: date) -> Groups:
+        statement = self._portfolio.statement_on(day)
+        tags = self._tags(positions, statement)
+        labels: list[tuple[str, str]] = []
+        members = []
+        for tag in dict.fromkeys((*BUILT_IN, *self._chosen(tags))):
+            own = tags.get(_spelling(tag, tags), {})
+            names = [own.get(position.name) or self._default(tag, position) for position in positions]
+            numbers = {name: len(labels) + number for number, name in enumerate(sorted(set(names)))}
+            labels += [(tag, name) for name in numbers]
+            members.append([numbers[name] for name in names])
+        if len(labels) > MAX_GROUPS:
+            raise InputError(
+                f"group_by makes {len(labels):,} groups; the limit is {MAX_GROUPS:,}. Leave out the tag with "
+                "the most values: `risk` and `contributions` already have each position."
+            )
+        return Groups(labels, np.array(members))
+
+    def _tags(self, positions: Sequence[Position], statement: Statement) -> Tags:
+        """The settings' tags overrule the holdings file's."""
+        tags: dict[str, dict[str, str]] = {tag: {} for tag in self._declared}
+        for position in positions if tags or statement.lines else ():
+            line = statement.lines.get(position.name)
+            for tag, value in line.tags.items() if line else ():
+                tags.setdefault(_spelling(tag, tags), {})[position.name] = value
+            known_as = (position.name, *((line.name, *line.identifiers.values()) if line else ()))
+            for tag, values in self._declared.items():
+                if found := next(filter(None, (values.get(name.casefold()) for name in known_as)), None):
+                    tags[tag][position.name] = found
+        return tags
+
+    def _chosen(self, tags: Tags) -> list[str]:
+        if self._settings.group_by is not None:
+            for tag in self._settings.group_by:
+                self._require(tag, tags)
+            chosen = list(self._settings.group_by)
+        else:
+            chosen = [
+                tag
+                for tag, values in tags.items()
+                if (tag in self._declared and len(set(values.values())) <= MAX_GROUPS // 10)
+                or _is_category(list(values.values()))
+            ]
+        return [tag for tag in chosen if tag.casefold() not in BUILT_IN]
+
+    def _require(self, tag: str, tags: Tags) -> None:
+        """A column that only some statements have leaves the positions of the others untagged."""
+        known = {*BUILT_IN, *tags}
+        if _spelling(tag, known) not in known:
+            known.update(*(line.tags for held in self._first_and_last for line in held.lines.values()))
+        if _spelling(tag, known) not in known:
+            raise InputError(
+                f"group_by names {tag}, which is no tag. {suggestion(tag, known)}\n"
+                'Tags are the other columns of the holdings file, or of tags = "FILE".'
+            )
+
+    @cached_property
+    def _first_and_last(self) -> list[Statement]:
+        statements = []
+        for day in (date.min, date.max):
+            with suppress(InputError):
+                statements.append(self._portfolio.statement_on(day))
+        return statements
+
+    @cached_property
+    def _declared(self) -> Tags:
+        given, aliases = self._settings.tags, self._portfolio.aliases
+        rows = (
+            read_records(given)
+            if isinstance(given, Path)
+            else [("tags", asset, cells) for asset, cells in (given or {}).items()]
+        )
+        tags: dict[str, dict[str, str]] = defaultdict(dict)
+        for place, asset, cells in rows:
+            for title, value in cells.items():
+                values = tags[_spelling(title, tags)]
+                for name in {asset, aliases.get(asset, asset)} if value else ():
+                    if values.setdefault(name.casefold(), value) != value:
+                        raise InputError(
+                            f"{place}: the {title} of {name} is both {values[name.casefold()]} and {value}. "
+                            "Keep one."
+                        )
+        self._check_names(tags)
+        return dict(tags)
+
+    def _check_names(self, tags: Tags) -> None:
+        """Other names for the same assets would leave everything untagged."""
+        portfolio, named = self._portfolio, {name for values in tags.values() for name in values}
+        known = set(portfolio.market.data.prices)
+        for statement in self._first_and_last:
+            known.update(statement.amounts, *(line.identifiers.values() for line in statement.lines.values()))
+        if self._settings.tags is not None and named.isdisjoint(name.casefold() for name in known):
+            raise InputError(
+                f"portfolios.{portfolio.name}: `tags` names nothing that has prices or is held. Give a row "
+                f"for each asset, such as {some(sorted(known), 3)}, and a column for each tag."
+            )
+
+    def _default(self, tag: str, position: Position) -> str:
+        if tag == "type":
+            return position.instrument.type if position.terms else "spot"
+        return self._currency(position) if tag == "currency" else UNTAGGED
+
+    def _currency(self, position: Position) -> str:
+        """The foreign currency that it is exposed to, or else the one that it is priced in."""
+        prices = self._portfolio.market.data.prices
+        foreign = (factor.name for factor in position.factors if factor.kind == "fx")
+        quoted = (prices[factor.name].currency for factor in position.factors if factor.name in prices)
+        candidates = (*foreign, position.instrument.currency, *quoted, self._settings.currency)
+        return major_unit(next(filter(None, candidates), UNTAGGED))[0]
+
+
+def _spelling(tag: str, known: Tags | set[str]) -> str:
+    return tag if tag in known else next((one for one in known if one.casefold() == tag.casefold()), tag)
+
+
+def _is_category(values: list[str]) -> bool:
+    """Few values, and words: not prices, dates or descriptions."""
+    distinct = set(values)
+    in_words = all(any(map(str.isalpha, value)) for value in distinct)
+    return in_words and 0 < len(distinct) <= MAX_GROUPS_UNASKED
