@@ -25,7 +25,7 @@ from tailwatch.cli import (
     verify,
 )
 from tailwatch.cli.messages import complain, show_log_messages
-from tailwatch.errors import InputError, TailwatchError
+from tailwatch.errors import TailwatchError
 
 app = typer.Typer(
     help="Value at Risk and Expected Shortfall from daily prices. Start with `tailwatch demo`.",
@@ -81,7 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(sys.argv[1:] if arguments is None else arguments, prog_name="tailwatch")
     except TailwatchError as error:
         complain(str(error))
-        sys.exit(2 if isinstance(error, InputError) or getattr(error, "bad_input", False) else 1)
+        sys.exit(2 if error.bad_input else 1)
     except Exception as error:
         if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
             sys.exit(130)

@@ -44,7 +44,7 @@ class Clock:
         return False
 
     def fetch_prices(self) -> MarketData:
-        return fetch_market_data(self.settings, self.as_of, self.offline, in_part=True)
+        return fetch_market_data(self.settings, self.as_of, self.offline)
 
     def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:
         agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
@@ -91,7 +91,7 @@ class ScheduledClock(Clock):
         if self._first_commit_id is None:
             self._first_commit_id = self.warehouse.commit_id
         afresh = self.warehouse.commit_id == self._first_commit_id and failed_on(self.warehouse, self.through)
-        data = fetch_market_data(self.settings, self.through, self.offline, True, afresh, self._start_waiting)
+        data = fetch_market_data(self.settings, self.through, self.offline, afresh, self._start_waiting)
         return without_open_sessions(data, self.schedule, self.through, _now())
 
     def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:

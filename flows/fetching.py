@@ -1,13 +1,14 @@
 """Gets the providers' series: from an earlier attempt, from the warehouse, or else from the provider."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
 
 from tailwatch.config.sources import PriceSource
-from tailwatch.errors import InputError
+from tailwatch.errors import InputError, Outage, ProviderError
 from tailwatch.market.data import Request
 from tailwatch.market.downloads import Download, Reply
 from tailwatch.market.providers.provider import RateLimited
@@ -64,6 +65,32 @@ def fetch_all(
     if extend_wait and any(arrived) and any(isinstance(reply, RateLimited) for reply in replies.values()):
         extend_wait()
     return {request.label: replies[request.label] for request in requests}
+
+
+def despite_failures(
+    requests: Sequence[Request], replies: Mapping[str, Reply], warehouse: Warehouse
+) -> dict[str, Quotes | InputError]:
+    """A symbol that failed keeps its stored prices, marked so, and is then like any whose price is late.
+
+    Providers drop the whole history of a share that is delisted. What a quota held back is waited for.
+    """
+    fetched = {
+        label: _as_outage(one) if isinstance(one, ProviderError) else one for label, one in replies.items()
+    }
+    failed = [
+        request
+        for request in requests
+        if request.kind == "price" and not isinstance(replies[request.label], Quotes | RateLimited)
+    ]
+    for label, quotes in _stored(warehouse, failed, offline=False).items():
+        if isinstance(error := fetched[label], InputError):
+            note = f"The stored prices to {quotes.dates[-1]} stand: {str(error).splitlines()[0]}"
+            fetched[label] = replace(quotes, refusal=error, notes=(note,))
+    return fetched
+
+
+def _as_outage(error: ProviderError) -> Outage:
+    return Outage(f"{error}\nTry again later, or pass --offline to use the stored prices.")
 
 
 def _stored(warehouse: Warehouse, requests: Sequence[Request], offline: bool) -> dict[str, Quotes]:

@@ -44,8 +44,8 @@ class Attempt:
     def fetch_prices(self) -> MarketData:
         data = self.clock.fetch_prices()
         self.summary.reading_notes = data.notes()
-        for unread in data.unread:
-            self.summary.warn(f"Left out: {unread.message}")
+        for warning in data.left_out():
+            self.summary.warn(warning)
         return data
 
     def due_forecasts(self, portfolios: Sequence[Portfolio]) -> list[Plan]:

@@ -62,8 +62,8 @@ def fetch_prices(request: Request, now: datetime) -> Quotes:
 
 
 @task(name="load-prices", cache_policy=NO_CACHE)
-def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError], in_part: bool) -> MarketData:
-    return load_market_data(settings, fetched, in_part)
+def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError]) -> MarketData:
+    return load_market_data(settings, fetched, in_part=True)
 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)

@@ -41,9 +41,10 @@ def covered_sample(
     unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
     late = {finding.asset for finding in found if finding.kind == "stale"}
     stale = {*_overdue(prices, as_of), *(factor for factor in prices if factor.name in late)}
-    refused = {f: why for f in prices if (why := history.market.listing(f.name).quotes.refusal)}
+    quotes = {factor: history.market.listing(factor.name).quotes for factor in prices}
+    refused = {f: own.refusal for f, own in quotes.items() if own.refusal and own.dates[-1].item() <= as_of}
     if holdings.share_of(refused) > quality.max_stale_share:
-        raise InputError("\n".join(refused.values()))
+        raise next(iter(refused.values()))
 
     refusal = _too_much_proxied(holdings, history, young, unpriced)
     if refusal and unpriced and not young:

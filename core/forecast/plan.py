@@ -82,7 +82,9 @@ class Failure:
     @classmethod
     def of(cls, key: ForecastKey, error: BaseException) -> "Failure":
         if isinstance(error, InputError):
-            return cls(key, str(error), True, error.findings if isinstance(error, BadPrices) else ())
+            return cls(
+                key, str(error), error.bad_input, error.findings if isinstance(error, BadPrices) else ()
+            )
         return cls(key, f"{type(error).__name__}: {error}", False)
 
 

@@ -144,9 +144,7 @@ def _cut(
 ) -> Window:
     dates, regressor = series.dates[first : last + 1], None
     if name := recipe.model.factor:
-        regressor = known_at_closes(
-            name, market.data.by_kind["factor"][name].quotes, market.regressors[name], dates
-        )
+        regressor = known_at_closes(name, market.regressor(name), market.regressors[name], dates)
     returns = series.returns[first:last]
     if series.noise is not None and recipe.marginal:
         returns = returns + series.noise[first:last]

@@ -9,12 +9,13 @@ from tailwatch.config.settings import Settings
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
 from tailwatch.config.term_structures import TermSource
 from tailwatch.config.validation import suggestion
-from tailwatch.errors import InputError
+from tailwatch.errors import InputError, Outage
 from tailwatch.market.currency_codes import currency_pair, major_unit
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.files.series import read_series
 from tailwatch.market.files.tenors import by_tenor
 from tailwatch.market.quotes import Quotes
+from tailwatch.wording import first_few
 
 Kind = Literal["price", "rate", "factor", "curve", "spread", "vol"]
 
@@ -55,10 +56,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Unread:
-    """Prices that were refused. Only the portfolios that need them fail."""
+    """A file or symbol that gave no series. Only what needs it fails."""
 
-    source: PriceSource
-    message: str
+    kind: Kind
+    error: InputError
 
 
 class MarketData:
@@ -90,6 +91,18 @@ class MarketData:
         notes = (f"{Path(item.quotes.source).name}: {note}" for item in self for note in item.quotes.notes)
         return list(dict.fromkeys(notes))
 
+    def left_out(self) -> list[str]:
+        return first_few(dict.fromkeys(f"Left out: {item.error}" for item in self.unread), 3)
+
+    def lacks(self, kind: Kind) -> bool:
+        return any(item.kind == kind for item in self.unread)
+
+    def refuse_if_partial(self, why: str, kind: Kind = "price") -> None:
+        """For what is missing, and may be among the unread."""
+        if errors := {str(item.error): item.error for item in self.unread if item.kind == kind}:
+            refusal = InputError if all(error.bad_input for error in errors.values()) else Outage
+            raise refusal("\n".join([f"{why}, and a source could not be read.", *list(errors)[:3]]))
+
     def __iter__(self) -> Iterator[Listing]:
         return (listing for named in self.by_kind.values() for listing in named.values())
 
@@ -108,7 +121,7 @@ def load_market_data(
 ) -> MarketData:
     """Read the files, and join them with what was `fetched`, by request label.
 
-    With `in_part`, prices that are refused become `unread`, so long as there are others.
+    With `in_part`, what is refused becomes `unread`, so long as there are prices left.
     """
     listings, unread = [], []
     for kind, factor, source in _sources(settings):
@@ -117,19 +130,19 @@ def load_market_data(
         else:
             replies = _read(kind, source.file, source)
         series = [reply for reply in replies if isinstance(reply, Quotes)]
-        for error in (reply for reply in replies if isinstance(reply, InputError)):
-            if not (in_part and isinstance(source, PriceSource)):
-                raise error
-            unread.append(Unread(source, str(error)))
+        unread += [Unread(kind, reply) for reply in replies if isinstance(reply, InputError)]
         if isinstance(source, TermSource):
-            listings += [Listing(kind, each.asset, each) for each in by_tenor(str(factor), source, series)]
+            if len(series) == len(replies):  # a curve without some of its tenors would be another curve
+                listings += [Listing(kind, one.asset, one) for one in by_tenor(str(factor), source, series)]
             continue
         if len(series) == len(replies):
             _check_names(source, factor, [quotes.asset for quotes in series])
         listings += [_listing(kind, factor or quotes.asset, quotes, source) for quotes in series]
     data = MarketData(listings, unread)
-    if unread and not (data.prices or data.by_kind["curve"]):
-        raise InputError(unread[0].message)
+    errors = [*(one.quotes.refusal for one in listings if one.quotes.refusal), *(one.error for one in unread)]
+    fresh = (one.kind in ("price", "curve") and not one.quotes.refusal for one in listings)
+    if errors and not (in_part and any(fresh)):
+        raise errors[0]
     return data
 
 

@@ -15,7 +15,7 @@ from tailwatch.config.term_structures import CurveSource, TermKind
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, portfolio_days
-from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, find_conversion
+from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, Conversion, find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.proxies import DEFAULT_PROXY, typical_series, without_prices
@@ -65,14 +65,9 @@ class Market:
         currencies = {major_unit(unit)[0] for unit in units}
         return currencies.pop() if len(currencies) == 1 < len(units) else None
 
-    def refuse_if_partial(self, why: str) -> None:
-        if self.data.unread:
-            reasons = "\n".join(item.message for item in self.data.unread[:3])
-            raise InputError(f"{why}, and some prices could not be read.\n{reasons}")
-
     def listing(self, asset: str) -> Listing:
         if asset not in self.data.prices:
-            self.refuse_if_partial(f"There are no prices for {asset}")
+            self.data.refuse_if_partial(f"There are no prices for {asset}")
             raise InputError(f"There are no prices for {asset}. {suggestion(asset, self.data.prices)}")
         return self.data.prices[asset]
 
@@ -105,19 +100,39 @@ class Market:
         listing = self.listing(asset)
         target = currency if listing.currency not in (None, currency) else None
         if (asset, target) not in self._series:
-            conversion = None
-            if target and listing.currency:
-                rates = self.data.by_kind["rate"]
-                conversion = find_conversion(asset, listing.currency, target, rates, self.reviewed)
+            conversion = (
+                self.conversion(asset, listing.currency, target) if target and listing.currency else None
+            )
             series = log_returns(asset, self.reviewed(listing), listing.inverted, conversion, target)
             delisted = next((entry for entry in self.quality.delisted if entry.asset == asset), None)
             self._series[asset, target] = replace(series, delisted=delisted)
         return self._series[asset, target]
 
+    def conversion(self, asset: str, source: str, target: str) -> Conversion:
+        try:
+            return find_conversion(asset, source, target, self.data.by_kind["rate"], self.reviewed)
+        except InputError:
+            self.data.refuse_if_partial(f"There is no exchange rate from {source} to {target}", "rate")
+            raise
+
+    def has_rate(self, source: str, target: str) -> bool:
+        """Raises while it cannot be known."""
+        try:
+            return bool(self.conversion(source, source, target))
+        except InputError:
+            if self.data.lacks("rate"):
+                raise
+            return False
+
+    def regressor(self, name: str) -> Quotes:
+        if name not in self.data.by_kind["factor"]:
+            self.data.refuse_if_partial(f"There are no values of the factor {name}", "factor")
+        return self.data.by_kind["factor"][name].quotes
+
     def exchange_rate(self, name: str, foreign: str, currency: str) -> ReturnSeries:
         """The price of one unit of `foreign`, on the days that have a rate."""
         if (name, currency) not in self._series:
-            conversion = find_conversion(name, foreign, currency, self.data.by_kind["rate"], self.reviewed)
+            conversion = self.conversion(name, foreign, currency)
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
             unit = Reviewed.unchecked(name, dates, np.ones(len(dates)))  # a peg is a sound rate
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
@@ -149,6 +164,7 @@ class Market:
     def term_structure(self, kind: TermKind, name: str) -> TermStructure:
         if (label := f"{kind}:{name}") not in self._term_structures:
             if name not in (known := self.term_structures(kind)):
+                self.data.refuse_if_partial(f"There is no history of {label}", kind)
                 raise InputError(f"There is no history of {label}. {suggestion(name, known)}")
             built = TermStructure(
                 label, known[name], self.quality, self.curves[name] if kind == "curve" else None

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.errors import InputError
+
 
 class Adjustment(NamedTuple):
     """What a column beside the prices says happened on `date`. Times `ratio`, that day's move is a return."""
@@ -34,5 +36,5 @@ class Quotes:
     notes: tuple[str, ...] = ()  # choices made and rows left out, for the user to see
     adjustments: tuple[Adjustment, ...] = ()
     currency: str | None = None  # as the source states it
-    # Why the provider no longer gives them, where these are the stored ones.
-    refusal: str = field(default="", kw_only=True)
+    # Why the provider did not give them, where these are the stored ones.
+    refusal: InputError | None = field(default=None, kw_only=True)

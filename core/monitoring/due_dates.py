@@ -127,6 +127,8 @@ def plan_due(
             lacking = _lacking(calendars, due)
             stale = _small_and_late(portfolio, lacking, due)
             lacking = {} if stale else lacking
+            if refusal := next(filter(None, (feed.quotes.refusal for feed in lacking)), None):
+                raise refusal
             complete_before = min((since for _, since in lacking.values()), default=due + DAY)
             stored = [first_missed.get((portfolio.name, recipe.name), date.max) for recipe in recipes]
             recent = min(*stored, complete_before - RECENT_DAYS * DAY, portfolio.last_day - RECENT_DAYS * DAY)
@@ -156,6 +158,9 @@ def plan_due(
                 )
             else:
                 agenda.planned.append(_plan(portfolio, recipe, days[-1], [*holes, *stale], latest=True))
+    outages = [item for item in agenda.planned if isinstance(item, Failure) and not item.bad_input]
+    agenda.planned = [item for item in agenda.planned if not (isinstance(item, Failure) and item in outages)]
+    agenda.late += outages
     return agenda
 
 

@@ -15,7 +15,6 @@ from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.market.currencies import find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.portfolio.holdings import factors_of, unit_values
@@ -127,12 +126,9 @@ class HoldingsSource:
         def rate(currency: str) -> float:
             if not (currency and home):
                 return 1.0
-            try:
-                rates = self.market.data.by_kind["rate"]
-                conversion = find_conversion(currency, currency, home, rates, self.market.reviewed)
-            except InputError:
+            if not self.market.has_rate(currency, home):
                 return math.nan
-            return float(conversion.on(np.array([day], "M8[D]"))[0])
+            return float(self.market.conversion(currency, currency, home).on(np.array([day], "M8[D]"))[0])
 
         return rate
 

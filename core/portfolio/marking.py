@@ -24,8 +24,11 @@ def instruments_of(
 ) -> dict[str, Instrument]:
     """For those of `names` that have terms."""
     held = [name for name in names if name in terms]
-    for name in filter(market.data.prices.__contains__, held):
-        market.in_points(name)  # so that a correction of its own prices is noticed
+    for name in held:
+        if name in market.data.prices:
+            market.in_points(name)  # so that a correction of its own prices is noticed
+        elif terms[name].get("type") != "cash":
+            market.data.refuse_if_partial(f"{name} may have prices of its own")
     return {
         name: instrument_of(name, terms[name]).linked(Links(name, market, terms, currency)) for name in held
     }

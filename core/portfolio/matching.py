@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any
 
 from tailwatch.errors import InputError
-from tailwatch.market.currencies import find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files import words
 from tailwatch.market.holdings import statement as read
@@ -166,13 +165,7 @@ class Matcher:
         return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
 
     def _has_rate(self, code: str) -> bool:
-        try:
-            rates = self.market.data.by_kind["rate"]
-            return bool(
-                self.currency and find_conversion(code, code, self.currency, rates, self.market.reviewed)
-            )
-        except InputError:
-            return False
+        return self.currency is not None and self.market.has_rate(code, self.currency)
 
 
 def home_currency(lines: Collection[Line]) -> str | None:

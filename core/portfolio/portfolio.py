@@ -92,7 +92,7 @@ class Portfolio:
             return Statement(date.min, self._without_closed(settings.quantities), "quantity")
         if isinstance(settings.weights, dict):
             return Statement(date.min, self._without_closed(settings.weights), "weight")
-        self.market.refuse_if_partial('weights = "equal" takes every asset')
+        self.market.data.refuse_if_partial('weights = "equal" takes every asset')
         assets = self.market.assets
         return Statement(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")
 

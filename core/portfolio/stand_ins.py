@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import date
 
 from tailwatch.errors import InputError
 from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.unpriced import Unpriced
-from tailwatch.market.currencies import find_conversion
+from tailwatch.market.currency_codes import CODES
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
@@ -81,19 +80,16 @@ class StandIns:
             if name.casefold() != CASH:
                 self._doubts[name] = "its price is always 1, so it is taken for cash"
             return Cash(currency=listing.currency, price=constant)
-        if listing or self._market.data.unread or name in self._market.proxies:
+        if listing or self._market.data.lacks("price") or name in self._market.proxies:
             return None
         if name.casefold() == CASH and not line:
             return Cash()
-        if self._currency and len(name) == 3 and name.isupper() and not (line and line.price > 0):
-            with suppress(InputError):
-                find_conversion(
-                    name, name, self._currency, self._market.data.by_kind["rate"], self._market.reviewed
-                )
-                self._doubts[name] = (
-                    "it has an exchange rate and no prices, so it is taken for cash in that currency"
-                )
-                return Cash(currency=name)
+        maybe_currency = name in CODES and not (line and line.price > 0)
+        if self._currency and maybe_currency and self._market.has_rate(name, self._currency):
+            self._doubts[name] = (
+                "it has an exchange rate and no prices, so it is taken for cash in that currency"
+            )
+            return Cash(currency=name)
         return None
 
     def _proceeds(self, name: str, day: date) -> Cash:
@@ -107,6 +103,8 @@ class StandIns:
         if not names:
             return {}
         market, statement = self._market, self._statement
+        if absent := [name for name in names if name not in market.data.prices]:
+            market.data.refuse_if_partial(f"There are no prices for {absent[0]}")
         prices = {name: self._stated_price(name) for name in names}
         named = [name for name in names if name in market.proxies]
         others = [name for name in names if name not in market.proxies]
@@ -122,7 +120,7 @@ class StandIns:
             lines = [statement.lines[name] for name in others if name in statement.lines]
             share = sum(map(abs, shares_of(lines, statement.lines.values())))
         ordinary = all(prices[n] > 0 and statement.amounts[n] and self._is_security(n) for n in others)
-        if ordinary and share <= market.quality.max_stale_share and not market.data.unread:
+        if ordinary and share <= market.quality.max_stale_share:
             named += others
         return {
             name: Unpriced(asset=name, price=prices[name], currency=self._stated_currency(name))

@@ -25,7 +25,7 @@ def refuse_unvalued(statement: Statement, market: Market, defined: Collection[st
     contracts = {n: line for n, line in lines.items() if _needs_terms(line, n in market.data.prices, strict)}
     unpriced = {n: line for n, line in lines.items() if n not in market.data.prices and n not in contracts}
     if unpriced:
-        market.refuse_if_partial(f"There are no prices for {next(iter(unpriced))}")
+        market.data.refuse_if_partial(f"There are no prices for {next(iter(unpriced))}")
     causes, aliases = [], []
     for lines, explain in ((unpriced, partial(_on_unpriced, market=market)), (contracts, _on_contracts)):
         if lines:

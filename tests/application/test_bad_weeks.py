@@ -4,6 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tailwatch.config.settings import load_settings
+from tailwatch.forecast.plan import Plan, plan_day
+from tailwatch.forecast.recipe import recipes_of
+from tailwatch.market.data import load_market_data
+from tailwatch.market.market import Market
+from tailwatch.portfolio.portfolio import open_portfolios
 from tests.application.unflowed import refresh
 from tests.projects import Project, generated_prices
 
@@ -201,3 +207,29 @@ def test_a_broken_portfolio_spares_the_others_in_a_backfill(tmp_path, prefect_ap
     assert project.view("failures")[["as_of", "portfolio"]].to_numpy().tolist() == [
         [pd.Timestamp(TUESDAY), "lost"]
     ]
+
+
+@pytest.mark.parametrize(
+    ("source", "needs_it"),
+    [
+        ('[[rates]]\nfile = "gone.csv"\nbase = "EUR"', 'currency = "EUR"\nweights = { A = 1 }'),
+        ('[[prices]]\nfile = "gone.csv"', "weights = { A = 0.99, D = 0.01 }"),
+        (
+            '[curves.USD]\nfile = "gone.csv"\n[instruments.T]\ntype = "bond"\ncoupon = 0.04\n'
+            'maturity = 2030-01-15\ncurve = "USD"',
+            "quantities = { T = 1000 }",
+        ),
+    ],
+)
+def test_a_source_that_cannot_be_read_fails_only_what_needs_it(tmp_path, source, needs_it):
+    project = fund(tmp_path, "weights = { A = 1 }", f"{source}\n[portfolios.other]\n{needs_it}")
+    project.edit('"prices.csv"', '"prices.csv", currency = "USD"')
+    if source.startswith("[[prices]]"):
+        project.edit(source, "")
+        project.edit('"USD" }]', '"USD" }, { file = "gone.csv" }]')
+    settings = load_settings(project.config)
+    market = Market.of(load_market_data(settings, in_part=True), settings)
+    main, other = plan_day(open_portfolios(settings, market), recipes_of(settings), None)
+    assert isinstance(main, Plan)
+    assert "a source could not be read" in other.message
+    assert "gone.csv" in other.message

@@ -72,6 +72,30 @@ def test_a_rejected_key_is_not_retried(project, tiingo, monkeypatch):
     assert "No prices are stored" in project.run("run", "--offline").err
 
 
+def test_an_outage_stops_only_what_needs_that_source_in_a_backfill_too(project, tiingo):
+    (project.prices[["A"]] / 50).rename(columns={"A": "D"}).to_csv(project.folder / "own.csv")
+    project.append('[[prices]]\nfile = "own.csv"\n[portfolios.own]\nweights = { D = 1 }')
+    project.edit("retries = 3", "retries = 0")
+    tiingo.outage = SERVER_ERROR
+    outcome = project.run("backfill", "--from", "2021-07-12", "--to", "2021-07-13")
+    assert (outcome.code, "--offline" in outcome.err) == (1, True)
+    assert project.view("forecasts")["portfolio"].tolist() == ["own", "own"]
+    assert project.view("failures")["portfolio"].tolist() == ["main"]
+
+
+def test_a_small_position_that_its_provider_drops_goes_on_with_its_stored_prices(project, tiingo):
+    project.append("[portfolios.little]\nweights = { A = 0.98, C = 0.02 }")
+    newest = {asset: history.popitem() for asset, history in tiingo.prices.items()}
+    project.run("run").ok()
+    del tiingo.prices["C"]
+    for asset, history in tiingo.prices.items():
+        history.update([newest[asset]])
+    outcome = project.run("run")
+    assert (outcome.code, "does not know the symbol C" in outcome.err) == (2, True)
+    latest = project.sql("FROM forecasts WHERE as_of = '2021-07-13'")
+    assert latest[["portfolio", "provisional"]].to_numpy().tolist() == [["little", True]]
+
+
 def test_a_readjusted_history_replaces_the_stored_one_whole(project, tiingo):
     newest = max(tiingo.prices["A"])
     last_prices = {asset: history.pop(newest) for asset, history in tiingo.prices.items()}
