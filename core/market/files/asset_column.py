@@ -79,9 +79,9 @@ def _encoded(column: Column) -> tuple[list[str], NDArray[np.intp]]:
 def _holds_names(column: Column, dates_repeat: bool) -> bool:
     """Text, or whole-number codes. A ticker such as FUND over prices is neither."""
     cells = [clean_name(cell) for cell in column.present]
-    if column.holds_dates or not (cells or "NA" in _encoded(column)[0]):
-        return False
-    if not cells or not all(map(is_number, cells)) or any(re.fullmatch(r"[A-Z]+\d+", cell) for cell in cells):
+    if column.holds_dates or not cells:
+        return words.asset_rank(column.label) is not None and "NA" in _encoded(column)[0]  # a ticker too
+    if not all(map(is_number, cells)) or any(re.fullmatch(r"[A-Z]+\d+", cell) for cell in cells):
         return not any(re.fullmatch(r"-?\d+[.,]\d+(e0)?", cell) for cell in cells)
     if not all(cell.isdecimal() for cell in cells):
         return False

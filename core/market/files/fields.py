@@ -88,6 +88,8 @@ class Fields:
             return False
         price = self.values(column)
         ranged = [shapes.near(self.values(other), price) for other in self._with_role(*RANGE_ROLES)]
+        if len(column.label) == 1 and not (self._bars or self._with_role("high")):
+            return False  # C, LOW and OPEN are shares, and can trade at about one price
         if self._bars or (len(ranged) > 1 and all(ranged) and self._within_range(column)):
             return bool(ranged) or (
                 self._bars is not None and self.columns.index(column) in self._bars.inside

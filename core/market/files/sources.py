@@ -21,7 +21,7 @@ from tailwatch.market.files.frames import parquet_grid
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.json_tables import json_grids
 from tailwatch.market.files.markup import markup_grids, record_grid
-from tailwatch.market.files.workbook import chosen_sheets, other_workbook_grids, workbook_grids
+from tailwatch.market.files.workbook import chosen_sheets, other_workbook_grids, workbook_grids, xls_grids
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|json|jsonl|ndjson|gz|bz2|xz|zip))+$", re.IGNORECASE
@@ -102,7 +102,7 @@ def _grids(source: str, name: str, data: bytes, options: ReadOptions, depth: int
     elif data.startswith(b"PAR1"):
         grids = [parquet_grid(source, data)]
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        grids = other_workbook_grids(source, data, options.sheet)
+        grids = xls_grids(source, data, options.sheet)
     else:
         grids = _textual(source, data, options)
     for grid in grids:

@@ -2,12 +2,14 @@
 
 import io
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from tailwatch.config.reading import ReadOptions
+from tailwatch.errors import InputError
 from tailwatch.market.files.prices import read_all_prices, read_prices
 from tests.core.market.files.samples import assert_same, assert_series, rows_of, walks
 
@@ -78,6 +80,12 @@ def test_a_hidden_sheet_is_read_only_when_asked_for(read):
 
 def test_a_damaged_workbook_is_refused(refusal):
     assert "damaged" in refusal(XLS[:700])
+
+
+@pytest.mark.parametrize("at", range(30, 76, 5))
+def test_impossible_sizes_in_a_workbook_never_end_the_process(read, at):
+    with suppress(InputError):
+        assert len(read(XLS[:at] + b"\x7f\x7f" + XLS[at + 2 :])) == 2
 
 
 def workbook(path, sheets):
