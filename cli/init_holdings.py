@@ -1,5 +1,6 @@
 """What `init` makes of a holdings file: the portfolio's settings, and aliases to check."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
@@ -18,6 +19,7 @@ from tailwatch.market.market import Market
 from tailwatch.portfolio.matching import MAX_CASH_WITHOUT_RATE, Matcher, home_currency, shares_of
 from tailwatch.portfolio.unmatched import suggested_aliases
 
+_CODE = re.compile(r"(?=.*\d)[A-Z0-9]{9,12}")  # an ISIN or a CUSIP
 _FEWEST_PRICES = 30
 _MOST_GUESSES = 200
 
@@ -36,7 +38,7 @@ def tickers(statements: Statements) -> list[str]:
     """To ask a provider for, where no prices are given."""
     lines = statements.on(date.max).lines
     held = (line.name for line in lines if line.kind == "security" and line.amount)
-    return list(dict.fromkeys(filter(looks_like_ticker, held)))
+    return list(dict.fromkeys(name for name in held if looks_like_ticker(name) and not _CODE.fullmatch(name)))
 
 
 def portfolio_text(statements: Statements, path: str, data: MarketData | None) -> tuple[str, int]:
@@ -44,6 +46,8 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
     source, latest = dated_within(statements, data) if data else statements.source, statements.on(date.max)
     chosen = source.model_dump(exclude_defaults=True) | {"file": path}
     text = [f"holdings = {inline(chosen if len(chosen) > 1 else path)}"]
+    if source.date:
+        text.append(f"# Remove that date once the prices reach {latest.date}, the date in the file.")
     lines = [line for line in latest.lines if line.amount]
     if home := home_currency(lines):
         text.append(f"currency = {inline(home)}")

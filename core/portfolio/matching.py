@@ -194,8 +194,11 @@ def shares_of(some_lines: Collection[Line], lines: Collection[Line]) -> list[flo
 
 
 def with_shares(some_lines: Collection[Line], lines: Collection[Line], most: int) -> str:
-    shares = shares_of(some_lines, lines)
-    texts = ["" if math.isnan(share) else f" ({share:.2%})" for share in shares]
+    """A contract's value says nothing of its size, so it is given no share."""
+    texts = [
+        f" ({share:.2%})" if line.kind in ("security", "cash", "bond") and not math.isnan(share) else ""
+        for line, share in zip(some_lines, shares_of(some_lines, lines), strict=True)
+    ]
     return some((line.key + text for line, text in zip(some_lines, texts, strict=True)), most)
 
 
