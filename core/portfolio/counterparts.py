@@ -46,7 +46,7 @@ def name_for(portfolio: Portfolio, given: str, day: date) -> str:
         *portfolio.market.data.by_kind["rate"],
     }:
         return wanted
-    portfolio.market.refuse_if_partial(f"There are no prices for {given}")
+    portfolio.market.data.refuse_if_partial(f"There are no prices for {given}")
     raise InputError(
         f"{given} is not held, and has neither prices nor terms. {suggestion(given, known)}\n"
         "For a new name, add its prices to [[prices]], or its terms to [instruments]."
