@@ -180,6 +180,8 @@ def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
             return Listing(kind, name, replace(quotes, currency=None), currency, inverted=True)
         if source.provider and quotes.currency and currency != quotes.currency:
             return _as_the_provider_states(name, quotes, quotes.currency, source)
+        if quotes.currency and name not in source.currencies and currency == major_unit(quotes.currency)[0]:
+            currency = quotes.currency  # "GBP" for a whole source does not make pounds of its pence
         return Listing(kind, name, quotes, currency or quotes.currency, declared=currency is not None)
     if isinstance(source, RateSource):
         return _rate(name.upper(), quotes, source.base)

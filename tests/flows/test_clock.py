@@ -69,6 +69,23 @@ def test_late_prices_fail_their_portfolio_only_and_are_caught_up(project, run_on
     assert days(project, "failures") == []
 
 
+def test_a_small_late_price_is_not_waited_for_and_with_a_proxy_daily_runs_equal_a_backfill(project, run_on):
+    project.edit("B = 0.3, C = 0.2", "B = 0.4, C = 0.02, NEW = 0.08")
+    project.edit("retry_for_minutes = 0", "retry_for_minutes = 60")
+    complete = project.prices.assign(NEW=generated_prices(seed=1)["A"]["2021-05-03":])[:"2021-07-12"]
+    project.write_prices(complete[:"2021-07-09"].assign(C=complete["C"][:"2021-07-08"]))
+    assert "2.00% of the value has no current price" in run_on("07-09").ok().out
+    assert days(project, "alerts WHERE kind = 'late_prices'") == ["07-09"]
+
+    project.write_prices(complete)
+    run_on("07-12").ok()
+    twin = project.another("twin")
+    twin.run("backfill", "--from", "2021-07-09", "--to", "2021-07-12").ok()
+    assert twin.view("forecasts")["proxied_share"].tolist() == pytest.approx([0.08, 0.08])
+    for view in ("risk", "outcomes", "contributions", "marginals"):
+        assert_frame_equal(project.view(view), twin.view(view), check_exact=True)
+
+
 def test_it_waits_out_an_outage_and_late_prices_with_the_other_portfolios_stored(
     project, run_on, monkeypatch
 ):

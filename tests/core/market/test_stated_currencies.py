@@ -50,6 +50,15 @@ def test_rates_that_are_not_understood_are_named(market):
         market("Greenback").series("X", "USD")
 
 
+@pytest.mark.parametrize(
+    ("source", "pounds"), [({"currency": "GBP"}, 25), ({"currencies": {"X": "GBP"}}, 2500)]
+)
+def test_only_an_entry_for_the_asset_makes_pounds_of_stated_pence(tmp_path, source, pounds):
+    (prices := tmp_path / "X.csv").write_text("Date,Close (GBp)\n" + "".join(f"{day},2500\n" for day in DAYS))
+    settings = Settings(prices=[{"file": prices, **source}], portfolios={"main": {"weights": "equal"}})
+    assert Market(load_market_data(settings)).series("X", "GBP").last_prices[-1] == pounds
+
+
 def test_the_settings_overrule_the_file_and_say_so(market):
     overruled = market(currency="USD")
     assert overruled.series("X", "USD").last_prices[-1] == 50.5
