@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md, by real backfills: python -m benchmarks.validation FOLDER [STUDY...]
+"""The figures of docs/method/validation.md: python -m benchmarks.validation FOLDER [STUDY...]
 
 The warehouses stay in FOLDER, so an interrupted run resumes and a second one only scores.
 """

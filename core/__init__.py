@@ -1,6 +1,6 @@
 """Value at Risk and Expected Shortfall from daily prices.
 
-The names below, with `tailwatch.warehouse.Warehouse` and those of docs/python.md, are the public API.
+The names below, with `tailwatch.warehouse.Warehouse` and those of docs/how-to/python.md, are the public API.
 """
 
 from importlib import import_module

@@ -51,7 +51,7 @@ def risk_of_notes(
 ) -> NoteRisk:
     if not declared:
         raise InputError(
-            "The settings declare no note. Add a [notes.NAME] table; docs/notes.md has examples."
+            "The settings declare no note. Add a [notes.NAME] table; docs/reference/notes.md has examples."
         )
     as_of = _history_of(market, declared).day_for(wanted)
     running = {name: terms for name, terms in declared.items() if _is_running(name, terms, as_of)}

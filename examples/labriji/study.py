@@ -1,4 +1,4 @@
-"""Reruns the study of Labriji et al. (2021) with Tailwatch's commands. See docs/papers.md.
+"""Reruns the study of Labriji et al. (2021) with Tailwatch's commands. See docs/method/papers.md.
 
 Prices come from Yahoo, or from a folder that holds microsoft_sp500.csv (date, MSFT, SP500).
 """

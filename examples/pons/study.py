@@ -1,4 +1,4 @@
-"""Reruns the study of Pons et al. (2021) with Tailwatch's commands. See docs/papers.md.
+"""Reruns the study of Pons et al. (2021) with Tailwatch's commands. See docs/method/papers.md.
 
 Prices come from Yahoo, or from a folder that holds bmw_tesla_facebook.csv and samsung.csv.
 """

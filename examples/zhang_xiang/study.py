@@ -1,4 +1,4 @@
-"""Applies the method of Zhang and Xiang (2017) with Tailwatch's commands. See docs/papers.md.
+"""Applies the method of Zhang and Xiang (2017) with Tailwatch's commands. See docs/method/papers.md.
 
 Prices come from Yahoo, or from a folder that holds csi300_gold.csv (date, CSI300, GOLD).
 """

@@ -1,11 +1,11 @@
-"""The schema reference in docs/sql.md. To write it again: python -m tests.cli.schema_reference"""
+"""The reference of the views. To write it again: python -m tests.cli.schema_reference"""
 
 from pathlib import Path
 
 from tailwatch.warehouse.schema import SQL_TYPES
 from tailwatch.warehouse.tables.registry import CATALOG
 
-PAGE = Path(__file__).parents[2] / "docs" / "sql.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "generated" / "views.md"
 MARKER = "<!-- Written by `python -m tests.cli.schema_reference` from the declared schemas. -->\n"
 
 
