@@ -39,7 +39,7 @@ def reverse(
         list[str] | None, typer.Option(help="Chances of a breach. Default: seven, 0.05 to 0.95.")
     ] = None,
     response: Annotated[Response, typer.Option(help="How the subject follows the factor.")] = Response.loess,
-    noise: Annotated[str, typer.Option(help="fitted, none, or a t law's DF,SCALE.")] = "fitted",
+    noise: Annotated[str, typer.Option(help="fitted, none, or DF,SCALE of a t.")] = "fitted",
     steps: Annotated[int, typer.Option(min=1, help="Robbins-Monro steps.")] = 5000,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,

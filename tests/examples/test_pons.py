@@ -27,7 +27,7 @@ def study(reference_data, prefect_api, tmp_path_factory):
 @pytest.mark.parametrize("case", ["stocks", "samsung"])
 def test_the_settings_rely_on_no_default(case):
     for model in load_settings(EXAMPLE / f"{case}.toml").models.values():
-        # The threshold of Pareto tails has no part in a parametric law.
+        # The threshold of Pareto tails has no part in a parametric distribution.
         assert set(model.in_effect()) - model.model_fields_set <= {"tail_share"}
 
 

@@ -133,7 +133,7 @@ TAIL_EXCESSES_VIEW = View(
         Column("tail", "text", "lower or upper."),
         Column("threshold", "float", "Distance from zero."),
         Column("n_excesses", "int", "Residuals beyond it."),
-        Column("mean_excess", "float", "Their mean distance from it; linear in it where a Pareto law holds."),
+        Column("mean_excess", "float", "Their mean distance from it; linear in it under a Pareto tail."),
         Column("hill", "float", "Hill's estimate of a positive shape from them."),
     ),
 )

@@ -226,8 +226,8 @@ def _calendar_days(
         )
         raise InputError(f"{quote(at)} is not a possible date{how}. Correct it.")
     valid = _plausible(valid)
-    (first, days), *rivals = valid.items()
-    for name, other in rivals:
+    (first, days), *others = valid.items()
+    for name, other in others:
         if (days != other).any() and "named" not in kinds:
             at = int(np.argmax(days != other))
             one, two = (np.datetime64(int(reading[at]), "D") for reading in (days, other))

@@ -121,10 +121,12 @@ class Fields:
 
     def _checked(self, best: Column, priced: list[Column]) -> Choice:
         price = self.values(best)
-        for rival in priced:
-            same = rival is best or np.array_equal(self.values(rival), price, equal_nan=True)
-            if rival.role == best.role and not same:
-                raise self.refusal(f"both {shown(best.title)} and {shown(rival.title)} could be the price.")
+        for candidate in priced:
+            same = candidate is best or np.array_equal(self.values(candidate), price, equal_nan=True)
+            if candidate.role == best.role and not same:
+                raise self.refusal(
+                    f"both {shown(best.title)} and {shown(candidate.title)} could be the price."
+                )
         notes = []
         if best.role != "adjusted" and not self._within_range(best):
             if shapes.looks_like_volume(price):

@@ -1,4 +1,4 @@
-"""Berkowitz's (2001) tests of the whole forecast law: `z = inv(Phi)(pit)` should be independent N(0, 1).
+"""Berkowitz's (2001) tests of the whole distribution: `z = inv(Phi)(pit)` should be independent N(0, 1).
 
 Rows whose probability transform is NaN are left out.
 """
@@ -31,7 +31,7 @@ def berkowitz(pit: Vector, follows: Flags) -> Evidence:
 
 
 def berkowitz_tail(pit: Vector, tail: float) -> Evidence:
-    """Likelihood ratio of any normal law to N(0, 1), all but the worst `tail` censored: chi-squared(2)."""
+    """Likelihood ratio of any normal to N(0, 1), all but the worst `tail` censored: chi-squared(2)."""
     scores, cut = _scores(pit[~np.isnan(pit)]), float(ndtri(tail))
     seen = scores[scores < cut]
     if len(scores) < MIN_ROWS or len(np.unique(seen)) < MIN_TAIL_ROWS:

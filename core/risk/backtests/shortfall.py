@@ -30,8 +30,8 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
     With S the sum of loss/ES over the breaches, `Z1 = 1 - S/breaches` tests their size alone, and
     `Z2 = 1 - S/(rows*tail)` their size and number together.
 
-    The p-values need the forecasts' law beyond the VaR. It is taken as generalized Pareto with the
-    forecast VaR and ES, and the shape of `forecast_tail_shape`. The law of S then follows by FFT:
+    The p-values need the distribution beyond the VaR. It is taken as generalized Pareto with the
+    forecast VaR and ES, and the shape of `forecast_tail_shape`. That of S then follows by FFT:
     a fixed number of terms for Z1, a binomial number for Z2. P-values stop at SMALLEST_P_VALUE.
     """
     series = _usable(series)
@@ -56,7 +56,7 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
 def forecast_tail_shape(series: ForecastSeries) -> float:
     """The Pareto shape that the forecasts themselves have beyond their VaR, by least absolute deviations.
 
-    Stored quantiles give points of that law. Failing those, so does each breach with its probability
+    Stored quantiles give points of that tail. Failing those, so does each breach with its probability
     transform, whether or not the forecast was right. With neither, it is DEFAULT_SHAPE.
     """
     wide = series.es > series.var

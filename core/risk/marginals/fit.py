@@ -135,13 +135,15 @@ def _with_distribution(
         distribution = Empirical(without_ties(ordered))
     else:
         if spec.tails == "parametric":
-            reasons.append("Pareto tails stand in for the t law")
+            reasons.append("Pareto tails stand in for the t distribution's")
         try:
             distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas, max_shape)
         except UnfitTail:
             distribution = Empirical(without_ties(ordered))
             status = "fallback_empirical" if status == "ok" else status
-            reasons.append("too many tied residuals for Pareto tails, so their own law is used")
+            reasons.append(
+                "too many tied residuals for Pareto tails, so their empirical distribution is used"
+            )
     note = "; ".join(reasons)
     return Marginal(
         dynamics=estimate.dynamics,

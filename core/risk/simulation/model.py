@@ -28,7 +28,7 @@ class CopulaShocks:
     def __post_init__(self) -> None:
         if self.copula.correlation.shape != (self.assets, self.assets):
             raise InputError(
-                f"The copula's correlation must be {self.assets} by {self.assets}, a row per law."
+                f"The copula's correlation must be {self.assets} by {self.assets}, a row per asset."
             )
         if self.copula.family == "t" and not (self.copula.nu is not None and 1 <= self.copula.nu < np.inf):
             raise InputError(f"A t copula needs a finite nu of 1 or more, not {self.copula.nu}.")

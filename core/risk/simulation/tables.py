@@ -36,7 +36,7 @@ def residual_tables(
     lower = np.array([distribution.quantile(tail) for distribution in distributions])
     broken = np.flatnonzero(~np.isfinite(upper - lower).all(axis=1))
     if broken.size:
-        raise InputError(f"The residual law of asset {broken[0] + 1} has quantiles that are not finite.")
+        raise InputError(f"The residuals of asset {broken[0] + 1} have quantiles that are not finite.")
     return _segments(nodes, upper, lower), reach
 
 

@@ -120,7 +120,7 @@ def _beyond_support(shock: Shock) -> str:
     low, high = np.expm1(shock.supported)
     return (
         f"A move of {np.expm1(shock.log_return):+.1%} is {abs(shock.sigmas):.1f} standard deviations. The "
-        f"fitted law allows only {low:+.1%} to {high:+.1%}, so it cannot say what other assets would do. "
+        f"model allows only {low:+.1%} to {high:+.1%}, so it cannot say what other assets would do. "
         "Use a smaller shock, a model with parametric Student t tails, or replay a historical period."
     )
 

@@ -57,7 +57,7 @@ class StudentNoise:
 
 @dataclass(frozen=True)
 class NoiseCheck:
-    """Kolmogorov-Smirnov test of the residuals. Its p-value flatters a law that was fitted to them."""
+    """Kolmogorov-Smirnov test of the residuals. Its p-value flatters a distribution fitted to them."""
 
     statistic: float
     p_value: float

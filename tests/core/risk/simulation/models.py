@@ -1,4 +1,4 @@
-"""Laws with exact quantiles, and small models made of them."""
+"""Distributions with exact quantiles, and small models made of them."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ EGARCH = Dynamics(2e-4, -0.05, -0.25, 0.15, -0.08, 0.97, 1e-3, 0.02, in_logs=Tru
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """Unit-variance t (normal without `nu`), whose gains are stretched by `gains`."""
 
     nu: float | None = None
@@ -43,7 +43,7 @@ def common(assets, rho):
 
 def normal_model(dynamics, rho=0.5, nu=None, **options):
     copula = Copula("t" if nu else "gaussian", common(len(dynamics), rho), nu)
-    return PathModel(tuple(dynamics), CopulaShocks(copula, (Law(),) * len(dynamics)), **options)
+    return PathModel(tuple(dynamics), CopulaShocks(copula, (Distribution(),) * len(dynamics)), **options)
 
 
 def mixed_model(family="t", **options):
@@ -53,7 +53,7 @@ def mixed_model(family="t", **options):
         return PathModel((GJR, EGARCH) * 3, HistoricalShocks(rng.standard_t(6, (500, 6))), **options)
     correlation = np.corrcoef(rng.standard_normal((6, 12)))
     copula = Copula(family, correlation, 5.0, long_run=common(6, 0.6), persistence=0.8)
-    distributions = (Law(4, 0.8), Law(7), Law()) * 2
+    distributions = (Distribution(4, 0.8), Distribution(7), Distribution()) * 2
     return PathModel((GJR, EGARCH) * 3, CopulaShocks(copula, distributions), **options)
 
 

@@ -6,7 +6,7 @@ from scipy import special, stats
 from tailwatch.risk.simulation import kernels
 from tailwatch.risk.simulation.draws import Seed, kernel_draws
 from tailwatch.risk.simulation.tables import mixing_table, residual_tables
-from tests.core.risk.simulation.models import Law, constant, normal_model, run
+from tests.core.risk.simulation.models import Distribution, constant, normal_model, run
 
 N = kernels.BLOCK_PATHS
 TAILS = np.geomspace(1.1e-10, 0.499, N)
@@ -56,7 +56,7 @@ def test_streams_are_uncorrelated_across_assets_steps_paths_blocks_days_and_seed
 
 @pytest.mark.parametrize("nu", [2.1, 4, 10, 30, 200, None])
 def test_residual_tables_hold_in_both_tails(nu):
-    distributions = [Law(), Law(2.5), Law(5, 0.7)]
+    distributions = [Distribution(), Distribution(2.5), Distribution(5, 0.7)]
     tables, reach = residual_tables(distributions, nu)
     x = special.ndtri(TAILS) if nu is None else special.stdtrit(nu, TAILS)
     for distribution, table in zip(distributions, tables, strict=True):
