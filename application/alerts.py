@@ -17,7 +17,6 @@ from tailwatch.monitoring.alert_rules import (
     of_calendars,
     of_failures,
     of_warnings,
-    over_limits,
 )
 from tailwatch.warehouse.records.alerts import store_alerts
 from tailwatch.warehouse.snapshot import Snapshot
@@ -41,11 +40,22 @@ _SETTLED = """
 
 
 def raise_alerts(
-    transaction: Transaction, run: Run, planned: Sequence[Plan | Failure], failures: Sequence[Failure]
+    transaction: Transaction,
+    run: Run,
+    planned: Sequence[Plan | Failure],
+    failures: Sequence[Failure],
+    judged: Sequence[Alert] = (),
 ) -> list[Alert]:
-    """Of these forecasts' days and of the failures. Returns those that no run has raised before."""
+    """Of these forecasts' days and of the failures, and those of limits and rules, which are `judged`.
+
+    Returns those that no run has raised before.
+    """
     settings, keys = run.settings, [item.key for item in planned]
-    alerts = [*of_failures(failures), *of_warnings(item for item in planned if isinstance(item, Plan))]
+    alerts = [
+        *judged,
+        *of_failures(failures),
+        *of_warnings(item for item in planned if isinstance(item, Plan)),
+    ]
     for watch in monitored_risks(settings) if keys else ():
         if days := {
             key.as_of for key in keys if (key.portfolio, key.model) == (watch.portfolio, watch.model)
@@ -70,7 +80,6 @@ def _risk_alerts(
     outcomes = snapshot.arrow(_OUTCOMES, key | {"horizon": shortest}).to_pandas()
     settled = snapshot.arrow(_SETTLED, [run_id, watch.portfolio, watch.model, shortest, first])
     outcome_days = {*days, *settled["target_date"].to_pylist()}
-    yield from over_limits(watch, risk, days)
     yield from jumps(watch, risk, days)
     yield from base_changes(watch, risk, days)
     yield from breaches(watch, outcomes, outcome_days)

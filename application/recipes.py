@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.forecast.digests import METHOD_REVISION
@@ -40,7 +41,7 @@ def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market)
         return list(recipes.values())
     with warehouse.snapshot() as snapshot:
         records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if row["model"] in recipes]
-    shaping = {text: _shaping(text) for text in {row["settings"] for row in records}}
+    shaping = {text: _shaping(text, settings) for text in {row["settings"] for row in records}}
     for row in records:
         listings = (
             (market.data.prices.get(then["asset"]), then)
@@ -61,5 +62,24 @@ def stored_settings(text: str) -> Settings:
     return validate(Settings, json.loads(text), "The stored settings")
 
 
-def _shaping(text: str) -> dict[str, list[object]]:
-    return {recipe.name: recipe.shaping for recipe in recipes_of(stored_settings(text))}
+def _shaping(text: str, now: Settings) -> dict[str, list[object]]:
+    """As if it had the horizons and levels that were added since for the sake of limits or rules."""
+    then, needed = (
+        stored_settings(text),
+        {level for name in now.portfolios for level in now.limited_levels(name)},
+    )
+    if any(map(now.mandate, now.portfolios)):
+        needed |= {(1, CONFIDENCE), (HORIZON_DAYS, CONFIDENCE)}
+    added = {
+        key: tuple(
+            sorted(
+                {
+                    *getattr(then.simulation, key),
+                    *({level[part] for level in needed} & set(getattr(now.simulation, key))),
+                }
+            )
+        )
+        for part, key in enumerate(("horizons", "confidence"))
+    }
+    then = then.model_copy(update={"simulation": then.simulation.model_copy(update=added)})
+    return {recipe.name: recipe.shaping for recipe in recipes_of(then)}

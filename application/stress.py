@@ -1,24 +1,140 @@
-"""Stores the results of stress tests and structured notes, unless the same ones are already current."""
+"""Runs forward stress tests on a run's portfolios and stores them, for the flows and Python alike."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from typing import TypeVar
 
+import pandas as pd
+
+from tailwatch.analysis.inputs import chosen
+from tailwatch.analysis.named_scenarios import ScenarioResult, apply_scenarios
+from tailwatch.analysis.replay import Replay, replay_period
+from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
 from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.runs import Run
-from tailwatch.forecast.digests import digest
+from tailwatch.config.moves import parse_moves
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.wording import first_few
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result", bound=Rows)
+
+
+def run_shock(
+    run: Run,
+    portfolios: Sequence[Portfolio],
+    moves: Mapping[str, float | str],
+    hold: bool = False,
+    portfolio: str | None = None,
+    model: str | None = None,
+    as_of: date | None = None,
+) -> list[Shock]:
+    """One for each portfolio and, unless the rest is held, for each model that has a copula."""
+    parsed, settings = parse_moves(moves), run.settings
+    if hold and model:
+        raise InputError("--hold uses no model: leave out --model.")
+    recipes = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)
+    fits = FitCache()
+
+    def shocks(one: Portfolio) -> list[Shock]:
+        if hold:
+            return [hold_the_rest(one, parsed, as_of, settings.simulation.confidence)]
+        results, refusals = [], dict[str, None]()
+        for recipe in recipes:
+            try:
+                results.append(apply_shock(one, recipe, parsed, as_of, fits))
+            except NoAnswer as refusal:
+                refusals[str(refusal)] = None
+        if not results:
+            raise InputError("\n".join([*refusals, "Pass --hold to move only what is named."]))
+        for reason in refusals:
+            logger.info("Left out: %s", reason)
+        return results
+
+    results = _of_each(named(portfolios, portfolio), shocks)
+    store_stress_tests(run, portfolios, as_of, results)
+    return results
+
+
+def run_replay(
+    run: Run,
+    portfolios: Sequence[Portfolio],
+    first: date,
+    last: date,
+    portfolio: str | None = None,
+    as_of: date | None = None,
+) -> list[Replay]:
+    results = _of_each(named(portfolios, portfolio), lambda one: [replay_period(one, first, last, as_of)])
+    store_stress_tests(run, portfolios, as_of, results)
+    return results
+
+
+def run_scenarios(
+    run: Run,
+    portfolios: Sequence[Portfolio],
+    names: Sequence[str] = (),
+    portfolio: str | None = None,
+    as_of: date | None = None,
+) -> list[ScenarioResult]:
+    """With no `names`, those that each refresh runs, or else all. If none has a result, nothing is stored."""
+    settings, known = run.settings, run.settings.known_scenarios
+    wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, recipes_of(settings)
+    results = _of_each(
+        named(portfolios, portfolio),
+        lambda one: apply_scenarios(
+            one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of
+        ),
+    )
+    rows = [result.stress_scenarios.iloc[0] for result in results]
+    if all(pd.isna(row["total_return"]) for row in rows):
+        reasons = dict.fromkeys(f"{row['scenario']}: {row['notes']}" for row in rows)
+        raise InputError("\n".join(first_few(reasons, 5)))
+    store_stress_tests(run, portfolios, as_of, results)
+    return results
+
+
+def scenarios_of_refresh(
+    settings: Settings, portfolios: Sequence[Portfolio], plans: Sequence[Plan]
+) -> list[ScenarioResult]:
+    """Those that are chosen, on each day that has a plan."""
+    days, results = sorted({(plan.key.portfolio, plan.key.as_of) for plan in plans}), []
+    for name, day in days:
+        if scenarios := settings.chosen_scenarios(name):
+            results += apply_scenarios(named(portfolios, name)[0], scenarios, recipes_of(settings), day)
+    return results
 
 
 def store_stress_tests(
     run: Run, portfolios: Sequence[Portfolio], as_of: date | None, results: Sequence[Rows]
 ) -> None:
-    """The first table of each result carries its `study_id`."""
-    commit_forecasts(run, portfolios, as_of or date.max, [])  # the prices behind them
-    with run.transaction() as transaction:
-        for result in results:
-            (head, first), *others = tables = list(result.tables())
-            study_id = digest(*(rows.to_csv(index=False) for _, rows in tables))
-            if transaction.sql(f"FROM latest.{head} WHERE study_id = ?", [study_id]).empty:
-                for name, rows in ((head, first.assign(study_id=study_id)), *others):
-                    transaction.add(name, rows)
+    commit_forecasts(run, portfolios, as_of or date.max, [], studies=results)  # with the prices behind them
+
+
+def named(portfolios: Sequence[Portfolio], name: str | None) -> list[Portfolio]:
+    return chosen("portfolio", {portfolio.name: portfolio for portfolio in portfolios}, name)
+
+
+def _of_each(portfolios: Sequence[Portfolio], test: Callable[[Portfolio], list[Result]]) -> list[Result]:
+    """One portfolio's fault spares the others. It is raised only if none has a result."""
+    results, refusals = [], dict[str, list[str]]()
+    for portfolio in portfolios:
+        try:
+            results += test(portfolio)
+        except InputError as error:
+            refusals.setdefault(str(error), []).append(portfolio.name)
+    if not results and len(refusals) == 1:
+        raise InputError(*refusals)
+    reasons = [f"Portfolio {', '.join(names)} is left out: {why}" for why, names in refusals.items()]
+    if not results:
+        raise InputError("\n".join(reasons))
+    for reason in reasons:
+        logger.warning("%s", reason)
+    return results

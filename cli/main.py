@@ -10,6 +10,7 @@ from tailwatch.cli import (
     backfill,
     backtest,
     compare,
+    compliance,
     demo,
     holdings,
     init,
@@ -45,6 +46,7 @@ app.command()(backfill.backfill)
 app.command()(compare.compare)
 app.command()(backtest.backtest)
 app.add_typer(stress.app, name="stress")
+app.command()(compliance.compliance)
 app.command()(notes.notes)
 app.command()(sql.sql)
 app.command()(report.report)

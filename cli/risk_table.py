@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from tailwatch.cli.output import days, level, money, percent, print_heading, print_table
+from tailwatch.cli.standing_text import print_standing
 from tailwatch.report.wording import estimated_shares, valuation
 
 if TYPE_CHECKING:
@@ -36,17 +37,8 @@ def print_risk(
         _print_positions(
             rows.dropna(subset="asset").merge(contributions.drop(columns="run_id", errors="ignore"))
         )
-        if standing and standing.limits:
-            _print_limits(standing)
-
-
-def _print_limits(standing: "Standing") -> None:
-    print()
-    for figure, use in standing.limits:
-        used, limit = use.figures
-        state = "cannot be told" if use.unknown else f"{use.value / use.limit:.0%} used"
-        verdict = ", BREACHED" if use.breached else ""
-        print_heading(f"Limit on the {figure}: {used}, of at most {limit}; {state}{verdict}.")
+        if standing:
+            print_standing(standing)
 
 
 def _print_whole(rows: pd.DataFrame) -> None:

@@ -70,7 +70,15 @@ def reverse(
 
 @app.command()
 def shock(
-    moves: Annotated[list[str], typer.Argument(metavar="ASSET=MOVE...", help="Such as SP500=-0.07 or -7%.")],
+    moves: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="NAME=MOVE...",
+            help="Such as SP500=-7%, fx:USD=-10%, curve:USD=+100bp, curve:USD:10Y=+25bp, twist:USD=+50bp, "
+            "spread:IG=x2, vol:SP500=+50% or vol:SP500=+10pt.",
+        ),
+    ],
+    hold: Annotated[bool, typer.Option("--hold", help="Move only what is named.")] = False,
     portfolio: Portfolio = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with a copula.")] = None,
     as_of: options.AsOf = None,
@@ -78,16 +86,53 @@ def shock(
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """The next day's loss, given that some assets move."""
+    """The loss if some prices, currencies, curves, spreads or volatilities move."""
     from tailwatch.cli.flow_runs import flow_session
     from tailwatch.cli.stress_text import print_shock
+    from tailwatch.config.moves import parse_moves
 
-    fixed = options.parse_amounts(",".join(moves), "ASSET=MOVE") or {}
+    given = _by_name(",".join(moves).split(","))
+    parse_moves(given)  # before the wait for a server
     with flow_session(config):
         from tailwatch.flows import stress
 
-        studies = stress.shock(str(config.resolve()), fixed, portfolio, model, as_of, offline)
+        studies = stress.shock(str(config.resolve()), given, portfolio, model, as_of, offline, hold)
     _show(studies, "stress_shocks", print_shock, style)
+
+
+@app.command()
+def scenario(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", help="By default those chosen, or else all.")
+    ] = None,
+    only_list: Annotated[bool, typer.Option("--list", help="List the scenarios, and run none.")] = False,
+    portfolio: Portfolio = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Apply named past and hypothetical scenarios."""
+    import pandas as pd
+
+    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.stress_text import print_library, print_scenarios
+    from tailwatch.config.scenarios import library
+    from tailwatch.config.settings import load_settings
+
+    if only_list:
+        has_settings = config != DEFAULT_SETTINGS or config.exists()
+        print_library(load_settings(config).known_scenarios if has_settings else library(), style)
+        return
+    with flow_session(config):
+        from tailwatch.flows import stress
+
+        results = stress.scenario(str(config.resolve()), names, portfolio, as_of, offline)
+    if style == Format.TABLE:
+        print_scenarios(results)
+    else:
+        print_rows(pd.concat([result.stress_scenarios for result in results]), style)
 
 
 @app.command()
@@ -109,6 +154,18 @@ def replay(
 
         studies = stress.replay(str(config.resolve()), first, last, portfolio, as_of, offline)
     _show(studies, "stress_replays", print_replay, style)
+
+
+def _by_name(moves: list[str]) -> dict[str, float | str]:
+    """A name may itself hold an equals sign, as EURUSD=X does."""
+    given: dict[str, float | str] = {}
+    for text in moves:
+        name, _, move = (part.strip() for part in text.rpartition("="))
+        if not name or name in given:
+            problem = f"{name} is given twice." if name else f"{text!r} is not NAME=MOVE. Write SP500=-7%."
+            raise typer.BadParameter(problem, param_hint="NAME=MOVE")
+        given[name] = move
+    return given
 
 
 def _show(studies: list[Result], table: str, for_people: Callable[[Result], None], style: Format) -> None:

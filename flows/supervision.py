@@ -23,6 +23,7 @@ from tailwatch.monitoring.alert_rules import monitored_risks
 from tailwatch.monitoring.due_dates import Agenda
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.alerts import send_heartbeat
+from tailwatch.tasks.analysis import scenarios_of_refresh
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
@@ -73,7 +74,10 @@ class Attempt:
             return
         alert_on = planned if self.settings.unattended else None
         covered = None if self.agenda.late else (self.clock.as_of or date.min, self.clock.as_of or date.max)
-        raised = call(commit, run, portfolios, self.clock.through, [rows], alert_on, covered)
+        plans = [*self.agenda.revisited, *self.agenda.plans]
+        stressed = any(map(self.settings.chosen_scenarios, self.settings.portfolios))
+        studies = call(scenarios_of_refresh, self.settings, portfolios, plans) if stressed else []
+        raised = call(commit, run, portfolios, self.clock.through, [rows], alert_on, covered, studies)
         summary.alerts += raised
 
         # The results are safe: what follows can only add to them.

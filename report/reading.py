@@ -9,7 +9,11 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.config.settings import Settings
+from tailwatch.config.validation import validate
+from tailwatch.monitoring.limits import Row
 from tailwatch.report.wording import day, money
+from tailwatch.warehouse.records.limits import newest_limit_uses
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read
@@ -24,6 +28,7 @@ class ReportReader:
         self.snapshot = snapshot
         self.chosen: list[LatestForecast] = []
         self._also: list[str] = []
+        self._limit_uses: dict[str, list[Row]] = {}
         self._frames: dict[str, pd.DataFrame] = {}
 
     def rows(self, query: str) -> pd.DataFrame:
@@ -39,6 +44,13 @@ class ReportReader:
         """Those of the last run."""
         runs = self.rows("runs")
         return json.loads(runs["settings"].iloc[0]) if len(runs) else {}
+
+    def limit_uses(self, portfolio: str) -> list[Row]:
+        """Those of its last day."""
+        if portfolio not in self._limit_uses and portfolio in self.settings.get("limits", ()):
+            settings = validate(Settings, self.settings, "The stored settings")
+            self._limit_uses[portfolio] = newest_limit_uses(self.snapshot, settings, portfolio)
+        return self._limit_uses.get(portfolio, [])
 
     @cached_property
     def forecasts(self) -> list["LatestForecast"]:

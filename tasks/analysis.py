@@ -3,18 +3,16 @@
 from tailwatch.analysis import (
     bootstrap,
     holding_period,
-    replay,
     reverse_stress,
-    shock,
     structured_notes,
     var_attribution,
 )
+from tailwatch.application import stress
 from tailwatch.tasks.calling import computing
 
 explain_change = computing("explain-change")(var_attribution.explain_change)
 judge_holding_period = computing("judge-holding-period")(holding_period.judge_holding_period)
 resample = computing("resample")(bootstrap.resample)
 find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_moves)
-apply_shock = computing("apply-shock")(shock.apply_shock)
-replay_period = computing("replay-period")(replay.replay_period)
+scenarios_of_refresh = computing("stress-scenarios")(stress.scenarios_of_refresh)
 risk_of_notes = computing("evaluate-notes")(structured_notes.risk_of_notes)

@@ -9,6 +9,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.coverage import HALTED
 from tailwatch.forecast.sample import stop_at_bad_prices
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -39,7 +40,13 @@ def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) ->
 def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:
     day = portfolio.day_for(wanted)
     holdings = portfolio.holdings_on(day)
-    stop_or_warn([*portfolio.history_on(day).findings(day, day), *holdings.findings])
+    found = portfolio.history_on(day).findings(day, day)
+    # As in a forecast, a small position that has stopped trading keeps its last close.
+    halted = {finding.asset for finding in found if finding.kind in HALTED}
+    share = holdings.share_of([factor for factor in holdings.today.levels if factor.label in halted])
+    stop_or_warn(
+        [*found, *holdings.findings], HALTED if share <= portfolio.market.quality.max_stale_share else ()
+    )
     return holdings
 
 

@@ -1,33 +1,49 @@
-"""Forward stress: the portfolio's next day under the fitted copula, given some assets' moves."""
+"""Forward stress: what some moves would cost, with the rest held, or following as the model expects."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import stop_or_warn
+from tailwatch.analysis.following_moves import draw_following
+from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
+from tailwatch.analysis.shocked_factors import ShockedFactors, shock_factors
+from tailwatch.config.moves import Move
 from tailwatch.errors import InputError
+from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.caveats import caveats_of_model
 from tailwatch.forecast.coverage import covered_sample
-from tailwatch.forecast.fitting import FitCache, FittedModel
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.fitting import FitCache
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
 from tailwatch.market.calendars import next_day
+from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
-from tailwatch.risk.factor_model.conditional import Conditioned
-from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.marginals.distributions import SkewT
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure
-from tailwatch.risk.stress.conditional import ConditionalDraws, draw_conditional
+from tailwatch.wording import some
 
-# Draws are held in double precision, all at once.
-MAX_DRAWS = 10_000_000
+HELD = "hold"  # stands for the model where there is none
+RANGE = (0.05, 0.95)
+
+_RANGE = ("low_return", "high_return")
+_WHOLE = (
+    "confidence",
+    "expected_return",
+    "median_return",
+    "var",
+    "var_se",
+    "es",
+    "value",
+    "probability",
+    "notes",
+)
+_PARTS = ("asset", "weight", "expected_return", "contribution")
 
 
 class NoAnswer(InputError):
@@ -40,97 +56,119 @@ class Shock(Rows):
     stress_shock_assets: pd.DataFrame
 
 
-def apply_shock(
-    portfolio: Portfolio, recipe: Recipe, moves: Mapping[str, float], wanted: date | None, fits: FitCache
+def hold_the_rest(
+    portfolio: Portfolio, moves: Sequence[Move], wanted: date | None, levels: Sequence[float]
 ) -> Shock:
-    """`moves` are simple returns over one day, of assets that need not be held."""
-    if not moves or not all(-1 < move < 10 for move in moves.values()):
-        raise InputError("Give each move as a simple return above -1, such as SP500=-0.07 or SP500=-7%.")
-    if recipe.copula is None and not recipe.method.has_common_factors:
+    """At once, with no time passing. There is one outcome, so the loss is the VaR and ES at all `levels`."""
+    shocked = shock_factors(moves, checked_holdings(portfolio, wanted), portfolio.market, hold=True)
+    held, changes = shocked.holdings, np.array(list(shocked.changes.values())).reshape(-1, 1)
+    pnl = revalue(held, FactorMoves(tuple(shocked.changes), [changes]))
+    returns = pnl.held_long(range(len(held.positions)))[:, 0]
+    total = float(held.weights @ returns) + 0.0
+    whole = dict.fromkeys(("expected_return", "median_return"), total) | dict.fromkeys(
+        ("var", "es"), 0.0 - total
+    )
+    notes = [*_idle(shocked), *_in_home_currency(moves, shocked)]
+    rows = {"confidence": levels, "var_se": 0.0, "notes": "\n".join(notes) or None} | whole
+    return _shock(portfolio, HELD, moves, held, rows, {"expected_return": returns})
+
+
+def apply_shock(
+    portfolio: Portfolio, recipe: Recipe, moves: Sequence[Move], wanted: date | None, fits: FitCache
+) -> Shock:
+    """Over one day. What is named need not be held."""
+    if not can_follow(recipe):
         raise NoAnswer(f"Model {recipe.name} has no copula to condition on.")
-    as_of = portfolio.day_for(wanted)
-    held, history = portfolio.holdings_on(as_of, also=moves), portfolio.history_on(as_of, also=moves)
-    not_held = set(history.factors) - set(portfolio.history_on(as_of).factors)
-    sample = covered_sample(held, history, recipe, followers=not_held)
+    as_of, market = portfolio.day_for(wanted), portfolio.market
+    own = portfolio.history_on(as_of).factors
+    also = {move.target for move in moves if move.target in market.data.prices} - {f.name for f in own}
+    also -= set(portfolio.holdings_on(as_of).names)
+    shocked = shock_factors(moves, portfolio.holdings_on(as_of, also), market, hold=False)
+    held, changes = shocked.holdings, shocked.changes | shocked.elsewhere
+    flat = {factor: change for factor, change in changes.items() if factor.is_flat_curve}
+    if not (given := {factor: change for factor, change in changes.items() if factor not in flat}):
+        raise NoAnswer(f"Nothing can follow from {', '.join(map(str, moves))}, which has no history here.")
+    history = History(market, {*portfolio.history_on(as_of, also).factors, *given})
+    sample = covered_sample(held, history, recipe, held.findings, followers=set(history.factors) - set(own))
     stop_or_warn(sample.findings)
     fitted = fits.fit(sample)
-    draws, notes = _draw_by_factors(fitted, moves) if fitted.factor_model else _draw(fitted, moves)
-    assert draws.log_returns is not None
+    following = draw_following(fitted, given)
 
+    drawn = following.moves.astype(np.float32)
+    drawn = np.vstack([drawn, *(np.full_like(drawn[:1], change) for change in flat.values())])
     days = (next_day(as_of, sample.weekdays) - as_of).days
-    drawn = FactorMoves(sample.factors, [draws.log_returns.astype(np.float32)], days, simulated=True)
-    risk, signed = measure(revalue(held, drawn), recipe.simulation.confidence), held.weights
-    key = {"as_of": as_of, "portfolio": portfolio.name, "model": recipe.name} | {
-        "scenario": ", ".join(f"{name} {moves[name] * 100:+.6g}%" for name in sorted(moves))
-    }
+    pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
+    risk, short = measure(pnl, recipe.simulation.confidence), held.weights < 0
+    low, median, high = np.array(
+        [np.interp([RANGE[0], 0.5, RANGE[1]], QUANTILE_LEVELS, q) for q in risk.quantiles]
+    ).T
+    notes = [*caveats_of_model(fitted), *following.notes, *_in_home_currency(moves, shocked)]
+    if following.beyond_data and set(own) - set(given):
+        notes.append(
+            f"Beyond the data. {following.beyond_data}. The answer is an extrapolation, in which the rest "
+            "follows by a regression over the window; compare it with --hold and with a past scenario."
+        )
     whole = {
         "confidence": recipe.simulation.confidence,
         "expected_return": risk.expected_return[0],
-        "median_return": np.interp(0.5, QUANTILE_LEVELS, risk.quantiles[0]),
+        "median_return": median[0],
+        "low_return": low[0],
+        "high_return": high[0],
         "var": risk.var[0],
         "var_se": risk.var_se[0],
         "es": risk.es[0],
-        "value": held.value or np.nan,
-        "probability": draws.joint_probability,
+        "probability": following.probability,
+        "beyond_data": bool(following.beyond_data),
         "notes": "\n".join(notes) or None,
     }
-    returns = np.where(signed < 0, -1, 1) * risk.expected_return[1:]
-    parts = {"asset": held.names, "weight": signed, "expected_return": returns}
+    parts = {
+        "expected_return": np.where(short, -1, 1) * risk.expected_return[1:],
+        "low_return": np.where(short, -high[1:], low[1:]),
+        "high_return": np.where(short, -low[1:], high[1:]),
+    }
+    return _shock(portfolio, recipe.name, moves, held, whole, parts)
+
+
+def can_follow(recipe: Recipe) -> bool:
+    return recipe.copula is not None or recipe.method.has_common_factors
+
+
+def _shock(
+    portfolio: Portfolio,
+    model: str,
+    moves: Sequence[Move],
+    held: Holdings,
+    whole: dict[str, Any],
+    parts: dict[str, Any],
+) -> Shock:
+    key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "model": model}
+    key |= {
+        "scenario": ", ".join(map(str, moves)) + (", the rest held" if "probability" not in whole else "")
+    }
+    shocks = pd.DataFrame(key | whole | {"value": held.value or np.nan})
+    assets = pd.DataFrame(key | {"asset": held.names, "weight": held.weights} | parts)
+    assets["contribution"] = held.weights * parts["expected_return"] + 0.0
     return Shock(
-        pd.DataFrame(key | whole), pd.DataFrame(key | parts | {"contribution": signed * returns + 0.0})
+        shocks.reindex(columns=[*key, *_WHOLE, *_RANGE, "beyond_data"]),
+        assets.reindex(columns=[*key, *_PARTS, *_RANGE]),
     )
 
 
-def _draw_by_factors(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalDraws, list[str]]:
-    monte_carlo, assets = MonteCarlo.of(fitted, [1]), [factor.label for factor in fitted.sample.factors]
-    simulator, paths = monte_carlo.simulator, min(monte_carlo.paths, MAX_DRAWS // len(assets))
-    assert isinstance(simulator, FactorSimulator)
-    fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in sorted(moves.items())}
-    given = Conditioned.of(simulator, fixed, monte_carlo.steps_by[0], paths, monte_carlo.seed)
-    notes = caveats_of_model(fitted)
-    for row, sigmas in zip(fixed, np.abs(given.sigmas), strict=True):
-        if sigmas > np.abs(fitted.marginals[row].residuals).max():
-            notes.append(_extrapolation(assets[row], sigmas))
-    drawn = given.moves(simulator.series_rows).astype(np.float64)
-    return ConditionalDraws(drawn, (), given.probability, 0.0), notes
+def _idle(shocked: ShockedFactors) -> list[str]:
+    if not shocked.idle:
+        return []
+    note = f"Nothing that is held is valued from {some((move.target for move in shocked.idle), 6)}."
+    if any(move.kind in ("curve", "twist", "spread", "vol") for move in shocked.idle):
+        note += " A fund that is held at its price moves only with that price."
+    return [note]
 
 
-def _extrapolation(asset: str, sigmas: float) -> str:
-    return (
-        f"The move of {asset} is {sigmas:.1f} standard deviations, "
-        "more than any in the window, so the answer is an extrapolation."
-    )
-
-
-def _draw(fitted: FittedModel, moves: Mapping[str, float]) -> tuple[ConditionalDraws, list[str]]:
-    recipe, marginals, copula, dynamics = (
-        fitted.sample.recipe,
-        fitted.marginals,
-        fitted.copula,
-        fitted.dynamics,
-    )
-    assert copula is not None
-    simulation, assets = recipe.simulation, [factor.label for factor in fitted.sample.factors]
-    fixed = {assets.index(asset): float(np.log1p(move)) for asset, move in moves.items()}
-    given = (
-        fixed,
-        min(simulation.paths, MAX_DRAWS // len(assets)),
-        simulation.seed,
-        fitted.sample.move_bounds,
-    )
-    notes = caveats_of_model(fitted)
-    draws = draw_conditional(copula, dynamics, [fit.distribution for fit in marginals], *given)
-    if draws.log_returns is None:
-        distributions = [SkewT(fit.nu, fit.skew or 0.0) if fit.nu else fit.distribution for fit in marginals]
-        draws = draw_conditional(copula, dynamics, distributions, *given)
-        notes.append(
-            "The shock lies beyond the end of the fitted tail, so every asset's t law is used instead."
-        )
-    if draws.log_returns is None:
-        raise NoAnswer(f"Model {recipe.name}: {draws.reason}")
-    for shock in draws.shocks:
-        if abs(shock.sigmas) > np.abs(marginals[shock.asset].residuals).max():
-            notes.append(_extrapolation(assets[shock.asset], abs(shock.sigmas)))
-    if draws.bounded_share >= 1e-3:
-        notes.append(f"{draws.bounded_share:.1%} of the drawn moves were cut off at move_bound.")
-    return draws, notes
+def _in_home_currency(moves: Sequence[Move], shocked: ShockedFactors) -> list[str]:
+    """A bare name and an exchange rate together are easily misread."""
+    foreign = [move.target for move in moves if move.target in shocked.foreign]
+    if not (foreign and any(move.kind == "fx" for move in moves)):
+        return []
+    return [
+        f"The move of {some(foreign, 6)} is in the portfolio's currency, and so includes that of the "
+        f"exchange rate. For a move in its own, write price:{foreign[0]}."
+    ]

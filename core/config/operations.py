@@ -1,16 +1,13 @@
 """Running unattended: the schedule, limits and alerts."""
 
 import re
-from collections.abc import Collection
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from tailwatch.config.model import Simulation
 from tailwatch.config.section import Section
 from tailwatch.config.validation import suggestion
-from tailwatch.errors import InputError
 
 
 class Schedule(Section):
@@ -41,52 +38,6 @@ class Serving(Section):
     """The `[serve]` table. Without `deployments`, all are served."""
 
     deployments: tuple[str, ...] | None = Field(default=None, min_length=1)
-
-
-class Limits(Section):
-    """One `[limits.PORTFOLIO]` table. Its model, horizon and level say which forecast the alerts watch.
-
-    Left out, they are the first model, the shortest horizon and the highest level.
-    """
-
-    model: str | None = None
-    horizon_days: int | None = None
-    confidence: float | None = None
-    var: float | None = Field(default=None, gt=0)
-    es: float | None = Field(default=None, gt=0)
-    var_amount: float | None = Field(default=None, gt=0)
-    es_amount: float | None = Field(default=None, gt=0)
-    jump: float = Field(default=0.5, gt=0)
-
-    @field_validator("var", "es")
-    @classmethod
-    def _a_fraction(cls, limit: float | None) -> float | None:
-        if limit is not None and limit >= 1:
-            raise ValueError("write a fraction, 0.03 for 3%; a limit in money is var_amount or es_amount")
-        return limit
-
-    def level(self, simulation: Simulation) -> tuple[int, float]:
-        return self.horizon_days or simulation.horizons[0], self.confidence or simulation.confidence[-1]
-
-    def watched(
-        self, portfolio: str, models: Collection[str], simulation: Simulation
-    ) -> tuple[str, int, float]:
-        """The model, horizon and level. A limit on a figure that is never computed would never go off."""
-        model = next(iter(models)) if self.model is None else self.model
-        horizon = simulation.horizons[0] if self.horizon_days is None else self.horizon_days
-        level = simulation.confidence[-1] if self.confidence is None else self.confidence
-        if model not in models:
-            raise InputError(f"limits.{portfolio}.model: there is no {model}. {suggestion(model, models)}")
-        for key, wanted, listed_in in (
-            ("horizon_days", horizon, "horizons"),
-            ("confidence", level, "confidence"),
-        ):
-            if wanted not in (simulated := getattr(simulation, listed_in)):
-                raise InputError(
-                    f"limits.{portfolio}.{key} = {wanted} is not simulated.\n"
-                    f"Choose one of {list(simulated)}, or add it to {listed_in} in [simulation]."
-                )
-        return model, horizon, level
 
 
 class Alerts(Section):

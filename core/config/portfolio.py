@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.reading import ReadOptions
+from tailwatch.config.rules import OWN_SECURITIES, Mandate, Rules, VarTest
 from tailwatch.config.section import LocalPath, Section
 from tailwatch.config.sources import Currency
 
@@ -40,6 +41,13 @@ class PortfolioSettings(Section):
     benchmark: str | None = None  # a priced asset, or another portfolio
     tags: LocalPath | dict[str, dict[str, str]] | None = None  # a file, or each asset's tags
     group_by: tuple[str, ...] | None = None
+
+    rules: Rules | None = None
+    var_test: VarTest | None = None
+    reference: str | None = None
+    rules_model: str | None = None
+    preferred_stock: bool | None = None
+    hedges: tuple[str, ...] | None = None
 
     @field_validator("holdings", "nav", mode="before")
     @classmethod
@@ -80,3 +88,31 @@ class PortfolioSettings(Section):
         ):
             raise ValueError(f"the weights come to {gross:g} times the portfolio: write 60% as 0.6")
         return self
+
+    @model_validator(mode="after")
+    def _rules_fit_together(self) -> Self:
+        keys = ("var_test", "reference", "rules_model", "preferred_stock", "hedges")
+        if not self.rules and (given := [key for key in keys if getattr(self, key)]):
+            raise ValueError(f'{given[0]} has no effect without rules = "ucits" or "18f-4"')
+        if self.rules == "ucits" and (self.preferred_stock or self.reference == OWN_SECURITIES):
+            raise ValueError(f'preferred_stock and reference = "{OWN_SECURITIES}" are for rules = "18f-4"')
+        if self.var_test == "relative" and not (self.reference or self.benchmark):
+            raise ValueError(
+                "the relative test needs a reference or a benchmark: a priced asset or a portfolio"
+            )
+        return self
+
+    def mandate(self, first_model: str) -> Mandate | None:
+        if self.rules is None:
+            return None
+        reference, test, note = self.reference or self.benchmark, self.var_test, None
+        if test is None:
+            test = "relative" if self.rules == "18f-4" and reference else "absolute"
+            if self.rules == "18f-4" and not reference:
+                note = "With no reference the test is absolute, which the rule allows only if none fits."
+            elif self.rules == "ucits" and self.reference:
+                note = 'The reference is not used: that takes var_test = "relative".'
+        reference, model = reference if test == "relative" else None, self.rules_model or first_model
+        return Mandate(
+            self.rules, model, test, reference, bool(self.preferred_stock), self.hedges or (), note
+        )

@@ -7,11 +7,14 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from tailwatch.config.limits import Limits
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.operations import Alerts, Limits, Schedule, Serving
+from tailwatch.config.operations import Alerts, Schedule, Serving
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
+from tailwatch.config.rules import Mandate
+from tailwatch.config.scenarios import Scenario, Stress, library
 from tailwatch.config.section import BACKSLASHES, LocalPath, Section
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
@@ -47,7 +50,9 @@ class Settings(Section):
     compute: Compute = Field(default_factory=Compute)
     notes: dict[str, NoteTerms] = Field(default_factory=dict)
     schedule: Schedule | None = None
-    limits: dict[str, Limits] = Field(default_factory=dict)
+    limits: dict[str, tuple[Limits, ...]] = Field(default_factory=dict)
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    stress: Stress | None = None
     alerts: Alerts | None = None
     serve: Serving = Field(default_factory=Serving)
 
@@ -60,6 +65,13 @@ class Settings(Section):
     @classmethod
     def _one_file_or_several(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str) else given
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _one_limit_or_several(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {name: (own,) if isinstance(own, dict) else own for name, own in given.items()}
 
     @field_validator("models", mode="before")
     @classmethod
@@ -91,6 +103,25 @@ class Settings(Section):
             raise ValueError(f"limits.{name} names no portfolio. {suggestion(name, self.portfolios)}")
         return self
 
+    @model_validator(mode="after")
+    def _rules_can_be_tested(self) -> Self:
+        for name in self.portfolios:
+            if mandate := self.mandate(name):
+                mandate.check(name, self.models, self.simulation)
+        return self
+
+    @model_validator(mode="after")
+    def _scenarios_are_known(self) -> Self:
+        named = [table.scenario for tables in self.limits.values() for table in tables if table.scenario]
+        for name in (*named, *(set(self.stress.scenarios if self.stress else ()) - {"all"})):
+            if name not in self.known_scenarios:
+                raise ValueError(f"there is no scenario {name}. {suggestion(name, self.known_scenarios)}")
+        for name, scenario in self.scenarios.items():
+            if scenario.model and scenario.model not in self.models:
+                hint = suggestion(scenario.model, self.models)
+                raise ValueError(f"scenarios.{name}.model: there is no {scenario.model}. {hint}")
+        return self
+
     @property
     def term_sources(self) -> list[tuple[str, TermSource]]:
         """The curves, spreads and volatilities that have a history."""
@@ -100,18 +131,39 @@ class Settings(Section):
     @property
     def unattended(self) -> bool:
         """Whether failures are stored and alerts raised, since nobody may be watching."""
-        return bool(self.schedule or self.limits or self.alerts)
+        return bool(self.schedule or self.limits or self.alerts or any(map(self.mandate, self.portfolios)))
 
     def levels_of(self, portfolio: str) -> list[tuple[int, float]]:
         """Horizons and confidences, in order: those that are simulated, and those that its limits name."""
-        limits = self.limits.get(portfolio, Limits())
-        return sorted({*self.simulation.levels, limits.level(self.simulation)})
+        return sorted({*self.simulation.levels, *self.limited_levels(portfolio)})
+
+    def limited_levels(self, portfolio: str) -> set[tuple[int, float]]:
+        return {table.level(self.simulation) for table in self.limits.get(portfolio, ()) if table.thresholds}
+
+    def watching(self, portfolio: str) -> Limits:
+        """The table that says which forecast the alerts on jumps and losses are about."""
+        return next(iter(self.limits.get(portfolio, ())), Limits())
+
+    def mandate(self, portfolio: str) -> Mandate | None:
+        return self.portfolios[portfolio].mandate(next(iter(self.models)))
+
+    @property
+    def known_scenarios(self) -> dict[str, Scenario]:
+        return {**library(), **self.scenarios}
+
+    def chosen_scenarios(self, portfolio: str) -> dict[str, Scenario]:
+        """Those that each refresh runs."""
+        names = {*(self.stress.scenarios if self.stress else self.scenarios)}
+        names |= {table.scenario for table in self.limits.get(portfolio, ()) if table.scenario}
+        known = self.known_scenarios if names else {}
+        return {name: scenario for name, scenario in known.items() if name in names or "all" in names}
 
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""
         values = self.model_dump(
             mode="json", exclude={"warehouse", "compute", "alerts", "serve"}, exclude_none=True
         )
+        values["limits"] = {name: own[0] if len(own) == 1 else own for name, own in values["limits"].items()}
         return values | {"models": {name: model.in_effect() for name, model in self.models.items()}}
 
 

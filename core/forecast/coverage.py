@@ -21,7 +21,7 @@ from tailwatch.portfolio.holdings import Holdings
 from tailwatch.wording import some
 
 # Findings that say only that an asset stopped trading. In a small position they do not stop a forecast.
-_HALTED = ("out_of_date", "stuck", "long_gap")
+HALTED = ("out_of_date", "stuck", "long_gap")
 _DAYS_OF_A_CALENDAR = 60
 
 
@@ -61,7 +61,7 @@ def covered_sample(
         stops = [finding for finding in bad.findings if finding.action == "stop"]
         halted = {factor for factor in prices if any(factor.name == stop.asset for stop in stops)}
         if (
-            any(stop.kind not in _HALTED for stop in stops)
+            any(stop.kind not in HALTED for stop in stops)
             or holdings.share_of(halted | stale) > quality.max_stale_share
         ):
             raise

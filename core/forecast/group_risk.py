@@ -62,7 +62,8 @@ class GroupRisk:
 def group_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> GroupRisk:
     own = portfolio.settings
     groups = portfolio.tagging.groups(plan.holdings.positions, plan.key.as_of)
-    asked_for = own.group_by is not None or own.tags is not None
+    limited = any(table.tag for table in settings.limits.get(portfolio.name, ()))
+    asked_for = limited or own.group_by is not None or own.tags is not None
     return GroupRisk(groups, tuple(settings.levels_of(portfolio.name)), asked_for)
 
 

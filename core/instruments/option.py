@@ -127,6 +127,9 @@ class Option(Derivative):
         down, up = np.broadcast_to(self._price(today, self.spot(today) + np.array([-step, step])), 2)
         return self.notional(today) * float(up - down) / (2 * step)
 
+    def volatility_of_returns(self, today: Scenarios) -> float:
+        return (self.volatility or 0.0) / self._scale(today)
+
     def unmodelled(self, today: Scenarios) -> list[tuple[str, str, float]]:
         if self.volatilities or not self.volatility:
             return []

@@ -8,14 +8,15 @@ from itertools import pairwise
 
 import pandas as pd
 
-from tailwatch.config.operations import Limits, Schedule
+from tailwatch.config.limits import Limits
+from tailwatch.config.operations import Schedule
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.monitoring.due_dates import LatePrices, ending_calendars
-from tailwatch.monitoring.limits import limit_uses
+from tailwatch.monitoring.limits import check_limits
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 from tailwatch.wording import BASES
 
@@ -61,33 +62,17 @@ class MonitoredRisk:
 
 def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
     """One for each portfolio. Raises InputError for a limit that could never go off."""
-    risks = []
-    for name, portfolio in settings.portfolios.items():
-        limits = settings.limits.get(name, Limits())
-        if (
-            (limits.var_amount or limits.es_amount)
-            and portfolio.weights
-            and not (portfolio.value or portfolio.nav)
-        ):
-            raise InputError(f"limits.{name} has a limit in money, so [portfolios.{name}] needs a value.")
-        risks.append(MonitoredRisk(name, limits, *limits.watched(name, settings.models, settings.simulation)))
+    risks, simulation = [], settings.simulation
+    for name in settings.portfolios:
+        check_limits(settings, name)
+        limits = settings.watching(name)
+        horizon, confidence = limits.level(simulation)
+        horizon = horizon if horizon in simulation.horizons else simulation.horizons[0]
+        confidence = confidence if confidence in simulation.confidence else simulation.confidence[-1]
+        risks.append(
+            MonitoredRisk(name, limits, limits.model or next(iter(settings.models)), horizon, confidence)
+        )
     return risks
-
-
-def over_limits(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """`risk` has the monitored rows of the view of that name, with `as_of` as dates."""
-    for row in risk[risk["as_of"].isin(days)].to_dict("records"):
-        for use in limit_uses(monitored.limits, row):
-            figure, (used, limit) = monitored.figure(use.measure), use.figures
-            if use.breached:
-                text = f"the {figure} is {used}, above its limit of {limit}"
-            elif use.unknown:
-                text = f"the {figure} has a limit in money, but the portfolio has no value"
-            else:
-                continue
-            kind, value = f"{use.measure.lower()}_limit", None if use.unknown else use.value
-            identity = (row["as_of"], monitored.horizon_days, use.column, use.limit)
-            yield monitored.alert(kind, row["as_of"], identity, text, value, use.limit)
 
 
 def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:

@@ -1,68 +1,228 @@
-"""How much of each risk limit a forecast uses, and whether it is breached."""
+"""How much of each limit a day's figures use, and whether it is breached."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
-from tailwatch.config.operations import Limits
+import pandas as pd
 
-# Each is both a key of `[limits.PORTFOLIO]` and a column of the view `risk`.
-_MEASURES = {"var": "VaR", "var_amount": "VaR", "es": "ES", "es_amount": "ES"}
+from tailwatch.config.limits import ACTIVE, DEFAULT_JUMP, MEASURES
+from tailwatch.config.model import MIN_TAIL_PATHS
+from tailwatch.config.settings import Settings
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.wording import level, some
+
+Row = Mapping[str, Any]
+
+# A weight of just its limit, summed from parts, must not breach it.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Limit:
+    measure: str
+    in_money: bool
+    threshold: float
+    model: str
+    horizon_days: int
+    confidence: float
+    tag: str | None = None
+    group: str | None = None
+    scenario: str | None = None
+    warn: float | None = None
+    name: str | None = None
+
+    @property
+    def has_horizon(self) -> bool:
+        return self.measure not in ("exposure", "gross_exposure", "stress_loss")
+
+    @property
+    def has_confidence(self) -> bool:
+        return self.has_horizon and self.measure != "tracking_error"
+
+    def __str__(self) -> str:
+        words = [
+            f"{self.horizon_days}-day" if self.has_horizon else "",
+            level(self.confidence) if self.has_confidence else "",
+            MEASURES[self.measure],
+            f"of {self.tag} {self.group or ''}".strip() if self.tag else "",
+            f"in {self.scenario or 'the worst scenario'}" if self.measure == "stress_loss" else "",
+            f"({self.name})" if self.name else "",
+        ]
+        return " ".join(filter(None, words))
 
 
 @dataclass(frozen=True)
 class LimitUse:
-    column: str
-    value: float  # NaN for an amount of a portfolio that has no value
-    limit: float
-    former_base: float | None = None  # where a fraction is of that, since the base has changed
+    limit: Limit  # with the group or scenario that it was held against
+    figure: float = math.nan
+    note: str | None = None
 
     @property
-    def measure(self) -> str:
-        return _MEASURES[self.column]
+    def utilisation(self) -> float:
+        return self.figure / self.limit.threshold
 
     @property
-    def in_money(self) -> bool:
-        return self.column.endswith("_amount")
+    def state(self) -> str:
+        if math.isnan(self.figure):
+            return "unknown"
+        if self.utilisation > 1 + _ROUNDING:
+            return "breached"
+        return "warning" if self.utilisation >= (self.limit.warn or math.inf) - _ROUNDING else "ok"
 
-    @property
-    def unknown(self) -> bool:
-        return math.isnan(self.value)
-
-    @property
-    def figures(self) -> tuple[str, str]:
-        """The value and the limit, in words."""
-        style = ",.0f" if self.in_money else ".2%"
-        of = f" of the former base of {self.former_base:,.0f}" if self.former_base else ""
-        return f"{self.value:{style}}{of}", f"{self.limit:{style}}"
-
-    @property
-    def breached(self) -> bool:
-        return self.value > self.limit
-
-
-def limit_uses(limits: Limits, risk: Mapping[str, Any]) -> list[LimitUse]:
-    """One for each limit that is set. `risk` is a row of that view and `bases`; what it lacks is unknown."""
-    uses, former = [], former_base(risk, limits.jump)
-    for column in _MEASURES:
-        if (limit := getattr(limits, column)) is not None:
-            use = LimitUse(column, risk.get(column, math.nan), limit)
-            if former and not use.in_money and use.value > 0:
-                use = LimitUse(column, use.value * risk["value"] / former, limit, former)
-            uses.append(use)
-    return uses
+    def row(self) -> dict[str, Any]:
+        """Of the view `limit_uses`."""
+        limit, known = self.limit, not math.isnan(self.figure)
+        return {
+            "model": limit.model,
+            "limit_name": str(limit),
+            "measure": limit.measure,
+            "horizon_days": limit.horizon_days if limit.has_horizon else None,
+            "confidence": limit.confidence if limit.has_confidence else None,
+            "tag": limit.tag,
+            "group_name": limit.group,
+            "scenario": limit.scenario if limit.measure == "stress_loss" else None,
+            "in_money": limit.in_money,
+            "figure": self.figure if known else None,
+            "threshold": limit.threshold,
+            "utilisation": self.utilisation if known else None,
+            "warning_level": limit.warn,
+            "state": self.state,
+            "notes": self.note,
+        }
 
 
-def former_base(risk: Mapping[str, Any], jump: float) -> float | None:
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Of one portfolio, model and day: rows of the views of the same names. `risk` is the whole's."""
+
+    value: float | None
+    risk: Sequence[Row] = ()
+    group_risk: Sequence[Row] = ()
+    active_risk: Sequence[Row] = ()
+    stress_scenarios: Sequence[Row] = ()
+    former_base: float | None = None
+
+
+def limits_of(settings: Settings, portfolio: str) -> list[Limit]:
+    return [
+        Limit(
+            *(measure, in_money, threshold, table.model or next(iter(settings.models))),
+            *table.level(settings.simulation),
+            **table.model_dump(include={"tag", "group", "scenario", "warn", "name"}),
+        )
+        for table in settings.limits.get(portfolio, ())
+        for measure, in_money, threshold in table.thresholds
+    ]
+
+
+def check_limits(settings: Settings, portfolio: str) -> None:
+    """Raises InputError for one that could never go off."""
+    own, key = settings.portfolios[portfolio], f"limits.{portfolio}"
+    for table in settings.limits.get(portfolio, ()):
+        if table.model is not None and table.model not in settings.models:
+            raise InputError(
+                f"{key}.model: there is no {table.model}. {suggestion(table.model, settings.models)}"
+            )
+        if not table.thresholds and table.level(settings.simulation) not in settings.simulation.levels:
+            raise InputError(
+                f"{key} limits nothing, and its horizon or level is not simulated.\n"
+                "Add a limit such as var = 0.03, or choose them from [simulation]."
+            )
+    for limit in limits_of(settings, portfolio):
+        if limit.in_money and own.weights and not (own.value or own.nav):
+            raise InputError(f"{key} has a limit in money, so [portfolios.{portfolio}] needs a value.")
+        if limit.measure in ACTIVE and not own.benchmark:
+            raise InputError(f"{key} limits {limit.measure}, so [portfolios.{portfolio}] needs a benchmark.")
+        if limit.measure == "stress_loss" and not settings.chosen_scenarios(portfolio):
+            raise InputError(f"{key} limits a stress loss: name its scenario, or choose some in [stress].")
+        if settings.simulation.paths < (needed := round(MIN_TAIL_PATHS / (1 - limit.confidence))):
+            raise InputError(f"{key}.confidence = {limit.confidence} needs paths = {needed} or more.")
+
+
+def limit_uses(limits: Sequence[Limit], figures: Figures) -> list[LimitUse]:
+    """One for each limit, or for each group that it covers. What `figures` lacks is unknown."""
+    return [_in_its_unit(use, figures) for limit in limits for use in _as_fractions(limit, figures)]
+
+
+def former_base(base: Row, jump: float = DEFAULT_JUMP) -> float | None:
     """The smaller value that fractions were of, where the holdings alone have made the base larger.
 
     A limit must not pass because of that. A switch to the gross value counts for as long as it lasts; a
-    leap of the net value counts on its day.
+    leap of the net value counts on its day. `base` is a row of `bases`.
     """
-    value, base = risk.get("value", math.nan), risk.get("base")
-    if base == "gross" and risk["last_net_value"] < value:
-        return float(risk["last_net_value"])
-    if base in ("net", "gross") and risk["previous_value"] * (1 + jump) < value:
-        return float(risk["previous_value"])
+    value, last_net, previous = (
+        base[key] or math.nan for key in ("value", "last_net_value", "previous_value")
+    )
+    if base["base"] == "gross" and last_net < value:
+        return float(last_net)
+    if base["base"] in ("net", "gross") and previous * (1 + jump) < value:
+        return float(previous)
     return None
+
+
+def _as_fractions(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
+    if limit.measure == "stress_loss":
+        yield _stress_loss(limit, figures.stress_scenarios)
+        return
+    view = (
+        figures.group_risk if limit.tag else figures.active_risk if limit.measure in ACTIVE else figures.risk
+    )
+    wanted = limit.horizon_days, limit.confidence
+    rows = [row for row in view if (row["horizon_days"], row["confidence"]) == wanted]
+    if not rows:
+        yield LimitUse(limit, note="The figure is not stored for this day.")
+    elif limit.tag:
+        yield from _of_groups(limit, rows)
+    else:
+        yield LimitUse(limit, _number(rows[0][limit.measure]), _text(rows[0].get("notes")))
+
+
+def _of_groups(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
+    tag, group = str(limit.tag).casefold(), limit.group and limit.group.casefold()
+    groups = {row["group_name"]: row for row in rows if row["tag"].casefold() == tag}
+    chosen = [name for name in sorted(groups) if group in (None, name.casefold())]
+    for name in chosen:
+        figure = _number(groups[name][limit.measure])
+        yield LimitUse(replace(limit, group=name), abs(figure) if limit.measure == "exposure" else figure)
+    if not groups:
+        hint = suggestion(tag, {row["tag"] for row in rows})
+        yield LimitUse(limit, note=f"Positions are not grouped by {limit.tag}: add it to group_by. {hint}")
+    elif not chosen:
+        # A slip of the pen would make a limit that never goes off.
+        misspelt = get_close_matches(str(group), [name.casefold() for name in groups], cutoff=0.75)
+        note = f"No position is in {limit.group}. {suggestion(str(group), groups)}"
+        yield LimitUse(limit, math.nan if misspelt else 0.0, note)
+
+
+def _stress_loss(limit: Limit, scenarios: Sequence[Row]) -> LimitUse:
+    rows = [row for row in scenarios if limit.scenario in (None, row["scenario"])]
+    known = [row for row in rows if not pd.isna(row["total_return"])]
+    if not known:
+        return LimitUse(limit, note=rows[0]["notes"] if rows else "Scenarios are run by `tailwatch run`.")
+    worst = min(known, key=lambda row: row["total_return"])
+    lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])], 6)
+    note = f"Without {lacking}, for which there is no result." if lacking else _text(worst["notes"])
+    return LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
+
+
+def _in_its_unit(use: LimitUse, figures: Figures) -> LimitUse:
+    value, former = _number(figures.value), figures.former_base
+    if use.limit.in_money and math.isnan(value):
+        return LimitUse(use.limit, note="The limit is in money, but the portfolio has no value.")
+    if use.limit.in_money:
+        return replace(use, figure=use.figure * value)
+    if former and use.figure > 0:
+        return LimitUse(use.limit, use.figure * value / former, f"It is of the former base of {former:,.0f}.")
+    return use
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _text(value: object) -> str | None:
+    return value if isinstance(value, str) else None

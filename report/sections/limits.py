@@ -1,15 +1,12 @@
 """Limits, held against the newest figures, and the alerts that were raised."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from tailwatch.analysis.level import Level
-from tailwatch.config.model import Simulation
-from tailwatch.config.operations import Limits
-from tailwatch.errors import InputError
-from tailwatch.monitoring.limits import LimitUse, limit_uses
+from tailwatch.config.limits import MEASURES
+from tailwatch.monitoring.limits import Row
 from tailwatch.report.elements import Answer, Bar, Element, Line, Table, names, numbers, sentences, words
 from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.wording import day, money, percent
@@ -21,27 +18,17 @@ _QUESTION = "Is a limit broken?"
 
 def standing(forecast: LatestForecast) -> Answer:
     """The same for every model of a portfolio: its limits name the forecast that they watch."""
-    limits = Limits(**forecast.reader.settings.get("limits", {}).get(forecast.portfolio, {}))
-    row = _watched(forecast, limits)
-    uses, events = limit_uses(limits, row), list(_events(forecast))
+    uses, events = forecast.reader.limit_uses(forecast.portfolio), list(_events(forecast))
     if not uses:
         text = f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
         return Answer(_QUESTION, "No limit is set", [Line(text), *events], tone="unknown", link="alerts")
-    if any(use.unknown for use in uses):
-        line = Line("The figure that a limit watches is not stored.", command="tailwatch run")
-        return Answer(_QUESTION, "Cannot tell", [line, *events], tone="unknown", link="alerts")
-    level = Level(int(row["horizon_days"]), row["confidence"])
-    lines = [Line(f"Limits apply to the {level} forecast of model {row['model']}."), *events]
-    if former := next(filter(None, (use.former_base for use in uses)), None):
-        lines.append(
-            Line(f"The base has changed, so fractions are held to the former one, {money(former)}.", "warn")
-        )
-    bars = [_usage(use) for use in uses]
-    if broken := " and ".join(dict.fromkeys(use.measure for use in uses if use.breached)):
-        return Answer(_QUESTION, f"Yes: the {broken} limit", lines, tone="bad", bars=bars, link="alerts")
-    if row["as_of"] < forecast.as_of:
-        lines.append(Line(f"That model's newest forecast is of {day(row['as_of'])}.", "warn"))
-        return Answer(_QUESTION, "Cannot tell for today", lines, tone="unknown", bars=bars, link="alerts")
+    lines = [*(Line(note, "warn") for note in dict.fromkeys(use["notes"] for use in uses) if note), *events]
+    bars = [_usage(use) for use in uses if use["state"] != "unknown"]
+    if broken := dict.fromkeys(MEASURES[use["measure"]] for use in uses if use["state"] == "breached"):
+        headline = f"Yes: the {' and '.join(broken)} limit"
+        return Answer(_QUESTION, headline, lines, tone="bad", bars=bars, link="alerts")
+    if len(bars) < len(uses):
+        return Answer(_QUESTION, "Cannot tell", lines, tone="unknown", bars=bars, link="alerts")
     used = f"{max(bar.size for bar in bars):.0%} is used"
     headline = f"No: at most {used}" if len(bars) > 1 else f"No: {used}"
     return Answer(_QUESTION, headline, lines, tone="good", bars=bars, link="alerts")
@@ -89,24 +76,10 @@ def alerts(forecast: LatestForecast) -> list[Element]:
     return [Table("Alerts", columns, rows, more if len(raised) > MAX_ALERTS else "")]
 
 
-def _watched(forecast: LatestForecast, limits: Limits) -> dict[str, Any]:
-    """The row of `risk` that the limits apply to; empty if it is not stored."""
-    settings, risk = forecast.reader.settings, forecast.reader.rows("newest_risk")
-    try:
-        model, horizon, confidence = limits.watched(
-            forecast.portfolio, settings["models"], Simulation(**settings["simulation"])
-        )
-    except InputError:
-        return {}
-    rows = Level(horizon, confidence).rows_of(
-        risk[(risk["portfolio"] == forecast.portfolio) & (risk["model"] == model)]
-    )
-    return rows.iloc[0].to_dict() if len(rows) else {}
-
-
-def _usage(use: LimitUse) -> Bar:
-    shown = money if use.in_money else percent
-    return Bar(use.measure, use.value / use.limit, f"{shown(use.value)} of {shown(use.limit)}", limited=True)
+def _usage(use: Row) -> Bar:
+    shown = money if use["in_money"] else percent
+    text = f"{shown(use['figure'])} of {shown(use['threshold'])}"
+    return Bar(use["limit_name"], max(use["utilisation"], 0), text, limited=True)
 
 
 def _raised(forecast: LatestForecast) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """A fund's bad weeks: late prices, takeovers, slips in the holdings, holidays."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,7 +189,7 @@ def test_run_prints_the_value_rates_and_limits_and_a_correction_clears_its_failu
     printed = " ".join(ran.out.split())
     value = 400 * project.prices.loc[TUESDAY, "A"] * dollar[TUESDAY] + 10 * project.prices.loc[TUESDAY, "B"]
     assert f"net value, {value:,.0f} EUR. Exchange rates: 1 USD = {dollar[TUESDAY]:.6g} EUR" in printed
-    assert "of at most 50.00%" in printed
+    assert re.search(r"1-day 99% VaR [\d.]+% 50.00%", printed)
 
 
 def test_a_refresh_makes_a_provisional_day_again_once_its_price_has_come(tmp_path, prefect_api, crash):

@@ -5,6 +5,7 @@ from datetime import date
 from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.recipes import continuing_recipes
 from tailwatch.application.runs import Run
+from tailwatch.application.stress import scenarios_of_refresh
 from tailwatch.application.supplements import with_supplements
 from tailwatch.config.settings import load_settings
 from tailwatch.forecast.pipeline import make_forecasts
@@ -36,4 +37,5 @@ def refresh(project, days=slice(-1, None), alerts=True):
     rows = tabulate(make_forecasts(list(filter(None, left))))
     assert not rows.failed, rows.failed[0].message
     through = max(plan.key.as_of for plan in plans)
-    return commit_forecasts(run, portfolios, through, [rows], plans if alerts else None)
+    studies = scenarios_of_refresh(settings, portfolios, plans) if alerts else []
+    return commit_forecasts(run, portfolios, through, [rows], plans if alerts else None, None, studies)

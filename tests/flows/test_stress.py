@@ -28,18 +28,30 @@ def test_a_shock_matches_the_gaussian_closed_form_even_for_an_asset_not_held(pro
     assert shocked["probability"] == pytest.approx(2 * stats.norm.cdf(z))
     parts = project.view("stress_shock_assets")
     assert parts["contribution"].tolist() == pytest.approx([0, shocked["expected_return"]], rel=1e-5)
-    assert "cannot say" in project.run("stress", "shock", "A=-0.5").err
 
 
-def test_a_shock_beyond_a_bounded_tail_uses_the_t_law_and_says_so(project):
+def test_a_shock_beyond_a_bounded_tail_is_answered_in_proportion_and_says_so(project):
     project.edit("window = 300", 'window = 300\ntails = "empirical"\n[models.historical]')
     outcome = project.run("stress", "shock", "A=-0.15", "B=-0.1").ok()
-    for words in ("t law is used", "extrapolation", "historical has no copula"):
+    for words in ("Beyond the data", "extrapolation", "historical has no copula"):
         assert words in outcome.err
     assert "Given A -15%, B -10%" in outcome.out
     before = project.stored_bytes()
     project.run("stress", "shock", "B=-0.1", "A=-0.15").ok()
     assert project.stored_bytes() == before
+
+
+def test_a_held_shock_and_chosen_scenarios_are_printed_and_stored(project):
+    assert "lose 10.00% (100,000)" in project.run("stress", "shock", "A=-20%", "--hold").ok().out
+    project.append('[stress]\nscenarios = ["prices_down_10", "june", "lehman_2008"]')
+    project.append("[scenarios.june]\nfrom = 2020-06-01\nto = 2020-06-30")
+    assert "No result for lehman_2008" in project.run("run").ok().err
+    june = (project.prices.loc["2020-06-30"] / project.prices.loc["2020-06-01"] - 1) @ [0.5, 0.3, 0.2]
+    stored = project.view("stress_scenarios")
+    np.testing.assert_allclose(stored["amount"], [1e6 * june, np.nan, -1e5])
+    asked = project.run("stress", "scenario", "june", "--format", "csv").frame()
+    assert asked["total_return"].item() == pytest.approx(june)
+    assert len(project.sql("FROM history.stress_scenarios")) == 3
 
 
 def test_a_hedged_book_in_quantities_can_be_shocked_and_verified(project):

@@ -16,8 +16,7 @@ ALERTS = Table(
         Column(
             "kind",
             "text",
-            "var_limit, es_limit, breach, var_jump, base_change, position_jump, traffic_light, run_failed, "
-            "late_prices, finding or calendar_ending.",
+            "Such as var_limit, limit_warning, rule_breach, breach, var_jump, traffic_light or run_failed.",
         ),
         Column("message", "text", "What happened, in words."),
         optional("value", "The figure that raised it: VaR, ES, loss, ratio of VaRs or count of breaches."),

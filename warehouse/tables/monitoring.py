@@ -29,7 +29,7 @@ def _judgement(name: str, description: str, key: Column, *values: Column) -> tup
 
 LIMIT_RISK = supplement(
     "limit_risk",
-    "The whole portfolio's risk at the horizons and levels that only a limit names.",
+    "The whole portfolio's risk at the horizons and levels that its limits name, but for the default.",
     (HORIZON, CONFIDENCE),
     Column("var", "float", "Value at Risk, as a fraction of value."),
     Column("es", "float", "Expected Shortfall."),
@@ -66,6 +66,7 @@ RULE_FIGURES = supplement(
     Column("one_day_var", "float", "The model's 99% VaR of the next day, for counting overshootings."),
     Column("leverage", "float", "The sum of the derivatives' absolute notionals."),
     Column("derivatives_exposure", "float", "As those rules define it."),
+    _text("exposure_notes", "On hedges that were counted in full."),
     NOTES,
 )
 
@@ -81,6 +82,10 @@ COMPLIANCE = _judgement(
     Column("breach_since", "date", "The first day of the breach that still lasts.", nullable=True),
     Column("days_in_breach", "int", "Business days since then, that day included; 0 if there is none."),
     _text("due", "What the rules then ask for."),
+    optional("var", "Of a VaR test: the fund's, at 99% and 20 days, with no expected gain."),
+    _text("reference", "Of a relative test: the reference portfolio."),
+    optional("reference_var", "Its VaR, likewise."),
+    Column("overshot", "bool", "Of overshootings: whether this day had one.", nullable=True),
     NOTES,
 )
 

@@ -22,7 +22,7 @@ _REVERSE = (
     Column("frequency", "text", "daily, weekly or monthly."),
     Column("against", "text", "The loss in question, such as 95% VaR."),
 )
-_SHOCK = (*FORECAST_KEY, Column("scenario", "text", "The moves that were fixed, as simple returns."))
+_SHOCK = (*FORECAST_KEY, Column("scenario", "text", "The moves that were fixed."))
 _REPLAY = (
     AS_OF,
     PORTFOLIO,
@@ -31,6 +31,13 @@ _REPLAY = (
 )
 _SCENARIO = (AS_OF, PORTFOLIO, Column("scenario", "text", "Its name, in the library or in the settings."))
 _PROBABILITY = Column("breach_probability", "float", "Chance of losing more than `loss` in one period.")
+_RANGE = (
+    optional("low_return", "Where the rest follows some moves: one outcome in twenty is lower."),
+    optional("high_return", "One in twenty is higher."),
+)
+_BEYOND_DATA = Column(
+    "beyond_data", "bool", "The rest follows moves unlike any in the window.", nullable=True
+)
 _WEIGHT = Column("weight", "float", "Fraction of the portfolio's value.")
 
 
@@ -95,7 +102,7 @@ REVERSE_TRACES = study_table(
 )
 SHOCKS = study_table(
     "stress_shocks",
-    "The portfolio's next day, given some assets' moves.",
+    "The portfolio, given some moves. Where the rest is held, the model is `hold` and there is one outcome.",
     _SHOCK,
     (CONFIDENCE,),
     Column("expected_return", "float", "Mean simple return, given the shock."),
@@ -104,9 +111,11 @@ SHOCKS = study_table(
     Column("var_se", "float", "Its Monte Carlo standard error."),
     Column("es", "float", "Expected Shortfall given the shock."),
     optional("value", "The portfolio's value."),
-    Column("probability", "float", "The model's chance of a day as far from the usual, in any direction."),
+    optional("probability", "The model's chance of a day as far from the usual, in any direction."),
     NOTES,
     STUDY_ID,
+    *_RANGE,
+    _BEYOND_DATA,
 )
 SHOCK_ASSETS = study_table(
     "stress_shock_assets",
@@ -116,6 +125,7 @@ SHOCK_ASSETS = study_table(
     _WEIGHT,
     Column("expected_return", "float", "The asset's mean simple return, given the shock."),
     Column("contribution", "float", "That times the weight; these add up to the portfolio's."),
+    *_RANGE,
 )
 REPLAYS = study_table(
     "stress_replays",
@@ -150,9 +160,8 @@ SCENARIOS = study_table(
     optional("total_return", "The result, as a fraction of value; NULL if `notes` says why there is none."),
     optional("amount", "The same in money."),
     optional("worst_return", "A past one: at its lowest close."),
-    optional("low_return", "One in which the rest follows: one outcome in twenty is worse."),
-    optional("high_return", "One in twenty is better."),
-    Column("beyond_data", "bool", "The rest follows a move larger than any in the window.", nullable=True),
+    *_RANGE,
+    _BEYOND_DATA,
     optional("value", "The portfolio's value."),
     NOTES,
     STUDY_ID,

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.config.operations import Limits
+from tailwatch.config.limits import Limits
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.monitoring.alert_rules import MonitoredRisk, jumps, lights, monitored_risks, over_limits
+from tailwatch.monitoring.alert_rules import MonitoredRisk, jumps, lights, monitored_risks
 
 DAYS = [date(2020, 1, 1) + timedelta(n) for n in range(600)]
 
@@ -21,20 +21,6 @@ def risk(var, **columns):
     var = np.array(var)
     given = {"as_of": DAYS[: len(var)], "var": var, "es": 1.2 * var, "settings_hash": "h"}
     return pd.DataFrame(given | {"var_amount": 1e6 * var, "es_amount": 1.2e6 * var} | columns)
-
-
-def test_a_limit_goes_off_above_it_and_only_on_the_days_asked():
-    found = over_limits(monitored(var=0.03, es_amount=35_000), risk([0.05, 0.02, 0.03, 0.04]), DAYS[1:])
-    assert [(alert.as_of.day, alert.kind, alert.value, alert.threshold) for alert in found] == [
-        (3, "es_limit", 36_000, 35_000),
-        (4, "var_limit", 0.04, 0.03),
-        (4, "es_limit", 48_000, 35_000),
-    ]
-
-
-def test_a_limit_in_money_without_a_value_does_not_pass_in_silence():
-    (alert,) = over_limits(monitored(var_amount=1), risk([0.02], var_amount=np.nan), DAYS)
-    assert "has no value" in alert.message
 
 
 def test_jumps_count_both_ways_but_not_across_settings_or_a_long_gap():
@@ -58,11 +44,13 @@ def test_the_light_alerts_once_for_each_colour_of_a_spell():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (
-            {"limits": {"p": {"horizon_days": 5}}},
-            r"horizon_days = 5 is not simulated.\nChoose one of \[1, 10\]",
-        ),
-        ({"limits": {"p": {"confidence": 0.995}}}, "confidence = 0.995 is not simulated"),
+        ({"limits": {"p": {"horizon_days": 5}}}, "is not simulated"),
+        ({"limits": {"p": {"var": 0.1, "confidence": 0.99999}}}, "needs paths = 500000"),
+        ({"limits": {"p": [{"var": 0.1}, {"exposure": 0.1}]}}, r"limits.p\[2\].* needs its tag"),
+        ({"limits": {"p": {"active_var": 0.1}}}, "needs a benchmark"),
+        ({"limits": {"p": {"stress_loss": 0.1}}}, "name its scenario"),
+        ({"limits": {"p": {"stress_loss": 0.1, "scenario": "lehman"}}}, "Did you mean lehman_2008"),
+        ({"limits": {"p": {"var": 0.1, "warn": 80}}}, "such as 0.8"),
         ({"limits": {"p": {"model": "defualt"}}}, "Did you mean default"),
         ({"limits": {"p": {"var": 3}}}, "0.03 for 3%"),
         ({"limits": {"p": {"var_amount": 3}}}, "needs a value"),

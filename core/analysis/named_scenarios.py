@@ -1,0 +1,75 @@
+"""Named scenarios, past or hypothetical, applied to a portfolio. Each gives one result, or says why not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.analysis.replay import replay_period
+from tailwatch.analysis.shock import apply_shock, can_follow, hold_the_rest
+from tailwatch.config.moves import parse_moves
+from tailwatch.config.scenarios import Scenario
+from tailwatch.errors import InputError
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.results import Rows
+from tailwatch.portfolio.portfolio import Portfolio
+
+_FIGURES = ("total_return", "worst_return", "low_return", "high_return")
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioResult(Rows):
+    stress_scenarios: pd.DataFrame
+    stress_scenario_assets: pd.DataFrame
+
+
+def apply_scenarios(
+    portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[Recipe], wanted: date | None
+) -> list[ScenarioResult]:
+    held, fits, results = portfolio.holdings_on(portfolio.day_for(wanted)), FitCache(), []
+    for name, scenario in scenarios.items():
+        try:
+            whole, parts = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
+        except InputError as error:
+            whole = {"notes": " ".join(str(error).splitlines())}
+            parts = pd.DataFrame({"asset": held.names, "weight": held.weights})
+        key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "scenario": name}
+        figures, value = {column: whole.get(column, np.nan) for column in _FIGURES}, held.value or np.nan
+        row = key | {"kind": scenario.kind, "description": str(scenario)} | figures
+        row |= {"amount": figures["total_return"] * value, "value": value}
+        row |= {
+            column: None if pd.isna(whole.get(column)) else whole[column]
+            for column in ("beyond_data", "notes")
+        }
+        parts = parts.assign(**key).reindex(columns=[*key, "asset", "weight", "total_return", "contribution"])
+        results.append(ScenarioResult(pd.DataFrame([row]), parts))
+    return results
+
+
+def _apply(
+    portfolio: Portfolio, scenario: Scenario, recipes: Sequence[Recipe], as_of: date, fits: FitCache
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    if scenario.first and scenario.last:
+        if scenario.last > as_of:
+            raise InputError(f"It ends after {as_of}.")
+        starts = [series.dates[0].item() for series in portfolio.history_on(as_of).series.values()]
+        if starts and scenario.first < min(starts):
+            raise InputError(f"The history of what is held starts later, on {min(starts)}.")
+        replay = replay_period(portfolio, scenario.first, scenario.last, as_of)
+        return replay.stress_replays.iloc[0].to_dict(), replay.stress_replay_assets
+    moves = parse_moves(scenario.moves or {})
+    if scenario.hold:
+        shock = hold_the_rest(portfolio, moves, as_of, [0.5])
+    elif able := [
+        one for one in recipes if one.name == scenario.model or (can_follow(one) and not scenario.model)
+    ]:
+        shock = apply_shock(portfolio, able[0], moves, as_of, fits)
+    else:
+        raise InputError("No model has a copula to say what follows. Add one, or set hold = true.")
+    as_total = {"expected_return": "total_return"}
+    whole = shock.stress_shocks.rename(columns=as_total).iloc[0].to_dict()
+    return whole, shock.stress_shock_assets.rename(columns=as_total)
