@@ -70,6 +70,8 @@ def _describing(said: set[str]) -> str:
         return "underlying" if said <= {"underlying", *v.SYMBOL} else "other"
     if {"put", "call"} <= said or said == {"right"}:
         return "right"
+    if said == {"exp", "date"}:
+        return "expiry"
     if {"contract", "size"} <= said:
         return "multiplier"
     for term, group in v.TERMS.items():

@@ -241,7 +241,7 @@ class _Reader:
     def _sign(self, line: Line, at: int) -> None:
         cells, short = self.cells, ""
         for side, texts in zip(cells.positions.sides, cells.sides, strict=True):
-            sign = side.signs.get(words.fold(texts[at]), 0)
+            sign = side.sign_of(texts[at])
             if line.kind == "cash" and (sign >= 0 or line.amount < 0):
                 continue
             if sign > 0 and line.amount < 0:

@@ -27,6 +27,12 @@ class Side:
     signs: dict[str, int]  # of cells in lower case: 1 for long, -1 for short
     headed: bool  # its header says that it gives the side, so every position needs one
 
+    def sign_of(self, cell: str) -> int:
+        """0 if it gives no side. Under a header for it, one word decides, as in "Investments Long"."""
+        said = set(words.tokens(cell.lower())) if self.headed else set()
+        among = {_WORDS[word] for word in said & _WORDS.keys() if "term" not in said}
+        return self.signs.get(words.fold(cell), sum(among))
+
 
 def side_columns(layout: Layout) -> list[Side]:
     sides = []

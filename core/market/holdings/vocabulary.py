@@ -93,7 +93,7 @@ AS_OF = _set(
 )
 NOT_AS_OF = _set(
     """ex div dividend dividends dividende pay payable payment earnings inception launch auflage
-    accrual issue call reset next coupon maturity expiry expiration yield distribution birth"""
+    accrual issue call reset next coupon maturity exp expiry expiration yield distribution birth"""
 )
 LOT_DATE = _set(
     "purchase purchased acquired acquisition bought buy open opened entry kaufdatum kauf achat compra lot"

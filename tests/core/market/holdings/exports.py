@@ -478,6 +478,15 @@ U.S. Dollar,CASH_USD,0.1,250
         "2024-03-15",
         [shares("SAQ SE", 1200), shares("HAFEN FONDS", 10.5)],
     ),
+    "ledger_with_sides_in_phrases": (
+        """Period End Date,Long/Short,Investment ID,Quantity,Exp Date
+2024-03-15,Investments Long,AAA,"1,000",
+2024-03-15,Investments Short,BBB,100,
+2024-03-15,Investments Short,AAA240920C00230000,2,"Sep 20, 2024"
+""",
+        "2024-03-15",
+        [shares("AAA", 1000), shares("BBB", -100), ("AAA240920C00230000", -2, Q, "option")],
+    ),
     "bare_weights": (
         "AAA,0.75\nBBB,0.25\n",
         None,
