@@ -9,6 +9,7 @@ import pandas as pd
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.index import recalled, remember
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.restatement import has_terms, still_held
 from tailwatch.warehouse.transaction import Transaction
 
 logger = logging.getLogger(__name__)
@@ -85,7 +86,8 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
         days = sorted({day for (day, _), check in checks.items() if check not in known})
         held = transaction.sql(_HELD, [portfolio.name, days, models]) if days else stored[:0]
         differs = [
-            not portfolio.held(
+            not still_held(
+                portfolio,
                 row.as_of.date(),
                 dict(zip(row.assets, row.amounts, strict=True)),
                 row.in_units,
@@ -108,7 +110,7 @@ def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[
     if portfolio.source or not portfolio.terms:
         return
     stored = transaction.sql(_TERMS, [portfolio.name, models, list(portfolio.terms)])
-    old = stored[[not portfolio.has_terms(row.asset, row.terms) for row in stored.itertuples()]]
+    old = stored[[not has_terms(portfolio, row.asset, row.terms) for row in stored.itertuples()]]
     if len(old):
         days = old.explode("days").rename(columns={"days": "as_of"})[["as_of", "portfolio", "model"]]
         transaction.add("restated", days.astype({"as_of": "datetime64[s]"}).drop_duplicates())

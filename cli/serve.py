@@ -65,7 +65,7 @@ def _check(settings: "Settings") -> None:
     """Now, while somebody is watching, rather than at the first refresh."""
     from tailwatch.deployments.project import check_cron, served
     from tailwatch.monitoring.alert_rules import monitored_risks
-    from tailwatch.monitoring.due_dates import check_calendars, ending_calendars
+    from tailwatch.monitoring.feeds import check_calendars, ending_calendars
 
     monitored_risks(settings)
     if "refresh" not in served(settings.serve) and settings.schedule:

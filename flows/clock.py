@@ -16,7 +16,8 @@ from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.data import MarketData
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.sessions import last_closed_session
-from tailwatch.monitoring.due_dates import Agenda, check_calendars, plan_due, without_open_sessions
+from tailwatch.monitoring.due_dates import Agenda, plan_due
+from tailwatch.monitoring.feeds import check_calendars, without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.missed import failed_on, first_missed
 from tailwatch.warehouse.warehouse import Warehouse

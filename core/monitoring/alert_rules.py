@@ -15,7 +15,8 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.monitoring.due_dates import LatePrices, ending_calendars
+from tailwatch.monitoring.due_dates import LatePrices
+from tailwatch.monitoring.feeds import ending_calendars
 from tailwatch.monitoring.limits import check_limits
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 from tailwatch.wording import BASES

@@ -1,40 +1,39 @@
 """What a scheduled refresh owes each portfolio at a given moment, and which prices it still lacks."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from fnmatch import fnmatchcase
-
-import numpy as np
-from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from tailwatch.config.operations import Schedule
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import stale_finding
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.market.calendars import ALL_WEEK, trading_weekdays
-from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.providers.provider import FetchedQuotes
+from tailwatch.market.data import Listing
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
 from tailwatch.market.sessions import (
-    check_calendar,
-    close_of,
-    ending_notice,
     knows_holidays,
     last_closed_session,
-    sessions_between,
+)
+from tailwatch.monitoring.feeds import (
+    ALL_WEEK_CALENDAR,
+    DAY,
+    _quoted_by,
+    calendar_of,
+    ending_calendars,
+    expected_at,
+    feeds_of,
+    first_open_session,
+    lacking_feeds,
+    session_by,
+    sessions_of,
 )
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.wording import first_few, some
 
 # How far back to look for a last day with prices that are not merely filled in.
 RECENT_DAYS = 31
-DAY = timedelta(days=1)
-ALL_WEEK_CALENDAR = "24/7"
-# Euronext Paris shuts on the same six holidays as the ECB, and closes after the ECB has published.
-EURO_RATES_CALENDAR = "XPAR"
 MAX_LATE_SHOWN = 8
 PROVISIONAL_FOR_DAYS = 45
 
@@ -70,43 +69,6 @@ class Agenda:
                 self.revisited += [plan] if isinstance(plan, Plan) else []
 
 
-def check_calendars(schedule: Schedule) -> None:
-    for calendar in (schedule.calendar, *schedule.calendars.values()):
-        check_calendar(calendar)
-
-
-def ending_calendars(schedule: Schedule, today: date) -> list[str]:
-    """What to tell of each calendar whose holidays run out soon, or have."""
-    calendars = dict.fromkeys((schedule.calendar, *schedule.calendars.values()))
-    return [notice for calendar in calendars if (notice := ending_notice(calendar, today))]
-
-
-def calendar_of(listing: Listing, schedule: Schedule) -> str:
-    """When a series should have a value. It is never guessed from missing days: they may be late ones."""
-    if listing.name in schedule.calendars:
-        return schedule.calendars[listing.name]
-    for pattern, calendar in schedule.calendars.items():
-        if listing.kind != "rate" and fnmatchcase(listing.name, pattern):
-            return calendar
-    if trading_weekdays(listing.quotes.dates[-260:])[-1] == ALL_WEEK:
-        return ALL_WEEK_CALENDAR
-    return EURO_RATES_CALENDAR if (listing.kind, listing.currency) == ("rate", "EUR") else schedule.calendar
-
-
-def without_open_sessions(data: MarketData, schedule: Schedule, session: date, now: datetime) -> MarketData:
-    """Drops the bar of `session` where that market is still trading. `data` itself if there is none."""
-    listings = []
-    for listing in data:
-        quotes = listing.quotes
-        if listing.kind != "factor" and quotes.dates[0] < np.datetime64(session) <= quotes.dates[-1]:
-            first_open = _first_open(calendar_of(listing, schedule), session, now)
-            if first_open and (kept := quotes.dates < np.datetime64(first_open)).any():
-                quotes = replace(quotes, dates=quotes.dates[kept], prices=quotes.prices[kept])
-                listing = replace(listing, quotes=quotes)
-        listings.append(listing)
-    return data if listings == list(data) else MarketData(listings, data.unread)
-
-
 def plan_due(
     portfolios: Iterable[Portfolio],
     recipes: Sequence[Recipe],
@@ -122,9 +84,9 @@ def plan_due(
     agenda = Agenda(warnings=ending_calendars(schedule, session))
     for portfolio in portfolios:
         try:
-            calendars = {feed: calendar_of(feed, schedule) for feed in _feeds(portfolio, session)}
+            calendars = {feed: calendar_of(feed, schedule) for feed in feeds_of(portfolio, session)}
             due = _due_day(portfolio.name, calendars, session, moment, schedule, agenda)
-            lacking = _lacking(calendars, due)
+            lacking = lacking_feeds(calendars, due)
             stale = _small_and_late(portfolio, lacking, due)
             lacking = {} if stale else lacking
             if refusal := next(filter(None, (feed.quotes.refusal for feed in lacking)), None):
@@ -164,20 +126,6 @@ def plan_due(
     return agenda
 
 
-def _feeds(portfolio: Portfolio, day: date) -> list[Listing]:
-    """The series that valuing the portfolio takes. The tenor that is most up to date stands for a curve."""
-    history, rates = portfolio.history_on(day), portfolio.market.data.by_kind["rate"]
-    legs = (leg for one in history.series.values() if one.conversion for leg in one.conversion.legs)
-    prices = (portfolio.market.listing(factor.name) for factor in history.factors if factor.sets_calendar)
-    tenors: dict[tuple[str, str], list[Listing]] = {}
-    for factor in history.factors:
-        if factor.kind in ("curve", "spread", "vol"):
-            listing = portfolio.market.data.by_kind[factor.kind][factor.label]
-            tenors.setdefault((factor.kind, factor.name), []).append(listing)
-    curves = (max(own, key=lambda listing: listing.quotes.dates[-1]) for own in tenors.values())
-    return [*prices, *curves, *(rates[currency] for currency in sorted({leg.currency for leg in legs}))]
-
-
 def _due_day(
     portfolio: str,
     calendars: Mapping[Listing, str],
@@ -189,7 +137,7 @@ def _due_day(
     """The portfolio's last trading day up to `session` on which all its markets have closed and published."""
     day = session
     for calendar in sorted(set(calendars.values())):
-        if first_open := _first_open(calendar, session, moment):
+        if first_open := first_open_session(calendar, session, moment):
             day = min(day, first_open - DAY)
             agenda.warnings.append(
                 f"Portfolio {portfolio} is a day behind: the calendar {calendar} had not closed "
@@ -199,10 +147,10 @@ def _due_day(
     give_up_at = moment + timedelta(minutes=schedule.retry_for_minutes)
     awaited: list[str] = []
     while True:
-        days = [_session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
+        days = [session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
         day = max(days or [_quoted_by(f, own, day) for f, own in calendars.items() if f.kind == "curve"])
-        lacking = _lacking(calendars, day)
-        to_come = [f.name for f in lacking if _expected_at(f, calendars[f], day, schedule) > give_up_at]
+        lacking = lacking_feeds(calendars, day)
+        to_come = [f.name for f in lacking if expected_at(f, calendars[f], day, schedule) > give_up_at]
         if not to_come:
             break
         awaited, day = awaited or to_come, day - DAY
@@ -212,58 +160,6 @@ def _due_day(
             "are not published by the scheduled time. To be up to date, schedule the refresh later."
         )
     return day
-
-
-def _expected_at(feed: Listing, calendar: str, day: date, schedule: Schedule) -> datetime:
-    """When the value of the feed's last session by `day` should have been published."""
-    session = _session_by(calendar, day)
-    for pattern, hours in (schedule.delay_hours or {}).items():
-        if feed.name == pattern or fnmatchcase(feed.name, pattern):
-            return close_of(calendar, session) + timedelta(hours=hours)
-    if isinstance(feed.quotes, FetchedQuotes):
-        return feed.quotes.closing.published_at(session)
-    return close_of(calendar, session)
-
-
-def _first_open(calendar: str, session: date, moment: datetime) -> date | None:
-    """The calendar's first session up to `session` that has not closed at `moment`."""
-    closed = last_closed_session(calendar, moment)
-    return next(iter(_sessions(calendar, closed + DAY, session)), None)
-
-
-def _sessions(calendar: str, first: date, last: date) -> list[date]:
-    """A year at a time, since building a calendar is slow and single years are cached."""
-    return [
-        day
-        for year in range(first.year, last.year + 1)
-        for day in sessions_between(calendar, max(first, date(year, 1, 1)), min(last, date(year, 12, 31)))
-    ]
-
-
-def _session_by(calendar: str, day: date) -> date:
-    this_year = _sessions(calendar, date(day.year, 1, 1), day)
-    return (this_year or _sessions(calendar, date(day.year - 1, 1, 1), day))[-1]
-
-
-def _quoted_by(feed: Listing, calendar: str, day: date) -> date:
-    """Its last session by `day`. America's bond market also shuts on Columbus Day and Veterans Day."""
-    session = _session_by(calendar, day)
-    if feed.kind in ("curve", "spread") and len(USFederalHolidayCalendar().holidays(session, session)):
-        return _session_by(calendar, session - DAY)
-    return session
-
-
-def _lacking(calendars: Mapping[Listing, str], due: date) -> dict[Listing, tuple[date | None, date]]:
-    """For each series that misses its last session by `due`: its last date, and the first that it misses."""
-    expected = {calendar: _session_by(calendar, due) for calendar in set(calendars.values())}
-    lacking: dict[Listing, tuple[date | None, date]] = {}
-    for feed, calendar in calendars.items():
-        arrived = feed.quotes.dates[feed.quotes.dates <= np.datetime64(due)]
-        if not len(arrived):
-            lacking[feed] = None, date.min
-        elif (last := arrived[-1].item()) < expected[calendar] and last < _quoted_by(feed, calendar, due):
-            lacking[feed] = last, _sessions(calendar, last + DAY, min(last + 366 * DAY, due))[0]
-    return lacking
 
 
 def _small_and_late(portfolio: Portfolio, lacking: Collection[Listing], due: date) -> list[Finding]:
@@ -313,7 +209,9 @@ def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, 
     """Sessions that a feed skipped. Where a calendar knows no holidays, some asset must have traded."""
     holes, traded = [], set(portfolio.days_between(first).tolist())
     for calendar in sorted(set(calendars.values())):
-        sessions = [d for d in _sessions(calendar, first, last) if knows_holidays(calendar, d) or d in traded]
+        sessions = [
+            d for d in sessions_of(calendar, first, last) if knows_holidays(calendar, d) or d in traded
+        ]
         for feed in (
             feed for feed, own in calendars.items() if own == calendar and feed.kind in ("price", "rate")
         ):

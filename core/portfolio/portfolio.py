@@ -27,7 +27,7 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.groups import Tagging
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
-from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of, same_terms
+from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
 from tailwatch.portfolio.position import Position, currency_of, positions_of
@@ -185,36 +185,6 @@ class Portfolio:
                 after = self.holdings_on(self._day_of([since], 0))
                 return position_jumps(before, after, since, self.market.quality)
         return []
-
-    def held(
-        self,
-        day: date,
-        amounts: Mapping[str, float],
-        in_units: bool,
-        terms: Mapping[str, str | None] | None = None,
-    ) -> bool:
-        """Whether the statements say that just this was held on `day`, and on these `terms` if given."""
-        try:
-            statement = self.statement_on(day)
-        except InputError:
-            return True  # until the file can be read again, which its own forecast asks for
-        if (statement.unit == "quantity") != in_units:
-            return False
-        try:
-            alive = [position for position in self.positions_on(day) if not position.instrument.is_over(day)]
-        except InputError:
-            return statement.amounts == amounts
-        return {position.name: position.amount for position in alive} == amounts and all(
-            same_terms(p.terms, terms[p.name], self.terms.get(p.name, {})) for p in alive if terms
-        )
-
-    def has_terms(self, name: str, stored: str | None) -> bool:
-        """Whether a declared instrument still has these."""
-        try:
-            declared = instruments_of([name], self.terms, self.market, self.settings.currency)[name].terms
-        except InputError:
-            return True  # its forecast fails, and says why
-        return same_terms(declared, stored, self.terms[name])
 
     def _counted(self, day: date, also: Collection[str]) -> tuple[tuple[Position, ...], tuple[str, ...]]:
         statement = self.statement_on(day)

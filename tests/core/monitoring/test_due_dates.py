@@ -18,7 +18,8 @@ from tailwatch.market.providers.provider import Closing, FetchedQuotes
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
 from tailwatch.monitoring.alert_rules import of_calendars
-from tailwatch.monitoring.due_dates import plan_due, without_open_sessions
+from tailwatch.monitoring.due_dates import plan_due
+from tailwatch.monitoring.feeds import without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio
 
 NEW_YORK = ZoneInfo("America/New_York")

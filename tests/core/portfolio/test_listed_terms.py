@@ -12,6 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.instruments.declared import declared_terms
 from tailwatch.instruments.instrument import instrument_of
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.restatement import still_held
 from tests.core.instruments.desk import PAR, TODAY, market
 
 MARKET = market(
@@ -71,8 +72,8 @@ def test_an_export_alone_defines_its_bonds_futures_and_options(tmp_path):
     amounts, stored = (
         {p.name: getattr(p, key) for p in after_expiry.positions} for key in ("amount", "terms")
     )
-    assert fund.held(day, amounts, True, stored)
-    assert not fund.held(day, amounts, True, stored | {"ESZ3": stored["ESZ3"].replace("50", "5")})
+    assert still_held(fund, day, amounts, True, stored)
+    assert not still_held(fund, day, amounts, True, stored | {"ESZ3": stored["ESZ3"].replace("50", "5")})
 
 
 @pytest.mark.parametrize(
