@@ -146,9 +146,14 @@ class Scenarios:
         """The currency that its exchange rates are counted in."""
         return next((factor.currency for factor in self.levels if factor.kind == "fx"), None)
 
-    def curve(self, name: str) -> Curve:
-        """The positions on one curve share it."""
-        return Curve(*self._by_tenor("curve", name))
+    def curve(self, name: str, spread: str | None = None) -> Curve:
+        """With that spread added to its rates. The positions on one curve share it."""
+        if (name, spread, Curve) not in self._cache:
+            times, rates = self._by_tenor("curve", name)
+            added = self.level(RiskFactor(spread, "spread")) if spread else 0.0
+            today = None if self.moves is None else self.today.curve(name, spread).rates[: len(times), 0]
+            self._cache[name, spread, Curve] = Curve(times, rates + added, today)
+        return self._cache[name, spread, Curve]
 
     def volatility(self, name: str, years: float) -> Vector:
         """Variance to expiry is linear in time between the tenors. Volatility is flat beyond them."""

@@ -23,10 +23,12 @@ class Bond(Debt):
 
     @property
     def leg(self) -> FixedLeg:
-        return FixedLeg(self.schedule, self.coupon, str(self.curve), self.ex_coupon_days)
+        return FixedLeg(
+            self.schedule, self.coupon, str(self.curve), self.ex_coupon_days, self.spread, self.z_spread
+        )
 
     def value(self, scenarios: Scenarios) -> Vector:
-        return self.leg.value(scenarios, self.spread_in(scenarios))
+        return self.leg.value(scenarios)
 
     def cash_paid(self, scenarios: Scenarios) -> float:
         return self.leg.cash_paid(scenarios)
@@ -36,7 +38,7 @@ class Bond(Debt):
 
     def forward_price(self, scenarios: Scenarios, delivery: date, years: float) -> Vector:
         """Per 100 and clean, for delivery in `years`, financed on its curve."""
-        kept = self.leg.value(scenarios, self.spread_in(scenarios), bought=delivery)
+        kept = self.leg.value(scenarios, bought=delivery)
         return 100 * (kept / scenarios.curve(str(self.curve)).discount(years) - self.leg.accrued(delivery))
 
     def yield_to_maturity(self, today: Scenarios) -> float:

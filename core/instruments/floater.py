@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import field_validator
 
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import as_fraction
 from tailwatch.instruments.legs import FloatingLeg, Frequency
@@ -36,7 +37,8 @@ class Floater(Debt):
         return self.leg.resets(after)
 
     def value(self, scenarios: Scenarios) -> Vector:
-        return self.leg.value(scenarios, self.spread_in(scenarios))
+        moving = scenarios.level(RiskFactor(self.spread, "spread")) if self.spread else 0.0
+        return self.leg.value(scenarios, self.z_spread + moving)
 
     def cash_paid(self, scenarios: Scenarios) -> Vector | float:
         return self.leg.cash_paid(scenarios)

@@ -51,8 +51,10 @@ class FixedLeg:
     rate: float
     curve: str
     ex_coupon_days: int = 0  # weekdays before a coupon, from which a buyer no longer gets it
+    spread: str | None = None
+    z_spread: float = 0.0
 
-    def value(self, scenarios: Scenarios, spread: Vector | float = 0.0, bought: date | None = None) -> Vector:
+    def value(self, scenarios: Scenarios, bought: date | None = None) -> Vector:
         """Of what a buyer on the day `bought`, by default the scenarios' own, would receive."""
         periods, day = _periods(self.schedule, scenarios.as_of), scenarios.day
         first = periods.ended_by(bought or day)
@@ -60,7 +62,9 @@ class FixedLeg:
         amounts[: self._due_by(periods, bought or day) - first] = 0
         amounts[-1:] += 1
         times = (periods.ends[first:] - day.toordinal()) / 365
-        return scenarios.curve(self.curve).present_value(times, amounts, spread)
+        return scenarios.curve(self.curve, self.spread).shared_value(
+            times, amounts * np.exp(-self.z_spread * times)
+        )
 
     def cash_paid(self, scenarios: Scenarios) -> float:
         """A coupon counts from the day on which it is the holder's for good."""

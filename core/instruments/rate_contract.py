@@ -120,6 +120,3 @@ class Debt(RateContract):
         if self.spread is None and marked.z_spread > _CREDIT_SPREAD:
             marking.note('No spread = "NAME" moves their credit spreads, so that risk is left out: {}.')
         return marked
-
-    def spread_in(self, scenarios: Scenarios) -> Vector | float:
-        return self.z_spread + (scenarios.level(RiskFactor(self.spread, "spread")) if self.spread else 0.0)

@@ -64,15 +64,18 @@ class PnL:
         rows = _spot_returns([p.factors if p.instrument.is_spot else () for p in positions], self.moves)
         for row, index, position in zip(rows, wanted, positions, strict=True):
             if not position.instrument.is_spot:
-                row[:] = self._repriced(index)
+                self._reprice(index, row)
         return rows
 
-    def _repriced(self, index: int) -> Vector:
-        held, position, gain = self.holdings, self.holdings.positions[index], np.empty(len(self))
+    def _reprice(self, index: int, row: Array) -> None:
+        held, position = self.holdings, self.holdings.positions[index]
         for columns, scenarios in self.by_date:
             worth = position.instrument.value(scenarios) + position.instrument.cash_paid(scenarios)
-            gain[columns] = worth * position.exchange_rate(scenarios) - held.prices[index]
-        return gain / held.sizes[index]
+            if position.fx or position.scale != 1:
+                worth = worth * position.exchange_rate(scenarios)
+            worth -= held.prices[index]
+            worth /= held.sizes[index]
+            row[columns] = worth
 
     @cached_property
     def by_date(self) -> list[tuple[slice | Integers, Scenarios]]:

@@ -1,12 +1,15 @@
 """A curve of interest rates in one or many scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.pricing.kernels import discounted_sum
+from tailwatch.pricing.kernels import POWERS, discounted_sum, expanded_sum
 from tailwatch.risk.arrays import Integers, Matrix, Vector
+
+_LONGEST_PIECE = 5  # years
+_FACTORIALS = np.cumprod([1.0, *range(1, POWERS)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +18,8 @@ class Curve:
 
     times: Vector  # (nodes,) in years, rising
     rates: Matrix  # (nodes, scenarios): zero rates, continuously compounded
+    today: Vector | None = None  # (nodes,): the rates from which the scenarios have moved
+    _pieces: list[tuple[Vector, Matrix, Matrix]] = field(default_factory=list, repr=False)
 
     def zero_rate(self, years: float) -> Vector:
         years = max(years, self.times[0])
@@ -34,6 +39,37 @@ class Curve:
         return discounted_sum(
             filled(self.rates, len(self.times), count), filled(spread, count), nodes, weights, amounts
         )
+
+    def shared_value(self, times: Vector, amounts: Vector) -> Vector:
+        """As `present_value`, with the exponentials shared by all that is valued on this curve.
+
+        On a piece of the curve, a scenario multiplies the discount factor at a distance d from the middle by
+        change * exp(slope * d). So the payments on a piece enter only through their moments in d. The series
+        is cut where it is exact to 1e-12 for forward rates that move by 10 points, and to 1e-6 for 40.
+        """
+        if self.today is None or self.rates.shape[1] == 1 or not len(times):
+            return self.present_value(times, amounts)
+        edges, changes, slopes = self._pieces_until(times[-1])
+        nodes, weights = self._weights(times)
+        worth = amounts * np.exp(-(weights * self.today[nodes]).sum(axis=1))
+        piece = np.maximum(edges.searchsorted(times), 1) - 1
+        distance = times - (edges[piece] + edges[piece + 1]) / 2
+        firsts = np.flatnonzero(np.diff(piece, prepend=-1))
+        moments = np.add.reduceat(worth[:, None] * np.vander(distance, POWERS, True), firsts) / _FACTORIALS
+        return expanded_sum(changes, slopes, piece[firsts], moments)
+
+    def _pieces_until(self, years: float) -> tuple[Vector, Matrix, Matrix]:
+        if not self._pieces or self._pieces[0][0][-1] < years:
+            assert self.today is not None
+            edges = np.union1d(
+                self.times, np.arange(0, max(years, self.times[-1]) + _LONGEST_PIECE, _LONGEST_PIECE)
+            )
+            (nodes, weights), moved = self._weights(edges), self.today[:, None] - self.rates
+            logs = weights[:, :1] * moved[nodes[:, 0]] + weights[:, 1:] * moved[nodes[:, 1]]
+            self._pieces[:] = [
+                (edges, np.exp((logs[1:] + logs[:-1]) / 2), np.diff(logs, axis=0) / np.diff(edges)[:, None])
+            ]
+        return self._pieces[0]
 
     def _weights(self, times: Vector) -> tuple[Integers, Matrix]:
         """The two nodes about each time, and the weights on their rates that give -log(discount factor)."""

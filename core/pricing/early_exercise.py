@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tailwatch.pricing.curve import filled
 from tailwatch.pricing.kernels import exercise_premiums, interpolate_premiums
@@ -65,10 +65,10 @@ def put_premium(
     return premium * deviation * can_pay
 
 
-@lru_cache(maxsize=20_000)
-def _premiums_at(node: int) -> Vector:
+@lru_cache(maxsize=50_000)  # 100 MB at most
+def _premiums_at(node: int) -> NDArray[np.float32]:
     deviation, carry, income = (
         axis.nodes[i] for axis, i in zip(_AXES, np.unravel_index(node, _SHAPE), strict=True)
     )
     deviation = max(deviation, _LEAST_DEVIATION)
-    return exercise_premiums(deviation, income + carry * deviation, income) / deviation
+    return (exercise_premiums(deviation, income + carry * deviation, income) / deviation).astype(np.float32)

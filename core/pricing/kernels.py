@@ -14,6 +14,7 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 
 # The grid of early-exercise premiums, in standard deviations of log(spot / strike).
 GRID_LOW, GRID_STEP, GRID_POINTS = -10.02, 0.03, 501
+POWERS = 10
 _TIME_STEPS = 1400  # the explicit scheme is stable from 1 / GRID_STEP**2
 _BLOCK = 512  # scenarios that stay in the cache over all of a bond's payments
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
@@ -67,6 +68,20 @@ def discounted_sum(
             amount, on_before, on_after, on_spread = amounts[k], weights[k, 0], weights[k, 1], weights[k, 2]
             for p in range(len(block)):
                 block[p] += amount * _exp(-on_before * before[p] - on_after * after[p] - on_spread * extra[p])
+    return total
+
+
+@_entry
+def expanded_sum(changes: Matrix, slopes: Matrix, pieces: Integers, moments: Matrix) -> Vector:
+    """Sums over `pieces` the change times a polynomial in the slope, which has POWERS `moments`."""
+    total = np.zeros(changes.shape[1])
+    for start in range(0, len(total), _BLOCK):
+        block = total[start : start + _BLOCK]
+        for k in range(len(pieces)):
+            change, slope, m = changes[pieces[k], start:], slopes[pieces[k], start:], moments[k]
+            terms = (m[9], m[8], m[7], m[6], m[5], m[4], m[3], m[2], m[1], m[0])
+            for p in range(len(block)):
+                block[p] += change[p] * _polynomial(terms, slope[p])
     return total
 
 
