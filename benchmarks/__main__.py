@@ -6,7 +6,7 @@ import sys
 
 from benchmarks.support import reference_data
 
-BENCHMARKS = ("fit", "fit_accuracy", "copula", "simulation", "pipeline", "reading", "holdings")
+BENCHMARKS = ("fit", "fit_accuracy", "copula", "simulation", "pipeline", "reading", "instruments", "holdings")
 
 reference_data()
 for name in sys.argv[1:] or BENCHMARKS:
