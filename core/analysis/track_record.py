@@ -74,6 +74,7 @@ class TrackRecord:
     key: RecordKey
     series: ForecastSeries
     history: ModelHistory
+    n_modelled: int = 0  # outcomes that came, in whole or in part, from our own pricers
 
     @property
     def n_missing_days(self) -> int:
@@ -88,6 +89,11 @@ class TrackRecord:
             notes.append("The portfolio was edited between runs; each day is scored on what it held then.")
         if self.n_missing_days:
             notes.append(f"Trading days without a forecast: {self.n_missing_days:,}.")
+        if self.n_modelled:
+            notes.append(
+                f"Outcomes that are not all at market prices: {self.n_modelled:,} (see `outcomes.source`). "
+                "They test the risk factors, and not the pricing."
+            )
         if self.history.n_failed:
             notes.append(
                 f"Days on which the forecast failed: {self.history.n_failed:,} (see the `failures` view). "

@@ -12,9 +12,14 @@ class Quoted(Instrument):
     """Its risk is that of its price series, as a stock's is."""
 
     type = "quoted"
+    is_spot = True
 
     underlying: str
     multiplier: float = Field(gt=0)
+
+    @property
+    def multiple(self) -> float:
+        return self.multiplier
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (RiskFactor(self.underlying),)

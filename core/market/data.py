@@ -133,6 +133,11 @@ def load_market_data(
         unread += [Unread(kind, reply) for reply in replies if isinstance(reply, InputError)]
         if isinstance(source, TermSource):
             if len(series) == len(replies):  # a curve without some of its tenors would be another curve
+                if source.provider:  # stored ones come back under the names of their tenors
+                    series = [
+                        replace(one, asset=s)
+                        for one, s in zip(series, dict.fromkeys(source.symbols), strict=True)
+                    ]
                 listings += [Listing(kind, one.asset, one) for one in by_tenor(str(factor), source, series)]
             continue
         if len(series) == len(replies):

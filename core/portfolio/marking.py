@@ -9,6 +9,7 @@ from typing import Any
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History, factors_on
 from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.instrument import Instrument, instrument_of
 from tailwatch.instruments.marking import Links, Marking
 from tailwatch.market.market import Market
@@ -92,7 +93,18 @@ def holdings_of(
     holdings = mark_to_market(marked, day, levels, value, currency, notes)
     return replace(
         holdings,
+        notes=holdings.notes + _notionals(holdings),
         findings=tuple(dict.fromkeys(marking.findings)),
         own_prices=marking.used,
         exchange_rates=history.exchange_rates(day),
     )
+
+
+def _notionals(held: Holdings) -> tuple[str, ...]:
+    """A wrong multiplier or unit shows here, where a value of nil would hide it."""
+    contracts = []
+    for position, weight in zip(held.positions, held.weights, strict=True):
+        if isinstance(contract := position.instrument, Derivative) and held.value and weight:
+            share = (contract.notional(held.today) or 0) / contract.size(held.today)
+            contracts.append(f"{position.name} {weight * held.value * share:,.0f}")
+    return (f"Notional amounts: {some(contracts, MAX_NAMED)}.",) if contracts else ()

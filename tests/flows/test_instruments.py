@@ -113,3 +113,24 @@ def test_instruments_work_wherever_a_stock_does(project):
     corrected.to_csv(project.folder / "yields.csv")
     assert outdated() == [["bonds", DAY], ["fund", DAY]]
     assert np.isfinite(project.view("path_quantiles")["cumulative_return"]).all()
+
+
+def test_bonds_alone(project):
+    yields()[:LAST].to_csv(project.folder / "yields.csv")
+    project.config.write_text("""
+        curves.USD.file = "yields.csv"
+        instruments.T = { type = "bond", coupon = 0.5, maturity = 2025-03-01 }
+        portfolios.main.quantities = { T = 1000 }
+        simulation = { paths = 1000, horizons = [1], confidence = [0.99] }
+    """)
+    refresh(project, slice(-3, None, 2))
+    assert project.view("findings")["kind"].tolist() == ["terms"]
+    project.edit("coupon = 0.5", "coupon = 0.005")
+    refresh(project)
+    assert project.view("findings").empty
+    assert set(project.view("risk_factors")["asset"]) == {
+        f"curve:USD:{tenor}" for tenor in ("6M", "1Y", "2Y")
+    }
+    scores = " ".join(project.run("backtest").ok().out.split())
+    assert "Outcomes that are not all at market prices: 1" in scores
+    assert "Trading days without a forecast: 1" in scores

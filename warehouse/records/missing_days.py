@@ -9,12 +9,20 @@ _PRICE_DATES = """
     SELECT list(date ORDER BY date) AS dates FROM prices
     WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ?) GROUP BY asset
 """
+_MOVE_DATES = """
+    SELECT list(date ORDER BY date) AS dates FROM returns
+    WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ? AND starts_with(asset, ?))
+    GROUP BY asset
+"""
 _FORECAST_DAYS = "SELECT model, as_of FROM forecasts WHERE portfolio = ?"
 
 
 def read_missing_days(snapshot: Snapshot, portfolio: str) -> dict[str, Dates]:
     """By model, those between its first forecast and its last."""
-    priced = [one.values.to_numpy(False) for one in snapshot.arrow(_PRICE_DATES, [portfolio])["dates"]]
+    found = snapshot.arrow(_PRICE_DATES, [portfolio])
+    for kind in ("curve:", "points:"):  # whose days count where no stock is held
+        found = found if found.num_rows else snapshot.arrow(_MOVE_DATES, [portfolio, kind])
+    priced = [one.values.to_numpy(False) for one in found["dates"]]
     calendars = [(dates, trading_weekdays(dates)) for dates in priced]
     days = portfolio_days(calendars) if calendars else np.empty(0, "datetime64[D]")
     missing = {}

@@ -25,7 +25,8 @@ _SLOT = "list_position($assets, coalesce(asset, '')) - 1"
 _WANTED = f"{_WITHIN} AND horizon_days = $horizon AND list_contains($assets, coalesce(asset, ''))"
 _OUTCOMES = f"""
     SELECT {_SLOT} AS slot, confidence, list_position($hashes, settings_hash) - 1 AS settings,
-        as_of, target_date, realized_return, var, es, var_recalibrated, es_recalibrated, pit, volatility
+        as_of, target_date, realized_return, var, es, var_recalibrated, es_recalibrated, pit, volatility,
+        coalesce(source != 'market', false) AS modelled
     FROM outcomes WHERE {_WANTED} AND list_contains($levels, confidence)
 """
 _QUANTILES = f"SELECT {_SLOT} AS slot, as_of, quantiles FROM latest.distributions WHERE {_WANTED}"
@@ -65,8 +66,8 @@ def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[Tra
             batches = _asset_batches(snapshot, within, selection.assets)
             for assets, (horizon, same) in product(batches, stored.groupby("horizon_days")):
                 wanted = within | {"horizon": horizon, "assets": assets}
-                for key, series in _read_batch(snapshot, wanted, same, selection.recalibrated):
-                    yield TrackRecord(key, series, history)
+                for key, series, modelled in _read_batch(snapshot, wanted, same, selection.recalibrated):
+                    yield TrackRecord(key, series, history, modelled)
 
 
 def _history(snapshot: Snapshot, within: dict[str, Any], missing: Dates) -> ModelHistory:
@@ -90,7 +91,7 @@ def _asset_batches(
 
 def _read_batch(
     snapshot: Snapshot, wanted: dict[str, Any], stored: pd.DataFrame, recalibrated: bool
-) -> Iterator[tuple[RecordKey, ForecastSeries]]:
+) -> Iterator[tuple[RecordKey, ForecastSeries, int]]:
     hashes, levels = stored["settings_hash"].unique().tolist(), stored["confidence"].unique().tolist()
     rows = snapshot.sql(_OUTCOMES, wanted | {"hashes": hashes, "levels": levels})
     rows = rows.sort_values(["slot", "as_of"], ignore_index=True)
@@ -100,7 +101,8 @@ def _read_batch(
         slot, confidence, settings = (one[name].iloc[0].item() for name in ("slot", "confidence", "settings"))
         asset, horizon = wanted["assets"][slot] or None, int(wanted["horizon"])
         key = RecordKey(wanted["portfolio"], wanted["model"], asset, horizon, confidence, hashes[settings])
-        yield key, _series(one, quantiles[one["distribution"]], confidence, recalibrated)
+        series = _series(one, quantiles[one["distribution"]], confidence, recalibrated)
+        yield key, series, int(one["modelled"].sum())
 
 
 def _read_quantiles(snapshot: Snapshot, wanted: dict[str, Any]) -> tuple["pd.Index[int]", Matrix]:

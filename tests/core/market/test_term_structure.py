@@ -58,11 +58,14 @@ def test_files_and_providers_give_a_listing_for_each_tenor(tmp_path):
     named = {"file": "all.csv", "tenors": {"3m": "3 Mo", "10Y": "10 Yr"}}
     chosen = settings(
         tmp_path,
-        curves={"EUR": named, "USD": {"provider": "yahoo", "tenors": {"5Y": "^FVX"}}, "CNY": {"rate": 0.025}},
+        curves={"EUR": named, "USD": {"provider": "fred", "tenors": {"5Y": "DGS5"}}, "CNY": {"rate": 0.025}},
         spreads={"IG": {"file": "all.csv", "column": "OAS"}},
     )
     (request,) = requests_of(chosen)
-    data = load_market_data(chosen, {request.label: Quotes("^FVX", np.array([TODAY], "M8[D]"), np.ones(1))})
+    # It comes under that name from the warehouse, with --offline.
+    data = load_market_data(
+        chosen, {request.label: Quotes("curve:USD:5Y", np.array([TODAY], "M8[D]"), np.ones(1))}
+    )
     assert {listing.name: listing.quotes.prices.tolist() for listing in data} == {
         "curve:EUR:3M": [0], "curve:EUR:10Y": [-0.25, 0.1], "curve:USD:5Y": [1], "spread:IG": [1.1, 1.2],
     }  # fmt: skip
