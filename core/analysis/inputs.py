@@ -43,7 +43,9 @@ def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:
     found = portfolio.history_on(day).findings(day, day)
     # As in a forecast, a small position that has stopped trading keeps its last close.
     halted = {finding.asset for finding in found if finding.kind in HALTED}
-    share = holdings.share_of([factor for factor in holdings.today.levels if factor.label in halted])
+    share = holdings.share_of(
+        [f for f in holdings.today.levels if {f.label, f.name, f"{f.kind}:{f.name}"} & halted]
+    )
     stop_or_warn(
         [*found, *holdings.findings], HALTED if share <= portfolio.market.quality.max_stale_share else ()
     )

@@ -62,6 +62,7 @@ def covered_sample(
         halted = {factor for factor in prices if any(factor.name == stop.asset for stop in stops)}
         if (
             any(stop.kind not in HALTED for stop in stops)
+            or {stop.asset for stop in stops} - {factor.name for factor in halted}  # a curve has no proxy
             or holdings.share_of(halted | stale) > quality.max_stale_share
         ):
             raise

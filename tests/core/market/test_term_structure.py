@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tailwatch.analysis.inputs import checked_holdings
 from tailwatch.config.settings import Settings
 from tailwatch.config.tenors import tenor_in
 from tailwatch.config.validation import validate
@@ -121,6 +122,8 @@ def test_a_curve_that_has_stopped_stops_the_forecast():
     on = market({"S": walk(100, 0.01, 1)}, {"USD": yields()[:"2023-10-02"]})
     with pytest.raises(InputError, match=r"curve:USD.*44 days old"):
         plan(portfolio(on, {"X": BOND}, {"X": 1, "S": 1}))
+    with pytest.raises(InputError, match="44 days old"):
+        checked_holdings(portfolio(on, {"X": BOND}, {"X": 100, "S": 1}), TODAY)
 
 
 def test_rounded_yields_get_half_a_tick_of_noise_for_a_fit_alone():
