@@ -9,6 +9,7 @@ import typer
 from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS
+from tailwatch.wording import counted
 
 if TYPE_CHECKING:
     from tailwatch.flows.summary import RunSummary
@@ -42,10 +43,5 @@ def show_backfill(summary: "RunSummary", seconds: float) -> None:
     tell_about_prices(summary)
     if summary.fallbacks:
         assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
-        tell(f"Warning: {summary.fallbacks.total():,} fits took a fallback: {assets}. See marginals.status.")
-    for paragraph in summary.describe_failures():
-        tell(f"Warning: {paragraph}")
-    print(
-        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
-        f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
-    )
+        fits = counted(summary.fallbacks.total(), "fit")
+        tell(f"Warning: {fits} took a fallback: {assets}. See marginals.status.")

@@ -27,6 +27,7 @@ from tailwatch.tasks.analysis import scenarios_of_refresh
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
+from tailwatch.warehouse.records.forecasts import StoredForecasts
 from tailwatch.warehouse.records.missed import provisional_days
 
 
@@ -54,6 +55,9 @@ class Attempt:
         recipes = load_recipes(self.run, portfolios)
         self.agenda = self.clock.agenda(portfolios, recipes)
         self.agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
+        if days := [plan.key.as_of for plan in self.agenda.revisited]:
+            stored = StoredForecasts(self.run.warehouse, min(days), max(days))
+            self.agenda.revisited = [plan for plan in self.agenda.revisited if plan not in stored]
         for warning in self.agenda.warnings:
             self.summary.warn(warning)
         by_name = {portfolio.name: portfolio for portfolio in portfolios}

@@ -125,7 +125,7 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
         key,
         asset=_texts(held.names),
         weight=held.weights,
-        amount=held.weights * (held.value or np.nan) * (held.prices / held.sizes),
+        amount=held.weights * (held.value or np.nan) * (held.prices / held.sizes) + 0.0,  # never -0
         quantity=np.array([p.amount if p.unit == "quantity" else np.nan for p in held.positions]),
         price=held.prices,
         price_date=np.array([min((dates[-1] for dates in span), default=today) for span in spans]),
