@@ -45,3 +45,8 @@ def show_backfill(summary: "RunSummary", seconds: float) -> None:
         assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
         fits = counted(summary.fallbacks.total(), "fit")
         tell(f"Warning: {fits} took a fallback: {assets}. See marginals.status.")
+    if lacking := summary.without_benchmark:
+        first = min(lacking)
+        tell(f"Warning: there is no active risk on {counted(len(lacking), 'day')}. {first}: {lacking[first]}")
+    if summary.supplemented:
+        tell(f"Added what the settings now ask for to {counted(summary.supplemented, 'stored forecast')}.")

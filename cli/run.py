@@ -62,6 +62,10 @@ def show_forecasts(settings: "Settings", summary: "RunSummary", style: Format) -
         risk, contributions = read_view(snapshot, "risk", keys), read_view(snapshot, "contributions", keys)
         notes = [f"Note on {row.portfolio}: {row.note}" for row in read_notes(snapshot, keys).itertuples()]
         beside = standings(snapshot, settings, keys)
+    for (portfolio, _), standing in beside.items():
+        notes += [
+            f"Note on {portfolio}'s benchmark: {note}" for note in standing.active_risk["notes"].dropna()
+        ]
     tell_some(notes, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:
         print_risk(risk, contributions, beside)
@@ -73,4 +77,5 @@ def show_forecasts(settings: "Settings", summary: "RunSummary", style: Format) -
         f"Stored in {settings.warehouse} as run {summary.run_id}."
         if summary.made
         else "These forecasts were already stored."
+        + " What they lacked is added." * bool(summary.supplemented)
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tailwatch.cli.breakdown_text import print_active_risk, print_groups
 from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table
 from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
 from tailwatch.report.wording import day
@@ -24,6 +25,8 @@ _STATES = {"ok": "", "warning": "warning", "breached": "BREACHED", "unknown": "c
 
 
 def print_standing(standing: "Standing") -> None:
+    print_groups(standing.group_risk)
+    print_active_risk(standing.active_risk, standing.active_contributions)
     if len(standing.scenarios):
         from tailwatch.cli.stress_text import print_scenario_table
 

@@ -26,6 +26,8 @@ class RunSummary:
     run_id: str
     made: list[ForecastKey] = field(default_factory=list)
     kept: list[ForecastKey] = field(default_factory=list)  # already stored, and so not computed again
+    supplemented: int = 0  # of those, how many gained groups, active risk or the like
+    without_benchmark: dict[date, str] = field(default_factory=dict)  # why it could not be used, by day
     failures: list[Failure] = field(default_factory=list)
     findings: dict[tuple[object, ...], Finding] = field(default_factory=dict)
     fallbacks: Counter[str] = field(default_factory=Counter)  # fits by asset that are not "ok"
@@ -72,6 +74,10 @@ class RunSummary:
     def count(self, rows: ForecastRows) -> None:
         self.made += rows.made
         self.failures += rows.failed
+        self.supplemented += max(len(rows.supplements) - len(rows.made), 0)
+        if (active := rows.supplementary.get("active_risk")) is not None:
+            unknown = active[active["active_var"].isna()]
+            self.without_benchmark |= dict(zip(unknown["as_of"].dt.date, unknown["notes"], strict=True))
         for check in rows.model_checks.itertuples():
             if isinstance(check.message, str):
                 whose = f"Portfolio {check.portfolio}, model {check.model}, {check.as_of:%Y-%m-%d}"

@@ -15,6 +15,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files.records import read_records
+from tailwatch.market.files.words import is_currency
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.statement import Statement
 from tailwatch.risk.arrays import Integers, Matrix, Vector
@@ -161,7 +162,9 @@ class Tagging:
         """The foreign currency that it is exposed to, or else the one that it is priced in."""
         prices = self._portfolio.market.data.prices
         foreign = (factor.name for factor in position.factors if factor.kind == "fx")
-        quoted = (prices[factor.name].currency for factor in position.factors if factor.name in prices)
+        listings = (prices[factor.name] for factor in position.factors if factor.name in prices)
+        # An inverted exchange rate is the price of that currency.
+        quoted = (one.name if one.inverted and is_currency(one.name) else one.currency for one in listings)
         candidates = (*foreign, position.instrument.currency, *quoted, self._settings.currency)
         return major_unit(next(filter(None, candidates), UNTAGGED))[0]
 

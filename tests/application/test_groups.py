@@ -85,9 +85,11 @@ def test_a_converted_price_is_grouped_by_the_currency_that_it_is_quoted_in(tmp_p
     (generated_prices(assets=["USD", "GBP"], seed=1) / 100).to_csv(tmp_path / "rates.csv")
     project.edit('"prices.csv"', '"prices.csv"\ncurrencies = { A = "USD", B = "GBp" }')
     project.edit(HELD, HELD + '\ncurrency = "EUR"')
+    project.edit("C = 0.2", "C = 0.1, USD = 0.1")
+    project.append('[[prices]]\nfile = "rates.csv"\ninvert = true\ncurrency = "EUR"')
     project.append('[[rates]]\nfile = "rates.csv"\nbase = "EUR"')
     refresh(project)
-    assert [groups_of(project)["currency", code] for code in ("USD", "GBP", "EUR")] == ["A", "B", "C"]
+    assert [groups_of(project)["currency", code] for code in ("USD", "GBP", "EUR")] == ["AUSD", "B", "C"]
 
 
 @pytest.mark.parametrize(
