@@ -1,6 +1,5 @@
 """Runs flows from the command line: a server, a progress bar, and what they have to tell."""
 
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeR
 from tailwatch.cli.messages import tell, tell_some
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.flows.progress import listener
-from tailwatch.flows.server import prefect_server
+from tailwatch.flows.server import prefect_server, quiet_console
 
 if TYPE_CHECKING:
     from tailwatch.flows.summary import RunSummary
@@ -28,10 +27,7 @@ MAX_LINES_SHOWN = 8
 def flow_session(config: Path) -> Iterator[Settings]:
     """Faulty settings are refused before the wait for a server."""
     settings = load_settings(config)
-    # Prefect's own log, tracebacks included, still reaches its server.
-    if not os.environ.get("TAILWATCH_DEBUG"):
-        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
+    quiet_console()
     with prefect_server(meanwhile=_get_ready), _showing_progress():
         yield settings
 

@@ -4,7 +4,7 @@ import csv
 import sys
 from collections.abc import Mapping
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,14 +17,13 @@ from tailwatch.errors import InputError
 if TYPE_CHECKING:
     from tailwatch.config.portfolio import HoldingsFile
     from tailwatch.market.data import MarketData
-    from tailwatch.market.holdings.statement import Line, Statement
+    from tailwatch.market.holdings.statement import Statement
     from tailwatch.market.holdings.statements import Statements
 
 MAX_SKIPPED_SHOWN = 200
 MAX_NOTES_SHOWN = 30
 MAX_LINES_CHECKED = 200_000  # in the statements that a table does not show
 _FIXED = ("date", "asset", "amount", "unit", "kind")
-_FIGURES = ("currency", "price", "value", "value_currency", "weight", "multiplier", "notional", "account")
 _IN_TABLE = (*_FIXED, "currency", "price", "value")
 
 _OF_PRICES = ("price_column", "asset", "layout")
@@ -105,13 +104,14 @@ def holdings(
     import pandas as pd
 
     from tailwatch.cli.output import plain_rows, print_rows, without_formulas
+    from tailwatch.market.holdings.statement import line_row
     from tailwatch.market.holdings.statements import Statements
 
     statements = Statements(holdings_file(file, {**reading, "amounts": amounts, "date": dated}))
     dates, remarks = statements.dates, _Remarks()
 
     def frame(statement: "Statement") -> pd.DataFrame:
-        return pd.DataFrame([_row(statement.date, line) for line in statement.lines])
+        return pd.DataFrame([line_row(statement.date, line) for line in statement.lines])
 
     shown = statements.on(as_of or dates[-1])
     if as_of or style == Format.TABLE:
@@ -128,7 +128,7 @@ def holdings(
         for statement in map(remarks.add, statements):
             writer.writerows(map(without_formulas, plain_rows(frame(statement).reindex(columns=columns))))
     else:
-        rows = [_row(one.date, line) for one in map(remarks.add, statements) for line in one.lines]
+        rows = [line_row(one.date, line) for one in map(remarks.add, statements) for line in one.lines]
         print_rows(pd.DataFrame(rows), style)
     remarks.tell()
     if len(dates) > 1 and style == Format.TABLE:
@@ -136,14 +136,6 @@ def holdings(
             f"This is one of {len(dates):,} statements, from {dates[0]} to {dates[-1]}. "
             "Choose one with --as-of, or see all with --format csv."
         )
-
-
-def _row(day: date | None, line: "Line") -> dict[str, Any]:
-    row = dict(zip(_FIXED, (day, line.name, line.amount, line.unit, line.kind), strict=True))
-    row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _FIGURES}
-    for more in (line.identifiers, line.terms):
-        row |= {name: cell for name, cell in more.items() if name not in row}
-    return row | {f"tag:{title}": text for title, text in line.tags.items()}
 
 
 class _Remarks:

@@ -22,6 +22,7 @@ from tailwatch.cli import (
     sql,
     status,
     stress,
+    trades,
     var,
     verify,
 )
@@ -45,6 +46,8 @@ app.command()(run.run)
 app.command()(backfill.backfill)
 app.command()(compare.compare)
 app.command()(backtest.backtest)
+app.command()(trades.what_if)
+app.command()(trades.hedge)
 app.add_typer(stress.app, name="stress")
 app.command()(compliance.compliance)
 app.command()(notes.notes)

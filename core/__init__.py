@@ -11,13 +11,29 @@ from tailwatch.errors import InputError, TailwatchError
 if TYPE_CHECKING:
     from tailwatch.api import RiskResult, estimate_risk
     from tailwatch.application.backtest import backtest
+    from tailwatch.project import Project
+    from tailwatch.reading import read_holdings, read_prices
 
-__all__ = ["InputError", "RiskResult", "TailwatchError", "backtest", "estimate_risk"]
+__all__ = [
+    "InputError",
+    "Project",
+    "RiskResult",
+    "TailwatchError",
+    "backtest",
+    "estimate_risk",
+    "read_holdings",
+    "read_prices",
+]
+_MODULES = {
+    "backtest": "application.backtest",
+    "Project": "project",
+    "read_holdings": "reading",
+    "read_prices": "reading",
+}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `tailwatch --help` does not wait for pandas and numba.
     if name in __all__:
-        module = "application.backtest" if name == "backtest" else "api"
-        return getattr(import_module(f"tailwatch.{module}"), name)
+        return getattr(import_module(f"tailwatch.{_MODULES.get(name, 'api')}"), name)
     raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")

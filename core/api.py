@@ -14,17 +14,21 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
+from tailwatch.forecast.active_risk import plan_active_risk
 from tailwatch.forecast.caveats import caveats_of
+from tailwatch.forecast.group_risk import plan_group_risk
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import Recipe, recipe_for
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.frames import TermData, market_of_frames
 from tailwatch.market.market import Market
 from tailwatch.market.quality.summary import describe
+from tailwatch.portfolio.counterparts import holding
 from tailwatch.portfolio.portfolio import Portfolio
 
 MAX_FINDINGS_DESCRIBED = 8
+_INDEX = "benchmark"  # the name of one that is given as weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,10 @@ class RiskResult:
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     positions: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
+    group_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    position_tags: pd.DataFrame = field(default_factory=pd.DataFrame)
+    active_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    active_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def estimate_risk(
@@ -67,6 +75,8 @@ def estimate_risk(
     volatilities: Mapping[str, TermData] | None = None,
     rates: pd.DataFrame | None = None,
     currency: str | None = None,
+    benchmark: str | Mapping[str, float] | pd.Series | None = None,
+    tags: pd.DataFrame | Mapping[str, Mapping[str, str]] | None = None,
 ) -> RiskResult:
     """VaR and ES of a portfolio and of each position, exactly as `tailwatch run` would store them.
 
@@ -78,6 +88,8 @@ def estimate_risk(
     `instruments` has the terms of each by name, as in `[instruments.NAME]`. Each of `curves`, `spreads` and
     `volatilities` is a frame in percent with a column for each tenor, or a curve's flat rate. `rates` has a
     column for each other currency, in units per one `currency`. Bonds alone need no `prices`.
+
+    `benchmark` is an asset, or weights. `tags` has the assets down its index and a column for each tag.
     """
     if not (isinstance(prices, pd.DataFrame) or (prices is None and curves)):
         raise InputError(
@@ -88,6 +100,8 @@ def estimate_risk(
         "quantities": _amounts(quantities),
         "value": value,
         "currency": currency,
+        "benchmark": _amounts(benchmark),
+        "tags": _tags(tags),
     }
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
@@ -110,7 +124,9 @@ def estimate_on(
     name: str = "main",
 ) -> RiskResult:
     """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
-    held = _given(held)
+    held, index = _given(held), held.get("benchmark")
+    if isinstance(index, dict):
+        held["benchmark"] = _INDEX
     settings = validate(
         PortfolioSettings, held if held.keys() & {"quantities", "holdings"} else {"weights": "equal"} | held
     )
@@ -124,7 +140,18 @@ def estimate_on(
         raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
     recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)))
     portfolio = Portfolio(name, settings, market, instruments, aliases)
-    forecast = make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(as_of), detail))
+    if isinstance(index, dict):
+        validate(PortfolioSettings, {"weights": index}, "benchmark")
+        portfolio.peers[_INDEX] = holding(portfolio, index)
+    return estimate_day(portfolio, recipe, portfolio.day_for(as_of), detail)
+
+
+def estimate_day(portfolio: Portfolio, recipe: Recipe, day: date, detail: Detail = Detail.FULL) -> RiskResult:
+    plan, levels = plan_forecast(portfolio, recipe, day, detail), tuple(recipe.simulation.levels)
+    if detail >= Detail.FULL:
+        asked = plan_group_risk(portfolio, plan, levels), plan_active_risk(portfolio, plan, levels)
+        plan = replace(plan, supplements=tuple(filter(None, asked)))
+    forecast = make_forecast(plan)
     rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
     unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
@@ -138,21 +165,40 @@ def estimate_on(
     )
     views += ("common_factors", "factor_loadings", "factor_risk", "model_checks")
     views += ("positions", "sensitivities")
+    beside = {
+        name: rows.supplementary.get(name, pd.DataFrame())
+        for name in ("group_risk", "position_tags", "active_risk", "active_contributions")
+    }
+    on_benchmark = set(beside["active_risk"].get("notes", pd.Series()).dropna())
     warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
     return RiskResult(
         as_of=forecast.plan.key.as_of,
         warnings=(
             *describe(warned, MAX_FINDINGS_DESCRIBED),
             *(f"Note: {note}" for note in caveats_of(forecast)),
+            *(f"Note: {note}" for note in on_benchmark),
             *([forecast.check.message] if forecast.check and forecast.check.message else []),
         ),
         risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),
         **{name: getattr(rows, name) for name in views},
+        **beside,
     )
 
 
 def _given(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
+
+
+def _tags(given: Any) -> Any:
+    if not isinstance(given, pd.DataFrame):
+        return given
+    frame = given.set_index("asset") if "asset" in given else given
+    if frame.index.has_duplicates:
+        raise InputError(f"tags has {frame.index[frame.index.duplicated()][0]} twice. Keep one row.")
+    return {
+        str(asset): {str(tag): "" if pd.isna(value) else str(value) for tag, value in row.items()}
+        for asset, row in frame.to_dict("index").items()
+    }
 
 
 def _amounts(given: Any) -> Any:

@@ -38,6 +38,13 @@ def default_to_no_telemetry() -> None:
         os.environ.setdefault(name, value)
 
 
+def quiet_console() -> None:
+    """Before Prefect is imported. Its own log, tracebacks included, still reaches its server."""
+    if not os.environ.get("TAILWATCH_DEBUG"):
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
+
+
 @contextmanager
 def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Flows called inside run against the server. `meanwhile` is work to do while an embedded one starts."""

@@ -3,20 +3,18 @@
 import logging
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from tailwatch.config.reading import ReadOptions
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.data import MarketData, Request, load_market_data
+from tailwatch.market.downloads import fetch_request
 from tailwatch.market.market import Market
-from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
-from tailwatch.market.providers.registry import make_provider
+from tailwatch.market.providers.provider import TransientProviderError
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
 
@@ -50,15 +48,7 @@ def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
 )
 def fetch_prices(request: Request, now: datetime) -> Quotes:
     """The days that had closed by `now`."""
-    source = request.source
-    assert source.provider is not None
-    provider = make_provider(source.provider, source.timeout, source.base_url)
-    quotes = fetch_closed(provider, request.symbol, source.start, now, source.price_column)
-    idle = source.model_fields_set & ReadOptions.model_fields.keys()
-    if source.provider in ("yahoo", "tiingo"):
-        idle -= {"price_column"}
-    notes = (*quotes.notes, *(f"`{key}` has no effect on this provider." for key in sorted(idle)))
-    return replace(quotes, asset=request.symbol, source=request.label, notes=notes)
+    return fetch_request(request, now)
 
 
 @task(name="load-prices", cache_policy=NO_CACHE)

@@ -103,9 +103,13 @@ class ActiveRisk:
 
 
 def active_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> ActiveRisk | None:
+    return plan_active_risk(portfolio, plan, tuple(settings.levels_of(portfolio.name)))
+
+
+def plan_active_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> ActiveRisk | None:
     if (name := portfolio.settings.benchmark) is None:
         return None
-    other, levels = counterpart(portfolio, name, "benchmark"), tuple(settings.levels_of(portfolio.name))
+    other = counterpart(portfolio, name, "benchmark")
     try:
         beside = plan_beside(other, plan.holdings, plan.sample)
     except InputError as error:

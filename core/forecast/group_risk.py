@@ -1,7 +1,7 @@
 """Each group's risk, summed from its positions' profit and loss while the portfolio's is being measured."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,11 +60,16 @@ class GroupRisk:
 
 
 def group_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> GroupRisk:
+    planned = plan_group_risk(portfolio, plan, tuple(settings.levels_of(portfolio.name)))
+    limited = any(table.tag for table in settings.limits.get(portfolio.name, ()))
+    return replace(planned, asked_for=True) if limited else planned
+
+
+def plan_group_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> GroupRisk:
     own = portfolio.settings
     groups = portfolio.tagging.groups(plan.holdings.positions, plan.key.as_of)
-    limited = any(table.tag for table in settings.limits.get(portfolio.name, ()))
-    asked_for = limited or own.group_by is not None or own.tags is not None
-    return GroupRisk(groups, tuple(settings.levels_of(portfolio.name)), asked_for)
+    asked_for = own.group_by is not None or own.tags is not None
+    return GroupRisk(groups, levels, asked_for)
 
 
 class _GroupedPnL:

@@ -12,15 +12,17 @@ import shutil
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
+from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.market.data import Request
 from tailwatch.market.providers.provider import BadKey, Closing, FetchedQuotes, RateLimited
+from tailwatch.market.providers.registry import fetch_closed, make_provider
 from tailwatch.market.quotes import Quotes
 
 logger = logging.getLogger(__name__)
@@ -54,6 +56,19 @@ class _Kept:
 
 
 _ROUND, _KEPT = TypeAdapter(_Round), TypeAdapter(_Kept)
+
+
+def fetch_request(request: Request, now: dt.datetime) -> Quotes:
+    """One attempt at the days that had closed by `now`."""
+    source = request.source
+    assert source.provider is not None
+    provider = make_provider(source.provider, source.timeout, source.base_url)
+    quotes = fetch_closed(provider, request.symbol, source.start, now, source.price_column)
+    idle = source.model_fields_set & ReadOptions.model_fields.keys()
+    if source.provider in ("yahoo", "tiingo"):
+        idle -= {"price_column"}
+    notes = (*quotes.notes, *(f"`{key}` has no effect on this provider." for key in sorted(idle)))
+    return replace(quotes, asset=request.symbol, source=request.label, notes=notes)
 
 
 class Download:

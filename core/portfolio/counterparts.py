@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
@@ -23,12 +24,18 @@ def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
     return portfolio.peers[name]
 
 
-def holding(portfolio: Portfolio, weights: Mapping[str, float]) -> Portfolio:
-    """One with the same currency and instruments."""
+def holding(
+    portfolio: Portfolio, weights: Mapping[str, float], terms: Mapping[str, Mapping[str, Any]] | None = None
+) -> Portfolio:
+    """One with the same name, currency and peers. It knows the same instruments, and those of `terms`."""
     settings = type(portfolio.settings).model_construct(
         weights=dict(weights), currency=portfolio.settings.currency
     )
-    return Portfolio(portfolio.name, settings, portfolio.market, portfolio.terms)
+    other = Portfolio(
+        portfolio.name, settings, portfolio.market, {**portfolio.terms, **(terms or {})}, portfolio.aliases
+    )
+    other.peers = portfolio.peers
+    return other
 
 
 def name_for(portfolio: Portfolio, given: str, day: date) -> str:

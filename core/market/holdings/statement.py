@@ -9,6 +9,20 @@ from typing import Literal, NamedTuple, TypeAlias
 Unit: TypeAlias = Literal["quantity", "weight", "money"]
 Term: TypeAlias = float | date | str
 
+_FIGURES = (
+    "amount",
+    "unit",
+    "kind",
+    "currency",
+    "price",
+    "value",
+    "value_currency",
+    "weight",
+    "multiplier",
+    "notional",
+    "account",
+)
+
 
 @dataclass(slots=True)
 class Line:
@@ -41,6 +55,15 @@ class Line:
     def key(self) -> str:
         """Unique in its statement."""
         return self.qualified or self.name
+
+
+def line_row(day: date | None, line: Line) -> dict[str, object]:
+    """As `tailwatch holdings` shows it."""
+    row: dict[str, object] = {"date": day, "asset": line.name}
+    row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _FIGURES}
+    for more in (line.identifiers, line.terms):
+        row |= {name: cell for name, cell in more.items() if name not in row}
+    return row | {f"tag:{title}": text for title, text in line.tags.items()}
 
 
 def total_of(lines: Iterable[Line], measure: str) -> float:

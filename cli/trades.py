@@ -1,0 +1,97 @@
+"""`what-if` and `hedge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tailwatch.cli import options
+from tailwatch.cli.messages import tell_some
+from tailwatch.cli.options import DEFAULT_SETTINGS, Format, parse_numbers
+
+MAX_NOTES_SHOWN = 12
+
+Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
+Model = Annotated[str | None, typer.Option(metavar="NAME", help="By default, the first.")]
+
+
+def what_if(
+    trades: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="NAME=CHANGE...",
+            help="AAPL=-100 in the portfolio's own amounts, AAPL=2% of its value, or AAPL=close.",
+        ),
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", "-f", metavar="FILE", help="Trades, under asset and change.")
+    ] = None,
+    portfolio: Portfolio = None,
+    model: Model = None,
+    horizons: Annotated[
+        list[str] | None, typer.Option("--horizons", "--horizon", help="By default, those of the settings.")
+    ] = None,
+    confidence: Annotated[list[str] | None, typer.Option(help="Likewise.")] = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Risk before and after trades; nothing is stored."""
+    from tailwatch.application import questions
+    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.trades_text import limit_warnings, print_what_if
+    from tailwatch.config.settings import load_settings
+    from tailwatch.forecast.warmup import explaining_compilation
+    from tailwatch.portfolio.trades import read_trades, typed_trades
+
+    settings, typed = load_settings(config), trades or []
+    # A file may also stand among the trades.
+    files = [
+        *filter(None, [file]),
+        *(Path(text) for text in typed if "=" not in text and Path(text).is_file()),
+    ]
+    tried = [trade for path in files for trade in read_trades(path)]
+    tried += typed_trades(text for text in typed if Path(text) not in files)
+    levels = parse_numbers(horizons, "--horizons"), parse_numbers(confidence, "--confidence")
+    with explaining_compilation():
+        answer = questions.what_if(
+            settings, tried, questions.Question(portfolio, model, as_of, *levels, offline)
+        )
+    tell_some(answer.warnings, MAX_NOTES_SHOWN, "choose one portfolio with --portfolio.")
+    if style == Format.TABLE:
+        print_what_if(answer)
+    else:
+        tell_some(limit_warnings(answer.limits), MAX_NOTES_SHOWN, "see them all with --format table.")
+        print_rows(answer.risk, style)
+
+
+def hedge(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Held or not. By default, each position.")
+    ] = None,
+    portfolio: Portfolio = None,
+    model: Model = None,
+    horizon: Annotated[int | None, typer.Option(help="By default, the shortest of the settings.")] = None,
+    confidence: Annotated[float | None, typer.Option(help="By default, the highest.")] = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """The trade in each name that lowers risk most; nothing is stored."""
+    from tailwatch.application import questions
+    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.trades_text import print_hedges
+    from tailwatch.config.settings import load_settings
+    from tailwatch.forecast.warmup import explaining_compilation
+
+    level = (None if horizon is None else [horizon]), (None if confidence is None else [confidence])
+    question = questions.Question(portfolio, model, as_of, *level, offline)
+    with explaining_compilation():
+        answer = questions.hedge(load_settings(config), names or [], question)
+    tell_some(answer.warnings, MAX_NOTES_SHOWN, "choose one portfolio with --portfolio.")
+    if style == Format.TABLE:
+        print_hedges(answer.trades)
+    else:
+        print_rows(answer.trades, style)

@@ -1,0 +1,46 @@
+"""For each position or candidate on its own, the trade that lowers risk most."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.analysis.trial import Trial
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.portfolio.counterparts import name_for
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.revalue import revalue
+from tailwatch.risk.simulation.trades import Baseline, best_hedge
+from tailwatch.wording import some
+
+MAX_HEDGE = 10.0  # times the portfolio's value
+
+
+def find_hedges(
+    portfolio: Portfolio, recipe: Recipe, day: date, names: Sequence[str], horizon: int, confidence: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each name, the best first; and notes. With no `names`, every position is tried."""
+    names = [name_for(portfolio, name, day) for name in names]
+    trial = Trial(portfolio, recipe, day, names, [horizon])
+    held, simulated, rows = trial.holdings, trial.simulated, []
+    before, pnl = simulated.returns(horizon), revalue(held, simulated.moves(horizon))
+    baseline = Baseline(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
+    for row in sorted(set(map(trial.row_of, names or held.names))):
+        candidate = pnl.held_long(range(row, row + 1))[0].astype(np.float64)
+        weight, one = (
+            best_hedge(before, candidate, confidence, MAX_HEDGE),
+            trial.weight_of_one(row, trial.unit),
+        )
+        rows.append(
+            {"asset": held.positions[row].name, "horizon_days": horizon, "confidence": confidence}
+            | {"unit": trial.unit, "held": held.weights[row] / one, "trade": weight / one}
+            | {"trade_weight": weight, "trade_amount": weight * (held.value or np.nan)}
+            | baseline.change_to(before + weight * candidate)._asdict()
+        )
+    found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
+    if capped := found["asset"][found["trade_weight"].abs() == MAX_HEDGE].tolist():
+        trial.notes.append(
+            f"The trade stops at {MAX_HEDGE:g} times the portfolio's value in {some(capped, 6)}."
+        )
+    return found, trial.notes

@@ -1,0 +1,129 @@
+"""A day's portfolio and the names that it might trade, all on one set of scenarios."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
+from tailwatch.errors import InputError
+from tailwatch.forecast.active_risk import hedge_caveat
+from tailwatch.forecast.beside import joint_model, plan_beside
+from tailwatch.forecast.fitting import FittedModel
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.plan import Detail, plan_forecast
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.supplement import Simulated
+from tailwatch.market.quality.summary import describe
+from tailwatch.portfolio.counterparts import counterpart, holding
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.trades import Trade
+from tailwatch.risk.arrays import Vector
+
+MAX_FINDINGS_DESCRIBED = 8
+
+
+class Trial:
+    """`holdings` are the portfolio's and then the new names, each with a weight of 0."""
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        recipe: Recipe,
+        day: date,
+        names: Collection[str],
+        horizons: Sequence[int],
+        against: str | None = None,
+    ) -> None:
+        """`against` names a benchmark to put on the same scenarios."""
+        if recipe.method.filters_portfolio:
+            raise InputError(
+                f"Model {recipe.name} is fitted to the portfolio's own returns, so it cannot try other "
+                "positions. Choose a model with another method, by --model NAME."
+            )
+        self.portfolio, self.plan = portfolio, plan_forecast(portfolio, recipe, day, Detail.FIGURES)
+        held, sample = self.plan.holdings, self.plan.sample
+        warned = [finding for finding in self.plan.findings if finding.action == "warn"]
+        self.notes = [*describe(warned, MAX_FINDINGS_DESCRIBED), *held.notes]
+        self.holdings = held
+        if new := sorted(set(names) - set(held.names)):
+            beside = plan_beside(holding(portfolio, dict.fromkeys(new, 1.0)), held, sample, on_trial=True)
+            if ended := sorted(set(new) - set(beside.holdings.names)):
+                raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
+            self.holdings, sample = _joined(held, beside.holdings), beside.sample
+            self.notes += beside.notes
+        self.benchmark: Holdings | None = None
+        if against:
+            other = counterpart(portfolio, against, "benchmark")
+            try:
+                beside = plan_beside(other, held, sample)
+                self.benchmark, sample = beside.holdings, beside.sample
+                self.notes += beside.notes
+            except InputError as error:
+                self.notes.append(f"No risk could be measured against {against}. {error}")
+        own = None if self.plan.sample.has_common_factors else joint_model(self.plan.sample)
+        self.simulated = self._simulate(joint_model(sample, own), horizons)
+        self._own = self._simulate(own, horizons) if own and own is not self.simulated.fitted else None
+        if self._own:
+            self.notes += hedge_caveat(recipe)
+        self._rows = {name: row for row, name in enumerate(self.holdings.names)}
+
+    def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> Simulated:
+        monte_carlo = MonteCarlo.of(fitted, horizons)
+        return Simulated(self.plan, fitted, monte_carlo, [monte_carlo.simulate()])
+
+    @property
+    def unit(self) -> str:
+        return self.portfolio.statement_on(self.plan.key.as_of).unit
+
+    def published(self, horizon: int) -> Vector | None:
+        """The portfolio's returns in its forecast's scenarios, where those of `simulated` are other ones."""
+        return None if self._own is None else self._own.returns(horizon)
+
+    def frame(self, rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+        return pd.DataFrame([vars(self.plan.key) | row for row in rows]).astype({"as_of": "datetime64[s]"})
+
+    def row_of(self, name: str) -> int:
+        return self._rows[name]
+
+    def weight_of_one(self, row: int, unit: str) -> float:
+        """The weight that one unit of a position, or of money, comes to."""
+        held = self.holdings
+        if unit in ("weight", "position"):
+            return 1.0 if unit == "weight" else float(held.weights[row])
+        if held.value is None:
+            raise InputError(
+                f"Portfolio {self.portfolio.name} has no value, so a trade in {held.positions[row].name} "
+                "must be a weight. Give one, or set `value`."
+            )
+        return float(held.sizes[row] if unit == "quantity" else 1.0) / held.value
+
+    def weights_of(self, trades: Sequence[Trade]) -> Vector:
+        """What the trades add to each weight. They are paid from cash, so the value stays the same."""
+        changes = np.zeros(len(self._rows))
+        for asset, amount, unit in trades:
+            row = self.row_of(asset)
+            if unit == "position" and not self.holdings.weights[row]:
+                raise InputError(f"{asset} is not held in {self.portfolio.name}, so it cannot be closed.")
+            changes[row] += amount * self.weight_of_one(row, self.unit if unit == "own" else unit)
+            if unit == "own" and self.unit == "weight" and abs(amount) > MAX_GROSS_WEIGHT:
+                raise InputError(
+                    f"Portfolio {self.portfolio.name} is stated in weights, so {asset}={amount:g} would "
+                    f"trade {abs(amount):g} times its value. Write 2% of it as {asset}=0.02 or {asset}=2%."
+                )
+        return changes
+
+
+def _joined(held: Holdings, new: Holdings) -> Holdings:
+    return replace(
+        held,
+        today=replace(held.today, levels={**new.today.levels, **held.today.levels}),
+        positions=[*held.positions, *new.positions],
+        prices=np.append(held.prices, new.prices),
+        sizes=np.append(held.sizes, new.sizes),
+        weights=np.append(held.weights, new.weights),
+    )

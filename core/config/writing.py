@@ -1,0 +1,67 @@
+"""Writes settings that Python holds as a settings file, with each DataFrame in a file beside it."""
+
+import json
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.errors import InputError
+
+_MARK = "# Written by tailwatch.Project.create, which may write it again.\n"
+_SOURCES, _NAMED_SOURCES = ("prices", "rates"), ("factors", "curves", "spreads", "volatilities")
+_AMOUNTS = ("weights", "quantities", "aliases", "proxies", "currencies")
+
+
+def write_settings(settings: Mapping[str, Any], path: Path) -> None:
+    if path.exists() and not path.read_text(encoding="utf-8").startswith(_MARK):
+        raise InputError(f"{path} is there already. Open it with Project(path), or choose another folder.")
+    frames: dict[str, pd.DataFrame] = {}
+    lines = [f"{_text(key)} = {_toml(value, (key,), frames)}\n" for key, value in _given(settings)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists() and (taken := [name for name in frames if (path.parent / name).exists()]):
+        raise InputError(f"{path.parent / taken[0]} would be overwritten. Choose another folder.")
+    for name, frame in frames.items():
+        mixed = dict.fromkeys(frame.columns[frame.dtypes == object], "string")  # noqa: E721
+        frame.astype(mixed).to_parquet(path.parent / name)
+    path.write_text(_MARK + "".join(lines), encoding="utf-8")
+
+
+def _toml(value: Any, keys: tuple[Any, ...], frames: dict[str, pd.DataFrame]) -> str:
+    if isinstance(value, pd.DataFrame | pd.Series) and keys[-1] not in _AMOUNTS:
+        stem = re.sub(r"\W+", "_", "_".join(str(key) for key in keys if key != "file")).lower()
+        name = f"{stem}{f'_{len(frames)}' * (f'{stem}.parquet' in frames)}.parquet"
+        frames[name] = value.to_frame(value.name or keys[-1]) if isinstance(value, pd.Series) else value
+        return f"{{ file = {_text(name)} }}" if _is_source(keys) else _text(name)
+    if isinstance(value, Mapping | pd.Series):
+        pairs = (f"{_text(key)} = {_toml(one, (*keys, key), frames)}" for key, one in _given(value))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(_toml(one, (*keys, number), frames) for number, one in enumerate(value, 1))}]"
+    if isinstance(value, PurePath):
+        return _text(Path(value).resolve())
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | bool | int | float):
+        return _text(value) if isinstance(value, str) else repr(value).lower()
+    raise InputError(f"{'.'.join(map(str, keys))}: a {type(value).__name__} cannot stand in the settings.")
+
+
+def _is_source(keys: tuple[Any, ...]) -> bool:
+    """Where a table with a `file` is wanted, and not only a file's name."""
+    if keys[0] in _SOURCES:
+        return len(keys) == 1 or isinstance(keys[-1], int)
+    return keys[0] in _NAMED_SOURCES and len(keys) == 2
+
+
+def _given(table: Any) -> list[tuple[Any, Any]]:
+    return [(key, value) for key, value in table.items() if value is not None]
+
+
+def _text(value: object) -> str:
+    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
