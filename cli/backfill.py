@@ -50,3 +50,9 @@ def show_backfill(summary: "RunSummary", seconds: float) -> None:
         tell(f"Warning: there is no active risk on {counted(len(lacking), 'day')}. {first}: {lacking[first]}")
     if summary.supplemented:
         tell(f"Added what the settings now ask for to {counted(summary.supplemented, 'stored forecast')}.")
+    for paragraph in summary.describe_failures():
+        tell(f"Warning: {paragraph}")
+    print(
+        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
+        f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
+    )
