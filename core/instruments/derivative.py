@@ -40,7 +40,6 @@ class Derivative(Contract):
 
     @property
     def foreign(self) -> str | None:
-        """The currency that underlies it, if one does."""
         return self.underlying[3:] if self.underlying and self.underlying.startswith("fx:") else None
 
     @property
@@ -64,16 +63,19 @@ class Derivative(Contract):
             return scenarios.exchange_rate(self.foreign, str(self.currency)) / self.quote_unit
         return scenarios.level(self.underlying_factor)
 
+    def carries_foreign_rate(self) -> bool:
+        return bool(self.foreign) and self.dividend_yield is None
+
     def rates(self, scenarios: Scenarios) -> tuple[Vector, Vector | float]:
         """What money and the underlying earn until expiry."""
         years = self.years_left(scenarios)
         rate = scenarios.curve(str(self.curve)).zero_rate(years)
-        if self.foreign and self.dividend_yield is None:
-            return rate, scenarios.curve(self.foreign).zero_rate(years)
+        if self.carries_foreign_rate():
+            return rate, scenarios.curve(str(self.foreign)).zero_rate(years)
         return rate, self.dividend_yield or 0.0
 
     def curve_factors(self) -> tuple[RiskFactor, ...]:
-        names = (self.curve, self.foreign if self.dividend_yield is None else None) if self.curve else ()
+        names = (self.curve, self.foreign if self.carries_foreign_rate() else None) if self.curve else ()
         return tuple(RiskFactor(name, "curve") for name in names if name)
 
     def with_underlying(self, links: Links) -> Self:

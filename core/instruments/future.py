@@ -47,7 +47,7 @@ class Future(Derivative):
                 raise links.error(f"{self.deliverable} matures before it can be delivered: check the dates.")
             return self.but(bond=bond, currency=bond.currency)
         linked = self.with_underlying(links)
-        if linked.expiry and linked.foreign and linked.dividend_yield is None:
+        if linked.expiry and linked.carries_foreign_rate():
             links.curve(None, linked.foreign)
         elif linked.dividend_yield is None:
             return linked.but(curve=None)

@@ -42,6 +42,10 @@ class FxForward(Contract):
     def ends(self) -> date:
         return self.settlement
 
+    @property
+    def foreign(self) -> str:
+        return self.buy
+
     def linked(self, links: Links) -> Self:
         for code in (self.buy, self.sell):
             links.curve(None, code)

@@ -62,6 +62,11 @@ class Instrument(Section):
         return []
 
     @property
+    def foreign(self) -> str | None:
+        """The currency that underlies it, if one does."""
+        return None
+
+    @property
     def ends(self) -> date | None:
         """Its maturity, expiry or settlement."""
         return None

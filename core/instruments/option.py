@@ -60,6 +60,10 @@ class Option(Derivative):
         return bool(self.future) or self.through_zero or self.forward == self.underlying
 
     @property
+    def foreign(self) -> str | None:
+        return self.future.foreign if self.future else super().foreign
+
+    @property
     def reaches(self) -> date | None:
         return self.future.reaches or self.expiry if self.future else self.expiry
 
@@ -80,7 +84,7 @@ class Option(Derivative):
                 )
             if any(rolls.asset == self.underlying for rolls in links.market.quality.rolls):
                 linked = linked.but(forward=self.forward or self.underlying)
-        if linked.foreign and linked.dividend_yield is None:
+        if linked.carries_foreign_rate():
             links.curve(None, linked.foreign)
         if self.forward:
             links.market.listing(self.forward)
@@ -103,6 +107,9 @@ class Option(Derivative):
             *self.curve_factors(),
             *([RiskFactor(self.volatilities, "vol")] if self.volatilities else []),
         )
+
+    def carries_foreign_rate(self) -> bool:
+        return not self.future and super().carries_foreign_rate()
 
     def spot(self, scenarios: Scenarios) -> Vector:
         return self.future.quote(scenarios) if self.future else super().spot(scenarios)

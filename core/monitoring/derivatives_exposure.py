@@ -81,9 +81,9 @@ def _offset_by_hedges(
                 par = holdings.weights[index] / position.instrument.size(holdings.today)
                 held["rates", str(position.instrument.currency)] += par - holdings.weights[index]
         elif position.name in mandate.hedges:
-            hedged, direction = _risk_hedged(position, holdings.currency)
+            hedged = _risk_hedged(position, holdings.currency)
             allowed = hedged if hedged and (mandate.rules == "ucits" or hedged[0] != "price") else None
-            hedges[allowed].append((index, direction * exposure))
+            hedges[allowed].append((index, exposure))
     offset, refused = 0.0, []
     for against, own in hedges.items():
         size = held[against] if against else 0.0
@@ -104,15 +104,14 @@ def _risks_held(position: Position, home: str | None, market: Market) -> list[Ri
     return [own, ("currency", currency)]
 
 
-def _risk_hedged(position: Position, home: str | None) -> tuple[Risk | None, int]:
-    """With 1 if a long position adds to a holder's risk of that kind, and -1 if it takes from it."""
+def _risk_hedged(position: Position, home: str | None) -> Risk | None:
     match position.instrument:
         case FxForward(buy=buy, sell=sell) if home in (buy, sell):
-            return (("currency", sell), -1) if buy == home else (("currency", buy), 1)
+            return "currency", sell if buy == home else buy
         case Swap(currency=currency) | Future(bond=Debt(), currency=currency):
-            return ("rates", str(currency)), 1
-        case Derivative(foreign=str(foreign)):
-            return ("currency", foreign), 1
+            return "rates", str(currency)
+        case Derivative(foreign=str(foreign), currency=currency):
+            return "currency", str(currency) if foreign == home else foreign
         case Derivative(underlying=str(underlying)):
-            return ("price", underlying), 1
-    return None, 1
+            return "price", underlying
+    return None

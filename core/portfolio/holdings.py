@@ -53,13 +53,20 @@ class Holdings:
 
     @property
     def exposures(self) -> Vector:
-        """As fractions of `value`: each position as a holding of its underlying, an option by its delta."""
+        """As fractions of `value`: each position as a holding of its underlying, an option by its delta.
+
+        A contract that buys the portfolio's own currency is short of the other one.
+        """
         today = self.today
         shares = [
             1.0 if p.instrument.is_spot else p.instrument.exposure(today) / p.instrument.size(today)
             for p in self.positions
         ]
-        return self.weights * shares
+        sides = [
+            -1 if p.instrument.foreign and p.instrument.foreign == self.currency else 1
+            for p in self.positions
+        ]
+        return self.weights * shares * sides
 
     @property
     def market_values(self) -> Vector:

@@ -75,3 +75,13 @@ def test_a_foreign_deposit_with_its_forward_is_a_bill_in_any_currency(currency):
 def test_a_forward_shares_its_exchange_rate_with_a_foreign_stock():
     book = portfolio(MARKET, TERMS, {"EURO STOCK": 1, "CROSS": 1})
     assert [factor.label for factor in book.history_on(TODAY).factors] == ["fx:EUR", "EURO STOCK", "fx:GBP"]
+
+
+@pytest.mark.parametrize(("currency", "side"), [("USD", 1), ("EUR", -1)])
+def test_buying_the_portfolios_own_currency_is_selling_the_other(currency, side):
+    call = {"type": "option", "right": "call", "strike": 1.0, "expiry": EXPIRY, "volatility": 0.05}
+    euro = {"underlying": "EUR", "currency": "USD"}
+    terms = {"FORWARD": TERMS["FORWARD"], "6E": {"type": "future"} | euro, "ON SPOT": call | euro}
+    terms["ON FUTURE"] = call | {"underlying": "6E"}
+    held = portfolio(MARKET, terms, currency=currency, value=1).holdings_on(TODAY)
+    assert held.exposures == pytest.approx(4 * [side * (1.085 if currency == "USD" else 1)], rel=0.02)
