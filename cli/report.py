@@ -1,5 +1,6 @@
 """`report`."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -13,14 +14,39 @@ def report(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="By default report.html, beside the warehouse folder."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .html page or an .xlsx workbook. By default report.html, beside the warehouse folder.",
         ),
+    ] = None,
+    portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="Leave the others out.")] = None,
+    as_of: Annotated[
+        date | None, options.date_option("--as-of", "Leave out what came after this day.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="The model to lead with.")] = None,
+    horizon: Annotated[int | None, typer.Option(metavar="DAYS", help="By default the shortest.")] = None,
+    confidence: Annotated[
+        float | None, typer.Option(metavar="LEVEL", help="By default the nearest to 0.99.")
     ] = None,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
-    """Write the stored results as one HTML page that works offline."""
+    """Write the stored results as one HTML page that works offline, or as a workbook."""
+    from tailwatch.cli.export import refuse_an_input
     from tailwatch.config.settings import load_settings
     from tailwatch.report.page import write_report
     from tailwatch.warehouse import Warehouse
 
-    print(f"Wrote {write_report(Warehouse(load_settings(config).warehouse), output)}")
+    settings = load_settings(config)
+    if output is not None:
+        refuse_an_input(output, settings, config)
+    written = write_report(
+        Warehouse(settings.warehouse),
+        output,
+        portfolio=portfolio,
+        as_of=as_of,
+        model=model,
+        horizon_days=horizon,
+        confidence=confidence,
+    )
+    print(f"Wrote {written}")

@@ -67,17 +67,13 @@ def _print_result(query: str, config: Path, style: Format) -> None:
 
 
 def _export(query: str, config: Path, output: Path) -> None:
-    from tailwatch.cli.export import writer_for
+    from tailwatch.cli.export import refuse_an_input, writer_for
     from tailwatch.config.settings import load_settings
     from tailwatch.report.saving import replacing
     from tailwatch.warehouse import Warehouse
 
     write, settings = writer_for(output), load_settings(config)
-    holdings = [portfolio.holdings for portfolio in settings.portfolios.values() if portfolio.holdings]
-    sources = (*settings.prices, *settings.rates, *settings.factors.values(), *holdings)
-    inputs = [getattr(source, "file", None) for source in (*sources, *(s for _, s in settings.term_sources))]
-    if output.resolve() in {Path(file).resolve() for file in (*inputs, *settings.instrument_files) if file}:
-        raise InputError(f"{output} is an input of {config}, and would be overwritten. Name another file.")
+    refuse_an_input(output, settings, config)
     with Warehouse(settings.warehouse).snapshot() as snapshot:
         table = snapshot.arrow(query)
     with replacing(output) as draft:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tailwatch.cli.breakdown_text import print_active_risk, print_groups
 from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table
-from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
+from tailwatch.monitoring.rule_alerts import FIGURE_NAMES, TEST_NAMES, in_words
 from tailwatch.report.wording import day
 from tailwatch.wording import counted
 
@@ -15,12 +15,6 @@ if TYPE_CHECKING:
 
 MAX_LIMITS_SHOWN = 15
 
-_FIGURES = {
-    "var": "20-day 99% VaR",
-    "reference_var": "The reference's VaR",
-    "var_ratio": "VaR over the reference's",
-    "utilisation": "Use of the limit",
-}
 _STATES = {"ok": "", "warning": "warning", "breached": "BREACHED", "unknown": "cannot tell"}
 
 
@@ -109,7 +103,7 @@ def print_period(figures: pd.DataFrame) -> None:
     shares = figures[figures["figure"] != "overshootings"]
     table = [
         [
-            _sentence((TEST_NAMES | _FIGURES)[row["figure"]]),
+            _sentence(FIGURE_NAMES[row["figure"]]),
             *(in_words(row["figure"], row[key]) for key in ("lowest", "highest", "average", "median")),
             "" if pd.isna(row["days_over"]) else f"{row['days_over']:.0f}",
         ]

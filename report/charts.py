@@ -19,6 +19,7 @@ from tailwatch.report.sections.assets import partner_of
 from tailwatch.report.wording import day
 from tailwatch.risk.backtests.traffic_light import WINDOW
 from tailwatch.warehouse import Warehouse
+from tailwatch.wording import some
 
 __all__ = ["Charts"]
 
@@ -122,8 +123,11 @@ class Charts:
             forecast = self._forecast(reader.forecasts)
             reader.choose([forecast], also=held)
             for asset in held:
-                if asset not in forecast.assets:
-                    hint = suggestion(asset, forecast.assets)
+                if asset in forecast.assets and asset not in forecast.series:
+                    factors = some(forecast.series, 8)
+                    raise InputError(f"{asset} has no series of its own. Name a risk factor: {factors}.")
+                if asset not in forecast.series:
+                    hint = suggestion(asset, forecast.series)
                     raise InputError(f"{forecast.portfolio} does not hold {asset}. {hint}")
             for level in forecast.levels:
                 if all(wanted in (None, getattr(level, name)) for name, wanted in self._level.items()):

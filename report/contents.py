@@ -5,28 +5,38 @@ from datetime import date
 from typing import Any
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.elements import Element, Heading, Line, Panel, Section
+from tailwatch.report.answers import Answers, heading
+from tailwatch.report.elements import Element, Line, Panel, Section
 from tailwatch.report.reading import LatestForecast, ReportReader
-from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import (
     assets,
+    benchmark,
     changes,
     comparison,
     data,
+    groups,
     limits,
     outlook,
+    overview,
     positions,
     record,
+    rules,
+    scenarios,
+    sensitivities,
     studies,
 )
 from tailwatch.report.wording import day
-from tailwatch.wording import counted, some
+from tailwatch.wording import some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
 MAX_FORECASTS = 24
 MAX_LEVELS = 9
 MAX_ASSETS = 20  # of one portfolio
 MAX_ASSETS_IN_ALL = 120
+MAX_ROWS = 22  # of groups, limits or sensitivities
+MAX_BREACHES = 10
+MAX_POSITIONS = 1_000
+MAX_POSITIONS_IN_ALL = 6_000
 MAX_DAYS_IN_ALL = 120_000  # summed over portfolios, models, horizons and levels
 
 
@@ -34,11 +44,10 @@ class Contents:
     def __init__(self, reader: ReportReader, today: date) -> None:
         self._reader = reader
         self._forecasts = reader.forecasts[:MAX_FORECASTS]
-        reader.choose(self._forecasts)
+        reader.choose(self._forecasts, uncharted=reader.leading)
         self._views = [(s, level) for s in self._forecasts for level in s.levels[:MAX_LEVELS]]
-        self._scores = Scorecards(self._views)
-        self._soundness = {forecast: data.soundness(forecast, today) for forecast in self._forecasts}
-        self._broken = limits.broken_elsewhere(reader)
+        self._answers = Answers(reader, self._views, today)
+        self._max_positions = min(MAX_POSITIONS, MAX_POSITIONS_IN_ALL // len(self._forecasts))
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
         self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._forecasts))
 
@@ -48,19 +57,35 @@ class Contents:
 
     def sections(self) -> list[Section]:
         by_level, by_forecast, days = self._by_level, self._by_forecast, self._max_days
-        return [
-            Section("summary", "", [*by_level(self._first_screen), Panel(limits.overview(self._reader))]),
+        standings, scores = self._answers.standings, self._answers.scores
+        several = [Panel(overview.elements(standings, self._forecasts))] if len(standings) > 1 else []
+        sections = [
+            Section("summary", "", by_level(self._first_screen)),
+            Section("overview", "All portfolios", several),
+            Section("record", "The model's record", by_level(self._record)),
             Section(
-                "record",
-                "The model's record",
-                by_level(lambda s, level: [*record.history(s, level, days), *self._backtests(s, level)]),
+                "limits",
+                "Limits and rules",
+                by_forecast(lambda s: [*limits.table(s, MAX_ROWS), *rules.elements(s)]),
             ),
             Section(
                 "positions",
                 "Where the risk comes from",
                 by_level(positions.contributions)
-                + by_forecast(positions.every_position)
+                + by_forecast(lambda s: positions.every_position(s, self._max_positions))
+                + by_forecast(lambda s: [*positions.exposures(s), *sensitivities.elements(s, MAX_ROWS)])
                 + by_forecast(positions.dependence),
+            ),
+            Section("groups", "Groups", by_level(lambda s, level: groups.by_tag(s, level, MAX_ROWS))),
+            Section(
+                "benchmark",
+                "Against the benchmark",
+                by_level(lambda s, level: benchmark.elements(s, level, scores, positions.MAX_IN_TABLE, days)),
+            ),
+            Section(
+                "stress",
+                "Stress tests",
+                [*by_forecast(scenarios.elements), Panel(studies.elements(self._reader))],
             ),
             Section(
                 "outlook",
@@ -77,29 +102,21 @@ class Contents:
                 "Each asset",
                 self._by_asset() + by_forecast(lambda s: assets.fits(s, self._max_assets)),
             ),
-            Section("stress", "Stress tests and notes", [Panel(studies.elements(self._reader))]),
             Section("alerts", "Alerts", by_forecast(limits.alerts)),
             Section("data", "Data findings and fallbacks", by_forecast(data.details) + self._left_out()),
         ]
+        return [section for section in sections if section.panels]
 
     def _first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
-        facts = [f"as of {day(forecast.as_of)}", counted(len(forecast.assets), "position")]
-        if value := forecast.money(1):
-            facts.append(f"value {value}")
-        return [
-            Heading(forecast.portfolio, " · ".join([*facts, f"model {forecast.model}"])),
-            *(line for name, line in self._broken.items() if name != forecast.portfolio),
-            outlook.loss(forecast, level),
-            changes.since_last(forecast, level),
-            positions.drivers(forecast, level),
-            limits.standing(forecast),
-            record.trust(forecast, level, self._scores.card(forecast, level)),
-            self._soundness[forecast],
-        ]
+        others = overview.elsewhere(self._answers.standings, forecast.portfolio)
+        return [heading(forecast), *others, *self._answers.first_screen(forecast, level)]
 
-    def _backtests(self, forecast: LatestForecast, level: Level) -> list[Element]:
-        card, ranking = self._scores.card(forecast, level), self._scores.ranking(forecast, level)
-        return [*record.tests(card), *record.challengers(forecast, ranking)]
+    def _record(self, forecast: LatestForecast, level: Level) -> list[Element]:
+        return [
+            *record.history(forecast, level, self._max_days),
+            *self._answers.backtests(forecast, level),
+            *record.breaches(forecast, level, MAX_BREACHES),
+        ]
 
     def _control(self, forecast: LatestForecast) -> dict[str, Any]:
         stored = forecast.rows("history", forecast.levels[0])["as_of"].tail(self._max_days)

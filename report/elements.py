@@ -1,15 +1,17 @@
-"""What a page is made of. All text is plain: the template escapes it."""
+"""What the page and the workbook are made of. All text is plain: the template escapes it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, Literal
 
+from tailwatch.report.cell import Tone as Tone
 from tailwatch.report.figures.style import Figure
 
-Tone = Literal["good", "unknown", "warn", "bad"]
 Width = Literal["full", "half", "third"]
-Columns = dict[str, Literal["name", "word", "sentence", "number"]]  # by title, what the cells hold
-_MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
+Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # by title, what the cells hold
+MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
+_ROWS_AT_A_GLANCE = 24
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
+    """Cells that come from `wording` are numbers and dates in the workbook."""
+
     title: str
     columns: Columns
     rows: Sequence[Sequence[str]]
@@ -69,6 +73,10 @@ class Table:
     width: Width = "full"
     total: Sequence[str] = ()
     kind = "table"
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > _ROWS_AT_A_GLANCE
 
 
 @dataclass(frozen=True)
@@ -119,5 +127,26 @@ def numbers(*titles: str) -> Columns:
     return dict.fromkeys(titles, "number")
 
 
+def meters(*titles: str) -> Columns:
+    """The shares of a limit that are used, each with a bar."""
+    return dict.fromkeys(titles, "meter")
+
+
+def table_of(
+    title: str,
+    columns: Columns,
+    rows: Sequence[Sequence[str]],
+    caption: str = "",
+    width: Width = "full",
+    total: Sequence[str] = (),
+) -> Table:
+    """A table without the columns that are empty, as those in money are for a portfolio with no value."""
+    used = [any(row[place] for row in rows) for place in range(len(columns))]
+    kept = dict(compress(columns.items(), used))
+    return Table(
+        title, kept, [[*compress(row, used)] for row in rows], caption, width, [*compress(total, used)]
+    )
+
+
 def gravest(lines: Sequence[Line]) -> Tone:
-    return max((line.tone for line in lines if line.tone), key=_MILD_TO_GRAVE.index, default="good")
+    return max((line.tone for line in lines if line.tone), key=MILD_TO_GRAVE.index, default="good")

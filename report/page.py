@@ -1,38 +1,91 @@
-"""The report: one HTML file that needs no network."""
+"""The report: one HTML file that needs no network, or a workbook."""
 
 import os
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from importlib import metadata, resources
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from tailwatch.api import as_date
+from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
+from tailwatch.report.answers import DEFINITIONS, no_forecast
 from tailwatch.report.contents import Contents
-from tailwatch.report.elements import Element, Heading, Line, Panel, Section
+from tailwatch.report.elements import Panel, Section
 from tailwatch.report.payload import Payload
-from tailwatch.report.reading import ReportReader
+from tailwatch.report.reading import ReportReader, Scope
 from tailwatch.report.saving import replacing
 from tailwatch.report.wording import day
+from tailwatch.report.workbook.book import workbook_of
+from tailwatch.report.workbook.contents import sheets
 from tailwatch.warehouse import Warehouse
+from tailwatch.warehouse.snapshot import Snapshot
 
 
-def write_report(warehouse: Warehouse, path: str | os.PathLike[str] | None = None) -> Path:
+def write_report(
+    warehouse: Warehouse,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    portfolio: str | None = None,
+    as_of: date | str | None = None,
+    model: str | None = None,
+    horizon_days: int | None = None,
+    confidence: float | None = None,
+) -> Path:
     """Write the report on one state of the warehouse, and return its path.
 
-    By default that is report.html beside the warehouse's folder. An earlier file is replaced in one step.
+    By default that is report.html beside the warehouse's folder; a name in .xlsx gives a workbook. An earlier
+    file is replaced in one step. `portfolio` leaves the others out, and `as_of` all that came after that day.
+    The model, horizon and level are those that the workbook shows and the page opens with.
     """
     target = warehouse.path.parent / "report.html" if path is None else Path(path).expanduser()
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is a web page, so {target} needs a name that ends in .html.")
+    if (suffix := target.suffix.lower()) not in (".html", ".htm", ".xlsx"):
+        raise InputError(f"{target} needs a name that ends in .html for a web page, or .xlsx for a workbook.")
+    scope, now = Scope(portfolio, as_date(as_of, "as_of"), model, horizon_days, confidence), datetime.now(UTC)
     with warehouse.snapshot() as snapshot:
-        text = _render(ReportReader(snapshot), datetime.now(UTC))
+        _check(snapshot, scope)
+        reader = ReportReader(snapshot, scope)
+        newest = max((forecast.as_of for forecast in reader.forecasts), default=None)
+        title = f"Risk report, {day(newest)}" if newest else "Risk report"
+        provenance = (
+            f"Written on {now:%Y-%m-%d at %H:%M} UTC by Tailwatch {metadata.version('tailwatch')}, "
+            f"from commit {snapshot.commit_id} of the warehouse."
+        )
+        if suffix == ".xlsx":
+            content = workbook_of(title, sheets(reader, now.date(), provenance))
+        else:
+            content = _render(reader, now.date(), title, provenance).encode("utf-8")
     with replacing(target) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_bytes(content)
     return target
 
 
-def _render(reader: ReportReader, now: datetime) -> str:
+def _check(snapshot: Snapshot, scope: Scope) -> None:
+    """Each choice must leave something of the forecasts that those before it left."""
+    if scope == Scope():
+        return
+    stored = ReportReader(snapshot, Scope(as_of=scope.as_of)).rows("newest_levels")
+    if stored.empty:
+        until = f" for {scope.as_of} or earlier" if scope.as_of else " yet"
+        raise InputError(
+            f"No forecast is stored{until}. Make one with `tailwatch run` or `tailwatch backfill`."
+        )
+    for column in ("portfolio", "model", "horizon_days", "confidence"):
+        if (wanted := getattr(scope, column)) is not None:
+            known = [str(one) for one in sorted(stored[column].unique())]
+            if (stored := stored[stored[column] == wanted]).empty:
+                hint = (
+                    suggestion(wanted, known)
+                    if isinstance(wanted, str)
+                    else f"Choose from {', '.join(known)}."
+                )
+                raise InputError(
+                    f"No forecast to report on has the {column.removesuffix('_days')} {wanted}. {hint}"
+                )
+
+
+def _render(reader: ReportReader, today: date, title: str, provenance: str) -> str:
     payload = Payload()
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
@@ -42,24 +95,15 @@ def _render(reader: ReportReader, now: datetime) -> str:
         lstrip_blocks=True,
     )
     environment.globals |= {"embed": payload.add, "payload": payload}
-    environment.globals["provenance"] = (
-        f"Written on {now:%Y-%m-%d at %H:%M} UTC by Tailwatch {metadata.version('tailwatch')}, "
-        f"from commit {reader.snapshot.commit_id} of the warehouse."
-    )
+    environment.globals |= {"title": title, "footnotes": (DEFINITIONS, provenance)}
     page = environment.get_template("page.html")
     if not reader.forecasts:
-        elements: list[Element] = [
-            Heading("No forecast yet", ""),
-            *(Line(message, "bad") for message in reader.rows("failures")["message"].unique()[:5]),
-            Line("To make the first one:", command="tailwatch run"),
-        ]
         return page.render(
-            title="Risk report", sections=[Section("summary", "", [Panel(elements)])], forecasts=[], state={}
+            sections=[Section("summary", "", [Panel(no_forecast(reader))])], forecasts=[], state={}
         )
-    contents = Contents(reader, now.date())
+    contents = Contents(reader, today)
     controls = contents.controls()
     return page.render(
-        title=f"Risk report, {day(reader.forecasts[0].as_of)}",
         sections=contents.sections(),
         forecasts=controls,
         state={"forecast": 0, "level": controls[0]["level"], "asset": next(iter(controls[0]["assets"]), "")},

@@ -1,13 +1,19 @@
 """Backtests of the current outcomes, made afresh so that the page's verdict is never an old one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from functools import partial
 
-from tailwatch.analysis.backtest import score_and_rank
+import numpy as np
+
+from tailwatch.analysis.backtest import score_and_rank, score_record
 from tailwatch.analysis.level import Level
-from tailwatch.analysis.track_record import RecordKey, Selection
+from tailwatch.analysis.track_record import RecordKey, Selection, TrackRecord
 from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.warehouse.records.active_records import read_active_records
 from tailwatch.warehouse.records.track_records import read_track_records
 
 
@@ -21,12 +27,20 @@ class Scorecards:
             horizons=tuple({level.horizon_days for _, level in views}),
             confidence=tuple({level.confidence for _, level in views}),
         )
-        scores = score_and_rank(read_track_records(views[0][0].reader.snapshot, selection), selection)
+        reader = views[0][0].reader
+        selection = replace(selection, end=reader.scope.as_of)
+        known = partial(_as_known_on, selection.end)
+        scores = score_and_rank(map(known, read_track_records(reader.snapshot, selection)), selection)
+        self._active = {one.key: known(one) for one in read_active_records(reader.snapshot, selection)}
         self._cards = {backtest.key: backtest.card for backtest in scores.backtests}
         self._rankings = scores.rankings
 
     def card(self, forecast: LatestForecast, level: Level) -> Scorecard:
         return self._cards[_key(forecast, level)]
+
+    def active_card(self, forecast: LatestForecast, level: Level, benchmark: str) -> Scorecard | None:
+        record = self._active.get(replace(_key(forecast, level), asset=benchmark))
+        return score_record(record).card if record else None
 
     def ranking(self, forecast: LatestForecast, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
         """The longest one that the forecast took part in, with each contender's own score."""
@@ -35,6 +49,13 @@ class Scorecards:
             return None
         longest = max(entered, key=lambda ranked: ranked.ranking.n_common)
         return longest.ranking, {key.model: self._cards[key] for key in longest.keys}
+
+
+def _as_known_on(day: date | None, record: TrackRecord) -> TrackRecord:
+    if day is None:
+        return record
+    realized = np.where(record.series.target_date > np.datetime64(day), np.nan, record.series.realized)
+    return replace(record, series=replace(record.series, realized=realized))
 
 
 def _key(forecast: LatestForecast, level: Level) -> RecordKey:

@@ -1,37 +1,65 @@
-"""Figures in words, the same on the page and in the terminal."""
+"""Figures in words, the same on the page, in the workbook and in the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from tailwatch.report.cell import Cell
 from tailwatch.wording import BASES
+
+_ROUNDING_ERROR = 1e-12
 
 
 def percent(fraction: float, signed: bool = False) -> str:
     """Two decimals, or more where a pegged currency's risk would otherwise show as zero."""
-    if pd.isna(fraction):
+    return number(fraction, f"{'+' if signed else ''}z.{_decimals(fraction)}%")
+
+
+def percents(column: pd.Series) -> Callable[[float], str]:
+    """For the cells of a table: all to the same decimals, with enough for that column's usual size."""
+    usual = column[column.abs() > _ROUNDING_ERROR].abs().median()
+    return partial(number, pattern=f"z.{_decimals(usual / 2)}%")
+
+
+def _decimals(fraction: float) -> int:
+    size = 0 if pd.isna(fraction) else abs(fraction)
+    return 2 if size < _ROUNDING_ERROR or size >= 5e-4 else 4 if size < 5e-5 else 3
+
+
+def money(amount: float, currency: str | None = None) -> str:
+    if pd.isna(amount):
         return ""
-    decimals = 4 if 0 < abs(fraction) < 5e-5 else 3 if 0 < abs(fraction) < 5e-4 else 2
-    return f"{fraction:{'+' if signed else ''}.{decimals}%}"
-
-
-def money(amount: float) -> str:
-    return "" if pd.isna(amount) else f"{amount:,.{0 if abs(amount) >= 100 else 2}f}"
+    shown = number(amount, f"z,.{0 if abs(amount) >= 100 or abs(amount) < _ROUNDING_ERROR else 2}f")
+    return Cell(f"{shown} {currency}", float(amount)) if isinstance(currency, str) else shown
 
 
 def points(change: float) -> str:
     """A difference of two percentages."""
-    return percent(change, signed=True).replace("%", " pts")
+    return (
+        ""
+        if pd.isna(change)
+        else Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
+    )
 
 
 def number(value: float | None, pattern: str = ".3g") -> str:
-    return "" if value is None or pd.isna(value) else format(value, pattern)
+    return "" if value is None or pd.isna(value) else Cell(format(value, pattern), float(value))
 
 
 def day(when: date) -> str:
-    return "" if pd.isna(when) else f"{when:%Y-%m-%d}"
+    return "" if pd.isna(when) else Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
+
+
+def text(stored: object) -> str:
+    """Of a column that may be NULL."""
+    return stored if isinstance(stored, str) else ""
+
+
+def capitalised(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 def valuation(forecast: Mapping[str, Any], exchange_rates: Mapping[str, float]) -> str:

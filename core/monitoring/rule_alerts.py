@@ -16,6 +16,12 @@ TEST_NAMES = {
     "leverage": "leverage",
     "derivatives_exposure": "derivatives exposure",
 }
+FIGURE_NAMES = TEST_NAMES | {  # of the periodic reports
+    "var": "20-day 99% VaR",
+    "reference_var": "the reference's VaR",
+    "var_ratio": "VaR over the reference's",
+    "utilisation": "use of the limit",
+}
 
 
 def in_words(test: str, figure: float) -> str:

@@ -1,4 +1,4 @@
-"""Charts of one asset's fitted model. `fit` is its row of `marginals`, with the position's `weight`."""
+"""Charts of one asset's fitted model. `fit` is its row of `marginals`, with `gain_from_a_rise`."""
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,14 @@ def series_of(forecast: LatestForecast, asset: str) -> pd.DataFrame:
 
 
 def losing_side(fit: pd.Series) -> str:
-    return "upper" if fit["weight"] < 0 else "lower"
+    return "upper" if fit["gain_from_a_rise"] < 0 else "lower"
 
 
 def volatility(series: pd.DataFrame) -> Figure:
     when, spread = style.dates(series.index), 2 * series["sigma"].to_numpy()
     envelope = {"legendgroup": "sigma"}
     traces = [
-        style.line("Daily log return", when, series["log_return"].to_numpy(), GREY, 0.8),
+        style.line("Daily move", when, series["log_return"].to_numpy(), GREY, 0.8),
         style.line("± 2 standard deviations", when, spread, BLUE, 1.3) | envelope,
         style.line("− 2 standard deviations", when, -spread, BLUE, 1.3) | envelope | {"showlegend": False},
     ]

@@ -11,7 +11,7 @@ from tailwatch.risk.backtests.traffic_light import TrafficLight
 MAX_DOTS = 800  # beyond this, a line of returns is clearer and quicker to draw
 MAX_SHADED = 40
 _LONGEST_HOLIDAY = pd.Timedelta(days=12)
-_DATE_AXIS = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
+_FEW_DAYS = 8
 
 
 def var_history(history: pd.DataFrame) -> Figure:
@@ -29,12 +29,20 @@ def var_history(history: pd.DataFrame) -> Figure:
             "Breach", style.dates(breached["as_of"]), breached["realized_return"].to_numpy(), INK, 8, "x"
         ),
     ]
-    x = _DATE_AXIS | {"title": "Day of the forecast"}
-    if len(history) < 8:
-        x |= {"tickvals": np.datetime_as_string(style.dates(history["as_of"])).tolist()}
-        x |= {"tickformat": "%Y-%m-%d"}
+    x = _days_axis(style.dates(history["as_of"])) | {"title": "Day of the forecast"}
     y = PERCENT | {"title": "Return", "rangemode": "tozero"}
     return style.figure(traces, x, y, height=360, hovermode="x", shapes=_other_settings(history))
+
+
+def against_limit(name: str, tests: pd.DataFrame) -> Figure:
+    """One test of `compliance`, day by day."""
+    when = style.dates(tests["as_of"])
+    traces = [
+        style.line(name, when, tests["figure"].to_numpy(), BLUE),
+        style.line("Limit", when, tests["threshold"].to_numpy(), VERMILION, 1.4, "dash"),
+    ]
+    y = PERCENT | {"rangemode": "tozero"}
+    return style.figure(traces, _days_axis(when), y, height=280, hovermode="x")
 
 
 def breach_counts(light: TrafficLight, tested_as_of: Dates) -> Figure:
@@ -52,12 +60,10 @@ def breach_counts(light: TrafficLight, tested_as_of: Dates) -> Figure:
     ]
     trace = style.line("Breaches", when, light.counts, INK)
     trace["line"]["shape"] = "hv"
-    x = dict(_DATE_AXIS)
-    if len(when) < 8:
+    if len(when) < _FEW_DAYS:
         trace["mode"] = "lines+markers"
-        x |= {"tickvals": np.datetime_as_string(when).tolist(), "tickformat": "%Y-%m-%d"}
     y = {"title": f"Breaches in {light.window}", "range": [-0.5, top], "showgrid": False, "zeroline": False}
-    return style.figure([trace], x, y, height=350, shapes=shapes)
+    return style.figure([trace], _days_axis(when), y, height=350, shapes=shapes)
 
 
 def before_after(
@@ -72,6 +78,13 @@ def before_after(
     ]
     y = style.named_ticks(labels) | {"autorange": "reversed"}
     return style.figure(traces, PERCENT | {"title": "Share of value"}, y, height=110 + 46 * len(labels))
+
+
+def _days_axis(days: Dates) -> dict[str, object]:
+    axis = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
+    if len(days) < _FEW_DAYS:  # Plotly would mark the hours
+        axis |= {"tickvals": np.datetime_as_string(days).tolist(), "tickformat": "%Y-%m-%d"}
+    return axis
 
 
 def _with_gaps(history: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Charts of one day's forecast of a portfolio."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,32 +14,43 @@ from tailwatch.risk.simulation.distribution import probability_transform
 MAX_BARS = 12
 MAX_NUMBERED = 8  # a larger heat map has no room for its numbers
 MAX_NAMED_COLUMNS = 12
+OF_VALUE = "Share of the portfolio's value"
 _BINS = 48
+_ADDITIVE = (
+    *("n_positions", "weight", "benchmark_weight", "exposure", "gross_exposure"),
+    *("component_var", "component_es", "var_alone", "contribution"),
+)
 
 
-def largest_and_rest(holdings: pd.DataFrame, count: int) -> pd.DataFrame:
+def largest_and_rest(rows: pd.DataFrame, count: int | None, name: str = "asset") -> pd.DataFrame:
     """The first `count` rows, and one for the sum of the others, so that the parts still add up."""
-    columns = ["weight", "component_var", "component_es", "var_alone"]
-    if len(holdings) <= count + 1:
-        return holdings[["asset", *columns]]
-    rest = holdings[columns].iloc[count:].sum().to_dict() | {"asset": f"{len(holdings) - count:,} others"}
-    return pd.concat([holdings[["asset", *columns]].head(count), pd.DataFrame([rest])])
+    if count is None or len(rows) <= count + 1:
+        return rows
+    rest = rows.iloc[count:].filter(_ADDITIVE).sum(min_count=1).to_dict()
+    return pd.concat([rows.head(count), pd.DataFrame([rest | {name: f"{len(rows) - count:,} others"}])])
+
+
+def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]], axis: str = OF_VALUE) -> Figure:
+    """One or two series of fractions, with a bar of each for every name."""
+    places = list(range(len(names)))
+    hover = {
+        "orientation": "h",
+        "hovertext": [style.plain(name) for name in names],
+        "hoverinfo": "x+text+name",
+    }
+    traces = [
+        style.bars(title, np.asarray(values, dtype=float), places, color) | hover
+        for (title, values), color in zip(series.items(), (BLUE, GREY), strict=False)
+    ]
+    y = style.named_ticks(list(names)) | {"autorange": "reversed"}
+    height = max(130 + (12 + 8 * len(series)) * len(names), 240 if len(names) > 1 else 0)
+    return style.figure(traces, PERCENT | {"title": axis}, y, height=height, bargap=0.3)
 
 
 def contributions(holdings: pd.DataFrame) -> Figure:
     """The largest positions' parts of VaR, beside the VaR that each would have alone."""
     rows = holdings.head(MAX_BARS)
-    names, places = rows["asset"].tolist(), list(range(len(rows)))
-    hover = {"orientation": "h", "hovertext": [style.plain(name) for name in names]}
-    traces = [
-        style.bars(name, rows[column].to_numpy(), places, color) | hover | {"hoverinfo": "x+text+name"}
-        for name, column, color in (("Part of VaR", "component_var", BLUE), ("VaR alone", "var_alone", GREY))
-    ]
-    x = PERCENT | {"title": "Share of the portfolio's value"}
-    y = style.named_ticks(names) | {"autorange": "reversed"}
-    return style.figure(
-        traces, x, y, height=max(130 + 28 * len(rows), 240 if len(rows) > 1 else 0), bargap=0.3
-    )
+    return named_bars(rows["asset"], {"Part of VaR": rows["component_var"], "VaR alone": rows["var_alone"]})
 
 
 def correlations(pairs: pd.DataFrame) -> Figure:

@@ -1,1 +1,1 @@
-FROM alerts ORDER BY as_of DESC, raised_at DESC, kind
+FROM alerts WHERE as_of <= $last_day ORDER BY as_of DESC, raised_at DESC, kind

@@ -4,5 +4,6 @@ FROM var_changes AS c
 SEMI JOIN chosen USING (portfolio, model)
 JOIN runs AS r ON r.run_id = c.run_id
 LEFT JOIN stretches AS s USING (after_as_of, before_as_of, portfolio, model, confidence)
+WHERE after_as_of <= $last_day
 QUALIFY dense_rank() OVER (PARTITION BY portfolio, model, asked ORDER BY after_as_of DESC, before_as_of DESC) <= 10
 ORDER BY after_as_of, before_as_of

@@ -1,1 +1,1 @@
-FROM failures ORDER BY as_of DESC, portfolio, model
+FROM failures WHERE as_of <= $last_day ORDER BY as_of DESC, portfolio, model

@@ -11,4 +11,5 @@ WITH used AS (
 )
 SELECT DISTINCT portfolio, model, u.first_date AS window_start, f.* EXCLUDE (run_id)
 FROM used AS u JOIN findings AS f USING (asset)
+WHERE f.date <= $last_day
 ORDER BY f.last_date DESC, asset, kind

@@ -1,5 +1,15 @@
-SELECT portfolio, model, asset, p.weight, p.price_date, m.* EXCLUDE (as_of, model, asset, fit_id)
+-- A book with instruments has sensitivities, which net all that depends on a series. Else there is one position.
+SELECT
+    portfolio, model, asset, f.price_date, coalesce(s.gain, p.weight) AS gain_from_a_rise,
+    m.* EXCLUDE (as_of, model, asset, fit_id)
 FROM chosen
-JOIN positions AS p USING (as_of, portfolio, model)
+JOIN risk_factors AS f USING (as_of, portfolio, model)
 LEFT JOIN latest.marginals AS m USING (as_of, model, asset, fit_id)
+LEFT JOIN (SELECT as_of, portfolio, model, asset, weight FROM positions) AS p USING (as_of, portfolio, model, asset)
+LEFT JOIN (
+    SELECT as_of, portfolio, model, risk_factor AS asset,
+        sum(CASE WHEN measure IN ('dv01', 'cs01') THEN -amount ELSE amount END) AS gain
+    FROM chosen JOIN sensitivities USING (as_of, portfolio, model)
+    WHERE measure != 'gamma' GROUP BY ALL
+) AS s USING (as_of, portfolio, model, asset)
 ORDER BY asset

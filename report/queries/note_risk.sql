@@ -1,3 +1,4 @@
-FROM latest.note_risk
+-- Notes are of no portfolio, so a report on one leaves them out.
+SELECT *, NULL::VARCHAR AS portfolio FROM latest.note_risk WHERE as_of <= $last_day
 QUALIFY rank() OVER (ORDER BY as_of DESC, commit_id DESC, confidence DESC) = 1
 ORDER BY note NULLS FIRST

@@ -1,1 +1,1 @@
-FROM outdated ORDER BY as_of
+FROM outdated WHERE as_of <= $last_day ORDER BY as_of

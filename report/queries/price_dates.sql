@@ -2,5 +2,5 @@
 SELECT portfolio, model, min(last_date) AS last_date
 FROM chosen
 JOIN risk_factors USING (as_of, portfolio, model)
-JOIN (SELECT asset, max(date) AS last_date FROM prices GROUP BY asset) USING (asset)
+JOIN (SELECT asset, max(date) AS last_date FROM prices WHERE date <= $last_day GROUP BY asset) USING (asset)
 GROUP BY ALL

@@ -13,12 +13,12 @@ _POOR_FIT = 0.05
 def charted(forecast: LatestForecast, limit: int) -> list[str]:
     """The largest contributors whose series were stored."""
     stored = set(forecast.rows("fit_series")["asset"])
-    return [asset for asset in forecast.assets[:limit] if asset in stored]
+    return [asset for asset in forecast.series[:limit] if asset in stored]
 
 
 def partner_of(forecast: LatestForecast, asset: str) -> str | None:
     """The largest other contributor."""
-    return next((other for other in forecast.assets if other != asset), None)
+    return next((other for other in forecast.series if other != asset), None)
 
 
 def charts(forecast: LatestForecast, asset: str) -> list[Element]:
@@ -42,15 +42,17 @@ def charts(forecast: LatestForecast, asset: str) -> list[Element]:
 
 
 def fits(forecast: LatestForecast, limit: int) -> list[Element]:
-    rows = forecast.rows("fits").set_index("asset").loc[forecast.assets[:limit]]
+    rows = forecast.rows("fits").set_index("asset").loc[forecast.series[:limit]]
+    if rows.empty:
+        return [Line("Nothing that is held has a price that moves.")]
     if rows["status"].isna().all():
         return [Line("This model uses past returns as they are: it fits nothing to an asset.")]
     caption = (
         "Persistence near 1 means that a rise in volatility lasts. A larger tail shape is a heavier tail."
     )
-    if len(forecast.assets) > limit:
+    if len(forecast.series) > limit:
         caption += (
-            f" The {limit} largest contributors of {len(forecast.assets):,}; the view marginals has all, "
+            f" The {limit} largest contributors of {len(forecast.series):,}; the view marginals has all, "
             "and tailwatch.report.charts draws any."
         )
     fitted = numbers("Returns", "Next day's volatility", "Persistence", "Degrees of freedom", "Tail shape")
@@ -75,7 +77,7 @@ def _row(asset: str, fit: pd.Series) -> tuple[str, ...]:
 
 
 def _on_tail(fit: pd.Series, side: str) -> str:
-    short = "The position is short, so its losses are the price's rises. " if side == "upper" else ""
+    short = "The portfolio loses when it rises. " if side == "upper" else ""
     if pd.isna(fit[f"{side}_shape"]):
         return f"{short}No Pareto tail was fitted on this side."
     caption = f"{short}The Pareto tail starts at the dashed line."

@@ -32,7 +32,7 @@ def soundness(forecast: LatestForecast, today: date) -> Answer:
         lines.append(Line("The price checks left nothing open in the days used.", "good"))
     # Most remarks hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
     if notes := _notes(forecast):
-        lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, at the end."))
+        lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, under Data findings."))
     headline = problems[0][0] if problems else "Fresh, with remarks" if notes else "Fresh, with no warning"
     return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
 
@@ -75,6 +75,8 @@ def _failures(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     if len(failures) and (failed := failures["as_of"].iloc[0]) >= forecast.as_of:
         text = f"The forecast for {day(failed)} failed; these figures are from before that."
         yield "The latest forecast failed", Line(text, "bad")
+        return
+    if forecast.reader.scope.as_of:  # the last run is no news of a past day
         return
     for run in runs[(runs["command"] == "run") | (runs.index == 0)].itertuples():
         if run.status != "completed":

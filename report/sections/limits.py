@@ -2,72 +2,98 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from tailwatch.analysis.level import Level
 from tailwatch.config.limits import MEASURES
 from tailwatch.monitoring.limits import Row
-from tailwatch.report.elements import Answer, Bar, Element, Line, Table, names, numbers, sentences, words
-from tailwatch.report.reading import LatestForecast, ReportReader
-from tailwatch.report.wording import day, money, percent
+from tailwatch.report.cell import Cell
+from tailwatch.report.elements import (
+    Answer,
+    Bar,
+    Element,
+    Line,
+    Table,
+    Tone,
+    meters,
+    names,
+    numbers,
+    sentences,
+    table_of,
+    words,
+)
+from tailwatch.report.reading import LatestForecast
+from tailwatch.report.sections import rules
+from tailwatch.report.sections.checks import Check
+from tailwatch.report.wording import capitalised, day, money, number, percent, text
 from tailwatch.wording import counted
 
 MAX_ALERTS = 15
+MAX_ON_CARD = 3
 _QUESTION = "Is a limit broken?"
+_SAME_LIMIT = ["model", "limit_name", "in_money", "threshold"]
+_STATES: dict[str, tuple[str, Tone]] = {
+    "ok": ("Within", "good"),
+    "warning": ("Close", "warn"),
+    "breached": ("Broken", "bad"),
+    "unknown": ("Cannot tell", "unknown"),
+}
+
+
+def checks(forecast: LatestForecast) -> list[Check]:
+    """Of the portfolio's limits and rules, whichever model they watch. The gravest come first."""
+    return sorted([*map(_check, _uses(forecast)), *rules.checks(forecast)], key=lambda check: check.urgency)
 
 
 def standing(forecast: LatestForecast) -> Answer:
-    """The same for every model of a portfolio: its limits name the forecast that they watch."""
-    uses, events = forecast.reader.limit_uses(forecast.portfolio), list(_events(forecast))
-    if not uses:
-        text = f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
-        return Answer(_QUESTION, "No limit is set", [Line(text), *events], tone="unknown", link="alerts")
-    lines = [*(Line(note, "warn") for note in dict.fromkeys(use["notes"] for use in uses) if note), *events]
-    bars = [_usage(use) for use in uses if use["state"] != "unknown"]
-    if broken := dict.fromkeys(MEASURES[use["measure"]] for use in uses if use["state"] == "breached"):
-        headline = f"Yes: the {' and '.join(broken)} limit"
-        return Answer(_QUESTION, headline, lines, tone="bad", bars=bars, link="alerts")
-    if len(bars) < len(uses):
-        return Answer(_QUESTION, "Cannot tell", lines, tone="unknown", bars=bars, link="alerts")
-    used = f"{max(bar.size for bar in bars):.0%} is used"
-    headline = f"No: at most {used}" if len(bars) > 1 else f"No: {used}"
-    return Answer(_QUESTION, headline, lines, tone="good", bars=bars, link="alerts")
+    if not (found := checks(forecast)):
+        lines = [Line(_how_to_set(forecast)), *_events(forecast)]
+        return Answer(_QUESTION, "No limit is set", lines, tone="unknown", link="limits")
+    broken, unknown = ([check for check in found if check.tone == tone] for tone in ("bad", "unknown"))
+    measured = [check for check in found if check.used is not None]
+    lines = [Line(check.line.text, "warn") for check in unknown[:1]]
+    lines += [Line(f"{one.name}: {one.remark}", "warn") for one in measured if "former base" in one.remark][
+        :1
+    ]
+    bars = [Bar(one.name, one.used or 0, one.figures, limited=True) for one in measured[:MAX_ON_CARD]]
+    used, tone = f"{max((one.used or 0 for one in measured), default=0):z.0%} is used", found[0].tone
+    if broken:
+        headline = f"Yes: {broken[0].short_name if len(broken) == 1 else f'{len(broken)} of {len(found)}'}"
+    elif unknown:
+        headline, tone = "Cannot tell", "unknown"
+    elif tone == "warn":
+        headline = f"No, but close: {found[0].used:.0%} is used"
+    else:
+        headline = f"No: at most {used}" if len(found) > 1 else f"No: {used}"
+    return Answer(_QUESTION, headline, [*lines, *_events(forecast)], tone=tone, bars=bars, link="limits")
 
 
-def overview(reader: ReportReader) -> list[Element]:
-    """Every portfolio at a glance, so that a broken limit never hides behind a control."""
-    leading = {forecast.portfolio: forecast for forecast in reversed(reader.forecasts)}
-    if len(leading) < 2:
-        return []
-    rows = []
-    for forecast in (forecast for forecast in reader.forecasts if leading[forecast.portfolio] is forecast):
-        risk = forecast.rows("newest_risk")
-        level = min(map(Level, risk["horizon_days"], risk["confidence"]), key=Level.prominence)
-        var, es = level.rows_of(risk)[["var", "es"]].iloc[0]
-        failed = (forecast.rows("failures")["as_of"] >= forecast.as_of).any()
-        when = day(forecast.as_of) + (", then failed" if failed else "")
-        figures = (percent(var), forecast.money(var), percent(es))
-        rows.append(
-            (forecast.portfolio, forecast.model, when, str(level), *figures, standing(forecast).headline)
+def table(forecast: LatestForecast, most: int | None) -> list[Element]:
+    if not (uses := sorted(_uses(forecast), key=lambda use: _check(use).urgency)):
+        return [Line(f"No limit is set. {_how_to_set(forecast)}")]
+    several_models = any(use["model"] != forecast.model for use in uses)
+    records = forecast.of_portfolio("limit_records").set_index(_SAME_LIMIT)[["days_broken", "days_tested"]]
+    days = records.to_dict("index") if (records["days_tested"] > 1).any() else {}
+
+    def row(use: Row) -> tuple[str, ...]:
+        record = days.get(tuple(use[key] for key in _SAME_LIMIT), {})
+        return (
+            *(capitalised(use["limit_name"]), use["model"] if several_models else ""),
+            Cell(_STATES[use["state"]][0], tone=_STATES[use["state"]][1]),
+            *_figures(use),
+            *(number(use[share], "z.0%") for share in ("utilisation", "warning_level")),
+            *(number(record.get(count), ",") for count in records.columns),
+            text(use["notes"]),
         )
-    columns = names("Portfolio", "Model") | words("As of", "Level") | numbers("VaR", "In money", "ES")
-    return [Table("All portfolios", columns | words(_QUESTION), rows)]
 
-
-def broken_elsewhere(reader: ReportReader) -> dict[str, Line]:
-    """By portfolio, a warning for the first screens of the others."""
-    leading = {
-        forecast.portfolio: forecast for forecast in reversed(reader.forecasts) if not forecast.retired
-    }
-    return {
-        name: Line(f"A limit of the portfolio {name} is broken.", "bad")
-        for name, forecast in leading.items()
-        if standing(forecast).tone == "bad"
-    }
+    columns = names("Limit on") | words("Model", "State") | numbers("Figure", "Limit") | meters("Used")
+    columns |= numbers("Warns from", "Days broken", "Days tested") | sentences("Remarks")
+    remarks = ["Days are counted over the last year."] if days else []
+    remarks += [f"The {most} most used of {len(uses):,}."] if most and len(uses) > most else []
+    return [
+        table_of(f"Limits on {day(uses[0]['as_of'])}", columns, [*map(row, uses[:most])], " ".join(remarks))
+    ]
 
 
 def alerts(forecast: LatestForecast) -> list[Element]:
-    raised = _raised(forecast)
+    raised = forecast.of_portfolio("alerts")
     if raised.empty:
         return [Line("No alert has been raised. They come from the daily refresh:", command="tailwatch run")]
     rows = [(day(row.as_of), row.message, row.delivery) for row in raised.head(MAX_ALERTS).itertuples()]
@@ -76,18 +102,27 @@ def alerts(forecast: LatestForecast) -> list[Element]:
     return [Table("Alerts", columns, rows, more if len(raised) > MAX_ALERTS else "")]
 
 
-def _usage(use: Row) -> Bar:
+def _uses(forecast: LatestForecast) -> list[Row]:
+    return forecast.reader.limit_uses(forecast.portfolio)
+
+
+def _how_to_set(forecast: LatestForecast) -> str:
+    return f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
+
+
+def _figures(use: Row) -> tuple[str, str]:
     shown = money if use["in_money"] else percent
-    text = f"{shown(use['figure'])} of {shown(use['threshold'])}"
-    return Bar(use["limit_name"], max(use["utilisation"], 0), text, limited=True)
+    return shown(use["figure"]), shown(use["threshold"])
 
 
-def _raised(forecast: LatestForecast) -> pd.DataFrame:
-    raised = forecast.reader.rows("alerts")
-    return raised[raised["portfolio"] == forecast.portfolio]
+def _check(use: Row) -> Check:
+    short_name = f"the {MEASURES[use['measure']]} limit"
+    if use["tag"] or use["measure"] == "stress_loss":
+        short_name = f"the limit on {use['group_name'] or use['tag'] or 'stress loss'}"
+    name, tone = capitalised(use["limit_name"]), _STATES[use["state"]][1]
+    return Check(name, short_name, *_figures(use), use["utilisation"], tone, text(use["notes"]))
 
 
 def _events(forecast: LatestForecast) -> Iterator[Line]:
-    raised = _raised(forecast)
-    if count := int((raised["as_of"] >= forecast.as_of).sum()):
-        yield Line(f"{counted(count, 'alert')} since the forecast before; see Alerts below.", "warn")
+    if count := int((forecast.of_portfolio("alerts")["as_of"] >= forecast.as_of).sum()):
+        yield Line(f"{counted(count, 'alert')} since the forecast before; see Alerts.", "warn")

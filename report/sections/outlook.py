@@ -1,10 +1,10 @@
 """How much could be lost: the headline, every level, the distribution and the fan."""
 
 import numpy as np
-import pandas as pd
 
 from tailwatch import wording
 from tailwatch.analysis.level import Level
+from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Answer,
     Chart,
@@ -13,6 +13,7 @@ from tailwatch.report.elements import (
     Table,
     Width,
     numbers,
+    table_of,
     words,
 )
 from tailwatch.report.figures import portfolio
@@ -56,27 +57,26 @@ def fan_and_levels(forecast: LatestForecast) -> list[Element]:
     fan = forecast.rows("fan")
     if fan.empty:
         missing = Line("A backfill stores no simulated fan. To add it:", command=forecast.run_command)
-        return [_levels(forecast, "half"), missing]
+        return [levels(forecast, "half"), missing]
     caption = "Each band holds the simulated returns between two percentiles."
-    return [Chart("The simulated fan", portfolio.fan(fan), caption), _levels(forecast, "full")]
+    return [Chart("The simulated fan", portfolio.fan(fan), caption), levels(forecast, "full")]
 
 
-def _levels(forecast: LatestForecast, width: Width) -> Table:
+def levels(forecast: LatestForecast, width: Width = "full") -> Table:
     history = forecast.rows("history")
     today = history[history["as_of"] == forecast.as_of].sort_values(["horizon_days", "confidence"])
     scaled = (today["var_recalibrated"] != today["var"]).any()
-    columns = {
-        "VaR": today["var"].map(percent),
-        "VaR in money": today["var"].map(forecast.money),
-        "ES": today["es"].map(percent),
-        "ES in money": today["es"].map(forecast.money),
-        "Simulation error of VaR": today["var_se"].map(lambda error: f"± {percent(error)}" if error else ""),
-        "Recalibrated VaR": today["var_recalibrated"].map(percent if scaled else lambda _: ""),
-    }
-    shown = pd.DataFrame({name: column for name, column in columns.items() if (column != "").any()})
-    levels = map(Level, today["horizon_days"], today["confidence"])
-    rows = [(str(level), *row) for level, row in zip(levels, shown.itertuples(index=False), strict=True)]
-    caption = (
-        "The recalibrated VaR is scaled by its record of breaches." if "Recalibrated VaR" in shown else ""
-    )
-    return Table("Every horizon and level", words("") | numbers(*shown), rows, caption, width)
+    rows = [
+        (
+            str(Level(row.horizon_days, row.confidence)),
+            *(percent(row.var), forecast.money(row.var), percent(row.es), forecast.money(row.es)),
+            Cell(f"± {percent(row.var_se)}", row.var_se) if row.var_se else "",
+            percent(row.var_recalibrated) if scaled else "",
+        )
+        for row in today.itertuples()
+    ]
+    columns = words("") | numbers("VaR", "VaR in money", "ES", "ES in money")
+    columns |= numbers("Simulation error of VaR", "Recalibrated VaR")
+    recalibrated = any(row[-1] for row in rows)
+    caption = "The recalibrated VaR is scaled by its record of breaches." if recalibrated else ""
+    return table_of("Every horizon and level", columns, rows, caption, width)

@@ -1,10 +1,12 @@
 """Whether the model has been right: breaches, the traffic light, the tests and the challengers."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Answer,
     Chart,
@@ -15,11 +17,12 @@ from tailwatch.report.elements import (
     gravest,
     names,
     numbers,
+    table_of,
     words,
 )
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day, number, percent
+from tailwatch.report.wording import capitalised, day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.scorecard import Scorecard
@@ -30,7 +33,7 @@ from tailwatch.wording import counted
 # A record that ends this long before the newest forecast says little about it.
 STALE_AFTER = pd.Timedelta(days=31)
 
-_GRADES: dict[str, tuple[str, Tone]] = {
+GRADES: dict[str, tuple[str, Tone]] = {
     "pass": ("It has held so far", "good"),
     "too many breaches": ("No: it understates the risk", "bad"),
     "too few breaches": ("It overstates the risk", "warn"),
@@ -47,7 +50,7 @@ def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
         line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
         lines = [line, *_other_settings(forecast, level)]
         return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
-    headline, tone = _GRADES[card.grade]
+    headline, tone = GRADES[card.grade]
     light, stale = list(_light(card)), list(_staleness(forecast, level))
     if tone in ("good", "unknown") and gravest(light) != "good":
         headline = "Recent breaches are too frequent"
@@ -59,7 +62,7 @@ def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
 
-def history(forecast: LatestForecast, level: Level, max_days: int) -> list[Element]:
+def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool = True) -> list[Element]:
     rows = forecast.rows("history", level)
     if len(rows) == 1:
         return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(forecast))]
@@ -67,9 +70,41 @@ def history(forecast: LatestForecast, level: Level, max_days: int) -> list[Eleme
     if len(rows) > max_days:
         caption += f" The last {max_days:,} of {len(rows):,} days; the tests use all."
     if rows["settings_hash"].tail(max_days).nunique() > 1:
-        caption += " Shaded days were forecast under other settings."
+        caption += f" {'Shaded' if shaded else 'Some'} days were forecast under other settings."
+    if provisional := int(rows["provisional"].sum()):
+        caption += f" Provisional, for want of a small position's price: {counted(provisional, 'outcome')}."
+    if rows["from_pricer"].any():
+        caption += " Instruments with no price of their own have outcomes from the pricing model."
     title = f"The {level} VaR and ES against what happened"
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
+
+
+def breaches(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
+    rows = forecast.rows("history", level)
+    if (breached := rows[rows["breach"]][::-1]).empty:
+        return []
+    caption = f"The latest {most} of {len(breached):,}." if most and len(breached) > most else ""
+    return [_outcomes(f"Breaches of the {level} VaR", forecast, breached[:most], caption)]
+
+
+def latest_outcomes(forecast: LatestForecast, level: Level) -> list[Element]:
+    rows = forecast.rows("history", level).dropna(subset="realized_return")[::-1].head(WINDOW)
+    return [_outcomes(f"The last {counted(len(rows), 'outcome')}", forecast, rows)] if len(rows) else []
+
+
+def _outcomes(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption: str = "") -> Table:
+    other_settings = rows["settings_hash"] != forecast.stored["settings_hash"]
+    listed = [
+        (
+            *(day(row.as_of), day(row.target_date), percent(row.var), percent(row.es)),
+            percent(row.realized_return, signed=True),
+            number(-row.realized_return / row.var, ".2f") if row.breach and row.var > 0 else "",
+            ", ".join(compress(("provisional", "other settings"), (row.provisional, other))),
+        )
+        for row, other in zip(rows.itertuples(), other_settings, strict=True)
+    ]
+    columns = words("Forecast of", "Outcome on") | numbers("VaR", "ES", "Return", "Loss over VaR")
+    return table_of(title, columns | words("Remarks"), listed, caption)
 
 
 def tests(card: Scorecard) -> list[Element]:
@@ -106,7 +141,7 @@ def challengers(
     best = ranking.pinball[0].mean_loss
     rows = [
         (
-            str(standing.rank),
+            number(standing.rank, "d"),
             standing.model,
             number(standing.mean_loss / best if best else None, ".3f"),
             number(joint.get(standing.model), ".3f"),
@@ -125,8 +160,12 @@ def challengers(
 
 def _test_row(title: str, evidence: Evidence) -> tuple[str, str, str]:
     result = evidence.reason if evidence.p_value is None else "fails" if evidence.rejects() else "passes"
-    p_value = number(evidence.p_value, ".3f").replace("0.000", "< 0.001")
-    return title[0].upper() + title[1:], p_value, result or ""
+    p_value = number(evidence.p_value, ".3f")
+    return (
+        capitalised(title),
+        Cell("< 0.001", evidence.p_value) if p_value == "0.000" else p_value,
+        result or "",
+    )
 
 
 def _light(card: Scorecard) -> Iterator[Line]:

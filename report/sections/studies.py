@@ -1,13 +1,14 @@
-"""Stress tests and structured notes, where they were run."""
+"""Shocks, replays, reverse stress tests and structured notes, where they were run."""
 
 from dataclasses import replace
 
 import pandas as pd
 
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, words
+from tailwatch.report.cell import Cell
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, table_of, words
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
-from tailwatch.report.wording import PERIODS, day, money, moves, percent
+from tailwatch.report.wording import PERIODS, day, money, moves, percent, text
 from tailwatch.wording import level
 
 MAX_CURVES = 6
@@ -18,8 +19,8 @@ _REVERSE_KEY = ["subject_kind", "subject", "factor", "frequency", "against"]
 
 def elements(reader: ReportReader) -> list[Element]:
     return [
+        *shocks_and_replays(reader),
         *_reverse(reader.rows("reverse_stress")),
-        *_scenarios(reader),
         *_notes(reader.rows("note_risk")),
     ]
 
@@ -67,29 +68,41 @@ def _reverse(rows: pd.DataFrame) -> list[Element]:
     return charts
 
 
-def _scenarios(reader: ReportReader) -> list[Element]:
+def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
     shocks = [
         (
             *(row.scenario, f"{row.portfolio} · {row.model}", day(row.as_of)),
             *(percent(row.expected_return, signed=True), money(row.expected_return * row.value)),
-            *(f"{percent(row.var)} at {level(row.confidence)}", "" if pd.isna(row.notes) else row.notes),
+            *(percent(one, signed=True) for one in (row.low_return, row.high_return)),
+            "" if row.model == "hold" else percent(row.var),
+            "" if row.model == "hold" else Cell(level(row.confidence), row.confidence),
+            text(row.notes),
         )
         for row in reader.rows("stress_shocks").itertuples()
     ]
     replays = [
         (
-            *(f"{day(row.first_date)} to {day(row.last_date)}", row.portfolio, day(row.as_of)),
+            *(day(row.first_date), day(row.last_date), row.portfolio, day(row.as_of)),
             *(percent(row.total_return, signed=True), money(row.total_return * row.value)),
-            *(percent(row.worst_return, signed=True), percent(row.worst_day_return, signed=True)),
+            *(
+                percent(row.worst_return, signed=True),
+                percent(row.worst_day_return, signed=True),
+                text(row.notes),
+            ),
         )
         for row in reader.rows("stress_replays").itertuples()
     ]
-    given = names("Given", "Portfolio") | words("As of") | numbers("Expected", "In money", "VaR")
-    period = words("Period") | names("Portfolio") | words("As of")
-    period |= numbers("Result", "In money", "Lowest point", "Worst day")
+    given = names("Given", "Portfolio") | words("As of") | numbers("Expected", "In money")
+    given |= numbers("Range from", "Range to", "VaR", "At")
+    period = words("From", "To") | names("Portfolio") | words("As of")
+    period |= numbers("Result", "In money", "Lowest point", "Worst day") | sentences("Remarks")
     return [
-        _shown(Table("Shocks", given | sentences("Remarks"), shocks), "tailwatch stress shock NAME=-0.07"),
-        _shown(Table("Replays", period, replays), "tailwatch stress replay --from D --to D"),
+        _shown(
+            table_of("Shocks", given | sentences("Remarks"), shocks),
+            "tailwatch stress shock NAME=-0.07",
+            most,
+        ),
+        _shown(table_of("Replays", period, replays), "tailwatch stress replay --from D --to D", most),
     ]
 
 
@@ -111,11 +124,11 @@ def _notes(rows: pd.DataFrame) -> list[Element]:
     return [_shown(Table("Structured notes", columns, listed, caption), "tailwatch notes")]
 
 
-def _shown(table: Table, command: str) -> Element:
+def _shown(table: Table, command: str, most: int | None = MAX_ROWS) -> Element:
     """The table's first rows, or the command that would fill it."""
     if not table.rows:
         return Line(f"{table.title}: none has been run.", command=command)
-    if (extra := len(table.rows) - MAX_ROWS) > 0:
+    if most and (extra := len(table.rows) - most) > 0:
         caption = f"{table.caption} {extra:,} more rows are left out.".strip()
-        return replace(table, rows=table.rows[:MAX_ROWS], caption=caption)
+        return replace(table, rows=table.rows[:most], caption=caption)
     return table

@@ -121,6 +121,19 @@ function chooseForecast() {
   update();
 }
 
+function sortBy(header) {
+  const numeric = header.matches(".number, .meter");
+  const order = header.getAttribute("aria-sort");
+  const descending = order ? order === "ascending" : numeric;
+  for (const other of header.parentElement.cells) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", descending ? "descending" : "ascending");
+  const body = header.closest("table").tBodies[0];
+  const text = (row) => row.cells[header.cellIndex].textContent;
+  const figure = (row) => parseFloat(text(row).replaceAll(",", "")) || 0;
+  const rising = numeric ? (a, b) => figure(a) - figure(b) : (a, b) => text(a).localeCompare(text(b));
+  body.append(...[...body.rows].sort((a, b) => (descending ? rising(b, a) : rising(a, b))));
+}
+
 function setPrinting(printing) {
   document.body.classList.toggle("printing", printing);
   all(".chart").forEach(drawIfNeeded);
@@ -131,6 +144,17 @@ for (const id of ["level", "asset", "before", "after"]) {
   byId(id).addEventListener("change", () => {
     byId(id).dataset.chosen = "yes";
     update();
+  });
+}
+for (const header of all(".sortable th")) {
+  Object.assign(header, { tabIndex: 0, title: "Sort by this column" });
+  header.addEventListener("click", () => sortBy(header));
+  header.addEventListener("keydown", (event) => event.key === "Enter" && sortBy(header));
+}
+for (const link of all("[data-opens]")) {
+  link.addEventListener("click", () => {
+    byId("forecast").value = link.dataset.opens;
+    chooseForecast();
   });
 }
 addEventListener("beforeprint", () => setPrinting(true));

@@ -5,6 +5,7 @@ import pytest
 from tailwatch.report.page import write_report
 from tailwatch.warehouse import Warehouse
 from tests.projects import Project
+from tests.report.funds import funds
 from tests.report.samples import AFTER, BEFORE, SETTINGS, sample_prices
 
 # Without these, Chromium calls home when it starts.
@@ -41,3 +42,9 @@ def browser():
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=executable, args=QUIET)
+
+
+@pytest.fixture(scope="session")
+def house(tmp_path_factory):
+    """Tests only read it."""
+    return funds(tmp_path_factory.mktemp("house"))

@@ -2,6 +2,9 @@
 
 import pytest
 
+from tailwatch.report.page import write_report
+from tailwatch.warehouse import Warehouse
+from tests.report.funds import FUND, ODD_NAMES, TAG
 from tests.report.samples import AFTER, BEFORE, MARKUP, NUMBER, SCRIPT, SOLO, risk_of
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -17,7 +20,7 @@ def opened(browser, report_file):
     page.on("pageerror", lambda error: mishaps.append(str(error)))
     page.on("request", lambda request: request.url == report_file.as_uri() or mishaps.append(request.url))
     page.goto(report_file.as_uri())
-    page.wait_for_selector(".chart .main-svg")
+    page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done, 100)))")
     return page, mishaps, page.locator(".chart:has(.main-svg)").count()
 
 
@@ -118,7 +121,7 @@ def test_one_asset_on_one_day_says_what_would_fill_the_gaps(page):
     page.select_option("#forecast", label=f"{SOLO} · default")
     assert page.locator("h1:visible").inner_text() == SOLO
     assert "Not tested yet" in card(page, "Can the model be trusted?")
-    assert "A limit of the portfolio main is broken" in page.locator("#summary").inner_text()
+    assert "The portfolio main needs attention. 1-day 99% ES is" in page.locator("#summary").inner_text()
     for section, command in (("record", "tailwatch backfill"), ("compare", "tailwatch compare")):
         assert command in page.locator(f"#{section}").inner_text()
     assert page.locator("#asset option").all_inner_texts() == [NUMBER]
@@ -142,3 +145,28 @@ def test_a_phone_needs_no_sideways_scrolling(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
     page.set_viewport_size(DESKTOP)
+
+
+def test_a_fund_is_reached_from_the_overview_and_its_sections_draw_sort_and_fit(browser, house, tmp_path):
+    page, mishaps = browser.new_page(offline=True, viewport=DESKTOP), []
+    page.on("pageerror", lambda error: mishaps.append(str(error)))
+    page.goto(write_report(Warehouse(house.results), tmp_path / "report.html").as_uri())
+    page.locator("#overview a", has_text=FUND).first.click()
+    assert page.locator("h1:visible").inner_text() == FUND
+    assert page.locator("#summary .answer:visible").count() == 6
+    assert (
+        page.locator("#summary .panel:visible > *").last.evaluate("c => c.getBoundingClientRect().bottom")
+        < 800
+    )
+
+    assert set(ODD_NAMES) <= set(page.locator("#groups td:visible").all_text_contents())
+    for title in ("against its limit", f"VaR by {TAG}", "active VaR and ES", "each scenario"):
+        chart(page, title).locator(".trace").first.wait_for(state="attached")
+
+    listed = page.locator("#positions .sortable:visible")
+    listed.locator("th", has_text="Market value").click()
+    assert listed.locator("tbody td").first.inner_text() == "BOND"
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+    assert mishaps == []

@@ -138,7 +138,7 @@ def test_the_driver_is_the_largest_contributor_and_a_hedge_is_negative(forecast,
 def test_limits_are_held_against_the_forecast_that_they_watch(forecast, filled):
     risk, answer = risk_of(filled), limits.standing(forecast)
     assert (answer.tone, answer.headline) == ("bad", "Yes: the ES limit")
-    assert [bar.size for bar in answer.bars] == pytest.approx([risk["var"] / 0.5, risk.es_amount / 1000])
+    assert [bar.size for bar in answer.bars] == pytest.approx([risk.es_amount / 1000, risk["var"] / 0.5])
     forecast.reader._limit_uses.clear()
     forecast.reader.settings["limits"].clear()
     assert limits.standing(forecast).tone == "unknown"

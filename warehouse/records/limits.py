@@ -73,10 +73,12 @@ def stored_limit_uses(
         )
 
 
-def newest_limit_uses(snapshot: Snapshot, settings: Settings, portfolio: str) -> list[Row]:
+def newest_limit_uses(
+    snapshot: Snapshot, settings: Settings, portfolio: str, last: date = date.max
+) -> list[Row]:
     """Of the portfolio's last day. An earlier release stored none, so there they are worked out."""
-    query = "SELECT max(as_of) AS day FROM forecasts WHERE portfolio = $portfolio"
-    days = [row["day"] for row in read_rows(snapshot, query, portfolio=portfolio) if row["day"]]
+    query = "SELECT max(as_of) AS day FROM forecasts WHERE portfolio = $portfolio AND as_of <= $last"
+    days = [row["day"] for row in read_rows(snapshot, query, portfolio=portfolio, last=last) if row["day"]]
     if not (days and limits_of(settings, portfolio)):
         return []
     stored = read_rows(

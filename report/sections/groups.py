@@ -1,0 +1,67 @@
+"""Risk by tag, type of instrument and currency."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from tailwatch.analysis.level import Level
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, table_of
+from tailwatch.report.figures import portfolio
+from tailwatch.report.reading import LatestForecast
+from tailwatch.report.wording import number, percents
+
+MAX_CHARTS = 2
+
+
+def by_tag(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
+    """With `most` set, that many groups of each tag that divides the portfolio; else all there is."""
+    tags = dict(list(forecast.rows("groups", level).groupby("tag", sort=False)))
+    if not tags:
+        text = "No groups are stored for this day. Give the portfolio tags, or group_by = [], and then:"
+        return [Line(text, command=forecast.run_command)]
+    divided = {tag: rows for tag, rows in tags.items() if len(rows) > 1}
+    if most and not divided:
+        return [Line("The positions are all of one type and currency. For sectors or desks, set tags.")]
+    charted = list(divided)[:MAX_CHARTS]
+    charts = {tag: _chart(tag, tags[tag], level, len(charted)) for tag in charted}
+    tables = {tag: _table(forecast, tag, tags[tag], level, most) for tag in (divided if most else tags)}
+    if most:  # the page has room for charts side by side
+        return [*charts.values(), *tables.values()]
+    return [element for tag in tables for element in (tables[tag], charts.get(tag)) if element]
+
+
+def _chart(tag: str, groups: pd.DataFrame, level: Level, charts: int) -> Chart:
+    rows = groups.head(portfolio.MAX_BARS)
+    figure = portfolio.named_bars(
+        rows["group_name"], {"Part of VaR": rows["component_var"], "VaR alone": rows["var"]}
+    )
+    caption = f"The largest {len(rows)} of {len(groups):,} groups." if len(rows) < len(groups) else ""
+    return Chart(f"The {level} VaR by {tag}", figure, caption, "half" if charts > 1 else "full")
+
+
+def _table(forecast: LatestForecast, tag: str, groups: pd.DataFrame, level: Level, most: int | None) -> Table:
+    var, part = groups["component_var"].sum(), percents(groups["component_var"])
+    sizes = {"weight": "Weight"}
+    if (groups["exposure"] - groups["weight"]).abs().max() > 1e-9:
+        sizes["exposure"] = "Net exposure"
+    if (groups["gross_exposure"] - groups["exposure"]).max() > 1e-9:
+        sizes["gross_exposure"] = "Gross exposure"
+
+    def figures(row: Mapping[str, Any]) -> list[str]:
+        return [
+            number(row["n_positions"], ",.0f"),
+            *(number(row[size], "z.1%") for size in sizes),
+            *map(part, (row["var"], row["es"], row["component_var"])),
+            forecast.amount(row["component_var"]),
+            part(row["component_es"]),
+            number(row["component_var"] / var, "z.1%") if var > 0 else "",
+        ]
+
+    listed = portfolio.largest_and_rest(groups, most, "group_name")
+    rows = [(row["group_name"], *figures(row)) for row in listed.to_dict("records")]
+    whole = groups.sum(numeric_only=True).to_dict() | forecast.today(level)[["var", "es"]].to_dict()
+    columns = names("Group") | numbers("Positions", *sizes.values(), "VaR alone", "ES alone")
+    columns |= numbers("Part of VaR", forecast.in_money(), "Part of ES", "Share of VaR")
+    caption = f"{level}, as shares of the portfolio's value. The parts add up; a negative one is a hedge."
+    return table_of(f"By {tag}", columns, rows, caption, total=("Portfolio", *figures(whole)))

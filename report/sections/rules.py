@@ -1,0 +1,153 @@
+"""The tests of a fund's rules: today's, the year's breaches, and the figures for periodic reports."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from tailwatch.monitoring.rule_alerts import FIGURE_NAMES, TEST_NAMES, in_words
+from tailwatch.monitoring.rules import periodic_figures
+from tailwatch.report.cell import Cell
+from tailwatch.report.elements import (
+    Chart,
+    Element,
+    Line,
+    Table,
+    Tone,
+    meters,
+    numbers,
+    sentences,
+    table_of,
+    words,
+)
+from tailwatch.report.figures import history
+from tailwatch.report.reading import LatestForecast
+from tailwatch.report.sections.checks import Check
+from tailwatch.report.wording import capitalised, day, number, percent, text
+from tailwatch.wording import counted
+
+_TITLES = {"ucits": "UCITS", "18f-4": "Rule 18f-4"}
+_RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "In breach", "unknown": "Cannot tell"}
+
+
+def tested(forecast: LatestForecast) -> pd.DataFrame:
+    """The last year's rows of `compliance`, unless the portfolio has since dropped its rules."""
+    rows = forecast.of_portfolio("compliance")
+    applied_then = forecast.reader.scope.as_of and (rows["as_of"] >= forecast.as_of).any()
+    return rows if forecast.settings.get("rules") or applied_then else rows[:0]
+
+
+def checks(forecast: LatestForecast) -> Iterator[Check]:
+    """Overshootings count only once they fail, since they have no result in a record's first year."""
+    tests, rules = _latest(tested(forecast)), forecast.settings.get("rules")
+    if rules and not (tests["as_of"] >= forecast.as_of).any():
+        remark = f"The rules were not tested on {day(forecast.as_of)}: {forecast.run_command}"
+        yield Check(_TITLES[rules], "", "", "", None, "unknown", remark)
+    for test in tests.dropna(subset="threshold").itertuples():
+        if test.test != "overshootings" or _tone(test) == "bad":
+            yield Check(
+                f"{_TITLES[test.rules]}: {TEST_NAMES[test.test]}",
+                f"a test of {_TITLES[test.rules]}",
+                _figure(test.test, test.figure),
+                _figure(test.test, test.threshold),
+                None if pd.isna(test.utilisation) else test.utilisation,
+                _tone(test),
+                _breach(test) or " ".join(text(test.notes).splitlines()),
+            )
+
+
+def elements(forecast: LatestForecast) -> list[Element]:
+    if (year := tested(forecast)).empty:
+        if forecast.settings.get("rules"):
+            return [Line("The rules have not been tested.", command=forecast.run_command)]
+        return [Line('No rules are set. For their tests, give the portfolio rules = "ucits" or "18f-4".')]
+    if year["as_of"].nunique() == 1:
+        wanted = "For the lowest, highest, average and median figures of a period:"
+        return [_tests(year), Line(wanted, command="tailwatch backfill --from DATE --to DATE")]
+    return [_tests(_latest(year)), *_charts(year), _periodic(year), *_breaches(year)]
+
+
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["as_of"] == rows["as_of"].max()]
+
+
+def _figure(test: str, value: float) -> str:
+    return "" if pd.isna(value) else Cell(in_words(test, value), float(value))
+
+
+def _tone(test: Any) -> Tone:
+    return "unknown" if pd.isna(test.passed) else "good" if test.passed else "bad"
+
+
+def _breach(test: Any) -> str:
+    if pd.isna(test.breach_since):
+        return ""
+    lasted = counted(test.days_in_breach, "business day")
+    return f"In breach since {day(test.breach_since)}, {lasted}. {text(test.due)}".strip()
+
+
+def _tests(tests: pd.DataFrame) -> Table:
+    rows = []
+    for test in tests.itertuples():
+        remarks = [_breach(test), *text(test.notes).splitlines()]
+        if pd.notna(test.var) and pd.notna(test.reference_var):
+            remarks.insert(
+                1, f"VaR is {percent(test.var)}, and that of {test.reference} {percent(test.reference_var)}."
+            )
+        rows.append(
+            (
+                capitalised(TEST_NAMES[test.test]),
+                "Reported" if pd.isna(test.threshold) else Cell(_RESULTS[_tone(test)], tone=_tone(test)),
+                *(_figure(test.test, value) for value in (test.figure, test.threshold)),
+                *(number(test.utilisation, ".0%"), number(test.days_in_breach or None, ",")),
+                "\n".join(filter(None, remarks)),
+            )
+        )
+    columns = (
+        words("Test", "Result") | numbers("Figure", "Limit") | meters("Used") | numbers("Days in breach")
+    )
+    caption = (
+        "The VaR is at 99% over 20 days, with no expected gain. These are figures, and no opinion on legal "
+        "compliance."
+    )
+    title = f"The tests of {_TITLES[tests['rules'].iloc[0]]} on {day(tests['as_of'].iloc[0])}"
+    return table_of(title, columns | sentences("Remarks, and what falls due"), rows, caption)
+
+
+def _charts(year: pd.DataFrame) -> Iterator[Chart]:
+    for test in _latest(year).dropna(subset="threshold")["test"]:
+        if test != "overshootings":
+            name = capitalised(TEST_NAMES[test])
+            yield Chart(f"{name}, against its limit", history.against_limit(name, year[year["test"] == test]))
+
+
+def _periodic(year: pd.DataFrame) -> Table:
+    figures = periodic_figures(year)
+    rows = [
+        (
+            capitalised(FIGURE_NAMES[row.figure]),
+            *(percent(one) for one in (row.lowest, row.highest, row.average, row.median)),
+            number(row.days_over, ",.0f"),
+        )
+        for row in figures[figures["figure"] != "overshootings"].itertuples()
+    ]
+    first, last = day(year["as_of"].min()), day(year["as_of"].max())
+    caption = f"Over the {year['as_of'].nunique():,} days that are stored from {first} to {last}."
+    for count in figures.loc[figures["figure"] == "overshootings", "days_over"]:
+        caption += f" The loss exceeded the one-day 99% VaR on {count:.0f} of them."
+    columns = words("Figure") | numbers("Lowest", "Highest", "Average", "Median", "Days over")
+    return table_of("For the periodic reports", columns, rows, caption, "half")
+
+
+def _breaches(year: pd.DataFrame) -> Iterator[Table]:
+    rows = [
+        (
+            *(capitalised(TEST_NAMES[test]), day(since)),
+            "still open" if spell["as_of"].max() == year["as_of"].max() else day(spell["as_of"].max()),
+            *(number(spell["days_in_breach"].max(), ","), _figure(test, spell["figure"].max())),
+        )
+        for (since, test), spell in year.groupby(["breach_since", "test"])
+    ]
+    if rows:
+        columns = words("Test", "First day", "Last day") | numbers("Business days", "Highest")
+        yield Table("Breaches in that period", columns, rows[::-1])
