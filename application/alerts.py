@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 
+import pandas as pd
+
 from tailwatch.application.runs import Run
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.plan import Failure, Plan
@@ -19,6 +21,7 @@ from tailwatch.monitoring.alert_rules import (
     of_warnings,
 )
 from tailwatch.warehouse.records.alerts import store_alerts
+from tailwatch.warehouse.records.method_changes import method_changes
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 
@@ -84,5 +87,12 @@ def _risk_alerts(
     yield from base_changes(watch, risk, days)
     yield from breaches(watch, outcomes, outcome_days)
     if shortest == 1 and len(risk):
+        outcomes, risk = (_as_one_record(rows, snapshot, watch) for rows in (outcomes, risk))
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
         yield from lights(watch, outcomes[current], outcome_days)
+
+
+def _as_one_record(rows: pd.DataFrame, snapshot: Snapshot, watch: MonitoredRisk) -> pd.DataFrame:
+    """The traffic light goes on across a change of the default method, under the hash that it began with."""
+    own = (c for c in method_changes(snapshot) if (c.portfolio, c.model) == (watch.portfolio, watch.model))
+    return rows.replace({"settings_hash": {change.later_hash: change.former_hash for change in own}})

@@ -40,7 +40,9 @@ def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | No
     risk = snapshot.arrow(f"FROM latest.risk WHERE {_ONE_FORECAST} AND asset IS NULL", vars(key)).to_pylist()
     var = {(row["horizon_days"], row["confidence"]): (row["var"], row["var_se"]) for row in risk}
     (holdings,) = stored_holdings(snapshot, found)
-    return StoredForecast(found["fingerprint"].item(), found["settings_hash"].item(), holdings, var)
+    return StoredForecast(
+        found["fingerprint"].item(), found["settings_hash"].item(), holdings, var, found["method"].item()
+    )
 
 
 def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> Pair | None:

@@ -1,22 +1,29 @@
 """Lets each portfolio and model go on with the record that is stored for it."""
 
 import json
+import logging
 from dataclasses import replace
+from typing import Any
 
 from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.forecast.digests import METHOD_REVISION
-from tailwatch.forecast.recipe import Recipe, recipes_of
+from tailwatch.forecast.recipe import FormerRecord, Recipe, recipe_in, recipes_of
 from tailwatch.market.market import Market
+from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.warehouse import Warehouse
 
-# Each record, newest last: the settings of its last forecast, and how that one's prices were then quoted.
+logger = logging.getLogger(__name__)
+
+# Each record, newest last: the settings that began it, and how its last forecast's prices were then quoted.
 _RECORDS = """
     SELECT portfolio, model, settings_hash, settings, versions,
         list({'asset': asset, 'currency': coalesce(quoted.currency, ''), 'inverted': inverted}) AS prices
     FROM (
-        SELECT as_of, portfolio, model, settings_hash, run_id, commit_id FROM history.forecasts
+        SELECT as_of, portfolio, model, settings_hash, commit_id,
+            arg_min(run_id, commit_id) OVER (PARTITION BY portfolio, model, settings_hash) AS run_id
+        FROM history.forecasts
         WHERE fingerprint != ''
         QUALIFY row_number() OVER (
             PARTITION BY portfolio, model, settings_hash ORDER BY commit_id DESC, as_of DESC
@@ -28,33 +35,68 @@ _RECORDS = """
         ON quoted.name = asset AND last.commit_id >= quoted.commit_id
     GROUP BY portfolio, model, settings_hash, settings, versions, last.commit_id ORDER BY last.commit_id
 """
+_DAYS = "SELECT as_of FROM forecasts WHERE portfolio = ? AND model = ? AND settings_hash = ?"
+_FIRST_SETTINGS = """
+    SELECT settings FROM history.forecasts AS f JOIN (SELECT run_id, settings FROM runs) USING (run_id)
+    WHERE portfolio = ? AND model = ? AND settings_hash = ? ORDER BY f.commit_id LIMIT 1
+"""
 
 
 def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market) -> list[Recipe]:
     """A stored `settings_hash` is kept, however it was derived, unless what shapes a forecast has changed.
 
-    That is the model, the simulation, or the currency or inversion of a price that was held.
+    That is the model, the simulation, or the currency or inversion of a price that was held. Where only the
+    default method has changed, the stored days stay with the former one.
     """
-    recipes = {recipe.name: recipe for recipe in recipes_of(settings)}
-    hashes: dict[str, dict[str, str]] = {name: {} for name in recipes}
     if not warehouse.exists:
-        return list(recipes.values())
+        return recipes_of(settings)
     with warehouse.snapshot() as snapshot:
-        records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if row["model"] in recipes]
-    shaping = {text: _shaping(text, settings) for text in {row["settings"] for row in records}}
-    for row in records:
-        listings = (
-            (market.data.prices.get(then["asset"]), then)
-            for then in row["prices"]
-            if then["inverted"] is not None
-        )
-        if (
-            json.loads(row["versions"])["method"] == METHOD_REVISION
-            and shaping[row["settings"]][row["model"]] == recipes[row["model"]].shaping
-            and all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
-        ):
-            hashes[row["model"]][row["portfolio"]] = row["settings_hash"]
-    return [replace(recipe, settings_hashes=hashes[name]) for name, recipe in recipes.items()]
+        records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if _still_stands(row, market)]
+        shaping = {text: _shaping(text, settings) for text in {row["settings"] for row in records}}
+
+        def continued(recipe: Recipe) -> Recipe:
+            own = (row for row in records if row["model"] == recipe.name)
+            same = (row for row in own if shaping[row["settings"]][recipe.name] == recipe.shaping)
+            return replace(recipe, settings_hashes={row["portfolio"]: row["settings_hash"] for row in same})
+
+        recipes = []
+        for recipe in map(continued, recipes_of(settings)):
+            if model := recipe.model.under_former_default():
+                recipe = _after(recipe, continued(recipe_in(settings, recipe.name, model)), snapshot)
+            recipes.append(recipe)
+    for recipe in recipes:
+        if recipe.former.keys() & settings.portfolios.keys() and not recipe.settings_hashes:
+            logger.warning("%s", _announcement(recipe.name))
+    return recipes
+
+
+def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> Recipe:
+    """That of the run which began this record."""
+    text = snapshot.arrow(_FIRST_SETTINGS, [portfolio, model, settings_hash])["settings"][0].as_py()
+    return next(recipe for recipe in recipes_of(stored_settings(text)) if recipe.name == model)
+
+
+def _still_stands(record: dict[str, Any], market: Market) -> bool:
+    known = (then for then in record["prices"] if then["inverted"] is not None)
+    listings = ((market.data.prices.get(then["asset"]), then) for then in known)
+    same_quotes = all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
+    return same_quotes and json.loads(record["versions"])["method"] == METHOD_REVISION
+
+
+def _after(recipe: Recipe, before: Recipe, snapshot: Snapshot) -> Recipe:
+    former = {}
+    for portfolio, settings_hash in before.settings_hashes.items():
+        if days := snapshot.arrow(_DAYS, [portfolio, recipe.name, settings_hash])["as_of"].to_pylist():
+            former[portfolio] = FormerRecord(before, settings_hash, frozenset(days))
+    return replace(recipe, former=former)
+
+
+def _announcement(model: str) -> str:
+    return (
+        "The default method is now factor-copula, which gets hedged books and lagged markets right and "
+        "expects no gain. Stored days stay as they are; new days use it, so their figures differ.\n"
+        f'To keep the old model, add this line under [models.{model}]: method = "copula"'
+    )
 
 
 def stored_settings(text: str) -> Settings:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.var_attribution import replan
-from tailwatch.application.recipes import stored_settings
+from tailwatch.application.recipes import first_recipe, stored_settings
 from tailwatch.errors import InputError
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import ForecastKey, Plan
@@ -65,8 +65,11 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
     for index in np.linspace(len(forecasts) - 1, 0, min(most, len(forecasts))).round().astype(int):
         row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])
         key = ForecastKey(held.as_of, row["portfolio"], row["model"])
+        recipe = recipes[key.model]
+        if recipe.method.name != row["method"]:  # a day that stayed with the former default
+            recipe = first_recipe(snapshot, key.portfolio, key.model, row["settings_hash"])
         try:
-            plan = replan(key.portfolio, held, market, recipes[key.model], row["settings_hash"])
+            plan = replan(key.portfolio, held, market, recipe, row["settings_hash"])
             yield Recomputed(key, _difference(snapshot, plan, int(row["commit_id"])))
         except InputError as error:
             yield Recomputed(key, np.inf, str(error))

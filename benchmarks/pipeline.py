@@ -1,4 +1,4 @@
-"""The commands as whole processes: python -m benchmarks.pipeline [start|backfill|cores|large|scaling]...
+"""The commands as whole processes: python -m benchmarks.pipeline [start|backfill|cores|large|wide|scaling]...
 
 Wall-clock times include imports and the embedded Prefect server's start, unless a row says otherwise.
 """
@@ -35,6 +35,7 @@ class Cost:
     seconds: float
     megabytes: float  # the peak of the command with its helper processes
     with_server: float  # the peak of it and its embedded server together
+    cpu_seconds: float  # of all its processes
 
     @property
     def memory(self) -> str:
@@ -47,6 +48,7 @@ def universe(stocks: int) -> Path:
 
 def tailwatch(*arguments: object, **environment: str) -> Cost:
     started, own, together = time.perf_counter(), 0, 0
+    cpu_before = sum(os.times()[2:4])
     command = [sys.executable, "-m", "tailwatch.cli", *map(str, arguments)]
     with tempfile.TemporaryFile() as log:
         process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
@@ -63,7 +65,7 @@ def tailwatch(*arguments: object, **environment: str) -> Cost:
         if process.returncode:
             log.seek(0)
             raise SystemExit(log.read().decode())
-    return Cost(time.perf_counter() - started, own / 1e6, together / 1e6)
+    return Cost(time.perf_counter() - started, own / 1e6, together / 1e6, sum(os.times()[2:4]) - cpu_before)
 
 
 def project(
@@ -90,7 +92,11 @@ def baseline_seconds() -> float:
 def backfill(scratch: Path) -> None:
     peer = baseline_seconds()
     rows = [["Baseline script", "", f"{peer * 1e3:.0f}", "", ""]]
-    for name, model in {"Constant correlations": "correlation = 'constant'", "Default": ""}.items():
+    for name, model in {
+        "Constant correlations": "correlation = 'constant'",
+        "Copula": "method = 'copula'",
+        "Default": "",
+    }.items():
         config = project(scratch, model=model)
         cost = tailwatch("backfill", "--from", "2000-01-01", "--to", "2022-12-31", "-c", config)
         warehouse = Warehouse(config.parent / "results")
@@ -167,6 +173,33 @@ def large(scratch: Path) -> None:
     )
 
 
+def invented_stocks(count: int, file: Path) -> Path:
+    """Each has a real stock's beta, sector and size of specific moves, with other stocks' residuals."""
+    prices, rng = pd.read_csv(universe(418), index_col=0).iloc[-1101:], np.random.default_rng(0)
+    returns = np.log(prices).diff().dropna().to_numpy().clip(-0.15, 0.15)
+    market = returns.mean(axis=1, keepdims=True)
+    specific = returns - market * (betas := (market * returns).sum(axis=0) / (market**2).sum())
+    like = rng.integers(418, size=count)
+    own = np.column_stack([np.roll(specific[:, column], rng.integers(20, 1080)) for column in like])
+    made = market * betas[like] + 0.5 * specific[:, like] + 0.85 * own
+    levels = pd.DataFrame(100 * np.exp(made.cumsum(axis=0)), prices.index[1:]).add_prefix("S")
+    levels.set_axis(pd.to_datetime(levels.index)).to_parquet(file)
+    return file
+
+
+def wide(scratch: Path) -> None:
+    files = {count: invented_stocks(count, scratch / f"{count}.parquet") for count in (500, 5000)}
+    costs = {f"var, {count:,}": tailwatch("var", file) for count, file in files.items()}
+    config = project(scratch, paths=100_000, horizons="1, 10")
+    config.write_text(config.read_text().replace(str(universe(20)), str(files[5000])))
+    costs |= {f"{command}, 5,000": tailwatch(command, "-c", config) for command in ("run", "report")}
+    base = costs["var, 500"].cpu_seconds
+    rows = [
+        [name, f"{c.cpu_seconds:.0f}", f"{c.cpu_seconds / base:.1f}x", c.memory] for name, c in costs.items()
+    ]
+    show("Invented stocks, 100,000 paths, 1 and 10 days", ["Command", "CPU seconds", "Ratio", "Peak"], rows)
+
+
 def start(scratch: Path) -> None:
     cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
     cold, *warm = (tailwatch("var", universe(20), **cache).seconds for _ in range(4))
@@ -174,7 +207,7 @@ def start(scratch: Path) -> None:
 
 
 def main(*names: str) -> None:
-    parts = {part.__name__: part for part in (start, backfill, cores, large, scaling)}
+    parts = {part.__name__: part for part in (start, backfill, cores, large, wide, scaling)}
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["PREFECT_HOME"] = str(Path(scratch) / "prefect")
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,15 @@ from benchmarks.support import reference_data
 PATHS = 10_000
 _STOCK_DAYS = ("2000-01-01", "2022-12-31")
 
-_RIVALS = "[models.default]\n[models.historical]\n[models.ewma]\n[models.filtered]\n"
-_MODELS = _RIVALS + '[models.constant]\ncorrelation = "constant"\n'
+_MODELS = {
+    "default": "",
+    "copula": 'method = "copula"',
+    "constant": 'correlation = "constant"',
+    **dict.fromkeys(("filtered", "ewma", "historical"), ""),
+    "vix": 'method = "copula"\nfactor = "vix"',
+    "news": 'method = "copula"\nfactor = "news"',
+}
+_ALL = ("default", "copula", "constant", "filtered", "ewma", "historical")
 _EQUAL = '[portfolios.equal]\nweights = "equal"\n'
 
 
@@ -23,55 +31,67 @@ class Study:
     settings: str
     first: str
     last: str
+    models: Sequence[str] = _ALL
     horizon: int = 1
+    every: int | None = None  # by default the horizon: forecasts that overlap are never tested
 
 
 def studies() -> dict[str, Study]:
-    stocks = f"[[prices]]\nfile = {_path(markets.STOCKS_FILE)}\n{_EQUAL}"
-    long_short = f"[portfolios.long_short]\nweights = {_table(markets.LONG_SHORT)}\n"
-    currencies = (
-        f"[[prices]]\nfile = {_path(markets.RATES_FILE)}\ninvert = true\n[portfolios.currencies]\n"
-        f"weights = {_table(dict.fromkeys(markets.CURRENCIES, 1 / len(markets.CURRENCIES)))}\n"
+    stocks = price_table(markets.STOCKS_FILE) + _EQUAL
+    currencies = price_table(markets.RATES_FILE) + "invert = true\n"
+    currencies += portfolio_table(
+        "currencies", dict.fromkeys(markets.CURRENCIES, 1 / len(markets.CURRENCIES))
     )
+    funds = price_table(markets.FUNDS_FILE) + portfolio_table("funds", markets.MIXED_FUNDS)
     # The VIX is known at the close, give or take 15 minutes; the sentiment index comes out weekly.
     vix = f'[factors.vix]\nfile = {_path("factors/vix_daily.csv")}\nprice_column = "CLOSE"\nlag = 1\n'
     news = f"[factors.news]\nfile = {_path('factors/sffed_news_sentiment.csv')}\nlag = 7\n"
-    index = f'[[prices]]\nfile = {_path(markets.INDEX_FILE)}\n[portfolios.index]\nweights = "equal"\n'
-    combined = "[models.default]\n[models.historical]\n"
-    combined += '[models.vix]\nfactor = "vix"\n[models.news]\nfactor = "news"\n'
+    index = price_table(markets.INDEX_FILE) + '[portfolios.index]\nweights = "equal"\n'
     return {
-        "stocks": Study(stocks + long_short + _MODELS, *_STOCK_DAYS),
-        "ten_days": Study(stocks + _MODELS, *_STOCK_DAYS, horizon=10),
+        "stocks": Study(stocks + portfolio_table("long_short", markets.LONG_SHORT), *_STOCK_DAYS),
+        "ten_days": Study(stocks, *_STOCK_DAYS, horizon=10),
         **{name.lower(): _single(name, file) for name, file in markets.MCNEIL_FREY_FILES.items()},
-        "currencies": Study(currencies + _MODELS, "2003-01-01", "2022-12-31"),
-        "factors": Study(index + vix + news + combined, *_STOCK_DAYS),
+        "currencies": Study(currencies, "2003-01-01", "2022-12-31"),
+        "funds": Study(funds, "2012-01-01", "2025-12-31", ("default", "copula", "historical")),
+        "factors": Study(
+            index + vix + news, *_STOCK_DAYS, ("default", "copula", "historical", "vix", "news")
+        ),
     }
 
 
-def backfill(name: str, study: Study, folder: Path, workers: int | None) -> None:
-    """Days that are already stored are skipped. Overlapping forecasts are never tested, so none is made."""
+def backfill(
+    name: str, study: Study, folder: Path, workers: int | None, only: Container[str] | None = None
+) -> None:
+    """Days that are already stored are skipped. `only` leaves out the other models."""
     config = folder / f"{name}.toml"
+    models = "".join(f"[models.{one}]\n{_MODELS[one]}\n" for one in study.models if not only or one in only)
     config.write_text(
-        f'warehouse = "{name}"\n{study.settings}'
-        f"[simulation]\npaths = {PATHS}\nhorizons = [{study.horizon}]\nconfidence = [0.975, 0.99]\n"
+        f'warehouse = "{name}"\n{study.settings}{models}'
+        f"[simulation]\npaths = {PATHS}\nhorizons = [{study.horizon}]\nconfidence = [0.975, 0.99]\n",
+        encoding="utf-8",
     )
-    options = ["--from", study.first, "--to", study.last, "--every", str(study.horizon), "-c", str(config)]
-    options += ["--workers", str(workers)] if workers else []
+    options = ["--from", study.first, "--to", study.last, "--every", str(study.every or study.horizon)]
+    options += ["-c", str(config), *(["--workers", str(workers)] if workers else [])]
     print(f"tailwatch backfill {' '.join(options)}", file=sys.stderr, flush=True)
     subprocess.run(
         [sys.executable, "-m", "tailwatch.cli", "backfill", *options], check=True, stdout=sys.stderr
     )
 
 
+def price_table(file: str | Path) -> str:
+    return f"[[prices]]\nfile = {_path(file)}\n"
+
+
+def portfolio_table(name: str, weights: Mapping[str, float]) -> str:
+    held = ", ".join(f"{json.dumps(asset)} = {weight}" for asset, weight in weights.items())
+    return f"[portfolios.{name}]\nweights = {{ {held} }}\n"
+
+
 def _single(name: str, file: str) -> Study:
-    days = markets.read_prices(file).index
-    settings = f"[[prices]]\nfile = {_path(file)}\n[portfolios.{name}]\nweights = {_table({name: 1})}\n"
-    return Study(settings + _RIVALS, f"{days[1000]:%Y-%m-%d}", f"{days[-1]:%Y-%m-%d}")
+    days, models = markets.read_prices(file).index, [one for one in _ALL if one != "constant"]
+    settings = price_table(file) + portfolio_table(name, {name: 1})
+    return Study(settings, f"{days[1000]:%Y-%m-%d}", f"{days[-1]:%Y-%m-%d}", models)
 
 
-def _path(file: str) -> str:
+def _path(file: str | Path) -> str:
     return json.dumps(str(reference_data() / file))
-
-
-def _table(weights: dict[str, float]) -> str:
-    return "{ " + ", ".join(f"{asset} = {weight}" for asset, weight in weights.items()) + " }"

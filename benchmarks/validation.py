@@ -27,7 +27,7 @@ PERIODS = {
     "up to 2012": (None, LAST_DAY_OF_CHOICE),
     "from 2013": (LAST_DAY_OF_CHOICE + timedelta(days=1), None),
 }
-MODELS = ("default", "recalibrated", "constant", "filtered", "ewma", "historical", "vix", "news")
+MODELS = ("default", "recalibrated", "copula", "constant", "filtered", "ewma", "historical", "vix", "news")
 # Stocks that must pass each test, and the bounds on their portfolio's pinball loss over historical's.
 MIN_KUPIEC, MIN_COVERAGE, MAX_LOSS, GOAL_LOSS = 19, 18, 0.76, 0.72
 
@@ -71,6 +71,7 @@ def portfolio_rows(cards: Cards) -> Iterator[list[str]]:
             *(_p(var.tests[name]) for name in ("kupiec", "conditional_coverage", "dynamic_quantile")),
             f"{light.worst} {light.counts.max()}" if light else "-",
             f"{_loss_ratio(cards, model, None):.3f}",
+            "-" if var.bias.statistic is None else f"{var.bias.statistic:.2f}",
             *(_p(es.tests[name]) for name in ("acerbi_szekely_z1", "acerbi_szekely_z2", "mcneil_frey")),
             _p(es.tests["berkowitz"]),
             var.grade,
@@ -126,7 +127,20 @@ def report(snapshot: Snapshot, name: str) -> None:
                 scorecards(snapshot, portfolio, period, with_assets),
                 f"{name}: {portfolio}, {period}",
             )
-            header = ["Model", "Breaches", "Rate", "Kupiec", "CC", "DQ", "Worst", "Loss", "Z1", "Z2", "MF"]
+            header = [
+                "Model",
+                "Breaches",
+                "Rate",
+                "Kupiec",
+                "CC",
+                "DQ",
+                "Worst",
+                "Loss",
+                "Bias",
+                "Z1",
+                "Z2",
+                "MF",
+            ]
             show(title, [*header, "Berkowitz", "Grade"], list(portfolio_rows(cards)))
             if with_assets:
                 header = ["Model", "Rate", "Kupiec", "CC", "DQ", "Z2", "MF", "Grade", "Loss"]
@@ -173,6 +187,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the settings and warehouses are kept")
     parser.add_argument("studies", nargs="*", help=f"default: {', '.join(known)}")
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--models", nargs="+", help="backfill only these, such as: default historical")
     parser.add_argument("--score-only", action="store_true", help="skip the backfills")
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - set(known):
@@ -181,7 +196,7 @@ def main() -> None:
     arguments.folder.mkdir(parents=True, exist_ok=True)
     for name, study in chosen.items():
         if not arguments.score_only:
-            backfill(name, study, arguments.folder, arguments.workers)
+            backfill(name, study, arguments.folder, arguments.workers, arguments.models)
     for name in chosen:
         with Warehouse(arguments.folder / name).snapshot() as snapshot:
             report(snapshot, name)

@@ -21,7 +21,7 @@ def backfill(
     every: Annotated[int, typer.Option(min=1, help="Take every Nth trading day.")] = 1,
     workers: Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")] = None,
     correlations: Annotated[
-        bool, typer.Option("--correlations", help="Store them also for more than 10 assets.")
+        bool, typer.Option("--correlations", help="Store them however many the assets.")
     ] = False,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,

@@ -81,6 +81,10 @@ def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], n
         print_heading(
             f"{model} ({days(lead.key.horizon_days)}{period}): {lead.card.grade}. {lead.card.verdict}"
         )
+        if (bias := lead.card.bias.statistic) is not None:
+            print_heading(
+                f"  Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
+            )
         if failing := [str(b.key.level) for b in own if b is not lead and _fails(b)]:
             print_heading(f"  It {'also fails' if _fails(lead) else 'fails'} at: {', '.join(failing)}.")
         if peers := [b for b in assets if name(b.key) == model and b.key.level == lead.key.level]:

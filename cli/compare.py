@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell_some
+from tailwatch.cli.messages import tell, tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def show_comparison(
     from tailwatch.cli.comparison_page import print_comparison
     from tailwatch.cli.output import print_rows
     from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.method_changes import method_changes
     from tailwatch.warehouse.records.selected import read_notes
 
     with Warehouse(folder).snapshot() as snapshot:
@@ -57,6 +58,12 @@ def show_comparison(
             rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
         days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
         notes = read_notes(snapshot, days).sort_values(["portfolio", "model", "as_of", "note"]).itertuples()
+        spans = days.groupby(["portfolio", "model"])["as_of"].agg(["min", "max"])
+        for change in method_changes(snapshot):
+            if (key := (change.portfolio, change.model)) in spans.index:
+                first, last = spans.loc[key]
+                if first.date() < change.since <= last.date():
+                    tell(f"Note on {change.portfolio}: {change} Its effect is the restatement.")
     lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
     tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:

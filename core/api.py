@@ -15,7 +15,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.forecast.active_risk import plan_active_risk
-from tailwatch.forecast.caveats import caveats_of
+from tailwatch.forecast.caveats import advice_on, caveats_of
 from tailwatch.forecast.group_risk import plan_group_risk
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Detail, plan_forecast
@@ -177,6 +177,7 @@ def estimate_day(portfolio: Portfolio, recipe: Recipe, day: date, detail: Detail
             *describe(warned, MAX_FINDINGS_DESCRIBED),
             *(f"Note: {note}" for note in caveats_of(forecast)),
             *(f"Note: {note}" for note in on_benchmark),
+            *advice_on(forecast.plan),
             *([forecast.check.message] if forecast.check and forecast.check.message else []),
         ),
         risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),

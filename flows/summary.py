@@ -9,6 +9,7 @@ from datetime import date
 
 from tailwatch.application.runs import Status
 from tailwatch.errors import TailwatchError
+from tailwatch.forecast.caveats import advice_on
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.market.quality.finding import Finding
@@ -69,6 +70,8 @@ class RunSummary:
         stored = StoredForecasts(warehouse, min(days, default=date.max), max(days, default=date.max))
         self.kept = [plan.key for plan in plans if plan in stored and plan.key not in self.made]
         self.note_findings(plans)
+        for advice in (advice for plan in plans if plan not in stored for advice in advice_on(plan)):
+            self.warn(advice)
         return list(filter(None, map(stored.left_of, plans)))
 
     def count(self, rows: ForecastRows) -> None:

@@ -14,6 +14,7 @@ from tailwatch.report.sections import (
     changes,
     comparison,
     data,
+    factors,
     groups,
     limits,
     outlook,
@@ -74,6 +75,7 @@ class Contents:
                 by_level(positions.contributions)
                 + by_forecast(lambda s: positions.every_position(s, self._max_positions))
                 + by_forecast(lambda s: [*positions.exposures(s), *sensitivities.elements(s, MAX_ROWS)])
+                + by_level(factors.risk_by_factor)
                 + by_forecast(positions.dependence),
             ),
             Section("groups", "Groups", by_level(lambda s, level: groups.by_tag(s, level, MAX_ROWS))),

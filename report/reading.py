@@ -11,11 +11,13 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.analysis.track_record import MethodChange
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.monitoring.limits import Row
 from tailwatch.report.wording import capitalised, day, money, number, text
 from tailwatch.warehouse.records.limits import newest_limit_uses
+from tailwatch.warehouse.records.method_changes import method_changes
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read
@@ -91,6 +93,10 @@ class ReportReader:
         return sorted((LatestForecast(self, row) for _, row in self.rows("newest").iterrows()), key=place)
 
     @cached_property
+    def method_changes(self) -> list[MethodChange]:
+        return method_changes(self.snapshot)
+
+    @cached_property
     def leading(self) -> list["LatestForecast"]:
         """The first forecast of each portfolio."""
         first: dict[str, LatestForecast] = {}
@@ -150,6 +156,19 @@ class LatestForecast:
         """The portfolio's share, under whichever model."""
         rows = self.reader.rows(query)
         return rows[rows["portfolio"] == self.portfolio]
+
+    @property
+    def method_change(self) -> MethodChange | None:
+        """If its record began under a former default method."""
+        own = (self.portfolio, self.model, self.stored["settings_hash"])
+        return next(
+            (c for c in self.reader.method_changes if (c.portfolio, c.model, c.later_hash) == own), None
+        )
+
+    def in_record(self, rows: pd.DataFrame) -> "pd.Series[bool]":
+        """Which rows are scored together with this forecast."""
+        former = [change.former_hash] if (change := self.method_change) else []
+        return rows["settings_hash"].isin([self.stored["settings_hash"], *former])
 
     def today(self, level: Level) -> pd.Series:
         return self.rows("history", level).iloc[-1]

@@ -10,6 +10,7 @@ import numpy as np
 
 from tailwatch.analysis.level import Level
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
+from tailwatch.wording import counted
 
 # A holdings file is meant to change, and a new `value` for the same weights changes no return.
 _DEFINING_KEYS = ("weights", "quantities", "currency")
@@ -51,6 +52,26 @@ class RecordKey:
         return self.settings_hash[:6]
 
 
+@dataclass(frozen=True)
+class MethodChange:
+    """The user changed nothing, but the default method did. The forecasts before and after are one record."""
+
+    portfolio: str
+    model: str
+    former_hash: str
+    later_hash: str
+    former_method: str
+    later_method: str
+    n_former: int
+    since: date
+
+    def __str__(self) -> str:
+        return (
+            f"The default method changed from {self.former_method} to {self.later_method} on {self.since}; "
+            f"the record keeps {counted(self.n_former, 'forecast')} by {self.former_method}."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class ModelHistory:
     """How one model was run on one portfolio."""
@@ -58,6 +79,7 @@ class ModelHistory:
     missing: Dates
     n_failed: int
     definitions: Mapping[str, Sequence[Mapping[str, Any]]]  # by settings hash, the portfolio in each run
+    changes: Sequence[MethodChange] = ()  # each former hash counts as the later one
 
     @cached_property
     def edited(self) -> set[str]:
@@ -82,7 +104,7 @@ class TrackRecord:
         return int(np.sum((missing > as_of[0]) & (missing < as_of[-1])))
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = [str(one) for one in self.history.changes if one.later_hash == self.key.settings_hash]
         if (count := len(self.history.definitions)) > 1:
             notes.append(f"This model was run under {count} settings; each is scored apart.")
         if self.key.settings_hash in self.history.edited:

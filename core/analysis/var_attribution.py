@@ -29,6 +29,7 @@ class StoredForecast:
     settings_hash: str
     holdings: StoredHoldings
     var: Mapping[tuple[int, float], tuple[float, float]]  # by horizon and confidence: VaR and its error
+    method: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ class Pair:
     def restated_for(self) -> str | None:
         """Why the earlier forecast would come out differently today, if it would."""
         then, now = self.stored_before, self.stored_after
+        if then.method != now.method:
+            return "method"
         if then.fingerprint == self.before.fingerprint:
             return None
         same = (then.settings_hash, then.holdings.currency) == (now.settings_hash, now.holdings.currency)
@@ -92,7 +95,8 @@ def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.Da
 
 def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
     confidences = pair.after.recipe.simulation.confidence
-    then = MonteCarlo.of(fits.fit(pair.before.sample), [days])
+    # A day that stayed with the former default method is restated under the other day's.
+    then = MonteCarlo.of(fits.fit(replace(pair.before.sample, recipe=pair.after.recipe)), [days])
     now = on_a_budget(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
     before = Side(pair.before.holdings, replace(then, paths=now.paths, seed=now.seed))
     parts = split_change(before, Side(pair.after.holdings, now), confidences)

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.section import Section
 from tailwatch.config.validation import suggestion
+from tailwatch.models.copula import COPULA_KEYS
 from tailwatch.models.method import methods
 
 MIN_WINDOW = 100
@@ -20,7 +21,7 @@ _KEYS_OF_ALL = {"method", "window", "min_window", "recalibration_rate"}
 class Model(Section):
     """One `[models.NAME]` table. The defaults are the recommended model."""
 
-    method: str = "copula"
+    method: str = "factor-copula"
     window: int | str = 1000
     min_window: int = Field(default=250, ge=MIN_WINDOW)
 
@@ -41,15 +42,23 @@ class Model(Section):
     correlation: Literal["constant", "dcc", "market-dcc"] = "market-dcc"
     pseudo_observations: Literal["ranks", "margins"] = "ranks"
 
-    drift: Literal["model", "zero", "sample"] = "model"
+    drift: Literal["model", "zero", "sample"] = "zero"
     recalibration_rate: float = Field(default=0.02, ge=0, le=0.5)
 
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_method(cls, given: Any) -> Any:
-        known = methods()
-        name = given.get("method", cls.model_fields["method"].default) if isinstance(given, dict) else None
-        return known[name].with_defaults(given) if isinstance(name, str) and name in known else given
+        """A key that only the papers' copula has asks for that method."""
+        if not isinstance(given, dict):
+            return given
+        if given.keys() & COPULA_KEYS:
+            given = {"method": "copula"} | given
+        name = given.get("method", cls.model_fields["method"].default)
+        if not isinstance(name, str) or (method := methods().get(name)) is None:
+            return given
+        if "drift" in method.keys and not method.has_common_factors:
+            given = {"drift": "model"} | given
+        return method.with_defaults(given)
 
     @field_validator("method")
     @classmethod
@@ -80,6 +89,12 @@ class Model(Section):
     @property
     def _used_keys(self) -> set[str]:
         return _KEYS_OF_ALL | methods()[self.method].keys
+
+    def under_former_default(self) -> "Model | None":
+        """What these keys meant while "copula" was the default method; None if they still mean that."""
+        if "method" in self.model_fields_set:
+            return None
+        return Model.model_validate(self.model_dump(exclude_unset=True) | {"method": "copula"})
 
     @property
     def fewest_returns(self) -> int:

@@ -10,12 +10,10 @@ MAX_ASSETS_LISTED = 6
 
 _CHOICES = {
     "window": 'returns; or "3y" for three years',
-    "mean": "zero | constant | ar1",
+    "drift": "zero (no expected gain) | sample",
     "volatility": "gjr | garch | egarch",
     "innovations": "skew-t | t | normal",
     "tails": "gpd | parametric | empirical",
-    "copula": "t | gaussian | independent",
-    "correlation": "market-dcc | dcc (both move) | constant",
     "paths": "more paths, less Monte Carlo error",
     "horizons": "trading days",
     "confidence": "levels of VaR and ES",
@@ -59,6 +57,7 @@ warehouse = "results"
 
 [models.default]
 {_defaults(Model().model_dump())}
+# method = "copula"               # the papers' model, in place of factor-copula
 
 # A challenger model, which `tailwatch backtest` ranks against the default.
 {"" if challenger else "# "}[models.historical]

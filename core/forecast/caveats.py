@@ -8,11 +8,13 @@ import numpy as np
 from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Plan
+from tailwatch.models.copula import COPULA_KEYS
 from tailwatch.wording import some
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
 BOUND_WORTH_TELLING = 1e-5
 MAX_NAMED = 6
+HEDGED_SHARE = 0.25  # of the larger side of a book, long or short
 # With fewer past days beyond the VaR, it and the ES are both about the worst day.
 FEWEST_TAIL_DAYS = 2
 # A last move is named from this size, this multiple of the usual, and this share of the portfolio's value.
@@ -24,6 +26,19 @@ def caveats_of(forecast: Forecast) -> list[str]:
     if forecast.bounded_share >= BOUND_WORTH_TELLING:
         caveats.append(f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound.")
     return caveats
+
+
+def advice_on(plan: Plan) -> list[str]:
+    """For whoever runs it now. It is about the settings, so it is not stored with the forecast."""
+    weights = plan.holdings.weights
+    long, short = weights[weights > 0].sum(), -weights[weights < 0].sum()
+    if plan.recipe.method.name != "copula" or min(long, short) <= HEDGED_SHARE * max(long, short):
+        return []
+    return [
+        f'Portfolio {plan.key.portfolio} is hedged, and method = "copula" can put the risk of a hedge twice '
+        f"too high. To switch model {plan.key.model} to factor-copula, remove these keys where it has them: "
+        f"{', '.join(['method', *sorted(COPULA_KEYS)])}."
+    ]
 
 
 def caveats_of_model(fitted: FittedModel) -> list[str]:

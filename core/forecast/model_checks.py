@@ -10,7 +10,7 @@ from tailwatch.forecast.plan import Plan
 from tailwatch.risk.simulation.measures import Measures
 from tailwatch.risk.top_down import at_todays_volatility
 
-# Sound models stay within this ratio of the top-down VaR, either way; see docs/factor-copula.md.
+# Sound models stay within this ratio of the top-down VaR, either way; see docs/method/factor-copula.md.
 USUAL_RATIO = 1.6
 _HIGHEST_CONFIDENCE = 0.99  # beyond it, a window has too few days to say
 

@@ -39,7 +39,8 @@ class MonteCarlo:
         seed, days = Seed(settings.seed, sample.as_of.toordinal()), (dates - today).astype(np.int64)
         simulator: Simulator | FactorSimulator
         if fitted.factor_model:
-            carries_mean = sample.recipe.model.drift != "zero"
+            model = sample.recipe.model
+            carries_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
             simulator = FactorSimulator(
                 fitted.factor_model, sample.as_of.weekday(), settings.move_bound, carries_mean
             )

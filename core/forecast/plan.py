@@ -135,6 +135,7 @@ def plan_forecast(
     found: Iterable[Finding] = (),
 ) -> Plan:
     """For one of the portfolio's days. With no `detail`, it has as much as a backfill stores."""
+    recipe = recipe.for_day(portfolio.name, as_of)
     holdings, found = portfolio.holdings_on(as_of), [*found, *portfolio.findings_on(as_of)]
     sample = covered_sample(holdings, portfolio.history_on(as_of), recipe, found)
     if detail is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.settings import Settings
@@ -24,11 +25,25 @@ class Recipe:
     shaping: list[object]
     # By portfolio. A record that is continued keeps the hash under which it was stored.
     settings_hashes: Mapping[str, str] = field(default_factory=dict)
+    # By portfolio, where the same settings have a stored record from when another method was the default.
+    former: Mapping[str, "FormerRecord"] = field(default_factory=dict)
+
+    def for_day(self, portfolio: str, day: date) -> "Recipe":
+        """A day that is stored under the former default stays with it."""
+        former = self.former.get(portfolio)
+        return former.recipe if former and day in former.days else self
 
     def settings_hash(self, portfolio: Portfolio) -> str:
         """A new record's also says how the prices that it starts with are quoted."""
         stored = self.settings_hashes.get(portfolio.name)
         return stored or settings_digest([*self.shaping, *portfolio.first_quotations])
+
+
+@dataclass(frozen=True, eq=False)
+class FormerRecord:
+    recipe: Recipe
+    settings_hash: str
+    days: frozenset[date]
 
 
 def recipe_for(name: str, model: Model, simulation: Simulation, regressor_lag: int | None = None) -> Recipe:
@@ -40,9 +55,9 @@ def recipe_for(name: str, model: Model, simulation: Simulation, regressor_lag: i
 
 
 def recipes_of(settings: Settings) -> list[Recipe]:
-    return [
-        recipe_for(
-            name, model, settings.simulation, settings.factors[model.factor].lag if model.factor else None
-        )
-        for name, model in settings.models.items()
-    ]
+    return [recipe_in(settings, name, model) for name, model in settings.models.items()]
+
+
+def recipe_in(settings: Settings, name: str, model: Model) -> Recipe:
+    lag = settings.factors[model.factor].lag if model.factor else None
+    return recipe_for(name, model, settings.simulation, lag)

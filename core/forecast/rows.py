@@ -71,6 +71,7 @@ def _add_supplements(
 
 def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
     plan, key = forecast.plan, vars(forecast.plan.key)
+    former = plan.recipe.former.get(plan.key.portfolio)
     tables["forecasts"].add(
         key
         | {
@@ -87,6 +88,7 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
             "fingerprint": plan.fingerprint,
             "base": plan.holdings.base,
             **vars(plan.sample.coverage),
+            "continues": former and former.settings_hash,
         }
     )
     for currency, rate in plan.holdings.exchange_rates.items():

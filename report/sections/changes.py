@@ -32,7 +32,10 @@ def since_last(forecast: LatestForecast, level: Level) -> Answer:
     within = ", which is within simulation noise" if 0 < abs(change) <= noise else ""
     lines = [Line(f"VaR went from {percent(before['var'])} to {percent(after['var'])}{within}.")]
     if before["settings_hash"] != after["settings_hash"]:
-        lines.append(Line("The settings changed in between.", "warn"))
+        by_default = forecast.method_change and before["settings_hash"] == forecast.method_change.former_hash
+        lines.append(
+            Line(str(forecast.method_change) if by_default else "The settings changed in between.", "warn")
+        )
     if splits.empty:
         lines.append(Line("For the causes:", command=compare_command(before["as_of"], forecast.as_of)))
     bars = _largest_causes(splits.iloc[-1]) if len(splits) else []

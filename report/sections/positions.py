@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.forecast.plan import Detail
 from tailwatch.report.elements import (
     Answer,
     Bar,
@@ -21,7 +22,7 @@ from tailwatch.report.elements import (
 )
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
-from tailwatch.report.wording import capitalised, number, percent, percents, valuation
+from tailwatch.report.wording import capitalised, day, number, percent, percents, valuation
 from tailwatch.wording import counted
 
 MAX_ON_CARD = 3
@@ -173,9 +174,12 @@ def dependence(forecast: LatestForecast) -> list[Element]:
         return []
     if copulas.empty:
         return [Line("This model draws whole past days, so it has no copula and no correlations to show.")]
+    if pairs.empty and forecast.stored["detail"] >= Detail.FULL:
+        command = f"tailwatch backfill --from {day(forecast.as_of)} --to {day(forecast.as_of)} --correlations"
+        return [Line("So large a book has its correlations stored only on request:", command=command)]
     if pairs.empty:
         return [Line("The backfill did not store this day's correlations.", command=forecast.run_command)]
-    caption = "The copula's, for the next day. Assets that move together stand side by side."
+    caption = "The model's, for the next day. Assets that move together stand side by side."
     if len(forecast.series) > portfolio.MAX_NAMED_COLUMNS:
         caption += " The columns are in the order of the rows."
     if len(forecast.series) > MAX_LARGEST:

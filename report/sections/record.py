@@ -22,6 +22,7 @@ from tailwatch.report.elements import (
 )
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.sections.factors import model_warnings
 from tailwatch.report.wording import capitalised, day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.result import Evidence
@@ -37,6 +38,7 @@ GRADES: dict[str, tuple[str, Tone]] = {
     "pass": ("It has held so far", "good"),
     "too many breaches": ("No: it understates the risk", "bad"),
     "too few breaches": ("It overstates the risk", "warn"),
+    "overstated": ("It overstates the risk", "warn"),
     "clustered": ("It lags the market", "warn"),
     "ES too low": ("Its ES has been too low", "bad"),
     "uninformative": ("Too early to tell", "unknown"),
@@ -48,7 +50,7 @@ def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
     question = "Can the model be trusted?"
     if card.n_tested == 0:
         line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
-        lines = [line, *_other_settings(forecast, level)]
+        lines = [line, *model_warnings(forecast), *_other_settings(forecast, level)]
         return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
     headline, tone = GRADES[card.grade]
     light, stale = list(_light(card)), list(_staleness(forecast, level))
@@ -58,7 +60,7 @@ def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
         headline = "It held, but its record is old"
     elif tone == "good" and any(evidence.rejects() for evidence in card.tests.values()):
         headline, tone = "It has held, with reservations", "warn"
-    lines = [Line(card.verdict), *light, *stale, *_other_settings(forecast, level)]
+    lines = [Line(card.verdict), *light, *stale, *model_warnings(forecast), *_other_settings(forecast, level)]
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
 
@@ -70,7 +72,8 @@ def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool 
     if len(rows) > max_days:
         caption += f" The last {max_days:,} of {len(rows):,} days; the tests use all."
     if rows["settings_hash"].tail(max_days).nunique() > 1:
-        caption += f" {'Shaded' if shaded else 'Some'} days were forecast under other settings."
+        other = "other settings" if not forecast.in_record(rows).all() else "the former default method"
+        caption += f" {'Shaded' if shaded else 'Some'} days were forecast under {other}."
     if provisional := int(rows["provisional"].sum()):
         caption += f" Provisional, for want of a small position's price: {counted(provisional, 'outcome')}."
     if rows["from_pricer"].any():
@@ -93,7 +96,7 @@ def latest_outcomes(forecast: LatestForecast, level: Level) -> list[Element]:
 
 
 def _outcomes(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption: str = "") -> Table:
-    other_settings = rows["settings_hash"] != forecast.stored["settings_hash"]
+    other_settings = ~forecast.in_record(rows)
     listed = [
         (
             *(day(row.as_of), day(row.target_date), percent(row.var), percent(row.es)),
@@ -111,7 +114,12 @@ def tests(card: Scorecard) -> list[Element]:
     if card.n_tested == 0:
         return []
     rows = [_test_row(TEST_TITLES[name], evidence) for name, evidence in card.tests.items()]
-    caption = " ".join(("A test fails at a p-value of 0.05 or less.", *card.notes))
+    remarks = ["A test fails at a p-value of 0.05 or less."]
+    if (bias := card.bias.statistic) is not None:
+        remarks.append(
+            f"Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
+        )
+    caption = " ".join((*remarks, *card.notes))
     light = card.traffic_light
     columns = words("Test") | numbers("p-value") | names("Result")
     table = Table("Backtests", columns, rows, caption, "half" if light else "full")
@@ -176,9 +184,7 @@ def _light(card: Scorecard) -> Iterator[Line]:
 
 def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
     rows = forecast.rows("history", level)
-    tested = rows[
-        (rows["settings_hash"] == forecast.stored["settings_hash"]) & rows["realized_return"].notna()
-    ]
+    tested = rows[forecast.in_record(rows) & rows["realized_return"].notna()]
     # One fresh outcome does not renew a record that is otherwise years old.
     ends = tested["target_date"]
     gaps = pd.concat([tested["as_of"].iloc[1:], pd.Series([forecast.as_of])]).to_numpy() - ends.to_numpy()
@@ -191,9 +197,9 @@ def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
 
 
 def _other_settings(forecast: LatestForecast, level: Level) -> Iterator[Line]:
-    if count := int(
-        (forecast.rows("history", level)["settings_hash"] != forecast.stored["settings_hash"]).sum()
-    ):
+    if change := forecast.method_change:
+        yield Line(str(change))
+    if count := int((~forecast.in_record(forecast.rows("history", level))).sum()):
         yield Line(f"Left out, as made under other settings: {counted(count, 'earlier forecast')}.")
 
 

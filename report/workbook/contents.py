@@ -10,6 +10,7 @@ from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.sections import (
     benchmark,
     data,
+    factors,
     groups,
     limits,
     outlook,
@@ -43,6 +44,10 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
         yield from positions.exposures(forecast)
         yield from (one for one in positions.contributions(forecast, level) if isinstance(one, Chart))
 
+    def grouped(forecast: LatestForecast, level: Level) -> Iterable[Element]:
+        yield from groups.by_tag(forecast, level, None)
+        yield from (one for one in factors.risk_by_factor(forecast, level) if isinstance(one, Table))
+
     def backtest(forecast: LatestForecast, level: Level) -> Iterable[Element]:
         yield answers.trust(forecast, level)
         yield from record.history(forecast, level, MAX_DAYS, shaded=False)
@@ -63,7 +68,7 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
             Line(provenance),
         ],
         "Positions": each(lambda forecast, _: positions.every_position(forecast, None)),
-        "Groups": each(lambda forecast, level: groups.by_tag(forecast, level, None)),
+        "Groups": each(grouped),
         "Sensitivities": each(lambda forecast, _: sensitivities.elements(forecast, None)),
         "Benchmark": each(active),
         "Stress": [*each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],

@@ -65,6 +65,8 @@ def _backtest_row(backtest: Backtest) -> Row:
         "latest_zone": light and light.latest,
         "worst_zone": light and light.worst,
         "red_share": light and light.shares["red"],
+        "bias": card.bias.statistic,
+        "bias_p_value": card.bias.p_value,
         "notes": "\n".join(card.notes) or None,
     }
     for name, evidence in card.tests.items():

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -12,6 +13,7 @@ from tailwatch.analysis.track_record import ModelHistory, RecordKey, Selection, 
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
+from tailwatch.warehouse.records.method_changes import method_changes
 from tailwatch.warehouse.records.missing_days import read_missing_days
 from tailwatch.warehouse.snapshot import Snapshot
 
@@ -57,23 +59,37 @@ def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
 
 def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[TrackRecord]:
-    """One for each `settings_hash`: forecasts made under different settings are never pooled."""
+    """One for each `settings_hash`: forecasts are pooled only across a change of the default method."""
+    every_change = method_changes(snapshot)
     for portfolio, models in stored_series(snapshot, selection).groupby("portfolio"):
         missing = read_missing_days(snapshot, portfolio)
         for model, stored in models.groupby("model"):
             within = {"portfolio": portfolio, "model": model, **selection.period}
-            history = _history(snapshot, within, missing[model])
+            hashes = set(stored["settings_hash"])
+            changes = [
+                one
+                for one in every_change
+                if (one.portfolio, one.model) == (portfolio, model)
+                and {one.former_hash, one.later_hash} <= hashes
+            ]
+            counts_as = {one.former_hash: one.later_hash for one in changes}
+            history = replace(_history(snapshot, within, missing[model], counts_as), changes=changes)
             batches = _asset_batches(snapshot, within, selection.assets)
             for assets, (horizon, same) in product(batches, stored.groupby("horizon_days")):
                 wanted = within | {"horizon": horizon, "assets": assets}
-                for key, series, modelled in _read_batch(snapshot, wanted, same, selection.recalibrated):
+                for key, series, modelled in _read_batch(
+                    snapshot, wanted, same, selection.recalibrated, counts_as
+                ):
                     yield TrackRecord(key, series, history, modelled)
 
 
-def _history(snapshot: Snapshot, within: dict[str, Any], missing: Dates) -> ModelHistory:
+def _history(
+    snapshot: Snapshot, within: dict[str, Any], missing: Dates, counts_as: dict[str, str]
+) -> ModelHistory:
+    runs = snapshot.sql(_RUNS, within).replace({"settings_hash": counts_as})
     definitions = {
         settings_hash: [json.loads(one)["portfolios"].get(within["portfolio"], {}) for one in settings]
-        for settings_hash, settings in snapshot.sql(_RUNS, within).groupby("settings_hash")["settings"]
+        for settings_hash, settings in runs.groupby("settings_hash")["settings"]
     }
     return ModelHistory(missing, len(snapshot.sql(_FAILED, within)), definitions)
 
@@ -90,10 +106,15 @@ def _asset_batches(
 
 
 def _read_batch(
-    snapshot: Snapshot, wanted: dict[str, Any], stored: pd.DataFrame, recalibrated: bool
+    snapshot: Snapshot,
+    wanted: dict[str, Any],
+    stored: pd.DataFrame,
+    recalibrated: bool,
+    counts_as: dict[str, str],
 ) -> Iterator[tuple[RecordKey, ForecastSeries, int]]:
     hashes, levels = stored["settings_hash"].unique().tolist(), stored["confidence"].unique().tolist()
     rows = snapshot.sql(_OUTCOMES, wanted | {"hashes": hashes, "levels": levels})
+    rows["settings"] = np.array([hashes.index(counts_as.get(one, one)) for one in hashes])[rows["settings"]]
     rows = rows.sort_values(["slot", "as_of"], ignore_index=True)
     index, quantiles = _read_quantiles(snapshot, wanted)
     rows["distribution"] = index.get_indexer(pd.Index(_day_ids(rows["slot"], rows["as_of"])))

@@ -40,7 +40,9 @@ _SCORES = (
     Column("expected_breaches", "float", "`n_tested` times 1 - confidence."),
     optional("breach_rate", "`n_breaches` over `n_tested`."),
     Column(
-        "grade", "text", "pass, too many breaches, too few breaches, clustered, ES too low or uninformative."
+        "grade",
+        "text",
+        "pass, too many breaches, too few breaches, overstated, clustered, ES too low or uninformative.",
     ),
     *(
         column
@@ -57,6 +59,10 @@ _SCORES = (
     optional("fissler_ziegel_loss", "Mean joint loss of VaR and ES; lower is better."),
     _VERDICT,
     _NOTES,
+    optional(
+        "bias", "Standard deviation of returns over forecast volatility: 1 is right, 0.5 twice too high."
+    ),
+    optional("bias_p_value", "Of a bias of 1, two-sided."),
 )
 _RANKING = (
     Column("contenders", "text", "The models ranked together, each with the start of its `settings_hash`."),

@@ -37,7 +37,7 @@ VAR_CHANGES = Table(
         Column("restatement", "float", "The earlier VaR on the later settings and prices, less as stored."),
         Column("monte_carlo", "float", "The remainder, which is simulation noise."),
         Column(
-            "restated_for", "text", "settings or prices, if they changed since the earlier forecast.", True
+            "restated_for", "text", "method, settings or prices, if changed since the earlier forecast.", True
         ),
         *_FINGERPRINTS,
     ),

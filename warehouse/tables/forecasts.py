@@ -51,6 +51,12 @@ FORECASTS = Table(
         Column(
             "provisional", "bool", "It was made without some price, and is made again if that comes.", True
         ),
+        Column(
+            "continues",
+            "text",
+            "The `settings_hash` of the same settings under the former default method: one record.",
+            nullable=True,
+        ),
     ),
     names(FORECAST_KEY),
     public=False,

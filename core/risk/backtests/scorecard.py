@@ -6,6 +6,7 @@ import numpy as np
 
 from tailwatch.risk.backtests import coverage, losses, shortfall
 from tailwatch.risk.backtests.berkowitz import berkowitz, berkowitz_tail
+from tailwatch.risk.backtests.bias import bias
 from tailwatch.risk.backtests.dynamic_quantile import dynamic_quantile
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
@@ -29,6 +30,7 @@ class Scorecard:
     traffic_light: TrafficLight | None  # its windows end on `tested_as_of[window - 1:]`
     pinball_loss: float | None
     fissler_ziegel_loss: float | None  # None unless every ES is positive
+    bias: Evidence
 
     @property
     def breach_rate(self) -> float | None:
@@ -40,7 +42,8 @@ def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
     sample = series.non_overlapping()
     rows, count, tail = len(sample), int(sample.breaches.sum()), sample.tail
     tests = _run_tests(sample, seed)
-    grade, verdict = judge(tests, count, rows, tail, overlapping=rows < int(series.known.sum()))
+    measured = bias(sample)
+    grade, verdict = judge(tests, count, rows, tail, rows < int(series.known.sum()), measured)
     pinball = joint = None
     if rows:
         pinball = float(losses.pinball_loss(sample.realized, sample.var, tail).mean())
@@ -59,6 +62,7 @@ def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
         traffic_light=traffic_light(sample.breaches, tail),
         pinball_loss=pinball,
         fissler_ziegel_loss=joint,
+        bias=measured,
     )
 
 

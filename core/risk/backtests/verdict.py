@@ -8,10 +8,13 @@ So about one correct model in ten fails one of them by chance.
 from collections.abc import Mapping
 from typing import Literal
 
+from tailwatch.risk.backtests.bias import is_overstated
 from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
 from tailwatch.wording import counted
 
-Grade = Literal["pass", "too many breaches", "too few breaches", "clustered", "ES too low", "uninformative"]
+Grade = Literal[
+    "pass", "too many breaches", "too few breaches", "overstated", "clustered", "ES too low", "uninformative"
+]
 
 # Below this, a VaR breached twice as often as promised would usually get through.
 MIN_EXPECTED_BREACHES = 5
@@ -30,7 +33,7 @@ TEST_TITLES = {
 
 
 def judge(
-    tests: Mapping[str, Evidence], count: int, rows: int, tail: float, overlapping: bool
+    tests: Mapping[str, Evidence], count: int, rows: int, tail: float, overlapping: bool, bias: Evidence
 ) -> tuple[Grade, str]:
     if rows == 0:
         return "uninformative", "No forecast has an outcome yet."
@@ -40,6 +43,15 @@ def judge(
         f"({count / rows:.2%}), against {rows * tail:,.1f} expected."
     )
     grade, finding = _finding(tests, count, rows * tail)
+    if (
+        is_overstated(bias)
+        and grade in ("pass", "uninformative", "too few breaches")
+        and count <= rows * tail
+    ):
+        size = f"Returns were only {bias.statistic:.2f} of their forecast volatility"
+        if grade == "too few breaches":
+            return grade, f"{record} {finding} {size}."
+        return "overstated", f"{record} {size}, too little to be chance: the model overstates the risk."
     return grade, f"{record} {finding}"
 
 

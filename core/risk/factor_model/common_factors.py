@@ -48,15 +48,14 @@ def find_factors(tracks: Sequence[Track], calendar: Calendar) -> CommonFactors:
     starts = np.array([track.days[0] for track in tracks])
     weekdays = np.array([track.weekdays for track in tracks])[:, None] >> np.arange(7) & 1
     factors, kept = [], []
-    for index, direction in enumerate(directions):
-        weights = direction**2
-        coverage = weights @ traded
+    summed, coverages = _factor_moves(directions, scores, scales), directions**2 @ traded
+    for index, (weights, coverage) in enumerate(zip(directions**2, coverages, strict=True)):
         days = np.flatnonzero(coverage >= MIN_COVERAGE * coverage.max())
         if len(days) <= MIN_MOVES:
             continue
         # The series that are already listed stand in for those that are not.
         listed = np.cumsum(np.bincount(starts + 1, weights, calendar.length))
-        daily = _factor_moves(direction, scores, scales) / np.maximum(listed, MIN_COVERAGE / 2)
+        daily = summed[index] / np.maximum(listed, MIN_COVERAGE / 2)
         days = np.append(starts[starts < days[0]].max(), days)
         own = np.diff(np.cumsum(daily)[days])
         own /= math.sqrt(own @ own / len(own))
@@ -127,14 +126,15 @@ def rotate_to_varimax(directions: Matrix) -> None:
             return
 
 
-def _factor_moves(direction: Vector, scores: Matrix, scales: Matrix) -> Vector:
+def _factor_moves(directions: Matrix, scores: Matrix, scales: Matrix) -> Matrix:
     """A jump that the factor's other series do not share is cut off, and so stays in its own remainder."""
-    moves = np.einsum("i,ij,ij->j", direction, scores, scales)
+    moves = directions @ (scores * scales)
     days = np.flatnonzero(np.maximum(scores.max(axis=0), -scores.min(axis=0)) > _JUMP)
-    sizes = np.abs(scores[:, days])
-    order = sizes.argsort(axis=0)
-    shares = np.take_along_axis(direction[:, None] ** 2 * (scales[:, days] > 0), order, axis=0).cumsum(axis=0)
-    middle = order[(shares >= _TYPICAL * shares[-1]).argmax(axis=0), np.arange(len(days))]
-    excess = np.maximum(sizes - np.maximum(_JUMP, 2 * sizes[middle, np.arange(len(days))]), 0)
-    moves[days] -= np.einsum("i,ij,ij->j", direction, np.sign(scores[:, days]) * excess, scales[:, days])
+    sizes, columns = np.abs(scores[:, days]), np.arange(len(days))
+    order, signed_scales = sizes.argsort(axis=0), np.sign(scores[:, days]) * scales[:, days]
+    traded = (scales[:, days] > 0)[order, columns]
+    for direction, own in zip(directions, moves, strict=True):
+        shares = (direction[order] ** 2 * traded).cumsum(axis=0)
+        typical = sizes[order[(shares >= _TYPICAL * shares[-1]).argmax(axis=0), columns], columns]
+        own[days] -= direction @ (np.maximum(sizes - np.maximum(_JUMP, 2 * typical), 0) * signed_scales)
     return np.asarray(moves)

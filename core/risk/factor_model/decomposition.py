@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numba import njit
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
@@ -112,9 +114,14 @@ def decompose(series: Sequence[Series]) -> Decomposition:
 
 def fit_component(component: Component, spec: MarginalSpec) -> Marginal:
     """The variance is fitted to winsorised moves, for which the normal likelihood does as well as a t."""
-    innovations = spec.innovations if spec.tails == "parametric" else "normal"
-    spec = replace(spec, mean="zero", innovations=innovations)
-    return fit_marginal(component.lags.surprises, spec, component.regressor, robust=True)
+    return fit_marginal(component.lags.surprises, _of_components(spec), component.regressor, robust=True)
+
+
+@cache
+def _of_components(spec: MarginalSpec) -> MarginalSpec:
+    return replace(
+        spec, mean="zero", innovations=spec.innovations if spec.tails == "parametric" else "normal"
+    )
 
 
 def _check(series: Sequence[Series]) -> None:
@@ -127,9 +134,15 @@ def _check(series: Sequence[Series]) -> None:
             raise InputError(f"Some moves of {one.name} are not finite. Remove the missing levels.")
 
 
+@njit(cache=True, error_model="numpy", fastmath={"reassoc"}, no_cfunc_wrapper=True)
 def _deviation(moves: Vector) -> float:
-    centred = moves - moves.sum() / len(moves)
-    return math.sqrt(centred @ centred / len(moves))
+    """`np.std`, which at this size spends most of its time on being called."""
+    total = squares = 0.0
+    for move in moves:
+        total += move
+    for move in moves:
+        squares += (move - total / len(moves)) ** 2
+    return math.sqrt(squares / len(moves))
 
 
 def _owed(row: dict[int, float], parts: Sequence[Track], last_day: int) -> float:

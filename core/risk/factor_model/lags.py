@@ -21,7 +21,8 @@ OWN_EVIDENCE, CROSS_EVIDENCE, FURTHER_EVIDENCE = 3.0, 3.7, 2.0
 MAX_ROOT = 0.97  # of the responses' recursion, so that each dies away
 _OWN_TERMS = 2  # the last move and the trend come before the drivers
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"}, no_cfunc_wrapper=True)
+# Too brief to be worth releasing the GIL.
+_compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc"}, no_cfunc_wrapper=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,8 @@ def fit_lags(tracks: Sequence[Track], factors: int, leaders: int, calendar: Cale
         terms = predictors(track.days, track.moves, levels)
         if index in owners:
             terms[owners[index]] = 0
-        evidence = np.abs(t_ratios(terms, track.moves, scales[index]))
-        if evidence[:_OWN_TERMS].max() > OWN_EVIDENCE or evidence.max() > CROSS_EVIDENCE:
+        evidence = np.abs(t_ratios(terms, track.moves, scales[index])).tolist()
+        if max(evidence[:_OWN_TERMS]) > OWN_EVIDENCE or max(evidence) > CROSS_EVIDENCE:
             slopes[index] = _stepwise(terms[:, :-1] / scales[index], track.moves / scales[index])
     _stabilise(slopes, drivers)
 

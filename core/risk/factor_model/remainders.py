@@ -42,9 +42,10 @@ def least_squares(days: Integers, moves: Vector, levels: Matrix, weights: Vector
     By Gram-Schmidt, which gives no slope to a column that adds nothing to those before it.
     """
     count, n, last = len(levels), len(moves), levels.shape[1] - 1
-    w, raw = np.empty(n), np.empty((count + 1, n))
+    w, raw, weight = np.empty(n), np.empty((count + 1, n)), 0.0
     for t in range(n):
         w[t], raw[count, t] = weights[min(days[t + 1], last)], moves[t]
+        weight += w[t]
         for k in range(count):
             raw[k, t] = levels[k, min(days[t + 1], last)] - levels[k, min(days[t], last)]
     columns, steps, norms = raw.copy(), np.zeros((count + 1, count + 1)), np.zeros(count + 1)
@@ -53,7 +54,8 @@ def least_squares(days: Integers, moves: Vector, levels: Matrix, weights: Vector
         for t in range(n):
             total += w[t] * column[t]
             whole += w[t] * column[t] * column[t]
-        column -= total / w.sum()
+        for t in range(n):
+            column[t] -= total / weight
         for j in range(k + 1):
             other, product = columns[j], 0.0
             for t in range(n):
@@ -71,4 +73,9 @@ def least_squares(days: Integers, moves: Vector, levels: Matrix, weights: Vector
         slope, column = slopes[k], raw[k]
         for t in range(n):
             left[t] -= slope * column[t]
-    return slopes, left - left.mean()
+    mean, centred = 0.0, np.empty(n)
+    for t in range(n):
+        mean += left[t] / n
+    for t in range(n):
+        centred[t] = left[t] - mean
+    return slopes, centred

@@ -36,13 +36,14 @@ def fit_marginal(
 
     `factor` has one more value than `returns`: each is known before that day's return, the last before the
     next day's. If `robust`, the variance follows winsorised returns, while the residuals keep every return
-    whole, and their tails have a finite variance.
+    whole, and their tails have a finite variance. Such a fit keeps the peak nearest to a usual memory,
+    so that like series get like fits, and has no diagnostics.
     """
     returns = np.ascontiguousarray(returns, dtype=np.float64)
     _check_input(returns, spec, factor)
     reasons: list[str] = []
     seen = winsorised(returns, running_scale(returns)) if robust else returns
-    for status, estimate in _ladder(seen, spec, factor, reasons):
+    for status, estimate in _ladder(seen, spec, factor, reasons, robust):
         if robust:
             estimate = replace(estimate, residuals=estimate.residuals + (returns - seen) / estimate.sigmas)
         ordered = np.sort(estimate.residuals)
@@ -52,9 +53,7 @@ def fit_marginal(
                 reasons.append(
                     f"used {_title(estimate)}" + (" without the factor" if factor is not None else "")
                 )
-            return _with_distribution(
-                estimate, ordered, spec, status, reasons, MAX_ROBUST_SHAPE if robust else MAX_SHAPE
-            )
+            return _with_distribution(estimate, ordered, spec, status, reasons, robust)
         reasons.append(f"{_title(estimate)} {fault}")
     raise AssertionError("the ladder ends in EWMA, which is always accepted")
 
@@ -75,7 +74,7 @@ def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> 
 
 
 def _ladder(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str]
+    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str], one_start: bool
 ) -> Iterator[tuple[str, Estimate]]:
     """Each fallback is fitted only when the one before is refused; `reasons` then ends with why."""
     if spec.volatility == "ewma":
@@ -87,7 +86,7 @@ def _ladder(
         yield "ok", fit_with_arch(returns, spec)
         yield "fallback_native", fit_native(returns, spec)
     else:
-        yield "ok", fit_native(returns, spec, factor)
+        yield "ok", fit_native(returns, spec, factor, one_start)
         # Another search cannot mend an optimum that is itself degenerate.
         if reasons[-1].endswith(_NOT_CONVERGED):
             yield "fallback_arch", fit_with_arch(returns, spec)
@@ -126,7 +125,7 @@ def _title(estimate: Estimate) -> str:
 
 
 def _with_distribution(
-    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str], max_shape: float
+    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str], robust: bool
 ) -> Marginal:
     distribution: ResidualDistribution
     if spec.tails == "parametric" and (estimate.nu or spec.innovations == "normal"):
@@ -137,6 +136,7 @@ def _with_distribution(
         if spec.tails == "parametric":
             reasons.append("Pareto tails stand in for the t distribution's")
         try:
+            max_shape = MAX_ROBUST_SHAPE if robust else MAX_SHAPE
             distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas, max_shape)
         except UnfitTail:
             distribution = Empirical(without_ties(ordered))
@@ -156,8 +156,8 @@ def _with_distribution(
         volatility=estimate.volatility,
         engine=estimate.engine,
         factor_coefficient=estimate.factor_coefficient,
-        ljung_box_p=ljung_box_p(estimate.residuals),
-        ljung_box_squared_p=ljung_box_p(estimate.residuals**2),
+        ljung_box_p=math.nan if robust else ljung_box_p(estimate.residuals),
+        ljung_box_squared_p=math.nan if robust else ljung_box_p(estimate.residuals**2),
         status=status,
         note=f"{note[0].upper()}{note[1:]}." if note else "",
     )

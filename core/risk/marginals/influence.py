@@ -15,7 +15,7 @@ _LEAST_VARIANCE = 0.02  # of the window's, so that a frozen stretch leaves a yar
 _FIRST_MOVES = 50
 
 
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
 def running_scale(moves: Vector) -> Vector:
     """An exponentially weighted standard deviation for each move, from the moves before it."""
     squares = first = 0.0
@@ -31,7 +31,10 @@ def running_scale(moves: Vector) -> Vector:
     return scales
 
 
+@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
 def winsorised(moves: Vector, scales: Vector) -> Vector:
     """The moves, each cut off at MAX_INFLUENCE times its scale."""
-    bound = MAX_INFLUENCE * scales
-    return np.minimum(np.maximum(moves, -bound), bound)
+    cut = np.empty(len(moves))
+    for t in range(len(moves)):
+        cut[t] = min(max(moves[t], -MAX_INFLUENCE * scales[t]), MAX_INFLUENCE * scales[t])
+    return cut

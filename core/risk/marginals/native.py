@@ -22,13 +22,16 @@ _STARTS = ((0.07, 0.97), (0.015, 0.997), (0.2, 0.6))
 _NO_SEARCH = np.empty((0, SIZE))
 
 
-def fit_native(returns: Vector, spec: MarginalSpec, factor: Vector | None = None) -> Estimate:
+def fit_native(
+    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, one_start: bool = False
+) -> Estimate:
     if factor is not None and np.ptp(factor) == 0:
         factor = None  # nothing to estimate: the coefficient is stored as NULL
     bounds = _bounds(spec.mean, spec.innovations, spec.volatility == "garch", factor is not None)
-    return _estimate(
-        returns, spec, factor, _starts(spec.mean, spec.innovations, factor is not None).copy(), bounds
-    )
+    starts = _starts(spec.mean, spec.innovations, factor is not None)
+    if one_start and (first := _estimate(returns, spec, factor, starts[:1].copy(), bounds)).converged:
+        return first
+    return _estimate(returns, spec, factor, starts.copy(), bounds)
 
 
 def fit_ewma(returns: Vector, decay: float) -> Estimate:

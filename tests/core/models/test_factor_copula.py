@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from tailwatch import estimate_risk
+from tailwatch.config.model import Model
 from tailwatch.forecast import plan
 from tailwatch.risk.factor_model import simulation
 from tests.core.risk.factor_model.markets import DAYS, normal, stocks
@@ -81,3 +82,21 @@ def test_the_check_catches_the_papers_model_on_a_hedge_and_passes_this_one():
         for method in ("copula", "factor-copula")
     )
     assert "a top-down model" in old and "a top-down model" not in new
+    assert "To switch model default to factor-copula" in old and "To switch" not in new
+
+
+@pytest.mark.parametrize(
+    ("keys", "method", "drift"),
+    [
+        ({}, "factor-copula", "zero"),
+        ({"tails": "empirical", "mean": "ar1"}, "factor-copula", "zero"),
+        ({"copula": "t"}, "copula", "model"),
+        ({"correlation": "market-dcc"}, "copula", "model"),
+        ({"copula_estimator": "kendall"}, "copula", "model"),
+        ({"copula_structure": "full"}, "copula", "model"),
+        ({"pseudo_observations": "ranks", "drift": "zero"}, "copula", "zero"),
+    ],
+)
+def test_a_key_of_the_papers_copula_keeps_that_method(keys, method, drift):
+    model = Model(**keys)
+    assert (model.method, model.drift) == (method, drift)

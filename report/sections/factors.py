@@ -1,0 +1,42 @@
+"""Risk by common factor, specific risk, and the check against the top-down model."""
+
+from tailwatch.analysis.level import Level
+from tailwatch.report.elements import Element, Line, Table, names, numbers, words
+from tailwatch.report.reading import LatestForecast
+from tailwatch.report.wording import number, percent
+
+_FIGURES = ("component_var", "component_es", "var")
+
+
+def risk_by_factor(forecast: LatestForecast, level: Level) -> list[Element]:
+    if forecast.stored["method"] != "factor-copula" or len(forecast.assets) == 1:
+        return []
+    sources = forecast.rows("factor_risk", level)
+    if sources.empty:
+        return [Line("A backfill stores no risk by factor. To add it:", command=forecast.run_command)]
+    if len(sources) == 1:
+        return [Line("The window shows no factor that the assets share, so all their risk is specific.")]
+    rows = [
+        (
+            row["source"].capitalize(),
+            row["closest_assets"] if row["source"] != "specific" else "",
+            number(row["next_sigma"], ".2f"),
+            *(percent(row[name]) for name in _FIGURES),
+        )
+        for row in sources.to_dict("records")
+    ]
+    caption = (
+        "The factors are found in the window's returns, afresh each day. Specific risk is what they leave. "
+        "Volatility is the next day's over the usual; the rest are shares of the portfolio's value."
+    )
+    columns = (
+        words("Source")
+        | names("Moves most with")
+        | numbers("Volatility", "Part of VaR", "Part of ES", "VaR alone")
+    )
+    total = ("Portfolio", "", "", *(percent(sources[name].sum()) for name in _FIGURES[:2]), "")
+    return [Table("Risk by factor, and specific risk", columns, rows, caption, total=total)]
+
+
+def model_warnings(forecast: LatestForecast) -> list[Line]:
+    return [Line(message, "warn") for message in forecast.rows("model_checks")["message"].dropna()]
