@@ -11,6 +11,7 @@ from tailwatch import InputError, estimate_risk
 from tests.projects import generated_prices
 
 PRICES = generated_prices(700)
+PAPERS = {"method": "copula"}
 WEIGHTS = {"A": 0.7, "B": 0.6, "C": -0.3}
 QUICK = {"paths": 5000, "horizons": [1, 5], "confidence": [0.99]}
 FIGURES = ["var", "es", "expected_return", "volatility"]
@@ -123,7 +124,9 @@ def test_weights_are_not_rescaled():
 
 
 def test_two_identical_assets_are_as_risky_as_one_and_the_repair_is_recorded():
-    result = estimate_risk(PRICES[["A"]].assign(twin=PRICES["A"]), paths=50_000, confidence=[0.99])
+    result = estimate_risk(
+        PRICES[["A"]].assign(twin=PRICES["A"]), model=PAPERS, paths=50_000, confidence=[0.99]
+    )
     assert whole(result)["var"] == pytest.approx(alone(result, "A")["var"], rel=0.01)
     assert result.copulas["repaired"].item()
 
@@ -184,7 +187,9 @@ def test_filtered_simulation_rescales_the_past_residuals():
 
 
 def test_the_closed_form_tail_agrees_with_the_simulation_long_and_short():
-    risk = estimate_risk(PRICES, WEIGHTS, horizons=[1], confidence=[0.99]).risk.dropna(subset="asset")
+    risk = estimate_risk(PRICES, WEIGHTS, model=PAPERS, horizons=[1], confidence=[0.99]).risk.dropna(
+        subset="asset"
+    )
     assert len(risk) == len(WEIGHTS)
     assert ((risk["evt_var"] - risk["var"]).abs() < 3.5 * risk["var_se"]).all()
 
@@ -192,7 +197,7 @@ def test_the_closed_form_tail_agrees_with_the_simulation_long_and_short():
 def test_drift_sets_the_mean_log_return():
     rising = PRICES[["A"]] * np.exp(0.002 * np.arange(700))[:, None]
     means = {
-        drift: estimate_risk(rising, model={"drift": drift}, horizons=[50], paths=20_000).path_quantiles
+        drift: estimate_risk(rising, model=PAPERS | {"drift": drift}, horizons=[50], paths=20_000).path_quantiles
         .query("day == 50 and level == 0.5")["cumulative_return"].item()
         for drift in ("zero", "sample")
     }  # fmt: skip

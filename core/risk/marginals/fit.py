@@ -74,7 +74,7 @@ def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> 
 
 
 def _ladder(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str], one_start: bool
+    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str], robust: bool
 ) -> Iterator[tuple[str, Estimate]]:
     """Each fallback is fitted only when the one before is refused; `reasons` then ends with why."""
     if spec.volatility == "ewma":
@@ -86,7 +86,7 @@ def _ladder(
         yield "ok", fit_with_arch(returns, spec)
         yield "fallback_native", fit_native(returns, spec)
     else:
-        yield "ok", fit_native(returns, spec, factor, one_start)
+        yield "ok", fit_native(returns, spec, factor, robust)
         # Another search cannot mend an optimum that is itself degenerate.
         if reasons[-1].endswith(_NOT_CONVERGED):
             yield "fallback_arch", fit_with_arch(returns, spec)

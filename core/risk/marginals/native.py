@@ -16,6 +16,8 @@ from tailwatch.risk.marginals.spec import Innovations, MarginalSpec, Mean
 MIN_OMEGA, MAX_OMEGA = 1e-8, 10.0
 MIN_NU, MAX_NU = 2.05, {"t": 500.0, "skew-t": 300.0}
 MAX_SKEW = MAX_PHI = 0.99
+# To a rise and to a fall. A calm window can fit none at all, and a crash would then lower the variance.
+MIN_ROBUST_REACTION = (0.01, 0.03)
 
 # Weight of the last shock, and persistence. The likelihood can peak both at a short and at a long memory.
 _STARTS = ((0.07, 0.97), (0.015, 0.997), (0.2, 0.6))
@@ -23,14 +25,19 @@ _NO_SEARCH = np.empty((0, SIZE))
 
 
 def fit_native(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, one_start: bool = False
+    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, robust: bool = False
 ) -> Estimate:
     if factor is not None and np.ptp(factor) == 0:
         factor = None  # nothing to estimate: the coefficient is stored as NULL
     bounds = _bounds(spec.mean, spec.innovations, spec.volatility == "garch", factor is not None)
     starts = _starts(spec.mean, spec.innovations, factor is not None)
-    if one_start and (first := _estimate(returns, spec, factor, starts[:1].copy(), bounds)).converged:
-        return first
+    if robust:
+        bounds, starts = bounds.copy(), starts[starts[:, UP] > MIN_ROBUST_REACTION[1]]
+        bounds[0, [UP, DOWN]] = (
+            (np.mean(MIN_ROBUST_REACTION), 0) if spec.volatility == "garch" else MIN_ROBUST_REACTION
+        )
+        if (first := _estimate(returns, spec, factor, starts[:1].copy(), bounds)).converged:
+            return first
     return _estimate(returns, spec, factor, starts.copy(), bounds)
 
 

@@ -55,7 +55,12 @@ def explain(earlier, later):
 
 @pytest.mark.parametrize(
     "model",
-    [{"correlation": "dcc"}, {"mean": "ar1"}, *({"method": m} for m in ("historical", "filtered", "ewma"))],
+    [
+        {},
+        {"correlation": "dcc"},
+        {"method": "copula", "mean": "ar1"},
+        *({"method": m} for m in ("historical", "filtered", "ewma")),
+    ],
 )
 def test_under_every_method_the_causes_leave_only_noise(model):
     prices = PRICES.copy()
@@ -71,7 +76,7 @@ def test_a_weekend_in_the_horizon_counts_as_volatility():
     prices = generated_prices(560, freq="D")
     prices.loc[prices.index.day_of_week > 4, ["B", "C"]] = np.nan
     held = {"weights": {"A": 1.0, "B": 0.01}}
-    thursday, friday = (forecast(date(2021, 6, day), prices, **held) for day in (3, 4))
+    thursday, friday = (forecast(date(2021, 6, day), prices, **held, method="copula") for day in (3, 4))
     row = explain(thursday, friday).iloc[0]
     assert row["change"] > 0.4 * row["var_before"]
     assert row["volatility"] + row["mean"] == pytest.approx(row["change"], abs=3 * row["change_se"])

@@ -27,7 +27,7 @@ def test_prices_and_one_portfolio_are_enough(load, tmp_path):
 
 def test_a_challengers_name_chooses_its_method(load):
     models = load(SMALLEST + "[models.historical]\n[models.ewma]\n[models.fhs]\n[models.mine]\n").models
-    assert [model.method for model in models.values()] == ["historical", "ewma", "filtered", "copula"]
+    assert [model.method for model in models.values()] == ["historical", "ewma", "filtered", "factor-copula"]
     assert models["historical"].window == 250
 
 

@@ -31,5 +31,5 @@ def test_pnl_is_in_money_however_positions_and_scenarios_are_grouped(simulated, 
 def test_the_fan_is_the_portfolio_on_the_first_paths_whatever_the_stride(monkeypatch):
     monte_carlo = monte_carlo_of(mixed_model(), 5, FAN_PATHS + 1500)
     logs = monte_carlo.simulator.simulate(range(1, 6), FAN_PATHS, monte_carlo.seed).log_returns
-    monkeypatch.setattr(paths, "_VALUES_IN_A_STRIDE", 12_000)
+    monkeypatch.setattr(paths, "VALUES_IN_A_STRIDE", 12_000)
     assert_allclose(daily_returns(spot_holdings(WEIGHTS), monte_carlo), WEIGHTS @ np.expm1(logs), atol=2e-7)
