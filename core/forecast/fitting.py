@@ -8,7 +8,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.forecast.common_factors import find_common_factors, fit_components
 from tailwatch.forecast.sample import Sample, Window
-from tailwatch.market.calendars import pair_by_date
+from tailwatch.market.calendars import pair_by_date, weekday_of
 from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.copulas.fit import OverlapError, fit_copula
@@ -60,28 +60,34 @@ class FittedModel:
     def past_days(self) -> Matrix:
         """The shocks (dates, risk factors) of a method that has no copula."""
         sample = self.sample
-        common = common_days(
-            sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows]
-        )
-        if not sample.recipe.method.filters_portfolio:
-            return common
-        if sample.weights is None:
-            raise InputError(
-                f"Model {sample.recipe.name} is fitted to a portfolio's returns. Choose another model."
-            )
-        return at_todays_volatility(common, sample.weights)
+        if sample.recipe.method.filters_portfolio:
+            if sample.weights is None:
+                raise InputError(
+                    f"Model {sample.recipe.name} is fitted to a portfolio's returns. Choose another model."
+                )
+            return at_todays_volatility(portfolio_days(sample), sample.weights)
+        paired = _paired(sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows])
+        return _enough(sample, paired[np.isfinite(paired).all(axis=1)])
 
 
-def common_days(sample: Sample, columns: Sequence[Vector]) -> Matrix:
-    """(dates, windows), on the dates that all have."""
-    paired = _paired(sample, columns)
-    common = paired[np.isfinite(paired).all(axis=1)]
-    if len(common) < MIN_COMMON_DAYS:
+def portfolio_days(sample: Sample) -> Matrix:
+    """Returns (days, windows) since all had started, as the portfolio is marked: a last close stands."""
+    dates = np.unique(np.concatenate([window.dates for window in sample.windows]))
+    counted = sample.weekdays >> weekday_of(dates) & 1 == 1
+    dates = dates[counted & (dates >= max(window.dates[0] for window in sample.windows))]
+    levels = [
+        np.append(0, np.cumsum(w.returns))[w.dates.searchsorted(dates, "right") - 1] for w in sample.windows
+    ]
+    return _enough(sample, np.diff(np.column_stack(levels), axis=0))
+
+
+def _enough(sample: Sample, days: Matrix) -> Matrix:
+    if len(days) < MIN_COMMON_DAYS:
         raise InputError(
-            f"The assets have only {len(common)} trading days in common up to {sample.as_of}, and "
+            f"The assets have only {len(days)} trading days in common up to {sample.as_of}, and "
             f'drawing past days needs {MIN_COMMON_DAYS}. Use a longer window, or method = "factor-copula".'
         )
-    return common
+    return days
 
 
 def windows_to_fit(sample: Sample) -> tuple[Window, ...]:

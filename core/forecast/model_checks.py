@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import common_days
+from tailwatch.forecast.fitting import portfolio_days
 from tailwatch.forecast.plan import Plan
 from tailwatch.risk.simulation.measures import Measures
 from tailwatch.risk.top_down import at_todays_volatility
@@ -30,9 +30,11 @@ def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:
     sample, simulation = plan.sample, plan.recipe.simulation
     if not plan.holdings.is_linear or plan.recipe.method.filters_portfolio or simulation.horizons[0] != 1:
         return None
+    if not sample.windows:  # only cash is held
+        return None
     weights = plan.holdings.weights_on(sample.factors)
     try:
-        days = at_todays_volatility(common_days(sample, [w.returns for w in sample.windows]), weights)
+        days = at_todays_volatility(portfolio_days(sample), weights)
     except InputError:
         return None
     level = max(int(np.searchsorted(simulation.confidence, _HIGHEST_CONFIDENCE, side="right")) - 1, 0)

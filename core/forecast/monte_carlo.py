@@ -34,6 +34,8 @@ class MonteCarlo:
         sample, settings = fitted.sample, fitted.sample.recipe.simulation
         horizons, today = horizons or settings.horizons, np.datetime64(sample.as_of)
         weekdays = tuple(window.weekdays for window in sample.windows)
+        if sample.recipe.method.filters_portfolio:  # its days have the weekend folded in
+            weekdays = (sample.weekdays,)
         active, steps_by = steps_ahead(sample.as_of.weekday(), weekdays, sample.weekdays, horizons[-1])
         dates = np.busday_offset(today, np.arange(horizons[-1]) + 1, "backward", week_mask(sample.weekdays))
         seed, days = Seed(settings.seed, sample.as_of.toordinal()), (dates - today).astype(np.int64)

@@ -197,8 +197,8 @@ def test_the_closed_form_tail_agrees_with_the_simulation_long_and_short():
 def test_drift_sets_the_mean_log_return():
     rising = PRICES[["A"]] * np.exp(0.002 * np.arange(700))[:, None]
     means = {
-        drift: estimate_risk(rising, model=PAPERS | {"drift": drift}, horizons=[50], paths=20_000).path_quantiles
-        .query("day == 50 and level == 0.5")["cumulative_return"].item()
+        drift: estimate_risk(rising, model=PAPERS | {"drift": drift}, horizons=[50], paths=20_000)
+        .path_quantiles.query("day == 50 and level == 0.5")["cumulative_return"].item()
         for drift in ("zero", "sample")
     }  # fmt: skip
     sample = np.log(rising["A"]).diff().mean()

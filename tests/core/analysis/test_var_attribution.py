@@ -69,7 +69,8 @@ def test_under_every_method_the_causes_leave_only_noise(model):
     assert (rows["monte_carlo"].abs() <= 3 * rows["change_se"] + 1e-7).all()
     assert (rows[["positions", "restatement"]] == 0).all(axis=None)
     if model != {"method": "historical"}:
-        assert (rows["volatility"] > 10 * rows["change_se"]).all()
+        # The default bounds what one day can do to the variance.
+        assert (rows["volatility"] > (10 if model else 3) * rows["change_se"]).all()
 
 
 def test_a_weekend_in_the_horizon_counts_as_volatility():

@@ -100,3 +100,12 @@ def test_the_check_catches_the_papers_model_on_a_hedge_and_passes_this_one():
 def test_a_key_of_the_papers_copula_keeps_that_method(keys, method, drift):
     model = Model(**keys)
     assert (model.method, model.drift) == (method, drift)
+
+
+def test_top_down_sees_a_crash_on_a_day_that_one_price_lacks(prices):
+    crashed = prices.copy()
+    crashed.iloc[-1] *= 0.93
+    asked = {"weights": dict.fromkeys(prices, 0.14) | {"S7": 0.002}, "model": {"method": "top-down"}, **QUICK}
+    whole = estimate_risk(crashed, **asked).risk["var"][0]
+    crashed.iloc[-1, -1] = np.nan
+    assert estimate_risk(crashed, **asked).risk["var"][0] == pytest.approx(whole, rel=0.02)
