@@ -40,4 +40,4 @@ def fit_components(components: tuple[Component, ...], spec: MarginalSpec | None)
 def _kind(factor: RiskFactor) -> Kind:
     if not factor.in_logs:
         return "difference"
-    return "price" if factor.kind in ("price", "fx") else "log"
+    return "log" if factor.kind == "vol" else "price"
