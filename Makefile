@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The oldest DuckDB client that risk.duckdb is for, and the last before the pinned one.
 CLIENTS = $(addprefix $(VENV)/duckdb-clients/,1.1.3 1.5.6)
 
-.PHONY: demo test kernels lint platforms bench clean
+.PHONY: demo test quick docs kernels lint platforms bench clean
 
 demo: $(VENV)/.product
 	@$(BIN)/tailwatch demo
@@ -20,6 +20,13 @@ demo: $(VENV)/.product
 test: $(VENV)/.test $(CLIENTS)
 	$(MAKE) --no-print-directory -j 2 lint kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+
+quick: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quick -q -n 2 $(TESTS)
+
+docs: $(VENV)/.test
+	$(BIN)/python -m tests.docs.generated.pages
+	$(BIN)/mkdocs build
 
 kernels: $(VENV)/.test
 	$(BIN)/python -c "from tailwatch.forecast.warmup import load_kernels; load_kernels()"

@@ -52,6 +52,7 @@ class Project:
 
     @property
     def warehouse(self) -> Warehouse:
+        """The stored results."""
         return Warehouse(self._settings.warehouse)
 
     # These store nothing.
@@ -72,7 +73,10 @@ class Project:
         horizons: Sequence[int] | None = None,
         confidence: Sequence[float] | None = None,
     ) -> questions.WhatIf:
-        """`trades` is a file, or each name's change: in the portfolio's own amounts, "2%" or "close"."""
+        """Gives `.risk`, `.trades`, `.limits` and `.warnings`.
+
+        `trades` is a file, or each name's change: in the portfolio's own amounts, "2%" or "close".
+        """
         if isinstance(trades, str | os.PathLike):
             tried = read_trades(Path(trades))
         elif isinstance(trades, Mapping | pd.Series):
@@ -92,18 +96,21 @@ class Project:
         horizon: int | None = None,
         confidence: float | None = None,
     ) -> questions.Hedges:
+        """Gives `.trades` and `.warnings`."""
         question = self._question(portfolio, model, as_of, horizon, confidence)
         return questions.hedge(self._settings, _listed(names), question)
 
     # These run a flow, and store what it finds.
 
     def run(self, as_of: Day | None = None) -> pd.DataFrame:
+        """A row for each forecast, whose `state` is made, kept or failed."""
         with self._flows("refresh") as flows:
             return _forecasts(flows.refresh(str(self.config), as_date(as_of, "as_of"), self.offline))
 
     def backfill(
         self, start: Day, end: Day, *, every: int = 1, workers: int | None = None, correlations: bool = False
     ) -> pd.DataFrame:
+        """A row for each forecast, as from `run`."""
         period = as_date(start, "start"), as_date(end, "end")
         with self._flows("backfill") as flows:
             return _forecasts(
@@ -111,6 +118,7 @@ class Project:
             )
 
     def compare(self, before: Day, after: Day, *, bootstrap: int = 0) -> pd.DataFrame:
+        """Rows of the macro `compare`."""
         days = [as_date(before, "before"), as_date(after, "after")]
         with self._flows("compare") as flows:
             made = _forecasts(flows.compare(str(self.config), *days, self.offline, bootstrap))
@@ -126,18 +134,21 @@ class Project:
         model: str | None = None,
         as_of: Day | None = None,
     ) -> pd.DataFrame:
+        """Rows of `stress_shocks`."""
         given = {"moves": dict(moves), "hold": hold, "portfolio": portfolio, "model": model}
         return self._stress("shock", "stress_shocks", as_of, given)
 
     def replay(
         self, start: Day, end: Day, *, portfolio: str | None = None, as_of: Day | None = None
     ) -> pd.DataFrame:
+        """Rows of `stress_replays`."""
         given = {"first": as_date(start, "start"), "last": as_date(end, "end"), "portfolio": portfolio}
         return self._stress("replay", "stress_replays", as_of, given)
 
     def scenarios(
         self, names: Sequence[str] = (), *, portfolio: str | None = None, as_of: Day | None = None
     ) -> pd.DataFrame:
+        """Rows of `stress_scenarios`."""
         return self._stress(
             "scenario", "stress_scenarios", as_of, {"names": _listed(names), "portfolio": portfolio}
         )
@@ -145,11 +156,12 @@ class Project:
     def reverse_stress(
         self, factor: str, *, start: Day | None = None, as_of: Day | None = None, **options: Any
     ) -> pd.DataFrame:
-        """`options` are those of `tailwatch stress reverse`, such as `loss` or `frequency`."""
+        """Rows of `reverse_stress`. `options` are those of the command, such as `loss` or `frequency`."""
         given = {"factor": factor, "first": as_date(start, "start"), **options}
         return self._stress("reverse", "reverse_stress", as_of, given)
 
     def notes(self, *, model: str | None = None, as_of: Day | None = None) -> pd.DataFrame:
+        """Rows of `note_risk`."""
         with self._flows("structured_notes") as flows:
             return flows.notes(str(self.config), model, as_date(as_of, "as_of"), self.offline).note_risk
 
@@ -167,12 +179,14 @@ class Project:
         end: Day | None = None,
         periodic: bool = False,
     ) -> pd.DataFrame:
+        """The latest rows of `compliance`, or all since `start`, or the period's figures."""
         from tailwatch.application.compliance import read_compliance
 
         found = read_compliance(self._settings, portfolio, as_date(start, "start"), as_date(end, "end"))
         return found.periodic if periodic else found.history if start else found.latest
 
     def sql(self, query: str, parameters: Any = None) -> pd.DataFrame:
+        """As `Warehouse.sql`."""
         return self.warehouse.sql(query, parameters)
 
     def report(self, path: Location | None = None, **options: Any) -> Path:
@@ -182,6 +196,7 @@ class Project:
         return write_report(self.warehouse, None if path is None else Path(path), **options)
 
     def status(self) -> pd.DataFrame:
+        """A row for each portfolio and model, with its `state`."""
         return check_status(self._settings, datetime.now(UTC)).forecasts
 
     def verify(self, run: str | None = None, *, as_of: Day | None = None, sample: int = 20) -> pd.DataFrame:

@@ -15,6 +15,27 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# `--quick` leaves out the tests that use these fixtures, and these paths, whose tests start processes.
+SLOW_FIXTURES = {"prefect_api", "browser", "installed", "reference_data"}
+SLOW_PATHS = (
+    *("tests/deployments/", "tests/examples/", "tests/flows/", "tests/pinned/"),
+    *("tests/test_packaging.py", "tests/test_windows.py"),
+    *("tests/warehouse/test_clients.py", "tests/warehouse/test_crashes.py"),
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only tests that need no server, browser or wheel")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_slow(item):
+        return item.nodeid.startswith(SLOW_PATHS) or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
+
 
 def pytest_configure(config):
     """Before Prefect is imported: whoever runs the tests may have a server of their own configured."""

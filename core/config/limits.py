@@ -33,25 +33,44 @@ class Limits(Section):
     simulated, and its level the highest."""
 
     name: str | None = None
+    """Your name for it, added to messages."""
     model: str | None = None
+    """Whose forecast is limited; by default the first model's."""
     horizon_days: int | None = Field(default=None, ge=1, le=MAX_HORIZON_DAYS)
+    """Any horizon; by default the shortest that is simulated."""
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
+    """Any level; by default the highest."""
     tag: str | None = None
-    group: str | None = None  # by default each group of the tag
-    scenario: str | None = None  # by default the worst of those that are run
-    warn: float | None = None  # a share of the limit
+    """Limits the groups of this tag."""
+    group: str | None = None
+    """One of them; by default each."""
+    scenario: str | None = None
+    """The scenario of `stress_loss`; by default the worst of those that each refresh runs."""
+    warn: float | None = None
+    """The share of the limit from which it warns."""
     jump: float = Field(default=DEFAULT_JUMP, gt=0)
+    """VaR that changes by more than a factor of `1 + jump` raises an alert. In the first table only."""
 
     var: Threshold = None
+    """The VaR of the portfolio, or of a group held alone."""
     es: Threshold = None
+    """Its ES."""
     component_var: Threshold = None
+    """A group's part of VaR."""
     component_es: Threshold = None
+    """A group's part of ES."""
     exposure: Threshold = None
+    """A group's net exposure, long or short."""
     gross_exposure: Threshold = None
+    """The sum of its positions' absolute exposures."""
     active_var: Threshold = None
+    """VaR against the benchmark."""
     active_es: Threshold = None
+    """ES against the benchmark."""
     tracking_error: Threshold = None
+    """Tracking error over the horizon."""
     stress_loss: Threshold = None
+    """The loss in a named scenario."""
 
     var_amount: Threshold = None
     es_amount: Threshold = None

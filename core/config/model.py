@@ -22,28 +22,48 @@ class Model(Section):
     """One `[models.NAME]` table. The defaults are the recommended model."""
 
     method: str = "factor-copula"
+    """`"factor-copula"`, `"copula"`, or a challenger: `"historical"`, `"ewma"`, `"filtered"`,
+    `"top-down"`."""
     window: int | str = 1000
+    """Returns to fit, or years up to `as_of` such as `"3y"`. For `"historical"` the default is 250."""
     min_window: int = Field(default=250, ge=MIN_WINDOW)
+    """An asset with fewer returns takes a proxy."""
 
     mean: Literal["zero", "constant", "ar1"] = "constant"
+    """The conditional mean."""
     volatility: Literal["garch", "gjr", "egarch"] = "gjr"
+    """The variance recursion."""
     innovations: Literal["normal", "t", "skew-t"] = "skew-t"
+    """The distribution in the likelihood."""
     engine: Literal["native", "arch"] = "native"
+    """Which code fits it. EGARCH always uses arch."""
     factor: str | None = None
+    """The `[factors.NAME]` series in the variance."""
     decay: float = Field(default=0.94, gt=0.5, lt=1)
+    """The daily decay of the weights under `"ewma"`."""
 
     tails: Literal["gpd", "parametric", "empirical"] = "gpd"
+    """Pareto tails, the fitted distribution's, or the residuals' own."""
     tail_share: float = Field(default=0.10, ge=0.01, le=0.40)
+    """The share of the residuals in each Pareto tail."""
     tail_sigmas: float | None = Field(default=None, ge=0.5, le=4)
+    """Instead, a threshold in standard deviations."""
 
     copula: Literal["t", "gaussian", "independent"] = "t"
+    """The family. This key and the next four select `method = "copula"`."""
     copula_estimator: Literal["kendall", "likelihood", "fixed-point"] = "kendall"
+    """How correlations are estimated."""
     copula_structure: Literal["full", "common"] = "full"
+    """A correlation for each pair, or one for all."""
     correlation: Literal["constant", "dcc", "market-dcc"] = "market-dcc"
+    """How correlations move. Beside another estimator or structure the default is constant."""
     pseudo_observations: Literal["ranks", "margins"] = "ranks"
+    """Uniforms from ranks, or from the fitted distributions."""
 
     drift: Literal["model", "zero", "sample"] = "zero"
+    """The simulated mean: as fitted, none, or the window's. Other methods default to `"model"`."""
     recalibration_rate: float = Field(default=0.02, ge=0, le=0.5)
+    """The step size behind `var_recalibrated`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -112,10 +132,16 @@ class Simulation(Section):
     """The `[simulation]` table."""
 
     paths: int = Field(default=100_000, ge=100, le=MAX_PATHS)
+    """At least five must lie beyond the highest level. Except under `"factor-copula"`, assets x paths x
+    horizons is at most a billion (4 GB)."""
     horizons: tuple[int, ...] = Field(default=(1, 10), min_length=1, max_length=30)
+    """Holding periods in trading days, up to 2,520."""
     confidence: tuple[float, ...] = Field(default=(0.95, 0.975, 0.99), min_length=1, max_length=30)
+    """Levels from 0.5 to below 1."""
     seed: int = Field(default=1, ge=0, lt=2**63)
+    """The seed of the random numbers."""
     move_bound: float = Field(default=1.0, gt=0, le=5)
+    """The largest simulated daily log return."""
 
     @property
     def levels(self) -> list[tuple[int, float]]:

@@ -14,13 +14,21 @@ class Schedule(Section):
     """The `[schedule]` table. `calendars` is for the assets and currencies that do not follow `calendar`."""
 
     cron: str = "0 6 * * *"
+    """When `serve` starts the refresh."""
     timezone: str = "UTC"
+    """The time zone of `cron`, with its daylight saving."""
     calendar: str = "weekdays"
+    """An exchange's code such as `"XNYS"`, `"weekdays"` or `"24/7"`."""
     calendars: dict[str, str] = Field(default_factory=dict)
-    delay_hours: dict[str, Annotated[float, Field(ge=0, le=240)]] | None = None  # from a close to its price
+    """Exceptions by asset, pattern or currency: `{ "*.DE" = "XETR" }`."""
+    delay_hours: dict[str, Annotated[float, Field(ge=0, le=240)]] | None = None
+    """The time from a close until its price is published, by asset or pattern: `{ "FUND*" = 14 }`."""
     retry_every_minutes: float = Field(default=15, gt=0, le=1440)
+    """The pause between attempts, while prices are late."""
     retry_for_minutes: float = Field(default=120, ge=0, le=1440)
+    """How long to wait for them."""
     catch_up_days: int = Field(default=30, ge=0, le=1000)
+    """The most missed days that a refresh does; for more it names the backfill to run."""
 
     @field_validator("timezone")
     @classmethod
@@ -38,15 +46,20 @@ class Serving(Section):
     """The `[serve]` table. Without `deployments`, all are served."""
 
     deployments: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The flows to deploy; by default all."""
 
 
 class Alerts(Section):
     """The `[alerts]` table. It names where addresses are kept, and no message repeats what was typed."""
 
     blocks: tuple[str, ...] = ()
+    """Prefect notification blocks, such as `"slack-webhook/risk-desk"`."""
     webhook_env: str | None = None
+    """The environment variable that holds an address to post to."""
     webhook_format: Literal["json", "teams", "slack", "discord", "google-chat"] | None = None
+    """The form of the post; by default it is told from the address."""
     heartbeat_env: str | None = None
+    """The variable that holds an address to call after each good refresh."""
 
     @field_validator("blocks", mode="before")
     @classmethod

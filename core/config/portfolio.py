@@ -19,35 +19,55 @@ class HoldingsFile(ReadOptions):
     needs_dates: ClassVar[bool] = False
 
     file: LocalPath
-    date: datetime.date | None = None  # of a single statement, in place of any that the file gives
-    reconcile: bool = True  # whether to stop where our values and the file's cannot both be right
+    """The file, folder or glob."""
+    date: datetime.date | None = None
+    """The date of a single statement, in place of any that the file gives."""
+    reconcile: bool = True
+    """Whether to stop where our values and the file's cannot both be right."""
 
 
 class NavFile(ReadOptions):
     """Dated net asset values of the whole fund, in its currency."""
 
     file: LocalPath
+    """A date and a value on each row."""
 
 
 class PortfolioSettings(Section):
     """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
 
     weights: dict[str, float] | Literal["equal"] | None = None
+    """Fractions of the value, or `"equal"`. They are never rescaled: what is missing from 1 is cash."""
     quantities: dict[str, float] | None = None
+    """Units held, valued at each day's close."""
     holdings: HoldingsFile | None = None
+    """An export, or a folder or glob of them. `holdings = "PATH"` is short for it."""
     value: float | None = Field(default=None, gt=0)
+    """What weights, VaR and ES are fractions of. Without it, weights give no figures in money."""
     nav: NavFile | None = None
+    """The fund's dated net asset values, instead of `value`. `nav = "PATH"` is short for it."""
     currency: Currency | None = None
-    benchmark: str | None = None  # a priced asset, or another portfolio
-    tags: LocalPath | dict[str, dict[str, str]] | None = None  # a file, or each asset's tags
+    """The currency to count in. Others are converted, so their risk is included."""
+    benchmark: str | None = None
+    """A priced asset, or another portfolio."""
+    tags: LocalPath | dict[str, dict[str, str]] | None = None
+    """A file with a column `asset` and one for each tag, or a table of each asset's tags."""
     group_by: tuple[str, ...] | None = None
+    """The tags to store risk by, besides currency and type."""
 
     rules: Rules | None = None
+    """The fund rules to test."""
     var_test: VarTest | None = None
+    """The VaR test; by default absolute; under 18f-4, relative if there is a reference."""
     reference: str | None = None
+    """What the relative test compares with: an asset, a portfolio or `"without derivatives"`. By default the
+    benchmark."""
     rules_model: str | None = None
+    """Whose forecasts are tested; by default the first model's."""
     preferred_stock: bool | None = None
+    """True for a closed-end fund with preferred stock, under 18f-4."""
     hedges: tuple[str, ...] | None = None
+    """The derivatives that are held to hedge, by name."""
 
     @field_validator("holdings", "nav", mode="before")
     @classmethod

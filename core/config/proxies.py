@@ -11,9 +11,13 @@ class Proxy(Section):
     """An entry of `[proxies]`: a name, or a table. The asset's own returns soon outweigh its figures."""
 
     asset: str
+    """The proxy."""
     beta: float = Field(default=1.0, ge=-10, le=10)
-    own_volatility: float | None = Field(default=None, ge=0, le=5)  # a year; by default, the proxy's
-    price: PositiveFloat | None = None  # of a unit of an asset that has no price at all
+    """The multiple of its returns."""
+    own_volatility: float | None = Field(default=None, ge=0, le=5)
+    """Added noise, yearly; by default the proxy's volatility."""
+    price: PositiveFloat | None = None
+    """The price of a unit of an asset that has no price at all."""
 
     @model_validator(mode="before")
     @classmethod

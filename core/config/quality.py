@@ -64,25 +64,35 @@ class Split(Section):
     """From `date` on, prices are quoted per new share; `ratio` is new shares per old one."""
 
     asset: str
+    """Its name in the prices."""
     date: dt.date
+    """The day of the first price after the split."""
     ratio: float = Field(ge=1e-9, le=1e9)
-    adjusted: bool = False  # the prices allow for it already, so only older share counts change
+    """New shares per old one."""
+    adjusted: bool = False
+    """True if the prices allow for it already, so that only older share counts change."""
 
 
 class Rolls(Section):
     """On each of `dates`, a series of futures prices has the first price of a new contract."""
 
     asset: str
+    """The spliced series."""
     dates: tuple[dt.date, ...] = Field(min_length=1)
-    next: str | None = None  # the series of the following contract, which has its close of the day before
+    """The days of the first price of each new contract."""
+    next: str | None = None
+    """The series of the following contract."""
 
 
 class Exclusion(Section):
     """Leaves out the price of `date`, or all those from `date` to `last_date` inclusive."""
 
     asset: str
+    """Its name in the prices."""
     date: dt.date
+    """The day to leave out."""
     last_date: dt.date | None = None
+    """The end of a range, inclusive."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -95,16 +105,22 @@ class Delisting(Section):
     """From `date` on the asset is cash: `price` for each share, as that is quoted, or else its last close."""
 
     asset: str
+    """Its name in the prices."""
     date: dt.date
+    """From this day it is cash."""
     price: float | None = Field(default=None, ge=0)
+    """What a share paid, as it was quoted; by default its last close."""
 
 
 class Acceptance(Section):
     """The user has looked at this finding; without `date`, at all of its kind for the asset."""
 
     asset: str
+    """Its name in the prices."""
     kind: str
+    """The kind of finding."""
     date: dt.date | None = None
+    """Without it, every finding of that kind for the asset."""
 
     @field_validator("kind")
     @classmethod
@@ -120,23 +136,38 @@ class QualitySettings(Section):
     """Days are calendar days, except in `frozen_days`, which counts prices."""
 
     actions: Actions = Field(default_factory=Actions)
+    """For a kind of finding, `"warn"` or `"stop"`; most that warn also take `"ignore"`."""
     # Ten days lets the Chinese New Year pass.
     max_age_days: int = Field(default=10, ge=0)
+    """An older last price is `out_of_date`. Ten days let the Chinese New Year pass."""
     max_gap_days: int = Field(default=14, ge=4)
+    """Prices further apart are a `gap`."""
     frozen_days: int = Field(default=10, ge=2)
+    """This many equal prices in a row are `frozen`."""
     # Just under a three-for-two split.
     jump_factor: float = Field(default=1.4, gt=1)
+    """A change by this factor can be a `jump`. It is just under a three-for-two split."""
     warn_zero_share: float = Field(default=0.2, gt=0, le=1)
+    """More zero returns than this share are `zero_returns`."""
     max_zero_share: float = Field(default=0.75, gt=0, le=1)
+    """More than this are `mostly_zero`."""
     # Shares of a portfolio's value: with no current price; on the default proxy; on any proxy.
     max_stale_share: float = Field(default=0.05, ge=0, le=1)
+    """The most of the value that may have a stale price, or neither prices nor a named proxy."""
     max_default_proxy_share: float = Field(default=0.15, ge=0, le=1)
+    """The most that may follow the default proxy."""
     max_proxied_share: float = Field(default=0.5, ge=0, le=1)
+    """The most that may follow any proxy."""
     delisted: tuple[Delisting, ...] = ()
+    """An asset that has stopped trading."""
     splits: tuple[Split, ...] = ()
+    """A split of shares."""
     rolls: tuple[Rolls, ...] = ()
+    """The rolls of a series of futures prices."""
     exclude: tuple[Exclusion, ...] = ()
+    """Prices to leave out."""
     accept: tuple[Acceptance, ...] = ()
+    """A finding that you have looked at."""
 
     @model_validator(mode="after")
     def _each_split_once(self) -> Self:

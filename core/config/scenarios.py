@@ -22,11 +22,17 @@ class Scenario(Section):
     model_config = ConfigDict(validate_by_name=True)
 
     description: str | None = None
+    """Shown beside its name."""
     first: dt.date | None = Field(default=None, alias="from")
+    """The start of a past period."""
     last: dt.date | None = Field(default=None, alias="to")
+    """Its end."""
     moves: dict[str, float | str] | None = None
+    """Instead, shocks such as `{ SP500 = "-20%" }`."""
     hold: bool = False
-    model: str | None = None  # that says what follows; by default the first that can
+    """True holds everything else still; by default it follows."""
+    model: str | None = None
+    """The model that says what follows; by default the first that can."""
 
     @field_validator("moves")
     @classmethod
@@ -63,7 +69,8 @@ class Scenario(Section):
 class Stress(Section):
     """The `[stress]` table."""
 
-    scenarios: tuple[str, ...]  # or "all"
+    scenarios: tuple[str, ...]
+    """The scenarios that each refresh runs, or `"all"`."""
 
     @field_validator("scenarios", mode="before")
     @classmethod

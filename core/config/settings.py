@@ -28,33 +28,58 @@ class Compute(Section):
     """The `[compute]` table. It never changes a result."""
 
     workers: int | None = Field(default=None, ge=1, le=4096)
-    dask: str | None = None  # "local", or a scheduler's address
+    """Threads; by default one for each core."""
+    dask: str | None = None
+    """`"local"`, or a Dask scheduler's address."""
 
 
 class Settings(Section):
     warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
+    """The folder of results."""
     prices: tuple[PriceSource, ...] = ()
+    """A source of prices."""
     rates: tuple[RateSource, ...] = ()
+    """Exchange rates: a series for each currency code, in units per one `base`."""
     curves: dict[str, CurveSource] = Field(default_factory=dict)
+    """A yield curve, named by its currency."""
     spreads: dict[str, SpreadSource] = Field(default_factory=dict)
+    """A credit spread."""
     volatilities: dict[str, VolatilitySource] = Field(default_factory=dict)
+    """Implied volatilities, named by their underlying."""
     factors: dict[str, RegressorSource] = Field(default_factory=dict)
+    """An outside series, such as VIX, for a model's variance."""
     quality: QualitySettings = Field(default_factory=QualitySettings)
-    aliases: dict[str, str] = Field(default_factory=dict)  # a name in a holdings file: its name in the prices
+    """The data checks. Days are calendar days."""
+    aliases: dict[str, str] = Field(default_factory=dict)
+    """For a name in a holdings file, its name in the prices, or `"cash"`, or `""` to leave it out."""
     proxies: dict[str, Proxy] = Field(default_factory=dict)
+    """Whose history stands in for this asset's. `NEWCO = "SP500"` is short for it."""
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
-    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each type checks its own keys
+    """Give one of `weights`, `quantities` and `holdings`. A negative amount is short."""
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """The terms of each bond or derivative, by its name."""
     instrument_files: tuple[LocalPath, ...] = ()
+    """Files of such terms: a column `name`, and one for each key."""
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
+    """Every portfolio is forecast under every model. With none there is one, called `default`."""
     simulation: Simulation = Field(default_factory=Simulation)
+    """Paths, horizons and levels."""
     compute: Compute = Field(default_factory=Compute)
+    """How the work is spread. It never changes a result."""
     notes: dict[str, NoteTerms] = Field(default_factory=dict)
+    """A structured note. Levels are fractions of the initial fixing; payouts are over the whole term."""
     schedule: Schedule | None = None
+    """When the refresh runs, and which prices it waits for."""
     limits: dict[str, tuple[Limits, ...]] = Field(default_factory=dict)
+    """Limits of the portfolio NAME. Each is a fraction of value, or money with `_amount` after its key."""
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """A stress scenario: a past period, or some moves."""
     stress: Stress | None = None
+    """Without this table, each refresh runs all your own scenarios."""
     alerts: Alerts | None = None
+    """Where alerts go."""
     serve: Serving = Field(default_factory=Serving)
+    """What `tailwatch serve` offers."""
 
     @field_validator("prices", "rates", mode="before")
     @classmethod

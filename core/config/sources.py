@@ -22,13 +22,20 @@ class Source(ReadOptions):
     """A file, folder or glob, or symbols to fetch from a provider."""
 
     file: LocalPath | None = None
+    """A file, folder or glob."""
     provider: Literal["yahoo", "tiingo", "ecb", "fred"] | None = None
+    """A service to fetch from, instead of `file`."""
     symbols: tuple[str, ...] = ()
+    """What to fetch from it."""
     start: date | None = None
+    """The first day to fetch; by default the whole history."""
     timeout: float = Field(default=30, gt=0)
+    """Seconds to wait for each request."""
     retries: int = Field(default=4, ge=0, le=20)
+    """How often to repeat a request after a temporary failure."""
     # Left out of stored settings, since an address can hold a password.
     base_url: str | None = Field(default=None, exclude=True, repr=False)
+    """A mirror that speaks the provider's protocol."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -45,14 +52,18 @@ class PriceSource(Source):
     """One `[[prices]]` table."""
 
     currency: Currency | None = None
+    """The currency that these prices are in."""
     currencies: dict[str, Currency] = Field(default_factory=dict)
+    """Exceptions by asset: `{ BMW = "EUR" }`."""
     invert: bool = False
+    """Hold the reciprocal: dollars per euro become the euro price of a dollar."""
 
 
 class RateSource(Source):
     """One `[[rates]]` table: a series for each currency code, in units per one `base`."""
 
     base: Currency = "EUR"
+    """The currency that the rates are quoted against. A file must state it."""
 
     @model_validator(mode="after")
     def _base_is_stated(self) -> Self:
@@ -68,10 +79,10 @@ class RateSource(Source):
 class RegressorSource(Source):
     """One `[factors.NAME]` table: a dated series for a model's variance."""
 
-    lag: int = Field(
-        default=1, ge=0, le=366
-    )  # calendar days from a value's date to the close at which it is known
+    lag: int = Field(default=1, ge=0, le=366)
+    """Calendar days from a value's date to the close at which it is known."""
     max_age_days: int = Field(default=10, ge=0)
+    """An older value stops the forecast."""
 
     @model_validator(mode="after")
     def _one_series(self) -> Self:

@@ -17,9 +17,13 @@ _PAYOFF_KEYS = {
 
 class BarrierTerms(Section):
     knock: Literal["in", "out"]
-    level: PositiveFloat  # above 1 for an up barrier, below 1 for a down one
+    """A daily close at or beyond the level switches the floating part on, or off."""
+    level: PositiveFloat
+    """Above 1 for an up barrier, below 1 for a down one."""
     rebate: float = 0.0
-    hit: bool | None = None  # by default, read from the closes since the start
+    """Paid if the floating part ends switched off; the floor, if that is higher."""
+    hit: bool | None = None
+    """Whether it has been reached; by default read from the closes since `start`."""
 
     @model_validator(mode="after")
     def _away_from_the_fixing(self) -> Self:
@@ -32,24 +36,42 @@ class NoteTerms(Section):
     """One `[notes.NAME]` table."""
 
     underlyings: tuple[str, ...] = Field(min_length=1)
+    """Assets with prices."""
     notional: PositiveFloat
-    coupon: float = Field(default=0.0, ge=-1, le=1)  # a year
-    start: date | None = None  # by default the note is issued on as_of
+    """Weighs the note in the book."""
+    coupon: float = Field(default=0.0, ge=-1, le=1)
+    """The simple annual rate, act/365."""
+    start: date | None = None
+    """The day of the initial fixing; by default `as_of`."""
     maturity: date | None = None
+    """The last day."""
     years: float | None = Field(default=None, gt=0, le=10)
+    """The term, instead of `maturity`."""
     fixings: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """Initial prices by underlying; by default the closes on `start`."""
     basket: Literal["worst", "best", "average"] = "worst"
+    """Which level counts among several underlyings."""
 
     payoff: Literal["bull", "bear", "digital", "range"]
+    """The form of the floating part."""
     floor: float = Field(default=0.0, ge=-1)
+    """The least that the floating part pays; negative where capital is at risk."""
     strike: PositiveFloat | None = None
+    """The strike level; by default 1."""
     participation: PositiveFloat | None = None
+    """The share of the move that is paid; by default 1."""
     cap: float | None = None
+    """The most that a bull or bear part pays."""
     payout: float | None = None
+    """What a digital or range part pays."""
     direction: Literal["up", "down"] | None = None
+    """The side of the strike on which a digital part pays; by default up."""
     low: float | None = Field(default=None, ge=0)
+    """The lower end of the range."""
     high: PositiveFloat | None = None
+    """Its upper end."""
     barrier: BarrierTerms | None = None
+    """A knock-in or knock-out."""
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:

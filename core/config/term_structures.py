@@ -16,8 +16,10 @@ class TermSource(Source):
     table: ClassVar[str]
     factor_kind: ClassVar[TermKind]
 
-    tenors: dict[Tenor, str] = Field(default_factory=dict)  # the column or symbol of each
-    column: str | None = None  # one series for all tenors
+    tenors: dict[Tenor, str] = Field(default_factory=dict)
+    """The column or symbol of each tenor; by default the series' names tell. Not for a spread."""
+    column: str | None = None
+    """One series for all tenors."""
 
     @model_validator(mode="before")
     @classmethod
@@ -47,8 +49,11 @@ class CurveSource(TermSource):
     table, factor_kind = "curves", "curve"
 
     kind: Literal["par", "zero"] = "par"
-    frequency: Literal[1, 2, 4] = 2  # of the coupons behind par yields
-    rate: float | None = Field(default=None, gt=-1, lt=100)  # flat and still; continuous, as a fraction
+    """Par yields, or continuously compounded zero rates."""
+    frequency: Literal[1, 2, 4] = 2
+    """Coupons a year behind par yields."""
+    rate: float | None = Field(default=None, gt=-1, lt=100)
+    """Instead of a source, a flat continuous rate as a fraction. It has no risk."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

@@ -13,7 +13,6 @@ import pytest
 from tailwatch.cli import export
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.tables.registry import CATALOG
-from tests.cli import schema_reference
 from tests.projects import SETTINGS, tailwatch
 
 RISKY = ["=1+1", "+A1", "-2+3", "@SUM(A1)"]
@@ -143,11 +142,6 @@ def test_a_closed_pipe_is_no_error(config):
         assert process.stdout.readline() == b"range\n"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
-
-
-def test_the_schema_reference_matches_the_declarations():
-    documented = schema_reference.PAGE.read_text(encoding="utf-8").partition(schema_reference.MARKER)[2]
-    assert documented == schema_reference.reference(), "run: python -m tests.cli.schema_reference"
 
 
 def test_intervals_export_as_durations(tmp_path):

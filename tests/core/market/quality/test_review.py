@@ -192,4 +192,6 @@ def test_hundreds_of_findings_print_in_a_few_lines_with_stops_first():
 
 def test_the_manual_gives_each_kind_its_default(pytestconfig):
     manual = (pytestconfig.rootpath / "docs" / "reference" / "data-quality.md").read_text()
-    assert dict(re.findall(r"^\| `(\w+)` \| (warn|stop) ", manual, re.MULTILINE)) == Actions().model_dump()
+    sections = re.findall(r"^## Findings that (warn|stop)(.*?)(?=^## )", manual, re.MULTILINE | re.DOTALL)
+    listed = {kind: action for action, text in sections for kind in re.findall(r"\n- `(\w+)`:", text)}
+    assert listed == Actions().model_dump()

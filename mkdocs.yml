@@ -1,0 +1,59 @@
+site_name: Tailwatch
+site_dir: build/site
+strict: true
+use_directory_urls: false # so that the site also opens from a folder
+
+theme:
+  name: mkdocs
+  highlightjs: false # it would be loaded from the web
+
+markdown_extensions: [tables, fenced_code]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - How to:
+      - how-to/installing.md
+      - how-to/operations.md
+      - how-to/trades.md
+      - how-to/stress.md
+      - how-to/sql.md
+      - how-to/python.md
+      - how-to/recovery.md
+      - how-to/upgrade.md
+  - Reference:
+      - reference/generated/commands.md
+      - reference/generated/settings.md
+      - reference/generated/views.md
+      - reference/generated/api.md
+      - reference/price-files.md
+      - reference/providers.md
+      - reference/holdings.md
+      - reference/instruments.md
+      - reference/curves.md
+      - reference/notes.md
+      - reference/calendars-and-currencies.md
+      - reference/data-quality.md
+      - how-to/bad-weeks.md
+      - reference/groups-and-benchmarks.md
+      - reference/limits.md
+      - reference/rules.md
+      - reference/report.md
+      - reference/warehouse.md
+      - architecture.md
+  - Method:
+      - method/index.md
+      - method/factor-copula.md
+      - method/marginals.md
+      - method/copulas.md
+      - method/simulation.md
+      - method/attribution.md
+      - method/backtesting.md
+      - method/validation.md
+      - method/papers.md
+      - method/performance.md
+  - Glossary: glossary.md

@@ -1,0 +1,96 @@
+"""Every key of the settings file, from its field and the docstring under that."""
+
+import ast
+import inspect
+import itertools
+import json
+from functools import cache
+from typing import Literal, get_args, get_origin
+
+from pydantic import BaseModel
+
+from tailwatch.config.quality import Actions
+from tailwatch.config.reading import ReadOptions
+from tailwatch.config.settings import Settings
+from tailwatch.config.sources import Source
+from tests.docs.generated.markdown import bullets, code, plain
+
+SHARED = {ReadOptions: "Keys for reading a file", Source: "Keys of a source"}
+BOUNDS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
+
+
+@cache
+def _meanings(section):
+    if section is BaseModel:
+        return {}
+    body = ast.parse(inspect.getsource(section)).body[0].body
+    return _meanings(section.__base__) | {
+        field.target.id: below.value.value
+        for field, below in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
+def _inside(annotation):
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _inside(argument)
+
+
+def _subsection(field):
+    """The kind of table that a key holds, if any."""
+    tables = (part for part in _inside(field.annotation) if inspect.isclass(part))
+    return next((table for table in tables if issubclass(table, BaseModel) and table is not Actions), None)
+
+
+def _values(field):
+    """Its choices or bounds, and its default."""
+    literals = [part for part in _inside(field.annotation) if get_origin(part) is Literal]
+    choices = [json.dumps(choice) for literal in literals for choice in get_args(literal)]
+    bounds = [
+        f"{word} {limit:,}"
+        for rule in field.metadata
+        for key, word in BOUNDS.items()
+        if (limit := getattr(rule, key, None)) is not None and abs(limit) < 1e9
+    ]
+    parts = [code(choices) if len(choices) > 1 else "", ", ".join(bounds)]
+    if field.is_required():
+        parts.append("required")
+    elif field.default_factory is None and field.default not in (None, ()) and field.default is not False:
+        parts.append(f"default `{json.dumps(field.default, default=str)}`")
+    return "; ".join(filter(None, parts))
+
+
+def _table(section, path, heading, introduction):
+    fields, subsections, entries = section.model_fields, [], []
+    for shared in [shared for shared in SHARED if shared in section.__mro__[1:]][-1:]:
+        words = SHARED[shared].lower()
+        introduction += f" It also takes the [{words}](#{words.replace(' ', '-')})."
+        fields = {name: field for name, field in fields.items() if name not in shared.model_fields}
+    for name, field in fields.items():
+        key, meaning = field.alias or name, _meanings(section).get(name, "")
+        if subsection := _subsection(field):
+            origins = {get_origin(part) for part in _inside(field.annotation)}
+            inner = f"{path}.{key}".lstrip(".") + (".NAME" if dict in origins else "")
+            title = f"`[[{inner}]]`" if tuple in origins else f"`[{inner}]`"
+            subsections.append((subsection, inner, title, meaning))
+        elif not (key.endswith("_amount") and key.removesuffix("_amount") in fields):
+            assert meaning, f"{section.__name__}.{name} needs a docstring under it"
+            entries.append((f"`{key}`" + (f" ({values})" if (values := _values(field)) else ""), meaning))
+    yield f"## {heading}"
+    yield plain(introduction)
+    yield bullets(entries)
+    for subsection in subsections:
+        yield from _table(*subsection)
+
+
+def blocks():
+    yield "# Settings"
+    yield (
+        "Commands read `tailwatch.toml`, or the file given with `-c`; `tailwatch init` writes one. It needs "
+        "a portfolio, and prices or a curve. Relative paths start from its folder, and an unknown key "
+        "is an error."
+    )
+    yield from _table(Settings, "", "Top level", "These stand before any table.")
+    for section, heading in SHARED.items():
+        yield from _table(section, "", heading, inspect.getdoc(section))
