@@ -6,9 +6,10 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.common_factors import find_common_factors, fit_components
-from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.coverage import covered_sample, overdue_prices
 from tailwatch.forecast.fitting import FitCache, FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.sample import Sample, stop_at_bad_prices
@@ -57,9 +58,22 @@ def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: 
     if not (added := factors_of(counted.positions) - set(sample.factors)):
         return Beside(counted, sample)
     more = covered_sample(counted, History(market, added), recipe, counted.findings)
+    if any(window.dates[-1].item() < day for window in more.windows):
+        _refuse_if_late(counted, History(market, {*sample.factors, *added}), added)
     windows = tuple(sorted((*sample.windows, *more.windows), key=lambda window: window.factor))
     followers = sample.followers | added if sample.has_common_factors else sample.followers
     return Beside(counted, replace(sample, windows=windows, followers=followers), _notes(more))
+
+
+def _refuse_if_late(holdings: Holdings, history: History, added: set[RiskFactor]) -> None:
+    """A holiday is modelled, but with a close that is only late one side would lack the day's move."""
+    day, prices = holdings.today.as_of, {f: s for f, s in history.series.items() if f.kind == "price"}
+    late = added.intersection(overdue_prices(prices, day))
+    if holdings.share_of(late) > history.market.quality.max_stale_share:
+        raise InputError(
+            f"There is no price on {day} for {some(sorted(factor.name for factor in late), MAX_NAMED)}. "
+            f"Once there is, run `tailwatch run --as-of {day}`."
+        )
 
 
 def _notes(added: Sample) -> tuple[str, ...]:

@@ -40,7 +40,7 @@ def covered_sample(
     ]
     unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
     late = {finding.asset for finding in found if finding.kind == "stale"}
-    stale = {*_overdue(prices, as_of), *(factor for factor in prices if factor.name in late)}
+    stale = {*overdue_prices(prices, as_of), *(factor for factor in prices if factor.name in late)}
     quotes = {factor: history.market.listing(factor.name).quotes for factor in prices}
     refused = {f: own.refusal for f, own in quotes.items() if own.refusal and own.dates[-1].item() <= as_of}
     if holdings.share_of(refused) > quality.max_stale_share:
@@ -129,7 +129,7 @@ def stale_finding(history: History, factor: RiskFactor, as_of: date) -> list[Fin
     return record.findings
 
 
-def _overdue(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> list[RiskFactor]:
+def overdue_prices(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> list[RiskFactor]:
     """Those with no price on a day that was no holiday: one that kept the same days has traded since."""
     waiting: dict[date, list[RiskFactor]] = defaultdict(list)
     for factor, series in prices.items():

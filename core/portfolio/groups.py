@@ -29,6 +29,7 @@ BUILT_IN = ("currency", "type")
 MAX_GROUPS = 1_000  # each holds a return for every path
 # Without `group_by`, a column with more values than this describes positions, and does not group them.
 MAX_GROUPS_UNASKED = 30
+_MOST_OF_ONE_EACH = 8
 
 Tags = Mapping[str, Mapping[str, str]]  # by tag, then by asset
 
@@ -177,4 +178,5 @@ def _is_category(values: list[str]) -> bool:
     """Few values, and words: not prices, dates or descriptions."""
     distinct = set(values)
     in_words = all(any(map(str.isalpha, value)) for value in distinct)
-    return in_words and 0 < len(distinct) <= MAX_GROUPS_UNASKED
+    most = MAX_GROUPS_UNASKED if len(distinct) < len(values) else _MOST_OF_ONE_EACH
+    return in_words and 0 < len(distinct) <= most

@@ -81,7 +81,7 @@ def test_an_index_of_just_the_holdings_leaves_almost_no_active_risk(tmp_path):
 
 def test_outcomes_follow_the_portfolios_days_and_corrected_prices_and_are_scored(tmp_path):
     prices = market()
-    prices.loc[prices.index[-4], "INDEX"] = np.nan
+    prices.loc[prices.index[[-20, -4]], "INDEX"] = np.nan
     project = project_of(tmp_path, "historical", prices=prices)
 
     def check():
@@ -126,9 +126,10 @@ def test_a_foreign_benchmark_is_counted_in_the_portfolios_currency(tmp_path):
     assert earned.tolist() == pytest.approx([in_euros.pct_change().iloc[-1]] * 2)
 
 
-def test_a_benchmark_that_cannot_be_used_says_so_and_spares_the_forecast(tmp_path):
+@pytest.mark.parametrize("missing", [1, 30])
+def test_a_benchmark_that_is_late_or_has_stopped_says_so_and_spares_the_forecast(tmp_path, missing):
     prices = market()
-    prices.loc[prices.index[-30:], "INDEX"] = np.nan
+    prices.loc[prices.index[-missing:], "INDEX"] = np.nan
     project = project_of(tmp_path, prices=prices)
     refresh(project)
     active = project.view("active_risk")
