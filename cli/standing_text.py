@@ -85,7 +85,7 @@ def _result(row: dict[str, Any]) -> str:
 def _remarks(row: dict[str, Any], name: str) -> list[str]:
     remarks = (row["notes"] or "").splitlines()
     if row["reference_var"] is not None and row["var"] is not None:
-        reference = f"{row['reference_var']:.2%} for the reference, {row['reference']}"
+        reference = f"{row['reference_var']:.2%} for the reference ({row['reference']})"
         remarks.insert(0, f"The 20-day 99% VaR is {row['var']:.2%}, against {reference}.")
     if row["due"]:
         lasted = counted(row["days_in_breach"], "business day")

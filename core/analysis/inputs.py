@@ -1,7 +1,8 @@
 """What every stress test does first: choose from the settings, and check the prices that it will use."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date
 from typing import TypeVar
 
@@ -35,6 +36,23 @@ def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) ->
     stop_at_bad_prices(found)
     for block in describe(finding for finding in found if finding.action == "warn"):
         logger.info("%s", block)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For several tests on the same prices."""
+    told: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in told
+        told.add(record.getMessage())
+        return new
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
 
 
 def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:

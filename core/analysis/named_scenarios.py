@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailwatch.analysis.inputs import each_warning_once
 from tailwatch.analysis.replay import replay_period
 from tailwatch.analysis.shock import apply_shock, can_follow, hold_the_rest
 from tailwatch.config.moves import parse_moves
@@ -27,6 +28,7 @@ class ScenarioResult(Rows):
     stress_scenario_assets: pd.DataFrame
 
 
+@each_warning_once()
 def apply_scenarios(
     portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[Recipe], wanted: date | None
 ) -> list[ScenarioResult]:

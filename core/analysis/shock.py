@@ -14,6 +14,7 @@ from tailwatch.analysis.shocked_factors import ShockedFactors, shock_factors
 from tailwatch.config.moves import Move
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.caveats import caveats_of_model
 from tailwatch.forecast.coverage import covered_sample
@@ -57,7 +58,12 @@ class Shock(Rows):
 
 
 def hold_the_rest(
-    portfolio: Portfolio, moves: Sequence[Move], wanted: date | None, levels: Sequence[float]
+    portfolio: Portfolio,
+    moves: Sequence[Move],
+    wanted: date | None,
+    levels: Sequence[float],
+    model: str = HELD,
+    notes: Sequence[str] = (),
 ) -> Shock:
     """At once, with no time passing. There is one outcome, so the loss is the VaR and ES at all `levels`."""
     shocked = shock_factors(moves, checked_holdings(portfolio, wanted), portfolio.market, hold=True)
@@ -68,9 +74,9 @@ def hold_the_rest(
     whole = dict.fromkeys(("expected_return", "median_return"), total) | dict.fromkeys(
         ("var", "es"), 0.0 - total
     )
-    notes = [*_idle(shocked), *_in_home_currency(moves, shocked)]
+    notes = [*notes, *_idle(shocked), *_in_home_currency(moves, shocked)]
     rows = {"confidence": levels, "var_se": 0.0, "notes": "\n".join(notes) or None} | whole
-    return _shock(portfolio, HELD, moves, held, rows, {"expected_return": returns})
+    return _shock(portfolio, model, moves, held, rows, {"expected_return": returns})
 
 
 def apply_shock(
@@ -86,15 +92,25 @@ def apply_shock(
     shocked = shock_factors(moves, portfolio.holdings_on(as_of, also), market, hold=False)
     held, changes = shocked.holdings, shocked.changes | shocked.elsewhere
     flat = {factor: change for factor, change in changes.items() if factor.is_flat_curve}
-    if not (given := {factor: change for factor, change in changes.items() if factor not in flat}):
-        raise NoAnswer(f"Nothing can follow from {', '.join(map(str, moves))}, which has no history here.")
+    given = {factor: change for factor, change in changes.items() if factor not in flat}
+    if not (given and own):
+        why = ["No model is needed, since what is named or what is held has no history. The rest is held."]
+        return hold_the_rest(portfolio, moves, as_of, recipe.simulation.confidence, recipe.name, why)
     history = History(market, {*portfolio.history_on(as_of, also).factors, *given})
     sample = covered_sample(held, history, recipe, held.findings, followers=set(history.factors) - set(own))
     stop_or_warn(sample.findings)
     fitted = fits.fit(sample)
     following = draw_following(fitted, given)
 
-    drawn = following.moves.astype(np.float32)
+    drawn, rows = (
+        following.moves.astype(np.float32),
+        {factor: row for row, factor in enumerate(sample.factors)},
+    )
+    for total in (factor for factor in shocked.elsewhere if factor.kind == "price" and factor.currency):
+        if (
+            rate := shocked.foreign.get(total.name)
+        ) in rows:  # modelled apart, the two must make up that move
+            drawn[rows[RiskFactor(total.name)]] = drawn[rows[total]] - drawn[rows[rate]]
     drawn = np.vstack([drawn, *(np.full_like(drawn[:1], change) for change in flat.values())])
     days = (next_day(as_of, sample.weekdays) - as_of).days
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
@@ -104,9 +120,10 @@ def apply_shock(
     ).T
     notes = [*caveats_of_model(fitted), *following.notes, *_in_home_currency(moves, shocked)]
     if following.beyond_data and set(own) - set(given):
-        notes.append(
+        notes.insert(
+            0,
             f"Beyond the data. {following.beyond_data}. The answer is an extrapolation, in which the rest "
-            "follows by a regression over the window; compare it with --hold and with a past scenario."
+            "follows by a regression over the window; compare it with --hold and with a past scenario.",
         )
     whole = {
         "confidence": recipe.simulation.confidence,

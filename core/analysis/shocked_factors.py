@@ -33,7 +33,7 @@ class ShockedFactors:
     changes: Changes  # of the risk factors that are held
     elsewhere: Changes  # of others, which the rest may follow
     idle: list[Move]  # those that touch nothing that is held
-    foreign: set[str]  # the prices held that are quoted in another currency
+    foreign: dict[str, RiskFactor]  # the exchange rate of each price held that is quoted in another currency
 
 
 def shock_factors(moves: Sequence[Move], holdings: Holdings, market: Market, hold: bool) -> ShockedFactors:
@@ -54,7 +54,8 @@ def shock_factors(moves: Sequence[Move], holdings: Holdings, market: Market, hol
     elsewhere = {
         factor: change for factor, change in named.items() if (factor.name, factor.kind) not in reached
     }
-    foreign = {f.name for f in book.held if f.kind == "price" and book.foreign_currency(f.name)}
+    codes = {f.name: book.foreign_currency(f.name) for f in book.held if f.kind == "price"}
+    foreign = {name: book.rate(code) for name, code in codes.items() if code}
     return ShockedFactors(holdings, changes, elsewhere, idle, foreign)
 
 
@@ -73,9 +74,9 @@ class _Book:
         for factor in (factor for factor in self.held if factor.kind == "price"):
             foreign, converted = self.foreign_currency(factor.name), self._converted(factor.name)
             own, total = named.get(RiskFactor(factor.name)), named.get(converted)
-            rate = named.get(self._rate(foreign), 0.0 if hold else None) if foreign else 0.0
+            rate = named.get(self.rate(foreign), 0.0 if hold else None) if foreign else 0.0
             if self.is_currency(factor) and own is None:
-                own = named.get(self._rate(factor.name))
+                own = named.get(self.rate(factor.name))
             if total is None and rate is not None and (own is not None or hold):
                 total = (1 + (own or 0.0)) * (1 + rate) - 1 if rate else own or 0.0
             if total is not None and factor == converted:
@@ -94,7 +95,7 @@ class _Book:
         ):
             return False
         try:
-            return abs(self._level(factor) / self._level(self._rate(factor.name)) - 1) < _SAME_RATE
+            return abs(self._level(factor) / self._level(self.rate(factor.name)) - 1) < _SAME_RATE
         except InputError:
             return False
 
@@ -154,10 +155,10 @@ class _Book:
     def _rates(self, code: str) -> list[RiskFactor]:
         """A move of the portfolio's own currency is the opposite one of all others."""
         if code in (EVERY, self.home):
-            return [self._rate(foreign) for foreign in sorted(self._currencies())]
+            return [self.rate(foreign) for foreign in sorted(self._currencies())]
         if not self.home:
             raise InputError(f'To shock fx:{code}, give the portfolio and its prices a currency = "...".')
-        return [self._rate(major_unit(code)[0])]
+        return [self.rate(major_unit(code)[0])]
 
     def _currencies(self) -> set[str]:
         prices = [factor for factor in self.held if factor.kind == "price"]
@@ -209,7 +210,7 @@ class _Book:
         same = not self.currency or self.market.listing(asset).currency in (None, self.currency)
         return RiskFactor(asset) if same else RiskFactor(asset, "price", str(self.currency))
 
-    def _rate(self, code: str) -> RiskFactor:
+    def rate(self, code: str) -> RiskFactor:
         return RiskFactor(code, "fx", str(self.home))
 
     def _level(self, factor: RiskFactor) -> float:

@@ -105,6 +105,14 @@ def test_beyond_the_data_the_rest_follows_in_proportion_and_within_its_range(met
     assert not followed(euro_fund(), {"fx:USD": "-1%"}, method)[0]["beyond_data"]
 
 
+def test_what_is_named_moves_exactly_though_it_is_modelled_apart_or_has_no_history():
+    book = euro_fund(F=FORWARD)
+    assert followed(book, {"S": "-2%"}, "copula")[1].loc["S", "expected_return"] == pytest.approx(-0.02, 1e-4)
+    whole, parts = followed(book, {"curve:USD": "+1%"}, "copula")
+    assert parts.loc["F", "expected_return"] == pytest.approx(-np.expm1(-0.01))
+    assert "The rest is held" in whole["notes"]
+
+
 @pytest.mark.parametrize("method", ["copula", "factor-copula"])
 @pytest.mark.parametrize("shift", [5e-4, 0.01])
 def test_a_whole_curve_can_be_given_though_its_tenors_are_one_series(method, shift):
