@@ -107,9 +107,7 @@ def apply_shock(
         {factor: row for row, factor in enumerate(sample.factors)},
     )
     for total in (factor for factor in shocked.elsewhere if factor.kind == "price" and factor.currency):
-        if (
-            rate := shocked.foreign.get(total.name)
-        ) in rows:  # modelled apart, the two must make up that move
+        if (rate := shocked.foreign.get(total.name)) in rows:  # modelled apart, they must make it up
             drawn[rows[RiskFactor(total.name)]] = drawn[rows[total]] - drawn[rows[rate]]
     drawn = np.vstack([drawn, *(np.full_like(drawn[:1], change) for change in flat.values())])
     days = (next_day(as_of, sample.weekdays) - as_of).days

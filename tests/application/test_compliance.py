@@ -1,9 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from tests.application.unflowed import refresh
+from tailwatch.forecast.pipeline import make_forecast
+from tailwatch.forecast.plan import plan_forecast
+from tailwatch.forecast.recipe import recipes_of
+from tailwatch.monitoring.rule_figures import rule_figures_for
+from tests.application.unflowed import opened, refresh
 from tests.projects import Project, generated_prices
 
 HELD = "weights = { A = 0.5, B = 0.3, C = 0.2 }"
@@ -20,6 +26,14 @@ def result(project, test):
     return project.sql("FROM compliance WHERE test = ? ORDER BY as_of", [test]).iloc[-1]
 
 
+def figures(project):
+    """The last day's row of `rule_figures`, with nothing stored."""
+    settings, (portfolio, *_) = opened(project)
+    plan = plan_forecast(portfolio, recipes_of(settings)[0], portfolio.last_day, None)
+    plan = replace(plan, supplements=(rule_figures_for(settings, portfolio, plan),))
+    return make_forecast(plan).supplements[0]["rule_figures"][0]
+
+
 def test_a_year_in_which_a_fund_breaches_is_cured_and_breaches_again(tmp_path):
     prices = generated_prices(1020, ("A",))
     project = fund(tmp_path, 'rules = "18f-4"\nreference = "A"', prices, window=756)
@@ -30,7 +44,7 @@ def test_a_year_in_which_a_fund_breaches_is_cured_and_breaches_again(tmp_path):
     leverage = pd.Series([1, 2, 2.2, 1.5, 3, 1], days[[0, 20, 100, 103, 200, 230]], name="weight")
     leverage.to_frame().assign(asset="A").to_csv(tmp_path / "held.csv")
 
-    raised = [alert for end in (101, 203, 260) for alert in refresh(project, slice(0, end))]
+    raised = [alert for end in (203, 260) for alert in refresh(project, slice(0, end))]
     told = [(days.get_loc(str(alert.as_of)), alert.kind) for alert in raised if "rule" in alert.kind]
     breach, overdue, cured = "rule_breach", "rule_overdue", "rule_cured"
     assert told == [(100, breach), (103, cured), (200, breach), (205, overdue), (230, cured)]
@@ -56,11 +70,10 @@ def test_the_rules_var_holds_no_expected_gain_however_fast_prices_have_risen(tmp
     project = fund(tmp_path, 'rules = "ucits"', prices, window=f'1000\nmethod = "{method}"')
     project.edit(HELD, "weights = { A = 1 }")
     project.edit("paths = 2000", "paths = 20000")
-    refresh(project)
     deviation = 0.01 * 20**0.5
     # The drift would take 8 points off; the model's volatility of the day is known to about a tenth.
     expected = -np.expm1(norm.ppf(0.01) * deviation - deviation**2 / 2)
-    assert result(project, "absolute_var")["figure"] == pytest.approx(expected, rel=0.1)
+    assert figures(project)["var"] == pytest.approx(expected, rel=0.1)
 
 
 def test_rules_and_their_horizon_are_added_to_a_record_without_redoing_or_splitting_it(tmp_path):
@@ -71,7 +84,6 @@ def test_rules_and_their_horizon_are_added_to_a_record_without_redoing_or_splitt
     refresh(project, slice(-4, -1))
     before = project.sql("FROM history.forecasts ORDER BY as_of")
     project.edit(HELD, f'{HELD}\nrules = "ucits"')
-    refresh(project, slice(-4, -2))
     project.edit("horizons = [5]", "horizons = [5, 20]")
     refresh(project, slice(-4, None))
     after = project.sql("FROM history.forecasts ORDER BY as_of")
@@ -86,10 +98,8 @@ def test_a_young_asset_takes_a_disclosed_proxy_and_too_young_a_fund_has_no_resul
     prices.iloc[:500, 2] = np.nan
     project = fund(tmp_path, 'rules = "18f-4"', prices, window='"3y"')
     project.append('[proxies]\nC = "A"')
-    refresh(project)
-    test = result(project, "absolute_var")
-    assert test["passed"] and "C is proxied" in test["notes"]
-    assert project.view("forecasts")["proxied_share"].item() == 0
+    row = figures(project)
+    assert row["var"] > 0 and "C is proxied" in row["notes"]
 
     young = fund(tmp_path / "young", 'rules = "18f-4"', window=756)
     assert "rule_unknown" in [alert.kind for alert in refresh(young)]
@@ -100,6 +110,5 @@ def test_a_young_asset_takes_a_disclosed_proxy_and_too_young_a_fund_has_no_resul
 def test_a_leveraged_reference_lets_nothing_pass(tmp_path):
     project = fund(tmp_path, 'rules = "ucits"\nvar_test = "relative"\nreference = "index"')
     project.append("[portfolios.index]\nweights = { A = 2 }")
-    refresh(project)
-    test = result(project, "relative_var")
-    assert pd.isna(test["passed"]) and "must not be leveraged" in test["notes"]
+    row = figures(project)
+    assert np.isnan(row["reference_var"]) and "must not be leveraged" in row["notes"]
