@@ -95,7 +95,7 @@ class Charts:
     def volatility(self, asset: str) -> go.Figure:
         """An asset's returns, within twice their fitted standard deviation."""
         with self._reading(asset) as (forecast, _):
-            return _shown(assets.volatility(_series(forecast, asset)))
+            return _shown(assets.volatility(asset, _series(forecast, asset)))
 
     def tail_fit(self, asset: str) -> go.Figure:
         """The residuals on the side where the position loses, against the fitted Pareto tail."""

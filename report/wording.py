@@ -20,8 +20,8 @@ def percent(fraction: float, signed: bool = False) -> str:
 
 def percents(column: pd.Series) -> Callable[[float], str]:
     """For the cells of a table: all to the same decimals, with enough for that column's usual size."""
-    usual = column[column.abs() > _ROUNDING_ERROR].abs().median()
-    return partial(number, pattern=f"z.{_decimals(usual / 2)}%")
+    sizes = column[column.abs() > _ROUNDING_ERROR].abs()
+    return partial(number, pattern=f"z.{min(_decimals(sizes.median() / 2), _decimals(sizes.max()) + 1)}%")
 
 
 def _decimals(fraction: float) -> int:

@@ -27,7 +27,12 @@ def losing_side(fit: pd.Series) -> str:
     return "upper" if fit["gain_from_a_rise"] < 0 else "lower"
 
 
-def volatility(series: pd.DataFrame) -> Figure:
+def in_points(name: str) -> bool:
+    """A price that may pass through zero moves in its own units, and not in percent."""
+    return name.startswith("points:")
+
+
+def volatility(name: str, series: pd.DataFrame) -> Figure:
     when, spread = style.dates(series.index), 2 * series["sigma"].to_numpy()
     envelope = {"legendgroup": "sigma"}
     traces = [
@@ -36,7 +41,9 @@ def volatility(series: pd.DataFrame) -> Figure:
         style.line("− 2 standard deviations", when, -spread, BLUE, 1.3) | envelope | {"showlegend": False},
     ]
     x = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
-    return style.figure(traces, x, PERCENT, height=300, hovermode="x")
+    return style.figure(
+        traces, x, {"title": "Points"} if in_points(name) else PERCENT, height=300, hovermode="x"
+    )
 
 
 def tail_fit(series: pd.DataFrame, fit: pd.Series) -> Figure:

@@ -28,13 +28,13 @@ def charts(forecast: LatestForecast, asset: str) -> list[Element]:
     window = f"The {len(series):,} returns since {day(fit['first_date'])} that today's model was fitted to."
     straight = "A Pareto tail gives a straight line; a rising one means a heavy tail."
     elements: list[Element] = [
-        Chart(f"{asset}: returns and fitted volatility", figures.volatility(series), window, "full"),
+        Chart(f"{asset}: returns and fitted volatility", figures.volatility(asset, series), window, "full"),
         Chart("The tail fit", figures.tail_fit(series, fit), _on_tail(fit, side), width),
         Chart("Mean excess", figures.mean_excess(series, fit), straight, width),
     ]
     if partner is not None:
         other = figures.series_of(forecast, partner)
-        caption = "Returns net of volatility, against the largest other position: what a copula is fitted to."
+        caption = "Moves net of volatility, against those of the largest other contributor."
         elements.append(
             Chart("Residual pairs", figures.residual_pairs(asset, series, partner, other), caption, width)
         )
@@ -68,7 +68,7 @@ def _row(asset: str, fit: pd.Series) -> tuple[str, ...]:
         asset,
         fit["volatility_model"],
         number(fit["n_obs"], ","),
-        percent(fit["next_sigma"]),
+        number(fit["next_sigma"], ",.2f") if figures.in_points(asset) else percent(fit["next_sigma"]),
         number(fit["persistence"], ".3f"),
         number(fit["nu"], ".1f"),
         number(fit[f"{figures.losing_side(fit)}_shape"], ".2f"),

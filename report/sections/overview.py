@@ -150,7 +150,9 @@ def _side_by_side(rows: Sequence[tuple[str, ...]]) -> Table:
     if len({row[2:4] for row in rows}) == 1:
         caption = f"The {rows[0][3]} figures of model {rows[0][2]}. {caption}"
         rows = [(*row[:2], "", "", *row[4:]) for row in rows]
-    return table_of("Side by side", columns | meters("Most used limit"), rows, caption)
+    return table_of(
+        "Side by side" if len(rows) > 1 else "In figures", columns | meters("Most used limit"), rows, caption
+    )
 
 
 def _uncapitalised(headline: str) -> str:

@@ -76,8 +76,6 @@ def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool 
         caption += f" {'Shaded' if shaded else 'Some'} days were forecast under {other}."
     if provisional := int(rows["provisional"].sum()):
         caption += f" Provisional, for want of a small position's price: {counted(provisional, 'outcome')}."
-    if rows["from_pricer"].any():
-        caption += " Instruments with no price of their own have outcomes from the pricing model."
     title = f"The {level} VaR and ES against what happened"
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
 

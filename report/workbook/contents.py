@@ -24,6 +24,7 @@ from tailwatch.report.sections import (
 )
 
 MAX_DAYS = 1_300  # of a chart: five years
+MAX_ACTIVE = 20  # positions
 
 
 def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list[Element]]:
@@ -57,7 +58,7 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
 
     def active(forecast: LatestForecast, level: Level) -> Iterable[Element]:
         if benchmark.today(forecast, level) is not None:
-            yield from benchmark.elements(forecast, level, answers.scores, None, MAX_DAYS)
+            yield from benchmark.elements(forecast, level, answers.scores, MAX_ACTIVE, MAX_DAYS)
 
     ad_hoc = [one for one in studies.shocks_and_replays(reader, None) if isinstance(one, Table)]
     found = {

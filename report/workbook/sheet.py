@@ -20,8 +20,9 @@ _FIRST_COLUMN = 28
 _LINE_HEIGHT, _MAX_HEIGHT = 15, 409
 _PIXELS_A_CHARACTER, _PIXELS_A_POINT = 7, 4 / 3
 _LETTERS_A_CHARACTER = 1.12  # a column's width is counted in digits, which are wider than most letters
-_PAGE_SHAPE = 0.64  # height over width within the margins, on A4 or Letter
+_PAGE_SHAPE = 0.655  # height over width within the margins, on A4 or Letter
 _KEPT_TOGETHER = 150
+_TALLEST_CHART = 255
 _WIDEST_CHART = 1_100  # pixels
 _TITLE: dict[str, Any] = {"font_size": 16, "bold": True, "font_color": BLUE}
 _HEADER = {
@@ -98,7 +99,7 @@ class SheetWriter:
             self._text(text, column)
 
     def _chart(self, chart: Chart) -> None:
-        height = min(chart.figure["layout"]["height"] / _PIXELS_A_POINT, _MAX_HEIGHT)
+        height = min(chart.figure["layout"]["height"] / _PIXELS_A_POINT, _TALLEST_CHART)
         self._make_room(height + 2 * _LINE_HEIGHT)
         native = self._charts.draw(chart, self._owner)
         width = min(_pixels(self._widths), _WIDEST_CHART) - 4
