@@ -167,6 +167,13 @@ def test_a_fund_is_reached_from_the_overview_and_its_sections_draw_sort_and_fit(
     listed.locator("th", has_text="Market value").click()
     assert listed.locator("tbody td").first.inner_text() == "BOND"
 
+    page.emulate_media(media="print")
+    spare = page.locator("table:visible").evaluate_all(
+        "all => all.map(t => t.parentElement.clientWidth - t.clientWidth)"
+    )
+    assert min(spare) >= 0
+    page.emulate_media(media="screen")
+
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
     assert mishaps == []
