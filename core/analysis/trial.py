@@ -17,9 +17,10 @@ from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.supplement import Simulated
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.quality.summary import describe
 from tailwatch.portfolio.counterparts import counterpart, holding
-from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
@@ -55,7 +56,7 @@ class Trial:
             if ended := sorted(set(new) - set(beside.holdings.names)):
                 raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
             self.holdings, sample = _joined(held, beside.holdings), beside.sample
-            self.notes += beside.notes
+            self.notes += [*beside.notes, *_on_conversion(portfolio, held, beside.holdings)]
         self.benchmark: Holdings | None = None
         if against:
             other = counterpart(portfolio, against, "benchmark")
@@ -116,6 +117,17 @@ class Trial:
                     f"trade {abs(amount):g} times its value. Write 2% of it as {asset}=0.02 or {asset}=2%."
                 )
         return changes
+
+
+def _on_conversion(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[str]:
+    converted = (f.name for f in factors_of(held.positions) if f.kind == "price" and f.currency)
+    currencies = {major_unit(portfolio.market.listing(name).currency or "")[0] for name in converted}
+    return [
+        f"Prices in {factor.name} are now modelled after conversion. Once this is held, they and the rate "
+        "are modelled apart, so a run's VaR can differ markedly from this one."
+        for factor in sorted(factors_of(new.positions))
+        if factor.kind == "fx" and factor.name in currencies
+    ]
 
 
 def _joined(held: Holdings, new: Holdings) -> Holdings:

@@ -98,6 +98,15 @@ def test_hedges_are_what_what_if_says_of_them(tmp_path):
     assert "leaves the least ES" in " ".join(project.run("hedge").ok().out.split())
 
 
+def test_a_first_currency_hedge_warns_that_a_run_models_the_book_otherwise(tmp_path):
+    project = project_of(tmp_path, "historical", WEIGHTS + '\ncurrency = "EUR"')
+    (generated_prices(assets=["USD"], seed=1) / 100).to_csv(tmp_path / "rates.csv")
+    project.edit('"prices.csv"', '"prices.csv"\ncurrency = "USD"')
+    project.append('[[rates]]\nfile = "rates.csv"\nbase = "EUR"')
+    assert "modelled apart" in project.run("what-if", "USD=-1").ok().err
+    assert "modelled apart" not in project.run("what-if", "D=0.1").ok().err
+
+
 def test_a_fund_that_is_all_cash_can_try_its_first_trade(tmp_path):
     project = project_of(tmp_path, held='quantities = { USD = 1_000_000 }\ncurrency = "USD"\nbenchmark = "B"')
     project.append("[portfolios.invested]\nweights = { A = 0.5 }")
