@@ -68,9 +68,7 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     moments, columns = _with_times(replace(moments, days=days), columns)
     symbol = grid.symbol or header.symbol
     notes += [*moments.notes, *swap_notes]
-    return Table(
-        grid, rows, moments, columns, options, symbol, tuple(notes), tuple(footer), header.labels[date_at]
-    )
+    return Table(grid, rows, moments, columns, options, symbol, tuple(notes), tuple(footer))
 
 
 def _take(cells: Cells, rows: Rows) -> Cells:

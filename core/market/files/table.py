@@ -70,7 +70,6 @@ class Table:
     symbol: str = ""
     notes: tuple[str, ...] = ()
     footer: tuple[int, ...] = ()  # undated rows of the grid, below the table, that hold numbers
-    date_label: str = ""
 
     @property
     def source(self) -> str:

@@ -157,8 +157,4 @@ SIDE_WORDS = {1: "long lang largo longue 多头 買建", -1: "short kurz corto c
 SIDE_MARKS = {1: "l 1 +1 + 多", -1: "s sh -1 - 空"}  # only under a header that means side
 FLAGS = {1: "n no false 0 nein non", -1: "y yes true 1 x ja oui si"}  # under the header "short"
 NOT_SIDE_HEADERS = "term period duration maturity laufzeit rating recommendation"
-TRADE_WORDS = "buy sell bought sold kauf verkauf achat vente compra venta 买入 卖出"
-LOT_DATE_WORDS = """purchase purchased acquired acquisition bought buy trade transaction open opened entry
-    kaufdatum kauf achat compra"""
 ACCOUNT_HEADERS = "portfolio account fund book depot konto compte portefeuille cuenta cartera 账户"
-SCALE_WORDS = "000 000s thousands millions mn mm tsd mio"
