@@ -71,10 +71,8 @@ def _realize(
         [all(factor.kind != "proxy" for factor in position.factors) for position in last.positions]
     )
     for day in np.flatnonzero(known & awaited.any(axis=1)).tolist():
-        sizes = np.abs(list(stored[day].weights.values()))
-        known[day] = sizes[awaited[day] & priced].sum() <= market.quality.max_stale_share * max(
-            sizes.sum(), 1
-        )
+        holdings = replace(last, weights=np.array(list(stored[day].weights.values())))
+        known[day] = holdings.share(awaited[day] & priced) <= market.quality.max_stale_share
 
     at_market = np.array([is_traded_price(position, market) for position in last.positions])
     quoted = np.zeros(len(at_market), dtype=bool)

@@ -13,7 +13,7 @@ from tailwatch.factors.scenarios import FactorMoves, Scenarios
 from tailwatch.instruments.marking import LastMove
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.position import Position
-from tailwatch.risk.arrays import Vector
+from tailwatch.risk.arrays import Flags, Vector
 
 SMALL_NET_SHARE = 0.25
 
@@ -69,18 +69,29 @@ class Holdings:
         return self.weights * shares * sides
 
     @property
+    def currency_exposures(self) -> Vector:
+        """A contract on anything but a currency is exposed to its own by no more than its value."""
+        on_currency = [bool(position.instrument.foreign) for position in self.positions]
+        return np.where(on_currency, self.exposures, self.market_values)
+
+    @property
     def market_values(self) -> Vector:
         """As fractions of `value`. A contract that costs nothing has a weight, but none of this."""
         return self.weights * (self.prices / self.sizes)
 
     def share_of(self, factors: Collection[RiskFactor]) -> float:
-        """Of the positions that depend on any of them: in the value, or in the gross if that is more."""
-        if not factors:
-            return 0.0
-        sizes, wanted = np.abs(self.weights), set(factors)
-        return float(
-            sizes[[not wanted.isdisjoint(p.factors) for p in self.positions]].sum() / max(sizes.sum(), 1)
-        )
+        """Of the positions that depend on any of them."""
+        wanted = set(factors)
+        return self.share([not wanted.isdisjoint(p.factors) for p in self.positions]) if wanted else 0.0
+
+    def share(self, chosen: Sequence[bool] | Flags) -> float:
+        """Of those positions: in the value, or in the gross market value if that is more.
+
+        An option counts by its delta, and a large notional makes no other position look small.
+        """
+        own = self.only(np.flatnonzero(chosen).tolist())
+        size = np.maximum(np.abs(own.weights), np.abs(own.exposures)).sum()
+        return min(float(size / max(np.abs(self.market_values).sum(), 1)), 1.0)
 
     def within(self, factors: set[RiskFactor]) -> "Holdings":
         """The positions that depend on no other risk factor, at the same weights."""

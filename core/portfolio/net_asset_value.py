@@ -47,7 +47,7 @@ class NetAssetValues:
     def checked(self, held: Holdings) -> Holdings:
         """A value for each share, or in thousands, would make every fraction wrong by that much."""
         value = held.value or 1.0
-        worth = value * float(held.weights @ (held.prices / held.sizes))
+        worth = value * float(held.market_values.sum())
         if worth > FAR_FROM_THE_HOLDINGS * value and held.positions[0].unit == "quantity":
             raise InputError(
                 f"The net asset value in {self._file} is {value:,.2f}, but the holdings are worth "
