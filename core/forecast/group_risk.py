@@ -34,8 +34,7 @@ class GroupRisk:
 
     def rows(self, simulated: Simulated) -> RowsByTable:
         held, groups = simulated.plan.holdings, self.groups
-        exposures = held.exposures
-        sizes = groups.sum(np.column_stack([held.market_values, exposures, np.abs(exposures)])).tolist()
+        sizes = np.column_stack([groups.sum(held.market_values), groups.exposures(held)]).tolist()
         described: list[dict[str, Any]] = [
             {"tag": tag, "group_name": name, "n_positions": count, **dict(zip(_SIZES, own, strict=True))}
             for (tag, name), count, own in zip(groups.labels, groups.sizes.tolist(), sizes, strict=True)

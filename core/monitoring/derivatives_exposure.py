@@ -51,7 +51,9 @@ def exposure_under(mandate: Mandate, holdings: Holdings, market: Market) -> Expo
     """UCITS converts each derivative into its underlying. Rule 18f-4 adds short sales to the notionals."""
     signed, positions = notionals(holdings), holdings.positions
     if mandate.rules == "ucits":
-        legs = [1 + _crosses(position, holdings.currency) for position in positions]
+        legs = [
+            1 + (position.crosses and isinstance(position.instrument, FxForward)) for position in positions
+        ]
         counted = np.where(signed != 0, np.abs(holdings.exposures) * legs, 0.0)
     else:
         securities = [not isinstance(position.instrument, Cash) for position in positions]
@@ -60,11 +62,6 @@ def exposure_under(mandate: Mandate, holdings: Holdings, market: Market) -> Expo
         _offset_by_hedges(mandate, holdings, market, signed, counted) if mandate.hedges else (0, [])
     )
     return Exposure(float(np.abs(signed).sum()), max(float(counted.sum() - offset), 0.0), tuple(notes))
-
-
-def _crosses(position: Position, home: str | None) -> bool:
-    forward = position.instrument
-    return isinstance(forward, FxForward) and home is not None and home not in (forward.buy, forward.sell)
 
 
 def _offset_by_hedges(

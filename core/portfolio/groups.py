@@ -16,6 +16,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files.records import read_records
 from tailwatch.market.files.words import is_currency
+from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.statement import Statement
 from tailwatch.risk.arrays import Integers, Matrix, Vector
@@ -44,6 +45,18 @@ class Groups:
         sums = np.zeros((len(self.labels), *values.shape[1:]))
         for groups in self.members:
             np.add.at(sums, groups, values)
+        return sums
+
+    def exposures(self, held: Holdings) -> Matrix:
+        """(groups, 2): net and gross. A currency's group has the exposure to that currency."""
+        sums, groups = np.zeros((len(self.labels), 2)), {label: row for row, label in enumerate(self.labels)}
+        to_underlyings, to_currencies = held.exposures, held.currency_exposures
+        for members in self.members:
+            own = to_currencies if self.labels[members[0]][0] == "currency" else to_underlyings
+            np.add.at(sums, members, np.column_stack([own, np.abs(own)]))
+        for position, bought in zip(held.positions, to_currencies, strict=True):
+            if position.crosses and position.fx and ("currency", position.fx.name) in groups:
+                sums[groups["currency", position.fx.name]] += -bought, abs(bought)
         return sums
 
     @cached_property

@@ -40,6 +40,11 @@ class Position(NamedTuple):
         marks = {key: value for key, value in marked.items() if declared.get(key) != value}
         return json.dumps(marks) if marks else None
 
+    @property
+    def crosses(self) -> bool:
+        """Whether it exchanges two currencies, neither of which is the portfolio's."""
+        return self.fx is not None and self.instrument.foreign not in (None, self.fx.currency)
+
     def exchange_rate(self, scenarios: Scenarios) -> Vector | float:
         """From the instrument's currency to the portfolio's."""
         return self.scale * scenarios.level(self.fx) if self.fx else self.scale
