@@ -124,6 +124,12 @@ class Market:
                 raise
             return False
 
+    def rate_on(self, source: str, target: str, day: date) -> float:
+        """Units of `target` for one of `source`; NaN if there is no rate."""
+        if not self.has_rate(source, target):
+            return np.nan
+        return float(self.conversion(source, source, target).on(np.array([day], "M8[D]"))[0])
+
     def regressor(self, name: str) -> Quotes:
         if name not in self.data.by_kind["factor"]:
             self.data.refuse_if_partial(f"There are no values of the factor {name}", "factor")

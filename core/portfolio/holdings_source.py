@@ -9,12 +9,12 @@ from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from pathlib import Path
 
-import numpy as np
-
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
+from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.portfolio.holdings import factors_of, unit_values
@@ -62,7 +62,7 @@ class HoldingsSource:
         """
         if statement.unit == "weight":
             return tuple(positions), ()
-        stated_on = day if statement.since == date.min else statement.since
+        stated_on = statement.dated_or(day)
         rate = self._rates(statement, stated_on)
         valued = statement.in_money or any(abs(line.value) > 0 for line in statement.lines.values())
         spots = [position for position in positions if position.instrument.is_spot]
@@ -70,6 +70,7 @@ class HoldingsSource:
         prices |= self._marked(
             [p for p in positions if p.name in statement.in_money and p.name not in prices], stated_on
         )
+        prices |= self._before_delisting(statement, stated_on, day)
         counted, values, notes = [], {}, []
         for position in positions:
             name, amount = position.name, position.amount
@@ -85,7 +86,8 @@ class HoldingsSource:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             counted.append(position if amount == position.amount else position._replace(amount=amount))
-        notes += reconcile(values, statement.lines, rate, self.file.reconcile)
+        options = _values_of_options(positions, statement, rate)
+        notes += reconcile(values, statement.lines, rate, self.file.reconcile, options)
         notes += self._on_currencies(statement)
         return tuple(counted), tuple(f"Holdings: {note}" for note in notes)
 
@@ -109,6 +111,17 @@ class HoldingsSource:
             zip(held.names, held.prices.tolist(), strict=True)
         )
 
+    def _before_delisting(self, statement: Statement, stated_on: date, day: date) -> dict[str, float]:
+        """Of what was bought with money while it still traded, and is cash by `day`."""
+        names = [one.asset for one in self.market.quality.delisted if stated_on < one.date <= day]
+        factors = [
+            RiskFactor(name, "price", self.matcher.currency or "")
+            for name in names
+            if name in statement.in_money and name not in statement.terms and name in self.market.data.prices
+        ]
+        levels = History(self.market, factors).levels_on(stated_on) if factors else {}
+        return {factor.name: levels[factor] for factor in factors}
+
     def _bought(self, name: str, money: float, price: float, statement: Statement) -> float:
         if math.isnan(money):
             raise InputError(
@@ -124,11 +137,7 @@ class HoldingsSource:
 
         @cache
         def rate(currency: str) -> float:
-            if not (currency and home):
-                return 1.0
-            if not self.market.has_rate(currency, home):
-                return math.nan
-            return float(self.market.conversion(currency, currency, home).on(np.array([day], "M8[D]"))[0])
+            return self.market.rate_on(currency, home, day) if currency and home else 1.0
 
         return rate
 
@@ -171,3 +180,17 @@ class HoldingsSource:
             f"The file has {some(foreign, 5)} in another currency, but the prices declare none, so they "
             f"count as {home}, with no exchange risk. Set `currencies` in [[prices]], and add [[rates]]."
         ]
+
+
+def _values_of_options(
+    positions: Sequence[Position], statement: Statement, rate: Callable[[str], float]
+) -> dict[str, float]:
+    """At the file's own prices, so that only a wrong multiplier, unit or currency makes them differ."""
+    values = {
+        p.name: p.amount * option.point_value * statement.lines[p.name].price * rate(option.currency or "")
+        for p in positions
+        if isinstance(option := p.instrument, Option)
+        and p.name in statement.lines
+        and p.name not in statement.in_money
+    }
+    return {name: value for name, value in values.items() if abs(value) > 0}

@@ -23,6 +23,7 @@ class _Difference(NamedTuple):
     line: Line
     ours: float
     theirs: float
+    is_option: bool
 
     @property
     def factor(self) -> float:
@@ -33,19 +34,23 @@ class _Difference(NamedTuple):
 
 
 def reconcile(
-    values: Mapping[str, float], lines: Mapping[str, Line], rate: Callable[[str], float], strict: bool
+    values: Mapping[str, float],
+    lines: Mapping[str, Line],
+    rate: Callable[[str], float],
+    strict: bool,
+    options: Mapping[str, float],
 ) -> list[str]:
     """Notes on the values that differ. If `strict`, those that cannot both be right are refused.
 
-    `values` are in the portfolio's currency. `rate` turns another into that, and is NaN if it cannot.
+    `values`, and those of `options`, are in the portfolio's currency. `rate` turns another into that, and is
+    NaN if it cannot.
     """
     differences = []
-    for name, ours in values.items():
+    for name, ours in {**values, **options}.items():
         line = lines[name]
         if stated := _stated(line, rate):
-            differences.append(
-                _Difference(name, line, ours, min(stated, key=lambda value: _apart(ours, value)))
-            )
+            theirs = min(stated, key=lambda value: _apart(ours, value))
+            differences.append(_Difference(name, line, ours, theirs, name in options))
     gross = min(sum(abs(one.ours) for one in differences), sum(abs(one.theirs) for one in differences))
     differences = [
         one
@@ -53,9 +58,7 @@ def reconcile(
         if one.factor > NOTED and abs(one.ours - one.theirs) > MATERIAL_SHARE * gross
     ]
     differences.sort(key=lambda one: -abs(one.ours - one.theirs))
-    if wrong := [
-        one for one in differences if one.factor >= _limit(one.line) and (strict or _is_bond(one.line))
-    ]:
+    if wrong := [one for one in differences if one.factor >= _limit(one) and (strict or _is_bond(one.line))]:
         listed = first_few((f"  {one}: {_cause(one)}" for one in wrong), _MAX_LISTED, "  and {}")
         raise InputError(
             "Our values do not agree with those of the holdings file:\n" + "\n".join(listed) + "\n"
@@ -97,7 +100,10 @@ def _is_bond(line: Line) -> bool:
     return line.kind == "bond" and not line.presumed
 
 
-def _limit(line: Line) -> float:
+def _limit(difference: _Difference) -> float:
+    if difference.is_option:  # its last trade may be far from the price at which it is valued
+        return STOPPED_WITHOUT_PRICE
+    line = difference.line
     if line.kind != "security":
         return NOTED
     if not line.price > 0:
@@ -113,6 +119,8 @@ def _limit(line: Line) -> float:
 def _cause(difference: _Difference) -> str:
     line, ratio = difference.line, abs(difference.ours / difference.theirs)
     declare = f'currencies = {{ "{difference.name}" = "{{}}" }} in its [[prices]]'
+    if difference.is_option:
+        return "give its multiplier under [instruments], and quote_unit = 0.01 if its price is in cents."
     if line.kind == "bond":
         return "it looks like a bond, whose quantity is a face value. Define it under [instruments]."
     if 60 < ratio < 160 and line.currency in ("", "GBP", "GBX"):

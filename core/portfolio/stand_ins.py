@@ -8,7 +8,8 @@ from tailwatch.errors import InputError
 from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.unpriced import Unpriced
-from tailwatch.market.currency_codes import CODES
+from tailwatch.market.currency_codes import CODES, major_unit
+from tailwatch.market.holdings.statement import Line
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
@@ -18,6 +19,7 @@ from tailwatch.portfolio.statement import Statement
 
 # What is left of an asset that paid nothing. A position must have a size.
 _WORTHLESS = 1e-12
+_SAME_VALUE = 0.01
 
 
 class StandIns:
@@ -43,13 +45,13 @@ class StandIns:
             if entry.date <= day and self._starts.get(entry.asset, date.max) <= day:
                 found[entry.asset] = self._proceeds(entry.asset, entry.date)
         if day < self._all_priced_from:
-            found |= self._unpriced([name for name, start in self._starts.items() if start > day])
+            found |= self._unpriced([name for name, start in self._starts.items() if start > day], day)
         return frozenset(found.items())
 
     def at_best(self) -> frozenset[tuple[str, Instrument]]:
         """Those that never have prices. The others' days are the portfolio's."""
-        unpriced = self._unpriced([name for name, start in self._starts.items() if start == date.max])
-        return frozenset({**self._cash, **unpriced}.items())
+        never = [name for name, start in self._starts.items() if start == date.max]
+        return frozenset({**self._cash, **self._unpriced(never, date.max)}.items())
 
     def findings(self, day: date) -> list[Finding]:
         found, since = [], day.replace(month=1, day=1)
@@ -98,17 +100,17 @@ class StandIns:
         shares = series.shares_on(day if since == date.min or not self._statement.lines else since)
         return Cash(currency=self._market.listing(name).currency, price=max(series.paid / shares, _WORTHLESS))
 
-    def _unpriced(self, names: list[str]) -> dict[str, Unpriced]:
+    def _unpriced(self, names: list[str], day: date) -> dict[str, Unpriced]:
         """Those that have a proxy, and the others too if they are a small part. The rest are refused."""
         if not names:
             return {}
         market, statement = self._market, self._statement
         if absent := [name for name in names if name not in market.data.prices]:
             market.data.refuse_if_partial(f"There are no prices for {absent[0]}")
-        prices = {name: self._stated_price(name) for name in names}
+        prices = {name: self._stated_price(name, day) for name in names}
         named = [name for name in names if name in market.proxies]
         others = [name for name in names if name not in market.proxies]
-        if missing := [name for name in named if not prices[name] > 0]:
+        if missing := [name for name in named if not prices[name][0] > 0]:
             raise InputError(
                 f"{missing[0]} has a proxy but no price, so its quantity cannot be valued. State one:\n"
                 f'[proxies]\n"{missing[0]}" = {{ asset = "{market.proxies[missing[0]].asset}", price = 100 }}'
@@ -119,23 +121,37 @@ class StandIns:
         else:
             lines = [statement.lines[name] for name in others if name in statement.lines]
             share = sum(map(abs, shares_of(lines, statement.lines.values())))
-        ordinary = all(prices[n] > 0 and statement.amounts[n] and self._is_security(n) for n in others)
+        ordinary = all(prices[n][0] > 0 and statement.amounts[n] and self._is_security(n) for n in others)
         if ordinary and share <= market.quality.max_stale_share:
             named += others
-        return {
-            name: Unpriced(asset=name, price=prices[name], currency=self._stated_currency(name))
-            for name in named
-        }
+        return {name: Unpriced(asset=name, price=prices[name][0], currency=prices[name][1]) for name in named}
 
     def _is_security(self, name: str) -> bool:
         return name not in self._statement.lines or self._statement.lines[name].kind == "security"
 
-    def _stated_price(self, name: str) -> float:
-        entry, line = self._market.proxies.get(name), self._statement.lines.get(name)
-        if self._statement.unit == "weight" or name in self._statement.in_money:
-            return 1.0
-        return (entry and entry.price) or (abs(line.value / line.amount) if line else math.nan)
+    def _stated_price(self, name: str, day: date) -> tuple[float, str | None]:
+        """And its currency: the line's own where that has a rate, so that it carries that exchange risk."""
+        market, statement, home = self._market, self._statement, self._currency
+        entry, line = market.proxies.get(name), statement.lines.get(name)
+        valued_in = (line.value_currency or None) if line and home else None
+        foreign = line.currency if line and home and line.currency not in ("", home) else None
+        foreign = foreign if foreign and market.has_rate(foreign, str(home)) else None
+        if statement.unit == "weight" or name in statement.in_money:
+            return 1.0, foreign or valued_in
+        if entry and entry.price:
+            return entry.price, foreign or valued_in
+        if line is None:
+            return math.nan, None
+        if foreign and _is_valued_locally(line):
+            return line.price, foreign
+        price, stated_on = abs(line.value / line.amount), statement.dated_or(day)
+        rate = market.rate_on(str(valued_in or home), foreign, stated_on) if foreign else math.nan
+        return (price * rate, foreign) if rate > 0 else (price, valued_in)
 
-    def _stated_currency(self, name: str) -> str | None:
-        line = self._statement.lines.get(name)
-        return (line.value_currency or None) if line and self._currency else None
+
+def _is_valued_locally(line: Line) -> bool:
+    """Where no column says. Sponsors' files, which have weights, give prices in the fund's currency too."""
+    if line.value_currency or abs(line.weight) > 0 or not line.price > 0:
+        return False
+    ratio = abs(line.value / (line.amount * line.price))
+    return any(abs(ratio * parts - 1) < _SAME_VALUE for parts in (1, major_unit(line.currency)[1]))

@@ -22,3 +22,7 @@ class Statement:
     # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.
     in_money: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # that its lines give or complete
+
+    def dated_or(self, day: date) -> date:
+        """The day whose prices its values are of. One with no date is as true on each `day`."""
+        return day if self.since == date.min else self.since
