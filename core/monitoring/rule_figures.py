@@ -11,6 +11,7 @@ from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS, OWN_SECURITIES, Man
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.centred_moves import centred
+from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
 from tailwatch.forecast.coverage import covered_sample
@@ -20,9 +21,10 @@ from tailwatch.forecast.plan import Plan, plan_holdings
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.market.calendars import Dates, years_before
+from tailwatch.market.market import Market
 from tailwatch.monitoring.derivatives_exposure import Exposure, exposure_under, net_exposure, notionals
 from tailwatch.portfolio.counterparts import counterpart
-from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.measures import var_and_es
@@ -113,7 +115,7 @@ def rule_figures_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ru
     name = mandate.reference
     other = counterpart(portfolio, name, "reference") if name and name != OWN_SECURITIES else None
     try:
-        own = _with_enough_history(portfolio, plan, mandate)
+        own = _with_enough_history(portfolio.market, plan, mandate)
         proxied = [f"{one.asset} is proxied: {one.message}." for one in own.findings if one.kind == "proxied"]
         notes = tuple(first_few(proxied, MAX_NAMED, "So are {}."))
         figures = replace(figures, tested=True, longer=None if own is plan else own, notes=notes)
@@ -124,12 +126,13 @@ def rule_figures_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ru
     return figures
 
 
-def _with_enough_history(portfolio: Portfolio, plan: Plan, mandate: Mandate) -> Plan:
+def _with_enough_history(market: Market, plan: Plan, mandate: Mandate) -> Plan:
     """The plan itself, or one whose young assets are proxied and whose windows span the years."""
     regime, day, model = mandate.regime, plan.key.as_of, plan.recipe.model
-    if not (short := _too_short(plan.sample, regime)):
+    held = factors_of(plan.holdings.positions)  # a trial's sample has its benchmark's windows too
+    if not (short := [window for window in _too_short(plan.sample, regime) if window.factor in held]):
         return plan
-    history = portfolio.history_on(day)
+    history = History(market, held)
     needed = {w.factor: 366 * regime.years if _at_weekends(w.dates) else regime.returns for w in short}
     young = [count for factor, count in needed.items() if history.series[factor].last_row(day) < count]
     lengths = {"window": max(*needed.values(), *(len(window.returns) for window in plan.sample.windows))}
@@ -144,7 +147,7 @@ def _with_enough_history(portfolio: Portfolio, plan: Plan, mandate: Mandate) -> 
         ) from None
     if short := _too_short(sample, regime):
         raise InputError(_lacking(short, mandate))
-    return plan_holdings(portfolio.name, plan.holdings, sample, plan.settings_hash, plan.detail)
+    return plan_holdings(plan.key.portfolio, plan.holdings, sample, plan.settings_hash, plan.detail)
 
 
 def _reference(other: Portfolio | None, plan: Plan, mandate: Mandate) -> Beside:

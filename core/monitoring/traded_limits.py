@@ -83,7 +83,7 @@ def _under_rules(settings: Settings, portfolio: Portfolio, simulated: Simulated)
     plan, mandate = simulated.plan, settings.mandate(portfolio.name)
     if mandate is None or mandate.model != plan.key.model:
         return
-    asked = rule_figures_for(settings, _as_portfolio(portfolio, plan.holdings), plan)
+    asked = rule_figures_for(settings, portfolio, plan)
     assert asked is not None
     (found,) = asked.rows(simulated)[asked.table]
     if mandate.var_test == "none":

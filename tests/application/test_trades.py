@@ -180,3 +180,13 @@ def test_limits_before_and_after_are_those_of_runs_of_the_two_books(tmp_path):
         assert limits[f"figure_{when}"]["absolute VaR under ucits"] == pytest.approx(test["figure"].item())
         if when == "before":
             project.edit("A = 0.5", "D = -0.1, A = 0.7")
+
+
+def test_a_young_benchmark_does_not_stop_the_rules_of_a_trade(tmp_path):
+    prices = generated_prices(assets="ABCD")
+    prices.iloc[:-200, 3] = np.nan
+    project = Project(tmp_path, None, prices=prices)
+    project.edit("window = 300", 'window = 300\nmin_window = 150\nmethod = "historical"')
+    project.edit(WEIGHTS, WEIGHTS + '\nbenchmark = "D"\nrules = "ucits"')
+    limits = tailwatch.Project(project.config).what_if({"A": 0.5, "B": 0.3, "C": 0.2}).limits
+    assert limits["figure_after"].item() == pytest.approx(2 * limits["figure_before"].item(), rel=1e-5)
