@@ -38,6 +38,7 @@ def find_hedges(
             | {"trade_weight": weight, "trade_amount": weight * (held.value or np.nan)}
             | baseline.change_to(before + weight * candidate)._asdict()
         )
+    trial.note_old_closes(set(names or held.names))
     found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
     if capped := found["asset"][found["trade_weight"].abs() == MAX_HEDGE].tolist():
         trial.notes.append(

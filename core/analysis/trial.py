@@ -24,6 +24,7 @@ from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
+from tailwatch.wording import some
 
 MAX_FINDINGS_DESCRIBED = 8
 
@@ -90,6 +91,16 @@ class Trial:
 
     def row_of(self, name: str) -> int:
         return self._rows[name]
+
+    def note_old_closes(self, names: Collection[str]) -> None:
+        """The model expects a late price to catch up, which is no gain that a trade could have."""
+        sample = self.simulated.fitted.sample
+        old = {w.factor for w in sample.windows if w.factor.sets_calendar and w.dates[-1] < sample.as_of}
+        if late := [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]:
+            self.notes.append(
+                f"A trade in {some(late, 6)} is at an earlier day's close, so its figures may count a move "
+                "that has already happened."
+            )
 
     def weight_of_one(self, row: int, unit: str) -> float:
         """The weight that one unit of a position, or of money, comes to."""

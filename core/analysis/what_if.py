@@ -40,6 +40,7 @@ def try_trades(
     names, horizons = {trade.asset for trade in trades}, by_horizon(levels)
     trial = Trial(portfolio, recipe, day, names, list(horizons), portfolio.settings.benchmark)
     held, changes = trial.holdings, trial.weights_of(trades)
+    trial.note_old_closes(names)
     traded = sorted(map(trial.row_of, names))
     change, rows = replace(held, weights=changes).only(traded), []
     for horizon, confidences in horizons.items():
