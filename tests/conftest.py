@@ -22,6 +22,7 @@ SLOW_PATHS = (
     *("tests/test_packaging.py", "tests/test_windows.py"),
     *("tests/warehouse/test_clients.py", "tests/warehouse/test_crashes.py"),
 )
+OUTSIDE_CLIENTS = ("tests/docs/", "tests/flows/test_faults.py", "tests/warehouse/")
 
 
 def pytest_addoption(parser):
@@ -41,9 +42,23 @@ def pytest_configure(config):
     """Before Prefect is imported: whoever runs the tests may have a server of their own configured."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
+    config.addinivalue_line("markers", "outside_client: opens risk.duckdb itself")
     home = tempfile.mkdtemp(prefix="prefect-home-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
     os.environ.update(PREFECT_HOME=home, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL", COLUMNS="80")
+
+
+@pytest.fixture(autouse=True)
+def bare_database(request, monkeypatch):
+    """Defining the views of risk.duckdb is a third of a first commit, and only outside clients read them."""
+    if request.node.get_closest_marker("outside_client") or request.node.nodeid.startswith(OUTSIDE_CLIENTS):
+        return
+    from tailwatch.warehouse import publishing
+
+    def without_views(database, statements, connection, execute=publishing._execute_in):
+        execute(database, [one for one in statements if one == publishing.SCHEMAS], connection)
+
+    monkeypatch.setattr(publishing, "_execute_in", without_views)
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,13 @@ import shutil
 
 import duckdb
 import pandas as pd
+import pytest
 
 from tailwatch.warehouse import Warehouse
 from tests.projects import generated_prices
 
 
+@pytest.mark.outside_client
 def test_a_superseded_run_is_recomputed_from_a_moved_warehouse_with_no_price_file(project):
     outside = generated_prices(assets=["USD", "X"], seed=1) / 100
     outside[["USD"]].to_csv(project.folder / "rates.csv")

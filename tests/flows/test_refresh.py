@@ -130,6 +130,7 @@ def test_bad_input_exits_2_names_the_cause_and_stores_nothing(project):
         assert project.stored_bytes() == before
 
 
+@pytest.mark.outside_client
 def test_a_plain_client_elsewhere_reads_real_results_while_a_second_run_commits(project, reference_data):
     prices = reference_data / "universe" / "us_20_stocks.csv.gz"
     project.config.write_text(f'[[prices]]\nfile = "{prices}"\n[portfolios.main]\nweights = "equal"')
