@@ -24,7 +24,8 @@ MAX_SKIPPED_SHOWN = 200
 MAX_NOTES_SHOWN = 30
 MAX_LINES_CHECKED = 200_000  # in the statements that a table does not show
 _FIXED = ("date", "asset", "amount", "unit", "kind")
-_IN_TABLE = (*_FIXED, "currency", "price", "value")
+# The asset leads, since a table that is too wide repeats its first column.
+_IN_TABLE = ("asset", "date", *_FIXED[2:], "currency", "price", "value")
 
 _OF_PRICES = ("price_column", "asset", "layout")
 

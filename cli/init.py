@@ -13,7 +13,6 @@ from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
 from tailwatch.system import as_typed
-from tailwatch.wording import counted
 
 
 @with_reading_options
@@ -60,11 +59,11 @@ def _init_from_holdings(
     if not files:
         symbols = tickers(statements)
         sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
-    portfolio, unmatched = portfolio_text(statements, _seen_from(config.parent, file), data)
+    portfolio, to_do = portfolio_text(statements, _seen_from(config.parent, file), data)
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(settings_text(sources, ["A"], holdings=portfolio), encoding="utf-8")
-    to_do = f"Check its [aliases] for {counted(unmatched, 'line')} of {file}" if unmatched else "Check it"
-    print(f"Wrote {config}. {to_do}, then: tailwatch run{_config_flag(config)}")
+    steps = "In it:" + "".join(f"\n  - {step}" for step in to_do) + "\nThen" if to_do else "Check it, then"
+    print(f"Wrote {config}. {steps}: tailwatch run{_config_flag(config)}")
 
 
 def _seen_from(folder: Path, file: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from tailwatch.cli.holdings import dated_within
@@ -16,8 +17,10 @@ from tailwatch.market.holdings.columns import looks_like_ticker
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
+from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.matching import MAX_CASH_WITHOUT_RATE, Matcher, home_currency, shares_of
 from tailwatch.portfolio.unmatched import suggested_aliases
+from tailwatch.wording import some
 
 _CODE = re.compile(r"(?=.*\d)[A-Z0-9]{9,12}")  # an ISIN or a CUSIP
 _FEWEST_PRICES = 30
@@ -41,8 +44,8 @@ def tickers(statements: Statements) -> list[str]:
     return list(dict.fromkeys(name for name in held if looks_like_ticker(name) and not _CODE.fullmatch(name)))
 
 
-def portfolio_text(statements: Statements, path: str, data: MarketData | None) -> tuple[str, int]:
-    """The keys of `[portfolios.main]` and the tables after it; and how many lines need attention."""
+def portfolio_text(statements: Statements, path: str, data: MarketData | None) -> tuple[str, list[str]]:
+    """The keys of `[portfolios.main]` and the tables after it; and what is left to do there."""
     source, latest = dated_within(statements, data) if data else statements.source, statements.on(date.max)
     chosen = source.model_dump(exclude_defaults=True) | {"file": path}
     text = [f"holdings = {inline(chosen if len(chosen) > 1 else path)}"]
@@ -57,8 +60,22 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
     market = Market(data or MarketData([]))
     matched = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
     unknown = {line.key: line for line in lines if line.kind == "security" and not matched.known(line)}
-    contracts = [line for line in lines if line.kind not in ("security", "cash")]
-    if unknown or contracts:
+    stated = matched.statement(latest)
+    terms, _ = listed_terms(stated, {}, market, matched.underlying)
+    for name, own in terms.items():
+        # A future trades near its underlying, which lets its price suggest that one's name.
+        underlying = Line(own.get("underlying", ""), 0, "quantity")
+        if underlying.name and not matched.known(underlying):
+            price = stated.lines[name].price if own["type"] == "future" else 0.0
+            if price > 0 or underlying.name not in unknown:
+                unknown[underlying.name] = replace(underlying, price=price)
+    undefined = [
+        line
+        for name, line in stated.lines.items()
+        if line.kind not in ("security", "cash") and name not in terms
+    ]
+    to_do = []
+    if unknown or undefined:
         text += [
             "",
             '# A name in the holdings = its name in the prices. "cash" counts it as cash; "" leaves it out.',
@@ -66,9 +83,18 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
         guesses = suggested_aliases(unknown, latest.date or date.min, lines, market, _MOST_GUESSES)
         text += ["[aliases]", *(guess if "a guess" not in guess else f"# {guess}" for guess in guesses)]
         text += [
-            f'# {inline(line.key)} = ""  # a {line.kind}: define it under [instruments]' for line in contracts
+            f'# {inline(line.key)} = ""  # define this {line.kind} under [instruments]' for line in undefined
         ]
-    return "\n".join(text), len(unknown) + len(contracts)
+        to_do.append(f"check [aliases] for {some([*unknown, *(line.key for line in undefined)], 3)}")
+    discounted = (stated.lines[name] for name, own in terms.items() if own["type"] in ("bond", "option"))
+    for currency in sorted({line.currency or home or "USD" for line in discounted}):
+        text += [
+            "",
+            "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk.",
+        ]
+        text += [f"# [curves.{currency}]", '# file = "yields.csv"']
+        to_do.append(f"name a file of yields in [curves.{currency}]")
+    return "\n".join(text), to_do
 
 
 def _rates(lines: list[Line], home: str | None, data: MarketData | None) -> list[str]:
