@@ -26,6 +26,7 @@ from tailwatch.cli import (
     var,
     verify,
 )
+from tailwatch.cli.examples import add_examples
 from tailwatch.cli.messages import complain, show_log_messages
 from tailwatch.errors import TailwatchError
 
@@ -56,6 +57,7 @@ app.command()(report.report)
 app.command()(serve.serve)
 app.command()(status.status)
 app.command()(verify.verify)
+add_examples(app)
 
 
 def _show_version(wanted: bool) -> None:
