@@ -16,6 +16,7 @@ validation:
   anchors: warn
 
 nav:
+  - Tutorial: tutorial.md
   - How to:
       - how-to/installing.md
       - how-to/operations.md

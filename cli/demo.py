@@ -1,101 +1,95 @@
 """`demo`."""
 
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
-from tailwatch.errors import InputError
 from tailwatch.system import as_typed
 
 if TYPE_CHECKING:
-    from tailwatch.forecast.plan import ForecastKey
+    from tailwatch.config.settings import Settings
+    from tailwatch.flows.summary import RunSummary
 
-WEIGHTS = {"SP500": 0.5, "NASDAQ": 0.3, "WTI": 0.2}
-BACKFILL_FROM, BEFORE, AFTER = date(2007, 1, 1), date(2008, 8, 29), date(2008, 12, 31)
-CRASH = (date(2008, 9, 12), date(2008, 10, 10))
-
-EXTRA_SETTINGS = """
-# The refresh raises an alert when one-day 99% VaR exceeds this.
-[limits.main]
-var_amount = 80_000
-
-# A structured note, for `tailwatch notes`.
-[notes.index_linked]
-underlyings = ["SP500"]
-notional = 100_000
-coupon = 0.02
-years = 1
-payoff = "bull"
-cap = 0.1
-"""
+LAST_DAY, LAST_QUARTER_END = date(2018, 12, 31), date(2018, 9, 28)
+# The traffic light and the fund rules count breaches over the last 250 days, with none left out.
+DAILY_FROM = date(2017, 12, 29)
 
 NEXT_STEPS = """\
-  tailwatch backtest --horizon 1 --confidence 0.99
-  tailwatch sql "SELECT as_of, model, var FROM outcomes WHERE breach LIMIT 9"
-  tailwatch stress shock WTI=-0.1 --as-of 2008-12-31
-  tailwatch run"""
+1. Open {report} in a browser.
+2. Try a trade, and a crash:
+     cd {folder}
+     tailwatch what-if CHIP=close EMINI=-10
+     tailwatch stress shock SP500=-7%
+3. Set up your own fund, as docs/tutorial.md shows:
+     tailwatch init PRICES --holdings EXPORT"""
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(
         "tailwatch-demo"
     ),
+    first: Annotated[
+        date | None, options.date_option("--from", "The first day to forecast; by default 1999-12-31.")
+    ] = None,
+    every: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Before 2018, take every Nth trading day.")
+    ] = 6,
+    files_only: Annotated[
+        bool, typer.Option("--files-only", help="Only write the prices and holdings, for the tutorial.")
+    ] = False,
 ) -> None:
-    """Set up and run a project on real sample prices."""
-    from tailwatch.cli.compare import show_comparison
+    """Set up and run a made-up fund on 19 years of real markets."""
+    from tailwatch.application.demo.project import write_demo
+    from tailwatch.application.demo.statements import FIRST_DAY
     from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.run import show_forecasts
     from tailwatch.report.page import write_report
     from tailwatch.warehouse import Warehouse
 
-    config = _write_project(folder)
+    first = first or FIRST_DAY
+    if first > LAST_DAY:
+        raise typer.BadParameter(f"the demo's prices end on {LAST_DAY}.", param_hint="--from")
+    write_demo(folder, with_settings=not files_only)
+    tell(f"Wrote a sample fund to {folder}; SOURCES.txt there describes the files.")
+    tell("Its stocks and holdings are made up. The indices and yields are real.")
+    if files_only:
+        return
+    config = folder / DEFAULT_SETTINGS
     with flow_session(config) as settings:
-        made = _run_flows(str(config.resolve()))
-    show_comparison(settings.warehouse, BEFORE, AFTER, Format.TABLE, made)
-    print(f"\nThe report is in {write_report(Warehouse(settings.warehouse), folder / 'report.html')}")
-    print(f"\nTry next:\n  cd {as_typed(folder)}\n{NEXT_STEPS}")
+        summary = _run_flows(str(config.resolve()), first, every)
+    print()
+    show_forecasts(settings, summary, Format.TABLE, with_remarks=False)
+    print()
+    _show_backtest(settings)
+    report = write_report(Warehouse(settings.warehouse), folder / "report.html", as_of=LAST_DAY)
+    print(f"\nTry next:\n{NEXT_STEPS.format(report=report, folder=as_typed(folder))}")
 
 
-def _run_flows(config: str) -> list["ForecastKey"]:
-    """Returns the forecasts to show: the default model's, before and after."""
-    from tailwatch.flows import stress
+def _run_flows(config: str, first: date, every: int) -> "RunSummary":
     from tailwatch.flows.backfill import backfill
     from tailwatch.flows.compare import compare
     from tailwatch.flows.refresh import refresh
-    from tailwatch.flows.structured_notes import notes
 
-    tell(f"Forecasting each day from {BACKFILL_FROM} to {AFTER}.")
-    backfill(config, BACKFILL_FROM, AFTER)
-    tell(f"Comparing {BEFORE} with {AFTER}, and running stress tests.")
-    compared = compare(config, BEFORE, AFTER)
-    stress.reverse(config, "SP500", as_of=AFTER)
-    stress.shock(config, {"SP500": -0.07}, model="default", as_of=AFTER)
-    stress.replay(config, *CRASH, as_of=AFTER)
-    notes(config, as_of=AFTER)
-    refresh(config, AFTER)
-    return [key for key in (*compared.made, *compared.kept) if key.model == "default"]
+    if first < DAILY_FROM - timedelta(weeks=1):
+        days = "each day" if every == 1 else f"one day in {every} (--every 1 takes all)"
+        tell(f"Forecasting {days} from {first} to {DAILY_FROM.year}.")
+        backfill(config, first, DAILY_FROM - timedelta(days=1), every)
+    tell(f"Forecasting each day from {(first := max(first, DAILY_FROM))} to {LAST_DAY}.")
+    backfill(config, first, LAST_DAY)
+    compare(config, LAST_QUARTER_END, LAST_DAY)
+    return refresh(config, LAST_DAY)
 
 
-def _write_project(folder: Path) -> Path:
-    from tailwatch.config.template import settings_text
-    from tailwatch.market.samples import sample_prices
+def _show_backtest(settings: "Settings") -> None:
+    from tailwatch.analysis.track_record import Selection
+    from tailwatch.application.backtest import run_backtest
+    from tailwatch.application.runs import Run
+    from tailwatch.cli.backtest_text import print_scores
 
-    settings = settings_text([{"file": "prices.csv"}], list(WEIGHTS), WEIGHTS, paths=20_000, challenger=True)
-    contents = {
-        folder / "prices.csv": sample_prices().to_csv(lineterminator="\n"),
-        folder / DEFAULT_SETTINGS: settings + EXTRA_SETTINGS,
-    }
-    for path, text in contents.items():
-        if path.exists() and path.read_bytes() != text.encode():
-            raise InputError(f"The demo would overwrite {path}. Give it another folder: tailwatch demo DIR")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path, text in contents.items():
-            path.write_bytes(text.encode())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
-    tell(f"Wrote S&P 500, Nasdaq and WTI prices, and settings, to {folder}.")
-    return folder / DEFAULT_SETTINGS
+    selection = Selection(horizons=(1,), confidence=(0.99,), assets=None)
+    print_scores(run_backtest(Run("backtest", settings), selection), list_assets=False)

@@ -43,7 +43,9 @@ def show_alerts(summary: "RunSummary") -> None:
     tell_some(lines, MAX_ALERTS_SHOWN, "see the view `alerts`.")
 
 
-def show_forecasts(settings: "Settings", summary: "RunSummary", style: Format) -> None:
+def show_forecasts(
+    settings: "Settings", summary: "RunSummary", style: Format, with_remarks: bool = True
+) -> None:
     """Print each portfolio's latest forecasts of a run, as the warehouse now has them."""
     import pandas as pd
 
@@ -66,11 +68,13 @@ def show_forecasts(settings: "Settings", summary: "RunSummary", style: Format) -
         notes += [
             f"Note on {portfolio}'s benchmark: {note}" for note in standing.active_risk["notes"].dropna()
         ]
-    tell_some(notes, MAX_NOTES_SHOWN, "see forecasts.notes.")
+    tell_some(notes if with_remarks else (), MAX_NOTES_SHOWN, "see forecasts.notes.")
     if style == Format.TABLE:
         print_risk(risk, contributions, beside)
     else:
         print_rows(risk, style)
+    if not with_remarks:
+        return
     if len(days := sorted({key.as_of for key in summary.made})) > 1:
         tell(f"Forecast {len(days)} days, from {days[0]} to {days[-1]}.")
     tell(

@@ -27,6 +27,7 @@ OUTSIDE_CLIENTS = ("tests/docs/", "tests/flows/test_faults.py", "tests/warehouse
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="only tests that need no server, browser or wheel")
+    parser.addoption("--rewrite-docs", action="store_true", help="write new outputs into the docs' pages")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -65,14 +65,15 @@ def test_an_editor_follows_every_project_import_to_the_checkout(tmp_path, monkey
 def test_the_installed_demo_runs_quietly_with_no_set_up(installed, tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment |= {"PYTHONPATH": str(installed), "PREFECT_HOME": str(tmp_path / "prefect")}
-    command = [sys.executable, installed / "bin" / "tailwatch", "demo"]
+    command = [sys.executable, installed / "bin" / "tailwatch", "demo", "--from", "2018-12-24"]
     demo = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stderr
     assert "embedded Prefect server" in demo.stderr
     assert list(installed.rglob("garch_kernel*.nbi"))  # so it is the installed copy that ran
     assert "Traceback" not in demo.stderr
     change = Warehouse(tmp_path / "tailwatch-demo" / "results").sql(
-        "FROM compare('2008-08-29', '2008-12-31') "
+        "FROM compare('2018-09-28', '2018-12-31') "
         "WHERE asset IS NULL AND measure = 'var' AND model = 'default'"
     )
-    assert (change["after"] > 1.5 * change["before"]).tolist() == [True] * 6
+    assert len(change)
+    assert (change["after"] > change["before"]).all()

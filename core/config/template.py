@@ -25,8 +25,6 @@ def settings_text(
     sources: Sequence[Mapping[str, object]],
     assets: Sequence[str],
     weights: Mapping[str, float] | None = None,
-    paths: int = 100_000,
-    challenger: bool = False,
     holdings: str = "",
 ) -> str:
     """Settings for these `[[prices]]` tables, with the recommended model spelled out.
@@ -60,10 +58,10 @@ warehouse = "results"
 # method = "copula"               # the papers' model, in place of factor-copula
 
 # A challenger model, which `tailwatch backtest` ranks against the default.
-{"" if challenger else "# "}[models.historical]
+# [models.historical]
 
 [simulation]
-{_defaults(Simulation(paths=paths).model_dump())}
+{_defaults(Simulation().model_dump())}
 """
 
 
