@@ -146,6 +146,7 @@ def stored_tables(case, folder):
         for view, columns in _VIEWS.items()
         if view not in _NOT_FIGURES
     }
+    queries["findings"] += " WHERE kind != 'position_jump'"  # a check that was added since
     with Warehouse(folder / "results").snapshot() as snapshot:
         tables = {view: snapshot.sql(query) for view, query in queries.items()}
     return {view: _in_order(rows) for view, rows in tables.items() if len(rows)}
