@@ -16,12 +16,17 @@ validation:
   anchors: warn
 
 nav:
+  - Start: index.md
   - Tutorial: tutorial.md
   - How to:
       - how-to/installing.md
       - how-to/operations.md
+      - how-to/morning-check.md
+      - how-to/breach.md
+      - how-to/new-listing.md
       - how-to/trades.md
       - how-to/stress.md
+      - how-to/board-pack.md
       - how-to/sql.md
       - how-to/python.md
       - how-to/recovery.md
@@ -53,6 +58,7 @@ nav:
       - method/copulas.md
       - method/simulation.md
       - method/attribution.md
+      - method/stress-tests.md
       - method/backtesting.md
       - method/validation.md
       - method/papers.md

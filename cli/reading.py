@@ -19,7 +19,7 @@ MAX_NOTES_SHOWN = 10
 
 _FLAGS = {
     "date_order": "dmy, mdy or ymd, if the file leaves it open.",
-    "decimal": 'The decimal mark, "." or ",", likewise.',
+    "decimal": 'The decimal mark, "." or ",".',
     "encoding": "The text encoding, such as cp1252.",
     "layout": "wide, if each column is an asset.",
     "date_column": "The column of dates.",

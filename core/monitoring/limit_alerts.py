@@ -21,7 +21,7 @@ def limit_alerts(
         if use.state == "breached":
             text = f"{figure}, above {threshold}"
         elif use.state == "unknown":
-            text = f"the {limit} cannot be held against {threshold}"
+            text = f"the {limit} cannot be checked against {threshold}"
         elif use.state == "warning" and _identity(row) not in near:
             kind, text = "limit_warning", f"{figure}, {use.utilisation:.0%} of {threshold}"
         else:

@@ -95,9 +95,9 @@ def _held(forecast: LatestForecast, level: Level, split: pd.Series) -> Iterator[
             ),
             ("Its ES", percent(stretch.es)),
             ("What the earlier positions returned", percent(stretch.realized_return, signed=True)),
-            ("The chance that it gave to that or worse", percent(stretch.pit)),
+            ("Forecast chance of that or worse", percent(stretch.pit)),
             (f"Their lowest point, on {day(stretch.worst_date)}", percent(stretch.worst_return, signed=True)),
-            ("The chance that it gave to a point so low", percent(stretch.worst_pit)),
+            ("Forecast chance of so low a point", percent(stretch.worst_pit)),
         ]
         verdict = "No: the loss exceeded it" if stretch.breach else "Yes"
         title, total = "Did the earlier forecast hold?", ("Did the VaR hold?", verdict)

@@ -29,7 +29,7 @@ def soundness(forecast: LatestForecast, today: date) -> Answer:
     if not problems:
         lines = [Line(f"Prices run to {day(forecast.as_of)}.")]
     if _open_findings(forecast).empty:
-        lines.append(Line("The price checks left nothing open in the days used.", "good"))
+        lines.append(Line("The prices that were used have no open finding.", "good"))
     # Most remarks hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
     if notes := _notes(forecast):
         lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, under Data findings."))
@@ -121,7 +121,10 @@ def _findings(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
 def _fallbacks(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     fits = forecast.rows("fits")
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
-        yield "A fit needs a look", Line(f"The fit is flagged or fell back for {some(assets, 3)}.", "warn")
+        yield (
+            "A fit needs a look",
+            Line(f"The fit has a warning or took a fallback for {some(assets, 3)}.", "warn"),
+        )
 
 
 def _outdated(forecast: LatestForecast) -> list[tuple[str, Line]]:

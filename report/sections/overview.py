@@ -88,8 +88,8 @@ def elements(standings: Sequence[Standing], on_the_page: Sequence[LatestForecast
     needy = sum(one.tone == "bad" for one in standings)
     title = f"{needy or 'None'} of {len(standings)} portfolios {'need' if needy > 1 else 'needs'} attention"
     caption = (
-        "Attention: a limit or rule is broken, the model understates the risk, or a forecast failed. "
-        "A look: any lesser warning on those, or on the data."
+        "Needs attention: a limit or rule is broken, the model understates the risk, or a forecast failed. "
+        "Worth a look: a lesser warning on those, or on the data."
     )
     attention = table_of(title if len(standings) > 1 else "What needs attention", _ATTENTION, rows, caption)
     figures = [(name(one), *_figures(one.forecast)) for one in ranked if one.forecast]

@@ -75,7 +75,7 @@ def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool 
         other = "other settings" if not forecast.in_record(rows).all() else "the former default method"
         caption += f" {'Shaded' if shaded else 'Some'} days were forecast under {other}."
     if provisional := int(rows["provisional"].sum()):
-        caption += f" Provisional, for want of a small position's price: {counted(provisional, 'outcome')}."
+        caption += f" Provisional, since a small position has no price: {counted(provisional, 'outcome')}."
     title = f"The {level} VaR and ES against what happened"
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
 

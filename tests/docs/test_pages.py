@@ -37,13 +37,6 @@ def serving_stops_at_once(monkeypatch):
     monkeypatch.setattr("tailwatch.deployments.serving.serve_flows", lambda *given: given[-1]())
 
 
-def restate_the_last_day():
-    """The demo has no finding and no second version of a forecast, which some queries look for."""
-    with SETTINGS.open("a", encoding="utf-8") as settings:
-        settings.write('\n[[quality.exclude]]\nasset = "FUEL"\ndate = 2018-12-17\n')
-    run_command("tailwatch run")
-
-
 @pytest.mark.parametrize("page", FOLLOWED, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, request, prefect_api, serving_stops_at_once, tmp_path, monkeypatch):
     if page.stem == "tutorial":
@@ -53,8 +46,6 @@ def test_page(page, request, prefect_api, serving_stops_at_once, tmp_path, monke
     if page == README:  # it sets up a fund of its own
         SETTINGS.unlink()
         shutil.rmtree("results")
-    if page.name == "sql.md":
-        restate_the_last_day()
     Reader(page, request.config.getoption("--rewrite-docs")).follow()
 
 

@@ -198,5 +198,5 @@ def test_a_finding_counts_only_inside_todays_window(copy):
         store(copy, "findings", asset=NUMBER, date=day, last_date=day, **texts)
         return said(answer_on(copy, soundness))
 
-    assert "left nothing open" in found_on(dt.date(2020, 8, 3))
+    assert "no open finding" in found_on(dt.date(2020, 8, 3))
     assert f"1 finding in the prices behind these figures: {NUMBER}" in found_on(dt.date(2021, 5, 3))

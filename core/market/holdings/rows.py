@@ -67,7 +67,7 @@ class _Reader:
             self._refuse_snapshots(places)
         valued = [line.name for line in lines if line.unit != self.unit and line.kind != "cash"]
         if valued:
-            self.found.notes.append(f"Took the value of {listed(valued)}, for want of a quantity.")
+            self.found.notes.append(f"Took the value of {listed(valued)}, since no quantity is given.")
         if "weight" in cells.read:
             self.found.notes += scale_weights(cells, lines, places)
         if gap := totals.shortfall():
