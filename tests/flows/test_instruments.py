@@ -116,7 +116,7 @@ def test_instruments_work_wherever_a_stock_does(project):
 
 
 def test_bonds_alone(project):
-    yields()[:LAST].to_csv(project.folder / "yields.csv")
+    (yields()[:LAST] / 100).to_csv(project.folder / "yields.csv")
     project.config.write_text("""
         curves.USD.file = "yields.csv"
         instruments.T = { type = "bond", coupon = 0.5, maturity = 2025-03-01 }
@@ -124,7 +124,8 @@ def test_bonds_alone(project):
         simulation = { paths = 1000, horizons = [1], confidence = [0.99] }
     """)
     refresh(project, slice(-3, None, 2))
-    assert project.view("findings")["kind"].tolist() == ["terms"]
+    assert project.view("findings")["kind"].tolist() == ["terms", "scale"]
+    yields()[:LAST].to_csv(project.folder / "yields.csv")
     project.edit("coupon = 0.5", "coupon = 0.005")
     refresh(project)
     assert project.view("findings").empty
