@@ -61,6 +61,7 @@ nav:
       - method/stress-tests.md
       - method/backtesting.md
       - method/validation.md
+      - method/bonds-and-options.md
       - method/papers.md
       - method/performance.md
   - Glossary: glossary.md
