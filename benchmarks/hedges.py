@@ -36,7 +36,7 @@ WORLD = {
 
 def stock_prices() -> pd.DataFrame:
     """With the S&P 500, and a basket of the fifty that is brought back to equal parts each day."""
-    prices = markets.read_prices(markets.MANY_STOCKS_FILE)
+    prices = markets.read_prices(markets.MANY_STOCKS_FILE).copy()
     basket = 100 * (1 + prices[list(markets.FIFTY)].pct_change().mean(axis=1).fillna(0)).cumprod()
     return prices.assign(BASKET=basket, SP500=markets.read_prices(markets.INDEX_FILE).iloc[:, 0]).dropna()
 
@@ -56,6 +56,7 @@ def random_books() -> Books:
     """Eight long, eight long/short, seven hedged with the index, and seven pairs within an industry."""
     rng, books = np.random.default_rng(RANDOM_SEED), {}
     industry = pd.read_csv(reference_data() / "universe/sp500_sectors.csv", index_col=0)["sub_industry"]
+    industry = industry[industry.index.isin(stock_prices().columns)]
     for number, size in enumerate(RANDOM_SIZES):
         held = rng.choice(industry.index, size, replace=False).tolist()
         weights = rng.dirichlet(np.full(size, 4)).round(4)
@@ -80,7 +81,7 @@ def study_of(name: str, folder: Path) -> tuple[Study, Books]:
     books, file = fifty_books() if name == "fifty" else random_books(), folder.resolve() / f"{name}.csv"
     stock_prices()[sorted({asset for book in books.values() for asset in book})].to_csv(file)
     settings = price_table(file) + "".join(portfolio_table(*book) for book in books.items())
-    return Study(settings, FIRST, LAST, ("default",)), books
+    return Study(settings, FIRST, LAST, ("default", "copula") if name == "fifty" else ("default",)), books
 
 
 def top_down_var(returns: pd.Series, days: np.ndarray) -> np.ndarray:
@@ -103,7 +104,7 @@ def records(warehouse: Path) -> Iterator[tuple[str, str, ForecastSeries]]:
 
 def show_hedges(name: str, warehouse: Path, books: Books) -> None:
     returns, rows = stock_prices().pct_change().dropna(), []
-    for book, _, series in records(warehouse):
+    for book, model, series in records(warehouse):
         card, weights = score(series), pd.Series(books[book])
         yardstick = top_down_var(returns[weights.index] @ weights, series.as_of)
         loss = card.pinball_loss / pinball_loss(series.realized, yardstick, series.tail).mean()
@@ -115,10 +116,10 @@ def show_hedges(name: str, warehouse: Path, books: Books) -> None:
             f"{loss:.3f}",
             f"{np.mean(np.abs(np.log(ratios)) > np.log(USUAL_RATIO)):.2%}",
         )
-        rows.append([book, f"{card.n_breaches}/{card.n_tested}", *figures, "yes" if sound else "NO"])
-    title = f"{name}: {sum(row[-1] == 'yes' for row in rows)} of {len(rows)} books are sound"
+        rows.append([book, model, f"{card.n_breaches}/{card.n_tested}", *figures, "yes" if sound else "NO"])
+    title = f"{name}: {sum(row[-1] == 'yes' for row in rows)} of {len(rows)} records are sound"
     title += " (bias 0.85 to 1.15, Kupiec above 0.01, loss over top-down's at most 1.06)"
-    show(title, ["Book", "Breaches", "Bias", "Kupiec", "Loss", "Check warns", "Sound"], rows)
+    show(title, ["Book", "Model", "Breaches", "Bias", "Kupiec", "Loss", "Check warns", "Sound"], rows)
 
 
 def show_world(warehouse: Path) -> None:
