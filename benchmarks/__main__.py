@@ -1,4 +1,4 @@
-"""`make bench`: every figure of docs/method/performance.md, in about 15 minutes."""
+"""`make bench`: the main figures of docs/method/performance.md, in about 15 minutes."""
 
 import os
 import subprocess
