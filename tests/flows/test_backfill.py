@@ -100,13 +100,13 @@ def test_bad_windows_are_named_and_the_rest_go_on(project):
 
 
 def test_an_unexpected_error_is_recorded_and_exits_1(project, monkeypatch):
-    def fail_once(sample, marginals, fit_dependence=fitting.fit_dependence):
+    def fail_once(sample, find_common_factors=fitting.find_common_factors):
         if str(sample.as_of) == "2021-07-01":
             raise ArithmeticError("no such luck")
-        return fit_dependence(sample, marginals)
+        return find_common_factors(sample)
 
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "fit_dependence", fail_once)
+        patch.setattr(fitting, "find_common_factors", fail_once)
         outcome = project.run("backfill", *SPAN)
     assert (outcome.code, "ArithmeticError: no such luck" in outcome.err) == (1, True)
     assert "Made 1 forecasts" in project.run("backfill", *SPAN).ok().out

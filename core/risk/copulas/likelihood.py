@@ -62,7 +62,7 @@ class Scores:
         return cls.of_uniforms(np.where(doubled > 0, doubled / (2 * counts + 2), np.nan))
 
     def at(self, nu: float | None) -> Matrix:
-        """Quantiles of the t law."""
+        """Quantiles of the t distribution."""
         if nu is None:
             return self.normal
         stretched = np.empty_like(self.normal)

@@ -57,7 +57,7 @@ def summarise(ordered: Array, tails: list[Tail]) -> tuple[Array, Matrix, Matrix]
     risk, moments = np.empty((len(ordered), 4, len(tails))), np.empty((len(ordered), 2))
     sizes, ranks = np.array([t.size for t in tails]), np.array([t.rank for t in tails], dtype=np.int64)
     _summarise(ordered, sizes, ranks, risk, moments)
-    # The k-th of N sorted draws has k / (N + 1) of the law below it on average.
+    # The k-th of N sorted draws has k / (N + 1) of the distribution below it on average.
     last = ordered.shape[1] - 1
     position = np.clip(QUANTILE_LEVELS * (last + 2) - 1, 0, last)
     left = position.astype(np.int64)

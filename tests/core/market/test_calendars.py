@@ -48,10 +48,10 @@ def test_later_prices_never_change_earlier_days():
 
 
 def test_a_seven_day_asset_takes_the_weekend_steps_alone():
-    moving, day_ends = steps_ahead(FRIDAY, (WEEKDAYS, ALL_WEEK), 2)
+    moving, day_ends = steps_ahead(FRIDAY, (WEEKDAYS, ALL_WEEK), WEEKDAYS, 2)
     assert moving.tolist() == [[False, True], [False, True], [True, True], [True, True]]
     assert day_ends == (3, 4)
-    assert steps_ahead(FRIDAY, (WEEKDAYS, WEEKDAYS), 2) == (None, (1, 2))
+    assert steps_ahead(FRIDAY, (WEEKDAYS, WEEKDAYS), WEEKDAYS, 2) == (None, (1, 2))
 
 
 def test_values_are_paired_by_date_and_not_by_row():
