@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 # Bounds the memory that comparing and adding rows takes.
 SERIES_PER_BATCH = 100
+MAX_BATCHES = 10  # each is checked for duplicates together with all the rows before it
 # Adjusting a history for a dividend moves every return by a rounding error, which outdates nothing.
 SAME_FOR_A_FIT = 1e-4
 SAME_DIFFERENCE = 1e-9
@@ -65,8 +66,9 @@ def store_market(transaction: Transaction, market: Market, through: date) -> boo
         for head in transaction.arrow("FROM latest.series").to_pylist()
     }
     revised: list[_Series] = []
-    for start in range(0, len(wanted), SERIES_PER_BATCH):
-        batch = wanted[start : start + SERIES_PER_BATCH]
+    size = max(SERIES_PER_BATCH, len(wanted) // MAX_BATCHES)
+    for start in range(0, len(wanted), size):
+        batch = wanted[start : start + size]
         stored = _observations(transaction, [series.key[1] for series in batch if series.key in heads])
         tables = {"series": Columns(), "observations": Columns(), "revisions": Columns()}
         for series in batch:
