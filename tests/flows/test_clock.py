@@ -74,7 +74,7 @@ def test_a_small_late_price_is_not_waited_for_and_with_a_proxy_daily_runs_equal_
     project.edit("retry_for_minutes = 0", "retry_for_minutes = 60")
     complete = project.prices.assign(NEW=generated_prices(seed=1)["A"]["2021-05-03":])[:"2021-07-12"]
     project.write_prices(complete[:"2021-07-09"].assign(C=complete["C"][:"2021-07-08"]))
-    assert "2.00% of the value has no current price" in run_on("07-09").ok().out
+    assert "2.00% of the value has no current price" in " ".join(run_on("07-09").ok().out.split())
     assert days(project, "alerts WHERE kind = 'late_prices'") == ["07-09"]
 
     project.write_prices(complete)
