@@ -114,11 +114,16 @@ def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConn
 
 
 def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path) -> bytes:
-    definitions = repr((catalog.tables, catalog.views, derived_statements(catalog)))
     stamp = {
         "tag": manifest.tag,
         "folder": str(layout.root),
-        "catalog": hashlib.sha256(definitions.encode()).hexdigest(),
+        "catalog": _digest(catalog),
         "sha256": checksum(database),
     }
     return json.dumps(stamp).encode()
+
+
+@cache
+def _digest(catalog: Catalog) -> str:
+    definitions = repr((catalog.tables, catalog.views, derived_statements(catalog)))
+    return hashlib.sha256(definitions.encode()).hexdigest()

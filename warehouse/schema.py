@@ -102,7 +102,7 @@ class Macro:
     values: Mapping[str, object] = field(default_factory=dict)  # for the file's $ marks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Catalog:
     """Everything in a warehouse. Views are created in order, then macros; each may use those before it."""
 
