@@ -6,7 +6,7 @@ from datetime import date, datetime
 import pandas as pd
 
 from tailwatch.config.settings import Settings
-from tailwatch.monitoring.health import session_due, states
+from tailwatch.monitoring.health import session_due, sessions_behind, states
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.status import ALERTS, LAST_FAILURE, LAST_RUN, read_freshness
 
@@ -29,7 +29,7 @@ class Status:
 
 
 def check_status(settings: Settings, now: datetime) -> Status:
-    due = session_due(settings.schedule, now) if settings.schedule else None
+    due = session_due(settings.schedule, now, sessions_behind(settings)) if settings.schedule else None
     with Warehouse(settings.warehouse).snapshot() as snapshot:
         rows = read_freshness(snapshot, settings.portfolios, settings.models)
         events = map(snapshot.sql, (ALERTS, LAST_FAILURE, LAST_RUN))

@@ -10,17 +10,20 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.operations import Schedule
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
+from tailwatch.config.settings import Settings
 from tailwatch.config.term_structures import CurveSource
-from tailwatch.forecast.recipe import recipe_for
-from tailwatch.market.data import Listing, MarketData
+from tailwatch.forecast.recipe import recipe_for, recipes_of
+from tailwatch.market.data import Listing, MarketData, load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import Closing, FetchedQuotes
+from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
 from tailwatch.monitoring.alert_rules import of_calendars
 from tailwatch.monitoring.due_dates import plan_due
 from tailwatch.monitoring.feeds import without_open_sessions
-from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
+from tests.core.market.providers.servers import FredServer
 
 NEW_YORK = ZoneInfo("America/New_York")
 
@@ -217,3 +220,34 @@ def test_a_curve_is_waited_for_unless_the_bond_market_is_shut(stocks, when, day,
     due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment(f"2021-10-{when}"), {})
     (item,) = due.late if late else due.plans
     assert str(item.key.as_of)[5:] == day
+
+
+@pytest.mark.parametrize(
+    ("when", "published", "due"),
+    [
+        ("2021-10-07 06:00", "2021-10-05", "10-05"),
+        ("2021-10-07 18:30", "2021-10-06", "10-06"),
+        ("2021-10-12 06:00", "2021-10-07", "10-07"),  # Friday's yields wait for Columbus Day to pass
+        ("2021-10-12 18:30", "2021-10-08", "10-08"),
+        ("2021-10-07 18:30", "2021-10-05", None),
+    ],
+)
+def test_a_book_on_freds_curve_follows_its_publication(when, published, due, monkeypatch):
+    monkeypatch.delenv("FRED_API_KEY", raising=False)
+    days = pd.bdate_range("2020-01-01", published).date
+    yields = 0.03 * np.random.default_rng(0).standard_normal(len(days)).cumsum().round(2)
+    settings = Settings(
+        curves={"USD": {"provider": "fred", "kind": "par", "tenors": {"5Y": "DGS5"}, "symbols": ["DGS5"]}},
+        instruments={"T": {"type": "bond", "currency": "USD", "coupon": 0.02, "maturity": date(2026, 1, 15)}},
+        portfolios={"p": {"quantities": {"T": 1e6}}},
+        models={"historical": {"window": 100}},
+    )
+    with FredServer({"DGS5": dict(zip(days, yields, strict=True))}) as fred:
+        quotes = make_provider("fred", 10, fred.url).fetch("DGS5", None)
+    market = Market.of(load_market_data(settings, {"fred:DGS5": quotes}), settings)
+    found = plan_due(
+        open_portfolios(settings, market), recipes_of(settings), Schedule(calendar="XNYS"), moment(when), {}
+    )
+    assert ([str(plan.key.as_of)[5:] for plan in found.plans], len(found.late)) == (
+        ([due], 0) if due else ([], 1)
+    )

@@ -3,7 +3,8 @@ from datetime import UTC, date, datetime
 import pandas as pd
 
 from tailwatch.config.operations import Schedule
-from tailwatch.monitoring.health import session_due, states
+from tailwatch.config.settings import Settings
+from tailwatch.monitoring.health import session_due, sessions_behind, states
 
 
 def test_the_gravest_state_wins_and_a_failure_that_was_made_good_is_none():
@@ -27,3 +28,17 @@ def test_a_session_is_due_a_day_and_the_retries_after_its_close():
     schedule = Schedule(calendar="XNYS", retry_for_minutes=120)
     assert session_due(schedule, datetime(2024, 3, 6, 22, 50, tzinfo=UTC)) == date(2024, 3, 4)
     assert session_due(schedule, datetime(2024, 3, 6, 23, 10, tzinfo=UTC)) == date(2024, 3, 5)
+
+
+def test_what_is_published_late_is_due_later():
+    def due(source, **schedule):
+        settings = Settings(
+            prices=[source], portfolios={"p": {"weights": "equal"}}, schedule={"calendar": "XNYS"} | schedule
+        )
+        return session_due(
+            settings.schedule, datetime(2024, 3, 5, 23, 10, tzinfo=UTC), sessions_behind(settings)
+        )
+
+    assert due({"file": "nav.csv"}) == date(2024, 3, 4)
+    assert due({"file": "nav.csv"}, delay_hours={"*": 14}) == date(2024, 3, 1)
+    assert due({"provider": "fred", "symbols": ["SP500"]}) == date(2024, 2, 29)
