@@ -6,6 +6,7 @@ RUN --mount=type=bind,target=/source,rw pip install --no-cache-dir -c /source/co
 # All that is written goes to /project or /state, so that the container may run as any user.
 RUN useradd --uid 1000 tailwatch && install -d -m 1777 /project /state
 ENV HOME=/state \
+    USER=tailwatch \
     PREFECT_HOME=/state/prefect \
     NUMBA_CACHE_DIR=/state/numba \
     PYTHONUNBUFFERED=1 \

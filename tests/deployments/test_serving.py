@@ -131,6 +131,8 @@ def test_the_schedule_fires_and_is_paused_on_stopping_and_resumed(machine, keepe
     assert [deployment(keeper, one)["paused"] for one in (project, keeper.project)] == [True, False]
 
     # Resumed with a schedule that is far away, so that nothing more is computed.
+    for backlog in runs(keeper, deployment(keeper, project), "SCHEDULED"):
+        keeper.http.delete(f"/api/flow_runs/{backlog['id']}")
     project.config.write_text(keeper.project.config.read_text())
     serving = machine.serve(project)
     assert until(lambda: runs(keeper, deployment(keeper, project), "SCHEDULED"))
