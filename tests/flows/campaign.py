@@ -3,6 +3,7 @@
 The tests run a few cases; `python -m benchmarks.faults` runs many.
 """
 
+import multiprocessing.connection
 import os
 import select
 import shutil
@@ -28,6 +29,7 @@ from tests.warehouse import faults
 BACKFILL = ("backfill", "--from", "2021-07-07", "--to", "2021-07-09")
 VIEWS = ("outcomes", "contributions", "marginals", "returns")
 EARLIER_DAYS, DAYS = 1, 3
+READ_EVERY_SECONDS = 1.0
 
 
 @contextmanager
@@ -172,7 +174,10 @@ class Campaign:
             with suppress(ProcessLookupError):
                 os.kill(children[0].pid, signal.SIGINT if kind == "interrupt" else signal.SIGKILL)
         while any(child.is_alive() for child in children) and time.monotonic() < give_up_at:
-            self._read_for(project, 0.2)
+            self._read_for(project, 0)
+            multiprocessing.connection.wait(
+                [child.sentinel for child in children if child.is_alive()], READ_EVERY_SECONDS
+            )
         codes = [faults.exit_code(child, 1) for child in children]
         if kind in ("two writers", "kill a worker"):
             assert not any(codes)
@@ -199,7 +204,7 @@ class Campaign:
             with duckdb.connect(project.results / "risk.duckdb", read_only=True) as client:
                 [(days, *parts)] = client.execute(query).fetchall()
             assert parts == [3 * days, 4 * days, 3 * days]
-            time.sleep(min(max(until - time.monotonic(), 0), 0.2))
+            time.sleep(min(max(until - time.monotonic(), 0), READ_EVERY_SECONDS))
             if time.monotonic() >= until:
                 return
 
