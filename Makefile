@@ -29,7 +29,7 @@ docs: $(VENV)/.test
 	$(BIN)/mkdocs build
 
 kernels: $(VENV)/.test
-	$(BIN)/python -c "from tailwatch.forecast.warmup import load_kernels; load_kernels()"
+	$(BIN)/python -m tests.kernels
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

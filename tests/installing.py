@@ -36,6 +36,17 @@ def build_wheel(folder, links):
     return wheel
 
 
+def lend_kernels(installed, but):
+    """Spares an installed copy most of its compiling. numba knows a source file by its size and time."""
+    for compiled in (ROOT / "core" / "risk").rglob("*.nb[ic]"):
+        source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
+        if source.stem != but and source.exists():
+            for file in (source, compiled):
+                copy = installed / "tailwatch" / file.relative_to(ROOT / "core")
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy2(file, copy)
+
+
 def install_wheel(folder):
     """The wheel stays beside the folder that is returned."""
     target = folder / "site-packages"

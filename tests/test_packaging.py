@@ -8,7 +8,7 @@ import jedi
 import pytest
 
 from tailwatch.warehouse import Warehouse
-from tests.installing import LINKS, ROOT, SOURCE_FOLDERS, build_wheel
+from tests.installing import LINKS, ROOT, SOURCE_FOLDERS, build_wheel, lend_kernels
 
 pytestmark = pytest.mark.xdist_group("installed")
 needs_links = pytest.mark.skipif(not (ROOT / "tailwatch").is_symlink(), reason="the checkout has no links")
@@ -66,10 +66,11 @@ def test_the_installed_demo_runs_quietly_with_no_set_up(installed, tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment |= {"PYTHONPATH": str(installed), "PREFECT_HOME": str(tmp_path / "prefect")}
     command = [sys.executable, installed / "bin" / "tailwatch", "demo", "--from", "2018-12-24"]
+    lend_kernels(installed, but="pareto")
     demo = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stderr
     assert "embedded Prefect server" in demo.stderr
-    assert list(installed.rglob("garch_kernel*.nbi"))  # so it is the installed copy that ran
+    assert list(installed.rglob("pareto*.nbi"))  # so it is the installed copy that ran
     assert "Traceback" not in demo.stderr
     change = Warehouse(tmp_path / "tailwatch-demo" / "results").sql(
         "FROM compare('2018-09-28', '2018-12-31') "
