@@ -12,7 +12,9 @@ def note(name, terms, underlyings='["A"]', notional=100):
 
 
 def test_a_note_one_day_from_maturity_matches_the_lognormal_closed_form(project):
-    project.edit("window = 300", 'window = 300\ninnovations = "normal"\ntails = "parametric"')
+    project.edit(
+        "window = 300", 'window = 300\nmethod = "copula"\ninnovations = "normal"\ntails = "parametric"'
+    )
     project.edit("paths = 2000", "paths = 100_000")
     last = project.prices["A"].iloc[-1]
     life = f"start = 2020-07-14\nmaturity = 2021-07-14\ncoupon = 0.05\nfixings = {{ A = {last / 1.005} }}\n"
