@@ -19,13 +19,13 @@ from tailwatch.market.sessions import (
 from tailwatch.monitoring.feeds import (
     ALL_WEEK_CALENDAR,
     DAY,
-    _quoted_by,
     calendar_of,
     ending_calendars,
     expected_at,
     feeds_of,
     first_open_session,
     lacking_feeds,
+    quoted_by,
     session_by,
     sessions_of,
 )
@@ -120,9 +120,8 @@ def plan_due(
                 )
             else:
                 agenda.planned.append(_plan(portfolio, recipe, days[-1], [*holes, *stale], latest=True))
-    outages = [item for item in agenda.planned if isinstance(item, Failure) and not item.bad_input]
-    agenda.planned = [item for item in agenda.planned if not (isinstance(item, Failure) and item in outages)]
-    agenda.late += outages
+    agenda.late += [item for item in agenda.planned if isinstance(item, Failure) and not item.bad_input]
+    agenda.planned = [item for item in agenda.planned if isinstance(item, Plan) or item.bad_input]
     return agenda
 
 
@@ -148,7 +147,7 @@ def _due_day(
     awaited: list[str] = []
     while True:
         days = [session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
-        day = max(days or [_quoted_by(f, own, day) for f, own in calendars.items() if f.kind == "curve"])
+        day = max(days or [quoted_by(f, own, day) for f, own in calendars.items() if f.kind == "curve"])
         lacking = lacking_feeds(calendars, day)
         to_come = [f.name for f in lacking if expected_at(f, calendars[f], day, schedule) > give_up_at]
         if not to_come:

@@ -109,7 +109,7 @@ def session_by(calendar: str, day: date) -> date:
     return (this_year or sessions_of(calendar, date(day.year - 1, 1, 1), day))[-1]
 
 
-def _quoted_by(feed: Listing, calendar: str, day: date) -> date:
+def quoted_by(feed: Listing, calendar: str, day: date) -> date:
     """Its last session by `day`. America's bond market also shuts on Columbus Day and Veterans Day."""
     session = session_by(calendar, day)
     if feed.kind in ("curve", "spread") and len(USFederalHolidayCalendar().holidays(session, session)):
@@ -125,6 +125,6 @@ def lacking_feeds(calendars: Mapping[Listing, str], due: date) -> dict[Listing, 
         arrived = feed.quotes.dates[feed.quotes.dates <= np.datetime64(due)]
         if not len(arrived):
             lacking[feed] = None, date.min
-        elif (last := arrived[-1].item()) < expected[calendar] and last < _quoted_by(feed, calendar, due):
+        elif (last := arrived[-1].item()) < expected[calendar] and last < quoted_by(feed, calendar, due):
             lacking[feed] = last, sessions_of(calendar, last + DAY, min(last + 366 * DAY, due))[0]
     return lacking
