@@ -71,7 +71,9 @@ def covered_sample(
                 gaps[factor], stale = min(ends), stale | {factor}
         sample = sample_of(excused=stops)
     except InputError as error:
-        raise InputError(f"{error}\n{refusal}" if refusal else str(error)) from None
+        if not (refusal and error.bad_input):
+            raise
+        raise InputError(f"{error}\n{refusal}") from None
 
     stale_share = holdings.share_of(stale)
     small = stale_share <= quality.max_stale_share

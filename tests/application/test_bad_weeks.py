@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from tailwatch.config.settings import load_settings
+from tailwatch.errors import Outage
 from tailwatch.forecast.plan import Plan, plan_day
 from tailwatch.forecast.recipe import recipes_of
-from tailwatch.market.data import load_market_data
+from tailwatch.market.data import load_market_data, requests_of
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 from tests.application.unflowed import refresh
@@ -235,3 +236,14 @@ def test_a_source_that_cannot_be_read_fails_only_what_needs_it(tmp_path, source,
     assert isinstance(main, Plan)
     assert "a source could not be read" in other.message
     assert "gone.csv" in other.message
+
+
+def test_an_outage_of_a_models_factor_is_no_bad_input(tmp_path):
+    more = '[factors.fear]\nprovider = "fred"\nsymbols = ["VIXCLS"]'
+    project = fund(tmp_path, "weights = { A = 1 }", more)
+    project.edit("models.historical = {}", 'models.default = { factor = "fear" }')
+    settings = load_settings(project.config)
+    fetched = {request.label: Outage("It is down.") for request in requests_of(settings)}
+    market = Market.of(load_market_data(settings, fetched, in_part=True), settings)
+    (failure,) = plan_day(open_portfolios(settings, market), recipes_of(settings), None)
+    assert ("It is down." in failure.message, failure.bad_input) == (True, False)
