@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+MAX_NAMED = 6
 # What fractions can be of, by `forecasts.base`.
 BASES = {
     "value": "the stated value",
@@ -19,7 +20,7 @@ def first_few(items: Iterable[str], limit: int, rest: str = "and {}") -> list[st
     return [*items[:limit], rest.replace("{}", f"{len(items) - limit:,} more", 1)]
 
 
-def some(names: Iterable[str], limit: int) -> str:
+def some(names: Iterable[str], limit: int = MAX_NAMED) -> str:
     """Such as "A, B and 3 more"."""
     shown = first_few(names, limit)
     return " ".join([", ".join(shown[:limit]), *shown[limit:]])

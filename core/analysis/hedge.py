@@ -41,7 +41,5 @@ def find_hedges(
     trial.note_old_closes(set(names or held.names))
     found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
     if capped := found["asset"][found["trade_weight"].abs() == MAX_HEDGE].tolist():
-        trial.notes.append(
-            f"The trade stops at {MAX_HEDGE:g} times the portfolio's value in {some(capped, 6)}."
-        )
+        trial.notes.append(f"The trade stops at {MAX_HEDGE:g} times the portfolio's value in {some(capped)}.")
     return found, trial.notes

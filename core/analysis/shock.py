@@ -172,7 +172,7 @@ def _shock(
 def _idle(shocked: ShockedFactors) -> list[str]:
     if not shocked.idle:
         return []
-    note = f"Nothing that is held is valued from {some((move.target for move in shocked.idle), 6)}."
+    note = f"Nothing that is held is valued from {some(move.target for move in shocked.idle)}."
     if any(move.kind in ("curve", "twist", "spread", "vol") for move in shocked.idle):
         note += " A fund that is held at its price moves only with that price."
     return [note]
@@ -184,6 +184,6 @@ def _in_home_currency(moves: Sequence[Move], shocked: ShockedFactors) -> list[st
     if not (foreign and any(move.kind == "fx" for move in moves)):
         return []
     return [
-        f"The move of {some(foreign, 6)} is in the portfolio's currency, and so includes that of the "
+        f"The move of {some(foreign)} is in the portfolio's currency, and so includes that of the "
         f"exchange rate. For a move in its own, write price:{foreign[0]}."
     ]

@@ -98,7 +98,7 @@ class Trial:
         old = {w.factor for w in sample.windows if w.factor.sets_calendar and w.dates[-1] < sample.as_of}
         if late := [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]:
             self.notes.append(
-                f"A trade in {some(late, 6)} is at an earlier day's close, so its figures may count a move "
+                f"A trade in {some(late)} is at an earlier day's close, so its figures may count a move "
                 "that has already happened."
             )
 

@@ -13,7 +13,6 @@ from tailwatch.wording import some
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
 BOUND_WORTH_TELLING = 1e-5
-MAX_NAMED = 6
 HEDGED_SHARE = 0.25  # of the larger side of a book, long or short
 # With fewer past days beyond the VaR, it and the ES are both about the worst day.
 FEWEST_TAIL_DAYS = 2
@@ -48,17 +47,17 @@ def caveats_of_model(fitted: FittedModel) -> list[str]:
     caveats = [f"{name}: {fit.status}. {fit.note}" for name, fit in fits.items() if fit.status != "ok"]
     if at_bound := [name for name, fit in fits.items() if fit.at_bound]:
         caveats.append(
-            f"{some(at_bound, MAX_NAMED)}: not stationary. Persistence is held just below 1, so there is no "
+            f"{some(at_bound)}: not stationary. Persistence is held just below 1, so there is no "
             "long-run variance and long horizons are less certain."
         )
     if shut := [
         f"{name} ({w.dates[-1]})" for name, w in windows.items() if w.dates[-1].item() != sample.as_of
     ]:
-        caveats.append(f"No price on this day, so the last close stands for {some(shut, MAX_NAMED)}.")
+        caveats.append(f"No price on this day, so the last close stands for {some(shut)}.")
     if isinstance(full := sample.recipe.model.window, int):
         young = [f"{name} ({len(w.returns)})" for name, w in windows.items() if len(w.returns) < full]
         if young:
-            caveats.append(f"Fewer returns than the window of {full}: {some(young, MAX_NAMED)}.")
+            caveats.append(f"Fewer returns than the window of {full}: {some(young)}.")
     if sample.windows and fitted.copula is None and fitted.factor_model is None:
         caveats += _beyond_the_data(
             min(len(w.returns) for w in sample.windows), sample.recipe.simulation.confidence
@@ -107,6 +106,4 @@ def _last_moves(plan: Plan) -> list[str]:
     ]
     if not named:
         return []
-    return [
-        f"An unusually large last move weighs on this forecast: {some(named, MAX_NAMED)}. Check the price."
-    ]
+    return [f"An unusually large last move weighs on this forecast: {some(named)}. Check the price."]

@@ -79,6 +79,6 @@ def _unused(rates: Mapping[str, Listing]) -> str:
     if not names:
         return ""
     return (
-        f"\nThe rates under {some(names, 6)} are not used. Head each column with a currency's code, or with "
+        f"\nThe rates under {some(names)} are not used. Head each column with a currency's code, or with "
         "a pair that holds the base, such as EURUSD."
     )

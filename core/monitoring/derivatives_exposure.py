@@ -90,7 +90,7 @@ def _offset_by_hedges(
             opposing, total = [], 0.0
         offset += min(total, abs(size)) if mandate.rules == "ucits" else total
         refused += [holdings.names[index] for index, _ in own if index not in opposing]
-    why = f"Counted in full, since the fund holds too little for them to hedge: {some(refused, 6)}."
+    why = f"Counted in full, since the fund holds too little for them to hedge: {some(refused)}."
     return offset, [why] if refused else []
 
 

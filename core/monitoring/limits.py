@@ -204,7 +204,7 @@ def _stress_loss(limit: Limit, scenarios: Sequence[Row]) -> LimitUse:
     if not known:
         return LimitUse(limit, note=rows[0]["notes"] if rows else "Scenarios are run by `tailwatch run`.")
     worst = min(known, key=lambda row: row["total_return"])
-    lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])], 6)
+    lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])])
     note = f"Without {lacking}, for which there is no result." if lacking else _text(worst["notes"])
     return LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
 

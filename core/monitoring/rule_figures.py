@@ -28,9 +28,8 @@ from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.measures import var_and_es
-from tailwatch.wording import counted, first_few, some
+from tailwatch.wording import MAX_NAMED, counted, first_few, some
 
-MAX_NAMED = 6
 MAX_REFERENCE_EXPOSURE = 1.05
 # A window of whole years starts on the first trading day in them.
 _HOLIDAYS = timedelta(10)
@@ -181,6 +180,6 @@ def _at_weekends(dates: Dates) -> bool:
 
 
 def _lacking(short: Sequence[Window], mandate: Mandate) -> str:
-    starts = some([f"{window.factor.label} (from {window.dates[0]})" for window in short], MAX_NAMED)
+    starts = some([f"{window.factor.label} (from {window.dates[0]})" for window in short])
     years = counted(mandate.regime.years, "year")
     return f"The VaR needs {years} of history, which is lacking for {starts}. Supply longer histories."

@@ -14,7 +14,6 @@ from tailwatch.wording import some
 
 Terms = dict[str, Any]
 
-MAX_NAMED = 6
 _EUROPEAN_ROOTS = {
     "DJX",
     "MRUT",
@@ -63,7 +62,7 @@ def listed_terms(
         terms[name] = listed | own
         for text in assumptions:
             assumed.setdefault(text, []).append(name)
-    return terms, [f"Holdings: {text}: {some(names, MAX_NAMED)}." for text, names in assumed.items()]
+    return terms, [f"Holdings: {text}: {some(names)}." for text, names in assumed.items()]
 
 
 def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:

@@ -17,8 +17,6 @@ from tailwatch.portfolio.holdings import Holdings, mark_to_market
 from tailwatch.portfolio.position import Position
 from tailwatch.wording import some
 
-MAX_NAMED = 6
-
 
 def instruments_of(
     names: Sequence[str], terms: Mapping[str, Mapping[str, Any]], market: Market, currency: str | None
@@ -51,7 +49,7 @@ def alive_on(day: date, positions: Sequence[Position], market: Market) -> tuple[
         if not p.instrument.is_over(day)
     )
     if not alive:
-        ended = some([f"{p.name} on {p.instrument.ends}" for p in positions], MAX_NAMED)
+        ended = some([f"{p.name} on {p.instrument.ends}" for p in positions])
         raise InputError(
             f"All that is held has ended by {day}: {ended}.\n"
             "Check the dates, bring the holdings up to date, or choose an earlier day with --as-of."
@@ -87,9 +85,7 @@ def holdings_of(
         {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
     ):
         marking.of(factor.label).check_flat_rate(levels[factor])
-    notes += tuple(
-        text.format(some(list(dict.fromkeys(names)), MAX_NAMED)) for text, names in marking.notes.items()
-    )
+    notes += tuple(text.format(some(list(dict.fromkeys(names)))) for text, names in marking.notes.items())
     holdings = mark_to_market(marked, day, levels, value, currency, notes)
     return replace(
         holdings,
@@ -107,4 +103,4 @@ def _notionals(held: Holdings) -> tuple[str, ...]:
         if isinstance(contract := position.instrument, Derivative) and held.value and weight:
             share = (contract.notional(held.today) or 0) / contract.size(held.today)
             contracts.append(f"{position.name} {weight * held.value * share:,.0f}")
-    return (f"Notional amounts: {some(contracts, MAX_NAMED)}.",) if contracts else ()
+    return (f"Notional amounts: {some(contracts)}.",) if contracts else ()

@@ -24,7 +24,7 @@ def by_tenor(name: str, source: TermSource, series: Sequence[Quotes]) -> list[Qu
         lone = _LONE_TENOR[source.factor_kind]
         chosen = {lone and (_tenor_of(only) or lone): only}
     else:
-        names = some([quotes.asset for quotes in series], 6)
+        names = some([quotes.asset for quotes in series])
         if source.factor_kind == "spread":
             raise InputError(f'{where}: {origin} holds {names}. Choose one with column = "NAME".')
         tenors = [_tenor_of(quotes) for quotes in series]
