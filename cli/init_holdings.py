@@ -61,7 +61,7 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
     matched = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
     unknown = {line.key: line for line in lines if line.kind == "security" and not matched.known(line)}
     stated = matched.statement(latest)
-    terms, _ = listed_terms(stated, {}, market, matched.underlying)
+    terms, _ = listed_terms(stated, {}, market, matched.underlying, home)
     for name, own in terms.items():
         # A future trades near its underlying, which lets its price suggest that one's name.
         underlying = Line(own.get("underlying", ""), 0, "quantity")

@@ -39,7 +39,10 @@ class HoldingsSource:
 
     def _statement(self, since: date) -> Statement:
         statement = self.matcher.statement(self.statements.at(since))
-        terms, notes = listed_terms(statement, self.matcher.instruments, self.market, self.matcher.underlying)
+        home = self.matcher.currency or home_currency(statement.lines.values())
+        terms, notes = listed_terms(
+            statement, self.matcher.instruments, self.market, self.matcher.underlying, home
+        )
         return replace(statement, terms=terms, notes=(*statement.notes, *notes))
 
     def _digest(self, since: date) -> str:

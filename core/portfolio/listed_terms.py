@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import SUBUNITS
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.market import Market
 from tailwatch.portfolio.statement import Statement
@@ -40,6 +42,7 @@ def listed_terms(
     declared: Mapping[str, Mapping[str, Any]],
     market: Market,
     named: Callable[[str], str],
+    home: str | None,
 ) -> tuple[dict[str, Terms], list[str]]:
     """Of the lines that say enough, and notes on what was assumed. `named` finds an underlying's prices."""
     terms, assumed = {}, dict[str, list[str]]()
@@ -48,6 +51,7 @@ def listed_terms(
         kind = own.get("type", line.kind)
         if kind not in _READERS or name in statement.cash:
             continue
+        line = line if kind == "bond" else _with_value_currency(line, home)
         listed, assumptions = _READERS[kind](name, line, name in market.data.prices, own)
         if listed is None:
             continue
@@ -128,6 +132,16 @@ _BOND_KEYS = {"frequency", "day_count"}
 
 def _picked(line: Line, *keys: str) -> Terms:
     return {key: line.terms[key] for key in keys if key in line.terms}
+
+
+def _with_value_currency(line: Line, home: str | None) -> Line:
+    """A foreign contract's value may be in either currency. Only a round multiplier shows it is local."""
+    if line.value_currency or line.currency in ("", home) or not abs(line.quantity * line.price) > 0:
+        return line
+    total = line.notional if line.kind == "future" else line.value
+    digits = f"{abs(total / line.quantity / line.price):.2e}"[:4]
+    local = digits in ("1.00", "2.00", "2.50", "5.00") and line.currency not in SUBUNITS
+    return line if local else replace(line, value_currency=home or "")
 
 
 def _local_value(line: Line) -> float:

@@ -90,6 +90,17 @@ def test_an_option_whose_terms_do_not_give_its_listed_value_is_refused(tmp_path)
         fund(multiplier=10).holdings_on(TODAY)
 
 
+@pytest.mark.parametrize(("value", "multiplier"), [("2400", 100), ("3000", 100), ("1200", 50)])
+def test_an_exchange_rate_does_not_pass_into_a_multiplier(tmp_path, value, multiplier):
+    """Eight calls at 3 pounds, with a value in pounds or in dollars, and nothing to say which."""
+    on = market(
+        PRICES, {"GBP": 0.0}, {}, {"LONDON": {"30D": 10.0}}, rates=RATES, currencies={"LONDON": "GBP"}
+    )
+    header, symbol = "Symbol,Currency,Quantity,Price,Market Value", "LONDON240621C00100000"
+    held = exported(tmp_path, on, header, f"{symbol},GBP,8,3,{value}").holdings_on(TODAY)
+    assert money(held)[symbol] == pytest.approx(8 * 3 * multiplier / 0.8)
+
+
 def test_only_a_contract_on_a_currency_hedges_the_exposure_to_it():
     forward = {"type": "fx_forward", "buy": "GBP", "sell": "JPY", "rate": 187.5, "settlement": EXPIRY}
     terms = {"F": FUTURE | {"underlying": "TOKYO"}, "CROSS": forward}
