@@ -18,7 +18,7 @@ from tailwatch.market.holdings.statement import line_row
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
 from tailwatch.market.quality.summary import describe
-from tailwatch.wording import first_few
+from tailwatch.wording import first_few, some
 
 MAX_FINDINGS_DESCRIBED = 20
 
@@ -29,8 +29,13 @@ def read_prices(*files: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     columns = {}
     for listing in data:
         closes = pd.Series(listing.quotes.prices, pd.DatetimeIndex(listing.quotes.dates, name="date"))
+        for stated in (one for one in listing.quotes.adjustments if one.kind in ("split", "cash_flow")):
+            closes = closes.mask(closes.index < pd.Timestamp(stated.date), closes / stated.ratio)
         columns[listing.name] = closes[~closes.index.duplicated(keep="last")]
-    _tell([*data.notes(), *describe(Market(data).all_findings(), MAX_FINDINGS_DESCRIBED)])
+    notes = data.notes()
+    if len(units := sorted({listing.currency for listing in data if listing.currency})) > 1:
+        notes.insert(0, f"The prices are in {some(units)}, which a frame does not say. Convert them to one.")
+    _tell([*notes, *describe(Market(data).all_findings(), MAX_FINDINGS_DESCRIBED)])
     return pd.DataFrame(columns)
 
 

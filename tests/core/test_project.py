@@ -67,6 +67,15 @@ def test_files_as_frames(tmp_path):
     assert held[["asset", "amount", "tag:desk"]].to_numpy().tolist() == [["A", 10, "x"], ["B", 2, "y"]]
 
 
+def test_a_frame_allows_for_the_splits_of_its_file_and_tells_of_its_currencies(tmp_path):
+    (file := tmp_path / "prices.csv").write_text(
+        "date,ticker,close,split,currency\n"
+        "2024-03-14,A,100.5,1,GBp\n2024-03-15,A,80.4,1.25,GBp\n2024-03-15,B,7.5,1,GBP\n"
+    )
+    with pytest.warns(UserWarning, match="in GBP, GBX, which a frame does not say"):
+        assert tailwatch.read_prices(file)["A"].tolist() == pytest.approx([80.4, 80.4])
+
+
 def test_a_week_of_commands_from_frames(prefect_api):
     days = PRICES.index[-4:]
     holdings = pd.DataFrame({"date": days[0], "asset": ["A", "D"], "quantity": [10, 5], "desk": ["x", "y"]})
