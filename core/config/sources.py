@@ -8,11 +8,18 @@ from pydantic import AfterValidator, Field, model_validator
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.section import LocalPath
 
+# Only the letter case tells these from pounds, rand and shekels.
+_CASED = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA"}
+
+
+def in_capitals(code: str) -> str:
+    return _CASED.get(code, code.upper())
+
 
 def _currency_code(code: str) -> str:
     if len(code) != 3 or not code.isalpha():
         raise ValueError(f'{code!r} is not a three-letter currency code such as "USD"')
-    return "GBX" if code == "GBp" else code.upper()
+    return in_capitals(code)
 
 
 Currency = Annotated[str, AfterValidator(_currency_code)]

@@ -2,6 +2,8 @@
 
 import re
 
+from tailwatch.config.sources import in_capitals
+
 SUBUNITS = {
     "GBX": ("GBP", 100),
     "ZAC": ("ZAR", 100),
@@ -19,8 +21,6 @@ _ISO = """AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BN
     SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW"""
 CODES = frozenset(_ISO.split())
 
-# Only the letter case tells these from pounds, rand and shekels.
-_CASED = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA"}
 # No "$", "¥" or "kr": several currencies share each.
 _SPELLINGS = {"P": "GBX", "PENCE": "GBX", "£": "GBP", "€": "EUR", "EURO": "EUR", "US$": "USD", "U$": "USD"}
 _SPELLINGS |= {"RMB": "CNY", "ZAX": "ZAC", "SUR": "RUB", "RUR": "RUB", "₹": "INR", "₩": "KRW", "ZŁ": "PLN"}
@@ -37,7 +37,7 @@ _FRED = dict(
 
 def currency_code(text: str) -> str | None:
     """The code that `text` stands for, if it can mean only one currency."""
-    code = _CASED.get(text) or _SPELLINGS.get(text.upper(), text.upper())
+    code = _SPELLINGS.get(text.upper()) or in_capitals(text)
     return code if code in CODES or code in SUBUNITS else None
 
 

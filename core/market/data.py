@@ -189,7 +189,7 @@ def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
             currency = quotes.currency  # "GBP" for a whole source does not make pounds of its pence
         return Listing(kind, name, quotes, currency or quotes.currency, declared=currency is not None)
     if isinstance(source, RateSource):
-        return _rate(name.upper(), quotes, source.base)
+        return rate_listing(quotes, source.base)
     return Listing(kind, name, quotes)
 
 
@@ -206,8 +206,9 @@ def _as_the_provider_states(name: str, quotes: Quotes, stated: str, source: Pric
     return Listing("price", name, quotes, currency, declared=declared == currency)
 
 
-def _rate(name: str, quotes: Quotes, base: str) -> Listing:
+def rate_listing(quotes: Quotes, base: str) -> Listing:
     """A pair that holds the base, either way round, is named for its other currency."""
+    name = quotes.asset.upper()
     pair = currency_pair(name) or currency_pair(quotes.price_column)
     if pair is None or base not in pair:
         return Listing("rate", name, quotes, base)

@@ -11,7 +11,7 @@ from tailwatch.config.reading import ReadOptions
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.data import Listing, MarketData, rate_listing
 from tailwatch.market.files.collect import split_grid
 from tailwatch.market.files.frames import frame_grid
 from tailwatch.market.files.prices import quotes_from_frame
@@ -37,9 +37,7 @@ def market_of_frames(
             raise InputError(
                 'rates is a DataFrame of units per one `currency`: give both, as in currency="USD".'
             )
-        listings += [
-            Listing("rate", each.asset.upper(), each, base.upper()) for each in quotes_from_frame(rates)
-        ]
+        listings += [rate_listing(each, base.upper()) for each in quotes_from_frame(rates)]
     sources: dict[str, CurveSource] = {}
     for kind, named in ((CurveSource, curves), (SpreadSource, spreads), (VolatilitySource, volatilities)):
         for name, given in (named or {}).items():

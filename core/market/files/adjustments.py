@@ -124,10 +124,15 @@ def _one_a_day(dates: Dates, values: Values) -> tuple[Dates, Values]:
     return dates[last], values[last]
 
 
+def _logs(column: Companion) -> tuple[Values, bool]:
+    """The logs of its ratios, and whether they are a running product."""
+    logs = np.log(np.where(column.values > 0, column.values, np.nan))
+    return logs, column.meaning == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
+
+
 def _split_steps(column: Companion, days: Dates, moves: Values) -> Values:
     """Log ratios. Vendors write a split as 2 or as 0.5, and some list it beside prices that allow for it."""
-    logs = np.log(np.where(column.values > 0, column.values, np.nan))
-    cumulative = column.meaning == "factor" or ((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any()
+    logs, cumulative = _logs(column)
     sizes = np.abs(column.gathered(np.diff(_carried(logs), prepend=np.nan) if cumulative else logs, days))
     small = sizes < _SMALL_FACTOR
     steps = np.where(small | (moves < 0), sizes, -sizes)
@@ -135,10 +140,11 @@ def _split_steps(column: Companion, days: Dates, moves: Values) -> Values:
 
 
 def _listed(column: Companion, days: Dates) -> Values:
-    """Log ratios as written, new shares per old one. A running factor does not say which way it counts."""
-    logs = np.nan_to_num(np.log(np.where(column.values > 0, column.values, np.nan)))
-    cumulative = ((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any()
-    return column.gathered(logs * (not cumulative), days)
+    """Logs of new shares per old one. A running factor does not say which way it counts."""
+    logs, cumulative = _logs(column)
+    name = column.title.lower()
+    of_prices = "adj" in name and "split" not in name  # what older prices are multiplied by
+    return column.gathered(logs * (0 if cumulative else -1 if of_prices else 1), days)
 
 
 def _daily_flows(column: Companion) -> Values:

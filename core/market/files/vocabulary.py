@@ -106,7 +106,6 @@ ORDINARY_BOARDS = "eq be bz sm st tqbr tqtf regular normal ordinary main"
 
 # Over whole numbers, these mark a part of the date or a running number.
 COUNTER_WORDS = "year month week weekday quarter jahr monat année mois año mes no nr number numer row"
-TOTAL_WORDS = "total totals sum summe gesamt totale totaal suma summa razem toplam итого 合计 合計 합계"
 
 CURRENCY_CODES = """usd eur gbp gbx jpy chf cad aud nzd cny cnh rmb hkd sgd twd krw inr idr myr thb php
     vnd sek nok dkk isk pln czk huf ron bgn rub uah try ils zar brl mxn ars clp cop pen aed sar egp ngn

@@ -127,10 +127,6 @@ def is_counter(label: str) -> bool:
     return any(word in folded(vocabulary.COUNTER_WORDS) for word in tokens(label)[:1])
 
 
-def is_total(label: str) -> bool:
-    return has_word(label, vocabulary.TOTAL_WORDS)
-
-
 @lru_cache(maxsize=4096)
 def names_currency(label: str) -> bool:
     """Whether the label heads the currency of prices; a "Dividend currency" does not."""

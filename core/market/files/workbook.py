@@ -114,5 +114,6 @@ def _as_shown(value: object, style: str | None) -> object:
     if isinstance(value, int) and re.fullmatch("00+", style or ""):
         return str(value).zfill(len(style or ""))  # a code shown with its leading zeros
     if isinstance(value, int | float) and "%" in (style or ""):
-        return f"{value * 100:.15e}%"
+        multiplies = "%" in re.sub(r'"[^"]*"|\\.', "", style or "")  # in quotes or escaped, it is only text
+        return f"{value * (100 if multiplies else 1):.15e}%"
     return value

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from tailwatch.config.sources import in_capitals
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers
 from tailwatch.market.files.dates import dated
@@ -170,4 +171,4 @@ def _name(text: str) -> str:
 
 
 def _code(text: str) -> str:
-    return "GBX" if text == "GBp" else text.upper() if re.fullmatch("[A-Za-z]{3}", text) else ""
+    return in_capitals(text) if re.fullmatch("[A-Za-z]{3}", text) else ""

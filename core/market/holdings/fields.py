@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from tailwatch.config.sources import in_capitals
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 
@@ -25,6 +26,8 @@ def header_words(label: str) -> tuple[str, ...]:
     found: list[str] = []
     for word in _WORD.findall(re.sub(r"(?i)\b[pg] ?[&/] ?l\b", " pnl ", label[:_LONGEST_HEADER])):
         found += _parts(words.fold(word)) or words.tokens(word) or [word]
+    if {"market", "mkt"} & set(found) and "value" in found and "book value" not in " ".join(found):
+        return tuple("base" if word == "book" else word for word in found)  # the currency of the books
     return tuple(found)
 
 
@@ -139,7 +142,7 @@ def _measuring(said: set[str], label: str) -> str:
 
 def currency_in(text: str) -> str:
     """The currency that a header or a number names, as "Value in EUR" and "£12" do. "$" could be several."""
-    codes = [word.upper() for word in re.findall(r"[^\W\d_]+", text) if words.is_currency(word)]
+    codes = [in_capitals(word) for word in re.findall(r"[^\W\d_]+", text) if words.is_currency(word)]
     return codes[0] if codes else "GBP" if "£" in text else "EUR" if "€" in text else ""
 
 

@@ -12,6 +12,7 @@ from tailwatch.market.holdings.fields import currency_in, field_of, header_words
 from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.holdings.tables import Block, rows_of
+from tailwatch.market.holdings.totals import says_total
 
 _BALANCE = re.compile(r"(ending|closing|total) cash( balance)?|cash( balance)?|(ending |closing )?balance")
 _TITLED = re.compile(r"total cash|cash balance")
@@ -87,7 +88,7 @@ def _under_heading(block: Block) -> Iterator[tuple[int, str, str]]:
     if kind_of_heading(block.heading) == "cash" and "value" in fields and "date" not in fields:
         at = fields.index("value")
         for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
-            if not any(map(words.is_total, row)) and sum(map(bool, row)) > 1:
+            if not any(map(says_total, row)) and sum(map(bool, row)) > 1:
                 yield index, currency_in(block.labels[at]), row[at]
 
 

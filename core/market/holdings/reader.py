@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
-from tailwatch.market.files import numbers, words
+from tailwatch.market.files import numbers
 from tailwatch.market.files.asset_column import find_asset_column
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.locate import locate_tables
@@ -26,6 +26,7 @@ from tailwatch.market.holdings.sheet import Sheet
 from tailwatch.market.holdings.sides import refuse_trades, trade_column
 from tailwatch.market.holdings.statement import Loaders, Statement, Unread
 from tailwatch.market.holdings.tables import Block, find_blocks, raw_cells, row_text, written_rows
+from tailwatch.market.holdings.totals import says_total
 from tailwatch.market.holdings.units import with_amounts
 from tailwatch.market.holdings.wide import wide_statements
 
@@ -129,7 +130,7 @@ def _without_known_header(grid: Grid, options: HoldingsFile) -> Loaders:
         raise refuse_trades(grid.source)
     for row in table.footer:
         texts = grid.row(row)
-        if texts[asset.position - 1] and not any(map(words.is_total, texts)):
+        if texts[asset.position - 1] and not any(map(says_total, texts)):
             raise InputError(f"{grid.place(row)}: the date is missing. Add it, or remove the row.")
     positions = Positions(table, with_amounts(table, layout))
     reading = described(positions, "from its column")

@@ -14,7 +14,7 @@ from tailwatch.market.holdings.columns import ISIN
 from tailwatch.market.holdings.sides import is_short_section
 from tailwatch.market.holdings.statement import Line, Skipped
 from tailwatch.market.holdings.tables import row_text
-from tailwatch.market.holdings.totals import Totals, group_rows
+from tailwatch.market.holdings.totals import Totals, group_rows, says_total
 from tailwatch.market.holdings.weights import scale_weights
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
@@ -51,6 +51,8 @@ class _Reader:
             line = self._line(at)
             if not line.name and self._is_nameless_cash(line, at):
                 line.name = "Cash"
+            if "value" in cells.read and not _has_amount(line) and words.has_word(line.name, "pending"):
+                self._take_shifted_value(line, at)
             if summed and cells.details[at].lower() in ("lot", "detail", "details") and line.name in summed:
                 self._skip(at, "a lot of a position that is listed whole")
             elif totals.is_total(line, self._labels(line, at), last=at == rows[-1]):
@@ -138,7 +140,16 @@ class _Reader:
 
     def _is_nameless_cash(self, line: Line, at: int) -> bool:
         classed = any(kinds.kind_of_class(texts[at]) == "cash" for texts in self.cells.classes)
-        return classed and _has_amount(line) and not any(map(words.is_total, self._cells(at)))
+        return classed and _has_amount(line) and not any(map(says_total, self._cells(at)))
+
+    def _take_shifted_value(self, line: Line, at: int) -> None:
+        """Fidelity has written the value of its "Pending Activity" one column early."""
+        early = self.layout.fields["value"].position - 1
+        for column in (other for other in self.layout.others if other.position == early):
+            cell = column.cells.take(self.cells.rows[at : at + 1])
+            line.value = numbers.parse_numbers(cell, self.cells.positions.decimals["value"]).values.item()
+            if _has_amount(line):
+                self.found.notes.append(f"{self.cells.quote(column, at)} is taken for the row's value.")
 
     def _is_position(self, line: Line, at: int) -> bool:
         """False for a heading or a remark."""

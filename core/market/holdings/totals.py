@@ -87,6 +87,10 @@ class Totals:
         return *self._stated[-1][:2], held
 
 
+def says_total(text: str) -> bool:
+    return not v.TOTAL.isdisjoint(words.tokens(text))
+
+
 def group_rows(lines: list[Line]) -> list[int]:
     """Where lines with a value but no quantity only head a group, such as a sector, and add it up."""
     groups: list[int] = []

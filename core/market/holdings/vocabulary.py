@@ -108,7 +108,10 @@ POSITIONS = _set("position positions holdings post positionen posiciones posizio
 ACTIVITY = _set("trades transactions activity orders history dividends umsätze transaktionen realized")
 
 # In the cells of a position.
-TOTAL = _set(common.TOTAL_WORDS, "subtotal subtotals totalt totali zwischensumme gesamtsumme gesamtwert")
+TOTAL = _set(
+    """total totals sum summe gesamt totale totaal suma summa razem toplam итого 合计 合計 합계 subtotal
+    subtotals totalt totali zwischensumme gesamtsumme gesamtwert"""
+)
 KINDS = {
     "option": _set("option options opt fop optionen opties call calls put puts"),
     "future": _set("future futures fut"),

@@ -13,6 +13,7 @@ from tailwatch.market.files.refusals import listed, setting
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import cash, kinds
 from tailwatch.market.holdings.statement import Line, Loaders, Statement, Unit, Unread
+from tailwatch.market.holdings.totals import says_total
 from tailwatch.market.holdings.units import unit_of
 from tailwatch.market.holdings.weights import is_headed_percent, too_much_weight
 
@@ -34,7 +35,7 @@ def wide_statements(table: Table) -> Loaders:
             f"{table.grid.place(first)} and {second + 1}: {days[order[same[0]]]} is listed twice. "
             "Remove the one that no longer holds."
         )
-    if len(columns) > 2 and words.is_total(labels[-1]):
+    if len(columns) > 2 and says_total(labels[-1]):
         read = np.nan_to_num([table.read(column).values for column in columns])
         columns = columns[:-1] if np.allclose(read[:-1].sum(axis=0), read[-1], rtol=0.005) else columns
     unit = unit_of(table, columns)

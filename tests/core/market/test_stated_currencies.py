@@ -1,10 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import currency_pair
 from tailwatch.market.data import load_market_data
+from tailwatch.market.frames import market_of_frames
 from tailwatch.market.market import Market
 
 DAYS = ("2024-03-13", "2024-03-14", "2024-03-15")
@@ -64,3 +67,9 @@ def test_the_settings_overrule_the_file_and_say_so(market):
     assert overruled.series("X", "USD").last_prices[-1] == 50.5
     assert [finding.kind for finding in overruled.all_findings()][:1] == ["currency"]
     assert not market(currency="EUR").all_findings()
+
+
+def test_a_frame_of_rates_may_name_a_pair_too():
+    rates = pd.DataFrame({"EURUSD": DOLLARS_PER_EURO}, pd.to_datetime(DAYS))
+    market = market_of_frames(None, QualitySettings(), rates=rates, base="USD")
+    assert market.rate_on("EUR", "USD", rates.index[-1].date()) == pytest.approx(1.2)

@@ -92,6 +92,12 @@ def test_a_listed_split_counts_once(read, label, usually, cell, already_adjusted
         assert_true_returns(one, splits=[{"asset": "fund", "date": TRUE.index[40].date(), "ratio": 2}])
 
 
+@pytest.mark.parametrize(("label", "cell"), [("splitFactor", 2), ("AdjustmentFactor", 0.5)])
+def test_a_split_beside_adjusted_prices_is_in_new_shares_per_old_one(read, label, cell):
+    (one,) = read(TRUE.to_frame("Adj Close").assign(**{label: np.where(ROWS == 40, cell, 1)}).to_csv())
+    assert [(stated.kind, stated.ratio) for stated in one.adjustments] == [("past_split", pytest.approx(2))]
+
+
 def test_a_split_between_two_files_is_kept(save):
     frame = (TRUE / np.where(ROWS < 40, 1, 2)).to_frame().assign(TICKER="X", CFACPR=np.where(ROWS < 40, 2, 1))
     save(frame[:40].to_csv(), "x/a.csv")

@@ -96,3 +96,37 @@ def test_companies_that_share_a_ticker_stay_apart(read):
 def test_a_total_that_the_lines_do_not_reach_is_noted(read):
     (statement,) = read("Symbol,Quantity,Value\nA,1,50.0\nB,2,20.0\nTotal,,95.0\n")
     assert "a total of 95.00, but the lines that were read come to 70.00" in statement.notes[0]
+
+
+def test_pending_activity_one_column_early_is_still_cash(read):
+    text, *right = EXPORTS["broker_with_a_footer"]
+    (statement,) = read(text.replace("Activity,,,,,-$35.50,", "Activity,,,,-$35.50,,"))
+    assert reading(statement) == tuple(right)
+    assert any("'Last Price Change'" in note for note in statement.notes)
+
+
+@pytest.mark.parametrize("header", ["Market Value Book", "MktValueBook", "Book Market Value"])
+def test_a_market_value_in_the_books_currency_is_no_book_value(read, header):
+    text = f"Symbol,Quantity,Book Value,Market Value Local,{header}\nA,10,70,9000,60\n"
+    (line,) = read(text)[0].lines
+    assert (line.value, line.local_value) == (60, 9000)
+
+
+@pytest.mark.parametrize(("header", "price"), [("Price (GBp)", "250.5"), ("Price", "250.5 GBp")])
+def test_a_small_p_means_pence(read, header, price):
+    assert read(f"Symbol,Quantity,{header}\nA,10,{price}\n")[0].lines[0].currency == "GBX"
+
+
+def test_a_subtotal_of_cash_is_not_more_cash(read):
+    text, *right = EXPORTS["broker_with_a_table_for_each_class"]
+    assert reading(*read(text.replace("Total Cash & Equivalents", "Subtotal"))) == tuple(right)
+
+
+@pytest.mark.parametrize(("style", "cell"), [("0.0%", 0.05), ('0.0"%"', 5), (r"0.0\ \%", 5)])
+def test_a_percent_sign_that_a_workbook_only_shows_does_not_multiply(read, style, cell):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["asset", "weight"])
+    book.active.append(["A", cell])
+    book.active["B2"].number_format = style
+    book.save(saved)
+    assert read(saved.getvalue(), "fund.xlsx")[0].lines[0].amount == pytest.approx(0.05)
