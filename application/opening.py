@@ -7,8 +7,8 @@ import numpy as np
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.data import Request, load_market_data, requests_of
 from tailwatch.market.downloads import fetch_request
+from tailwatch.market.loading import Request, load_market_data, requests_of
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio, open_portfolios

@@ -8,7 +8,8 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.instruments.declared import declared_terms
-from tailwatch.market.data import MarketData, load_market_data, requests_of
+from tailwatch.market.data import MarketData
+from tailwatch.market.loading import load_market_data, requests_of
 from tailwatch.market.market import Market
 
 _WAYS_OF_HOLDING = {"weights", "quantities", "holdings"}

@@ -9,8 +9,8 @@ import numpy as np
 
 from tailwatch.config.sources import PriceSource
 from tailwatch.errors import InputError, Outage, ProviderError
-from tailwatch.market.data import Request
 from tailwatch.market.downloads import Download, Reply
+from tailwatch.market.loading import Request
 from tailwatch.market.providers.provider import RateLimited
 from tailwatch.market.quotes import Quotes
 from tailwatch.tasks.calling import call

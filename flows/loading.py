@@ -11,7 +11,8 @@ from tailwatch.application.runs import Run
 from tailwatch.config.settings import Settings
 from tailwatch.flows.fetching import despite_failures, fetch_all
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.market.data import MarketData, requests_of
+from tailwatch.market.data import MarketData
+from tailwatch.market.loading import requests_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.prices import compute_log_returns, load_prices

@@ -11,8 +11,9 @@ from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.data import MarketData, Request, load_market_data
+from tailwatch.market.data import MarketData
 from tailwatch.market.downloads import fetch_request
+from tailwatch.market.loading import Request, load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import TransientProviderError
 from tailwatch.market.quotes import Quotes

@@ -11,11 +11,12 @@ from tailwatch.config.reading import ReadOptions
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.market.data import Listing, MarketData, rate_listing
+from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.files.collect import split_grid
 from tailwatch.market.files.frames import frame_grid
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.files.tenors import by_tenor
+from tailwatch.market.loading import rate_listing
 from tailwatch.market.market import Market
 
 # A frame or a Series; a mapping with one under "data", beside the keys of its table; or a curve's flat rate.

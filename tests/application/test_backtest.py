@@ -18,7 +18,7 @@ from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
-from tailwatch.market.data import load_market_data
+from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 from tailwatch.warehouse import Warehouse

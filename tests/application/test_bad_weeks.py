@@ -10,7 +10,7 @@ from tailwatch.config.settings import load_settings
 from tailwatch.errors import Outage
 from tailwatch.forecast.plan import Plan, plan_day
 from tailwatch.forecast.recipe import recipes_of
-from tailwatch.market.data import load_market_data, requests_of
+from tailwatch.market.loading import load_market_data, requests_of
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 from tests.application.unflowed import refresh

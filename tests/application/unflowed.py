@@ -11,7 +11,7 @@ from tailwatch.config.settings import load_settings
 from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.rows import tabulate
-from tailwatch.market.data import load_market_data
+from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 from tailwatch.warehouse.records.forecasts import StoredForecasts

@@ -6,8 +6,8 @@ import pytest
 
 from tailwatch.config.sources import PriceSource
 from tailwatch.errors import ProviderError
-from tailwatch.market.data import Request
 from tailwatch.market.downloads import Download
+from tailwatch.market.loading import Request
 from tailwatch.market.providers.provider import fetch_closed
 from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes

@@ -12,7 +12,7 @@ from tailwatch.config.tenors import tenor_in
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.forecast.pipeline import make_forecast
-from tailwatch.market.data import load_market_data, requests_of
+from tailwatch.market.loading import load_market_data, requests_of
 from tailwatch.market.quotes import Quotes
 from tests.core.instruments.desk import (
     DAYS,

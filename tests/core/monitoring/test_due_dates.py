@@ -13,7 +13,8 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.term_structures import CurveSource
 from tailwatch.forecast.recipe import recipe_for, recipes_of
-from tailwatch.market.data import Listing, MarketData, load_market_data
+from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import Closing, FetchedQuotes
 from tailwatch.market.providers.registry import make_provider

@@ -5,8 +5,8 @@ import pytest
 
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
-from tailwatch.market.data import load_market_data
 from tailwatch.market.holdings import listing
+from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import open_portfolios
 

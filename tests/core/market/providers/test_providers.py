@@ -11,7 +11,7 @@ import pytest
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.proxies import reaching_directly
-from tailwatch.market.data import load_market_data
+from tailwatch.market.loading import load_market_data
 from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
 from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes

@@ -1,0 +1,147 @@
+"""From the settings' sources to listings: what to fetch, what to read, and in which currency it is."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from tailwatch.config.settings import Settings
+from tailwatch.config.sources import PriceSource, RateSource, RegressorSource, Source
+from tailwatch.config.term_structures import TermSource
+from tailwatch.config.validation import suggestion
+from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import currency_pair, major_unit
+from tailwatch.market.data import Kind, Listing, MarketData, Unread
+from tailwatch.market.files.prices import read_prices
+from tailwatch.market.files.series import read_series
+from tailwatch.market.files.tenors import by_tenor
+from tailwatch.market.quotes import Quotes
+
+
+@dataclass(frozen=True)
+class Request:
+    """One symbol to fetch."""
+
+    kind: Kind
+    name: str
+    symbol: str
+    source: Source = field(repr=False)
+
+    @property
+    def label(self) -> str:
+        """Stored with the prices, so that a changed request is never answered from an older one."""
+        since = f" from {self.source.start}" if self.source.start else ""
+        column = f", {self.source.price_column}" if self.source.price_column else ""
+        return f"{self.source.provider}:{self.symbol}{since}{column}"
+
+
+def requests_of(settings: Settings) -> list[Request]:
+    """What must come from providers."""
+    return [
+        Request(kind, factor or symbol, symbol, source)
+        for kind, factor, source in _sources(settings)
+        for symbol in dict.fromkeys(source.symbols)
+    ]
+
+
+def load_market_data(
+    settings: Settings, fetched: Mapping[str, Quotes | InputError] | None = None, in_part: bool = False
+) -> MarketData:
+    """Read the files, and join them with what was `fetched`, by request label.
+
+    With `in_part`, what is refused becomes `unread`, so long as there are prices left.
+    """
+    listings, unread = [], []
+    for kind, factor, source in _sources(settings):
+        if source.file is None:
+            replies = [(fetched or {})[r.label] for r in requests_of(settings) if r.source is source]
+        else:
+            replies = _read(kind, source.file, source)
+        series = [reply for reply in replies if isinstance(reply, Quotes)]
+        unread += [Unread(kind, reply) for reply in replies if isinstance(reply, InputError)]
+        if isinstance(source, TermSource):
+            if len(series) == len(replies):  # a curve without some of its tenors would be another curve
+                if source.provider:  # stored ones come back under the names of their tenors
+                    series = [
+                        replace(one, asset=s)
+                        for one, s in zip(series, dict.fromkeys(source.symbols), strict=True)
+                    ]
+                listings += [Listing(kind, one.asset, one) for one in by_tenor(str(factor), source, series)]
+            continue
+        if len(series) == len(replies):
+            _check_names(source, factor, [quotes.asset for quotes in series])
+        listings += [_listing(kind, factor or quotes.asset, quotes, source) for quotes in series]
+    data = MarketData(listings, unread)
+    errors = [*(one.quotes.refusal for one in listings if one.quotes.refusal), *(one.error for one in unread)]
+    fresh = (one.kind in ("price", "curve") and not one.quotes.refusal for one in listings)
+    if errors and not (in_part and any(fresh)):
+        raise errors[0]
+    return data
+
+
+def _read(kind: Kind, file: Path, source: Source) -> list[Quotes | InputError]:
+    try:
+        return [*(read_prices if kind in ("price", "rate") else read_series)(file, source)]
+    except InputError as error:
+        return [error]
+
+
+def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
+    yield from (("price", None, source) for source in settings.prices)
+    yield from (("rate", None, source) for source in settings.rates)
+    yield from (("factor", name, source) for name, source in settings.factors.items())
+    yield from ((source.factor_kind, name, source) for name, source in settings.term_sources)
+
+
+def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
+    if isinstance(source, RegressorSource) and len(names) != 1:
+        raise InputError(
+            f"factors.{factor}: {source.file} holds {len(names)} series ({', '.join(names[:5])}).\n"
+            'Choose one with price_column = "NAME".'
+        )
+    if isinstance(source, PriceSource) and (unknown := sorted(set(source.currencies) - set(names))):
+        raise InputError(
+            f"currencies names {unknown[0]}, which is not in {source.file or source.provider}. "
+            + suggestion(unknown[0], names)
+        )
+
+
+def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
+    if isinstance(source, PriceSource):
+        return _price_listing(name, quotes, source)
+    return (
+        rate_listing(quotes, source.base) if isinstance(source, RateSource) else Listing(kind, name, quotes)
+    )
+
+
+def _price_listing(name: str, quotes: Quotes, source: PriceSource) -> Listing:
+    """Stated pence never pass for pounds by accident: "GBP" for a whole source does not overrule them."""
+    stated, own = quotes.currency, source.currencies.get(name)
+    declared = own or source.currency
+    if source.invert:  # what the source states is the currency of the prices before that
+        return Listing("price", name, replace(quotes, currency=None), declared, inverted=True)
+    whole, parts = major_unit(stated or "")
+    if source.provider:  # which knows better than a file: only another currency for this symbol overrules it
+        overruled = own is not None and major_unit(own)[0] != whole
+    else:
+        overruled = own is not None or declared not in (None, whole)
+    if overruled or stated in (None, declared):
+        return Listing("price", name, quotes, declared, declared=declared is not None)
+    if not source.provider:
+        return Listing("price", name, quotes, stated, declared=declared is not None)
+    notes = [f"Quoted in {stated}, and divided by {parts} into {whole}."] if parts > 1 else []
+    if declared not in (None, whole):
+        notes.append(f"Taken to be in {whole}, as the provider states, and not in {declared}.")
+    quotes = replace(quotes, prices=quotes.prices / parts, currency=whole, notes=(*quotes.notes, *notes))
+    return Listing("price", name, quotes, whole, declared=declared == whole)
+
+
+def rate_listing(quotes: Quotes, base: str) -> Listing:
+    """A pair that holds the base, either way round, is named for its other currency."""
+    name = quotes.asset.upper()
+    pair = currency_pair(name) or currency_pair(quotes.price_column)
+    if pair is None or base not in pair:
+        return Listing("rate", name, quotes, base)
+    code = pair[pair[0] == base]
+    note = f"{quotes.asset} is read as {pair[1]} for one {pair[0]}."
+    quotes = replace(quotes, asset=code, notes=(*quotes.notes, note))
+    return Listing("rate", code, quotes, base, inverted=pair[1] == base)
