@@ -2,10 +2,11 @@
 
 VaR is measured for all 32 ways of taking five causes from one day or the other, on the same random numbers.
 A cause's part is its effect averaged over every order of changing them, so the parts add up and no order is
-favoured. Positions and means need no paths of their own, which leaves eight simulations.
+favoured. Positions and means need no paths of their own, which leaves eight simulations. Instruments age by
+the calendar of the day on which they were held, so decay and expiry count as positions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import comb
@@ -16,7 +17,7 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.revalue import revalue_together
+from tailwatch.portfolio.revalue import revalue_together, waypoints
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.simulation import variants
@@ -94,37 +95,73 @@ def _corners(sides: list[Side], confidences: Sequence[float]) -> Matrix:
         shocks = variants.mixed(models[tails].shocks, joined_as.shocks, np.asarray(exposure))
         for volatility, (side, model) in enumerate(zip(sides, models, strict=True)):
             monte_carlo = side.monte_carlo.under(variants.without_drift(model, shocks))
-            var = var_on_shared_paths(drifted, monte_carlo, horizon, confidences) - sure
+            then, now = (moves.as_changes() for moves in _on_each_calendar(monte_carlo, sides))
+            returns = _returns(drifted, [then, then, now, now])
+            var = smoothed_var(returns, confidences, not monte_carlo.is_exact(horizon)) - sure
             corners[:, :, volatility, tails, dependence] = var.reshape(2, 2, -1)
     return corners
 
 
 def _corners_of_draws(sides: list[Side], kept: list[RiskFactor], confidences: Sequence[float]) -> Matrix:
-    """As `_corners`, for common factors. Two days' factors need not match, so their paths are taken apart.
+    """As `_corners`, for common factors. Two days' factors need not match, so their paths are taken apart."""
+    holdings = [side.holdings.within(set(kept)) for side in sides]
+    by_calendar = list(zip(*(_on_each_calendar(side.monte_carlo, sides) for side in sides), strict=True))
+    on_the_way = []
+    for held, both in zip(holdings, by_calendar, strict=True):
+        wanted = waypoints(held, int(both[0].days))
+        then, now = (moves.on_the_way(wanted) if moves.on_the_way else {} for moves in both)
+        on_the_way.append({day: _mixtures([then[day], now[day]], sorted(wanted[day])) for day in then})
+    corners, choices = np.empty((*(2,) * len(CAUSES), len(confidences))), product((0, 1), repeat=4)
+    for (tails, dependence, mean, volatility), mixed in zip(
+        choices, _mixtures(by_calendar[0], kept), strict=True
+    ):
+        dated = [
+            _dated(mixed, int(both[0].days), {day: next(mixtures) for day, mixtures in earlier.items()})
+            for both, earlier in zip(by_calendar, on_the_way, strict=True)
+        ]
+        var = smoothed_var(_returns(holdings, dated), confidences, drawn=True)
+        corners[:, mean, volatility, tails, dependence] = var
+    return corners
+
+
+def _mixtures(both: Sequence[FactorMoves], factors: list[RiskFactor]) -> Iterator[FactorMoves]:
+    """With tails, dependence, mean and volatility from one day or the other; the last changes fastest.
 
     Each risk factor's draws have a mean, a standard deviation and a shape. Their ranks are the dependence.
     """
-    (horizon,), days = sides[1].monte_carlo.horizons, sides[1].monte_carlo.calendar_days_by[-1]
     means, deviations, shapes, ranks = [], [], [], []
-    for side in sides:
-        moves = side.monte_carlo.moves(horizon)
+    for moves in both:
         row_of = {factor: row for row, factor in enumerate(moves.factors)}
-        drawn = moves.pieces[0].take([row_of[factor] for factor in kept], axis=0)
+        drawn = moves.pieces[0].take([row_of[factor] for factor in factors], axis=0)
         means.append(drawn.mean(axis=1, keepdims=True))
         deviations.append(drawn.std(axis=1, keepdims=True) + np.float32(1e-30))
         order = drawn.argsort(axis=1)
         shapes.append((np.take_along_axis(drawn, order, axis=1) - means[-1]) / deviations[-1])
         ranks.append(np.empty(order.shape, np.int32))
         np.put_along_axis(ranks[-1], order, np.arange(order.shape[1]), axis=1)
-    holdings = [side.holdings.within(set(kept)) for side in sides]
-    corners = np.empty((*(2,) * len(CAUSES), len(confidences)))
-    for tails, dependence in product((0, 1), repeat=2):
-        shocks = np.take_along_axis(shapes[tails], ranks[dependence], axis=1)
-        for mean, volatility in product((0, 1), repeat=2):
-            mixed = FactorMoves(tuple(kept), [means[mean] + deviations[volatility] * shocks], int(days), True)
-            returns = revalue_together(holdings, mixed)
-            corners[:, mean, volatility, tails, dependence] = smoothed_var(returns, confidences, drawn=True)
-    return corners
+    for shape, rank in product(shapes, ranks):
+        shocks = np.take_along_axis(shape, rank, axis=1)
+        for mean, deviation in product(means, deviations):
+            yield FactorMoves(tuple(factors), [mean + deviation * shocks], simulated=True)
+
+
+def _dated(moves: FactorMoves, days: int, passed: dict[int, FactorMoves]) -> FactorMoves:
+    return replace(moves, days=days, on_the_way=lambda _: passed)
+
+
+def _on_each_calendar(monte_carlo: MonteCarlo, sides: list[Side]) -> list[FactorMoves]:
+    """The same paths, with their trading days on the dates that they have for each side."""
+    (horizon,) = monte_carlo.horizons
+    pieces = [] if monte_carlo.is_exact(horizon) else [monte_carlo.simulate()]
+    dated = (replace(monte_carlo, calendar_days_by=side.monte_carlo.calendar_days_by) for side in sides)
+    return [each.moves(horizon, pieces) for each in dated]
+
+
+def _returns(holdings: Sequence[Holdings], moves: Sequence[FactorMoves]) -> Matrix:
+    """Each under its own moves. Those differ only in their dates, which spot holdings do not feel."""
+    if all(held.is_linear for held in holdings):
+        return revalue_together(holdings, moves[0])
+    return np.vstack([revalue_together([held], own) for held, own in zip(holdings, moves, strict=True)])
 
 
 def _only(side: Side, kept: set[RiskFactor]) -> Side:

@@ -18,6 +18,7 @@ from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import StoredHoldings
+from tests.core.instruments import desk
 from tests.projects import generated_prices
 
 BEFORE, AFTER = date(2021, 6, 1), date(2021, 6, 8)
@@ -93,6 +94,26 @@ def test_a_restatement_shows_as_such_and_leaves_the_causes_alone(cause, changed)
     np.testing.assert_allclose(stale["restatement"], fresh["var_before"] - stale["var_before"])
     assert (stale["restatement"].abs() > 0.1 * stale["var_before"]).all()
     assert stale[CAUSES].equals(fresh[CAUSES])
+
+
+@pytest.mark.parametrize("method", ["copula", "factor-copula"])
+@pytest.mark.parametrize(
+    ("expiry", "horizon", "units"), [(date(2023, 11, 24), 10, 2), (date(2023, 12, 15), 1, 1)]
+)
+def test_what_expires_or_decays_in_the_horizon_leaves_only_noise(method, expiry, horizon, units):
+    """Short calls that are doubled, and a straddle that is held into a weekend."""
+    on = desk.market({"S": desk.walk(100, 0.01, 2)}, {"USD": 0.0})
+    call = {"type": "option", "underlying": "S", "right": "c", "strike": 100, "expiry": expiry}
+    terms = {"C": call | {"volatility": 0.2}, "P": call | {"right": "p", "volatility": 0.2}}
+    plans, stored = [], []
+    for day, amount in ((date(2023, 11, 16), 1), (date(2023, 11, 17), units)):
+        book = desk.portfolio(on, terms, {"C": -amount} if units > 1 else {"C": 1, "P": 1}, value=100)
+        plans.append(plan := desk.plan(book, day, (horizon,), 10_000, method=method))
+        (risk,) = make_forecast(plan).measures
+        var = {(horizon, 0.99): (risk.var[0, 0], risk.var_se[0, 0])}
+        stored.append(StoredForecast(plan.fingerprint, plan.settings_hash, None, var))
+    row = explain_change(Pair(*plans, *stored), [horizon], FitCache()).iloc[0]
+    assert abs(row["monte_carlo"]) < 3 * row["change_se"] + 0.02 * row["change"] < row["change"] / 2
 
 
 def test_the_worst_point_of_one_day_is_its_return():
