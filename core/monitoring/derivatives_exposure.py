@@ -51,9 +51,7 @@ def exposure_under(mandate: Mandate, holdings: Holdings, market: Market) -> Expo
     """UCITS converts each derivative into its underlying. Rule 18f-4 adds short sales to the notionals."""
     signed, positions = notionals(holdings), holdings.positions
     if mandate.rules == "ucits":
-        legs = [
-            1 + (position.crosses and isinstance(position.instrument, FxForward)) for position in positions
-        ]
+        legs = [1 + position.crosses for position in positions]
         counted = np.where(signed != 0, np.abs(holdings.exposures) * legs, 0.0)
     else:
         securities = [not isinstance(position.instrument, Cash) for position in positions]

@@ -55,7 +55,7 @@ class Groups:
             own = to_currencies if self.labels[members[0]][0] == "currency" else to_underlyings
             np.add.at(sums, members, np.column_stack([own, np.abs(own)]))
         for position, bought in zip(held.positions, to_currencies, strict=True):
-            if position.crosses and position.fx and ("currency", position.fx.name) in groups:
+            if position.crosses and position.fx:
                 sums[groups["currency", position.fx.name]] += -bought, abs(bought)
         return sums
 
@@ -74,11 +74,12 @@ class Tagging:
         statement = self._portfolio.statement_on(day)
         tags = self._tags(positions, statement)
         labels: list[tuple[str, str]] = []
-        members = []
+        members, sold = [], {p.fx.name for p in positions if p.crosses and p.fx}
         for tag in dict.fromkeys((*BUILT_IN, *self._chosen(tags))):
             own = tags.get(_spelling(tag, tags), {})
             names = [own.get(position.name) or self._default(tag, position) for position in positions]
-            numbers = {name: len(labels) + number for number, name in enumerate(sorted(set(names)))}
+            distinct = sorted({*names, *(sold if tag == "currency" else ())})
+            numbers = {name: number for number, name in enumerate(distinct, len(labels))}
             labels += [(tag, name) for name in numbers]
             members.append([numbers[name] for name in names])
         if len(labels) > MAX_GROUPS:

@@ -35,9 +35,10 @@ def test_100_index_puts_of_size_10_at_3000_with_a_delta_of_a_half_commit_1_500_0
     assert exposure("18f-4", terms, {"P": 100, "INDEX": -100}) == pytest.approx([3_000_000, 3_300_000])
 
 
-def test_a_forward_between_two_foreign_currencies_commits_both_legs():
+def test_a_contract_between_two_foreign_currencies_commits_both_legs():
     forward = {"type": "fx_forward", "buy": "EUR", "sell": "GBP", "rate": 0.625, "settlement": NEXT_YEAR}
-    assert exposure("ucits", {"F": forward}, {"F": 800}) == pytest.approx([1000, 2000])
+    for terms in forward, {"type": "future", "underlying": "EUR", "currency": "GBP"}:
+        assert exposure("ucits", {"F": terms}, {"F": 800}) == pytest.approx([1000, 2000])
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,14 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.proxies import Proxy
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.group_risk import plan_group_risk
+from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.supplement import Simulated
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import StoredHoldings
-from tests.core.instruments.desk import TODAY, gain, market, portfolio, walk
+from tests.core.instruments.desk import TODAY, gain, market, plan, portfolio, walk
 
 PRICES = {name: walk(100, 0.01, seed) for seed, name in enumerate(("HOME", "TOKYO", "LONDON"))}
 RATES = {"JPY": walk(150, 0.004, 7), "GBP": walk(0.8, 0.004, 8)}
@@ -112,6 +116,18 @@ def test_only_a_contract_on_a_currency_hedges_the_exposure_to_it():
     assert exposures["currency", "JPY"] == pytest.approx(0.7)
     assert exposures["currency", "GBP"] == pytest.approx(0.3)
     assert gain(held, **{"fx:JPY": 0.01}) / held.value == pytest.approx(0.007)
+
+
+def test_a_currency_that_is_only_sold_forward_has_a_group():
+    forward = {"type": "fx_forward", "buy": "GBP", "sell": "JPY", "rate": 187.5, "settlement": EXPIRY}
+    fund = portfolio(abroad(), {"CROSS": forward}, {"HOME": 100, "CROSS": 2400})
+    planned = plan(fund, method="historical")
+    fitted = FitCache().fit(planned.sample)
+    groups = plan_group_risk(fund, planned, ((1, 0.99),))
+    rows = groups.rows(Simulated(planned, fitted, MonteCarlo.of(fitted)))[groups.table]
+    (yen,) = (row for row in rows if row["group_name"] == "JPY")
+    figures = [yen[key] for key in ("exposure", "gross_exposure", "n_positions", "var")]
+    assert figures == pytest.approx([-0.3, 0.3, 0, 0])
 
 
 def test_a_hedge_at_a_late_price_is_not_offered_in_silence():
