@@ -147,7 +147,8 @@ def _due_day(
     awaited: list[str] = []
     while True:
         days = [session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
-        day = max(days or [quoted_by(f, own, day) for f, own in calendars.items() if f.kind == "curve"])
+        days = days or [quoted_by(feed, own, day) for feed, own in calendars.items() if feed.kind == "curve"]
+        day = max(days, default=session_by(schedule.calendar, day))  # cash has no days of its own
         lacking = lacking_feeds(calendars, day)
         to_come = [f.name for f in lacking if expected_at(f, calendars[f], day, schedule) > give_up_at]
         if not to_come:

@@ -168,6 +168,15 @@ def test_a_late_exchange_rate_is_late_but_not_on_the_ecbs_holiday():
     assert "the rate for USD ends on 2021-04-01" in late("2021-04-01", "2021-04-06")
 
 
+@pytest.mark.parametrize("held", [{"EUR": 100}, {"EUR": 100, "USD": 50}])
+def test_a_fund_that_holds_only_cash_is_due_on_the_schedules_calendar(held):
+    feeds = [feed("A", "XNYS", "2021-07-09"), feed("USD", "XPAR", "2021-07-09", "rate", "EUR")]
+    book = Portfolio("p", PortfolioSettings(quantities=held, currency="EUR"), Market(MarketData(feeds)))
+    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
+    due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment("2021-07-10 18:00"), {})
+    assert [plan.key.as_of for plan in due.plans] == [date(2021, 7, 9)]
+
+
 def published(listing, closing):
     return replace(listing, quotes=FetchedQuotes(**vars(listing.quotes), closing=closing))
 
