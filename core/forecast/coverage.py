@@ -106,9 +106,9 @@ def reaching_back(history: History, holdings: Holdings, first: date) -> tuple[Hi
         raise InputError(f"{error}\n{refusal}".strip()) from None
     stop_at_bad_prices(findings)
     notes = [
-        f"{found.asset}: {found.message.partition(', with')[0]}."
-        for found in findings
-        if found.kind == "proxied"
+        f"{factor.name}: its returns before {one.own_dates[0]} are {one.beta:.2f} times {one.proxy.asset}."
+        for factor in late
+        if isinstance(one := filled.series[factor], Proxied)
     ]
     notes += [f"{factor.name} has no prices, and follows its proxy." for factor in unpriced]
     share = (

@@ -18,6 +18,7 @@ MARKET = "the market"
 # A typical newly listed share: it falls further than the market, and most of its risk is its own.
 DEFAULT_PROXY = Proxy(asset=MARKET, beta=1.5, own_volatility=0.5)
 YEAR = 252
+SHARE_LIKE = 0.15  # a yearly volatility that bond and money funds stay below
 PRIOR_DAYS = 10  # an entry's figures weigh as much as this many of the asset's own returns
 _FIRST_DAY, _DAYS_OF_NOISE = np.datetime64("1970-01-01"), 30_000
 
@@ -93,7 +94,10 @@ def without_prices(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
 
 
 def typical_series(prices: list[Reviewed]) -> ReturnSeries:
-    """Each day's median return among the series that are a year old, or among all until one is."""
+    """Each day's median return among the series that are a year old, and have been as volatile as shares.
+
+    Until one is that old, all count. If none is that volatile, the most volatile one does.
+    """
     prices = [one for one in prices if len(one.dates) > 1]
     dates = portfolio_days([(one.dates, trading_weekdays(one.dates)) for one in prices])
     returns, ages = np.full((2, len(prices), len(dates) - 1), np.nan)
@@ -102,6 +106,9 @@ def typical_series(prices: list[Reviewed]) -> ReturnSeries:
         row[:] = np.where(np.isin(dates[1:], one.dates) & (moved != 0), moved, np.nan)
         age[:] = one.dates.searchsorted(dates[1:])
     returns[(ages < YEAR) & (ages.max(axis=0) >= YEAR)] = np.nan
+    variances = np.nancumsum(returns**2, axis=1) / np.maximum(np.isfinite(returns).cumsum(axis=1), 1)
+    highest = variances.max(axis=0, initial=0, where=np.isfinite(returns))
+    returns[variances < np.minimum(highest, SHARE_LIKE**2 / YEAR)] = np.nan
     returns[:, np.isnan(returns).all(axis=0)] = 0
     levels = np.exp(np.cumsum(np.append(0, np.nanmedian(returns, axis=0))))
     return log_returns(MARKET, Reviewed.unchecked(MARKET, dates, levels))

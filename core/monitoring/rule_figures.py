@@ -141,9 +141,7 @@ def _with_enough_history(market: Market, plan: Plan, mandate: Mandate) -> Plan:
     try:
         sample = covered_sample(plan.holdings, history, recipe)
     except InputError as error:
-        raise InputError(
-            f"{_lacking(short, mandate)} {' '.join(str(error).splitlines()[2:])}".strip()
-        ) from None
+        raise InputError(f"The VaR needs {counted(regime.years, 'year')} of history. {error}") from None
     if short := _too_short(sample, regime):
         raise InputError(_lacking(short, mandate))
     return plan_holdings(plan.key.portfolio, plan.holdings, sample, plan.settings_hash, plan.detail)

@@ -83,6 +83,15 @@ def test_with_no_entry_a_small_position_gets_more_risk_than_the_others(days):
     assert planned.sample.coverage.proxied_share == pytest.approx(0.03)
 
 
+def test_among_bond_funds_a_new_share_still_falls_with_the_shares():
+    bonds = {name: PRICES["INDEX"] ** -0.2 * number for number, name in enumerate("XYZ", 1)}
+    held = portfolio(PRICES[["INDEX"]].assign(NEW=NEW[-1:], **bonds), {"X": 0.97, "NEW": 0.03})
+    replay = replay_period(held, date(2020, 3, 2), date(2020, 9, 1), None)
+    ratio = PRICES.loc["2020-09-01", "INDEX"] / PRICES.loc["2020-03-02", "INDEX"]
+    assert replay.stress_replay_assets["total_return"].iloc[0] == pytest.approx(ratio**1.5 - 1)
+    assert f"before {TODAY} are 1.50 times the market." in replay.stress_replays["notes"].item()
+
+
 @pytest.mark.parametrize("proxies", [{}, {"NEW": "INDEX"}])
 @pytest.mark.parametrize("back", [70, 60, 30])
 def test_later_prices_change_nothing(proxies, back):
