@@ -113,8 +113,10 @@ class _Book:
         else:
             factors = self._tenors(move.kind, *name.split(":", 1))  # type: ignore[arg-type]
         for factor in factors:
-            change = _change(move, factor, self._level(factor))
-            yield factor, 1 / (1 + change) - 1 if move.kind == "fx" and name == self.home else change
+            if move.kind == "fx" and name == self.home:
+                yield factor, 1 / (1 + _change(move, factor, 1 / self._level(factor))) - 1
+            else:
+                yield factor, _change(move, factor, self._level(factor))
 
     def with_own_volatilities(self, move: Move, holdings: Holdings) -> Holdings:
         """Prices stay as they were, so that revaluing shows the gain."""
@@ -169,7 +171,7 @@ class _Book:
         return {factor.name for factor in self.held if factor.kind == "fx"} | set(filter(None, foreign))
 
     def _tenors(self, kind: TermKind, name: str, tenor: str = "") -> list[RiskFactor]:
-        market = self.market
+        market, tenor = self.market, tenor.upper()
         if name == EVERY:
             return [factor for factor in self.held if factor.kind == kind and tenor in ("", factor.tenor)]
         known = {*market.term_structures(kind), *(market.curves if kind == "curve" else ())}
@@ -181,10 +183,10 @@ class _Book:
             tenors = [""]
         else:
             tenors = list(market.term_structure(kind, name).tenors_on(self.day))
-        if tenor and tenor.upper() not in tenors:
+        if tenor and tenor not in tenors:
             listed = f"It has {', '.join(tenors)}." if any(tenors) else f"It has none: write {kind}:{name}."
             raise InputError(f"{kind}:{name} has no tenor {tenor} on {self.day}. {listed}")
-        return [RiskFactor(name, kind, tenor=one) for one in tenors if tenor.upper() in ("", one)]
+        return [RiskFactor(name, kind, tenor=one) for one in tenors if tenor in ("", one)]
 
     def _twisted(self, target: str, size: float) -> Iterator[tuple[RiskFactor, float]]:
         """The short end falls by half and the long end rises by half, with a straight line between."""
