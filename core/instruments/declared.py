@@ -19,6 +19,7 @@ _DATE_FORMATS = ("%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%
 _NAME_KEYS = {"name", "underlying", "deliverable", "forward", "spread", "curve", "volatilities"}
 # A comma that cannot be one between thousands.
 _DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,})) ?%?")
+_THOUSANDS_POINT = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
 def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
@@ -57,9 +58,12 @@ def _rows_of(grid: Grid) -> list[tuple[str, dict[str, Any]]]:
     rows = [
         (place, {key: cell for key, cell in zip(keys, cells, strict=True) if cell}) for place, cells in lines
     ]
-    cells = [(key, cell) for _, row in rows for key, cell in row.items() if key not in _NAME_KEYS]
-    commas = any(_DECIMAL_COMMA.fullmatch(cell) for _, cell in cells)
-    days = _dates({cell for key, cell in cells if key in _DATE_KEYS}, grid.source)
+    cells = [(place, key, cell) for place, row in rows for key, cell in row.items() if key not in _NAME_KEYS]
+    commas = any(_DECIMAL_COMMA.fullmatch(cell) for *_, cell in cells)
+    for place, _, cell in cells:
+        if commas and _THOUSANDS_POINT.fullmatch(cell):
+            raise InputError(f"{place}: {cell} can be read two ways. Write it without a point.")
+    days = _dates({cell for _, key, cell in cells if key in _DATE_KEYS}, grid.source)
     return [
         (place, {key: _typed(key, cell, days, commas) for key, cell in row.items()}) for place, row in rows
     ]

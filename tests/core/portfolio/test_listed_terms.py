@@ -116,6 +116,7 @@ def test_a_terms_file_in_the_usual_spellings(tmp_path, text):
     ("text", "cause"),
     [
         ("name,type,maturity\nA,bond,1/2/2030\n", "cannot be read for sure"),
+        ("name;type;multiplier;price\nA;future;1.000;77,5\n", "line 2: 1.000 can be read two ways"),
         ("ticker,type\nA,bond\n", "must have `name`"),
         ("name,type\nB,bond\n", "line 2: B is also defined in the settings"),
     ],
