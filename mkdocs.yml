@@ -4,9 +4,11 @@ strict: true
 use_directory_urls: false # so that the site also opens from a folder
 
 theme:
-  name: mkdocs
+  name: readthedocs
+  navigation_depth: 3
   highlightjs: false # it would be loaded from the web
 
+extra_css: [style.css]
 markdown_extensions: [tables, fenced_code]
 
 validation:
@@ -18,6 +20,7 @@ validation:
 nav:
   - Start: index.md
   - Tutorial: tutorial.md
+  - Glossary: glossary.md
   - How to:
       - how-to/installing.md
       - how-to/operations.md
@@ -44,7 +47,7 @@ nav:
       - reference/notes.md
       - reference/calendars-and-currencies.md
       - reference/data-quality.md
-      - how-to/bad-weeks.md
+      - reference/missing-prices.md
       - reference/groups-and-benchmarks.md
       - reference/limits.md
       - reference/rules.md
@@ -64,4 +67,3 @@ nav:
       - method/bonds-and-options.md
       - method/papers.md
       - method/performance.md
-  - Glossary: glossary.md

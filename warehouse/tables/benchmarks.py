@@ -42,7 +42,11 @@ ACTIVE_RISK, ACTIVE_RISK_VIEW = supplement(
 ACTIVE_CONTRIBUTIONS, ACTIVE_CONTRIBUTIONS_VIEW = supplement(
     "active_contributions",
     "Each active weight's part of active VaR and ES, by its return less the benchmark's. The parts add up.",
-    (Column("asset", "text", "Held in either; (cash) is what is left of each."), HORIZON, CONFIDENCE),
+    (
+        Column("asset", "text", "Held by the portfolio or its benchmark; (cash) is the rest of each."),
+        HORIZON,
+        CONFIDENCE,
+    ),
     Column("weight", "float", "In the portfolio."),
     Column("benchmark_weight", "float", "In the benchmark."),
     Column("component_var", "float", "Part of `active_var`; negative hedges."),

@@ -34,7 +34,7 @@ VAR_CHANGES = Table(
         Column("tails", "float", "Due to the shape of each asset's standardised residuals."),
         Column("dependence", "float", "Due to the copula."),
         Column("mean", "float", "Due to the expected returns."),
-        Column("restatement", "float", "The earlier VaR on the later settings and prices, less as stored."),
+        Column("restatement", "float", "Due to settings or prices that changed since the earlier forecast."),
         Column("monte_carlo", "float", "The remainder, which is simulation noise."),
         Column(
             "restated_for", "text", "method, settings or prices, if changed since the earlier forecast.", True

@@ -102,7 +102,7 @@ COPULAS = forecast_part(
 
 CORRELATIONS = forecast_part(
     "correlations",
-    "Correlations for the next day, each pair once. Under factor-copula, past 500 assets, on request.",
+    "Correlations for the next day, each pair once. Past 500 assets, factor-copula stores them on request.",
     (
         *FORECAST_KEY,
         Column("asset_a", "text", "The asset whose name sorts first."),

@@ -54,7 +54,7 @@ FORECASTS = Table(
         Column(
             "continues",
             "text",
-            "The `settings_hash` of the same settings under the former default method: one record.",
+            "The `settings_hash` of the record that it continues, under the former default method.",
             nullable=True,
         ),
     ),
@@ -70,9 +70,11 @@ BASES_VIEW = View(
     (
         *FORECAST_KEY,
         *columns_of(FORECASTS.columns, "value", "base"),
-        optional("previous_value", "That of the forecast before."),
-        Column("previous_base", "text", "Likewise.", nullable=True),
-        optional("last_net_value", "That of the last forecast up to this one whose base was the net value."),
+        optional("previous_value", "The value of the forecast before."),
+        Column("previous_base", "text", "The base of the forecast before.", nullable=True),
+        optional(
+            "last_net_value", "The value of the last forecast up to this one whose base was the net value."
+        ),
     ),
 )
 
@@ -148,7 +150,9 @@ RISK = forecast_part(
     "Simulated risk.",
     RISK_KEY,
     Column(
-        "var", "float", "Value at Risk: a loss, as a positive fraction of value (an asset's: of its own)."
+        "var",
+        "float",
+        "Value at Risk: a loss, as a positive fraction of the portfolio's or the asset's value.",
     ),
     Column("es", "float", "Expected Shortfall: the mean loss in the worst 1 - confidence of outcomes."),
     Column("var_se", "float", "Monte Carlo standard error of `var`."),

@@ -29,7 +29,7 @@ def _judgement(name: str, description: str, key: Column, *values: Column) -> tup
 
 LIMIT_RISK = supplement(
     "limit_risk",
-    "The whole portfolio's risk at the horizons and levels that its limits name, but for the default.",
+    "The whole portfolio's risk at the horizons and levels that its limits name, except the default.",
     (HORIZON, CONFIDENCE),
     Column("var", "float", "Value at Risk, as a fraction of value."),
     Column("es", "float", "Expected Shortfall."),
@@ -43,9 +43,9 @@ LIMIT_USES = _judgement(
     Column("measure", "text", "The key in the settings without _amount, such as var or stress_loss."),
     Column("horizon_days", "int", "NULL for an exposure or a stress loss.", nullable=True),
     optional("confidence", "NULL where the measure has no level."),
-    _text("tag", "Of a limit on a group."),
-    _text("group_name", "Likewise."),
-    _text("scenario", "Of a limit on a stress loss."),
+    _text("tag", "The tag, for a limit on a group."),
+    _text("group_name", "That group."),
+    _text("scenario", "The scenario, for a limit on a stress loss."),
     Column("in_money", "bool", "Whether `figure` and `threshold` are money, and not fractions."),
     optional("figure", "NULL if it could not be computed."),
     Column("threshold", "float", "The limit."),

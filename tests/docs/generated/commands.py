@@ -7,9 +7,12 @@ from inspect import cleandoc
 from typer.main import get_command
 
 from tailwatch.cli.main import app
+from tailwatch.config.reading import ReadOptions
 from tests.docs.generated.markdown import bullets, code, plain
 
 COMMON_FROM = 4  # the number of commands that describe an option alike
+READING = [f"--{key.replace('_', '-')}" for key in ReadOptions.model_fields if key != "amounts"]
+_RANGE = re.compile(r"; x>=\d+| +\[[\d<>=x]+\]")  # a number outside it is refused with the range
 
 
 def _commands(group, path="tailwatch"):
@@ -24,7 +27,11 @@ def _entries(command):
     """How each argument and option is typed, and what it means."""
     context = command.make_context(command.name, [], resilient_parsing=True)
     records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-    return [(re.sub(r" <[\w\[\] ]+>", "", usage), text) for usage, text in records]
+    return [(re.sub(r" <[\w\[\] ]+>", "", usage), _RANGE.sub("", text)) for usage, text in records]
+
+
+def _flag(usage):
+    return usage.split()[0].rstrip(",")
 
 
 def blocks():
@@ -36,11 +43,19 @@ def blocks():
     yield (
         "`tailwatch COMMAND --help` gives examples. Results go to standard output, and progress and warnings "
         "to standard error. The exit code is 2 for bad input or settings, and 1 for any other failure. "
-        "These options are common to several commands:"
+        "Several commands take these options:"
     )
-    yield bullets((f"`{name}`", text) for name, text in sorted(common))
+    yield bullets((f"`{usage}`", text) for usage, text in sorted(common) if _flag(usage) not in READING)
+    yield (
+        f"The reading options are {code(READING)}. They mean what the "
+        "[keys of the same names](settings.md#keys-for-reading-a-file) do."
+    )
     for path, command in commands.items():
-        named = [entry[0].split()[0].rstrip(",") for entry in entries[path] if entry in common]
+        flags = [_flag(usage) for usage, text in entries[path] if (usage, text) in common]
+        takes = code(flag for flag in flags if flag not in READING)
+        if set(READING) & set(flags):
+            assert set(READING) <= set(flags), path
+            takes += " and the reading options"
         yield f"## {path}"
-        yield plain(cleandoc(command.help)) + (f" Takes {code(named)}." if named else "")
-        yield bullets((f"`{name}`", text) for name, text in entries[path] if (name, text) not in common)
+        yield plain(cleandoc(command.help)) + (f" Takes {takes}." if takes else "")
+        yield bullets((f"`{usage}`", text) for usage, text in entries[path] if (usage, text) not in common)

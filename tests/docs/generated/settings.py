@@ -16,7 +16,6 @@ from tailwatch.config.sources import Source
 from tests.docs.generated.markdown import bullets, code, plain
 
 SHARED = {ReadOptions: "Keys for reading a file", Source: "Keys of a source"}
-BOUNDS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
 
 
 @cache
@@ -43,22 +42,17 @@ def _subsection(field):
     return next((table for table in tables if issubclass(table, BaseModel) and table is not Actions), None)
 
 
-def _values(field):
-    """Its choices or bounds, and its default."""
+def _entry(key, field, meaning):
+    """The key with its default and choices, and its meaning."""
     literals = [part for part in _inside(field.annotation) if get_origin(part) is Literal]
     choices = [json.dumps(choice) for literal in literals for choice in get_args(literal)]
-    bounds = [
-        f"{word} {limit:,}"
-        for rule in field.metadata
-        for key, word in BOUNDS.items()
-        if (limit := getattr(rule, key, None)) is not None and abs(limit) < 1e9
-    ]
-    parts = [code(choices) if len(choices) > 1 else "", ", ".join(bounds)]
-    if field.is_required():
-        parts.append("required")
-    elif field.default_factory is None and field.default not in (None, ()) and field.default is not False:
-        parts.append(f"default `{json.dumps(field.default, default=str)}`")
-    return "; ".join(filter(None, parts))
+    term = f"`{key}` (required)" if field.is_required() else f"`{key}`"
+    unset = field.is_required() or field.default_factory or field.default in (None, ())
+    if not unset and field.default is not False:
+        term = f"`{key} = {json.dumps(field.default, default=str)}`"
+    if len(choices) > 1:
+        term += f" ({code(choices)})"
+    return term, meaning
 
 
 def _table(section, path, heading, introduction):
@@ -76,7 +70,7 @@ def _table(section, path, heading, introduction):
             subsections.append((subsection, inner, title, meaning))
         elif not (key.endswith("_amount") and key.removesuffix("_amount") in fields):
             assert meaning, f"{section.__name__}.{name} needs a docstring under it"
-            entries.append((f"`{key}`" + (f" ({values})" if (values := _values(field)) else ""), meaning))
+            entries.append(_entry(key, field, meaning))
     yield f"## {heading}"
     yield plain(introduction)
     yield bullets(entries)
@@ -89,7 +83,7 @@ def blocks():
     yield (
         "Commands read `tailwatch.toml`, or the file given with `-c`; `tailwatch init` writes one. It needs "
         "a portfolio, and prices or a curve. Relative paths start from its folder, and an unknown key "
-        "is an error."
+        "is an error. A key is shown with its default, and its choices in brackets."
     )
     yield from _table(Settings, "", "Top level", "These stand before any table.")
     for section, heading in SHARED.items():
