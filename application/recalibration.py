@@ -4,6 +4,8 @@ The factors are a function of the stored rows alone, so the order in which days 
 matter. Forecasts made under different settings never teach each other.
 """
 
+import pandas as pd
+
 from tailwatch.analysis.recalibration import scale_factors
 from tailwatch.warehouse.transaction import Transaction
 
@@ -23,6 +25,7 @@ _ROWS = """
 
 
 def recalibrate(transaction: Transaction) -> None:
+    renewed = []
     for series in transaction.arrow(_SERIES).to_pylist():
         rate = series.pop("recalibration_rate")
         rows = transaction.sql(_ROWS, series)
@@ -31,4 +34,6 @@ def recalibrate(transaction: Transaction) -> None:
         if changed.any():
             del series["settings_hash"]
             new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **series)
-            transaction.add("recalibrations", new[changed])
+            renewed.append(new[changed])
+    if renewed:
+        transaction.add("recalibrations", pd.concat(renewed))

@@ -65,8 +65,7 @@ def prepare(
         if not incremental or before.table(table.name) != after.table(table.name)
     ]
     if not incremental:
-        derived = derived_statements(catalog).values()
-        statements = [SCHEMAS, *statements, *derived, *comment_statements(catalog)]
+        statements = [SCHEMAS, *statements, *derived_statements(catalog), *comment_statements(catalog)]
     _execute_in(draft, statements, connection)
     sync_file(draft)
     # A client that opened it for writing could leave a log behind, to be replayed on the next file.

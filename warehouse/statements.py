@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Sequence
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -38,19 +39,27 @@ def history_select(layout: Layout, table: Table, stored: StoredTable) -> str:
     return select_files(layout.data / table.name, stored, stored.files, columns)
 
 
-def derived_statements(catalog: Catalog) -> dict[str, str]:
-    """What is built on the `history` views, by qualified name, each after those that it reads."""
-    statements: dict[str, str] = {}
+def derived_statements(catalog: Catalog) -> list[str]:
+    """What is built on the `history` views, each after those that it reads."""
+    latest = [
+        f"CREATE VIEW latest.{quoted(table.name)} AS {latest_select(catalog, table)}"
+        for table in parents_first(catalog)
+    ]
+    return [*latest, *main_statements(catalog).values()]
 
-    def add_latest(table: Table) -> None:
-        if table.parent is not None:
-            add_latest(catalog.table(table.parent))
-        statements[f"latest.{table.name}"] = (
-            f"CREATE VIEW latest.{quoted(table.name)} AS {_latest_select(catalog, table)}"
-        )
 
+def parents_first(catalog: Catalog) -> list[Table]:
+    def depth(table: Table) -> int:
+        return 0 if table.parent is None else 1 + depth(catalog.table(table.parent))
+
+    return sorted(catalog.tables, key=depth)
+
+
+@cache
+def main_statements(catalog: Catalog) -> dict[str, str]:
+    """The public views and macros, by qualified name."""
+    statements = {}
     for table in catalog.tables:
-        add_latest(table)
         if table.public:
             name = quoted(table.name)
             fields = ", ".join(quoted(column.name) for column in table.public_columns)
@@ -83,7 +92,7 @@ def _fields(columns: Sequence[tuple[str, str]], present: set[str]) -> str:
     )
 
 
-def _latest_select(catalog: Catalog, table: Table) -> str:
+def latest_select(catalog: Catalog, table: Table) -> str:
     history = f"history.{quoted(table.name)}"
     if table.parent is not None:
         same = _same(table, (*catalog.table(table.parent).key, "commit_id"))

@@ -10,6 +10,7 @@ from tailwatch.warehouse.rows import conform, refuse_duplicates, refuse_orphans
 from tailwatch.warehouse.schema import Catalog, Table
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.statements import quoted
+from tailwatch.warehouse.workspace import Source, is_small
 
 
 class Transaction(Snapshot):
@@ -30,14 +31,15 @@ class Transaction(Snapshot):
         table = self._catalog.table(table_name)
         rows = conform(table, frame, self._run_id, self._manifest.commit_id + 1)
         with self._mutex:
-            self._require_open()
+            # Taken before any row is added, or it would mistake an earlier transaction's rows for these.
+            workspace = self._workspace
             if len(rows) == 0:
                 return
             if table_name in self._rows:
                 rows = pa.concat_tables([self._rows[table_name], rows])
             refuse_duplicates(table, rows)
             self._rows[table_name] = rows
-            self._created.discard(f"history.{table_name}")
+            workspace.forget(table_name)
 
     def _commit(self) -> None:
         """For `Warehouse.transaction`, which holds the lock."""
@@ -46,12 +48,14 @@ class Transaction(Snapshot):
             if table.parent is not None:
                 refuse_orphans(table, rows, self._catalog.table(table.parent), self._rows.get(table.parent))
         if self._rows:
-            commit(self._layout, self._catalog, self._manifest, self._rows, self._connection)
+            with self._workspace.in_use() as connection:
+                commit(self._layout, self._catalog, self._manifest, self._rows, connection)
 
-    def _history_select(self, table: Table) -> str:
-        stored = super()._history_select(table)
-        if table.name not in self._rows:
+    def _source(self, table: Table) -> Source:
+        stored = super()._source(table)
+        if (rows := self._rows.get(table.name)) is None:
             return stored
         added = f"_added_to_{table.name}"
-        self._connection.register(added, self._rows[table.name])
-        return f"{stored} UNION ALL SELECT * FROM {quoted(added)}"
+        self._workspace.register(added, rows)
+        select = f"{stored.select} UNION ALL SELECT * FROM {quoted(added)}"
+        return Source(select, stored.is_small and is_small(len(rows), rows.nbytes))

@@ -17,7 +17,9 @@ def filled(tmp_path_factory):
     return warehouse
 
 
-def test_current_rows_match_a_plain_model_through_compactions(tmp_path):
+def test_current_rows_match_a_plain_model_through_compactions(tmp_path, monkeypatch):
+    # The tables outgrow being copied, one after the other.
+    monkeypatch.setattr("tailwatch.warehouse.workspace.SMALL_ROWS", 9)
     warehouse, draw = toy(tmp_path), random.Random(0)
     model = {"quotes": {}, "notes": {}, "lines": {}}
     written = 0
@@ -74,6 +76,23 @@ def test_a_transaction_sees_rows_added_between_its_queries(tmp_path):
         assert transaction.added == {"heads": 3, "lines": 6}
     with pytest.raises(WarehouseError, match="has ended"):
         add_day(transaction, 4)
+
+
+def test_a_snapshot_inherits_no_rows_from_the_one_before(tmp_path, filled):
+    hidden = "SELECT sum(value) FROM query_table('hea' || 'ds')"
+    warehouse = toy(tmp_path)
+    store_day(warehouse, 0, 2.0)
+    assert [rows(one, hidden) for one in (filled, warehouse, filled)] == [[(4.0,)], [(2.0,)], [(4.0,)]]
+    for value in (3.0, 5.0):
+        with pytest.raises(ZeroDivisionError), warehouse.transaction("abandoned") as transaction:
+            add_day(transaction, 1, value)
+            transaction.register("wanted", pd.DataFrame({"asset": ["A"]}))
+            assert rows(transaction, hidden) == [(2 + value,)]
+            assert rows(warehouse, hidden) == [(2.0,)]
+            raise ZeroDivisionError
+    assert rows(warehouse, hidden) == [(2.0,)]
+    with pytest.raises(InputError, match="wanted"):
+        warehouse.sql("FROM wanted")
 
 
 def test_nothing_is_written_without_rows_or_after_an_exception(tmp_path, filled):
