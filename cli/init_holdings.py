@@ -8,7 +8,7 @@ from datetime import date
 
 from tailwatch.cli.holdings import dated_within
 from tailwatch.config.reading import ReadOptions
-from tailwatch.config.template import inline
+from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import MarketData

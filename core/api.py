@@ -29,6 +29,9 @@ from tailwatch.portfolio.portfolio import Portfolio
 
 MAX_FINDINGS_DESCRIBED = 8
 _INDEX = "benchmark"  # the name of one that is given as weights
+_VIEWS = """contributions marginals copulas correlations path_quantiles findings common_factors
+    factor_loadings factor_risk model_checks positions sensitivities"""
+_SUPPLEMENTS = "group_risk position_tags active_risk active_contributions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,21 +158,9 @@ def estimate_day(portfolio: Portfolio, recipe: Recipe, day: date, detail: Detail
     rows = tabulate([forecast])
     # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
     unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
-    views: tuple[str, ...] = (
-        "contributions",
-        "marginals",
-        "copulas",
-        "correlations",
-        "path_quantiles",
-        "findings",
-    )
-    views += ("common_factors", "factor_loadings", "factor_risk", "model_checks")
-    views += ("positions", "sensitivities")
-    beside = {
-        name: rows.supplementary.get(name, pd.DataFrame())
-        for name in ("group_risk", "position_tags", "active_risk", "active_contributions")
-    }
-    on_benchmark = set(beside["active_risk"].get("notes", pd.Series()).dropna())
+    views = {name: getattr(rows, name) for name in _VIEWS.split()}
+    views |= {name: rows.supplementary.get(name, pd.DataFrame()) for name in _SUPPLEMENTS.split()}
+    on_benchmark = set(views["active_risk"].get("notes", pd.Series()).dropna())
     warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
     return RiskResult(
         as_of=forecast.plan.key.as_of,
@@ -181,8 +172,7 @@ def estimate_day(portfolio: Portfolio, recipe: Recipe, day: date, detail: Detail
             *([forecast.check.message] if forecast.check and forecast.check.message else []),
         ),
         risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),
-        **{name: getattr(rows, name) for name in views},
-        **beside,
+        **views,
     )
 
 

@@ -18,6 +18,10 @@ MIN_TAIL_PATHS = 5
 _KEYS_OF_ALL = {"method", "window", "min_window", "recalibration_rate"}
 
 
+def paths_needed(confidence: float) -> int:
+    return round(MIN_TAIL_PATHS / (1 - confidence))
+
+
 class Model(Section):
     """One `[models.NAME]` table. The defaults are the recommended model."""
 
@@ -147,11 +151,6 @@ class Simulation(Section):
     def levels(self) -> list[tuple[int, float]]:
         return [(horizon, confidence) for horizon in self.horizons for confidence in self.confidence]
 
-    @field_validator("horizons", "confidence", mode="before")
-    @classmethod
-    def _one_or_several(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, int | float) else given
-
     @field_validator("horizons")
     @classmethod
     def _trading_days(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
@@ -168,7 +167,6 @@ class Simulation(Section):
 
     @model_validator(mode="after")
     def _paths_reach_the_tail(self) -> Self:
-        needed = round(MIN_TAIL_PATHS / (1 - self.confidence[-1]))
-        if self.paths < needed:
+        if self.paths < (needed := paths_needed(self.confidence[-1])):
             raise ValueError(f"confidence {self.confidence[-1]} needs paths = {needed} or more")
         return self

@@ -10,7 +10,7 @@ KINDS = ("price", "fx", "curve", "twist", "spread", "vol")
 IN_DIFFERENCES = ("curve", "twist", "spread")
 MAX_RETURN, MAX_SHIFT = 10, 0.25
 
-_UNITS = {"%": 0.01, "bp": 1e-4, "bps": 1e-4, "pt": 1.0, "pts": 1.0, "": 1.0}
+_DIVISORS = {"%": 100, "bp": 10_000, "bps": 10_000, "pt": 1, "pts": 1, "": 1}
 
 
 class Move(NamedTuple):
@@ -46,12 +46,11 @@ def _parsed(target: str, given: float | str) -> Move:
     try:
         if text.startswith("x") or text.endswith("x"):
             return Move(target, float(text.strip("x")), "times")
-        suffix = next(suffix for suffix in _UNITS if text.endswith(suffix))
+        suffix = next(suffix for suffix in _DIVISORS if text.endswith(suffix))
         number = float(text.removesuffix(suffix))
     except ValueError:
         raise InputError(f"{target}={given} is not a move. Write -7%, -0.07, +100bp, +10pt or x2.") from None
-    size = number / round(1 / _UNITS[suffix])
-    return Move(target, size, "points" if suffix.startswith("pt") else "plain")
+    return Move(target, number / _DIVISORS[suffix], "points" if suffix.startswith("pt") else "plain")
 
 
 def _checked(move: Move, text: str) -> Move:

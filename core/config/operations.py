@@ -1,4 +1,4 @@
-"""Running unattended: the schedule, limits and alerts."""
+"""Running unattended: the schedule, what is served, and alerts."""
 
 import re
 from typing import Annotated, Literal
@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from tailwatch.config.section import Section
-from tailwatch.config.validation import suggestion
+from tailwatch.config.validation import nearest
 
 
 class Schedule(Section):
@@ -36,8 +36,8 @@ class Schedule(Section):
         try:
             ZoneInfo(zone)
         except (KeyError, ValueError, OSError):
-            hint = suggestion(zone, available_timezones())
-            hint = hint if hint.endswith("?") else 'Write one such as "Europe/Berlin".'
+            meant = nearest(zone, available_timezones())
+            hint = f"Did you mean {meant}?" if meant else 'Write one such as "Europe/Berlin".'
             raise ValueError(f"{zone!r} is not a time zone. {hint}") from None
         return zone
 
@@ -60,11 +60,6 @@ class Alerts(Section):
     """The form of the post; by default it is told from the address."""
     heartbeat_env: str | None = None
     """The variable that holds an address to call after each good refresh."""
-
-    @field_validator("blocks", mode="before")
-    @classmethod
-    def _one_or_several(cls, given: object) -> object:
-        return (given,) if isinstance(given, str) else given
 
     @field_validator("blocks")
     @classmethod

@@ -74,11 +74,6 @@ class PortfolioSettings(Section):
     def _plain_path(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
 
-    @field_validator("group_by", mode="before")
-    @classmethod
-    def _one_tag_or_several(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, str) else given
-
     @field_validator("weights", "quantities", mode="before")
     @classmethod
     def _amounts_by_asset(cls, given: Any) -> Any:

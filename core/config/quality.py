@@ -137,21 +137,18 @@ class QualitySettings(Section):
 
     actions: Actions = Field(default_factory=Actions)
     """For a kind of finding, `"warn"` or `"stop"`; most that warn also take `"ignore"`."""
-    # Ten days lets the Chinese New Year pass.
     max_age_days: int = Field(default=10, ge=0)
     """An older last price is `out_of_date`. Ten days let the Chinese New Year pass."""
     max_gap_days: int = Field(default=14, ge=4)
     """Prices further apart are a `gap`."""
     frozen_days: int = Field(default=10, ge=2)
     """This many equal prices in a row are `frozen`."""
-    # Just under a three-for-two split.
     jump_factor: float = Field(default=1.4, gt=1)
     """A change by this factor can be a `jump`. It is just under a three-for-two split."""
     warn_zero_share: float = Field(default=0.2, gt=0, le=1)
     """More zero returns than this share are `zero_returns`."""
     max_zero_share: float = Field(default=0.75, gt=0, le=1)
     """More than this are `mostly_zero`."""
-    # Shares of a portfolio's value: with no current price; on the default proxy; on any proxy.
     max_stale_share: float = Field(default=0.05, ge=0, le=1)
     """The most of the value that may have a stale price, or neither prices nor a named proxy."""
     max_default_proxy_share: float = Field(default=0.15, ge=0, le=1)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from tailwatch.config.model import MIN_TAIL_PATHS, Model, Simulation
+from tailwatch.config.model import Model, Simulation, paths_needed
 from tailwatch.config.validation import suggestion
 
 Rules = Literal["ucits", "18f-4"]
@@ -49,7 +49,7 @@ class Mandate:
         return with_preferred_stock if self.preferred_stock else usual
 
     def check(self, portfolio: str, models: Mapping[str, Model], simulation: Simulation) -> None:
-        if simulation.paths < (needed := round(MIN_TAIL_PATHS / (1 - CONFIDENCE))):
+        if simulation.paths < (needed := paths_needed(CONFIDENCE)):
             raise ValueError(f"portfolios.{portfolio} has rules, which need paths = {needed} or more")
         if self.model not in models:
             hint = suggestion(self.model, models)

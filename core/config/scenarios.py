@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
@@ -71,11 +71,6 @@ class Stress(Section):
 
     scenarios: tuple[str, ...]
     """The scenarios that each refresh runs, or `"all"`."""
-
-    @field_validator("scenarios", mode="before")
-    @classmethod
-    def _one_or_several(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, str) else given
 
 
 @cache

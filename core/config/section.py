@@ -1,9 +1,11 @@
 """What all sections of the settings have in common."""
 
+from datetime import date
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
 
 BACKSLASHES = (
     "Between double quotes a backslash starts an escape. Write a path with forward slashes, as in "
@@ -15,6 +17,24 @@ class Section(BaseModel):
     """Immutable, and strict about unknown keys so that a typing mistake never passes as a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_for_several(cls, given: Any) -> Any:
+        """Wherever a list is wanted, one value or table needs no brackets."""
+        if not isinstance(given, dict):
+            return given
+        lone = (key for key in _lists(cls) if isinstance(given.get(key), str | int | float | date | dict))
+        return given | {key: (given[key],) for key in lone}
+
+
+@cache
+def _lists(section: type[Section]) -> list[str]:
+    return [
+        key
+        for key, field in section.model_fields.items()
+        if any(get_origin(kind) is tuple for kind in (field.annotation, *get_args(field.annotation)[:1]))
+    ]
 
 
 def _beside_settings(path: Path, info: ValidationInfo) -> Path:

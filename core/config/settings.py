@@ -81,16 +81,6 @@ class Settings(Section):
     serve: Serving = Field(default_factory=Serving)
     """What `tailwatch serve` offers."""
 
-    @field_validator("prices", "rates", mode="before")
-    @classmethod
-    def _one_table_or_several(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, dict) else given
-
-    @field_validator("instrument_files", mode="before")
-    @classmethod
-    def _one_file_or_several(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, str) else given
-
     @field_validator("limits", mode="before")
     @classmethod
     def _one_limit_or_several(cls, given: Any) -> Any:

@@ -1,10 +1,9 @@
 """The commented settings file that `tailwatch init` writes."""
 
-import json
 from collections.abc import Mapping, Sequence
-from datetime import date
 
 from tailwatch.config.model import Model, Simulation
+from tailwatch.config.spelling import inline
 
 MAX_ASSETS_LISTED = 6
 
@@ -72,19 +71,8 @@ def _defaults(values: Mapping[str, object]) -> str:
 
 
 def _line(item: tuple[str, object]) -> str:
-    return f"{item[0]} = {_value(item[1])}"
+    return f"{item[0]} = {inline(item[1])}"
 
 
 def _table(amounts: Mapping[str, float]) -> str:
-    return "{ " + ", ".join(f"{_value(asset)} = {amount}" for asset, amount in amounts.items()) + " }"
-
-
-def inline(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
-    return str(value) if isinstance(value, date) else _value(value)
-
-
-def _value(value: object) -> str:
-    """Strings, numbers and lists are spelled alike in JSON and TOML."""
-    return json.dumps(value, ensure_ascii=False)
+    return "{ " + ", ".join(f"{inline(asset)} = {amount}" for asset, amount in amounts.items()) + " }"

@@ -33,12 +33,16 @@ def validate(
         raise InputError("\n".join(f"{origin}: {line}" if origin else line for line in lines)) from None
 
 
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that was most likely meant, in any letter case."""
+    by_case = {candidate.casefold(): candidate for candidate in known}
+    return next((by_case[found] for found in get_close_matches(name.casefold(), by_case, 1, cutoff)), None)
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists the first few."""
-    names = sorted(known)
-    by_case = {candidate.casefold(): candidate for candidate in names}
-    if nearest := get_close_matches(name.casefold(), by_case, n=1):
-        return f"Did you mean {by_case[nearest[0]]}?"
+    if meant := nearest(name, names := sorted(known)):
+        return f"Did you mean {meant}?"
     return f"Known: {some(names, 12)}." if names else "There are none."
 
 

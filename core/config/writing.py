@@ -1,6 +1,5 @@
 """Writes settings that Python holds as a settings file, with each DataFrame in a file beside it."""
 
-import json
 import re
 from collections.abc import Mapping
 from datetime import date, datetime
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError
 
 _MARK = "# Written by tailwatch.Project.create, which may write it again.\n"
@@ -64,4 +64,4 @@ def _given(table: Any) -> list[tuple[Any, Any]]:
 
 
 def _text(value: object) -> str:
-    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+    return inline(str(value))

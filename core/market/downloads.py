@@ -21,8 +21,8 @@ from pydantic import TypeAdapter
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.market.loading import Request
-from tailwatch.market.providers.provider import BadKey, Closing, FetchedQuotes, RateLimited
-from tailwatch.market.providers.registry import fetch_closed, make_provider
+from tailwatch.market.providers.provider import BadKey, Closing, FetchedQuotes, RateLimited, fetch_closed
+from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
 
 logger = logging.getLogger(__name__)

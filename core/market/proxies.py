@@ -12,7 +12,8 @@ from tailwatch.config.proxies import Proxy
 from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
 from tailwatch.market.currencies import last_known
 from tailwatch.market.quality.review import Reviewed
-from tailwatch.market.returns import ReturnSeries, Values, log_returns, running_checksum
+from tailwatch.market.returns import ReturnSeries, log_returns, running_checksum
+from tailwatch.risk.arrays import Vector
 
 MARKET = "the market"
 # A typical newly listed share: it falls further than the market, and most of its risk is its own.
@@ -32,7 +33,7 @@ class Proxied(ReturnSeries):
     own_volatility: float  # a day
     own_dates: Dates
 
-    def value_on(self, dates: Dates) -> Values:
+    def value_on(self, dates: Dates) -> Vector:
         if not len(self.own_dates):
             return self.proxy.value_on(dates) ** self.beta
         start = self.own_dates[:1]
@@ -118,11 +119,11 @@ def _fields(series: ReturnSeries) -> dict[str, Any]:
     return {field.name: getattr(series, field.name) for field in fields(ReturnSeries)}
 
 
-def _noise(asset: str, dates: Dates) -> Values:
+def _noise(asset: str, dates: Dates) -> Vector:
     """Standard normal, and the same for an asset and date whenever it is asked for."""
     return _draws(asset)[(dates - _FIRST_DAY).astype(np.int64) % _DAYS_OF_NOISE]
 
 
 @lru_cache(maxsize=128)
-def _draws(asset: str) -> Values:
+def _draws(asset: str) -> Vector:
     return np.random.default_rng(zlib.crc32(asset.encode())).standard_normal(_DAYS_OF_NOISE)

@@ -13,8 +13,7 @@ from tailwatch.config.quality import Delisting
 from tailwatch.market.calendars import Dates, Weekdays, ordinals, trading_weekdays
 from tailwatch.market.currencies import Conversion, last_known
 from tailwatch.market.quality.review import Reviewed
-
-Values = NDArray[np.float64]
+from tailwatch.risk.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +26,12 @@ class ReturnSeries:
     inverted: bool
     conversion: Conversion | None
     dates: Dates
-    returns: Values
-    last_prices: Values  # as quoted, so that quantities are valued right across a declared split
+    returns: Vector
+    last_prices: Vector  # as quoted, so that quantities are valued right across a declared split
     weekdays: Weekdays
     old_rate_dates: Dates
     running_checksum: NDArray[np.uint64]
-    noise: Values | None = None  # added to rounded returns before a fit
+    noise: Vector | None = None  # added to rounded returns before a fit
     delisted: Delisting | None = field(default=None, kw_only=True)
 
     def checksum(self, first: int, last: int) -> int:
@@ -68,7 +67,7 @@ class ReturnSeries:
         row = max(int(self.reviewed.dates.searchsorted(np.datetime64(day), side="right")) - 1, 0)
         return float(self.reviewed.per_share[row] / self.reviewed.quoted[row])
 
-    def value_on(self, dates: Dates) -> Values:
+    def value_on(self, dates: Dates) -> Vector:
         """The last close, adjusted for declared splits, at each date's exchange rate; NaN if none."""
         local = last_known(self.reviewed.dates, self.reviewed.prices, dates)
         if self.delisted:
@@ -105,7 +104,7 @@ def log_returns(
 
 
 def series_of_moves(
-    name: str, reviewed: Reviewed, moves: Values, noise: Values | None = None
+    name: str, reviewed: Reviewed, moves: Vector, noise: Vector | None = None
 ) -> ReturnSeries:
     """Of a risk factor that is no price in logs. Its `reviewed.prices` are the path that the moves make."""
     dates = reviewed.dates
@@ -116,14 +115,14 @@ def series_of_moves(
 
 
 def _in_holding_currency(
-    prices: Values, dates: Dates, inverted: bool, conversion: Conversion | None
-) -> Values:
+    prices: Vector, dates: Dates, inverted: bool, conversion: Conversion | None
+) -> Vector:
     if inverted:
         prices = 1 / prices
     return prices * conversion.on(dates) if conversion else prices
 
 
-def hashed(dates: Dates, values: Values) -> NDArray[np.uint64]:
+def hashed(dates: Dates, values: Vector) -> NDArray[np.uint64]:
     """The SplitMix64 hash of each dated value."""
     mixed = values.view(np.uint64) + dates.astype(np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
@@ -131,6 +130,6 @@ def hashed(dates: Dates, values: Values) -> NDArray[np.uint64]:
     return mixed
 
 
-def running_checksum(dates: Dates, values: Values) -> NDArray[np.uint64]:
+def running_checksum(dates: Dates, values: Vector) -> NDArray[np.uint64]:
     """Wrapping sums of the hashes, starting from zero."""
     return np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashed(dates, values))])

@@ -2,10 +2,10 @@
 
 import datetime as dt
 from contextlib import suppress
-from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
+from tailwatch.config.validation import nearest
 from tailwatch.errors import InputError
 
 # Calendars with no holidays, closing at midnight UTC, and their days a week from Monday on.
@@ -59,10 +59,9 @@ def check_calendar(calendar: str) -> None:
         return
     import exchange_calendars
 
-    known = {name.upper(): name for name in (*exchange_calendars.get_calendar_names(), *_PLAIN)}
-    if calendar.upper() not in known:
-        nearest = get_close_matches(calendar.upper(), known, n=1, cutoff=0.5)
-        hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
+    known = [*exchange_calendars.get_calendar_names(), *_PLAIN]
+    if calendar.upper() not in map(str.upper, known):
+        hint = f" Did you mean {meant!r}?" if (meant := nearest(calendar, known, 0.5)) else ""
         raise InputError(
             f"Unknown calendar {calendar!r}.{hint}\n"
             "Use an exchange's code, such as XNYS, XLON or XETR, or else 'weekdays' or '24/7'."

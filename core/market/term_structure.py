@@ -17,9 +17,10 @@ from tailwatch.market.quality.review import Reviewed
 from tailwatch.market.quality.tenors import review_tenors
 from tailwatch.market.quality.window import Tallies
 from tailwatch.market.quotes import Quotes
-from tailwatch.market.returns import Values, hashed, series_of_moves
+from tailwatch.market.returns import hashed, series_of_moves
 from tailwatch.pricing.bootstrap import zero_rates
 from tailwatch.pricing.schedules import tenor_times
+from tailwatch.risk.arrays import Flags, Vector
 
 _TICKS = (1e-2, 1e-3, 1e-4)  # in percent: a basis point, and finer
 _ROWS_FOR_A_TICK = 10
@@ -65,7 +66,7 @@ class TermStructure:
             )
         return [tenor for tenor, level in zip(self.tenors, levels.tolist(), strict=True) if level == level]
 
-    def _reviewed(self, row: int, moves: Values) -> Reviewed:
+    def _reviewed(self, row: int, moves: Vector) -> Reviewed:
         path, levels = np.append(0.0, moves.cumsum()), self._levels[row]
         if self._in_logs:
             path, levels = np.exp(path), np.exp(levels) / 100
@@ -77,14 +78,14 @@ class TermStructure:
         self,
         used: NDArray[np.int64],
         days: NDArray[np.int64],
-        time_of: Callable[[float], Values | float] = float,
-    ) -> Values:
+        time_of: Callable[[float], Vector | float] = float,
+    ) -> Vector:
         values = self._quoted.values[np.ix_(used, days)]
         if self._curve and self._curve.kind == "par":
             return zero_rates(self._quoted.years[used], values / 100, self._curve.frequency, time_of)
         return values if self._in_logs else values / 100
 
-    def _daily_moves(self) -> Values:
+    def _daily_moves(self) -> Vector:
         """On even times: six months hold 181 to 184 days, which would move a still rate of 5% by 8 bp."""
         years, quoted = self._quoted.years, ~np.isnan(self._quoted.values)
         moves = np.zeros((len(years), len(self.dates) - 1))
@@ -97,7 +98,7 @@ class TermStructure:
             moves[:, days] = np.nan_to_num((1 - share) * moved[before] + share * moved[after])
         return moves
 
-    def _noise(self) -> Values:
+    def _noise(self) -> Vector:
         """Up to half a tick either way, to break the ties of rounded quotes, which ruin a fit of the tails.
 
         It depends on the name and the date alone. All tenors share it, so it leaves their differences alone.
@@ -111,7 +112,7 @@ class TermStructure:
         return (tick / 100 * (hashed(self.dates, key) / 2.0**64 - 0.5))[1:]
 
 
-def _alike(used: NDArray[np.bool_]) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+def _alike(used: Flags) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
     """Each set of tenors that is ever in use, and the days on which it is."""
     days: dict[bytes, list[int]] = {}
     for day, tenors in enumerate(np.ascontiguousarray(used.T)):

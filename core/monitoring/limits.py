@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.config.limits import ACTIVE, DEFAULT_JUMP, MEASURES
-from tailwatch.config.model import MIN_TAIL_PATHS
+from tailwatch.config.model import paths_needed
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
@@ -139,7 +139,7 @@ def check_limits(settings: Settings, portfolio: str) -> None:
             raise InputError(f"{key} limits {limit.measure}, so [portfolios.{portfolio}] needs a benchmark.")
         if limit.measure == "stress_loss" and not settings.chosen_scenarios(portfolio):
             raise InputError(f"{key} limits a stress loss: name its scenario, or choose some in [stress].")
-        if settings.simulation.paths < (needed := round(MIN_TAIL_PATHS / (1 - limit.confidence))):
+        if settings.simulation.paths < (needed := paths_needed(limit.confidence)):
             raise InputError(f"{key}.confidence = {limit.confidence} needs paths = {needed} or more.")
 
 

@@ -17,7 +17,8 @@ from tailwatch.market.calendars import Dates
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Adjustment, Quotes
-from tailwatch.market.returns import ReturnSeries, Values
+from tailwatch.market.returns import ReturnSeries
+from tailwatch.risk.arrays import Vector
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 
@@ -54,7 +55,7 @@ SeriesKey = tuple[str, str, str]
 class _Series:
     key: SeriesKey
     dates: Dates
-    values: Values
+    values: Vector
     facts: dict[str, Any]
 
 
@@ -175,7 +176,7 @@ def _as_fitted(series: ReturnSeries) -> _Series:
     )
 
 
-def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Values]]:
+def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Vector]]:
     if not names:
         return {}
     found = snapshot.arrow(_OBSERVATIONS, {"names": names})
@@ -183,7 +184,7 @@ def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple
     return dict(zip(keys, _arrays(found), strict=True))
 
 
-def _arrays(found: pa.Table) -> list[tuple[Dates, Values]]:
+def _arrays(found: pa.Table) -> list[tuple[Dates, Vector]]:
     return [
         (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
         for dates, values in zip(found["dates"], found["values"], strict=True)
@@ -194,7 +195,7 @@ def _extend(
     tables: dict[str, Columns],
     series: _Series,
     head: dict[str, Any] | None,
-    stored: tuple[Dates, Values] | None,
+    stored: tuple[Dates, Vector] | None,
     through: np.datetime64,
 ) -> bool:
     """Add the rows that bring the stored series up to `through`. True if it had to be replaced."""
@@ -225,7 +226,7 @@ def _extend(
     return revised
 
 
-def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Values) -> Dates:
+def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Vector) -> Dates:
     """Where the stored stretch has gained, lost or really changed a value."""
     ours = kept & (series.dates >= dates[0]) & (series.dates <= dates[-1])
     theirs = dates >= series.dates[0]
@@ -237,7 +238,7 @@ def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Valu
     return np.setdiff1d(np.union1d(series.dates[ours], dates[theirs]), series.dates[ours][here][same])
 
 
-def _agree(series: _Series, dates: Dates, values: Values, through: np.datetime64) -> bool:
+def _agree(series: _Series, dates: Dates, values: Vector, through: np.datetime64) -> bool:
     """Whether the two overlap and are equal there. A source may drop its oldest rows without revising."""
     ours = series.dates <= through
     theirs = (dates >= series.dates[0]) & (dates <= through)

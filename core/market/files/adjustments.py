@@ -10,9 +10,9 @@ import numpy as np
 from tailwatch.market.calendars import Dates
 from tailwatch.market.files import vocabulary, words
 from tailwatch.market.files.grid import Rows
-from tailwatch.market.files.shapes import Values
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.quotes import Adjustment, Quotes
+from tailwatch.risk.arrays import Vector
 
 Meaning = Literal["factor", "split", "past_split", "payout", "inflow", "outflow"]
 
@@ -29,7 +29,7 @@ class Companion:
     meaning: Meaning
     title: str
     dates: Dates
-    values: Values
+    values: Vector
 
     def on(self, rows: Rows) -> Self:
         return replace(self, dates=self.dates[rows], values=self.values[rows])
@@ -38,7 +38,7 @@ class Companion:
         dates, values = _one_a_day(self.dates, self.values)
         return replace(self, dates=dates, values=values)
 
-    def gathered(self, amounts: Values, days: Dates) -> Values:
+    def gathered(self, amounts: Vector, days: Dates) -> Vector:
         """The sum of `amounts`, one a row, over each step from one of `days` to the next."""
         sums = np.bincount(days.searchsorted(self.dates), np.nan_to_num(amounts), len(days) + 1)
         return sums[1:-1].astype(np.float64)
@@ -72,7 +72,7 @@ def companions_of(table: Table, price: Column, among: list[Column]) -> list[Comp
     ]
 
 
-def _ratios(table: Table, column: Column) -> Values:
+def _ratios(table: Table, column: Column) -> Vector:
     if not any(map(_RATIO.fullmatch, column.present)):
         return table.glance(column)
     found = map(_RATIO.fullmatch, column.texts())
@@ -90,7 +90,7 @@ def adjustments_in(quotes: Quotes, companions: list[Companion]) -> tuple[Adjustm
     moves = np.diff(np.log(prices))
     found: list[Adjustment] = []
 
-    def take(kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Values, title: str) -> None:
+    def take(kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Vector, title: str) -> None:
         for at in np.flatnonzero((np.abs(steps) > 1e-7) & (np.abs(steps) < _LARGEST_STEP)):
             found.append(Adjustment(days[at + 1].item(), kind, float(np.exp(steps[at])), title))
 
@@ -117,20 +117,20 @@ def adjustments_in(quotes: Quotes, companions: list[Companion]) -> tuple[Adjustm
     return tuple(sorted(found))
 
 
-def _one_a_day(dates: Dates, values: Values) -> tuple[Dates, Values]:
+def _one_a_day(dates: Dates, values: Vector) -> tuple[Dates, Vector]:
     """A date's last row, so that a repeated row does not split twice."""
     order = np.argsort(dates, kind="stable")
     last = order[np.diff(dates[order].astype(np.int64), append=np.inf) > 0]
     return dates[last], values[last]
 
 
-def _logs(column: Companion) -> tuple[Values, bool]:
+def _logs(column: Companion) -> tuple[Vector, bool]:
     """The logs of its ratios, and whether they are a running product."""
     logs = np.log(np.where(column.values > 0, column.values, np.nan))
     return logs, column.meaning == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
 
 
-def _split_steps(column: Companion, days: Dates, moves: Values) -> Values:
+def _split_steps(column: Companion, days: Dates, moves: Vector) -> Vector:
     """Log ratios. Vendors write a split as 2 or as 0.5, and some list it beside prices that allow for it."""
     logs, cumulative = _logs(column)
     sizes = np.abs(column.gathered(np.diff(_carried(logs), prepend=np.nan) if cumulative else logs, days))
@@ -139,7 +139,7 @@ def _split_steps(column: Companion, days: Dates, moves: Values) -> Values:
     return np.where((small & cumulative) | (np.abs(moves + steps) < np.abs(moves)), steps, 0)
 
 
-def _listed(column: Companion, days: Dates) -> Values:
+def _listed(column: Companion, days: Dates) -> Vector:
     """Logs of new shares per old one. A running factor does not say which way it counts."""
     logs, cumulative = _logs(column)
     name = column.title.lower()
@@ -147,7 +147,7 @@ def _listed(column: Companion, days: Dates) -> Values:
     return column.gathered(logs * (0 if cumulative else -1 if of_prices else 1), days)
 
 
-def _daily_flows(column: Companion) -> Values:
+def _daily_flows(column: Companion) -> Vector:
     """A column whose amounts mostly repeat those above them is a running total."""
     amounts = column.values
     paid = np.nan_to_num(amounts[1:]) != 0
@@ -156,7 +156,7 @@ def _daily_flows(column: Companion) -> Values:
     return -np.abs(amounts) if column.meaning == "outflow" else amounts
 
 
-def _flow_steps(net: Values, values: Values, moves: Values) -> Values:
+def _flow_steps(net: Vector, values: Vector, moves: Vector) -> Vector:
     """Money arrives at the close. Flows that the values do not show, as beside a unit price, give none."""
     steps = np.nan_to_num(np.log1p(-net / values[1:]), nan=0, neginf=0)
     usual = np.median(np.abs(moves))
@@ -165,6 +165,6 @@ def _flow_steps(net: Values, values: Values, moves: Values) -> Values:
     return np.zeros(len(moves)) if worse or impossible else steps
 
 
-def _carried(values: Values) -> Values:
+def _carried(values: Vector) -> Vector:
     """Each NaN replaced by the last number above it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]

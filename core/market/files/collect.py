@@ -31,11 +31,7 @@ class _Tables(NamedTuple):
     notes: list[str]
 
 
-def collect(location: str | Path, options: ReadOptions, prices: bool) -> list[Quotes]:
-    return collect_all([location], options, prices)
-
-
-def collect_all(locations: Sequence[str | Path], options: ReadOptions, prices: bool) -> list[Quotes]:
+def collect(locations: Sequence[str | Path], options: ReadOptions, prices: bool) -> list[Quotes]:
     """Assets are joined within a location only, but sheets are named with all the workbooks in view."""
     listings = [list_files(location) for location in locations]
     read = {path: _read_file(path, options, prices) for files, _ in listings for path in files}

@@ -17,7 +17,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import weekday_of
 from tailwatch.market.files import midnights
 from tailwatch.market.files.date_spelling import Spelling, seconds_of, spelling, split_time
-from tailwatch.market.files.grid import Cells
+from tailwatch.market.files.grid import Cells, in_one_piece
 from tailwatch.market.files.refusals import setting, shown
 
 _DAY = 86_400
@@ -32,6 +32,10 @@ _UNIX_NOTE = "The Unix times name no time zone, so their dates are those in UTC.
 _BUDDHIST_NOTE = "Two-digit years were read as Buddhist, 67 as 2024, since only that fits the calendar."
 _SIX_DIGITS = re.compile(r"\d\d(0[1-9]|1[0-2])[0-3]\d|[0-3]\d[0-3]\d\d\d", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z?)?(?:\.0+)?", re.ASCII)
+
+
+class AmbiguousDate(InputError):
+    """It can be read in two ways."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,11 @@ def is_counted_date(cell: str) -> bool:
     return bool(_COUNTED.fullmatch(cell) or _COMPACT.fullmatch(cell))
 
 
+def often_counted(sample: list[str]) -> bool:
+    """Whether a column's bare numbers are among its dates."""
+    return sum(map(is_counted_date, sample)) * 3 > len(sample)
+
+
 def is_six_digit_date(cell: str) -> bool:
     return _SIX_DIGITS.fullmatch(cell) is not None
 
@@ -57,7 +66,7 @@ def is_six_digit_date(cell: str) -> bool:
 def dated(cells: Cells, counted: bool) -> NDArray[np.bool_]:
     """Which cells have the shape of a date, possible or not."""
     found = np.array(pc.match_substring_regex(cells, _ISO))
-    rest = pc.dictionary_encode(_whole(cells.filter(~found)))
+    rest = pc.dictionary_encode(in_one_piece(cells.filter(~found)))
     texts = rest.dictionary.to_pylist()
     shaped = [is_written_date(c) or (counted and is_counted_date(c)) for c in texts]
     if counted and _near_1970([c for c in texts if _WHOLE.fullmatch(c)]):
@@ -75,7 +84,7 @@ def parse_dates(
             return Moments(np.asarray(pc.cast(cells, pa.date32())), np.zeros(len(cells)))
     except pa.ArrowInvalid:
         pass  # an impossible date, which is named below
-    encoded = pc.dictionary_encode(_whole(cells))
+    encoded = pc.dictionary_encode(in_one_piece(cells))
     texts, rows = encoded.dictionary.to_pylist(), np.asarray(encoded.indices)
 
     def quote(at: int) -> str:
@@ -99,16 +108,11 @@ def parse_dates(
     return Moments(moments.days[rows], moments.seconds[rows], moments.notes)
 
 
-def _whole(cells: Cells) -> Cells:
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-
-
 def _written(text: str) -> tuple[Spelling, float] | None:
     if found := _COMPACT.fullmatch(text):
         day, (hours, minutes, seconds) = found[1], (int(part or 0) for part in found.groups()[1:])
-        return Spelling(
-            int(day[:4]), int(day[4:6]), int(day[6:]), "ymd"
-        ), hours * 3600 + minutes * 60 + seconds
+        ymd = Spelling(int(day[:4]), int(day[4:6]), int(day[6:]), "ymd")
+        return ymd, hours * 3600 + minutes * 60 + seconds
     if re.fullmatch(r"[0-3]\d[0-3]\d(19|20)\d\d", text):
         return Spelling(int(text[:2]), int(text[2:4]), int(text[4:]), "year last"), 0
     day, time = split_time(text)
@@ -196,7 +200,7 @@ def _days_in_their_era(
     if thai_weekends < 0.05:
         return thai, (_BUDDHIST_NOTE,)
     one, two = (np.datetime64(int(reading[0]), "D") for reading in (days, thai))
-    raise InputError(
+    raise AmbiguousDate(
         f"{quote(0)} could be {one} or, in the Buddhist era, {two}. Write years with four digits."
     )
 
@@ -206,24 +210,15 @@ def _calendar_days(
 ) -> NDArray[np.int64]:
     """Days since 1970 of distinct dates in the file's order, under the one order of parts that fits."""
     kinds = {one.kind for one in spelt}
-    orders = (
-        ["dmy", "mdy", "ymd"]
-        if kinds & {"open", "named"}
-        else ["dmy", "mdy"]
-        if kinds != {"ymd"}
-        else ["ymd"]
-    )
+    orders = ["ymd"] if kinds == {"ymd"} else ["dmy", "mdy", *(["ymd"] if kinds & {"open", "named"} else [])]
     orders = [order] if order else orders
     readings = {name: np.array([_day(one, name, buddhist) for one in spelt]) for name in orders}
     valid = {name: days for name, days in readings.items() if (days != _INVALID).all()}
     if not valid:
         name = min(readings, key=lambda name: int((readings[name] == _INVALID).sum()))
         at = int(np.argmax(readings[name] == _INVALID))
-        how = (
-            ""
-            if spelt[at].kind == "ymd"
-            else f" in the order {name}, which " + ("date_order asks for" if order else "most rows have")
-        )
+        why = "date_order asks for" if order else "most rows have"
+        how = "" if spelt[at].kind == "ymd" else f" in the order {name}, which {why}"
         raise InputError(f"{quote(at)} is not a possible date{how}. Correct it.")
     valid = _plausible(valid)
     (first, days), *others = valid.items()
@@ -231,7 +226,7 @@ def _calendar_days(
         if (days != other).any() and "named" not in kinds:
             at = int(np.argmax(days != other))
             one, two = (np.datetime64(int(reading[at]), "D") for reading in (days, other))
-            raise InputError(
+            raise AmbiguousDate(
                 f"{quote(at)} could be {one} or {two}, and the other dates do not settle it.\n"
                 f"For the first, {setting('date_order', first)}; for the second, "
                 f"{setting('date_order', name)}."

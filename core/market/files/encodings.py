@@ -24,9 +24,8 @@ _SAMPLE_BYTES = 20_000
 def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
     """The text as UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
     notes: tuple[str, ...] = ()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _wide_encoding(
-        data
-    )
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _wide_encoding(data)
     if encoding is None:
         if re.search(rb"[\x00-\x08]", data[:_SAMPLE_BYTES]):
             raise InputError(f"{source}: this is binary data, not a table. Save it as CSV, xlsx or Parquet.")
@@ -66,9 +65,8 @@ def _wide_encoding(data: bytes) -> str | None:
 def _is_mostly_utf8(data: bytes) -> bool:
     """One stray byte must not turn every other accent into nonsense."""
     text = data.decode(errors="replace")
-    return text.count("\ufffd") * 10 < len(text) - len(text.encode("ascii", errors="ignore")) or _decodes(
-        data, "utf-8"
-    )
+    accented = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text.count("\ufffd") * 10 < accented or _decodes(data, "utf-8")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -14,6 +14,7 @@ from tailwatch.market.files.grid import Rows
 from tailwatch.market.files.refusals import listed, setting, shown
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.files.words import PRICE_ROLES, RANGE_ROLES, could_be_ticker, has_word
+from tailwatch.risk.arrays import Vector
 
 _MAX_FIELDS = 24
 
@@ -44,7 +45,7 @@ class Fields:
             return self._by_shape(self._bars)
         return self._unlabelled()
 
-    def values(self, column: Column) -> shapes.Values:
+    def values(self, column: Column) -> Vector:
         if column not in self._values:
             self._values[column] = self.table.glance(column)[self.rows]
         return self._values[column]
@@ -60,7 +61,7 @@ class Fields:
         return InputError(f"{self.table.source}: {cause}\n{remedy}")
 
     @cached_property
-    def _values(self) -> dict[Column, shapes.Values]:
+    def _values(self) -> dict[Column, Vector]:
         return {}
 
     @cached_property

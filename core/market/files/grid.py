@@ -42,6 +42,13 @@ class Grid:
     def samples(self) -> list[list[str]]:
         return [sample(column) for column in self.columns]
 
+    def written(self) -> Rows:
+        """The rows that are not blank."""
+        written = np.zeros(self.height, bool)
+        for column in self.columns:
+            written |= filled(column)
+        return np.flatnonzero(written)
+
     def row(self, index: int) -> list[str]:
         return [cell_text(column[int(index)].as_py()) for column in self.columns]
 
@@ -59,6 +66,11 @@ def cell_text(value: object) -> str:
         text = str(int(value)) if value.is_integer() and abs(value) < 1e19 else repr(float(value))
         return text + "e0" if "." in text and "e" not in text else text
     return "" if value is None else str(value)
+
+
+def as_shown(text: str) -> str:
+    """Without the exponent that `cell_text` adds."""
+    return re.sub(r"^(-?\d+\.\d+)e0$", r"\1", text)
 
 
 def is_text(cells: Cells) -> bool:
@@ -90,6 +102,21 @@ def clean_name(text: str) -> str:
     """Without the marks by which spreadsheets are made to keep leading zeros."""
     text = unicodedata.normalize("NFC", text).replace("\u200b", "")
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda found: found[1] or found[2] or "", text).strip()
+
+
+def clean_label(text: str) -> str:
+    """pandas calls a column with no header "Unnamed: 3"."""
+    return "" if re.match(r"Unnamed: \d", text) else clean_name(" ".join(text.split()))
+
+
+def take(cells: Cells, rows: Rows) -> Cells:
+    """`rows` rise. An unbroken run of them needs no copy."""
+    unbroken = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    return cells[int(rows[0]) : int(rows[-1]) + 1] if unbroken else cells.take(rows)
+
+
+def in_one_piece(cells: Cells) -> Cells:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
 def columns_of(source: str, rows: Sequence[Sequence[object]]) -> list[Cells]:

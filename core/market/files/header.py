@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tailwatch.market.currency_codes import currency_code
 from tailwatch.market.files import words
 from tailwatch.market.files.dates import is_written_date
-from tailwatch.market.files.grid import clean_name
+from tailwatch.market.files.grid import clean_label
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Header:
 def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int) -> Header:
     """`used` lists the columns, other than the dates, that have anything below the header."""
     blank = [""] * width
-    rows = [_tidy(row) for row in rows if re.search(r"[^-=_:+ ]", "".join(row))]
+    rows = [list(map(clean_label, row)) for row in rows if re.search(r"[^-=_:+ ]", "".join(row))]
     full = [row for row in rows if sum(bool(row[at]) for at in used) * 2 > len(used)]
     # With one column of numbers, "# comment, more" would pass for a header.
     full = [row for row in full if not row[0].startswith("#")] or full[-1:]
@@ -48,10 +48,6 @@ def currencies_above(rows: list[list[str]], width: int) -> list[str | None]:
         elif not cells and (title := re.search(r"(?i)\bcurrency(?: in|:) (\w{3})\W*$", label)):
             return [currency_code(title[1])] * width
     return [None] * width
-
-
-def _tidy(row: list[str]) -> list[str]:
-    return ["" if re.match(r"Unnamed: \d", cell) else clean_name(" ".join(cell.split())) for cell in row]
 
 
 def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str]:

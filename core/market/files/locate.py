@@ -18,8 +18,8 @@ from tailwatch.market.files.date_columns import (
     with_six_digit_dates,
 )
 from tailwatch.market.files.date_spelling import seconds_of
-from tailwatch.market.files.dates import Moments, dated, is_counted_date, parse_dates
-from tailwatch.market.files.grid import Cells, Grid, Rows, as_text, filled
+from tailwatch.market.files.dates import Moments, dated, often_counted, parse_dates
+from tailwatch.market.files.grid import Grid, Rows, as_text, filled, take
 from tailwatch.market.files.header import currencies_above, read_header
 from tailwatch.market.files.numbers import is_missing, is_number
 from tailwatch.market.files.refusals import shown
@@ -42,8 +42,7 @@ def locate_tables(grid: Grid, options: ReadOptions) -> list[Table]:
 
 def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     cells = as_text(grid.columns[date_at])
-    counted = sum(map(is_counted_date, grid.samples[date_at])) * 3 > len(grid.samples[date_at])
-    is_dated = dated(cells, counted)
+    is_dated = dated(cells, often_counted(grid.samples[date_at]))
     start = 0 if grid.header is not None else _first_row(grid, date_at, is_dated)
     rows = np.flatnonzero(is_dated[start:]) + start
     if not len(rows):
@@ -51,7 +50,7 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
     above = grid.header or [grid.row(at) for at in range(start)]
     footer = _undated_rows(grid, date_at, rows, above)
     notes = [*grid.notes, *_footer_note(grid, footer)]
-    body = [_take(column, rows) for column in grid.columns]
+    body = [take(column, rows) for column in grid.columns]
     used = [at for at, column in enumerate(body) if at != date_at and filled(column).any()]
     if not used:
         raise no_dates(grid)
@@ -63,17 +62,12 @@ def _table(grid: Grid, date_at: int, options: ReadOptions) -> Table:
         for at in range(len(body))
         if at != date_at and (at in used or header.labels[at])
     ]
-    moments = parse_dates(_take(cells, rows), options.date_order, grid.zone, lambda at: grid.place(rows[at]))
+    moments = parse_dates(take(cells, rows), options.date_order, grid.zone, lambda at: grid.place(rows[at]))
     days, swap_notes = restored(moments.days)
     moments, columns = _with_times(replace(moments, days=days), columns)
     symbol = grid.symbol or header.symbol
     notes += [*moments.notes, *swap_notes]
     return Table(grid, rows, moments, columns, options, symbol, tuple(notes), tuple(footer))
-
-
-def _take(cells: Cells, rows: Rows) -> Cells:
-    unbroken = rows[-1] - rows[0] + 1 == len(rows)
-    return cells[int(rows[0]) : int(rows[-1]) + 1] if unbroken else cells.take(rows)
 
 
 def _has_number(row: list[str], date_at: int) -> bool:
@@ -130,8 +124,7 @@ def _undated_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) 
     if not skipped.any():
         return []
     footer = []
-    written = np.any([filled(column) for column in grid.columns], axis=0)
-    for index in np.flatnonzero(skipped & written).tolist():
+    for index in np.intersect1d(np.flatnonzero(skipped), grid.written()).tolist():
         row = grid.row(index)
         if row in above or all(is_missing(cell) or cell == "\x1a" for cell in row):
             continue

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tailwatch.config.reading import ReadOptions
-from tailwatch.market.files.collect import collect, collect_all, split_grid
+from tailwatch.market.files.collect import collect, split_grid
 from tailwatch.market.files.frames import frame_grid
 from tailwatch.market.files.joining import joined
 from tailwatch.market.quotes import Quotes
@@ -15,11 +15,11 @@ from tailwatch.market.quotes import Quotes
 
 def read_prices(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
     """One `Quotes` an asset, in the order of the files. Nothing is repaired, and doubt is an `InputError`."""
-    return collect(location, options, prices=True)
+    return collect([location], options, prices=True)
 
 
 def read_all_prices(locations: Sequence[str | Path], options: ReadOptions) -> list[Quotes]:
-    return collect_all(locations, options, prices=True)
+    return collect(locations, options, prices=True)
 
 
 def quotes_from_frame(frame: pd.DataFrame, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008

@@ -1,12 +1,11 @@
 """A plain list under one row of headers, such as tags or trades, in any format that prices can have."""
 
-import re
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
-from tailwatch.market.files.grid import cell_text
+from tailwatch.market.files.grid import as_shown, cell_text
 from tailwatch.market.files.refusals import listed
 from tailwatch.market.files.sources import file_grids
 
@@ -28,7 +27,7 @@ def read_records(path: Path) -> list[Record]:
     grid = next((grid for grid in file_grids(path, _Undated()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
-    columns = [[_as_typed(cell_text(cell)) for cell in column.to_pylist()] for column in grid.columns]
+    columns = [[as_shown(cell_text(cell)) for cell in column.to_pylist()] for column in grid.columns]
     rows = [(grid.place(index), row) for index, row in enumerate(zip(*columns, strict=True)) if any(row)]
     header = list(grid.header[-1] if grid.header else rows.pop(0)[1] if rows else ())
     plain = [title.casefold() for title in header]
@@ -48,7 +47,3 @@ def read_records(path: Path) -> list[Record]:
         }
         records.append(Record(place, row[name], others))
     return records
-
-
-def _as_typed(text: str) -> str:
-    return re.sub(r"^(-?\d+\.\d+)e0$", r"\1", text)

@@ -4,6 +4,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files import shapes, words
 from tailwatch.market.files.refusals import shown
 from tailwatch.market.files.table import Column, Table
+from tailwatch.risk.arrays import Vector
 
 
 def returns_error(cause: str) -> InputError:
@@ -33,7 +34,7 @@ def refuse_only_returns(table: Table, columns: list[Column]) -> None:
                 )
 
 
-def refuse_returns(table: Table, column: Column, values: shapes.Values) -> None:
+def refuse_returns(table: Table, column: Column, values: Vector) -> None:
     subject = f"{table.source}: the values under {shown(column.title)}"
     if shapes.looks_like_returns(values):
         raise returns_error(f"{subject} keep changing sign")

@@ -9,4 +9,4 @@ from tailwatch.market.quotes import Quotes
 
 def read_series(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
     """As `read_prices`, but values may change sign or jump about. "4.5%" is read as 4.5."""
-    return collect(location, options, prices=False)
+    return collect([location], options, prices=False)

@@ -86,11 +86,10 @@ class Table:
 
     def named(self, wanted: str, key: str, among: list[Column] | None = None) -> Column:
         columns = self.columns if among is None else among
-        at = find_label([column.label for column in columns], [c.position for c in columns], wanted)
-        if at is None:
-            titles = listed((column.title for column in columns), 20)
-            raise InputError(f"{self.source}: {key} is {shown(wanted)}, but the columns are {titles}.")
-        return columns[at]
+        if column := find_column(columns, wanted):
+            return column
+        titles = listed((column.title for column in columns), 20)
+        raise InputError(f"{self.source}: {key} is {shown(wanted)}, but the columns are {titles}.")
 
     def glance(self, column: Column) -> NDArray[np.float64]:
         """Values for judging what a column is: NaN where unreadable, and never a refusal."""
@@ -154,6 +153,11 @@ class Table:
                 ).any():
                     return True
         return False
+
+
+def find_column(columns: list[Column], wanted: str) -> Column | None:
+    at = find_label([column.label for column in columns], [c.position for c in columns], wanted)
+    return None if at is None else columns[at]
 
 
 def find_label(labels: list[str], positions: list[int], wanted: str) -> int | None:

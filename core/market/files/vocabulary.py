@@ -107,6 +107,7 @@ ORDINARY_BOARDS = "eq be bz sm st tqbr tqtf regular normal ordinary main"
 # Over whole numbers, these mark a part of the date or a running number.
 COUNTER_WORDS = "year month week weekday quarter jahr monat année mois año mes no nr number numer row"
 
+# Those that can be taken for a currency wherever they stand, unlike ALL, AMD or TOP.
 CURRENCY_CODES = """usd eur gbp gbx jpy chf cad aud nzd cny cnh rmb hkd sgd twd krw inr idr myr thb php
     vnd sek nok dkk isk pln czk huf ron bgn rub uah try ils zar brl mxn ars clp cop pen aed sar egp ngn
     kes pkr usdt"""
@@ -149,11 +150,3 @@ WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag di
     tisdag onsdag torsdag fredag lördag söndag"""
 DATE_FILLERS = """de del of the den st nd rd th er o r г года feira z utc gmt 年 月 日 년 월 일 火 水 木
     金 土 화 수 목 금 토"""
-
-# Of holdings files.
-SIDE_HEADERS = "side direction ls longshort buysell seite richtung sens 方向 多空"
-SIDE_WORDS = {1: "long lang largo longue 多头 買建", -1: "short kurz corto court courte 空头 売建"}
-SIDE_MARKS = {1: "l 1 +1 + 多", -1: "s sh -1 - 空"}  # only under a header that means side
-FLAGS = {1: "n no false 0 nein non", -1: "y yes true 1 x ja oui si"}  # under the header "short"
-NOT_SIDE_HEADERS = "term period duration maturity laufzeit rating recommendation"
-ACCOUNT_HEADERS = "portfolio account fund book depot konto compte portefeuille cuenta cartera 账户"

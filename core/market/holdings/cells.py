@@ -13,7 +13,7 @@ from tailwatch.config.sources import in_capitals
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers
 from tailwatch.market.files.dates import dated
-from tailwatch.market.files.grid import Rows, as_text, cell_text, clean_name, filled
+from tailwatch.market.files.grid import Rows, as_shown, as_text, cell_text, clean_name, filled
 from tailwatch.market.files.refusals import shown
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import vocabulary as v
@@ -115,7 +115,7 @@ class Cells:
 
     def _tags(self, column: Column) -> list[str]:
         texts = self.texts(column)
-        clean = {t: "" if t.lower() in _NO_NAME else re.sub(r"(?<=\d)e0$", "", t) for t in set(texts)}
+        clean = {t: "" if t.lower() in _NO_NAME else as_shown(t) for t in set(texts)}
         return [clean[text] for text in texts]
 
     def _currencies(self, named: tuple[str, ...], figures: tuple[str, ...]) -> list[str]:

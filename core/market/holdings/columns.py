@@ -14,7 +14,7 @@ from tailwatch.market.files import numbers, words
 from tailwatch.market.files.dates import is_counted_date
 from tailwatch.market.files.grid import as_text, clean_name, is_text
 from tailwatch.market.files.refusals import listed
-from tailwatch.market.files.table import Column, Table, find_label
+from tailwatch.market.files.table import Column, Table, find_column
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.fields import (
     IDENTIFIERS,
@@ -71,9 +71,7 @@ def holds_dates(column: Column) -> bool:
 def lay_out(table: Table, asset: Column | None = None) -> Layout:
     """`asset` names the lines, whatever its header says."""
     if table.options.asset_column:
-        labels, positions = [c.label for c in table.columns], [c.position for c in table.columns]
-        at = find_label(labels, positions, table.options.asset_column)
-        asset = asset if at is None else table.columns[at]
+        asset = find_column(table.columns, table.options.asset_column) or asset
     candidates: dict[str, list[Column]] = defaultdict(list)
     for column in sorted(table.columns, key=lambda column: field_of(column.label).rank):
         if column is not asset:
@@ -152,9 +150,8 @@ def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> d
 
 
 def _holds_tickers(column: Column) -> bool:
-    return sum(bool(re.fullmatch("[A-Za-z.]{1,5}", cell)) for cell in column.present) * 2 > len(
-        column.present
-    )
+    tickers = [cell for cell in column.present if re.fullmatch("[A-Za-z.]{1,5}", cell)]
+    return len(tickers) * 2 > len(column.present)
 
 
 def _is_constant(column: Column) -> bool:

@@ -12,7 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
-from tailwatch.market.files.dates import Moments, dated, is_counted_date, is_written_date, parse_dates
+from tailwatch.market.files.dates import (
+    AmbiguousDate,
+    Moments,
+    dated,
+    is_written_date,
+    often_counted,
+    parse_dates,
+)
 from tailwatch.market.files.grid import Cells, as_text, filled
 from tailwatch.market.files.refusals import setting, shown
 from tailwatch.market.files.table import Column, Table
@@ -75,9 +82,10 @@ def date_in_name(name: str, order: str | None) -> date | None:
     for _, spelt in dates_in(name) or dates_in(name.replace("_", "-")):
         try:
             return parse_dates(pa.array([spelt]), order, None, lambda _: name).days[0].item()
-        except InputError as error:
-            if "could be" in str(error):
-                raise
+        except AmbiguousDate:
+            raise
+        except InputError:
+            continue
     return None
 
 
@@ -85,10 +93,9 @@ def read_dates(cells: Cells, table: Table, place: Callable[[int], str], context:
     """Where day and month could be either way round, the rest of the file says which, with a note."""
     try:
         return parse_dates(cells, table.options.date_order, table.grid.zone, place)
-    except InputError as error:
+    except AmbiguousDate:
         first = cells[0].as_py()
-        hint = "could be" in str(error) and _order_shown(table, first, context)
-        if not hint:
+        if not (hint := _order_shown(table, first, context)):
             raise
     days = parse_dates(cells, hint[0], table.grid.zone, place).days
     other = setting("date_order", "dmy" if hint[0] == "mdy" else "mdy")
@@ -154,9 +161,8 @@ def date_column(table: Table, layout: Layout, titled: bool) -> tuple[Column | No
         or (vague and titled and kept < 0.5)
         or (kept == 0 and (titled or said & v.QUOTE_DATE or (vague and "price" in layout.fields)))
     ):
-        return None, [] if titled else [
-            f"{column.title} was not taken for the date of the holdings. {remedy}"
-        ]
+        note = f"{column.title} was not taken for the date of the holdings. {remedy}"
+        return None, [] if titled else [note]
     return column, []
 
 
@@ -170,9 +176,8 @@ def are_dates_of_prices(table: Table, layout: Layout, column: Column, days: NDAr
 
 def dated_cells(column: Column) -> tuple[Cells, NDArray[np.bool_]]:
     cells = as_text(column.cells)
-    counted = sum(map(is_counted_date, column.present)) * 3 > len(column.present)
     distinct = pc.unique(cells)
-    return cells, dated(distinct, counted)[np.asarray(pc.index_in(cells, distinct))]
+    return cells, dated(distinct, often_counted(column.present))[np.asarray(pc.index_in(cells, distinct))]
 
 
 def _carried_over(dates: Column, names: Column) -> tuple[float, int]:

@@ -86,13 +86,9 @@ def _describing(said: set[str]) -> str:
     if said & v.CLASS:
         return "other" if said & (v.ACCOUNT | v.CODE | v.PRICE | v.TRADE_DATE) else "class"
     if said & v.CURRENCY and not (said & v.VALUE and said & (v.LOCAL | v.BASE | {"in"})):
-        return (
-            "other"
-            if said & v.SECONDARY - {"trade"}
-            else "base_currency"
-            if said & (v.BASE | v.VALUE)
-            else "currency"
-        )
+        if said & v.SECONDARY - {"trade"}:
+            return "other"
+        return "base_currency" if said & (v.BASE | v.VALUE) else "currency"
     return ""
 
 

@@ -66,10 +66,8 @@ def classify(line: Line, stated: str) -> tuple[str, bool]:
     evidence = evidence if stated not in ("bond", "face") or _is_money(line) else ""
     evidence = evidence or (stated == "fx" and cash.is_balance(line.name) and "marked")
     if "maturity" in line.terms and described != "option" and (stated != "security" or described == "bond"):
-        fund = stated == "cash" or _is_money(line)
-        return "cash" if evidence and fund and (
-            line.price == 100 or not _is_percent(ratio)
-        ) else "bond", False
+        fund = evidence and (stated == "cash" or _is_money(line))
+        return "cash" if fund and (line.price == 100 or not _is_percent(ratio)) else "bond", False
     if evidence:
         return "cash", evidence == "presumed"
     if abs(ratio - 1) < 0.02:

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import replace
 
 from tailwatch.errors import InputError
-from tailwatch.market.files import refusals, words
-from tailwatch.market.files.refusals import listed, shown
+from tailwatch.market.files import words
+from tailwatch.market.files.refusals import check_limit, listed, shown
 from tailwatch.market.holdings.statement import Line
 
 MAX_NAMESAKES = 1000
@@ -22,9 +22,7 @@ def added_up(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str
         lots = next((lots for lots in namesakes if _is_same(lots[0], line)), None)
         if lots is None:
             if namesakes:
-                refusals.check_limit(
-                    source, len(namesakes), MAX_NAMESAKES, f"assets called {shown(line.name)}"
-                )
+                check_limit(source, len(namesakes), MAX_NAMESAKES, f"assets called {shown(line.name)}")
             namesakes.append(lots := [])
             positions.append(lots)
         lots.append(line)

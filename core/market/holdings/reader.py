@@ -7,13 +7,11 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-import pyarrow as pa
-
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers
 from tailwatch.market.files.asset_column import find_asset_column
-from tailwatch.market.files.grid import Grid
+from tailwatch.market.files.grid import Grid, in_one_piece
 from tailwatch.market.files.locate import locate_tables
 from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
 from tailwatch.market.files.sources import file_grids
@@ -25,7 +23,7 @@ from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.sheet import Sheet
 from tailwatch.market.holdings.sides import refuse_trades, trade_column
 from tailwatch.market.holdings.statement import Loaders, Statement, Unread
-from tailwatch.market.holdings.tables import Block, find_blocks, raw_cells, row_text, written_rows
+from tailwatch.market.holdings.tables import Block, find_blocks, raw_cells, row_text
 from tailwatch.market.holdings.totals import says_total
 from tailwatch.market.holdings.units import with_amounts
 from tailwatch.market.holdings.wide import wide_statements
@@ -73,8 +71,7 @@ def read_file(path: Path, options: HoldingsFile) -> Loaders:
 
 def _in_one_piece(grid: Grid) -> Grid:
     """To take a few rows from a column in many pieces, Arrow joins all of them, each time."""
-    columns = [c.combine_chunks() if isinstance(c, pa.ChunkedArray) else c for c in grid.columns]
-    return replace(grid, columns=columns)
+    return replace(grid, columns=list(map(in_one_piece, grid.columns)))
 
 
 def joined(parts: Sequence[Statement], day: date | None, remedy: str) -> Statement:
@@ -153,7 +150,7 @@ def _only_text(table: Table) -> Column | None:
 
 
 def _bare_list(grid: Grid, options: HoldingsFile) -> Loaders:
-    rows = written_rows(grid)
+    rows = grid.written()
     first = grid.row(rows[0]) if len(rows) else []
     headed = not any(map(numbers.is_number, first))
     labels = first if headed else [""] * len(first)

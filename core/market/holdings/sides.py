@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from tailwatch.errors import InputError
-from tailwatch.market.files import vocabulary, words
+from tailwatch.market.files import words
 from tailwatch.market.files.grid import as_text
 from tailwatch.market.files.table import Column
 from tailwatch.market.holdings import vocabulary as v
@@ -12,13 +12,14 @@ from tailwatch.market.holdings.columns import Layout
 from tailwatch.market.holdings.fields import field_of, header_words
 
 
-def _signs(by_sign: dict[int, str]) -> dict[str, int]:
-    return {word: sign for sign, text in by_sign.items() for word in words.folded(text)}
+def _signs(long: str, short: str) -> dict[str, int]:
+    return dict.fromkeys(words.folded(long), 1) | dict.fromkeys(words.folded(short), -1)
 
 
-_WORDS, _FLAGS = _signs(vocabulary.SIDE_WORDS), _signs(vocabulary.FLAGS) | {"": 1}
-_WORDS_AND_MARKS = _WORDS | _signs(vocabulary.SIDE_MARKS)
-_TRADES = _signs({1: "buy bought kauf achat compra 买入", -1: "sell sold verkauf vente venta 卖出"})
+_WORDS = _signs("long lang largo longue 多头 買建", "short kurz corto court courte 空头 売建")
+_MARKS = _signs("l 1 +1 + 多", "s sh -1 - 空")  # only under a header that means side
+_FLAGS = _signs("n no false 0 nein non", "y yes true 1 x ja oui si") | {"": 1}  # under the header "short"
+_TRADES = _signs("buy bought kauf achat compra 买入", "sell sold verkauf vente venta 卖出")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def side_columns(layout: Layout) -> list[Side]:
         flag = said in (("short",), ("is", "short"), ("short", "flag"), ("short", "sale"), ("isshort",))
         headed = bool(v.SIDE.intersection(said)) or {"long", "short"} <= set(said) or said[:2] == ("l", "s")
         if flag or headed:
-            sides.append(Side(column, _FLAGS if flag else _WORDS_AND_MARKS | _TRADES, True))
+            sides.append(Side(column, _FLAGS if flag else _WORDS | _MARKS | _TRADES, True))
         elif not column.numeric and not _distinct(column).isdisjoint(_WORDS | _TRADES):
             sides.append(Side(column, _WORDS | _TRADES, False))
     return sides

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from tailwatch.market.files.dates import is_written_date
-from tailwatch.market.files.grid import Grid, Rows, as_text, clean_name, filled, is_text
+from tailwatch.market.files.grid import Grid, Rows, as_text, clean_label, filled, is_text, take
 from tailwatch.market.files.numbers import is_missing, is_number
 from tailwatch.market.files.table import Column
 from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words
@@ -32,10 +32,9 @@ class Block:
 
     @cached_property
     def columns(self) -> list[Column]:
-        unbroken = len(self.rows) and self.rows[-1] - self.rows[0] + 1 == len(self.rows)
         found = []
         for at, (label, cells) in enumerate(zip(self.labels, self.grid.columns, strict=True)):
-            body = cells[int(self.rows[0]) : int(self.rows[-1]) + 1] if unbroken else cells.take(self.rows)
+            body = take(cells, self.rows)
             if not (self.section and at < 2) and filled(body).any():
                 found.append(Column(label, at + 1, body))
         return found
@@ -55,7 +54,7 @@ class Block:
     @property
     def heading(self) -> str:
         """The section, else the last line above the header."""
-        return self.section or row_text(self.grid, self.titles[-1]) if self.section or self.titles else ""
+        return self.section or (row_text(self.grid, self.titles[-1]) if self.titles else "")
 
 
 def rows_of(grid: Grid, rows: Rows) -> list[list[str]]:
@@ -77,15 +76,8 @@ def row_text(grid: Grid, row: int) -> str:
     return " ".join(" ".join(grid.row(row)).split())
 
 
-def written_rows(grid: Grid) -> Rows:
-    written = np.zeros(grid.height, bool)
-    for column in grid.columns:
-        written |= filled(column)
-    return np.flatnonzero(written)
-
-
 def find_blocks(grid: Grid, asset_column: str | None) -> list[Block]:
-    written = written_rows(grid)
+    written = grid.written()
     if grid.header is not None:
         return [Block(grid, _labels(grid.header[0]), -1, written)] if len(grid.header) == 1 else []
     wordy = _without_figures(grid, written)
@@ -122,7 +114,7 @@ def find_blocks(grid: Grid, asset_column: str | None) -> list[Block]:
 
 
 def _labels(row: list[str]) -> tuple[str, ...]:
-    return tuple("" if cell.startswith("Unnamed: ") else clean_name(" ".join(cell.split())) for cell in row)
+    return tuple(map(clean_label, row))
 
 
 def _with_upper_row(block: Block) -> Block:

@@ -12,8 +12,8 @@ def _set(*texts: str) -> frozenset[str]:
 QUANTITY = _set(
     common.AMOUNT_WORDS["quantity"],
     """shs shrs nominale nominaal nominellt stueck stk stücke anteile aandelen stuks parts titres acciones
-    participaciones azioni quote sztuk volym innehav beholdning 持有数量 股票余额 证券数量 持股数 口数""",
-) - {"quote"}
+    participaciones azioni sztuk volym innehav beholdning 持有数量 股票余额 证券数量 持股数 口数""",
+)
 FACE = _set("par face principal nennwert nennbetrag")
 WEIGHT = _set(common.AMOUNT_WORDS["weight"], "weightings wt wght")
 PERCENT = _set("% pct percent percentage prozent")
@@ -49,7 +49,10 @@ NAME = _set(
     название bezeichnung gattungsbezeichnung libellé désignation descripción descrizione omschrijving
     beschreibung 资产 名称 证券名称 股票名称 銘柄 銘柄名 종목 종목명"""
 )
-ACCOUNT = _set(common.ACCOUNT_HEADERS, "acct plan client etf fonds rekening")
+ACCOUNT = _set(
+    """portfolio account fund book depot konto compte portefeuille cuenta cartera 账户 acct plan client etf
+    fonds rekening"""
+)
 CURRENCY = _set("currency ccy curr crncy währung whg devise divisa moneda moeda valuta waluta 币种 通貨")
 LOCAL = _set("local lokal lokale lokaler locale native trading")
 BASE = _set("base reporting portfolio fund account")
@@ -75,12 +78,12 @@ SECONDARY = _set(
     average avg book purchase trade open original orig target notional free blocked benchmark active settle"""
 )
 PLAIN = _set("of in the held total current number no per share unit primary level detail data issue")
-SIDE = _set(common.SIDE_HEADERS)
-NOT_SIDE = _set(common.NOT_SIDE_HEADERS, "ratings analyst consensus")
+SIDE = _set("side direction ls longshort buysell seite richtung sens 方向 多空")
+NOT_SIDE = _set("term period duration maturity laufzeit rating recommendation ratings analyst consensus")
 SCALES = {
-    1e3: _set("000 000s 1000 thousands tsd teur tusd tsek tchf"),
+    1e3: _set("000 000s 1000 thousand thousands tsd teur tusd tsek tchf"),
     1e5: _set("lakh lakhs lacs"),
-    1e6: _set("millions mn mm mio"),
+    1e6: _set("million millions mn mm mio"),
     1e7: _set("crore crores"),
 }
 

@@ -1,14 +1,12 @@
 """Whether a column of weights holds fractions or percentages."""
 
-import math
-
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.errors import InputError
 from tailwatch.market.files.table import Column
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cells import Cells
 from tailwatch.market.holdings.fields import header_words
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import Line, total_of
 
 
 def scale_weights(cells: Cells, lines: list[Line], places: list[int]) -> list[str]:
@@ -19,7 +17,7 @@ def scale_weights(cells: Cells, lines: list[Line], places: list[int]) -> list[st
     bare = [at for at, line in zip(places, lines, strict=True) if abs(line.weight) > 0 and not signs[at]]
     if used and signed and bare and not headed:
         raise InputError(f"{cells.quote(column, bare[0])} has no % sign, but others do. Add it.")
-    net = sum(line.weight for line in lines if not math.isnan(line.weight))
+    net = total_of(lines, "weight")
     contrary = not signed and (len(lines) > 1 and abs(net - 1) < 0.02 if headed else abs(net - 100) < 10)
     percent = (headed or signed) != contrary
     for line in lines if percent else ():

@@ -3,11 +3,10 @@
 import csv
 import datetime as dt
 import io
-from dataclasses import dataclass, field
 
 from tailwatch.errors import InputError
 from tailwatch.market.providers import replies
-from tailwatch.market.providers.provider import Closing, as_quotes, check_symbol
+from tailwatch.market.providers.provider import Closing, Provider, as_quotes, check_symbol
 from tailwatch.market.quotes import Quotes
 
 SOURCE = "ECB"
@@ -16,11 +15,7 @@ _URL = "https://data-api.ecb.europa.eu"
 _CLOSING = Closing("Europe/Berlin", dt.time(14, 15), published=dt.time(16))
 
 
-@dataclass(frozen=True)
-class Ecb:
-    timeout: float
-    base_url: str | None = field(default=None, repr=False)
-
+class Ecb(Provider):
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z]{3}", "USD or CHF")
         if symbol.upper() == "EUR":

@@ -8,11 +8,10 @@ import datetime as dt
 import io
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 from tailwatch.market.providers import replies
-from tailwatch.market.providers.provider import BadKey, Closing, as_quotes, check_symbol, key_in
+from tailwatch.market.providers.provider import BadKey, Closing, Provider, as_quotes, check_symbol, key_in
 from tailwatch.market.quotes import Quotes
 
 SOURCE = "FRED"
@@ -26,12 +25,8 @@ _EARLIEST = dt.date(1776, 7, 4)
 _NO_VALUE = (".", "")
 
 
-@dataclass(frozen=True)
-class Fred:
+class Fred(Provider):
     """With a key it uses the API, and without one the file behind the site's download button."""
-
-    timeout: float
-    base_url: str | None = field(default=None, repr=False)
 
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9][A-Za-z0-9_]*", "DGS10 or BAMLC0A0CM")

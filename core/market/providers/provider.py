@@ -3,9 +3,10 @@
 import datetime as dt
 import os
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -72,21 +73,23 @@ class FetchedQuotes(Quotes):
     closing: Closing = field(default_factory=Closing)
 
 
-class Provider(Protocol):
+@dataclass(frozen=True)
+class Provider(ABC):
+    timeout: float  # in seconds, for each request
+    base_url: str | None = field(default=None, repr=False)  # in place of its own scheme and host
+
+    @abstractmethod
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         """The whole history from `start`, in one attempt: the adjusted close, or `column`. Never empty.
 
         Raises TransientProviderError where a retry may help, and InputError where it cannot.
         """
-        ...
 
 
 def fetch_closed(
     provider: Provider, symbol: str, start: dt.date | None, now: dt.datetime, column: str | None = None
 ) -> Quotes:
     """The history without the days that had not closed by `now`, which must carry a time zone."""
-    if now.utcoffset() is None:
-        raise InputError(f"The time {now} has no time zone, so it is unknown which markets have closed.")
     quotes = provider.fetch(symbol, start, column)
     closing = quotes.closing if isinstance(quotes, FetchedQuotes) else Closing()
     kept = len(quotes.dates)

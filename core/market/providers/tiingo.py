@@ -3,12 +3,13 @@
 import datetime as dt
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from tailwatch.market.providers import replies
 from tailwatch.market.providers.provider import (
     BadKey,
     Closing,
+    Provider,
     RateLimited,
     as_quotes,
     check_symbol,
@@ -28,11 +29,7 @@ _COLUMNS = ("adjClose", "close", "adjOpen", "open", "adjHigh", "high", "adjLow",
 _EARLIEST = dt.date(1900, 1, 1)
 
 
-@dataclass(frozen=True)
-class Tiingo:
-    timeout: float
-    base_url: str | None = field(default=None, repr=False)
-
+class Tiingo(Provider):
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9][A-Za-z0-9._-]*", "AAPL or BRK-B")
         column = column_named(SOURCE, column or "adjClose", _COLUMNS)

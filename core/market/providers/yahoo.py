@@ -4,7 +4,7 @@ import datetime as dt
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,6 +15,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.market.providers import replies
 from tailwatch.market.providers.provider import (
     Closing,
+    Provider,
     TransientProviderError,
     as_quotes,
     check_symbol,
@@ -30,11 +31,7 @@ _COLUMNS = (_ADJUSTED, "Close", "Open", "High", "Low")
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Yahoo:
-    timeout: float
-    base_url: str | None = field(default=None, repr=False)
-
+class Yahoo(Provider):
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9^][A-Za-z0-9.^=&_-]*", "AAPL, BMW.DE, ^GSPC or EURUSD=X")
         column = column_named(SOURCE, column or _ADJUSTED, _COLUMNS)

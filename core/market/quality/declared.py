@@ -3,16 +3,17 @@
 import datetime as dt
 import math
 from collections.abc import Collection
-from difflib import get_close_matches
 
 import numpy as np
 
 from tailwatch.config.quality import Acceptance, Delisting, Exclusion, QualitySettings, Split
+from tailwatch.config.validation import nearest
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
 from tailwatch.market.quotes import Quotes
+from tailwatch.risk.arrays import Vector
 
 # A small stock dividend can be outweighed by the day's true return.
 _ORDINARY_MOVE = math.log(1.15)
@@ -20,7 +21,7 @@ _ORDINARY_MOVE = math.log(1.15)
 _OF_HOLDINGS = ("proxied", "position_jump", "taken_as_cash")
 
 
-def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[Dates, Prices]:
+def without_exclusions(dates: Dates, prices: Vector, record: Recorder) -> tuple[Dates, Vector]:
     kept = np.ones(len(dates), dtype=bool)
     for entry in record.settings.exclude:
         if entry.asset != record.asset:
@@ -40,8 +41,8 @@ def without_exclusions(dates: Dates, prices: Prices, record: Recorder) -> tuple[
 
 
 def with_stated_adjustments(
-    dates: Dates, prices: Prices, quotes: Quotes, kind: str, record: Recorder
-) -> Prices:
+    dates: Dates, prices: Vector, quotes: Quotes, kind: str, record: Recorder
+) -> Vector:
     """As `with_splits`, for one kind of the file's adjustments. A declared split replaces its day's."""
     stated = [one for one in quotes.adjustments if one.kind == kind]
     if not stated:
@@ -58,7 +59,7 @@ def with_stated_adjustments(
     return prices * np.cumprod(ratios)
 
 
-def with_splits(dates: Dates, quoted: Prices, record: Recorder) -> Prices:
+def with_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
     """Scales the prices from each split on, so that a split never changes an earlier price."""
     own = [split for split in record.settings.splits if split.asset == record.asset and not split.adjusted]
     prices = quoted.copy() if own else quoted
@@ -115,8 +116,7 @@ def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt
         entry.asset: entry.date for entry in entries
     }
     for name, date in ((name, date) for name, date in named.items() if name not in assets):
-        nearest = get_close_matches(name.upper(), {asset.upper() for asset in assets}, n=1)
-        hint = "".join(f" Did you mean {asset}?" for asset in assets if asset.upper() in nearest)
+        hint = f" Did you mean {meant}?" if (meant := nearest(name, assets)) else ""
         record = Recorder(name, settings)
         record.add(
             "unmatched",

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.market.calendars import day_of_month, swap_day_and_month, weekday_of
-from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.calendars import Dates, day_of_month, swap_day_and_month, weekday_of
+from tailwatch.market.quality import trailing
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
-from tailwatch.market.quality.trailing import Flags
 from tailwatch.market.quotes import Quotes
+from tailwatch.risk.arrays import Flags, Vector
 
 SWAP_PRICES, FEWEST_SWAPPED = 120, 6
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
@@ -36,8 +35,7 @@ def check_swapped(dates: Dates, record: Recorder) -> None:
         trailing.latched((count >= FEWEST_SWAPPED) & (others == 0), (count == 0) | (others > 0)),
         "prices fall on weekends, but only up to the 12th of a month: a spreadsheet seems to have swapped "
         "day and month",
-        "Export the prices again, and do not open and save them in a spreadsheet. If the dates are right:\n"
-        + remedies.accept(record.asset, "swapped_dates"),
+        "Export the prices again, and do not open and save them in a spreadsheet. If the dates are right:",
     )
 
 
@@ -46,7 +44,7 @@ class _Moves:
     """One asset's standardised returns."""
 
     days: NDArray[np.int64]
-    scores: Prices
+    scores: Vector
     on_weekdays: Flags  # it has had no price on a weekend lately
 
     @classmethod
@@ -107,11 +105,11 @@ class CommonMoves:
                     f"its moves match those of the other assets on the {day} day: its dates look a day "
                     f"{way}, which hides its correlations",
                     "Check its dates against the exchange's; a time zone often shifts them in an export. "
-                    f"If they are right:\n{remedies.accept(record.asset, 'day_out')}",
+                    "If they are right:",
                 )
 
 
-def _correlation(one: Prices, other: Prices) -> Prices:
+def _correlation(one: Vector, other: Vector) -> Vector:
     """About zero, over the last year's days on which both moved; 0 where those are too few."""
     products = one * other
     both = products != 0

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.risk.arrays import Vector
 
 UNIT_CHANGE = math.log(50)
 # From here on a move is reported however wild the weeks before it were.
@@ -32,7 +33,7 @@ DOUBTFUL = ((0.2, 10.0), (0.02, 22.0))
 RECORD_RETURNS, RECORD_FACTOR = 250, 2.0
 
 
-def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder) -> None:
+def check_moves(dates: Dates, prices: Vector, returns: Vector, record: Recorder) -> None:
     """`returns[i]` is the log return from price i to price i + 1."""
     sizes = np.abs(returns)
     large = sizes >= min(math.log(record.settings.jump_factor), UNIT_CHANGE)
@@ -52,7 +53,7 @@ def check_moves(dates: Dates, prices: Prices, returns: Prices, record: Recorder)
             way_back = i + 1
 
 
-def unconfirmed_moves(quoted: Prices, returns: Prices, usual: Prices, jump_factor: float) -> dict[int, str]:
+def unconfirmed_moves(quoted: Vector, returns: Vector, usual: Vector, jump_factor: float) -> dict[int, str]:
     """What to say of each price that is in doubt for as long as it is the last, by its row."""
     sizes, before = np.abs(returns), trailing.previous(usual)
     far = np.any([(sizes >= least) & (sizes >= times * before) for least, times in DOUBTFUL], axis=0)
@@ -64,7 +65,7 @@ def unconfirmed_moves(quoted: Prices, returns: Prices, usual: Prices, jump_facto
     }
 
 
-def stands_out(sizes: Prices, i: int, large: bool, always: float = ALWAYS_A_JUMP) -> bool:
+def stands_out(sizes: Vector, i: int, large: bool, always: float = ALWAYS_A_JUMP) -> bool:
     # Without the two largest, so that one bad tick and its way back cannot hide the next fault.
     recent = sorted(sizes[max(i - RECENT_RETURNS, 0) : i].tolist())[:-2]
     if len(recent) < FEWEST_RETURNS or not recent[len(recent) // 2]:
@@ -113,7 +114,7 @@ def _report_jump(day: dt.date, before: float, after: float, record: Recorder) ->
     record.add(kind, day, message, remedy)
 
 
-def _report_spike(day: dt.date, next_day: dt.date, prices: Prices, record: Recorder) -> None:
+def _report_spike(day: dt.date, next_day: dt.date, prices: Vector, record: Recorder) -> None:
     record.add(
         "spike",
         day,

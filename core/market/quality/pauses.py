@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.recorder import Recorder, runs
-from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.risk.arrays import Flags, Vector
 
 # A quarter's return, taken for a day's, is about eight times too large.
 LONG_GAP_DAYS = 92
 
 
-def check_frozen(dates: Dates, quoted: Prices, unchanged: NDArray[np.bool_], record: Recorder) -> None:
+def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: Recorder) -> None:
     """`unchanged[i]` says that price i + 1 repeats price i."""
     days = record.settings.frozen_days
     for first, last in runs(unchanged, at_least=days - 1):

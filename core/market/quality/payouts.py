@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
-from tailwatch.market.quality.trailing import Flags
 from tailwatch.market.quotes import Adjustment
+from tailwatch.risk.arrays import Flags, Vector
 
 # Fewer than a month's, so that the last payout is not among them.
 QUIET_RETURNS = 15
@@ -19,7 +19,7 @@ LARGEST_QUARTERLY_PAYOUT = 0.025
 STATED_PAYOUT = 3.0  # times the usual move
 
 
-def check_regular_steps(dates: Dates, returns: Prices, usual: Prices, record: Recorder) -> Flags:
+def check_regular_steps(dates: Dates, returns: Vector, usual: Vector, record: Recorder) -> Flags:
     """`dates[i]` ends `returns[i]`. Returns the days that a finding covers."""
     quiet = trailing.previous(trailing.usual_move(returns, QUIET_RETURNS))
     alive = trailing.previous(trailing.total(returns != 0, QUIET_RETURNS)) >= 3
@@ -33,8 +33,7 @@ def check_regular_steps(dates: Dates, returns: Prices, usual: Prices, record: Re
         dates,
         payouts,
         "the price drops at regular intervals: it looks not adjusted for payouts, which count as losses",
-        "Use adjusted closes or a total-return series. If the losses are real:\n"
-        + remedies.accept(record.asset, "payouts"),
+        "Use adjusted closes or a total-return series. If the losses are real:",
     )
     flows = _recurring(dates, steps, MONTH, in_a_row=5, lasting=QUARTER[1]) & ~payouts
     flows &= trailing.total(steps & (returns > 0), 80) > 0
@@ -44,8 +43,7 @@ def check_regular_steps(dates: Dates, returns: Prices, usual: Prices, record: Re
         dates,
         flows,
         "the value jumps once a month: deposits, withdrawals or a future's rolls seem to count as returns",
-        'Use the price of a unit, or add a column "Net deposits" to the file. If the moves are real:\n'
-        + remedies.accept(record.asset, "deposits"),
+        'Use the price of a unit, or add a column "Net deposits" to the file. If the moves are real:',
     )
     return payouts | flows
 
@@ -63,7 +61,7 @@ def _recurring(
     return (latest >= 0) & ((dates - regular[latest]).astype(np.int64) <= (lasting or apart[1]))
 
 
-def _at_month_starts(dates: Dates, scores: Prices) -> Flags:
+def _at_month_starts(dates: Dates, scores: Vector) -> Flags:
     """Most bond funds go ex on a month's first day, by too little to stand out on any one of them."""
     starts = np.flatnonzero(np.diff(dates.astype("M8[M]"))) + 1
     average = trailing.total(scores[starts], 18) / 18
@@ -73,7 +71,7 @@ def _at_month_starts(dates: Dates, scores: Prices) -> Flags:
 
 
 def check_stated_payouts(
-    dates: Dates, returns: Prices, usual: Prices, stated: Iterable[Adjustment], record: Recorder
+    dates: Dates, returns: Vector, usual: Vector, stated: Iterable[Adjustment], record: Recorder
 ) -> None:
     """Payouts that the file lists, where the price falls by them and they dwarf its usual move."""
     for payout in (one for one in stated if one.kind == "payout"):

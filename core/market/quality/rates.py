@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.calendars import Dates
+from tailwatch.market.quality import trailing
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.risk.arrays import Vector
 
 RECENT_RATES = 120
 # A floating rate moves by less than this on most days, so a series that never does is rounded.
@@ -28,7 +29,7 @@ _NEIGHBOURS_RANKED_FROM = np.datetime64("2013-07-01")
 PAST_PARITY = 1.05
 
 
-def check_rounding(dates: Dates, rates: Prices, record: Recorder) -> None:
+def check_rounding(dates: Dates, rates: Vector, record: Recorder) -> None:
     sizes = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:1])))
     still, moved = (trailing.total(flags, RECENT_RATES) for flags in (sizes == 0, sizes > 0))
     fine = trailing.total((sizes > 0) & (sizes < FINE_MOVE), RECENT_RATES) > 0
@@ -42,12 +43,11 @@ def check_rounding(dates: Dates, rates: Prices, record: Recorder) -> None:
         dates,
         rounded,
         "the rate has too few digits: it stands still and then jumps, which distorts value and risk",
-        "Supply rates with five or more significant digits, or quoted the other way round. To keep these:\n"
-        + remedies.accept(record.asset, "rounded_rate"),
+        "Supply rates with five or more significant digits, or quoted the other way round. To keep these:",
     )
 
 
-def check_direction(dates: Dates, rates: Prices, base: str, quote: str, record: Recorder) -> None:
+def check_direction(dates: Dates, rates: Vector, base: str, quote: str, record: Recorder) -> None:
     """`rates` are taken as units of `quote` for one `base`."""
     of_base, of_quote = (
         [at for at, line in enumerate(_BY_WORTH) if code in line.split()] for code in (base, quote)
@@ -68,6 +68,5 @@ def check_direction(dates: Dates, rates: Prices, base: str, quote: str, record: 
         trailing.latched(on, right),
         f"the rate looks upside down: it is read as {quote} for one {base}, which makes one {cheaper} worth "
         f"more than one {dearer}",
-        f"If it is {base} for one {quote}, head its column {quote}{base}. If it is right:\n"
-        + remedies.accept(record.asset, "inverted_rate"),
+        f"If it is {base} for one {quote}, head its column {quote}{base}. If it is right:",
     )

@@ -1,13 +1,12 @@
 """Settings for the user to paste. Each is a whole TOML table, valid at the end of the settings file."""
 
 import datetime as dt
-import json
+
+from tailwatch.config.spelling import inline
 
 
 def _entry(table: str, asset: str, *lines: str) -> str:
-    # A JSON string is also a TOML one.
-    name = json.dumps(asset, ensure_ascii=False)
-    return "\n".join(f"  {line}" for line in (f"[[quality.{table}]]", f"asset = {name}", *lines))
+    return "\n".join(f"  {line}" for line in (f"[[quality.{table}]]", f"asset = {inline(asset)}", *lines))
 
 
 def accept(asset: str, kind: str, date: dt.date | None = None) -> str:
@@ -27,4 +26,4 @@ def delisted(asset: str, date: dt.date) -> str:
 
 
 def proxy(asset: str) -> str:
-    return f'  [proxies]\n  {json.dumps(asset, ensure_ascii=False)} = "NAME"'
+    return f'  [proxies]\n  {inline(asset)} = "NAME"'

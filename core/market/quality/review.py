@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tailwatch.config.quality import QualitySettings
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import trailing
 from tailwatch.market.quality.declared import with_splits, with_stated_adjustments, without_exclusions
 from tailwatch.market.quality.finding import Finding, plainest
@@ -20,10 +21,11 @@ from tailwatch.market.quality.pauses import check_frozen, check_gaps
 from tailwatch.market.quality.payouts import check_regular_steps, check_stated_payouts
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.rolls import across_rolls, check_moves_in_points
-from tailwatch.market.quality.rows import Dates, Prices, usable_rows
+from tailwatch.market.quality.rows import usable_rows
 from tailwatch.market.quality.smoothing import check_frequency, check_smoothing
 from tailwatch.market.quality.window import Tallies, check_window
 from tailwatch.market.quotes import Quotes
+from tailwatch.risk.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +34,14 @@ class Reviewed:
 
     asset: str
     dates: Dates  # datetime64[D], unique and sorted
-    prices: Prices  # positive, scaled forward by splits and cash flows: take returns from these
-    quoted: Prices  # as the source gave them: value quantities with these
-    per_share: Prices  # scaled forward by splits alone
+    prices: Vector  # positive, scaled forward by splits and cash flows: take returns from these
+    quoted: Vector  # as the source gave them: value quantities with these
+    per_share: Vector  # scaled forward by splits alone
     findings: tuple[Finding, ...]  # by date
     tallies: Tallies = field(repr=False)
 
     @classmethod
-    def unchecked(cls, name: str, dates: Dates, prices: Prices) -> "Reviewed":
+    def unchecked(cls, name: str, dates: Dates, prices: Vector) -> "Reviewed":
         """A series that is derived from checked ones. With no tallies, no window of it is checked again."""
         return cls(
             name, dates, prices, prices, prices, (), Tallies.of(dates[:0], prices[:0], np.zeros(0, int), {})
@@ -51,10 +53,7 @@ def review(
 ) -> Reviewed:
     """Never raises for bad prices: a row that cannot be used is left out and yields a finding."""
     record = Recorder(quotes.asset, settings)
-    order = np.argsort(quotes.dates, kind="stable")
-    dates = quotes.dates[order].astype("datetime64[D]")
-    dates, quoted = without_exclusions(dates, quotes.prices[order].astype(np.float64), record)
-    dates, quoted = usable_rows(dates, quoted, quotes.intraday, record)
+    dates, quoted = daily_rows(quotes, record, signed=False)
     per_share = with_splits(dates, with_stated_adjustments(dates, quoted, quotes, "split", record), record)
     prices = with_stated_adjustments(dates, per_share, quotes, "cash_flow", record)
     prices = across_rolls(dates, prices, record, quotes_of)
@@ -85,7 +84,7 @@ def review_in_points(
 ) -> Reviewed:
     """For prices of either sign, which move in differences."""
     record = Recorder(quotes.asset, settings)
-    dates, quoted = signed_rows(quotes, record)
+    dates, quoted = daily_rows(quotes, record, signed=True)
     prices = across_rolls(dates, quoted, record, quotes_of, in_points=True)
     moves, spacing = np.diff(prices), np.diff(dates).astype(np.int64)
     check_moves_in_points(dates, quoted, moves, record)
@@ -96,10 +95,10 @@ def review_in_points(
     return Reviewed(quotes.asset, dates, prices, quoted, quoted, by_date(record.findings), tallies)
 
 
-def signed_rows(quotes: Quotes, record: Recorder, signed: bool = True) -> tuple[Dates, Prices]:
+def daily_rows(quotes: Quotes, record: Recorder, signed: bool) -> tuple[Dates, Vector]:
     order = np.argsort(quotes.dates, kind="stable")
-    dates, values = without_exclusions(quotes.dates[order].astype("M8[D]"), quotes.prices[order], record)
-    return usable_rows(dates, values, quotes.intraday, record, signed)
+    dates, values = quotes.dates[order].astype("M8[D]"), quotes.prices[order].astype(np.float64)
+    return usable_rows(*without_exclusions(dates, values, record), quotes.intraday, record, signed)
 
 
 def review_window(

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.moves import stands_out
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
 from tailwatch.market.quotes import Quotes
+from tailwatch.risk.arrays import Vector
 
 # Of the price before: a smaller move in points is not looked into.
 _LARGE_MOVE = 0.3
@@ -16,11 +17,11 @@ _LARGE_MOVE = 0.3
 
 def across_rolls(
     dates: Dates,
-    prices: Prices,
+    prices: Vector,
     record: Recorder,
     quotes_of: Callable[[str], Quotes] | None,
     in_points: bool = False,
-) -> Prices:
+) -> Vector:
     """Shifts the prices from each declared roll on, so that the step between two contracts is no move.
 
     That day's move is from the new contract's last close, if a `next` series has it. Otherwise it is nil.
@@ -46,7 +47,7 @@ def across_rolls(
     return prices + steps.cumsum() if in_points else prices * steps.cumprod()
 
 
-def check_moves_in_points(dates: Dates, quoted: Prices, moves: Prices, record: Recorder) -> None:
+def check_moves_in_points(dates: Dates, quoted: Vector, moves: Vector, record: Recorder) -> None:
     sizes = np.abs(moves)
     for i in np.flatnonzero(sizes > _LARGE_MOVE * np.abs(quoted[:-1])).tolist():
         if stands_out(sizes, i, False, always=np.inf):

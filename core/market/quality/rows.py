@@ -1,13 +1,11 @@
 """From rows as given to one positive price a day."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.recorder import Recorder, runs
-
-Dates = NDArray[np.datetime64]
-Prices = NDArray[np.float64]
+from tailwatch.risk.arrays import Flags, Vector
 
 # Two copies of one price can differ by this much after a trip through single precision.
 SAME_PRICE = 1e-6
@@ -18,8 +16,8 @@ _RANGE_HINT = "(add last_date for several days)"
 
 
 def usable_rows(
-    dates: Dates, prices: Prices, intraday: bool, record: Recorder, signed: bool = False
-) -> tuple[Dates, Prices]:
+    dates: Dates, prices: Vector, intraday: bool, record: Recorder, signed: bool
+) -> tuple[Dates, Vector]:
     """Takes rows sorted by date. Every day left out is covered by a finding."""
     if not len(dates):
         return dates, prices
@@ -42,7 +40,7 @@ def usable_rows(
     return days[usable], closes[usable]
 
 
-def _report_intraday(days: Dates, repeated: NDArray[np.bool_], record: Recorder) -> None:
+def _report_intraday(days: Dates, repeated: Flags, record: Recorder) -> None:
     for first, last in runs(repeated):
         record.add(
             "intraday",
@@ -54,9 +52,7 @@ def _report_intraday(days: Dates, repeated: NDArray[np.bool_], record: Recorder)
         )
 
 
-def _report_duplicates(
-    days: Dates, low: Prices, high: Prices, disputed: NDArray[np.bool_], record: Recorder
-) -> None:
+def _report_duplicates(days: Dates, low: Vector, high: Vector, disputed: Flags, record: Recorder) -> None:
     for first, last in runs(disputed):
         day = days[first].item()
         record.add(
@@ -69,7 +65,7 @@ def _report_duplicates(
         )
 
 
-def _report_non_positive(days: Dates, closes: Prices, invalid: NDArray[np.bool_], record: Recorder) -> None:
+def _report_non_positive(days: Dates, closes: Vector, invalid: Flags, record: Recorder) -> None:
     for first, last in runs(invalid):
         day = days[first].item()
         record.add(

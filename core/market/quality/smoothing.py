@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.calendars import Dates
+from tailwatch.market.quality import trailing
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
-from tailwatch.market.quality.trailing import Flags
 from tailwatch.market.quality.window import PEGGED_DAILY_MOVE
+from tailwatch.risk.arrays import Flags, Vector
 
 # (returns, autocorrelation): each is about five standard errors from zero.
 SMOOTHED = ((250, 0.35), (80, 0.55))
@@ -18,7 +18,7 @@ STRAIGHT_SHARE, STRAIGHT_RETURNS, STRAIGHT_RUN = 0.4, 40, 7
 SKIPPING = 12
 
 
-def check_smoothing(dates: Dates, returns: Prices, usual: Prices, explained: Flags, record: Recorder) -> None:
+def check_smoothing(dates: Dates, returns: Vector, usual: Vector, explained: Flags, record: Recorder) -> None:
     """`dates[i]` ends `returns[i]`. Cash accrues along a straight line, and that is no fault."""
     count = np.arange(1, len(returns) + 1)
     moving = (usual > PEGGED_DAILY_MOVE) & ~explained & (count >= STRAIGHT_RETURNS)
@@ -32,8 +32,7 @@ def check_smoothing(dates: Dates, returns: Prices, usual: Prices, explained: Fla
         dates,
         interpolated,
         "prices lie on straight lines: they look interpolated, which understates risk",
-        "Supply a true close for each day, or hold a traded asset that is like it. To keep these:\n"
-        + remedies.accept(record.asset, "interpolated"),
+        "Supply a true close for each day, or hold a traded asset that is like it. To keep these:",
     )
 
     scores = trailing.scores(returns, usual)
@@ -52,12 +51,11 @@ def check_smoothing(dates: Dates, returns: Prices, usual: Prices, explained: Fla
         trailing.latched(on, off | explained),
         "each move largely repeats the one before: prices look smoothed or appraised, "
         "which understates risk, most of all over several days",
-        "Use the price at which it trades, or hold a traded asset that is like it. To keep these:\n"
-        + remedies.accept(record.asset, "smoothed"),
+        "Use the price at which it trades, or hold a traded asset that is like it. To keep these:",
     )
 
 
-def check_frequency(dates: Dates, returns: Prices, record: Recorder) -> None:
+def check_frequency(dates: Dates, returns: Vector, record: Recorder) -> None:
     """`returns[i]` runs from `dates[i]`. Quicker than `not_daily`, which judges a whole window."""
     steps = np.busday_count(dates[:-1], dates[1:])
     skips = trailing.total(steps > 1, 20)
@@ -74,6 +72,5 @@ def check_frequency(dates: Dates, returns: Prices, record: Recorder) -> None:
         trailing.latched(on, off & (skips < SKIPPING)),
         "new prices are not daily but come weekly or a few times a week, so several days' move counts as "
         "one day's, and the days between as none",
-        "Supply daily prices, or hold a traded asset that is like it. To keep these:\n"
-        + remedies.accept(record.asset, "infrequent"),
+        "Supply daily prices, or hold a traded asset that is like it. To keep these:",
     )

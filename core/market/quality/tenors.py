@@ -7,21 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.tenors import years_in
+from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.declared import without_exclusions
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.moves import stands_out
 from tailwatch.market.quality.pauses import check_gaps
 from tailwatch.market.quality.recorder import Recorder, runs
-from tailwatch.market.quality.review import signed_rows
-from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.market.quality.review import daily_rows
 from tailwatch.market.quotes import Quotes
-
-Flags = NDArray[np.bool_]
+from tailwatch.risk.arrays import Flags, Vector
 
 # A tenor that is missing for longer leaves the curve.
 MAX_CARRIED_DAYS = 10
@@ -36,8 +34,8 @@ _FROZEN_ROWS = 60
 @dataclass(frozen=True, eq=False)
 class QuotedTenors:
     dates: Dates  # on which any tenor is quoted
-    years: Prices  # (tenors,), rising
-    values: Prices  # (tenors, dates) in percent, or its log for a volatility; NaN where a tenor is not in use
+    years: Vector  # (tenors,), rising
+    values: Vector  # (tenors, dates) in percent, or its log for a volatility; NaN where a tenor is not in use
     findings: tuple[tuple[Finding, ...], ...]  # for each tenor, with those of the whole
 
 
@@ -47,7 +45,7 @@ def review_tenors(
     """A tenor that is briefly missing keeps its last value, moved as its neighbours have moved."""
     kind, whole = label.partition(":")[0], Recorder(label, settings)
     records = [whole if each.asset == label else Recorder(each.asset, settings) for each in quotes]
-    rows = [signed_rows(each, record, kind != "vol") for each, record in zip(quotes, records, strict=True)]
+    rows = [daily_rows(each, record, kind != "vol") for each, record in zip(quotes, records, strict=True)]
     dates = np.unique(np.concatenate([own for own, _ in rows]))
     if records[0] is not whole:
         dates, _ = without_exclusions(dates, np.zeros(len(dates)), whole)
@@ -66,7 +64,7 @@ def review_tenors(
     return QuotedTenors(dates, years, values, findings)
 
 
-def _check_unit(kind: str, dates: Dates, largest: Prices, record: Recorder) -> None:
+def _check_unit(kind: str, dates: Dates, largest: Vector, record: Recorder) -> None:
     low, high = _USUAL_SIZES[kind]
     suspects = (np.maximum.accumulate(largest) <= low, "decimals"), (largest > high, "basis points")
     for flags, unit in suspects:
@@ -80,7 +78,7 @@ def _check_unit(kind: str, dates: Dates, largest: Prices, record: Recorder) -> N
             )
 
 
-def _check_frozen(dates: Dates, values: Prices, record: Recorder) -> None:
+def _check_frozen(dates: Dates, values: Vector, record: Recorder) -> None:
     for first, last in runs((np.abs(np.diff(values)) > 0).sum(axis=0) == 0, at_least=_FROZEN_ROWS):
         day = dates[first + 1].item()
         record.add(
@@ -93,7 +91,7 @@ def _check_frozen(dates: Dates, values: Prices, record: Recorder) -> None:
         )
 
 
-def _check_jumps(kind: str, dates: Dates, values: Prices, record: Recorder) -> None:
+def _check_jumps(kind: str, dates: Dates, values: Vector, record: Recorder) -> None:
     sizes = np.abs(np.diff(np.log(values) if kind == "vol" else values))
     for i in np.flatnonzero(
         (sizes >= _LARGE_MOVE) & (np.diff(dates).astype(int) <= MAX_CARRIED_DAYS)
@@ -120,7 +118,7 @@ def _report_missing(dates: Dates, missing: Flags, record: Recorder) -> None:
         )
 
 
-def _carried(dates: Dates, years: Prices, values: Prices) -> Prices:
+def _carried(dates: Dates, years: Vector, values: Vector) -> Vector:
     days, quoted = dates.astype(np.float64), ~np.isnan(values)
     age = days - np.maximum.accumulate(np.where(quoted, days, -np.inf), axis=1)
     brief = ~quoted & (age <= MAX_CARRIED_DAYS)

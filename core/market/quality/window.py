@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.market.calendars import Dates, ordinals
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.recorder import Recorder
-from tailwatch.market.quality.rows import Dates, Prices
+from tailwatch.risk.arrays import Vector
 
 # Easter: from Thursday's close to Monday.
 LONG_WEEKEND_DAYS = 4
@@ -23,12 +24,6 @@ FEWEST_RETURNS = 20
 PEGGED_DAILY_MOVE = 0.0005
 # Holidays put up to 2% of a daily series' rows this far apart.
 SPARSE_DAYS, SPARSE_SHARE, FEWEST_SPARSE = 5, 0.1, 4
-
-_EPOCH = dt.date(1970, 1, 1).toordinal()
-
-
-def _packed(code: str, values: NDArray[Any]) -> "array[Any]":
-    return array(code, values.astype(code).tobytes())
 
 
 @dataclass(frozen=True)
@@ -43,13 +38,13 @@ class Tallies:
 
     @classmethod
     def of(
-        cls, dates: Dates, returns: Prices, spacing: NDArray[np.int64], unconfirmed: dict[int, str]
+        cls, dates: Dates, returns: Vector, spacing: NDArray[np.int64], unconfirmed: dict[int, str]
     ) -> Self:
         def total(code: str, steps: NDArray[Any]) -> "array[Any]":
-            return _packed(code, np.concatenate([[0], np.cumsum(steps)]))
+            return array(code, np.append(0, np.cumsum(steps)).astype(code).tobytes())
 
         return cls(
-            _packed("i", dates.astype(np.int64) + _EPOCH),
+            ordinals(dates),
             total("i", returns == 0),
             total("i", spacing >= SPARSE_DAYS),
             total("d", returns * returns),

@@ -25,6 +25,13 @@ def test_prices_and_one_portfolio_are_enough(load, tmp_path):
     assert settings.warehouse == tmp_path / "results"
 
 
+def test_one_value_stands_for_a_list_of_one(load):
+    text = '[prices]\nprovider = "yahoo"\nsymbols = "AB"\n[simulation]\nhorizons = 5\n[portfolios.main]\n'
+    settings = load(text + 'weights = "equal"\ngroup_by = "desk"\n')
+    assert (settings.prices[0].symbols, settings.simulation.horizons) == (("AB",), (5,))
+    assert settings.portfolios["main"].group_by == ("desk",)
+
+
 def test_a_challengers_name_chooses_its_method(load):
     models = load(SMALLEST + "[models.historical]\n[models.ewma]\n[models.fhs]\n[models.mine]\n").models
     assert [model.method for model in models.values()] == ["historical", "ewma", "filtered", "factor-copula"]

@@ -11,36 +11,9 @@ from tests.core.market.files.test_dialects import NAMES, cells, written
 from tests.core.market.files.test_spreadsheets import XLS, excel_2003, html, ods
 
 JUNK = [
-    *(
-        "",
-        "0",
-        "-1",
-        "1e308",
-        "1e-320",
-        "inf",
-        "NaN",
-        "#REF!",
-        "9" * 40,
-        "2:0",
-        "0:0",
-        "5%",
-        "\x00",
-        '"',
-        "1é",
-    ),
-    *(
-        "31/02/67",
-        "000000",
-        "240229",
-        "1970-01-01",
-        "9999-12-31",
-        "-86400",
-        "GBp",
-        "EUR",
-        "BL",
-        "Date",
-        "<tr>",
-    ),
+    *("", "0", "-1", "1e308", "1e-320", "inf", "NaN", "#REF!", "9" * 40, "2:0", "0:0", "5%", "\x00", '"'),
+    *("1é", "31/02/67", "000000", "240229", "1970-01-01", "9999-12-31", "-86400", "GBp", "EUR", "BL"),
+    *("Date", "<tr>"),
 ]
 COMPANIONS = {
     "Currency": ["GBp"],

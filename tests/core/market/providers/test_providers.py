@@ -290,12 +290,9 @@ def test_a_key_goes_only_to_its_own_provider(server, provider):
     assert (FredServer.key in repr(server.requests)) == (server.name == "fred")
 
 
-@pytest.mark.parametrize(
-    ("arguments", "says"), [(("stooq", 1), "yahoo"), (("ecb", 0), "timeout"), (("ecb", 1, ""), "base_url")]
-)
-def test_bad_settings_are_refused(arguments, says):
-    with pytest.raises(InputError, match=says):
-        make_provider(*arguments)
+def test_an_address_needs_its_scheme():
+    with pytest.raises(InputError, match="base_url"):
+        make_provider("ecb", 1, "")
 
 
 @pytest.mark.parametrize(
