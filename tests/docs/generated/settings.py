@@ -59,7 +59,8 @@ def _table(section, path, heading, introduction):
     fields, subsections, entries = section.model_fields, [], []
     for shared in [shared for shared in SHARED if shared in section.__mro__[1:]][-1:]:
         words = SHARED[shared].lower()
-        introduction += f" It also takes the [{words}](#{words.replace(' ', '-')})."
+        example = ", such as `file`" if shared is Source else ""
+        introduction += f" It also takes the [{words}](#{words.replace(' ', '-')}){example}."
         fields = {name: field for name, field in fields.items() if name not in shared.model_fields}
     for name, field in fields.items():
         key, meaning = field.alias or name, _meanings(section).get(name, "")
@@ -85,6 +86,11 @@ def blocks():
         "a portfolio, and prices or a curve. Relative paths start from its folder, and an unknown key "
         "is an error. A key is shown with its default, and its choices in brackets."
     )
-    yield from _table(Settings, "", "Top level", "These stand before any table.")
+    yield from _table(
+        Settings,
+        "",
+        "Top level",
+        "`aliases` and `instruments` are tables. The other keys stand before any table.",
+    )
     for section, heading in SHARED.items():
         yield from _table(section, "", heading, inspect.getdoc(section))
