@@ -9,6 +9,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array
+from tailwatch.risk.simulation.sorting import sort_rows
 from tailwatch.risk.simulation.summaries import Tail, summarise
 
 
@@ -52,7 +53,7 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
     tails = [Tail.of(confidence, len(pnl)) for confidence in confidences]
     portfolio, summaries = np.zeros(len(pnl)), []
     for rows in pnl.by_position(portfolio):
-        rows.sort(axis=1)
+        sort_rows(rows)
         summaries.append(summarise(rows, tails))
     ordered = np.sort(portfolio)
     if not np.isfinite(ordered[[0, -1]]).all():
@@ -89,7 +90,7 @@ class Alone(NamedTuple):
 
 def measure_returns(returns: Array, confidences: Sequence[float]) -> Alone:
     """Of each row of (series, scenarios), which is sorted in place."""
-    returns.sort(axis=1)
+    sort_rows(returns)
     risk, moments, quantiles = summarise(returns, [Tail.of(c, returns.shape[1]) for c in confidences])
     return Alone(risk[:, 0], risk[:, 1], risk[:, 2], moments[:, 1], quantiles)
 
