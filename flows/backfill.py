@@ -24,7 +24,7 @@ from tailwatch.tasks.storing import commit
 from tailwatch.warehouse.records.forecasts import StoredForecasts
 
 # The most work that an interruption can lose.
-COMMIT_EVERY_SECONDS = 5.0
+COMMIT_EVERY_SECONDS = 10.0
 # Enough to keep the workers busy while the flow commits.
 CHUNKS_QUEUED_PER_WORKER = 3
 

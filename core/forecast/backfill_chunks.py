@@ -9,7 +9,7 @@ from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.portfolio.portfolio import Portfolio
 
-CHUNK_SECONDS = 1.5
+CHUNK_SECONDS = 2.5
 
 # The portfolios of each day. One that has no days, since it cannot be read, stands as its name and error.
 Schedule = dict[date, list[Portfolio | tuple[str, InputError]]]

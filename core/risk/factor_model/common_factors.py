@@ -34,9 +34,8 @@ class CommonFactors:
 
 def find_factors(tracks: Sequence[Track], calendar: Calendar) -> CommonFactors:
     """`tracks` all vary. A factor is a fixed sum of their moves, each over its usual volatility."""
-    moves, scales = np.zeros((2, len(tracks), calendar.length))
-    for row, track in enumerate(tracks):
-        moves[row, track.days[1:]], scales[row, track.days[1:]] = track.moves, running_scale(track.moves)
+    moves = calendar.table(tracks)
+    scales = calendar.table([track.with_moves(running_scale(track.moves)) for track in tracks])
     traded = scales > 0
     scores = np.divide(moves, scales, out=np.zeros_like(moves), where=traded)
     directions, shares = _directions(scores[:, calendar.joint], calendar.recency[calendar.joint])

@@ -130,14 +130,16 @@ def _stabilise(slopes: dict[int, Vector], drivers: list[int]) -> None:
     systems = [[index] for index in slopes if index not in drivers]
     for system in [*systems, [index for index in drivers if index in slopes]]:
         columns = [_OWN_TERMS + drivers.index(index) for index in system if index in drivers]
-        while system and _largest_root(np.array([slopes[index] for index in system]), columns) > MAX_ROOT:
+        while system and _lasts(np.array([slopes[index] for index in system]), columns):
             for index in system:
                 slopes[index] *= 0.95
 
 
-def _largest_root(slopes: Matrix, columns: list[int]) -> float:
+def _lasts(slopes: Matrix, columns: list[int]) -> bool:
+    if TREND_DECAY + (1 - TREND_DECAY) * np.abs(slopes).sum(axis=1).max() <= MAX_ROOT:
+        return False  # no root is larger than the largest sum of a row
     same = np.eye(len(slopes))
     on_moves = same * slopes[:, 0] + (slopes[:, columns] if columns else 0)
     moves = np.hstack([on_moves, same * slopes[:, 1]])
     trends = (1 - TREND_DECAY) * moves + np.hstack([0 * same, TREND_DECAY * same])
-    return float(np.abs(np.linalg.eigvals(np.vstack([moves, trends]))).max())
+    return bool(np.abs(np.linalg.eigvals(np.vstack([moves, trends]))).max() > MAX_ROOT)

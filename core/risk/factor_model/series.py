@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Integers, Matrix, Vector
@@ -75,16 +76,27 @@ class Calendar:
         moves = np.ascontiguousarray(series.moves, dtype=np.float64)
         return Track(series.dates.view(np.int64) - self.origin, moves, series.weekdays).since(1)
 
-    def table(self, tracks: Sequence[Track]) -> Matrix:
+    def table(self, tracks: Sequence[Track], summed: bool = False) -> Matrix:
         """(tracks, days): the moves, 0 where there is none. Later days are left out."""
-        table = np.zeros((len(tracks), max([self.length, *(track.days[-1] + 1 for track in tracks)])))
+        table = np.zeros((len(tracks), self.length))
         for row, track in zip(table, tracks, strict=True):
-            row[track.days[1:]] = track.moves
-        return table[:, : self.length]
+            _spread(track.days, track.moves, row, summed)
+        return table
 
     def levels(self, tracks: Sequence[Track]) -> Matrix:
         """(tracks, days): the moves summed up to each day, from which those of any span can be read."""
-        return np.cumsum(self.table(tracks), axis=1)
+        return self.table(tracks, summed=True)
+
+
+@njit(cache=True, no_cfunc_wrapper=True)
+def _spread(days: Integers, values: Vector, row: Vector, summed: bool) -> None:
+    """Put each move's value on the day that ends it, in a row of zeros."""
+    for t in range(np.searchsorted(days, len(row)) - 1):
+        row[np.uint64(days[t + 1])] = values[t]
+    if summed:
+        total = 0.0
+        for day in range(len(row)):
+            total = row[day] = total + row[day]
 
 
 def weekday_of(days: Integers) -> Integers:

@@ -1,7 +1,5 @@
 """Bounds what one move can do to the next day's variance."""
 
-import math
-
 import numpy as np
 from numba import njit
 
@@ -15,20 +13,18 @@ _LEAST_VARIANCE = 0.02  # of the window's, so that a frozen stretch leaves a yar
 _FIRST_MOVES = 50
 
 
-@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+@njit(cache=True, error_model="numpy", fastmath=True, no_cfunc_wrapper=True)
 def running_scale(moves: Vector) -> Vector:
     """An exponentially weighted standard deviation for each move, from the moves before it."""
-    squares = first = 0.0
+    squares = moves * moves
+    floor = _LEAST_VARIANCE * squares.mean() + 1e-300
+    variance, variances = squares[:_FIRST_MOVES].mean() + floor, np.empty(len(moves))
+    most = _DECAY + (1 - _DECAY) * _YARDSTICK_INFLUENCE**2
     for t in range(len(moves)):
-        squares += moves[t] ** 2
-        first = squares / (t + 1) if t < _FIRST_MOVES else first
-    floor = _LEAST_VARIANCE * squares / len(moves) + 1e-300
-    variance, scales = first + floor, np.empty(len(moves))
-    for t in range(len(moves)):
-        scales[t] = math.sqrt(variance)
-        square = min(moves[t] ** 2, _YARDSTICK_INFLUENCE**2 * variance)
-        variance = _DECAY * variance + (1 - _DECAY) * (square + floor)
-    return scales
+        variances[t] = variance
+        usual = _DECAY * variance + (1 - _DECAY) * (squares[t] + floor)
+        variance = min(usual, most * variance + (1 - _DECAY) * floor)
+    return np.sqrt(variances)
 
 
 @njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
