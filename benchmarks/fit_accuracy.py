@@ -31,20 +31,14 @@ def real_windows(count: int, seed: int = 0) -> list[np.ndarray]:
 def main(count: int = 2000) -> None:
     spec, windows = MarginalSpec(), real_windows(count)
     # Both engines' figures are at persistence of at most 0.99999, from the same starting variance.
-    lead = np.array([fit_native(w, spec).loglik - fit_with_arch(w, spec).loglik for w in windows])
-    statuses = Counter(fit_marginal(window, spec).status for window in windows)
-    show(
-        f"Log-likelihood against arch, {len(windows):,} windows",
-        ["Within 0.01 or better", "Better by more", "Worst shortfall", "Statuses"],
-        [
-            [
-                f"{(lead > -TOLERANCE).mean():.2%}",
-                (lead > TOLERANCE).sum(),
-                f"{-lead.min():.3f}",
-                dict(statuses),
-            ]
-        ],
-    )
+    peaks, rows = np.array([fit_with_arch(window, spec).loglik for window in windows]), []
+    for start, core in {"afresh": None, "from the core": slice(20, -20)}.items():
+        fits = [fit_marginal(window, spec, core=core) for window in windows]
+        lead = np.array([fit_native(window, spec, core=core).loglik for window in windows]) - peaks
+        figures = f"{(lead > -TOLERANCE).mean():.2%}", (lead > TOLERANCE).sum(), f"{-lead.min():.3f}"
+        rows.append([start, *figures, dict(Counter(fit.status for fit in fits))])
+    header = ["Search", "Within 0.01 or better", "Better by more", "Worst shortfall", "Statuses"]
+    show(f"Log-likelihood against arch, {len(windows):,} windows", header, rows)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, Path
 from tailwatch.risk.top_down import at_todays_volatility
 
 MIN_COMMON_DAYS = 100
+CORE_PERIOD_DAYS = 56
+MIN_CORE_RETURNS = 400
 
 # Historical simulation draws returns themselves, so the recursion must pass them through untouched.
 _UNFILTERED = Dynamics(mu=0, phi=0, omega=1, alpha=0, gamma=0, beta=0, next_mean=0, next_sigma=1)
@@ -97,9 +99,18 @@ def windows_to_fit(sample: Sample) -> tuple[Window, ...]:
 def fit_window(window: Window) -> Marginal:
     assert window.spec is not None
     try:
-        return fit_marginal(window.returns, window.spec, window.regressor)
+        return fit_marginal(window.returns, window.spec, window.regressor, core=_core(window))
     except InputError as error:
         raise InputError(f"{window.factor.label}, {window.dates[0]} to {window.dates[-1]}: {error}") from None
+
+
+def _core(window: Window) -> slice | None:
+    """Its returns in whole periods of the calendar. They depend on no other day's window or fit."""
+    if not (window.spec and window.spec.warm_start):
+        return None
+    periods = window.dates[1:].view(np.int64) // CORE_PERIOD_DAYS
+    first, last = periods.searchsorted((periods[0] + 1, periods[-1])).tolist()
+    return slice(first, last) if last - first >= MIN_CORE_RETURNS else None
 
 
 def copula_id(sample: Sample) -> Hashable:

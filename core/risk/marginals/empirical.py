@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail
+from tailwatch.risk.marginals.pareto import ANY_SHAPE, ParetoTail, Shapes
 
 MIN_EXCESSES = 10
 MAX_TAIL_SHARE = 0.45
@@ -73,7 +73,7 @@ def without_ties(ordered: Vector) -> Vector:
 
 
 def with_pareto_tails(
-    ordered: Vector, share: float, sigmas: float | None, max_shape: float = MAX_SHAPE
+    ordered: Vector, share: float, sigmas: float | None, shapes: Shapes = ANY_SHAPE
 ) -> ParetoTailed:
     """Each threshold is a residual: the next after the outer `share`, or the last within `sigmas`."""
     count = len(ordered)
@@ -83,15 +83,15 @@ def with_pareto_tails(
     below, above = (min(max(k, MIN_EXCESSES), int(MAX_TAIL_SHARE * count)) for k in (below, above))
     distinct = without_ties(ordered)
     body = distinct[below : count - above]
-    lower = _tail(body[0] - distinct[below - 1 :: -1], -float(body[0]), count, max_shape)
-    upper = _tail(distinct[count - above :] - body[-1], float(body[-1]), count, max_shape)
+    lower = _tail(body[0] - distinct[below - 1 :: -1], -float(body[0]), count, shapes)
+    upper = _tail(distinct[count - above :] - body[-1], float(body[-1]), count, shapes)
     return ParetoTailed(body, lower, upper)
 
 
-def _tail(excesses: Vector, threshold: float, count: int, max_shape: float) -> ParetoTail:
+def _tail(excesses: Vector, threshold: float, count: int, shapes: Shapes) -> ParetoTail:
     if len(excesses) < MIN_EXCESSES or excesses[len(excesses) // 2] <= _TIE_GAP:
         raise UnfitTail
-    return ParetoTail.fit(excesses, threshold, len(excesses) / count, max_shape)
+    return ParetoTail.fit(excesses, threshold, len(excesses) / count, shapes)
 
 
 @lru_cache(maxsize=16)

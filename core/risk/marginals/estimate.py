@@ -1,14 +1,13 @@
 """What an engine hands back."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.spec import Engine, Volatility
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(NamedTuple):
     """In decimal units. `residuals` and `sigmas` have one value for each return.
 
     With an AR(1) mean the first return only starts the recursion and is not in `loglik`; its residual is

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numba import njit
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
@@ -16,11 +17,12 @@ from tailwatch.risk.marginals.estimate import Estimate
 from tailwatch.risk.marginals.influence import running_scale, winsorised
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native
-from tailwatch.risk.marginals.pareto import MAX_SHAPE
+from tailwatch.risk.marginals.pareto import ANY_SHAPE
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 MIN_RETURNS = 50
-MAX_ROBUST_SHAPE = 0.4  # from 1/2 on, a Pareto tail has no variance
+# A calm window fits a tail that ends, and the next one passes that end. From 1/2 on there is no variance.
+ROBUST_SHAPES = 0.05, 0.4
 # Returns that differ by less than this are one value and its rounding errors.
 _NO_VARIATION = 1e-12
 # The next day's volatility over the window's; and the range of the middle 90% of residuals, 3.3 if normal.
@@ -30,22 +32,28 @@ _NOT_CONVERGED = "did not converge"
 
 
 def fit_marginal(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, *, robust: bool = False
+    returns: Vector,
+    spec: MarginalSpec,
+    factor: Vector | None = None,
+    *,
+    robust: bool = False,
+    core: slice | None = None,
 ) -> Marginal:
     """Fit decimal log returns, oldest first and without NaN.
 
     `factor` has one more value than `returns`: each is known before that day's return, the last before the
     next day's. If `robust`, the variance follows winsorised returns, while the residuals keep every return
     whole, and their tails have a finite variance. Such a fit keeps the peak nearest to a usual memory,
-    so that like series get like fits, and has no diagnostics.
+    so that like series get like fits, and has no diagnostics. A `core` of the returns, which other windows
+    share, is fitted once to start all their searches.
     """
     returns = np.ascontiguousarray(returns, dtype=np.float64)
     _check_input(returns, spec, factor)
     reasons: list[str] = []
     seen = winsorised(returns, running_scale(returns)) if robust else returns
-    for status, estimate in _ladder(seen, spec, factor, reasons, robust):
+    for status, estimate in _ladder(seen, spec, factor, reasons, robust, core):
         if robust:
-            estimate = replace(estimate, residuals=estimate.residuals + (returns - seen) / estimate.sigmas)
+            estimate = estimate._replace(residuals=estimate.residuals + (returns - seen) / estimate.sigmas)
         ordered = np.sort(estimate.residuals)
         fault = None if estimate.volatility == "ewma" else _fault(estimate, ordered, seen)
         if fault is None:
@@ -61,7 +69,7 @@ def fit_marginal(
 def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> None:
     if len(returns) < MIN_RETURNS:
         raise InputError(f"{len(returns)} returns are too few to fit; supply at least {MIN_RETURNS}.")
-    spread = returns.max() - returns.min()
+    spread = _range(returns)
     if not math.isfinite(spread):
         raise InputError("Some returns are not finite. Remove the missing or non-positive prices.")
     if spread < _NO_VARIATION:
@@ -73,8 +81,19 @@ def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> 
             raise InputError('A factor needs engine = "native" and volatility = "garch" or "gjr".')
 
 
+@njit(cache=True, no_cfunc_wrapper=True)
+def _range(values: Vector) -> float:
+    """`np.ptp`, which at this size spends most of its time on being called."""
+    return float(values.max() - values.min())
+
+
 def _ladder(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None, reasons: list[str], robust: bool
+    returns: Vector,
+    spec: MarginalSpec,
+    factor: Vector | None,
+    reasons: list[str],
+    robust: bool,
+    core: slice | None,
 ) -> Iterator[tuple[str, Estimate]]:
     """Each fallback is fitted only when the one before is refused; `reasons` then ends with why."""
     if spec.volatility == "ewma":
@@ -86,7 +105,7 @@ def _ladder(
         yield "ok", fit_with_arch(returns, spec)
         yield "fallback_native", fit_native(returns, spec)
     else:
-        yield "ok", fit_native(returns, spec, factor, robust)
+        yield "ok", fit_native(returns, spec, factor, robust, core)
         # Another search cannot mend an optimum that is itself degenerate.
         if reasons[-1].endswith(_NOT_CONVERGED):
             yield "fallback_arch", fit_with_arch(returns, spec)
@@ -136,8 +155,8 @@ def _with_distribution(
         if spec.tails == "parametric":
             reasons.append("Pareto tails stand in for the t distribution's")
         try:
-            max_shape = MAX_ROBUST_SHAPE if robust else MAX_SHAPE
-            distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas, max_shape)
+            shapes = ROBUST_SHAPES if robust else ANY_SHAPE
+            distribution = with_pareto_tails(ordered, spec.tail_share, spec.tail_sigmas, shapes)
         except UnfitTail:
             distribution = Empirical(without_ties(ordered))
             status = "fallback_empirical" if status == "ok" else status

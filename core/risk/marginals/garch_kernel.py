@@ -22,7 +22,6 @@ WORK_ROWS = 8
 
 _MAX_STEPS = 200
 _FRESH_CURVATURE_STEPS = 2
-_CONVERGED_GAIN = 1e-9
 _STALLED_GAIN = 1e-4
 # A first peak this far above that of a constant variance is seldom beaten from another start.
 _CLEAR_CLUSTERING = 30.0
@@ -166,13 +165,11 @@ def gradient(theta: Vector, data: Matrix, work: Matrix, out: Vector) -> None:
 
 
 @_compiled
-def _outer_products(
-    theta: Vector, data: Matrix, work: Matrix, tied: bool, scores: Matrix, out: Matrix
-) -> None:
+def _outer_products(theta: Vector, data: Matrix, work: Matrix, tied: bool, out: Matrix) -> None:
     """The BHHH approximation of the curvature: the sum of each day's score times itself."""
     n = data.shape[1] - 1
     lag, x, e, h, by_h, by_e, term = data[1], data[2], work[0], work[1], work[2], work[3], work[6]
-    beta, nu = theta[BETA], 1 / max(theta[ETA], 1e-9)
+    beta, nu, scores = theta[BETA], 1 / max(theta[ETA], 1e-9), np.empty((SIZE, n))
     mu = phi = omega = high = up = down = persistence = 0.0
     for t in range(n):
         omega, high, weight = beta * omega + 1 - x[t], beta * high + x[t], by_h[t]
@@ -300,30 +297,31 @@ def _update_curvature(curvature: Matrix, step: Vector, old: Vector, new: Vector,
 
 @_compiled
 def _maximise(
-    theta: Vector, bounds: Matrix, tied: bool, data: Matrix, work: Matrix, scores: Matrix, spare: Matrix
+    theta: Vector, curvature: Matrix, bounds: Matrix, tied: bool, tolerance: float, data: Matrix, work: Matrix
 ) -> tuple[float, bool]:
-    """Climb from `theta`, in place. Returns the log-likelihood and whether the search converged.
+    """Climb from `theta` until less than `tolerance` is left to gain: the peak, and whether it converged.
 
-    `bounds` is (2, SIZE), equal for a parameter that is not fitted. `scores` is (SIZE, sample) and `spare`
-    (3*SIZE + 1, SIZE) scratch space.
+    It works in place. `curvature` is that of an earlier search nearby, or else zero. `bounds` is (2, SIZE),
+    equal for a parameter that is not fitted.
     """
-    curvature, trial, step = spare[:SIZE], spare[SIZE], spare[SIZE + 1]
-    slope, old_slope, pushed, rest = spare[SIZE + 2], spare[SIZE + 3], spare[SIZE + 4], spare[SIZE + 5 :]
-    best, fresh_until, gain = log_likelihood(theta, data, work), _FRESH_CURVATURE_STEPS, np.inf
+    spare = np.zeros((2 * SIZE + 1, SIZE))
+    trial, step, slope, old_slope, pushed, rest = spare[0], spare[1], spare[2], spare[3], spare[4], spare[5:]
+    best, gain = log_likelihood(theta, data, work), np.inf
+    fresh_until = 0 if curvature[BETA, BETA] else _FRESH_CURVATURE_STEPS
     for count in range(_MAX_STEPS):
         gradient(theta, data, work, slope)
         if tied:
             slope[UP] += slope[DOWN]
         if count < fresh_until:
-            _outer_products(theta, data, work, tied, scores, curvature)
-        else:
+            _outer_products(theta, data, work, tied, curvature)
+        elif count:
             _update_curvature(curvature, step, old_slope, slope, pushed)
         _bounded_step(theta, slope, curvature, bounds, tied, step, rest)
         gain = 0.0
         for i in range(SIZE):
             gain += slope[i] * step[i]
             old_slope[i] = slope[i]
-        if not gain > _CONVERGED_GAIN:
+        if not gain > tolerance:
             return best, gain > -_STALLED_GAIN
         length, value = 1.0, best
         while length > 1e-8:
@@ -350,32 +348,37 @@ def _maximise(
 
 @_compiled
 def fit(
-    starts: Matrix, bounds: Matrix, tied: bool, data: Matrix, scale: float, path: Matrix
-) -> tuple[float, bool]:
-    """Climb from the rows of `starts`, and leave the best end in the first; without `bounds`, stay there.
+    starts: Matrix,
+    curvatures: Matrix,
+    bounds: Matrix,
+    tied: bool,
+    tolerance: float,
+    data: Matrix,
+    scale: float,
+    path: Matrix,
+) -> tuple[int, float, bool]:
+    """Climb from the rows of `starts`, in place; without `bounds`, stay there.
 
-    The other rows are tried only if the first peak is in doubt. `path` takes the residuals and the standard
-    deviations, times `scale`. It is all one call, so that threads seldom wait for the GIL.
+    Returns the best row, its log-likelihood and whether it converged. The rows after the first are tried
+    only if its peak is in doubt. `path` takes the residuals and the standard deviations, times `scale`. It
+    is all one call, so that threads seldom wait for the GIL.
     """
     n = data.shape[1] - 1
-    work, scores, spare = np.zeros((WORK_ROWS, n + 1)), np.zeros((SIZE, n)), np.zeros((3 * SIZE + 1, SIZE))
-    theta, flat, best, converged = starts[0], spare[0], -np.inf, True
+    work, winner, best, converged = np.zeros((WORK_ROWS, n + 1)), 0, -np.inf, True
     for row in range(len(starts) if len(bounds) else 0):
-        loglik, sound = _maximise(starts[row], bounds, tied, data, work, scores, spare)
+        loglik, sound = _maximise(starts[row], curvatures[row], bounds, tied, tolerance, data, work)
         if row == 0 or loglik > best + 1e-6 or (sound and not converged and not loglik < best - 1e-3):
-            best, converged = loglik, sound
-            for i in range(SIZE):
-                theta[i] = flat[i] = starts[row, i]
-        if row == 0 and converged:
+            winner, best, converged = row, loglik, sound
+        if row == 0 and converged and len(starts) > 1:
+            flat, constant = starts[0].copy(), -np.inf
             flat[UP] = flat[DOWN] = flat[BETA] = 0.0
-            constant = -np.inf
             for variance in (1.0, 0.7):
                 flat[OMEGA] = flat[OMEGA_HIGH] = variance
                 constant = max(constant, log_likelihood(flat, data, work))
             if best - constant > _CLEAR_CLUSTERING:
                 break
-    best = log_likelihood(theta, data, work)
+    best = log_likelihood(starts[winner], data, work)
     for t in range(n + 1):
         sigma = math.sqrt(work[1, t])
         path[0, t], path[1, t] = work[0, t] / sigma, sigma * scale
-    return best - n * math.log(scale), converged
+    return winner, best - n * math.log(scale), converged

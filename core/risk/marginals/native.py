@@ -1,7 +1,8 @@
 """GARCH and GJR through the compiled kernel, and EWMA as a special case that needs no search."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals import garch_kernel as kernel
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.estimate import Estimate
-from tailwatch.risk.marginals.garch_kernel import BETA, DOWN, OMEGA, SIZE, UP
+from tailwatch.risk.marginals.garch_kernel import BETA, DOWN, MU, OMEGA, SIZE, UP
 from tailwatch.risk.marginals.spec import Innovations, MarginalSpec, Mean
 
 # As in arch, for returns of unit variance.
@@ -21,24 +22,37 @@ MIN_ROBUST_REACTION = (0.01, 0.03)
 
 # Weight of the last shock, and persistence. The likelihood can peak both at a short and at a long memory.
 _STARTS = ((0.07, 0.97), (0.015, 0.997), (0.2, 0.6))
-_NO_SEARCH = np.empty((0, SIZE))
+# The log-likelihood that a search may leave. The rougher is a few thousandths of a standard error.
+_FINE, _ROUGH = 1e-9, 1e-5
+_SAME_PEAK = 0.005  # in every parameter
+
+
+class _Search(NamedTuple):
+    starts: Matrix
+    bounds: Matrix
+    tolerance: float = _FINE
+    curvatures: Matrix | None = None  # at each start, where known
+    scale: float | None = None  # of the returns on which the starts were found
 
 
 def fit_native(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None = None, robust: bool = False
+    returns: Vector,
+    spec: MarginalSpec,
+    factor: Vector | None = None,
+    robust: bool = False,
+    core: slice | None = None,
 ) -> Estimate:
+    """The search starts from the peaks of the `core` of the returns, which other windows share."""
     if factor is not None and np.ptp(factor) == 0:
         factor = None  # nothing to estimate: the coefficient is stored as NULL
-    bounds = _bounds(spec.mean, spec.innovations, spec.volatility == "garch", factor is not None)
-    starts = _starts(spec.mean, spec.innovations, factor is not None)
+    search, quick = _search(spec, factor is not None, robust), None
     if robust:
-        bounds, starts = bounds.copy(), starts[starts[:, UP] > MIN_ROBUST_REACTION[1]]
-        bounds[0, [UP, DOWN]] = (
-            (np.mean(MIN_ROBUST_REACTION), 0) if spec.volatility == "garch" else MIN_ROBUST_REACTION
-        )
-        if (first := _estimate(returns, spec, factor, starts[:1].copy(), bounds)).converged:
-            return first
-    return _estimate(returns, spec, factor, starts.copy(), bounds)
+        quick = search._replace(starts=search.starts[:1])
+    elif core and factor is None:
+        quick = _from_peaks(returns[core].tobytes(), spec)
+    if quick and (estimate := _estimate(returns, spec, factor, quick)).converged:
+        return estimate
+    return _estimate(returns, spec, factor, search)
 
 
 def fit_ewma(returns: Vector, decay: float) -> Estimate:
@@ -46,7 +60,7 @@ def fit_ewma(returns: Vector, decay: float) -> Estimate:
     theta = np.zeros((1, SIZE))
     # The least omega keeps the variance positive through a frozen stretch.
     theta[0, [OMEGA, UP, DOWN, BETA]] = MIN_OMEGA, 1 - decay, 1 - decay, decay
-    return _estimate(returns, MarginalSpec("zero", "ewma", "normal"), None, theta, _NO_SEARCH)
+    return _estimate(returns, MarginalSpec("zero", "ewma", "normal"), None, _Search(theta, theta[:0]))
 
 
 def _data(scaled: Vector, mean: Mean, factor: Vector | None) -> Matrix:
@@ -61,6 +75,31 @@ def _data(scaled: Vector, mean: Mean, factor: Vector | None) -> Matrix:
 
 
 @cache
+def _search(spec: MarginalSpec, has_factor: bool, robust: bool) -> _Search:
+    tied = spec.volatility == "garch"
+    bounds = _bounds(spec.mean, spec.innovations, tied, has_factor)
+    starts = _starts(spec.mean, spec.innovations, has_factor)
+    if not robust:
+        return _Search(starts, bounds)
+    bounds[0, [UP, DOWN]] = (np.mean(MIN_ROBUST_REACTION), 0) if tied else MIN_ROBUST_REACTION
+    return _Search(starts[starts[:, UP] > MIN_ROBUST_REACTION[1]], bounds, _ROUGH)
+
+
+@lru_cache(maxsize=1024)
+def _from_peaks(core: bytes, spec: MarginalSpec) -> _Search | None:
+    """A search that starts where each of those on `core` ended."""
+    returns, search = np.frombuffer(core), _search(spec, False, False)
+    if not (scale := math.sqrt(returns @ returns / len(returns))):
+        return None
+    data, ends = _data(returns / scale, spec.mean, None), search.starts.copy()
+    curvatures = np.zeros((len(ends), SIZE, SIZE))
+    kernel.fit(
+        ends, curvatures, search.bounds, spec.volatility == "garch", _ROUGH, data, scale, data[:2].copy()
+    )
+    distinct = [k for k, end in enumerate(ends) if (np.abs(ends[:k] - end).max(axis=1) > _SAME_PEAK).all()]
+    return _Search(ends[distinct], search.bounds, _FINE, curvatures[distinct], scale)
+
+
 def _bounds(mean: Mean, innovations: Innovations, tied: bool, has_factor: bool) -> Matrix:
     return np.array(
         [
@@ -78,7 +117,6 @@ def _bounds(mean: Mean, innovations: Innovations, tied: bool, has_factor: bool) 
     ).T.copy()
 
 
-@cache
 def _starts(mean: Mean, innovations: Innovations, has_factor: bool) -> Matrix:
     mu, eta = 0 if mean == "zero" else 0.02, 0 if innovations == "normal" else 1 / 6
     return np.array(
@@ -86,14 +124,18 @@ def _starts(mean: Mean, innovations: Innovations, has_factor: bool) -> Matrix:
     )
 
 
-def _estimate(
-    returns: Vector, spec: MarginalSpec, factor: Vector | None, starts: Matrix, bounds: Matrix
-) -> Estimate:
+def _estimate(returns: Vector, spec: MarginalSpec, factor: Vector | None, search: _Search) -> Estimate:
     scale = math.sqrt(returns @ returns / len(returns))
-    data = _data(returns / scale, spec.mean, factor)
-    path = np.empty((2, data.shape[1]))
-    loglik, converged = kernel.fit(starts, bounds, spec.volatility == "garch", data, scale, path)
-    mu, phi, omega, up, down, beta, omega_high, eta, skew = starts[0].tolist()
+    data, ends = _data(returns / scale, spec.mean, factor), search.starts.copy()
+    curvatures = np.zeros((len(ends), SIZE, SIZE)) if search.curvatures is None else search.curvatures.copy()
+    if search.scale:
+        ends[:, MU] *= search.scale / scale
+        ends[:, OMEGA] = np.maximum(ends[:, OMEGA] * (search.scale / scale) ** 2, MIN_OMEGA)
+    path, tied = np.empty((2, data.shape[1])), spec.volatility == "garch"
+    best, loglik, converged = kernel.fit(
+        ends, curvatures, search.bounds, tied, search.tolerance, data, scale, path
+    )
+    mu, phi, omega, up, down, beta, omega_high, eta, skew = ends[best].tolist()
     residuals, sigmas = path[0, :-1], path[1]
     if spec.mean == "ar1":
         residuals = np.append((returns[0] - mu * scale / (1 - phi)) / sigmas[0], residuals)

@@ -10,6 +10,8 @@ from tailwatch.risk.arrays import Vector
 
 # Below -1/2 the estimator is irregular; at 1 the tail has no mean, and so no Expected Shortfall.
 MIN_SHAPE, MAX_SHAPE = -0.5, 0.9
+Shapes = tuple[float, float]  # the least and the most
+ANY_SHAPE = MIN_SHAPE, MAX_SHAPE
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
@@ -26,11 +28,9 @@ class ParetoTail:
     anderson_darling: float = math.nan
 
     @classmethod
-    def fit(
-        cls, excesses: Vector, threshold: float, mass: float, max_shape: float = MAX_SHAPE
-    ) -> "ParetoTail":
+    def fit(cls, excesses: Vector, threshold: float, mass: float, shapes: Shapes = ANY_SHAPE) -> "ParetoTail":
         """`excesses` are positive and sorted upwards."""
-        shape, scale, distance = _fit(excesses, max_shape)
+        shape, scale, distance = _fit(excesses, *shapes)
         return cls(threshold, mass, shape, scale, len(excesses), distance)
 
     @property
@@ -75,19 +75,19 @@ def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:
 
 
 @_compiled
-def _fit(excesses: Vector, max_shape: float) -> tuple[float, float, float]:
+def _fit(excesses: Vector, min_shape: float, max_shape: float) -> tuple[float, float, float]:
     """Shape, scale and Anderson-Darling statistic.
 
     Grimshaw (1993) reduces the search to the ratio of shape to scale. Bisection on the sign of the
     likelihood's slope cannot fail, and holding the shape to its bounds gives the bounded optimum.
     """
     count, largest = len(excesses), excesses[-1]
-    low, high, ratio, shape = -20.0, 23.0, 0.0, 0.0  # of log(1 + ratio*largest)
+    low, high, ratio, shape = -20.0 if min_shape < 0 else 0.0, 23.0, 0.0, 0.0  # of log(1 + ratio*largest)
     for _ in range(36):
         middle = (low + high) / 2
         ratio = math.expm1(middle) / largest
         shape, damped = _profile(excesses, ratio)
-        shape = min(max(shape, MIN_SHAPE), max_shape)
+        shape = min(max(shape, min_shape), max_shape)
         if 1 / ratio > (1 + 1 / shape) * damped:
             low = middle
         else:

@@ -20,3 +20,4 @@ class MarginalSpec:
     tail_sigmas: float | None = None  # instead, a threshold in standard deviations of the residuals
     engine: Engine = "native"
     decay: float = 0.94  # of EWMA
+    warm_start: bool = False  # from the fit of the window's core, which neighbouring days share

@@ -40,7 +40,8 @@ def test_risk_by_factor_adds_up_to_the_known_shares(result):
 
 def test_marginals_and_correlations_still_describe_the_assets(prices, result):
     papers = estimate_risk(prices, model={"method": "copula"}, horizons=[1], **QUICK)
-    pd.testing.assert_frame_equal(result.marginals, papers.marginals)
+    fits = [each.marginals.drop(columns="fit_id") for each in (result, papers)]
+    pd.testing.assert_frame_equal(*fits, rtol=1e-3)  # two searches for the same peak
     assert len(result.correlations) == 28
     assert result.correlations["correlation"].mean() == pytest.approx(1 / 3.25, abs=0.08)
     own = result.risk.query("horizon_days == 1").dropna(subset="asset")

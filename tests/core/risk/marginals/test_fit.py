@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 from arch.data import sp500
 from arch.univariate import SkewStudent
+from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from tailwatch.errors import InputError
-from tailwatch.risk.marginals import fit
+from tailwatch.risk.marginals import fit, native
 from tailwatch.risk.marginals import garch_kernel as kernel
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -177,11 +178,11 @@ def test_a_stale_series_falls_back_and_says_why():
         (["fit_native", "fit_with_arch"], MarginalSpec(), "fallback_ewma"),
     ],
 )
-def test_a_search_that_fails_takes_the_next_rung(monkeypatch, broken, spec, status):
+def test_a_search_that_fails_takes_the_next_fallback(monkeypatch, broken, spec, status):
     sound = fit_marginal(RETURNS, spec)
     for name in broken:
         engine = getattr(fit, name)
-        monkeypatch.setattr(fit, name, lambda *given, engine=engine: replace(engine(*given), converged=False))
+        monkeypatch.setattr(fit, name, lambda *given, engine=engine: engine(*given)._replace(converged=False))
     marginal = fit_marginal(RETURNS, spec)
     assert (marginal.status, "did not converge" in marginal.note) == (status, True)
     assert marginal.dynamics.next_sigma == pytest.approx(sound.dynamics.next_sigma, rel=0.3)
@@ -205,3 +206,44 @@ def test_tails_of_tied_residuals_fall_back_to_their_own_law():
     marginal = fit_marginal(rare, MarginalSpec(volatility="ewma"))
     assert (marginal.status, marginal.lower_tail) == ("fallback_empirical", None)
     assert marginal.distribution.quantile(np.array([1e-9])) == pytest.approx(marginal.residuals.min())
+
+
+@pytest.mark.parametrize(
+    "spec", [MarginalSpec(), MarginalSpec("ar1", "garch", "t"), MarginalSpec("zero", innovations="normal")]
+)
+def test_a_search_from_the_core_finds_the_peak_of_a_fresh_one(spec):
+    history = np.log(sp500.load()["Adj Close"]).diff().dropna().to_numpy()
+    for end in range(1000, len(history), 250):
+        window = history[end - 1000 : end]
+        warm, fresh = fit_marginal(window, spec, core=slice(30, 965)), fit_marginal(window, spec)
+        assert warm.loglik == pytest.approx(fresh.loglik, abs=1e-6)
+        assert warm.dynamics.next_sigma == pytest.approx(fresh.dynamics.next_sigma, rel=1e-4)
+
+
+def test_a_fit_from_the_core_is_the_same_whatever_was_fitted_before():
+    def second_day():
+        return fit_marginal(RETURNS[1:], MarginalSpec(), core=slice(19, 899)).dynamics
+
+    native._from_peaks.cache_clear()
+    alone = second_day()
+    native._from_peaks.cache_clear()
+    fit_marginal(RETURNS[:-1], MarginalSpec(), core=slice(20, 900))
+    assert second_day() == alone
+    assert native._from_peaks.cache_info().hits == 1
+
+
+def test_a_frozen_core_is_no_start():
+    returns = np.concatenate([RETURNS[:60], np.zeros(500), RETURNS[60:120]])
+    warm, fresh = (fit_marginal(returns, MarginalSpec(), core=core) for core in (slice(60, 560), None))
+    assert warm.dynamics == fresh.dynamics
+
+
+def test_a_robust_tail_never_ends_and_is_the_best_with_its_shape():
+    returns = np.random.default_rng(0).uniform(-0.02, 0.02, 1000)
+    marginal = fit_marginal(returns, MarginalSpec(), robust=True)
+    tail = marginal.upper_tail
+    excesses = marginal.residuals[marginal.residuals > tail.threshold] - tail.threshold
+    _, _, scale = stats.genpareto.fit(excesses, f0=tail.shape, floc=0)
+    assert fit_marginal(returns, MarginalSpec()).upper_tail.shape < 0
+    assert tail.shape == fit.ROBUST_SHAPES[0]
+    assert tail.scale == pytest.approx(scale, rel=1e-3)
