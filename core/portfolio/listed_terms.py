@@ -63,6 +63,9 @@ def listed_terms(
             listed["price_date"] = statement.since
         if line.currency and listed["type"] == "bond":
             listed["currency"] = line.currency
+        unsure = not line.value_currency and line.currency not in ("", home) and math.isnan(line.local_value)
+        if unsure and "price" in listed and "price" not in own and not line.price > 0:
+            assumptions.append("with no price, these have a value that is taken to be in their own currency")
         terms[name] = listed | own
         for text in assumptions:
             assumed.setdefault(text, []).append(name)

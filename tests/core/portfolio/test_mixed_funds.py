@@ -105,6 +105,13 @@ def test_an_exchange_rate_does_not_pass_into_a_multiplier(tmp_path, value, multi
     assert money(held)[symbol] == pytest.approx(8 * 3 * multiplier / 0.8)
 
 
+def test_a_price_from_a_value_of_unstated_currency_is_noted(tmp_path):
+    header = "Symbol,Currency,Quantity,Coupon (%),Maturity,Market Value"
+    held = exported(tmp_path, abroad(), header, "GILT,GBP,1000,0,2030-01-15,800").holdings_on(TODAY)
+    assert money(held)["GILT"] == pytest.approx(800 / 0.8)
+    assert any("in their own currency: GILT" in note for note in held.notes)
+
+
 def test_only_a_contract_on_a_currency_hedges_the_exposure_to_it():
     forward = {"type": "fx_forward", "buy": "GBP", "sell": "JPY", "rate": 187.5, "settlement": EXPIRY}
     terms = {"F": FUTURE | {"underlying": "TOKYO"}, "CROSS": forward}
