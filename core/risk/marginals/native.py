@@ -42,14 +42,14 @@ def fit_native(
     robust: bool = False,
     core: slice | None = None,
 ) -> Estimate:
-    """The search starts from the peaks of the `core` of the returns, which other windows share."""
+    """The search starts from the peak of the `core` of the returns, which other windows share."""
     if factor is not None and np.ptp(factor) == 0:
         factor = None  # nothing to estimate: the coefficient is stored as NULL
     search, quick = _search(spec, factor is not None, robust), None
     if robust:
         quick = search._replace(starts=search.starts[:1])
     elif core and factor is None:
-        quick = _from_peaks(returns[core].tobytes(), spec)
+        quick = _from_peak(returns[core].tobytes(), spec)
     if quick and (estimate := _estimate(returns, spec, factor, quick)).converged:
         return estimate
     return _estimate(returns, spec, factor, search)
@@ -86,8 +86,8 @@ def _search(spec: MarginalSpec, has_factor: bool, robust: bool) -> _Search:
 
 
 @lru_cache(maxsize=1024)
-def _from_peaks(core: bytes, spec: MarginalSpec) -> _Search | None:
-    """A search that starts where each of those on `core` ended."""
+def _from_peak(core: bytes, spec: MarginalSpec) -> _Search | None:
+    """A search that starts at the peak of `core`. None if it has several, for the window may have others."""
     returns, search = np.frombuffer(core), _search(spec, False, False)
     if not (scale := math.sqrt(returns @ returns / len(returns))):
         return None
@@ -96,8 +96,12 @@ def _from_peaks(core: bytes, spec: MarginalSpec) -> _Search | None:
     kernel.fit(
         ends, curvatures, search.bounds, spec.volatility == "garch", _ROUGH, data, scale, data[:2].copy()
     )
-    distinct = [k for k, end in enumerate(ends) if (np.abs(ends[:k] - end).max(axis=1) > _SAME_PEAK).all()]
-    return _Search(ends[distinct], search.bounds, _FINE, curvatures[distinct], scale)
+    tried = ends[curvatures.any(axis=(1, 2))]
+    return (
+        _Search(ends[:1], search.bounds, _FINE, curvatures[:1], scale)
+        if np.ptp(tried, axis=0).max() < _SAME_PEAK
+        else None
+    )
 
 
 def _bounds(mean: Mean, innovations: Innovations, tied: bool, has_factor: bool) -> Matrix:

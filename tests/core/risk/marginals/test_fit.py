@@ -224,12 +224,12 @@ def test_a_fit_from_the_core_is_the_same_whatever_was_fitted_before():
     def second_day():
         return fit_marginal(RETURNS[1:], MarginalSpec(), core=slice(19, 899)).dynamics
 
-    native._from_peaks.cache_clear()
+    native._from_peak.cache_clear()
     alone = second_day()
-    native._from_peaks.cache_clear()
+    native._from_peak.cache_clear()
     fit_marginal(RETURNS[:-1], MarginalSpec(), core=slice(20, 900))
     assert second_day() == alone
-    assert native._from_peaks.cache_info().hits == 1
+    assert native._from_peak.cache_info().hits == 1
 
 
 def test_a_frozen_core_is_no_start():
