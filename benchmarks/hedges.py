@@ -135,6 +135,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the settings and warehouses are kept")
     parser.add_argument("studies", nargs="*", default=["fifty", "random", "world"])
     parser.add_argument("--every", type=int, help="forecast only every Nth day")
+    parser.add_argument("--models", nargs="+", help="backfill only these")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--score-only", action="store_true", help="skip the backfills")
     arguments = parser.parse_args()
@@ -144,7 +145,13 @@ def main() -> None:
     for name in arguments.studies:
         study, books = study_of(name, arguments.folder)
         if not arguments.score_only:
-            backfill(name, replace(study, every=arguments.every), arguments.folder, arguments.workers)
+            backfill(
+                name,
+                replace(study, every=arguments.every),
+                arguments.folder,
+                arguments.workers,
+                arguments.models,
+            )
         if name == "world":
             show_world(arguments.folder / name)
         else:
