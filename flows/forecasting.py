@@ -1,10 +1,11 @@
 """The steps of single days, spread over the workers. Fits that plans have in common are made once."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from prefect.futures import PrefectFuture
@@ -14,7 +15,7 @@ from tailwatch.forecast.fitting import Dependence, FittedModel, copula_id, windo
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.sample import Sample
+from tailwatch.forecast.sample import Sample, Window
 from tailwatch.risk.factor_model.decomposition import Decomposition
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.paths import block_count
@@ -22,15 +23,16 @@ from tailwatch.tasks import forecasting as tasks
 from tailwatch.tasks.calling import call
 
 TASKS_PER_WORKER = 2
-MAX_COMPONENT_TASKS = 32  # of one model; a task costs far more than a fit
+MAX_FIT_TASKS = 32  # for one set of series; a task costs far more than a fit
 
+Item = TypeVar("Item")
 Factors = Mapping[Hashable, PrefectFuture[Decomposition]]
 Copulas = Mapping[Hashable, PrefectFuture[Dependence]]
 
 
 @dataclass(frozen=True)
 class Marginals:
-    of_windows: Mapping[str, PrefectFuture[Marginal]]
+    of_windows: Mapping[str, PrefectFuture[dict[str, Marginal]]]  # both by `fit_id`
     of_components: Mapping[Hashable, list[PrefectFuture[list[Marginal]]]]
 
 
@@ -41,21 +43,17 @@ def find_common_factors(plans: Sequence[Plan], workers: Workers) -> Factors:
 
 def fit_marginals(plans: Sequence[Plan], factors: Factors, workers: Workers) -> Marginals:
     """Of each risk factor, and of each common factor and remainder."""
-    windows = {window.fit_id: window for plan in plans for window in windows_to_fit(plan.sample)}
-    of_windows = {
-        fit_id: workers.submit(tasks.fit_marginal, window=window, asset=window.factor.label)
-        for fit_id, window in windows.items()
-    }
+    of_windows: dict[str, PrefectFuture[dict[str, Marginal]]] = {}
+    for batch in (batch for windows in _by_users(plans) for batch in _batches(windows)):
+        fits = workers.submit(tasks.fit_marginals, windows=batch, asset=batch[0].factor.label)
+        of_windows |= {window.fit_id: fits for window in batch}
     of_components, samples = {}, _samples(plans)
     for key, found in factors.items():
         with suppress(Exception):  # a step that failed fails its plans in the last one
             parts, spec = found.result().components, samples[key].recipe.marginal
-            size = max(-(-len(parts) // MAX_COMPONENT_TASKS), 1)
             of_components[key] = [
-                workers.submit(
-                    tasks.fit_components, components=parts[at : at + size], spec=spec, name=parts[at].name
-                )
-                for at in range(0, len(parts), size)
+                workers.submit(tasks.fit_components, components=batch, spec=spec, name=batch[0].name)
+                for batch in _batches(parts)
             ]
     return Marginals(of_windows, of_components)
 
@@ -99,8 +97,25 @@ def _samples(plans: Sequence[Plan]) -> dict[Hashable, Sample]:
     return {copula_id(plan.sample): plan.sample for plan in plans}
 
 
+def _by_users(plans: Sequence[Plan]) -> list[list[Window]]:
+    """Each window once, with those that the same plans need, so that a fit that fails fails no other plan."""
+    windows, users, groups = {}, defaultdict(list), defaultdict(list)
+    for plan in plans:
+        for window in windows_to_fit(plan.sample):
+            windows[window.fit_id] = window
+            users[window.fit_id].append(plan.key)
+    for fit_id, window in windows.items():
+        groups[tuple(users[fit_id])].append(window)
+    return list(groups.values())
+
+
+def _batches(items: Sequence[Item]) -> list[Sequence[Item]]:
+    size = max(-(-len(items) // MAX_FIT_TASKS), 1)
+    return [items[at : at + size] for at in range(0, len(items), size)]
+
+
 def _own(sample: Sample, marginals: Marginals) -> list[Marginal]:
-    return [marginals.of_windows[window.fit_id].result() for window in windows_to_fit(sample)]
+    return [marginals.of_windows[w.fit_id].result()[w.fit_id] for w in windows_to_fit(sample)]
 
 
 def _failed(step: PrefectFuture[Any]) -> bool:

@@ -18,8 +18,8 @@ from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
 
 
 @computing("fit-marginal", "fit-marginal-{asset}")
-def fit_marginal(window: Window, asset: str) -> Marginal:
-    return fitting.fit_window(window)
+def fit_marginals(windows: Sequence[Window], asset: str) -> dict[str, Marginal]:
+    return {window.fit_id: fitting.fit_window(window) for window in windows}
 
 
 @computing("find-common-factors")
@@ -28,7 +28,7 @@ def find_common_factors(sample: Sample) -> Decomposition:
 
 
 @computing("fit-component", "fit-component-{name}")
-def fit_components(components: tuple[Component, ...], spec: MarginalSpec | None, name: str) -> list[Marginal]:
+def fit_components(components: Sequence[Component], spec: MarginalSpec | None, name: str) -> list[Marginal]:
     return common_factors.fit_components(components, spec)
 
 

@@ -1,5 +1,7 @@
 """A sample as the factor-copula model takes it, and the marginals of its components."""
 
+from collections.abc import Sequence
+
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.sample import Sample
@@ -26,7 +28,7 @@ def find_common_factors(sample: Sample) -> Decomposition:
     )
 
 
-def fit_components(components: tuple[Component, ...], spec: MarginalSpec | None) -> list[Marginal]:
+def fit_components(components: Sequence[Component], spec: MarginalSpec | None) -> list[Marginal]:
     assert spec is not None
     marginals = []
     for component in components:

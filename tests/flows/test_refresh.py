@@ -88,7 +88,8 @@ def test_portfolios_and_models_share_their_fits(project, monkeypatch):
         fitting, "fit_window", lambda window: fitted.append(window.factor.name) or fit_window(window)
     )
     project.append("[portfolios.pair]\nweights = { A = 1, B = -1 }")
-    project.append('[models.gaussian]\nwindow = 300\ncopula = "gaussian"')
+    project.append('[models.drifting]\nwindow = 300\ndrift = "sample"')
+    monkeypatch.setattr("tailwatch.flows.forecasting.MAX_FIT_TASKS", 1)
     project.run("run").ok()
     assert sorted(filter(str.isupper, fitted)) == ["A", "B", "C"]  # the others load the kernels
     assert len(project.view("copulas")) == 4
