@@ -26,25 +26,9 @@ CURRENCIES = ("AUD", "CAD", "CHF", "GBP", "JPY", "NOK", "SEK", "USD")
 MIXED_FUNDS = {"SHY": 0.1, "IEF": 0.15, "TLT": 0.15, "LQD": 0.1, "HYG": 0.1, "SPY": 0.3, "USO": 0.1}
 FIFTY = (
     *("AAPL", "MSFT", "AMZN", "GOOGL", "BRK-B", "JNJ", "JPM", "XOM", "PG", "UNH", "HD", "MA", "CVX", "PFE"),
-    *(
-        "BAC",
-        "KO",
-        "PEP",
-        "MRK",
-        "WMT",
-        "DIS",
-        "CSCO",
-        "VZ",
-        "T",
-        "INTC",
-        "ORCL",
-        "CMCSA",
-        "ABT",
-        "MCD",
-        "NKE",
-    ),
-    *("WFC", "C", "IBM", "GE", "MMM", "BA", "AMGN", "MDT", "HON", "UNP", "TXN", "QCOM", "COST", "LLY", "BMY"),
-    *("CAT", "GS", "UPS", "SLB", "NEE", "ADBE"),
+    *("BAC", "KO", "PEP", "MRK", "WMT", "DIS", "CSCO", "VZ", "T", "INTC", "ORCL", "CMCSA", "ABT", "MCD"),
+    *("NKE", "WFC", "C", "IBM", "GE", "MMM", "BA", "AMGN", "MDT", "HON", "UNP", "TXN", "QCOM", "COST"),
+    *("LLY", "BMY", "CAT", "GS", "UPS", "SLB", "NEE", "ADBE"),
 )
 
 

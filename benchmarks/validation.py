@@ -28,8 +28,6 @@ PERIODS = {
     "from 2013": (LAST_DAY_OF_CHOICE + timedelta(days=1), None),
 }
 MODELS = ("default", "recalibrated", "copula", "constant", "filtered", "ewma", "historical", "vix", "news")
-# Stocks that must pass each test, and the bounds on their portfolio's pinball loss over historical's.
-MIN_KUPIEC, MIN_COVERAGE, MAX_LOSS, GOAL_LOSS = 19, 18, 0.76, 0.72
 
 Cards = dict[tuple[str, str | None, float], Scorecard]  # by model, asset and level
 
@@ -93,29 +91,6 @@ def asset_rows(cards: Cards) -> Iterator[list[str]]:
         ]
 
 
-def target_rows(cards: Cards) -> Iterator[list[str]]:
-    stocks = [
-        card
-        for (model, asset, level), card in cards.items()
-        if asset and (model, level) == ("default", VAR_LEVEL)
-    ]
-    for name, fewest in (("kupiec", MIN_KUPIEC), ("conditional_coverage", MIN_COVERAGE)):
-        count = _passing(stocks, name)
-        yield _target(f"{fewest} or more stocks pass {name}", str(count), count >= fewest)
-    var, es = cards["default", None, VAR_LEVEL], cards["default", None, ES_LEVEL]
-    for card, names in (
-        (var, ("kupiec", "conditional_coverage")),
-        (es, ("acerbi_szekely_z1", "acerbi_szekely_z2", "mcneil_frey")),
-    ):
-        for name in names:
-            yield _target(f"the portfolio passes {name}", _p(card.tests[name]), _passing([card], name) == 1)
-    zone = var.traffic_light.worst if var.traffic_light else "unknown"
-    yield _target("it is never red", zone, zone in ("green", "amber"))
-    ratio = _loss_ratio(cards, "default", None)
-    for kind, most in (("target", MAX_LOSS), ("goal", GOAL_LOSS)):
-        yield _target(f"its loss over historical's is at most {most} ({kind})", f"{ratio:.3f}", ratio <= most)
-
-
 def report(snapshot: Snapshot, name: str) -> None:
     spans = snapshot.sql(
         "SELECT portfolio, max(as_of) AS last, max(n_assets) FROM forecasts GROUP BY 1 ORDER BY 1"
@@ -127,26 +102,11 @@ def report(snapshot: Snapshot, name: str) -> None:
                 scorecards(snapshot, portfolio, period, with_assets),
                 f"{name}: {portfolio}, {period}",
             )
-            header = [
-                "Model",
-                "Breaches",
-                "Rate",
-                "Kupiec",
-                "CC",
-                "DQ",
-                "Worst",
-                "Loss",
-                "Bias",
-                "Z1",
-                "Z2",
-                "MF",
-            ]
-            show(title, [*header, "Berkowitz", "Grade"], list(portfolio_rows(cards)))
+            header = ["Model", "Breaches", "Rate", "Kupiec", "CC", "DQ", "Worst", "Loss", "Bias"]
+            show(title, [*header, "Z1", "Z2", "MF", "Berkowitz", "Grade"], list(portfolio_rows(cards)))
             if with_assets:
                 header = ["Model", "Rate", "Kupiec", "CC", "DQ", "Z2", "MF", "Grade", "Loss"]
                 show(f"{title}: how many of its {n_assets} assets pass", header, list(asset_rows(cards)))
-            if (name, portfolio, period) == ("stocks", "equal", "all years"):
-                show("Targets", ["Target", "Measured", "Result"], list(target_rows(cards)))
     checks = snapshot.sql(_CHECKS)
     show(f"{name}: checks", list(checks.columns), checks.round(5).to_numpy().tolist())
 
@@ -175,10 +135,6 @@ def _passing(cards: Sequence[Scorecard], test: str) -> int:
 
 def _p(evidence: Evidence) -> str:
     return "-" if evidence.p_value is None else f"{evidence.p_value:.3f}"
-
-
-def _target(what: str, measured: str, met: bool) -> list[str]:
-    return [what, measured, "met" if met else "MISSED"]
 
 
 def main() -> None:
