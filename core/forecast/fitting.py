@@ -7,9 +7,9 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.forecast.common_factors import find_common_factors, fit_components
+from tailwatch.forecast.past_days import past_shocks
 from tailwatch.forecast.sample import Sample, Window
-from tailwatch.market.calendars import pair_by_date, weekday_of
-from tailwatch.risk.arrays import Flags, Matrix, Vector
+from tailwatch.risk.arrays import Flags
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.copulas.fit import OverlapError, fit_copula
 from tailwatch.risk.factor_model.model import FactorModel, join
@@ -17,9 +17,7 @@ from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
-from tailwatch.risk.top_down import at_todays_volatility
 
-MIN_COMMON_DAYS = 100
 CORE_PERIOD_DAYS = 56
 MIN_CORE_RETURNS = 400
 
@@ -53,43 +51,11 @@ class FittedModel:
         if not self.sample.windows:  # only cash is held: one series that stands still keeps the shapes
             return PathModel((_UNFILTERED,), HistoricalShocks(np.zeros((2, 1))))
         shocks = (
-            HistoricalShocks(self.past_days())
+            HistoricalShocks(past_shocks(self.sample, self.marginals))
             if self.copula is None
             else CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
         )
         return PathModel(self.dynamics, shocks, self.sample.move_bounds, active)
-
-    def past_days(self) -> Matrix:
-        """The shocks (dates, risk factors) of a method that has no copula."""
-        sample = self.sample
-        if sample.recipe.method.filters_portfolio:
-            if sample.weights is None:
-                raise InputError(
-                    f"Model {sample.recipe.name} is fitted to a portfolio's returns. Choose another model."
-                )
-            return at_todays_volatility(portfolio_days(sample), sample.weights)
-        paired = _paired(sample, [m.residuals for m in self.marginals] or [w.returns for w in sample.windows])
-        return _enough(sample, paired[np.isfinite(paired).all(axis=1)])
-
-
-def portfolio_days(sample: Sample) -> Matrix:
-    """Returns (days, windows) since all had started, as the portfolio is marked: a last close stands."""
-    dates = np.unique(np.concatenate([window.dates for window in sample.windows]))
-    counted = sample.weekdays >> weekday_of(dates) & 1 == 1
-    dates = dates[counted & (dates >= max(window.dates[0] for window in sample.windows))]
-    levels = [
-        np.append(0, np.cumsum(w.returns))[w.dates.searchsorted(dates, "right") - 1] for w in sample.windows
-    ]
-    return _enough(sample, np.diff(np.column_stack(levels), axis=0))
-
-
-def _enough(sample: Sample, days: Matrix) -> Matrix:
-    if len(days) < MIN_COMMON_DAYS:
-        raise InputError(
-            f"The assets have only {len(days)} trading days in common up to {sample.as_of}, and "
-            f'drawing past days needs {MIN_COMMON_DAYS}. Use a longer window, or method = "factor-copula".'
-        )
-    return days
 
 
 def windows_to_fit(sample: Sample) -> tuple[Window, ...]:
@@ -130,13 +96,13 @@ def fit_dependence(sample: Sample, marginals: Sequence[Marginal]) -> Copula | No
     if recipe.copula is None or not sample.windows:
         return None
     if recipe.model.pseudo_observations == "margins":
-        uniforms = _paired(sample, [marginal.distribution.cdf(marginal.residuals) for marginal in marginals])
+        uniforms = sample.paired([marginal.distribution.cdf(marginal.residuals) for marginal in marginals])
     columns = [
         recipe.method.copula_input(w.returns, m.residuals)
         for w, m in zip(sample.windows, marginals, strict=True)
     ]
     try:
-        return fit_copula(_paired(sample, columns), recipe.copula, uniforms)
+        return fit_copula(sample.paired(columns), recipe.copula, uniforms)
     except OverlapError as error:
         first, second = sample.factors[error.first].label, sample.factors[error.second].label
         raise InputError(
@@ -165,10 +131,6 @@ class FitCache:
             else:
                 self._copulas[key] = fit_dependence(sample, marginals)
         return FittedModel.of(sample, marginals, self._copulas[key])
-
-
-def _paired(sample: Sample, columns: Sequence[Vector]) -> Matrix:
-    return pair_by_date([(w.dates[1:], column) for w, column in zip(sample.windows, columns, strict=True)])
 
 
 def _with_drift(dynamics: Dynamics, window: Window, drift: str) -> Dynamics:

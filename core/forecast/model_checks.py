@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import portfolio_days
+from tailwatch.forecast.past_days import top_down_returns
 from tailwatch.forecast.plan import Plan
 from tailwatch.risk.simulation.measures import Measures
-from tailwatch.risk.top_down import at_todays_volatility
 
 # Sound models stay within this ratio of the top-down VaR, either way; see docs/method/factor-copula.md.
 USUAL_RATIO = 1.6
@@ -34,7 +33,7 @@ def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:
         return None
     weights = plan.holdings.weights_on(sample.factors)
     try:
-        days = at_todays_volatility(portfolio_days(sample), weights)
+        days = top_down_returns(sample, weights)
     except InputError:
         return None
     level = max(int(np.searchsorted(simulation.confidence, _HIGHEST_CONFIDENCE, side="right")) - 1, 0)

@@ -11,14 +11,14 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.market.calendars import Dates, years_before
+from tailwatch.market.calendars import Dates, pair_by_date, years_before
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_repeated
 from tailwatch.market.quality.summary import describe
 from tailwatch.market.regressors import known_at_closes
 from tailwatch.market.returns import ReturnSeries
-from tailwatch.risk.arrays import Vector
+from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.wording import some
 
@@ -67,6 +67,10 @@ class Sample:
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
         return tuple(window.factor for window in self.windows)
+
+    def paired(self, columns: Sequence[Vector]) -> Matrix:
+        """(dates, windows), from a value for each return of each window."""
+        return pair_by_date([(w.dates[1:], column) for w, column in zip(self.windows, columns, strict=True)])
 
     @property
     def move_bounds(self) -> Vector:

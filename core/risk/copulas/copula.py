@@ -23,7 +23,6 @@ class Copula:
     repaired: bool = False
     repair_size: float = 0.0  # largest change of a correlation
     note: str = ""
-    aic: float | None = None
     aic_gaussian: float | None = None
     aic_t: float | None = None
     dcc_alpha: float | None = None

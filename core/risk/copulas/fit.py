@@ -49,7 +49,7 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
     ):
         raise InputError("Residuals must be finite or NaN, and uniforms must have the same gaps.")
     if size == 1 or spec.family == "independent":
-        return Copula("independent", np.eye(size), n_obs=n_obs, aic=0.0)
+        return Copula("independent", np.eye(size), n_obs=n_obs)
     _refuse_pairs(present.T.astype(float) @ present < MIN_OVERLAP)
     if spec.dynamics == "ewma":
         return _ewma(residuals, spec.decay, n_obs)
@@ -94,11 +94,7 @@ def fit_copula(residuals: Matrix, spec: CopulaSpec, uniforms: Matrix | None = No
         notes.append(f"nu is at its bound of {nu:g}")
     aic_t, aic_gaussian = 2 * (count + 1 - student), 2 * (count - gaussian)
     fit = replace(fit, aic_t=aic_t, aic_gaussian=aic_gaussian, note="; ".join(notes))
-    return (
-        replace(fit, nu=nu, loglik=student, aic=aic_t)
-        if is_t
-        else replace(fit, loglik=gaussian, aic=aic_gaussian)
-    )
+    return replace(fit, nu=nu, loglik=student) if is_t else replace(fit, loglik=gaussian)
 
 
 def _refuse_pairs(bad: NDArray[np.bool_]) -> None:

@@ -7,7 +7,6 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
 from tailwatch.risk.factor_model import kernel
 from tailwatch.risk.factor_model.copula import mixing_deck
@@ -17,7 +16,7 @@ from tailwatch.risk.factor_model.on_demand import paths_on_demand
 from tailwatch.risk.factor_model.sparse import Sparse
 from tailwatch.risk.simulation.draws import Seed
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array
-from tailwatch.risk.simulation.paths import VALUES_IN_A_STRIDE, Paths, path_range
+from tailwatch.risk.simulation.paths import VALUES_IN_A_STRIDE, Paths, longest, path_range
 
 MAX_KEPT_MOVES = 125_000_000  # 500 MB; beyond that, series are drawn as they are read
 ROWS_AT_ONCE = 64  # whose state stays in the processor's cache
@@ -123,9 +122,7 @@ class FactorSimulator:
 
     def _days(self, horizons: Sequence[int]) -> Integers:
         """The calendar days ahead of each step."""
-        if len(horizons) == 0 or min(horizons) < 1 or any(each != int(each) for each in horizons):
-            raise InputError(f"Horizons must be whole numbers of 1 or more, not {list(horizons)}.")
-        ahead = np.arange(1, 7 * max(horizons) + 1)
+        ahead = np.arange(1, 7 * longest(horizons) + 1)
         trading = self._open(ahead, np.bitwise_or.reduce(self._row_weekdays, keepdims=True))[:, 0]
         return ahead[trading][: max(horizons)]
 

@@ -53,13 +53,6 @@ class ParetoTail:
             logs = np.log1p(np.maximum(self.shape * (loss - self.threshold) / self.scale, -1))
         return self.mass * np.exp(-logs / self.shape)
 
-    def value_at_risk(self, confidence: float) -> float:
-        growth = math.expm1(-self.shape * math.log((1 - confidence) / self.mass))
-        return self.threshold + self.scale / self.shape * growth
-
-    def expected_shortfall(self, confidence: float) -> float:
-        return (self.value_at_risk(confidence) + self.scale - self.shape * self.threshold) / (1 - self.shape)
-
 
 @_compiled
 def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:

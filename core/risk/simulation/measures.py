@@ -107,15 +107,11 @@ def var_and_es(returns: Vector, confidence: float) -> tuple[float, float]:
 
 
 def smoothed_var(returns: Array, confidences: Sequence[float], drawn: bool) -> Matrix:
-    """VaR (rows, confidences) of returns (rows, scenarios), for differences on shared random numbers.
-
-    Among `drawn` paths it is the mean of the losses ranked within an eighth of the tail's size from VaR:
-    a single order statistic jumps from path to path, which would drown a small difference.
-    """
+    """VaR (rows, confidences) of returns (rows, scenarios), for differences on shared random numbers."""
     ordered, columns = np.sort(returns, axis=1), []
     for confidence in confidences:
-        rank = Tail.of(confidence, ordered.shape[1]).rank
-        reach = rank // 8 if drawn else 0
+        tail = Tail.of(confidence, ordered.shape[1])
+        rank, reach = tail.rank, tail.reach if drawn else 0
         columns.append(-ordered[:, rank - reach : rank + reach + 1].mean(axis=1, dtype=np.float64))
     return np.column_stack(columns)
 

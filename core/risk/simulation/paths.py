@@ -61,9 +61,7 @@ class Simulator:
     def _run(
         self, horizons: Sequence[int], taken: int, span: range, seed: Seed, work: tuple[Array, ...]
     ) -> Paths:
-        if len(horizons) == 0 or min(horizons) < 1 or any(each != int(each) for each in horizons):
-            raise InputError(f"Horizons must be whole numbers of 1 or more, not {list(horizons)}.")
-        steps, factor_days = int(max(horizons)), FACTOR_DAYS[: len(self.compiled.factors)]
+        steps, factor_days = longest(horizons), FACTOR_DAYS[: len(self.compiled.factors)]
         if self.most_steps is not None and steps > self.most_steps:
             raise InputError(f"The simulator was prepared for {self.most_steps} steps, not {steps}.")
         job = Job(
@@ -90,6 +88,12 @@ def enumerate_history(model: PathModel) -> Paths:
     moves = np.clip(free, -model.bounds[:, None], model.bounds[:, None])
     log_returns = np.ascontiguousarray(moves[None], dtype=np.float32)
     return Paths(log_returns, (moves != free).sum(axis=1), is_open * free.shape[1])
+
+
+def longest(horizons: Sequence[int]) -> int:
+    if len(horizons) == 0 or min(horizons) < 1 or any(each != int(each) for each in horizons):
+        raise InputError(f"Horizons must be whole numbers of 1 or more, not {list(horizons)}.")
+    return int(max(horizons))
 
 
 def path_range(paths: int, blocks: range | None) -> range:

@@ -1,18 +1,19 @@
 """The simulation in plain NumPy and SciPy, with exact quantile functions: the twin that tests the kernel."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.simulation import kernels
+from tailwatch.risk.simulation.draws import Seed, block_count
+from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array
 from tailwatch.risk.simulation.model import LOG_VARIANCE_RANGE, HistoricalShocks, PathModel, correlation_day
 from tailwatch.risk.simulation.paths import Paths
 
 
-def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[NDArray[Any]]) -> Paths:
+def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[Array]) -> Paths:
     """Step the model through `draws`, one array a step.
 
     For historical shocks that is a date's row number for each path. For a copula it is independent standard
@@ -44,7 +45,7 @@ def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[NDArray[
     return Paths(log_returns, bounded, active.sum(axis=0) * total.shape[1])
 
 
-def residuals(model: PathModel, step: int, draw: NDArray[Any]) -> Matrix:
+def residuals(model: PathModel, step: int, draw: Array) -> Matrix:
     """One step's standardized residuals, (assets, paths)."""
     shocks = model.shocks
     if isinstance(shocks, HistoricalShocks):
@@ -63,3 +64,25 @@ def residuals(model: PathModel, step: int, draw: NDArray[Any]) -> Matrix:
             for i, distribution in enumerate(shocks.distributions)
         ]
     )
+
+
+def kernel_draws(model: PathModel, paths: int, seed: Seed) -> Iterator[Array]:
+    """The very draws that the kernel uses, step after step, in the form that `simulate` takes."""
+    streams = np.empty((block_count(paths), 3 * BLOCK_PATHS + 1), np.uint64)
+    for block, lanes in enumerate(streams):
+        kernels.seed_lanes(seed.key(), block, lanes)
+    while True:
+        yield np.concatenate([_block_draws(model, lanes) for lanes in streams], axis=-1)[..., :paths]
+
+
+def _block_draws(model: PathModel, lanes: Array) -> Array:
+    words = np.empty(2 * BLOCK_PATHS, np.uint32)
+    if isinstance(model.shocks, HistoricalShocks):
+        kernels.next_words(lanes, words)
+        return (words[:BLOCK_PATHS].astype(np.int64) * len(model.shocks.residuals)) >> 32
+    rows = model.assets + (model.shocks.nu is not None)
+    pairs = np.empty(((rows + 1) // 2, 2 * BLOCK_PATHS), np.float32)
+    for pair in pairs:
+        kernels.next_words(lanes, words)
+        kernels.normal_pair(words, pair)
+    return pairs.reshape(-1, BLOCK_PATHS)[:rows].astype(np.float64)

@@ -29,6 +29,14 @@ class Tail:
         size = scenarios * (1 - Fraction(f"{confidence:.14g}"))  # exact: in floats 1000 * (1 - 0.99) > 10
         return cls(float(size), min(math.floor(size), scenarios - 1))
 
+    @property
+    def reach(self) -> int:
+        """The ranks either side of VaR whose mean stands for it in a difference.
+
+        A single order statistic jumps from path to path, which would drown a small one.
+        """
+        return self.rank // 8
+
     def window(self, scenarios: int) -> slice:
         """The ranks around VaR on which component VaR is estimated."""
         half = max(min(self.rank, scenarios - self.rank) // 2, _SMALLEST_WINDOW)

@@ -55,7 +55,7 @@ class Baseline:
 
     def _tail_of(self, returns: Vector) -> "_TailFigures":
         rank = self._tail.rank
-        reach = min(max(rank // 8, 1), rank, len(returns) - 1 - rank) if self._drawn else 0
+        reach = min(max(self._tail.reach, 1), rank, len(returns) - 1 - rank) if self._drawn else 0
         worst = np.sort(np.partition(returns, rank + reach)[: rank + reach + 1])
         near, es = worst[rank - reach :], -float((worst * self._tail.es_weights(len(worst))).sum())
         return _TailFigures(

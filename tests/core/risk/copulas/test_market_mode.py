@@ -57,7 +57,7 @@ def test_a_joint_fall_raises_correlations_more_than_a_joint_rise():
     assert fall.market_variance > 1.5 * rise.market_variance
     assert fall.mean_correlation > rise.mean_correlation + 0.05
     assert fall.correlation_after(256) == pytest.approx(fall.long_run, abs=0.01)
-    assert fall.aic < fit_copula(np.vstack([scores, np.full(SIZE, -2.5)]), CopulaSpec(dynamics="dcc")).aic
+    assert fall.aic_t < fit_copula(np.vstack([scores, np.full(SIZE, -2.5)]), CopulaSpec(dynamics="dcc")).aic_t
 
 
 def test_steady_correlations_are_left_nearly_alone():

@@ -34,10 +34,8 @@ def test_the_pareto_fit_and_its_closed_forms_equal_scipys(shape):
     fitted, _, scale = stats.genpareto.fit(sample, floc=0)
     assert (tail.shape, tail.scale) == pytest.approx((fitted, scale), abs=2e-4)
     distribution = stats.genpareto(tail.shape, 1.0, tail.scale)
-    assert tail.value_at_risk(0.99) == pytest.approx(distribution.isf(0.1))
-    assert tail.expected_shortfall(0.99) == pytest.approx(
-        distribution.expect(lb=distribution.isf(0.1), conditional=True)
-    )
+    assert tail.quantile(0.01) == pytest.approx(distribution.isf(0.1))
+    assert tail.survival(2.0) == pytest.approx(0.1 * distribution.sf(2.0))
 
 
 def test_a_tail_with_no_mean_is_held_at_the_bound_with_the_best_scale_there():

@@ -9,7 +9,6 @@ from scipy import stats
 
 from tailwatch.errors import InputError
 from tailwatch.risk.simulation import plain
-from tailwatch.risk.simulation.draws import kernel_draws
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
 from tailwatch.risk.simulation.paths import Seed, Simulator, enumerate_history
 from tests.core.books import measure
@@ -26,7 +25,7 @@ def test_kernel_agrees_with_its_twin(family, bound):
     model = mixed_model(family, move_bound=bound, active=active)
     fast, slow = (
         run(model, [2, 10], 2500),
-        plain.simulate(model, [2, 10], kernel_draws(model, 2500, Seed(1, 0))),
+        plain.simulate(model, [2, 10], plain.kernel_draws(model, 2500, Seed(1, 0))),
     )
     assert_allclose(fast.log_returns, slow.log_returns, atol=1e-4)
     assert_allclose(fast.bounded, slow.bounded, atol=1)  # a move on the bound itself may round either way
