@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
@@ -45,28 +46,34 @@ _CHANGED = f"""
 def settle_outcomes(transaction: Transaction, market: Market, through: date, again: bool = False) -> None:
     """Store the returns that are known by `through`. With `again`, also correct those stored before."""
     unsettled = transaction.sql(_OPEN, {"through": through, "again": again})
-    for _, series in unsettled.groupby(["portfolio", "model", "horizon_days"]):
-        for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH):
-            _settle(transaction, market, wanted, through)
+    settled = [
+        rows
+        for _, series in unsettled.groupby(["portfolio", "model", "horizon_days"])
+        for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH)
+        if (rows := _changed(transaction, market, wanted, through)) is not None
+    ]
+    if settled:
+        transaction.add("realized", pa.concat_tables(settled, promote_options="permissive"))
 
 
-def _settle(transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date) -> None:
+def _changed(
+    transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date
+) -> pa.Table | None:
     first = wanted.iloc[0]
     observed = realized_returns(
         market, stored_holdings(transaction, wanted), int(first["horizon_days"]), through
     )
     if observed.empty:
-        return
+        return None
     transaction.register("wanted", wanted)
     transaction.register("observed", observed)
     series = {"portfolio": first["portfolio"], "model": first["model"]}
     changed = transaction.arrow(_CHANGED, series | {"horizon_days": int(first["horizon_days"])})
     if not changed.num_rows:
-        return
+        return None
     quantiles = changed["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(QUANTILE_LEVELS))
-    rows = changed.drop_columns("quantiles").to_pandas()
-    realized = rows["realized_return"].to_numpy()
+    realized = changed["realized_return"].to_numpy()
     known = np.isfinite(realized)
-    pit = np.full(len(rows), np.nan)
+    pit = np.full(len(realized), np.nan)
     pit[known] = probability_transform(quantiles[known], realized[known])
-    transaction.add("realized", rows.assign(pit=pit))
+    return changed.drop_columns("quantiles").append_column("pit", pa.array(pit))

@@ -7,33 +7,38 @@ matter. Forecasts made under different settings never teach each other.
 import pandas as pd
 
 from tailwatch.analysis.recalibration import scale_factors
+from tailwatch.application.outcomes import ROWS_PER_BATCH
 from tailwatch.warehouse.transaction import Transaction
 
-_SERIES = """
-    SELECT DISTINCT portfolio, model, settings_hash, recalibration_rate, horizon_days, confidence
+_KEY = ("portfolio", "model", "settings_hash", "horizon_days", "confidence")
+_SERIES = f"""
+    SELECT {", ".join(_KEY)}, recalibration_rate, sum(n_assets + 1)::BIGINT AS n_rows
     FROM (FROM latest.risk WHERE asset IS NULL) JOIN latest.forecasts USING (as_of, portfolio, model)
-    ORDER BY ALL
+    GROUP BY ALL ORDER BY ALL
 """
-_ROWS = """
-    SELECT as_of, asset, target_date, var, realized_return, var_recalibrated, fingerprint
-    FROM outcomes
+# The bounds only spare reading the other series.
+_ROWS = f"""
+    SELECT number, as_of, asset, target_date, var, realized_return, var_recalibrated, fingerprint
+    FROM (FROM outcomes WHERE {" AND ".join(f"{name} BETWEEN $min_{name} AND $max_{name}" for name in _KEY)})
     JOIN (SELECT as_of, portfolio, model, fingerprint FROM forecasts) USING (as_of, portfolio, model)
-    WHERE portfolio = $portfolio AND model = $model AND settings_hash = $settings_hash
-        AND horizon_days = $horizon_days AND confidence = $confidence
-    ORDER BY as_of, asset
+    JOIN batch USING ({", ".join(_KEY)})
+    ORDER BY number, as_of, asset
 """
+_SERIES_COLUMNS = ["portfolio", "model", "horizon_days", "confidence"]
 
 
 def recalibrate(transaction: Transaction) -> None:
-    renewed = []
-    for series in transaction.arrow(_SERIES).to_pylist():
-        rate = series.pop("recalibration_rate")
-        rows = transaction.sql(_ROWS, series)
-        factor = scale_factors(rows, series["confidence"], rate)
-        changed = rows["var"] * factor != rows["var_recalibrated"]
-        if changed.any():
-            del series["settings_hash"]
-            new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **series)
-            renewed.append(new[changed])
+    series, renewed = transaction.sql(_SERIES), []
+    for _, batch in series.groupby(series["n_rows"].cumsum() // ROWS_PER_BATCH):
+        transaction.register("batch", batch.assign(number=batch.index))
+        bounds = {
+            f"{pick.__name__}_{name}": pick(batch[name].tolist()) for name in _KEY for pick in (min, max)
+        }
+        for number, rows in transaction.sql(_ROWS, bounds).groupby("number"):
+            one = batch.loc[number]
+            factor = scale_factors(rows, one["confidence"], one["recalibration_rate"])
+            if (changed := rows["var"] * factor != rows["var_recalibrated"]).any():
+                new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **one[_SERIES_COLUMNS])
+                renewed.append(new[changed])
     if renewed:
         transaction.add("recalibrations", pd.concat(renewed))
