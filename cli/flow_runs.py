@@ -1,9 +1,11 @@
 """Runs flows from the command line: a server, a progress bar, and what they have to tell."""
 
+import gc
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,8 +43,15 @@ def tell_about_prices(summary: "RunSummary") -> None:
         tell(block)
 
 
+@cache
 def _get_ready() -> None:
-    import_module("tailwatch.flows.refresh")
+    # These make millions of lasting objects, which the collector would search again and again, also at exit.
+    gc.disable()
+    try:
+        import_module("tailwatch.flows.refresh")
+        gc.freeze()
+    finally:
+        gc.enable()
     import_module("tailwatch.forecast.warmup").load_kernels()
 
 
