@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import socket
@@ -5,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import requests.certs
 from hypothesis import HealthCheck, settings
 
 from tests.installing import install_wheel
@@ -22,6 +24,7 @@ SLOW_PATHS = (
     *("tests/test_packaging.py", "tests/test_windows.py"),
     *("tests/warehouse/test_clients.py", "tests/warehouse/test_crashes.py"),
 )
+LONGEST = ("tests/deployments/", "tests/test_packaging.py", "tests/docs/", "tests/report/")
 OUTSIDE_CLIENTS = ("tests/docs/", "tests/flows/test_faults.py", "tests/warehouse/")
 
 
@@ -30,6 +33,7 @@ def pytest_addoption(parser):
     parser.addoption("--rewrite-docs", action="store_true", help="write new outputs into the docs' pages")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     def is_slow(item):
         return item.nodeid.startswith(SLOW_PATHS) or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
@@ -37,6 +41,17 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         config.hook.pytest_deselected(items=list(filter(is_slow, items)))
         items[:] = [item for item in items if not is_slow(item)]
+    # A file stays in one process, which builds its fixtures once. The quick files fill the gaps at the end.
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.nodeid.partition("::")[0]))
+    slow_files = {item.path for item in items if is_slow(item)}
+    items.sort(key=lambda item: (not item.nodeid.startswith(LONGEST), item.path not in slow_files))
+
+
+def pytest_collection_finish():
+    """All that is imported by now lasts, so the garbage collector need not search it."""
+    gc.freeze()
 
 
 def pytest_configure(config):
@@ -47,19 +62,24 @@ def pytest_configure(config):
     home = tempfile.mkdtemp(prefix="prefect-home-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
     os.environ.update(PREFECT_HOME=home, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL", COLUMNS="80")
+    # Each of Prefect's clients would load every authority's certificate, though none is ever needed.
+    first, end, _ = Path(requests.certs.where()).read_text("ascii").partition("-----END CERTIFICATE-----")
+    (certificate := Path(home, "one.pem")).write_text(first + end, encoding="ascii")
+    os.environ["PREFECT_API_SSL_CERT_FILE"] = str(certificate)
 
 
 @pytest.fixture(autouse=True)
-def bare_database(request, monkeypatch):
-    """Defining the views of risk.duckdb is a third of a first commit, and only outside clients read them."""
+def light_commits(request, monkeypatch):
+    """Only outside clients read the views of risk.duckdb, and only a power cut shows a missing sync."""
     if request.node.get_closest_marker("outside_client") or request.node.nodeid.startswith(OUTSIDE_CLIENTS):
         return
-    from tailwatch.warehouse import publishing
+    from tailwatch.warehouse import disk, publishing
 
     def without_views(database, statements, connection, execute=publishing._execute_in):
         execute(database, [one for one in statements if one == publishing.SCHEMAS], connection)
 
     monkeypatch.setattr(publishing, "_execute_in", without_views)
+    monkeypatch.setattr(disk, "_sync", lambda path, flags: None)
 
 
 @pytest.fixture(scope="session")
@@ -82,6 +102,8 @@ def prefect_api():
 
         # A report after each refresh would double its cost; `automatic_report` brings it back.
         patch.setattr("tailwatch.flows.supervision.update_report", lambda run: None)
+        # This server records no events. The tests that start processes send them all the same.
+        patch.setattr("prefect.events.utilities.should_emit_events", lambda: False)
         yield get_current_settings().api.url
 
 

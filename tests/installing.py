@@ -36,11 +36,11 @@ def build_wheel(folder, links):
     return wheel
 
 
-def lend_kernels(installed, but):
-    """Spares an installed copy most of its compiling. numba knows a source file by its size and time."""
-    for compiled in (ROOT / "core" / "risk").rglob("*.nb[ic]"):
+def lend_kernels(installed):
+    """Spares an installed copy its compiling. numba knows a source file by its size and time."""
+    for compiled in (ROOT / "core").rglob("*.nb[ic]"):
         source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
-        if source.stem != but and source.exists():
+        if source.exists():
             for file in (source, compiled):
                 copy = installed / "tailwatch" / file.relative_to(ROOT / "core")
                 copy.parent.mkdir(exist_ok=True)
@@ -53,4 +53,5 @@ def install_wheel(folder):
     subprocess.run(
         [*PIP, "install", *OFFLINE, "--target", target, build_wheel(folder, links=False)], check=True
     )
+    lend_kernels(target)
     return target

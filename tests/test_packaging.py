@@ -8,7 +8,7 @@ import jedi
 import pytest
 
 from tailwatch.warehouse import Warehouse
-from tests.installing import LINKS, ROOT, SOURCE_FOLDERS, build_wheel, lend_kernels
+from tests.installing import LINKS, ROOT, SOURCE_FOLDERS, build_wheel
 
 pytestmark = pytest.mark.xdist_group("installed")
 needs_links = pytest.mark.skipif(not (ROOT / "tailwatch").is_symlink(), reason="the checkout has no links")
@@ -66,7 +66,8 @@ def test_the_installed_demo_runs_quietly_with_no_set_up(installed, tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment |= {"PYTHONPATH": str(installed), "PREFECT_HOME": str(tmp_path / "prefect")}
     command = [sys.executable, installed / "bin" / "tailwatch", "demo", "--from", "2018-12-24"]
-    lend_kernels(installed, but="pareto")
+    for compiled in installed.rglob("pareto*.nb[ic]"):
+        compiled.unlink()
     demo = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stderr
     assert "embedded Prefect server" in demo.stderr

@@ -92,8 +92,9 @@ class RuleFigures:
         if not self.reference:
             return var_without_gain(simulated.plan.holdings, simulated.moves(HORIZON_DAYS)), np.nan
         own, theirs = SharedScenarios(simulated, self.reference).moves(HORIZON_DAYS)
-        var = var_without_gain(simulated.plan.holdings, own)
-        return var, var_without_gain(self.reference.holdings, theirs)
+        return var_without_gain(simulated.plan.holdings, own), var_without_gain(
+            self.reference.holdings, theirs
+        )
 
 
 def var_without_gain(holdings: Holdings, moves: FactorMoves) -> float:

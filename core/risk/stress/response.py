@@ -55,12 +55,20 @@ class StudentNoise:
         return np.log(peak) - (self.df + 1) / 2 * np.log1p((values / self.scale) ** 2 / self.df)
 
 
-def loess(factor: Vector, response: Vector, at: Vector) -> Vector:
-    """Cleveland's local regression of degree 2, with tricube weights on the nearest SPAN of the points.
+@dataclass(frozen=True)
+class NoiseCheck:
+    """Kolmogorov-Smirnov test of the residuals. Its p-value flatters a distribution fitted to them."""
+
+    statistic: float
+    p_value: float
+
+
+def loess(factor: Vector, response: Vector, at: Vector, span: float = SPAN) -> Vector:
+    """Cleveland's local regression of degree 2, with tricube weights on the nearest `span` of the points.
 
     Each value is fitted directly, as by R's `loess(surface = "direct")`. (statsmodels has degree 1 only.)
     """
-    nearest = int(len(factor) * SPAN)
+    nearest = int(len(factor) * span)
     fitted = np.empty(len(at))
     for i, centre in enumerate(at):
         offset = factor - centre
@@ -104,8 +112,8 @@ def fit_noise(residuals: Vector) -> StudentNoise:
     return StudentNoise(float(df), float(scale * unit))
 
 
-def noise_p_value(residuals: Vector, noise: StudentNoise) -> float:
-    """Of the Kolmogorov-Smirnov test. It flatters a distribution that was fitted to these residuals."""
+def check_noise(residuals: Vector, noise: StudentNoise) -> NoiseCheck:
     from scipy.stats import kstest, t
 
-    return float(kstest(residuals, t(noise.df, scale=noise.scale).cdf).pvalue)
+    result = kstest(residuals, t(noise.df, scale=noise.scale).cdf)
+    return NoiseCheck(float(result.statistic), float(result.pvalue))
