@@ -6,6 +6,7 @@ from tailwatch.warehouse.tables.common import (
     CONFIDENCE,
     FORECAST_KEY,
     HORIZON,
+    NOTES,
     RUN_ID,
     SETTINGS_HASH,
     columns_of,
@@ -36,7 +37,7 @@ ACTIVE_RISK, ACTIVE_RISK_VIEW = supplement(
     optional("benchmark_var", "VaR of the benchmark, were the portfolio's value held in it."),
     optional("benchmark_es", "Its ES."),
     optional("var_ratio", "The portfolio's VaR over `benchmark_var`."),
-    Column("notes", "text", "What a reader should know, a line each.", nullable=True),
+    NOTES,
 )
 
 ACTIVE_CONTRIBUTIONS, ACTIVE_CONTRIBUTIONS_VIEW = supplement(

@@ -14,6 +14,7 @@ CONFIDENCE = Column("confidence", "float", "Confidence level, such as 0.99.")
 FINGERPRINT = Column("fingerprint", "text", "Digest of the settings, positions and prices behind a forecast.")
 SETTINGS_HASH = Column("settings_hash", "text", "Digest of the settings; equal digests make one series.")
 CONVERTED_TO = Column("converted_to", "text", "Currency that the prices were converted to, if any.", True)
+NOTES = Column("notes", "text", "What a reader should know, a line each.", nullable=True)
 RUN_ID = Column("run_id", "text", "The run that wrote the row; see `runs`.")
 
 FORECAST_KEY = (AS_OF, PORTFOLIO, MODEL)

@@ -6,10 +6,10 @@ from tailwatch.warehouse.tables.common import (
     FINGERPRINT,
     FORECAST_KEY,
     HORIZON,
+    NOTES,
     RUN_ID,
     optional,
 )
-from tailwatch.warehouse.tables.stress import NOTES
 from tailwatch.warehouse.tables.supplements import supplement
 
 _DAY = ("as_of", "portfolio")

@@ -6,13 +6,13 @@ from tailwatch.warehouse.tables.common import (
     ASSET,
     CONFIDENCE,
     FORECAST_KEY,
+    NOTES,
     PORTFOLIO,
     names,
     optional,
 )
 
 STUDY_ID = Column("study_id", "text", "Digest of the test's results.")
-NOTES = Column("notes", "text", "What a reader should know, a line each.", nullable=True)
 
 _REVERSE = (
     AS_OF,
