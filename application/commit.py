@@ -66,6 +66,7 @@ def commit_forecasts(
                     corrections.clear_undated_failures(transaction, portfolio, *covered)
                 corrections.mark_restated(transaction, portfolio, list(run.settings.models))
                 corrections.mark_new_terms(transaction, portfolio, list(run.settings.models))
+                corrections.mark_corrected_nav(transaction, portfolio, list(run.settings.models))
             corrections.warn_of_outdated(transaction)
         judged: list[Alert] = []
         for portfolio in portfolios if finished else ():

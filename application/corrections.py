@@ -50,6 +50,11 @@ _TERMS = """
     FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
     WHERE portfolio = ? AND model IN (SELECT unnest(?)) AND asset IN (SELECT unnest(?)) GROUP BY ALL
 """
+_ON_NAV = """
+    SELECT as_of, portfolio, model, value, coalesce(notes, '') AS notes
+    FROM forecasts ANTI JOIN outdated USING (as_of, portfolio, model)
+    WHERE base = 'nav' AND portfolio = ? AND model IN (SELECT unnest(?))
+"""
 
 
 def withdraw_vanished_days(transaction: Transaction) -> None:
@@ -114,6 +119,21 @@ def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[
     if len(old):
         days = old.explode("days").rename(columns={"days": "as_of"})[["as_of", "portfolio", "model"]]
         transaction.add("restated", days.astype({"as_of": "datetime64[s]"}).drop_duplicates())
+
+
+def mark_corrected_nav(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
+    """The forecasts whose net asset value has been corrected since. A file may drop its oldest rows."""
+    try:
+        if (nav := portfolio.nav) is None:
+            return
+    except InputError:
+        return  # its forecast fails, and says why
+    stored, corrected = transaction.sql(_ON_NAV, [portfolio.name, models]), []
+    for position, row in enumerate(stored.itertuples()):
+        with suppress(InputError):
+            if nav.was_corrected(row.as_of.date(), row.value, row.notes):
+                corrected.append(position)
+    transaction.add("restated", stored.iloc[corrected][["as_of", "portfolio", "model"]])
 
 
 def clear_undated_failures(transaction: Transaction, portfolio: Portfolio, first: date, last: date) -> None:

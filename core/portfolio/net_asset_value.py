@@ -1,7 +1,7 @@
 """A fund's dated net asset values: what its weights, risk figures and limits are fractions of."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -42,7 +42,14 @@ class NetAssetValues:
             raise InputError(
                 f"The last net asset value by {day} is of {struck}. Bring {self._file} up to date."
             )
-        return value, () if struck == day else (f"Fractions are of the net asset value of {struck}.",)
+        return value, () if struck == day else (_older(struck),)
+
+    def was_corrected(self, day: date, value: float, notes: str) -> bool:
+        """Whether the one that a forecast with these `notes` used has changed. A newer one is no change."""
+        if self.on(day)[0] == value:
+            return False
+        earlier = (day - timedelta(age) for age in range(1, MAX_AGE_DAYS + 1))
+        return self.on(next((one for one in earlier if _older(one) in notes), day))[0] != value
 
     def checked(self, held: Holdings) -> Holdings:
         """A value for each share, or in thousands, would make every fraction wrong by that much."""
@@ -57,3 +64,7 @@ class NetAssetValues:
         note = f"The holdings are worth {worth / value:.0%} of the net asset value; the rest counts as cash."
         apart = abs(worth / value - 1) > 0.05 and held.positions[0].unit == "quantity"
         return replace(held, base="nav", notes=(*held.notes, note) if apart else held.notes)
+
+
+def _older(struck: date) -> str:
+    return f"Fractions are of the net asset value of {struck}."

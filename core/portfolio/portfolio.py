@@ -164,13 +164,13 @@ class Portfolio:
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
         (positions, notes), history = self._counted(day, also), self.history_on(day, also)
-        value, on_nav = self._nav.on(day) if self._nav else (self.settings.value, ())
+        value, on_nav = self.nav.on(day) if self.nav else (self.settings.value, ())
         notes = self.statement_on(day).notes + notes + on_nav
         held = holdings_of(positions, history, day, value, self.settings.currency, notes)
-        return self._nav.checked(held) if self._nav else held
+        return self.nav.checked(held) if self.nav else held
 
     @cached_property
-    def _nav(self) -> NetAssetValues | None:
+    def nav(self) -> NetAssetValues | None:
         return NetAssetValues(self.settings.nav) if self.settings.nav else None
 
     def findings_on(self, day: date) -> list[Finding]:

@@ -140,6 +140,13 @@ def test_the_net_asset_value_is_the_base_and_one_for_each_share_is_refused(tmp_p
     ]
     weight = project.sql("FROM positions WHERE asset = 'A' AND as_of = ?", [TUESDAY])["weight"].item()
     assert weight == pytest.approx(1000 * project.prices.loc[TUESDAY, "A"] / 300e3)
+    for rows, days in (
+        (f"{MONDAY},300000\n{TUESDAY},310000", []),  # one dropped, and one struck since
+        (f"2021-06-30,250000\n{MONDAY},290000\n{TUESDAY},310000", [12]),
+    ):
+        (tmp_path / "nav.csv").write_text(f"Date,NAV\n{rows}\n")
+        refresh(project, slice(-1, None) if days else slice(-2, -1))
+        assert project.view("outdated")["as_of"].dt.day.tolist() == days
     project.edit("B = -900", "B = 900")
     (tmp_path / "nav.csv").write_text(f"Date,NAV\n2021-06-30,25\n{MONDAY},30\n")
     with pytest.raises(ValueError, match="not for each share"):

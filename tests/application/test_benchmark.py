@@ -106,6 +106,9 @@ def test_outcomes_follow_the_portfolios_days_and_corrected_prices_and_are_scored
     refresh(project)
     check()
     assert project.view("active_backtests").empty
+    assert project.view("outdated")["as_of"].tolist() == [prices.index[-2]]
+    refresh(project, slice(-2, None))
+    assert project.view("outdated").empty
 
 
 def test_a_foreign_benchmark_is_counted_in_the_portfolios_currency(tmp_path):

@@ -61,7 +61,7 @@ REVISIONS = Table(
 
 RESTATED = Table(
     "restated",
-    "Forecasts whose positions the holdings file had stopped agreeing with by this commit.",
+    "Forecasts whose holdings, terms or net asset value had been corrected by this commit.",
     FORECAST_KEY,
     names(FORECAST_KEY),
     public=False,

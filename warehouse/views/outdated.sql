@@ -1,5 +1,15 @@
 SELECT as_of, portfolio, model
-FROM main.risk_factors AS held
+FROM (
+    SELECT as_of, portfolio, model, asset, first_date, commit_id FROM main.risk_factors
+    UNION ALL
+    -- A benchmark's windows are not stored. They are as long as the portfolio's, and either may be renewed alone.
+    SELECT as_of, portfolio, model, other.asset, own.first_date, greatest(other.commit_id, own.commit_id)
+    FROM latest.benchmark_positions AS other
+    JOIN (
+        SELECT as_of, portfolio, model, min(first_date) AS first_date, max(commit_id) AS commit_id
+        FROM main.risk_factors GROUP BY ALL
+    ) AS own USING (as_of, portfolio, model)
+) AS held
 SEMI JOIN history.revisions AS revised
     ON revised.asset = held.asset AND revised.commit_id > held.commit_id
     AND revised.first_date <= held.as_of AND revised.last_date > held.first_date
