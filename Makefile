@@ -9,20 +9,22 @@ unexport PYTHONDONTWRITEBYTECODE
 # The oldest DuckDB client that risk.duckdb is for, and the last before the pinned one.
 CLIENTS = $(addprefix $(VENV)/duckdb-clients/,1.1.3 1.5.6)
 
-.PHONY: demo test quick docs kernels lint platforms bench clean
+.PHONY: demo install test quick docs kernels bytecode lint platforms bench clean
 
 demo: $(VENV)/.product
 	@$(BIN)/tailwatch demo
 	@echo "To have the command at hand, first run: . $(VENV)/bin/activate"
 
-# The kernels compile beside the checks, once for all test processes. There are three of those, since the
-# tests of real servers mostly wait.
-test: $(VENV)/.test $(CLIENTS)
-	$(MAKE) --no-print-directory -j 2 lint kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+install: $(VENV)/.test $(CLIENTS)
+
+# Kernels and bytecode are compiled beside the checks, once for all test processes. There are three of those,
+# since the tests of real servers often wait. tests/conftest.py puts the longest first.
+test: install
+	$(MAKE) --no-print-directory -j 3 lint kernels bytecode
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 quick: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quick -q -n 2 $(TESTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quick -q -n 2 --dist loadgroup $(TESTS)
 
 docs: $(VENV)/.test
 	$(BIN)/python -m tests.docs.generated.pages
@@ -30,6 +32,10 @@ docs: $(VENV)/.test
 
 kernels: $(VENV)/.test
 	$(BIN)/python -m tests.kernels
+
+bytecode: $(VENV)/.test
+	-$(BIN)/pytest --collect-only > /dev/null
+	DO_NOT_TRACK=1 PREFECT_HOME=$(VENV)/prefect $(BIN)/python -c "import prefect.server.api.server"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -17,11 +17,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# `--quick` leaves out the tests that use these fixtures, and these paths, whose tests start processes.
+# `--quick` leaves out the tests that use these fixtures, and these paths unless it is given paths of its own.
 SLOW_FIXTURES = {"prefect_api", "browser", "installed", "reference_data"}
 SLOW_PATHS = (
-    *("tests/deployments/", "tests/examples/", "tests/flows/", "tests/pinned/"),
-    *("tests/test_packaging.py", "tests/test_windows.py"),
+    *("tests/application/", "tests/deployments/", "tests/examples/", "tests/flows/", "tests/pinned/"),
+    *("tests/report/", "tests/test_packaging.py", "tests/test_windows.py"),
+    *("tests/core/instruments/test_against_quantlib.py", "tests/warehouse/test_released_formats.py"),
     *("tests/warehouse/test_clients.py", "tests/warehouse/test_crashes.py"),
 )
 LONGEST = ("tests/deployments/", "tests/test_packaging.py", "tests/docs/", "tests/report/")
@@ -29,14 +30,19 @@ OUTSIDE_CLIENTS = ("tests/docs/", "tests/flows/test_faults.py", "tests/warehouse
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="only tests that need no server, browser or wheel")
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests")
     parser.addoption("--rewrite-docs", action="store_true", help="write new outputs into the docs' pages")
 
 
-@pytest.hookimpl(tryfirst=True)
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption("--quick") and config.args_source != config.ArgsSource.ARGS:
+        return any(collection_path.is_relative_to(config.rootpath / path) for path in SLOW_PATHS) or None
+
+
+@pytest.hookimpl(tryfirst=True)  # before pytest-xdist reads the groups
 def pytest_collection_modifyitems(config, items):
     def is_slow(item):
-        return item.nodeid.startswith(SLOW_PATHS) or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+        return not SLOW_FIXTURES.isdisjoint(item.fixturenames)
 
     if config.getoption("--quick"):
         config.hook.pytest_deselected(items=list(filter(is_slow, items)))
@@ -45,7 +51,7 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.nodeid.partition("::")[0]))
-    slow_files = {item.path for item in items if is_slow(item)}
+    slow_files = {item.path for item in items if is_slow(item) or item.nodeid.startswith(SLOW_PATHS)}
     items.sort(key=lambda item: (not item.nodeid.startswith(LONGEST), item.path not in slow_files))
 
 

@@ -5,6 +5,7 @@ import itertools
 import re
 import sys
 import tomllib
+from functools import cache
 from importlib.metadata import packages_distributions
 
 from packaging.requirements import Requirement
@@ -26,13 +27,20 @@ def sources(*folders):
             yield path.relative_to(ROOT).as_posix(), path.read_text(encoding="utf-8")
 
 
+@cache
+def nodes_in(folder):
+    """Those that these tests look at."""
+    walked = ((name, node) for name, text in sources(folder) for node in ast.walk(ast.parse(text)))
+    return [(name, node) for name, node in walked if isinstance(node, ast.Import | ast.ImportFrom | ast.Call)]
+
+
 def nodes(*folders):
-    return ((name, node) for name, text in sources(*folders) for node in ast.walk(ast.parse(text)))
+    return itertools.chain(*map(nodes_in, folders))
 
 
-def undeclared(folders, requirements):
+def undeclared(folders, requirements, distributions):
     declared = {canonicalize_name(Requirement(text).name) for text in requirements}
-    ours, distributions = {"tailwatch", "tests", "benchmarks", "examples"}, packages_distributions()
+    ours = {"tailwatch", "tests", "benchmarks", "examples"}
     imported = set()
     for _, node in nodes(*folders):
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -49,9 +57,10 @@ def undeclared(folders, requirements):
 
 
 def test_every_import_is_declared():
-    product = [*PROJECT["dependencies"], *EXTRAS["dask"]]
-    assert undeclared(SOURCE_FOLDERS, product) == set()
-    assert undeclared(["tests", "benchmarks"], [*product, *EXTRAS["test"], *EXTRAS["bench"]]) == set()
+    product, distributions = [*PROJECT["dependencies"], *EXTRAS["dask"]], packages_distributions()
+    assert undeclared(SOURCE_FOLDERS, product, distributions) == set()
+    everything = [*product, *EXTRAS["test"], *EXTRAS["bench"]]
+    assert undeclared(["tests", "benchmarks"], everything, distributions) == set()
 
 
 def test_every_dependency_has_a_lower_bound_and_a_pin_within_its_bounds():
