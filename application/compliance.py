@@ -15,8 +15,9 @@ from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import years_before
 from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.periodic_figures import periodic_figures
 from tailwatch.monitoring.rule_alerts import rule_alerts
-from tailwatch.monitoring.rules import Overshootings, judge_rules, periodic_figures
+from tailwatch.monitoring.rules import Overshootings, judge_rules
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.forecasts import stored_holdings

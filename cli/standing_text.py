@@ -6,7 +6,8 @@ import pandas as pd
 
 from tailwatch.cli.breakdown_text import print_active_risk, print_groups
 from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table
-from tailwatch.monitoring.rule_alerts import FIGURE_NAMES, TEST_NAMES, in_words
+from tailwatch.monitoring.periodic_figures import FIGURE_NAMES
+from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
 from tailwatch.report.wording import day
 from tailwatch.wording import counted
 

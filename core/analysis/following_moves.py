@@ -58,8 +58,8 @@ def _by_copula(fitted: FittedModel, given: Mapping[int, float], paths: int) -> F
     distributions, seed = [fit.distribution for fit in fitted.marginals], fitted.sample.recipe.simulation.seed
     bounds = fitted.sample.move_bounds
     drawn = draw_conditional(fitted.copula, fitted.dynamics, distributions, given, paths, seed, bounds)
-    probability = drawn.joint_probability or 0.0
-    beyond = _beyond_data(fitted, given, np.array([shock.sigmas for shock in drawn.shocks]), probability)
+    probability = drawn.joint_probability
+    beyond = _beyond_data(fitted, given, drawn.sigmas, probability)
     if drawn.log_returns is None:
         return Following(_NONE, probability, beyond or "The shock lies past the end of the fitted tail")
     cut = f"{drawn.bounded_share:.1%} of the drawn moves were cut off at move_bound."

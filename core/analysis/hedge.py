@@ -28,10 +28,8 @@ def find_hedges(
     baseline = Baseline(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
     for row in sorted(set(map(trial.row_of, names or held.names))):
         candidate = pnl.held_long(range(row, row + 1))[0].astype(np.float64)
-        weight, one = (
-            best_hedge(before, candidate, confidence, MAX_HEDGE),
-            trial.weight_of_one(row, trial.unit),
-        )
+        weight = best_hedge(before, candidate, confidence, MAX_HEDGE)
+        one = trial.weight_of_one(row, trial.unit)
         rows.append(
             {"asset": held.positions[row].name, "horizon_days": horizon, "confidence": confidence}
             | {"unit": trial.unit, "held": held.weights[row] / one, "trade": weight / one}

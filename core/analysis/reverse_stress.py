@@ -21,6 +21,7 @@ from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.risk.stress.estimation import estimation_intervals
 from tailwatch.risk.stress.response import Shape, StudentNoise
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES, ReverseStress, reverse_stress
+from tailwatch.wording import level
 
 Frequency = Literal["daily", "weekly", "monthly"]
 
@@ -119,7 +120,7 @@ def _period_ends(history: History, question: Question, as_of: date) -> tuple[Dat
 def _threshold(question: Question, response: Vector, value: float | None) -> tuple[str, float]:
     """What to call the loss, and its log return."""
     if question.loss is None:
-        return f"{question.confidence * 100:.10g}% VaR", float(np.quantile(response, 1 - question.confidence))
+        return f"{level(question.confidence)} VaR", float(np.quantile(response, 1 - question.confidence))
     fraction = question.loss / value if value and question.loss >= 1 else question.loss
     if not 0 < fraction < 1:
         raise InputError(
@@ -155,7 +156,7 @@ def _fit_row(result: ReverseStress, closes: Dates, notes: list[str]) -> pd.DataF
         "response": result.shape,
         "noise_df": result.noise.df if result.noise else np.nan,
         "noise_scale": result.noise.scale if result.noise else np.nan,
-        "noise_ks_p": result.noise_check.p_value if result.noise_check else np.nan,
+        "noise_ks_p": np.nan if result.noise_p_value is None else result.noise_p_value,
         "notes": "\n".join(notes) or None,
     }
     return pd.DataFrame([row])

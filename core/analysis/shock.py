@@ -30,21 +30,11 @@ from tailwatch.risk.simulation.measures import measure
 from tailwatch.wording import some
 
 HELD = "hold"  # stands for the model where there is none
-RANGE = (0.05, 0.95)
+LOW_MEDIAN_HIGH = (0.05, 0.5, 0.95)
 
-_RANGE = ("low_return", "high_return")
-_WHOLE = (
-    "confidence",
-    "expected_return",
-    "median_return",
-    "var",
-    "var_se",
-    "es",
-    "value",
-    "probability",
-    "notes",
-)
+_WHOLE = ("confidence", "expected_return", "median_return", "var", "var_se", "es", "value", "probability")
 _PARTS = ("asset", "weight", "expected_return", "contribution")
+_RANGE = ("low_return", "high_return")
 
 
 class NoAnswer(InputError):
@@ -71,9 +61,7 @@ def hold_the_rest(
     pnl = revalue(held, FactorMoves(tuple(shocked.changes), [changes]))
     returns = pnl.held_long(range(len(held.positions)))[:, 0]
     total = float(held.weights @ returns) + 0.0
-    whole = dict.fromkeys(("expected_return", "median_return"), total) | dict.fromkeys(
-        ("var", "es"), 0.0 - total
-    )
+    whole = {"expected_return": total, "median_return": total, "var": 0.0 - total, "es": 0.0 - total}
     notes = [*notes, *_idle(shocked), *_in_home_currency(moves, shocked)]
     rows = {"confidence": levels, "var_se": 0.0, "notes": "\n".join(notes) or None} | whole
     return _shock(portfolio, model, moves, held, rows, {"expected_return": returns})
@@ -102,10 +90,8 @@ def apply_shock(
     fitted = fits.fit(sample)
     following = draw_following(fitted, given)
 
-    drawn, rows = (
-        following.moves.astype(np.float32),
-        {factor: row for row, factor in enumerate(sample.factors)},
-    )
+    drawn = following.moves.astype(np.float32)
+    rows = {factor: row for row, factor in enumerate(sample.factors)}
     for total in (factor for factor in shocked.elsewhere if factor.kind == "price" and factor.currency):
         if (rate := shocked.foreign.get(total.name)) in rows:  # modelled apart, they must make it up
             drawn[rows[RiskFactor(total.name)]] = drawn[rows[total]] - drawn[rows[rate]]
@@ -113,9 +99,7 @@ def apply_shock(
     days = (next_day(as_of, sample.weekdays) - as_of).days
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
     risk, short = measure(pnl, recipe.simulation.confidence), held.weights < 0
-    low, median, high = np.array(
-        [np.interp([RANGE[0], 0.5, RANGE[1]], QUANTILE_LEVELS, q) for q in risk.quantiles]
-    ).T
+    low, median, high = np.array([np.interp(LOW_MEDIAN_HIGH, QUANTILE_LEVELS, q) for q in risk.quantiles]).T
     notes = [*caveats_of_model(fitted), *following.notes, *_in_home_currency(moves, shocked)]
     if following.beyond_data and set(own) - set(given):
         notes.insert(
@@ -156,15 +140,13 @@ def _shock(
     whole: dict[str, Any],
     parts: dict[str, Any],
 ) -> Shock:
-    key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "model": model}
-    key |= {
-        "scenario": ", ".join(map(str, moves)) + (", the rest held" if "probability" not in whole else "")
-    }
+    scenario = ", ".join(map(str, moves)) + ("" if "probability" in whole else ", the rest held")
+    key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "model": model, "scenario": scenario}
     shocks = pd.DataFrame(key | whole | {"value": held.value or np.nan})
     assets = pd.DataFrame(key | {"asset": held.names, "weight": held.weights} | parts)
     assets["contribution"] = held.weights * parts["expected_return"] + 0.0
     return Shock(
-        shocks.reindex(columns=[*key, *_WHOLE, *_RANGE, "beyond_data"]),
+        shocks.reindex(columns=[*key, *_WHOLE, "notes", *_RANGE, "beyond_data"]),
         assets.reindex(columns=[*key, *_PARTS, *_RANGE]),
     )
 

@@ -99,11 +99,9 @@ def simulate_payoffs(
     for some_days, paths, moves in monte_carlo.walk(days.tolist(), monte_carlo.paths):
         for row, each in enumerate(notes):
             if alive := int((days[some_days] <= each.days_left).sum()):
-                levels = each.note.level(replace(today, moves=moves)).reshape(len(days[some_days]), -1)[
-                    :alive
-                ]
-                touched[row, paths] |= each.note.touches_barrier(levels).any(axis=0)
-                final[row, paths] = levels[-1]
+                levels = each.note.level(replace(today, moves=moves)).reshape(len(days[some_days]), -1)
+                touched[row, paths] |= each.note.touches_barrier(levels[:alive]).any(axis=0)
+                final[row, paths] = levels[alive - 1]
     floating = np.array(
         [n.note.floating_part(*state) for n, *state in zip(notes, final, touched, strict=True)]
     )

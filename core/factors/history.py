@@ -17,6 +17,7 @@ from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.review import Reviewed
 from tailwatch.market.returns import ReturnSeries
+from tailwatch.pricing.schedules import years_between
 from tailwatch.wording import some
 
 # The longest closure that still lets a date stand for the trading day before it.
@@ -175,7 +176,7 @@ def factors_on(
     market: Market, factors: Iterable[RiskFactor], day: date, until: date | None
 ) -> tuple[RiskFactor, ...]:
     """With each curve or volatility as its tenors on `day`, up to the first that reaches `until`."""
-    needed, years = [], ((until or date.max) - day).days / 365
+    needed, years = [], years_between(day, until or date.max)
     for factor in factors:
         if factor.kind not in ("curve", "vol") or factor.tenor:
             needed.append(factor)

@@ -10,7 +10,6 @@ import numpy as np
 
 from tailwatch.config.tenors import years_in
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.market.calendars import Dates
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.curve import Curve
 from tailwatch.pricing.schedules import tenor_times
@@ -96,11 +95,6 @@ class Scenarios:
     levels: Mapping[RiskFactor, float]  # on `as_of`
     moves: FactorMoves | None = None
     passed: Mapping[int, FactorMoves] = field(default_factory=dict)  # what `moves.on_the_way` gave
-
-    @property
-    def dates(self) -> Dates:
-        """(scenarios,), or (1,) if all have the same."""
-        return np.atleast_1d(np.datetime64(self.as_of) + (0 if self.moves is None else self.moves.days))
 
     @cached_property
     def day(self) -> date:

@@ -2,11 +2,9 @@
 
 from datetime import date
 
-from pydantic import Field, field_validator
-from scipy.optimize import brentq
+from pydantic import Field
 
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.contract import as_fraction
 from tailwatch.instruments.legs import FixedLeg
 from tailwatch.instruments.rate_contract import Debt
 from tailwatch.risk.arrays import Vector
@@ -18,8 +16,6 @@ class Bond(Debt):
 
     coupon: float = Field(ge=0)
     ex_coupon_days: int = Field(default=0, ge=0, le=15)
-
-    _fraction = field_validator("coupon")(as_fraction)
 
     @property
     def leg(self) -> FixedLeg:
@@ -40,7 +36,3 @@ class Bond(Debt):
         """Per 100 and clean, for delivery in `years`, financed on its curve."""
         kept = self.leg.value(scenarios, bought=delivery)
         return 100 * (kept / scenarios.curve(str(self.curve)).discount(years) - self.leg.accrued(delivery))
-
-    def yield_to_maturity(self, today: Scenarios) -> float:
-        leg, value = self.leg, self.value(today)[0]
-        return float(brentq(lambda rate: leg.value_at_yield(today.day, rate) - value, -0.99, 1e3, xtol=1e-14))

@@ -2,8 +2,9 @@
 
 from collections.abc import Container
 from datetime import date
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
+from pydantic import ValidationInfo, field_validator
 from scipy.optimize import brentq
 
 from tailwatch.factors.scenarios import Scenarios
@@ -13,19 +14,20 @@ from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.risk.arrays import Vector
 
 
-def as_fraction(rate: float | None) -> float | None:
-    if rate is not None and abs(rate) >= 1:
-        raise ValueError(f"{rate:g} means {rate:.0%} a year: write {rate:g}% as {rate / 100:g}")
-    return rate
-
-
 class Contract(Instrument):
     """Marking fills in the terms that the day's market decides, such as a fixing or an implied volatility."""
 
-    rate_keys: ClassVar[tuple[str, ...]] = ()
+    rate_keys: ClassVar[tuple[str, ...]] = ()  # fractions a year, which are easily written in percent
 
     price: float | None = None  # its own, as it is quoted. A price series of its name comes first
     price_date: date | None = None  # without it, the price holds on every day
+
+    @field_validator("*")
+    @classmethod
+    def _rates_are_fractions(cls, given: Any, info: ValidationInfo) -> Any:
+        if info.field_name in cls.rate_keys and abs(given or 0) >= 1:
+            raise ValueError(f"{given:g} means {given:.0%} a year: write {given:g}% as {given / 100:g}")
+        return given
 
     def marked(self, marking: Marking) -> Self:
         for key in self.rate_keys:

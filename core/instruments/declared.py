@@ -1,17 +1,14 @@
 """The terms of every instrument, from the settings and from their `instrument_files`."""
 
-import csv
 import re
 from contextlib import suppress
 from datetime import date, datetime
-from pathlib import Path
 from typing import Any
 
-from tailwatch.config.reading import ReadOptions
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.files.grid import Grid, columns_of
-from tailwatch.market.files.refusals import NoTableError
+from tailwatch.market.files.grid import Grid
+from tailwatch.market.files.records import Undated
 from tailwatch.market.files.sources import file_grids
 
 _DATE_KEYS = {"maturity", "expiry", "settlement", "start", "price_date", "strike_date"}
@@ -26,7 +23,8 @@ def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
     """By name. Each is checked when it is held."""
     terms, places = dict(settings.instruments), dict.fromkeys(settings.instruments, "the settings")
     for path in settings.instrument_files:
-        for place, row in _rows(path):
+        grids = (grid for grid in file_grids(path, Undated()) if grid.height)
+        for place, row in (row for grid in grids for row in _rows_of(grid)):
             name = row.pop("name", None)
             if name is None:
                 raise InputError(f"{place}: the name is blank. Give one, or delete the row.")
@@ -36,18 +34,8 @@ def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
     return terms
 
 
-def _rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """Each with its place in the file. A blank cell leaves its key out."""
-    try:
-        grids = [grid for grid in file_grids(path, ReadOptions()) if grid.height]
-    except NoTableError:  # the reader finds a separator by the numbers, and a file of names has none
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
-        cells = list(csv.reader(lines, delimiter=max(",;\t", key=lines[0].count)))
-        grids = [Grid(str(path), columns_of(str(path), cells))]
-    return [row for grid in grids for row in _rows_of(grid)]
-
-
 def _rows_of(grid: Grid) -> list[tuple[str, dict[str, Any]]]:
+    """Each with its place in the file. A blank cell leaves its key out."""
     lines = [(grid.place(index), grid.row(index)) for index in range(grid.height) if any(grid.row(index))]
     header = grid.header[-1] if grid.header else lines.pop(0)[1] if lines else []
     keys = [title.lower().replace(" ", "_") for title in header]

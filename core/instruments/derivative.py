@@ -3,11 +3,11 @@
 from datetime import date
 from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.contract import Contract, as_fraction
+from tailwatch.instruments.contract import Contract
 from tailwatch.instruments.marking import Links, Marking
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.schedules import years_between
@@ -26,8 +26,6 @@ class Derivative(Contract):
     dividend_yield: float | None = None  # continuous
     through_zero: bool = False  # the underlying moves in differences, and may be negative
     curve: str | None = None
-
-    _fraction = field_validator("dividend_yield")(as_fraction)
 
     @property
     def ends(self) -> date | None:

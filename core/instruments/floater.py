@@ -3,11 +3,8 @@
 from datetime import date
 from typing import Self
 
-from pydantic import field_validator
-
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.contract import as_fraction
 from tailwatch.instruments.legs import FloatingLeg, Frequency
 from tailwatch.instruments.marking import Marking
 from tailwatch.instruments.rate_contract import Debt
@@ -23,8 +20,6 @@ class Floater(Debt):
     day_count: DayCount = "act/360"
     margin: float = 0.0
     fixing: float | None = None  # of the running period, without the margin
-
-    _fraction = field_validator("margin", "fixing")(as_fraction)
 
     @property
     def leg(self) -> FloatingLeg:

@@ -81,15 +81,6 @@ class FixedLeg:
             return -self.rate * running.fraction(self.schedule.day_count, first=day)
         return self.rate * running.fraction(self.schedule.day_count, last=day)
 
-    def value_at_yield(self, day: date, rate: float) -> float:
-        """With `rate` compounded at each coupon, and time by the day count."""
-        periods, frequency = _periods(self.schedule, day), self.schedule.frequency
-        amounts, running = self.rate * periods.fractions, periods.each[0]
-        amounts[: self._due_by(periods, day)] = 0
-        amounts[-1] += 1
-        years = periods.fractions.cumsum() - running.fraction(self.schedule.day_count, last=day)
-        return float(amounts @ (1 + rate / frequency) ** (-frequency * years))
-
     def _due_by(self, periods: _Periods, day: date) -> int:
         if self.ex_coupon_days:
             day = np.busday_offset(np.array([day], "M8[D]"), self.ex_coupon_days, "backward").tolist()[0]

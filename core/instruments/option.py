@@ -73,8 +73,8 @@ class Option(Derivative):
             if future.expiry and future.expiry < self.expiry:
                 raise links.error(f"it expires after its future {self.underlying}: check the dates.")
             linked = self.but(future=future, currency=future.currency, through_zero=future.through_zero)
-            if self.multiplier is None:
-                linked = linked.but(multiplier=future.multiplier, quote_unit=future.quote_unit)
+            unit = future.quote_unit if self.quote_unit == 1 else self.quote_unit
+            linked = linked.but(multiplier=self.multiplier or future.multiplier, quote_unit=unit)
         else:
             linked = self.with_underlying(links)
             its = None if linked.foreign else links.market.listing(linked.underlying).currency
@@ -141,7 +141,8 @@ class Option(Derivative):
         if self.volatilities or not self.volatility:
             return []
         down, up = (self.but(volatility=self.volatility * by).value(today)[0] for by in (0.999, 1.001))
-        return [(f"vol:{self.underlying}", "vega", 5 * (up - down) / self.volatility * self._scale(today))]
+        slope = (up - down) / (0.002 * self.volatility_of_returns(today))
+        return [(f"vol:{self.underlying}", "vega", slope / 100)]
 
     def prepared(self, marking: Marking) -> Self:
         ready = super().prepared(marking)

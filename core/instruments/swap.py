@@ -3,10 +3,7 @@
 from datetime import date
 from typing import Self
 
-from pydantic import field_validator
-
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.contract import as_fraction
 from tailwatch.instruments.legs import FixedLeg, FloatingLeg, Frequency
 from tailwatch.instruments.marking import Marking
 from tailwatch.instruments.rate_contract import RateContract
@@ -25,8 +22,6 @@ class Swap(RateContract):
     floating_day_count: DayCount = "act/360"
     margin: float = 0.0  # on the floating leg
     fixing: float | None = None  # of the running period, without the margin
-
-    _fraction = field_validator("fixed_rate", "margin", "fixing")(as_fraction)
 
     @property
     def fixed(self) -> FixedLeg:

@@ -19,7 +19,7 @@ from tailwatch.monitoring.due_dates import LatePrices
 from tailwatch.monitoring.feeds import ending_calendars
 from tailwatch.monitoring.limits import check_limits
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
-from tailwatch.wording import BASES
+from tailwatch.wording import BASES, level
 
 # One broken file can stop hundreds of assets at once; the view `findings` has them all.
 MAX_FINDING_ALERTS = 5
@@ -57,8 +57,8 @@ class MonitoredRisk:
         message = f"Portfolio {self.portfolio}, {day}: {text} (model {self.model})."
         return Alert(alert_id, day, self.portfolio, self.model, kind, message, value, threshold)
 
-    def figure(self, measure: str, horizon_days: int | None = None) -> str:
-        return f"{horizon_days or self.horizon_days}-day {100 * self.confidence:g}% {measure}"
+    def var_name(self, horizon_days: int | None = None) -> str:
+        return f"{horizon_days or self.horizon_days}-day {level(self.confidence)} VaR"
 
 
 def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
@@ -92,7 +92,7 @@ def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) 
             then, now = before.get(column, 0), after.get(column, 0)
             if then > 0 and (now / then < 1 / factor or now / then > factor):
                 text = (
-                    f"the {monitored.figure('VaR')} {'rose' if now > then else 'fell'} to {now:{style}} "
+                    f"the {monitored.var_name()} {'rose' if now > then else 'fell'} to {now:{style}} "
                     f"from {then:{style}} on {before['as_of']}"
                 )
                 if column != "var":
@@ -121,7 +121,7 @@ def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[
 def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
     """`outcomes` has the known rows of that view at the shortest horizon, oldest first."""
     for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
-        loss, figure = -row.realized_return, monitored.figure("VaR", row.horizon_days)
+        loss, figure = -row.realized_return, monitored.var_name(row.horizon_days)
         text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
         if row.provisional:
             text += "; that is provisional, since a small position has no price yet"
@@ -140,7 +140,7 @@ def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[da
         if zone and day in days:
             text = (
                 f"the traffic light is {ZONES[zone]}, with {count} breaches of the "
-                f"{monitored.figure('VaR', 1)} in {light.window} days; it left green on {left_green}"
+                f"{monitored.var_name(1)} in {light.window} days; it left green on {left_green}"
             )
             identity = (outcomes["settings_hash"].iloc[0], left_green, zone)
             threshold = (light.amber_from, light.red_from)[zone - 1]

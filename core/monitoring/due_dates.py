@@ -12,10 +12,7 @@ from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.data import Listing
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
-from tailwatch.market.sessions import (
-    knows_holidays,
-    last_closed_session,
-)
+from tailwatch.market.sessions import knows_holidays, last_closed_session
 from tailwatch.monitoring.feeds import (
     ALL_WEEK_CALENDAR,
     DAY,
@@ -60,11 +57,8 @@ class Agenda:
         by_name, models = {one.name: one for one in portfolios}, {recipe.name: recipe for recipe in recipes}
         latest = {(plan.key.portfolio, plan.key.model): plan.key.as_of for plan in self.plans}
         for key in sorted(set(stored) - {item.key for item in self.planned}):
-            if (
-                0
-                < (latest.get((key.portfolio, key.model), key.as_of) - key.as_of).days
-                <= PROVISIONAL_FOR_DAYS
-            ):
+            age = latest.get((key.portfolio, key.model), key.as_of) - key.as_of
+            if 0 < age.days <= PROVISIONAL_FOR_DAYS:
                 plan = plan_or_failure(by_name[key.portfolio], models[key.model], key.as_of, None)
                 self.revisited += [plan] if isinstance(plan, Plan) else []
 

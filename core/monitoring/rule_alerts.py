@@ -7,7 +7,8 @@ from datetime import date
 from tailwatch.config.rules import BACKTEST_DAYS, Mandate
 from tailwatch.forecast.digests import digest
 from tailwatch.monitoring.alert_rules import Alert
-from tailwatch.monitoring.rules import Row, is_overdue
+from tailwatch.monitoring.limits import Row
+from tailwatch.monitoring.rules import is_overdue
 
 TEST_NAMES = {
     "absolute_var": "20-day 99% VaR",
@@ -15,12 +16,6 @@ TEST_NAMES = {
     "overshootings": f"overshootings in {BACKTEST_DAYS} days",
     "leverage": "leverage",
     "derivatives_exposure": "derivatives exposure",
-}
-FIGURE_NAMES = TEST_NAMES | {  # of the periodic reports
-    "var": "20-day 99% VaR",
-    "reference_var": "the reference's VaR",
-    "var_ratio": "VaR over the reference's",
-    "utilisation": "use of the limit",
 }
 
 

@@ -92,9 +92,8 @@ class RuleFigures:
         if not self.reference:
             return var_without_gain(simulated.plan.holdings, simulated.moves(HORIZON_DAYS)), np.nan
         own, theirs = SharedScenarios(simulated, self.reference).moves(HORIZON_DAYS)
-        return var_without_gain(simulated.plan.holdings, own), var_without_gain(
-            self.reference.holdings, theirs
-        )
+        var = var_without_gain(simulated.plan.holdings, own)
+        return var, var_without_gain(self.reference.holdings, theirs)
 
 
 def var_without_gain(holdings: Holdings, moves: FactorMoves) -> float:

@@ -1,18 +1,16 @@
 """The tests of a portfolio's rules day by day: what passes, for how long it has not, and what falls due."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc
 
 from tailwatch.config.rules import BACKTEST_DAYS, CONFIDENCE, Mandate
 from tailwatch.market.calendars import Dates
-from tailwatch.monitoring.limits import former_base
+from tailwatch.monitoring.limits import Row, former_base
 from tailwatch.wording import counted
 
 # The last 250 outcomes must lie within this many calendar days: a record of every fifth day is not a year's.
@@ -20,8 +18,6 @@ BACKTEST_SPAN = 400
 REPORT_WITHIN = timedelta(30)
 # Equality passes, also where single precision leaves twice an index a hair above 2.
 _ROUNDING = 1e-6
-
-Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +50,10 @@ class Test:
             return None
         return False if self.figure > self.threshold * (1 + _ROUNDING) else self.may_pass or None
 
+    @property
+    def utilisation(self) -> float | None:
+        return self.figure / self.threshold if self.figure is not None and self.threshold else None
+
 
 def judge_rules(
     mandate: Mandate, figures: Sequence[Row], overshootings: Overshootings, days: Dates
@@ -80,9 +80,7 @@ def judge_rules(
                 "test": test.name,
                 "figure": test.figure,
                 "threshold": test.threshold,
-                "utilisation": test.figure / test.threshold
-                if test.figure is not None and test.threshold
-                else None,
+                "utilisation": test.utilisation,
                 "passed": test.passed,
                 "breach_since": first,
                 "days_in_breach": lasted,
@@ -98,27 +96,30 @@ def is_overdue(mandate: Mandate, test: str, days_in_breach: int) -> bool:
     return test != "overshootings" and allowed is not None and days_in_breach > allowed
 
 
-def _tests(mandate: Mandate, row: Row, overshootings: Overshootings) -> Iterator[Test]:
-    regime, tested = mandate.regime, mandate.var_test != "none"
-    var, reference_var, notes = row["var"], row["reference_var"], [row["notes"], mandate.note]
-    details = {key: row[key] for key in ("var", "reference", "reference_var")}
-    if mandate.var_test == "relative":
-        ratio = var / reference_var if var is not None and (reference_var or 0) > 0 else None
-        yield _on_a_steady_base(Test("relative_var", ratio, mandate.var_limit, notes, details=details), row)
-    elif tested:
-        yield _on_a_steady_base(Test("absolute_var", var, mandate.var_limit, notes, details=details), row)
-    if tested:
-        count, known, today = overshootings.up_to(row["as_of"])
-        full = known == BACKTEST_DAYS
-        few = (
-            None if full else f"Only {known} of the last {BACKTEST_DAYS} days have an outcome: backfill more."
-        )
-        yield Test("overshootings", float(count), regime.most_overshootings, [few], full, {"overshot": today})
-    yield Test("leverage", row["leverage"])
-    limit = None if tested else regime.exposure_limit
-    yield _on_a_steady_base(
-        Test("derivatives_exposure", row["derivatives_exposure"], limit, [row["exposure_notes"]]), row
-    )
+def limited_test(mandate: Mandate, row: Row) -> Test:
+    """Of the VaR; or, for a fund that takes no such test, of its derivatives exposure."""
+    if mandate.var_test == "none":
+        return _on_a_steady_base(_exposure(row, mandate.regime.exposure_limit), row)
+    figure, details = row["var"], {key: row[key] for key in ("var", "reference", "reference_var")}
+    if mandate.var_test == "relative" and figure is not None:
+        figure = figure / row["reference_var"] if (row["reference_var"] or 0) > 0 else None
+    name, notes = f"{mandate.var_test}_var", [row["notes"], mandate.note]
+    return _on_a_steady_base(Test(name, figure, mandate.var_limit, notes, details=details), row)
+
+
+def _tests(mandate: Mandate, row: Row, overshootings: Overshootings) -> list[Test]:
+    limited, leverage = limited_test(mandate, row), Test("leverage", row["leverage"])
+    if mandate.var_test == "none":
+        return [leverage, limited]
+    count, known, today = overshootings.up_to(row["as_of"])
+    full, most = known == BACKTEST_DAYS, mandate.regime.most_overshootings
+    few = None if full else f"Only {known} of the last {BACKTEST_DAYS} days have an outcome: backfill more."
+    backtest = Test("overshootings", float(count), most, [few], full, {"overshot": today})
+    return [limited, backtest, leverage, _exposure(row)]
+
+
+def _exposure(row: Row, limit: float | None = None) -> Test:
+    return Test("derivatives_exposure", row["derivatives_exposure"], limit, [row["exposure_notes"]])
 
 
 def _on_a_steady_base(test: Test, row: Row) -> Test:
@@ -158,36 +159,3 @@ def _due(mandate: Mandate, test: str, since: date, lasted: int) -> str:
 
 def chance_of_too_many(most: int) -> float:
     return float(bdtrc(most, BACKTEST_DAYS, 1 - CONFIDENCE))
-
-
-def periodic_figures(compliance: pd.DataFrame) -> pd.DataFrame:
-    """What annual reports and Form N-PORT ask for, over whatever days of that view are given.
-
-    A row for each portfolio and `figure`: var, reference_var, var_ratio, utilisation, leverage,
-    derivatives_exposure and overshootings. `days_over` counts the days beyond the limit; for overshootings,
-    the days whose loss was beyond the VaR.
-    """
-    rows = []
-    for (portfolio, rules, test), own in compliance.groupby(["portfolio", "rules", "test"], sort=False):
-        over = own["overshot"].eq(True) if test == "overshootings" else own["passed"].eq(False)
-        for name, column in _REPORTED.get(test, {test: "figure"}).items():
-            values = own.set_index("as_of")[column].dropna().astype(float)
-            if values.empty:
-                continue
-            limited = column == "figure" and (test == "overshootings" or own["threshold"].notna().any())
-            period = {"first_date": values.index.min(), "last_date": values.index.max(), "days": len(values)}
-            spread = {"lowest": values.min(), "highest": values.max(), "average": values.mean()}
-            rest = {"median": values.median(), "days_over": over.sum() if limited else math.nan}
-            rows.append({"portfolio": portfolio, "rules": rules, "figure": name} | period | spread | rest)
-    return pd.DataFrame(rows)
-
-
-_REPORTED = {
-    "absolute_var": {"var": "figure", "utilisation": "utilisation"},
-    "relative_var": {
-        "var": "var",
-        "reference_var": "reference_var",
-        "var_ratio": "figure",
-        "utilisation": "utilisation",
-    },
-}

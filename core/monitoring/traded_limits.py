@@ -1,7 +1,6 @@
 """How much of each limit, and of its rules' own, a portfolio uses before and after trades."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -14,8 +13,9 @@ from tailwatch.config.settings import Settings
 from tailwatch.forecast.group_risk import plan_group_risk
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.supplement import Simulated
-from tailwatch.monitoring.limits import Figures, Limit, LimitUse, Row, limit_uses, limits_of
+from tailwatch.monitoring.limits import Figures, Limit, Row, limit_uses, limits_of
 from tailwatch.monitoring.rule_figures import rule_figures_for
+from tailwatch.monitoring.rules import limited_test
 from tailwatch.portfolio.counterparts import holding
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
@@ -49,7 +49,7 @@ def limits_after(settings: Settings, traded: Traded) -> pd.DataFrame:
         }
         for then, now in zip(before, after, strict=True)
     ]
-    numbers = dict.fromkeys((name for name in _COLUMNS if name.startswith(("thr", "fig", "util"))), float)
+    numbers = {name: float for name in _COLUMNS if name.startswith(("threshold", "figure", "utilisation"))}
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"as_of": "datetime64[s]", **numbers})
 
 
@@ -80,24 +80,20 @@ def _uses(
 
 
 def _under_rules(settings: Settings, portfolio: Portfolio, simulated: Simulated) -> Iterator[Row]:
-    plan, mandate = simulated.plan, settings.mandate(portfolio.name)
-    if mandate is None or mandate.model != plan.key.model:
+    if (asked := rule_figures_for(settings, portfolio, simulated.plan)) is None:
         return
-    asked = rule_figures_for(settings, portfolio, plan)
-    assert asked is not None
-    (found,) = asked.rows(simulated)[asked.table]
-    if mandate.var_test == "none":
-        name, figure, most = (
-            "derivatives exposure",
-            found["derivatives_exposure"],
-            mandate.regime.exposure_limit,
-        )
-    else:
-        reference = found["reference_var"] if mandate.var_test == "relative" else 1
-        name, most = f"{mandate.var_test} VaR", mandate.var_limit
-        figure = found["var"] / reference if reference > 0 else math.nan
-    limit = Limit("var", False, most or math.nan, plan.key.model, 0, 0)
-    yield LimitUse(limit, figure, found["notes"]).row() | {"limit_name": f"{name} under {mandate.rules}"}
+    (found,), held = asked.rows(simulated)[asked.table], simulated.plan.holdings
+    row = {key: None if pd.isna(value) else value for key, value in found.items()}
+    row |= {"base": held.base, "value": held.value, "last_net_value": None, "previous_value": None}
+    test = limited_test(asked.mandate, row)
+    yield {
+        "limit_name": f"{test.name.replace('_var', ' VaR').replace('_', ' ')} under {row['rules']}",
+        "threshold": test.threshold,
+        "figure": test.figure,
+        "utilisation": test.utilisation,
+        "state": {True: "ok", False: "breached", None: "unknown"}[test.passed],
+        "notes": "\n".join(filter(None, test.notes)) or None,
+    }
 
 
 def _as_portfolio(portfolio: Portfolio, holdings: Holdings) -> Portfolio:

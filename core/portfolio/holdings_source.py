@@ -14,17 +14,14 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.option import Option
-from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.portfolio.holdings import factors_of, unit_values
 from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position
-from tailwatch.portfolio.reconciliation import reconcile
+from tailwatch.portfolio.reconciliation import reconcile, undeclared_currencies
 from tailwatch.portfolio.statement import Statement
-from tailwatch.wording import some
 
 
 class HoldingsSource:
@@ -89,9 +86,8 @@ class HoldingsSource:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             counted.append(position if amount == position.amount else position._replace(amount=amount))
-        options = _values_of_options(positions, statement, rate)
-        notes += reconcile(values, statement.lines, rate, self.file.reconcile, options)
-        notes += self._on_currencies(statement)
+        notes += reconcile(values, positions, statement, rate, self.file.reconcile)
+        notes += undeclared_currencies(statement, self.market, self.matcher.currency)
         return tuple(counted), tuple(f"Holdings: {note}" for note in notes)
 
     def _prices(
@@ -167,33 +163,3 @@ class HoldingsSource:
         line = statement.lines[name]
         restated = abs(line.value / (line.amount * price) - 1) < 0.02  # as a backtest's counts are
         return 1.0 if restated else ratio
-
-    def _on_currencies(self, statement: Statement) -> list[str]:
-        """Values that are each in their own currency agree with ours, and yet must not be added up."""
-        home = self.matcher.currency or home_currency(statement.lines.values())
-        foreign = [
-            f"{name} ({line.currency})"
-            for name, line in statement.lines.items()
-            if line.currency and major_unit(line.currency)[0] != home and name not in statement.cash
-            if (listing := self.market.data.prices.get(name)) and not listing.currency
-        ]
-        if not foreign:
-            return []
-        return [
-            f"The file has {some(foreign, 5)} in another currency, but the prices declare none, so they "
-            f"count as {home}, with no exchange risk. Set `currencies` in [[prices]], and add [[rates]]."
-        ]
-
-
-def _values_of_options(
-    positions: Sequence[Position], statement: Statement, rate: Callable[[str], float]
-) -> dict[str, float]:
-    """At the file's own prices, so that only a wrong multiplier, unit or currency makes them differ."""
-    values = {
-        p.name: p.amount * option.point_value * statement.lines[p.name].price * rate(option.currency or "")
-        for p in positions
-        if isinstance(option := p.instrument, Option)
-        and p.name in statement.lines
-        and p.name not in statement.in_money
-    }
-    return {name: value for name, value in values.items() if abs(value) > 0}

@@ -16,21 +16,7 @@ from tailwatch.wording import some
 
 Terms = dict[str, Any]
 
-_EUROPEAN_ROOTS = {
-    "DJX",
-    "MRUT",
-    "NDX",
-    "NDXP",
-    "RUT",
-    "RUTW",
-    "SPX",
-    "SPXW",
-    "VIX",
-    "VIXW",
-    "XEO",
-    "XND",
-    "XSP",
-}
+_EUROPEAN_ROOTS = re.compile("DJX|MRUT|NDXP?|RUTW?|SPXW?|VIXW?|XEO|XND|XSP")
 _NO_COUPON = re.compile(r"(?i)\b(t-?)?bills?\b|\bzeros?\b|\bstrips?\b")
 _NOT_FIXED = re.compile(r"(?i)\b(frn|float\w*|flt|var|variable|tips|infl\w*|linker|i/l|conv\w*|cv)\b")
 # Accrued interest may be in a bond's value, and is not in its price.
@@ -98,7 +84,7 @@ def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None
 
 
 def _future(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
-    terms: Terms = {"type": "future"} | _multiplier(line, line.notional)
+    terms: Terms = {"type": "future"} | _multiplier(line, math.nan if _is_converted(line) else line.notional)
     if own.keys() & {"underlying", "deliverable"} or ("underlying" in line.terms and not priced):
         terms |= _price(line) | _picked(line, "expiry", *() if "deliverable" in own else ["underlying"])
     elif not priced:
@@ -124,7 +110,9 @@ def _option(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | No
         terms["multiplier"] = 100.0
         assumed.append("taken to be for 100 units each")
     if "type" not in own and "exercise" not in own:
-        terms["exercise"] = "european" if terms.get("underlying") in _EUROPEAN_ROOTS else "american"
+        terms["exercise"] = (
+            "european" if _EUROPEAN_ROOTS.fullmatch(terms.get("underlying", "")) else "american"
+        )
         assumed.append(f"taken to be {terms['exercise'].capitalize()} options")
     return terms | _price(line, (terms | own).get("multiplier", math.nan)), assumed
 
@@ -151,11 +139,12 @@ def _local_value(line: Line) -> float:
     """In the currency of its price; NaN if the file has it only in another."""
     if not math.isnan(line.local_value):
         return line.local_value
-    return (
-        line.value
-        if "" in (line.currency, line.value_currency) or line.currency == line.value_currency
-        else math.nan
-    )
+    return math.nan if _is_converted(line) else line.value
+
+
+def _is_converted(line: Line) -> bool:
+    """Whether its value is in another currency than its price."""
+    return bool(line.currency and line.value_currency) and line.currency != line.value_currency
 
 
 def _value_per_price(line: Line) -> float:
@@ -176,7 +165,6 @@ def _price(line: Line, point_value: float = math.nan) -> Terms:
 def _multiplier(line: Line, total: float) -> Terms:
     """As it is listed, or else what makes `total` of its quantity and price, to the digits of a real one."""
     product = line.quantity * line.price
-    foreign = line.currency and line.value_currency and line.currency != line.value_currency
-    found = abs(total / product) if product and not (foreign and total is line.notional) else math.nan
+    found = abs(total / product) if product else math.nan
     multiplier = line.multiplier if line.multiplier > 0 else float(f"{found:.3g}")
     return {"multiplier": multiplier} if multiplier > 0 else {}

@@ -1,13 +1,18 @@
 """Our values against the holdings file's: one check that catches face values, multipliers and pence."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from tailwatch.errors import InputError
+from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statement import Line
-from tailwatch.wording import first_few
+from tailwatch.market.market import Market
+from tailwatch.portfolio.matching import home_currency
+from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.statement import Statement
+from tailwatch.wording import first_few, some
 
 # As ratios of the larger value to the smaller. Prices differ by their day and by adjustments; units by more.
 NOTED = 1.1
@@ -35,19 +40,18 @@ class _Difference(NamedTuple):
 
 def reconcile(
     values: Mapping[str, float],
-    lines: Mapping[str, Line],
+    positions: Sequence[Position],
+    statement: Statement,
     rate: Callable[[str], float],
     strict: bool,
-    options: Mapping[str, float],
 ) -> list[str]:
     """Notes on the values that differ. If `strict`, those that cannot both be right are refused.
 
-    `values`, and those of `options`, are in the portfolio's currency. `rate` turns another into that, and is
-    NaN if it cannot.
+    `values` are in the portfolio's currency. `rate` turns another into that, and is NaN if it cannot.
     """
-    differences = []
+    differences, options = [], _values_of_options(positions, statement, rate)
     for name, ours in {**values, **options}.items():
-        line = lines[name]
+        line = statement.lines[name]
         if stated := _stated(line, rate):
             theirs = min(stated, key=lambda value: _apart(ours, value))
             differences.append(_Difference(name, line, ours, theirs, name in options))
@@ -70,6 +74,37 @@ def reconcile(
         f"{'; '.join(first_few(map(str, differences), 3))}. Check that these are the right prices, of the "
         "same day, and not adjusted for later splits or dividends."
     ]
+
+
+def undeclared_currencies(statement: Statement, market: Market, currency: str | None) -> list[str]:
+    """Values that are each in their own currency agree with ours, and yet must not be added up."""
+    home = currency or home_currency(statement.lines.values())
+    foreign = [
+        f"{name} ({line.currency})"
+        for name, line in statement.lines.items()
+        if line.currency and major_unit(line.currency)[0] != home and name not in statement.cash
+        if (listing := market.data.prices.get(name)) and not listing.currency
+    ]
+    if not foreign:
+        return []
+    return [
+        f"The file has {some(foreign, 5)} in another currency, but the prices declare none, so they "
+        f"count as {home}, with no exchange risk. Set `currencies` in [[prices]], and add [[rates]]."
+    ]
+
+
+def _values_of_options(
+    positions: Sequence[Position], statement: Statement, rate: Callable[[str], float]
+) -> dict[str, float]:
+    """At the file's own prices, so that only a wrong multiplier, unit or currency makes them differ."""
+    values = {
+        p.name: p.amount * option.point_value * statement.lines[p.name].price * rate(option.currency or "")
+        for p in positions
+        if isinstance(option := p.instrument, Option)
+        and p.name in statement.lines
+        and p.name not in statement.in_money
+    }
+    return {name: value for name, value in values.items() if abs(value) > 0}
 
 
 def _stated(line: Line, rate: Callable[[str], float]) -> list[float]:

@@ -34,9 +34,7 @@ def still_held(
 def has_terms(portfolio: Portfolio, name: str, stored: str | None) -> bool:
     """Whether a declared instrument still has these."""
     try:
-        declared = instruments_of([name], portfolio.terms, portfolio.market, portfolio.settings.currency)[
-            name
-        ].terms
+        declared = instruments_of([name], portfolio.terms, portfolio.market, portfolio.settings.currency)
     except InputError:
         return True  # its forecast fails, and says why
-    return same_terms(declared, stored, portfolio.terms[name])
+    return same_terms(declared[name].terms, stored, portfolio.terms[name])

@@ -31,12 +31,8 @@ class PnL:
     def weights(self) -> Vector:
         return self.holdings.weights
 
-    def money(self) -> Vector:
-        """Of the whole, (scenarios,). A portfolio of weights with no value is worth 1."""
-        return self.returns() * (self.holdings.value or 1.0)
-
     def returns(self, precision: DTypeLike = np.float64) -> Array:
-        """The same over the portfolio's value."""
+        """Of the whole, over the portfolio's value: (scenarios,)."""
         total = np.zeros(len(self), precision)
         for _ in self.by_position(total):
             pass

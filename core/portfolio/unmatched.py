@@ -8,6 +8,8 @@ from datetime import date
 from difflib import get_close_matches
 from functools import partial
 
+import numpy as np
+
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.market import Market
@@ -27,9 +29,9 @@ def refuse_unvalued(statement: Statement, market: Market, defined: Collection[st
     if unpriced:
         market.data.refuse_if_partial(f"There are no prices for {next(iter(unpriced))}")
     causes, aliases = [], []
-    for lines, explain in ((unpriced, partial(_on_unpriced, market=market)), (contracts, _on_contracts)):
-        if lines:
-            cause, remedies = explain(lines, statement)
+    for faulty, explain in ((unpriced, partial(_on_unpriced, market=market)), (contracts, _on_contracts)):
+        if faulty:
+            cause, remedies = explain(faulty, statement)
             causes.append(cause)
             aliases += first_few(remedies, MAX_LISTED, "# and {}")
     if causes:
@@ -135,10 +137,6 @@ def _root(name: str) -> str:
 
 
 def _close(market: Market, asset: str, day: date) -> float:
-    quotes = market.listing(asset).quotes
-    known = (
-        quotes.prices[quotes.dates.astype(int) <= (day - date(1970, 1, 1)).days]
-        if day > date.min
-        else quotes.prices
-    )
+    quotes, day = market.listing(asset).quotes, date.max if day == date.min else day
+    known = quotes.prices[quotes.dates <= np.datetime64(day)]
     return float(known[-1]) if len(known) else math.nan

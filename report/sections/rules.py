@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.monitoring.rule_alerts import FIGURE_NAMES, TEST_NAMES, in_words
-from tailwatch.monitoring.rules import periodic_figures
+from tailwatch.monitoring.periodic_figures import FIGURE_NAMES, periodic_figures
+from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
 from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Chart,

@@ -182,6 +182,13 @@ def test_limits_before_and_after_are_those_of_runs_of_the_two_books(tmp_path):
             project.edit("A = 0.5", "D = -0.1, A = 0.7")
 
 
+def test_a_trade_does_not_pass_its_rules_on_the_gross_value(tmp_path):
+    project = project_of(tmp_path, "historical", 'quantities = { A = 1, B = -3 }\nrules = "ucits"')
+    project.edit("value = 1_000_000", "")
+    (row,) = tailwatch.Project(project.config).what_if({"A": 0.1}).limits.itertuples()
+    assert (row.utilisation_after < 1, row.state_after, "gross" in row.notes) == (True, "unknown", True)
+
+
 def test_a_young_benchmark_does_not_stop_the_rules_of_a_trade(tmp_path):
     prices = generated_prices(assets="ABCD")
     prices.iloc[:-200, 3] = np.nan

@@ -12,7 +12,7 @@ from tailwatch.market.files.sources import file_grids
 _NAME_HEADERS = ("asset", "ticker", "symbol", "isin", "name")
 
 
-class _Undated(ReadOptions):
+class Undated(ReadOptions):
     needs_dates: ClassVar[bool] = False
 
 
@@ -24,7 +24,7 @@ class Record(NamedTuple):
 
 def read_records(path: Path) -> list[Record]:
     """Of a workbook, the first sheet. Blank rows are passed over."""
-    grid = next((grid for grid in file_grids(path, _Undated()) if grid.height), None)
+    grid = next((grid for grid in file_grids(path, Undated()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
     columns = [[as_shown(cell_text(cell)) for cell in column.to_pylist()] for column in grid.columns]

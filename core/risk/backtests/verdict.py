@@ -10,7 +10,7 @@ from typing import Literal
 
 from tailwatch.risk.backtests.bias import is_overstated
 from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
-from tailwatch.wording import counted
+from tailwatch.wording import counted, level
 
 Grade = Literal[
     "pass", "too many breaches", "too few breaches", "overstated", "clustered", "ES too low", "uninformative"
@@ -39,7 +39,7 @@ def judge(
         return "uninformative", "No forecast has an outcome yet."
     kind = "non-overlapping forecast" if overlapping else "forecast"
     record = (
-        f"The {100 * (1 - tail):g}% VaR was breached in {count:,} of {counted(rows, kind)} "
+        f"The {level(1 - tail)} VaR was breached in {count:,} of {counted(rows, kind)} "
         f"({count / rows:.2%}), against {rows * tail:,.1f} expected."
     )
     grade, finding = _finding(tests, count, rows * tail)

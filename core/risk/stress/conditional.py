@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
@@ -21,27 +20,13 @@ if TYPE_CHECKING:
 SMALLEST_PROBABILITY = 1e-12
 
 
-@dataclass(frozen=True)
-class Shock:
-    """One fixed move, and what the asset's own model makes of it."""
-
-    asset: int
-    log_return: float
-    sigmas: float  # from the forecast mean, in forecast standard deviations
-    probability: float | None  # of a move this far or further in its direction; None beyond the support
-    supported: tuple[float, float]  # the log returns that the model can condition on
-
-
 @dataclass(frozen=True, eq=False)
 class ConditionalDraws:
-    """For a shock beyond its distribution's support, `log_returns` is None and `reason` says why."""
-
-    log_returns: Matrix | None  # (assets, paths)
-    shocks: tuple[Shock, ...]
+    sigmas: Vector  # each fixed move from its forecast mean, in forecast standard deviations
+    log_returns: Matrix | None = None  # (assets, paths); None if a move lies beyond its distribution
     # Of a day on which the shocked assets lie as far from the copula's centre, in any direction.
-    joint_probability: float | None
-    bounded_share: float  # of the drawn moves, cut off at `move_bound`
-    reason: str | None = None
+    joint_probability: float = 0.0
+    bounded_share: float = 0.0  # of the drawn moves, cut off at `move_bound`
 
 
 def draw_conditional(
@@ -60,69 +45,33 @@ def draw_conditional(
     and under a t copula Student t with nu + k degrees and scatter `S*(nu + d)/(nu + k)` (Ding 2016).
     Drawn log returns are kept within +-`move_bound`; the fixed ones are left as given.
     """
-    _check(copula, dynamics, distributions, shocks, paths, move_bound)
     bounds = np.broadcast_to(move_bound, len(dynamics))
     fixed = sorted(shocks)
     free = [asset for asset in range(len(distributions)) if asset not in shocks]
-    placed = tuple(_place(asset, shocks[asset], dynamics[asset], distributions[asset]) for asset in fixed)
-    if beyond := [shock for shock in placed if shock.probability is None]:
-        return ConditionalDraws(None, placed, None, 0.0, _beyond_support(beyond[0]))
+    sigmas = np.array([(shocks[a] - dynamics[a].next_mean) / dynamics[a].next_sigma for a in fixed])
+    uniforms = np.array([_uniform(distributions[a], size) for a, size in zip(fixed, sigmas, strict=True)])
+    if not ((uniforms > 0) & (uniforms < 1)).all():
+        return ConditionalDraws(sigmas)
     nu = copula.nu if copula.family == "t" else None
     correlation = np.eye(len(distributions)) if copula.family == "independent" else copula.correlation
-    uniforms = np.concatenate([distributions[shock.asset].cdf(np.array([shock.sigmas])) for shock in placed])
     given = ndtri(uniforms) if nu is None else stdtrit(nu, uniforms)
     variates, joint = _draw_variates(correlation, nu, fixed, free, given, paths, seed)
     returns = np.empty((len(distributions), paths))
-    returns[fixed] = [[shock.log_return] for shock in placed]
+    returns[fixed] = [[shocks[asset]] for asset in fixed]
     bounded = 0
     for asset, row in zip(free, variates, strict=True):
-        moves = dynamics[asset].next_mean + dynamics[asset].next_sigma * _residuals(
-            row, nu, distributions[asset]
-        )
+        residuals = _residuals(row, nu, distributions[asset])
+        moves = dynamics[asset].next_mean + dynamics[asset].next_sigma * residuals
         bounded += int(np.sum(np.abs(moves) > bounds[asset]))
         returns[asset] = moves.clip(-bounds[asset], bounds[asset])
-    return ConditionalDraws(returns, placed, joint, bounded / max(variates.size, 1))
+    return ConditionalDraws(sigmas, returns, joint, bounded / max(variates.size, 1))
 
 
-def _check(
-    copula: Copula,
-    dynamics: Sequence[Dynamics],
-    distributions: Sequence[ResidualDistribution],
-    shocks: Mapping[int, float],
-    paths: int,
-    move_bound: float | Vector,
-) -> None:
-    assets = len(copula.correlation)
-    if len(dynamics) != assets or len(distributions) != assets:
-        raise InputError(
-            f"The copula has {assets} assets, but {len(dynamics)} dynamics "
-            f"and {len(distributions)} distributions."
-        )
-    if copula.family == "t" and copula.nu is None:
-        raise InputError("A t copula needs its degrees of freedom.")
-    if not shocks or not all(0 <= asset < assets and np.isfinite(move) for asset, move in shocks.items()):
-        raise InputError(f"Give a finite move for one or more of the {assets} assets, not {dict(shocks)}.")
-    if paths < 1 or not np.all(move_bound > 0):
-        raise InputError(f"Paths and move_bound must be positive, not {paths} and {move_bound}.")
-
-
-def _place(asset: int, log_return: float, dynamics: Dynamics, distribution: ResidualDistribution) -> Shock:
+def _uniform(distribution: ResidualDistribution, residual: float) -> float:
+    """The chance of less; NaN where the distribution says nothing."""
     edge = np.array([SMALLEST_PROBABILITY])
-    low, high = float(distribution.quantile(edge)[0]), float(distribution.upper_quantile(edge)[0])
-    mean, sigma = dynamics.next_mean, dynamics.next_sigma
-    sigmas = (log_return - mean) / sigma
-    below = float(distribution.cdf(np.array([sigmas]))[0])
-    probability = min(below, 1 - below) if low <= sigmas <= high and 0 < below < 1 else None
-    return Shock(asset, float(log_return), sigmas, probability, (mean + sigma * low, mean + sigma * high))
-
-
-def _beyond_support(shock: Shock) -> str:
-    low, high = np.expm1(shock.supported)
-    return (
-        f"A move of {np.expm1(shock.log_return):+.1%} is {abs(shock.sigmas):.1f} standard deviations. The "
-        f"model allows only {low:+.1%} to {high:+.1%}, so it cannot say what other assets would do. "
-        "Use a smaller shock, a model with parametric Student t tails, or replay a historical period."
-    )
+    inside = distribution.quantile(edge)[0] <= residual <= distribution.upper_quantile(edge)[0]
+    return float(distribution.cdf(np.array([residual]))[0]) if inside else np.nan
 
 
 def _draw_variates(

@@ -55,20 +55,12 @@ class StudentNoise:
         return np.log(peak) - (self.df + 1) / 2 * np.log1p((values / self.scale) ** 2 / self.df)
 
 
-@dataclass(frozen=True)
-class NoiseCheck:
-    """Kolmogorov-Smirnov test of the residuals. Its p-value flatters a distribution fitted to them."""
-
-    statistic: float
-    p_value: float
-
-
-def loess(factor: Vector, response: Vector, at: Vector, span: float = SPAN) -> Vector:
-    """Cleveland's local regression of degree 2, with tricube weights on the nearest `span` of the points.
+def loess(factor: Vector, response: Vector, at: Vector) -> Vector:
+    """Cleveland's local regression of degree 2, with tricube weights on the nearest SPAN of the points.
 
     Each value is fitted directly, as by R's `loess(surface = "direct")`. (statsmodels has degree 1 only.)
     """
-    nearest = int(len(factor) * span)
+    nearest = int(len(factor) * SPAN)
     fitted = np.empty(len(at))
     for i, centre in enumerate(at):
         offset = factor - centre
@@ -112,8 +104,8 @@ def fit_noise(residuals: Vector) -> StudentNoise:
     return StudentNoise(float(df), float(scale * unit))
 
 
-def check_noise(residuals: Vector, noise: StudentNoise) -> NoiseCheck:
+def noise_p_value(residuals: Vector, noise: StudentNoise) -> float:
+    """Of the Kolmogorov-Smirnov test. It flatters a distribution that was fitted to these residuals."""
     from scipy.stats import kstest, t
 
-    result = kstest(residuals, t(noise.df, scale=noise.scale).cdf)
-    return NoiseCheck(float(result.statistic), float(result.pvalue))
+    return float(kstest(residuals, t(noise.df, scale=noise.scale).cdf).pvalue)

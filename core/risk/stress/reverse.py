@@ -11,20 +11,13 @@ from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.risk.stress.joseph import Trace, run_chains
 from tailwatch.risk.stress.logistic import Logistic, fit_logistic, implied_logistic
-from tailwatch.risk.stress.response import (
-    Curve,
-    NoiseCheck,
-    Shape,
-    StudentNoise,
-    check_noise,
-    fit_curve,
-    fit_noise,
-)
+from tailwatch.risk.stress.response import Curve, Shape, StudentNoise, fit_curve, fit_noise, noise_p_value
 
 BREACH_PROBABILITIES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 MIN_OBSERVATIONS = 30
 MIN_BREACHES = 5
 RELATION_SIGNIFICANCE = 0.01
+COVERAGE = 0.95  # of every interval
 
 Caveat = Literal["no root", "several roots", "outside observed range", "not converged"]
 
@@ -42,7 +35,6 @@ class Scenario:
     low: float | None
     high: float | None
     exact_move: float | None  # the root of the fitted model, which `move` tends to
-    start: float
     caveats: tuple[Caveat, ...]  # "not converged": `exact_move` is outside the interval
 
 
@@ -60,7 +52,7 @@ class ReverseStress:
     curve: Curve
     noise: StudentNoise | None
     noise_is_fitted: bool
-    noise_check: NoiseCheck | None
+    noise_p_value: float | None
     trace: Trace  # one chain for each scenario
     warnings: tuple[str, ...]
 
@@ -74,7 +66,6 @@ def reverse_stress(
     shape: Shape = "loess",
     noise: StudentNoise | Literal["fitted", "none"] = "fitted",
     steps: int = 5000,
-    interval: float = 0.95,
     seed: int = 0,
 ) -> ReverseStress:
     """For each probability p, the factor move x with `P(curve(x) + noise <= threshold) = p`.
@@ -87,12 +78,12 @@ def reverse_stress(
     """
     response, factor = np.asarray(response, dtype=np.float64), np.asarray(factor, dtype=np.float64)
     chances = np.asarray(breach_probabilities, dtype=np.float64)
-    _check_settings(threshold, chances, steps, interval)
+    _check_settings(threshold, chances, steps)
     correlation = _relation(response, factor)
     safe = response > threshold
     logistic, tau, start_warnings = _start(response, factor, threshold, correlation)
     curve = fit_curve(factor, response, shape)
-    distribution, check, noise_warnings = _noise(response - curve(factor), noise, response.std())
+    distribution, p_value, noise_warnings = _noise(response - curve(factor), noise, response.std())
     rng = np.random.default_rng(seed)
 
     def stays_safe(moves: Vector) -> Flags:
@@ -105,9 +96,9 @@ def reverse_stress(
     trace = run_chains(stays_safe, 1 - chances, starts, slopes, tau, steps, (curve.moves[0], curve.moves[-1]))
     levels = threshold - (np.zeros(len(chances)) if distribution is None else distribution.quantile(chances))
     observed = float(factor.min()), float(factor.max())
-    margins = ndtri(0.5 + interval / 2) * trace.errors[-1]
+    margins = ndtri(0.5 + COVERAGE / 2) * trace.errors[-1]
     scenarios = tuple(
-        _scenario(chances[i], trace.estimates[:, i], margins[i], curve.crossings(levels[i]), observed)
+        _scenario(chances[i], float(trace.estimates[-1, i]), margins[i], curve.crossings(levels[i]), observed)
         for i in range(len(chances))
     )
     return ReverseStress(
@@ -123,21 +114,19 @@ def reverse_stress(
         curve=curve,
         noise=distribution,
         noise_is_fitted=distribution is not None and noise == "fitted",
-        noise_check=check,
+        noise_p_value=p_value,
         trace=trace,
         warnings=(*start_warnings, *noise_warnings),
     )
 
 
-def _check_settings(threshold: float, chances: Vector, steps: int, interval: float) -> None:
+def _check_settings(threshold: float, chances: Vector, steps: int) -> None:
     if chances.ndim != 1 or len(chances) == 0 or not ((chances > 0) & (chances < 1)).all():
         raise InputError(f"Breach probabilities must lie between 0 and 1, not {chances.tolist()}.")
     if not -np.inf < threshold < np.inf:
         raise InputError(f"The threshold must be a return, such as -0.05 for a loss of 5%, not {threshold}.")
-    if steps < 1 or not 0 < interval < 1:
-        raise InputError(
-            f"Give one step or more and an interval between 0 and 1, not {steps} and {interval}."
-        )
+    if steps < 1:
+        raise InputError(f"Give one step or more, not {steps}.")
 
 
 def _relation(response: Vector, factor: Vector) -> float:
@@ -198,31 +187,28 @@ def _slopes(
 
 def _noise(
     residuals: Vector, choice: StudentNoise | str, response_spread: float
-) -> tuple[StudentNoise | None, NoiseCheck | None, list[str]]:
+) -> tuple[StudentNoise | None, float | None, list[str]]:
     if choice == "none":
         return None, None, []
     if isinstance(choice, StudentNoise):
         distribution = choice
-    elif choice != "fitted":
-        raise InputError(f"Unknown noise {choice!r}. Use 'fitted', 'none', or give its df and scale.")
     elif residuals.std() < 1e-4 * response_spread:
         return None, None, ["The factor explains these returns exactly, so every probability has one answer."]
     else:
         distribution = fit_noise(residuals)
-    check = check_noise(residuals, distribution)
+    p_value = noise_p_value(residuals, distribution)
     misfit = (
-        f"The Student t noise fits the residuals poorly (Kolmogorov-Smirnov p = {check.p_value:.2g}), "
+        f"The Student t noise fits the residuals poorly (Kolmogorov-Smirnov p = {p_value:.2g}), "
         "so distrust the answers for probabilities far from 50%."
     )
-    return distribution, check, [misfit] if check.p_value < 0.05 else []
+    return distribution, p_value, [misfit] if p_value < 0.05 else []
 
 
 def _scenario(
-    chance: float, chain: Vector, margin: float, roots: Vector, observed: tuple[float, float]
+    chance: float, move: float, margin: float, roots: Vector, observed: tuple[float, float]
 ) -> Scenario:
-    start, move = float(chain[0]), float(chain[-1])
     if len(roots) == 0:
-        return Scenario(float(chance), None, None, None, None, start, ("no root",))
+        return Scenario(float(chance), None, None, None, None, ("no root",))
     exact = float(roots[np.abs(roots - move).argmin()])
     applies: dict[Caveat, bool] = {
         "several roots": len(roots) > 1,
@@ -230,4 +216,4 @@ def _scenario(
         "not converged": abs(move - exact) > margin,
     }
     caveats = tuple(caveat for caveat, holds in applies.items() if holds)
-    return Scenario(float(chance), move, move - float(margin), move + float(margin), exact, start, caveats)
+    return Scenario(float(chance), move, move - float(margin), move + float(margin), exact, caveats)

@@ -89,7 +89,8 @@ def gain(holdings, days=0, **changes):
     """In money, in one scenario. A change is named by the start of its risk factors' labels."""
     factors = tuple(holdings.today.levels)
     column = [sum(by for name, by in changes.items() if f.label.startswith(name)) for f in factors]
-    return revalue(holdings, FactorMoves(factors, [np.array(column, float)[:, None]], days)).money()[0]
+    moves = FactorMoves(factors, [np.array(column, float)[:, None]], days)
+    return revalue(holdings, moves).returns()[0] * (holdings.value or 1)
 
 
 def plan(book, day=TODAY, horizons=(1, 10), paths=2000, detail=Detail.FIGURES, **model):

@@ -70,7 +70,9 @@ def test_what_expires_inside_the_horizon_settles_on_that_days_simulated_price(ex
     assert gains(held, monte_carlo.moves(10)) == pytest.approx(paid, abs=1e-4)
     assert daily_returns(held, monte_carlo)[-1] * held.value == pytest.approx(paid, abs=1e-4)
     some = np.arange(5, 1500, 7)
-    assert revalue(held, monte_carlo.moves(10)).among(some).money() == pytest.approx(paid[some], abs=1e-4)
+    assert revalue(held, monte_carlo.moves(10)).among(some).returns() * held.value == pytest.approx(
+        paid[some], abs=1e-4
+    )
     held, monte_carlo = simulated({"type": "future", **terms})
     friday = 100 * monte_carlo.moves(2).changes([RiskFactor("S")])[0]
     assert gains(held, monte_carlo.moves(10)) == pytest.approx(10 * friday, abs=1e-4)
@@ -92,7 +94,9 @@ def test_past_moves_settle_an_option_on_the_close_of_its_expiry():
         MOVING, {"X": {"type": "option", "underlying": "S", "right": "c", "strike": 90, "expiry": FRIDAY}}
     )
     held, days = book.holdings_on(TODAY), np.array([FRIDAY, "2023-11-24", "2023-12-01"], "M8[D]")
-    earned = revalue(held, book.history_on(TODAY).moves(np.array([TODAY], "M8[D]"), days)).money()
+    earned = (
+        revalue(held, book.history_on(TODAY).moves(np.array([TODAY], "M8[D]"), days)).returns() * held.value
+    )
     assert earned == pytest.approx(3 * [walk(100, 0.015, 2)[str(FRIDAY)] - 90 - held.value])
 
 

@@ -127,6 +127,13 @@ def test_an_option_on_a_future_takes_its_price_and_size():
     assert stored.marked(on)[0].prices == held.prices
 
 
+@pytest.mark.parametrize("own", [{"multiplier": None}, {"multiplier": 100}, {"quote_unit": 0.01}])
+def test_an_option_on_a_future_is_quoted_in_that_futures_unit(own):
+    terms = {"C": FUTURE | {"multiplier": 100, "quote_unit": 0.01}, "X": PUT | {"underlying": "C"} | own}
+    held = portfolio(desk(), terms, {"X": 1}).holdings_on(TODAY)
+    assert held.positions[0].instrument.notional(held.today) == pytest.approx(100)
+
+
 def test_a_future_passes_through_zero():
     on = market({"S": walk(18.27, 1, 1, logs=False).mask(DAYS == "2023-11-16", -37.63)})
     oil = FUTURE | {"multiplier": 1000, "through_zero": True}

@@ -28,7 +28,7 @@ class Power(Instrument):
         return scenarios.level(RiskFactor(self.underlying)) ** self.exponent
 
     def cash_paid(self, scenarios):
-        return self.fee * (scenarios.dates - np.datetime64(scenarios.as_of)).astype(float)
+        return self.fee * (scenarios.day - scenarios.as_of).days
 
 
 SETTINGS = """

@@ -4,9 +4,11 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from tailwatch.portfolio.sensitivities import sensitivities_of
 from tailwatch.pricing.options import Vanilla
+from tailwatch.pricing.schedules import periods_after
 from tests.core.instruments.desk import PAR, TODAY, marked, market
 
 TREASURY = market(curves={"USD": PAR, "EUR": 0.039}, spreads={"IG": 1.5}, rates={"EUR": 1 / 1.085})
@@ -14,6 +16,13 @@ TREASURY = market(curves={"USD": PAR, "EUR": 0.039}, spreads={"IG": 1.5}, rates=
 
 def measure(holdings, name):
     return sum(row.amount for row in sensitivities_of(holdings) if row.measure == name)
+
+
+def value_at_yield(bond, rate):
+    periods = periods_after(TODAY, bond.maturity, 2)
+    fractions = np.array([period.fraction(bond.day_count) for period in periods])
+    discounts = (1 + rate / 2) ** (2 * (periods[0].fraction(bond.day_count, last=TODAY) - fractions.cumsum()))
+    return bond.coupon * fractions @ discounts + discounts[-1]
 
 
 def test_the_curve():
@@ -72,9 +81,9 @@ def test_bonds(row):
     }
     held = marked(TREASURY, **terms)
     bond = held.positions[0].instrument
-    own = bond.yield_to_maturity(held.today)
+    own = brentq(lambda rate: value_at_yield(bond, rate) - held.value, 0, 1, xtol=1e-14)
     by_par = [marked(shifted, **terms).value for shifted in SHIFTED]
-    by_yield = [bond.leg.value_at_yield(TODAY, own + by) for by in (-1e-4, 1e-4)]
+    by_yield = [value_at_yield(bond, own + by) for by in (-1e-4, 1e-4)]
     found = [bond.accrued(held.today), held.value, own, measure(held, "dv01")]
     found += [(down - up) / 2 for down, up in (by_par, by_yield)]
     assert 100 * np.delete(found, 3) == pytest.approx(np.delete(expected, 3), abs=1e-8, rel=0)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailwatch.errors import InputError
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.stress.conditional import draw_conditional
@@ -48,7 +47,6 @@ def test_t_copula_against_brute_force():
     for asset in (0, 2):
         residuals = (drawn.log_returns[asset] - MEAN[asset]) / SIGMA[asset]
         assert stats.ks_2samp(residuals, kept[:, asset]).pvalue > 0.01
-    assert drawn.shocks[0].probability == pytest.approx(stats.t.cdf(-2.5, 4))
     assert drawn.joint_probability == pytest.approx(2 * stats.t.cdf(-2.5, 4))
 
 
@@ -64,16 +62,9 @@ def test_independent_assets_ignore_the_shock_and_draws_are_seeded_and_bounded():
 @pytest.mark.parametrize(("distribution", "move"), [(stats.uniform(-2, 4), -0.05), (stats.norm, 0.5)])
 def test_a_shock_beyond_the_support_gets_no_number(distribution, move):
     drawn = draw_conditional(GAUSSIAN, DYNAMICS, distributions(distribution), {1: move}, 10, seed=1)
-    assert (drawn.log_returns, drawn.joint_probability, drawn.shocks[0].probability) == (None, None, None)
-    assert "allows only" in drawn.reason
+    assert (drawn.log_returns, drawn.joint_probability, *drawn.sigmas) == (None, 0, move / SIGMA[1])
 
 
 def test_all_assets_may_be_fixed():
     drawn = draw_conditional(GAUSSIAN, DYNAMICS, NORMAL, {0: 0.01, 1: 0.02, 2: 0.03}, 1, seed=1)
     assert drawn.log_returns.tolist() == [[0.01], [0.02], [0.03]]
-
-
-@pytest.mark.parametrize("shocks", [{}, {3: 0.01}, {0: np.nan}])
-def test_bad_shocks_are_refused(shocks):
-    with pytest.raises(InputError, match="finite move"):
-        draw_conditional(GAUSSIAN, DYNAMICS, NORMAL, shocks, 10, seed=1)
