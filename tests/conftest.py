@@ -35,8 +35,9 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    if config.getoption("--quick") and config.args_source != config.ArgsSource.ARGS:
-        return any(collection_path.is_relative_to(config.rootpath / path) for path in SLOW_PATHS) or None
+    chooses = config.getoption("--quick") and config.args_source != config.ArgsSource.ARGS
+    is_slow = any(collection_path.is_relative_to(config.rootpath / path) for path in SLOW_PATHS)
+    return (chooses and is_slow) or None
 
 
 @pytest.hookimpl(tryfirst=True)  # before pytest-xdist reads the groups
