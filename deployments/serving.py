@@ -1,6 +1,7 @@
 """Serves a project's flows until it is told to stop."""
 
 import asyncio
+import os
 import signal
 from collections.abc import Callable
 from pathlib import Path
@@ -47,7 +48,9 @@ def deployments_of(config: Path, schedule: Schedule | None, serving: Serving) ->
 
 def serve_flows(config: Path, schedule: Schedule | None, serving: Serving, ready: Callable[[], None]) -> None:
     """SIGINT and SIGTERM cancel the runs in progress and pause the schedule; the next start resumes it."""
-    asyncio.run(_serve(Runner(deployment_name(config)), deployments_of(config, schedule, serving), ready))
+    # One run at a time, oldest first: each uses every core, and a backlog would repeat the same days.
+    runner = Runner(deployment_name(config), limit=int(os.environ.get("PREFECT_RUNNER_PROCESS_LIMIT", 1)))
+    asyncio.run(_serve(runner, deployments_of(config, schedule, serving), ready))
 
 
 async def _serve(runner: Runner, deployments: list[RunnerDeployment], ready: Callable[[], None]) -> None:

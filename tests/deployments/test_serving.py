@@ -115,13 +115,17 @@ def test_it_offers_a_ui_and_typed_deployments(keeper):
 
 
 def test_the_schedule_fires_and_is_paused_on_stopping_and_resumed(machine, keeper, tmp_path):
-    """The folder has the keeper's name, and the sixth field of the cron is the second."""
+    """The folder has the keeper's name, and the cron's sixth field, the second, makes a backlog."""
     prices = generated_prices(start=datetime.now(UTC).date() - timedelta(390), freq="D")
     project = Project(tmp_path / "risk", None, SETTINGS, prices)
     project.append('cron = "* * * * * */10"\ncalendar = "24/7"')
-    serving = machine.serve(project, PREFECT_RUNNER_PROCESS_LIMIT="1")
+    serving = machine.serve(project)
     assert "Sharing the Prefect server" in serving.said()
     fired, *_ = until(lambda: runs(keeper, deployment(keeper, project), "COMPLETED"))
+    begun = [
+        run for state in ("PENDING", "RUNNING") for run in runs(keeper, deployment(keeper, project), state)
+    ]
+    assert len(begun) <= 1 and all(run["state"]["timestamp"] > fired["end_time"] for run in begun)
     serving.send_signal(signal.SIGTERM)
     assert serving.wait(120) == 0, serving.said()
     day = datetime.fromisoformat(fired["expected_start_time"]).date() - timedelta(1)
