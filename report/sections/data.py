@@ -79,7 +79,8 @@ def _failures(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     if forecast.reader.scope.as_of:  # the last run is no news of a past day
         return
     for run in runs[(runs["command"] == "run") | (runs.index == 0)].itertuples():
-        if run.status != "completed":
+        spared = run.status == "partly_failed" and run.run_id not in set(failures["run_id"])
+        if run.status != "completed" and not spared:
             state = {"failed": "failed", "partly_failed": "partly failed"}.get(run.status, "is unfinished")
             line = Line(
                 f"The last {run.command}, on {day(run.started_at)}, {state}:",

@@ -6,10 +6,12 @@ import shutil
 import pandas as pd
 import pytest
 
+from tailwatch.application.runs import Run
+from tailwatch.config.settings import load_settings
 from tailwatch.report import contents
 from tailwatch.report.answers import Answers
 from tailwatch.report.reading import ReportReader
-from tailwatch.report.sections import limits
+from tailwatch.report.sections import data, limits
 from tailwatch.warehouse import Warehouse
 from tests.report.funds import DAYS, FUND
 
@@ -95,3 +97,16 @@ def test_the_series_that_are_charted_are_risk_factors_on_the_side_that_loses(rea
     forecast = fund_in(reader)
     assert not {"BOND", "FUTURE", "USD"} & set(forecast.series)
     assert forecast.fit("INDEX")["gain_from_a_rise"] < 0 < forecast.fit("S01")["gain_from_a_rise"]
+
+
+def test_a_run_that_partly_failed_marks_only_what_failed(house, tmp_path):
+    settings = load_settings(shutil.copytree(house.folder, tmp_path / "house") / "tailwatch.toml")
+    run = Run("backfill", settings, status="partly_failed")
+    failure = {"as_of": dt.date(2021, 7, 1), "portfolio": "calm", "model": "default", "message": "Too short"}
+    with run.transaction() as transaction:
+        transaction.add("failures", pd.DataFrame([failure | {"cause": "input"}]))
+    with run.warehouse.snapshot() as snapshot:
+        reader = ReportReader(snapshot)
+        reader.choose(reader.forecasts)
+        said = {one.portfolio: str(data.soundness(one, NEXT_MORNING).lines) for one in reader.forecasts}
+    assert [name for name in said if "partly failed" in said[name]] == ["calm"]
