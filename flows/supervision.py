@@ -88,8 +88,11 @@ class Attempt:
         deliver(run, summary)
         with summary.despite_failure("The change in VaR was not explained"):
             explain_latest_change(run, portfolios[0].market, self.agenda.plans)
-        with summary.despite_failure("The report was not written"):
-            call(update_report, run)
+        self.write_report()
+
+    def write_report(self) -> None:
+        with self.summary.despite_failure("The report was not written"):
+            call(update_report, self.run)
 
 
 def supervise(
@@ -108,6 +111,8 @@ def supervise(
             attempt = Attempt(clock, attempt.summary)
     except Exception as error:
         record_breakdown(attempt.run, attempt.summary, clock.day_of_failure, error)
+        if attempt.run.recorded:  # or the last page would go on saying that all is well
+            attempt.write_report()
         raise
     finally:
         publish_summary(attempt.run.warehouse, attempt.summary)

@@ -147,3 +147,9 @@ def test_a_report_that_fails_shows_and_the_next_run_writes_it(project, automatic
     page.rmdir()
     assert "already stored" in project.run("run").ok().err
     assert "2021" in page.read_text()
+
+
+def test_a_run_that_breaks_down_shows_in_the_report(project, run_on, automatic_report, monkeypatch):
+    monkeypatch.setattr(clock, "fetch_market_data", lambda *_: 1 / 0)
+    assert run_on("07-08").code == 1
+    assert "division by zero" in (project.folder / "report.html").read_text()
