@@ -16,6 +16,7 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.warehouse.records.forecasts import StoredForecasts
 from tailwatch.warehouse.warehouse import Warehouse
+from tailwatch.wording import first_few
 
 logger = logging.getLogger(__name__)
 
@@ -89,11 +90,12 @@ class RunSummary:
             self.fallbacks.update(fits["asset"][fits["status"] != "ok"])
 
     def describe_failures(self) -> list[str]:
-        """A paragraph for each run of days that failed in one portfolio, with the first and last reason."""
+        """A paragraph for each portfolio that failed, with the first and the last reason."""
         by_portfolio: dict[str, list[Failure]] = {}
         for failure in sorted(self.failures, key=lambda failure: failure.key):
             by_portfolio.setdefault(failure.key.portfolio, []).append(failure)
-        return [_describe(name, failed) for name, failed in by_portfolio.items()][:MAX_FAILURES_SHOWN]
+        paragraphs = (_describe(name, failed) for name, failed in by_portfolio.items())
+        return first_few(paragraphs, MAX_FAILURES_SHOWN, "Portfolios that failed too: {}.")
 
 
 class RunFailed(TailwatchError):

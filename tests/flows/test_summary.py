@@ -1,0 +1,10 @@
+from datetime import date
+
+from tailwatch.errors import InputError
+from tailwatch.flows.summary import RunSummary
+from tailwatch.forecast.plan import Failure, ForecastKey
+
+
+def test_failed_portfolios_that_are_not_described_are_counted():
+    failures = [Failure.of(ForecastKey(date.min, name, "default"), InputError("No.")) for name in "ABCDEFG"]
+    assert RunSummary("", failures=failures).describe_failures()[-1] == "Portfolios that failed too: 2 more."
