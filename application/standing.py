@@ -37,7 +37,7 @@ def standings(snapshot: Snapshot, settings: Settings, keys: pd.DataFrame) -> dic
         found[name, model] = Standing(
             row,
             dict(zip(rates["currency"], rates["rate"], strict=True)),
-            limits,
+            limits if settings.limits.get(name) else limits[:0],
             tests if settings.mandate(name) else tests[:0],
             scenarios[(scenarios["portfolio"] == name) & scenarios["scenario"].isin(list(chosen))],
             groups,

@@ -1,5 +1,8 @@
 import pytest
 
+from tailwatch.application.standing import standings
+from tailwatch.config.settings import load_settings
+from tailwatch.warehouse import Warehouse
 from tests.application.unflowed import refresh
 from tests.projects import Project
 
@@ -46,5 +49,8 @@ def test_limits_of_every_kind_are_stored_and_alerted_once_and_leave_the_record_a
     stored = project.stored_bytes()
     assert not refresh(project) and project.stored_bytes() == stored
     project.edit(LIMITS, "")
+    with Warehouse(project.results).snapshot() as snapshot:
+        (standing,) = standings(snapshot, load_settings(project.config), uses[:1]).values()
+    assert standing.limits.empty
     refresh(project)
     assert project.view("limit_uses").empty
