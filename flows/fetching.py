@@ -5,9 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
-import numpy as np
-
-from tailwatch.config.sources import PriceSource
+from tailwatch.application.stored_prices import reaches, stored_prices
 from tailwatch.errors import InputError, Outage, ProviderError
 from tailwatch.market.downloads import Download, Reply
 from tailwatch.market.loading import Request
@@ -15,9 +13,7 @@ from tailwatch.market.providers.provider import RateLimited
 from tailwatch.market.quotes import Quotes
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.prices import fetch_prices
-from tailwatch.warehouse.records.market import stored_quotes
 from tailwatch.warehouse.warehouse import Warehouse
-from tailwatch.wording import some
 
 logger = logging.getLogger(__name__)
 
@@ -35,14 +31,9 @@ def fetch_all(
     A provider is asked only for what is not stored up to `through`, unless `afresh`; with `offline`, never.
     A caller that will try again gives `extend_wait`, which is called if only a quota held the fetch back.
     """
-    stored = _stored(warehouse, requests, offline) if offline or (through and not afresh) else {}
-    if offline:
-        if missing := [request.label for request in requests if request.label not in stored]:
-            raise InputError(
-                f"No prices are stored for {missing[0]}. Run once without --offline to fetch them."
-            )
-    else:
-        stored = {label: held for label, held in stored.items() if _reaches(held, through)}
+    stored = (
+        stored_prices(warehouse, requests, offline, through) if offline or (through and not afresh) else {}
+    )
     if stored:
         logger.info("Using the stored prices of %d of %d symbols.", len(stored), len(requests))
     if offline:
@@ -54,7 +45,7 @@ def fetch_all(
     def fetch_one(request: Request, now: datetime) -> Quotes:
         logger.info("Fetching %s.", request.label)
         quotes = call(fetch_prices.with_options(retries=request.source.retries), request, now)
-        arrived.append(_reaches(quotes, through))
+        arrived.append(through is not None and reaches(quotes, through))
         return quotes
 
     # One at a time, to stay inside the providers' rate limits.
@@ -82,7 +73,7 @@ def despite_failures(
         for request in requests
         if request.kind == "price" and not isinstance(replies[request.label], Quotes | RateLimited)
     ]
-    for label, quotes in _stored(warehouse, failed, offline=False).items():
+    for label, quotes in stored_prices(warehouse, failed).items():
         if isinstance(error := fetched[label], InputError):
             note = f"The stored prices to {quotes.dates[-1]} stand: {str(error).splitlines()[0]}"
             fetched[label] = replace(quotes, refusal=error, notes=(note,))
@@ -91,32 +82,3 @@ def despite_failures(
 
 def _as_outage(error: ProviderError) -> Outage:
     return Outage(f"{error}\nTry again later, or pass --offline to use the stored prices.")
-
-
-def _stored(warehouse: Warehouse, requests: Sequence[Request], offline: bool) -> dict[str, Quotes]:
-    if not (requests and warehouse.exists):
-        return {}
-    with warehouse.snapshot() as snapshot:
-        stored = stored_quotes(snapshot, [request.label for request in requests])
-    # An earlier release stored Yahoo's prices without their currency, and they might be pence.
-    unsure = [r.label for r in requests if r.label in stored and _lacks_currency(r, stored[r.label])]
-    if unsure and offline:
-        logger.warning(
-            "The stored prices of %s have no currency, and are taken to be in the portfolio's. "
-            "Run once without --offline to get it.",
-            some(unsure, 3),
-        )
-    return {label: quotes for label, quotes in stored.items() if offline or label not in unsure}
-
-
-def _lacks_currency(request: Request, quotes: Quotes) -> bool:
-    source = request.source
-    return (
-        isinstance(source, PriceSource)
-        and source.provider == "yahoo"
-        and not (quotes.currency or source.invert or source.currencies.get(request.name, source.currency))
-    )
-
-
-def _reaches(quotes: Quotes, through: date | None) -> bool:
-    return through is not None and quotes.dates[-1] >= np.datetime64(through)

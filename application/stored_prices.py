@@ -1,0 +1,55 @@
+"""Which of the providers' stored series may stand in for a fetch."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from tailwatch.config.sources import PriceSource
+from tailwatch.errors import InputError
+from tailwatch.market.loading import Request
+from tailwatch.market.quotes import Quotes
+from tailwatch.warehouse.records.market import stored_quotes
+from tailwatch.warehouse.warehouse import Warehouse
+from tailwatch.wording import some
+
+logger = logging.getLogger(__name__)
+
+
+def stored_prices(
+    warehouse: Warehouse, requests: Sequence[Request], offline: bool = False, through: date | None = None
+) -> dict[str, Quotes]:
+    """By label, those that reach `through`. With `offline`, all of them, and none may be missing."""
+    stored = {}
+    if requests and warehouse.exists:
+        with warehouse.snapshot() as snapshot:
+            stored = stored_quotes(snapshot, [request.label for request in requests])
+    # An earlier release stored Yahoo's prices without their currency, and they might be pence.
+    unsure = [r.label for r in requests if r.label in stored and _lacks_currency(r, stored[r.label])]
+    if not offline:
+        return {
+            label: held for label, held in stored.items() if label not in unsure and reaches(held, through)
+        }
+    if missing := [request.label for request in requests if request.label not in stored]:
+        raise InputError(f"No prices are stored for {missing[0]}. Run once without --offline to fetch them.")
+    if unsure:
+        logger.warning(
+            "The stored prices of %s have no currency, and are taken to be in the portfolio's. "
+            "Run once without --offline to get it.",
+            some(unsure, 3),
+        )
+    return stored
+
+
+def reaches(quotes: Quotes, day: date | None) -> bool:
+    return day is None or quotes.dates[-1] >= np.datetime64(day)
+
+
+def _lacks_currency(request: Request, quotes: Quotes) -> bool:
+    source = request.source
+    return (
+        isinstance(source, PriceSource)
+        and source.provider == "yahoo"
+        and not (quotes.currency or source.invert or source.currencies.get(request.name, source.currency))
+    )
