@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Iterable
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -35,22 +36,27 @@ Offline = Annotated[bool, typer.Option("--offline", help="Use stored prices inst
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files, folders or globs.")]
 
 
+def parse_pairs(texts: Iterable[str], option: str, form: str) -> dict[str, str]:
+    """Each is NAME=VALUE, as `form` explains. A name may itself hold an equals sign, as EURUSD=X does."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or name in pairs:
+            problem = f"{name} is given twice." if name else f"{text!r} is not {form}."
+            raise typer.BadParameter(problem, param_hint=option)
+        pairs[name] = value
+    return pairs
+
+
 def parse_amounts(text: str | None, option: str) -> dict[str, float] | None:
-    """`A=0.6,B=0.4`. A name may itself hold an equals sign, as EURUSD=X does."""
-    if text is None or text == "equal":
+    if text is None:
         return None
-    amounts: dict[str, float] = {}
-    for part in text.split(","):
-        asset, _, amount = (piece.strip() for piece in part.rpartition("="))
-        if asset in amounts:
-            raise typer.BadParameter(f"{asset} is given twice.", param_hint=option)
-        try:
-            amounts[asset] = float(amount[:-1]) / 100 if amount.endswith("%") else float(amount)
-        except ValueError:
-            asset = ""
-        if not asset:
-            raise typer.BadParameter(f"{part!r} is not NAME=NUMBER. Write A=0.6,B=0.4.", param_hint=option)
-    return amounts
+    form = "NAME=NUMBER. Write A=0.6,B=0.4"
+    pairs = parse_pairs(text.split(","), option, form).items()
+    try:
+        return {name: float(one[:-1]) / 100 if one.endswith("%") else float(one) for name, one in pairs}
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not {form}.", param_hint=option) from None
 
 
 def parse_numbers(texts: list[str] | None, option: str) -> list[float] | None:

@@ -91,7 +91,8 @@ def shock(
     from tailwatch.cli.stress_text import print_shock
     from tailwatch.config.moves import parse_moves
 
-    given = _by_name(",".join(moves).split(","))
+    pairs = options.parse_pairs(",".join(moves).split(","), "NAME=MOVE", "NAME=MOVE. Write SP500=-7%")
+    given = dict[str, float | str](pairs)
     parse_moves(given)  # before the wait for a server
     with flow_session(config):
         from tailwatch.flows import stress
@@ -154,18 +155,6 @@ def replay(
 
         studies = stress.replay(str(config.resolve()), first, last, portfolio, as_of, offline)
     _show(studies, "stress_replays", print_replay, style)
-
-
-def _by_name(moves: list[str]) -> dict[str, float | str]:
-    """A name may itself hold an equals sign, as EURUSD=X does."""
-    given: dict[str, float | str] = {}
-    for text in moves:
-        name, _, move = (part.strip() for part in text.rpartition("="))
-        if not name or name in given:
-            problem = f"{name} is given twice." if name else f"{text!r} is not NAME=MOVE. Write SP500=-7%."
-            raise typer.BadParameter(problem, param_hint="NAME=MOVE")
-        given[name] = move
-    return given
 
 
 def _show(studies: list[Result], table: str, for_people: Callable[[Result], None], style: Format) -> None:

@@ -63,7 +63,7 @@ def var(
     from tailwatch.market.market import Market
 
     held: dict[str, object] = {
-        "weights": options.parse_amounts(weights, "--weights"),
+        "weights": weights if weights == "equal" else options.parse_amounts(weights, "--weights"),
         "quantities": options.parse_amounts(quantities, "--quantities"),
         "value": value,
     }
@@ -73,7 +73,7 @@ def var(
         "paths": paths,
         "seed": seed,
     }
-    chosen = {"window": window} | dict(setting.partition("=")[::2] for setting in model or ())
+    chosen = {"window": window} | _assignments(model, "--model")
     if not (config or (files and not portfolio)):
         raise InputError("Give price files, or a settings file with -c FILE, which --portfolio needs.")
     if holdings and files:
@@ -85,7 +85,7 @@ def var(
         held["holdings"] = (
             holdings and holdings_with_flags(holdings, reading, amounts=amounts, reconcile=reconcile).source
         )
-    aliases = dict(pair.partition("=")[::2] for pair in alias or ())
+    aliases = _assignments(alias, "--alias")
     with explaining_compilation():
         if config:
             given = from_settings(config, portfolio, data, held, chosen, simulation, aliases)
@@ -98,3 +98,11 @@ def var(
         print_risk(result.risk, result.contributions)
     else:
         print_rows(result.risk, style)
+
+
+def _assignments(texts: list[str] | None, option: str) -> dict[str, str]:
+    """Here it is the value that may hold an equals sign, as in GOLD=GC=F."""
+    for text in texts or ():
+        if "=" not in text:
+            raise typer.BadParameter(f"{text!r} has no value. Write {text}=VALUE.", param_hint=option)
+    return dict(text.partition("=")[::2] for text in texts or ())

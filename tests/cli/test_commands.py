@@ -6,7 +6,7 @@ import pytest
 from tailwatch.cli.options import Format
 from tailwatch.cli.output import print_rows
 from tailwatch.config.settings import load_settings
-from tests.projects import generated_prices, tailwatch
+from tests.projects import Project, generated_prices, tailwatch
 
 
 @pytest.fixture
@@ -43,6 +43,13 @@ def test_var_fits_80_columns_and_leaves_nothing_behind(folder):
     assert [path.name for path in folder.iterdir()] == ["prices.csv"]
 
 
+def test_equal_weights_replace_those_of_the_settings(tmp_path):
+    quick = ("var", "--model", "method=historical", "--format", "csv", "--weights")
+    project = Project(tmp_path, None)
+    equal, thirds = (project.run(*quick, one).frame() for one in ("equal", f"A={1 / 3},B={1 / 3},C={1 / 3}"))
+    assert equal["var"].tolist() == pytest.approx(thirds["var"].tolist())
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -51,6 +58,8 @@ def test_var_fits_80_columns_and_leaves_nothing_behind(folder):
         (["var", "prices.csv", "--as-of", "yesterday"], "2024-12-31"),
         (["var", "prices.csv", "--confidence", "99"], "0.99"),
         (["var", "prices.csv", "--model", "tail=gpd"], "Did you mean tails"),
+        (["var", "prices.csv", "--alias", "B.DE"], "Write B.DE=VALUE"),
+        (["stress", "shock", "A=-1%,A=2%"], "A is given twice"),
         (["run"], "tailwatch init"),
     ],
 )
