@@ -3,8 +3,6 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 
-import pandas as pd
-
 from tailwatch.application.runs import Run
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.plan import Failure, Plan
@@ -60,9 +58,8 @@ def raise_alerts(
         *of_warnings(item for item in planned if isinstance(item, Plan)),
     ]
     for watch in monitored_risks(settings) if keys else ():
-        if days := {
-            key.as_of for key in keys if (key.portfolio, key.model) == (watch.portfolio, watch.model)
-        }:
+        own = (watch.portfolio, watch.model)
+        if days := {key.as_of for key in keys if (key.portfolio, key.model) == own}:
             alerts += _risk_alerts(transaction, run.run_id, watch, days, settings.simulation.horizons[0])
     if keys and settings.schedule:
         alerts += of_calendars(settings.schedule, max(key.as_of for key in keys))
@@ -87,12 +84,10 @@ def _risk_alerts(
     yield from base_changes(watch, risk, days)
     yield from breaches(watch, outcomes, outcome_days)
     if shortest == 1 and len(risk):
-        outcomes, risk = (_as_one_record(rows, snapshot, watch) for rows in (outcomes, risk))
+        # The traffic light goes on across a change of the default method, under the hash that it began with.
+        changes = method_changes(snapshot)
+        own = (c for c in changes if (c.portfolio, c.model) == (watch.portfolio, watch.model))
+        began_with = {"settings_hash": {change.later_hash: change.former_hash for change in own}}
+        outcomes, risk = outcomes.replace(began_with), risk.replace(began_with)
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
         yield from lights(watch, outcomes[current], outcome_days)
-
-
-def _as_one_record(rows: pd.DataFrame, snapshot: Snapshot, watch: MonitoredRisk) -> pd.DataFrame:
-    """The traffic light goes on across a change of the default method, under the hash that it began with."""
-    own = (c for c in method_changes(snapshot) if (c.portfolio, c.model) == (watch.portfolio, watch.model))
-    return rows.replace({"settings_hash": {change.later_hash: change.former_hash for change in own}})

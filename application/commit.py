@@ -69,12 +69,9 @@ def commit_forecasts(
                 corrections.mark_corrected_nav(transaction, portfolio, list(run.settings.models))
             corrections.warn_of_outdated(transaction)
         judged: list[Alert] = []
+        refreshed = [item.key for item in alert_on or () if isinstance(item, Plan)]
         for portfolio in portfolios if finished else ():
-            days = {
-                p.key.as_of
-                for p in alert_on or ()
-                if isinstance(p, Plan) and p.key.portfolio == portfolio.name
-            }
+            days = {key.as_of for key in refreshed if key.portfolio == portfolio.name}
             judged += judge_limits(transaction, run, portfolio.name, days)
             judged += judge_compliance(transaction, run.settings, portfolio, days)
         return [] if alert_on is None else raise_alerts(transaction, run, alert_on, failures, judged)

@@ -80,11 +80,8 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
     with suppress(InputError):
         stored = transaction.sql(_STORED, [portfolio.name, portfolio.statement_dates[0], models])
         checks = {
-            (
-                row.as_of.date(),
-                row.model,
-            ): f"{row.fingerprint} {source.digest(portfolio.stated_since(row.as_of.date()))}"
-            for row in stored.itertuples()
+            (day, model): f"{fingerprint} {source.digest(portfolio.stated_since(day))}"
+            for day, model, fingerprint in stored.assign(as_of=stored["as_of"].dt.date).to_numpy()
         }
         memo = portfolio.cache and portfolio.cache.with_suffix(".agreed.json")
         known = recalled(memo) if memo else {}

@@ -33,12 +33,8 @@ def judge_limits(
     own = {"portfolio": portfolio}
     if not limits_of(run.settings, portfolio):
         if refreshed:  # a day's rows can only be replaced, here by ones that no forecast has
-            store_judgements(
-                transaction,
-                "limit_uses",
-                portfolio,
-                read_rows(transaction, _STORED, **own, days=sorted(refreshed)),
-            )
+            removed = read_rows(transaction, _STORED, **own, days=sorted(refreshed))
+            store_judgements(transaction, "limit_uses", portfolio, removed)
         return []
     days = {*refreshed, *by_day(read_rows(transaction, _UNJUDGED, **own, run=run.run_id))}
     before: list[Row] = (

@@ -11,11 +11,12 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.analysis.what_if import try_trades
 from tailwatch.api import RiskResult, estimate_day
 from tailwatch.application.opening import open_project
+from tailwatch.application.recipes import chosen_recipes
 from tailwatch.config.model import Simulation
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import Recipe, recipes_of
+from tailwatch.forecast.recipe import Recipe
 from tailwatch.monitoring.traded_limits import limits_after
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade
@@ -52,7 +53,7 @@ class Question:
         return validate(Simulation, settings.simulation.model_dump() | {k: v for k, v in given.items() if v})
 
     def subjects(self, settings: Settings) -> tuple[list[tuple[Portfolio, date]], Recipe]:
-        recipe = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, self.model)[0]
+        recipe = chosen_recipes(settings, self.model)[0]
         names = chosen("portfolio", {name: name for name in settings.portfolios}, self.portfolio)
         opened = open_project(settings, self.as_of, self.offline)
         return [(one, one.day_for(self.as_of)) for one in opened if one.name in names], recipe

@@ -5,6 +5,7 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+from tailwatch.analysis.inputs import chosen
 from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
@@ -70,6 +71,10 @@ def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market)
     return recipes
 
 
+def chosen_recipes(settings: Settings, model: str | None) -> list[Recipe]:
+    return chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)
+
+
 def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> Recipe:
     """That of the run which began this record."""
     text = snapshot.arrow(_FIRST_SETTINGS, [portfolio, model, settings_hash])["settings"][0].as_py()
@@ -106,22 +111,12 @@ def stored_settings(text: str) -> Settings:
 
 def _shaping(text: str, now: Settings) -> dict[str, list[object]]:
     """As if it had the horizons and levels that were added since for the sake of limits or rules."""
-    then, needed = (
-        stored_settings(text),
-        {level for name in now.portfolios for level in now.limited_levels(name)},
-    )
+    then, added = stored_settings(text), {}
+    needed = {level for name in now.portfolios for level in now.limited_levels(name)}
     if any(map(now.mandate, now.portfolios)):
         needed |= {(1, CONFIDENCE), (HORIZON_DAYS, CONFIDENCE)}
-    added = {
-        key: tuple(
-            sorted(
-                {
-                    *getattr(then.simulation, key),
-                    *({level[part] for level in needed} & set(getattr(now.simulation, key))),
-                }
-            )
-        )
-        for part, key in enumerate(("horizons", "confidence"))
-    }
+    for part, key in enumerate(("horizons", "confidence")):
+        for_limits = {level[part] for level in needed} & set(getattr(now.simulation, key))
+        added[key] = tuple(sorted({*getattr(then.simulation, key), *for_limits}))
     then = then.model_copy(update={"simulation": then.simulation.model_copy(update=added)})
     return {recipe.name: recipe.shaping for recipe in recipes_of(then)}

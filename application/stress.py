@@ -12,6 +12,7 @@ from tailwatch.analysis.named_scenarios import ScenarioResult, apply_scenarios
 from tailwatch.analysis.replay import Replay, replay_period
 from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
 from tailwatch.application.commit import commit_forecasts
+from tailwatch.application.recipes import chosen_recipes
 from tailwatch.application.runs import Run
 from tailwatch.config.moves import parse_moves
 from tailwatch.config.settings import Settings
@@ -41,7 +42,7 @@ def run_shock(
     parsed, settings = parse_moves(moves), run.settings
     if hold and model:
         raise InputError("--hold uses no model: leave out --model.")
-    recipes = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)
+    recipes = chosen_recipes(settings, model)
     fits = FitCache()
 
     def shocks(one: Portfolio) -> list[Shock]:

@@ -2,7 +2,7 @@
 
 import time
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,9 +10,6 @@ from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.wording import counted
-
-if TYPE_CHECKING:
-    from tailwatch.flows.summary import RunSummary
 
 
 def backfill(
@@ -27,19 +24,13 @@ def backfill(
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
     """Forecast each day of a past period; it resumes if interrupted."""
-    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.flow_runs import flow_session, tell_about_prices
 
     started = time.monotonic()
     with flow_session(config):
         from tailwatch.flows.backfill import backfill as backfill_flow
 
         summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
-    show_backfill(summary, time.monotonic() - started)
-
-
-def show_backfill(summary: "RunSummary", seconds: float) -> None:
-    from tailwatch.cli.flow_runs import tell_about_prices
-
     tell_about_prices(summary)
     if summary.fallbacks:
         assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
@@ -53,6 +44,6 @@ def show_backfill(summary: "RunSummary", seconds: float) -> None:
     for paragraph in summary.describe_failures():
         tell(f"Warning: {paragraph}")
     print(
-        f"Made {len(summary.made):,} forecasts in {seconds:.0f} s; "
+        f"Made {len(summary.made):,} forecasts in {time.monotonic() - started:.0f} s; "
         f"{len(summary.kept):,} were already stored, {len(summary.failures):,} failed."
     )

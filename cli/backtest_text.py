@@ -8,6 +8,7 @@ from tailwatch.analysis.backtest import Backtest, Scores
 from tailwatch.analysis.model_ranking import ModelRanking
 from tailwatch.analysis.track_record import RecordKey
 from tailwatch.cli.output import days, level, print_heading, print_table
+from tailwatch.report.wording import bias_in_words, capitalised
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.wording import some
 
@@ -34,6 +35,7 @@ _LEGEND = (
 
 def print_scores(scores: Scores, list_assets: bool) -> None:
     name = _namer([*scores.backtests, *scores.active])
+    kind = "recalibrated forecasts" if scores.selection.recalibrated else "forecasts"
     ordered = sorted(scores.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
     rankings = _grouped(scores.rankings, lambda ranked: (ranked.keys[0].portfolio, ranked.keys[0].asset))
     for portfolio, backtests in _grouped(ordered, lambda b: b.key.portfolio).items():
@@ -41,50 +43,27 @@ def print_scores(scores: Scores, list_assets: bool) -> None:
         whole = by_asset.pop(None, None)
         assets = [backtest for own in by_asset.values() for backtest in own]
         for asset, own in ({None: whole} if whole else by_asset).items():
-            _print_title(own, scores.selection.recalibrated)
-            _print_verdicts(own, assets if whole else [], name)
-            for horizon, rows in _grouped(own, lambda b: b.key.horizon_days).items():
-                _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
+            title = f"Portfolio {portfolio}" if asset is None else f"{asset} in {portfolio}"
+            _print_record(f"{title}: {kind}", own, assets if whole else [], name)
             _print_rankings(rankings.get((portfolio, asset), []), name)
         if whole and assets:
             (_print_assets if list_assets else _print_counts)(assets, name)
-    for (portfolio, benchmark), own in _grouped(
-        scores.active, lambda b: (b.key.portfolio, b.key.asset)
-    ).items():
-        _print_title(own, False, f"Portfolio {portfolio} against {benchmark}")
-        _print_verdicts(own, [], name)
-        for horizon, rows in _grouped(own, lambda b: b.key.horizon_days).items():
-            _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
+    for key, own in _grouped(scores.active, lambda b: (b.key.portfolio, b.key.asset)).items():
+        _print_record("Portfolio {} against {}: forecasts".format(*key), own, [], name)
     print_heading(_LEGEND)
 
 
-def _print_title(backtests: Sequence[Backtest], recalibrated: bool, title: str = "") -> None:
-    key = backtests[0].key
-    title = title or (
-        f"Portfolio {key.portfolio}" if key.asset is None else f"{key.asset} in {key.portfolio}"
-    )
-    first, last = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
-    kind = "recalibrated forecasts" if recalibrated else "forecasts"
-    print_heading(f"{title}: {kind} made from {first} to {last}")
-    print()
-
-
-def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], name: Namer) -> None:
+def _print_record(title: str, backtests: Sequence[Backtest], assets: Sequence[Backtest], name: Namer) -> None:
     span = min(b.first_as_of for b in backtests), max(b.last_as_of for b in backtests)
+    print_heading(f"{title} made from {span[0]} to {span[1]}")
+    print()
     for model, own in _grouped(backtests, lambda b: name(b.key)).items():
         lead = min(own, key=lambda b: b.key.level.prominence())
-        period = (
-            ""
-            if (lead.first_as_of, lead.last_as_of) == span
-            else f", {lead.first_as_of} to {lead.last_as_of}"
-        )
-        print_heading(
-            f"{model} ({days(lead.key.horizon_days)}{period}): {lead.card.grade}. {lead.card.verdict}"
-        )
-        if (bias := lead.card.bias.statistic) is not None:
-            print_heading(
-                f"  Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
-            )
+        first, last = lead.first_as_of, lead.last_as_of
+        period = days(lead.key.horizon_days) + ("" if (first, last) == span else f", {first} to {last}")
+        print_heading(f"{model} ({period}): {lead.card.grade}. {lead.card.verdict}")
+        if bias := bias_in_words(lead.card.bias.statistic):
+            print_heading(f"  {bias}")
         if failing := [str(b.key.level) for b in own if b is not lead and _fails(b)]:
             print_heading(f"  It {'also fails' if _fails(lead) else 'fails'} at: {', '.join(failing)}.")
         if peers := [b for b in assets if name(b.key) == model and b.key.level == lead.key.level]:
@@ -92,6 +71,8 @@ def _print_verdicts(backtests: Sequence[Backtest], assets: Sequence[Backtest], n
         for note in lead.card.notes:
             print_heading(f"  {note}")
         print()
+    for horizon, rows in _grouped(backtests, lambda b: b.key.horizon_days).items():
+        _print_tests(f"{days(horizon)} ahead", "Model", rows, name)
 
 
 def _positions_verdict(assets: Sequence[Backtest]) -> str:
@@ -101,7 +82,7 @@ def _positions_verdict(assets: Sequence[Backtest]) -> str:
         text += f" Too short to tell: {grades['uninformative']}."
     for grade, failing in _grouped(filter(_fails, assets), lambda b: b.card.grade).items():
         named = some((str(b.key.asset) for b in failing), MAX_ASSETS_NAMED)
-        text += f" {grade[0].upper()}{grade[1:]}: {named}."
+        text += f" {capitalised(grade)}: {named}."
     return text
 
 

@@ -12,13 +12,13 @@ MAX_PARTS_NAMED = 5
 
 def print_groups(rows: pd.DataFrame) -> None:
     """One forecast's rows of `group_risk`. A tag with a single group tells nothing."""
-    for tag, groups in _at_first_level(rows).groupby("tag") if len(rows) else ():
+    for tag, groups in at_first_level(rows).groupby("tag") if len(rows) else ():
         if len(groups) == 1:
             continue
         shown, first = groups.sort_values("component_var", key=abs, ascending=False), groups.iloc[0]
         which = f" (the {MAX_GROUPS_SHOWN} largest of {len(groups)})" * (len(groups) > MAX_GROUPS_SHOWN)
         print()
-        print_heading(f"By {tag}{which}, {_over(first)}")
+        print_heading(f"By {tag}{which}, {level_of(first)}")
         print()
         print_table(
             ["Group", "Positions", "Exposure", "VaR alone", "Part of VaR", "Part of ES"],
@@ -50,20 +50,17 @@ def print_active_risk(rows: pd.DataFrame, contributions: pd.DataFrame) -> None:
             for row in rows.sort_values(["horizon_days", "confidence"]).itertuples()
         ],
     )
-    parts = _at_first_level(contributions).sort_values("component_var", key=abs, ascending=False)
+    parts = at_first_level(contributions).sort_values("component_var", key=abs, ascending=False)
     if len(parts := parts[parts["component_var"].abs() > 1e-9]):
-        first, named = (
-            parts.iloc[0],
-            (f"{row.asset} {percent(row.component_var)}" for row in parts.itertuples()),
-        )
+        named = (f"{row.asset} {percent(row.component_var)}" for row in parts.itertuples())
         print()
-        print_heading(f"Parts of the active VaR {_over(first)}: {some(named, MAX_PARTS_NAMED)}.")
+        print_heading(f"Parts of the active VaR {level_of(parts.iloc[0])}: {some(named, MAX_PARTS_NAMED)}.")
 
 
-def _over(row: pd.Series) -> str:
+def level_of(row: pd.Series) -> str:
     return f"over {days(int(row['horizon_days']))} at {level(row['confidence'])}"
 
 
-def _at_first_level(rows: pd.DataFrame) -> pd.DataFrame:
+def at_first_level(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["horizon_days"] == rows["horizon_days"].min()]
     return rows[rows["confidence"] == rows["confidence"].max()]

@@ -14,8 +14,6 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 if TYPE_CHECKING:
     from tailwatch.forecast.plan import ForecastKey
 
-MAX_NOTES_SHOWN = 12
-
 
 def compare(
     before: Annotated[date, options.date_option("--before", "The earlier day.")],
@@ -36,12 +34,10 @@ def compare(
 
         summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
     tell_about_prices(summary)
-    show_comparison(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
+    _show(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
 
 
-def show_comparison(
-    folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"] | None = None
-) -> None:
+def _show(folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]) -> None:
     """Print what is stored. `only` leaves out portfolios and models that the settings no longer have."""
     import pandas as pd
 
@@ -54,8 +50,7 @@ def show_comparison(
     with Warehouse(folder).snapshot() as snapshot:
         rows = snapshot.sql("FROM compare(?, ?)", [before, after])
         rows = rows.dropna(subset=["before_as_of", "after_as_of"])
-        if only is not None:
-            rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
+        rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
         days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
         notes = read_notes(snapshot, days).sort_values(["portfolio", "model", "as_of", "note"]).itertuples()
         spans = days.groupby(["portfolio", "model"])["as_of"].agg(["min", "max"])
@@ -65,7 +60,7 @@ def show_comparison(
                 if first.date() < change.since <= last.date():
                     tell(f"Note on {change.portfolio}: {change} Its effect is the restatement.")
     lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
-    tell_some(lines, MAX_NOTES_SHOWN, "see forecasts.notes.")
+    tell_some(lines, "see forecasts.notes.")
     if style == Format.TABLE:
         print_comparison(rows)
     else:

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from tailwatch.analysis.bootstrap import COVERAGE
 from tailwatch.analysis.risk_change import COPULA_MEASURES, causes_shown
-from tailwatch.cli.output import days, level, percent, print_heading, print_table
+from tailwatch.cli.output import days, level, percent, print_heading, print_table, printable, spaced
 
 WIDTH = 80
 MAX_ASSETS_SHOWN = 8
@@ -46,10 +46,8 @@ class _Figures:
 
 
 def print_comparison(rows: pd.DataFrame) -> None:
-    for number, ((portfolio, model), page) in enumerate(rows.groupby(["portfolio", "model"])):
+    for (portfolio, model), page in spaced(rows.groupby(["portfolio", "model"])):
         before, after = page["before_as_of"].iloc[0], page["after_as_of"].iloc[0]
-        if number:
-            print()
         print_heading(f"Portfolio {portfolio}, model {model}: {before:%Y-%m-%d} against {after:%Y-%m-%d}")
         figures = _Figures(page)
         for section in (_risk, _parameters, _assets, _causes, _intervals, _outcomes):
@@ -121,9 +119,8 @@ def _causes(figures: _Figures) -> None:
     if not (horizons := figures.horizons_of("var_from_positions")):
         return
     restated = any(figures("var_from_restatement", horizon, figures.top).change for horizon in horizons)
-    columns = {label: f"var_from_{cause}" for cause, label in causes_shown(restated).items()} | {
-        "Total": "var"
-    }
+    columns = {label: f"var_from_{cause}" for cause, label in causes_shown(restated).items()}
+    columns["Total"] = "var"
     print(f"\nWhy {level(figures.top)} VaR changed, in points of value")
     written = _plain(2 if abs(figures("var", horizons[0], figures.top).after) >= 0.002 else 4)
     rows = [
@@ -212,7 +209,7 @@ def _print_grouped(corner: str, groups: Sequence[str], rows: Sequence[Sequence[s
         titles = (f" {title} ".center(span - 3, "-") for title, span in zip(groups, spans, strict=True))
         print(" " * (widths[0] + 2) + "   ".join(titles))
     for label, *cells in lines:
-        label = "".join(character if character.isprintable() else " " for character in label)
+        label = printable(label)
         if cell_len(label) > widths[0]:
             print(label)
             label = ""

@@ -13,8 +13,9 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 def compliance(
     portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with rules.")] = None,
     first: Annotated[date | None, options.date_option("--from", "By default, a year back.")] = None,
-    last: Annotated[date | None, options.date_option("--to", "By default, the last forecast.")] = None,
-    as_of: Annotated[date | None, options.date_option("--as-of", "The same as --to.")] = None,
+    last: Annotated[
+        date | None, options.date_option("--to", "By default, the last forecast.", "--as-of")
+    ] = None,
     periodic: Annotated[
         bool, typer.Option("--periodic", help="In csv or json, the period's figures instead of the tests.")
     ] = False,
@@ -25,12 +26,12 @@ def compliance(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """How each portfolio stands under its rules, UCITS or 18f-4."""
-    from tailwatch.application.compliance import read_compliance
+    from tailwatch.application.compliance_history import read_compliance
     from tailwatch.cli.output import print_heading, print_rows
     from tailwatch.cli.standing_text import print_period, print_tests
     from tailwatch.config.settings import load_settings
 
-    found = read_compliance(load_settings(config), portfolio, first, last or as_of)
+    found = read_compliance(load_settings(config), portfolio, first, last)
     latest, figures = found.latest, found.periodic
     for name in found.behind:
         tell(f"Note: the last forecast of {name} has not been tested. `tailwatch run` tests it.")

@@ -13,9 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tailwatch.cli.output import FORMULA_STARTS, without_formulas
-from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.files.sources import list_files
 
 XLSX_MAX_ROWS = 1_048_575  # below the header
 XLSX_MAX_CHARACTERS = 32_767
@@ -30,25 +28,6 @@ def writer_for(path: Path) -> Writer:
         raise InputError(f"Cannot tell the format of {path}. End its name in .csv, .parquet or .xlsx.")
     write = writers[path.suffix.lower()]
     return lambda table, target: write(_with_durations(table), target)
-
-
-def refuse_an_input(output: Path, settings: Settings, config: Path) -> None:
-    """A file that the settings name, also by its folder or a pattern."""
-    inputs: list[Path] = []
-    for given in _paths_in(settings.model_dump(exclude={"warehouse"})):
-        inputs.append(given)
-        with suppress(InputError):
-            inputs += list_files(given)[0]
-    if output.expanduser().resolve() in map(Path.resolve, inputs):
-        raise InputError(f"{output} is an input of {config}, and would be overwritten. Name another file.")
-
-
-def _paths_in(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _paths_in(part)
 
 
 def _with_durations(table: pa.Table) -> pa.Table:

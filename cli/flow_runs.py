@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from tailwatch.flows.summary import RunSummary
 
 LOG_PROGRESS_EVERY_SECONDS = 15
-MAX_LINES_SHOWN = 8
 
 
 @contextmanager
@@ -35,11 +34,8 @@ def flow_session(config: Path) -> Iterator[Settings]:
 
 
 def tell_about_prices(summary: "RunSummary") -> None:
-    from tailwatch.market.quality.summary import describe
-
-    notes = (f"Note: {note}" for note in summary.reading_notes)
-    tell_some(notes, MAX_LINES_SHOWN, "see `tailwatch prices FILE`.")
-    for block in describe(finding for finding in summary.findings.values() if finding.action == "warn"):
+    tell_some((f"Note: {note}" for note in summary.reading_notes), "see `tailwatch prices FILE`.")
+    for block in summary.describe_findings():
         tell(block)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings import Amounts, HoldingsOption, holdings_with_flags, prices_with_flags
+from tailwatch.cli.holdings_flags import Amounts, HoldingsOption, holdings_with_flags, prices_with_flags
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError

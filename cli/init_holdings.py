@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from tailwatch.cli.holdings import dated_within
+from tailwatch.cli.holdings_flags import dated_within
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError

@@ -27,7 +27,7 @@ from tailwatch.cli import (
     verify,
 )
 from tailwatch.cli.examples import add_examples
-from tailwatch.cli.messages import complain, show_log_messages
+from tailwatch.cli.messages import show_log_messages, tell
 from tailwatch.errors import TailwatchError
 
 app = typer.Typer(
@@ -87,12 +87,12 @@ def main(arguments: list[str] | None = None) -> None:
         # Left to find them itself, Click would expand %NAME% and * on Windows, even inside a query.
         app(sys.argv[1:] if arguments is None else arguments, prog_name="tailwatch")
     except TailwatchError as error:
-        complain(str(error))
+        tell(f"Error: {error}")
         sys.exit(2 if error.bad_input else 1)
     except Exception as error:
         if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
             sys.exit(130)
         if os.environ.get("TAILWATCH_DEBUG"):
             raise
-        complain(f"{type(error).__name__}: {error}\nSet TAILWATCH_DEBUG=1 to see where this happened.")
+        tell(f"Error: {type(error).__name__}: {error}\nSet TAILWATCH_DEBUG=1 to see where this happened.")
         sys.exit(1)

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from tailwatch.wording import first_few
 
 MAX_WIDTH = 100
+MAX_LINES_TOLD = 12
 _LINE_OF_SETTINGS = re.compile(r"\s*(\[|[\w.]+ = )")
 
 
@@ -30,14 +31,10 @@ def tell(text: str) -> None:
     print(wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr, flush=True)
 
 
-def tell_some(lines: Iterable[str], limit: int, rest: str) -> None:
+def tell_some(lines: Iterable[str], rest: str, limit: int = MAX_LINES_TOLD) -> None:
     """The first few distinct lines, then how many more there are and where to see them."""
     for line in first_few(dict.fromkeys(lines), limit, f"... and {{}}: {rest}"):
         tell(line)
-
-
-def complain(text: str) -> None:
-    tell(f"Error: {text}")
 
 
 class _Handler(logging.Handler):

@@ -1,9 +1,7 @@
 """`notes`."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from tailwatch.cli import options
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
@@ -15,7 +13,7 @@ _DRIFTS = {"model": "at their fitted mean", "sample": "at the window's mean", "z
 
 
 def notes(
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="By default, the first.")] = None,
+    model: options.Model = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,

@@ -24,15 +24,16 @@ def _parse_date(text: str) -> date:
         raise typer.BadParameter(f"{text!r} is not a date. Write it as 2024-12-31.") from None
 
 
-def date_option(name: str, description: str) -> Any:
-    return typer.Option(name, parser=_parse_date, metavar="YYYY-MM-DD", help=description)
+def date_option(name: str, description: str, *synonyms: str) -> Any:
+    return typer.Option(name, *synonyms, parser=_parse_date, metavar="YYYY-MM-DD", help=description)
 
 
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings file.")]
 OutputFormat = Annotated[Format, typer.Option("--format", help="csv and json have every column, unrounded.")]
 AsOf = Annotated[date | None, date_option("--as-of", "The last day of prices to use; by default the latest.")]
 Offline = Annotated[bool, typer.Option("--offline", help="Use stored prices instead of asking providers.")]
-
+Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
+Model = Annotated[str | None, typer.Option(metavar="NAME", help="By default, the first.")]
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files, folders or globs.")]
 
 

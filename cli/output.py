@@ -5,8 +5,8 @@ import json
 import math
 import shutil
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ from tailwatch.wording import level as level
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _GAP = "  "
+
+Page = TypeVar("Page")
 
 
 def print_rows(frame: pd.DataFrame, style: Format) -> None:
@@ -51,6 +53,14 @@ def print_heading(text: str) -> None:
     print(wrapped(text))
 
 
+def spaced(pages: Iterable[Page]) -> Iterator[Page]:
+    """Prints an empty line between them."""
+    for number, page in enumerate(pages):
+        if number:
+            print()
+        yield page
+
+
 def print_table(
     header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool] | int = 1
 ) -> None:
@@ -60,12 +70,10 @@ def print_table(
     """
     if isinstance(right, int):
         right = [column >= right for column in range(len(header))]
-    lines = [[_printable(cell) for cell in line] for line in (header, *rows)]
+    lines = [[printable(cell) for cell in line] for line in (header, *rows)]
     widths = [max(cell_len(line[column]) for line in lines) for column in range(len(header))]
     lines.insert(1, ["-" * width for width in widths])
-    for number, columns in enumerate(_side_by_side(widths)):
-        if number:
-            print()
+    for columns in spaced(_side_by_side(widths)):
         for line in lines:
             print(_GAP.join(_pad(line[column], widths[column], right[column]) for column in columns).rstrip())
 
@@ -102,7 +110,7 @@ def _text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def _printable(cell: str) -> str:
+def printable(cell: str) -> str:
     return cell if cell.isprintable() else "".join(c if c.isprintable() else " " for c in cell)
 
 

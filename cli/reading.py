@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 Reading = Mapping[str, str]
 NO_READING: Reading = MappingProxyType({})
-MAX_NOTES_SHOWN = 10
 
 _FLAGS = {
     "date_order": "dmy, mdy or ymd, if the file leaves it open.",
@@ -56,5 +55,5 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
 
     chosen = validate(ReadOptions, reading)
     data = MarketData.of_prices(read_all_prices(files, chosen))
-    tell_some((f"Note: {note}" for note in data.notes()), MAX_NOTES_SHOWN, "read the files one at a time.")
+    tell_some((f"Note: {note}" for note in data.notes()), "read the files one at a time.")
     return data

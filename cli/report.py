@@ -32,9 +32,9 @@ def report(
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
     """Write the stored results as one HTML page that works offline, or as a workbook."""
-    from tailwatch.cli.export import refuse_an_input
     from tailwatch.config.settings import load_settings
     from tailwatch.report.page import write_report
+    from tailwatch.report.saving import refuse_an_input
     from tailwatch.warehouse import Warehouse
 
     settings = load_settings(config)

@@ -1,11 +1,12 @@
 """A day's risk, laid out for reading."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from tailwatch.cli.output import days, level, money, percent, print_heading, print_table
+from tailwatch.cli.breakdown_text import at_first_level, level_of
+from tailwatch.cli.output import days, level, money, percent, print_heading, print_table, spaced
 from tailwatch.cli.standing_text import print_standing
 from tailwatch.report.wording import estimated_shares, valuation
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from tailwatch.application.standing import Standing
 
 MAX_POSITIONS_SHOWN = 10
+_FORECAST = ["as_of", "portfolio", "model"]
 
 
 def print_risk(
@@ -21,16 +23,10 @@ def print_risk(
     standings: Mapping[tuple[str, str], "Standing"] | None = None,
 ) -> None:
     """The frames have the columns of the views of the same names."""
-    for number, ((as_of, portfolio, model), rows) in enumerate(risk.groupby(["as_of", "portfolio", "model"])):
-        if number:
-            print()
-        print_heading(f"Portfolio {portfolio}, model {model}, as of {as_of:%Y-%m-%d}\n")
-        standing = (standings or {}).get((portfolio, model))
-        if standing:
-            for line in filter(
-                None,
-                (valuation(standing.forecast, standing.exchange_rates), estimated_shares(standing.forecast)),
-            ):
+    for portfolio, model, rows in under_headings(risk.sort_values(_FORECAST, kind="stable")):
+        if standing := (standings or {}).get((portfolio, model)):
+            said = valuation(standing.forecast, standing.exchange_rates), estimated_shares(standing.forecast)
+            for line in filter(None, said):
                 print_heading(line)
         print()
         _print_whole(rows[rows["asset"].isna()].sort_values(["horizon_days", "confidence"]))
@@ -39,6 +35,13 @@ def print_risk(
         )
         if standing:
             print_standing(standing)
+
+
+def under_headings(frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each forecast's portfolio, model and rows, after printing which it is."""
+    for (as_of, portfolio, model), rows in spaced(frame.groupby(_FORECAST, sort=False)):
+        print_heading(f"Portfolio {portfolio}, model {model}, as of {as_of:%Y-%m-%d}")
+        yield portfolio, model, rows
 
 
 def _print_whole(rows: pd.DataFrame) -> None:
@@ -59,31 +62,19 @@ def _print_whole(rows: pd.DataFrame) -> None:
 
 
 def _print_positions(rows: pd.DataFrame) -> None:
-    horizon, confidence = rows["horizon_days"].min(), rows["confidence"].max()
-    rows = rows[(rows["horizon_days"] == horizon) & (rows["confidence"] == confidence)]
-    if len(rows) == 1:
+    if len(rows := at_first_level(rows)) < 2:
         return
     largest = rows.sort_values("component_var", key=abs, ascending=False).head(MAX_POSITIONS_SHOWN)
     which = (
         "Positions" if len(largest) == len(rows) else f"The {len(largest)} largest of {len(rows)} positions"
     )
-    print(f"\n{which}, over {days(horizon)} at {level(confidence)}, as shares of the value\n")
+    print(f"\n{which}, {level_of(rows.iloc[0])}, as shares of the value\n")
+    alone = largest[["var", "es"]].mul(largest["weight"].abs(), axis=0)
+    figures = pd.concat([largest["weight"], alone, largest[["component_var", "component_es"]]], axis=1)
     print_table(
         ["Asset", "Weight", "VaR alone", "ES alone", "Part of VaR", "Part of ES"],
         [
-            [
-                row.asset,
-                *map(
-                    percent,
-                    (
-                        row.weight,
-                        abs(row.weight) * row.var,
-                        abs(row.weight) * row.es,
-                        row.component_var,
-                        row.component_es,
-                    ),
-                ),
-            ]
-            for row in largest.itertuples()
+            [asset, *map(percent, row)]
+            for asset, row in zip(largest["asset"], figures.to_numpy(), strict=True)
         ],
     )

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from tailwatch.config.settings import Settings
     from tailwatch.flows.summary import RunSummary
 
-MAX_NOTES_SHOWN = 12
 MAX_ALERTS_SHOWN = 20
 
 
@@ -40,7 +39,7 @@ def run(
 def show_alerts(summary: "RunSummary") -> None:
     """First lines only: a failure's remedy follows with the error."""
     lines = (f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts)
-    tell_some(lines, MAX_ALERTS_SHOWN, "see the view `alerts`.")
+    tell_some(lines, "see the view `alerts`.", MAX_ALERTS_SHOWN)
 
 
 def show_forecasts(
@@ -53,8 +52,9 @@ def show_forecasts(
     from tailwatch.cli.flow_runs import tell_about_prices
     from tailwatch.cli.output import print_rows
     from tailwatch.cli.risk_table import print_risk
+    from tailwatch.report.wording import text
     from tailwatch.warehouse import Warehouse
-    from tailwatch.warehouse.records.selected import read_notes, read_view
+    from tailwatch.warehouse.records.selected import read_view
 
     tell_about_prices(summary)
     if not summary.latest:
@@ -62,13 +62,12 @@ def show_forecasts(
     keys = pd.DataFrame(map(vars, summary.latest))
     with Warehouse(settings.warehouse).snapshot() as snapshot:
         risk, contributions = read_view(snapshot, "risk", keys), read_view(snapshot, "contributions", keys)
-        notes = [f"Note on {row.portfolio}: {row.note}" for row in read_notes(snapshot, keys).itertuples()]
         beside = standings(snapshot, settings, keys)
-    for (portfolio, _), standing in beside.items():
-        notes += [
-            f"Note on {portfolio}'s benchmark: {note}" for note in standing.active_risk["notes"].dropna()
-        ]
-    tell_some(notes if with_remarks else (), MAX_NOTES_SHOWN, "see forecasts.notes.")
+    notes = []
+    for (name, _), standing in beside.items():
+        notes += [f"Note on {name}: {note}" for note in text(standing.forecast["notes"]).splitlines()]
+        notes += [f"Note on {name}'s benchmark: {note}" for note in standing.active_risk["notes"].dropna()]
+    tell_some(notes if with_remarks else (), "see forecasts.notes.")
     if style == Format.TABLE:
         print_risk(risk, contributions, beside)
     else:

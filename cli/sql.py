@@ -67,9 +67,9 @@ def _print_result(query: str, config: Path, style: Format) -> None:
 
 
 def _export(query: str, config: Path, output: Path) -> None:
-    from tailwatch.cli.export import refuse_an_input, writer_for
+    from tailwatch.cli.export import writer_for
     from tailwatch.config.settings import load_settings
-    from tailwatch.report.saving import replacing
+    from tailwatch.report.saving import refuse_an_input, replacing
     from tailwatch.warehouse import Warehouse
 
     write, settings = writer_for(output), load_settings(config)

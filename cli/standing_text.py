@@ -6,9 +6,10 @@ import pandas as pd
 
 from tailwatch.cli.breakdown_text import print_active_risk, print_groups
 from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table
+from tailwatch.cli.stress_text import print_scenario_table
 from tailwatch.monitoring.periodic_figures import FIGURE_NAMES
 from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
-from tailwatch.report.wording import day
+from tailwatch.report.wording import capitalised, day
 from tailwatch.wording import counted
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 MAX_LIMITS_SHOWN = 15
 
+_ALIGNED_RIGHT = (False, True, True, True, False)
 _STATES = {"ok": "", "warning": "warning", "breached": "BREACHED", "unknown": "cannot tell"}
 
 
@@ -23,8 +25,6 @@ def print_standing(standing: "Standing") -> None:
     print_groups(standing.group_risk)
     print_active_risk(standing.active_risk, standing.active_contributions)
     if len(standing.scenarios):
-        from tailwatch.cli.stress_text import print_scenario_table
-
         print_scenario_table(standing.scenarios)
     if len(standing.limits):
         print_limits(standing.limits)
@@ -38,7 +38,7 @@ def print_limits(uses: pd.DataFrame) -> None:
     shown = uses[uses.index.isin(ranked.index[:MAX_LIMITS_SHOWN]) | (uses["state"] != "ok")]
     table = [
         [
-            _sentence(row.limit_name),
+            capitalised(row.limit_name),
             *map(money if row.in_money else percent, (row.figure, row.threshold)),
             "" if pd.isna(row.utilisation) else f"{row.utilisation:.0%}",
             _STATES[row.state],
@@ -46,11 +46,11 @@ def print_limits(uses: pd.DataFrame) -> None:
         for row in shown.itertuples()
     ]
     print()
-    print_table(["Limit on", "Figure", "Limit", "Used", "State"], table, [False, True, True, True, False])
+    print_table(["Limit on", "Figure", "Limit", "Used", "State"], table, _ALIGNED_RIGHT)
     if len(shown) < len(uses):
         print_heading(f"The view limit_uses has {len(uses) - len(shown):,} more, which are less used.")
     for row in shown.dropna(subset="notes").drop_duplicates("notes").itertuples():
-        print_heading(f"{_sentence(row.limit_name)}: {row.notes.splitlines()[0]}")
+        print_heading(f"{capitalised(row.limit_name)}: {row.notes.splitlines()[0]}")
 
 
 def print_tests(tests: pd.DataFrame) -> None:
@@ -59,7 +59,7 @@ def print_tests(tests: pd.DataFrame) -> None:
     rows.sort(key=lambda row: list(TEST_NAMES).index(row["test"]))
     table = [
         [
-            _sentence(TEST_NAMES[row["test"]]),
+            capitalised(TEST_NAMES[row["test"]]),
             *("" if row[key] is None else in_words(row["test"], row[key]) for key in ("figure", "threshold")),
             "" if row["utilisation"] is None else f"{row['utilisation']:.0%}",
             _result(row),
@@ -67,11 +67,7 @@ def print_tests(tests: pd.DataFrame) -> None:
         for row in rows
     ]
     print()
-    print_table(
-        [f"Under {rows[0]['rules']}", "Figure", "Limit", "Used", "Result"],
-        table,
-        [False, True, True, True, False],
-    )
+    print_table([f"Under {rows[0]['rules']}", "Figure", "Limit", "Used", "Result"], table, _ALIGNED_RIGHT)
     for row in rows:
         for remark in _remarks(row, TEST_NAMES[row["test"]]):
             print_heading(remark)
@@ -90,7 +86,9 @@ def _remarks(row: dict[str, Any], name: str) -> list[str]:
         remarks.insert(0, f"The 20-day 99% VaR is {row['var']:.2%}, against {reference}.")
     if row["due"]:
         lasted = counted(row["days_in_breach"], "business day")
-        remarks.insert(0, f"{_sentence(name)}: in breach since {row['breach_since']}, {lasted}. {row['due']}")
+        remarks.insert(
+            0, f"{capitalised(name)}: in breach since {row['breach_since']}, {lasted}. {row['due']}"
+        )
     return remarks
 
 
@@ -104,7 +102,7 @@ def print_period(figures: pd.DataFrame) -> None:
     shares = figures[figures["figure"] != "overshootings"]
     table = [
         [
-            _sentence(FIGURE_NAMES[row["figure"]]),
+            capitalised(FIGURE_NAMES[row["figure"]]),
             *(in_words(row["figure"], row[key]) for key in ("lowest", "highest", "average", "median")),
             "" if pd.isna(row["days_over"]) else f"{row['days_over']:.0f}",
         ]
@@ -113,7 +111,3 @@ def print_period(figures: pd.DataFrame) -> None:
     print_table(["Figure", "Lowest", "Highest", "Average", "Median", "Days over"], table)
     for count in figures.loc[figures["figure"] == "overshootings", "days_over"]:
         print_heading(f"The loss exceeded the one-day 99% VaR on {count:.0f} of those days.")
-
-
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]

@@ -20,7 +20,6 @@ app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True
 Result = TypeVar("Result", bound="Rows")
 Period = StrEnum("Period", ["daily", "weekly", "monthly"])
 Response = StrEnum("Response", ["loess", "linear"])
-Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
 
 
 @app.command()
@@ -29,7 +28,7 @@ def reverse(
     asset: Annotated[
         str | None, typer.Option(metavar="NAME", help="One asset, instead of a portfolio.")
     ] = None,
-    portfolio: Portfolio = None,
+    portfolio: options.Portfolio = None,
     frequency: Annotated[Period, typer.Option(help="The length of a move.")] = Period.weekly,
     first: Annotated[date | None, options.date_option("--from", "By default, five years back.")] = None,
     as_of: options.AsOf = None,
@@ -53,18 +52,9 @@ def reverse(
     with flow_session(config):
         from tailwatch.flows import stress
 
-        studies = stress.reverse(
-            *(
-                str(config.resolve()),
-                factor,
-                asset,
-                portfolio,
-                cast("Frequency", frequency.value),
-                first,
-                as_of,
-            ),
-            *(confidence, loss, chances, cast("Shape", response.value), noise, steps, offline),
-        )
+        sample = str(config.resolve()), factor, asset, portfolio, cast("Frequency", frequency.value), first
+        shape = cast("Shape", response.value)
+        studies = stress.reverse(*sample, as_of, confidence, loss, chances, shape, noise, steps, offline)
     _show(studies, "reverse_stress", print_reverse, style)
 
 
@@ -79,7 +69,7 @@ def shock(
         ),
     ],
     hold: Annotated[bool, typer.Option("--hold", help="Move only what is named.")] = False,
-    portfolio: Portfolio = None,
+    portfolio: options.Portfolio = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with a copula.")] = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
@@ -107,7 +97,7 @@ def scenario(
         list[str] | None, typer.Argument(metavar="[NAME...]", help="By default those chosen, or else all.")
     ] = None,
     only_list: Annotated[bool, typer.Option("--list", help="List the scenarios, and run none.")] = False,
-    portfolio: Portfolio = None,
+    portfolio: options.Portfolio = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
@@ -140,7 +130,7 @@ def scenario(
 def replay(
     first: Annotated[date, options.date_option("--from", "The close from which the period starts.")],
     last: Annotated[date, options.date_option("--to", "The close at which it ends.")],
-    portfolio: Portfolio = None,
+    portfolio: options.Portfolio = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
@@ -161,14 +151,12 @@ def _show(studies: list[Result], table: str, for_people: Callable[[Result], None
     import pandas as pd
 
     from tailwatch.cli.messages import tell
-    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.output import print_rows, spaced
 
-    for number, study in enumerate(studies):
+    for study in spaced(studies) if style == Format.TABLE else studies:
         for note in (next(study.tables())[1].iloc[0].get("notes") or "").splitlines():
             tell(f"Note: {note}")
         if style == Format.TABLE:
-            if number:
-                print()
             for_people(study)
     if style != Format.TABLE:
         print_rows(pd.concat([getattr(study, table) for study in studies]), style)

@@ -1,25 +1,26 @@
 """Stress tests in words that need no statistics."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tailwatch.analysis.named_scenarios import ScenarioResult
-from tailwatch.analysis.replay import Replay
-from tailwatch.analysis.reverse_stress import BreakingMoves
-from tailwatch.analysis.shock import Shock
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import Format
-from tailwatch.cli.output import level, money, percent, print_heading, print_rows, print_table
+from tailwatch.cli.output import level, money, percent, print_heading, print_rows, print_table, spaced
 from tailwatch.config.scenarios import Scenario
-from tailwatch.report.wording import PERIODS, moves
+from tailwatch.report.wording import DAYS_A_YEAR, PERIODS, moves
+
+if TYPE_CHECKING:
+    from tailwatch.analysis.named_scenarios import ScenarioResult
+    from tailwatch.analysis.replay import Replay
+    from tailwatch.analysis.reverse_stress import BreakingMoves
+    from tailwatch.analysis.shock import Shock
 
 MAX_ASSETS_SHOWN = 10
-_TRADING_DAYS_A_YEAR = 252
 
 
-def print_reverse(study: BreakingMoves) -> None:
+def print_reverse(study: "BreakingMoves") -> None:
     fit, rows = study.reverse_stress_fits.iloc[0], study.reverse_stress
     period = PERIODS[fit["frequency"]]
     subject = f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else fit["subject"]
@@ -59,7 +60,7 @@ def print_reverse(study: BreakingMoves) -> None:
     )
 
 
-def print_shock(study: Shock) -> None:
+def print_shock(study: "Shock") -> None:
     rows = study.stress_shocks
     first = rows.iloc[0]
     if pd.isna(first["probability"]):
@@ -102,13 +103,11 @@ def print_library(scenarios: Mapping[str, Scenario], style: Format) -> None:
         print_heading(f"{name}: {scenario}")
 
 
-def print_scenarios(results: Sequence[ScenarioResult]) -> None:
+def print_scenarios(results: Sequence["ScenarioResult"]) -> None:
     """The worst first. A scenario that is asked for alone also shows its positions."""
     every = pd.concat([result.stress_scenarios for result in results], ignore_index=True)
-    for number, (_, rows) in enumerate(every.groupby("portfolio", sort=False)):
+    for _, rows in spaced(every.groupby("portfolio", sort=False)):
         first, known = rows.iloc[0], rows.dropna(subset="total_return")
-        if number:
-            print()
         print_heading(f"Portfolio {first['portfolio']} as held on {first['as_of']}")
         if len(rows) == 1:
             print_heading(first["description"])
@@ -119,11 +118,10 @@ def print_scenarios(results: Sequence[ScenarioResult]) -> None:
 
 def print_scenario_table(rows: pd.DataFrame) -> None:
     """One portfolio's rows of `stress_scenarios`."""
+    worst_first = rows.dropna(subset="total_return").sort_values("total_return", kind="stable")
     table = [
         [row["scenario"], percent(row["total_return"], signed=True), money(row["amount"]), _remark(row)]
-        for row in rows.dropna(subset="total_return")
-        .sort_values("total_return", kind="stable")
-        .to_dict("records")
+        for row in worst_first.to_dict("records")
     ]
     if table:
         print()
@@ -151,7 +149,7 @@ def _tell_notes(rows: pd.DataFrame) -> None:
         tell(f"{lead} {', '.join(names)}: {note}")
 
 
-def print_replay(study: Replay) -> None:
+def print_replay(study: "Replay") -> None:
     row = study.stress_replays.iloc[0]
     print_heading(f"Portfolio {row['portfolio']} as held on {row['as_of']}")
     print()
@@ -197,7 +195,7 @@ def _change(fraction: float, value: float) -> str:
 
 
 def _how_often(probability: float) -> str:
-    years = 1 / max(probability, 1e-300) / _TRADING_DAYS_A_YEAR
+    years = 1 / max(probability, 1e-300) / DAYS_A_YEAR
     if years < 2:
         return f"on {probability * 100:.2g}% of days"
     return f"once in {years:.0f} years" if years < 100 else "less than once in a century"

@@ -9,11 +9,6 @@ from tailwatch.cli import options
 from tailwatch.cli.messages import tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format, parse_numbers
 
-MAX_NOTES_SHOWN = 12
-
-Portfolio = Annotated[str | None, typer.Option(metavar="NAME", help="By default, every portfolio.")]
-Model = Annotated[str | None, typer.Option(metavar="NAME", help="By default, the first.")]
-
 
 def what_if(
     trades: Annotated[
@@ -26,8 +21,8 @@ def what_if(
     file: Annotated[
         Path | None, typer.Option("--file", "-f", metavar="FILE", help="Trades, under asset and change.")
     ] = None,
-    portfolio: Portfolio = None,
-    model: Model = None,
+    portfolio: options.Portfolio = None,
+    model: options.Model = None,
     horizons: Annotated[
         list[str] | None, typer.Option("--horizons", "--horizon", help="By default, those of the settings.")
     ] = None,
@@ -47,22 +42,19 @@ def what_if(
 
     settings, typed = load_settings(config), trades or []
     # A file may also stand among the trades.
-    files = [
-        *filter(None, [file]),
-        *(Path(text) for text in typed if "=" not in text and Path(text).is_file()),
-    ]
+    files = [file] if file else []
+    files += [Path(text) for text in typed if "=" not in text and Path(text).is_file()]
     tried = [trade for path in files for trade in read_trades(path)]
     tried += typed_trades(text for text in typed if Path(text) not in files)
     levels = parse_numbers(horizons, "--horizons"), parse_numbers(confidence, "--confidence")
+    question = questions.Question(portfolio, model, as_of, *levels, offline)
     with explaining_compilation():
-        answer = questions.what_if(
-            settings, tried, questions.Question(portfolio, model, as_of, *levels, offline)
-        )
-    tell_some(answer.warnings, MAX_NOTES_SHOWN, "choose one portfolio with --portfolio.")
+        answer = questions.what_if(settings, tried, question)
+    tell_some(answer.warnings, "choose one portfolio with --portfolio.")
     if style == Format.TABLE:
         print_what_if(answer)
     else:
-        tell_some(limit_warnings(answer.limits), MAX_NOTES_SHOWN, "see them all with --format table.")
+        tell_some(limit_warnings(answer.limits), "see them all with --format table.")
         print_rows(answer.risk, style)
 
 
@@ -70,8 +62,8 @@ def hedge(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Held or not. By default, each position.")
     ] = None,
-    portfolio: Portfolio = None,
-    model: Model = None,
+    portfolio: options.Portfolio = None,
+    model: options.Model = None,
     horizon: Annotated[int | None, typer.Option(help="By default, the shortest of the settings.")] = None,
     confidence: Annotated[float | None, typer.Option(help="By default, the highest.")] = None,
     as_of: options.AsOf = None,
@@ -90,7 +82,7 @@ def hedge(
     question = questions.Question(portfolio, model, as_of, *level, offline)
     with explaining_compilation():
         answer = questions.hedge(load_settings(config), names or [], question)
-    tell_some(answer.warnings, MAX_NOTES_SHOWN, "choose one portfolio with --portfolio.")
+    tell_some(answer.warnings, "choose one portfolio with --portfolio.")
     if style == Format.TABLE:
         print_hedges(answer.trades)
     else:

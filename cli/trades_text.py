@@ -1,37 +1,36 @@
 """Trades and hedges, laid out for reading."""
 
 import math
-from collections.abc import Iterator
 
 import pandas as pd
 
 from tailwatch.application.questions import WhatIf
 from tailwatch.cli.output import days, level, money, percent, print_heading, print_table
+from tailwatch.cli.risk_table import under_headings
 
 MAX_NAMES_SHOWN = 20
 
 
 def print_what_if(answer: WhatIf) -> None:
-    for portfolio, rows in _by_portfolio(answer.risk):
+    for portfolio, _, rows in under_headings(answer.risk):
+        print()
         _print_trades(answer.trades[answer.trades["portfolio"] == portfolio])
         _print_changes(rows, "VaR", "var")
         _print_changes(rows, "ES", "es")
         if rows["active_var_before"].notna().any():
             _print_changes(rows, "Active VaR", "active_var")
         if len(limits := answer.limits[answer.limits["portfolio"] == portfolio]):
+            table = [
+                [
+                    row.limit_name,
+                    *map(_share, (row.utilisation_before, row.utilisation_after)),
+                    row.state_after,
+                ]
+                for row in limits.itertuples()
+            ]
             print()
             print_table(
-                ["Limit", "Used before", "Used after", "State after"],
-                [
-                    [
-                        row.limit_name,
-                        _share(row.utilisation_before),
-                        _share(row.utilisation_after),
-                        row.state_after,
-                    ]
-                    for row in limits.itertuples()
-                ],
-                [False, True, True, False],
+                ["Limit", "Used before", "Used after", "State after"], table, [False, True, True, False]
             )
 
 
@@ -44,7 +43,8 @@ def limit_warnings(limits: pd.DataFrame) -> list[str]:
 
 
 def print_hedges(hedges: pd.DataFrame) -> None:
-    for _, rows in _by_portfolio(hedges):
+    for *_, rows in under_headings(hedges):
+        print()
         first, shown = rows.iloc[0], rows.head(MAX_NAMES_SHOWN)
         which = "Each trade" if len(shown) == len(rows) else f"Each of the {len(shown)} best of {len(rows):,}"
         print_heading(
@@ -64,16 +64,6 @@ def print_hedges(hedges: pd.DataFrame) -> None:
                 for row in shown.itertuples()
             ],
         )
-
-
-def _by_portfolio(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    grouped = frame.groupby(["as_of", "portfolio", "model"], sort=False)
-    for number, ((as_of, portfolio, model), rows) in enumerate(grouped):
-        if number:
-            print()
-        print_heading(f"Portfolio {portfolio}, model {model}, as of {as_of:%Y-%m-%d}")
-        print()
-        yield portfolio, rows
 
 
 def _print_trades(trades: pd.DataFrame) -> None:
@@ -99,17 +89,10 @@ def _print_trades(trades: pd.DataFrame) -> None:
 def _print_changes(rows: pd.DataFrame, title: str, column: str) -> None:
     with_error = column == "var"
     in_money = with_error and bool(rows["var_amount_change"].notna().any())
+    extra = ["MC error"] * with_error + ["In money"] * in_money
     print()
     print_table(
-        [
-            "Horizon",
-            "Level",
-            f"{title} before",
-            "After",
-            "Change",
-            *["MC error"] * with_error,
-            *["In money"] * in_money,
-        ],
+        ["Horizon", "Level", f"{title} before", "After", "Change", *extra],
         [
             [
                 *(days(row["horizon_days"]), level(row["confidence"])),

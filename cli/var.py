@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings import Amounts, HoldingsOption, holdings_with_flags, prices_and_holdings
+from tailwatch.cli.holdings_flags import Amounts, HoldingsOption, holdings_with_flags, prices_and_holdings
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import Format
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options

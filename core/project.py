@@ -180,7 +180,7 @@ class Project:
         periodic: bool = False,
     ) -> pd.DataFrame:
         """The latest rows of `compliance`, or all since `start`, or the period's figures."""
-        from tailwatch.application.compliance import read_compliance
+        from tailwatch.application.compliance_history import read_compliance
 
         found = read_compliance(self._settings, portfolio, as_date(start, "start"), as_date(end, "end"))
         return found.periodic if periodic else found.history if start else found.latest

@@ -8,20 +8,16 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from tailwatch.flows.summary import RunSummary
-from tailwatch.market.quality.summary import describe
 from tailwatch.report.wording import money, percent
+from tailwatch.warehouse.records.selected import read_view
 from tailwatch.warehouse.warehouse import Warehouse
-from tailwatch.wording import level
+from tailwatch.wording import first_few, level
 
 logger = logging.getLogger(__name__)
 
 MAX_ITEMS = 50
 # What could start markup, a link or a new table cell.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$@#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
-_RISK = """
-    FROM risk SEMI JOIN shown USING (as_of, portfolio, model)
-    WHERE asset IS NULL ORDER BY portfolio, model, horizon_days, confidence
-"""
 
 
 def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
@@ -33,7 +29,6 @@ def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
 
 
 def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
-    findings = describe(finding for finding in summary.findings.values() if finding.action == "warn")
     lines = [
         f"# Refresh {summary.status.replace('_', ' ')}",
         "",
@@ -42,7 +37,7 @@ def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
         *_section("Failures", summary.describe_failures()),
         *_section("Alerts", (alert.message for alert in summary.alerts)),
         *_risk(warehouse, summary),
-        *_section("Warnings", [*summary.warnings, *findings]),
+        *_section("Warnings", [*summary.warnings, *summary.describe_findings()]),
     ]
     return "\n".join(lines)
 
@@ -51,22 +46,20 @@ def _risk(warehouse: Warehouse, summary: RunSummary) -> list[str]:
     if not summary.latest:
         return []
     with warehouse.snapshot() as snapshot:
-        snapshot.register("shown", pd.DataFrame(map(vars, summary.latest)))
-        risk = snapshot.sql(_RISK)
+        risk = read_view(snapshot, "risk", pd.DataFrame(map(vars, summary.latest)))
     rows = [
         f"| {_plain(row.portfolio)} | {_plain(row.model)} | {row.as_of:%Y-%m-%d} | {row.horizon_days} "
         f"| {level(row.confidence)} | {percent(row.var)} | {percent(row.es)} "
-        f"| {'' if pd.isna(row.var_amount) else money(row.var_amount)} |"
-        for row in risk.itertuples()
+        f"| {money(row.var_amount)} |"
+        for row in risk[risk["asset"].isna()].itertuples()
     ]
     header = "| Portfolio | Model | As of | Days | Level | VaR | ES | VaR amount |"
     return ["", "## Risk", "", header, "|---|---|---|--:|--:|--:|--:|--:|", *rows]
 
 
 def _section(title: str, texts: Iterable[str]) -> list[str]:
-    items = [f"- {_plain(text)}" for text in texts]
-    more = [f"- and {len(items) - MAX_ITEMS} more"] if len(items) > MAX_ITEMS else []
-    return ["", f"## {title}", "", *items[:MAX_ITEMS], *more] if items else []
+    items = [f"- {_plain(text)}" for text in first_few(texts, MAX_ITEMS)]
+    return ["", f"## {title}", "", *items] if items else []
 
 
 def _plain(text: str) -> str:

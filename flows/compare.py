@@ -17,7 +17,7 @@ from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.forecasting import find_common_factors, fit_copulas, fit_marginals, monte_carlo_var
-from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
+from tailwatch.flows.loading import load_portfolios, load_recipes, load_stored, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import start_workers
@@ -58,9 +58,8 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     with run.warehouse.snapshot() as snapshot:
         for pair in _pairs(snapshot, plans):
             results.append(new := Comparison())
-            if missing := sorted(
-                set(pair.horizons) - stored_variants(snapshot, "var_changes", pair.identity)
-            ):
+            explained = stored_variants(snapshot, "var_changes", pair.identity)
+            if missing := sorted(set(pair.horizons) - explained):
                 new.var_changes = call(explain_change, pair, missing, fits)
             with _left_out_if_refused(pair, "The whole stretch is not judged"):
                 path = realized_path(portfolios[0].market, pair.before, pair.after.key.as_of)
@@ -79,13 +78,12 @@ def _forecast_both_days(
 ) -> RunSummary:
     """Raises RunFailed after the commit if any forecast failed. If all did, nothing is stored."""
     summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
-    to_do = summary.still_to_do(run.warehouse, plans)
+    to_do = summary.still_to_do(load_stored(run, plans), plans)
     with start_workers(run.settings.compute) as workers:
         factors = find_common_factors(to_do, workers)
         marginals = fit_marginals(to_do, factors, workers)
-        forecasts = monte_carlo_var(
-            to_do, marginals, fit_copulas(to_do, factors, marginals, workers), workers
-        )
+        copulas = fit_copulas(to_do, factors, marginals, workers)
+        forecasts = monte_carlo_var(to_do, marginals, copulas, workers)
     summary.count(rows := tabulate([*plans, *forecasts]))
     run.status = summary.status
     if run.status != "failed":

@@ -10,12 +10,14 @@ from tailwatch.application.recipes import continuing_recipes
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import Settings
 from tailwatch.flows.fetching import despite_failures, fetch_all
+from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.data import MarketData
 from tailwatch.market.loading import requests_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.prices import compute_log_returns, load_prices
+from tailwatch.warehouse.records.forecasts import StoredForecasts
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
@@ -34,6 +36,11 @@ def load_portfolios(settings: Settings, through: date | None, offline: bool) -> 
 
 def load_recipes(run: Run, portfolios: Sequence[Portfolio]) -> list[Recipe]:
     return continuing_recipes(run.settings, run.warehouse, portfolios[0].market)
+
+
+def load_stored(run: Run, plans: Sequence[Plan]) -> StoredForecasts:
+    days = [plan.key.as_of for plan in plans] or [date.max]
+    return StoredForecasts(run.warehouse, min(days), max(days))
 
 
 def fetch_market_data(

@@ -26,15 +26,11 @@ DEFAULT_PORT = 4200
 # About 14 s in all. A server on this machine that is silent for longer is gone.
 LOCAL_RETRIES = 3
 
-_QUIET_DEFAULTS = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
-}
+_NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 
 
 def default_to_no_telemetry() -> None:
-    for name, value in _QUIET_DEFAULTS.items():
+    for name, value in _NO_TELEMETRY.items():
         os.environ.setdefault(name, value)
 
 
@@ -173,10 +169,8 @@ def _check_reachable() -> None:
             client.hello()
             return
         except Exception as error:
-            kind, status = (
-                type(error).__name__,
-                getattr(getattr(error, "response", None), "status_code", None),
-            )
+            kind = type(error).__name__
+            status = getattr(getattr(error, "response", None), "status_code", None)
     if status in (401, 403):
         raise InputError(
             f"The Prefect server refused access (HTTP {status}).\nSet PREFECT_API_AUTH_STRING to its "

@@ -69,9 +69,8 @@ def shock(
 ) -> list[Shock]:
     """Each portfolio, given these moves: with the rest held, or following under each model that can say."""
     run = start_run("stress shock", load_settings(config))
-    return call(
-        run_shock, run, load_portfolios(run.settings, as_of, offline), moves, hold, portfolio, model, as_of
-    )
+    portfolios = load_portfolios(run.settings, as_of, offline)
+    return call(run_shock, run, portfolios, moves, hold, portfolio, model, as_of)
 
 
 @flow(name="tailwatch-stress-replay", persist_result=False)
@@ -98,6 +97,5 @@ def scenario(
 ) -> list[ScenarioResult]:
     """Named scenarios, of the library or the settings. By default those that are chosen, or else all."""
     run = start_run("stress scenario", load_settings(config))
-    return call(
-        run_scenarios, run, load_portfolios(run.settings, as_of, offline), names or (), portfolio, as_of
-    )
+    portfolios = load_portfolios(run.settings, as_of, offline)
+    return call(run_scenarios, run, portfolios, names or (), portfolio, as_of)

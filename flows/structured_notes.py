@@ -4,11 +4,10 @@ from datetime import date
 
 from prefect import flow
 
-from tailwatch.analysis.inputs import chosen
 from tailwatch.analysis.structured_notes import NoteRisk
+from tailwatch.application.recipes import chosen_recipes
 from tailwatch.config.settings import load_settings
 from tailwatch.flows.loading import load_portfolios, start_run
-from tailwatch.forecast.recipe import recipes_of
 from tailwatch.tasks.analysis import risk_of_notes
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.storing import commit_stress_tests
@@ -22,7 +21,7 @@ def notes(
     settings = load_settings(config)
     run = start_run("notes", settings)
     portfolios = load_portfolios(settings, as_of, offline)
-    recipe = chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)[0]
+    recipe = chosen_recipes(settings, model)[0]
     result = call(risk_of_notes, portfolios[0].market, settings.notes, recipe, as_of)
     call(commit_stress_tests, run, portfolios, as_of, [result])
     return result

@@ -13,9 +13,9 @@ from tailwatch.forecast.caveats import advice_on
 from tailwatch.forecast.plan import Failure, ForecastKey, Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.summary import describe
 from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.warehouse.records.forecasts import StoredForecasts
-from tailwatch.warehouse.warehouse import Warehouse
 from tailwatch.wording import first_few
 
 logger = logging.getLogger(__name__)
@@ -48,6 +48,9 @@ class RunSummary:
         """The newest forecast of each portfolio and model."""
         return list({(key.portfolio, key.model): key for key in sorted([*self.made, *self.kept])}.values())
 
+    def describe_findings(self) -> list[str]:
+        return describe(finding for finding in self.findings.values() if finding.action == "warn")
+
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
@@ -65,10 +68,8 @@ class RunSummary:
         for plan in plans:
             self.findings |= {(found.asset, found.kind, found.date): found for found in plan.findings}
 
-    def still_to_do(self, warehouse: Warehouse, plans: Sequence[Plan]) -> list[Plan]:
+    def still_to_do(self, stored: StoredForecasts, plans: Sequence[Plan]) -> list[Plan]:
         """The plans that are not stored yet. The others count as kept."""
-        days = [plan.key.as_of for plan in plans]
-        stored = StoredForecasts(warehouse, min(days, default=date.max), max(days, default=date.max))
         self.kept = [plan.key for plan in plans if plan in stored and plan.key not in self.made]
         self.note_findings(plans)
         for advice in (advice for plan in plans if plan not in stored for advice in advice_on(plan)):

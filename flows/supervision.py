@@ -12,7 +12,7 @@ from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import alert_bad_settings, deliver, record_breakdown
 from tailwatch.flows.artifact import publish_summary
 from tailwatch.flows.clock import Clock, clock_for
-from tailwatch.flows.loading import load_recipes, start_run
+from tailwatch.flows.loading import load_recipes, load_stored, start_run
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.var_attribution import explain_latest_change
 from tailwatch.forecast.pipeline import Forecast
@@ -27,7 +27,6 @@ from tailwatch.tasks.analysis import scenarios_of_refresh
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.reporting import update_report
 from tailwatch.tasks.storing import commit
-from tailwatch.warehouse.records.forecasts import StoredForecasts
 from tailwatch.warehouse.records.missed import provisional_days
 
 
@@ -55,9 +54,8 @@ class Attempt:
         recipes = load_recipes(self.run, portfolios)
         self.agenda = self.clock.agenda(portfolios, recipes)
         self.agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
-        if days := [plan.key.as_of for plan in self.agenda.revisited]:
-            stored = StoredForecasts(self.run.warehouse, min(days), max(days))
-            self.agenda.revisited = [plan for plan in self.agenda.revisited if plan not in stored]
+        stored = load_stored(self.run, [*self.agenda.revisited, *self.agenda.plans])
+        self.agenda.revisited = [plan for plan in self.agenda.revisited if plan not in stored]
         for warning in self.agenda.warnings:
             self.summary.warn(warning)
         by_name = {portfolio.name: portfolio for portfolio in portfolios}
@@ -65,7 +63,7 @@ class Attempt:
             with_supplements(self.settings, by_name[p.key.portfolio], p)
             for p in (*self.agenda.revisited, *self.agenda.plans)
         ]
-        return self.summary.still_to_do(self.run.warehouse, plans)
+        return self.summary.still_to_do(stored, plans)
 
     def save(self, portfolios: Sequence[Portfolio], forecasts: Sequence[Forecast | Failure]) -> None:
         """One commit, with outcomes and alerts. A complete failure is stored only if nobody is watching."""
@@ -118,11 +116,7 @@ def supervise(
         publish_summary(attempt.run.warehouse, attempt.summary)
     if attempt.summary.failures:
         raise RunFailed(attempt.summary)
-    if (
-        settings.alerts
-        and settings.alerts.heartbeat_env
-        and (problem := call(send_heartbeat, settings.alerts))
-    ):
+    if (alerts := settings.alerts) and alerts.heartbeat_env and (problem := call(send_heartbeat, alerts)):
         attempt.summary.warn(f"The heartbeat was not sent: {problem}.")
     return attempt.summary
 

@@ -26,9 +26,8 @@ def explain_latest_change(run: Run, market: Market, plans: Sequence[Plan]) -> No
             try:
                 pair = pair_with_previous(snapshot, market, plan)
                 if pair and pair.horizons[0] not in stored_variants(snapshot, "var_changes", pair.identity):
-                    results.append(
-                        Comparison(var_changes=call(explain_change, pair, pair.horizons[:1], fits))
-                    )
+                    changes = call(explain_change, pair, pair.horizons[:1], fits)
+                    results.append(Comparison(var_changes=changes))
             except InputError as error:
                 logger.warning(
                     "The change in the VaR of %s, model %s, is not split by cause, since the previous "

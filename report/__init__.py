@@ -1,1 +1,1 @@
-"""Charts and the HTML report."""
+"""The report, as a page and as a workbook, and its charts."""

@@ -62,7 +62,7 @@ class Chart:
     kind = "chart"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     """Cells that come from `wording` are numbers and dates in the workbook."""
 
@@ -73,6 +73,12 @@ class Table:
     width: Width = "full"
     total: Sequence[str] = ()
     kind = "table"
+
+    def __post_init__(self) -> None:
+        """Empty columns are dropped, as those in money are for a portfolio with no value."""
+        used = [any(row[place] for row in self.rows) for place in range(len(self.columns))]
+        self.columns = dict(compress(self.columns.items(), used))
+        self.rows, self.total = [[*compress(row, used)] for row in self.rows], [*compress(self.total, used)]
 
     @property
     def is_long(self) -> bool:
@@ -130,22 +136,6 @@ def numbers(*titles: str) -> Columns:
 def meters(*titles: str) -> Columns:
     """The shares of a limit that are used, each with a bar."""
     return dict.fromkeys(titles, "meter")
-
-
-def table_of(
-    title: str,
-    columns: Columns,
-    rows: Sequence[Sequence[str]],
-    caption: str = "",
-    width: Width = "full",
-    total: Sequence[str] = (),
-) -> Table:
-    """A table without the columns that are empty, as those in money are for a portfolio with no value."""
-    used = [any(row[place] for row in rows) for place in range(len(columns))]
-    kept = dict(compress(columns.items(), used))
-    return Table(
-        title, kept, [[*compress(row, used)] for row in rows], caption, width, [*compress(total, used)]
-    )
 
 
 def gravest(lines: Sequence[Line]) -> Tone:

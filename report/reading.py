@@ -46,6 +46,7 @@ class ReportReader:
     def __init__(self, snapshot: Snapshot, scope: Scope | None = None) -> None:
         self.snapshot = snapshot
         self.scope = scope or Scope()
+        self._last_day = self.scope.as_of or date.max
         self._charted: list[LatestForecast] = []
         self._also: list[str] = []
         self._limit_uses: dict[str, list[Row]] = {}
@@ -56,7 +57,7 @@ class ReportReader:
             sql = (_QUERIES / f"{query}.sql").read_text(encoding="utf-8")
             if "largest" in sql and "largest" not in self._frames:
                 self._register("largest", self._largest())
-            last = {"last_day": self.scope.as_of or date.max} if "$last_day" in sql else None
+            last = {"last_day": self._last_day} if "$last_day" in sql else None
             frame = self.snapshot.sql(sql, last)
             if self.scope.portfolio is not None and "portfolio" in frame:
                 frame = frame[frame["portfolio"] == self.scope.portfolio]
@@ -72,11 +73,10 @@ class ReportReader:
     def limit_uses(self, portfolio: str) -> list[Row]:
         """Those of its last day."""
         if portfolio not in self._limit_uses and portfolio in self.settings.get("limits", ()):
-            settings, last = (
-                validate(Settings, self.settings, "The stored settings"),
-                self.scope.as_of or date.max,
+            settings = validate(Settings, self.settings, "The stored settings")
+            self._limit_uses[portfolio] = newest_limit_uses(
+                self.snapshot, settings, portfolio, self._last_day
             )
-            self._limit_uses[portfolio] = newest_limit_uses(self.snapshot, settings, portfolio, last)
         return self._limit_uses.get(portfolio, [])
 
     @cached_property

@@ -1,11 +1,14 @@
-"""Writes a file so that a reader finds the old one or the new one, never a part."""
+"""Writes a file safely: never over an input, and so that no reader finds only a part."""
 
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
+from tailwatch.market.files.sources import list_files
 from tailwatch.system import once_free
 
 
@@ -25,3 +28,22 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def refuse_an_input(output: Path, settings: Settings, config: Path) -> None:
+    """A file that the settings name, also by its folder or a pattern."""
+    inputs: list[Path] = []
+    for given in _paths_in(settings.model_dump(exclude={"warehouse"})):
+        inputs.append(given)
+        with suppress(InputError):
+            inputs += list_files(given)[0]
+    if output.expanduser().resolve() in map(Path.resolve, inputs):
+        raise InputError(f"{output} is an input of {config}, and would be overwritten. Name another file.")
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(part)

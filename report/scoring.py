@@ -21,14 +21,14 @@ class Scorecards:
     """As `tailwatch backtest` gives them, for the settings of each latest forecast."""
 
     def __init__(self, views: Sequence[tuple[LatestForecast, Level]]) -> None:
+        reader = views[0][0].reader
         selection = Selection(
             portfolios=tuple({forecast.portfolio for forecast, _ in views}),
             models=tuple({forecast.model for forecast, _ in views}),
             horizons=tuple({level.horizon_days for _, level in views}),
             confidence=tuple({level.confidence for _, level in views}),
+            end=reader.scope.as_of,
         )
-        reader = views[0][0].reader
-        selection = replace(selection, end=reader.scope.as_of)
         known = partial(_as_known_on, selection.end)
         scores = score_and_rank(map(known, read_track_records(reader.snapshot, selection)), selection)
         self._active = {one.key: known(one) for one in read_active_records(reader.snapshot, selection)}

@@ -10,6 +10,8 @@ import pandas as pd
 from tailwatch.report.cell import Cell
 from tailwatch.wording import BASES
 
+DAYS_A_YEAR = 252
+PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
 _ROUNDING_ERROR = 1e-12
 
 
@@ -65,9 +67,8 @@ def capitalised(words: str) -> str:
 def valuation(forecast: Mapping[str, Any], exchange_rates: Mapping[str, float]) -> str:
     """Of a row of `forecasts`; empty if it has neither a value nor a foreign position."""
     currency, sentences = forecast["currency"], []
-    if value := money(forecast["value"]):
-        named = f"{value} {currency}" if isinstance(currency, str) else value
-        sentences.append(f"Fractions are of {BASES.get(forecast['base'], 'its value')}, {named}.")
+    if value := money(forecast["value"], currency):
+        sentences.append(f"Fractions are of {BASES.get(forecast['base'], 'its value')}, {value}.")
     if exchange_rates:
         rates = ", ".join(f"1 {foreign} = {rate:.6g} {currency}" for foreign, rate in exchange_rates.items())
         sentences.append(f"Exchange rates: {rates}.")
@@ -86,7 +87,10 @@ def estimated_shares(forecast: Mapping[str, Any]) -> str:
     return f"{'Provisional: ' if provisional else ''}{', and '.join(parts)}." if parts else ""
 
 
-PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
+def bias_in_words(bias: float | None) -> str:
+    if bias is None:
+        return ""
+    return f"Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
 
 
 def moves(fraction: float) -> str:

@@ -14,7 +14,7 @@ from tailwatch.tasks.webhooks import Misconfigured, Refused, ping_heartbeat, pos
 from tailwatch.web import unlogged
 
 RETRY_DELAYS_SECONDS = (2.0, 10.0)
-# A channel that is has failed for this long, or asks for a longer wait, is left for the next run.
+# A channel that has failed for this long, or asks for a longer wait, is left for the next run.
 PATIENCE_SECONDS = 60
 # Slack may drop messages that come faster.
 SECONDS_BETWEEN_ALERTS = 1.0

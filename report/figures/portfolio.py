@@ -94,22 +94,22 @@ def distribution(quantiles: Vector, var: float, es: float) -> Figure:
         style.bars(name, middles[rows], chances[rows], color) | {"width": 0.92 * width}
         for name, rows, color in (("Within VaR", ~beyond, SKY), ("Beyond VaR", beyond, VERMILION))
     ]
-    marks = (("VaR", var, BLUE, "solid", "left", 1), ("ES", es, ORANGE, "dash", "right", 1))
+    marks = (("VaR", var, BLUE, "solid", "left"), ("ES", es, ORANGE, "dash", "right"))
     return style.figure(
         traces,
         PERCENT | {"title": "Return", "showgrid": False, "zeroline": False},
         PERCENT | {"title": "Chance"},
         barmode="overlay",
         shapes=[
-            {"type": "line", "x0": -loss, "x1": -loss, "yref": "paper", "y0": 0, "y1": top}
+            {"type": "line", "x0": -loss, "x1": -loss, "yref": "paper", "y0": 0, "y1": 1}
             | {"line": {"color": color, "dash": dash, "width": 1.6}}
-            for _, loss, color, dash, _, top in marks
+            for _, loss, color, dash, _ in marks
         ],
         annotations=[
-            {"text": f"{name} {wording.percent(loss)}", "x": -loss, "yref": "paper", "y": top}
+            {"text": f"{name} {wording.percent(loss)}", "x": -loss, "yref": "paper", "y": 1}
             | {"xanchor": side, "yanchor": "top", "showarrow": False, "font": {"color": INK}}
             | {"bgcolor": "rgba(255,255,255,0.85)", "xshift": 2 if side == "left" else -2}
-            for name, loss, color, _, side, top in marks
+            for name, loss, color, _, side in marks
         ],
     )
 

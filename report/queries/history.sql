@@ -1,5 +1,5 @@
 SELECT
-    as_of, portfolio, model, horizon_days, confidence, r.var, r.es, r.var_se, r.var_amount, r.es_amount,
+    as_of, portfolio, model, horizon_days, confidence, r.var, r.es, r.var_se,
     r.undiversified_var, r.volatility, r.var_recalibrated, r.settings_hash,
     o.target_date, o.realized_return, coalesce(o.breach, false) AS breach,
     coalesce(o.provisional, false) AS provisional

@@ -8,15 +8,13 @@ import pandas as pd
 
 from tailwatch import wording
 from tailwatch.analysis.level import Level
-from tailwatch.report.elements import Answer, Chart, Element, Line, Table, names, numbers, table_of, words
+from tailwatch.report.elements import Answer, Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import history, portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
-from tailwatch.report.sections.record import GRADES
-from tailwatch.report.wording import number, percent, percents, text
+from tailwatch.report.sections.record import graded
+from tailwatch.report.wording import DAYS_A_YEAR, number, percent, percents, text
 from tailwatch.risk.backtests.scorecard import Scorecard
-
-DAYS_A_YEAR = 252
 
 
 def today(forecast: LatestForecast, level: Level) -> pd.Series | None:
@@ -78,9 +76,7 @@ def _trust(card: Scorecard | None) -> Answer:
     if card is None or card.n_tested == 0:
         line = Line("To build a record:", command="tailwatch backfill --from DATE --to DATE")
         return Answer(question, "Not tested yet", [line], tone="unknown")
-    headline, tone = GRADES[card.grade]
-    if tone == "good" and any(evidence.rejects() for evidence in card.tests.values()):
-        headline, tone = "It has held, with reservations", "warn"
+    headline, tone = graded(card)
     return Answer(question, headline, [Line(card.verdict)], tone=tone)
 
 
@@ -106,7 +102,7 @@ def _levels(forecast: LatestForecast) -> Table:
     columns = words("") | numbers("Active VaR", forecast.in_money(), "Active ES", "Tracking error")
     columns |= numbers("Scaled to a year", "Beta", "Benchmark's VaR", "VaR ratio")
     caption = f"Forecasts from today's scenarios. A year is {DAYS_A_YEAR} days, by the square root of time."
-    return table_of(f"Against {stored['benchmark'].iloc[0]}", columns, rows, caption)
+    return Table(f"Against {stored['benchmark'].iloc[0]}", columns, rows, caption)
 
 
 def _contributions(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:

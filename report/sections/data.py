@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailwatch.report.elements import Answer, Element, Line, Table, gravest, names, sentences, words
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day, estimated_shares
+from tailwatch.report.wording import day, estimated_shares, text
 from tailwatch.wording import counted, some
 
 # Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
@@ -73,8 +73,8 @@ def _table_of(findings: pd.DataFrame) -> Table:
 def _failures(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     failures, runs = forecast.rows("failures"), forecast.reader.rows("runs")
     if len(failures) and (failed := failures["as_of"].iloc[0]) >= forecast.as_of:
-        text = f"The forecast for {day(failed)} failed; these figures are from before that."
-        yield "The latest forecast failed", Line(text, "bad")
+        said = f"The forecast for {day(failed)} failed; these figures are from before that."
+        yield "The latest forecast failed", Line(said, "bad")
         return
     if forecast.reader.scope.as_of:  # the last run is no news of a past day
         return
@@ -115,31 +115,28 @@ def _estimates(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
 def _findings(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     if len(found := _open_findings(forecast)):
         assets = some(found["asset"].unique().tolist(), 3)
-        text = f"{counted(len(found), 'finding')} in the prices behind these figures: {assets}."
-        yield "Some prices need a look", Line(text, "bad" if (found["action"] == "stop").any() else "warn")
+        said = f"{counted(len(found), 'finding')} in the prices behind these figures: {assets}."
+        yield "Some prices need a look", Line(said, "bad" if (found["action"] == "stop").any() else "warn")
 
 
 def _fallbacks(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     fits = forecast.rows("fits")
     if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
-        yield (
-            "A fit needs a look",
-            Line(f"The fit has a warning or took a fallback for {some(assets, 3)}.", "warn"),
-        )
+        said = f"The fit has a warning or took a fallback for {some(assets, 3)}."
+        yield "A fit needs a look", Line(said, "warn")
 
 
 def _outdated(forecast: LatestForecast) -> list[tuple[str, Line]]:
     days = forecast.rows("outdated")["as_of"]
     if days.empty:
         return []
-    text = f"Prices or holdings changed after {counted(len(days), 'stored forecast')}. To renew those:"
+    said = f"Prices or holdings changed after {counted(len(days), 'stored forecast')}. To renew those:"
     command = f"tailwatch backfill --from {day(days.min())} --to {day(days.max())}"
-    return [("Some forecasts predate a correction", Line(text, "warn", command))]
+    return [("Some forecasts predate a correction", Line(said, "warn", command))]
 
 
 def _notes(forecast: LatestForecast) -> list[str]:
-    notes = forecast.stored["notes"]
-    return notes.splitlines() if isinstance(notes, str) else []
+    return text(forecast.stored["notes"]).splitlines()
 
 
 def _open_findings(forecast: LatestForecast) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, table_of
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import number, percents
@@ -64,4 +64,4 @@ def _table(forecast: LatestForecast, tag: str, groups: pd.DataFrame, level: Leve
     columns = names("Group") | numbers("Positions", *sizes.values(), "VaR alone", "ES alone")
     columns |= numbers("Part of VaR", forecast.in_money(), "Part of ES", "Share of VaR")
     caption = f"{level}, as shares of the portfolio's value. The parts add up; a negative one is a hedge."
-    return table_of(f"By {tag}", columns, rows, caption, total=("Portfolio", *figures(whole)))
+    return Table(f"By {tag}", columns, rows, caption, total=("Portfolio", *figures(whole)))

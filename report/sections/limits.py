@@ -16,7 +16,6 @@ from tailwatch.report.elements import (
     names,
     numbers,
     sentences,
-    table_of,
     words,
 )
 from tailwatch.report.reading import LatestForecast
@@ -49,9 +48,8 @@ def standing(forecast: LatestForecast) -> Answer:
     broken, unknown = ([check for check in found if check.tone == tone] for tone in ("bad", "unknown"))
     measured = [check for check in found if check.used is not None]
     lines = [Line(check.line.text, "warn") for check in unknown[:1]]
-    lines += [Line(f"{one.name}: {one.remark}", "warn") for one in measured if "former base" in one.remark][
-        :1
-    ]
+    rebased = [check for check in measured if "former base" in check.remark]
+    lines += [Line(f"{check.name}: {check.remark}", "warn") for check in rebased[:1]]
     bars = [Bar(one.name, one.used or 0, one.figures, limited=True) for one in measured[:MAX_ON_CARD]]
     used, tone = f"{max((one.used or 0 for one in measured), default=0):z.0%} is used", found[0].tone
     if broken:
@@ -87,9 +85,7 @@ def table(forecast: LatestForecast, most: int | None) -> list[Element]:
     columns |= numbers("Warns from", "Days broken", "Days tested") | sentences("Remarks")
     remarks = ["Days are counted over the last year."] if days else []
     remarks += [f"The {most} most used of {len(uses):,}."] if most and len(uses) > most else []
-    return [
-        table_of(f"Limits on {day(uses[0]['as_of'])}", columns, [*map(row, uses[:most])], " ".join(remarks))
-    ]
+    return [Table(f"Limits on {day(uses[0]['as_of'])}", columns, [*map(row, uses[:most])], " ".join(remarks))]
 
 
 def alerts(forecast: LatestForecast) -> list[Element]:

@@ -5,17 +5,7 @@ import numpy as np
 from tailwatch import wording
 from tailwatch.analysis.level import Level
 from tailwatch.report.cell import Cell
-from tailwatch.report.elements import (
-    Answer,
-    Chart,
-    Element,
-    Line,
-    Table,
-    Width,
-    numbers,
-    table_of,
-    words,
-)
+from tailwatch.report.elements import Answer, Chart, Element, Line, Table, Width, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import LatestForecast
@@ -79,4 +69,4 @@ def levels(forecast: LatestForecast, width: Width = "full") -> Table:
     columns |= numbers("Simulation error of VaR", "Recalibrated VaR")
     recalibrated = any(row[-1] for row in rows)
     caption = "The recalibrated VaR is scaled by its record of breaches." if recalibrated else ""
-    return table_of("Every horizon and level", columns, rows, caption, width)
+    return Table("Every horizon and level", columns, rows, caption, width)

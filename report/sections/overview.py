@@ -7,7 +7,6 @@ import pandas as pd
 
 from tailwatch.report.cell import SIGNS, Cell
 from tailwatch.report.elements import (
-    MILD_TO_GRAVE,
     Answer,
     Element,
     Line,
@@ -18,7 +17,6 @@ from tailwatch.report.elements import (
     names,
     numbers,
     sentences,
-    table_of,
     words,
 )
 from tailwatch.report.reading import LatestForecast, ReportReader
@@ -27,7 +25,13 @@ from tailwatch.report.wording import day, money, number, percent, points
 from tailwatch.wording import first_few, some
 
 MAX_REASONS = 5
-_STATES: dict[Tone, str] = {"bad": "Needs attention", "warn": "Worth a look", "good": "Nothing found"}
+_STATES = {
+    "bad": "Needs attention",
+    "warn": "Worth a look",
+    "good": "Nothing found",
+    "unknown": "Not updated",
+}
+_ATTENTION = names("Portfolio") | words("State") | sentences("Why")
 _EVENTS = ("var_jump", "base_change", "position_jump")  # the alerts that no other reason repeats
 
 
@@ -57,10 +61,9 @@ def standing_of(forecast: LatestForecast, trust: Answer, soundness: Answer) -> S
 
 def never_forecast(reader: ReportReader) -> Iterator[Standing]:
     """A portfolio whose every forecast failed must not be missed for having no figures."""
+    lacking = set(reader.settings.get("portfolios", ())) - {one.portfolio for one in reader.leading}
     for name, failures in reader.rows("failures").groupby("portfolio", sort=False):
-        if name in reader.settings.get("portfolios", ()) and all(
-            name != one.portfolio for one in reader.leading
-        ):
+        if name in lacking:
             why = failures["message"].iloc[0].partition("\n")[0]
             yield Standing(name, None, [Line(f"No forecast could be made. {why}", "bad")])
 
@@ -81,23 +84,17 @@ def elements(standings: Sequence[Standing], on_the_page: Sequence[LatestForecast
             one.portfolio, opens=on_the_page.index(one.forecast) if one.forecast in on_the_page else None
         )
 
-    ranked = sorted(standings, key=lambda one: -_RANKS.index(one.tone))
-    rows = [
-        (name(one), Cell(_STATES.get(one.tone, "Not updated"), tone=one.tone), _why(one)) for one in ranked
-    ]
+    ranked = sorted(standings, key=lambda one: list(_STATES).index(one.tone))
+    rows = [(name(one), Cell(_STATES[one.tone], tone=one.tone), _why(one)) for one in ranked]
     needy = sum(one.tone == "bad" for one in standings)
     title = f"{needy or 'None'} of {len(standings)} portfolios {'need' if needy > 1 else 'needs'} attention"
     caption = (
         "Needs attention: a limit or rule is broken, the model understates the risk, or a forecast failed. "
         "Worth a look: a lesser warning on those, or on the data."
     )
-    attention = table_of(title if len(standings) > 1 else "What needs attention", _ATTENTION, rows, caption)
+    attention = Table(title if len(standings) > 1 else "What needs attention", _ATTENTION, rows, caption)
     figures = [(name(one), *_figures(one.forecast)) for one in ranked if one.forecast]
     return [attention, _side_by_side(figures)]
-
-
-_RANKS: Sequence[Tone] = ("unknown", *(tone for tone in MILD_TO_GRAVE if tone != "unknown"))
-_ATTENTION = names("Portfolio") | words("State") | sentences("Why")
 
 
 def _why(standing: Standing) -> str:
@@ -150,7 +147,7 @@ def _side_by_side(rows: Sequence[tuple[str, ...]]) -> Table:
     if len({row[2:4] for row in rows}) == 1:
         caption = f"The {rows[0][3]} figures of model {rows[0][2]}. {caption}"
         rows = [(*row[:2], "", "", *row[4:]) for row in rows]
-    return table_of(
+    return Table(
         "Side by side" if len(rows) > 1 else "In figures", columns | meters("Most used limit"), rows, caption
     )
 

@@ -8,18 +8,7 @@ import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.forecast.plan import Detail
-from tailwatch.report.elements import (
-    Answer,
-    Bar,
-    Chart,
-    Element,
-    Line,
-    Table,
-    names,
-    numbers,
-    table_of,
-    words,
-)
+from tailwatch.report.elements import Answer, Bar, Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
 from tailwatch.report.wording import capitalised, day, number, percent, percents, valuation
@@ -74,7 +63,7 @@ def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
         caption = f"The largest {portfolio.MAX_BARS} of {len(holdings):,} positions. {caption}"
     remarks = ["All are shares of the portfolio's value."]
     remarks += [line.text for line in _diversification(forecast.today(level))]
-    table = table_of(
+    table = Table(
         "Positions",
         names("Asset") | numbers("Weight", "Exposure", "Part of VaR", "Part of ES", "VaR alone"),
         [(row["asset"], *figures(row)) for row in rows.to_dict("records")],
@@ -104,7 +93,7 @@ def exposures(forecast: LatestForecast) -> list[Element]:
     ]
     caption = _EXPOSURE if _has_derivatives(held) else ""
     columns = words("") | numbers("Positions", "Exposure", forecast.in_money())
-    return [table_of("Long, short and cash", columns, rows, caption, "half")]
+    return [Table("Long, short and cash", columns, rows, caption, "half")]
 
 
 def every_position(forecast: LatestForecast, most: int | None) -> list[Element]:
@@ -144,7 +133,7 @@ def every_position(forecast: LatestForecast, most: int | None) -> list[Element]:
     remarks += [_EXPOSURE] if derivatives else []
     remarks += ["The workbook lists them all."] if len(rows) < len(held) else []
     title = f"Every position, at the {level} level"
-    return [table_of(title, columns | sizes | risks, rows, " ".join(remarks).strip(), total=total)]
+    return [Table(title, columns | sizes | risks, rows, " ".join(remarks).strip(), total=total)]
 
 
 def _has_derivatives(held: pd.DataFrame) -> bool:

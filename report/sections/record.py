@@ -17,13 +17,12 @@ from tailwatch.report.elements import (
     gravest,
     names,
     numbers,
-    table_of,
     words,
 )
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections.factors import model_warnings
-from tailwatch.report.wording import capitalised, day, number, percent
+from tailwatch.report.wording import bias_in_words, capitalised, day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.scorecard import Scorecard
@@ -34,7 +33,7 @@ from tailwatch.wording import counted
 # A record that ends this long before the newest forecast says little about it.
 STALE_AFTER = pd.Timedelta(days=31)
 
-GRADES: dict[str, tuple[str, Tone]] = {
+_GRADES: dict[str, tuple[str, Tone]] = {
     "pass": ("It has held so far", "good"),
     "too many breaches": ("No: it understates the risk", "bad"),
     "too few breaches": ("It overstates the risk", "warn"),
@@ -46,20 +45,26 @@ GRADES: dict[str, tuple[str, Tone]] = {
 _ZONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 
 
+def graded(card: Scorecard) -> tuple[str, Tone]:
+    if card.grade == "pass" and any(evidence.rejects() for evidence in card.tests.values()):
+        return "It has held, with reservations", "warn"
+    return _GRADES[card.grade]
+
+
 def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
     question = "Can the model be trusted?"
     if card.n_tested == 0:
         line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
         lines = [line, *model_warnings(forecast), *_other_settings(forecast, level)]
         return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
-    headline, tone = GRADES[card.grade]
+    headline, tone = _GRADES[card.grade]
     light, stale = list(_light(card)), list(_staleness(forecast, level))
     if tone in ("good", "unknown") and gravest(light) != "good":
         headline = "Recent breaches are too frequent"
     elif tone == "good" and stale:
         headline = "It held, but its record is old"
-    elif tone == "good" and any(evidence.rejects() for evidence in card.tests.values()):
-        headline, tone = "It has held, with reservations", "warn"
+    else:
+        headline, tone = graded(card)
     lines = [Line(card.verdict), *light, *stale, *model_warnings(forecast), *_other_settings(forecast, level)]
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
@@ -105,19 +110,15 @@ def _outcomes(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption:
         for row, other in zip(rows.itertuples(), other_settings, strict=True)
     ]
     columns = words("Forecast of", "Outcome on") | numbers("VaR", "ES", "Return", "Loss over VaR")
-    return table_of(title, columns | words("Remarks"), listed, caption)
+    return Table(title, columns | words("Remarks"), listed, caption)
 
 
 def tests(card: Scorecard) -> list[Element]:
     if card.n_tested == 0:
         return []
     rows = [_test_row(TEST_TITLES[name], evidence) for name, evidence in card.tests.items()]
-    remarks = ["A test fails at a p-value of 0.05 or less."]
-    if (bias := card.bias.statistic) is not None:
-        remarks.append(
-            f"Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
-        )
-    caption = " ".join((*remarks, *card.notes))
+    remarks = "A test fails at a p-value of 0.05 or less.", bias_in_words(card.bias.statistic), *card.notes
+    caption = " ".join(filter(None, remarks))
     light = card.traffic_light
     columns = words("Test") | numbers("p-value") | names("Result")
     table = Table("Backtests", columns, rows, caption, "half" if light else "full")
@@ -152,7 +153,7 @@ def challengers(
             number(standing.mean_loss / best if best else None, ".3f"),
             number(joint.get(standing.model), ".3f"),
             {True: "yes", False: "no", None: "cannot tell"}[standing.in_confidence_set],
-            percent(cards[standing.model].breach_rate or 0),
+            number(cards[standing.model].breach_rate, ".2%"),
             cards[standing.model].grade,
         )
         for standing in ranking.pinball

@@ -8,18 +8,7 @@ import pandas as pd
 from tailwatch.monitoring.periodic_figures import FIGURE_NAMES, periodic_figures
 from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
 from tailwatch.report.cell import Cell
-from tailwatch.report.elements import (
-    Chart,
-    Element,
-    Line,
-    Table,
-    Tone,
-    meters,
-    numbers,
-    sentences,
-    table_of,
-    words,
-)
+from tailwatch.report.elements import Chart, Element, Line, Table, Tone, meters, numbers, sentences, words
 from tailwatch.report.figures import history
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections.checks import Check
@@ -111,7 +100,7 @@ def _tests(tests: pd.DataFrame) -> Table:
         "compliance."
     )
     title = f"The tests of {_TITLES[tests['rules'].iloc[0]]} on {day(tests['as_of'].iloc[0])}"
-    return table_of(title, columns | sentences("Remarks, and what falls due"), rows, caption)
+    return Table(title, columns | sentences("Remarks, and what falls due"), rows, caption)
 
 
 def _charts(year: pd.DataFrame) -> Iterator[Chart]:
@@ -136,7 +125,7 @@ def _periodic(year: pd.DataFrame) -> Table:
     for count in figures.loc[figures["figure"] == "overshootings", "days_over"]:
         caption += f" The loss exceeded the one-day 99% VaR on {count:.0f} of them."
     columns = words("Figure") | numbers("Lowest", "Highest", "Average", "Median", "Days over")
-    return table_of("For the periodic reports", columns, rows, caption, "half")
+    return Table("For the periodic reports", columns, rows, caption, "half")
 
 
 def _breaches(year: pd.DataFrame) -> Iterator[Table]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, table_of, words
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import day, money, percent, text
@@ -56,7 +56,7 @@ def _results(forecast: LatestForecast, results: pd.DataFrame) -> Table:
         remarks.append("A past period is applied to today's positions, bought and held.")
     if results["low_return"].notna().any():
         remarks.append("Where the rest follows a shock, nine outcomes in ten lie within the range.")
-    return table_of("Named scenarios", columns, rows, " ".join(remarks))
+    return Table("Named scenarios", columns, rows, " ".join(remarks))
 
 
 def _story(row: Any, losers: pd.DataFrame | None) -> str:

@@ -5,7 +5,7 @@ from itertools import groupby
 import pandas as pd
 
 from tailwatch.config.tenors import tenor_in, years_in
-from tailwatch.report.elements import Element, Table, names, numbers, table_of
+from tailwatch.report.elements import Element, Table, names, numbers
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import number
 
@@ -55,7 +55,7 @@ def _table(forecast: LatestForecast, title: str, rows: pd.DataFrame, most: int |
     pattern = "z.4%" if not valued else "z,.0f" if sums.abs().max(axis=None) >= 100 else "z,.2f"
     cells = [(name, *(number(amount, pattern) for amount in amounts)) for name, amounts in listed]
     unit = forecast.in_money() if valued else "As shares of the portfolio's value"
-    return table_of(
+    return Table(
         title, names("Risk factor") | numbers(*measures.values()), cells, f"{unit}. {caption}", "half"
     )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from tailwatch.report.cell import Cell
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, table_of, words
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, words
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.wording import PERIODS, day, money, moves, percent, text
@@ -84,25 +84,18 @@ def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> lis
         (
             *(day(row.first_date), day(row.last_date), row.portfolio, day(row.as_of)),
             *(percent(row.total_return, signed=True), money(row.total_return * row.value)),
-            *(
-                percent(row.worst_return, signed=True),
-                percent(row.worst_day_return, signed=True),
-                text(row.notes),
-            ),
+            *(percent(one, signed=True) for one in (row.worst_return, row.worst_day_return)),
+            text(row.notes),
         )
         for row in reader.rows("stress_replays").itertuples()
     ]
     given = names("Given", "Portfolio") | words("As of") | numbers("Expected", "In money")
-    given |= numbers("Range from", "Range to", "VaR", "At")
+    given |= numbers("Range from", "Range to", "VaR", "At") | sentences("Remarks")
     period = words("From", "To") | names("Portfolio") | words("As of")
     period |= numbers("Result", "In money", "Lowest point", "Worst day") | sentences("Remarks")
     return [
-        _shown(
-            table_of("Shocks", given | sentences("Remarks"), shocks),
-            "tailwatch stress shock NAME=-0.07",
-            most,
-        ),
-        _shown(table_of("Replays", period, replays), "tailwatch stress replay --from D --to D", most),
+        _shown(Table("Shocks", given, shocks), "tailwatch stress shock NAME=-7%", most),
+        _shown(Table("Replays", period, replays), "tailwatch stress replay --from DATE --to DATE", most),
     ]
 
 

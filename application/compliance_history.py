@@ -1,0 +1,62 @@
+"""Reads how each portfolio has stood under its rules."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from tailwatch.analysis.inputs import chosen
+from tailwatch.config.settings import Settings
+from tailwatch.errors import InputError
+from tailwatch.market.calendars import years_before
+from tailwatch.monitoring.periodic_figures import periodic_figures
+from tailwatch.warehouse import Warehouse
+from tailwatch.warehouse.records.judgements import read_rows
+
+_PERIOD = """
+    FROM compliance WHERE portfolio = $portfolio AND rules = $rules AND as_of BETWEEN $first AND $last
+    ORDER BY as_of, test NOT LIKE '%_var', test DESC
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Compliance:
+    history: pd.DataFrame  # the view's rows over the period
+    behind: list[str]  # the portfolios whose last forecast in it has not been tested
+
+    @property
+    def latest(self) -> pd.DataFrame:
+        last = self.history.groupby("portfolio")["as_of"].transform("max")
+        return self.history[self.history["as_of"] == last].reset_index(drop=True)
+
+    @property
+    def periodic(self) -> pd.DataFrame:
+        return periodic_figures(self.history)
+
+
+def read_compliance(
+    settings: Settings, portfolio: str | None = None, first: date | None = None, last: date | None = None
+) -> Compliance:
+    """By default over the year up to each portfolio's last forecast."""
+    names = chosen("portfolio", {name: name for name in settings.portfolios}, portfolio)
+    if not (mandates := {name: mandate for name in names if (mandate := settings.mandate(name))}):
+        raise InputError(f'No rules are set. Add rules = "ucits" or "18f-4" to [portfolios.{names[0]}].')
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    warehouse, frames, behind = Warehouse(settings.warehouse), [], []
+    if warehouse.exists:
+        with warehouse.snapshot() as snapshot:
+            for name, mandate in mandates.items():
+                query = "SELECT max(as_of) AS day FROM forecasts WHERE portfolio = $name AND as_of <= $last"
+                newest = read_rows(snapshot, query, name=name, last=last or date.max)[0]["day"]
+                end = last or newest or date.max
+                period = {"first": first or years_before(end, 1) + timedelta(1), "last": end}
+                frames.append(snapshot.sql(_PERIOD, {"portfolio": name, "rules": mandate.rules} | period))
+                if frames[-1].empty or frames[-1]["as_of"].max().date() < newest:
+                    behind.append(name)
+    if not any(map(len, frames)):
+        raise InputError(
+            "No test of the rules is stored for those days.\n"
+            "`tailwatch run` tests the last day, and `tailwatch backfill --from DATE --to DATE` earlier ones."
+        )
+    return Compliance(pd.concat([rows for rows in frames if len(rows)], ignore_index=True), behind)
