@@ -56,12 +56,14 @@ def judge_compliance(
         figures := read_rows(transaction, _FIGURES, **own, rules=mandate.rules, reference=mandate.reference)
     ):
         return []
-    first, last = figures[0]["as_of"], figures[-1]["as_of"]
-    overshootings = _overshootings(transaction, portfolio, mandate.model, last)
+    overshootings = _overshootings(transaction, portfolio, mandate.model, figures[-1]["as_of"])
     days = np.array([row["as_of"] for row in figures], "M8[D]")
-    with suppress(InputError):  # holdings that cannot be read fail their own forecast
-        days = np.union1d(days, portfolio.days_between(first, last))
     rows = list(judge_rules(mandate, figures, overshootings, days))
+    # Only a breach counts the days between forecasts, and finding those reads their statements.
+    if breaches := {row["breach_since"]: row["as_of"] for row in rows if row["breach_since"]}:
+        with suppress(InputError):  # holdings that cannot be read fail their own forecast
+            days = np.union1d(days, np.concatenate([portfolio.days_between(*s) for s in breaches.items()]))
+        rows = list(judge_rules(mandate, figures, overshootings, days))
     store_judgements(transaction, "compliance", portfolio.name, rows)
     if not alert_days:
         return []

@@ -21,6 +21,8 @@ from tailwatch.market.holdings.reader import joined, read_file
 from tailwatch.market.holdings.statement import Loaders, Statement
 
 MAX_STATEMENTS = 20_000
+# A backfill goes through the files several times, so small ones are kept.
+_BYTES_KEPT = 1_000_000
 
 
 class Statements:
@@ -31,8 +33,10 @@ class Statements:
         check_limit(str(source.file), len(paths), MAX_STATEMENTS, "files of holdings")
         self.notes = (f"Passed over {listed(passed_over)}.",) if passed_over else ()
         self._single = paths == [source.file.expanduser()]
-        self._loaders = lru_cache(8)(self._read)
-        self._alone = lru_cache(8)(self._statement)
+        largest = max((stamp_of(path)[0] for path in paths), default=0)
+        kept = min(max(_BYTES_KEPT // (largest + 1), 8), 256)
+        self._loaders = lru_cache(kept)(self._read)
+        self._alone = lru_cache(kept)(self._statement)
         self._files: dict[date | None, list[Path]] = defaultdict(list)
         with DateIndex(None if self._single else index, source) as known:
             for path in paths:
