@@ -32,18 +32,21 @@ def realized_returns(
     for held in stored:
         # Instruments are marked anew each day, and may have other tenors.
         alike[held.currency, *held.weights, held.as_of if held.terms else None].append(held)
-    frames = []
+    parts = []
     for days in alike.values():
         try:
-            frames.append(_realize(market, days, horizon_days, through))
+            parts.append(_realize(market, days, horizon_days, through))
         except InputError:
             continue  # prices that the settings no longer load leave the outcome unknown
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    if not parts:
+        return pd.DataFrame()
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pd.DataFrame(columns | {name: pd.array(columns[name], "str") for name in ("asset", "source")})
 
 
 def _realize(
     market: Market, stored: Sequence[StoredHoldings], horizon_days: int, through: date
-) -> pd.DataFrame:
+) -> dict[str, np.ndarray]:
     """`stored` are the same positions on one or more days, oldest first."""
     last, history = stored[-1].marked(market)
     days = history.days[history.days <= np.datetime64(through)]
@@ -99,16 +102,14 @@ def _realize(
     sources = np.array([whole, *np.where(at_market, "market", "model").tolist()], dtype=object)
     table[:, 1:][awaited[known]] = np.nan
     provisional = np.column_stack([awaited.any(axis=1), awaited])[known]
-    return pd.DataFrame(
-        {
-            "provisional": provisional.ravel(),
-            "as_of": as_of.repeat(table.shape[1]),
-            "asset": pd.array([None, *last.names], dtype="str").take(np.arange(table.size) % table.shape[1]),
-            "target_date": target.repeat(table.shape[1]),
-            "realized_return": table.ravel(),
-            "source": np.tile(sources, len(table)),
-        }
-    )
+    return {
+        "provisional": provisional.ravel(),
+        "as_of": as_of.repeat(table.shape[1]),
+        "asset": np.tile(np.array([None, *last.names], dtype=object), len(table)),
+        "target_date": target.repeat(table.shape[1]),
+        "realized_return": table.ravel(),
+        "source": np.tile(sources, len(table)),
+    }
 
 
 def _arrived(series: ReturnSeries, target: Dates, through: date) -> Flags:

@@ -69,10 +69,9 @@ class ActiveRisk:
     ) -> Iterator[tuple[str, Row]]:
         assert self.beside is not None
         own_moves, other_moves = shared.moves(horizon)
-        portfolio, benchmark = (
-            revalue(simulated.plan.holdings, own_moves),
-            revalue(self.beside.holdings, other_moves),
-        )
+        repriced = simulated.repriced[horizon] if shared.keeps_paths else {}
+        portfolio = PnL(simulated.plan.holdings, own_moves, repriced)
+        benchmark = revalue(self.beside.holdings, other_moves)
         published, other = simulated.returns(horizon), benchmark.returns()
         own = published if shared.keeps_paths else portfolio.returns()
         active, centred = own - other, other - other.mean()

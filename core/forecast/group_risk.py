@@ -11,7 +11,7 @@ from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
 from tailwatch.portfolio.groups import Groups
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.revalue import PnL, revalue
+from tailwatch.portfolio.revalue import PnL
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.measures import Measures, measure, measure_returns
@@ -41,7 +41,7 @@ class GroupRisk:
         ]
         rows = []
         for horizon, confidences in by_horizon(self.levels).items():
-            pnl = _GroupedPnL(revalue(held, simulated.moves(horizon)), groups)
+            pnl = _GroupedPnL(PnL(held, simulated.moves(horizon), simulated.repriced[horizon]), groups)
             whole = measure(pnl, confidences)
             simulated.measured[horizon, confidences] = whole
             rows += [

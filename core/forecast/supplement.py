@@ -4,6 +4,7 @@ They are not in its fingerprint, so asking for more of them never replaces a sto
 them is simulated again, on the same random numbers, and only they are stored.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -14,6 +15,7 @@ from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
+from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.measures import Measures
 from tailwatch.risk.simulation.paths import Paths
 
@@ -36,6 +38,7 @@ class Simulated:
     pieces: Sequence[Paths] = ()
     # By horizon and confidences. Whoever measures the portfolio first saves the others revaluing it.
     measured: dict[tuple[int, tuple[float, ...]], Measures] = field(default_factory=dict)
+    repriced: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))  # see `PnL`
 
     def moves(self, horizon: int) -> FactorMoves:
         """On the forecast's own paths, whether or not it reaches that horizon."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Container
 from datetime import date
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 from pydantic import ValidationInfo, field_validator
 from scipy.optimize import brentq
 
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.marking import USUAL_RATE, Marking
@@ -28,6 +30,9 @@ class Contract(Instrument):
         if info.field_name in cls.rate_keys and abs(given or 0) >= 1:
             raise ValueError(f"{given:g} means {given:.0%} a year: write {given:g}% as {given / 100:g}")
         return given
+
+    def __hash__(self) -> int:
+        return hash(self.terms)  # which a subclass's lists and tables have too
 
     def marked(self, marking: Marking) -> Self:
         for key in self.rate_keys:
@@ -72,10 +77,24 @@ class Contract(Instrument):
 
     def solved(self, key: str, worth: float, today: Scenarios, low: float, high: float) -> Self | None:
         """With the `key` between `low` and `high` that gives it that value; None if there is none."""
+        root = _root(self.but(**{key: low}), key, worth, today.as_of, tuple(today.levels.items()), low, high)
+        return None if root is None else self.but(**{key: root})
 
-        def error(trial: float) -> float:
-            return self.but(**{key: trial}).value(today)[0] - worth
 
-        if not error(low) * error(high) < 0:
-            return None
-        return self.but(**{key: float(brentq(error, low, high, xtol=1e-13))})
+@lru_cache(maxsize=4096)
+def _root(
+    contract: Contract,
+    key: str,
+    worth: float,
+    day: date,
+    levels: tuple[tuple[RiskFactor, float], ...],
+    low: float,
+    high: float,
+) -> float | None:
+    """Kept, since a price is solved again for each day that it stands, and for each outcome."""
+    today = Scenarios(day, dict(levels))
+
+    def error(trial: float) -> float:
+        return contract.but(**{key: trial}).value(today)[0] - worth
+
+    return float(brentq(error, low, high, xtol=1e-13)) if error(low) * error(high) < 0 else None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Holdings:
                 weights[factor] += weight
         return np.array(list(weights.values()))
 
-    @property
+    @cached_property
     def exposures(self) -> Vector:
         """As fractions of `value`: each position as a holding of its underlying, an option by its delta.
 

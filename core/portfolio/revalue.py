@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ class PnL:
 
     holdings: Holdings
     moves: FactorMoves
+    # By position, as far as memory allows: the worst scenarios are read again to split VaR and ES.
+    repriced: dict[int, Array] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.moves)
@@ -52,15 +54,20 @@ class PnL:
             yield rows
 
     def among(self, scenarios: Integers) -> "PnL":
-        return PnL(self.holdings, self.moves.among(scenarios))
+        known = {index: row[scenarios] for index, row in self.repriced.items()}
+        return PnL(self.holdings, self.moves.among(scenarios), known)
 
     def held_long(self, wanted: range) -> Array:
         """Over their sizes, (those positions, scenarios), as if none were short."""
         positions = self.holdings.positions[wanted.start : wanted.stop]
         rows = _spot_returns([p.factors if p.instrument.is_spot else () for p in positions], self.moves)
         for row, index, position in zip(rows, wanted, positions, strict=True):
-            if not position.instrument.is_spot:
+            if index in self.repriced:
+                row[:] = self.repriced[index]
+            elif not position.instrument.is_spot:
                 self._reprice(index, row)
+                if (len(self.repriced) + 1) * len(row) <= _VALUES_AT_ONCE:
+                    self.repriced[index] = row.copy()
         return rows
 
     def _reprice(self, index: int, row: Array) -> None:

@@ -1,6 +1,7 @@
 """A curve of interest rates in one or many scenarios."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,13 +74,20 @@ class Curve:
 
     def _weights(self, times: Vector) -> tuple[Integers, Matrix]:
         """The two nodes about each time, and the weights on their rates that give -log(discount factor)."""
-        following = self.times.searchsorted(times)
-        before, after = np.maximum(following - 1, 0), np.minimum(following, len(self.times) - 1)
-        start, end = self.times[before], self.times[after]
-        inside = after > before
-        share = (times - start) / np.where(inside, end - start, np.inf)
-        weights = np.column_stack([np.where(inside, (1 - share) * start, times), share * end])
-        return np.column_stack([before, after]), weights
+        return _interpolation(*(np.asarray(each, np.float64).tobytes() for each in (self.times, times)))
+
+
+@lru_cache(maxsize=2048)
+def _interpolation(of_nodes: bytes, of_payments: bytes) -> tuple[Integers, Matrix]:
+    """Kept, since a day values the same payments many times."""
+    nodes, times = np.frombuffer(of_nodes), np.frombuffer(of_payments)
+    following = nodes.searchsorted(times)
+    before, after = np.maximum(following - 1, 0), np.minimum(following, len(nodes) - 1)
+    start, end = nodes[before], nodes[after]
+    inside = after > before
+    share = (times - start) / np.where(inside, end - start, np.inf)
+    weights = np.column_stack([np.where(inside, (1 - share) * start, times), share * end])
+    return np.column_stack([before, after]), weights
 
 
 def filled(values: ArrayLike, *shape: int) -> Matrix:
