@@ -14,6 +14,10 @@ Result = TypeVar("Result")
 IN_USE_SECONDS = 3.0
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def start_child(module: str, arguments: Sequence[str] = (), **options: Any) -> "subprocess.Popen[bytes]":
     """Runs a module with pipes to and from it, where Ctrl-C does not reach. It calls `parent_pipes`."""
     if sys.platform == "win32":

@@ -1,6 +1,5 @@
 """Where tasks run: on threads, on a local Dask cluster or on a Dask scheduler's workers."""
 
-import os
 import socket
 import sys
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from tailwatch.config.settings import Compute
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.risk.blas import single_threaded_blas
+from tailwatch.system import usable_cores
 from tailwatch.tasks.calling import opaque
 from tailwatch.tasks.process_pool import ProcessPool
 
@@ -49,11 +49,11 @@ def start_workers(compute: Compute, count: int | None = None) -> Iterator[Worker
     count = count or compute.workers
     with single_threaded_blas():
         if compute.dask is None:
-            count = count or _usable_cores()
+            count = count or usable_cores()
             with ThreadPoolTaskRunner[Any](max_workers=count) as runner:
                 yield Workers(runner, count)
         else:
-            with _dask_runner(compute.dask, count or _usable_cores()) as dask:
+            with _dask_runner(compute.dask, count or usable_cores()) as dask:
                 threads = _ready_threads(dask, compute.dask)
                 yield Workers(dask, count or threads)
 
@@ -67,10 +67,6 @@ def prompt_thread_switches() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(usual)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _dask_runner(where: str, count: int) -> Any:

@@ -1,49 +1,136 @@
-"""The wait for numba: explained when it happens, and spent while the process would be idle anyway."""
+"""The wait for numba: explained when it happens, and shared with a second process.
+
+The default model's kernels fall into two halves that take equally long to compile: the GARCH search, and all
+the rest. Each process compiles one, and they meet in numba's cache. What the second fails to do, the first
+does when it needs it.
+"""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.forecast.pipeline import make_forecast
-from tailwatch.forecast.plan import plan_forecast
+from tailwatch.forecast.common_factors import find_common_factors
+from tailwatch.forecast.fitting import FittedModel
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.pipeline import measure_risk
+from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.factor_model.model import join
+from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.empirical import with_pareto_tails
+from tailwatch.risk.marginals.fit import fit_marginal
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.spec import MarginalSpec
+from tailwatch.system import parent_pipes, start_child, usable_cores
 
 logger = logging.getLogger(__name__)
 
 
-class _Explainer(event.Listener):  # type: ignore[misc]
-    explained = False
+@contextmanager
+def explaining_compilation() -> Iterator[None]:
+    """Around a forecast, which starts with the GARCH search."""
+    with _before_compiling(_explain), _leaving_to_a_child(_forecast_without_garch):
+        yield
+
+
+def load_kernels() -> None:
+    """Run the default model's parts once on made-up prices."""
+    with _before_compiling(_explain):
+        with _leaving_to_a_child(_fit_garch):
+            _forecast_without_garch()
+        _fit_garch()
+
+
+def _explain() -> None:
+    logger.info("Compiling the numerical kernels; this happens once after installation.")
+
+
+def _made_up_returns() -> Matrix:
+    return np.random.default_rng(0).normal(0, 0.01, (2, 300))
+
+
+def _fit_garch() -> None:
+    fit_marginal(_made_up_returns()[0], MarginalSpec())
+
+
+def _forecast_without_garch() -> None:
+    prices = np.exp(_made_up_returns().cumsum(axis=1))
+    dates = np.datetime64("2000-01-01") + np.arange(prices.shape[1])
+    market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
+    portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
+    recipe = recipe_for("", Model(), Simulation(paths=3000))
+    plan = plan_forecast(portfolio, recipe, portfolio.day_for(None), Detail.FIGURES)
+    parts = find_common_factors(plan.sample)
+    model = join(parts, [_unfitted(component.lags.surprises) for component in parts.components])
+    monte_carlo = MonteCarlo.of(fitted := FittedModel.of(plan.sample, [], model))
+    measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()], None)
+
+
+def _unfitted(returns: Vector) -> Marginal:
+    sigma = float(returns.std())
+    dynamics, residuals = Dynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma), returns / sigma
+    tails, sigmas = with_pareto_tails(np.sort(residuals), 0.1, None), np.full(len(returns), sigma)
+    return Marginal(dynamics, tails, residuals, sigmas, 0, None, None, "ewma", "native", None, 1, 1, "ok", "")
+
+
+class _Once(event.Listener):  # type: ignore[misc]
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._to_do = [action]
 
     def on_start(self, started: object) -> None:
-        if not self.explained:
-            self.explained = True
-            logger.info("Compiling the numerical kernels; this happens once after installation.")
+        if self._to_do:
+            self._to_do.pop()()
 
     def on_end(self, ended: object) -> None:
         pass
 
 
 @contextmanager
-def explaining_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _Explainer()):
+def _before_compiling(action: Callable[[], None]) -> Iterator[None]:
+    with event.install_listener("numba:compile", _Once(action)):
         yield
 
 
-def load_kernels() -> None:
-    """Run the default model once on made-up prices."""
-    dates = np.datetime64("2000-01-01") + np.arange(300)
-    prices = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(dates))).cumsum(axis=1))
-    market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
-    portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
-    recipe = recipe_for("", Model(), Simulation(paths=1000))
-    with explaining_compilation():
-        make_forecast(plan_forecast(portfolio, recipe, portfolio.day_for(None)))
+@contextmanager
+def _leaving_to_a_child(half: Callable[[], None]) -> Iterator[None]:
+    """If anything is compiled inside. The end waits for the kernel that the child is at."""
+
+    def start() -> None:
+        if usable_cores() > 1:
+            with suppress(OSError):
+                stack.enter_context(start_child(__name__, [half.__name__], stderr=subprocess.DEVNULL))
+
+    with ExitStack() as stack, _before_compiling(start):
+        yield
+
+
+def _compile_for_parent(half: Callable[[], None]) -> None:
+    from_parent, _ = parent_pipes()
+
+    def end_when_told() -> None:
+        os.read(from_parent.fileno(), 1)
+        with global_compiler_lock:  # so that no kernel is left half saved
+            os._exit(0)
+
+    threading.Thread(target=end_when_told, daemon=True).start()
+    half()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _compile_for_parent(globals()[sys.argv[1]])

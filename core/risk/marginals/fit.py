@@ -84,7 +84,10 @@ def _check_input(returns: Vector, spec: MarginalSpec, factor: Vector | None) -> 
 @njit(cache=True, no_cfunc_wrapper=True)
 def _range(values: Vector) -> float:
     """`np.ptp`, which at this size spends most of its time on being called."""
-    return float(values.max() - values.min())
+    low = high = values[0]
+    for value in values:  # the array's own methods take a second to compile
+        low, high = np.minimum(low, value), np.maximum(high, value)
+    return float(high - low)
 
 
 def _ladder(
