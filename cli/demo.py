@@ -1,6 +1,6 @@
 """`demo`."""
 
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -75,12 +75,11 @@ def _run_flows(config: str, first: date, every: int) -> "RunSummary":
     from tailwatch.flows.compare import compare
     from tailwatch.flows.refresh import refresh
 
-    if first < DAILY_FROM - timedelta(weeks=1):
-        days = "each day" if every == 1 else f"one day in {every} (--every 1 takes all)"
-        tell(f"Forecasting {days} from {first} to {DAILY_FROM.year}.")
-        backfill(config, first, DAILY_FROM - timedelta(days=1), every)
-    tell(f"Forecasting each day from {(first := max(first, DAILY_FROM))} to {LAST_DAY}.")
-    backfill(config, first, LAST_DAY)
+    if first < DAILY_FROM and every > 1:
+        tell(f"Forecasting one day in {every} from {first} (--every 1 takes all), and each day of 2018.")
+    else:
+        tell(f"Forecasting each day from {first} to {LAST_DAY}.")
+    backfill(config, first, LAST_DAY, every, daily_from=DAILY_FROM)
     compare(config, LAST_QUARTER_END, LAST_DAY)
     return refresh(config, LAST_DAY)
 

@@ -38,15 +38,17 @@ def backfill(
     workers: int | None = None,
     correlations: bool = False,
     offline: bool = False,
+    daily_from: date | None = None,
 ) -> RunSummary:
     """Forecast each day from `first` to `last` that is not stored yet, committing as it goes.
 
     A day whose prices cannot be used is recorded in `failures`, and the others go on.
+    From `daily_from` on, `every` leaves out no day.
     """
     settings = load_settings(config)
     run = start_run("backfill", settings)
     portfolios = load_portfolios(settings, last, offline)
-    schedule = schedule_days(portfolios, first, last, every)
+    schedule = schedule_days(portfolios, first, last, every, daily_from or date.max)
     stored = StoredForecasts(run.warehouse, first, last)
     chunks = plan_chunks(
         schedule,

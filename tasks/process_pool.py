@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 # Each takes about 300 MB. Further workers are threads of the flow's own process.
 MAX_PROCESSES = 4
 # Starting one takes about two seconds.
-SECONDS_WORTH_A_PROCESS = 15.0
+SECONDS_WORTH_A_PROCESS = 8.0
 
 _LOST = (OSError, EOFError, ValueError, pickle.UnpicklingError)
 

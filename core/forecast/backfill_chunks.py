@@ -28,7 +28,9 @@ class Chunk:
         return sum(map(_rough_seconds, self.to_do))
 
 
-def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, every: int) -> Schedule:
+def schedule_days(
+    portfolios: Sequence[Portfolio], first: date, last: date, every: int, daily_from: date = date.max
+) -> Schedule:
     """The portfolios due on each day, in date order."""
     if first > last:
         raise InputError(f"--from {first} is after --to {last}. Swap them.")
@@ -37,13 +39,14 @@ def schedule_days(portfolios: Sequence[Portfolio], first: date, last: date, ever
     schedule: Schedule = {}
     for portfolio in portfolios:
         try:
-            days = portfolio.days_between(first, last).tolist()[::every]
+            days = portfolio.days_between(first, last).tolist()
             span = f"the data runs from {portfolio.first_day} to {portfolio.last_day}"
         except InputError as error:
             schedule.setdefault(last, []).append((portfolio.name, error))
             continue
-        for day in days:
-            schedule.setdefault(day, []).append(portfolio)
+        for count, day in enumerate(days):
+            if count % every == 0 or day >= daily_from:
+                schedule.setdefault(day, []).append(portfolio)
     if not schedule:
         raise InputError(f"There is no trading day from {first} to {last}: {span}.")
     return dict(sorted(schedule.items()))
@@ -76,7 +79,7 @@ def plan_chunks(
                     chunk.to_do.append(left)
                 if left is None or left.is_stored:
                     chunk.done.append(plan)
-                seconds += _rough_seconds(plan)
+                seconds += _rough_seconds(left or plan)
         if seconds >= CHUNK_SECONDS:
             yield chunk
             chunk, seconds = Chunk(), 0.0
@@ -88,4 +91,7 @@ def _rough_seconds(plan: Plan) -> float:
     """Decides only how work is grouped, never a result."""
     model, simulation = plan.recipe.model, plan.recipe.simulation
     fit = 0.06 if model.engine == "arch" or model.volatility == "egarch" else 0.001
-    return 0.002 + len(plan.sample.windows) * (fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1))
+    series = fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1)
+    repriced = sum(not position.instrument.is_spot for position in plan.holdings.positions)
+    pricing = 0.001 + 3e-8 * simulation.paths * len(simulation.horizons)
+    return 0.002 * (1 + len(plan.supplements)) + len(plan.sample.windows) * series + repriced * pricing
