@@ -62,6 +62,12 @@ def var(
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
 
+    if quantities == "equal":
+        tell("Warning: --quantities equal is ignored. Write A=100,B=-50, or use --weights.")
+        quantities = None
+    if quantities and weights == "equal":
+        tell("Warning: --weights equal is ignored beside --quantities.")
+        weights = None
     held: dict[str, object] = {
         "weights": weights if weights == "equal" else options.parse_amounts(weights, "--weights"),
         "quantities": options.parse_amounts(quantities, "--quantities"),

@@ -51,6 +51,20 @@ def test_equal_weights_replace_those_of_the_settings(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("ignored", "held"),
+    [
+        ("--quantities=equal", "--value=1"),
+        ("--quantities=equal", "--weights=B.DE=1"),
+        ("--weights=equal", "--quantities=B.DE=10"),
+    ],
+)
+def test_equal_is_ignored_with_a_warning_where_it_cannot_apply(folder, ignored, held):
+    quick = ("var", "prices.csv", "--model=method=historical", "--horizon=1", "--format=csv", held)
+    both = tailwatch(*quick, ignored).ok()
+    assert (both.out, "equal is ignored" in both.err) == (tailwatch(*quick).out, True)
+
+
+@pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["var", "missing.csv"], "missing.csv"),
