@@ -19,6 +19,7 @@ Row = Mapping[str, Any]
 
 # A weight of just its limit, summed from parts, must not breach it.
 _ROUNDING = 1e-9
+ON_FORMER_BASE = "It is of the former base"
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,7 @@ def former_base(base: Row, jump: float = DEFAULT_JUMP) -> float | None:
 
 def _as_fractions(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
     if limit.measure == "stress_loss":
-        yield _stress_loss(limit, figures.stress_scenarios)
+        yield _stress_loss(limit, figures)
         return
     view = (
         figures.group_risk if limit.tag else figures.active_risk if limit.measure in ACTIVE else figures.risk
@@ -198,15 +199,23 @@ def _of_groups(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
         yield LimitUse(limit, math.nan if misspelt else 0.0, note)
 
 
-def _stress_loss(limit: Limit, scenarios: Sequence[Row]) -> LimitUse:
-    rows = [row for row in scenarios if limit.scenario in (None, row["scenario"])]
+def _stress_loss(limit: Limit, figures: Figures) -> LimitUse:
+    """Some of its scenarios can show a breach, but only all of them that there is none."""
+    rows = [row for row in figures.stress_scenarios if limit.scenario in (None, row["scenario"])]
     known = [row for row in rows if not pd.isna(row["total_return"])]
     if not known:
         return LimitUse(limit, note=rows[0]["notes"] if rows else "Scenarios are run by `tailwatch run`.")
     worst = min(known, key=lambda row: row["total_return"])
     lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])])
     note = f"Without {lacking}, for which there is no result." if lacking else _text(worst["notes"])
-    return LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
+    use = LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
+    if lacking and _in_its_unit(use, figures).state != "breached":
+        return LimitUse(
+            limit,
+            note=f"There is no result for {lacking}. Of the others, {worst['scenario']} is the worst, with a "
+            f"loss of {use.figure:.2%}. To limit that alone, name it as the limit's scenario.",
+        )
+    return use
 
 
 def _in_its_unit(use: LimitUse, figures: Figures) -> LimitUse:
@@ -216,7 +225,7 @@ def _in_its_unit(use: LimitUse, figures: Figures) -> LimitUse:
     if use.limit.in_money:
         return replace(use, figure=use.figure * value)
     if former and use.figure > 0:
-        return LimitUse(use.limit, use.figure * value / former, f"It is of the former base of {former:,.0f}.")
+        return LimitUse(use.limit, use.figure * value / former, f"{ON_FORMER_BASE} of {former:,.0f}.")
     return use
 
 

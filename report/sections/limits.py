@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tailwatch.config.limits import MEASURES
-from tailwatch.monitoring.limits import Row
+from tailwatch.monitoring.limits import ON_FORMER_BASE, Row
 from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Answer,
@@ -48,7 +48,7 @@ def standing(forecast: LatestForecast) -> Answer:
     broken, unknown = ([check for check in found if check.tone == tone] for tone in ("bad", "unknown"))
     measured = [check for check in found if check.used is not None]
     lines = [Line(check.line.text, "warn") for check in unknown[:1]]
-    rebased = [check for check in measured if "former base" in check.remark]
+    rebased = [check for check in measured if check.remark.startswith(ON_FORMER_BASE)]
     lines += [Line(f"{check.name}: {check.remark}", "warn") for check in rebased[:1]]
     bars = [Bar(one.name, one.used or 0, one.figures, limited=True) for one in measured[:MAX_ON_CARD]]
     used, tone = f"{max((one.used or 0 for one in measured), default=0):z.0%} is used", found[0].tone

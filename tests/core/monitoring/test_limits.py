@@ -50,6 +50,9 @@ def test_a_stress_limit_takes_the_worst_scenario_and_names_those_with_no_result(
         "unknown",
     )
     assert "lehman_2008" in worst.note
+    for within in uses({"stress_loss": 0.35, "stress_loss_amount": 1e6, "warn": 0.8}, stress_scenarios=rows):
+        assert (within.state, "lehman_2008" in within.note) == ("unknown", True)
+    assert uses({"stress_loss": 0.35}, stress_scenarios=rows[:2])[0].state == "ok"
 
 
 def test_a_warning_is_raised_on_the_way_up_and_a_breach_keeps_its_released_identity():
