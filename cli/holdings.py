@@ -1,7 +1,5 @@
 """`holdings`: how a holdings file is read."""
 
-import csv
-import sys
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,7 +39,7 @@ def holdings(
     """Show how a holdings file is read, and what is skipped."""
     import pandas as pd
 
-    from tailwatch.cli.output import plain_rows, print_rows, without_formulas
+    from tailwatch.cli.output import print_csv_in_parts, print_rows
     from tailwatch.market.holdings.statement import line_row
     from tailwatch.market.holdings.statements import Statements
 
@@ -60,11 +58,7 @@ def holdings(
         used = [name for name in _IN_TABLE if name in _FIXED or (name in rows and rows[name].notna().any())]
         print_rows(rows[used] if style == Format.TABLE else rows, style)
     elif style == Format.CSV and len(dates) * len(shown.lines) > MAX_LINES_CHECKED:
-        columns = frame(shown).columns  # so that ten years of a large fund need not fit in memory
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
-        for statement in map(remarks.add, statements):
-            writer.writerows(map(without_formulas, plain_rows(frame(statement).reindex(columns=columns))))
+        print_csv_in_parts(frame(remarks.add(statement)) for statement in statements)
     else:
         rows = [line_row(one.date, line) for one in map(remarks.add, statements) for line in one.lines]
         print_rows(pd.DataFrame(rows), style)

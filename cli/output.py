@@ -3,8 +3,10 @@
 import csv
 import json
 import math
+import pickle
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -28,8 +30,7 @@ Page = TypeVar("Page")
 
 def print_rows(frame: pd.DataFrame, style: Format) -> None:
     if style == Format.CSV:
-        rows = (list(frame.columns), *plain_rows(frame))
-        csv.writer(sys.stdout, lineterminator="\n").writerows(map(without_formulas, rows))
+        _print_csv([list(frame.columns), *plain_rows(frame)])
     elif style == Format.JSON:
         records = [dict(zip(frame.columns, row, strict=True)) for row in plain_rows(frame)]
         print(json.dumps(records, indent=1, ensure_ascii=False, default=str))
@@ -38,6 +39,23 @@ def print_rows(frame: pd.DataFrame, style: Format) -> None:
         print_table(
             list(frame.columns), [[_text(cell) for cell in row] for row in plain_rows(frame)], numeric
         )
+
+
+def print_csv_in_parts(frames: Iterable[pd.DataFrame]) -> None:
+    """Under every column that any of them has. They wait on disk, so they need not fit in memory."""
+    columns, count = dict[str, None](), 0
+    with tempfile.TemporaryFile() as waiting:
+        for frame in frames:
+            columns, count = columns | dict.fromkeys(frame.columns), count + 1
+            pickle.dump(frame, waiting)
+        waiting.seek(0)
+        _print_csv([list(columns)])
+        for _ in range(count):
+            _print_csv(plain_rows(pickle.load(waiting).reindex(columns=list(columns))))
+
+
+def _print_csv(rows: Iterable[Sequence[Any]]) -> None:
+    csv.writer(sys.stdout, lineterminator="\n").writerows(map(without_formulas, rows))
 
 
 def without_formulas(row: Sequence[Any]) -> list[Any]:

@@ -40,6 +40,16 @@ def test_holdings_shows_the_lines_and_what_was_skipped():
     assert "line 7, a total" in outcome.err
 
 
+def test_a_long_history_in_csv_has_the_columns_of_every_statement(folder, monkeypatch):
+    (folder / "all").mkdir()
+    for day, tag in (("2021-07-13", "Desk"), ("2021-07-14", "Sector")):
+        (folder / "all" / f"{day}.csv").write_text(f"Symbol,Quantity,{tag}\nA,100,Oil\n")
+    whole = tailwatch("holdings", "all", "--format", "csv").ok().out
+    monkeypatch.setattr("tailwatch.cli.holdings.MAX_LINES_CHECKED", 1)
+    assert "tag:Desk,tag:Sector" in whole
+    assert tailwatch("holdings", "all", "--format", "csv").ok().out == whole
+
+
 def test_var_of_an_export_equals_that_of_its_quantities():
     def var(*arguments):
         quick = ("--model", "method=historical", "--horizon", "1", "--confidence", "0.95", "--format", "json")
