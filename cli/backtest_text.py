@@ -87,7 +87,7 @@ def _positions_verdict(assets: Sequence[Backtest]) -> str:
 
 
 def _print_tests(title: str, first_column: str, backtests: Sequence[Backtest], name: Namer) -> None:
-    if any(note.startswith("The horizons overlap") for b in backtests for note in b.card.notes):
+    if any(backtest.card.overlapping for backtest in backtests):
         title += ", tested on forecasts that do not overlap"
     print_heading(title)
     rows = [[name(b.key), *_test_cells(b)] for b in sorted(backtests, key=lambda b: -b.key.confidence)]

@@ -71,7 +71,7 @@ def split_grid(grid: Grid, options: ReadOptions, prices: bool) -> list[Found]:
         found = [one for table in tables for one in split_table(table, prices)]
     if len(tables) > 1 and len({(one.quotes.asset, one.quotes.currency) for one in found}) < len(found):
         raise InputError(f"{grid.source}: tables stand side by side. Write each one's asset above its dates.")
-    return found
+    return [replace(one, named_for_sheet=one.unnamed and grid.is_sheet) for one in found]
 
 
 def _read_file(path: Path, options: ReadOptions, prices: bool) -> _Tables:
@@ -84,13 +84,13 @@ def _read_file(path: Path, options: ReadOptions, prices: bool) -> _Tables:
         except NoTableError as error:
             failures.append((grid, error))
         except InputError as error:
-            if len(grids) > 1 and ", sheet " in grid.source:
+            if len(grids) > 1 and grid.is_sheet:
                 raise InputError(f"{error}\nTo read one sheet only, {setting('sheet', 'NAME')}.") from None
             raise
     if not tables:
         raise failures[0][1] if failures else InputError(f"{path}: the workbook has no visible sheet.")
     found = [one for table in tables for one in table]
-    if len(found) == 1 and found[0].unnamed and ", sheet " in found[0].quotes.source and not options.sheet:
+    if len(found) == 1 and found[0].named_for_sheet and not options.sheet:
         found = [replace(found[0], quotes=replace(found[0].quotes, asset=stem(path.name)))]
     skipped = [grid.name for grid, _ in failures if grid.height]
     return _Tables(
@@ -109,7 +109,7 @@ def _without_year(quotes: Quotes, path: Path) -> str:
 
 
 def _has_sheets(tables: _Tables) -> bool:
-    return all(one.unnamed and ", sheet " in one.quotes.source for one in tables.found)
+    return all(one.named_for_sheet for one in tables.found)
 
 
 def _named_for_their_workbooks(books: dict[Path, _Tables]) -> dict[Path, _Tables]:

@@ -30,6 +30,7 @@ class Grid:
     shifts: bool = False  # a blank leaves no trace, so the cells after it would move left
     decimal: str | None = None  # the format's own mark, used where the cells do not tell
     name: str = ""  # of the file or sheet, for a table that names no asset
+    is_sheet: bool = False  # one of several
     symbol: str = ""
     zone: str | int | None = None  # of Unix times: a name, or seconds east of UTC
     notes: tuple[str, ...] = ()

@@ -26,6 +26,7 @@ class Found:
     quotes: Quotes
     unnamed: bool  # the name is only that of the file or sheet
     companions: tuple[Companion, ...] = ()
+    named_for_sheet: bool = False
 
 
 @dataclass(frozen=True, eq=False)

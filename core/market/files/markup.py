@@ -99,7 +99,7 @@ def markup_grids(source: str, data: bytes) -> list[Grid]:
         return [Grid(source, columns_of(source, tables[0][1]), unit="row")]
     named = [(name or f"table {at}", rows) for at, (name, rows) in enumerate(tables, 1)]
     return [
-        Grid(f"{source}, sheet {name}", columns_of(source, rows), unit="row", name=name)
+        Grid(f"{source}, sheet {name}", columns_of(source, rows), unit="row", name=name, is_sheet=True)
         for name, rows in named
     ]
 

@@ -95,7 +95,7 @@ def chosen_sheets(source: str, visible: dict[str, bool], wanted: str | None) -> 
 
 def _grid(source: str, name: str, rows: Sequence[Sequence[object]], alone: bool) -> Grid:
     source = source if alone else f"{source}, sheet {name}"
-    return Grid(source, columns_of(source, rows), unit="row", name="" if alone else name)
+    return Grid(source, columns_of(source, rows), unit="row", name="" if alone else name, is_sheet=not alone)
 
 
 def _rows(source: str, sheet: Any) -> list[list[object]]:

@@ -23,6 +23,7 @@ class Scorecard:
     notes: tuple[str, ...]  # what was left out or assumed; show these with the verdict
     n_forecasts: int
     n_tested: int
+    overlapping: bool  # some were left out for that
     n_breaches: int
     expected_breaches: float
     tested_as_of: Dates
@@ -42,8 +43,8 @@ def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
     sample = series.non_overlapping()
     rows, count, tail = len(sample), int(sample.breaches.sum()), sample.tail
     tests = _run_tests(sample, seed)
-    measured = bias(sample)
-    grade, verdict = judge(tests, count, rows, tail, rows < int(series.known.sum()), measured)
+    measured, overlapping = bias(sample), rows < int(series.known.sum())
+    grade, verdict = judge(tests, count, rows, tail, overlapping, measured)
     pinball = joint = None
     if rows:
         pinball = float(losses.pinball_loss(sample.realized, sample.var, tail).mean())
@@ -55,6 +56,7 @@ def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
         notes=_notes(series, sample),
         n_forecasts=len(series),
         n_tested=rows,
+        overlapping=overlapping,
         n_breaches=count,
         expected_breaches=rows * tail,
         tested_as_of=sample.as_of,
