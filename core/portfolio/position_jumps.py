@@ -1,6 +1,7 @@
 """Changes between two statements that look like slips rather than trades."""
 
 from datetime import date
+from itertools import compress
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.market.quality import remedies
@@ -13,14 +14,20 @@ LARGE_RATIO = 5
 
 
 def position_jumps(before: Holdings, after: Holdings, since: date, quality: QualitySettings) -> list[Finding]:
-    """Large positions that multiply, shrink, turn round, appear or vanish, with no trade to match."""
-    old, new = _sizes(before), _sizes(after)
-    gross, unmatched = sum(map(abs, old.values())), sum(new.values()) - sum(old.values())
-    findings = []
-    for name in sorted(old.keys() | new.keys()):
+    """Large positions that multiply, shrink, turn round, appear or vanish, with no trade to match.
+
+    A contract such as a future costs nothing, so it may come and go, and only other contracts match it.
+    """
+    old, new, contracts = _sizes(before), _sizes(after), _contracts(before) | _contracts(after)
+    changes = {name: new.get(name, 0.0) - old.get(name, 0.0) for name in sorted(old.keys() | new.keys())}
+    gross, findings = sum(map(abs, old.values())), []
+    of_contracts = sum(change for name, change in changes.items() if name in contracts)
+    of_the_rest = sum(changes.values()) - of_contracts
+    for name in changes:
         was, now = old.get(name, 0.0), new.get(name, 0.0)
-        ordinary = was * now > 0 and 1 / LARGE_RATIO < now / was < LARGE_RATIO
-        if ordinary or abs(now - was) < LARGE_SHARE * gross or unmatched / (now - was) < 0.5:
+        ordinary = 1 / LARGE_RATIO < now / was < LARGE_RATIO if was and now else name in contracts
+        unmatched = of_contracts if name in contracts else of_the_rest
+        if ordinary or abs(now - was) <= LARGE_SHARE * gross or unmatched / (now - was) < 0.5:
             continue
         change = "vanishes" if not now else "appears" if not was else f"is {now / was:.3g} times what it was"
         record = Recorder(name, quality)
@@ -33,6 +40,10 @@ def position_jumps(before: Holdings, after: Holdings, since: date, quality: Qual
         )
         findings += record.findings
     return findings
+
+
+def _contracts(holdings: Holdings) -> set[str]:
+    return set(compress(holdings.names, holdings.prices != holdings.sizes))
 
 
 def _sizes(holdings: Holdings) -> dict[str, float]:
