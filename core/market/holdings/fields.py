@@ -13,6 +13,7 @@ AMOUNTS = ("quantity", "face", "weight", "value", "local_value", "either")
 _COUNTS = v.QUANTITY - {"nominal", "position", "positions", "holding", "holdings", "bestand"}
 _LONGEST_HEADER = 80
 _WORD = re.compile(r"[^\W_]+|%")
+_SCALED = re.compile(rf"(?i)([£€$¥(]|(?<![a-z])[a-z]{{3}}) ?({'|'.join(v.SCALE_LETTERS)})(?![^\s)\]])")
 
 
 class Field(NamedTuple):
@@ -24,11 +25,21 @@ class Field(NamedTuple):
 def header_words(label: str) -> tuple[str, ...]:
     """The same for "Market Value", "MarketValue" and "MARKETVALUE"."""
     found: list[str] = []
-    for word in _WORD.findall(re.sub(r"(?i)\b[pg] ?[&/] ?l\b", " pnl ", label[:_LONGEST_HEADER])):
+    for word in _WORD.findall(re.sub(r"(?i)\b[pg] ?[&/] ?l\b", " pnl ", _spelt_out(label[:_LONGEST_HEADER]))):
         found += _parts(words.fold(word)) or words.tokens(word) or [word]
     if {"market", "mkt"} & set(found) and "value" in found and "book value" not in " ".join(found):
         return tuple("base" if word == "book" else word for word in found)  # the currency of the books
     return tuple(found)
+
+
+def _spelt_out(label: str) -> str:
+    """A letter is a scale only after a currency or a bracket, as in "£m", "GBPm" and "(k)"."""
+
+    def spelt(found: re.Match[str]) -> str:
+        is_scale = len(found[1]) == 1 or words.is_currency(found[1])
+        return f"{found[1]} {v.SCALE_LETTERS[found[2].lower()]}" if is_scale else found[0]
+
+    return _SCALED.sub(spelt, label)
 
 
 def said_in(text: str) -> set[str]:
@@ -138,7 +149,8 @@ def _measuring(said: set[str], label: str) -> str:
 
 def currency_in(text: str) -> str:
     """The currency that a header or a number names, as "Value in EUR" and "£12" do. "$" could be several."""
-    codes = [in_capitals(word) for word in re.findall(r"[^\W\d_]+", text) if words.is_currency(word)]
+    said = re.findall(r"[^\W\d_]+", _spelt_out(text))
+    codes = [in_capitals(word) for word in said if words.is_currency(word)]
     return codes[0] if codes else "GBP" if "£" in text else "EUR" if "€" in text else ""
 
 

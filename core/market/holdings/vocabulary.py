@@ -85,7 +85,9 @@ SCALES = {
     1e5: _set("lakh lakhs lacs"),
     1e6: _set("million millions mn mm mio"),
     1e7: _set("crore crores"),
+    1e9: _set("billion billions bn mrd"),
 }
+SCALE_LETTERS = {"k": "thousand", "m": "million", "mn": "million", "mm": "million", "bn": "billion"}
 
 # Beside dates.
 DATE = _set(common.DATE_WORDS)

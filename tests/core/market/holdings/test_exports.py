@@ -117,6 +117,22 @@ def test_a_small_p_means_pence(read, header, price):
     assert read(f"Symbol,Quantity,{header}\nA,10,{price}\n")[0].lines[0].currency == "GBX"
 
 
+@pytest.mark.parametrize(
+    ("header", "value", "currency"),
+    [
+        ("Value (£m)", 2.5e6, "GBP"),
+        ("Market Value GBPm", 2.5e6, "GBP"),
+        ("Value (EUR k)", 2.5e3, "EUR"),
+        ("Value ($bn)", 2.5e9, ""),
+        ("Value (M)", 2.5e6, ""),
+        ("Value (M-T-M) DKK", 2.5, "DKK"),
+    ],
+)
+def test_a_letter_after_a_currency_scales_the_values(read, header, value, currency):
+    (line,) = read(f"Symbol,Quantity,{header}\nA,10,2.5\n")[0].lines
+    assert (line.value, line.value_currency) == (value, currency)
+
+
 def test_a_subtotal_of_cash_is_not_more_cash(read):
     text, *right = EXPORTS["broker_with_a_table_for_each_class"]
     assert reading(*read(text.replace("Total Cash & Equivalents", "Subtotal"))) == tuple(right)
