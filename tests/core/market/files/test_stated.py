@@ -42,6 +42,10 @@ def assert_true_returns(quotes, **settings):
         (lines("Date,Close,Dividend currency", "70.1,USD", "71.2,USD", "70.6,USD"), [None]),
         (lines("Date,Currency,Rate", "USD,1.08", "USD,1.09", "USD,1.07"), [None]),
         (lines("Date,AMD,COP", "7.1,5.5", "7.2,5.6", "7.3,5.4"), [None, None]),
+        (lines("Date,Advanced Micro Devices (AMD)", "70.1", "71.2", "70.6"), [None]),
+        (lines("Date,Nokia (NOK),Apple (AAPL)", "7.1,5.5", "7.2,5.6", "7.3,5.4"), [None, None]),
+        (lines("Date,Equinor (NOK),Stanbic (UGX)", "7.1,5.5", "7.2,5.6", "7.3,5.4"), ["NOK", "UGX"]),
+        (lines("Date,SAP (EUR),Shell (ADR)", "7.1,5.5", "7.2,5.6", "7.3,5.4"), ["EUR", None]),
     ],
 )
 def test_the_stated_currency_is_found(read, content, currencies):
