@@ -12,10 +12,9 @@ from tailwatch.instruments.future import Future
 from tailwatch.instruments.fx_forward import FxForward
 from tailwatch.instruments.rate_contract import Debt
 from tailwatch.instruments.swap import Swap
-from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.position import Position, currency_exposed_to
 from tailwatch.risk.arrays import Vector
 from tailwatch.wording import some
 
@@ -93,8 +92,7 @@ def _offset_by_hedges(
 
 
 def _risks_held(position: Position, home: str | None, market: Market) -> list[Risk]:
-    listing = None if position.terms else market.data.prices.get(position.name)
-    currency = major_unit(position.instrument.currency or (listing and listing.currency) or str(home))[0]
+    currency = str(currency_exposed_to(position, market, home))
     own = ("rates", currency) if isinstance(position.instrument, Debt) else ("price", position.name)
     return [own, ("currency", currency)]
 

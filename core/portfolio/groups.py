@@ -13,11 +13,9 @@ import numpy as np
 
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files.records import read_records
-from tailwatch.market.files.words import is_currency
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.position import Position, currency_exposed_to
 from tailwatch.portfolio.statement import Statement
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.wording import some
@@ -171,17 +169,8 @@ class Tagging:
     def _default(self, tag: str, position: Position) -> str:
         if tag == "type":
             return position.instrument.type if position.terms else "spot"
-        return self._currency(position) if tag == "currency" else UNTAGGED
-
-    def _currency(self, position: Position) -> str:
-        """The foreign currency that it is exposed to, or else the one that it is priced in."""
-        prices = self._portfolio.market.data.prices
-        foreign = (factor.name for factor in position.factors if factor.kind == "fx")
-        listings = (prices[factor.name] for factor in position.factors if factor.name in prices)
-        # An inverted exchange rate is the price of that currency.
-        quoted = (one.name if one.inverted and is_currency(one.name) else one.currency for one in listings)
-        candidates = (*foreign, position.instrument.currency, *quoted, self._settings.currency)
-        return major_unit(next(filter(None, candidates), UNTAGGED))[0]
+        market, home = self._portfolio.market, self._settings.currency
+        return (tag == "currency" and currency_exposed_to(position, market, home)) or UNTAGGED
 
 
 def _spelling(tag: str, known: Tags | set[str]) -> str:

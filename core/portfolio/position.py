@@ -11,6 +11,7 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.spot import Spot
 from tailwatch.market.currency_codes import major_unit
+from tailwatch.market.files.words import is_currency
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Vector
 
@@ -90,6 +91,17 @@ def currency_of(instrument: Instrument, market: Market) -> str | None:
     prices = (factor for factor in instrument.risk_factors() if factor.kind == "price")
     quoted_in = (factor.currency or market.listing(factor.name).currency for factor in prices)
     return instrument.currency or next(quoted_in, None)
+
+
+def currency_exposed_to(position: Position, market: Market, home: str | None) -> str | None:
+    """The foreign currency that it moves with, or else the one that it is priced in; in whole units."""
+    prices = market.data.prices
+    foreign = (factor.name for factor in position.factors if factor.kind == "fx")
+    listings = (prices[factor.name] for factor in position.factors if factor.name in prices)
+    # An inverted exchange rate is the price of that currency.
+    quoted = (one.name if one.inverted and is_currency(one.name) else one.currency for one in listings)
+    code = next(filter(None, (*foreign, position.instrument.currency, *quoted, home)), None)
+    return code and major_unit(code)[0]
 
 
 @cache
