@@ -39,7 +39,8 @@ class Transaction(Snapshot):
                 rows = pa.concat_tables([self._rows[table_name], rows])
             refuse_duplicates(table, rows)
             self._rows[table_name] = rows
-            workspace.forget(table_name)
+            with workspace.in_use():
+                workspace.forget(table_name)
 
     def _commit(self) -> None:
         """For `Warehouse.transaction`, which holds the lock."""
