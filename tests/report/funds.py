@@ -55,6 +55,7 @@ rules = "ucits"
 var_amount = 1000
 
 [[limits."{FUND}"]]
+scenario = "fall"
 stress_loss = 0.9
 
 [[limits.calm]]
