@@ -77,7 +77,9 @@ class Contract(Instrument):
 
     def solved(self, key: str, worth: float, today: Scenarios, low: float, high: float) -> Self | None:
         """With the `key` between `low` and `high` that gives it that value; None if there is none."""
-        root = _root(self.but(**{key: low}), key, worth, today.as_of, tuple(today.levels.items()), low, high)
+        own = {factor.name for factor in self.risk_factors()}  # a large book's other prices would be kept too
+        levels = tuple((f, level) for f, level in today.levels.items() if f.kind != "price" or f.name in own)
+        root = _root(self.but(**{key: low}), key, worth, today.as_of, levels, low, high)
         return None if root is None else self.but(**{key: root})
 
 

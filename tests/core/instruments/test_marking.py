@@ -7,6 +7,7 @@ import pytest
 
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.errors import InputError
+from tailwatch.instruments import contract
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.pricing.options import Vanilla
 from tests.core.instruments.desk import DAYS, PAR, TODAY, gain, marked, market, portfolio, walk
@@ -193,3 +194,10 @@ def test_what_is_impossible_is_refused_with_its_cause(terms, x, cause):
     )
     with pytest.raises(InputError, match=cause):
         marked(on, **terms)
+
+
+def test_a_solved_price_is_kept_without_the_books_other_prices():
+    contract._root.cache_clear()
+    for beside in ({}, {"S": 1}):
+        portfolio(desk(), {"X": BOND | {"price": 91}}, {"X": 1} | beside).holdings_on(TODAY)
+    assert contract._root.cache_info().currsize == 1
