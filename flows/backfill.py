@@ -81,8 +81,6 @@ def backfill(
     run.status = summary.status
     if run.status != "failed":
         call(commit, run, portfolios, date.max, uncommitted, None, (first, last))
-        if summary.made:
-            run.warehouse.compact()
     if summary.status == "failed" or not all(failure.bad_input for failure in summary.failures):
         raise RunFailed(summary)
     return summary

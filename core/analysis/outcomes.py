@@ -79,16 +79,15 @@ def _realize(
 
     at_market = np.array([is_traded_price(position, market) for position in last.positions])
     quoted = np.zeros(len(at_market), dtype=bool)
-    table = np.zeros((int(known.sum()), 1 + len(last.positions)))
-    for row, day in zip(table, np.flatnonzero(known).tolist(), strict=True):
+    settled, table = np.flatnonzero(known), np.zeros((int(known.sum()), 1 + len(last.positions)))
+    if len(settled):
         # The return of a spot holding does not depend on its level, which saves marking each day.
-        weights = np.array(list(stored[day].weights.values()))
-        holdings = replace(last, weights=weights)
-        row[1:] = np.concatenate(list(revalue(holdings, moves.only(day)).by_position(row[:1])))[:, 0]
-        for index, earned in returns_at_own_prices(holdings, moves.only(day), market).items():
-            held = earned if weights[index] >= 0 else -earned
-            row[0] += abs(weights[index]) * (held - row[1 + index])
-            row[1 + index], at_market[index], quoted[index] = held, True, True
+        earned = revalue(last, moves.among(settled)).held_long(range(len(last.positions))).T.copy()
+        for row, day in zip(earned, settled.tolist(), strict=True) if last.own_prices else ():
+            for index, own_return in returns_at_own_prices(last, moves.only(day), market).items():
+                row[index], at_market[index], quoted[index] = own_return, True, True
+        weights = np.array([list(stored[day].weights.values()) for day in settled.tolist()])
+        table[:, 0], table[:, 1:] = (weights * earned).sum(axis=1), np.where(weights < 0, -earned, earned)
     as_of, target = as_of[known], target[known]
     traded = {
         f: (s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")) | bool(s.delisted)
