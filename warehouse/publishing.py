@@ -32,10 +32,7 @@ logger = logging.getLogger(__name__)
 
 def is_published(layout: Layout, catalog: Catalog, manifest: Manifest) -> bool:
     """Whether risk.duckdb is intact and was built for this state, this folder and this catalog."""
-    try:
-        return layout.stamp.read_bytes() == _stamp(layout, catalog, manifest, layout.database)
-    except OSError:
-        return False
+    return _built_for(layout, catalog) == (manifest.tag, str(layout.root))
 
 
 def republish(layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
@@ -55,16 +52,17 @@ def prepare(
     draft = layout.work / layout.database.name
     for leftover in layout.work.glob(f"{draft.name}*"):
         leftover.unlink()
-    # Only file lists differ between two states, and changing them in a copy is many times faster.
-    if incremental := is_published(layout, catalog, before):
+    # Only file lists differ between two states or folders, and changing them in a copy is many times faster.
+    if built_for := _built_for(layout, catalog):
         shutil.copyfile(layout.database, draft)
+    is_current = built_for == (before.tag, str(layout.root))
     statements = [
         f"CREATE OR REPLACE VIEW history.{quoted(table.name)} AS "
         + history_select(layout, table, after.table(table.name))
         for table in catalog.tables
-        if not incremental or before.table(table.name) != after.table(table.name)
+        if not is_current or before.table(table.name) != after.table(table.name)
     ]
-    if not incremental:
+    if not built_for:
         statements = [SCHEMAS, *statements, *derived_statements(catalog), *comment_statements(catalog)]
     _execute_in(draft, statements, connection)
     sync_file(draft)
@@ -110,6 +108,15 @@ def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConn
     finally:
         # After a failure too, or DuckDB would write to the folder again once it has been cleaned.
         connection.execute("DETACH DATABASE IF EXISTS draft")
+
+
+def _built_for(layout: Layout, catalog: Catalog) -> tuple[str, str] | None:
+    """The state's tag and the folder, if risk.duckdb is intact and has this catalog's views."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stamp = json.loads(layout.stamp.read_bytes())
+        if (stamp["catalog"], stamp["sha256"]) == (_digest(catalog), checksum(layout.database)):
+            return stamp["tag"], stamp["folder"]
+    return None
 
 
 def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path) -> bytes:
