@@ -50,7 +50,7 @@ def init(
 def _init_from_holdings(
     files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
 ) -> None:
-    from tailwatch.cli.init_holdings import portfolio_text, tickers
+    from tailwatch.cli.init_holdings import foreign_currency, portfolio_text, tickers
     from tailwatch.config.template import settings_text
 
     statements = holdings_with_flags(file, reading, amounts=amounts)
@@ -60,6 +60,9 @@ def _init_from_holdings(
         symbols = tickers(statements)
         sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
     portfolio, to_do = portfolio_text(statements, _seen_from(config.parent, file), data)
+    if data and (code := foreign_currency(statements, data)):
+        sources = [source | {"currency": code} for source in sources]
+        to_do.insert(0, f"check that all [[prices]] are in {code}, as the holdings are")
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(settings_text(sources, ["A"], holdings=portfolio), encoding="utf-8")
     steps = "In it:" + "".join(f"\n  - {step}" for step in to_do) + "\nThen" if to_do else "Check it, then"

@@ -19,7 +19,7 @@ from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
 from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.matching import MAX_CASH_WITHOUT_RATE, Matcher, home_currency, shares_of
-from tailwatch.portfolio.unmatched import suggested_aliases
+from tailwatch.portfolio.unmatched import suggested_aliases, terms_to_fill_in
 from tailwatch.wording import some
 
 _CODE = re.compile(r"(?=.*\d)[A-Z0-9]{9,12}")  # an ISIN or a CUSIP
@@ -44,6 +44,15 @@ def tickers(statements: Statements) -> list[str]:
     return list(dict.fromkeys(name for name in held if looks_like_ticker(name) and not _CODE.fullmatch(name)))
 
 
+def foreign_currency(statements: Statements, data: MarketData) -> str | None:
+    """That of every security, if it is not the portfolio's and the price files state none."""
+    lines = [line for line in statements.on(date.max).lines if line.amount]
+    codes = {line.currency for line in lines if line.kind == "security"}
+    if len(codes) != 1 or any(listing.currency for listing in data):
+        return None
+    return code if major_unit(code := codes.pop())[0] not in ("", home_currency(lines)) else None
+
+
 def portfolio_text(statements: Statements, path: str, data: MarketData | None) -> tuple[str, list[str]]:
     """The keys of `[portfolios.main]` and the tables after it; and what is left to do there."""
     source, latest = dated_within(statements, data) if data else statements.source, statements.on(date.max)
@@ -56,11 +65,12 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
         text.append(f"currency = {inline(home)}")
     if all(line.unit == "weight" for line in lines):
         text.append("value = 1_000_000")
-    text += _rates(lines, home, data)
+    text += _rates(lines, home, data, foreign_currency(statements, data) if data else None)
     market = Market(data or MarketData([]))
     matched = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
     unknown = {line.key: line for line in lines if line.kind == "security" and not matched.known(line)}
-    stated = matched.statement(latest)
+    # Foreign cash would be refused for want of the rates that these settings are about to name.
+    stated = matched.statement(replace(latest, lines=tuple(line for line in lines if line.kind != "cash")))
     terms, _ = listed_terms(stated, {}, market, matched.underlying, home)
     for name, own in terms.items():
         # A future trades near its underlying, which lets its price suggest that one's name.
@@ -82,12 +92,17 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
         ]
         guesses = suggested_aliases(unknown, latest.date or date.min, lines, market, _MOST_GUESSES)
         text += ["[aliases]", *(guess if "a guess" not in guess else f"# {guess}" for guess in guesses)]
-        text += [
-            f'# {inline(line.key)} = ""  # define this {line.kind} under [instruments]' for line in undefined
-        ]
-        to_do.append(f"check [aliases] for {some([*unknown, *(line.key for line in undefined)], 3)}")
-    discounted = (stated.lines[name] for name, own in terms.items() if own["type"] in ("bond", "option"))
-    for currency in sorted({line.currency or home or "USD" for line in discounted}):
+        text += [f'# {inline(line.key)} = ""' for line in undefined]
+    if unknown:
+        to_do.append(f"check [aliases] for {some(unknown, 3)}")
+    if undefined:
+        text += ["", *terms_to_fill_in(undefined)]
+        to_do.append(f"define {some((line.key for line in undefined), 4)} under [instruments]")
+    discounted = [stated.lines[name] for name, own in terms.items() if own["type"] in ("bond", "option")]
+    discounted += [line for line in undefined if line.kind in ("bond", "option", "forward", "swap")]
+    currencies = {line.currency or home or "USD" for line in discounted}
+    currencies |= {home for line in discounted if home and line.kind == "forward"}
+    for currency in sorted(currencies):
         text += [
             "",
             "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk.",
@@ -97,11 +112,12 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
     return "\n".join(text), to_do
 
 
-def _rates(lines: list[Line], home: str | None, data: MarketData | None) -> list[str]:
+def _rates(lines: list[Line], home: str | None, data: MarketData | None, priced_in: str | None) -> list[str]:
     """In comments, unless something cannot be valued without them."""
     cash = [line for line in lines if line.kind == "cash"]
     shares = zip(cash, shares_of(cash, lines), strict=True)
     needed = {line.currency for line, share in shares if not abs(share) <= MAX_CASH_WITHOUT_RATE}
+    needed.add(priced_in or "")
     needed |= {listing.currency or "" for listing in data.prices.values()} if data else set()
     needed, foreign = (
         {major_unit(code)[0] for code in codes} - {"", home}
@@ -110,5 +126,5 @@ def _rates(lines: list[Line], home: str | None, data: MarketData | None) -> list
     if not (foreign and home):
         return []
     table = ["[[rates]]", 'provider = "ecb"', f"symbols = {inline(sorted({*foreign, home} - {'EUR'}))}"]
-    hint = "# Give each foreign price its currency, with `currencies` in [[prices]]."
+    hint = "# Give each foreign price its currency, with `currency` or `currencies` in [[prices]]."
     return ["", hint, *(text if needed else f"# {text}" for text in table)]

@@ -16,8 +16,10 @@ def prices(
     import pandas as pd
 
     from tailwatch.cli.output import print_rows
+    from tailwatch.config.tenors import tenor_in
     from tailwatch.market.market import Market
     from tailwatch.market.quality.summary import describe
+    from tailwatch.wording import some
 
     data = read_files(files, reading)
     rows = [
@@ -36,5 +38,9 @@ def prices(
     if any(currencies := [listing.currency for listing in data]):
         table["currency"] = currencies
     print_rows(table, style)
-    for block in describe(Market(data).all_findings(), limit=20):
+    tenors = [listing.name for listing in data if tenor_in(listing.name)]
+    if tenors := tenors if len(tenors) > 2 else []:  # 3M is a company too
+        tell(f"Note: {some(tenors, 3)} look like yields, so are not checked as prices. They go in [curves].")
+    findings = (finding for finding in Market(data).all_findings() if finding.asset not in tenors)
+    for block in describe(findings, limit=20):
         tell(block)

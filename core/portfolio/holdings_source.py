@@ -15,12 +15,13 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.holdings.statements import Statements
+from tailwatch.portfolio.currency_checks import reversed_forwards, undeclared_currencies
 from tailwatch.portfolio.holdings import factors_of, unit_values
 from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position
-from tailwatch.portfolio.reconciliation import reconcile, undeclared_currencies
+from tailwatch.portfolio.reconciliation import reconcile
 from tailwatch.portfolio.statement import Statement
 
 
@@ -86,8 +87,9 @@ class HoldingsSource:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             counted.append(position if amount == position.amount else position._replace(amount=amount))
+        notes += undeclared_currencies(statement, positions, self.matcher, self.file.reconcile)
+        notes += reversed_forwards(statement, positions, self.matcher, self.file.reconcile, stated_on, rate)
         notes += reconcile(values, positions, statement, rate, self.file.reconcile)
-        notes += undeclared_currencies(statement, self.market, self.matcher.currency)
         return tuple(counted), tuple(f"Holdings: {note}" for note in notes)
 
     def _prices(

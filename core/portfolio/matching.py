@@ -24,6 +24,8 @@ CASH = "cash"
 LEFT_OUT = ""
 # Foreign cash with no exchange rate is taken at the file's value, up to this share of the portfolio.
 MAX_CASH_WITHOUT_RATE = 0.01
+# As Bloomberg writes it. Other vendors give an American listing no suffix; elsewhere that is a guess.
+_US_LISTING = re.compile(r"([A-Z]{1,5}(?:/[A-Z])?) U[SNWQ](?i: Equity)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,8 @@ class Matcher:
             return line.key
         names = _names_of(line)
         exact = next((name for name in names if name in self._names), None)
+        if line.kind == "security" and (listed := _US_LISTING.fullmatch(line.key)):
+            names += [listed[1].replace("/", mark) for mark in "/-."]
         return exact or next(filter(None, (self._by_spelling.get(_plain(name)) for name in names)), None)
 
     def underlying(self, name: str) -> str:
@@ -126,9 +130,7 @@ class Matcher:
             return name is not None
         if words.is_currency(line.name):  # its price series may be the only exchange rate that there is
             return (
-                math.isnan(line.value)
-                and line.currency != self.currency
-                and not self._has_rate(line.currency)
+                math.isnan(line.value) and line.currency != self.currency and not self.has_rate(line.currency)
             )
         return not is_at_par(line) and _plain(name) != CASH
 
@@ -141,7 +143,7 @@ class Matcher:
             line = replace(line, amount=line.weight * other.value / other.weight, unit="money")
             line.value, line.value_currency = line.amount, other.value_currency
         code = line.currency or (line.value_currency if line.unit == "money" else "") or home
-        if code != home and not self._has_rate(str(code)):
+        if code != home and not self.has_rate(str(code)):
             valued = line.unit != "quantity" or (
                 line.value_currency in ("", home) and line.value != line.amount
             )
@@ -164,7 +166,7 @@ class Matcher:
         own = code == home and (self.currency is None or code in self._names)
         return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
 
-    def _has_rate(self, code: str) -> bool:
+    def has_rate(self, code: str) -> bool:
         return self.currency is not None and self.market.has_rate(code, self.currency)
 
 
@@ -175,8 +177,13 @@ def home_currency(lines: Collection[Line]) -> str | None:
     at_par = Counter(
         line.currency for line in lines if line.currency and line.kind == "cash" and is_at_par(line)
     )
+    unconverted = Counter(
+        major_unit(line.currency)[0]
+        for line in lines
+        if line.currency and line.value == line.local_value != 0
+    )
     balances = Counter(line.currency for line in lines if line.currency)
-    for counts in (valued, at_par if len(at_par) == 1 else None, quoted, balances):
+    for counts in (valued, *(one for one in (unconverted, at_par) if len(one) == 1), quoted, balances):
         if counts:
             return counts.most_common(1)[0][0]
     return None

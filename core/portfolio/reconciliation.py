@@ -8,11 +8,9 @@ from tailwatch.errors import InputError
 from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statement import Line
-from tailwatch.market.market import Market
-from tailwatch.portfolio.matching import home_currency
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.statement import Statement
-from tailwatch.wording import first_few, some
+from tailwatch.wording import first_few
 
 # As ratios of the larger value to the smaller. Prices differ by their day and by adjustments; units by more.
 NOTED = 1.1
@@ -73,23 +71,6 @@ def reconcile(
     return [
         f"{'; '.join(first_few(map(str, differences), 3))}. Check that these are the right prices, of the "
         "same day, and not adjusted for later splits or dividends."
-    ]
-
-
-def undeclared_currencies(statement: Statement, market: Market, currency: str | None) -> list[str]:
-    """Values that are each in their own currency agree with ours, and yet must not be added up."""
-    home = currency or home_currency(statement.lines.values())
-    foreign = [
-        f"{name} ({line.currency})"
-        for name, line in statement.lines.items()
-        if line.currency and major_unit(line.currency)[0] != home and name not in statement.cash
-        if (listing := market.data.prices.get(name)) and not listing.currency
-    ]
-    if not foreign:
-        return []
-    return [
-        f"The file has {some(foreign, 5)} in another currency, but the prices declare none, so they "
-        f"count as {home}, with no exchange risk. Set `currencies` in [[prices]], and add [[rates]]."
     ]
 
 

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.market import Market
@@ -19,6 +20,13 @@ from tailwatch.wording import first_few
 
 MAX_LISTED = 25
 _SAME_PRICE = 0.002
+_TERMS = {
+    "bond": 'type = "bond", coupon = ?, maturity = ?',
+    "future": 'type = "future", underlying = "?", multiplier = ?',
+    "option": 'type = "option", underlying = "?", right = "?", strike = ?, expiry = ?, multiplier = ?',
+    "forward": 'type = "fx_forward", buy = "{currency}", sell = "?", rate = ?, settlement = ?',
+    "swap": 'type = "swap", fixed_rate = ?, maturity = ?',
+}
 
 
 def refuse_unvalued(statement: Statement, market: Market, defined: Collection[str], strict: bool) -> None:
@@ -35,7 +43,7 @@ def refuse_unvalued(statement: Statement, market: Market, defined: Collection[st
             causes.append(cause)
             aliases += first_few(remedies, MAX_LISTED, "# and {}")
     if causes:
-        raise InputError("\n".join([*causes, "[aliases]", *aliases]))
+        raise InputError("\n".join([*causes, "[aliases]", *aliases, *terms_to_fill_in(contracts.values())]))
 
 
 def _needs_terms(line: Line, priced: bool, strict: bool) -> bool:
@@ -63,6 +71,20 @@ def _on_contracts(contracts: dict[str, Line], statement: Statement) -> tuple[str
         cause += "If one is an ordinary security with prices, set reconcile = false in holdings. "
     cause += 'Define each under [instruments], or leave it and its risk out with "".'
     return cause, [f"# {_alias(line.key, '')}" for line in contracts.values()]
+
+
+def terms_to_fill_in(lines: Collection[Line]) -> list[str]:
+    """A table of settings, in comments."""
+    entries = [
+        f"# {inline(line.key)} = {{ {_TERMS[line.kind].format(currency=line.currency or '?')} }}"
+        for line in lines
+        if line.kind in _TERMS
+    ]
+    if any(line.kind == "forward" for line in lines):
+        entries.insert(
+            0, "# # A forward's quantity is in `buy`, and its rate is so much `sell` for one of that."
+        )
+    return ["# [instruments]", *first_few(entries, MAX_LISTED, "# # and {}")] if entries else []
 
 
 def _on_unpriced(unpriced: dict[str, Line], statement: Statement, market: Market) -> tuple[str, list[str]]:

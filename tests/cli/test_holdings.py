@@ -69,3 +69,29 @@ def test_init_writes_the_portfolio_and_its_aliases(folder, given):
     assert (source.file, str(source.date)) == (folder / "export.csv", "2021-07-13")
     assert settings.aliases == {"B.X": "B-X"}
     assert [source.file.name for source in settings.prices] == ["prices.csv"]
+
+
+@pytest.mark.parametrize(
+    ("title", "cash"), [("Base Currency:,GBP\n\n", ""), ("", "Sterling,Cash,GBP,500,500,500\n")]
+)
+def test_init_for_a_fund_that_invests_abroad(folder, title, cash):
+    (folder / "abroad.csv").write_text(
+        f"{title}Ticker,Security Type,Local Currency,Shares,Local Market Value,Base Market Value\n"
+        f"A US,Common Stock,USD,100,10000,8000\nFWD1,FX Forward,USD,-5000,50,40\n{cash}"
+        "Dollars,Cash,USD,1000,1000,800\n"
+    )
+    outcome = tailwatch("init", "prices.csv", "--holdings", "abroad.csv").ok()
+    settings = load_settings("tailwatch.toml")
+    assert (settings.portfolios["main"].currency, settings.prices[0].currency) == ("GBP", "USD")
+    assert list(settings.rates[0].symbols) == ["GBP", "USD"]
+    assert "define FWD1 under [instruments]" in outcome.out
+    assert '# "FWD1" = { type = "fx_forward", buy = "USD"' in (folder / "tailwatch.toml").read_text()
+
+
+def test_yields_are_not_checked_as_prices(folder):
+    yields = generated_prices(assets=["1 Mo", "2 Yr", "10 Yr"])
+    yields.iloc[50] = 0
+    yields.to_csv("yields.csv")
+    told = tailwatch("prices", "yields.csv").ok().err
+    assert "[curves]" in told
+    assert "non_positive" not in told

@@ -153,6 +153,9 @@ class Sheet:
                 whole.lines.append(line)
                 reading.append(f"cash from {self._grid.unit} {line.row}")
                 titles.discard(line.row - 1)
+        if base := self._titles.base_currency:
+            for line in whole.lines:  # a lone column of values may be in each line's own currency
+                line.value_currency = line.value_currency or ("" if np.isnan(line.local_value) else base)
         add_descriptions(whole.lines, parts.others)
         skipped = sorted([*self._skipped(tuple(titles), "a title"), *whole.skipped], key=lambda one: one.row)
         return Statement(

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
+from tailwatch.market.currency_codes import CODES
 from tailwatch.market.holdings import dating, kinds
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.dating import Stated
@@ -14,6 +15,7 @@ _FOOTER_ROWS = 15
 _TITLE_ROWS = 30
 _LONGEST_ACCOUNT = 60
 _ACCOUNT = re.compile(r"(?i)\baccount:? (.+?) as (?:of|at)\b")
+_BASE_CURRENCY = re.compile(r"\b(?i:(?:base|reporting) (?:currency|ccy)):? ([A-Z]{3})\b")
 
 
 class Titles:
@@ -44,6 +46,11 @@ class Titles:
         if 0 < len(last) < _LONGEST_ACCOUNT and not (dating.dates_in(last) or kinds.kind_of_class(last)):
             return last
         return next((found[1] for text in titles if (found := _ACCOUNT.search(text))), "")
+
+    @property
+    def base_currency(self) -> str:
+        codes = set(_BASE_CURRENCY.findall(self.text)) & set(CODES)
+        return codes.pop() if len(codes) == 1 else ""
 
     def _date_in(self, rows: Sequence[int]) -> Stated | None:
         return dating.stated_date(texts_of(self._grid, rows))

@@ -30,7 +30,8 @@ def hold(tmp_path):
         toml = f'[[prices]]\nfile = "prices.csv"\n{prices}\n[portfolios.fund]\n{held}\n{own}\n{settings}'
         (tmp_path / "tailwatch.toml").write_text(toml, encoding="utf-8")
         loaded = load_settings(tmp_path / "tailwatch.toml")
-        return open_portfolios(loaded, Market(load_market_data(loaded), loaded.quality))[0]
+        market = Market(load_market_data(loaded), loaded.quality, curves=loaded.curves)
+        return open_portfolios(loaded, market)[0]
 
     return portfolio
 
@@ -159,3 +160,36 @@ def test_a_digest_changes_only_with_its_own_statement(hold):
     before = digests("2024-03-12,AAA,1", "2024-03-13,AAA,2")
     after = digests("2024-03-12,AAA,1", "2024-03-13,AAA,3", "2024-03-14,AAA,3")
     assert (before[0] == after[0], before[1] == after[1]) == (True, False)
+
+
+def test_an_american_listing_needs_no_alias(hold):
+    assert values(hold("Ticker,Shares\nAAA US,10\nBRK/B UN Equity,1\n")) == {"AAA": 500, "BRK-B": 400}
+    assert "no prices for AAA LN" in refusal(hold("Ticker,Shares\nAAA LN,10\n"))
+
+
+FUTURE = '[instruments.FUT]\ntype = "future"\nunderlying = "IDX"\nmultiplier = 50\n'
+
+
+@pytest.mark.parametrize(("line", "series", "pounds"), [("AAA,10", "AAA", 320), ("FUT,1", "IDX", 160_000)])
+def test_prices_of_a_foreign_line_must_declare_a_currency(hold, line, series, pounds):
+    held = (f"Symbol,Quantity,Currency\n{line},USD\n", 'currency = "GBP"\nvalue = 1e6', RATES + FUTURE)
+    remedy = f'currencies = {{ "{series}" = "USD" }}'
+    assert remedy in refusal(hold(*held))
+    assert values(hold(*held, remedy)) == {line[:3]: pounds}
+    assert "no exchange risk" in hold(*held, file=", reconcile = false").holdings_on(LAST).notes[0]
+
+
+def test_a_forward_that_is_declared_the_wrong_way_round(hold):
+    def fund(terms, value):
+        text = "Symbol,Type,Quantity,Currency,Market Value (GBP)\n"
+        text += f"FWD,FX Forward,-1000,USD,{value}\nGBP,Cash,5000,GBP,5000\n"
+        tables = "[curves.USD]\nrate = 0\n[curves.GBP]\nrate = 0\n[instruments.FWD]\ntype = 'fx_forward'\n"
+        return hold(text, 'currency = "GBP"', f"{RATES}{tables}settlement = 2024-06-28\n{terms}")
+
+    # 1,000 dollars were sold for 666.67 pounds, and are now worth 640.
+    backwards = 'buy = "GBP"\nsell = "USD"\nrate = 1.5'
+    assert 'buy = "USD", sell = "GBP" and rate = 0.66666667' in refusal(fund(backwards, 26.67))
+    assert "is taken to sell 1,000 GBP" in "".join(fund(backwards, 0).holdings_on(LAST).notes)
+    right = fund('buy = "USD"\nsell = "GBP"\nrate = 0.66666667', 26.67).holdings_on(LAST)
+    assert right.market_values[right.names.index("FWD")] * right.value == pytest.approx(26.66667)
+    assert "is taken to" not in "".join(right.notes)

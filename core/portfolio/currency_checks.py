@@ -1,0 +1,85 @@
+"""The currencies of a holdings file against those of the settings. If `strict`, a clash is refused."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import date
+
+from tailwatch.config.spelling import inline
+from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.instruments.fx_forward import FxForward
+from tailwatch.market.currency_codes import major_unit
+from tailwatch.portfolio.holdings import factors_of
+from tailwatch.portfolio.marking import alive_on, holdings_of
+from tailwatch.portfolio.matching import Matcher, home_currency
+from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.statement import Statement
+from tailwatch.wording import some
+
+# Of a forward's notional: how far two valuations of one day may differ by their hour.
+_FIXINGS_APART = 0.02
+
+
+def undeclared_currencies(
+    statement: Statement, positions: Sequence[Position], matcher: Matcher, strict: bool
+) -> list[str]:
+    """Values that are each in their own currency agree with ours, and yet must not be added up."""
+    home = matcher.currency or home_currency(statement.lines.values())
+    foreign = {
+        position.name: (line.currency, listing.quotes)
+        for position in positions
+        if (line := statement.lines.get(position.name)) and position.instrument.currency in (None, home)
+        if line.currency and major_unit(line.currency)[0] != home
+        for factor in position.instrument.risk_factors()
+        if factor.kind == "price" and (listing := matcher.market.data.prices.get(factor.name))
+        if not listing.currency
+    }
+    if not foreign:
+        return []
+    named = some((f"{name} ({code})" for name, (code, _) in foreign.items()), 5)
+    cause = f"The file has {named} in another currency, but the prices declare none"
+    code, quotes = next(iter(foreign.values()))
+    remedy = (
+        f"Give the [[prices]] of {quotes.asset}, and any others, their currency: "
+        f'currency = "{code}", or by asset, currencies = {{ {inline(quotes.asset)} = "{code}" }}.'
+    )
+    if strict and matcher.has_rate(code):
+        raise InputError(f'{cause}.\n{remedy}\nFor prices that are already converted, that is "{home}".')
+    return [f"{cause}, so they count as {home}, with no exchange risk. {remedy} Add [[rates]] too."]
+
+
+def reversed_forwards(
+    statement: Statement,
+    positions: Sequence[Position],
+    matcher: Matcher,
+    strict: bool,
+    day: date,
+    rate: Callable[[str], float],
+) -> list[str]:
+    """A quantity in the currency that is sold, taken for the amount bought, turns a hedge round."""
+    notes, home = [], matcher.currency
+    for position in positions:
+        forward, line = position.instrument, statement.lines.get(position.name)
+        if not (isinstance(forward, FxForward) and line and line.currency == forward.sell != home):
+            continue
+        cause = (
+            f"{position.name} is taken to {'buy' if position.amount > 0 else 'sell'} "
+            f"{abs(position.amount):,.0f} {forward.buy}, but the file lists it in {forward.sell}."
+        )
+        remedy = (
+            f'If its quantity is in {forward.sell}, set buy = "{forward.sell}", sell = "{forward.buy}" '
+            f"and rate = {1 / forward.rate:.8g}."
+        )
+        ours = theirs = notional = 0.0
+        with suppress(InputError):  # the statement may be older than the rates
+            history = History(matcher.market, factors_of(alive_on(day, [position], matcher.market)))
+            held = holdings_of([position], history, day, 1.0, home)
+            ours, notional = float(held.market_values[0]), abs(float(held.weights[0]))
+            theirs = line.value * rate(line.value_currency)
+        if ours * theirs < 0 and abs(ours - theirs) > _FIXINGS_APART * notional and strict:
+            raise InputError(
+                f"{cause} It comes to {ours:,.0f}, against {theirs:,.0f} in the file.\n{remedy}\n"
+                'If ours is right, set holdings = { file = "...", reconcile = false }.'
+            )
+        notes.append(f"{cause} {remedy}")
+    return notes
