@@ -104,4 +104,5 @@ def hedge(settings: Settings, names: Sequence[str], question: Question) -> Hedge
 
 
 def _about(portfolio: Portfolio, notes: Sequence[str]) -> list[str]:
-    return [f"Note on {portfolio.name}: {note}" for note in dict.fromkeys(notes)]
+    lead = f"Note on {portfolio.name}: "
+    return [note if note.startswith("Warning: ") else lead + note for note in dict.fromkeys(notes)]

@@ -55,6 +55,8 @@ def serve(
 
         # For the flow runs, which inherit it: their warnings then show in the UI.
         os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "tailwatch")
+        # Else each fit logs a line that it has finished. The UI shows the tasks' states all the same.
+        os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
         serve_flows(
             config, settings.schedule, settings.serve, lambda: _announce(config, settings, local_port)
         )

@@ -46,7 +46,7 @@ def _print_status(found: "Status") -> None:
     print_table(header, table, 4)
     print()
     if found.due:
-        print_heading(f"By the schedule, {found.due} should be there by now.")
+        print_heading(f"The latest day that the schedule expects is {found.due}.")
     elif day(latest := found.forecasts["last_as_of"].max()):
         print_heading(
             f"The latest forecast is {days((date.today() - latest.date()).days)} old; there is no schedule."

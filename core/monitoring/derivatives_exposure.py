@@ -87,7 +87,10 @@ def _offset_by_hedges(
             opposing, total = [], 0.0
         offset += min(total, abs(size)) if mandate.rules == "ucits" else total
         refused += [holdings.names[index] for index, _ in own if index not in opposing]
-    why = f"Counted in full, since the fund holds too little for them to hedge: {some(refused)}."
+    why = (
+        "Counted in full, since the fund holds too little of the same currency, bonds or underlying "
+        f"(an index's members do not count): {some(refused)}."
+    )
     return offset, [why] if refused else []
 
 

@@ -103,4 +103,5 @@ def _notionals(held: Holdings) -> tuple[str, ...]:
         if isinstance(contract := position.instrument, Derivative) and held.value and weight:
             share = (contract.notional(held.today) or 0) / contract.size(held.today)
             contracts.append(f"{position.name} {weight * held.value * share:,.0f}")
-    return (f"Notional amounts: {some(contracts)}.",) if contracts else ()
+    unit = f" in {held.currency}" if held.currency else ""
+    return (f"Notional amounts{unit}: {some(contracts)}.",) if contracts else ()

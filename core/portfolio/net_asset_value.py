@@ -25,6 +25,7 @@ class NetAssetValues:
                 '`nav` takes one. Choose it: nav = { file = "...", price_column = "NAME" }.'
             )
         self._dates, self._values = found[0].dates, found[0].prices
+        self._column = found[0].price_column
 
     def on(self, day: date) -> tuple[float, tuple[str, ...]]:
         """The last one by `day`, and a note if it is older."""
@@ -59,9 +60,11 @@ class NetAssetValues:
             raise InputError(
                 f"The net asset value in {self._file} is {value:,.2f}, but the holdings are worth "
                 f"{worth:,.0f}.\n"
-                "Give the whole fund's, in the portfolio's currency: not for each share, nor in thousands."
+                "Give the whole fund's, in the portfolio's currency: not for each share, nor in thousands.\n"
+                f'It was read from "{self._column}". For another column, set '
+                'nav = { file = "...", price_column = "NAME" }.'
             )
-        note = f"The holdings are worth {worth / value:.0%} of the net asset value; the rest counts as cash."
+        note = f"The holdings are worth {worth / value:.0%} of the net asset value; the gap counts as cash."
         apart = abs(worth / value - 1) > 0.05 and held.positions[0].unit == "quantity"
         return replace(held, base="nav", notes=(*held.notes, note) if apart else held.notes)
 

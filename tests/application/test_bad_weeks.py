@@ -149,7 +149,7 @@ def test_the_net_asset_value_is_the_base_and_one_for_each_share_is_refused(tmp_p
         assert project.view("outdated")["as_of"].dt.day.tolist() == days
     project.edit("B = -900", "B = 900")
     (tmp_path / "nav.csv").write_text(f"Date,NAV\n2021-06-30,25\n{MONDAY},30\n")
-    with pytest.raises(ValueError, match="not for each share"):
+    with pytest.raises(ValueError, match=r'not for each share.*\n.*read from "NAV"'):
         refresh(project)
 
 
