@@ -8,7 +8,13 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings_flags import Amounts, HoldingsOption, holdings_with_flags, prices_with_flags
+from tailwatch.cli.holdings_flags import (
+    Amounts,
+    HoldingsOption,
+    dated_within,
+    holdings_with_flags,
+    prices_with_flags,
+)
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
@@ -30,7 +36,7 @@ def init(
         raise InputError(f"{config} already exists. Edit it, or name another file with -c.")
     files = list(files or ())
     if not holdings and files:
-        from tailwatch.cli.init_holdings import lists_holdings
+        from tailwatch.application.first_settings import lists_holdings
 
         read = partial(holdings_with_flags, reading=reading, amounts=amounts)
         if holdings := next((file for file in files if lists_holdings(file, read)), None):
@@ -50,7 +56,7 @@ def init(
 def _init_from_holdings(
     files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
 ) -> None:
-    from tailwatch.cli.init_holdings import foreign_currency, portfolio_text, tickers
+    from tailwatch.application.first_settings import foreign_currency, portfolio_text, tickers
     from tailwatch.config.template import settings_text
 
     statements = holdings_with_flags(file, reading, amounts=amounts)
@@ -59,7 +65,8 @@ def _init_from_holdings(
     if not files:
         symbols = tickers(statements)
         sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
-    portfolio, to_do = portfolio_text(statements, _seen_from(config.parent, file), data)
+    dated = dated_within(statements, data) if data else statements.source
+    portfolio, to_do = portfolio_text(statements, dated, _seen_from(config.parent, file), data)
     if data and (code := foreign_currency(statements, data)):
         sources = [source | {"currency": code} for source in sources]
         to_do.insert(0, f"check that all [[prices]] are in {code}, as the holdings are")

@@ -104,9 +104,17 @@ def _on_unpriced(unpriced: dict[str, Line], statement: Statement, market: Market
 
 
 def suggested_aliases(
-    lines: dict[str, Line], day: date, held: Collection[Line], market: Market, most: int
+    lines: dict[str, Line],
+    day: date,
+    held: Collection[Line],
+    market: Market,
+    most: int,
+    only_sure: bool = False,
 ) -> list[str]:
-    """A line of settings for each; a comment, where nothing looks likely or past the first `most`."""
+    """A line of settings for each; a comment, where nothing looks likely or past the first `most`.
+
+    With `only_sure`, a guess is a comment too.
+    """
     taken = {name for line in held if not line.qualified for name in line.identifiers.values()}
     free, shares = [name for name in market.assets if name not in taken], shares_of(lines.values(), held)
     suggested = []
@@ -119,7 +127,7 @@ def suggested_aliases(
             why,
         ]
         comment = " ".join(", ".join(filter(None, about)).split())
-        entry = _alias(line.key, guess) if guess else f"# {_alias(line.key, '?')}"
+        entry = ("# " if not guess or (only_sure and why) else "") + _alias(line.key, guess or "?")
         suggested.append(f"{entry}  # {comment}" if comment else entry)
     return suggested
 

@@ -95,3 +95,11 @@ def test_yields_are_not_checked_as_prices(folder):
     told = tailwatch("prices", "yields.csv").ok().err
     assert "[curves]" in told
     assert "non_positive" not in told
+
+
+def test_init_leaves_only_a_guessed_alias_in_a_comment(folder):
+    generated_prices(assets=["ALPHABET", "B-X"]).to_csv("prices.csv")
+    (folder / "export.csv").write_text("Symbol,Description,Quantity\nALPHABT,x,1\nB.X,Have a guess,2\n")
+    tailwatch("init", "prices.csv", "--holdings", "export.csv").ok()
+    assert load_settings("tailwatch.toml").aliases == {"B.X": "B-X"}
+    assert '# "ALPHABT" = "ALPHABET"' in (folder / "tailwatch.toml").read_text()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from tailwatch.cli.holdings_flags import dated_within
+from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError
@@ -53,9 +53,11 @@ def foreign_currency(statements: Statements, data: MarketData) -> str | None:
     return code if major_unit(code := codes.pop())[0] not in ("", home_currency(lines)) else None
 
 
-def portfolio_text(statements: Statements, path: str, data: MarketData | None) -> tuple[str, list[str]]:
+def portfolio_text(
+    statements: Statements, source: HoldingsFile, path: str, data: MarketData | None
+) -> tuple[str, list[str]]:
     """The keys of `[portfolios.main]` and the tables after it; and what is left to do there."""
-    source, latest = dated_within(statements, data) if data else statements.source, statements.on(date.max)
+    latest = statements.on(date.max)
     chosen = source.model_dump(exclude_defaults=True) | {"file": path}
     text = [f"holdings = {inline(chosen if len(chosen) > 1 else path)}"]
     if source.date:
@@ -90,8 +92,8 @@ def portfolio_text(statements: Statements, path: str, data: MarketData | None) -
             "",
             '# A name in the holdings = its name in the prices. "cash" counts it as cash; "" leaves it out.',
         ]
-        guesses = suggested_aliases(unknown, latest.date or date.min, lines, market, _MOST_GUESSES)
-        text += ["[aliases]", *(guess if "a guess" not in guess else f"# {guess}" for guess in guesses)]
+        day = latest.date or date.min
+        text += ["[aliases]", *suggested_aliases(unknown, day, lines, market, _MOST_GUESSES, only_sure=True)]
         text += [f'# {inline(line.key)} = ""' for line in undefined]
     if unknown:
         to_do.append(f"check [aliases] for {some(unknown, 3)}")
