@@ -76,10 +76,11 @@ def _run_flows(config: str, first: date, every: int) -> "RunSummary":
     from tailwatch.flows.refresh import refresh
 
     if first < DAILY_FROM and every > 1:
-        tell(f"Forecasting one day in {every} from {first} (--every 1 takes all), and each day of 2018.")
+        tell(f"Forecasting one day in {every} from {first} (see --every), and each day of 2018.")
     else:
         tell(f"Forecasting each day from {first} to {LAST_DAY}.")
     backfill(config, first, LAST_DAY, every, daily_from=DAILY_FROM)
+    tell(f"Comparing {LAST_DAY} with the quarter before, and checking its limits.")
     compare(config, LAST_QUARTER_END, LAST_DAY)
     return refresh(config, LAST_DAY)
 
