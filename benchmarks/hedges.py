@@ -109,17 +109,13 @@ def show_hedges(name: str, warehouse: Path, books: Books) -> None:
         yardstick = top_down_var(returns[weights.index] @ weights, series.as_of)
         loss = card.pinball_loss / pinball_loss(series.realized, yardstick, series.tail).mean()
         bias, kupiec, ratios = card.bias.statistic, card.tests["kupiec"].p_value, series.var / yardstick
-        sound = 0.85 <= bias <= 1.15 and kupiec > 0.01 and loss <= 1.06
-        figures = (
-            f"{bias:.2f}",
-            f"{kupiec:.3f}",
-            f"{loss:.3f}",
-            f"{np.mean(np.abs(np.log(ratios)) > np.log(USUAL_RATIO)):.2%}",
-        )
-        rows.append([book, model, f"{card.n_breaches}/{card.n_tested}", *figures, "yes" if sound else "NO"])
-    title = f"{name}: {sum(row[-1] == 'yes' for row in rows)} of {len(rows)} records are sound"
-    title += " (bias 0.85 to 1.15, Kupiec above 0.01, loss over top-down's at most 1.06)"
-    show(title, ["Book", "Model", "Breaches", "Bias", "Kupiec", "Loss", "Check warns", "Sound"], rows)
+        warns = np.mean(np.abs(np.log(ratios)) > np.log(USUAL_RATIO))
+        counts = f"{card.n_breaches}/{card.n_tested}", np.sum(series.pit > LEVEL)
+        gain = np.mean(series.realized / series.volatility)
+        figures = f"{bias:.2f}", f"{kupiec:.3f}", f"{loss:.3f}", f"{gain:+.2f}", f"{warns:.2%}"
+        rows.append([book, model, *counts, *figures])
+    header = ["Book", "Model", "Breaches", "As large gains", "Bias", "Kupiec", "Loss", "Gain", "Check warns"]
+    show(f"{name}: Loss is over top-down's, and Gain is a day's mean in forecast volatilities", header, rows)
 
 
 def show_world(warehouse: Path) -> None:
