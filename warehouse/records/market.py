@@ -1,4 +1,4 @@
-"""Stores the prices behind a run, and gives them back."""
+"""Stores the prices behind a run."""
 
 import json
 import logging
@@ -8,17 +8,16 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from tailwatch.errors import InputError
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.digests import digest
 from tailwatch.market.calendars import Dates
-from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.data import Listing
 from tailwatch.market.market import Market
-from tailwatch.market.quotes import Adjustment, Quotes
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Vector
+from tailwatch.warehouse.records.stored_market import SeriesKey, stored_adjustments, stored_observations
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 
@@ -30,25 +29,6 @@ MAX_BATCHES = 10  # each is checked for duplicates together with all the rows be
 # Adjusting a history for a dividend moves every return by a rounding error, which outdates nothing.
 SAME_FOR_A_FIT = 1e-4
 SAME_DIFFERENCE = 1e-9
-
-_OBSERVATIONS = """
-    SELECT kind, name, unit,
-        list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
-    FROM history.observations SEMI JOIN latest.series USING (kind, name, unit, version)
-    WHERE name IN (SELECT unnest($names)) GROUP BY ALL
-"""
-_AS_OF_COMMIT = """
-    SELECT kind, name, source, price_column, intraday, currency, inverted, stated_currency, adjustments,
-        list(date ORDER BY date, repeat) AS dates, list(value ORDER BY date, repeat) AS values
-    FROM (FROM history.observations WHERE commit_id <= $commit)
-    JOIN (
-        FROM history.series WHERE commit_id <= $commit AND kind != 'return'
-        QUALIFY commit_id = max(commit_id) OVER (PARTITION BY kind, name)
-    ) USING (kind, name, unit, version)
-    WHERE date >= first_date GROUP BY ALL
-"""
-
-SeriesKey = tuple[str, str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +50,7 @@ def store_market(transaction: Transaction, market: Market, through: date) -> boo
     size = max(SERIES_PER_BATCH, len(wanted) // MAX_BATCHES)
     for start in range(0, len(wanted), size):
         batch = wanted[start : start + size]
-        stored = _observations(transaction, [series.key[1] for series in batch if series.key in heads])
+        stored = stored_observations(transaction, [series.key[1] for series in batch if series.key in heads])
         tables = {"series": Columns(), "observations": Columns(), "revisions": Columns()}
         for series in batch:
             if _extend(tables, series, heads.get(series.key), stored.get(series.key), np.datetime64(through)):
@@ -92,57 +72,12 @@ def renew_stored_returns(snapshot: Snapshot, market: Market) -> None:
                 market.series(head["name"], head["unit"] or None)
 
 
-def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
-    """The current prices that came from each of `sources`, where there are any."""
-    query = "FROM latest.series WHERE source IN (SELECT unnest($sources))"
-    heads = snapshot.arrow(query, {"sources": sources}).to_pylist()
-    stored = _observations(snapshot, [head["name"] for head in heads])
-    quotes = {}
-    for head in heads:
-        dates, values = stored[head["kind"], head["name"], ""]
-        kept = dates >= np.datetime64(head["first_date"])
-        quotes[head["source"]] = Quotes(
-            head["name"],
-            dates[kept],
-            values[kept],
-            head["source"],
-            head["price_column"],
-            currency=head["stated_currency"],
-        )
-    return quotes
-
-
-def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
-    """Prices, rates and factors as they were stored up to that commit."""
-    found = snapshot.arrow(_AS_OF_COMMIT, {"commit": commit_id})
-    heads = found.drop_columns(["dates", "values"]).to_pylist()
-    return MarketData(
-        Listing(
-            head["kind"],
-            head["name"],
-            Quotes(
-                head["name"],
-                *arrays,
-                head["source"],
-                head["price_column"],
-                head["intraday"],
-                adjustments=_adjustments(head["adjustments"]),
-                currency=head["stated_currency"],
-            ),
-            head["currency"] or head["stated_currency"],
-            head["inverted"],
-            declared=head["currency"] is not None,
-        )
-        for head, arrays in zip(heads, _arrays(found), strict=True)
-    )
-
-
 def prices_fingerprint(market: Market, through: date) -> str:
     parts: list[object] = []
     for series in sorted(map(_as_read, market.data), key=_by_name):
         known = series.dates <= np.datetime64(through)
         parts.append(digest(series.key, series.dates[known].tobytes(), series.values[known].tobytes()))
-        parts += [one for one in _adjustments(series.facts["adjustments"]) if one.date <= through]
+        parts += [one for one in stored_adjustments(series.facts["adjustments"]) if one.date <= through]
     return digest(*parts)
 
 
@@ -164,31 +99,12 @@ def _as_read(listing: Listing) -> _Series:
     return _Series((listing.kind, listing.name, ""), quotes.dates, quotes.prices, facts)
 
 
-def _adjustments(stored: str | None) -> tuple[Adjustment, ...]:
-    return tuple(Adjustment(date.fromisoformat(day), *rest) for day, *rest in json.loads(stored or "[]"))
-
-
 def _as_fitted(series: ReturnSeries) -> _Series:
     facts = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
     facts |= {"stated_currency": None, "adjustments": None}
     return _Series(
         ("return", series.asset, series.converted_to or ""), series.dates[1:], series.returns, facts
     )
-
-
-def _observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Vector]]:
-    if not names:
-        return {}
-    found = snapshot.arrow(_OBSERVATIONS, {"names": names})
-    keys = zip(*(found[column].to_pylist() for column in ("kind", "name", "unit")), strict=True)
-    return dict(zip(keys, _arrays(found), strict=True))
-
-
-def _arrays(found: pa.Table) -> list[tuple[Dates, Vector]]:
-    return [
-        (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
-        for dates, values in zip(found["dates"], found["values"], strict=True)
-    ]
 
 
 def _extend(
