@@ -1,6 +1,7 @@
 """The currencies of a holdings file against those of the settings. If `strict`, a clash is refused."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 
@@ -21,9 +22,17 @@ _FIXINGS_APART = 0.02
 
 
 def undeclared_currencies(
-    statement: Statement, positions: Sequence[Position], matcher: Matcher, strict: bool
+    statement: Statement,
+    positions: Sequence[Position],
+    matcher: Matcher,
+    strict: bool,
+    prices: Mapping[str, float],
+    rate: Callable[[str], float],
 ) -> list[str]:
-    """Values that are each in their own currency agree with ours, and yet must not be added up."""
+    """Values that are each in their own currency agree with ours, and yet must not be added up.
+
+    A spot holding's `prices` may have been converted already, unless the file's own price shows otherwise.
+    """
     home = matcher.currency or home_currency(statement.lines.values())
     foreign = {
         position.name: (line.currency, listing.quotes)
@@ -43,9 +52,22 @@ def undeclared_currencies(
         f"Give the [[prices]] of {quotes.asset}, and any others, their currency: "
         f'currency = "{code}", or by asset, currencies = {{ {inline(quotes.asset)} = "{code}" }}.'
     )
-    if strict and matcher.has_rate(code):
-        raise InputError(f'{cause}.\n{remedy}\nFor prices that are already converted, that is "{home}".')
-    return [f"{cause}, so they count as {home}, with no exchange risk. {remedy} Add [[rates]] too."]
+    lines = [(statement.lines[name], prices.get(name, math.nan)) for name in foreign]
+    if (
+        strict
+        and matcher.has_rate(code)
+        and (
+            any(position.terms for position in positions if position.name in foreign)
+            or any(
+                abs(ours - line.price) < abs(ours - line.price * rate(line.currency)) for line, ours in lines
+            )
+        )
+    ):
+        raise InputError(f"{cause}.\n{remedy}")
+    return [
+        f"{cause}, so they count as {home}, with no exchange risk. {remedy} That needs [[rates]] too. "
+        f'For prices that are already converted, give "{home}".'
+    ]
 
 
 def reversed_forwards(

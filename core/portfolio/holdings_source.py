@@ -65,7 +65,9 @@ class HoldingsSource:
             return tuple(positions), ()
         stated_on = statement.dated_or(day)
         rate = self._rates(statement, stated_on)
-        valued = statement.in_money or any(abs(line.value) > 0 for line in statement.lines.values())
+        valued = statement.in_money or any(
+            abs(line.value) > 0 or (line.currency and line.price > 0) for line in statement.lines.values()
+        )
         spots = [position for position in positions if position.instrument.is_spot]
         prices = self._prices(spots, history, stated_on, day, bool(statement.in_money)) if valued else {}
         prices |= self._marked(
@@ -87,7 +89,7 @@ class HoldingsSource:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             counted.append(position if amount == position.amount else position._replace(amount=amount))
-        notes += undeclared_currencies(statement, positions, self.matcher, self.file.reconcile)
+        notes += undeclared_currencies(statement, positions, self.matcher, self.file.reconcile, prices, rate)
         notes += reversed_forwards(statement, positions, self.matcher, self.file.reconcile, stated_on, rate)
         notes += reconcile(values, positions, statement, rate, self.file.reconcile)
         return tuple(counted), tuple(f"Holdings: {note}" for note in notes)

@@ -170,13 +170,22 @@ def test_an_american_listing_needs_no_alias(hold):
 FUTURE = '[instruments.FUT]\ntype = "future"\nunderlying = "IDX"\nmultiplier = 50\n'
 
 
-@pytest.mark.parametrize(("line", "series", "pounds"), [("AAA,10", "AAA", 320), ("FUT,1", "IDX", 160_000)])
+@pytest.mark.parametrize(
+    ("line", "series", "pounds"), [("AAA,10,50", "AAA", 320), ("FUT,1,", "IDX", 160_000)]
+)
 def test_prices_of_a_foreign_line_must_declare_a_currency(hold, line, series, pounds):
-    held = (f"Symbol,Quantity,Currency\n{line},USD\n", 'currency = "GBP"\nvalue = 1e6', RATES + FUTURE)
+    held = (f"Symbol,Quantity,Price,Currency\n{line},USD\n", 'currency = "GBP"\nvalue = 1e6', RATES + FUTURE)
     remedy = f'currencies = {{ "{series}" = "USD" }}'
     assert remedy in refusal(hold(*held))
     assert values(hold(*held, remedy)) == {line[:3]: pounds}
     assert "no exchange risk" in hold(*held, file=", reconcile = false").holdings_on(LAST).notes[0]
+
+
+@pytest.mark.parametrize("price", ["", 78.125])
+def test_prices_that_may_be_converted_already_get_a_note(hold, price):
+    fund = hold(f"Symbol,Quantity,Price,Currency\nAAA,10,{price},USD\n", 'currency = "GBP"', RATES)
+    assert values(fund) == {"AAA": 500}
+    assert "already converted" in fund.holdings_on(LAST).notes[0]
 
 
 def test_a_forward_that_is_declared_the_wrong_way_round(hold):
