@@ -113,7 +113,7 @@ def _tests(mandate: Mandate, row: Row, overshootings: Overshootings) -> list[Tes
         return [leverage, limited]
     count, known, today = overshootings.up_to(row["as_of"])
     full, most = known == BACKTEST_DAYS, mandate.regime.most_overshootings
-    few = None if full else f"Only {known} of the last {BACKTEST_DAYS} days have an outcome: backfill more."
+    few = None if full else f"Outcomes cover {known} of the last {BACKTEST_DAYS} days: backfill more."
     backtest = Test("overshootings", float(count), most, [few], full, {"overshot": today})
     return [limited, backtest, leverage, _exposure(row)]
 
