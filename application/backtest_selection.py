@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from tailwatch.analysis.track_record import Selection
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
+from tailwatch.market.calendars import check_period
 from tailwatch.warehouse.records.track_records import stored_series
 from tailwatch.warehouse.snapshot import Snapshot
 
@@ -20,8 +21,7 @@ _ASSETS = """
 
 
 def check_selection(snapshot: Snapshot, selection: Selection) -> None:
-    if selection.start and selection.end and selection.start > selection.end:
-        raise InputError(f"--from {selection.start} is after --to {selection.end}. Swap them.")
+    check_period(selection.start, selection.end)
     stored = stored_series(snapshot, Selection())
     if stored.empty:
         raise InputError(f"No forecast is stored yet. Make some with {BACKFILL}.")

@@ -8,7 +8,7 @@ import pandas as pd
 from tailwatch.analysis.inputs import chosen
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.calendars import years_before
+from tailwatch.market.calendars import check_period, years_before
 from tailwatch.monitoring.periodic_figures import periodic_figures
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.judgements import read_rows
@@ -41,8 +41,7 @@ def read_compliance(
     names = chosen("portfolio", {name: name for name in settings.portfolios}, portfolio)
     if not (mandates := {name: mandate for name in names if (mandate := settings.mandate(name))}):
         raise InputError(f'No rules are set. Add rules = "ucits" or "18f-4" to [portfolios.{names[0]}].')
-    if first and last and first > last:
-        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    check_period(first, last)
     warehouse, frames, behind = Warehouse(settings.warehouse), [], []
     if warehouse.exists:
         with warehouse.snapshot() as snapshot:

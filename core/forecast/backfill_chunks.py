@@ -7,6 +7,7 @@ from datetime import date
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
 from tailwatch.forecast.recipe import Recipe
+from tailwatch.market.calendars import check_period
 from tailwatch.portfolio.portfolio import Portfolio
 
 CHUNK_SECONDS = 2.5
@@ -32,8 +33,7 @@ def schedule_days(
     portfolios: Sequence[Portfolio], first: date, last: date, every: int, daily_from: date = date.max
 ) -> Schedule:
     """The portfolios due on each day, in date order."""
-    if first > last:
-        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    check_period(first, last)
     if every < 1:
         raise InputError("--every must be 1 or more.")
     schedule: Schedule = {}

@@ -9,7 +9,7 @@ from tailwatch.forecast.fitting import FittedModel
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Plan
 from tailwatch.models.copula import COPULA_KEYS
-from tailwatch.wording import some
+from tailwatch.wording import level, some
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
 BOUND_WORTH_TELLING = 1e-5
@@ -79,11 +79,11 @@ def caveats_of_model(fitted: FittedModel) -> list[str]:
 
 def _beyond_the_data(days: int, levels: Sequence[float]) -> list[str]:
     """For a model that draws whole past days, and so nothing worse than the worst."""
-    needed = {level: math.ceil(round(FEWEST_TAIL_DAYS / (1 - level), 6)) for level in levels}
+    needed = {level(one): math.ceil(round(FEWEST_TAIL_DAYS / (1 - one), 6)) for one in levels}
     return [
-        f"{days} days cannot give a confidence level of {level * 100:g}%: VaR and ES rest on the worst day "
+        f"{days} days cannot give a confidence level of {named}: VaR and ES rest on the worst day "
         f"or two, and their error is understated. Use a window of {count:,} or more, or fitted tails."
-        for level, count in needed.items()
+        for named, count in needed.items()
         if days < count
     ]
 

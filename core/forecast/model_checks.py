@@ -8,6 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.past_days import top_down_returns
 from tailwatch.forecast.plan import Plan
 from tailwatch.risk.simulation.measures import Measures
+from tailwatch.wording import level
 
 # Sound models stay within this ratio of the top-down VaR, either way; see docs/method/factor-copula.md.
 USUAL_RATIO = 1.6
@@ -36,8 +37,8 @@ def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:
         days = top_down_returns(sample, weights)
     except InputError:
         return None
-    level = max(int(np.searchsorted(simulation.confidence, _HIGHEST_CONFIDENCE, side="right")) - 1, 0)
-    confidence, var = simulation.confidence[level], float(shortest.var[0, level])
+    column = max(int(np.searchsorted(simulation.confidence, _HIGHEST_CONFIDENCE, side="right")) - 1, 0)
+    confidence, var = simulation.confidence[column], float(shortest.var[0, column])
     challenger = float(
         np.quantile(-(np.expm1(days) * weights).sum(axis=1), confidence, method="inverted_cdf")
     )
@@ -46,7 +47,7 @@ def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:
     watched = "volatility" in plan.recipe.method.keys and min(var, challenger) > 0
     if watched and max(var / challenger, challenger / var) > USUAL_RATIO:
         message = (
-            f"The 1-day {confidence * 100:g}% VaR is {var:.3%}, but a top-down model of the portfolio's own "
+            f"The 1-day {level(confidence)} VaR is {var:.3%}, but a top-down model of the portfolio's own "
             f"returns gives {challenger:.3%}. They seldom differ so much: check the last prices, and "
             "compare the two with [models.top-down] in a backtest."
         )

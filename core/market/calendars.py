@@ -13,6 +13,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.errors import InputError
+
 Dates = NDArray[np.datetime64]
 Weekdays = NDArray[np.uint8]  # bit 0 is Monday
 
@@ -123,3 +125,8 @@ def years_before(day: date, years: int) -> date:
 def _union(all_dates: Sequence[Dates]) -> Dates:
     distinct = {dates.tobytes(): dates for dates in all_dates}
     return np.unique(np.concatenate(list(distinct.values())))
+
+
+def check_period(first: date | None, last: date | None) -> None:
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")

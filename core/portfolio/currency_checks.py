@@ -12,7 +12,7 @@ from tailwatch.instruments.fx_forward import FxForward
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.portfolio.holdings import factors_of
 from tailwatch.portfolio.marking import alive_on, holdings_of
-from tailwatch.portfolio.matching import Matcher, home_currency
+from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.statement import Statement
 from tailwatch.wording import some
@@ -33,7 +33,7 @@ def undeclared_currencies(
 
     A spot holding's `prices` may have been converted already, unless the file's own price shows otherwise.
     """
-    home = matcher.currency or home_currency(statement.lines.values())
+    home = matcher.home(statement.lines.values())
     foreign = {
         position.name: (line.currency, listing.quotes)
         for position in positions
@@ -52,18 +52,11 @@ def undeclared_currencies(
         f"Give the [[prices]] of {quotes.asset}, and any others, their currency: "
         f'currency = "{code}", or by asset, currencies = {{ {inline(quotes.asset)} = "{code}" }}.'
     )
-    lines = [(statement.lines[name], prices.get(name, math.nan)) for name in foreign]
-    if (
-        strict
-        and matcher.has_rate(code)
-        and (
-            any(position.terms for position in positions if position.name in foreign)
-            or any(
-                abs(ours - line.price) < abs(ours - line.price * rate(line.currency)) for line, ours in lines
-            )
-        )
-    ):
-        raise InputError(f"{cause}.\n{remedy}")
+    if strict and matcher.has_rate(code):
+        lines = [(statement.lines[name], prices.get(name, math.nan)) for name in foreign]
+        local = (abs(ours - one.price) < abs(ours - one.price * rate(one.currency)) for one, ours in lines)
+        if any(position.terms for position in positions if position.name in foreign) or any(local):
+            raise InputError(f"{cause}.\n{remedy}")
     return [
         f"{cause}, so they count as {home}, with no exchange risk. {remedy} That needs [[rates]] too. "
         f'For prices that are already converted, give "{home}".'

@@ -37,7 +37,7 @@ class HoldingsSource:
 
     def _statement(self, since: date) -> Statement:
         statement = self.matcher.statement(self.statements.at(since))
-        home = self.matcher.currency or home_currency(statement.lines.values())
+        home = self.matcher.home(statement.lines.values())
         terms, notes = listed_terms(
             statement, self.matcher.instruments, self.market, self.matcher.underlying, home
         )

@@ -38,7 +38,7 @@ class Matcher:
     def statement(self, stated: read.Statement) -> Statement:
         """Lines of amount 0 are closed, and need no prices."""
         lines = [line for line in stated.lines if line.amount]
-        home = self.currency or home_currency(lines)
+        home = self.home(lines)
         by_name: dict[str, list[Line]] = defaultdict(list)
         cash, left_out, notes = set(), [], list(stated.notes)
         for line in lines:
@@ -165,6 +165,10 @@ class Matcher:
             line.unit = "quantity"
         own = code == home and (self.currency is None or code in self._names)
         return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
+
+    def home(self, lines: Collection[Line]) -> str | None:
+        """The portfolio's currency, or else the one that these lines are kept in."""
+        return self.currency or home_currency(lines)
 
     def has_rate(self, code: str) -> bool:
         return self.currency is not None and self.market.has_rate(code, self.currency)
