@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
-LINKS = tailwatch $(addprefix core/,application cli deployments flows report tasks warehouse)
+LINKS = $(addprefix tailwatch/,deployments flows tasks warehouse)
 
 # The installation for tests leaves bytecode to be written on first use.
 unexport PYTHONDONTWRITEBYTECODE

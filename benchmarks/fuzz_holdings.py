@@ -8,9 +8,9 @@ from collections import Counter
 from pathlib import Path
 from random import Random
 
-from tests.core.config import settings_samples
-from tests.core.market.holdings import resaving
-from tests.core.market.holdings.exports import EXPORTS
+from tests.config import settings_samples
+from tests.market.holdings import resaving
+from tests.market.holdings.exports import EXPORTS
 
 SLOW_SECONDS = 2
 FAULTS = ("traceback", "slow", "silent change")

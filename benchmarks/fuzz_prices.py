@@ -14,7 +14,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.support import show
-from tests.core.market.files.fuzzing import trial
+from tests.market.files.fuzzing import trial
 
 SLOW_SECONDS = 2
 

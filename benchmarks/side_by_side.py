@@ -26,15 +26,17 @@ Arguments = Sequence[object]
 
 
 def importable(checkout: Path, folder: Path) -> Path:
-    """A folder for PYTHONPATH that lays the checkout out as the package, whether or not it has links."""
-    if not (checkout / "core" / "__init__.py").is_file():
-        raise SystemExit(f"{checkout} is not a checkout of Tailwatch.")
-    if (checkout / "tailwatch" / "cli").is_dir():
+    """Return a folder for PYTHONPATH that lays the checkout out as the package, with or without its links."""
+    if (checkout / "tailwatch" / "flows").is_dir():
         return checkout
+    # Releases before 0.2 kept the library in `core`.
+    libraries = [path for path in (checkout / "core", checkout / "tailwatch") if (path / "api.py").is_file()]
+    if not libraries:
+        raise SystemExit(f"{checkout} is not a checkout of Tailwatch.")
     package = folder / "tailwatch"
     package.mkdir(parents=True)
     parts = [path.parent for path in checkout.glob("*/__init__.py")]
-    for name, path in {path.name: path for path in (*(checkout / "core").iterdir(), *parts)}.items():
+    for name, path in {path.name: path for path in (*libraries[0].iterdir(), *parts)}.items():
         (package / name).symlink_to(path)
     return folder
 

@@ -15,7 +15,7 @@ from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
 from tailwatch.risk.simulation.paths import Seed, Simulator
-from tests.core.books import measure
+from tests.books import measure
 
 PATHS, DAYS = 100_000, 10
 

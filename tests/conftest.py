@@ -22,7 +22,7 @@ SLOW_FIXTURES = {"prefect_api", "browser", "installed", "reference_data"}
 SLOW_PATHS = (
     *("tests/application/", "tests/deployments/", "tests/examples/", "tests/flows/", "tests/pinned/"),
     *("tests/report/", "tests/test_packaging.py", "tests/test_windows.py"),
-    *("tests/core/instruments/test_against_quantlib.py", "tests/warehouse/test_released_formats.py"),
+    *("tests/instruments/test_against_quantlib.py", "tests/warehouse/test_released_formats.py"),
     *("tests/warehouse/test_clients.py", "tests/warehouse/test_crashes.py"),
 )
 LONGEST = ("tests/deployments/", "tests/test_packaging.py", "tests/docs/", "tests/report/")

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SOURCE_FOLDERS = ("core", "warehouse", "report", "application", "tasks", "flows", "deployments", "cli")
+SOURCE_FOLDERS = ("tailwatch", "warehouse", "tasks", "flows", "deployments")
 # Each link in a checkout, and where it leads.
-LINKS = {"tailwatch": "core"} | {f"core/{name}": f"../{name}" for name in SOURCE_FOLDERS[1:]}
+LINKS = {f"tailwatch/{name}": f"../{name}" for name in SOURCE_FOLDERS[1:]}
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-index", "--no-deps"]
 
@@ -38,11 +38,11 @@ def build_wheel(folder, links):
 
 def lend_kernels(installed):
     """Spares an installed copy its compiling. numba knows a source file by its size and time."""
-    for compiled in (ROOT / "core").rglob("*.nb[ic]"):
+    for compiled in (ROOT / "tailwatch").rglob("*.nb[ic]"):
         source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
         if source.exists():
             for file in (source, compiled):
-                copy = installed / "tailwatch" / file.relative_to(ROOT / "core")
+                copy = installed / "tailwatch" / file.relative_to(ROOT / "tailwatch")
                 copy.parent.mkdir(exist_ok=True)
                 shutil.copy2(file, copy)
 

@@ -11,7 +11,9 @@ from tailwatch.warehouse import Warehouse
 from tests.installing import LINKS, ROOT, SOURCE_FOLDERS, build_wheel
 
 pytestmark = pytest.mark.xdist_group("installed")
-needs_links = pytest.mark.skipif(not (ROOT / "tailwatch").is_symlink(), reason="the checkout has no links")
+needs_links = pytest.mark.skipif(
+    not (ROOT / "tailwatch" / "flows").is_symlink(), reason="the checkout has no links"
+)
 
 
 def files_in(folder):
@@ -19,7 +21,7 @@ def files_in(folder):
 
 
 def test_the_wheel_holds_every_source_file(installed):
-    expected = {path for path in files_in(ROOT / "core") if f"core/{path.parts[0]}" not in LINKS}
+    expected = {path for path in files_in(ROOT / "tailwatch") if f"tailwatch/{path.parts[0]}" not in LINKS}
     for name in SOURCE_FOLDERS[1:]:
         expected |= {name / path for path in files_in(ROOT / name)}
     assert files_in(installed / "tailwatch") == expected
@@ -29,7 +31,7 @@ def test_the_wheel_holds_every_source_file(installed):
 def test_each_top_level_folder_has_its_link():
     links = [
         path
-        for path in (*ROOT.iterdir(), *(ROOT / "core").iterdir())
+        for path in (*ROOT.iterdir(), *(ROOT / "tailwatch").iterdir())
         if path.is_symlink() and path.name[0] != "."
     ]
     assert {path.relative_to(ROOT).as_posix(): path.readlink().as_posix() for path in links} == LINKS

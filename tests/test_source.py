@@ -72,7 +72,9 @@ def test_every_dependency_has_a_lower_bound_and_a_pin_within_its_bounds():
 
 
 def test_only_one_module_knows_how_systems_differ():
-    assert [name for name, text in sources(*SOURCE_FOLDERS) if UNPORTABLE.search(text)] == ["core/system.py"]
+    assert [name for name, text in sources(*SOURCE_FOLDERS) if UNPORTABLE.search(text)] == [
+        "tailwatch/system.py"
+    ]
 
 
 def test_text_files_name_their_encoding():

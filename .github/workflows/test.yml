@@ -39,7 +39,9 @@ jobs:
       - run: tailwatch verify -c tailwatch-demo/tailwatch.toml
       # The tests that are left out kill and signal processes, or name files, as only POSIX can.
       - run: >-
-          python -m pytest -n 3 --dist loadgroup tests/core tests/tasks tests/test_source.py tests/test_windows.py
+          python -m pytest -n 3 --dist loadgroup tests/analysis tests/config tests/forecast tests/instruments
+          tests/market tests/models tests/monitoring tests/portfolio tests/pricing tests/risk tests/tasks
+          tests/test_api.py tests/test_project.py tests/test_source.py tests/test_windows.py
           tests/flows/test_refresh.py tests/flows/test_loading.py tests/flows/test_server.py
           tests/warehouse/test_rows.py tests/warehouse/test_released_formats.py
         env:

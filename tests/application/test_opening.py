@@ -6,7 +6,7 @@ from tailwatch.application.opening import open_project
 from tailwatch.config.settings import load_settings
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.market import store_market
-from tests.core.market.providers.servers import YahooServer
+from tests.market.providers.servers import YahooServer
 from tests.projects import Project
 
 

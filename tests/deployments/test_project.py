@@ -15,7 +15,7 @@ from tailwatch.config.settings import load_settings
 from tailwatch.deployments.serving import FLOWS, deployments_of, serve_flows
 from tailwatch.errors import InputError
 from tailwatch.flows import server
-from tests.core.market.providers.servers import MockServer, Reply
+from tests.market.providers.servers import MockServer, Reply
 from tests.projects import Project
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from tailwatch import estimate_risk
 from tests.application.unflowed import refresh
-from tests.core.instruments.desk import DAYS, walk, yields
+from tests.instruments.desk import DAYS, walk, yields
 
 SETTINGS = """
 instrument_files = ["terms.csv"]

@@ -6,7 +6,7 @@ import pytest
 from tailwatch.flows import fetching
 from tailwatch.flows.proxies import reaching_directly
 from tailwatch.warehouse.tables.registry import CATALOG
-from tests.core.market.providers.servers import (
+from tests.market.providers.servers import (
     EMPTY,
     RATE_LIMITED,
     SERVER_ERROR,

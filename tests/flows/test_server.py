@@ -6,7 +6,7 @@ import pytest
 from tailwatch.errors import InputError
 from tailwatch.flows import proxies
 from tailwatch.flows.server import prefect_server
-from tests.core.market.providers.servers import MockServer, Reply
+from tests.market.providers.servers import MockServer, Reply
 
 
 def test_a_wrong_password_names_the_variable_and_no_secret():

@@ -11,7 +11,7 @@ from tailwatch.config.operations import Alerts
 from tailwatch.monitoring.alert_rules import Alert
 from tailwatch.tasks import alerts
 from tailwatch.tasks.webhooks import format_of
-from tests.core.market.providers.servers import SERVER_ERROR, MockServer, Proxy, Reply
+from tests.market.providers.servers import SERVER_ERROR, MockServer, Proxy, Reply
 
 SECRET = "s3cr3tt0ken"
 MESSAGE = "VaR of *a_b* <!here> is above its limit."
