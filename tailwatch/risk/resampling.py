@@ -8,8 +8,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.copulas.estimators import repair
+from tailwatch.risk.copulas.copula import Copula, repair
 from tailwatch.risk.copulas.likelihood import NU_GRID
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.marginal import Marginal

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from scipy.special import chdtrc
+
 SIGNIFICANCE = 0.05
 
 
@@ -20,3 +22,8 @@ class Evidence:
 
 def uninformative(reason: str) -> Evidence:
     return Evidence(None, None, reason)
+
+
+def chi_squared(ratio: float, degrees: int) -> Evidence:
+    ratio = max(float(ratio), 0.0)
+    return Evidence(ratio, float(chdtrc(degrees, ratio)))

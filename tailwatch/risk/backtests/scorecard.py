@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.risk.backtests import coverage, losses, shortfall
-from tailwatch.risk.backtests.berkowitz import berkowitz, berkowitz_tail
-from tailwatch.risk.backtests.bias import bias
-from tailwatch.risk.backtests.dynamic_quantile import dynamic_quantile
+from tailwatch.risk.backtests.coverage import dynamic_quantile
+from tailwatch.risk.backtests.density import berkowitz, berkowitz_tail, bias
 from tailwatch.risk.backtests.result import Evidence
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
 from tailwatch.risk.backtests.traffic_light import WINDOW, TrafficLight, traffic_light

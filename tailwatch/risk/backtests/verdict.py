@@ -8,7 +8,7 @@ So about one correct model in ten fails one of them by chance.
 from collections.abc import Mapping
 from typing import Literal
 
-from tailwatch.risk.backtests.bias import is_overstated
+from tailwatch.risk.backtests.density import is_overstated
 from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
 from tailwatch.wording import counted, level
 

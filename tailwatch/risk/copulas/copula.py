@@ -56,3 +56,25 @@ def mean_of_pairs(matrix: Matrix) -> float:
     """Mean of the entries off the diagonal."""
     size = len(matrix)
     return float(matrix.sum() - np.trace(matrix)) / max(size * (size - 1), 1)
+
+
+def unit_diagonal(matrix: Matrix) -> Matrix:
+    """Rescale a covariance to a correlation."""
+    scale = np.sqrt(np.diag(matrix))
+    result = (matrix + matrix.T) / (2 * np.outer(scale, scale))
+    np.fill_diagonal(result, 1)
+    return np.asarray(result)
+
+
+def equicorrelation(rho: float, size: int) -> Matrix:
+    """One correlation for every pair."""
+    return rho + (1 - rho) * np.eye(size)
+
+
+def repair(matrix: Matrix) -> tuple[Matrix, float]:
+    """Floor the eigenvalues. Returns the matrix and the largest change of a correlation."""
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] > 1e-7:
+        return matrix, 0.0
+    result = unit_diagonal((vectors * np.maximum(values, 1e-6)) @ vectors.T)
+    return result, float(np.abs(result - matrix).max())

@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Matrix
-from tailwatch.risk.copulas.copula import Copula, mean_of_pairs
-from tailwatch.risk.copulas.dcc import fit_dcc
-from tailwatch.risk.copulas.estimators import (
-    equicorrelation,
+from tailwatch.risk.copulas.copula import Copula, equicorrelation, mean_of_pairs, repair, unit_diagonal
+from tailwatch.risk.copulas.dcc import fit_dcc, fit_market_mode
+from tailwatch.risk.copulas.likelihood import (
+    NU_GRID,
+    Scores,
+    best_nu,
     fixed_point,
+    joint_loglik,
     maximum_likelihood,
-    repair,
-    unit_diagonal,
+    pairwise_loglik,
 )
-from tailwatch.risk.copulas.likelihood import NU_GRID, Scores, best_nu, joint_loglik, pairwise_loglik
-from tailwatch.risk.copulas.market_mode import fit_market_mode
 from tailwatch.risk.copulas.ranks import Indexes, doubled_ranks, kendall_tau
 from tailwatch.risk.copulas.spec import CopulaSpec
 

@@ -9,6 +9,7 @@ from numba import njit
 from scipy.special import ndtr, ndtri, stdtrit
 
 from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.copulas.copula import equicorrelation, mean_of_pairs, unit_diagonal
 from tailwatch.risk.copulas.ranks import Indexes
 
 NU_GRID = np.geomspace(2.1, 100, 33)
@@ -181,4 +182,56 @@ def best_nu(loglik: Callable[[float], float]) -> float:
     left, peak, right = value(low - 1), value(low), value(low + 1)
     return float(
         NU_GRID[low] * (NU_GRID[1] / NU_GRID[0]) ** ((left - right) / (2 * (left - 2 * peak + right)))
+    )
+
+
+def fixed_point(scores: Scores) -> Matrix:
+    """Iterate S <- sum(w w' / (1 + w' inv(S) w / nu)), rescaled, profiling over nu."""
+
+    def solve(nu: float) -> Matrix:
+        x, matrix = scores.at(nu), unit_diagonal(scores.normal.T @ scores.normal)
+        for _ in range(200):
+            weights = 1 / (nu + ((x @ np.linalg.inv(matrix)) * x).sum(axis=1))
+            previous, matrix = matrix, unit_diagonal((x.T * weights) @ x)
+            if np.abs(matrix - previous).max() < 1e-8:
+                break
+        return matrix
+
+    return solve(best_nu(lambda nu: joint_loglik(scores, solve(nu))(nu)))
+
+
+def maximum_likelihood(scores: Scores, start: Matrix, *, common: bool) -> Matrix:
+    """BFGS over log nu and a row-normalized Cholesky factor, or one common correlation."""
+    from scipy.optimize import minimize
+
+    dates, size = scores.normal.shape
+    lower = np.tril_indices(size, -1)
+
+    def covariance(free: Matrix) -> tuple[Matrix, Matrix]:
+        factor = np.eye(size)
+        factor[lower] = free
+        return (equicorrelation(free[0], size) if common else factor @ factor.T), factor
+
+    def cost(point: Matrix) -> tuple[float, Matrix]:
+        nu, (raw, factor) = float(np.exp(point[0])), covariance(point[1:])
+        matrix, x = unit_diagonal(raw), scores.at(nu)
+        loglik, inverse = joint_loglik(scores, matrix), np.linalg.inv(matrix)
+        solved = x @ inverse
+        slope = ((solved.T * ((nu + size) / (nu + (solved * x).sum(axis=1)))) @ solved - dates * inverse) / 2
+        if common:
+            by_free = np.array([slope.sum() - np.trace(slope)])
+        else:
+            scale = np.sqrt(np.diag(raw))
+            slope = (slope - np.diag((slope * matrix).sum(axis=1))) / np.outer(scale, scale)
+            by_free = (2 * slope @ factor)[lower]
+        by_nu = (loglik(nu * 1.0001) - loglik(nu / 1.0001)) / 2e-4
+        return -loglik(nu) / dates, -np.append(by_nu, by_free) / dates
+
+    root = np.linalg.cholesky(start)
+    free = np.array([mean_of_pairs(start)]) if common else (root / np.diag(root)[:, None])[lower]
+    limits = (1e-6 - 1 / (size - 1), 1 - 1e-6) if common else (-1e4, 1e4)
+    bounds = [(np.log(NU_GRID[0]), np.log(NU_GRID[-1]))] + [limits] * len(free)
+    point = np.append(np.log(best_nu(joint_loglik(scores, start))), free)
+    return unit_diagonal(
+        covariance(minimize(cost, point, jac=True, method="L-BFGS-B", bounds=bounds).x[1:])[0]
     )

@@ -16,7 +16,7 @@ from scipy.special import fdtrc
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.simulation.draws import Seed
+from tailwatch.risk.simulation.paths import Seed
 
 # A t distribution would widen the rest without end, far beyond anything in the data.
 MAX_WIDENING = 3.0

@@ -10,9 +10,8 @@ from numba import njit
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.factor_model.common_factors import MIN_MOVES, CommonFactors, find_factors
+from tailwatch.risk.factor_model.common_factors import MIN_MOVES, CommonFactors, find_factors, on_factors
 from tailwatch.risk.factor_model.lags import Lags, fit_lags
-from tailwatch.risk.factor_model.remainders import on_factors
 from tailwatch.risk.factor_model.replicas import ReplicaSearch
 from tailwatch.risk.factor_model.series import Calendar, Series, Track
 from tailwatch.risk.factor_model.sparse import Sparse

@@ -9,8 +9,8 @@ from tailwatch.risk.factor_model import kernel
 from tailwatch.risk.factor_model.copula import CARDS, HAND, MIXING_CARDS, TABLE_BEND, TABLE_CELLS, mixing_deck
 from tailwatch.risk.factor_model.lags import TREND_DECAY
 from tailwatch.risk.marginals.influence import MAX_INFLUENCE
-from tailwatch.risk.simulation.draws import Seed
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS
+from tailwatch.risk.simulation.paths import Seed
 
 
 def simulate(group: kernel.Group, nu: float, numbers: Integers, paths: int, seed: Seed) -> Matrix:

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.factor_model.common_factors import MIN_MOVES
-from tailwatch.risk.factor_model.remainders import regress
+from tailwatch.risk.factor_model.common_factors import MIN_MOVES, regress
 from tailwatch.risk.factor_model.series import Calendar, Track
 
 MAX_UNEXPLAINED = 0.36  # of a remainder's variance: a correlation of 0.8 with its replica

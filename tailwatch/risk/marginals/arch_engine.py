@@ -9,8 +9,8 @@ import numpy as np
 
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.dynamics import Dynamics
-from tailwatch.risk.marginals.estimate import Estimate
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
+from tailwatch.risk.marginals.marginal import Estimate
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 # Silencing warnings changes process-wide state. arch holds the GIL anyway, so taking turns costs nothing.

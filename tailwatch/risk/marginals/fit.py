@@ -6,16 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 from numba import njit
+from scipy import special
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.arch_engine import fit_with_arch
-from tailwatch.risk.marginals.diagnostics import ljung_box_p
 from tailwatch.risk.marginals.distributions import Normal, ResidualDistribution, SkewT
 from tailwatch.risk.marginals.empirical import Empirical, UnfitTail, with_pareto_tails, without_ties
-from tailwatch.risk.marginals.estimate import Estimate
 from tailwatch.risk.marginals.influence import running_scale, winsorised
-from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.marginal import Estimate, Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native
 from tailwatch.risk.marginals.pareto import ANY_SHAPE
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -29,6 +28,8 @@ _NO_VARIATION = 1e-12
 _SANE_VOLATILITY = (0.02, 30.0)
 _SANE_SPREAD = (0.4, 8.0)
 _NOT_CONVERGED = "did not converge"
+
+LJUNG_BOX_LAGS = 10
 
 
 def fit_marginal(
@@ -183,3 +184,25 @@ def _with_distribution(
         status=status,
         note=f"{note[0].upper()}{note[1:]}." if note else "",
     )
+
+
+def ljung_box_p(values: Vector) -> float:
+    """P-value of Ljung and Box's (1978) test over ten lags; NaN for a constant series."""
+    return float(special.chdtrc(LJUNG_BOX_LAGS, _ljung_box_statistic(values, np.empty(len(values)))))
+
+
+# Too brief to be worth releasing the GIL.
+@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
+def _ljung_box_statistic(values: Vector, centred: Vector) -> float:
+    count, mean, squares, total = len(values), 0.0, 0.0, 0.0
+    for t in range(count):
+        mean += values[t]
+    for t in range(count):
+        centred[t] = values[t] - mean / count
+        squares += centred[t] * centred[t]
+    for lag in range(1, LJUNG_BOX_LAGS + 1):
+        later, products = centred[lag:], 0.0
+        for t in range(count - lag):
+            products += centred[t] * later[t]
+        total += products * products / (count - lag)
+    return count * (count + 2) * total / (squares * squares)

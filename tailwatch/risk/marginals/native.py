@@ -9,8 +9,8 @@ import numpy as np
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals import garch_kernel as kernel
 from tailwatch.risk.marginals.dynamics import Dynamics
-from tailwatch.risk.marginals.estimate import Estimate
 from tailwatch.risk.marginals.garch_kernel import BETA, DOWN, MU, OMEGA, SIZE, UP
+from tailwatch.risk.marginals.marginal import Estimate
 from tailwatch.risk.marginals.spec import Innovations, MarginalSpec, Mean
 
 # As in arch, for returns of unit variance.

@@ -185,7 +185,7 @@ def _advance(terms: Array, bound: Any, z: Array, state: Array, live: int) -> int
 
 
 @_entry
-def simulate_blocks(plan: Any, job: Any, work: Any) -> None:
+def simulate_path_blocks(plan: Any, job: Any, work: Any) -> None:
     """Simulate a job's blocks into its arrays. The three tuples are described in `buffers.py`."""
     n, assets = BLOCK_PATHS, len(plan.terms)
     dates, paths = plan.history.shape[1], job.log_returns.shape[2]

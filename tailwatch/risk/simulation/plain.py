@@ -7,10 +7,9 @@ from scipy import special
 
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.simulation import kernels
-from tailwatch.risk.simulation.draws import Seed, block_count
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array
 from tailwatch.risk.simulation.model import LOG_VARIANCE_RANGE, HistoricalShocks, PathModel, correlation_day
-from tailwatch.risk.simulation.paths import Paths
+from tailwatch.risk.simulation.paths import Paths, Seed, block_count
 
 
 def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[Array]) -> Paths:

@@ -1,16 +1,14 @@
 """Reverse stress after Labriji et al. (2021): the factor move that brings a given chance of a breach."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import expit, log_expit, logit, ndtr, ndtri, stdtr
 
 from tailwatch.errors import InputError
-from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.stress.joseph import Trace, run_chains
-from tailwatch.risk.stress.logistic import Logistic, fit_logistic, implied_logistic
+from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.stress.response import Curve, Shape, StudentNoise, fit_curve, fit_noise, noise_p_value
 
 BREACH_PROBABILITIES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -20,6 +18,91 @@ RELATION_SIGNIFICANCE = 0.01
 COVERAGE = 0.95  # of every interval
 
 Caveat = Literal["no root", "several roots", "outside observed range", "not converged"]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Both are (steps + 1, chains): the start, then the state after each step."""
+
+    estimates: Matrix
+    errors: Matrix  # the standard deviation that the procedure gives its own estimate
+
+
+def run_chains(
+    trial: Callable[[Vector], Flags],
+    target: Vector,
+    start: Vector,
+    slope: Vector,
+    spread: float,
+    steps: int,
+    bounds: tuple[float, float],
+) -> Trace:
+    """For each chain, seek the x at which `trial(x)` succeeds with probability `target`.
+
+    `slope` guesses that probability's derivative at the root, and may be negative; `spread` is the doubt
+    about `start`. With `q = inv(Phi)(target)`, `beta = slope/phi(q)` and at first `v = (beta*spread)^2`:
+        b = Phi(q/sqrt(1+v)),  c = v/sqrt(1+v) * phi(q/sqrt(1+v)),
+        x -= c/(beta*b*(1-b)) * (trial(x) - b),  v -= c^2/(b*(1-b)),  error = sqrt(v)/|beta|.
+    """
+    q = ndtri(target)
+    beta = slope / _density(q)
+    estimates, variances = np.empty((2, steps + 1, len(target)))
+    estimates[0], variances[0] = np.clip(start, *bounds), (beta * spread) ** 2
+    for n in range(steps):
+        x, v = estimates[n], variances[n]
+        root = np.sqrt(1 + v)
+        b, c = ndtr(q / root), v / root * _density(q / root)
+        gain = c / (b * (1 - b))
+        estimates[n + 1] = (x - gain / beta * (trial(x) - b)).clip(*bounds)
+        variances[n + 1] = v - gain * c
+    return Trace(estimates, np.sqrt(variances) / np.abs(beta))
+
+
+def _density(z: Vector) -> Vector:
+    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True)
+class Logistic:
+    """`P(no breach | x) = 1 / (1 + exp(-(intercept + slope*x)))`."""
+
+    intercept: float
+    slope: float
+    loglik: float | None = None  # None where it was implied by a regression line, not fitted to breaches
+
+    def root(self, safe_probability: Vector) -> Vector:
+        return (logit(safe_probability) - self.intercept) / self.slope
+
+
+def fit_logistic(factor: Vector, safe: Flags) -> Logistic | None:
+    """Maximum likelihood by damped Newton steps; None if the factor separates the classes, as none exists."""
+    calm, breached = factor[safe], factor[~safe]
+    if not (len(calm) and len(breached)) or calm.min() >= breached.max() or breached.min() >= calm.max():
+        return None
+    unit = factor.std()
+    design = np.column_stack([np.ones(len(factor)), factor / unit])
+
+    def loglik(point: Vector) -> float:
+        return float(log_expit(np.where(safe, 1, -1) * (design @ point)).sum())
+
+    point = np.zeros(2)
+    for _ in range(200):
+        chance = expit(design @ point)
+        step = np.linalg.lstsq((design.T * (chance * (1 - chance))) @ design, design.T @ (safe - chance))[0]
+        while loglik(point + step) < loglik(point):
+            step /= 2
+        point = point + step
+        if np.abs(step).max() < 1e-9:
+            return Logistic(float(point[0]), float(point[1] / unit), loglik(point))
+    return None
+
+
+def implied_logistic(factor: Vector, response: Vector, threshold: float) -> Logistic:
+    """What the least-squares line implies if its residuals are logistic. It needs no breach at all."""
+    slope, intercept = np.polyfit(factor, response, 1)
+    spread = max(np.std(response - intercept - slope * factor), 0.01 * response.std())
+    scale = spread * np.sqrt(3) / np.pi
+    return Logistic(float((intercept - threshold) / scale), float(slope / scale))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tailwatch.risk.copulas.estimators import unit_diagonal
+from tailwatch.risk.copulas.copula import unit_diagonal
+from tailwatch.risk.copulas.dcc import fit_market_mode
 from tailwatch.risk.copulas.fit import fit_copula
-from tailwatch.risk.copulas.market_mode import fit_market_mode
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tests.risk.correlated import correlated
 

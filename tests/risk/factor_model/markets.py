@@ -7,7 +7,7 @@ from tailwatch.risk.factor_model.model import join
 from tailwatch.risk.factor_model.series import Series
 from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.marginals.spec import MarginalSpec
-from tailwatch.risk.simulation.draws import Seed
+from tailwatch.risk.simulation.paths import Seed
 
 DAYS, SEED, FRIDAY = 1000, Seed(1, 1), 4
 LAST_DAY = np.datetime64("2024-06-28")  # a Friday

@@ -3,9 +3,8 @@ import pytest
 
 from tailwatch import InputError
 from tailwatch.risk.factor_model import lags
-from tailwatch.risk.factor_model.common_factors import rotate_to_varimax
+from tailwatch.risk.factor_model.common_factors import least_squares, rotate_to_varimax
 from tailwatch.risk.factor_model.decomposition import decompose
-from tailwatch.risk.factor_model.remainders import least_squares
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tests.risk.factor_model.markets import DAYS, named, normal, series, simulator, stocks

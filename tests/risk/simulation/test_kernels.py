@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from tailwatch.risk.simulation import kernels
-from tailwatch.risk.simulation.draws import Seed
+from tailwatch.risk.simulation.paths import Seed
 from tailwatch.risk.simulation.plain import kernel_draws
 from tailwatch.risk.simulation.tables import mixing_table, residual_tables
 from tests.risk.simulation.models import Distribution, constant, normal_model, run

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailwatch.risk.simulation.sorting import sort_rows
+from tailwatch.risk.simulation.measures import sort_rows
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -3,17 +3,23 @@
 Rows whose probability transform is NaN are left out.
 """
 
+import math
+
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.backtests.coverage import chi_squared
-from tailwatch.risk.backtests.result import Evidence, uninformative
+from tailwatch.risk.backtests.result import Evidence, chi_squared, uninformative
+from tailwatch.risk.backtests.series import ForecastSeries
 
 MIN_ROWS = 30
 MIN_TAIL_ROWS = 3
 # A return beyond every simulated path has a transform of 0 or 1, which has no normal score.
 SMALLEST_PIT = 1e-6
+
+MIN_OUTCOMES = 60
+# A right model with fat tails runs below 1 between its rare jumps, so a grade needs more than significance.
+OVERSTATED_BELOW, STRICT_SIGNIFICANCE = 0.75, 0.01
 
 
 def berkowitz(pit: Vector, follows: Flags) -> Evidence:
@@ -71,3 +77,20 @@ def _newton_step(point: Vector, seen: Vector, censored: int, cut: float) -> Vect
     curvature = design @ design.T + censored * mills * (edge + mills) * np.outer(along, along)
     curvature[1, 1] += len(seen) / precision**2
     return np.asarray(np.linalg.solve(curvature, gradient), dtype=np.float64)
+
+
+def bias(sample: ForecastSeries) -> Evidence:
+    """The p-value is two-sided, from the log of the variance and the sample's own kurtosis."""
+    if sample.volatility is None or sample.pit is None:
+        return uninformative("the forecasts have no volatility of their own")
+    usable = sample.volatility > 0
+    scores = sample.realized[usable] / sample.volatility[usable]
+    if len(scores) < MIN_OUTCOMES or not np.ptp(scores):
+        return uninformative(f"it needs {MIN_OUTCOMES} outcomes that differ")
+    squares, variance = np.square(scores - scores.mean()), scores.var(ddof=1)
+    error = max(squares.std() / squares.mean(), math.sqrt(2)) / math.sqrt(len(scores))
+    return Evidence(math.sqrt(variance), float(2 * ndtr(-abs(math.log(variance)) / error)))
+
+
+def is_overstated(measured: Evidence) -> bool:
+    return measured.rejects(STRICT_SIGNIFICANCE) and (measured.statistic or 1) < OVERSTATED_BELOW
