@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -14,7 +15,7 @@ from tailwatch.risk.marginals.arch_engine import fit_with_arch
 from tailwatch.risk.marginals.distributions import Normal, ResidualDistribution, SkewT
 from tailwatch.risk.marginals.empirical import Empirical, UnfitTail, with_pareto_tails, without_ties
 from tailwatch.risk.marginals.influence import running_scale, winsorised
-from tailwatch.risk.marginals.marginal import Estimate, Marginal
+from tailwatch.risk.marginals.marginal import Estimate, FitStatus, Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native
 from tailwatch.risk.marginals.pareto import ANY_SHAPE
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -27,9 +28,15 @@ _NO_VARIATION = 1e-12
 # The next day's volatility over the window's; and the range of the middle 90% of residuals, 3.3 if normal.
 _SANE_VOLATILITY = (0.02, 30.0)
 _SANE_SPREAD = (0.4, 8.0)
-_NOT_CONVERGED = "did not converge"
 
 LJUNG_BOX_LAGS = 10
+
+
+class _Rejection(NamedTuple):
+    """A _Rejection records why one estimate was refused."""
+
+    reason: str
+    degenerate: bool  # the optimum itself is unsound, as opposed to a search that did not converge
 
 
 def fit_marginal(
@@ -50,20 +57,22 @@ def fit_marginal(
     """
     returns = np.ascontiguousarray(returns, dtype=np.float64)
     _check_input(returns, spec, factor)
-    reasons: list[str] = []
+    rejections: list[_Rejection] = []
     seen = winsorised(returns, running_scale(returns)) if robust else returns
-    for status, estimate in _ladder(seen, spec, factor, reasons, robust, core):
+    for status, estimate in _ladder(seen, spec, factor, rejections, robust, core):
         if robust:
             estimate = estimate._replace(residuals=estimate.residuals + (returns - seen) / estimate.sigmas)
         ordered = np.sort(estimate.residuals)
         fault = None if estimate.volatility == "ewma" else _fault(estimate, ordered, seen)
-        if fault is None:
+        if fault is None and estimate.converged:
+            reasons = [rejection.reason for rejection in rejections]
             if reasons:
                 reasons.append(
                     f"used {_title(estimate)}" + (" without the factor" if factor is not None else "")
                 )
             return _with_distribution(estimate, ordered, spec, status, reasons, robust)
-        reasons.append(f"{_title(estimate)} {fault}")
+        reason = f"{_title(estimate)} {fault or 'did not converge'}"
+        rejections.append(_Rejection(reason, degenerate=fault is not None))
     raise AssertionError("the ladder ends in EWMA, which is always accepted")
 
 
@@ -95,11 +104,11 @@ def _ladder(
     returns: Vector,
     spec: MarginalSpec,
     factor: Vector | None,
-    reasons: list[str],
+    rejections: list[_Rejection],
     robust: bool,
     core: slice | None,
-) -> Iterator[tuple[str, Estimate]]:
-    """Each fallback is fitted only when the one before is refused; `reasons` then ends with why."""
+) -> Iterator[tuple[FitStatus, Estimate]]:
+    """Each fallback is fitted only when the one before is refused; `rejections` then ends with why."""
     if spec.volatility == "ewma":
         yield "ok", fit_ewma(returns, spec.decay)
     elif spec.volatility == "egarch":
@@ -111,7 +120,7 @@ def _ladder(
     else:
         yield "ok", fit_native(returns, spec, factor, robust, core)
         # Another search cannot mend an optimum that is itself degenerate.
-        if reasons[-1].endswith(_NOT_CONVERGED):
+        if not rejections[-1].degenerate:
             yield "fallback_arch", fit_with_arch(returns, spec)
     # Many zero returns can collapse a t likelihood, but hardly a normal one.
     yield "fallback_garch", fit_native(returns, replace(spec, volatility="garch", innovations="normal"))
@@ -131,7 +140,7 @@ def _fault(estimate: Estimate, ordered: Vector, returns: Vector) -> str | None:
         return "is not invertible, so its variance is unstable"
     if abs(model.phi) >= 1:
         return "has an explosive mean"
-    return None if estimate.converged else _NOT_CONVERGED
+    return None
 
 
 def _forgets_its_start(estimate: Estimate) -> bool:
@@ -148,7 +157,12 @@ def _title(estimate: Estimate) -> str:
 
 
 def _with_distribution(
-    estimate: Estimate, ordered: Vector, spec: MarginalSpec, status: str, reasons: list[str], robust: bool
+    estimate: Estimate,
+    ordered: Vector,
+    spec: MarginalSpec,
+    status: FitStatus,
+    reasons: list[str],
+    robust: bool,
 ) -> Marginal:
     distribution: ResidualDistribution
     if spec.tails == "parametric" and (estimate.nu or spec.innovations == "normal"):

@@ -1,7 +1,7 @@
 """A fitted marginal."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.distributions import ResidualDistribution
@@ -10,6 +10,16 @@ from tailwatch.risk.marginals.empirical import ParetoTailed
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
 from tailwatch.risk.marginals.pareto import ParetoTail
 from tailwatch.risk.marginals.spec import Engine, Volatility
+
+FitStatus = Literal[
+    "ok",
+    "fallback_native",
+    "fallback_arch",
+    "fallback_gjr",
+    "fallback_garch",
+    "fallback_ewma",
+    "fallback_empirical",
+]
 
 
 class Estimate(NamedTuple):
@@ -47,7 +57,7 @@ class Marginal:
     factor_coefficient: float | None
     ljung_box_p: float
     ljung_box_squared_p: float
-    status: str  # "ok", or the fallback that was taken
+    status: FitStatus  # "ok", or the fallback that was taken
     note: str
 
     @property

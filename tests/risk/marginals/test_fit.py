@@ -188,6 +188,14 @@ def test_a_search_that_fails_takes_the_next_fallback(monkeypatch, broken, spec, 
     assert marginal.dynamics.next_sigma == pytest.approx(sound.dynamics.next_sigma, rel=0.3)
 
 
+@pytest.mark.parametrize("converged", [True, False])
+def test_a_degenerate_optimum_is_not_searched_for_again_by_the_other_engine(monkeypatch, converged):
+    sound = native.fit_native(RETURNS, MarginalSpec())
+    estimates = [sound._replace(residuals=100 * sound.residuals, converged=converged), sound]
+    monkeypatch.setattr(fit, "fit_native", lambda *given: estimates.pop(0))
+    assert fit_marginal(RETURNS, MarginalSpec()).status == "fallback_garch"
+
+
 @pytest.mark.parametrize(
     ("returns", "cause"),
     [
