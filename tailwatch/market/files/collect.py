@@ -15,8 +15,8 @@ from tailwatch.market.files import shapes, vocabulary, words
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.joining import joined
 from tailwatch.market.files.layouts import Found, split_table
-from tailwatch.market.files.locate import locate_tables
 from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
+from tailwatch.market.files.search import DatedRows, find_tables
 from tailwatch.market.files.sources import file_grids, list_files, stem
 from tailwatch.market.quotes import Quotes
 
@@ -67,7 +67,7 @@ def _assets(
 
 def split_grid(grid: Grid, options: ReadOptions, prices: bool) -> list[Found]:
     with np.errstate(all="ignore"):  # absurd numbers are the quality checks' to report
-        tables = locate_tables(grid, options)
+        tables = find_tables(grid, options, DatedRows())
         found = [one for table in tables for one in split_table(table, prices)]
     if len(tables) > 1 and len({(one.quotes.asset, one.quotes.currency) for one in found}) < len(found):
         raise InputError(f"{grid.source}: tables stand side by side. Write each one's asset above its dates.")

@@ -53,6 +53,21 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return [cell_text(column[int(index)].as_py()) for column in self.columns]
 
+    def rows(self, indices: Rows) -> list[list[str]]:
+        columns = [as_text(column.take(indices)).to_pylist() for column in self.columns]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def row_text(self, index: int) -> str:
+        return " ".join(" ".join(self.row(index)).split())
+
+    def row_texts(self, indices: Sequence[int]) -> list[tuple[int, str]]:
+        rows = self.rows(np.array(indices, np.intp)) if indices else []
+        return [(index, " ".join(" ".join(row).split())) for index, row in zip(indices, rows, strict=True)]
+
+    def raw_bytes(self, indices: Rows) -> list[bytes]:
+        buffers = (buffer for column in self.columns for buffer in column.take(indices).buffers()[1:])
+        return [buffer.to_pybytes() for buffer in buffers if buffer]
+
     def place(self, index: int) -> str:
         return f"{self.source}, {self.unit} {index + 1}"
 

@@ -40,7 +40,7 @@ class _Series:
 def split_table(table: Table, prices: bool) -> list[Found]:
     """With `prices`, refuse numbers that cannot be prices; without, take any series."""
     if boards := find_boards(table):
-        table = replace(table, columns=[column for column in table.columns if column is not boards.column])
+        table = replace(table, dated_columns=[c for c in table.columns if c is not boards.column])
     asset_column = find_asset_column(table)
     columns = [c for c in table.columns if c is not asset_column and _holds_values(table, c)]
     if prices and not (table.options.layout or table.options.price_column):

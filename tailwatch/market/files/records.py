@@ -5,8 +5,9 @@ from typing import ClassVar, NamedTuple
 
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
-from tailwatch.market.files.grid import as_shown, cell_text
+from tailwatch.market.files.grid import as_shown
 from tailwatch.market.files.refusals import listed
+from tailwatch.market.files.search import FirstRow, find_tables
 from tailwatch.market.files.sources import file_grids
 
 _NAME_HEADERS = ("asset", "ticker", "symbol", "isin", "name")
@@ -27,9 +28,8 @@ def read_records(path: Path) -> list[Record]:
     grid = next((grid for grid in file_grids(path, Undated()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
-    columns = [[as_shown(cell_text(cell)) for cell in column.to_pylist()] for column in grid.columns]
-    rows = [(grid.place(index), row) for index, row in enumerate(zip(*columns, strict=True)) if any(row)]
-    header = list(grid.header[-1] if grid.header else rows.pop(0)[1] if rows else ())
+    [table] = find_tables(grid, Undated(), FirstRow())
+    header = list(table.labels if grid.header else map(as_shown, table.labels))
     plain = [title.casefold() for title in header]
     name = next((plain.index(title) for title in _NAME_HEADERS if title in plain), None)
     if name is None or len(set(filter(None, plain))) < len(list(filter(None, plain))):
@@ -37,7 +37,10 @@ def read_records(path: Path) -> list[Record]:
             f"{path}: the first row needs a column `asset`, and no header twice. It has {listed(header)}."
         )
     records = []
-    for place, row in rows:
+    for index, cells in zip(table.rows.tolist(), grid.rows(table.rows), strict=True):
+        place, row = grid.place(index), [as_shown(cell.strip()) for cell in cells]
+        if not any(row):
+            continue
         if not row[name]:
             raise InputError(f"{place}: the asset is blank. Name it, or delete the row.")
         if any(cell and not title for title, cell in zip(header, row, strict=False)):

@@ -12,8 +12,10 @@ from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.dates import Moments, is_written_date
-from tailwatch.market.files.grid import Cells, Grid, Rows, cell_text, is_text, sample
+from tailwatch.market.files.grid import Cells, Grid, Rows, cell_text, filled, is_text, sample, take
 from tailwatch.market.files.refusals import listed, setting, shown
+
+_NO_DATES = Moments(np.zeros(0, "M8[D]"), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +65,44 @@ class Column:
 @dataclass(frozen=True, eq=False)
 class Table:
     grid: Grid
-    rows: Rows  # of the grid
-    moments: Moments
-    columns: list[Column]  # all but the dates
     options: ReadOptions
-    symbol: str = ""
+    rows: Rows  # the grid's rows that hold the data; none is blank
+    labels: tuple[str, ...]  # one for each column of the grid; blank where there is no header
+    header_row: int = -1  # -1 unless the header is a single, known row of the grid
+    titles: tuple[int, ...] = ()  # the grid's rows between the previous table and `header_row`
+    section: str = ""  # the table's name, in a file whose every row starts by naming its table
+    other_rows: tuple[int, ...] = ()  # a section's totals and remarks, or undated numbers below dated rows
+    # The rest is filled in only for a table that was found by its dates.
+    moments: Moments = _NO_DATES
+    symbol: str = ""  # the asset that a title names
     notes: tuple[str, ...] = ()
-    footer: tuple[int, ...] = ()  # undated rows of the grid, below the table, that hold numbers
+    dated_columns: list[Column] | None = None  # the columns beside the dates
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """Return the columns of data. They are made on demand, since a file may hold thousands of tables."""
+        if self.dated_columns is not None:
+            return self.dated_columns
+        found = []
+        for at, (label, cells) in enumerate(zip(self.labels, self.grid.columns, strict=True)):
+            body = take(cells, self.rows)
+            if not (self.section and at < 2) and filled(body).any():
+                found.append(Column(label, at + 1, body))
+        return found
 
     @property
     def source(self) -> str:
         return self.grid.source
+
+    @cached_property
+    def heading(self) -> str:
+        return self.section or (self.grid.row_text(self.titles[-1]) if self.titles else "")
+
+    def top(self) -> Rows:
+        return np.array([*self.titles, self.header_row] if self.header_row >= 0 else self.titles, np.intp)
+
+    def whole(self) -> Rows:
+        return np.concatenate([self.top(), self.rows])
 
     @cached_property
     def currency_columns(self) -> list[Column]:

@@ -32,9 +32,7 @@ class Positions:
 
     table: Table
     layout: Layout
-    heading: str = ""
     account: str = ""
-    width: int | None = None  # of the header, in a text file
     times: tuple[Column, ...] = ()  # the statement's dates, and any time of day beside them
 
     @cached_property
@@ -45,13 +43,12 @@ class Positions:
     def overlong(self) -> set[int]:
         """Rows of the grid with more cells than the header, as when a number holds the separator."""
         grid, rows = self.table.grid, self.table.rows
-        if self.width is None or grid.widths is None:
+        width = max((at + 1 for at, label in enumerate(self.table.labels) if label), default=0)
+        if self.table.header_row < 0 or not width or grid.widths is None:
             return set()
-        beyond = [
-            filled(c.cells) for c in self.table.columns if c.position > self.width and not holds_dates(c)
-        ]
+        beyond = [filled(c.cells) for c in self.table.columns if c.position > width and not holds_dates(c)]
         # Many writers end every row with a separator. One cell too many may also end in a blank.
-        wider = grid.widths[rows] > max(self.width + bool(beyond), np.median(grid.widths[rows]))
+        wider = grid.widths[rows] > max(width + bool(beyond), np.median(grid.widths[rows]))
         return set(rows[np.any([*beyond, wider & (wider.mean() < 0.05)], axis=0)].tolist())
 
     @cached_property

@@ -4,17 +4,12 @@ import re
 from collections import defaultdict
 from functools import cache
 
-import numpy as np
-
-from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.market.files import words
-from tailwatch.market.files.dates import Moments
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.columns import Layout, holds_dates, lay_out
 from tailwatch.market.holdings.fields import said_in
 from tailwatch.market.holdings.sides import has_header_of_trades, trade_column
-from tailwatch.market.holdings.tables import Block
 
 _UNITS = ("quantity", "weight", "money", None)  # best first
 
@@ -22,39 +17,34 @@ _UNITS = ("quantity", "weight", "money", None)  # best first
 class Choice:
     """Those that a section calls positions; else all that count in the best unit that any does."""
 
-    def __init__(self, blocks: list[Block], options: HoldingsFile) -> None:
-        self._options, self._alone = options, len(blocks) == 1
-        self.laid_out = cache(self._lay_out)
-        alike: dict[tuple[str, ...], list[Block]] = defaultdict(list)  # a header is judged once
-        for block in blocks:
-            if len(block.rows) and not (len(blocks) > 1 and _is_activity(block.heading)):
-                alike[block.labels].append(block)
+    def __init__(self, tables: list[Table]) -> None:
+        self._alone = len(tables) == 1
+        self.layout = cache(lay_out)
+        alike: dict[tuple[str, ...], list[Table]] = defaultdict(list)  # a header is judged once
+        for table in tables:
+            if len(table.rows) and not (len(tables) > 1 and _is_activity(table.heading)):
+                alike[table.labels].append(table)
         self.trades = {labels for labels, (first, *_) in alike.items() if self._lists_trades(first)}
         held = [b for labels, (b, *_) in alike.items() if labels not in self.trades and self._lists_assets(b)]
-        titled = [block for block in held if v.POSITIONS & said_in(block.section)]
-        units = {block.labels: self.laid_out(block)[1].unit for block in titled or held}
+        titled = [table for table in held if v.POSITIONS & said_in(table.section)]
+        units = {table.labels: self.layout(table).unit for table in titled or held}
         best = min(units.values(), key=_UNITS.index, default=None)
         # In the file's order, each with the first table under the same header.
-        wanted = {block: alike[own][0] for own in units if units[own] == best for block in alike[own]}
-        self.chosen = {block: wanted[block] for block in blocks if block in wanted}
+        wanted = {table: alike[own][0] for own in units if units[own] == best for table in alike[own]}
+        self.chosen = {table: wanted[table] for table in tables if table in wanted}
         self.in_other_units = {labels for labels, unit in units.items() if unit not in (best, None)}
 
-    def _lay_out(self, block: Block) -> tuple[Table, Layout]:
-        undated = Moments(np.full(len(block.rows), "NaT", "M8[D]"), np.zeros(0))
-        table = Table(block.grid, block.rows, undated, block.columns, self._options)
-        return table, lay_out(table)
+    def _lists_trades(self, table: Table) -> bool:
+        return has_header_of_trades(table.labels) or trade_column(self.layout(table)) is not None
 
-    def _lists_trades(self, block: Block) -> bool:
-        return has_header_of_trades(block.labels) or trade_column(self.laid_out(block)[1]) is not None
-
-    def _lists_assets(self, block: Block) -> bool:
-        layout = self.laid_out(block)[1]
+    def _lists_assets(self, table: Table) -> bool:
+        layout = self.layout(table)
         if any(map(holds_dates, layout.others)):
             # Left to be found by its dates: it may have a column an asset, with tickers such as ID and PAR.
             named = [*layout.identifiers.values(), layout.amount]
             if not layout.unit or all(c and c.numeric and words.could_be_ticker(c.label) for c in named):
                 return False
-        elif self._alone and not self._options.date_column and periods_in(layout):
+        elif self._alone and not table.options.date_column and periods_in(layout):
             return False  # its dates may be in parts or in six digits, and its rows are no lots to add up
         return bool(layout.identifiers)
 

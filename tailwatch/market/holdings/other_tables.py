@@ -8,22 +8,22 @@ import pyarrow as pa
 
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.grid import Grid
+from tailwatch.market.files.table import Table
 from tailwatch.market.holdings.fields import currency_in, field_of, header_words, said_in
 from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.statement import Line
-from tailwatch.market.holdings.tables import Block, rows_of
 from tailwatch.market.holdings.totals import says_total
 
 _BALANCE = re.compile(r"(ending|closing|total) cash( balance)?|cash( balance)?|(ending |closing )?balance")
 _TITLED = re.compile(r"total cash|cash balance")
 
 
-def cash_balances(grid: Grid, blocks: list[Block], titles: list[int], decimal: str) -> list[Line]:
+def cash_balances(grid: Grid, tables: list[Table], titles: list[int], decimal: str) -> list[Line]:
     """From the tables that hold no positions, else from a title such as "Total cash: 250"."""
-    found = [entry for block in blocks for entry in _by_currency(block)]
+    found = [entry for table in tables for entry in _by_currency(table)]
     if not any(currency for _, currency, _ in found):
-        found = [entry for block in blocks for entry in _held_as_currency(block)] or found
-    found = found or [entry for block in blocks for entry in _under_heading(block)]
+        found = [entry for table in tables for entry in _held_as_currency(table)] or found
+    found = found or [entry for table in tables for entry in _under_heading(table)]
     for row in titles if not found else ():
         label, *rest = [cell for cell in grid.row(row) if cell]
         if len(rest) == 1 and _TITLED.fullmatch(_plain(label)):
@@ -52,15 +52,15 @@ def _plain(text: str) -> str:
     return " ".join(header_words(text))
 
 
-def _by_currency(block: Block) -> Iterator[tuple[int, str, str]]:
+def _by_currency(table: Table) -> Iterator[tuple[int, str, str]]:
     """Row, currency and amount: under a header for the balance, or in a row that is labelled so."""
-    labels = [_plain(label) for label in block.labels]
-    named = [at for at, label in enumerate(block.labels) if field_of(label).name == "currency"]
+    labels = [_plain(label) for label in table.labels]
+    named = [at for at, label in enumerate(table.labels) if field_of(label).name == "currency"]
     if not named or not {"date", "trade date", "settle date", "date time"}.isdisjoint(labels):
         return  # a ledger has a running balance
     at = named[-1]
     column = next((at for at, label in enumerate(labels) if _BALANCE.fullmatch(label)), None)
-    for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+    for index, row in zip(table.rows.tolist(), table.grid.rows(table.rows), strict=True):
         summary = any(_plain(cell).startswith(("base currency", "base summary")) for cell in row)
         currency = row[at].upper() if words.is_currency(row[at]) and not summary else ""
         if not (currency or summary):
@@ -74,33 +74,33 @@ def _by_currency(block: Block) -> Iterator[tuple[int, str, str]]:
             yield index, currency, next(filter(numbers.is_number, row), "")
 
 
-def _held_as_currency(block: Block) -> Iterator[tuple[int, str, str]]:
+def _held_as_currency(table: Table) -> Iterator[tuple[int, str, str]]:
     """A table of balances that names each currency as a description, and counts it as a quantity."""
-    fields = [field_of(label).name for label in block.labels]
-    if "balances" in _plain(block.heading) and "name" in fields and "quantity" in fields:
-        for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+    fields = [field_of(label).name for label in table.labels]
+    if "balances" in _plain(table.heading) and "name" in fields and "quantity" in fields:
+        for index, row in zip(table.rows.tolist(), table.grid.rows(table.rows), strict=True):
             if words.is_currency(name := row[fields.index("name")]):
                 yield index, name.upper(), row[fields.index("quantity")]
 
 
-def _under_heading(block: Block) -> Iterator[tuple[int, str, str]]:
-    fields = [field_of(label).name for label in block.labels]
-    if kind_of_heading(block.heading) == "cash" and "value" in fields and "date" not in fields:
+def _under_heading(table: Table) -> Iterator[tuple[int, str, str]]:
+    fields = [field_of(label).name for label in table.labels]
+    if kind_of_heading(table.heading) == "cash" and "value" in fields and "date" not in fields:
         at = fields.index("value")
-        for index, row in zip(block.rows.tolist(), rows_of(block.grid, block.rows), strict=True):
+        for index, row in zip(table.rows.tolist(), table.grid.rows(table.rows), strict=True):
             if not any(map(says_total, row)) and sum(map(bool, row)) > 1:
-                yield index, currency_in(block.labels[at]), row[at]
+                yield index, currency_in(table.labels[at]), row[at]
 
 
-def add_descriptions(lines: list[Line], blocks: list[Block]) -> None:
+def add_descriptions(lines: list[Line], tables: list[Table]) -> None:
     """The ISINs and names, from a table that describes the instruments and holds no amounts."""
-    for block in blocks:
+    for table in tables:
         fields = [
-            "isin" if said_in(one) == {"security", "id"} else field_of(one).name for one in block.labels
+            "isin" if said_in(one) == {"security", "id"} else field_of(one).name for one in table.labels
         ]
         if "symbol" not in fields or not {"quantity", "value", "either", "date"}.isdisjoint(fields):
             continue
-        rows = {row[fields.index("symbol")]: row for row in rows_of(block.grid, block.rows)}
+        rows = {row[fields.index("symbol")]: row for row in table.grid.rows(table.rows)}
         for line in (line for line in lines if line.name in rows):
             given = {name: rows[line.name][fields.index(name)] for name in ("isin", "name") if name in fields}
             more: dict[str, str] = {

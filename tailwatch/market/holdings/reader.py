@@ -9,32 +9,33 @@ from pathlib import Path
 
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
-from tailwatch.market.files import numbers
 from tailwatch.market.files.asset_column import find_asset_column
 from tailwatch.market.files.grid import Grid, in_one_piece
-from tailwatch.market.files.locate import locate_tables
 from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
+from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
 from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import Column, Table
 from tailwatch.market.holdings.cells import Positions
 from tailwatch.market.holdings.choosing import Choice, periods_in
 from tailwatch.market.holdings.columns import lay_out
+from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words
 from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.sheet import Sheet
 from tailwatch.market.holdings.sides import refuse_trades, trade_column
 from tailwatch.market.holdings.statement import Loaders, Statement, Unread
-from tailwatch.market.holdings.tables import Block, find_blocks, raw_cells, row_text
 from tailwatch.market.holdings.totals import says_total
 from tailwatch.market.holdings.units import with_amounts
+from tailwatch.market.holdings.vocabulary import JOINABLE
 from tailwatch.market.holdings.wide import wide_statements
 
 
 def read_file(path: Path, options: HoldingsFile) -> Loaders:
     """For each date, what gives its statement, with the lots not yet added up."""
     grids = [_in_one_piece(grid) for grid in file_grids(path, options) if grid.height]
-    blocks = {grid: _blocks(grid, options) for grid in grids}
-    choices = {grid: Choice(blocks[grid], options) for grid in grids}
-    found = [Sheet(blocks[g], choice, options).statements() for g, choice in choices.items() if choice.chosen]
+    header = _header_of_positions(options.asset_column)
+    tables = {grid: [] if options.layout == "wide" else find_tables(grid, options, header) for grid in grids}
+    choices = {grid: Choice(tables[grid]) for grid in grids}
+    found = [Sheet(tables[g], choice, options).statements() for g, choice in choices.items() if choice.chosen]
     unread = [grid.name for grid, choice in choices.items() if found and not choice.chosen]
     errors = []
     for grid in grids if not found else ():
@@ -103,16 +104,18 @@ def _amounts(statement: Statement) -> list[tuple[str, str, float]]:
     return sorted((line.account, line.name, line.amount) for line in statement.lines)
 
 
-def _blocks(grid: Grid, options: HoldingsFile) -> list[Block]:
-    if grid.shifts or options.layout == "wide":
-        return []
-    return find_blocks(grid, options.asset_column)
+def _header_of_positions(asset_column: str | None) -> NamedFields:
+    return NamedFields(
+        required=(IDENTIFIERS, AMOUNTS),
+        field_of=lambda label: "symbol" if label == asset_column else field_of(label).name,
+        has_known_word=lambda label: not JOINABLE.isdisjoint(header_words(label)),
+    )
 
 
 def _without_known_header(grid: Grid, options: HoldingsFile) -> Loaders:
     """Found by its dates, as a table of prices is; or else a bare list of names and amounts."""
     try:
-        table, *others = locate_tables(grid, options)
+        table, *others = find_tables(grid, options, DatedRows())
     except NoTableError:
         return _bare_list(grid, options)
     if others:
@@ -125,11 +128,11 @@ def _without_known_header(grid: Grid, options: HoldingsFile) -> Loaders:
     layout = lay_out(table, asset)
     if trade_column(layout):
         raise refuse_trades(grid.source)
-    for row in table.footer:
+    for row in table.other_rows:
         texts = grid.row(row)
         if texts[asset.position - 1] and not any(map(says_total, texts)):
             raise InputError(f"{grid.place(row)}: the date is missing. Add it, or remove the row.")
-    positions = Positions(table, with_amounts(table, layout))
+    positions = Positions(table, with_amounts(table, layout, table.moments.days))
     reading = described(positions, "from its column")
     listing = Listing(positions, table.moments.days, None, reading, table.notes)
 
@@ -139,7 +142,7 @@ def _without_known_header(grid: Grid, options: HoldingsFile) -> Loaders:
         return Statement(grid.source, day, lines, tuple(found.notes), skipped, (reading,))
 
     def cells(day: date | None) -> list[bytes]:
-        return [listing.reading.encode(), *raw_cells(table.grid, listing.rows_of(day))]
+        return [listing.reading.encode(), *table.grid.raw_bytes(listing.rows_of(day))]
 
     return {day: Unread(partial(statement, day), partial(cells, day)) for day in listing.spans}
 
@@ -150,23 +153,21 @@ def _only_text(table: Table) -> Column | None:
 
 
 def _bare_list(grid: Grid, options: HoldingsFile) -> Loaders:
-    rows = grid.written()
-    first = grid.row(rows[0]) if len(rows) else []
-    headed = not any(map(numbers.is_number, first))
-    labels = first if headed else [""] * len(first)
-    block = Block(grid, tuple(labels), int(rows[0]) if headed and first else -1, rows[headed:])
-    names = [column for column in block.columns if not column.numeric] if len(block.rows) else []
-    if not names or len(names) == len(block.columns):
-        start = row_text(grid, rows[0]) if len(rows) else ""
+    # The column names of a Parquet or JSON file were judged already, and did not name an asset.
+    [table] = find_tables(replace(grid, header=None), options, FirstRow(optional=True))
+    names = [column for column in table.columns if not column.numeric] if len(table.rows) else []
+    if not names or len(names) == len(table.columns):
+        start = "".join(map(grid.row_text, table.whole()[:1]))
         raise NoTableError(
             f"{grid.source}: found no table of positions. It starts with {shown(start, 100)}.\n"
             'Head one column "asset", and another "quantity", "weight" or "value".'
         )
     named = options.model_copy(update={"asset_column": options.asset_column or str(names[0].position)})
-    choice = Choice([block], named)
+    table = replace(table, options=named)
+    choice = Choice([table])
     if choice.trades:
         raise refuse_trades(grid.source)
-    if not choice.chosen and (periods := periods_in(choice.laid_out(block)[1])):
+    if not choice.chosen and (periods := periods_in(choice.layout(table))):
         raise InputError(
             f"{grid.source}: {shown(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
             f"if all rows are held at once, {setting('date_column', 'none')}."
@@ -175,4 +176,4 @@ def _bare_list(grid: Grid, options: HoldingsFile) -> Loaders:
         raise InputError(
             f"{grid.source}: found no column of assets. To name it, {setting('asset_column', 'NAME')}."
         )
-    return Sheet([block], choice, named).statements()
+    return Sheet([table], choice, named).statements()

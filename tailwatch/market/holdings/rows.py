@@ -13,7 +13,6 @@ from tailwatch.market.holdings.cells import Cells
 from tailwatch.market.holdings.columns import ISIN
 from tailwatch.market.holdings.sides import is_short_section
 from tailwatch.market.holdings.statement import Line, Skipped
-from tailwatch.market.holdings.tables import row_text
 from tailwatch.market.holdings.totals import Totals, group_rows, says_total
 from tailwatch.market.holdings.weights import scale_weights
 
@@ -40,7 +39,7 @@ class _Reader:
         self.layout, self.grid = cells.positions.layout, cells.positions.table.grid
         self.unit = self.layout.unit or "quantity"
         self.found = Found()
-        self.section = cells.positions.heading
+        self.section = cells.positions.table.heading
         self.inner_section = False
 
     def read(self, rows: range) -> Found:
@@ -136,7 +135,7 @@ class _Reader:
 
     def _skip(self, at: int, reason: str) -> None:
         row = self.cells.in_grid[at]
-        self.found.skipped.append(Skipped(self.grid.place(row), reason, row_text(self.grid, row), row + 1))
+        self.found.skipped.append(Skipped(self.grid.place(row), reason, self.grid.row_text(row), row + 1))
 
     def _is_nameless_cash(self, line: Line, at: int) -> bool:
         classed = any(kinds.kind_of_class(texts[at]) == "cash" for texts in self.cells.classes)

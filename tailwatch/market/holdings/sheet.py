@@ -28,7 +28,6 @@ from tailwatch.market.holdings.listing import Listing, described
 from tailwatch.market.holdings.other_tables import add_descriptions, cash_balances
 from tailwatch.market.holdings.rows import Found
 from tailwatch.market.holdings.statement import Line, Loaders, Skipped, Statement, Unread, total_of
-from tailwatch.market.holdings.tables import Block, raw_cells, texts_of
 from tailwatch.market.holdings.titles import Titles
 from tailwatch.market.holdings.units import with_amounts
 
@@ -37,55 +36,55 @@ from tailwatch.market.holdings.units import with_amounts
 class _Parts:
     """What makes up the statement of one date."""
 
-    tables: dict[Block, Callable[[], Listing]] = field(default_factory=dict)
-    others: list[Block] = field(default_factory=list)
+    tables: dict[Table, Callable[[], Listing]] = field(default_factory=dict)
+    others: list[Table] = field(default_factory=list)
     rows: list[Callable[[], Rows]] = field(default_factory=list)
 
 
 class Sheet:
-    def __init__(self, blocks: list[Block], choice: Choice, options: HoldingsFile) -> None:
-        self._grid, self._choice, self._options = blocks[0].grid, choice, options
-        self._titles = Titles(blocks, choice.chosen)
+    def __init__(self, tables: list[Table], choice: Choice, options: HoldingsFile) -> None:
+        self._grid, self._choice, self._options = tables[0].grid, choice, options
+        self._titles = Titles(tables, choice.chosen)
         kinds = set(choice.chosen.values())
-        self._mixed = len({any(map(holds_dates, choice.laid_out(block)[1].others)) for block in kinds}) > 1
+        self._mixed = len({any(map(holds_dates, choice.layout(table).others)) for table in kinds}) > 1
 
     def statements(self) -> Loaders:
         """A table that only its title dates is not looked into, once another with its header has been."""
         parts: dict[date | None, _Parts] = defaultdict(_Parts)
-        by_title: set[Block] = set()
+        by_title: set[Table] = set()
         chosen = self._choice.chosen
-        for stated, blocks in self._titles.by_date().items():
+        for stated, tables in self._titles.by_date().items():
             days: list[date | None] = []
-            for block in (block for block in blocks if block in chosen):
-                listing = cache(partial(self._listing, block, stated))
-                known = chosen[block] in by_title
-                days = [self._titled_day(chosen[block], stated)[0]] if known else list(listing().spans)
+            for table in (table for table in tables if table in chosen):
+                listing = cache(partial(self._listing, table, stated))
+                known = chosen[table] in by_title
+                days = [self._titled_day(chosen[table], stated)[0]] if known else list(listing().spans)
                 if not (known or listing().by_column):
-                    by_title.add(block)
+                    by_title.add(table)
                 for day in days:
-                    parts[day].tables[block] = listing
+                    parts[day].tables[table] = listing
                     own: list[Callable[[], Rows]]
-                    own = [block.top, partial(listing().rows_of, day)] if len(days) > 1 else [block.whole]
+                    own = [table.top, partial(listing().rows_of, day)] if len(days) > 1 else [table.whole]
                     parts[day].rows += own
-            for block in (block for block in blocks if days and block not in chosen):
-                parts[days[-1]].others.append(block)
-                parts[days[-1]].rows.append(block.whole)
+            for table in (table for table in tables if days and table not in chosen):
+                parts[days[-1]].others.append(table)
+                parts[days[-1]].rows.append(table.whole)
         return {
             day: Unread(partial(self._statement, day, own), partial(self._cells, own))
             for day, own in parts.items()
         }
 
     def _cells(self, parts: _Parts) -> list[bytes]:
-        return raw_cells(self._grid, np.concatenate([rows() for rows in parts.rows]))
+        return self._grid.raw_bytes(np.concatenate([rows() for rows in parts.rows]))
 
-    def _listing(self, block: Block, stated: Stated | None) -> Listing:
-        table, layout = self._choice.laid_out(block)
+    def _listing(self, table: Table, stated: Stated | None) -> Listing:
+        layout = self._choice.layout(table)
         column, notes = dating.date_column(table, layout, titled=bool(stated and stated.merit > dating.BARE))
         if stated and self._mixed and not self._options.date_column:
             column, notes = None, []  # one table's own dates would part it from the others
         days, day, how, times = None, None, "not given", []
         if column is None:
-            day, on_order = self._titled_day(block, stated)
+            day, on_order = self._titled_day(table, stated)
             notes += on_order
             how = f"from {self._grid.unit} {stated.row + 1}" if stated else how
         else:
@@ -96,12 +95,10 @@ class Sheet:
                 day = known.max().item()
                 notes.append(f"{column.title} was taken to date the prices of one statement, that of {day}.")
             else:
-                table, days = replace(table, moments=read), read.days
+                days = read.days
                 times = [column, *(c for c in layout.others if c.holds_times and said_in(c.label) <= v.DATE)]
-        account = self._titles.account_of(block)
-        positions = Positions(
-            table, with_amounts(table, layout), block.heading, account, block.width, tuple(times)
-        )
+        account = self._titles.account_of(table)
+        positions = Positions(table, with_amounts(table, layout, days), account, tuple(times))
         return Listing(
             positions, days, day, described(positions, "as set" if self._options.date else how), notes
         )
@@ -119,32 +116,32 @@ class Sheet:
         days[rows], on_swaps = restored(read.days)
         return Moments(days, np.zeros(0), (*read.notes, *on_swaps))
 
-    def _titled_day(self, block: Block, stated: Stated | None) -> tuple[date | None, tuple[str, ...]]:
+    def _titled_day(self, table: Table, stated: Stated | None) -> tuple[date | None, tuple[str, ...]]:
         if self._options.date or not stated:
             return self._options.date, ()
-        table, place = self._choice.laid_out(block)[0], self._grid.place(stated.row)
+        place = self._grid.place(stated.row)
         read = dating.read_dates(pa.array([stated.text]), table, lambda _: place, self._titles.text)
         return read.days[0].item(), read.notes
 
     def _statement(self, day: date | None, parts: _Parts) -> Statement:
         whole, reading, first = Found(notes=list(self._grid.notes)), [], next(iter(parts.tables))
-        for block, listing in parts.tables.items():
+        for table, listing in parts.tables.items():
             found = listing().read(day)
-            if whole.lines and _restates(whole.lines, found.lines, block.labels == first.labels):
-                self._leave_out(block, "the same holdings, seen another way", whole, noted=True)
+            if whole.lines and _restates(whole.lines, found.lines, table.labels == first.labels):
+                self._leave_out(table, "the same holdings, seen another way", whole, noted=True)
                 continue
             whole.lines += found.lines
-            whole.skipped += [*found.skipped, *self._skipped(block.aside, "a total or remark")]
+            whole.skipped += [*found.skipped, *self._skipped(table.other_rows, "a total or remark")]
             whole.notes += found.notes
             reading.append(listing().reading)
-        for block in parts.others:
-            if block.labels in self._choice.in_other_units and kind_of_heading(block.heading) != "cash":
-                self._leave_out(block, "in another unit than the positions", whole, noted=True)
+        for table in parts.others:
+            if table.labels in self._choice.in_other_units and kind_of_heading(table.heading) != "cash":
+                self._leave_out(table, "in another unit than the positions", whole, noted=True)
             else:
                 self._leave_out(
-                    block, "trades" if block.labels in self._choice.trades else "another table", whole
+                    table, "trades" if table.labels in self._choice.trades else "another table", whole
                 )
-        titles = {row for block in (*parts.tables, *parts.others) for row in block.titles}
+        titles = {row for table in (*parts.tables, *parts.others) for row in table.titles}
         if (titles or parts.others) and all(
             one.kind != "cash" and one.unit != "weight" for one in whole.lines
         ):
@@ -164,14 +161,14 @@ class Sheet:
 
     def _skipped(self, rows: tuple[int, ...], reason: str) -> list[Skipped]:
         return [
-            Skipped(self._grid.place(row), reason, text, row + 1) for row, text in texts_of(self._grid, rows)
+            Skipped(self._grid.place(row), reason, text, row + 1) for row, text in self._grid.row_texts(rows)
         ]
 
-    def _leave_out(self, block: Block, reason: str, whole: Found, noted: bool = False) -> None:
-        last = max(block.header_row, *block.rows[-1:].tolist(), *block.aside[-1:], 0)
-        place = f"{self._grid.place(block.header_row)} to {last + 1}"
+    def _leave_out(self, table: Table, reason: str, whole: Found, noted: bool = False) -> None:
+        last = max(table.header_row, *table.rows[-1:].tolist(), *table.other_rows[-1:], 0)
+        place = f"{self._grid.place(table.header_row)} to {last + 1}"
         whole.skipped.append(
-            Skipped(place, reason, " ".join(filter(None, block.labels)), block.header_row + 1)
+            Skipped(place, reason, " ".join(filter(None, table.labels)), table.header_row + 1)
         )
         if noted:
             whole.notes.append(f"Left out {place}, which seems to be {reason}.")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
+from tailwatch.market.calendars import Dates
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.refusals import listed, setting
 from tailwatch.market.files.table import Column, Table
@@ -17,7 +18,7 @@ _LEAST_MONEY = 200  # less may be percentages
 _LONG_WEEKEND = 4
 
 
-def with_amounts(table: Table, layout: Layout) -> Layout:
+def with_amounts(table: Table, layout: Layout, days: Dates | None) -> Layout:
     """Takes the only column of numbers that is not known to be something else."""
     if layout.unit:
         return layout
@@ -33,14 +34,14 @@ def with_amounts(table: Table, layout: Layout) -> Layout:
             f"{table.source}: none of {listed(c.title for c in table.columns)} is known to be the "
             f'{table.options.amounts or "amount held"}. Call that column "quantity", "weight" or "value".'
         )
-    unit = unit_of(table, numeric)
+    unit = unit_of(table, numeric, np.zeros(len(table.rows), "M8[D]") if days is None else days)
     fields = {name: column for name, column in layout.fields.items() if column is not numeric[0]}
     fields["value" if unit == "money" else unit] = numeric[0]
     others = [column for column in layout.others if column is not numeric[0]]
     return replace(layout, fields=fields, others=others, unit=unit)
 
 
-def unit_of(table: Table, columns: list[Column]) -> Unit:
+def unit_of(table: Table, columns: list[Column], days: Dates) -> Unit:
     """From signs in the cells, the name of the file, or fractions that add up to 1."""
     if table.options.amounts:
         return table.options.amounts
@@ -50,11 +51,9 @@ def unit_of(table: Table, columns: list[Column]) -> Unit:
     if all(any(map(numbers.has_currency, column.present)) for column in columns):
         return "money"
     values = np.nan_to_num([one.values for one in read])
-    totals = np.bincount(
-        np.unique(table.moments.days.view(np.int64), return_inverse=True)[1], values.sum(axis=0)
-    )
+    totals = np.bincount(np.unique(days.view(np.int64), return_inverse=True)[1], values.sum(axis=0))
     fractions = bool((np.abs(totals - 1) < 0.005).all() and (values % 1).any())
-    drifting = not fractions and _drifts_beside_cash(table, columns, values)
+    drifting = not fractions and _drifts_beside_cash(days, columns, values)
     said = [word for word in words.tokens(table.grid.name) if not word.startswith("position")]
     named = {words.amount_kind(word) for word in said if not (drifting and word.startswith("holding"))}
     if named - {None} in ({"quantity"}, {"weight"}):
@@ -69,13 +68,13 @@ def unit_of(table: Table, columns: list[Column]) -> Unit:
     )
 
 
-def _drifts_beside_cash(table: Table, columns: list[Column], values: NDArray[np.float64]) -> bool:
+def _drifts_beside_cash(days: Dates, columns: list[Column], values: NDArray[np.float64]) -> bool:
     """Shares come in whole numbers, and stay the same for days. Their values do neither."""
     cash = np.array([column.label.lower() == "cash" for column in columns])
     held = values[~cash]
     if not cash.any() or not held.any() or np.abs(values).sum(axis=0).max() < _LEAST_MONEY:
         return False
-    daily = np.abs(np.diff(table.moments.days).astype(int)) <= _LONG_WEEKEND
+    daily = np.abs(np.diff(days).astype(int)) <= _LONG_WEEKEND
     changed = (np.diff(held) != 0)[(held[:, 1:] != 0) & daily]
     moving = len(changed) > 0 and changed.mean() > 0.9 and columns[-1].label == "cash"
     return bool(moving or np.count_nonzero(held % 1) * 3 > np.count_nonzero(held))

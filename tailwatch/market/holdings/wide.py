@@ -38,7 +38,7 @@ def wide_statements(table: Table) -> Loaders:
     if len(columns) > 2 and says_total(labels[-1]):
         read = np.nan_to_num([table.read(column).values for column in columns])
         columns = columns[:-1] if np.allclose(read[:-1].sum(axis=0), read[-1], rtol=0.005) else columns
-    unit = unit_of(table, columns)
+    unit = unit_of(table, columns, days)
     amounts = np.column_stack([_amounts(table, column, unit) for column in columns])
     if (blank := np.isnan(amounts).all(axis=1)).any():
         raise InputError(
