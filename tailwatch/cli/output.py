@@ -16,6 +16,8 @@ from rich.cells import cell_len
 
 from tailwatch.cli.messages import wrapped
 from tailwatch.cli.options import Format
+from tailwatch.report.elements import Element
+from tailwatch.report.terminal import render
 from tailwatch.report.wording import money as money
 from tailwatch.report.wording import percent as percent
 from tailwatch.wording import days as days
@@ -26,6 +28,12 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _GAP = "  "
 
 Page = TypeVar("Page")
+
+
+def show(elements: Iterable[Element]) -> None:
+    """Print the report's elements as text."""
+    if text := render(elements):
+        print(text, flush=True)
 
 
 def print_rows(frame: pd.DataFrame, style: Format) -> None:
