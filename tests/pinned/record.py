@@ -1,15 +1,26 @@
-"""Writes the pinned figures: python -m tests.pinned.record
+"""This module records the pinned figures: python -m tests.pinned.record CASE...
 
-They are those of the first release. Write them again only for a correction that raises METHOD_REVISION.
+The cases of `cases.py` hold the first release's figures, and those of `default_model.py` the second's. When a
+correction moves figures on purpose, name the cases that fail in `test_figures.py`, and read the diff of
+figures.json. The other cases stay as they are. A case of `default_model.py` that is recorded again also pins
+the views and columns that were added since.
 """
 
+import argparse
 import json
+import math
+import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from zlib import crc32
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr
 
+from tests.pinned import default_model
 from tests.pinned.cases import CASES, instant_tables, stored_tables
 
 PINNED = Path(__file__).with_name("figures.json")
@@ -18,6 +29,37 @@ PINNED = Path(__file__).with_name("figures.json")
 SAMPLED = "note_risk"
 # Wording may change, and a study's id is a digest of rounded figures.
 _NOT_PINNED = ["notes", "note", "message", "remedy", "verdict", "caveats", "study_id", "alert_id"]
+# In the cases of the default model, these columns must be there, but may hold anything.
+_FREE = [
+    *("notes", "note", "message", "remedy", "verdict", "caveats", "description", "due", "exposure_notes"),
+    *("limit_name", "study_id", "run_id", "commit_id", "raised_at"),
+]
+# These hash the last bits of bootstrapped rates, proxies' returns and prices, in which processors differ.
+_HASHED_BITS = ["fit_id", "fingerprint"]
+DIGESTS = "digests under arithmetic "
+WITHOUT_AVX512 = {
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512F AVX512_SKX AVX512_ICL AVX512_SPR",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
+
+
+def arithmetic():
+    """Return a checksum of how this process rounds elementary functions and matrix products."""
+    x = np.arange(1, 4097) / 2731
+    square = x.reshape(64, 64)
+    results = [
+        np.log(x),
+        np.exp(x),
+        np.log1p(x),
+        np.expm1(x),
+        x**x,
+        ndtr(x),
+        square @ square,
+        square @ x[:64],
+    ]
+    results += [np.array([function(one) for one in x]) for function in (math.log, math.exp)]
+    results += [np.array([x[:length] @ x[-length:] for length in range(1, 300)])]
+    return f"{crc32(b''.join(one.tobytes() for one in results)):08x}"
 
 
 def summary_of(tables):
@@ -32,16 +74,16 @@ def summary_of(tables):
     return summary
 
 
-def _summary(rows):
+def _summary(rows, not_pinned=_NOT_PINNED):
     """For figures, the count and a mean under unequal weights, and their size; for the rest, a checksum."""
-    rows = rows.drop(columns=_NOT_PINNED, errors="ignore")
+    rows = rows.drop(columns=list(not_pinned), errors="ignore")
     if "dcc_beta" in rows:  # with no alpha, every beta fits equally well
         rows["dcc_beta"] = rows["dcc_beta"].where(rows["dcc_alpha"] > 1e-6)
     figures = rows.select_dtypes("floating")
-    labels = rows.drop(columns=figures.columns).astype(str).fillna("")
+    labels = rows.drop(columns=figures.columns)
     summary = {
         "rows": len(rows),
-        "labels": {name: f"{crc32(' '.join(labels[name]).encode()):08x}" for name in labels},
+        "labels": {name: _checksum(labels[name]) for name in labels},
     }
     weights = 1 + np.arange(len(rows)) * 37 % 101
     summary["figures"] = {}
@@ -51,6 +93,11 @@ def _summary(rows):
             means = (np.average(part[known], weights=weights[known]) for part in (values, np.abs(values)))
             summary["figures"][name] = [int(known.sum()), *(float(f"{mean:.10g}") for mean in means)]
     return summary
+
+
+def _checksum(column):
+    text = " ".join(column.astype(str).fillna(""))
+    return f"{crc32(text.encode()):08x}"
 
 
 def _digests(tables):
@@ -63,20 +110,69 @@ def _digests(tables):
     }
 
 
-def write(tables_by_case):
-    """A line for each view."""
+def whole_summary_of(tables):
+    """Return the pins of a case of the default model: each table's columns in order, and their summaries."""
+    return {
+        name: {"columns": " ".join(rows)} | _summary(_comparable(rows), ()) for name, rows in tables.items()
+    }
+
+
+def _comparable(rows):
+    """Return the cells to pin, with each mark as a figure, and one type for columns that are all NULL."""
+    rows = rows.drop(columns=[*_FREE, *_HASHED_BITS], errors="ignore")
+    if "marks" in rows:
+        marks = [json.loads(text) for text in rows.pop("marks").fillna("{}")]
+        rows = rows.join(pd.DataFrame(marks).add_prefix("marks."))
+    return rows.assign(**{name: np.nan for name in rows if rows[name].isna().all()}).infer_objects()
+
+
+def hashed_bits_of(tables):
+    """Return a checksum of each column of digests that holds only under the same `arithmetic`."""
+    return {
+        f"{name}.{column}": _checksum(rows[column])
+        for name, rows in tables.items()
+        for column in _HASHED_BITS
+        if column in rows
+    }
+
+
+def record(case, folder):
+    """Run a case, and return its pins."""
+    if case in default_model.CASES:
+        tables = default_model.CASES[case](folder)
+        return whole_summary_of(tables) | {DIGESTS + arithmetic(): hashed_bits_of(tables)}
+    return summary_of(instant_tables(folder) if case == "instant" else stored_tables(case, folder))
+
+
+def write(pins_by_case):
+    """Write a line for each view."""
     cases = (
-        f'"{case}": {{\n'
-        + ",\n".join(f' "{view}": {json.dumps(pins)}' for view, pins in summary_of(tables).items())
-        + "\n}"
-        for case, tables in tables_by_case.items()
+        f'"{case}": {{\n' + ",\n".join(f' "{view}": {json.dumps(one)}' for view, one in pins.items()) + "\n}"
+        for case, pins in pins_by_case.items()
     )
     PINNED.write_text("{\n" + ",\n".join(cases) + "\n}\n")
 
 
-if __name__ == "__main__":
+def main():
     from tailwatch.flows.server import prefect_server
 
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="+", choices=["instant", *CASES, *default_model.CASES])
+    parser.add_argument("--add", action="store_true", help="only add this processor's digests")
+    arguments, pinned = parser.parse_args(), json.loads(PINNED.read_text())
     with tempfile.TemporaryDirectory() as scratch, prefect_server():
-        stored = {case: stored_tables(case, Path(scratch, case)) for case in CASES}
-        write({"instant": instant_tables(Path(scratch, "instant"))} | stored)
+        for case in arguments.cases:
+            pins = record(case, Path(scratch, case))
+            if arguments.add:
+                pins = pinned[case] | {name: pins[name] for name in pins if name.startswith(DIGESTS)}
+            pinned[case] = pins
+    write(pinned)
+    # A processor with AVX-512 can also give the digests of one without it.
+    again = [case for case in arguments.cases if case in default_model.CASES]
+    if again and not arguments.add and np._core._multiarray_umath.__cpu_features__.get("AVX512F"):
+        command = [sys.executable, "-m", "tests.pinned.record", "--add", *again]
+        subprocess.run(command, env=os.environ | WITHOUT_AVX512, check=True)
+
+
+if __name__ == "__main__":
+    main()

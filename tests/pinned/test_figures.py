@@ -1,15 +1,26 @@
-"""The first release's digests and figures stand. A moved digest would redo every user's backfill."""
+"""The releases' digests and figures stand. A moved digest would redo every user's backfill."""
 
 import json
+import os
 from math import sqrt
 
 import pytest
 
+from tests.pinned import default_model
 from tests.pinned.cases import CASES, PATHS, instant_tables, stored_tables
-from tests.pinned.record import PINNED, SAMPLED, summary_of
+from tests.pinned.record import (
+    DIGESTS,
+    PINNED,
+    SAMPLED,
+    arithmetic,
+    hashed_bits_of,
+    summary_of,
+    whole_summary_of,
+)
 
 # As `verify` allows. Another processor stops a search elsewhere: without AVX, the pins move by up to 2e-6.
-ROUNDING = 1e-4
+# On the processor that recorded them, TAILWATCH_PIN_ROUNDING=1e-9 shows whether any figure moved at all.
+ROUNDING = min(float(os.environ.get("TAILWATCH_PIN_ROUNDING", "inf")), 1e-4)
 
 
 def assert_as_pinned(case, tables):
@@ -22,13 +33,31 @@ def assert_as_pinned(case, tables):
     for view, pins in pinned.items():
         assert (found[view]["rows"], found[view]["labels"]) == (pins["rows"], pins["labels"]), view
         assert found[view]["figures"].keys() == pins["figures"].keys(), view
-        for column, (count, mean, size) in pins["figures"].items():
-            near = [pytest.approx(value, abs=ROUNDING * size + 1e-14) for value in (mean, size)]
-            if found[view]["figures"][column] != [count, *near]:
-                moved.append(
-                    f"{view}.{column}: {[count, mean, size]} is now {found[view]['figures'][column]}"
-                )
+        moved += moved_figures(view, found[view], pins)
     assert not moved, "\n".join(moved)
+
+
+def moved_figures(view, found, pins):
+    for column, (count, mean, size) in pins["figures"].items():
+        near = [pytest.approx(value, abs=ROUNDING * size + 1e-14) for value in (mean, size)]
+        if (now := found["figures"].get(column)) != [count, *near]:
+            yield f"{view}.{column}: {[count, mean, size]} is now {now}"
+
+
+def changes_in(name, found, pins):
+    """Yield each difference from a table's pins. New columns are none, but in print they must come last."""
+    then, now = pins["columns"].split(), found["columns"].split()
+    if now[: len(then)] != then if name.startswith(default_model.PRINTED) else set(then) - set(now):
+        yield f"{name}: the columns {then} are now {now}"
+    elif found["rows"] != pins["rows"]:
+        yield f"{name}: {pins['rows']} rows are now {found['rows']}"
+    else:
+        for column in then:
+            if found["labels"].get(column) != pins["labels"].get(column):
+                yield f"{name}.{column}: its cells, or their order, have changed"
+            elif column in found["figures"] and column not in pins["figures"]:
+                yield f"{name}.{column}: it had no figures"
+        yield from moved_figures(name, found, pins)
 
 
 def assert_within_sampling_error(found, pinned):
@@ -49,3 +78,15 @@ def test_var_and_estimate_risk(tmp_path):
 @pytest.mark.parametrize("case", CASES)
 def test_stored_runs(case, tmp_path, prefect_api):
     assert_as_pinned(case, stored_tables(case, tmp_path))
+
+
+@pytest.mark.parametrize("case", default_model.CASES)
+def test_the_default_model(case, tmp_path, prefect_api):
+    pinned, tables = json.loads(PINNED.read_text())[case], default_model.CASES[case](tmp_path)
+    names = [name for name in pinned if not name.startswith(DIGESTS)]
+    found = whole_summary_of({name: tables[name] for name in names})
+    changes = [change for name in names for change in changes_in(name, found[name], pinned[name])]
+    assert not changes, "\n".join(changes)
+    if (digests := pinned.get(DIGESTS + arithmetic())) is None:
+        pytest.skip("the figures stand, but no fit_id or fingerprint is pinned for how this processor rounds")
+    assert {column: hashed_bits_of(tables).get(column) for column in digests} == digests
