@@ -1,4 +1,8 @@
-"""Holdings and settings files saved again or damaged at random: `python -m benchmarks.fuzz_holdings [N]`."""
+"""This script reads holdings and settings files that were saved again or damaged at random.
+
+Run it as `python -m benchmarks.fuzz_holdings [N]`. It fails on a traceback, on a slow reading, or if saving a
+file again changes what is read.
+"""
 
 import sys
 import tempfile

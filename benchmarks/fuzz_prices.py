@@ -1,5 +1,6 @@
-"""Price files in random dialects, whole and then damaged: `python -m benchmarks.fuzz_prices [FILES]`.
+"""This script reads price files in random dialects, first whole and then damaged.
 
+Run it as `python -m benchmarks.fuzz_prices [FILES]`.
 A whole file must come back exactly. A damaged one may be refused, but must not raise anything else, hang, or
 silently change prices on lines that were not touched.
 """

@@ -1,4 +1,4 @@
-"""Holdings at scale: time by size, and the time to reach today's statement as old ones pile up."""
+"""This script times the reading of holdings, and of the latest statement as old ones pile up."""
 
 import sys
 import tempfile
@@ -23,7 +23,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def write(folder: Path, n_days: int) -> None:
-    """One sponsor's export a day, and the same quantities in a single file."""
+    """Write one sponsor's export for each day, and the same quantities in a single file."""
     quantities = np.random.default_rng(1).integers(100, 900_000, LINES).tolist()
     total = sum(quantities)
     export = "".join(

@@ -1,4 +1,4 @@
-"""Time and memory of reading price files, against pandas.read_csv, at the usual size and ten times it."""
+"""This script compares the time and memory of reading price files with those of `pandas.read_csv`."""
 
 import gzip
 import multiprocessing
@@ -12,13 +12,13 @@ from tailwatch.market.files.prices import read_prices
 
 
 def read_with_pandas(path: Path) -> object:
-    """Told the dialect, which Tailwatch has to work out."""
+    """Read a file with pandas, telling it the dialect that Tailwatch has to work out."""
     dialect = {"sep": ";", "decimal": ","} if "european" in path.name else {}
     return pd.read_csv(path, index_col=0, parse_dates=True, **dialect)
 
 
 def peak_megabytes() -> float:
-    """Of this process, on Linux."""
+    """Return this process's peak resident memory in megabytes, from Linux's /proc."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1000
 

@@ -1,4 +1,7 @@
-"""Columns that tell of moves which are no return: splits, payouts, and money paid in or out."""
+"""This module reads the columns beside a price that record splits, payouts, deposits and withdrawals.
+
+Such events move the price or value without being a return, so each becomes an `Adjustment`.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,11 +13,11 @@ import numpy as np
 from tailwatch.market.calendars import Dates
 from tailwatch.market.files import vocabulary, words
 from tailwatch.market.files.grid import Rows
-from tailwatch.market.files.table import Column, Table
+from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.quotes import Adjustment, Quotes
 from tailwatch.risk.arrays import Vector
 
-Meaning = Literal["factor", "split", "past_split", "payout", "inflow", "outflow"]
+EventKind = Literal["factor", "split", "past_split", "payout", "inflow", "outflow"]
 
 # No reverse split is this small, so such a factor is a distribution whichever way it is written.
 _SMALL_FACTOR = np.log(1.15)
@@ -23,141 +26,180 @@ _RATIO = re.compile(r"(\d+(?:\.\d+)?)\s*(?:[:/]|-?for-?)\s*(\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True, eq=False)
-class Companion:
-    """Such a column. It has dates of its own, since money can arrive on a day with no price."""
+class EventColumn:
+    """An EventColumn holds the dated values of one column of splits, payouts or cash flows.
 
-    meaning: Meaning
+    It keeps dates of its own, since money can arrive on a day that has no price.
+    """
+
+    event_kind: EventKind
     title: str
     dates: Dates
     values: Vector
 
-    def on(self, rows: Rows) -> Self:
+    def take(self, rows: Rows) -> Self:
+        """Return the column with only the given rows."""
         return replace(self, dates=self.dates[rows], values=self.values[rows])
 
-    def by_day(self) -> Self:
-        dates, values = _one_a_day(self.dates, self.values)
+    def last_per_day(self) -> Self:
+        """Return the column in date order, with only the last row of each date."""
+        dates, values = _last_per_day(self.dates, self.values)
         return replace(self, dates=dates, values=values)
 
-    def gathered(self, amounts: Vector, days: Dates) -> Vector:
-        """The sum of `amounts`, one a row, over each step from one of `days` to the next."""
+    def summed_between(self, amounts: Vector, days: Dates) -> Vector:
+        """Return the sum of `amounts` after each of `days` and up to the next, as (len(days) - 1,).
+
+        `amounts` has one number for each row of this column.
+        """
         sums = np.bincount(days.searchsorted(self.dates), np.nan_to_num(amounts), len(days) + 1)
         return sums[1:-1].astype(np.float64)
 
 
 @lru_cache(maxsize=4096)
-def meaning_of(label: str) -> Meaning | None:
+def event_kind_of(label: str) -> EventKind | None:
+    """Return the kind of event that a header such as "Stock Splits" names, or None."""
     if words.could_be_ticker(label) and label.isupper():
         return None
     name = "".join(word for word in words.tokens(label) if not (word.isdecimal() or words.is_currency(word)))
-    for meaning, pattern in vocabulary.ADJUSTMENT_HEADERS.items():
+    for event_kind, pattern in vocabulary.ADJUSTMENT_HEADERS.items():
         if re.fullmatch(pattern, name):
-            return meaning
+            return event_kind
     return None
 
 
-def companions_of(table: Table, price: Column, among: list[Column]) -> list[Companion]:
-    """Over all the table's rows. An adjusted price needs none, but older share counts need its splits."""
+def event_columns(table: FileTable, price: FileColumn, among: list[FileColumn]) -> list[EventColumn]:
+    """Return those of the columns `among` that record events of the price's asset, over all rows.
+
+    An adjusted price gets only its splits, which are needed to restate older counts of shares.
+    """
     if price.role == "adjusted":
-        splits = (c for c in among if c.asset == price.asset and meaning_of(c.label) == "split")
-        return [Companion("past_split", c.title, table.moments.days, _ratios(table, c)) for c in splits]
+        splits = (c for c in among if c.asset == price.asset and event_kind_of(c.label) == "split")
+        return [
+            EventColumn("past_split", c.title, table.timestamps.days, _split_ratios(table, c)) for c in splits
+        ]
     return [
-        Companion(
-            meaning,
+        EventColumn(
+            event_kind,
             column.title,
-            table.moments.days,
-            _ratios(table, column) if meaning == "split" else table.glance(column),
+            table.timestamps.days,
+            _split_ratios(table, column) if event_kind == "split" else table.read_leniently(column),
         )
         for column in among
-        if column.asset == price.asset and column is not price and (meaning := meaning_of(column.label))
+        if column.asset == price.asset and column is not price and (event_kind := event_kind_of(column.label))
     ]
 
 
-def _ratios(table: Table, column: Column) -> Vector:
-    if not any(map(_RATIO.fullmatch, column.present)):
-        return table.glance(column)
+def _split_ratios(table: FileTable, column: FileColumn) -> Vector:
+    """Return a column of splits as numbers, reading "2:1" and "2-for-1" as 2."""
+    if not any(map(_RATIO.fullmatch, column.sample)):
+        return table.read_leniently(column)
     found = map(_RATIO.fullmatch, column.texts())
     written = np.array([(float(one[1]), float(one[2])) if one else (np.nan, 1) for one in found])
-    return np.fmax(written[:, 0] / written[:, 1], table.glance(column))
+    return np.fmax(written[:, 0] / written[:, 1], table.read_leniently(column))
 
 
-def adjustments_in(quotes: Quotes, companions: list[Companion]) -> tuple[Adjustment, ...]:
-    """What `companions` say of the prices, as far as the prices bear it out."""
-    if not companions:
+def adjustments_from_events(quotes: Quotes, events: list[EventColumn]) -> tuple[Adjustment, ...]:
+    """Return the adjustments that event columns imply for one asset's prices, in date order.
+
+    A split or cash flow is applied only if the price moves bear it out.
+    """
+    if not events:
         return ()
-    days, prices = _one_a_day(quotes.dates[quotes.prices > 0], quotes.prices[quotes.prices > 0])
+    days, prices = _last_per_day(quotes.dates[quotes.prices > 0], quotes.prices[quotes.prices > 0])
     if len(days) < 2:
         return ()
     moves = np.diff(np.log(prices))
     found: list[Adjustment] = []
 
-    def take(kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Vector, title: str) -> None:
+    def record(
+        kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Vector, title: str
+    ) -> None:
         for at in np.flatnonzero((np.abs(steps) > 1e-7) & (np.abs(steps) < _LARGEST_STEP)):
             found.append(Adjustment(days[at + 1].item(), kind, float(np.exp(steps[at])), title))
 
-    def having(*meanings: Meaning) -> list[Companion]:
-        return [one.by_day() for meaning in meanings for one in companions if one.meaning == meaning]
+    def having(*event_kinds: EventKind) -> list[EventColumn]:
+        return [
+            one.last_per_day() for event_kind in event_kinds for one in events if one.event_kind == event_kind
+        ]
 
     with np.errstate(all="ignore"):
         for one in having("factor", "split")[:1]:
             steps = _split_steps(one, days, moves)
-            take("split", steps, one.title)
+            record("split", steps, one.title)
             moves = moves + steps
         applied = [split.date for split in found]
         for one in having("split", "past_split")[:1]:
-            take(
+            record(
                 "past_split",
-                np.where(np.isin(days[1:], np.array(applied, "M8[D]")), 0, _listed(one, days)),
+                np.where(np.isin(days[1:], np.array(applied, "M8[D]")), 0, _stated_split_steps(one, days)),
                 one.title,
             )
         for one in having("payout")[:1]:
-            take("payout", np.log1p(one.gathered(one.values, days) / prices[1:]), one.title)
+            record("payout", np.log1p(one.summed_between(one.values, days) / prices[1:]), one.title)
         if flows := having("inflow", "outflow"):
-            net = np.sum([one.gathered(_daily_flows(one), days) for one in flows], axis=0)
-            take("cash_flow", _flow_steps(net, prices, moves), " and ".join(one.title for one in flows))
+            net = np.sum([one.summed_between(_daily_flows(one), days) for one in flows], axis=0)
+            record("cash_flow", _flow_steps(net, prices, moves), " and ".join(one.title for one in flows))
     return tuple(sorted(found))
 
 
-def _one_a_day(dates: Dates, values: Vector) -> tuple[Dates, Vector]:
-    """A date's last row, so that a repeated row does not split twice."""
+def _last_per_day(dates: Dates, values: Vector) -> tuple[Dates, Vector]:
+    """Return each date once, in order, with its last value, so that a repeated row does not split twice."""
     order = np.argsort(dates, kind="stable")
     last = order[np.diff(dates[order].astype(np.int64), append=np.inf) > 0]
     return dates[last], values[last]
 
 
-def _logs(column: Companion) -> tuple[Vector, bool]:
-    """The logs of its ratios, and whether they are a running product."""
+def _log_ratios(column: EventColumn) -> tuple[Vector, bool]:
+    """Return the logs of a column's split ratios, and whether the ratios are a cumulative factor."""
     logs = np.log(np.where(column.values > 0, column.values, np.nan))
-    return logs, column.meaning == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
+    return logs, column.event_kind == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
 
 
-def _split_steps(column: Companion, days: Dates, moves: Vector) -> Vector:
-    """Log ratios. Vendors write a split as 2 or as 0.5, and some list it beside prices that allow for it."""
-    logs, cumulative = _logs(column)
-    sizes = np.abs(column.gathered(np.diff(_carried(logs), prepend=np.nan) if cumulative else logs, days))
+def _split_steps(column: EventColumn, days: Dates, moves: Vector) -> Vector:
+    """Return the log split ratio to add to each of the daily log price `moves`, or 0 for no split.
+
+    Vendors write a split as 2 or as 0.5, so the price move decides the direction. A split that the prices
+    already allow for gives 0.
+    """
+    logs, cumulative = _log_ratios(column)
+    sizes = np.abs(
+        column.summed_between(np.diff(_forward_filled(logs), prepend=np.nan) if cumulative else logs, days)
+    )
     small = sizes < _SMALL_FACTOR
     steps = np.where(small | (moves < 0), sizes, -sizes)
     return np.where((small & cumulative) | (np.abs(moves + steps) < np.abs(moves)), steps, 0)
 
 
-def _listed(column: Companion, days: Dates) -> Vector:
-    """Logs of new shares per old one. A running factor does not say which way it counts."""
-    logs, cumulative = _logs(column)
+def _stated_split_steps(column: EventColumn, days: Dates) -> Vector:
+    """Return the log of new shares per old share, as the file states it, between each two `days`.
+
+    A cumulative factor gives zeros, since it does not say in which direction it counts.
+    """
+    logs, cumulative = _log_ratios(column)
     name = column.title.lower()
-    of_prices = "adj" in name and "split" not in name  # what older prices are multiplied by
-    return column.gathered(logs * (0 if cumulative else -1 if of_prices else 1), days)
+    # An "adjustment factor" multiplies older prices, so it is the inverse of a split ratio.
+    of_prices = "adj" in name and "split" not in name
+    return column.summed_between(logs * (0 if cumulative else -1 if of_prices else 1), days)
 
 
-def _daily_flows(column: Companion) -> Vector:
-    """A column whose amounts mostly repeat those above them is a running total."""
+def _daily_flows(column: EventColumn) -> Vector:
+    """Return the cash paid in on each row, negative for withdrawals.
+
+    A column whose amounts mostly repeat the row above is a running total, and is differenced.
+    """
     amounts = column.values
     paid = np.nan_to_num(amounts[1:]) != 0
     if (amounts[1:] == amounts[:-1])[paid].sum() * 2 > paid.sum():
-        amounts = np.diff(np.nan_to_num(_carried(amounts)), prepend=0)
-    return -np.abs(amounts) if column.meaning == "outflow" else amounts
+        amounts = np.diff(np.nan_to_num(_forward_filled(amounts)), prepend=0)
+    return -np.abs(amounts) if column.event_kind == "outflow" else amounts
 
 
 def _flow_steps(net: Vector, values: Vector, moves: Vector) -> Vector:
-    """Money arrives at the close. Flows that the values do not show, as beside a unit price, give none."""
+    """Return what to add to each daily log move of `values` to take out the `net` cash paid in.
+
+    Money is taken to arrive at the close. The result is all zeros if the values do not show the flows, as
+    when they are the price of one unit.
+    """
     steps = np.nan_to_num(np.log1p(-net / values[1:]), nan=0, neginf=0)
     usual = np.median(np.abs(moves))
     worse = np.sum((moves + steps) ** 2 - moves**2) > (5 * usual) ** 2
@@ -165,6 +207,6 @@ def _flow_steps(net: Vector, values: Vector, moves: Vector) -> Vector:
     return np.zeros(len(moves)) if worse or impossible else steps
 
 
-def _carried(values: Vector) -> Vector:
-    """Each NaN replaced by the last number above it."""
+def _forward_filled(values: Vector) -> Vector:
+    """Return the values with each NaN replaced by the last number before it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]

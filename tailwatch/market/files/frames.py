@@ -1,4 +1,4 @@
-"""Grids from typed tables: data frames and Parquet."""
+"""This module makes grids from typed tables: data frames and Parquet files."""
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,19 @@ from tailwatch.market.files.grid import Cells, Grid, cell_text, check_shape, tex
 
 
 def frame_grid(source: str, frame: pd.DataFrame) -> Grid:
+    """Return a data frame as a grid. Its index gives the first columns, unless it only numbers the rows."""
     check_shape(source, *frame.shape)
     depth = frame.columns.nlevels
     header = [[cell_text(label) for label in frame.columns.get_level_values(level)] for level in range(depth)]
-    columns = [_cells(series) for _, series in frame.items()]
+    columns = [_series_cells(series) for _, series in frame.items()]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
         if index.name is None and pd.api.types.is_integer_dtype(index) and not (index > 10**7).any():
-            continue  # row numbers
-        columns.insert(0, _cells(index.to_series()))
+            continue  # this index only numbers the rows
+        columns.insert(0, _series_cells(index.to_series()))
         for row in header:
             row.insert(0, cell_text(index.name) if row is header[0] else "")
-    return Grid(source, columns, header, unit="row", decimal=".")
+    return Grid(source, columns, header, row_noun="row", decimal=".")
 
 
 def parquet_grid(source: str, data: bytes) -> Grid:
@@ -35,7 +36,8 @@ def parquet_grid(source: str, data: bytes) -> Grid:
     return frame_grid(source, file.read().to_pandas())
 
 
-def _cells(series: pd.Series) -> Cells:
+def _series_cells(series: pd.Series) -> Cells:
+    """Return a pandas column as Arrow cells: floats stay floats, and everything else becomes text."""
     if pd.api.types.is_float_dtype(series):
         return pa.array(series.to_numpy(np.float64, na_value=np.nan))
     if isinstance(series.dtype, pd.DatetimeTZDtype):

@@ -1,4 +1,4 @@
-"""Cells as they stand in a file, before anything is known about their meaning."""
+"""This module defines the grid: the cells of one sheet or file, before their meaning is known."""
 
 import math
 import re
@@ -17,22 +17,24 @@ from tailwatch.market.files import refusals
 
 Cells: TypeAlias = Any  # an Arrow column: trimmed text with "" for a blank, or float64 with NaN
 Rows: TypeAlias = NDArray[np.intp]
-_SAMPLE = 24
+_SAMPLE_CELLS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A Grid holds the cells of one sheet or file by column, with what its format says about them."""
+
     source: str
     columns: list[Cells]
-    header: list[list[str]] | None = None  # None where it is somewhere among the cells
-    unit: str = "line"  # what a message calls a row
+    header: list[list[str]] | None = None  # the format's own header rows; None if they are among the cells
+    row_noun: str = "line"  # what a message calls a row
     widths: NDArray[np.intp] | None = None  # cells on each line of a text file
-    shifts: bool = False  # a blank leaves no trace, so the cells after it would move left
-    decimal: str | None = None  # the format's own mark, used where the cells do not tell
-    name: str = ""  # of the file or sheet, for a table that names no asset
-    is_sheet: bool = False  # one of several
-    symbol: str = ""
-    zone: str | int | None = None  # of Unix times: a name, or seconds east of UTC
+    space_separated: bool = False  # if so, a blank cell moves those after it to the left
+    decimal: str | None = None  # the format's decimal mark, used where the cells do not show it
+    name: str = ""  # the name of the file or sheet, used for a table that names no asset
+    is_sheet: bool = False  # whether it is one of several sheets in a workbook
+    symbol: str = ""  # the asset that the file's metadata names
+    zone: str | int | None = None  # the time zone of Unix times: a name, or seconds east of UTC
     notes: tuple[str, ...] = ()
 
     @property
@@ -41,13 +43,14 @@ class Grid:
 
     @cached_property
     def samples(self) -> list[list[str]]:
-        return [sample(column) for column in self.columns]
+        """Return a few nonblank cells of each column, spread from top to bottom."""
+        return [sample_cells(column) for column in self.columns]
 
-    def written(self) -> Rows:
-        """The rows that are not blank."""
+    def nonblank_rows(self) -> Rows:
+        """Return the indices of the rows that have anything in them."""
         written = np.zeros(self.height, bool)
         for column in self.columns:
-            written |= filled(column)
+            written |= nonblank(column)
         return np.flatnonzero(written)
 
     def row(self, index: int) -> list[str]:
@@ -58,22 +61,29 @@ class Grid:
         return [list(row) for row in zip(*columns, strict=True)]
 
     def row_text(self, index: int) -> str:
+        """Return a row's cells as one line of text, separated by single spaces."""
         return " ".join(" ".join(self.row(index)).split())
 
     def row_texts(self, indices: Sequence[int]) -> list[tuple[int, str]]:
+        """Return each of the given row indices with that row's cells as one line of text."""
         rows = self.rows(np.array(indices, np.intp)) if indices else []
         return [(index, " ".join(" ".join(row).split())) for index, row in zip(indices, rows, strict=True)]
 
     def raw_bytes(self, indices: Rows) -> list[bytes]:
+        """Return the stored bytes of the given rows, for a digest that needs no parsing."""
         buffers = (buffer for column in self.columns for buffer in column.take(indices).buffers()[1:])
         return [buffer.to_pybytes() for buffer in buffers if buffer]
 
     def place(self, index: int) -> str:
-        return f"{self.source}, {self.unit} {index + 1}"
+        """Return where a row is, such as "fund.csv, line 3", for a message. `index` counts from 0."""
+        return f"{self.source}, {self.row_noun} {index + 1}"
 
 
 def cell_text(value: object) -> str:
-    """A typed value as text. A fraction gets an exponent, so that 1.234 is never taken for thousands."""
+    """Return a typed cell as text.
+
+    A fraction gets the exponent "e0", so that 1.234 is never taken for a number with a thousands mark.
+    """
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, float):
@@ -84,8 +94,8 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def as_shown(text: str) -> str:
-    """Without the exponent that `cell_text` adds."""
+def without_exponent(text: str) -> str:
+    """Return a cell's text without the "e0" that marks a typed fraction, as in "1.5e0"."""
     return re.sub(r"^(-?\d+\.\d+)e0$", r"\1", text)
 
 
@@ -98,49 +108,54 @@ def as_text(cells: Cells) -> Cells:
 
 
 def text_column(values: Sequence[object]) -> Cells:
+    """Return Python values as an Arrow column of text, with "" for None and NaN."""
     texts = [cell_text(value) for value in values]
     return pa.array([t if t.isascii() else t.encode(errors="replace").decode() for t in texts], pa.string())
 
 
-def filled(cells: Cells) -> NDArray[np.bool_]:
+def nonblank(cells: Cells) -> NDArray[np.bool_]:
+    """Return which cells of a column are neither empty text nor NaN."""
     return np.asarray(pc.binary_length(cells)) > 0 if is_text(cells) else ~np.isnan(np.asarray(cells))
 
 
-def sample(cells: Cells) -> list[str]:
-    """A few cells that are not blank, from top to bottom."""
-    rows = np.flatnonzero(filled(cells))
-    if len(rows) > _SAMPLE:
-        rows = rows[np.arange(_SAMPLE) * (len(rows) - 1) // (_SAMPLE - 1)]
+def sample_cells(cells: Cells) -> list[str]:
+    """Return a few nonblank cells of a column as text, spread evenly from top to bottom."""
+    rows = np.flatnonzero(nonblank(cells))
+    if len(rows) > _SAMPLE_CELLS:
+        rows = rows[np.arange(_SAMPLE_CELLS) * (len(rows) - 1) // (_SAMPLE_CELLS - 1)]
     return [cell_text(value) for value in cells.take(rows).to_pylist()]
 
 
 def clean_name(text: str) -> str:
-    """Without the marks by which spreadsheets are made to keep leading zeros."""
+    """Return a name without the quoting, as in ="0700", that makes a spreadsheet keep leading zeros."""
     text = unicodedata.normalize("NFC", text).replace("\u200b", "")
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda found: found[1] or found[2] or "", text).strip()
 
 
 def clean_label(text: str) -> str:
-    """pandas calls a column with no header "Unnamed: 3"."""
+    """Return a header with its spaces tidied, or "" for a pandas placeholder such as "Unnamed: 3"."""
     return "" if re.match(r"Unnamed: \d", text) else clean_name(" ".join(text.split()))
 
 
 def take(cells: Cells, rows: Rows) -> Cells:
-    """`rows` rise. An unbroken run of them needs no copy."""
+    """Return the cells at `rows`, which must be ascending. An unbroken run of rows needs no copy."""
     unbroken = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
     return cells[int(rows[0]) : int(rows[-1]) + 1] if unbroken else cells.take(rows)
 
 
-def in_one_piece(cells: Cells) -> Cells:
+def contiguous(cells: Cells) -> Cells:
+    """Return an Arrow column as one array, joining its chunks if it has several."""
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
 def columns_of(source: str, rows: Sequence[Sequence[object]]) -> list[Cells]:
+    """Turn rows of any length into columns of text, padding the short rows with blanks."""
     width = max(map(len, rows), default=0)
     check_shape(source, len(rows), width)
     return [text_column([row[at] if at < len(row) else None for row in rows]) for at in range(width)]
 
 
 def check_shape(source: str, height: int, width: int) -> None:
+    """Refuse a table that has more columns or cells than the reader allows."""
     refusals.check_limit(source, width, refusals.MAX_COLUMNS, "columns")
     refusals.check_limit(source, height * width, refusals.MAX_CELLS, "cells")

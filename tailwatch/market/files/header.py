@@ -1,4 +1,4 @@
-"""Make sense of the rows above the numbers: titles, descriptions and one or more header rows."""
+"""This module interprets the rows above a dated table: titles, descriptions and rows of headers."""
 
 import re
 from dataclasses import dataclass
@@ -11,35 +11,42 @@ from tailwatch.market.files.grid import clean_label
 
 @dataclass(frozen=True)
 class Header:
-    labels: list[str]  # one a column; all blank if there is no header
-    assets: list[str]  # where another row says whose field each column is; else all blank
+    """A Header holds what the rows above a dated table say about its columns."""
+
+    labels: list[str]  # one for each column; all blank if there is no header
+    assets: list[str]  # each column's asset, from a second header row; else all blank
     symbol: str = ""  # from a line such as "Ticker, MSFT"
 
 
 def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int) -> Header:
-    """`used` lists the columns, other than the dates, that have anything below the header."""
+    """Return the labels, assets and symbol that the `rows` above a dated table give.
+
+    `date_at` is the index of the date column, and `used` lists the other columns that hold any data.
+    """
     blank = [""] * width
     rows = [list(map(clean_label, row)) for row in rows if re.search(r"[^-=_:+ ]", "".join(row))]
     full = [row for row in rows if sum(bool(row[at]) for at in used) * 2 > len(used)]
     # With one column of numbers, "# comment, more" would pass for a header.
     full = [row for row in full if not row[0].startswith("#")] or full[-1:]
-    full = full or [row for row in rows if words.is_date_word(row[date_at]) and any(row[at] for at in used)]
+    full = full or [row for row in rows if words.is_date_label(row[date_at]) and any(row[at] for at in used)]
     if not full:
-        return Header(blank, blank, _symbol(rows))
+        return Header(blank, blank, _symbol_in_titles(rows))
     labels = _label_row(full, date_at, used)
     others = [row for row in rows if row is not labels]
     assets = _asset_row(others, labels, date_at, used)
     if not labels[date_at] or words.role(labels[date_at]):
-        corner = next((row[date_at] for row in others if words.is_date_word(row[date_at])), "")
+        corner = next((row[date_at] for row in others if words.is_date_label(row[date_at])), "")
         labels = [corner if at == date_at else label for at, label in enumerate(labels)]
-    return Header(labels, assets or blank, _symbol(others) or _heading(others, labels, used))
+    return Header(
+        labels, assets or blank, _symbol_in_titles(others) or _name_over_columns(others, labels, used)
+    )
 
 
 def currencies_above(rows: list[list[str]], width: int) -> list[str | None]:
-    """Each column's currency, from a row of them or from a title such as "Currency in GBp"."""
+    """Return each column's currency or None, from a row of codes or a title such as "Currency in GBp"."""
     for row in rows:
         label, *cells = [cell for cell in row if cell] or [""]
-        if cells and words.names_currency(label):
+        if cells and words.is_currency_label(label):
             codes = [currency_code(cell) for cell in row]
             if len(cells) == 1 and any(codes):
                 return [currency_code(cells[0])] * width
@@ -51,11 +58,11 @@ def currencies_above(rows: list[list[str]], width: int) -> list[str | None]:
 
 
 def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str]:
-    """The row of fields (Open, Close) if there is one, else the row of asset names."""
+    """Return the header row that names fields (Open, Close) if there is one, else the row of assets."""
     if len(full) == 1:
         return full[0]
 
-    def merit(row: list[str]) -> tuple[bool, ...]:
+    def score(row: list[str]) -> tuple[bool, ...]:
         cells = [row[at] for at in used]
         roles = [words.role(cell) for cell in cells]
         priced = any(
@@ -66,22 +73,25 @@ def _label_row(full: list[list[str]], date_at: int, used: list[int]) -> list[str
             priced,
             all(roles) and not distinct,
             distinct,
-            words.is_date_word(row[date_at]) and not any(map(is_written_date, cells)),
-            words.names_symbol(row[date_at]),
+            words.is_date_label(row[date_at]) and not any(map(is_written_date, cells)),
+            words.is_symbol_label(row[date_at]),
             not row[date_at],
         )
 
-    best = max(map(merit, full))
-    equals = [row for row in full if merit(row) == best]
+    best = max(map(score, full))
+    equals = [row for row in full if score(row) == best]
     return equals[-1] if equals[0][date_at] else equals[0]
 
 
 def _asset_row(rows: list[list[str]], labels: list[str], date_at: int, used: list[int]) -> list[str] | None:
-    """The row that tells apart columns of the same label. A merged cell has its text in the first column."""
+    """Return each column's asset from the row that tells apart columns of one label, or None.
+
+    A merged cell has its text in its first column only, so the text is carried to the right.
+    """
     if len({labels[at] for at in used}) == len(used):
         return None
     nearest_first = rows[::-1]
-    for row in sorted(nearest_first, key=lambda row: not words.names_symbol(row[date_at])):
+    for row in sorted(nearest_first, key=lambda row: not words.is_symbol_label(row[date_at])):
         spread, last = [], ""
         for at, cell in enumerate(row):
             last = cell if cell and at != date_at else last
@@ -91,16 +101,17 @@ def _asset_row(rows: list[list[str]], labels: list[str], date_at: int, used: lis
     return None
 
 
-def _symbol(rows: list[list[str]]) -> str:
+def _symbol_in_titles(rows: list[list[str]]) -> str:
+    """Return the asset that a title line such as "Ticker, MSFT" names, or ""."""
     for row in rows:
         label, *values = [cell for cell in row if cell] or [""]
-        if len(set(values)) == 1 and words.names_symbol(label):
+        if len(set(values)) == 1 and words.is_symbol_label(label):
             return values[0]
     return ""
 
 
-def _heading(rows: list[list[str]], labels: list[str], used: list[int]) -> str:
-    """A name written over every column, as in a data frame with two levels of columns."""
+def _name_over_columns(rows: list[list[str]], labels: list[str], used: list[int]) -> str:
+    """Return a name that is written over every column, as pandas does with two header levels, or ""."""
     for row in rows:
         names = {row[at] for at in used}
         name = row[used[0]]

@@ -1,4 +1,4 @@
-"""Find tables in JSON by their shape: records, rows, arrays of columns, or objects keyed by date."""
+"""This module finds tables in JSON by their shape: records, rows, columns, or objects keyed by date."""
 
 import json
 import zoneinfo
@@ -7,7 +7,7 @@ from typing import Any
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
-from tailwatch.market.files.dates import is_counted_date, is_written_date
+from tailwatch.market.files.dates import is_numeric_date, is_written_date
 from tailwatch.market.files.grid import Grid, cell_text, check_shape, columns_of, text_column
 from tailwatch.market.files.refusals import listed, shown
 
@@ -15,8 +15,10 @@ _HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers")
 
 
 @dataclass(frozen=True, eq=False)
-class _Found:
-    columns: dict[str, list[Any]] | list[list[Any]]  # a list is of rows with no header
+class _JsonTable:
+    """A _JsonTable is a table found in a JSON document, with the key under which it stands."""
+
+    columns: dict[str, list[Any]] | list[list[Any]]  # by name; or a list of rows with no header
     key: str = ""
     symbol: str = ""
     zone: str | int | None = None
@@ -31,7 +33,10 @@ class _Found:
 
 
 def json_grids(source: str, data: bytes) -> list[Grid]:
-    """The largest dated table, and the others with the same columns, which are of other assets."""
+    """Return the largest dated table in a JSON document, and any others with the same columns.
+
+    Those others hold other assets. Tables under a key that means a price are preferred.
+    """
     document = _load(source, data)
     found = [one for one in _search(document, "") if _has_dates(one)]
     if not found:
@@ -49,6 +54,7 @@ def json_grids(source: str, data: bytes) -> list[Grid]:
 
 
 def _load(source: str, data: bytes) -> Any:
+    """Parse one JSON document, or else one document on each line."""
     try:
         return json.loads(data)
     except json.JSONDecodeError as error:
@@ -61,7 +67,7 @@ def _load(source: str, data: bytes) -> Any:
             ) from None
 
 
-def _grid(source: str, found: _Found) -> Grid:
+def _grid(source: str, found: _JsonTable) -> Grid:
     if isinstance(found.columns, dict):
         columns = [text_column(values) for values in found.columns.values()]
         header = [text_column(list(found.columns)).to_pylist()]
@@ -72,10 +78,10 @@ def _grid(source: str, found: _Found) -> Grid:
 
 
 def _is_date(value: Any) -> bool:
-    return is_written_date(cell_text(value)) or is_counted_date(cell_text(value))
+    return is_written_date(cell_text(value)) or is_numeric_date(cell_text(value))
 
 
-def _has_dates(found: _Found) -> bool:
+def _has_dates(found: _JsonTable) -> bool:
     columns = found.columns
     last = [values[-1] for values in columns.values()] if isinstance(columns, dict) else columns[-1]
     return len(last) > 1 and any(map(_is_date, last))
@@ -90,42 +96,48 @@ def _keyed_by_date(node: Any) -> bool:
     return isinstance(node, dict) and bool(node) and all(len(key) > 5 and _is_date(key) for key in node)
 
 
-def _search(node: Any, key: str) -> list[_Found]:
+def _search(node: Any, key: str) -> list[_JsonTable]:
+    """Return every table at or below a JSON node. `key` is the name under which the node stands."""
     if isinstance(node, list) and node:
         if all(isinstance(row, list) and all(map(_is_scalar, row)) for row in node):
-            return [_Found(node, key)]
+            return [_JsonTable(node, key)]
         nested = [one for item in node for one in _search(item, key) if _has_dates(one)]
         if nested or not all(isinstance(item, dict) for item in node):
             return nested
-        return [_Found(_records([_flat(item) for item in node]), key)]
+        return [_JsonTable(_records_to_columns([_flatten(item) for item in node]), key)]
     if not isinstance(node, dict):
         return []
-    symbol, zone = _context(node)
+    symbol, zone = _symbol_and_zone(node)
     found = _search_object(node, key)
     return [replace(one, symbol=one.symbol or symbol, zone=one.zone or zone) for one in found]
 
 
-def _search_object(node: dict[str, Any], key: str) -> list[_Found]:
+def _search_object(node: dict[str, Any], key: str) -> list[_JsonTable]:
     if _keyed_by_date(node):
-        rows = [_flat(value) if isinstance(value, dict) else {"value": value} for value in node.values()]
-        return [_Found(_records([{"date": day} | row for day, row in zip(node, rows, strict=True)]), key)]
+        rows = [_flatten(value) if isinstance(value, dict) else {"value": value} for value in node.values()]
+        return [
+            _JsonTable(
+                _records_to_columns([{"date": day} | row for day, row in zip(node, rows, strict=True)]), key
+            )
+        ]
     if len(node) > 1 and all(_keyed_by_date(v) and all(map(_is_scalar, v.values())) for v in node.values()):
         days = list(dict.fromkeys(day for series in node.values() for day in series))
         return [
-            _Found({"date": days} | {name: [s.get(day) for day in days] for name, s in node.items()}, key)
+            _JsonTable({"date": days} | {name: [s.get(day) for day in days] for name, s in node.items()}, key)
         ]
     if table := _rows_with_names(node):
-        return [_Found(table, key)]
+        return [_JsonTable(table, key)]
     if any(_array(value) and _is_date(_array(value)[-1]) for value in node.values()):
         arrays = _arrays(node)
         length = max(map(len, arrays.values()))
-        return [_Found({name: values for name, values in arrays.items() if len(values) == length}, key)]
+        return [_JsonTable({name: values for name, values in arrays.items() if len(values) == length}, key)]
     tables = {name: _search(value, name) for name, value in node.items()}
     several = sum(map(bool, tables.values())) > 1
     return [replace(one, key=name) if several else one for name, found in tables.items() for one in found]
 
 
 def _rows_with_names(node: dict[str, Any]) -> dict[str, list[Any]]:
+    """Return the columns of an object that lists its headers apart from its rows, or {}."""
     names: list[Any] = next((node[key] for key in _HEADER_KEYS if isinstance(node.get(key), list)), [])
     names = [cell_text(name.get("name") if isinstance(name, dict) else name) for name in names]
     for key, rows in node.items():
@@ -139,13 +151,14 @@ def _rows_with_names(node: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _array(value: Any) -> list[Any]:
-    """A column of values, which pandas writes as an object keyed by row number."""
+    """Return a JSON value as a list of scalars, or []. pandas writes one as an object keyed by row."""
     if isinstance(value, dict) and "0" in value and all(map(str.isdecimal, value)):
         value = list(value.values())
     return value if isinstance(value, list) and all(map(_is_scalar, value)) else []
 
 
 def _arrays(node: dict[str, Any]) -> dict[str, list[Any]]:
+    """Return the lists of scalars in an object and in its nested objects, by name."""
     found = {}
     for key, value in node.items():
         inner = value[0] if isinstance(value, list) and len(value) == 1 else value
@@ -157,11 +170,12 @@ def _arrays(node: dict[str, Any]) -> dict[str, list[Any]]:
     return found
 
 
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
+def _flatten(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record with the fields of its nested objects brought up to the top level."""
     flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
-            inner = _flat(value)
+            inner = _flatten(value)
             lone = len(inner) == 1 and words.role(next(iter(inner))) in ("value", "volume")
             flat |= {key if lone else f"{key} {name}": item for name, item in inner.items()}
         elif _is_scalar(value):
@@ -169,14 +183,14 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _records(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def _records_to_columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
     names = list(dict.fromkeys(name for record in records for name in record))
     check_shape("the JSON", len(records), len(names))
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def _context(node: dict[str, Any]) -> tuple[str, str | int | None]:
-    """The symbol and time zone, from this object or from a block of metadata in it."""
+def _symbol_and_zone(node: dict[str, Any]) -> tuple[str, str | int | None]:
+    """Return the asset's symbol and the time zone that a JSON object or its metadata gives."""
     facts = dict(node)
     for key, value in node.items():
         if isinstance(value, dict) and "meta" in key.lower():

@@ -1,11 +1,11 @@
-"""A plain list under one row of headers, such as tags or trades, in any format that prices can have."""
+"""This module reads a plain list of assets under one row of headers, such as tags or trades."""
 
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from tailwatch.config.reading import ReadOptions
 from tailwatch.errors import InputError
-from tailwatch.market.files.grid import as_shown
+from tailwatch.market.files.grid import without_exponent
 from tailwatch.market.files.refusals import listed
 from tailwatch.market.files.search import FirstRow, find_tables
 from tailwatch.market.files.sources import file_grids
@@ -14,22 +14,26 @@ _NAME_HEADERS = ("asset", "ticker", "symbol", "isin", "name")
 
 
 class Undated(ReadOptions):
+    """These reading options are for a file whose rows need not have dates."""
+
     needs_dates: ClassVar[bool] = False
 
 
 class Record(NamedTuple):
+    """A Record is one row of a list of assets, with its place in the file for messages."""
+
     place: str
     asset: str
-    cells: dict[str, str]  # the others, by their headers
+    cells: dict[str, str]  # the cells other than the asset, by their headers
 
 
 def read_records(path: Path) -> list[Record]:
-    """Of a workbook, the first sheet. Blank rows are passed over."""
+    """Return the nonblank rows of a list of assets. In a workbook, only the first sheet is read."""
     grid = next((grid for grid in file_grids(path, Undated()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
     [table] = find_tables(grid, Undated(), FirstRow())
-    header = list(table.labels if grid.header else map(as_shown, table.labels))
+    header = list(table.labels if grid.header else map(without_exponent, table.labels))
     plain = [title.casefold() for title in header]
     name = next((plain.index(title) for title in _NAME_HEADERS if title in plain), None)
     if name is None or len(set(filter(None, plain))) < len(list(filter(None, plain))):
@@ -38,7 +42,7 @@ def read_records(path: Path) -> list[Record]:
         )
     records = []
     for index, cells in zip(table.rows.tolist(), grid.rows(table.rows), strict=True):
-        place, row = grid.place(index), [as_shown(cell.strip()) for cell in cells]
+        place, row = grid.place(index), [without_exponent(cell.strip()) for cell in cells]
         if not any(row):
             continue
         if not row[name]:

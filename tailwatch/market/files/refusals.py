@@ -1,4 +1,4 @@
-"""The limits on input, and wording that the reader's refusals share."""
+"""This module holds the limits on the size of input, and the phrases that error messages share."""
 
 from collections.abc import Iterable
 
@@ -15,24 +15,27 @@ MAX_FILES = 50_000
 
 
 class NoTableError(InputError):
-    """Nothing here looks like dated numbers, as on the cover sheet of a workbook."""
+    """A NoTableError says that a sheet or file has no table of the wanted sort, as on a cover sheet."""
 
 
-def setting(key: str, value: str) -> str:
+def how_to_set(key: str, value: str) -> str:
+    """Return the phrase that tells a user to give a setting, in the settings file or as a flag."""
     flag = value if value.isalnum() else f'"{value}"'
     return f'set {key} = "{value}" (or pass --{key.replace("_", "-")} {flag})'
 
 
 def shown(text: str, length: int = 60) -> str:
-    """Text from a file, short and with no control characters."""
+    """Return text from a file in quotes, cut to `length` and with its control characters escaped."""
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
+    """Return the first `most` names in quotes, with a count of the rest."""
     return some(map(shown, names), most)
 
 
 def check_limit(source: str, count: int, limit: int, what: str) -> None:
+    """Refuse `source` if it has more than `limit` of the things that `what` names."""
     if count > limit:
         raise InputError(
             f"{source}: over the limit of {limit:,} {what}. Split it, or keep only what you need."
@@ -40,4 +43,5 @@ def check_limit(source: str, count: int, limit: int, what: str) -> None:
 
 
 def check_size(source: str, size: int, limit: int) -> None:
+    """Refuse `source` if its size is over the limit. Both are in bytes, and compared in megabytes."""
     check_limit(source, -(-size // MEGABYTE), limit // MEGABYTE, "MB after decompression")

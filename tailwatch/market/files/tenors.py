@@ -1,4 +1,4 @@
-"""Finds which series of a file or a provider is which tenor."""
+"""This module works out which series of a curve, spread or volatility source is which tenor."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,12 +10,12 @@ from tailwatch.errors import InputError
 from tailwatch.market.quotes import Quotes
 from tailwatch.wording import some
 
-# What one series is called when nothing gives its tenor. It stands for all.
+# The tenor given to a single series that states none. That series then serves for every tenor.
 _LONE_TENOR = {"curve": "1Y", "vol": "30D", "spread": ""}
 
 
 def by_tenor(name: str, source: TermSource, series: Sequence[Quotes]) -> list[Quotes]:
-    """Each is named as a risk factor, such as curve:USD:10Y."""
+    """Return the series of the source `name`, each renamed as a risk factor such as curve:USD:10Y."""
     where, origin = f"{source.table}.{name}", source.file or source.provider
     if source.tenors:
         chosen = {tenor: _named(column, series, where) for tenor, column in source.tenors.items()}

@@ -1,8 +1,11 @@
-"""Words found in headers and dates. Case and accents do not matter; a header is matched word by word."""
+"""This module lists the words found in the headers, dates and cells of price files, in many languages.
+
+Case and accents do not matter, and a header is matched word by word.
+"""
 
 from typing import Literal
 
-# In order of precedence: "previous close" is of no interest, "adjusted open" is an open.
+# The words for each price field. An earlier field wins: "previous close" is "other", "adjusted open" an open.
 HEADER_WORDS = {
     "return": """return returns ret retx logret rendite rendement rendimiento rendimento retorno
         rentabilidad rentabilidade avkastning tuotto getiri zwrotu доходность 收益率 수익률 リターン""",
@@ -47,7 +50,7 @@ HEADER_WORDS = {
         verdi værdi arvo taux curs""",
 }
 
-# These neither give a header its meaning nor take it away.
+# These words are ignored in a header.
 FILLERS = """of per the de del da do di du la le in en plus daily day official total net unit share index
     obs traded cash amount stock capital market asset quote base no num number real precios"""
 
@@ -56,7 +59,7 @@ DATE_WORDS = """date dates datetime timestamp time day tradedate pricedate datad
     pvm päivämäärä tarih дата tanggal ngày heure hora ora uhrzeit czas время saat 日期 时间 交易日期
     traddt dlycaldt 净值日期 時間 日付 年月日 日時 基準日 날짜 일자 기준일"""
 
-# In order of preference, where a file has several.
+# Headers for a column of assets, in order of preference where a file has several.
 ASSET_WORDS = """ticker tickers symbol symbols sym tic ric symbole símbolo sembol тикер 股票代码 证券代码
     symb 代码 代號 銘柄コード コード 종목코드 티커 asset code código codice kod kode код secid instrument
     instrumento strumento instrumentti security stock actif activo ativo titolo titre wertpapier aktie
@@ -75,7 +78,8 @@ AMOUNT_WORDS = {
         수량 보유수량""",
 }
 
-# Whole headers, in lower case and without spaces, punctuation or currency. A factor is cumulative.
+# Patterns for the headers of event columns, in lower case and without spaces, punctuation or currency.
+# A "factor" is cumulative.
 ADJUSTMENT_HEADERS: dict[Literal["factor", "split", "payout", "inflow", "outflow"], str] = {
     "factor": "cfacpr|(dly)?cumfacpr|ajexdi|cum(ulative)?(adj(ustment)?|split|price)*factor|后?复权因子",
     "split": "(stock|share)?splits?(ratio|factor|coefficient)?|(price|split)?adj(ust|ustment)?factor"
@@ -94,20 +98,21 @@ FUND_SIZE_WORDS = """aum assets outstanding shares units size tna issue capitali
     fondsvolumen fondsvermögen anteile encours parts patrimonio patrimoine participaciones cotistas"""
 CURRENCY_HEADERS = """currency currencies ccy curr cur crncy curcd curcdd currencyid währung whrg devise
     divisa moneda moeda valuta waluta valuutta валюта 币种 货币 通貨 통화"""
-# These say whose currency a column holds, and it is still that of the price.
+# A currency header with these words, such as "Listing currency", still gives the currency of the price.
 CURRENCY_QUALIFIERS = "price quote quoted trading trade local listing nav fund share class code iso in of"
 # Names that programs and people give to a sheet, whatever asset it holds.
 SHEET_WORDS = """sheet tabelle feuil hoja foglio blad planilha arkusz лист table worksheet data price prices
     history historical daily nav export quotes chart series"""
 
-# The exchanges of India and Moscow, and the same said in words. A share moves between these boards.
+# Headers for a trading board, and the boards of ordinary trading, as the Indian and Moscow exchanges write
+# them. A share can move from one ordinary board to another.
 BOARD_HEADERS = "series sctysrs board boardid segment tradetype markettype"
 ORDINARY_BOARDS = "eq be bz sm st tqbr tqtf regular normal ordinary main"
 
-# Over whole numbers, these mark a part of the date or a running number.
+# As headers of whole numbers, these mark a part of the date or a running number.
 COUNTER_WORDS = "year month week weekday quarter jahr monat année mois año mes no nr number numer row"
 
-# Those that can be taken for a currency wherever they stand, unlike ALL, AMD or TOP.
+# Codes that are safe to take for a currency wherever they stand, unlike ALL, AMD or TOP.
 CURRENCY_CODES = """usd eur gbp gbx jpy chf cad aud nzd cny cnh rmb hkd sgd twd krw inr idr myr thb php
     vnd sek nok dkk isk pln czk huf ron bgn rub uah try ils zar brl mxn ars clp cop pen aed sar egp ngn
     kes pkr usdt"""

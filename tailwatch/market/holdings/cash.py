@@ -1,4 +1,4 @@
-"""Which lines are cash, in what currency, and how much."""
+"""This module decides which lines of a statement are cash, in what currency, and how much."""
 
 import math
 import re
@@ -13,20 +13,23 @@ _MONEY_FUND = re.compile(r"(?i)money (market|mkt|fund)|\bmmkt\b|\bmmf\b")
 
 
 def is_at_par(line: Line) -> bool:
-    """Sponsors price cash at 100, and round its quantity."""
+    """Return whether a line's price is 1, or its value equals its quantity, as for cash.
+
+    Fund sponsors may price cash at 100 and round its quantity, so both are allowed for.
+    """
     same = abs(line.value - line.quantity) < min(1, 0.05 * abs(line.value))
     return line.price == 1 or (same and (math.isnan(line.price) or line.price in (0, 100)))
 
 
-def is_listed(ticker: str) -> bool:
-    """Whether it has the shape of an exchange's ticker, unlike a code or a phrase."""
+def has_ticker_shape(ticker: str) -> bool:
+    """Return whether a text has the shape of an exchange's ticker, unlike a numeric code or a phrase."""
     return re.fullmatch(r"[A-Za-z][A-Za-z.-]{0,7}", ticker) is not None
 
 
 def cash_evidence(line: Line, classed: bool) -> str:
-    """It is "marked" if the file shows that the line is cash, and "presumed" if only its name suggests it.
+    """Return "marked" if the file shows a line to be cash, "presumed" if only its name does, else "".
 
-    `classed` says that its class or section is cash, which brokers also say of shares that are paid for.
+    `classed` says that the line's class or section is cash, which brokers also say of fully paid shares.
     """
     ticker, description = line.identifiers.get("ticker", ""), line.identifiers.get("name", "")
     balance, near = is_balance(line.name), _is_near_cash(description)
@@ -37,9 +40,9 @@ def cash_evidence(line: Line, classed: bool) -> str:
     if is_at_par(line) or (uncounted and (balance or classed or is_balance(description) or "*" in ticker)):
         return "marked"
     if classed:
-        shares = counted and is_listed(ticker) and not (near or balance or currency_of(line))
+        shares = counted and has_ticker_shape(ticker) and not (near or balance or currency_of(line))
         return "" if shares or (counted and line.price > 0 and not (near or balance)) else "marked"
-    if not is_listed(ticker):
+    if not has_ticker_shape(ticker):
         unpriced_fund = not ticker and _MONEY_FUND.search(description) and not line.price > 0
         return "presumed" if balance or unpriced_fund or (not ticker and is_balance(description)) else ""
     if description and description != ticker:  # CASH and NOK are stocks too
@@ -50,19 +53,24 @@ def cash_evidence(line: Line, classed: bool) -> str:
 
 
 def is_money_fund(line: Line) -> bool:
+    """Return whether a line's description names a money market fund."""
     return _MONEY_FUND.search(line.identifiers.get("name", "")) is not None
 
 
 @lru_cache(maxsize=2**16)
 def is_balance(text: str) -> bool:
-    """Whether a name says only that this is money, as "Cash & Other" and "US Dollar" do."""
+    """Return whether a name says only that this is money, as "Cash & Other" and "US Dollar" do."""
     plain = " ".join(words.tokens(text.lower()))
     for code, pattern in _CURRENCY_NAMES.items():
         plain = pattern.sub(code.lower(), plain)
-    said = {word for word in plain.split() if not word.isdecimal()}
-    telling = {word for word in said if word in v.BALANCES or words.is_currency(word)}
-    pair = sum(map(words.is_currency, telling)) > 1
-    return (bool(telling) or {"other", "assets"} <= said) and said - telling <= v.OF_BALANCES and not pair
+    tokens = {word for word in plain.split() if not word.isdecimal()}
+    money_words = {word for word in tokens if word in v.BALANCES or words.is_currency(word)}
+    pair = sum(map(words.is_currency, money_words)) > 1
+    return (
+        (bool(money_words) or {"other", "assets"} <= tokens)
+        and tokens - money_words <= v.BALANCE_FILLERS
+        and not pair
+    )
 
 
 @lru_cache(maxsize=2**16)
@@ -71,18 +79,22 @@ def _is_near_cash(text: str) -> bool:
 
 
 def currency_of(line: Line) -> str:
-    """The one in the name of a cash line."""
+    """Return the code of the currency in a cash line's name or description, or ""."""
     for text in (line.name, line.identifiers.get("name", "")):
-        said = words.tokens(re.sub(r"(?i)^cash|\d+", " ", text).lower())
-        codes = [word.upper() for word in said if words.is_currency(word)]
-        codes += [code for code, pattern in _CURRENCY_NAMES.items() if pattern.search(" ".join(said))]
+        tokens = words.tokens(re.sub(r"(?i)^cash|\d+", " ", text).lower())
+        codes = [word.upper() for word in tokens if words.is_currency(word)]
+        codes += [code for code, pattern in _CURRENCY_NAMES.items() if pattern.search(" ".join(tokens))]
         if codes:
             return codes[0]
     return ""
 
 
-def count_cash(line: Line) -> None:
-    """Sets its currency, and its amount: in units of that where the file gives those, else its value."""
+def set_cash_amount(line: Line) -> None:
+    """Set a cash line's currency, amount and unit, and drop footnote stars from its name.
+
+    The amount is in units of that currency where the file gives them, and otherwise the line's value or
+    weight.
+    """
     named, description = currency_of(line), line.identifiers.get("name", "")
     line.name = line.name.rstrip("*")
     line.currency = named or line.currency.replace("GBX", "GBP")

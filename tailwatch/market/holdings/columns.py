@@ -1,4 +1,4 @@
-"""Choose the column for each field, by its header and its cells."""
+"""This module chooses the column for each field of a holdings table, by its header and its cells."""
 
 import re
 from collections import defaultdict
@@ -11,22 +11,22 @@ import pyarrow.compute as pc
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
-from tailwatch.market.files.dates import is_counted_date
+from tailwatch.market.files.dates import is_numeric_date
 from tailwatch.market.files.grid import as_text, clean_name, is_text
 from tailwatch.market.files.refusals import listed
-from tailwatch.market.files.table import Column, Table, find_column
+from tailwatch.market.files.table import FileColumn, FileTable, find_column
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.fields import (
     IDENTIFIERS,
     currency_in,
     field_of,
     header_words,
-    said_in,
     scale_in,
+    word_set,
 )
 from tailwatch.market.holdings.statement import Unit
 
-FIGURES = (
+NUMERIC_FIELDS = (
     *("quantity", "face", "short_quantity", "weight", "value", "local_value", "price", "notional"),
     *("multiplier", "coupon", "strike"),
 )
@@ -36,61 +36,69 @@ _TICKER = re.compile(r"[\w^/$-][\w.=&/:*^-]{0,13}( [A-Z]{1,2}( Equity)?)?")
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    fields: dict[str, Column]
-    identifiers: dict[str, Column]  # those that name a line come first
-    classes: list[Column]
-    others: list[Column]  # the classes too
+class ColumnMap:
+    """A ColumnMap says which column of a holdings table gives each field, identifier and tag."""
+
+    fields: dict[str, FileColumn]
+    identifiers: dict[str, FileColumn]  # ticker, isin, name and other codes, in that order
+    classes: list[FileColumn]  # columns of asset classes, such as "Security Type"
+    others: list[FileColumn]  # the unused columns, the classes and the account, which become tags
     unit: Unit | None  # None if no header says what the amounts are
 
     @cached_property
     def amount_field(self) -> str:
+        """Return the name of the field that gives the amount held, or "" if there is none."""
         names = {"quantity": ("quantity", "face"), "weight": ("weight",), "money": ("value", "local_value")}
         return next((name for name in names.get(self.unit or "", ()) if name in self.fields), "")
 
     @property
-    def amount(self) -> Column | None:
+    def amount(self) -> FileColumn | None:
         return self.fields.get(self.amount_field)
+
+    def titles(self) -> dict[str, str]:
+        """Return the title of the column that gives each identifier and field."""
+        return {name: column.title for name, column in (self.identifiers | self.fields).items()}
 
 
 def looks_like_ticker(text: str) -> bool:
+    """Return whether a text is shaped like a symbol, such as "BRK.B" or "AAPL US", and not like a name."""
     return _TICKER.fullmatch(text) is not None
 
 
-def holds_dates(column: Column) -> bool:
+def holds_dates(column: FileColumn) -> bool:
+    """Return whether a column holds dates, either written out or as numbers such as 20240131."""
     if column.holds_dates:
         return True
     name = field_of(column.label).name
-    if name in ("date", "maturity", "expiry") or (name != "quantity" and words.is_date_word(column.label)):
-        return sum(map(is_counted_date, column.present)) * 2 > len(column.present)
-    return (
-        name in ("", "other") and bool(column.present) and all(map(_DAY_IN_DIGITS.fullmatch, column.present))
-    )
+    if name in ("date", "maturity", "expiry") or (name != "quantity" and words.is_date_label(column.label)):
+        return sum(map(is_numeric_date, column.sample)) * 2 > len(column.sample)
+    return name in ("", "other") and bool(column.sample) and all(map(_DAY_IN_DIGITS.fullmatch, column.sample))
 
 
-def lay_out(table: Table, asset: Column | None = None) -> Layout:
-    """`asset` names the lines, whatever its header says."""
+def map_columns(table: FileTable, asset: FileColumn | None = None) -> ColumnMap:
+    """Assign a table's columns to fields. If `asset` is given, it names the lines whatever its header."""
     if table.options.asset_column:
         asset = find_column(table.columns, table.options.asset_column) or asset
-    candidates: dict[str, list[Column]] = defaultdict(list)
+    candidates: dict[str, list[FileColumn]] = defaultdict(list)
     for column in sorted(table.columns, key=lambda column: field_of(column.label).rank):
         if column is not asset:
-            candidates[_field(column)].append(column)
+            candidates[_field_by_header_and_cells(column)].append(column)
     identifiers = _identifiers(candidates, asset)
-    _settle_amounts(candidates)
-    unit = _unit(table, candidates)
-    single = (*FIGURES, "currency", "base_currency", "account", "detail")
+    _assign_amounts(candidates)
+    unit = _unit_from_headers(table, candidates)
+    single = (*NUMERIC_FIELDS, "currency", "base_currency", "account", "detail")
     terms = ("maturity", "expiry", "right", "underlying")
     fields = {name: candidates[name][0] for name in (*single, *terms) if candidates[name]}
-    _settle_currencies(table, fields, candidates["currency"])
+    _assign_currencies(table, fields, candidates["currency"])
     used = {*identifiers.values(), *(c for name, c in fields.items() if name != "account")}
     classes = [column for column in candidates["class"] if not _is_margin_type(column)]
-    return Layout(fields, identifiers, classes, [c for c in table.columns if c not in used], unit)
+    return ColumnMap(fields, identifiers, classes, [c for c in table.columns if c not in used], unit)
 
 
-def _field(column: Column) -> str:
+def _field_by_header_and_cells(column: FileColumn) -> str:
+    """Return the field that a column holds: the one that its header names, unless its cells disagree."""
     name = field_of(column.label).name
-    cells = [clean_name(cell) for cell in column.present]
+    cells = [clean_name(cell) for cell in column.sample]
     if name in ("maturity", "expiry"):
         return name
     if holds_dates(column):
@@ -101,8 +109,8 @@ def _field(column: Column) -> str:
         and sum(map(bool, map(ISIN.fullmatch, cells))) * 2 > len(cells)
     ):
         return "isin"
-    if name in (*FIGURES, "either"):
-        if any(map(numbers.is_number, cells)) or (column.numeric and name != "price"):
+    if name in (*NUMERIC_FIELDS, "either"):
+        if any(map(numbers.is_number, cells)) or (column.is_numeric and name != "price"):
             return name
         names = {"holding", "holdings", "position", "positions", "valor", "valeur", "titres"}
         if cells and names.intersection(header_words(column.label)):
@@ -111,20 +119,20 @@ def _field(column: Column) -> str:
     if name in (*IDENTIFIERS, "account") and any(
         re.fullmatch(r"-\d+|-?\d+[.,]\d+(e0)?", cell) for cell in cells
     ):
-        return "other"  # figures under a ticker such as CODE
-    if name in ("currency", "base_currency") and column.numeric:
-        in_money = v.VALUE & said_in(column.label) or any(map(numbers.has_currency, cells))
+        return "other"  # these are a wide table's amounts, under a ticker such as CODE
+    if name in ("currency", "base_currency") and column.is_numeric:
+        in_money = v.VALUE & word_set(column.label) or any(map(numbers.has_currency, cells))
         return "local_value" if in_money else ""
     if not column.label and sum(map(words.is_currency, cells)) * 2 > len(cells):
         return "currency"
     return name
 
 
-def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> dict[str, Column]:
-    """The ticker, the ISIN, the name, and then other codes."""
+def _identifiers(candidates: dict[str, list[FileColumn]], asset: FileColumn | None) -> dict[str, FileColumn]:
+    """Return the columns that identify a line, in this order: ticker, ISIN, name, and other codes."""
     columns = [column for name in IDENTIFIERS if name != "code" for column in candidates[name]]
-    if any(len(set(column.present)) > 1 for column in columns):
-        # What is the same on every line names the fund, not what it holds.
+    if any(len(set(column.sample)) > 1 for column in columns):
+        # An identifier that is the same on every line names the fund, not what it holds.
         for name in IDENTIFIERS:
             same = [
                 column
@@ -136,7 +144,7 @@ def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> d
                 column for column in same if v.ACCOUNT & set(header_words(column.label))
             ]
     for column in candidates["security"]:
-        short = sum(map(looks_like_ticker, column.present)) * 5 >= len(column.present) * 3
+        short = sum(map(looks_like_ticker, column.sample)) * 5 >= len(column.sample) * 3
         candidates["symbol" if short else "name"].append(column)
     symbols = candidates["symbol"] or [c for c in candidates["code"] if _holds_tickers(c)]
     candidates["code"] = [column for column in candidates["code"] if column not in symbols]
@@ -149,23 +157,27 @@ def _identifiers(candidates: dict[str, list[Column]], asset: Column | None) -> d
     return found
 
 
-def _holds_tickers(column: Column) -> bool:
-    tickers = [cell for cell in column.present if re.fullmatch("[A-Za-z.]{1,5}", cell)]
-    return len(tickers) * 2 > len(column.present)
+def _holds_tickers(column: FileColumn) -> bool:
+    tickers = [cell for cell in column.sample if re.fullmatch("[A-Za-z.]{1,5}", cell)]
+    return len(tickers) * 2 > len(column.sample)
 
 
-def _is_constant(column: Column) -> bool:
+def _is_constant(column: FileColumn) -> bool:
     cells = as_text(column.cells[:1000]).to_pylist()
-    return len(set(column.present)) == 1 and cells.count(column.present[0]) > max(1, len(cells) * 0.9)
+    return len(set(column.sample)) == 1 and cells.count(column.sample[0]) > max(1, len(cells) * 0.9)
 
 
-def _in_money(column: Column) -> bool:
-    """A lone line in money is cash among shares."""
-    signed = sum(map(numbers.has_currency, column.present)) * 2 > len(column.present)
+def _in_money(column: FileColumn) -> bool:
+    """Return whether a column's header or most of its cells name a currency.
+
+    One such cell is not enough, since it may be the cash among counts of shares.
+    """
+    signed = sum(map(numbers.has_currency, column.sample)) * 2 > len(column.sample)
     return signed or bool(currency_in(column.label)) or numbers.has_currency(column.label)
 
 
-def _settle_amounts(candidates: dict[str, list[Column]]) -> None:
+def _assign_amounts(candidates: dict[str, list[FileColumn]]) -> None:
+    """Decide in `candidates` which columns of amounts are quantities, values and local values."""
     for column in list(candidates["quantity"]):
         if _in_money(column):
             candidates["quantity"].remove(column)
@@ -185,8 +197,12 @@ def _settle_amounts(candidates: dict[str, list[Column]]) -> None:
             candidates["value"], candidates["local_value"] = based, plain
 
 
-def _unit(table: Table, candidates: dict[str, list[Column]]) -> Unit | None:
-    given: dict[Unit, list[Column]] = {
+def _unit_from_headers(table: FileTable, candidates: dict[str, list[FileColumn]]) -> Unit | None:
+    """Return the first unit of quantity, weight and money that has a column, or None.
+
+    The setting `amounts` overrides that order. Two equally good columns that differ are refused.
+    """
+    given: dict[Unit, list[FileColumn]] = {
         "quantity": candidates["quantity"] or candidates["face"],
         "weight": candidates["weight"],
         "money": candidates["value"] or candidates["local_value"],
@@ -199,13 +215,18 @@ def _unit(table: Table, candidates: dict[str, list[Column]]) -> Unit | None:
             titles = listed(column.title for column in best)
             raise InputError(f"{table.source}: each of {titles} could be the {unit}. Rename all but one.")
         if unit == "quantity" and scale_in(best[0].label) != 1:
-            raise InputError(f"{table.source}: {best[0].title} is scaled. Give the full count of shares.")
+            raise InputError(
+                f"{table.source}: {best[0].title} is scaled, as in thousands. Give the full count of shares."
+            )
         return unit
     return None
 
 
-def _settle_currencies(table: Table, fields: dict[str, Column], currencies: list[Column]) -> None:
-    """Columns of currencies with no header, or all with the same one, belong to the figure beside them."""
+def _assign_currencies(table: FileTable, fields: dict[str, FileColumn], currencies: list[FileColumn]) -> None:
+    """Decide in `fields` which currency column goes with the price, and which with the value.
+
+    Columns with no header, or all with the same one, belong to the figure on their left.
+    """
     for name, figure in (("currency", "local_value"), ("currency", "price"), ("base_currency", "value")):
         beside = [c for c in currencies if figure in fields and c.position == fields[figure].position + 1]
         if beside and (not beside[0].label or sum(c.label == beside[0].label for c in currencies) > 1):
@@ -214,23 +235,23 @@ def _settle_currencies(table: Table, fields: dict[str, Column], currencies: list
         fields.setdefault("base_currency", currencies[1])  # "Currency" beside "Market Currency"
     # One header over two cells: the currency, and then the value.
     for column, after in zip(table.columns, table.columns[1:], strict=False):
-        coded = column.present and all(map(words.is_currency, column.present))
+        coded = column.sample and all(map(words.is_currency, column.sample))
         if coded and field_of(column.label).name in ("value", "local_value") and not after.label:
             fields["currency"] = column
-            fields["local_value"] = Column(column.label, after.position, after.cells)
+            fields["local_value"] = FileColumn(column.label, after.position, after.cells)
 
 
-def _is_margin_type(column: Column) -> bool:
-    """A broker's "Type" says whether shares were paid for in cash or on margin."""
-    cells = [cell.lower() for cell in column.present]
+def _is_margin_type(column: FileColumn) -> bool:
+    """Return whether a broker's "Type" column only says if shares were bought for cash or on margin."""
+    cells = [cell.lower() for cell in column.sample]
     return set(cells) <= {"cash", "margin", "short", "financing"} and (len(cells) > 1 or "margin" in cells)
 
 
-def decimal_mark(table: Table, column: Column) -> str:
-    """The mark that the column's own cells call for, else that of the table."""
+def decimal_mark(table: FileTable, column: FileColumn) -> str:
+    """Return the decimal mark that a column's own cells call for, or else that of its table."""
     if table.options.decimal or not is_text(column.cells):
         return table.options.decimal or "."
-    votes = numbers.decimal_votes(pa.array(column.present, pa.string()))
+    votes = numbers.decimal_votes(pa.array(column.sample, pa.string()))
     if sum(map(bool, votes.values())) == 1:
         return max(votes, key=lambda mark: votes[mark])
     marked = any(np.asarray(pc.match_substring(column.cells, mark)).any() for mark in ".,")
@@ -239,10 +260,10 @@ def decimal_mark(table: Table, column: Column) -> str:
     try:
         return table.decimal_for(column)
     except InputError:
-        # Beside a plain 500, no writer pads 1,200 with zeros as it would decimals.
-        padded = [found[1] for cell in column.present if (found := re.search(r"([.,])\d\d0\D*$", cell))]
-        if padded and any(re.fullmatch(r"\D*[1-9]\d{0,2}\D*", cell) for cell in column.present):
+        # Beside a plain 500, 1,200 has a thousands mark: a writer that pads decimals would write 500,000.
+        padded = [found[1] for cell in column.sample if (found := re.search(r"([.,])\d\d0\D*$", cell))]
+        if padded and any(re.fullmatch(r"\D*[1-9]\d{0,2}\D*", cell) for cell in column.sample):
             return "," if padded[0] == "." else "."
-        if any("$" in cell for cell in column.present):
+        if any("$" in cell for cell in column.sample):
             return "."
         raise

@@ -1,4 +1,4 @@
-"""The date of a statement: from a column, a title, a footer or the name of the file."""
+"""This module finds the date of a statement: in a column, a title, a footer or the name of the file."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -13,22 +13,23 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.market.files.dates import (
-    AmbiguousDate,
-    Moments,
-    dated,
+    AmbiguousDateError,
+    Timestamps,
+    date_mask,
+    has_numeric_dates,
     is_written_date,
-    often_counted,
     parse_dates,
 )
-from tailwatch.market.files.grid import Cells, as_text, filled
-from tailwatch.market.files.refusals import setting, shown
-from tailwatch.market.files.table import Column, Table
+from tailwatch.market.files.grid import Cells, as_text, nonblank
+from tailwatch.market.files.refusals import how_to_set, shown
+from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.columns import Layout, holds_dates
-from tailwatch.market.holdings.fields import header_words, said_in
+from tailwatch.market.holdings.columns import ColumnMap, holds_dates
+from tailwatch.market.holdings.fields import header_words, word_set
 
 NO_COLUMN = "none"
-PRINTED, BARE, LABELLED, AS_OF = 1, 2, 3, 4  # how surely a date in a title is that of the positions
+# How surely a date in a title is that of the positions: "printed on", no label, "date", and "as of".
+PRINTED, BARE, LABELLED, AS_OF = 1, 2, 3, 4
 _MONTH = r"[^\W\d_]{3,10}\.?"
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?日?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
@@ -37,20 +38,22 @@ _DATE = re.compile(
     rf"|{_MONTH}[- ]\d\d?(?:st|nd|rd|th)?[-, ]{{1,2}}\d{{4}})(?!\d)",
     re.IGNORECASE,
 )
-_MERITS = ((v.PRINTED, PRINTED), (v.AS_OF | {"period"}, AS_OF), (v.DATE, LABELLED))
+_CERTAINTY_BY_WORDS = ((v.PRINTED, PRINTED), (v.AS_OF | {"period"}, AS_OF), (v.DATE, LABELLED))
 _LONGEST_TITLE = 160
-_DAYS_OF_QUOTES = 7
-_ROWS_JUDGED = 50_000
+_MAX_PRICE_AGE_DAYS = 7
+_SAMPLE_ROWS = 50_000
 
 
-class Stated(NamedTuple):
-    merit: int
+class TitleDate(NamedTuple):
+    """A TitleDate is a date written in a title or footer, and how surely it dates the positions."""
+
+    certainty: int
     row: int
     text: str
 
 
 def dates_in(text: str) -> list[tuple[str, str]]:
-    """Each date in a text, after the words that lead up to it."""
+    """Return each date in a text, as a pair of the words that lead up to it and the date as written."""
     found, start, at = [], 0, 0
     while match := _DATE.search(text, at):
         at = match.start() + 1
@@ -60,51 +63,60 @@ def dates_in(text: str) -> list[tuple[str, str]]:
     return found
 
 
-def stated_date(texts: Iterable[tuple[int, str]]) -> Stated | None:
-    """The date that titles and footers give for the positions."""
-    best = Stated(0, 0, "")
+def date_in_titles(texts: Iterable[tuple[int, str]]) -> TitleDate | None:
+    """Return the date in titles and footers that most surely dates the positions, or None.
+
+    `texts` are pairs of a row index and that row's text.
+    """
+    best = TitleDate(0, 0, "")
     for row, text in texts:
         found = dates_in(text) if len(text) <= _LONGEST_TITLE else []
         for at, (before, spelt) in enumerate(found):
-            said = set(header_words(before[-60:]))
-            if at and said <= {"to", "through", "bis", "au", "al"}:  # the end of a period
+            tokens = set(header_words(before[-60:]))
+            if at and tokens <= {"to", "through", "bis", "au", "al"}:  # the end of a period
                 best = best._replace(text=spelt) if best[1:] == (row, found[at - 1][1]) else best
                 continue
-            if said & (v.NOT_AS_OF - {"dividend", "yield", "call"}) and not {"as", "of"} <= said:
+            if tokens & (v.NOT_AS_OF - {"dividend", "yield", "call"}) and not {"as", "of"} <= tokens:
                 continue
-            merit = next((merit for group, merit in _MERITS if said & group), BARE)
-            if merit > best.merit and (merit != BARE or not spelt.isdecimal() or text == spelt):
-                best = Stated(merit, row, spelt)
-    return best if best.merit else None
+            certainty = next((certainty for group, certainty in _CERTAINTY_BY_WORDS if tokens & group), BARE)
+            if certainty > best.certainty and (certainty != BARE or not spelt.isdecimal() or text == spelt):
+                best = TitleDate(certainty, row, spelt)
+    return best if best.certainty else None
 
 
 def date_in_name(name: str, order: str | None) -> date | None:
+    """Return the first valid date in a file's name or other short text, or None."""
     for _, spelt in dates_in(name) or dates_in(name.replace("_", "-")):
         try:
             return parse_dates(pa.array([spelt]), order, None, lambda _: name).days[0].item()
-        except AmbiguousDate:
+        except AmbiguousDateError:
             raise
         except InputError:
             continue
     return None
 
 
-def read_dates(cells: Cells, table: Table, place: Callable[[int], str], context: str = "") -> Moments:
-    """Where day and month could be either way round, the rest of the file says which, with a note."""
+def read_dates(cells: Cells, table: FileTable, place: Callable[[int], str], context: str = "") -> Timestamps:
+    """Parse dates.
+
+    If day and month could be either way round, the rest of the file decides, with a note. `context` is the
+    text of the titles, and `place` gives the file and line of a cell's index.
+    """
     try:
         return parse_dates(cells, table.options.date_order, table.grid.zone, place)
-    except AmbiguousDate:
+    except AmbiguousDateError:
         first = cells[0].as_py()
-        if not (hint := _order_shown(table, first, context)):
+        if not (hint := _date_order_hint(table, first, context)):
             raise
     days = parse_dates(cells, hint[0], table.grid.zone, place).days
-    other = setting("date_order", "dmy" if hint[0] == "mdy" else "mdy")
+    other = how_to_set("date_order", "dmy" if hint[0] == "mdy" else "mdy")
     note = f"Took {shown(first)} for {days[0]}, since {hint[1]}. If that is wrong, {other}."
-    return Moments(days, np.zeros(len(days)), (note,))
+    return Timestamps(days, np.zeros(len(days)), (note,))
 
 
-def _order_shown(table: Table, spelt: str, context: str) -> tuple[str, str] | None:
-    others = " ".join(cell for column in table.columns if column.holds_dates for cell in column.present)
+def _date_order_hint(table: FileTable, spelt: str, context: str) -> tuple[str, str] | None:
+    """Return "dmy" or "mdy" for the ambiguous date `spelt`, with the reason in words, or None."""
+    others = " ".join(cell for column in table.columns if column.holds_dates for cell in column.sample)
     pairs = re.findall(r"(?<![\d/.-])(\d\d?)[-/.](\d\d?)[-/.]\d{4}", f"{others} {context}")
     orders = {"dmy" if int(a) > 12 else "mdy" for a, b in pairs if max(int(a), int(b)) > 12}
     if len(orders) == 1:
@@ -116,7 +128,7 @@ def _order_shown(table: Table, spelt: str, context: str) -> tuple[str, str] | No
         with suppress(InputError):
             if (day := date_in_name(named, None)) and day in readings:
                 return readings[day], f"{shown(named)} agrees"
-    text = " ".join([context, *(f"{c.label} {' '.join(c.present)}" for c in table.columns)])
+    text = " ".join([context, *(f"{c.label} {' '.join(c.sample)}" for c in table.columns)])
     if re.match(r"\d\d?\.\d", spelt):
         return "dmy", "dates with dots put the day first"
     if re.search("[£€]", text) and "$" not in text:
@@ -131,60 +143,75 @@ def _order_shown(table: Table, spelt: str, context: str) -> tuple[str, str] | No
     return None
 
 
-def date_column(table: Table, layout: Layout, titled: bool) -> tuple[Column | None, list[str]]:
-    """The column that dates the statements, and not their dividends, purchases or prices; and notes."""
+def date_column(table: FileTable, column_map: ColumnMap, titled: bool) -> tuple[FileColumn | None, list[str]]:
+    """Return the column that dates the statements, or None, and notes on the choice.
+
+    Dates of dividends, purchases and prices do not count. `titled` says that a title gives a labelled date.
+    """
     if wanted := table.options.date_column:
-        return None if wanted == NO_COLUMN else table.named(wanted, "date_column"), []
+        return None if wanted == NO_COLUMN else table.column_named(wanted, "date_column"), []
     ranked = []
-    for column in layout.others:
-        said = set(header_words(column.label))
-        if not said & v.NOT_AS_OF and holds_dates(column):
-            plain = bool(said) and said <= v.DATE | v.AS_OF
+    for column in column_map.others:
+        tokens = set(header_words(column.label))
+        if not tokens & v.NOT_AS_OF and holds_dates(column):
+            plain = bool(tokens) and tokens <= v.DATE | v.AS_OF
             ranked.append(
-                (not plain, bool(said & (v.LOT_DATE | v.QUOTE_DATE)), column.position, column, said)
+                (not plain, bool(tokens & (v.LOT_DATE | v.QUOTE_DATE)), column.position, column, tokens)
             )
     if not ranked:
         return None, []
-    vague, _, _, column, said = min(ranked, key=lambda entry: entry[:3])
-    kept, n_dates = _carried_over(column, next(iter(layout.identifiers.values())))
-    remedy = f"If it dates whole statements, {setting('date_column', column.label or str(column.position))}."
+    vague, _, _, column, tokens = min(ranked, key=lambda entry: entry[:3])
+    kept, n_dates = _recurring_share(column, next(iter(column_map.identifiers.values())))
+    name = column.label or str(column.position)
+    remedy = f"If it gives each statement's date, {how_to_set('date_column', name)}."
     if n_dates == 1:
         return None if vague and titled else column, []
-    costed = not said & v.AS_OF and any(v.COST & said_in(other.label) for other in table.columns)
-    if said & v.LOT_DATE or (kept == 0 and (said & v.TRADE_DATE or costed)):
-        if "detail" in layout.fields:
+    costed = not tokens & v.AS_OF and any(v.COST & word_set(other.label) for other in table.columns)
+    if tokens & v.LOT_DATE or (kept == 0 and (tokens & v.TRADE_DATE or costed)):
+        if "detail" in column_map.fields:
             return None, []
-        return None, [f"{column.title} was taken to date lots, which are all still held. {remedy}"]
-    of_bonds = vague and "maturity" in layout.fields and (titled or "effective" in said)
+        return None, [f"{column.title} was read as the purchase dates of lots still held. {remedy}"]
+    of_bonds = vague and "maturity" in column_map.fields and (titled or "effective" in tokens)
     if (
         of_bonds
         or (vague and titled and kept < 0.5)
-        or (kept == 0 and (titled or said & v.QUOTE_DATE or (vague and "price" in layout.fields)))
+        or (kept == 0 and (titled or tokens & v.QUOTE_DATE or (vague and "price" in column_map.fields)))
     ):
         note = f"{column.title} was not taken for the date of the holdings. {remedy}"
         return None, [] if titled else [note]
     return column, []
 
 
-def are_dates_of_prices(table: Table, layout: Layout, column: Column, days: NDArray[np.datetime64]) -> bool:
-    """One list of positions, each dated by its last price, which for some is a few days old."""
+def are_dates_of_prices(
+    table: FileTable, column_map: ColumnMap, column: FileColumn, days: NDArray[np.datetime64]
+) -> bool:
+    """Return whether a date column gives each position's last price date, in one single statement.
+
+    Such dates span at most a week, and no asset appears under two of them.
+    """
     span = int(np.ptp(days).astype(int))
-    if table.options.date_column or "price" not in layout.fields or not 0 < span <= _DAYS_OF_QUOTES:
+    if table.options.date_column or "price" not in column_map.fields or not 0 < span <= _MAX_PRICE_AGE_DAYS:
         return False
-    return _carried_over(column, next(iter(layout.identifiers.values())))[0] == 0
+    return _recurring_share(column, next(iter(column_map.identifiers.values())))[0] == 0
 
 
-def dated_cells(column: Column) -> tuple[Cells, NDArray[np.bool_]]:
+def cells_and_date_mask(column: FileColumn) -> tuple[Cells, NDArray[np.bool_]]:
+    """Return a column's cells as text, and which of them are shaped like dates."""
     cells = as_text(column.cells)
     distinct = pc.unique(cells)
-    return cells, dated(distinct, often_counted(column.present))[np.asarray(pc.index_in(cells, distinct))]
+    return cells, date_mask(distinct, has_numeric_dates(column.sample))[
+        np.asarray(pc.index_in(cells, distinct))
+    ]
 
 
-def _carried_over(dates: Column, names: Column) -> tuple[float, int]:
-    """The share of lines whose name is also under another date, and the number of dates, near the top."""
-    days, assets = (pc.dictionary_encode(as_text(column.cells[:_ROWS_JUDGED])) for column in (dates, names))
+def _recurring_share(dates: FileColumn, names: FileColumn) -> tuple[float, int]:
+    """Return the share of positions whose name recurs under another date, and the number of dates.
+
+    Only the rows near the top of a long table are counted.
+    """
+    days, assets = (pc.dictionary_encode(as_text(column.cells[:_SAMPLE_ROWS])) for column in (dates, names))
     is_day = np.asarray(pc.match_substring_regex(days.dictionary, r"\d"))
     day, asset = np.asarray(days.indices, np.int64), np.asarray(assets.indices)
-    kept = is_day[day] & filled(assets.dictionary)[asset]
+    kept = is_day[day] & nonblank(assets.dictionary)[asset]
     counts = np.bincount(np.unique((day * len(assets.dictionary) + asset)[kept]) % len(assets.dictionary))
     return counts[counts > 1].sum() / max(counts.sum(), 1), int(is_day.sum())

@@ -1,4 +1,4 @@
-"""What a header of a holdings table says that its column holds."""
+"""This module works out which field a header of a holdings table names, such as quantity or ISIN."""
 
 import re
 from functools import lru_cache
@@ -10,30 +10,37 @@ from tailwatch.market.holdings import vocabulary as v
 
 IDENTIFIERS = ("symbol", "isin", "code", "security", "name")
 AMOUNTS = ("quantity", "face", "weight", "value", "local_value", "either")
-_COUNTS = v.QUANTITY - {"nominal", "position", "positions", "holding", "holdings", "bestand"}
+_COUNT_WORDS = v.QUANTITY - {"nominal", "position", "positions", "holding", "holdings", "bestand"}
 _LONGEST_HEADER = 80
 _WORD = re.compile(r"[^\W_]+|%")
 _SCALED = re.compile(rf"(?i)([£€$¥(]|(?<![a-z])[a-z]{{3}}) ?({'|'.join(v.SCALE_LETTERS)})(?![^\s)\]])")
 
 
-class Field(NamedTuple):
+class HeaderField(NamedTuple):
+    """A HeaderField is the field that a header names, and its rank among headers for that field."""
+
     name: str  # "other" for a known header that is of no use here, "" for an unknown one
     rank: int = 0  # among columns of one field, the lowest is taken
 
 
 @lru_cache(maxsize=2**14)
 def header_words(label: str) -> tuple[str, ...]:
-    """The same for "Market Value", "MarketValue" and "MARKETVALUE"."""
+    """Return a header's words, the same for "Market Value", "MarketValue" and "MARKETVALUE"."""
     found: list[str] = []
-    for word in _WORD.findall(re.sub(r"(?i)\b[pg] ?[&/] ?l\b", " pnl ", _spelt_out(label[:_LONGEST_HEADER]))):
-        found += _parts(words.fold(word)) or words.tokens(word) or [word]
+    for word in _WORD.findall(
+        re.sub(r"(?i)\b[pg] ?[&/] ?l\b", " pnl ", _with_scale_words(label[:_LONGEST_HEADER]))
+    ):
+        found += _split_compound(words.fold(word)) or words.tokens(word) or [word]
     if {"market", "mkt"} & set(found) and "value" in found and "book value" not in " ".join(found):
         return tuple("base" if word == "book" else word for word in found)  # the currency of the books
     return tuple(found)
 
 
-def _spelt_out(label: str) -> str:
-    """A letter is a scale only after a currency or a bracket, as in "£m", "GBPm" and "(k)"."""
+def _with_scale_words(label: str) -> str:
+    """Return a header with scale letters spelt out, so that "£m" becomes "£ million".
+
+    A letter is a scale only after a currency or a bracket, as in "GBPm" and "(k)".
+    """
 
     def spelt(found: re.Match[str]) -> str:
         is_scale = len(found[1]) == 1 or words.is_currency(found[1])
@@ -42,117 +49,133 @@ def _spelt_out(label: str) -> str:
     return _SCALED.sub(spelt, label)
 
 
-def said_in(text: str) -> set[str]:
+def word_set(text: str) -> set[str]:
+    """Return the words of a header or title as a set, with run-together words taken apart."""
     return set(header_words(text))
 
 
 @lru_cache(maxsize=2**14)
-def _parts(word: str) -> tuple[str, ...]:
-    if word in v.JOINABLE:
+def _split_compound(word: str) -> tuple[str, ...]:
+    """Split a word such as "marketvalue" into known header words, or return () if that is impossible."""
+    if word in v.HEADER_WORDS:
         return (word,)
     for cut in range(len(word) - 2, 1, -1):
-        if word[:cut] in v.JOINABLE and (rest := _parts(word[cut:])):
+        if word[:cut] in v.HEADER_WORDS and (rest := _split_compound(word[cut:])):
             return (word[:cut], *rest)
     return ()
 
 
 @lru_cache(maxsize=2**14)
-def field_of(label: str) -> Field:
-    said = set(header_words(label)) if len(label) <= _LONGEST_HEADER else set()
-    name = _describing(said) or _identifying(said) or _measuring(said, label)
+def field_of(label: str) -> HeaderField:
+    """Return the field that a header names, judged by its words alone."""
+    tokens = set(header_words(label)) if len(label) <= _LONGEST_HEADER else set()
+    name = _descriptive_field(tokens) or _identifier_field(tokens) or _numeric_field(tokens, label)
     if name == "symbol":
-        return Field(
-            name, min(map(v.SYMBOL.index, said.intersection(v.SYMBOL))) + 50 * bool(said & v.ACCOUNT)
+        return HeaderField(
+            name, min(map(v.SYMBOL.index, tokens.intersection(v.SYMBOL))) + 50 * bool(tokens & v.ACCOUNT)
         )
     wanted = {
         "currency": v.LOCAL | v.MARKET,
         "value": v.MARKET | v.BASE,
         "weight": v.WEIGHT,
-        "quantity": _COUNTS,
+        "quantity": _COUNT_WORDS,
         "name": v.NAME - {"issuer"},
         "class": v.SECURITY | {"asset"},
-    }.get(name, said)
+    }.get(name, tokens)
     last = v.SECONDARY | (v.ACCOUNT if name in IDENTIFIERS else set())
-    unknown = len(said - v.JOINABLE - {"%"}) if name in ("quantity", "weight", "price") else 0
-    return Field(name, 50 * bool(said & last) + 20 * ("settle" in said) + 10 * (not said & wanted) + unknown)
+    unknown = len(tokens - v.HEADER_WORDS - {"%"}) if name in ("quantity", "weight", "price") else 0
+    return HeaderField(
+        name, 50 * bool(tokens & last) + 20 * ("settle" in tokens) + 10 * (not tokens & wanted) + unknown
+    )
 
 
-def _describing(said: set[str]) -> str:
-    if "discriminator" in said or {"level", "detail"} <= said:
+def _descriptive_field(tokens: set[str]) -> str:
+    """Return the term, class or currency field that a header's words name, "other" if unused, or ""."""
+    if "discriminator" in tokens or {"level", "detail"} <= tokens:
         return "detail"
-    if "underlying" in said:
-        return "underlying" if said <= {"underlying", *v.SYMBOL} else "other"
-    if {"put", "call"} <= said or said == {"right"}:
+    if "underlying" in tokens:
+        return "underlying" if tokens <= {"underlying", *v.SYMBOL} else "other"
+    if {"put", "call"} <= tokens or tokens == {"right"}:
         return "right"
-    if said == {"exp", "date"}:
+    if tokens == {"exp", "date"}:
         return "expiry"
-    if {"contract", "size"} <= said:
+    if {"contract", "size"} <= tokens:
         return "multiplier"
     for term, group in v.TERMS.items():
-        if said & group:
-            aside = said & (v.ASIDE | v.CLASS | {"next", "frequency", "years", "days"})
-            return "other" if aside or (term == "coupon" and said & v.DATE) else term
-    if said & v.ASIDE:
+        if tokens & group:
+            irrelevant = tokens & (v.IRRELEVANT | v.CLASS | {"next", "frequency", "years", "days"})
+            return "other" if irrelevant or (term == "coupon" and tokens & v.DATE) else term
+    if tokens & v.IRRELEVANT:
         return "other"
-    if said & v.CLASS:
-        return "other" if said & (v.ACCOUNT | v.CODE | v.PRICE | v.TRADE_DATE) else "class"
-    if said & v.CURRENCY and not (said & v.VALUE and said & (v.LOCAL | v.BASE | {"in"})):
-        if said & v.SECONDARY - {"trade"}:
+    if tokens & v.CLASS:
+        return "other" if tokens & (v.ACCOUNT | v.CODE | v.PRICE | v.TRADE_DATE) else "class"
+    if tokens & v.CURRENCY and not (tokens & v.VALUE and tokens & (v.LOCAL | v.BASE | {"in"})):
+        if tokens & v.SECONDARY - {"trade"}:
             return "other"
-        return "base_currency" if said & (v.BASE | v.VALUE) else "currency"
+        return "base_currency" if tokens & (v.BASE | v.VALUE) else "currency"
     return ""
 
 
-def _identifying(said: set[str]) -> str:
-    if said & (v.VALUE | v.WEIGHT | v.PERCENT | {"price", "date", "exchange", "sector", "country"}):
+def _identifier_field(tokens: set[str]) -> str:
+    """Return the identifier or account field that a header's words name, or ""."""
+    if tokens & (v.VALUE | v.WEIGHT | v.PERCENT | {"price", "date", "exchange", "sector", "country"}):
         return ""
-    symbol = said.intersection(v.SYMBOL)
-    of_account = said & v.ACCOUNT - {"fund", "fonds", "etf"}
-    if of_account and not said & (v.QUANTITY | v.SECURITY):
+    symbol = tokens.intersection(v.SYMBOL)
+    of_account = tokens & v.ACCOUNT - {"fund", "fonds", "etf"}
+    if of_account and not tokens & (v.QUANTITY | v.SECURITY):
         return "account"
     if symbol - {"asset", "code"}:
         return "symbol"
-    if "isin" in said:
+    if "isin" in tokens:
         return "isin"
-    if said & v.CODE:
+    if tokens & v.CODE:
         return "code"
-    if said & v.NAME and not said & _COUNTS - {"shares", "units"}:
+    if tokens & v.NAME and not tokens & _COUNT_WORDS - {"shares", "units"}:
         return "name"
-    if said & (v.QUANTITY | v.EITHER):
+    if tokens & (v.QUANTITY | v.QUANTITY_OR_VALUE):
         return ""
-    return "symbol" if symbol else "security" if said & v.SECURITY else "account" if said & v.ACCOUNT else ""
+    return (
+        "symbol" if symbol else "security" if tokens & v.SECURITY else "account" if tokens & v.ACCOUNT else ""
+    )
 
 
-def _measuring(said: set[str], label: str) -> str:
-    if said & v.WEIGHT or (said & v.PERCENT and (said & v.WHOLE or words.amount_kind(label) == "weight")):
+def _numeric_field(tokens: set[str], label: str) -> str:
+    """Return the amount, price, date or side field that a header's words name, "other" if unused, or ""."""
+    if tokens & v.WEIGHT or (
+        tokens & v.PERCENT and (tokens & v.PERCENT_BASE or words.amount_kind(label) == "weight")
+    ):
         return "weight"
-    if said & v.DATE - {"day"} and not said & _COUNTS:
+    if tokens & v.DATE - {"day"} and not tokens & _COUNT_WORDS:
         return "date"
-    if said & v.PERCENT:
-        return "weight" if said <= v.PERCENT else "other"
-    if said & v.FACE:
-        return "quantity" if said & {"share", *v.QUANTITY} else "face"
-    if said & v.NOTIONAL and not said & v.QUANTITY:
+    if tokens & v.PERCENT:
+        return "weight" if tokens <= v.PERCENT else "other"
+    if tokens & v.FACE:
+        return "quantity" if tokens & {"share", *v.QUANTITY} else "face"
+    if tokens & v.NOTIONAL and not tokens & v.QUANTITY:
         return "notional"
-    if said & v.VALUE:
-        if said & v.SECONDARY - {"target", "trade", "settle", "settled"}:
+    if tokens & v.VALUE:
+        if tokens & v.SECONDARY - {"target", "trade", "settle", "settled"}:
             return "other"  # a book value, or yesterday's
-        return "face" if "nominal" in said else "local_value" if said & v.LOCAL else "value"
-    if said & v.PRICE - {"closing", "close", "last"} or (
-        said & v.PRICE and not said & (v.QUANTITY | v.EITHER)
+        return "face" if "nominal" in tokens else "local_value" if tokens & v.LOCAL else "value"
+    if tokens & v.PRICE - {"closing", "close", "last"} or (
+        tokens & v.PRICE and not tokens & (v.QUANTITY | v.QUANTITY_OR_VALUE)
     ):
         return "price"
-    if said & v.QUANTITY:
-        return "short_quantity" if "short" in said and "long" not in said else "quantity"
-    return "either" if said & v.EITHER else "side" if said & v.SIDE else ""
+    if tokens & v.QUANTITY:
+        return "short_quantity" if "short" in tokens and "long" not in tokens else "quantity"
+    return "either" if tokens & v.QUANTITY_OR_VALUE else "side" if tokens & v.SIDE else ""
 
 
 def currency_in(text: str) -> str:
-    """The currency that a header or a number names, as "Value in EUR" and "£12" do. "$" could be several."""
-    said = re.findall(r"[^\W\d_]+", _spelt_out(text))
-    codes = [in_capitals(word) for word in said if words.is_currency(word)]
+    """Return the currency that a header or a number names, as "Value in EUR" and "£12" do, or "".
+
+    "$" names none, since it could be several.
+    """
+    tokens = re.findall(r"[^\W\d_]+", _with_scale_words(text))
+    codes = [in_capitals(word) for word in tokens if words.is_currency(word)]
     return codes[0] if codes else "GBP" if "£" in text else "EUR" if "€" in text else ""
 
 
 def scale_in(label: str) -> float:
-    return next((scale for scale, group in v.SCALES.items() if group & said_in(label)), 1.0)
+    """Return the multiplier that a header states, such as 1000 for "Value (000)", or 1."""
+    return next((scale for scale, group in v.SCALES.items() if group & word_set(label)), 1.0)

@@ -1,4 +1,4 @@
-"""The dates in each file of a folder, kept from run to run so that old statements need not be opened."""
+"""This module caches the dates in each file of a folder, so that old statements need not be opened."""
 
 import json
 import os
@@ -14,7 +14,10 @@ from tailwatch.errors import InputError
 
 
 class DateIndex:
-    """Only a shortcut: if it is missing, damaged or cannot be written, the files are read."""
+    """A DateIndex is a JSON cache of the statement dates in each holdings file, saved on leaving `with`.
+
+    It is only a shortcut: if it is missing, damaged or cannot be written, the files are read.
+    """
 
     def __init__(self, path: Path | None, source: HoldingsFile) -> None:
         self._path = path
@@ -26,7 +29,8 @@ class DateIndex:
                 self._known = dict(recalled(path)[self._reader])
 
     def dates(self, file: Path, read: Callable[[Path], list[date | None]]) -> list[date | None]:
-        stamp, days = stamp_of(file), None
+        """Return a file's statement dates from the cache, or from `read` if the file has changed."""
+        stamp, days = file_stamp(file), None
         with suppress(ValueError, KeyError, TypeError):
             known, texts = self._known[str(file)]
             days = [text and date.fromisoformat(text) for text in texts] if known == stamp else None
@@ -43,8 +47,11 @@ class DateIndex:
             remember(self._path, {self._reader: seen})
 
 
-def stamp_of(file: Path) -> list[int]:
-    """A copy can keep the time of the last change to the content, but not that of the last to the file."""
+def file_stamp(file: Path) -> list[int]:
+    """Return a file's size, modification time and change time, which together show if it has changed.
+
+    The change time is needed because a copy can keep the modification time.
+    """
     try:
         about = file.stat()
     except OSError as error:
@@ -53,6 +60,7 @@ def stamp_of(file: Path) -> list[int]:
 
 
 def recalled(path: Path) -> dict[str, Any]:
+    """Return the JSON object in a cache file, or {} if the file is missing or damaged."""
     try:
         return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -60,7 +68,10 @@ def recalled(path: Path) -> dict[str, Any]:
 
 
 def remember(path: Path, values: dict[str, Any]) -> None:
-    """Makes the file's own folder if need be, but none above it."""
+    """Replace a cache file with `values` as JSON, ignoring a failure to write.
+
+    The file's own folder is made if need be, but none above it.
+    """
     with suppress(OSError):
         path.parent.mkdir(exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}.tmp")

@@ -1,4 +1,4 @@
-"""One table of positions, cut into its dates. The rows of a date are made into lines only when asked for."""
+"""This module splits one table of positions by date, and reads the rows of a date only on request."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -9,58 +9,66 @@ from numpy.typing import NDArray
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import Rows
 from tailwatch.market.files.refusals import check_limit, shown
-from tailwatch.market.holdings.cells import Cells, Positions
-from tailwatch.market.holdings.rows import Found, read_rows
+from tailwatch.market.holdings.cells import ParsedCells, PositionTable
+from tailwatch.market.holdings.rows import ParsedLines, read_rows
 
 MAX_ROWS = 200_000
-_ROWS_AT_ONCE = 2000  # short statements are parsed together, since each call to Arrow has a price
-_STRAY_ROWS = 2
+_BATCH_ROWS = 2000  # short statements are parsed together, since each call to Arrow has an overhead
+_MAX_STRAY_ROWS = 2
 
 
-class Listing:
+class LineReader:
+    """A LineReader reads the lines of one table of positions, one date at a time."""
+
     def __init__(
         self,
-        positions: Positions,
+        positions: PositionTable,
         days: NDArray[np.datetime64] | None,
         day: date | None,
         reading: str,
         notes: Sequence[str],
     ) -> None:
-        """`days` dates each row, with NaT for none. Without them, all rows are of `day`."""
+        """Split the table by date.
+
+        `days` gives each row's date, with NaT for none. If it is None, all rows are of `day`. `reading` tells
+        the user where each field was found, and `notes` go with every date's lines.
+        """
         self.positions, self._days = positions, days
         self.by_column, self.reading, self._notes = days is not None, reading, notes
-        self._batch: tuple[int, int, Cells] | None = None
-        self._undated = Found()
+        self._batch: tuple[int, int, ParsedCells] | None = None
+        self._undated = ParsedLines()
         self._order: Rows = np.arange(len(positions.table.rows))
         self.spans: dict[date | None, tuple[int, int]] = {day: (0, len(self._order))}
         self._strays: dict[date | None, tuple[int, date, bool]] = {}
         if days is not None:
-            self._cut(days)
+            self._split_by_date(days)
         longest = max(stop - start for start, stop in self.spans.values())
         check_limit(positions.table.source, longest, MAX_ROWS, "rows in one statement")
 
-    def read(self, day: date | None) -> Found:
+    def read(self, day: date | None) -> ParsedLines:
+        """Return the lines of one of the dates in `spans`."""
         start, stop = self.spans[day]
         batch = self._batch
         if batch is None or not batch[0] <= start < stop <= batch[1]:
-            first = start - start % _ROWS_AT_ONCE if stop - start < _ROWS_AT_ONCE else start
-            end = max(stop, min(first + _ROWS_AT_ONCE, len(self._order)))
+            first = start - start % _BATCH_ROWS if stop - start < _BATCH_ROWS else start
+            end = max(stop, min(first + _BATCH_ROWS, len(self._order)))
             batch = self._batch = first, end, self._cells(self._order[first:end])
         found = read_rows(batch[2], start - batch[0], stop - batch[0])
         found.skipped += self._undated.skipped
         found.notes[:0] = self._notes
         if stray := self._strays.get(day):
-            found.notes.append(self._on_stray(*stray))
+            found.notes.append(self._stray_note(*stray))
         return found
 
     def rows_of(self, day: date | None) -> Rows:
-        """Of the grid."""
+        """Return the grid's row indices of one date's rows."""
         return self.positions.table.rows[self._order[slice(*self.spans[day])]]
 
-    def _cells(self, rows: Rows) -> Cells:
-        return Cells(self.positions, rows, None if self._days is None else ~np.isnat(self._days[rows]))
+    def _cells(self, rows: Rows) -> ParsedCells:
+        return ParsedCells(self.positions, rows, None if self._days is None else ~np.isnat(self._days[rows]))
 
-    def _cut(self, days: NDArray[np.datetime64]) -> None:
+    def _split_by_date(self, days: NDArray[np.datetime64]) -> None:
+        """Order the rows by date and record each date's span. A position with no date is refused."""
         undated = np.isnat(days)
         rows = np.flatnonzero(~undated)
         starts = np.flatnonzero(np.append(True, days[rows[1:]] != days[rows[:-1]]))  # of runs of one date
@@ -81,9 +89,12 @@ class Listing:
             self._find_strays(days, rows, starts)
 
     def _find_strays(self, days: NDArray[np.datetime64], rows: Rows, starts: Rows) -> None:
-        """A row or two under a date of their own, next to a statement that lacks just those names."""
+        """Record rows that seem misdated: one or two, next to a statement that lacks just those assets.
+
+        `rows` are the dated rows, and `starts` says where among them each run of one date begins.
+        """
         lengths, dates = np.diff(np.append(starts, len(rows))), days[rows[starts]].tolist()
-        for run in np.flatnonzero(lengths <= _STRAY_ROWS).tolist():
+        for run in np.flatnonzero(lengths <= _MAX_STRAY_ROWS).tolist():
             beside = [other for other in (run - 1, run + 1) if 0 <= other < len(starts)]
             inside = len(beside) == 2 and dates[run - 1] == dates[run + 1]
             if not inside and self._size(dates[run]) > lengths[run]:
@@ -98,13 +109,14 @@ class Listing:
         return self.spans[day][1] - self.spans[day][0]
 
     def _names(self, rows: Rows) -> set[str]:
-        column = next(iter(self.positions.layout.identifiers.values()))
+        column = next(iter(self.positions.column_map.identifiers.values()))
         return set(column.cells.take(rows).to_pylist())
 
     def _is_missing_from(self, day: date, rows: Rows) -> bool:
         return self._names(rows).isdisjoint(self._names(self._order[slice(*self.spans[day])]))
 
-    def _on_stray(self, row: int, home: date, inside: bool) -> str:
+    def _stray_note(self, row: int, home: date, inside: bool) -> str:
+        """Return a note on a misdated row next to the rows of `home`, or refuse it if it is `inside` them."""
         assert self._days is not None
         table, name = self.positions.table, shown(str(self._names(np.array([row])).pop()))
         where = f"{table.grid.place(table.rows[row])}: {name} is dated {self._days[row]}"
@@ -119,8 +131,8 @@ class Listing:
         )
 
 
-def described(positions: Positions, dated: str) -> str:
-    """Which column gave what."""
-    named = {**positions.layout.identifiers, **positions.layout.fields}
-    found = (f"{name.replace('_', ' ')} from {shown(column.title)}" for name, column in named.items())
+def describe_columns(positions: PositionTable, dated: str) -> str:
+    """Return a line for the user that says where the date and each field were found."""
+    titles = positions.column_map.titles()
+    found = (f"{name.replace('_', ' ')} from {shown(title)}" for name, title in titles.items())
     return ", ".join([f"date {dated}", *found])

@@ -1,4 +1,4 @@
-"""Add up the lots of a position, and keep apart different securities that share a name."""
+"""This module adds up the lots of a position, and keeps apart different securities that share a name."""
 
 import math
 from collections import Counter
@@ -9,21 +9,21 @@ from tailwatch.market.files import words
 from tailwatch.market.files.refusals import check_limit, listed, shown
 from tailwatch.market.holdings.statement import Line
 
-MAX_NAMESAKES = 1000
-_ADDED = ("amount", "quantity", "value", "local_value", "weight", "notional")
+MAX_SAME_NAME = 1000
+_SUMMED_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional")
 
 
-def added_up(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str]]:
-    """One line a position, in order of appearance; and notes."""
+def add_up_lots(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str]]:
+    """Return one line for each position, in order of appearance, and notes on what was added up."""
     alike: dict[tuple[object, ...], list[list[Line]]] = {}
     positions = []
     for line in lines:
-        namesakes = alike.setdefault((line.name, line.kind, line.unit, *line.terms.items()), [])
-        lots = next((lots for lots in namesakes if _is_same(lots[0], line)), None)
+        same_name = alike.setdefault((line.name, line.kind, line.unit, *line.terms.items()), [])
+        lots = next((lots for lots in same_name if _is_same_security(lots[0], line)), None)
         if lots is None:
-            if namesakes:
-                check_limit(source, len(namesakes), MAX_NAMESAKES, f"assets called {shown(line.name)}")
-            namesakes.append(lots := [])
+            if same_name:
+                check_limit(source, len(same_name), MAX_SAME_NAME, f"assets called {shown(line.name)}")
+            same_name.append(lots := [])
             positions.append(lots)
         lots.append(line)
     notes = []
@@ -36,13 +36,14 @@ def added_up(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str
     added = [sum_of_lots(lots) if len(lots) > 1 else lots[0] for lots in positions]
     _refuse_overflow(source, added)
     if len(counts := Counter(line.name for line in added)) < len(added):
-        _qualify([line for line in added if counts[line.name] > 1])
+        _give_unique_keys([line for line in added if counts[line.name] > 1])
     if len(accounts := sorted({line.account for line in lines} - {""})) > 1:
         notes.append(f"All rows count as one portfolio, though they are of the accounts {listed(accounts)}.")
     return tuple(added), notes
 
 
-def _is_same(first: Line, second: Line) -> bool:
+def _is_same_security(first: Line, second: Line) -> bool:
+    """Return whether two lines of one name agree in currency, codes and, if named differently, price."""
     if first.currency != second.currency and first.currency and second.currency:
         return False
     if first.unit == "money" and first.value_currency != second.value_currency:
@@ -58,7 +59,7 @@ def _is_same(first: Line, second: Line) -> bool:
 
 
 def _refuse_repeated(source: str, positions: list[list[Line]]) -> None:
-    """Lots differ in something. A statement that was pasted in twice does not."""
+    """Refuse a statement that seems to be pasted in twice, since every lot has an identical twin."""
 
     def twice(lots: list[Line]) -> bool:
         return min(Counter((lot.amount, lot.account, *lot.tags.items()) for lot in lots).values()) > 1
@@ -78,8 +79,9 @@ def _refuse_overflow(source: str, lines: list[Line]) -> None:
 
 
 def sum_of_lots(lots: list[Line]) -> Line:
+    """Return one line with the lots' amounts and values added up, and their tags and accounts joined."""
     line = replace(lots[0], presumed=all(lot.presumed for lot in lots))
-    for name in _ADDED:
+    for name in _SUMMED_FIELDS:
         setattr(line, name, sum(getattr(lot, name) for lot in lots))
     titles = dict.fromkeys(title for lot in lots for title in lot.tags)
     line.tags = {t: ", ".join(dict.fromkeys(lot.tags[t] for lot in lots if t in lot.tags)) for t in titles}
@@ -87,12 +89,13 @@ def sum_of_lots(lots: list[Line]) -> Line:
     return line
 
 
-def _qualify(lines: list[Line]) -> None:
+def _give_unique_keys(lines: list[Line]) -> None:
+    """Set `qualified` on lines that share a name: to the ISIN or CUSIP, or the name with details."""
     seen: Counter[str] = Counter()
     for line in lines:
         detail = [line.identifiers.get("name", ""), line.currency, *map(str, line.terms.values())]
-        told = " ".join(text for text in detail if text and text != line.name)
+        details = " ".join(text for text in detail if text and text != line.name)
         code = line.identifiers.get("isin") or line.identifiers.get("cusip")
-        key = code if code and code != line.name else f"{line.name} ({told or line.kind})"
+        key = code if code and code != line.name else f"{line.name} ({details or line.kind})"
         seen[key] += 1
         line.qualified = key if seen[key] == 1 else f"{key} {seen[key]}"

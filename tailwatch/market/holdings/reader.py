@@ -1,82 +1,116 @@
-"""From one file to its statements."""
+"""This module turns one holdings file into its dated statements.
+
+It looks first for tables whose headers name an asset and an amount. If no sheet has one, it looks for dated
+rows, and then for a bare list of names and amounts.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
 
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
-from tailwatch.market.files.asset_column import find_asset_column
-from tailwatch.market.files.grid import Grid, in_one_piece
-from tailwatch.market.files.refusals import NoTableError, listed, setting, shown
+from tailwatch.market.files.dates import Timestamps, unswap_day_and_month
+from tailwatch.market.files.grid import Grid, Rows, contiguous
+from tailwatch.market.files.long_tables import find_asset_column
+from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, shown
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
 from tailwatch.market.files.sources import file_grids
-from tailwatch.market.files.table import Column, Table
-from tailwatch.market.holdings.cells import Positions
-from tailwatch.market.holdings.choosing import Choice, periods_in
-from tailwatch.market.holdings.columns import lay_out
-from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words
-from tailwatch.market.holdings.listing import Listing, described
-from tailwatch.market.holdings.sheet import Sheet
-from tailwatch.market.holdings.sides import refuse_trades, trade_column
-from tailwatch.market.holdings.statement import Loaders, Statement, Unread
-from tailwatch.market.holdings.totals import says_total
-from tailwatch.market.holdings.units import with_amounts
-from tailwatch.market.holdings.vocabulary import JOINABLE
+from tailwatch.market.files.table import FileColumn, FileTable
+from tailwatch.market.holdings import dating
+from tailwatch.market.holdings import vocabulary as v
+from tailwatch.market.holdings.amounts import trade_column, trades_error, with_amount_column
+from tailwatch.market.holdings.cells import PositionTable
+from tailwatch.market.holdings.columns import holds_dates, map_columns
+from tailwatch.market.holdings.dating import TitleDate
+from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words, word_set
+from tailwatch.market.holdings.kinds import kind_of_heading
+from tailwatch.market.holdings.listing import LineReader, describe_columns
+from tailwatch.market.holdings.rows import ParsedLines
+from tailwatch.market.holdings.statement import (
+    LazyStatement,
+    Line,
+    Skipped,
+    Statement,
+    StatementsByDate,
+    total_of,
+)
+from tailwatch.market.holdings.tables import (
+    TableSelection,
+    Titles,
+    add_descriptions,
+    cash_balances,
+    period_columns,
+)
+from tailwatch.market.holdings.totals import has_total_word
+from tailwatch.market.holdings.vocabulary import HEADER_WORDS
 from tailwatch.market.holdings.wide import wide_statements
 
 
-def read_file(path: Path, options: HoldingsFile) -> Loaders:
-    """For each date, what gives its statement, with the lots not yet added up."""
-    grids = [_in_one_piece(grid) for grid in file_grids(path, options) if grid.height]
+def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
+    """Return a file's statements by date, each to be read on request, with the lots not yet added up."""
+    grids = [_contiguous_grid(grid) for grid in file_grids(path, options) if grid.height]
     header = _header_of_positions(options.asset_column)
     tables = {grid: [] if options.layout == "wide" else find_tables(grid, options, header) for grid in grids}
-    choices = {grid: Choice(tables[grid]) for grid in grids}
-    found = [Sheet(tables[g], choice, options).statements() for g, choice in choices.items() if choice.chosen]
-    unread = [grid.name for grid, choice in choices.items() if found and not choice.chosen]
+    selections = {grid: TableSelection(tables[grid]) for grid in grids}
+    found = [
+        _Sheet(tables[g], selection, options).statements()
+        for g, selection in selections.items()
+        if selection.chosen
+    ]
+    unread = [grid.name for grid, selection in selections.items() if found and not selection.chosen]
     errors = []
     for grid in grids if not found else ():
         try:
-            if choices[grid].trades:
-                raise refuse_trades(grid.source)
-            found.append(_without_known_header(grid, options))
+            if selections[grid].trades:
+                raise trades_error(grid.source)
+            found.append(_read_dated_rows(grid, options))
         except InputError as error:
             errors.append(error)
     if not found:
         errors.sort(key=lambda error: isinstance(error, NoTableError))
         raise errors[0] if errors else InputError(f"{path}: the file is empty. Download or save it again.")
-    parts: dict[date | None, list[Unread]] = defaultdict(list)
-    for loaders in found:
-        for day, load in loaders.items():
+    parts: dict[date | None, list[LazyStatement]] = defaultdict(list)
+    for statements in found:
+        for day, load in statements.items():
             parts[day].append(load)
-    if None in parts and len(parts) == 2:  # a date on one sheet serves the others
+    if None in parts and len(parts) == 2:  # a date on one sheet applies to the undated sheets
         undated = parts.pop(None)
         next(iter(parts.values())).extend(undated)
     elif None in parts and len(parts) > 1:
-        raise InputError(f"{path}: only some sheets have a date. To choose one, {setting('sheet', 'NAME')}.")
-    remedy = f"To choose, {setting('sheet', 'NAME')}."
+        raise InputError(
+            f"{path}: only some sheets have a date. To choose one, {how_to_set('sheet', 'NAME')}."
+        )
+    remedy = f"To choose, {how_to_set('sheet', 'NAME')}."
     notes = (f"Found no positions in the sheets {listed(unread)}.",) if unread else ()
 
     def statement(day: date | None) -> Statement:
-        whole = joined([part.read() for part in parts[day]], day, remedy)
+        whole = merge_statements([part.read() for part in parts[day]], day, remedy)
         return replace(whole, reading=(*whole.reading, *notes))
 
     def cells(day: date | None) -> list[bytes]:
         return [piece for part in parts[day] for piece in part.cells()]
 
-    return {day: Unread(partial(statement, day), partial(cells, day)) for day in parts}
+    return {day: LazyStatement(partial(statement, day), partial(cells, day)) for day in parts}
 
 
-def _in_one_piece(grid: Grid) -> Grid:
-    """To take a few rows from a column in many pieces, Arrow joins all of them, each time."""
-    return replace(grid, columns=list(map(in_one_piece, grid.columns)))
+def _contiguous_grid(grid: Grid) -> Grid:
+    """Return the grid with each column in one array, or Arrow would join its chunks for every lookup."""
+    return replace(grid, columns=list(map(contiguous, grid.columns)))
 
 
-def joined(parts: Sequence[Statement], day: date | None, remedy: str) -> Statement:
-    """Sheets or files of one date add up if they are of different accounts or assets."""
+def merge_statements(parts: Sequence[Statement], day: date | None, remedy: str) -> Statement:
+    """Merge the statements of one date from several sheets or files into one.
+
+    An exact copy is left out. Parts that list the same asset must be of different accounts, or they are
+    refused with `remedy`.
+    """
     whole = replace(parts[0], date=day)
     for part in parts[1:]:
         if _amounts(part) == _amounts(whole):
@@ -105,75 +139,258 @@ def _amounts(statement: Statement) -> list[tuple[str, str, float]]:
 
 
 def _header_of_positions(asset_column: str | None) -> NamedFields:
+    """Return what the header of a table of positions must name: an identifier and an amount."""
     return NamedFields(
         required=(IDENTIFIERS, AMOUNTS),
         field_of=lambda label: "symbol" if label == asset_column else field_of(label).name,
-        has_known_word=lambda label: not JOINABLE.isdisjoint(header_words(label)),
+        has_known_word=lambda label: not HEADER_WORDS.isdisjoint(header_words(label)),
     )
 
 
-def _without_known_header(grid: Grid, options: HoldingsFile) -> Loaders:
-    """Found by its dates, as a table of prices is; or else a bare list of names and amounts."""
+def _read_dated_rows(grid: Grid, options: HoldingsFile) -> StatementsByDate:
+    """Return the statements of a grid with no known header, found by its dates or else as a bare list."""
     try:
         table, *others = find_tables(grid, options, DatedRows())
     except NoTableError:
-        return _bare_list(grid, options)
+        return _read_bare_list(grid, options)
     if others:
         raise InputError(
-            f"{grid.source}: holdings need one column of dates. To choose, {setting('date_column', 'NAME')}."
+            f"{grid.source}: holdings need one column of dates. "
+            f"To choose, {how_to_set('date_column', 'NAME')}."
         )
-    asset = find_asset_column(table) or _only_text(table)
+    asset = find_asset_column(table) or _only_text_column(table)
     if asset is None:
         return wide_statements(table)
-    layout = lay_out(table, asset)
-    if trade_column(layout):
-        raise refuse_trades(grid.source)
+    column_map = map_columns(table, asset)
+    if trade_column(column_map):
+        raise trades_error(grid.source)
     for row in table.other_rows:
         texts = grid.row(row)
-        if texts[asset.position - 1] and not any(map(says_total, texts)):
+        if texts[asset.position - 1] and not any(map(has_total_word, texts)):
             raise InputError(f"{grid.place(row)}: the date is missing. Add it, or remove the row.")
-    positions = Positions(table, with_amounts(table, layout, table.moments.days))
-    reading = described(positions, "from its column")
-    listing = Listing(positions, table.moments.days, None, reading, table.notes)
+    positions = PositionTable(table, with_amount_column(table, column_map, table.timestamps.days))
+    columns = repr(positions.column_map.titles())
+    reading = describe_columns(positions, "from its column")
+    reader = LineReader(positions, table.timestamps.days, None, reading, table.notes)
 
     def statement(day: date | None) -> Statement:
-        found = listing.read(day)
+        found = reader.read(day)
         lines, skipped = tuple(found.lines), tuple(found.skipped)
         return Statement(grid.source, day, lines, tuple(found.notes), skipped, (reading,))
 
     def cells(day: date | None) -> list[bytes]:
-        return [listing.reading.encode(), *table.grid.raw_bytes(listing.rows_of(day))]
+        return [columns.encode(), *table.grid.raw_bytes(reader.rows_of(day))]
 
-    return {day: Unread(partial(statement, day), partial(cells, day)) for day in listing.spans}
+    return {day: LazyStatement(partial(statement, day), partial(cells, day)) for day in reader.spans}
 
 
-def _only_text(table: Table) -> Column | None:
-    texts = [c for c in table.columns if c.present and not (c.numeric or c.holds_dates)]
+def _only_text_column(table: FileTable) -> FileColumn | None:
+    """Return the column of text in a table that has just one other column beside its dates, or None."""
+    texts = [c for c in table.columns if c.sample and not (c.is_numeric or c.holds_dates)]
     return texts[0] if len(texts) == 1 and len(table.columns) == 2 else None
 
 
-def _bare_list(grid: Grid, options: HoldingsFile) -> Loaders:
+def _read_bare_list(grid: Grid, options: HoldingsFile) -> StatementsByDate:
+    """Return the statements of a list of names and amounts whose header is unknown or missing."""
     # The column names of a Parquet or JSON file were judged already, and did not name an asset.
     [table] = find_tables(replace(grid, header=None), options, FirstRow(optional=True))
-    names = [column for column in table.columns if not column.numeric] if len(table.rows) else []
+    names = [column for column in table.columns if not column.is_numeric] if len(table.rows) else []
     if not names or len(names) == len(table.columns):
         start = "".join(map(grid.row_text, table.whole()[:1]))
         raise NoTableError(
             f"{grid.source}: found no table of positions. It starts with {shown(start, 100)}.\n"
-            'Head one column "asset", and another "quantity", "weight" or "value".'
+            'Give one column the header "asset", and another "quantity", "weight" or "value".'
         )
     named = options.model_copy(update={"asset_column": options.asset_column or str(names[0].position)})
     table = replace(table, options=named)
-    choice = Choice([table])
-    if choice.trades:
-        raise refuse_trades(grid.source)
-    if not choice.chosen and (periods := periods_in(choice.layout(table))):
+    selection = TableSelection([table])
+    if selection.trades:
+        raise trades_error(grid.source)
+    if not selection.chosen and (periods := period_columns(selection.column_map(table))):
         raise InputError(
             f"{grid.source}: {shown(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
-            f"if all rows are held at once, {setting('date_column', 'none')}."
+            f"if all rows are held at once, {how_to_set('date_column', 'none')}."
         )
-    if not choice.chosen:
+    if not selection.chosen:
         raise InputError(
-            f"{grid.source}: found no column of assets. To name it, {setting('asset_column', 'NAME')}."
+            f"{grid.source}: found no column of assets. To name it, {how_to_set('asset_column', 'NAME')}."
         )
-    return Sheet([table], choice, named).statements()
+    return _Sheet([table], selection, named).statements()
+
+
+@dataclass
+class _StatementParts:
+    """_StatementParts are the tables and rows of a sheet that make up the statement of one date."""
+
+    tables: dict[FileTable, Callable[[], LineReader]] = field(default_factory=dict)
+    others: list[FileTable] = field(default_factory=list)
+    rows: list[Callable[[], Rows]] = field(default_factory=list)
+
+
+class _Sheet:
+    """A _Sheet dates the tables of positions in one sheet or text file, and joins those of one date."""
+
+    def __init__(self, tables: list[FileTable], selection: TableSelection, options: HoldingsFile) -> None:
+        self._grid, self._selection, self._options = tables[0].grid, selection, options
+        self._titles = Titles(tables, selection.chosen)
+        kinds = set(selection.chosen.values())
+        self._only_some_have_dates = (
+            len({any(map(holds_dates, selection.column_map(table).others)) for table in kinds}) > 1
+        )
+
+    def statements(self) -> StatementsByDate:
+        """Return the sheet's statements by date, each to be read on request.
+
+        Once one table turns out to be dated by its title, others with its header are dated without reading
+        their cells. That keeps a file of many pasted statements quick to open.
+        """
+        parts: dict[date | None, _StatementParts] = defaultdict(_StatementParts)
+        by_title: set[FileTable] = set()
+        chosen = self._selection.chosen
+        for stated, tables in self._titles.by_date().items():
+            days: list[date | None] = []
+            for table in (table for table in tables if table in chosen):
+                reader = cache(partial(self._line_reader, table, stated))
+                known = chosen[table] in by_title
+                days = [self._titled_day(chosen[table], stated)[0]] if known else list(reader().spans)
+                if not (known or reader().by_column):
+                    by_title.add(table)
+                for day in days:
+                    parts[day].tables[table] = reader
+                    own: list[Callable[[], Rows]]
+                    own = [table.top, partial(reader().rows_of, day)] if len(days) > 1 else [table.whole]
+                    parts[day].rows += own
+            for table in (table for table in tables if days and table not in chosen):
+                parts[days[-1]].others.append(table)
+                parts[days[-1]].rows.append(table.whole)
+        return {
+            day: LazyStatement(partial(self._statement, day, own), partial(self._cells, own))
+            for day, own in parts.items()
+        }
+
+    def _cells(self, parts: _StatementParts) -> list[bytes]:
+        return self._grid.raw_bytes(np.concatenate([rows() for rows in parts.rows]))
+
+    def _line_reader(self, table: FileTable, stated: TitleDate | None) -> LineReader:
+        """Return the reader of one table, dated by its own column or else by the title date `stated`."""
+        column_map = self._selection.column_map(table)
+        column, notes = dating.date_column(
+            table, column_map, titled=bool(stated and stated.certainty > dating.BARE)
+        )
+        if stated and self._only_some_have_dates and not self._options.date_column:
+            column, notes = None, []  # its own dates would split this table from the sheet's others
+        days, day, how, times = None, None, "not given", []
+        if column is None:
+            day, order_notes = self._titled_day(table, stated)
+            notes += order_notes
+            how = f"from {self._grid.row_noun} {stated.row + 1}" if stated else how
+        else:
+            read, how = self._days_in(table, column), f"from {shown(column.title)}"
+            notes += read.notes
+            column_map = replace(
+                column_map, others=[other for other in column_map.others if other is not column]
+            )
+            if dating.are_dates_of_prices(
+                table, column_map, column, known := read.days[~np.isnat(read.days)]
+            ):
+                day = known.max().item()
+                notes.append(f"{column.title} was read as price dates, so all rows are held on {day}.")
+            else:
+                days = read.days
+                times = [
+                    column,
+                    *(c for c in column_map.others if c.holds_times and word_set(c.label) <= v.DATE),
+                ]
+        account = self._titles.account_of(table)
+        positions = PositionTable(table, with_amount_column(table, column_map, days), account, tuple(times))
+        return LineReader(
+            positions,
+            days,
+            day,
+            describe_columns(positions, "from the settings" if self._options.date else how),
+            notes,
+        )
+
+    def _days_in(self, table: FileTable, column: FileColumn) -> Timestamps:
+        """Return the date of each row of a table from `column`, with NaT where a row has none."""
+        cells, is_dated = dating.cells_and_date_mask(column)
+        if not len(rows := np.flatnonzero(is_dated)):
+            raise InputError(f"{table.source}: {shown(column.title)} holds no dates. Name another column.")
+        cells = cells if len(rows) == len(cells) else cells.take(rows)
+        read = dating.read_dates(
+            cells, table, lambda at: table.grid.place(table.rows[rows[at]]), self._titles.text
+        )
+        days = np.full(len(is_dated), "NaT", "M8[D]")
+        days[rows], swap_notes = unswap_day_and_month(read.days)
+        return Timestamps(days, np.zeros(0), (*read.notes, *swap_notes))
+
+    def _titled_day(self, table: FileTable, stated: TitleDate | None) -> tuple[date | None, tuple[str, ...]]:
+        """Return the date from the settings, or else from the title, or None; and notes on reading it."""
+        if self._options.date or not stated:
+            return self._options.date, ()
+        place = self._grid.place(stated.row)
+        read = dating.read_dates(pa.array([stated.text]), table, lambda _: place, self._titles.text)
+        return read.days[0].item(), read.notes
+
+    def _statement(self, day: date | None, parts: _StatementParts) -> Statement:
+        """Read one date's statement: its positions, and any cash and descriptions in the other tables."""
+        whole, reading, first = ParsedLines(notes=list(self._grid.notes)), [], next(iter(parts.tables))
+        for table, reader in parts.tables.items():
+            found = reader().read(day)
+            if whole.lines and _repeats_holdings(whole.lines, found.lines, table.labels == first.labels):
+                self._leave_out(table, "the same holdings, seen another way", whole, noted=True)
+                continue
+            whole.lines += found.lines
+            whole.skipped += [*found.skipped, *self._skipped(table.other_rows, "a total or remark")]
+            whole.notes += found.notes
+            reading.append(reader().reading)
+        for table in parts.others:
+            if table.labels in self._selection.in_other_units and kind_of_heading(table.heading) != "cash":
+                self._leave_out(table, "in another unit than the positions", whole, noted=True)
+            else:
+                self._leave_out(
+                    table, "trades" if table.labels in self._selection.trades else "another table", whole
+                )
+        titles = {row for table in (*parts.tables, *parts.others) for row in table.titles}
+        if (titles or parts.others) and all(
+            one.kind != "cash" and one.unit != "weight" for one in whole.lines
+        ):
+            decimal = next(iter(parts.tables[first]().positions.decimals.values()), ".")
+            for line in cash_balances(self._grid, parts.others, sorted(titles), decimal):
+                whole.lines.append(line)
+                reading.append(f"cash from {self._grid.row_noun} {line.row}")
+                titles.discard(line.row - 1)
+        if base := self._titles.base_currency:
+            for line in whole.lines:  # a lone column of values may be in each line's own currency
+                line.value_currency = line.value_currency or ("" if np.isnan(line.local_value) else base)
+        add_descriptions(whole.lines, parts.others)
+        skipped = sorted([*self._skipped(tuple(titles), "a title"), *whole.skipped], key=lambda one: one.row)
+        return Statement(
+            self._grid.source, day, tuple(whole.lines), tuple(whole.notes), tuple(skipped), tuple(reading)
+        )
+
+    def _skipped(self, rows: tuple[int, ...], reason: str) -> list[Skipped]:
+        return [
+            Skipped(self._grid.place(row), reason, text, row + 1) for row, text in self._grid.row_texts(rows)
+        ]
+
+    def _leave_out(self, table: FileTable, reason: str, whole: ParsedLines, noted: bool = False) -> None:
+        """Record in `whole` that a table was skipped for `reason`, with a note too if `noted`."""
+        last = max(table.header_row, *table.rows[-1:].tolist(), *table.other_rows[-1:], 0)
+        place = f"{self._grid.place(table.header_row)} to {last + 1}"
+        whole.skipped.append(
+            Skipped(place, reason, " ".join(filter(None, table.labels)), table.header_row + 1)
+        )
+        if noted:
+            whole.notes.append(f"Left out {place}, which seems to be {reason}.")
+
+
+def _repeats_holdings(before: list[Line], lines: list[Line], same_header: bool) -> bool:
+    """Return whether a later table lists the earlier lines again, or looks through the funds among them."""
+    earlier, accounts = ({line.account for line in part} for part in (before, lines))
+    if earlier.isdisjoint(accounts) and (same_header or "" not in earlier | accounts):
+        return False
+    if same_header:
+        return all(abs(total_of(part, "weight") - 1) < 0.02 for part in (before, lines))
+    names = {line.name for line in before}
+    return sum(line.name in names for line in lines) * 2 > len(lines)

@@ -1,85 +1,88 @@
-"""Tell the positions in a table from its headings, totals and remarks, and make a line of each."""
+"""This module tells a table's positions from its headings, totals and remarks, and makes a line of each."""
 
 import math
 import re
 from dataclasses import dataclass, field
 
+from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.refusals import listed, shown
 from tailwatch.market.holdings import kinds
-from tailwatch.market.holdings.cash import count_cash
-from tailwatch.market.holdings.cells import Cells
+from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_percent, is_short_section
+from tailwatch.market.holdings.cash import set_cash_amount
+from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
-from tailwatch.market.holdings.sides import is_short_section
-from tailwatch.market.holdings.statement import Line, Skipped
-from tailwatch.market.holdings.totals import Totals, group_rows, says_total
-from tailwatch.market.holdings.weights import scale_weights
+from tailwatch.market.holdings.statement import Line, Skipped, total_of
+from tailwatch.market.holdings.totals import RunningTotals, group_headings, has_total_word
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
 _LONGEST_HEADING = 60
 
 
 @dataclass
-class Found:
-    """What the rows of one table, on one date, turned out to be."""
+class ParsedLines:
+    """ParsedLines are the positions read from some rows of a table, with the skipped rows and notes."""
 
     lines: list[Line] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def read_rows(cells: Cells, start: int, stop: int) -> Found:
-    return _Reader(cells).read(range(start, stop))
+def read_rows(cells: ParsedCells, start: int, stop: int) -> ParsedLines:
+    """Return the positions in the rows from `start` up to `stop` of `cells`, which are of one date."""
+    return _RowReader(cells).read(range(start, stop))
 
 
-class _Reader:
-    def __init__(self, cells: Cells) -> None:
+class _RowReader:
+    """A _RowReader goes down the rows of one statement, keeping track of the heading that they are under."""
+
+    def __init__(self, cells: ParsedCells) -> None:
         self.cells = cells
-        self.layout, self.grid = cells.positions.layout, cells.positions.table.grid
-        self.unit = self.layout.unit or "quantity"
-        self.found = Found()
+        self.column_map, self.grid = cells.positions.column_map, cells.positions.table.grid
+        self.unit = self.column_map.unit or "quantity"
+        self.found = ParsedLines()
         self.section = cells.positions.table.heading
         self.inner_section = False
 
-    def read(self, rows: range) -> Found:
-        cells, lines, totals = self.cells, self.found.lines, Totals()
-        summed = {self._line(at).name for at in rows if cells.details[at].lower() == "summary"}
+    def read(self, rows: range) -> ParsedLines:
+        cells, lines, totals = self.cells, self.found.lines, RunningTotals()
+        summed = {self._raw_line(at).name for at in rows if cells.details[at].lower() == "summary"}
         places = []
         for at in rows:
-            line = self._line(at)
+            line = self._raw_line(at)
             if not line.name and self._is_nameless_cash(line, at):
                 line.name = "Cash"
-            if "value" in cells.read and not _has_amount(line) and words.has_word(line.name, "pending"):
+            if "value" in cells.parsed and not _has_amount(line) and words.has_word(line.name, "pending"):
                 self._take_shifted_value(line, at)
             if summed and cells.details[at].lower() in ("lot", "detail", "details") and line.name in summed:
                 self._skip(at, "a lot of a position that is listed whole")
-            elif totals.is_total(line, self._labels(line, at), last=at == rows[-1]):
+            elif totals.is_total(line, self._total_labels(line, at), last=at == rows[-1]):
                 self._skip(at, "a total")
                 self.section = "" if self.inner_section else self.section
             elif self._is_position(line, at):
-                lines.append(self._finished(line, at))
+                lines.append(self._completed_line(line, at))
                 places.append(at)
-                totals.count(line)
-        for index in reversed(group_rows(lines)):
-            totals.discount(lines.pop(index))
+                totals.add(line)
+        for index in reversed(group_headings(lines)):
+            totals.remove(lines.pop(index))
             self._skip(places.pop(index), "the total of the lines below it")
         if cells.positions.times and len({line.name for line in lines}) < len(lines):
-            self._refuse_snapshots(places)
+            self._refuse_intraday_repeats(places)
         valued = [line.name for line in lines if line.unit != self.unit and line.kind != "cash"]
         if valued:
             self.found.notes.append(f"Took the value of {listed(valued)}, since no quantity is given.")
-        if "weight" in cells.read:
-            self.found.notes += scale_weights(cells, lines, places)
-        if gap := totals.shortfall():
+        if "weight" in cells.parsed:
+            self.found.notes += _scale_weights(cells, lines, places)
+        if gap := totals.mismatch():
             self.found.notes.append(
                 f"{self.grid.place(gap[0] - 1)} gives a total of {gap[1]:,.2f}, but the lines that were read "
                 f"come to {gap[2]:,.2f}. Check that the file is whole."
             )
         return self.found
 
-    def _refuse_snapshots(self, places: list[int]) -> None:
-        """An asset at two times of one day is not two lots."""
+    def _refuse_intraday_repeats(self, places: list[int]) -> None:
+        """Refuse an asset that is listed at two times of one day, since those are not two lots to add up."""
         seen: dict[tuple[str, str], tuple[int, list[str]]] = {}
         for line, at in zip(self.found.lines, places, strict=True):
             time = [self.cells.text(column, at) for column in self.cells.positions.times]
@@ -90,7 +93,8 @@ class _Reader:
                     "times of one day. Keep only the day's last statement."
                 )
 
-    def _line(self, at: int) -> Line:
+    def _raw_line(self, at: int) -> Line:
+        """Return a row's identifiers and figures as a line, with no amount or kind yet."""
         cells, figures = self.cells, self.cells.figures
         identifiers = {name: texts[at] for name, texts in cells.identifiers.items() if texts[at]}
         quantity, short = figures["quantity"][at], figures["short_quantity"][at]
@@ -118,49 +122,51 @@ class _Reader:
             weight=figures["weight"][at],
             multiplier=figures["multiplier"][at],
             notional=figures["notional"][at],
-            row=self.cells.in_grid[at] + 1,
+            row=self.cells.grid_rows[at] + 1,
         )
 
-    def _cells(self, at: int) -> list[str]:
-        return [cell for cell in self.grid.row(self.cells.in_grid[at]) if not numbers.is_missing(cell)]
+    def _filled_cells(self, at: int) -> list[str]:
+        return [cell for cell in self.grid.row(self.cells.grid_rows[at]) if not numbers.is_missing(cell)]
 
-    def _labels(self, line: Line, at: int) -> list[str]:
-        """Where the row might call itself a total."""
+    def _total_labels(self, line: Line, at: int) -> list[str]:
+        """Return the cells of a row in which it might call itself a total."""
         if not line.name:
-            return self._cells(at)
+            return self._filled_cells(at)
         return [
             line.name,
-            *(self._cells(at)[:1] if math.isnan(line.quantity) and self.unit == "quantity" else ()),
+            *(self._filled_cells(at)[:1] if math.isnan(line.quantity) and self.unit == "quantity" else ()),
         ]
 
     def _skip(self, at: int, reason: str) -> None:
-        row = self.cells.in_grid[at]
+        row = self.cells.grid_rows[at]
         self.found.skipped.append(Skipped(self.grid.place(row), reason, self.grid.row_text(row), row + 1))
 
     def _is_nameless_cash(self, line: Line, at: int) -> bool:
         classed = any(kinds.kind_of_class(texts[at]) == "cash" for texts in self.cells.classes)
-        return classed and _has_amount(line) and not any(map(says_total, self._cells(at)))
+        return classed and _has_amount(line) and not any(map(has_total_word, self._filled_cells(at)))
 
     def _take_shifted_value(self, line: Line, at: int) -> None:
-        """Fidelity has written the value of its "Pending Activity" one column early."""
-        early = self.layout.fields["value"].position - 1
-        for column in (other for other in self.layout.others if other.position == early):
+        """Take a line's value from the column before, where Fidelity has written its "Pending Activity"."""
+        early = self.column_map.fields["value"].position - 1
+        for column in (other for other in self.column_map.others if other.position == early):
             cell = column.cells.take(self.cells.rows[at : at + 1])
             line.value = numbers.parse_numbers(cell, self.cells.positions.decimals["value"]).values.item()
             if _has_amount(line):
-                self.found.notes.append(f"{self.cells.quote(column, at)} is taken for the row's value.")
+                self.found.notes.append(
+                    f"{self.cells.describe_cell(column, at)} is taken for the row's value."
+                )
 
     def _is_position(self, line: Line, at: int) -> bool:
-        """False for a heading or a remark."""
-        damaged = bool(self.cells.read[self.layout.amount_field].unreadable[at])
+        """Return whether a row is a position. If not, record it as a skipped heading or remark."""
+        damaged = bool(self.cells.parsed[self.column_map.amount_field].unreadable[at])
         remark, kind = line.name.endswith(":"), kinds.kind_of_heading(line.name)
         # A heading may carry the value of what follows it.
         summary = kind not in ("", "cash", "fx") and self.unit == "quantity" and math.isnan(line.quantity)
         if line.name and _has_amount(line) and not (damaged or remark or (summary and not line.price > 0)):
             return True
-        written = self._cells(at)
+        written = self._filled_cells(at)
         if not remark:
-            self._refuse_if_meant(line, at, damaged, len(written))
+            self._refuse_broken_position(line, at, damaged, len(written))
         heading = line.name if kind or is_short_section(line.name) else ""
         if heading or (len(written) == 1 and len(written[0]) < _LONGEST_HEADING):
             self.section, self.inner_section = heading or written[0], True
@@ -169,32 +175,31 @@ class _Reader:
             self._skip(at, "no position")
         return False
 
-    def _refuse_if_meant(self, line: Line, at: int, damaged: bool, n_cells: int) -> None:
-        """A row that was meant for a position must not pass for a remark."""
-        cells, field = self.cells, self.layout.amount_field
+    def _refuse_broken_position(self, line: Line, at: int, damaged: bool, n_cells: int) -> None:
+        """Refuse a row that was meant for a position but lacks a name or a readable amount."""
+        cells, field = self.cells, self.column_map.amount_field
         dated = cells.dated is not None and bool(cells.dated[at])
         if not line.name:
             if abs(getattr(line, _FIELD_OF_UNIT[self.unit])) > 0 and (dated or cells.dated is None):
-                title = next(iter(self.layout.identifiers.values())).title
+                title = next(iter(self.column_map.identifiers.values())).title
                 raise InputError(f"{cells.place(at)}: {shown(title)} is empty. Name the asset.")
             return
         narrow = len(cells.positions.table.columns) <= 3
         coded = _has_code(line) and (narrow or (n_cells > 1 and not kinds.kind_of_heading(line.name)))
         meant = dated or coded or line.price > 0 or (damaged and _has_amount(line))
-        amount = self.layout.fields[field]
+        amount = self.column_map.fields[field]
         if damaged and (meant or re.fullmatch(r"\S*\d\S*( \S+)?", cells.text(amount, at))):
+            mark = cells.positions.decimals[field]
             raise InputError(
-                f'{cells.quote(amount, at)} is not a number with "{cells.positions.decimals[field]}" as the '
-                "decimal mark (the setting is decimal). Correct the cell."
+                f'{cells.describe_cell(amount, at)} is not a number with "{mark}" as the decimal mark '
+                "(which the setting `decimal` chooses). Correct the cell."
             )
         if meant:
-            raise self._no_amount(at)
+            raise self._no_amount_error(at)
 
-    def _no_amount(self, at: int) -> InputError:
-        return InputError(
-            f"{self.cells.quote(self.layout.fields[self.layout.amount_field], at)} gives no {self.unit}. "
-            "Fill it in, or write 0 for a closed position."
-        )
+    def _no_amount_error(self, at: int) -> InputError:
+        cell = self.cells.describe_cell(self.column_map.fields[self.column_map.amount_field], at)
+        return InputError(f"{cell} gives no {self.unit}. Fill it in, or write 0 for a closed position.")
 
     def _stated_kind(self, at: int) -> str:
         for texts in self.cells.classes:
@@ -202,9 +207,10 @@ class _Reader:
                 return kind
         return kinds.kind_of_heading(self.section)
 
-    def _finished(self, line: Line, at: int) -> Line:
+    def _completed_line(self, line: Line, at: int) -> Line:
+        """Return the line with its terms, tags, account, kind and signed amount filled in and checked."""
         cells = self.cells
-        if cells.in_grid[at] in cells.positions.overlong:
+        if cells.grid_rows[at] in cells.positions.overlong_rows:
             raise InputError(
                 f"{cells.place(at)}: this row has more cells than the table has columns. "
                 "If a number holds the separator, as in 1,234.50, put it in quotes."
@@ -228,27 +234,27 @@ class _Reader:
         line.kind, line.presumed = kinds.classify(line, stated)
         if cells.dated is not None and not cells.dated[at] and line.kind != "cash":
             raise InputError(
-                f"{cells.place(at)}: the date is missing or is no date. Correct it, or remove the row."
+                f"{cells.place(at)}: the date is missing or unreadable. Correct it, or remove the row."
             )
         if line.kind == "option":
             line.terms = {**kinds.option_terms(line.name), **line.terms}
         line.amount = getattr(line, _FIELD_OF_UNIT[self.unit])
         if line.kind == "cash":
-            count_cash(line)
+            set_cash_amount(line)
         elif math.isnan(line.amount):
             if self.unit != "quantity" or math.isnan(line.value) or line.price > 0:
-                raise self._no_amount(at)
+                raise self._no_amount_error(at)
             line.amount, line.unit = line.value, "money"
         if math.isnan(line.amount):
-            raise self._no_amount(at)
-        if line.unit == "quantity" and "quantity" in cells.read and cells.read["quantity"].percent[at]:
-            raise InputError(
-                f"{cells.quote(self.layout.fields['quantity'], at)} is a percentage, not a quantity."
-            )
-        self._sign(line, at)
+            raise self._no_amount_error(at)
+        if line.unit == "quantity" and "quantity" in cells.parsed and cells.parsed["quantity"].percent[at]:
+            cell = cells.describe_cell(self.column_map.fields["quantity"], at)
+            raise InputError(f"{cell} is a percentage, not a quantity.")
+        self._apply_side(line, at)
         return line
 
-    def _sign(self, line: Line, at: int) -> None:
+    def _apply_side(self, line: Line, at: int) -> None:
+        """Make a line negative if a column or heading marks it as short, and refuse conflicting signs."""
         cells, short = self.cells, ""
         for side, texts in zip(cells.positions.sides, cells.sides, strict=True):
             sign = side.sign_of(texts[at])
@@ -256,12 +262,13 @@ class _Reader:
                 continue
             if sign > 0 and line.amount < 0:
                 raise InputError(
-                    f"{cells.quote(side.column, at)} has a negative amount. Correct one of them."
+                    f"{cells.describe_cell(side.column, at)} means long, but the amount is negative. "
+                    "Correct one of them."
                 )
             if sign == 0 and side.headed and line.amount > 0:
                 raise InputError(
-                    f"{cells.quote(side.column, at)} is no side. Write long or short under the header "
-                    '"side", or give short positions a minus sign and remove the column.'
+                    f"{cells.describe_cell(side.column, at)} says neither long nor short. Write one of them "
+                    'under the header "side", or give short positions a minus sign and remove the column.'
                 )
             short = side.column.title if sign < 0 else short
         if is_short_section(self.section) and line.kind != "cash":
@@ -269,11 +276,11 @@ class _Reader:
         if short and line.amount > 0:
             for name in ("amount", "quantity", "value", "local_value", "weight", "notional"):
                 setattr(line, name, -abs(getattr(line, name)))
-            self.found.notes.append(f"Short positions are those that {short} marks.")
+            self.found.notes.append(f"The positions that {short} marks as short were made negative.")
         if line.value < 0 < line.amount and line.kind in ("security", "bond", "option"):
-            column = self.layout.fields.get("value") or self.layout.fields["local_value"]
+            column = self.column_map.fields.get("value") or self.column_map.fields["local_value"]
             raise InputError(
-                f"{cells.quote(column, at)} is negative, but the amount is not. "
+                f"{cells.describe_cell(column, at)} is negative, but the amount is not. "
                 "Give a short position a minus sign."
             )
 
@@ -283,7 +290,31 @@ def _has_amount(line: Line) -> bool:
 
 
 def _has_code(line: Line) -> bool:
-    """A ticker or an ISIN."""
+    """Return whether a line has an identifier that is shaped like a ticker or an ISIN."""
     ticker = line.identifiers.get("ticker", "")
     coded = re.fullmatch(r"[A-Z0-9]{1,6}([.-][A-Z]{1,3})?", ticker) is not None
     return coded or any(ISIN.fullmatch(text) for text in line.identifiers.values())
+
+
+def _scale_weights(cells: ParsedCells, lines: list[Line], places: list[int]) -> list[str]:
+    """Turn one statement's weights into fractions, in place, and return notes on the choice.
+
+    `places` gives each line's index in `cells`. Unless the cells have % signs, a sum near 1 or near 100
+    overrides what the header says.
+    """
+    column, used = cells.positions.column_map.fields["weight"], cells.positions.column_map.unit == "weight"
+    signs, headed = cells.parsed["weight"].percent, is_headed_percent(column)
+    signed = bool(signs.any())
+    bare = [at for at, line in zip(places, lines, strict=True) if abs(line.weight) > 0 and not signs[at]]
+    if used and signed and bare and not headed:
+        raise InputError(f"{cells.describe_cell(column, bare[0])} has no % sign, but others do. Add it.")
+    net = total_of(lines, "weight")
+    contrary = not signed and (len(lines) > 1 and abs(net - 1) < 0.02 if headed else abs(net - 100) < 10)
+    percent = (headed or signed) != contrary
+    for line in lines if percent else ():
+        line.weight /= 100
+        line.amount = line.weight if line.unit == "weight" else line.amount
+    if (gross := sum(abs(line.amount) for line in lines if line.unit == "weight")) > MAX_GROSS_WEIGHT:
+        raise gross_weight_error(cells.positions.table.source, gross)
+    scale = "percentages" if percent else "fractions"
+    return [f"The weights add up to {net:.4g}, so they were taken for {scale}."] if used and contrary else []

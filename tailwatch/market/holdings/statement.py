@@ -1,4 +1,4 @@
-"""What a holdings file says: statements, and their lines."""
+"""This module defines what a holdings file says: its statements, and their lines."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 Unit: TypeAlias = Literal["quantity", "weight", "money"]
 Term: TypeAlias = float | date | str
 
-_FIGURES = (
+_ROW_FIELDS = (
     "amount",
     "unit",
     "kind",
@@ -26,7 +26,7 @@ _FIGURES = (
 
 @dataclass(slots=True)
 class Line:
-    """One position, with its lots added up. A figure that the file does not give is NaN."""
+    """A statement's line is one position as the file gives it. A figure that the file lacks is NaN."""
 
     name: str  # the ticker, else the ISIN, else the description
     amount: float  # negative if short; a weight is a fraction; money is in `value_currency`
@@ -49,28 +49,31 @@ class Line:
     tags: Mapping[str, str] = field(default_factory=dict)  # the other columns, by their headers
     account: str = ""
     row: int = 0  # in the file, from 1
-    qualified: str = ""  # a name of its own, where different securities share `name`
+    qualified: str = ""  # a unique name, where different securities share `name`
 
     @property
     def key(self) -> str:
-        """Unique in its statement."""
+        """Return a name for the line that is unique in its statement."""
         return self.qualified or self.name
 
 
 def line_row(day: date | None, line: Line) -> dict[str, object]:
-    """As `tailwatch holdings` shows it."""
+    """Return a statement's line as the row that `tailwatch holdings` prints, by column name."""
     row: dict[str, object] = {"date": day, "asset": line.name}
-    row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _FIGURES}
+    row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _ROW_FIELDS}
     for more in (line.identifiers, line.terms):
         row |= {name: cell for name, cell in more.items() if name not in row}
     return row | {f"tag:{title}": text for title, text in line.tags.items()}
 
 
 def total_of(lines: Iterable[Line], measure: str) -> float:
+    """Return the sum over the lines of the attribute `measure`, such as "weight", leaving out NaN."""
     return sum(figure for line in lines if not math.isnan(figure := getattr(line, measure)))
 
 
 class Skipped(NamedTuple):
+    """Skipped describes a row or table of a holdings file that was not read as positions, and why."""
+
     place: str
     reason: str
     text: str
@@ -79,7 +82,7 @@ class Skipped(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """All that is held from a date on, or on every date if it has none."""
+    """A Statement lists all that a portfolio holds from a date on, or on every date if it has none."""
 
     source: str
     date: date | None
@@ -89,11 +92,11 @@ class Statement:
     reading: tuple[str, ...] = ()  # where each field was found
 
 
-class Unread(NamedTuple):
-    """A statement whose date is known, and whose lines are not yet made."""
+class LazyStatement(NamedTuple):
+    """A LazyStatement is a statement whose date is known, and whose lines are read only on request."""
 
     read: Callable[[], Statement]
-    cells: Callable[[], list[bytes]]  # all that it is read from, to tell cheaply whether it has changed
+    cells: Callable[[], list[bytes]]  # the bytes that it is read from, to tell cheaply if it has changed
 
 
-Loaders: TypeAlias = dict[date | None, Unread]
+StatementsByDate: TypeAlias = dict[date | None, LazyStatement]

@@ -1,4 +1,4 @@
-"""Tell the rows that add up others from those that hold something, such as TotalEnergies."""
+"""This module tells the rows that add up other rows from real positions, such as TotalEnergies."""
 
 import math
 from collections.abc import Iterable
@@ -12,14 +12,16 @@ from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cash import is_at_par
 from tailwatch.market.holdings.statement import Line
 
-_MOST_GROUPS = 500
+_MAX_GROUPS = 500
 _ROUNDING = 0.005
-_OF_TOTALS = v.GENERAL.union(*v.KINDS.values()) - {"fund", "etf"}
+_TOTAL_FILLERS = v.GENERIC.union(*v.KINDS.values()) - {"fund", "etf"}
 _NET_ASSETS = (["net", "assets"], ["net", "asset"], ["net", "liquidation"])
 
 
 @dataclass(slots=True)
 class _Sums:
+    """_Sums hold the number of some lines, and the sums of their values, weights and quantities."""
+
     count: int = 0
     value: float = 0.0
     weight: float = 0.0
@@ -31,38 +33,45 @@ class _Sums:
         self.weight += 0 if math.isnan(line.weight) else line.weight
         self.quantity += 0 if math.isnan(line.quantity) else line.quantity
 
-    def come_to(self, measure: str, figure: float) -> bool:
-        """Two quantities or weights in a row may well be equal, and the second no total."""
+    def add_up_to(self, measure: str, figure: float) -> bool:
+        """Return whether the lines' value, weight or quantity (`measure`) adds up to `figure`.
+
+        A quantity or weight needs two lines or more, since two positions in a row may well be equal.
+        """
         return self.count > (measure != "value") and _agree(getattr(self, measure), figure)
 
 
-class Totals:
-    """Follows the rows of a statement from the top."""
+class RunningTotals:
+    """RunningTotals add up a statement's positions from the top, to recognise and check its total rows."""
 
     def __init__(self) -> None:
         self._all, self._since_last = _Sums(), _Sums()
         self._stated: list[tuple[int, float, bool]] = []  # row, value, and whether the lines came to it
 
-    def count(self, line: Line) -> None:
+    def add(self, line: Line) -> None:
         self._all.add(line)
         self._since_last.add(line)
 
-    def discount(self, line: Line) -> None:
+    def remove(self, line: Line) -> None:
+        """Take the value of a line that turned out to be a group's heading out of the overall sum."""
         self._all.value -= line.value
 
     def is_total(self, line: Line, texts: Iterable[str], last: bool) -> bool:
-        """`texts` are its name, or all its cells if it has none."""
-        label = next(filter(None, map(_label, texts)), "")
+        """Return whether a row is a total, and if so record it and start a new subtotal.
+
+        `texts` are the cells that may label it as one, and `last` says that it is the statement's last row.
+        """
+        label = next(filter(None, map(_total_wording, texts)), "")
         coded = len(line.identifiers) > 1 and len(set(line.identifiers.values())) > 1
         if (line.name and not label) or (abs(line.quantity) > 0 and (line.price > 0 or coded)):
             return False
         measure = next((n for n in ("value", "weight", "quantity") if not math.isnan(getattr(line, n))), "")
         figure = getattr(line, measure, math.nan)
-        adds_up = bool(measure) and any(s.come_to(measure, figure) for s in (self._since_last, self._all))
+        adds_up = bool(measure) and any(s.add_up_to(measure, figure) for s in (self._since_last, self._all))
         uncounted = line.unit == "quantity" and math.isnan(line.quantity)
         if not line.name:
             total = bool(label) or adds_up
-        elif label == "word":  # which is a ticker, too
+        elif label == "word":  # TOTAL and SUM are tickers too
             total = uncounted or not measure or self._is_sum(line, measure, adds_up, last)
         else:
             total = label == "label" or (not coded and (adds_up or (uncounted and not is_at_par(line))))
@@ -72,6 +81,7 @@ class Totals:
         return total
 
     def _is_sum(self, line: Line, measure: str, adds_up: bool, last: bool) -> bool:
+        """Return whether the figures of a row named only "Total" or "Sum" show a total, and not a ticker."""
         if measure == "quantity":
             return adds_up and last and line.name != "SUM"
         if measure == "value":
@@ -79,23 +89,29 @@ class Totals:
         most = line.weight > 0.9 * max(self._all.weight, 1) and (last or adds_up)
         return self._all.count > 0 and (most or _agree(line.weight, 1) or _agree(line.weight, 100))
 
-    def shortfall(self) -> tuple[int, float, float] | None:
-        """The row and value of the last total, and the sum of the lines, if no total agrees with them."""
+    def mismatch(self) -> tuple[int, float, float] | None:
+        """Return the last total's row and value and the positions' sum, if no total agrees with them.
+
+        The row counts from 1. The result is None if any total agrees, or the file states none.
+        """
         held = self._all.value
         if not self._stated or any(adds_up or _agree(figure, held) for _, figure, adds_up in self._stated):
             return None
         return *self._stated[-1][:2], held
 
 
-def says_total(text: str) -> bool:
+def has_total_word(text: str) -> bool:
     return not v.TOTAL.isdisjoint(words.tokens(text))
 
 
-def group_rows(lines: list[Line]) -> list[int]:
-    """Where lines with a value but no quantity only head a group, such as a sector, and add it up."""
+def group_headings(lines: list[Line]) -> list[int]:
+    """Return the indices of the lines that only head a group, such as a sector, and carry its total.
+
+    Such a line has a value but no quantity, and the lines below it add up to that value.
+    """
     groups: list[int] = []
     uncounted = [at for at, line in enumerate(lines) if line.unit == "money" and math.isnan(line.quantity)]
-    if len(uncounted) > min(_MOST_GROUPS, len(lines) - 1):
+    if len(uncounted) > min(_MAX_GROUPS, len(lines) - 1):
         return groups
     values = np.nan_to_num([line.value for line in lines]) if uncounted else np.zeros(0)
     for at in reversed(uncounted):
@@ -112,17 +128,17 @@ def _agree(first: float, second: float) -> bool:
 
 
 @lru_cache(maxsize=2**16)
-def _label(text: str) -> str:
-    """It is "word" for Total alone, "label" for Account Total, and "part" for Total Systems."""
-    said = words.tokens(text.lower())
-    if said[:2] in _NET_ASSETS and len(said) < 4:
+def _total_wording(text: str) -> str:
+    """Return "word" for "Total" alone, "label" for "Account Total", "part" for "Total Systems", or ""."""
+    tokens = words.tokens(text.lower())
+    if tokens[:2] in _NET_ASSETS and len(tokens) < 4:
         return "label"
-    if v.TOTAL.isdisjoint((*said[:2], *said[-1:])):
+    if v.TOTAL.isdisjoint((*tokens[:2], *tokens[-1:])):
         return ""
-    if said in (["total"], ["sum"], ["suma"]):
+    if tokens in (["total"], ["sum"], ["suma"]):
         return "word"
     return (
         "label"
-        if all(word in _OF_TOTALS or words.is_currency(word) for word in set(said) - v.TOTAL)
+        if all(word in _TOTAL_FILLERS or words.is_currency(word) for word in set(tokens) - v.TOTAL)
         else "part"
     )

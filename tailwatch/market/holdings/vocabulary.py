@@ -1,14 +1,17 @@
-"""Words of holdings files. Case and accents do not matter, and words run together are taken apart."""
+"""This module lists the words found in the headers, titles and cells of holdings files.
+
+Case and accents do not matter, and words that are run together in a header are taken apart.
+"""
 
 from tailwatch.market.files import vocabulary as common
-from tailwatch.market.files.words import folded
+from tailwatch.market.files.words import folded_words
 
 
 def _set(*texts: str) -> frozenset[str]:
-    return frozenset(word for text in texts for word in folded(text))
+    return frozenset(word for text in texts for word in folded_words(text))
 
 
-# In headers.
+# Words in headers.
 QUANTITY = _set(
     common.AMOUNT_WORDS["quantity"],
     """shs shrs nominale nominaal nominellt stueck stk stücke anteile aandelen stuks parts titres acciones
@@ -17,7 +20,8 @@ QUANTITY = _set(
 FACE = _set("par face principal nennwert nennbetrag")
 WEIGHT = _set(common.AMOUNT_WORDS["weight"], "weightings wt wght")
 PERCENT = _set("% pct percent percentage prozent")
-WHOLE = _set(
+# A percentage of one of these is a weight, as in "% of net assets".
+PERCENT_BASE = _set(
     """nav assets aum tna account acct portfolio fund funds total net mv market value holding holdings
     andel anteil depot fondsvermögen actif cartera patrimonio"""
 )
@@ -31,14 +35,14 @@ NOTIONAL = _set("notional exposure nominalwert notionnelle nocional")
 PRICE = _set(
     *(common.HEADER_WORDS[role] for role in ("close", "last", "price")), "mark bewertungskurs 市价 現在値"
 )
-# A number of units beside a value, and money beside a number of units.
-EITHER = _set("amount volume balance size betrag montant importe bedrag saldo")
-SYMBOL = folded(
+# These mean a quantity if another column gives the value, and a value if another gives the quantity.
+QUANTITY_OR_VALUE = _set("amount volume balance size betrag montant importe bedrag saldo")
+SYMBOL = folded_words(
     """ticker tickers symbol symbols sym tic symbole símbolo symbool simbolo sembol kortnamn epic тикер
     股票代码 证券代码 代码 代號 銘柄コード コード 종목코드 티커 ric asset code código codice kod kode код"""
 )
 CODE = _set("cusip sedol wkn valoren figi secid permno conid identifier id")
-# A ticker or a name, as the cells show.
+# These head either tickers or names, and the cells decide which.
 SECURITY = _set(
     """instrument instruments instrumento strumento instrumentti security securities stock stocks actif
     activo ativo titolo titre wertpapier aktie aandeel walor hisse varlık инструмент актив бумага
@@ -64,8 +68,8 @@ TERMS = {
     "strike": _set("strike basispreis"),
     "multiplier": _set("multiplier mult multiplikator"),
 }
-# A column with one of these says something other than what is held, and what it is worth now.
-ASIDE = _set(
+# A header with one of these words gives neither what is held nor what it is worth now.
+IRRELEVANT = _set(
     """cost costs basis gain gains loss pnl pl profit change chg chng variation unrealized unrealised
     realized realised yield ytm ytw income accrued dividend dividends div return outstanding creation
     paid invested buying einstand einstands kauf gewinn verlust entwicklung veränderung revient gav
@@ -77,7 +81,7 @@ SECONDARY = _set(
     """prior previous prev opening start starting beginning available pledged loan lent pending settled
     average avg book purchase trade open original orig target notional free blocked benchmark active settle"""
 )
-PLAIN = _set("of in the held total current number no per share unit primary level detail data issue")
+FILLERS = _set("of in the held total current number no per share unit primary level detail data issue")
 SIDE = _set("side direction ls longshort buysell seite richtung sens 方向 多空")
 NOT_SIDE = _set("term period duration maturity laufzeit rating recommendation ratings analyst consensus")
 SCALES = {
@@ -89,7 +93,7 @@ SCALES = {
 }
 SCALE_LETTERS = {"k": "thousand", "m": "million", "mn": "million", "mm": "million", "bn": "billion"}
 
-# Beside dates.
+# Words that label dates.
 DATE = _set(common.DATE_WORDS)
 PERIODS = _set("date datum fecha stichtag period month monat mois mes mese week quarter 日期")
 AS_OF = _set(
@@ -108,11 +112,11 @@ COST = _set("cost costs paid basis einstand kauf")
 QUOTE_DATE = _set("price pricing priced last quote kurs update updated movement")
 PRINTED = _set("downloaded generated created printed exported run erstellt")
 
-# In titles.
+# Words in titles.
 POSITIONS = _set("position positions holdings post positionen posiciones posizioni posities 未平仓持仓")
 ACTIVITY = _set("trades transactions activity orders history dividends umsätze transaktionen realized")
 
-# In the cells of a position.
+# Words in the cells of a position.
 TOTAL = _set(
     """total totals sum summe gesamt totale totaal suma summa razem toplam итого 合计 合計 합계 subtotal
     subtotals totalt totali zwischensumme gesamtsumme gesamtwert"""
@@ -138,8 +142,8 @@ KINDS = {
         obligation obligations obligationer obligationen obligaties bonos obbligazioni"""
     ),
 }
-# With these, a heading or a name says no more than its other words do.
-GENERAL = _set(
+# These words are ignored when a heading or a name is classified.
+GENERIC = _set(
     """and or und et of in the net other others assets liabilities account accounts positions position
     holdings portfolio grand sub market value long short term income common corporate government
     investments investment equivalents equivalent balance balances medel securities mutual all"""
@@ -148,7 +152,7 @@ BALANCES = (
     _set("cash pending payable payables receivable receivables liabilities sweep currency currencies")
     | KINDS["cash"]
 )
-OF_BALANCES = GENERAL | _set(
+BALANCE_FILLERS = GENERIC | _set(
     """fund ftx futures activity collateral margin settled unsettled bank at current foreign cur curncy held
     on hand"""
 )
@@ -178,15 +182,40 @@ CURRENCY_NAMES = {
 # Alone on a line these are taken for cash. Other codes, such as NOK and COP, are well-known stocks.
 MAJOR_CURRENCIES = _set("usd eur gbp jpy chf cad aud")
 
-JOINABLE = frozenset(
+# The words into which a header such as "MARKETVALUE" may be split.
+HEADER_WORDS = frozenset(
     word
     for word in (
-        *(QUANTITY | FACE | WEIGHT | PERCENT | WHOLE | VALUE | MARKET | NOTIONAL | PRICE | EITHER | CODE),
-        *(SECURITY | NAME | ACCOUNT | CURRENCY | LOCAL | BASE | CLASS | ASIDE | SECONDARY | PLAIN | DATE),
+        *(
+            QUANTITY
+            | FACE
+            | WEIGHT
+            | PERCENT
+            | PERCENT_BASE
+            | VALUE
+            | MARKET
+            | NOTIONAL
+            | PRICE
+            | QUANTITY_OR_VALUE
+            | CODE
+        ),
+        *(
+            SECURITY
+            | NAME
+            | ACCOUNT
+            | CURRENCY
+            | LOCAL
+            | BASE
+            | CLASS
+            | IRRELEVANT
+            | SECONDARY
+            | FILLERS
+            | DATE
+        ),
         *(AS_OF | NOT_AS_OF | LOT_DATE | QUOTE_DATE | PRINTED | SIDE).difference({"al", "au", "at"}),
         *SYMBOL,
         *(word for group in TERMS.values() for word in group),
-        *folded(
+        *folded_words(
             """isin underlying discriminator emittenten gesamt contract put long short ending cash money
             when to rate mark sub fifo listing exchange nummer bewertungs settle proceeds flag indicator"""
         ),

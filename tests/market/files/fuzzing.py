@@ -1,4 +1,4 @@
-"""One random price file, read whole and then damaged. The tests run a few, and a benchmark thousands."""
+"""This module reads a random price file whole and then damaged, for the tests and for a benchmark."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def read_and_check(path, content):
 
 
 def trial(chance, path):
-    """What became of the damaged file. Raises if the reader misbehaves."""
+    """Return what became of one damaged file, and raise if the reader misbehaves."""
     if chance.random() < 0.2:
         return _with_damaged_bytes(chance, path, chance.choice([XLS, ods(), excel_2003(), html()]))
     frame = walks(chance.sample(NAMES, chance.randint(1, 4)), chance.randint(25, 70), chance.randrange(10**6))

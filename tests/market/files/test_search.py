@@ -43,7 +43,7 @@ def test_a_header_that_lacks_a_required_field_is_not_found(search):
 
 def test_dated_rows_are_found_under_any_header(search):
     [table] = search("Earnings\nwhen,who\n2024-01-30,MSFT\n2024-02-01,AAPL\n", DatedRows())
-    assert table.moments.days.astype(str).tolist() == ["2024-01-30", "2024-02-01"]
+    assert table.timestamps.days.astype(str).tolist() == ["2024-01-30", "2024-02-01"]
     assert cells(table) == {"who": ["MSFT", "AAPL"]}
     with pytest.raises(NoTableError):
         search("Ticker,Price\nA,100\n", DatedRows())

@@ -1,4 +1,4 @@
-"""Random changes to a file: those that keep its meaning, and damage."""
+"""This module changes a file at random, either keeping its meaning or damaging it."""
 
 import csv
 import io
@@ -20,7 +20,7 @@ JUNK = (
 
 
 def resaved(text, random):
-    """As another program, or another country, would have written it."""
+    """Return the file as another program, or another country, would have written it."""
     rows = list(csv.reader(io.StringIO(text), delimiter=";" if text.count(";") > text.count(",") else ","))
     day = date(2024, 3, 15).strftime(random.choice(SPELLINGS))
     case = random.choice([str, str, str.upper, str.lower])
@@ -52,7 +52,7 @@ def damaged(text, random):
 
 
 def outcome(path, content):
-    """The dates and lines, or the message of a refusal."""
+    """Return the dates and lines that are read from the content, or the message of its refusal."""
     path.write_bytes(content)
     try:
         return [
