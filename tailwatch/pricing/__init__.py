@@ -1,1 +1,1 @@
-"""Formulas over many scenarios at once. They know nothing of terms, data or quantities."""
+"""This package prices in many scenarios at once. It knows nothing of instruments, data or quantities."""

@@ -1,4 +1,4 @@
-"""Zero rates from par yields."""
+"""This module bootstraps zero rates from par yields."""
 
 from collections.abc import Callable
 
@@ -10,34 +10,39 @@ _NEWTON_STEPS = 30
 
 
 def zero_rates(
-    tenors: Vector, yields: Matrix, frequency: int, time_of: Callable[[float], Vector | float] = float
+    tenors: Vector, yields: Matrix, frequency: int, curve_time: Callable[[float], Vector | float] = float
 ) -> Matrix:
-    """Of par `yields` (tenors, days), for a `Curve`. NaN from a tenor on whose bond no rate prices at par.
+    """Return continuously compounded zero rates (tenors, days) from par `yields` of the same shape.
 
-    Each yield is the coupon of a bond issued at par, paid `frequency` times a year, counted back from its
-    maturity. A tenor shorter than one period is a bill at simple interest. `time_of` turns a tenor, in
-    years, into each day's time on the curve.
+    Rates are decimal, and `tenors` are in years. Each yield is the coupon of a bond issued at par, paid
+    `frequency` times a year, counted back from its maturity. A tenor shorter than one period is a bill at
+    simple interest. `curve_time` turns a tenor into each day's time on the curve. If no rate prices a bond at
+    par, that day has NaN from its tenor on.
     """
 
-    def times_of(spans: Vector) -> Matrix:
-        return np.array([np.broadcast_to(time_of(years), yields.shape[1]) for years in spans])
+    def curve_times(spans: Vector) -> Matrix:
+        return np.array([np.broadcast_to(curve_time(years), yields.shape[1]) for years in spans])
 
     ends = np.append(0.0, tenors)
-    times = times_of(ends)
-    logs = np.zeros(times.shape)  # of the discount factors at the nodes
+    times = curve_times(ends)
+    logs = np.zeros(times.shape)  # the logs of the discount factors at the nodes
     for node, (tenor, coupon) in enumerate(zip(tenors, yields, strict=True), start=1):
         due = np.arange(tenor, 1e-9, -1 / frequency)[::-1]
-        paid, after = times_of(due), ends.searchsorted(due - 1e-9)
+        paid, after = curve_times(due), ends.searchsorted(due - 1e-9)
         amounts = coupon * (paid if tenor < 1 / frequency - 1e-9 else np.diff(due, prepend=0.0)[:, None])
         amounts[-1] += 1
         share = (paid - times[after - 1]) / (times[after] - times[after - 1])
         known = (1 - share) * logs[after - 1] + share * logs[after]
-        logs[node] = _at_par(amounts, known, share * (after == node)[:, None], -coupon * times[node])
+        logs[node] = _solve_at_par(amounts, known, share * (after == node)[:, None], -coupon * times[node])
     return -logs[1:] / times[1:]
 
 
-def _at_par(amounts: Matrix, known: Matrix, share: Matrix, log: Vector) -> Vector:
-    """Newton's method. Each day stops, and is summed, by itself: the days beside it change no digit."""
+def _solve_at_par(amounts: Matrix, known: Matrix, share: Matrix, log: Vector) -> Vector:
+    """Return each day's log discount factor x at which sum(amounts * exp(known + share * x)) is 1, or NaN.
+
+    The sum is over the payments of (payments, days), and Newton's method starts from `log`. Each day stops,
+    and is summed, by itself, so the days beside it change no digit.
+    """
     unsettled = np.ones(len(log), dtype=bool)
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):

@@ -1,4 +1,4 @@
-"""Compiled loops in double precision, with scenarios as the vector axis.
+"""This module has the compiled pricing loops, in double precision, vectorised over scenarios.
 
 They share one file because numba's cache misses a change in a callee elsewhere. The exponential and the
 normal distribution are written out, to within rounding, because calls to libm would not vectorise.
@@ -14,15 +14,15 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 
 # The grid of early-exercise premiums, in standard deviations of log(spot / strike).
 GRID_LOW, GRID_STEP, GRID_POINTS = -10.02, 0.03, 501
-POWERS = 10
+TAYLOR_TERMS = 10  # the terms of the series by which payments are discounted in `expanded_sum`
 _TIME_STEPS = 1400  # the explicit scheme is stable from 1 / GRID_STEP**2
 _BLOCK = 512  # scenarios that stay in the cache over all of a bond's payments
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-# Hart's rational function (Computer Approximations, 1968), highest power first.
-_HART_ABOVE = (0.0352624965998911, 0.700383064443688, 6.37396220353165, 33.912866078383, 112.079291497871,
-               221.213596169931, 220.206867912376)  # fmt: skip
-_HART_BELOW = (0.0883883476483184, 1.75566716318264, 16.064177579207, 86.7807322029461, 296.564248779674,
-               637.333633378831, 793.826512519948, 440.413735824752)  # fmt: skip
+# Hart's rational function P/Q for the normal tail (Computer Approximations, 1968), highest power first.
+_HART_P = (0.0352624965998911, 0.700383064443688, 6.37396220353165, 33.912866078383, 112.079291497871,
+           221.213596169931, 220.206867912376)  # fmt: skip
+_HART_Q = (0.0883883476483184, 1.75566716318264, 16.064177579207, 86.7807322029461,
+           296.564248779674, 637.333633378831, 793.826512519948, 440.413735824752)  # fmt: skip
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _entry = njit(cache=True, nogil=True, **_OPTIONS)
@@ -51,7 +51,7 @@ def _exp(x: float) -> float:
 @_inner
 def _normal_cdf(x: float) -> float:
     size = 40.0 if abs(x) > 40.0 else abs(x)
-    tail = _exp(-0.5 * size * size) * _polynomial(_HART_ABOVE, size) / _polynomial(_HART_BELOW, size)
+    tail = _exp(-0.5 * size * size) * _polynomial(_HART_P, size) / _polynomial(_HART_Q, size)
     return 1.0 - tail if x > 0 else tail
 
 
@@ -59,7 +59,11 @@ def _normal_cdf(x: float) -> float:
 def discounted_sum(
     rates: Matrix, spread: Vector, nodes: Integers, weights: Matrix, amounts: Vector
 ) -> Vector:
-    """Each amount is discounted by its three `weights` on the rates at its two `nodes` and on the spread."""
+    """Return the present value (scenarios,) of `amounts` on `rates` (nodes, scenarios) plus a `spread`.
+
+    Payment k is discounted by exp(-x), where x is its three `weights[k]` times the rates at its two
+    `nodes[k]` and the spread.
+    """
     total = np.zeros(len(spread))
     for start in range(0, len(total), _BLOCK):
         block, extra = total[start : start + _BLOCK], spread[start:]
@@ -73,7 +77,11 @@ def discounted_sum(
 
 @_entry
 def expanded_sum(changes: Matrix, slopes: Matrix, pieces: Integers, moments: Matrix) -> Vector:
-    """Sums over `pieces` the change times a polynomial in the slope, which has POWERS `moments`."""
+    """Return the present value (scenarios,) of payments from their moments on each piece of a curve.
+
+    It is the sum over `pieces` of the change times a polynomial in the slope. `changes` and `slopes` are (all
+    pieces, scenarios), and `moments` (pieces, TAYLOR_TERMS) has the polynomials' coefficients.
+    """
     total = np.zeros(changes.shape[1])
     for start in range(0, len(total), _BLOCK):
         block = total[start : start + _BLOCK]
@@ -87,7 +95,10 @@ def expanded_sum(changes: Matrix, slopes: Matrix, pieces: Integers, moments: Mat
 
 @_entry
 def black(sign: float, log_moneyness: Vector, deviation: Vector) -> Vector:
-    """Undiscounted, for a strike of 1: `sign` is 1 for a call, and `log_moneyness` is of the forward."""
+    """Return Black's undiscounted price (scenarios,) of a call (`sign` 1) or a put (-1) with a strike of 1.
+
+    `log_moneyness` is ln(forward / strike), and `deviation` is the volatility times the root of the years.
+    """
     price = np.empty(len(deviation))
     for p in range(len(price)):
         upper = log_moneyness[p] / deviation[p] + 0.5 * deviation[p]
@@ -99,9 +110,10 @@ def black(sign: float, log_moneyness: Vector, deviation: Vector) -> Vector:
 
 @_entry
 def exercise_premiums(deviation: float, interest: float, income: float) -> Vector:
-    """An American put less its European twin along the grid, by explicit finite differences.
+    """Return an American put's price less the European's at each point of the grid, as (GRID_POINTS,).
 
-    The strike and the time to expiry are 1. Both puts take the same steps, so most of the error cancels.
+    The strike and the time to expiry are 1, so `deviation`, `interest` and `income` are totals to expiry.
+    Both puts take the same steps of explicit finite differences, so most of the error cancels.
     """
     step, dt = deviation * GRID_STEP, 1 / _TIME_STEPS
     spot = np.exp(deviation * GRID_LOW + step * np.arange(GRID_POINTS))
@@ -128,7 +140,12 @@ def exercise_premiums(deviation: float, interest: float, income: float) -> Vecto
 def interpolate_premiums(
     rows: Matrix, corners: Integers, cells: Integers, shares: Matrix, z: Vector
 ) -> Vector:
-    """Linear along the grid, and between the eight `rows` at the corners of each scenario's cell."""
+    """Return each scenario's early-exercise premium, interpolated linearly among premiums already solved.
+
+    `rows` (lattice nodes, GRID_POINTS) has those, and `z` is each scenario's log moneyness in standard
+    deviations. A scenario lies in one of the `cells` of a lattice in three more variables: `corners` (cells,
+    8) names the rows around it, and `shares` (3, scenarios) says how far across the cell it lies.
+    """
     premium = np.empty(len(z))
     for p in range(len(z)):
         place = min(max((z[p] - GRID_LOW) / GRID_STEP, 0.0), GRID_POINTS - 1.000001) if z[p] == z[p] else 0.0

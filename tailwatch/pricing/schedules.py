@@ -1,4 +1,4 @@
-"""Payment dates and day counts. No date is moved for a holiday."""
+"""This module gives payment dates and day counts. No date is moved for a holiday."""
 
 from calendar import monthrange
 from dataclasses import dataclass
@@ -14,18 +14,22 @@ DayCount = Literal["act/act", "30/360", "30e/360", "act/360", "act/365"]
 
 
 def years_between(start: date, end: date) -> float:
-    """Time on a curve, and to an option's expiry: actual days over 365."""
+    """Return the years from `start` to `end` as actual days over 365, the time of curves and of expiries."""
     return (end - start).days / 365
 
 
 def add_months(day: date, months: int, to_month_end: bool = False) -> date:
+    """Return the same day of the month `months` later, or its last if it is short or `to_month_end`."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     last = monthrange(year, month + 1)[1]
     return date(year, month + 1, last if to_month_end else min(day.day, last))
 
 
 def tenor_times(days: NDArray[np.datetime64], years: float) -> Vector:
-    """From each day to the end of a tenor, in time on a curve. Whole months keep the day of the month."""
+    """Return the time, as actual days over 365, from each of `days` to the end of a tenor of `years`.
+
+    A tenor of whole months keeps the day of the month.
+    """
     months = round(years * 12)
     if abs(years * 12 - months) > 1e-9:
         return np.full(len(days), round(years * 365) / 365)
@@ -36,7 +40,10 @@ def tenor_times(days: NDArray[np.datetime64], years: float) -> Vector:
 
 @dataclass(frozen=True, slots=True)
 class Period:
-    """Interest runs from `start` and is paid at `end`. A short first period starts after `full_start`."""
+    """This class is one coupon period: interest runs from `start` and is paid at `end`.
+
+    A short first period starts after `full_start`, where a regular one would. `frequency` is payments a year.
+    """
 
     start: date
     end: date
@@ -44,7 +51,7 @@ class Period:
     frequency: int
 
     def fraction(self, day_count: DayCount, first: date | None = None, last: date | None = None) -> float:
-        """The years of interest between two of its days: by default, all of it."""
+        """Return the years of interest from `first` to `last` (default: the whole period)."""
         first, last = first or self.start, last or self.end
         if day_count == "act/act":  # ICMA
             return (last - first).days / (self.end - self.full_start).days / self.frequency
@@ -58,7 +65,7 @@ class Period:
 def periods_after(
     day: date, maturity: date, frequency: int, start: date | None = None, end_of_month: bool = True
 ) -> list[Period]:
-    """The periods that end after `day`, counted back from maturity, and not beyond `start`."""
+    """Return the coupon periods that end after `day`, in order, counted back from maturity to `start`."""
     to_month_end = end_of_month and (maturity + timedelta(1)).day == 1
     periods: list[Period] = []
     end = maturity

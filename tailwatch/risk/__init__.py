@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, frozen results out."""
+"""This package holds the mathematics of risk: its functions take arrays and return frozen results."""

@@ -1,4 +1,4 @@
-"""Names for array types. Docstrings give the shapes."""
+"""This module names the array types. The docstring or comment beside each use gives the shape."""
 
 import numpy as np
 from numpy.typing import NDArray

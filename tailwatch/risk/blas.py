@@ -1,7 +1,7 @@
-"""Keeps linear algebra on one thread.
+"""This module keeps linear algebra on one thread.
 
-A threaded BLAS may add in another order on another machine or worker count, and would compete with our
-own threads. Its setting is process-wide, so it is restored only when the last user leaves.
+A threaded BLAS may add in another order on another machine or worker count, and would compete with our own
+threads. Its setting is process-wide, so it is restored only when the last user leaves.
 """
 
 import threading
@@ -16,7 +16,10 @@ _users = 0
 
 
 class single_threaded_blas(ContextDecorator):
-    """A class, since a task decorated with a generator's context manager could not be sent to Dask."""
+    """This context manager and decorator limits BLAS to one thread while it is entered.
+
+    It is a class because a task decorated with a generator's context manager could not be sent to Dask.
+    """
 
     def __enter__(self) -> None:
         global _users

@@ -1,4 +1,4 @@
-"""The top-down model: GJR on a portfolio's own past returns, at today's weights, with filtered quantiles."""
+"""This module has the top-down model: GJR-GARCH on a portfolio's own past returns, at today's weights."""
 
 import numpy as np
 
@@ -12,7 +12,11 @@ _WORST_RETURN = -0.9999
 
 
 def at_todays_volatility(log_returns: Matrix, weights: Vector) -> Matrix:
-    """Past days (dates, assets), each scaled by the portfolio's volatility now over what it was then."""
+    """Return past log returns (dates, assets), rescaled to the portfolio's volatility for the next day.
+
+    Each date's simple returns are multiplied by the portfolio's forecast volatility over its fitted
+    volatility on that date. `weights` (assets,) are fractions of the portfolio's value.
+    """
     returns = np.expm1(log_returns)
     earned = (returns * weights).sum(axis=1)
     if np.ptp(earned) < 1e-12:

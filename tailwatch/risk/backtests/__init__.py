@@ -1,1 +1,1 @@
-"""Tests of forecasts against what happened."""
+"""This package backtests VaR and ES forecasts against the returns that followed."""

@@ -1,7 +1,7 @@
-"""Are there as many breaches as promised, and do they come independently?
+"""This module tests whether VaR is breached as often as promised, and whether breaches are independent.
 
-`breaches` is (rows,), of periods that do not overlap; `tail` is one less the confidence. `follows` says
-which rows come directly after their predecessor, so that no transition is counted across a gap.
+`breaches` is (rows,), for periods that do not overlap, and `tail` is 1 - confidence. `follows` says which
+rows come directly after their predecessor, so that no transition is counted across a gap.
 """
 
 import zlib
@@ -17,12 +17,12 @@ _TOO_SHORT = "too few forecasts to expect even one breach"
 
 LAGS = 4
 DRAWS = 499
-# Lets a regressor that is all zero, such as a constant VaR once centred, drop out.
+# This lets a regressor that is all zero, such as a constant VaR once centred, drop out.
 _RIDGE = 1e-9
 
 
 def kupiec(count: int, rows: int, tail: float) -> Evidence:
-    """Kupiec's (1995) likelihood ratio of the observed breach rate to `tail`, against chi-squared(1)."""
+    """Return Kupiec's (1995) likelihood ratio test that `count` breaches in `rows` fit the rate `tail`."""
     if rows * tail < 1:
         return uninformative(_TOO_SHORT)
     promised = xlogy(count, tail) + xlogy(rows - count, 1 - tail)
@@ -30,9 +30,10 @@ def kupiec(count: int, rows: int, tail: float) -> Evidence:
 
 
 def exact_binomial(count: int, rows: int, tail: float) -> Evidence:
-    """Twice the smaller binomial tail at `count`. Never rejects more often than its level.
+    """Return the two-sided exact binomial test that `count` breaches in `rows` come at the rate `tail`.
 
-    A very short record can still convict a model, but is uninformative where it does not.
+    The p-value is twice the smaller binomial tail, so the test never rejects more often than its level. A
+    very short record can still reject a model, but is uninformative where it does not.
     """
     if rows == 0:
         return uninformative(_TOO_SHORT)
@@ -42,13 +43,13 @@ def exact_binomial(count: int, rows: int, tail: float) -> Evidence:
 
 
 def transitions(breaches: Flags, follows: Flags) -> Integers:
-    """[[n00, n01], [n10, n11]], where nij counts state i followed directly by state j."""
+    """Return [[n00, n01], [n10, n11]], where nij counts state i directly followed by j, and 1 is a breach."""
     pairs = (2 * breaches[:-1] + breaches[1:])[follows[1:]]
     return np.bincount(pairs, minlength=4).reshape(2, 2)
 
 
 def independence(counts: Integers) -> Evidence:
-    """Christoffersen's (1998) ratio of a Markov chain to independent breaches, from `transitions`.
+    """Return Christoffersen's (1998) test of independent breaches, from their (2, 2) transition `counts`.
 
     The chi-squared(1) p-value is the customary one. With few breaches it rejects less often than its level.
     """
@@ -61,7 +62,7 @@ def independence(counts: Integers) -> Evidence:
 
 
 def conditional_coverage(rate: Evidence, independent: Evidence) -> Evidence:
-    """The sum of the `kupiec` and `independence` ratios, against chi-squared(2)."""
+    """Return Christoffersen's joint test: the Kupiec and independence ratios' sum, against chi-squared(2)."""
     if rate.statistic is None:
         return rate
     if independent.statistic is None:
@@ -76,11 +77,13 @@ def _best_loglik(counts: Integers) -> float:
 
 
 def dynamic_quantile(breaches: Flags, var: Vector, follows: Flags, tail: float, seed: int = 0) -> Evidence:
-    """Engle and Manganelli's (2004) `h'X inv(X'X) X'h / (tail*(1-tail))`, with `h = breach - tail`.
+    """Return Engle and Manganelli's (2004) test of whether recent breaches or the VaR predict a breach.
 
-    X holds a constant, the VaR and the last LAGS breaches; a lag that reaches across a gap is zero.
-    The chi-squared limit rejects far too often at 99%, so the p-value is the statistic's rank among DRAWS
-    records of independent breaches with the same VaRs and gaps (Dufour 2006). It is at least 1/(DRAWS+1).
+    The statistic is `h'X inv(X'X) X'h / (tail*(1-tail))`, with `h = breach - tail` and `tail` = 1 -
+    confidence. X holds a constant, the VaR and the last LAGS breaches; a lag that reaches across a gap is
+    zero. The chi-squared limit rejects far too often at 99%, so the p-value is the statistic's rank among
+    DRAWS records of independent breaches with the same VaRs and gaps (Dufour 2006). It is at least
+    1/(DRAWS+1).
     """
     rows, count = len(breaches), int(breaches.sum())
     if count < 2 or rows * tail < 1:
@@ -104,7 +107,11 @@ def dynamic_quantile(breaches: Flags, var: Vector, follows: Flags, tail: float, 
 
 @njit(cache=True, nogil=True)
 def _moments(days: Integers, level: Vector, history: Integers, tail: float) -> tuple[Matrix, Matrix]:
-    """X'h and the lags' part of X'X for each row of breach `days`, visiting only the days near a breach."""
+    """Return the dynamic quantile regression's X'X (its lags' part) and X'h, for each record of breaches.
+
+    `days` (records, breaches) has the rows on which each record is breached, and only rows near those are
+    visited. `level` is the standardised VaR, and `history` counts the rows since the last gap.
+    """
     rows, last = len(level), LAGS + 1
     gram = np.zeros((len(days), LAGS + 2, LAGS + 2))
     cross = np.zeros((len(days), LAGS + 2))

@@ -1,6 +1,7 @@
-"""Berkowitz's (2001) tests of the whole distribution: `z = inv(Phi)(pit)` should be independent N(0, 1).
+"""This module tests the whole forecast distribution: Berkowitz's (2001) tests, and the bias statistic.
 
-Rows whose probability transform is NaN are left out.
+The PIT, or probability integral transform, is the forecast probability of a return at or below the realized
+one. Rows whose PIT is NaN are left out.
 """
 
 import math
@@ -23,7 +24,11 @@ OVERSTATED_BELOW, STRICT_SIGNIFICANCE = 0.75, 0.01
 
 
 def berkowitz(pit: Vector, follows: Flags) -> Evidence:
-    """Likelihood ratio of a Gaussian AR(1) to N(0, 1): chi-squared(3), or (2) if no two rows are adjacent."""
+    """Return Berkowitz's test that the normal scores of the probability transforms are independent N(0, 1).
+
+    It is the likelihood ratio of a Gaussian AR(1), against chi-squared(3), or (2) if no row `follows`
+    another.
+    """
     scores, present = _scores(pit), ~np.isnan(pit)
     lagged = np.where(follows & np.roll(present, 1), np.roll(scores, 1), 0.0)
     lagged[:1] = 0.0
@@ -37,7 +42,10 @@ def berkowitz(pit: Vector, follows: Flags) -> Evidence:
 
 
 def berkowitz_tail(pit: Vector, tail: float) -> Evidence:
-    """Likelihood ratio of any normal to N(0, 1), all but the worst `tail` censored: chi-squared(2)."""
+    """Return Berkowitz's test that the probability transforms below `tail` have standard normal scores.
+
+    It is the likelihood ratio of any normal to N(0, 1), with the other rows censored, against chi-squared(2).
+    """
     scores, cut = _scores(pit[~np.isnan(pit)]), float(ndtri(tail))
     seen = scores[scores < cut]
     if len(scores) < MIN_ROWS or len(np.unique(seen)) < MIN_TAIL_ROWS:
@@ -62,6 +70,7 @@ def _scores(pit: Vector) -> Vector:
 
 
 def _loglik(point: Vector, seen: Vector, censored: int, cut: float) -> float:
+    """Return the log-likelihood of a normal with `point` = (mean/sd, 1/sd), censored from above at `cut`."""
     shift, precision = point
     density = len(seen) * np.log(precision) - 0.5 * np.sum((precision * seen - shift) ** 2)
     return float(density + censored * log_ndtr(shift - precision * cut))
@@ -80,7 +89,12 @@ def _newton_step(point: Vector, seen: Vector, censored: int, cut: float) -> Vect
 
 
 def bias(sample: ForecastSeries) -> Evidence:
-    """The p-value is two-sided, from the log of the variance and the sample's own kurtosis."""
+    """Return the standard deviation of returns over their forecast volatility, and a test that it is 1.
+
+    A bias of 0.5 is a risk twice too high. Every day counts, so it finds a VaR that is too high long before a
+    lack of breaches can. The p-value is two-sided, from the log of the variance and the sample's own
+    kurtosis.
+    """
     if sample.volatility is None or sample.pit is None:
         return uninformative("the forecasts have no volatility of their own")
     usable = sample.volatility > 0
@@ -93,4 +107,5 @@ def bias(sample: ForecastSeries) -> Evidence:
 
 
 def is_overstated(measured: Evidence) -> bool:
+    """Return whether a `measured` bias statistic is both far and significantly below 1."""
     return measured.rejects(STRICT_SIGNIFICANCE) and (measured.statistic or 1) < OVERSTATED_BELOW

@@ -1,4 +1,4 @@
-"""Losses that are least, on average, for the true VaR and ES, and tests of their differences."""
+"""This module has the loss functions that the true VaR and ES minimise, and tests of their differences."""
 
 import numpy as np
 from scipy.special import stdtr
@@ -10,13 +10,15 @@ MIN_ROWS = 30
 
 
 def pinball_loss(realized: Vector, var: Vector, tail: float) -> Vector:
-    """`(tail - [r < -VaR]) * (r + VaR)` for each row."""
+    """Return each row's quantile loss `(tail - [r < -VaR]) * (r + VaR)`, where `tail` is 1 - confidence."""
     margin = realized + var
     return (tail - (margin < 0)) * margin
 
 
 def fissler_ziegel_loss(realized: Vector, var: Vector, es: Vector, tail: float) -> Vector:
-    """FZ0 of Patton, Ziegel and Chen (2019): `max(-r - VaR, 0)/(tail*ES) + VaR/ES + ln ES - 1`. Needs ES > 0.
+    """Return each row's joint loss of VaR and ES, the FZ0 of Patton, Ziegel and Chen (2019), for ES > 0.
+
+        loss = max(-r - VaR, 0)/(tail*ES) + VaR/ES + ln ES - 1,  with tail = 1 - confidence
 
     It may be negative, so compare it by differences, which do not depend on the units, and not by ratios.
     """
@@ -24,9 +26,10 @@ def fissler_ziegel_loss(realized: Vector, var: Vector, es: Vector, tail: float) 
 
 
 def diebold_mariano(loss: Vector, other_loss: Vector) -> Evidence:
-    """Two-sided test of equal mean loss (Diebold and Mariano 1995); positive where `loss` is the greater.
+    """Return Diebold and Mariano's (1995) two-sided test that two series (rows,) have the same mean loss.
 
-    The error is Newey and West's, with Bartlett weights over `rows^(1/3)` lags.
+    The statistic is positive where `loss` is the greater. Its error is Newey and West's, with Bartlett
+    weights over `rows^(1/3)` lags.
     """
     difference, rows = loss - other_loss, len(loss)
     if rows < MIN_ROWS:
@@ -44,7 +47,7 @@ def differ_by_a_constant(loss: Vector, other_loss: Vector) -> bool:
 
 
 def confidence_set_p_values(losses: Matrix, seed: int = 0, draws: int = 1000) -> Vector:
-    """Each column's p-value for the model confidence set of Hansen, Lunde and Nason (2011), by `arch`.
+    """Return each model's p-value for the model confidence set of Hansen, Lunde and Nason (2011), by `arch`.
 
     `losses` is (rows, models). The 90% set holds the models with a p-value above 0.1. The bootstrap cannot
     tell apart models whose losses differ by a constant: equal ones share a p-value and a worse one gets zero.

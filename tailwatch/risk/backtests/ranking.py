@@ -1,4 +1,4 @@
-"""Which model forecast best, on the days that all of them forecast?"""
+"""This module ranks models by their forecast losses, on the days that all of them forecast."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,29 +17,29 @@ CONFIDENCE_SET_SIZE = 0.1
 
 
 @dataclass(frozen=True)
-class Standing:
-    """One model under one loss."""
+class ModelRank:
+    """A ModelRank gives one model's place among its rivals under one loss function."""
 
     model: str
     rank: int  # 1 is best; equal losses share a rank
     mean_loss: float
-    against_best: Evidence  # Diebold-Mariano
+    against_best: Evidence  # the Diebold-Mariano test against the model of least loss
     confidence_set_p_value: float | None  # None on a short record
 
     @property
     def in_confidence_set(self) -> bool | None:
-        """Whether the model is in the set that holds the best one with 90% confidence."""
+        """Return whether the model is in the 90% model confidence set, or None on a short record."""
         p_value = self.confidence_set_p_value
         return None if p_value is None else p_value > CONFIDENCE_SET_SIZE
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """Standings run from best to worst. They are empty where no day can be used."""
+    """A Ranking lists models from best to worst under each loss. It is empty if no day can be used."""
 
     n_common: int
-    pinball: tuple[Standing, ...]
-    fissler_ziegel: tuple[Standing, ...]
+    pinball: tuple[ModelRank, ...]
+    fissler_ziegel: tuple[ModelRank, ...]
     verdict: str
     notes: tuple[str, ...]
 
@@ -59,12 +59,13 @@ def rank_models(models: Mapping[str, ForecastSeries], seed: int = 0) -> Ranking:
     }
     if not positive.all():
         notes.append(f"The Fissler-Ziegel loss leaves out {np.sum(~positive):,} days without a positive ES.")
-    standings = _standings(pinball, tail, seed)
-    verdict = _verdict(standings, len(first))
-    return Ranking(len(first), standings, _standings(joint, tail, seed), verdict, tuple(notes))
+    ranks = _model_ranks(pinball, tail, seed)
+    verdict = _verdict(ranks, len(first))
+    return Ranking(len(first), ranks, _model_ranks(joint, tail, seed), verdict, tuple(notes))
 
 
 def _common_sample(models: Mapping[str, ForecastSeries]) -> tuple[dict[str, ForecastSeries], list[str]]:
+    """Return each model's forecasts on the non-overlapping days that all have, and notes on the rest."""
     if len({series.tail for series in models.values()}) != 1:
         raise InputError("A ranking needs one or more models, all at the same confidence level.")
     days = reduce(np.intersect1d, (series.as_of[series.known] for series in models.values()))
@@ -88,7 +89,8 @@ def _common_sample(models: Mapping[str, ForecastSeries]) -> tuple[dict[str, Fore
     return common, notes
 
 
-def _standings(by_model: Mapping[str, Vector], tail: float, seed: int) -> tuple[Standing, ...]:
+def _model_ranks(by_model: Mapping[str, Vector], tail: float, seed: int) -> tuple[ModelRank, ...]:
+    """Return the models from best to worst, given each one's losses on the same days."""
     table = np.column_stack(list(by_model.values()))
     if len(table) == 0:
         return ()
@@ -106,7 +108,7 @@ def _standings(by_model: Mapping[str, Vector], tail: float, seed: int) -> tuple[
         return losses.diebold_mariano(table[:, model], table[:, order[0]])
 
     return tuple(
-        Standing(
+        ModelRank(
             model=names[model],
             rank=1 + int(np.sum(means < means[model])),
             mean_loss=float(means[model]),
@@ -117,8 +119,8 @@ def _standings(by_model: Mapping[str, Vector], tail: float, seed: int) -> tuple[
     )
 
 
-def _verdict(standings: tuple[Standing, ...], days: int) -> str:
-    best, *rest = standings
+def _verdict(ranks: tuple[ModelRank, ...], days: int) -> str:
+    best, *rest = ranks
     if not rest:
         return f"{best.model} has no challenger to be ranked against."
     lead = f"{best.model} has the lowest pinball loss over {days:,} common forecasts"

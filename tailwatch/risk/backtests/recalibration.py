@@ -1,4 +1,4 @@
-"""Online recalibration of VaR from its own past breaches."""
+"""This module recalibrates VaR online, from its own past breaches."""
 
 import math
 
@@ -16,19 +16,21 @@ MAX_FACTOR = 2.0
 def recalibration_factors(
     var: ArrayLike, realized: ArrayLike, known_at: ArrayLike, confidence: float, rate: float = 0.02
 ) -> Vector:
-    """The factor `exp(k)` by which to multiply each row's VaR and ES; same shape as `var`.
+    """Return the factor `exp(k)` by which to multiply each row's VaR and ES, in the shape of `var`.
 
-    `var` (positive losses) and `realized` (returns) are (rows,) or (rows, series), in date order.
-    `known_at`, (rows,) or the shape of `var`, is the first row that may use each outcome: i + 1 for
-    one-day forecasts made daily, and the number of rows or more if there is none.
+    `var` (positive losses) and `realized` (returns) are (rows,) or (rows, series), in date order. `known_at`,
+    (rows,) or the shape of `var`, is the first row that may use each outcome: i + 1 for one-day forecasts
+    made daily, and the number of rows or more if there is none.
 
     k starts at zero. When outcome i becomes known it moves by a Robbins-Monro step,
-        k += rate / (known_at[i] - i) * ([-realized[i] > var[i] * exp(k_i)] - (1 - confidence)).
-    The divisor counts the forecasts that overlap, so that one crash seen by ten of them counts once.
-    One rate serves all usual levels: on a correct normal model k wanders by 5% at 95% and 3% at 99.9%.
 
-    Rows with a NaN, or with a VaR that is not positive, teach nothing. Factors stay within
-    1/MAX_FACTOR and MAX_FACTOR, and those of earlier rows never change when rows are appended.
+        k += rate / (known_at[i] - i) * ([-realized[i] > var[i] * exp(k_i)] - (1 - confidence)).
+
+    The divisor counts the forecasts that overlap, so that one crash seen by ten of them counts once. One rate
+    serves all usual levels: on a correct normal model k wanders by 5% at 95% and 3% at 99.9%.
+
+    Rows with a NaN, or with a VaR that is not positive, leave k as it is. Factors stay within 1/MAX_FACTOR
+    and MAX_FACTOR, and those of earlier rows never change when rows are appended.
     """
     forecasts = np.asarray(var, dtype=np.float64)
     outcomes = np.asarray(realized, dtype=np.float64)

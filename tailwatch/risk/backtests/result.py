@@ -1,4 +1,4 @@
-"""What every statistical test returns."""
+"""This module defines the result that every statistical test returns."""
 
 from dataclasses import dataclass
 
@@ -9,21 +9,23 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Evidence:
-    """A statistic and its p-value, or None for both and the `reason` that the data cannot tell. Never NaN."""
+    """This class holds a test's statistic and p-value, never NaN, or else None and the `reason`."""
 
     statistic: float | None
     p_value: float | None
     reason: str | None = None
 
     def rejects(self, significance: float = SIGNIFICANCE) -> bool:
-        """False is not a pass where `p_value` is None."""
+        """Return whether the test rejects at `significance`. False is no pass if there is no p-value."""
         return self.p_value is not None and self.p_value <= significance
 
 
 def uninformative(reason: str) -> Evidence:
+    """Return the result of a test that the data cannot support, with the `reason`."""
     return Evidence(None, None, reason)
 
 
 def chi_squared(ratio: float, degrees: int) -> Evidence:
+    """Return a likelihood ratio statistic with its p-value under a chi-squared of `degrees`."""
     ratio = max(float(ratio), 0.0)
     return Evidence(ratio, float(chdtrc(degrees, ratio)))

@@ -1,4 +1,4 @@
-"""Every backtest of one series of forecasts."""
+"""This module runs every backtest on one series of forecasts."""
 
 from dataclasses import dataclass
 
@@ -15,14 +15,17 @@ from tailwatch.risk.backtests.verdict import Grade, judge
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
-    """All figures but `n_forecasts` are for the tested rows: those with an outcome that do not overlap."""
+    """A Scorecard holds the grade and all test results for one series of VaR and ES forecasts.
+
+    All figures but `n_forecasts` are for the tested rows: those that have an outcome and do not overlap.
+    """
 
     grade: Grade
     verdict: str
     notes: tuple[str, ...]  # what was left out or assumed; show these with the verdict
     n_forecasts: int
     n_tested: int
-    overlapping: bool  # some were left out for that
+    overlapping: bool  # whether some forecasts were left out because their periods overlap
     n_breaches: int
     expected_breaches: float
     tested_as_of: Dates

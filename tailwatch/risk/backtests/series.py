@@ -1,4 +1,4 @@
-"""The record of one model's forecasts for one asset or portfolio, horizon and level."""
+"""This module holds the record of one model's forecasts for one asset or portfolio, horizon and level."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -19,10 +19,11 @@ SAME_RETURN = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class ForecastSeries:
-    """Arrays are (rows,), by rising `as_of`; anything that NumPy can convert will do. NaN means unknown.
+    """A ForecastSeries holds VaR and ES forecasts with their outcomes, as arrays (rows,) by rising `as_of`.
 
-    A forecast covers the close of `as_of` to the close of `target_date`. `realized` is that period's
-    return, `var` and `es` are losses in the same units, and a breach is `-realized > var`.
+    A forecast covers the close of `as_of` to the close of `target_date`. `realized` is that period's return,
+    `var` and `es` are losses in the same units, and a breach is `-realized > var`. NaN means unknown.
+    Anything that NumPy can convert will do for an array.
     """
 
     as_of: Dates
@@ -33,7 +34,7 @@ class ForecastSeries:
     confidence: float
     pit: Vector | None = None  # forecast probability of a return at or below the realized one
     volatility: Vector | None = None
-    quantiles: Matrix | None = None  # (rows, levels), of the forecast return
+    quantiles: Matrix | None = None  # (rows, levels) quantiles of the forecast return
     quantile_levels: Vector | None = None  # (levels,)
 
     def __post_init__(self) -> None:
@@ -49,11 +50,12 @@ class ForecastSeries:
 
     @property
     def tail(self) -> float:
-        """The chance of a breach if the forecasts are right."""
+        """Return 1 - confidence, the chance of a breach if the forecasts are right."""
         return round(1.0 - self.confidence, 12)
 
     @property
     def known(self) -> Flags:
+        """Return which rows have both a VaR and an outcome."""
         return ~(np.isnan(self.realized) | np.isnan(self.var))
 
     @property
@@ -62,7 +64,7 @@ class ForecastSeries:
 
     @property
     def follows(self) -> Flags:
-        """Which rows start on the day that the row before ends."""
+        """Return which rows start on the day that the row before ends."""
         flags = np.zeros(len(self), dtype=np.bool_)
         flags[1:] = self.as_of[1:] == self.target_date[:-1]
         return flags
@@ -72,7 +74,7 @@ class ForecastSeries:
         return replace(self, **{name: values[rows] for name, values in present.items()})
 
     def non_overlapping(self) -> Self:
-        """Of the rows with an outcome: the first, then each next one to start once the last has ended.
+        """Return the first row with an outcome, and each next one that starts once the last has ended.
 
         The choice looks at dates only, so it cannot favour a result.
         """

@@ -1,6 +1,7 @@
-"""Are the losses beyond the VaR as large as the ES said? All tests are one-sided, against an ES too low.
+"""This module tests whether the losses beyond VaR are as large as ES said.
 
-Each takes a series of non-overlapping periods with outcomes, and uses its rows with `0 < VaR <= ES`.
+All tests are one-sided, against an ES that is too low. Each takes a series of non-overlapping periods with
+outcomes, and uses its rows with `0 < VaR <= ES`.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from tailwatch.risk.backtests.series import ForecastSeries
 
 MIN_BOOTSTRAP_BREACHES = 10
 BOOTSTRAP_DRAWS = 999
-# About that of a Student t with five degrees at 99%. Thinner true tails make Z1 reject less often.
+# This Pareto shape is about that of a t with five degrees at 99%. Thinner true tails make Z1 reject less.
 DEFAULT_SHAPE = 0.2
 SMALLEST_P_VALUE = 1e-4
 _SHAPES = np.linspace(-0.5, 0.6, 45)
@@ -21,18 +22,19 @@ _GRID_STEP = 0.02
 
 
 def has_usable_es(series: ForecastSeries) -> Flags:
+    """Return which forecasts have 0 < VaR <= ES, as the ES tests require."""
     return (series.var > 0) & (series.es >= series.var)
 
 
 def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
-    """Acerbi and Szekely's (2014) Z1 and Z2: zero on average if ES is right, negative if it is too low.
+    """Return Acerbi and Szekely's (2014) Z1 and Z2: about 0 if ES is right, and negative if it is too low.
 
-    With S the sum of loss/ES over the breaches, `Z1 = 1 - S/breaches` tests their size alone, and
-    `Z2 = 1 - S/(rows*tail)` their size and number together.
+    With S the sum of loss/ES over the breaches, `Z1 = 1 - S/breaches` tests their size alone, and `Z2 = 1 -
+    S/(rows*tail)` their size and number together.
 
-    The p-values need the distribution beyond the VaR. It is taken as generalized Pareto with the
-    forecast VaR and ES, and the shape of `forecast_tail_shape`. That of S then follows by FFT:
-    a fixed number of terms for Z1, a binomial number for Z2. P-values stop at SMALLEST_P_VALUE.
+    The p-values need the distribution beyond the VaR. It is taken as generalised Pareto with the forecast VaR
+    and ES, and the shape of `forecast_tail_shape`. That of S then follows by FFT: a fixed number of terms for
+    Z1, a binomial number for Z2. P-values stop at SMALLEST_P_VALUE.
     """
     series = _usable(series)
     hit = series.breaches
@@ -41,7 +43,7 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
         missing = uninformative("needs a breach, and enough forecasts with 0 < VaR <= ES to expect one")
         return missing, missing
     total = float(np.sum(-series.realized[hit] / series.es[hit]))
-    excess = _unit_excesses(forecast_tail_shape(series))
+    excess = _slice_means(forecast_tail_shape(series))
     spread = np.sqrt(np.mean((1 - series.var[hit] / series.es[hit]) ** 2))
     ratios = 1 + spread * (excess - 1)
     size = 2 ** int(np.ceil(np.log2((2 * max(count, expected) + 20 + 2 * ratios.max()) / _GRID_STEP)))
@@ -54,10 +56,10 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
 
 
 def forecast_tail_shape(series: ForecastSeries) -> float:
-    """The Pareto shape that the forecasts themselves have beyond their VaR, by least absolute deviations.
+    """Return the Pareto shape that the forecasts themselves have beyond VaR, by least absolute deviations.
 
     Stored quantiles give points of that tail. Failing those, so does each breach with its probability
-    transform, whether or not the forecast was right. With neither, it is DEFAULT_SHAPE.
+    transform, whether or not the forecast was right. With neither, the shape is DEFAULT_SHAPE.
     """
     wide = series.es > series.var
     share, excess = np.empty(0), np.empty(0)
@@ -74,15 +76,15 @@ def forecast_tail_shape(series: ForecastSeries) -> float:
         excess = (-series.realized - series.var)[rows] / (series.es - series.var)[rows]
     if len(share) < 2:
         return DEFAULT_SHAPE
-    misfit = np.abs(_unit_quantile(share, _SHAPES[:, None]) - excess).sum(axis=1)
+    misfit = np.abs(_unit_pareto_quantile(share, _SHAPES[:, None]) - excess).sum(axis=1)
     return float(_SHAPES[misfit.argmin()])
 
 
 def mcneil_frey(series: ForecastSeries, seed: int = 0) -> Evidence:
-    """McNeil and Frey's (2000) test that `(loss - ES)/volatility` has mean zero on breaches.
+    """Return McNeil and Frey's (2000) test that `(loss - ES)/volatility` has a mean of zero on breaches.
 
-    The statistic is their t ratio, and the p-value comes from a bootstrap of the centred residuals.
-    The ES stands in for the volatility unless every breach has one.
+    The statistic is their t ratio, and the p-value comes from a bootstrap of the centred residuals. The ES
+    stands in for the volatility unless every breach has one.
     """
     series = _usable(series)
     hit = series.breaches
@@ -111,20 +113,23 @@ def _t_ratios(samples: Matrix) -> Vector:
     return mean / np.sqrt(np.maximum(variance, 1e-30) / (count - 1))
 
 
-def _unit_quantile(share: Vector, shape: float | Matrix) -> Vector:
-    """The value that a generalized Pareto variable of mean one exceeds with probability `share`."""
+def _unit_pareto_quantile(share: Vector, shape: float | Matrix) -> Vector:
+    """Return the value that a generalised Pareto variable of mean 1 exceeds with probability `share`."""
     return -(1 - shape) * np.log(share) * exprel(-shape * np.log(share))
 
 
-def _unit_excesses(shape: float) -> Vector:
-    """That variable's mean within each of _SLICES equally likely slices."""
+def _slice_means(shape: float) -> Vector:
+    """Return the mean of a generalised Pareto variable of mean 1 in each of _SLICES equally likely slices."""
     share = np.arange(1, _SLICES + 1) / _SLICES
-    mean_beyond = 1 + _unit_quantile(share, shape) / (1 - shape)
+    mean_beyond = 1 + _unit_pareto_quantile(share, shape) / (1 - shape)
     return np.diff(share * mean_beyond, prepend=0) * _SLICES
 
 
 def _on_grid(values: Vector, size: int) -> Vector:
-    """Probabilities on the grid, each value shared between its neighbours so that the mean is kept."""
+    """Return the distribution of equally likely `values` as probabilities on `size` points _GRID_STEP apart.
+
+    Each value is shared between its two neighbours, so that the mean is kept.
+    """
     part, whole = np.modf(np.maximum(values, 0) / _GRID_STEP)
     below = whole.astype(np.int64)
     return (np.bincount(below, 1 - part, size) + np.bincount(below + 1, part, size)) / len(values)

@@ -1,4 +1,4 @@
-"""The Basel Committee's (1996) traffic light, for any level."""
+"""This module has the Basel Committee's (1996) traffic light, for any confidence level."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ _ZONE_STARTS = (0.95, 0.9999)
 
 @dataclass(frozen=True, eq=False)
 class TrafficLight:
-    """Entry i of `counts` and `zones` is for the window that ends on row `i + window - 1`."""
+    """A TrafficLight holds the number of VaR breaches, and the Basel zone, of each rolling window.
+
+    Entry i of `counts` and `zones` is for the window that ends on row `i + window - 1`.
+    """
 
     counts: Integers
     zones: Integers  # indices into ZONES
@@ -24,23 +27,25 @@ class TrafficLight:
 
     @property
     def latest(self) -> str:
+        """Return the name of the last window's zone."""
         return ZONES[int(self.zones[-1])]
 
     @property
     def worst(self) -> str:
+        """Return the name of the worst zone of any window."""
         return ZONES[int(self.zones.max())]
 
     @property
     def shares(self) -> dict[str, float]:
-        """The share of windows in each zone."""
+        """Return the share of the windows that lie in each zone, by the zone's name."""
         return {zone: float(np.mean(self.zones == index)) for index, zone in enumerate(ZONES)}
 
 
 def traffic_light(breaches: Flags, tail: float, window: int = WINDOW) -> TrafficLight | None:
-    """Zones over each run of `window` outcomes; None if there are fewer.
+    """Return the Basel zone of each run of `window` outcomes in `breaches`, or None if there are fewer.
 
-    Amber starts at the count where the binomial distribution function reaches 95%, and red at 99.99%.
-    A window without a breach is green at any level.
+    `tail` is 1 - confidence. Amber starts at the count where the binomial distribution function reaches 95%,
+    and red at 99.99%. A window without a breach is green at any level.
     """
     if len(breaches) < window:
         return None

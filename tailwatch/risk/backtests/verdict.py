@@ -1,4 +1,4 @@
-"""From test results to a grade and a sentence or two.
+"""This module turns backtest results into a grade and a sentence or two.
 
 Three questions are asked in turn, each at 5%: the number of breaches (exact binomial), their timing
 (Christoffersen and dynamic quantile, 2.5% each) and their size (Acerbi-Szekely Z1 and McNeil-Frey, likewise).
@@ -35,6 +35,10 @@ TEST_TITLES = {
 def judge(
     tests: Mapping[str, Evidence], count: int, rows: int, tail: float, overlapping: bool, bias: Evidence
 ) -> tuple[Grade, str]:
+    """Return the grade, and the verdict in words, for `count` breaches in `rows` forecasts.
+
+    `tests` are keyed as TEST_TITLES, and `tail` is 1 - confidence.
+    """
     if rows == 0:
         return "uninformative", "No forecast has an outcome yet."
     kind = "non-overlapping forecast" if overlapping else "forecast"
@@ -74,7 +78,7 @@ def _finding(tests: Mapping[str, Evidence], count: int, expected: float) -> tupl
 
 
 def _reservations(tests: Mapping[str, Evidence]) -> str:
-    """What keeps a pass from being clean: tests that object, and questions that could not be asked."""
+    """Return the clause that ends a passing verdict, naming the tests that reject or could not be run."""
     doubts = []
     if objecting := [TEST_TITLES[name] for name, evidence in tests.items() if evidence.rejects()]:
         doubts.append(f"it fails at the 5% level on: {', '.join(objecting)}")

@@ -1,1 +1,1 @@
-"""Dependence between the assets' residuals."""
+"""This package fits the Gaussian and t copulas that join the assets' residuals under `method = "copula"`."""

@@ -1,4 +1,4 @@
-"""Ranks and Kendall's tau."""
+"""This module computes ranks and Kendall's tau."""
 
 from typing import Any
 
@@ -8,22 +8,24 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
-from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.arrays import Integers, Matrix
 
-Indexes = NDArray[np.int64]
-Small = NDArray[np.uint16]
-Words = NDArray[np.uint64]
+UInt16Array = NDArray[np.uint16]
+UInt64Array = NDArray[np.uint64]
 
 MAX_DATES = 65_535
-_MAX_HEIGHT = 6  # a fixed bound lets the compiler unroll the climb
+_MAX_HEIGHT = 6  # a fixed bound on the tree's height lets the compiler unroll the loop over its levels
 
-# Unsigned, or numba would mix them into floats and check every index for a minus sign.
+# These are unsigned, or numba would mix them into floats and check every index for a minus sign.
 _ZERO, _ONE, _TWO, _FOUR, _SIX = map(np.uint64, (0, 1, 2, 4, 6))
 _BIT, _CHILD, _COUNT, _LATER_CHILDREN = map(np.uint64, (63, 3, 0xFFFF, 0x0001_0001_0001_0000))
 
 
-def doubled_ranks(values: Matrix) -> Indexes:
-    """Twice the average rank in each column, a whole number even with ties; 0 for NaN."""
+def doubled_ranks(values: Matrix) -> Integers:
+    """Return twice the average rank within each column of (dates, assets), with 0 for NaN.
+
+    Doubling keeps the ranks whole numbers even with ties.
+    """
     rows = np.ascontiguousarray(values.T, dtype=np.float64)
     ranks = np.zeros(rows.shape, np.int64)
     _fill_ranks(rows, np.argsort(rows, axis=1), ranks)
@@ -31,7 +33,7 @@ def doubled_ranks(values: Matrix) -> Indexes:
 
 
 @njit(cache=True, nogil=True)
-def _fill_ranks(rows: Matrix, orders: Indexes, ranks: Indexes) -> None:
+def _fill_ranks(rows: Matrix, orders: Integers, ranks: Integers) -> None:
     for a in range(len(rows)):
         x, order, start = rows[a], orders[a], 0
         for i in range(len(x)):
@@ -43,8 +45,11 @@ def _fill_ranks(rows: Matrix, orders: Indexes, ranks: Indexes) -> None:
                 start = i + 1
 
 
-def kendall_tau(ranks: Indexes) -> Matrix:
-    """Tau-b of each pair on the dates both have, in n log n; NaN if one is constant there."""
+def kendall_tau(ranks: Integers) -> Matrix:
+    """Return Kendall's tau-b (assets, assets) from doubled ranks (dates, assets), with 0 for missing.
+
+    Each pair uses the dates that both have, in n log n time, and gets NaN if one is constant there.
+    """
     dates, assets = ranks.shape
     if dates > MAX_DATES:
         raise InputError(f"A window can hold {MAX_DATES:,} dates, not {dates:,}. Use a shorter one.")
@@ -58,8 +63,12 @@ def kendall_tau(ranks: Indexes) -> Matrix:
 
 
 @njit(cache=True, nogil=True)
-def _sort_by_counting(rows: Indexes, orders: Small, lowest: Small, counts: Words) -> None:
-    """Each row's dates in order, missing ones first, and each value's lowest rank, 0 if it is missing."""
+def _sort_by_counting(rows: Integers, orders: UInt16Array, lowest: UInt16Array, counts: UInt64Array) -> None:
+    """Sort the doubled ranks `rows` (assets, dates) by counting, into two arrays of the same shape.
+
+    `orders` receives each asset's dates by rising value, missing ones first. `lowest` receives each value's
+    lowest rank among its ties, or 0 if it is missing.
+    """
     for a in range(len(rows)):
         for k in range(len(counts)):
             counts[k] = 0
@@ -81,12 +90,15 @@ def _count_bits(typing_context: Any, word: Any) -> Any:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _fill_tau(orders: Small, lowest: Small, counts: Words, tree: Words, tau: Matrix) -> None:
-    """Walk the dates in the order of x, counting the smaller y seen so far in a tree.
+def _fill_tau(
+    orders: UInt16Array, lowest: UInt16Array, counts: UInt64Array, tree: UInt64Array, tau: Matrix
+) -> None:
+    """Fill `tau` (assets, assets) with Kendall's tau-b of each pair x and y.
 
-    Its leaves are words with a bit for each of 64 ranks. Each word above packs four 16-bit counts: how many
-    ranks lie before each of its children. Every path has the same length, so no branch is mispredicted,
-    which is what slows a Fenwick tree.
+    The dates are taken in the order of x, and a tree counts the smaller y seen so far. Its leaves are words
+    with a bit for each of 64 ranks. Each word above packs four 16-bit counts: how many ranks lie before each
+    of its children. Every path has the same length, so no branch is mispredicted, which is what slows a
+    Fenwick tree.
     """
     assets, dates = np.uint64(len(orders)), np.uint64(orders.shape[1])
     height = len(tree)

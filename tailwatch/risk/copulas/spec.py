@@ -1,4 +1,4 @@
-"""Which copula to fit, and how."""
+"""This module says which copula to fit, and how. The settings import it, so it must not import numba."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -13,7 +13,10 @@ CopulaDynamics = Literal["constant", "dcc", "market-dcc", "ewma"]
 
 @dataclass(frozen=True)
 class CopulaSpec:
-    """Under DCC, `estimator` and `structure` give the target. `decay` is for EWMA."""
+    """A CopulaSpec chooses a copula's family, the estimator of its correlations, and how they move.
+
+    Under DCC, `estimator` and `structure` give the long-run target. `decay` is the daily decay under EWMA.
+    """
 
     family: Family = "t"
     estimator: Estimator = "kendall"

@@ -1,5 +1,8 @@
-"""The factor-copula model: each series is a sum of components, which a copula joins.
+"""This package holds the factor-copula model, whose equations are in docs/method/factor-copula.md.
 
-A component is a common factor, or what is left of one series after them. `decompose` finds them,
-`fit_component` gives each its marginal, `join` adds the copula, and `simulate` draws any of the series.
+Each series is a weighted sum of components. A component is a common factor, or a remainder: what is left of
+one series after the factors. Each component gets a GARCH marginal, and a t copula joins them.
+
+Leaders are the series from which the factors are estimated. Followers, such as a benchmark, are regressed on
+those factors and have no effect on any other series.
 """

@@ -1,9 +1,4 @@
-"""A t copula whose correlations are those of past days' residuals, with no matrix of pairs.
-
-A deck holds past days, recent ones many times over. A draw deals a few cards, each with a random sign, and
-every component adds up its own residuals of those days. The sums are near normal, and have the deck's
-correlation for every pair, at a cost for each component that does not depend on how many there are.
-"""
+"""This module fits a t copula that resamples past days' residuals, and so needs no correlation matrix."""
 
 import math
 from collections.abc import Sequence
@@ -19,67 +14,88 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.marginals.distributions import ResidualDistribution
 from tailwatch.risk.marginals.influence import MAX_INFLUENCE
 
-CARDS = 2048
-HAND = 16  # cards in a draw
-HALF_LIVES = (15, 250)  # days: half of the deck forgets at each rate
-NU_GRID = (4.0, 5.0, 6.0, 8.0, 10.0, 14.0, 20.0, 40.0)
-NU_OF_ONE = 8.0  # where there is no pair to learn from
-MIXING_CARDS = 1 << 16
-# A table has a node at equal steps of x / (|x| + TABLE_BEND), which runs from -1 to 1.
-TABLE_CELLS, TABLE_BEND = 1024, 4.0
+POOL_SIZE = 2048
+DAYS_PER_DRAW = 16  # the entries of the pool that one draw adds up
+HALF_LIVES = (15, 250)  # in days: half of the pool's weight decays at each rate
+NU_CHOICES = (4.0, 5.0, 6.0, 8.0, 10.0, 14.0, 20.0, 40.0)
+DEFAULT_NU = 8.0  # used where there is no pair of components to estimate nu from
+MIXING_SIZE = 1 << 16
+# A quantile table has nodes at equal steps of x / (|x| + TABLE_SCALE), which runs from -1 to 1.
+TABLE_CELLS, TABLE_SCALE = 1024, 4.0
 _SMALLEST_TAIL = 1e-9
-_MAX_KURTOSIS = 0.3  # beyond this, the correction for it would not be monotonic
+_MAX_KURTOSIS = 0.3  # beyond this excess kurtosis, the Cornish-Fisher correction would not be monotonic
 
 
 @dataclass(frozen=True, eq=False)
-class DeckCopula:
-    scores: NDArray[np.float32]  # (components, days); over the deck, each has a mean square of 1
-    days: Integers  # since 1970
-    deck: Integers  # (CARDS,) the column of `scores` on each card
-    kurtosis: Vector  # (components,) excess, of the sum of a hand
+class ResampledCopula:
+    """A ResampledCopula is a t copula whose correlations are those of a weighted pool of past days.
+
+    The pool holds POOL_SIZE days, recent ones many times over. One draw takes n = DAYS_PER_DRAW of them, d_1
+    to d_n, each with a random sign s_j, and gives component c the variate x_c:
+
+        g_c = (s_1 * scores[c, d_1] + ... + s_n * scores[c, d_n]) / sqrt(n)
+        x_c = (g_c - kurtosis[c] / 24 * (g_c^3 - 3 * g_c)) * sqrt(nu / chi-square(nu))
+
+    All components share the days, the signs and the chi-square. The sums g are near normal and have the
+    pool's correlation for every pair, at a cost per component that does not depend on how many there are.
+    """
+
+    scores: NDArray[np.float32]  # (components, days) residuals, with a mean square of 1 over the pool
+    days: Integers  # (days,) the date of each column of `scores`, in days since 1970
+    pool: Integers  # (POOL_SIZE,) the column of `scores` at each entry of the pool
+    kurtosis: Vector  # (components,) the excess kurtosis of g
     nu: float
 
     @property
     def counts(self) -> Integers:
-        """The cards of each day."""
-        return np.bincount(self.deck, minlength=len(self.days))
+        """Return how many times each day is in the pool, as (days,)."""
+        return np.bincount(self.pool, minlength=len(self.days))
 
-    def dealt_like(self, other: "DeckCopula") -> "DeckCopula":
-        """The same cards, in the other's order as far as they go, so that a seed draws alike from both."""
-        wanted = other.days[other.deck]
+    def with_common_random_numbers(self, other: "ResampledCopula") -> "ResampledCopula":
+        """Return this copula with its pool reordered to match the other's wherever both have the day.
+
+        The distribution does not change, but one seed then draws mostly the same days from both.
+        """
+        wanted = other.days[other.pool]
         columns = np.minimum(self.days.searchsorted(wanted), len(self.days) - 1)
         order = np.argsort(wanted, kind="stable")
-        copies_before = np.empty(CARDS, np.int64)
-        copies_before[order] = np.arange(CARDS) - wanted[order].searchsorted(wanted[order])
-        held = (self.days[columns] == wanted) & (copies_before < self.counts[columns])
-        spare = self.counts - np.bincount(columns[held], minlength=len(self.days))
-        columns[~held] = np.repeat(np.arange(len(self.days)), spare)
-        return replace(self, deck=columns)
+        copies_before = np.empty(POOL_SIZE, np.int64)
+        copies_before[order] = np.arange(POOL_SIZE) - wanted[order].searchsorted(wanted[order])
+        matched = (self.days[columns] == wanted) & (copies_before < self.counts[columns])
+        spare = self.counts - np.bincount(columns[matched], minlength=len(self.days))
+        columns[~matched] = np.repeat(np.arange(len(self.days)), spare)
+        return replace(self, pool=columns)
 
 
-def fit_deck_copula(
-    residuals: Matrix, days: Integers, leading: int, resampled: Integers | None = None
-) -> DeckCopula:
-    """`residuals` are (components, days), 0 where there is none. Only the `leading` ones shape nu."""
-    shares = _shares_by_day(len(days)) * (1 if resampled is None else resampled)
-    counts = np.diff(np.round(CARDS / shares.sum() * np.cumsum(shares)), prepend=0).astype(np.int64)
-    dealt, bounded = np.flatnonzero(counts), np.clip(residuals, -MAX_INFLUENCE, MAX_INFLUENCE)
-    scores, kurtosis = _standardised(bounded.take(dealt, axis=1), counts[dealt])
-    ratio = common_scale_ratio(bounded[:leading])
-    nu = min(NU_GRID, key=lambda nu: abs(_scale_ratio(nu) - ratio)) if ratio else NU_OF_ONE
-    deck = np.repeat(np.arange(len(dealt)), counts[dealt])[_shuffle(CARDS)]
-    return DeckCopula(scores, days[dealt], deck, np.minimum(kurtosis / HAND, _MAX_KURTOSIS), nu)
+def fit_resampled_copula(
+    residuals: Matrix, days: Integers, leader_components: int, day_counts: Integers | None = None
+) -> ResampledCopula:
+    """Fit the copula to `residuals` (components, days), which are 0 where a component has none.
+
+    `days` are their dates, in days since 1970. Only the first `leader_components` rows are used to estimate
+    nu. In a bootstrap, `day_counts` (days,) says how often each day was drawn.
+    """
+    shares = _pool_shares(len(days)) * (1 if day_counts is None else day_counts)
+    counts = np.diff(np.round(POOL_SIZE / shares.sum() * np.cumsum(shares)), prepend=0).astype(np.int64)
+    pooled, bounded = np.flatnonzero(counts), np.clip(residuals, -MAX_INFLUENCE, MAX_INFLUENCE)
+    scores, kurtosis = _unit_scores(bounded.take(pooled, axis=1), counts[pooled])
+    ratio = common_scale_ratio(bounded[:leader_components])
+    nu = min(NU_CHOICES, key=lambda nu: abs(_t_scale_ratio(nu) - ratio)) if ratio else DEFAULT_NU
+    pool = np.repeat(np.arange(len(pooled)), counts[pooled])[_permutation(POOL_SIZE)]
+    kurtosis = np.minimum(kurtosis / DAYS_PER_DRAW, _MAX_KURTOSIS)
+    return ResampledCopula(scores, days[pooled], pool, kurtosis, nu)
 
 
-def residual_tables(
+def quantile_tables(
     distributions: Sequence[ResidualDistribution], nu: float
 ) -> tuple[NDArray[np.float32], Vector]:
-    """Each one's centred quantile at the t variate of each node, and each one's standard deviation."""
-    lower, masses = _nodes(nu)
-    tables, deviations = (
-        np.empty((len(distributions), TABLE_CELLS + 1), np.float32),
-        np.empty(len(distributions)),
-    )
+    """Return tables from a t variate x to each distribution's residual, and their standard deviations.
+
+    The tables are (distributions, TABLE_CELLS + 1). Each holds quantile(T_nu(x)) at the nodes, less its mean.
+    """
+    lower, masses = _node_probabilities(nu)
+    tables = np.empty((len(distributions), TABLE_CELLS + 1), np.float32)
+    deviations = np.empty(len(distributions))
     for row, distribution in enumerate(distributions):
         values = np.concatenate([distribution.quantile(lower), distribution.upper_quantile(lower[-2::-1])])
         values -= (masses * values).sum()
@@ -88,37 +104,39 @@ def residual_tables(
 
 
 @cache
-def mixing_deck(nu: float) -> NDArray[np.float32]:
-    """Evenly spaced quantiles of sqrt(nu / chi-square), shuffled."""
-    levels = (np.arange(MIXING_CARDS) + 0.5) / MIXING_CARDS
+def mixing_pool(nu: float) -> NDArray[np.float32]:
+    """Return MIXING_POOL_SIZE evenly spaced quantiles of sqrt(nu / chi-square), in a fixed shuffled order."""
+    levels = (np.arange(MIXING_SIZE) + 0.5) / MIXING_SIZE
     scores = np.linspace(-4.5, 4.5, 1025)  # the quantile is slow, and its log is smooth in a normal score
     logs = np.log(nu / 2 / special.gammaincinv(nu / 2, special.ndtr(scores))) / 2
-    return np.exp(np.interp(special.ndtri(levels), scores, logs)).astype(np.float32)[_shuffle(MIXING_CARDS)]
+    quantiles = np.exp(np.interp(special.ndtri(levels), scores, logs)).astype(np.float32)
+    return quantiles[_permutation(MIXING_SIZE)]
 
 
 @lru_cache(maxsize=64)
-def _shares_by_day(days: int) -> Vector:
+def _pool_shares(days: int) -> Vector:
+    """Return each day's share of the pool, oldest first: the mean of two exponential weightings."""
     weights = 0.5 ** (np.arange(days)[::-1] / np.array(HALF_LIVES)[:, None])
     return np.asarray((weights / weights.sum(axis=1, keepdims=True)).mean(axis=0))
 
 
 @cache
-def _shuffle(count: int) -> Integers:
+def _permutation(count: int) -> Integers:
     return np.argsort(np.random.PCG64(count).random_raw(count))  # the raw stream is the same in every NumPy
 
 
 @cache
-def _nodes(nu: float) -> tuple[Vector, Vector]:
-    """The t probability below each node up to the middle one, and the probability of each node."""
+def _node_probabilities(nu: float) -> tuple[Vector, Vector]:
+    """Return the t distribution function at a table's nodes up to the middle one, and every node's mass."""
     u = np.linspace(-1, 0, TABLE_CELLS + 1)[1:]  # the nodes, and the points halfway between them
-    below = np.append(0, special.stdtr(nu, TABLE_BEND * u / (1 + u)))
+    below = np.append(0, special.stdtr(nu, TABLE_SCALE * u / (1 + u)))
     edges = np.concatenate([[0], below[1::2], 1 - below[-2::-2], [1]])
     return np.maximum(below[::2], _SMALLEST_TAIL), np.diff(edges)
 
 
 @cache
-def _scale_ratio(nu: float) -> float:
-    """E[s^2] / E[s]^2 for the scale s that a t copula's variates share."""
+def _t_scale_ratio(nu: float) -> float:
+    """Return E[s^2] / E[s]^2 for the scale s = sqrt(nu / chi-square) that a t copula's variates share."""
     return 2 / (nu - 2) * math.exp(2 * (math.lgamma(nu / 2) - math.lgamma((nu - 1) / 2)))
 
 
@@ -126,14 +144,19 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc
 
 
 @_compiled
-def _standardised(scores: Matrix, counts: Integers) -> tuple[NDArray[np.float32], Vector]:
+def _unit_scores(scores: Matrix, counts: Integers) -> tuple[NDArray[np.float32], Vector]:
+    """Scale each row of `scores` (components, days) to a mean square of 1 over the pool of days.
+
+    Day t is in the pool counts[t] times. Return the scaled rows, and each one's excess kurtosis over the
+    pool.
+    """
     unit, kurtosis = np.empty(scores.shape, np.float32), np.empty(len(scores))
     for row in range(len(scores)):
         squares, fourths = 1e-100, 0.0
         for day in range(len(counts)):
             square = scores[row, day] ** 2
-            squares += counts[day] * square / CARDS
-            fourths += counts[day] * square * square / CARDS
+            squares += counts[day] * square / POOL_SIZE
+            fourths += counts[day] * square * square / POOL_SIZE
         kurtosis[row] = fourths / squares**2 - 3
         for day in range(len(counts)):
             unit[row, day] = scores[row, day] / math.sqrt(squares)
@@ -142,9 +165,10 @@ def _standardised(scores: Matrix, counts: Integers) -> tuple[NDArray[np.float32]
 
 @_compiled
 def common_scale_ratio(scores: Matrix) -> float:
-    """How much more the sizes of two scores go together than they would if normal; 0 without a pair.
+    """Return how much more the absolute `scores` (components, days) go together than normal ones would.
 
-    It is the mean, over each row and the next, of E|xy| / (E|x| E|y|) over its value for a normal pair.
+    The ratio is the mean, over each row x and the next row y, of E|xy| / (E|x| E|y|) divided by its value for
+    a normal pair of the same correlation. It is 0 if no such pair has 50 days on which both are not zero.
     """
     total, pairs = 0.0, 0
     for row in range(1, len(scores)):

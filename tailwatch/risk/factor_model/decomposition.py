@@ -1,4 +1,4 @@
-"""Splits series into components, each of which can then be fitted on its own."""
+"""This module splits series into common factors and remainders, each of which can be fitted on its own."""
 
 import math
 from collections.abc import Sequence
@@ -10,85 +10,102 @@ from numba import njit
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.factor_model.common_factors import MIN_MOVES, CommonFactors, find_factors, on_factors
-from tailwatch.risk.factor_model.lags import Lags, fit_lags
+from tailwatch.risk.factor_model.common_factors import (
+    MIN_MOVES,
+    CommonFactors,
+    find_factors,
+    regress_on_factors,
+)
+from tailwatch.risk.factor_model.lags import LagModel, fit_lags
 from tailwatch.risk.factor_model.replicas import ReplicaSearch
-from tailwatch.risk.factor_model.series import Calendar, Series, Track
-from tailwatch.risk.factor_model.sparse import Sparse
+from tailwatch.risk.factor_model.series import ModelCalendar, MoveHistory, Series
+from tailwatch.risk.factor_model.sparse import CsrMatrix
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
 
-_NOTHING_LEFT = 1e-7  # of a series' standard deviation: a smaller remainder is rounding error
+_NEGLIGIBLE_REMAINDER = 1e-7  # a remainder below this share of its series' volatility is rounding error
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A common factor or a remainder, scaled to a variance of 1 over its window."""
+    """A Component is a common factor or one series' remainder, scaled to a variance of about 1."""
 
     name: str  # "factor 1", or the name of the series whose remainder it is
-    track: Track
-    lags: Lags
+    track: MoveHistory
+    lags: LagModel
     regressor: Vector | None
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Each series' move is its row of `loadings` times the components' moves."""
+    """A Decomposition writes each series as a weighted sum of components.
+
+        move[i, t] - mean move[i] = sum over c of loadings[i, c] * component[c, t]
+
+    Loadings are in the series' own units: log returns or differences. Leaders are the series from which the
+    factors were estimated, and followers are the others.
+    """
 
     series: tuple[Series, ...]
     components: tuple[Component, ...]  # the factors, the leaders' remainders, then the followers'
-    loadings: Sparse  # (rows, components): the series, then the factors themselves
-    factor_shares: Vector  # of the leaders' standardised variance
-    leading: int  # how many components owe nothing to a follower
-    owed: Vector  # (series,) what its components have moved since a series' last close
-    calendar: Calendar
+    loadings: CsrMatrix  # (series + factors, components): a row for each series, then one for each factor
+    factor_shares: Vector  # (factors,) the share of the leaders' standardised variance that each explains
+    leading: int  # the number of factors plus that of the leaders' remainders
+    pending_moves: Vector  # (series,) the move that its components imply since each series' last close
+    calendar: ModelCalendar
 
     @property
     def factors(self) -> int:
+        """Return the number of common factors."""
         return len(self.factor_shares)
 
 
 def decompose(series: Sequence[Series]) -> Decomposition:
-    """The order of the series changes nothing but that of the rows. A constant one has no components."""
+    """Split the series into common factors and remainders, and fit their lagged responses.
+
+    The order of the series changes nothing but that of the rows. A constant series has no components.
+    """
     _check(series)
-    calendar = Calendar.of([one for one in series if not one.follower])
-    tracks = [calendar.track(one) for one in series]
-    for one, track in zip(series, tracks, strict=True):
-        if (shared := int(track.days.searchsorted(calendar.length)) - 1) < MIN_MOVES:
+    calendar = ModelCalendar.of([one for one in series if not one.follower])
+    histories = [calendar.history_of(one) for one in series]
+    for one, history in zip(series, histories, strict=True):
+        if (shared := int(history.days.searchsorted(calendar.length)) - 1) < MIN_MOVES:
             raise InputError(
                 f"{one.name} has {max(shared, 0)} moves within the window of the series that are held, and "
                 f"{MIN_MOVES} are needed. Supply a longer history, or leave it out."
             )
-    spreads = [_deviation(track.moves) for track in tracks]
-    # The longest history first, so that a young series leans on its older twin.
-    order = sorted(range(len(series)), key=lambda row: (tracks[row].days[0], series[row].name))
-    moving = [row for row in order if spreads[row] > 1e-9 * abs(tracks[row].moves[0])]
+    sigmas = [_std(history.moves) for history in histories]
+    # The longest history comes first, so that a young series is written in terms of its older twin.
+    order = sorted(range(len(series)), key=lambda row: (histories[row].days[0], series[row].name))
+    moving = [row for row in order if sigmas[row] > 1e-9 * abs(histories[row].moves[0])]
     leaders = [row for row in moving if not series[row].follower]
     factors = CommonFactors((), np.empty(0), calendar.recency)
     if len(leaders) > 1:
-        factors = find_factors([tracks[row] for row in leaders], calendar)
-    levels = calendar.levels(factors.tracks)
-    fits = {row: on_factors(tracks[row], factors, levels) for row in moving}
-    floors = {row: _NOTHING_LEFT * spreads[row] for row in moving}
-    left = {row: fit.remainder for row, fit in fits.items() if _deviation(fit.remainder.moves) > floors[row]}
-    leaders, followers = [row for row in leaders if row in left], [r for r in left if series[r].follower]
-    replicas = ReplicaSearch(tracks, left, calendar, factors.day_weights).find(leaders, followers)
+        factors = find_factors([histories[row] for row in leaders], calendar)
+    levels = calendar.cumulative_moves(factors.histories)
+    fits = {row: regress_on_factors(histories[row], factors, levels) for row in moving}
+    floors = {row: _NEGLIGIBLE_REMAINDER * sigmas[row] for row in moving}
+    remainders = {row: fit.remainder for row, fit in fits.items() if _std(fit.remainder.moves) > floors[row]}
+    leaders = [row for row in leaders if row in remainders]
+    followers = [row for row in remainders if series[row].follower]
+    replicas = ReplicaSearch(histories, remainders, calendar, factors.day_weights).find(leaders, followers)
 
     names = [f"factor {number}" for number in range(1, len(levels) + 1)]
-    parts = [track.with_moves(track.moves - track.moves.mean()) for track in factors.tracks]
-    specific: dict[int, dict[int, float]] = {row: {} for row in left}  # each series' loadings on remainders
-    leading, sources = len(parts), [[one for one in series if not one.follower]] * len(parts)
+    parts = [history.with_moves(history.moves - history.moves.mean()) for history in factors.histories]
+    # Each series' loadings on the components that are not factors, by the component's number.
+    specific: dict[int, dict[int, float]] = {row: {} for row in remainders}
+    leader_components, sources = len(parts), [[one for one in series if not one.follower]] * len(parts)
     for row in leaders + followers:
-        own, optimism = (
-            (replicas[row].difference, replicas[row].optimism) if row in replicas else (left[row], 1)
+        own, inflation = (
+            (replicas[row].difference, replicas[row].inflation) if row in replicas else (remainders[row], 1)
         )
-        if (scale := _deviation(own.moves)) > floors[row]:
-            specific[row][len(parts)] = scale * optimism
+        if (scale := _std(own.moves)) > floors[row]:
+            specific[row][len(parts)] = scale * inflation
             parts.append(own.with_moves(own.moves / scale))
             names.append(series[row].name)
             sources.append([series[row]])
-            leading += not series[row].follower
+            leader_components += not series[row].follower
     for row, replica in replicas.items():
         for member, weight in replica.weights.items():
             for column, loading in specific[member].items():
@@ -98,26 +115,30 @@ def decompose(series: Sequence[Series]) -> Decomposition:
         dict(enumerate(fits[row].slopes.tolist())) | specific.get(row, {}) if row in fits else {}
         for row in range(len(series))
     ]
-    lags = fit_lags(parts, len(levels), leading, calendar)
+    lags = fit_lags(parts, len(levels), leader_components, calendar)
     regressors = [_regressor(part, source, calendar) for part, source in zip(parts, sources, strict=True)]
+    pending = [_pending_move(row, parts, own.days[-1]) for row, own in zip(rows, histories, strict=True)]
     return Decomposition(
         series=tuple(series),
         components=tuple(map(Component, names, parts, lags, regressors)),
-        loadings=Sparse.of(rows + [{factor: 1.0} for factor in range(len(levels))]),
-        factor_shares=factors.shares,
-        leading=leading,
-        owed=np.array([_owed(row, parts, track.days[-1]) for row, track in zip(rows, tracks, strict=True)]),
+        loadings=CsrMatrix.from_rows(rows + [{factor: 1.0} for factor in range(len(levels))]),
+        factor_shares=factors.variance_shares,
+        leading=leader_components,
+        pending_moves=np.array(pending),
         calendar=calendar,
     )
 
 
 def fit_component(component: Component, spec: MarginalSpec) -> Marginal:
-    """The variance is fitted to winsorised moves, for which the normal likelihood does as well as a t."""
-    return fit_marginal(component.lags.surprises, _of_components(spec), component.regressor, robust=True)
+    """Return the GARCH marginal of one component's moves, after their lagged responses are removed.
+
+    The variance is fitted to winsorised moves, for which the normal likelihood does as well as a t.
+    """
+    return fit_marginal(component.lags.surprises, _component_spec(spec), component.regressor, robust=True)
 
 
 @cache
-def _of_components(spec: MarginalSpec) -> MarginalSpec:
+def _component_spec(spec: MarginalSpec) -> MarginalSpec:
     return replace(
         spec, mean="zero", innovations=spec.innovations if spec.tails == "parametric" else "normal"
     )
@@ -134,8 +155,8 @@ def _check(series: Sequence[Series]) -> None:
 
 
 @njit(cache=True, error_model="numpy", fastmath={"reassoc"}, no_cfunc_wrapper=True)
-def _deviation(moves: Vector) -> float:
-    """`np.std`, which at this size spends most of its time on being called."""
+def _std(moves: Vector) -> float:
+    """Return `np.std(moves)`, without the overhead of the call, which is most of its time at this size."""
     total = squares = 0.0
     for move in moves:
         total += move
@@ -144,13 +165,17 @@ def _deviation(moves: Vector) -> float:
     return math.sqrt(squares / len(moves))
 
 
-def _owed(row: dict[int, float], parts: Sequence[Track], last_day: int) -> float:
+def _pending_move(row: dict[int, float], parts: Sequence[MoveHistory], last_day: int) -> float:
+    """Return the sum of the components' moves after `last_day`, each times its loading in `row`."""
     later = [(parts[column], loading) for column, loading in row.items() if parts[column].days[-1] > last_day]
     return sum((loading * part.moves[part.days[1:] > last_day].sum() for part, loading in later), 0.0)
 
 
-def _regressor(part: Track, sources: Sequence[Series], calendar: Calendar) -> Vector | None:
-    """The outside series on a component's days, from the series that it was made of."""
+def _regressor(part: MoveHistory, sources: Sequence[Series], calendar: ModelCalendar) -> Vector | None:
+    """Return the variance's outside series at each close of a component, or None if the model has none.
+
+    The values come from the `sources`, the series that the component was made of.
+    """
     if sources[0].regressor is None:
         return None
     known = np.zeros(max(calendar.length, part.days[-1] + 1))

@@ -1,7 +1,7 @@
-"""The compiled simulation of a group of series, in single precision, with paths as the vector axis.
+"""This module is the factor model's compiled simulation, in single precision, vectorised over paths.
 
-`plain.py` says the same in NumPy. Every loop covers a whole block, so a path's arithmetic never depends on
-how many paths, or which other series, were asked for.
+`plain.py` beside it does the same in NumPy. Every loop covers a whole block of paths, so a path's arithmetic
+never depends on how many paths, or which other series, were asked for.
 """
 
 from typing import Any, NamedTuple
@@ -13,70 +13,75 @@ from numpy import int32 as i32
 from numpy import uint32 as u32
 from numpy import uint64 as u64
 
-from tailwatch.risk.factor_model.copula import CARDS, HAND, MIXING_CARDS, TABLE_BEND, TABLE_CELLS
+from tailwatch.risk.factor_model.copula import DAYS_PER_DRAW, MIXING_SIZE, POOL_SIZE, TABLE_CELLS, TABLE_SCALE
 from tailwatch.risk.factor_model.lags import TREND_DECAY
-from tailwatch.risk.factor_model.sparse import Sparse
+from tailwatch.risk.factor_model.sparse import CsrMatrix
 from tailwatch.risk.marginals.influence import MAX_INFLUENCE
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array
 
-# The columns of `Group.terms`.
+# The columns of `SeriesGroup.parameters`.
 INTERCEPT, ALPHA, GAMMA, BETA, IN_LOGS, VARIANCE, MEAN, TREND, TREND_RESPONSE, KURTOSIS = range(10)
-MAX_SUM = 5.0  # standard deviations of a hand's sum, up to which its kurtosis is corrected
-MAX_VARIANCE = 1e6  # times the window's, which keeps an explosive path finite
+MAX_CORRECTED_SIGMAS = 5.0  # the Cornish-Fisher correction stops growing at this many standard deviations
+MAX_VARIANCE = 1e6  # as a multiple of the window's variance; it keeps an explosive path finite
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _entry = njit(cache=True, nogil=True, **_OPTIONS)
 _inner = njit(no_cpython_wrapper=True, **_OPTIONS)
 
 
-class Group(NamedTuple):
-    """Some series, and the components that they need."""
+class SeriesGroup(NamedTuple):
+    """A SeriesGroup holds the arrays that the kernel reads to simulate some series and their components."""
 
-    terms: Array  # (components, 10)
-    decks: Array  # (components, CARDS) scores
-    tables: Array  # (components, TABLE_CELLS + 1)
-    responses: Sparse  # (components, components)
-    component_open: Array  # (steps, components)
-    loadings: Sparse  # (series, components)
-    owed: Array  # (series,)
-    bounds: Array  # (series,) of a day's move
+    parameters: Array  # (components, 10)
+    pools: Array  # (components, POOL_SIZE) the standardised residual at each entry of the copula's pool
+    tables: Array  # (components, TABLE_CELLS + 1) from the copula's variate to the residual
+    responses: CsrMatrix  # (components, components) slopes of the next move on the last
+    component_open: Array  # (steps, components) whether each trades
+    loadings: CsrMatrix  # (series, components)
+    pending_moves: Array  # (series,) the move already made since each one's last close
+    bounds: Array  # (series,) the largest absolute move of one day
     drifts: Array  # (steps, series)
-    series_open: Array  # (steps, series)
+    series_open: Array  # (steps, series) whether each trades
 
-    def during(self, steps: slice) -> "Group":
+    def during(self, steps: slice) -> "SeriesGroup":
+        """Return this group with its per-step arrays cut to `steps`."""
         by_step = {name: getattr(self, name)[steps] for name in ("component_open", "drifts", "series_open")}
         return self._replace(**by_step)
 
 
-class Job(NamedTuple):
-    """One call's request, and the arrays that take its results."""
+class GroupJob(NamedTuple):
+    """A GroupJob says which paths and steps one kernel call simulates, and holds its state and results."""
 
     key: Array
-    mixing: Array  # the mixing deck, with its first block repeated at the end
-    numbers: Array  # (steps,) that key each step's draws
-    kept: Array  # the steps after which the sums are wanted
+    mixing: Array  # the pool of sqrt(nu / chi-square), with its first block repeated at the end
+    step_numbers: Array  # (steps,) the numbers that key each step's random draws
+    output_steps: Array  # the steps, counted from 0, after which the summed moves are written to `out`
     first_block: int
-    picked: Array  # the numbers of the paths, where they are not whole blocks; else empty
+    path_numbers: Array  # the numbers of the paths, where they are not whole blocks; else empty
     resumes: bool  # whether one block goes on from `states` and `sums`
     states: Array  # (components, 3 * BLOCK_PATHS): variance, mean and trend
     sums: Array  # (series, 2 * BLOCK_PATHS): the move since the last close, and the total
-    out: Array  # (kept, series, paths)
-    hits: Array  # (series,) moves that the bound cut
+    out: Array  # (output steps, series, paths)
+    bounded: Array  # (series,) counts of the moves that the bound cut
 
 
 @_entry
-def cuts(key: Array, block: int, step: int) -> Array:
-    """Where each card of a hand, then the mixing deck, is cut. Path p takes the p-th card from each cut."""
-    places = np.empty(HAND + 1, np.int64)
-    for card in range(HAND + 1):
+def pool_offsets(key: Array, block: int, step: int) -> Array:
+    """Return the random offsets that one block of paths uses at one step, as (DAYS_PER_DRAW + 1,).
+
+    All but the last are into the signed pool of past days, and the last is into the pool of chi-square
+    scales. The block's path p reads the entry p places after each offset.
+    """
+    offsets = np.empty(DAYS_PER_DRAW + 1, np.int64)
+    for draw in range(DAYS_PER_DRAW + 1):
         z = key[0]
-        for word in (key[1] + u64(block), key[2] + u64(step), u64(card)):  # SplitMix64 over the three
+        for word in (key[1] + u64(block), key[2] + u64(step), u64(draw)):  # SplitMix64 over the three
             z = (z ^ word) + u64(0x9E3779B97F4A7C15)
             z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
             z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
             z ^= z >> u64(31)
-        places[card] = (z >> u64(32)) % u64(2 * CARDS if card < HAND else MIXING_CARDS)
-    return places
+        offsets[draw] = (z >> u64(32)) % u64(2 * POOL_SIZE if draw < DAYS_PER_DRAW else MIXING_SIZE)
+    return offsets
 
 
 @_inner
@@ -86,49 +91,55 @@ def _clip(x: Any, bound: Any) -> Any:
 
 
 @_inner
-def _deal(deck: Array, places: Array, z: Array) -> None:
+def _sum_draws(pool: Array, offsets: Array, z: Array) -> None:
+    """Set `z` to each path's sum of DAYS_PER_DRAW entries of the signed `pool`, read from the `offsets`."""
     for p in range(BLOCK_PATHS):
         z[p] = 0
-    for card in range(0, HAND, 4):
-        a, b = deck[places[card] :], deck[places[card + 1] :]
-        c, d = deck[places[card + 2] :], deck[places[card + 3] :]
+    for draw in range(0, DAYS_PER_DRAW, 4):
+        a, b = pool[offsets[draw] :], pool[offsets[draw + 1] :]
+        c, d = pool[offsets[draw + 2] :], pool[offsets[draw + 3] :]
         for p in range(BLOCK_PATHS):
             z[p] += (a[p] + b[p]) + (c[p] + d[p])
 
 
 @_inner
-def _pick(job: Any, start: int, step: int, hands: Array, mixing: Array) -> None:
-    """The cards of scattered paths, which are in rising order."""
-    block, places = -1, np.zeros(HAND + 1, np.int64)
+def _index_draws(job: Any, start: int, step: int, indices: Array, mixing: Array) -> None:
+    """Fill `indices` (DAYS_PER_DRAW, paths) and `mixing` with the draws of the job's scattered paths.
+
+    The paths' numbers must rise.
+    """
+    block, offsets = -1, np.zeros(DAYS_PER_DRAW + 1, np.int64)
     for p in range(BLOCK_PATHS):
-        path = job.picked[min(start + p, len(job.picked) - 1)]
+        path = job.path_numbers[min(start + p, len(job.path_numbers) - 1)]
         if path // BLOCK_PATHS != block:
             block = path // BLOCK_PATHS
-            places = cuts(job.key, block, job.numbers[step])
-        for card in range(HAND):
-            hands[card, p] = places[card] + path % BLOCK_PATHS
-        mixing[p] = job.mixing[places[HAND] + path % BLOCK_PATHS]
+            offsets = pool_offsets(job.key, block, job.step_numbers[step])
+        for draw in range(DAYS_PER_DRAW):
+            indices[draw, p] = offsets[draw] + path % BLOCK_PATHS
+        mixing[p] = job.mixing[offsets[DAYS_PER_DRAW] + path % BLOCK_PATHS]
 
 
 @_inner
-def _deal_picked(deck: Array, hands: Array, z: Array) -> None:
+def _sum_indexed_draws(pool: Array, indices: Array, z: Array) -> None:
+    """Set `z` to each path's sum of the signed `pool` at its `indices` (DAYS_PER_DRAW, paths)."""
     for p in range(BLOCK_PATHS):
         z[p] = 0
-    for card in range(0, HAND, 4):
-        a, b, c, d = hands[card], hands[card + 1], hands[card + 2], hands[card + 3]
+    for draw in range(0, DAYS_PER_DRAW, 4):
+        a, b, c, d = indices[draw], indices[draw + 1], indices[draw + 2], indices[draw + 3]
         for p in range(BLOCK_PATHS):
-            z[p] += (deck[a[p]] + deck[b[p]]) + (deck[c[p]] + deck[d[p]])
+            z[p] += (pool[a[p]] + pool[b[p]]) + (pool[c[p]] + pool[d[p]])
 
 
 @_inner
 def _to_residuals(kurtosis: Any, mixing: Array, table: Array, cells: Array, z: Array) -> None:
+    """Turn the sums `z` in place into residuals: make them normal, scale them to t, and read the `table`."""
     n = BLOCK_PATHS
-    bend, half = kurtosis / f32(24), f32(TABLE_CELLS / 2)
+    correction, half = kurtosis / f32(24), f32(TABLE_CELLS / 2)
     for p in range(n):
-        x = z[p] * f32(HAND**-0.5)
-        inner = _clip(x, f32(MAX_SUM))
-        x = (x - bend * inner * (inner * inner - f32(3))) * mixing[p]  # Cornish-Fisher, to a normal
-        position = half + half * x / (abs(x) + f32(TABLE_BEND))
+        x = z[p] * f32(DAYS_PER_DRAW**-0.5)
+        inner = _clip(x, f32(MAX_CORRECTED_SIGMAS))
+        x = (x - correction * inner * (inner * inner - f32(3))) * mixing[p]  # Cornish-Fisher, to a normal
+        position = half + half * x / (abs(x) + f32(TABLE_SCALE))
         cell = i32(position)
         cells[p], z[p] = u32(cell), position - f32(cell)
     for p in range(n):
@@ -137,12 +148,13 @@ def _to_residuals(kurtosis: Any, mixing: Array, table: Array, cells: Array, z: A
 
 
 @_inner
-def _advance(terms: Array, z: Array, state: Array, move: Array) -> None:
+def _advance(params: Array, z: Array, state: Array, move: Array) -> None:
+    """Write one component's move from the residuals `z`, and step its `state`: variance, mean and trend."""
     n = BLOCK_PATHS
-    intercept, alpha, gamma, beta = terms[INTERCEPT], terms[ALPHA], terms[GAMMA], terms[BETA]
+    intercept, alpha, gamma, beta = (params[INTERCEPT], params[ALPHA], params[GAMMA], params[BETA])
     for p in range(n):
         move[p] = state[n + p] + np.sqrt(state[p]) * z[p]
-    if terms[IN_LOGS]:
+    if params[IN_LOGS]:
         for p in range(n):
             shock = _clip(z[p], f32(MAX_INFLUENCE))
             news = alpha * (abs(shock) - f32(0.7978845608)) + gamma * shock
@@ -153,7 +165,7 @@ def _advance(terms: Array, z: Array, state: Array, move: Array) -> None:
             reaction = alpha + gamma if shock < 0 else alpha
             variance = abs(intercept + (reaction * shock * shock + beta) * state[p])
             state[p] = f32(MAX_VARIANCE) if variance > f32(MAX_VARIANCE) else variance
-    response = terms[TREND_RESPONSE]
+    response = params[TREND_RESPONSE]
     for p in range(n):
         trend = f32(TREND_DECAY) * state[2 * n + p] + f32(1 - TREND_DECAY) * move[p]
         state[n + p], state[2 * n + p] = response * trend, trend
@@ -161,6 +173,7 @@ def _advance(terms: Array, z: Array, state: Array, move: Array) -> None:
 
 @_inner
 def _add_row(matrix: Any, row: int, moves: Array, out: Array) -> None:
+    """Add one row of a sparse matrix times `moves` (components, paths) to `out` (paths,)."""
     for entry in range(matrix.starts[row], matrix.starts[row + 1]):
         weight, move = matrix.values[entry], moves[matrix.columns[entry]]
         for p in range(BLOCK_PATHS):
@@ -168,75 +181,79 @@ def _add_row(matrix: Any, row: int, moves: Array, out: Array) -> None:
 
 
 @_inner
-def _close(drift: Any, bound: Any, live: int, sums: Array) -> int:
-    """Returns how many moves the bound cut."""
-    n, hits = BLOCK_PATHS, i32(0)
+def _close_day(drift: Any, bound: Any, live: int, sums: Array) -> int:
+    """Add the drift to one series' move since its last close, bound it, and move it into the total.
+
+    Return how many of the first `live` paths the bound cut.
+    """
+    n, bounded = BLOCK_PATHS, i32(0)
     for p in range(n):
         free = sums[p] + drift
         move = _clip(free, bound)
-        hits = i32(hits + ((move != free) & (i32(p) < i32(live))))
+        bounded = i32(bounded + ((move != free) & (i32(p) < i32(live))))
         sums[p] = 0
         sums[n + p] += move
-    return int(hits)
+    return int(bounded)
 
 
 @_inner
-def _start(group: Any, job: Any) -> None:
+def _reset_state(group: Any, job: Any) -> None:
     n = BLOCK_PATHS
-    for c in range(len(group.terms)):
-        state, terms = job.states[c], group.terms[c]
-        variance, mean, trend = terms[VARIANCE], terms[MEAN], terms[TREND]
+    for c in range(len(group.parameters)):
+        state, params = job.states[c], group.parameters[c]
+        variance, mean, trend = params[VARIANCE], params[MEAN], params[TREND]
         for p in range(n):
             state[p], state[n + p], state[2 * n + p] = variance, mean, trend
-    for i in range(len(group.owed)):
-        sums, owed = job.sums[i], group.owed[i]
+    for i in range(len(group.pending_moves)):
+        sums, pending = job.sums[i], group.pending_moves[i]
         for p in range(n):
-            sums[p], sums[n + p] = owed, 0
+            sums[p], sums[n + p] = pending, 0
 
 
 @_entry
-def run_group(group: Any, job: Any) -> None:
-    n, components, paths = BLOCK_PATHS, len(group.terms), job.out.shape[2]
-    # Each card is followed by its negative, so that a block's run of cards has no mean to add to the error.
-    decks = np.empty((components, 2 * CARDS + n), np.float32)
+def simulate_group(group: Any, job: Any) -> None:
+    """Simulate a SeriesGroup over a GroupJob's paths and steps, writing summed moves into `job.out`."""
+    n, components, paths = BLOCK_PATHS, len(group.parameters), job.out.shape[2]
+    # Each entry is followed by its negative, so that a block's draws have no mean to add to the error.
+    pools = np.empty((components, 2 * POOL_SIZE + n), np.float32)
     for c in range(components):
-        deck, scores = decks[c], group.decks[c]
-        for card in range(CARDS):
-            deck[2 * card], deck[2 * card + 1] = scores[card], -scores[card]
-        for card in range(n):
-            deck[2 * CARDS + card] = deck[card]
+        pool, scores = pools[c], group.pools[c]
+        for draw in range(POOL_SIZE):
+            pool[2 * draw], pool[2 * draw + 1] = scores[draw], -scores[draw]
+        for draw in range(n):
+            pool[2 * POOL_SIZE + draw] = pool[draw]
     moves, z, cells = np.empty((components, n), np.float32), np.empty(n, np.float32), np.empty(n, np.uint32)
-    hands, picked_mixing = np.empty((HAND, n), np.uint32), np.empty(n, np.float32)
+    indices, path_mixing = np.empty((DAYS_PER_DRAW, n), np.uint32), np.empty(n, np.float32)
     for start in range(0, paths, n):
         live = min(n, paths - start)
         if not job.resumes:
-            _start(group, job)
-        for step in range(len(job.numbers)):
-            places = cuts(job.key, job.first_block + start // n, job.numbers[step])
-            mixing = job.mixing[places[HAND] :]
-            if len(job.picked):
-                _pick(job, start, step, hands, picked_mixing)
-                mixing = picked_mixing
+            _reset_state(group, job)
+        for step in range(len(job.step_numbers)):
+            offsets = pool_offsets(job.key, job.first_block + start // n, job.step_numbers[step])
+            mixing = job.mixing[offsets[DAYS_PER_DRAW] :]
+            if len(job.path_numbers):
+                _index_draws(job, start, step, indices, path_mixing)
+                mixing = path_mixing
             for c in range(components):
                 if not group.component_open[step, c]:
                     for p in range(n):
                         moves[c, p] = 0
                     continue
-                if len(job.picked):
-                    _deal_picked(decks[c], hands, z)
+                if len(job.path_numbers):
+                    _sum_indexed_draws(pools[c], indices, z)
                 else:
-                    _deal(decks[c], places, z)
-                _to_residuals(group.terms[c, KURTOSIS], mixing, group.tables[c], cells, z)
-                _advance(group.terms[c], z, job.states[c], moves[c])
+                    _sum_draws(pools[c], offsets, z)
+                _to_residuals(group.parameters[c, KURTOSIS], mixing, group.tables[c], cells, z)
+                _advance(group.parameters[c], z, job.states[c], moves[c])
             for c in range(components):
                 _add_row(group.responses, c, moves, job.states[c, n:])
-            for i in range(len(group.owed)):
+            for i in range(len(group.pending_moves)):
                 sums = job.sums[i]
                 _add_row(group.loadings, i, moves, sums)
                 if group.series_open[step, i]:
-                    job.hits[i] += _close(group.drifts[step, i], group.bounds[i], live, sums)
-                for slot in range(len(job.kept)):
-                    if job.kept[slot] == step:
+                    job.bounded[i] += _close_day(group.drifts[step, i], group.bounds[i], live, sums)
+                for slot in range(len(job.output_steps)):
+                    if job.output_steps[slot] == step:
                         out = job.out[slot, i, start:]
                         for p in range(live):
                             out[p] = sums[n + p]

@@ -1,4 +1,4 @@
-"""The fitted model, and what follows from it without simulation."""
+"""This module assembles the fitted factor model, and gives the moments that need no simulation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,72 +8,87 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Integers, Matrix, Vector
-from tailwatch.risk.factor_model.copula import CARDS, DeckCopula, fit_deck_copula, residual_tables
+from tailwatch.risk.factor_model.copula import (
+    POOL_SIZE,
+    ResampledCopula,
+    fit_resampled_copula,
+    quantile_tables,
+)
 from tailwatch.risk.factor_model.decomposition import Decomposition
-from tailwatch.risk.factor_model.sparse import Sparse
+from tailwatch.risk.factor_model.sparse import CsrMatrix
 from tailwatch.risk.marginals.marginal import Marginal
 
 
 @dataclass(frozen=True, eq=False)
 class FactorModel:
-    """Its rows are the series in their order, and after them the common factors themselves."""
+    """A FactorModel is the fitted joint distribution of all series' moves on the days ahead.
+
+        move[i, t] = drift[i, t] + sum over c of loadings[i, c] * x[c, t]
+        x[c, t] = mean[c, t] + sigma[c, t] * z[c, t]
+
+    Each component x, a common factor or a remainder, has a mean from lagged responses and a GARCH volatility.
+    A t copula joins the residuals z. The model's rows are the series in order, then the factors themselves.
+    """
 
     decomposition: Decomposition
-    marginals: tuple[Marginal, ...]  # of the components
-    copula: DeckCopula
+    marginals: tuple[Marginal, ...]  # one for each component
+    copula: ResampledCopula
     tables: NDArray[np.float32]  # (components, nodes) from the copula's variate to the residual
-    deviations: Vector  # (components,) of the next shock
+    shock_sigmas: Vector  # (components,) the standard deviation of sigma * z on the next day
 
     @property
     def factor_rows(self) -> Integers:
+        """Return the numbers of the rows that stand for the common factors, which follow the series."""
         return len(self.decomposition.series) + np.arange(self.decomposition.factors)
 
     @cached_property
-    def responses(self) -> Sparse:
-        """(components, components) of the next move to the last."""
-        return Sparse.of([component.lags.responses for component in self.decomposition.components])
+    def responses(self) -> CsrMatrix:
+        """Return the slope of each component's next move on each one's last, as (components, components)."""
+        return CsrMatrix.from_rows([component.lags.responses for component in self.decomposition.components])
 
     @cached_property
     def variances(self) -> Vector:
-        """Of each row's next move."""
-        root = self.root(np.arange(len(self.decomposition.loadings.starts) - 1))
+        """Return the variance of the next move of each series, then of each factor, as (rows,)."""
+        root = self.covariance_root(np.arange(len(self.decomposition.loadings.starts) - 1))
         return np.square(root, out=root).sum(axis=1)
 
     def factor_loadings(self) -> Matrix:
-        """(series, factors): the move that goes with a factor's move of one usual standard deviation."""
-        parts = self.decomposition
-        return parts.loadings.times(np.eye(len(parts.components), parts.factors))[: len(parts.series)]
+        """Return each series' move per standard deviation of each factor, as (series, factors).
 
-    def root(self, rows: Integers) -> Matrix:
-        """(rows, the copula's days): times its own transpose, it is the covariance of their next moves."""
-        loadings = self.decomposition.loadings.of_rows(rows)
-        root = loadings._replace(values=loadings.values * self.deviations[loadings.columns]).times(
-            self.copula.scores
-        )
-        root *= np.sqrt(self.copula.counts / CARDS)
+        That is the factor's standard deviation over the window, not its present one.
+        """
+        parts = self.decomposition
+        return parts.loadings.dot(np.eye(len(parts.components), parts.factors))[: len(parts.series)]
+
+    def covariance_root(self, rows: Integers) -> Matrix:
+        """Return A (rows, copula days), such that A @ A.T is the covariance of the rows' next moves."""
+        loadings = self.decomposition.loadings.take_rows(rows)
+        scaled = loadings._replace(values=loadings.values * self.shock_sigmas[loadings.columns])
+        root = scaled.dot(self.copula.scores)
+        root *= np.sqrt(self.copula.counts / POOL_SIZE)
         return root
 
     def correlation(self, rows: Integers) -> Matrix:
-        """Of the next moves. A constant series is correlated with itself alone."""
-        root = self.root(rows) / np.sqrt(self.variances[rows, None] + 1e-300)
+        """Return the correlation matrix of the rows' next moves; a constant series has 0 with all others."""
+        root = self.covariance_root(rows) / np.sqrt(self.variances[rows, None] + 1e-300)
         correlation = np.clip(root @ root.T, -1, 1)
         np.fill_diagonal(correlation, 1)
         return correlation
 
 
 def join(
-    decomposition: Decomposition, marginals: Sequence[Marginal], counts: Integers | None = None
+    decomposition: Decomposition, marginals: Sequence[Marginal], day_counts: Integers | None = None
 ) -> FactorModel:
-    """Fit the copula to the residuals of the components, whose marginals these are.
+    """Return the factor model, after fitting the copula to the residuals of the components' `marginals`.
 
-    `counts` says how often each joint day is in a resample.
+    In a bootstrap, `day_counts` says how often each of the calendar's joint days was drawn.
     """
     calendar, components = decomposition.calendar, decomposition.components
     residuals = [
         part.track.with_moves(fit.residuals) for part, fit in zip(components, marginals, strict=True)
     ]
-    by_day = calendar.table(residuals).take(calendar.joint, axis=1)
-    copula = fit_deck_copula(by_day, calendar.origin + calendar.joint, decomposition.leading, counts)
-    tables, deviations = residual_tables([marginal.distribution for marginal in marginals], copula.nu)
+    by_day = calendar.daily_moves(residuals).take(calendar.joint, axis=1)
+    copula = fit_resampled_copula(by_day, calendar.origin + calendar.joint, decomposition.leading, day_counts)
+    tables, deviations = quantile_tables([marginal.distribution for marginal in marginals], copula.nu)
     sigmas = [marginal.dynamics.next_sigma for marginal in marginals]
     return FactorModel(decomposition, tuple(marginals), copula, tables, deviations * sigmas)

@@ -1,4 +1,7 @@
-"""A matrix in compressed rows. Kernels cannot read SciPy's, and slicing one costs more than a GARCH fit."""
+"""This module has a small sparse matrix that numba's kernels can read.
+
+They cannot read SciPy's, and slicing one of those costs more than a GARCH fit.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,32 +13,41 @@ from tailwatch.risk.arrays import Integers, Matrix
 from tailwatch.risk.simulation.kernels import Array
 
 
-class Sparse(NamedTuple):
-    starts: Integers  # of each row's entries, and the end of the last
+class CsrMatrix(NamedTuple):
+    """A CsrMatrix is a sparse matrix in compressed sparse row (CSR) form."""
+
+    starts: Integers  # (rows + 1,) row i has the entries from starts[i] up to starts[i + 1]
     columns: Integers
     values: Array
 
     @classmethod
-    def of(cls, rows: Sequence[dict[int, float]]) -> "Sparse":
+    def from_rows(cls, rows: Sequence[dict[int, float]]) -> "CsrMatrix":
+        """Return the matrix whose rows are given as {column: value}."""
         columns = np.array([column for row in rows for column in row], dtype=np.int64)
         values = np.array([value for row in rows for value in row.values()], dtype=np.float64)
         return cls(np.cumsum([0, *map(len, rows)]), columns, values)
 
-    def of_rows(self, rows: Integers) -> "Sparse":
+    def take_rows(self, rows: Integers) -> "CsrMatrix":
         counts = self.starts[rows + 1] - self.starts[rows]
         starts = np.append(0, np.cumsum(counts))
         entries = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
-        return Sparse(starts, self.columns[entries], self.values[entries])
+        return CsrMatrix(starts, self.columns[entries], self.values[entries])
 
-    def among(self, columns: Integers) -> "Sparse":
-        """With its columns numbered by their place among these, which are sorted and hold them all."""
-        return Sparse(self.starts, columns.searchsorted(self.columns), self.values)
+    def renumber_columns(self, columns: Integers) -> "CsrMatrix":
+        """Return this matrix with each column renumbered by its place in the sorted `columns`.
 
-    def in_single_precision(self) -> "Sparse":
-        return Sparse(self.starts, self.columns, self.values.astype(np.float32))
+        Those must include every column that has an entry.
+        """
+        return CsrMatrix(self.starts, columns.searchsorted(self.columns), self.values)
 
-    def times(self, dense: Array) -> Matrix:
-        """A row of the product never depends on which other rows there are."""
+    def in_single_precision(self) -> "CsrMatrix":
+        return CsrMatrix(self.starts, self.columns, self.values.astype(np.float32))
+
+    def dot(self, dense: Array) -> Matrix:
+        """Return this matrix times `dense` (columns, n), as (rows, n).
+
+        A row of the product does not depend, even in its last digit, on which other rows there are.
+        """
         return _product(self.starts, self.columns, self.values, np.ascontiguousarray(dense))
 
 

@@ -1,1 +1,1 @@
-"""One asset's model: a mean, a volatility process and the distribution of the residuals."""
+"""This package fits one series' marginal: a mean, a volatility process and a distribution of residuals."""

@@ -1,4 +1,4 @@
-"""GARCH, GJR and EGARCH through the arch package."""
+"""This module fits GARCH, GJR and EGARCH through the arch package."""
 
 import math
 import threading
@@ -10,11 +10,11 @@ import numpy as np
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.dynamics import Dynamics
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
-from tailwatch.risk.marginals.marginal import Estimate
+from tailwatch.risk.marginals.marginal import GarchEstimate
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 # Silencing warnings changes process-wide state. arch holds the GIL anyway, so taking turns costs nothing.
-_one_at_a_time = threading.Lock()
+_arch_lock = threading.Lock()
 
 _MEANS = {"zero": "Zero", "constant": "Constant", "ar1": "AR"}
 _DISTRIBUTIONS = {"normal": "normal", "t": "t", "skew-t": "skewt"}
@@ -23,8 +23,11 @@ _OPTIONS = {"ftol": 1e-10, "maxiter": 500}
 _PASSES = 2
 
 
-def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
-    """Returns are scaled to unit variance for the search, without which it often misses the optimum."""
+def fit_with_arch(returns: Vector, spec: MarginalSpec) -> GarchEstimate:
+    """Fit daily log returns by maximum likelihood with arch, and return the estimate in decimal units.
+
+    The returns are scaled to unit variance for the search, without which it often misses the optimum.
+    """
     from arch import arch_model
 
     scale = math.sqrt(returns @ returns / len(returns))
@@ -41,7 +44,7 @@ def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
     )
     _cap_persistence(model.volatility)
     shocks, result = scaled if spec.mean == "zero" else scaled - scaled.mean(), None
-    with _one_at_a_time, warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _arch_lock, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         for _ in range(1 if spec.mean == "zero" else _PASSES):
             result = model.fit(
@@ -56,13 +59,17 @@ def fit_with_arch(returns: Vector, spec: MarginalSpec) -> Estimate:
 
 
 def _cap_persistence(process: Any) -> None:
-    """arch's last constraint, for GARCH and EGARCH alike, is -persistence >= -1."""
+    """Lower an arch volatility process's limit on persistence from 1 to MAX_PERSISTENCE, in place.
+
+    arch's last constraint, for GARCH and EGARCH alike, is -persistence >= -1.
+    """
     loadings, limits = process.constraints()
     limits[-1] = -MAX_PERSISTENCE
     process.constraints = lambda: (loadings, limits)
 
 
-def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: MarginalSpec) -> Estimate:
+def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: MarginalSpec) -> GarchEstimate:
+    """Convert arch's `result` for `returns / scale` into an estimate for the returns themselves."""
     found = result.params.to_dict()
     mu, phi = found.get("mu", found.get("Const", 0.0)) * scale, found.get("y[1]", 0.0)
     alpha, gamma, beta = found["alpha[1]"], found.get("gamma[1]", 0.0), found["beta[1]"]
@@ -80,7 +87,7 @@ def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: Marginal
         omega, beta = found["omega"] * scale**2, max(min(beta, MAX_PERSISTENCE - alpha - gamma / 2), 0.0)
         variance = omega + ((alpha + gamma * (z < 0)) * z * z + beta) * last
     next_mean, next_sigma = float(mu + phi * returns[-1]), float(np.sqrt(variance))
-    return Estimate(
+    return GarchEstimate(
         Dynamics(mu, phi, omega, alpha, gamma, beta, next_mean, next_sigma, spec.volatility == "egarch"),
         residuals=shocks / sigmas,
         sigmas=sigmas,

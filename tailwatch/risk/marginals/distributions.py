@@ -1,4 +1,4 @@
-"""Distributions of the standardised residuals."""
+"""This module has the parametric distributions of standardised residuals, and the interface of all."""
 
 import math
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from tailwatch.risk.arrays import Vector
 
 
 class ResidualDistribution(Protocol):
-    """Probabilities lie strictly between 0 and 1."""
+    """A ResidualDistribution maps standardised residuals to probabilities within (0, 1), and back."""
 
     def quantile(self, p: Vector) -> Vector: ...
 
     def upper_quantile(self, q: Vector) -> Vector:
-        """`quantile(1 - q)`, accurate however small `q` is."""
+        """Return `quantile(1 - q)`, without losing the digits of a small `q`."""
         ...
 
     def cdf(self, z: Vector) -> Vector: ...
@@ -25,6 +25,8 @@ class ResidualDistribution(Protocol):
 
 @dataclass(frozen=True)
 class Normal:
+    """Normal is the standard normal distribution."""
+
     def quantile(self, p: Vector) -> Vector:
         return special.ndtri(p)
 
@@ -37,14 +39,19 @@ class Normal:
 
 @dataclass(frozen=True)
 class SkewT:
-    """Hansen's (1994) skewed t, of mean 0 and variance 1. With no skew it is the standardised Student t."""
+    """SkewT is Hansen's (1994) skewed t, of mean 0 and variance 1. With no skew it is the Student t.
+
+        density(z) = b*c * (1 + w^2 / (nu - 2))^(-(nu + 1)/2),  w = (b*z + a) / (1 + skew * sign(b*z + a))
+
+    The constants a, b and c follow from `nu` > 2 and `skew`, Hansen's lambda, which lies between -1 and 1.
+    """
 
     nu: float
     skew: float = 0.0
 
     @cached_property
     def _constants(self) -> tuple[float, float, float]:
-        """Hansen's a and b, and the factor that gives a Student t unit variance."""
+        """Return Hansen's a and b, and the factor that gives a Student t unit variance."""
         nu = self.nu
         c = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))
         a = 4 * self.skew * c * (nu - 2) / (nu - 1)

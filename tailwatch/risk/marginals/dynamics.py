@@ -1,16 +1,21 @@
-"""How one asset's mean and variance move from day to day."""
+"""This module defines how one series' mean and variance move from day to day."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """The recursion of a daily log return `r = mu + phi*r[-1] + e`, `e = sigma*z`, in decimal units.
+    """Dynamics holds the recursion of a daily log return, and its state for the next day, in decimal units.
 
-    GJR, of which GARCH, EWMA and a constant variance are special cases:
-        sigma^2 = intercept + (alpha + gamma*[e[-1] < 0]) * e[-1]^2 + beta*sigma[-1]^2
-    EGARCH, where `in_logs`:
-        ln sigma^2 = intercept + alpha*(|z[-1]| - sqrt(2/pi)) + gamma*z[-1] + beta*ln sigma[-1]^2
+        r[t] = mu + phi*r[t-1] + e[t],  e[t] = sigma[t]*z[t]
+
+    GJR, of which GARCH, EWMA and a constant variance are special cases, has
+
+        sigma[t]^2 = intercept + (alpha + gamma*[e[t-1] < 0]) * e[t-1]^2 + beta*sigma[t-1]^2
+
+    EGARCH, chosen by `in_logs`, has
+
+        ln sigma[t]^2 = intercept + alpha*(|z[t-1]| - sqrt(2/pi)) + gamma*z[t-1] + beta*ln sigma[t-1]^2
     """
 
     mu: float
@@ -30,4 +35,5 @@ class Dynamics:
 
     @property
     def persistence(self) -> float:
+        """Return the share of a shock to the variance, or to its log, that lasts another day."""
         return self.beta if self.in_logs else self.alpha + self.gamma / 2 + self.beta

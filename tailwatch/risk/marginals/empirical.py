@@ -1,4 +1,4 @@
-"""The residuals' own distribution, alone or with a Pareto distribution on each tail."""
+"""This module has the residuals' empirical distribution, alone or with a Pareto distribution on each tail."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.marginals.pareto import ANY_SHAPE, ParetoTail, Shapes
+from tailwatch.risk.marginals.pareto import SHAPE_BOUNDS, ParetoTail, ShapeBounds
 
 MIN_EXCESSES = 10
 MAX_TAIL_SHARE = 0.45
@@ -16,13 +16,13 @@ MAX_TAIL_SHARE = 0.45
 _TIE_GAP = 1e-9
 
 
-class UnfitTail(ValueError):
-    """Too few distinct residuals lie in a tail."""
+class TailFitError(ValueError):
+    """A TailFitError says that too few distinct residuals lie in a tail to fit a Pareto distribution."""
 
 
 @dataclass(frozen=True, eq=False)
 class Empirical:
-    """Linear between the sorted residuals, the i-th of n standing at probability (i - 1/2)/n."""
+    """An Empirical distribution is linear between n sorted `values`, the i-th at probability (i - 1/2)/n."""
 
     values: Vector
 
@@ -37,14 +37,15 @@ class Empirical:
 
 
 @dataclass(frozen=True, eq=False)
-class ParetoTailed:
-    """An empirical body between two Pareto tails (McNeil and Frey, 2000), continuous where they meet.
+class SemiParametric:
+    """A SemiParametric distribution has an empirical body and two Pareto tails (McNeil and Frey, 2000).
 
-    `body` is sorted and runs from one threshold to the other, evenly spaced in probability.
+    `body` is sorted and runs from one threshold to the other, evenly spaced in probability. The distribution
+    function is continuous where the parts meet.
     """
 
     body: Vector
-    lower: ParetoTail  # of -z
+    lower: ParetoTail  # the distribution of -z, so that its losses are positive
     upper: ParetoTail
 
     def quantile(self, p: Vector) -> Vector:
@@ -68,29 +69,34 @@ class ParetoTailed:
         return flat.reshape(np.shape(p))
 
 
-def without_ties(ordered: Vector) -> Vector:
+def break_ties(ordered: Vector) -> Vector:
+    """Return sorted residuals that rise strictly, by adding a tiny ramp if any are tied."""
     return ordered if (ordered[1:] > ordered[:-1]).all() else ordered + _TIE_GAP * _midpoints(len(ordered))
 
 
 def with_pareto_tails(
-    ordered: Vector, share: float, sigmas: float | None, shapes: Shapes = ANY_SHAPE
-) -> ParetoTailed:
-    """Each threshold is a residual: the next after the outer `share`, or the last within `sigmas`."""
+    ordered: Vector, share: float, sigmas: float | None, shapes: ShapeBounds = SHAPE_BOUNDS
+) -> SemiParametric:
+    """Return the distribution of the sorted residuals, with a Pareto distribution fitted to each tail.
+
+    Each threshold is a residual: the next after the outer `share`, or, if `sigmas` is given, the last within
+    that many standard deviations. Raise TailFitError if a tail has too few distinct residuals.
+    """
     count = len(ordered)
     below = above = round(share * count)
     if sigmas is not None:
         below, above = (int((side * ordered > sigmas * ordered.std()).sum()) for side in (-1, 1))
     below, above = (min(max(k, MIN_EXCESSES), int(MAX_TAIL_SHARE * count)) for k in (below, above))
-    distinct = without_ties(ordered)
+    distinct = break_ties(ordered)
     body = distinct[below : count - above]
     lower = _tail(body[0] - distinct[below - 1 :: -1], -float(body[0]), count, shapes)
     upper = _tail(distinct[count - above :] - body[-1], float(body[-1]), count, shapes)
-    return ParetoTailed(body, lower, upper)
+    return SemiParametric(body, lower, upper)
 
 
-def _tail(excesses: Vector, threshold: float, count: int, shapes: Shapes) -> ParetoTail:
+def _tail(excesses: Vector, threshold: float, count: int, shapes: ShapeBounds) -> ParetoTail:
     if len(excesses) < MIN_EXCESSES or excesses[len(excesses) // 2] <= _TIE_GAP:
-        raise UnfitTail
+        raise TailFitError
     return ParetoTail.fit(excesses, threshold, len(excesses) / count, shapes)
 
 
@@ -103,7 +109,10 @@ def _midpoints(count: int) -> Vector:
 def _to_quantiles(
     p: Vector, body: Vector, sign: float, near: tuple[float, float, float], far: tuple[float, float, float]
 ) -> None:
-    """In place, from the lower end if `sign` is 1, else from the upper. A tail is mass, shape, scale."""
+    """Replace each probability in `p` by its quantile, from the lower end, or the upper if `sign` < 0.
+
+    `near` is the Pareto tail at that end and `far` the other, each as (mass, shape, scale).
+    """
     last = len(body) - 1
     first_edge, last_edge = (body[0], body[last]) if sign > 0 else (body[last], body[0])
     for i in range(len(p)):

@@ -1,11 +1,14 @@
-"""Compiled GJR-GARCH likelihood with Hansen's skewed t, its gradient, and a bounded quasi-Newton search.
+"""This module compiles the GJR-GARCH likelihood with Hansen's skewed t, and a bounded quasi-Newton search.
 
 The kernels share a file because numba's cache does not notice a change in a callee elsewhere.
 
-Returns have unit variance. With e = y - mu - phi*lag and x the outside series scaled to [0, 1],
+Returns y have unit variance. With e = y - mu - phi*lag and x the outside series scaled to [0, 1],
+
     h[t] = omega + shift*x[t] + (up if e[t-1] >= 0 else down) * e[t-1]^2 + beta*h[t-1].
-Before the sample, h and e^2 both stand at the mean of e^2. GARCH ties `down` to `up`. The shape is
-eta = 1/nu, in which the likelihood is nearly quadratic; eta = 0 is the normal distribution.
+
+Before the sample, h and e^2 both stand at the mean of e^2. GARCH ties `down` to `up`. The shape is eta =
+1/nu, in which the likelihood is nearly quadratic; eta = 0 is the normal distribution. `theta` holds the SIZE
+parameters, and a name such as `by_h` or `a_by_nu` is a derivative with respect to h or nu.
 """
 
 import math
@@ -23,7 +26,7 @@ WORK_ROWS = 8
 _MAX_STEPS = 200
 _FRESH_CURVATURE_STEPS = 2
 _STALLED_GAIN = 1e-4
-# A first peak this far above that of a constant variance is seldom beaten from another start.
+# A first optimum this far above a constant variance's log-likelihood is seldom beaten from another start.
 _CLEAR_CLUSTERING = 30.0
 
 _compiled = njit(
@@ -47,7 +50,10 @@ def _digamma(x: float) -> float:
 
 @_compiled
 def _sum_of_logs(values: Vector, count: int) -> float:
-    """One logarithm for each product of 16 values, which are too near 1 to overflow it."""
+    """Return the sum of the logs of the first `count` values, taking one log for each product of 16.
+
+    The values must be near enough to 1 for such a product not to overflow.
+    """
     total, whole = 0.0, count - count % 16
     for start in range(0, whole, 16):
         product = 1.0
@@ -61,10 +67,11 @@ def _sum_of_logs(values: Vector, count: int) -> float:
 
 @_compiled
 def log_likelihood(theta: Vector, data: Matrix, work: Matrix) -> float:
-    """`data` has the rows y, lag and x, each one longer than the sample; so has `work`.
+    """Return the GJR-GARCH log-likelihood of n returns at the parameters `theta`.
 
-    Leaves in `work` the shocks, the variances with the next day's last, and for each day the log density's
-    derivatives by variance, shock, eta and skew.
+    `data` (3, n + 1) has the returns, their lags and the outside series. `work` (WORK_ROWS, n + 1) receives
+    the shocks, the variances with the next day's last, and for each day the log density's derivatives by
+    variance, shock, eta and skew.
     """
     n = data.shape[1] - 1
     y, lag, x = data[0], data[1], data[2]
@@ -133,7 +140,10 @@ def log_likelihood(theta: Vector, data: Matrix, work: Matrix) -> float:
 
 @_compiled
 def gradient(theta: Vector, data: Matrix, work: Matrix, out: Vector) -> None:
-    """At the point last evaluated. One backward pass gives each variance's total effect on the likelihood."""
+    """Write to `out` the gradient at `theta`, for which `log_likelihood` must just have filled `work`.
+
+    One backward pass gives each variance's total effect on the likelihood.
+    """
     n = data.shape[1] - 1
     lag, x = data[1], data[2]
     e, h, by_h, by_e, by_eta, by_skew, effect = work[0], work[1], work[2], work[3], work[4], work[5], work[7]
@@ -166,7 +176,7 @@ def gradient(theta: Vector, data: Matrix, work: Matrix, out: Vector) -> None:
 
 @_compiled
 def _outer_products(theta: Vector, data: Matrix, work: Matrix, tied: bool, out: Matrix) -> None:
-    """The BHHH approximation of the curvature: the sum of each day's score times itself."""
+    """Write to `out` the BHHH estimate of minus the Hessian: the sum of the daily scores' outer products."""
     n = data.shape[1] - 1
     lag, x, e, h, by_h, by_e, term = data[1], data[2], work[0], work[1], work[2], work[3], work[6]
     beta, nu, scores = theta[BETA], 1 / max(theta[ETA], 1e-9), np.empty((SIZE, n))
@@ -197,7 +207,7 @@ def _outer_products(theta: Vector, data: Matrix, work: Matrix, tied: bool, out: 
 
 @_compiled
 def _solve(matrix: Matrix, target: Vector, held: Vector, out: Vector, scratch: Matrix) -> None:
-    """Solve for the entries that are not `held`, by elimination; the others are zero."""
+    """Solve `matrix @ out = target` by elimination for the entries that are not `held`; the others are 0."""
     for i in range(SIZE):
         out[i] = 0.0 if held[i] else target[i]
         for j in range(SIZE):
@@ -219,7 +229,10 @@ def _solve(matrix: Matrix, target: Vector, held: Vector, out: Vector, scratch: M
 def _bounded_step(
     theta: Vector, slope: Vector, curvature: Matrix, bounds: Matrix, tied: bool, step: Vector, spare: Matrix
 ) -> None:
-    """The best step on the quadratic model that keeps the bounds and persistence, by an active-set search."""
+    """Write to `step` the quadratic model's best step within the bounds and the limit on persistence.
+
+    It is found by an active-set search. `slope` is the gradient, and `curvature` is minus the Hessian.
+    """
     held, residual, move, normal, along = (
         spare[SIZE],
         spare[SIZE + 1],
@@ -276,7 +289,10 @@ def _bounded_step(
 
 @_compiled
 def _update_curvature(curvature: Matrix, step: Vector, old: Vector, new: Vector, pushed: Vector) -> None:
-    """BFGS with Powell's damping, which keeps the matrix positive definite. Overwrites `old`."""
+    """Update `curvature` in place by BFGS, from the `old` and `new` gradients either side of `step`.
+
+    Powell's damping keeps the matrix positive definite. `old` and `pushed` are overwritten.
+    """
     expected = seen = 0.0
     for i in range(SIZE):
         old[i] -= new[i]
@@ -299,10 +315,10 @@ def _update_curvature(curvature: Matrix, step: Vector, old: Vector, new: Vector,
 def _maximise(
     theta: Vector, curvature: Matrix, bounds: Matrix, tied: bool, tolerance: float, data: Matrix, work: Matrix
 ) -> tuple[float, bool]:
-    """Climb from `theta` until less than `tolerance` is left to gain: the peak, and whether it converged.
+    """Move `theta` in place to the likelihood's optimum, and return its value and whether it converged.
 
-    It works in place. `curvature` is that of an earlier search nearby, or else zero. `bounds` is (2, SIZE),
-    equal for a parameter that is not fitted.
+    The search stops when less than `tolerance` is left to gain. `curvature` is that of an earlier search
+    nearby, or else zero. `bounds` is (2, SIZE), equal for a parameter that is not fitted.
     """
     spare = np.zeros((2 * SIZE + 1, SIZE))
     trial, step, slope, old_slope, pushed, rest = spare[0], spare[1], spare[2], spare[3], spare[4], spare[5:]
@@ -332,7 +348,8 @@ def _maximise(
             value = log_likelihood(trial, data, work)
             if value >= best + 1e-4 * length * gain:
                 break
-            top = 0.5 * length * gain / (length * gain + best - value)  # of the parabola through both ends
+            # `top` is the top of the parabola through both ends of the step.
+            top = 0.5 * length * gain / (length * gain + best - value)
             length *= min(top, 0.5) if top > 0.1 else 0.1
         if length > 1e-8:
             best = value
@@ -357,11 +374,11 @@ def fit(
     scale: float,
     path: Matrix,
 ) -> tuple[int, float, bool]:
-    """Climb from the rows of `starts`, in place; without `bounds`, stay there.
+    """Maximise the likelihood from each row of `starts`, in place; with empty `bounds`, only evaluate it.
 
-    Returns the best row, its log-likelihood and whether it converged. The rows after the first are tried
-    only if its peak is in doubt. `path` takes the residuals and the standard deviations, times `scale`. It
-    is all one call, so that threads seldom wait for the GIL.
+    Return the best row, its log-likelihood and whether it converged. The rows after the first are tried only
+    if its optimum is in doubt. `path` (2, days + 1) receives the residuals, and the standard deviations times
+    `scale`. It is all one call, so that threads seldom wait for the GIL.
     """
     n = data.shape[1] - 1
     work, winner, best, converged = np.zeros((WORK_ROWS, n + 1)), 0, -np.inf, True

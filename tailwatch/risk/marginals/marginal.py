@@ -1,4 +1,4 @@
-"""A fitted marginal."""
+"""This module holds the results of fitting one series: a GARCH estimate, and the whole marginal."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.distributions import ResidualDistribution
 from tailwatch.risk.marginals.dynamics import Dynamics
-from tailwatch.risk.marginals.empirical import ParetoTailed
+from tailwatch.risk.marginals.empirical import SemiParametric
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
 from tailwatch.risk.marginals.pareto import ParetoTail
 from tailwatch.risk.marginals.spec import Engine, Volatility
@@ -22,11 +22,12 @@ FitStatus = Literal[
 ]
 
 
-class Estimate(NamedTuple):
-    """In decimal units. `residuals` and `sigmas` have one value for each return.
+class GarchEstimate(NamedTuple):
+    """A GarchEstimate is one engine's fit of a mean and variance recursion, before any check or tail fit.
 
-    With an AR(1) mean the first return only starts the recursion and is not in `loglik`; its residual is
-    taken from the long-run mean and the second day's variance.
+    It is in decimal units, and `residuals` and `sigmas` have one value for each return. With an AR(1) mean
+    the first return only starts the recursion and is not in `loglik`; its residual is taken from the long-run
+    mean and the second day's variance.
     """
 
     dynamics: Dynamics
@@ -43,19 +44,23 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """In decimal units. `residuals` and `sigmas` have one value for each return."""
+    """A Marginal is one series' fitted model: r[t] = mean[t] + sigma[t] * z[t], in decimal units.
+
+    `dynamics` gives the mean and sigma, and `distribution` that of z. `residuals` (z) and `sigmas` have one
+    value for each fitted return.
+    """
 
     dynamics: Dynamics
     distribution: ResidualDistribution
     residuals: Vector
     sigmas: Vector
     loglik: float
-    nu: float | None
+    nu: float | None  # the degrees of freedom in the likelihood; None if it is normal
     skew: float | None  # Hansen's lambda
     volatility: Volatility
     engine: Engine
-    factor_coefficient: float | None
-    ljung_box_p: float
+    factor_coefficient: float | None  # the change in the variance's intercept per unit of the outside series
+    ljung_box_p: float  # the Ljung-Box p-value of the residuals, and next of their squares
     ljung_box_squared_p: float
     status: FitStatus  # "ok", or the fallback that was taken
     note: str
@@ -70,19 +75,24 @@ class Marginal:
 
     @property
     def at_bound(self) -> bool:
+        """Return whether the fitted persistence is at its upper limit, so that shocks hardly decay."""
         return self.volatility != "ewma" and self.persistence > MAX_PERSISTENCE - 1e-7
 
     @property
     def long_run_variance(self) -> float | None:
-        """None where the variance does not revert, and for EGARCH, which has no closed form for it."""
+        """Return the daily variance to which forecasts revert, or None if they do not revert.
+
+        It is also None for EGARCH, which has no closed form for it.
+        """
         if self.at_bound or self.volatility in ("ewma", "egarch"):
             return None
         return self.dynamics.intercept / (1 - self.persistence)
 
     @property
     def lower_tail(self) -> ParetoTail | None:
-        return self.distribution.lower if isinstance(self.distribution, ParetoTailed) else None
+        """Return the Pareto distribution of -z beyond the lower threshold, or None for other tails."""
+        return self.distribution.lower if isinstance(self.distribution, SemiParametric) else None
 
     @property
     def upper_tail(self) -> ParetoTail | None:
-        return self.distribution.upper if isinstance(self.distribution, ParetoTailed) else None
+        return self.distribution.upper if isinstance(self.distribution, SemiParametric) else None

@@ -1,4 +1,4 @@
-"""The generalized Pareto distribution of a tail, and its fit by maximum likelihood."""
+"""This module has the generalised Pareto distribution (GPD) of a tail, and its maximum likelihood fit."""
 
 import math
 from dataclasses import dataclass
@@ -10,15 +10,18 @@ from tailwatch.risk.arrays import Vector
 
 # Below -1/2 the estimator is irregular; at 1 the tail has no mean, and so no Expected Shortfall.
 MIN_SHAPE, MAX_SHAPE = -0.5, 0.9
-Shapes = tuple[float, float]  # the least and the most
-ANY_SHAPE = MIN_SHAPE, MAX_SHAPE
+ShapeBounds = tuple[float, float]  # the smallest and the largest shape that a fit may give
+SHAPE_BOUNDS = MIN_SHAPE, MAX_SHAPE
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 @dataclass(frozen=True)
 class ParetoTail:
-    """The distribution of the losses beyond `threshold`, which hold `mass` of the probability."""
+    """A ParetoTail is the generalised Pareto distribution of the losses beyond `threshold`.
+
+    P(loss > x) = mass * (1 + shape * (x - threshold) / scale)^(-1/shape),  for x >= threshold
+    """
 
     threshold: float
     mass: float
@@ -28,27 +31,30 @@ class ParetoTail:
     anderson_darling: float = math.nan
 
     @classmethod
-    def fit(cls, excesses: Vector, threshold: float, mass: float, shapes: Shapes = ANY_SHAPE) -> "ParetoTail":
-        """`excesses` are positive and sorted upwards."""
-        shape, scale, distance = _fit(excesses, *shapes)
-        return cls(threshold, mass, shape, scale, len(excesses), distance)
+    def fit(
+        cls, excesses: Vector, threshold: float, mass: float, shapes: ShapeBounds = SHAPE_BOUNDS
+    ) -> "ParetoTail":
+        """Fit the tail by maximum likelihood to `excesses` over the threshold, positive and rising."""
+        shape, scale, anderson_darling = _fit(excesses, *shapes)
+        return cls(threshold, mass, shape, scale, len(excesses), anderson_darling)
 
     @property
     def fit_p(self) -> float:
-        """Approximate p-value of the Anderson-Darling statistic.
+        """Return an approximate p-value for the fit's Anderson-Darling statistic.
 
-        Its log is near normal. The constants match its simulated median and 95% point for 100 excesses.
+        The statistic's log is near normal. The constants match its simulated median and 95% point for 100
+        excesses.
         """
         centre, spread = -0.925 - 0.25 * self.shape + 0.11 * self.shape**2, 0.533 - 0.046 * self.shape
         return 0.5 * math.erfc((math.log(self.anderson_darling) - centre) / (spread * math.sqrt(2)))
 
     def quantile(self, tail_probability: Vector) -> Vector:
-        """Loss exceeded with each probability; valid up to `mass`."""
+        """Return the loss that is exceeded with each probability, which must be at most `mass`."""
         growth = np.expm1(-self.shape * np.log(tail_probability / self.mass))
         return self.threshold + self.scale / self.shape * growth
 
     def survival(self, loss: Vector) -> Vector:
-        """Probability of exceeding each loss; valid from `threshold` on."""
+        """Return the probability of exceeding each loss, which must be at least `threshold`."""
         with np.errstate(divide="ignore"):
             logs = np.log1p(np.maximum(self.shape * (loss - self.threshold) / self.scale, -1))
         return self.mass * np.exp(-logs / self.shape)
@@ -56,7 +62,7 @@ class ParetoTail:
 
 @_compiled
 def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:
-    """For shape/scale = `ratio`: the best shape, and the mean of x / (1 + ratio*x)."""
+    """Return the likeliest Pareto shape given shape/scale = `ratio`, and the mean of x / (1 + ratio*x)."""
     logs, product, damped = 0.0, 1.0, 0.0
     for excess in excesses:
         term = 1 + ratio * excess
@@ -69,13 +75,14 @@ def _profile(excesses: Vector, ratio: float) -> tuple[float, float]:
 
 @_compiled
 def _fit(excesses: Vector, min_shape: float, max_shape: float) -> tuple[float, float, float]:
-    """Shape, scale and Anderson-Darling statistic.
+    """Return the Pareto shape, scale and Anderson-Darling statistic of rising `excesses`.
 
     Grimshaw (1993) reduces the search to the ratio of shape to scale. Bisection on the sign of the
     likelihood's slope cannot fail, and holding the shape to its bounds gives the bounded optimum.
     """
     count, largest = len(excesses), excesses[-1]
-    low, high, ratio, shape = -20.0 if min_shape < 0 else 0.0, 23.0, 0.0, 0.0  # of log(1 + ratio*largest)
+    # `low` and `high` bracket log(1 + ratio*largest).
+    low, high, ratio, shape = -20.0 if min_shape < 0 else 0.0, 23.0, 0.0, 0.0
     for _ in range(36):
         middle = (low + high) / 2
         ratio = math.expm1(middle) / largest
@@ -85,9 +92,9 @@ def _fit(excesses: Vector, min_shape: float, max_shape: float) -> tuple[float, f
             low = middle
         else:
             high = middle
-    distance = 0.0
+    anderson_darling = 0.0
     for rank in range(count):
         log_survival = -math.log1p(ratio * excesses[rank]) / shape
         log_cdf = math.log(max(-math.expm1(log_survival), 1e-300))
-        distance -= 1 + ((2 * rank + 1) * log_cdf + (2 * (count - rank) - 1) * log_survival) / count
-    return shape, shape / ratio, distance
+        anderson_darling -= 1 + ((2 * rank + 1) * log_cdf + (2 * (count - rank) - 1) * log_survival) / count
+    return shape, shape / ratio, anderson_darling

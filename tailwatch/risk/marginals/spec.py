@@ -1,4 +1,4 @@
-"""Which marginal to fit."""
+"""This module says which marginal to fit. The settings import it, so it must not import numba."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,12 +12,18 @@ Engine = Literal["native", "arch"]
 
 @dataclass(frozen=True)
 class MarginalSpec:
+    """A MarginalSpec chooses the mean, variance recursion, likelihood and tails of one series' model.
+
+    The names and defaults of its fields feed the stored `fit_id`, so they must not change.
+    """
+
     mean: Mean = "constant"
     volatility: Volatility = "gjr"
     innovations: Innovations = "skew-t"
     tails: Tails = "gpd"
     tail_share: float = 0.10
-    tail_sigmas: float | None = None  # instead, a threshold in standard deviations of the residuals
+    tail_sigmas: float | None = None  # if given, the tails start this many standard deviations out instead
     engine: Engine = "native"
-    decay: float = 0.94  # of EWMA
-    warm_start: bool = False  # from the fit of the window's core, which neighbouring days share
+    decay: float = 0.94  # the daily decay of the EWMA variance
+    # start the search from a fit to the returns that neighbouring days' windows share
+    warm_start: bool = False

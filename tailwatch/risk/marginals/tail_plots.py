@@ -1,4 +1,4 @@
-"""Data for the plots by which a tail's threshold is judged. Pass `-residuals` for the lower tail."""
+"""This module computes the mean excess and Hill plots, by which a tail's threshold is judged."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from tailwatch.risk.arrays import Integers, Vector
 
-FEWEST_EXCESSES = 5
+MIN_PLOTTED_EXCESSES = 5
 
 
 @dataclass(frozen=True, eq=False)
 class TailPlot:
-    """One point for each positive loss taken as the threshold, from the largest down."""
+    """A TailPlot has one point for each positive loss taken as the threshold, from the largest down."""
 
     thresholds: Vector
     n_excesses: Integers
@@ -20,8 +20,9 @@ class TailPlot:
 
 
 def tail_plot(losses: Vector) -> TailPlot:
+    """Return the mean excess and Hill plots of the positive `losses`; pass `-residuals` for a lower tail."""
     ordered = np.sort(losses[losses > 0])[::-1]
-    counts = np.arange(FEWEST_EXCESSES, len(ordered))
+    counts = np.arange(MIN_PLOTTED_EXCESSES, len(ordered))
     thresholds = ordered[counts]
     mean_excess = np.cumsum(ordered)[counts - 1] / counts - thresholds
     hill = np.cumsum(np.log(ordered))[counts - 1] / counts - np.log(thresholds)

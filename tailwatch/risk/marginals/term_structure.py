@@ -1,4 +1,4 @@
-"""What follows from a fitted marginal without simulation."""
+"""This module gives a marginal's variance forecast and its extreme-value VaR and ES, without simulation."""
 
 import math
 
@@ -14,11 +14,11 @@ _LEVELS = (np.arange(4000) + 0.5) / 4000
 
 
 def variance_forecast(marginal: Marginal, days: int) -> Vector:
-    """Expected variance of each of the next `days` shocks, for innovations of unit variance.
+    """Return the expected variance of each of the next `days` daily shocks, for residuals of unit variance.
 
-    GJR: v[k+1] = intercept + (alpha + gamma*s + beta) * v[k], where s, the share of E[z^2] that comes from
-    negative z, is a half only under a symmetric distribution. EGARCH: the exponential of the expected
-    log variance, since fat tails leave the variance itself without a finite mean.
+    Under GJR, v[k+1] = intercept + (alpha + gamma*s + beta) * v[k], where s, the share of E[z^2] that comes
+    from negative z, is a half only under a symmetric distribution. Under EGARCH it is the exponential of the
+    expected log variance, since fat tails leave the variance itself without a finite mean.
     """
     model, z = marginal.dynamics, marginal.distribution.quantile(_LEVELS)
     ahead = np.arange(days)
@@ -34,10 +34,11 @@ def variance_forecast(marginal: Marginal, days: int) -> Vector:
 def evt_risk(
     marginal: Marginal, confidence: float, short: bool, move_bound: float = 1.0
 ) -> tuple[float, float] | None:
-    """One-day VaR and ES of a position, as fractions of its value; None outside a Pareto tail.
+    """Return a position's one-day VaR and ES from its Pareto tail, as fractions of its value.
 
-    VaR is the tail's closed-form quantile. ES averages that quantile, turned into a simple return, over
-    the levels beyond, with the day's log return bounded as in the simulation.
+    VaR is the tail's closed-form quantile. ES averages that quantile, turned into a simple return, over the
+    levels beyond, with the day's log return held within `move_bound`. Return None if there is no Pareto tail,
+    or if the confidence is too low to lie in it.
     """
     tail = marginal.upper_tail if short else marginal.lower_tail
     if tail is None or 1 - confidence > tail.mass:
@@ -52,7 +53,11 @@ def evt_risk(
 def _tail_losses(
     start: float, scale: float, shape: float, depth: float, side: float, bound: float
 ) -> tuple[float, float]:
-    """Beyond VaR, minus the log of the tail probability is exponential, which suits Gauss-Laguerre."""
+    """Return VaR and ES as simple losses, for a log move with a Pareto tail from `start`, capped at `bound`.
+
+    `depth` is ln(the tail's mass / (1 - confidence)), and `side` is 1 for a short position and -1 for a long.
+    Beyond VaR, minus the log of the tail probability is exponential, which suits Gauss-Laguerre quadrature.
+    """
     shortfall = 0.0
     for node in range(len(_LAGUERRE_NODES)):
         move = min(start + scale / shape * math.expm1(shape * (depth + _LAGUERRE_NODES[node])), bound)

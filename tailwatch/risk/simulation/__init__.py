@@ -1,1 +1,1 @@
-"""Simulated paths and the risk measured on them."""
+"""This package simulates paths of GARCH returns, and measures VaR and ES on any model's scenarios."""

@@ -1,4 +1,4 @@
-"""A forecast distribution stored as quantiles, and where an outcome falls in it."""
+"""This module fixes the levels at which a forecast's quantiles are stored, and places outcomes among them."""
 
 import numpy as np
 from scipy import special
@@ -12,11 +12,11 @@ _TAIL_LEVELS = 4  # the outer levels that set how fast a tail decays
 
 
 def probability_transform(quantiles: Matrix, realized: Vector) -> Vector:
-    """Forecast probability of a return at or below each one realized, strictly inside (0, 1).
+    """Return the forecast probability of a return at or below each realized one (the PIT), within (0, 1).
 
-    `quantiles` is (n, levels) and `realized` (n,). Between levels the normal score is linear in the return;
-    beyond the ends the tail is exponential. An outcome equal to several tied quantiles takes the middle of
-    their probabilities. A row with a NaN gives NaN.
+    `quantiles` is (n, QUANTILE_LEVELS) and `realized` is (n,). Between levels the normal score is linear in
+    the return; beyond the ends the tail is exponential. An outcome equal to several tied quantiles takes the
+    middle of their probabilities. A row with a NaN gives NaN.
     """
     rows, last = np.arange(len(realized)), len(_SCORES) - 1
     below = (quantiles < realized[:, None]).sum(axis=1)
@@ -35,6 +35,7 @@ def probability_transform(quantiles: Matrix, realized: Vector) -> Vector:
 
 
 def _lower_tail(quantiles: Matrix, realized: Vector) -> Vector:
+    """Return the probability of each return (n,) in an exponential tail below its row's lowest quantile."""
     # Few scenarios make the outer quantiles equal, so measure the decay from where they start to differ.
     end = quantiles[:, 0]
     start = (quantiles == end[:, None]).sum(axis=1) - 1

@@ -1,4 +1,4 @@
-"""Compiled loops over one block of paths, in single precision, with paths as the vector axis.
+"""This module has the compiled loops over one block of paths, in single precision, vectorised over paths.
 
 They share one file because numba's cache misses a change in a callee elsewhere. Every loop covers a whole
 block, so a path's arithmetic never depends on how many paths were asked for. The logarithm, sine and
@@ -22,7 +22,7 @@ Array = NDArray[Any]
 BLOCK_PATHS = 1000
 CELL_BITS = 7
 CELLS_PER_OCTAVE = 1 << CELL_BITS
-STRETCH = 4  # narrows the central cells, where an empirical distribution has its kinks
+STRETCH = 4  # narrows a quantile table's central cells, where an empirical distribution has its kinks
 TILE = 4  # the correlation product works on this many assets at once
 LARGEST_LOG_RETURN = 80.0  # exp of more overflows single precision
 _LOG_VARIANCE_FLOOR, _LOG_VARIANCE_CAP = LOG_VARIANCE_RANGE
@@ -41,7 +41,7 @@ def _clip(x: Any, low: Any, high: Any) -> Any:
 
 @_inner
 def _exp_parts(x: Any) -> tuple[Any, Any]:
-    """(s, t) with exp(x) = s * (1 + t), s being a power of two."""
+    """Return (s, t) such that exp(x) = s * (1 + t), where s is a power of two."""
     x = _clip(x, f32(-LARGEST_LOG_RETURN), f32(LARGEST_LOG_RETURN))
     k = np.floor(x * f32(1.44269504) + f32(0.5))
     r = x - k * f32(0.693359375) + k * f32(2.12194440e-4)
@@ -69,7 +69,10 @@ def _log(x: Any) -> Any:
 
 @_entry
 def seed_lanes(key: Array, block: int, lanes: Array) -> None:
-    """Give each path its own SFC64 state (a, b, c, counter): a hash of the key and the path's number."""
+    """Fill `lanes` with an SFC64 generator's state for each path of a block, from the key and its number.
+
+    `lanes` holds all paths' words a, then b, then c, and last the counter that they share.
+    """
     for word in range(3):
         for p in range(BLOCK_PATHS):
             z = key[word] + u64(block * BLOCK_PATHS + p) * u64(0x9E3779B97F4A7C15)  # SplitMix64
@@ -81,7 +84,10 @@ def seed_lanes(key: Array, block: int, lanes: Array) -> None:
 
 @_entry
 def next_words(lanes: Array, words: Array) -> None:
-    """Advance every lane of Doty-Humphrey's SFC64; `words` takes the high halves, then the low halves."""
+    """Advance each path's SFC64 generator (Doty-Humphrey), and write its 64 random bits into `words`.
+
+    `words` (2 * BLOCK_PATHS,) takes all the high halves, then all the low halves.
+    """
     counter = lanes[3 * BLOCK_PATHS]
     lanes[3 * BLOCK_PATHS] = counter + u64(1)
     for p in range(BLOCK_PATHS):
@@ -96,7 +102,10 @@ def next_words(lanes: Array, words: Array) -> None:
 
 @_entry
 def normal_pair(words: Array, out: Array) -> None:
-    """Two rows of normals by Box-Muller. The radius has 40 bits, which reach 7.5; the angle has 24."""
+    """Turn each path's 64 random bits in `words` into two standard normals in `out`, by Box-Muller.
+
+    Both arrays are (2 * BLOCK_PATHS,). The radius has 40 bits, which reach 7.5; the angle has 24.
+    """
     for p in range(BLOCK_PATHS):
         high, low = words[p], words[BLOCK_PATHS + p]
         fine = f32(i32(((high & 1) << 8) | (low >> 24))) + f32(0.5)
@@ -115,7 +124,7 @@ def normal_pair(words: Array, out: Array) -> None:
 
 @_inner
 def _correlate(factor: Array, first: int, normals: Array, out: Array) -> None:
-    """Rows `first` to `first + 3` of the lower-triangular `factor` times the normals."""
+    """Write to `out` rows `first` to `first + 3` of the lower-triangular `factor` times the normals."""
     n = BLOCK_PATHS
     for p in range(TILE * n):
         out[p] = 0
@@ -139,10 +148,14 @@ def _four(matrix: Array, i: int, j: int) -> tuple[Any, Any, Any, Any]:
 
 
 @_entry
-def look_up(table: Array, reach: Any, x: Array, scale: Array, cells: Array, out: Array) -> None:
-    """Read a table of `tables.py` at `x * scale`. Finding the cells apart lets that part vectorise."""
+def look_up(table: Array, limit: Any, x: Array, scale: Array, cells: Array, out: Array) -> None:
+    """Write to `out` a piecewise-linear `table` (cells, 2) at each path's `x * scale`, held within `limit`.
+
+    Each row of the table is an intercept and a slope. The cells are found in a loop of their own, which can
+    then be vectorised.
+    """
     for p in range(BLOCK_PATHS):
-        value = _clip(x[p] * scale[p], -reach, reach)
+        value = _clip(x[p] * scale[p], -limit, limit)
         cell = u32(f32(f32(STRETCH) * abs(value) + f32(1)).view(i32) - _ONE_BITS) >> (23 - CELL_BITS)
         cells[p] = 2 * cell + (value < 0)
         out[p] = value
@@ -151,11 +164,15 @@ def look_up(table: Array, reach: Any, x: Array, scale: Array, cells: Array, out:
 
 
 @_inner
-def _advance(terms: Array, bound: Any, z: Array, state: Array, live: int) -> int:
-    """Move one asset a step and count bounded moves. `state`: summed return, mean, (log) variance."""
+def _advance(params: Array, bound: Any, z: Array, state: Array, live: int) -> int:
+    """Move one asset one step on the residuals `z`, and return how many of the `live` paths the bound cut.
+
+    `state` holds all paths' summed returns, then their means, then their variances (logs under EGARCH).
+    """
     n = BLOCK_PATHS
-    mu, phi, intercept, alpha, gamma, beta = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
-    in_logs, hits = terms[8], i32(0)
+    mu, phi, intercept = params[0], params[1], params[2]
+    alpha, gamma, beta = params[3], params[4], params[5]
+    in_logs, hits = params[8], i32(0)
     if in_logs:
         for p in range(n):
             mean, level = state[n + p], state[2 * n + p]
@@ -185,40 +202,43 @@ def _advance(terms: Array, bound: Any, z: Array, state: Array, live: int) -> int
 
 
 @_entry
-def simulate_path_blocks(plan: Any, job: Any, work: Any) -> None:
-    """Simulate a job's blocks into its arrays. The three tuples are described in `buffers.py`."""
-    n, assets = BLOCK_PATHS, len(plan.terms)
-    dates, paths = plan.history.shape[1], job.log_returns.shape[2]
+def simulate_path_blocks(compiled: Any, job: Any, work: Any) -> None:
+    """Simulate a KernelModel over a PathJob's blocks, writing summed log returns into `job.log_returns`.
+
+    `work` holds scratch arrays, and the state from which a later call can go on.
+    """
+    n, assets = BLOCK_PATHS, len(compiled.parameters)
+    dates, paths = compiled.history.shape[1], job.log_returns.shape[2]
     lanes, words, normals, mixed, ones, mixing, z, cells, states = work
     for start in range(0, paths, n):
         live = min(n, paths - start)
         if not job.resumes:
             seed_lanes(job.key, job.first_block + start // n, lanes)
             for i in range(assets):
-                state, mean, variance = states[i], plan.terms[i, 6], plan.terms[i, 7]
+                state, mean, variance = states[i], compiled.parameters[i, 6], compiled.parameters[i, 7]
                 for p in range(n):
                     state[p], state[n + p], state[2 * n + p] = 0, mean, variance
         for step in range(len(job.active)):
             if dates:
                 next_words(lanes, words)
-            for row in range(0, plan.normal_rows, 2):
+            for row in range(0, compiled.normal_rows, 2):
                 next_words(lanes, words)
                 normal_pair(words, normals[row * n :])
-            if len(plan.mixing):
-                look_up(plan.mixing, plan.mixing_reach, normals[assets * n :], ones, cells, mixing)
+            if len(compiled.mixing):
+                look_up(compiled.mixing, compiled.mixing_limit, normals[assets * n :], ones, cells, mixing)
             for i in range(assets):
-                if len(plan.factors) and i % TILE == 0:
-                    _correlate(plan.factors[job.factor_of_step[step]], i, normals, mixed)
+                if len(compiled.cholesky) and i % TILE == 0:
+                    _correlate(compiled.cholesky[job.cholesky_of_step[step]], i, normals, mixed)
                 state = states[i]
                 if job.active[step, i]:
                     if dates:
-                        past = plan.history[i]
+                        past = compiled.history[i]
                         for p in range(n):
                             z[p] = past[(u64(words[p]) * u64(dates)) >> u64(32)]
                     else:
-                        x = mixed[i % TILE * n :] if len(plan.factors) else normals[i * n :]
-                        look_up(plan.tables[i], plan.reach, x, mixing, cells, z)
-                    job.bounded[i] += _advance(plan.terms[i], plan.bound[i], z, state, live)
+                        x = mixed[i % TILE * n :] if len(compiled.cholesky) else normals[i * n :]
+                        look_up(compiled.tables[i], compiled.limit, x, mixing, cells, z)
+                    job.bounded[i] += _advance(compiled.parameters[i], compiled.bound[i], z, state, live)
                 for slot in range(len(job.horizons)):
                     if job.horizons[slot] == step + 1:
                         kept = job.log_returns[slot, i, start:]
@@ -228,7 +248,7 @@ def simulate_path_blocks(plan: Any, job: Any, work: Any) -> None:
 
 @_entry
 def to_simple_returns(moves: Array, in_logs: Array) -> None:
-    """In place, for the rows that are in logs."""
+    """Turn the rows of `moves` (series, scenarios) flagged `in_logs` into simple returns, in place."""
     for i in range(len(moves)):
         if in_logs[i]:
             row = moves[i]
@@ -238,7 +258,10 @@ def to_simple_returns(moves: Array, in_logs: Array) -> None:
 
 @_entry
 def hold_positions(returns: Array, weights: Array, total: Array) -> None:
-    """Add up weighted returns (positions, scenarios), and turn those of short positions round in place."""
+    """Add the weighted `returns` (positions, scenarios) to the portfolio's `total` (scenarios,).
+
+    The rows of short positions are negated in place, so each row ends as P&L per unit of absolute size.
+    """
     for i in range(len(returns)):
         row, size = returns[i], abs(weights[i])
         direction = f32(-1) if weights[i] < 0 else f32(1)

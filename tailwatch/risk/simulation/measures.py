@@ -1,4 +1,4 @@
-"""VaR, ES and their kin, from profit and loss in many scenarios."""
+"""This module measures VaR, ES and their split among positions, from profit and loss in many scenarios."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,45 +13,58 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.summaries import Tail, summarise
 
-_DIGIT = 11  # bits
+_DIGIT = 11  # the bits in one digit of the radix sort
 _MASK = (1 << _DIGIT) - 1
 _SIGN = 1 << 31
 
 
 class ProfitAndLoss(Protocol):
-    """See `tailwatch.portfolio.revalue.PnL`."""
+    """A ProfitAndLoss gives each position's P&L in each scenario. Its length is the number of scenarios."""
 
     @property
-    def weights(self) -> Vector: ...
+    def weights(self) -> Vector:
+        """Return each position's signed size as a fraction of the portfolio's value, as (positions,)."""
+        ...
+
     def __len__(self) -> int: ...
-    def by_position(self, total: Array) -> Iterator[Array]: ...
-    def among(self, scenarios: Integers) -> "ProfitAndLoss": ...
+    def by_position(self, total: Array) -> Iterator[Array]:
+        """Yield P&L per unit of absolute size as (some positions, scenarios), until all are covered.
+
+        The portfolio's return in each scenario is added into `total` on the way.
+        """
+        ...
+
+    def among(self, scenarios: Integers) -> "ProfitAndLoss":
+        """Return the same positions' P&L in only the scenarios of these numbers."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
 class Measures:
-    """Series 0 is the portfolio; series 1 + i is position i alone, short if its weight is negative.
+    """Measures holds the risk of a portfolio and its positions at one horizon, with losses positive.
 
-    A position's figures are fractions of its absolute size. Losses are positive.
+    Series 0 is the portfolio, in fractions of its value, as are the components. Series 1 + i is position i
+    alone, short if its weight is negative, in fractions of its own absolute size.
     """
 
-    var: Matrix  # (series, confidences), as are the next three
+    var: Matrix  # (series, confidences), as are ES and the two Monte Carlo standard errors
     es: Matrix
     var_se: Matrix
     es_se: Matrix
     expected_return: Vector  # (series,)
     volatility: Vector
-    quantiles: Matrix  # (series, QUANTILE_LEVELS) of returns
+    quantiles: Matrix  # (series, QUANTILE_LEVELS) quantiles of the returns
     undiversified_var: Vector  # (confidences,)
     component_var: Matrix  # (positions, confidences), adding up to the portfolio's
     component_es: Matrix
-    returns: Vector  # (scenarios,) of the portfolio
+    returns: Vector  # (scenarios,) the portfolio's return in each
 
 
 def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
-    """VaR is the ceil(N * c)-th smallest of N losses. NaN is refused.
+    """Return the VaR, ES and other measures of a portfolio and of each position, at each confidence c.
 
-    ES is the mean of the worst 1 - c share, the scenario on the boundary counting in part.
+    VaR is the ceil(N * c)-th smallest of N losses. ES is the mean of the worst 1 - c share, the scenario on
+    the boundary counting in part. A portfolio return that is not finite raises InputError.
     """
     if len(pnl) < 2:
         raise InputError(f"Risk cannot be measured on {len(pnl)} scenarios: simulate more paths.")
@@ -83,8 +96,12 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
     )
 
 
-class Alone(NamedTuple):
-    """As in `Measures`."""
+class StandaloneMeasures(NamedTuple):
+    """StandaloneMeasures holds the risk of several series of returns, each alone, with losses positive.
+
+    VaR, ES and VaR's standard error are (series, confidences), `volatility` is (series,), and `quantiles` is
+    (series, QUANTILE_LEVELS).
+    """
 
     var: Matrix
     es: Matrix
@@ -93,36 +110,47 @@ class Alone(NamedTuple):
     quantiles: Matrix
 
 
-def measure_returns(returns: Array, confidences: Sequence[float]) -> Alone:
-    """Of each row of (series, scenarios), which is sorted in place."""
+def measure_returns(returns: Array, confidences: Sequence[float]) -> StandaloneMeasures:
+    """Return VaR, ES and other measures of each row of `returns` (series, scenarios), sorting it in place."""
     sort_rows(returns)
     risk, moments, quantiles = summarise(returns, [Tail.of(c, returns.shape[1]) for c in confidences])
-    return Alone(risk[:, 0], risk[:, 1], risk[:, 2], moments[:, 1], quantiles)
+    return StandaloneMeasures(risk[:, 0], risk[:, 1], risk[:, 2], moments[:, 1], quantiles)
 
 
 def parts_of(returns: Vector, pnl: ProfitAndLoss, confidences: Sequence[float]) -> Matrix:
-    """What each position loses where `returns` make each VaR, then each ES: (positions, 2 * confidences)."""
+    """Return each position's component VaR, then component ES, as (positions, 2 * confidences).
+
+    A component is the position's weighted loss in the scenarios where `returns` (scenarios,) make the VaR or
+    ES. Those need not be the positions' own total: they may be returns over a benchmark.
+    """
     return _components(pnl, returns, np.sort(returns), [Tail.of(c, len(returns)) for c in confidences])
 
 
 def var_and_es(returns: Vector, confidence: float) -> tuple[float, float]:
-    """Of one series, as `measure` gives them."""
+    """Return the VaR and ES of one series of `returns` (scenarios,), as positive losses in the same units."""
     risk, _, _ = summarise(np.sort(returns)[None], [Tail.of(confidence, len(returns))])
     return float(risk[0, 0, 0]), float(risk[0, 1, 0])
 
 
 def smoothed_var(returns: Array, confidences: Sequence[float], drawn: bool) -> Matrix:
-    """VaR (rows, confidences) of returns (rows, scenarios), for differences on shared random numbers."""
+    """Return VaR (rows, confidences) of `returns` (rows, scenarios), as the mean loss in the ranks around it.
+
+    That steadies differences on common random numbers. Scenarios that were enumerated, not drawn at random,
+    have no noise to smooth, so they give plain VaR.
+    """
     ordered, columns = np.sort(returns, axis=1), []
     for confidence in confidences:
         tail = Tail.of(confidence, ordered.shape[1])
-        rank, reach = tail.rank, tail.reach if drawn else 0
-        columns.append(-ordered[:, rank - reach : rank + reach + 1].mean(axis=1, dtype=np.float64))
+        rank, half_band = tail.rank, tail.half_band if drawn else 0
+        columns.append(-ordered[:, rank - half_band : rank + half_band + 1].mean(axis=1, dtype=np.float64))
     return np.column_stack(columns)
 
 
 def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: list[Tail]) -> Matrix:
-    """Each position's part of every VaR, then of every ES: (positions, 2 * tails)."""
+    """Return each position's component of every VaR, then of every ES, as (positions, 2 * tails).
+
+    `portfolio` (scenarios,) has the returns whose risk is split, and `ordered` the same returns sorted.
+    """
     scenarios = len(portfolio)
     needed = max((tail.window(scenarios).stop for tail in tails), default=1)
     chosen = np.flatnonzero(portfolio <= ordered[needed - 1])
@@ -131,13 +159,16 @@ def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: l
     by_path = np.empty((len(by_rank), len(worst)))
     by_path[:, np.argsort(portfolio[chosen])] = np.reshape(by_rank, by_path.shape)
     groups = pnl.among(chosen).by_position(np.zeros(len(chosen)))
-    # Not a BLAS product, whose rounding can vary with its thread count.
+    # This avoids a BLAS product, whose rounding can vary with its thread count.
     parts = [np.einsum("ap,kp->ak", rows.astype(np.float64), by_path) for rows in groups]
     return 0.0 - np.abs(pnl.weights)[:, None] * np.concatenate(parts)
 
 
 def sort_rows(rows: Array) -> None:
-    """In place."""
+    """Sort each row of (series, scenarios) in place, by radix sort if they are long and in single precision.
+
+    NumPy's vectorised sort is as fast with AVX2, but three times slower on Zen 4.
+    """
     if rows.dtype == np.float32 and rows.flags.c_contiguous and rows.shape[1] > _MASK:
         _radix_sort(rows.view(np.uint32))
     else:
@@ -146,7 +177,10 @@ def sort_rows(rows: Array) -> None:
 
 @njit(cache=True, nogil=True, no_cfunc_wrapper=True)
 def _radix_sort(rows: Array) -> None:
-    """Floats rank as their bits do, once a negative one's are all flipped and another's sign is."""
+    """Sort in place each row of single-precision floats, which are viewed as unsigned integers.
+
+    Floats rank as their bits do, once all bits of a negative one, and the sign bit of any other, are flipped.
+    """
     first, second = np.empty((2, rows.shape[1]), np.uint32)
     places = np.empty((3, _MASK + 1), np.uint32)
     for i in range(len(rows)):

@@ -1,4 +1,4 @@
-"""What is simulated: each asset's recursion, and the joint distribution of the shocks that drive it."""
+"""This module defines what is simulated: each asset's recursion, and the joint law of their residuals."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ LOG_VARIANCE_RANGE = (-60.0, 20.0)  # keeps an explosive EGARCH finite
 
 @dataclass(frozen=True, eq=False)
 class CopulaShocks:
-    """Standardized residuals with the given distributions, joined by a copula."""
+    """CopulaShocks draws standardised residuals from the given distributions, joined by a copula."""
 
     copula: Copula
     distributions: tuple[ResidualDistribution, ...]
@@ -39,13 +39,13 @@ class CopulaShocks:
 
     @property
     def nu(self) -> float | None:
-        """Degrees of freedom of the copula's variates; None where they are normal."""
+        """Return the copula's degrees of freedom, or None if its variates are normal."""
         return self.copula.nu if self.copula.family == "t" else None
 
 
 @dataclass(frozen=True, eq=False)
 class HistoricalShocks:
-    """Each step draws one whole date of `residuals` (dates, assets), with replacement. NaN is refused."""
+    """HistoricalShocks draws one whole date of `residuals` (dates, assets) at each step, with replacement."""
 
     residuals: Matrix
 
@@ -60,10 +60,11 @@ class HistoricalShocks:
 
 @dataclass(frozen=True, eq=False)
 class PathModel:
-    """Everything that a simulation needs.
+    """A PathModel gives each asset's daily log return as r = mean + sigma * z, held within `move_bound`.
 
-    `move_bound` is the largest absolute daily move, of all or of each; the variance sees the bounded shock.
-    Where `active` (steps, assets) is False the market is shut: the asset and its state stand still.
+    Each asset's `dynamics` step its mean and sigma, and `shocks` draws all assets' z together. `move_bound`
+    is one number or one for each asset, and the variance sees the bounded shock. Where `active` (steps,
+    assets) is False the market is shut: the asset and its state stand still.
     """
 
     dynamics: tuple[Dynamics, ...]
@@ -92,10 +93,11 @@ class PathModel:
 
     @property
     def bounds(self) -> Vector:
+        """Return each asset's largest absolute daily move, as (assets,)."""
         return np.broadcast_to(self.move_bound, self.assets).astype(np.float64)
 
     def open_markets(self, steps: int) -> Flags:
-        """Which assets move on each of the first steps: (steps, assets)."""
+        """Return which assets move on each of the first `steps`, as (steps, assets)."""
         if self.active is None:
             return np.ones((steps, self.assets), dtype=bool)
         if len(self.active) < steps:
@@ -104,5 +106,5 @@ class PathModel:
 
 
 def correlation_day(step: int) -> int:
-    """The day whose expected correlation serves a step: the last of 0, 1, 2, 4, ..., 256 not after it."""
+    """Return the day whose correlation a step uses: the last of 0, 1, 2, 4, ..., 256 not after it."""
     return min(1 << step.bit_length() >> 1, 256)

@@ -1,4 +1,4 @@
-"""The simulation in plain NumPy and SciPy, with exact quantile functions: the twin that tests the kernel."""
+"""This module repeats the path kernel in plain NumPy and SciPy, with exact quantile functions, to test it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,10 +13,10 @@ from tailwatch.risk.simulation.paths import Paths, Seed, block_count
 
 
 def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[Array]) -> Paths:
-    """Step the model through `draws`, one array a step.
+    """Return the model's paths at the `horizons`, stepping through `draws`, one array a step.
 
-    For historical shocks that is a date's row number for each path. For a copula it is independent standard
-    normals (assets, paths), with one more row for a t copula's chi-square.
+    For historical shocks that array is a date's row number for each path. For a copula it is independent
+    standard normals (assets, paths), with one more row for a t copula's chi-square.
     """
 
     def column(name: str) -> Matrix:
@@ -45,7 +45,7 @@ def simulate(model: PathModel, horizons: Sequence[int], draws: Iterator[Array]) 
 
 
 def residuals(model: PathModel, step: int, draw: Array) -> Matrix:
-    """One step's standardized residuals, (assets, paths)."""
+    """Return one step's standardised residuals, as (assets, paths), from that step's random `draw`."""
     shocks = model.shocks
     if isinstance(shocks, HistoricalShocks):
         return np.asarray(shocks.residuals[draw].T)
@@ -66,7 +66,7 @@ def residuals(model: PathModel, step: int, draw: Array) -> Matrix:
 
 
 def kernel_draws(model: PathModel, paths: int, seed: Seed) -> Iterator[Array]:
-    """The very draws that the kernel uses, step after step, in the form that `simulate` takes."""
+    """Yield the very draws that the kernel uses, one array a step, in the form that `simulate` takes."""
     streams = np.empty((block_count(paths), 3 * BLOCK_PATHS + 1), np.uint64)
     for block, lanes in enumerate(streams):
         kernels.seed_lanes(seed.key(), block, lanes)

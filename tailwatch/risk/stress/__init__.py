@@ -1,1 +1,1 @@
-"""Reverse and forward stress tests."""
+"""This package has the mathematics of forward and reverse stress tests."""

@@ -1,4 +1,4 @@
-"""Forward stress: tomorrow's returns of all assets, given those of a few."""
+"""This module draws all assets' next-day returns from a copula, given the returns of a few."""
 
 from __future__ import annotations
 
@@ -22,11 +22,13 @@ SMALLEST_PROBABILITY = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class ConditionalDraws:
-    sigmas: Vector  # each fixed move from its forecast mean, in forecast standard deviations
+    """ConditionalDraws holds all assets' next-day returns given a shock, and how unusual that shock is."""
+
+    sigmas: Vector  # (shocked assets,) each shock less its forecast mean, in forecast standard deviations
     log_returns: Matrix | None = None  # (assets, paths); None if a move lies beyond its distribution
-    # Of a day on which the shocked assets lie as far from the copula's centre, in any direction.
+    # The chance that the shocked assets lie this far from the copula's centre, in any direction.
     joint_probability: float = 0.0
-    bounded_share: float = 0.0  # of the drawn moves, cut off at `move_bound`
+    bounded_share: float = 0.0  # the share of the drawn moves that `move_bound` cut off
 
 
 def draw_conditional(
@@ -38,18 +40,18 @@ def draw_conditional(
     seed: int,
     move_bound: float | Vector = 1.0,
 ) -> ConditionalDraws:
-    """One-day log returns, with the assets at the positions in `shocks` fixed at the log returns given.
+    """Draw one-day log returns, with the assets numbered in `shocks` fixed at the log returns given.
 
     The fixed moves become copula variates x, k of them. With `d = x' inv(R11) x`, the others have the centre
     `R21 inv(R11) x` and the scatter `S = R22 - R21 inv(R11) R12`. They are normal under a Gaussian copula,
-    and under a t copula Student t with nu + k degrees and scatter `S*(nu + d)/(nu + k)` (Ding 2016).
-    Drawn log returns are kept within +-`move_bound`; the fixed ones are left as given.
+    and under a t copula Student t with nu + k degrees and scatter `S*(nu + d)/(nu + k)` (Ding 2016). Drawn
+    log returns are kept within +-`move_bound`; the fixed ones are left as given.
     """
     bounds = np.broadcast_to(move_bound, len(dynamics))
     fixed = sorted(shocks)
     free = [asset for asset in range(len(distributions)) if asset not in shocks]
     sigmas = np.array([(shocks[a] - dynamics[a].next_mean) / dynamics[a].next_sigma for a in fixed])
-    uniforms = np.array([_uniform(distributions[a], size) for a, size in zip(fixed, sigmas, strict=True)])
+    uniforms = np.array([_probability(distributions[a], size) for a, size in zip(fixed, sigmas, strict=True)])
     if not ((uniforms > 0) & (uniforms < 1)).all():
         return ConditionalDraws(sigmas)
     nu = copula.nu if copula.family == "t" else None
@@ -67,8 +69,8 @@ def draw_conditional(
     return ConditionalDraws(sigmas, returns, joint, bounded / max(variates.size, 1))
 
 
-def _uniform(distribution: ResidualDistribution, residual: float) -> float:
-    """The chance of less; NaN where the distribution says nothing."""
+def _probability(distribution: ResidualDistribution, residual: float) -> float:
+    """Return the distribution function at `residual`, or NaN if that lies beyond SMALLEST_PROBABILITY."""
     edge = np.array([SMALLEST_PROBABILITY])
     inside = distribution.quantile(edge)[0] <= residual <= distribution.upper_quantile(edge)[0]
     return float(distribution.cdf(np.array([residual]))[0]) if inside else np.nan
@@ -83,7 +85,10 @@ def _draw_variates(
     paths: int,
     seed: int,
 ) -> tuple[Matrix, float]:
-    """The free assets' variates, (free, paths), and the chance of a Mahalanobis distance like `given`'s."""
+    """Return the `free` assets' copula variates (free, paths), where the `fixed` ones equal `given`.
+
+    The second result is the chance of a Mahalanobis distance at least as large as that of `given`.
+    """
     k, order = len(fixed), fixed + free
     # With the fixed assets first, the Cholesky factor holds both the regression and the root of S.
     root = np.linalg.cholesky(correlation[np.ix_(order, order)])
@@ -98,7 +103,10 @@ def _draw_variates(
 
 
 def _residuals(variates: Vector, nu: float | None, distribution: ResidualDistribution) -> Vector:
-    """Each side goes through its own tail probability, which keeps the digits that `1 - p` would lose."""
+    """Return the distribution's residual at each copula variate, which is t, or normal if `nu` is None.
+
+    Each side goes through its own tail probability, which keeps the digits that `1 - p` would lose.
+    """
     tail = ndtr(-np.abs(variates)) if nu is None else stdtr(nu, -np.abs(variates))
     tail, lower = np.maximum(tail, SMALLEST_PROBABILITY**2), variates < 0
     residuals = np.empty(len(variates))

@@ -1,4 +1,4 @@
-"""How far a reverse stress would move on another sample of the same length."""
+"""This module measures how far a reverse stress test's answers would move on another sample of returns."""
 
 import numpy as np
 
@@ -13,10 +13,11 @@ _RESOLUTION = 31
 def estimation_intervals(
     response: Vector, factor: Vector, result: ReverseStress, draws: int = 200, seed: int = 0
 ) -> tuple[tuple[float | None, float | None], ...]:
-    """A percentile interval for each scenario's move, from the returns that gave `result`.
+    """Return a bootstrap percentile interval for the factor move of each of the result's scenarios.
 
-    Periods are resampled independently, and the curve and any fitted noise are refitted; the threshold stays.
-    A resample without a root counts against both ends. An end that the data cannot place is None.
+    `response` and `factor` are the returns (periods,) that gave `result`. Periods are resampled
+    independently, and the curve and any fitted noise are refitted; the threshold stays. A resample without a
+    root counts against both ends. An end that the data cannot place is None.
     """
     rng = np.random.default_rng(seed)
     picks = (rng.integers(len(factor), size=len(factor)) for _ in range(draws))
@@ -27,6 +28,7 @@ def estimation_intervals(
 
 
 def _roots(response: Vector, factor: Vector, result: ReverseStress) -> Vector:
+    """Return each scenario's factor move under a refit to these returns, or NaN if it has none."""
     roots = np.full(len(result.scenarios), np.nan)
     try:
         curve = fit_curve(factor, response, result.shape, _RESOLUTION)

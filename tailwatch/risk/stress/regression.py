@@ -1,4 +1,4 @@
-"""Forward stress beyond the data: the others follow as a regression over the whole window has them.
+"""This module answers a shock that is larger than any in the data, by regression over the whole window.
 
 A copula would answer from the far ends of tails that nothing was fitted to, and today's volatilities, which
 set its slopes, would not outlast such a move.
@@ -15,14 +15,15 @@ from tailwatch.risk.arrays import Matrix
 WIDENING = 3.0
 MIN_DAYS = 50
 _PERIOD_DAYS = 250
-_REDUNDANT = 1e-2  # of the largest singular value: given series that are as good as one count once
+_RANK_TOLERANCE = 1e-2  # below this share of the largest singular value, shocks count as duplicates
 
 
 def regressed_moves(past: Matrix, given: Mapping[int, float]) -> Matrix:
-    """(series, scenarios) from `past` (days, series), which has NaN where a market was shut.
+    """Return all series' moves (series, scenarios), regressed on the `given` moves of some, by column.
 
-    Each day is a scenario: the slopes times the given moves, plus that day's residuals, widened, plus how far
-    its year pulls the answer. So the spread also shows the slopes' error, and that relations change.
+    `past` (days, series) has NaN where a market was shut. Each past day is a scenario: the slopes times the
+    given moves, plus that day's residuals times WIDENING, plus how far its year pulls the answer. So the
+    spread also shows the slopes' error, and that relations change.
     """
     fixed, target = list(given), np.array(list(given.values()))
     past = past[np.isfinite(past[:, fixed]).all(axis=1)]
@@ -34,7 +35,7 @@ def regressed_moves(past: Matrix, given: Mapping[int, float]) -> Matrix:
         if (days := known.tobytes()) not in inverses:
             regressors = past[np.ix_(known, fixed)] / scales
             regressors -= regressors.mean(axis=0)
-            inverses[days] = regressors, np.asarray(np.linalg.pinv(regressors, _REDUNDANT), float)
+            inverses[days] = regressors, np.asarray(np.linalg.pinv(regressors, _RANK_TOLERANCE), float)
         regressors, inverse = inverses[days]
         centred, by_day = own[known] - own[known].mean(), target / scales @ inverse
         residuals = centred - regressors @ (inverse @ centred)

@@ -1,4 +1,4 @@
-"""How a return responds to a factor: a fitted curve, and Student t noise around it."""
+"""This module models how a return responds to a factor: a fitted curve, and Student t noise around it."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -16,8 +16,8 @@ DF_BOUNDS = (1.0, 200.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """The expected response at each factor move, linear between knots and flat outside them.
+class ResponseCurve:
+    """A ResponseCurve gives the expected return at each factor move, linear between knots and flat outside.
 
     The first and last knots lie one observed range beyond the data. Out there the curve carries on from its
     edge at the least-squares slope, since a local parabola would soon turn back on itself.
@@ -30,7 +30,7 @@ class Curve:
         return np.interp(moves, self.moves, self.responses)
 
     def crossings(self, level: float) -> Vector:
-        """Every move at which the curve passes through `level`, in rising order."""
+        """Return every factor move at which the curve passes through `level`, in rising order."""
         gap = self.responses - level
         left = np.flatnonzero((gap[:-1] > 0) != (gap[1:] > 0))
         return self.moves[left] + np.diff(self.moves)[left] * gap[left] / (gap[left] - gap[left + 1])
@@ -38,7 +38,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class StudentNoise:
-    """`scale` times a Student t variable."""
+    """StudentNoise is the distribution of `scale` times a Student t variable with `df` degrees of freedom."""
 
     df: float
     scale: float
@@ -56,9 +56,10 @@ class StudentNoise:
 
 
 def loess(factor: Vector, response: Vector, at: Vector) -> Vector:
-    """Cleveland's local regression of degree 2, with tricube weights on the nearest SPAN of the points.
+    """Return Cleveland's local regression (LOESS) of `response` on `factor`, evaluated at each of `at`.
 
-    Each value is fitted directly, as by R's `loess(surface = "direct")`. (statsmodels has degree 1 only.)
+    It has degree 2, with tricube weights on the nearest SPAN of the points. Each value is fitted directly, as
+    by R's `loess(surface = "direct")`. (statsmodels has degree 1 only.)
     """
     nearest = int(len(factor) * SPAN)
     fitted = np.empty(len(at))
@@ -78,21 +79,22 @@ def loess(factor: Vector, response: Vector, at: Vector) -> Vector:
     return fitted
 
 
-def fit_curve(factor: Vector, response: Vector, shape: Shape, resolution: int = _KNOTS) -> Curve:
+def fit_curve(factor: Vector, response: Vector, shape: Shape, resolution: int = _KNOTS) -> ResponseCurve:
+    """Fit `response` to `factor`, both returns (periods,), by LOESS or a line, at `resolution` even knots."""
     if shape not in ("loess", "linear"):
         raise InputError(f"Unknown response {shape!r}. Use 'loess' or 'linear'.")
     slope, intercept = np.polyfit(factor, response, 1)
     knots = np.linspace(factor.min(), factor.max(), resolution)
     values = loess(factor, response, knots) if shape == "loess" else intercept + slope * knots
     reach = np.ptp(factor)
-    return Curve(
+    return ResponseCurve(
         np.r_[knots[0] - reach, knots, knots[-1] + reach],
         np.r_[values[0] - slope * reach, values, values[-1] + slope * reach],
     )
 
 
 def fit_noise(residuals: Vector) -> StudentNoise:
-    """Maximum likelihood, centred on zero, with the degrees of freedom within DF_BOUNDS."""
+    """Fit a Student t about zero to the residuals by maximum likelihood, with its df within DF_BOUNDS."""
     from scipy.optimize import minimize
 
     unit = residuals.std()
@@ -105,7 +107,10 @@ def fit_noise(residuals: Vector) -> StudentNoise:
 
 
 def noise_p_value(residuals: Vector, noise: StudentNoise) -> float:
-    """Of the Kolmogorov-Smirnov test. It flatters a distribution that was fitted to these residuals."""
+    """Return the Kolmogorov-Smirnov p-value of the residuals under `noise`.
+
+    It is too high for a distribution that was fitted to these same residuals.
+    """
     from scipy.stats import kstest, t
 
     return float(kstest(residuals, t(noise.df, scale=noise.scale).cdf).pvalue)

@@ -1,4 +1,8 @@
-"""Reverse stress after Labriji et al. (2021): the factor move that brings a given chance of a breach."""
+"""This module finds the factor move that brings a given chance of a large loss: a reverse stress test.
+
+The method is that of Labriji et al. (2021), called "the paper" below. A breach is a return at or below a
+threshold. A logistic regression of the breaches gives a start, and a Robbins-Monro search refines it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,26 +13,33 @@ from scipy.special import expit, log_expit, logit, ndtr, ndtri, stdtr
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Matrix, Vector
-from tailwatch.risk.stress.response import Curve, Shape, StudentNoise, fit_curve, fit_noise, noise_p_value
+from tailwatch.risk.stress.response import (
+    ResponseCurve,
+    Shape,
+    StudentNoise,
+    fit_curve,
+    fit_noise,
+    noise_p_value,
+)
 
 BREACH_PROBABILITIES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 MIN_OBSERVATIONS = 30
 MIN_BREACHES = 5
 RELATION_SIGNIFICANCE = 0.01
-COVERAGE = 0.95  # of every interval
+COVERAGE = 0.95  # the confidence of every interval
 
 Caveat = Literal["no root", "several roots", "outside observed range", "not converged"]
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
-    """Both are (steps + 1, chains): the start, then the state after each step."""
+class SearchTrace:
+    """A SearchTrace holds the course of Robbins-Monro searches, as arrays (steps + 1, chains)."""
 
     estimates: Matrix
     errors: Matrix  # the standard deviation that the procedure gives its own estimate
 
 
-def run_chains(
+def robbins_monro_joseph(
     trial: Callable[[Vector], Flags],
     target: Vector,
     start: Vector,
@@ -36,11 +47,14 @@ def run_chains(
     spread: float,
     steps: int,
     bounds: tuple[float, float],
-) -> Trace:
-    """For each chain, seek the x at which `trial(x)` succeeds with probability `target`.
+) -> SearchTrace:
+    """Seek, for each chain, the x at which the random `trial(x)` succeeds with probability `target`.
 
-    `slope` guesses that probability's derivative at the root, and may be negative; `spread` is the doubt
-    about `start`. With `q = inv(Phi)(target)`, `beta = slope/phi(q)` and at first `v = (beta*spread)^2`:
+    This is Joseph's (2004) efficient Robbins-Monro procedure for binary outcomes. `target`, `start` and
+    `slope` are (chains,). `slope` guesses that probability's derivative at the root, and may be negative;
+    `spread` is the standard deviation of `start`'s error. With `q = inv(Phi)(target)`, `beta = slope/phi(q)`
+    and at first `v = (beta*spread)^2`, each step takes
+
         b = Phi(q/sqrt(1+v)),  c = v/sqrt(1+v) * phi(q/sqrt(1+v)),
         x -= c/(beta*b*(1-b)) * (trial(x) - b),  v -= c^2/(b*(1-b)),  error = sqrt(v)/|beta|.
     """
@@ -55,7 +69,7 @@ def run_chains(
         gain = c / (b * (1 - b))
         estimates[n + 1] = (x - gain / beta * (trial(x) - b)).clip(*bounds)
         variances[n + 1] = v - gain * c
-    return Trace(estimates, np.sqrt(variances) / np.abs(beta))
+    return SearchTrace(estimates, np.sqrt(variances) / np.abs(beta))
 
 
 def _density(z: Vector) -> Vector:
@@ -64,18 +78,25 @@ def _density(z: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Logistic:
-    """`P(no breach | x) = 1 / (1 + exp(-(intercept + slope*x)))`."""
+    """A Logistic gives the chance that a return stays above its loss threshold, at a factor move x.
+
+    P(no breach | x) = 1 / (1 + exp(-(intercept + slope*x)))
+    """
 
     intercept: float
     slope: float
     loglik: float | None = None  # None where it was implied by a regression line, not fitted to breaches
 
     def root(self, safe_probability: Vector) -> Vector:
+        """Return the factor move at which the chance of no breach is each `safe_probability`."""
         return (logit(safe_probability) - self.intercept) / self.slope
 
 
 def fit_logistic(factor: Vector, safe: Flags) -> Logistic | None:
-    """Maximum likelihood by damped Newton steps; None if the factor separates the classes, as none exists."""
+    """Fit the flags `safe` (periods,) to the factor's moves by maximum likelihood, with damped Newton steps.
+
+    Return None if the factor separates the two classes, so that no maximum exists, or if none is reached.
+    """
     calm, breached = factor[safe], factor[~safe]
     if not (len(calm) and len(breached)) or calm.min() >= breached.max() or breached.min() >= calm.max():
         return None
@@ -98,7 +119,10 @@ def fit_logistic(factor: Vector, safe: Flags) -> Logistic | None:
 
 
 def implied_logistic(factor: Vector, response: Vector, threshold: float) -> Logistic:
-    """What the least-squares line implies if its residuals are logistic. It needs no breach at all."""
+    """Return the chance of `response` > `threshold` under a least-squares line with logistic residuals.
+
+    Unlike a logistic regression, it needs no breach in the data.
+    """
     slope, intercept = np.polyfit(factor, response, 1)
     spread = max(np.std(response - intercept - slope * factor), 0.01 * response.std())
     scale = spread * np.sqrt(3) / np.pi
@@ -106,11 +130,12 @@ def implied_logistic(factor: Vector, response: Vector, threshold: float) -> Logi
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """Moves are in the factor's units, and None where no move within reach gives this probability.
+class ReverseScenario:
+    """A ReverseScenario gives the factor move that brings one probability of breaching the loss threshold.
 
-    `low` to `high` is Joseph's interval. It covers the simulation's error only and shrinks with the number
-    of steps: for the larger error in the fitted curve and noise, see `estimation_intervals`.
+    Moves are in the factor's units, and None where no move within reach gives this probability. `low` to
+    `high` is the search's own interval. It covers the simulation's error only and shrinks with the number of
+    steps; the error in the fitted curve and noise is larger.
     """
 
     breach_probability: float
@@ -123,20 +148,25 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class ReverseStress:
-    scenarios: tuple[Scenario, ...]
+    """A ReverseStress holds the answers of a reverse stress test, and the fitted model behind them.
+
+    return = curve(factor move) + noise,  with a breach where return <= threshold
+    """
+
+    scenarios: tuple[ReverseScenario, ...]
     threshold: float
     n_obs: int
     n_breaches: int
     correlation: float  # if negative, it is a rise in the factor that hurts
     observed_range: tuple[float, float]
     logistic: Logistic
-    tau: float
+    tau: float  # the standard deviation that the search assumes for its starting moves
     shape: Shape
-    curve: Curve
+    curve: ResponseCurve
     noise: StudentNoise | None
     noise_is_fitted: bool
     noise_p_value: float | None
-    trace: Trace  # one chain for each scenario
+    trace: SearchTrace  # one chain for each scenario
     warnings: tuple[str, ...]
 
 
@@ -151,20 +181,20 @@ def reverse_stress(
     steps: int = 5000,
     seed: int = 0,
 ) -> ReverseStress:
-    """For each probability p, the factor move x with `P(curve(x) + noise <= threshold) = p`.
+    """Find, for each probability p, the factor move x with `P(curve(x) + noise <= threshold) = p`.
 
     `response` and `factor` are returns over the same periods, without NaN. `threshold` is a return, so
-    negative for a loss; the paper takes `np.quantile(response, 0.05)`, and its `a` is 1 - p.
+    negative for a loss; Labriji et al. (2021) take `np.quantile(response, 0.05)`, and their `a` is 1 - p.
     Without noise, every p leads to the move at which the curve itself meets the threshold.
 
-    Raises InputError if the two series show no relation at the 1% level, as any answer would be noise.
+    Raise InputError if the two series show no relation at the 1% level, as any answer would be noise.
     """
     response, factor = np.asarray(response, dtype=np.float64), np.asarray(factor, dtype=np.float64)
     chances = np.asarray(breach_probabilities, dtype=np.float64)
     _check_settings(threshold, chances, steps)
-    correlation = _relation(response, factor)
+    correlation = _checked_correlation(response, factor)
     safe = response > threshold
-    logistic, tau, start_warnings = _start(response, factor, threshold, correlation)
+    logistic, tau, start_warnings = _starting_point(response, factor, threshold, correlation)
     curve = fit_curve(factor, response, shape)
     distribution, p_value, noise_warnings = _noise(response - curve(factor), noise, response.std())
     rng = np.random.default_rng(seed)
@@ -176,7 +206,9 @@ def reverse_stress(
         return curve(moves) + shocks > threshold
 
     starts, slopes = logistic.root(1 - chances), _slopes(logistic, curve, distribution, chances, tau)
-    trace = run_chains(stays_safe, 1 - chances, starts, slopes, tau, steps, (curve.moves[0], curve.moves[-1]))
+    trace = robbins_monro_joseph(
+        stays_safe, 1 - chances, starts, slopes, tau, steps, (curve.moves[0], curve.moves[-1])
+    )
     levels = threshold - (np.zeros(len(chances)) if distribution is None else distribution.quantile(chances))
     observed = float(factor.min()), float(factor.max())
     margins = ndtri(0.5 + COVERAGE / 2) * trace.errors[-1]
@@ -212,8 +244,8 @@ def _check_settings(threshold: float, chances: Vector, steps: int) -> None:
         raise InputError(f"Give one step or more, not {steps}.")
 
 
-def _relation(response: Vector, factor: Vector) -> float:
-    """The correlation, if the data can carry an answer."""
+def _checked_correlation(response: Vector, factor: Vector) -> float:
+    """Return the two series' correlation, or raise InputError if they are too short, flat or unrelated."""
     if response.ndim != 1 or response.shape != factor.shape or not np.isfinite([response, factor]).all():
         raise InputError("Reverse stress needs two series of returns on the same dates, with none missing.")
     if (rows := len(response)) < MIN_OBSERVATIONS:
@@ -230,10 +262,13 @@ def _relation(response: Vector, factor: Vector) -> float:
     return correlation
 
 
-def _start(
+def _starting_point(
     response: Vector, factor: Vector, threshold: float, correlation: float
 ) -> tuple[Logistic, float, list[str]]:
-    """The logistic guess, the doubt `tau` about its roots, and a warning if it is not the paper's."""
+    """Return the logistic model that starts the search, the standard deviation of its roots, and warnings.
+
+    There is a warning if a regression line had to stand in for the logistic regression.
+    """
     safe = response > threshold
     breaches = int(np.sum(~safe))
     if min(breaches, len(safe) - breaches) < MIN_BREACHES:
@@ -253,11 +288,12 @@ def _start(
 
 
 def _slopes(
-    logistic: Logistic, curve: Curve, distribution: StudentNoise | None, chances: Vector, tau: float
+    logistic: Logistic, curve: ResponseCurve, distribution: StudentNoise | None, chances: Vector, tau: float
 ) -> Vector:
-    """The paper's guess at each probability's slope, `s*p*(1-p)`, but no steeper than the fitted model's.
+    """Return the guessed derivative of the chance of no breach by the factor move, at each of `chances`.
 
-    A logistic is too steep in a t's tails, and that makes Joseph's steps and intervals too small.
+    The guess is the logistic's `slope*p*(1-p)`, but no steeper than the fitted model's. A logistic is too
+    steep in a t's tails, and that makes the search's steps and intervals too small.
     """
     guess = logistic.slope * chances * (1 - chances)
     if distribution is None:
@@ -271,6 +307,10 @@ def _slopes(
 def _noise(
     residuals: Vector, choice: StudentNoise | str, response_spread: float
 ) -> tuple[StudentNoise | None, float | None, list[str]]:
+    """Return the distribution of the residuals about the curve, its p-value, and any warnings.
+
+    The first two are None if there is to be no noise, or if the curve fits exactly.
+    """
     if choice == "none":
         return None, None, []
     if isinstance(choice, StudentNoise):
@@ -289,9 +329,9 @@ def _noise(
 
 def _scenario(
     chance: float, move: float, margin: float, roots: Vector, observed: tuple[float, float]
-) -> Scenario:
+) -> ReverseScenario:
     if len(roots) == 0:
-        return Scenario(float(chance), None, None, None, None, ("no root",))
+        return ReverseScenario(float(chance), None, None, None, None, ("no root",))
     exact = float(roots[np.abs(roots - move).argmin()])
     applies: dict[Caveat, bool] = {
         "several roots": len(roots) > 1,
@@ -299,4 +339,4 @@ def _scenario(
         "not converged": abs(move - exact) > margin,
     }
     caveats = tuple(caveat for caveat, holds in applies.items() if holds)
-    return Scenario(float(chance), move, move - float(margin), move + float(margin), exact, caveats)
+    return ReverseScenario(float(chance), move, move - float(margin), move + float(margin), exact, caveats)

@@ -121,8 +121,8 @@ def test_ranking_finds_the_true_model_on_common_days():
     stale = forecasts(4000, "stale volatility").take(np.arange(100, 4000))
     ranking = rank_models({"stale": stale, "true": true, "copy": true})
     assert ranking.n_common == 3900
-    for standings in (ranking.pinball, ranking.fissler_ziegel):
-        summary = [(s.model, s.rank, s.in_confidence_set, s.against_best.rejects()) for s in standings]
+    for ranks in (ranking.pinball, ranking.fissler_ziegel):
+        summary = [(s.model, s.rank, s.in_confidence_set, s.against_best.rejects()) for s in ranks]
         assert summary == [("copy", 1, True, False), ("true", 1, True, False), ("stale", 3, False, True)]
     assert ranking == rank_models({"true": true, "copy": true, "stale": stale})
 

@@ -6,7 +6,7 @@ from scipy import stats
 from tailwatch.errors import InputError
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.copulas.fit import OverlapError, fit_copula
-from tailwatch.risk.copulas.likelihood import Scores, joint_loglik, pairwise_loglik
+from tailwatch.risk.copulas.likelihood import NormalScores, joint_loglik, pairwise_loglik
 from tailwatch.risk.copulas.ranks import doubled_ranks, kendall_tau
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tests.risk.correlated import correlated
@@ -92,7 +92,7 @@ def test_dcc_recovery():
 
 @pytest.mark.parametrize("nu", [None, 2.5, 30.0])
 def test_pairwise_likelihood_of_two_assets_is_the_joint_one(nu):
-    scores = Scores.of_uniforms(stats.t.cdf(sample(3000, 2), 5))
+    scores = NormalScores.from_uniforms(stats.t.cdf(sample(3000, 2), 5))
     pairwise = pairwise_loglik(scores, np.array([[0, 1]]), np.array([0.6]))(nu)
     assert pairwise == pytest.approx(joint_loglik(scores, 0.6 + 0.4 * np.eye(2))(nu))
 
@@ -136,7 +136,9 @@ def test_tail_dependence_of_the_cauchy_copula():
 @pytest.mark.parametrize("nu", [2.2, 4.4, 17.0, 95.0])
 def test_tabulated_t_quantiles_match_scipy(nu):
     uniforms = np.linspace(1e-4, 1 - 1e-4, 500)[:, None]
-    np.testing.assert_allclose(Scores.of_uniforms(uniforms).at(nu), stats.t.ppf(uniforms, nu), rtol=1e-4)
+    np.testing.assert_allclose(
+        NormalScores.from_uniforms(uniforms).t_quantiles(nu), stats.t.ppf(uniforms, nu), rtol=1e-4
+    )
 
 
 def test_uniforms_from_the_true_margins_give_the_same_copula_as_ranks():

@@ -3,7 +3,7 @@ import pytest
 
 from tailwatch import InputError
 from tailwatch.risk.factor_model import lags
-from tailwatch.risk.factor_model.common_factors import least_squares, rotate_to_varimax
+from tailwatch.risk.factor_model.common_factors import rotate_to_varimax, weighted_least_squares
 from tailwatch.risk.factor_model.decomposition import decompose
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -41,7 +41,7 @@ def test_the_components_add_up_to_each_series():
     moves = stocks(8)
     moves = np.vstack([moves, moves[0] + 1e-4 * normal(5), moves[1]])
     parts = decompose(named(moves))
-    rebuilt = parts.loadings.times(np.array([component.track.moves for component in parts.components]))
+    rebuilt = parts.loadings.dot(np.array([component.track.moves for component in parts.components]))
     np.testing.assert_allclose(rebuilt[:10], moves - moves.mean(axis=1, keepdims=True), atol=1e-12)
 
 
@@ -69,7 +69,7 @@ def test_a_follower_without_a_shared_history_is_refused():
 def test_least_squares_against_numpy():
     x, y, weights = normal(1, 3), normal(2), np.exp(normal(3))
     levels = np.cumsum(np.pad(np.vstack([x, x[0] - x[1]]), ((0, 0), (1, 0))), axis=1)
-    slopes, left = least_squares(np.arange(DAYS + 1), y, levels, np.append(0, weights))
+    slopes, left = weighted_least_squares(np.arange(DAYS + 1), y, levels, np.append(0, weights))
     design = np.vstack([x, np.ones(DAYS)]) * np.sqrt(weights)
     expected = np.linalg.lstsq(design.T, y * np.sqrt(weights))[0][:3]
     np.testing.assert_allclose(slopes, [*expected, 0], atol=1e-10)
@@ -88,7 +88,7 @@ def test_varimax_against_the_plain_iteration():
 
 def test_predictors_and_their_t_ratios_against_plain_sums():
     days, moves, driver = np.array([1, 2, 5, 6]), np.array([1.0, 2.0, 4.0]), np.arange(7.0) ** 2
-    terms = lags.predictors(days, moves, np.cumsum(driver)[None])
+    terms = lags.lagged_regressors(days, moves, np.cumsum(driver)[None])
     np.testing.assert_allclose(terms, [[0, 1, 2, 4], [0, 0.2, 0.56, 1.248], [1, 4 + 9 + 16, 25, 36]])
     products = terms[:, :-1] * moves / 4
     expected = products.sum(axis=1) / np.linalg.norm(products, axis=1)

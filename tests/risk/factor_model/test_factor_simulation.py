@@ -33,7 +33,7 @@ def fitted(market):
 
 def test_the_kernel_against_its_plain_twin(market):
     fitted, days = simulator(market, move_bound=0.03), np.arange(1, 7)
-    fitted._terms[1, :5] = 0.0, 0.1, -0.05, 0.9, 1  # an EGARCH
+    fitted._parameters[1, :5] = 0.0, 0.1, -0.05, 0.9, 1  # an EGARCH
     group = fitted.group(fitted.series_rows, days)
     expected = plain.simulate(group, fitted.model.copula.nu, fitted.step_numbers(days), 1500, SEED)
     paths = fitted.simulate(days.tolist(), 1500, SEED)
@@ -155,10 +155,10 @@ def test_given_a_shock_the_others_follow_by_their_betas(shock, widest):
     assert 0.85 < moves[:30].std(axis=1).mean() / 0.015 < widest
 
 
-def test_another_days_deck_is_dealt_alike_and_keeps_its_cards():
+def test_common_random_numbers_reorder_another_days_pool_and_keep_its_days():
     own = named(stocks(4))
     before = simulator([type(s)(s.name, s.dates[:-1], s.moves[:-1]) for s in own]).model.copula
     after = simulator(own).model.copula
-    dealt = before.dealt_like(after)
-    assert np.array_equal(dealt.counts, before.counts)
-    assert np.mean(dealt.days[dealt.deck] == after.days[after.deck]) > 0.75
+    aligned = before.with_common_random_numbers(after)
+    assert np.array_equal(aligned.counts, before.counts)
+    assert np.mean(aligned.days[aligned.pool] == after.days[after.pool]) > 0.75

@@ -5,7 +5,7 @@ from arch.univariate import SkewStudent
 from scipy import stats
 
 from tailwatch.risk.marginals.distributions import Normal, SkewT
-from tailwatch.risk.marginals.empirical import Empirical, with_pareto_tails, without_ties
+from tailwatch.risk.marginals.empirical import Empirical, break_ties, with_pareto_tails
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -68,7 +68,7 @@ def test_the_skewed_t_equals_archs():
     [
         Normal(),
         SkewT(3, 0.4),
-        Empirical(without_ties(TIED)),
+        Empirical(break_ties(TIED)),
         with_pareto_tails(SAMPLE, 0.1, None),
         with_pareto_tails(TIED, 0.1, 1.65),
     ],

@@ -232,12 +232,12 @@ def test_a_fit_from_the_core_is_the_same_whatever_was_fitted_before():
     def second_day():
         return fit_marginal(RETURNS[1:], MarginalSpec(), core=slice(19, 899)).dynamics
 
-    native._from_peak.cache_clear()
+    native._warm_start.cache_clear()
     alone = second_day()
-    native._from_peak.cache_clear()
+    native._warm_start.cache_clear()
     fit_marginal(RETURNS[:-1], MarginalSpec(), core=slice(20, 900))
     assert second_day() == alone
-    assert native._from_peak.cache_info().hits == 1
+    assert native._warm_start.cache_info().hits == 1
 
 
 def test_a_frozen_core_is_no_start():
@@ -253,5 +253,5 @@ def test_a_robust_tail_never_ends_and_is_the_best_with_its_shape():
     excesses = marginal.residuals[marginal.residuals > tail.threshold] - tail.threshold
     _, _, scale = stats.genpareto.fit(excesses, f0=tail.shape, floc=0)
     assert fit_marginal(returns, MarginalSpec()).upper_tail.shape < 0
-    assert tail.shape == fit.ROBUST_SHAPES[0]
+    assert tail.shape == fit.ROBUST_SHAPE_BOUNDS[0]
     assert tail.scale == pytest.approx(scale, rel=1e-3)

@@ -41,7 +41,7 @@ def test_a_change_is_unbiased_and_has_the_stated_error(size):
     changes = []
     for seed in range(100):
         portfolio, candidate = pair(seed, 10_000)
-        changes.append(Baseline(portfolio, 0.99, drawn=True).change_to(portfolio + size * candidate))
+        changes.append(Baseline(portfolio, 0.99, simulated=True).change_to(portfolio + size * candidate))
     found, stated = np.array([(change.var_change, change.change_se) for change in changes]).T
     volatility = np.sqrt(0.01**2 + 2 * 0.8 * 0.01 * 0.02 * size + (0.02 * size) ** 2)
     exact = norm.ppf(0.99) * (volatility - 0.01) - 0.003 * size
