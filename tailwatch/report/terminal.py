@@ -1,7 +1,8 @@
-"""Lays the report's elements out as plain text, as the page and the workbook lay them out in their ways."""
+"""This module lays the report's elements out as plain text for a terminal."""
 
 import re
 import shutil
+import statistics
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -34,11 +35,14 @@ def wrapped(text: str) -> str:
     width = min(shutil.get_terminal_size().columns, MAX_WIDTH)
     lines = []
     for line in map(printable, text.splitlines()):
-        indent = line[: len(line) - len(line.lstrip())]
-        folder = textwrap.TextWrapper(
-            width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        )
-        lines.append(line if _LINE_OF_SETTINGS.match(line) else folder.fill(line))
+        indent, folded = line[: len(line) - len(line.lstrip())], ""
+        # textwrap counts characters, but an East Asian character takes two columns.
+        for word in [line] if _LINE_OF_SETTINGS.match(line) else re.findall(r" *[^ ]+", line.rstrip()):
+            if folded and cell_len(folded + word) > width:
+                lines.append(folded)
+                folded, word = indent, word.lstrip()
+            folded += word
+        lines.append(folded)
     return "\n".join(lines)
 
 
@@ -50,26 +54,28 @@ def printable(text: str) -> str:
 def grid(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool]) -> Iterator[str]:
     """Yield the lines of a table, in which the columns marked in `right` are aligned to the right.
 
-    No cell is ever cut short. Where the terminal is too narrow the titles are folded, and the columns that
-    still do not fit continue in another table below.
+    No cell is ever cut short. Where the terminal is too narrow the titles are folded, then long cells of the
+    first column get a line of their own, and the columns that still do not fit continue in a table below.
     """
     room = shutil.get_terminal_size().columns
     body = [[printable(cell) for cell in row] for row in rows]
     filled = [max((cell_len(row[column]) for row in body), default=0) for column in range(len(header))]
     titles = [[printable(title)] for title in header]
-    if sum(
-        max(cells, cell_len(title)) + len(_GAP) for cells, (title,) in zip(filled, titles, strict=True)
-    ) > room + len(_GAP):
+    if _span([max(cells, cell_len(title)) for cells, (title,) in zip(filled, titles, strict=True)]) > room:
         titles = [_folded(title, cells) for (title,), cells in zip(titles, filled, strict=True)]
     widths = [max(cells, *map(cell_len, title)) for cells, title in zip(filled, titles, strict=True)]
+    if body and len(widths) > 1 and _span(widths) > room:
+        widths[0] = _label_width([row[0] for row in body], titles[0], room - _span([0, *widths[1:]]), room)
     for number, columns in enumerate(_fitting(widths, room)):
-        height = max((len(titles[column]) for column in columns), default=1)
+        height = max(len(titles[column]) for column in columns)
         top = zip(*(([""] * height + title)[-height:] for title in titles), strict=True)
         yield from [""] if number else []
-        for line in (*top, ["-" * width for width in widths], *body):
-            yield _GAP.join(
-                _padded(line[column], widths[column], right[column]) for column in columns
-            ).rstrip()
+        for label, *cells in (*top, ["-" * width for width in widths], *body):
+            if cell_len(label) > widths[0]:
+                yield label
+                label = ""
+            line = [label, *cells]
+            yield _GAP.join(_padded(line[c], widths[c], right[c]) for c in columns).rstrip()
 
 
 def _lines_of(element: Element) -> Iterator[str]:
@@ -90,7 +96,7 @@ def _lines_of(element: Element) -> Iterator[str]:
 
 def _line(line: Line, indent: str = "") -> str:
     text = wrapped(textwrap.indent(line.text, indent))
-    return f"{text}\n{indent}  {line.command}" if line.command else text
+    return f"{text}\n{indent}  {printable(line.command)}" if line.command else text
 
 
 def _table(table: Table) -> Iterator[str]:
@@ -99,15 +105,21 @@ def _table(table: Table) -> Iterator[str]:
     short = [place for place, kind in enumerate(kinds) if kind != "sentence"]
     rows = [*table.rows, table.total] if table.total else table.rows
     yield from [wrapped(table.title)] if table.title else []
-    if len(short) > 1:
+    has_grid = len(short) > 1 or len(short) == len(kinds)
+    if has_grid:
         header = [list(table.columns)[place] for place in short]
         right = [kinds[place] in ("number", "meter") for place in short]
         yield from grid(header, [[row[place] for place in short] for row in rows], right)
-    said_of = defaultdict(list)
+    subjects = defaultdict[str, list[str]](list)
     for row in rows:
-        for cell in (cell for cell, kind in zip(row, kinds, strict=True) if cell and kind == "sentence"):
-            said_of[" ".join(cell.splitlines())] += [row[place] for place in short[:1]]
-    yield from (wrapped(f"{', '.join(names)}: {text}" if names else text) for text, names in said_of.items())
+        # Under a grid of one row, a sentence need not say which row it is about.
+        label = row[short[0]] if short and not (has_grid and len(rows) == 1) else ""
+        sentences = [cell for cell, kind in zip(row, kinds, strict=True) if cell and kind == "sentence"]
+        for sentence in sentences or [""] * (not has_grid):
+            subjects[" ".join(sentence.splitlines())].append(printable(label))
+    for sentence, labels in subjects.items():
+        named = ", ".join(dict.fromkeys(filter(None, labels)))
+        yield wrapped(": ".join(filter(None, (named, sentence))))
     yield from [wrapped(table.caption)] if table.caption else []
 
 
@@ -122,15 +134,30 @@ def _folded(title: str, width: int) -> list[str]:
     )
 
 
+def _label_width(labels: Sequence[str], title: Sequence[str], spare: int, room: int) -> int:
+    """Return the width of the first column of a table that is wider than the terminal's `room`.
+
+    That is the `spare` width beside the other columns if most labels fit it, or if most are too long for any
+    column. Otherwise the table is split, and the column takes at most a third of each part.
+    """
+    sizes, narrowest = [cell_len(label) for label in labels], max(map(cell_len, title))
+    if spare >= narrowest and not spare < statistics.median_low(sizes) <= room // 3:
+        return spare
+    return max(narrowest, min(max(sizes), room // 3))
+
+
 def _fitting(widths: list[int], room: int) -> list[list[int]]:
-    """Return groups of columns that fit the terminal. Each repeats the first column, if that is narrow."""
-    lead = [0] if widths and widths[0] <= room // 3 else []
-    groups: list[list[int]] = [[]]
-    for column, width in enumerate(widths):
-        if groups[-1] not in ([], lead) and sum(widths[c] + len(_GAP) for c in groups[-1]) + width > room:
-            groups.append(list(lead))
+    """Return the columns in groups that fit the terminal, each of which starts with the first column."""
+    groups = [[0]] if widths else []
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and _span([widths[c] for c in (*groups[-1], column)]) > room:
+            groups.append([0])
         groups[-1].append(column)
     return groups
+
+
+def _span(widths: Sequence[int]) -> int:
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
 def _padded(cell: str, width: int, right: bool) -> str:
