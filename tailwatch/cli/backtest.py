@@ -1,4 +1,4 @@
-"""`backtest`."""
+"""This module defines the command `backtest`."""
 
 from datetime import date
 from typing import Annotated
@@ -48,9 +48,9 @@ def backtest(
     from tailwatch.application.backtest import run_backtest
     from tailwatch.application.backtest_selection import BACKFILL
     from tailwatch.application.runs import Run
-    from tailwatch.cli.backtest_text import print_scores
-    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
+    from tailwatch.report.sections import backtests
     from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows
 
     if asset and all_assets is not None:
@@ -67,7 +67,7 @@ def backtest(
     )
     scores = run_backtest(Run("backtest", load_settings(config)), selection, active)
     if style == Format.TABLE:
-        print_scores(scores, list_assets=bool(asset or all_assets))
+        show(backtests.elements(scores, list_assets=bool(asset or all_assets)))
     else:
         print_rows(active_backtest_rows(scores) if active else backtest_rows(scores), style)
     if all(backtest.card.grade == "uninformative" for backtest in (*scores.backtests, *scores.active)):

@@ -1,6 +1,6 @@
-"""Whether the model has been right: breaches, the traffic light, the tests and the challengers."""
+"""This module shows whether a model has been right: its verdict, breaches, tests and challengers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 
 import pandas as pd
@@ -46,30 +46,38 @@ _ZONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 
 
 def graded(card: Scorecard) -> tuple[str, Tone]:
+    """Return a backtest's grade as a headline and a tone. A pass that one test rejects has reservations."""
     if card.grade == "pass" and any(evidence.rejects() for evidence in card.tests.values()):
         return "It has held, with reservations", "warn"
     return _GRADES[card.grade]
 
 
-def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
-    question = "Can the model be trusted?"
-    if card.n_tested == 0:
-        line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
-        lines = [line, *model_warnings(forecast), *_other_settings(forecast, level)]
-        return Answer(question, "Not tested yet", lines, tone="unknown", link="record")
+def verdict(question: str, card: Scorecard, remarks: Sequence[Line], stale: Sequence[Line] = ()) -> Answer:
+    """Answer whether a model can be trusted, from its backtest. `stale` says if the record is an old one."""
     headline, tone = _GRADES[card.grade]
-    light, stale = list(_light(card)), list(_staleness(forecast, level))
+    light = list(_traffic_light(card))
     if tone in ("good", "unknown") and gravest(light) != "good":
         headline = "Recent breaches are too frequent"
     elif tone == "good" and stale:
         headline = "It held, but its record is old"
     else:
         headline, tone = graded(card)
-    lines = [Line(card.verdict), *light, *stale, *model_warnings(forecast), *_other_settings(forecast, level)]
+    lines = [Line(card.verdict), *light, *stale, *remarks]
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]), link="record")
 
 
+def trust(forecast: LatestForecast, level: Level, card: Scorecard) -> Answer:
+    """Answer whether the model behind the latest forecast can be trusted at that horizon and level."""
+    question = "Can the model be trusted?"
+    remarks = [*model_warnings(forecast), *_other_settings(forecast, level)]
+    if card.n_tested == 0:
+        line = Line("It has no outcome on these settings. To build a record:", command=_backfill(forecast))
+        return Answer(question, "Not tested yet", [line, *remarks], tone="unknown", link="record")
+    return verdict(question, card, remarks, list(_staleness(forecast, level)))
+
+
 def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool = True) -> list[Element]:
+    """Chart VaR and ES against the returns that followed, over the last `max_days` stored days."""
     rows = forecast.rows("history", level)
     if len(rows) == 1:
         return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(forecast))]
@@ -86,6 +94,7 @@ def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool 
 
 
 def breaches(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
+    """Tabulate the latest `most` breaches of the VaR, newest first, or all of them if `most` is None."""
     rows = forecast.rows("history", level)
     if (breached := rows[rows["breach"]][::-1]).empty:
         return []
@@ -94,6 +103,7 @@ def breaches(forecast: LatestForecast, level: Level, most: int | None) -> list[E
 
 
 def latest_outcomes(forecast: LatestForecast, level: Level) -> list[Element]:
+    """Tabulate the outcomes in the traffic light's latest window, newest first."""
     rows = forecast.rows("history", level).dropna(subset="realized_return")[::-1].head(WINDOW)
     return [_outcomes(f"The last {counted(len(rows), 'outcome')}", forecast, rows)] if len(rows) else []
 
@@ -114,6 +124,7 @@ def _outcomes(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption:
 
 
 def tests(card: Scorecard) -> list[Element]:
+    """Show every statistical test of one backtest, and chart its Basel traffic light if it has one."""
     if card.n_tested == 0:
         return []
     rows = [_test_row(TEST_TITLES[name], evidence) for name, evidence in card.tests.items()]
@@ -135,6 +146,7 @@ def tests(card: Scorecard) -> list[Element]:
 def challengers(
     forecast: LatestForecast, ranked: tuple[Ranking, Mapping[str, Scorecard]] | None
 ) -> list[Element]:
+    """Show the ranking that the forecast's model took part in, or the command that would make one."""
     if ranked is None or not ranked[0].pinball:
         alone = sum(other.portfolio == forecast.portfolio for other in forecast.reader.forecasts) == 1
         text = (
@@ -143,45 +155,58 @@ def challengers(
             else "This model shares too few outcomes with its challengers to be ranked:"
         )
         return [Line(text, command=_backfill(forecast))]
-    ranking, cards = ranked
-    joint = {standing.model: standing.mean_loss for standing in ranking.fissler_ziegel}
-    best = ranking.pinball[0].mean_loss
-    rows = [
-        (
-            number(standing.rank, "d"),
-            standing.model,
-            number(standing.mean_loss / best if best else None, ".3f"),
-            number(joint.get(standing.model), ".3f"),
-            {True: "yes", False: "no", None: "cannot tell"}[standing.in_confidence_set],
-            number(cards[standing.model].breach_rate, ".2%"),
-            cards[standing.model].grade,
+    return [ranking_table("The challengers", *ranked, labels={})]
+
+
+def ranking_table(
+    title: str, ranking: Ranking, cards: Mapping[str, Scorecard], labels: Mapping[str, str]
+) -> Element:
+    """Tabulate the models from the lowest pinball loss to the highest, or say why they cannot be ranked.
+
+    A model with a backtest in `cards` also shows that, and one in `labels` goes by the name given there.
+    """
+    remarks = " ".join((ranking.verdict, *ranking.notes))
+    if not ranking.pinball:
+        return Line(f"{title}: {remarks}")
+    joint, best = {one.model: one for one in ranking.fissler_ziegel}, ranking.pinball[0].mean_loss
+    rows = []
+    for one in ranking.pinball:
+        with_es, card = joint.get(one.model), cards.get(one.model)
+        rows.append(
+            (
+                *(labels.get(one.model, one.model), number(one.rank, "d")),
+                *(number(one.mean_loss / best if best else None, ".3f"), _p_value(one.against_best)),
+                {True: "yes", False: "no", None: "cannot tell"}[one.in_confidence_set],
+                *((number(with_es.mean_loss, ".3f"), number(with_es.rank, "d")) if with_es else ("", "")),
+                *((number(card.breach_rate, ".2%"), card.grade) if card else ("", "")),
+            )
         )
-        for standing in ranking.pinball
-    ]
-    losses = numbers("Pinball loss over the best", "Fissler-Ziegel loss")
-    columns = words("Rank") | names("Model") | losses | words("Could be the best")
-    columns |= numbers("Breached") | words("Own backtest")
-    caption = " ".join((ranking.verdict, "Lower losses are better.", *ranking.notes))
-    return [Table("The challengers", columns, rows, caption)]
+    columns = names("Model") | numbers("Rank", "Pinball loss over the best", "DM p-value")
+    columns |= words("Could be the best") | numbers("FZ loss", "FZ rank", "Breached") | words("Own backtest")
+    legend = "Lower losses are better. FZ (Fissler-Ziegel) scores VaR and ES together."
+    if any(one.against_best.p_value is not None for one in ranking.pinball):
+        legend += " DM (Diebold-Mariano) tests a model against the best."
+    return Table(title, columns, rows, f"{remarks} {legend}")
 
 
 def _test_row(title: str, evidence: Evidence) -> tuple[str, str, str]:
     result = evidence.reason if evidence.p_value is None else "fails" if evidence.rejects() else "passes"
-    p_value = number(evidence.p_value, ".3f")
-    return (
-        capitalised(title),
-        Cell("< 0.001", evidence.p_value) if p_value == "0.000" else p_value,
-        result or "",
-    )
+    return capitalised(title), _p_value(evidence), result or ""
 
 
-def _light(card: Scorecard) -> Iterator[Line]:
+def _p_value(evidence: Evidence) -> str:
+    shown = number(evidence.p_value, ".3f")
+    return Cell("< 0.001", evidence.p_value) if shown == "0.000" else shown
+
+
+def _traffic_light(card: Scorecard) -> Iterator[Line]:
     if light := card.traffic_light:
         text = f"The traffic light is {light.latest}: {light.counts[-1]} of the last {light.window} breached."
         yield Line(text, _ZONES[light.latest])
 
 
 def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
+    """Warn if one of the last 20 outcomes is followed by a month with no tested forecast."""
     rows = forecast.rows("history", level)
     tested = rows[forecast.in_record(rows) & rows["realized_return"].notna()]
     # One fresh outcome does not renew a record that is otherwise years old.
