@@ -1,4 +1,4 @@
-"""`compare`."""
+"""This module defines the command `compare`."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -38,11 +38,11 @@ def compare(
 
 
 def _show(folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]) -> None:
-    """Print what is stored. `only` leaves out portfolios and models that the settings no longer have."""
+    """Print the stored comparison of the portfolios and models in `only`, which the settings still have."""
     import pandas as pd
 
-    from tailwatch.cli.comparison_page import print_comparison
-    from tailwatch.cli.output import print_rows
+    from tailwatch.cli.output import print_rows, show
+    from tailwatch.report.sections.comparison import two_days
     from tailwatch.warehouse import Warehouse
     from tailwatch.warehouse.records.method_changes import method_changes
     from tailwatch.warehouse.records.selected import read_notes
@@ -51,6 +51,7 @@ def _show(folder: Path, before: date, after: date, style: Format, only: Sequence
         rows = snapshot.sql("FROM compare(?, ?)", [before, after])
         rows = rows.dropna(subset=["before_as_of", "after_as_of"])
         rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
+        elements = list(two_days(snapshot, rows)) if style == Format.TABLE and len(rows) else []
         days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
         notes = read_notes(snapshot, days).sort_values(["portfolio", "model", "as_of", "note"]).itertuples()
         spans = days.groupby(["portfolio", "model"])["as_of"].agg(["min", "max"])
@@ -62,6 +63,6 @@ def _show(folder: Path, before: date, after: date, style: Format, only: Sequence
     lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
     tell_some(lines, "see forecasts.notes.")
     if style == Format.TABLE:
-        print_comparison(rows)
+        show(elements)
     else:
         print_rows(rows, style)

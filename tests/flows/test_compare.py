@@ -57,6 +57,10 @@ def test_the_intervals_surround_the_estimates(compared):
         assert both[estimate].between(both[f"{name}_low"], both[f"{name}_high"], "neither").all()
 
 
+def lines_of(outcome):
+    return [" ".join(line.split()) for line in outcome.out.splitlines()]
+
+
 def test_the_page_fits_and_shows_the_stored_figures(compared):
     project, outcome = compared
     assert max(map(len, outcome.out.splitlines())) <= 80
@@ -64,9 +68,10 @@ def test_the_page_fits_and_shows_the_stored_figures(compared):
         "FROM var_changes WHERE model = 'default' AND horizon_days = 1 AND confidence = 0.99"
     ).itertuples()
     mark = "*" if abs(row.change) > 1.96 * row.change_se else "~"
-    expected = [f"{100 * row.var_before:.2f}", f"{100 * row.var_after:.2f}", f"{100 * row.change:+.2f}{mark}"]
-    line = next(line for line in outcome.out.splitlines() if line.startswith("1 day, 99%"))
-    assert line.split()[3:6] == expected
+    expected = f"VaR, 1-day 99% {row.var_before:.2%} {row.var_after:.2%} {100 * row.change:+.2f} pts{mark}"
+    assert next(line for line in lines_of(outcome) if line.startswith("VaR, 1-day 99%")) == expected
+    causes = next(line for line in lines_of(outcome) if line.startswith(("Volatility +", "Volatility -")))
+    assert causes.startswith(f"Volatility {100 * row.volatility:+z.2f} pts")
     assert outcome.out.count("Did the earlier forecast hold?") == 2
 
 
@@ -86,9 +91,9 @@ def test_many_long_names_fit_and_a_long_stretch_is_declined(project):
     project.edit("{ A = 0.5, B = 0.3, C = 0.2 }", '"equal"')
     outcome = project.run("compare", "--before", "2021-03-01", "--after", "2024-03-01").ok()
     assert max(map(len, outcome.out.splitlines())) <= 80
-    assert "8 of 10 positions" in outcome.out
+    assert "8 of 10 positions" in " ".join(lines_of(outcome))
     assert "784 trading days; from 1 to 756" in outcome.err
-    assert "Worst point" not in outcome.out
+    assert "Lowest point" not in outcome.out
 
 
 @pytest.mark.parametrize(

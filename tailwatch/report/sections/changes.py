@@ -1,4 +1,4 @@
-"""What changed between two forecasts, and why."""
+"""This module shows why VaR changed between two forecasts, and whether the earlier one held."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,18 @@ import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.analysis.risk_change import CAUSES, NOISE_MULTIPLE, causes_shown
-from tailwatch.report.elements import Answer, Bar, Element, Line, Table, names, numbers, words
+from tailwatch.report.elements import Answer, Bar, Element, Line, Table, numbers, words
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day, percent, points
+from tailwatch.report.wording import day, number, percent, points, text
 from tailwatch.wording import days
 from tailwatch.wording import level as level_text
 
 MAX_ON_CARD = 4
+_SMALLEST_CHANCE = 0.001  # the simulated paths cannot resolve a smaller one
 
 
 def since_last(forecast: LatestForecast, level: Level) -> Answer:
+    """Answer how far VaR has moved since the previous forecast, with the largest causes if stored."""
     question, rows = "What changed, and why?", forecast.rows("history", level)
     if len(rows) == 1:
         line = Line("This is the first forecast. The next will be set against it:", command="tailwatch run")
@@ -47,16 +49,28 @@ def compare_command(before: pd.Timestamp, after: pd.Timestamp) -> str:
 
 
 def explained(forecast: LatestForecast, level: Level) -> Iterator[tuple[str, list[Element]]]:
-    """For each pair of days with stored causes: the two dates, and what to show when they are chosen."""
-    for _, split in forecast.rows("changes", level).iterrows():
-        yield (
-            f"{day(split['before_as_of'])} {day(split['after_as_of'])}",
-            [_causes(forecast, level, split), *_held(forecast, level, split)],
-        )
+    """Yield each pair of days with stored causes, as "BEFORE AFTER", and the elements that explain it."""
+    stretches = forecast.rows("stretches")
+    stretches = stretches[stretches["confidence"] == level.confidence]
+    splits, intervals = forecast.rows("changes", level), forecast.rows("intervals", level)
+    for before, after in zip(splits["before_as_of"], splits["after_as_of"], strict=True):
+        frames = splits, intervals, stretches
+        own = (rows[(rows["before_as_of"] == before) & (rows["after_as_of"] == after)] for rows in frames)
+        yield f"{day(before)} {day(after)}", explanation(*own)
+
+
+def explanation(splits: pd.DataFrame, intervals: pd.DataFrame, outcomes: pd.DataFrame) -> list[Element]:
+    """Tabulate the causes of a change in VaR, whether the earlier forecast held, and the estimation error.
+
+    The frames hold rows of `var_changes`, `var_intervals` and `stretches` for one portfolio, model and pair
+    of days, and any may be empty. The last may also hold the earlier forecast's rows of `outcomes`.
+    """
+    parts = (_causes, splits), (_held, outcomes), (_estimation_error, intervals)
+    return [table(rows.sort_values(["horizon_days", "confidence"])) for table, rows in parts if len(rows)]
 
 
 def opening_days(forecast: LatestForecast) -> list[str] | None:
-    """The latest pair that the user asked to compare, or else the latest with stored causes."""
+    """Return the latest pair of days that the user compared, or else the latest with stored causes."""
     splits = forecast.rows("changes", forecast.levels[0]).sort_values("asked", kind="stable")
     return [day(splits[side].iloc[-1]) for side in ("before_as_of", "after_as_of")] if len(splits) else None
 
@@ -70,41 +84,58 @@ def _largest_causes(split: pd.Series) -> list[Bar]:
     return [Bar(name, size, points(size)) for name, size in parts]
 
 
-def _causes(forecast: LatestForecast, level: Level, split: pd.Series) -> Table:
-    rows = [(name, points(split[key])) for key, name in causes_shown(split["restatement"] != 0).items()]
-    remarks = [f"From {day(split['before_as_of'])} to {day(split['after_as_of'])}."]
-    if isinstance(split["restated_for"], str):
-        remarks.append(f"The restatement is due to changed {split['restated_for']}.")
-    for interval in _of_pair(forecast.rows("intervals", level), split).itertuples():
-        remarks.append(
-            f"Allowing for estimation error, the change lies between {points(interval.change_low)} and "
-            f"{points(interval.change_high)} with {level_text(interval.coverage)} confidence."
+def _causes(splits: pd.DataFrame) -> Table:
+    """Tabulate the parts of the change in VaR, with a column for each horizon at the highest confidence."""
+    splits = splits[splits["confidence"] == splits["confidence"].max()]
+    causes, first = causes_shown((splits["restatement"] != 0).any()), splits.iloc[0]
+    # All parts have the same decimals, and more of them where the VaR is as small as a pegged currency's.
+    in_points = f"{{:+z.{2 if abs(first['var_after']) >= 0.002 else 4}f}} pts".format
+    rows = [(name, *(in_points(100 * part) for part in splits[cause])) for cause, name in causes.items()]
+    caption = f"From {day(first['before_as_of'])} to {day(first['after_as_of'])}."
+    if text(first["restated_for"]):
+        caption += f" The restatement is due to changed {first['restated_for']}."
+    levels = (str(Level(row.horizon_days, row.confidence)) for row in splits.itertuples())
+    total = ("Change in VaR", *(in_points(100 * change) for change in splits["change"]))
+    return Table("Why the VaR changed", words("Cause") | numbers(*levels), rows, caption, "half", total)
+
+
+def _estimation_error(intervals: pd.DataFrame) -> Table:
+    rows = [
+        (
+            str(Level(row.horizon_days, row.confidence)),
+            f"{percent(row.before_low)} to {percent(row.before_high)}",
+            f"{percent(row.after_low)} to {percent(row.after_high)}",
+            f"{points(row.change_low).removesuffix(' pts')} to {points(row.change_high)}",
+            "yes" if row.change_low > 0 or row.change_high < 0 else "no",
         )
-    total = ("Change in VaR", points(split["change"]))
-    columns = words("Cause") | numbers("Part")
-    return Table("Why the VaR changed", columns, rows, " ".join(remarks), "half", total)
-
-
-def _held(forecast: LatestForecast, level: Level, split: pd.Series) -> Iterator[Table]:
-    stretches = _of_pair(forecast.rows("stretches"), split)
-    for stretch in stretches[stretches["confidence"] == level.confidence].itertuples():
-        rows = [
-            (
-                f"Its {level_text(level.confidence)} VaR over those {days(stretch.horizon_days)}",
-                percent(stretch.var),
-            ),
-            ("Its ES", percent(stretch.es)),
-            ("What the earlier positions returned", percent(stretch.realized_return, signed=True)),
-            ("Forecast chance of that or worse", percent(stretch.pit)),
-            (f"Their lowest point, on {day(stretch.worst_date)}", percent(stretch.worst_return, signed=True)),
-            ("Forecast chance of so low a point", percent(stretch.worst_pit)),
-        ]
-        verdict = "No: the loss exceeded it" if stretch.breach else "Yes"
-        title, total = "Did the earlier forecast hold?", ("Did the VaR hold?", verdict)
-        yield Table(title, names("The earlier model") | numbers(""), rows, "", "half", total)
-
-
-def _of_pair(rows: pd.DataFrame, split: pd.Series) -> pd.DataFrame:
-    return rows[
-        (rows["before_as_of"] == split["before_as_of"]) & (rows["after_as_of"] == split["after_as_of"])
+        for row in intervals.itertuples()
     ]
+    title = f"Estimation error of VaR: {level_text(intervals['coverage'].iloc[0])} bootstrap intervals"
+    return Table(title, words("Level") | numbers("Before", "After", "Change", "Excludes 0"), rows)
+
+
+def _held(outcomes: pd.DataFrame) -> Table:
+    """Set each return against the earlier VaR at the highest confidence, and name the highest it breached."""
+    rows, top = [], outcomes["confidence"].max()
+    for (is_stretch, horizon), levels in outcomes.groupby([outcomes["worst_date"].notna(), "horizon_days"]):
+        row, breached = levels.iloc[-1], levels.loc[levels["breach"], "confidence"]
+        period = f"All {days(horizon)}" if is_stretch else days(horizon)
+        until = day(row["after_as_of" if is_stretch else "target_date"])
+        risk = map(percent, (row["var"], row["es"])) if row["confidence"] == top else ("", "")
+        breach = f"at {level_text(breached.max())}" if len(breached) else "no"
+        rows.append(
+            (period, until, percent(row["realized_return"], signed=True), *risk, breach, _chance(row["pit"]))
+        )
+        if is_stretch:
+            lowest = day(row["worst_date"]), percent(row["worst_return"], signed=True)
+            rows.append(("Lowest point", *lowest, "", "", "", _chance(row["worst_pit"])))
+    columns = words("Over", "Until")
+    columns |= numbers("Return", f"VaR {level_text(top)}", "ES", "Breach", "Chance of worse")
+    caption = "The returns are those of the earlier positions, and the chances those of the earlier model."
+    return Table("Did the earlier forecast hold?", columns, rows, caption, "half")
+
+
+def _chance(probability: float) -> str:
+    if min(probability, 1 - probability) < _SMALLEST_CHANCE:
+        return "under 0.1%" if probability < 0.5 else "over 99.9%"
+    return number(probability, ".1%")
