@@ -1,23 +1,25 @@
-"""`stress`."""
+"""This module defines the commands under `stress`."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from tailwatch.cli import options
+from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tailwatch.analysis.reverse_stress import Frequency
     from tailwatch.forecast.results import Rows
     from tailwatch.risk.stress.response import Shape
 
 app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 
-Result = TypeVar("Result", bound="Rows")
 Period = StrEnum("Period", ["daily", "weekly", "monthly"])
 Response = StrEnum("Response", ["loess", "linear"])
 
@@ -46,7 +48,6 @@ def reverse(
 ) -> None:
     """Find the market move that would break a VaR."""
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.stress_text import print_reverse
 
     chances = options.parse_numbers(probabilities, "--probabilities")
     with flow_session(config):
@@ -55,7 +56,7 @@ def reverse(
         sample = str(config.resolve()), factor, asset, portfolio, cast("Frequency", frequency.value), first
         shape = cast("Shape", response.value)
         studies = stress.reverse(*sample, as_of, confidence, loss, chances, shape, noise, steps, offline)
-    _show(studies, "reverse_stress", print_reverse, style)
+    _show(studies, "reverse_stress", "reverse_stress_fits", style)
 
 
 @app.command()
@@ -78,7 +79,6 @@ def shock(
 ) -> None:
     """The loss if some prices, currencies, curves, spreads or volatilities move."""
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.stress_text import print_shock
     from tailwatch.config.moves import parse_moves
 
     pairs = options.parse_pairs(",".join(moves).split(","), "NAME=MOVE", "NAME=MOVE. Write SP500=-7%")
@@ -88,7 +88,7 @@ def shock(
         from tailwatch.flows import stress
 
         studies = stress.shock(str(config.resolve()), given, portfolio, model, as_of, offline, hold)
-    _show(studies, "stress_shocks", print_shock, style)
+    _show(studies, "stress_shocks", "stress_shock_assets", style)
 
 
 @app.command()
@@ -107,23 +107,34 @@ def scenario(
     import pandas as pd
 
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.output import print_rows
-    from tailwatch.cli.stress_text import print_library, print_scenarios
+    from tailwatch.cli.output import print_rows, show
     from tailwatch.config.scenarios import library
     from tailwatch.config.settings import load_settings
+    from tailwatch.report.elements import Line
 
     if only_list:
         has_settings = config != DEFAULT_SETTINGS or config.exists()
-        print_library(load_settings(config).known_scenarios if has_settings else library(), style)
+        known = load_settings(config).known_scenarios if has_settings else library()
+        if style == Format.TABLE:
+            show(Line(f"{name}: {one}") for name, one in known.items())
+        else:
+            listed = [(name, one.kind, str(one)) for name, one in known.items()]
+            print_rows(pd.DataFrame(listed, columns=["scenario", "kind", "description"]), style)
         return
     with flow_session(config):
         from tailwatch.flows import stress
 
         results = stress.scenario(str(config.resolve()), names, portfolio, as_of, offline)
-    if style == Format.TABLE:
-        print_scenarios(results)
-    else:
-        print_rows(pd.concat([result.stress_scenarios for result in results]), style)
+    from tailwatch.report.sections.scenarios import study
+
+    every = pd.concat([result.stress_scenarios for result in results], ignore_index=True)
+    if style != Format.TABLE:
+        print_rows(every, style)
+        return
+    for number, (_, rows) in enumerate(every.groupby("portfolio", sort=False)):
+        print(end="\n" if number else "")
+        show(study(rows, results[rows.index[0]].stress_scenario_assets))
+        tell_scenario_notes(rows)
 
 
 @app.command()
@@ -138,25 +149,41 @@ def replay(
 ) -> None:
     """Apply a past period to today's positions."""
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.stress_text import print_replay
 
     with flow_session(config):
         from tailwatch.flows import stress
 
         studies = stress.replay(str(config.resolve()), first, last, portfolio, as_of, offline)
-    _show(studies, "stress_replays", print_replay, style)
+    _show(studies, "stress_replays", "stress_replay_assets", style)
 
 
-def _show(studies: list[Result], table: str, for_people: Callable[[Result], None], style: Format) -> None:
+def tell_scenario_notes(rows: "pd.DataFrame") -> None:
+    """Tell each note in rows of `stress_scenarios` once. Among several rows, tell only first lines."""
     import pandas as pd
 
-    from tailwatch.cli.messages import tell
-    from tailwatch.cli.output import print_rows, spaced
+    told: dict[tuple[str, str], list[str]] = {}
+    for row in rows.dropna(subset="notes").itertuples():
+        lead = "No result for" if pd.isna(row.total_return) else "Note on"
+        for note in row.notes.splitlines()[: None if len(rows) == 1 else 1]:
+            told.setdefault((lead, note), []).append(row.scenario)
+    for (lead, note), names in told.items():
+        tell(f"{lead} {', '.join(names)}: {note}")
 
-    for study in spaced(studies) if style == Format.TABLE else studies:
+
+def _show(studies: Sequence["Rows"], table: str, details: str, style: Format) -> None:
+    """Print each study's `table` with its `details` for people, or that table alone as csv or json."""
+    import pandas as pd
+
+    from tailwatch.cli.output import print_rows, show
+    from tailwatch.report.sections import scenarios
+    from tailwatch.report.sections.studies import reverse_test
+
+    layout = reverse_test if table == "reverse_stress" else scenarios.study
+    for number, study in enumerate(studies):
+        print(end="\n" if number and style == Format.TABLE else "")
         for note in (next(study.tables())[1].iloc[0].get("notes") or "").splitlines():
             tell(f"Note: {note}")
         if style == Format.TABLE:
-            for_people(study)
+            show(layout(getattr(study, table), getattr(study, details)))
     if style != Format.TABLE:
         print_rows(pd.concat([getattr(study, table) for study in studies]), style)

@@ -35,14 +35,14 @@ def test_a_shock_beyond_a_bounded_tail_is_answered_in_proportion_and_says_so(pro
     outcome = project.run("stress", "shock", "A=-0.15", "B=-0.1").ok()
     for words in ("Beyond the data", "extrapolation", "historical has no copula"):
         assert words in outcome.err
-    assert "Given A -15%, B -10%" in outcome.out
+    assert "A -15%, B -10%" in outcome.out and "beyond the data" in " ".join(outcome.out.split())
     before = project.stored_bytes()
     project.run("stress", "shock", "B=-0.1", "A=-0.15").ok()
     assert project.stored_bytes() == before
 
 
 def test_a_held_shock_and_chosen_scenarios_are_printed_and_stored(project):
-    assert "lose 10.00% (100,000)" in project.run("stress", "shock", "A=-20%", "--hold").ok().out
+    assert "the rest held  -10.00%  -100,000" in project.run("stress", "shock", "A=-20%", "--hold").ok().out
     project.append('[stress]\nscenarios = ["prices_down_10", "june", "lehman_2008"]')
     project.append("[scenarios.june]\nfrom = 2020-06-01\nto = 2020-06-30")
     assert "No result for lehman_2008" in project.run("run").ok().err

@@ -1,32 +1,35 @@
-"""Shocks, replays, reverse stress tests and structured notes, where they were run."""
+"""This module shows the studies run on demand: shocks, replays, reverse stress tests and notes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
-from tailwatch.report.cell import Cell
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, sentences, words
+from tailwatch.report.elements import Chart, Element, Heading, Line, Table, names, numbers, words
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
-from tailwatch.report.wording import PERIODS, day, money, moves, percent, text
+from tailwatch.report.sections.scenarios import results
+from tailwatch.report.wording import PERIODS, day, money, moves, number, percent, text
 from tailwatch.wording import level
 
 MAX_CURVES = 6
 MAX_ROWS = 20
 
 _REVERSE_KEY = ["subject_kind", "subject", "factor", "frequency", "against"]
+_DRIFTS = {"model": "at their fitted mean", "sample": "at the window's mean", "zero": "at a mean of zero"}
 
 
 def elements(reader: ReportReader) -> list[Element]:
+    """Show the latest stored study of each kind, or the command that runs one."""
     return [
         *shocks_and_replays(reader),
         *_reverse(reader.rows("reverse_stress")),
-        *_notes(reader.rows("note_risk")),
+        _shown(structured_notes(reader.rows("note_risk")), "tailwatch notes"),
     ]
 
 
 def reverse_curve(rows: pd.DataFrame) -> style.Figure:
-    """The rows of one test in `reverse_stress` that have an answer."""
+    """Chart the move against the chance of a breach, from one test's answered rows of `reverse_stress`."""
     chance, first = rows["breach_probability"].to_numpy(), rows.iloc[0]
     known = rows.dropna(subset=["move_low", "move_high"])
     at, low, high = (known[column].to_numpy() for column in ("breach_probability", "move_low", "move_high"))
@@ -53,72 +56,97 @@ def _reverse(rows: pd.DataFrame) -> list[Element]:
         ]
     charts: list[Element] = []
     for test in tests[:MAX_CURVES]:
-        even = test.loc[(test["breach_probability"] - 0.5).abs().idxmin()]
-        caption = (
-            f"As of {day(even['as_of'])}: if {even['factor']} {moves(even['move'])} in a "
-            f"{PERIODS[even['frequency']]}, there is a {level(even['breach_probability'])} chance that "
-            f"{even['subject']} loses more than {percent(even['loss'])}."
-        )
-        charts.append(
-            Chart(f"Reverse stress: {even['subject']}, {even['against']}", reverse_curve(test), caption)
-        )
+        first = test.iloc[0]
+        title = f"Reverse stress: {first['subject']}, {first['against']}, as of {day(first['as_of'])}"
+        charts.append(Chart(title, reverse_curve(test), _even_odds(test, first)))
     if len(tests) > MAX_CURVES:
         more = f"{len(tests) - MAX_CURVES} older tests are left out."
         charts.append(Line(more, command='tailwatch sql "FROM reverse_stress"'))
     return charts
 
 
-def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
-    shocks = [
-        (
-            *(row.scenario, f"{row.portfolio} · {row.model}", day(row.as_of)),
-            *(percent(row.expected_return, signed=True), money(row.expected_return * row.value)),
-            *(percent(one, signed=True) for one in (row.low_return, row.high_return)),
-            "" if row.model == "hold" else percent(row.var),
-            "" if row.model == "hold" else Cell(level(row.confidence), row.confidence),
-            text(row.notes),
-        )
-        for row in reader.rows("stress_shocks").itertuples()
-    ]
-    replays = [
-        (
-            *(day(row.first_date), day(row.last_date), row.portfolio, day(row.as_of)),
-            *(percent(row.total_return, signed=True), money(row.total_return * row.value)),
-            *(percent(one, signed=True) for one in (row.worst_return, row.worst_day_return)),
-            text(row.notes),
-        )
-        for row in reader.rows("stress_replays").itertuples()
-    ]
-    given = names("Given", "Portfolio") | words("As of") | numbers("Expected", "In money")
-    given |= numbers("Range from", "Range to", "VaR", "At") | sentences("Remarks")
-    period = words("From", "To") | names("Portfolio") | words("As of")
-    period |= numbers("Result", "In money", "Lowest point", "Worst day") | sentences("Remarks")
-    return [
-        _shown(Table("Shocks", given, shocks), "tailwatch stress shock NAME=-7%", most),
-        _shown(Table("Replays", period, replays), "tailwatch stress replay --from DATE --to DATE", most),
-    ]
-
-
-def _notes(rows: pd.DataFrame) -> list[Element]:
+def reverse_test(rows: pd.DataFrame, fits: pd.DataFrame) -> Iterator[Element]:
+    """Lay out one reverse stress test, from its rows of `reverse_stress` and of `reverse_stress_fits`."""
+    fit = fits.iloc[0]
+    period = PERIODS[fit["frequency"]]
+    loss = percent(fit["loss"]) + (f", its {fit['against']}" if fit["against"].endswith("VaR") else "")
+    yield Heading(f"What move in {fit['factor']} would make {_subject(fit)} lose more than {loss}?", "")
+    if len(answered := rows.dropna(subset="move")):
+        yield Line(_even_odds(answered, fit))
     listed = [
         (
-            *("All as a book" if pd.isna(row.note) else row.note, day(row.maturity), money(row.notional)),
+            *(level(row.breach_probability), number(row.move, "+.1%") or "no move does"),
+            " to ".join(number(end, "+.1%") or "unknown" for end in (row.move_low, row.move_high))
+            if pd.notna(row.move)
+            else "",
+            text(row.caveats),
+        )
+        for row in rows.itertuples()
+    ]
+    yield Table("", numbers("Chance", f"Move in a {period}", "95% interval") | words("Caution"), listed)
+    noise = "no noise, so every chance has the same answer"
+    if not pd.isna(fit["noise_df"]):
+        noise = f"t noise with {fit['noise_df']:.1f} degrees of freedom (KS p = {fit['noise_ks_p']:.2f})"
+    yield Line(
+        f"From {fit['n_obs']:,} {period}s, {fit['first_date']} to {fit['last_date']}, of which "
+        f"{fit['n_breaches']} lost more. {fit['factor']} moved between {fit['lowest_move']:+.1%} and "
+        f"{fit['highest_move']:+.1%}, with a correlation of {fit['correlation']:.2f}. "
+        f"Model: {fit['response']} response, {noise}."
+    )
+
+
+def _even_odds(answered: pd.DataFrame, fit: pd.Series) -> str:
+    """Say which move of the factor gives the chance of a breach that is nearest to one half."""
+    even = answered.loc[(answered["breach_probability"] - 0.5).abs().idxmin()]
+    return (
+        f"If {fit['factor']} {moves(even['move'])} in a {PERIODS[fit['frequency']]}, there is a "
+        f"{level(even['breach_probability'])} chance that {_subject(fit)} loses more than "
+        f"{percent(fit['loss'])}."
+    )
+
+
+def _subject(fit: pd.Series) -> str:
+    return f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else str(fit["subject"])
+
+
+def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
+    """Tabulate the latest `most` stored shocks and as many replays, or all of them if `most` is None."""
+    shocks, replays = reader.rows("stress_shocks"), reader.rows("stress_replays")
+    return [
+        _shown(results("Shocks", shocks), "tailwatch stress shock NAME=-7%", most),
+        _shown(results("Replays", replays), "tailwatch stress replay --from DATE --to DATE", most),
+    ]
+
+
+def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
+    """Tabulate one study's rows of `note_risk` at its highest confidence. `drift` is the model's setting."""
+    rows = rows[rows["confidence"] == rows["confidence"].max()]
+    listed = [
+        (
+            *(text(row.note) or "All as a book", day(row.maturity), money(row.notional)),
             *map(percent, (row.expected_return, row.var, row.es, row.chance_of_loss, row.chance_of_floor)),
         )
         for row in rows.itertuples()
     ]
     columns = names("Note") | words("Maturity")
-    columns |= numbers("Notional", "Expected", "VaR", "ES", "Chance of loss", "Floor only")
-    caption = "".join(
-        f"As of {day(row.as_of)}, at {level(row.confidence)}. The risk of the payoff at maturity, without "
-        "issuer default. A negative VaR is a gain."
+    columns |= numbers("Notional", "Expected", "VaR", "ES", "Chance of loss", "Chance of floor")
+    title = "Structured notes" + "".join(
+        f" at {level(row.confidence)}, model {row.model}, as of {day(row.as_of)}"
         for row in rows.head(1).itertuples()
     )
-    return [_shown(Table("Structured notes", columns, listed, caption), "tailwatch notes")]
+    caption = (
+        "This is the risk of the payoff at maturity, without issuer default; it is not the risk of selling "
+        "earlier. Returns are on the notional over the whole term, coupon included. A negative VaR is a gain."
+    )
+    if drift:
+        caption += f" Log returns drift {_DRIFTS[drift]}."
+    if len(touched := rows.loc[rows["barrier_hit"].eq(True), "note"]):
+        caption = f"The barrier has already been touched for {', '.join(touched)}.\n{caption}"
+    return Table(title, columns, listed, caption)
 
 
 def _shown(table: Table, command: str, most: int | None = MAX_ROWS) -> Element:
-    """The table's first rows, or the command that would fill it."""
+    """Return the table's first `most` rows, or the command that would fill it if it has none."""
     if not table.rows:
         return Line(f"{table.title}: none has been run.", command=command)
     if most and (extra := len(table.rows) - most) > 0:
