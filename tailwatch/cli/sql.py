@@ -1,4 +1,4 @@
-"""`sql`."""
+"""This module defines the command `sql`."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell, wrapped
+from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.errors import InputError
 from tailwatch.wording import counted
@@ -83,6 +83,7 @@ def _export(query: str, config: Path, output: Path) -> None:
 
 def _print_views(wanted: str | None, style: Format) -> None:
     from tailwatch.config.validation import suggestion
+    from tailwatch.report.terminal import wrapped
     from tailwatch.warehouse.tables.registry import CATALOG
 
     views = {view.name: view for view in sorted(CATALOG.public_relations(), key=lambda view: view.name)}
@@ -92,7 +93,8 @@ def _print_views(wanted: str | None, style: Format) -> None:
     if style != Format.TABLE:
         _print_columns_as_rows(chosen, style)
     elif wanted is not None:
-        _print_described(chosen[0])
+        print(wrapped(f"{chosen[0].name}: {chosen[0].description}"), end="\n\n")
+        _print_columns(chosen[0])
     else:
         for view in chosen:
             print(wrapped(f"{view.name}: {view.description}"))
@@ -102,10 +104,9 @@ def _print_views(wanted: str | None, style: Format) -> None:
         print("What the columns mean: tailwatch sql --describe VIEW")
 
 
-def _print_described(view: "View") -> None:
+def _print_columns(view: "View") -> None:
     from tailwatch.warehouse.schema import SQL_TYPES
 
-    print(wrapped(f"{view.name}: {view.description}"), end="\n\n")
     width = max(len(column.name) for column in view.columns)
     for column in view.columns:
         lead = f"{column.name:{width}}  {SQL_TYPES[column.type]:9}  "
