@@ -89,7 +89,8 @@ def _show_backtest(settings: "Settings") -> None:
     from tailwatch.analysis.track_record import Selection
     from tailwatch.application.backtest import run_backtest
     from tailwatch.application.runs import Run
-    from tailwatch.cli.backtest_text import print_scores
+    from tailwatch.cli.output import show
+    from tailwatch.report.sections import backtests
 
     selection = Selection(horizons=(1,), confidence=(0.99,), assets=None)
-    print_scores(run_backtest(Run("backtest", settings), selection), list_assets=False)
+    show(backtests.elements(run_backtest(Run("backtest", settings), selection), list_assets=False))

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tailwatch.cli.breakdown_text import print_active_risk, print_groups
-from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table
-from tailwatch.cli.stress_text import print_scenario_table
+from tailwatch.cli.output import money, percent, plain_rows, print_heading, print_table, show
+from tailwatch.cli.stress import tell_scenario_notes
 from tailwatch.monitoring.periodic_figures import FIGURE_NAMES
 from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
+from tailwatch.report.sections import scenarios
 from tailwatch.report.wording import capitalised, day
 from tailwatch.wording import counted
 
@@ -25,7 +26,9 @@ def print_standing(standing: "Standing") -> None:
     print_groups(standing.group_risk)
     print_active_risk(standing.active_risk, standing.active_contributions)
     if len(standing.scenarios):
-        print_scenario_table(standing.scenarios)
+        print()
+        show(scenarios.table(standing.scenarios.assign(notes=None)))
+        tell_scenario_notes(standing.scenarios)
     if len(standing.limits):
         print_limits(standing.limits)
     if len(standing.compliance):
