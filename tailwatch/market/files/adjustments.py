@@ -18,6 +18,7 @@ from tailwatch.market.quotes import Adjustment, Quotes
 from tailwatch.risk.arrays import Vector
 
 EventKind = Literal["factor", "split", "past_split", "payout", "inflow", "outflow"]
+_AdjustmentKind = Literal["split", "cash_flow", "payout", "past_split"]
 
 # No reverse split is this small, so such a factor is a distribution whichever way it is written.
 _SMALL_FACTOR = np.log(1.15)
@@ -32,7 +33,7 @@ class EventColumn:
     It keeps dates of its own, since money can arrive on a day that has no price.
     """
 
-    event_kind: EventKind
+    kind: EventKind
     title: str
     dates: Dates
     values: Vector
@@ -61,9 +62,9 @@ def event_kind_of(label: str) -> EventKind | None:
     if words.could_be_ticker(label) and label.isupper():
         return None
     name = "".join(word for word in words.tokens(label) if not (word.isdecimal() or words.is_currency(word)))
-    for event_kind, pattern in vocabulary.ADJUSTMENT_HEADERS.items():
+    for kind, pattern in vocabulary.ADJUSTMENT_HEADERS.items():
         if re.fullmatch(pattern, name):
-            return event_kind
+            return kind
     return None
 
 
@@ -72,21 +73,14 @@ def event_columns(table: FileTable, price: FileColumn, among: list[FileColumn]) 
 
     An adjusted price gets only its splits, which are needed to restate older counts of shares.
     """
-    if price.role == "adjusted":
-        splits = (c for c in among if c.asset == price.asset and event_kind_of(c.label) == "split")
-        return [
-            EventColumn("past_split", c.title, table.timestamps.days, _split_ratios(table, c)) for c in splits
-        ]
-    return [
-        EventColumn(
-            event_kind,
-            column.title,
-            table.timestamps.days,
-            _split_ratios(table, column) if event_kind == "split" else table.read_leniently(column),
-        )
-        for column in among
-        if column.asset == price.asset and column is not price and (event_kind := event_kind_of(column.label))
-    ]
+    events, adjusted = [], price.role == "adjusted"
+    for column in among:
+        kind = event_kind_of(column.label)
+        if kind and column.asset == price.asset and column is not price and (kind == "split" or not adjusted):
+            values = _split_ratios(table, column) if kind == "split" else table.read_leniently(column)
+            kind = "past_split" if adjusted else kind
+            events.append(EventColumn(kind, column.title, table.timestamps.days, values))
+    return events
 
 
 def _split_ratios(table: FileTable, column: FileColumn) -> Vector:
@@ -111,16 +105,12 @@ def adjustments_from_events(quotes: Quotes, events: list[EventColumn]) -> tuple[
     moves = np.diff(np.log(prices))
     found: list[Adjustment] = []
 
-    def record(
-        kind: Literal["split", "cash_flow", "payout", "past_split"], steps: Vector, title: str
-    ) -> None:
+    def record(kind: _AdjustmentKind, steps: Vector, title: str) -> None:
         for at in np.flatnonzero((np.abs(steps) > 1e-7) & (np.abs(steps) < _LARGEST_STEP)):
             found.append(Adjustment(days[at + 1].item(), kind, float(np.exp(steps[at])), title))
 
-    def having(*event_kinds: EventKind) -> list[EventColumn]:
-        return [
-            one.last_per_day() for event_kind in event_kinds for one in events if one.event_kind == event_kind
-        ]
+    def having(*kinds: EventKind) -> list[EventColumn]:
+        return [one.last_per_day() for kind in kinds for one in events if one.kind == kind]
 
     with np.errstate(all="ignore"):
         for one in having("factor", "split")[:1]:
@@ -152,7 +142,7 @@ def _last_per_day(dates: Dates, values: Vector) -> tuple[Dates, Vector]:
 def _log_ratios(column: EventColumn) -> tuple[Vector, bool]:
     """Return the logs of a column's split ratios, and whether the ratios are a cumulative factor."""
     logs = np.log(np.where(column.values > 0, column.values, np.nan))
-    return logs, column.event_kind == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
+    return logs, column.kind == "factor" or bool(((logs[1:] == logs[:-1]) & (logs[1:] != 0)).any())
 
 
 def _split_steps(column: EventColumn, days: Dates, moves: Vector) -> Vector:
@@ -162,9 +152,7 @@ def _split_steps(column: EventColumn, days: Dates, moves: Vector) -> Vector:
     already allow for gives 0.
     """
     logs, cumulative = _log_ratios(column)
-    sizes = np.abs(
-        column.summed_between(np.diff(_forward_filled(logs), prepend=np.nan) if cumulative else logs, days)
-    )
+    sizes = np.abs(column.summed_between(np.diff(_ffill(logs), prepend=np.nan) if cumulative else logs, days))
     small = sizes < _SMALL_FACTOR
     steps = np.where(small | (moves < 0), sizes, -sizes)
     return np.where((small & cumulative) | (np.abs(moves + steps) < np.abs(moves)), steps, 0)
@@ -190,8 +178,8 @@ def _daily_flows(column: EventColumn) -> Vector:
     amounts = column.values
     paid = np.nan_to_num(amounts[1:]) != 0
     if (amounts[1:] == amounts[:-1])[paid].sum() * 2 > paid.sum():
-        amounts = np.diff(np.nan_to_num(_forward_filled(amounts)), prepend=0)
-    return -np.abs(amounts) if column.event_kind == "outflow" else amounts
+        amounts = np.diff(np.nan_to_num(_ffill(amounts)), prepend=0)
+    return -np.abs(amounts) if column.kind == "outflow" else amounts
 
 
 def _flow_steps(net: Vector, values: Vector, moves: Vector) -> Vector:
@@ -207,6 +195,6 @@ def _flow_steps(net: Vector, values: Vector, moves: Vector) -> Vector:
     return np.zeros(len(moves)) if worse or impossible else steps
 
 
-def _forward_filled(values: Vector) -> Vector:
+def _ffill(values: Vector) -> Vector:
     """Return the values with each NaN replaced by the last number before it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]

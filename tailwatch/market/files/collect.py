@@ -41,9 +41,7 @@ def read_locations(locations: Sequence[str | Path], options: ReadOptions, prices
     """
     listings = [list_files(location) for location in locations]
     read = {path: _read_file(path, options, prices) for files, _ in listings for path in files}
-    read |= _named_for_their_workbooks(
-        {path: tables for path, tables in read.items() if _is_named_by_sheets(tables)}
-    )
+    read |= _renamed_by_file({path: tables for path, tables in read.items() if _is_sheet_named(tables)})
     quotes = []
     for location, (files, passed_over) in zip(locations, listings, strict=True):
         notes = [f"Not read, in the same folder: {listed(passed_over)}."] if passed_over else []
@@ -128,11 +126,11 @@ def _without_year(quotes: Quotes, path: Path) -> str:
     return name or (path.resolve().parent.name if quotes.asset == stem(path.name) else stem(path.name))
 
 
-def _is_named_by_sheets(tables: _FileSeries) -> bool:
+def _is_sheet_named(tables: _FileSeries) -> bool:
     return all(one.named_for_sheet for one in tables.found)
 
 
-def _named_for_their_workbooks(books: dict[Path, _FileSeries]) -> dict[Path, _FileSeries]:
+def _renamed_by_file(books: dict[Path, _FileSeries]) -> dict[Path, _FileSeries]:
     """Return the workbooks whose series should take the file's name and not the sheet's, renamed.
 
     Workbooks that all start with a sheet such as "Price Data" share a template, and hold one asset each.
@@ -255,7 +253,7 @@ def _concatenated(location: str, parts: list[SeriesPart]) -> SeriesPart:
     )
     columns: dict[tuple[EventKind, str], list[EventColumn]] = {}
     for one in (one for part in parts for one in part.events):
-        columns.setdefault((one.event_kind, one.title), []).append(one)
+        columns.setdefault((one.kind, one.title), []).append(one)
     events = (
         EventColumn(
             *key, np.concatenate([one.dates for one in own]), np.concatenate([one.values for one in own])

@@ -113,7 +113,7 @@ def with_dates_in_one_column(grid: Grid) -> Grid:
             joined = pc.binary_join_element_wise(*(as_text(grid.columns[at]) for at in parts), "-")
             joined = pc.replace_substring_regex(joined, "^-+$", "")
             return _select(
-                replace(grid, columns=[*grid.columns, joined]), [-1, *_other_positions(grid, parts)]
+                replace(grid, columns=[*grid.columns, joined]), [-1, *_columns_except(grid, parts)]
             )
     return grid
 
@@ -139,7 +139,7 @@ def side_by_side_grids(grid: Grid, candidates: list[int]) -> list[Grid]:
     return [replace(part, name=_asset_above(part) or part.name) for part in parts]
 
 
-def _other_positions(grid: Grid, taken: list[int]) -> list[int]:
+def _columns_except(grid: Grid, taken: list[int]) -> list[int]:
     return [at for at in range(len(grid.columns)) if at not in taken]
 
 

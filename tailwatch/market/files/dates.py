@@ -39,7 +39,7 @@ _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z
 _HOUR = 3600
 # The earliest hour at which a Unix, UTC or unzoned time may be the next day's local midnight. Markets that
 # really trade from Sunday to Thursday close by 12:30 UTC or off the half hour, and long before 21:00 locally.
-_UNIX_MIDNIGHT_FROM, _UTC_MIDNIGHT_FROM, _UNZONED_MIDNIGHT_FROM = 10, 13, 21
+_UNIX_FROM_HOUR, _UTC_FROM_HOUR, _UNZONED_FROM_HOUR = 10, 13, 21
 
 _MIDNIGHT_NOTE = (
     "The times fall on evenings from Sunday to Thursday, so each was taken for a local midnight written in "
@@ -116,7 +116,7 @@ def parse_dates(
     written = [part for part in parts if part]
     if len(written) == len(parts):
         days, notes = _gregorian_or_buddhist_days([part[0] for part in written], order, describe)
-        from_hour = _UTC_MIDNIGHT_FROM if all(map(_IN_UTC.search, texts)) else _UNZONED_MIDNIGHT_FROM
+        from_hour = _UTC_FROM_HOUR if all(map(_IN_UTC.search, texts)) else _UNZONED_FROM_HOUR
         stamps = _to_trading_days(days, np.array([part[1] for part in written], float), from_hour)
         stamps = replace(stamps, notes=(*stamps.notes, *notes))
     elif _is_unix_near_1970(texts):
@@ -188,7 +188,7 @@ def _from_unix_seconds(seconds: NDArray[np.float64], zone: str | int | None) -> 
     days, times = (seconds // _DAY).astype(np.int64), seconds % _DAY
     if zone is not None or not times.any():
         return Timestamps(days.astype("M8[D]"), times)
-    stamps = _to_trading_days(days, times, _UNIX_MIDNIGHT_FROM)
+    stamps = _to_trading_days(days, times, _UNIX_FROM_HOUR)
     return replace(stamps, notes=stamps.notes or (_UNIX_NOTE,))
 
 
@@ -317,9 +317,7 @@ def _is_next_days_midnight(
     `from_hour` on count, and each time of day is judged alone, since a table may mix markets.
     """
     weekdays = weekday_of(days)
-    late = (seconds >= from_hour * _HOUR) & (
-        (seconds % (_HOUR / 2) == 0) | (from_hour == _UNIX_MIDNIGHT_FROM)
-    )
+    late = (seconds >= from_hour * _HOUR) & ((seconds % (_HOUR / 2) == 0) | (from_hour == _UNIX_FROM_HOUR))
     on_weekend_eve = seconds[late & ((weekdays == 4) | (weekdays == 5))]
     late &= ~np.isin(seconds, on_weekend_eve)
     sundays = seconds[late & (weekdays == 6)]

@@ -116,11 +116,8 @@ def _as_delimited(
             "semicolons or tabs."
         )
     cell = _SPACED[scores.index(max(scores))]
-    return (
-        "".join("\t".join(cell.findall(line)) + "\n" for line in data.decode().splitlines()).encode(),
-        "\t",
-        True,
-    )
+    tabbed = "".join("\t".join(cell.findall(line)) + "\n" for line in data.decode().splitlines())
+    return tabbed.encode(), "\t", True
 
 
 def _unquote(line: str) -> str:

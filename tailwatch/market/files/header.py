@@ -30,16 +30,14 @@ def read_header(rows: list[list[str]], date_at: int, used: list[int], width: int
     full = [row for row in full if not row[0].startswith("#")] or full[-1:]
     full = full or [row for row in rows if words.is_date_label(row[date_at]) and any(row[at] for at in used)]
     if not full:
-        return Header(blank, blank, _symbol_in_titles(rows))
+        return Header(blank, blank, _title_symbol(rows))
     labels = _label_row(full, date_at, used)
     others = [row for row in rows if row is not labels]
     assets = _asset_row(others, labels, date_at, used)
     if not labels[date_at] or words.role(labels[date_at]):
         corner = next((row[date_at] for row in others if words.is_date_label(row[date_at])), "")
         labels = [corner if at == date_at else label for at, label in enumerate(labels)]
-    return Header(
-        labels, assets or blank, _symbol_in_titles(others) or _name_over_columns(others, labels, used)
-    )
+    return Header(labels, assets or blank, _title_symbol(others) or _name_over_columns(others, labels, used))
 
 
 def currencies_above(rows: list[list[str]], width: int) -> list[str | None]:
@@ -101,7 +99,7 @@ def _asset_row(rows: list[list[str]], labels: list[str], date_at: int, used: lis
     return None
 
 
-def _symbol_in_titles(rows: list[list[str]]) -> str:
+def _title_symbol(rows: list[list[str]]) -> str:
     """Return the asset that a title line such as "Ticker, MSFT" names, or ""."""
     for row in rows:
         label, *values = [cell for cell in row if cell] or [""]

@@ -104,7 +104,7 @@ def _search(node: Any, key: str) -> list[_JsonTable]:
         nested = [one for item in node for one in _search(item, key) if _has_dates(one)]
         if nested or not all(isinstance(item, dict) for item in node):
             return nested
-        return [_JsonTable(_records_to_columns([_flatten(item) for item in node]), key)]
+        return [_JsonTable(_as_columns([_flatten(item) for item in node]), key)]
     if not isinstance(node, dict):
         return []
     symbol, zone = _symbol_and_zone(node)
@@ -116,9 +116,7 @@ def _search_object(node: dict[str, Any], key: str) -> list[_JsonTable]:
     if _keyed_by_date(node):
         rows = [_flatten(value) if isinstance(value, dict) else {"value": value} for value in node.values()]
         return [
-            _JsonTable(
-                _records_to_columns([{"date": day} | row for day, row in zip(node, rows, strict=True)]), key
-            )
+            _JsonTable(_as_columns([{"date": day} | row for day, row in zip(node, rows, strict=True)]), key)
         ]
     if len(node) > 1 and all(_keyed_by_date(v) and all(map(_is_scalar, v.values())) for v in node.values()):
         days = list(dict.fromkeys(day for series in node.values() for day in series))
@@ -183,7 +181,7 @@ def _flatten(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _records_to_columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def _as_columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
     names = list(dict.fromkeys(name for record in records for name in record))
     check_shape("the JSON", len(records), len(names))
     return {name: [record.get(name) for record in records] for name in names}

@@ -48,8 +48,8 @@ class SeriesPart:
 
 
 @dataclass(frozen=True, eq=False)
-class _SeriesLocation:
-    """A _SeriesLocation says in which column and rows of a table an asset's values are."""
+class _Selection:
+    """A _Selection says in which column and rows of a table an asset's values are."""
 
     asset: str  # blank if the table does not say
     column: FileColumn
@@ -71,16 +71,16 @@ def split_table(table: FileTable, prices: bool) -> list[SeriesPart]:
         _refuse_only_returns(table, columns)
     order = _price_rows(table, _date_order(table))
     if asset_column:
-        series = _long_series(table, asset_column, columns, order)
+        series = _select_long(table, asset_column, columns, order)
     elif groups := _fields_by_asset(table, columns):
         series = [
-            _price_series(name, FieldColumns(table, group, order, True), order)
+            _select_price(name, FieldColumns(table, group, order, True), order)
             for name, group in groups.items()
         ]
     else:
-        series = _single_or_wide_series(table, columns, order, prices)
+        series = _single_or_wide(table, columns, order, prices)
     refusals.check_limit(table.source, len(series), refusals.MAX_ASSETS, "assets")
-    notes = _notes_on_unused_columns(table, series, asset_column)
+    notes = _unused_column_notes(table, series, asset_column)
     if boards:
         ordinary = [replace(one, rows=boards.ordinary_rows(one.rows)) for one in series]
         if special := sum(len(one.rows) for one in series) - sum(len(one.rows) for one in ordinary):
@@ -140,19 +140,19 @@ def _price_rows(table: FileTable, order: Rows) -> Rows:
     return order
 
 
-def _price_series(asset: str, fields: FieldColumns, rows: Rows) -> _SeriesLocation:
+def _select_price(asset: str, fields: FieldColumns, rows: Rows) -> _Selection:
     choice = fields.price() or PriceChoice(fields.columns[0])
-    return _SeriesLocation(asset, choice.column, rows, choice.notes)
+    return _Selection(asset, choice.column, rows, choice.notes)
 
 
-def _long_series(
+def _select_long(
     table: FileTable, asset_column: FileColumn, columns: list[FileColumn], order: Rows
-) -> list[_SeriesLocation]:
+) -> list[_Selection]:
     """Locate each asset of a long table. The asset with the most rows decides the price column."""
     names, codes = asset_codes(table, asset_column)
     ends = np.cumsum(np.bincount(codes[order], minlength=len(names)))
     rows = np.split(order[np.argsort(codes[order], kind="stable")], ends[:-1])
-    model = _price_series("", FieldColumns(table, columns, max(rows, key=len), True), order)
+    model = _select_price("", FieldColumns(table, columns, max(rows, key=len), True), order)
     if words.asset_rank(asset_column.label) is None and not table.options.asset_column:
         model = replace(model, notes=(*model.notes, f"Took the assets from {shown(asset_column.title)}."))
     return [replace(model, asset=name, rows=own) for name, own in zip(names, rows, strict=True)]
@@ -175,16 +175,16 @@ def _fields_by_asset(table: FileTable, columns: list[FileColumn]) -> dict[str, l
     return groups
 
 
-def _single_or_wide_series(
+def _single_or_wide(
     table: FileTable, columns: list[FileColumn], order: Rows, prices: bool
-) -> list[_SeriesLocation]:
+) -> list[_Selection]:
     """Locate the price if the columns are one asset's fields, or else one asset in each column."""
     fields = FieldColumns(table, columns, order, False)
     forced = table.options.layout == "wide"
     if not forced and (choice := fields.price()):
         picked_from_wide = table.options.price_column and all(c.role is None and c.label for c in columns)
-        name = choice.column.label if picked_from_wide and not fields.has_daily_range() else table.symbol
-        return [_SeriesLocation(name, choice.column, order, choice.notes)]
+        name = choice.column.label if picked_from_wide and not fields.has_ohlc() else table.symbol
+        return [_Selection(name, choice.column, order, choice.notes)]
     if prices and not forced:
         columns = [c for c in columns if c.role is None or words.could_be_ticker(c.label)]
         if not columns:
@@ -195,7 +195,7 @@ def _single_or_wide_series(
                 f"{shown(volume.title)} jumps about like a volume, so these may not be assets."
             )
     _check_wide(table, columns)
-    return [_SeriesLocation(column.label or f"column {column.position}", column, order) for column in columns]
+    return [_Selection(column.label or f"column {column.position}", column, order) for column in columns]
 
 
 def _check_wide(table: FileTable, columns: list[FileColumn]) -> None:
@@ -226,8 +226,8 @@ def _same_dates(table: FileTable, column: FileColumn) -> bool:
     return bool((days == table.timestamps.days).all())
 
 
-def _notes_on_unused_columns(
-    table: FileTable, series: list[_SeriesLocation], asset_column: FileColumn | None
+def _unused_column_notes(
+    table: FileTable, series: list[_Selection], asset_column: FileColumn | None
 ) -> list[str]:
     """Return notes on the unread columns that a user may have expected to be assets or the price."""
     used = {one.column.position for one in series}
@@ -254,7 +254,7 @@ def _labels_runs_of_rows(column: FileColumn) -> bool:
 
 def _read_parts(
     table: FileTable,
-    series: list[_SeriesLocation],
+    series: list[_Selection],
     prices: bool,
     notes: list[str],
     asset_column: FileColumn | None,
@@ -268,9 +268,7 @@ def _read_parts(
     column, read, currencies = None, None, None
     events: list[EventColumn] = []
     alone = len({one.column for one in series}) == 1
-    event_sources = (
-        [c for c in table.columns if (alone or c.asset) and event_kind_of(c.label)] if prices else []
-    )
+    event_like = [c for c in table.columns if (alone or c.asset) and event_kind_of(c.label)] if prices else []
     for one in series:
         if read is None or one.column is not column:
             column, read = one.column, table.read(one.column)
@@ -281,7 +279,7 @@ def _read_parts(
                 )
             if prices:
                 currencies = _stated_currencies(table, column, asset_column, alone)
-                events = event_columns(table, column, event_sources)
+                events = event_columns(table, column, event_like)
         if prices and read.percent[one.rows].any():
             raise _returns_error(
                 table.describe_cell(one.column, one.rows[np.argmax(read.percent[one.rows])])
@@ -345,23 +343,15 @@ def _returns_error(cause: str) -> InputError:
 
 def _refuse_only_returns(table: FileTable, columns: list[FileColumn]) -> None:
     """Refuse a table that has a column headed as returns, and none that could be prices."""
-    if (
-        table.options.price_column
-        or table.options.layout
-        or any(c.role in words.PRICE_ROLES for c in columns)
-    ):
+    options = table.options
+    if options.price_column or options.layout or any(c.role in words.PRICE_ROLES for c in columns):
         return
-    for column in columns:
-        if column.role == "return" and (
-            not words.could_be_ticker(column.label) or (table.read_leniently(column) <= 0).any()
-        ):
-            others = [
-                c for c in columns if c.role is None and any("." in cell or "," in cell for cell in c.sample)
-            ]
-            if not others:
-                raise _returns_error(
-                    f"{table.source}: there is a column {shown(column.title)} and none of prices"
-                )
+    for column in (column for column in columns if column.role == "return"):
+        if words.could_be_ticker(column.label) and not (table.read_leniently(column) <= 0).any():
+            continue
+        if not any("." in cell or "," in cell for c in columns if c.role is None for cell in c.sample):
+            title = shown(column.title)
+            raise _returns_error(f"{table.source}: there is a column {title} and none of prices")
 
 
 def _refuse_returns(table: FileTable, column: FileColumn, values: Vector) -> None:

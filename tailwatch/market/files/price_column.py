@@ -24,8 +24,8 @@ _SHARE_IN_RANGE = 0.95  # not 1, since vendors' highs and lows contain errors
 
 
 @dataclass(frozen=True)
-class _DailyRange:
-    """A _DailyRange holds the indices of columns that behave as a high, a low, and prices between them."""
+class _Ohlc:
+    """An _Ohlc holds the indices of columns that behave as a high, a low, and prices between them."""
 
     high: int
     low: int
@@ -58,8 +58,8 @@ class FieldColumns:
             best = min(priced, key=lambda column: PRICE_ROLES.index(column.role or ""))
             if self.one_asset or self._means_price(best):
                 return self._checked_choice(best, priced)
-        if self._daily_range and (self.one_asset or not self._may_be_tickers(self._daily_range)):
-            return self._close_by_range(self._daily_range)
+        if self._ohlc and (self.one_asset or not self._may_be_tickers(self._ohlc)):
+            return self._close_by_range(self._ohlc)
         return self._price_by_elimination()
 
     def values(self, column: FileColumn) -> Vector:
@@ -68,8 +68,8 @@ class FieldColumns:
             self._values[column] = self.table.read_leniently(column)[self.rows]
         return self._values[column]
 
-    def has_daily_range(self) -> bool:
-        return self._daily_range is not None
+    def has_ohlc(self) -> bool:
+        return self._ohlc is not None
 
     def refusal(self, cause: str) -> InputError:
         """Return an error that gives `cause`, lists the columns and says how to name the price column."""
@@ -84,26 +84,22 @@ class FieldColumns:
         return {}
 
     @cached_property
-    def _daily_range(self) -> _DailyRange | None:
+    def _ohlc(self) -> _Ohlc | None:
         if not 3 <= len(self.columns) <= _MAX_FIELDS:
             return None
-        return _find_daily_range([self.values(column) for column in self.columns])
+        return _find_ohlc([self.values(column) for column in self.columns])
 
     def _with_role(self, *roles: str | None) -> list[FileColumn]:
         return [column for column in self.columns if column.role in roles]
 
-    def _may_be_tickers(self, daily_range: _DailyRange) -> bool:
+    def _may_be_tickers(self, ohlc: _Ohlc) -> bool:
         """Return whether an apparent daily range may be chance: a few rows of assets that start level."""
         tickers = all(c.label.isascii() and c.label.isupper() and len(c.label) < 6 for c in self.columns)
-        other_assets = any(map(self._could_be_asset, self._outside(daily_range)))
+        other_assets = any(map(self._could_be_asset, self._outside(ohlc)))
         return tickers and len(self.rows) < (60 if other_assets else 15) and not self._with_role(*RANGE_ROLES)
 
-    def _outside(self, daily_range: _DailyRange) -> list[FileColumn]:
-        return [
-            c
-            for at, c in enumerate(self.columns)
-            if at not in (daily_range.high, daily_range.low, *daily_range.inside)
-        ]
+    def _outside(self, ohlc: _Ohlc) -> list[FileColumn]:
+        return [c for at, c in enumerate(self.columns) if at not in (ohlc.high, ohlc.low, *ohlc.inside)]
 
     def _means_price(self, column: FileColumn) -> bool:
         """Return whether a header that means a price does so here, and is not a ticker such as C or NAV."""
@@ -113,11 +109,11 @@ class FieldColumns:
             return False
         price = self.values(column)
         ranged = [_are_close(self.values(other), price) for other in self._with_role(*RANGE_ROLES)]
-        if len(column.label) == 1 and not (self._daily_range or self._with_role("high")):
+        if len(column.label) == 1 and not (self._ohlc or self._with_role("high")):
             return False  # C, LOW and OPEN are shares, and can trade at about one price
-        if self._daily_range or (len(ranged) > 1 and all(ranged) and self._within_range(column)):
+        if self._ohlc or (len(ranged) > 1 and all(ranged) and self._within_range(column)):
             return bool(ranged) or (
-                self._daily_range is not None and self.columns.index(column) in self._daily_range.inside
+                self._ohlc is not None and self.columns.index(column) in self._ohlc.inside
             )
         if len(column.label) == 1 or ranged:
             return False
@@ -178,17 +174,14 @@ class FieldColumns:
             return [column for column in unknown if move_together(self.values(column), self.values(best))]
         return [column for column in unknown if self._could_be_asset(column)]
 
-    def _close_by_range(self, daily_range: _DailyRange) -> PriceChoice:
+    def _close_by_range(self, ohlc: _Ohlc) -> PriceChoice:
         """Take the close from columns that behave like open, high, low and close under unknown headers."""
-        inside = [self.columns[at] for at in daily_range.inside]
+        inside = [self.columns[at] for at in ohlc.inside]
         unknown = [column for column in inside if column.role is None]
         close = None
         if len(inside) == 2:
             at = _which_is_close(self.values(inside[0]), self.values(inside[1]))
-            usual = (
-                not inside[0].label
-                and daily_range.inside[0] < daily_range.high < daily_range.low < daily_range.inside[1]
-            )
+            usual = not inside[0].label and ohlc.inside[0] < ohlc.high < ohlc.low < ohlc.inside[1]
             if at is not None:
                 close = inside[at]
             elif usual or (len(unknown) == 1 and any(column.role == "open" for column in inside)):
@@ -196,7 +189,7 @@ class FieldColumns:
         cause = "the columns behave like one asset's open, high, low and close, but "
         if close is None or close.role is not None:
             raise self.refusal(cause + "nothing shows which is the close.")
-        rest = self._outside(daily_range)
+        rest = self._outside(ohlc)
         if twin := next((c for c in rest if move_together(self.values(c), self.values(close))), None):
             raise self.refusal(
                 cause + f"either {shown(close.title)} or {shown(twin.title)} may be the adjusted close."
@@ -284,7 +277,7 @@ def _lies_between(values: Vector, low: Vector, high: Vector) -> bool:
     return bool(known.any() and np.mean(((low <= values) & (values <= high))[known]) >= _SHARE_IN_RANGE)
 
 
-def _find_daily_range(columns: list[Vector]) -> _DailyRange | None:
+def _find_ohlc(columns: list[Vector]) -> _Ohlc | None:
     """Return the columns that behave as a day's high, low and prices between them, or None."""
     columns = [column[-750:] for column in columns]
     found = []
@@ -294,12 +287,12 @@ def _find_daily_range(columns: list[Vector]) -> _DailyRange | None:
             continue
         others = (at for at in range(len(columns)) if at not in (top, bottom))
         inside = tuple(at for at in others if _lies_between(columns[at], low, high))
-        if inside and _is_daily_range(high, low, [columns[at] for at in inside]):
-            found.append(_DailyRange(top, bottom, inside))
-    return max(found, key=lambda daily_range: len(daily_range.inside), default=None)
+        if inside and _is_ohlc(high, low, [columns[at] for at in inside]):
+            found.append(_Ohlc(top, bottom, inside))
+    return max(found, key=lambda ohlc: len(ohlc.inside), default=None)
 
 
-def _is_daily_range(high: Vector, low: Vector, inside: list[Vector]) -> bool:
+def _is_ohlc(high: Vector, low: Vector, inside: list[Vector]) -> bool:
     """Return whether series between `low` and `high` are one asset's open or close, and not other assets.
 
     An open or a close lands anywhere in the day's range. Assets at different levels keep their order too, but

@@ -70,9 +70,10 @@ class FirstRow:
     optional: bool = False  # if set, a first row that holds a number is data, and the list has no header
 
 
-def find_tables(
-    grid: Grid, options: ReadOptions, header: DatedRows | NamedFields | FirstRow
-) -> list[FileTable]:
+HeaderRule = DatedRows | NamedFields | FirstRow
+
+
+def find_tables(grid: Grid, options: ReadOptions, header: HeaderRule) -> list[FileTable]:
     """Return the tables of a grid, in the file's order. `header` says what marks the start of one.
 
     `DatedRows` raises `NoTableError`, with a remedy, if it finds none. `NamedFields` returns an empty list.

@@ -180,10 +180,8 @@ class _TableParser(HTMLParser):
             self.tables[-1][1].append([])
         elif tag in _CELL_TAGS and self.tables and self.tables[-1][1]:
             row = self.tables[-1][1][-1]
-            row += [""] * (self._column_count(given, "index") - 1 - len(row))
-            self._span = max(
-                self._column_count(given, "colspan"), self._column_count(given, "mergeacross") + 1
-            )
+            row += [""] * (self._count_in(given, "index") - 1 - len(row))
+            self._span = max(self._count_in(given, "colspan"), self._count_in(given, "mergeacross") + 1)
             self._cell, self._number = [], False
         elif tag == "data" and not self._ignoring:
             self._number = given.get("type") == "Number"
@@ -202,7 +200,7 @@ class _TableParser(HTMLParser):
         if self._cell is not None and not self._ignoring:
             self._cell.append(data)
 
-    def _column_count(self, given: dict[str, str], key: str) -> int:
+    def _count_in(self, given: dict[str, str], key: str) -> int:
         count = int(given[key]) if given.get(key, "").isdecimal() else 0
         refusals.check_limit(self.source, count, refusals.MAX_COLUMNS, "columns")
         return count

@@ -24,15 +24,15 @@ _MIN_MONEY = 200  # a smaller total may be one of percentages
 _LONG_WEEKEND_DAYS = 4
 
 
-def with_amount_column(table: FileTable, column_map: ColumnMap, days: Dates | None) -> ColumnMap:
+def with_amount_column(table: FileTable, mapping: ColumnMap, days: Dates | None) -> ColumnMap:
     """Return the column map with a column of amounts, if no header named one.
 
     That is the only numeric column not known to be something else. `days` gives each row's date, or is None
     if all rows share one.
     """
-    if column_map.unit:
-        return column_map
-    spare = [*column_map.others, *(c for name, c in column_map.fields.items() if name == "notional")]
+    if mapping.unit:
+        return mapping
+    spare = [*mapping.others, *(c for name, c in mapping.fields.items() if name == "notional")]
     numeric = [
         column
         for column in spare
@@ -45,10 +45,10 @@ def with_amount_column(table: FileTable, column_map: ColumnMap, days: Dates | No
             f'{table.options.amounts or "amount held"}. Call that column "quantity", "weight" or "value".'
         )
     unit = infer_unit(table, numeric, np.zeros(len(table.rows), "M8[D]") if days is None else days)
-    fields = {name: column for name, column in column_map.fields.items() if column is not numeric[0]}
+    fields = {name: column for name, column in mapping.fields.items() if column is not numeric[0]}
     fields["value" if unit == "money" else unit] = numeric[0]
-    others = [column for column in column_map.others if column is not numeric[0]]
-    return replace(column_map, fields=fields, others=others, unit=unit)
+    others = [column for column in mapping.others if column is not numeric[0]]
+    return replace(mapping, fields=fields, others=others, unit=unit)
 
 
 def infer_unit(table: FileTable, columns: list[FileColumn], days: Dates) -> Unit:
@@ -139,10 +139,10 @@ class SideColumn:
         return self.signs.get(words.fold(cell), sum(among))
 
 
-def side_columns(column_map: ColumnMap) -> list[SideColumn]:
+def side_columns(mapping: ColumnMap) -> list[SideColumn]:
     """Return the columns that mark long and short positions, by their headers or by their cells."""
     sides = []
-    for column in _side_candidates(column_map):
+    for column in _side_candidates(mapping):
         tokens = header_words(column.label)
         flag = tokens in (("short",), ("is", "short"), ("short", "flag"), ("short", "sale"), ("isshort",))
         headed = (
@@ -157,14 +157,14 @@ def side_columns(column_map: ColumnMap) -> list[SideColumn]:
     return sides
 
 
-def trade_column(column_map: ColumnMap) -> FileColumn | None:
+def trade_column(mapping: ColumnMap) -> FileColumn | None:
     """Return a column that says buy or sell, which shows that the table lists trades, or None.
 
     A column headed "Side" beside a market value does not count: there the words mean long and short.
     """
-    value = column_map.fields.get("value")
+    value = mapping.fields.get("value")
     valued = value is not None and not v.MARKET.isdisjoint(header_words(value.label))
-    for column in _side_candidates(column_map):
+    for column in _side_candidates(mapping):
         sided = valued and field_of(column.label).name == "side"
         if not column.is_numeric and not sided and not _distinct_cells(column).isdisjoint(_TRADE_WORDS):
             return column
@@ -199,10 +199,8 @@ def trades_error(source: str) -> InputError:
     )
 
 
-def _side_candidates(column_map: ColumnMap) -> list[FileColumn]:
-    return [
-        c for c in column_map.others if v.NOT_SIDE.isdisjoint(header_words(c.label)) and not c.holds_dates
-    ]
+def _side_candidates(mapping: ColumnMap) -> list[FileColumn]:
+    return [c for c in mapping.others if v.NOT_SIDE.isdisjoint(header_words(c.label)) and not c.holds_dates]
 
 
 def _distinct_cells(column: FileColumn) -> set[str]:

@@ -64,13 +64,10 @@ def is_balance(text: str) -> bool:
     for code, pattern in _CURRENCY_NAMES.items():
         plain = pattern.sub(code.lower(), plain)
     tokens = {word for word in plain.split() if not word.isdecimal()}
-    money_words = {word for word in tokens if word in v.BALANCES or words.is_currency(word)}
-    pair = sum(map(words.is_currency, money_words)) > 1
-    return (
-        (bool(money_words) or {"other", "assets"} <= tokens)
-        and tokens - money_words <= v.BALANCE_FILLERS
-        and not pair
-    )
+    money = {word for word in tokens if word in v.BALANCES or words.is_currency(word)}
+    pair = sum(map(words.is_currency, money)) > 1
+    names_money = bool(money) or {"other", "assets"} <= tokens
+    return names_money and tokens - money <= v.BALANCE_FILLERS and not pair
 
 
 @lru_cache(maxsize=2**16)

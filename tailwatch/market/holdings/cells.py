@@ -31,13 +31,13 @@ class PositionTable:
     """A PositionTable is a table that lists positions, with the choices that hold for all of its rows."""
 
     table: FileTable
-    column_map: ColumnMap
+    mapping: ColumnMap
     account: str = ""
     times: tuple[FileColumn, ...] = ()  # the column of statement dates, and any of times of day
 
     @cached_property
     def sides(self) -> list[SideColumn]:
-        return side_columns(self.column_map)
+        return side_columns(self.mapping)
 
     @cached_property
     def overlong_rows(self) -> set[int]:
@@ -58,12 +58,12 @@ class PositionTable:
         A field whose mark is unclear is left out, unless it is the amount: then the file is refused.
         """
         marks = {}
-        for name, column in self.column_map.fields.items():
+        for name, column in self.mapping.fields.items():
             try:
                 if name in NUMERIC_FIELDS:
                     marks[name] = decimal_mark(self.table, column)
             except InputError:
-                if column is self.column_map.amount:
+                if column is self.mapping.amount:
                     raise  # only the amount is essential
         return marks
 
@@ -78,21 +78,21 @@ class ParsedCells:
         """
         self.dated = dated
         self.positions, self.rows = positions, rows
-        column_map = positions.column_map
+        mapping = positions.mapping
         self.grid_rows: list[int] = positions.table.rows[rows].tolist()
         self.parsed = {
-            name: numbers.parse_numbers(column_map.fields[name].cells.take(rows), mark)
+            name: numbers.parse_numbers(mapping.fields[name].cells.take(rows), mark)
             for name, mark in positions.decimals.items()
         }
         self.figures = {name: self._figures(name) for name in NUMERIC_FIELDS}
-        self.identifiers = {name: self.names(column) for name, column in column_map.identifiers.items()}
-        self.classes = [self.texts(column) for column in column_map.classes]
-        self.tags = {column.title: self._tags(column) for column in column_map.others}
+        self.identifiers = {name: self.names(column) for name, column in mapping.identifiers.items()}
+        self.classes = [self.texts(column) for column in mapping.classes]
+        self.tags = {column.title: self._tags(column) for column in mapping.others}
         self.sides = [self.texts(side.column) for side in positions.sides]
         self.currencies = self._currencies(("currency",), ("local_value", "price"))
         self.value_currencies = self._currencies(("base_currency",), ("value",))
-        self.accounts, self.details = (self.texts(column_map.fields.get(n)) for n in ("account", "detail"))
-        self.terms = {name: self._terms(name) for name in _TERMS if name in column_map.fields}
+        self.accounts, self.details = (self.texts(mapping.fields.get(n)) for n in ("account", "detail"))
+        self.terms = {name: self._terms(name) for name in _TERMS if name in mapping.fields}
 
     def texts(self, column: FileColumn | None) -> list[str]:
         return as_text(column.cells.take(self.rows)).to_pylist() if column else [""] * len(self.rows)
@@ -115,7 +115,7 @@ class ParsedCells:
         """Return a numeric field's values, or NaN, with a scale in the header such as "(000)" applied."""
         if name not in self.parsed:
             return [math.nan] * len(self.rows)
-        column, values = self.positions.column_map.fields[name], self.parsed[name].values
+        column, values = self.positions.mapping.fields[name], self.parsed[name].values
         if name in ("value", "local_value", "notional"):
             values = values * scale_in(column.label)
         return values.tolist()
@@ -131,7 +131,7 @@ class ParsedCells:
         It comes from the currency fields `named`, or else from the header or the cells of the numeric fields
         `figures`.
         """
-        fields = self.positions.column_map.fields
+        fields = self.positions.mapping.fields
         found = [""] * len(self.rows)
         for name in (name for name in (*named, *figures) if name in fields):
             column = fields[name]
@@ -150,7 +150,7 @@ class ParsedCells:
 
     def _terms(self, name: str) -> list[Term | None]:
         """Return each row's value of one instrument term, such as the coupon as a fraction, or None."""
-        column = self.positions.column_map.fields[name]
+        column = self.positions.mapping.fields[name]
         if name in ("coupon", "strike"):
             values = np.array(self.figures[name])
             if name == "coupon" and name in self.parsed:

@@ -103,11 +103,7 @@ def _field_by_header_and_cells(column: FileColumn) -> str:
         return name
     if holds_dates(column):
         return "date"
-    if (
-        name in ("", "code", "security")
-        and cells
-        and sum(map(bool, map(ISIN.fullmatch, cells))) * 2 > len(cells)
-    ):
+    if name in ("", "code", "security") and sum(map(bool, map(ISIN.fullmatch, cells))) * 2 > len(cells):
         return "isin"
     if name in (*NUMERIC_FIELDS, "either"):
         if any(map(numbers.is_number, cells)) or (column.is_numeric and name != "price"):
@@ -137,12 +133,10 @@ def _identifiers(candidates: dict[str, list[FileColumn]], asset: FileColumn | No
             same = [
                 column
                 for column in candidates[name]
-                if _is_constant(column) and (name != "name" or v.ACCOUNT & set(header_words(column.label)))
+                if _is_constant(column) and (name != "name" or v.ACCOUNT & word_set(column.label))
             ]
             candidates[name] = [column for column in candidates[name] if column not in same]
-            candidates["account"] += [
-                column for column in same if v.ACCOUNT & set(header_words(column.label))
-            ]
+            candidates["account"] += [column for column in same if v.ACCOUNT & word_set(column.label)]
     for column in candidates["security"]:
         short = sum(map(looks_like_ticker, column.sample)) * 5 >= len(column.sample) * 3
         candidates["symbol" if short else "name"].append(column)
@@ -184,14 +178,14 @@ def _assign_amounts(candidates: dict[str, list[FileColumn]]) -> None:
             candidates["value"].append(column)
     counted = candidates["quantity"] or candidates["face"]
     for column in candidates["either"][:1]:
-        if _in_money(column) or (counted and not {"volume", "size"} & set(header_words(column.label))):
+        if _in_money(column) or (counted and not {"volume", "size"} & word_set(column.label)):
             candidates["value"].append(column)
         elif not counted and (candidates["value"] or candidates["local_value"]) and candidates["price"]:
             candidates["quantity"].append(column)
     values = candidates["value"]
     if len(values) > 1 and not candidates["local_value"]:
         # "Value" beside "Value in EUR" is in each line's own currency.
-        based = [c for c in values if currency_in(c.label) or v.BASE & set(header_words(c.label))]
+        based = [c for c in values if currency_in(c.label) or v.BASE & word_set(c.label)]
         plain = [c for c in values if c not in based and field_of(c.label).rank < 50]
         if based and plain:
             candidates["value"], candidates["local_value"] = based, plain

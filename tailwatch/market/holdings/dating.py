@@ -25,7 +25,7 @@ from tailwatch.market.files.refusals import how_to_set, shown
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.columns import ColumnMap, holds_dates
-from tailwatch.market.holdings.fields import header_words, word_set
+from tailwatch.market.holdings.fields import word_set
 
 NO_COLUMN = "none"
 # How surely a date in a title is that of the positions: "printed on", no label, "date", and "as of".
@@ -72,7 +72,7 @@ def date_in_titles(texts: Iterable[tuple[int, str]]) -> TitleDate | None:
     for row, text in texts:
         found = dates_in(text) if len(text) <= _LONGEST_TITLE else []
         for at, (before, spelt) in enumerate(found):
-            tokens = set(header_words(before[-60:]))
+            tokens = word_set(before[-60:])
             if at and tokens <= {"to", "through", "bis", "au", "al"}:  # the end of a period
                 best = best._replace(text=spelt) if best[1:] == (row, found[at - 1][1]) else best
                 continue
@@ -134,16 +134,13 @@ def _date_order_hint(table: FileTable, spelt: str, context: str) -> tuple[str, s
     if re.search("[£€]", text) and "$" not in text:
         return "dmy", "the amounts are in pounds or euros"
     american = re.search(r"(?i)\bcusip\b|\bE[SD]?T\b|USD\b|\$|\b\d{5}[0-9A-Z]\d{3}\b", text)
-    if (
-        american
-        and "/" in spelt
-        and not re.search(r"(?i)[£€]|\b(AUD|CAD|NZD|SGD|HKD|ASX|TSX|EUR|GBP)\b", text)
-    ):
+    elsewhere = r"(?i)[£€]|\b(AUD|CAD|NZD|SGD|HKD|ASX|TSX|EUR|GBP)\b"
+    if american and "/" in spelt and not re.search(elsewhere, text):
         return "mdy", "the file looks American"
     return None
 
 
-def date_column(table: FileTable, column_map: ColumnMap, titled: bool) -> tuple[FileColumn | None, list[str]]:
+def date_column(table: FileTable, mapping: ColumnMap, titled: bool) -> tuple[FileColumn | None, list[str]]:
     """Return the column that dates the statements, or None, and notes on the choice.
 
     Dates of dividends, purchases and prices do not count. `titled` says that a title gives a labelled date.
@@ -151,8 +148,8 @@ def date_column(table: FileTable, column_map: ColumnMap, titled: bool) -> tuple[
     if wanted := table.options.date_column:
         return None if wanted == NO_COLUMN else table.column_named(wanted, "date_column"), []
     ranked = []
-    for column in column_map.others:
-        tokens = set(header_words(column.label))
+    for column in mapping.others:
+        tokens = word_set(column.label)
         if not tokens & v.NOT_AS_OF and holds_dates(column):
             plain = bool(tokens) and tokens <= v.DATE | v.AS_OF
             ranked.append(
@@ -161,21 +158,21 @@ def date_column(table: FileTable, column_map: ColumnMap, titled: bool) -> tuple[
     if not ranked:
         return None, []
     vague, _, _, column, tokens = min(ranked, key=lambda entry: entry[:3])
-    kept, n_dates = _recurring_share(column, next(iter(column_map.identifiers.values())))
+    kept, n_dates = _recurring_share(column, next(iter(mapping.identifiers.values())))
     name = column.label or str(column.position)
     remedy = f"If it gives each statement's date, {how_to_set('date_column', name)}."
     if n_dates == 1:
         return None if vague and titled else column, []
     costed = not tokens & v.AS_OF and any(v.COST & word_set(other.label) for other in table.columns)
     if tokens & v.LOT_DATE or (kept == 0 and (tokens & v.TRADE_DATE or costed)):
-        if "detail" in column_map.fields:
+        if "detail" in mapping.fields:
             return None, []
         return None, [f"{column.title} was read as the purchase dates of lots still held. {remedy}"]
-    of_bonds = vague and "maturity" in column_map.fields and (titled or "effective" in tokens)
+    of_bonds = vague and "maturity" in mapping.fields and (titled or "effective" in tokens)
     if (
         of_bonds
         or (vague and titled and kept < 0.5)
-        or (kept == 0 and (titled or tokens & v.QUOTE_DATE or (vague and "price" in column_map.fields)))
+        or (kept == 0 and (titled or tokens & v.QUOTE_DATE or (vague and "price" in mapping.fields)))
     ):
         note = f"{column.title} was not taken for the date of the holdings. {remedy}"
         return None, [] if titled else [note]
@@ -183,16 +180,16 @@ def date_column(table: FileTable, column_map: ColumnMap, titled: bool) -> tuple[
 
 
 def are_dates_of_prices(
-    table: FileTable, column_map: ColumnMap, column: FileColumn, days: NDArray[np.datetime64]
+    table: FileTable, mapping: ColumnMap, column: FileColumn, days: NDArray[np.datetime64]
 ) -> bool:
     """Return whether a date column gives each position's last price date, in one single statement.
 
     Such dates span at most a week, and no asset appears under two of them.
     """
     span = int(np.ptp(days).astype(int))
-    if table.options.date_column or "price" not in column_map.fields or not 0 < span <= _MAX_PRICE_AGE_DAYS:
+    if table.options.date_column or "price" not in mapping.fields or not 0 < span <= _MAX_PRICE_AGE_DAYS:
         return False
-    return _recurring_share(column, next(iter(column_map.identifiers.values())))[0] == 0
+    return _recurring_share(column, next(iter(mapping.identifiers.values())))[0] == 0
 
 
 def cells_and_date_mask(column: FileColumn) -> tuple[Cells, NDArray[np.bool_]]:

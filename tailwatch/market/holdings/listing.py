@@ -109,7 +109,7 @@ class LineReader:
         return self.spans[day][1] - self.spans[day][0]
 
     def _names(self, rows: Rows) -> set[str]:
-        column = next(iter(self.positions.column_map.identifiers.values()))
+        column = next(iter(self.positions.mapping.identifiers.values()))
         return set(column.cells.take(rows).to_pylist())
 
     def _is_missing_from(self, day: date, rows: Rows) -> bool:
@@ -133,6 +133,6 @@ class LineReader:
 
 def describe_columns(positions: PositionTable, dated: str) -> str:
     """Return a line for the user that says where the date and each field were found."""
-    titles = positions.column_map.titles()
+    titles = positions.mapping.titles()
     found = (f"{name.replace('_', ' ')} from {shown(title)}" for name, title in titles.items())
     return ", ".join([f"date {dated}", *found])

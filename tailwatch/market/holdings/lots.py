@@ -34,7 +34,8 @@ def add_up_lots(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[
                 f"Added up the lines of {listed(several)}. If one corrects another, remove the old one."
             )
     added = [sum_of_lots(lots) if len(lots) > 1 else lots[0] for lots in positions]
-    _refuse_overflow(source, added)
+    if huge := next((line for line in added if not math.isfinite(line.amount)), None):
+        raise InputError(f"{source}, row {huge.row}: the amount of {shown(huge.name)} is too large.")
     if len(counts := Counter(line.name for line in added)) < len(added):
         _give_unique_keys([line for line in added if counts[line.name] > 1])
     if len(accounts := sorted({line.account for line in lines} - {""})) > 1:
@@ -67,15 +68,9 @@ def _refuse_repeated(source: str, positions: list[list[Line]]) -> None:
     if len(positions) > 1 and all(map(twice, positions)):
         first, second = positions[0][:2]
         raise InputError(
-            f"{source}, rows {first.row} and {second.row}: {shown(first.name)} is listed twice with the same "
-            "amount, and so is every other position. Remove the copy, or add them up."
+            f"{source}, rows {first.row} and {second.row}: {shown(first.name)} is listed twice with the "
+            "same amount, and so is every other position. Remove the copy, or add them up."
         )
-
-
-def _refuse_overflow(source: str, lines: list[Line]) -> None:
-    for line in lines:
-        if not math.isfinite(line.amount):
-            raise InputError(f"{source}, row {line.row}: the amount of {shown(line.name)} is too large.")
 
 
 def sum_of_lots(lots: list[Line]) -> Line:

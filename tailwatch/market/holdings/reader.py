@@ -42,7 +42,7 @@ from tailwatch.market.holdings.statement import (
     total_of,
 )
 from tailwatch.market.holdings.tables import (
-    TableSelection,
+    TablePicker,
     Titles,
     add_descriptions,
     cash_balances,
@@ -55,20 +55,19 @@ from tailwatch.market.holdings.wide import wide_statements
 
 def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
     """Return a file's statements by date, each to be read on request, with the lots not yet added up."""
-    grids = [_contiguous_grid(grid) for grid in file_grids(path, options) if grid.height]
+    # Arrow would join a column's chunks again for every lookup of a few rows.
+    grids = [replace(g, columns=[*map(contiguous, g.columns)]) for g in file_grids(path, options) if g.height]
     header = _header_of_positions(options.asset_column)
     tables = {grid: [] if options.layout == "wide" else find_tables(grid, options, header) for grid in grids}
-    selections = {grid: TableSelection(tables[grid]) for grid in grids}
+    pickers = {grid: TablePicker(tables[grid]) for grid in grids}
     found = [
-        _Sheet(tables[g], selection, options).statements()
-        for g, selection in selections.items()
-        if selection.chosen
+        _Sheet(tables[g], picker, options).statements() for g, picker in pickers.items() if picker.chosen
     ]
-    unread = [grid.name for grid, selection in selections.items() if found and not selection.chosen]
+    unread = [grid.name for grid, picker in pickers.items() if found and not picker.chosen]
     errors = []
     for grid in grids if not found else ():
         try:
-            if selections[grid].trades:
+            if pickers[grid].trades:
                 raise trades_error(grid.source)
             found.append(_read_dated_rows(grid, options))
         except InputError as error:
@@ -98,11 +97,6 @@ def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
         return [piece for part in parts[day] for piece in part.cells()]
 
     return {day: LazyStatement(partial(statement, day), partial(cells, day)) for day in parts}
-
-
-def _contiguous_grid(grid: Grid) -> Grid:
-    """Return the grid with each column in one array, or Arrow would join its chunks for every lookup."""
-    return replace(grid, columns=list(map(contiguous, grid.columns)))
 
 
 def merge_statements(parts: Sequence[Statement], day: date | None, remedy: str) -> Statement:
@@ -161,15 +155,15 @@ def _read_dated_rows(grid: Grid, options: HoldingsFile) -> StatementsByDate:
     asset = find_asset_column(table) or _only_text_column(table)
     if asset is None:
         return wide_statements(table)
-    column_map = map_columns(table, asset)
-    if trade_column(column_map):
+    mapping = map_columns(table, asset)
+    if trade_column(mapping):
         raise trades_error(grid.source)
     for row in table.other_rows:
         texts = grid.row(row)
         if texts[asset.position - 1] and not any(map(has_total_word, texts)):
             raise InputError(f"{grid.place(row)}: the date is missing. Add it, or remove the row.")
-    positions = PositionTable(table, with_amount_column(table, column_map, table.timestamps.days))
-    columns = repr(positions.column_map.titles())
+    positions = PositionTable(table, with_amount_column(table, mapping, table.timestamps.days))
+    columns = repr(positions.mapping.titles())
     reading = describe_columns(positions, "from its column")
     reader = LineReader(positions, table.timestamps.days, None, reading, table.notes)
 
@@ -203,19 +197,19 @@ def _read_bare_list(grid: Grid, options: HoldingsFile) -> StatementsByDate:
         )
     named = options.model_copy(update={"asset_column": options.asset_column or str(names[0].position)})
     table = replace(table, options=named)
-    selection = TableSelection([table])
-    if selection.trades:
+    picker = TablePicker([table])
+    if picker.trades:
         raise trades_error(grid.source)
-    if not selection.chosen and (periods := period_columns(selection.column_map(table))):
+    if not picker.chosen and (periods := period_columns(picker.mapping(table))):
         raise InputError(
             f"{grid.source}: {shown(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
             f"if all rows are held at once, {how_to_set('date_column', 'none')}."
         )
-    if not selection.chosen:
+    if not picker.chosen:
         raise InputError(
             f"{grid.source}: found no column of assets. To name it, {how_to_set('asset_column', 'NAME')}."
         )
-    return _Sheet([table], selection, named).statements()
+    return _Sheet([table], picker, named).statements()
 
 
 @dataclass
@@ -230,13 +224,11 @@ class _StatementParts:
 class _Sheet:
     """A _Sheet dates the tables of positions in one sheet or text file, and joins those of one date."""
 
-    def __init__(self, tables: list[FileTable], selection: TableSelection, options: HoldingsFile) -> None:
-        self._grid, self._selection, self._options = tables[0].grid, selection, options
-        self._titles = Titles(tables, selection.chosen)
-        kinds = set(selection.chosen.values())
-        self._only_some_have_dates = (
-            len({any(map(holds_dates, selection.column_map(table).others)) for table in kinds}) > 1
-        )
+    def __init__(self, tables: list[FileTable], picker: TablePicker, options: HoldingsFile) -> None:
+        self._grid, self._picker, self._options = tables[0].grid, picker, options
+        self._titles = Titles(tables, picker.chosen)
+        kinds = set(picker.chosen.values())
+        self._partly_dated = len({any(map(holds_dates, picker.mapping(table).others)) for table in kinds}) > 1
 
     def statements(self) -> StatementsByDate:
         """Return the sheet's statements by date, each to be read on request.
@@ -246,7 +238,7 @@ class _Sheet:
         """
         parts: dict[date | None, _StatementParts] = defaultdict(_StatementParts)
         by_title: set[FileTable] = set()
-        chosen = self._selection.chosen
+        chosen = self._picker.chosen
         for stated, tables in self._titles.by_date().items():
             days: list[date | None] = []
             for table in (table for table in tables if table in chosen):
@@ -273,11 +265,11 @@ class _Sheet:
 
     def _line_reader(self, table: FileTable, stated: TitleDate | None) -> LineReader:
         """Return the reader of one table, dated by its own column or else by the title date `stated`."""
-        column_map = self._selection.column_map(table)
+        mapping = self._picker.mapping(table)
         column, notes = dating.date_column(
-            table, column_map, titled=bool(stated and stated.certainty > dating.BARE)
+            table, mapping, titled=bool(stated and stated.certainty > dating.BARE)
         )
-        if stated and self._only_some_have_dates and not self._options.date_column:
+        if stated and self._partly_dated and not self._options.date_column:
             column, notes = None, []  # its own dates would split this table from the sheet's others
         days, day, how, times = None, None, "not given", []
         if column is None:
@@ -287,22 +279,18 @@ class _Sheet:
         else:
             read, how = self._days_in(table, column), f"from {shown(column.title)}"
             notes += read.notes
-            column_map = replace(
-                column_map, others=[other for other in column_map.others if other is not column]
-            )
-            if dating.are_dates_of_prices(
-                table, column_map, column, known := read.days[~np.isnat(read.days)]
-            ):
+            mapping = replace(mapping, others=[other for other in mapping.others if other is not column])
+            if dating.are_dates_of_prices(table, mapping, column, known := read.days[~np.isnat(read.days)]):
                 day = known.max().item()
                 notes.append(f"{column.title} was read as price dates, so all rows are held on {day}.")
             else:
                 days = read.days
                 times = [
                     column,
-                    *(c for c in column_map.others if c.holds_times and word_set(c.label) <= v.DATE),
+                    *(c for c in mapping.others if c.holds_times and word_set(c.label) <= v.DATE),
                 ]
         account = self._titles.account_of(table)
-        positions = PositionTable(table, with_amount_column(table, column_map, days), account, tuple(times))
+        positions = PositionTable(table, with_amount_column(table, mapping, days), account, tuple(times))
         return LineReader(
             positions,
             days,
@@ -345,11 +333,11 @@ class _Sheet:
             whole.notes += found.notes
             reading.append(reader().reading)
         for table in parts.others:
-            if table.labels in self._selection.in_other_units and kind_of_heading(table.heading) != "cash":
+            if table.labels in self._picker.in_other_units and kind_of_heading(table.heading) != "cash":
                 self._leave_out(table, "in another unit than the positions", whole, noted=True)
             else:
                 self._leave_out(
-                    table, "trades" if table.labels in self._selection.trades else "another table", whole
+                    table, "trades" if table.labels in self._picker.trades else "another table", whole
                 )
         titles = {row for table in (*parts.tables, *parts.others) for row in table.titles}
         if (titles or parts.others) and all(

@@ -39,8 +39,8 @@ class _RowReader:
 
     def __init__(self, cells: ParsedCells) -> None:
         self.cells = cells
-        self.column_map, self.grid = cells.positions.column_map, cells.positions.table.grid
-        self.unit = self.column_map.unit or "quantity"
+        self.mapping, self.grid = cells.positions.mapping, cells.positions.table.grid
+        self.unit = self.mapping.unit or "quantity"
         self.found = ParsedLines()
         self.section = cells.positions.table.heading
         self.inner_section = False
@@ -132,10 +132,8 @@ class _RowReader:
         """Return the cells of a row in which it might call itself a total."""
         if not line.name:
             return self._filled_cells(at)
-        return [
-            line.name,
-            *(self._filled_cells(at)[:1] if math.isnan(line.quantity) and self.unit == "quantity" else ()),
-        ]
+        uncounted = math.isnan(line.quantity) and self.unit == "quantity"
+        return [line.name, *self._filled_cells(at)[:1]] if uncounted else [line.name]
 
     def _skip(self, at: int, reason: str) -> None:
         row = self.cells.grid_rows[at]
@@ -147,8 +145,8 @@ class _RowReader:
 
     def _take_shifted_value(self, line: Line, at: int) -> None:
         """Take a line's value from the column before, where Fidelity has written its "Pending Activity"."""
-        early = self.column_map.fields["value"].position - 1
-        for column in (other for other in self.column_map.others if other.position == early):
+        early = self.mapping.fields["value"].position - 1
+        for column in (other for other in self.mapping.others if other.position == early):
             cell = column.cells.take(self.cells.rows[at : at + 1])
             line.value = numbers.parse_numbers(cell, self.cells.positions.decimals["value"]).values.item()
             if _has_amount(line):
@@ -158,7 +156,7 @@ class _RowReader:
 
     def _is_position(self, line: Line, at: int) -> bool:
         """Return whether a row is a position. If not, record it as a skipped heading or remark."""
-        damaged = bool(self.cells.parsed[self.column_map.amount_field].unreadable[at])
+        damaged = bool(self.cells.parsed[self.mapping.amount_field].unreadable[at])
         remark, kind = line.name.endswith(":"), kinds.kind_of_heading(line.name)
         # A heading may carry the value of what follows it.
         summary = kind not in ("", "cash", "fx") and self.unit == "quantity" and math.isnan(line.quantity)
@@ -177,17 +175,17 @@ class _RowReader:
 
     def _refuse_broken_position(self, line: Line, at: int, damaged: bool, n_cells: int) -> None:
         """Refuse a row that was meant for a position but lacks a name or a readable amount."""
-        cells, field = self.cells, self.column_map.amount_field
+        cells, field = self.cells, self.mapping.amount_field
         dated = cells.dated is not None and bool(cells.dated[at])
         if not line.name:
             if abs(getattr(line, _FIELD_OF_UNIT[self.unit])) > 0 and (dated or cells.dated is None):
-                title = next(iter(self.column_map.identifiers.values())).title
+                title = next(iter(self.mapping.identifiers.values())).title
                 raise InputError(f"{cells.place(at)}: {shown(title)} is empty. Name the asset.")
             return
         narrow = len(cells.positions.table.columns) <= 3
         coded = _has_code(line) and (narrow or (n_cells > 1 and not kinds.kind_of_heading(line.name)))
         meant = dated or coded or line.price > 0 or (damaged and _has_amount(line))
-        amount = self.column_map.fields[field]
+        amount = self.mapping.fields[field]
         if damaged and (meant or re.fullmatch(r"\S*\d\S*( \S+)?", cells.text(amount, at))):
             mark = cells.positions.decimals[field]
             raise InputError(
@@ -198,7 +196,7 @@ class _RowReader:
             raise self._no_amount_error(at)
 
     def _no_amount_error(self, at: int) -> InputError:
-        cell = self.cells.describe_cell(self.column_map.fields[self.column_map.amount_field], at)
+        cell = self.cells.describe_cell(self.mapping.fields[self.mapping.amount_field], at)
         return InputError(f"{cell} gives no {self.unit}. Fill it in, or write 0 for a closed position.")
 
     def _stated_kind(self, at: int) -> str:
@@ -225,11 +223,8 @@ class _RowReader:
             line.tags = {"section": self.section, **line.tags}
         line.account = cells.accounts[at] or cells.positions.account
         stated = self._stated_kind(at)
-        if (
-            stated in ("", "bond")
-            and math.isnan(cells.figures["quantity"][at])
-            and abs(cells.figures["face"][at]) > 0
-        ):
+        face_only = math.isnan(cells.figures["quantity"][at]) and abs(cells.figures["face"][at]) > 0
+        if face_only and stated in ("", "bond"):
             stated = "face"
         line.kind, line.presumed = kinds.classify(line, stated)
         if cells.dated is not None and not cells.dated[at] and line.kind != "cash":
@@ -248,7 +243,7 @@ class _RowReader:
         if math.isnan(line.amount):
             raise self._no_amount_error(at)
         if line.unit == "quantity" and "quantity" in cells.parsed and cells.parsed["quantity"].percent[at]:
-            cell = cells.describe_cell(self.column_map.fields["quantity"], at)
+            cell = cells.describe_cell(self.mapping.fields["quantity"], at)
             raise InputError(f"{cell} is a percentage, not a quantity.")
         self._apply_side(line, at)
         return line
@@ -278,7 +273,7 @@ class _RowReader:
                 setattr(line, name, -abs(getattr(line, name)))
             self.found.notes.append(f"The positions that {short} marks as short were made negative.")
         if line.value < 0 < line.amount and line.kind in ("security", "bond", "option"):
-            column = self.column_map.fields.get("value") or self.column_map.fields["local_value"]
+            column = self.mapping.fields.get("value") or self.mapping.fields["local_value"]
             raise InputError(
                 f"{cells.describe_cell(column, at)} is negative, but the amount is not. "
                 "Give a short position a minus sign."
@@ -302,7 +297,7 @@ def _scale_weights(cells: ParsedCells, lines: list[Line], places: list[int]) -> 
     `places` gives each line's index in `cells`. Unless the cells have % signs, a sum near 1 or near 100
     overrides what the header says.
     """
-    column, used = cells.positions.column_map.fields["weight"], cells.positions.column_map.unit == "weight"
+    column, used = cells.positions.mapping.fields["weight"], cells.positions.mapping.unit == "weight"
     signs, headed = cells.parsed["weight"].percent, is_headed_percent(column)
     signed = bool(signs.any())
     bare = [at for at, line in zip(places, lines, strict=True) if abs(line.weight) > 0 and not signs[at]]

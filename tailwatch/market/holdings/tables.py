@@ -38,8 +38,8 @@ _BALANCE = re.compile(r"(ending|closing|total) cash( balance)?|cash( balance)?|(
 _BALANCE_TITLE = re.compile(r"total cash|cash balance")
 
 
-class TableSelection:
-    """A TableSelection picks the tables of a sheet that list positions.
+class TablePicker:
+    """A TablePicker picks the tables of a sheet that list positions.
 
     If any section is called positions, only such sections count. Among the candidates, it keeps those in the
     best unit that any has: quantity, then weight, then money. `chosen` maps each kept table to the first with
@@ -48,7 +48,7 @@ class TableSelection:
 
     def __init__(self, tables: list[FileTable]) -> None:
         self._only_table = len(tables) == 1
-        self.column_map = cache(map_columns)
+        self.mapping = cache(map_columns)
         alike: dict[tuple[str, ...], list[FileTable]] = defaultdict(list)  # a header is judged once
         for table in tables:
             if len(table.rows) and not (len(tables) > 1 and _is_activity(table.heading)):
@@ -58,7 +58,7 @@ class TableSelection:
             b for labels, (b, *_) in alike.items() if labels not in self.trades and self._lists_positions(b)
         ]
         titled = [table for table in held if v.POSITIONS & word_set(table.section)]
-        units = {table.labels: self.column_map(table).unit for table in titled or held}
+        units = {table.labels: self.mapping(table).unit for table in titled or held}
         best = min(units.values(), key=_UNITS.index, default=None)
         # Keep the file's order, and map each table to the first one with the same header.
         wanted = {table: alike[own][0] for own in units if units[own] == best for table in alike[own]}
@@ -66,27 +66,25 @@ class TableSelection:
         self.in_other_units = {labels for labels, unit in units.items() if unit not in (best, None)}
 
     def _lists_trades(self, table: FileTable) -> bool:
-        return has_header_of_trades(table.labels) or trade_column(self.column_map(table)) is not None
+        return has_header_of_trades(table.labels) or trade_column(self.mapping(table)) is not None
 
     def _lists_positions(self, table: FileTable) -> bool:
-        column_map = self.column_map(table)
-        if any(map(holds_dates, column_map.others)):
+        mapping = self.mapping(table)
+        if any(map(holds_dates, mapping.others)):
             # This may be a wide table with tickers such as ID and PAR, so leave it to the search by dates.
-            named = [*column_map.identifiers.values(), column_map.amount]
-            if not column_map.unit or all(
-                c and c.is_numeric and words.could_be_ticker(c.label) for c in named
-            ):
+            named = [*mapping.identifiers.values(), mapping.amount]
+            if not mapping.unit or all(c and c.is_numeric and words.could_be_ticker(c.label) for c in named):
                 return False
-        elif self._only_table and not table.options.date_column and period_columns(column_map):
+        elif self._only_table and not table.options.date_column and period_columns(mapping):
             return False  # its dates may be in parts or six digits, so leave it to the search by dates
-        return bool(column_map.identifiers)
+        return bool(mapping.identifiers)
 
 
-def period_columns(column_map: ColumnMap) -> list[FileColumn]:
+def period_columns(mapping: ColumnMap) -> list[FileColumn]:
     """Return the columns that hold digits under a header such as "Date" or "Month"."""
     headed = (
         column
-        for column in column_map.others
+        for column in mapping.others
         if word_set(column.label) & v.PERIODS and word_set(column.label) <= v.PERIODS | v.AS_OF
     )
     return [column for column in headed if any(re.search(r"\d", cell) for cell in column.sample)]
@@ -169,7 +167,7 @@ def cash_balances(grid: Grid, tables: list[FileTable], titles: list[int], decima
     found = found or [entry for table in tables for entry in _balances_under_heading(table)]
     for row in titles if not found else ():
         label, *rest = [cell for cell in grid.row(row) if cell]
-        if len(rest) == 1 and _BALANCE_TITLE.fullmatch(_normalised(label)):
+        if len(rest) == 1 and _BALANCE_TITLE.fullmatch(_as_words(label)):
             found.append((row, currency_in(rest[0]), rest[0]))
     # Drop the total in the base currency if each currency's balance is given too.
     found = [entry for entry in found if entry[1]] or found
@@ -191,7 +189,7 @@ def cash_balances(grid: Grid, tables: list[FileTable], titles: list[int], decima
     ]
 
 
-def _normalised(text: str) -> str:
+def _as_words(text: str) -> str:
     return " ".join(header_words(text))
 
 
@@ -200,21 +198,21 @@ def _balances_by_currency(table: FileTable) -> Iterator[tuple[int, str, str]]:
 
     The amount stands under a header for the balance, or in a row that is labelled as the closing one.
     """
-    labels = [_normalised(label) for label in table.labels]
+    labels = [_as_words(label) for label in table.labels]
     named = [at for at, label in enumerate(table.labels) if field_of(label).name == "currency"]
     if not named or not {"date", "trade date", "settle date", "date time"}.isdisjoint(labels):
         return  # a dated ledger has only running balances
     at = named[-1]
     column = next((at for at, label in enumerate(labels) if _BALANCE.fullmatch(label)), None)
     for index, row in zip(table.rows.tolist(), table.grid.rows(table.rows), strict=True):
-        summary = any(_normalised(cell).startswith(("base currency", "base summary")) for cell in row)
+        summary = any(_as_words(cell).startswith(("base currency", "base summary")) for cell in row)
         currency = row[at].upper() if words.is_currency(row[at]) and not summary else ""
         if not (currency or summary):
             continue
         if column is not None:
             yield index, currency, row[column]
         elif any(
-            _normalised(cell).startswith(("ending", "closing")) and _BALANCE.fullmatch(_normalised(cell))
+            _as_words(cell).startswith(("ending", "closing")) and _BALANCE.fullmatch(_as_words(cell))
             for cell in row
         ):
             yield index, currency, next(filter(numbers.is_number, row), "")
@@ -223,7 +221,7 @@ def _balances_by_currency(table: FileTable) -> Iterator[tuple[int, str, str]]:
 def _balances_as_quantities(table: FileTable) -> Iterator[tuple[int, str, str]]:
     """Yield the row index, currency and amount from a table of balances that lists currencies as assets."""
     fields = [field_of(label).name for label in table.labels]
-    if "balances" in _normalised(table.heading) and "name" in fields and "quantity" in fields:
+    if "balances" in _as_words(table.heading) and "name" in fields and "quantity" in fields:
         for index, row in zip(table.rows.tolist(), table.grid.rows(table.rows), strict=True):
             if words.is_currency(name := row[fields.index("name")]):
                 yield index, name.upper(), row[fields.index("quantity")]
@@ -249,8 +247,6 @@ def add_descriptions(lines: list[Line], tables: list[FileTable]) -> None:
             continue
         rows = {row[fields.index("symbol")]: row for row in table.grid.rows(table.rows)}
         for line in (line for line in lines if line.name in rows):
-            given = {name: rows[line.name][fields.index(name)] for name in ("isin", "name") if name in fields}
-            more: dict[str, str] = {
-                name: text for name, text in given.items() if text and name not in line.identifiers
-            }
-            line.identifiers = {**line.identifiers, **more}
+            for name in (name for name in ("isin", "name") if name in fields):
+                if name not in line.identifiers and (text := rows[line.name][fields.index(name)]):
+                    line.identifiers = {**line.identifiers, name: text}

@@ -137,8 +137,5 @@ def _total_wording(text: str) -> str:
         return ""
     if tokens in (["total"], ["sum"], ["suma"]):
         return "word"
-    return (
-        "label"
-        if all(word in _TOTAL_FILLERS or words.is_currency(word) for word in set(tokens) - v.TOTAL)
-        else "part"
-    )
+    others = set(tokens) - v.TOTAL - _TOTAL_FILLERS
+    return "label" if all(map(words.is_currency, others)) else "part"
