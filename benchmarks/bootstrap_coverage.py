@@ -8,7 +8,7 @@ from tailwatch.analysis.bootstrap import COVERAGE, Estimate, intervals, resample
 from tailwatch.analysis.var_attribution import Pair, StoredForecast
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Plan, plan_forecast
 from tailwatch.forecast.recipe import recipe_for

@@ -15,7 +15,7 @@ from benchmarks import markets
 from benchmarks.studies import Study, backfill, portfolio_table, price_table
 from benchmarks.support import reference_data, show
 from tailwatch.analysis.track_record import Selection
-from tailwatch.forecast.model_checks import USUAL_RATIO
+from tailwatch.forecast.models.top_down import USUAL_RATIO
 from tailwatch.risk.backtests.losses import pinball_loss
 from tailwatch.risk.backtests.scorecard import score
 from tailwatch.risk.backtests.series import ForecastSeries

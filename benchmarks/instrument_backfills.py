@@ -19,8 +19,7 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.tenors import years_in
-from tailwatch.forecast.fitting import FitCache
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import Recipe, recipe_for
 from tailwatch.market.data import Listing, MarketData
@@ -47,7 +46,7 @@ def one_day(market: Market, recipe: Recipe, day: date, terms: dict, books: Books
     """VaR, ES and the outcome of each book at each horizon, in money."""
     settings = PortfolioSettings(quantities=dict.fromkeys(terms, 1.0), value=1.0)
     plan = plan_forecast(Portfolio("all", settings, market, terms), recipe, day, Detail.FIGURES)
-    held, monte_carlo = plan.holdings, MonteCarlo.of(FitCache().fit(plan.sample))
+    held, monte_carlo = plan.holdings, FitCache().fit(plan.sample).monte_carlo()
     sizes = np.array([[book.get(name, 0) for name in held.names] for book in books.values()]) * held.sizes
     weights, stated = (
         dict(zip(held.names, held.weights, strict=True)),

@@ -16,12 +16,12 @@ from tailwatch.application.comparisons import Comparison, stored_forecast, store
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.flows.forecasting import find_common_factors, fit_copulas, fit_marginals, monte_carlo_var
+from tailwatch.flows.forecasting import FitTasks, monte_carlo_var
 from tailwatch.flows.loading import load_portfolios, load_recipes, load_stored, start_run
 from tailwatch.flows.progress import report_progress
 from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import start_workers
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Failure, Plan, plan_day
 from tailwatch.forecast.rows import tabulate
 from tailwatch.portfolio.portfolio import Portfolio
@@ -80,10 +80,11 @@ def _forecast_both_days(
     summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
     to_do = summary.still_to_do(load_stored(run, plans), plans)
     with start_workers(run.settings.compute) as workers:
-        factors = find_common_factors(to_do, workers)
-        marginals = fit_marginals(to_do, factors, workers)
-        copulas = fit_copulas(to_do, factors, marginals, workers)
-        forecasts = monte_carlo_var(to_do, marginals, copulas, workers)
+        fits = FitTasks(to_do, workers)
+        fits.find_common_factors()
+        fits.fit_marginals()
+        fits.fit_copulas()
+        forecasts = monte_carlo_var(fits)
     summary.count(rows := tabulate([*plans, *forecasts]))
     run.status = summary.status
     if run.status != "failed":

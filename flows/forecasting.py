@@ -1,23 +1,18 @@
 """The steps of single days, spread over the workers. Fits that plans have in common are made once."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from prefect.futures import PrefectFuture
 
 from tailwatch.flows.workers import Workers
-from tailwatch.forecast.fitting import Dependence, FittedModel, copula_id, windows_to_fit
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import Fit, FitCache, FittedModel, marginal_fits, model_for
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.sample import Sample, Window
-from tailwatch.risk.factor_model.decomposition import Decomposition
-from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.paths import block_count
 from tailwatch.tasks import forecasting as tasks
 from tailwatch.tasks.calling import call
@@ -25,105 +20,79 @@ from tailwatch.tasks.calling import call
 TASKS_PER_WORKER = 2
 MAX_FIT_TASKS = 32  # for one set of series; a task costs far more than a fit
 
-Item = TypeVar("Item")
-Factors = Mapping[Hashable, PrefectFuture[Decomposition]]
-Copulas = Mapping[Hashable, PrefectFuture[Dependence]]
+
+class FitTasks(FitCache):
+    """FitTasks is a FitCache whose fits run as Prefect tasks on the workers.
+
+    Its three steps, called in order, each start one stage of all the plans' models, to run side by side.
+    """
+
+    def __init__(self, plans: Sequence[Plan], workers: Workers) -> None:
+        super().__init__()
+        self.plans, self.workers = plans, workers
+        self._stages = [model_for(plan.sample).stages(plan.sample, self) for plan in plans]
+        self._started: dict[Hashable, PrefectFuture[dict[Hashable, Any]]] = {}
+
+    def find_common_factors(self) -> None:
+        self._start_next_stage()
+
+    def fit_marginals(self) -> None:
+        """Start the marginal of each risk factor, and of each common factor and remainder."""
+        for group in _marginals_by_users(self.plans):
+            self._start(group)
+        self._start_next_stage()
+
+    def fit_copulas(self) -> None:
+        self._start_next_stage()
+
+    def _start_next_stage(self) -> None:
+        for stages in self._stages:
+            with suppress(Exception):  # a fit that failed fails its plans in `monte_carlo_var`
+                self._start(next(stages, []))
+
+    def _start(self, fits: Sequence[Fit]) -> None:
+        """Submit the fits that have not been started. They must all belong to one step."""
+        new = [fit for fit in fits if fit.key not in self._started]
+        size = max(-(-len(new) // MAX_FIT_TASKS), 1)
+        for batch in (new[at : at + size] for at in range(0, len(new), size)):
+            task = tasks.fit_task(batch[0].task, bool(batch[0].subject))
+            future = self.workers.submit(task, fits=batch, subject=batch[0].subject)
+            self._started |= {fit.key: future for fit in batch}
+
+    def results(self, fits: Sequence[Fit]) -> list[Any]:
+        """Wait for the fits. One that failed raises its error each time that it is asked for."""
+        self._start(fits)
+        for fit in fits:
+            if fit.key not in self._made:
+                self._made |= self._started[fit.key].result()
+        return super().results(fits)
 
 
-@dataclass(frozen=True)
-class Marginals:
-    of_windows: Mapping[str, PrefectFuture[dict[str, Marginal]]]  # both by `fit_id`
-    of_components: Mapping[Hashable, list[PrefectFuture[list[Marginal]]]]
-
-
-def find_common_factors(plans: Sequence[Plan], workers: Workers) -> Factors:
-    samples = {key: sample for key, sample in _samples(plans).items() if sample.has_common_factors}
-    return {key: workers.submit(tasks.find_common_factors, sample=sample) for key, sample in samples.items()}
-
-
-def fit_marginals(plans: Sequence[Plan], factors: Factors, workers: Workers) -> Marginals:
-    """Of each risk factor, and of each common factor and remainder."""
-    of_windows: dict[str, PrefectFuture[dict[str, Marginal]]] = {}
-    for batch in (batch for windows in _by_users(plans) for batch in _batches(windows)):
-        fits = workers.submit(tasks.fit_marginals, windows=batch, asset=batch[0].factor.label)
-        of_windows |= {window.fit_id: fits for window in batch}
-    of_components, samples = {}, _samples(plans)
-    for key, found in factors.items():
-        with suppress(Exception):  # a step that failed fails its plans in the last one
-            parts, spec = found.result().components, samples[key].recipe.marginal
-            of_components[key] = [
-                workers.submit(tasks.fit_components, components=batch, spec=spec, name=batch[0].name)
-                for batch in _batches(parts)
-            ]
-    return Marginals(of_windows, of_components)
-
-
-def fit_copulas(plans: Sequence[Plan], factors: Factors, marginals: Marginals, workers: Workers) -> Copulas:
-    copulas: dict[Hashable, PrefectFuture[Any]] = {}
-    for key, sample in _samples(plans).items():
-        try:
-            own = _own(sample, marginals)
-            if key in factors:
-                parts = factors[key].result()
-                fits = [fit for batch in marginals.of_components[key] for fit in batch.result()]
-                copulas[key] = workers.submit(tasks.fit_factor_copula, decomposition=parts, marginals=fits)
-            else:
-                copulas[key] = workers.submit(tasks.fit_copula, sample=sample, marginals=own)
-        except Exception:
-            # The step that failed stands in for the copula, and so fails its plans in the next one.
-            steps = [*filter(None, [factors.get(key)]), *marginals.of_components.get(key, ())]
-            for step in filter(_failed, steps):
-                copulas[key] = step
-    return copulas
-
-
-def monte_carlo_var(
-    plans: Sequence[Plan], marginals: Marginals, copulas: Copulas, workers: Workers
-) -> list[Forecast | Failure]:
-    """One result for each plan. They take turns, so that only one's paths are in memory."""
+def monte_carlo_var(fits: FitTasks) -> list[Forecast | Failure]:
+    """Return one result for each plan. They take turns, so that only one's paths are in memory."""
     results: list[Forecast | Failure] = []
-    for plan in plans:
+    for plan in fits.plans:
         try:
-            fitted = FittedModel.of(
-                plan.sample, _own(plan.sample, marginals), copulas[copula_id(plan.sample)].result()
-            )
-            results.append(_simulate_and_measure(plan, fitted, workers))
+            results.append(_simulate_and_measure(plan, fits.fit(plan.sample), fits.workers))
         except Exception as error:
             results.append(Failure.of(plan.key, error))
     return results
 
 
-def _samples(plans: Sequence[Plan]) -> dict[Hashable, Sample]:
-    return {copula_id(plan.sample): plan.sample for plan in plans}
-
-
-def _by_users(plans: Sequence[Plan]) -> list[list[Window]]:
-    """Each window once, with those that the same plans need, so that a fit that fails fails no other plan."""
-    windows, users, groups = {}, defaultdict(list), defaultdict(list)
+def _marginals_by_users(plans: Sequence[Plan]) -> list[list[Fit]]:
+    """Group the windows' fits by the plans that need them, so that one that fails fails no other plan."""
+    fits, users, groups = {}, defaultdict(list), defaultdict(list)
     for plan in plans:
-        for window in windows_to_fit(plan.sample):
-            windows[window.fit_id] = window
-            users[window.fit_id].append(plan.key)
-    for fit_id, window in windows.items():
-        groups[tuple(users[fit_id])].append(window)
+        for fit in marginal_fits(plan.sample):
+            fits[fit.key] = fit
+            users[fit.key].append(plan.key)
+    for key, fit in fits.items():
+        groups[tuple(users[key])].append(fit)
     return list(groups.values())
 
 
-def _batches(items: Sequence[Item]) -> list[Sequence[Item]]:
-    size = max(-(-len(items) // MAX_FIT_TASKS), 1)
-    return [items[at : at + size] for at in range(0, len(items), size)]
-
-
-def _own(sample: Sample, marginals: Marginals) -> list[Marginal]:
-    return [marginals.of_windows[w.fit_id].result()[w.fit_id] for w in windows_to_fit(sample)]
-
-
-def _failed(step: PrefectFuture[Any]) -> bool:
-    return isinstance(step.result(raise_on_failure=False), BaseException)
-
-
 def _simulate_and_measure(plan: Plan, fitted: FittedModel, workers: Workers) -> Forecast:
-    monte_carlo = MonteCarlo.of(fitted)
+    monte_carlo = fitted.monte_carlo()
     blocks = block_count(monte_carlo.paths)
     edges = np.linspace(0, blocks, min(blocks, TASKS_PER_WORKER * workers.count) + 1).astype(int).tolist()
     fan = workers.submit(tasks.draw_fan, plan=plan, monte_carlo=monte_carlo)

@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow
 
-from tailwatch.flows.forecasting import find_common_factors, fit_copulas, fit_marginals, monte_carlo_var
+from tailwatch.flows.forecasting import FitTasks, monte_carlo_var
 from tailwatch.flows.summary import RunSummary
 from tailwatch.flows.supervision import Attempt, supervise
 from tailwatch.flows.workers import start_workers
@@ -27,8 +27,9 @@ def forecast_what_is_due(attempt: Attempt) -> None:
     portfolios = call(compute_log_returns, prices, attempt.settings)
     plans = attempt.due_forecasts(portfolios)
     with start_workers(attempt.settings.compute) as workers:
-        factors = find_common_factors(plans, workers)
-        marginals = fit_marginals(plans, factors, workers)  # GARCH and extreme-value tails, a task for each
-        copulas = fit_copulas(plans, factors, marginals, workers)
-        forecasts = monte_carlo_var(plans, marginals, copulas, workers)  # simulate, revalue, measure
+        fits = FitTasks(plans, workers)
+        fits.find_common_factors()
+        fits.fit_marginals()  # GARCH and extreme-value tails, a task for each
+        fits.fit_copulas()
+        forecasts = monte_carlo_var(fits)  # simulate, revalue, measure
     attempt.save(portfolios, forecasts)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tailwatch.application.comparisons import Comparison, pair_with_previous, stored_variants
 from tailwatch.application.runs import Run
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan
 from tailwatch.market.market import Market
 from tailwatch.tasks.analysis import explain_change

@@ -1,45 +1,32 @@
 """Tasks that compute. They touch no disk, so they can run on any worker."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from functools import cache
+from typing import Any
 
-from tailwatch.forecast import common_factors, fitting, pipeline
+from prefect import Task
+
+from tailwatch.forecast import pipeline
+from tailwatch.forecast.models.base import Fit
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.results import ForecastRows
-from tailwatch.forecast.sample import Sample, Window
-from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.factor_model.decomposition import Component, Decomposition
-from tailwatch.risk.factor_model.model import FactorModel, join
-from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.simulation.paths import Paths
 from tailwatch.tasks.calling import computing
 from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
 
 
-@computing("fit-marginal", "fit-marginal-{asset}")
-def fit_marginals(windows: Sequence[Window], asset: str) -> dict[str, Marginal]:
-    return {window.fit_id: fitting.fit_window(window) for window in windows}
+def run_fits(fits: Sequence[Fit], subject: str) -> dict[Hashable, Any]:
+    return {fit.key: fit.run() for fit in fits}
 
 
-@computing("find-common-factors")
-def find_common_factors(sample: Sample) -> Decomposition:
-    return common_factors.find_common_factors(sample)
+@cache
+def fit_task(name: str, has_subject: bool) -> Task[..., dict[Hashable, Any]]:
+    """Return the task for a step that a model names.
 
-
-@computing("fit-component", "fit-component-{name}")
-def fit_components(components: Sequence[Component], spec: MarginalSpec | None, name: str) -> list[Marginal]:
-    return common_factors.fit_components(components, spec)
-
-
-@computing("fit-factor-copula")
-def fit_factor_copula(decomposition: Decomposition, marginals: Sequence[Marginal]) -> FactorModel:
-    return join(decomposition, marginals)
-
-
-@computing("fit-copula")
-def fit_copula(sample: Sample, marginals: Sequence[Marginal]) -> Copula | None:
-    return fitting.fit_dependence(sample, marginals)
+    The steps are find-common-factors, fit-marginal, fit-component, fit-factor-copula and fit-copula.
+    """
+    return computing(name, name + "-{subject}" if has_subject else None)(run_fits)
 
 
 @computing("simulate-paths")

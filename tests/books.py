@@ -6,12 +6,14 @@ import numpy as np
 
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.models.past_days import PastDaysMonteCarlo
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.instruments.spot import Spot
 from tailwatch.portfolio.holdings import mark_to_market
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation import measures
+from tailwatch.risk.simulation.model import HistoricalShocks
 from tailwatch.risk.simulation.paths import Seed, Simulator
 
 TODAY = date(2024, 1, 2)
@@ -32,7 +34,8 @@ def spot_holdings(weights, names=None, value=None):
 
 def monte_carlo_of(model, steps, paths, names=None, seed=1):
     factors, days = factors_named(names or range(model.assets)), np.arange(1, steps + 1)
-    return MonteCarlo(factors, Simulator.prepare(model), [steps], paths, Seed(seed, 1), days.tolist(), days)
+    kind = PastDaysMonteCarlo if isinstance(model.shocks, HistoricalShocks) else MonteCarlo
+    return kind(factors, Simulator.prepare(model), [steps], paths, Seed(seed, 1), days.tolist(), days)
 
 
 def measure(pieces, horizon_index, weights, confidences):

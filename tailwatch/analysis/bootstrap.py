@@ -1,23 +1,19 @@
 """Estimation error of two VaRs and of their change, by resampling both windows together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailwatch.analysis.causes import var_on_shared_paths
-from tailwatch.analysis.var_attribution import Pair, on_a_budget
+from tailwatch.analysis.var_attribution import Pair, on_a_budget, var_on_shared_paths
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache, FittedModel, fit_dependence, fit_window
+from tailwatch.forecast.models.base import FitCache, FittedModel, Resampler
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.sample import Sample
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.risk.arrays import Integers, Matrix
-from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.factor_model.resampling import refitted
-from tailwatch.risk.resampling import draw_dates, in_actual_state, rebuild_returns, shifted_copula
+from tailwatch.risk.arrays import Matrix
+from tailwatch.risk.resampling import draw_dates
 
 COVERAGE = 0.90
 MIN_REPLICATES, MAX_REPLICATES = 20, 10_000
@@ -34,28 +30,18 @@ class Estimate:
 
     holdings: Holdings
     fitted: FittedModel
-    constant_copula: Copula | None  # only where correlations move
+    refit: Resampler
     var: Matrix
 
     @classmethod
     def of(cls, plan: Plan, fits: FitCache) -> "Estimate":
-        if not plan.recipe.method.estimates_parameters:
-            raise InputError(
-                f"{plan.recipe.model.method.upper()} estimates no parameter, so there is nothing to resample."
-            )
-        if plan.recipe.method.filters_portfolio:
-            raise InputError(
-                "Resampling the assets' days would lose the top-down model's present volatility."
-            )
         fitted = fits.fit(plan.sample)
-        moves = fitted.copula is not None and fitted.copula.long_run is not None
-        constant = fit_dependence(_held_constant(plan.sample), fitted.marginals) if moves else None
-        return cls(plan.holdings, fitted, constant, _var(plan.holdings, fitted))
+        return cls(plan.holdings, fitted, fitted.resampler(), _var(plan.holdings, fitted))
 
 
 def resample(days: Sequence[Estimate], replicates: range) -> Errors:
     """Each replicate's VaR less the actual one. A replicate depends on the seed and its number alone."""
-    by_day = [_dates_of_residuals(day.fitted) for day in days]
+    by_day = [day.fitted.residual_dates() for day in days]
     dates = np.unique(np.concatenate([own for series in by_day for own in series]))
     rows = [np.searchsorted(dates, own) for series in by_day for own in series]
     present = np.zeros((len(dates), len(rows)), dtype=bool)
@@ -70,7 +56,7 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
         picks = (np.searchsorted(own, drawn[own]) for own in rows)
         try:
             errors[slot] = [
-                _replicate(day, [next(picks) for _ in series], dates[drawn]) - day.var
+                _var(day.holdings, day.refit([next(picks) for _ in series], dates[drawn])) - day.var
                 for day, series in zip(days, by_day, strict=True)
             ]
         except InputError:
@@ -99,44 +85,6 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
                 )
             rows.append({**pair.identity, "horizon_days": days, "confidence": confidence, **ends})
     return pd.DataFrame(rows).assign(coverage=COVERAGE, replicates=len(errors), failed=failed)
-
-
-def _dates_of_residuals(fitted: FittedModel) -> list[Integers]:
-    """In days since 1970."""
-    if fitted.factor_model is None:
-        return [window.dates[1:].view(np.int64) for window in fitted.sample.windows]
-    parts = fitted.factor_model.decomposition
-    return [parts.calendar.origin + component.track.days[1:] for component in parts.components]
-
-
-def _replicate(day: Estimate, picks: Sequence[Integers], drawn: Integers) -> Matrix:
-    """VaR from the day's actual state, under a model fitted to returns rebuilt from the picked residuals."""
-    if (model := day.fitted.factor_model) and (spec := day.fitted.sample.recipe.marginal):
-        return _var(day.holdings, replace(day.fitted, factor_model=refitted(model, spec, picks, drawn)))
-    actual = day.fitted.sample.windows
-    if day.fitted.marginals:
-        returns = [
-            rebuild_returns(marginal, marginal.residuals[pick], window.regressor)
-            for marginal, window, pick in zip(day.fitted.marginals, actual, picks, strict=True)
-        ]
-    else:
-        returns = [window.returns[pick] for window, pick in zip(actual, picks, strict=True)]
-    windows = tuple(replace(window, returns=new) for window, new in zip(actual, returns, strict=True))
-    sample = replace(day.fitted.sample, windows=windows)
-    marginals = [
-        in_actual_state(fit_window(window), real.returns, real.regressor)
-        for window, real in zip(windows, actual, strict=True)
-        if window.spec
-    ]
-    copula = fit_dependence(_held_constant(sample), marginals)
-    if day.fitted.copula and day.constant_copula and copula:
-        copula = shifted_copula(day.fitted.copula, day.constant_copula, copula)
-    return _var(day.holdings, FittedModel(sample, marginals, copula))
-
-
-def _held_constant(sample: Sample) -> Sample:
-    spec = sample.recipe.copula and replace(sample.recipe.copula, dynamics="constant")
-    return replace(sample, recipe=replace(sample.recipe, copula=spec))
 
 
 def _var(holdings: Holdings, fitted: FittedModel) -> Matrix:

@@ -10,7 +10,7 @@ from tailwatch.analysis.var_attribution import Pair, on_a_budget
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.forecast.digests import digest
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import daily_returns, measure_horizon
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.sample import stop_at_bad_prices

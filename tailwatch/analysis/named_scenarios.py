@@ -10,11 +10,11 @@ import pandas as pd
 
 from tailwatch.analysis.inputs import each_warning_once
 from tailwatch.analysis.replay import replay_period
-from tailwatch.analysis.shock import apply_shock, can_follow, hold_the_rest
+from tailwatch.analysis.shock import apply_shock, hold_the_rest
 from tailwatch.config.moves import parse_moves
 from tailwatch.config.scenarios import Scenario
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache, family_of
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
@@ -67,7 +67,9 @@ def _apply(
     if scenario.hold:
         shock = hold_the_rest(portfolio, moves, as_of, [0.5])
     elif able := [
-        one for one in recipes if one.name == scenario.model or (can_follow(one) and not scenario.model)
+        one
+        for one in recipes
+        if one.name == scenario.model or (family_of(one).can_condition and not scenario.model)
     ]:
         shock = apply_shock(portfolio, able[0], moves, as_of, fits)
     else:

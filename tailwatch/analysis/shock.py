@@ -1,6 +1,6 @@
 """Forward stress: what some moves would cost, with the rest held, or following as the model expects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.following_moves import draw_following
 from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
 from tailwatch.analysis.shocked_factors import ShockedFactors, shock_factors
 from tailwatch.config.moves import Move
@@ -18,19 +17,22 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.caveats import caveats_of_model
 from tailwatch.forecast.coverage import covered_sample
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache, FittedModel, Following, family_of
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
-from tailwatch.market.calendars import next_day
+from tailwatch.market.calendars import next_day, pair_by_date
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure
+from tailwatch.risk.stress.regression import regressed_moves
 from tailwatch.wording import some
 
 HELD = "hold"  # stands for the model where there is none
 LOW_MEDIAN_HIGH = (0.05, 0.5, 0.95)
+# Draws are held in double precision, all at once.
+MAX_DRAWS = 10_000_000
 
 _WHOLE = ("confidence", "expected_return", "median_return", "var", "var_se", "es", "value", "probability")
 _PARTS = ("asset", "weight", "expected_return", "contribution")
@@ -71,7 +73,7 @@ def apply_shock(
     portfolio: Portfolio, recipe: Recipe, moves: Sequence[Move], wanted: date | None, fits: FitCache
 ) -> Shock:
     """Over one day. What is named need not be held."""
-    if not can_follow(recipe):
+    if not (family := family_of(recipe)).can_condition:
         raise NoAnswer(f"Model {recipe.name} has no copula to condition on.")
     as_of, market = portfolio.day_for(wanted), portfolio.market
     own = portfolio.history_on(as_of).factors
@@ -85,10 +87,11 @@ def apply_shock(
         why = ["No model is needed, since what is named or what is held has no history. The rest is held."]
         return hold_the_rest(portfolio, moves, as_of, recipe.simulation.confidence, recipe.name, why)
     history = History(market, {*portfolio.history_on(as_of, also).factors, *given})
-    sample = covered_sample(held, history, recipe, held.findings, followers=set(history.factors) - set(own))
+    followers = family.followers_among(set(history.factors) - set(own))
+    sample = covered_sample(held, history, recipe, held.findings, followers)
     stop_or_warn(sample.findings)
     fitted = fits.fit(sample)
-    following = draw_following(fitted, given)
+    following = _draw_following(fitted, given)
 
     drawn = following.moves.astype(np.float32)
     rows = {factor: row for row, factor in enumerate(sample.factors)}
@@ -100,7 +103,7 @@ def apply_shock(
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
     risk, short = measure(pnl, recipe.simulation.confidence), held.weights < 0
     low, median, high = np.array([np.interp(LOW_MEDIAN_HIGH, QUANTILE_LEVELS, q) for q in risk.quantiles]).T
-    notes = [*caveats_of_model(fitted), *following.notes, *_in_home_currency(moves, shocked)]
+    notes = [*caveats_of_model(fitted), *following.remarks, *_in_home_currency(moves, shocked)]
     if following.beyond_data and set(own) - set(given):
         notes.insert(
             0,
@@ -126,10 +129,6 @@ def apply_shock(
         "high_return": np.where(short, -low[1:], high[1:]),
     }
     return _shock(portfolio, recipe.name, moves, held, whole, parts)
-
-
-def can_follow(recipe: Recipe) -> bool:
-    return recipe.copula is not None or recipe.method.has_common_factors
 
 
 def _shock(
@@ -169,3 +168,17 @@ def _in_home_currency(moves: Sequence[Move], shocked: ShockedFactors) -> list[st
         f"The move of {some(foreign)} is in the portfolio's currency, and so includes that of the "
         f"exchange rate. For a move in its own, write price:{foreign[0]}."
     ]
+
+
+def _draw_following(fitted: FittedModel, changes: Mapping[RiskFactor, float]) -> Following:
+    """Draw the next day's moves of all risk factors, given the simple returns or differences of a few.
+
+    The model answers within the data, and a regression beyond.
+    """
+    factors, windows = fitted.sample.factors, fitted.sample.windows
+    given = {factors.index(f): float(np.log1p(c) if f.in_logs else c) for f, c in sorted(changes.items())}
+    following = fitted.condition(given, min(fitted.sample.recipe.simulation.paths, MAX_DRAWS // len(factors)))
+    if not following.beyond_data:
+        return following
+    past = pair_by_date([(window.dates[1:], window.returns) for window in windows])
+    return Following(following.probability, following.beyond_data, regressed_moves(past, given))

@@ -16,7 +16,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.forecast.caveats import caveats_of_model
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
@@ -66,7 +66,7 @@ def risk_of_notes(
     for caveat in caveats_of_model(fitted):
         logger.info("Note: %s", caveat)
     days_left = max(each.days_left for each in notes)
-    returns, only_floor = simulate_payoffs(notes, today, MonteCarlo.of(fitted, [days_left]))
+    returns, only_floor = simulate_payoffs(notes, today, fitted.monte_carlo([days_left]))
 
     facts = [_facts(each) for each in notes]
     notionals = [fact["notional"] for fact in facts]

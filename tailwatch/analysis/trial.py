@@ -10,10 +10,8 @@ import pandas as pd
 
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.errors import InputError
-from tailwatch.forecast.active_risk import hedge_caveat
 from tailwatch.forecast.beside import joint_model, plan_beside
-from tailwatch.forecast.fitting import FittedModel
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FittedModel, family_of, model_for
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.supplement import Simulated
@@ -42,11 +40,7 @@ class Trial:
         against: str | None = None,
     ) -> None:
         """`against` names a benchmark to put on the same scenarios."""
-        if recipe.method.filters_portfolio:
-            raise InputError(
-                f"Model {recipe.name} is fitted to the portfolio's own returns, so it cannot try other "
-                "positions. Choose a model with another method, by --model NAME."
-            )
+        family_of(recipe).check_other_holdings(recipe, on_trial=True)
         self.portfolio, self.plan = portfolio, plan_forecast(portfolio, recipe, day, Detail.FIGURES)
         held, sample = self.plan.holdings, self.plan.sample
         warned = [finding for finding in self.plan.findings if finding.action == "warn"]
@@ -67,15 +61,15 @@ class Trial:
                 self.notes += beside.notes
             except InputError as error:
                 self.notes.append(f"No risk could be measured against {against}. {error}")
-        own = None if self.plan.sample.has_common_factors else joint_model(self.plan.sample)
+        own = None if model_for(self.plan.sample).keeps_paths else joint_model(self.plan.sample)
         self.simulated = self._simulate(joint_model(sample, own), horizons)
         self._own = self._simulate(own, horizons) if own and own is not self.simulated.fitted else None
         if self._own:
-            self.notes += hedge_caveat(recipe)
+            self.notes += family_of(recipe).remarks_on_added_series(recipe)
         self._rows = {name: row for row, name in enumerate(self.holdings.names)}
 
     def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> Simulated:
-        monte_carlo = MonteCarlo.of(fitted, horizons)
+        monte_carlo = fitted.monte_carlo(horizons)
         return Simulated(self.plan, fitted, monte_carlo, [monte_carlo.simulate()])
 
     @property

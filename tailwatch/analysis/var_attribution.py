@@ -1,21 +1,32 @@
-"""Why a portfolio's VaR changed between two stored forecasts."""
+"""This module splits a change in VaR between two stored forecasts among its causes, by Shapley's rule.
+
+VaR is measured for all 32 ways of taking five causes from one day or the other, on the same random numbers.
+A cause's part is its effect averaged over every order of changing them, so the parts add up and no order is
+favoured. Instruments age by the calendar of the day on which they were held, so decay and expiry count as
+positions.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import comb
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.causes import Side, split_change
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.coverage import covered_sample
-from tailwatch.forecast.fitting import FitCache, FittedModel
+from tailwatch.forecast.models.base import CAUSES, FitCache, FittedModel, Side, family_of
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import measure_horizon
 from tailwatch.forecast.plan import Detail, Plan, plan_holdings
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.market import Market
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.portfolio.stored import StoredHoldings
+from tailwatch.risk.arrays import Matrix, Vector
+from tailwatch.risk.simulation.measures import smoothed_var
 
 # Shared random numbers let a difference do with fewer paths than a level needs.
 MOVES_PER_SIMULATION = 10_000_000
@@ -85,7 +96,7 @@ def on_a_budget(fitted: FittedModel, horizons: Sequence[int], moves: int) -> Mon
     simulation = fitted.sample.recipe.simulation
     affordable = moves // (max(len(fitted.sample.windows), 1) * horizons[-1])
     needed = max(FEWEST_PATHS, round(FEWEST_TAIL_PATHS / (1 - simulation.confidence[-1])))
-    return replace(MonteCarlo.of(fitted, horizons), paths=min(simulation.paths, max(affordable, needed)))
+    return replace(fitted.monte_carlo(horizons), paths=min(simulation.paths, max(affordable, needed)))
 
 
 def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.DataFrame:
@@ -96,10 +107,10 @@ def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.Da
 def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
     confidences = pair.after.recipe.simulation.confidence
     # A day that stayed with the former default method is restated under the other day's.
-    then = MonteCarlo.of(fits.fit(replace(pair.before.sample, recipe=pair.after.recipe)), [days])
+    then = fits.fit(replace(pair.before.sample, recipe=pair.after.recipe)).monte_carlo([days])
     now = on_a_budget(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
     before = Side(pair.before.holdings, replace(then, paths=now.paths, seed=now.seed))
-    parts = split_change(before, Side(pair.after.holdings, now), confidences)
+    parts = split_change(family_of(pair.after.recipe), before, Side(pair.after.holdings, now), confidences)
     restated = measure_horizon(pair.before, then, days).var[0] if pair.restated_for else None
     rows = []
     for column, confidence in enumerate(confidences):
@@ -125,3 +136,45 @@ def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
             }
         )
     return rows
+
+
+def split_change(
+    family: type[FittedModel], before: Side, after: Side, confidences: Sequence[float]
+) -> dict[str, Vector]:
+    """Each cause's part of the later VaR less the earlier, (confidences,).
+
+    A risk factor of one day only has no model on the other. What depends on it is sold first or bought
+    last, and all its effect counts as positions; the other causes are measured on the rest.
+    """
+    kept = set(before.monte_carlo.factors) & set(after.monte_carlo.factors)
+    parts = np.zeros((len(CAUSES), len(confidences)))
+    before = replace(before, monte_carlo=before.monte_carlo.paired_with(after.monte_carlo))
+    if kept:
+        parts = shapley_values(family.swap_parts([before, after], kept, confidences))
+    parts[0] += _added_by_others(after, kept, confidences) - _added_by_others(before, kept, confidences)
+    return dict(zip(CAUSES, parts, strict=True))
+
+
+def var_on_shared_paths(
+    holdings: Sequence[Holdings], monte_carlo: MonteCarlo, horizon: int, confidences: Sequence[float]
+) -> Matrix:
+    """(holdings, confidences)"""
+    moves = monte_carlo.moves(horizon).as_changes()
+    return smoothed_var(revalue_together(holdings, moves), confidences, not monte_carlo.is_exact(horizon))
+
+
+def shapley_values(corners: Matrix) -> Matrix:
+    """(causes, figures) from `corners` (2, ..., 2, figures), where index 1 means that a cause has changed."""
+    causes = corners.ndim - 1
+    others_changed = np.indices((2,) * (causes - 1)).sum(axis=0).ravel()
+    share = np.array([1 / (causes * comb(causes - 1, count)) for count in others_changed])
+    return np.array([share @ np.diff(corners, axis=axis).reshape(len(share), -1) for axis in range(causes)])
+
+
+def _added_by_others(side: Side, kept: set[RiskFactor], confidences: Sequence[float]) -> Vector:
+    """VaR of the whole portfolio less that of its positions in the `kept` risk factors."""
+    if len(kept) == len(side.monte_carlo.factors):
+        return np.zeros(len(confidences))
+    both = [side.holdings, side.holdings.within(kept)]
+    whole, part = var_on_shared_paths(both, side.monte_carlo, side.monte_carlo.horizons[0], confidences)
+    return whole - part

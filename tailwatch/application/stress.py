@@ -17,7 +17,7 @@ from tailwatch.application.runs import Run
 from tailwatch.config.moves import parse_moves
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.results import Rows

@@ -66,7 +66,7 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
         row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])
         key = ForecastKey(held.as_of, row["portfolio"], row["model"])
         recipe = recipes[key.model]
-        if recipe.method.name != row["method"]:  # a day that stayed with the former default
+        if recipe.model.method != row["method"]:  # a day that stayed with the former default
             recipe = first_recipe(snapshot, key.portfolio, key.model, row["settings_hash"])
         try:
             plan = replan(key.portfolio, held, market, recipe, row["settings_hash"])

@@ -1,14 +1,16 @@
 """How risk is modelled and simulated."""
 
 import re
+from collections.abc import Callable, Set
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.section import Section
 from tailwatch.config.validation import suggestion
-from tailwatch.models.copula import COPULA_KEYS
-from tailwatch.models.method import methods
+from tailwatch.risk.copulas.spec import CopulaSpec
+from tailwatch.risk.marginals.spec import MarginalSpec
 
 MIN_WINDOW = 100
 MAX_PATHS = 10_000_000
@@ -16,6 +18,9 @@ MAX_HORIZON_DAYS = 2520
 MIN_TAIL_PATHS = 5
 
 _KEYS_OF_ALL = {"method", "window", "min_window", "recalibration_rate"}
+_GARCH_KEYS = {"mean", "volatility", "innovations", "engine", "factor", "drift"}
+_TAIL_KEYS = {"tails", "tail_share", "tail_sigmas"}
+_COPULA_KEYS = {"copula", "copula_estimator", "copula_structure", "correlation", "pseudo_observations"}
 
 
 def paths_needed(confidence: float) -> int:
@@ -75,20 +80,18 @@ class Model(Section):
         """A key that only the papers' copula has asks for that method."""
         if not isinstance(given, dict):
             return given
-        if given.keys() & COPULA_KEYS:
+        if given.keys() & _COPULA_KEYS:
             given = {"method": "copula"} | given
         name = given.get("method", cls.model_fields["method"].default)
-        if not isinstance(name, str) or (method := methods().get(name)) is None:
+        if not isinstance(name, str) or (method := METHODS.get(name)) is None:
             return given
-        if "drift" in method.keys and not method.has_common_factors:
-            given = {"drift": "model"} | given
         return method.with_defaults(given)
 
     @field_validator("method")
     @classmethod
     def _known_method(cls, name: str) -> str:
-        if name not in methods():
-            raise ValueError(f"there is no method {name!r}. {suggestion(name, methods())}")
+        if name not in METHODS:
+            raise ValueError(f"there is no method {name!r}. {suggestion(name, METHODS)}")
         return name
 
     @field_validator("window", mode="before")
@@ -112,7 +115,7 @@ class Model(Section):
 
     @property
     def _used_keys(self) -> set[str]:
-        return _KEYS_OF_ALL | methods()[self.method].keys
+        return _KEYS_OF_ALL | METHODS[self.method].keys
 
     def under_former_default(self) -> "Model | None":
         """What these keys meant while "copula" was the default method; None if they still mean that."""
@@ -130,6 +133,80 @@ class Model(Section):
         """Every key that shapes a result, defaults included. It validates back into an equal model."""
         other_threshold = "tail_sigmas" if self.tail_sigmas is None else "tail_share"
         return self.model_dump(include=self._used_keys - {other_threshold}, exclude_none=True)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A Method is a value of the key `method`: the keys that it takes, and what it asks to have fitted."""
+
+    family: str  # in `tailwatch.forecast.models`; only its name, so that the settings import no kernels
+    keys: Set[str] = frozenset()  # the model's keys that it uses, besides those of all
+    with_defaults: Callable[[dict[str, Any]], dict[str, Any]] = dict  # adds those that it changes
+    marginal: Callable[[Model], MarginalSpec | None] = lambda m: None  # None takes returns as they are
+    copula: Callable[[Model], CopulaSpec] = lambda m: CopulaSpec()  # for a family that lets it be chosen
+    implied_by: tuple[str, ...] = ()  # a model of such a name needs no `method`
+    # What becomes of its comparison with the top-down VaR. A plain challenger differs by design.
+    top_down_check: Literal["warn", "record", "skip"] = "warn"
+    advice_on_hedges: str = ""  # for whoever runs it on a hedged {portfolio} as {model}
+
+
+def _garch_marginal(m: Model) -> MarginalSpec:
+    return MarginalSpec(m.mean, m.volatility, m.innovations, m.tails, m.tail_share, m.tail_sigmas, m.engine)
+
+
+def _with_fitted_drift(given: dict[str, Any]) -> dict[str, Any]:
+    return {"drift": "model"} | given
+
+
+def _with_copula_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """Give one constant matrix to whoever chooses how to estimate it, unless they also ask for DCC."""
+    given = _with_fitted_drift(given)
+    if given.get("copula") == "independent" and given.get("correlation", "dcc") in ("dcc", "market-dcc"):
+        return given | {"correlation": "constant"}
+    chosen = given.get("copula_estimator", "kendall"), given.get("copula_structure", "full")
+    return given if chosen == ("kendall", "full") else {"correlation": "constant"} | given
+
+
+METHODS = {
+    "factor-copula": Method(
+        family="factor-copula",
+        keys=_GARCH_KEYS | _TAIL_KEYS,
+        marginal=lambda m: replace(_garch_marginal(m), warm_start=True),
+    ),
+    "copula": Method(
+        family="copula",
+        keys=_GARCH_KEYS | _TAIL_KEYS | _COPULA_KEYS,
+        with_defaults=_with_copula_defaults,
+        marginal=_garch_marginal,
+        copula=lambda m: CopulaSpec(m.copula, m.copula_estimator, m.copula_structure, m.correlation),
+        advice_on_hedges='Portfolio {portfolio} is hedged, and method = "copula" can put the risk of a hedge '
+        "twice too high. To switch model {model} to factor-copula, remove these keys where it has them: "
+        f"{', '.join(['method', *sorted(_COPULA_KEYS)])}.",
+    ),
+    "ewma": Method(
+        family="ewma",
+        keys={"decay", "drift"},
+        with_defaults=_with_fitted_drift,
+        marginal=lambda m: MarginalSpec("zero", "ewma", "normal", "parametric", decay=m.decay),
+        copula=lambda m: CopulaSpec(family="gaussian", dynamics="ewma", decay=m.decay),
+        implied_by=("ewma",),
+        top_down_check="record",
+    ),
+    "historical": Method(
+        family="past-days",
+        with_defaults=lambda given: {"window": 250} | given,
+        implied_by=("historical",),
+        top_down_check="record",
+    ),
+    "filtered": Method(
+        family="past-days",
+        keys=_GARCH_KEYS,
+        with_defaults=_with_fitted_drift,
+        marginal=lambda m: MarginalSpec(m.mean, m.volatility, m.innovations, "empirical", engine=m.engine),
+        implied_by=("filtered", "fhs"),
+    ),
+    "top-down": Method("top-down", implied_by=("top-down", "top_down", "topdown"), top_down_check="skip"),
+}
 
 
 class Simulation(Section):

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.limits import Limits
-from tailwatch.config.model import Model, Simulation
+from tailwatch.config.model import METHODS, Model, Simulation
 from tailwatch.config.operations import Alerts, Schedule, Serving
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.proxies import Proxy
@@ -21,7 +21,6 @@ from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
-from tailwatch.models.method import methods
 
 
 class Compute(Section):
@@ -93,7 +92,7 @@ class Settings(Section):
     def _named_models(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        implied = {name: {"method": each.name} for each in methods().values() for name in each.implied_by}
+        implied = {name: {"method": method} for method, each in METHODS.items() for name in each.implied_by}
         return {
             name: implied.get(name, {}) | model if isinstance(model, dict) else model
             for name, model in (given or {"default": {}}).items()

@@ -11,8 +11,8 @@ from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
 from tailwatch.forecast.digests import digest
+from tailwatch.forecast.models.base import family_of
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
 from tailwatch.portfolio.counterparts import counterpart
 from tailwatch.portfolio.portfolio import Portfolio
@@ -122,18 +122,8 @@ def plan_active_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> Active
         [(window.fit_id, window.weekdays) for window in beside.sample.windows],
     )
     adds_series = beside.sample is not plan.sample
-    return ActiveRisk(
-        name, levels, beside, (*beside.notes, *(hedge_caveat(plan.recipe) if adds_series else ())), identity
-    )
-
-
-def hedge_caveat(recipe: Recipe) -> tuple[str, ...]:
-    if recipe.marginal is None or recipe.method.has_common_factors:
-        return ()
-    return (
-        f'method = "{recipe.model.method}" filters an index and its members apart, which can make the risk '
-        'of one against the other twice too high. method = "factor-copula" does not.',
-    )
+    remarks = family_of(plan.recipe).remarks_on_added_series(plan.recipe) if adds_series else ()
+    return ActiveRisk(name, levels, beside, (*beside.notes, *remarks), identity)
 
 
 def _unusable(name: str, error: InputError) -> str:

@@ -8,10 +8,8 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
-from tailwatch.forecast.common_factors import find_common_factors, fit_components
 from tailwatch.forecast.coverage import covered_sample, overdue_prices
-from tailwatch.forecast.fitting import FitCache, FittedModel
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache, FittedModel, family_of, model_for
 from tailwatch.forecast.sample import Sample, stop_at_bad_prices
 from tailwatch.forecast.supplement import Simulated
 from tailwatch.market.quality.summary import describe
@@ -19,8 +17,6 @@ from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import currency_of
 from tailwatch.portfolio.stored import StoredHoldings
-from tailwatch.risk.factor_model.model import join
-from tailwatch.risk.factor_model.simulation import MAX_KEPT_MOVES, FactorSimulator
 from tailwatch.wording import some
 
 MAX_NAMED = 3
@@ -36,11 +32,7 @@ class Beside:
 def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: bool = False) -> Beside:
     """What `other` holds on the day of a portfolio's `holdings` and `sample`. Names `on_trial` weigh 0."""
     day, market, recipe = sample.as_of, other.market, sample.recipe
-    if recipe.method.filters_portfolio:
-        raise InputError(
-            f"Model {recipe.name} is fitted to one portfolio's returns, so it cannot set another beside it. "
-            "Use a model with another method."
-        )
+    family_of(recipe).check_other_holdings(recipe, on_trial)
     if (since := other.stated_since(day)) > day:
         raise InputError(f"The holdings of {other.name} start on {since}. Add a statement for {day}.")
     own = other.holdings_on(day)
@@ -61,7 +53,7 @@ def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: 
     if any(window.dates[-1].item() < day for window in more.windows):
         _refuse_if_late(counted, History(market, {*sample.factors, *added}), added)
     windows = tuple(sorted((*sample.windows, *more.windows), key=lambda window: window.factor))
-    followers = sample.followers | added if sample.has_common_factors else sample.followers
+    followers = sample.followers | model_for(sample).followers_among(added)
     return Beside(counted, replace(sample, windows=windows, followers=followers), _notes(more))
 
 
@@ -85,19 +77,14 @@ def _notes(added: Sample) -> tuple[str, ...]:
 
 
 def joint_model(sample: Sample, own: FittedModel | None = None) -> FittedModel:
-    """Only for simulating. `own` is a fit to some of the sample's windows, whose marginals are kept.
+    """Fit a model that serves only to simulate. `own` is a fit to some of the windows, which is reused.
 
-    Under common factors the added series follow, and the portfolio's paths stay just as they were. Any
-    other method is fitted to all the series together, and draws other paths.
+    If it `keeps_paths`, the added series follow, and the portfolio's paths stay just as they were. Any
+    other model is fitted to all the series together, and draws other paths.
     """
     if own and sample is own.sample:
         return own
-    if not sample.has_common_factors:
-        return FitCache(own).fit(sample)
-    parts = find_common_factors(sample)
-    known = own.factor_model.marginals[: parts.leading] if own and own.factor_model else ()
-    added = fit_components(parts.components[len(known) :], sample.recipe.marginal)
-    return FittedModel.of(sample, [], join(parts, [*known, *added]))
+    return model_for(sample).fit_to_simulate(sample, FitCache(own), own)
 
 
 class SharedScenarios:
@@ -111,19 +98,14 @@ class SharedScenarios:
     @property
     def keeps_paths(self) -> bool:
         """Whether the portfolio's scenarios are those of its forecast."""
-        return not self._adds_series or self._simulated.fitted.factor_model is not None
+        return not self._adds_series or self._simulated.fitted.keeps_paths
 
     def moves(self, horizon: int) -> tuple[FactorMoves, FactorMoves]:
         """The same scenarios for the portfolio, and for the other holdings."""
         if not self._adds_series:
             return (moves := self._simulated.moves(horizon)), moves
-        joint = MonteCarlo.of(self._joint, [horizon])
-        if not (self.keeps_paths and isinstance(joint.simulator, FactorSimulator)):
+        joint = self._joint.monte_carlo([horizon])
+        if not self.keeps_paths:
             return (moves := joint.moves(horizon)), moves
         needed = factors_of(self._beside.holdings.positions)
-        rows = np.flatnonzero([factor in needed for factor in joint.factors])
-        if len(rows) * joint.paths > MAX_KEPT_MOVES:
-            return self._simulated.moves(horizon), joint.moves(horizon)
-        drawn = joint.simulator.draw(rows, joint.steps_by[-1:], range(joint.paths), joint.seed)
-        theirs = replace(joint.moves(horizon, [drawn]), factors=tuple(joint.factors[row] for row in rows))
-        return self._simulated.moves(horizon), theirs
+        return self._simulated.moves(horizon), joint.moves_of(needed, horizon)

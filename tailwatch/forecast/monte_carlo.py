@@ -1,23 +1,22 @@
 """Simulated moves of a fitted model's risk factors, at horizons in trading days. It knows no positions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves, Waypoints
-from tailwatch.forecast.fitting import FittedModel
-from tailwatch.market.calendars import steps_ahead, week_mask
 from tailwatch.risk.arrays import Integers
 from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import Paths, Seed, Simulator, block_count, enumerate_history
+from tailwatch.risk.simulation.measures import Measures
+from tailwatch.risk.simulation.paths import Paths, Seed, Simulator, block_count
 
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """It can be pickled, and shared between threads."""
+    """A MonteCarlo draws paths that do not depend on its horizons. It can be pickled and shared."""
 
     factors: tuple[RiskFactor, ...]
     simulator: Simulator | FactorSimulator
@@ -28,44 +27,20 @@ class MonteCarlo:
     steps_by: Sequence[int]
     calendar_days_by: Integers
 
-    @classmethod
-    def of(cls, fitted: FittedModel, horizons: Sequence[int] | None = None) -> "MonteCarlo":
-        """A path is the same whatever the horizons."""
-        sample, settings = fitted.sample, fitted.sample.recipe.simulation
-        horizons, today = horizons or settings.horizons, np.datetime64(sample.as_of)
-        weekdays = tuple(window.weekdays for window in sample.windows)
-        if sample.recipe.method.filters_portfolio:  # its days have the weekend folded in
-            weekdays = (sample.weekdays,)
-        active, steps_by = steps_ahead(sample.as_of.weekday(), weekdays, sample.weekdays, horizons[-1])
-        dates = np.busday_offset(today, np.arange(horizons[-1]) + 1, "backward", week_mask(sample.weekdays))
-        seed, days = Seed(settings.seed, sample.as_of.toordinal()), (dates - today).astype(np.int64)
-        simulator: Simulator | FactorSimulator
-        if fitted.factor_model:
-            model = sample.recipe.model
-            carries_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
-            simulator = FactorSimulator(
-                fitted.factor_model, sample.as_of.weekday(), settings.move_bound, carries_mean
-            )
-        else:
-            simulator = Simulator.prepare(fitted.path_model(active), steps_by[-1])
-        return cls(sample.factors, simulator, horizons, settings.paths, seed, steps_by, days)
-
-    @property
-    def model(self) -> PathModel:
-        """Of a method without common factors."""
-        assert isinstance(self.simulator, Simulator)
-        return self.simulator.model
-
-    def under(self, model: PathModel) -> "MonteCarlo":
-        """Another model on the same random numbers."""
-        return replace(self, simulator=Simulator.prepare(model, self.steps_by[-1]))
-
     def is_exact(self, horizon: int) -> bool:
-        """One step from past days has so few outcomes that they are counted, with no Monte Carlo error."""
-        draws_past_days = isinstance(self.simulator, Simulator) and isinstance(
-            self.model.shocks, HistoricalShocks
-        )
-        return draws_past_days and self.steps_by[horizon - 1] == 1
+        """Tell whether the outcomes at this horizon are all counted, and so have no Monte Carlo error."""
+        return False
+
+    def paired_with(self, other: "MonteCarlo") -> Self:
+        """Return the same distribution, on paths as near as can be to the other's for the same seed."""
+        return self
+
+    def risk_by_factor(self, whole: Sequence[Measures], confidences: Sequence[float]) -> Iterator[Measures]:
+        """Yield the `whole` risk at each horizon, split among the common factors, if the model has any.
+
+        A result's positions are the factors, then the specific risk: what a regression on them leaves.
+        """
+        return iter(())
 
     def simulate(self, blocks: range | None = None) -> Paths:
         """Some or all of the blocks of paths, at every horizon."""
@@ -74,14 +49,22 @@ class MonteCarlo:
 
     def moves(self, horizon: int, pieces: Sequence[Paths] = ()) -> FactorMoves:
         """`pieces` are what `simulate` gave, if that has been done."""
-        if self.is_exact(horizon):
-            drawn = [enumerate_history(self.model).log_returns[0]]
-        elif pieces:
+        if pieces:
             drawn = [piece.log_returns[self.horizons.index(horizon)] for piece in pieces]
         else:
             drawn = [replace(self, horizons=[horizon]).simulate().log_returns[0]]
-        on_the_way = None if self.is_exact(horizon) else _OnTheWay(self, self.paths)
-        return FactorMoves(self.factors, drawn, int(self.calendar_days_by[horizon - 1]), True, on_the_way)
+        days = int(self.calendar_days_by[horizon - 1])
+        return FactorMoves(self.factors, drawn, days, True, _OnTheWay(self, self.paths))
+
+    def moves_of(self, needed: Collection[RiskFactor], horizon: int) -> FactorMoves:
+        """Return the moves of at least the `needed` risk factors."""
+        return self.moves(horizon)
+
+    def moves_on_calendars(self, calendars: Iterable[Integers]) -> list[FactorMoves]:
+        """Return the same paths, at the only horizon, dated by each of several `calendar_days_by`."""
+        (horizon,) = self.horizons
+        pieces = [] if self.is_exact(horizon) else [self.simulate()]
+        return [replace(self, calendar_days_by=days).moves(horizon, pieces) for days in calendars]
 
     def day_by_day(self, days: int, paths: int, wanted: Waypoints) -> Iterator[FactorMoves]:
         """The first `paths` on each day, all at once: an instrument is dear to value in many small parts."""

@@ -6,9 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
-from tailwatch.forecast.factor_risk import risk_by_factor
-from tailwatch.forecast.fitting import FitCache, FittedModel
-from tailwatch.forecast.model_checks import ModelCheck, check_top_down
+from tailwatch.forecast.models.base import FitCache, FittedModel
+from tailwatch.forecast.models.top_down import ModelCheck, check_top_down
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.supplement import RowsByTable, Simulated
@@ -41,7 +40,7 @@ class Forecast:
 def make_forecast(plan: Plan, fits: FitCache | None = None) -> Forecast:
     with single_threaded_blas():
         fitted = (fits or FitCache()).fit(plan.sample)
-        monte_carlo = MonteCarlo.of(fitted)
+        monte_carlo = fitted.monte_carlo()
         return measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()], draw_fan(plan, monte_carlo))
 
 
@@ -73,11 +72,7 @@ def measure_risk(
     forecast = Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
     if plan.detail < Detail.FULL:
         return forecast
-    by_factor = tuple(
-        risk_by_factor(monte_carlo, horizon, measured.returns, plan.recipe.simulation.confidence)
-        for horizon, measured in zip(horizons, measures, strict=True)
-        if fitted.factor_model
-    )
+    by_factor = tuple(monte_carlo.risk_by_factor(measures, confidences))
     return replace(forecast, by_factor=by_factor, check=check_top_down(plan, measures[0]))
 
 

@@ -1,13 +1,14 @@
 """A plan holds all that one forecast depends on, so that any thread or worker can carry it out."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
 
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.digests import digest
+from tailwatch.forecast.models.base import family_of
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices
 from tailwatch.forecast.supplement import Supplement
@@ -15,12 +16,8 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
 
-# Each is a float32 held in memory: 4 GB in all.
-MAX_SIMULATED_RETURNS = 1_000_000_000
 # Above this, a day's correlations are more rows than all its other results together.
 MAX_ASSETS_WITH_CORRELATIONS = 10
-# Above this, a model of common factors stores them only on request.
-MAX_ASSETS_WITH_EVERY_PAIR = 500
 
 
 class Detail(IntEnum):
@@ -64,9 +61,7 @@ class Plan:
 
     @property
     def stores_correlations(self) -> bool:
-        large = (
-            self.recipe.method.has_common_factors and len(self.sample.windows) > MAX_ASSETS_WITH_EVERY_PAIR
-        )
+        large = len(self.sample.windows) > family_of(self.recipe).max_assets_with_every_pair
         return self.detail >= (Detail.EVERY_PAIR if large else Detail.CORRELATIONS)
 
 
@@ -91,23 +86,10 @@ class Failure:
 def plan_holdings(
     portfolio: str, holdings: Holdings, sample: Sample, settings_hash: str, detail: Detail
 ) -> Plan:
-    simulation = sample.recipe.simulation
-    factors, paths, horizons = len(sample.windows), simulation.paths, len(simulation.horizons)
-    method = sample.recipe.method
-    if method.has_common_factors and factors > MAX_ASSETS_WITH_EVERY_PAIR and detail == Detail.CORRELATIONS:
+    family = family_of(sample.recipe)
+    if len(sample.windows) > family.max_assets_with_every_pair and detail == Detail.CORRELATIONS:
         detail = Detail.EVERY_PAIR
-    if method.filters_portfolio:
-        if not holdings.is_linear:
-            raise InputError(
-                f"Model {sample.recipe.name} is top-down, and so can take only spot holdings. Remove it from "
-                "the settings, or keep it in a file of its own for the portfolios that have no others."
-            )
-        sample = replace(sample, weights=holdings.weights_on(sample.factors))
-    if not method.has_common_factors and factors * paths * horizons > MAX_SIMULATED_RETURNS:
-        raise InputError(
-            f"{factors:,} assets x {paths:,} paths x {horizons} horizons exceed the limit of "
-            f"{MAX_SIMULATED_RETURNS:,} simulated returns. Use fewer paths or horizons."
-        )
+    sample = family.sample_for(holdings, sample)
     stop_at_bad_prices(holdings.findings)
     levels = holdings.today.levels
     fingerprint = digest(

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
-from tailwatch.config.model import Model, Simulation
+from tailwatch.config.model import METHODS, Method, Model, Simulation
 from tailwatch.config.settings import Settings
 from tailwatch.forecast.digests import marginal_digest, settings_digest, shaping_settings
-from tailwatch.models.method import Method, methods
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -18,15 +17,18 @@ class Recipe:
     name: str
     model: Model
     simulation: Simulation
-    method: Method
     marginal: MarginalSpec | None
-    copula: CopulaSpec | None
+    copula: CopulaSpec
     marginal_hash: str
     shaping: list[object]
     # By portfolio. A record that is continued keeps the hash under which it was stored.
     settings_hashes: Mapping[str, str] = field(default_factory=dict)
     # By portfolio, where the same settings have a stored record from when another method was the default.
     former: Mapping[str, "FormerRecord"] = field(default_factory=dict)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.model.method]
 
     def for_day(self, portfolio: str, day: date) -> "Recipe":
         """A day that is stored under the former default stays with it."""
@@ -47,11 +49,9 @@ class FormerRecord:
 
 
 def recipe_for(name: str, model: Model, simulation: Simulation, regressor_lag: int | None = None) -> Recipe:
-    method = methods()[model.method](model)
-    marginal, shaping = method.marginal(), shaping_settings(model, simulation, regressor_lag)
-    return Recipe(
-        name, model, simulation, method, marginal, method.copula(), marginal_digest(marginal), shaping
-    )
+    method, shaping = METHODS[model.method], shaping_settings(model, simulation, regressor_lag)
+    marginal = method.marginal(model)
+    return Recipe(name, model, simulation, marginal, method.copula(model), marginal_digest(marginal), shaping)
 
 
 def recipes_of(settings: Settings) -> list[Recipe]:

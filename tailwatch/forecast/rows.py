@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -11,17 +10,30 @@ import pandas as pd
 
 from tailwatch.forecast.caveats import caveats_of
 from tailwatch.forecast.columns import Columns
-from tailwatch.forecast.factor_rows import add_common_factors, implied_copula
-from tailwatch.forecast.fit_rows import copula_row, detail_row, marginal_row
 from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.sample import Window
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.sensitivities import sensitivities_of
 from tailwatch.risk.arrays import Matrix
-from tailwatch.risk.marginals.term_structure import evt_risk
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.term_structure import evt_risk, variance_forecast
 
 MAX_POSITIONS_WITH_DAILY_SENSITIVITIES = 100
+TERM_STRUCTURE_DAYS = 252
+
+_DYNAMICS = ("mu", "phi", "omega", "alpha", "gamma", "beta", "next_mean", "next_sigma")
+_MARGINAL_FIGURES = (
+    *("factor_coefficient", "nu", "skew", "loglik", "persistence", "long_run_variance"),
+    *("ljung_box_p", "ljung_box_squared_p"),
+)
+_TAIL_FIGURES = ("threshold", "mass", "shape", "scale", "fit_p")
+_COPULA_FIGURES = (
+    *("nu", "loglik", "mean_correlation", "tail_dependence", "aic_gaussian", "aic_t"),
+    *("dcc_alpha", "dcc_beta", "market_variance", "shrinkage", "repair_size"),
+)
 
 Key = Mapping[str, Any]
 
@@ -96,16 +108,15 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
     _add_positions(tables, key, plan)
     for horizon in range(len(forecast.measures)):
         _add_measures(tables, key, forecast, horizon)
-    model = forecast.fitted.factor_model
-    if copula := implied_copula(model, plan.stores_correlations) if model else forecast.fitted.copula:
-        tables["copulas"].add(key | copula_row(copula))
+    if copula := forecast.fitted.reported_copula(plan.stores_correlations):
+        tables["copulas"].add(key | _copula_row(copula))
         if plan.stores_correlations:
             assets = _texts(factor.label for factor in plan.sample.factors)
             a, b = np.triu_indices(len(assets), 1)
             pairs = copula.correlation[a, b]
             tables["correlations"].add(key, asset_a=assets[a], asset_b=assets[b], correlation=pairs)
     if forecast.by_factor:
-        add_common_factors(tables, key, forecast)
+        forecast.fitted.add_rows(tables, key, forecast.by_factor)
     if forecast.check:
         tables["model_checks"].add(key | vars(forecast.check))
     if forecast.fan is not None:
@@ -205,13 +216,9 @@ def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, h
 def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
     """EVT VaR and ES, (2, rows of risk); NaN where the formula does not apply."""
     plan, simulation = forecast.plan, forecast.plan.recipe.simulation
-    marginals = dict(zip(plan.sample.factors, forecast.fitted.marginals, strict=False))
-    as_fitted = plan.recipe.model.drift == "model"
-    if not marginals or forecast.steps[horizon] != 1 or not (as_fitted or forecast.fitted.factor_model):
+    fits = forecast.fitted.closed_form_marginals() if forecast.steps[horizon] == 1 else ()
+    if not (marginals := dict(zip(plan.sample.factors, fits, strict=False))):
         return np.full((2, forecast.measures[horizon].var.size), np.nan)
-    if not as_fitted:
-        means = zip(marginals.items(), forecast.fitted.dynamics, strict=True)
-        marginals = {factor: replace(marginal, dynamics=dynamics) for (factor, marginal), dynamics in means}
     none = (np.nan, np.nan)
     figures = [
         (evt_risk(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None) or none
@@ -236,7 +243,52 @@ def _add_marginals(tables: Mapping[str, Columns], forecast: Forecast, seen: set[
         }
         if (identity := tuple(key.values())) not in seen:
             seen.add(identity)
-            tables["marginals"].add(key | marginal_row(window, marginal))
+            tables["marginals"].add(key | _marginal_row(window, marginal))
         if plan.detail >= Detail.FULL and (detailed := (*identity, Detail.FULL)) not in seen:
             seen.add(detailed)
-            tables["fit_details"].add(key | detail_row(window, marginal, plan))
+            tables["fit_details"].add(key | _detail_row(window, marginal, plan))
+
+
+def _marginal_row(window: Window, marginal: Marginal) -> dict[str, Any]:
+    return {
+        "first_date": window.dates[0].item(),
+        "n_obs": marginal.n_obs,
+        "volatility_model": marginal.volatility,
+        "engine": marginal.engine,
+        **_figures(marginal.dynamics, _DYNAMICS),
+        **_figures(marginal, _MARGINAL_FIGURES),
+        "at_bound": marginal.at_bound,
+        **_figures(marginal.lower_tail, _TAIL_FIGURES, "lower_"),
+        **_figures(marginal.upper_tail, _TAIL_FIGURES, "upper_"),
+        "status": marginal.status,
+        "note": marginal.note or None,
+    }
+
+
+def _detail_row(window: Window, marginal: Marginal, plan: Plan) -> dict[str, Any]:
+    days_ahead = max(TERM_STRUCTURE_DAYS, plan.recipe.simulation.horizons[-1])
+    series = {
+        "days_before": np.datetime64(plan.key.as_of) - window.dates[1:],
+        "log_returns": window.returns,
+        "sigmas": marginal.sigmas,
+        "residuals": marginal.residuals,
+        "variances_ahead": variance_forecast(marginal, days_ahead),
+    }
+    return {name: values.astype(np.float32) for name, values in series.items()}
+
+
+def _copula_row(copula: Copula) -> dict[str, Any]:
+    return {
+        "family": copula.family,
+        "n_obs": copula.n_obs,
+        **_figures(copula, _COPULA_FIGURES),
+        "repaired": copula.repaired,
+        "note": copula.note or None,
+    }
+
+
+def _figures(fit: object, names: tuple[str, ...], prefix: str = "") -> dict[str, float]:
+    """NaN for a figure, or a whole part of the fit, that this model does not have."""
+    if fit is None:
+        return {prefix + name: np.nan for name in names}
+    return {prefix + name: np.nan if (value := getattr(fit, name)) is None else value for name in names}

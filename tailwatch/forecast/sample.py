@@ -61,10 +61,6 @@ class Sample:
     coverage: Coverage = field(default_factory=Coverage)
 
     @property
-    def has_common_factors(self) -> bool:
-        return self.recipe.method.has_common_factors and bool(self.windows)  # cash has none
-
-    @property
     def factors(self) -> tuple[RiskFactor, ...]:
         return tuple(window.factor for window in self.windows)
 
@@ -127,7 +123,7 @@ def take_sample(
             "Supply a longer history, choose a later date, or leave the asset out."
         )
     windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
-    followers = frozenset(followers if recipe.method.has_common_factors else ())
+    followers = frozenset(followers)
     leading = History(market, spans.keys() - followers) if followers else history
     return Sample(
         as_of, recipe, windows, leading.weekdays_on(as_of), tuple(dict.fromkeys(findings)), followers

@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from tailwatch.factors.scenarios import FactorMoves
-from tailwatch.forecast.fitting import FittedModel
+from tailwatch.forecast.models.base import FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
@@ -44,7 +44,7 @@ class Simulated:
         """On the forecast's own paths, whether or not it reaches that horizon."""
         if horizon in self.monte_carlo.horizons:
             return self.monte_carlo.moves(horizon, self.pieces)
-        return MonteCarlo.of(self.fitted, [horizon]).moves(horizon)
+        return self.fitted.monte_carlo([horizon]).moves(horizon)
 
     def returns(self, horizon: int) -> Vector:
         """The portfolio's, on those paths."""

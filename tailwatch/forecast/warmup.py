@@ -19,9 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.forecast.common_factors import find_common_factors
-from tailwatch.forecast.fitting import FittedModel
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.factor_copula import FactorCopulaModel, find_common_factors
 from tailwatch.forecast.pipeline import measure_risk
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import recipe_for
@@ -77,7 +75,7 @@ def _forecast_without_garch() -> None:
     plan = plan_forecast(portfolio, recipe, portfolio.day_for(None), Detail.FIGURES)
     parts = find_common_factors(plan.sample)
     model = join(parts, [_unfitted(component.lags.surprises) for component in parts.components])
-    monte_carlo = MonteCarlo.of(fitted := FittedModel.of(plan.sample, [], model))
+    monte_carlo = (fitted := FactorCopulaModel(plan.sample, [], model)).monte_carlo()
     measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()], None)
 
 

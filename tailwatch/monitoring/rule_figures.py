@@ -15,8 +15,7 @@ from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
 from tailwatch.forecast.coverage import covered_sample
-from tailwatch.forecast.fitting import FitCache
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan, plan_holdings
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.forecast.supplement import RowsByTable, Simulated
@@ -88,7 +87,7 @@ class RuleFigures:
     def _vars(self, simulated: Simulated) -> tuple[float, float]:
         if self.longer:
             fitted = FitCache(simulated.fitted).fit(self.longer.sample)
-            simulated = Simulated(self.longer, fitted, MonteCarlo.of(fitted, [HORIZON_DAYS]))
+            simulated = Simulated(self.longer, fitted, fitted.monte_carlo([HORIZON_DAYS]))
         if not self.reference:
             return var_without_gain(simulated.plan.holdings, simulated.moves(HORIZON_DAYS)), np.nan
         own, theirs = SharedScenarios(simulated, self.reference).moves(HORIZON_DAYS)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailwatch.analysis.causes import CAUSES, Side, shapley_values, split_change
+from tailwatch.analysis.var_attribution import shapley_values, split_change
+from tailwatch.forecast.models.base import CAUSES, PerFactorModel, Side
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.distributions import Normal, SkewT
 from tailwatch.risk.marginals.dynamics import Dynamics
@@ -33,7 +34,7 @@ def normal_var(weights=(0.5, 0.5), sigma=SIGMA, mean=0.0, rho=0.3, steps=1):
 
 
 def split(before, after):
-    return {cause: part[0] for cause, part in split_change(before, after, [0.99]).items()}
+    return {cause: part[0] for cause, part in split_change(PerFactorModel, before, after, [0.99]).items()}
 
 
 def assert_only(parts, cause, expected, rel=0.03):

@@ -11,7 +11,7 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.moves import parse_moves
 from tailwatch.config.scenarios import Scenario, library
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.recipe import recipe_for
 from tests.instruments import desk
 from tests.instruments.desk import TODAY, walk

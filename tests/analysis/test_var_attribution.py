@@ -9,7 +9,7 @@ from tailwatch.analysis.var_attribution import Pair, StoredForecast, explain_cha
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.errors import InputError
-from tailwatch.forecast.fitting import FitCache
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import recipe_for

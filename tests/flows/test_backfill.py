@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import backfill_chunks, fitting
+from tailwatch.forecast import backfill_chunks
+from tailwatch.forecast.models import factor_copula
 from tailwatch.system import start_child
 from tailwatch.tasks import process_pool
 
@@ -100,13 +101,13 @@ def test_bad_windows_are_named_and_the_rest_go_on(project):
 
 
 def test_an_unexpected_error_is_recorded_and_exits_1(project, monkeypatch):
-    def fail_once(sample, find_common_factors=fitting.find_common_factors):
+    def fail_once(sample, find_common_factors=factor_copula.find_common_factors):
         if str(sample.as_of) == "2021-07-01":
             raise ArithmeticError("no such luck")
         return find_common_factors(sample)
 
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "find_common_factors", fail_once)
+        patch.setattr(factor_copula, "find_common_factors", fail_once)
         outcome = project.run("backfill", *SPAN)
     assert (outcome.code, "ArithmeticError: no such luck" in outcome.err) == (1, True)
     assert "Made 1 forecasts" in project.run("backfill", *SPAN).ok().out

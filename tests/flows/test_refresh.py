@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailwatch.forecast import fitting
+from tailwatch.flows.workers import Workers
+from tailwatch.forecast.models import base, factor_copula
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.projects import tailwatch
 
@@ -83,9 +84,9 @@ def test_a_revised_price_replaces_the_series_and_corrects_outcomes(project):
 
 def test_portfolios_and_models_share_their_fits(project, monkeypatch):
     fitted = []
-    fit_window = fitting.fit_window
+    fit_window = base.fit_window
     monkeypatch.setattr(
-        fitting, "fit_window", lambda window: fitted.append(window.factor.name) or fit_window(window)
+        base, "fit_window", lambda window: fitted.append(window.factor.name) or fit_window(window)
     )
     project.append("[portfolios.pair]\nweights = { A = 1, B = -1 }")
     project.append('[models.drifting]\nwindow = 300\ndrift = "sample"')
@@ -93,6 +94,28 @@ def test_portfolios_and_models_share_their_fits(project, monkeypatch):
     project.run("run").ok()
     assert sorted(filter(str.isupper, fitted)) == ["A", "B", "C"]  # the others load the kernels
     assert len(project.view("copulas")) == 4
+
+
+def test_each_stage_of_a_fit_is_a_task_and_one_that_fails_spares_other_models(project, monkeypatch):
+    def fail_on_a_pair(sample, find=factor_copula.find_common_factors):
+        if sample.factors[0].name == "B":
+            raise ArithmeticError("no such luck")
+        return find(sample)
+
+    def submit(self, task, submit=Workers.submit, **arguments):
+        names.append(task.name)
+        return submit(self, task, **arguments)
+
+    names = []
+    monkeypatch.setattr(factor_copula, "find_common_factors", fail_on_a_pair)
+    monkeypatch.setattr(Workers, "submit", submit)
+    project.append("[portfolios.pair]\nweights = { B = 1, C = 1 }")
+    project.append('[models.papers]\nwindow = 300\nmethod = "copula"')
+    assert "ArithmeticError: no such luck" in project.run("run").err
+    assert project.view("failures")[["portfolio", "model"]].to_numpy().tolist() == [["pair", "default"]]
+    assert len(project.view("copulas")) == 3
+    stages = ["find-common-factors", "fit-marginal", "fit-component", "fit-factor-copula", "fit-copula"]
+    assert list(dict.fromkeys(names)) == [*stages, "draw-fan", "simulate-paths"]
 
 
 def test_a_broken_portfolio_does_not_stop_the_others(project):

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from tailwatch.config import model as model_settings
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
@@ -15,11 +16,10 @@ from tailwatch.forecast.recipe import recipe_for
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
-from tailwatch.models.method import methods
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 
-METHODS = [name for name, method in methods().items() if not method.filters_portfolio]
+METHODS = [name for name in model_settings.METHODS if name != "top-down"]  # which takes only spot holdings
 TODAY = date(2023, 11, 15)
 # US Treasury par yields of that day.
 PAR = {

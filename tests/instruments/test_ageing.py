@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.forecast.fitting import FitCache
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import daily_returns
 from tailwatch.portfolio.revalue import revalue
 from tests.instruments.desk import DAYS, TODAY, gain, marked, market, plan, portfolio, walk, yields
@@ -54,7 +53,7 @@ def test_a_running_rate_was_fixed_on_the_curve_of_its_first_day():
 
 def simulated(terms, horizons=(1, 2, 10)):
     planned = plan(portfolio(MOVING, {"X": terms}, {"X": 1, "S": 1e-9}), horizons=horizons, method="copula")
-    return planned.holdings, MonteCarlo.of(FitCache().fit(planned.sample))
+    return planned.holdings, FitCache().fit(planned.sample).monte_carlo()
 
 
 def gains(held, moves):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.forecast.fitting import FitCache
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.portfolio.revalue import revalue
 from tests.instruments.desk import METHODS, TODAY, market, plan, portfolio, walk, yields
@@ -44,7 +43,7 @@ def var_of(quantities, currency="USD", **model):
 def test_parity_holds_and_a_long_option_loses_no_more_than_its_premium(method):
     names = ["AMERICAN", "CALL", "PUT", "WORTHLESS"]
     planned = plan(portfolio(MARKET, TERMS, dict.fromkeys(names, 1)), method=method)
-    held, monte_carlo = planned.holdings, MonteCarlo.of(FitCache().fit(planned.sample))
+    held, monte_carlo = planned.holdings, FitCache().fit(planned.sample).monte_carlo()
     for horizon in monte_carlo.horizons:
         moves = monte_carlo.moves(horizon)
         later = Scenarios(TODAY, held.today.levels, moves)

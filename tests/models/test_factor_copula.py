@@ -7,7 +7,7 @@ from scipy import stats
 
 from tailwatch import estimate_risk
 from tailwatch.config.model import Model
-from tailwatch.forecast import plan
+from tailwatch.forecast.models.factor_copula import FactorCopulaModel
 from tailwatch.risk.factor_model import simulation
 from tests.risk.factor_model.markets import DAYS, normal, stocks
 
@@ -50,7 +50,7 @@ def test_marginals_and_correlations_still_describe_the_assets(prices, result):
 
 def test_paths_that_are_too_many_to_keep_give_the_same_figures(prices, result, monkeypatch):
     monkeypatch.setattr(simulation, "MAX_KEPT_MOVES", 150_000)
-    monkeypatch.setattr(plan, "MAX_ASSETS_WITH_EVERY_PAIR", 5)
+    monkeypatch.setattr(FactorCopulaModel, "max_assets_with_every_pair", 5)
     again = estimate_risk(prices, model=NEW, **QUICK)
     for view in ("risk", "contributions", "path_quantiles", "factor_risk"):
         pd.testing.assert_frame_equal(getattr(again, view), getattr(result, view), check_exact=True)

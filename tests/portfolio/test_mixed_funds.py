@@ -11,9 +11,8 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.proxies import Proxy
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.forecast.fitting import FitCache
 from tailwatch.forecast.group_risk import plan_group_risk
-from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.forecast.supplement import Simulated
 from tailwatch.portfolio.portfolio import Portfolio
@@ -131,7 +130,7 @@ def test_a_currency_that_is_only_sold_forward_has_a_group():
     planned = plan(fund, method="historical")
     fitted = FitCache().fit(planned.sample)
     groups = plan_group_risk(fund, planned, ((1, 0.99),))
-    rows = groups.rows(Simulated(planned, fitted, MonteCarlo.of(fitted)))[groups.table]
+    rows = groups.rows(Simulated(planned, fitted, fitted.monte_carlo()))[groups.table]
     (yen,) = (row for row in rows if row["group_name"] == "JPY")
     figures = [yen[key] for key in ("exposure", "gross_exposure", "n_positions", "var")]
     assert figures == pytest.approx([-0.3, 0.3, 0, 0])

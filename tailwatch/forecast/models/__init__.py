@@ -1,0 +1,1 @@
+"""Each family of models has a file here, with a subclass of `FittedModel`."""

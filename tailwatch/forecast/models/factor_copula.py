@@ -1,0 +1,270 @@
+"""This module holds the default model: common factors and remainders, their marginals, and a copula."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.columns import Columns
+from tailwatch.forecast.digests import digest
+from tailwatch.forecast.models.base import (
+    CAUSES,
+    Fit,
+    FitCache,
+    FittedModel,
+    Following,
+    Resampler,
+    Side,
+    revalue_each,
+)
+from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.forecast.sample import Sample, Window
+from tailwatch.portfolio.revalue import waypoints
+from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
+from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.factor_model.conditional import Conditioned
+from tailwatch.risk.factor_model.decomposition import Component, Decomposition, decompose, fit_component
+from tailwatch.risk.factor_model.model import FactorModel, join
+from tailwatch.risk.factor_model.resampling import refitted
+from tailwatch.risk.factor_model.series import Kind, Series
+from tailwatch.risk.factor_model.simulation import MAX_KEPT_MOVES, FactorSimulator
+from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.spec import MarginalSpec
+from tailwatch.risk.simulation.kernels import Array
+from tailwatch.risk.simulation.measures import Measures, measure, smoothed_var
+
+NAMES_OF_A_FACTOR = 4
+
+
+@dataclass(frozen=True, eq=False)
+class FactorMonteCarlo(MonteCarlo):
+    """A FactorMonteCarlo can draw any risk factor or common factor alone, on the same paths."""
+
+    simulator: FactorSimulator
+
+    def moves_of(self, needed: Collection[RiskFactor], horizon: int) -> FactorMoves:
+        rows = np.flatnonzero([factor in needed for factor in self.factors])
+        if len(rows) * self.paths > MAX_KEPT_MOVES:
+            return self.moves(horizon)
+        drawn = self.simulator.draw(rows, [self.steps_by[horizon - 1]], range(self.paths), self.seed)
+        moves = replace(self, horizons=[horizon]).moves(horizon, [drawn])
+        return replace(moves, factors=tuple(self.factors[row] for row in rows))
+
+    def paired_with(self, other: MonteCarlo) -> Self:
+        if not isinstance(other, FactorMonteCarlo):  # only cash was held on that day
+            return self
+        return replace(self, simulator=self.simulator.dealt_like(other.simulator.model))
+
+    def risk_by_factor(self, whole: Sequence[Measures], confidences: Sequence[float]) -> Iterator[Measures]:
+        for horizon, returns in zip(self.horizons, (each.returns for each in whole), strict=True):
+            rows, steps = self.simulator.model.factor_rows, self.steps_by[horizon - 1]
+            drawn = self.simulator.draw(rows, [steps], range(len(returns)), self.seed)
+            moves = drawn.log_returns[0].astype(np.float64)
+            moves -= moves.mean(axis=1, keepdims=True)
+            explained = np.linalg.lstsq(moves @ moves.T, moves @ returns)[0][:, None] * moves
+            yield measure(_Sources(np.vstack([explained, returns - explained.sum(axis=0)])), confidences)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorCopulaModel(FittedModel):
+    """A FactorCopulaModel moves the risk factors through common factors. `marginals` only describe them."""
+
+    family = "factor-copula"
+    simulation_type = FactorMonteCarlo
+    can_condition = True
+    keeps_paths = True
+    max_assets_with_every_pair: ClassVar[int] = 500
+
+    factor_model: FactorModel
+
+    @classmethod
+    def stages(cls, sample: Sample, fits: FitCache, known: Sequence[Marginal] = ()) -> Iterator[list[Fit]]:
+        """Yield each stage's fits. `known` has the marginals of the first components, if they are made."""
+        key = digest([(w.fit_id, w.factor in sample.followers) for w in sample.windows])
+        search = [Fit("find-common-factors", (key, "factors"), partial(find_common_factors, sample))]
+        yield search
+        (parts,) = fits.results(search)
+        components = [
+            Fit("fit-component", (key, row), partial(_fit_component, part, sample.recipe.marginal), part.name)
+            for row, part in enumerate(parts.components)
+        ][len(known) :]
+        yield components
+        marginals = [*known, *fits.results(components)]
+        yield [Fit("fit-factor-copula", (key, "copula"), partial(join, parts, marginals))]
+
+    @classmethod
+    def fit_to_simulate(cls, sample: Sample, fits: FitCache, own: FittedModel | None) -> Self:
+        model = own.factor_model if isinstance(own, cls) else None  # a model of cash has no components
+        known = model.marginals[: model.decomposition.leading] if model else ()
+        *_, copula = cls.stages(sample, fits, known)
+        return cls(sample, [], *fits.results(copula))
+
+    def simulator(self, active: Flags | None, steps: int) -> FactorSimulator:
+        model, bound = self.sample.recipe.model, self.sample.recipe.simulation.move_bound
+        carries_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
+        return FactorSimulator(self.factor_model, self.sample.as_of.weekday(), bound, carries_mean)
+
+    def condition(self, given: Mapping[int, float], paths: int) -> Following:
+        one_day, simulator = self.monte_carlo([1]), self.simulator(None, 1)
+        drawn = Conditioned.of(simulator, given, one_day.steps_by[0], paths, one_day.seed)
+        if beyond := self.beyond_data(given, drawn.sigmas, drawn.probability):
+            return Following(drawn.probability, beyond)
+        return Following(drawn.probability, None, drawn.moves(simulator.series_rows).astype(np.float64))
+
+    @staticmethod
+    def swap_parts(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
+        """Mix the two days' paths rather than their models, since their common factors need not match."""
+        holdings = [side.holdings.within(kept) for side in sides]
+        calendars = [side.monte_carlo.calendar_days_by for side in sides]
+        by_calendar = list(zip(*(s.monte_carlo.moves_on_calendars(calendars) for s in sides), strict=True))
+        on_the_way = []
+        for held, both in zip(holdings, by_calendar, strict=True):
+            wanted = waypoints(held, int(both[0].days))
+            then, now = (moves.on_the_way(wanted) if moves.on_the_way else {} for moves in both)
+            on_the_way.append({day: _mixtures([then[day], now[day]], sorted(wanted[day])) for day in then})
+        corners, choices = np.empty((*(2,) * len(CAUSES), len(confidences))), product((0, 1), repeat=4)
+        for (tails, dependence, mean, volatility), mixed in zip(
+            choices, _mixtures(by_calendar[0], sorted(kept)), strict=True
+        ):
+            dated = [
+                _dated(mixed, int(both[0].days), {day: next(mixtures) for day, mixtures in earlier.items()})
+                for both, earlier in zip(by_calendar, on_the_way, strict=True)
+            ]
+            var = smoothed_var(revalue_each(holdings, dated), confidences, drawn=True)
+            corners[:, mean, volatility, tails, dependence] = var
+        return corners
+
+    def residual_dates(self) -> list[Integers]:
+        parts = self.factor_model.decomposition
+        return [parts.calendar.origin + component.track.days[1:] for component in parts.components]
+
+    def resampler(self) -> Resampler:
+        return self._refit
+
+    def _refit(self, picks: Sequence[Integers], drawn: Integers) -> Self:
+        spec = self.sample.recipe.marginal
+        assert spec is not None
+        return replace(self, factor_model=refitted(self.factor_model, spec, picks, drawn))
+
+    def remarks(self) -> list[str]:
+        """Name each component whose fit fell back, unless the marginal of its own series did too."""
+        own = zip(self.sample.factors, self.marginals, strict=False)
+        told = {factor.label for factor, fit in own if fit.status != "ok"}
+        parts = zip(self.factor_model.decomposition.components, self.factor_model.marginals, strict=True)
+        return [
+            f"{part.name}, in the factor model: {fit.status}. {fit.note}"
+            for part, fit in parts
+            if fit.status != "ok" and part.name not in told
+        ]
+
+    def closed_form_marginals(self) -> Sequence[Marginal]:
+        with_drift = zip(self.marginals, self.dynamics, strict=True)
+        return [replace(marginal, dynamics=dynamics) for marginal, dynamics in with_drift]
+
+    def reported_copula(self, every_pair: bool) -> Copula:
+        """Return the series' correlations for the next day. A large book's means need only some of them."""
+        model, rows = self.factor_model, np.arange(len(self.sample.windows))
+        step = 1 if every_pair else -(-len(rows) // self.max_assets_with_every_pair)
+        days = len(model.decomposition.calendar.joint)
+        if len(rows) == 1:
+            return Copula("independent", np.eye(1), n_obs=days)
+        return Copula("t", model.correlation(rows[::step]), model.copula.nu, np.nan, days)
+
+    def add_rows(
+        self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[Measures]
+    ) -> None:
+        model, simulation = self.factor_model, self.sample.recipe.simulation
+        parts, loadings = model.decomposition, model.factor_loadings()
+        names = np.array([one.name for one in parts.series], dtype=object)
+        sizes = np.array([one.moves.std() or 1.0 for one in parts.series])
+        for index, (share, marginal) in enumerate(zip(parts.factor_shares, model.marginals, strict=False)):
+            factor = {**key, "factor": index + 1}
+            closest = np.argsort(-np.abs(loadings[:, index] / sizes).round(9), kind="stable")
+            row = {
+                "variance_share": float(share),
+                "next_sigma": marginal.dynamics.next_sigma,
+                "persistence": marginal.persistence,
+                "closest_assets": ", ".join(names[closest[:NAMES_OF_A_FACTOR]]),
+            }
+            tables["common_factors"].add(factor | row)
+            tables["factor_loadings"].add(factor, asset=names, loading=loadings[:, index])
+        sources = [*(one.name for one in parts.components[: parts.factors]), "specific"]
+        for days, measures in zip(simulation.horizons, by_factor, strict=True):
+            tables["factor_risk"].add(
+                {**key, "horizon_days": days},
+                source=np.array(sources, dtype=object).repeat(len(simulation.confidence)),
+                confidence=np.tile(simulation.confidence, len(sources)),
+                var=measures.var[1:].ravel(),
+                es=measures.es[1:].ravel(),
+                component_var=measures.component_var.ravel(),
+                component_es=measures.component_es.ravel(),
+            )
+
+
+def find_common_factors(sample: Sample) -> Decomposition:
+    return decompose([_series(window, window.factor in sample.followers) for window in sample.windows])
+
+
+def _series(w: Window, follower: bool) -> Series:
+    kind: Kind = ("log" if w.factor.kind == "vol" else "price") if w.factor.in_logs else "difference"
+    return Series(w.factor.label, w.dates, w.returns, w.weekdays, kind, follower, w.regressor)
+
+
+def _fit_component(component: Component, spec: MarginalSpec | None) -> Marginal:
+    assert spec is not None
+    try:
+        return fit_component(component, spec)
+    except InputError as error:
+        raise InputError(f"{component.name}, after the common factors: {error}") from None
+
+
+def _mixtures(both: Sequence[FactorMoves], factors: list[RiskFactor]) -> Iterator[FactorMoves]:
+    """Yield moves with tails, dependence, mean and volatility from either day; the last changes fastest.
+
+    Each risk factor's draws have a mean, a standard deviation and a shape. Their ranks are the dependence.
+    """
+    means, deviations, shapes, ranks = [], [], [], []
+    for moves in both:
+        row_of = {factor: row for row, factor in enumerate(moves.factors)}
+        drawn = moves.pieces[0].take([row_of[factor] for factor in factors], axis=0)
+        means.append(drawn.mean(axis=1, keepdims=True))
+        deviations.append(drawn.std(axis=1, keepdims=True) + np.float32(1e-30))
+        order = drawn.argsort(axis=1)
+        shapes.append((np.take_along_axis(drawn, order, axis=1) - means[-1]) / deviations[-1])
+        ranks.append(np.empty(order.shape, np.int32))
+        np.put_along_axis(ranks[-1], order, np.arange(order.shape[1]), axis=1)
+    for shape, rank in product(shapes, ranks):
+        shocks = np.take_along_axis(shape, rank, axis=1)
+        for mean, deviation in product(means, deviations):
+            yield FactorMoves(tuple(factors), [mean + deviation * shocks], simulated=True)
+
+
+def _dated(moves: FactorMoves, days: int, passed: dict[int, FactorMoves]) -> FactorMoves:
+    return replace(moves, days=days, on_the_way=lambda _: passed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sources:
+    """_Sources are parts (sources, scenarios) that add up to a portfolio's returns, measured as positions."""
+
+    parts: Matrix
+
+    @property
+    def weights(self) -> Vector:
+        return np.ones(len(self.parts))
+
+    def __len__(self) -> int:
+        return int(self.parts.shape[1])
+
+    def by_position(self, total: Array) -> Iterator[Array]:
+        total += self.parts.sum(axis=0)
+        yield self.parts.copy()
+
+    def among(self, scenarios: Integers) -> "_Sources":
+        return _Sources(self.parts[:, scenarios])

@@ -1,1 +1,0 @@
-"""The methods that a `[models.NAME]` table can name, one file each."""
