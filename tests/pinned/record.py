@@ -8,7 +8,6 @@ the views and columns that were added since.
 
 import argparse
 import json
-import math
 import os
 import subprocess
 import sys
@@ -18,9 +17,9 @@ from zlib import crc32
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from tests.pinned import default_model
+from tests.pinned.arithmetic import WITHOUT_AVX512, arithmetic, has_avx512
 from tests.pinned.cases import CASES, instant_tables, stored_tables
 
 PINNED = Path(__file__).with_name("figures.json")
@@ -37,29 +36,6 @@ _FREE = [
 # These hash the last bits of bootstrapped rates, proxies' returns and prices, in which processors differ.
 _HASHED_BITS = ["fit_id", "fingerprint"]
 DIGESTS = "digests under arithmetic "
-WITHOUT_AVX512 = {
-    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512F AVX512_SKX AVX512_ICL AVX512_SPR",
-    "OPENBLAS_CORETYPE": "Haswell",
-}
-
-
-def arithmetic():
-    """Return a checksum of how this process rounds elementary functions and matrix products."""
-    x = np.arange(1, 4097) / 2731
-    square = x.reshape(64, 64)
-    results = [
-        np.log(x),
-        np.exp(x),
-        np.log1p(x),
-        np.expm1(x),
-        x**x,
-        ndtr(x),
-        square @ square,
-        square @ x[:64],
-    ]
-    results += [np.array([function(one) for one in x]) for function in (math.log, math.exp)]
-    results += [np.array([x[:length] @ x[-length:] for length in range(1, 300)])]
-    return f"{crc32(b''.join(one.tobytes() for one in results)):08x}"
 
 
 def summary_of(tables):
@@ -169,7 +145,7 @@ def main():
     write(pinned)
     # A processor with AVX-512 can also give the digests of one without it.
     again = [case for case in arguments.cases if case in default_model.CASES]
-    if again and not arguments.add and np._core._multiarray_umath.__cpu_features__.get("AVX512F"):
+    if again and not arguments.add and has_avx512():
         command = [sys.executable, "-m", "tests.pinned.record", "--add", *again]
         subprocess.run(command, env=os.environ | WITHOUT_AVX512, check=True)
 

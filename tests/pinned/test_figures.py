@@ -7,12 +7,12 @@ from math import sqrt
 import pytest
 
 from tests.pinned import default_model
+from tests.pinned.arithmetic import arithmetic
 from tests.pinned.cases import CASES, PATHS, instant_tables, stored_tables
 from tests.pinned.record import (
     DIGESTS,
     PINNED,
     SAMPLED,
-    arithmetic,
     hashed_bits_of,
     summary_of,
     whole_summary_of,

@@ -4,6 +4,8 @@ import json
 import math
 import os
 import shutil
+import subprocess
+import sys
 from unittest.mock import patch
 from zlib import crc32
 
@@ -11,12 +13,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tailwatch
 from tailwatch.warehouse import Warehouse
-from tests.fixtures.make_warehouse import digest_of, set_up_abroad
+from tests.fixtures.make_warehouse import (
+    DEMO_FIRST_DAY,
+    DEMO_LAST_DAY,
+    DEMO_NEXT_DAY,
+    digest_of,
+    set_up_abroad,
+    set_up_demo,
+)
 from tests.installing import ROOT
+from tests.pinned.arithmetic import WITHOUT_AVX512, has_avx512
 
 FIXTURES = ROOT / "tests" / "fixtures"
 RELEASED = ["format-1", "format-1-abroad"]
+DEMO = "format-1-demo"
 STORED_DAYS = ("backfill", "--from", "2021-07-01", "--to", "2021-07-13")
 NEXT_DAY = pd.Timestamp("2021-07-14")
 # The fingerprints in format-1 hash log returns as glibc rounds them; with AVX-512, NumPy rounds 4% otherwise.
@@ -74,7 +86,7 @@ def records_in(project):
     )
 
 
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", [*RELEASED, DEMO])
 def test_it_opens_whole(tmp_path, name):
     expected = json.loads((FIXTURES / f"{name}.json").read_text())
     warehouse = Warehouse(shutil.copytree(FIXTURES / name, tmp_path / "results"))
@@ -116,3 +128,64 @@ def test_a_price_in_a_new_currency_redoes_no_day_and_splits_no_record(project, n
     assert_no_day_is_computed_again(project, name)
     assert_the_next_day_joins_each_record(project, records)
     assert "london" in set(records_in(project)["portfolio"])
+
+
+@pytest.fixture
+def demo(project):
+    """The demo's fund, with its bond, future, option, limits and rules, as the second release stored it."""
+    shutil.copytree(FIXTURES / DEMO, project.results)
+    set_up_demo(project, DEMO_LAST_DAY)
+    return project
+
+
+def assert_the_stored_days_stand(project):
+    """No table of the release has gained or lost a row on those days, but for their new outcomes."""
+    tables = json.loads((FIXTURES / f"{DEMO}.json").read_text())["tables"]
+    with Warehouse(project.results).snapshot() as snapshot:
+        for table, (columns, *digest) in tables.items():
+            if "as_of" in columns.split() and table not in ("realized", "active_realized"):
+                stored = f"{table} WHERE as_of <= '{DEMO_LAST_DAY}'"
+                assert digest_of(snapshot, stored, columns.split()) == digest, table
+
+
+def test_the_demo_gives_its_figures_again(demo):
+    for run in demo.sql("SELECT DISTINCT run_id FROM history.forecasts")["run_id"]:
+        checked = tailwatch.Project(demo.config).verify(run)
+        assert len(checked) > 0
+        assert checked["agrees"].all()
+    demo.run("verify").ok()
+    demo.run("report").ok()
+
+
+def test_the_demo_continues_on_the_next_day(demo):
+    (record,) = records_in(demo).itertuples()
+    set_up_demo(demo, DEMO_NEXT_DAY)
+    demo.run("run").ok()
+    assert_the_stored_days_stand(demo)
+    for flag in ("--no-assets", "--active"):
+        scores = demo.run("backtest", flag, "--horizon", 1, "--confidence", 0.99, "--format", "csv").frame()
+        assert scores[["settings_hash", "n_forecasts"]].values.tolist() == [
+            [record.settings_hash, record.days + 1]
+        ]
+    for view in ("group_risk", "active_risk", "limit_uses", "compliance"):
+        counts = demo.sql(f"SELECT as_of, count(*) AS n FROM {view} GROUP BY ALL ORDER BY ALL")
+        assert counts["as_of"].iloc[-1] == pd.Timestamp(DEMO_NEXT_DAY), view
+        assert counts["n"].iloc[-1] >= counts["n"].iloc[-2], view
+    demo.run("verify").ok()
+
+
+def test_a_backfill_computes_no_day_of_the_demo_again(demo):
+    """Its fingerprints hash the last bits of rates and prices, so this process must round as that one did."""
+    variables = WITHOUT_AVX512 if has_avx512() else {}
+    asked = [sys.executable, "-m", "tests.pinned.arithmetic"]
+    found = subprocess.check_output(asked, cwd=ROOT, env=os.environ | variables, text=True).strip()
+    if found != json.loads((FIXTURES / f"{DEMO}.json").read_text())["arithmetic"]:
+        pytest.skip("this processor rounds in its own way")
+    records = records_in(demo)
+    set_up_demo(demo, DEMO_NEXT_DAY)
+    with patch.dict(os.environ, variables):
+        backfill = demo.spawn("backfill", "--from", DEMO_FIRST_DAY, "--to", DEMO_NEXT_DAY)
+    errors = backfill.communicate()[1]
+    assert backfill.returncode == 0, errors
+    assert_the_stored_days_stand(demo)
+    assert records_in(demo).to_dict("list") == records.assign(days=records["days"] + 1).to_dict("list")
