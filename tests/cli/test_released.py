@@ -1,12 +1,17 @@
-"""What the release accepted is still accepted."""
+"""What the releases accepted is still accepted.
+
+released.txt has the commands of commit 818f8d7, and interface.txt the whole interface of 65cc9ee.
+"""
 
 from pathlib import Path
 
 import pytest
 
+from tests.cli.interface import RELEASED_INTERFACE, interface
 from tests.cli.test_examples import COMMANDS
 
 RELEASED = dict(line.split(":") for line in Path(__file__).with_name("released.txt").read_text().splitlines())
+INTERFACE = dict(line.split(":", 1) for line in RELEASED_INTERFACE.read_text().splitlines())
 
 
 def usage(command):
@@ -24,3 +29,10 @@ def test_a_released_command_keeps_its_options_and_requires_no_more(name):
     accepted = {word.rstrip("!") for word in now} | {word.rstrip("*!") for word in now}
     assert {word.rstrip("!") for word in then} <= accepted
     assert {word for word in now if word.endswith("!")} <= then
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_a_released_interface_accepts_the_same_values_and_requires_no_more(name):
+    then, now = set(INTERFACE[name].split()), set(interface(name.split()[0])[name])
+    assert {word for word in then - now if not word.endswith("!")} == set()
+    assert {word for word in now - then if word.endswith("!")} == set()
