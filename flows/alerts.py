@@ -11,9 +11,10 @@ from filelock import FileLock
 
 from tailwatch.application.alerts import raise_alerts
 from tailwatch.application.runs import Run
+from tailwatch.application.summary import RunSummary
 from tailwatch.config.operations import Alerts
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
-from tailwatch.flows.summary import RunSummary
 from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.rows import tabulate
 from tailwatch.monitoring.alert_rules import Alert, of_failures
@@ -43,7 +44,7 @@ def record_breakdown(run: Run, summary: RunSummary, day: date, error: Exception)
             store_forecasts(transaction, [tabulate(f for f in summary.failures if f.key not in stored)])
             raised = raise_alerts(transaction, run, [], summary.failures)
     except Exception as second:
-        summary.warn(f"The failure could not be stored: {second}")
+        summary.tell([warning("failure_not_stored", f"The failure could not be stored: {second}")])
         alerts = list(of_failures(summary.failures))
         summary.alerts += alerts
         _send_unstored(settings.alerts, settings.warehouse.parent, run.run_id, alerts)
@@ -69,7 +70,7 @@ def deliver(run: Run, summary: RunSummary) -> None:
     alerts = run.settings.alerts
     for channel in alerts.channels if alerts and run.warehouse.exists else ():
         with (
-            summary.despite_failure(f"Alerts for {channel} are left for the next run"),
+            summary.despite_failure("alerts_not_sent", f"Alerts for {channel} are left for the next run"),
             FileLock(run.warehouse.path / ".sending.lock", SENDING_LOCK_SECONDS, fallback_to_soft=False),
         ):
             _deliver_on(channel, run, summary)
@@ -84,7 +85,7 @@ def _deliver_on(channel: str, run: Run, summary: RunSummary) -> None:
     keyed = {_key(raised_by, alert): alert for alert, raised_by, _ in owed}
     errors = call(send_alerts, channel, run.settings.alerts, run.settings.warehouse.parent.name, keyed)
     if problem := _problem(channel, errors):
-        summary.warn(f"{problem} The next run tries again.")
+        summary.tell([warning("alerts_not_sent", f"{problem} The next run tries again.")])
     before = {alert.alert_id: error for alert, _, error in owed}
     if news := {alert_id: now for alert_id, now in errors.items() if now is None or now != before[alert_id]}:
         with run.transaction() as transaction:
@@ -97,7 +98,7 @@ def _send_unstored(settings: Alerts | None, folder: Path, run_id: str, alerts: S
     for channel in settings.channels:
         errors = call(send_alerts, channel, settings, folder.name, {_key(run_id, a): a for a in alerts})
         if problem := _problem(channel, errors):
-            logger.warning("%s", problem)
+            log(logger, warning("alerts_not_sent", problem))
 
 
 def _key(raised_by: str, alert: Alert) -> str:

@@ -4,12 +4,12 @@ import logging
 import re
 from collections.abc import Iterable
 
-import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
-from tailwatch.flows.summary import RunSummary
+from tailwatch.application.summary import RunSummary
+from tailwatch.diagnostics import describe
 from tailwatch.report.wording import money, percent
-from tailwatch.warehouse.records.selected import read_view
+from tailwatch.warehouse.records.results import read_view
 from tailwatch.warehouse.warehouse import Warehouse
 from tailwatch.wording import first_few, level
 
@@ -29,6 +29,7 @@ def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
 
 
 def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
+    told = [*summary.diagnostics, *summary.warnings_of_days()]
     lines = [
         f"# Refresh {summary.status.replace('_', ' ')}",
         "",
@@ -37,7 +38,7 @@ def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
         *_section("Failures", summary.describe_failures()),
         *_section("Alerts", (alert.message for alert in summary.alerts)),
         *_risk(warehouse, summary),
-        *_section("Warnings", [*summary.warnings, *summary.describe_findings()]),
+        *_section("Warnings", describe(one for one in told if one.severity != "note")),
     ]
     return "\n".join(lines)
 
@@ -46,7 +47,7 @@ def _risk(warehouse: Warehouse, summary: RunSummary) -> list[str]:
     if not summary.latest:
         return []
     with warehouse.snapshot() as snapshot:
-        risk = read_view(snapshot, "risk", pd.DataFrame(map(vars, summary.latest)))
+        risk = read_view(snapshot, "risk", summary.latest)
     rows = [
         f"| {_plain(row.portfolio)} | {_plain(row.model)} | {row.as_of:%Y-%m-%d} | {row.horizon_days} "
         f"| {level(row.confidence)} | {percent(row.var)} | {percent(row.es)} "

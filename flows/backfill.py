@@ -8,13 +8,13 @@ from datetime import date
 from prefect import flow
 from prefect.futures import PrefectFuture
 
-from tailwatch.application.supplements import with_supplements
+from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import load_settings
-from tailwatch.flows.loading import load_portfolios, load_recipes, start_run
+from tailwatch.flows.loading import start_recording
 from tailwatch.flows.progress import report_progress
-from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import Workers, prompt_thread_switches, start_workers
 from tailwatch.forecast.backfill_chunks import Chunk, plan_chunks, schedule_days
+from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.results import ForecastRows
 from tailwatch.forecast.rows import tabulate
 from tailwatch.tasks.calling import call
@@ -39,27 +39,25 @@ def backfill(
     correlations: bool = False,
     offline: bool = False,
     daily_from: date | None = None,
+    recompute: bool = False,
 ) -> RunSummary:
     """Forecast each day from `first` to `last` that is not stored yet, committing as it goes.
 
-    A day whose prices cannot be used is recorded in `failures`, and the others go on.
-    From `daily_from` on, `every` leaves out no day.
+    A day whose prices cannot be used is recorded in `failures`, and the others go on. From `daily_from` on,
+    `every` leaves out no day. With `recompute`, days that an earlier revision of the method made are redone.
     """
     settings = load_settings(config)
-    run = start_run("backfill", settings)
-    portfolios = load_portfolios(settings, last, offline)
-    schedule = schedule_days(portfolios, first, last, every, daily_from or date.max)
-    stored = StoredForecasts(run.warehouse, first, last)
-    chunks = plan_chunks(
-        schedule,
-        load_recipes(run, portfolios),
-        lambda portfolio, plan: stored.left_of(with_supplements(settings, portfolio, plan)),
-        correlations,
-    )
+    recorder = start_recording("backfill", settings, last, offline)
+    summary, stored = recorder.summary, StoredForecasts(settings, first, last, recompute)
+    schedule = schedule_days(list(recorder.portfolios.values()), first, last, every, daily_from or date.max)
 
-    summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
-    run.status = "unfinished"
-    uncommitted: list[ForecastRows] = []
+    def left_of(plan: Plan) -> list[Plan]:
+        to_do = recorder.still_to_do([plan], stored)
+        # Here, while the day's holdings are still marked.
+        recorder.run_scenarios(one for one in to_do if not one.is_stored)
+        return to_do
+
+    chunks = plan_chunks(schedule, recorder.recipes(), left_of, correlations)
     committed_at, days_done = time.monotonic(), 0
     with (
         start_workers(settings.compute, workers) as runner,
@@ -67,20 +65,16 @@ def backfill(
         prompt_thread_switches(),
     ):
         for chunk, batches in _computed(chunks, len(schedule), runner, processes):
-            summary.kept += [plan.key for plan in chunk.done]
-            summary.note_findings([*chunk.done, *chunk.to_do])
             for rows in batches:
-                summary.count(rows)
-            uncommitted += batches
+                recorder.add(rows)
             days_done += chunk.days
             report_progress("Backfilling days", days_done, len(schedule))
             if (summary.made or chunk.to_do) and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
-                call(commit, run, portfolios, date.max, uncommitted)
-                uncommitted, committed_at = [], time.monotonic()
+                call(commit, recorder, finished=False)
+                committed_at = time.monotonic()
 
-    run.status = summary.status
-    if run.status != "failed":
-        call(commit, run, portfolios, date.max, uncommitted, None, (first, last))
+    if summary.status != "failed":
+        call(commit, recorder, covered=(first, last))
     if summary.status == "failed" or not all(failure.bad_input for failure in summary.failures):
         raise RunFailed(summary)
     return summary
@@ -104,5 +98,5 @@ def _computed(
 
 
 def _rows_of(chunk: Chunk, future: PrefectFuture[ForecastRows] | None) -> tuple[Chunk, list[ForecastRows]]:
-    without_work = tabulate([*chunk.done, *chunk.failures])
+    without_work = tabulate(chunk.failures)
     return chunk, [without_work, future.result()] if future else [without_work]

@@ -9,6 +9,7 @@ from prefect.runtime import flow_run
 
 from tailwatch.config.operations import Schedule
 from tailwatch.config.settings import Settings
+from tailwatch.diagnostics import warning
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import fetch_market_data
 from tailwatch.forecast.plan import plan_day
@@ -51,7 +52,8 @@ class Clock:
         agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
         oldest = min((plan.key.as_of for plan in agenda.plans), default=date.today())
         if self.as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
-            agenda.warnings.append(f"The prices end on {oldest}, {age:,} days ago: this is not today's risk.")
+            message = f"The prices end on {oldest}, {age:,} days ago: this is not today's risk."
+            agenda.warnings.append(warning("old_prices", message))
         return agenda
 
     def wait(self, reason: str) -> None:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,17 @@ from tailwatch.analysis.holding_period import realized_path
 from tailwatch.analysis.var_attribution import Pair
 from tailwatch.application.comparisons import Comparison, stored_forecast, stored_variants
 from tailwatch.application.runs import Run
-from tailwatch.config.settings import load_settings
+from tailwatch.application.summary import RunFailed, RunSummary
+from tailwatch.config.settings import Settings, load_settings
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.forecasting import FitTasks, monte_carlo_var
-from tailwatch.flows.loading import load_portfolios, load_recipes, load_stored, start_run
+from tailwatch.flows.loading import start_recording
 from tailwatch.flows.progress import report_progress
-from tailwatch.flows.summary import RunFailed, RunSummary
 from tailwatch.flows.workers import start_workers
 from tailwatch.forecast.models.base import FitCache
+from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan, plan_day
-from tailwatch.forecast.rows import tabulate
-from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.analysis import explain_change, judge_holding_period, resample
 from tailwatch.tasks.calling import call
 from tailwatch.tasks.storing import commit, commit_comparisons
@@ -43,16 +44,24 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     if bootstrap and not MIN_REPLICATES <= bootstrap <= MAX_REPLICATES:
         raise InputError(f"--bootstrap takes {MIN_REPLICATES} to {MAX_REPLICATES:,} resamples; 200 is usual.")
     settings = load_settings(config)
-    run = start_run("compare", settings)
-    portfolios = load_portfolios(settings, after, offline)
-    recipes = load_recipes(run, portfolios)
+    recorder = start_recording("compare", settings, after, offline)
+    run, summary, portfolios, recipes = (
+        recorder.run,
+        recorder.summary,
+        recorder.portfolios.values(),
+        recorder.recipes(),
+    )
     planned = [*plan_day(portfolios, recipes, before), *plan_day(portfolios, recipes, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
     plans = [item for item in planned if isinstance(item, Plan)]
     if len({plan.key for plan in plans}) < len(plans):
         raise InputError(f"{before} and {after} stand for the same trading day. Choose two different ones.")
-    summary = _forecast_both_days(run, portfolios, plans, after)
+    recorder.record(plans, partial(_forecast, settings))
+    if summary.status != "failed":
+        call(commit, recorder, after)
+    if summary.failures:
+        raise RunFailed(summary)
 
     fits, results = FitCache(), []
     with run.warehouse.snapshot() as snapshot:
@@ -62,7 +71,7 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
             if missing := sorted(set(pair.horizons) - explained):
                 new.var_changes = call(explain_change, pair, missing, fits)
             with _left_out_if_refused(pair, "The whole stretch is not judged"):
-                path = realized_path(portfolios[0].market, pair.before, pair.after.key.as_of)
+                path = realized_path(recorder.market, pair.before, pair.after.key.as_of)
                 if path.hash not in stored_variants(snapshot, "stretches", pair.identity):
                     new.stretches = call(judge_holding_period, pair, path, fits)
             if bootstrap and bootstrap not in stored_variants(snapshot, "var_intervals", pair.identity):
@@ -73,25 +82,13 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     return summary
 
 
-def _forecast_both_days(
-    run: Run, portfolios: Sequence[Portfolio], plans: Sequence[Plan], through: date
-) -> RunSummary:
-    """Raises RunFailed after the commit if any forecast failed. If all did, nothing is stored."""
-    summary = RunSummary(run.run_id, reading_notes=portfolios[0].market.data.notes())
-    to_do = summary.still_to_do(load_stored(run, plans), plans)
-    with start_workers(run.settings.compute) as workers:
-        fits = FitTasks(to_do, workers)
+def _forecast(settings: Settings, plans: Sequence[Plan]) -> list[Forecast | Failure]:
+    with start_workers(settings.compute) as workers:
+        fits = FitTasks(plans, workers)
         fits.find_common_factors()
         fits.fit_marginals()
         fits.fit_copulas()
-        forecasts = monte_carlo_var(fits)
-    summary.count(rows := tabulate([*plans, *forecasts]))
-    run.status = summary.status
-    if run.status != "failed":
-        call(commit, run, portfolios, through, [rows])
-    if summary.failures:
-        raise RunFailed(summary)
-    return summary
+        return monte_carlo_var(fits)
 
 
 def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
@@ -99,11 +96,19 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
     half = len(plans) // 2
     for before, after in zip(plans[:half], plans[half:], strict=True):
         then, now = stored_forecast(snapshot, before.key), stored_forecast(snapshot, after.key)
-        if not (
-            then and now and (then.fingerprint, now.fingerprint) == (before.fingerprint, after.fingerprint)
-        ):
+        if not (then and now and then.stands_for(before) and now.stands_for(after)):
             raise TailwatchError("Another run replaced these forecasts meanwhile. Repeat the command.")
-        yield Pair(before, after, then, now)
+        if now.fingerprint == after.fingerprint:
+            yield Pair(before, after, then, now)
+        else:
+            day = after.key.as_of
+            message = f"An earlier revision of the method made {day}, so its change in VaR is not explained."
+            log(
+                logger,
+                warning(
+                    "earlier_revision", message, f"tailwatch backfill --from {day} --to {day} --recompute"
+                ),
+            )
 
 
 def _estimation_error(run: Run, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
@@ -130,4 +135,4 @@ def _left_out_if_refused(pair: Pair, consequence: str) -> Iterator[None]:
         yield
     except InputError as error:
         key = pair.after.key
-        logger.warning("%s for %s, model %s. %s", consequence, key.portfolio, key.model, error)
+        log(logger, warning("not_compared", f"{consequence} for {key.portfolio}, model {key.model}. {error}"))

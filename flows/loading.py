@@ -1,23 +1,21 @@
 """The start of every flow: fetch, read, check, log returns."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 
 from prefect.runtime import flow_run
 
-from tailwatch.application.recipes import continuing_recipes
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import Settings
+from tailwatch.diagnostics import log
 from tailwatch.flows.fetching import despite_failures, fetch_all
-from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import Recipe
 from tailwatch.market.data import MarketData
 from tailwatch.market.loading import requests_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.prices import compute_log_returns, load_prices
-from tailwatch.warehouse.records.forecasts import StoredForecasts
+from tailwatch.tasks.prices import compute_log_returns, load_prices, open_portfolios
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
@@ -28,19 +26,20 @@ def start_run(command: str, settings: Settings) -> Run:
 
 
 def load_portfolios(settings: Settings, through: date | None, offline: bool) -> list[Portfolio]:
+    """Fetch and read the prices, open the portfolios on them, and compute their returns."""
     data = fetch_market_data(settings, through, offline)
-    for warning in data.left_out():
-        logger.warning("%s", warning)
-    return call(compute_log_returns, data, settings)
+    for diagnostic in data.unread_sources():
+        log(logger, diagnostic)
+    portfolios = call(open_portfolios, data, settings)
+    call(compute_log_returns, portfolios)
+    return portfolios
 
 
-def load_recipes(run: Run, portfolios: Sequence[Portfolio]) -> list[Recipe]:
-    return continuing_recipes(run.settings, run.warehouse, portfolios[0].market)
-
-
-def load_stored(run: Run, plans: Sequence[Plan]) -> StoredForecasts:
-    days = [plan.key.as_of for plan in plans] or [date.max]
-    return StoredForecasts(run.warehouse, min(days), max(days))
+def start_recording(command: str, settings: Settings, through: date, offline: bool) -> RunRecorder:
+    """Start a run that will store forecasts of days up to `through`."""
+    recorder = RunRecorder(start_run(command, settings), load_portfolios(settings, through, offline))
+    recorder.summary.tell(recorder.market.data.reading_notes())
+    return recorder
 
 
 def fetch_market_data(

@@ -4,12 +4,13 @@ from datetime import date
 
 from prefect import flow
 
+from tailwatch.application.recorder import RunRecorder
+from tailwatch.application.summary import RunSummary
 from tailwatch.flows.forecasting import FitTasks, monte_carlo_var
-from tailwatch.flows.summary import RunSummary
 from tailwatch.flows.supervision import Attempt, supervise
 from tailwatch.flows.workers import start_workers
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.prices import compute_log_returns
+from tailwatch.tasks.prices import compute_log_returns, open_portfolios
 
 
 @flow(name="tailwatch-refresh", persist_result=False)
@@ -22,14 +23,21 @@ def refresh(config: str, as_of: date | None = None, offline: bool = False) -> Ru
 
 
 def forecast_what_is_due(attempt: Attempt) -> None:
-    """The method. `supervise` repeats it while prices are late, and reports whatever fails."""
+    """Take the method's steps. `supervise` repeats them while prices are late, and reports what fails."""
     prices = attempt.fetch_prices()
-    portfolios = call(compute_log_returns, prices, attempt.settings)
-    plans = attempt.due_forecasts(portfolios)
+    portfolios = call(open_portfolios, prices, attempt.settings)
+    call(compute_log_returns, portfolios)
+    recorder = RunRecorder(attempt.run, portfolios, attempt.summary)
+    plans = attempt.due_forecasts(recorder)
     with start_workers(attempt.settings.compute) as workers:
         fits = FitTasks(plans, workers)
         fits.find_common_factors()
         fits.fit_marginals()  # GARCH and extreme-value tails, a task for each
         fits.fit_copulas()
         forecasts = monte_carlo_var(fits)  # simulate, revalue, measure
-    attempt.save(portfolios, forecasts)
+    attempt.run_scenarios(recorder)
+    if attempt.commit(recorder, forecasts):  # with the outcomes, limits, rules and alerts that follow
+        # The results are safe: what follows can only add to them.
+        attempt.send_alerts()
+        attempt.explain_change(recorder.market)
+        attempt.write_report()

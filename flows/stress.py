@@ -50,7 +50,7 @@ def reverse(
         subjects = [("asset", asset, asset_alone(market, asset, as_of))]
     else:
         subjects = [
-            ("portfolio", one.name, checked_holdings(one, as_of)) for one in named(portfolios, portfolio)
+            ("portfolio", one.name, checked_holdings(one, as_of)[0]) for one in named(portfolios, portfolio)
         ]
     results = [call(find_breaking_moves, market, *subject, question, seed) for subject in subjects]
     call(commit_stress_tests, run, portfolios, as_of, results)

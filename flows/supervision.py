@@ -6,22 +6,23 @@ from pathlib import Path
 
 from prefect.runtime import flow_run
 
-from tailwatch.application.supplements import with_supplements
+from tailwatch.application.recorder import RunRecorder
+from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import load_settings
+from tailwatch.diagnostics import warning
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import alert_bad_settings, deliver, record_breakdown
 from tailwatch.flows.artifact import publish_summary
 from tailwatch.flows.clock import Clock, clock_for
-from tailwatch.flows.loading import load_recipes, load_stored, start_run
-from tailwatch.flows.summary import RunFailed, RunSummary
+from tailwatch.flows.loading import start_run
 from tailwatch.flows.var_attribution import explain_latest_change
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.data import MarketData
+from tailwatch.market.market import Market
 from tailwatch.monitoring.alert_rules import monitored_risks
 from tailwatch.monitoring.due_dates import Agenda
-from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.tasks.alerts import send_heartbeat
 from tailwatch.tasks.analysis import scenarios_of_refresh
 from tailwatch.tasks.calling import call
@@ -31,65 +32,67 @@ from tailwatch.warehouse.records.missed import provisional_days
 
 
 class Attempt:
-    """Each reads other prices, so it is a run of its own. Its summary also reports for those before it."""
+    """An Attempt is one try at a refresh. Each reads the prices afresh, and so is a run of its own.
+
+    Its summary also reports for the attempts before it.
+    """
 
     def __init__(self, clock: Clock, earlier: RunSummary) -> None:
         self.clock, self.settings = clock, clock.settings
         self.run = start_run("run", self.settings)
         self.summary = RunSummary(
-            self.run.run_id, earlier.made, alerts=earlier.alerts, warnings=earlier.warnings
+            self.run.run_id, earlier.made, alerts=earlier.alerts, diagnostics=earlier.diagnostics
         )
         self.may_wait = clock.can_wait
         self.agenda = Agenda()
 
     def fetch_prices(self) -> MarketData:
         data = self.clock.fetch_prices()
-        self.summary.reading_notes = data.notes()
-        for warning in data.left_out():
-            self.summary.warn(warning)
+        self.summary.tell([*data.unread_sources(), *data.reading_notes()])
         return data
 
-    def due_forecasts(self, portfolios: Sequence[Portfolio]) -> list[Plan]:
-        """Those that the prices allow, and that are not stored yet."""
-        recipes = load_recipes(self.run, portfolios)
-        self.agenda = self.clock.agenda(portfolios, recipes)
-        self.agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
-        stored = load_stored(self.run, [*self.agenda.revisited, *self.agenda.plans])
-        self.agenda.revisited = [plan for plan in self.agenda.revisited if plan not in stored]
-        for warning in self.agenda.warnings:
-            self.summary.warn(warning)
-        by_name = {portfolio.name: portfolio for portfolio in portfolios}
-        plans = [
-            with_supplements(self.settings, by_name[p.key.portfolio], p)
-            for p in (*self.agenda.revisited, *self.agenda.plans)
-        ]
-        return self.summary.still_to_do(stored, plans)
+    def due_forecasts(self, recorder: RunRecorder) -> list[Plan]:
+        """Return the plans of the days that are due, that the prices allow, and that are not stored yet."""
+        portfolios, recipes = list(recorder.portfolios.values()), recorder.recipes()
+        self.agenda = agenda = self.clock.agenda(portfolios, recipes)
+        agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
+        stored = recorder.stored([*agenda.revisited, *agenda.plans])
+        agenda.revisited = [plan for plan in agenda.revisited if plan not in stored]
+        self.summary.tell(agenda.warnings)
+        return recorder.still_to_do([*agenda.revisited, *agenda.plans], stored)
 
-    def save(self, portfolios: Sequence[Portfolio], forecasts: Sequence[Forecast | Failure]) -> None:
-        """One commit, with outcomes and alerts. A complete failure is stored only if nobody is watching."""
-        run, summary, planned = self.run, self.summary, self.agenda.planned
+    def run_scenarios(self, recorder: RunRecorder) -> None:
+        if any(map(self.settings.chosen_scenarios, self.settings.portfolios)):
+            call(
+                scenarios_of_refresh,
+                recorder,
+                [*self.agenda.revisited, *self.agenda.plans],
+                every_chosen=True,
+            )
+
+    def commit(self, recorder: RunRecorder, forecasts: Sequence[Forecast | Failure]) -> bool:
+        """Store the results with their outcomes, verdicts and alerts, and return whether there were any.
+
+        A complete failure is stored only if nobody is watching.
+        """
+        planned, unattended = self.agenda.planned, self.settings.unattended
         given_up = [] if self.may_wait else self.agenda.late
-        rows = tabulate([*planned, *given_up, *forecasts])
-        summary.count(rows)
-        run.status = summary.status
-        if not (planned or given_up) or (run.status == "failed" and not self.settings.unattended):
-            return
-        alert_on = planned if self.settings.unattended else None
+        recorder.add(tabulate([*(one for one in planned if isinstance(one, Failure)), *given_up, *forecasts]))
+        if not (planned or given_up) or (self.summary.status == "failed" and not unattended):
+            return False
         covered = None if self.agenda.late else (self.clock.as_of or date.min, self.clock.as_of or date.max)
-        plans = [*self.agenda.revisited, *self.agenda.plans]
-        stressed = any(map(self.settings.chosen_scenarios, self.settings.portfolios))
-        studies = call(scenarios_of_refresh, self.settings, portfolios, plans) if stressed else []
-        raised = call(commit, run, portfolios, self.clock.through, [rows], alert_on, covered, studies)
-        summary.alerts += raised
+        call(commit, recorder, self.clock.through, alert_on=planned if unattended else None, covered=covered)
+        return True
 
-        # The results are safe: what follows can only add to them.
-        deliver(run, summary)
-        with summary.despite_failure("The change in VaR was not explained"):
-            explain_latest_change(run, portfolios[0].market, self.agenda.plans)
-        self.write_report()
+    def send_alerts(self) -> None:
+        deliver(self.run, self.summary)
+
+    def explain_change(self, market: Market) -> None:
+        with self.summary.despite_failure("change_not_explained", "The change in VaR was not explained"):
+            explain_latest_change(self.run, market, self.agenda.plans)
 
     def write_report(self) -> None:
-        with self.summary.despite_failure("The report was not written"):
+        with self.summary.despite_failure("report_not_written", "The report was not written"):
             call(update_report, self.run)
 
 
@@ -117,7 +120,7 @@ def supervise(
     if attempt.summary.failures:
         raise RunFailed(attempt.summary)
     if (alerts := settings.alerts) and alerts.heartbeat_env and (problem := call(send_heartbeat, alerts)):
-        attempt.summary.warn(f"The heartbeat was not sent: {problem}.")
+        attempt.summary.tell([warning("heartbeat_not_sent", f"The heartbeat was not sent: {problem}.")])
     return attempt.summary
 
 

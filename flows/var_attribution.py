@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from tailwatch.application.comparisons import Comparison, pair_with_previous, stored_variants
 from tailwatch.application.runs import Run
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan
@@ -29,12 +30,10 @@ def explain_latest_change(run: Run, market: Market, plans: Sequence[Plan]) -> No
                     changes = call(explain_change, pair, pair.horizons[:1], fits)
                     results.append(Comparison(var_changes=changes))
             except InputError as error:
-                logger.warning(
-                    "The change in the VaR of %s, model %s, is not split by cause, since the previous "
-                    "forecast cannot be made again: %s",
-                    plan.key.portfolio,
-                    plan.key.model,
-                    str(error).splitlines()[0],
+                message = (
+                    f"The change in the VaR of {plan.key.portfolio}, model {plan.key.model}, is not split by "
+                    f"cause, since the previous forecast cannot be made again: {str(error).splitlines()[0]}"
                 )
+                log(logger, warning("change_not_explained", message))
     if results:
         call(commit_comparisons, run, results)

@@ -2,61 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.config.model import Model, Simulation
-from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.validation import validate
+from tailwatch.day.ad_hoc import ad_hoc_settings
+from tailwatch.day.evaluation import evaluate_day
+from tailwatch.day.result import RiskResult as RiskResult
 from tailwatch.errors import InputError
-from tailwatch.forecast.active_risk import plan_active_risk
-from tailwatch.forecast.caveats import advice_on, caveats_of
-from tailwatch.forecast.group_risk import plan_group_risk
-from tailwatch.forecast.pipeline import make_forecast
-from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import Recipe, recipe_for
-from tailwatch.forecast.rows import tabulate
+from tailwatch.forecast.plan import plan_forecast
+from tailwatch.forecast.recipe import recipes_of
 from tailwatch.market.frames import TermData, market_of_frames
-from tailwatch.market.market import Market
-from tailwatch.market.quality.summary import describe
-from tailwatch.portfolio.counterparts import holding
-from tailwatch.portfolio.portfolio import Portfolio
-
-MAX_FINDINGS_DESCRIBED = 8
-_INDEX = "benchmark"  # the name of one that is given as weights
-_VIEWS = """contributions marginals copulas correlations path_quantiles findings common_factors
-    factor_loadings factor_risk model_checks positions sensitivities"""
-_SUPPLEMENTS = "group_risk position_tags active_risk active_contributions"
-
-
-@dataclass(frozen=True, eq=False)
-class RiskResult:
-    """One day's figures. Each frame has the columns of the warehouse's view of the same name."""
-
-    as_of: date
-    risk: pd.DataFrame
-    contributions: pd.DataFrame
-    marginals: pd.DataFrame
-    copulas: pd.DataFrame
-    correlations: pd.DataFrame
-    path_quantiles: pd.DataFrame
-    findings: pd.DataFrame
-    warnings: tuple[str, ...]  # reading notes, findings, fallbacks and repairs, in words
-    common_factors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    factor_loadings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    factor_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
-    model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
-    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
-    group_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
-    position_tags: pd.DataFrame = field(default_factory=pd.DataFrame)
-    active_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
-    active_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
+from tailwatch.monitoring.verdicts import PastDays
+from tailwatch.portfolio.portfolio import portfolios_of
 
 
 def estimate_risk(
@@ -109,75 +71,10 @@ def estimate_risk(
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
     market = market_of_frames(prices, checks, curves, spreads, volatilities, rates, currency)
-    result = estimate_on(
-        market, held, model or {}, simulation, as_date(as_of, "as_of"), instruments=instruments
-    )
-    return replace(result, warnings=(*(f"Note: {note}" for note in market.data.notes()), *result.warnings))
-
-
-def estimate_on(
-    market: Market,
-    held: Mapping[str, Any],
-    model: Mapping[str, Any],
-    simulation: Mapping[str, Any],
-    as_of: date | None,
-    detail: Detail = Detail.FULL,
-    aliases: Mapping[str, str] | None = None,
-    instruments: Mapping[str, Mapping[str, Any]] | None = None,
-    name: str = "main",
-) -> RiskResult:
-    """The part that `estimate_risk` shares with `tailwatch var`. None in a mapping means the default."""
-    held, index = _given(held), held.get("benchmark")
-    if isinstance(index, dict):
-        held["benchmark"] = _INDEX
-    settings = validate(
-        PortfolioSettings, held if held.keys() & {"quantities", "holdings"} else {"weights": "equal"} | held
-    )
-    if settings.currency is None:
-        named = settings.quantities or (
-            settings.weights if isinstance(settings.weights, dict) else market.assets
-        )
-        settings = settings.model_copy(update={"currency": market.common_currency(named)})
-    chosen = validate(Model, _given(model))
-    if chosen.factor:
-        raise InputError("A model with a factor needs a settings file that declares it; use `tailwatch run`.")
-    recipe = recipe_for("default", chosen, validate(Simulation, _given(simulation)))
-    portfolio = Portfolio(name, settings, market, instruments, aliases)
-    if isinstance(index, dict):
-        validate(PortfolioSettings, {"weights": index}, "benchmark")
-        portfolio.peers[_INDEX] = holding(portfolio, index)
-    return estimate_day(portfolio, recipe, portfolio.day_for(as_of), detail)
-
-
-def estimate_day(portfolio: Portfolio, recipe: Recipe, day: date, detail: Detail = Detail.FULL) -> RiskResult:
-    plan, levels = plan_forecast(portfolio, recipe, day, detail), tuple(recipe.simulation.levels)
-    if detail >= Detail.FULL:
-        asked = plan_group_risk(portfolio, plan, levels), plan_active_risk(portfolio, plan, levels)
-        plan = replace(plan, supplements=tuple(filter(None, asked)))
-    forecast = make_forecast(plan)
-    rows = tabulate([forecast])
-    # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
-    unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan}
-    views = {name: getattr(rows, name) for name in _VIEWS.split()}
-    views |= {name: rows.supplementary.get(name, pd.DataFrame()) for name in _SUPPLEMENTS.split()}
-    on_benchmark = set(views["active_risk"].get("notes", pd.Series()).dropna())
-    warned = [finding for finding in forecast.plan.findings if finding.action == "warn"]
-    return RiskResult(
-        as_of=forecast.plan.key.as_of,
-        warnings=(
-            *describe(warned, MAX_FINDINGS_DESCRIBED),
-            *(f"Note: {note}" for note in caveats_of(forecast)),
-            *(f"Note: {note}" for note in on_benchmark),
-            *advice_on(forecast.plan),
-            *([forecast.check.message] if forecast.check and forecast.check.message else []),
-        ),
-        risk=rows.risk.assign(**unstored, settings_hash=forecast.plan.settings_hash, run_id=None),
-        **views,
-    )
-
-
-def _given(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+    settings = ad_hoc_settings(market, held, model or {}, simulation, instruments=instruments)
+    portfolio, (recipe,) = portfolios_of(settings, market, cached=False)[0], recipes_of(settings)
+    plan = plan_forecast(portfolio, recipe, portfolio.day_for(as_date(as_of, "as_of")))
+    return evaluate_day(settings, portfolio, plan, PastDays())
 
 
 def _tags(given: Any) -> Any:

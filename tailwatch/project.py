@@ -23,7 +23,7 @@ from tailwatch.portfolio.trades import read_trades, trade_of
 from tailwatch.warehouse import Warehouse
 
 if TYPE_CHECKING:
-    from tailwatch.flows.summary import RunSummary
+    from tailwatch.application.summary import RunSummary
 
 Day = date | str
 Location = str | os.PathLike[str]
@@ -108,13 +108,22 @@ class Project:
             return _forecasts(flows.refresh(str(self.config), as_date(as_of, "as_of"), self.offline))
 
     def backfill(
-        self, start: Day, end: Day, *, every: int = 1, workers: int | None = None, correlations: bool = False
+        self,
+        start: Day,
+        end: Day,
+        *,
+        every: int = 1,
+        workers: int | None = None,
+        correlations: bool = False,
+        recompute: bool = False,
     ) -> pd.DataFrame:
         """A row for each forecast, as from `run`."""
         period = as_date(start, "start"), as_date(end, "end")
         with self._flows("backfill") as flows:
             return _forecasts(
-                flows.backfill(str(self.config), *period, every, workers, correlations, self.offline)
+                flows.backfill(
+                    str(self.config), *period, every, workers, correlations, self.offline, recompute=recompute
+                )
             )
 
     def compare(self, before: Day, after: Day, *, bootstrap: int = 0) -> pd.DataFrame:
@@ -180,7 +189,7 @@ class Project:
         periodic: bool = False,
     ) -> pd.DataFrame:
         """The latest rows of `compliance`, or all since `start`, or the period's figures."""
-        from tailwatch.application.compliance_history import read_compliance
+        from tailwatch.application.compliance import read_compliance
 
         found = read_compliance(self._settings, portfolio, as_date(start, "start"), as_date(end, "end"))
         return found.periodic if periodic else found.history if start else found.latest
@@ -200,13 +209,20 @@ class Project:
         return check_status(self._settings, datetime.now(UTC)).forecasts
 
     def verify(self, run: str | None = None, *, as_of: Day | None = None, sample: int = 20) -> pd.DataFrame:
-        """Raises if a file is damaged. Each forecast that was computed again has a row."""
+        """Raise if a file is damaged, and return a row for each forecast that was computed again.
+
+        One that an earlier revision of the method made, and that today's corrects, is left out.
+        """
         if problems := self.warehouse.verify():
             raise WarehouseError("\n".join(problems))
         with self.warehouse.snapshot() as snapshot:
             stored = forecasts_of_run(snapshot, run, as_date(as_of, "as_of"))
             results = list(recompute(snapshot, stored, sample)) if len(stored) and sample else []
-        rows = [(*vars(one.key).values(), one.agrees, one.difference, one.error or None) for one in results]
+        rows = [
+            (*vars(one.key).values(), one.agrees, one.difference, one.error or None)
+            for one in results
+            if not one.was_corrected
+        ]
         return _keyed(rows, "agrees", "difference", "error")
 
     @property

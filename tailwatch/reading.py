@@ -12,12 +12,12 @@ from tailwatch.api import as_date
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.validation import validate
+from tailwatch.diagnostics import describe, sentences
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import read_all_prices
 from tailwatch.market.holdings.statement import line_row
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
-from tailwatch.market.quality.summary import describe
 from tailwatch.wording import first_few, some
 
 MAX_FINDINGS_DESCRIBED = 20
@@ -32,10 +32,11 @@ def read_prices(*files: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         for stated in (one for one in listing.quotes.adjustments if one.kind in ("split", "cash_flow")):
             closes = closes.mask(closes.index < pd.Timestamp(stated.date), closes / stated.ratio)
         columns[listing.name] = closes[~closes.index.duplicated(keep="last")]
-    notes = data.notes()
+    notes = sentences(data.reading_notes())
     if len(units := sorted({listing.currency for listing in data if listing.currency})) > 1:
         notes.insert(0, f"The prices are in {some(units)}, which a frame does not say. Convert them to one.")
-    _tell([*notes, *describe(Market(data).all_findings(), MAX_FINDINGS_DESCRIBED)])
+    found = (finding.diagnostic() for finding in Market(data).all_findings())
+    _tell([*notes, *describe(found, MAX_FINDINGS_DESCRIBED)])
     return pd.DataFrame(columns)
 
 

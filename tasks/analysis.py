@@ -7,12 +7,12 @@ from tailwatch.analysis import (
     structured_notes,
     var_attribution,
 )
-from tailwatch.application import stress
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.tasks.calling import computing
 
 explain_change = computing("explain-change")(var_attribution.explain_change)
 judge_holding_period = computing("judge-holding-period")(holding_period.judge_holding_period)
 resample = computing("resample")(bootstrap.resample)
 find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_moves)
-scenarios_of_refresh = computing("stress-scenarios")(stress.scenarios_of_refresh)
+scenarios_of_refresh = computing("stress-scenarios")(RunRecorder.run_scenarios)
 risk_of_notes = computing("evaluate-notes")(structured_notes.risk_of_notes)

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -17,7 +18,7 @@ from tailwatch.market.loading import Request, load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import TransientProviderError
 from tailwatch.market.quotes import Quotes
-from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
+from tailwatch.portfolio.portfolio import Portfolio, portfolios_of
 
 logger = logging.getLogger(__name__)
 
@@ -57,6 +58,15 @@ def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError]) 
     return load_market_data(settings, fetched, in_part=True)
 
 
+@task(name="open-portfolios", cache_policy=NO_CACHE)
+def open_portfolios(data: MarketData, settings: Settings) -> list[Portfolio]:
+    return portfolios_of(settings, Market.of(data, settings))
+
+
 @task(name="compute-log-returns", cache_policy=NO_CACHE)
-def compute_log_returns(data: MarketData, settings: Settings) -> list[Portfolio]:
-    return open_portfolios(settings, Market.of(data, settings))
+def compute_log_returns(portfolios: Sequence[Portfolio]) -> None:
+    """Check the prices of all that is held last, and compute their returns, which the market keeps."""
+    for portfolio in portfolios:
+        # A broken portfolio raises the same error again when it is planned, and fails alone there.
+        with suppress(InputError):
+            portfolio.day_for(None)

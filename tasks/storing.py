@@ -4,11 +4,11 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tailwatch.application import stress
-from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.comparisons import store_comparisons
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.tasks.calling import computing
 
-commit = task(name="commit", cache_policy=NO_CACHE)(commit_forecasts)
+commit = task(name="commit", cache_policy=NO_CACHE)(RunRecorder.commit)
 commit_comparisons = task(name="commit-changes", cache_policy=NO_CACHE)(store_comparisons)
 commit_stress_tests = task(name="commit", cache_policy=NO_CACHE)(stress.store_stress_tests)
 run_shock = computing("apply-shock")(stress.run_shock)

@@ -56,6 +56,10 @@ class Snapshot:
         """Like `sql`, as an Arrow table."""
         return self._run(query, lambda connection: connection.sql(query, params=parameters).to_arrow_table())
 
+    def records(self, query: str, **parameters: object) -> list[dict[str, Any]]:
+        """Like `sql`, as a dict for each row, with None for NULL and dates as dates."""
+        return self.arrow(query, parameters).to_pylist()
+
     def register(self, name: str, frame: pd.DataFrame | pa.Table) -> None:
         """Let this snapshot's queries read `frame` as the table `name`. Nothing is stored."""
         if f"main.{name.lower()}" in main_statements(self._catalog):

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.trial import Trial
+from tailwatch.diagnostics import Diagnostic, note
+from tailwatch.forecast.diagnosis import of_fit, of_inputs, placed
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.portfolio.counterparts import name_for
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.trades import Baseline, best_hedge
-from tailwatch.wording import some
 
 MAX_HEDGE = 10.0  # times the portfolio's value
 
 
 def find_hedges(
     portfolio: Portfolio, recipe: Recipe, day: date, names: Sequence[str], horizon: int, confidence: float
-) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each name, the best first; and notes. With no `names`, every position is tried."""
+) -> tuple[pd.DataFrame, list[Diagnostic]]:
+    """Return a row for each of `names`, or else each position, the best first; and the diagnostics."""
     names = [name_for(portfolio, name, day) for name in names]
     trial = Trial(portfolio, recipe, day, names, [horizon])
     held, simulated, rows = trial.holdings, trial.simulated, []
@@ -38,6 +39,10 @@ def find_hedges(
         )
     trial.note_old_closes(set(names or held.names))
     found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
-    if capped := found["asset"][found["trade_weight"].abs() == MAX_HEDGE].tolist():
-        trial.notes.append(f"The trade stops at {MAX_HEDGE:g} times the portfolio's value in {some(capped)}.")
-    return found, trial.notes
+    message = f"The trade stops at {MAX_HEDGE:g} times the portfolio's value."
+    capped = [
+        note("hedge_capped", message, subject=name)
+        for name in found["asset"][found["trade_weight"].abs() == MAX_HEDGE]
+    ]
+    of_day = [*portfolio.setting_doubts, *of_inputs(trial.plan), *of_fit(trial.before.fitted)]
+    return found, [*placed(of_day, portfolio.name, trial.plan.holdings), *trial.diagnostics, *capped]

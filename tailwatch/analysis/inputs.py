@@ -1,12 +1,12 @@
 """What every stress test does first: choose from the settings, and check the prices that it will use."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from typing import TypeVar
 
 from tailwatch.config.validation import suggestion
+from tailwatch.diagnostics import Diagnostic, log
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
@@ -14,7 +14,6 @@ from tailwatch.forecast.coverage import HALTED
 from tailwatch.forecast.sample import stop_at_bad_prices
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.summary import describe
 from tailwatch.portfolio.holdings import Holdings, mark_to_market
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import positions_of
@@ -31,43 +30,29 @@ def chosen(what: str, known: Mapping[str, Choice], name: str | None) -> list[Cho
     return [choice for key, choice in known.items() if name in (None, key)]
 
 
-def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) -> None:
+def warnings_among(findings: Iterable[Finding], harmless: Collection[str] = ()) -> list[Diagnostic]:
+    """Return the warnings among findings, or raise BadPrices if any stops. `harmless` kinds do neither."""
     found = [finding for finding in findings if finding.kind not in harmless]
     stop_at_bad_prices(found)
-    for block in describe(finding for finding in found if finding.action == "warn"):
-        logger.info("%s", block)
+    return [finding.diagnostic() for finding in found if finding.action == "warn"]
 
 
-@contextmanager
-def each_warning_once() -> Iterator[None]:
-    """For several tests on the same prices."""
-    told: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in told
-        told.add(record.getMessage())
-        return new
-
-    logger.addFilter(is_new)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_new)
+def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) -> None:
+    for diagnostic in warnings_among(findings, harmless):
+        log(logger, diagnostic)
 
 
-def checked_holdings(portfolio: Portfolio, wanted: date | None) -> Holdings:
+def checked_holdings(portfolio: Portfolio, wanted: date | None) -> tuple[Holdings, list[Diagnostic]]:
+    """Return what is held on the day that stands for `wanted`, and the warnings on it and its last prices."""
     day = portfolio.day_for(wanted)
     holdings = portfolio.holdings_on(day)
     found = portfolio.history_on(day).findings(day, day)
     # As in a forecast, a small position that has stopped trading keeps its last close.
     halted = {finding.asset for finding in found if finding.kind in HALTED}
-    share = holdings.share_of(
-        [f for f in holdings.today.levels if {f.label, f.name, f"{f.kind}:{f.name}"} & halted]
-    )
-    stop_or_warn(
-        [*found, *holdings.findings], HALTED if share <= portfolio.market.quality.max_stale_share else ()
-    )
-    return holdings
+    share = holdings.share_of([factor for factor in holdings.today.levels if factor.spellings & halted])
+    harmless = HALTED if share <= portfolio.market.quality.max_stale_share else ()
+    doubts = [one for one in holdings.diagnostics if one.severity == "warning"]
+    return holdings, [*warnings_among([*found, *holdings.findings], harmless), *doubts]
 
 
 def asset_alone(market: Market, asset: str, wanted: date | None) -> Holdings:

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import each_warning_once
 from tailwatch.analysis.replay import replay_period
 from tailwatch.analysis.shock import apply_shock, hold_the_rest
 from tailwatch.config.moves import parse_moves
 from tailwatch.config.scenarios import Scenario
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache, family_of
 from tailwatch.forecast.recipe import Recipe
-from tailwatch.forecast.results import Rows
+from tailwatch.forecast.results import Rows, records
 from tailwatch.portfolio.portfolio import Portfolio
 
 _FIGURES = ("total_return", "worst_return", "low_return", "high_return")
@@ -26,18 +26,24 @@ _FIGURES = ("total_return", "worst_return", "low_return", "high_return")
 class ScenarioResult(Rows):
     stress_scenarios: pd.DataFrame
     stress_scenario_assets: pd.DataFrame
+    diagnostics: Sequence[Diagnostic] = ()
+
+    @property
+    def row(self) -> dict[str, Any]:
+        return records(self.stress_scenarios)[0]
 
 
-@each_warning_once()
 def apply_scenarios(
     portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[Recipe], wanted: date | None
 ) -> list[ScenarioResult]:
+    if not scenarios:
+        return []
     held, fits, results = portfolio.holdings_on(portfolio.day_for(wanted)), FitCache(), []
     for name, scenario in scenarios.items():
         try:
-            whole, parts = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
+            whole, parts, warned = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
         except InputError as error:
-            whole = {"notes": " ".join(str(error).splitlines())}
+            whole, warned = {"notes": " ".join(str(error).splitlines())}, ()
             parts = pd.DataFrame({"asset": held.names, "weight": held.weights})
         key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "scenario": name}
         figures, value = {column: whole.get(column, np.nan) for column in _FIGURES}, held.value or np.nan
@@ -48,13 +54,13 @@ def apply_scenarios(
             for column in ("beyond_data", "notes")
         }
         parts = parts.assign(**key).reindex(columns=[*key, "asset", "weight", "total_return", "contribution"])
-        results.append(ScenarioResult(pd.DataFrame([row]), parts))
+        results.append(ScenarioResult(pd.DataFrame([row]), parts, warned))
     return results
 
 
 def _apply(
     portfolio: Portfolio, scenario: Scenario, recipes: Sequence[Recipe], as_of: date, fits: FitCache
-) -> tuple[dict[str, Any], pd.DataFrame]:
+) -> tuple[dict[str, Any], pd.DataFrame, Sequence[Diagnostic]]:
     if scenario.first and scenario.last:
         if scenario.last > as_of:
             raise InputError(f"It ends after {as_of}.")
@@ -62,7 +68,7 @@ def _apply(
         if starts and scenario.first < min(starts):
             raise InputError(f"The history of what is held starts later, on {min(starts)}.")
         replay = replay_period(portfolio, scenario.first, scenario.last, as_of)
-        return replay.stress_replays.iloc[0].to_dict(), replay.stress_replay_assets
+        return replay.stress_replays.iloc[0].to_dict(), replay.stress_replay_assets, replay.diagnostics
     moves = parse_moves(scenario.moves or {})
     if scenario.hold:
         shock = hold_the_rest(portfolio, moves, as_of, [0.5])
@@ -76,4 +82,4 @@ def _apply(
         raise InputError("No model has a copula to say what follows. Add one, or set hold = true.")
     as_total = {"expected_return": "total_return"}
     whole = shock.stress_shocks.rename(columns=as_total).iloc[0].to_dict()
-    return whole, shock.stress_shock_assets.rename(columns=as_total)
+    return whole, shock.stress_shock_assets.rename(columns=as_total), shock.diagnostics

@@ -1,28 +1,32 @@
 """A past period applied to today's positions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
+from tailwatch.analysis.inputs import checked_holdings, warnings_among
+from tailwatch.diagnostics import Diagnostic, subjects_of
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import reaching_back
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue, revalue_together
+from tailwatch.wording import some
 
 
 @dataclass(frozen=True, eq=False)
 class Replay(Rows):
     stress_replays: pd.DataFrame
     stress_replay_assets: pd.DataFrame
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | None) -> Replay:
     """The moves between the closes of `first` and `last` befall the positions of `as_of`, unaged."""
-    held = checked_holdings(portfolio, wanted)
+    held, of_today = checked_holdings(portfolio, wanted)
     as_of = held.today.as_of
     if not first < last <= as_of:
         raise InputError(f"--from must be before --to, and --to no later than {as_of}.")
@@ -33,7 +37,9 @@ def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | 
     if len(days) < 2:
         raise InputError(f"There is no trading day after {first} up to {last}. Choose a longer period.")
     first, last = days[0].item(), days[-1].item()
-    stop_or_warn(history.findings(first, last))
+    if of_period := warnings_among(history.findings(first, last)):
+        doubted = some(subjects_of(of_period))
+        notes.append(f"The prices of {doubted} have warnings in this period, which `tailwatch stress` shows.")
 
     moves = history.moves(days[:1], days, aged=False)
     (path,) = revalue_together([held], moves)
@@ -50,6 +56,5 @@ def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | 
         "notes": "\n".join(notes) or None,
     }
     parts = {"asset": held.names, "weight": held.weights, "total_return": returns}
-    return Replay(
-        pd.DataFrame([key | whole]), pd.DataFrame(key | parts | {"contribution": held.weights * returns})
-    )
+    assets = pd.DataFrame(key | parts | {"contribution": held.weights * returns})
+    return Replay(pd.DataFrame([key | whole]), assets, [*of_today, *of_period])

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.inputs import checked_holdings, stop_or_warn
+from tailwatch.analysis.inputs import checked_holdings, warnings_among
 from tailwatch.analysis.shocked_factors import ShockedFactors, shock_factors
 from tailwatch.config.moves import Move
+from tailwatch.diagnostics import Diagnostic, sentences
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
-from tailwatch.forecast.caveats import caveats_of_model
 from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.diagnosis import of_fit
 from tailwatch.forecast.models.base import FitCache, FittedModel, Following, family_of
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.results import Rows
@@ -47,6 +48,7 @@ class NoAnswer(InputError):
 class Shock(Rows):
     stress_shocks: pd.DataFrame
     stress_shock_assets: pd.DataFrame
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 def hold_the_rest(
@@ -58,7 +60,8 @@ def hold_the_rest(
     notes: Sequence[str] = (),
 ) -> Shock:
     """At once, with no time passing. There is one outcome, so the loss is the VaR and ES at all `levels`."""
-    shocked = shock_factors(moves, checked_holdings(portfolio, wanted), portfolio.market, hold=True)
+    holdings, warned = checked_holdings(portfolio, wanted)
+    shocked = shock_factors(moves, holdings, portfolio.market, hold=True)
     held, changes = shocked.holdings, np.array(list(shocked.changes.values())).reshape(-1, 1)
     pnl = revalue(held, FactorMoves(tuple(shocked.changes), [changes]))
     returns = pnl.held_long(range(len(held.positions)))[:, 0]
@@ -66,7 +69,7 @@ def hold_the_rest(
     whole = {"expected_return": total, "median_return": total, "var": 0.0 - total, "es": 0.0 - total}
     notes = [*notes, *_idle(shocked), *_in_home_currency(moves, shocked)]
     rows = {"confidence": levels, "var_se": 0.0, "notes": "\n".join(notes) or None} | whole
-    return _shock(portfolio, model, moves, held, rows, {"expected_return": returns})
+    return _shock(portfolio, model, moves, held, rows, {"expected_return": returns}, warned)
 
 
 def apply_shock(
@@ -89,7 +92,10 @@ def apply_shock(
     history = History(market, {*portfolio.history_on(as_of, also).factors, *given})
     followers = family.followers_among(set(history.factors) - set(own))
     sample = covered_sample(held, history, recipe, held.findings, followers)
-    stop_or_warn(sample.findings)
+    warned = [
+        *warnings_among(sample.findings),
+        *(one for one in held.diagnostics if one.severity == "warning"),
+    ]
     fitted = fits.fit(sample)
     following = _draw_following(fitted, given)
 
@@ -103,7 +109,7 @@ def apply_shock(
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
     risk, short = measure(pnl, recipe.simulation.confidence), held.weights < 0
     low, median, high = np.array([np.interp(LOW_MEDIAN_HIGH, QUANTILE_LEVELS, q) for q in risk.quantiles]).T
-    notes = [*caveats_of_model(fitted), *following.remarks, *_in_home_currency(moves, shocked)]
+    notes = [*sentences([*of_fit(fitted), *following.diagnostics]), *_in_home_currency(moves, shocked)]
     if following.beyond_data and set(own) - set(given):
         notes.insert(
             0,
@@ -128,7 +134,7 @@ def apply_shock(
         "low_return": np.where(short, -high[1:], low[1:]),
         "high_return": np.where(short, -low[1:], high[1:]),
     }
-    return _shock(portfolio, recipe.name, moves, held, whole, parts)
+    return _shock(portfolio, recipe.name, moves, held, whole, parts, warned)
 
 
 def _shock(
@@ -138,6 +144,7 @@ def _shock(
     held: Holdings,
     whole: dict[str, Any],
     parts: dict[str, Any],
+    diagnostics: Sequence[Diagnostic],
 ) -> Shock:
     scenario = ", ".join(map(str, moves)) + ("" if "probability" in whole else ", the rest held")
     key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "model": model, "scenario": scenario}
@@ -147,6 +154,7 @@ def _shock(
     return Shock(
         shocks.reindex(columns=[*key, *_WHOLE, "notes", *_RANGE, "beyond_data"]),
         assets.reindex(columns=[*key, *_PARTS, *_RANGE]),
+        diagnostics,
     )
 
 

@@ -12,10 +12,11 @@ import pandas as pd
 from tailwatch.analysis.inputs import stop_or_warn
 from tailwatch.config.model import MAX_HORIZON_DAYS
 from tailwatch.config.structured_notes import NoteTerms
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.forecast.caveats import caveats_of_model
+from tailwatch.forecast.diagnosis import of_fit
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import Recipe
@@ -63,8 +64,8 @@ def risk_of_notes(
     sample = take_sample(history, recipe, as_of)
     stop_or_warn(sample.findings)
     fitted = FitCache().fit(sample)
-    for caveat in caveats_of_model(fitted):
-        logger.info("Note: %s", caveat)
+    for diagnostic in of_fit(fitted):
+        log(logger, diagnostic)
     days_left = max(each.days_left for each in notes)
     returns, only_floor = simulate_payoffs(notes, today, fitted.monte_carlo([days_left]))
 
@@ -132,9 +133,8 @@ def _life(terms: NoteTerms, as_of: date) -> tuple[date, date]:
 def _is_running(name: str, terms: NoteTerms, as_of: date) -> bool:
     start, maturity = _life(terms, as_of)
     if not (running := start <= as_of < maturity):
-        logger.warning(
-            "Note %s is left out: it runs from %s to %s, and as_of is %s.", name, start, maturity, as_of
-        )
+        message = f"Note {name} is left out: it runs from {start} to {maturity}, and as_of is {as_of}."
+        log(logger, warning("note_not_running", message))
     return running
 
 

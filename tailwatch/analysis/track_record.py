@@ -64,8 +64,14 @@ class MethodChange:
     later_method: str
     n_former: int
     since: date
+    former_revision: int = 1
 
     def __str__(self) -> str:
+        if self.former_hash == self.later_hash:
+            return (
+                f"The method was corrected from {self.since} on; the record keeps "
+                f"{counted(self.n_former, 'forecast')} by its revision {self.former_revision}."
+            )
         return (
             f"The default method changed from {self.former_method} to {self.later_method} on {self.since}; "
             f"the record keeps {counted(self.n_former, 'forecast')} by {self.former_method}."

@@ -1,6 +1,7 @@
 """A day's portfolio and the names that it might trade, all on one set of scenarios."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -9,22 +10,19 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import joint_model, plan_beside
-from tailwatch.forecast.models.base import FittedModel, family_of, model_for
+from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.supplement import Simulated
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.market.quality.summary import describe
 from tailwatch.portfolio.counterparts import counterpart, holding
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
-from tailwatch.wording import some
-
-MAX_FINDINGS_DESCRIBED = 8
 
 
 class Trial:
@@ -43,34 +41,41 @@ class Trial:
         family_of(recipe).check_other_holdings(recipe, on_trial=True)
         self.portfolio, self.plan = portfolio, plan_forecast(portfolio, recipe, day, Detail.FIGURES)
         held, sample = self.plan.holdings, self.plan.sample
-        warned = [finding for finding in self.plan.findings if finding.action == "warn"]
-        self.notes = [*describe(warned, MAX_FINDINGS_DESCRIBED), *held.notes]
-        self.holdings = held
+        self.holdings, self.diagnostics = held, list[Diagnostic]()  # on what the trial adds to the day
         if new := sorted(set(names) - set(held.names)):
             beside = plan_beside(holding(portfolio, dict.fromkeys(new, 1.0)), held, sample, on_trial=True)
             if ended := sorted(set(new) - set(beside.holdings.names)):
                 raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
             self.holdings, sample = _joined(held, beside.holdings), beside.sample
-            self.notes += [*beside.notes, *_on_conversion(portfolio, held, beside.holdings)]
+            on_terms = (finding.diagnostic(day) for finding in beside.holdings.findings)
+            doubts = (one for one in (*on_terms, *beside.holdings.diagnostics) if one.subject)
+            self.diagnostics += [
+                *beside.diagnostics,
+                *doubts,
+                *_on_conversion(portfolio, held, beside.holdings),
+            ]
+        trades_add_series = sample is not self.plan.sample
         self.benchmark: Holdings | None = None
-        if against:
-            other = counterpart(portfolio, against, "benchmark")
-            try:
-                beside = plan_beside(other, held, sample)
+        # If the benchmark cannot be used, the day's result says why.
+        with suppress(InputError):
+            if against:
+                beside = plan_beside(counterpart(portfolio, against, "benchmark"), held, sample)
                 self.benchmark, sample = beside.holdings, beside.sample
-                self.notes += beside.notes
-            except InputError as error:
-                self.notes.append(f"No risk could be measured against {against}. {error}")
-        own = None if model_for(self.plan.sample).keeps_paths else joint_model(self.plan.sample)
+        own = FitCache().fit(self.plan.sample)
         self.simulated = self._simulate(joint_model(sample, own), horizons)
-        self._own = self._simulate(own, horizons) if own and own is not self.simulated.fitted else None
+        self._own = None if own.keeps_paths or sample is own.sample else self._simulate(own, horizons)
         if self._own:
-            self.notes += family_of(recipe).remarks_on_added_series(recipe)
+            self.diagnostics += family_of(recipe).diagnose_added_series(recipe)
+        # The day is evaluated on these. They are its forecast's own, unless new names have changed the paths.
+        self.before = self._own or replace(self.simulated, fitted=own)
+        self.after = self.simulated if trades_add_series else self.before
+        if self._own and trades_add_series:
+            self.before = self.simulated
         self._rows = {name: row for row, name in enumerate(self.holdings.names)}
 
     def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> Simulated:
         monte_carlo = fitted.monte_carlo(horizons)
-        return Simulated(self.plan, fitted, monte_carlo, [monte_carlo.simulate()])
+        return Simulated(self.plan.holdings, fitted, monte_carlo, [monte_carlo.simulate()])
 
     @property
     def unit(self) -> str:
@@ -90,11 +95,9 @@ class Trial:
         """The model expects a late price to catch up, which is no gain that a trade could have."""
         sample = self.simulated.fitted.sample
         old = {w.factor for w in sample.windows if w.factor.sets_calendar and w.dates[-1] < sample.as_of}
-        if late := [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]:
-            self.notes.append(
-                f"A trade in {some(late)} is at an earlier day's close, so its figures may count a move "
-                "that has already happened."
-            )
+        message = "The trade is at an earlier day's close, so it may count a move that has already happened."
+        late = [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]
+        self.diagnostics += [note("trade_at_old_close", message, subject=name) for name in late]
 
     def weight_of_one(self, row: int, unit: str) -> float:
         """The weight that one unit of a position, or of money, comes to."""
@@ -124,12 +127,15 @@ class Trial:
         return changes
 
 
-def _on_conversion(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[str]:
+def _on_conversion(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[Diagnostic]:
     converted = (f.name for f in factors_of(held.positions) if f.kind == "price" and f.currency)
     currencies = {major_unit(portfolio.market.listing(name).currency or "")[0] for name in converted}
     return [
-        f"Prices in {factor.name} are now modelled after conversion. Once this is held, they and the rate "
-        "are modelled apart, so a run's VaR can differ markedly from this one."
+        warning(
+            "conversion_changes",
+            f"Prices in {factor.name} are now modelled after conversion. Once this is held, they and the "
+            "rate are modelled apart, so a run's VaR can differ markedly from this one.",
+        )
         for factor in sorted(factors_of(new.positions))
         if factor.kind == "fx" and factor.name in currencies
     ]

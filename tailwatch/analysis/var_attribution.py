@@ -16,6 +16,7 @@ import pandas as pd
 
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.forecast.models.base import CAUSES, FitCache, FittedModel, Side, family_of
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import measure_horizon
@@ -41,6 +42,11 @@ class StoredForecast:
     holdings: StoredHoldings
     var: Mapping[tuple[int, float], tuple[float, float]]  # by horizon and confidence: VaR and its error
     method: str = ""
+    revision: float | None = None
+
+    def stands_for(self, plan: Plan) -> bool:
+        """Return whether this is the plan's forecast, or one that an earlier revision made and that stays."""
+        return self.fingerprint == plan.fingerprint or is_earlier_revision(self.revision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +79,7 @@ class Pair:
     def restated_for(self) -> str | None:
         """Why the earlier forecast would come out differently today, if it would."""
         then, now = self.stored_before, self.stored_after
-        if then.method != now.method:
+        if then.method != now.method or is_earlier_revision(then.revision):
             return "method"
         if then.fingerprint == self.before.fingerprint:
             return None

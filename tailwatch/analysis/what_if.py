@@ -1,49 +1,26 @@
 """A portfolio's risk before and after trades, on the same scenarios."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.trial import Trial
-from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import Recipe
 from tailwatch.forecast.supplement import Levels, by_horizon
-from tailwatch.portfolio.counterparts import name_for
-from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
-from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.trades import Baseline
 
 _ACTIVE = ("active_var", "active_es", "tracking_error")
 
 
-@dataclass(frozen=True, eq=False)
-class Traded:
-    trial: Trial
-    after: Holdings
-    risk: pd.DataFrame  # a row for each level
-    trades: pd.DataFrame  # and for each name
-
-
-def try_trades(
-    portfolio: Portfolio, recipe: Recipe, day: date, trades: Sequence[Trade], levels: Levels
-) -> Traded:
-    if not trades:
-        raise InputError("Name a trade, such as AAPL=100 or AAPL=-2%, or give a file of them with --file.")
-    trades = [trade._replace(asset=name_for(portfolio, trade.asset, day)) for trade in trades]
-    names, horizons = {trade.asset for trade in trades}, by_horizon(levels)
-    trial = Trial(portfolio, recipe, day, names, list(horizons), portfolio.settings.benchmark)
-    held, changes = trial.holdings, trial.weights_of(trades)
-    trial.note_old_closes(names)
-    traded = sorted(map(trial.row_of, names))
-    change, rows = replace(held, weights=changes).only(traded), []
-    for horizon, confidences in horizons.items():
+def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
+    """Return a row for each level, with the risk before and after adding `changes` to the weights."""
+    held, rows = trial.holdings, []
+    change = replace(held, weights=changes).only(np.flatnonzero(changes).tolist())
+    for horizon, confidences in by_horizon(levels).items():
         moves, drawn = trial.simulated.moves(horizon), not trial.simulated.is_exact(horizon)
         before = trial.simulated.returns(horizon)
         after, published = before + revalue(change, moves).returns(), trial.published(horizon)
@@ -54,6 +31,12 @@ def try_trades(
                 row[name.replace("var", "var_amount")] = row[name] * (held.value or np.nan)
             row |= _active(before, after, other, confidence, drawn)
             rows.append({"horizon_days": horizon, "confidence": confidence} | row)
+    return trial.frame(rows)
+
+
+def listed_trades(trial: Trial, names: Collection[str], changes: Vector) -> pd.DataFrame:
+    """Return a row for each traded name, with what is held and traded, in units and as weights."""
+    held, traded = trial.holdings, sorted(map(trial.row_of, names))
     listed = [
         {"asset": held.positions[row].name, "unit": trial.unit}
         | {
@@ -64,9 +47,7 @@ def try_trades(
         | {"trade_amount": changes[row] * (held.value or np.nan)}
         for row in traded
     ]
-    return Traded(
-        trial, replace(held, weights=held.weights + changes), trial.frame(rows), trial.frame(listed)
-    )
+    return trial.frame(listed)
 
 
 def _active(

@@ -87,7 +87,9 @@ def _risk_alerts(
         # The traffic light goes on across a change of the default method, under the hash that it began with.
         changes = method_changes(snapshot)
         own = (c for c in changes if (c.portfolio, c.model) == (watch.portfolio, watch.model))
-        began_with = {"settings_hash": {change.later_hash: change.former_hash for change in own}}
+        began_with = {
+            "settings_hash": {c.later_hash: c.former_hash for c in own if c.later_hash != c.former_hash}
+        }
         outcomes, risk = outcomes.replace(began_with), risk.replace(began_with)
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
         yield from lights(watch, outcomes[current], outcome_days)

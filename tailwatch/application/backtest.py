@@ -15,6 +15,7 @@ from tailwatch.api import as_date
 from tailwatch.application.backtest_selection import BACKFILL, check_selection
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.warehouse.records.active_records import read_active_records
 from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows, store_scores
@@ -67,5 +68,8 @@ def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> S
         with run.transaction() as transaction:
             store_scores(transaction, scores, snapshot.commit_id)
     else:
-        logger.warning("%s is read-only, so these scores are not stored.", run.warehouse.path)
+        log(
+            logger,
+            warning("read_only", f"{run.warehouse.path} is read-only, so these scores are not stored."),
+        )
     return scores

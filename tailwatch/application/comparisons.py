@@ -9,7 +9,7 @@ import pandas as pd
 from tailwatch.analysis.var_attribution import Pair, StoredForecast, replan
 from tailwatch.application.runs import Run
 from tailwatch.forecast.plan import ForecastKey, Plan
-from tailwatch.forecast.results import Rows
+from tailwatch.forecast.results import Rows, records
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.snapshot import Snapshot
@@ -40,8 +40,9 @@ def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | No
     risk = snapshot.arrow(f"FROM latest.risk WHERE {_ONE_FORECAST} AND asset IS NULL", vars(key)).to_pylist()
     var = {(row["horizon_days"], row["confidence"]): (row["var"], row["var_se"]) for row in risk}
     (holdings,) = stored_holdings(snapshot, found)
+    (row,) = records(found)
     return StoredForecast(
-        found["fingerprint"].item(), found["settings_hash"].item(), holdings, var, found["method"].item()
+        row["fingerprint"], row["settings_hash"], holdings, var, row["method"], row["revision"]
     )
 
 

@@ -1,18 +1,16 @@
 """What corrected prices or holdings do to the results that were stored before."""
 
-import logging
 from contextlib import suppress
 from datetime import date
 
 import pandas as pd
 
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.index import recalled, remember
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.restatement import has_terms, still_held
 from tailwatch.warehouse.transaction import Transaction
-
-logger = logging.getLogger(__name__)
 
 _VANISHED_DAYS = """
     SELECT * EXCLUDE (run_id) FROM forecasts
@@ -51,17 +49,20 @@ _TERMS = """
     WHERE portfolio = ? AND model IN (SELECT unnest(?)) AND asset IN (SELECT unnest(?)) GROUP BY ALL
 """
 _ON_NAV = """
-    SELECT as_of, portfolio, model, value, coalesce(notes, '') AS notes
+    SELECT as_of, portfolio, model, value, nav_date
     FROM forecasts ANTI JOIN outdated USING (as_of, portfolio, model)
     WHERE base = 'nav' AND portfolio = ? AND model IN (SELECT unnest(?))
 """
 
 
-def withdraw_vanished_days(transaction: Transaction) -> None:
-    """A day that was excluded or deleted can have no forecast. The old rows stay in the history."""
-    if len(rows := transaction.sql(_VANISHED_DAYS)):
-        transaction.add("forecasts", rows.assign(fingerprint="", notes="Withdrawn: the day has no prices."))
-        logger.warning("The prices no longer have %s, so those forecasts are withdrawn.", _span(rows))
+def withdraw_vanished_days(transaction: Transaction) -> list[Diagnostic]:
+    """Withdraw the forecasts of days that were excluded or deleted, and return a warning of it."""
+    if (rows := transaction.sql(_VANISHED_DAYS)).empty:
+        return []
+    transaction.add("forecasts", rows.assign(fingerprint="", notes="Withdrawn: the day has no prices."))
+    return [
+        warning("withdrawn", f"The prices no longer have {_span(rows)}, so those forecasts are withdrawn.")
+    ]
 
 
 def retract_vanished_outcomes(transaction: Transaction) -> None:
@@ -125,12 +126,13 @@ def mark_corrected_nav(transaction: Transaction, portfolio: Portfolio, models: l
             return
     except InputError:
         return  # its forecast fails, and says why
-    stored, corrected = transaction.sql(_ON_NAV, [portfolio.name, models]), []
-    for position, row in enumerate(stored.itertuples()):
+    stored, corrected = transaction.arrow(_ON_NAV, [portfolio.name, models]), []
+    for row in stored.to_pylist():
+        corrected.append(False)
         with suppress(InputError):
-            if nav.was_corrected(row.as_of.date(), row.value, row.notes):
-                corrected.append(position)
-    transaction.add("restated", stored.iloc[corrected][["as_of", "portfolio", "model"]])
+            corrected[-1] = nav.was_corrected(row["as_of"], row["value"], row["nav_date"])
+    if any(corrected):
+        transaction.add("restated", stored.filter(corrected).select(["as_of", "portfolio", "model"]))
 
 
 def clear_undated_failures(transaction: Transaction, portfolio: Portfolio, first: date, last: date) -> None:
@@ -141,16 +143,16 @@ def clear_undated_failures(transaction: Transaction, portfolio: Portfolio, first
     transaction.add("cleared_failures", failed.loc[undated])
 
 
-def warn_of_outdated(transaction: Transaction) -> None:
-    if len(rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")):
-        logger.warning(
-            "The stored forecasts of %s were made from prices, holdings or terms that have changed since. "
-            "To renew them:\n"
-            "tailwatch backfill --from %s --to %s",
-            _span(rows),
-            rows["as_of"].min().date(),
-            rows["as_of"].max().date(),
-        )
+def outdated_forecasts(transaction: Transaction) -> list[Diagnostic]:
+    """Return a warning if any stored forecast predates a correction of its inputs."""
+    if (rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")).empty:
+        return []
+    message = (
+        f"The stored forecasts of {_span(rows)} were made from prices, holdings or terms that have changed "
+        "since."
+    )
+    days = rows["as_of"].dt.date
+    return [warning("outdated", message, f"tailwatch backfill --from {days.min()} --to {days.max()}")]
 
 
 def _span(rows: pd.DataFrame) -> str:

@@ -1,45 +1,64 @@
 """The questions that need no server and store nothing, for the commands and Python alike."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
 from tailwatch.analysis.hedge import find_hedges
 from tailwatch.analysis.inputs import chosen
-from tailwatch.analysis.what_if import try_trades
-from tailwatch.api import RiskResult, estimate_day
-from tailwatch.application.opening import open_project
 from tailwatch.application.recipes import chosen_recipes
-from tailwatch.config.model import Simulation
+from tailwatch.application.stored_prices import stored_prices
+from tailwatch.application.verdicts import past_days
 from tailwatch.config.settings import Settings
-from tailwatch.config.validation import validate
+from tailwatch.day.ad_hoc import at_levels
+from tailwatch.day.evaluation import evaluate_day
+from tailwatch.day.result import RiskResult, in_words
+from tailwatch.day.trades import try_trades
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import Recipe
-from tailwatch.monitoring.traded_limits import limits_after
-from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.forecast.plan import plan_forecast
+from tailwatch.market.data import MarketData
+from tailwatch.market.downloads import fetch_request
+from tailwatch.market.loading import Request, load_market_data, requests_of
+from tailwatch.market.market import Market
+from tailwatch.market.quotes import Quotes
+from tailwatch.portfolio.portfolio import Portfolio, portfolios_of
 from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.blas import single_threaded_blas
+from tailwatch.warehouse.warehouse import Warehouse
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
+    """A WhatIf is each portfolio's risk and limits before and after the same trades."""
+
     risk: pd.DataFrame  # a row for each portfolio, horizon and confidence
-    trades: pd.DataFrame  # for each name
-    limits: pd.DataFrame  # for each limit
-    warnings: tuple[str, ...]
+    trades: pd.DataFrame  # a row for each traded name
+    limits: pd.DataFrame  # a row for each limit, and for the limited test of the rules
+    warnings: tuple[str, ...]  # the diagnostics in words
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Hedges:
+    """Hedges are, for each name on its own, the trade that lowers a portfolio's ES most."""
+
     trades: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # the diagnostics in words
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True)
 class Question:
-    """Left out: every portfolio, the first model, each portfolio's last day, and the settings' levels."""
+    """A Question narrows what is asked about.
+
+    By default that is every portfolio on its last day, under the first model, at the settings' levels.
+    """
 
     portfolio: str | None = None
     model: str | None = None
@@ -48,61 +67,78 @@ class Question:
     confidence: Sequence[float] | None = None
     offline: bool = False
 
-    def simulation(self, settings: Settings) -> Simulation:
-        given = {"horizons": self.horizons, "confidence": self.confidence}
-        return validate(Simulation, settings.simulation.model_dump() | {k: v for k, v in given.items() if v})
-
-    def subjects(self, settings: Settings) -> tuple[list[tuple[Portfolio, date]], Recipe]:
-        recipe = chosen_recipes(settings, self.model)[0]
+    def portfolios(self, settings: Settings) -> list[Portfolio]:
+        """Open the portfolios that are asked about, on today's files."""
         names = chosen("portfolio", {name: name for name in settings.portfolios}, self.portfolio)
-        opened = open_project(settings, self.as_of, self.offline)
-        return [(one, one.day_for(self.as_of)) for one in opened if one.name in names], recipe
+        market = Market.of(market_data(settings, self.as_of, self.offline), settings)
+        return [one for one in portfolios_of(settings, market) if one.name in names]
+
+    def subjects(self, settings: Settings) -> list[tuple[Portfolio, date]]:
+        return [(one, one.day_for(self.as_of)) for one in self.portfolios(settings)]
+
+    def at_its_levels(self, settings: Settings) -> Settings:
+        return at_levels(settings, {"horizons": self.horizons or None, "confidence": self.confidence or None})
+
+
+def market_data(settings: Settings, as_of: date | None, offline: bool) -> MarketData:
+    """Read the files afresh. A provider's series are the last run's if it stored them, else fetched."""
+    requests = requests_of(settings)
+    stored = stored_prices(Warehouse(settings.warehouse), requests, offline, as_of)
+    fetched = {request.label: stored.get(request.label) or _fetched(request) for request in requests}
+    return load_market_data(settings, fetched, in_part=True)
 
 
 def estimate(settings: Settings, question: Question) -> RiskResult:
+    """Return what `run` would store for one portfolio and model."""
     if question.portfolio is None and len(settings.portfolios) > 1:
         raise InputError(f"Choose a portfolio: {', '.join(settings.portfolios)}.")
-    ((portfolio, day),), recipe = question.subjects(settings)
-    return estimate_day(portfolio, recipe, day)
+    recipe = chosen_recipes(settings, question.model)[0]
+    ((portfolio, day),) = question.subjects(settings)
+    plan = plan_forecast(portfolio, recipe, day)
+    return evaluate_day(settings, portfolio, plan, past_days(settings, portfolio, day))
 
 
+@single_threaded_blas()
 def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> WhatIf:
-    asked = question.simulation(settings).levels
-    subjects, recipe = question.subjects(settings)
+    """Return each portfolio's risk and limits before and after the trades."""
+    settings = question.at_its_levels(settings)
+    recipe, subjects = chosen_recipes(settings, question.model)[0], question.subjects(settings)
     units = {portfolio.statement_on(day).unit for portfolio, day in subjects}
     if len(units) > 1 and any(trade.unit == "own" for trade in trades):
         raise InputError(
             "Some portfolios are stated in weights and some in quantities, so a number cannot mean one trade "
             f"in all. Choose one with --portfolio: {', '.join(settings.portfolios)}."
         )
-    risk, listed, limits, notes = [], [], [], []
-    with single_threaded_blas():
-        for portfolio, day in subjects:
-            limited = set(settings.levels_of(portfolio.name)) if portfolio.name in settings.limits else set()
-            traded = try_trades(portfolio, recipe, day, trades, tuple(sorted({*asked, *limited})))
-            levels = zip(traded.risk["horizon_days"], traded.risk["confidence"], strict=True)
-            risk.append(traded.risk[[level in asked for level in levels]])
-            listed.append(traded.trades)
-            limits.append(limits_after(settings, traded))
-            notes += _about(portfolio, traded.trial.notes)
-    frames = [pd.concat(parts, ignore_index=True) for parts in (risk, listed, limits)]
-    return WhatIf(frames[0], frames[1], frames[2], tuple(notes))
+    tried = [
+        try_trades(settings, portfolio, recipe, day, trades, past_days(settings, portfolio, day))
+        for portfolio, day in subjects
+    ]
+    told = [diagnostic for one in tried for diagnostic in one.diagnostics]
+    risk, listed, limits = (
+        pd.concat([getattr(one, name) for one in tried], ignore_index=True)
+        for name in ("risk", "trades", "limits")
+    )
+    return WhatIf(risk, listed, limits, in_words(told), told)
 
 
+@single_threaded_blas()
 def hedge(settings: Settings, names: Sequence[str], question: Question) -> Hedges:
-    """At the shortest horizon and the highest confidence of those asked for."""
-    simulation, found, notes = question.simulation(settings), [], []
-    subjects, recipe = question.subjects(settings)
-    with single_threaded_blas():
-        for portfolio, day in subjects:
-            rows, own = find_hedges(
-                portfolio, recipe, day, names, simulation.horizons[0], simulation.confidence[-1]
-            )
-            found.append(rows)
-            notes += _about(portfolio, own)
-    return Hedges(pd.concat(found, ignore_index=True), tuple(notes))
+    """Return the best trade in each name, at the question's shortest horizon and highest confidence."""
+    settings = question.at_its_levels(settings)
+    recipe, simulation = chosen_recipes(settings, question.model)[0], settings.simulation
+    found, told = [], list[Diagnostic]()
+    for portfolio, day in question.subjects(settings):
+        rows, own = find_hedges(
+            portfolio, recipe, day, names, simulation.horizons[0], simulation.confidence[-1]
+        )
+        found.append(rows)
+        told += [*own, *portfolio.market.data.unread_sources()]
+    return Hedges(pd.concat(found, ignore_index=True), in_words(told), told)
 
 
-def _about(portfolio: Portfolio, notes: Sequence[str]) -> list[str]:
-    lead = f"Note on {portfolio.name}: "
-    return [note if note.startswith("Warning: ") else lead + note for note in dict.fromkeys(notes)]
+def _fetched(request: Request) -> Quotes | InputError:
+    logger.info("Fetching %s.", request.label)
+    try:
+        return fetch_request(request, datetime.now(UTC))
+    except InputError as error:
+        return error

@@ -9,7 +9,7 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
-from tailwatch.forecast.digests import METHOD_REVISION
+from tailwatch.diagnostics import Diagnostic, log, warning
 from tailwatch.forecast.recipe import FormerRecord, Recipe, recipe_in, recipes_of
 from tailwatch.market.market import Market
 from tailwatch.warehouse.snapshot import Snapshot
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 # Each record, newest last: the settings that began it, and how its last forecast's prices were then quoted.
 _RECORDS = """
-    SELECT portfolio, model, settings_hash, settings, versions,
+    SELECT portfolio, model, settings_hash, settings,
         list({'asset': asset, 'currency': coalesce(quoted.currency, ''), 'inverted': inverted}) AS prices
     FROM (
         SELECT as_of, portfolio, model, settings_hash, commit_id,
@@ -30,11 +30,11 @@ _RECORDS = """
             PARTITION BY portfolio, model, settings_hash ORDER BY commit_id DESC, as_of DESC
         ) = 1
     ) AS last
-    JOIN (SELECT run_id, settings, versions FROM runs) USING (run_id)
+    JOIN (SELECT run_id, settings FROM runs) USING (run_id)
     JOIN history.positions USING (as_of, portfolio, model, commit_id)
     ASOF LEFT JOIN (FROM history.series WHERE kind = 'price') AS quoted
         ON quoted.name = asset AND last.commit_id >= quoted.commit_id
-    GROUP BY portfolio, model, settings_hash, settings, versions, last.commit_id ORDER BY last.commit_id
+    GROUP BY portfolio, model, settings_hash, settings, last.commit_id ORDER BY last.commit_id
 """
 _DAYS = "SELECT as_of FROM forecasts WHERE portfolio = ? AND model = ? AND settings_hash = ?"
 _FIRST_SETTINGS = """
@@ -67,7 +67,7 @@ def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market)
             recipes.append(recipe)
     for recipe in recipes:
         if recipe.former.keys() & settings.portfolios.keys() and not recipe.settings_hashes:
-            logger.warning("%s", _announcement(recipe.name))
+            log(logger, _new_default(recipe.name))
     return recipes
 
 
@@ -84,8 +84,7 @@ def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: 
 def _still_stands(record: dict[str, Any], market: Market) -> bool:
     known = (then for then in record["prices"] if then["inverted"] is not None)
     listings = ((market.data.prices.get(then["asset"]), then) for then in known)
-    same_quotes = all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
-    return same_quotes and json.loads(record["versions"])["method"] == METHOD_REVISION
+    return all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
 
 
 def _after(recipe: Recipe, before: Recipe, snapshot: Snapshot) -> Recipe:
@@ -96,11 +95,12 @@ def _after(recipe: Recipe, before: Recipe, snapshot: Snapshot) -> Recipe:
     return replace(recipe, former=former)
 
 
-def _announcement(model: str) -> str:
-    return (
+def _new_default(model: str) -> Diagnostic:
+    return warning(
+        "new_default",
         "The default method is now factor-copula, which gets hedged books and lagged markets right and "
-        "expects no gain. Stored days stay as they are; new days use it, so their figures differ.\n"
-        f'To keep the old model, add this line under [models.{model}]: method = "copula"'
+        "expects no gain. Stored days stay as they are; new days use it, so their figures differ.",
+        f'To keep the old model, add this line under [models.{model}]: method = "copula"',
     )
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from tailwatch.config.sources import PriceSource
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.market.loading import Request
 from tailwatch.market.quotes import Quotes
@@ -34,11 +35,8 @@ def stored_prices(
     if missing := [request.label for request in requests if request.label not in stored]:
         raise InputError(f"No prices are stored for {missing[0]}. Run once without --offline to fetch them.")
     if unsure:
-        logger.warning(
-            "The stored prices of %s have no currency, and are taken to be in the portfolio's. "
-            "Run once without --offline to get it.",
-            some(unsure, 3),
-        )
+        message = f"The stored prices of {some(unsure, 3)} have no currency, so the portfolio's is taken."
+        log(logger, warning("stored_without_currency", message, "Run once without --offline to get it."))
     return stored
 
 

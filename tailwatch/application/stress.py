@@ -11,14 +11,13 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.analysis.named_scenarios import ScenarioResult, apply_scenarios
 from tailwatch.analysis.replay import Replay, replay_period
 from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
-from tailwatch.application.commit import commit_forecasts
 from tailwatch.application.recipes import chosen_recipes
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
 from tailwatch.config.moves import parse_moves
-from tailwatch.config.settings import Settings
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.plan import Plan
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
@@ -26,7 +25,7 @@ from tailwatch.wording import first_few
 
 logger = logging.getLogger(__name__)
 
-Result = TypeVar("Result", bound=Rows)
+Result = TypeVar("Result", Shock, Replay, ScenarioResult)
 
 
 def run_shock(
@@ -94,7 +93,7 @@ def run_scenarios(
             one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of
         ),
     )
-    rows = [result.stress_scenarios.iloc[0] for result in results]
+    rows = [result.row for result in results]
     if all(pd.isna(row["total_return"]) for row in rows):
         reasons = dict.fromkeys(f"{row['scenario']}: {row['notes']}" for row in rows)
         raise InputError("\n".join(first_few(reasons, 5)))
@@ -102,21 +101,13 @@ def run_scenarios(
     return results
 
 
-def scenarios_of_refresh(
-    settings: Settings, portfolios: Sequence[Portfolio], plans: Sequence[Plan]
-) -> list[ScenarioResult]:
-    """Those that are chosen, on each day that has a plan."""
-    days, results = sorted({(plan.key.portfolio, plan.key.as_of) for plan in plans}), []
-    for name, day in days:
-        if scenarios := settings.chosen_scenarios(name):
-            results += apply_scenarios(named(portfolios, name)[0], scenarios, recipes_of(settings), day)
-    return results
-
-
 def store_stress_tests(
     run: Run, portfolios: Sequence[Portfolio], as_of: date | None, results: Sequence[Rows]
 ) -> None:
-    commit_forecasts(run, portfolios, as_of or date.max, [], studies=results)  # with the prices behind them
+    """Store the results, with the prices behind them."""
+    recorder = RunRecorder(run, portfolios)
+    recorder.add_studies(results)
+    recorder.commit(as_of or date.max)
 
 
 def named(portfolios: Sequence[Portfolio], name: str | None) -> list[Portfolio]:
@@ -136,6 +127,8 @@ def _of_each(portfolios: Sequence[Portfolio], test: Callable[[Portfolio], list[R
     reasons = [f"Portfolio {', '.join(names)} is left out: {why}" for why, names in refusals.items()]
     if not results:
         raise InputError("\n".join(reasons))
+    for diagnostic in dict.fromkeys(one for result in results for one in result.diagnostics):
+        log(logger, diagnostic)
     for reason in reasons:
-        logger.warning("%s", reason)
+        log(logger, warning("portfolio_left_out", reason))
     return results

@@ -10,6 +10,7 @@ import pandas as pd
 from tailwatch.analysis.var_attribution import replan
 from tailwatch.application.recipes import first_recipe, stored_settings
 from tailwatch.errors import InputError
+from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import ForecastKey, Plan
 from tailwatch.forecast.recipe import recipes_of
@@ -35,10 +36,16 @@ class Recomputed:
     key: ForecastKey
     difference: float  # the largest, relative to the largest figure of its column
     error: str = ""
+    by_earlier_revision: bool = False
 
     @property
     def agrees(self) -> bool:
         return self.difference <= ROUNDING
+
+    @property
+    def was_corrected(self) -> bool:
+        """Whether it differs only as a day that an earlier revision of the method made may."""
+        return self.by_earlier_revision and not self.agrees
 
 
 def forecasts_of_run(snapshot: Snapshot, run_id: str | None, as_of: date | None) -> pd.DataFrame:
@@ -68,11 +75,12 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
         recipe = recipes[key.model]
         if recipe.model.method != row["method"]:  # a day that stayed with the former default
             recipe = first_recipe(snapshot, key.portfolio, key.model, row["settings_hash"])
+        earlier = is_earlier_revision(None if pd.isna(row["revision"]) else row["revision"])
         try:
             plan = replan(key.portfolio, held, market, recipe, row["settings_hash"])
-            yield Recomputed(key, _difference(snapshot, plan, int(row["commit_id"])))
+            yield Recomputed(key, _difference(snapshot, plan, int(row["commit_id"])), "", earlier)
         except InputError as error:
-            yield Recomputed(key, np.inf, str(error))
+            yield Recomputed(key, np.inf, str(error), earlier)
 
 
 def _difference(snapshot: Snapshot, plan: Plan, commit_id: int) -> float:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell
+from tailwatch.cli.messages import tell, tell_diagnostics
 from tailwatch.cli.options import DEFAULT_SETTINGS
 from tailwatch.wording import counted
 
@@ -20,25 +20,23 @@ def backfill(
     correlations: Annotated[
         bool, typer.Option("--correlations", help="Store them however many the assets.")
     ] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Also redo days that an earlier revision of the method made.")
+    ] = False,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
     """Forecast each day of a past period; it resumes if interrupted."""
-    from tailwatch.cli.flow_runs import flow_session, tell_about_prices
+    from tailwatch.cli.flow_runs import flow_session
 
     started = time.monotonic()
     with flow_session(config):
         from tailwatch.flows.backfill import backfill as backfill_flow
 
-        summary = backfill_flow(str(config.resolve()), first, last, every, workers, correlations, offline)
-    tell_about_prices(summary)
-    if summary.fallbacks:
-        assets = ", ".join(f"{asset} ({count:,})" for asset, count in summary.fallbacks.most_common(8))
-        fits = counted(summary.fallbacks.total(), "fit")
-        tell(f"Warning: {fits} took a fallback: {assets}. See marginals.status.")
-    if lacking := summary.without_benchmark:
-        first = min(lacking)
-        tell(f"Warning: there is no active risk on {counted(len(lacking), 'day')}. {first}: {lacking[first]}")
+        summary = backfill_flow(
+            str(config.resolve()), first, last, every, workers, correlations, offline, recompute=recompute
+        )
+    tell_diagnostics(summary.warnings_of_days())
     if summary.supplemented:
         tell(f"Added what the settings now ask for to {counted(summary.supplemented, 'stored forecast')}.")
     for paragraph in summary.describe_failures():

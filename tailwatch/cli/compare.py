@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell, tell_some
+from tailwatch.cli.messages import tell, tell_diagnostics
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
@@ -27,14 +27,14 @@ def compare(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """Two days side by side: what changed, why, and whether VaR held."""
-    from tailwatch.cli.flow_runs import flow_session, tell_about_prices
+    from tailwatch.cli.flow_runs import flow_session
 
     with flow_session(config) as settings:
         from tailwatch.flows.compare import compare as compare_flow
 
         summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
-    tell_about_prices(summary)
     _show(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
+    tell_diagnostics(summary.warnings_of_days())
 
 
 def _show(folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]) -> None:
@@ -45,23 +45,18 @@ def _show(folder: Path, before: date, after: date, style: Format, only: Sequence
     from tailwatch.report.sections.comparison import two_days
     from tailwatch.warehouse import Warehouse
     from tailwatch.warehouse.records.method_changes import method_changes
-    from tailwatch.warehouse.records.selected import read_notes
 
     with Warehouse(folder).snapshot() as snapshot:
         rows = snapshot.sql("FROM compare(?, ?)", [before, after])
         rows = rows.dropna(subset=["before_as_of", "after_as_of"])
         rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
         elements = list(two_days(snapshot, rows)) if style == Format.TABLE and len(rows) else []
-        days = rows.melt(["portfolio", "model"], ["before_as_of", "after_as_of"], value_name="as_of")
-        notes = read_notes(snapshot, days).sort_values(["portfolio", "model", "as_of", "note"]).itertuples()
-        spans = days.groupby(["portfolio", "model"])["as_of"].agg(["min", "max"])
         for change in method_changes(snapshot):
-            if (key := (change.portfolio, change.model)) in spans.index:
-                first, last = spans.loc[key]
-                if first.date() < change.since <= last.date():
-                    tell(f"Note on {change.portfolio}: {change} Its effect is the restatement.")
-    lines = (f"Note on {row.portfolio}, {row.as_of:%Y-%m-%d}: {row.note}" for row in notes)
-    tell_some(lines, "see forecasts.notes.")
+            own = [
+                key.as_of for key in only if (key.portfolio, key.model) == (change.portfolio, change.model)
+            ]
+            if own and min(own) < change.since <= max(own):
+                tell(f"Note on {change.portfolio}: {change} Its effect is the restatement.")
     if style == Format.TABLE:
         show(elements)
     else:

@@ -26,24 +26,19 @@ def compliance(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """How each portfolio stands under its rules, UCITS or 18f-4."""
-    from tailwatch.application.compliance_history import read_compliance
-    from tailwatch.cli.output import print_heading, print_rows
-    from tailwatch.cli.standing_text import print_period, print_tests
+    from tailwatch.application.compliance import read_compliance
+    from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
+    from tailwatch.report.sections import rules
 
     found = read_compliance(load_settings(config), portfolio, first, last)
-    latest, figures = found.latest, found.periodic
+    latest = found.latest
     for name in found.behind:
         tell(f"Note: the last forecast of {name} has not been tested. `tailwatch run` tests it.")
     if style == Format.TABLE:
-        for name, tests in latest.groupby("portfolio", sort=False):
-            print_heading(f"Portfolio {name}, as of {tests['as_of'].iloc[0]:%Y-%m-%d}")
-            print_tests(tests)
-            print_period(figures[figures["portfolio"] == name])
-            print()
-        print_heading("These are figures, and no opinion on legal compliance.")
+        show(rules.over_a_period(found.history))
     else:
-        print_rows(figures if periodic else found.history if first else latest, style)
+        print_rows(found.periodic if periodic else found.history if first else latest, style)
     limited = latest[latest["threshold"].notna()]
     untested = limited["passed"].isna() & (limited["test"] != "overshootings")
     if check and (found.behind or untested.any() or limited["passed"].eq(False).any()):

@@ -12,8 +12,8 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.system import as_typed
 
 if TYPE_CHECKING:
+    from tailwatch.application.summary import RunSummary
     from tailwatch.config.settings import Settings
-    from tailwatch.flows.summary import RunSummary
 
 LAST_DAY, LAST_QUARTER_END = date(2018, 12, 31), date(2018, 9, 28)
 # The traffic light and the fund rules count breaches over the last 250 days, with none left out.
@@ -47,7 +47,7 @@ def demo(
     from tailwatch.application.demo.project import write_demo
     from tailwatch.application.demo.statements import FIRST_DAY
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.run import show_forecasts
+    from tailwatch.cli.run import show_run
     from tailwatch.report.page import write_report
     from tailwatch.warehouse import Warehouse
 
@@ -63,7 +63,7 @@ def demo(
     with flow_session(config) as settings:
         summary = _run_flows(str(config.resolve()), first, every)
     print()
-    show_forecasts(settings, summary, Format.TABLE, with_remarks=False)
+    show_run(settings, summary, Format.TABLE, verbose=False)
     print()
     _show_backtest(settings)
     report = write_report(Warehouse(settings.warehouse), folder / "report.html", as_of=LAST_DAY)

@@ -8,18 +8,14 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 
-from tailwatch.cli.messages import tell, tell_some
+from tailwatch.cli.messages import tell
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.flows.progress import listener
 from tailwatch.flows.server import prefect_server, quiet_console
-
-if TYPE_CHECKING:
-    from tailwatch.flows.summary import RunSummary
 
 LOG_PROGRESS_EVERY_SECONDS = 15
 
@@ -31,12 +27,6 @@ def flow_session(config: Path) -> Iterator[Settings]:
     quiet_console()
     with prefect_server(meanwhile=_get_ready), _showing_progress():
         yield settings
-
-
-def tell_about_prices(summary: "RunSummary") -> None:
-    tell_some((f"Note: {note}" for note in summary.reading_notes), "see `tailwatch prices FILE`.")
-    for block in summary.describe_findings():
-        tell(block)
 
 
 @cache

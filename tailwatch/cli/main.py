@@ -27,7 +27,7 @@ from tailwatch.cli import (
     verify,
 )
 from tailwatch.cli.examples import add_examples
-from tailwatch.cli.messages import show_log_messages, tell
+from tailwatch.cli.messages import show_log_messages, tell, tell_diagnostics
 from tailwatch.errors import TailwatchError
 
 app = typer.Typer(
@@ -84,8 +84,11 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        # Left to find them itself, Click would expand %NAME% and * on Windows, even inside a query.
-        app(sys.argv[1:] if arguments is None else arguments, prog_name="tailwatch")
+        try:
+            # Left to find them itself, Click would expand %NAME% and * on Windows, even inside a query.
+            app(sys.argv[1:] if arguments is None else arguments, prog_name="tailwatch")
+        finally:
+            tell_diagnostics()
     except TailwatchError as error:
         tell(f"Error: {error}")
         sys.exit(2 if error.bad_input else 1)

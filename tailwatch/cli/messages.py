@@ -1,34 +1,27 @@
 """Progress, warnings and errors. They go to standard error, so that results can be piped."""
 
 import logging
-import re
-import shutil
 import sys
-import textwrap
 from collections.abc import Iterable
 
-from tailwatch.wording import first_few
+from tailwatch.diagnostics import Diagnostic, describe, distinct
+from tailwatch.wording import counted, first_few
 
-MAX_WIDTH = 100
 MAX_LINES_TOLD = 12
-_LINE_OF_SETTINGS = re.compile(r"\s*(\[|[\w.]+ = )")
+MAX_MESSAGES_A_WARNING = 8
+MAX_LINES_WITH_REMEDIES = 20  # in a brief output
 
-
-def wrapped(text: str) -> str:
-    """Folded to the terminal. In a log file each line stays whole, for grep; so do settings to paste."""
-    width = min(shutil.get_terminal_size().columns, MAX_WIDTH)
-    lines = []
-    for line in text.splitlines():
-        indent = line[: len(line) - len(line.lstrip())]
-        fill = textwrap.TextWrapper(
-            width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        ).fill
-        lines.append(line if _LINE_OF_SETTINGS.match(line) else fill(line))
-    return "\n".join(lines)
+# What the library logs during a command waits here, so that each matter is told once, after the answer.
+_logged: list[Diagnostic] = []
 
 
 def tell(text: str) -> None:
-    print(wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr, flush=True)
+    """Print to standard error. In a log file each line stays whole, for grep."""
+    if sys.stderr.isatty():
+        from tailwatch.report.terminal import wrapped
+
+        text = wrapped(text)
+    print(text, file=sys.stderr, flush=True)
 
 
 def tell_some(lines: Iterable[str], rest: str, limit: int = MAX_LINES_TOLD) -> None:
@@ -37,9 +30,33 @@ def tell_some(lines: Iterable[str], rest: str, limit: int = MAX_LINES_TOLD) -> N
         tell(line)
 
 
+def tell_diagnostics(diagnostics: Iterable[Diagnostic] = (), brief: bool = False) -> None:
+    """Tell each matter once, of these and of those that have been logged.
+
+    If `brief`, notes are only counted, and remedies are left out where they would fill the screen.
+    """
+    told = distinct([*_logged, *diagnostics])
+    _logged.clear()
+    warned, notes = [one for one in told if one.severity != "note"], [d for d in told if d.severity == "note"]
+    blocks, held_back = describe(warned, MAX_MESSAGES_A_WARNING), []
+    if brief and sum(len(block.splitlines()) for block in blocks) > MAX_LINES_WITH_REMEDIES:
+        blocks, held_back = describe(warned, 3, remedies=False), ["the remedies"]
+    for block in blocks:
+        tell(block)
+    if not brief:
+        tell_some(
+            describe(notes), "see the view `diagnostics`, or `tailwatch prices FILE`.", 2 * MAX_LINES_TOLD
+        )
+    elif held_back := held_back + [counted(len(describe(notes)), "note")] * bool(notes):
+        tell(f"--verbose shows {' and '.join(held_back)}.")
+
+
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if diagnostic := getattr(record, "diagnostic", None):
+            _logged.append(diagnostic)
+        else:
+            tell(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def show_log_messages() -> None:

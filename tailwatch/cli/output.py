@@ -4,30 +4,20 @@ import csv
 import json
 import math
 import pickle
-import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.cells import cell_len
 
-from tailwatch.cli.messages import wrapped
 from tailwatch.cli.options import Format
 from tailwatch.report.elements import Element
-from tailwatch.report.terminal import render
-from tailwatch.report.wording import money as money
-from tailwatch.report.wording import percent as percent
-from tailwatch.wording import days as days
-from tailwatch.wording import level as level
+from tailwatch.report.terminal import grid, render
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_GAP = "  "
-
-Page = TypeVar("Page")
 
 
 def show(elements: Iterable[Element]) -> None:
@@ -44,9 +34,8 @@ def print_rows(frame: pd.DataFrame, style: Format) -> None:
         print(json.dumps(records, indent=1, ensure_ascii=False, default=str))
     else:
         numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
-        print_table(
-            list(frame.columns), [[_text(cell) for cell in row] for row in plain_rows(frame)], numeric
-        )
+        cells = [[_text(cell) for cell in row] for row in plain_rows(frame)]
+        print(*grid(list(frame.columns), cells, numeric), sep="\n")
 
 
 def print_csv_in_parts(frames: Iterable[pd.DataFrame]) -> None:
@@ -75,47 +64,6 @@ def plain_rows(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
     return list(zip(*(_plain(column) for _, column in frame.items()), strict=True))
 
 
-def print_heading(text: str) -> None:
-    print(wrapped(text))
-
-
-def spaced(pages: Iterable[Page]) -> Iterator[Page]:
-    """Prints an empty line between them."""
-    for number, page in enumerate(pages):
-        if number:
-            print()
-        yield page
-
-
-def print_table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool] | int = 1
-) -> None:
-    """`right` says which columns are aligned right, or how many leading ones are not.
-
-    No cell is ever cut short: columns that do not fit the terminal continue in another table below.
-    """
-    if isinstance(right, int):
-        right = [column >= right for column in range(len(header))]
-    lines = [[printable(cell) for cell in line] for line in (header, *rows)]
-    widths = [max(cell_len(line[column]) for line in lines) for column in range(len(header))]
-    lines.insert(1, ["-" * width for width in widths])
-    for columns in spaced(_side_by_side(widths)):
-        for line in lines:
-            print(_GAP.join(_pad(line[column], widths[column], right[column]) for column in columns).rstrip())
-
-
-def _side_by_side(widths: list[int]) -> list[list[int]]:
-    """Groups of columns that fit the terminal. Each repeats the first column, if that is narrow."""
-    room = shutil.get_terminal_size().columns
-    lead = [0] if widths and widths[0] <= room // 3 else []
-    groups: list[list[int]] = [[]]
-    for column, width in enumerate(widths):
-        if groups[-1] not in ([], lead) and sum(widths[c] + len(_GAP) for c in groups[-1]) + width > room:
-            groups.append(list(lead))
-        groups[-1].append(column)
-    return groups
-
-
 def _plain(column: pd.Series) -> list[Any]:
     if pd.api.types.is_datetime64_any_dtype(column):
         whole_days = (column.dropna() == column.dropna().dt.normalize()).all()
@@ -134,12 +82,3 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return f"{cell:,.2f}" if 1e4 <= abs(cell) < 1e15 else f"{cell:.6g}"
     return "" if cell is None else str(cell)
-
-
-def printable(cell: str) -> str:
-    return cell if cell.isprintable() else "".join(c if c.isprintable() else " " for c in cell)
-
-
-def _pad(cell: str, width: int, right: bool) -> str:
-    padding = " " * (width - cell_len(cell))
-    return padding + cell if right else cell + padding

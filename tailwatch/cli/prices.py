@@ -17,8 +17,8 @@ def prices(
 
     from tailwatch.cli.output import print_rows
     from tailwatch.config.tenors import tenor_in
+    from tailwatch.diagnostics import describe
     from tailwatch.market.market import Market
-    from tailwatch.market.quality.summary import describe
     from tailwatch.wording import some
 
     data = read_files(files, reading)
@@ -41,6 +41,6 @@ def prices(
     tenors = [listing.name for listing in data if tenor_in(listing.name)]
     if tenors := tenors if len(tenors) > 2 else []:  # 3M is a company too
         tell(f"Note: {some(tenors, 3)} look like yields, so are not checked as prices. They go in [curves].")
-    findings = (finding for finding in Market(data).all_findings() if finding.asset not in tenors)
+    findings = (found.diagnostic() for found in Market(data).all_findings() if found.asset not in tenors)
     for block in describe(findings, limit=20):
         tell(block)

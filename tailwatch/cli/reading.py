@@ -1,6 +1,7 @@
 """Price files named on the command line, and the flags that settle how they are read."""
 
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from functools import wraps
 from types import MappingProxyType
@@ -8,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tailwatch.cli.messages import tell_some
+from tailwatch.diagnostics import log
 
 if TYPE_CHECKING:
     from tailwatch.market.data import MarketData
+
+logger = logging.getLogger(__name__)
 
 Reading = Mapping[str, str]
 NO_READING: Reading = MappingProxyType({})
@@ -55,5 +58,6 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
 
     chosen = validate(ReadOptions, reading)
     data = MarketData.of_prices(read_all_prices(files, chosen))
-    tell_some((f"Note: {note}" for note in data.notes()), "read the files one at a time.")
+    for note in data.reading_notes():
+        log(logger, note)
     return data

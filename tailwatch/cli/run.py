@@ -1,21 +1,29 @@
 """`run`."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell, tell_some
+from tailwatch.cli.messages import tell, tell_diagnostics, tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 if TYPE_CHECKING:
+    from tailwatch.application.summary import RunSummary
     from tailwatch.config.settings import Settings
-    from tailwatch.flows.summary import RunSummary
+    from tailwatch.forecast.plan import ForecastKey
 
-MAX_ALERTS_SHOWN = 20
+MAX_ALERTS_SHOWN = 10
 
 
 def run(
     as_of: options.AsOf = None,
     offline: options.Offline = False,
+    verbose: Annotated[
+        bool,
+        typer.Option("--verbose", "-v", help="Also show positions, groups, scenarios, notes and remedies."),
+    ] = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
@@ -23,62 +31,59 @@ def run(
     from tailwatch.cli.flow_runs import flow_session
 
     with flow_session(config) as settings:
+        from tailwatch.application.summary import RunFailed
         from tailwatch.flows.refresh import refresh
-        from tailwatch.flows.summary import RunFailed
 
         try:
             summary = refresh(str(config.resolve()), as_of, offline)
         except RunFailed as failed:
-            show_forecasts(settings, failed.summary, style)
-            show_alerts(failed.summary)
+            show_run(settings, failed.summary, style, verbose)
             raise
-    show_forecasts(settings, summary, style)
-    show_alerts(summary)
+    show_run(settings, summary, style, verbose)
 
 
-def show_alerts(summary: "RunSummary") -> None:
-    """First lines only: a failure's remedy follows with the error."""
-    lines = (f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts)
-    tell_some(lines, "see the view `alerts`.", MAX_ALERTS_SHOWN)
-
-
-def show_forecasts(
-    settings: "Settings", summary: "RunSummary", style: Format, with_remarks: bool = True
-) -> None:
-    """Print each portfolio's latest forecasts of a run, as the warehouse now has them."""
-    import pandas as pd
-
-    from tailwatch.application.standing import standings
-    from tailwatch.cli.flow_runs import tell_about_prices
-    from tailwatch.cli.output import print_rows
-    from tailwatch.cli.risk_table import print_risk
-    from tailwatch.report.wording import text
+def show_run(settings: "Settings", summary: "RunSummary", style: Format, verbose: bool) -> None:
+    """Print each portfolio's latest results as the warehouse now has them, then its warnings and alerts."""
+    from tailwatch.cli.output import print_rows, show
+    from tailwatch.day.result import diagnostics_in
+    from tailwatch.report.briefing import briefing
     from tailwatch.warehouse import Warehouse
-    from tailwatch.warehouse.records.selected import read_view
+    from tailwatch.warehouse.records.results import read_results, read_view
 
-    tell_about_prices(summary)
-    if not summary.latest:
-        return
-    keys = pd.DataFrame(map(vars, summary.latest))
-    with Warehouse(settings.warehouse).snapshot() as snapshot:
-        risk, contributions = read_view(snapshot, "risk", keys), read_view(snapshot, "contributions", keys)
-        beside = standings(snapshot, settings, keys)
-    notes = []
-    for (name, _), standing in beside.items():
-        notes += [f"Note on {name}: {note}" for note in text(standing.forecast["notes"]).splitlines()]
-        notes += [f"Note on {name}'s benchmark: {note}" for note in standing.active_risk["notes"].dropna()]
-    tell_some(notes if with_remarks else (), "see forecasts.notes.")
-    if style == Format.TABLE:
-        print_risk(risk, contributions, beside)
-    else:
-        print_rows(risk, style)
-    if not with_remarks:
-        return
+    told = []
+    if summary.latest:
+        with Warehouse(settings.warehouse).snapshot() as snapshot:
+            results = read_results(snapshot, settings, sorted(summary.latest, key=_place_in(settings)))
+            if style == Format.TABLE:
+                show(briefing(results, in_full=verbose))
+            else:
+                print_rows(read_view(snapshot, "risk", summary.latest), style)
+        told = [
+            one for result in results for one in diagnostics_in(result.diagnostics) if one.severity != "error"
+        ]
+    tell_diagnostics([*told, *summary.warnings_of_days(besides=told)], brief=not verbose)
+    # A failure's remedy follows with the error, so an alert's first line is enough.
+    alerts = (
+        f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts if not alert.repeats_a_warning
+    )
+    tell_some(alerts, "see the view `alerts`.", MAX_ALERTS_SHOWN)
     if len(days := sorted({key.as_of for key in summary.made})) > 1:
         tell(f"Forecast {len(days)} days, from {days[0]} to {days[-1]}.")
-    tell(
-        f"Stored in {settings.warehouse} as run {summary.run_id}."
-        if summary.made
-        else "These forecasts were already stored."
-        + " What they lacked is added." * bool(summary.supplemented)
+    if summary.made:
+        tell(f"Stored in {settings.warehouse} as run {summary.run_id}.")
+    elif summary.kept:
+        tell(
+            "These forecasts were already stored."
+            + " What they lacked is added." * bool(summary.supplemented)
+        )
+
+
+def _place_in(settings: "Settings") -> "Callable[[ForecastKey], tuple[bool, int, int]]":
+    """Return a key that orders forecasts as the settings do, but puts the funds before their benchmarks."""
+    compared_with = {name for own in settings.portfolios.values() for name in (own.benchmark, own.reference)}
+    portfolios, models = list(settings.portfolios), list(settings.models)
+    return lambda key: (
+        key.portfolio in compared_with,
+        portfolios.index(key.portfolio),
+        models.index(key.model),
     )

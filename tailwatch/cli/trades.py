@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.messages import tell_some
+from tailwatch.cli.messages import tell_diagnostics, tell_some
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format, parse_numbers
 
 
@@ -34,11 +34,11 @@ def what_if(
 ) -> None:
     """Risk before and after trades; nothing is stored."""
     from tailwatch.application import questions
-    from tailwatch.cli.output import print_rows
-    from tailwatch.cli.trades_text import limit_warnings, print_what_if
+    from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.portfolio.trades import read_trades, typed_trades
+    from tailwatch.report.sections import trades as section
 
     settings, typed = load_settings(config), trades or []
     # A file may also stand among the trades.
@@ -50,12 +50,12 @@ def what_if(
     question = questions.Question(portfolio, model, as_of, *levels, offline)
     with explaining_compilation():
         answer = questions.what_if(settings, tried, question)
-    tell_some(answer.warnings, "choose one portfolio with --portfolio.")
     if style == Format.TABLE:
-        print_what_if(answer)
+        show(section.what_if(answer.risk, answer.trades, answer.limits))
     else:
-        tell_some(limit_warnings(answer.limits), "see them all with --format table.")
+        tell_some(section.limit_lines(answer.limits), "see them all with --format table.")
         print_rows(answer.risk, style)
+    tell_diagnostics(answer.diagnostics)
 
 
 def hedge(
@@ -73,17 +73,17 @@ def hedge(
 ) -> None:
     """The trade in each name that lowers risk most; nothing is stored."""
     from tailwatch.application import questions
-    from tailwatch.cli.output import print_rows
-    from tailwatch.cli.trades_text import print_hedges
+    from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
     from tailwatch.forecast.warmup import explaining_compilation
+    from tailwatch.report.sections import trades as section
 
     level = (None if horizon is None else [horizon]), (None if confidence is None else [confidence])
     question = questions.Question(portfolio, model, as_of, *level, offline)
     with explaining_compilation():
         answer = questions.hedge(load_settings(config), names or [], question)
-    tell_some(answer.warnings, "choose one portfolio with --portfolio.")
     if style == Format.TABLE:
-        print_hedges(answer.trades)
+        show(section.hedges(answer.trades))
     else:
         print_rows(answer.trades, style)
+    tell_diagnostics(answer.diagnostics)

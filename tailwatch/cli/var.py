@@ -7,7 +7,7 @@ import typer
 
 from tailwatch.cli import options
 from tailwatch.cli.holdings_flags import Amounts, HoldingsOption, holdings_with_flags, prices_and_holdings
-from tailwatch.cli.messages import tell
+from tailwatch.cli.messages import tell, tell_diagnostics, tell_some
 from tailwatch.cli.options import Format
 from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
@@ -50,17 +50,21 @@ def var(
     portfolio: Annotated[
         str | None, typer.Option(metavar="NAME", help="One of the settings' portfolios.")
     ] = None,
+    offline: options.Offline = False,
     reading: Reading = NO_READING,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """VaR and ES straight from price files or settings; nothing is stored."""
-    from tailwatch.api import estimate_on
-    from tailwatch.cli.output import print_rows
-    from tailwatch.cli.risk_table import print_risk
-    from tailwatch.cli.var_settings import from_settings
-    from tailwatch.forecast.plan import Detail
+    from tailwatch.cli.output import print_rows, show
+    from tailwatch.day.ad_hoc import ad_hoc_settings
+    from tailwatch.day.evaluation import diagnostics_of, evaluate_day
+    from tailwatch.forecast.plan import Detail, plan_forecast
+    from tailwatch.forecast.recipe import recipes_of
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
+    from tailwatch.monitoring.verdicts import PastDays
+    from tailwatch.portfolio.portfolio import portfolios_of
+    from tailwatch.report.briefing import briefing, verdict_lines
 
     if quantities == "equal":
         tell("Warning: --quantities equal is ignored. Write A=100,B=-50, or use --weights.")
@@ -92,18 +96,31 @@ def var(
             holdings and holdings_with_flags(holdings, reading, amounts=amounts, reconcile=reconcile).source
         )
     aliases = _assignments(alias, "--alias")
+    if config:
+        from tailwatch.application import questions, verdicts
+        from tailwatch.config.settings import load_settings
+        from tailwatch.day.ad_hoc import overridden, replaces_holdings
+
+        settings = load_settings(config)
+        market = Market.of(questions.market_data(settings, as_of, offline).joined(data), settings)
+        settings, name = overridden(settings, market, portfolio, held, chosen, simulation, aliases)
+    else:
+        market = Market(data)
+        settings, name = ad_hoc_settings(market, held, chosen, simulation, aliases), "main"
+    (own,) = (one for one in portfolios_of(settings, market, cached=False) if one.name == name)
+    day = own.day_for(as_of)
+    # Other holdings than the settings' have no stored days before them.
+    past = verdicts.past_days(settings, own, day) if config and not replaces_holdings(held) else PastDays()
     with explaining_compilation():
-        if config:
-            given = from_settings(config, portfolio, data, held, chosen, simulation, aliases)
-            result = estimate_on(**vars(given), as_of=as_of, detail=Detail.FIGURES)
-        else:
-            result = estimate_on(Market(data), held, chosen, simulation, as_of, Detail.FIGURES, aliases)
-    for warning in result.warnings:
-        tell(warning)
+        result = evaluate_day(
+            settings, own, plan_forecast(own, recipes_of(settings)[0], day, Detail.FIGURES), past
+        )
     if style == Format.TABLE:
-        print_risk(result.risk, result.contributions)
+        show(briefing([result], in_full=True))
     else:
         print_rows(result.risk, style)
+        tell_some(verdict_lines(result), "see them all with --format table.")
+    tell_diagnostics(diagnostics_of(settings, own, result))
 
 
 def _assignments(texts: list[str] | None, option: str) -> dict[str, str]:

@@ -147,7 +147,7 @@ class Method:
     implied_by: tuple[str, ...] = ()  # a model of such a name needs no `method`
     # What becomes of its comparison with the top-down VaR. A plain challenger differs by design.
     top_down_check: Literal["warn", "record", "skip"] = "warn"
-    advice_on_hedges: str = ""  # for whoever runs it on a hedged {portfolio} as {model}
+    remedy_for_hedges: str = ""  # if it overstates the risk of a hedged book; {model} is the model's name
 
 
 def _garch_marginal(m: Model) -> MarginalSpec:
@@ -179,8 +179,7 @@ METHODS = {
         with_defaults=_with_copula_defaults,
         marginal=_garch_marginal,
         copula=lambda m: CopulaSpec(m.copula, m.copula_estimator, m.copula_structure, m.correlation),
-        advice_on_hedges='Portfolio {portfolio} is hedged, and method = "copula" can put the risk of a hedge '
-        "twice too high. To switch model {model} to factor-copula, remove these keys where it has them: "
+        remedy_for_hedges="To switch model {model} to factor-copula, remove these keys where it has them: "
         f"{', '.join(['method', *sorted(_COPULA_KEYS)])}.",
     ),
     "ewma": Method(

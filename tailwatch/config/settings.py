@@ -172,6 +172,13 @@ class Settings(Section):
         known = self.known_scenarios if names else {}
         return {name: scenario for name, scenario in known.items() if name in names or "all" in names}
 
+    def limited_scenarios(self, portfolio: str) -> dict[str, Scenario]:
+        """Return the scenarios that the portfolio's limits on a stress loss are held against."""
+        tables = self.limits.get(portfolio, ())
+        named = {table.scenario for table in tables if table.stress_loss or table.stress_loss_amount}
+        chosen = self.chosen_scenarios(portfolio)
+        return {name: scenario for name, scenario in chosen.items() if name in named or None in named}
+
     def in_effect(self) -> dict[str, Any]:
         """The settings with their defaults filled in, as plain values that validate back."""
         values = self.model_dump(

@@ -18,6 +18,15 @@ class RiskFactor(NamedTuple):
     tenor: str = ""  # in an instrument's own list, none stands for all
 
     @property
+    def spellings(self) -> set[str]:
+        """The names by which a finding may refer to this risk factor, with or without its kind and tenor."""
+        return {
+            self.label,
+            f"{self.kind}:{self.name}",
+            *([self.name] if self.kind in ("price", "fx") else []),
+        }
+
+    @property
     def label(self) -> str:
         """Its name in views, messages and shocks."""
         return (

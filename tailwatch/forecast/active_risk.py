@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tailwatch.config.settings import Settings
+from tailwatch.diagnostics import Diagnostic, as_notes, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
 from tailwatch.forecast.digests import digest
@@ -40,7 +41,7 @@ class ActiveRisk:
     benchmark: str
     levels: Levels
     beside: Beside | None
-    notes: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     digest: str
 
     @property
@@ -49,11 +50,12 @@ class ActiveRisk:
 
     def rows(self, simulated: Simulated) -> RowsByTable:
         if self.beside is None:
-            return self._unknown(self.notes)
+            return self._unknown(self.diagnostics)
         try:
             shared = SharedScenarios(simulated, self.beside)
         except InputError as error:
-            return self._unknown([_unusable(self.benchmark, error)])
+            simulated.diagnostics.append(unusable := unusable_benchmark(self.benchmark, error))
+            return self._unknown([unusable])
         held, tables = self.beside.holdings, defaultdict[str, list[Row]](list)
         for horizon, confidences in by_horizon(self.levels).items():
             for table, row in self._measure(simulated, shared, horizon, confidences):
@@ -70,7 +72,7 @@ class ActiveRisk:
         assert self.beside is not None
         own_moves, other_moves = shared.moves(horizon)
         repriced = simulated.repriced[horizon] if shared.keeps_paths else {}
-        portfolio = PnL(simulated.plan.holdings, own_moves, repriced)
+        portfolio = PnL(simulated.holdings, own_moves, repriced)
         benchmark = revalue(self.beside.holdings, other_moves)
         published, other = simulated.returns(horizon), benchmark.returns()
         own = published if shared.keeps_paths else portfolio.returns()
@@ -84,7 +86,7 @@ class ActiveRisk:
             var / np.where(alone.var[1] > 0, alone.var[1], np.nan),
         )
         for confidence, row in zip(confidences, np.transpose(figures).tolist(), strict=True):
-            yield self.table, self._row(confidence, row, self.notes)
+            yield self.table, self._row(confidence, row, self.diagnostics)
         yield (
             "active_distributions",
             {"quantiles": alone.quantiles[0].astype(np.float32), "digest": self.digest},
@@ -92,27 +94,23 @@ class ActiveRisk:
         for part in _contributions(portfolio, benchmark, active, confidences):
             yield "active_contributions", part
 
-    def _unknown(self, notes: Sequence[str]) -> RowsByTable:
+    def _unknown(self, notes: Sequence[Diagnostic]) -> RowsByTable:
         nothing = [np.nan] * len(_FIGURES)
         return {self.table: [self._row(c, nothing, notes) | {"horizon_days": h} for h, c in self.levels]}
 
-    def _row(self, confidence: float, figures: Sequence[float], notes: Sequence[str]) -> Row:
-        named = {"confidence": confidence, "benchmark": self.benchmark, "notes": "\n".join(notes) or None}
+    def _row(self, confidence: float, figures: Sequence[float], notes: Sequence[Diagnostic]) -> Row:
+        named = {"confidence": confidence, "benchmark": self.benchmark, "notes": as_notes(notes)}
         return named | dict(zip(_FIGURES, figures, strict=True))
 
 
-def active_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> ActiveRisk | None:
-    return plan_active_risk(portfolio, plan, tuple(settings.levels_of(portfolio.name)))
-
-
-def plan_active_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> ActiveRisk | None:
+def plan_active_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> ActiveRisk | None:
     if (name := portfolio.settings.benchmark) is None:
         return None
-    other = counterpart(portfolio, name, "benchmark")
+    other, levels = counterpart(portfolio, name, "benchmark"), tuple(settings.levels_of(portfolio.name))
     try:
         beside = plan_beside(other, plan.holdings, plan.sample)
     except InputError as error:
-        return ActiveRisk(name, levels, None, (_unusable(name, error),), digest(name, str(error)))
+        return ActiveRisk(name, levels, None, (unusable_benchmark(name, error),), digest(name, str(error)))
     held = beside.holdings
     identity = digest(
         (plan.fingerprint, name, held.currency),
@@ -122,12 +120,12 @@ def plan_active_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> Active
         [(window.fit_id, window.weekdays) for window in beside.sample.windows],
     )
     adds_series = beside.sample is not plan.sample
-    remarks = family_of(plan.recipe).remarks_on_added_series(plan.recipe) if adds_series else ()
-    return ActiveRisk(name, levels, beside, (*beside.notes, *remarks), identity)
+    remarks = family_of(plan.recipe).diagnose_added_series(plan.recipe) if adds_series else ()
+    return ActiveRisk(name, levels, beside, (*beside.diagnostics, *remarks), identity)
 
 
-def _unusable(name: str, error: InputError) -> str:
-    return f"No risk could be measured against {name}. {error}"
+def unusable_benchmark(name: str, error: InputError) -> Diagnostic:
+    return warning("unusable_benchmark", f"No risk could be measured against {name}. {error}")
 
 
 def _contributions(

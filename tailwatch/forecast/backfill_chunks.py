@@ -20,7 +20,6 @@ Schedule = dict[date, list[Portfolio | tuple[str, InputError]]]
 class Chunk:
     days: int = 0
     to_do: list[Plan] = field(default_factory=list)
-    done: list[Plan] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
 
     @property
@@ -55,7 +54,7 @@ def schedule_days(
 def plan_chunks(
     schedule: Schedule,
     recipes: Sequence[Recipe],
-    left_of: Callable[[Portfolio, Plan], Plan | None],
+    left_of: Callable[[Plan], list[Plan]],
     all_correlations: bool,
 ) -> Iterator[Chunk]:
     """Planned as they are asked for, so that memory does not grow with the days. A day is never split."""
@@ -75,11 +74,8 @@ def plan_chunks(
                 if isinstance(plan, Failure):
                     chunk.failures.append(plan)
                     continue
-                if left := left_of(portfolio, plan):
-                    chunk.to_do.append(left)
-                if left is None or left.is_stored:
-                    chunk.done.append(plan)
-                seconds += _rough_seconds(left or plan)
+                chunk.to_do += (left := left_of(plan))
+                seconds += _rough_seconds(left[0] if left else plan)
         if seconds >= CHUNK_SECONDS:
             yield chunk
             chunk, seconds = Chunk(), 0.0

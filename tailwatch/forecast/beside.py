@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
@@ -12,7 +13,6 @@ from tailwatch.forecast.coverage import covered_sample, overdue_prices
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of, model_for
 from tailwatch.forecast.sample import Sample, stop_at_bad_prices
 from tailwatch.forecast.supplement import Simulated
-from tailwatch.market.quality.summary import describe
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import currency_of
@@ -26,7 +26,7 @@ MAX_NAMED = 3
 class Beside:
     holdings: Holdings  # counted in the portfolio's currency, and on its risk factors where it has them
     sample: Sample  # the portfolio's, with the windows that these holdings add
-    notes: tuple[str, ...] = ()  # on those windows
+    diagnostics: tuple[Diagnostic, ...] = ()  # on those windows
 
 
 def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: bool = False) -> Beside:
@@ -54,7 +54,7 @@ def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: 
         _refuse_if_late(counted, History(market, {*sample.factors, *added}), added)
     windows = tuple(sorted((*sample.windows, *more.windows), key=lambda window: window.factor))
     followers = sample.followers | model_for(sample).followers_among(added)
-    return Beside(counted, replace(sample, windows=windows, followers=followers), _notes(more))
+    return Beside(counted, replace(sample, windows=windows, followers=followers), _diagnostics(more))
 
 
 def _refuse_if_late(holdings: Holdings, history: History, added: set[RiskFactor]) -> None:
@@ -68,12 +68,9 @@ def _refuse_if_late(holdings: Holdings, history: History, added: set[RiskFactor]
         )
 
 
-def _notes(added: Sample) -> tuple[str, ...]:
-    notes = describe([finding for finding in added.findings if finding.action == "warn"], MAX_NAMED)
-    ends = {window.factor.label: window.dates[-1].item() for window in added.windows}
-    if shut := [f"{name} ({end})" for name, end in ends.items() if end != added.as_of]:
-        notes.append(f"No price on this day, so the last close stands for {some(shut, MAX_NAMED)}.")
-    return tuple(notes)
+def _diagnostics(added: Sample) -> tuple[Diagnostic, ...]:
+    warned = [finding.diagnostic(added.as_of) for finding in added.findings if finding.action == "warn"]
+    return *warned, *(w.last_close_stands() for w in added.windows if w.dates[-1].item() != added.as_of)
 
 
 def joint_model(sample: Sample, own: FittedModel | None = None) -> FittedModel:

@@ -9,8 +9,11 @@ from typing import Any
 from tailwatch.config.model import Model, Simulation
 from tailwatch.risk.marginals.spec import MarginalSpec
 
-# Raise this when a correction changes results, so that stored days are computed again.
+# Raise this when a correction changes results. It changes every `fit_id` and so every `fingerprint`, but
+# stored days stay as they are, in the same record, until `backfill --recompute` asks for them.
 METHOD_REVISION = 1
+# The first revision's number is part of every `settings_hash`, which no later revision may change.
+_FIRST_REVISION = 1
 
 # These keys always count. Any other counts only away from its default, so adding one changes no digest.
 _MODEL_KEYS = (
@@ -40,6 +43,15 @@ def digest(*parts: object) -> str:
     return hasher.hexdigest()
 
 
+def current_revision() -> int:
+    return METHOD_REVISION
+
+
+def is_earlier_revision(stored: float | None) -> bool:
+    """Return whether a stored `forecasts.revision` is from before today's. NULL stands for the first."""
+    return (stored or _FIRST_REVISION) < METHOD_REVISION
+
+
 def settings_digest(values: Any) -> str:
     return digest(json.dumps(values, sort_keys=True))
 
@@ -47,7 +59,7 @@ def settings_digest(values: Any) -> str:
 def shaping_settings(model: Model, simulation: Simulation, regressor_lag: int | None) -> list[object]:
     """All that makes one series of forecasts differ from another."""
     return [
-        METHOD_REVISION,
+        _FIRST_REVISION,
         _counted(model.in_effect(), Model().model_dump(), _MODEL_KEYS),
         _counted(simulation.model_dump(), Simulation().model_dump(), _SIMULATION_KEYS),
         regressor_lag,

@@ -1,7 +1,7 @@
 """Each group's risk, summed from its positions' profit and loss while the portfolio's is being measured."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,7 +33,7 @@ class GroupRisk:
         return self.groups.labels, self.groups.members.tolist(), self.levels
 
     def rows(self, simulated: Simulated) -> RowsByTable:
-        held, groups = simulated.plan.holdings, self.groups
+        held, groups = simulated.holdings, self.groups
         sizes = np.column_stack([groups.sum(held.market_values), groups.exposures(held)]).tolist()
         described: list[dict[str, Any]] = [
             {"tag": tag, "group_name": name, "n_positions": count, **dict(zip(_SIZES, own, strict=True))}
@@ -58,17 +58,11 @@ class GroupRisk:
         return {self.table: rows, "position_tags": tags}
 
 
-def group_risk_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> GroupRisk:
-    planned = plan_group_risk(portfolio, plan, tuple(settings.levels_of(portfolio.name)))
-    limited = any(table.tag for table in settings.limits.get(portfolio.name, ()))
-    return replace(planned, asked_for=True) if limited else planned
-
-
-def plan_group_risk(portfolio: Portfolio, plan: Plan, levels: Levels) -> GroupRisk:
-    own = portfolio.settings
+def plan_group_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> GroupRisk:
+    own, limits = portfolio.settings, settings.limits.get(portfolio.name, ())
     groups = portfolio.tagging.groups(plan.holdings.positions, plan.key.as_of)
-    asked_for = own.group_by is not None or own.tags is not None
-    return GroupRisk(groups, levels, asked_for)
+    asked_for = own.group_by is not None or own.tags is not None or any(table.tag for table in limits)
+    return GroupRisk(groups, tuple(settings.levels_of(portfolio.name)), asked_for)
 
 
 class _GroupedPnL:

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.forecast.models.base import FitCache, FittedModel
 from tailwatch.forecast.models.top_down import ModelCheck, check_top_down
 from tailwatch.forecast.monte_carlo import MonteCarlo
@@ -33,6 +34,7 @@ class Forecast:
     bounded_share: float
     fan: Matrix | None  # (days, FAN_LEVELS)
     supplements: tuple[RowsByTable, ...]
+    supplement_diagnostics: tuple[Diagnostic, ...] = ()
     by_factor: tuple[Measures, ...] = ()  # for each horizon, in full detail and under common factors
     check: ModelCheck | None = None
 
@@ -53,15 +55,22 @@ def make_forecasts(plans: Sequence[Plan]) -> Iterator[Forecast | Failure]:
                 try:
                     yield make_forecast(plan, fits)
                 except Exception as error:
-                    yield Failure.of(plan.key, error)
+                    yield Failure.of(plan.key, error, plan.findings)
 
 
 def measure_risk(
-    plan: Plan, fitted: FittedModel, monte_carlo: MonteCarlo, pieces: Sequence[Paths], fan: Matrix | None
+    plan: Plan,
+    fitted: FittedModel,
+    monte_carlo: MonteCarlo,
+    pieces: Sequence[Paths],
+    fan: Matrix | None = None,
 ) -> Forecast:
     """Revalue and measure at each horizon. The paths can then be let go."""
-    horizons = monte_carlo.horizons
-    simulated, confidences = Simulated(plan, fitted, monte_carlo, pieces), plan.recipe.simulation.confidence
+    horizons = plan.recipe.simulation.horizons
+    simulated, confidences = (
+        Simulated(plan.holdings, fitted, monte_carlo, pieces),
+        plan.recipe.simulation.confidence,
+    )
     supplements = tuple(one.rows(simulated) for one in plan.supplements)
     measures = tuple(
         measure_horizon(plan, monte_carlo, horizon, pieces, simulated.measured.get((horizon, confidences)))
@@ -69,11 +78,9 @@ def measure_risk(
     )
     bounded, moves = np.sum([(piece.bounded.sum(), piece.moves.sum()) for piece in pieces], axis=0).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
-    forecast = Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements)
-    if plan.detail < Detail.FULL:
-        return forecast
-    by_factor = tuple(monte_carlo.risk_by_factor(measures, confidences))
-    return replace(forecast, by_factor=by_factor, check=check_top_down(plan, measures[0]))
+    by_factor = tuple(monte_carlo.risk_by_factor(measures, confidences)) if plan.detail >= Detail.FULL else ()
+    check, told = check_top_down(plan, measures[0]), tuple(simulated.diagnostics)
+    return Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements, told, by_factor, check)
 
 
 def measure_horizon(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.digests import digest
@@ -45,6 +46,7 @@ class Plan:
     settings_hash: str
     fingerprint: str
     supplements: tuple[Supplement, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()  # on the settings and the benchmark
     is_stored: bool = False  # and lacks only its supplements
 
     @property
@@ -75,12 +77,12 @@ class Failure:
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, key: ForecastKey, error: BaseException) -> "Failure":
+    def of(cls, key: ForecastKey, error: BaseException, findings: Sequence[Finding] = ()) -> "Failure":
+        """Describe an error. `findings` are those of the plan, if it got that far."""
+        findings = error.findings if isinstance(error, BadPrices) else tuple(findings)
         if isinstance(error, InputError):
-            return cls(
-                key, str(error), error.bad_input, error.findings if isinstance(error, BadPrices) else ()
-            )
-        return cls(key, f"{type(error).__name__}: {error}", False)
+            return cls(key, str(error), error.bad_input, findings)
+        return cls(key, f"{type(error).__name__}: {error}", False, findings)
 
 
 def plan_holdings(

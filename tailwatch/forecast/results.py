@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from tailwatch.forecast.plan import Failure, ForecastKey
+
+FAILED = "failed"  # stands for the fingerprint in the diagnostics of a forecast that was not made
 
 
 class Rows:
@@ -40,9 +43,22 @@ class ForecastRows(Rows):
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     supplements: pd.DataFrame = field(default_factory=pd.DataFrame)
     supplementary: dict[str, pd.DataFrame] = field(default_factory=dict)  # their rows, by table
 
     def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
         yield from super().tables()
         yield from self.supplementary.items()
+
+
+def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a dict for each row, as the warehouse would: None for what is missing, and dates as dates."""
+    columns = {name: [_plain(cell) for cell in column.tolist()] for name, column in rows.items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, pd.Timestamp):
+        return cell.date()
+    return None if pd.api.types.is_scalar(cell) and pd.isna(cell) else cell

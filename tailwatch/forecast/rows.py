@@ -1,18 +1,20 @@
 """Forecasts as rows of the tables that the warehouse stores and the Python API returns."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailwatch.forecast.caveats import caveats_of
+from tailwatch.diagnostics import Diagnostic, as_notes
+from tailwatch.forecast import diagnosis
 from tailwatch.forecast.columns import Columns
+from tailwatch.forecast.digests import current_revision, digest
 from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
-from tailwatch.forecast.plan import Detail, Failure, Plan
-from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan
+from tailwatch.forecast.results import FAILED, ForecastRows
 from tailwatch.forecast.sample import Window
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.sensitivities import sensitivities_of
@@ -35,17 +37,21 @@ _COPULA_FIGURES = (
     *("dcc_alpha", "dcc_beta", "market_variance", "shrinkage", "repair_size"),
 )
 
+_SAID = ("code", "severity", "subject", "share", "message", "remedy", "first_date", "last_date")
+_DIAGNOSTIC_COLUMNS = ("as_of", "portfolio", "model", "stage", "fingerprint", "digest", "number", *_SAID)
+
 Key = Mapping[str, Any]
 
 
 def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
-    """A bare plan adds only its findings."""
+    """Return the rows of these results. A bare plan, whose day is stored, adds what is said of its inputs."""
     tables: dict[str, Columns] = defaultdict(Columns)
     findings: dict[tuple[object, ...], tuple[Finding, date]] = {}
     fits_seen: set[tuple[object, ...]] = set()
     supplementary: dict[str, list[Key]] = defaultdict(list)
-    made, failed = [], []
+    made, failed, told = [], [], list[tuple[object, ...]]()
     for result in results:
+        stages = _diagnostics(result)
         if isinstance(result, Failure):
             failed.append(result)
             cause = "input" if result.bad_input else "error"
@@ -54,9 +60,12 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
             _add_supplements(tables, supplementary, result)
             if not result.plan.is_stored:
                 made.append(result.plan.key)
-                _add_forecast(tables, result)
+                _add_forecast(tables, result, stages)
                 _add_marginals(tables, result, fits_seen)
         checked = result.plan if isinstance(result, Forecast) else result
+        told += _diagnostic_rows(
+            checked.key, checked.fingerprint if isinstance(checked, Plan) else FAILED, stages
+        )
         findings |= {
             (found.asset, found.kind, found.date): (found, checked.key.as_of) for found in checked.findings
         }
@@ -66,8 +75,37 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
         }
         tables["findings"].add(row | {"last_date": min(finding.last_date, as_of)})
     frames: dict[str, Any] = {name: rows.frame() for name, rows in tables.items() if rows}
+    if told:
+        dates = dict.fromkeys(("as_of", "first_date", "last_date"), "datetime64[s]")
+        frames["diagnostics"] = pd.DataFrame(told, columns=_DIAGNOSTIC_COLUMNS).astype(
+            {**dates, "share": float}
+        )
     further = {name: pd.DataFrame(rows) for name, rows in supplementary.items() if rows}
     return ForecastRows(made, failed, supplementary=further, **frames)
+
+
+def _diagnostics(result: Forecast | Failure | Plan) -> dict[str, list[Diagnostic]]:
+    """Return a result's diagnostics by stage. A stage that it has not been through is absent."""
+    if isinstance(result, Failure):
+        return {"failure": diagnosis.placed(diagnosis.of_failure(result), result.key.portfolio, None)}
+    plan = result.plan if isinstance(result, Forecast) else result
+    stages = {"inputs": diagnosis.of_inputs(plan)}
+    if isinstance(result, Forecast):
+        stages["supplements"] = list(result.supplement_diagnostics)
+        if not plan.is_stored:
+            stages["model"] = diagnosis.of_model(result)
+    return {stage: diagnosis.placed(own, plan.key.portfolio, plan.holdings) for stage, own in stages.items()}
+
+
+def _diagnostic_rows(
+    key: ForecastKey, fingerprint: str, stages: Mapping[str, list[Diagnostic]]
+) -> Iterator[tuple[object, ...]]:
+    """Yield rows of _DIAGNOSTIC_COLUMNS. A stage with none has an empty row, to replace older ones."""
+    for stage, diagnostics in stages.items():
+        said = [tuple(getattr(one, name) for name in _SAID) for one in diagnostics]
+        whose = (key.as_of, key.portfolio, key.model, stage, fingerprint, digest(said))
+        for number, row in enumerate(said or [(None,) * len(_SAID)], 1):
+            yield *whose, number, *row
 
 
 def _add_supplements(
@@ -81,8 +119,12 @@ def _add_supplements(
         rows[name].extend({**key, **row} for row in own)
 
 
-def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
+def _add_forecast(
+    tables: Mapping[str, Columns], forecast: Forecast, stages: Mapping[str, list[Diagnostic]]
+) -> None:
     plan, key = forecast.plan, vars(forecast.plan.key)
+    # Findings, which are dated, have a view of their own.
+    notes = as_notes(one for one in (*stages["inputs"], *stages["model"]) if not one.first_date)
     former = plan.recipe.former.get(plan.key.portfolio)
     tables["forecasts"].add(
         key
@@ -93,7 +135,7 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
             "n_assets": len(plan.holdings.positions),
             "paths": plan.recipe.simulation.paths,
             "bounded_share": forecast.bounded_share,
-            "notes": "\n".join(caveats_of(forecast)) or None,
+            "notes": notes,
             "detail": int(plan.detail),
             "recalibration_rate": plan.recipe.model.recalibration_rate,
             "settings_hash": plan.settings_hash,
@@ -101,6 +143,8 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
             "base": plan.holdings.base,
             **vars(plan.sample.coverage),
             "continues": former and former.settings_hash,
+            "nav_date": np.datetime64(plan.holdings.nav_date or "NaT", "s"),
+            "revision": current_revision(),
         }
     )
     for currency, rate in plan.holdings.exchange_rates.items():
@@ -117,7 +161,7 @@ def _add_forecast(tables: Mapping[str, Columns], forecast: Forecast) -> None:
             tables["correlations"].add(key, asset_a=assets[a], asset_b=assets[b], correlation=pairs)
     if forecast.by_factor:
         forecast.fitted.add_rows(tables, key, forecast.by_factor)
-    if forecast.check:
+    if forecast.check and plan.detail >= Detail.FULL:
         tables["model_checks"].add(key | vars(forecast.check))
     if forecast.fan is not None:
         day, level = np.indices(forecast.fan.shape).reshape(2, -1)

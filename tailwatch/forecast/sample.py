@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic, describe, note
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
@@ -15,7 +16,6 @@ from tailwatch.market.calendars import Dates, pair_by_date, years_before
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_repeated
-from tailwatch.market.quality.summary import describe
 from tailwatch.market.regressors import known_at_closes
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Matrix, Vector
@@ -37,6 +37,11 @@ class Window:
     weekdays: int
     spec: MarginalSpec | None
     fit_id: str
+
+    def last_close_stands(self) -> Diagnostic:
+        """Return the note for a window that ends before the day of its forecast."""
+        message = f"No price on this day, so the last close stands, that of {self.dates[-1]}."
+        return note("last_close", message, subject=self.factor.label)
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class BadPrices(InputError):
         self.findings = tuple(findings)
 
     def __str__(self) -> str:
-        stops = [finding for finding in self.findings if finding.action == "stop"]
+        stops = [finding.diagnostic() for finding in self.findings if finding.action == "stop"]
         return "\n".join(describe(stops, MAX_STOPS_SHOWN))
 
 

@@ -8,19 +8,18 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.models.base import FittedModel
 from tailwatch.forecast.monte_carlo import MonteCarlo
+from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.measures import Measures
 from tailwatch.risk.simulation.paths import Paths
-
-if TYPE_CHECKING:
-    from tailwatch.forecast.plan import Plan
 
 RowsByTable = Mapping[str, Sequence[Mapping[str, Any]]]
 Levels = tuple[tuple[int, float], ...]  # horizons and confidences, in order
@@ -32,13 +31,16 @@ def by_horizon(levels: Levels) -> dict[int, tuple[float, ...]]:
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    plan: "Plan"
+    holdings: Holdings
     fitted: FittedModel
     monte_carlo: MonteCarlo
     pieces: Sequence[Paths] = ()
     # By horizon and confidences. Whoever measures the portfolio first saves the others revaluing it.
     measured: dict[tuple[int, tuple[float, ...]], Measures] = field(default_factory=dict)
     repriced: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))  # see `PnL`
+    diagnostics: list[Diagnostic] = field(
+        default_factory=list
+    )  # what the supplements found in these scenarios
 
     def moves(self, horizon: int) -> FactorMoves:
         """On the forecast's own paths, whether or not it reaches that horizon."""
@@ -49,7 +51,7 @@ class Simulated:
     def returns(self, horizon: int) -> Vector:
         """The portfolio's, on those paths."""
         known = [measures.returns for (days, _), measures in self.measured.items() if days == horizon]
-        return known[0] if known else revalue(self.plan.holdings, self.moves(horizon)).returns()
+        return known[0] if known else revalue(self.holdings, self.moves(horizon)).returns()
 
     def is_exact(self, horizon: int) -> bool:
         return horizon <= self.monte_carlo.horizons[-1] and self.monte_carlo.is_exact(horizon)

@@ -48,7 +48,7 @@ class Contract(Instrument):
         if (marking.day - day).days > LONG_WEEKEND_DAYS:
             message = "this is its last own price; its value has since moved with its risk factors"
             marking.warn("own_price", message, "Bring its prices up to date.", day)
-        earlier = marking.on(day, self)
+        earlier = marking.on(day, self.risk_factors(), self.reaches)
         then = self.prepared(earlier).at_price(price, earlier)
         return ready.carried(then, earlier.today, marking.today).but(price=price, price_date=day)
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field
 
+from tailwatch.diagnostics import note
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import Contract
@@ -98,5 +99,5 @@ class Derivative(Contract):
 
     def prepared(self, marking: Marking) -> Self:
         if self.multiplier is None and not self.foreign:
-            marking.note("No multiplier is given, so a contract is for one unit: {}.")
+            marking.tell(note("no_multiplier", "No multiplier is given, so a contract is for one unit."))
         return self

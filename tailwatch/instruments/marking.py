@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailwatch.config.term_structures import TermKind
 from tailwatch.config.validation import suggestion
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History, counted_in, factors_on
 from tailwatch.factors.risk_factor import RiskFactor
@@ -19,9 +20,6 @@ from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
-
-if TYPE_CHECKING:
-    from tailwatch.instruments.instrument import Instrument
 
 # A rate in the settings that is larger was probably written in percent.
 USUAL_RATE = 0.25
@@ -75,7 +73,7 @@ class Marking:
     market: Market
     today: Scenarios
     findings: list[Finding] = field(default_factory=list)
-    notes: dict[str, list[str]] = field(default_factory=dict)  # the names that each concerns
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     used: dict[str, LastMove] = field(default_factory=dict)  # of each series that was read for a price
 
     @property
@@ -85,10 +83,9 @@ class Marking:
     def of(self, name: str) -> "Marking":
         return replace(self, name=name)
 
-    def on(self, day: date, instrument: "Instrument") -> "Marking":
-        """An earlier day, with the levels that this instrument needs."""
-        factors = counted_in(self.today.home, instrument.risk_factors())
-        factors = factors_on(self.market, factors, day, instrument.reaches)
+    def on(self, day: date, factors: tuple[RiskFactor, ...], last_required_date: date | None) -> "Marking":
+        """Return the market of an earlier day, with the levels of `factors` at the tenors up to that date."""
+        factors = factors_on(self.market, counted_in(self.today.home, factors), day, last_required_date)
         return replace(self, today=Scenarios(day, History(self.market, factors).levels_on(day)))
 
     def own_price(self, price: float | None, dated: date | None) -> tuple[date, float] | None:
@@ -114,7 +111,7 @@ class Marking:
         return max(float(np.sqrt(252 * np.mean(recent**2))), 1e-3) if len(recent) else math.nan
 
     def check_flat_rate(self, rate: float) -> None:
-        self.note("A flat rate does not move, so its risk is left out: {}.")
+        self.tell(note("flat_rate", "A flat rate does not move, so its risk is left out."))
         if abs(rate) > USUAL_RATE:
             self.warn("scale", f"rate = {rate:g} means {rate:.0%} a year", "Write 4% as 0.04.")
 
@@ -126,6 +123,6 @@ class Marking:
         record.add(kind, since, message, remedy, last_date=self.day, known_on=self.day)
         self.findings.extend(record.findings)
 
-    def note(self, text: str) -> None:
-        """`text` has a `{}` for the names."""
-        self.notes.setdefault(text, []).append(self.name)
+    def tell(self, diagnostic: Diagnostic) -> None:
+        """Record an assumption about this instrument. Unlike `warn`, `[quality]` cannot silence it."""
+        self.diagnostics.append(replace(diagnostic, subject=self.name))

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from tailwatch.diagnostics import note
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
@@ -235,7 +236,7 @@ class Option(Derivative):
 
     def _with_income(self, marking: Marking) -> Self:
         if self.forward is None and self.dividend_yield is None:
-            marking.note("No dividend_yield is given, so it is taken to be 0: {}.")
+            marking.tell(note("no_dividend_yield", "No dividend_yield is given, so it is taken to be 0."))
         if self.forward is None or self.expiry <= marking.day:
             return self
         quote = marking.of(self.forward).own_price(None, None)
@@ -243,8 +244,10 @@ class Option(Derivative):
             raise InputError(
                 f"{marking.name}: its forward {self.forward} has no usable price by {marking.day}."
             )
-        then = marking.today if quote[0] == marking.day else marking.on(quote[0], self).today
+        then = marking.today
         if quote[0] != marking.day:
-            marking.note("The forward has no price on this day, so its last carry stands for {}.")
+            then = marking.on(quote[0], self.risk_factors(), self.reaches).today
+        if quote[0] != marking.day:
+            marking.tell(note("old_carry", "The forward has no price on this day, so its last carry stands."))
         carry = math.log(quote[1] / self.spot(then)[0]) / self.years_left(then)
         return self.but(dividend_yield=float(self.rates(then)[0][0]) - carry)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from tailwatch.diagnostics import warning
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
@@ -20,6 +21,11 @@ _SPELLINGS = {"actual": "act", " ": "", "icma": "", "isma": "", "bondbasis": "",
 # Distressed debt goes beyond these, and so does a price in the wrong unit.
 _USUAL_SPREADS, _WIDEST_SPREADS = (-0.03, 0.3), (-1.0, 50.0)
 _CREDIT_SPREAD = 0.003
+_NO_CREDIT_SPREAD = warning(
+    "no_credit_spread",
+    "No series moves its credit spread, so that risk is left out.",
+    'Add a [spreads.NAME] table, and give the instrument spread = "NAME".',
+)
 
 
 class RateContract(Contract):
@@ -94,7 +100,8 @@ class RateContract(Contract):
         if leg.fixing is not None or (period := leg.running(marking.day)) is None:
             return leg.fixing
         try:
-            return float(leg.fixed_in(marking.on(period.start, self).today, period)[0])
+            then = marking.on(period.start, self.risk_factors(), self.reaches)
+            return float(leg.fixed_in(then.today, period)[0])
         except InputError as error:
             raise InputError(
                 f"{marking.name}: {error}\nOr give the rate that is running: fixing = 0.04."
@@ -118,5 +125,5 @@ class Debt(RateContract):
     def marked(self, marking: Marking) -> Self:
         marked = super().marked(marking)
         if self.spread is None and marked.z_spread > _CREDIT_SPREAD:
-            marking.note('No spread = "NAME" moves their credit spreads, so that risk is left out: {}.')
+            marking.tell(_NO_CREDIT_SPREAD)
         return marked

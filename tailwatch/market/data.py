@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError, Outage
 from tailwatch.market.quotes import Quotes
-from tailwatch.wording import first_few
 
 Kind = Literal["price", "rate", "factor", "curve", "spread", "vol"]
 
@@ -61,13 +61,17 @@ class MarketData:
     def prices(self) -> dict[str, Listing]:
         return self.by_kind["price"]
 
-    def notes(self) -> list[str]:
-        """What the readers chose or left out, once for each source."""
-        notes = (f"{Path(item.quotes.source).name}: {note}" for item in self for note in item.quotes.notes)
-        return list(dict.fromkeys(notes))
+    def joined(self, other: "MarketData") -> "MarketData":
+        return MarketData([*self, *other], [*self.unread, *other.unread])
 
-    def left_out(self) -> list[str]:
-        return first_few(dict.fromkeys(f"Left out: {item.error}" for item in self.unread), 3)
+    def reading_notes(self) -> list[Diagnostic]:
+        """Return what the readers chose or left out, once for each source."""
+        told = ((Path(item.quotes.source).name, text) for item in self for text in item.quotes.notes)
+        return [note("reading", text, subject=source) for source, text in dict.fromkeys(told)]
+
+    def unread_sources(self) -> list[Diagnostic]:
+        """Return a warning for each file or symbol that gave no series."""
+        return [warning("unread_source", f"Left out: {item.error}") for item in self.unread]
 
     def lacks(self, kind: Kind) -> bool:
         return any(item.kind == kind for item in self.unread)

@@ -38,6 +38,11 @@ class Alert:
     value: float | None = None
     threshold: float | None = None
 
+    @property
+    def repeats_a_warning(self) -> bool:
+        """Whether the alert only carries one of the day's warnings to the channels."""
+        return self.kind in _ALERTING_WARNINGS.values()
+
 
 @dataclass(frozen=True)
 class MonitoredRisk:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 from tailwatch.config.operations import Schedule
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import stale_finding
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
@@ -44,7 +45,7 @@ class Agenda:
     planned: list[Plan | Failure] = field(default_factory=list)
     revisited: list[Plan] = field(default_factory=list)  # they raise no alerts of their own
     late: list[Failure] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
     @property
     def plans(self) -> list[Plan]:
@@ -75,7 +76,9 @@ def plan_due(
     `first_missed` is by portfolio and model. One that it lacks has never run, and so has missed nothing.
     """
     session = last_closed_session(schedule.calendar, moment)
-    agenda = Agenda(warnings=ending_calendars(schedule, session))
+    agenda = Agenda(
+        warnings=[warning("calendar_ending", text) for text in ending_calendars(schedule, session)]
+    )
     for portfolio in portfolios:
         try:
             calendars = {feed: calendar_of(feed, schedule) for feed in feeds_of(portfolio, session)}
@@ -132,10 +135,11 @@ def _due_day(
     for calendar in sorted(set(calendars.values())):
         if first_open := first_open_session(calendar, session, moment):
             day = min(day, first_open - DAY)
-            agenda.warnings.append(
-                f"Portfolio {portfolio} is a day behind: the calendar {calendar} had not closed "
-                f"{first_open} at the scheduled time. Schedule the refresh later."
+            message = (
+                f"Portfolio {portfolio} is a day behind: the calendar {calendar} had not closed {first_open} "
+                "at the scheduled time."
             )
+            agenda.warnings.append(warning("day_behind", message, "Schedule the refresh later."))
     traded = {calendar for feed, calendar in calendars.items() if feed.kind == "price"}
     give_up_at = moment + timedelta(minutes=schedule.retry_for_minutes)
     awaited: list[str] = []
@@ -149,9 +153,12 @@ def _due_day(
             break
         awaited, day = awaited or to_come, day - DAY
     if awaited:
-        agenda.warnings.append(
+        message = (
             f"Portfolio {portfolio} is forecast for {day}: newer values of {some(awaited, MAX_LATE_SHOWN)} "
-            "are not published by the scheduled time. To be up to date, schedule the refresh later."
+            "are not published by the scheduled time."
+        )
+        agenda.warnings.append(
+            warning("day_behind", message, "To be up to date, schedule the refresh later.")
         )
     return day
 
@@ -218,10 +225,9 @@ def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, 
 def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agenda) -> list[date]:
     left_out = max(len(missed) - schedule.catch_up_days, 0)
     if left_out:
-        agenda.warnings.append(
-            f"Portfolio {portfolio} missed more than catch_up_days = {schedule.catch_up_days}. For the "
-            f"rest: tailwatch backfill --from {missed[0]} --to {missed[left_out - 1]}"
-        )
+        message = f"Portfolio {portfolio} missed more than catch_up_days = {schedule.catch_up_days}."
+        remedy = f"For the rest: tailwatch backfill --from {missed[0]} --to {missed[left_out - 1]}"
+        agenda.warnings.append(warning("missed_days", message, remedy))
     return missed[left_out:]
 
 

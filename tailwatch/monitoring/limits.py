@@ -1,25 +1,26 @@
 """How much of each limit a day's figures use, and whether it is breached."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import Any
+from operator import itemgetter
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from tailwatch.config.limits import ACTIVE, DEFAULT_JUMP, MEASURES
+from tailwatch.config.limits import ACTIVE, MEASURES, Limits
 from tailwatch.config.model import paths_needed
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
+from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
+from tailwatch.monitoring.figures import Base, DayFigures, Figures, Row
+from tailwatch.risk.simulation.measures import var_and_es
 from tailwatch.wording import level, some
-
-Row = Mapping[str, Any]
 
 # A weight of just its limit, summed from parts, must not breach it.
 _ROUNDING = 1e-9
-ON_FORMER_BASE = "It is of the former base"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class LimitUse:
     limit: Limit  # with the group or scenario that it was held against
     figure: float = math.nan
     note: str | None = None
+    former_base: float | None = None  # the smaller value that `figure` is a fraction of, if not the day's own
 
     @property
     def utilisation(self) -> float:
@@ -93,19 +95,33 @@ class LimitUse:
             "warning_level": limit.warn,
             "state": self.state,
             "notes": self.note,
+            "former_base": self.former_base,
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Figures:
-    """Of one portfolio, model and day: rows of the views of the same names. `risk` is the whole's."""
+@dataclass(frozen=True)
+class LimitRisk:
+    """LimitRisk is the VaR and ES at the horizons and levels that limits name, simulated or not."""
 
-    value: float | None
-    risk: Sequence[Row] = ()
-    group_risk: Sequence[Row] = ()
-    active_risk: Sequence[Row] = ()
-    stress_scenarios: Sequence[Row] = ()
-    former_base: float | None = None
+    table: ClassVar[str] = "limit_risk"
+    asked_for: ClassVar[bool] = True
+
+    inputs: Levels
+
+    def rows(self, simulated: Simulated) -> RowsByTable:
+        rows = []
+        for horizon, confidences in by_horizon(self.inputs).items():
+            returns = simulated.returns(horizon)
+            for confidence in confidences:
+                var, es = var_and_es(returns, confidence)
+                rows.append({"horizon_days": horizon, "confidence": confidence, "var": var, "es": es})
+        return {self.table: rows}
+
+
+def plan_limit_risk(settings: Settings, portfolio: str) -> LimitRisk | None:
+    """Plan each limited level but the default one, even if simulated: a day may be stored without it."""
+    further = settings.limited_levels(portfolio) - {Limits().level(settings.simulation)}
+    return LimitRisk(tuple(sorted(further))) if further else None
 
 
 def limits_of(settings: Settings, portfolio: str) -> list[Limit]:
@@ -144,31 +160,20 @@ def check_limits(settings: Settings, portfolio: str) -> None:
             raise InputError(f"{key}.confidence = {limit.confidence} needs paths = {needed} or more.")
 
 
-def limit_uses(limits: Sequence[Limit], figures: Figures) -> list[LimitUse]:
-    """One for each limit, or for each group that it covers. What `figures` lacks is unknown."""
-    return [_in_its_unit(use, figures) for limit in limits for use in _as_fractions(limit, figures)]
-
-
-def former_base(base: Row, jump: float = DEFAULT_JUMP) -> float | None:
-    """The smaller value that fractions were of, where the holdings alone have made the base larger.
-
-    A limit must not pass because of that. A switch to the gross value counts for as long as it lasts; a
-    leap of the net value counts on its day. `base` is a row of `bases`.
-    """
-    value, last_net, previous = (
-        base[key] or math.nan for key in ("value", "last_net_value", "previous_value")
-    )
-    if base["base"] == "gross" and last_net < value:
-        return float(last_net)
-    if base["base"] in ("net", "gross") and previous * (1 + jump) < value:
-        return float(previous)
-    return None
+def judge_limits(settings: Settings, portfolio: str, day: DayFigures) -> list[LimitUse]:
+    """Return the use of each limit, or of each group that it covers. A figure that is lacking is unknown."""
+    uses, jump = [], settings.watching(portfolio).jump
+    for limit in limits_of(settings, portfolio):
+        if (figures := day.by_model.get(limit.model)) is None:
+            uses.append(LimitUse(limit, note=f"Model {limit.model} has no forecast of this day."))
+        elif limit.measure == "stress_loss":
+            uses.append(_stress_loss(limit, day.stress_scenarios, figures.base, jump))
+        else:
+            uses += [_in_its_unit(use, figures.base, jump) for use in _as_fractions(limit, figures)]
+    return uses
 
 
 def _as_fractions(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
-    if limit.measure == "stress_loss":
-        yield _stress_loss(limit, figures)
-        return
     view = (
         figures.group_risk if limit.tag else figures.active_risk if limit.measure in ACTIVE else figures.risk
     )
@@ -199,9 +204,11 @@ def _of_groups(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
         yield LimitUse(limit, math.nan if misspelt else 0.0, note)
 
 
-def _stress_loss(limit: Limit, figures: Figures) -> LimitUse:
+def _stress_loss(limit: Limit, scenarios: Sequence[Row], base: Base, jump: float) -> LimitUse:
     """Some of its scenarios can show a breach, but only all of them that there is none."""
-    rows = [row for row in figures.stress_scenarios if limit.scenario in (None, row["scenario"])]
+    rows = sorted(
+        (row for row in scenarios if limit.scenario in (None, row["scenario"])), key=itemgetter("scenario")
+    )
     known = [row for row in rows if not pd.isna(row["total_return"])]
     if not known:
         return LimitUse(limit, note=rows[0]["notes"] if rows else "Scenarios are run by `tailwatch run`.")
@@ -209,23 +216,25 @@ def _stress_loss(limit: Limit, figures: Figures) -> LimitUse:
     lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])])
     note = f"Without {lacking}, for which there is no result." if lacking else _text(worst["notes"])
     use = LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
-    if lacking and _in_its_unit(use, figures).state != "breached":
+    judged = _in_its_unit(use, base, jump)
+    if lacking and judged.state != "breached":
         return LimitUse(
             limit,
             note=f"There is no result for {lacking}. Of the others, {worst['scenario']} is the worst, with a "
             f"loss of {use.figure:.2%}. To limit that alone, name it as the limit's scenario.",
         )
-    return use
+    return judged
 
 
-def _in_its_unit(use: LimitUse, figures: Figures) -> LimitUse:
-    value, former = _number(figures.value), figures.former_base
+def _in_its_unit(use: LimitUse, base: Base, jump: float) -> LimitUse:
+    value, former = _number(base.value), base.former(jump)
     if use.limit.in_money and math.isnan(value):
         return LimitUse(use.limit, note="The limit is in money, but the portfolio has no value.")
     if use.limit.in_money:
         return replace(use, figure=use.figure * value)
     if former and use.figure > 0:
-        return LimitUse(use.limit, use.figure * value / former, f"{ON_FORMER_BASE} of {former:,.0f}.")
+        why = f"It is of the former base of {former:,.0f}."
+        return LimitUse(use.limit, use.figure * value / former, why, former)
     return use
 
 

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from tailwatch.monitoring.rule_alerts import TEST_NAMES
+from tailwatch.monitoring.rules import TEST_NAMES
 
 FIGURE_NAMES = TEST_NAMES | {
     "var": "20-day 99% VaR",

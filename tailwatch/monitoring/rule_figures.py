@@ -87,11 +87,11 @@ class RuleFigures:
     def _vars(self, simulated: Simulated) -> tuple[float, float]:
         if self.longer:
             fitted = FitCache(simulated.fitted).fit(self.longer.sample)
-            simulated = Simulated(self.longer, fitted, fitted.monte_carlo([HORIZON_DAYS]))
+            simulated = Simulated(self.longer.holdings, fitted, fitted.monte_carlo([HORIZON_DAYS]))
         if not self.reference:
-            return var_without_gain(simulated.plan.holdings, simulated.moves(HORIZON_DAYS)), np.nan
+            return var_without_gain(simulated.holdings, simulated.moves(HORIZON_DAYS)), np.nan
         own, theirs = SharedScenarios(simulated, self.reference).moves(HORIZON_DAYS)
-        var = var_without_gain(simulated.plan.holdings, own)
+        var = var_without_gain(simulated.holdings, own)
         return var, var_without_gain(self.reference.holdings, theirs)
 
 
@@ -101,7 +101,7 @@ def var_without_gain(holdings: Holdings, moves: FactorMoves) -> float:
     return var_and_es(returns - max(returns.mean(), 0.0), CONFIDENCE)[0]
 
 
-def rule_figures_for(settings: Settings, portfolio: Portfolio, plan: Plan) -> RuleFigures | None:
+def plan_rule_figures(settings: Settings, portfolio: Portfolio, plan: Plan) -> RuleFigures | None:
     """Data that keep a test from being made are noted, and never stop the forecast."""
     mandate = settings.mandate(portfolio.name)
     if mandate is None or mandate.model != plan.key.model:
@@ -152,7 +152,10 @@ def _reference(other: Portfolio | None, plan: Plan, mandate: Mandate) -> Beside:
         reference = plan_beside(other, held, plan.sample)
     else:
         reference = Beside(replace(held, weights=held.weights * (notionals(held) == 0)), plan.sample)
-    if short := _too_short(reference.sample, mandate.regime):
+    needed = factors_of([*held.positions, *reference.holdings.positions])
+    if short := [
+        window for window in _too_short(reference.sample, mandate.regime) if window.factor in needed
+    ]:
         raise InputError(_lacking(short, mandate))
     if (exposure := abs(net_exposure(reference.holdings))) > MAX_REFERENCE_EXPOSURE:
         raise InputError(

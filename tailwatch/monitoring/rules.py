@@ -1,7 +1,7 @@
 """The tests of a portfolio's rules day by day: what passes, for how long it has not, and what falls due."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 
 from tailwatch.config.rules import BACKTEST_DAYS, CONFIDENCE, Mandate
 from tailwatch.market.calendars import Dates
-from tailwatch.monitoring.limits import Row, former_base
+from tailwatch.monitoring.figures import Base, DayFigures, Row
 from tailwatch.wording import counted
 
 # The last 250 outcomes must lie within this many calendar days: a record of every fifth day is not a year's.
@@ -18,6 +18,13 @@ BACKTEST_SPAN = 400
 REPORT_WITHIN = timedelta(30)
 # Equality passes, also where single precision leaves twice an index a hair above 2.
 _ROUNDING = 1e-6
+TEST_NAMES = {
+    "absolute_var": "20-day 99% VaR",
+    "relative_var": "VaR over the reference's",
+    "overshootings": f"overshootings in {BACKTEST_DAYS} days",
+    "leverage": "leverage",
+    "derivatives_exposure": "derivatives exposure",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +42,22 @@ class Overshootings:
         return int(np.sum(self.overshot[start:end])), int(end - start), today
 
 
-@dataclass
-class Test:
-    name: str
+@dataclass(frozen=True)
+class RuleTest:
+    """A RuleTest is one test of a fund's rules on one day. Its fields are columns of `compliance`."""
+
+    test: str  # a key of TEST_NAMES
     figure: float | None
     threshold: float | None = None
-    notes: list[str | None] = field(default_factory=list)
-    may_pass: bool = True
-    details: Row = field(default_factory=dict)
+    notes: str | None = None
+    may_pass: bool = True  # False where a figure within the threshold still proves nothing
+    var: float | None = None
+    reference: str | None = None
+    reference_var: float | None = None
+    overshot: bool | None = None
+    breach_since: date | None = None
+    days_in_breach: int = 0
+    due: str | None = None
 
     @property
     def passed(self) -> bool | None:
@@ -54,40 +69,49 @@ class Test:
     def utilisation(self) -> float | None:
         return self.figure / self.threshold if self.figure is not None and self.threshold else None
 
+    def row(self) -> dict[str, Any]:
+        stored = {name: value for name, value in vars(self).items() if name != "may_pass"}
+        return stored | {"utilisation": self.utilisation, "passed": self.passed}
+
 
 def judge_rules(
-    mandate: Mandate, figures: Sequence[Row], overshootings: Overshootings, days: Dates
-) -> Iterator[dict[str, Any]]:
-    """Rows of `compliance`. `figures` are those of `rule_figures` and `bases`, oldest first.
+    mandate: Mandate,
+    days: Sequence[DayFigures],
+    overshootings: Overshootings,
+    days_between: Callable[[date, date], Dates],
+) -> dict[date, list[RuleTest]]:
+    """Return the tests of each day that has figures under this mandate. `days` are oldest first.
 
-    A breach lasts until a day passes: one with no figure, or with no forecast, cures nothing. It is counted
-    in the weekdays among the portfolio's `days`.
+    A breach lasts until a day passes: one with no figure, or with no forecast, cures nothing. Its length is
+    counted in weekdays, among the tested days and those that `days_between` gives for the portfolio.
     """
-    business_days, since = days[np.is_busday(days)], dict[str, date]()
-    for row in figures:
-        day = row["as_of"]
-        for test in _tests(mandate, row, overshootings):
+    judged, since, last_days = dict[date, list[RuleTest]](), dict[str, date](), dict[date, date]()
+    for day in days:
+        figures = day.by_model.get(mandate.model)
+        if not (figures and (row := figures.rule_figures) and _is_under(mandate, row)):
+            continue
+        tests = _tests(mandate, day.as_of, row, figures.base, overshootings)
+        for test in tests:
             if test.passed:
-                since.pop(test.name, None)
+                since.pop(test.test, None)
             elif test.passed is False:
-                since.setdefault(test.name, day)
-            lasted, first = 0, since.get(test.name)
-            if first:
-                start, end = business_days.searchsorted(np.array([first, day + timedelta(1)], "M8[D]"))
-                lasted = max(int(end - start), 1)
-            yield {
-                **{key: row[key] for key in ("as_of", "portfolio", "model", "rules", "fingerprint")},
-                "test": test.name,
-                "figure": test.figure,
-                "threshold": test.threshold,
-                "utilisation": test.utilisation,
-                "passed": test.passed,
-                "breach_since": first,
-                "days_in_breach": lasted,
-                "due": first and _due(mandate, test.name, first, lasted),
-                "notes": "\n".join(filter(None, test.notes)) or None,
-                **{key: test.details.get(key) for key in ("var", "reference", "reference_var", "overshot")},
-            }
+                since.setdefault(test.test, day.as_of)
+        judged[day.as_of] = [replace(test, breach_since=since.get(test.test)) for test in tests]
+        last_days |= dict.fromkeys(
+            (test.breach_since for test in judged[day.as_of] if test.breach_since), day.as_of
+        )
+    # Only a breach needs the days between forecasts, and finding those reads their statements.
+    spells = [days_between(first, last) for first, last in last_days.items()]
+    counted_days = np.unique(np.concatenate([np.array(list(judged), "M8[D]"), *spells]))
+    business_days = counted_days[np.is_busday(counted_days)]
+    return {
+        day: [_with_duration(mandate, test, day, business_days) for test in tests]
+        for day, tests in judged.items()
+    }
+
+
+def in_words(test: str, figure: float) -> str:
+    return f"{figure:.0f}" if test == "overshootings" else f"{figure:.2%}"
 
 
 def is_overdue(mandate: Mandate, test: str, days_in_breach: int) -> bool:
@@ -96,42 +120,53 @@ def is_overdue(mandate: Mandate, test: str, days_in_breach: int) -> bool:
     return test != "overshootings" and allowed is not None and days_in_breach > allowed
 
 
-def limited_test(mandate: Mandate, row: Row) -> Test:
-    """Of the VaR; or, for a fund that takes no such test, of its derivatives exposure."""
-    if mandate.var_test == "none":
-        return _on_a_steady_base(_exposure(row, mandate.regime.exposure_limit), row)
-    figure, details = row["var"], {key: row[key] for key in ("var", "reference", "reference_var")}
-    if mandate.var_test == "relative" and figure is not None:
-        figure = figure / row["reference_var"] if (row["reference_var"] or 0) > 0 else None
-    name, notes = f"{mandate.var_test}_var", [row["notes"], mandate.note]
-    return _on_a_steady_base(Test(name, figure, mandate.var_limit, notes, details=details), row)
+def _is_under(mandate: Mandate, row: Row) -> bool:
+    return (row["rules"], row["reference"]) == (mandate.rules, mandate.reference)
 
 
-def _tests(mandate: Mandate, row: Row, overshootings: Overshootings) -> list[Test]:
-    limited, leverage = limited_test(mandate, row), Test("leverage", row["leverage"])
+def _tests(mandate: Mandate, day: date, row: Row, base: Base, overshootings: Overshootings) -> list[RuleTest]:
+    leverage = RuleTest("leverage", row["leverage"])
+    exposure = RuleTest("derivatives_exposure", row["derivatives_exposure"], notes=row["exposure_notes"])
     if mandate.var_test == "none":
-        return [leverage, limited]
-    count, known, today = overshootings.up_to(row["as_of"])
+        return [leverage, _on_a_steady_base(replace(exposure, threshold=mandate.regime.exposure_limit), base)]
+    count, known, today = overshootings.up_to(day)
     full, most = known == BACKTEST_DAYS, mandate.regime.most_overshootings
     few = None if full else f"Outcomes cover {known} of the last {BACKTEST_DAYS} days: backfill more."
-    backtest = Test("overshootings", float(count), most, [few], full, {"overshot": today})
-    return [limited, backtest, leverage, _exposure(row)]
+    backtest = RuleTest("overshootings", float(count), most, few, may_pass=full, overshot=today)
+    return [_on_a_steady_base(_var_test(mandate, row), base), backtest, leverage, exposure]
 
 
-def _exposure(row: Row, limit: float | None = None) -> Test:
-    return Test("derivatives_exposure", row["derivatives_exposure"], limit, [row["exposure_notes"]])
+def _var_test(mandate: Mandate, row: Row) -> RuleTest:
+    figure = row["var"]
+    if mandate.var_test == "relative" and figure is not None:
+        figure = figure / row["reference_var"] if (row["reference_var"] or 0) > 0 else None
+    details = {key: row[key] for key in ("var", "reference", "reference_var")}
+    notes = _joined(row["notes"], mandate.note)
+    return RuleTest(f"{mandate.var_test}_var", figure, mandate.var_limit, notes, **details)
 
 
-def _on_a_steady_base(test: Test, row: Row) -> Test:
-    """The rules speak of net assets, so nothing passes on the gross value, or because the holdings leapt."""
-    former = former_base(row)
-    if not test.passed or test.figure is None or test.threshold is None:
+def _on_a_steady_base(test: RuleTest, base: Base) -> RuleTest:
+    """Let nothing pass on the gross value, or because the holdings leapt: the rules speak of net assets."""
+    if not test.passed or test.figure is None or test.threshold is None or base.value is None:
         return test
-    if row["base"] == "gross" or (former and test.figure * row["value"] / former > test.threshold):
-        why = "is the gross one" if row["base"] == "gross" else f"leapt from {former:,.0f}"
-        test.notes.append(f"The value of {row['value']:,.0f} {why}: check the holdings, or set `nav`.")
-        test.may_pass = False
+    former = base.former()
+    if base.kind == "gross" or (former and test.figure * base.value / former > test.threshold):
+        why = "is the gross one" if base.kind == "gross" else f"leapt from {former:,.0f}"
+        doubt = f"The value of {base.value:,.0f} {why}: check the holdings, or set `nav`."
+        return replace(test, notes=_joined(test.notes, doubt), may_pass=False)
     return test
+
+
+def _with_duration(mandate: Mandate, test: RuleTest, day: date, business_days: Dates) -> RuleTest:
+    if (since := test.breach_since) is None:
+        return test
+    start, end = business_days.searchsorted(np.array([since, day + timedelta(1)], "M8[D]"))
+    lasted = max(int(end - start), 1)
+    return replace(test, days_in_breach=lasted, due=_due(mandate, test.test, since, lasted))
+
+
+def _joined(*notes: str | None) -> str | None:
+    return "\n".join(filter(None, notes)) or None
 
 
 def _due(mandate: Mandate, test: str, since: date, lasted: int) -> str:

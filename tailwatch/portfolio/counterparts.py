@@ -27,14 +27,11 @@ def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
 def holding(
     portfolio: Portfolio, weights: Mapping[str, float], terms: Mapping[str, Mapping[str, Any]] | None = None
 ) -> Portfolio:
-    """One with the same name, currency and peers. It knows the same instruments, and those of `terms`."""
-    settings = type(portfolio.settings).model_construct(
-        weights=dict(weights), currency=portfolio.settings.currency
-    )
-    other = Portfolio(
-        portfolio.name, settings, portfolio.market, {**portfolio.terms, **(terms or {})}, portfolio.aliases
-    )
-    other.peers = portfolio.peers
+    """Return a portfolio like this one that holds `weights`, and also knows the instruments in `terms`."""
+    held = {"weights": dict(weights), **dict.fromkeys(("quantities", "holdings", "nav", "value"))}
+    settings, known = portfolio.settings.model_copy(update=held), {**portfolio.terms, **(terms or {})}
+    other = Portfolio(portfolio.name, settings, portfolio.market, known, portfolio.aliases)
+    other.peers, other.tagging = portfolio.peers, portfolio.tagging
     return other
 
 

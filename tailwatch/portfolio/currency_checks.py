@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import date
 
 from tailwatch.config.spelling import inline
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.instruments.fx_forward import FxForward
@@ -28,7 +29,7 @@ def undeclared_currencies(
     strict: bool,
     prices: Mapping[str, float],
     rate: Callable[[str], float],
-) -> list[str]:
+) -> list[Diagnostic]:
     """Values that are each in their own currency agree with ours, and yet must not be added up.
 
     A spot holding's `prices` may have been converted already, unless the file's own price shows otherwise.
@@ -57,10 +58,12 @@ def undeclared_currencies(
         local = (abs(ours - one.price) < abs(ours - one.price * rate(one.currency)) for one, ours in lines)
         if any(position.terms for position in positions if position.name in foreign) or any(local):
             raise InputError(f"{cause}.\n{remedy}")
-    return [
-        f"{cause}, so they count as {home}, with no exchange risk. {remedy} That needs [[rates]] too. "
-        f'For prices that are already converted, give "{home}".'
-    ]
+    message = (
+        f"The holdings file has it in another currency, but the prices declare none, so they count as "
+        f"{home}, with no exchange risk."
+    )
+    remedy += f' That needs [[rates]] too. For prices that are already converted, give "{home}".'
+    return [warning("undeclared_currency", message, remedy, subject=name) for name in foreign]
 
 
 def reversed_forwards(
@@ -70,15 +73,15 @@ def reversed_forwards(
     strict: bool,
     day: date,
     rate: Callable[[str], float],
-) -> list[str]:
+) -> list[Diagnostic]:
     """A quantity in the currency that is sold, taken for the amount bought, turns a hedge round."""
-    notes, home = [], matcher.currency
+    doubts, home = [], matcher.currency
     for position in positions:
         forward, line = position.instrument, statement.lines.get(position.name)
         if not (isinstance(forward, FxForward) and line and line.currency == forward.sell != home):
             continue
         cause = (
-            f"{position.name} is taken to {'buy' if position.amount > 0 else 'sell'} "
+            f"is taken to {'buy' if position.amount > 0 else 'sell'} "
             f"{abs(position.amount):,.0f} {forward.buy}, but the file lists it in {forward.sell}."
         )
         remedy = (
@@ -93,8 +96,9 @@ def reversed_forwards(
             theirs = line.value * rate(line.value_currency)
         if ours * theirs < 0 and abs(ours - theirs) > _FIXINGS_APART * notional and strict:
             raise InputError(
-                f"{cause} It comes to {ours:,.0f}, against {theirs:,.0f} in the file.\n{remedy}\n"
+                f"{position.name} {cause} It comes to {ours:,.0f}, against {theirs:,.0f} in the file.\n"
+                f"{remedy}\n"
                 'If ours is right, set holdings = { file = "...", reconcile = false }.'
             )
-        notes.append(f"{cause} {remedy}")
-    return notes
+        doubts.append(warning("forward_direction", f"It {cause}", remedy, subject=position.name))
+    return doubts

@@ -1,27 +1,25 @@
 """Positions in groups: by currency, by type of instrument, and by the user's tags."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.files.records import read_records
+from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.position import Position, currency_exposed_to
 from tailwatch.portfolio.statement import Statement
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.wording import some
-
-if TYPE_CHECKING:
-    from tailwatch.portfolio.portfolio import Portfolio
 
 UNTAGGED = "(untagged)"
 BUILT_IN = ("currency", "type")
@@ -65,11 +63,19 @@ class Groups:
 class Tagging:
     """A portfolio's tags. Neither a tag's name nor an asset's depends on letter case."""
 
-    def __init__(self, portfolio: "Portfolio") -> None:
-        self._portfolio, self._settings = portfolio, portfolio.settings
+    def __init__(
+        self,
+        portfolio: str,
+        settings: PortfolioSettings,
+        market: Market,
+        aliases: Mapping[str, str],
+        statement_on: Callable[[date], Statement],
+    ) -> None:
+        self._portfolio, self._settings, self._market = portfolio, settings, market
+        self._aliases, self._statement_on = aliases, statement_on
 
     def groups(self, positions: Sequence[Position], day: date) -> Groups:
-        statement = self._portfolio.statement_on(day)
+        statement = self._statement_on(day)
         tags = self._tags(positions, statement)
         labels: list[tuple[str, str]] = []
         members, sold = [], {p.fx.name for p in positions if p.crosses and p.fx}
@@ -130,12 +136,12 @@ class Tagging:
         statements = []
         for day in (date.min, date.max):
             with suppress(InputError):
-                statements.append(self._portfolio.statement_on(day))
+                statements.append(self._statement_on(day))
         return statements
 
     @cached_property
     def _declared(self) -> Tags:
-        given, aliases = self._settings.tags, self._portfolio.aliases
+        given, aliases = self._settings.tags, self._aliases
         rows = (
             read_records(given)
             if isinstance(given, Path)
@@ -156,20 +162,20 @@ class Tagging:
 
     def _check_names(self, tags: Tags) -> None:
         """Other names for the same assets would leave everything untagged."""
-        portfolio, named = self._portfolio, {name for values in tags.values() for name in values}
-        known = set(portfolio.market.data.prices)
+        named = {name for values in tags.values() for name in values}
+        known = set(self._market.data.prices)
         for statement in self._first_and_last:
             known.update(statement.amounts, *(line.identifiers.values() for line in statement.lines.values()))
         if self._settings.tags is not None and named.isdisjoint(name.casefold() for name in known):
             raise InputError(
-                f"portfolios.{portfolio.name}: `tags` names nothing that has prices or is held. Give a row "
+                f"portfolios.{self._portfolio}: `tags` names nothing that has prices or is held. Give a row "
                 f"for each asset, such as {some(sorted(known), 3)}, and a column for each tag."
             )
 
     def _default(self, tag: str, position: Position) -> str:
         if tag == "type":
             return position.instrument.type if position.terms else "spot"
-        market, home = self._portfolio.market, self._settings.currency
+        market, home = self._market, self._settings.currency
         return (tag == "currency" and currency_exposed_to(position, market, home)) or UNTAGGED
 
 

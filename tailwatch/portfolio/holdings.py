@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
@@ -17,6 +18,7 @@ from tailwatch.portfolio.position import Position
 from tailwatch.risk.arrays import Flags, Vector
 
 SMALL_NET_SHARE = 0.25
+_SET_A_BASE = "In the portfolio's settings, set `nav` or `value`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,15 @@ class Holdings:
     weights: Vector  # signed sizes, as fractions of `value`
     value: float | None
     currency: str | None
-    notes: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     base: str | None = None  # what `value` is; see `wording.BASES`
     findings: tuple[Finding, ...] = ()  # on its instruments' terms and own prices
     own_prices: Mapping[str, LastMove] = field(default_factory=dict)
     exchange_rates: Mapping[str, float] = field(default_factory=dict)  # the prices of foreign currencies
+    nav_date: date | None = None  # on which `value` was struck, if that is a net asset value
+    expired: Mapping[str, float] = field(
+        default_factory=dict
+    )  # the weights of what has ended and is left out
 
     @property
     def names(self) -> list[str]:
@@ -128,7 +134,7 @@ def mark_to_market(
     levels: Mapping[RiskFactor, float],
     value: float | None = None,
     currency: str | None = None,
-    notes: tuple[str, ...] = (),
+    diagnostics: tuple[Diagnostic, ...] = (),
 ) -> Holdings:
     """Weights are never rescaled. Quantities are fractions of `value`, or else of what they are worth."""
     today = Scenarios(as_of, levels)
@@ -136,24 +142,27 @@ def mark_to_market(
     amounts = np.array([position.amount for position in positions], dtype=float)
     if all(position.unit == "weight" for position in positions):
         if abs((total := amounts @ (prices / sizes)) - 1) > 1e-3:
-            notes += (f"The weights add up to {total:.4g}; the rest is taken to be cash.",)
+            message = f"The weights add up to {total:.4g}; the rest is taken to be cash."
+            diagnostics += (Diagnostic("implied_cash", "note", message, share=abs(float(total) - 1)),)
         return Holdings(
-            today, positions, prices, sizes, amounts, value, currency, notes, "value" if value else None
+            today, positions, prices, sizes, amounts, value, currency, diagnostics, "value" if value else None
         )
     net, gross = float((amounts * prices).sum()), float(np.abs(amounts * sizes).sum())
     base = "value" if value else "net"
     if value is None and net <= 1e-9 * gross:
         value, base = gross, "gross"
-        notes += (
-            "The net value is not positive, so fractions are of the gross value; set `nav` or `value`.",
-        )
+        message = "The net value is not positive, so fractions are of the gross value."
+        diagnostics += (warning("gross_base", message, _SET_A_BASE),)
     elif value is None and net < SMALL_NET_SHARE * gross:
-        notes += (
-            f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they "
-            "are large and unsteady; set `nav` or `value`.",
+        message = (
+            f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they are "
+            "large and unsteady."
         )
+        diagnostics += (warning("small_base", message, _SET_A_BASE),)
     value = value or net
-    return Holdings(today, positions, prices, sizes, amounts * sizes / value, value, currency, notes, base)
+    return Holdings(
+        today, positions, prices, sizes, amounts * sizes / value, value, currency, diagnostics, base
+    )
 
 
 def unit_values(positions: Sequence[Position], today: Scenarios) -> Vector:

@@ -10,6 +10,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from tailwatch.config.portfolio import HoldingsFile
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
@@ -38,10 +39,10 @@ class HoldingsSource:
     def _statement(self, since: date) -> Statement:
         statement = self.matcher.statement(self.statements.at(since))
         home = self.matcher.home(statement.lines.values())
-        terms, notes = listed_terms(
+        terms, assumed = listed_terms(
             statement, self.matcher.instruments, self.market, self.matcher.underlying, home
         )
-        return replace(statement, terms=terms, notes=(*statement.notes, *notes))
+        return replace(statement, terms=terms, diagnostics=(*statement.diagnostics, *assumed))
 
     def _digest(self, since: date) -> str:
         """Changes with the statement, or with what turns its lines into positions."""
@@ -55,8 +56,8 @@ class HoldingsSource:
 
     def counted(
         self, statement: Statement, positions: Sequence[Position], history: History, day: date
-    ) -> tuple[tuple[Position, ...], tuple[str, ...]]:
-        """The positions in the units that `day`'s prices are quoted for; and notes.
+    ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
+        """Return the positions in the units that `day`'s prices are quoted for, and the doubts about them.
 
         A dated statement counts the shares of its own day, and its money buys at that day's prices. One
         with no date is as true on each day.
@@ -74,7 +75,7 @@ class HoldingsSource:
             [p for p in positions if p.name in statement.in_money and p.name not in prices], stated_on
         )
         prices |= self._before_delisting(statement, stated_on, day)
-        counted, values, notes = [], {}, []
+        counted, values, told = [], {}, []
         for position in positions:
             name, amount = position.name, position.amount
             priced = name in statement.lines and name not in statement.cash and not position.terms
@@ -82,17 +83,18 @@ class HoldingsSource:
                 amount = self._bought(name, amount * rate(statement.in_money[name]), prices[name], statement)
             elif priced and (ratio := self._later_splits(name, statement, prices.get(name, math.nan))) != 1:
                 amount *= ratio
-                notes.append(f"{name}'s prices allow for a later split, so its shares count {ratio:g} times.")
+                message = f"Its prices allow for a later split, so its shares count {ratio:g} times."
+                told.append(note("later_split", message, subject=name))
             if priced and name in prices and name not in statement.in_money:
                 values[name] = amount * prices[name]
             if priced and name in self.market.data.prices:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             counted.append(position if amount == position.amount else position._replace(amount=amount))
-        notes += undeclared_currencies(statement, positions, self.matcher, self.file.reconcile, prices, rate)
-        notes += reversed_forwards(statement, positions, self.matcher, self.file.reconcile, stated_on, rate)
-        notes += reconcile(values, positions, statement, rate, self.file.reconcile)
-        return tuple(counted), tuple(f"Holdings: {note}" for note in notes)
+        told += undeclared_currencies(statement, positions, self.matcher, self.file.reconcile, prices, rate)
+        told += reversed_forwards(statement, positions, self.matcher, self.file.reconcile, stated_on, rate)
+        told += reconcile(values, positions, statement, rate, self.file.reconcile)
+        return tuple(counted), tuple(told)
 
     def _prices(
         self, positions: Sequence[Position], history: History, stated_on: date, day: date, needed: bool

@@ -7,12 +7,12 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import SUBUNITS
 from tailwatch.market.holdings.statement import Line
 from tailwatch.market.market import Market
 from tailwatch.portfolio.statement import Statement
-from tailwatch.wording import some
 
 Terms = dict[str, Any]
 
@@ -29,9 +29,12 @@ def listed_terms(
     market: Market,
     named: Callable[[str], str],
     home: str | None,
-) -> tuple[dict[str, Terms], list[str]]:
-    """Of the lines that say enough, and notes on what was assumed. `named` finds an underlying's prices."""
-    terms, assumed = {}, dict[str, list[str]]()
+) -> tuple[dict[str, Terms], list[Diagnostic]]:
+    """Return the terms of each line that says enough, and a note on each assumption.
+
+    `named` gives an underlying's name in the prices.
+    """
+    terms, assumed = {}, []
     for name, line in statement.lines.items():
         own = dict(declared.get(name, {}))
         kind = own.get("type", line.kind)
@@ -51,11 +54,10 @@ def listed_terms(
             listed["currency"] = line.currency
         unsure = not line.value_currency and line.currency not in ("", home) and math.isnan(line.local_value)
         if unsure and "price" in listed and "price" not in own and not line.price > 0:
-            assumptions.append("with no price, these have a value that is taken to be in their own currency")
+            assumptions.append("with no price, its value is taken to be in its own currency")
         terms[name] = listed | own
-        for text in assumptions:
-            assumed.setdefault(text, []).append(name)
-    return terms, [f"Holdings: {text}: {some(names)}." for text, names in assumed.items()]
+        assumed += [note("assumed_terms", f"{text}.", subject=name) for text in assumptions]
+    return terms, assumed
 
 
 def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:

@@ -1,17 +1,19 @@
 """From positions as they are declared to those of one day: still alive, on its tenors, and at its prices."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History, factors_on
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.instrument import Instrument, instrument_of
 from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.rate_contract import Debt
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings, mark_to_market
 from tailwatch.portfolio.position import Position
@@ -63,7 +65,7 @@ def holdings_of(
     day: date,
     value: float | None,
     currency: str | None,
-    notes: tuple[str, ...] = (),
+    diagnostics: tuple[Diagnostic, ...] = (),
     in_units: bool = False,
 ) -> Holdings:
     """`history` is of those that are `alive_on` that day. `in_units`: the weights were quantities."""
@@ -71,7 +73,8 @@ def holdings_of(
     if in_units or positions[0].unit == "quantity":
         levels = history.at_rates_of(day, levels)
     marking = Marking("", market, Scenarios(day, levels))
-    for ended in (position for position in positions if position.instrument.is_over(day)):
+    expired = [position for position in positions if position.instrument.is_over(day)]
+    for ended in expired:
         message = "it has matured or expired, and is left out; what it paid is not counted"
         remedy = "Check its dates, or take it out of the holdings and add the cash."
         marking.of(ended.name).warn("expired", message, remedy, ended.instrument.ends)
@@ -85,23 +88,34 @@ def holdings_of(
         {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
     ):
         marking.of(factor.label).check_flat_rate(levels[factor])
-    notes += tuple(text.format(some(list(dict.fromkeys(names)))) for text, names in marking.notes.items())
-    holdings = mark_to_market(marked, day, levels, value, currency, notes)
+    holdings = mark_to_market(marked, day, levels, value, currency, (*diagnostics, *marking.diagnostics))
     return replace(
         holdings,
-        notes=holdings.notes + _notionals(holdings),
+        diagnostics=(*holdings.diagnostics, *_notionals(holdings)),
+        expired=dict(_expired_weights(expired, holdings)),
         findings=tuple(dict.fromkeys(marking.findings)),
         own_prices=marking.used,
         exchange_rates=history.exchange_rates(day),
     )
 
 
-def _notionals(held: Holdings) -> tuple[str, ...]:
-    """A wrong multiplier or unit shows here, where a value of nil would hide it."""
+def _notionals(held: Holdings) -> Iterator[Diagnostic]:
+    """Note the contracts' notionals, where a wrong multiplier or unit shows although the value is nil."""
     contracts = []
     for position, weight in zip(held.positions, held.weights, strict=True):
         if isinstance(contract := position.instrument, Derivative) and held.value and weight:
             share = (contract.notional(held.today) or 0) / contract.size(held.today)
             contracts.append(f"{position.name} {weight * held.value * share:,.0f}")
-    unit = f" in {held.currency}" if held.currency else ""
-    return (f"Notional amounts{unit}: {some(contracts)}.",) if contracts else ()
+    if contracts:
+        unit = f" in {held.currency}" if held.currency else ""
+        yield note("notionals", f"Notional amounts{unit}: {some(contracts)}.")
+
+
+def _expired_weights(expired: Sequence[Position], held: Holdings) -> Iterator[tuple[str, float]]:
+    """Yield the weight that each expired position was given, or that a matured bond's face value comes to."""
+    for position in expired:
+        rate = held.exchange_rates.get(position.fx.name) if position.fx else 1.0
+        if position.unit == "weight":
+            yield position.name, position.amount
+        elif isinstance(position.instrument, Debt) and held.value and rate:
+            yield position.name, position.amount * position.scale * rate / held.value

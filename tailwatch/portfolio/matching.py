@@ -9,6 +9,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files import words
@@ -40,7 +41,8 @@ class Matcher:
         lines = [line for line in stated.lines if line.amount]
         home = self.home(lines)
         by_name: dict[str, list[Line]] = defaultdict(list)
-        cash, left_out, notes = set(), [], list(stated.notes)
+        cash, left_out = set(), []
+        told = [note("holdings_reading", f"Holdings: {text}") for text in stated.notes]
         for line in lines:
             name = self._alias(line)
             if name == LEFT_OUT:
@@ -50,13 +52,15 @@ class Matcher:
             if (name == CASH and CASH not in self._names) or (
                 line.kind == "cash" and not self._is_priced(line, name)
             ):
-                name, line = self._as_cash(line, home, lines, notes)
+                name, line = self._as_cash(line, home, lines, told)
                 cash.add(name)
             elif line.kind == "cash":
                 line = _as_security(line)
             by_name[name or line.key].append(line)
         if left_out:
-            notes.append(f"Left out, as [aliases] says: {with_shares(left_out, lines, 8)}.")
+            share = sum(map(abs, shares_of(left_out, lines)))
+            message = f"Holdings: Left out, as [aliases] says: {with_shares(left_out, lines, 8)}."
+            told.append(Diagnostic("left_out", "note", message, share=None if math.isnan(share) else share))
         held = {name: _one_line(stated.source, name, lots) for name, lots in by_name.items()}
         held = {name: line for name, line in held.items() if line.amount}
         weighted = all(line.unit == "weight" for line in held.values())
@@ -64,7 +68,7 @@ class Matcher:
             stated.date or date.min,
             {name: line.amount for name, line in held.items()},
             "weight" if weighted else "quantity",
-            tuple(f"Holdings: {note}" for note in notes),
+            tuple(told),
             held,
             frozenset(cash & held.keys()),
             {
@@ -134,7 +138,9 @@ class Matcher:
             )
         return not is_at_par(line) and _plain(name) != CASH
 
-    def _as_cash(self, line: Line, home: str | None, lines: list[Line], notes: list[str]) -> tuple[str, Line]:
+    def _as_cash(
+        self, line: Line, home: str | None, lines: list[Line], told: list[Diagnostic]
+    ) -> tuple[str, Line]:
         if line.kind != "cash" and line.unit == "quantity":
             if math.isnan(line.value):
                 raise InputError(f"{line.key} is to count as cash, but the holdings file gives it no value.")
@@ -154,9 +160,8 @@ class Matcher:
                     "give the portfolio a currency and add:\n"
                     f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
                 )
-            notes.append(
-                f"{line.key} has no exchange rate, so it is taken at the file's value, with no risk."
-            )
+            message = "It has no exchange rate, so it is taken at the file's value, with no risk."
+            told.append(note("cash_without_rate", message, subject=line.key))
             code = home
             if line.unit == "quantity":
                 line = replace(line, amount=line.value, unit="money", value_currency=home or "")

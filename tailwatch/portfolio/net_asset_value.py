@@ -1,11 +1,12 @@
 """A fund's dated net asset values: what its weights, risk figures and limits are fractions of."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from tailwatch.config.portfolio import NavFile
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.market.files.series import read_series
 from tailwatch.portfolio.holdings import Holdings
@@ -14,6 +15,7 @@ from tailwatch.wording import some
 # Funds that strike a value monthly publish it within a week.
 MAX_AGE_DAYS = 40
 FAR_FROM_THE_HOLDINGS = 5
+NOTED_GAP = 0.05  # between the holdings' worth and the net asset value, as a fraction of that
 
 
 class NetAssetValues:
@@ -27,8 +29,8 @@ class NetAssetValues:
         self._dates, self._values = found[0].dates, found[0].prices
         self._column = found[0].price_column
 
-    def on(self, day: date) -> tuple[float, tuple[str, ...]]:
-        """The last one by `day`, and a note if it is older."""
+    def on(self, day: date) -> tuple[float, date]:
+        """Return the last net asset value by `day`, and the date on which it was struck."""
         row = int(self._dates.searchsorted(np.datetime64(day), side="right")) - 1
         if row < 0:
             raise InputError(
@@ -43,17 +45,25 @@ class NetAssetValues:
             raise InputError(
                 f"The last net asset value by {day} is of {struck}. Bring {self._file} up to date."
             )
-        return value, () if struck == day else (_older(struck),)
+        return value, struck
 
-    def was_corrected(self, day: date, value: float, notes: str) -> bool:
-        """Whether the one that a forecast with these `notes` used has changed. A newer one is no change."""
+    def was_corrected(self, day: date, value: float, struck: date | None) -> bool:
+        """Return whether the `value` that a forecast of `day` used has changed. A newer one is no change.
+
+        Releases before 0.2 did not store when it was `struck`, so there any recent enough one may be it.
+        """
         if self.on(day)[0] == value:
             return False
-        earlier = (day - timedelta(age) for age in range(1, MAX_AGE_DAYS + 1))
-        return self.on(next((one for one in earlier if _older(one) in notes), day))[0] != value
+        if struck:
+            return self.on(struck)[0] != value
+        ages = (np.datetime64(day) - self._dates).astype(int)
+        return value not in self._values[(ages >= 0) & (ages <= MAX_AGE_DAYS)]
 
-    def checked(self, held: Holdings) -> Holdings:
-        """A value for each share, or in thousands, would make every fraction wrong by that much."""
+    def checked(self, held: Holdings, struck: date) -> Holdings:
+        """Return holdings that are fractions of this NAV, or refuse one that is far from their worth.
+
+        A value for each share, or in thousands, would make every fraction wrong by that much.
+        """
         value = held.value or 1.0
         worth = value * float(held.market_values.sum())
         if worth > FAR_FROM_THE_HOLDINGS * value and held.positions[0].unit == "quantity":
@@ -64,10 +74,13 @@ class NetAssetValues:
                 f'It was read from "{self._column}". For another column, set '
                 'nav = { file = "...", price_column = "NAME" }.'
             )
-        note = f"The holdings are worth {worth / value:.0%} of the net asset value; the gap counts as cash."
-        apart = abs(worth / value - 1) > 0.05 and held.positions[0].unit == "quantity"
-        return replace(held, base="nav", notes=(*held.notes, note) if apart else held.notes)
-
-
-def _older(struck: date) -> str:
-    return f"Fractions are of the net asset value of {struck}."
+        told = []
+        if struck != held.today.as_of:
+            told.append(note("older_nav", f"Fractions are of the net asset value of {struck}."))
+        if (gap := abs(worth / value - 1)) > NOTED_GAP and held.positions[0].unit == "quantity":
+            text = (
+                f"The holdings are worth {worth / value:.0%} of the net asset value; the gap counts as cash."
+            )
+            remedy = f"Check that the holdings are complete, and that {self._file} is of the same day."
+            told.append(Diagnostic("nav_gap", "warning", text, remedy, share=gap))
+        return replace(held, base="nav", nav_date=struck, diagnostics=(*held.diagnostics, *told))

@@ -1,8 +1,7 @@
 """A portfolio through time: its days, and what it holds on each."""
 
-import logging
 from bisect import bisect_right
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -15,6 +14,7 @@ import numpy as np
 
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.settings import Settings
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
@@ -36,10 +36,9 @@ from tailwatch.portfolio.stand_ins import StandIns
 from tailwatch.portfolio.statement import Statement
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
-logger = logging.getLogger(__name__)
-
 MAX_ASSETS = 10_000
 STATEMENTS_KEPT = 32
+DAYS_KEPT = 4  # each model, scenario and check of a day asks for the same marked holdings
 LATE_PRICES = np.timedelta64(7, "D")
 
 
@@ -60,11 +59,13 @@ class Portfolio:
         self.terms = instruments or {}
         self.aliases = aliases or {}
         self.peers: dict[str, Portfolio] = {}  # what it can be set beside, by name
-        self.tagging = Tagging(self)
+        self.setting_doubts: Sequence[Diagnostic] = ()  # about the settings that all portfolios share
+        self.tagging = Tagging(name, settings, market, self.aliases, self.statement_on)
         self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
         self._stand_ins = lru_cache(STATEMENTS_KEPT)(
             lambda held: StandIns(held, market, settings.currency, {*self.terms, *held.terms})
         )
+        self._holdings = lru_cache(DAYS_KEPT)(self._marked)
         self._jumps = lru_cache(STATEMENTS_KEPT)(self._jumps_at)
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
@@ -163,11 +164,15 @@ class Portfolio:
         return self._counted(day, also)[0]
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
-        (positions, notes), history = self._counted(day, also), self.history_on(day, also)
-        value, on_nav = self.nav.on(day) if self.nav else (self.settings.value, ())
-        notes = self.statement_on(day).notes + notes + on_nav
-        held = holdings_of(positions, history, day, value, self.settings.currency, notes)
-        return self.nav.checked(held) if self.nav else held
+        """Return the positions of `day`, marked to market. Names in `also` are held with an amount of 0."""
+        return self._holdings(day, frozenset(also))
+
+    def _marked(self, day: date, also: frozenset[str]) -> Holdings:
+        (positions, doubts), history = self._counted(day, also), self.history_on(day, also)
+        value, struck = self.nav.on(day) if self.nav else (self.settings.value, day)
+        told = (*self.statement_on(day).diagnostics, *doubts)
+        held = holdings_of(positions, history, day, value, self.settings.currency, told)
+        return self.nav.checked(held, struck) if self.nav else held
 
     @cached_property
     def nav(self) -> NetAssetValues | None:
@@ -186,7 +191,9 @@ class Portfolio:
                 return position_jumps(before, after, since, self.market.quality)
         return []
 
-    def _counted(self, day: date, also: Collection[str]) -> tuple[tuple[Position, ...], tuple[str, ...]]:
+    def _counted(
+        self, day: date, also: Collection[str]
+    ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
         statement = self.statement_on(day)
         positions, history = self._on(day, also)
         return self.source.counted(statement, positions, history, day) if self.source else (positions, ())
@@ -244,20 +251,25 @@ class Portfolio:
             return History(self.market, map(RiskFactor, priced or self.market.assets))
 
 
-def open_portfolios(settings: Settings, market: Market) -> list[Portfolio]:
-    """Check the prices of all that is held, and compute their returns."""
+def portfolios_of(settings: Settings, market: Market, cached: bool = True) -> list[Portfolio]:
+    """Return the settings' portfolios, which can name each other as benchmarks.
+
+    If `cached`, they keep an index of their statements in the warehouse's folder.
+    """
     terms = declared_terms(settings)
-    for finding in market.misspelt_in_settings(terms):
+    misspelt = market.misspelt_in_settings(terms)
+    for finding in misspelt:
         if finding.action == "stop":
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
-        logger.warning("%s: %s. %s", finding.asset, finding.message, finding.remedy)
+    cache = settings.warehouse / ".cache" if cached else None
     opened = [
-        Portfolio(name, own, market, terms, settings.aliases, settings.warehouse / ".cache")
+        Portfolio(name, own, market, terms, settings.aliases, cache)
         for name, own in settings.portfolios.items()
     ]
     for portfolio in opened:
         portfolio.peers = {peer.name: peer for peer in opened}
-        # A broken portfolio raises the same error again when it is planned, and fails alone there.
-        with suppress(InputError):
-            _ = portfolio.last_day
+        # An entry with no date of its own is dated today, which would make it a new warning each day.
+        portfolio.setting_doubts = [
+            replace(f.diagnostic(), first_date=None, last_date=None) for f in misspelt
+        ]
     return opened

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
@@ -33,7 +34,7 @@ class _Difference(NamedTuple):
         return _apart(self.ours, self.theirs)
 
     def __str__(self) -> str:
-        return f"{self.name} comes to {self.ours:,.0f}, against {self.theirs:,.0f} in the file"
+        return f"comes to {self.ours:,.0f}, against {self.theirs:,.0f} in the file"
 
 
 def reconcile(
@@ -42,8 +43,8 @@ def reconcile(
     statement: Statement,
     rate: Callable[[str], float],
     strict: bool,
-) -> list[str]:
-    """Notes on the values that differ. If `strict`, those that cannot both be right are refused.
+) -> list[Diagnostic]:
+    """Return a warning for each value that differs from the file's. If `strict`, refuse the impossible ones.
 
     `values` are in the portfolio's currency. `rate` turns another into that, and is NaN if it cannot.
     """
@@ -61,17 +62,16 @@ def reconcile(
     ]
     differences.sort(key=lambda one: -abs(one.ours - one.theirs))
     if wrong := [one for one in differences if one.factor >= _limit(one) and (strict or _is_bond(one.line))]:
-        listed = first_few((f"  {one}: {_cause(one)}" for one in wrong), _MAX_LISTED, "  and {}")
+        listed = first_few((f"  {one.name} {one}: {_cause(one)}" for one in wrong), _MAX_LISTED, "  and {}")
         raise InputError(
             "Our values do not agree with those of the holdings file:\n" + "\n".join(listed) + "\n"
             'If ours are right, set holdings = { file = "...", reconcile = false } (or pass --no-reconcile).'
         )
-    if not differences:
-        return []
-    return [
-        f"{'; '.join(first_few(map(str, differences), 3))}. Check that these are the right prices, of the "
-        "same day, and not adjusted for later splits or dividends."
-    ]
+    remedy = (
+        "Check that these are the right prices, of the same day, and not adjusted for later splits or "
+        "dividends."
+    )
+    return [warning("value_differs", f"It {one}.", remedy, subject=one.name) for one in differences]
 
 
 def _values_of_options(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.market.holdings.statement import Line
 from tailwatch.portfolio.position import Unit
 
@@ -16,7 +17,7 @@ class Statement:
     since: date  # date.min if it is not dated
     amounts: Mapping[str, float]
     unit: Unit
-    notes: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     lines: Mapping[str, Line] = field(default_factory=dict)  # of a holdings file, with its terms and tags
     cash: frozenset[str] = frozenset()  # each is a currency's code, or "cash" for the portfolio's own
     # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.

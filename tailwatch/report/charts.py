@@ -63,7 +63,7 @@ class Charts:
     def contributions(self) -> go.Figure:
         """The largest positions' parts of VaR, and the VaR of each alone."""
         with self._reading() as (forecast, level):
-            return _shown(portfolio.contributions(forecast.rows("holdings", level)))
+            return _shown(portfolio.contributions(forecast.holdings(level)))
 
     def correlations(self) -> go.Figure:
         """The copula's correlations among the largest positions."""

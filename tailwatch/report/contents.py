@@ -105,7 +105,7 @@ class Contents:
                 self._by_asset() + by_forecast(lambda s: assets.fits(s, self._max_assets)),
             ),
             Section("alerts", "Alerts", by_forecast(limits.alerts)),
-            Section("data", "Data findings and fallbacks", by_forecast(data.details) + self._left_out()),
+            Section("data", "Warnings and notes", by_forecast(data.details) + self._left_out()),
         ]
         return [section for section in sections if section.panels]
 

@@ -14,15 +14,15 @@ from tailwatch.analysis.level import Level
 from tailwatch.analysis.track_record import MethodChange
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
-from tailwatch.monitoring.limits import Row
-from tailwatch.report.wording import capitalised, day, money, number, text
-from tailwatch.warehouse.records.limits import newest_limit_uses
+from tailwatch.day.result import DayResult
+from tailwatch.forecast.plan import ForecastKey
+from tailwatch.report.day import ShownDay
 from tailwatch.warehouse.records.method_changes import method_changes
+from tailwatch.warehouse.records.results import read_results
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read
 MAX_FOLLOWED = 5  # positions whose contributions are read for every stored day
-_WHOLE_UNITS_FROM = 100_000
 _QUERIES = Path(__file__).parent / "queries"
 
 
@@ -49,7 +49,6 @@ class ReportReader:
         self._last_day = self.scope.as_of or date.max
         self._charted: list[LatestForecast] = []
         self._also: list[str] = []
-        self._limit_uses: dict[str, list[Row]] = {}
         self._frames: dict[str, pd.DataFrame] = {}
 
     def rows(self, query: str) -> pd.DataFrame:
@@ -70,15 +69,6 @@ class ReportReader:
         runs = self.rows("runs")
         return json.loads(runs["settings"].iloc[0]) if len(runs) else {}
 
-    def limit_uses(self, portfolio: str) -> list[Row]:
-        """Those of its last day."""
-        if portfolio not in self._limit_uses and portfolio in self.settings.get("limits", ()):
-            settings = validate(Settings, self.settings, "The stored settings")
-            self._limit_uses[portfolio] = newest_limit_uses(
-                self.snapshot, settings, portfolio, self._last_day
-            )
-        return self._limit_uses.get(portfolio, [])
-
     @cached_property
     def forecasts(self) -> list["LatestForecast"]:
         """Model by model and as in the settings, so that a cap drops challengers before portfolios."""
@@ -90,7 +80,11 @@ class ReportReader:
                 return (1, forecast.portfolio, forecast.model != self.scope.model, forecast.model)
             return (0, models.index(forecast.model), portfolios.index(forecast.portfolio))
 
-        return sorted((LatestForecast(self, row) for _, row in self.rows("newest").iterrows()), key=place)
+        if (newest := self.rows("newest")).empty:
+            return []
+        keys = [ForecastKey(row.as_of.date(), row.portfolio, row.model) for row in newest.itertuples()]
+        results = read_results(self.snapshot, validate(Settings, self.settings, "The stored settings"), keys)
+        return sorted((LatestForecast(self, result) for result in results), key=place)
 
     @cached_property
     def method_changes(self) -> list[MethodChange]:
@@ -130,15 +124,12 @@ class ReportReader:
         self.snapshot.register(name, frame)
 
 
-class LatestForecast:
-    """One portfolio under one model, as of its newest forecast."""
+class LatestForecast(ShownDay):
+    """A LatestForecast is the newest stored day of one portfolio and model, with the record before it."""
 
-    def __init__(self, reader: ReportReader, stored: pd.Series) -> None:
+    def __init__(self, reader: ReportReader, result: DayResult) -> None:
+        super().__init__(result)
         self.reader = reader
-        self.stored = stored  # its row of the view `forecasts`
-        self.portfolio: str = stored["portfolio"]
-        self.model: str = stored["model"]
-        self.as_of: pd.Timestamp = stored["as_of"]
         self._frames: dict[tuple[str, Level | None], pd.DataFrame] = {}
 
     def rows(self, query: str, level: Level | None = None) -> pd.DataFrame:
@@ -158,42 +149,19 @@ class LatestForecast:
         return rows[rows["portfolio"] == self.portfolio]
 
     @property
-    def method_change(self) -> MethodChange | None:
-        """If its record began under a former default method."""
+    def method_changes(self) -> list[MethodChange]:
+        """The changes of the default method, and the revisions of the method, that its record spans."""
         own = (self.portfolio, self.model, self.stored["settings_hash"])
-        return next(
-            (c for c in self.reader.method_changes if (c.portfolio, c.model, c.later_hash) == own), None
-        )
+        return [c for c in self.reader.method_changes if (c.portfolio, c.model, c.later_hash) == own]
 
     def in_record(self, rows: pd.DataFrame) -> "pd.Series[bool]":
         """Which rows are scored together with this forecast."""
-        former = [change.former_hash] if (change := self.method_change) else []
+        former = [change.former_hash for change in self.method_changes]
         return rows["settings_hash"].isin([self.stored["settings_hash"], *former])
-
-    def today(self, level: Level) -> pd.Series:
-        return self.rows("history", level).iloc[-1]
 
     def fit(self, asset: str) -> pd.Series:
         fits = self.rows("fits")
         return fits[fits["asset"] == asset].iloc[0]
-
-    def money(self, fraction: float) -> str:
-        """That fraction of today's value; empty if the portfolio has none."""
-        return money(fraction * self.stored["value"], self.stored["currency"])
-
-    def amount(self, fraction: float) -> str:
-        """The same for a table's column: with no currency, and all to the same decimals."""
-        value = self.stored["value"]
-        return number(fraction * value, "z,.0f" if value >= _WHOLE_UNITS_FROM else "z,.2f")
-
-    def in_money(self, title: str = "") -> str:
-        """The title of such a column."""
-        return capitalised(f"{title} in {text(self.stored['currency']) or 'money'}".strip())
-
-    @property
-    def run_command(self) -> str:
-        """Stores this day again in full detail."""
-        return f"tailwatch run --as-of {day(self.as_of)}"
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -209,19 +177,6 @@ class LatestForecast:
         )
 
     @cached_property
-    def levels(self) -> list[Level]:
-        """Those of the newest forecast, the one to lead with first."""
-        history = self.rows("history")
-        pairs = history.loc[history["as_of"] == self.as_of, ["horizon_days", "confidence"]]
-        levels = (Level(int(days), float(level)) for days, level in pairs.to_numpy())
-        return sorted(levels, key=lambda level: (not self.reader.scope.admits(level), level.prominence()))
-
-    @cached_property
-    def assets(self) -> list[str]:
-        """By the size of their contribution to the leading VaR, hedges included."""
-        return self.rows("holdings", self.levels[0])["asset"].tolist()
-
-    @cached_property
     def series(self) -> list[str]:
         """The risk factors in the order of `assets`. An instrument brings those that it depends on most."""
         modelled, sensitivities = dict.fromkeys(self.rows("fits")["asset"]), self.rows("sensitivities")
@@ -230,3 +185,6 @@ class LatestForecast:
         )
         named = (name for asset in self.assets for name in (asset, *foremost.get(asset, ())))
         return [name for name in dict.fromkeys([*named, *modelled]) if name in modelled]
+
+    def _prominence(self, level: Level) -> Any:
+        return not self.reader.scope.admits(level), level.prominence()

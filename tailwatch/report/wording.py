@@ -51,8 +51,12 @@ def number(value: float | None, pattern: str = ".3g") -> str:
     return "" if value is None or pd.isna(value) else Cell(format(value, pattern), float(value))
 
 
-def day(when: date) -> str:
-    return "" if pd.isna(when) else Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
+def day(when: date | None) -> str:
+    return (
+        ""
+        if when is None or pd.isna(when)
+        else Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
+    )
 
 
 def text(stored: object) -> str:

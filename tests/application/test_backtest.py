@@ -11,7 +11,7 @@ from scipy import stats
 import tailwatch
 from tailwatch.analysis.backtest import score_and_rank
 from tailwatch.analysis.track_record import Selection
-from tailwatch.application.commit import commit_forecasts
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.forecast.pipeline import make_forecasts
@@ -20,7 +20,7 @@ from tailwatch.forecast.recipe import recipes_of
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import open_portfolios
+from tailwatch.portfolio.portfolio import portfolios_of
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records import track_records
 from tailwatch.warehouse.records.backtests import backtest_rows
@@ -54,10 +54,12 @@ ONE = ("--no-assets", "--horizon", 1, "--confidence", 0.9)
 def store(project, rows, models=None, through=date.max, days=DAYS):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
-    (book,) = open_portfolios(settings, market)
+    (book,) = portfolios_of(settings, market)
     recipes = [recipe for recipe in recipes_of(settings) if not models or recipe.name in models]
     plans = [plan_forecast(book, recipe, days[row], Detail.FIGURES) for row in rows for recipe in recipes]
-    commit_forecasts(Run("backfill", settings), [book], through, [tabulate(make_forecasts(plans))])
+    recorder = RunRecorder(Run("backfill", settings), [book])
+    recorder.add(tabulate(make_forecasts(plans)))
+    recorder.commit(through)
 
 
 def scores(project, *options):

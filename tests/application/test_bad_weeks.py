@@ -12,8 +12,8 @@ from tailwatch.forecast.plan import Plan, plan_day
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.market.loading import load_market_data, requests_of
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import open_portfolios
-from tests.application.unflowed import refresh
+from tailwatch.portfolio.portfolio import portfolios_of
+from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
 FRIDAY, MONDAY, TUESDAY = "2021-07-09", "2021-07-12", "2021-07-13"
@@ -49,7 +49,7 @@ def crash():
 def test_a_small_position_with_no_price_hides_no_breach_and_is_settled_when_it_comes(tmp_path, crash):
     complete, late = crash
     project = fund(tmp_path, "weights = { A = 0.5, B = 0.48, C = 0.02 }", prices=late)
-    alerts = {alert.kind: alert for alert in refresh(project, slice(-3, None))}
+    alerts = {alert.kind: alert for alert in store_days(project, slice(-3, None))}
     returns = complete.pct_change().loc[TUESDAY]
     assert alerts["breach"].value == pytest.approx(-returns @ [0.5, 0.48, 0])
     assert "provisional" in alerts["breach"].message
@@ -58,7 +58,7 @@ def test_a_small_position_with_no_price_hides_no_breach_and_is_settled_when_it_c
     assert project.view("forecasts")["stale_share"].tolist() == pytest.approx([0, 0.02, 0.02])
 
     project.write_prices(complete)
-    assert "breach" not in {alert.kind for alert in refresh(project, slice(-3, None))}
+    assert "breach" not in {alert.kind for alert in store_days(project, slice(-3, None))}
     outcome = project.sql(WHOLE, [MONDAY]).iloc[0]
     assert (outcome["realized_return"], outcome["provisional"]) == (
         pytest.approx(returns @ [0.5, 0.48, 0.02]),
@@ -69,7 +69,7 @@ def test_a_small_position_with_no_price_hides_no_breach_and_is_settled_when_it_c
 
 def test_a_large_position_with_no_price_still_leaves_the_outcome_unknown(tmp_path, crash):
     project = fund(tmp_path, "weights = { A = 0.5, B = 0.3, C = 0.2 }", prices=crash[1])
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     assert project.sql(WHOLE, [MONDAY])["realized_return"].isna().all()
     assert project.view("forecasts")["stale_share"].tolist() == pytest.approx([0, 0.2, 0.2])
 
@@ -78,11 +78,11 @@ def test_a_large_position_with_no_price_still_leaves_the_outcome_unknown(tmp_pat
 def test_a_delisting_settles_the_outcome_at_what_was_paid_and_leaves_cash(tmp_path, crash, paid):
     prices = crash[1]
     project = fund(tmp_path, "quantities = { A = 100, C = 2 }", prices=prices)
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     project.append(
         f'[[quality.delisted]]\nasset = "C"\ndate = {MONDAY}\n' + ("" if paid is None else f"price = {paid}")
     )
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     last = prices.loc[FRIDAY, "C"]
     proceeds = 2 * (last if paid is None else paid)
     before, after = 100 * prices.loc[FRIDAY, "A"] + 2 * last, 100 * prices.loc[MONDAY, "A"] + proceeds
@@ -96,7 +96,7 @@ def test_a_delisting_settles_the_outcome_at_what_was_paid_and_leaves_cash(tmp_pa
 def test_no_limit_passes_because_a_hedge_typed_too_large_changed_the_base(tmp_path):
     rows = ["2021-07-01,A,1000", "2021-07-01,B,-300", f"{MONDAY},A,1000", f"{MONDAY},B,-3000"]
     project = with_holdings(tmp_path, rows, "[limits.main]\nvar = 0.04")
-    alerts = refresh(project, slice(-3, None))
+    alerts = store_days(project, slice(-3, None))
     risk = project.sql(
         "FROM risk JOIN bases USING (as_of, portfolio, model) WHERE asset IS NULL ORDER BY as_of"
     )
@@ -124,14 +124,14 @@ def test_a_position_that_appears_or_vanishes_is_named_unless_it_was_a_trade(tmp_
     last = generated_prices().loc[MONDAY]
     rows = [f"{MONDAY},{row}".replace("SAME", str(round(1000 * last["B"] / last["C"]))) for row in after]
     project = with_holdings(tmp_path, ["2021-07-01,A,1000", "2021-07-01,B,1000", *rows])
-    refresh(project)
+    store_days(project)
     assert project.sql("FROM findings WHERE kind = 'position_jump'")["asset"].tolist() == named
 
 
 def test_the_net_asset_value_is_the_base_and_one_for_each_share_is_refused(tmp_path):
     project = fund(tmp_path, 'quantities = { A = 1000, B = -900 }\nnav = "nav.csv"')
     (tmp_path / "nav.csv").write_text(f"Date,NAV\n2021-06-30,250000\n{MONDAY},300000\n")
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     forecasts = project.view("forecasts")
     assert forecasts[["value", "base"]].to_numpy().tolist() == [
         [250e3, "nav"],
@@ -145,12 +145,12 @@ def test_the_net_asset_value_is_the_base_and_one_for_each_share_is_refused(tmp_p
         (f"2021-06-30,250000\n{MONDAY},290000\n{TUESDAY},310000", [12]),
     ):
         (tmp_path / "nav.csv").write_text(f"Date,NAV\n{rows}\n")
-        refresh(project, slice(-1, None) if days else slice(-2, -1))
+        store_days(project, slice(-1, None) if days else slice(-2, -1))
         assert project.view("outdated")["as_of"].dt.day.tolist() == days
     project.edit("B = -900", "B = 900")
     (tmp_path / "nav.csv").write_text(f"Date,NAV\n2021-06-30,25\n{MONDAY},30\n")
     with pytest.raises(ValueError, match=r'not for each share.*\n.*read from "NAV"'):
-        refresh(project)
+        store_days(project)
 
 
 def abroad(folder, held, prices=None):
@@ -164,7 +164,7 @@ def abroad(folder, held, prices=None):
 def test_cash_has_exchange_risk_only_where_it_is_foreign(tmp_path):
     project, dollar = abroad(tmp_path, "quantities = { B = 100, EUR = 70_000, USD = 5000 }")
     project.append('[portfolios.idle]\ncurrency = "EUR"\nquantities = { EUR = 1000 }')
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     risk = project.sql("FROM risk WHERE as_of = ? AND portfolio = 'main'", [TUESDAY]).set_index("asset")
     assert risk.loc["EUR", "var"] == 0
     assert risk.loc["USD", "var"] == pytest.approx(-np.sort(dollar.pct_change()[-250:])[2], rel=1e-5)
@@ -180,7 +180,7 @@ def test_on_a_holiday_value_and_outcome_take_the_same_exchange_rate(tmp_path):
     prices = generated_prices()
     prices.loc[MONDAY, ["A", "C"]] = np.nan
     project, dollar = abroad(tmp_path, "quantities = { A = 1000, B = 1 }", prices)
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     value = (1000 * prices["A"].ffill() * dollar + prices["B"])[-3:]
     np.testing.assert_allclose(project.view("forecasts")["value"], value)
     outcomes = project.sql("FROM outcomes WHERE asset IS NULL ORDER BY as_of")["realized_return"]
@@ -239,7 +239,7 @@ def test_a_source_that_cannot_be_read_fails_only_what_needs_it(tmp_path, source,
         project.edit('"USD" }]', '"USD" }, { file = "gone.csv" }]')
     settings = load_settings(project.config)
     market = Market.of(load_market_data(settings, in_part=True), settings)
-    main, other = plan_day(open_portfolios(settings, market), recipes_of(settings), None)
+    main, other = plan_day(portfolios_of(settings, market), recipes_of(settings), None)
     assert isinstance(main, Plan)
     assert "a source could not be read" in other.message
     assert "gone.csv" in other.message
@@ -252,5 +252,5 @@ def test_an_outage_of_a_models_factor_is_no_bad_input(tmp_path):
     settings = load_settings(project.config)
     fetched = {request.label: Outage("It is down.") for request in requests_of(settings)}
     market = Market.of(load_market_data(settings, fetched, in_part=True), settings)
-    (failure,) = plan_day(open_portfolios(settings, market), recipes_of(settings), None)
+    (failure,) = plan_day(portfolios_of(settings, market), recipes_of(settings), None)
     assert ("It is down." in failure.message, failure.bad_input) == (True, False)

@@ -4,7 +4,7 @@ import pytest
 
 import tailwatch
 from tailwatch.errors import InputError
-from tests.application.unflowed import refresh
+from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
 METHODS = ["factor-copula", "copula", "historical"]
@@ -37,7 +37,7 @@ def test_active_risk_is_that_of_the_long_and_short_book_and_of_itself_none(tmp_p
         '[portfolios.other]\nweights = { A = 0.2, B = 0.4, C = 0.1 }\nbenchmark = "other"\n'
         "[portfolios.gap]\nweights = { A = 0.3, B = -0.1, C = 0.1 }"
     )
-    refresh(project)
+    store_days(project)
     active, own = project.view("active_risk").groupby("portfolio"), whole(project, "main")
     main, itself = active.get_group("main"), active.get_group("other")
     figures = ["active_var", "active_es", "tracking_error"]
@@ -59,10 +59,10 @@ def test_active_risk_is_that_of_the_long_and_short_book_and_of_itself_none(tmp_p
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_a_benchmark_reaches_stored_days_and_moves_nothing(tmp_path, method):
     project, fresh = project_of(tmp_path, method, None), project_of(tmp_path / "fresh", method)
-    refresh(project, slice(-3, None))
+    store_days(project, slice(-3, None))
     record = project.sql("FROM history.forecasts")
-    refresh(against(project, "INDEX"), slice(-3, None))
-    refresh(fresh, slice(-3, None))
+    store_days(against(project, "INDEX"), slice(-3, None))
+    store_days(fresh, slice(-3, None))
     pd.testing.assert_frame_equal(project.sql("FROM history.forecasts"), record)
     for view in ("risk", "forecasts", "active_risk", "active_outcomes"):
         pd.testing.assert_frame_equal(project.view(view), fresh.view(view))
@@ -73,7 +73,7 @@ def test_a_benchmark_reaches_stored_days_and_moves_nothing(tmp_path, method):
 def test_an_index_of_just_the_holdings_leaves_almost_no_active_risk(tmp_path):
     project = project_of(tmp_path)
     project.edit("{ A = 0.5, B = 0.3, C = 0.2 }", "{ A = 0.2, B = 0.2, C = 0.2, D = 0.2, E = 0.2 }")
-    refresh(project)
+    store_days(project)
     day = project.view("active_risk").query("horizon_days == 1")
     assert (day["active_var"] < 0.03 * day["benchmark_var"]).all()
     np.testing.assert_allclose(day["beta"], 1, atol=0.01)
@@ -94,7 +94,7 @@ def test_outcomes_follow_the_portfolios_days_and_corrected_prices_and_are_scored
             rows["breach"].iloc[:7].tolist() == (-expected.to_numpy() > rows["active_var"]).iloc[:7].tolist()
         )
 
-    refresh(project, slice(-12, None))
+    store_days(project, slice(-12, None))
     check()
     scores = tailwatch.backtest(project.config, horizons=[1], confidence=[0.95], active=True)
     assert scores[["benchmark", "n_forecasts", "n_tested"]].to_numpy().tolist() == [["INDEX", 12, 11]]
@@ -103,11 +103,11 @@ def test_outcomes_follow_the_portfolios_days_and_corrected_prices_and_are_scored
 
     prices.loc[prices.index[-2], "INDEX"] *= 1.01
     project.write_prices(prices)
-    refresh(project)
+    store_days(project)
     check()
     assert project.view("active_backtests").empty
     assert project.view("outdated")["as_of"].tolist() == [prices.index[-2]]
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     assert project.view("outdated").empty
 
 
@@ -120,7 +120,7 @@ def test_a_foreign_benchmark_is_counted_in_the_portfolios_currency(tmp_path):
         '[[rates]]\nfile = "rates.csv"\nbase = "EUR"\n[portfolios.abroad]\nquantities = { INDEX = 7 }\n'
         '[portfolios.converted]\nweights = { INDEX = 1 }\ncurrency = "EUR"'
     )
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     np.testing.assert_allclose(
         project.view("active_risk")["benchmark_var"], whole(project, "converted")["var"], rtol=1e-5
     )
@@ -134,13 +134,13 @@ def test_a_benchmark_that_is_late_or_has_stopped_says_so_and_spares_the_forecast
     prices = market()
     prices.loc[prices.index[-missing:], "INDEX"] = np.nan
     project = project_of(tmp_path, prices=prices)
-    refresh(project)
+    store_days(project)
     active = project.view("active_risk")
     assert len(whole(project, "main")) == len(active) == 4 and active["active_var"].isna().all()
     assert "No risk could be measured against INDEX" in active["notes"][0]
     project.write_prices(market())
-    refresh(project)
+    store_days(project)
     assert project.view("active_risk")["active_var"].notna().all()
     project.edit('"INDEX"', '"INDX"')
     with pytest.raises(InputError, match="Did you mean INDEX"):
-        refresh(project)
+        store_days(project)

@@ -9,7 +9,7 @@ from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import recipes_of
 from tailwatch.monitoring.rule_figures import rule_figures_for
-from tests.application.unflowed import opened, refresh
+from tests.application.days import opened, store_days
 from tests.projects import Project, generated_prices
 
 HELD = "weights = { A = 0.5, B = 0.3, C = 0.2 }"
@@ -44,7 +44,7 @@ def test_a_year_in_which_a_fund_breaches_is_cured_and_breaches_again(tmp_path):
     leverage = pd.Series([1, 2, 2.2, 1.5, 3, 1], days[[0, 20, 100, 103, 200, 230]], name="weight")
     leverage.to_frame().assign(asset="A").to_csv(tmp_path / "held.csv")
 
-    raised = [alert for end in (203, 260) for alert in refresh(project, slice(0, end))]
+    raised = [alert for end in (203, 260) for alert in store_days(project, slice(0, end))]
     told = [(days.get_loc(str(alert.as_of)), alert.kind) for alert in raised if "rule" in alert.kind]
     breach, overdue, cured = "rule_breach", "rule_overdue", "rule_cured"
     assert told == [(100, breach), (103, cured), (200, breach), (205, overdue), (230, cured)]
@@ -81,11 +81,11 @@ def test_rules_and_their_horizon_are_added_to_a_record_without_redoing_or_splitt
     project.edit("horizons = [1, 5]\nconfidence = [0.95, 0.99]", "horizons = [5]\nconfidence = [0.95]")
     project.prices.iloc[-2:] *= 0.9
     project.write_prices(project.prices)
-    refresh(project, slice(-4, -1))
+    store_days(project, slice(-4, -1))
     before = project.sql("FROM history.forecasts ORDER BY as_of")
     project.edit(HELD, f'{HELD}\nrules = "ucits"')
     project.edit("horizons = [5]", "horizons = [5, 20]")
-    refresh(project, slice(-4, None))
+    store_days(project, slice(-4, None))
     after = project.sql("FROM history.forecasts ORDER BY as_of")
     pd.testing.assert_frame_equal(after[:3], before)
     assert (len(after), after["settings_hash"].nunique()) == (4, 1)
@@ -102,7 +102,7 @@ def test_a_young_asset_takes_a_disclosed_proxy_and_too_young_a_fund_has_no_resul
     assert row["var"] > 0 and "C is proxied" in row["notes"]
 
     young = fund(tmp_path / "young", 'rules = "18f-4"', window=756)
-    assert "rule_unknown" in [alert.kind for alert in refresh(young)]
+    assert "rule_unknown" in [alert.kind for alert in store_days(young)]
     test = result(young, "absolute_var")
     assert pd.isna(test["passed"]) and "needs 3 years of history" in test["notes"]
 

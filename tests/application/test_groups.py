@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.errors import InputError
-from tests.application.unflowed import refresh
+from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
 HELD = "weights = { A = 0.5, B = 0.3, C = 0.2 }\nvalue = 1_000_000"
@@ -28,7 +28,7 @@ def test_groups_add_up_and_each_alone_is_the_portfolio_of_its_positions(tmp_path
     tagged(project, "Asset;sector;region\na;Tech;NA\nB;Tech;\nC;=Oil;NA\nZ;Other;EU\n")
     # Positions of weight 0 keep the model and its scenarios as they are.
     project.append("[portfolios.tech]\nweights = { A = 0.7, B = -0.3, C = 0, D = 0 }")
-    refresh(project)
+    store_days(project)
     groups, risk = project.sql("FROM group_risk WHERE portfolio = 'main'"), project.view("risk")
     whole = risk[risk["asset"].isna()].set_index(["portfolio", *LEVEL]).sort_index()
     assert set(groups["tag"]) == {"currency", "type", "sector", "region"}
@@ -47,19 +47,19 @@ def test_groups_add_up_and_each_alone_is_the_portfolio_of_its_positions(tmp_path
 
 def test_new_tags_reach_stored_days_and_replace_no_forecast(tmp_path):
     project = Project(tmp_path, None)
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     record = project.sql("FROM history.forecasts"), project.sql("FROM history.risk")
     assert groups_of(project) == {("currency", "(untagged)"): "AABBCC", ("type", "spot"): "AABBCC"}
     tagged(project, "asset,sector\nA,x\nB,x\nC,y\n")
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     assert groups_of(project)["sector", "x"] == "AABB"
     (tmp_path / "tags.csv").write_text("asset,sector\nA,x\nB,y\nC,y\n")
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     assert groups_of(project)["sector", "x"] == "AA"
     for before, table in zip(record, ("forecasts", "risk"), strict=True):
         pd.testing.assert_frame_equal(project.sql(f"FROM history.{table}"), before)
     stored = project.stored_bytes()
-    refresh(project, slice(-2, None))
+    store_days(project, slice(-2, None))
     assert project.stored_bytes() == stored
 
 
@@ -69,14 +69,14 @@ def test_a_holdings_file_brings_its_columns_of_words_and_the_tags_file_overrules
         "ticker,isin,quantity,Sector,Score\nA,US0378331005,10,Tech,1.5\nB,,20,Oil,2\nC,,30,,3\n"
     )
     project.edit(HELD, 'holdings = "held.csv"')
-    refresh(project)
+    store_days(project)
     assert {key: held for key, held in groups_of(project).items() if key[0] not in ("currency", "type")} == {
         ("Sector", "Tech"): "A",
         ("Sector", "Oil"): "B",
         ("Sector", "(untagged)"): "C",
     }
     tagged(project, "isin,sector\nUS0378331005,Oil\n", 'group_by = ["sector", "score"]')
-    refresh(project)
+    store_days(project)
     assert (groups_of(project)["sector", "Oil"], groups_of(project)["score", "1.5"]) == ("AB", "A")
 
 
@@ -88,7 +88,7 @@ def test_a_converted_price_is_grouped_by_the_currency_that_it_is_quoted_in(tmp_p
     project.edit("C = 0.2", "C = 0.1, USD = 0.1")
     project.append('[[prices]]\nfile = "rates.csv"\ninvert = true\ncurrency = "EUR"')
     project.append('[[rates]]\nfile = "rates.csv"\nbase = "EUR"')
-    refresh(project)
+    store_days(project)
     assert [groups_of(project)["currency", code] for code in ("USD", "GBP", "EUR")] == ["AUSD", "B", "C"]
 
 
@@ -105,4 +105,4 @@ def test_bad_tags_are_refused(tmp_path, text, more, message):
     project = Project(tmp_path, None)
     tagged(project, text, more)
     with pytest.raises(InputError, match=message):
-        refresh(project)
+        store_days(project)

@@ -1,9 +1,10 @@
 import pytest
 
-from tailwatch.application.standing import standings
 from tailwatch.config.settings import load_settings
+from tailwatch.forecast.plan import ForecastKey
 from tailwatch.warehouse import Warehouse
-from tests.application.unflowed import refresh
+from tailwatch.warehouse.records.results import read_results
+from tests.application.days import store_days
 from tests.projects import Project
 
 LIMITS = """
@@ -29,11 +30,11 @@ scenario = "prices_down_30"
 
 def test_limits_of_every_kind_are_stored_and_alerted_once_and_leave_the_record_alone(tmp_path):
     project = Project(tmp_path, None)
-    refresh(project, alerts=False)
+    store_days(project, alerts=False)
     project.edit("value = ", 'benchmark = "A"\ntags = "tags.csv"\nvalue = ')
     (tmp_path / "tags.csv").write_text("asset,desk\nA,x\nB,y\nC,x\n")
     project.append(LIMITS)
-    raised = sorted(alert.kind for alert in refresh(project))
+    raised = sorted(alert.kind for alert in store_days(project))
     assert raised == ["active_limit", "group_limit", "group_limit", "stress_limit"]
     uses = project.sql("FROM limit_uses ORDER BY limit_number")
     assert uses["state"].tolist() == ["ok", "breached", "ok", "breached", "breached", "breached"]
@@ -47,10 +48,11 @@ def test_limits_of_every_kind_are_stored_and_alerted_once_and_leave_the_record_a
     assert len(project.sql("FROM history.forecasts")) == 1
 
     stored = project.stored_bytes()
-    assert not refresh(project) and project.stored_bytes() == stored
+    assert not store_days(project) and project.stored_bytes() == stored
     project.edit(LIMITS, "")
     with Warehouse(project.results).snapshot() as snapshot:
-        (standing,) = standings(snapshot, load_settings(project.config), uses[:1]).values()
-    assert standing.limits.empty
-    refresh(project)
+        key = ForecastKey(uses["as_of"][0].date(), "main", "default")
+        (result,) = read_results(snapshot, load_settings(project.config), [key])
+    assert result.limit_uses.empty
+    store_days(project)
     assert project.view("limit_uses").empty

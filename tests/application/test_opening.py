@@ -2,10 +2,9 @@ from datetime import date
 
 import pytest
 
-from tailwatch.application.opening import open_project
-from tailwatch.config.settings import load_settings
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.market import store_market
+from tests.application.days import opened
 from tests.market.providers.servers import YahooServer
 from tests.projects import Project
 
@@ -18,7 +17,7 @@ def test_stored_prices_that_might_be_pence_are_fetched_again(tmp_path):
 
         def market(currency):
             yahoo.meta = {"A": {"currency": currency}}
-            return open_project(load_settings(project.config), None, offline=False)[0].market
+            return opened(project)[1][0].market
 
         with Warehouse(project.results).transaction("released") as transaction:
             store_market(transaction, market(None), date.max)

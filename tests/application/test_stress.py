@@ -6,7 +6,7 @@ import pytest
 from tailwatch.application.runs import Run
 from tailwatch.application.stress import run_replay
 from tailwatch.errors import InputError
-from tests.application.unflowed import opened
+from tests.application.days import opened
 from tests.projects import Project, generated_prices
 
 

@@ -5,7 +5,7 @@ import pytest
 import tailwatch
 from tailwatch.errors import InputError
 from tailwatch.portfolio.trades import Trade, read_trades
-from tests.application.unflowed import refresh
+from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
 WEIGHTS = "weights = { A = 0.5, B = 0.3, C = 0.2 }"
@@ -46,7 +46,7 @@ def test_before_is_the_run_and_a_millionth_moves_nothing(tmp_path, method):
     project = project_of(tmp_path, method)
     answers = [ask(project, "what-if", f"{name}=1e-6") for name in "AD"]
     assert not project.results.exists()
-    refresh(project)
+    store_days(project)
     for answer in answers:
         np.testing.assert_allclose(answer[["var_before", "es_before"]], stored(project)[["var", "es"]])
         assert (answer["var_change"] / answer["var_before"]).between(0, 1e-5, inclusive="right").all()
@@ -69,7 +69,7 @@ def test_a_trade_in_units_agrees_with_a_run_of_the_traded_book(tmp_path):
     )
     (tmp_path / "trades.csv").write_text("Ticker,Side,Quantity\nB,Sell,1000\nD,Buy,700\n")
     answer = ask(project, "what-if", "PUT=40", "--file", tmp_path / "trades.csv", "--portfolio", "main")
-    refresh(project)
+    store_days(project)
     after = stored(project, "traded")[["var", "es", "var_amount"]]
     np.testing.assert_allclose(answer[["var_after", "es_after", "var_amount_after"]], after, rtol=1e-5)
     active = project.view("active_risk").groupby("portfolio")
@@ -111,7 +111,7 @@ def test_a_fund_that_is_all_cash_can_try_its_first_trade(tmp_path):
     project = project_of(tmp_path, held='quantities = { USD = 1_000_000 }\ncurrency = "USD"\nbenchmark = "B"')
     project.append("[portfolios.invested]\nweights = { A = 0.5 }")
     answer = ask(project, "what-if", "A=50%", "--portfolio", "main")
-    refresh(project)
+    store_days(project)
     assert (answer["var_before"] == 0).all()
     np.testing.assert_allclose(answer["es_after"], stored(project, "invested")["es"], rtol=1e-6)
     assert (project.view("active_risk")[["beta", "var_ratio"]] == 0).all(axis=None)
@@ -173,7 +173,7 @@ def test_limits_before_and_after_are_those_of_runs_of_the_two_books(tmp_path):
     ]
     assert "116.7%" in project.run("what-if", "A=0.2").ok().out
     for when in ("before", "after"):
-        refresh(project)
+        store_days(project)
         uses = project.sql("FROM limit_uses WHERE measure != 'stress_loss'").set_index("limit_name")
         np.testing.assert_allclose(limits[f"utilisation_{when}"][uses.index], uses["utilisation"], rtol=1e-5)
         test = project.sql("FROM compliance WHERE test = 'absolute_var'")

@@ -9,7 +9,6 @@ option or key takes that kind of value, or that choice. `NAME*` may be repeated,
 
 import inspect
 import pkgutil
-import shutil
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, resources
@@ -21,6 +20,7 @@ from typer.main import get_command
 
 import tailwatch
 from tailwatch.cli.main import app
+from tailwatch.warehouse import Warehouse
 from tests import projects
 from tests.cli.test_examples import COMMANDS
 
@@ -121,8 +121,7 @@ def python():
     results = {"estimate": project.estimate(), "what_if": project.what_if({"A": "close"})}
     for method, result in (results | {"hedge": project.hedge()}).items():
         yield f"result of Project.{method}", [name for name in dir(result) if not name.startswith("_")]
-    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", project.config.parent / "results")
-    with project.warehouse.snapshot() as snapshot:
+    with Warehouse(Path(__file__).parents[1] / "fixtures" / "format-1").snapshot() as snapshot:
         yield from _members("snapshot", type(snapshot), ("sql", "arrow", "register"))
 
 

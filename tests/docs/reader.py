@@ -24,9 +24,9 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from tailwatch.cli.main import main
-from tailwatch.cli.messages import wrapped
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
+from tailwatch.report.terminal import wrapped
 from tailwatch.warehouse import Warehouse
 from tests.docs.outputs import agrees, renewed
 

@@ -8,11 +8,11 @@ import pytest
 from markdown_it import MarkdownIt
 
 from tailwatch.application.runs import Run
+from tailwatch.application.summary import RunSummary
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows import alerts
 from tailwatch.flows.refresh import refresh
-from tailwatch.flows.summary import RunSummary
 from tests.unattended import SECRET, receiving, schedule_for
 
 LIMIT = "[limits.main]\nvar = 0.001"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tailwatch import estimate_risk
-from tests.application.unflowed import refresh
+from tests.application.days import store_days
 from tests.instruments.desk import DAYS, walk, yields
 
 SETTINGS = """
@@ -43,7 +43,7 @@ def test_instruments_work_wherever_a_stock_does(project):
     (terms := project.folder / "terms.csv").write_text(TERMS)
     yields()[:LAST].to_csv(project.folder / "yields.csv")
     OTHERS[:LAST].to_csv(project.folder / "others.csv")
-    refresh(project, slice(-3, -1))
+    store_days(project, slice(-3, -1))
     project.run("run").ok()
 
     def rows(view, where="true", day=DAY):
@@ -98,9 +98,9 @@ def test_instruments_work_wherever_a_stock_does(project):
     assert sorted(instant["var"]) == pytest.approx(sorted(risk["var"]))
 
     def outdated():
-        refresh(project)
+        store_days(project)
         found = project.sql("SELECT portfolio, as_of::TEXT AS day FROM outdated ORDER BY ALL").values.tolist()
-        refresh(project, slice(-3, None))
+        store_days(project, slice(-3, None))
         assert project.view("outdated").empty
         return found
 
@@ -123,11 +123,11 @@ def test_bonds_alone(project):
         portfolios.main.quantities = { T = 1000 }
         simulation = { paths = 1000, horizons = [1], confidence = [0.99] }
     """)
-    refresh(project, slice(-3, None, 2))
+    store_days(project, slice(-3, None, 2))
     assert project.view("findings")["kind"].tolist() == ["terms", "scale"]
     yields()[:LAST].to_csv(project.folder / "yields.csv")
     project.edit("coupon = 0.5", "coupon = 0.005")
-    refresh(project)
+    store_days(project)
     assert project.view("findings").empty
     assert set(project.view("risk_factors")["asset"]) == {
         f"curve:USD:{tenor}" for tenor in ("6M", "1Y", "2Y")

@@ -1,5 +1,5 @@
 from tailwatch.forecast.backfill_chunks import schedule_days
-from tests.application.unflowed import opened
+from tests.application.days import opened
 from tests.projects import Project
 
 

@@ -23,7 +23,7 @@ from tailwatch.market.sessions import sessions_between
 from tailwatch.monitoring.alert_rules import of_calendars
 from tailwatch.monitoring.due_dates import plan_due
 from tailwatch.monitoring.feeds import without_open_sessions
-from tailwatch.portfolio.portfolio import Portfolio, open_portfolios
+from tailwatch.portfolio.portfolio import Portfolio, portfolios_of
 from tests.market.providers.servers import FredServer
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -256,7 +256,7 @@ def test_a_book_on_freds_curve_follows_its_publication(when, published, due, mon
         quotes = make_provider("fred", 10, fred.url).fetch("DGS5", None)
     market = Market.of(load_market_data(settings, {"fred:DGS5": quotes}), settings)
     found = plan_due(
-        open_portfolios(settings, market), recipes_of(settings), Schedule(calendar="XNYS"), moment(when), {}
+        portfolios_of(settings, market), recipes_of(settings), Schedule(calendar="XNYS"), moment(when), {}
     )
     assert ([str(plan.key.as_of)[5:] for plan in found.plans], len(found.late)) == (
         ([due], 0) if due else ([], 1)

@@ -5,15 +5,17 @@ import pytest
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.forecast.digests import digest
+from tailwatch.monitoring.figures import Base, DayFigures, Figures
 from tailwatch.monitoring.limit_alerts import limit_alerts
-from tailwatch.monitoring.limits import Figures, limit_uses, limits_of
+from tailwatch.monitoring.limits import judge_limits
 
 DAY, LEVEL = date(2020, 1, 2), {"horizon_days": 1, "confidence": 0.99}
 
 
-def uses(tables, value=1e6, **figures):
+def uses(tables, value=1e6, stress_scenarios=(), **figures):
     given = {"prices": {"file": "x.csv"}, "portfolios": {"p": {"weights": "equal"}}, "limits": {"p": tables}}
-    return limit_uses(limits_of(validate(Settings, given), "p"), Figures(value, **figures))
+    day = DayFigures(DAY, {"default": Figures("f", Base("value", value), **figures)}, stress_scenarios)
+    return judge_limits(validate(Settings, given), "p", day)
 
 
 def test_a_figure_at_its_limit_is_no_breach_and_an_absent_one_is_unknown():

@@ -7,23 +7,37 @@ from tailwatch.config.rules import Mandate
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.monitoring.rule_alerts import rule_alerts
+from tailwatch.monitoring.figures import Base, DayFigures, Figures
+from tailwatch.monitoring.limit_alerts import rule_alerts
 from tailwatch.monitoring.rules import Overshootings, chance_of_too_many, judge_rules
+from tailwatch.monitoring.verdicts import Verdict
 
 DAYS = pd.bdate_range("2023-01-02", periods=700).to_numpy("M8[D]")
+NAV = Base("nav", 100.0)
 SEC, UCITS = Mandate("18f-4", "m", "absolute", None), Mandate("ucits", "m", "absolute", None)
 
 
-def judged(mandate, by_day, test, outcomes=None, **changes):
+def verdicts(mandate, by_day, outcomes=None, base=NAV, **changes):
     """`by_day` has the VaR by the day's number, and `outcomes` whether that day overshot."""
-    row = dict.fromkeys(
-        ["reference", "reference_var", "notes", "exposure_notes", "last_net_value", "previous_value"]
-    )
-    row |= {"portfolio": "p", "model": "m", "rules": mandate.rules, "fingerprint": "f", "base": "nav"}
-    row |= {"leverage": 0.0, "derivatives_exposure": 0.0, "value": 100.0} | changes
-    figures = [row | {"as_of": DAYS[number].item(), "var": var} for number, var in by_day.items()]
+    row = dict.fromkeys(["reference_var", "notes", "exposure_notes"])
+    row |= {
+        "rules": mandate.rules,
+        "reference": mandate.reference,
+        "leverage": 0.0,
+        "derivatives_exposure": 0.0,
+    }
+    days = [
+        DayFigures(DAYS[number].item(), {"m": Figures("f", base, rule_figures=row | changes | {"var": var})})
+        for number, var in by_day.items()
+    ]
     overshootings = Overshootings(DAYS[list(outcomes or ())], list((outcomes or {}).values()))
-    return [row for row in judge_rules(mandate, figures, overshootings, DAYS) if row["test"] == test]
+    tests = judge_rules(mandate, days, overshootings, lambda first, last: DAYS)
+    return [Verdict("p", day, (), tests[day.as_of], "m") for day in days]
+
+
+def judged(mandate, by_day, test, outcomes=None, **changes):
+    rows = (row for verdict in verdicts(mandate, by_day, outcomes, **changes) for row in verdict.rule_rows)
+    return [row for row in rows if row["test"] == test]
 
 
 def test_a_correct_model_has_more_than_four_overshootings_in_one_year_of_nine():
@@ -65,14 +79,14 @@ def test_a_breach_outlasts_days_with_no_figure_and_falls_due_after_five_more_bus
 
 
 def test_nothing_passes_on_a_base_that_the_holdings_made_larger():
-    for base in {"base": "gross"}, {"base": "net", "previous_value": 40.0}:
-        rows = judged(UCITS, {0: 0.1, 1: 0.3}, "absolute_var", **base)
+    for base in Base("gross", 100.0), Base("net", 100.0, previous_value=40.0):
+        rows = judged(UCITS, {0: 0.1, 1: 0.3}, "absolute_var", base=base)
         assert [row["passed"] for row in rows] == [None, False]
 
 
 def test_a_backfill_that_moves_the_start_of_a_breach_does_not_repeat_its_alert():
-    (first,) = rule_alerts(UCITS, judged(UCITS, {5: 0.3}, "absolute_var"), [DAYS[5].item()], ())
-    longer = judged(UCITS, dict.fromkeys(range(7), 0.3), "absolute_var")
+    (first,) = rule_alerts(UCITS, verdicts(UCITS, {5: 0.3}), [DAYS[5].item()], ())
+    longer = verdicts(UCITS, dict.fromkeys(range(7), 0.3))
     assert not list(rule_alerts(UCITS, longer, [DAYS[6].item()], {first.alert_id}))
 
 

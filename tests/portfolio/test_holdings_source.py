@@ -8,7 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.holdings import listing
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
-from tailwatch.portfolio.portfolio import open_portfolios
+from tailwatch.portfolio.portfolio import portfolios_of
 
 DAYS = pd.bdate_range("2024-03-11", "2024-03-22", name="Date")
 LAST = date(2024, 3, 22)
@@ -31,7 +31,7 @@ def hold(tmp_path):
         (tmp_path / "tailwatch.toml").write_text(toml, encoding="utf-8")
         loaded = load_settings(tmp_path / "tailwatch.toml")
         market = Market(load_market_data(loaded), loaded.quality, curves=loaded.curves)
-        return open_portfolios(loaded, market)[0]
+        return portfolios_of(loaded, market)[0]
 
     return portfolio
 

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.application.unflowed import refresh
+from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
 FORMULA = '=HYPERLINK("x")'
@@ -75,5 +75,5 @@ def funds(folder):
     prices = generated_prices(assets=(*STOCKS, "INDEX", "CALM"))
     prices.loc[DAYS[-1]] = prices.iloc[-2] * [*[0.94] * (len(STOCKS) + 1), 1.001]
     project = Project(folder, None, SETTINGS, prices)
-    refresh(project, slice(-len(DAYS), None))
+    store_days(project, slice(-len(DAYS), None))
     return project

@@ -1,14 +1,18 @@
 """Stores forecasts, unless the same ones are already current, and gives back what they held."""
 
+import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
+from tailwatch.config.settings import Settings
+from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.forecast.plan import Detail, ForecastKey, Plan
-from tailwatch.forecast.results import ForecastRows
+from tailwatch.forecast.results import FAILED, ForecastRows
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.tables.registry import CATALOG
@@ -23,6 +27,12 @@ _STANDING = """(
     ANTI JOIN main.failures USING (as_of, portfolio, model)
     ANTI JOIN main.outdated USING (as_of, portfolio, model)
 )"""
+_DIAGNOSED = f"""
+    FROM (
+        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts WHERE revision IS NOT NULL
+        UNION ALL SELECT as_of, portfolio, model, '{FAILED}' FROM main.failures
+    ) WHERE as_of BETWEEN ? AND ?
+"""
 _HOLDINGS = """
     SELECT as_of, value, currency, bool_and(quantity IS NOT NULL) AS in_units,
         list(asset ORDER BY asset) AS assets,
@@ -40,34 +50,71 @@ _ALREADY_STORED = {
     "fit_details": ("latest.fit_details", _FIT, None),
     "failures": ("main.failures", [*_FORECAST, "message"], None),
     "findings": ("main.findings", ["asset", "kind", "date", "action"], "last_date"),
+    "diagnostics": ("latest.diagnostics", [*_FORECAST, "stage", "fingerprint", "digest"], None),
 }
 
 
-class StoredForecasts:
-    """What is current between two dates, so that finished work is not done again."""
+_STORED_BETWEEN = f"""
+    SELECT as_of, portfolio, model, fingerprint, detail, settings_hash, revision, inputs, made.run_id
+    FROM {_STANDING} AS made LEFT JOIN latest.supplements USING (as_of, portfolio, model, fingerprint)
+    WHERE as_of BETWEEN $first AND $last
+"""
+# `outdated` notices any other change of what is held, but an edit of these leaves the stored days current.
+_HELD_IN_SETTINGS = ("weights", "quantities", "holdings", "value", "nav", "currency")
 
-    def __init__(self, warehouse: Warehouse, first: date, last: date) -> None:
-        self._stored: dict[ForecastKey, tuple[str, int, str]] = {}
-        if warehouse.exists:
-            query = f"""FROM {_STANDING}
-                LEFT JOIN (SELECT as_of, portfolio, model, inputs FROM latest.supplements)
-                USING (as_of, portfolio, model) WHERE as_of BETWEEN ? AND ?"""
-            for row in warehouse.sql(query, [first, last]).itertuples():
-                key = ForecastKey(row.as_of.date(), row.portfolio, row.model)
-                self._stored[key] = (row.fingerprint, row.detail, row.inputs)
+
+class StoredForecasts:
+    """StoredForecasts knows which days between two dates are done, so that no work is done twice.
+
+    A day that an earlier revision of the method made counts as done, although today's code would give other
+    figures. It is made again if its settings or inputs have changed, or if `recompute` asks for that.
+    """
+
+    def __init__(self, settings: Settings, first: date, last: date, recompute: bool = False) -> None:
+        self._stored: dict[ForecastKey, dict[str, Any]] = {}
+        self._earlier: dict[ForecastKey, str] = {}  # the settings_hash of each day that stays as it was made
+        if not (warehouse := Warehouse(settings.warehouse)).exists:
+            return
+        with warehouse.snapshot() as snapshot:
+            rows = snapshot.records(_STORED_BETWEEN, first=first, last=last)
+            self._stored = {ForecastKey(*(row[name] for name in _FORECAST)): row for row in rows}
+            older = {key: row for key, row in self._stored.items() if is_earlier_revision(row["revision"])}
+            if older and not recompute:
+                query = "SELECT run_id, settings FROM runs WHERE run_id IN (SELECT unnest($ids))"
+                runs = snapshot.records(query, ids=list({row["run_id"] for row in older.values()}))
+                then = {run["run_id"]: _held_in(json.loads(run["settings"])) for run in runs}
+                now = _held_in(settings.in_effect())
+                self._earlier = {
+                    key: row["settings_hash"]
+                    for key, row in older.items()
+                    if then[row["run_id"]].get(key.portfolio) == now.get(key.portfolio)
+                }
 
     def __contains__(self, plan: Plan) -> bool:
-        fingerprint, detail, _ = self._stored.get(plan.key, ("", 0, ""))
-        return fingerprint == plan.fingerprint and detail >= plan.detail
+        row = self._stored.get(plan.key)
+        is_same = row is not None and row["fingerprint"] == plan.fingerprint and row["detail"] >= plan.detail
+        return is_same or self._stays(plan)
 
     def left_of(self, plan: Plan) -> Plan | None:
-        """What is still to do: all of it, only its supplements, or nothing."""
+        """Return what is still to do: all of the plan, only its supplements, or nothing."""
         if plan not in self:
             return plan
-        stored = self._stored[plan.key][2]
-        wanted = isinstance(stored, str) or any(one.asked_for for one in plan.supplements)
-        lacking = plan.supplements and wanted and stored != plan.supplements_digest
+        stored = self._stored[plan.key]["inputs"]
+        wanted = stored is not None or any(one.asked_for for one in plan.supplements)
+        # Supplements from today's scenarios would not add up to an earlier revision's VaR.
+        lacking = plan.supplements and wanted and stored != plan.supplements_digest and not self._stays(plan)
         return replace(plan, is_stored=True, detail=Detail.FIGURES) if lacking else None
+
+    def _stays(self, plan: Plan) -> bool:
+        return self._earlier.get(plan.key) == plan.settings_hash
+
+
+def _held_in(settings: Mapping[str, Any]) -> dict[str, list[object]]:
+    """Return what each portfolio holds in settings of plain values. A file counts, but not where it lies."""
+    return {
+        name: [key in own if key in ("holdings", "nav") else own.get(key) for key in _HELD_IN_SETTINGS]
+        for name, own in settings["portfolios"].items()
+    }
 
 
 def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -> None:
@@ -78,6 +125,7 @@ def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "findings" in tables:
         tables["findings"] = tables["findings"].drop_duplicates(["asset", "kind", "date"], keep="last")
+    diagnostics = tables.pop("diagnostics", None)
     fresh = {
         name: _not_stored(transaction, name, rows) for name, rows in tables.items() if name in _ALREADY_STORED
     }
@@ -88,6 +136,15 @@ def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -
             rows = rows.merge(fresh[parent][_FORECAST])
         if len(rows):
             transaction.add(name, rows)
+    if diagnostics is not None:
+        _store_diagnostics(transaction, diagnostics.drop_duplicates([*_FORECAST, "stage", "number"]))
+
+
+def _store_diagnostics(transaction: Transaction, rows: pd.DataFrame) -> None:
+    """Store the stages that have changed. A day of an earlier release or revision keeps what it has."""
+    current = transaction.sql(_DIAGNOSED, [rows["as_of"].min(), rows["as_of"].max()])
+    if len(rows := rows.merge(current.astype(rows[current.columns].dtypes))):
+        transaction.add("diagnostics", _not_stored(transaction, "diagnostics", rows))
 
 
 def _not_stored(transaction: Transaction, name: str, rows: pd.DataFrame) -> pd.DataFrame:

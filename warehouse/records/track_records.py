@@ -72,7 +72,9 @@ def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[Tra
                 if (one.portfolio, one.model) == (portfolio, model)
                 and {one.former_hash, one.later_hash} <= hashes
             ]
-            counts_as = {one.former_hash: one.later_hash for one in changes}
+            counts_as = {
+                one.former_hash: one.later_hash for one in changes if one.former_hash != one.later_hash
+            }
             history = replace(_history(snapshot, within, missing[model], counts_as), changes=changes)
             batches = _asset_batches(snapshot, within, selection.assets)
             for assets, (horizon, same) in product(batches, stored.groupby("horizon_days")):

@@ -57,6 +57,12 @@ FORECASTS = Table(
             "The `settings_hash` of the record that it continues, under the former default method.",
             nullable=True,
         ),
+        Column(
+            "nav_date", "date", "When the net asset value was struck, if that is the base.", nullable=True
+        ),
+        Column(
+            "revision", "int", "The revision of the method that made it; NULL stands for 1.", nullable=True
+        ),
     ),
     names(FORECAST_KEY),
     public=False,

@@ -53,6 +53,9 @@ LIMIT_USES = _judgement(
     optional("warning_level", "The utilisation from which it warns."),
     Column("state", "text", "ok, warning, breached or unknown."),
     NOTES,
+    optional(
+        "former_base", "The earlier, smaller value that `figure` is a fraction of, if not the day's own."
+    ),
 )
 
 RULE_FIGURES = supplement(

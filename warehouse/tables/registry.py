@@ -9,6 +9,7 @@ from tailwatch.warehouse.tables import (
     backtests,
     benchmarks,
     comparisons,
+    diagnostics,
     factors,
     fits,
     forecasts,
@@ -25,7 +26,7 @@ from tailwatch.warehouse.tables import (
 # A view may use those of the topics before it.
 _TOPICS = (
     *(forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts),
-    *(supplements, groups, benchmarks, monitoring, factors),
+    *(supplements, groups, benchmarks, monitoring, factors, diagnostics),
 )
 _COMPARE = Macro(
     "compare",

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
@@ -78,7 +79,7 @@ class Following(NamedTuple):
     probability: float  # of a day on which the given ones lie as far from the centre, in any direction
     beyond_data: str | None  # why the model's own moves cannot be trusted, and may be left out
     moves: Matrix = np.empty((0, 0))  # (risk factors, paths), in logs or differences
-    remarks: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ class FittedModel:
         return added if cls.keeps_paths else set()
 
     @classmethod
-    def remarks_on_added_series(cls, recipe: Recipe) -> tuple[str, ...]:
+    def diagnose_added_series(cls, recipe: Recipe) -> tuple[Diagnostic, ...]:
         """Return what a reader should know of risk against series that are not held."""
         return ()
 
@@ -203,7 +204,7 @@ class FittedModel:
         """Return what refits the model to a resample, from today's actual state, or raise InputError."""
         raise NotImplementedError
 
-    def remarks(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """Return what a reader should know of this model, beyond the state of its windows and marginals."""
         return []
 
@@ -236,12 +237,16 @@ class PerFactorModel(FittedModel):
         return sample
 
     @classmethod
-    def remarks_on_added_series(cls, recipe: Recipe) -> tuple[str, ...]:
-        remark = (
+    def diagnose_added_series(cls, recipe: Recipe) -> tuple[Diagnostic, ...]:
+        message = (
             f'method = "{recipe.model.method}" filters an index and its members apart, which can make the '
-            'risk of one against the other twice too high. method = "factor-copula" does not.'
+            "risk of one against the other twice too high."
         )
-        return (remark,) if recipe.marginal else ()
+        return (
+            (note("filtered_apart", message, 'method = "factor-copula" does not.'),)
+            if recipe.marginal
+            else ()
+        )
 
     @staticmethod
     def swap_parts(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
@@ -349,3 +354,8 @@ def _only(side: Side, kept: set[RiskFactor]) -> Side:
     columns = [column for column, factor in enumerate(whole.factors) if factor in kept]
     part = _under(whole, variants.only(path_model_of(whole), columns))
     return Side(side.holdings.within(kept), replace(part, factors=tuple(sorted(kept))))
+
+
+def fit_fallback(name: str, fit: Marginal) -> Diagnostic:
+    """Return the warning on a series whose marginal is not the one that was asked for, or is in doubt."""
+    return warning("fit_fallback", f"{fit.status}. {fit.note}", subject=name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import Fit, FitCache, Following, PerFactorModel, Resampler, marginal_fits
 from tailwatch.forecast.sample import Sample
@@ -66,7 +67,7 @@ class CopulaModel(PerFactorModel):
         beyond = self.beyond_data(given, drawn.sigmas, probability)
         if drawn.log_returns is None:
             return Following(probability, beyond or "The shock lies past the end of the fitted tail")
-        return Following(probability, beyond, drawn.log_returns, _remarks_on_bound(drawn.bounded_share))
+        return Following(probability, beyond, drawn.log_returns, _on_the_bound(drawn.bounded_share))
 
     def resampler(self) -> Resampler:
         """Refit with constant correlations. Moving ones shift as far as a constant copula does."""
@@ -80,8 +81,8 @@ class CopulaModel(PerFactorModel):
         copula = self._fit_copula(model.sample, model.marginals, spec)
         return replace(model, copula=shifted_copula(self.copula, fixed, copula) if fixed else copula)
 
-    def remarks(self) -> list[str]:
-        return [f"Copula: {self.copula.note}."] if self.copula.note else []
+    def diagnostics(self) -> list[Diagnostic]:
+        return [note("copula", f"Copula: {self.copula.note}.")] if self.copula.note else []
 
     def reported_copula(self, every_pair: bool) -> Copula:
         return self.copula
@@ -100,5 +101,6 @@ class EwmaModel(CopulaModel):
         raise InputError("EWMA estimates no parameter, so there is nothing to resample.")
 
 
-def _remarks_on_bound(share: float) -> tuple[str, ...]:
-    return (f"{share:.1%} of the drawn moves were cut off at move_bound.",) if share >= 1e-3 else ()
+def _on_the_bound(share: float) -> tuple[Diagnostic, ...]:
+    cut_off = note("move_bound", f"{share:.1%} of the drawn moves were cut off at move_bound.")
+    return (cut_off,) if share >= 1e-3 else ()

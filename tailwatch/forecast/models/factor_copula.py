@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
@@ -21,6 +22,7 @@ from tailwatch.forecast.models.base import (
     Following,
     Resampler,
     Side,
+    fit_fallback,
     revalue_each,
 )
 from tailwatch.forecast.monte_carlo import MonteCarlo
@@ -152,13 +154,13 @@ class FactorCopulaModel(FittedModel):
         assert spec is not None
         return replace(self, factor_model=refitted(self.factor_model, spec, picks, drawn))
 
-    def remarks(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """Name each component whose fit fell back, unless the marginal of its own series did too."""
         own = zip(self.sample.factors, self.marginals, strict=False)
         told = {factor.label for factor, fit in own if fit.status != "ok"}
         parts = zip(self.factor_model.decomposition.components, self.factor_model.marginals, strict=True)
         return [
-            f"{part.name}, in the factor model: {fit.status}. {fit.note}"
+            fit_fallback(part.name, fit)
             for part, fit in parts
             if fit.status != "ok" and part.name not in told
         ]

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.models.base import PerFactorModel, Resampler, path_model_of
@@ -65,14 +66,19 @@ class PastDaysModel(PerFactorModel):
         windows = tuple(replace(window, returns=window.returns[pick]) for window, pick in picked)
         return replace(self, sample=replace(self.sample, windows=windows))
 
-    def remarks(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """Name the confidence levels that lie beyond the data, since no day is worse than the worst."""
         days = min((len(window.returns) for window in self.sample.windows), default=math.inf)
         levels = self.sample.recipe.simulation.confidence
         needed = {level(one): math.ceil(round(FEWEST_TAIL_DAYS / (1 - one), 6)) for one in levels}
         return [
-            f"{days} days cannot give a confidence level of {named}: VaR and ES rest on the worst day "
-            f"or two, and their error is understated. Use a window of {count:,} or more, or fitted tails."
+            warning(
+                "too_few_days",
+                f"{days} days cannot give a confidence level of {named}: VaR and ES rest on the worst day or "
+                "two, and their error is understated.",
+                f"Use a window of {count:,} or more, or fitted tails.",
+                subject=f"{named} VaR",
+            )
             for named, count in needed.items()
             if days < count
         ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import Resampler
 from tailwatch.forecast.models.past_days import PastDaysModel, require_enough_days
@@ -61,9 +62,9 @@ class TopDownModel(PastDaysModel):
     def resampler(self) -> Resampler:
         raise InputError("Resampling the assets' days would lose the top-down model's present volatility.")
 
-    def remarks(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         remark = "Top-down: a position's own figures follow the portfolio's volatility, not its own."
-        return super().remarks() + ([remark] if len(self.sample.windows) > 1 else [])
+        return super().diagnostics() + ([note("top_down", remark)] if len(self.sample.windows) > 1 else [])
 
 
 def top_down_returns(sample: Sample, weights: Vector) -> Matrix:
@@ -89,6 +90,10 @@ class ModelCheck:
     var: float
     challenger_var: float
     message: str | None  # only where the two differ by more than is usual
+
+    @property
+    def warning(self) -> Diagnostic | None:
+        return warning("model_check", self.message) if self.message else None
 
 
 def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:

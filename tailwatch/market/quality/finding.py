@@ -4,7 +4,10 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
+from tailwatch.diagnostics import Diagnostic, Severity
+
 Action = Literal["warn", "stop", "accepted"]
+_SEVERITIES: dict[Action, Severity] = {"stop": "error", "warn": "warning", "accepted": "note"}
 
 # These concern the step up to `last_date`, which a window that starts on that day does not take.
 _STEPS = frozenset(
@@ -39,6 +42,12 @@ class Finding:
         if self.known_on > as_of:
             return False
         return self.last_date > first if self.kind in _STEPS else self.last_date >= first
+
+    def diagnostic(self, as_of: dt.date = dt.date.max) -> Diagnostic:
+        """Return the finding as a reader on `as_of` is told of it. One that was accepted is only a note."""
+        message = f"{self.message}." if self.action == "accepted" else self.message
+        dates = self.date, min(self.last_date, as_of)
+        return Diagnostic(self.kind, _SEVERITIES[self.action], message, self.remedy, self.asset, *dates)
 
 
 def plainest(findings: list[Finding]) -> list[Finding]:

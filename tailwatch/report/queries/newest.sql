@@ -1,2 +1,1 @@
-FROM forecasts WHERE as_of <= $last_day
-QUALIFY row_number() OVER (PARTITION BY portfolio, model ORDER BY as_of DESC) = 1
+SELECT max(as_of) AS as_of, portfolio, model FROM forecasts WHERE as_of <= $last_day GROUP BY ALL

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailwatch import wording
 from tailwatch.analysis.level import Level
+from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Answer, Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import history, portfolio
 from tailwatch.report.reading import LatestForecast
@@ -17,9 +18,10 @@ from tailwatch.report.wording import DAYS_A_YEAR, number, percent, percents, tex
 from tailwatch.risk.backtests.scorecard import Scorecard
 
 
-def today(forecast: LatestForecast, level: Level) -> pd.Series | None:
-    rows = forecast.rows("active_risk", level)
-    return rows.iloc[0] if len(rows) else None
+def today(forecast: ShownDay, level: Level) -> pd.Series | None:
+    """Return the day's row of `active_risk` at that level, if it has a benchmark."""
+    rows = forecast.result.active_risk
+    return rows.iloc[0] if len(rows) and len(rows := level.rows_of(rows)) else None
 
 
 def elements(
@@ -36,9 +38,15 @@ def elements(
         _trust(scores.active_card(forecast, level, name)),
         *(Line(note, "warn") for note in notes),
         *_history(forecast, level, name, max_days),
-        _levels(forecast),
-        *_contributions(forecast, level, most),
+        *tables(forecast, level, most),
     ]
+
+
+def tables(forecast: ShownDay, level: Level, most: int | None) -> list[Element]:
+    """Return the active risk at every level, and its `most` largest parts at this one."""
+    if (risk := today(forecast, level)) is None or pd.isna(risk["active_var"]):
+        return []
+    return [_levels(forecast), *_contributions(forecast, level, most)]
 
 
 def _not_stored(forecast: LatestForecast) -> Line:
@@ -88,8 +96,8 @@ def _history(forecast: LatestForecast, level: Level, name: str, max_days: int) -
     return [Chart(f"The {level} active VaR and ES, day by day", history.var_history(rows), caption, "full")]
 
 
-def _levels(forecast: LatestForecast) -> Table:
-    stored = forecast.rows("active_risk")
+def _levels(forecast: ShownDay) -> Table:
+    stored = forecast.result.active_risk.sort_values(["horizon_days", "confidence"])
     rows = [
         (
             str(Level(row["horizon_days"], row["confidence"])),
@@ -105,8 +113,8 @@ def _levels(forecast: LatestForecast) -> Table:
     return Table(f"Against {stored['benchmark'].iloc[0]}", columns, rows, caption)
 
 
-def _contributions(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
-    if (parts := forecast.rows("active_contributions", level)).empty:
+def _contributions(forecast: ShownDay, level: Level, most: int | None) -> list[Element]:
+    if (parts := forecast.by_size(forecast.result.active_contributions, level, "asset")).empty:
         return []
     part = percents(parts["component_var"][:most])
 

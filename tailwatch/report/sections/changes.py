@@ -33,11 +33,12 @@ def since_last(forecast: LatestForecast, level: Level) -> Answer:
     noise = NOISE_MULTIPLE * math.hypot(before["var_se"], after["var_se"])
     within = ", which is within simulation noise" if 0 < abs(change) <= noise else ""
     lines = [Line(f"VaR went from {percent(before['var'])} to {percent(after['var'])}{within}.")]
-    if before["settings_hash"] != after["settings_hash"]:
-        by_default = forecast.method_change and before["settings_hash"] == forecast.method_change.former_hash
-        lines.append(
-            Line(str(forecast.method_change) if by_default else "The settings changed in between.", "warn")
-        )
+    between = [
+        c for c in forecast.method_changes if before["as_of"].date() < c.since <= forecast.as_of.date()
+    ]
+    lines += [Line(str(change), "warn") for change in between]
+    if before["settings_hash"] not in (after["settings_hash"], *(change.former_hash for change in between)):
+        lines.append(Line("The settings changed in between.", "warn"))
     if splits.empty:
         lines.append(Line("For the causes:", command=compare_command(before["as_of"], forecast.as_of)))
     bars = _largest_causes(splits.iloc[-1]) if len(splits) else []

@@ -14,6 +14,7 @@ class Check:
     used: float | None
     tone: Tone
     remark: str = ""
+    on_former_base: bool = False
 
     @property
     def urgency(self) -> tuple[int, float]:

@@ -1,73 +1,114 @@
 """Whether today's figures rest on fresh and sound data."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
-from tailwatch.report.elements import Answer, Element, Line, Table, gravest, names, sentences, words
+from tailwatch.day.result import diagnostics_in
+from tailwatch.diagnostics import Diagnostic, Severity, by_message, said_of, share_in_words, subjects_of
+from tailwatch.report.cell import Cell
+from tailwatch.report.elements import (
+    Answer,
+    Element,
+    Line,
+    Table,
+    Tone,
+    gravest,
+    names,
+    numbers,
+    sentences,
+    words,
+)
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day, estimated_shares, text
+from tailwatch.report.wording import day, estimated_shares
 from tailwatch.wording import counted, some
 
 # Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
 MAX_WEEKDAYS_OLD = 3
 MAX_ROWS = 25
-MAX_NOTES = 12
-_CALENDAR_DAYS_A_RETURN = 1.6  # enough for a market with many holidays
-_ACTIONS = {"warn": "warning", "stop": "stops the run", "accepted": "accepted"}
-_USE = {True: "used today", False: "not used today"}
-_REMEDIES = 'tailwatch sql "SELECT asset, date, remedy FROM findings" --format csv'
+MAX_ON_CARD = 3
+MAX_SUBJECTS = 12  # of one message on the page
+
+_TONES: dict[Severity, Tone | None] = {"error": "bad", "warning": "warn", "note": None}
 
 
 def soundness(forecast: LatestForecast, today: date) -> Answer:
+    """Answer whether today's data can be trusted, from the day's diagnostics and the age of its figures."""
     problems = [*_failures(forecast), *_age(forecast, today), *_outdated(forecast), *_estimates(forecast)]
-    problems += [*_findings(forecast), *_fallbacks(forecast)]
+    warned = [one for one in forecast.diagnostics if one.severity != "note"]
+    problems += _warnings(warned)
     problems.sort(key=lambda problem: problem[1].tone != "bad")
-    lines = [line for _, line in problems]
-    if not problems:
-        lines = [Line(f"Prices run to {day(forecast.as_of)}.")]
-    if _open_findings(forecast).empty:
-        lines.append(Line("The prices that were used have no open finding.", "good"))
-    # Most remarks hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
-    if notes := _notes(forecast):
-        lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, under Data findings."))
+    lines = [line for _, line in problems] or [Line(f"Prices run to {day(forecast.as_of)}.")]
+    if not warned:
+        lines.append(Line("The prices and positions that were used have no open finding.", "good"))
+    # Most notes hold every day, such as cash in the portfolio. As warnings they would dull the real ones.
+    if notes := by_message(one for one in forecast.diagnostics if one.severity == "note"):
+        lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, under Warnings and notes."))
     headline = problems[0][0] if problems else "Fresh, with remarks" if notes else "Fresh, with no warning"
     return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
 
 
-def details(forecast: LatestForecast) -> list[Element]:
-    elements: list[Element] = []
-    rows: list[tuple[str, ...]]
-    failures, findings, notes = forecast.rows("failures"), _placed_findings(forecast), _notes(forecast)
-    if len(failures):
-        rows = [(day(row.as_of), row.message) for row in failures.head(MAX_ROWS).itertuples()]
-        caption = _left_out(len(failures), "failures")
-        elements.append(
-            Table("Forecasts that could not be made", words("Day") | sentences("Why"), rows, caption)
-        )
-    if notes:
-        caption = _left_out(len(notes), "forecasts", MAX_NOTES)
-        columns, rows = sentences(f"On {day(forecast.as_of)}"), [(note,) for note in notes[:MAX_NOTES]]
-        elements.append(Table("Fallbacks and remarks", columns, rows, caption))
-    else:
-        elements.append(Line("Today's forecast needed no fallback.", "good"))
-    if findings.empty:
-        return [
-            *elements,
-            Line("The price checks found nothing in the stretches that forecasts used.", "good"),
-        ]
-    return [*elements, _table_of(findings), Line("For the remedies:", command=_REMEDIES)]
-
-
-def _table_of(findings: pd.DataFrame) -> Table:
-    rows = [
-        (row.asset, day(row.date), _ACTIONS[row.action], _USE[row.in_use], row.message)
-        for row in findings.head(MAX_ROWS).itertuples()
+def details(forecast: LatestForecast, most: int | None = MAX_ROWS) -> list[Element]:
+    """Return the failed forecasts, the day's warnings and notes, and the warnings of earlier days only."""
+    failures, today = forecast.rows("failures"), forecast.diagnostics
+    rows = [(day(row.as_of), row.message) for row in failures[:most].itertuples()]
+    caption = _left_out(len(failures), most, "failures")
+    failed = Table("Forecasts that could not be made", words("Day") | sentences("Why"), rows, caption)
+    open_matters = {one.identity for one in today}
+    earlier = [d for d in diagnostics_in(forecast.rows("earlier_warnings")) if d.identity not in open_matters]
+    warned = _table(f"Warnings on {day(forecast.as_of)}", [d for d in today if d.severity != "note"], most)
+    tables = [
+        failed,
+        warned,
+        _table(f"Notes on {day(forecast.as_of)}", [d for d in today if d.severity == "note"], most),
+        _table("Warnings on earlier days only", [replace(d, remedy=None) for d in earlier], most),
     ]
-    columns = names("Asset") | words("Date", "Status", "Prices") | sentences("What was seen")
-    return Table("Findings in the prices", columns, rows, _left_out(len(findings)))
+    clean = [] if warned.rows else [Line("Today's forecast has no warning.", "good")]
+    return [*clean, *(table for table in tables if table.rows)]
+
+
+def _warnings(warned: list[Diagnostic]) -> Iterator[tuple[str, Line]]:
+    messages = _in_order(warned)
+    headline = f"{counted(len(messages), 'warning')} to look at"
+    for same in messages[:MAX_ON_CARD]:
+        share = f" ({_share(same)} of the value)" if _share(same) else ""
+        yield headline, Line(f"{said_of(same).rstrip('.')}{share}.", _TONES[same[0].severity])
+    if more := len(messages[MAX_ON_CARD:]):
+        yield headline, Line(f"See {more:,} more under Warnings and notes.", "warn")
+
+
+def _table(title: str, diagnostics: list[Diagnostic], most: int | None) -> Table:
+    messages = _in_order(diagnostics)
+    rows = [
+        (
+            some(subjects_of(same), MAX_SUBJECTS if most else len(same)),
+            Cell(same[0].code, tone=_TONES[same[0].severity]),
+            day(same[0].first_date),
+            _share(same),
+            same[0].message,
+            same[0].remedy or "",
+        )
+        for same in messages[:most]
+    ]
+    columns = names("About") | words("Kind", "Since") | numbers("Share of value")
+    return Table(title, columns | sentences("What was seen", "Remedy"), rows, _left_out(len(messages), most))
+
+
+def _in_order(diagnostics: list[Diagnostic]) -> list[list[Diagnostic]]:
+    """Group diagnostics by message. Each kind's largest come first, so that no kind crowds out another."""
+    turns, ranked = Counter[str](), []
+    for same in sorted(by_message(diagnostics), key=lambda same: -sum(one.share or 0 for one in same)):
+        ranked.append((same[0].severity != "error", turns[same[0].code], same))
+        turns[same[0].code] += 1
+    return [same for *_, same in sorted(ranked, key=lambda entry: entry[:2])]
+
+
+def _share(same: list[Diagnostic]) -> str:
+    known = [one.share for one in same if one.share is not None]
+    return Cell(share_in_words(sum(known)), sum(known)) if known else ""
 
 
 def _failures(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
@@ -102,28 +143,11 @@ def _age(forecast: LatestForecast, today: date) -> Iterator[tuple[str, Line]]:
     elif priced > forecast.as_of:
         line = Line(f"Prices are stored up to {day(priced)}. To use them:", "warn", "tailwatch run")
         yield "Newer prices are unused", line
-    fits = forecast.rows("fits")
-    if late := fits.loc[fits["price_date"] < forecast.as_of, "asset"].tolist():
-        yield "Some prices are older", Line(f"An earlier close stands in for {some(late, 3)}.", "warn")
 
 
 def _estimates(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
     if shares := estimated_shares(forecast.stored):
         yield "Part of it is estimated", Line(shares, "warn")
-
-
-def _findings(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
-    if len(found := _open_findings(forecast)):
-        assets = some(found["asset"].unique().tolist(), 3)
-        said = f"{counted(len(found), 'finding')} in the prices behind these figures: {assets}."
-        yield "Some prices need a look", Line(said, "bad" if (found["action"] == "stop").any() else "warn")
-
-
-def _fallbacks(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
-    fits = forecast.rows("fits")
-    if assets := fits.loc[fits["status"].notna() & (fits["status"] != "ok"), "asset"].tolist():
-        said = f"The fit has a warning or took a fallback for {some(assets, 3)}."
-        yield "A fit needs a look", Line(said, "warn")
 
 
 def _outdated(forecast: LatestForecast) -> list[tuple[str, Line]]:
@@ -135,29 +159,5 @@ def _outdated(forecast: LatestForecast) -> list[tuple[str, Line]]:
     return [("Some forecasts predate a correction", Line(said, "warn", command))]
 
 
-def _notes(forecast: LatestForecast) -> list[str]:
-    return text(forecast.stored["notes"]).splitlines()
-
-
-def _open_findings(forecast: LatestForecast) -> pd.DataFrame:
-    findings = _placed_findings(forecast)
-    return findings[findings["in_use"] & (findings["action"] != "accepted")]
-
-
-def _placed_findings(forecast: LatestForecast) -> pd.DataFrame:
-    """With `in_use`: the finding reaches into today's window. Those come first."""
-    findings = forecast.rows("findings")
-    in_use = findings["last_date"] >= findings["window_start"].fillna(_earliest_day_used(forecast))
-    in_use &= (findings["date"] <= forecast.as_of) | (findings["action"] == "stop")
-    return findings.assign(in_use=in_use).sort_values("in_use", ascending=False, kind="stable")
-
-
-def _earliest_day_used(forecast: LatestForecast) -> pd.Timestamp:
-    """Where no fit records the window's start, a day that is sure to be no later."""
-    window = forecast.reader.settings.get("models", {}).get(forecast.model, {}).get("window", "99y")
-    days = window * _CALENDAR_DAYS_A_RETURN if isinstance(window, int) else 366 * int(window[:-1])
-    return forecast.as_of - pd.Timedelta(days=round(min(days, 36_600)))
-
-
-def _left_out(count: int, view: str = "findings", limit: int = MAX_ROWS) -> str:
-    return f"The first {limit} of {count:,}; the view {view} has all." if count > limit else ""
+def _left_out(count: int, most: int | None, view: str = "diagnostics") -> str:
+    return f"The first {most} of {count:,}; the view {view} has all." if most and count > most else ""

@@ -1,6 +1,8 @@
 """Risk by common factor, specific risk, and the check against the top-down model."""
 
 from tailwatch.analysis.level import Level
+from tailwatch.diagnostics import sentences
+from tailwatch.forecast.plan import Detail
 from tailwatch.report.elements import Element, Line, Table, names, numbers, words
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import number, percent
@@ -9,11 +11,16 @@ _FIGURES = ("component_var", "component_es", "var")
 
 
 def risk_by_factor(forecast: LatestForecast, level: Level) -> list[Element]:
-    if forecast.stored["method"] != "factor-copula" or len(forecast.assets) == 1:
-        return []
     sources = forecast.rows("factor_risk", level)
+    if len(forecast.assets) == 1 or (sources.empty and forecast.stored["detail"] >= Detail.FULL):
+        return []
     if sources.empty:
-        return [Line("A backfill stores no risk by factor. To add it:", command=forecast.run_command)]
+        return [
+            Line(
+                "A backfill stores no risk by factor. For a model that has factors:",
+                command=forecast.run_command,
+            )
+        ]
     if len(sources) == 1:
         return [Line("The window shows no factor that the assets share, so all their risk is specific.")]
     rows = [
@@ -39,4 +46,6 @@ def risk_by_factor(forecast: LatestForecast, level: Level) -> list[Element]:
 
 
 def model_warnings(forecast: LatestForecast) -> list[Line]:
-    return [Line(message, "warn") for message in forecast.rows("model_checks")["message"].dropna()]
+    return [
+        Line(text, "warn") for text in sentences(d for d in forecast.diagnostics if d.code == "model_check")
+    ]

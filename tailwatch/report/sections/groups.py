@@ -6,17 +6,26 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.portfolio.groups import BUILT_IN
+from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers
 from tailwatch.report.figures import portfolio
-from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import number, percents
 
 MAX_CHARTS = 2
 
 
-def by_tag(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
-    """With `most` set, that many groups of each tag that divides the portfolio; else all there is."""
-    tags = dict(list(forecast.rows("groups", level).groupby("tag", sort=False)))
+def by_tag(forecast: ShownDay, level: Level, most: int | None, wide: bool = True) -> list[Element]:
+    """Return the `most` largest groups of each tag that divides the portfolio, or else every group of all.
+
+    Unless they may be `wide`, the tables keep to the columns that fit a terminal.
+    """
+    groups = forecast.by_size(forecast.result.group_risk, level, "group_name")
+    by_name = dict(list(groups.groupby("tag"))) if len(groups) else {}
+    # The user's own tags come first.
+    tags = {
+        tag: by_name[tag] for tag in sorted(by_name, key=lambda tag: (tag in BUILT_IN, tag == "currency"))
+    }
     if not tags:
         text = "No groups are stored for this day. Give the portfolio tags, or group_by = [], and then:"
         return [Line(text, command=forecast.run_command)]
@@ -25,7 +34,7 @@ def by_tag(forecast: LatestForecast, level: Level, most: int | None) -> list[Ele
         return [Line("The positions are all of one type and currency. For sectors or desks, set tags.")]
     charted = list(divided)[:MAX_CHARTS]
     charts = {tag: _chart(tag, tags[tag], level, len(charted)) for tag in charted}
-    tables = {tag: _table(forecast, tag, tags[tag], level, most) for tag in (divided if most else tags)}
+    tables = {tag: _table(forecast, tag, tags[tag], level, most, wide) for tag in (divided if most else tags)}
     if most:  # the page has room for charts side by side
         return [*charts.values(), *tables.values()]
     return [element for tag in tables for element in (tables[tag], charts.get(tag)) if element]
@@ -40,22 +49,24 @@ def _chart(tag: str, groups: pd.DataFrame, level: Level, charts: int) -> Chart:
     return Chart(f"The {level} VaR by {tag}", figure, caption, "half" if charts > 1 else "full")
 
 
-def _table(forecast: LatestForecast, tag: str, groups: pd.DataFrame, level: Level, most: int | None) -> Table:
+def _table(
+    forecast: ShownDay, tag: str, groups: pd.DataFrame, level: Level, most: int | None, wide: bool
+) -> Table:
     var, part = groups["component_var"].sum(), percents(groups["component_var"])
     sizes = {"weight": "Weight"}
     if (groups["exposure"] - groups["weight"]).abs().max() > 1e-9:
-        sizes["exposure"] = "Net exposure"
-    if (groups["gross_exposure"] - groups["exposure"]).max() > 1e-9:
+        sizes = (sizes if wide else {}) | {"exposure": "Net exposure"}
+    if wide and (groups["gross_exposure"] - groups["exposure"]).max() > 1e-9:
         sizes["gross_exposure"] = "Gross exposure"
 
     def figures(row: Mapping[str, Any]) -> list[str]:
         return [
             number(row["n_positions"], ",.0f"),
             *(number(row[size], "z.1%") for size in sizes),
-            *map(part, (row["var"], row["es"], row["component_var"])),
-            forecast.amount(row["component_var"]),
+            *(part(row["var"]), part(row["es"]) if wide else "", part(row["component_var"])),
+            forecast.amount(row["component_var"]) if wide else "",
             part(row["component_es"]),
-            number(row["component_var"] / var, "z.1%") if var > 0 else "",
+            number(row["component_var"] / var, "z.1%") if var > 0 and wide else "",
         ]
 
     listed = portfolio.largest_and_rest(groups, most, "group_name")

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from tailwatch.config.limits import MEASURES
-from tailwatch.monitoring.limits import ON_FORMER_BASE, Row
+from tailwatch.monitoring.figures import Row
 from tailwatch.report.cell import Cell
+from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import (
     Answer,
     Bar,
@@ -28,17 +31,19 @@ MAX_ALERTS = 15
 MAX_ON_CARD = 3
 _QUESTION = "Is a limit broken?"
 _SAME_LIMIT = ["model", "limit_name", "in_money", "threshold"]
-_STATES: dict[str, tuple[str, Tone]] = {
+STATES: dict[str, tuple[str, Tone]] = {
     "ok": ("Within", "good"),
     "warning": ("Close", "warn"),
-    "breached": ("Broken", "bad"),
+    "breached": ("Breached", "bad"),
     "unknown": ("Cannot tell", "unknown"),
 }
 
 
 def checks(forecast: LatestForecast) -> list[Check]:
     """Of the portfolio's limits and rules, whichever model they watch. The gravest come first."""
-    return sorted([*map(_check, _uses(forecast)), *rules.checks(forecast)], key=lambda check: check.urgency)
+    return sorted(
+        [*map(check_of, forecast.limit_uses), *rules.checks(forecast)], key=lambda check: check.urgency
+    )
 
 
 def standing(forecast: LatestForecast) -> Answer:
@@ -48,7 +53,7 @@ def standing(forecast: LatestForecast) -> Answer:
     broken, unknown = ([check for check in found if check.tone == tone] for tone in ("bad", "unknown"))
     measured = [check for check in found if check.used is not None]
     lines = [Line(check.line.text, "warn") for check in unknown[:1]]
-    rebased = [check for check in measured if check.remark.startswith(ON_FORMER_BASE)]
+    rebased = [check for check in measured if check.on_former_base]
     lines += [Line(f"{check.name}: {check.remark}", "warn") for check in rebased[:1]]
     bars = [Bar(one.name, one.used or 0, one.figures, limited=True) for one in measured[:MAX_ON_CARD]]
     used, tone = f"{max((one.used or 0 for one in measured), default=0):z.0%} is used", found[0].tone
@@ -64,28 +69,35 @@ def standing(forecast: LatestForecast) -> Answer:
 
 
 def table(forecast: LatestForecast, most: int | None) -> list[Element]:
-    if not (uses := sorted(_uses(forecast), key=lambda use: _check(use).urgency)):
+    """Return the `most` used limits with their record over the last year, or say how to set one."""
+    if not forecast.limit_uses:
         return [Line(f"No limit is set. {_how_to_set(forecast)}")]
+    return [uses_table(forecast, most, forecast.of_portfolio("limit_records"))]
+
+
+def uses_table(forecast: ShownDay, most: int | None, records: pd.DataFrame | None = None) -> Table:
+    """Return the day's limits, the gravest first. `records` count the days on which each was breached."""
+    uses = sorted(forecast.limit_uses, key=lambda use: check_of(use).urgency)
     several_models = any(use["model"] != forecast.model for use in uses)
-    records = forecast.of_portfolio("limit_records").set_index(_SAME_LIMIT)[["days_broken", "days_tested"]]
-    days = records.to_dict("index") if (records["days_tested"] > 1).any() else {}
+    has_record = records is not None and (records["days_tested"] > 1).any()
+    days = records.set_index(_SAME_LIMIT).to_dict("index") if records is not None and has_record else {}
 
     def row(use: Row) -> tuple[str, ...]:
         record = days.get(tuple(use[key] for key in _SAME_LIMIT), {})
         return (
             *(capitalised(use["limit_name"]), use["model"] if several_models else ""),
-            Cell(_STATES[use["state"]][0], tone=_STATES[use["state"]][1]),
+            Cell(STATES[use["state"]][0], tone=STATES[use["state"]][1]),
             *_figures(use),
             *(number(use[share], "z.0%") for share in ("utilisation", "warning_level")),
-            *(number(record.get(count), ",") for count in records.columns),
+            *(number(record.get(count), ",") for count in ("days_broken", "days_tested")),
             text(use["notes"]),
         )
 
     columns = names("Limit on") | words("Model", "State") | numbers("Figure", "Limit") | meters("Used")
-    columns |= numbers("Warns from", "Days broken", "Days tested") | sentences("Remarks")
+    columns |= numbers("Warns from", "Days breached", "Days tested") | sentences("Remarks")
     remarks = ["Days are counted over the last year."] if days else []
     remarks += [f"The {most} most used of {len(uses):,}."] if most and len(uses) > most else []
-    return [Table(f"Limits on {day(uses[0]['as_of'])}", columns, [*map(row, uses[:most])], " ".join(remarks))]
+    return Table(f"Limits on {day(forecast.as_of)}", columns, [*map(row, uses[:most])], " ".join(remarks))
 
 
 def alerts(forecast: LatestForecast) -> list[Element]:
@@ -98,10 +110,6 @@ def alerts(forecast: LatestForecast) -> list[Element]:
     return [Table("Alerts", columns, rows, more if len(raised) > MAX_ALERTS else "")]
 
 
-def _uses(forecast: LatestForecast) -> list[Row]:
-    return forecast.reader.limit_uses(forecast.portfolio)
-
-
 def _how_to_set(forecast: LatestForecast) -> str:
     return f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
 
@@ -111,12 +119,20 @@ def _figures(use: Row) -> tuple[str, str]:
     return shown(use["figure"]), shown(use["threshold"])
 
 
-def _check(use: Row) -> Check:
+def check_of(use: Row) -> Check:
     short_name = f"the {MEASURES[use['measure']]} limit"
     if use["tag"] or use["measure"] == "stress_loss":
         short_name = f"the limit on {use['group_name'] or use['tag'] or 'stress loss'}"
-    name, tone = capitalised(use["limit_name"]), _STATES[use["state"]][1]
-    return Check(name, short_name, *_figures(use), use["utilisation"], tone, text(use["notes"]))
+    name, tone = capitalised(use["limit_name"]), STATES[use["state"]][1]
+    return Check(
+        name,
+        short_name,
+        *_figures(use),
+        use["utilisation"],
+        tone,
+        text(use["notes"]),
+        bool(use["former_base"]),
+    )
 
 
 def _events(forecast: LatestForecast) -> Iterator[Line]:

@@ -5,6 +5,7 @@ import numpy as np
 from tailwatch import wording
 from tailwatch.analysis.level import Level
 from tailwatch.report.cell import Cell
+from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Answer, Chart, Element, Line, Table, Width, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.figures.style import Figure
@@ -52,9 +53,8 @@ def fan_and_levels(forecast: LatestForecast) -> list[Element]:
     return [Chart("The simulated fan", portfolio.fan(fan), caption), levels(forecast, "full")]
 
 
-def levels(forecast: LatestForecast, width: Width = "full") -> Table:
-    history = forecast.rows("history")
-    today = history[history["as_of"] == forecast.as_of].sort_values(["horizon_days", "confidence"])
+def levels(forecast: ShownDay, width: Width = "full") -> Table:
+    today = forecast.whole
     scaled = (today["var_recalibrated"] != today["var"]).any()
     rows = [
         (
@@ -66,7 +66,7 @@ def levels(forecast: LatestForecast, width: Width = "full") -> Table:
         for row in today.itertuples()
     ]
     columns = words("") | numbers("VaR", "VaR in money", "ES", "ES in money")
-    columns |= numbers("Simulation error of VaR", "Recalibrated VaR")
+    columns |= numbers("Simulation error", "Recalibrated VaR")
     recalibrated = any(row[-1] for row in rows)
     caption = "The recalibrated VaR is scaled by its record of breaches." if recalibrated else ""
     return Table("Every horizon and level", columns, rows, caption, width)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import pandas as pd
-
 from tailwatch.report.cell import SIGNS, Cell
 from tailwatch.report.elements import (
     Answer,
@@ -25,6 +23,7 @@ from tailwatch.report.wording import day, money, number, percent, points
 from tailwatch.wording import first_few, some
 
 MAX_REASONS = 5
+MAX_DETAILS = 2  # of one answer
 _STATES = {
     "bad": "Needs attention",
     "warn": "Worth a look",
@@ -32,7 +31,7 @@ _STATES = {
     "unknown": "Not updated",
 }
 _ATTENTION = names("Portfolio") | words("State") | sentences("Why")
-_EVENTS = ("var_jump", "base_change", "position_jump")  # the alerts that no other reason repeats
+_EVENTS = ("var_jump", "base_change")  # the alerts that no other reason repeats
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,9 @@ def standing_of(forecast: LatestForecast, trust: Answer, soundness: Answer) -> S
     reasons = [*_limits(forecast), *_events(forecast)]
     for subject, answer in (("Model", trust), ("Data", soundness)):
         if answer.tone in ("warn", "bad"):
-            detail = next((line for line in answer.lines if line.tone == answer.tone), answer.lines[0])
-            said = "" if detail.command else detail.text
-            reasons.append(Line(f"{subject}: {_uncapitalised(answer.headline)}. {said}".strip(), answer.tone))
+            details = [line.text for line in answer.lines if line.tone == answer.tone and not line.command]
+            said = " ".join(details[:MAX_DETAILS] or [answer.lines[0].text] * (not answer.lines[0].command))
+            reasons.append(Line(f"{subject}: {answer.headline}. {said}".strip(), answer.tone))
     reasons.sort(key=lambda line: line.tone != "bad")
     return Standing(forecast.portfolio, forecast, reasons)
 
@@ -72,8 +71,9 @@ def elsewhere(standings: Sequence[Standing], portfolio: str) -> list[Line]:
     """For one portfolio's first screen, so that another's trouble never hides behind a control."""
     others = [one for one in standings if one.tone == "bad" and one.portfolio != portfolio]
     if len(others) == 1:
-        why = others[0].reasons[0].text.partition(". ")[0].rstrip(".") + "."
-        return [Line(f"The portfolio {others[0].portfolio} needs attention. {why}", "bad")]
+        return [
+            Line(f"The portfolio {others[0].portfolio} needs attention. {others[0].reasons[0].text}", "bad")
+        ]
     listed = some((one.portfolio for one in others), 5)
     return [Line(f"{len(others)} other portfolios need attention: {listed}.", "bad")] if others else []
 
@@ -120,8 +120,6 @@ def _events(forecast: LatestForecast) -> Iterator[Line]:
         )
     for message in raised.loc[raised["kind"].isin(_EVENTS) & (raised["as_of"] >= forecast.as_of), "message"]:
         yield Line(message, "warn")
-    if (active := benchmark.today(forecast, level)) is not None and pd.isna(active["active_var"]):
-        yield Line(f"Risk against {active['benchmark']} could not be measured.", "warn")
 
 
 def _figures(forecast: LatestForecast) -> tuple[str, ...]:
@@ -150,8 +148,3 @@ def _side_by_side(rows: Sequence[tuple[str, ...]]) -> Table:
     return Table(
         "Side by side" if len(rows) > 1 else "In figures", columns | meters("Most used limit"), rows, caption
     )
-
-
-def _uncapitalised(headline: str) -> str:
-    headline = headline.removeprefix("No: ")
-    return headline[0].lower() + headline[1:]

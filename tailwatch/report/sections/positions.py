@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.forecast.plan import Detail
+from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Answer, Bar, Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
@@ -22,7 +23,7 @@ _STANDS_OUT = 0.05  # of the VaR
 
 
 def drivers(forecast: LatestForecast, level: Level) -> Answer:
-    holdings, today = forecast.rows("holdings", level), forecast.today(level)
+    holdings, today = forecast.holdings(level), forecast.today(level)
     question, var = "Which positions drive it?", today["var"]
     if len(holdings) == 1:
         line = Line("It is the only position, so nothing diversifies it.")
@@ -49,8 +50,8 @@ def drivers(forecast: LatestForecast, level: Level) -> Answer:
     return Answer(question, top["asset"], _diversification(today), aside, bars=bars, link="positions")
 
 
-def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
-    holdings = forecast.rows("holdings", level)
+def contributions(forecast: ShownDay, level: Level) -> list[Element]:
+    holdings = forecast.holdings(level)
     rows = portfolio.largest_and_rest(holdings, MAX_IN_TABLE)
     derivatives, part = _has_derivatives(holdings), percents(holdings["component_var"].head(MAX_IN_TABLE))
 
@@ -64,7 +65,7 @@ def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
     remarks = ["All are shares of the portfolio's value."]
     remarks += [line.text for line in _diversification(forecast.today(level))]
     table = Table(
-        "Positions",
+        f"Positions, at the {level} level",
         names("Asset") | numbers("Weight", "Exposure", "Part of VaR", "Part of ES", "VaR alone"),
         [(row["asset"], *figures(row)) for row in rows.to_dict("records")],
         " ".join(remarks) if len(holdings) > 1 else "",
@@ -76,7 +77,7 @@ def contributions(forecast: LatestForecast, level: Level) -> list[Element]:
 
 def exposures(forecast: LatestForecast) -> list[Element]:
     """Only where there is more to tell than that all of it is long."""
-    held = forecast.rows("holdings", forecast.levels[0])
+    held = forecast.holdings(forecast.levels[0])
     cash, invested = held[held["type"] == "cash"], held[held["type"] != "cash"]
     sides = {"Long": invested[invested["exposure"] > 0], "Short": invested[invested["exposure"] < 0]}
     if len(sides["Long"]) == len(held) and np.isclose(held["exposure"].sum(), 1):
@@ -98,8 +99,8 @@ def exposures(forecast: LatestForecast) -> list[Element]:
 
 def every_position(forecast: LatestForecast, most: int | None) -> list[Element]:
     """At the leading level only, since a large fund's list is long."""
-    level, rates = forecast.levels[0], forecast.rows("exchange_rates")
-    held = forecast.rows("holdings", level)
+    level = forecast.levels[0]
+    held = forecast.holdings(level)
     valued = pd.notna(forecast.stored["value"])
     if most and not valued and len(held) <= MAX_IN_TABLE + 1:
         return []
@@ -129,7 +130,7 @@ def every_position(forecast: LatestForecast, most: int | None) -> list[Element]:
     risks |= numbers(forecast.in_money("VaR alone") if valued else "VaR alone")
     taken = {"Asset", *sizes, *risks}
     columns = names("Asset", *(f"Tag {tag}" if capitalised(tag) in taken else tag for tag in tags))
-    remarks = [valuation(forecast.stored, dict(zip(rates["currency"], rates["rate"], strict=True)))]
+    remarks = [valuation(forecast.stored, forecast.exchange_rates)]
     remarks += [_EXPOSURE] if derivatives else []
     remarks += ["The workbook lists them all."] if len(rows) < len(held) else []
     title = f"Every position, at the {level} level"

@@ -221,8 +221,7 @@ def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
 
 
 def _other_settings(forecast: LatestForecast, level: Level) -> Iterator[Line]:
-    if change := forecast.method_change:
-        yield Line(str(change))
+    yield from (Line(str(change)) for change in forecast.method_changes)
     if count := int((~forecast.in_record(forecast.rows("history", level))).sum()):
         yield Line(f"Left out, as made under other settings: {counted(count, 'earlier forecast')}.")
 

@@ -6,9 +6,20 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.monitoring.periodic_figures import FIGURE_NAMES, periodic_figures
-from tailwatch.monitoring.rule_alerts import TEST_NAMES, in_words
+from tailwatch.monitoring.rules import TEST_NAMES, in_words
 from tailwatch.report.cell import Cell
-from tailwatch.report.elements import Chart, Element, Line, Table, Tone, meters, numbers, sentences, words
+from tailwatch.report.elements import (
+    Chart,
+    Element,
+    Heading,
+    Line,
+    Table,
+    Tone,
+    meters,
+    numbers,
+    sentences,
+    words,
+)
 from tailwatch.report.figures import history
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections.checks import Check
@@ -16,7 +27,7 @@ from tailwatch.report.wording import capitalised, day, number, percent, text
 from tailwatch.wording import counted
 
 _TITLES = {"ucits": "UCITS", "18f-4": "Rule 18f-4"}
-_RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "In breach", "unknown": "Cannot tell"}
+_RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "Breached", "unknown": "Cannot tell"}
 
 
 def tested(forecast: LatestForecast) -> pd.DataFrame:
@@ -27,12 +38,17 @@ def tested(forecast: LatestForecast) -> pd.DataFrame:
 
 
 def checks(forecast: LatestForecast) -> Iterator[Check]:
-    """Overshootings count only once they fail, since they have no result in a record's first year."""
+    """Yield a check for each limited test of the last tested day, and one if that is not the forecast's."""
     tests, rules = _latest(tested(forecast)), forecast.settings.get("rules")
     if rules and not (tests["as_of"] >= forecast.as_of).any():
         remark = f"The rules were not tested on {day(forecast.as_of)}: {forecast.run_command}"
         yield Check(_TITLES[rules], "", "", "", None, "unknown", remark)
-    for test in tests.dropna(subset="threshold").itertuples():
+    yield from checks_of(tests)
+
+
+def checks_of(tests: pd.DataFrame) -> Iterator[Check]:
+    """Yield a check for each limited test. Overshootings count only once they fail: a first year has none."""
+    for test in tests.dropna(subset="threshold").itertuples() if len(tests) else ():
         if test.test != "overshootings" or _tone(test) == "bad":
             yield Check(
                 f"{_TITLES[test.rules]}: {TEST_NAMES[test.test]}",
@@ -52,8 +68,17 @@ def elements(forecast: LatestForecast) -> list[Element]:
         return [Line('No rules are set. For their tests, give the portfolio rules = "ucits" or "18f-4".')]
     if year["as_of"].nunique() == 1:
         wanted = "For the lowest, highest, average and median figures of a period:"
-        return [_tests(year), Line(wanted, command="tailwatch backfill --from DATE --to DATE")]
-    return [_tests(_latest(year)), *_charts(year), _periodic(year), *_breaches(year)]
+        return [tests_table(year), Line(wanted, command="tailwatch backfill --from DATE --to DATE")]
+    return [tests_table(_latest(year)), *_charts(year), periodic_table(year), *_breaches(year)]
+
+
+def over_a_period(compliance: pd.DataFrame) -> Iterator[Element]:
+    """Yield each portfolio's latest tests and its periodic figures, from rows of the view `compliance`."""
+    for portfolio, rows in compliance.groupby("portfolio", sort=False):
+        yield Heading(f"Portfolio {portfolio}, as of {day(rows['as_of'].max())}", "")
+        yield tests_table(_latest(rows))
+        if rows["as_of"].nunique() > 1:
+            yield periodic_table(rows)
 
 
 def _latest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -75,9 +100,10 @@ def _breach(test: Any) -> str:
     return f"In breach since {day(test.breach_since)}, {lasted}. {text(test.due)}".strip()
 
 
-def _tests(tests: pd.DataFrame) -> Table:
+def tests_table(tests: pd.DataFrame) -> Table:
+    """Return the table of one portfolio's rows of `compliance` on one day."""
     rows = []
-    for test in tests.itertuples():
+    for test in sorted(tests.itertuples(), key=lambda test: list(TEST_NAMES).index(test.test)):
         remarks = [_breach(test), *text(test.notes).splitlines()]
         if pd.notna(test.var) and pd.notna(test.reference_var):
             remarks.insert(
@@ -110,7 +136,8 @@ def _charts(year: pd.DataFrame) -> Iterator[Chart]:
             yield Chart(f"{name}, against its limit", history.against_limit(name, year[year["test"] == test]))
 
 
-def _periodic(year: pd.DataFrame) -> Table:
+def periodic_table(year: pd.DataFrame) -> Table:
+    """Return the figures for periodic reports, from one portfolio's rows of `compliance` over a period."""
     figures = periodic_figures(year)
     rows = [
         (

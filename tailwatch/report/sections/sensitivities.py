@@ -29,7 +29,7 @@ _TABLES = {
 
 def elements(forecast: LatestForecast, most: int | None) -> list[Element]:
     rows = forecast.rows("sensitivities")
-    outright = rows["asset"].isin(forecast.rows("holdings").query("type == 'spot'")["asset"])
+    outright = rows["asset"].isin(forecast.holdings(forecast.levels[0]).query("type == 'spot'")["asset"])
     shared = rows["risk_factor"].isin(rows.loc[~outright, "risk_factor"]) | (
         rows["asset"] != rows["risk_factor"]
     )

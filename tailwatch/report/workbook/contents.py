@@ -76,6 +76,8 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
         "Backtest": each(backtest),
         "Limits": each(lambda forecast, _: limits.table(forecast, None)),
         "Rules": each(lambda forecast, _: rules.elements(forecast)),
-        "Alerts and data": each(lambda forecast, _: [*limits.alerts(forecast), *data.details(forecast)]),
+        "Alerts and data": each(
+            lambda forecast, _: [*limits.alerts(forecast), *data.details(forecast, None)]
+        ),
     }
     return {name: elements for name, elements in found.items() if elements}

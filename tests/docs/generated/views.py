@@ -10,7 +10,7 @@ TOPICS = {
     "Forecasts": "risk contributions outcomes forecasts positions sensitivities factor_risk path_quantiles "
     "exchange_rates bases",
     "Groups and benchmarks": "group_risk position_tags active_risk active_contributions active_outcomes",
-    "Limits, rules and alerts": "limit_uses limit_risk compliance rule_figures alerts deliveries",
+    "Limits, rules and alerts": "diagnostics limit_uses limit_risk compliance rule_figures alerts deliveries",
     "Backtests": "backtests active_backtests rankings model_checks",
     "Two days compared": "var_changes var_intervals stretches",
     "Stress tests": "stress_scenarios stress_scenario_assets stress_shocks stress_shock_assets "

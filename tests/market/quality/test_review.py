@@ -8,9 +8,9 @@ import pytest
 from pydantic import ValidationError
 
 from tailwatch.config.quality import Actions, QualitySettings
+from tailwatch.diagnostics import describe
 from tailwatch.market.quality.declared import unknown_assets
 from tailwatch.market.quality.review import review
-from tailwatch.market.quality.summary import describe
 from tailwatch.market.quotes import Quotes
 from tests.market.quality.series import DATES, DAYS, actions, scaled, walk, window
 
@@ -180,8 +180,10 @@ def test_a_series_with_no_usable_price_does_not_raise():
 
 def test_hundreds_of_findings_print_in_a_few_lines_with_stops_first():
     (warning,), (stop,) = window(scaled(LATER, 0.5)), window(scaled(100, 0))
-    warnings = [replace(warning, asset=f"S{number}") for number in range(418)]
-    first, second = describe([*warnings, *warnings, stop], 3)
+    warnings = [
+        replace(warning, asset=f"S{number}", message=f"{number}").diagnostic() for number in range(418)
+    ]
+    first, second = describe([*warnings, *warnings, stop.diagnostic()], 3)
     assert first.startswith(f"Stop: non_positive\n  A {DAYS[100]}")
     assert "[[quality.exclude]]" in first
     assert "(418 findings)" in second

@@ -1,7 +1,7 @@
 from datetime import date
 
+from tailwatch.application.summary import RunSummary
 from tailwatch.errors import InputError
-from tailwatch.flows.summary import RunSummary
 from tailwatch.forecast.plan import Failure, ForecastKey
 
 

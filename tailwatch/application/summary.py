@@ -1,21 +1,18 @@
-"""What a flow did, for whoever started it."""
+"""What a run did, for whoever started it."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from tailwatch.application.runs import Status
+from tailwatch.day.result import diagnostics_in
+from tailwatch.diagnostics import Diagnostic, log, warning
 from tailwatch.errors import TailwatchError
-from tailwatch.forecast.caveats import advice_on
-from tailwatch.forecast.plan import Failure, ForecastKey, Plan
+from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.results import ForecastRows
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.summary import describe
 from tailwatch.monitoring.alert_rules import Alert
-from tailwatch.warehouse.records.forecasts import StoredForecasts
 from tailwatch.wording import first_few
 
 logger = logging.getLogger(__name__)
@@ -25,17 +22,17 @@ MAX_FAILURES_SHOWN = 5
 
 @dataclass
 class RunSummary:
+    """A RunSummary lists the forecasts that a run made, kept and failed, with its alerts and diagnostics."""
+
     run_id: str
     made: list[ForecastKey] = field(default_factory=list)
     kept: list[ForecastKey] = field(default_factory=list)  # already stored, and so not computed again
     supplemented: int = 0  # of those, how many gained groups, active risk or the like
-    without_benchmark: dict[date, str] = field(default_factory=dict)  # why it could not be used, by day
     failures: list[Failure] = field(default_factory=list)
-    findings: dict[tuple[object, ...], Finding] = field(default_factory=dict)
-    fallbacks: Counter[str] = field(default_factory=Counter)  # fits by asset that are not "ok"
-    reading_notes: list[str] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)  # those that no earlier run had raised
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # on the run itself, and so not stored
+    # Each warning on a day's result in its latest wording, with the first and last day that had it.
+    _warnings: dict[Hashable, tuple[Diagnostic, date, date]] = field(default_factory=dict)
 
     @property
     def status(self) -> Status:
@@ -48,50 +45,56 @@ class RunSummary:
         """The newest forecast of each portfolio and model."""
         return list({(key.portfolio, key.model): key for key in sorted([*self.made, *self.kept])}.values())
 
-    def describe_findings(self) -> list[str]:
-        return describe(finding for finding in self.findings.values() if finding.action == "warn")
+    def warnings_of_days(self, besides: Iterable[Diagnostic] = ()) -> list[Diagnostic]:
+        """Return each warning on the run's days once, except the matters in `besides`.
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
-            logger.warning("%s", text)
+        In a run of several days, a warning with no dates of its own gets those of the days that had it.
+        """
+        told, several = (
+            {one.identity for one in besides},
+            len({k.as_of for k in (*self.made, *self.kept)}) > 1,
+        )
+        return [
+            replace(one, first_date=first, last_date=last) if several and not one.first_date else one
+            for one, first, last in self._warnings.values()
+            if one.identity not in told
+        ]
+
+    def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
+        """Keep and log the diagnostics on the run itself that are new."""
+        for one in diagnostics:
+            if one not in self.diagnostics:
+                self.diagnostics.append(one)
+                log(logger, one)
 
     @contextmanager
-    def despite_failure(self, what: str) -> Iterator[None]:
-        """For a step after the commit, whose failure must show but cannot undo the run."""
+    def despite_failure(self, code: str, what: str) -> Iterator[None]:
+        """Turn an error into a warning, for a step after the commit whose failure cannot undo the run."""
         try:
             yield
         except Exception as error:
-            self.warn(f"{what}: {error if isinstance(error, TailwatchError) else repr(error)}")
-
-    def note_findings(self, plans: Iterable[Plan]) -> None:
-        for plan in plans:
-            self.findings |= {(found.asset, found.kind, found.date): found for found in plan.findings}
-
-    def still_to_do(self, stored: StoredForecasts, plans: Sequence[Plan]) -> list[Plan]:
-        """The plans that are not stored yet. The others count as kept."""
-        self.kept = [plan.key for plan in plans if plan in stored and plan.key not in self.made]
-        self.note_findings(plans)
-        for advice in (advice for plan in plans if plan not in stored for advice in advice_on(plan)):
-            self.warn(advice)
-        return list(filter(None, map(stored.left_of, plans)))
+            self.tell(
+                [warning(code, f"{what}: {error if isinstance(error, TailwatchError) else repr(error)}")]
+            )
 
     def count(self, rows: ForecastRows) -> None:
         self.made += rows.made
         self.failures += rows.failed
         self.supplemented += max(len(rows.supplements) - len(rows.made), 0)
-        if (active := rows.supplementary.get("active_risk")) is not None:
-            unknown = active[active["active_var"].isna()]
-            self.without_benchmark |= dict(zip(unknown["as_of"].dt.date, unknown["notes"], strict=True))
-        for check in rows.model_checks.itertuples():
-            if isinstance(check.message, str):
-                whose = f"Portfolio {check.portfolio}, model {check.model}, {check.as_of:%Y-%m-%d}"
-                self.warn(f"{whose}: {check.message}")
-        if len(fits := rows.marginals):
-            self.fallbacks.update(fits["asset"][fits["status"] != "ok"])
+        if len(told := rows.diagnostics) and len(warned := told[told["severity"] == "warning"]):
+            matter = ["code", "subject", "first_date", "portfolio"]
+            warned = warned.sort_values("as_of", kind="stable")
+            ends = warned[~warned.duplicated(matter) | ~warned.duplicated(matter, keep="last")]
+            for one, day in zip(diagnostics_in(ends), ends["as_of"].dt.date, strict=True):
+                known, first, last = self._warnings.get(one.identity, (one, day, day))
+                self._warnings[one.identity] = (
+                    one if day >= last else known,
+                    min(first, day),
+                    max(last, day),
+                )
 
     def describe_failures(self) -> list[str]:
-        """A paragraph for each portfolio that failed, with the first and the last reason."""
+        """Return a paragraph for each portfolio that failed, with the first and the last reason."""
         by_portfolio: dict[str, list[Failure]] = {}
         for failure in sorted(self.failures, key=lambda failure: failure.key):
             by_portfolio.setdefault(failure.key.portfolio, []).append(failure)

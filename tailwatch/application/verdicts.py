@@ -1,0 +1,130 @@
+"""Judges stored days against their limits and rules, and reads the days before an unstored one."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from tailwatch.analysis.outcomes import realized_returns
+from tailwatch.config.rules import CONFIDENCE
+from tailwatch.config.settings import Settings
+from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.figures import Row
+from tailwatch.monitoring.limit_alerts import limit_alerts, rule_alerts
+from tailwatch.monitoring.limits import limits_of
+from tailwatch.monitoring.rules import Overshootings
+from tailwatch.monitoring.verdicts import PastDays, Verdict, judge_days
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.warehouse.records.forecasts import stored_holdings
+from tailwatch.warehouse.records.verdicts import read_figures, store_verdicts
+from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.warehouse import Warehouse
+
+_OWN = "portfolio = $portfolio AND model = $model"
+# A day that was stored before the rules were set counts too, if that level was simulated.
+_ONE_DAY_VAR = f"""
+    SELECT as_of, portfolio, model, made.commit_id, coalesce(risk_var, one_day_var) AS var,
+        target_date, realized_return
+    FROM (FROM latest.forecasts WHERE {_OWN} AND fingerprint != '' AND as_of < $through) AS made
+    LEFT JOIN (
+        SELECT as_of, var AS risk_var FROM risk
+        WHERE {_OWN} AND asset IS NULL AND horizon_days = 1 AND confidence = {CONFIDENCE}
+    ) USING (as_of)
+    LEFT JOIN (SELECT as_of, one_day_var FROM rule_figures WHERE {_OWN}) USING (as_of)
+    LEFT JOIN (
+        SELECT as_of, fingerprint, target_date, realized_return FROM latest.realized
+        WHERE {_OWN} AND asset IS NULL AND horizon_days = 1
+    ) USING (as_of, fingerprint)
+    WHERE coalesce(risk_var, one_day_var) IS NOT NULL
+"""
+_LAST_DAY_IF_UNJUDGED = """
+    FROM (SELECT max(as_of) AS as_of FROM forecasts WHERE portfolio = $portfolio)
+    ANTI JOIN (FROM limit_uses WHERE portfolio = $portfolio) USING (as_of) WHERE as_of IS NOT NULL
+"""
+_USES_OF_THE_DAY_BEFORE = """
+    FROM limit_uses WHERE portfolio = $portfolio AND as_of < $first QUALIFY as_of = max(as_of) OVER ()
+"""
+# A day's rows can only be replaced, and here they are replaced by rows that no forecast has.
+_USES_AS_REMOVED = """
+    SELECT * EXCLUDE (run_id), 'removed' AS fingerprint FROM limit_uses
+    WHERE portfolio = $portfolio AND as_of IN (SELECT unnest($days))
+"""
+
+
+def past_days(settings: Settings, portfolio: Portfolio, day: date) -> PastDays:
+    """Return what the warehouse knows of the days before `day`, as far as limits or rules need it."""
+    warehouse, mandate = Warehouse(settings.warehouse), settings.mandate(portfolio.name)
+    if not (warehouse.exists and (mandate or limits_of(settings, portfolio.name))):
+        return PastDays()
+    with warehouse.snapshot() as snapshot:
+        stored = read_figures(snapshot, portfolio.name, for_rules=bool(mandate))
+        past = PastDays([one for one in stored if one.as_of < day])
+        return (
+            replace(past, overshootings=_overshootings(snapshot, portfolio, mandate.model, day))
+            if mandate
+            else past
+        )
+
+
+def judge_stored_days(
+    transaction: Transaction,
+    settings: Settings,
+    portfolio: Portfolio,
+    scenarios: Mapping[date, Sequence[Row]],
+    alert_days: Collection[date],
+    finished: bool,
+) -> list[Alert]:
+    """Store a portfolio's verdicts, and return the alerts that those of `alert_days` call for.
+
+    Limits are judged on the days in `scenarios`, against the results that this run found for each. The rules
+    wait until the run is `finished`, since only then are the outcomes settled.
+    """
+    name, limit_days = portfolio.name, set(scenarios)
+    mandate = settings.mandate(name) if finished else None
+    if not limits_of(settings, name):
+        if alert_days:
+            removed = transaction.records(_USES_AS_REMOVED, portfolio=name, days=sorted(alert_days))
+            store_verdicts(transaction, "limit_uses", name, removed)
+        limit_days = set()
+    elif finished:
+        limit_days |= {row["as_of"] for row in transaction.records(_LAST_DAY_IF_UNJUDGED, portfolio=name)}
+    if not (limit_days or mandate):
+        return []
+    stored = read_figures(transaction, name, limit_days, for_rules=bool(mandate))
+    record = PastDays([replace(day, stress_scenarios=scenarios.get(day.as_of, ())) for day in stored])
+    if mandate and stored:
+        found = _overshootings(transaction, portfolio, mandate.model, stored[-1].as_of)
+        record = replace(record, overshootings=found)
+    verdicts = judge_days(settings, portfolio, record, limit_days)
+    alerts = list(_limit_alerts(transaction, [one for one in verdicts if one.day.as_of in alert_days]))
+    if mandate and alert_days:
+        raised = transaction.sql("SELECT alert_id FROM history.alerts WHERE kind LIKE 'rule%'")["alert_id"]
+        alerts += rule_alerts(mandate, verdicts, alert_days, set(raised))
+    store_verdicts(transaction, "limit_uses", name, (row for one in verdicts for row in one.limit_rows))
+    store_verdicts(transaction, "compliance", name, (row for one in verdicts for row in one.rule_rows))
+    return alerts
+
+
+def _limit_alerts(snapshot: Snapshot, verdicts: Sequence[Verdict]) -> Iterator[Alert]:
+    if not (verdicts and verdicts[0].limits):
+        return
+    name, first = verdicts[0].portfolio, verdicts[0].day.as_of
+    before = snapshot.records(_USES_OF_THE_DAY_BEFORE, portfolio=name, first=first)
+    for verdict in verdicts:
+        yield from limit_alerts(name, verdict.day.as_of, verdict.limits, before)
+        before = verdict.limit_rows
+
+
+def _overshootings(snapshot: Snapshot, portfolio: Portfolio, model: str, through: date) -> Overshootings:
+    """Return whether each stored day's loss exceeded its one-day VaR, for the outcomes known by `through`."""
+    rows = snapshot.sql(_ONE_DAY_VAR, {"portfolio": portfolio.name, "model": model, "through": through})
+    # An outcome is stored only for a simulated horizon, and only once a run has seen the next day's prices.
+    if len(unsettled := rows[rows["target_date"].isna()]):
+        found = realized_returns(portfolio.market, stored_holdings(snapshot, unsettled), 1, through)
+        if len(found):
+            rows = pd.concat([rows, unsettled[["as_of", "var"]].merge(found[found["asset"].isna()])])
+    rows = rows.dropna(subset="realized_return").sort_values("as_of")
+    overshot = -rows["realized_return"] > rows["var"]
+    return Overshootings(rows["target_date"].to_numpy("M8[D]"), overshot.to_numpy())

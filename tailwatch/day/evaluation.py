@@ -1,0 +1,115 @@
+"""Takes a plan to its result: forecast, groups, active risk, scenarios, limits, rules and diagnostics.
+
+`evaluate_day` takes these steps one after the other. A flow takes the same steps as tasks, and reaches the
+last one, `judge_days`, inside its commit, where it knows the stored days before.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.analysis.named_scenarios import apply_scenarios
+from tailwatch.config.settings import Settings
+from tailwatch.day.result import DayResult, RiskResult, diagnostics_in, in_words
+from tailwatch.diagnostics import Diagnostic
+from tailwatch.forecast.active_risk import plan_active_risk
+from tailwatch.forecast.group_risk import plan_group_risk
+from tailwatch.forecast.pipeline import make_forecast, measure_risk
+from tailwatch.forecast.plan import Plan
+from tailwatch.forecast.recipe import recipes_of
+from tailwatch.forecast.results import records
+from tailwatch.forecast.rows import tabulate
+from tailwatch.forecast.supplement import Simulated
+from tailwatch.monitoring.figures import FIGURE_TABLES, Base, DayFigures, Figures, Row
+from tailwatch.monitoring.limits import limits_of, plan_limit_risk
+from tailwatch.monitoring.rule_figures import plan_rule_figures
+from tailwatch.monitoring.verdicts import PastDays, judge_days
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.risk.blas import single_threaded_blas
+from tailwatch.wording import some
+
+# Only the table needs these, to tell whether its rows still stand.
+_BOOKKEEPING = ["stage", "number", "digest", "fingerprint"]
+
+
+def with_supplements(settings: Settings, portfolio: Portfolio, plan: Plan) -> Plan:
+    """Return the plan with all else that the settings ask of its scenarios."""
+    active = plan_active_risk(settings, portfolio, plan)
+    # Groups come first: they must see each position revalued, and the others can then use their sum.
+    asked = (
+        plan_group_risk(settings, portfolio, plan),
+        active,
+        plan_limit_risk(settings, portfolio.name),
+        plan_rule_figures(settings, portfolio, plan),
+    )
+    told = (*portfolio.setting_doubts, *(active.diagnostics if active else ()))
+    return replace(plan, supplements=tuple(filter(None, asked)), diagnostics=told)
+
+
+@single_threaded_blas()
+def evaluate_day(
+    settings: Settings,
+    portfolio: Portfolio,
+    plan: Plan,
+    past: PastDays,
+    simulated: Simulated | None = None,
+    paired: Sequence[Row] = (),
+) -> RiskResult:
+    """Return the result of a planned day, just as a run would store it after the days in `past`.
+
+    With `simulated`, it is measured on those scenarios instead of its own. `paired` are more precise
+    estimates of the whole portfolio's risk and active risk after a trade, for its limits to be held against.
+    """
+    plan, key = with_supplements(settings, portfolio, plan), plan.key
+    forecast = (
+        measure_risk(plan, simulated.fitted, simulated.monte_carlo, simulated.pieces)
+        if simulated
+        else make_forecast(plan)
+    )
+    tables = dict(tabulate([forecast]).tables())
+    wanted = settings.limited_scenarios(key.portfolio)
+    scenarios = [one.row for one in apply_scenarios(portfolio, wanted, recipes_of(settings), key.as_of)]
+
+    day = DayFigures(key.as_of, {key.model: _figures(plan, tables, past, paired)}, scenarios)
+    verdict = judge_days(settings, portfolio, replace(past, figures=[*past.figures, day]), [key.as_of])[-1]
+    uses = [row for row in verdict.limit_rows if row["model"] == key.model]
+    judged = {"stress_scenarios": scenarios, "limit_uses": uses, "compliance": verdict.rule_rows}
+    tables |= {
+        name: pd.DataFrame(rows).astype({"as_of": "datetime64[s]"}) for name, rows in judged.items() if rows
+    }
+
+    # Nothing is stored, so there is no run and no record of breaches to recalibrate from.
+    unstored = {"var_recalibrated": np.nan, "es_recalibrated": np.nan, "settings_hash": plan.settings_hash}
+    tables["risk"] = tables["risk"].assign(**unstored, run_id=None)
+    tables["diagnostics"] = tables["diagnostics"].dropna(subset="code").reset_index(drop=True)
+    for name in tables.keys() & {"diagnostics", *judged}:
+        tables[name] = tables[name].drop(columns=_BOOKKEEPING, errors="ignore")
+    result = RiskResult.of(key, tables)
+    return replace(result, warnings=in_words(diagnostics_of(settings, portfolio, result)))
+
+
+def diagnostics_of(settings: Settings, portfolio: Portfolio, result: DayResult) -> list[Diagnostic]:
+    """Return a result's diagnostics, and those on how its prices were read and on what it leaves untested."""
+    data, mandate = portfolio.market.data, settings.mandate(result.portfolio)
+    watched = {limit.model for limit in limits_of(settings, result.portfolio)}
+    others = sorted({*watched, *([mandate.model] if mandate else [])} - {result.model})
+    message = f"The limits and rules on model {some(others)} are left out."
+    untested = [
+        Diagnostic(
+            "other_model", "warning", message, f"Try it with --model {model}.", portfolio=result.portfolio
+        )
+        for model in others[:1]
+    ]
+    return [*diagnostics_in(result.diagnostics), *untested, *data.unread_sources(), *data.reading_notes()]
+
+
+def _figures(plan: Plan, tables: dict[str, pd.DataFrame], past: PastDays, paired: Sequence[Row]) -> Figures:
+    earlier = [day.by_model[plan.key.model].base for day in past.figures if plan.key.model in day.by_model]
+    base = (earlier[-1] if earlier else Base(None, None)).followed_by(plan.holdings.base, plan.holdings.value)
+    whole = tables | {"risk": tables["risk"][tables["risk"]["asset"].isna()]}
+    rows: dict[str, Sequence[Row]] = {name: records(whole[name]) for name in FIGURE_TABLES if name in whole}
+    # A limit takes the first row at its level.
+    rows |= {name: [*paired, *rows.get(name, ())] for name in ("risk", "active_risk")}
+    return Figures.of(plan.fingerprint, base, rows)

@@ -1,0 +1,115 @@
+"""Evaluates a portfolio's day before and after trades, on the same scenarios."""
+
+import json
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pandas as pd
+
+from tailwatch.analysis.trial import Trial
+from tailwatch.analysis.what_if import listed_trades, paired_risk
+from tailwatch.config.limits import ACTIVE
+from tailwatch.config.settings import Settings
+from tailwatch.day.evaluation import diagnostics_of, evaluate_day
+from tailwatch.day.result import DayResult
+from tailwatch.diagnostics import Diagnostic
+from tailwatch.errors import InputError
+from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.results import records
+from tailwatch.forecast.supplement import Simulated, by_horizon
+from tailwatch.monitoring.figures import Row
+from tailwatch.monitoring.verdicts import PastDays
+from tailwatch.portfolio.counterparts import holding, name_for
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.trades import Trade
+
+_COMPARED = ("figure", "utilisation", "state")
+_SIDES = ("before", "after")
+_LIMIT_COLUMNS = (
+    *("as_of", "portfolio", "model", "limit_name", "threshold"),
+    *(f"{name}_{side}" for name in _COMPARED for side in _SIDES),
+    "notes",
+)
+_SAME_LIMIT = ("measure", "in_money", "threshold", "warning_level", "horizon_days", "confidence", "tag")
+_EMPTY_GROUP = {"figure": 0.0, "utilisation": 0.0, "state": "ok"}
+_STATES = {True: "ok", False: "breached", None: "unknown"}
+
+
+@dataclass(frozen=True, eq=False)
+class Traded:
+    """Traded is what some trades would do to one portfolio, as the frames of a WhatIf."""
+
+    risk: pd.DataFrame
+    trades: pd.DataFrame
+    limits: pd.DataFrame
+    diagnostics: Sequence[Diagnostic]
+
+
+def try_trades(
+    settings: Settings,
+    portfolio: Portfolio,
+    recipe: Recipe,
+    day: date,
+    trades: Sequence[Trade],
+    past: PastDays,
+) -> Traded:
+    """Return the day's risk and limits before and after the trades, which are paid from cash."""
+    if not trades:
+        raise InputError("Name a trade, such as AAPL=100 or AAPL=-2%, or give a file of them with --file.")
+    trades = [trade._replace(asset=name_for(portfolio, trade.asset, day)) for trade in trades]
+    names, levels = {trade.asset for trade in trades}, tuple(settings.levels_of(portfolio.name))
+    trial = Trial(portfolio, recipe, day, names, list(by_horizon(levels)), portfolio.settings.benchmark)
+    changes = trial.weights_of(trades)
+    trial.note_old_closes(names)
+    risk = paired_risk(trial, changes, levels)
+
+    def evaluate(side: str, holder: Portfolio, holdings: Holdings, simulated: Simulated) -> DayResult:
+        plan = replace(trial.plan, holdings=holdings, sample=simulated.fitted.sample)
+        paired = [
+            row | {name: row[f"{name}_{side}"] for name in ("var", "es", *ACTIVE)} for row in records(risk)
+        ]
+        return evaluate_day(settings, holder, plan, past, simulated, paired)
+
+    traded = replace(trial.holdings, weights=trial.holdings.weights + changes)
+    before = evaluate("before", portfolio, trial.plan.holdings, trial.before)
+    is_limited = len(before.limit_uses) or len(before.compliance)
+    after = evaluate("after", _holder_of(traded, portfolio), traded, trial.after) if is_limited else before
+    asked = [level in settings.simulation.levels for level in levels]
+    told = [*diagnostics_of(settings, portfolio, before), *trial.diagnostics]
+    return Traded(risk[asked], listed_trades(trial, names, changes), _side_by_side(before, after), told)
+
+
+def _holder_of(holdings: Holdings, portfolio: Portfolio) -> Portfolio:
+    """Return a portfolio that states these holdings, for the stress scenarios to be applied to."""
+    weights = dict(zip(holdings.names, holdings.weights.tolist(), strict=True))
+    terms = {position.name: json.loads(position.terms) for position in holdings.positions if position.terms}
+    return holding(portfolio, weights, terms)
+
+
+def _side_by_side(before: DayResult, after: DayResult) -> pd.DataFrame:
+    earlier, rows = dict(_limited(before)), []
+    for identity, now in _limited(after):
+        sides = zip(_SIDES, (earlier.get(identity, _EMPTY_GROUP), now), strict=True)
+        rows.append({**now, **{f"{name}_{side}": row[name] for side, row in sides for name in _COMPARED}})
+    numbers = {
+        name: float for name in _LIMIT_COLUMNS if name.startswith(("threshold", "figure", "utilisation"))
+    }
+    return pd.DataFrame(rows, columns=_LIMIT_COLUMNS).astype({"as_of": "datetime64[s]", **numbers})
+
+
+def _limited(result: DayResult) -> list[tuple[Hashable, Row]]:
+    """Return each limit's row and that of the test which a trade can breach, with what identifies them."""
+    found, alike = list[tuple[Hashable, Row]](), Counter[Hashable]()
+    for use in records(result.limit_uses):
+        identity = *(use[key] for key in _SAME_LIMIT), (use["group_name"] or "").casefold()
+        # Limits on different scenarios can be alike in all else, and a trade can change which is the worst.
+        alike[identity] += 1
+        found.append(((identity, alike[identity]), use))
+    for test in records(result.compliance):
+        if test["threshold"] is not None and test["test"] != "overshootings":
+            name = f"{test['test'].replace('_var', ' VaR').replace('_', ' ')} under {test['rules']}"
+            found.append((name, {**test, "limit_name": name, "state": _STATES[test["passed"]]}))
+    return found

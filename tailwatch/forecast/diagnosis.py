@@ -1,0 +1,114 @@
+"""Finds what a reader of a forecast should be told, and how much of the portfolio each matter concerns."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tailwatch.diagnostics import Diagnostic, note, warning
+from tailwatch.forecast.models.base import FittedModel, fit_fallback
+from tailwatch.forecast.pipeline import Forecast
+from tailwatch.forecast.plan import Failure, Plan
+from tailwatch.portfolio.holdings import Holdings
+
+# Below one move in 100,000, the bound lies far beyond any confidence level in use.
+BOUND_WORTH_TELLING = 1e-5
+HEDGED_SHARE = 0.25  # of the larger side of a book, long or short
+# A last move is named from this size, this multiple of the usual, and this share of the portfolio's value.
+LARGE_MOVE, TIMES_USUAL, SHARE_OF_VALUE = 0.1, 6, 0.003
+
+
+def of_inputs(plan: Plan) -> list[Diagnostic]:
+    """Return the diagnostics on a day's prices, holdings and settings, which need no fit."""
+    found = (finding.diagnostic(plan.key.as_of) for finding in plan.findings)
+    return [*plan.diagnostics, *found, *plan.holdings.diagnostics, *_last_moves(plan), *_hedged(plan)]
+
+
+def of_model(forecast: Forecast) -> list[Diagnostic]:
+    """Return the diagnostics on a day's fit and simulation."""
+    found = of_fit(forecast.fitted)
+    if forecast.bounded_share >= BOUND_WORTH_TELLING:
+        message = f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound."
+        found.append(note("move_bound", message))
+    return found + ([forecast.check.warning] if forecast.check and forecast.check.warning else [])
+
+
+def of_fit(fitted: FittedModel) -> list[Diagnostic]:
+    """Return the diagnostics on a fitted model's windows, marginals and copula."""
+    sample, found = fitted.sample, []
+    for window, fit in zip(sample.windows, fitted.marginals, strict=False):
+        if fit.status != "ok":
+            found.append(fit_fallback(window.factor.label, fit))
+        if fit.at_bound:
+            message = (
+                "The fit is not stationary. Persistence is held just below 1, so there is no long-run "
+                "variance and long horizons are less certain."
+            )
+            found.append(note("not_stationary", message, subject=window.factor.label))
+    full, today = sample.recipe.model.window, np.datetime64(sample.as_of)
+    for window in sample.windows:
+        if window.dates[-1] != today:
+            found.append(window.last_close_stands())
+        if isinstance(full, int) and len(window.returns) < full:
+            message = f"Fewer returns than the window of {full}: only {len(window.returns)}."
+            found.append(note("short_window", message, subject=window.factor.label))
+    return found + fitted.diagnostics()
+
+
+def of_failure(failure: Failure) -> list[Diagnostic]:
+    """Return the findings on a forecast that failed, and its error unless one of them is the cause."""
+    found = [finding.diagnostic(failure.key.as_of) for finding in failure.findings]
+    explained = any(one.severity == "error" for one in found)
+    return found if explained else [Diagnostic("forecast_failed", "error", failure.message), *found]
+
+
+def placed(diagnostics: Iterable[Diagnostic], portfolio: str, held: Holdings | None) -> list[Diagnostic]:
+    """Return the diagnostics with their portfolio, and with the share of it that their subject bears on."""
+    diagnostics = list(dict.fromkeys(diagnostics))
+    shares = _shares(held) if held and any(one.subject for one in diagnostics) else {}
+    return [
+        replace(one, portfolio=portfolio, share=shares.get(one.subject, one.share)) for one in diagnostics
+    ]
+
+
+def _shares(held: Holdings) -> dict[str | None, float]:
+    """Return the size of each position, and of all that depend on each risk factor, as shares of value.
+
+    A position's size is its weight or its exposure, whichever is larger, so an option counts by its delta.
+    """
+    shares = defaultdict[str | None, float](float)
+    sizes = np.maximum(np.abs(held.weights), np.abs(held.exposures)).tolist()
+    for position, size in zip(held.positions, sizes, strict=True):
+        for name in {position.name, *(name for factor in position.factors for name in factor.spellings)}:
+            shares[name] += size
+    return {name: abs(weight) for name, weight in held.expired.items()} | shares
+
+
+def _hedged(plan: Plan) -> Iterator[Diagnostic]:
+    weights, method = plan.holdings.weights, plan.recipe.method
+    long, short = weights[weights > 0].sum(), -weights[weights < 0].sum()
+    if method.remedy_for_hedges and min(long, short) > HEDGED_SHARE * max(long, short):
+        message = (
+            f'Portfolio {plan.key.portfolio} is hedged, and method = "{plan.recipe.model.method}" can put '
+            "the risk of a hedge twice too high."
+        )
+        yield warning("hedged_book", message, method.remedy_for_hedges.format(model=plan.key.model))
+
+
+def _last_moves(plan: Plan) -> Iterator[Diagnostic]:
+    """Note the last moves that are too common for a `last_price` finding, but matter to this portfolio."""
+    windows = [
+        w for w in plan.sample.windows if abs(w.returns[-1]) >= LARGE_MOVE and w.factor.kind == "price"
+    ]
+    weights = dict(zip(plan.holdings.names, plan.holdings.weights, strict=True)) if windows else {}
+    for window in windows:
+        name, last = window.factor.name, window.returns[-1]
+        if (
+            abs(last * weights.get(name, 0)) >= SHARE_OF_VALUE
+            and abs(last) >= TIMES_USUAL * np.sqrt(np.mean(window.returns[-61:-1] ** 2))
+            and not any((found.asset, found.date) == (name, plan.key.as_of) for found in plan.findings)
+        ):
+            message = f"An unusually large last move of {math.expm1(last):+.1%} weighs on this forecast."
+            yield note("large_last_move", message, "Check the price.", subject=name)

@@ -1,1 +1,0 @@
-FROM chosen JOIN exchange_rates USING (as_of, portfolio, model) ORDER BY currency

@@ -1,0 +1,50 @@
+-- Releases before 0.2 stored no diagnostics, so those of their days are read from the findings and notes.
+WITH older AS (FROM main.forecasts WHERE revision IS NULL),
+subjects AS (
+    SELECT as_of, portfolio, model, asset, min(since) AS since, max(share) AS share
+    FROM (
+        SELECT as_of, portfolio, model, asset, if(terms IS NULL, first_date, as_of) AS since, abs(weight) AS share
+        FROM latest.positions
+        UNION ALL BY NAME
+        -- A finding names a currency by its code, and a curve with or without the tenor.
+        SELECT as_of, portfolio, model, unnest([asset, regexp_replace(asset, '^fx:|:[^:]*$', '')]) AS asset,
+            first_date AS since
+        FROM latest.factor_windows
+        UNION ALL BY NAME
+        SELECT as_of, portfolio, model, currency AS asset, first_date AS since
+        FROM latest.exchange_rates JOIN latest.positions USING (as_of, portfolio, model)
+        UNION ALL BY NAME
+        -- What has expired is no position, so nothing says whose it was.
+        SELECT as_of, portfolio, model, asset, as_of AS since FROM older, main.findings WHERE kind = 'expired'
+    )
+    SEMI JOIN older USING (as_of, portfolio, model)
+    GROUP BY ALL
+)
+SELECT as_of, portfolio, model, code, severity, subject, share, message, remedy, first_date, last_date, run_id
+FROM (
+    FROM latest.diagnostics
+    SEMI JOIN (
+        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts WHERE revision IS NOT NULL
+        UNION ALL SELECT as_of, portfolio, model, 'failed' FROM main.failures
+    ) USING (as_of, portfolio, model, fingerprint)
+    WHERE code IS NOT NULL
+    UNION ALL BY NAME
+    SELECT
+        as_of, portfolio, model, kind AS code, if(action = 'accepted', 'note', 'warning') AS severity,
+        asset AS subject, share, message, remedy, date AS first_date, least(last_date, as_of) AS last_date, run_id
+    FROM subjects JOIN main.findings USING (asset)
+    WHERE date <= as_of AND last_date >= since
+    UNION ALL BY NAME
+    SELECT as_of, portfolio, model, 'note' AS code, 'note' AS severity,
+        unnest(string_split(notes, chr(10))) AS message, run_id
+    FROM older
+    UNION ALL BY NAME
+    SELECT as_of, portfolio, model, 'model_check' AS code, 'warning' AS severity, message, run_id
+    FROM latest.model_checks SEMI JOIN older USING (as_of, portfolio, model)
+    WHERE message IS NOT NULL
+    UNION ALL BY NAME
+    SELECT as_of, portfolio, model, 'fit_fallback' AS code, 'warning' AS severity, asset AS subject,
+        concat(status, '. ', note) AS message, run_id
+    FROM (FROM main.risk_factors SEMI JOIN older USING (as_of, portfolio, model))
+    JOIN (FROM latest.marginals WHERE status != 'ok') USING (as_of, model, asset, fit_id)
+)
