@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
-from tailwatch.diagnostics import Diagnostic, note, warning
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import joint_model, plan_beside
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
@@ -97,7 +97,7 @@ class Trial:
         old = {w.factor for w in sample.windows if w.factor.sets_calendar and w.dates[-1] < sample.as_of}
         message = "The trade is at an earlier day's close, so it may count a move that has already happened."
         late = [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]
-        self.diagnostics += [note("trade_at_old_close", message, subject=name) for name in late]
+        self.diagnostics += [warning("trade_at_old_close", message, subject=name) for name in late]
 
     def weight_of_one(self, row: int, unit: str) -> float:
         """The weight that one unit of a position, or of money, comes to."""

@@ -98,7 +98,7 @@ def _hedged(plan: Plan) -> Iterator[Diagnostic]:
 
 
 def _last_moves(plan: Plan) -> Iterator[Diagnostic]:
-    """Note the last moves that are too common for a `last_price` finding, but matter to this portfolio."""
+    """Warn of the last moves that are too common for a `last_price` finding, but matter to this portfolio."""
     windows = [
         w for w in plan.sample.windows if abs(w.returns[-1]) >= LARGE_MOVE and w.factor.kind == "price"
     ]
@@ -111,4 +111,4 @@ def _last_moves(plan: Plan) -> Iterator[Diagnostic]:
             and not any((found.asset, found.date) == (name, plan.key.as_of) for found in plan.findings)
         ):
             message = f"An unusually large last move of {math.expm1(last):+.1%} weighs on this forecast."
-            yield note("large_last_move", message, "Check the price.", subject=name)
+            yield warning("large_last_move", message, "Check the price.", subject=name)

@@ -123,8 +123,10 @@ def _add_forecast(
     tables: Mapping[str, Columns], forecast: Forecast, stages: Mapping[str, list[Diagnostic]]
 ) -> None:
     plan, key = forecast.plan, vars(forecast.plan.key)
-    # Findings, which are dated, have a view of their own.
-    notes = as_notes(one for one in (*stages["inputs"], *stages["model"]) if not one.first_date)
+    # Findings, which are dated, have a view of their own. So has the benchmark, which may be set later.
+    apart = {(one.code, one.subject) for one in plan.diagnostics}
+    told = (one for one in stages["inputs"] if not one.first_date and (one.code, one.subject) not in apart)
+    notes = as_notes([*told, *stages["model"]])
     former = plan.recipe.former.get(plan.key.portfolio)
     tables["forecasts"].add(
         key

@@ -71,7 +71,8 @@ def _forecast_without_garch() -> None:
     dates = np.datetime64("2000-01-01") + np.arange(prices.shape[1])
     market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
     portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
-    recipe = recipe_for("", Model(), Simulation(paths=3000))
+    # Without a 1-day horizon there is no top-down check, which would fit a GARCH.
+    recipe = recipe_for("", Model(), Simulation(paths=3000, horizons=(2, 10)))
     plan = plan_forecast(portfolio, recipe, portfolio.day_for(None), Detail.FIGURES)
     parts = find_common_factors(plan.sample)
     model = join(parts, [_unfitted(component.lags.surprises) for component in parts.components])

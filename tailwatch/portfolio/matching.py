@@ -9,7 +9,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from tailwatch.diagnostics import Diagnostic, note
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files import words
@@ -161,7 +161,7 @@ class Matcher:
                     f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
                 )
             message = "It has no exchange rate, so it is taken at the file's value, with no risk."
-            told.append(note("cash_without_rate", message, subject=line.key))
+            told.append(warning("cash_without_rate", message, "Add its rate in [[rates]].", subject=line.key))
             code = home
             if line.unit == "quantity":
                 line = replace(line, amount=line.value, unit="money", value_currency=home or "")

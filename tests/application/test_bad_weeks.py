@@ -192,12 +192,12 @@ def test_run_prints_the_value_rates_and_limits_and_a_correction_clears_its_failu
     project.append("[limits.main]\nvar = 0.5")
     for quantity, code in ("400", 0), ("4O0", 2), ("400", 0):
         (tmp_path / "held.csv").write_text(f"date,asset,quantity\n2021-07-01,A,{quantity}\n2021-07-01,B,10")
-        ran = project.run("run")
+        ran = project.run("run", "--verbose")
         assert (ran.code, project.run("status", "--check").code) == (code, code // 2)
     printed = " ".join(ran.out.split())
     value = 400 * project.prices.loc[TUESDAY, "A"] * dollar[TUESDAY] + 10 * project.prices.loc[TUESDAY, "B"]
     assert f"net value, {value:,.0f} EUR. Exchange rates: 1 USD = {dollar[TUESDAY]:.6g} EUR" in printed
-    assert re.search(r"1-day 99% VaR [\d.]+% 50.00%", printed)
+    assert re.search(r"1-day 99% VaR Within [\d.]+% 50.00%", printed)
 
 
 def test_a_refresh_makes_a_provisional_day_again_once_its_price_has_come(tmp_path, prefect_api, crash):

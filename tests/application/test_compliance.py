@@ -8,7 +8,7 @@ from scipy.stats import norm
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import recipes_of
-from tailwatch.monitoring.rule_figures import rule_figures_for
+from tailwatch.monitoring.rule_figures import plan_rule_figures
 from tests.application.days import opened, store_days
 from tests.projects import Project, generated_prices
 
@@ -30,7 +30,7 @@ def figures(project):
     """The last day's row of `rule_figures`, with nothing stored."""
     settings, (portfolio, *_) = opened(project)
     plan = plan_forecast(portfolio, recipes_of(settings)[0], portfolio.last_day, None)
-    plan = replace(plan, supplements=(rule_figures_for(settings, portfolio, plan),))
+    plan = replace(plan, supplements=(plan_rule_figures(settings, portfolio, plan),))
     return make_forecast(plan).supplements[0]["rule_figures"][0]
 
 

@@ -9,10 +9,12 @@ option or key takes that kind of value, or that choice. `NAME*` may be repeated,
 
 import inspect
 import pkgutil
+import shutil
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, resources
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 
 import typer
 import yaml
@@ -121,8 +123,10 @@ def python():
     results = {"estimate": project.estimate(), "what_if": project.what_if({"A": "close"})}
     for method, result in (results | {"hedge": project.hedge()}).items():
         yield f"result of Project.{method}", [name for name in dir(result) if not name.startswith("_")]
-    with Warehouse(Path(__file__).parents[1] / "fixtures" / "format-1").snapshot() as snapshot:
-        yield from _members("snapshot", type(snapshot), ("sql", "arrow", "register"))
+    with TemporaryDirectory() as folder:
+        released = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", Path(folder, "copy"))
+        with Warehouse(released).snapshot() as snapshot:
+            yield from _members("snapshot", type(snapshot), ("sql", "arrow", "register"))
 
 
 def _members(path, owner, only):

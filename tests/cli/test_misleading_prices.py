@@ -47,4 +47,6 @@ def test_a_level_beyond_the_past_days_is_named(var):
 def test_a_large_last_move_is_named_where_it_matters(var, weights, named):
     prices = PRICES.copy()
     prices.iloc[-1, 0] = 0.88 * prices.iloc[-2, 0]
-    assert ("A (-12.0%)" in var(prices, "--weights", weights).ok().err) == named
+    assert (
+        "A: An unusually large last move of -12.0%" in var(prices, "--weights", weights).ok().err
+    ) == named

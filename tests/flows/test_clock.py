@@ -142,8 +142,8 @@ def test_a_report_that_fails_shows_and_the_next_run_writes_it(project, automatic
     page = project.folder / "report.html"
     page.mkdir()
     warned = project.run("run").ok().err
-    assert "Warning: The report was not written" in warned
-    assert "Warning: The prices end on 2021-07-13" in warned
+    assert "Warning: report_not_written\n  The report was not written" in warned
+    assert "Warning: old_prices\n  The prices end on 2021-07-13" in warned
     page.rmdir()
     assert "already stored" in project.run("run").ok().err
     assert "2021" in page.read_text()

@@ -158,7 +158,7 @@ def test_an_office_refresh_outlasts_a_quota_and_a_late_price_and_shows_no_secret
             monkeypatch.setenv(name, value)
         with reaching_directly(project.api_url):
             fred.fail(SERVER_ERROR)
-            outcome = project.run("run").ok()
+            outcome = project.run("run", "--verbose").ok()
             project.edit("A = 0.5", "GONE = 0.5")
             failed = project.run("run")
             known = everything_known_to_prefect()

@@ -45,7 +45,7 @@ def test_a_held_shock_and_chosen_scenarios_are_printed_and_stored(project):
     assert "the rest held  -10.00%  -100,000" in project.run("stress", "shock", "A=-20%", "--hold").ok().out
     project.append('[stress]\nscenarios = ["prices_down_10", "june", "lehman_2008"]')
     project.append("[scenarios.june]\nfrom = 2020-06-01\nto = 2020-06-30")
-    assert "No result for lehman_2008" in project.run("run").ok().err
+    assert "lehman_2008: No result" in " ".join(project.run("run", "--verbose").ok().out.split())
     june = (project.prices.loc["2020-06-30"] / project.prices.loc["2020-06-01"] - 1) @ [0.5, 0.3, 0.2]
     stored = project.view("stress_scenarios")
     np.testing.assert_allclose(stored["amount"], [1e6 * june, np.nan, -1e5])

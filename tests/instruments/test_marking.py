@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.analysis.outcomes import realized_returns
+from tailwatch.diagnostics import sentences
 from tailwatch.errors import InputError
 from tailwatch.instruments import contract
 from tailwatch.portfolio.stored import StoredHoldings
@@ -43,7 +44,7 @@ def test_an_option_keeps_the_volatility_of_its_own_price_and_moves_with_the_mark
     assert held.positions[0].instrument.volatility == pytest.approx(0.31)
     assert gain(held, vol=0.5) == pytest.approx(100 * (price(0.465) - price(0.31)))
     assert not held.findings
-    assert any("dividend_yield" in note for note in held.notes)
+    assert any("dividend_yield" in note for note in sentences(held.diagnostics))
     variance = 0.2**2 * 30 + (0.24**2 * 182 - 0.2**2 * 30) * (93 - 30) / (182 - 30)
     assert marked(desk(), **PUT).value == pytest.approx(100 * price((variance / 93) ** 0.5))
 

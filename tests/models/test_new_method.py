@@ -9,6 +9,7 @@ from scipy import stats
 
 from tailwatch import InputError, estimate_risk
 from tailwatch.config.model import METHODS, Method
+from tailwatch.diagnostics import note
 from tailwatch.forecast.models.past_days import PastDaysModel
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -34,8 +35,8 @@ class MirroredModel(PastDaysModel):
     def past_days(self):
         return np.vstack([super().past_days(), -super().past_days()])
 
-    def remarks(self):
-        return ["Each day is also drawn with the opposite sign."]
+    def diagnostics(self):
+        return [note("mirrored", "Each day is also drawn with the opposite sign.")]
 
 
 def test_a_new_family_draws_its_own_scenarios_and_gives_its_own_remarks():

@@ -12,6 +12,7 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.term_structures import CurveSource
+from tailwatch.diagnostics import sentences
 from tailwatch.forecast.recipe import recipe_for, recipes_of
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.loading import load_market_data
@@ -56,7 +57,7 @@ def agenda(*arguments, **settings):
     return (
         [str(item.key.as_of)[5:] for item in due.planned],
         "".join(x.message for x in due.late),
-        due.warnings,
+        sentences(due.warnings),
     )
 
 

@@ -215,7 +215,20 @@ def funds(folder):
     _run(project, "stress scenario flight_to_safety volatility_doubles --portfolio fund", "backtest")
     tables |= _returned("what_if", project.what_if({"FUTURE": "close", "A": 5000}, portfolio="fund"))
     tables |= _returned("estimate", project.estimate(portfolio="fund"))
-    return tables | _views(project)
+    return _without_added_rows(tables | _views(project))
+
+
+def _without_added_rows(tables):
+    """Leave out what 65cc9ee gave only in `run`: stress limits on other days, and a limit's own level."""
+    was_run = pd.to_datetime(["2021-07-07", "2021-07-13"])
+    for name in ("stress_scenarios", "stress_scenario_assets", "limit_uses"):
+        rows = tables[name]
+        is_stress = rows["measure"] == "stress_loss" if name == "limit_uses" else True
+        tables[name] = rows[~(is_stress & ~rows["as_of"].isin(was_run))].reset_index(drop=True)
+    levels = tables["estimate.risk"][["horizon_days", "confidence"]].drop_duplicates()
+    for name in ("estimate.group_risk", "estimate.active_risk", "estimate.active_contributions"):
+        tables[name] = _in_order(tables[name].merge(levels))
+    return tables
 
 
 def estimates(folder):

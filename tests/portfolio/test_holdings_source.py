@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.config.settings import load_settings
+from tailwatch.diagnostics import sentences
 from tailwatch.errors import InputError
 from tailwatch.market.holdings import listing
 from tailwatch.market.loading import load_market_data
@@ -106,17 +107,17 @@ def test_the_remedies_work(hold):
     assert values(hold(pence, file=", reconcile = false")) == {"UKCO": 250_000}
     without = hold("Symbol,Quantity,Mult\nAAA,1,1\nIDX,2,50\n", settings='[aliases]\nIDX = ""')
     assert values(without) == {"AAA": 50}
-    assert "Left out, as [aliases] says: IDX" in without.holdings_on(LAST).notes[0]
+    assert "Left out, as [aliases] says: IDX" in sentences(without.holdings_on(LAST).diagnostics)[0]
 
 
 def test_a_different_price_is_only_noted(hold):
-    notes = (
+    notes = sentences(
         hold("Symbol,Quantity,Price,Value\nAAA,10,100.0,1000.0\nUKCO,4,251.0,1004.0\n")
         .holdings_on(DAYS[0].date())
-        .notes
+        .diagnostics
     )
     assert len(notes) == 1
-    assert "AAA comes to 500, against 1,000 in the file. Check" in notes[0]
+    assert "AAA: It comes to 500, against 1,000 in the file. Check" in notes[0]
 
 
 def test_a_share_count_from_before_a_split_meets_adjusted_prices(hold):
@@ -178,14 +179,17 @@ def test_prices_of_a_foreign_line_must_declare_a_currency(hold, line, series, po
     remedy = f'currencies = {{ "{series}" = "USD" }}'
     assert remedy in refusal(hold(*held))
     assert values(hold(*held, remedy)) == {line[:3]: pounds}
-    assert "no exchange risk" in hold(*held, file=", reconcile = false").holdings_on(LAST).notes[0]
+    assert (
+        "no exchange risk"
+        in sentences(hold(*held, file=", reconcile = false").holdings_on(LAST).diagnostics)[0]
+    )
 
 
 @pytest.mark.parametrize("price", ["", 78.125])
 def test_prices_that_may_be_converted_already_get_a_note(hold, price):
     fund = hold(f"Symbol,Quantity,Price,Currency\nAAA,10,{price},USD\n", 'currency = "GBP"', RATES)
     assert values(fund) == {"AAA": 500}
-    assert "already converted" in fund.holdings_on(LAST).notes[0]
+    assert "already converted" in sentences(fund.holdings_on(LAST).diagnostics)[0]
 
 
 def test_a_forward_that_is_declared_the_wrong_way_round(hold):
@@ -198,7 +202,9 @@ def test_a_forward_that_is_declared_the_wrong_way_round(hold):
     # 1,000 dollars were sold for 666.67 pounds, and are now worth 640.
     backwards = 'buy = "GBP"\nsell = "USD"\nrate = 1.5'
     assert 'buy = "USD", sell = "GBP" and rate = 0.66666667' in refusal(fund(backwards, 26.67))
-    assert "is taken to sell 1,000 GBP" in "".join(fund(backwards, 0).holdings_on(LAST).notes)
+    assert "is taken to sell 1,000 GBP" in "".join(
+        sentences(fund(backwards, 0).holdings_on(LAST).diagnostics)
+    )
     right = fund('buy = "USD"\nsell = "GBP"\nrate = 0.66666667', 26.67).holdings_on(LAST)
     assert right.market_values[right.names.index("FWD")] * right.value == pytest.approx(26.66667)
-    assert "is taken to" not in "".join(right.notes)
+    assert "is taken to" not in "".join(sentences(right.diagnostics))

@@ -62,7 +62,9 @@ def test_an_export_alone_defines_its_bonds_futures_and_options(tmp_path):
         False,
     )
     assert not held.findings
-    assert "credit spreads, so that risk is left out: AAPL 0.0385" in "\n".join(held.notes)
+    assert any(
+        one.code == "no_credit_spread" and one.subject.startswith("AAPL 0.0385") for one in held.diagnostics
+    )
 
     # A later day keeps the spreads and volatilities of the statement, and not its prices.
     later = fund.holdings_on(date(2023, 11, 30))

@@ -11,7 +11,7 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.proxies import Proxy
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.forecast.group_risk import plan_group_risk
+from tailwatch.forecast.group_risk import GroupRisk
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.recipe import recipe_for
 from tailwatch.forecast.supplement import Simulated
@@ -108,7 +108,7 @@ def test_a_price_from_a_value_of_unstated_currency_is_noted(tmp_path):
     header = "Symbol,Currency,Quantity,Coupon (%),Maturity,Market Value"
     held = exported(tmp_path, abroad(), header, "GILT,GBP,1000,0,2030-01-15,800").holdings_on(TODAY)
     assert money(held)["GILT"] == pytest.approx(800 / 0.8)
-    assert any("in their own currency: GILT" in note for note in held.notes)
+    assert any(one.subject == "GILT" and "in its own currency" in one.message for one in held.diagnostics)
 
 
 def test_only_a_contract_on_a_currency_hedges_the_exposure_to_it():
@@ -129,8 +129,8 @@ def test_a_currency_that_is_only_sold_forward_has_a_group():
     fund = portfolio(abroad(), {"CROSS": forward}, {"HOME": 100, "CROSS": 2400})
     planned = plan(fund, method="historical")
     fitted = FitCache().fit(planned.sample)
-    groups = plan_group_risk(fund, planned, ((1, 0.99),))
-    rows = groups.rows(Simulated(planned, fitted, fitted.monte_carlo()))[groups.table]
+    groups = GroupRisk(fund.tagging.groups(planned.holdings.positions, TODAY), ((1, 0.99),), True)
+    rows = groups.rows(Simulated(planned.holdings, fitted, fitted.monte_carlo()))[groups.table]
     (yen,) = (row for row in rows if row["group_name"] == "JPY")
     figures = [yen[key] for key in ("exposure", "gross_exposure", "n_positions", "var")]
     assert figures == pytest.approx([-0.3, 0.3, 0, 0])
@@ -143,4 +143,4 @@ def test_a_hedge_at_a_late_price_is_not_offered_in_silence():
     recipe = recipe_for("", Model(method="historical"), Simulation(horizons=(1,)))
     for names, told in (([], True), (["HOME"], False)):
         notes = find_hedges(fund, recipe, TODAY, names, 1, 0.99)[1]
-        assert any(note.startswith("A trade in LATE is at an earlier") for note in notes) == told
+        assert any((one.code, one.subject) == ("trade_at_old_close", "LATE") for one in notes) == told

@@ -56,9 +56,8 @@ def test_a_portfolio_that_has_only_failed_needs_attention(house, tmp_path):
         transaction.add("failures", pd.DataFrame([failure | {"message": "Too short"}]))
     with warehouse.snapshot() as snapshot:
         reader = ReportReader(snapshot)
-        reader.limit_uses("calm"), reader.limit_uses(FUND)
-        reader.settings["portfolios"]["new"] = {}
         reader.choose(reader.forecasts)
+        reader.settings["portfolios"]["new"] = {}
         last = Answers(reader, [], NEXT_MORNING).standings[-1]
     assert (last.portfolio, last.tone, last.reasons[0].text) == (
         "new",
@@ -77,14 +76,15 @@ def test_a_portfolio_that_has_only_failed_needs_attention(house, tmp_path):
     ],
 )
 def test_the_gravest_limit_gives_the_answer(reader, change, tone, headline):
-    reader.limit_uses(FUND)[0].update(change)
-    answer = limits.standing(fund_in(reader))
+    forecast = fund_in(reader)
+    forecast.limit_uses[0].update(change)
+    answer = limits.standing(forecast)
     assert (answer.tone, answer.headline) == (tone, headline)
 
 
 def test_a_rule_that_is_broken_or_untested_withholds_the_tick(reader):
     forecast, tests = fund_in(reader), reader.rows("compliance")
-    reader.limit_uses(FUND).clear()
+    forecast.limit_uses.clear()
     assert limits.standing(forecast).tone == "good"
     today = tests["as_of"] == DAYS[-1]
     tests.loc[today & (tests["test"] == "absolute_var"), "passed"] = False

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.analysis.level import Level
+from tailwatch.diagnostics import warning
 from tailwatch.report import contents
 from tailwatch.report.page import write_report
 from tailwatch.report.reading import ReportReader
@@ -139,7 +140,7 @@ def test_limits_are_held_against_the_forecast_that_they_watch(forecast, filled):
     risk, answer = risk_of(filled), limits.standing(forecast)
     assert (answer.tone, answer.headline) == ("bad", "Yes: the ES limit")
     assert [bar.size for bar in answer.bars] == pytest.approx([risk.es_amount / 1000, risk["var"] / 0.5])
-    forecast.reader._limit_uses.clear()
+    forecast.limit_uses.clear()
     forecast.reader.settings["limits"].clear()
     assert limits.standing(forecast).tone == "unknown"
 
@@ -178,12 +179,12 @@ def test_a_var_that_is_far_too_low_is_not_trusted(copy):
 
 
 def test_only_fresh_figures_are_called_fresh(forecast):
-    forecast.rows("fits").loc[:, "status"] = "ok"
+    forecast.diagnostics.clear()
     assert soundness(forecast).tone == "good"
     stale = data.soundness(forecast, dt.date(2021, 7, 23))
     assert (stale.tone, stale.headline) == ("warn", "The figures are 10 days old")
-    forecast.rows("fits").loc[:, "status"] = "ewma"
-    assert (soundness(forecast).tone, soundness(forecast).headline) == ("warn", "A fit needs a look")
+    forecast.diagnostics.append(warning("fit_fallback", "The fit fell back to EWMA."))
+    assert (soundness(forecast).tone, soundness(forecast).headline) == ("warn", "1 warning to look at")
 
 
 def test_a_failed_latest_forecast_comes_first(copy):
@@ -192,11 +193,13 @@ def test_a_failed_latest_forecast_comes_first(copy):
     assert (answer.tone, answer.headline) == ("bad", "The latest forecast failed")
 
 
-def test_a_finding_counts_only_inside_todays_window(copy):
+def test_a_finding_on_a_day_of_an_earlier_release_counts_only_inside_its_window(copy):
+    store_again(copy, f"as_of = '{LAST}'", revision=None)
+
     def found_on(day):
         texts = {"kind": "jump", "action": "warn", "message": "m", "remedy": "r"}
         store(copy, "findings", asset=NUMBER, date=day, last_date=day, **texts)
         return said(answer_on(copy, soundness))
 
     assert "no open finding" in found_on(dt.date(2020, 8, 3))
-    assert f"1 finding in the prices behind these figures: {NUMBER}" in found_on(dt.date(2021, 5, 3))
+    assert f"{NUMBER} 2021-05-03: m" in found_on(dt.date(2021, 5, 3))

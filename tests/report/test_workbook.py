@@ -87,7 +87,7 @@ def test_scenarios_come_worst_first_and_one_with_no_result_says_why(book, house)
 def test_limits_rules_and_active_risk_are_the_stored_ones(book, house):
     limit = table(book["Limits"], "Limits on", "Limit on").iloc[0]
     amount = house.sql(f"SELECT var_amount FROM risk WHERE {ONE_DAY} AND asset IS NULL").iloc[0, 0]
-    assert limit[["State", "Limit", "Days broken"]].tolist() == ["✕ Broken", 1000, len(DAYS)]
+    assert limit[["State", "Limit", "Days breached"]].tolist() == ["✕ Breached", 1000, len(DAYS)]
     assert limit["Used"] == pytest.approx(amount / 1000)
 
     var = house.sql("SELECT figure FROM compliance WHERE test = 'absolute_var' ORDER BY as_of")["figure"]

@@ -3,7 +3,8 @@ WITH older AS (FROM main.forecasts WHERE revision IS NULL),
 subjects AS (
     SELECT as_of, portfolio, model, asset, min(since) AS since, max(share) AS share
     FROM (
-        SELECT as_of, portfolio, model, asset, if(terms IS NULL, first_date, as_of) AS since, abs(weight) AS share
+        SELECT as_of, portfolio, model, asset, abs(weight) AS share,
+            CASE WHEN terms IS NULL THEN first_date ELSE as_of END AS since
         FROM latest.positions
         UNION ALL BY NAME
         -- A finding names a currency by its code, and a curve with or without the tenor.
@@ -30,7 +31,8 @@ FROM (
     WHERE code IS NOT NULL
     UNION ALL BY NAME
     SELECT
-        as_of, portfolio, model, kind AS code, if(action = 'accepted', 'note', 'warning') AS severity,
+        as_of, portfolio, model, kind AS code,
+        CASE action WHEN 'accepted' THEN 'note' ELSE 'warning' END AS severity,
         asset AS subject, share, message, remedy, date AS first_date, least(last_date, as_of) AS last_date, run_id
     FROM subjects JOIN main.findings USING (asset)
     WHERE date <= as_of AND last_date >= since

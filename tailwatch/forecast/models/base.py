@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from tailwatch.diagnostics import Diagnostic, note, warning
+from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
@@ -243,7 +243,7 @@ class PerFactorModel(FittedModel):
             "risk of one against the other twice too high."
         )
         return (
-            (note("filtered_apart", message, 'method = "factor-copula" does not.'),)
+            (warning("filtered_apart", message, 'method = "factor-copula" does not.'),)
             if recipe.marginal
             else ()
         )

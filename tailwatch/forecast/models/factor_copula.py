@@ -166,6 +166,8 @@ class FactorCopulaModel(FittedModel):
         ]
 
     def closed_form_marginals(self) -> Sequence[Marginal]:
+        if not self.marginals:  # it was fitted only to simulate
+            return ()
         with_drift = zip(self.marginals, self.dynamics, strict=True)
         return [replace(marginal, dynamics=dynamics) for marginal, dynamics in with_drift]
 
