@@ -51,7 +51,7 @@ def test_stored_days_stay_in_one_record_that_names_the_change_and_verifies(
         (change,) = method_changes(snapshot)
     assert (str(change.since), change.n_former) == ("2021-07-05", 5)
     scored = project.run("backtest", "--format", "csv").ok()
-    assert scored.frame().query("horizon_days == 1")["n_tested"].tolist() == [11, 11]
+    assert scored.frame().query("horizon_days == 1 and asset.isna()")["n_tested"].tolist() == [11, 11]
     assert "corrected from 2021-07-05 on" in scored.frame()["notes"][0]
     for day in ("2021-07-01", "2021-07-12"):
         project.run("verify", "--as-of", day).ok()
