@@ -12,7 +12,7 @@ from scipy.special import poch, stdtr, stdtrit
 
 from benchmarks.support import best_seconds, show
 from tailwatch.risk.backtests.losses import confidence_set_p_values, diebold_mariano, pinball_loss
-from tailwatch.risk.backtests.scorecard import score
+from tailwatch.risk.backtests.scorecard import score_forecasts
 from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 
@@ -44,7 +44,7 @@ def rejection_rates(records: int, rows: int, confidence: float, fault: str) -> d
     """The share of records that each test rejects at 5%, and under "grade" the share given a failing one."""
     rng, rejected = np.random.default_rng(rows), Counter[str]()
     for _ in range(records):
-        card = score(simulated_forecasts(rng, rows, confidence, fault))
+        card = score_forecasts(simulated_forecasts(rng, rows, confidence, fault))
         rejected.update(name for name, evidence in card.tests.items() if evidence.rejects())
         rejected["grade"] += card.grade not in ("pass", "uninformative")
     return {name: rejected[name] / records for name in (*TEST_TITLES, "grade")}
@@ -79,7 +79,7 @@ def main() -> None:
         [ranking_rates(records)],
     )
     series = [simulated_forecasts(np.random.default_rng(0), 5785, level) for level in (0.95, 0.975, 0.99)]
-    costs = [[s.confidence, f"{1000 * best_seconds(partial(score, s)):.1f}"] for s in series]
+    costs = [[s.confidence, f"{1000 * best_seconds(partial(score_forecasts, s)):.1f}"] for s in series]
     show("5,785 days", ["confidence", "CPU ms a scorecard"], costs)
 
 

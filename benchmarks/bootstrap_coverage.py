@@ -11,7 +11,7 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Plan, plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
@@ -55,7 +55,7 @@ def one_history(number: int, many_shocks: np.ndarray) -> dict[str, float]:
     prices, sigmas = history(np.random.default_rng(number))
     market = Market(MarketData.of_prices(quotes_from_frame(prices)))
     simulation = Simulation(horizons=(1,), confidence=(CONFIDENCE,), seed=number)
-    recipe = recipe_for("", Model(window=WINDOW, correlation="constant"), simulation)
+    recipe = model_spec("", Model(window=WINDOW, correlation="constant"), simulation)
     portfolio, fits, days = (
         Portfolio("", PortfolioSettings(weights="equal"), market),
         FitCache(),

@@ -17,7 +17,7 @@ from benchmarks.support import reference_data, show
 from tailwatch.analysis.track_record import Selection
 from tailwatch.forecast.models.top_down import USUAL_RATIO
 from tailwatch.risk.backtests.losses import pinball_loss
-from tailwatch.risk.backtests.scorecard import score
+from tailwatch.risk.backtests.scorecard import score_forecasts
 from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -105,9 +105,9 @@ def records(warehouse: Path) -> Iterator[tuple[str, str, ForecastSeries]]:
 def show_hedges(name: str, warehouse: Path, books: Books) -> None:
     returns, rows = stock_prices().pct_change().dropna(), []
     for book, model, series in records(warehouse):
-        card, weights = score(series), pd.Series(books[book])
+        card, weights = score_forecasts(series), pd.Series(books[book])
         yardstick = top_down_var(returns[weights.index] @ weights, series.as_of)
-        loss = card.pinball_loss / pinball_loss(series.realized, yardstick, series.tail).mean()
+        loss = card.pinball_loss / pinball_loss(series.realized, yardstick, series.tail_probability).mean()
         bias, kupiec, ratios = card.bias.statistic, card.tests["kupiec"].p_value, series.var / yardstick
         warns = np.mean(np.abs(np.log(ratios)) > np.log(USUAL_RATIO))
         counts = f"{card.n_breaches}/{card.n_tested}", np.sum(series.pit > LEVEL)
@@ -119,7 +119,7 @@ def show_hedges(name: str, warehouse: Path, books: Books) -> None:
 
 
 def show_world(warehouse: Path) -> None:
-    cards = [(book, model, score(series)) for book, model, series in records(warehouse)]
+    cards = [(book, model, score_forecasts(series)) for book, model, series in records(warehouse)]
     rows = [
         [book, model, f"{c.n_breaches}/{c.n_tested}", f"{c.bias.statistic:.2f}"] for book, model, c in cards
     ]

@@ -21,7 +21,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.tenors import years_in
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import Recipe, recipe_for
+from tailwatch.forecast.recipe import ModelSpec, model_spec
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.frames import market_of_frames
 from tailwatch.market.market import Market
@@ -42,7 +42,7 @@ CHINESE_RATE = 0.025
 Books = Mapping[str, Mapping[str, float]]  # the units of each instrument in each
 
 
-def one_day(market: Market, recipe: Recipe, day: date, terms: dict, books: Books) -> Iterator[dict]:
+def one_day(market: Market, recipe: ModelSpec, day: date, terms: dict, books: Books) -> Iterator[dict]:
     """VaR, ES and the outcome of each book at each horizon, in money."""
     settings = PortfolioSettings(quantities=dict.fromkeys(terms, 1.0), value=1.0)
     plan = plan_forecast(Portfolio("all", settings, market, terms), recipe, day, Detail.FIGURES)
@@ -57,7 +57,7 @@ def one_day(market: Market, recipe: Recipe, day: date, terms: dict, books: Books
         after = realized_returns(market, [StoredHoldings(day, weights, stated, 1.0, None)], days, date.max)
         if after.empty:
             continue
-        gains = np.sort(sizes @ revalue(held, monte_carlo.moves(days, paths)).held_long(range(len(terms))))
+        gains = np.sort(sizes @ revalue(held, monte_carlo.moves(days, paths)).unit_returns(range(len(terms))))
         outcomes, tail = sizes @ after["realized_return"].to_numpy()[1:], PATHS // 100
         for book, ordered, outcome in zip(books, gains, outcomes, strict=True):
             yield {
@@ -194,8 +194,8 @@ def options(model: Model, part: slice) -> pd.DataFrame:
     return pd.DataFrame(rows).query("source == 'market'")
 
 
-def _recipe(model: Model, *horizons: int) -> Recipe:
-    return recipe_for("default", model, Simulation(paths=PATHS, horizons=horizons, confidence=(0.99,)))
+def _recipe(model: Model, *horizons: int) -> ModelSpec:
+    return model_spec("default", model, Simulation(paths=PATHS, horizons=horizons, confidence=(0.99,)))
 
 
 def summary(figures: pd.DataFrame, by_rates: bool) -> Iterator[list[object]]:

@@ -23,7 +23,7 @@ from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
-from tailwatch.risk.simulation.paths import Seed, Simulator
+from tailwatch.risk.simulation.paths import PathSimulator, Seed
 
 REFIT_DAYS = 20
 PATHS = 8192
@@ -144,7 +144,7 @@ def portfolio_forecasts(fitted: list[Stretch], spec: CopulaSpec, weights: Matrix
     """As `asset_forecasts`, for each row of `weights`."""
     days = []
     for day, model in enumerate(model for stretch in fitted for model in _path_models(stretch, spec)):
-        paths = Simulator.prepare(model).simulate([1], PATHS, Seed(1, day))
+        paths = PathSimulator.prepare(model).simulate([1], PATHS, Seed(1, day))
         ordered = np.sort(weights.astype(np.float32) @ np.expm1(paths.log_returns[0]), axis=1)
         var_rank, es_rank = int(PATHS * VAR_TAIL), int(PATHS * ES_TAIL)
         days.append([-ordered[:, var_rank], -ordered[:, es_rank], -ordered[:, : es_rank + 1].mean(axis=1)])

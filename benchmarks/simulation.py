@@ -12,9 +12,9 @@ import pandas as pd
 from benchmarks import baseline
 from benchmarks.support import best_seconds, reference_data, show
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
-from tailwatch.risk.simulation.paths import Seed, Simulator
+from tailwatch.risk.simulation.paths import PathSimulator, Seed
 from tests.books import measure
 
 PATHS, DAYS = 100_000, 10
@@ -34,9 +34,9 @@ class BaselineLaw:
 
 
 def path_model(margins: list[baseline.Margin], correlation: np.ndarray, nu: float) -> PathModel:
-    def dynamics(margin: baseline.Margin) -> Dynamics:
+    def dynamics(margin: baseline.Margin) -> GarchDynamics:
         mu, omega, alpha, gamma, beta = margin.params[:5]
-        return Dynamics(
+        return GarchDynamics(
             mu / 100, 0, omega / 1e4, alpha, gamma, beta, mu / 100, margin.next_variance**0.5 / 100
         )
 
@@ -45,7 +45,7 @@ def path_model(margins: list[baseline.Margin], correlation: np.ndarray, nu: floa
 
 
 def ours(model: PathModel, paths: int, horizons: list[int]) -> float:
-    pieces = [Simulator.prepare(model).simulate(horizons, paths, Seed(1, 0))]
+    pieces = [PathSimulator.prepare(model).simulate(horizons, paths, Seed(1, 0))]
     return measure(pieces, -1, np.full(model.assets, 1 / model.assets), [0.95, 0.975, 0.99]).var[0, -1]
 
 

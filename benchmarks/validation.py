@@ -15,7 +15,7 @@ from benchmarks.studies import backfill, studies
 from benchmarks.support import show
 from tailwatch.analysis.backtest import score_record
 from tailwatch.analysis.track_record import Selection
-from tailwatch.risk.backtests.result import Evidence
+from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.risk.backtests.scorecard import Scorecard
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.track_records import read_track_records
@@ -133,7 +133,7 @@ def _passing(cards: Sequence[Scorecard], test: str) -> int:
     return sum(card.tests[test].p_value is not None and not card.tests[test].rejects() for card in cards)
 
 
-def _p(evidence: Evidence) -> str:
+def _p(evidence: HypothesisTest) -> str:
     return "-" if evidence.p_value is None else f"{evidence.p_value:.3f}"
 
 

@@ -13,7 +13,7 @@ from tailwatch.diagnostics import warning
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import fetch_market_data
 from tailwatch.forecast.plan import plan_day
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.data import MarketData
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.sessions import last_closed_session
@@ -48,7 +48,7 @@ class Clock:
     def fetch_prices(self) -> MarketData:
         return fetch_market_data(self.settings, self.as_of, self.offline)
 
-    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:
+    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[ModelSpec]) -> Agenda:
         agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
         oldest = min((plan.key.as_of for plan in agenda.plans), default=date.today())
         if self.as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
@@ -97,7 +97,7 @@ class ScheduledClock(Clock):
         data = fetch_market_data(self.settings, self.through, self.offline, afresh, self._start_waiting)
         return without_open_sessions(data, self.schedule, self.through, _now())
 
-    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[Recipe]) -> Agenda:
+    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[ModelSpec]) -> Agenda:
         return plan_due(
             portfolios, recipes, self.schedule, self.moment, first_missed(self.warehouse, self.through)
         )

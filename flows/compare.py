@@ -13,7 +13,7 @@ from prefect import flow
 from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Estimate, intervals
 from tailwatch.analysis.holding_period import realized_path
 from tailwatch.analysis.var_attribution import Pair
-from tailwatch.application.comparisons import Comparison, stored_forecast, stored_variants
+from tailwatch.application.comparisons import ComparisonRows, stored_forecast, stored_variants
 from tailwatch.application.runs import Run
 from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import Settings, load_settings
@@ -66,7 +66,7 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     fits, results = FitCache(), []
     with run.warehouse.snapshot() as snapshot:
         for pair in _pairs(snapshot, plans):
-            results.append(new := Comparison())
+            results.append(new := ComparisonRows())
             explained = stored_variants(snapshot, "var_changes", pair.identity)
             if missing := sorted(set(pair.horizons) - explained):
                 new.var_changes = call(explain_change, pair, missing, fits)

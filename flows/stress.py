@@ -7,13 +7,13 @@ from prefect import flow
 from tailwatch.analysis.inputs import asset_alone, checked_holdings
 from tailwatch.analysis.named_scenarios import ScenarioResult
 from tailwatch.analysis.replay import Replay
-from tailwatch.analysis.reverse_stress import BreakingMoves, Frequency, Question
+from tailwatch.analysis.reverse_stress import BreakingMoves, Frequency, ReverseStressRequest
 from tailwatch.analysis.shock import Shock
 from tailwatch.application.stress import named
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_portfolios, start_run
-from tailwatch.risk.stress.response import Shape
+from tailwatch.risk.stress.response import ResponseShape
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES
 from tailwatch.tasks.analysis import find_breaking_moves
 from tailwatch.tasks.calling import call
@@ -32,7 +32,7 @@ def reverse(
     confidence: float = 0.95,
     loss: float | None = None,
     probabilities: list[float] | None = None,
-    response: Shape = "loess",
+    response: ResponseShape = "loess",
     noise: str = "fitted",
     steps: int = 5000,
     offline: bool = False,
@@ -44,7 +44,9 @@ def reverse(
     run = start_run("stress reverse", settings)
     portfolios = load_portfolios(settings, as_of, offline)
     chances = tuple(probabilities or BREACH_PROBABILITIES)
-    question = Question(factor, frequency, first, confidence, loss, chances, response, noise, steps)
+    question = ReverseStressRequest(
+        factor, frequency, first, confidence, loss, chances, response, noise, steps
+    )
     market, seed = portfolios[0].market, settings.simulation.seed
     if asset:
         subjects = [("asset", asset, asset_alone(market, asset, as_of))]

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from tailwatch.application.comparisons import Comparison, pair_with_previous, stored_variants
+from tailwatch.application.comparisons import ComparisonRows, pair_with_previous, stored_variants
 from tailwatch.application.runs import Run
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
@@ -28,7 +28,7 @@ def explain_latest_change(run: Run, market: Market, plans: Sequence[Plan]) -> No
                 pair = pair_with_previous(snapshot, market, plan)
                 if pair and pair.horizons[0] not in stored_variants(snapshot, "var_changes", pair.identity):
                     changes = call(explain_change, pair, pair.horizons[:1], fits)
-                    results.append(Comparison(var_changes=changes))
+                    results.append(ComparisonRows(var_changes=changes))
             except InputError as error:
                 message = (
                     f"The change in the VaR of {plan.key.portfolio}, model {plan.key.model}, is not split by "

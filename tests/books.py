@@ -14,7 +14,7 @@ from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation import measures
 from tailwatch.risk.simulation.model import HistoricalShocks
-from tailwatch.risk.simulation.paths import Seed, Simulator
+from tailwatch.risk.simulation.paths import PathSimulator, Seed
 
 TODAY = date(2024, 1, 2)
 
@@ -35,11 +35,11 @@ def spot_holdings(weights, names=None, value=None):
 def monte_carlo_of(model, steps, paths, names=None, seed=1):
     factors, days = factors_named(names or range(model.assets)), np.arange(1, steps + 1)
     kind = PastDaysMonteCarlo if isinstance(model.shocks, HistoricalShocks) else MonteCarlo
-    return kind(factors, Simulator.prepare(model), [steps], paths, Seed(seed, 1), days.tolist(), days)
+    return kind(factors, PathSimulator.prepare(model), [steps], paths, Seed(seed, 1), days.tolist(), days)
 
 
 def measure(pieces, horizon_index, weights, confidences):
     """Of spot holdings on simulated paths."""
     log_returns = [piece.log_returns[horizon_index] for piece in pieces]
     moves = FactorMoves(factors_named(range(len(weights))), log_returns, simulated=True)
-    return measures.measure(revalue(spot_holdings(weights), moves), confidences)
+    return measures.measure_portfolio(revalue(spot_holdings(weights), moves), confidences)

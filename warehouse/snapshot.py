@@ -18,7 +18,7 @@ from tailwatch.warehouse.engine import short_message
 from tailwatch.warehouse.manifest import Manifest
 from tailwatch.warehouse.schema import Catalog, Table
 from tailwatch.warehouse.statements import history_select, main_statements
-from tailwatch.warehouse.workspace import Source, Workspace, is_small, needed_by, requirements
+from tailwatch.warehouse.workspace import RowSource, Workspace, is_small, needed_by, requirements
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -101,10 +101,10 @@ class Snapshot:
         except duckdb.Error as error:
             raise self._explain(error, query) from None
 
-    def _source(self, table: Table) -> Source:
+    def _source(self, table: Table) -> RowSource:
         stored = self._manifest.table(table.name)
         rows, size = sum(file.rows for file in stored.files), sum(file.size for file in stored.files)
-        return Source(history_select(self._layout, table, stored), is_small(rows, size))
+        return RowSource(history_select(self._layout, table, stored), is_small(rows, size))
 
     def _explain(self, error: Exception, query: str) -> Exception:
         """Blame the query only if the files that it reads are sound."""

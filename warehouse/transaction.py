@@ -10,7 +10,7 @@ from tailwatch.warehouse.rows import conform, refuse_duplicates, refuse_orphans
 from tailwatch.warehouse.schema import Catalog, Table
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.statements import quoted
-from tailwatch.warehouse.workspace import Source, is_small
+from tailwatch.warehouse.workspace import RowSource, is_small
 
 
 class Transaction(Snapshot):
@@ -52,11 +52,11 @@ class Transaction(Snapshot):
             with self._workspace.in_use() as connection:
                 commit(self._layout, self._catalog, self._manifest, self._rows, connection)
 
-    def _source(self, table: Table) -> Source:
+    def _source(self, table: Table) -> RowSource:
         stored = super()._source(table)
         if (rows := self._rows.get(table.name)) is None:
             return stored
         added = f"_added_to_{table.name}"
         self._workspace.register(added, rows)
         select = f"{stored.select} UNION ALL SELECT * FROM {quoted(added)}"
-        return Source(select, stored.is_small and is_small(len(rows), rows.nbytes))
+        return RowSource(select, stored.is_small and is_small(len(rows), rows.nbytes))

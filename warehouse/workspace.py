@@ -38,7 +38,7 @@ _NAME = re.compile(r'(?:\b(history|latest)"?\s*\.\s*"?)?(\w+)')
 _idle: dict[int, "Workspace"] = {}
 
 
-class Source(NamedTuple):
+class RowSource(NamedTuple):
     """All the rows of a table. Equal SELECTs give equal rows, as files never change."""
 
     select: str
@@ -50,13 +50,13 @@ class Workspace:
         self._connection = connect().execute(SCHEMAS)
         self._is_reusable = True
         self._catalog = catalog
-        self._sources: dict[str, Source] = {}
+        self._sources: dict[str, RowSource] = {}
         self._kinds: dict[str, str] = {}  # TABLE or VIEW, by qualified name
         self._frames: set[str] = set()
         self._commented = False
 
     @classmethod
-    def take(cls, catalog: Catalog, source_of: Callable[[Table], Source]) -> "Workspace":
+    def take(cls, catalog: Catalog, source_of: Callable[[Table], RowSource]) -> "Workspace":
         """One that holds nothing at odds with `source_of`."""
         workspace = _idle.pop(os.getpid(), None)
         if workspace is None or workspace._catalog is not catalog:
@@ -87,7 +87,7 @@ class Workspace:
         self._connection.register(name, frame)
         self._frames.add(name)
 
-    def define(self, names: Iterable[str], source_of: Callable[[Table], Source]) -> None:
+    def define(self, names: Iterable[str], source_of: Callable[[Table], RowSource]) -> None:
         """`names` must include all that they read."""
         missing = set(names) - self._kinds.keys()
         for table in parents_first(self._catalog):

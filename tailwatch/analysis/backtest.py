@@ -7,7 +7,7 @@ from datetime import date
 
 from tailwatch.analysis.model_ranking import ModelRanking, Records, rank_records
 from tailwatch.analysis.track_record import RecordKey, Selection, TrackRecord
-from tailwatch.risk.backtests.scorecard import Scorecard, score
+from tailwatch.risk.backtests.scorecard import Scorecard, score_forecasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Scores:
 
 
 def score_record(record: TrackRecord) -> Backtest:
-    card, as_of = score(record.series), record.series.as_of
+    card, as_of = score_forecasts(record.series), record.series.as_of
     card = replace(card, notes=(*record.notes(), *card.notes))
     return Backtest(record.key, as_of[0].item(), as_of[-1].item(), record.n_missing_days, card)
 

@@ -13,7 +13,7 @@ from tailwatch.forecast.models.base import FitCache, FittedModel, Resampler
 from tailwatch.forecast.plan import Plan
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.risk.arrays import Matrix
-from tailwatch.risk.resampling import draw_dates
+from tailwatch.risk.resampling import resample_dates
 
 COVERAGE = 0.90
 MIN_REPLICATES, MAX_REPLICATES = 20, 10_000
@@ -50,7 +50,7 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
 
     errors = np.full((len(replicates), len(days), *days[0].var.shape), np.nan)
     for slot, number in enumerate(replicates):
-        drawn = draw_dates(
+        drawn = resample_dates(
             present, np.random.default_rng([days[0].fitted.sample.recipe.simulation.seed, number])
         )
         picks = (np.searchsorted(own, drawn[own]) for own in rows)

@@ -9,27 +9,27 @@ import pandas as pd
 from tailwatch.analysis.trial import Trial
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.forecast.diagnosis import of_fit, of_inputs, placed
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.portfolio.counterparts import name_for
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
-from tailwatch.risk.simulation.trades import Baseline, best_hedge
+from tailwatch.risk.simulation.trades import PreTradeRisk, min_es_hedge
 
 MAX_HEDGE = 10.0  # times the portfolio's value
 
 
 def find_hedges(
-    portfolio: Portfolio, recipe: Recipe, day: date, names: Sequence[str], horizon: int, confidence: float
+    portfolio: Portfolio, recipe: ModelSpec, day: date, names: Sequence[str], horizon: int, confidence: float
 ) -> tuple[pd.DataFrame, list[Diagnostic]]:
     """Return a row for each of `names`, or else each position, the best first; and the diagnostics."""
     names = [name_for(portfolio, name, day) for name in names]
     trial = Trial(portfolio, recipe, day, names, [horizon])
     held, simulated, rows = trial.holdings, trial.simulated, []
     before, pnl = simulated.returns(horizon), revalue(held, simulated.moves(horizon))
-    baseline = Baseline(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
+    baseline = PreTradeRisk(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
     for row in sorted(set(map(trial.row_of, names or held.names))):
-        candidate = pnl.held_long(range(row, row + 1))[0].astype(np.float64)
-        weight = best_hedge(before, candidate, confidence, MAX_HEDGE)
+        candidate = pnl.unit_returns(range(row, row + 1))[0].astype(np.float64)
+        weight = min_es_hedge(before, candidate, confidence, MAX_HEDGE)
         one = trial.weight_of_one(row, trial.unit)
         rows.append(
             {"asset": held.positions[row].name, "horizon_days": horizon, "confidence": confidence}

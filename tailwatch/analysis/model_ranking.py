@@ -9,7 +9,7 @@ import pandas as pd
 from tailwatch.analysis.track_record import RecordKey
 from tailwatch.risk.backtests.losses import MIN_ROWS
 from tailwatch.risk.backtests.ranking import Ranking, rank_models
-from tailwatch.risk.backtests.series import SAME_RETURN, ForecastSeries
+from tailwatch.risk.backtests.series import RETURN_TOLERANCE, ForecastSeries
 
 Records = dict[RecordKey, ForecastSeries]
 
@@ -34,7 +34,7 @@ def rank_records(records: Records) -> Iterator[ModelRanking]:
     ]
     keys = list(entered)
     days = pd.concat(
-        pd.DataFrame({"as_of": series.as_of[series.known], "model": key.model, "record": number})
+        pd.DataFrame({"as_of": series.as_of[series.has_outcome], "model": key.model, "record": number})
         for number, (key, series) in enumerate(entered.items())
     )
     common = days.pivot(index="as_of", columns="model", values="record").reindex(columns=models).dropna()
@@ -46,7 +46,7 @@ def rank_records(records: Records) -> Iterator[ModelRanking]:
 
 def _long_enough(records: Records) -> Records:
     """A model added yesterday must not cut the others' common record down to a day."""
-    long = {key: series for key, series in records.items() if series.known.sum() >= MIN_ROWS}
+    long = {key: series for key, series in records.items() if series.has_outcome.sum() >= MIN_ROWS}
     return long if len({key.model for key in long}) > 1 else records
 
 
@@ -54,13 +54,13 @@ def _rank(records: Records, notes: list[str]) -> ModelRanking:
     """Days on which the models held different positions cannot be compared, and are left out."""
     realized = pd.DataFrame({key.model: pd.Series(s.realized, s.as_of) for key, s in records.items()})
     targets = pd.DataFrame({key.model: pd.Series(s.target_date, s.as_of) for key, s in records.items()})
-    differ = realized.max(axis=1) - realized.min(axis=1) > 2 * SAME_RETURN
+    differ = realized.max(axis=1) - realized.min(axis=1) > 2 * RETURN_TOLERANCE
     differ |= targets.max(axis=1) > targets.min(axis=1)
     agreed = realized.max(axis=1).mask(differ)
     if differ.any():
         notes = [*notes, f"Days left out because the models held different positions: {differ.sum():,}."]
     models = {
-        key.model: replace(s, realized=np.where(s.known, agreed.loc[s.as_of].to_numpy(), np.nan))
+        key.model: replace(s, realized=np.where(s.has_outcome, agreed.loc[s.as_of].to_numpy(), np.nan))
         for key, s in records.items()
     }
     ranking = rank_models(models)

@@ -15,7 +15,7 @@ from tailwatch.config.scenarios import Scenario
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache, family_of
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows, records
 from tailwatch.portfolio.portfolio import Portfolio
 
@@ -34,7 +34,7 @@ class ScenarioResult(Rows):
 
 
 def apply_scenarios(
-    portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[Recipe], wanted: date | None
+    portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[ModelSpec], wanted: date | None
 ) -> list[ScenarioResult]:
     if not scenarios:
         return []
@@ -59,7 +59,7 @@ def apply_scenarios(
 
 
 def _apply(
-    portfolio: Portfolio, scenario: Scenario, recipes: Sequence[Recipe], as_of: date, fits: FitCache
+    portfolio: Portfolio, scenario: Scenario, recipes: Sequence[ModelSpec], as_of: date, fits: FitCache
 ) -> tuple[dict[str, Any], pd.DataFrame, Sequence[Diagnostic]]:
     if scenario.first and scenario.last:
         if scenario.last > as_of:

@@ -82,7 +82,7 @@ def _realize(
     settled, table = np.flatnonzero(known), np.zeros((int(known.sum()), 1 + len(last.positions)))
     if len(settled):
         # The return of a spot holding does not depend on its level, which saves marking each day.
-        earned = revalue(last, moves.among(settled)).held_long(range(len(last.positions))).T.copy()
+        earned = revalue(last, moves.in_scenarios(settled)).unit_returns(range(len(last.positions))).T.copy()
         for row, day in zip(earned, settled.tolist(), strict=True) if last.own_prices else ():
             for index, own_return in returns_at_own_prices(last, moves.only(day), market).items():
                 row[index], at_market[index], quoted[index] = own_return, True, True

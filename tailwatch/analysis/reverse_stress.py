@@ -19,7 +19,7 @@ from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.risk.stress.estimation import estimation_intervals
-from tailwatch.risk.stress.response import Shape, StudentNoise
+from tailwatch.risk.stress.response import ResponseShape, StudentNoise
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES, ReverseStress, reverse_stress
 from tailwatch.wording import level
 
@@ -31,14 +31,14 @@ CURVE_POINTS, TRACE_POINTS = 81, 60
 
 
 @dataclass(frozen=True)
-class Question:
+class ReverseStressRequest:
     factor: str
     frequency: Frequency = "weekly"
     first: date | None = None
     confidence: float = 0.95
     loss: float | None = None  # instead of the VaR: a fraction of value, or from 1 up an amount of money
     probabilities: tuple[float, ...] = BREACH_PROBABILITIES
-    response: Shape = "loess"
+    response: ResponseShape = "loess"
     noise: str = "fitted"  # or "none", or "DF,SCALE"
     steps: int = 5000
 
@@ -52,7 +52,7 @@ class BreakingMoves(Rows):
 
 
 def find_breaking_moves(
-    market: Market, kind: str, name: str, held: Holdings, question: Question, seed: int
+    market: Market, kind: str, name: str, held: Holdings, question: ReverseStressRequest, seed: int
 ) -> BreakingMoves:
     """Every past period befalls `held`, which is the asset or the portfolio, by `kind`, of that name."""
     if not 0.5 <= question.confidence < 1:
@@ -95,7 +95,7 @@ def find_breaking_moves(
     return BreakingMoves(*(pd.DataFrame(key | dict(rows.items())) for rows in tables))
 
 
-def _period_ends(history: History, question: Question, as_of: date) -> tuple[Dates, Flags]:
+def _period_ends(history: History, question: ReverseStressRequest, as_of: date) -> tuple[Dates, Flags]:
     """The last date in each whole period on which all have a price, and which follow their period before."""
     shared = reduce(
         np.intersect1d, (one.dates[one.dates <= np.datetime64(as_of)] for one in history.series.values())
@@ -117,7 +117,7 @@ def _period_ends(history: History, question: Question, as_of: date) -> tuple[Dat
     return shared[start:], adjacent
 
 
-def _threshold(question: Question, response: Vector, value: float | None) -> tuple[str, float]:
+def _threshold(question: ReverseStressRequest, response: Vector, value: float | None) -> tuple[str, float]:
     """What to call the loss, and its log return."""
     if question.loss is None:
         return f"{level(question.confidence)} VaR", float(np.quantile(response, 1 - question.confidence))

@@ -19,15 +19,15 @@ from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.diagnosis import of_fit
 from tailwatch.forecast.models.base import FitCache, FittedModel, Following, family_of
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows
 from tailwatch.market.calendars import next_day, pair_by_date
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
-from tailwatch.risk.simulation.measures import measure
-from tailwatch.risk.stress.regression import regressed_moves
+from tailwatch.risk.simulation.measures import measure_portfolio
+from tailwatch.risk.stress.regression import moves_by_regression
 from tailwatch.wording import some
 
 HELD = "hold"  # stands for the model where there is none
@@ -64,7 +64,7 @@ def hold_the_rest(
     shocked = shock_factors(moves, holdings, portfolio.market, hold=True)
     held, changes = shocked.holdings, np.array(list(shocked.changes.values())).reshape(-1, 1)
     pnl = revalue(held, FactorMoves(tuple(shocked.changes), [changes]))
-    returns = pnl.held_long(range(len(held.positions)))[:, 0]
+    returns = pnl.unit_returns(range(len(held.positions)))[:, 0]
     total = float(held.weights @ returns) + 0.0
     whole = {"expected_return": total, "median_return": total, "var": 0.0 - total, "es": 0.0 - total}
     notes = [*notes, *_idle(shocked), *_in_home_currency(moves, shocked)]
@@ -73,7 +73,7 @@ def hold_the_rest(
 
 
 def apply_shock(
-    portfolio: Portfolio, recipe: Recipe, moves: Sequence[Move], wanted: date | None, fits: FitCache
+    portfolio: Portfolio, recipe: ModelSpec, moves: Sequence[Move], wanted: date | None, fits: FitCache
 ) -> Shock:
     """Over one day. What is named need not be held."""
     if not (family := family_of(recipe)).can_condition:
@@ -107,7 +107,7 @@ def apply_shock(
     drawn = np.vstack([drawn, *(np.full_like(drawn[:1], change) for change in flat.values())])
     days = (next_day(as_of, sample.weekdays) - as_of).days
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
-    risk, short = measure(pnl, recipe.simulation.confidence), held.weights < 0
+    risk, short = measure_portfolio(pnl, recipe.simulation.confidence), held.weights < 0
     low, median, high = np.array([np.interp(LOW_MEDIAN_HIGH, QUANTILE_LEVELS, q) for q in risk.quantiles]).T
     notes = [*sentences([*of_fit(fitted), *following.diagnostics]), *_in_home_currency(moves, shocked)]
     if following.beyond_data and set(own) - set(given):
@@ -189,4 +189,4 @@ def _draw_following(fitted: FittedModel, changes: Mapping[RiskFactor, float]) ->
     if not following.beyond_data:
         return following
     past = pair_by_date([(window.dates[1:], window.returns) for window in windows])
-    return Following(following.probability, following.beyond_data, regressed_moves(past, given))
+    return Following(following.probability, following.beyond_data, moves_by_regression(past, given))

@@ -124,7 +124,7 @@ class _Book:
         options = self._without_table(name) if move.kind == "vol" else {}
         for index, option in options.items():
             change = _change(move, RiskFactor(name, "vol"), option.volatility_of_returns(holdings.today))
-            shocked = option.but(volatility=(option.volatility or 0.0) * (1 + change))
+            shocked = option.replace(volatility=(option.volatility or 0.0) * (1 + change))
             positions[index] = positions[index]._replace(instrument=shocked)
         return replace(holdings, positions=positions) if options else holdings
 

@@ -19,14 +19,14 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.forecast.diagnosis import of_fit
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows
 from tailwatch.forecast.sample import take_sample
 from tailwatch.instruments.structured_note import StructuredNote, underlyings_of
 from tailwatch.market.calendars import week_mask, years_before
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Flags, Matrix
-from tailwatch.risk.simulation.summaries import Tail, summarise
+from tailwatch.risk.simulation.summaries import LossTail, summarise_sorted_returns
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class RunningNote:
 
 
 def risk_of_notes(
-    market: Market, declared: Mapping[str, NoteTerms], recipe: Recipe, wanted: date | None
+    market: Market, declared: Mapping[str, NoteTerms], recipe: ModelSpec, wanted: date | None
 ) -> NoteRisk:
     if not declared:
         raise InputError(
@@ -76,7 +76,9 @@ def risk_of_notes(
     returns = np.vstack([returns, np.average(returns, axis=0, weights=notionals)])
     only_floor = np.vstack([only_floor, only_floor.all(axis=0)])
     confidences = recipe.simulation.confidence
-    risk, moments, _ = summarise(np.sort(returns), [Tail.of(c, returns.shape[1]) for c in confidences])
+    risk, moments, _ = summarise_sorted_returns(
+        np.sort(returns), [LossTail.of(c, returns.shape[1]) for c in confidences]
+    )
     rows = [
         {"as_of": as_of, "model": recipe.name, **fact, "confidence": confidence}
         | {"expected_return": moments[row, 0], "var": risk[row, 0, column], "es": risk[row, 1, column]}

@@ -12,10 +12,10 @@ import pandas as pd
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
-from tailwatch.forecast.beside import joint_model, plan_beside
+from tailwatch.forecast.beside import add_to_scenarios, joint_model
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.supplement import Simulated
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.portfolio.counterparts import counterpart, holding
@@ -31,7 +31,7 @@ class Trial:
     def __init__(
         self,
         portfolio: Portfolio,
-        recipe: Recipe,
+        recipe: ModelSpec,
         day: date,
         names: Collection[str],
         horizons: Sequence[int],
@@ -43,7 +43,9 @@ class Trial:
         held, sample = self.plan.holdings, self.plan.sample
         self.holdings, self.diagnostics = held, list[Diagnostic]()  # on what the trial adds to the day
         if new := sorted(set(names) - set(held.names)):
-            beside = plan_beside(holding(portfolio, dict.fromkeys(new, 1.0)), held, sample, on_trial=True)
+            beside = add_to_scenarios(
+                holding(portfolio, dict.fromkeys(new, 1.0)), held, sample, on_trial=True
+            )
             if ended := sorted(set(new) - set(beside.holdings.names)):
                 raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
             self.holdings, sample = _joined(held, beside.holdings), beside.sample
@@ -59,7 +61,7 @@ class Trial:
         # If the benchmark cannot be used, the day's result says why.
         with suppress(InputError):
             if against:
-                beside = plan_beside(counterpart(portfolio, against, "benchmark"), held, sample)
+                beside = add_to_scenarios(counterpart(portfolio, against, "benchmark"), held, sample)
                 self.benchmark, sample = beside.holdings, beside.sample
         own = FitCache().fit(self.plan.sample)
         self.simulated = self._simulate(joint_model(sample, own), horizons)

@@ -21,7 +21,7 @@ from tailwatch.forecast.models.base import CAUSES, FitCache, FittedModel, Side, 
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import measure_horizon
 from tailwatch.forecast.plan import Detail, Plan, plan_holdings
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue_together
@@ -88,7 +88,7 @@ class Pair:
 
 
 def replan(
-    portfolio: str, stored: StoredHoldings, market: Market, recipe: Recipe, settings_hash: str
+    portfolio: str, stored: StoredHoldings, market: Market, recipe: ModelSpec, settings_hash: str
 ) -> Plan:
     """A stored day's positions under these settings and prices."""
     holdings, history = stored.marked(market)

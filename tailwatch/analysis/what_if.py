@@ -11,7 +11,7 @@ from tailwatch.analysis.trial import Trial
 from tailwatch.forecast.supplement import Levels, by_horizon
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.trades import Baseline
+from tailwatch.risk.simulation.trades import PreTradeRisk
 
 _ACTIVE = ("active_var", "active_es", "tracking_error")
 
@@ -26,7 +26,7 @@ def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
         after, published = before + revalue(change, moves).returns(), trial.published(horizon)
         other = None if trial.benchmark is None else revalue(trial.benchmark, moves).returns()
         for confidence in confidences:
-            row = Baseline(before, confidence, drawn, published).change_to(after)._asdict()
+            row = PreTradeRisk(before, confidence, drawn, published).change_to(after)._asdict()
             for name in ("var_before", "var_after", "var_change"):
                 row[name.replace("var", "var_amount")] = row[name] * (held.value or np.nan)
             row |= _active(before, after, other, confidence, drawn)
@@ -56,7 +56,7 @@ def _active(
     figures = [np.nan] * 6
     if benchmark is not None:
         before, after = before - benchmark, after - benchmark
-        change = Baseline(before, confidence, drawn).change_to(after)
+        change = PreTradeRisk(before, confidence, drawn).change_to(after)
         figures = [change.var_before, change.var_after, change.es_before, change.es_after]
         figures += [before.std(ddof=1), after.std(ddof=1)]
     columns = (f"{name}_{when}" for name in _ACTIVE for when in ("before", "after"))

@@ -8,7 +8,7 @@ import pandas as pd
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
 from tailwatch.portfolio.stored import StoredHoldings
-from tailwatch.risk.backtests.series import SAME_RETURN
+from tailwatch.risk.backtests.series import RETURN_TOLERANCE
 from tailwatch.risk.simulation.distribution import probability_transform
 from tailwatch.warehouse.transaction import Transaction
 
@@ -16,7 +16,7 @@ _SERIES = "as_of, portfolio, model, horizon_days"
 # Those whose portfolio has an outcome, with the benchmark's return if one was stored for just that outcome.
 _OPEN = f"""
     SELECT {_SERIES}, digest, target_date, realized_return, quantiles,
-        CASE WHEN abs(active_return + benchmark_return - realized_return) <= {SAME_RETURN}
+        CASE WHEN abs(active_return + benchmark_return - realized_return) <= {RETURN_TOLERANCE}
             THEN benchmark_return END AS stored
     FROM latest.active_distributions
     SEMI JOIN (FROM latest.supplements SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint))
@@ -47,7 +47,7 @@ def settle_active_outcomes(transaction: Transaction, market: Market, through: da
         final = observed[observed["asset"].isna() & ~observed["provisional"]]
         earned = final.set_index("as_of")["realized_return"].reindex(wanted["as_of"]).to_numpy()
         rows = wanted.assign(benchmark_return=earned, active_return=wanted["realized_return"] - earned)
-        rows = rows[np.isfinite(earned) & ~(np.abs(earned - wanted["stored"]) <= SAME_RETURN)]
+        rows = rows[np.isfinite(earned) & ~(np.abs(earned - wanted["stored"]) <= RETURN_TOLERANCE)]
         if len(rows):
             pit = probability_transform(np.stack(rows["quantiles"]), rows["active_return"].to_numpy())
             rows = rows.drop(columns=["realized_return", "quantiles", "stored"])

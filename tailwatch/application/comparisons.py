@@ -25,7 +25,7 @@ _PREVIOUS = """
 
 
 @dataclass(eq=False)
-class Comparison(Rows):
+class ComparisonRows(Rows):
     """What is new about one pair."""
 
     var_changes: pd.DataFrame | None = None
@@ -66,7 +66,7 @@ def stored_variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any])
     return set(snapshot.arrow(query, dict(identity))[0].to_pylist())
 
 
-def store_comparisons(run: Run, results: Sequence[Comparison]) -> None:
+def store_comparisons(run: Run, results: Sequence[ComparisonRows]) -> None:
     """Another writer may have stored them meanwhile."""
     with run.transaction() as transaction:
         for table, rows in (each for result in results for each in result.tables()):

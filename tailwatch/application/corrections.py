@@ -7,7 +7,7 @@ import pandas as pd
 
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
-from tailwatch.market.holdings.index import recalled, remember
+from tailwatch.market.holdings.index import load_json_cache, save_json_cache
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.restatement import has_terms, still_held
 from tailwatch.warehouse.transaction import Transaction
@@ -85,7 +85,7 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
             for day, model, fingerprint in stored.assign(as_of=stored["as_of"].dt.date).to_numpy()
         }
         memo = portfolio.cache and portfolio.cache.with_suffix(".agreed.json")
-        known = recalled(memo) if memo else {}
+        known = load_json_cache(memo) if memo else {}
         days = sorted({day for (day, _), check in checks.items() if check not in known})
         held = transaction.sql(_HELD, [portfolio.name, days, models]) if days else stored[:0]
         differs = [
@@ -103,7 +103,7 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
             for row in held.loc[differs].itertuples():
                 checks.pop((row.as_of.date(), row.model), None)
         if memo and days:
-            remember(memo, dict.fromkeys(checks.values(), True))
+            save_json_cache(memo, dict.fromkeys(checks.values(), True))
 
 
 def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:

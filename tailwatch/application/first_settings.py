@@ -14,7 +14,7 @@ from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.holdings.columns import looks_like_ticker
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
 from tailwatch.portfolio.listed_terms import listed_terms
@@ -76,7 +76,7 @@ def portfolio_text(
     terms, _ = listed_terms(stated, {}, market, matched.underlying, home)
     for name, own in terms.items():
         # A future trades near its underlying, which lets its price suggest that one's name.
-        underlying = Line(own.get("underlying", ""), 0, "quantity")
+        underlying = StatementLine(own.get("underlying", ""), 0, "quantity")
         if underlying.name and not matched.known(underlying):
             price = stated.lines[name].price if own["type"] == "future" else 0.0
             if price > 0 or underlying.name not in unknown:
@@ -114,7 +114,9 @@ def portfolio_text(
     return "\n".join(text), to_do
 
 
-def _rates(lines: list[Line], home: str | None, data: MarketData | None, priced_in: str | None) -> list[str]:
+def _rates(
+    lines: list[StatementLine], home: str | None, data: MarketData | None, priced_in: str | None
+) -> list[str]:
     """In comments, unless something cannot be valued without them."""
     cash = [line for line in lines if line.kind == "cash"]
     shares = zip(cash, shares_of(cash, lines), strict=True)

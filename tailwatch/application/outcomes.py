@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
-from tailwatch.risk.backtests.series import SAME_RETURN
+from tailwatch.risk.backtests.series import RETURN_TOLERANCE
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.transaction import Transaction
@@ -38,7 +38,7 @@ _CHANGED = f"""
         AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
         AND coalesce(r.source, 'market') = o.source
         AND coalesce(r.provisional, false) = o.provisional
-        AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {SAME_RETURN}
+        AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {RETURN_TOLERANCE}
     ORDER BY o.as_of, o.asset
 """
 

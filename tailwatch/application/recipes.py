@@ -10,7 +10,7 @@ from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.diagnostics import Diagnostic, log, warning
-from tailwatch.forecast.recipe import FormerRecord, Recipe, recipe_in, recipes_of
+from tailwatch.forecast.recipe import FormerRecord, ModelSpec, model_specs, recipe_in
 from tailwatch.market.market import Market
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.warehouse import Warehouse
@@ -43,25 +43,25 @@ _FIRST_SETTINGS = """
 """
 
 
-def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market) -> list[Recipe]:
+def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market) -> list[ModelSpec]:
     """A stored `settings_hash` is kept, however it was derived, unless what shapes a forecast has changed.
 
     That is the model, the simulation, or the currency or inversion of a price that was held. Where only the
     default method has changed, the stored days stay with the former one.
     """
     if not warehouse.exists:
-        return recipes_of(settings)
+        return model_specs(settings)
     with warehouse.snapshot() as snapshot:
         records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if _still_stands(row, market)]
         shaping = {text: _shaping(text, settings) for text in {row["settings"] for row in records}}
 
-        def continued(recipe: Recipe) -> Recipe:
+        def continued(recipe: ModelSpec) -> ModelSpec:
             own = (row for row in records if row["model"] == recipe.name)
-            same = (row for row in own if shaping[row["settings"]][recipe.name] == recipe.shaping)
+            same = (row for row in own if shaping[row["settings"]][recipe.name] == recipe.hashed_settings)
             return replace(recipe, settings_hashes={row["portfolio"]: row["settings_hash"] for row in same})
 
         recipes = []
-        for recipe in map(continued, recipes_of(settings)):
+        for recipe in map(continued, model_specs(settings)):
             if model := recipe.model.under_former_default():
                 recipe = _after(recipe, continued(recipe_in(settings, recipe.name, model)), snapshot)
             recipes.append(recipe)
@@ -71,14 +71,14 @@ def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market)
     return recipes
 
 
-def chosen_recipes(settings: Settings, model: str | None) -> list[Recipe]:
-    return chosen("model", {recipe.name: recipe for recipe in recipes_of(settings)}, model)
+def chosen_recipes(settings: Settings, model: str | None) -> list[ModelSpec]:
+    return chosen("model", {recipe.name: recipe for recipe in model_specs(settings)}, model)
 
 
-def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> Recipe:
+def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> ModelSpec:
     """That of the run which began this record."""
     text = snapshot.arrow(_FIRST_SETTINGS, [portfolio, model, settings_hash])["settings"][0].as_py()
-    return next(recipe for recipe in recipes_of(stored_settings(text)) if recipe.name == model)
+    return next(recipe for recipe in model_specs(stored_settings(text)) if recipe.name == model)
 
 
 def _still_stands(record: dict[str, Any], market: Market) -> bool:
@@ -87,7 +87,7 @@ def _still_stands(record: dict[str, Any], market: Market) -> bool:
     return all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
 
 
-def _after(recipe: Recipe, before: Recipe, snapshot: Snapshot) -> Recipe:
+def _after(recipe: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpec:
     former = {}
     for portfolio, settings_hash in before.settings_hashes.items():
         if days := snapshot.arrow(_DAYS, [portfolio, recipe.name, settings_hash])["as_of"].to_pylist():
@@ -119,4 +119,4 @@ def _shaping(text: str, now: Settings) -> dict[str, list[object]]:
         for_limits = {level[part] for level in needed} & set(getattr(now.simulation, key))
         added[key] = tuple(sorted({*getattr(then.simulation, key), *for_limits}))
     then = then.model_copy(update={"simulation": then.simulation.model_copy(update=added)})
-    return {recipe.name: recipe.shaping for recipe in recipes_of(then)}
+    return {recipe.name: recipe.hashed_settings for recipe in model_specs(then)}

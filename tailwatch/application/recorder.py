@@ -16,7 +16,7 @@ from tailwatch.application.verdicts import judge_stored_days
 from tailwatch.day.evaluation import with_supplements
 from tailwatch.forecast.pipeline import Forecast, make_forecasts
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.recipe import Recipe, recipes_of
+from tailwatch.forecast.recipe import ModelSpec, model_specs
 from tailwatch.forecast.results import ForecastRows, Rows
 from tailwatch.forecast.rows import tabulate
 from tailwatch.monitoring.figures import Row
@@ -45,7 +45,7 @@ class RunRecorder:
         # By portfolio and day, until that day's limits have been judged against them.
         self._scenarios: dict[tuple[str, date], list[Row]] = {}
 
-    def recipes(self) -> list[Recipe]:
+    def recipes(self) -> list[ModelSpec]:
         """Return the settings' models, each set to continue the record that is stored for it."""
         return continuing_recipes(self.settings, self.run.warehouse, self.market)
 
@@ -68,7 +68,7 @@ class RunRecorder:
             {(plan.key.portfolio, plan.key.as_of) for plan in plans} - self._scenarios.keys()
         ):
             wanted = settings.chosen_scenarios(name) if every_chosen else settings.limited_scenarios(name)
-            results = apply_scenarios(self.portfolios[name], wanted, recipes_of(settings), day)
+            results = apply_scenarios(self.portfolios[name], wanted, model_specs(settings), day)
             self._scenarios[name, day] = [result.row for result in results]
             self._studies += results
 

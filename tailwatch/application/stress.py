@@ -18,7 +18,7 @@ from tailwatch.config.moves import parse_moves
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import recipes_of
+from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.wording import first_few
@@ -86,7 +86,7 @@ def run_scenarios(
 ) -> list[ScenarioResult]:
     """With no `names`, those that each refresh runs, or else all. If none has a result, nothing is stored."""
     settings, known = run.settings, run.settings.known_scenarios
-    wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, recipes_of(settings)
+    wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, model_specs(settings)
     results = _of_each(
         named(portfolios, portfolio),
         lambda one: apply_scenarios(

@@ -13,7 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import ForecastKey, Plan
-from tailwatch.forecast.recipe import recipes_of
+from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.forecasts import stored_holdings
@@ -68,7 +68,7 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
     run = snapshot.sql(query, [forecasts["run_id"].iloc[0]]).iloc[0]
     settings = stored_settings(run["settings"])
     market = Market.of(market_data_at(snapshot, int(run["commit_id"])), settings)
-    recipes = {recipe.name: recipe for recipe in recipes_of(settings)}
+    recipes = {recipe.name: recipe for recipe in model_specs(settings)}
     for index in np.linspace(len(forecasts) - 1, 0, min(most, len(forecasts))).round().astype(int):
         row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])
         key = ForecastKey(held.as_of, row["portfolio"], row["model"])

@@ -77,10 +77,10 @@ class _Remarks:
         self.notes: dict[str, None] = {}
 
     def add(self, statement: "Statement") -> "Statement":
-        from tailwatch.market.files.refusals import shown
+        from tailwatch.market.files.refusals import quoted
 
         self.reading |= {f"Read: {text}": None for text in statement.reading}
-        self.skipped |= {f"Skipped {s.place}, {s.reason}: {shown(s.text)}": None for s in statement.skipped}
+        self.skipped |= {f"Skipped {s.place}, {s.reason}: {quoted(s.text)}": None for s in statement.skipped}
         self.notes |= {f"Note: {note}": None for note in statement.notes}
         if statement.date is None:
             self.notes[_UNDATED] = None

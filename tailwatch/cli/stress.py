@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from tailwatch.analysis.reverse_stress import Frequency
     from tailwatch.forecast.results import Rows
-    from tailwatch.risk.stress.response import Shape
 
 app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -54,7 +53,7 @@ def reverse(
         from tailwatch.flows import stress
 
         sample = str(config.resolve()), factor, asset, portfolio, cast("Frequency", frequency.value), first
-        shape = cast("Shape", response.value)
+        shape = cast("ResponseShape", response.value)
         studies = stress.reverse(*sample, as_of, confidence, loss, chances, shape, noise, steps, offline)
     _show(studies, "reverse_stress", "reverse_stress_fits", style)
 

@@ -59,7 +59,7 @@ def var(
     from tailwatch.day.ad_hoc import ad_hoc_settings
     from tailwatch.day.evaluation import diagnostics_of, evaluate_day
     from tailwatch.forecast.plan import Detail, plan_forecast
-    from tailwatch.forecast.recipe import recipes_of
+    from tailwatch.forecast.recipe import model_specs
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
     from tailwatch.monitoring.verdicts import PastDays
@@ -113,7 +113,7 @@ def var(
     past = verdicts.past_days(settings, own, day) if config and not replaces_holdings(held) else PastDays()
     with explaining_compilation():
         result = evaluate_day(
-            settings, own, plan_forecast(own, recipes_of(settings)[0], day, Detail.FIGURES), past
+            settings, own, plan_forecast(own, model_specs(settings)[0], day, Detail.FIGURES), past
         )
     if style == Format.TABLE:
         show(briefing([result], in_full=True))

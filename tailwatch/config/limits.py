@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from tailwatch.config.model import MAX_HORIZON_DAYS, Simulation
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 
 DEFAULT_JUMP = 0.5
 
@@ -28,7 +28,7 @@ ACTIVE = ("active_var", "active_es", "tracking_error")
 Threshold = PositiveFloat | None
 
 
-class Limits(Section):
+class Limits(SettingsTable):
     """One `[[limits.PORTFOLIO]]` table. Left out, its model is the first, its horizon the shortest that is
     simulated, and its level the highest."""
 

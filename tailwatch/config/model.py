@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 from tailwatch.config.validation import suggestion
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -27,7 +27,7 @@ def paths_needed(confidence: float) -> int:
     return round(MIN_TAIL_PATHS / (1 - confidence))
 
 
-class Model(Section):
+class Model(SettingsTable):
     """One `[models.NAME]` table. The defaults are the recommended model."""
 
     method: str = "factor-copula"
@@ -208,7 +208,7 @@ METHODS = {
 }
 
 
-class Simulation(Section):
+class Simulation(SettingsTable):
     """The `[simulation]` table."""
 
     paths: int = Field(default=100_000, ge=100, le=MAX_PATHS)

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 from tailwatch.config.validation import nearest
 
 
-class Schedule(Section):
+class Schedule(SettingsTable):
     """The `[schedule]` table. `calendars` is for the assets and currencies that do not follow `calendar`."""
 
     cron: str = "0 6 * * *"
@@ -42,14 +42,14 @@ class Schedule(Section):
         return zone
 
 
-class Serving(Section):
+class Serving(SettingsTable):
     """The `[serve]` table. Without `deployments`, all are served."""
 
     deployments: tuple[str, ...] | None = Field(default=None, min_length=1)
     """The flows to deploy; by default all."""
 
 
-class Alerts(Section):
+class Alerts(SettingsTable):
     """The `[alerts]` table. It names where addresses are kept, and no message repeats what was typed."""
 
     blocks: tuple[str, ...] = ()

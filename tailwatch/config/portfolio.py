@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.rules import OWN_SECURITIES, Mandate, Rules, VarTest
-from tailwatch.config.section import LocalPath, Section
+from tailwatch.config.section import LocalPath, SettingsTable
 from tailwatch.config.sources import Currency
 
 MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages without their sign
@@ -33,7 +33,7 @@ class NavFile(ReadOptions):
     """A date and a value on each row."""
 
 
-class PortfolioSettings(Section):
+class PortfolioSettings(SettingsTable):
     """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
 
     weights: dict[str, float] | Literal["equal"] | None = None

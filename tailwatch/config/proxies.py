@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 
 
-class Proxy(Section):
+class Proxy(SettingsTable):
     """An entry of `[proxies]`: a name, or a table. The asset's own returns soon outweigh its figures."""
 
     asset: str

@@ -5,14 +5,14 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 
 # A check that drops a row, or that would let a meaningless fit through, cannot be hidden altogether.
 Visible = Literal["warn", "stop"]
 Ignorable = Literal["warn", "stop", "ignore"]
 
 
-class Actions(Section):
+class Actions(SettingsTable):
     """What each kind of finding does to the forecasts whose window it touches."""
 
     non_positive: Visible = "stop"
@@ -60,7 +60,7 @@ class Actions(Section):
     taken_as_cash: Visible = "warn"
 
 
-class Split(Section):
+class Split(SettingsTable):
     """From `date` on, prices are quoted per new share; `ratio` is new shares per old one."""
 
     asset: str
@@ -73,7 +73,7 @@ class Split(Section):
     """True if the prices allow for it already, so that only older share counts change."""
 
 
-class Rolls(Section):
+class Rolls(SettingsTable):
     """On each of `dates`, a series of futures prices has the first price of a new contract."""
 
     asset: str
@@ -84,7 +84,7 @@ class Rolls(Section):
     """The series of the following contract."""
 
 
-class Exclusion(Section):
+class Exclusion(SettingsTable):
     """Leaves out the price of `date`, or all those from `date` to `last_date` inclusive."""
 
     asset: str
@@ -101,7 +101,7 @@ class Exclusion(Section):
         return self
 
 
-class Delisting(Section):
+class Delisting(SettingsTable):
     """From `date` on the asset is cash: `price` for each share, as that is quoted, or else its last close."""
 
     asset: str
@@ -112,7 +112,7 @@ class Delisting(Section):
     """What a share paid, as it was quoted; by default its last close."""
 
 
-class Acceptance(Section):
+class Acceptance(SettingsTable):
     """The user has looked at this finding; without `date`, at all of its kind for the asset."""
 
     asset: str
@@ -132,7 +132,7 @@ class Acceptance(Section):
         return kind
 
 
-class QualitySettings(Section):
+class QualitySettings(SettingsTable):
     """Days are calendar days, except in `frozen_days`, which counts prices."""
 
     actions: Actions = Field(default_factory=Actions)

@@ -2,10 +2,10 @@
 
 from typing import ClassVar, Literal
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 
 
-class ReadOptions(Section):
+class ReadOptions(SettingsTable):
     """Each is worked out from the file unless given."""
 
     needs_dates: ClassVar[bool] = True

@@ -10,13 +10,13 @@ from typing import Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from tailwatch.config.moves import parse_moves
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 from tailwatch.errors import InputError
 
 LIBRARY = Path(__file__).with_name("scenario_library.toml")
 
 
-class Scenario(Section):
+class Scenario(SettingsTable):
     """One `[scenarios.NAME]` table: a past period, or some moves."""
 
     model_config = ConfigDict(validate_by_name=True)
@@ -66,7 +66,7 @@ class Scenario(Section):
         return f"{self.description} ({what})" if self.description else what
 
 
-class Stress(Section):
+class Stress(SettingsTable):
     """The `[stress]` table."""
 
     scenarios: tuple[str, ...]

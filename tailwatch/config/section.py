@@ -13,7 +13,7 @@ BACKSLASHES = (
 )
 
 
-class Section(BaseModel):
+class SettingsTable(BaseModel):
     """Immutable, and strict about unknown keys so that a typing mistake never passes as a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -29,7 +29,7 @@ class Section(BaseModel):
 
 
 @cache
-def _lists(section: type[Section]) -> list[str]:
+def _lists(section: type[SettingsTable]) -> list[str]:
     return [
         key
         for key, field in section.model_fields.items()

@@ -15,7 +15,7 @@ from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.rules import Mandate
 from tailwatch.config.scenarios import Scenario, Stress, library
-from tailwatch.config.section import BACKSLASHES, LocalPath, Section
+from tailwatch.config.section import BACKSLASHES, LocalPath, SettingsTable
 from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
@@ -23,7 +23,7 @@ from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 
 
-class Compute(Section):
+class Compute(SettingsTable):
     """The `[compute]` table. It never changes a result."""
 
     workers: int | None = Field(default=None, ge=1, le=4096)
@@ -32,7 +32,7 @@ class Compute(Section):
     """`"local"`, or a Dask scheduler's address."""
 
 
-class Settings(Section):
+class Settings(SettingsTable):
     warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
     """The folder of results."""
     prices: tuple[PriceSource, ...] = ()

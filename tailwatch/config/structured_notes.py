@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 
 _PAYOFF_KEYS = {
     "bull": {"strike", "participation", "cap"},
@@ -15,7 +15,7 @@ _PAYOFF_KEYS = {
 }
 
 
-class BarrierTerms(Section):
+class BarrierTerms(SettingsTable):
     knock: Literal["in", "out"]
     """A daily close at or beyond the level switches the floating part on, or off."""
     level: PositiveFloat
@@ -32,7 +32,7 @@ class BarrierTerms(Section):
         return self
 
 
-class NoteTerms(Section):
+class NoteTerms(SettingsTable):
     """One `[notes.NAME]` table."""
 
     underlyings: tuple[str, ...] = Field(min_length=1)

@@ -18,7 +18,7 @@ from tailwatch.forecast.active_risk import plan_active_risk
 from tailwatch.forecast.group_risk import plan_group_risk
 from tailwatch.forecast.pipeline import make_forecast, measure_risk
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import recipes_of
+from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.results import records
 from tailwatch.forecast.rows import tabulate
 from tailwatch.forecast.supplement import Simulated
@@ -70,7 +70,7 @@ def evaluate_day(
     )
     tables = dict(tabulate([forecast]).tables())
     wanted = settings.limited_scenarios(key.portfolio)
-    scenarios = [one.row for one in apply_scenarios(portfolio, wanted, recipes_of(settings), key.as_of)]
+    scenarios = [one.row for one in apply_scenarios(portfolio, wanted, model_specs(settings), key.as_of)]
 
     day = DayFigures(key.as_of, {key.model: _figures(plan, tables, past, paired)}, scenarios)
     verdict = judge_days(settings, portfolio, replace(past, figures=[*past.figures, day]), [key.as_of])[-1]

@@ -16,7 +16,7 @@ from tailwatch.day.evaluation import diagnostics_of, evaluate_day
 from tailwatch.day.result import DayResult
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import records
 from tailwatch.forecast.supplement import Simulated, by_horizon
 from tailwatch.monitoring.figures import Row
@@ -51,7 +51,7 @@ class Traded:
 def try_trades(
     settings: Settings,
     portfolio: Portfolio,
-    recipe: Recipe,
+    recipe: ModelSpec,
     day: date,
     trades: Sequence[Trade],
     past: PastDays,

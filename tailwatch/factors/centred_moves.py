@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves, Waypoints
+from tailwatch.factors.scenarios import FactorMoves, ObservationDates
 from tailwatch.risk.simulation.kernels import Array
 
 
@@ -28,7 +28,7 @@ class _Centred(FactorMoves):
 
 
 def centred(moves: FactorMoves) -> FactorMoves:
-    def on_the_way(wanted: Waypoints) -> dict[int, FactorMoves]:
+    def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
         passed = moves.on_the_way(wanted) if moves.on_the_way else {}
         return {days: centred(earlier) for days, earlier in passed.items()}
 

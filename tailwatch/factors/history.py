@@ -9,7 +9,7 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves, Waypoints, time_to
+from tailwatch.factors.scenarios import FactorMoves, ObservationDates, time_to
 from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
 from tailwatch.market.currencies import Conversion
 from tailwatch.market.currency_codes import major_unit
@@ -145,7 +145,7 @@ class History:
             before, after = series.value_on(start), series.value_on(end)
             row[:] = after / before - 1 if factor.in_logs else after - before
 
-        def on_the_way(wanted: Waypoints) -> dict[int, FactorMoves]:
+        def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
             return {days: self.moves(start, np.minimum(start + days, end)) for days in wanted}
 
         return FactorMoves(

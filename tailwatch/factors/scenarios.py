@@ -11,13 +11,13 @@ import numpy as np
 from tailwatch.config.tenors import years_in
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.pricing.curve import Curve
+from tailwatch.pricing.curve import ZeroCurve
 from tailwatch.pricing.schedules import tenor_times
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array, to_simple_returns
 
 # Risk factors whose moves are wanted on the way, by the calendar days that have then passed.
-Waypoints = Mapping[int, Collection[RiskFactor]]
+ObservationDates = Mapping[int, Collection[RiskFactor]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class FactorMoves:
     days: int | Integers = 0  # calendar days that pass, in all scenarios or in each
     simulated: bool = False
     # The same scenarios on earlier days. A day that it leaves out is one by which nothing has moved.
-    on_the_way: "Callable[[Waypoints], Mapping[int, FactorMoves]] | None" = None
+    on_the_way: "Callable[[ObservationDates], Mapping[int, FactorMoves]] | None" = None
 
     def __len__(self) -> int:
         return sum(piece.shape[1] for piece in self.pieces)
@@ -68,7 +68,7 @@ class FactorMoves:
         earlier = self._earlier(lambda moves: moves.only(scenario))
         return FactorMoves(self.factors, [self.pieces[0][:, scenario, None]], days, self.simulated, earlier)
 
-    def among(self, scenarios: Integers) -> "FactorMoves":
+    def in_scenarios(self, scenarios: Integers) -> "FactorMoves":
         """Only these scenarios, which are in rising order."""
         starts = np.cumsum([0, *(piece.shape[1] for piece in self.pieces)])
         cuts = scenarios.searchsorted(starts)
@@ -77,11 +77,13 @@ class FactorMoves:
             for k, piece in enumerate(self.pieces)
         ]
         days = self.days if isinstance(self.days, int) else self.days[scenarios]
-        return replace(self, pieces=pieces, days=days, on_the_way=self._earlier(lambda m: m.among(scenarios)))
+        return replace(
+            self, pieces=pieces, days=days, on_the_way=self._earlier(lambda m: m.in_scenarios(scenarios))
+        )
 
     def _earlier(
         self, cut: "Callable[[FactorMoves], FactorMoves]"
-    ) -> "Callable[[Waypoints], Mapping[int, FactorMoves]] | None":
+    ) -> "Callable[[ObservationDates], Mapping[int, FactorMoves]] | None":
         if (whole := self.on_the_way) is None:
             return None
         return lambda wanted: {days: cut(moves) for days, moves in whole(wanted).items()}
@@ -140,14 +142,14 @@ class Scenarios:
         """The currency that its exchange rates are counted in."""
         return next((factor.currency for factor in self.levels if factor.kind == "fx"), None)
 
-    def curve(self, name: str, spread: str | None = None) -> Curve:
+    def curve(self, name: str, spread: str | None = None) -> ZeroCurve:
         """With that spread added to its rates. The positions on one curve share it."""
-        if (name, spread, Curve) not in self._cache:
+        if (name, spread, ZeroCurve) not in self._cache:
             times, rates = self._by_tenor("curve", name)
             added = self.level(RiskFactor(spread, "spread")) if spread else 0.0
             today = None if self.moves is None else self.today.curve(name, spread).rates[: len(times), 0]
-            self._cache[name, spread, Curve] = Curve(times, rates + added, today)
-        return self._cache[name, spread, Curve]
+            self._cache[name, spread, ZeroCurve] = ZeroCurve(times, rates + added, today)
+        return self._cache[name, spread, ZeroCurve]
 
     def volatility(self, name: str, years: float) -> Vector:
         """Variance to expiry is linear in time between the tenors. Volatility is flat beyond them."""

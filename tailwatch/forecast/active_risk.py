@@ -10,7 +10,7 @@ import numpy as np
 from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import Diagnostic, as_notes, warning
 from tailwatch.errors import InputError
-from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
+from tailwatch.forecast.beside import ComparisonHoldings, SharedScenarios, add_to_scenarios
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.models.base import family_of
 from tailwatch.forecast.plan import Plan
@@ -19,7 +19,7 @@ from tailwatch.portfolio.counterparts import counterpart
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import PnL, revalue
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.measures import measure_returns, parts_of
+from tailwatch.risk.simulation.measures import component_var_and_es, measure_standalone
 
 CASH = "(cash)"
 _NO_CASH = 1e-9
@@ -40,7 +40,7 @@ class ActiveRisk:
 
     benchmark: str
     levels: Levels
-    beside: Beside | None
+    beside: ComparisonHoldings | None
     diagnostics: tuple[Diagnostic, ...]
     digest: str
 
@@ -77,8 +77,8 @@ class ActiveRisk:
         published, other = simulated.returns(horizon), benchmark.returns()
         own = published if shared.keeps_paths else portfolio.returns()
         active, centred = own - other, other - other.mean()
-        alone, spread = measure_returns(np.array([active, other]), confidences), np.square(centred).sum()
-        var = measure_returns(np.array([published]), confidences).var[0]
+        alone, spread = measure_standalone(np.array([active, other]), confidences), np.square(centred).sum()
+        var = measure_standalone(np.array([published]), confidences).var[0]
         drawn = not simulated.is_exact(horizon)
         figures = np.broadcast_arrays(
             *(alone.var[0], alone.es[0], alone.var_se[0] * drawn),
@@ -108,7 +108,7 @@ def plan_active_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ac
         return None
     other, levels = counterpart(portfolio, name, "benchmark"), tuple(settings.levels_of(portfolio.name))
     try:
-        beside = plan_beside(other, plan.holdings, plan.sample)
+        beside = add_to_scenarios(other, plan.holdings, plan.sample)
     except InputError as error:
         return ActiveRisk(name, levels, None, (unusable_benchmark(name, error),), digest(name, str(error)))
     held = beside.holdings
@@ -142,7 +142,7 @@ def _contributions(
     for side, pnl in enumerate((portfolio, benchmark)):
         own = [rows[name] for name in pnl.holdings.names]
         weights[side, own], paid[side, own] = pnl.weights, pnl.holdings.market_values
-        parts[side, own] = parts_of(active, pnl, confidences)
+        parts[side, own] = component_var_and_es(active, pnl, confidences)
     overweight, whole = paid[0] - paid[1], parts[1].sum(axis=0)
     relative = parts[0] - parts[1] - overweight[:, None] * whole
     if abs(overweight.sum()) > _NO_CASH:

@@ -6,7 +6,7 @@ from datetime import date
 
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.calendars import check_period
 from tailwatch.portfolio.portfolio import Portfolio
 
@@ -53,7 +53,7 @@ def schedule_days(
 
 def plan_chunks(
     schedule: Schedule,
-    recipes: Sequence[Recipe],
+    recipes: Sequence[ModelSpec],
     left_of: Callable[[Plan], list[Plan]],
     all_correlations: bool,
 ) -> Iterator[Chunk]:

@@ -23,13 +23,15 @@ MAX_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Beside:
+class ComparisonHoldings:
     holdings: Holdings  # counted in the portfolio's currency, and on its risk factors where it has them
     sample: Sample  # the portfolio's, with the windows that these holdings add
     diagnostics: tuple[Diagnostic, ...] = ()  # on those windows
 
 
-def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: bool = False) -> Beside:
+def add_to_scenarios(
+    other: Portfolio, holdings: Holdings, sample: Sample, on_trial: bool = False
+) -> ComparisonHoldings:
     """What `other` holds on the day of a portfolio's `holdings` and `sample`. Names `on_trial` weigh 0."""
     day, market, recipe = sample.as_of, other.market, sample.recipe
     family_of(recipe).check_other_holdings(recipe, on_trial)
@@ -48,13 +50,15 @@ def plan_beside(other: Portfolio, holdings: Holdings, sample: Sample, on_trial: 
         counted = replace(counted, weights=np.zeros_like(counted.weights))
     stop_at_bad_prices(counted.findings)
     if not (added := factors_of(counted.positions) - set(sample.factors)):
-        return Beside(counted, sample)
+        return ComparisonHoldings(counted, sample)
     more = covered_sample(counted, History(market, added), recipe, counted.findings)
     if any(window.dates[-1].item() < day for window in more.windows):
         _refuse_if_late(counted, History(market, {*sample.factors, *added}), added)
     windows = tuple(sorted((*sample.windows, *more.windows), key=lambda window: window.factor))
     followers = sample.followers | model_for(sample).followers_among(added)
-    return Beside(counted, replace(sample, windows=windows, followers=followers), _diagnostics(more))
+    return ComparisonHoldings(
+        counted, replace(sample, windows=windows, followers=followers), _diagnostics(more)
+    )
 
 
 def _refuse_if_late(holdings: Holdings, history: History, added: set[RiskFactor]) -> None:
@@ -87,7 +91,7 @@ def joint_model(sample: Sample, own: FittedModel | None = None) -> FittedModel:
 class SharedScenarios:
     """A simulated forecast, and other holdings beside it."""
 
-    def __init__(self, simulated: Simulated, beside: Beside) -> None:
+    def __init__(self, simulated: Simulated, beside: ComparisonHoldings) -> None:
         self._simulated, self._beside = simulated, beside
         self._adds_series = beside.sample is not simulated.fitted.sample
         self._joint = joint_model(beside.sample, simulated.fitted)

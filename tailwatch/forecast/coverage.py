@@ -9,7 +9,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import BadPrices, Coverage, Sample, stop_at_bad_prices, take_sample
 from tailwatch.market.proxies import Proxied, filled_in
 from tailwatch.market.quality import remedies
@@ -28,7 +28,7 @@ _DAYS_OF_A_CALENDAR = 60
 def covered_sample(
     holdings: Holdings,
     history: History,
-    recipe: Recipe,
+    recipe: ModelSpec,
     found: Iterable[Finding] = (),
     followers: Collection[RiskFactor] = (),
 ) -> Sample:

@@ -41,7 +41,7 @@ def of_fit(fitted: FittedModel) -> list[Diagnostic]:
     for window, fit in zip(sample.windows, fitted.marginals, strict=False):
         if fit.status != "ok":
             found.append(fit_fallback(window.factor.label, fit))
-        if fit.at_bound:
+        if fit.persistence_at_bound:
             message = (
                 "The fit is not stationary. Persistence is held just below 1, so there is no long-run "
                 "variance and long horizons are less certain."

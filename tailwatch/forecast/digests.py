@@ -56,7 +56,7 @@ def settings_digest(values: Any) -> str:
     return digest(json.dumps(values, sort_keys=True))
 
 
-def shaping_settings(model: Model, simulation: Simulation, regressor_lag: int | None) -> list[object]:
+def hashed_settings(model: Model, simulation: Simulation, regressor_lag: int | None) -> list[object]:
     """All that makes one series of forecasts differ from another."""
     return [
         _FIRST_REVISION,

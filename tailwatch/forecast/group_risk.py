@@ -14,7 +14,7 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import PnL
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array
-from tailwatch.risk.simulation.measures import Measures, measure, measure_returns
+from tailwatch.risk.simulation.measures import RiskMeasures, measure_portfolio, measure_standalone
 
 _SIZES = ("weight", "exposure", "gross_exposure")
 _FIGURES = ("var", "es", "component_var", "component_es")
@@ -42,7 +42,7 @@ class GroupRisk:
         rows = []
         for horizon, confidences in by_horizon(self.levels).items():
             pnl = _GroupedPnL(PnL(held, simulated.moves(horizon), simulated.repriced[horizon]), groups)
-            whole = measure(pnl, confidences)
+            whole = measure_portfolio(pnl, confidences)
             simulated.measured[horizon, confidences] = whole
             rows += [
                 group | {"horizon_days": horizon, "confidence": level} | dict(zip(_FIGURES, own, strict=True))
@@ -80,8 +80,8 @@ class _GroupedPnL:
     def __len__(self) -> int:
         return len(self._pnl)
 
-    def among(self, scenarios: Integers) -> PnL:
-        return self._pnl.among(scenarios)
+    def in_scenarios(self, scenarios: Integers) -> PnL:
+        return self._pnl.in_scenarios(scenarios)
 
     def by_position(self, total: Array) -> Iterator[Array]:
         if not len(self._partial):
@@ -97,11 +97,11 @@ class _GroupedPnL:
                     self._returns[group] += weighted
             yield rows
 
-    def figures(self, whole: Measures, confidences: Sequence[float]) -> Matrix:
+    def figures(self, whole: RiskMeasures, confidences: Sequence[float]) -> Matrix:
         """(groups, confidences, _FIGURES), once `measure` has read it and given `whole`."""
         groups = self._groups
         var, es = (figures[:1].repeat(len(groups.labels), axis=0) for figures in (whole.var, whole.es))
         if len(self._partial):
-            alone = measure_returns(self._returns, confidences)
+            alone = measure_standalone(self._returns, confidences)
             var[self._partial], es[self._partial] = alone.var, alone.es
         return np.dstack([var, es, groups.sum(whole.component_var), groups.sum(whole.component_es)])

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves, Waypoints
+from tailwatch.factors.scenarios import FactorMoves, ObservationDates
 from tailwatch.risk.arrays import Integers
 from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.simulation.measures import Measures
-from tailwatch.risk.simulation.paths import Paths, Seed, Simulator, block_count
+from tailwatch.risk.simulation.measures import RiskMeasures
+from tailwatch.risk.simulation.paths import Paths, PathSimulator, Seed, block_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class MonteCarlo:
     """A MonteCarlo draws paths that do not depend on its horizons. It can be pickled and shared."""
 
     factors: tuple[RiskFactor, ...]
-    simulator: Simulator | FactorSimulator
+    simulator: PathSimulator | FactorSimulator
     horizons: Sequence[int]
     paths: int
     seed: Seed
@@ -35,7 +35,9 @@ class MonteCarlo:
         """Return the same distribution, on paths as near as can be to the other's for the same seed."""
         return self
 
-    def risk_by_factor(self, whole: Sequence[Measures], confidences: Sequence[float]) -> Iterator[Measures]:
+    def risk_by_factor(
+        self, whole: Sequence[RiskMeasures], confidences: Sequence[float]
+    ) -> Iterator[RiskMeasures]:
         """Yield the `whole` risk at each horizon, split among the common factors, if the model has any.
 
         A result's positions are the factors, then the specific risk: what a regression on them leaves.
@@ -54,7 +56,7 @@ class MonteCarlo:
         else:
             drawn = [replace(self, horizons=[horizon]).simulate().log_returns[0]]
         days = int(self.calendar_days_by[horizon - 1])
-        return FactorMoves(self.factors, drawn, days, True, _OnTheWay(self, self.paths))
+        return FactorMoves(self.factors, drawn, days, True, _IntermediateScenarios(self, self.paths))
 
     def moves_of(self, needed: Collection[RiskFactor], horizon: int) -> FactorMoves:
         """Return the moves of at least the `needed` risk factors."""
@@ -66,12 +68,12 @@ class MonteCarlo:
         pieces = [] if self.is_exact(horizon) else [self.simulate()]
         return [replace(self, calendar_days_by=days).moves(horizon, pieces) for days in calendars]
 
-    def day_by_day(self, days: int, paths: int, wanted: Waypoints) -> Iterator[FactorMoves]:
+    def day_by_day(self, days: int, paths: int, wanted: ObservationDates) -> Iterator[FactorMoves]:
         """The first `paths` on each day, all at once: an instrument is dear to value in many small parts."""
-        on_the_way = _OnTheWay(self, paths)
+        on_the_way = _IntermediateScenarios(self, paths)
         on_the_way(wanted)
         walks = [
-            self.simulator.walk(self.steps_by[:days], paths, self.seed, block)
+            self.simulator.simulate_in_stages(self.steps_by[:days], paths, self.seed, block)
             for block in range(block_count(paths))
         ]
         each_day = (pieces for parts in zip(*walks, strict=True) for pieces in zip(*parts, strict=True))
@@ -83,21 +85,21 @@ class MonteCarlo:
         steps, last_path = [self.steps_by[day - 1] for day in days], 0
         for block in range(block_count(paths)):
             last_day, first_path = 0, last_path
-            for part in self.simulator.walk(steps, paths, self.seed, block):
+            for part in self.simulator.simulate_in_stages(steps, paths, self.seed, block):
                 first_day, last_day, last_path = last_day, last_day + len(part), first_path + part.shape[2]
                 elapsed = self.calendar_days_by[np.array(days[first_day:last_day]) - 1].repeat(part.shape[2])
                 moves = FactorMoves(self.factors, list(part), elapsed, simulated=True)
                 yield slice(first_day, last_day), slice(first_path, last_path), moves
 
 
-class _OnTheWay:
+class _IntermediateScenarios:
     """Draws the same paths again, and keeps only the days and risk factors that are asked for."""
 
     def __init__(self, monte_carlo: MonteCarlo, paths: int) -> None:
         self._monte_carlo, self._paths = monte_carlo, paths
         self._kept: dict[int, FactorMoves] = {}
 
-    def __call__(self, wanted: Waypoints) -> dict[int, FactorMoves]:
+    def __call__(self, wanted: ObservationDates) -> dict[int, FactorMoves]:
         whole, kept = self._monte_carlo, self._kept
         # A day on which markets are shut has the levels of the trading day before.
         trading_day = {days: int(whole.calendar_days_by.searchsorted(days, side="right")) for days in wanted}

@@ -13,11 +13,11 @@ from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
 from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.revalue import revalue, waypoints
+from tailwatch.portfolio.revalue import observation_dates, revalue
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.risk.simulation.kernels import Array
-from tailwatch.risk.simulation.measures import Measures, measure
+from tailwatch.risk.simulation.measures import RiskMeasures, measure_portfolio
 from tailwatch.risk.simulation.paths import Paths
 
 FAN_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -29,13 +29,13 @@ REPRICED_FAN_PATHS = 5_000
 class Forecast:
     plan: Plan
     fitted: FittedModel
-    measures: tuple[Measures, ...]  # one for each horizon
+    measures: tuple[RiskMeasures, ...]  # one for each horizon
     steps: tuple[int, ...]  # simulated up to each
     bounded_share: float
     fan: Matrix | None  # (days, FAN_LEVELS)
     supplements: tuple[RowsByTable, ...]
     supplement_diagnostics: tuple[Diagnostic, ...] = ()
-    by_factor: tuple[Measures, ...] = ()  # for each horizon, in full detail and under common factors
+    by_factor: tuple[RiskMeasures, ...] = ()  # for each horizon, in full detail and under common factors
     check: ModelCheck | None = None
 
 
@@ -76,7 +76,9 @@ def measure_risk(
         measure_horizon(plan, monte_carlo, horizon, pieces, simulated.measured.get((horizon, confidences)))
         for horizon in horizons
     )
-    bounded, moves = np.sum([(piece.bounded.sum(), piece.moves.sum()) for piece in pieces], axis=0).tolist()
+    bounded, moves = np.sum(
+        [(piece.bounded_counts.sum(), piece.move_counts.sum()) for piece in pieces], axis=0
+    ).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
     by_factor = tuple(monte_carlo.risk_by_factor(measures, confidences)) if plan.detail >= Detail.FULL else ()
     check, told = check_top_down(plan, measures[0]), tuple(simulated.diagnostics)
@@ -88,11 +90,11 @@ def measure_horizon(
     monte_carlo: MonteCarlo,
     horizon: int,
     pieces: Sequence[Paths] = (),
-    measures: Measures | None = None,
-) -> Measures:
+    measures: RiskMeasures | None = None,
+) -> RiskMeasures:
     if measures is None:
         pnl = revalue(plan.holdings, monte_carlo.moves(horizon, pieces))
-        measures = measure(pnl, plan.recipe.simulation.confidence)
+        measures = measure_portfolio(pnl, plan.recipe.simulation.confidence)
     if monte_carlo.is_exact(horizon):
         return replace(measures, var_se=np.zeros_like(measures.var_se), es_se=np.zeros_like(measures.es_se))
     return measures
@@ -107,7 +109,7 @@ def draw_fan(plan: Plan, monte_carlo: MonteCarlo) -> Matrix | None:
 def daily_returns(holdings: Holdings, monte_carlo: MonteCarlo) -> Array:
     """The return up to each day, (days, paths), on the first paths and in single precision."""
     if not all(position.instrument.is_spot for position in holdings.positions):
-        wanted = waypoints(holdings, int(monte_carlo.calendar_days_by[-1]))
+        wanted = observation_dates(holdings, int(monte_carlo.calendar_days_by[-1]))
         each_day = monte_carlo.day_by_day(
             monte_carlo.horizons[-1], min(monte_carlo.paths, REPRICED_FAN_PATHS), wanted
         )

@@ -10,9 +10,9 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.models.base import family_of
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices
-from tailwatch.forecast.supplement import Supplement
+from tailwatch.forecast.supplement import DerivedMeasure
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
@@ -45,7 +45,7 @@ class Plan:
     detail: Detail
     settings_hash: str
     fingerprint: str
-    supplements: tuple[Supplement, ...] = ()
+    supplements: tuple[DerivedMeasure, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()  # on the settings and the benchmark
     is_stored: bool = False  # and lacks only its supplements
 
@@ -54,7 +54,7 @@ class Plan:
         return digest(self.fingerprint, *((one.table, one.inputs) for one in self.supplements))
 
     @property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> ModelSpec:
         return self.sample.recipe
 
     @property
@@ -113,7 +113,7 @@ def plan_holdings(
 
 def plan_forecast(
     portfolio: Portfolio,
-    recipe: Recipe,
+    recipe: ModelSpec,
     as_of: date,
     detail: Detail | None = Detail.FULL,
     found: Iterable[Finding] = (),
@@ -130,7 +130,7 @@ def plan_forecast(
 
 
 def plan_or_failure(
-    portfolio: Portfolio, recipe: Recipe, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
+    portfolio: Portfolio, recipe: ModelSpec, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
 ) -> Plan | Failure:
     try:
         return plan_forecast(portfolio, recipe, as_of, detail, found)
@@ -139,7 +139,7 @@ def plan_or_failure(
 
 
 def plan_day(
-    portfolios: Iterable[Portfolio], recipes: Sequence[Recipe], wanted: date | None
+    portfolios: Iterable[Portfolio], recipes: Sequence[ModelSpec], wanted: date | None
 ) -> list[Plan | Failure]:
     """Every portfolio under every model, on `wanted` or else on its last day. One's fault spares the rest."""
     planned: list[Plan | Failure] = []

@@ -6,21 +6,21 @@ from datetime import date
 
 from tailwatch.config.model import METHODS, Method, Model, Simulation
 from tailwatch.config.settings import Settings
-from tailwatch.forecast.digests import marginal_digest, settings_digest, shaping_settings
+from tailwatch.forecast.digests import hashed_settings, marginal_digest, settings_digest
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class ModelSpec:
     name: str
     model: Model
     simulation: Simulation
     marginal: MarginalSpec | None
     copula: CopulaSpec
     marginal_hash: str
-    shaping: list[object]
+    hashed_settings: list[object]
     # By portfolio. A record that is continued keeps the hash under which it was stored.
     settings_hashes: Mapping[str, str] = field(default_factory=dict)
     # By portfolio, where the same settings have a stored record from when another method was the default.
@@ -30,7 +30,7 @@ class Recipe:
     def method(self) -> Method:
         return METHODS[self.model.method]
 
-    def for_day(self, portfolio: str, day: date) -> "Recipe":
+    def for_day(self, portfolio: str, day: date) -> "ModelSpec":
         """A day that is stored under the former default stays with it."""
         former = self.former.get(portfolio)
         return former.recipe if former and day in former.days else self
@@ -38,26 +38,30 @@ class Recipe:
     def settings_hash(self, portfolio: Portfolio) -> str:
         """A new record's also says how the prices that it starts with are quoted."""
         stored = self.settings_hashes.get(portfolio.name)
-        return stored or settings_digest([*self.shaping, *portfolio.first_quotations])
+        return stored or settings_digest([*self.hashed_settings, *portfolio.first_quotations])
 
 
 @dataclass(frozen=True, eq=False)
 class FormerRecord:
-    recipe: Recipe
+    recipe: ModelSpec
     settings_hash: str
     days: frozenset[date]
 
 
-def recipe_for(name: str, model: Model, simulation: Simulation, regressor_lag: int | None = None) -> Recipe:
-    method, shaping = METHODS[model.method], shaping_settings(model, simulation, regressor_lag)
+def model_spec(
+    name: str, model: Model, simulation: Simulation, regressor_lag: int | None = None
+) -> ModelSpec:
+    method, shaping = METHODS[model.method], hashed_settings(model, simulation, regressor_lag)
     marginal = method.marginal(model)
-    return Recipe(name, model, simulation, marginal, method.copula(model), marginal_digest(marginal), shaping)
+    return ModelSpec(
+        name, model, simulation, marginal, method.copula(model), marginal_digest(marginal), shaping
+    )
 
 
-def recipes_of(settings: Settings) -> list[Recipe]:
+def model_specs(settings: Settings) -> list[ModelSpec]:
     return [recipe_in(settings, name, model) for name, model in settings.models.items()]
 
 
-def recipe_in(settings: Settings, name: str, model: Model) -> Recipe:
+def recipe_in(settings: Settings, name: str, model: Model) -> ModelSpec:
     lag = settings.factors[model.factor].lag if model.factor else None
-    return recipe_for(name, model, settings.simulation, lag)
+    return model_spec(name, model, settings.simulation, lag)

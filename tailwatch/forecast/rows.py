@@ -21,7 +21,7 @@ from tailwatch.portfolio.sensitivities import sensitivities_of
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.marginals.term_structure import evt_risk, variance_forecast
+from tailwatch.risk.marginals.term_structure import evt_var_and_es, variance_forecast
 
 MAX_POSITIONS_WITH_DAILY_SENSITIVITIES = 100
 TERM_STRUCTURE_DAYS = 252
@@ -267,7 +267,8 @@ def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
         return np.full((2, forecast.measures[horizon].var.size), np.nan)
     none = (np.nan, np.nan)
     figures = [
-        (evt_risk(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None) or none
+        (evt_var_and_es(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None)
+        or none
         for factors, plain, short in (
             (p.factors, p.instrument.is_spot and len(p.factors) == 1, p.amount < 0)
             for p in plan.holdings.positions
@@ -303,7 +304,7 @@ def _marginal_row(window: Window, marginal: Marginal) -> dict[str, Any]:
         "engine": marginal.engine,
         **_figures(marginal.dynamics, _DYNAMICS),
         **_figures(marginal, _MARGINAL_FIGURES),
-        "at_bound": marginal.at_bound,
+        "at_bound": marginal.persistence_at_bound,
         **_figures(marginal.lower_tail, _TAIL_FIGURES, "lower_"),
         **_figures(marginal.upper_tail, _TAIL_FIGURES, "upper_"),
         "status": marginal.status,

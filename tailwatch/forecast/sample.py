@@ -11,7 +11,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.digests import digest
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.calendars import Dates, pair_by_date, years_before
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -56,7 +56,7 @@ class Coverage:
 @dataclass(frozen=True, eq=False)
 class Sample:
     as_of: date
-    recipe: Recipe
+    recipe: ModelSpec
     windows: tuple[Window, ...]
     weekdays: int  # those that count as days ahead
     findings: tuple[Finding, ...]
@@ -101,7 +101,7 @@ def stop_at_bad_prices(findings: Sequence[Finding]) -> None:
 
 def take_sample(
     history: History,
-    recipe: Recipe,
+    recipe: ModelSpec,
     as_of: date,
     found: Iterable[Finding] = (),
     followers: Iterable[RiskFactor] = (),
@@ -145,7 +145,7 @@ def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[Retur
 
 
 def _cut(
-    factor: RiskFactor, series: ReturnSeries, first: int, last: int, recipe: Recipe, market: Market
+    factor: RiskFactor, series: ReturnSeries, first: int, last: int, recipe: ModelSpec, market: Market
 ) -> Window:
     dates, regressor = series.dates[first : last + 1], None
     if name := recipe.model.factor:

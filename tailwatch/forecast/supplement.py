@@ -18,7 +18,7 @@ from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.kernels import Array
-from tailwatch.risk.simulation.measures import Measures
+from tailwatch.risk.simulation.measures import RiskMeasures
 from tailwatch.risk.simulation.paths import Paths
 
 RowsByTable = Mapping[str, Sequence[Mapping[str, Any]]]
@@ -36,7 +36,7 @@ class Simulated:
     monte_carlo: MonteCarlo
     pieces: Sequence[Paths] = ()
     # By horizon and confidences. Whoever measures the portfolio first saves the others revaluing it.
-    measured: dict[tuple[int, tuple[float, ...]], Measures] = field(default_factory=dict)
+    measured: dict[tuple[int, tuple[float, ...]], RiskMeasures] = field(default_factory=dict)
     repriced: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))  # see `PnL`
     diagnostics: list[Diagnostic] = field(
         default_factory=list
@@ -57,7 +57,7 @@ class Simulated:
         return horizon <= self.monte_carlo.horizons[-1] and self.monte_carlo.is_exact(horizon)
 
 
-class Supplement(Protocol):
+class DerivedMeasure(Protocol):
     """It travels with its plan, so it must be picklable and hold nothing dated after that day."""
 
     table: ClassVar[str]

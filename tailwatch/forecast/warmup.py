@@ -22,14 +22,14 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.forecast.models.factor_copula import FactorCopulaModel, find_common_factors
 from tailwatch.forecast.pipeline import measure_risk
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.factor_model.model import join
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.factor_model.model import fit_factor_model
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.empirical import with_pareto_tails
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
@@ -72,17 +72,17 @@ def _forecast_without_garch() -> None:
     market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
     portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
     # Without a 1-day horizon there is no top-down check, which would fit a GARCH.
-    recipe = recipe_for("", Model(), Simulation(paths=3000, horizons=(2, 10)))
+    recipe = model_spec("", Model(), Simulation(paths=3000, horizons=(2, 10)))
     plan = plan_forecast(portfolio, recipe, portfolio.day_for(None), Detail.FIGURES)
     parts = find_common_factors(plan.sample)
-    model = join(parts, [_unfitted(component.lags.surprises) for component in parts.components])
+    model = fit_factor_model(parts, [_unfitted(component.lags.shocks) for component in parts.components])
     monte_carlo = (fitted := FactorCopulaModel(plan.sample, [], model)).monte_carlo()
     measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()], None)
 
 
 def _unfitted(returns: Vector) -> Marginal:
     sigma = float(returns.std())
-    dynamics, residuals = Dynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma), returns / sigma
+    dynamics, residuals = GarchDynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma), returns / sigma
     tails, sigmas = with_pareto_tails(np.sort(residuals), 0.1, None), np.full(len(returns), sigma)
     return Marginal(dynamics, tails, residuals, sigmas, 0, None, None, "ewma", "native", None, 1, 1, "ok", "")
 

@@ -41,16 +41,16 @@ class Contract(Instrument):
         ready = self.prepared(marking)
         quote = marking.own_price(ready.price, ready.price_date)
         if quote is None:
-            return ready.but(price=None, price_date=None).without_price(marking)
+            return ready.replace(price=None, price_date=None).without_price(marking)
         day, price = quote
         if day == marking.day:
-            return ready.at_price(price, marking).but(price=price, price_date=day)
+            return ready.calibrate(price, marking).replace(price=price, price_date=day)
         if (marking.day - day).days > LONG_WEEKEND_DAYS:
             message = "this is its last own price; its value has since moved with its risk factors"
             marking.warn("own_price", message, "Bring its prices up to date.", day)
-        earlier = marking.on(day, self.risk_factors(), self.reaches)
-        then = self.prepared(earlier).at_price(price, earlier)
-        return ready.carried(then, earlier.today, marking.today).but(price=price, price_date=day)
+        earlier = marking.on(day, self.risk_factors(), self.last_required_date)
+        then = self.prepared(earlier).calibrate(price, earlier)
+        return ready.roll_calibration(then, earlier.today, marking.today).replace(price=price, price_date=day)
 
     def prepared(self, marking: Marking) -> Self:
         """With all that the day decides, apart from its own price."""
@@ -59,15 +59,15 @@ class Contract(Instrument):
     def without_price(self, marking: Marking) -> Self:
         return self
 
-    def at_price(self, price: float, marking: Marking) -> Self:
+    def calibrate(self, price: float, marking: Marking) -> Self:
         """With the spread, basis or volatility at which it has that price."""
         raise NotImplementedError
 
-    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+    def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
         """With what `at_price` found on an earlier day."""
         raise NotImplementedError
 
-    def worth_at(self, price: float, scenarios: Scenarios) -> Vector:
+    def value_from_quote(self, price: float, scenarios: Scenarios) -> Vector:
         """`value` plus `cash_paid`, if this is its own price on the scenarios' day."""
         raise NotImplementedError
 
@@ -79,8 +79,8 @@ class Contract(Instrument):
         """With the `key` between `low` and `high` that gives it that value; None if there is none."""
         own = {factor.name for factor in self.risk_factors()}  # a large book's other prices would be kept too
         levels = tuple((f, level) for f, level in today.levels.items() if f.kind != "price" or f.name in own)
-        root = _root(self.but(**{key: low}), key, worth, today.as_of, levels, low, high)
-        return None if root is None else self.but(**{key: root})
+        root = _root(self.replace(**{key: low}), key, worth, today.as_of, levels, low, high)
+        return None if root is None else self.replace(**{key: root})
 
 
 @lru_cache(maxsize=4096)
@@ -97,6 +97,6 @@ def _root(
     today = Scenarios(day, dict(levels))
 
     def error(trial: float) -> float:
-        return contract.but(**{key: trial}).value(today)[0] - worth
+        return contract.replace(**{key: trial}).value(today)[0] - worth
 
     return float(brentq(error, low, high, xtol=1e-13)) if error(low) * error(high) < 0 else None

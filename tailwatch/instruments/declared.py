@@ -8,7 +8,7 @@ from typing import Any
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import Grid
-from tailwatch.market.files.records import Undated
+from tailwatch.market.files.records import UndatedOptions
 from tailwatch.market.files.sources import file_grids
 
 _DATE_KEYS = {"maturity", "expiry", "settlement", "start", "price_date", "strike_date"}
@@ -23,7 +23,7 @@ def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
     """By name. Each is checked when it is held."""
     terms, places = dict(settings.instruments), dict.fromkeys(settings.instruments, "the settings")
     for path in settings.instrument_files:
-        grids = (grid for grid in file_grids(path, Undated()) if grid.height)
+        grids = (grid for grid in file_grids(path, UndatedOptions()) if grid.height)
         for place, row in (row for grid in grids for row in _rows_of(grid)):
             name = row.pop("name", None)
             if name is None:

@@ -9,7 +9,7 @@ from tailwatch.diagnostics import note
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import Contract
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.schedules import years_between
 from tailwatch.risk.arrays import Vector
@@ -47,7 +47,7 @@ class Derivative(Contract):
             return RiskFactor(self.foreign, "fx", str(self.currency))
         return RiskFactor(str(self.underlying), "points" if self.through_zero else "price")
 
-    def observes(self, after: date) -> list[date]:
+    def fixing_dates(self, after: date) -> list[date]:
         return [self.expiry] if self.expiry else []
 
     def settling(self, scenarios: Scenarios) -> Scenarios:
@@ -77,7 +77,7 @@ class Derivative(Contract):
         names = (self.curve, self.foreign if self.carries_foreign_rate() else None) if self.curve else ()
         return tuple(RiskFactor(name, "curve") for name in names if name)
 
-    def with_underlying(self, links: Links) -> Self:
+    def with_underlying(self, links: ReferenceData) -> Self:
         """With its currency, which for prices in pence also decides the unit of the quote."""
         name, data = self.underlying or links.name, links.market.data
         known = {*data.by_kind["rate"], *(str(rate.currency) for rate in data.by_kind["rate"].values())}
@@ -85,16 +85,18 @@ class Derivative(Contract):
             currency, foreign = self.currency or links.currency, name.removeprefix("fx:").upper()
             if currency in (None, foreign) or self.through_zero:
                 raise links.error(f'say in which other currency {foreign} is priced, as in currency = "USD".')
-            return self.but(underlying=f"fx:{foreign}", currency=currency)
+            return self.replace(underlying=f"fx:{foreign}", currency=currency)
         if self.underlying is None and name not in data.prices:
             raise links.error('give underlying = "NAME", or a price series of its own name.')
         quoted_in = links.market.listing(name).currency
-        linked = self.but(underlying=name, currency=self.currency or quoted_in or links.currency)
+        linked = self.replace(underlying=name, currency=self.currency or quoted_in or links.currency)
         if linked.currency == name.upper():
             raise links.error("an inverse contract, which is settled in its underlying, is not modelled.")
         (ours, our_parts), (its, its_parts) = major_unit(str(linked.currency)), major_unit(str(quoted_in))
         return (
-            linked.but(quote_unit=our_parts / its_parts) if ours == its and self.quote_unit == 1 else linked
+            linked.replace(quote_unit=our_parts / its_parts)
+            if ours == its and self.quote_unit == 1
+            else linked
         )
 
     def prepared(self, marking: Marking) -> Self:

@@ -26,9 +26,9 @@ class Floater(Debt):
         return FloatingLeg(self.schedule, self.margin, str(self.curve), self.fixing)
 
     def prepared(self, marking: Marking) -> Self:
-        return self.but(fixing=self.fixing_of(self.leg, marking))
+        return self.replace(fixing=self.fixing_of(self.leg, marking))
 
-    def observes(self, after: date) -> list[date]:
+    def fixing_dates(self, after: date) -> list[date]:
         return self.leg.resets(after)
 
     def value(self, scenarios: Scenarios) -> Vector:

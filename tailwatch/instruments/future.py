@@ -12,7 +12,7 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.bond import Bond
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.instrument import linked_instrument
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.risk.arrays import Vector
 
 _FAR_BASIS = 0.5
@@ -38,26 +38,26 @@ class Future(Derivative):
             raise ValueError("dividend_yield has no effect without an expiry: add one, or remove it")
         return self
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         if self.underlying != links.name and links.terms.get(str(self.underlying), {}).get("type") == "bond":
             raise links.error(f'name the bond as deliverable = "{self.underlying}", and give an expiry.')
         if self.deliverable:
             bond = self.bond or linked_instrument(self.deliverable, links, Bond)
             if self.expiry and bond.maturity <= self.expiry:
                 raise links.error(f"{self.deliverable} matures before it can be delivered: check the dates.")
-            return self.but(bond=bond, currency=bond.currency)
+            return self.replace(bond=bond, currency=bond.currency)
         linked = self.with_underlying(links)
         if linked.expiry and linked.carries_foreign_rate():
             links.curve(None, linked.foreign)
         elif linked.dividend_yield is None:
-            return linked.but(curve=None)
-        return linked.but(curve=links.curve(linked.curve, linked.currency))
+            return linked.replace(curve=None)
+        return linked.replace(curve=links.curve(linked.curve, linked.currency))
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return self.bond.risk_factors() if self.bond else (self.underlying_factor, *self.curve_factors())
 
     @property
-    def reaches(self) -> date | None:
+    def last_required_date(self) -> date | None:
         return self.bond.maturity if self.bond else self.expiry
 
     def marked(self, marking: Marking) -> Self:
@@ -65,7 +65,7 @@ class Future(Derivative):
 
     def prepared(self, marking: Marking) -> Self:
         bond = self.bond and self.bond.marked(marking.of(str(self.deliverable)))
-        return super().prepared(marking).but(bond=bond)
+        return super().prepared(marking).replace(bond=bond)
 
     def quote(self, scenarios: Scenarios) -> Vector:
         """Its price, which stays at the last one after expiry."""
@@ -80,9 +80,9 @@ class Future(Derivative):
         return np.zeros(1)
 
     def cash_paid(self, scenarios: Scenarios) -> Vector:
-        return self.worth_at(self.quote(scenarios), scenarios)
+        return self.value_from_quote(self.quote(scenarios), scenarios)
 
-    def worth_at(self, price: Vector | float, scenarios: Scenarios) -> Vector:
+    def value_from_quote(self, price: Vector | float, scenarios: Scenarios) -> Vector:
         return self.point_value * (price - self.quote(scenarios.today))
 
     def notional(self, today: Scenarios) -> float:
@@ -95,16 +95,16 @@ class Future(Derivative):
     def is_quoted(self, own: Container[str]) -> bool:
         return (self.through_zero or self.underlying in own) and not (self.basis or self.curve)
 
-    def at_price(self, price: float, marking: Marking) -> Self:
+    def calibrate(self, price: float, marking: Marking) -> Self:
         fair = float(self._fair(marking.today)[0])
         if not self.through_zero and abs(price / fair - 1) > _FAR_BASIS:
             message = f"its price of {price:g} is far from the {fair:.6g} that its underlying gives"
             marking.warn("implied", message, "Check the underlying, and that both have the same unit.")
-        return self.but(basis=price - fair)
+        return self.replace(basis=price - fair)
 
-    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+    def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
         basis = then.basis * (earlier.share_left(self.expiry, today.day) if self.expiry else 1.0)
-        return self.but(
+        return self.replace(
             basis=basis if self.through_zero else float(basis * (self._fair(today) / then._fair(earlier))[0])
         )
 

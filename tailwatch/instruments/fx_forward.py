@@ -10,7 +10,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import Contract
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.schedules import years_between
 from tailwatch.risk.arrays import Vector
@@ -46,10 +46,10 @@ class FxForward(Contract):
     def foreign(self) -> str:
         return self.buy
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         for code in (self.buy, self.sell):
             links.curve(None, code)
-        return self.but(currency=self.sell)
+        return self.replace(currency=self.sell)
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (
@@ -64,9 +64,9 @@ class FxForward(Contract):
         return scenarios.exchange_rate(self.buy, self.sell) * parity * (1 + basis)
 
     def value(self, scenarios: Scenarios) -> Vector:
-        return self.worth_at(self.outright(scenarios), scenarios)
+        return self.value_from_quote(self.outright(scenarios), scenarios)
 
-    def worth_at(self, price: Vector | float, scenarios: Scenarios) -> Vector:
+    def value_from_quote(self, price: Vector | float, scenarios: Scenarios) -> Vector:
         return (price - self.rate) * self._discount(scenarios, self.sell)
 
     def notional(self, today: Scenarios) -> float:
@@ -78,18 +78,18 @@ class FxForward(Contract):
             marking.warn("terms", message, f"Give the outright rate, in {self.sell} for one {self.buy}.")
         return self
 
-    def at_price(self, price: float, marking: Marking) -> Self:
-        parity = float(self.but(basis=0.0).outright(marking.today)[0])
+    def calibrate(self, price: float, marking: Marking) -> Self:
+        parity = float(self.replace(basis=0.0).outright(marking.today)[0])
         message = f"its price of {price:g} is far from the {parity:.6g} that interest parity gives"
         remedy = f"Give outright rates, in {self.sell} for one {self.buy}, and not forward points."
         if not 0.5 < price / parity < 2:
             raise InputError(f"{marking.name}: {message}.\n{remedy}")
         if abs(price / parity - 1) > _FAR_QUOTE:
             marking.warn("implied", message, remedy)
-        return self.but(basis=price / parity - 1)
+        return self.replace(basis=price / parity - 1)
 
-    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
-        return self.but(basis=then.basis * earlier.share_left(self.settlement, today.day))
+    def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+        return self.replace(basis=then.basis * earlier.share_left(self.settlement, today.day))
 
     def _discount(self, scenarios: Scenarios, currency: str) -> Vector:
         return scenarios.curve(currency).discount(max(years_between(scenarios.day, self.settlement), 0.0))

@@ -8,18 +8,18 @@ from datetime import date
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import SettingsTable
 from tailwatch.config.sources import Currency
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.plugins import subclasses
 from tailwatch.risk.arrays import Vector
 
 
-class Instrument(Section):
+class Instrument(SettingsTable):
     """A subclass's fields are the keys of its `[instruments.NAME]` table.
 
     Amounts are for one unit, in the instrument's own currency, with one for each scenario.
@@ -72,18 +72,18 @@ class Instrument(Section):
         return None
 
     @property
-    def reaches(self) -> date | None:
+    def last_required_date(self) -> date | None:
         """The last date for which it needs a rate or a volatility."""
         return self.ends
 
-    def is_over(self, day: date) -> bool:
+    def is_expired(self, day: date) -> bool:
         return self.ends is not None and day > self.ends
 
-    def observes(self, after: date) -> list[date]:
+    def fixing_dates(self, after: date) -> list[date]:
         """The days for which it asks for `scenarios.on`, such as an expiry or the fixing of a rate."""
         return []
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         """With the names and defaults in its terms resolved. This is what is stored."""
         return self
 
@@ -91,7 +91,7 @@ class Instrument(Section):
         """With what one day's market decides, such as a fixing or an implied volatility."""
         return self
 
-    def but(self, **terms: Any) -> Self:
+    def replace(self, **terms: Any) -> Self:
         changed = self.model_copy(update=terms)
         vars(changed).pop("terms", None)
         return changed
@@ -113,9 +113,9 @@ def instrument_of(name: str, terms: Mapping[str, Any]) -> Instrument:
 Kind = TypeVar("Kind", bound=Instrument)
 
 
-def linked_instrument(name: str, links: Links, kind: type[Kind]) -> Kind:
+def linked_instrument(name: str, links: ReferenceData, kind: type[Kind]) -> Kind:
     """The one that another's terms name."""
     if not isinstance(named := name in links.terms and instrument_of(name, links.terms[name]), kind):
         known = [other for other, terms in links.terms.items() if terms.get("type") == kind.type]
         raise links.error(f"{name} is not a {kind.type} among the instruments. {suggestion(name, known)}")
-    return named.linked(replace(links, name=name))
+    return named.resolve(replace(links, name=name))

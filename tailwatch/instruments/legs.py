@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.pricing.schedules import DayCount, Period, periods_after, years_between
+from tailwatch.pricing.schedules import CouponPeriod, DayCount, coupon_periods_after, years_between
 from tailwatch.risk.arrays import Integers, Vector
 
 Frequency = Literal[1, 2, 3, 4, 6, 12]
 
 
-class Schedule(NamedTuple):
+class CouponSchedule(NamedTuple):
     maturity: date
     frequency: int
     day_count: DayCount
@@ -27,7 +27,7 @@ class Schedule(NamedTuple):
 class _Periods:
     """Those that end after some day. Days are ordinals."""
 
-    each: list[Period]
+    each: list[CouponPeriod]
     starts: Integers
     ends: Integers
     fractions: Vector
@@ -37,17 +37,21 @@ class _Periods:
 
 
 @lru_cache(maxsize=4096)
-def _periods(schedule: Schedule, after: date) -> _Periods:
-    each = periods_after(after, schedule.maturity, schedule.frequency, schedule.start, schedule.end_of_month)
+def _periods(schedule: CouponSchedule, after: date) -> _Periods:
+    each = coupon_periods_after(
+        after, schedule.maturity, schedule.frequency, schedule.start, schedule.end_of_month
+    )
     starts, ends = np.array([(p.start.toordinal(), p.end.toordinal()) for p in each], int).reshape(-1, 2).T
-    return _Periods(each, starts, ends, np.array([period.fraction(schedule.day_count) for period in each]))
+    return _Periods(
+        each, starts, ends, np.array([period.year_fraction(schedule.day_count) for period in each])
+    )
 
 
 @dataclass(frozen=True)
 class FixedLeg:
     """Coupons, and the notional at maturity."""
 
-    schedule: Schedule
+    schedule: CouponSchedule
     rate: float
     curve: str
     ex_coupon_days: int = 0  # weekdays before a coupon, from which a buyer no longer gets it
@@ -62,7 +66,7 @@ class FixedLeg:
         amounts[: self._due_by(periods, bought or day) - first] = 0
         amounts[-1:] += 1
         times = (periods.ends[first:] - day.toordinal()) / 365
-        return scenarios.curve(self.curve, self.spread).shared_value(
+        return scenarios.curve(self.curve, self.spread).present_value_by_expansion(
             times, amounts * np.exp(-self.z_spread * times)
         )
 
@@ -78,8 +82,8 @@ class FixedLeg:
         if not periods.each or day <= (running := periods.each[0]).start:
             return 0.0
         if self._due_by(periods, day):
-            return -self.rate * running.fraction(self.schedule.day_count, first=day)
-        return self.rate * running.fraction(self.schedule.day_count, last=day)
+            return -self.rate * running.year_fraction(self.schedule.day_count, first=day)
+        return self.rate * running.year_fraction(self.schedule.day_count, last=day)
 
     def _due_by(self, periods: _Periods, day: date) -> int:
         if self.ex_coupon_days:
@@ -91,7 +95,7 @@ class FixedLeg:
 class FloatingLeg:
     """Each period pays the curve's simple rate over it, fixed at its start, and a margin; then 1."""
 
-    schedule: Schedule
+    schedule: CouponSchedule
     margin: float
     curve: str
     fixing: float | None  # of the period that is running today
@@ -121,21 +125,21 @@ class FloatingLeg:
     def accrued(self, scenarios: Scenarios) -> Vector | float:
         if (period := self.running(scenarios.day)) is None:
             return 0.0
-        years = period.fraction(self.schedule.day_count, last=scenarios.day)
+        years = period.year_fraction(self.schedule.day_count, last=scenarios.day)
         return (self._rate(period, scenarios) + self.margin) * years
 
-    def running(self, day: date) -> Period | None:
+    def running(self, day: date) -> CouponPeriod | None:
         return next((period for period in _periods(self.schedule, day).each[:1] if period.start <= day), None)
 
     def resets(self, after: date) -> list[date]:
         return [period.start for period in _periods(self.schedule, after).each if period.start > after]
 
-    def fixed_in(self, scenarios: Scenarios, period: Period) -> Vector:
+    def fixed_in(self, scenarios: Scenarios, period: CouponPeriod) -> Vector:
         """The period's rate, from scenarios of its first day."""
         discount = scenarios.curve(self.curve).discount(years_between(period.start, period.end))
-        return (1 / discount - 1) / (period.fraction(self.schedule.day_count) or np.inf)
+        return (1 / discount - 1) / (period.year_fraction(self.schedule.day_count) or np.inf)
 
-    def _rate(self, period: Period, scenarios: Scenarios) -> Vector | float:
+    def _rate(self, period: CouponPeriod, scenarios: Scenarios) -> Vector | float:
         if period.start > scenarios.as_of:
             return self.fixed_in(scenarios.on(period.start), period)
         assert self.fixing is not None

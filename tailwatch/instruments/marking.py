@@ -34,7 +34,7 @@ class LastMove(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Links:
+class ReferenceData:
     """Resolves the names in the terms of the instrument called `name`."""
 
     name: str

@@ -14,10 +14,10 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.future import Future
 from tailwatch.instruments.instrument import linked_instrument
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.instruments.splits import shares_per_old_one
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.pricing.options import Vanilla
+from tailwatch.pricing.options import VanillaOption
 from tailwatch.risk.arrays import Vector
 
 _VOLATILITIES = (0.001, 10.0)
@@ -65,17 +65,17 @@ class Option(Derivative):
         return self.future.foreign if self.future else super().foreign
 
     @property
-    def reaches(self) -> date | None:
-        return self.future.reaches or self.expiry if self.future else self.expiry
+    def last_required_date(self) -> date | None:
+        return self.future.last_required_date or self.expiry if self.future else self.expiry
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         if self.future or self.underlying in links.terms:
             future = self.future or linked_instrument(self.underlying, links, Future)
             if future.expiry and future.expiry < self.expiry:
                 raise links.error(f"it expires after its future {self.underlying}: check the dates.")
-            linked = self.but(future=future, currency=future.currency, through_zero=future.through_zero)
+            linked = self.replace(future=future, currency=future.currency, through_zero=future.through_zero)
             unit = future.quote_unit if self.quote_unit == 1 else self.quote_unit
-            linked = linked.but(multiplier=self.multiplier or future.multiplier, quote_unit=unit)
+            linked = linked.replace(multiplier=self.multiplier or future.multiplier, quote_unit=unit)
         else:
             linked = self.with_underlying(links)
             its = None if linked.foreign else links.market.listing(linked.underlying).currency
@@ -84,16 +84,18 @@ class Option(Derivative):
                     f"{self.underlying} is priced in {its}, and a quanto is not modelled: remove currency."
                 )
             if any(rolls.asset == self.underlying for rolls in links.market.quality.rolls):
-                linked = linked.but(forward=self.forward or self.underlying)
+                linked = linked.replace(forward=self.forward or self.underlying)
         if linked.carries_foreign_rate():
             links.curve(None, linked.foreign)
         if self.forward:
             links.market.listing(self.forward)
         if not linked.through_zero and (self.strike <= 0 or (self.volatility or 0) > _VOLATILITIES[1] / 2):
             raise links.error("the strike must be above zero, and a volatility of 25% is written as 0.25.")
-        return linked.but(curve=links.curve(self.curve, linked.currency), volatilities=linked._table(links))
+        return linked.replace(
+            curve=links.curve(self.curve, linked.currency), volatilities=linked._table(links)
+        )
 
-    def _table(self, links: Links) -> str | None:
+    def _table(self, links: ReferenceData) -> str | None:
         if self.volatilities:
             links.require("volatilities", "vol", self.volatilities)
             return self.volatilities
@@ -120,7 +122,7 @@ class Option(Derivative):
         scenarios = self.settling(scenarios)
         return self.point_value * self._price(scenarios, self.spot(scenarios))
 
-    def worth_at(self, price: float, scenarios: Scenarios) -> Vector:
+    def value_from_quote(self, price: float, scenarios: Scenarios) -> Vector:
         return np.array([self.point_value * price])
 
     def size(self, today: Scenarios) -> float:
@@ -141,14 +143,14 @@ class Option(Derivative):
     def unmodelled(self, today: Scenarios) -> list[tuple[str, str, float]]:
         if self.volatilities or not self.volatility:
             return []
-        down, up = (self.but(volatility=self.volatility * by).value(today)[0] for by in (0.999, 1.001))
+        down, up = (self.replace(volatility=self.volatility * by).value(today)[0] for by in (0.999, 1.001))
         slope = (up - down) / (0.002 * self.volatility_of_returns(today))
         return [(f"vol:{self.underlying}", "vega", slope / 100)]
 
     def prepared(self, marking: Marking) -> Self:
         ready = super().prepared(marking)
         if self.future:
-            ready = ready.but(future=self.future.marked(marking.of(self.underlying)))
+            ready = ready.replace(future=self.future.marked(marking.of(self.underlying)))
         if not (self.on_future or self.foreign):
             ready = ready._after_splits(marking)._with_income(marking)
         spot = float(ready.spot(marking.today)[0])
@@ -167,14 +169,14 @@ class Option(Derivative):
                 f"{marking.name} has no volatility. Add a [volatilities.{self.underlying}] table, a "
                 f"price series named {marking.name}, or volatility = 0.2 in its terms."
             )
-        return self.but(volatility=self.volatility or self._stand_in(marking))
+        return self.replace(volatility=self.volatility or self._stand_in(marking))
 
-    def at_price(self, price: float, marking: Marking) -> Self:
+    def calibrate(self, price: float, marking: Marking) -> Self:
         low, high = (self._scale(marking.today) * bound for bound in _VOLATILITIES)
         fitted = self.solved("volatility", self.point_value * price, marking.today, low, high)
         if fitted:
             return fitted
-        fitted = self.but(volatility=self.volatility or self._stand_in(marking))
+        fitted = self.replace(volatility=self.volatility or self._stand_in(marking))
         if self.expiry > marking.day:
             marking.warn(
                 "implied",
@@ -185,14 +187,14 @@ class Option(Derivative):
             )
         return fitted
 
-    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
-        return self.but(
+    def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+        return self.replace(
             volatility=float((then.volatility or 0) * (self._market(today) / self._market(earlier))[0])
         )
 
     def _price(self, scenarios: Scenarios, spot: Vector) -> Vector:
         years = self.years_left(scenarios)
-        vanilla = Vanilla(
+        vanilla = VanillaOption(
             1.0 if self.right == "call" else -1.0, self.strike, years, self.exercise == "american"
         )
         if years == 0:
@@ -201,8 +203,8 @@ class Option(Derivative):
         volatility = self._market(scenarios) * ((self.volatility or math.nan) / self._market(scenarios.today))
         rate, income = self.rates(scenarios)
         if self.through_zero:
-            return vanilla.normal(spot, volatility, rate)
-        return vanilla.lognormal(spot, volatility, rate, rate if self.on_future else income)
+            return vanilla.bachelier_price(spot, volatility, rate)
+        return vanilla.black_scholes_price(spot, volatility, rate, rate if self.on_future else income)
 
     def _market(self, scenarios: Scenarios) -> Vector:
         return (
@@ -231,7 +233,7 @@ class Option(Derivative):
         return (
             self
             if shares == 1
-            else self.but(strike=self.strike / shares, multiplier=(self.multiplier or 1.0) * shares)
+            else self.replace(strike=self.strike / shares, multiplier=(self.multiplier or 1.0) * shares)
         )
 
     def _with_income(self, marking: Marking) -> Self:
@@ -246,8 +248,8 @@ class Option(Derivative):
             )
         then = marking.today
         if quote[0] != marking.day:
-            then = marking.on(quote[0], self.risk_factors(), self.reaches).today
+            then = marking.on(quote[0], self.risk_factors(), self.last_required_date).today
         if quote[0] != marking.day:
             marking.tell(note("old_carry", "The forward has no price on this day, so its last carry stands."))
         carry = math.log(quote[1] / self.spot(then)[0]) / self.years_left(then)
-        return self.but(dividend_yield=float(self.rates(then)[0][0]) - carry)
+        return self.replace(dividend_yield=float(self.rates(then)[0][0]) - carry)

@@ -12,8 +12,8 @@ from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import Contract
-from tailwatch.instruments.legs import FloatingLeg, Frequency, Schedule
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.legs import CouponSchedule, FloatingLeg, Frequency
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.pricing.schedules import DayCount
 from tailwatch.risk.arrays import Vector
 
@@ -59,27 +59,27 @@ class RateContract(Contract):
         return self.maturity
 
     @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.maturity, self.frequency, self.day_count, self.start, self.end_of_month)
+    def schedule(self) -> CouponSchedule:
+        return CouponSchedule(self.maturity, self.frequency, self.day_count, self.start, self.end_of_month)
 
     @abstractmethod
     def accrued(self, scenarios: Scenarios) -> Vector | float: ...
 
-    def is_over(self, day: date) -> bool:
+    def is_expired(self, day: date) -> bool:
         return day >= self.maturity
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         currency = self.currency or links.currency
-        return self.but(currency=currency, curve=links.curve(self.curve, currency))
+        return self.replace(currency=currency, curve=links.curve(self.curve, currency))
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (RiskFactor(str(self.curve), "curve"),)
 
-    def worth_at(self, price: float, scenarios: Scenarios) -> Vector:
+    def value_from_quote(self, price: float, scenarios: Scenarios) -> Vector:
         return np.atleast_1d(price / 100 + self.accrued(scenarios) + self.cash_paid(scenarios))
 
-    def at_price(self, price: float, marking: Marking) -> Self:
-        worth = float(self.worth_at(price, marking.today)[0])
+    def calibrate(self, price: float, marking: Marking) -> Self:
+        worth = float(self.value_from_quote(price, marking.today)[0])
         fitted = self.solved(self.implied_key, worth, marking.today, *_USUAL_SPREADS)
         if fitted:
             return fitted
@@ -92,15 +92,15 @@ class RateContract(Contract):
         marking.warn("implied", f"{quoted} means a spread of {spread * 1e4:,.0f} bp", remedy)
         return fitted
 
-    def carried(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
-        return self.but(**{self.implied_key: getattr(then, self.implied_key)})
+    def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
+        return self.replace(**{self.implied_key: getattr(then, self.implied_key)})
 
     def fixing_of(self, leg: FloatingLeg, marking: Marking) -> float | None:
         """That of the running period, from the curve of its first day unless it is given."""
         if leg.fixing is not None or (period := leg.running(marking.day)) is None:
             return leg.fixing
         try:
-            then = marking.on(period.start, self.risk_factors(), self.reaches)
+            then = marking.on(period.start, self.risk_factors(), self.last_required_date)
             return float(leg.fixed_in(then.today, period)[0])
         except InputError as error:
             raise InputError(
@@ -114,10 +114,10 @@ class Debt(RateContract):
     spread: str | None = None  # a [spreads.NAME] table, whose level and moves are added to the zero rates
     z_spread: float = 0.0  # a constant that is added too
 
-    def linked(self, links: Links) -> Self:
+    def resolve(self, links: ReferenceData) -> Self:
         if self.spread:
             links.require("spreads", "spread", self.spread)
-        return super().linked(links)
+        return super().resolve(links)
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (*super().risk_factors(), *([RiskFactor(self.spread, "spread")] if self.spread else []))

@@ -35,9 +35,9 @@ class Swap(RateContract):
         return FloatingLeg(schedule, self.margin, str(self.curve), self.fixing)
 
     def prepared(self, marking: Marking) -> Self:
-        return self.but(fixing=self.fixing_of(self.floating, marking))
+        return self.replace(fixing=self.fixing_of(self.floating, marking))
 
-    def observes(self, after: date) -> list[date]:
+    def fixing_dates(self, after: date) -> list[date]:
         return self.floating.resets(after)
 
     def value(self, scenarios: Scenarios) -> Vector:

@@ -12,10 +12,10 @@ from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSour
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.files.collect import split_grid
+from tailwatch.market.files.collect import series_in_grid
 from tailwatch.market.files.frames import frame_grid
 from tailwatch.market.files.prices import quotes_from_frame
-from tailwatch.market.files.tenors import by_tenor
+from tailwatch.market.files.tenors import name_by_tenor
 from tailwatch.market.loading import rate_listing
 from tailwatch.market.market import Market
 
@@ -63,5 +63,7 @@ def _term_listings(kind: type[TermSource], name: str, given: TermData) -> tuple[
     source = validate(kind, keys | {"file": "the data frame"}, where)
     frame = data.to_frame(data.name or name) if isinstance(data, pd.Series) else data
     grid = replace(frame_grid(where, frame), name=name)
-    series = [found.quotes for found in split_grid(grid, ReadOptions(layout="wide"), prices=False)]
-    return source, [Listing(kind.factor_kind, each.asset, each) for each in by_tenor(name, source, series)]
+    series = [found.quotes for found in series_in_grid(grid, ReadOptions(layout="wide"), prices=False)]
+    return source, [
+        Listing(kind.factor_kind, each.asset, each) for each in name_by_tenor(name, source, series)
+    ]

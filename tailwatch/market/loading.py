@@ -13,7 +13,7 @@ from tailwatch.market.currency_codes import currency_pair, major_unit
 from tailwatch.market.data import Kind, Listing, MarketData, Unread
 from tailwatch.market.files.prices import read_prices
 from tailwatch.market.files.series import read_series
-from tailwatch.market.files.tenors import by_tenor
+from tailwatch.market.files.tenors import name_by_tenor
 from tailwatch.market.quotes import Quotes
 
 
@@ -65,7 +65,9 @@ def load_market_data(
                         replace(one, asset=s)
                         for one, s in zip(series, dict.fromkeys(source.symbols), strict=True)
                     ]
-                listings += [Listing(kind, one.asset, one) for one in by_tenor(str(factor), source, series)]
+                listings += [
+                    Listing(kind, one.asset, one) for one in name_by_tenor(str(factor), source, series)
+                ]
             continue
         if len(series) == len(replies):
             _check_names(source, factor, [quotes.asset for quotes in series])

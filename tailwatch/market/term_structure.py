@@ -18,7 +18,7 @@ from tailwatch.market.quality.tenors import review_tenors
 from tailwatch.market.quality.window import Tallies
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import hashed, series_of_moves
-from tailwatch.pricing.bootstrap import zero_rates
+from tailwatch.pricing.bootstrap import bootstrap_zero_rates
 from tailwatch.pricing.schedules import tenor_times
 from tailwatch.risk.arrays import Flags, Vector
 
@@ -82,7 +82,9 @@ class TermStructure:
     ) -> Vector:
         values = self._quoted.values[np.ix_(used, days)]
         if self._curve and self._curve.kind == "par":
-            return zero_rates(self._quoted.years[used], values / 100, self._curve.frequency, time_of)
+            return bootstrap_zero_rates(
+                self._quoted.years[used], values / 100, self._curve.frequency, time_of
+            )
         return values if self._in_logs else values / 100
 
     def _daily_moves(self) -> Vector:

@@ -9,7 +9,7 @@ from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import stale_finding
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.data import Listing
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
@@ -52,7 +52,7 @@ class Agenda:
         return [item for item in self.planned if isinstance(item, Plan)]
 
     def add_provisional(
-        self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], recipes: Iterable[Recipe]
+        self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], recipes: Iterable[ModelSpec]
     ) -> None:
         """Recent days that were made without some price are planned again, in case it has come."""
         by_name, models = {one.name: one for one in portfolios}, {recipe.name: recipe for recipe in recipes}
@@ -66,7 +66,7 @@ class Agenda:
 
 def plan_due(
     portfolios: Iterable[Portfolio],
-    recipes: Sequence[Recipe],
+    recipes: Sequence[ModelSpec],
     schedule: Schedule,
     moment: datetime,
     first_missed: Mapping[tuple[str, str], date],
@@ -232,7 +232,7 @@ def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agen
 
 
 def _plan(
-    portfolio: Portfolio, recipe: Recipe, day: date, holes: Sequence[Finding], latest: bool
+    portfolio: Portfolio, recipe: ModelSpec, day: date, holes: Sequence[Finding], latest: bool
 ) -> Plan | Failure:
     """A missed day is stored in as much detail as a backfill would give it."""
     found = (hole for hole in holes if hole.date <= day)

@@ -13,7 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.centred_moves import centred
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves
-from tailwatch.forecast.beside import Beside, SharedScenarios, plan_beside
+from tailwatch.forecast.beside import ComparisonHoldings, SharedScenarios, add_to_scenarios
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan, plan_holdings
@@ -43,7 +43,7 @@ class RuleFigures:
     exposure: Exposure
     tested: bool = False  # whether there is a VaR to compute
     longer: Plan | None = None  # where the forecast's own windows are too short for the rules
-    reference: Beside | None = None
+    reference: ComparisonHoldings | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -145,13 +145,15 @@ def _with_enough_history(market: Market, plan: Plan, mandate: Mandate) -> Plan:
     return plan_holdings(plan.key.portfolio, plan.holdings, sample, plan.settings_hash, plan.detail)
 
 
-def _reference(other: Portfolio | None, plan: Plan, mandate: Mandate) -> Beside:
+def _reference(other: Portfolio | None, plan: Plan, mandate: Mandate) -> ComparisonHoldings:
     """With no `other`, it is the fund without its derivatives."""
     held = plan.holdings
     if other:
-        reference = plan_beside(other, held, plan.sample)
+        reference = add_to_scenarios(other, held, plan.sample)
     else:
-        reference = Beside(replace(held, weights=held.weights * (notionals(held) == 0)), plan.sample)
+        reference = ComparisonHoldings(
+            replace(held, weights=held.weights * (notionals(held) == 0)), plan.sample
+        )
     needed = factors_of([*held.positions, *reference.holdings.positions])
     if short := [
         window for window in _too_short(reference.sample, mandate.regime) if window.factor in needed

@@ -15,7 +15,7 @@ from tailwatch.portfolio.holdings import factors_of
 from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.position import Position
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.wording import some
 
 # Of a forward's notional: how far two valuations of one day may differ by their hour.
@@ -23,7 +23,7 @@ _FIXINGS_APART = 0.02
 
 
 def undeclared_currencies(
-    statement: Statement,
+    statement: StatedHoldings,
     positions: Sequence[Position],
     matcher: Matcher,
     strict: bool,
@@ -67,7 +67,7 @@ def undeclared_currencies(
 
 
 def reversed_forwards(
-    statement: Statement,
+    statement: StatedHoldings,
     positions: Sequence[Position],
     matcher: Matcher,
     strict: bool,

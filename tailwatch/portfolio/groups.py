@@ -17,7 +17,7 @@ from tailwatch.market.files.records import read_records
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.position import Position, currency_exposed_to
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.wording import some
 
@@ -69,7 +69,7 @@ class Tagging:
         settings: PortfolioSettings,
         market: Market,
         aliases: Mapping[str, str],
-        statement_on: Callable[[date], Statement],
+        statement_on: Callable[[date], StatedHoldings],
     ) -> None:
         self._portfolio, self._settings, self._market = portfolio, settings, market
         self._aliases, self._statement_on = aliases, statement_on
@@ -93,7 +93,7 @@ class Tagging:
             )
         return Groups(labels, np.array(members))
 
-    def _tags(self, positions: Sequence[Position], statement: Statement) -> Tags:
+    def _tags(self, positions: Sequence[Position], statement: StatedHoldings) -> Tags:
         """The settings' tags overrule the holdings file's."""
         tags: dict[str, dict[str, str]] = {tag: {} for tag in self._declared}
         for position in positions if tags or statement.lines else ():
@@ -132,7 +132,7 @@ class Tagging:
             )
 
     @cached_property
-    def _first_and_last(self) -> list[Statement]:
+    def _first_and_last(self) -> list[StatedHoldings]:
         statements = []
         for day in (date.min, date.max):
             with suppress(InputError):

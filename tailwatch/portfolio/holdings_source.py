@@ -23,7 +23,7 @@ from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.reconciliation import reconcile
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 
 
 class HoldingsSource:
@@ -36,7 +36,7 @@ class HoldingsSource:
     def statements(self) -> Statements:
         return Statements(self.file, self._index)
 
-    def _statement(self, since: date) -> Statement:
+    def _statement(self, since: date) -> StatedHoldings:
         statement = self.matcher.statement(self.statements.at(since))
         home = self.matcher.home(statement.lines.values())
         terms, assumed = listed_terms(
@@ -54,8 +54,8 @@ class HoldingsSource:
         terms = (self.file, matcher.currency, matcher.aliases, matcher.instruments, splits)
         return sha256(repr(terms).encode()).hexdigest()[:16]
 
-    def counted(
-        self, statement: Statement, positions: Sequence[Position], history: History, day: date
+    def split_adjusted_quantities(
+        self, statement: StatedHoldings, positions: Sequence[Position], history: History, day: date
     ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
         """Return the positions in the units that `day`'s prices are quoted for, and the doubts about them.
 
@@ -116,7 +116,7 @@ class HoldingsSource:
             zip(held.names, held.prices.tolist(), strict=True)
         )
 
-    def _before_delisting(self, statement: Statement, stated_on: date, day: date) -> dict[str, float]:
+    def _before_delisting(self, statement: StatedHoldings, stated_on: date, day: date) -> dict[str, float]:
         """Of what was bought with money while it still traded, and is cash by `day`."""
         names = [one.asset for one in self.market.quality.delisted if stated_on < one.date <= day]
         factors = [
@@ -127,7 +127,7 @@ class HoldingsSource:
         levels = History(self.market, factors).levels_on(stated_on) if factors else {}
         return {factor.name: levels[factor] for factor in factors}
 
-    def _bought(self, name: str, money: float, price: float, statement: Statement) -> float:
+    def _bought(self, name: str, money: float, price: float, statement: StatedHoldings) -> float:
         if math.isnan(money):
             raise InputError(
                 f"The amount of {name} is in {statement.in_money[name]}, and there is no exchange rate for "
@@ -137,7 +137,7 @@ class HoldingsSource:
             raise InputError(f"{name} has no value of its own, so money cannot measure it. Give a quantity.")
         return money / price
 
-    def _rates(self, statement: Statement, day: date) -> Callable[[str], float]:
+    def _rates(self, statement: StatedHoldings, day: date) -> Callable[[str], float]:
         home = self.matcher.currency or self._priced_in(statement) or home_currency(statement.lines.values())
 
         @cache
@@ -146,7 +146,7 @@ class HoldingsSource:
 
         return rate
 
-    def _priced_in(self, statement: Statement) -> str | None:
+    def _priced_in(self, statement: StatedHoldings) -> str | None:
         listings = filter(None, map(self.market.data.prices.get, statement.amounts))
         return next((listing.currency for listing in listings if listing.currency), None)
 
@@ -161,7 +161,7 @@ class HoldingsSource:
             ratios[declared.asset][declared.date] = declared.ratio if declared.adjusted else 1
         return dict(ratios)
 
-    def _later_splits(self, name: str, statement: Statement, price: float) -> float:
+    def _later_splits(self, name: str, statement: StatedHoldings, price: float) -> float:
         """New shares for each one of the statement's day, if that day's prices are already for new ones."""
         if name not in self._past_splits or statement.since == date.min:
             return 1.0

@@ -10,9 +10,9 @@ from typing import Any
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import SUBUNITS
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 
 Terms = dict[str, Any]
 
@@ -24,7 +24,7 @@ _SAME_VALUE = 1.25
 
 
 def listed_terms(
-    statement: Statement,
+    statement: StatedHoldings,
     declared: Mapping[str, Mapping[str, Any]],
     market: Market,
     named: Callable[[str], str],
@@ -60,7 +60,7 @@ def listed_terms(
     return terms, assumed
 
 
-def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _bond(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
     terms: Terms = {"type": "bond"} | _picked(line, "coupon", "maturity") | _price(line, 0.01)
     terms |= {key: text for title, text in line.tags.items() if (key := title.lower()) in _BOND_KEYS and text}
     described = f"{line.name} {line.identifiers.get('name', '')}"
@@ -85,7 +85,7 @@ def _bond(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None
     ]
 
 
-def _future(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _future(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
     terms: Terms = {"type": "future"} | _multiplier(line, math.nan if _is_converted(line) else line.notional)
     if own.keys() & {"underlying", "deliverable"} or ("underlying" in line.terms and not priced):
         terms |= _price(line) | _picked(line, "expiry", *() if "deliverable" in own else ["underlying"])
@@ -98,7 +98,7 @@ def _future(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | No
     return terms, ["taken to be futures, which have no value of their own"]
 
 
-def _option(name: str, line: Line, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _option(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
     terms: Terms = {"type": "option"} | _picked(line, "underlying", "right", "strike", "expiry")
     if "expiry" not in terms and "maturity" in line.terms:
         terms["expiry"] = line.terms["maturity"]
@@ -123,11 +123,11 @@ _READERS = {"bond": _bond, "future": _future, "option": _option}
 _BOND_KEYS = {"frequency", "day_count"}
 
 
-def _picked(line: Line, *keys: str) -> Terms:
+def _picked(line: StatementLine, *keys: str) -> Terms:
     return {key: line.terms[key] for key in keys if key in line.terms}
 
 
-def _with_value_currency(line: Line, home: str | None) -> Line:
+def _with_value_currency(line: StatementLine, home: str | None) -> StatementLine:
     """A foreign contract's value may be in either currency. Only a round multiplier shows it is local."""
     if line.value_currency or line.currency in ("", home) or not abs(line.quantity * line.price) > 0:
         return line
@@ -137,24 +137,24 @@ def _with_value_currency(line: Line, home: str | None) -> Line:
     return line if local else replace(line, value_currency=home or "")
 
 
-def _local_value(line: Line) -> float:
+def _local_value(line: StatementLine) -> float:
     """In the currency of its price; NaN if the file has it only in another."""
     if not math.isnan(line.local_value):
         return line.local_value
     return math.nan if _is_converted(line) else line.value
 
 
-def _is_converted(line: Line) -> bool:
+def _is_converted(line: StatementLine) -> bool:
     """Whether its value is in another currency than its price."""
     return bool(line.currency and line.value_currency) and line.currency != line.value_currency
 
 
-def _value_per_price(line: Line) -> float:
+def _value_per_price(line: StatementLine) -> float:
     product = line.quantity * line.price
     return abs(_local_value(line) / product) or math.nan if product else math.nan
 
 
-def _price(line: Line, point_value: float = math.nan) -> Terms:
+def _price(line: StatementLine, point_value: float = math.nan) -> Terms:
     """As it is listed, or else from its value."""
     price = (
         line.price
@@ -164,7 +164,7 @@ def _price(line: Line, point_value: float = math.nan) -> Terms:
     return {"price": abs(price)} if abs(price) > 0 else {}
 
 
-def _multiplier(line: Line, total: float) -> Terms:
+def _multiplier(line: StatementLine, total: float) -> Terms:
     """As it is listed, or else what makes `total` of its quantity and price, to the digits of a real one."""
     product = line.quantity * line.price
     found = abs(total / product) if product else math.nan

@@ -12,7 +12,7 @@ from tailwatch.factors.history import History, factors_on
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.instrument import Instrument, instrument_of
-from tailwatch.instruments.marking import Links, Marking
+from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.instruments.rate_contract import Debt
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings, mark_to_market
@@ -31,7 +31,8 @@ def instruments_of(
         elif terms[name].get("type") != "cash":
             market.data.refuse_if_partial(f"{name} may have prices of its own")
     return {
-        name: instrument_of(name, terms[name]).linked(Links(name, market, terms, currency)) for name in held
+        name: instrument_of(name, terms[name]).resolve(ReferenceData(name, market, terms, currency))
+        for name in held
     }
 
 
@@ -46,9 +47,9 @@ def alive_on(day: date, positions: Sequence[Position], market: Market) -> tuple[
     alive = tuple(
         p
         if p.instrument.is_spot
-        else p._replace(factors=factors_on(market, p.factors, day, p.instrument.reaches))
+        else p._replace(factors=factors_on(market, p.factors, day, p.instrument.last_required_date))
         for p in positions
-        if not p.instrument.is_over(day)
+        if not p.instrument.is_expired(day)
     )
     if not alive:
         ended = some([f"{p.name} on {p.instrument.ends}" for p in positions])
@@ -73,7 +74,7 @@ def holdings_of(
     if in_units or positions[0].unit == "quantity":
         levels = history.at_rates_of(day, levels)
     marking = Marking("", market, Scenarios(day, levels))
-    expired = [position for position in positions if position.instrument.is_over(day)]
+    expired = [position for position in positions if position.instrument.is_expired(day)]
     for ended in expired:
         message = "it has matured or expired, and is left out; what it paid is not counted"
         remedy = "Check its dates, or take it out of the holdings and add the cash."

@@ -16,9 +16,9 @@ from tailwatch.market.files import words
 from tailwatch.market.holdings import statement as read
 from tailwatch.market.holdings.cash import is_at_par
 from tailwatch.market.holdings.lots import sum_of_lots
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.wording import some
 
 CASH = "cash"
@@ -36,11 +36,11 @@ class Matcher:
     aliases: Mapping[str, str]
     instruments: Mapping[str, Mapping[str, Any]]
 
-    def statement(self, stated: read.Statement) -> Statement:
+    def statement(self, stated: read.Statement) -> StatedHoldings:
         """Lines of amount 0 are closed, and need no prices."""
         lines = [line for line in stated.lines if line.amount]
         home = self.home(lines)
-        by_name: dict[str, list[Line]] = defaultdict(list)
+        by_name: dict[str, list[StatementLine]] = defaultdict(list)
         cash, left_out = set(), []
         told = [note("holdings_reading", f"Holdings: {text}") for text in stated.notes]
         for line in lines:
@@ -64,7 +64,7 @@ class Matcher:
         held = {name: _one_line(stated.source, name, lots) for name, lots in by_name.items()}
         held = {name: line for name, line in held.items() if line.amount}
         weighted = all(line.unit == "weight" for line in held.values())
-        return Statement(
+        return StatedHoldings(
             stated.date or date.min,
             {name: line.amount for name, line in held.items()},
             "weight" if weighted else "quantity",
@@ -92,13 +92,13 @@ class Matcher:
     def _aliases(self) -> dict[str, str]:
         return {_plain(name): target for name, target in self.aliases.items()} | dict(self.aliases)
 
-    def _alias(self, line: Line) -> str | None:
+    def _alias(self, line: StatementLine) -> str | None:
         spellings = (
             (spelt for name in _names_of(line) for spelt in (name, _plain(name))) if self.aliases else ()
         )
         return next((self._aliases[spelt] for spelt in spellings if spelt in self._aliases), None)
 
-    def known(self, line: Line) -> str | None:
+    def known(self, line: StatementLine) -> str | None:
         if line.key in self._names:
             return line.key
         names = _names_of(line)
@@ -109,13 +109,15 @@ class Matcher:
 
     def underlying(self, name: str) -> str:
         """Its name in the prices. An option's root drops the dot of BRK.B, and a weekly one adds a letter."""
-        for line in (Line(root, 0, "quantity") for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name))):
+        for line in (
+            StatementLine(root, 0, "quantity") for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name))
+        ):
             bare = [known for known in self._names if re.sub(r"\W", "", known) == line.name]
             if found := self._alias(line) or self.known(line) or (len(bare) == 1 and bare[0]):
                 return found
         return name
 
-    def _apart_from_its_issuer(self, line: Line, name: str | None) -> str | None:
+    def _apart_from_its_issuer(self, line: StatementLine, name: str | None) -> str | None:
         """A bond or an option may be listed under a stock's ticker. Its own prices include its line's."""
         dated = line.kind in ("bond", "option") and (line.terms.get("maturity") or line.terms.get("expiry"))
         if not (dated and name and name not in self.instruments and re.fullmatch(r"[A-Z.]{1,6}", name)):
@@ -128,7 +130,7 @@ class Matcher:
         others = (other for other in _names_of(line) if other != name and other in self._names)
         return next(others, line.qualified or " ".join([name, *map(str, line.terms.values())]))
 
-    def _is_priced(self, line: Line, name: str | None) -> bool:
+    def _is_priced(self, line: StatementLine, name: str | None) -> bool:
         """A fund that the file counts as cash keeps its own risk, if it has prices."""
         if name is None or name in self.instruments or line.presumed:
             return name is not None
@@ -139,8 +141,8 @@ class Matcher:
         return not is_at_par(line) and _plain(name) != CASH
 
     def _as_cash(
-        self, line: Line, home: str | None, lines: list[Line], told: list[Diagnostic]
-    ) -> tuple[str, Line]:
+        self, line: StatementLine, home: str | None, lines: list[StatementLine], told: list[Diagnostic]
+    ) -> tuple[str, StatementLine]:
         if line.kind != "cash" and line.unit == "quantity":
             if math.isnan(line.value):
                 raise InputError(f"{line.key} is to count as cash, but the holdings file gives it no value.")
@@ -171,7 +173,7 @@ class Matcher:
         own = code == home and (self.currency is None or code in self._names)
         return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
 
-    def home(self, lines: Collection[Line]) -> str | None:
+    def home(self, lines: Collection[StatementLine]) -> str | None:
         """The portfolio's currency, or else the one that these lines are kept in."""
         return self.currency or home_currency(lines)
 
@@ -179,7 +181,7 @@ class Matcher:
         return self.currency is not None and self.market.has_rate(code, self.currency)
 
 
-def home_currency(lines: Collection[Line]) -> str | None:
+def home_currency(lines: Collection[StatementLine]) -> str | None:
     """The one that a file counts in, as far as it shows."""
     valued = Counter(line.value_currency for line in lines if line.value_currency and line.kind != "cash")
     quoted = Counter(major_unit(line.currency)[0] for line in lines if line.currency and line.kind != "cash")
@@ -198,7 +200,7 @@ def home_currency(lines: Collection[Line]) -> str | None:
     return None
 
 
-def shares_of(some_lines: Collection[Line], lines: Collection[Line]) -> list[float]:
+def shares_of(some_lines: Collection[StatementLine], lines: Collection[StatementLine]) -> list[float]:
     """Of the portfolio's gross value, by the file's own figures; NaN if it has none."""
     values = [abs(line.value) for line in lines if not math.isnan(line.value)]
     mixed = len({line.value_currency for line in lines if not math.isnan(line.value)}) > 1
@@ -209,7 +211,7 @@ def shares_of(some_lines: Collection[Line], lines: Collection[Line]) -> list[flo
     return [line.value / gross for line in some_lines]
 
 
-def with_shares(some_lines: Collection[Line], lines: Collection[Line], most: int) -> str:
+def with_shares(some_lines: Collection[StatementLine], lines: Collection[StatementLine], most: int) -> str:
     """A contract's value says nothing of its size, so it is given no share."""
     texts = [
         f" ({share:.2%})" if line.kind in ("security", "cash", "bond") and not math.isnan(share) else ""
@@ -222,13 +224,13 @@ def _plain(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def _names_of(line: Line) -> list[str]:
+def _names_of(line: StatementLine) -> list[str]:
     """A ticker that two companies share matches neither."""
     others = [name for name in line.identifiers.values() if not (line.qualified and name == line.name)]
     return [line.key, *others]
 
 
-def _as_security(line: Line) -> Line:
+def _as_security(line: StatementLine) -> StatementLine:
     counted = line.unit != "weight" and abs(line.quantity) > 0
     return replace(
         line,
@@ -238,7 +240,7 @@ def _as_security(line: Line) -> Line:
     )
 
 
-def _largest_counted(lines: list[Line]) -> Line | None:
+def _largest_counted(lines: list[StatementLine]) -> StatementLine | None:
     """By which to turn a weight into money, in a statement of quantities."""
     if all(line.unit == "weight" for line in lines):
         return None
@@ -250,7 +252,7 @@ def _largest_counted(lines: list[Line]) -> Line | None:
     return max(valued, key=lambda line: abs(line.weight))
 
 
-def _one_line(source: str, name: str, lots: list[Line]) -> Line:
+def _one_line(source: str, name: str, lots: list[StatementLine]) -> StatementLine:
     if len(lots) == 1:
         return lots[0]
     if len({(lot.unit, lot.kind, lot.unit == "money" and lot.value_currency) for lot in lots}) > 1:

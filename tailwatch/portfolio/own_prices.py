@@ -42,10 +42,10 @@ def _gain(position: Position, later: Scenarios, market: Market) -> float | None:
         # What it ended with is a matter of its terms.
         after = contract.value(later) + contract.cash_paid(later)
     elif np.isin(days, series.dates).all():
-        after = contract.worth_at(contract.price + float(np.diff(series.value_on(days))[0]), later)
+        after = contract.value_from_quote(contract.price + float(np.diff(series.value_on(days))[0]), later)
     else:
         return None
-    before = contract.worth_at(contract.price, later.today) * position.exchange_rate(later.today)
+    before = contract.value_from_quote(contract.price, later.today) * position.exchange_rate(later.today)
     return float((after * position.exchange_rate(later) - before)[0])
 
 

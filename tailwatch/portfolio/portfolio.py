@@ -32,8 +32,8 @@ from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
 from tailwatch.portfolio.position import Position, currency_of, positions_of
 from tailwatch.portfolio.position_jumps import position_jumps
-from tailwatch.portfolio.stand_ins import StandIns
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.stand_ins import Substitutes
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
 MAX_ASSETS = 10_000
@@ -63,7 +63,7 @@ class Portfolio:
         self.tagging = Tagging(name, settings, market, self.aliases, self.statement_on)
         self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
         self._stand_ins = lru_cache(STATEMENTS_KEPT)(
-            lambda held: StandIns(held, market, settings.currency, {*self.terms, *held.terms})
+            lambda held: Substitutes(held, market, settings.currency, {*self.terms, *held.terms})
         )
         self._holdings = lru_cache(DAYS_KEPT)(self._marked)
         self._jumps = lru_cache(STATEMENTS_KEPT)(self._jumps_at)
@@ -79,7 +79,7 @@ class Portfolio:
         """The days from which each statement stands. A statement is read only when a day needs it."""
         return self.source.statements.dates if self.source else [date.min]
 
-    def statement_on(self, day: date) -> Statement:
+    def statement_on(self, day: date) -> StatedHoldings:
         """The one that stands on `day`, even if it holds nothing. Before the first, that one."""
         return self.source.at(self.stated_since(day)) if self.source else self._in_settings
 
@@ -87,15 +87,15 @@ class Portfolio:
         return self.statement_dates[max(bisect_right(self.statement_dates, day) - 1, 0)]
 
     @cached_property
-    def _in_settings(self) -> Statement:
+    def _in_settings(self) -> StatedHoldings:
         settings = self.settings
         if settings.quantities:
-            return Statement(date.min, self._without_closed(settings.quantities), "quantity")
+            return StatedHoldings(date.min, self._without_closed(settings.quantities), "quantity")
         if isinstance(settings.weights, dict):
-            return Statement(date.min, self._without_closed(settings.weights), "weight")
+            return StatedHoldings(date.min, self._without_closed(settings.weights), "weight")
         self.market.data.refuse_if_partial('weights = "equal" takes every asset')
         assets = self.market.assets
-        return Statement(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")
+        return StatedHoldings(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")
 
     def _without_closed(self, amounts: Mapping[str, float]) -> dict[str, float]:
         """An amount of 0 needs no prices. With prices that are up to date, it stays in the model."""
@@ -196,21 +196,27 @@ class Portfolio:
     ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
         statement = self.statement_on(day)
         positions, history = self._on(day, also)
-        return self.source.counted(statement, positions, history, day) if self.source else (positions, ())
+        return (
+            self.source.split_adjusted_quantities(statement, positions, history, day)
+            if self.source
+            else (positions, ())
+        )
 
     def _on(self, day: date, also: Collection[str] = ()) -> tuple[tuple[Position, ...], History]:
         statement = self.statement_on(day)
         return self._resolve(statement, frozenset(also), self._stand_ins(statement).on(day))
 
     def _resolved(
-        self, statement: Statement, also: frozenset[str], stand_ins: frozenset[tuple[str, Instrument]]
+        self, statement: StatedHoldings, also: frozenset[str], stand_ins: frozenset[tuple[str, Instrument]]
     ) -> tuple[tuple[Position, ...], History]:
         if also and statement.amounts:
             statement = replace(statement, amounts=dict.fromkeys(also, 0.0) | dict(statement.amounts))
         positions = self._positions(statement, dict(stand_ins))
         return positions, History(self.market, factors_of(positions))
 
-    def _positions(self, statement: Statement, stand_ins: Mapping[str, Instrument]) -> tuple[Position, ...]:
+    def _positions(
+        self, statement: StatedHoldings, stand_ins: Mapping[str, Instrument]
+    ) -> tuple[Position, ...]:
         held, currency = statement.amounts, self.settings.currency
         if not held:
             raise InputError(
@@ -243,7 +249,7 @@ class Portfolio:
         names: Collection[str] = ()
         try:
             names = (statement := self.statement_on(since)).amounts
-            return self._resolve(statement, frozenset(), self._stand_ins(statement).at_best())[1]
+            return self._resolve(statement, frozenset(), self._stand_ins(statement).never_priced())[1]
         except InputError:
             priced = [name for name in names if name in self.market.data.prices]
             if not (self.source or 0 < len(priced) == len(names)):

@@ -8,9 +8,9 @@ from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.portfolio.position import Position
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.wording import first_few
 
 # As ratios of the larger value to the smaller. Prices differ by their day and by adjustments; units by more.
@@ -24,7 +24,7 @@ _MAX_LISTED = 8
 
 class _Difference(NamedTuple):
     name: str
-    line: Line
+    line: StatementLine
     ours: float
     theirs: float
     is_option: bool
@@ -40,7 +40,7 @@ class _Difference(NamedTuple):
 def reconcile(
     values: Mapping[str, float],
     positions: Sequence[Position],
-    statement: Statement,
+    statement: StatedHoldings,
     rate: Callable[[str], float],
     strict: bool,
 ) -> list[Diagnostic]:
@@ -75,7 +75,7 @@ def reconcile(
 
 
 def _values_of_options(
-    positions: Sequence[Position], statement: Statement, rate: Callable[[str], float]
+    positions: Sequence[Position], statement: StatedHoldings, rate: Callable[[str], float]
 ) -> dict[str, float]:
     """At the file's own prices, so that only a wrong multiplier, unit or currency makes them differ."""
     values = {
@@ -88,7 +88,7 @@ def _values_of_options(
     return {name: value for name, value in values.items() if abs(value) > 0}
 
 
-def _stated(line: Line, rate: Callable[[str], float]) -> list[float]:
+def _stated(line: StatementLine, rate: Callable[[str], float]) -> list[float]:
     """What the file's value could be in the portfolio's currency, since few files say which theirs is."""
     if not abs(line.value) > 0:
         return []
@@ -105,14 +105,14 @@ def _apart(first: float, second: float) -> float:
     return max(abs(first / second), abs(second / first)) if first and second else math.inf
 
 
-def _own_factor(line: Line) -> float:
+def _own_factor(line: StatementLine) -> float:
     """How far the file's quantity and price are from its own value."""
     value = line.value if math.isnan(line.local_value) else line.local_value
     product = line.quantity * line.price
     return min(_apart(product, value), _apart(product / major_unit(line.currency)[1], value))
 
 
-def _is_bond(line: Line) -> bool:
+def _is_bond(line: StatementLine) -> bool:
     return line.kind == "bond" and not line.presumed
 
 

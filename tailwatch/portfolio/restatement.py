@@ -23,7 +23,9 @@ def still_held(
     if (statement.unit == "quantity") != in_units:
         return False
     try:
-        alive = [position for position in portfolio.positions_on(day) if not position.instrument.is_over(day)]
+        alive = [
+            position for position in portfolio.positions_on(day) if not position.instrument.is_expired(day)
+        ]
     except InputError:
         return statement.amounts == amounts
     return {position.name: position.amount for position in alive} == amounts and all(

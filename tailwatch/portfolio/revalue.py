@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves, Scenarios, Waypoints
+from tailwatch.factors.scenarios import FactorMoves, ObservationDates, Scenarios
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.risk.arrays import Integers, Vector
-from tailwatch.risk.simulation.kernels import Array, hold_positions
+from tailwatch.risk.simulation.kernels import Array, add_weighted_positions
 
 _VALUES_AT_ONCE = 500_000  # positions are taken a few at a time, to bound memory
 
@@ -44,20 +44,20 @@ class PnL:
         """Each position's over its absolute size, a few rows at a time. `total` gathers `returns`."""
         count = max(_VALUES_AT_ONCE // len(self), 1)
         for first in range(0, len(self.weights), count):
-            rows = self.held_long(range(len(self.weights))[first : first + count])
+            rows = self.unit_returns(range(len(self.weights))[first : first + count])
             weights = self.weights[first : first + count]
             if self.moves.simulated:
-                hold_positions(rows, weights.astype(total.dtype), total)
+                add_weighted_positions(rows, weights.astype(total.dtype), total)
             else:
                 total += (weights[:, None] * rows).sum(axis=0)
                 rows[weights < 0] *= -1
             yield rows
 
-    def among(self, scenarios: Integers) -> "PnL":
+    def in_scenarios(self, scenarios: Integers) -> "PnL":
         known = {index: row[scenarios] for index, row in self.repriced.items()}
-        return PnL(self.holdings, self.moves.among(scenarios), known)
+        return PnL(self.holdings, self.moves.in_scenarios(scenarios), known)
 
-    def held_long(self, wanted: range) -> Array:
+    def unit_returns(self, wanted: range) -> Array:
         """Over their sizes, (those positions, scenarios), as if none were short."""
         positions = self.holdings.positions[wanted.start : wanted.stop]
         rows = _spot_returns([p.factors if p.instrument.is_spot else () for p in positions], self.moves)
@@ -84,25 +84,28 @@ class PnL:
     def by_date(self) -> list[tuple[slice | Integers, Scenarios]]:
         """An instrument ages to one date at a time. All positions share these, and so their curves."""
         moves, today = self.moves, self.holdings.today
-        wanted = waypoints(self.holdings, int(np.max(moves.days)))
+        wanted = observation_dates(self.holdings, int(np.max(moves.days)))
         passed = moves.on_the_way(wanted) if wanted and moves.on_the_way else {}
         if isinstance(moves.days, int):
             return [(slice(None), replace(today, moves=moves, passed=passed))]
         groups: list[tuple[slice | Integers, Scenarios]] = []
         for days in np.unique(moves.days).tolist():
             columns = np.flatnonzero(moves.days == days)
-            earlier = {day: then.among(columns) for day, then in passed.items() if day < days}
+            earlier = {day: then.in_scenarios(columns) for day, then in passed.items() if day < days}
             groups.append(
-                (columns, replace(today, moves=replace(moves.among(columns), days=days), passed=earlier))
+                (
+                    columns,
+                    replace(today, moves=replace(moves.in_scenarios(columns), days=days), passed=earlier),
+                )
             )
         return groups
 
 
-def waypoints(holdings: Holdings, days: int) -> Waypoints:
+def observation_dates(holdings: Holdings, days: int) -> ObservationDates:
     """What its instruments look at before that many calendar days have passed."""
     as_of, wanted = holdings.today.as_of, defaultdict[int, set[RiskFactor]](set)
     for position in holdings.positions:
-        for day in position.instrument.observes(as_of):
+        for day in position.instrument.fixing_dates(as_of):
             if 0 < (day - as_of).days < days:
                 wanted[(day - as_of).days].update(position.factors)
     return dict(wanted)
@@ -127,7 +130,7 @@ def revalue_together(variants: Sequence[Holdings], moves: FactorMoves) -> Array:
             if position.instrument.is_spot:
                 weights[row, columns[position.factors]] += weight
             else:
-                repriced[row] += weight * pnl.held_long(range(index, index + 1))[0]
+                repriced[row] += weight * pnl.unit_returns(range(index, index + 1))[0]
     return weights.astype(returns.dtype) @ returns + repriced
 
 

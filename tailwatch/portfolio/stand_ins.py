@@ -9,24 +9,24 @@ from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.unpriced import Unpriced
 from tailwatch.market.currency_codes import CODES, major_unit
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.recorder import Recorder
 from tailwatch.portfolio.matching import CASH, shares_of
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 
 # What is left of an asset that paid nothing. A position must have a size.
 _WORTHLESS = 1e-12
 _SAME_VALUE = 0.01
 
 
-class StandIns:
+class Substitutes:
     """Of one statement. `defined` are the names that the settings give terms for."""
 
     def __init__(
-        self, statement: Statement, market: Market, currency: str | None, defined: Collection[str]
+        self, statement: StatedHoldings, market: Market, currency: str | None, defined: Collection[str]
     ) -> None:
         self._statement, self._market, self._currency = statement, market, currency
         self._doubts: dict[str, str] = {}
@@ -48,7 +48,7 @@ class StandIns:
             found |= self._unpriced([name for name, start in self._starts.items() if start > day], day)
         return frozenset(found.items())
 
-    def at_best(self) -> frozenset[tuple[str, Instrument]]:
+    def never_priced(self) -> frozenset[tuple[str, Instrument]]:
         """Those that never have prices. The others' days are the portfolio's."""
         never = [name for name, start in self._starts.items() if start == date.max]
         return frozenset({**self._cash, **self._unpriced(never, date.max)}.items())
@@ -149,7 +149,7 @@ class StandIns:
         return (price * rate, foreign) if rate > 0 else (price, valued_in)
 
 
-def _is_valued_locally(line: Line) -> bool:
+def _is_valued_locally(line: StatementLine) -> bool:
     """Where no column says. Sponsors' files, which have weights, give prices in the fund's currency too."""
     if line.value_currency or abs(line.weight) > 0 or not line.price > 0:
         return False

@@ -6,19 +6,21 @@ from datetime import date
 from typing import Any
 
 from tailwatch.diagnostics import Diagnostic
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.portfolio.position import Unit
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
+class StatedHoldings:
     """Names are those of the prices and instruments. One that matches neither stays as the file has it."""
 
     since: date  # date.min if it is not dated
     amounts: Mapping[str, float]
     unit: Unit
     diagnostics: tuple[Diagnostic, ...] = ()
-    lines: Mapping[str, Line] = field(default_factory=dict)  # of a holdings file, with its terms and tags
+    lines: Mapping[str, StatementLine] = field(
+        default_factory=dict
+    )  # of a holdings file, with its terms and tags
     cash: frozenset[str] = frozenset()  # each is a currency's code, or "cash" for the portfolio's own
     # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.
     in_money: Mapping[str, str] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import text_column
-from tailwatch.market.files.numbers import ambiguous, decimal_votes, parse_numbers
+from tailwatch.market.files.numbers import decimal_votes, has_ambiguous_mark, parse_numbers
 from tailwatch.market.files.records import Record, read_records
 from tailwatch.market.files.refusals import listed
 
@@ -69,7 +69,7 @@ def read_trades(path: Path) -> list[Trade]:
     cells = text_column(texts)
     votes = decimal_votes(cells)
     if not any(votes.values()):
-        for record, text, unclear in zip(records, texts, ambiguous(cells), strict=True):
+        for record, text, unclear in zip(records, texts, has_ambiguous_mark(cells), strict=True):
             if unclear and "," in text:
                 raise InputError(f"{record.place}: {text} can be read two ways. Write it without a comma.")
     amounts = parse_numbers(cells, "," if votes[","] > votes["."] else ".").values.tolist()

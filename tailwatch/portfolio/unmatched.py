@@ -12,10 +12,10 @@ import numpy as np
 
 from tailwatch.config.spelling import inline
 from tailwatch.errors import InputError
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.portfolio.matching import shares_of, with_shares
-from tailwatch.portfolio.statement import Statement
+from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.wording import first_few
 
 MAX_LISTED = 25
@@ -29,7 +29,9 @@ _TERMS = {
 }
 
 
-def refuse_unvalued(statement: Statement, market: Market, defined: Collection[str], strict: bool) -> None:
+def refuse_unvalued(
+    statement: StatedHoldings, market: Market, defined: Collection[str], strict: bool
+) -> None:
     """`defined` names what needs no price series. Unless `strict`, a kind that is only presumed gives way."""
     lines = {n: line for n, line in statement.lines.items() if n not in defined and n not in statement.cash}
     contracts = {n: line for n, line in lines.items() if _needs_terms(line, n in market.data.prices, strict)}
@@ -46,7 +48,7 @@ def refuse_unvalued(statement: Statement, market: Market, defined: Collection[st
         raise InputError("\n".join([*causes, "[aliases]", *aliases, *terms_to_fill_in(contracts.values())]))
 
 
-def _needs_terms(line: Line, priced: bool, strict: bool) -> bool:
+def _needs_terms(line: StatementLine, priced: bool, strict: bool) -> bool:
     """Whether the amount, times a price of that name, would be something other than what is at risk."""
     if line.kind == "security" or (priced and line.presumed and not strict):
         return False
@@ -60,8 +62,8 @@ def _needs_terms(line: Line, priced: bool, strict: bool) -> bool:
     return line.kind != "bond" or math.isnan(line.value)  # with a value, reconciling settles it
 
 
-def _on_contracts(contracts: dict[str, Line], statement: Statement) -> tuple[str, list[str]]:
-    kinds: dict[str, list[Line]] = {}
+def _on_contracts(contracts: dict[str, StatementLine], statement: StatedHoldings) -> tuple[str, list[str]]:
+    kinds: dict[str, list[StatementLine]] = {}
     for line in contracts.values():
         kinds.setdefault(line.kind, []).append(line)
     held = statement.lines.values()
@@ -73,7 +75,7 @@ def _on_contracts(contracts: dict[str, Line], statement: Statement) -> tuple[str
     return cause, [f"# {_alias(line.key, '')}" for line in contracts.values()]
 
 
-def terms_to_fill_in(lines: Collection[Line]) -> list[str]:
+def terms_to_fill_in(lines: Collection[StatementLine]) -> list[str]:
     """A table of settings, in comments."""
     entries = [
         f"# {inline(line.key)} = {{ {_TERMS[line.kind].format(currency=line.currency or '?')} }}"
@@ -87,7 +89,9 @@ def terms_to_fill_in(lines: Collection[Line]) -> list[str]:
     return ["# [instruments]", *first_few(entries, MAX_LISTED, "# # and {}")] if entries else []
 
 
-def _on_unpriced(unpriced: dict[str, Line], statement: Statement, market: Market) -> tuple[str, list[str]]:
+def _on_unpriced(
+    unpriced: dict[str, StatementLine], statement: StatedHoldings, market: Market
+) -> tuple[str, list[str]]:
     held = statement.lines.values()
     shares = dict(zip(unpriced, map(abs, shares_of(unpriced.values(), held)), strict=True))
     lines = {
@@ -104,9 +108,9 @@ def _on_unpriced(unpriced: dict[str, Line], statement: Statement, market: Market
 
 
 def suggested_aliases(
-    lines: dict[str, Line],
+    lines: dict[str, StatementLine],
     day: date,
-    held: Collection[Line],
+    held: Collection[StatementLine],
     market: Market,
     most: int,
     only_sure: bool = False,
@@ -136,7 +140,7 @@ def _alias(name: str, target: str) -> str:
     return f"{json.dumps(name, ensure_ascii=False)} = {json.dumps(target, ensure_ascii=False)}"
 
 
-def _guess(name: str, line: Line, free: list[str], market: Market, day: date) -> tuple[str, str]:
+def _guess(name: str, line: StatementLine, free: list[str], market: Market, day: date) -> tuple[str, str]:
     names = [name, line.name, *line.identifiers.values()]
     for form in (_letters, _root) if not line.qualified else ():  # a shared ticker says nothing
         own = set(map(form, names)) - {""}

@@ -9,7 +9,7 @@ from tailwatch.risk.arrays import Matrix, Vector
 _NEWTON_STEPS = 30
 
 
-def zero_rates(
+def bootstrap_zero_rates(
     tenors: Vector, yields: Matrix, frequency: int, curve_time: Callable[[float], Vector | float] = float
 ) -> Matrix:
     """Return continuously compounded zero rates (tenors, days) from par `yields` of the same shape.

@@ -14,7 +14,7 @@ _FACTORIALS = np.cumprod([1.0, *range(1, TAYLOR_TERMS)])
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ZeroCurve:
     """This class holds a curve of zero rates in each of one or many scenarios, as decimals a year.
 
     Log discount factors are linear in time between the nodes, and zero rates are flat beyond the ends.
@@ -54,7 +54,7 @@ class Curve:
             amounts,
         )
 
-    def shared_value(self, times: Vector, amounts: Vector) -> Vector:
+    def present_value_by_expansion(self, times: Vector, amounts: Vector) -> Vector:
         """Return the present value (scenarios,) of `amounts` due at rising `times`, by a fast Taylor series.
 
         The exponentials are shared by all that is valued on this curve. On a piece of the curve, a scenario

@@ -17,7 +17,7 @@ _SMALL_DEVIATION = 1e-3
 
 
 @dataclass(frozen=True)
-class Vanilla:
+class VanillaOption:
     """This class is a call (`sign` 1) or a put (-1) on one unit of an underlying, `years` from expiry.
 
     Each argument of its methods is one number or one for each scenario, and each result is (scenarios,).
@@ -31,7 +31,9 @@ class Vanilla:
     def payoff(self, spot: ArrayLike) -> Vector:
         return np.maximum(self.sign * (np.atleast_1d(spot) - self.strike), 0.0)
 
-    def lognormal(self, spot: ArrayLike, volatility: ArrayLike, rate: ArrayLike, income: ArrayLike) -> Vector:
+    def black_scholes_price(
+        self, spot: ArrayLike, volatility: ArrayLike, rate: ArrayLike, income: ArrayLike
+    ) -> Vector:
         """Return the option's price under Black-Scholes, with `income` the dividend yield.
 
         With `income` the foreign rate it is Garman-Kohlhagen, and with `income` equal to `rate` it is
@@ -53,7 +55,7 @@ class Vanilla:
             price += np.asarray(spot) * early_exercise_premium(-moneyness, deviation, earned, interest)
         return np.maximum(price, self.payoff(spot))
 
-    def normal(self, future: ArrayLike, volatility: ArrayLike, rate: ArrayLike) -> Vector:
+    def bachelier_price(self, future: ArrayLike, volatility: ArrayLike, rate: ArrayLike) -> Vector:
         """Return the option's price under Bachelier's model, on a futures price of either sign.
 
         `volatility` is a year's standard deviation in the price's own units.

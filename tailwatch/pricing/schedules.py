@@ -39,7 +39,7 @@ def tenor_times(days: NDArray[np.datetime64], years: float) -> Vector:
 
 
 @dataclass(frozen=True, slots=True)
-class Period:
+class CouponPeriod:
     """This class is one coupon period: interest runs from `start` and is paid at `end`.
 
     A short first period starts after `full_start`, where a regular one would. `frequency` is payments a year.
@@ -50,7 +50,9 @@ class Period:
     full_start: date
     frequency: int
 
-    def fraction(self, day_count: DayCount, first: date | None = None, last: date | None = None) -> float:
+    def year_fraction(
+        self, day_count: DayCount, first: date | None = None, last: date | None = None
+    ) -> float:
         """Return the years of interest from `first` to `last` (default: the whole period)."""
         first, last = first or self.start, last or self.end
         if day_count == "act/act":  # ICMA
@@ -62,15 +64,15 @@ class Period:
         return (360 * (last.year - first.year) + 30 * (last.month - first.month) + last_day - first_day) / 360
 
 
-def periods_after(
+def coupon_periods_after(
     day: date, maturity: date, frequency: int, start: date | None = None, end_of_month: bool = True
-) -> list[Period]:
+) -> list[CouponPeriod]:
     """Return the coupon periods that end after `day`, in order, counted back from maturity to `start`."""
     to_month_end = end_of_month and (maturity + timedelta(1)).day == 1
-    periods: list[Period] = []
+    periods: list[CouponPeriod] = []
     end = maturity
     while end > max(day, start or day):
         full_start = add_months(maturity, -(len(periods) + 1) * 12 // frequency, to_month_end)
-        periods.append(Period(max(full_start, start or full_start), end, full_start, frequency))
+        periods.append(CouponPeriod(max(full_start, start or full_start), end, full_start, frequency))
         end = full_start
     return periods[::-1]

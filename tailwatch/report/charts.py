@@ -17,7 +17,7 @@ from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import partner_of
 from tailwatch.report.wording import day
-from tailwatch.risk.backtests.traffic_light import WINDOW
+from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW
 from tailwatch.warehouse import Warehouse
 from tailwatch.wording import some
 
@@ -55,7 +55,7 @@ class Charts:
             card = Scorecards([(forecast, level)]).card(forecast, level)
         if card.traffic_light is None:
             raise InputError(
-                f"The traffic light needs {WINDOW} outcomes that do not overlap, and there are "
+                f"The traffic light needs {BASEL_WINDOW} outcomes that do not overlap, and there are "
                 f"{card.n_tested}. Run `tailwatch backfill` over a longer period."
             )
         return _shown(history.breach_counts(card.traffic_light, card.tested_as_of))

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.risk.copulas.copula import Copula, repair_correlation
 from tailwatch.risk.copulas.likelihood import NU_GRID
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.simulation.model import LOG_VARIANCE_RANGE
 
 MIN_GROUP_DATES = 30
 
 
-def draw_dates(present: Flags, rng: np.random.Generator) -> NDArray[np.int64]:
+def resample_dates(present: Flags, rng: np.random.Generator) -> NDArray[np.int64]:
     """Return, for each date, the row of the date whose residuals replace its own in a resample.
 
     `present` (dates, series) says which series have a value on each date. A date is drawn among those on
@@ -47,7 +47,7 @@ def rebuild_returns(marginal: Marginal, residuals: Vector, factor: Vector | None
     return returns
 
 
-def in_actual_state(marginal: Marginal, returns: Vector, factor: Vector | None = None) -> Marginal:
+def with_state_filtered_from(marginal: Marginal, returns: Vector, factor: Vector | None = None) -> Marginal:
     """Return a marginal that was fitted to a resample, with its state filtered from the actual `returns`.
 
     Its parameters stay; only the next day's mean and volatility change.
@@ -58,7 +58,7 @@ def in_actual_state(marginal: Marginal, returns: Vector, factor: Vector | None =
     return replace(marginal, dynamics=replace(model, next_mean=mean, next_sigma=math.sqrt(variance)))
 
 
-def shifted_copula(moving: Copula, constant: Copula, resampled: Copula) -> Copula:
+def shift_by_estimation_error(moving: Copula, constant: Copula, resampled: Copula) -> Copula:
     """Return the DCC copula `moving`, shifted by the estimation error that one resample shows.
 
     That error is the change, in the correlations and in 1/nu, from a `constant` copula of the actual data to
@@ -74,7 +74,7 @@ def shifted_copula(moving: Copula, constant: Copula, resampled: Copula) -> Copul
     return replace(moving, correlation=today, long_run=long_run, nu=nu)
 
 
-def _terms(model: Dynamics) -> Vector:
+def _terms(model: GarchDynamics) -> Vector:
     return np.array([model.mu, model.phi, model.alpha, model.gamma, model.beta, model.in_logs], dtype=float)
 
 

@@ -11,7 +11,7 @@ _GJR = MarginalSpec(mean="zero", tails="empirical")
 _WORST_RETURN = -0.9999
 
 
-def at_todays_volatility(log_returns: Matrix, weights: Vector) -> Matrix:
+def rescale_to_current_volatility(log_returns: Matrix, weights: Vector) -> Matrix:
     """Return past log returns (dates, assets), rescaled to the portfolio's volatility for the next day.
 
     Each date's simple returns are multiplied by the portfolio's forecast volatility over its fitted

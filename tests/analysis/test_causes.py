@@ -9,7 +9,7 @@ from tailwatch.analysis.var_attribution import shapley_values, split_change
 from tailwatch.forecast.models.base import CAUSES, PerFactorModel, Side
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.distributions import Normal, SkewT
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
 from tests.books import monte_carlo_of, spot_holdings
 
@@ -20,7 +20,7 @@ SIGMA = 1e-4
 
 def side(assets="AB", weights=(0.5, 0.5), sigma=SIGMA, mean=0.0, rho=0.3, nu=None, steps=1):
     size = len(assets)
-    dynamics = (Dynamics(mean, 0, sigma**2, 0, 0, 0, mean, sigma),) * size
+    dynamics = (GarchDynamics(mean, 0, sigma**2, 0, 0, 0, mean, sigma),) * size
     copula = Copula("gaussian", rho + (1 - rho) * np.eye(size))
     shocks = CopulaShocks(copula, (SkewT(nu, 0.0) if nu else Normal(),) * size)
     return Side(
@@ -91,7 +91,7 @@ def test_assets_held_on_one_day_only_count_as_positions(assets):
 
 
 def past_days(returns, steps=1):
-    unfiltered = (Dynamics(0, 0, 1, 0, 0, 0, 0, 1),) * 2
+    unfiltered = (GarchDynamics(0, 0, 1, 0, 0, 0, 0, 1),) * 2
     return replace(
         side(),
         monte_carlo=monte_carlo_of(PathModel(unfiltered, HistoricalShocks(returns)), steps, 100_000, "AB"),

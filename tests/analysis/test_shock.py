@@ -12,7 +12,7 @@ from tailwatch.config.moves import parse_moves
 from tailwatch.config.scenarios import Scenario, library
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tests.instruments import desk
 from tests.instruments.desk import TODAY, walk
 
@@ -28,7 +28,7 @@ def held(book, moves):
 
 
 def followed(book, moves, method):
-    recipe = recipe_for("m", Model(method=method), Simulation(paths=5000))
+    recipe = model_spec("m", Model(method=method), Simulation(paths=5000))
     shock = apply_shock(book, recipe, parse_moves(moves), TODAY, FitCache())
     return shock.stress_shocks.iloc[0], shock.stress_shock_assets.set_index("asset")
 
@@ -143,7 +143,7 @@ def test_every_scenario_of_the_library_has_a_result_or_a_reason():
     book = euro_fund(F=FORWARD, C=CALL | {"volatility": 0.2})
     own = {"own": Scenario(moves={"S": "-2%"})}
     results = apply_scenarios(
-        book, library() | own, [recipe_for("m", Model(), Simulation(paths=2000))], TODAY
+        book, library() | own, [model_spec("m", Model(), Simulation(paths=2000))], TODAY
     )
     rows = pd.concat(result.stress_scenarios for result in results).set_index("scenario")
     parts = pd.concat(result.stress_scenario_assets for result in results).groupby("scenario")["contribution"]

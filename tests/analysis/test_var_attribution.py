@@ -12,7 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
@@ -29,7 +29,7 @@ CAUSES = ["positions", "volatility", "tails", "dependence", "mean"]
 def forecast(day, prices=PRICES, weights="equal", **model):
     market = Market(MarketData.of_prices(quotes_from_frame(prices)))
     simulation = Simulation(paths=10_000, horizons=(1, 5), confidence=(0.95,))
-    recipe = recipe_for("default", Model(window=300, **model), simulation)
+    recipe = model_spec("default", Model(window=300, **model), simulation)
     portfolio = Portfolio("main", PortfolioSettings(weights=weights), market)
     plan = plan_forecast(portfolio, recipe, day)
     measures = zip(simulation.horizons, make_forecast(plan).measures, strict=True)

@@ -16,7 +16,7 @@ from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import recipes_of
+from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
@@ -55,7 +55,7 @@ def store(project, rows, models=None, through=date.max, days=DAYS):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
     (book,) = portfolios_of(settings, market)
-    recipes = [recipe for recipe in recipes_of(settings) if not models or recipe.name in models]
+    recipes = [recipe for recipe in model_specs(settings) if not models or recipe.name in models]
     plans = [plan_forecast(book, recipe, days[row], Detail.FIGURES) for row in rows for recipe in recipes]
     recorder = RunRecorder(Run("backfill", settings), [book])
     recorder.add(tabulate(make_forecasts(plans)))
@@ -228,7 +228,7 @@ def test_each_series_gets_its_own_stored_quantiles(original):
         nothing = score_and_rank(track_records.read_track_records(snapshot, future), future)
     assert len(series) == 12
     for one in series:
-        between = np.searchsorted(one.quantile_levels, one.tail)
+        between = np.searchsorted(one.quantile_levels, one.tail_probability)
         assert (one.quantiles[:, between - 1] <= -one.var).all()
         assert (-one.var <= one.quantiles[:, between]).all()
     assert backtest_rows(nothing).empty

@@ -11,7 +11,7 @@ from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.forecast.sample import Coverage
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
@@ -37,7 +37,7 @@ def portfolio(prices, weights, proxies=None, **quality):
 
 
 def plan(*arguments, day=TODAY, **quality):
-    return plan_forecast(portfolio(*arguments, **quality), recipe_for("", Model(), Simulation()), day)
+    return plan_forecast(portfolio(*arguments, **quality), model_spec("", Model(), Simulation()), day)
 
 
 def window_of(planned, name):

@@ -7,7 +7,7 @@ from tailwatch.risk.marginals.spec import MarginalSpec
 
 def test_a_new_setting_counts_only_where_it_is_used(monkeypatch):
     shaping, marginal = (
-        digests.shaping_settings(Model(), Simulation(), None),
+        digests.hashed_settings(Model(), Simulation(), None),
         digests.marginal_digest(MarginalSpec()),
     )
 
@@ -17,6 +17,6 @@ def test_a_new_setting_counts_only_where_it_is_used(monkeypatch):
     LaterSpec = make_dataclass("LaterSpec", [("clip", float, 0.0)], bases=(MarginalSpec,), frozen=True)
     monkeypatch.setattr(digests, "Simulation", Later)
     monkeypatch.setattr(digests, "MarginalSpec", LaterSpec)
-    assert digests.shaping_settings(Model(), Later(), None) == shaping
-    assert digests.shaping_settings(Model(), Later(antithetic=True), None) != shaping
+    assert digests.hashed_settings(Model(), Later(), None) == shaping
+    assert digests.hashed_settings(Model(), Later(antithetic=True), None) != shaping
     assert digests.marginal_digest(LaterSpec()) == marginal != digests.marginal_digest(LaterSpec(clip=4.0))

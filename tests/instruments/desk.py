@@ -12,7 +12,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.term_structures import CurveSource
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
@@ -95,4 +95,4 @@ def gain(holdings, days=0, **changes):
 
 def plan(book, day=TODAY, horizons=(1, 10), paths=2000, detail=Detail.FIGURES, **model):
     simulation = Simulation(paths=paths, horizons=horizons, confidence=(0.99,))
-    return plan_forecast(book, recipe_for("default", Model(**model), simulation), day, detail)
+    return plan_forecast(book, model_spec("default", Model(**model), simulation), day, detail)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from tailwatch.pricing.options import Vanilla
+from tailwatch.pricing.options import VanillaOption
 from tests.instruments.desk import PAR, TODAY, market, portfolio
 
 COUNT = 1000
@@ -192,13 +192,15 @@ def test_american_options_in_scenarios_and_at_negative_rates():
     spots, vols = 100 * np.exp(random.normal(0, 0.15, 100)), 0.25 * np.exp(random.normal(0, 0.4, 100))
     rates = random.uniform(-0.02, 0.08, 100)
     for sign in (-1, 1):
-        american = Vanilla(sign, 100.0, 1.0, american=True)
-        ours = american.lognormal(spots, vols, rates, 0.0)
+        american = VanillaOption(sign, 100.0, 1.0, american=True)
+        ours = american.black_scholes_price(spots, vols, rates, 0.0)
         each = zip(spots, vols, map(flat, rates), strict=True)
         theirs = np.array([vanilla(sign, 100.0, NOW + 365, *one, flat(0.0), True).NPV() for one in each])
         assert (np.abs(ours - theirs) <= np.maximum(1e-3 * theirs, 0.01)).all()
-        assert (ours - Vanilla(sign, 100.0, 1.0).lognormal(spots, vols, rates, 0.0)).max() > 0.1
-        assert american.lognormal(spots[:3], vols[:3], rates[:3], 0.0).tolist() == ours[:3].tolist()
+        assert (
+            ours - VanillaOption(sign, 100.0, 1.0).black_scholes_price(spots, vols, rates, 0.0)
+        ).max() > 0.1
+        assert american.black_scholes_price(spots[:3], vols[:3], rates[:3], 0.0).tolist() == ours[:3].tolist()
 
 
 def test_options_on_a_future_below_zero():

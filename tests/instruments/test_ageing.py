@@ -57,7 +57,7 @@ def simulated(terms, horizons=(1, 2, 10)):
 
 
 def gains(held, moves):
-    return revalue(held, moves).held_long(range(1, 2))[0] * held.sizes[1]
+    return revalue(held, moves).unit_returns(range(1, 2))[0] * held.sizes[1]
 
 
 @pytest.mark.parametrize("expiry", [FRIDAY, SATURDAY])
@@ -69,7 +69,7 @@ def test_what_expires_inside_the_horizon_settles_on_that_days_simulated_price(ex
     assert gains(held, monte_carlo.moves(10)) == pytest.approx(paid, abs=1e-4)
     assert daily_returns(held, monte_carlo)[-1] * held.value == pytest.approx(paid, abs=1e-4)
     some = np.arange(5, 1500, 7)
-    assert revalue(held, monte_carlo.moves(10)).among(some).returns() * held.value == pytest.approx(
+    assert revalue(held, monte_carlo.moves(10)).in_scenarios(some).returns() * held.value == pytest.approx(
         paid[some], abs=1e-4
     )
     held, monte_carlo = simulated({"type": "future", **terms})

@@ -52,7 +52,7 @@ def test_parity_holds_and_a_long_option_loses_no_more_than_its_premium(method):
         forward = spot * np.exp(-0.02 * years) - 105 * later.curve("USD").discount(years)
         assert call - put == pytest.approx(forward, abs=1e-10)
         assert (american >= np.maximum(put, 105 - spot)).all()
-        returns = revalue(held, moves).held_long(range(4))
+        returns = revalue(held, moves).unit_returns(range(4))
         assert returns.min() >= -1
         assert returns[:3].std(axis=1).min() > 0.05
 

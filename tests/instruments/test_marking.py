@@ -10,7 +10,7 @@ from tailwatch.diagnostics import sentences
 from tailwatch.errors import InputError
 from tailwatch.instruments import contract
 from tailwatch.portfolio.stored import StoredHoldings
-from tailwatch.pricing.options import Vanilla
+from tailwatch.pricing.options import VanillaOption
 from tests.instruments.desk import DAYS, PAR, TODAY, gain, marked, market, portfolio, walk
 
 TOMORROW, EXPIRY = date(2023, 11, 16), date(2024, 2, 16)
@@ -38,7 +38,7 @@ def kinds(held):
 
 def test_an_option_keeps_the_volatility_of_its_own_price_and_moves_with_the_market():
     def price(volatility):
-        return Vanilla(-1, 95, YEARS).lognormal(100.0, volatility, 0.05, 0.0)[0]
+        return VanillaOption(-1, 95, YEARS).black_scholes_price(100.0, volatility, 0.05, 0.0)[0]
 
     held = marked(desk(price(0.31)), **PUT)
     assert held.positions[0].instrument.volatility == pytest.approx(0.31)
@@ -52,7 +52,9 @@ def test_an_option_keeps_the_volatility_of_its_own_price_and_moves_with_the_mark
 def test_a_forward_series_sets_the_carry():
     on = market({"S": 100.0, "F": 97.0}, {"USD": 0.05})
     put = marked(on, **PUT, forward="F", volatility=0.2).value
-    assert put == pytest.approx(100 * Vanilla(-1, 95, YEARS).lognormal(97.0, 0.2, 0.05, 0.05)[0])
+    assert put == pytest.approx(
+        100 * VanillaOption(-1, 95, YEARS).black_scholes_price(97.0, 0.2, 0.05, 0.05)[0]
+    )
 
 
 def test_a_price_under_its_bound_is_named_and_keeps_its_delta():
@@ -124,7 +126,9 @@ def test_an_option_on_a_future_takes_its_price_and_size():
     terms = {"ES": FUTURE | {"multiplier": 50}, "X": PUT | {"underlying": "ES", "multiplier": None}}
     on = market({"S": 100.0, "ES": 101.0}, {"USD": 0.05}, vols={"S": {"30D": 20.0}})
     held = portfolio(on, terms, {"X": 1}).holdings_on(TODAY)
-    assert held.value == pytest.approx(50 * Vanilla(-1, 95, YEARS).lognormal(101.0, 0.2, 0.05, 0.05)[0])
+    assert held.value == pytest.approx(
+        50 * VanillaOption(-1, 95, YEARS).black_scholes_price(101.0, 0.2, 0.05, 0.05)[0]
+    )
     stored = StoredHoldings(TODAY, {"X": 1.0}, {"X": held.positions[0].terms}, None, "USD")
     assert stored.marked(on)[0].prices == held.prices
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import brentq
 
 from tailwatch.portfolio.sensitivities import sensitivities_of
-from tailwatch.pricing.options import Vanilla
-from tailwatch.pricing.schedules import periods_after
+from tailwatch.pricing.options import VanillaOption
+from tailwatch.pricing.schedules import coupon_periods_after
 from tests.instruments.desk import PAR, TODAY, marked, market
 
 TREASURY = market(curves={"USD": PAR, "EUR": 0.039}, spreads={"IG": 1.5}, rates={"EUR": 1 / 1.085})
@@ -19,9 +19,11 @@ def measure(holdings, name):
 
 
 def value_at_yield(bond, rate):
-    periods = periods_after(TODAY, bond.maturity, 2)
-    fractions = np.array([period.fraction(bond.day_count) for period in periods])
-    discounts = (1 + rate / 2) ** (2 * (periods[0].fraction(bond.day_count, last=TODAY) - fractions.cumsum()))
+    periods = coupon_periods_after(TODAY, bond.maturity, 2)
+    fractions = np.array([period.year_fraction(bond.day_count) for period in periods])
+    discounts = (1 + rate / 2) ** (
+        2 * (periods[0].year_fraction(bond.day_count, last=TODAY) - fractions.cumsum())
+    )
     return bond.coupon * fractions @ discounts + discounts[-1]
 
 
@@ -108,7 +110,9 @@ def test_european_options(row, theta):
 
 
 def test_bachelier_on_a_negative_future():
-    assert Vanilla(-1, 10, 30 / 365).normal(-37.63, 150, 0.0) == pytest.approx(50.5369356107, abs=1e-10)
+    assert VanillaOption(-1, 10, 30 / 365).bachelier_price(-37.63, 150, 0.0) == pytest.approx(
+        50.5369356107, abs=1e-10
+    )
 
 
 @pytest.mark.parametrize(
@@ -121,8 +125,8 @@ def test_bachelier_on_a_negative_future():
     ],
 )
 def test_american_puts(spot, strike, days, rate, income, volatility, price):
-    put = Vanilla(-1, strike, days / 365, american=True)
-    assert put.lognormal(spot, volatility, rate, income) == pytest.approx(price, rel=2e-4)
+    put = VanillaOption(-1, strike, days / 365, american=True)
+    assert put.black_scholes_price(spot, volatility, rate, income) == pytest.approx(price, rel=2e-4)
 
 
 def test_a_currency_forward():

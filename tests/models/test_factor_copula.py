@@ -49,7 +49,7 @@ def test_marginals_and_correlations_still_describe_the_assets(prices, result):
 
 
 def test_paths_that_are_too_many_to_keep_give_the_same_figures(prices, result, monkeypatch):
-    monkeypatch.setattr(simulation, "MAX_KEPT_MOVES", 150_000)
+    monkeypatch.setattr(simulation, "MAX_STORED_MOVES", 150_000)
     monkeypatch.setattr(FactorCopulaModel, "max_assets_with_every_pair", 5)
     again = estimate_risk(prices, model=NEW, **QUICK)
     for view in ("risk", "contributions", "path_quantiles", "factor_risk"):

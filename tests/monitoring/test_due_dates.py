@@ -13,7 +13,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.term_structures import CurveSource
 from tailwatch.diagnostics import sentences
-from tailwatch.forecast.recipe import recipe_for, recipes_of
+from tailwatch.forecast.recipe import model_spec, model_specs
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
@@ -45,7 +45,7 @@ def moment(text):
 def due_at(feeds, when, since=None, currency=None, quality=None, **schedule):
     market = Market(MarketData(feeds), QualitySettings(**quality or {}))
     portfolios = [Portfolio("p", PortfolioSettings(weights="equal", currency=currency), market)]
-    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
+    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
     missed = {("p", "m"): date.fromisoformat(since)} if since else {}
     return plan_due(portfolios, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
 
@@ -173,7 +173,7 @@ def test_a_late_exchange_rate_is_late_but_not_on_the_ecbs_holiday():
 def test_a_fund_that_holds_only_cash_is_due_on_the_schedules_calendar(held):
     feeds = [feed("A", "XNYS", "2021-07-09"), feed("USD", "XPAR", "2021-07-09", "rate", "EUR")]
     book = Portfolio("p", PortfolioSettings(quantities=held, currency="EUR"), Market(MarketData(feeds)))
-    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
+    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
     due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment("2021-07-10 18:00"), {})
     assert [plan.key.as_of for plan in due.plans] == [date(2021, 7, 9)]
 
@@ -227,7 +227,7 @@ def test_a_curve_is_waited_for_unless_the_bond_market_is_shut(stocks, when, day,
     market = Market(MarketData(feeds), curves={"USD": CurveSource(file="-")})
     held = PortfolioSettings(quantities={"T": 100} | ({"A": 1} if stocks else {}))
     book = Portfolio("p", held, market, {"T": {"type": "bond", "coupon": 0.01, "maturity": "2030-01-15"}})
-    recipe = recipe_for("m", Model(method="historical", window=100), Simulation())
+    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
     due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment(f"2021-10-{when}"), {})
     (item,) = due.late if late else due.plans
     assert str(item.key.as_of)[5:] == day
@@ -257,7 +257,7 @@ def test_a_book_on_freds_curve_follows_its_publication(when, published, due, mon
         quotes = make_provider("fred", 10, fred.url).fetch("DGS5", None)
     market = Market.of(load_market_data(settings, {"fred:DGS5": quotes}), settings)
     found = plan_due(
-        portfolios_of(settings, market), recipes_of(settings), Schedule(calendar="XNYS"), moment(when), {}
+        portfolios_of(settings, market), model_specs(settings), Schedule(calendar="XNYS"), moment(when), {}
     )
     assert ([str(plan.key.as_of)[5:] for plan in found.plans], len(found.late)) == (
         ([due], 0) if due else ([], 1)

@@ -13,7 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.group_risk import GroupRisk
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import recipe_for
+from tailwatch.forecast.recipe import model_spec
 from tailwatch.forecast.supplement import Simulated
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import StoredHoldings
@@ -140,7 +140,7 @@ def test_a_hedge_at_a_late_price_is_not_offered_in_silence():
     fund = portfolio(
         abroad(PRICES | {"LATE": walk(100, 0.01, 9)[:"2023-11-14"]}), {}, {"HOME": 99, "LATE": 1}
     )
-    recipe = recipe_for("", Model(method="historical"), Simulation(horizons=(1,)))
+    recipe = model_spec("", Model(method="historical"), Simulation(horizons=(1,)))
     for names, told in (([], True), (["HOME"], False)):
         notes = find_hedges(fund, recipe, TODAY, names, 1, 0.99)[1]
         assert any((one.code, one.subject) == ("trade_at_old_close", "LATE") for one in notes) == told

@@ -23,7 +23,9 @@ def test_pnl_is_the_same_however_positions_and_scenarios_are_grouped(simulated, 
     monkeypatch.setattr(revaluing, "_VALUES_AT_ONCE", 200)
     held, chosen = spot_holdings(WEIGHTS, value=2e6), np.array([3, 19, 20, 49])
     assert_allclose(revalue(held, moves).returns(), WEIGHTS @ returns, atol=5e-8)
-    assert_allclose(revalue(held, moves).among(chosen).returns(), WEIGHTS @ returns[:, chosen], atol=1e-7)
+    assert_allclose(
+        revalue(held, moves).in_scenarios(chosen).returns(), WEIGHTS @ returns[:, chosen], atol=1e-7
+    )
     together = revalue_together([held, held.within(set(moves.factors[:2]))], moves)
     assert_allclose(together, [WEIGHTS @ returns, WEIGHTS[:2] @ returns[:2]], atol=1e-7)
 
@@ -31,5 +33,5 @@ def test_pnl_is_the_same_however_positions_and_scenarios_are_grouped(simulated, 
 def test_the_fan_is_the_portfolio_on_the_first_paths_whatever_the_stride(monkeypatch):
     monte_carlo = monte_carlo_of(mixed_model(), 5, FAN_PATHS + 1500)
     logs = monte_carlo.simulator.simulate(range(1, 6), FAN_PATHS, monte_carlo.seed).log_returns
-    monkeypatch.setattr(paths, "VALUES_IN_A_STRIDE", 12_000)
+    monkeypatch.setattr(paths, "MAX_MOVES_PER_STAGE", 12_000)
     assert_allclose(daily_returns(spot_holdings(WEIGHTS), monte_carlo), WEIGHTS @ np.expm1(logs), atol=2e-7)

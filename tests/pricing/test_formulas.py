@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from tailwatch.pricing.curve import Curve
+from tailwatch.pricing.curve import ZeroCurve
 from tailwatch.pricing.kernels import black
 
 
@@ -13,13 +13,13 @@ from tailwatch.pricing.kernels import black
 def test_both_ways_of_discounting(tenors, shift, error):
     random, nodes = np.random.default_rng(1), np.array(tenors)
     today = random.uniform(-0.01, 0.06, len(nodes))
-    curve = Curve(nodes, today[:, None] + random.uniform(-shift, shift, (len(nodes), 700)), today)
+    curve = ZeroCurve(nodes, today[:, None] + random.uniform(-shift, shift, (len(nodes), 700)), today)
     for times in (np.array([0.1]), np.arange(0.25, 8, 0.5), np.arange(1.0, 51)):
         amounts, inside = random.uniform(0, 1, len(times)), times.clip(nodes[0], nodes[-1])
         rates = np.array([np.interp(inside, nodes, nodes * own) / inside for own in curve.rates.T])
         plain = np.exp(-rates * times) @ amounts
         assert curve.present_value(times, amounts) == pytest.approx(plain, rel=1e-13)
-        assert curve.shared_value(times, amounts) == pytest.approx(plain, rel=error)
+        assert curve.present_value_by_expansion(times, amounts) == pytest.approx(plain, rel=error)
 
 
 @pytest.mark.parametrize("sign", [-1.0, 1.0])

@@ -14,7 +14,7 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.monte_carlo import MonteCarlo
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.market.calendars import steps_ahead, week_mask
 from tailwatch.plugins import subclasses
@@ -23,14 +23,14 @@ from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.resampling import in_actual_state, rebuild_returns
+from tailwatch.risk.resampling import rebuild_returns, with_state_filtered_from
 from tailwatch.risk.simulation import variants
-from tailwatch.risk.simulation.measures import Measures, smoothed_var
+from tailwatch.risk.simulation.measures import RiskMeasures, smoothed_var
 from tailwatch.risk.simulation.model import PathModel
-from tailwatch.risk.simulation.paths import Seed, Simulator
+from tailwatch.risk.simulation.paths import PathSimulator, Seed
 from tailwatch.wording import some
 
 CORE_PERIOD_DAYS = 56
@@ -112,7 +112,7 @@ class FittedModel:
         return sample
 
     @classmethod
-    def check_other_holdings(cls, recipe: Recipe, on_trial: bool) -> None:
+    def check_other_holdings(cls, recipe: ModelSpec, on_trial: bool) -> None:
         """Raise InputError if the scenarios cannot also serve a benchmark, or trades that are `on_trial`."""
 
     @classmethod
@@ -121,7 +121,7 @@ class FittedModel:
         return added if cls.keeps_paths else set()
 
     @classmethod
-    def diagnose_added_series(cls, recipe: Recipe) -> tuple[Diagnostic, ...]:
+    def diagnose_added_series(cls, recipe: ModelSpec) -> tuple[Diagnostic, ...]:
         """Return what a reader should know of risk against series that are not held."""
         return ()
 
@@ -146,7 +146,7 @@ class FittedModel:
         return cls.fit(sample, fits)
 
     @property
-    def dynamics(self) -> tuple[Dynamics, ...]:
+    def dynamics(self) -> tuple[GarchDynamics, ...]:
         """Return each marginal's recursion, with the mean that the setting `drift` asks for."""
         windows, drift = self.sample.windows, self.sample.recipe.model.drift
         return tuple(_with_drift(m.dynamics, w, drift) for m, w in zip(self.marginals, windows, strict=True))
@@ -155,7 +155,7 @@ class FittedModel:
         """Return the weekdays on which each window moves in a simulation, as bit masks."""
         return tuple(window.weekdays for window in self.sample.windows)
 
-    def simulator(self, active: Flags | None, steps: int) -> Simulator | FactorSimulator:
+    def simulator(self, active: Flags | None, steps: int) -> PathSimulator | FactorSimulator:
         """Return what draws paths of up to `steps`. `active` has the open markets, as (steps, windows)."""
         raise NotImplementedError
 
@@ -217,7 +217,7 @@ class FittedModel:
         return None
 
     def add_rows(
-        self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[Measures]
+        self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[RiskMeasures]
     ) -> None:
         """Add rows to the family's own tables. `by_factor` has the risk by common factor at each horizon."""
 
@@ -237,7 +237,7 @@ class PerFactorModel(FittedModel):
         return sample
 
     @classmethod
-    def diagnose_added_series(cls, recipe: Recipe) -> tuple[Diagnostic, ...]:
+    def diagnose_added_series(cls, recipe: ModelSpec) -> tuple[Diagnostic, ...]:
         message = (
             f'method = "{recipe.model.method}" filters an index and its members apart, which can make the '
             "risk of one against the other twice too high."
@@ -253,7 +253,7 @@ class PerFactorModel(FittedModel):
         """Mix the two days' models. Positions and means need no paths of their own: eight simulations do."""
         sides = [_only(side, kept) for side in sides]
         factors, (horizon,) = sides[0].monte_carlo.factors, sides[0].monte_carlo.horizons
-        models = [variants.standardised(path_model_of(side.monte_carlo)) for side in sides]
+        models = [variants.standardise_historical_shocks(path_model_of(side.monte_carlo)) for side in sides]
         drifts = [
             FactorMoves(factors, [variants.expected_moves(model, steps)[:, None]], simulated=True)
             for model, steps in zip(models, (side.monte_carlo.steps_by[-1] for side in sides), strict=True)
@@ -270,7 +270,9 @@ class PerFactorModel(FittedModel):
         corners = np.empty((*(2,) * len(CAUSES), len(confidences)))
         for tails, dependence in product((0, 1), repeat=2):
             joined_as = models[dependence if len(factors) > 1 else tails]
-            shocks = variants.mixed(models[tails].shocks, joined_as.shocks, np.asarray(exposure))
+            shocks = variants.combine_marginals_and_copula(
+                models[tails].shocks, joined_as.shocks, np.asarray(exposure)
+            )
             for volatility, (side, model) in enumerate(zip(sides, models, strict=True)):
                 monte_carlo = _under(side.monte_carlo, variants.without_drift(model, shocks))
                 then, now = (moves.as_changes() for moves in monte_carlo.moves_on_calendars(calendars))
@@ -285,16 +287,18 @@ class PerFactorModel(FittedModel):
         for actual, marginal, pick in zip(self.sample.windows, self.marginals, picks, strict=True):
             returns = rebuild_returns(marginal, marginal.residuals[pick], actual.regressor)
             windows.append(replace(actual, returns=returns))
-            marginals.append(in_actual_state(fit_window(windows[-1]), actual.returns, actual.regressor))
+            marginals.append(
+                with_state_filtered_from(fit_window(windows[-1]), actual.returns, actual.regressor)
+            )
         return replace(self, sample=replace(self.sample, windows=tuple(windows)), marginals=marginals)
 
 
 def path_model_of(monte_carlo: MonteCarlo) -> PathModel:
-    assert isinstance(monte_carlo.simulator, Simulator)
+    assert isinstance(monte_carlo.simulator, PathSimulator)
     return monte_carlo.simulator.model
 
 
-def family_of(recipe: Recipe) -> type[FittedModel]:
+def family_of(recipe: ModelSpec) -> type[FittedModel]:
     """Return the class that the recipe's method names."""
     return subclasses(FittedModel, "family")[recipe.method.family]
 
@@ -337,7 +341,7 @@ def _core(window: Window) -> slice | None:
     return slice(first, last) if last - first >= MIN_CORE_RETURNS else None
 
 
-def _with_drift(dynamics: Dynamics, window: Window, drift: str) -> Dynamics:
+def _with_drift(dynamics: GarchDynamics, window: Window, drift: str) -> GarchDynamics:
     if drift == "model":
         return dynamics
     mean = float(window.returns.mean()) if drift == "sample" else 0.0
@@ -346,13 +350,13 @@ def _with_drift(dynamics: Dynamics, window: Window, drift: str) -> Dynamics:
 
 def _under(monte_carlo: MonteCarlo, model: PathModel) -> MonteCarlo:
     """Return the simulation of another model on the same random numbers."""
-    return replace(monte_carlo, simulator=Simulator.prepare(model, monte_carlo.steps_by[-1]))
+    return replace(monte_carlo, simulator=PathSimulator.prepare(model, monte_carlo.steps_by[-1]))
 
 
 def _only(side: Side, kept: set[RiskFactor]) -> Side:
     whole = side.monte_carlo
     columns = [column for column, factor in enumerate(whole.factors) if factor in kept]
-    part = _under(whole, variants.only(path_model_of(whole), columns))
+    part = _under(whole, variants.select_assets(path_model_of(whole), columns))
     return Side(side.holdings.within(kept), replace(part, factors=tuple(sorted(kept))))
 
 

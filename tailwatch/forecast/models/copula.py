@@ -14,9 +14,9 @@ from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.copulas.fit import OverlapError, fit_copula
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.resampling import shifted_copula
+from tailwatch.risk.resampling import shift_by_estimation_error
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
-from tailwatch.risk.simulation.paths import Simulator
+from tailwatch.risk.simulation.paths import PathSimulator
 from tailwatch.risk.stress.conditional import draw_conditional
 
 
@@ -55,9 +55,9 @@ class CopulaModel(PerFactorModel):
     def _copula_input(sample: Sample, marginals: Sequence[Marginal]) -> list[Vector]:
         return [marginal.residuals for marginal in marginals]
 
-    def simulator(self, active: Flags | None, steps: int) -> Simulator:
+    def simulator(self, active: Flags | None, steps: int) -> PathSimulator:
         shocks = CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
-        return Simulator.prepare(PathModel(self.dynamics, shocks, self.sample.move_bounds, active), steps)
+        return PathSimulator.prepare(PathModel(self.dynamics, shocks, self.sample.move_bounds, active), steps)
 
     def condition(self, given: Mapping[int, float], paths: int) -> Following:
         distributions = [marginal.distribution for marginal in self.marginals]
@@ -79,7 +79,9 @@ class CopulaModel(PerFactorModel):
     def _refit(self, spec: CopulaSpec, fixed: Copula | None, picks: Sequence[Integers], _: Integers) -> Self:
         model = self.refit_marginals(picks)
         copula = self._fit_copula(model.sample, model.marginals, spec)
-        return replace(model, copula=shifted_copula(self.copula, fixed, copula) if fixed else copula)
+        return replace(
+            model, copula=shift_by_estimation_error(self.copula, fixed, copula) if fixed else copula
+        )
 
     def diagnostics(self) -> list[Diagnostic]:
         return [note("copula", f"Copula: {self.copula.note}.")] if self.copula.note else []

@@ -27,19 +27,19 @@ from tailwatch.forecast.models.base import (
 )
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.sample import Sample, Window
-from tailwatch.portfolio.revalue import waypoints
+from tailwatch.portfolio.revalue import observation_dates
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.factor_model.conditional import Conditioned
+from tailwatch.risk.factor_model.conditional import ConditionalSimulator
 from tailwatch.risk.factor_model.decomposition import Component, Decomposition, decompose, fit_component
-from tailwatch.risk.factor_model.model import FactorModel, join
-from tailwatch.risk.factor_model.resampling import refitted
-from tailwatch.risk.factor_model.series import Kind, Series
-from tailwatch.risk.factor_model.simulation import MAX_KEPT_MOVES, FactorSimulator
+from tailwatch.risk.factor_model.model import FactorModel, fit_factor_model
+from tailwatch.risk.factor_model.resampling import refit_to_resample
+from tailwatch.risk.factor_model.series import MoveKind, RiskFactorSeries
+from tailwatch.risk.factor_model.simulation import MAX_STORED_MOVES, FactorSimulator
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.simulation.kernels import Array
-from tailwatch.risk.simulation.measures import Measures, measure, smoothed_var
+from tailwatch.risk.simulation.measures import RiskMeasures, measure_portfolio, smoothed_var
 
 NAMES_OF_A_FACTOR = 4
 
@@ -52,7 +52,7 @@ class FactorMonteCarlo(MonteCarlo):
 
     def moves_of(self, needed: Collection[RiskFactor], horizon: int) -> FactorMoves:
         rows = np.flatnonzero([factor in needed for factor in self.factors])
-        if len(rows) * self.paths > MAX_KEPT_MOVES:
+        if len(rows) * self.paths > MAX_STORED_MOVES:
             return self.moves(horizon)
         drawn = self.simulator.draw(rows, [self.steps_by[horizon - 1]], range(self.paths), self.seed)
         moves = replace(self, horizons=[horizon]).moves(horizon, [drawn])
@@ -61,16 +61,20 @@ class FactorMonteCarlo(MonteCarlo):
     def paired_with(self, other: MonteCarlo) -> Self:
         if not isinstance(other, FactorMonteCarlo):  # only cash was held on that day
             return self
-        return replace(self, simulator=self.simulator.dealt_like(other.simulator.model))
+        return replace(self, simulator=self.simulator.with_common_random_numbers(other.simulator.model))
 
-    def risk_by_factor(self, whole: Sequence[Measures], confidences: Sequence[float]) -> Iterator[Measures]:
+    def risk_by_factor(
+        self, whole: Sequence[RiskMeasures], confidences: Sequence[float]
+    ) -> Iterator[RiskMeasures]:
         for horizon, returns in zip(self.horizons, (each.returns for each in whole), strict=True):
             rows, steps = self.simulator.model.factor_rows, self.steps_by[horizon - 1]
             drawn = self.simulator.draw(rows, [steps], range(len(returns)), self.seed)
             moves = drawn.log_returns[0].astype(np.float64)
             moves -= moves.mean(axis=1, keepdims=True)
             explained = np.linalg.lstsq(moves @ moves.T, moves @ returns)[0][:, None] * moves
-            yield measure(_Sources(np.vstack([explained, returns - explained.sum(axis=0)])), confidences)
+            yield measure_portfolio(
+                _Sources(np.vstack([explained, returns - explained.sum(axis=0)])), confidences
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +102,12 @@ class FactorCopulaModel(FittedModel):
         ][len(known) :]
         yield components
         marginals = [*known, *fits.results(components)]
-        yield [Fit("fit-factor-copula", (key, "copula"), partial(join, parts, marginals))]
+        yield [Fit("fit-factor-copula", (key, "copula"), partial(fit_factor_model, parts, marginals))]
 
     @classmethod
     def fit_to_simulate(cls, sample: Sample, fits: FitCache, own: FittedModel | None) -> Self:
         model = own.factor_model if isinstance(own, cls) else None  # a model of cash has no components
-        known = model.marginals[: model.decomposition.leading] if model else ()
+        known = model.marginals[: model.decomposition.leader_components] if model else ()
         *_, copula = cls.stages(sample, fits, known)
         return cls(sample, [], *fits.results(copula))
 
@@ -114,7 +118,7 @@ class FactorCopulaModel(FittedModel):
 
     def condition(self, given: Mapping[int, float], paths: int) -> Following:
         one_day, simulator = self.monte_carlo([1]), self.simulator(None, 1)
-        drawn = Conditioned.of(simulator, given, one_day.steps_by[0], paths, one_day.seed)
+        drawn = ConditionalSimulator.of(simulator, given, one_day.steps_by[0], paths, one_day.seed)
         if beyond := self.beyond_data(given, drawn.sigmas, drawn.probability):
             return Following(drawn.probability, beyond)
         return Following(drawn.probability, None, drawn.moves(simulator.series_rows).astype(np.float64))
@@ -127,7 +131,7 @@ class FactorCopulaModel(FittedModel):
         by_calendar = list(zip(*(s.monte_carlo.moves_on_calendars(calendars) for s in sides), strict=True))
         on_the_way = []
         for held, both in zip(holdings, by_calendar, strict=True):
-            wanted = waypoints(held, int(both[0].days))
+            wanted = observation_dates(held, int(both[0].days))
             then, now = (moves.on_the_way(wanted) if moves.on_the_way else {} for moves in both)
             on_the_way.append({day: _mixtures([then[day], now[day]], sorted(wanted[day])) for day in then})
         corners, choices = np.empty((*(2,) * len(CAUSES), len(confidences))), product((0, 1), repeat=4)
@@ -144,7 +148,7 @@ class FactorCopulaModel(FittedModel):
 
     def residual_dates(self) -> list[Integers]:
         parts = self.factor_model.decomposition
-        return [parts.calendar.origin + component.track.days[1:] for component in parts.components]
+        return [parts.calendar.origin + component.history.days[1:] for component in parts.components]
 
     def resampler(self) -> Resampler:
         return self._refit
@@ -152,7 +156,7 @@ class FactorCopulaModel(FittedModel):
     def _refit(self, picks: Sequence[Integers], drawn: Integers) -> Self:
         spec = self.sample.recipe.marginal
         assert spec is not None
-        return replace(self, factor_model=refitted(self.factor_model, spec, picks, drawn))
+        return replace(self, factor_model=refit_to_resample(self.factor_model, spec, picks, drawn))
 
     def diagnostics(self) -> list[Diagnostic]:
         """Name each component whose fit fell back, unless the marginal of its own series did too."""
@@ -175,19 +179,21 @@ class FactorCopulaModel(FittedModel):
         """Return the series' correlations for the next day. A large book's means need only some of them."""
         model, rows = self.factor_model, np.arange(len(self.sample.windows))
         step = 1 if every_pair else -(-len(rows) // self.max_assets_with_every_pair)
-        days = len(model.decomposition.calendar.joint)
+        days = len(model.decomposition.calendar.joint_days)
         if len(rows) == 1:
             return Copula("independent", np.eye(1), n_obs=days)
         return Copula("t", model.correlation(rows[::step]), model.copula.nu, np.nan, days)
 
     def add_rows(
-        self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[Measures]
+        self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[RiskMeasures]
     ) -> None:
         model, simulation = self.factor_model, self.sample.recipe.simulation
         parts, loadings = model.decomposition, model.factor_loadings()
         names = np.array([one.name for one in parts.series], dtype=object)
         sizes = np.array([one.moves.std() or 1.0 for one in parts.series])
-        for index, (share, marginal) in enumerate(zip(parts.factor_shares, model.marginals, strict=False)):
+        for index, (share, marginal) in enumerate(
+            zip(parts.factor_variance_shares, model.marginals, strict=False)
+        ):
             factor = {**key, "factor": index + 1}
             closest = np.argsort(-np.abs(loadings[:, index] / sizes).round(9), kind="stable")
             row = {
@@ -198,7 +204,7 @@ class FactorCopulaModel(FittedModel):
             }
             tables["common_factors"].add(factor | row)
             tables["factor_loadings"].add(factor, asset=names, loading=loadings[:, index])
-        sources = [*(one.name for one in parts.components[: parts.factors]), "specific"]
+        sources = [*(one.name for one in parts.components[: parts.factor_count]), "specific"]
         for days, measures in zip(simulation.horizons, by_factor, strict=True):
             tables["factor_risk"].add(
                 {**key, "horizon_days": days},
@@ -215,9 +221,9 @@ def find_common_factors(sample: Sample) -> Decomposition:
     return decompose([_series(window, window.factor in sample.followers) for window in sample.windows])
 
 
-def _series(w: Window, follower: bool) -> Series:
-    kind: Kind = ("log" if w.factor.kind == "vol" else "price") if w.factor.in_logs else "difference"
-    return Series(w.factor.label, w.dates, w.returns, w.weekdays, kind, follower, w.regressor)
+def _series(w: Window, follower: bool) -> RiskFactorSeries:
+    kind: MoveKind = ("log" if w.factor.kind == "vol" else "price") if w.factor.in_logs else "difference"
+    return RiskFactorSeries(w.factor.label, w.dates, w.returns, w.weekdays, kind, follower, w.regressor)
 
 
 def _fit_component(component: Component, spec: MarginalSpec | None) -> Marginal:
@@ -270,5 +276,5 @@ class _Sources:
         total += self.parts.sum(axis=0)
         yield self.parts.copy()
 
-    def among(self, scenarios: Integers) -> "_Sources":
+    def in_scenarios(self, scenarios: Integers) -> "_Sources":
         return _Sources(self.parts[:, scenarios])

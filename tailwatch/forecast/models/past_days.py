@@ -14,16 +14,16 @@ from tailwatch.forecast.models.base import PerFactorModel, Resampler, path_model
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.sample import Sample
 from tailwatch.risk.arrays import Flags, Integers, Matrix
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import Paths, Simulator, enumerate_history
+from tailwatch.risk.simulation.paths import Paths, PathSimulator, enumerate_history
 from tailwatch.wording import level
 
 MIN_COMMON_DAYS = 100
 # With fewer past days beyond the VaR, it and the ES are both about the worst day.
 FEWEST_TAIL_DAYS = 2
 # Without marginals the returns themselves are drawn, so the recursion must pass them through untouched.
-_UNFILTERED = Dynamics(mu=0, phi=0, omega=1, alpha=0, gamma=0, beta=0, next_mean=0, next_sigma=1)
+_UNFILTERED = GarchDynamics(mu=0, phi=0, omega=1, alpha=0, gamma=0, beta=0, next_mean=0, next_sigma=1)
 
 
 class PastDaysMonteCarlo(MonteCarlo):
@@ -51,10 +51,10 @@ class PastDaysModel(PerFactorModel):
         paired = sample.paired([m.residuals for m in self.marginals] or [w.returns for w in sample.windows])
         return require_enough_days(sample, paired[np.isfinite(paired).all(axis=1)])
 
-    def simulator(self, active: Flags | None, steps: int) -> Simulator:
+    def simulator(self, active: Flags | None, steps: int) -> PathSimulator:
         dynamics = self.dynamics if self.marginals else (_UNFILTERED,) * len(self.sample.windows)
         model = PathModel(dynamics, HistoricalShocks(self.past_days()), self.sample.move_bounds, active)
-        return Simulator.prepare(model, steps)
+        return PathSimulator.prepare(model, steps)
 
     def resampler(self) -> Resampler:
         return self._refit
@@ -89,9 +89,9 @@ class CashModel(PastDaysModel):
 
     family = "cash"
 
-    def simulator(self, active: Flags | None, steps: int) -> Simulator:
+    def simulator(self, active: Flags | None, steps: int) -> PathSimulator:
         # One series that stands still keeps the shapes.
-        return Simulator.prepare(PathModel((_UNFILTERED,), HistoricalShocks(np.zeros((2, 1)))), steps)
+        return PathSimulator.prepare(PathModel((_UNFILTERED,), HistoricalShocks(np.zeros((2, 1)))), steps)
 
     def resampler(self) -> Resampler:
         raise InputError("Nothing that is held has a history, so there is nothing to resample.")

@@ -9,13 +9,13 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import Resampler
 from tailwatch.forecast.models.past_days import PastDaysModel, require_enough_days
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import Recipe
+from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import Sample
 from tailwatch.market.calendars import weekday_of
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.simulation.measures import Measures
-from tailwatch.risk.top_down import at_todays_volatility
+from tailwatch.risk.simulation.measures import RiskMeasures
+from tailwatch.risk.top_down import rescale_to_current_volatility
 from tailwatch.wording import level
 
 # Sound models stay within this ratio of the top-down VaR, either way; see docs/method/factor-copula.md.
@@ -38,7 +38,7 @@ class TopDownModel(PastDaysModel):
         return replace(super().sample_for(holdings, sample), weights=holdings.weights_on(sample.factors))
 
     @classmethod
-    def check_other_holdings(cls, recipe: Recipe, on_trial: bool) -> None:
+    def check_other_holdings(cls, recipe: ModelSpec, on_trial: bool) -> None:
         if on_trial:
             raise InputError(
                 f"Model {recipe.name} is fitted to the portfolio's own returns, so it cannot try other "
@@ -79,7 +79,7 @@ def top_down_returns(sample: Sample, weights: Vector) -> Matrix:
         np.append(0, np.cumsum(w.returns))[w.dates.searchsorted(dates, "right") - 1] for w in sample.windows
     ]
     days = require_enough_days(sample, np.diff(np.column_stack(levels), axis=0))
-    return at_todays_volatility(days, weights)
+    return rescale_to_current_volatility(days, weights)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class ModelCheck:
         return warning("model_check", self.message) if self.message else None
 
 
-def check_top_down(plan: Plan, shortest: Measures) -> ModelCheck | None:
+def check_top_down(plan: Plan, shortest: RiskMeasures) -> ModelCheck | None:
     """Compare the 1-day VaR with top-down's. Return None where that cannot be fitted, or is the model."""
     sample, simulation = plan.sample, plan.recipe.simulation
     wanted = plan.recipe.method.top_down_check

@@ -17,7 +17,7 @@ from tailwatch.market.files.adjustments import EventColumn, EventKind, adjustmen
 from tailwatch.market.files.grid import Grid
 from tailwatch.market.files.layouts import SeriesPart, split_table
 from tailwatch.market.files.price_column import move_together
-from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, shown
+from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, quoted
 from tailwatch.market.files.search import DatedRows, find_tables
 from tailwatch.market.files.sources import file_grids, list_files, stem
 from tailwatch.market.quotes import Quotes
@@ -73,7 +73,7 @@ def _named_and_joined(
     return quotes
 
 
-def split_grid(grid: Grid, options: ReadOptions, prices: bool) -> list[SeriesPart]:
+def series_in_grid(grid: Grid, options: ReadOptions, prices: bool) -> list[SeriesPart]:
     """Return the series of every dated table in a grid. If `prices` is set, returns are refused."""
     with np.errstate(all="ignore"):  # the quality checks report absurd numbers later
         tables = find_tables(grid, options, DatedRows())
@@ -95,7 +95,7 @@ def _read_file(path: Path, options: ReadOptions, prices: bool) -> _FileSeries:
     tables, failures = [], []
     for grid in grids:
         try:
-            tables.append(split_grid(grid, options, prices))
+            tables.append(series_in_grid(grid, options, prices))
         except NoTableError as error:
             failures.append((grid, error))
         except InputError as error:
@@ -152,7 +152,7 @@ def _renamed_by_file(books: dict[Path, _FileSeries]) -> dict[Path, _FileSeries]:
             if others:
                 notes = [
                     *notes,
-                    f"Several workbooks have a sheet {shown(sheet)}, so its asset is named after the file. "
+                    f"Several workbooks have a sheet {quoted(sheet)}, so its asset is named after the file. "
                     f"Left out {listed(one.quotes.asset for one in others)}. "
                     f"To read another, {how_to_set('sheet', 'NAME')}.",
                 ]
@@ -218,7 +218,7 @@ def _with_adjustments(found: SeriesPart) -> Quotes:
         return found.quotes
     applied = {"split": "the splits", "cash_flow": "the deposits and withdrawals"}
     notes = dict.fromkeys(
-        f"Returns are adjusted for {applied[one.kind]} under {shown(one.column)}."
+        f"Returns are adjusted for {applied[one.kind]} under {quoted(one.column)}."
         for one in adjustments
         if one.kind in applied
     )

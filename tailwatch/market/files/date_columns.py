@@ -14,7 +14,7 @@ from tailwatch.market.files.date_spelling import is_month
 from tailwatch.market.files.dates import is_numeric_date, is_six_digit_date, is_written_date
 from tailwatch.market.files.grid import Grid, as_text, cell_text, columns_of, is_text, nonblank
 from tailwatch.market.files.numbers import is_number
-from tailwatch.market.files.refusals import NoTableError, how_to_set, shown
+from tailwatch.market.files.refusals import NoTableError, how_to_set, quoted
 from tailwatch.market.files.table import find_label
 
 _HEADER_ROWS = 100
@@ -201,4 +201,4 @@ def _named_column(grid: Grid, wanted: str) -> int:
     for row in grid.header or [grid.row(at) for at in range(min(grid.height, _HEADER_ROWS))]:
         if (at := find_label(row, positions, wanted)) is not None:
             return at
-    raise InputError(f"{grid.source}: date_column is set to {shown(wanted)}, but no column has that header.")
+    raise InputError(f"{grid.source}: date_column is set to {quoted(wanted)}, but no column has that header.")

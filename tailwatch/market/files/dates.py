@@ -21,7 +21,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, swap_day_and_month, weekday_of
 from tailwatch.market.files.date_spelling import DateParts, date_parts, seconds_of, split_time
 from tailwatch.market.files.grid import Cells, contiguous
-from tailwatch.market.files.refusals import how_to_set, shown
+from tailwatch.market.files.refusals import how_to_set, quoted
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -110,7 +110,7 @@ def parse_dates(
     texts, rows = encoded.dictionary.to_pylist(), np.asarray(encoded.indices)
 
     def describe(at: int) -> str:
-        return f"{place(int(np.argmax(rows == at)))}: {shown(texts[at])}"
+        return f"{place(int(np.argmax(rows == at)))}: {quoted(texts[at])}"
 
     parts = [_parts_and_time(text) for text in texts]
     written = [part for part in parts if part]

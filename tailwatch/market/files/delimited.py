@@ -16,7 +16,7 @@ from tailwatch.market.files.date_columns import calendar_grid_error
 from tailwatch.market.files.dates import is_numeric_date, is_six_digit_date, is_written_date
 from tailwatch.market.files.grid import Cells, Grid, check_shape, text_column
 from tailwatch.market.files.numbers import is_number
-from tailwatch.market.files.refusals import MAX_COLUMNS, NoTableError, check_limit, shown
+from tailwatch.market.files.refusals import MAX_COLUMNS, NoTableError, check_limit, quoted
 
 _SEPARATORS = ("\t", ";", "|", ",")  # a comma last, since it also occurs inside dates and numbers
 _SPACED = (re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\S+'))  # by runs of spaces; by any space
@@ -111,7 +111,7 @@ def _as_delimited(
     if not max(scores):
         first = next((line for line in lines if line.strip()), "")
         raise calendar_grid_error(source, [re.findall(r"\w+", line) for line in lines]) or NoTableError(
-            f"{source}: found no rows with a date and a number. The file starts with {shown(first, 100)}.\n"
+            f"{source}: found no rows with a date and a number. The file starts with {quoted(first, 100)}.\n"
             "Give each row a full date, such as 2024-01-31, and separate the cells by commas, "
             "semicolons or tabs."
         )

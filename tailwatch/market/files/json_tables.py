@@ -9,7 +9,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files import words
 from tailwatch.market.files.dates import is_numeric_date, is_written_date
 from tailwatch.market.files.grid import Grid, cell_text, check_shape, columns_of, text_column
-from tailwatch.market.files.refusals import listed, shown
+from tailwatch.market.files.refusals import listed, quoted
 
 _HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers")
 
@@ -43,7 +43,7 @@ def json_grids(source: str, data: bytes) -> list[Grid]:
         raise InputError(
             f"{source}: this JSON holds no dated prices; it may be a provider's error reply. "
             "Download it again.\n"
-            f"It says {shown(json.dumps(document, ensure_ascii=False), 240)}."
+            f"It says {quoted(json.dumps(document, ensure_ascii=False), 240)}."
         )
     priced = [one for one in found if words.role(one.key) in words.PRICE_ROLES and len(one.key) > 4]
     shape = max(priced or found, key=lambda one: one.size).shape

@@ -26,7 +26,7 @@ from tailwatch.market.files.price_column import (
     looks_like_returns,
     looks_like_volume,
 )
-from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, shown
+from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Vector
@@ -154,7 +154,7 @@ def _select_long(
     rows = np.split(order[np.argsort(codes[order], kind="stable")], ends[:-1])
     model = _select_price("", FieldColumns(table, columns, max(rows, key=len), True), order)
     if words.asset_rank(asset_column.label) is None and not table.options.asset_column:
-        model = replace(model, notes=(*model.notes, f"Took the assets from {shown(asset_column.title)}."))
+        model = replace(model, notes=(*model.notes, f"Took the assets from {quoted(asset_column.title)}."))
     return [replace(model, asset=name, rows=own) for name, own in zip(names, rows, strict=True)]
 
 
@@ -192,7 +192,7 @@ def _single_or_wide(
         few = columns if 1 < len(columns) < 12 else []
         if volume := next((c for c in few if looks_like_volume(fields.values(c))), None):
             raise fields.refusal(
-                f"{shown(volume.title)} jumps about like a volume, so these may not be assets."
+                f"{quoted(volume.title)} jumps about like a volume, so these may not be assets."
             )
     _check_wide(table, columns)
     return [_Selection(column.label or f"column {column.position}", column, order) for column in columns]
@@ -205,12 +205,12 @@ def _check_wide(table: FileTable, columns: list[FileColumn]) -> None:
         if column.label and seen.setdefault(column.label, column.position) != column.position:
             raise InputError(
                 f"{table.source}: columns {seen[column.label]} and {column.position} are both called "
-                f"{shown(column.label)}. Rename or remove one."
+                f"{quoted(column.label)}. Rename or remove one."
             )
     for other in table.columns:
         if other.holds_dates and not table.options.date_column and not _same_dates(table, other):
             raise InputError(
-                f"{table.source}: {shown(other.title)} holds other dates than the first column of "
+                f"{table.source}: {quoted(other.title)} holds other dates than the first column of "
                 "dates. If the "
                 "columns after it belong to it, give all date columns the same header. Otherwise say which "
                 f"dates to use: {how_to_set('date_column', 'NAME')}."
@@ -303,7 +303,9 @@ def _read_parts(
     if not found:
         raise NoTableError(f"{table.source}: every price is missing.")
     if empty:
-        notes.append(f"No prices at all for {listed(empty)} under {shown(series[0].column.title)}: left out.")
+        notes.append(
+            f"No prices at all for {listed(empty)} under {quoted(series[0].column.title)}: left out."
+        )
     found[0] = replace(
         found[0], quotes=replace(found[0].quotes, notes=(*table.notes, *notes, *found[0].quotes.notes))
     )
@@ -350,13 +352,13 @@ def _refuse_only_returns(table: FileTable, columns: list[FileColumn]) -> None:
         if words.could_be_ticker(column.label) and not (table.read_leniently(column) <= 0).any():
             continue
         if not any("." in cell or "," in cell for c in columns if c.role is None for cell in c.sample):
-            title = shown(column.title)
+            title = quoted(column.title)
             raise _returns_error(f"{table.source}: there is a column {title} and none of prices")
 
 
 def _refuse_returns(table: FileTable, column: FileColumn, values: Vector) -> None:
     """Refuse values that behave like returns, or like one plus a return, and not like prices."""
-    subject = f"{table.source}: the values under {shown(column.title)}"
+    subject = f"{table.source}: the values under {quoted(column.title)}"
     if looks_like_returns(values):
         raise _returns_error(f"{subject} keep changing sign")
     insisted = table.options.layout or table.options.price_column or column.role in words.PRICE_ROLES

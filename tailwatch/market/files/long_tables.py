@@ -13,7 +13,7 @@ from tailwatch.market.currency_codes import currency_code, major_unit
 from tailwatch.market.files import refusals, vocabulary, words
 from tailwatch.market.files.grid import Rows, as_text, clean_name, is_text
 from tailwatch.market.files.numbers import is_number
-from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 
 
@@ -53,7 +53,9 @@ def asset_codes(table: FileTable, column: FileColumn) -> tuple[list[str], NDArra
     refusals.check_limit(table.source, len(names), refusals.MAX_ASSETS, "assets")
     if "" in names:
         row = table.rows[np.argmax(codes == names.index(""))]
-        raise InputError(f"{table.grid.place(row)}: {refusals.shown(column.title)} is empty. Name the asset.")
+        raise InputError(
+            f"{table.grid.place(row)}: {refusals.quoted(column.title)} is empty. Name the asset."
+        )
     _refuse_misspelt(table, names, codes)
     return names, codes
 
@@ -70,11 +72,11 @@ def _refuse_misspelt(table: FileTable, names: list[str], codes: NDArray[np.intp]
         if re.search(r"[\x00-\x1f]", name):
             cause = "holds a control character. Remove it"
         elif twin != at and not np.isin(days[codes == at], days[codes == twin]).any():
-            cause = f"is also written {refusals.shown(names[twin])}. Use one spelling"
+            cause = f"is also written {refusals.quoted(names[twin])}. Use one spelling"
         else:
             continue
         place = table.grid.place(table.rows[np.argmax(codes == at)])
-        raise InputError(f"{place}: the asset {refusals.shown(name)} {cause}.")
+        raise InputError(f"{place}: the asset {refusals.quoted(name)} {cause}.")
 
 
 def _names_and_codes(column: FileColumn) -> tuple[list[str], NDArray[np.intp]]:
@@ -137,7 +139,7 @@ class TradingBoards:
         return rows[self.ordinary[rows]] if self.ordinary[rows].any() else rows
 
     def note(self, count: int) -> str:
-        title = shown(self.column.title)
+        title = quoted(self.column.title)
         return f"Left out {count} row(s) that {title} marks as block deals or other special trading."
 
 

@@ -65,7 +65,7 @@ def decimal_votes(cells: Cells) -> dict[str, int]:
     return votes
 
 
-def ambiguous(cells: Cells) -> NDArray[np.bool_]:
+def has_ambiguous_mark(cells: Cells) -> NDArray[np.bool_]:
     """Return which cells, such as "1,234", could have either a decimal mark or a thousands mark."""
     return np.asarray(pc.match_substring_regex(cells, _AMBIGUOUS))
 

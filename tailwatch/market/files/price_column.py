@@ -13,7 +13,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.market.files import vocabulary
 from tailwatch.market.files.grid import Rows
-from tailwatch.market.files.refusals import how_to_set, listed, shown
+from tailwatch.market.files.refusals import how_to_set, listed, quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.files.words import PRICE_ROLES, RANGE_ROLES, could_be_ticker, has_word
 from tailwatch.risk.arrays import Vector
@@ -149,22 +149,24 @@ class FieldColumns:
             same = candidate is best or np.array_equal(self.values(candidate), price, equal_nan=True)
             if candidate.role == best.role and not same:
                 raise self.refusal(
-                    f"both {shown(best.title)} and {shown(candidate.title)} could be the price."
+                    f"both {quoted(best.title)} and {quoted(candidate.title)} could be the price."
                 )
         notes = []
         if best.role != "adjusted" and not self._within_range(best):
             if looks_like_volume(price):
-                raise self.refusal(f"{shown(best.title)} holds volumes, so the header does not fit the rows.")
-            notes.append(f"{shown(best.title)} often lies outside the day's low and high. Check the header.")
+                raise self.refusal(
+                    f"{quoted(best.title)} holds volumes, so the header does not fit the rows."
+                )
+            notes.append(f"{quoted(best.title)} often lies outside the day's low and high. Check the header.")
         missing = np.isnan(self.table.read_leniently(best))  # over the rows of every asset
         for other in priced if missing.any() else ():
             if gaps := int((missing & np.isfinite(self.table.read_leniently(other))).sum()):
                 notes.append(
-                    f"{gaps} row(s) with {shown(other.title)} but no {shown(best.title)} are left out."
+                    f"{gaps} row(s) with {quoted(other.title)} but no {quoted(best.title)} are left out."
                 )
                 break
         if unknown := [column.title for column in self._possible_rivals(best)]:
-            notes.append(f"Took {shown(best.title)} as the price and left out {listed(unknown)}.")
+            notes.append(f"Took {quoted(best.title)} as the price and left out {listed(unknown)}.")
         return PriceChoice(best, tuple(notes))
 
     def _possible_rivals(self, best: FileColumn) -> list[FileColumn]:
@@ -192,9 +194,9 @@ class FieldColumns:
         rest = self._outside(ohlc)
         if twin := next((c for c in rest if move_together(self.values(c), self.values(close))), None):
             raise self.refusal(
-                cause + f"either {shown(close.title)} or {shown(twin.title)} may be the adjusted close."
+                cause + f"either {quoted(close.title)} or {quoted(twin.title)} may be the adjusted close."
             )
-        note = f"Took {shown(close.title)} as the close: the columns behave like open, high, low and close."
+        note = f"Took {quoted(close.title)} as the close: the columns behave like open, high, low and close."
         return PriceChoice(close, (note,))
 
     def _price_by_elimination(self) -> PriceChoice | None:
@@ -219,7 +221,7 @@ class FieldColumns:
         left = [column for column in unlabelled if self._could_be_asset(column)]
         if len(left) == 1:
             return PriceChoice(
-                left[0], (f"Took {shown(left[0].title)} as the price: no other column moves like one.",)
+                left[0], (f"Took {quoted(left[0].title)} as the price: no other column moves like one.",)
             )
         if not any(column.label for column in self.columns):
             raise self.refusal("there is no header to name the columns. Add one.")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tailwatch.config.reading import ReadOptions
-from tailwatch.market.files.collect import join_series, read_locations, split_grid
+from tailwatch.market.files.collect import join_series, read_locations, series_in_grid
 from tailwatch.market.files.frames import frame_grid
 from tailwatch.market.quotes import Quotes
 
@@ -31,4 +31,4 @@ def quotes_from_frame(frame: pd.DataFrame, options: ReadOptions = ReadOptions())
     The frame may be wide or long, or have a field and a ticker over each column.
     """
     grid = replace(frame_grid("the data frame", frame), name=options.asset or "asset")
-    return join_series(grid.source, split_grid(grid, options, prices=True))
+    return join_series(grid.source, series_in_grid(grid, options, prices=True))

@@ -13,7 +13,7 @@ from tailwatch.market.files.sources import file_grids
 _NAME_HEADERS = ("asset", "ticker", "symbol", "isin", "name")
 
 
-class Undated(ReadOptions):
+class UndatedOptions(ReadOptions):
     """These reading options are for a file whose rows need not have dates."""
 
     needs_dates: ClassVar[bool] = False
@@ -29,10 +29,10 @@ class Record(NamedTuple):
 
 def read_records(path: Path) -> list[Record]:
     """Return the nonblank rows of a list of assets. In a workbook, only the first sheet is read."""
-    grid = next((grid for grid in file_grids(path, Undated()) if grid.height), None)
+    grid = next((grid for grid in file_grids(path, UndatedOptions()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
-    [table] = find_tables(grid, Undated(), FirstRow())
+    [table] = find_tables(grid, UndatedOptions(), FirstRow())
     header = list(table.labels if grid.header else map(without_exponent, table.labels))
     plain = [title.casefold() for title in header]
     name = next((plain.index(title) for title in _NAME_HEADERS if title in plain), None)

@@ -24,14 +24,14 @@ def how_to_set(key: str, value: str) -> str:
     return f'set {key} = "{value}" (or pass --{key.replace("_", "-")} {flag})'
 
 
-def shown(text: str, length: int = 60) -> str:
+def quoted(text: str, length: int = 60) -> str:
     """Return text from a file in quotes, cut to `length` and with its control characters escaped."""
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
     """Return the first `most` names in quotes, with a count of the rest."""
-    return some(map(shown, names), most)
+    return some(map(quoted, names), most)
 
 
 def check_limit(source: str, count: int, limit: int, what: str) -> None:

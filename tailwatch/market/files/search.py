@@ -35,7 +35,7 @@ from tailwatch.market.files.dates import (
 from tailwatch.market.files.grid import Grid, Rows, as_text, clean_label, is_text, nonblank, take
 from tailwatch.market.files.header import currencies_above, read_header
 from tailwatch.market.files.numbers import is_missing, is_number
-from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 
 _MAX_PREAMBLE = 1000  # rows above or below a dated table
@@ -182,7 +182,7 @@ def _lacks_its_date(row: list[str], above: list[str], date_at: int) -> bool:
 
 
 def _bad_date_error(grid: Grid, index: int, cell: str) -> InputError:
-    what = f"{shown(cell)} is not a date" if cell else "the date is missing"
+    what = f"{quoted(cell)} is not a date" if cell else "the date is missing"
     return InputError(f"{grid.place(index)}: {what}. Write it like the other dates, or remove the row.")
 
 
@@ -215,7 +215,7 @@ def _footer_rows(grid: Grid, date_at: int, rows: Rows, above: list[list[str]]) -
 def _footer_note(grid: Grid, footer: list[int]) -> list[str]:
     if not footer:
         return []
-    text = shown(" ".join(filter(None, grid.row(footer[0]))))
+    text = quoted(" ".join(filter(None, grid.row(footer[0]))))
     start = f"{grid.row_noun} {footer[0] + 1}"
     return [f"Left out {len(footer)} undated row(s) below the table, from {start}: {text}."]
 

@@ -94,7 +94,7 @@ def file_grids(path: Path, options: ReadOptions) -> list[Grid]:
         raise
     except Exception as error:  # the decoders of archives, workbooks and Parquet fail in open-ended ways
         raise InputError(
-            f"{source}: the file is damaged or cut short: {refusals.shown(str(error), 120)}.\n"
+            f"{source}: the file is damaged or cut short: {refusals.quoted(str(error), 120)}.\n"
             "Download or save it again."
         ) from error
 

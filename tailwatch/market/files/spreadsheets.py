@@ -14,7 +14,7 @@ from typing import Any
 from tailwatch.errors import InputError
 from tailwatch.market.files import refusals
 from tailwatch.market.files.grid import Grid, check_shape, columns_of
-from tailwatch.market.files.refusals import listed, shown
+from tailwatch.market.files.refusals import listed, quoted
 
 _LAST_SERIAL = 2_900_000  # the last serial date to convert, safely before the year 10000
 
@@ -94,7 +94,7 @@ def xlsb_or_ods_grids(source: str, data: bytes, wanted: str | None) -> list[Grid
 
 def _damaged_error(source: str, error: BaseException) -> InputError:
     return InputError(
-        f"{source}: this workbook is damaged or password-protected ({shown(str(error))}). "
+        f"{source}: this workbook is damaged or password-protected ({quoted(str(error))}). "
         "Save it as plain xlsx or CSV."
     )
 
@@ -103,7 +103,7 @@ def chosen_sheets(source: str, visible: dict[str, bool], wanted: str | None) -> 
     """Return the name of the `wanted` sheet, in any letter case, or else the names of the visible ones."""
     names = [name for name in visible if (name.casefold() == wanted.casefold() if wanted else visible[name])]
     if wanted and not names:
-        raise InputError(f"{source}: sheet is set to {shown(wanted)}, but the sheets are {listed(visible)}.")
+        raise InputError(f"{source}: sheet is set to {quoted(wanted)}, but the sheets are {listed(visible)}.")
     return names
 
 

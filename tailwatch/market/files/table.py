@@ -13,7 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.dates import Timestamps, is_written_date
 from tailwatch.market.files.grid import Cells, Grid, Rows, cell_text, is_text, nonblank, sample_cells, take
-from tailwatch.market.files.refusals import how_to_set, listed, shown
+from tailwatch.market.files.refusals import how_to_set, listed, quoted
 
 _NO_DATES = Timestamps(np.zeros(0, "M8[D]"), np.zeros(0))
 
@@ -123,7 +123,7 @@ class FileTable:
     def describe_cell(self, column: FileColumn, row: int) -> str:
         """Return the place, content and header of a cell, to begin an error message."""
         cell = cell_text(column.cells[int(row)].as_py())
-        return f"{self.grid.place(self.rows[row])}: {shown(cell)} under {shown(column.title)}"
+        return f"{self.grid.place(self.rows[row])}: {quoted(cell)} under {quoted(column.title)}"
 
     def column_named(self, wanted: str, key: str, among: list[FileColumn] | None = None) -> FileColumn:
         """Return the column that the setting `key` names as `wanted`, or refuse the setting."""
@@ -131,7 +131,7 @@ class FileTable:
         if column := find_column(columns, wanted):
             return column
         titles = listed((column.title for column in columns), 20)
-        raise InputError(f"{self.source}: {key} is set to {shown(wanted)}, but the columns are {titles}.")
+        raise InputError(f"{self.source}: {key} is set to {quoted(wanted)}, but the columns are {titles}.")
 
     def read_leniently(self, column: FileColumn) -> NDArray[np.float64]:
         """Return a column's numbers with NaN for unreadable cells, for judging what the column is."""
@@ -169,7 +169,7 @@ class FileTable:
 
     def _decimal_of(self, column: FileColumn) -> str:
         """Return a column's decimal mark when no cell of the table shows it outright."""
-        doubtful = numbers.ambiguous(column.cells) if is_text(column.cells) else np.zeros(0, bool)
+        doubtful = numbers.has_ambiguous_mark(column.cells) if is_text(column.cells) else np.zeros(0, bool)
         if not doubtful.any():
             return "."
         row = int(np.argmax(doubtful))
@@ -191,7 +191,7 @@ class FileTable:
             if is_text(column.cells) and column.is_numeric:
                 values = np.fmax(*(numbers.parse_numbers(column.cells, mark).values for mark in ".,"))
                 pairs = np.sort([values[1:], values[:-1]], axis=0)
-                marked = numbers.ambiguous(column.cells)
+                marked = numbers.has_ambiguous_mark(column.cells)
                 if (
                     (marked[1:] != marked[:-1]) & (pairs[0] > 900) & (pairs[0] < 1000) & (pairs[1] < 1100)
                 ).any():

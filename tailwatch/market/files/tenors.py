@@ -14,7 +14,7 @@ from tailwatch.wording import some
 _LONE_TENOR = {"curve": "1Y", "vol": "30D", "spread": ""}
 
 
-def by_tenor(name: str, source: TermSource, series: Sequence[Quotes]) -> list[Quotes]:
+def name_by_tenor(name: str, source: TermSource, series: Sequence[Quotes]) -> list[Quotes]:
     """Return the series of the source `name`, each renamed as a risk factor such as curve:USD:10Y."""
     where, origin = f"{source.table}.{name}", source.file or source.provider
     if source.tenors:

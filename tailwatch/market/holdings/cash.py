@@ -6,13 +6,13 @@ from functools import lru_cache
 
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 
 _CURRENCY_NAMES = {code: re.compile(rf"\b({names})s?\b") for code, names in v.CURRENCY_NAMES.items()}
 _MONEY_FUND = re.compile(r"(?i)money (market|mkt|fund)|\bmmkt\b|\bmmf\b")
 
 
-def is_at_par(line: Line) -> bool:
+def is_at_par(line: StatementLine) -> bool:
     """Return whether a line's price is 1, or its value equals its quantity, as for cash.
 
     Fund sponsors may price cash at 100 and round its quantity, so both are allowed for.
@@ -26,7 +26,7 @@ def has_ticker_shape(ticker: str) -> bool:
     return re.fullmatch(r"[A-Za-z][A-Za-z.-]{0,7}", ticker) is not None
 
 
-def cash_evidence(line: Line, classed: bool) -> str:
+def cash_evidence(line: StatementLine, classed: bool) -> str:
     """Return "marked" if the file shows a line to be cash, "presumed" if only its name does, else "".
 
     `classed` says that the line's class or section is cash, which brokers also say of fully paid shares.
@@ -52,7 +52,7 @@ def cash_evidence(line: Line, classed: bool) -> str:
     return "presumed" if balance and not (rare or priced) else ""
 
 
-def is_money_fund(line: Line) -> bool:
+def is_money_fund(line: StatementLine) -> bool:
     """Return whether a line's description names a money market fund."""
     return _MONEY_FUND.search(line.identifiers.get("name", "")) is not None
 
@@ -75,7 +75,7 @@ def _is_near_cash(text: str) -> bool:
     return not v.NEAR_CASH.isdisjoint(words.tokens(text.lower())) or is_balance(text)
 
 
-def currency_of(line: Line) -> str:
+def currency_of(line: StatementLine) -> str:
     """Return the code of the currency in a cash line's name or description, or ""."""
     for text in (line.name, line.identifiers.get("name", "")):
         tokens = words.tokens(re.sub(r"(?i)^cash|\d+", " ", text).lower())
@@ -86,7 +86,7 @@ def currency_of(line: Line) -> str:
     return ""
 
 
-def set_cash_amount(line: Line) -> None:
+def set_cash_amount(line: StatementLine) -> None:
     """Set a cash line's currency, amount and unit, and drop footnote stars from its name.
 
     The amount is in units of that currency where the file gives them, and otherwise the line's value or

@@ -14,7 +14,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files import numbers
 from tailwatch.market.files.dates import date_mask
 from tailwatch.market.files.grid import Rows, as_text, cell_text, clean_name, nonblank, without_exponent
-from tailwatch.market.files.refusals import shown
+from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.amounts import SideColumn, side_columns
@@ -109,7 +109,7 @@ class ParsedCells:
 
     def describe_cell(self, column: FileColumn, at: int) -> str:
         """Return the place, content and header of a cell, to begin a message."""
-        return f"{self.place(at)}: {shown(self.text(column, at))} under {shown(column.title)}"
+        return f"{self.place(at)}: {quoted(self.text(column, at))} under {quoted(column.title)}"
 
     def _figures(self, name: str) -> list[float]:
         """Return a numeric field's values, or NaN, with a scale in the header such as "(000)" applied."""

@@ -21,7 +21,7 @@ from tailwatch.market.files.dates import (
     parse_dates,
 )
 from tailwatch.market.files.grid import Cells, as_text, nonblank
-from tailwatch.market.files.refusals import how_to_set, shown
+from tailwatch.market.files.refusals import how_to_set, quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.columns import ColumnMap, holds_dates
@@ -110,7 +110,7 @@ def read_dates(cells: Cells, table: FileTable, place: Callable[[int], str], cont
             raise
     days = parse_dates(cells, hint[0], table.grid.zone, place).days
     other = how_to_set("date_order", "dmy" if hint[0] == "mdy" else "mdy")
-    note = f"Took {shown(first)} for {days[0]}, since {hint[1]}. If that is wrong, {other}."
+    note = f"Took {quoted(first)} for {days[0]}, since {hint[1]}. If that is wrong, {other}."
     return Timestamps(days, np.zeros(len(days)), (note,))
 
 
@@ -127,7 +127,7 @@ def _date_order_hint(table: FileTable, spelt: str, context: str) -> tuple[str, s
     for _, named in dates_in(f"{table.grid.name} {context}"):
         with suppress(InputError):
             if (day := date_in_name(named, None)) and day in readings:
-                return readings[day], f"{shown(named)} agrees"
+                return readings[day], f"{quoted(named)} agrees"
     text = " ".join([context, *(f"{c.label} {' '.join(c.sample)}" for c in table.columns)])
     if re.match(r"\d\d?\.\d", spelt):
         return "dmy", "dates with dots put the day first"

@@ -26,7 +26,7 @@ class DateIndex:
         if path:
             self._reader = f"{version('tailwatch')} {source.model_dump_json()}"
             with suppress(ValueError, KeyError, TypeError):
-                self._known = dict(recalled(path)[self._reader])
+                self._known = dict(load_json_cache(path)[self._reader])
 
     def dates(self, file: Path, read: Callable[[Path], list[date | None]]) -> list[date | None]:
         """Return a file's statement dates from the cache, or from `read` if the file has changed."""
@@ -44,7 +44,7 @@ class DateIndex:
     def __exit__(self, failure: object, *_: object) -> None:
         seen = self._known | self._seen if failure else self._seen
         if self._path and seen != self._known:
-            remember(self._path, {self._reader: seen})
+            save_json_cache(self._path, {self._reader: seen})
 
 
 def file_stamp(file: Path) -> list[int]:
@@ -59,7 +59,7 @@ def file_stamp(file: Path) -> list[int]:
     return [about.st_size, about.st_mtime_ns, about.st_ctime_ns]
 
 
-def recalled(path: Path) -> dict[str, Any]:
+def load_json_cache(path: Path) -> dict[str, Any]:
     """Return the JSON object in a cache file, or {} if the file is missing or damaged."""
     try:
         return dict(json.loads(path.read_bytes()))
@@ -67,7 +67,7 @@ def recalled(path: Path) -> dict[str, Any]:
         return {}
 
 
-def remember(path: Path, values: dict[str, Any]) -> None:
+def save_json_cache(path: Path, values: dict[str, Any]) -> None:
     """Replace a cache file with `values` as JSON, ignoring a failure to write.
 
     The file's own folder is made if need be, but none above it.

@@ -9,7 +9,7 @@ from functools import lru_cache
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cash import cash_evidence, has_ticker_shape, is_balance, is_money_fund
-from tailwatch.market.holdings.statement import Line, Term
+from tailwatch.market.holdings.statement import StatementLine, Term
 
 _CACHE_SIZE = 2**16
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -62,7 +62,7 @@ def kind_of_heading(text: str) -> str:
     return kinds[0] if kinds else ""
 
 
-def classify(line: Line, stated: str) -> tuple[str, bool]:
+def classify(line: StatementLine, stated: str) -> tuple[str, bool]:
     """Return a line's kind, and whether that is only presumed from its name or its figures.
 
     `stated` is the kind that its class or section gives, "face" if it has only a face amount, or "".
@@ -92,7 +92,7 @@ def classify(line: Line, stated: str) -> tuple[str, bool]:
     return ("bond", True) if _has_face_value(line, stated, ratio) else ("security", False)
 
 
-def _derivative_kind(line: Line, stated: str, named_kind: str, ratio: float) -> str:
+def _derivative_kind(line: StatementLine, stated: str, named_kind: str, ratio: float) -> str:
     """Return the kind of derivative that a line's class, terms or figures show it to be, or ""."""
     if stated in ("option", "future", "forward", "swap"):
         return stated
@@ -107,17 +107,17 @@ def _derivative_kind(line: Line, stated: str, named_kind: str, ratio: float) -> 
     return named_kind or "future" if line.value == 0 and abs(line.notional) > 0 and line.quantity else ""
 
 
-def _is_money(line: Line) -> bool:
+def _is_money(line: StatementLine) -> bool:
     return is_balance(line.name) or is_balance(line.identifiers.get("name", "")) or is_money_fund(line)
 
 
-def _is_multiplier(line: Line, ratio: float) -> bool:
+def _is_multiplier(line: StatementLine, ratio: float) -> bool:
     """Return whether `ratio`, a line's value over quantity times price, is a usual contract size."""
     converted = line.currency not in ("", line.value_currency) and math.isnan(line.local_value)
     return not converted and ratio > 4 and any(abs(ratio / size - 1) < 0.002 for size in _CONTRACT_SIZES)
 
 
-def _has_face_value(line: Line, stated: str, ratio: float) -> bool:
+def _has_face_value(line: StatementLine, stated: str, ratio: float) -> bool:
     """Return whether a line's quantity seems to be a bond's face value.
 
     `ratio` is its value over quantity times price. A class such as "Fixed income" is not enough, since it
@@ -143,7 +143,7 @@ def _is_percent(ratio: float) -> bool:
     return 0.0098 < ratio < 0.011
 
 
-def _value_per_price(line: Line) -> float:
+def _value_per_price(line: StatementLine) -> float:
     """Return a line's value divided by its quantity times its price, or NaN."""
     value = line.value if math.isnan(line.local_value) else line.local_value
     return value / (line.quantity * line.price) if line.quantity * line.price else math.nan

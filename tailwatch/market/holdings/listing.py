@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import Rows
-from tailwatch.market.files.refusals import check_limit, shown
+from tailwatch.market.files.refusals import check_limit, quoted
 from tailwatch.market.holdings.cells import ParsedCells, PositionTable
 from tailwatch.market.holdings.rows import ParsedLines, read_rows
 
@@ -118,7 +118,7 @@ class LineReader:
     def _stray_note(self, row: int, home: date, inside: bool) -> str:
         """Return a note on a misdated row next to the rows of `home`, or refuse it if it is `inside` them."""
         assert self._days is not None
-        table, name = self.positions.table, shown(str(self._names(np.array([row])).pop()))
+        table, name = self.positions.table, quoted(str(self._names(np.array([row])).pop()))
         where = f"{table.grid.place(table.rows[row])}: {name} is dated {self._days[row]}"
         if inside:
             raise InputError(
@@ -134,5 +134,5 @@ class LineReader:
 def describe_columns(positions: PositionTable, dated: str) -> str:
     """Return a line for the user that says where the date and each field were found."""
     titles = positions.mapping.titles()
-    found = (f"{name.replace('_', ' ')} from {shown(title)}" for name, title in titles.items())
+    found = (f"{name.replace('_', ' ')} from {quoted(title)}" for name, title in titles.items())
     return ", ".join([f"date {dated}", *found])

@@ -6,23 +6,23 @@ from dataclasses import replace
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
-from tailwatch.market.files.refusals import check_limit, listed, shown
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.files.refusals import check_limit, listed, quoted
+from tailwatch.market.holdings.statement import StatementLine
 
 MAX_SAME_NAME = 1000
 _SUMMED_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional")
 
 
-def add_up_lots(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[str]]:
+def add_up_lots(source: str, lines: list[StatementLine]) -> tuple[tuple[StatementLine, ...], list[str]]:
     """Return one line for each position, in order of appearance, and notes on what was added up."""
-    alike: dict[tuple[object, ...], list[list[Line]]] = {}
+    alike: dict[tuple[object, ...], list[list[StatementLine]]] = {}
     positions = []
     for line in lines:
         same_name = alike.setdefault((line.name, line.kind, line.unit, *line.terms.items()), [])
         lots = next((lots for lots in same_name if _is_same_security(lots[0], line)), None)
         if lots is None:
             if same_name:
-                check_limit(source, len(same_name), MAX_SAME_NAME, f"assets called {shown(line.name)}")
+                check_limit(source, len(same_name), MAX_SAME_NAME, f"assets called {quoted(line.name)}")
             same_name.append(lots := [])
             positions.append(lots)
         lots.append(line)
@@ -35,7 +35,7 @@ def add_up_lots(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[
             )
     added = [sum_of_lots(lots) if len(lots) > 1 else lots[0] for lots in positions]
     if huge := next((line for line in added if not math.isfinite(line.amount)), None):
-        raise InputError(f"{source}, row {huge.row}: the amount of {shown(huge.name)} is too large.")
+        raise InputError(f"{source}, row {huge.row}: the amount of {quoted(huge.name)} is too large.")
     if len(counts := Counter(line.name for line in added)) < len(added):
         _give_unique_keys([line for line in added if counts[line.name] > 1])
     if len(accounts := sorted({line.account for line in lines} - {""})) > 1:
@@ -43,7 +43,7 @@ def add_up_lots(source: str, lines: list[Line]) -> tuple[tuple[Line, ...], list[
     return tuple(added), notes
 
 
-def _is_same_security(first: Line, second: Line) -> bool:
+def _is_same_security(first: StatementLine, second: StatementLine) -> bool:
     """Return whether two lines of one name agree in currency, codes and, if named differently, price."""
     if first.currency != second.currency and first.currency and second.currency:
         return False
@@ -59,21 +59,21 @@ def _is_same_security(first: Line, second: Line) -> bool:
     return not ("name" in differing and abs(first.price - second.price) > 0.02 * first.price)
 
 
-def _refuse_repeated(source: str, positions: list[list[Line]]) -> None:
+def _refuse_repeated(source: str, positions: list[list[StatementLine]]) -> None:
     """Refuse a statement that seems to be pasted in twice, since every lot has an identical twin."""
 
-    def twice(lots: list[Line]) -> bool:
+    def twice(lots: list[StatementLine]) -> bool:
         return min(Counter((lot.amount, lot.account, *lot.tags.items()) for lot in lots).values()) > 1
 
     if len(positions) > 1 and all(map(twice, positions)):
         first, second = positions[0][:2]
         raise InputError(
-            f"{source}, rows {first.row} and {second.row}: {shown(first.name)} is listed twice with the "
+            f"{source}, rows {first.row} and {second.row}: {quoted(first.name)} is listed twice with the "
             "same amount, and so is every other position. Remove the copy, or add them up."
         )
 
 
-def sum_of_lots(lots: list[Line]) -> Line:
+def sum_of_lots(lots: list[StatementLine]) -> StatementLine:
     """Return one line with the lots' amounts and values added up, and their tags and accounts joined."""
     line = replace(lots[0], presumed=all(lot.presumed for lot in lots))
     for name in _SUMMED_FIELDS:
@@ -84,7 +84,7 @@ def sum_of_lots(lots: list[Line]) -> Line:
     return line
 
 
-def _give_unique_keys(lines: list[Line]) -> None:
+def _give_unique_keys(lines: list[StatementLine]) -> None:
     """Set `qualified` on lines that share a name: to the ISIN or CUSIP, or the name with details."""
     seen: Counter[str] = Counter()
     for line in lines:

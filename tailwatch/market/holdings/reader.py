@@ -19,7 +19,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files.dates import Timestamps, unswap_day_and_month
 from tailwatch.market.files.grid import Grid, Rows, contiguous
 from tailwatch.market.files.long_tables import find_asset_column
-from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, shown
+from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, quoted
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
 from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import FileColumn, FileTable
@@ -35,9 +35,9 @@ from tailwatch.market.holdings.listing import LineReader, describe_columns
 from tailwatch.market.holdings.rows import ParsedLines
 from tailwatch.market.holdings.statement import (
     LazyStatement,
-    Line,
     Skipped,
     Statement,
+    StatementLine,
     StatementsByDate,
     total_of,
 )
@@ -114,7 +114,7 @@ def merge_statements(parts: Sequence[Statement], day: date | None, remedy: str) 
         names = [{line.name for line in one.lines if line.kind != "cash"} for one in (whole, part)]
         if (both := names[0] & names[1]) and not (all(accounts) and accounts[0].isdisjoint(accounts[1])):
             raise InputError(
-                f"{whole.source} and {part.source} both list {shown(min(both))}"
+                f"{whole.source} and {part.source} both list {quoted(min(both))}"
                 f"{f' on {day}' if day else ''}, and do not name different accounts. {remedy}"
             )
         whole = Statement(
@@ -192,7 +192,7 @@ def _read_bare_list(grid: Grid, options: HoldingsFile) -> StatementsByDate:
     if not names or len(names) == len(table.columns):
         start = "".join(map(grid.row_text, table.whole()[:1]))
         raise NoTableError(
-            f"{grid.source}: found no table of positions. It starts with {shown(start, 100)}.\n"
+            f"{grid.source}: found no table of positions. It starts with {quoted(start, 100)}.\n"
             'Give one column the header "asset", and another "quantity", "weight" or "value".'
         )
     named = options.model_copy(update={"asset_column": options.asset_column or str(names[0].position)})
@@ -202,7 +202,7 @@ def _read_bare_list(grid: Grid, options: HoldingsFile) -> StatementsByDate:
         raise trades_error(grid.source)
     if not picker.chosen and (periods := period_columns(picker.mapping(table))):
         raise InputError(
-            f"{grid.source}: {shown(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
+            f"{grid.source}: {quoted(periods[0].title)} holds no full dates. Write them like 2024-01-31; or "
             f"if all rows are held at once, {how_to_set('date_column', 'none')}."
         )
     if not picker.chosen:
@@ -277,7 +277,7 @@ class _Sheet:
             notes += order_notes
             how = f"from {self._grid.row_noun} {stated.row + 1}" if stated else how
         else:
-            read, how = self._days_in(table, column), f"from {shown(column.title)}"
+            read, how = self._days_in(table, column), f"from {quoted(column.title)}"
             notes += read.notes
             mapping = replace(mapping, others=[other for other in mapping.others if other is not column])
             if dating.are_dates_of_prices(table, mapping, column, known := read.days[~np.isnat(read.days)]):
@@ -303,7 +303,7 @@ class _Sheet:
         """Return the date of each row of a table from `column`, with NaT where a row has none."""
         cells, is_dated = dating.cells_and_date_mask(column)
         if not len(rows := np.flatnonzero(is_dated)):
-            raise InputError(f"{table.source}: {shown(column.title)} holds no dates. Name another column.")
+            raise InputError(f"{table.source}: {quoted(column.title)} holds no dates. Name another column.")
         cells = cells if len(rows) == len(cells) else cells.take(rows)
         read = dating.read_dates(
             cells, table, lambda at: table.grid.place(table.rows[rows[at]]), self._titles.text
@@ -373,7 +373,7 @@ class _Sheet:
             whole.notes.append(f"Left out {place}, which seems to be {reason}.")
 
 
-def _repeats_holdings(before: list[Line], lines: list[Line], same_header: bool) -> bool:
+def _repeats_holdings(before: list[StatementLine], lines: list[StatementLine], same_header: bool) -> bool:
     """Return whether a later table lists the earlier lines again, or looks through the funds among them."""
     earlier, accounts = ({line.account for line in part} for part in (before, lines))
     if earlier.isdisjoint(accounts) and (same_header or "" not in earlier | accounts):

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
-from tailwatch.market.files.refusals import listed, shown
+from tailwatch.market.files.refusals import listed, quoted
 from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_percent, is_short_section
 from tailwatch.market.holdings.cash import set_cash_amount
 from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
-from tailwatch.market.holdings.statement import Line, Skipped, total_of
+from tailwatch.market.holdings.statement import Skipped, StatementLine, total_of
 from tailwatch.market.holdings.totals import RunningTotals, group_headings, has_total_word
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
@@ -24,7 +24,7 @@ _LONGEST_HEADING = 60
 class ParsedLines:
     """ParsedLines are the positions read from some rows of a table, with the skipped rows and notes."""
 
-    lines: list[Line] = field(default_factory=list)
+    lines: list[StatementLine] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -89,11 +89,11 @@ class _RowReader:
             row, first = seen.setdefault((line.name, line.account), (line.row, time))
             if first != time and ":" in "".join(time):
                 raise InputError(
-                    f"{self.grid.place(row - 1)} and {line.row}: {shown(line.name)} is listed at two "
+                    f"{self.grid.place(row - 1)} and {line.row}: {quoted(line.name)} is listed at two "
                     "times of one day. Keep only the day's last statement."
                 )
 
-    def _raw_line(self, at: int) -> Line:
+    def _raw_line(self, at: int) -> StatementLine:
         """Return a row's identifiers and figures as a line, with no amount or kind yet."""
         cells, figures = self.cells, self.cells.figures
         identifiers = {name: texts[at] for name, texts in cells.identifiers.items() if texts[at]}
@@ -108,7 +108,7 @@ class _RowReader:
         name = next(iter(identifiers.values()), "")
         if len(identifiers) > 1 and name == identifiers.get("name"):  # a column of codes may hold ISINs too
             name = next(filter(ISIN.fullmatch, identifiers.values()), name)
-        return Line(
+        return StatementLine(
             name,
             math.nan,
             self.unit,
@@ -128,7 +128,7 @@ class _RowReader:
     def _filled_cells(self, at: int) -> list[str]:
         return [cell for cell in self.grid.row(self.cells.grid_rows[at]) if not numbers.is_missing(cell)]
 
-    def _total_labels(self, line: Line, at: int) -> list[str]:
+    def _total_labels(self, line: StatementLine, at: int) -> list[str]:
         """Return the cells of a row in which it might call itself a total."""
         if not line.name:
             return self._filled_cells(at)
@@ -139,11 +139,11 @@ class _RowReader:
         row = self.cells.grid_rows[at]
         self.found.skipped.append(Skipped(self.grid.place(row), reason, self.grid.row_text(row), row + 1))
 
-    def _is_nameless_cash(self, line: Line, at: int) -> bool:
+    def _is_nameless_cash(self, line: StatementLine, at: int) -> bool:
         classed = any(kinds.kind_of_class(texts[at]) == "cash" for texts in self.cells.classes)
         return classed and _has_amount(line) and not any(map(has_total_word, self._filled_cells(at)))
 
-    def _take_shifted_value(self, line: Line, at: int) -> None:
+    def _take_shifted_value(self, line: StatementLine, at: int) -> None:
         """Take a line's value from the column before, where Fidelity has written its "Pending Activity"."""
         early = self.mapping.fields["value"].position - 1
         for column in (other for other in self.mapping.others if other.position == early):
@@ -154,7 +154,7 @@ class _RowReader:
                     f"{self.cells.describe_cell(column, at)} is taken for the row's value."
                 )
 
-    def _is_position(self, line: Line, at: int) -> bool:
+    def _is_position(self, line: StatementLine, at: int) -> bool:
         """Return whether a row is a position. If not, record it as a skipped heading or remark."""
         damaged = bool(self.cells.parsed[self.mapping.amount_field].unreadable[at])
         remark, kind = line.name.endswith(":"), kinds.kind_of_heading(line.name)
@@ -173,14 +173,14 @@ class _RowReader:
             self._skip(at, "no position")
         return False
 
-    def _refuse_broken_position(self, line: Line, at: int, damaged: bool, n_cells: int) -> None:
+    def _refuse_broken_position(self, line: StatementLine, at: int, damaged: bool, n_cells: int) -> None:
         """Refuse a row that was meant for a position but lacks a name or a readable amount."""
         cells, field = self.cells, self.mapping.amount_field
         dated = cells.dated is not None and bool(cells.dated[at])
         if not line.name:
             if abs(getattr(line, _FIELD_OF_UNIT[self.unit])) > 0 and (dated or cells.dated is None):
                 title = next(iter(self.mapping.identifiers.values())).title
-                raise InputError(f"{cells.place(at)}: {shown(title)} is empty. Name the asset.")
+                raise InputError(f"{cells.place(at)}: {quoted(title)} is empty. Name the asset.")
             return
         narrow = len(cells.positions.table.columns) <= 3
         coded = _has_code(line) and (narrow or (n_cells > 1 and not kinds.kind_of_heading(line.name)))
@@ -205,7 +205,7 @@ class _RowReader:
                 return kind
         return kinds.kind_of_heading(self.section)
 
-    def _completed_line(self, line: Line, at: int) -> Line:
+    def _completed_line(self, line: StatementLine, at: int) -> StatementLine:
         """Return the line with its terms, tags, account, kind and signed amount filled in and checked."""
         cells = self.cells
         if cells.grid_rows[at] in cells.positions.overlong_rows:
@@ -215,7 +215,7 @@ class _RowReader:
             )
         if not line.name.isprintable() and re.search(r"[\x00-\x1f]", line.name):
             raise InputError(
-                f"{cells.place(at)}: the asset {shown(line.name)} holds a control character. Remove it."
+                f"{cells.place(at)}: the asset {quoted(line.name)} holds a control character. Remove it."
             )
         line.terms = {name: term for name, terms in cells.terms.items() if (term := terms[at]) is not None}
         line.tags = {title: texts[at] for title, texts in cells.tags.items() if texts[at]}
@@ -248,7 +248,7 @@ class _RowReader:
         self._apply_side(line, at)
         return line
 
-    def _apply_side(self, line: Line, at: int) -> None:
+    def _apply_side(self, line: StatementLine, at: int) -> None:
         """Make a line negative if a column or heading marks it as short, and refuse conflicting signs."""
         cells, short = self.cells, ""
         for side, texts in zip(cells.positions.sides, cells.sides, strict=True):
@@ -267,7 +267,7 @@ class _RowReader:
                 )
             short = side.column.title if sign < 0 else short
         if is_short_section(self.section) and line.kind != "cash":
-            short = f"the heading {shown(self.section)}"
+            short = f"the heading {quoted(self.section)}"
         if short and line.amount > 0:
             for name in ("amount", "quantity", "value", "local_value", "weight", "notional"):
                 setattr(line, name, -abs(getattr(line, name)))
@@ -280,18 +280,18 @@ class _RowReader:
             )
 
 
-def _has_amount(line: Line) -> bool:
+def _has_amount(line: StatementLine) -> bool:
     return not (math.isnan(line.quantity) and math.isnan(line.weight) and math.isnan(line.value))
 
 
-def _has_code(line: Line) -> bool:
+def _has_code(line: StatementLine) -> bool:
     """Return whether a line has an identifier that is shaped like a ticker or an ISIN."""
     ticker = line.identifiers.get("ticker", "")
     coded = re.fullmatch(r"[A-Z0-9]{1,6}([.-][A-Z]{1,3})?", ticker) is not None
     return coded or any(ISIN.fullmatch(text) for text in line.identifiers.values())
 
 
-def _scale_weights(cells: ParsedCells, lines: list[Line], places: list[int]) -> list[str]:
+def _scale_weights(cells: ParsedCells, lines: list[StatementLine], places: list[int]) -> list[str]:
     """Turn one statement's weights into fractions, in place, and return notes on the choice.
 
     `places` gives each line's index in `cells`. Unless the cells have % signs, a sum near 1 or near 100

@@ -25,7 +25,7 @@ _ROW_FIELDS = (
 
 
 @dataclass(slots=True)
-class Line:
+class StatementLine:
     """A statement's line is one position as the file gives it. A figure that the file lacks is NaN."""
 
     name: str  # the ticker, else the ISIN, else the description
@@ -57,7 +57,7 @@ class Line:
         return self.qualified or self.name
 
 
-def line_row(day: date | None, line: Line) -> dict[str, object]:
+def line_row(day: date | None, line: StatementLine) -> dict[str, object]:
     """Return a statement's line as the row that `tailwatch holdings` prints, by column name."""
     row: dict[str, object] = {"date": day, "asset": line.name}
     row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _ROW_FIELDS}
@@ -66,7 +66,7 @@ def line_row(day: date | None, line: Line) -> dict[str, object]:
     return row | {f"tag:{title}": text for title, text in line.tags.items()}
 
 
-def total_of(lines: Iterable[Line], measure: str) -> float:
+def total_of(lines: Iterable[StatementLine], measure: str) -> float:
     """Return the sum over the lines of the attribute `measure`, such as "weight", leaving out NaN."""
     return sum(figure for line in lines if not math.isnan(figure := getattr(line, measure)))
 
@@ -86,7 +86,7 @@ class Statement:
 
     source: str
     date: date | None
-    lines: tuple[Line, ...]
+    lines: tuple[StatementLine, ...]
     notes: tuple[str, ...] = ()  # what was assumed, or looks wrong
     skipped: tuple[Skipped, ...] = ()
     reading: tuple[str, ...] = ()  # where each field was found

@@ -23,7 +23,7 @@ from tailwatch.market.holdings.columns import ColumnMap, holds_dates, map_column
 from tailwatch.market.holdings.dating import TitleDate
 from tailwatch.market.holdings.fields import currency_in, field_of, header_words, word_set
 from tailwatch.market.holdings.kinds import kind_of_heading
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.holdings.totals import has_total_word
 
 _UNITS = ("quantity", "weight", "money", None)  # best first
@@ -156,7 +156,9 @@ class Titles:
         return found
 
 
-def cash_balances(grid: Grid, tables: list[FileTable], titles: list[int], decimal: str) -> list[Line]:
+def cash_balances(
+    grid: Grid, tables: list[FileTable], titles: list[int], decimal: str
+) -> list[StatementLine]:
     """Return the cash lines in `tables` that list no positions, or else in a title such as "Total cash".
 
     `titles` are the grid's row indices of the titles, and `decimal` is the decimal mark.
@@ -173,7 +175,7 @@ def cash_balances(grid: Grid, tables: list[FileTable], titles: list[int], decima
     found = [entry for entry in found if entry[1]] or found
     amounts = numbers.parse_numbers(pa.array([text for *_, text in found], pa.string()), decimal).values
     return [
-        Line(
+        StatementLine(
             currency or "Cash",
             amount,
             "quantity" if currency else "money",
@@ -237,7 +239,7 @@ def _balances_under_heading(table: FileTable) -> Iterator[tuple[int, str, str]]:
                 yield index, currency_in(table.labels[at]), row[at]
 
 
-def add_descriptions(lines: list[Line], tables: list[FileTable]) -> None:
+def add_descriptions(lines: list[StatementLine], tables: list[FileTable]) -> None:
     """Add ISINs and names to the lines, from any table that describes instruments and has no amounts."""
     for table in tables:
         fields = [

@@ -10,7 +10,7 @@ import numpy as np
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.cash import is_at_par
-from tailwatch.market.holdings.statement import Line
+from tailwatch.market.holdings.statement import StatementLine
 
 _MAX_GROUPS = 500
 _ROUNDING = 0.005
@@ -27,7 +27,7 @@ class _Sums:
     weight: float = 0.0
     quantity: float = 0.0
 
-    def add(self, line: Line) -> None:
+    def add(self, line: StatementLine) -> None:
         self.count += 1
         self.value += 0 if math.isnan(line.value) else line.value
         self.weight += 0 if math.isnan(line.weight) else line.weight
@@ -48,15 +48,15 @@ class RunningTotals:
         self._all, self._since_last = _Sums(), _Sums()
         self._stated: list[tuple[int, float, bool]] = []  # row, value, and whether the lines came to it
 
-    def add(self, line: Line) -> None:
+    def add(self, line: StatementLine) -> None:
         self._all.add(line)
         self._since_last.add(line)
 
-    def remove(self, line: Line) -> None:
+    def remove(self, line: StatementLine) -> None:
         """Take the value of a line that turned out to be a group's heading out of the overall sum."""
         self._all.value -= line.value
 
-    def is_total(self, line: Line, texts: Iterable[str], last: bool) -> bool:
+    def is_total(self, line: StatementLine, texts: Iterable[str], last: bool) -> bool:
         """Return whether a row is a total, and if so record it and start a new subtotal.
 
         `texts` are the cells that may label it as one, and `last` says that it is the statement's last row.
@@ -80,7 +80,7 @@ class RunningTotals:
             self._stated += [(line.row, figure, adds_up)] if measure == "value" else []
         return total
 
-    def _is_sum(self, line: Line, measure: str, adds_up: bool, last: bool) -> bool:
+    def _is_sum(self, line: StatementLine, measure: str, adds_up: bool, last: bool) -> bool:
         """Return whether the figures of a row named only "Total" or "Sum" show a total, and not a ticker."""
         if measure == "quantity":
             return adds_up and last and line.name != "SUM"
@@ -104,7 +104,7 @@ def has_total_word(text: str) -> bool:
     return not v.TOTAL.isdisjoint(words.tokens(text))
 
 
-def group_headings(lines: list[Line]) -> list[int]:
+def group_headings(lines: list[StatementLine]) -> list[int]:
     """Return the indices of the lines that only head a group, such as a sector, and carry its total.
 
     Such a line has a value but no quantity, and the lines below it add up to that value.

@@ -14,7 +14,13 @@ from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.amounts import gross_weight_error, infer_unit, is_headed_percent
 from tailwatch.market.holdings.cash import currency_of
-from tailwatch.market.holdings.statement import LazyStatement, Line, Statement, StatementsByDate, Unit
+from tailwatch.market.holdings.statement import (
+    LazyStatement,
+    Statement,
+    StatementLine,
+    StatementsByDate,
+    Unit,
+)
 from tailwatch.market.holdings.totals import has_total_word
 
 
@@ -73,8 +79,8 @@ def wide_statements(table: FileTable) -> StatementsByDate:
     }
 
 
-def _wide_line(name: str, amount: float, unit: Unit, row: int) -> Line:
-    line = Line(name, amount, unit, identifiers={"ticker": name}, row=row)
+def _wide_line(name: str, amount: float, unit: Unit, row: int) -> StatementLine:
+    line = StatementLine(name, amount, unit, identifiers={"ticker": name}, row=row)
     setattr(line, "value" if unit == "money" else unit, amount)
     line.kind, line.presumed = kinds.classify(line, "")
     line.currency = currency_of(line) if line.kind == "cash" else ""

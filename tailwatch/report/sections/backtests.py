@@ -9,7 +9,7 @@ from tailwatch.analysis.track_record import RecordKey
 from tailwatch.report.elements import Answer, Element, Heading, Line, Table, names, numbers, words
 from tailwatch.report.sections.record import ranking_table, verdict
 from tailwatch.report.wording import bias_in_words, number
-from tailwatch.risk.backtests.result import Evidence
+from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.wording import days, level, some
 
 Group = TypeVar("Group", bound=Hashable)
@@ -134,7 +134,7 @@ def _fails(backtest: Backtest) -> bool:
     return backtest.card.grade not in ("pass", "uninformative")
 
 
-def _lowest_p(*tests: Evidence) -> str:
+def _lowest_p(*tests: HypothesisTest) -> str:
     """Return the tests' lowest p-value in four characters, so that a row of four fits 80 columns."""
     lowest = min((test.p_value for test in tests if test.p_value is not None), default=None)
     return "-" if lowest is None else "<.01" if lowest < 0.01 else f"{lowest:.2f}"

@@ -24,9 +24,9 @@ from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections.factors import model_warnings
 from tailwatch.report.wording import bias_in_words, capitalised, day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
-from tailwatch.risk.backtests.result import Evidence
+from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.risk.backtests.scorecard import Scorecard
-from tailwatch.risk.backtests.traffic_light import WINDOW
+from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.wording import counted
 
@@ -104,7 +104,7 @@ def breaches(forecast: LatestForecast, level: Level, most: int | None) -> list[E
 
 def latest_outcomes(forecast: LatestForecast, level: Level) -> list[Element]:
     """Tabulate the outcomes in the traffic light's latest window, newest first."""
-    rows = forecast.rows("history", level).dropna(subset="realized_return")[::-1].head(WINDOW)
+    rows = forecast.rows("history", level).dropna(subset="realized_return")[::-1].head(BASEL_WINDOW)
     return [_outcomes(f"The last {counted(len(rows), 'outcome')}", forecast, rows)] if len(rows) else []
 
 
@@ -134,7 +134,8 @@ def tests(card: Scorecard) -> list[Element]:
     columns = words("Test") | numbers("p-value") | names("Result")
     table = Table("Backtests", columns, rows, caption, "half" if light else "full")
     if light is None:
-        text = f"The traffic light needs {WINDOW} outcomes that do not overlap; there are {card.n_tested:,}."
+        text = f"The traffic light needs {BASEL_WINDOW} outcomes that do not overlap; "
+        text += f"there are {card.n_tested:,}."
         return [table, Line(f"{text} To add more:", command="tailwatch backfill --from DATE --to DATE")]
     shares = ", ".join(f"{zone} {share:.0%}" for zone, share in light.shares.items())
     caption = (
@@ -189,12 +190,12 @@ def ranking_table(
     return Table(title, columns, rows, f"{remarks} {legend}")
 
 
-def _test_row(title: str, evidence: Evidence) -> tuple[str, str, str]:
+def _test_row(title: str, evidence: HypothesisTest) -> tuple[str, str, str]:
     result = evidence.reason if evidence.p_value is None else "fails" if evidence.rejects() else "passes"
     return capitalised(title), _p_value(evidence), result or ""
 
 
-def _p_value(evidence: Evidence) -> str:
+def _p_value(evidence: HypothesisTest) -> str:
     shown = number(evidence.p_value, ".3f")
     return Cell("< 0.001", evidence.p_value) if shown == "0.000" else shown
 

@@ -11,7 +11,7 @@ from numba import njit
 from scipy.special import bdtr, bdtrc, xlogy
 
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
-from tailwatch.risk.backtests.result import Evidence, chi_squared, uninformative
+from tailwatch.risk.backtests.result import HypothesisTest, chi_squared, uninformative
 
 _TOO_SHORT = "too few forecasts to expect even one breach"
 
@@ -21,7 +21,7 @@ DRAWS = 499
 _RIDGE = 1e-9
 
 
-def kupiec(count: int, rows: int, tail: float) -> Evidence:
+def kupiec(count: int, rows: int, tail: float) -> HypothesisTest:
     """Return Kupiec's (1995) likelihood ratio test that `count` breaches in `rows` fit the rate `tail`."""
     if rows * tail < 1:
         return uninformative(_TOO_SHORT)
@@ -29,7 +29,7 @@ def kupiec(count: int, rows: int, tail: float) -> Evidence:
     return chi_squared(2 * (_best_loglik(np.array([count, rows - count])) - promised), 1)
 
 
-def exact_binomial(count: int, rows: int, tail: float) -> Evidence:
+def exact_binomial(count: int, rows: int, tail: float) -> HypothesisTest:
     """Return the two-sided exact binomial test that `count` breaches in `rows` come at the rate `tail`.
 
     The p-value is twice the smaller binomial tail, so the test never rejects more often than its level. A
@@ -38,7 +38,7 @@ def exact_binomial(count: int, rows: int, tail: float) -> Evidence:
     if rows == 0:
         return uninformative(_TOO_SHORT)
     at_least = bdtrc(count - 1, rows, tail) if count else 1.0
-    evidence = Evidence(float(count), float(min(1.0, 2 * min(bdtr(count, rows, tail), at_least))))
+    evidence = HypothesisTest(float(count), float(min(1.0, 2 * min(bdtr(count, rows, tail), at_least))))
     return evidence if rows * tail >= 1 or evidence.rejects() else uninformative(_TOO_SHORT)
 
 
@@ -48,7 +48,7 @@ def transitions(breaches: Flags, follows: Flags) -> Integers:
     return np.bincount(pairs, minlength=4).reshape(2, 2)
 
 
-def independence(counts: Integers) -> Evidence:
+def independence(counts: Integers) -> HypothesisTest:
     """Return Christoffersen's (1998) test of independent breaches, from their (2, 2) transition `counts`.
 
     The chi-squared(1) p-value is the customary one. With few breaches it rejects less often than its level.
@@ -61,7 +61,7 @@ def independence(counts: Integers) -> Evidence:
     return chi_squared(2 * (markov - _best_loglik(counts.sum(axis=0))), 1)
 
 
-def conditional_coverage(rate: Evidence, independent: Evidence) -> Evidence:
+def conditional_coverage(rate: HypothesisTest, independent: HypothesisTest) -> HypothesisTest:
     """Return Christoffersen's joint test: the Kupiec and independence ratios' sum, against chi-squared(2)."""
     if rate.statistic is None:
         return rate
@@ -76,7 +76,9 @@ def _best_loglik(counts: Integers) -> float:
     return float(xlogy(counts, counts / counts.sum()).sum())
 
 
-def dynamic_quantile(breaches: Flags, var: Vector, follows: Flags, tail: float, seed: int = 0) -> Evidence:
+def dynamic_quantile(
+    breaches: Flags, var: Vector, follows: Flags, tail: float, seed: int = 0
+) -> HypothesisTest:
     """Return Engle and Manganelli's (2004) test of whether recent breaches or the VaR predict a breach.
 
     The statistic is `h'X inv(X'X) X'h / (tail*(1-tail))`, with `h = breach - tail` and `tail` = 1 -
@@ -102,7 +104,7 @@ def dynamic_quantile(breaches: Flags, var: Vector, follows: Flags, tail: float, 
     gram[:, 0, 0], gram[:, -1, -1] = rows, level @ level
     solved = np.linalg.solve(gram + _RIDGE * np.eye(LAGS + 2), cross[..., None])[..., 0]
     statistics = (solved * cross).sum(axis=1) / (tail * (1 - tail))
-    return Evidence(float(statistics[0]), float(np.mean(statistics >= statistics[0] * (1 - 1e-9))))
+    return HypothesisTest(float(statistics[0]), float(np.mean(statistics >= statistics[0] * (1 - 1e-9))))
 
 
 @njit(cache=True, nogil=True)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.backtests.result import Evidence, chi_squared, uninformative
+from tailwatch.risk.backtests.result import HypothesisTest, chi_squared, uninformative
 from tailwatch.risk.backtests.series import ForecastSeries
 
 MIN_ROWS = 30
@@ -23,7 +23,7 @@ MIN_OUTCOMES = 60
 OVERSTATED_BELOW, STRICT_SIGNIFICANCE = 0.75, 0.01
 
 
-def berkowitz(pit: Vector, follows: Flags) -> Evidence:
+def berkowitz(pit: Vector, follows: Flags) -> HypothesisTest:
     """Return Berkowitz's test that the normal scores of the probability transforms are independent N(0, 1).
 
     It is the likelihood ratio of a Gaussian AR(1), against chi-squared(3), or (2) if no row `follows`
@@ -41,7 +41,7 @@ def berkowitz(pit: Vector, follows: Flags) -> Evidence:
     return chi_squared(scores @ scores - len(scores) * (1 + np.log(variance)), int(rank) + 1)
 
 
-def berkowitz_tail(pit: Vector, tail: float) -> Evidence:
+def berkowitz_tail(pit: Vector, tail: float) -> HypothesisTest:
     """Return Berkowitz's test that the probability transforms below `tail` have standard normal scores.
 
     It is the likelihood ratio of any normal to N(0, 1), with the other rows censored, against chi-squared(2).
@@ -88,7 +88,7 @@ def _newton_step(point: Vector, seen: Vector, censored: int, cut: float) -> Vect
     return np.asarray(np.linalg.solve(curvature, gradient), dtype=np.float64)
 
 
-def bias(sample: ForecastSeries) -> Evidence:
+def bias(sample: ForecastSeries) -> HypothesisTest:
     """Return the standard deviation of returns over their forecast volatility, and a test that it is 1.
 
     A bias of 0.5 is a risk twice too high. Every day counts, so it finds a VaR that is too high long before a
@@ -103,9 +103,9 @@ def bias(sample: ForecastSeries) -> Evidence:
         return uninformative(f"it needs {MIN_OUTCOMES} outcomes that differ")
     squares, variance = np.square(scores - scores.mean()), scores.var(ddof=1)
     error = max(squares.std() / squares.mean(), math.sqrt(2)) / math.sqrt(len(scores))
-    return Evidence(math.sqrt(variance), float(2 * ndtr(-abs(math.log(variance)) / error)))
+    return HypothesisTest(math.sqrt(variance), float(2 * ndtr(-abs(math.log(variance)) / error)))
 
 
-def is_overstated(measured: Evidence) -> bool:
+def is_overstated(measured: HypothesisTest) -> bool:
     """Return whether a `measured` bias statistic is both far and significantly below 1."""
     return measured.rejects(STRICT_SIGNIFICANCE) and (measured.statistic or 1) < OVERSTATED_BELOW

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.backtests.result import Evidence, uninformative
+from tailwatch.risk.backtests.result import HypothesisTest, uninformative
 
 MIN_ROWS = 30
 
@@ -25,7 +25,7 @@ def fissler_ziegel_loss(realized: Vector, var: Vector, es: Vector, tail: float) 
     return (np.maximum(-realized - var, 0) / tail + var) / es + np.log(es) - 1
 
 
-def diebold_mariano(loss: Vector, other_loss: Vector) -> Evidence:
+def diebold_mariano(loss: Vector, other_loss: Vector) -> HypothesisTest:
     """Return Diebold and Mariano's (1995) two-sided test that two series (rows,) have the same mean loss.
 
     The statistic is positive where `loss` is the greater. Its error is Newey and West's, with Bartlett
@@ -39,7 +39,7 @@ def diebold_mariano(loss: Vector, other_loss: Vector) -> Evidence:
     centred, lags = difference - difference.mean(), int(np.ceil(rows ** (1 / 3)))
     covariance = sum((1 - k / (lags + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lags + 1))
     statistic = difference.mean() / np.sqrt((centred @ centred + 2 * covariance) / (rows * (rows - 1)))
-    return Evidence(float(statistic), float(2 * stdtr(rows - 1, -abs(statistic))))
+    return HypothesisTest(float(statistic), float(2 * stdtr(rows - 1, -abs(statistic))))
 
 
 def differ_by_a_constant(loss: Vector, other_loss: Vector) -> bool:

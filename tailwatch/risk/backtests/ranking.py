@@ -9,7 +9,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.backtests import losses
-from tailwatch.risk.backtests.result import Evidence, uninformative
+from tailwatch.risk.backtests.result import HypothesisTest, uninformative
 from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.backtests.verdict import MIN_EXPECTED_BREACHES
 
@@ -23,7 +23,7 @@ class ModelRank:
     model: str
     rank: int  # 1 is best; equal losses share a rank
     mean_loss: float
-    against_best: Evidence  # the Diebold-Mariano test against the model of least loss
+    against_best: HypothesisTest  # the Diebold-Mariano test against the model of least loss
     confidence_set_p_value: float | None  # None on a short record
 
     @property
@@ -50,7 +50,7 @@ def rank_models(models: Mapping[str, ForecastSeries], seed: int = 0) -> Ranking:
     first = next(iter(common.values()))
     if len(first) == 0:
         return Ranking(0, (), (), "The models cannot be ranked: they share no day with an outcome.", ())
-    tail = first.tail
+    tail = first.tail_probability
     pinball = {name: losses.pinball_loss(s.realized, s.var, tail) for name, s in common.items()}
     positive = np.all([s.es > 0 for s in common.values()], axis=0)
     joint = {
@@ -66,9 +66,9 @@ def rank_models(models: Mapping[str, ForecastSeries], seed: int = 0) -> Ranking:
 
 def _common_sample(models: Mapping[str, ForecastSeries]) -> tuple[dict[str, ForecastSeries], list[str]]:
     """Return each model's forecasts on the non-overlapping days that all have, and notes on the rest."""
-    if len({series.tail for series in models.values()}) != 1:
+    if len({series.tail_probability for series in models.values()}) != 1:
         raise InputError("A ranking needs one or more models, all at the same confidence level.")
-    days = reduce(np.intersect1d, (series.as_of[series.known] for series in models.values()))
+    days = reduce(np.intersect1d, (series.as_of[series.has_outcome] for series in models.values()))
     shared = {name: models[name].take(np.isin(models[name].as_of, days)) for name in sorted(models)}
     first_name, first = next(iter(shared.items()))
     for name, series in shared.items():
@@ -82,7 +82,7 @@ def _common_sample(models: Mapping[str, ForecastSeries]) -> tuple[dict[str, Fore
     notes = [
         f"{name}: {extra:,} forecasts are left out because another model lacks their day."
         for name, series in models.items()
-        if (extra := int(series.known.sum()) - len(days))
+        if (extra := int(series.has_outcome.sum()) - len(days))
     ]
     if (kept := len(common[first_name])) < len(days):
         notes.append(f"The horizons overlap, so {kept:,} non-overlapping days of {len(days):,} are used.")
@@ -100,7 +100,7 @@ def _model_ranks(by_model: Mapping[str, Vector], tail: float, seed: int) -> tupl
     p_values = losses.confidence_set_p_values(table, seed) if enough else None
     order = np.argsort(means, kind="stable").tolist()
 
-    def against_best(model: int) -> Evidence:
+    def against_best(model: int) -> HypothesisTest:
         if not enough:
             return uninformative("too few common forecasts")
         if model == order[0]:

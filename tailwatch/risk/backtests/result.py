@@ -8,7 +8,7 @@ SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
-class Evidence:
+class HypothesisTest:
     """This class holds a test's statistic and p-value, never NaN, or else None and the `reason`."""
 
     statistic: float | None
@@ -20,12 +20,12 @@ class Evidence:
         return self.p_value is not None and self.p_value <= significance
 
 
-def uninformative(reason: str) -> Evidence:
+def uninformative(reason: str) -> HypothesisTest:
     """Return the result of a test that the data cannot support, with the `reason`."""
-    return Evidence(None, None, reason)
+    return HypothesisTest(None, None, reason)
 
 
-def chi_squared(ratio: float, degrees: int) -> Evidence:
+def chi_squared(ratio: float, degrees: int) -> HypothesisTest:
     """Return a likelihood ratio statistic with its p-value under a chi-squared of `degrees`."""
     ratio = max(float(ratio), 0.0)
-    return Evidence(ratio, float(chdtrc(degrees, ratio)))
+    return HypothesisTest(ratio, float(chdtrc(degrees, ratio)))

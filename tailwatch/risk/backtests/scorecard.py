@@ -7,9 +7,9 @@ import numpy as np
 from tailwatch.risk.backtests import coverage, losses, shortfall
 from tailwatch.risk.backtests.coverage import dynamic_quantile
 from tailwatch.risk.backtests.density import berkowitz, berkowitz_tail, bias
-from tailwatch.risk.backtests.result import Evidence
+from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.risk.backtests.series import Dates, ForecastSeries
-from tailwatch.risk.backtests.traffic_light import WINDOW, TrafficLight, traffic_light
+from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW, TrafficLight, traffic_light
 from tailwatch.risk.backtests.verdict import Grade, judge
 
 
@@ -29,23 +29,23 @@ class Scorecard:
     n_breaches: int
     expected_breaches: float
     tested_as_of: Dates
-    tests: dict[str, Evidence]  # keyed and ordered as `verdict.TEST_TITLES`
+    tests: dict[str, HypothesisTest]  # keyed and ordered as `verdict.TEST_TITLES`
     traffic_light: TrafficLight | None  # its windows end on `tested_as_of[window - 1:]`
     pinball_loss: float | None
     fissler_ziegel_loss: float | None  # None unless every ES is positive
-    bias: Evidence
+    bias: HypothesisTest
 
     @property
     def breach_rate(self) -> float | None:
         return self.n_breaches / self.n_tested if self.n_tested else None
 
 
-def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
+def score_forecasts(series: ForecastSeries, seed: int = 0) -> Scorecard:
     """Test one model's forecasts of one asset or portfolio at one horizon and level."""
     sample = series.non_overlapping()
-    rows, count, tail = len(sample), int(sample.breaches.sum()), sample.tail
+    rows, count, tail = len(sample), int(sample.breaches.sum()), sample.tail_probability
     tests = _run_tests(sample, seed)
-    measured, overlapping = bias(sample), rows < int(series.known.sum())
+    measured, overlapping = bias(sample), rows < int(series.has_outcome.sum())
     grade, verdict = judge(tests, count, rows, tail, overlapping, measured)
     pinball = joint = None
     if rows:
@@ -70,8 +70,8 @@ def score(series: ForecastSeries, seed: int = 0) -> Scorecard:
     )
 
 
-def _run_tests(sample: ForecastSeries, seed: int) -> dict[str, Evidence]:
-    breaches, follows, tail = sample.breaches, sample.follows, sample.tail
+def _run_tests(sample: ForecastSeries, seed: int) -> dict[str, HypothesisTest]:
+    breaches, follows, tail = sample.breaches, sample.follows, sample.tail_probability
     rows, count = len(sample), int(breaches.sum())
     pit = np.full(rows, np.nan) if sample.pit is None else sample.pit
     rate = coverage.kupiec(count, rows, tail)
@@ -92,7 +92,7 @@ def _run_tests(sample: ForecastSeries, seed: int) -> dict[str, Evidence]:
 
 
 def _notes(series: ForecastSeries, sample: ForecastSeries) -> tuple[str, ...]:
-    known, rows = int(series.known.sum()), len(sample)
+    known, rows = int(series.has_outcome.sum()), len(sample)
     counted = {
         "Forecasts left out for want of an outcome or a VaR": len(series) - known,
         "Gaps in the record, across which clustering is not tested": np.sum(~sample.follows[1:]),
@@ -110,8 +110,8 @@ def _notes(series: ForecastSeries, sample: ForecastSeries) -> tuple[str, ...]:
             f"The horizons overlap, so the tests use {rows:,} non-overlapping forecasts. "
             f"Of all {known:,}, {series.breaches.sum() / known:.2%} were breached."
         )
-    if 0 < rows < WINDOW:
-        notes.append(f"The traffic light needs {WINDOW} outcomes.")
+    if 0 < rows < BASEL_WINDOW:
+        notes.append(f"The traffic light needs {BASEL_WINDOW} outcomes.")
     if sample.pit is None and sample.quantiles is None and sample.breaches.any():
         notes.append(f"The Acerbi-Szekely p-values assume a Pareto tail of shape {shortfall.DEFAULT_SHAPE}.")
     return tuple(notes)

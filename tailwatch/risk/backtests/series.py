@@ -14,7 +14,7 @@ _DATES = ("as_of", "target_date")
 _PER_ROW = (*_DATES, "realized", "var", "es", "pit", "volatility", "quantiles")
 
 # A provider's re-adjusted history moves every return by rounding errors up to about this size.
-SAME_RETURN = 1e-6
+RETURN_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,12 @@ class ForecastSeries:
         return len(self.as_of)
 
     @property
-    def tail(self) -> float:
+    def tail_probability(self) -> float:
         """Return 1 - confidence, the chance of a breach if the forecasts are right."""
         return round(1.0 - self.confidence, 12)
 
     @property
-    def known(self) -> Flags:
+    def has_outcome(self) -> Flags:
         """Return which rows have both a VaR and an outcome."""
         return ~(np.isnan(self.realized) | np.isnan(self.var))
 
@@ -78,7 +78,7 @@ class ForecastSeries:
 
         The choice looks at dates only, so it cannot favour a result.
         """
-        known = self if self.known.all() else self.take(self.known)
+        known = self if self.has_outcome.all() else self.take(self.has_outcome)
         if (known.as_of[1:] >= known.target_date[:-1]).all():
             return known
         successor = np.searchsorted(known.as_of, known.target_date)
@@ -104,7 +104,7 @@ class ForecastSeries:
             "repeats a date or is out of order; give one model, asset, horizon and level, by date": np.append(
                 np.isnat(self.as_of[:1]), ~(self.as_of[1:] > self.as_of[:-1])
             ),
-            "has an outcome but no later target date": self.known & ~(self.target_date > self.as_of),
+            "has an outcome but no later target date": self.has_outcome & ~(self.target_date > self.as_of),
             "has an infinite return, VaR or ES": np.isinf([self.realized, self.var, self.es]).any(axis=0),
         }
         if self.pit is not None:

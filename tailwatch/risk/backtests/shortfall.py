@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import exprel
 
 from tailwatch.risk.arrays import Flags, Matrix, Vector
-from tailwatch.risk.backtests.result import Evidence, uninformative
+from tailwatch.risk.backtests.result import HypothesisTest, uninformative
 from tailwatch.risk.backtests.series import ForecastSeries
 
 MIN_BOOTSTRAP_BREACHES = 10
@@ -26,7 +26,7 @@ def has_usable_es(series: ForecastSeries) -> Flags:
     return (series.var > 0) & (series.es >= series.var)
 
 
-def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
+def acerbi_szekely(series: ForecastSeries) -> tuple[HypothesisTest, HypothesisTest]:
     """Return Acerbi and Szekely's (2014) Z1 and Z2: about 0 if ES is right, and negative if it is too low.
 
     With S the sum of loss/ES over the breaches, `Z1 = 1 - S/breaches` tests their size alone, and `Z2 = 1 -
@@ -38,7 +38,7 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
     """
     series = _usable(series)
     hit = series.breaches
-    count, expected = int(hit.sum()), len(series) * series.tail
+    count, expected = int(hit.sum()), len(series) * series.tail_probability
     if count == 0 or expected < 1:
         missing = uninformative("needs a breach, and enough forecasts with 0 < VaR <= ES to expect one")
         return missing, missing
@@ -48,10 +48,10 @@ def acerbi_szekely(series: ForecastSeries) -> tuple[Evidence, Evidence]:
     ratios = 1 + spread * (excess - 1)
     size = 2 ** int(np.ceil(np.log2((2 * max(count, expected) + 20 + 2 * ratios.max()) / _GRID_STEP)))
     one = np.fft.rfft(_on_grid(ratios, size))
-    any_number = (1 - series.tail + series.tail * one) ** len(series)
+    any_number = (1 - series.tail_probability + series.tail_probability * one) ** len(series)
     return (
-        Evidence(1 - total / count, _chance_of_at_least(total, np.fft.irfft(one**count))),
-        Evidence(1 - total / expected, _chance_of_at_least(total, np.fft.irfft(any_number))),
+        HypothesisTest(1 - total / count, _chance_of_at_least(total, np.fft.irfft(one**count))),
+        HypothesisTest(1 - total / expected, _chance_of_at_least(total, np.fft.irfft(any_number))),
     )
 
 
@@ -64,15 +64,15 @@ def forecast_tail_shape(series: ForecastSeries) -> float:
     wide = series.es > series.var
     share, excess = np.empty(0), np.empty(0)
     if series.quantiles is not None and series.quantile_levels is not None:
-        beyond = (series.quantile_levels > 0) & (series.quantile_levels < series.tail)
+        beyond = (series.quantile_levels > 0) & (series.quantile_levels < series.tail_probability)
         rows = wide & np.isfinite(series.quantiles[:, beyond]).all(axis=1)
         if rows.any():
             losses, var = -series.quantiles[:, beyond][rows], series.var[rows, None]
-            share = series.quantile_levels[beyond] / series.tail
+            share = series.quantile_levels[beyond] / series.tail_probability
             excess = np.mean((losses - var) / (series.es[rows, None] - var), axis=0)
     if len(share) < 2 and series.pit is not None:
-        rows = wide & series.breaches & (series.pit > 0) & (series.pit < series.tail)
-        share = series.pit[rows] / series.tail
+        rows = wide & series.breaches & (series.pit > 0) & (series.pit < series.tail_probability)
+        share = series.pit[rows] / series.tail_probability
         excess = (-series.realized - series.var)[rows] / (series.es - series.var)[rows]
     if len(share) < 2:
         return DEFAULT_SHAPE
@@ -80,7 +80,7 @@ def forecast_tail_shape(series: ForecastSeries) -> float:
     return float(_SHAPES[misfit.argmin()])
 
 
-def mcneil_frey(series: ForecastSeries, seed: int = 0) -> Evidence:
+def mcneil_frey(series: ForecastSeries, seed: int = 0) -> HypothesisTest:
     """Return McNeil and Frey's (2000) test that `(loss - ES)/volatility` has a mean of zero on breaches.
 
     The statistic is their t ratio, and the p-value comes from a bootstrap of the centred residuals. The ES
@@ -99,7 +99,7 @@ def mcneil_frey(series: ForecastSeries, seed: int = 0) -> Evidence:
     picks = np.random.default_rng(seed).integers(len(residuals), size=(BOOTSTRAP_DRAWS, len(residuals)))
     observed = _t_ratios(residuals[None])[0]
     larger = np.sum(_t_ratios((residuals - residuals.mean())[picks]) >= observed)
-    return Evidence(float(observed), float((larger + 1) / (BOOTSTRAP_DRAWS + 1)))
+    return HypothesisTest(float(observed), float((larger + 1) / (BOOTSTRAP_DRAWS + 1)))
 
 
 def _usable(series: ForecastSeries) -> ForecastSeries:

@@ -7,7 +7,7 @@ from scipy.special import bdtr
 
 from tailwatch.risk.arrays import Flags, Integers
 
-WINDOW = 250
+BASEL_WINDOW = 250
 ZONES = ("green", "amber", "red")
 _ZONE_STARTS = (0.95, 0.9999)
 
@@ -41,7 +41,7 @@ class TrafficLight:
         return {zone: float(np.mean(self.zones == index)) for index, zone in enumerate(ZONES)}
 
 
-def traffic_light(breaches: Flags, tail: float, window: int = WINDOW) -> TrafficLight | None:
+def traffic_light(breaches: Flags, tail: float, window: int = BASEL_WINDOW) -> TrafficLight | None:
     """Return the Basel zone of each run of `window` outcomes in `breaches`, or None if there are fewer.
 
     `tail` is 1 - confidence. Amber starts at the count where the binomial distribution function reaches 95%,

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from tailwatch.risk.backtests.density import is_overstated
-from tailwatch.risk.backtests.result import SIGNIFICANCE, Evidence
+from tailwatch.risk.backtests.result import SIGNIFICANCE, HypothesisTest
 from tailwatch.wording import counted, level
 
 Grade = Literal[
@@ -33,7 +33,12 @@ TEST_TITLES = {
 
 
 def judge(
-    tests: Mapping[str, Evidence], count: int, rows: int, tail: float, overlapping: bool, bias: Evidence
+    tests: Mapping[str, HypothesisTest],
+    count: int,
+    rows: int,
+    tail: float,
+    overlapping: bool,
+    bias: HypothesisTest,
 ) -> tuple[Grade, str]:
     """Return the grade, and the verdict in words, for `count` breaches in `rows` forecasts.
 
@@ -59,7 +64,7 @@ def judge(
     return grade, f"{record} {finding}"
 
 
-def _finding(tests: Mapping[str, Evidence], count: int, expected: float) -> tuple[Grade, str]:
+def _finding(tests: Mapping[str, HypothesisTest], count: int, expected: float) -> tuple[Grade, str]:
     half = SIGNIFICANCE / 2
     if tests["binomial"].rejects():
         if count > expected:
@@ -77,7 +82,7 @@ def _finding(tests: Mapping[str, Evidence], count: int, expected: float) -> tupl
     return "pass", f"That is in line with the model{_reservations(tests)}."
 
 
-def _reservations(tests: Mapping[str, Evidence]) -> str:
+def _reservations(tests: Mapping[str, HypothesisTest]) -> str:
     """Return the clause that ends a passing verdict, naming the tests that reject or could not be run."""
     doubts = []
     if objecting := [TEST_TITLES[name] for name, evidence in tests.items() if evidence.rejects()]:

@@ -50,7 +50,9 @@ def find_factors(histories: Sequence[MoveHistory], calendar: ModelCalendar) -> C
     scales = calendar.daily_moves([one.with_moves(running_volatility(one.moves)) for one in histories])
     traded = scales > 0
     scores = np.divide(moves, scales, out=np.zeros_like(moves), where=traded)
-    directions, shares = _principal_directions(scores[:, calendar.joint], calendar.recency[calendar.joint])
+    directions, shares = _principal_directions(
+        scores[:, calendar.joint_days], calendar.recency[calendar.joint_days]
+    )
 
     usual = (scales @ calendar.recency) / (traded @ calendar.recency)
     scales /= usual[:, None]

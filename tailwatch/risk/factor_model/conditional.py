@@ -18,7 +18,7 @@ _RANK_TOLERANCE = 1e-8  # directions below this share of the largest eigenvalue 
 
 
 @dataclass(frozen=True, eq=False)
-class Conditioned:
+class ConditionalSimulator:
     """This class draws any series' next-day moves, conditional on the given moves of a few.
 
         move = mean + B (given - their mean) + widening * (draw - mean - B (their draws - their mean))
@@ -43,7 +43,7 @@ class Conditioned:
     @classmethod
     def of(
         cls, simulator: FactorSimulator, given: Mapping[int, float], steps: int, paths: int, seed: Seed
-    ) -> "Conditioned":
+    ) -> "ConditionalSimulator":
         """Condition the simulator on `given`, a log return or difference for each of some rows."""
         rows, moves = np.array(list(given), dtype=np.int64), np.array(list(given.values()))
         if not len(rows) or not np.isfinite(moves).all():

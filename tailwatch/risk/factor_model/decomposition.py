@@ -18,7 +18,7 @@ from tailwatch.risk.factor_model.common_factors import (
 )
 from tailwatch.risk.factor_model.lags import LagModel, fit_lags
 from tailwatch.risk.factor_model.replicas import ReplicaSearch
-from tailwatch.risk.factor_model.series import ModelCalendar, MoveHistory, Series
+from tailwatch.risk.factor_model.series import ModelCalendar, MoveHistory, RiskFactorSeries
 from tailwatch.risk.factor_model.sparse import CsrMatrix
 from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.marginal import Marginal
@@ -32,7 +32,7 @@ class Component:
     """A Component is a common factor or one series' remainder, scaled to a variance of about 1."""
 
     name: str  # "factor 1", or the name of the series whose remainder it is
-    track: MoveHistory
+    history: MoveHistory
     lags: LagModel
     regressor: Vector | None
 
@@ -47,21 +47,23 @@ class Decomposition:
     factors were estimated, and followers are the others.
     """
 
-    series: tuple[Series, ...]
+    series: tuple[RiskFactorSeries, ...]
     components: tuple[Component, ...]  # the factors, the leaders' remainders, then the followers'
     loadings: CsrMatrix  # (series + factors, components): a row for each series, then one for each factor
-    factor_shares: Vector  # (factors,) the share of the leaders' standardised variance that each explains
-    leading: int  # the number of factors plus that of the leaders' remainders
+    factor_variance_shares: (
+        Vector  # (factors,) the share of the leaders' standardised variance that each explains
+    )
+    leader_components: int  # the number of factors plus that of the leaders' remainders
     pending_moves: Vector  # (series,) the move that its components imply since each series' last close
     calendar: ModelCalendar
 
     @property
-    def factors(self) -> int:
+    def factor_count(self) -> int:
         """Return the number of common factors."""
-        return len(self.factor_shares)
+        return len(self.factor_variance_shares)
 
 
-def decompose(series: Sequence[Series]) -> Decomposition:
+def decompose(series: Sequence[RiskFactorSeries]) -> Decomposition:
     """Split the series into common factors and remainders, and fit their lagged responses.
 
     The order of the series changes nothing but that of the rows. A constant series has no components.
@@ -122,8 +124,8 @@ def decompose(series: Sequence[Series]) -> Decomposition:
         series=tuple(series),
         components=tuple(map(Component, names, parts, lags, regressors)),
         loadings=CsrMatrix.from_rows(rows + [{factor: 1.0} for factor in range(len(levels))]),
-        factor_shares=factors.variance_shares,
-        leading=leader_components,
+        factor_variance_shares=factors.variance_shares,
+        leader_components=leader_components,
         pending_moves=np.array(pending),
         calendar=calendar,
     )
@@ -134,7 +136,7 @@ def fit_component(component: Component, spec: MarginalSpec) -> Marginal:
 
     The variance is fitted to winsorised moves, for which the normal likelihood does as well as a t.
     """
-    return fit_marginal(component.lags.surprises, _component_spec(spec), component.regressor, robust=True)
+    return fit_marginal(component.lags.shocks, _component_spec(spec), component.regressor, robust=True)
 
 
 @cache
@@ -144,7 +146,7 @@ def _component_spec(spec: MarginalSpec) -> MarginalSpec:
     )
 
 
-def _check(series: Sequence[Series]) -> None:
+def _check(series: Sequence[RiskFactorSeries]) -> None:
     if all(one.follower for one in series):
         raise InputError("The model needs at least one series that is not a follower.")
     for one in series:
@@ -171,7 +173,9 @@ def _pending_move(row: dict[int, float], parts: Sequence[MoveHistory], last_day:
     return sum((loading * part.moves[part.days[1:] > last_day].sum() for part, loading in later), 0.0)
 
 
-def _regressor(part: MoveHistory, sources: Sequence[Series], calendar: ModelCalendar) -> Vector | None:
+def _regressor(
+    part: MoveHistory, sources: Sequence[RiskFactorSeries], calendar: ModelCalendar
+) -> Vector | None:
     """Return the variance's outside series at each close of a component, or None if the model has none.
 
     The values come from the `sources`, the series that the component was made of.

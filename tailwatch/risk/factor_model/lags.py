@@ -35,7 +35,7 @@ class LagModel:
     Here d_k[t] is the sum of component k's moves from the day of x's last close to the day before its next.
     """
 
-    surprises: Vector  # (moves,) each move less its expected value
+    shocks: Vector  # (moves,) each move less its expected value
     responses: dict[int, float] = field(default_factory=dict)  # by component number, including its own
     trend_response: float = 0.0
     trend: float = 0.0  # its value after the last move

@@ -39,7 +39,7 @@ class FactorModel:
     @property
     def factor_rows(self) -> Integers:
         """Return the numbers of the rows that stand for the common factors, which follow the series."""
-        return len(self.decomposition.series) + np.arange(self.decomposition.factors)
+        return len(self.decomposition.series) + np.arange(self.decomposition.factor_count)
 
     @cached_property
     def responses(self) -> CsrMatrix:
@@ -58,7 +58,7 @@ class FactorModel:
         That is the factor's standard deviation over the window, not its present one.
         """
         parts = self.decomposition
-        return parts.loadings.dot(np.eye(len(parts.components), parts.factors))[: len(parts.series)]
+        return parts.loadings.dot(np.eye(len(parts.components), parts.factor_count))[: len(parts.series)]
 
     def covariance_root(self, rows: Integers) -> Matrix:
         """Return A (rows, copula days), such that A @ A.T is the covariance of the rows' next moves."""
@@ -76,7 +76,7 @@ class FactorModel:
         return correlation
 
 
-def join(
+def fit_factor_model(
     decomposition: Decomposition, marginals: Sequence[Marginal], day_counts: Integers | None = None
 ) -> FactorModel:
     """Return the factor model, after fitting the copula to the residuals of the components' `marginals`.
@@ -85,10 +85,12 @@ def join(
     """
     calendar, components = decomposition.calendar, decomposition.components
     residuals = [
-        part.track.with_moves(fit.residuals) for part, fit in zip(components, marginals, strict=True)
+        part.history.with_moves(fit.residuals) for part, fit in zip(components, marginals, strict=True)
     ]
-    by_day = calendar.daily_moves(residuals).take(calendar.joint, axis=1)
-    copula = fit_resampled_copula(by_day, calendar.origin + calendar.joint, decomposition.leading, day_counts)
+    by_day = calendar.daily_moves(residuals).take(calendar.joint_days, axis=1)
+    copula = fit_resampled_copula(
+        by_day, calendar.origin + calendar.joint_days, decomposition.leader_components, day_counts
+    )
     tables, deviations = quantile_tables([marginal.distribution for marginal in marginals], copula.nu)
     sigmas = [marginal.dynamics.next_sigma for marginal in marginals]
     return FactorModel(decomposition, tuple(marginals), copula, tables, deviations * sigmas)

@@ -124,12 +124,12 @@ class ReplicaSearch:
 
     def _effective_days(self) -> float:
         """Return Kish's effective number of joint days under the regression's weights."""
-        weights = self.day_weights[self.calendar.joint]
+        weights = self.day_weights[self.calendar.joint_days]
         return float(weights.sum() ** 2 / (weights @ weights))
 
     def _weighted(self, histories: _BySeries, rows: list[int]) -> Matrix:
         """Return the moves times the square root of each day's weight, as (rows, joint days)."""
-        joint = self.calendar.joint
+        joint = self.calendar.joint_days
         weighted = self.calendar.daily_moves([histories[row] for row in rows]).take(joint, axis=1)
         weighted *= np.sqrt(self.day_weights[joint])
         return weighted

@@ -7,13 +7,13 @@ import numpy as np
 
 from tailwatch.risk.arrays import Integers
 from tailwatch.risk.factor_model.decomposition import fit_component
-from tailwatch.risk.factor_model.model import FactorModel, join
+from tailwatch.risk.factor_model.model import FactorModel, fit_factor_model
 from tailwatch.risk.marginals.influence import MAX_INFLUENCE, running_volatility, winsorised
 from tailwatch.risk.marginals.spec import MarginalSpec
-from tailwatch.risk.resampling import in_actual_state, rebuild_returns
+from tailwatch.risk.resampling import rebuild_returns, with_state_filtered_from
 
 
-def refitted(
+def refit_to_resample(
     model: FactorModel, spec: MarginalSpec, picks: Sequence[Integers], drawn_days: Integers
 ) -> FactorModel:
     """Return the factor model refitted to one bootstrap resample, starting from the actual state.
@@ -25,13 +25,15 @@ def refitted(
     """
     parts, marginals = model.decomposition, []
     for part, actual, pick in zip(parts.components, model.marginals, picks, strict=True):
-        residuals, real = actual.residuals[pick], part.lags.surprises
+        residuals, real = actual.residuals[pick], part.lags.shocks
         bounded = residuals.clip(-MAX_INFLUENCE, MAX_INFLUENCE)
         moves = rebuild_returns(actual, bounded, part.regressor)
         moves *= np.divide(residuals, bounded, out=np.ones(len(pick)), where=bounded != 0)
-        fit = fit_component(replace(part, lags=replace(part.lags, surprises=moves)), spec)
-        fit = in_actual_state(fit, winsorised(real, running_volatility(real)), part.regressor)
+        fit = fit_component(replace(part, lags=replace(part.lags, shocks=moves)), spec)
+        fit = with_state_filtered_from(fit, winsorised(real, running_volatility(real)), part.regressor)
         marginals.append(replace(fit, residuals=actual.residuals))
-    ordered, joint = np.sort(drawn_days), parts.calendar.origin + parts.calendar.joint
-    fresh = join(parts, marginals, ordered.searchsorted(joint, side="right") - ordered.searchsorted(joint))
+    ordered, joint = np.sort(drawn_days), parts.calendar.origin + parts.calendar.joint_days
+    fresh = fit_factor_model(
+        parts, marginals, ordered.searchsorted(joint, side="right") - ordered.searchsorted(joint)
+    )
     return replace(fresh, copula=fresh.copula.with_common_random_numbers(model.copula))

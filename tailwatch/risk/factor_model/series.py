@@ -12,14 +12,14 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 
 # A "price" moves in log returns, with the drift that keeps its expected level unchanged. Any other "log",
 # such as that of an implied volatility, and a "difference", as of a rate, have no drift.
-Kind = Literal["price", "log", "difference"]
+MoveKind = Literal["price", "log", "difference"]
 
 WORKING_WEEK, WEEKEND = 0b0011111, 0b1100000
 HALF_LIFE = 250  # in joint days, of the weights with which factors and loadings are estimated
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class RiskFactorSeries:
     """This class holds one risk factor's daily moves over the window, oldest first.
 
     Moves are log returns or differences, as `kind` says. A `follower` is regressed on the common factors but
@@ -30,7 +30,7 @@ class Series:
     dates: NDArray[np.datetime64]  # (moves + 1,) the dates of the closes
     moves: Vector
     weekdays: int = WORKING_WEEK  # a bit mask of the days on which it trades; bit 0 is Monday
-    kind: Kind = "price"
+    kind: MoveKind = "price"
     follower: bool = False
     regressor: Vector | None = None  # (moves + 1,) the variance's outside series, as known at each close
 
@@ -66,11 +66,11 @@ class ModelCalendar:
 
     origin: int  # the date of day 0, in days since 1970
     length: int
-    joint: Integers  # the numbers of the joint days, rising
+    joint_days: Integers  # the numbers of the joint days, rising
     recency: Vector  # (length,) a weight of 1 on the last day, halving every HALF_LIFE joint days before
 
     @classmethod
-    def of(cls, leaders: Sequence[Series]) -> "ModelCalendar":
+    def of(cls, leaders: Sequence[RiskFactorSeries]) -> "ModelCalendar":
         """Return the calendar that spans the windows of the series from which the factors are estimated."""
         calendars = list({one.dates.tobytes(): one.dates.view(np.int64) for one in leaders}.values())
         origin = int(min(days[0] for days in calendars)) - 1
@@ -82,7 +82,7 @@ class ModelCalendar:
         age = traded.sum() - np.cumsum(traded)
         return cls(origin, len(traded), np.flatnonzero(traded), 0.5 ** (age / HALF_LIFE))
 
-    def history_of(self, series: Series) -> MoveHistory:
+    def history_of(self, series: RiskFactorSeries) -> MoveHistory:
         """Return a series' moves by this calendar's day numbers, without any that start before day 1."""
         moves = np.ascontiguousarray(series.moves, dtype=np.float64)
         return MoveHistory(series.dates.view(np.int64) - self.origin, moves, series.weekdays).since(1)

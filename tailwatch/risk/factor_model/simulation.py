@@ -16,9 +16,9 @@ from tailwatch.risk.factor_model.kernel import GroupJob, SeriesGroup
 from tailwatch.risk.factor_model.model import FactorModel
 from tailwatch.risk.factor_model.sparse import CsrMatrix
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, Array
-from tailwatch.risk.simulation.paths import VALUES_IN_A_STRIDE, Paths, Seed, longest_horizon, path_range
+from tailwatch.risk.simulation.paths import MAX_MOVES_PER_STAGE, Paths, Seed, longest_horizon, path_range
 
-MAX_KEPT_MOVES = 125_000_000  # 500 MB; beyond that, series are drawn as they are read
+MAX_STORED_MOVES = 125_000_000  # 500 MB; beyond that, series are drawn as they are read
 ROWS_AT_ONCE = 64  # the state of this many series stays in the processor's cache
 _WHOLE_BLOCKS = np.empty(0, np.int64)
 
@@ -36,13 +36,13 @@ class FactorSimulator:
     model: FactorModel
     weekday: int  # the weekday of the close from which the paths start; 0 is Monday
     move_bound: float = 1.0  # the largest absolute daily log return; differences have no bound
-    carries_mean: bool = False  # whether each series drifts at its window's mean move
+    uses_sample_mean: bool = False  # whether each series drifts at its window's mean move
 
     @property
     def series_rows(self) -> Integers:
         return np.arange(len(self.model.decomposition.series))
 
-    def dealt_like(self, other: FactorModel) -> "FactorSimulator":
+    def with_common_random_numbers(self, other: FactorModel) -> "FactorSimulator":
         """Return a simulator of the same distribution, on common random numbers with the `other` model."""
         copula = self.model.copula.with_common_random_numbers(other.copula)
         return replace(self, model=replace(self.model, copula=copula))
@@ -53,9 +53,9 @@ class FactorSimulator:
         If the moves are too many to keep in memory, each series is drawn only when it is read.
         """
         rows, span = self.series_rows, path_range(paths, blocks)
-        if len(rows) * paths * len(horizons) <= MAX_KEPT_MOVES:
+        if len(rows) * paths * len(horizons) <= MAX_STORED_MOVES:
             return self.draw(rows, horizons, span, seed)
-        return paths_on_demand(self, horizons, span, seed, MAX_KEPT_MOVES // 4 // paths)
+        return paths_on_demand(self, horizons, span, seed, MAX_STORED_MOVES // 4 // paths)
 
     def draw(self, rows: Integers, horizons: Sequence[int], paths: range | Integers, seed: Seed) -> Paths:
         """Return the summed moves of the given rows at each horizon, as Paths of (horizons, rows, paths).
@@ -74,7 +74,9 @@ class FactorSimulator:
             bounded[part], moves[part] = job.bounded, group.series_open.sum(axis=0) * len(paths)
         return Paths(summed, bounded, moves)
 
-    def walk(self, horizons: Sequence[int], paths: int, seed: Seed, block: int) -> Iterator[Array]:
+    def simulate_in_stages(
+        self, horizons: Sequence[int], paths: int, seed: Seed, block: int
+    ) -> Iterator[Array]:
         """Yield one block's summed moves as (horizons, series, paths), a few horizons at a time.
 
         The `horizons` must rise. Memory stays bounded however many there are.
@@ -86,7 +88,7 @@ class FactorSimulator:
         ]
         self._groups_by_steps[len(days)] = groups
         jobs = [self._job(group, days, days, span, seed, np.empty(0)) for group in groups]
-        stride = max(VALUES_IN_A_STRIDE // (len(rows) * BLOCK_PATHS), 1)
+        stride = max(MAX_MOVES_PER_STAGE // (len(rows) * BLOCK_PATHS), 1)
         for first in range(0, len(horizons), stride):
             ends, taken = np.array(horizons[first : first + stride]), horizons[first - 1] if first else 0
             steps, outs = slice(taken, ends[-1]), []
@@ -106,12 +108,12 @@ class FactorSimulator:
         while len(wider := np.union1d(used, responses.columns)) > len(used):  # add the drivers of their lags
             used, responses = wider, model.responses.take_rows(wider)
         loadings = loadings.renumber_columns(used)
-        weekdays = np.array([model.decomposition.components[c].track.weekdays for c in used], np.int64)
+        weekdays = np.array([model.decomposition.components[c].history.weekdays for c in used], np.int64)
         component_open, parameters = self._is_open(days, weekdays), self._parameters[used]
         all_kinds, all_means, all_pending = self._row_parameters
         kinds, means, pending_moves = all_kinds[rows], all_means[rows], all_pending[rows]
         drifts = np.zeros((len(days), len(rows)))
-        if self.carries_mean:
+        if self.uses_sample_mean:
             drifts += means
         else:  # a log return with a mean of zero would raise the expected price by half its variance
             variances = model.variances[rows] * (kinds == "price")
@@ -181,15 +183,15 @@ class FactorSimulator:
     @cached_property
     def _row_weekdays(self) -> Integers:
         parts = self.model.decomposition
-        factors = [component.track for component in parts.components[: parts.factors]]
+        factors = [component.history for component in parts.components[: parts.factor_count]]
         return np.array([one.weekdays for one in parts.series] + [one.weekdays for one in factors])
 
     @cached_property
     def _row_parameters(self) -> tuple[NDArray[np.str_], Vector, Vector]:
         """Return each row's kind of move, its mean move, and the move pending since its last close."""
-        series, nothing = self.model.decomposition.series, np.zeros(self.model.decomposition.factors)
+        series, nothing = self.model.decomposition.series, np.zeros(self.model.decomposition.factor_count)
         kinds = np.array([one.kind for one in series] + ["difference"] * len(nothing))
-        means = [one.moves.mean() if self.carries_mean else 0.0 for one in series]
+        means = [one.moves.mean() if self.uses_sample_mean else 0.0 for one in series]
         return kinds, np.append(means, nothing), np.append(self.model.decomposition.pending_moves, nothing)
 
     @cached_property
@@ -279,7 +281,7 @@ class MovesOnDemand:
         rows = np.array([row for row in ahead if (self.steps, row) not in self.cached_rows])
         drawn = self.simulator.draw(rows, [self.steps], self.paths, self.seed)
         if self.move_counts is not None:
-            self.move_counts[0][rows], self.move_counts[1][rows] = drawn.bounded, drawn.moves
+            self.move_counts[0][rows], self.move_counts[1][rows] = drawn.bounded_counts, drawn.move_counts
         for row, moves in zip(rows.tolist(), drawn.log_returns[0], strict=True):
             self.cached_rows[self.steps, row] = moves.copy()
         while len(self.cached_rows) > self.cache_size:

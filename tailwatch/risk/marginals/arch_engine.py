@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
 from tailwatch.risk.marginals.marginal import GarchEstimate
 from tailwatch.risk.marginals.spec import MarginalSpec
@@ -88,7 +88,7 @@ def _in_decimal_units(result: Any, returns: Vector, scale: float, spec: Marginal
         variance = omega + ((alpha + gamma * (z < 0)) * z * z + beta) * last
     next_mean, next_sigma = float(mu + phi * returns[-1]), float(np.sqrt(variance))
     return GarchEstimate(
-        Dynamics(mu, phi, omega, alpha, gamma, beta, next_mean, next_sigma, spec.volatility == "egarch"),
+        GarchDynamics(mu, phi, omega, alpha, gamma, beta, next_mean, next_sigma, spec.volatility == "egarch"),
         residuals=shocks / sigmas,
         sigmas=sigmas,
         loglik=float(result.loglikelihood - result.nobs * math.log(scale)),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class GarchDynamics:
     """Dynamics holds the recursion of a daily log return, and its state for the next day, in decimal units.
 
         r[t] = mu + phi*r[t-1] + e[t],  e[t] = sigma[t]*z[t]

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.distributions import ResidualDistribution
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.empirical import SemiParametric
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
 from tailwatch.risk.marginals.pareto import ParetoTail
@@ -30,7 +30,7 @@ class GarchEstimate(NamedTuple):
     mean and the second day's variance.
     """
 
-    dynamics: Dynamics
+    dynamics: GarchDynamics
     residuals: Vector
     sigmas: Vector
     loglik: float
@@ -50,7 +50,7 @@ class Marginal:
     value for each fitted return.
     """
 
-    dynamics: Dynamics
+    dynamics: GarchDynamics
     distribution: ResidualDistribution
     residuals: Vector
     sigmas: Vector
@@ -74,7 +74,7 @@ class Marginal:
         return self.dynamics.persistence
 
     @property
-    def at_bound(self) -> bool:
+    def persistence_at_bound(self) -> bool:
         """Return whether the fitted persistence is at its upper limit, so that shocks hardly decay."""
         return self.volatility != "ewma" and self.persistence > MAX_PERSISTENCE - 1e-7
 
@@ -84,7 +84,7 @@ class Marginal:
 
         It is also None for EGARCH, which has no closed form for it.
         """
-        if self.at_bound or self.volatility in ("ewma", "egarch"):
+        if self.persistence_at_bound or self.volatility in ("ewma", "egarch"):
             return None
         return self.dynamics.intercept / (1 - self.persistence)
 

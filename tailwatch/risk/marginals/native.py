@@ -8,7 +8,7 @@ import numpy as np
 
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals import garch_kernel as kernel
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.garch_kernel import BETA, DOWN, MU, OMEGA, SIZE, UP
 from tailwatch.risk.marginals.marginal import GarchEstimate
 from tailwatch.risk.marginals.spec import Innovations, MarginalSpec, Mean
@@ -170,7 +170,7 @@ def _estimate(returns: Vector, spec: MarginalSpec, factor: Vector | None, search
         residuals = np.append((returns[0] - mu * scale / (1 - phi)) / sigmas[0], residuals)
         sigmas = np.append(sigmas[0], sigmas)
     shift = (omega_high - omega) * scale**2
-    dynamics = Dynamics(
+    dynamics = GarchDynamics(
         mu=mu * scale,
         phi=phi,
         omega=omega * scale**2,

@@ -31,7 +31,7 @@ def variance_forecast(marginal: Marginal, days: int) -> Vector:
     return decay * model.next_sigma**2 + model.intercept * (np.cumsum(decay) - decay)
 
 
-def evt_risk(
+def evt_var_and_es(
     marginal: Marginal, confidence: float, short: bool, move_bound: float = 1.0
 ) -> tuple[float, float] | None:
     """Return a position's one-day VaR and ES from its Pareto tail, as fractions of its value.

@@ -257,7 +257,7 @@ def to_simple_returns(moves: Array, in_logs: Array) -> None:
 
 
 @_entry
-def hold_positions(returns: Array, weights: Array, total: Array) -> None:
+def add_weighted_positions(returns: Array, weights: Array, total: Array) -> None:
     """Add the weighted `returns` (positions, scenarios) to the portfolio's `total` (scenarios,).
 
     The rows of short positions are negated in place, so each row ends as P&L per unit of absolute size.

@@ -11,7 +11,7 @@ from numpy import uint32 as u32
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.kernels import Array
-from tailwatch.risk.simulation.summaries import Tail, summarise
+from tailwatch.risk.simulation.summaries import LossTail, summarise_sorted_returns
 
 _DIGIT = 11  # the bits in one digit of the radix sort
 _MASK = (1 << _DIGIT) - 1
@@ -34,13 +34,13 @@ class ProfitAndLoss(Protocol):
         """
         ...
 
-    def among(self, scenarios: Integers) -> "ProfitAndLoss":
+    def in_scenarios(self, scenarios: Integers) -> "ProfitAndLoss":
         """Return the same positions' P&L in only the scenarios of these numbers."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
-class Measures:
+class RiskMeasures:
     """Measures holds the risk of a portfolio and its positions at one horizon, with losses positive.
 
     Series 0 is the portfolio, in fractions of its value, as are the components. Series 1 + i is position i
@@ -60,7 +60,7 @@ class Measures:
     returns: Vector  # (scenarios,) the portfolio's return in each
 
 
-def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
+def measure_portfolio(pnl: ProfitAndLoss, confidences: Sequence[float]) -> RiskMeasures:
     """Return the VaR, ES and other measures of a portfolio and of each position, at each confidence c.
 
     VaR is the ceil(N * c)-th smallest of N losses. ES is the mean of the worst 1 - c share, the scenario on
@@ -68,20 +68,20 @@ def measure(pnl: ProfitAndLoss, confidences: Sequence[float]) -> Measures:
     """
     if len(pnl) < 2:
         raise InputError(f"Risk cannot be measured on {len(pnl)} scenarios: simulate more paths.")
-    tails = [Tail.of(confidence, len(pnl)) for confidence in confidences]
+    tails = [LossTail.of(confidence, len(pnl)) for confidence in confidences]
     portfolio, summaries = np.zeros(len(pnl)), []
     for rows in pnl.by_position(portfolio):
         sort_rows(rows)
-        summaries.append(summarise(rows, tails))
+        summaries.append(summarise_sorted_returns(rows, tails))
     ordered = np.sort(portfolio)
     if not np.isfinite(ordered[[0, -1]]).all():
         raise InputError("Some simulated returns are not finite: check the dynamics and the move bound.")
-    summaries.insert(0, summarise(ordered[None], tails))
+    summaries.insert(0, summarise_sorted_returns(ordered[None], tails))
 
     risk, moments, quantiles = (np.concatenate(parts) for parts in zip(*summaries, strict=True))
     var, es, var_se, es_se = risk.transpose(1, 0, 2)
     components = _components(pnl, portfolio, ordered, tails)
-    return Measures(
+    return RiskMeasures(
         var=var,
         es=es,
         var_se=var_se,
@@ -110,25 +110,27 @@ class StandaloneMeasures(NamedTuple):
     quantiles: Matrix
 
 
-def measure_returns(returns: Array, confidences: Sequence[float]) -> StandaloneMeasures:
+def measure_standalone(returns: Array, confidences: Sequence[float]) -> StandaloneMeasures:
     """Return VaR, ES and other measures of each row of `returns` (series, scenarios), sorting it in place."""
     sort_rows(returns)
-    risk, moments, quantiles = summarise(returns, [Tail.of(c, returns.shape[1]) for c in confidences])
+    risk, moments, quantiles = summarise_sorted_returns(
+        returns, [LossTail.of(c, returns.shape[1]) for c in confidences]
+    )
     return StandaloneMeasures(risk[:, 0], risk[:, 1], risk[:, 2], moments[:, 1], quantiles)
 
 
-def parts_of(returns: Vector, pnl: ProfitAndLoss, confidences: Sequence[float]) -> Matrix:
+def component_var_and_es(returns: Vector, pnl: ProfitAndLoss, confidences: Sequence[float]) -> Matrix:
     """Return each position's component VaR, then component ES, as (positions, 2 * confidences).
 
     A component is the position's weighted loss in the scenarios where `returns` (scenarios,) make the VaR or
     ES. Those need not be the positions' own total: they may be returns over a benchmark.
     """
-    return _components(pnl, returns, np.sort(returns), [Tail.of(c, len(returns)) for c in confidences])
+    return _components(pnl, returns, np.sort(returns), [LossTail.of(c, len(returns)) for c in confidences])
 
 
 def var_and_es(returns: Vector, confidence: float) -> tuple[float, float]:
     """Return the VaR and ES of one series of `returns` (scenarios,), as positive losses in the same units."""
-    risk, _, _ = summarise(np.sort(returns)[None], [Tail.of(confidence, len(returns))])
+    risk, _, _ = summarise_sorted_returns(np.sort(returns)[None], [LossTail.of(confidence, len(returns))])
     return float(risk[0, 0, 0]), float(risk[0, 1, 0])
 
 
@@ -140,13 +142,13 @@ def smoothed_var(returns: Array, confidences: Sequence[float], drawn: bool) -> M
     """
     ordered, columns = np.sort(returns, axis=1), []
     for confidence in confidences:
-        tail = Tail.of(confidence, ordered.shape[1])
+        tail = LossTail.of(confidence, ordered.shape[1])
         rank, half_band = tail.rank, tail.half_band if drawn else 0
         columns.append(-ordered[:, rank - half_band : rank + half_band + 1].mean(axis=1, dtype=np.float64))
     return np.column_stack(columns)
 
 
-def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: list[Tail]) -> Matrix:
+def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: list[LossTail]) -> Matrix:
     """Return each position's component of every VaR, then of every ES, as (positions, 2 * tails).
 
     `portfolio` (scenarios,) has the returns whose risk is split, and `ordered` the same returns sorted.
@@ -158,7 +160,7 @@ def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: l
     by_rank = [t.var_weights(worst, scenarios) for t in tails] + [t.es_weights(len(worst)) for t in tails]
     by_path = np.empty((len(by_rank), len(worst)))
     by_path[:, np.argsort(portfolio[chosen])] = np.reshape(by_rank, by_path.shape)
-    groups = pnl.among(chosen).by_position(np.zeros(len(chosen)))
+    groups = pnl.in_scenarios(chosen).by_position(np.zeros(len(chosen)))
     # This avoids a BLAS product, whose rounding can vary with its thread count.
     parts = [np.einsum("ap,kp->ak", rows.astype(np.float64), by_path) for rows in groups]
     return 0.0 - np.abs(pnl.weights)[:, None] * np.concatenate(parts)

@@ -10,7 +10,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 
 if TYPE_CHECKING:
     from tailwatch.risk.marginals.distributions import ResidualDistribution
@@ -67,7 +67,7 @@ class PathModel:
     assets) is False the market is shut: the asset and its state stand still.
     """
 
-    dynamics: tuple[Dynamics, ...]
+    dynamics: tuple[GarchDynamics, ...]
     shocks: CopulaShocks | HistoricalShocks
     move_bound: float | Vector = 1.0
     active: Flags | None = None

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, TILE, Array, simulate_path_blocks
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel, correlation_day
 from tailwatch.risk.simulation.tables import mixing_table, residual_tables
 
 CHOLESKY_DAYS = sorted({correlation_day(step) for step in range(512)})
 
-VALUES_IN_A_STRIDE = 4_000_000  # the most moves held at once when many horizons are simulated in stages
+MAX_MOVES_PER_STAGE = 4_000_000  # the most moves held at once when many horizons are simulated in stages
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def make_workspace(assets: int) -> tuple[Array, ...]:
     return lanes, words, normals, mixed, ones, mixing, z, cells, np.empty((assets, 3 * n), np.float32)
 
 
-def _parameters(d: Dynamics) -> tuple[float, ...]:
+def _parameters(d: GarchDynamics) -> tuple[float, ...]:
     variance = 2 * np.log(d.next_sigma) if d.in_logs else d.next_sigma**2
     return d.mu, d.phi, d.intercept, d.alpha, d.gamma, d.beta, d.next_mean, variance, d.in_logs
 
@@ -129,8 +129,8 @@ class Paths:
     # (horizons, assets, paths); differences for a series that is not in logs
     log_returns: NDArray[np.float32]
     # (assets,) counts of the daily moves that the bound cut, up to the last horizon
-    bounded: NDArray[np.int64]
-    moves: NDArray[np.int64]  # (assets,) counts of all daily moves
+    bounded_counts: NDArray[np.int64]
+    move_counts: NDArray[np.int64]  # (assets,) counts of all daily moves
 
     def release(self) -> None:
         """Free the returns now, whoever else still refers to this object."""
@@ -138,15 +138,15 @@ class Paths:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulator:
-    """A Simulator draws paths of a PathModel. It can be pickled, and shared between threads."""
+class PathSimulator:
+    """A PathSimulator draws paths of a PathModel. It can be pickled, and shared between threads."""
 
     model: PathModel
     compiled: KernelModel
     max_steps: int | None
 
     @classmethod
-    def prepare(cls, model: PathModel, max_steps: int | None = None) -> "Simulator":
+    def prepare(cls, model: PathModel, max_steps: int | None = None) -> "PathSimulator":
         """Build the model's quantile tables and Cholesky factors, for horizons up to `max_steps` if given."""
         return cls(model, kernel_model(model, max_steps), max_steps)
 
@@ -157,13 +157,15 @@ class Simulator:
         """
         return self._run(horizons, 0, path_range(paths, blocks), seed, make_workspace(self.model.assets))
 
-    def walk(self, horizons: Sequence[int], paths: int, seed: Seed, block: int) -> Iterator[Array]:
+    def simulate_in_stages(
+        self, horizons: Sequence[int], paths: int, seed: Seed, block: int
+    ) -> Iterator[Array]:
         """Yield one block's summed log returns as (horizons, assets, paths), a few horizons at a time.
 
         The `horizons` must rise. Memory stays bounded however many there are.
         """
         span, work = path_range(paths, range(block, block + 1)), make_workspace(self.model.assets)
-        stride = max(VALUES_IN_A_STRIDE // (self.model.assets * BLOCK_PATHS), 1)
+        stride = max(MAX_MOVES_PER_STAGE // (self.model.assets * BLOCK_PATHS), 1)
         for first in range(0, len(horizons), stride):
             taken = horizons[first - 1] if first else 0
             yield self._run(horizons[first : first + stride], taken, span, seed, work).log_returns

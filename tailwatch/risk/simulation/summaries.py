@@ -16,7 +16,7 @@ _SMALLEST_WINDOW = 10
 
 
 @dataclass(frozen=True)
-class Tail:
+class LossTail:
     """This class locates the worst `size` = N * (1 - confidence) of N scenarios, sorted from the worst.
 
     VaR is the loss at `rank`, counted from 0.
@@ -26,7 +26,7 @@ class Tail:
     rank: int
 
     @classmethod
-    def of(cls, confidence: float, scenarios: int) -> "Tail":
+    def of(cls, confidence: float, scenarios: int) -> "LossTail":
         """Return the tail beyond VaR at `confidence`, such as 0.99, among this many `scenarios`."""
         if not 0 < confidence < 1:
             raise InputError(f"A confidence must lie between 0 and 1, such as 0.99, not {confidence}.")
@@ -65,7 +65,7 @@ class Tail:
         return weights
 
 
-def summarise(ordered: Array, tails: list[Tail]) -> tuple[Array, Matrix, Matrix]:
+def summarise_sorted_returns(ordered: Array, tails: list[LossTail]) -> tuple[Array, Matrix, Matrix]:
     """Return three arrays of statistics of the rising returns `ordered` (series, scenarios).
 
     The first is (series, 4, tails): VaR, ES, and the standard error of each. The second is (series, 2): the

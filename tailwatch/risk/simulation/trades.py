@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.measures import measure_returns
-from tailwatch.risk.simulation.summaries import Tail
+from tailwatch.risk.simulation.measures import measure_standalone
+from tailwatch.risk.simulation.summaries import LossTail
 
 # two estimates of one figure that differ by a larger share are too near zero to scale
 _MAX_RELATIVE_GAP = 0.25
@@ -31,7 +31,7 @@ class RiskChange(NamedTuple):
     es_change: float
 
 
-class Baseline:
+class PreTradeRisk:
     """This class holds a portfolio's risk at one confidence before trades, to compare its risk after them.
 
     VaR is one path's loss, so its change under a small trade would be that path's, which is noise. The change
@@ -46,8 +46,8 @@ class Baseline:
         If its reported VaR came from other scenarios, `published` are its returns in those, and the changes
         are applied to that VaR.
         """
-        self._tail, self._simulated = Tail.of(confidence, len(returns)), simulated
-        own = measure_returns(np.array([returns if published is None else published]), [confidence])
+        self._tail, self._simulated = LossTail.of(confidence, len(returns)), simulated
+        own = measure_standalone(np.array([returns if published is None else published]), [confidence])
         self._var, self._es, self._var_se = own.var.item(), own.es.item(), own.var_se.item()
         self._before = self._tail_of(returns)
         self._influence = self._before.influence(returns, self._before.band)
@@ -101,7 +101,7 @@ def _apply_change(published: float, before: float, after: float) -> tuple[float,
     return published + (after - before), 1.0
 
 
-def best_hedge(portfolio: Vector, candidate: Vector, confidence: float, bound: float) -> float:
+def min_es_hedge(portfolio: Vector, candidate: Vector, confidence: float, bound: float) -> float:
     """Return the weight of `candidate` to add, within `bound` either way, that leaves the least ES.
 
     Both arrays are returns (scenarios,). ES is convex in the weight, where VaR has false minima. The
@@ -110,7 +110,7 @@ def best_hedge(portfolio: Vector, candidate: Vector, confidence: float, bound: f
     candidate = candidate - candidate.mean()
     if (spread := float(candidate.std())) < _RISKLESS_SIGMA or portfolio.std() < _RISKLESS_SIGMA:
         return 0.0
-    count = max(Tail.of(confidence, len(portfolio)).rank, 1)
+    count = max(LossTail.of(confidence, len(portfolio)).rank, 1)
 
     def worst(weight: float) -> tuple[Vector, Vector]:
         returns = portfolio + weight * candidate

@@ -28,7 +28,7 @@ def without_drift(model: PathModel, shocks: Shocks) -> PathModel:
     )
 
 
-def mixed(tails: Shocks, dependence: Shocks, exposure: Vector) -> Shocks:
+def combine_marginals_and_copula(tails: Shocks, dependence: Shocks, exposure: Vector) -> Shocks:
     """Return shocks with the marginal distributions of `tails` and the copula of `dependence`.
 
     Both must be of one kind. The copula of historical shocks is their ranks on each date, and `exposure`
@@ -44,7 +44,7 @@ def mixed(tails: Shocks, dependence: Shocks, exposure: Vector) -> Shocks:
     return HistoricalShocks(np.take_along_axis(np.sort(tails.residuals, axis=0), rows, axis=0))
 
 
-def standardised(model: PathModel) -> PathModel:
+def standardise_historical_shocks(model: PathModel) -> PathModel:
     """Return plain historical simulation with its mean and volatility moved from its shocks to its dynamics.
 
     The returns that it draws stay the same. Any other model is returned as it is.
@@ -61,7 +61,7 @@ def standardised(model: PathModel) -> PathModel:
     return replace(model, dynamics=dynamics, shocks=HistoricalShocks((returns - means) / sigmas))
 
 
-def only(model: PathModel, columns: list[int]) -> PathModel:
+def select_assets(model: PathModel, columns: list[int]) -> PathModel:
     """Return the model of only the assets at `columns`."""
     shocks = model.shocks
     if isinstance(shocks, HistoricalShocks):

@@ -11,7 +11,7 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 
 if TYPE_CHECKING:
     from tailwatch.risk.marginals.distributions import ResidualDistribution
@@ -33,7 +33,7 @@ class ConditionalDraws:
 
 def draw_conditional(
     copula: Copula,
-    dynamics: Sequence[Dynamics],
+    dynamics: Sequence[GarchDynamics],
     distributions: Sequence[ResidualDistribution],
     shocks: Mapping[int, float],
     paths: int,

@@ -18,7 +18,7 @@ _PERIOD_DAYS = 250
 _RANK_TOLERANCE = 1e-2  # below this share of the largest singular value, shocks count as duplicates
 
 
-def regressed_moves(past: Matrix, given: Mapping[int, float]) -> Matrix:
+def moves_by_regression(past: Matrix, given: Mapping[int, float]) -> Matrix:
     """Return all series' moves (series, scenarios), regressed on the `given` moves of some, by column.
 
     `past` (days, series) has NaN where a market was shut. Each past day is a scenario: the slopes times the

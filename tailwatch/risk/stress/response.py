@@ -9,7 +9,7 @@ from scipy.special import poch, stdtrit
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 
-Shape = Literal["loess", "linear"]
+ResponseShape = Literal["loess", "linear"]
 SPAN = 0.75
 _KNOTS = 801
 DF_BOUNDS = (1.0, 200.0)
@@ -79,7 +79,9 @@ def loess(factor: Vector, response: Vector, at: Vector) -> Vector:
     return fitted
 
 
-def fit_curve(factor: Vector, response: Vector, shape: Shape, resolution: int = _KNOTS) -> ResponseCurve:
+def fit_curve(
+    factor: Vector, response: Vector, shape: ResponseShape, resolution: int = _KNOTS
+) -> ResponseCurve:
     """Fit `response` to `factor`, both returns (periods,), by LOESS or a line, at `resolution` even knots."""
     if shape not in ("loess", "linear"):
         raise InputError(f"Unknown response {shape!r}. Use 'loess' or 'linear'.")

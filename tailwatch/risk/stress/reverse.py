@@ -15,7 +15,7 @@ from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.stress.response import (
     ResponseCurve,
-    Shape,
+    ResponseShape,
     StudentNoise,
     fit_curve,
     fit_noise,
@@ -161,7 +161,7 @@ class ReverseStress:
     observed_range: tuple[float, float]
     logistic: Logistic
     tau: float  # the standard deviation that the search assumes for its starting moves
-    shape: Shape
+    shape: ResponseShape
     curve: ResponseCurve
     noise: StudentNoise | None
     noise_is_fitted: bool
@@ -176,7 +176,7 @@ def reverse_stress(
     threshold: float,
     breach_probabilities: Sequence[float] = BREACH_PROBABILITIES,
     *,
-    shape: Shape = "loess",
+    shape: ResponseShape = "loess",
     noise: StudentNoise | Literal["fitted", "none"] = "fitted",
     steps: int = 5000,
     seed: int = 0,

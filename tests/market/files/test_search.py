@@ -1,7 +1,7 @@
 import pytest
 
 from tailwatch.config.reading import ReadOptions
-from tailwatch.market.files.records import Undated
+from tailwatch.market.files.records import UndatedOptions
 from tailwatch.market.files.refusals import NoTableError
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
 from tailwatch.market.files.sources import file_grids
@@ -17,7 +17,7 @@ VOLUMES = NamedFields(
 @pytest.fixture
 def search(save):
     def tables(text, header):
-        [grid] = file_grids(save(text), Undated())
+        [grid] = file_grids(save(text), UndatedOptions())
         return find_tables(grid, ReadOptions(), header)
 
     return tables

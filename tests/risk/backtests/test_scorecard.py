@@ -9,7 +9,7 @@ from scipy.stats import binom
 from benchmarks.backtest_power import rejection_rates, simulated_forecasts
 from tailwatch.errors import InputError
 from tailwatch.risk.backtests.ranking import rank_models
-from tailwatch.risk.backtests.scorecard import score
+from tailwatch.risk.backtests.scorecard import score_forecasts
 from tailwatch.risk.backtests.series import ForecastSeries
 
 
@@ -60,7 +60,7 @@ def test_wrong_forecasts_are_rejected(fault, catchers):
 def test_grades(rows, days, loss, grade):
     realized = np.zeros(rows)
     realized[days] = -loss
-    card = score(flat(realized))
+    card = score_forecasts(flat(realized))
     assert (card.grade, card.n_breaches) == (grade, len(days))
 
 
@@ -68,7 +68,7 @@ def test_overlapping_horizons_are_thinned_by_date_and_say_so():
     realized = np.zeros(100)
     realized[20], realized[45:55] = np.nan, -0.05
     series = flat(realized, horizon=10)
-    card = score(series)
+    card = score_forecasts(series)
     np.testing.assert_array_equal(card.tested_as_of, series.as_of[[0, 10, *range(21, 100, 10)]])
     assert card.n_breaches == 1
     assert "10 non-overlapping" in card.verdict
@@ -79,7 +79,7 @@ def test_a_pass_admits_what_could_not_be_tested():
     realized = np.zeros(2000)
     realized[::200] = -0.03
     sparse = flat(realized).take(np.arange(0, 2000, 2))
-    card = score(replace(sparse, es=np.full(1000, np.nan)))
+    card = score_forecasts(replace(sparse, es=np.full(1000, np.nan)))
     assert card.verdict.endswith("clustering could not be tested; the ES could not be tested.")
     assert card.fissler_ziegel_loss is None
 
@@ -100,7 +100,7 @@ def test_any_record_gives_numbers_or_reasons(rows, confidence, seed):
         confidence=confidence,
     )
     with np.errstate(divide="raise", invalid="raise"):
-        card = score(series)
+        card = score_forecasts(series)
     for evidence in card.tests.values():
         assert evidence.reason or (np.isfinite(evidence.statistic) and 0 <= evidence.p_value <= 1)
     assert all(loss is None or np.isfinite(loss) for loss in (card.pinball_loss, card.fissler_ziegel_loss))

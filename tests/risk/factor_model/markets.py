@@ -3,8 +3,8 @@
 import numpy as np
 
 from tailwatch.risk.factor_model.decomposition import decompose, fit_component
-from tailwatch.risk.factor_model.model import join
-from tailwatch.risk.factor_model.series import Series
+from tailwatch.risk.factor_model.model import fit_factor_model
+from tailwatch.risk.factor_model.series import RiskFactorSeries
 from tailwatch.risk.factor_model.simulation import FactorSimulator
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.simulation.paths import Seed
@@ -18,12 +18,12 @@ def normal(seed, *shape):
 
 
 def series(name, moves, **given):
-    return Series(name, np.busday_offset(LAST_DAY, np.arange(-len(moves), 1)), moves, **given)
+    return RiskFactorSeries(name, np.busday_offset(LAST_DAY, np.arange(-len(moves), 1)), moves, **given)
 
 
 def coin(name, seed, **given):
     moves = 0.03 * normal(seed)
-    return Series(name, LAST_DAY + np.arange(-DAYS, 1), moves, 0b1111111, **given)
+    return RiskFactorSeries(name, LAST_DAY + np.arange(-DAYS, 1), moves, 0b1111111, **given)
 
 
 def named(moves, **given):
@@ -38,7 +38,7 @@ def stocks(count, seed=0):
 def simulator(market, spec=None, **given):
     parts = decompose(market)
     marginals = [fit_component(component, spec or MarginalSpec()) for component in parts.components]
-    return FactorSimulator(join(parts, marginals), FRIDAY, **given)
+    return FactorSimulator(fit_factor_model(parts, marginals), FRIDAY, **given)
 
 
 def drawn(fitted, steps=1, paths=20_000):

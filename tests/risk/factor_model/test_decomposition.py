@@ -13,7 +13,7 @@ from tests.risk.factor_model.markets import DAYS, named, normal, series, simulat
 @pytest.mark.parametrize("groups", [0, 1, 3])
 def test_the_number_of_factors_is_that_of_the_market(groups):
     moves = normal(1, 24) + (normal(2, groups).repeat(24 // groups, axis=0) if groups else 0)
-    assert decompose(named(0.01 * moves)).factors == groups
+    assert decompose(named(0.01 * moves)).factor_count == groups
 
 
 def test_each_group_gets_a_factor_that_rises_with_it_the_largest_first():
@@ -34,21 +34,21 @@ def test_signs_and_order_survive_the_last_digit_and_the_order_of_the_series():
 
 def test_more_series_than_days():
     parts = decompose(named(stocks(150)[:, :120]))
-    assert (parts.factors, len(parts.components)) == (1, 151)
+    assert (parts.factor_count, len(parts.components)) == (1, 151)
 
 
 def test_the_components_add_up_to_each_series():
     moves = stocks(8)
     moves = np.vstack([moves, moves[0] + 1e-4 * normal(5), moves[1]])
     parts = decompose(named(moves))
-    rebuilt = parts.loadings.dot(np.array([component.track.moves for component in parts.components]))
+    rebuilt = parts.loadings.dot(np.array([component.history.moves for component in parts.components]))
     np.testing.assert_allclose(rebuilt[:10], moves - moves.mean(axis=1, keepdims=True), atol=1e-12)
 
 
 def test_one_series_jump_stays_out_of_the_factor():
     moves = stocks(8)
     moves[0, -30] = 0.8
-    assert np.abs(decompose(named(moves)).components[0].track.moves).max() < 4.5
+    assert np.abs(decompose(named(moves)).components[0].history.moves).max() < 4.5
 
 
 def test_a_huge_move_has_bounded_influence_but_stays_in_the_tail():

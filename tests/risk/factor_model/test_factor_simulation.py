@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tailwatch.risk.factor_model import plain, simulation
-from tailwatch.risk.factor_model.conditional import Conditioned
+from tailwatch.risk.factor_model.conditional import ConditionalSimulator
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tests.risk.factor_model.markets import SEED, coin, drawn, named, normal, series, simulator, stocks
 
@@ -38,7 +38,7 @@ def test_the_kernel_against_its_plain_twin(market):
     expected = plain.simulate(group, fitted.model.copula.nu, fitted.step_numbers(days), 1500, SEED)
     paths = fitted.simulate(days.tolist(), 1500, SEED)
     assert (np.abs(paths.log_returns - expected) < 1e-3 * expected[-1].std(axis=1, keepdims=True)).all()
-    assert paths.bounded[:7].all() and paths.bounded[9] == 0  # a difference has no bound
+    assert paths.bounded_counts[:7].all() and paths.bounded_counts[9] == 0  # a difference has no bound
     assert not paths.log_returns[1, :10].any() and paths.log_returns[1, 10].std() > 0.02  # the weekend
 
 
@@ -48,7 +48,9 @@ def test_any_rows_and_paths_can_be_drawn_again(fitted, monkeypatch):
     assert np.array_equal(fitted.draw(rows, [6], picked, SEED).log_returns[0], whole[1, rows][:, picked])
     monkeypatch.setattr(simulation, "VALUES_IN_A_STRIDE", 1)
     monkeypatch.setattr(simulation, "ROWS_AT_ONCE", 4)
-    assert np.array_equal(np.concatenate(list(fitted.walk([3, 6], 2500, SEED, 2))), whole[:, :, 2000:])
+    assert np.array_equal(
+        np.concatenate(list(fitted.simulate_in_stages([3, 6], 2500, SEED, 2))), whole[:, :, 2000:]
+    )
 
 
 def test_followers_change_no_other_series_paths():
@@ -149,7 +151,7 @@ def test_other_marginals(spec):
 @pytest.mark.parametrize(("shock", "widest"), [(-0.01, 1.1), (-0.5, 3.3)])
 def test_given_a_shock_the_others_follow_by_their_betas(shock, widest):
     fitted = simulator([*named(stocks(30)), series("index", 0.01 * normal(0), follower=True)])
-    moves = Conditioned.of(fitted, {30: shock}, 1, 20_000, SEED).moves(fitted.series_rows)
+    moves = ConditionalSimulator.of(fitted, {30: shock}, 1, 20_000, SEED).moves(fitted.series_rows)
     assert (moves[30] == np.float32(shock)).all()
     assert moves[:30].mean() == pytest.approx(shock, rel=0.1)
     assert 0.85 < moves[:30].std(axis=1).mean() / 0.015 < widest

@@ -10,7 +10,7 @@ from tailwatch.risk.marginals.fit import fit_marginal
 from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.risk.marginals.tail_plots import tail_plot
-from tailwatch.risk.marginals.term_structure import evt_risk
+from tailwatch.risk.marginals.term_structure import evt_var_and_es
 
 SAMPLE = np.sort(np.random.default_rng(0).standard_t(5, 1000))
 TIED = np.where(np.abs(SAMPLE) < 0.5, 0, SAMPLE)
@@ -95,8 +95,8 @@ def test_closed_form_risk_equals_the_integral_over_the_tail(side):
     levels = 0.01 * (1 - np.arange(200_000) / 200_000)
     z = marginal.distribution.upper_quantile(levels) if side > 0 else marginal.distribution.quantile(levels)
     losses = side * np.expm1(marginal.dynamics.next_mean + marginal.dynamics.next_sigma * z)
-    assert evt_risk(marginal, 0.99, side > 0) == pytest.approx((losses[0], losses.mean()), rel=1e-3)
-    assert evt_risk(marginal, 0.8, side > 0) is None
+    assert evt_var_and_es(marginal, 0.99, side > 0) == pytest.approx((losses[0], losses.mean()), rel=1e-3)
+    assert evt_var_and_es(marginal, 0.8, side > 0) is None
 
 
 def test_mean_excess_and_hill_on_a_pure_pareto_law():

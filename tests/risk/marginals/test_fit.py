@@ -97,7 +97,7 @@ def test_the_fits_of_fgarch(reference_data):
         marginal = fit_marginal(returns, MarginalSpec("zero", "garch", "skew-t", "parametric"))
         explosive = row.alpha + row.beta >= 1
         assert marginal.loglik == pytest.approx(row.loglik, abs=0.2 if explosive else 0.01)
-        assert (marginal.status, marginal.at_bound) == ("ok", explosive)
+        assert (marginal.status, marginal.persistence_at_bound) == ("ok", explosive)
         assert (marginal.long_run_variance is None) == explosive
 
 

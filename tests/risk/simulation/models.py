@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import Seed, Simulator
+from tailwatch.risk.simulation.paths import PathSimulator, Seed
 
-GJR = Dynamics(3e-4, 0.1, 4e-6, 0.03, 0.12, 0.88, -1e-3, 0.025, factor_term=1e-6)
-EGARCH = Dynamics(2e-4, -0.05, -0.25, 0.15, -0.08, 0.97, 1e-3, 0.02, in_logs=True)
+GJR = GarchDynamics(3e-4, 0.1, 4e-6, 0.03, 0.12, 0.88, -1e-3, 0.025, factor_term=1e-6)
+EGARCH = GarchDynamics(2e-4, -0.05, -0.25, 0.15, -0.08, 0.97, 1e-3, 0.02, in_logs=True)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Distribution:
 
 
 def constant(sigma):
-    return Dynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma)
+    return GarchDynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma)
 
 
 def common(assets, rho):
@@ -58,4 +58,4 @@ def mixed_model(family="t", **options):
 
 
 def run(model, horizons, paths, seed=1, **options):
-    return Simulator.prepare(model).simulate(horizons, paths, Seed(seed, 0), **options)
+    return PathSimulator.prepare(model).simulate(horizons, paths, Seed(seed, 0), **options)

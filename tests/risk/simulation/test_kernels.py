@@ -77,7 +77,7 @@ def test_simple_returns_keep_their_precision():
     logs = np.float32(np.outer([1, -1], np.geomspace(1e-9, 79, N)))
     held, book = logs.copy(), np.zeros(N)
     kernels.to_simple_returns(held, np.ones(2, bool))
-    kernels.hold_positions(held, np.array([0.0, -2.0]), book)
+    kernels.add_weighted_positions(held, np.array([0.0, -2.0]), book)
     assert_allclose(held, np.expm1(logs.astype(float)) * [[1], [-1]], rtol=3e-7)
     assert_array_equal(book, 2 * held[1])
 

@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from tailwatch.errors import InputError
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
-from tailwatch.risk.simulation.paths import Paths, Seed, Simulator
+from tailwatch.risk.simulation.paths import Paths, PathSimulator, Seed
 from tests.books import measure
 from tests.risk.simulation.models import common, constant, mixed_model, normal_model, run
 
@@ -67,7 +67,7 @@ def test_components_add_up(paths, family, weights):
 
 
 def test_standard_errors_match_the_spread_over_seeds():
-    simulator = Simulator.prepare(mixed_model())
+    simulator = PathSimulator.prepare(mixed_model())
     runs = [
         measure([simulator.simulate([2], 10_000, Seed(s, 0))], 0, np.ones(6), [0.95, 0.99])
         for s in range(400)

@@ -10,7 +10,7 @@ from scipy import stats
 from tailwatch.errors import InputError
 from tailwatch.risk.simulation import plain
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
-from tailwatch.risk.simulation.paths import Seed, Simulator, enumerate_history
+from tailwatch.risk.simulation.paths import PathSimulator, Seed, enumerate_history
 from tests.books import measure
 from tests.risk.simulation.models import EGARCH, GJR, constant, mixed_model, normal_model, run
 
@@ -28,14 +28,16 @@ def test_kernel_agrees_with_its_twin(family, bound):
         plain.simulate(model, [2, 10], plain.kernel_draws(model, 2500, Seed(1, 0))),
     )
     assert_allclose(fast.log_returns, slow.log_returns, atol=1e-4)
-    assert_allclose(fast.bounded, slow.bounded, atol=1)  # a move on the bound itself may round either way
+    assert_allclose(
+        fast.bounded_counts, slow.bounded_counts, atol=1
+    )  # a move on the bound itself may round either way
     assert_array_equal(fast.moves, [17500] * 2 + [25000] * 4)
     ours, theirs = (measure([each], 1, WEIGHTS, [0.95, 0.99]) for each in (fast, slow))
     assert_allclose([ours.var, ours.es], [theirs.var, theirs.es], rtol=1e-3)
 
 
 def test_results_ignore_grouping_threads_and_other_horizons():
-    simulator, seed = Simulator.prepare(mixed_model()), Seed(3, 9)
+    simulator, seed = PathSimulator.prepare(mixed_model()), Seed(3, 9)
     whole = simulator.simulate([7, 3], 5321, seed)
     copy = pickle.loads(pickle.dumps(simulator))
     with ThreadPoolExecutor(3) as pool:
@@ -67,8 +69,8 @@ def test_t_copula_has_its_tau_and_joint_tail():
 
 def test_bound_binds_as_often_as_it_should():
     paths = run(normal_model([constant(0.1)], move_bound=0.2), [1], 100_500)
-    assert paths.bounded[0] == (np.abs(paths.log_returns) == np.float32(0.2)).sum()
-    assert paths.bounded[0] / paths.moves[0] == pytest.approx(2 * stats.norm.sf(2), abs=0.003)
+    assert paths.bounded_counts[0] == (np.abs(paths.log_returns) == np.float32(0.2)).sum()
+    assert paths.bounded_counts[0] / paths.move_counts[0] == pytest.approx(2 * stats.norm.sf(2), abs=0.003)
 
 
 def test_a_shut_market_stands_still():
@@ -81,7 +83,7 @@ def test_history_is_enumerated_exactly_and_drawn_evenly():
     model = PathModel((constant(0.01),), HistoricalShocks(np.array([[1.0], [-2.0], [300.0]])))
     exact = enumerate_history(model)
     assert_allclose(exact.log_returns[0, 0], [0.01, -0.02, 1.0])
-    assert (exact.bounded[0], exact.moves[0]) == (1, 3)
+    assert (exact.bounded_counts[0], exact.move_counts[0]) == (1, 3)
     values, counts = np.unique(run(model, [1], 30_000).log_returns, return_counts=True)
     assert_allclose(values, [-0.02, 0.01, 1.0], rtol=1e-6)
     assert stats.chisquare(counts).pvalue > 0.001
@@ -106,7 +108,7 @@ def test_bad_requests_are_refused(call, message):
 @pytest.mark.parametrize("steps", [1, 2, 4, 5])
 def test_preparing_for_fewer_steps_changes_no_path(steps):
     model = mixed_model()
-    short = Simulator.prepare(model, steps)
+    short = PathSimulator.prepare(model, steps)
     assert_array_equal(
         short.simulate([steps], 500, Seed(1, 0)).log_returns, run(model, [steps], 500).log_returns
     )

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import Dynamics
+from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.stress.conditional import draw_conditional
 from tests.risk.correlated import correlated
 
 CORRELATION = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
 MEAN, SIGMA = np.array([0.001, 0, -0.002]), np.array([0.01, 0.02, 0.03])
-DYNAMICS = [Dynamics(0, 0, 0, 0, 0, 0, mean, sigma) for mean, sigma in zip(MEAN, SIGMA, strict=True)]
+DYNAMICS = [GarchDynamics(0, 0, 0, 0, 0, 0, mean, sigma) for mean, sigma in zip(MEAN, SIGMA, strict=True)]
 GAUSSIAN = Copula("gaussian", CORRELATION)
 
 
