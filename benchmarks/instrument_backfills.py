@@ -18,12 +18,12 @@ from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.tenors import years_in
+from tailwatch.config.term_structures import years_in
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import ModelSpec, model_spec
 from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.frames import market_of_frames
+from tailwatch.market.loading import market_of_frames
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio

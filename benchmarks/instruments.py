@@ -16,7 +16,7 @@ from tailwatch import estimate_risk
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
-from tailwatch.market.frames import market_of_frames
+from tailwatch.market.loading import market_of_frames
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 

@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks import baseline
 from benchmarks.support import best_seconds, reference_data, show
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, PathModel
 from tailwatch.risk.simulation.paths import PathSimulator, Seed
 from tests.books import measure

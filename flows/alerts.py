@@ -17,7 +17,7 @@ from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.rows import tabulate
-from tailwatch.monitoring.alert_rules import Alert, of_failures
+from tailwatch.monitoring.alerts import Alert, of_failures
 from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
 from tailwatch.warehouse.records.alerts import record_deliveries, unsent

@@ -20,7 +20,7 @@ from tailwatch.market.sessions import last_closed_session
 from tailwatch.monitoring.due_dates import Agenda, plan_due
 from tailwatch.monitoring.feeds import check_calendars, without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.warehouse.records.missed import failed_on, first_missed
+from tailwatch.warehouse.records.status import failed_on, first_missed
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)

@@ -26,8 +26,8 @@ from tailwatch.flows.workers import start_workers
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan, plan_day
-from tailwatch.tasks.analysis import explain_change, judge_holding_period, resample
 from tailwatch.tasks.calling import call
+from tailwatch.tasks.forecasting import explain_change, judge_holding_period, resample
 from tailwatch.tasks.storing import commit, commit_comparisons
 from tailwatch.warehouse.snapshot import Snapshot
 

@@ -1,6 +1,8 @@
 """Gives flows a Prefect server: the configured one, or that of `tailwatch serve`, or else an embedded one.
 
 Import this before Prefect, which reads its settings from the environment once.
+
+Keeps an office's proxy from catching the calls to a Prefect server on this machine.
 """
 
 import logging
@@ -9,6 +11,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import getproxies
 
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.local_server import (
@@ -18,7 +22,29 @@ from tailwatch.flows.local_server import (
     api_url,
     local_server,
 )
-from tailwatch.flows.proxies import reaching_directly
+
+
+@contextmanager
+def reaching_directly(url: str) -> Iterator[None]:
+    """Exempts that one port, if it is local. It is done in the environment, which flow runs inherit."""
+    server, proxies = urlsplit(url), getproxies()
+    exempt = proxies.pop("no", "")
+    changes = {}
+    if proxies and exempt != "*" and server.hostname in ("127.0.0.1", "localhost"):
+        # Windows' and macOS's own settings count only while the environment names no proxy or exemption.
+        changes = {f"{scheme}_proxy": address for scheme, address in proxies.items()}
+        changes["no_proxy"] = f"{exempt},{server.netloc.rpartition('@')[2]}".lstrip(",")
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
 
 logger = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_portfolios, start_run
 from tailwatch.risk.stress.response import ResponseShape
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES
-from tailwatch.tasks.analysis import find_breaking_moves
 from tailwatch.tasks.calling import call
+from tailwatch.tasks.forecasting import find_breaking_moves
 from tailwatch.tasks.storing import commit_stress_tests, run_replay, run_scenarios, run_shock
 
 

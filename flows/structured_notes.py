@@ -8,8 +8,8 @@ from tailwatch.analysis.structured_notes import NoteRisk
 from tailwatch.application.recipes import chosen_recipes
 from tailwatch.config.settings import load_settings
 from tailwatch.flows.loading import load_portfolios, start_run
-from tailwatch.tasks.analysis import risk_of_notes
 from tailwatch.tasks.calling import call
+from tailwatch.tasks.forecasting import risk_of_notes
 from tailwatch.tasks.storing import commit_stress_tests
 
 

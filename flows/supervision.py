@@ -1,34 +1,63 @@
-"""What lies below the daily refresh: more attempts while prices are late, and reports of what failed."""
+"""What lies below the daily refresh: more attempts while prices are late, and reports of what failed.
 
+The step of the daily refresh that says why VaR changed.
+"""
+
+import logging
 from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 
 from prefect.runtime import flow_run
 
+from tailwatch.application.comparisons import ComparisonRows, pair_with_previous, stored_variants
 from tailwatch.application.recorder import RunRecorder
+from tailwatch.application.runs import Run
 from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import load_settings
-from tailwatch.diagnostics import warning
+from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.flows.alerts import alert_bad_settings, deliver, record_breakdown
 from tailwatch.flows.artifact import publish_summary
 from tailwatch.flows.clock import Clock, clock_for
 from tailwatch.flows.loading import start_run
-from tailwatch.flows.var_attribution import explain_latest_change
+from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import Forecast
 from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
-from tailwatch.monitoring.alert_rules import monitored_risks
+from tailwatch.monitoring.alerts import monitored_risks
 from tailwatch.monitoring.due_dates import Agenda
 from tailwatch.tasks.alerts import send_heartbeat
-from tailwatch.tasks.analysis import scenarios_of_refresh
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.reporting import update_report
-from tailwatch.tasks.storing import commit
-from tailwatch.warehouse.records.missed import provisional_days
+from tailwatch.tasks.forecasting import explain_change, scenarios_of_refresh
+from tailwatch.tasks.storing import commit, commit_comparisons, update_report
+from tailwatch.warehouse.records.status import provisional_days
+
+logger = logging.getLogger(__name__)
+
+
+def explain_latest_change(run: Run, market: Market, plans: Sequence[Plan]) -> None:
+    """Store the split of each plan's VaR against the previous stored forecast, at the shortest horizon."""
+    if not run.warehouse.exists:
+        return
+    results, fits = [], FitCache()
+    with run.warehouse.snapshot() as snapshot:
+        for plan in plans:
+            try:
+                pair = pair_with_previous(snapshot, market, plan)
+                if pair and pair.horizons[0] not in stored_variants(snapshot, "var_changes", pair.identity):
+                    changes = call(explain_change, pair, pair.horizons[:1], fits)
+                    results.append(ComparisonRows(var_changes=changes))
+            except InputError as error:
+                message = (
+                    f"The change in the VaR of {plan.key.portfolio}, model {plan.key.model}, is not split by "
+                    f"cause, since the previous forecast cannot be made again: {str(error).splitlines()[0]}"
+                )
+                log(logger, warning("change_not_explained", message))
+    if results:
+        call(commit_comparisons, run, results)
 
 
 class Attempt:

@@ -16,7 +16,7 @@ from tailwatch.day.result import RiskResult as RiskResult
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import model_specs
-from tailwatch.market.frames import TermData, market_of_frames
+from tailwatch.market.loading import TermData, market_of_frames
 from tailwatch.monitoring.verdicts import PastDays
 from tailwatch.portfolio.portfolio import portfolios_of
 

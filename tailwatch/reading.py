@@ -10,7 +10,7 @@ import pandas as pd
 
 from tailwatch.api import as_date
 from tailwatch.config.portfolio import HoldingsFile
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.config.validation import validate
 from tailwatch.diagnostics import describe, sentences
 from tailwatch.market.data import MarketData

@@ -1,4 +1,7 @@
-"""Tasks that compute. They touch no disk, so they can run on any worker."""
+"""Tasks that compute. They touch no disk, so they can run on any worker.
+
+Tasks of comparisons, stress tests and structured notes.
+"""
 
 from collections.abc import Hashable, Sequence
 from functools import cache
@@ -6,6 +9,14 @@ from typing import Any
 
 from prefect import Task
 
+from tailwatch.analysis import (
+    bootstrap,
+    holding_period,
+    reverse_stress,
+    structured_notes,
+    var_attribution,
+)
+from tailwatch.application.recorder import RunRecorder
 from tailwatch.forecast import pipeline
 from tailwatch.forecast.models.base import Fit
 from tailwatch.forecast.monte_carlo import MonteCarlo
@@ -42,3 +53,11 @@ measure_risk = computing("measure-var")(pipeline.measure_risk)
 def forecast_chunk(plans: Sequence[Plan], pool: ProcessPool | None) -> ForecastRows:
     """Whole days in one task: a task for each fit would cost ten times the fit."""
     return pool.compute(plans) if pool else compute_chunk(plans)
+
+
+explain_change = computing("explain-change")(var_attribution.explain_change)
+judge_holding_period = computing("judge-holding-period")(holding_period.judge_holding_period)
+resample = computing("resample")(bootstrap.resample)
+find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_moves)
+scenarios_of_refresh = computing("stress-scenarios")(RunRecorder.run_scenarios)
+risk_of_notes = computing("evaluate-notes")(structured_notes.risk_of_notes)

@@ -116,7 +116,7 @@ def prefect_api():
 
 @pytest.fixture
 def automatic_report(prefect_api, monkeypatch):
-    from tailwatch.tasks.reporting import update_report
+    from tailwatch.tasks.storing import update_report
 
     monkeypatch.setattr("tailwatch.flows.supervision.update_report", update_report)
 

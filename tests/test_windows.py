@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from tailwatch.cli import init
-from tailwatch.cli.export import writer_for
+from tailwatch.cli.sql import writer_for
 from tailwatch.system import as_typed
 from tests.projects import Project
 

@@ -13,9 +13,8 @@ import pandas as pd
 from tailwatch.errors import InputError, WarehouseError
 from tailwatch.warehouse.cleanup import remove_expired, remove_unfinished
 from tailwatch.warehouse.commit import compact
-from tailwatch.warehouse.disk import Layout
+from tailwatch.warehouse.disk import Layout, writer_lock
 from tailwatch.warehouse.engine import connect, short_message
-from tailwatch.warehouse.lock import writer_lock
 from tailwatch.warehouse.manifest import Manifest, has_stored_data, read_manifest
 from tailwatch.warehouse.publishing import is_published, republish, warn_held_open
 from tailwatch.warehouse.schema import Catalog

@@ -10,8 +10,7 @@ import pandas as pd
 
 from tailwatch.analysis.replay import replay_period
 from tailwatch.analysis.shock import apply_shock, hold_the_rest
-from tailwatch.config.moves import parse_moves
-from tailwatch.config.scenarios import Scenario
+from tailwatch.config.scenarios import Scenario, parse_moves
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache, family_of

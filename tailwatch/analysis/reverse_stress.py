@@ -18,9 +18,13 @@ from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.stress.estimation import estimation_intervals
 from tailwatch.risk.stress.response import ResponseShape, StudentNoise
-from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES, ReverseStress, reverse_stress
+from tailwatch.risk.stress.reverse import (
+    BREACH_PROBABILITIES,
+    ReverseStress,
+    estimation_intervals,
+    reverse_stress,
+)
 from tailwatch.wording import level
 
 Frequency = Literal["daily", "weekly", "monthly"]

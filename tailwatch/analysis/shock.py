@@ -10,7 +10,7 @@ import pandas as pd
 
 from tailwatch.analysis.inputs import checked_holdings, warnings_among
 from tailwatch.analysis.shocked_factors import ShockedFactors, shock_factors
-from tailwatch.config.moves import Move
+from tailwatch.config.scenarios import Move
 from tailwatch.diagnostics import Diagnostic, sentences
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
@@ -27,7 +27,7 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.measures import measure_portfolio
-from tailwatch.risk.stress.regression import moves_by_regression
+from tailwatch.risk.stress.conditional import moves_by_regression
 from tailwatch.wording import some
 
 HELD = "hold"  # stands for the model where there is none

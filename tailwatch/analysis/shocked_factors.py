@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailwatch.config.moves import Move
-from tailwatch.config.tenors import years_in
-from tailwatch.config.term_structures import TermKind
+from tailwatch.config.scenarios import Move
+from tailwatch.config.term_structures import TermKind, years_in
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History

@@ -26,7 +26,7 @@ from tailwatch.instruments.structured_note import StructuredNote, underlyings_of
 from tailwatch.market.calendars import week_mask, years_before
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Flags, Matrix
-from tailwatch.risk.simulation.summaries import LossTail, summarise_sorted_returns
+from tailwatch.risk.simulation.measures import LossTail, summarise_sorted_returns
 
 logger = logging.getLogger(__name__)
 

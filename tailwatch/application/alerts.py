@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from tailwatch.application.runs import Run
 from tailwatch.factors.history import MAX_CLOSURE_DAYS
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.monitoring.alert_rules import (
+from tailwatch.monitoring.alerts import (
     Alert,
     MonitoredRisk,
     base_changes,
@@ -19,7 +19,7 @@ from tailwatch.monitoring.alert_rules import (
     of_warnings,
 )
 from tailwatch.warehouse.records.alerts import store_alerts
-from tailwatch.warehouse.records.method_changes import method_changes
+from tailwatch.warehouse.records.track_records import method_changes
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 

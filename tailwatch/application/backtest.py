@@ -1,8 +1,11 @@
-"""Scores the stored forecasts and stores the scores, for the command, the flow and Python alike."""
+"""Scores the stored forecasts and stores the scores, for the command, the flow and Python alike.
+
+Refuses a selection that names something not stored, so that a typing error cannot pass as a result.
+"""
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,14 +15,67 @@ import pandas as pd
 from tailwatch.analysis.backtest import Scores, score_and_rank, score_record
 from tailwatch.analysis.track_record import Selection
 from tailwatch.api import as_date
-from tailwatch.application.backtest_selection import BACKFILL, check_selection
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
+from tailwatch.config.validation import suggestion
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
-from tailwatch.warehouse.records.active_records import read_active_records
+from tailwatch.market.calendars import check_period
 from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows, store_scores
-from tailwatch.warehouse.records.track_records import read_track_records
+from tailwatch.warehouse.records.track_records import read_active_records, read_track_records, stored_series
+from tailwatch.warehouse.snapshot import Snapshot
+
+BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
+
+_SPAN = """
+    SELECT min(as_of)::VARCHAR, max(as_of)::VARCHAR FROM forecasts SEMI JOIN chosen USING (portfolio, model)
+"""
+_ASSETS = """
+    SELECT DISTINCT asset FROM positions SEMI JOIN chosen USING (portfolio, model)
+    WHERE as_of BETWEEN $start AND $end
+"""
+
+
+def check_selection(snapshot: Snapshot, selection: Selection) -> None:
+    check_period(selection.start, selection.end)
+    stored = stored_series(snapshot, Selection())
+    if stored.empty:
+        raise InputError(f"No forecast is stored yet. Make some with {BACKFILL}.")
+    for column, wanted in (("portfolio", selection.portfolios), ("model", selection.models)):
+        _check_names(column, wanted, stored[column])
+        stored = stored[stored[column].isin(wanted)] if wanted else stored
+    _check_numbers("horizon", selection.horizons, stored["horizon_days"])
+    _check_numbers("confidence", selection.confidence, stored["confidence"])
+    snapshot.register("chosen", stored)
+    if stored_series(snapshot, selection).empty:
+        first, last = snapshot.sql(_SPAN).iloc[0]
+        raise InputError(
+            f"No stored forecast fits all these options. The forecasts run from {first} to {last}.\n"
+            f"Widen the choice, or add days with {BACKFILL}."
+        )
+    if selection.assets:
+        _check_names("asset", selection.assets, snapshot.sql(_ASSETS, selection.period)["asset"])
+
+
+def _check_names(kind: str, wanted: Iterable[str], stored: Iterable[str]) -> None:
+    known = set(stored)
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"No forecast is stored for the {kind} {name}. {suggestion(name, known)}\n"
+                f"If it is new in the settings, run {BACKFILL} first."
+            )
+
+
+def _check_numbers(kind: str, wanted: Iterable[float], stored: Iterable[float]) -> None:
+    known = sorted(set(stored))
+    for number in wanted:
+        if not any(abs(number - other) <= 1e-9 for other in known):
+            raise InputError(
+                f"No forecast is stored for the {kind} {number:g}. Stored: {', '.join(map(str, known))}.\n"
+                f"For another, add it under [simulation] and run {BACKFILL}."
+            )
+
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import check_period, years_before
-from tailwatch.monitoring.periodic_figures import periodic_figures
+from tailwatch.monitoring.rules import periodic_figures
 from tailwatch.warehouse import Warehouse
 
 _PERIOD = """

@@ -7,9 +7,9 @@ import pandas as pd
 
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
-from tailwatch.market.holdings.index import load_json_cache, save_json_cache
+from tailwatch.market.holdings.statements import load_json_cache, save_json_cache
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.restatement import has_terms, still_held
+from tailwatch.portfolio.stored import has_terms, still_held
 from tailwatch.warehouse.transaction import Transaction
 
 _VANISHED_DAYS = """

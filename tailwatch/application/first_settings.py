@@ -7,8 +7,8 @@ from dataclasses import replace
 from datetime import date
 
 from tailwatch.config.portfolio import HoldingsFile
-from tailwatch.config.reading import ReadOptions
-from tailwatch.config.spelling import inline
+from tailwatch.config.sources import ReadOptions
+from tailwatch.config.validation import inline
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import MarketData

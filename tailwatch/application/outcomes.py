@@ -1,4 +1,14 @@
-"""Fills in what happened after the stored forecasts."""
+"""Fills in what happened after the stored forecasts.
+
+Fills in how each portfolio went on to do against its benchmark.
+
+Keeps the recalibrated figures in step with the stored outcomes.
+
+The factors are a function of the stored rows alone, so the order in which days were computed cannot
+matter. Forecasts made under different settings never teach each other.
+
+How far a record of breaches says that each forecast should be scaled.
+"""
 
 from datetime import date
 
@@ -8,6 +18,8 @@ import pyarrow as pa
 
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.market.market import Market
+from tailwatch.portfolio.stored import StoredHoldings
+from tailwatch.risk.backtests.recalibration import recalibration_factors
 from tailwatch.risk.backtests.series import RETURN_TOLERANCE
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.records.forecasts import stored_holdings
@@ -77,3 +89,107 @@ def _changed(
     pit = np.full(len(realized), np.nan)
     pit[known] = probability_transform(quantiles[known], realized[known])
     return changed.drop_columns("quantiles").append_column("pit", pa.array(pit))
+
+
+_ACTIVE_SERIES = "as_of, portfolio, model, horizon_days"
+# Those whose portfolio has an outcome, with the benchmark's return if one was stored for just that outcome.
+_OPEN_ACTIVE = f"""
+    SELECT {_ACTIVE_SERIES}, digest, target_date, realized_return, quantiles,
+        CASE WHEN abs(active_return + benchmark_return - realized_return) <= {RETURN_TOLERANCE}
+            THEN benchmark_return END AS stored
+    FROM latest.active_distributions
+    SEMI JOIN (FROM latest.supplements SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint))
+        USING (as_of, portfolio, model)
+    JOIN (
+        FROM latest.realized SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint)
+        WHERE asset IS NULL AND realized_return IS NOT NULL
+    ) USING ({_ACTIVE_SERIES})
+    LEFT JOIN latest.active_realized USING ({_ACTIVE_SERIES}, digest, target_date)
+    WHERE stored IS NULL OR $again ORDER BY as_of
+"""
+_HELD = """
+    SELECT as_of, currency, target_date, list(asset ORDER BY asset) AS assets,
+        list(weight ORDER BY asset) AS weights, list(terms ORDER BY asset) AS terms
+    FROM latest.benchmark_positions JOIN wanted USING (as_of, portfolio, model) GROUP BY ALL ORDER BY as_of
+"""
+
+
+def settle_active_outcomes(transaction: Transaction, market: Market, through: date, again: bool) -> None:
+    """After the portfolios' own. A benchmark is held until its portfolio's horizon ends."""
+    if transaction.sql("FROM history.active_distributions LIMIT 1").empty:
+        return
+    unsettled = transaction.sql(_OPEN_ACTIVE, {"again": again})
+    for (*_, horizon), wanted in unsettled.groupby(["portfolio", "model", "horizon_days"]):
+        observed = realized_returns(market, _benchmarks(transaction, wanted), int(horizon), through)
+        if observed.empty:
+            continue
+        final = observed[observed["asset"].isna() & ~observed["provisional"]]
+        earned = final.set_index("as_of")["realized_return"].reindex(wanted["as_of"]).to_numpy()
+        rows = wanted.assign(benchmark_return=earned, active_return=wanted["realized_return"] - earned)
+        rows = rows[np.isfinite(earned) & ~(np.abs(earned - wanted["stored"]) <= RETURN_TOLERANCE)]
+        if len(rows):
+            pit = probability_transform(np.stack(rows["quantiles"]), rows["active_return"].to_numpy())
+            rows = rows.drop(columns=["realized_return", "quantiles", "stored"])
+            transaction.add("active_realized", rows.assign(pit=pit))
+
+
+def _benchmarks(transaction: Transaction, wanted: pd.DataFrame) -> list[StoredHoldings]:
+    transaction.register("wanted", wanted[["as_of", "portfolio", "model", "target_date"]])
+    return [
+        StoredHoldings(
+            row["as_of"],
+            dict(zip(row["assets"], row["weights"], strict=True)),
+            {name: terms for name, terms in zip(row["assets"], row["terms"], strict=True) if terms},
+            None,
+            row["currency"],
+            held_until=pd.Timestamp(row["target_date"]).date(),
+        )
+        for row in transaction.arrow(_HELD).to_pylist()
+    ]
+
+
+def scale_factors(rows: pd.DataFrame, confidence: float, rate: float) -> np.ndarray:
+    """One for each row of `outcomes`, which are of one model, horizon and level."""
+    day, days = pd.factorize(rows["as_of"], sort=True)
+    asset, assets = pd.factorize(rows["asset"], use_na_sentinel=False)
+    var, realized = np.full((2, len(days), len(assets)), np.nan)
+    known_at = np.full(var.shape, len(days))
+    var[day, asset] = rows["var"]
+    realized[day, asset] = rows["realized_return"]
+    # An unknown target date sorts last, beyond every row.
+    known_at[day, asset] = np.searchsorted(days.to_numpy(), rows["target_date"].to_numpy())
+    return recalibration_factors(var, realized, known_at, confidence, rate)[day, asset]
+
+
+_KEY = ("portfolio", "model", "settings_hash", "horizon_days", "confidence")
+_RECALIBRATED_SERIES = f"""
+    SELECT {", ".join(_KEY)}, recalibration_rate, sum(n_assets + 1)::BIGINT AS n_rows
+    FROM (FROM latest.risk WHERE asset IS NULL) JOIN latest.forecasts USING (as_of, portfolio, model)
+    GROUP BY ALL ORDER BY ALL
+"""
+# The bounds only spare reading the other series.
+_ROWS = f"""
+    SELECT number, as_of, asset, target_date, var, realized_return, var_recalibrated, fingerprint
+    FROM (FROM outcomes WHERE {" AND ".join(f"{name} BETWEEN $min_{name} AND $max_{name}" for name in _KEY)})
+    JOIN (SELECT as_of, portfolio, model, fingerprint FROM forecasts) USING (as_of, portfolio, model)
+    JOIN batch USING ({", ".join(_KEY)})
+    ORDER BY number, as_of, asset
+"""
+_SERIES_COLUMNS = ["portfolio", "model", "horizon_days", "confidence"]
+
+
+def recalibrate(transaction: Transaction) -> None:
+    series, renewed = transaction.sql(_RECALIBRATED_SERIES), []
+    for _, batch in series.groupby(series["n_rows"].cumsum() // ROWS_PER_BATCH):
+        transaction.register("batch", batch.assign(number=batch.index))
+        bounds = {
+            f"{pick.__name__}_{name}": pick(batch[name].tolist()) for name in _KEY for pick in (min, max)
+        }
+        for number, rows in transaction.sql(_ROWS, bounds).groupby("number"):
+            one = batch.loc[number]
+            factor = scale_factors(rows, one["confidence"], one["recalibration_rate"])
+            if (changed := rows["var"] * factor != rows["var_recalibrated"]).any():
+                new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **one[_SERIES_COLUMNS])
+                renewed.append(new[changed])
+    if renewed:
+        transaction.add("recalibrations", pd.concat(renewed))

@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 
-from tailwatch.analysis.hedge import find_hedges
 from tailwatch.analysis.inputs import chosen
+from tailwatch.analysis.trades import find_hedges
 from tailwatch.application.recipes import chosen_recipes
 from tailwatch.application.stored_prices import stored_prices
 from tailwatch.application.verdicts import past_days

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tailwatch.analysis.inputs import chosen
-from tailwatch.config.rules import CONFIDENCE, HORIZON_DAYS
+from tailwatch.config.limits import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.diagnostics import Diagnostic, log, warning

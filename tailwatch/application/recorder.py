@@ -5,10 +5,8 @@ from datetime import date
 
 from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.application import corrections
-from tailwatch.application.active_outcomes import settle_active_outcomes
 from tailwatch.application.alerts import raise_alerts
-from tailwatch.application.outcomes import settle_outcomes
-from tailwatch.application.recalibration import recalibrate
+from tailwatch.application.outcomes import recalibrate, settle_active_outcomes, settle_outcomes
 from tailwatch.application.recipes import continuing_recipes
 from tailwatch.application.runs import Run
 from tailwatch.application.summary import RunSummary
@@ -21,9 +19,8 @@ from tailwatch.forecast.results import ForecastRows, Rows
 from tailwatch.forecast.rows import tabulate
 from tailwatch.monitoring.figures import Row
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.warehouse.records.forecasts import StoredForecasts, store_forecasts
+from tailwatch.warehouse.records.forecasts import StoredForecasts, store_forecasts, store_studies
 from tailwatch.warehouse.records.market import prices_fingerprint, renew_stored_returns, store_market
-from tailwatch.warehouse.records.studies import store_studies
 from tailwatch.warehouse.transaction import Transaction
 
 _LAST_STORED = """SELECT max(date) AS last FROM history.observations

@@ -11,7 +11,7 @@ from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.market.loading import Request
 from tailwatch.market.quotes import Quotes
-from tailwatch.warehouse.records.stored_market import stored_quotes
+from tailwatch.warehouse.records.market import stored_quotes
 from tailwatch.warehouse.warehouse import Warehouse
 from tailwatch.wording import some
 

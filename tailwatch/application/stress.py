@@ -14,7 +14,7 @@ from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
 from tailwatch.application.recipes import chosen_recipes
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
-from tailwatch.config.moves import parse_moves
+from tailwatch.config.scenarios import parse_moves
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache

@@ -12,7 +12,7 @@ from tailwatch.diagnostics import Diagnostic, log, warning
 from tailwatch.errors import TailwatchError
 from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.results import ForecastRows
-from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.alerts import Alert
 from tailwatch.wording import first_few
 
 logger = logging.getLogger(__name__)

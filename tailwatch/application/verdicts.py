@@ -7,11 +7,10 @@ from datetime import date
 import pandas as pd
 
 from tailwatch.analysis.outcomes import realized_returns
-from tailwatch.config.rules import CONFIDENCE
+from tailwatch.config.limits import CONFIDENCE
 from tailwatch.config.settings import Settings
-from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.alerts import Alert, limit_alerts, rule_alerts
 from tailwatch.monitoring.figures import Row
-from tailwatch.monitoring.limit_alerts import limit_alerts, rule_alerts
 from tailwatch.monitoring.limits import limits_of
 from tailwatch.monitoring.rules import Overshootings
 from tailwatch.monitoring.verdicts import PastDays, Verdict, judge_days

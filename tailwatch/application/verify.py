@@ -17,7 +17,7 @@ from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.forecasts import stored_holdings
-from tailwatch.warehouse.records.stored_market import market_data_at
+from tailwatch.warehouse.records.market import market_data_at
 from tailwatch.warehouse.snapshot import Snapshot
 
 # Another processor or library version can round differently, and so tip a search or a draw.

@@ -45,8 +45,7 @@ def backtest(
 ) -> None:
     """Score the stored forecasts against what happened."""
     from tailwatch.analysis.track_record import Selection
-    from tailwatch.application.backtest import run_backtest
-    from tailwatch.application.backtest_selection import BACKFILL
+    from tailwatch.application.backtest import BACKFILL, run_backtest
     from tailwatch.application.runs import Run
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings

@@ -47,7 +47,7 @@ def demo(
     from tailwatch.application.demo.project import write_demo
     from tailwatch.application.demo.statements import FIRST_DAY
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.cli.run import show_run
+    from tailwatch.cli.forecasts import show_run
     from tailwatch.report.page import write_report
     from tailwatch.warehouse import Warehouse
 

@@ -8,15 +8,18 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings_flags import (
+from tailwatch.cli.options import DEFAULT_SETTINGS
+from tailwatch.cli.reading import (
+    NO_READING,
     Amounts,
     HoldingsOption,
+    Reading,
     dated_within,
     holdings_with_flags,
     prices_with_flags,
+    read_files,
+    with_reading_options,
 )
-from tailwatch.cli.options import DEFAULT_SETTINGS
-from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
 from tailwatch.errors import InputError
 from tailwatch.system import as_typed
 
@@ -30,7 +33,7 @@ def init(
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
     """Write a commented settings file for your prices and holdings."""
-    from tailwatch.config.template import settings_text
+    from tailwatch.config.writing import settings_text
 
     if config.exists():
         raise InputError(f"{config} already exists. Edit it, or name another file with -c.")
@@ -57,7 +60,7 @@ def _init_from_holdings(
     files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
 ) -> None:
     from tailwatch.application.first_settings import foreign_currency, portfolio_text, tickers
-    from tailwatch.config.template import settings_text
+    from tailwatch.config.writing import settings_text
 
     statements = holdings_with_flags(file, reading, amounts=amounts)
     data, flags = prices_with_flags(files, reading) if files else (None, NO_READING)

@@ -66,7 +66,7 @@ def serve(
 def _check(settings: "Settings") -> None:
     """Now, while somebody is watching, rather than at the first refresh."""
     from tailwatch.deployments.project import check_cron, served
-    from tailwatch.monitoring.alert_rules import monitored_risks
+    from tailwatch.monitoring.alerts import monitored_risks
     from tailwatch.monitoring.feeds import check_calendars, ending_calendars
 
     monitored_risks(settings)

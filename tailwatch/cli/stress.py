@@ -1,4 +1,7 @@
-"""This module defines the commands under `stress`."""
+"""This module defines the commands under `stress`.
+
+This module defines the command `notes`.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 
     from tailwatch.analysis.reverse_stress import Frequency
     from tailwatch.forecast.results import Rows
+    from tailwatch.risk.stress.response import ResponseShape
 
 app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -78,7 +82,7 @@ def shock(
 ) -> None:
     """The loss if some prices, currencies, curves, spreads or volatilities move."""
     from tailwatch.cli.flow_runs import flow_session
-    from tailwatch.config.moves import parse_moves
+    from tailwatch.config.scenarios import parse_moves
 
     pairs = options.parse_pairs(",".join(moves).split(","), "NAME=MOVE", "NAME=MOVE. Write SP500=-7%")
     given = dict[str, float | str](pairs)
@@ -186,3 +190,25 @@ def _show(studies: Sequence["Rows"], table: str, details: str, style: Format) ->
             show(layout(getattr(study, table), getattr(study, details)))
     if style != Format.TABLE:
         print_rows(pd.concat([getattr(study, table) for study in studies]), style)
+
+
+def notes(
+    model: options.Model = None,
+    as_of: options.AsOf = None,
+    offline: options.Offline = False,
+    config: options.Config = DEFAULT_SETTINGS,
+    style: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Risk of the structured notes in the settings, at maturity."""
+    from tailwatch.cli.flow_runs import flow_session
+    from tailwatch.cli.output import print_rows, show
+
+    with flow_session(config) as settings:
+        from tailwatch.flows.structured_notes import notes as notes_flow
+        from tailwatch.report.sections.studies import structured_notes
+
+        rows = notes_flow(str(config.resolve()), model, as_of, offline).note_risk
+    if style == Format.TABLE:
+        show([structured_notes(rows, settings.models[rows["model"].iloc[0]].drift)])
+    else:
+        print_rows(rows, style)

@@ -6,10 +6,18 @@ from typing import Annotated
 import typer
 
 from tailwatch.cli import options
-from tailwatch.cli.holdings_flags import Amounts, HoldingsOption, holdings_with_flags, prices_and_holdings
 from tailwatch.cli.messages import tell, tell_diagnostics, tell_some
 from tailwatch.cli.options import Format
-from tailwatch.cli.reading import NO_READING, Reading, read_files, with_reading_options
+from tailwatch.cli.reading import (
+    NO_READING,
+    Amounts,
+    HoldingsOption,
+    Reading,
+    holdings_with_flags,
+    prices_and_holdings,
+    read_files,
+    with_reading_options,
+)
 from tailwatch.errors import InputError
 
 

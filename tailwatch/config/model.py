@@ -7,8 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.section import SettingsTable
-from tailwatch.config.validation import suggestion
+from tailwatch.config.validation import SettingsTable, suggestion
 from tailwatch.risk.copulas.spec import CopulaSpec
 from tailwatch.risk.marginals.spec import MarginalSpec
 

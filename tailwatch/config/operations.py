@@ -6,8 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from tailwatch.config.section import SettingsTable
-from tailwatch.config.validation import nearest
+from tailwatch.config.validation import SettingsTable, nearest
 
 
 class Schedule(SettingsTable):

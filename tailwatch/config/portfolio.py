@@ -5,10 +5,9 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.reading import ReadOptions
-from tailwatch.config.rules import OWN_SECURITIES, Mandate, Rules, VarTest
-from tailwatch.config.section import LocalPath, SettingsTable
-from tailwatch.config.sources import Currency
+from tailwatch.config.limits import OWN_SECURITIES, Mandate, Rules, VarTest
+from tailwatch.config.sources import Currency, ReadOptions
+from tailwatch.config.validation import LocalPath, SettingsTable
 
 MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages without their sign
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.section import SettingsTable
+from tailwatch.config.validation import SettingsTable
 
 # A check that drops a row, or that would let a meaningless fit through, cannot be hidden altogether.
 Visible = Literal["warn", "stop"]

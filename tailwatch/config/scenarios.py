@@ -1,17 +1,86 @@
-"""Named stress scenarios: the user's own, the library's, and those chosen for each refresh."""
+"""Named stress scenarios: the user's own, the library's, and those chosen for each refresh.
+
+A move in a shock, as it is typed: SP500=-7%, curve:USD=+100bp, vol:SP500=+10pt or spread:IG=x2.
+"""
 
 import datetime as dt
+import math
 import tomllib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from tailwatch.config.moves import parse_moves
-from tailwatch.config.section import SettingsTable
+from tailwatch.config.validation import SettingsTable
 from tailwatch.errors import InputError
+
+KINDS = ("price", "fx", "curve", "twist", "spread", "vol")
+IN_DIFFERENCES = ("curve", "twist", "spread")
+MAX_RETURN, MAX_SHIFT = 10, 0.25
+
+_DIVISORS = {"%": 100, "bp": 10_000, "bps": 10_000, "pt": 1, "pts": 1, "": 1}
+
+
+class Move(NamedTuple):
+    """A plain size is a simple return, or for a rate or a spread a difference."""
+
+    target: str
+    size: float
+    unit: Literal["plain", "points", "times"] = "plain"
+
+    @property
+    def kind(self) -> str:
+        """Empty for a bare name."""
+        kind, colon, _ = self.target.partition(":")
+        return kind if colon and kind in KINDS else ""
+
+    def __str__(self) -> str:
+        if self.unit != "plain":
+            return f"{self.target} {f'x{self.size:.6g}' if self.unit == 'times' else f'{self.size:+.6g}pt'}"
+        if self.kind in IN_DIFFERENCES:
+            return f"{self.target} {self.size * 1e4:+.6g}bp"
+        return f"{self.target} {self.size * 100:+.6g}%"
+
+
+def parse_moves(given: Mapping[str, float | str]) -> tuple[Move, ...]:
+    """In order of name."""
+    if not given:
+        raise InputError("Give one move or more, such as SP500=-7% or curve:USD=+100bp.")
+    return tuple(_checked(_parsed(target, given[target]), str(given[target])) for target in sorted(given))
+
+
+def _parsed(target: str, given: float | str) -> Move:
+    text = str(given).lower().replace(" ", "").replace("−", "-")
+    try:
+        if text.startswith("x") or text.endswith("x"):
+            return Move(target, float(text.strip("x")), "times")
+        suffix = next(suffix for suffix in _DIVISORS if text.endswith(suffix))
+        number = float(text.removesuffix(suffix))
+    except ValueError:
+        raise InputError(f"{target}={given} is not a move. Write -7%, -0.07, +100bp, +10pt or x2.") from None
+    return Move(target, number / _DIVISORS[suffix], "points" if suffix.startswith("pt") else "plain")
+
+
+def _checked(move: Move, text: str) -> Move:
+    problem = None
+    if not math.isfinite(move.size):
+        problem = "the move must be a finite number"
+    elif move.unit == "times":
+        if not 0 < move.size <= 1 + MAX_RETURN or move.kind == "twist":
+            problem = "x2 doubles a level and x0.5 halves it; a twist is in basis points"
+    elif move.kind in IN_DIFFERENCES:
+        if move.unit == "points" or abs(move.size) > MAX_SHIFT:
+            problem = (
+                "rates and spreads move by differences: write +100bp, +1% or 0.01, or x1.5 for half again"
+            )
+    elif move.unit == "plain" and not -1 < move.size < MAX_RETURN:
+        problem = "give a simple return above -1 and below 10, such as -0.07 or -7%, or points such as +15pt"
+    if problem:
+        raise InputError(f"{move.target}={text}: {problem}.")
+    return move
+
 
 LIBRARY = Path(__file__).with_name("scenario_library.toml")
 

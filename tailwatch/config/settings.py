@@ -7,19 +7,16 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.limits import Limits
+from tailwatch.config.limits import Limits, Mandate
 from tailwatch.config.model import METHODS, Model, Simulation
 from tailwatch.config.operations import Alerts, Schedule, Serving
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.rules import Mandate
 from tailwatch.config.scenarios import Scenario, Stress, library
-from tailwatch.config.section import BACKSLASHES, LocalPath, SettingsTable
-from tailwatch.config.sources import PriceSource, RateSource, RegressorSource
+from tailwatch.config.sources import PriceSource, Proxy, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
-from tailwatch.config.validation import suggestion, validate
+from tailwatch.config.validation import BACKSLASHES, LocalPath, SettingsTable, suggestion, validate
 from tailwatch.errors import InputError
 
 

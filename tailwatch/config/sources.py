@@ -1,12 +1,44 @@
-"""Where prices, exchange rates and outside series come from."""
+"""Where prices, exchange rates and outside series come from.
+
+Settings that settle what a file leaves ambiguous.
+
+Whose history stands in where an asset has none.
+"""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
-from tailwatch.config.reading import ReadOptions
-from tailwatch.config.section import LocalPath
+from tailwatch.config.validation import LocalPath, SettingsTable
+
+
+class ReadOptions(SettingsTable):
+    """Each is worked out from the file unless given."""
+
+    needs_dates: ClassVar[bool] = True
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    encoding: str | None = None
+    """A Python codec, such as `"cp1251"`. A byte-order mark overrides it."""
+    price_column: str | None = None
+    """A header, or a position from 1 such as `"6"`."""
+    asset: str | None = None
+    """The name of a lone series."""
+    sheet: str | None = None
+    """One sheet; by default every visible sheet with a dated table."""
+    date_column: str | None = None
+    """A header or position; for holdings, also `"none"`."""
+    asset_column: str | None = None
+    """A header or position."""
+    layout: Literal["wide"] | None = None
+    """`"wide"` makes every column of numbers an asset, whatever it looks like."""
+    amounts: Literal["quantity", "weight", "money"] | None = None
+    """Which column of a holdings file to take, or what an unnamed one holds."""
+
 
 # Only the letter case tells these from pounds, rand and shekels.
 _CASED = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA"}
@@ -96,3 +128,21 @@ class RegressorSource(Source):
         if len(self.symbols) > 1:
             raise ValueError("a factor is one series: give one symbol")
         return self
+
+
+class Proxy(SettingsTable):
+    """An entry of `[proxies]`: a name, or a table. The asset's own returns soon outweigh its figures."""
+
+    asset: str
+    """The proxy."""
+    beta: float = Field(default=1.0, ge=-10, le=10)
+    """The multiple of its returns."""
+    own_volatility: float | None = Field(default=None, ge=0, le=5)
+    """Added noise, yearly; by default the proxy's volatility."""
+    price: PositiveFloat | None = None
+    """The price of a unit of an asset that has no price at all."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_name(cls, given: Any) -> Any:
+        return {"asset": given} if isinstance(given, str) else given

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from tailwatch.config.section import SettingsTable
+from tailwatch.config.validation import SettingsTable
 
 _PAYOFF_KEYS = {
     "bull": {"strike", "participation", "cap"},

@@ -8,8 +8,7 @@ from datetime import date
 
 import pandas as pd
 
-from tailwatch.analysis.trial import Trial
-from tailwatch.analysis.what_if import listed_trades, paired_risk
+from tailwatch.analysis.trades import Trial, listed_trades, paired_risk
 from tailwatch.config.limits import ACTIVE
 from tailwatch.config.settings import Settings
 from tailwatch.day.evaluation import diagnostics_of, evaluate_day

@@ -1,4 +1,7 @@
-"""Moves of risk factors, simulated, past or shocked, and the levels that they lead to."""
+"""Moves of risk factors, simulated, past or shocked, and the levels that they lead to.
+
+Simulated moves with no drift: each risk factor is expected to stay where it is.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tailwatch.config.tenors import years_in
+from tailwatch.config.term_structures import years_in
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.curve import ZeroCurve
@@ -178,3 +181,28 @@ class Scenarios:
 @lru_cache(maxsize=256)
 def time_to(day: date, tenor: str) -> float:
     return float(tenor_times(np.array([day], "M8[D]"), years_in(tenor or "1Y"))[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Centred(FactorMoves):
+    """Centred as they are read, so that they are never held twice. All scenarios must be read together."""
+
+    def changes(self, factors: Sequence[RiskFactor]) -> Array:
+        changes = super().changes(factors)
+        for row, factor in zip(changes, factors, strict=True):
+            if factor.in_logs:
+                # From the moments of the logs, since one wild path can carry the mean of the returns.
+                logs = np.log1p(np.maximum(row, -1 + 1e-7))
+                drift = logs.mean(dtype=np.float64) + logs.var(dtype=np.float64) / 2
+                row[:] = np.expm1(logs - float(drift))
+            else:
+                row -= float(row.mean(dtype=np.float64))
+        return changes
+
+
+def centred(moves: FactorMoves) -> FactorMoves:
+    def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
+        passed = moves.on_the_way(wanted) if moves.on_the_way else {}
+        return {days: centred(earlier) for days, earlier in passed.items()}
+
+    return _Centred(moves.factors, moves.pieces, moves.days, moves.simulated, on_the_way)

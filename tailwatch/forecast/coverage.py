@@ -13,8 +13,7 @@ from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import BadPrices, Coverage, Sample, stop_at_bad_prices, take_sample
 from tailwatch.market.proxies import Proxied, filled_in
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Finding, Recorder
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.portfolio.holdings import Holdings

@@ -17,11 +17,10 @@ from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan
 from tailwatch.forecast.results import FAILED, ForecastRows
 from tailwatch.forecast.sample import Window
 from tailwatch.market.quality.finding import Finding
-from tailwatch.portfolio.sensitivities import sensitivities_of
+from tailwatch.portfolio.revalue import sensitivities_of
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.marginal import Marginal
-from tailwatch.risk.marginals.term_structure import evt_var_and_es, variance_forecast
+from tailwatch.risk.marginals.marginal import Marginal, evt_var_and_es, variance_forecast
 
 MAX_POSITIONS_WITH_DAILY_SENSITIVITIES = 100
 TERM_STRUCTURE_DAYS = 252

@@ -16,8 +16,7 @@ from tailwatch.market.calendars import Dates, pair_by_date, years_before
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_repeated
-from tailwatch.market.regressors import known_at_closes
-from tailwatch.market.returns import ReturnSeries
+from tailwatch.market.returns import ReturnSeries, known_at_closes
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.wording import some

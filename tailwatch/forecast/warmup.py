@@ -29,10 +29,9 @@ from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.factor_model.model import fit_factor_model
-from tailwatch.risk.marginals.dynamics import GarchDynamics
-from tailwatch.risk.marginals.empirical import with_pareto_tails
+from tailwatch.risk.marginals.distributions import with_pareto_tails
 from tailwatch.risk.marginals.fit import fit_marginal
-from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.marginal import GarchDynamics, Marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
 from tailwatch.system import parent_pipes, start_child, usable_cores
 

@@ -8,9 +8,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
-from tailwatch.config.section import SettingsTable
 from tailwatch.config.sources import Currency
-from tailwatch.config.validation import suggestion, validate
+from tailwatch.config.validation import SettingsTable, suggestion, validate
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios

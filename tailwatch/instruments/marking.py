@@ -18,8 +18,7 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Finding, Recorder
 
 # A rate in the settings that is larger was probably written in percent.
 USUAL_RATE = 0.25

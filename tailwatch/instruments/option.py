@@ -1,4 +1,7 @@
-"""A European or American call or put on a stock, an index, a future or a currency."""
+"""A European or American call or put on a stock, an index, a future or a currency.
+
+Which declared splits came after an option's strike was set.
+"""
 
 import math
 from datetime import date
@@ -15,10 +18,47 @@ from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.future import Future
 from tailwatch.instruments.instrument import linked_instrument
 from tailwatch.instruments.marking import Marking, ReferenceData
-from tailwatch.instruments.splits import shares_per_old_one
+from tailwatch.market.calendars import years_before
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.options import VanillaOption
 from tailwatch.risk.arrays import Vector
+
+# Listed options run for up to three years.
+_LONGEST_LIFE = 3
+
+
+def shares_per_old_one(
+    marking: Marking, underlying: str, strike: float, stated: date | None, expiry: date
+) -> float:
+    """Today's shares for each that the terms count.
+
+    With no date `stated`, a strike is from before a split if it is nearer to the price in old shares than to
+    that in new ones, both at the split and today. That is a guess, and is reported.
+    """
+    series, day = marking.market.series(underlying), marking.day
+    if stated:
+        return series.shares_on(day) / series.shares_on(stated)
+    first, last = max(series.last_row(years_before(expiry, _LONGEST_LIFE)), 0), series.last_row(day)
+    quoted = series.reviewed.quoted[first : last + 1]
+    counts = series.reviewed.per_share[first : last + 1] / quoted
+    shares, splits = 1.0, (abs(counts[1:] / counts[:-1] - 1) > 1e-9).nonzero()[0] + 1
+    for row in splits[::-1]:
+        ratio, prices = counts[row] / counts[row - 1], (quoted[row] / shares, quoted[-1])
+        older = all(
+            abs(math.log(strike / shares / ratio / p)) < abs(math.log(strike / shares / p)) for p in prices
+        )
+        split = series.dates[first + row].item()
+        marking.warn(
+            "terms",
+            f"its strike is taken to be from {'before' if older else 'after'} the split of {split}",
+            f"Give a day on which its strike and multiplier were as stated, as in strike_date = {split}.",
+            split,
+        )
+        if not older:
+            break
+        shares *= float(ratio)
+    return shares
+
 
 _VOLATILITIES = (0.001, 10.0)
 _FAR_STRIKE = 1.9

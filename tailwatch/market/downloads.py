@@ -2,6 +2,8 @@
 
 A download is one round over a provider's symbols, in as many attempts as its quota takes. What it kept is
 dropped once the round is over and the warehouse has had a commit, or when it has lain idle too long.
+
+Providers by the names that the settings use.
 """
 
 import datetime as dt
@@ -18,12 +20,31 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.market.loading import Request
-from tailwatch.market.providers.provider import BadKey, Closing, FetchedQuotes, RateLimited, fetch_closed
-from tailwatch.market.providers.registry import make_provider
+from tailwatch.market.providers.ecb import Ecb
+from tailwatch.market.providers.fred import Fred
+from tailwatch.market.providers.provider import (
+    BadKey,
+    Closing,
+    FetchedQuotes,
+    Provider,
+    RateLimited,
+    fetch_closed,
+)
+from tailwatch.market.providers.tiingo import Tiingo
+from tailwatch.market.providers.yahoo import Yahoo
 from tailwatch.market.quotes import Quotes
+
+_PROVIDERS: dict[str, type[Provider]] = {"yahoo": Yahoo, "tiingo": Tiingo, "ecb": Ecb, "fred": Fred}
+
+
+def make_provider(name: str, timeout: float, base_url: str | None = None) -> Provider:
+    if base_url is not None and not base_url.startswith(("http://", "https://")):
+        raise InputError(f"The `base_url` for {name} must start with https:// or http://.")
+    return _PROVIDERS[name](timeout, base_url and base_url.rstrip("/"))
+
 
 logger = logging.getLogger(__name__)
 

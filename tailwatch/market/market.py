@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
-from tailwatch.config.sources import RegressorSource
+from tailwatch.config.sources import Proxy, RegressorSource
 from tailwatch.config.term_structures import CurveSource, TermKind
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
@@ -20,10 +19,9 @@ from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.proxies import DEFAULT_PROXY, typical_series, without_prices
 from tailwatch.market.quality.declared import check_currency, unknown_assets
-from tailwatch.market.quality.finding import Finding, plainest
+from tailwatch.market.quality.finding import Finding, Recorder, plainest
 from tailwatch.market.quality.misdating import CommonMoves
 from tailwatch.market.quality.rates import check_direction, check_rounding
-from tailwatch.market.quality.recorder import Recorder
 from tailwatch.market.quality.review import Reviewed, by_date, review, review_in_points, review_window
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import ReturnSeries, log_returns, series_of_moves

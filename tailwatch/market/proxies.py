@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tailwatch.config.proxies import Proxy
+from tailwatch.config.sources import Proxy
 from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
 from tailwatch.market.currencies import last_known
 from tailwatch.market.quality.review import Reviewed

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.tenors import years_in
-from tailwatch.config.term_structures import CurveSource
+from tailwatch.config.term_structures import CurveSource, years_in
 from tailwatch.errors import InputError
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.review import Reviewed

@@ -1,14 +1,19 @@
-"""The tests of a portfolio's rules day by day: what passes, for how long it has not, and what falls due."""
+"""The tests of a portfolio's rules day by day: what passes, for how long it has not, and what falls due.
 
+What annual reports and Form N-PORT ask for.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtrc
 
-from tailwatch.config.rules import BACKTEST_DAYS, CONFIDENCE, Mandate
+from tailwatch.config.limits import BACKTEST_DAYS, CONFIDENCE, Mandate
 from tailwatch.market.calendars import Dates
 from tailwatch.monitoring.figures import Base, DayFigures, Row
 from tailwatch.wording import counted
@@ -194,3 +199,43 @@ def _due(mandate: Mandate, test: str, since: date, lasted: int) -> str:
 
 def chance_of_too_many(most: int) -> float:
     return float(bdtrc(most, BACKTEST_DAYS, 1 - CONFIDENCE))
+
+
+FIGURE_NAMES = TEST_NAMES | {
+    "var": "20-day 99% VaR",
+    "reference_var": "the reference's VaR",
+    "var_ratio": "VaR over the reference's",
+    "utilisation": "use of the limit",
+}
+# By test, its figures and their columns.
+_REPORTED = {
+    "absolute_var": {"var": "figure", "utilisation": "utilisation"},
+    "relative_var": {
+        "var": "var",
+        "reference_var": "reference_var",
+        "var_ratio": "figure",
+        "utilisation": "utilisation",
+    },
+}
+
+
+def periodic_figures(compliance: pd.DataFrame) -> pd.DataFrame:
+    """Over whatever days of that view are given.
+
+    A row for each portfolio and `figure`: var, reference_var, var_ratio, utilisation, leverage,
+    derivatives_exposure and overshootings. `days_over` counts the days beyond the limit; for overshootings,
+    the days whose loss was beyond the VaR.
+    """
+    rows = []
+    for (portfolio, rules, test), own in compliance.groupby(["portfolio", "rules", "test"], sort=False):
+        over = own["overshot"].eq(True) if test == "overshootings" else own["passed"].eq(False)
+        for name, column in _REPORTED.get(test, {test: "figure"}).items():
+            values = own.set_index("as_of")[column].dropna().astype(float)
+            if values.empty:
+                continue
+            limited = column == "figure" and (test == "overshootings" or own["threshold"].notna().any())
+            period = {"first_date": values.index.min(), "last_date": values.index.max(), "days": len(values)}
+            spread = {"lowest": values.min(), "highest": values.max(), "average": values.mean()}
+            rest = {"median": values.median(), "days_over": over.sum() if limited else math.nan}
+            rows.append({"portfolio": portfolio, "rules": rules, "figure": name} | period | spread | rest)
+    return pd.DataFrame(rows)

@@ -16,8 +16,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.files.records import read_records
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.portfolio.position import Position, currency_exposed_to
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import Position, StatedHoldings, currency_exposed_to
 from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.wording import some
 

@@ -16,14 +16,12 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.holdings.statements import Statements
-from tailwatch.portfolio.currency_checks import reversed_forwards, undeclared_currencies
 from tailwatch.portfolio.holdings import factors_of, unit_values
 from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.marking import alive_on, holdings_of
 from tailwatch.portfolio.matching import Matcher, home_currency
-from tailwatch.portfolio.position import Position
-from tailwatch.portfolio.reconciliation import reconcile
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import Position, StatedHoldings
+from tailwatch.portfolio.reconciliation import reconcile, reversed_forwards, undeclared_currencies
 
 
 class HoldingsSource:

@@ -12,7 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import SUBUNITS
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import StatedHoldings
 
 Terms = dict[str, Any]
 

@@ -14,11 +14,10 @@ from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files import words
 from tailwatch.market.holdings import statement as read
-from tailwatch.market.holdings.cash import is_at_par
-from tailwatch.market.holdings.lots import sum_of_lots
-from tailwatch.market.holdings.statement import StatementLine
+from tailwatch.market.holdings.kinds import is_at_par
+from tailwatch.market.holdings.statement import StatementLine, sum_of_lots
 from tailwatch.market.market import Market
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import StatedHoldings
 from tailwatch.wording import some
 
 CASH = "cash"

@@ -8,7 +8,7 @@ import numpy as np
 from tailwatch.config.portfolio import NavFile
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
-from tailwatch.market.files.series import read_series
+from tailwatch.market.files.prices import read_series
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.wording import some
 

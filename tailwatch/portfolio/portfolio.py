@@ -18,9 +18,9 @@ from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.declared import declared_terms
 from tailwatch.instruments.instrument import Instrument
+from tailwatch.instruments.spot import Cash
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -30,10 +30,9 @@ from tailwatch.portfolio.holdings_source import HoldingsSource
 from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
-from tailwatch.portfolio.position import Position, currency_of, positions_of
-from tailwatch.portfolio.position_jumps import position_jumps
+from tailwatch.portfolio.position import Position, StatedHoldings, currency_of, positions_of
+from tailwatch.portfolio.reconciliation import position_jumps
 from tailwatch.portfolio.stand_ins import Substitutes
-from tailwatch.portfolio.statement import StatedHoldings
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
 MAX_ASSETS = 10_000

@@ -1,10 +1,16 @@
-"""A position, and the risk factors that it brings to a portfolio's currency."""
+"""A position, and the risk factors that it brings to a portfolio's currency.
+
+What the settings or a file say is held from a date on.
+"""
 
 import json
 from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from datetime import date
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from tailwatch.diagnostics import Diagnostic
 from tailwatch.factors.history import counted_in
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
@@ -12,6 +18,7 @@ from tailwatch.instruments.instrument import Instrument
 from tailwatch.instruments.spot import Spot
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files.words import is_currency
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.risk.arrays import Vector
 
@@ -107,3 +114,24 @@ def currency_exposed_to(position: Position, market: Market, home: str | None) ->
 @cache
 def _spot(price: RiskFactor) -> Spot:
     return Spot(price=price)
+
+
+@dataclass(frozen=True, eq=False)
+class StatedHoldings:
+    """Names are those of the prices and instruments. One that matches neither stays as the file has it."""
+
+    since: date  # date.min if it is not dated
+    amounts: Mapping[str, float]
+    unit: Unit
+    diagnostics: tuple[Diagnostic, ...] = ()
+    lines: Mapping[str, StatementLine] = field(
+        default_factory=dict
+    )  # of a holdings file, with its terms and tags
+    cash: frozenset[str] = frozenset()  # each is a currency's code, or "cash" for the portfolio's own
+    # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.
+    in_money: Mapping[str, str] = field(default_factory=dict)
+    terms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # that its lines give or complete
+
+    def dated_or(self, day: date) -> date:
+        """The day whose prices its values are of. One with no date is as true on each `day`."""
+        return day if self.since == date.min else self.since

@@ -5,17 +5,15 @@ from collections.abc import Collection
 from datetime import date
 
 from tailwatch.errors import InputError
-from tailwatch.instruments.cash import Cash
 from tailwatch.instruments.instrument import Instrument
-from tailwatch.instruments.unpriced import Unpriced
+from tailwatch.instruments.spot import Cash, Unpriced
 from tailwatch.market.currency_codes import CODES, major_unit
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Finding, Recorder
 from tailwatch.portfolio.matching import CASH, shares_of
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import StatedHoldings
 
 # What is left of an asset that paid nothing. A position must have a size.
 _WORTHLESS = 1e-12

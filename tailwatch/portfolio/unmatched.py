@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from tailwatch.config.spelling import inline
+from tailwatch.config.validation import inline
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.portfolio.matching import shares_of, with_shares
-from tailwatch.portfolio.statement import StatedHoldings
+from tailwatch.portfolio.position import StatedHoldings
 from tailwatch.wording import first_few
 
 MAX_LISTED = 25

@@ -1,12 +1,34 @@
-"""What the page and the workbook are made of. All text is plain: the template escapes it."""
+"""What the page and the workbook are made of. All text is plain: the template escapes it.
+
+Text that remembers what it stands for, so that one table serves the page and the workbook.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import compress
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from tailwatch.report.cell import Tone as Tone
 from tailwatch.report.figures.style import Figure
+
+Tone = Literal["good", "unknown", "warn", "bad"]
+SIGNS: dict[Tone, str] = {"good": "✓", "unknown": "?", "warn": "!", "bad": "✕"}
+
+
+class Cell(str):
+    """Joining it to other text, or putting it in a pandas column, leaves a plain string."""
+
+    value: float | date | None  # unrounded, for the workbook
+    tone: Tone | None
+    opens: int | None  # the forecast that a click on it shows
+
+    def __new__(
+        cls, text: str, value: float | date | None = None, tone: Tone | None = None, opens: int | None = None
+    ) -> Self:
+        cell = super().__new__(cls, text)
+        cell.value, cell.tone, cell.opens = value, tone, opens
+        return cell
+
 
 Width = Literal["full", "half", "third"]
 Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # by title, what the cells hold

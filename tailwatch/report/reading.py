@@ -17,8 +17,8 @@ from tailwatch.config.validation import validate
 from tailwatch.day.result import DayResult
 from tailwatch.forecast.plan import ForecastKey
 from tailwatch.report.day import ShownDay
-from tailwatch.warehouse.records.method_changes import method_changes
 from tailwatch.warehouse.records.results import read_results
+from tailwatch.warehouse.records.track_records import method_changes
 from tailwatch.warehouse.snapshot import Snapshot
 
 MAX_LARGEST = 30  # positions whose series and correlations are read

@@ -13,8 +13,7 @@ from tailwatch.analysis.track_record import RecordKey, Selection, TrackRecord
 from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.backtests.ranking import Ranking
 from tailwatch.risk.backtests.scorecard import Scorecard
-from tailwatch.warehouse.records.active_records import read_active_records
-from tailwatch.warehouse.records.track_records import read_track_records
+from tailwatch.warehouse.records.track_records import read_active_records, read_track_records
 
 
 class Scorecards:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.report.cell import Cell
+from tailwatch.report.elements import Cell
 from tailwatch.wording import BASES
 
 DAYS_A_YEAR = 252

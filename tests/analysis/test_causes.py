@@ -9,7 +9,7 @@ from tailwatch.analysis.var_attribution import shapley_values, split_change
 from tailwatch.forecast.models.base import CAUSES, PerFactorModel, Side
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.marginals.distributions import Normal, SkewT
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
 from tests.books import monte_carlo_of, spot_holdings
 

@@ -8,8 +8,7 @@ from scipy.stats import norm
 from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.analysis.shock import apply_shock, hold_the_rest
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.moves import parse_moves
-from tailwatch.config.scenarios import Scenario, library
+from tailwatch.config.scenarios import Scenario, library, parse_moves
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.recipe import model_spec

@@ -7,7 +7,7 @@ import pytest
 
 from tailwatch.forecast import digests, pipeline
 from tailwatch.warehouse import Warehouse
-from tailwatch.warehouse.records.method_changes import method_changes
+from tailwatch.warehouse.records.track_records import method_changes
 from tests.projects import Project
 
 EARLIER, LATER = (

@@ -3,8 +3,7 @@ import shlex
 import pytest
 from typer.main import get_command
 
-from tailwatch.cli.examples import EXAMPLES
-from tailwatch.cli.main import app
+from tailwatch.cli.main import EXAMPLES, app
 from tests.projects import tailwatch
 
 

@@ -45,7 +45,7 @@ def test_a_long_history_in_csv_has_the_columns_of_every_statement(folder, monkey
     for day, tag in (("2021-07-13", "Desk"), ("2021-07-14", "Sector")):
         (folder / "all" / f"{day}.csv").write_text(f"Symbol,Quantity,{tag}\nA,100,Oil\n")
     whole = tailwatch("holdings", "all", "--format", "csv").ok().out
-    monkeypatch.setattr("tailwatch.cli.holdings.MAX_LINES_CHECKED", 1)
+    monkeypatch.setattr("tailwatch.cli.files.MAX_LINES_CHECKED", 1)
     assert "tag:Desk,tag:Sector" in whole
     assert tailwatch("holdings", "all", "--format", "csv").ok().out == whole
 

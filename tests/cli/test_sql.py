@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from tailwatch.cli import export
+from tailwatch.cli import sql as export
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.projects import SETTINGS, tailwatch

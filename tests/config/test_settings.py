@@ -1,8 +1,8 @@
 import pytest
 
 from tailwatch.config.settings import Settings, load_settings
-from tailwatch.config.template import settings_text
 from tailwatch.config.validation import validate
+from tailwatch.config.writing import settings_text
 from tailwatch.errors import InputError
 
 PRICES = '[[prices]]\nfile = "data/prices.csv"\n'

@@ -4,7 +4,7 @@ import pytest
 from examples.labriji import study as labriji
 from examples.zhang_xiang import study as zhang_xiang
 from tailwatch.config.settings import load_settings
-from tailwatch.risk.marginals.tail_plots import tail_plot
+from tailwatch.risk.marginals.pareto import tail_plot
 from tailwatch.warehouse import Warehouse
 
 

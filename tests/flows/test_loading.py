@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from tailwatch.flows import fetching
-from tailwatch.flows.proxies import reaching_directly
+from tailwatch.flows import loading
+from tailwatch.flows.server import reaching_directly
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.market.providers.servers import (
     EMPTY,
@@ -26,9 +26,7 @@ def tiingo(project, monkeypatch):
     history = {
         asset: dict(zip(prices.index.date, prices, strict=True)) for asset, prices in project.prices.items()
     }
-    monkeypatch.setattr(
-        fetching, "fetch_prices", fetching.fetch_prices.with_options(retry_delay_seconds=0.01)
-    )
+    monkeypatch.setattr(loading, "fetch_prices", loading.fetch_prices.with_options(retry_delay_seconds=0.01))
     with TiingoServer(history) as server:
         monkeypatch.setenv("TIINGO_API_KEY", server.key)
         source = f'provider = "tiingo"\nsymbols = ["A", "B", "C"]\nretries = 3\nbase_url = "{server.url}"'

@@ -4,7 +4,7 @@ from urllib import request
 import pytest
 
 from tailwatch.errors import InputError
-from tailwatch.flows import proxies
+from tailwatch.flows import server
 from tailwatch.flows.server import prefect_server
 from tests.market.providers.servers import MockServer, Reply
 
@@ -31,8 +31,8 @@ def test_a_proxy_from_the_systems_settings_outlives_the_exemption(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     system = {"https": "http://proxy.example:8080"}
-    monkeypatch.setattr(proxies, "getproxies", lambda: request.getproxies_environment() or dict(system))
-    with proxies.reaching_directly("http://127.0.0.1:4200/api"):
-        assert proxies.getproxies() == system | {"no": "127.0.0.1:4200"}
-    with proxies.reaching_directly("https://prefect.example/api"):
+    monkeypatch.setattr(server, "getproxies", lambda: request.getproxies_environment() or dict(system))
+    with server.reaching_directly("http://127.0.0.1:4200/api"):
+        assert server.getproxies() == system | {"no": "127.0.0.1:4200"}
+    with server.reaching_directly("https://prefect.example/api"):
         assert request.getproxies_environment() == {}

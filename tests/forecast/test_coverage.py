@@ -7,8 +7,8 @@ import pytest
 from tailwatch.analysis.replay import replay_period
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.config.proxies import Proxy
 from tailwatch.config.quality import QualitySettings
+from tailwatch.config.sources import Proxy
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.forecast.recipe import model_spec

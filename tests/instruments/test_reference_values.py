@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tailwatch.portfolio.sensitivities import sensitivities_of
+from tailwatch.portfolio.revalue import sensitivities_of
 from tailwatch.pricing.options import VanillaOption
 from tailwatch.pricing.schedules import coupon_periods_after
 from tests.instruments.desk import PAR, TODAY, marked, market

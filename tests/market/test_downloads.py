@@ -6,10 +6,9 @@ import pytest
 
 from tailwatch.config.sources import PriceSource
 from tailwatch.errors import ProviderError
-from tailwatch.market.downloads import Download
+from tailwatch.market.downloads import Download, make_provider
 from tailwatch.market.loading import Request
 from tailwatch.market.providers.provider import fetch_closed
-from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
 from tests.market.providers.servers import EMPTY, SERVER_ERROR, TiingoServer
 

@@ -8,7 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
-from tailwatch.market.regressors import known_at_closes
+from tailwatch.market.returns import known_at_closes
 
 DAYS = np.datetime64("2021-03-01") + np.arange(30)
 

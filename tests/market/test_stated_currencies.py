@@ -6,8 +6,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import currency_pair
-from tailwatch.market.frames import market_of_frames
-from tailwatch.market.loading import load_market_data
+from tailwatch.market.loading import load_market_data, market_of_frames
 from tailwatch.market.market import Market
 
 DAYS = ("2024-03-13", "2024-03-14", "2024-03-15")

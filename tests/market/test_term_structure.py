@@ -8,7 +8,7 @@ import pytest
 
 from tailwatch.analysis.inputs import checked_holdings
 from tailwatch.config.settings import Settings
-from tailwatch.config.tenors import tenor_in
+from tailwatch.config.term_structures import tenor_in
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.forecast.pipeline import make_forecast

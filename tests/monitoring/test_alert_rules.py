@@ -8,7 +8,7 @@ from tailwatch.config.limits import Limits
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.monitoring.alert_rules import MonitoredRisk, jumps, lights, monitored_risks
+from tailwatch.monitoring.alerts import MonitoredRisk, jumps, lights, monitored_risks
 
 DAYS = [date(2020, 1, 1) + timedelta(n) for n in range(600)]
 

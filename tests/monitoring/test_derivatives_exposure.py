@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from tailwatch.config.rules import Mandate
-from tailwatch.monitoring.derivatives_exposure import exposure_under
+from tailwatch.config.limits import Mandate
+from tailwatch.monitoring.rule_figures import exposure_under
 from tests.instruments import desk
 
 NAV, NEXT_YEAR = 10_000_000, date(2024, 11, 14)

@@ -15,13 +15,13 @@ from tailwatch.config.term_structures import CurveSource
 from tailwatch.diagnostics import sentences
 from tailwatch.forecast.recipe import model_spec, model_specs
 from tailwatch.market.data import Listing, MarketData
+from tailwatch.market.downloads import make_provider
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import Closing, FetchedQuotes
-from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
-from tailwatch.monitoring.alert_rules import of_calendars
+from tailwatch.monitoring.alerts import of_calendars
 from tailwatch.monitoring.due_dates import plan_due
 from tailwatch.monitoring.feeds import without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio, portfolios_of

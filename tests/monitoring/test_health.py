@@ -2,9 +2,9 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 
+from tailwatch.application.status import session_due, sessions_behind, states
 from tailwatch.config.operations import Schedule
 from tailwatch.config.settings import Settings
-from tailwatch.monitoring.health import session_due, sessions_behind, states
 
 
 def test_the_gravest_state_wins_and_a_failure_that_was_made_good_is_none():

@@ -5,8 +5,8 @@ import pytest
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.forecast.digests import digest
+from tailwatch.monitoring.alerts import limit_alerts
 from tailwatch.monitoring.figures import Base, DayFigures, Figures
-from tailwatch.monitoring.limit_alerts import limit_alerts
 from tailwatch.monitoring.limits import judge_limits
 
 DAY, LEVEL = date(2020, 1, 2), {"horizon_days": 1, "confidence": 0.99}

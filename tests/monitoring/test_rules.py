@@ -3,12 +3,12 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tailwatch.config.rules import Mandate
+from tailwatch.config.limits import Mandate
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
+from tailwatch.monitoring.alerts import rule_alerts
 from tailwatch.monitoring.figures import Base, DayFigures, Figures
-from tailwatch.monitoring.limit_alerts import rule_alerts
 from tailwatch.monitoring.rules import Overshootings, chance_of_too_many, judge_rules
 from tailwatch.monitoring.verdicts import Verdict
 

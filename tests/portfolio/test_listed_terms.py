@@ -12,7 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.instruments.declared import declared_terms
 from tailwatch.instruments.instrument import instrument_of
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.restatement import still_held
+from tailwatch.portfolio.stored import still_held
 from tests.instruments.desk import PAR, TODAY, market
 
 MARKET = market(

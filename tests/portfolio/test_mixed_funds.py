@@ -4,11 +4,11 @@ from datetime import date
 
 import pytest
 
-from tailwatch.analysis.hedge import find_hedges
 from tailwatch.analysis.outcomes import realized_returns
+from tailwatch.analysis.trades import find_hedges
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.config.proxies import Proxy
+from tailwatch.config.sources import Proxy
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.group_risk import GroupRisk

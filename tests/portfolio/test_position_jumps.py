@@ -1,7 +1,7 @@
 import pytest
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.portfolio.position_jumps import position_jumps
+from tailwatch.portfolio.reconciliation import position_jumps
 from tests.instruments.desk import TODAY, market, portfolio, walk
 
 ON = market({name: walk(100, 0.01, seed) for seed, name in enumerate("ST")}, {"USD": 0.0})

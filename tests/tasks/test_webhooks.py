@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from tailwatch.config.operations import Alerts
-from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.alerts import Alert
 from tailwatch.tasks import alerts
-from tailwatch.tasks.webhooks import format_of
+from tailwatch.tasks.alerts import format_of
 from tests.market.providers.servers import SERVER_ERROR, MockServer, Proxy, Reply
 
 SECRET = "s3cr3tt0ken"

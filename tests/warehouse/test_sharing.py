@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tailwatch.errors import WarehouseError
-from tailwatch.warehouse import lock
+from tailwatch.warehouse import disk
 from tests.warehouse import faults
 from tests.warehouse.toy import add_day, plain_client, plain_rows, rows, store_day, toy
 
@@ -52,7 +52,7 @@ def test_a_waiting_writer_survives_the_removal_of_an_unused_folder(tmp_path):
 
 
 def test_a_held_lock_stops_writers_with_a_message_and_not_readers(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(lock, "NOTICE_AFTER_SECONDS", 0)
+    monkeypatch.setattr(disk, "NOTICE_AFTER_SECONDS", 0)
     warehouse = toy(tmp_path, lock_timeout=timedelta(seconds=0.3))
     store_day(warehouse, 0)
     with warehouse.transaction("slow") as transaction, ThreadPoolExecutor(1) as pool:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from tailwatch.monitoring.alert_rules import Alert
+from tailwatch.monitoring.alerts import Alert
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
 

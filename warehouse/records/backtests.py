@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.analysis.backtest import Backtest, Scores
-from tailwatch.analysis.model_ranking import ModelRanking
+from tailwatch.analysis.backtest import Backtest, ModelRanking, Scores
 from tailwatch.warehouse.rows import conform
 from tailwatch.warehouse.schema import Table
 from tailwatch.warehouse.tables.backtests import ACTIVE_BACKTESTS, BACKTESTS, RANKINGS

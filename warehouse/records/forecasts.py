@@ -1,4 +1,7 @@
-"""Stores forecasts, unless the same ones are already current, and gives back what they held."""
+"""Stores forecasts, unless the same ones are already current, and gives back what they held.
+
+Stores the results of stress tests and structured notes, unless the same ones are already current.
+"""
 
 import json
 from collections import defaultdict
@@ -10,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.config.settings import Settings
-from tailwatch.forecast.digests import is_earlier_revision
+from tailwatch.forecast.digests import digest, is_earlier_revision
 from tailwatch.forecast.plan import Detail, ForecastKey, Plan
-from tailwatch.forecast.results import FAILED, ForecastRows
+from tailwatch.forecast.results import FAILED, ForecastRows, Rows
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.tables.registry import CATALOG
@@ -174,3 +177,19 @@ def stored_holdings(snapshot: Snapshot, forecasts: pd.DataFrame) -> list[StoredH
         )
         for row in snapshot.arrow(_HOLDINGS).to_pylist()
     ]
+
+
+def store_studies(transaction: Transaction, results: Sequence[Rows]) -> None:
+    """The first table of each result carries its `study_id`."""
+    stored: dict[str, set[str]] = {}
+    fresh: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for result in results:
+        (head, first), *others = tables = list(result.tables())
+        if head not in stored:
+            stored[head] = set(transaction.sql(f"SELECT DISTINCT study_id FROM latest.{head}")["study_id"])
+        if (study_id := digest(*(rows.to_csv(index=False) for _, rows in tables))) not in stored[head]:
+            stored[head].add(study_id)
+            for name, rows in ((head, first.assign(study_id=study_id)), *others):
+                fresh[name].append(rows)
+    for name, frames in fresh.items():
+        transaction.add(name, pd.concat(frames, ignore_index=True))

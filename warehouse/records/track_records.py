@@ -1,4 +1,11 @@
-"""Reads stored forecasts and their outcomes as series that can be tested, a few assets at a time."""
+"""Reads stored forecasts and their outcomes as series that can be tested, a few assets at a time.
+
+The days of a portfolio's calendar on which a model made no forecast.
+
+Finds where a record goes on under a new default method, or under a new revision of the method.
+
+Reads stored forecasts of active risk and their outcomes as series that can be tested.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -9,13 +16,61 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.track_record import ModelHistory, RecordKey, Selection, TrackRecord
+from tailwatch.analysis.track_record import MethodChange, ModelHistory, RecordKey, Selection, TrackRecord
+from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
 from tailwatch.risk.arrays import Matrix
-from tailwatch.risk.backtests.series import Dates, ForecastSeries
+from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
-from tailwatch.warehouse.records.method_changes import method_changes
-from tailwatch.warehouse.records.missing_days import read_missing_days
 from tailwatch.warehouse.snapshot import Snapshot
+
+_PRICE_DATES = """
+    SELECT list(date ORDER BY date) AS dates FROM prices
+    WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ?) GROUP BY asset
+"""
+_MOVE_DATES = """
+    SELECT list(date ORDER BY date) AS dates FROM returns
+    WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ? AND starts_with(asset, ?))
+    GROUP BY asset
+"""
+_FORECAST_DAYS = "SELECT model, as_of FROM forecasts WHERE portfolio = ?"
+
+
+def read_missing_days(snapshot: Snapshot, portfolio: str) -> dict[str, Dates]:
+    """By model, those between its first forecast and its last."""
+    found = snapshot.arrow(_PRICE_DATES, [portfolio])
+    for kind in ("curve:", "points:"):  # whose days count where no stock is held
+        found = found if found.num_rows else snapshot.arrow(_MOVE_DATES, [portfolio, kind])
+    priced = [one.values.to_numpy(False) for one in found["dates"]]
+    calendars = [(dates, trading_weekdays(dates)) for dates in priced]
+    days = portfolio_days(calendars) if calendars else np.empty(0, "datetime64[D]")
+    missing = {}
+    for model, as_of in snapshot.sql(_FORECAST_DAYS, [portfolio]).groupby("model")["as_of"]:
+        made = as_of.to_numpy("datetime64[D]")
+        missing[model] = np.setdiff1d(days[(days > made.min()) & (days < made.max())], made)
+    return missing
+
+
+_CHANGES = """
+    WITH made AS (SELECT * REPLACE (coalesce(revision, 1) AS revision) FROM forecasts),
+    former AS (
+        SELECT portfolio, model, settings_hash, method, revision,
+            max(as_of) AS last_former, count(*) AS n_former
+        FROM made GROUP BY ALL
+    )
+    SELECT portfolio, model, former.settings_hash AS former_hash, later.settings_hash AS later_hash,
+        former.method AS former_method, later.method AS later_method, n_former,
+        coalesce(min(as_of) FILTER (as_of > last_former), min(as_of)) AS since,
+        former.revision AS former_revision
+    FROM former JOIN made AS later USING (portfolio, model)
+    WHERE later.continues = former.settings_hash
+        OR (later.settings_hash = former.settings_hash AND later.revision > former.revision)
+    GROUP BY ALL ORDER BY portfolio, model, since
+"""
+
+
+def method_changes(snapshot: Snapshot) -> list[MethodChange]:
+    return [MethodChange(**row) for row in snapshot.records(_CHANGES)]
+
 
 # Days times assets in one query, which bounds the memory.
 ASSET_DAYS_PER_QUERY = 150_000
@@ -164,3 +219,41 @@ def _series(rows: pd.DataFrame, quantiles: Matrix, confidence: float, recalibrat
         quantiles,
         QUANTILE_LEVELS,
     )
+
+
+_KEY = ["portfolio", "model", "benchmark", "horizon_days", "confidence", "settings_hash"]
+_FIELDS = {
+    "as_of": "as_of",
+    "target_date": "target_date",
+    "realized": "active_return",
+    "var": "active_var",
+    "es": "active_es",
+    "pit": "pit",
+    "volatility": "tracking_error",
+}
+_ACTIVE_OUTCOMES = """
+    SELECT o.*, quantiles FROM active_outcomes AS o
+    LEFT JOIN latest.active_distributions USING (as_of, portfolio, model, horizon_days)
+    SEMI JOIN selected USING (portfolio, model, horizon_days, confidence)
+    WHERE as_of BETWEEN $start AND $end ORDER BY as_of
+"""
+
+
+def read_active_records(snapshot: Snapshot, selection: Selection) -> Iterator[TrackRecord]:
+    """A key's `asset` is the benchmark. Forecasts against different benchmarks are never pooled."""
+    snapshot.register("selected", stored_series(snapshot, selection))
+    for portfolio, outcomes in snapshot.sql(_ACTIVE_OUTCOMES, selection.period).groupby("portfolio"):
+        missing = read_missing_days(snapshot, portfolio)
+        for (_, model, benchmark, horizon, confidence, settings), rows in outcomes.groupby(_KEY):
+            failed = rows["active_var"].isna()
+            if (made := rows[~failed]).empty:
+                continue
+            series = ForecastSeries(
+                **{field: made[column].to_numpy() for field, column in _FIELDS.items()},
+                confidence=float(confidence),
+                quantiles=np.stack(made["quantiles"]),
+                quantile_levels=QUANTILE_LEVELS,
+            )
+            key = RecordKey(portfolio, model, benchmark, int(horizon), float(confidence), settings)
+            gaps = np.union1d(missing[model], rows["as_of"][failed].to_numpy().astype("datetime64[D]"))
+            yield TrackRecord(key, series, ModelHistory(gaps, 0, {}))

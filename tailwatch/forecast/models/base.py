@@ -23,9 +23,8 @@ from tailwatch.portfolio.revalue import revalue_together
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.factor_model.simulation import FactorSimulator
-from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.fit import fit_marginal
-from tailwatch.risk.marginals.marginal import Marginal
+from tailwatch.risk.marginals.marginal import GarchDynamics, Marginal
 from tailwatch.risk.resampling import rebuild_returns, with_state_filtered_from
 from tailwatch.risk.simulation import variants
 from tailwatch.risk.simulation.measures import RiskMeasures, smoothed_var

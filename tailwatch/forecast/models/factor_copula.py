@@ -33,11 +33,11 @@ from tailwatch.risk.copulas.copula import Copula
 from tailwatch.risk.factor_model.conditional import ConditionalSimulator
 from tailwatch.risk.factor_model.decomposition import Component, Decomposition, decompose, fit_component
 from tailwatch.risk.factor_model.model import FactorModel, fit_factor_model
-from tailwatch.risk.factor_model.resampling import refit_to_resample
 from tailwatch.risk.factor_model.series import MoveKind, RiskFactorSeries
 from tailwatch.risk.factor_model.simulation import MAX_STORED_MOVES, FactorSimulator
 from tailwatch.risk.marginals.marginal import Marginal
 from tailwatch.risk.marginals.spec import MarginalSpec
+from tailwatch.risk.resampling import refit_to_resample
 from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.measures import RiskMeasures, measure_portfolio, smoothed_var
 

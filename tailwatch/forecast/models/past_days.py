@@ -14,7 +14,7 @@ from tailwatch.forecast.models.base import PerFactorModel, Resampler, path_model
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.sample import Sample
 from tailwatch.risk.arrays import Flags, Integers, Matrix
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel
 from tailwatch.risk.simulation.paths import Paths, PathSimulator, enumerate_history
 from tailwatch.wording import level

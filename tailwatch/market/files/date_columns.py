@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
 from tailwatch.market.files.date_spelling import is_month

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files.grid import without_exponent
 from tailwatch.market.files.refusals import listed

@@ -16,12 +16,11 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import refusals
 from tailwatch.market.files.delimited import read_delimited
-from tailwatch.market.files.frames import parquet_grid
-from tailwatch.market.files.grid import Grid
+from tailwatch.market.files.grid import Grid, parquet_grid
 from tailwatch.market.files.json_tables import json_grids
 from tailwatch.market.files.refusals import how_to_set
 from tailwatch.market.files.spreadsheets import (

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.dates import Timestamps, is_written_date

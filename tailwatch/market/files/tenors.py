@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tailwatch.config.tenors import tenor_in
-from tailwatch.config.term_structures import TermSource
+from tailwatch.config.term_structures import TermSource, tenor_in
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.market.quotes import Quotes

@@ -10,9 +10,9 @@ from tailwatch.market.files import numbers, words
 from tailwatch.market.files.refusals import listed, quoted
 from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_percent, is_short_section
-from tailwatch.market.holdings.cash import set_cash_amount
 from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
+from tailwatch.market.holdings.kinds import set_cash_amount
 from tailwatch.market.holdings.statement import Skipped, StatementLine, total_of
 from tailwatch.market.holdings.totals import RunningTotals, group_headings, has_total_word
 

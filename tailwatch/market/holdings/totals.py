@@ -9,7 +9,7 @@ import numpy as np
 
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.cash import is_at_par
+from tailwatch.market.holdings.kinds import is_at_par
 from tailwatch.market.holdings.statement import StatementLine
 
 _MAX_GROUPS = 500

@@ -13,7 +13,7 @@ from tailwatch.market.files.refusals import how_to_set, listed
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.amounts import gross_weight_error, infer_unit, is_headed_percent
-from tailwatch.market.holdings.cash import currency_of
+from tailwatch.market.holdings.kinds import currency_of
 from tailwatch.market.holdings.statement import (
     LazyStatement,
     Statement,

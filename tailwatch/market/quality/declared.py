@@ -10,8 +10,7 @@ from tailwatch.config.quality import Acceptance, Delisting, Exclusion, QualitySe
 from tailwatch.config.validation import nearest
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Finding, Recorder
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Vector
 

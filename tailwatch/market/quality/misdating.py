@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates, day_of_month, swap_day_and_month, weekday_of
 from tailwatch.market.quality import trailing
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Recorder
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Flags, Vector
 

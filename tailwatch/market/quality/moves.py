@@ -2,17 +2,23 @@
 
 Prices alone cannot tell a two-for-one split from a true fall by half, so both warn. Only a factor
 that markets all but never produce in a day stops a forecast.
+
+Series of futures prices: spliced from one contract to the next, and perhaps through zero.
+
+Moves that are money changing hands and not a return: payouts, deposits and withdrawals.
 """
 
 import datetime as dt
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
-from tailwatch.market.quality.recorder import Recorder
-from tailwatch.risk.arrays import Vector
+from tailwatch.market.quality.finding import Recorder
+from tailwatch.market.quotes import Adjustment, Quotes
+from tailwatch.risk.arrays import Flags, Vector
 
 UNIT_CHANGE = math.log(50)
 # From here on a move is reported however wild the weeks before it were.
@@ -124,3 +130,135 @@ def _report_spike(day: dt.date, next_day: dt.date, prices: Vector, record: Recor
         last_date=next_day,
         known_on=next_day,
     )
+
+
+# Of the price before: a smaller move in points is not looked into.
+_LARGE_MOVE = 0.3
+
+
+def across_rolls(
+    dates: Dates,
+    prices: Vector,
+    record: Recorder,
+    quotes_of: Callable[[str], Quotes] | None,
+    in_points: bool = False,
+) -> Vector:
+    """Shifts the prices from each declared roll on, so that the step between two contracts is no move.
+
+    That day's move is from the new contract's last close, if a `next` series has it. Otherwise it is nil.
+    """
+    closes: dict[int, float | None] = {}
+    for rolls in (rolls for rolls in record.settings.rolls if rolls.asset == record.asset):
+        following = quotes_of(rolls.next) if rolls.next and quotes_of else None
+        known = (
+            dict(zip(following.dates.tolist(), following.prices.tolist(), strict=True)) if following else {}
+        )
+        for row in dates.searchsorted(np.array(rolls.dates, "M8[D]")).tolist():
+            if 0 < row < len(dates):
+                closes[row] = known.get(dates[row - 1].item())
+    if not closes:
+        return prices
+    steps = np.full(len(dates), 0.0 if in_points else 1.0)
+    for row, close in sorted(closes.items()):
+        day, usable = dates[row].item(), close is not None and (in_points or close > 0)
+        start = close if usable else prices[row]
+        steps[row] = prices[row - 1] - start if in_points else prices[row - 1] / start
+        move = f"is from {start:.8g}" if usable else "is not known, and counts as nil"
+        record.add_declared("roll", day, day, f"the contract changes, so this day's move {move}")
+    return prices + steps.cumsum() if in_points else prices * steps.cumprod()
+
+
+def check_moves_in_points(dates: Dates, quoted: Vector, moves: Vector, record: Recorder) -> None:
+    sizes = np.abs(moves)
+    for i in np.flatnonzero(sizes > _LARGE_MOVE * np.abs(quoted[:-1])).tolist():
+        if stands_out(sizes, i, False, always=np.inf):
+            day = dates[i + 1].item()
+            record.add(
+                "jump",
+                day,
+                f"the price moves from {quoted[i]:.6g} to {quoted[i + 1]:.6g}, unusually far for one day",
+                f"If the price is wrong:\n{remedies.exclude(record.asset, day)}\n"
+                f"If it is real:\n{remedies.accept(record.asset, 'jump', day)}",
+            )
+
+
+# Fewer than a month's, so that the last payout is not among them.
+QUIET_RETURNS = 15
+STEP = 4.0  # times the usual move
+MONTH, QUARTER = (25, 37), (84, 98)  # days
+# Shares report their earnings each quarter, and fall further on them than a payout takes off.
+LARGEST_QUARTERLY_PAYOUT = 0.025
+STATED_PAYOUT = 3.0  # times the usual move
+
+
+def check_regular_steps(dates: Dates, returns: Vector, usual: Vector, record: Recorder) -> Flags:
+    """`dates[i]` ends `returns[i]`. Returns the days that a finding covers."""
+    quiet = trailing.previous(trailing.usual_move(returns, QUIET_RETURNS))
+    alive = trailing.previous(trailing.total(returns != 0, QUIET_RETURNS)) >= 3
+    steps = alive & (np.abs(returns) > STEP * quiet)
+    drops = steps & (returns < 0)
+    payouts = _recurring(dates, drops, MONTH) | _at_month_starts(dates, trailing.scores(returns, usual))
+    payouts |= _recurring(dates, drops & (returns > -LARGEST_QUARTERLY_PAYOUT), QUARTER)
+    trailing.report(
+        record,
+        "payouts",
+        dates,
+        payouts,
+        "the price drops at regular intervals: it looks not adjusted for payouts, which count as losses",
+        "Use adjusted closes or a total-return series. If the losses are real:",
+    )
+    flows = _recurring(dates, steps, MONTH, in_a_row=5, lasting=QUARTER[1]) & ~payouts
+    flows &= trailing.total(steps & (returns > 0), 80) > 0
+    trailing.report(
+        record,
+        "deposits",
+        dates,
+        flows,
+        "the value jumps once a month: deposits, withdrawals or a future's rolls seem to count as returns",
+        'Use the price of a unit, or add a column "Net deposits" to the file. If the moves are real:',
+    )
+    return payouts | flows
+
+
+def _recurring(
+    dates: Dates, events: Flags, apart: tuple[int, int], in_a_row: int = 4, lasting: int = 0
+) -> Flags:
+    """From the last of so many events in a row that are `apart` days apart, until the next is overdue."""
+    days = dates[events]
+    gaps = np.diff(days).astype(np.int64)
+    regular = days[1:][trailing.total((gaps >= apart[0]) & (gaps <= apart[1]), in_a_row - 1) == in_a_row - 1]
+    if not len(regular):
+        return np.zeros(len(dates), bool)
+    latest = regular.searchsorted(dates, side="right") - 1
+    return (latest >= 0) & ((dates - regular[latest]).astype(np.int64) <= (lasting or apart[1]))
+
+
+def _at_month_starts(dates: Dates, scores: Vector) -> Flags:
+    """Most bond funds go ex on a month's first day, by too little to stand out on any one of them."""
+    starts = np.flatnonzero(np.diff(dates.astype("M8[M]"))) + 1
+    average = trailing.total(scores[starts], 18) / 18
+    on, off = np.zeros(len(dates), bool), np.zeros(len(dates), bool)
+    on[starts], off[starts] = average < -1.15, average > -0.6  # five standard errors
+    return trailing.latched(on & (np.arange(len(dates)) >= 250), off)
+
+
+def check_stated_payouts(
+    dates: Dates, returns: Vector, usual: Vector, stated: Iterable[Adjustment], record: Recorder
+) -> None:
+    """Payouts that the file lists, where the price falls by them and they dwarf its usual move."""
+    for payout in (one for one in stated if one.kind == "payout"):
+        at, size = int(dates.searchsorted(np.datetime64(payout.date))), np.log(payout.ratio)
+        if (
+            QUIET_RETURNS <= at < len(dates)
+            and size > STATED_PAYOUT * usual[at - 1]
+            and returns[at] < -size / 2
+        ):
+            day = dates[at].item()
+            record.add(
+                "payouts",
+                day,
+                f"the price is not adjusted for the payout of {payout.ratio - 1:.2%} under "
+                f"{payout.column!r}, which counts as a loss",
+                "Use adjusted closes, or reinvest the payout:\n"
+                + remedies.split(record.asset, day, payout.ratio),
+            )

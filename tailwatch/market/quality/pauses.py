@@ -1,11 +1,15 @@
-"""Stretches in which prices stand still or are missing."""
+"""Stretches in which prices stand still or are missing.
+
+Prices that are not each day's own: smoothed, interpolated, or set less often than daily.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates
-from tailwatch.market.quality import remedies
-from tailwatch.market.quality.recorder import Recorder, runs
+from tailwatch.market.quality import remedies, trailing
+from tailwatch.market.quality.finding import Recorder, runs
+from tailwatch.market.quality.window import PEGGED_DAILY_MOVE
 from tailwatch.risk.arrays import Flags, Vector
 
 # A quarter's return, taken for a day's, is about eight times too large.
@@ -46,3 +50,71 @@ def check_gaps(dates: Dates, spacing: NDArray[np.int64], record: Recorder) -> No
                 last_date=dates[last + 1].item(),
                 known_on=after,
             )
+
+
+# (returns, autocorrelation): each is about five standard errors from zero.
+SMOOTHED = ((250, 0.35), (80, 0.55))
+NOT_SMOOTHED = 0.2
+# Two moves are one straight line if they differ by no more than this share, which leaves room for rounding.
+SAME_MOVE = 0.1
+STRAIGHT_SHARE, STRAIGHT_RETURNS, STRAIGHT_RUN = 0.4, 40, 7
+# Of the last 20 prices. A Sunday-to-Thursday market with its holidays skips a weekday 9 times at most.
+SKIPPING = 12
+
+
+def check_smoothing(dates: Dates, returns: Vector, usual: Vector, explained: Flags, record: Recorder) -> None:
+    """`dates[i]` ends `returns[i]`. Cash accrues along a straight line, and that is no fault."""
+    count = np.arange(1, len(returns) + 1)
+    moving = (usual > PEGGED_DAILY_MOVE) & ~explained & (count >= STRAIGHT_RETURNS)
+    straight = (returns != 0) & (np.abs(returns - trailing.previous(returns)) <= SAME_MOVE * np.abs(returns))
+    share = trailing.total(straight, STRAIGHT_RETURNS) / STRAIGHT_RETURNS
+    run = trailing.total(straight, STRAIGHT_RUN) == STRAIGHT_RUN
+    interpolated = trailing.latched(moving & ((share >= STRAIGHT_SHARE) | run), (share < 0.15) | explained)
+    trailing.report(
+        record,
+        "interpolated",
+        dates,
+        interpolated,
+        "prices lie on straight lines: they look interpolated, which understates risk",
+        "Supply a true close for each day, or hold a traded asset that is like it. To keep these:",
+    )
+
+    scores = trailing.scores(returns, usual)
+    pairs, squares = scores * trailing.previous(scores), scores * scores
+    on, off = np.zeros(len(returns), bool), np.ones(len(returns), bool)
+    for rows, threshold in SMOOTHED:
+        drift = trailing.total(scores, rows) ** 2 / rows
+        covariance, variance = trailing.total(pairs, rows) - drift, trailing.total(squares, rows) - drift
+        on |= (count >= rows) & (covariance > threshold * variance)
+        off &= covariance < NOT_SMOOTHED * variance
+    on &= moving & (trailing.total(interpolated, 250) == 0)
+    trailing.report(
+        record,
+        "smoothed",
+        dates,
+        trailing.latched(on, off | explained),
+        "each move largely repeats the one before: prices look smoothed or appraised, "
+        "which understates risk, most of all over several days",
+        "Use the price at which it trades, or hold a traded asset that is like it. To keep these:",
+    )
+
+
+def check_frequency(dates: Dates, returns: Vector, record: Recorder) -> None:
+    """`returns[i]` runs from `dates[i]`. Quicker than `not_daily`, which judges a whole window."""
+    steps = np.busday_count(dates[:-1], dates[1:])
+    skips = trailing.total(steps > 1, 20)
+    on = (skips >= SKIPPING) | (trailing.total(steps > 3, 3) == 3)
+    # A weekly price that is repeated on the days between.
+    moved = np.flatnonzero(returns)
+    weekly = trailing.total(np.diff(dates[1:][moved]).astype(np.int64) == 7, 6) == 6
+    on[moved[1:][weekly]] = True
+    off = trailing.total((steps > 1) | (returns == 0), 5) <= 1
+    trailing.report(
+        record,
+        "infrequent",
+        dates[1:],
+        trailing.latched(on, off & (skips < SKIPPING)),
+        "new prices are not daily but come weekly or a few times a week, so several days' move counts as "
+        "one day's, and the days between as none",
+        "Supply daily prices, or hold a traded asset that is like it. To keep these:",
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import trailing
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Recorder
 from tailwatch.risk.arrays import Vector
 
 RECENT_RATES = 120

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from tailwatch.config.spelling import inline
+from tailwatch.config.validation import inline
 
 
 def _entry(table: str, asset: str, *lines: str) -> str:

@@ -7,8 +7,7 @@ import numpy as np
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Finding, Recorder
 from tailwatch.market.quality.review import Reviewed
 
 

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.tenors import years_in
+from tailwatch.config.term_structures import years_in
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.declared import without_exclusions
-from tailwatch.market.quality.finding import Finding
+from tailwatch.market.quality.finding import Finding, Recorder, runs
 from tailwatch.market.quality.moves import stands_out
 from tailwatch.market.quality.pauses import check_gaps
-from tailwatch.market.quality.recorder import Recorder, runs
 from tailwatch.market.quality.review import daily_rows
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Flags, Vector

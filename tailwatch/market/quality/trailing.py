@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.recorder import Recorder, runs
+from tailwatch.market.quality.finding import Recorder, runs
 from tailwatch.risk.arrays import Flags, Vector
 
 USUAL_RETURNS = 60

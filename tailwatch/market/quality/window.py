@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates, ordinals
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.recorder import Recorder
+from tailwatch.market.quality.finding import Recorder
 from tailwatch.risk.arrays import Vector
 
 # Easter: from Thursday's close to Monday.

@@ -7,8 +7,7 @@ from tailwatch.report.figures import style
 from tailwatch.report.figures.style import BLUE, GREY, ORANGE, PERCENT, Figure
 from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.marginals.pareto import ParetoTail
-from tailwatch.risk.marginals.tail_plots import tail_plot
+from tailwatch.risk.marginals.pareto import ParetoTail, tail_plot
 
 _SHARE_DRAWN = 0.25  # of the residuals, at least; more where the fitted tail is longer
 

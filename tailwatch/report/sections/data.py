@@ -9,9 +9,9 @@ import numpy as np
 
 from tailwatch.day.result import diagnostics_in
 from tailwatch.diagnostics import Diagnostic, Severity, by_message, said_of, share_in_words, subjects_of
-from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Answer,
+    Cell,
     Element,
     Line,
     Table,

@@ -6,11 +6,11 @@ import pandas as pd
 
 from tailwatch.config.limits import MEASURES
 from tailwatch.monitoring.figures import Row
-from tailwatch.report.cell import Cell
 from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import (
     Answer,
     Bar,
+    Cell,
     Element,
     Line,
     Table,
@@ -23,7 +23,7 @@ from tailwatch.report.elements import (
 )
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections import rules
-from tailwatch.report.sections.checks import Check
+from tailwatch.report.sections.rules import Check
 from tailwatch.report.wording import capitalised, day, money, number, percent, text
 from tailwatch.wording import counted
 

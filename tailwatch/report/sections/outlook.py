@@ -4,9 +4,8 @@ import numpy as np
 
 from tailwatch import wording
 from tailwatch.analysis.level import Level
-from tailwatch.report.cell import Cell
 from tailwatch.report.day import ShownDay
-from tailwatch.report.elements import Answer, Chart, Element, Line, Table, Width, numbers, words
+from tailwatch.report.elements import Answer, Cell, Chart, Element, Line, Table, Width, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import LatestForecast

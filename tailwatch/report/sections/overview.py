@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tailwatch.report.cell import SIGNS, Cell
 from tailwatch.report.elements import (
+    SIGNS,
     Answer,
+    Cell,
     Element,
     Line,
     Table,

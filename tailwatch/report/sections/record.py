@@ -6,9 +6,9 @@ from itertools import compress
 import pandas as pd
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.cell import Cell
 from tailwatch.report.elements import (
     Answer,
+    Cell,
     Chart,
     Element,
     Line,

@@ -1,14 +1,18 @@
-"""The tests of a fund's rules: today's, the year's breaches, and the figures for periodic reports."""
+"""The tests of a fund's rules: today's, the year's breaches, and the figures for periodic reports.
+
+A limit or a rule's test, in the one form that the first screen and the overview need.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from tailwatch.monitoring.periodic_figures import FIGURE_NAMES, periodic_figures
-from tailwatch.monitoring.rules import TEST_NAMES, in_words
-from tailwatch.report.cell import Cell
+from tailwatch.monitoring.rules import FIGURE_NAMES, TEST_NAMES, in_words, periodic_figures
 from tailwatch.report.elements import (
+    MILD_TO_GRAVE,
+    Cell,
     Chart,
     Element,
     Heading,
@@ -22,9 +26,36 @@ from tailwatch.report.elements import (
 )
 from tailwatch.report.figures import history
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.sections.checks import Check
 from tailwatch.report.wording import capitalised, day, number, percent, text
 from tailwatch.wording import counted
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    short_name: str  # for a headline
+    figure: str
+    threshold: str
+    used: float | None
+    tone: Tone
+    remark: str = ""
+    on_former_base: bool = False
+
+    @property
+    def urgency(self) -> tuple[int, float]:
+        """Lowest for the gravest."""
+        return -MILD_TO_GRAVE.index(self.tone), -(self.used or 0)
+
+    @property
+    def figures(self) -> str:
+        return f"{self.figure} of {self.threshold}"
+
+    @property
+    def line(self) -> Line:
+        state = {"bad": "above", "warn": "close to", "good": "within"}.get(self.tone)
+        said = f"is {self.figure}, {state} its limit of {self.threshold}" if state else "has no result"
+        return Line(f"{self.name} {said}. {self.remark}".strip(), self.tone)
+
 
 _TITLES = {"ucits": "UCITS", "18f-4": "Rule 18f-4"}
 _RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "Breached", "unknown": "Cannot tell"}

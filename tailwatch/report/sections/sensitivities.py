@@ -4,7 +4,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from tailwatch.config.tenors import tenor_in, years_in
+from tailwatch.config.term_structures import tenor_in, years_in
 from tailwatch.report.elements import Element, Table, names, numbers
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import number

@@ -8,7 +8,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from tailwatch.report.cell import SIGNS, Tone
+from tailwatch.report.elements import SIGNS, Tone
 from tailwatch.report.figures.style import INK
 
 DATE_FORMAT = "yyyy-mm-dd"

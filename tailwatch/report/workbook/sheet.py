@@ -8,8 +8,7 @@ from typing import Any
 
 from xlsxwriter.worksheet import Worksheet
 
-from tailwatch.report.cell import SIGNS, Cell
-from tailwatch.report.elements import Answer, Chart, Element, Heading, Line, Table
+from tailwatch.report.elements import SIGNS, Answer, Cell, Chart, Element, Heading, Line, Table
 from tailwatch.report.figures.style import BLUE, GREY, GRID, MUTED
 from tailwatch.report.workbook.cells import COLORS, Cells
 from tailwatch.report.workbook.charts import NativeCharts

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
-from tailwatch.risk.marginals.marginal import GarchEstimate
+from tailwatch.risk.marginals.marginal import GarchDynamics, GarchEstimate
 from tailwatch.risk.marginals.spec import MarginalSpec
 
 # Silencing warnings changes process-wide state. arch holds the GIL anyway, so taking turns costs nothing.

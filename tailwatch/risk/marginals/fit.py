@@ -12,8 +12,15 @@ from scipy import special
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.arch_engine import fit_with_arch
-from tailwatch.risk.marginals.distributions import Normal, ResidualDistribution, SkewT
-from tailwatch.risk.marginals.empirical import Empirical, TailFitError, break_ties, with_pareto_tails
+from tailwatch.risk.marginals.distributions import (
+    Empirical,
+    Normal,
+    ResidualDistribution,
+    SkewT,
+    TailFitError,
+    break_ties,
+    with_pareto_tails,
+)
 from tailwatch.risk.marginals.influence import running_volatility, winsorised
 from tailwatch.risk.marginals.marginal import FitStatus, GarchEstimate, Marginal
 from tailwatch.risk.marginals.native import fit_ewma, fit_native

@@ -8,9 +8,8 @@ import numpy as np
 
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.marginals import garch_kernel as kernel
-from tailwatch.risk.marginals.dynamics import GarchDynamics
 from tailwatch.risk.marginals.garch_kernel import BETA, DOWN, MU, OMEGA, SIZE, UP
-from tailwatch.risk.marginals.marginal import GarchEstimate
+from tailwatch.risk.marginals.marginal import GarchDynamics, GarchEstimate
 from tailwatch.risk.marginals.spec import Innovations, MarginalSpec, Mean
 
 # These bounds are arch's, for returns of unit variance.

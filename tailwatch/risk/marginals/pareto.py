@@ -1,4 +1,7 @@
-"""This module has the generalised Pareto distribution (GPD) of a tail, and its maximum likelihood fit."""
+"""This module has the generalised Pareto distribution (GPD) of a tail, and its maximum likelihood fit.
+
+This module computes the mean excess and Hill plots, by which a tail's threshold is judged.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from tailwatch.risk.arrays import Vector
+from tailwatch.risk.arrays import Integers, Vector
 
 # Below -1/2 the estimator is irregular; at 1 the tail has no mean, and so no Expected Shortfall.
 MIN_SHAPE, MAX_SHAPE = -0.5, 0.9
@@ -98,3 +101,26 @@ def _fit(excesses: Vector, min_shape: float, max_shape: float) -> tuple[float, f
         log_cdf = math.log(max(-math.expm1(log_survival), 1e-300))
         anderson_darling -= 1 + ((2 * rank + 1) * log_cdf + (2 * (count - rank) - 1) * log_survival) / count
     return shape, shape / ratio, anderson_darling
+
+
+MIN_PLOTTED_EXCESSES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class TailPlot:
+    """A TailPlot has one point for each positive loss taken as the threshold, from the largest down."""
+
+    thresholds: Vector
+    n_excesses: Integers
+    mean_excess: Vector  # linear in the threshold, with slope shape/(1 - shape), in a Pareto tail
+    hill: Vector  # Hill's (1975) estimate of a positive shape
+
+
+def tail_plot(losses: Vector) -> TailPlot:
+    """Return the mean excess and Hill plots of the positive `losses`; pass `-residuals` for a lower tail."""
+    ordered = np.sort(losses[losses > 0])[::-1]
+    counts = np.arange(MIN_PLOTTED_EXCESSES, len(ordered))
+    thresholds = ordered[counts]
+    mean_excess = np.cumsum(ordered)[counts - 1] / counts - thresholds
+    hill = np.cumsum(np.log(ordered))[counts - 1] / counts - np.log(thresholds)
+    return TailPlot(thresholds, counts, mean_excess, hill)

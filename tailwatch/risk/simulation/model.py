@@ -10,7 +10,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 
 if TYPE_CHECKING:
     from tailwatch.risk.marginals.distributions import ResidualDistribution

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailwatch.errors import InputError
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.simulation.kernels import BLOCK_PATHS, TILE, Array, simulate_path_blocks
 from tailwatch.risk.simulation.model import HistoricalShocks, PathModel, correlation_day
 from tailwatch.risk.simulation.tables import mixing_table, residual_tables

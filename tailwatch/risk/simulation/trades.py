@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tailwatch.risk.arrays import Vector
-from tailwatch.risk.simulation.measures import measure_standalone
-from tailwatch.risk.simulation.summaries import LossTail
+from tailwatch.risk.simulation.measures import LossTail, measure_standalone
 
 # two estimates of one figure that differ by a larger share are too near zero to scale
 _MAX_RELATIVE_GAP = 0.25

@@ -7,7 +7,7 @@ from inspect import cleandoc
 from typer.main import get_command
 
 from tailwatch.cli.main import app
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tests.docs.generated.markdown import bullets, code, plain
 
 COMMON_FROM = 4  # the number of commands that describe an option alike

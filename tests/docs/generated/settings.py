@@ -10,9 +10,8 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from tailwatch.config.quality import Actions
-from tailwatch.config.reading import ReadOptions
 from tailwatch.config.settings import Settings
-from tailwatch.config.sources import Source
+from tailwatch.config.sources import ReadOptions, Source
 from tests.docs.generated.markdown import bullets, code, plain
 
 SHARED = {ReadOptions: "Keys for reading a file", Source: "Keys of a source"}

@@ -1,6 +1,6 @@
 import pytest
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files.prices import read_prices
 

@@ -2,9 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.config.reading import ReadOptions
-from tailwatch.market.files.prices import quotes_from_frame, read_prices
-from tailwatch.market.files.series import read_series
+from tailwatch.config.sources import ReadOptions
+from tailwatch.market.files.prices import quotes_from_frame, read_prices, read_series
 from tests.market.files.samples import assert_same, assert_series, bars, rows_of, walks
 
 WIDE = walks(["AAA", "000300", "NA"])

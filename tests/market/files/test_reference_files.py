@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.errors import InputError
-from tailwatch.market.files.prices import read_prices
-from tailwatch.market.files.series import read_series
+from tailwatch.market.files.prices import read_prices, read_series
 from tests.market.files.samples import assert_same
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.market.files.records import UndatedOptions
 from tailwatch.market.files.refusals import NoTableError
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables

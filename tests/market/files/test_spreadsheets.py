@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
 from tailwatch.market.files.prices import read_all_prices, read_prices
 from tests.market.files.samples import assert_same, assert_series, rows_of, walks

@@ -10,10 +10,10 @@ import pytest
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError, ProviderError
-from tailwatch.flows.proxies import reaching_directly
+from tailwatch.flows.server import reaching_directly
+from tailwatch.market.downloads import make_provider
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.providers.provider import TransientProviderError, fetch_closed
-from tailwatch.market.providers.registry import make_provider
 from tailwatch.market.quotes import Quotes
 from tests.market.providers import servers
 from tests.market.providers.servers import EcbServer, FredServer, Reply, TiingoServer, YahooServer

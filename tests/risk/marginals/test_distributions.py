@@ -4,13 +4,11 @@ import pytest
 from arch.univariate import SkewStudent
 from scipy import stats
 
-from tailwatch.risk.marginals.distributions import Normal, SkewT
-from tailwatch.risk.marginals.empirical import Empirical, break_ties, with_pareto_tails
+from tailwatch.risk.marginals.distributions import Empirical, Normal, SkewT, break_ties, with_pareto_tails
 from tailwatch.risk.marginals.fit import fit_marginal
-from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail
+from tailwatch.risk.marginals.marginal import evt_var_and_es
+from tailwatch.risk.marginals.pareto import MAX_SHAPE, ParetoTail, tail_plot
 from tailwatch.risk.marginals.spec import MarginalSpec
-from tailwatch.risk.marginals.tail_plots import tail_plot
-from tailwatch.risk.marginals.term_structure import evt_var_and_es
 
 SAMPLE = np.sort(np.random.default_rng(0).standard_t(5, 1000))
 TIED = np.where(np.abs(SAMPLE) < 0.5, 0, SAMPLE)

@@ -13,8 +13,8 @@ from tailwatch.errors import InputError
 from tailwatch.risk.marginals import fit, native
 from tailwatch.risk.marginals import garch_kernel as kernel
 from tailwatch.risk.marginals.fit import fit_marginal
+from tailwatch.risk.marginals.marginal import variance_forecast
 from tailwatch.risk.marginals.spec import MarginalSpec
-from tailwatch.risk.marginals.term_structure import variance_forecast
 
 RETURNS = np.log(sp500.load()["Adj Close"]).diff()["2006":"2009"].to_numpy()
 THETA = np.array([0.03, -0.1, 0.05, 0.02, 0.15, 0.85, 0.12, 0.15, -0.2])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.simulation.model import CopulaShocks, HistoricalShocks, PathModel
 from tailwatch.risk.simulation.paths import PathSimulator, Seed
 

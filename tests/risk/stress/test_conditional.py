@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tailwatch.risk.copulas.copula import Copula
-from tailwatch.risk.marginals.dynamics import GarchDynamics
+from tailwatch.risk.marginals.marginal import GarchDynamics
 from tailwatch.risk.stress.conditional import draw_conditional
 from tests.risk.correlated import correlated
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailwatch.risk.stress.regression import WIDENING, moves_by_regression
+from tailwatch.risk.stress.conditional import WIDENING, moves_by_regression
 
 
 def test_the_centre_is_least_squares_on_the_days_that_both_have_and_a_twin_counts_once():

@@ -4,9 +4,8 @@ import pytest
 from scipy.stats import t
 
 from tailwatch.errors import InputError
-from tailwatch.risk.stress.estimation import estimation_intervals
 from tailwatch.risk.stress.response import StudentNoise, fit_noise, loess
-from tailwatch.risk.stress.reverse import reverse_stress
+from tailwatch.risk.stress.reverse import estimation_intervals, reverse_stress
 
 PAPER_NOISE = StudentNoise(3, 0.01)
 CHANCES = np.array([0.95, 0.5, 0.05])

@@ -1,4 +1,9 @@
-"""A day's portfolio and the names that it might trade, all on one set of scenarios."""
+"""A day's portfolio and the names that it might trade, all on one set of scenarios.
+
+A portfolio's risk before and after trades, on the same scenarios.
+
+For each position or candidate on its own, the trade that lowers risk most.
+"""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -10,19 +15,22 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
-from tailwatch.diagnostics import Diagnostic, warning
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import add_to_scenarios, joint_model
+from tailwatch.forecast.diagnosis import of_fit, of_inputs, placed
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import ModelSpec
-from tailwatch.forecast.supplement import Simulated
+from tailwatch.forecast.supplement import Levels, Simulated, by_horizon
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.portfolio.counterparts import counterpart, holding
+from tailwatch.portfolio.counterparts import counterpart, holding, name_for
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.revalue import revalue
 from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
+from tailwatch.risk.simulation.trades import PreTradeRisk, min_es_hedge
 
 
 class Trial:
@@ -152,3 +160,86 @@ def _joined(held: Holdings, new: Holdings) -> Holdings:
         sizes=np.append(held.sizes, new.sizes),
         weights=np.append(held.weights, new.weights),
     )
+
+
+_ACTIVE = ("active_var", "active_es", "tracking_error")
+
+
+def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
+    """Return a row for each level, with the risk before and after adding `changes` to the weights."""
+    held, rows = trial.holdings, []
+    change = replace(held, weights=changes).only(np.flatnonzero(changes).tolist())
+    for horizon, confidences in by_horizon(levels).items():
+        moves, drawn = trial.simulated.moves(horizon), not trial.simulated.is_exact(horizon)
+        before = trial.simulated.returns(horizon)
+        after, published = before + revalue(change, moves).returns(), trial.published(horizon)
+        other = None if trial.benchmark is None else revalue(trial.benchmark, moves).returns()
+        for confidence in confidences:
+            row = PreTradeRisk(before, confidence, drawn, published).change_to(after)._asdict()
+            for name in ("var_before", "var_after", "var_change"):
+                row[name.replace("var", "var_amount")] = row[name] * (held.value or np.nan)
+            row |= _active(before, after, other, confidence, drawn)
+            rows.append({"horizon_days": horizon, "confidence": confidence} | row)
+    return trial.frame(rows)
+
+
+def listed_trades(trial: Trial, names: Collection[str], changes: Vector) -> pd.DataFrame:
+    """Return a row for each traded name, with what is held and traded, in units and as weights."""
+    held, traded = trial.holdings, sorted(map(trial.row_of, names))
+    listed = [
+        {"asset": held.positions[row].name, "unit": trial.unit}
+        | {
+            "held": held.weights[row] / (one := trial.weight_of_one(row, trial.unit)),
+            "trade": changes[row] / one,
+        }
+        | {"weight_before": held.weights[row], "weight_after": held.weights[row] + changes[row]}
+        | {"trade_amount": changes[row] * (held.value or np.nan)}
+        for row in traded
+    ]
+    return trial.frame(listed)
+
+
+def _active(
+    before: Vector, after: Vector, benchmark: Vector | None, confidence: float, drawn: bool
+) -> dict[str, Any]:
+    figures = [np.nan] * 6
+    if benchmark is not None:
+        before, after = before - benchmark, after - benchmark
+        change = PreTradeRisk(before, confidence, drawn).change_to(after)
+        figures = [change.var_before, change.var_after, change.es_before, change.es_after]
+        figures += [before.std(ddof=1), after.std(ddof=1)]
+    columns = (f"{name}_{when}" for name in _ACTIVE for when in ("before", "after"))
+    return dict(zip(columns, figures, strict=True))
+
+
+MAX_HEDGE = 10.0  # times the portfolio's value
+
+
+def find_hedges(
+    portfolio: Portfolio, recipe: ModelSpec, day: date, names: Sequence[str], horizon: int, confidence: float
+) -> tuple[pd.DataFrame, list[Diagnostic]]:
+    """Return a row for each of `names`, or else each position, the best first; and the diagnostics."""
+    names = [name_for(portfolio, name, day) for name in names]
+    trial = Trial(portfolio, recipe, day, names, [horizon])
+    held, simulated, rows = trial.holdings, trial.simulated, []
+    before, pnl = simulated.returns(horizon), revalue(held, simulated.moves(horizon))
+    baseline = PreTradeRisk(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
+    for row in sorted(set(map(trial.row_of, names or held.names))):
+        candidate = pnl.unit_returns(range(row, row + 1))[0].astype(np.float64)
+        weight = min_es_hedge(before, candidate, confidence, MAX_HEDGE)
+        one = trial.weight_of_one(row, trial.unit)
+        rows.append(
+            {"asset": held.positions[row].name, "horizon_days": horizon, "confidence": confidence}
+            | {"unit": trial.unit, "held": held.weights[row] / one, "trade": weight / one}
+            | {"trade_weight": weight, "trade_amount": weight * (held.value or np.nan)}
+            | baseline.change_to(before + weight * candidate)._asdict()
+        )
+    trial.note_old_closes(set(names or held.names))
+    found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
+    message = f"The trade stops at {MAX_HEDGE:g} times the portfolio's value."
+    capped = [
+        note("hedge_capped", message, subject=name)
+        for name in found["asset"][found["trade_weight"].abs() == MAX_HEDGE]
+    ]
+    of_day = [*portfolio.setting_doubts, *of_inputs(trial.plan), *of_fit(trial.before.fitted)]
+    return found, [*placed(of_day, portfolio.name, trial.plan.holdings), *trial.diagnostics, *capped]
