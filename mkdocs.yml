@@ -46,6 +46,7 @@ nav:
       - reference/curves.md
       - reference/notes.md
       - reference/calendars-and-currencies.md
+      - reference/diagnostics.md
       - reference/data-quality.md
       - reference/missing-prices.md
       - reference/groups-and-benchmarks.md

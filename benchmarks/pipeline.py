@@ -80,7 +80,7 @@ def project(
 
 
 def baseline_seconds() -> float:
-    """For one window, from several spread over the period."""
+    """Return the baseline's CPU seconds for one window, from several spread over the period."""
     returns = np.log(pd.read_csv(universe(20), index_col=0)).diff()
     ends = np.linspace(returns.index.searchsorted("2000"), len(returns), BASELINE_WINDOWS).astype(int)
     windows = [returns.to_numpy()[end - 1000 : end] for end in ends]
@@ -91,7 +91,7 @@ def baseline_seconds() -> float:
 
 def backfill(scratch: Path) -> None:
     peer = baseline_seconds()
-    rows = [["Baseline script", "", f"{peer * 1e3:.0f}", "", ""]]
+    rows = [["Baseline script", "", "", f"{peer * 1e3:.0f}", "", ""]]
     for name, model in {
         "Constant correlations": "correlation = 'constant'",
         "Copula": "method = 'copula'",
@@ -100,11 +100,12 @@ def backfill(scratch: Path) -> None:
         config = project(scratch, model=model)
         cost = tailwatch("backfill", "--from", "2000-01-01", "--to", "2022-12-31", "-c", config)
         warehouse = Warehouse(config.parent / "results")
-        each = cost.seconds / len(warehouse.sql("FROM forecasts"))
-        rows.append([name, f"{cost.seconds:.0f}", f"{each * 1e3:.1f}", f"{peer / each:.0f}x", cost.memory])
+        each = cost.cpu_seconds / len(warehouse.sql("FROM forecasts"))
+        times = (f"{cost.seconds:.0f}", f"{cost.cpu_seconds:.0f}", f"{each * 1e3:.1f}")
+        rows.append([name, *times, f"{peer / each:.0f}x", cost.memory])
     show(
         "Backfill of 20 stocks, 2000-2022, 10,000 paths",
-        ["", "Seconds", "ms a window", "Ratio", "Peak"],
+        ["", "Seconds", "CPU seconds", "CPU ms a window", "Ratio of CPU", "Peak"],
         rows,
     )
     timed = {

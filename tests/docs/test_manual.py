@@ -33,8 +33,16 @@ def test_the_pages_that_are_named_outside_the_site_exist():
                     assert (ROOT / target).exists(), f"{path} names {target}"
 
 
-def test_contributing_names_files_that_exist():
-    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
-    assert [
-        path for path in re.findall(r"`((?:core|tests)/[a-z_/.]+)`", text) if not (ROOT / path).exists()
-    ] == []
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_a_page_on_the_source_names_files_that_exist(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    named = re.findall(r"`((?:tailwatch|flows|warehouse|tests)/[a-z_/.]+)`", text)
+    assert named and [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_every_code_of_a_stored_diagnostic_is_in_the_reference():
+    listed = (ROOT / "docs/reference/diagnostics.md").read_text(encoding="utf-8")
+    folders = (ROOT / "tailwatch" / name for name in ("instruments", "portfolio", "forecast"))
+    source = "".join(path.read_text(encoding="utf-8") for folder in folders for path in folder.rglob("*.py"))
+    codes = set(re.findall(r'\b(?:note|warning|Diagnostic)\(\s*"([a-z_]+)",', source))
+    assert codes and {code for code in codes if f"`{code}`" not in listed} == set()
