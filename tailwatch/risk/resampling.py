@@ -1,6 +1,6 @@
 """This module has the steps of a residual bootstrap of GARCH forecasts (Pascual, Romo and Ruiz, 2006).
 
-This module refits the factor model to a resample of its residuals, to measure estimation error.
+The bootstrap measures estimation error, by refitting marginals, a copula or the factor model to resamples.
 """
 
 import math
@@ -81,7 +81,34 @@ def shift_by_estimation_error(moving: Copula, constant: Copula, resampled: Copul
     return replace(moving, correlation=today, long_run=long_run, nu=nu)
 
 
+def refit_to_resample(
+    model: FactorModel, spec: MarginalSpec, picks: Sequence[Integers], drawn_days: Integers
+) -> FactorModel:
+    """Return the factor model refitted to one bootstrap resample, starting from the actual state.
+
+    Each component is rebuilt from its residuals at the indices in `picks`, and fitted again. The copula
+    weights each day by how often it is among `drawn_days` (days since 1970). That also stands for the error
+    of the loadings, which shows as a correlation of a remainder with a factor. Lagged responses are held
+    fixed.
+    """
+    parts, marginals = model.decomposition, []
+    for part, actual, pick in zip(parts.components, model.marginals, picks, strict=True):
+        residuals, real = actual.residuals[pick], part.lags.shocks
+        bounded = residuals.clip(-MAX_INFLUENCE, MAX_INFLUENCE)
+        moves = rebuild_returns(actual, bounded, part.regressor)
+        moves *= np.divide(residuals, bounded, out=np.ones(len(pick)), where=bounded != 0)
+        fit = fit_component(replace(part, lags=replace(part.lags, shocks=moves)), spec)
+        fit = with_state_filtered_from(fit, winsorised(real, running_volatility(real)), part.regressor)
+        marginals.append(replace(fit, residuals=actual.residuals))
+    ordered, joint = np.sort(drawn_days), parts.calendar.origin + parts.calendar.joint_days
+    fresh = fit_factor_model(
+        parts, marginals, ordered.searchsorted(joint, side="right") - ordered.searchsorted(joint)
+    )
+    return replace(fresh, copula=fresh.copula.with_common_random_numbers(model.copula))
+
+
 def _terms(model: GarchDynamics) -> Vector:
+    """Return mu, phi, alpha, gamma, beta and `in_logs` as one array, which a compiled function can take."""
     return np.array([model.mu, model.phi, model.alpha, model.gamma, model.beta, model.in_logs], dtype=float)
 
 
@@ -116,29 +143,3 @@ def _run_garch(
             variance = intercepts[day + 1] + ((alpha + gamma * (z < 0)) * z * z + beta) * variance
         mean = mu + phi * returns[day]
     return mean, variance
-
-
-def refit_to_resample(
-    model: FactorModel, spec: MarginalSpec, picks: Sequence[Integers], drawn_days: Integers
-) -> FactorModel:
-    """Return the factor model refitted to one bootstrap resample, starting from the actual state.
-
-    Each component is rebuilt from its residuals at the indices in `picks`, and fitted again. The copula
-    weights each day by how often it is among `drawn_days` (days since 1970). That also stands for the error
-    of the loadings, which shows as a correlation of a remainder with a factor. Lagged responses are held
-    fixed.
-    """
-    parts, marginals = model.decomposition, []
-    for part, actual, pick in zip(parts.components, model.marginals, picks, strict=True):
-        residuals, real = actual.residuals[pick], part.lags.shocks
-        bounded = residuals.clip(-MAX_INFLUENCE, MAX_INFLUENCE)
-        moves = rebuild_returns(actual, bounded, part.regressor)
-        moves *= np.divide(residuals, bounded, out=np.ones(len(pick)), where=bounded != 0)
-        fit = fit_component(replace(part, lags=replace(part.lags, shocks=moves)), spec)
-        fit = with_state_filtered_from(fit, winsorised(real, running_volatility(real)), part.regressor)
-        marginals.append(replace(fit, residuals=actual.residuals))
-    ordered, joint = np.sort(drawn_days), parts.calendar.origin + parts.calendar.joint_days
-    fresh = fit_factor_model(
-        parts, marginals, ordered.searchsorted(joint, side="right") - ordered.searchsorted(joint)
-    )
-    return replace(fresh, copula=fresh.copula.with_common_random_numbers(model.copula))

@@ -1,6 +1,6 @@
 """This module defines the grid: the cells of one sheet or file, before their meaning is known.
 
-This module makes grids from typed tables: data frames and Parquet files.
+It also makes grids from typed tables: data frames and Parquet files.
 """
 
 import math
@@ -182,6 +182,7 @@ def frame_grid(source: str, frame: pd.DataFrame) -> Grid:
 
 
 def parquet_grid(source: str, data: bytes) -> Grid:
+    """Return the bytes of a Parquet file as a grid, after checking that it is not too large."""
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(data))

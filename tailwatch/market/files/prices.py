@@ -1,8 +1,6 @@
 """This module reads prices and other dated series from a file, a folder, a glob or a data frame.
 
-This module reads dated series that need not be prices, such as implied volatility or news sentiment.
-
-This module reads every table at a location, names each series, and joins the parts of each asset.
+It finds every table at a location, names each series, and joins the parts of each asset.
 """
 
 import re
@@ -37,6 +35,36 @@ class _FileSeries(NamedTuple):
 
     found: list[SeriesPart]
     notes: list[str]
+
+
+def read_prices(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
+    """Return the prices of each asset in a file, folder or glob, in the order of the files.
+
+    Bad prices are left for the quality checks. Whatever could be read in two ways raises `InputError`.
+    """
+    return read_locations([location], options, prices=True)
+
+
+def read_all_prices(locations: Sequence[str | Path], options: ReadOptions) -> list[Quotes]:
+    """Return the prices of each asset in several files, folders or globs."""
+    return read_locations(locations, options, prices=True)
+
+
+def read_series(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
+    """Return each dated series in a file, folder or glob.
+
+    Unlike prices, the values may change sign or jump about. "4.5%" is read as 4.5.
+    """
+    return read_locations([location], options, prices=False)
+
+
+def quotes_from_frame(frame: pd.DataFrame, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
+    """Return the prices of each asset in a data frame.
+
+    The frame may be wide or long, or have a field and a ticker over each column.
+    """
+    grid = replace(frame_grid("the data frame", frame), name=options.asset or "asset")
+    return join_series(grid.source, series_in_grid(grid, options, prices=True))
 
 
 def read_locations(locations: Sequence[str | Path], options: ReadOptions, prices: bool) -> list[Quotes]:
@@ -191,9 +219,9 @@ def join_series(location: str, parts: list[SeriesPart]) -> list[Quotes]:
         first = next(iter(by_currency))
         for one in pieces:
             by_currency[major_unit(one.quotes.currency or first)[0]].append(one)
-        for code, own in by_currency.items():
+        for code, in_currency in by_currency.items():
             unit = next((unit for unit in units if major_unit(unit)[0] == code), None)
-            whole = _concatenated(location, [_in_unit(one, unit) for one in own])
+            whole = _concatenated(location, [_in_unit(one, unit) for one in in_currency])
             quotes = _with_adjustments(whole)
             if code != first:
                 name = f"{asset} ({code})"
@@ -262,38 +290,8 @@ def _concatenated(location: str, parts: list[SeriesPart]) -> SeriesPart:
         columns.setdefault((one.kind, one.title), []).append(one)
     events = (
         EventColumn(
-            *key, np.concatenate([one.dates for one in own]), np.concatenate([one.values for one in own])
+            *key, np.concatenate([one.dates for one in same]), np.concatenate([one.values for one in same])
         )
-        for key, own in columns.items()
+        for key, same in columns.items()
     )
     return SeriesPart(quotes, parts[0].unnamed, tuple(events))
-
-
-def read_prices(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
-    """Return the prices of each asset in a file, folder or glob, in the order of the files.
-
-    Bad prices are left for the quality checks. Whatever could be read in two ways raises `InputError`.
-    """
-    return read_locations([location], options, prices=True)
-
-
-def read_all_prices(locations: Sequence[str | Path], options: ReadOptions) -> list[Quotes]:
-    """Return the prices of each asset in several files, folders or globs."""
-    return read_locations(locations, options, prices=True)
-
-
-def quotes_from_frame(frame: pd.DataFrame, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
-    """Return the prices of each asset in a data frame.
-
-    The frame may be wide or long, or have a field and a ticker over each column.
-    """
-    grid = replace(frame_grid("the data frame", frame), name=options.asset or "asset")
-    return join_series(grid.source, series_in_grid(grid, options, prices=True))
-
-
-def read_series(location: str | Path, options: ReadOptions = ReadOptions()) -> list[Quotes]:  # noqa: B008
-    """Return each dated series in a file, folder or glob.
-
-    Unlike prices, the values may change sign or jump about. "4.5%" is read as 4.5.
-    """
-    return read_locations([location], options, prices=False)

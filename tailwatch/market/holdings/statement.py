@@ -1,6 +1,6 @@
 """This module defines what a holdings file says: its statements, and their lines.
 
-This module adds up the lots of a position, and keeps apart different securities that share a name.
+It also adds up the lots of a position, and keeps apart different securities that share a name.
 """
 
 import math
@@ -30,6 +30,9 @@ _ROW_FIELDS = (
     "notional",
     "account",
 )
+
+MAX_SAME_NAME = 1000
+_SUMMED_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional")
 
 
 @dataclass(slots=True)
@@ -108,10 +111,6 @@ class LazyStatement(NamedTuple):
 
 
 StatementsByDate: TypeAlias = dict[date | None, LazyStatement]
-
-
-MAX_SAME_NAME = 1000
-_SUMMED_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional")
 
 
 def add_up_lots(source: str, lines: list[StatementLine]) -> tuple[tuple[StatementLine, ...], list[str]]:

@@ -1,6 +1,6 @@
-"""This module has the parametric distributions of standardised residuals, and the interface of all.
+"""This module has the distributions of standardised residuals, and the interface that they share.
 
-This module has the residuals' empirical distribution, alone or with a Pareto distribution on each tail.
+They are the normal, the skewed t, and the empirical, alone or with a Pareto distribution on each tail.
 """
 
 import math
@@ -14,6 +14,15 @@ from scipy import special
 
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.pareto import SHAPE_BOUNDS, ParetoTail, ShapeBounds
+
+MIN_EXCESSES = 10
+MAX_TAIL_SHARE = 0.45
+# Tied residuals are parted by this much, so that the distribution function can be inverted.
+_TIE_GAP = 1e-9
+
+
+class TailFitError(ValueError):
+    """A TailFitError says that too few distinct residuals lie in a tail to fit a Pareto distribution."""
 
 
 class ResidualDistribution(Protocol):
@@ -79,16 +88,6 @@ class SkewT:
         width = np.where(centred < 0, 1 - self.skew, 1 + self.skew)
         beyond = width * special.stdtr(self.nu, -np.abs(centred) / (width * unit))
         return np.where(centred < 0, beyond, 1 - beyond)
-
-
-MIN_EXCESSES = 10
-MAX_TAIL_SHARE = 0.45
-# Tied residuals are parted by this much, so that the distribution function can be inverted.
-_TIE_GAP = 1e-9
-
-
-class TailFitError(ValueError):
-    """A TailFitError says that too few distinct residuals lie in a tail to fit a Pareto distribution."""
 
 
 @dataclass(frozen=True, eq=False)

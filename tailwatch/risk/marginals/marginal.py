@@ -1,8 +1,6 @@
-"""This module holds the results of fitting one series: a GARCH estimate, and the whole marginal.
+"""This module holds one series' fitted model: its GARCH dynamics, an engine's estimate, and the marginal.
 
-This module defines how one series' mean and variance move from day to day.
-
-This module gives a marginal's variance forecast and its extreme-value VaR and ES, without simulation.
+It also gives a marginal's variance forecast and its extreme-value VaR and ES, without simulation.
 """
 
 import math
@@ -18,10 +16,24 @@ from tailwatch.risk.marginals.garch_kernel import MAX_PERSISTENCE
 from tailwatch.risk.marginals.pareto import ParetoTail
 from tailwatch.risk.marginals.spec import Engine, Volatility
 
+FitStatus = Literal[
+    "ok",
+    "fallback_native",
+    "fallback_arch",
+    "fallback_gjr",
+    "fallback_garch",
+    "fallback_ewma",
+    "fallback_empirical",
+]
+
+_MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
+_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(12)
+_LEVELS = (np.arange(4000) + 0.5) / 4000  # the probabilities over which a mean of the residuals is taken
+
 
 @dataclass(frozen=True)
 class GarchDynamics:
-    """Dynamics holds the recursion of a daily log return, and its state for the next day, in decimal units.
+    """GarchDynamics holds a daily log return's recursion, and its state for the next day, in decimal units.
 
         r[t] = mu + phi*r[t-1] + e[t],  e[t] = sigma[t]*z[t]
 
@@ -53,17 +65,6 @@ class GarchDynamics:
     def persistence(self) -> float:
         """Return the share of a shock to the variance, or to its log, that lasts another day."""
         return self.beta if self.in_logs else self.alpha + self.gamma / 2 + self.beta
-
-
-FitStatus = Literal[
-    "ok",
-    "fallback_native",
-    "fallback_arch",
-    "fallback_gjr",
-    "fallback_garch",
-    "fallback_ewma",
-    "fallback_empirical",
-]
 
 
 class GarchEstimate(NamedTuple):
@@ -140,11 +141,6 @@ class Marginal:
     @property
     def upper_tail(self) -> ParetoTail | None:
         return self.distribution.upper if isinstance(self.distribution, SemiParametric) else None
-
-
-_MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
-_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(12)
-_LEVELS = (np.arange(4000) + 0.5) / 4000
 
 
 def variance_forecast(marginal: Marginal, days: int) -> Vector:

@@ -1,6 +1,6 @@
 """This module has the generalised Pareto distribution (GPD) of a tail, and its maximum likelihood fit.
 
-This module computes the mean excess and Hill plots, by which a tail's threshold is judged.
+It also computes the mean excess and Hill plots, by which a tail's threshold is judged.
 """
 
 import math
@@ -17,6 +17,8 @@ ShapeBounds = tuple[float, float]  # the smallest and the largest shape that a f
 SHAPE_BOUNDS = MIN_SHAPE, MAX_SHAPE
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+MIN_PLOTTED_EXCESSES = 5
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,6 @@ def _fit(excesses: Vector, min_shape: float, max_shape: float) -> tuple[float, f
         log_cdf = math.log(max(-math.expm1(log_survival), 1e-300))
         anderson_darling -= 1 + ((2 * rank + 1) * log_cdf + (2 * (count - rank) - 1) * log_survival) / count
     return shape, shape / ratio, anderson_darling
-
-
-MIN_PLOTTED_EXCESSES = 5
 
 
 @dataclass(frozen=True, eq=False)

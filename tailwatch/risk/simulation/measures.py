@@ -1,7 +1,4 @@
-"""This module measures VaR, ES and their split among positions, from profit and loss in many scenarios.
-
-This module summarises sorted returns, and gives the weights that split VaR and ES among positions.
-"""
+"""This module measures VaR, ES and their split among positions, from profit and loss in many scenarios."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,12 +15,72 @@ from tailwatch.risk.arrays import Integers, Matrix, Vector
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.risk.simulation.kernels import Array
 
-_SMALLEST_WINDOW = 10
+_SMALLEST_WINDOW = 10  # the fewest ranks either side of VaR on which component VaR is estimated
+
+_DIGIT = 11  # the bits in one digit of the radix sort
+_MASK = (1 << _DIGIT) - 1
+_SIGN = 1 << 31
+
+
+class ProfitAndLoss(Protocol):
+    """A ProfitAndLoss gives each position's P&L in each scenario. Its length is the number of scenarios."""
+
+    @property
+    def weights(self) -> Vector:
+        """Return each position's signed size as a fraction of the portfolio's value, as (positions,)."""
+        ...
+
+    def __len__(self) -> int: ...
+    def by_position(self, total: Array) -> Iterator[Array]:
+        """Yield P&L per unit of absolute size as (some positions, scenarios), until all are covered.
+
+        The portfolio's return in each scenario is added into `total` on the way.
+        """
+        ...
+
+    def in_scenarios(self, scenarios: Integers) -> "ProfitAndLoss":
+        """Return the same positions' P&L in only the scenarios of these numbers."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class RiskMeasures:
+    """RiskMeasures holds the risk of a portfolio and its positions at one horizon, with losses positive.
+
+    Series 0 is the portfolio, in fractions of its value, as are the components. Series 1 + i is position i
+    alone, short if its weight is negative, in fractions of its own absolute size.
+    """
+
+    var: Matrix  # (series, confidences), as are ES and the two Monte Carlo standard errors
+    es: Matrix
+    var_se: Matrix
+    es_se: Matrix
+    expected_return: Vector  # (series,)
+    volatility: Vector
+    quantiles: Matrix  # (series, QUANTILE_LEVELS) quantiles of the returns
+    undiversified_var: Vector  # (confidences,)
+    component_var: Matrix  # (positions, confidences), adding up to the portfolio's
+    component_es: Matrix
+    returns: Vector  # (scenarios,) the portfolio's return in each
+
+
+class StandaloneMeasures(NamedTuple):
+    """StandaloneMeasures holds the risk of several series of returns, each alone, with losses positive.
+
+    VaR, ES and VaR's standard error are (series, confidences), `volatility` is (series,), and `quantiles` is
+    (series, QUANTILE_LEVELS).
+    """
+
+    var: Matrix
+    es: Matrix
+    var_se: Matrix
+    volatility: Vector
+    quantiles: Matrix
 
 
 @dataclass(frozen=True)
 class LossTail:
-    """This class locates the worst `size` = N * (1 - confidence) of N scenarios, sorted from the worst.
+    """A LossTail locates the worst `size` = N * (1 - confidence) of N scenarios, sorted from the worst.
 
     VaR is the loss at `rank`, counted from 0.
     """
@@ -71,103 +128,6 @@ class LossTail:
         return weights
 
 
-def summarise_sorted_returns(ordered: Array, tails: list[LossTail]) -> tuple[Array, Matrix, Matrix]:
-    """Return three arrays of statistics of the rising returns `ordered` (series, scenarios).
-
-    The first is (series, 4, tails): VaR, ES, and the standard error of each. The second is (series, 2): the
-    mean and standard deviation. The third is (series, QUANTILE_LEVELS): the quantiles.
-    """
-    risk, moments = np.empty((len(ordered), 4, len(tails))), np.empty((len(ordered), 2))
-    sizes, ranks = np.array([t.size for t in tails]), np.array([t.rank for t in tails], dtype=np.int64)
-    _summarise(ordered, sizes, ranks, risk, moments)
-    # The k-th of N sorted draws has k / (N + 1) of the distribution below it on average.
-    last = ordered.shape[1] - 1
-    position = np.clip(QUANTILE_LEVELS * (last + 2) - 1, 0, last)
-    left = position.astype(np.int64)
-    low, high = ordered[:, left].astype(np.float64), ordered[:, np.minimum(left + 1, last)]
-    return risk, moments, low + (position - left) * (high - low)
-
-
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
-def _summarise(ordered: Array, sizes: Vector, ranks: Array, risk: Array, moments: Matrix) -> None:
-    """Fill `risk` (series, 4, tails) with VaR, ES and their errors, and `moments` with mean and sigma.
-
-    With N sorted scenarios and confidence c,
-
-        se(VaR) = sqrt(N c (1-c)) * the loss per rank near VaR
-        se(ES) = sd(max(loss - VaR, 0)) / (sqrt(N) (1-c))
-    """
-    n = ordered.shape[1]
-    for i in range(len(ordered)):
-        row = ordered[i]
-        for j in range(len(sizes) + 1):  # the last round takes all scenarios about their median
-            is_tail = j < len(sizes)
-            centre = np.float64(row[ranks[j] if is_tail else n // 2])
-            total, squares = 0.0, 0.0
-            for p in range(ranks[j] if is_tail else n):
-                excess = centre - row[p]
-                total += excess
-                squares += excess * excess
-            scatter = abs(squares - total * total / n)
-            if not is_tail:
-                moments[i, 0], moments[i, 1] = centre - total / n, math.sqrt(scatter / (n - 1))
-                continue
-            rank_error = math.sqrt(sizes[j] * (1 - sizes[j] / n))
-            span = int(1.5 * rank_error) + 1
-            low, high = max(ranks[j] - span, 0), min(ranks[j] + span, n - 1)
-            risk[i, 0, j] = 0.0 - centre
-            risk[i, 1, j] = total / sizes[j] - centre
-            risk[i, 2, j] = rank_error * (row[high] - row[low]) / (high - low)
-            risk[i, 3, j] = math.sqrt(scatter) / sizes[j] if ranks[j] else risk[i, 2, j]
-
-
-_DIGIT = 11  # the bits in one digit of the radix sort
-_MASK = (1 << _DIGIT) - 1
-_SIGN = 1 << 31
-
-
-class ProfitAndLoss(Protocol):
-    """A ProfitAndLoss gives each position's P&L in each scenario. Its length is the number of scenarios."""
-
-    @property
-    def weights(self) -> Vector:
-        """Return each position's signed size as a fraction of the portfolio's value, as (positions,)."""
-        ...
-
-    def __len__(self) -> int: ...
-    def by_position(self, total: Array) -> Iterator[Array]:
-        """Yield P&L per unit of absolute size as (some positions, scenarios), until all are covered.
-
-        The portfolio's return in each scenario is added into `total` on the way.
-        """
-        ...
-
-    def in_scenarios(self, scenarios: Integers) -> "ProfitAndLoss":
-        """Return the same positions' P&L in only the scenarios of these numbers."""
-        ...
-
-
-@dataclass(frozen=True, eq=False)
-class RiskMeasures:
-    """Measures holds the risk of a portfolio and its positions at one horizon, with losses positive.
-
-    Series 0 is the portfolio, in fractions of its value, as are the components. Series 1 + i is position i
-    alone, short if its weight is negative, in fractions of its own absolute size.
-    """
-
-    var: Matrix  # (series, confidences), as are ES and the two Monte Carlo standard errors
-    es: Matrix
-    var_se: Matrix
-    es_se: Matrix
-    expected_return: Vector  # (series,)
-    volatility: Vector
-    quantiles: Matrix  # (series, QUANTILE_LEVELS) quantiles of the returns
-    undiversified_var: Vector  # (confidences,)
-    component_var: Matrix  # (positions, confidences), adding up to the portfolio's
-    component_es: Matrix
-    returns: Vector  # (scenarios,) the portfolio's return in each
-
-
 def measure_portfolio(pnl: ProfitAndLoss, confidences: Sequence[float]) -> RiskMeasures:
     """Return the VaR, ES and other measures of a portfolio and of each position, at each confidence c.
 
@@ -202,20 +162,6 @@ def measure_portfolio(pnl: ProfitAndLoss, confidences: Sequence[float]) -> RiskM
         component_es=components[:, len(tails) :],
         returns=portfolio,
     )
-
-
-class StandaloneMeasures(NamedTuple):
-    """StandaloneMeasures holds the risk of several series of returns, each alone, with losses positive.
-
-    VaR, ES and VaR's standard error are (series, confidences), `volatility` is (series,), and `quantiles` is
-    (series, QUANTILE_LEVELS).
-    """
-
-    var: Matrix
-    es: Matrix
-    var_se: Matrix
-    volatility: Vector
-    quantiles: Matrix
 
 
 def measure_standalone(returns: Array, confidences: Sequence[float]) -> StandaloneMeasures:
@@ -272,6 +218,56 @@ def _components(pnl: ProfitAndLoss, portfolio: Vector, ordered: Vector, tails: l
     # This avoids a BLAS product, whose rounding can vary with its thread count.
     parts = [np.einsum("ap,kp->ak", rows.astype(np.float64), by_path) for rows in groups]
     return 0.0 - np.abs(pnl.weights)[:, None] * np.concatenate(parts)
+
+
+def summarise_sorted_returns(ordered: Array, tails: list[LossTail]) -> tuple[Array, Matrix, Matrix]:
+    """Return three arrays of statistics of the rising returns `ordered` (series, scenarios).
+
+    The first is (series, 4, tails): VaR, ES, and the standard error of each. The second is (series, 2): the
+    mean and standard deviation. The third is (series, QUANTILE_LEVELS): the quantiles.
+    """
+    risk, moments = np.empty((len(ordered), 4, len(tails))), np.empty((len(ordered), 2))
+    sizes, ranks = np.array([t.size for t in tails]), np.array([t.rank for t in tails], dtype=np.int64)
+    _summarise(ordered, sizes, ranks, risk, moments)
+    # The k-th of N sorted draws has k / (N + 1) of the distribution below it on average.
+    last = ordered.shape[1] - 1
+    position = np.clip(QUANTILE_LEVELS * (last + 2) - 1, 0, last)
+    left = position.astype(np.int64)
+    low, high = ordered[:, left].astype(np.float64), ordered[:, np.minimum(left + 1, last)]
+    return risk, moments, low + (position - left) * (high - low)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)
+def _summarise(ordered: Array, sizes: Vector, ranks: Array, risk: Array, moments: Matrix) -> None:
+    """Fill `risk` (series, 4, tails) with VaR, ES and their errors, and `moments` with mean and sigma.
+
+    With N sorted scenarios and confidence c,
+
+        se(VaR) = sqrt(N c (1-c)) * the loss per rank near VaR
+        se(ES) = sd(max(loss - VaR, 0)) / (sqrt(N) (1-c))
+    """
+    n = ordered.shape[1]
+    for i in range(len(ordered)):
+        row = ordered[i]
+        for j in range(len(sizes) + 1):  # the last round takes all scenarios about their median
+            is_tail = j < len(sizes)
+            centre = np.float64(row[ranks[j] if is_tail else n // 2])
+            total, squares = 0.0, 0.0
+            for p in range(ranks[j] if is_tail else n):
+                excess = centre - row[p]
+                total += excess
+                squares += excess * excess
+            scatter = abs(squares - total * total / n)
+            if not is_tail:
+                moments[i, 0], moments[i, 1] = centre - total / n, math.sqrt(scatter / (n - 1))
+                continue
+            rank_error = math.sqrt(sizes[j] * (1 - sizes[j] / n))
+            span = int(1.5 * rank_error) + 1
+            low, high = max(ranks[j] - span, 0), min(ranks[j] + span, n - 1)
+            risk[i, 0, j] = 0.0 - centre
+            risk[i, 1, j] = total / sizes[j] - centre
+            risk[i, 2, j] = rank_error * (row[high] - row[low]) / (high - low)
+            risk[i, 3, j] = math.sqrt(scatter) / sizes[j] if ranks[j] else risk[i, 2, j]
 
 
 def sort_rows(rows: Array) -> None:

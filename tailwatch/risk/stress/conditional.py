@@ -1,16 +1,12 @@
-"""This module draws all assets' next-day returns from a copula, given the returns of a few.
+"""This module gives all assets' next-day returns, given a shock to the returns of a few.
 
-This module answers a shock that is larger than any in the data, by regression over the whole window.
-
-A copula would answer from the far ends of tails that nothing was fitted to, and today's volatilities, which
-set its slopes, would not outlast such a move.
+They are drawn from a copula, unless the shock is larger than any in the data. A copula would then answer from
+the far ends of tails that nothing was fitted to, and today's volatilities, which set its slopes, would not
+outlast such a move. So a regression over the whole window answers instead.
 """
-
-from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
@@ -18,13 +14,17 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.copulas.copula import Copula
+from tailwatch.risk.marginals.distributions import ResidualDistribution
 from tailwatch.risk.marginals.marginal import GarchDynamics
-
-if TYPE_CHECKING:
-    from tailwatch.risk.marginals.distributions import ResidualDistribution
 
 # Beyond this a fitted tail says nothing, and `1 - cdf` has few digits left.
 SMALLEST_PROBABILITY = 1e-12
+
+# In the regression, what the given moves do not explain is taken to be this many times its usual size.
+WIDENING = 3.0
+MIN_DAYS = 50
+_PERIOD_DAYS = 250
+_RANK_TOLERANCE = 1e-2  # below this share of the largest singular value, shocks count as duplicates
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +122,6 @@ def _residuals(variates: Vector, nu: float | None, distribution: ResidualDistrib
         distribution.upper_quantile(tail[~lower]),
     )
     return residuals
-
-
-# What the given moves do not explain is taken to be this many times its usual size.
-WIDENING = 3.0
-MIN_DAYS = 50
-_PERIOD_DAYS = 250
-_RANK_TOLERANCE = 1e-2  # below this share of the largest singular value, shocks count as duplicates
 
 
 def moves_by_regression(past: Matrix, given: Mapping[int, float]) -> Matrix:

@@ -1,9 +1,8 @@
 """This module finds the factor move that brings a given chance of a large loss: a reverse stress test.
 
-The method is that of Labriji et al. (2021), called "the paper" below. A breach is a return at or below a
-threshold. A logistic regression of the breaches gives a start, and a Robbins-Monro search refines it.
-
-This module measures how far a reverse stress test's answers would move on another sample of returns.
+The method is that of Labriji et al. (2021). A breach is a return at or below a threshold. A logistic
+regression of the breaches gives a start, and a Robbins-Monro search refines it. A bootstrap shows how far the
+answers would move on another sample of returns.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,6 +30,8 @@ RELATION_SIGNIFICANCE = 0.01
 COVERAGE = 0.95  # the confidence of every interval
 
 Caveat = Literal["no root", "several roots", "outside observed range", "not converged"]
+
+_RESOLUTION = 31  # the number of knots in a curve that is refitted to a resample
 
 
 @dataclass(frozen=True, eq=False)
@@ -342,9 +343,6 @@ def _scenario(
     }
     caveats = tuple(caveat for caveat, holds in applies.items() if holds)
     return ReverseScenario(float(chance), move, move - float(margin), move + float(margin), exact, caveats)
-
-
-_RESOLUTION = 31
 
 
 def estimation_intervals(
