@@ -1,1 +1,1 @@
-"""Prices as they arrive: files, providers, checks, calendars and currencies."""
+"""This package reads or fetches market data, checks it, and turns it into returns in any currency."""

@@ -1,8 +1,8 @@
-"""Which days count as a portfolio's days. Everything here looks only backwards in time.
+"""This module decides which dates count as a portfolio's days, and has helpers for arrays of dates.
 
-A portfolio's day is a date on which one of its exchange-traded assets has a price. Assets that trade
-all week join on those dates, so that their weekend falls into Monday. If every asset trades all week,
-every date counts.
+A portfolio's day is a date on which one of its exchange-traded assets has a price. Assets that trade all week
+join on those dates, so that their weekend falls into Monday. If every asset trades all week, every date
+counts. Whether a date counts never depends on a later one.
 """
 
 from array import array
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tailwatch.errors import InputError
 
 Dates = NDArray[np.datetime64]
-Weekdays = NDArray[np.uint8]  # bit 0 is Monday
+Weekdays = NDArray[np.uint8]  # bit masks of weekdays, in which bit 0 is Monday
 
 ALL_WEEK = 0b1111111
 _RECENT_PRICES = 130
@@ -25,16 +25,20 @@ _TRADING_SHARE = 0.4
 
 
 def weekday_of(days: Dates | NDArray[np.int64]) -> NDArray[np.int64]:
-    """0 for Monday, of dates or of days since 1970."""
+    """Return the weekday, with 0 for Monday, of each date or count of days since 1970."""
     return (days.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
 
 
 def ordinals(dates: Dates) -> "array[int]":
+    """Return the dates as `date.toordinal` numbers, in a plain array that `bisect` searches quickly."""
     return array("i", (dates.astype(np.int32) + date(1970, 1, 1).toordinal()).tobytes())
 
 
 def trading_weekdays(dates: Dates) -> Weekdays:
-    """At each date, the weekdays on which the asset has recently traded."""
+    """Return, for each of an asset's price dates, a bit mask of the weekdays on which it has lately traded.
+
+    Bit 0 is Monday. A weekday counts if, in the last 130 prices, it has at least 40% as many as the busiest.
+    """
     counts = np.cumsum(weekday_of(dates)[:, None] == np.arange(7), axis=0, dtype=np.int32)
     counts[_RECENT_PRICES:] -= counts[:-_RECENT_PRICES].copy()
     trades = counts >= _TRADING_SHARE * counts.max(axis=1, keepdims=True)
@@ -42,7 +46,10 @@ def trading_weekdays(dates: Dates) -> Weekdays:
 
 
 def portfolio_days(calendars: Sequence[tuple[Dates, Weekdays]]) -> Dates:
-    """The days of a portfolio whose assets have these price dates and trading weekdays."""
+    """Return a portfolio's days, given each asset's price dates and its weekday mask on each of them.
+
+    A date counts if an exchange-traded asset has a price on it, or if all assets so far trade all week.
+    """
     every_date = _union([dates for dates, _ in calendars])
     exchange_open = np.zeros(len(every_date), dtype=bool)
     exchange_held = np.zeros(len(every_date), dtype=bool)
@@ -55,19 +62,22 @@ def portfolio_days(calendars: Sequence[tuple[Dates, Weekdays]]) -> Dates:
 
 
 def portfolio_weekdays(weekdays: Sequence[int]) -> int:
-    """The weekdays that count as days for assets that trade on these."""
+    """Return the bit mask of a portfolio's weekdays, given the mask of each of its assets.
+
+    Assets that trade all week add no weekday, unless there are no others.
+    """
     on_exchange = [days for days in weekdays if days != ALL_WEEK]
     return int(np.bitwise_or.reduce(on_exchange)) if on_exchange else ALL_WEEK
 
 
 def next_day(day: date, weekdays: int) -> date:
-    """The first of `weekdays` after `day`."""
+    """Return the first date after `day` that falls on one of `weekdays`, a bit mask with bit 0 for Monday."""
     ahead = (day + timedelta(days) for days in range(1, 8))
     return next(later for later in ahead if weekdays >> later.weekday() & 1)
 
 
 def week_mask(weekdays: int) -> list[int]:
-    """As NumPy's business-day functions take them."""
+    """Return a bit mask of weekdays as the seven flags that NumPy's business-day functions take."""
     return [weekdays >> weekday & 1 for weekday in range(7)]
 
 
@@ -75,10 +85,11 @@ def week_mask(weekdays: int) -> list[int]:
 def steps_ahead(
     weekday: int, weekdays: tuple[int, ...], counted: int, days: int
 ) -> tuple[NDArray[np.bool_] | None, tuple[int, ...]]:
-    """Simulation steps that cover `days` of the `counted` weekdays after a date that falls on `weekday`.
+    """Return the simulation steps that cover the next `days` portfolio days after a date on `weekday`.
 
-    Returns which assets move on each step, (steps, assets), or None if all always do; and how many
-    steps have been taken by the end of each portfolio day.
+    `weekdays` has each asset's bit mask of trading weekdays, and `counted` is the portfolio's. The first
+    result says which assets move on each step, as (steps, assets), or is None if all always do. The second is
+    the number of steps taken by the end of each portfolio day.
     """
     if set(weekdays) <= {counted}:
         return None, tuple(range(1, days + 1))
@@ -86,7 +97,7 @@ def steps_ahead(
     day_ends: list[int] = []
     while len(day_ends) < days:
         weekday = (weekday + 1) % 7
-        trading = [bool(own >> weekday & 1) for own in weekdays]
+        trading = [bool(mask >> weekday & 1) for mask in weekdays]
         if any(trading):
             moving.append(trading)
         if counted >> weekday & 1:
@@ -95,7 +106,10 @@ def steps_ahead(
 
 
 def pair_by_date(series: Sequence[tuple[Dates, NDArray[np.float64]]]) -> NDArray[np.float64]:
-    """(dates, series) over the dates that two or more series share, with NaN where one has no value."""
+    """Return series of (dates, values) aligned as (dates, series), with NaN where one has no value.
+
+    Where the series' dates differ, only those on which at least two have a value are kept.
+    """
     first_dates = series[0][0].tobytes()
     if all(dates.tobytes() == first_dates for dates, _ in series):
         return np.column_stack([values for _, values in series])
@@ -111,13 +125,17 @@ def day_of_month(days: Dates) -> NDArray[np.int64]:
 
 
 def swap_day_and_month(days: Dates) -> Dates:
-    """8 December for 12 August; a date after the 12th stays as it is."""
+    """Return the dates with day and month swapped, such as 8 December for 12 August.
+
+    A date after the 12th of its month stays as it is.
+    """
     day, month = day_of_month(days) - 1, days.astype("M8[M]").astype(np.int64) % 12
     swapped = (days.astype("M8[Y]").astype("M8[M]") + day).astype("M8[D]") + month
     return np.where(day < 12, swapped, days)
 
 
 def years_before(day: date, years: int) -> date:
+    """Return the same date `years` earlier, with 28 February for a leap day."""
     leap_day = (day.month, day.day) == (2, 29)
     return day.replace(year=day.year - years, day=28 if leap_day else day.day)
 
@@ -128,5 +146,6 @@ def _union(all_dates: Sequence[Dates]) -> Dates:
 
 
 def check_period(first: date | None, last: date | None) -> None:
+    """Raise InputError if the date given as --from is after the one given as --to."""
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}. Swap them.")

@@ -1,9 +1,10 @@
-"""Currencies and pairs of them, as files write them."""
+"""This module recognises currencies and currency pairs in the spellings that files use."""
 
 import re
 
 from tailwatch.config.sources import in_capitals
 
+# Each subunit's major currency, and how many of the subunit make one.
 SUBUNITS = {
     "GBX": ("GBP", 100),
     "ZAC": ("ZAR", 100),
@@ -21,7 +22,7 @@ _ISO = """AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BN
     SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW"""
 CODES = frozenset(_ISO.split())
 
-# No "$", "¥" or "kr": several currencies share each.
+# "$", "¥" and "kr" are left out, since several currencies share each.
 _SPELLINGS = {"P": "GBX", "PENCE": "GBX", "£": "GBP", "€": "EUR", "EURO": "EUR", "US$": "USD", "U$": "USD"}
 _SPELLINGS |= {"RMB": "CNY", "ZAX": "ZAC", "SUR": "RUB", "RUR": "RUB", "₹": "INR", "₩": "KRW", "ZŁ": "PLN"}
 
@@ -36,18 +37,21 @@ _FRED = dict(
 
 
 def currency_code(text: str) -> str | None:
-    """The code that `text` stands for, if it can mean only one currency."""
+    """Return the code for a spelling such as "usd", "€" or "pence", or None if it is unknown or ambiguous."""
     code = _SPELLINGS.get(text.upper()) or in_capitals(text)
     return code if code in CODES or code in SUBUNITS else None
 
 
 def major_unit(code: str) -> tuple[str, int]:
-    """Pounds and 100 for pence; any other currency and 1."""
+    """Return a currency's major unit and the subunits in one: ("GBP", 100) for GBX, ("USD", 1) for USD."""
     return SUBUNITS.get(code, (code, 1))
 
 
 def currency_pair(name: str) -> tuple[str, str] | None:
-    """The base and the quote currency of a rate's name: EURUSD is dollars for one euro."""
+    """Return the base and quote currency in an exchange rate's name, or None if it names no pair.
+
+    "EURUSD", "USD per EUR" and FRED's "DEXUSEU" all give ("EUR", "USD"): dollars for one euro.
+    """
     name = name.upper()
     if fred := re.fullmatch("DEX(..)(..)", name):
         found = [(_FRED.get(fred[2], ""), _FRED.get(fred[1], ""))]

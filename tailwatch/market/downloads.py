@@ -1,9 +1,7 @@
-"""Fetches many symbols, and keeps each on disk as it comes, so that a fetch that is cut short resumes.
+"""This module fetches many symbols from a provider, and saves each as it comes, so that a fetch can resume.
 
-A download is one round over a provider's symbols, in as many attempts as its quota takes. What it kept is
-dropped once the round is over and the warehouse has had a commit, or when it has lain idle too long.
-
-Providers by the names that the settings use.
+A round is one pass over a provider's symbols, in as many attempts as its quota needs. The saved prices are
+dropped once the round is over and the warehouse has had a commit, or when they have lain idle too long.
 """
 
 import datetime as dt
@@ -37,35 +35,32 @@ from tailwatch.market.providers.tiingo import Tiingo
 from tailwatch.market.providers.yahoo import Yahoo
 from tailwatch.market.quotes import Quotes
 
-_PROVIDERS: dict[str, type[Provider]] = {"yahoo": Yahoo, "tiingo": Tiingo, "ecb": Ecb, "fred": Fred}
-
-
-def make_provider(name: str, timeout: float, base_url: str | None = None) -> Provider:
-    if base_url is not None and not base_url.startswith(("http://", "https://")):
-        raise InputError(f"The `base_url` for {name} must start with https:// or http://.")
-    return _PROVIDERS[name](timeout, base_url and base_url.rstrip("/"))
-
-
 logger = logging.getLogger(__name__)
+
+_PROVIDERS: dict[str, type[Provider]] = {"yahoo": Yahoo, "tiingo": Tiingo, "ecb": Ecb, "fred": Fred}
 
 FOLDER = ".fetched"
 # Prices up to a given day stay good. The latest prices do not: tomorrow's run must not finish today's.
 MAX_IDLE = dt.timedelta(days=4)
 MAX_IDLE_FOR_LATEST = dt.timedelta(hours=6)
 # One symbol can fail for reasons of its own. This many in a row are an outage.
-FAILURES_OF_AN_OUTAGE = 3
+OUTAGE_FAILURES = 3
 
 Reply = Quotes | InputError | ProviderError
 
 
 @dataclass
 class _Round:
+    """A _Round records when a pass over a provider's symbols began, and whether it is over."""
+
     began: dt.datetime
-    over_at_commit: int | None = None
+    over_at_commit: int | None = None  # the warehouse's commit when it ended; None while it goes on
 
 
 @dataclass
-class _Kept:
+class _SavedQuotes:
+    """_SavedQuotes are one symbol's fetched prices, in the form that is saved as JSON."""
+
     asset: str
     source: str
     price_column: str
@@ -76,24 +71,38 @@ class _Kept:
     prices: list[float]
 
 
-_ROUND, _KEPT = TypeAdapter(_Round), TypeAdapter(_Kept)
+_ROUND, _SAVED = TypeAdapter(_Round), TypeAdapter(_SavedQuotes)
+
+
+def make_provider(name: str, timeout: float, base_url: str | None = None) -> Provider:
+    """Return the provider that the settings call `name`. `timeout` is in seconds, for each request."""
+    if base_url is not None and not base_url.startswith(("http://", "https://")):
+        raise InputError(f"The `base_url` for {name} must start with https:// or http://.")
+    return _PROVIDERS[name](timeout, base_url and base_url.rstrip("/"))
 
 
 def fetch_request(request: Request, now: dt.datetime) -> Quotes:
-    """One attempt at the days that had closed by `now`."""
+    """Return a request's prices for the days that had closed by `now`, in one attempt.
+
+    A note is added for each setting that only bears on reading files, and so has no effect.
+    """
     source = request.source
     assert source.provider is not None
     provider = make_provider(source.provider, source.timeout, source.base_url)
     quotes = fetch_closed(provider, request.symbol, source.start, now, source.price_column)
-    idle = source.model_fields_set & ReadOptions.model_fields.keys()
+    unused = source.model_fields_set & ReadOptions.model_fields.keys()
     if source.provider in ("yahoo", "tiingo"):
-        idle -= {"price_column"}
-    notes = (*quotes.notes, *(f"`{key}` has no effect on this provider." for key in sorted(idle)))
+        unused -= {"price_column"}
+    notes = (*quotes.notes, *(f"`{key}` has no effect on this provider." for key in sorted(unused)))
     return replace(quotes, asset=request.symbol, source=request.label, notes=notes)
 
 
 class Download:
-    """Of one provider's prices up to `through`, or else its latest. `commit_id` is the warehouse's."""
+    """A Download fetches one provider's prices up to `through`, or else its latest, and can be resumed.
+
+    Its files are in a hidden folder of the `warehouse`. `commit_id` is the warehouse's latest commit, which
+    shows whether a finished round has been stored since.
+    """
 
     def __init__(self, warehouse: Path, provider: str, through: dt.date | None, commit_id: int) -> None:
         self._folder = warehouse / FOLDER / f"{provider}-{through or 'latest'}"
@@ -109,20 +118,25 @@ class Download:
         self._resumed = earlier is not None
         self._round = earlier or _Round(dt.datetime.now(dt.UTC))
 
-    def kept(self, request: Request) -> Quotes | None:
-        """What an earlier attempt got. Prices that fell short are asked for again in a new round."""
+    def _load(self, request: Request) -> Quotes | None:
+        """Return the prices that an earlier attempt saved for a request, or None if they must be fetched.
+
+        Once a round is over, prices that end before `through` or on a repeated close are fetched again.
+        """
         path = self._path(request)
         try:
-            kept = _KEPT.validate_json(path.read_bytes())
+            saved = _SAVED.validate_json(path.read_bytes())
         except (OSError, ValueError):
             return None
         # A repeated close may only stand in for one that has not come.
-        short = self._through and (kept.dates[-1] < self._through or kept.prices[-2:-1] == kept.prices[-1:])
+        short = self._through and (
+            saved.dates[-1] < self._through or saved.prices[-2:-1] == saved.prices[-1:]
+        )
         if short and self._round.over_at_commit is not None:
             path.unlink(missing_ok=True)
             return None
-        arrays = {"dates": np.array(kept.dates, "datetime64[D]"), "prices": np.array(kept.prices)}
-        return FetchedQuotes(**vars(kept) | arrays)
+        arrays = {"dates": np.array(saved.dates, "datetime64[D]"), "prices": np.array(saved.prices)}
+        return FetchedQuotes(**vars(saved) | arrays)
 
     def fetch(
         self,
@@ -131,22 +145,25 @@ class Download:
         stored: Mapping[str, Quotes],
         may_repeat: bool = False,
     ) -> dict[str, Reply]:
-        """A reply for each request, by label. `fetch_one` leaves out days that had not closed at that time.
+        """Return the prices or the error for each request, by its label.
 
-        What is `stored` is not asked for. With `may_repeat`, as in a wait for late prices, even a round that
-        went smoothly is kept.
+        `fetch_one` fetches one request, without the days that had not closed by the time it is given. What is
+        `stored` or saved is not fetched. A bad key, a spent quota or an outage ends the attempt, and is the
+        error of every request that is left. With `may_repeat`, as in a wait for late prices, the saved prices
+        stay even if nothing failed.
         """
-        replies: dict[str, Reply] = {r.label: quotes for r in requests if (quotes := self.kept(r))}
+        replies: dict[str, Reply] = {r.label: quotes for r in requests if (quotes := self._load(r))}
         if replies:
-            self._tell_of_resuming(len(replies), len(requests))
+            self._log_resuming(len(replies), len(requests))
         replies = {r.label: stored[r.label] for r in requests if r.label in stored} | replies
         self._round.over_at_commit, failures = None, 0
         for request in (request for request in requests if request.label not in replies):
-            # Or a round that spans a close would give some symbols a day that the others lack.
+            # The latest prices share one cut-off time, or a round that spans a close would give some
+            # symbols a day that the others lack.
             now = dt.datetime.now(dt.UTC) if self._through else self._round.began
             try:
                 replies[request.label] = quotes = fetch_one(request, now)
-                self._keep(request, quotes)
+                self._save(request, quotes)
                 failures = 0
             except BadKey as error:
                 return dict.fromkeys((request.label for request in requests), error) | replies
@@ -154,12 +171,12 @@ class Download:
                 replies[request.label] = error
             except ProviderError as error:
                 replies[request.label], failures = error, failures + 1
-                if isinstance(error, RateLimited) or failures == FAILURES_OF_AN_OUTAGE:
+                if isinstance(error, RateLimited) or failures == OUTAGE_FAILURES:
                     return self._cut_short(requests, replies, request, error)
         if self._resumed or may_repeat or any(isinstance(reply, Exception) for reply in replies.values()):
             self._round.over_at_commit = self._commit_id
             if self._folder.exists():
-                self._write("round.json", _ROUND.dump_json(self._round))
+                self._save_round()
         else:
             shutil.rmtree(self._folder, ignore_errors=True)
             with suppress(OSError):
@@ -169,14 +186,15 @@ class Download:
     def _cut_short(
         self, requests: Sequence[Request], replies: dict[str, Reply], last: Request, error: ProviderError
     ) -> dict[str, Reply]:
+        """Return the replies so far, with `error` for the `last` request and for all that were not tried."""
         if got := sum(isinstance(reply, Quotes) for reply in replies.values()):
-            self._write("round.json", _ROUND.dump_json(self._round))
+            self._save_round()
             error = type(error)(
                 f"{error} {got} of {len(requests)} symbols are kept, and the next attempt goes on from there."
             )
         return dict.fromkeys((request.label for request in requests), error) | replies | {last.label: error}
 
-    def _tell_of_resuming(self, got: int, wanted: int) -> None:
+    def _log_resuming(self, got: int, wanted: int) -> None:
         logger.info("Using the %d of %d symbols already fetched from %s.", got, wanted, self._provider)
         if self._through is None:
             logger.warning(
@@ -188,17 +206,23 @@ class Download:
             )
 
     def _path(self, request: Request) -> Path:
-        # Not the symbol itself: Windows has no files named CON or PRN, and takes a and A for one.
+        # The name is a hash, since Windows has no files named CON or PRN, and takes a and A for one.
         return self._folder / f"{hashlib.sha256(request.label.encode()).hexdigest()[:32]}.json"
 
-    def _keep(self, request: Request, quotes: Quotes) -> None:
-        values = {field.name: getattr(quotes, field.name) for field in fields(_Kept)}
+    def _save(self, request: Request, quotes: Quotes) -> None:
+        values = {field.name: getattr(quotes, field.name) for field in fields(_SavedQuotes)}
         values |= {"dates": quotes.dates.tolist(), "prices": quotes.prices.tolist()}
+        self._save_round()
+        self._write(self._path(request).name, _SAVED.dump_json(_SavedQuotes(**values)))
+
+    def _save_round(self) -> None:
         self._write("round.json", _ROUND.dump_json(self._round))
-        self._write(self._path(request).name, _KEPT.dump_json(_Kept(**values)))
 
     def _write(self, name: str, content: bytes) -> None:
-        """A file that is lost or torn costs only a request, and a full disk is the commit's to report."""
+        """Write a file in the download's folder atomically, and ignore a failure.
+
+        A lost file costs only a request, and the warehouse's commit will report a full disk.
+        """
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             draft = self._folder / f"{secrets.token_hex(8)}.tmp"
@@ -207,6 +231,7 @@ class Download:
 
 
 def _remove_idle(downloads: Path) -> None:
+    """Delete the folder of each download that has saved no prices for longer than its idle limit."""
     for folder in downloads.glob("*"):
         limit = MAX_IDLE_FOR_LATEST if folder.name.endswith("latest") else MAX_IDLE
         with suppress(OSError):

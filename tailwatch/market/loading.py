@@ -1,6 +1,6 @@
-"""From the settings' sources to listings: what to fetch, what to read, and in which currency it is.
+"""This module builds market data from the sources in the settings, or from data frames.
 
-A market from DataFrames.
+It works out what must be fetched, reads the files, and settles the currency of each series.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,17 +17,21 @@ from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSour
 from tailwatch.config.validation import suggestion, validate
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import currency_pair, major_unit
-from tailwatch.market.data import Kind, Listing, MarketData, Unread
+from tailwatch.market.data import Kind, Listing, MarketData, UnreadSource
 from tailwatch.market.files.grid import frame_grid
 from tailwatch.market.files.prices import quotes_from_frame, read_prices, read_series, series_in_grid
 from tailwatch.market.files.tenors import name_by_tenor
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 
+# A term structure given in Python is a frame or a Series, a mapping with one under "data" beside its
+# settings, or a curve's flat rate.
+TermData: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any] | float
+
 
 @dataclass(frozen=True)
 class Request:
-    """One symbol to fetch."""
+    """A Request is one `symbol` to fetch from a source's provider, for the series called `name`."""
 
     kind: Kind
     name: str
@@ -36,14 +40,17 @@ class Request:
 
     @property
     def label(self) -> str:
-        """Stored with the prices, so that a changed request is never answered from an older one."""
+        """Return a name for the request, such as "yahoo:AAPL from 2020-01-01".
+
+        It is stored with the prices, so that a changed request is never answered from an older one.
+        """
         since = f" from {self.source.start}" if self.source.start else ""
         column = f", {self.source.price_column}" if self.source.price_column else ""
         return f"{self.source.provider}:{self.symbol}{since}{column}"
 
 
 def requests_of(settings: Settings) -> list[Request]:
-    """What must come from providers."""
+    """Return a request for each symbol that the settings take from a provider."""
     return [
         Request(kind, factor or symbol, symbol, source)
         for kind, factor, source in _sources(settings)
@@ -54,9 +61,10 @@ def requests_of(settings: Settings) -> list[Request]:
 def load_market_data(
     settings: Settings, fetched: Mapping[str, Quotes | InputError] | None = None, in_part: bool = False
 ) -> MarketData:
-    """Read the files, and join them with what was `fetched`, by request label.
+    """Read the settings' files, and return their series with those that were `fetched`, by request label.
 
-    With `in_part`, what is refused becomes `unread`, so long as there are prices left.
+    A source that failed raises its error. With `in_part` it is only listed as unread, so long as some price
+    or curve was read or fetched without fault.
     """
     listings, unread = [], []
     for kind, factor, source in _sources(settings):
@@ -65,10 +73,10 @@ def load_market_data(
         else:
             replies = _read(kind, source.file, source)
         series = [reply for reply in replies if isinstance(reply, Quotes)]
-        unread += [Unread(kind, reply) for reply in replies if isinstance(reply, InputError)]
+        unread += [UnreadSource(kind, reply) for reply in replies if isinstance(reply, InputError)]
         if isinstance(source, TermSource):
             if len(series) == len(replies):  # a curve without some of its tenors would be another curve
-                if source.provider:  # stored ones come back under the names of their tenors
+                if source.provider:  # stored series are named for their tenors, so restore the symbols
                     series = [
                         replace(one, asset=s)
                         for one, s in zip(series, dict.fromkeys(source.symbols), strict=True)
@@ -89,6 +97,7 @@ def load_market_data(
 
 
 def _read(kind: Kind, file: Path, source: Source) -> list[Quotes | InputError]:
+    """Return the series in a source's file, or a list of only the error if the file is refused."""
     try:
         return [*(read_prices if kind in ("price", "rate") else read_series)(file, source)]
     except InputError as error:
@@ -96,6 +105,7 @@ def _read(kind: Kind, file: Path, source: Source) -> list[Quotes | InputError]:
 
 
 def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
+    """Yield each source in the settings as (kind of data, its name or None if it has none, source)."""
     yield from (("price", None, source) for source in settings.prices)
     yield from (("rate", None, source) for source in settings.rates)
     yield from (("factor", name, source) for name, source in settings.factors.items())
@@ -103,6 +113,7 @@ def _sources(settings: Settings) -> Iterator[tuple[Kind, str | None, Source]]:
 
 
 def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
+    """Raise InputError if a factor's source has not one series, or if `currencies` names an unknown asset."""
     if isinstance(source, RegressorSource) and len(names) != 1:
         raise InputError(
             f"factors.{factor}: {source.file} holds {len(names)} series ({', '.join(names[:5])}).\n"
@@ -116,49 +127,54 @@ def _check_names(source: Source, factor: str | None, names: list[str]) -> None:
 
 
 def _listing(kind: Kind, name: str, quotes: Quotes, source: Source) -> Listing:
+    """Return a series as a listing, with the currency or base that its source's settings give it."""
     if isinstance(source, PriceSource):
         return _price_listing(name, quotes, source)
-    return (
-        rate_listing(quotes, source.base) if isinstance(source, RateSource) else Listing(kind, name, quotes)
-    )
+    if isinstance(source, RateSource):
+        return _rate_listing(quotes, source.base)
+    return Listing(kind, name, quotes)
 
 
 def _price_listing(name: str, quotes: Quotes, source: PriceSource) -> Listing:
-    """Stated pence never pass for pounds by accident: "GBP" for a whole source does not overrule them."""
-    stated, own = quotes.currency, source.currencies.get(name)
-    declared = own or source.currency
-    if source.invert:  # what the source states is the currency of the prices before that
+    """Return an asset's listing, in the currency that the settings declare or that its source states.
+
+    "GBP" for a whole source does not overrule stated pence, so that they never pass for pounds by accident. A
+    provider's prices in a subunit are converted to the major unit.
+    """
+    stated, per_asset = quotes.currency, source.currencies.get(name)
+    declared = per_asset or source.currency
+    if source.invert:  # the stated currency is that of the prices before they are inverted
         return Listing("price", name, replace(quotes, currency=None), declared, inverted=True)
-    whole, parts = major_unit(stated or "")
-    if source.provider:  # which knows better than a file: only another currency for this symbol overrules it
-        overruled = own is not None and major_unit(own)[0] != whole
+    major, parts = major_unit(stated or "")
+    if source.provider:  # a provider is trusted, unless `currencies` gives this symbol another currency
+        overruled = per_asset is not None and major_unit(per_asset)[0] != major
     else:
-        overruled = own is not None or declared not in (None, whole)
+        overruled = per_asset is not None or declared not in (None, major)
     if overruled or stated in (None, declared):
         return Listing("price", name, quotes, declared, declared=declared is not None)
     if not source.provider:
         return Listing("price", name, quotes, stated, declared=declared is not None)
-    notes = [f"Quoted in {stated}, and divided by {parts} into {whole}."] if parts > 1 else []
-    if declared not in (None, whole):
-        notes.append(f"Taken to be in {whole}, as the provider states, and not in {declared}.")
-    quotes = replace(quotes, prices=quotes.prices / parts, currency=whole, notes=(*quotes.notes, *notes))
-    return Listing("price", name, quotes, whole, declared=declared == whole)
+    notes = [f"Quoted in {stated}, and divided by {parts} into {major}."] if parts > 1 else []
+    if declared not in (None, major):
+        notes.append(f"Taken to be in {major}, as the provider states, and not in {declared}.")
+    quotes = replace(quotes, prices=quotes.prices / parts, currency=major, notes=(*quotes.notes, *notes))
+    return Listing("price", name, quotes, major, declared=declared == major)
 
 
-def rate_listing(quotes: Quotes, base: str) -> Listing:
-    """A pair that holds the base, either way round, is named for its other currency."""
+def _rate_listing(quotes: Quotes, base: str) -> Listing:
+    """Return an exchange rate's listing.
+
+    A pair such as EURUSD that holds `base`, either way round, is named for its other currency. Any other
+    series keeps its name, and is taken as units of that currency for one of `base`.
+    """
     name = quotes.asset.upper()
     pair = currency_pair(name) or currency_pair(quotes.price_column)
     if pair is None or base not in pair:
         return Listing("rate", name, quotes, base)
-    code = pair[pair[0] == base]
+    code = pair[1] if pair[0] == base else pair[0]
     note = f"{quotes.asset} is read as {pair[1]} for one {pair[0]}."
     quotes = replace(quotes, asset=code, notes=(*quotes.notes, note))
     return Listing("rate", code, quotes, base, inverted=pair[1] == base)
-
-
-# A frame or a Series; a mapping with one under "data", beside the keys of its table; or a curve's flat rate.
-TermData: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any] | float
 
 
 def market_of_frames(
@@ -170,24 +186,30 @@ def market_of_frames(
     rates: pd.DataFrame | None = None,
     base: str | None = None,
 ) -> Market:
+    """Return a market made from data frames that have dates down their index.
+
+    `prices` has a column for each asset, and `rates` one for each currency, in units per one `base`. Curves,
+    spreads and volatilities are given by name, in percent, with a column for each tenor.
+    """
     listings = [] if prices is None else list(MarketData.of_prices(quotes_from_frame(prices)))
     if rates is not None:
         if not (base and isinstance(rates, pd.DataFrame)):
             raise InputError(
                 'rates is a DataFrame of units per one `currency`: give both, as in currency="USD".'
             )
-        listings += [rate_listing(each, base.upper()) for each in quotes_from_frame(rates)]
+        listings += [_rate_listing(each, base.upper()) for each in quotes_from_frame(rates)]
     sources: dict[str, CurveSource] = {}
     for kind, named in ((CurveSource, curves), (SpreadSource, spreads), (VolatilitySource, volatilities)):
         for name, given in (named or {}).items():
             source, by_tenors = _term_listings(kind, name, given)
             listings += by_tenors
-            sources |= {name: source} if isinstance(source, CurveSource) else {}
+            if isinstance(source, CurveSource):
+                sources[name] = source
     return Market(MarketData(listings), quality, curves=sources)
 
 
 def _term_listings(kind: type[TermSource], name: str, given: TermData) -> tuple[TermSource, list[Listing]]:
-    """Its settings, and a listing for each tenor."""
+    """Return the settings of a curve, spread or volatility given in Python, and each tenor's listing."""
     where = f"{kind.table}.{name}"
     if isinstance(given, int | float) and kind is CurveSource:
         given = {"rate": given}

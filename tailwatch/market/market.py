@@ -1,4 +1,4 @@
-"""Checked prices and their returns, worked out once for each asset and currency."""
+"""This module gives checked prices and their returns, computed once for each asset and currency."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -17,20 +17,22 @@ from tailwatch.market.calendars import Dates, portfolio_days
 from tailwatch.market.currencies import MAX_RATE_AGE_DAYS, Conversion, find_conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
-from tailwatch.market.proxies import DEFAULT_PROXY, typical_series, without_prices
+from tailwatch.market.proxies import DEFAULT_PROXY, median_return_series, series_from_proxy
 from tailwatch.market.quality.declared import check_currency, unknown_assets
-from tailwatch.market.quality.finding import Finding, Recorder, plainest
+from tailwatch.market.quality.finding import Finding, Recorder, without_symptoms
 from tailwatch.market.quality.misdating import CommonMoves
 from tailwatch.market.quality.rates import check_direction, check_rounding
-from tailwatch.market.quality.review import Reviewed, by_date, review, review_in_points, review_window
+from tailwatch.market.quality.review import Reviewed, review, review_in_points, review_window, sort_findings
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import ReturnSeries, log_returns, series_of_moves
 from tailwatch.market.term_structure import TermStructure
 
-_USUAL_WINDOW = 1000
+_USUAL_WINDOW = 1000  # prices
 
 
 class Market:
+    """A Market checks a run's market data on demand, and caches the resulting returns and term structures."""
+
     def __init__(
         self,
         data: MarketData,
@@ -43,14 +45,15 @@ class Market:
         self.quality = quality or QualitySettings()
         self.regressors = regressors or {}
         self.curves = curves or {}
-        self._term_structures: dict[str, TermStructure] = {}
         self.proxies = proxies or {}
+        self._term_structures: dict[str, TermStructure] = {}
         self._reviewed: dict[Listing, Reviewed] = {}
         self._series: dict[tuple[str, str | None], ReturnSeries] = {}
         self._days: dict[tuple[ReturnSeries, ...], Dates] = {}
 
     @classmethod
     def of(cls, data: MarketData, settings: Settings) -> "Market":
+        """Return the market of `data` under the settings' quality checks, factors, curves and proxies."""
         return cls(data, settings.quality, settings.factors, settings.curves, settings.proxies)
 
     @property
@@ -58,26 +61,31 @@ class Market:
         return sorted(self.data.prices)
 
     def common_currency(self, assets: Iterable[str]) -> str | None:
-        """Pounds, if these are priced in pence and pounds and so need no exchange rate; likewise others."""
+        """Return the major currency of assets that are priced in several units of it, as pence and pounds.
+
+        Such assets need no exchange rate. Return None if they have only one unit, or several currencies.
+        """
         units = {one.currency for one in map(self.data.prices.get, assets) if one and one.currency}
         currencies = {major_unit(unit)[0] for unit in units}
         return currencies.pop() if len(currencies) == 1 < len(units) else None
 
     def listing(self, asset: str) -> Listing:
+        """Return an asset's unchecked prices and their currency, or raise InputError if it has none."""
         if asset not in self.data.prices:
             self.data.refuse_if_partial(f"There are no prices for {asset}")
             raise InputError(f"There are no prices for {asset}. {suggestion(asset, self.data.prices)}")
         return self.data.prices[asset]
 
     def reviewed(self, listing: Listing) -> Reviewed:
+        """Return a series' usable prices in its own currency, with the findings of the quality checks."""
         if listing not in self._reviewed:
             alone = review(listing.quotes, self.quality, self._quotes_of)
-            findings = by_date([*alone.findings, *self._in_context(listing, alone)])
+            findings = sort_findings([*alone.findings, *self._context_findings(listing, alone)])
             self._reviewed[listing] = replace(alone, findings=findings)
         return self._reviewed[listing]
 
-    def _in_context(self, listing: Listing, reviewed: Reviewed) -> list[Finding]:
-        """The checks that need the settings' currencies or the other assets."""
+    def _context_findings(self, listing: Listing, reviewed: Reviewed) -> list[Finding]:
+        """Return the findings of the checks that need the settings' currencies or the other assets."""
         record = Recorder(reviewed.asset, self.quality)
         if listing.kind == "price":
             check_currency(reviewed.dates, listing.quotes.currency, listing.currency, record)
@@ -94,7 +102,10 @@ class Market:
         return CommonMoves(listing.quotes for listing in self.data.prices.values())
 
     def series(self, asset: str, currency: str | None = None) -> ReturnSeries:
-        """The asset's returns for a holder who counts in `currency`."""
+        """Return an asset's daily log returns in `currency`, or in its own if that is None.
+
+        An asset whose currency is unknown is not converted.
+        """
         listing = self.listing(asset)
         target = currency if listing.currency not in (None, currency) else None
         if (asset, target) not in self._series:
@@ -107,6 +118,7 @@ class Market:
         return self._series[asset, target]
 
     def conversion(self, asset: str, source: str, target: str) -> Conversion:
+        """Return the conversion from currency `source` to `target`, or raise an error that names `asset`."""
         try:
             return find_conversion(asset, source, target, self.data.by_kind["rate"], self.reviewed)
         except InputError:
@@ -114,7 +126,10 @@ class Market:
             raise
 
     def has_rate(self, source: str, target: str) -> bool:
-        """Raises while it cannot be known."""
+        """Return whether `source` can be converted to `target`.
+
+        If it cannot, and a source of rates could not be read, the answer is unknown and an error is raised.
+        """
         try:
             return bool(self.conversion(source, source, target))
         except InputError:
@@ -123,49 +138,57 @@ class Market:
             return False
 
     def rate_on(self, source: str, target: str, day: date) -> float:
-        """Units of `target` for one of `source`; NaN if there is no rate."""
+        """Return the units of `target` for one of `source`, at the last rate by `day`, or NaN if none."""
         if not self.has_rate(source, target):
             return np.nan
         return float(self.conversion(source, source, target).on(np.array([day], "M8[D]"))[0])
 
     def regressor(self, name: str) -> Quotes:
+        """Return the dated values of `[factors.NAME]`, an outside series for a model's variance."""
         if name not in self.data.by_kind["factor"]:
             self.data.refuse_if_partial(f"There are no values of the factor {name}", "factor")
         return self.data.by_kind["factor"][name].quotes
 
     def exchange_rate(self, name: str, foreign: str, currency: str) -> ReturnSeries:
-        """The price of one unit of `foreign`, on the days that have a rate."""
+        """Return the log returns of one unit of `foreign` in `currency`, as a series called `name`.
+
+        Its dates are those that have a rate.
+        """
         if (name, currency) not in self._series:
             conversion = self.conversion(name, foreign, currency)
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
-            unit = Reviewed.unchecked(name, dates, np.ones(len(dates)))  # a peg is a sound rate
+            unit = Reviewed.unchecked(name, dates, np.ones(len(dates)))  # unchecked, as a peg is no fault
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 
     def in_points(self, asset: str) -> ReturnSeries:
-        """The differences of prices of either sign: a future's through zero, or an instrument's own."""
+        """Return the daily differences of an asset's prices, which may be of either sign.
+
+        They serve a future that can trade through zero, and an instrument's own prices.
+        """
         if (label := f"points:{asset}", None) not in self._series:
             listing = self.listing(asset)
-            quotes = (
-                replace(listing.quotes, prices=1 / listing.quotes.prices)
-                if listing.inverted
-                else listing.quotes
-            )
+            quotes = listing.quotes
+            if listing.inverted:
+                quotes = replace(quotes, prices=1 / quotes.prices)
             reviewed = review_in_points(quotes, self.quality, self._quotes_of)
             self._series[label, None] = series_of_moves(label, reviewed, np.diff(reviewed.prices))
         return self._series[label, None]
 
     def term_structures(self, kind: TermKind) -> dict[str, dict[str, Quotes]]:
-        """The quotes of each curve, spread or volatility, by its name and tenor."""
+        """Return the unchecked quotes of every curve, spread or volatility of a kind, by name and tenor.
+
+        A spread has the single tenor "".
+        """
         found: dict[str, dict[str, Quotes]] = {}
         for label, listing in self.data.by_kind[kind].items():
-            name, _, tenor = (
-                (label + ":" if kind == "spread" else label).removeprefix(f"{kind}:").rpartition(":")
-            )
+            with_tenor = f"{label}:" if kind == "spread" else label
+            name, _, tenor = with_tenor.removeprefix(f"{kind}:").rpartition(":")
             found.setdefault(name, {})[tenor] = listing.quotes
         return found
 
     def term_structure(self, kind: TermKind, name: str) -> TermStructure:
+        """Return a curve's, spread's or volatility's checked history, or raise InputError if it has none."""
         if (label := f"{kind}:{name}") not in self._term_structures:
             if name not in (known := self.term_structures(kind)):
                 self.data.refuse_if_partial(f"There is no history of {label}", kind)
@@ -181,25 +204,31 @@ class Market:
         return self.listing(asset).quotes
 
     def proxy_of(self, asset: str, currency: str | None = None) -> tuple[Proxy, ReturnSeries]:
+        """Return an asset's entry in `[proxies]`, and that proxy's returns in `currency`.
+
+        An asset with no entry gets the default proxy: the median return of all assets, which is not
+        converted.
+        """
         if entry := self.proxies.get(asset):
             return entry, self.series(entry.asset, currency)
-        return DEFAULT_PROXY, self._typical
+        return DEFAULT_PROXY, self._default_proxy
 
     @cached_property
-    def _typical(self) -> ReturnSeries:
-        return typical_series([self.reviewed(self.data.prices[asset]) for asset in self.assets])
+    def _default_proxy(self) -> ReturnSeries:
+        return median_return_series([self.reviewed(self.data.prices[asset]) for asset in self.assets])
 
     def stand_in(self, name: str, asset: str) -> ReturnSeries:
-        """For an asset that has no prices."""
+        """Return a series called `name` that follows the proxy of `asset`, which has no prices of its own."""
         if (name, None) not in self._series:
-            self._series[name, None] = without_prices(name, *self.proxy_of(asset))
+            self._series[name, None] = series_from_proxy(name, *self.proxy_of(asset))
         return self._series[name, None]
 
     def series_in_use(self) -> list[ReturnSeries]:
+        """Return every series of returns or moves that has been asked for so far."""
         return list(self._series.values())
 
     def days(self, held: tuple[ReturnSeries, ...]) -> Dates:
-        """The days of a portfolio of these series."""
+        """Return the dates that count as days for a portfolio that holds these series."""
         if held not in self._days:
             calendars = [(series.dates, series.weekdays) for series in held if len(series.dates)]
             if not calendars:
@@ -210,41 +239,47 @@ class Market:
         return self._days[held]
 
     def findings(self, series: ReturnSeries, first: date, as_of: date) -> Sequence[Finding]:
-        """What the checks say of the prices and rates from `first` to `as_of`."""
+        """Return the findings on a series' prices and exchange rates, for the window `first` to `as_of`."""
         found = review_window(series.reviewed, first, as_of, self.quality)
         if series.conversion is None:
             return found
-        # Only faults in single rates: a peg, which no volatility model fits, converts prices perfectly well.
+        # Rates skip the checks of a window: a peg fails those, but converts prices perfectly well.
         in_rates = [
             finding
             for leg in series.conversion.legs
-            for finding in plainest([one for one in leg.rates.findings if one.touches(first, as_of)])
+            for finding in without_symptoms([one for one in leg.rates.findings if one.touches(first, as_of)])
         ]
-        return [*found, *in_rates, *_old_rates(series, first, as_of)]
+        return [*found, *in_rates, *_old_rate_findings(series, first, as_of)]
 
     def misspelt_in_settings(self, instruments: Iterable[str] = ()) -> list[Finding]:
-        """Entries of `[quality]` that name no series."""
+        """Return a finding for each name in `[quality]` that is neither a series nor one of `instruments`.
+
+        There are none if a source could not be read, since it may hold the name.
+        """
         if self.data.unread:
             return []
         names = [*(listing.quotes.asset for listing in self.data), *instruments]
-        names += [f"curve:{name}" for name in self.curves] + [
-            f"vol:{name}" for name in self.term_structures("vol")
-        ]
+        names += [f"curve:{name}" for name in self.curves]
+        names += [f"vol:{name}" for name in self.term_structures("vol")]
         return unknown_assets(self.quality, names, date.today())
 
     def all_findings(self) -> list[Finding]:
-        """What the checks say of each asset's whole history and of its latest stretch, for a first look."""
+        """Return the findings on each asset's whole history and on its last 1,000 prices, for a first look.
+
+        A finding that bears on both windows appears more than once.
+        """
         found: list[Finding] = []
         newest = max(listing.quotes.dates[-1] for listing in self.data.prices.values()).item()
         for reviewed in map(self.reviewed, self.data.prices.values()):
-            own = list(reviewed.findings)
+            of_asset = list(reviewed.findings)
             for first in [*reviewed.dates[:1], *reviewed.dates[-_USUAL_WINDOW:][:1]]:
-                own += review_window(reviewed, first.item(), newest, self.quality)
-            found += plainest(own)
+                of_asset += review_window(reviewed, first.item(), newest, self.quality)
+            found += without_symptoms(of_asset)
         return found
 
 
-def _old_rates(series: ReturnSeries, first: date, as_of: date) -> list[Finding]:
+def _old_rate_findings(series: ReturnSeries, first: date, as_of: date) -> list[Finding]:
+    """Return a finding that stops the forecast if the exchange rate is stale on a day of the window."""
     days = [day for day in series.old_rate_dates.tolist() if first <= day <= as_of]
     if series.conversion and series.last_date(as_of) != as_of:
         days += [as_of] if series.conversion.too_old(np.array([as_of], dtype="datetime64[D]"))[0] else []

@@ -1,4 +1,7 @@
-"""Returns for the days on which an asset has none: a proxy's, scaled, with risk of the asset's own added."""
+"""This module makes returns for the days on which an asset has none, from those of a proxy.
+
+Each such return is beta times the proxy's, plus normal noise for the asset's idiosyncratic risk.
+"""
 
 import zlib
 from dataclasses import dataclass, fields
@@ -18,22 +21,27 @@ from tailwatch.risk.arrays import Vector
 MARKET = "the market"
 # A typical newly listed share: it falls further than the market, and most of its risk is its own.
 DEFAULT_PROXY = Proxy(asset=MARKET, beta=1.5, own_volatility=0.5)
-YEAR = 252
-SHARE_LIKE = 0.15  # a yearly volatility that bond and money funds stay below
-PRIOR_DAYS = 10  # an entry's figures weigh as much as this many of the asset's own returns
+YEAR = 252  # trading days
+MIN_SHARE_VOLATILITY = 0.15  # a yearly volatility that bond and money funds stay below
+PRIOR_DAYS = 10  # the figures in [proxies] weigh as much as this many of the asset's own returns
 _FIRST_DAY, _DAYS_OF_NOISE = np.datetime64("1970-01-01"), 30_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Proxied(ReturnSeries):
-    """`returns` have risk of their own added. Values, for replays and outcomes, only follow the proxy."""
+    """This class is a series of returns in which some or all are beta times a proxy's, plus noise.
+
+    Only `returns`, to which models are fitted, have the noise. Values, which replays and outcomes use, do
+    not.
+    """
 
     proxy: ReturnSeries
     beta: float
-    own_volatility: float  # a day
-    own_dates: Dates
+    own_volatility: float  # the daily volatility of the noise; NaN if the asset has no prices
+    own_dates: Dates  # the dates of the asset's own prices that are used
 
     def value_on(self, dates: Dates) -> Vector:
+        """Return the asset's value on each date. Before its first price, it moves beta times the proxy."""
         if not len(self.own_dates):
             return self.proxy.value_on(dates) ** self.beta
         start = self.own_dates[:1]
@@ -41,6 +49,7 @@ class Proxied(ReturnSeries):
         return super().value_on(np.maximum(dates, start)) * before**self.beta
 
     def describe(self) -> str:
+        """Return the beta, proxy and yearly idiosyncratic volatility as a phrase for a message."""
         own = self.own_volatility * YEAR**0.5
         return f"{self.beta:.2f} times {self.proxy.asset}, with a volatility of its own of {own:.0%} a year"
 
@@ -48,7 +57,12 @@ class Proxied(ReturnSeries):
 def filled_in(
     own: ReturnSeries, entry: Proxy, proxy: ReturnSeries, as_of: date, until: date | None
 ) -> Proxied:
-    """Before its first price and, if its own count only `until` some day, after that. It ends on `as_of`."""
+    """Return the series `own` up to `as_of`, with returns from `proxy` before its first price.
+
+    If its own prices count only `until` some day, the days after that are filled too. Beta and the
+    idiosyncratic volatility are estimated on its last 252 returns, and shrunk to the figures in `entry`,
+    which weigh as much as PRIOR_DAYS returns.
+    """
     last, known = own.last_row(until or as_of), proxy.dates[: proxy.last_row(as_of) + 1]
     own_dates, own_returns = own.dates[: last + 1], own.returns[: max(last, 0)]
     recent = proxy.returns[max(len(known) - 1 - YEAR, 0) : max(len(known) - 1, 0)]
@@ -76,8 +90,11 @@ def filled_in(
     )
 
 
-def without_prices(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
-    """For an asset that has none. Each day's own risk rests on the proxy's year up to that day."""
+def series_from_proxy(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
+    """Return a series called `label` that only follows `proxy`, for an asset that has no prices.
+
+    Unless `entry` gives the noise's volatility, it is that of the proxy over the 252 returns up to each day.
+    """
     squares = np.concatenate([[0], np.cumsum(proxy.returns**2)])
     ends = np.arange(1, len(squares))
     variance = (squares[ends] - squares[np.maximum(ends - YEAR, 0)]) / np.minimum(ends, YEAR)
@@ -94,9 +111,10 @@ def without_prices(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
     )
 
 
-def typical_series(prices: list[Reviewed]) -> ReturnSeries:
-    """Each day's median return among the series that are a year old, and have been as volatile as shares.
+def median_return_series(prices: list[Reviewed]) -> ReturnSeries:
+    """Return the default proxy: each day's median log return among the assets that behave like shares.
 
+    An asset counts once it has a year of prices, and while its volatility so far is at least 15% a year.
     Until one is that old, all count. If none is that volatile, the most volatile one does.
     """
     prices = [one for one in prices if len(one.dates) > 1]
@@ -109,7 +127,7 @@ def typical_series(prices: list[Reviewed]) -> ReturnSeries:
     returns[(ages < YEAR) & (ages.max(axis=0) >= YEAR)] = np.nan
     variances = np.nancumsum(returns**2, axis=1) / np.maximum(np.isfinite(returns).cumsum(axis=1), 1)
     highest = variances.max(axis=0, initial=0, where=np.isfinite(returns))
-    returns[variances < np.minimum(highest, SHARE_LIKE**2 / YEAR)] = np.nan
+    returns[variances < np.minimum(highest, MIN_SHARE_VOLATILITY**2 / YEAR)] = np.nan
     returns[:, np.isnan(returns).all(axis=0)] = 0
     levels = np.exp(np.cumsum(np.append(0, np.nanmedian(returns, axis=0))))
     return log_returns(MARKET, Reviewed.unchecked(MARKET, dates, levels))
@@ -120,7 +138,7 @@ def _fields(series: ReturnSeries) -> dict[str, Any]:
 
 
 def _noise(asset: str, dates: Dates) -> Vector:
-    """Standard normal, and the same for an asset and date whenever it is asked for."""
+    """Return a standard normal draw for each date, which is always the same for that asset and date."""
     return _draws(asset)[(dates - _FIRST_DAY).astype(np.int64) % _DAYS_OF_NOISE]
 
 

@@ -1,4 +1,7 @@
-"""Trading sessions of exchanges: which day a scheduled run is for, and which days it missed."""
+"""This module gives exchanges' trading sessions, which tell a scheduled run what days are due.
+
+A calendar is named by an exchange's code in exchange_calendars, such as XNYS, or is "weekdays" or "24/7".
+"""
 
 import datetime as dt
 from contextlib import suppress
@@ -8,13 +11,13 @@ from typing import Any
 from tailwatch.config.validation import nearest
 from tailwatch.errors import InputError
 
-# Calendars with no holidays, closing at midnight UTC, and their days a week from Monday on.
+# These calendars have no holidays and close at midnight UTC. Each has this many days a week, from Monday on.
 _PLAIN = {"weekdays": 5, "24/7": 7}
 WARN_OF_END_DAYS = 60
 
 
 def last_closed_session(calendar: str, now: dt.datetime) -> dt.date:
-    """The newest session whose close is at or before `now`, which must carry a time zone."""
+    """Return the newest session whose close is at or before `now`, which must carry a time zone."""
     if now.utcoffset() is None:
         raise InputError(f"The time {now} has no time zone, so it is unknown which markets have closed.")
     now = now.astimezone(dt.UTC)
@@ -26,7 +29,7 @@ def last_closed_session(calendar: str, now: dt.datetime) -> dt.date:
 
 
 def sessions_between(calendar: str, first: dt.date, last: dt.date) -> list[dt.date]:
-    """Sessions from `first` to `last`, both included, oldest first."""
+    """Return a calendar's sessions from `first` to `last`, both included, oldest first."""
     if first > last:
         check_calendar(calendar)
         return []
@@ -34,15 +37,17 @@ def sessions_between(calendar: str, first: dt.date, last: dt.date) -> list[dt.da
 
 
 def close_of(calendar: str, session: dt.date) -> dt.datetime:
+    """Return the time, with its zone, at which a session of the calendar closes."""
     return _closes(calendar, session.year)[session]
 
 
 def knows_holidays(calendar: str, day: dt.date) -> bool:
+    """Return whether the calendar can tell if `day` is a holiday. The calendar "weekdays" never can."""
     return calendar.lower() != "weekdays" and day <= _last_known_day(calendar, day.year)
 
 
 def ending_notice(calendar: str, today: dt.date) -> str | None:
-    """What to tell of a calendar whose holidays run out soon, or have."""
+    """Return a warning if the calendar's list of holidays has ended or will within 60 days, or else None."""
     end = _last_known_day(calendar, today.year)
     if (end - today).days > WARN_OF_END_DAYS:
         return None
@@ -54,7 +59,7 @@ def ending_notice(calendar: str, today: dt.date) -> str | None:
 
 
 def check_calendar(calendar: str) -> None:
-    """Raises InputError, with the nearest known name, unless the calendar exists. Case does not matter."""
+    """Raise InputError, with the nearest known name, unless the calendar exists. Case does not matter."""
     if calendar.lower() in _PLAIN:
         return
     import exchange_calendars
@@ -70,7 +75,10 @@ def check_calendar(calendar: str) -> None:
 
 @lru_cache(maxsize=64)
 def _closes(calendar: str, year: int, last_year: int | None = None) -> dict[dt.date, dt.datetime]:
-    """Closing time of each session in whole years, oldest first. Past a calendar's end, no holidays."""
+    """Return the closing time of each session from `year` to `last_year`, or in `year` alone, oldest first.
+
+    Past the end of a calendar's holidays, each of its usual weekdays is a session.
+    """
     first, last = dt.date(year, 1, 1), dt.date(last_year or year, 12, 31)
     days = (first + dt.timedelta(days=n) for n in range((last - first).days + 1))
     if days_a_week := _PLAIN.get(calendar.lower()):
@@ -91,13 +99,14 @@ def _closes(calendar: str, year: int, last_year: int | None = None) -> dict[dt.d
 
 
 def _last_known_day(calendar: str, year: int, last_year: int | None = None) -> dt.date:
+    """Return the last day for which the calendar knows holidays, or `date.max` if it has no end."""
     end = None if calendar.lower() in _PLAIN else _exchange(calendar, year, last_year or year).bound_max()
     return dt.date.max if end is None else end.date()
 
 
 @lru_cache(maxsize=64)
 def _exchange(calendar: str, year: int, last_year: int) -> Any:
-    """The calendar over as much of those years as it knows; over some other stretch if it knows none."""
+    """Return an exchange's calendar over as much of these years as it knows, or else its default span."""
     check_calendar(calendar)
     import exchange_calendars
     import pandas as pd

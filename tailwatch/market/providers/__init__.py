@@ -1,1 +1,1 @@
-"""Prices fetched from the web."""
+"""This package fetches prices, exchange rates and yields from web services, with a module for each."""

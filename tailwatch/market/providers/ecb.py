@@ -1,4 +1,4 @@
-"""The European Central Bank's reference exchange rates, in units of a currency per euro."""
+"""This module fetches the European Central Bank's reference exchange rates."""
 
 import csv
 import datetime as dt
@@ -16,6 +16,8 @@ _CLOSING = Closing("Europe/Berlin", dt.time(14, 15), published=dt.time(16))
 
 
 class Ecb(Provider):
+    """Ecb fetches a currency's daily reference rate, in units per euro. Its symbols are codes such as USD."""
+
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z]{3}", "USD or CHF")
         if symbol.upper() == "EUR":
@@ -37,5 +39,5 @@ class Ecb(Provider):
             dates = [str(dt.date.fromisoformat(row["TIME_PERIOD"])) for row in rows]
             rates = [float(row["OBS_VALUE"].strip() or "nan") for row in rows]
         except (ValueError, TypeError, KeyError, AttributeError, csv.Error) as error:
-            raise replies.garbled(SOURCE, symbol) from error
+            raise replies.malformed_reply(SOURCE, symbol) from error
         return as_quotes(SOURCE, symbol, dates, rates, column=f"{symbol.upper()} per EUR", closing=_CLOSING)

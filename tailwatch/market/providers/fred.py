@@ -1,4 +1,4 @@
-"""FRED, of the Federal Reserve Bank of St. Louis: yields, spreads, volatility indices and some prices.
+"""This module fetches yields, spreads, volatility indices and some prices from FRED, of the St. Louis Fed.
 
 Values are in the series' own unit, which is percent for yields and spreads, and may be zero or negative.
 """
@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from tailwatch.market.providers import replies
-from tailwatch.market.providers.provider import BadKey, Closing, Provider, as_quotes, check_symbol, key_in
+from tailwatch.market.providers.provider import BadKey, Closing, Provider, api_key, as_quotes, check_symbol
 from tailwatch.market.quotes import Quotes
 
 SOURCE = "FRED"
@@ -26,11 +26,11 @@ _NO_VALUE = (".", "")
 
 
 class Fred(Provider):
-    """With a key it uses the API, and without one the file behind the site's download button."""
+    """Fred fetches a series from the API if FRED_API_KEY is set, and otherwise as the site's CSV file."""
 
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9][A-Za-z0-9_]*", "DGS10 or BAMLC0A0CM")
-        key, first = key_in(KEY_VARIABLE), str(start or _EARLIEST)
+        key, first = api_key(KEY_VARIABLE), str(start or _EARLIEST)
         reply = self._ask_api(symbol, first, key) if key else self._download(symbol, first)
         replies.check_status(SOURCE, symbol, reply)
         # A parser's exception quotes the reply, which might quote the key: none is chained.
@@ -42,7 +42,7 @@ class Fred(Provider):
             return as_quotes(
                 SOURCE, symbol, [day for day, _ in rows], values, column=symbol, closing=_CLOSING
             )
-        raise replies.garbled(SOURCE, symbol)
+        raise replies.malformed_reply(SOURCE, symbol)
 
     def _ask_api(self, symbol: str, first: str, key: str) -> Any:
         url = f"{self.base_url or _API_URL}/fred/series/observations"
@@ -52,7 +52,7 @@ class Fred(Provider):
         if reply.status_code in (400, 401, 403) and "variable api_key" in reply.text:
             raise BadKey(f"FRED rejected the key when asked for {symbol}. Check {KEY_VARIABLE}.")
         if reply.status_code == 400 and "series does not exist" in reply.text:
-            raise replies.unknown(SOURCE, symbol)
+            raise replies.unknown_symbol(SOURCE, symbol)
         return reply
 
     def _download(self, symbol: str, first: str) -> Any:
@@ -61,6 +61,7 @@ class Fred(Provider):
 
 
 def _observations(reply: Any) -> list[tuple[str, str]]:
+    """Return the (date, value) texts in the API's JSON reply, or raise ValueError if it is incomplete."""
     body = reply.json()
     rows = [(row["date"], row["value"]) for row in body["observations"]]
     if len(rows) < body.get("count", 0):
@@ -69,6 +70,7 @@ def _observations(reply: Any) -> list[tuple[str, str]]:
 
 
 def _downloaded(reply: Any, symbol: str) -> list[tuple[str, str]]:
+    """Return the (date, value) texts in a CSV download, or raise ValueError if it is of another series."""
     (_, name), *rows = filter(None, csv.reader(io.StringIO(reply.content.decode("utf-8-sig"))))
     if name.upper() != symbol.upper():
         raise ValueError("another series")

@@ -1,4 +1,7 @@
-"""What every source of prices offers, and how an unfinished day is kept out."""
+"""This module defines the interface of a provider of prices, and what all providers share.
+
+That includes leaving out a day whose market has not closed yet.
+"""
 
 import datetime as dt
 import os
@@ -17,11 +20,12 @@ from tailwatch.market.quotes import Quotes
 
 # Closing auctions and delayed feeds keep a bar moving for a while after the bell.
 SETTLING = dt.timedelta(minutes=20)
+# A value that is published "overnight" is due in the morning, and on the "next business day" in the evening.
 _MORNING, _EVENING = dt.time(6), dt.time(17)
 
 
 class TransientProviderError(ProviderError):
-    """A failure that may pass. `retry_after` is the wait in seconds that the provider asked for, if any."""
+    """This error is a failure that may pass. `retry_after` is the provider's requested wait in seconds."""
 
     def __init__(self, message: str, retry_after: float | None = None) -> None:
         super().__init__(message)
@@ -29,18 +33,19 @@ class TransientProviderError(ProviderError):
 
 
 class BadKey(InputError):
-    """A key that is missing or rejected, and so would be for every other symbol."""
+    """A BadKey says that an API key is missing or rejected, so that every other symbol would fail too."""
 
 
 class RateLimited(TransientProviderError):
-    """The allowance of requests is spent, so no other symbol would be answered either."""
+    """RateLimited says that the provider's quota is spent, so that every other symbol would fail too."""
 
 
 @dataclass(frozen=True)
 class Closing:
-    """When a market's day ends, in its own time zone; with no `time`, at the following midnight.
+    """A Closing says when a market's day ends, and when the provider publishes that day's value.
 
-    `published` is when the provider has that day's value, if that is later.
+    Times are in the time zone `zone`. With no `time` the day ends at the following midnight, and with no
+    `published` its value is out as soon as it is final.
     """
 
     zone: str = "UTC"
@@ -48,12 +53,13 @@ class Closing:
     published: dt.time | Literal["overnight", "next business day"] | None = None
 
     def final_at(self, day: dt.date) -> dt.datetime:
+        """Return the time from which the price of `day` is final: 20 minutes after a stated close."""
         if self.time is None:
             return dt.datetime.combine(day + dt.timedelta(days=1), dt.time(), ZoneInfo(self.zone))
         return dt.datetime.combine(day, self.time, ZoneInfo(self.zone)) + SETTLING
 
     def published_at(self, day: dt.date) -> dt.datetime:
-        """Until then, a value that has not come is not late."""
+        """Return the time by which the provider should have the value of `day`. Until then it is not late."""
         zone = ZoneInfo(self.zone)
         if self.published == "overnight":
             return dt.datetime.combine(day + dt.timedelta(days=1), _MORNING, zone)
@@ -68,28 +74,31 @@ class Closing:
 
 @dataclass(frozen=True, eq=False)
 class FetchedQuotes(Quotes):
-    """Quotes that know when their market closes."""
+    """FetchedQuotes are a provider's prices, with the time at which their market closes."""
 
     closing: Closing = field(default_factory=Closing)
 
 
 @dataclass(frozen=True)
 class Provider(ABC):
+    """A Provider is a web service from which the daily history of a symbol can be fetched."""
+
     timeout: float  # in seconds, for each request
-    base_url: str | None = field(default=None, repr=False)  # in place of its own scheme and host
+    base_url: str | None = field(default=None, repr=False)  # replaces the service's scheme and host
 
     @abstractmethod
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
-        """The whole history from `start`, in one attempt: the adjusted close, or `column`. Never empty.
+        """Return a symbol's whole history from `start`, in one attempt: the adjusted close, or `column`.
 
-        Raises TransientProviderError where a retry may help, and InputError where it cannot.
+        The result is never empty. Raise TransientProviderError where a retry may help, and InputError where
+        it cannot.
         """
 
 
 def fetch_closed(
     provider: Provider, symbol: str, start: dt.date | None, now: dt.datetime, column: str | None = None
 ) -> Quotes:
-    """The history without the days that had not closed by `now`, which must carry a time zone."""
+    """Return a symbol's history without the days that had not closed by `now`, which needs a time zone."""
     quotes = provider.fetch(symbol, start, column)
     closing = quotes.closing if isinstance(quotes, FetchedQuotes) else Closing()
     kept = len(quotes.dates)
@@ -108,21 +117,27 @@ def fetch_closed(
 
 
 def check_symbol(source: str, symbol: str, pattern: str, example: str) -> None:
-    """Symbols become part of a URL, so only a provider's own alphabet passes."""
+    """Raise InputError unless `symbol` matches the provider's `pattern`, since it becomes part of a URL."""
     if not re.fullmatch(pattern, symbol):
         raise InputError(f"{symbol!r} is not a symbol at {source}. In `symbols`, write it like {example}.")
 
 
-def key_in(variable: str) -> str:
-    """Read at each fetch, so that no copy of a provider holds it. Empty if it is not set."""
+def api_key(variable: str) -> str:
+    """Return the API key in an environment variable, or "" if that is not set.
+
+    The key is read at each fetch, so that no copy of a provider holds it.
+    """
     key = os.environ.get(variable, "").strip()
     if not re.fullmatch(r"[!-~]*", key):
         raise BadKey(f"{variable} holds spaces or characters that no key has. Copy the key again.")
     return key
 
 
-def column_named(source: str, wanted: str, offered: Sequence[str]) -> str:
-    """Case, spaces and underscores do not matter, so that one spelling serves every provider."""
+def match_column(source: str, wanted: str, offered: Sequence[str]) -> str:
+    """Return the one of a provider's `offered` columns that `wanted` names, or raise InputError.
+
+    Case, spaces and underscores do not matter, so that one spelling serves every provider.
+    """
     by_letters = {name.lower().replace(" ", ""): name for name in offered}
     if (letters := re.sub(r"[ _]", "", wanted.lower())) not in by_letters:
         raise InputError(
@@ -132,6 +147,7 @@ def column_named(source: str, wanted: str, offered: Sequence[str]) -> str:
 
 
 def no_prices(source: str, symbol: str) -> TransientProviderError:
+    """Return the error for a reply that holds no prices."""
     return TransientProviderError(
         f"{source} sent no prices for {symbol}. If that lasts, check the symbol and `start`."
     )
@@ -148,7 +164,7 @@ def as_quotes(
     notes: Iterable[str] = (),
     currency: str | None = None,
 ) -> FetchedQuotes:
-    """Sorts a reply's rows and leaves out, with a note, those whose price is None or NaN."""
+    """Return a reply's rows as quotes, in date order. Rows with no price are left out, with a note."""
     days, values = np.asarray(dates, dtype="datetime64[D]"), np.asarray(prices, dtype=np.float64)
     if np.isnat(days).any():
         raise ValueError("a row has no date")

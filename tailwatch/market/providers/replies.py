@@ -1,4 +1,7 @@
-"""One HTTP request, and what its failure means. No message holds a URL, a header or a reply's text."""
+"""This module sends one HTTP request to a provider, and turns each kind of failure into an error.
+
+No message holds a URL, a header or a reply's text, any of which could hold a key.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +14,10 @@ from tailwatch.web import retry_after_seconds, unlogged
 def get(
     source: str, symbol: str, url: str, params: Mapping[str, str], timeout: float, token: str | None = None
 ) -> Any:
-    """Follows no redirect, so that `token` reaches no other address."""
+    """Return the response to a GET request, whatever its status. `timeout` is in seconds.
+
+    No redirect is followed, so that `token` reaches no other address. `source` and `symbol` are for messages.
+    """
     import requests
 
     def sign(request: Any) -> Any:
@@ -24,12 +30,13 @@ def get(
                 url, params=params, timeout=timeout, allow_redirects=False, auth=sign if token else None
             )
     except requests.RequestException as error:
-        failure = unreachable(source, symbol, error, timeout)
+        failure = connection_failure(source, symbol, error, timeout)
     # Raised out here, it is not chained to an exception that holds the request and its headers.
     raise failure
 
 
-def unreachable(source: str, symbol: str, error: Exception, timeout: float) -> TransientProviderError:
+def connection_failure(source: str, symbol: str, error: Exception, timeout: float) -> TransientProviderError:
+    """Return the error for a request that got no reply, with a remedy that suits the type of `error`."""
     kind = type(error).__name__
     if "Timeout" in kind:
         return TransientProviderError(f"{source} did not answer for {symbol} within {timeout:g} s.")
@@ -41,20 +48,21 @@ def unreachable(source: str, symbol: str, error: Exception, timeout: float) -> T
     return TransientProviderError(f"The connection to {source} failed for {symbol} ({kind}). {remedy}")
 
 
-def unknown(source: str, symbol: str) -> InputError:
+def unknown_symbol(source: str, symbol: str) -> InputError:
     return InputError(f"{source} does not know the symbol {symbol}. Check its spelling in `symbols`.")
 
 
-def garbled(source: str, symbol: str) -> TransientProviderError:
+def malformed_reply(source: str, symbol: str) -> TransientProviderError:
     return TransientProviderError(f"{source} sent a reply for {symbol} that is not a table of prices.")
 
 
 def check_status(source: str, symbol: str, reply: Any) -> None:
+    """Raise the error that suits a reply's HTTP status, unless that is 200."""
     status = reply.status_code
     if status == 200:
         return
     if status == 404:
-        raise unknown(source, symbol)
+        raise unknown_symbol(source, symbol)
     if status in (400, 422):
         raise InputError(f"{source} refused the request for {symbol} (HTTP {status}). Check it and `start`.")
     wait = retry_after_seconds(reply.headers.get("Retry-After"))

@@ -1,4 +1,4 @@
-"""Yahoo Finance, through yfinance."""
+"""This module fetches daily prices from Yahoo Finance, through yfinance."""
 
 import datetime as dt
 import threading
@@ -19,7 +19,7 @@ from tailwatch.market.providers.provider import (
     TransientProviderError,
     as_quotes,
     check_symbol,
-    column_named,
+    match_column,
     no_prices,
 )
 from tailwatch.market.quotes import Quotes
@@ -32,35 +32,37 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Yahoo(Provider):
+    """Yahoo fetches a symbol's daily prices, with the currency and closing time that the reply states."""
+
     def fetch(self, symbol: str, start: dt.date | None, column: str | None = None) -> Quotes:
         check_symbol(SOURCE, symbol, r"[A-Za-z0-9^][A-Za-z0-9.^=&_-]*", "AAPL, BMW.DE, ^GSPC or EURUSD=X")
-        column = column_named(SOURCE, column or _ADJUSTED, _COLUMNS)
+        column = match_column(SOURCE, column or _ADJUSTED, _COLUMNS)
         import yfinance
 
         span = {"start": str(start)} if start else {"period": "max"}
         with _ONE_AT_A_TIME:
-            line = _line(self.base_url)
+            yahoo = _session_for(self.base_url)
             try:
-                with line.open(symbol, self.timeout):
-                    ticker = yfinance.Ticker(symbol, session=line.session)
+                with yahoo.open(symbol, self.timeout):
+                    ticker = yfinance.Ticker(symbol, session=yahoo.session)
                     frame = ticker.history(**span, auto_adjust=False, actions=False, keepna=True)
-                return _quotes(symbol, frame, line.chart, column)
+                return _quotes(symbol, frame, yahoo.chart, column)
             except TailwatchError:
                 raise
             except Exception as error:
                 # On an odd reply yfinance raises whatever its parsing happens to run into.
-                if line.refused:
+                if yahoo.refused:
                     raise TransientProviderError(f"Yahoo refused access when asked for {symbol}.") from error
                 if type(error).__name__ == "YFPricesMissingError":
                     raise no_prices(SOURCE, symbol) from error
-                raise replies.garbled(SOURCE, symbol) from error
+                raise replies.malformed_reply(SOURCE, symbol) from error
 
 
-class _Line:
-    """The session that yfinance talks through.
+class _YahooSession:
+    """A _YahooSession wraps the HTTP session through which yfinance sends its requests.
 
-    yfinance loses a failure's status and Retry-After, and fixes some time-outs and hosts in its code.
-    Here every request gets our time-out and `base_url`, and each reply is judged before yfinance sees it.
+    yfinance loses a failure's status and Retry-After, and fixes some time-outs and hosts in its code. Here
+    every request gets our time-out and `base_url`, and each reply is judged before yfinance sees it.
     """
 
     def __init__(self, base_url: str | None) -> None:
@@ -77,14 +79,14 @@ class _Line:
 
     @contextmanager
     def open(self, symbol: str, timeout: float) -> Iterator[None]:
-        """Lends yfinance this session for one fetch, then leaves it as other code in the process had it."""
+        """Lend yfinance this session for one fetch, and then restore its session and configuration."""
         from yfinance import config
         from yfinance.data import YfData
 
         self.symbol, self.timeout, self.refused, self.chart = symbol, timeout, False, {}
         before = YfData()._session, config.debug.hide_exceptions, config.network.retries
         config.debug.hide_exceptions, config.network.retries = False, 0
-        # Or a retry would be answered with the reply that has just failed.
+        # Without this, a retry would be answered with the reply that has just failed.
         YfData.cache_get.cache_clear()
         try:
             yield
@@ -97,6 +99,7 @@ class _Line:
             YfData(session=session)
 
     def _request(self, method: str, url: str, **options: Any) -> Any:
+        """Send one of yfinance's requests. If it is for prices, check the reply and keep it in `chart`."""
         from requests.utils import get_environ_proxies, select_proxy
 
         parts = urlsplit(url)
@@ -108,12 +111,12 @@ class _Line:
         if proxy := select_proxy(url, get_environ_proxies(url)):
             options["proxies"] = {urlsplit(url).scheme: proxy}
         if "/finance/chart/" not in parts.path:
-            # Cookies and crumbs: yfinance knows how to do without them.
+            # This asks for a cookie or a crumb, and yfinance copes if that fails.
             return self._send(method, url, **options)
         try:
             reply = self._send(method, url, **options)
         except OSError as error:
-            raise replies.unreachable(SOURCE, self.symbol, error, self.timeout) from None
+            raise replies.connection_failure(SOURCE, self.symbol, error, self.timeout) from None
         # A refusal is yfinance's cue to renew its cookie.
         self.refused = reply.status_code in (401, 403)
         if not self.refused:
@@ -123,12 +126,13 @@ class _Line:
 
 
 @cache
-def _line(base_url: str | None) -> _Line:
-    """One for each address, so that Yahoo's cookie is fetched once."""
-    return _Line(base_url)
+def _session_for(base_url: str | None) -> _YahooSession:
+    """Return the one session for an address, so that Yahoo's cookie is fetched only once."""
+    return _YahooSession(base_url)
 
 
 def _quotes(symbol: str, frame: Any, chart: dict[str, Any], column: str) -> Quotes:
+    """Return one `column` of yfinance's `frame` as quotes, with the currency and close in Yahoo's `chart`."""
     meta = chart["meta"]
     if meta.get("dataGranularity", "1d") != "1d":
         raise TransientProviderError(f"Yahoo sent bars other than daily ones for {symbol}.")
@@ -152,6 +156,7 @@ def _quotes(symbol: str, frame: Any, chart: dict[str, Any], column: str) -> Quot
 
 
 def _closing(meta: dict[str, Any], last_day: dt.date) -> Closing:
+    """Return when a symbol's market closes, from the chart's metadata, or midnight if that is unclear."""
     zone = meta["exchangeTimezoneName"]
     end = meta.get("currentTradingPeriod", {}).get("regular", {}).get("end")
     if end is None:

@@ -1,1 +1,1 @@
-"""Checks that keep bad prices from becoming a confident number."""
+"""This package checks market data, so that bad prices do not become a confident number."""

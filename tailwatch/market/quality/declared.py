@@ -1,8 +1,11 @@
-"""Applies the exclusions and splits that the user or the file declared, and reports those that miss."""
+"""This module applies the exclusions, splits and rolls that the settings or the file declare.
+
+It also reports declarations that do not match the prices.
+"""
 
 import datetime as dt
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -16,11 +19,12 @@ from tailwatch.risk.arrays import Vector
 
 # A small stock dividend can be outweighed by the day's true return.
 _ORDINARY_MOVE = math.log(1.15)
-# These findings may concern names that have no prices.
-_OF_HOLDINGS = ("proxied", "position_jump", "taken_as_cash")
+# These kinds of finding may concern names that have no prices.
+_HOLDINGS_KINDS = ("proxied", "position_jump", "taken_as_cash")
 
 
 def without_exclusions(dates: Dates, prices: Vector, record: Recorder) -> tuple[Dates, Vector]:
+    """Return the dates and prices without those in `[[quality.exclude]]`, and record what each entry did."""
     kept = np.ones(len(dates), dtype=bool)
     for entry in record.settings.exclude:
         if entry.asset != record.asset:
@@ -39,15 +43,18 @@ def without_exclusions(dates: Dates, prices: Vector, record: Recorder) -> tuple[
     return dates[kept], prices[kept]
 
 
-def with_stated_adjustments(
+def apply_file_adjustments(
     dates: Dates, prices: Vector, quotes: Quotes, kind: str, record: Recorder
 ) -> Vector:
-    """As `with_splits`, for one kind of the file's adjustments. A declared split replaces its day's."""
+    """Return the prices scaled from each adjustment of one `kind` on, as the file's own columns state them.
+
+    Earlier prices never change. An adjustment is skipped on a day for which the settings declare a split.
+    """
     stated = [one for one in quotes.adjustments if one.kind == kind]
     if not stated:
         return prices
-    own = [split.date for split in record.settings.splits if split.asset == record.asset]
-    declared = dates.searchsorted(np.array(own, "M8[D]"))
+    split_dates = [split.date for split in record.settings.splits if split.asset == record.asset]
+    declared = dates.searchsorted(np.array(split_dates, "M8[D]"))
     ratios = np.ones(len(dates))
     for one in stated:
         at = int(dates.searchsorted(np.datetime64(one.date)))
@@ -58,11 +65,14 @@ def with_stated_adjustments(
     return prices * np.cumprod(ratios)
 
 
-def with_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
-    """Scales the prices from each split on, so that a split never changes an earlier price."""
-    own = [split for split in record.settings.splits if split.asset == record.asset and not split.adjusted]
-    prices = quoted.copy() if own else quoted
-    for split in sorted(own, key=lambda split: split.date):
+def adjust_for_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
+    """Return the prices multiplied by each ratio in `[[quality.splits]]`, from the split's date on.
+
+    A split thus never changes an earlier price.
+    """
+    splits = [split for split in record.settings.splits if split.asset == record.asset and not split.adjusted]
+    prices = quoted.copy() if splits else quoted
+    for split in sorted(splits, key=lambda split: split.date):
         at = int(np.searchsorted(dates, np.datetime64(split.date)))
         if at == len(dates) or dates[at].item() != split.date:
             message = "a split is declared on a day with no price; it applies from the next price"
@@ -75,9 +85,10 @@ def with_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
 
 
 def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> None:
+    """Record a declared split, and a finding if it enlarges `move`, the day's ratio of quoted prices."""
     record.add_declared("split", day, day, f"prices from this day are multiplied by {split.ratio:.8g}")
     adjusted = move * split.ratio
-    # Typical once a provider has adjusted its history and the declaration is still there.
+    # This is typical once a provider has adjusted its history and the declaration is still there.
     if abs(math.log(adjusted)) > max(abs(math.log(move)), _ORDINARY_MOVE):
         record.add(
             "wrong_split",
@@ -90,7 +101,41 @@ def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> 
         )
 
 
+def adjust_for_rolls(
+    dates: Dates,
+    prices: Vector,
+    record: Recorder,
+    quotes_of: Callable[[str], Quotes] | None,
+    in_points: bool = False,
+) -> Vector:
+    """Return a future's prices adjusted from each declared roll on, so that a change of contract is no move.
+
+    The roll day's move is from the new contract's previous close, if the entry's `next` series has it, and is
+    otherwise zero. Prices are scaled, or with `in_points` shifted. `quotes_of` looks up a series by name.
+    """
+    closes: dict[int, float | None] = {}
+    for rolls in (rolls for rolls in record.settings.rolls if rolls.asset == record.asset):
+        following = quotes_of(rolls.next) if rolls.next and quotes_of else None
+        known = (
+            dict(zip(following.dates.tolist(), following.prices.tolist(), strict=True)) if following else {}
+        )
+        for row in dates.searchsorted(np.array(rolls.dates, "M8[D]")).tolist():
+            if 0 < row < len(dates):
+                closes[row] = known.get(dates[row - 1].item())
+    if not closes:
+        return prices
+    steps = np.full(len(dates), 0.0 if in_points else 1.0)
+    for row, close in sorted(closes.items()):
+        day, usable = dates[row].item(), close is not None and (in_points or close > 0)
+        start = close if usable else prices[row]
+        steps[row] = prices[row - 1] - start if in_points else prices[row - 1] / start
+        move = f"is from {start:.8g}" if usable else "is not known, and counts as nil"
+        record.add_declared("roll", day, day, f"the contract changes, so this day's move {move}")
+    return prices + steps.cumsum() if in_points else prices * steps.cumprod()
+
+
 def check_currency(dates: Dates, stated: str | None, declared: str | None, record: Recorder) -> None:
+    """Record a finding if the currency that the source states is not the one that the settings declare."""
     if stated and declared and stated != declared and len(dates):
         record.add(
             "currency",
@@ -103,17 +148,16 @@ def check_currency(dates: Dates, stated: str | None, declared: str | None, recor
 
 
 def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt.date) -> list[Finding]:
-    """A finding for each name in the `[quality]` lists that is not among `assets`."""
+    """Return a finding for each name in the lists of `[quality]` that is not among `assets`."""
     entries: list[Split | Exclusion | Delisting | Acceptance] = [
         *settings.splits,
         *settings.exclude,
         *settings.delisted,
     ]
-    entries += [entry for entry in settings.accept if entry.kind not in _OF_HOLDINGS]
+    entries += [entry for entry in settings.accept if entry.kind not in _HOLDINGS_KINDS]
+    named: dict[str, dt.date | None] = {rolls.asset: rolls.dates[0] for rolls in settings.rolls}
+    named |= {entry.asset: entry.date for entry in entries}
     findings = []
-    named = {rolls.asset: rolls.dates[0] for rolls in settings.rolls} | {
-        entry.asset: entry.date for entry in entries
-    }
     for name, date in ((name, date) for name, date in named.items() if name not in assets):
         hint = f" Did you mean {meant}?" if (meant := nearest(name, assets)) else ""
         record = Recorder(name, settings)

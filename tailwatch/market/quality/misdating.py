@@ -1,4 +1,4 @@
-"""Prices under the wrong dates: day and month swapped, or all of them a day out."""
+"""This module finds prices under the wrong dates: with day and month swapped, or all shifted by a day."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,17 +12,22 @@ from tailwatch.market.quality.finding import Recorder
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Flags, Vector
 
+# Dates count as swapped if, among the last SWAP_PRICES prices, at least FEWEST_SWAPPED look so.
 SWAP_PRICES, FEWEST_SWAPPED = 120, 6
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
-YEAR = 365
-FEWEST_PAIRS = 100
-# Correlations with the other assets' next or previous day. Asian markets follow New York's last day by up to
-# 0.7, so only more than that is a fault, unless the weekdays are a day out too.
+YEAR = 365  # calendar days
+FEWEST_PAIRS = 100  # the fewest common days from which a correlation is taken
+# These are limits on the correlation with the other assets' next or previous day. Asian markets follow New
+# York's last day by up to 0.7, so only more than that is a fault, unless the weekdays are a day out too.
 ON_SHIFTED_WEEKDAYS, ON_ANY_WEEKDAYS = 0.25, 0.72
 
 
 def check_swapped(dates: Dates, record: Recorder) -> None:
-    """The reader swaps dates back while the rows' order shows it. Once sorted, only the weekends do."""
+    """Record a finding where a series seems to have day and month swapped in its dates.
+
+    The sign is weekend prices that all become weekdays when swapped back. The file reader mends such dates if
+    the order of the rows shows them, but in a sorted file only the weekends do.
+    """
     weekend = weekday_of(dates) > FRIDAY
     if not weekend.any():
         return
@@ -40,40 +45,44 @@ def check_swapped(dates: Dates, record: Recorder) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Moves:
-    """One asset's standardised returns."""
+class _StandardisedReturns:
+    """This class holds one asset's daily log returns, in units of its trailing volatility."""
 
-    days: NDArray[np.int64]
+    days: NDArray[np.int64]  # the day on which each return ends, counted from 1970
     scores: Vector
-    on_weekdays: Flags  # it has had no price on a weekend lately
+    on_weekdays: Flags  # whether none of the last ten returns ended on a weekend
 
     @classmethod
-    def of(cls, quotes: Quotes) -> "_Moves":
+    def from_quotes(cls, quotes: Quotes) -> "_StandardisedReturns":
         days = quotes.dates.astype("M8[D]").astype(np.int64)
         usable = (quotes.prices > 0) & np.isfinite(quotes.prices) & (np.diff(days, append=np.inf) > 0)
         days, returns = days[usable][1:], np.diff(np.log(quotes.prices[usable]))
-        scores = trailing.scores(returns, trailing.usual_move(returns))
+        scores = trailing.scores(returns, trailing.volatility(returns))
         return cls(days, scores, trailing.total(weekday_of(days) > FRIDAY, 10) == 0)
 
 
 class CommonMoves:
-    """The summed moves of the assets that trade on weekdays. One sum for all keeps the cost linear."""
+    """CommonMoves sums each day's standardised returns over the assets that trade only on weekdays.
+
+    Each asset is compared with that one sum less itself, so the cost is linear in the number of assets.
+    """
 
     def __init__(self, prices: Iterable[Quotes]) -> None:
         prices = [quotes for quotes in prices if len(quotes.dates)]
-        ends = [quotes.dates[[0, -1]].astype("M8[D]").astype(np.int64) for quotes in prices] or [
-            np.zeros(2, int)
-        ]
-        self._first = int(np.min(ends))
-        self._sums, self._counts = np.zeros((2, int(np.max(ends)) - self._first + 1))
-        for moves in map(_Moves.of, prices):
+        ends = [int(day) for one in prices for day in one.dates[[0, -1]].astype("M8[D]").astype(np.int64)]
+        self._first = min(ends, default=0)
+        self._sums, self._counts = np.zeros((2, max(ends, default=0) - self._first + 1))
+        for moves in map(_StandardisedReturns.from_quotes, prices):
             rows = moves.days[moves.on_weekdays] - self._first
             self._sums[rows] += moves.scores[moves.on_weekdays]
             self._counts[rows] += 1
 
     def check(self, quotes: Quotes, record: Recorder) -> None:
-        """Whether one of those assets moves with the others' next or previous day, and not with the same."""
-        moves = _Moves.of(quotes)
+        """Record a finding where an asset moves with the others' next or previous day, and not the same day.
+
+        `quotes` must be among the prices that were summed.
+        """
+        moves = _StandardisedReturns.from_quotes(quotes)
         if len(moves.days) < FEWEST_PAIRS:
             return
         span = slice(moves.days[0] - self._first, moves.days[-1] - self._first + 1)
@@ -81,13 +90,13 @@ class CommonMoves:
         sums, counts = self._sums[span].copy(), self._counts[span].copy()
         sums[rows[moves.on_weekdays]] -= moves.scores[moves.on_weekdays]
         counts[rows[moves.on_weekdays]] -= 1
-        own, others = np.zeros(len(sums)), np.where(counts > 0, sums / np.maximum(counts, 1), 0)
-        own[rows] = moves.scores
-        same = np.maximum(_correlation(own, others)[rows], 0)
+        asset, others = np.zeros(len(sums)), np.where(counts > 0, sums / np.maximum(counts, 1), 0)
+        asset[rows] = moves.scores
+        same = np.maximum(_correlation(asset, others)[rows], 0)
         weekdays = weekday_of(moves.days)
         for way, day, pair, gained, lost in (
-            ("early", "next", (trailing.previous(own), others), SUNDAY, FRIDAY),
-            ("late", "previous", (own, trailing.previous(others)), SATURDAY, MONDAY),
+            ("early", "next", (trailing.previous(asset), others), SUNDAY, FRIDAY),
+            ("late", "previous", (asset, trailing.previous(others)), SATURDAY, MONDAY),
         ):
             lagged = _correlation(*pair)[rows]
             on = (lagged > ON_ANY_WEEKDAYS) & (lagged > 4 * same)
@@ -110,7 +119,10 @@ class CommonMoves:
 
 
 def _correlation(one: Vector, other: Vector) -> Vector:
-    """About zero, over the last year's days on which both moved; 0 where those are too few."""
+    """Return, for each calendar day, two series' uncentred correlation over the trailing year.
+
+    Only days on which both moved count, and the result is 0 where those are fewer than FEWEST_PAIRS.
+    """
     products = one * other
     both = products != 0
     scale = trailing.total(one * one * both, YEAR) * trailing.total(other * other * both, YEAR)

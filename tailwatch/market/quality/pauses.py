@@ -1,10 +1,6 @@
-"""Stretches in which prices stand still or are missing.
-
-Prices that are not each day's own: smoothed, interpolated, or set less often than daily.
-"""
+"""This module finds prices that are not each day's own: frozen, missing, interpolated, smoothed or weekly."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
@@ -15,9 +11,24 @@ from tailwatch.risk.arrays import Flags, Vector
 # A quarter's return, taken for a day's, is about eight times too large.
 LONG_GAP_DAYS = 92
 
+# Prices look smoothed beyond either pair of (number of returns, their autocorrelation at one day). Each is
+# about five standard errors from zero.
+SMOOTHED = ((250, 0.35), (80, 0.55))
+NOT_SMOOTHED = 0.2  # the autocorrelation below which that finding ends
+# Two moves are one straight line if they differ by no more than this share, which leaves room for rounding.
+SAME_MOVE = 0.1
+# Prices look interpolated if this share of the last so many returns, or a run this long, is straight.
+STRAIGHT_SHARE, STRAIGHT_RETURNS, STRAIGHT_RUN = 0.4, 40, 7
+# Prices are not daily if this many of the last 20 skip a weekday. A Sunday-to-Thursday market with its
+# holidays does so 9 times at most.
+SKIPPING = 12
+
 
 def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: Recorder) -> None:
-    """`unchanged[i]` says that price i + 1 repeats price i."""
+    """Record each run of at least `frozen_days` equal prices.
+
+    `unchanged[i]` says that price i + 1 repeats price i.
+    """
     days = record.settings.frozen_days
     for first, last in runs(unchanged, at_least=days - 1):
         repeat = dates[first + 1].item()
@@ -32,8 +43,9 @@ def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: Recorde
         )
 
 
-def check_gaps(dates: Dates, spacing: NDArray[np.int64], record: Recorder) -> None:
-    """`spacing[i]` is the number of calendar days from price i to price i + 1."""
+def check_gaps(dates: Dates, record: Recorder) -> None:
+    """Record each place where successive prices are more than `max_gap_days` calendar days apart."""
+    spacing = np.diff(dates).astype(np.int64)
     gaps = spacing > record.settings.max_gap_days
     long = gaps & (spacing > LONG_GAP_DAYS)
     for kind, flags in (("gap", gaps & ~long), ("long_gap", long)):
@@ -52,20 +64,15 @@ def check_gaps(dates: Dates, spacing: NDArray[np.int64], record: Recorder) -> No
             )
 
 
-# (returns, autocorrelation): each is about five standard errors from zero.
-SMOOTHED = ((250, 0.35), (80, 0.55))
-NOT_SMOOTHED = 0.2
-# Two moves are one straight line if they differ by no more than this share, which leaves room for rounding.
-SAME_MOVE = 0.1
-STRAIGHT_SHARE, STRAIGHT_RETURNS, STRAIGHT_RUN = 0.4, 40, 7
-# Of the last 20 prices. A Sunday-to-Thursday market with its holidays skips a weekday 9 times at most.
-SKIPPING = 12
+def check_smoothing(dates: Dates, returns: Vector, sigma: Vector, explained: Flags, record: Recorder) -> None:
+    """Record where prices look interpolated (equal moves in a row) or smoothed (autocorrelated moves).
 
-
-def check_smoothing(dates: Dates, returns: Vector, usual: Vector, explained: Flags, record: Recorder) -> None:
-    """`dates[i]` ends `returns[i]`. Cash accrues along a straight line, and that is no fault."""
+    `dates[i]` ends the log return `returns[i]`, and `sigma[i]` is the trailing volatility then. Days that
+    another finding has `explained` are passed over, and so is cash, which rightly accrues along a straight
+    line.
+    """
     count = np.arange(1, len(returns) + 1)
-    moving = (usual > PEGGED_DAILY_MOVE) & ~explained & (count >= STRAIGHT_RETURNS)
+    moving = (sigma > PEGGED_DAILY_MOVE) & ~explained & (count >= STRAIGHT_RETURNS)
     straight = (returns != 0) & (np.abs(returns - trailing.previous(returns)) <= SAME_MOVE * np.abs(returns))
     share = trailing.total(straight, STRAIGHT_RETURNS) / STRAIGHT_RETURNS
     run = trailing.total(straight, STRAIGHT_RUN) == STRAIGHT_RUN
@@ -79,7 +86,7 @@ def check_smoothing(dates: Dates, returns: Vector, usual: Vector, explained: Fla
         "Supply a true close for each day, or hold a traded asset that is like it. To keep these:",
     )
 
-    scores = trailing.scores(returns, usual)
+    scores = trailing.scores(returns, sigma)
     pairs, squares = scores * trailing.previous(scores), scores * scores
     on, off = np.zeros(len(returns), bool), np.ones(len(returns), bool)
     for rows, threshold in SMOOTHED:
@@ -100,11 +107,15 @@ def check_smoothing(dates: Dates, returns: Vector, usual: Vector, explained: Fla
 
 
 def check_frequency(dates: Dates, returns: Vector, record: Recorder) -> None:
-    """`returns[i]` runs from `dates[i]`. Quicker than `not_daily`, which judges a whole window."""
+    """Record where new prices come weekly or a few times a week, and not daily.
+
+    `returns[i]` starts on `dates[i]`. This looks at the last few prices, and so notices a change sooner than
+    the check `not_daily`, which judges a whole window.
+    """
     steps = np.busday_count(dates[:-1], dates[1:])
     skips = trailing.total(steps > 1, 20)
     on = (skips >= SKIPPING) | (trailing.total(steps > 3, 3) == 3)
-    # A weekly price that is repeated on the days between.
+    # A weekly price may also be repeated on the days between.
     moved = np.flatnonzero(returns)
     weekly = trailing.total(np.diff(dates[1:][moved]).astype(np.int64) == 7, 6) == 6
     on[moved[1:][weekly]] = True

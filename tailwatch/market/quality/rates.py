@@ -1,4 +1,4 @@
-"""Faults that only an exchange rate can have."""
+"""This module finds faults that only an exchange rate can have: too few digits, or the wrong direction."""
 
 import numpy as np
 
@@ -24,16 +24,17 @@ _BY_WORTH = """KWD BHD OMR JOD
     KRW CLP
     IDR VND COP""".splitlines()
 _RANKED_FROM = np.datetime64("2003-07-01")
-# Those on neighbouring lines crossed until then, as the Australian dollar did with the American.
+# Currencies on neighbouring lines crossed until this date, as the Australian dollar did with the American.
 _NEIGHBOURS_RANKED_FROM = np.datetime64("2013-07-01")
-PAST_PARITY = 1.05
+PAST_PARITY = 1.05  # one currency is clearly the dearer from this ratio on
 
 
 def check_rounding(dates: Dates, rates: Vector, record: Recorder) -> None:
+    """Record where an exchange rate has so few digits that it stands still and then jumps."""
     sizes = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:1])))
     still, moved = (trailing.total(flags, RECENT_RATES) for flags in (sizes == 0, sizes > 0))
     fine = trailing.total((sizes > 0) & (sizes < FINE_MOVE), RECENT_RATES) > 0
-    # Such as 0.0008 or 0.0067, which may stand still for months.
+    # A small rate with two significant digits, such as 0.0067, may stand still for months.
     digits = rates / 10 ** (np.floor(np.log10(rates)) - 1)
     two_digits = trailing.total((rates < 0.01) & (np.abs(digits - np.round(digits)) < 1e-6), 10) == 10
     rounded = trailing.latched(~fine & (two_digits | ((moved >= 5) & (still >= 12))), fine)
@@ -48,18 +49,23 @@ def check_rounding(dates: Dates, rates: Vector, record: Recorder) -> None:
 
 
 def check_direction(dates: Dates, rates: Vector, base: str, quote: str, record: Recorder) -> None:
-    """`rates` are taken as units of `quote` for one `base`."""
-    of_base, of_quote = (
+    """Record where `rates`, taken as units of `quote` for one `base`, look upside down.
+
+    They do if they make the usually cheaper currency the dearer. Pairs with no settled order are not checked.
+    """
+    base_ranks, quote_ranks = (
         [at for at, line in enumerate(_BY_WORTH) if code in line.split()] for code in (base, quote)
     )
-    if not (of_base and of_quote) or not (max(of_base) < min(of_quote) or max(of_quote) < min(of_base)):
+    if not (base_ranks and quote_ranks) or not (
+        max(base_ranks) < min(quote_ranks) or max(quote_ranks) < min(base_ranks)
+    ):
         return
-    dearer, cheaper = (base, quote) if of_base < of_quote else (quote, base)
+    dearer, cheaper = (base, quote) if base_ranks < quote_ranks else (quote, base)
     wrong = (rates if dearer == quote else 1 / rates) > PAST_PARITY
     right = (rates if dearer == base else 1 / rates) > PAST_PARITY
-    neighbours = any(abs(one - other) == 1 for one in of_base for other in of_quote)
+    neighbours = any(abs(one - other) == 1 for one in base_ranks for other in quote_ranks)
     ranked = dates >= (_NEIGHBOURS_RANKED_FROM if neighbours else _RANKED_FROM)
-    # They may cross again, but a faulty file is never right.
+    # Two currencies may truly cross, so a series that has once been the right way up is trusted.
     on = wrong & ranked & (np.cumsum(right & ranked) == 0)
     trailing.report(
         record,

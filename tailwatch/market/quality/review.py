@@ -1,9 +1,8 @@
-"""Checks an asset's prices, without looking ahead.
+"""This module reduces an asset's rows to one usable price a day, and runs the checks on those prices.
 
-For any day D, the prices up to D and the findings known by D are those of the series cut at D (only a
-finding's `last_date` can grow). So a backfill reviews a series once and still agrees with daily runs.
-
-From rows as given to one positive price a day.
+Nothing looks ahead. For any day D, the prices up to D and the findings known by D are those of the series cut
+at D (only a finding's `last_date` can grow). So a backfill reviews a series once, and still agrees with daily
+runs.
 """
 
 import datetime as dt
@@ -15,11 +14,15 @@ import numpy as np
 from tailwatch.config.quality import QualitySettings
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
-from tailwatch.market.quality.declared import with_splits, with_stated_adjustments, without_exclusions
-from tailwatch.market.quality.finding import Finding, Recorder, plainest, runs
+from tailwatch.market.quality.declared import (
+    adjust_for_rolls,
+    adjust_for_splits,
+    apply_file_adjustments,
+    without_exclusions,
+)
+from tailwatch.market.quality.finding import Finding, Recorder, runs, without_symptoms
 from tailwatch.market.quality.misdating import check_swapped
 from tailwatch.market.quality.moves import (
-    across_rolls,
     check_moves,
     check_moves_in_points,
     check_regular_steps,
@@ -33,16 +36,108 @@ from tailwatch.risk.arrays import Flags, Vector
 
 # Two copies of one price can differ by this much after a trip through single precision.
 SAME_PRICE = 1e-6
-# Beyond this, as good as infinite: the ratio of two prices would overflow.
+# A larger price counts as infinite, since the ratio of two prices could overflow.
 LARGEST_PRICE = 1e100
 
 _RANGE_HINT = "(add last_date for several days)"
 
 
-def usable_rows(
-    dates: Dates, prices: Vector, intraday: bool, record: Recorder, signed: bool
-) -> tuple[Dates, Vector]:
-    """Takes rows sorted by date. Every day left out is covered by a finding."""
+@dataclass(frozen=True, eq=False)
+class Reviewed:
+    """This class holds one series' usable prices, one for each of `dates`, and the findings of the checks.
+
+    An asset's prices are positive and never NaN. A series in points may be of either sign, and a tenor's
+    `quoted` level is NaN while it is not in use.
+    """
+
+    asset: str
+    dates: Dates  # datetime64[D], unique and sorted
+    prices: Vector  # scaled forward by splits, cash flows and rolls: take returns from these
+    quoted: Vector  # as the source gave them: value quantities with these
+    per_share: Vector  # scaled forward by splits alone
+    findings: tuple[Finding, ...]  # by date
+    tallies: Tallies = field(repr=False)
+
+    @classmethod
+    def unchecked(cls, name: str, dates: Dates, prices: Vector) -> "Reviewed":
+        """Return a series that is derived from checked ones, and that no check of a window looks at again."""
+        return cls(name, dates, prices, prices, prices, (), Tallies.from_returns(dates[:0], prices[:0], {}))
+
+
+def review(
+    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes] | None = None
+) -> Reviewed:
+    """Return an asset's usable prices, adjusted for splits, cash flows and rolls, with the findings on them.
+
+    Bad prices raise no error: a row that cannot be used is left out, and gives a finding. `quotes_of` looks
+    up a future's next contract by name.
+    """
+    record = Recorder(quotes.asset, settings)
+    dates, quoted = daily_rows(quotes, record, signed=False)
+    per_share = adjust_for_splits(
+        dates, apply_file_adjustments(dates, quoted, quotes, "split", record), record
+    )
+    prices = apply_file_adjustments(dates, per_share, quotes, "cash_flow", record)
+    prices = adjust_for_rolls(dates, prices, record, quotes_of)
+
+    returns = np.diff(np.log(prices))
+    check_moves(dates, prices, returns, record)
+    check_frozen(dates, quoted, returns == 0, record)
+    check_gaps(dates, record)
+    check_swapped(dates, record)
+    check_frequency(dates, returns, record)
+    sigma = trailing.volatility(returns)
+    check_stated_payouts(dates[1:], returns, sigma, quotes.adjustments, record)
+    explained = check_regular_steps(dates[1:], returns, sigma, record)
+    check_smoothing(dates[1:], returns, sigma, explained, record)
+
+    tallies = Tallies.from_returns(
+        dates, returns, unconfirmed_moves(quoted, returns, sigma, settings.jump_factor)
+    )
+    return Reviewed(quotes.asset, dates, prices, quoted, per_share, sort_findings(record.findings), tallies)
+
+
+def review_in_points(
+    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes]
+) -> Reviewed:
+    """Return the usable prices and findings of a series of either sign, whose moves are differences."""
+    record = Recorder(quotes.asset, settings)
+    dates, quoted = daily_rows(quotes, record, signed=True)
+    prices = adjust_for_rolls(dates, quoted, record, quotes_of, in_points=True)
+    moves = np.diff(prices)
+    check_moves_in_points(dates, quoted, moves, record)
+    check_frozen(dates, quoted, moves == 0, record)
+    check_gaps(dates, record)
+    # Only the signs are tallied, since the size of a move in points says nothing of a peg.
+    tallies = Tallies.from_returns(dates, np.sign(moves), {})
+    return Reviewed(quotes.asset, dates, prices, quoted, quoted, sort_findings(record.findings), tallies)
+
+
+def review_window(
+    reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings
+) -> list[Finding]:
+    """Return all findings for a forecast from the prices `first` to `as_of`, which one with "stop" forbids.
+
+    Neighbouring windows give findings with the same asset, kind and date, so store only one of each.
+    """
+    record = Recorder(reviewed.asset, settings)
+    check_window(reviewed.tallies, first, as_of, record)
+    return without_symptoms([f for f in reviewed.findings if f.touches(first, as_of)] + record.findings)
+
+
+def sort_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda finding: (finding.date, finding.kind)))
+
+
+def daily_rows(quotes: Quotes, record: Recorder, signed: bool) -> tuple[Dates, Vector]:
+    """Return sorted dates with one usable price each, which must be positive unless `signed`.
+
+    A day's last row is its close. Excluded days, invalid prices and duplicates that disagree are left out,
+    and a finding is recorded for them.
+    """
+    order = np.argsort(quotes.dates, kind="stable")
+    dates, prices = quotes.dates[order].astype("M8[D]"), quotes.prices[order].astype(np.float64)
+    dates, prices = without_exclusions(dates, prices, record)
     if not len(dates):
         return dates, prices
     starts = np.flatnonzero(np.concatenate([[True], dates[1:] != dates[:-1]]))
@@ -50,7 +145,7 @@ def usable_rows(
     days, closes, repeated = dates[starts], prices[ends], ends > starts
 
     disputed = np.zeros(len(days), dtype=bool)
-    if intraday:
+    if quotes.intraday:
         _report_intraday(days, repeated, record)
     elif repeated.any():
         low, high = np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
@@ -100,88 +195,3 @@ def _report_non_positive(days: Dates, closes: Vector, invalid: Flags, record: Re
             f"in the source, or leave it out {_RANGE_HINT}:\n" + remedies.exclude(record.asset, day),
             last_date=days[last].item(),
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Reviewed:
-    """The usable prices of one asset: four arrays of one length, with no NaN."""
-
-    asset: str
-    dates: Dates  # datetime64[D], unique and sorted
-    prices: Vector  # positive, scaled forward by splits and cash flows: take returns from these
-    quoted: Vector  # as the source gave them: value quantities with these
-    per_share: Vector  # scaled forward by splits alone
-    findings: tuple[Finding, ...]  # by date
-    tallies: Tallies = field(repr=False)
-
-    @classmethod
-    def unchecked(cls, name: str, dates: Dates, prices: Vector) -> "Reviewed":
-        """A series that is derived from checked ones. With no tallies, no window of it is checked again."""
-        return cls(
-            name, dates, prices, prices, prices, (), Tallies.of(dates[:0], prices[:0], np.zeros(0, int), {})
-        )
-
-
-def review(
-    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes] | None = None
-) -> Reviewed:
-    """Never raises for bad prices: a row that cannot be used is left out and yields a finding."""
-    record = Recorder(quotes.asset, settings)
-    dates, quoted = daily_rows(quotes, record, signed=False)
-    per_share = with_splits(dates, with_stated_adjustments(dates, quoted, quotes, "split", record), record)
-    prices = with_stated_adjustments(dates, per_share, quotes, "cash_flow", record)
-    prices = across_rolls(dates, prices, record, quotes_of)
-
-    returns = np.diff(np.log(prices))
-    spacing = np.diff(dates).astype(np.int64)
-    check_moves(dates, prices, returns, record)
-    check_frozen(dates, quoted, returns == 0, record)
-    check_gaps(dates, spacing, record)
-    check_swapped(dates, record)
-    check_frequency(dates, returns, record)
-    usual = trailing.usual_move(returns)
-    check_stated_payouts(dates[1:], returns, usual, quotes.adjustments, record)
-    check_smoothing(dates[1:], returns, usual, check_regular_steps(dates[1:], returns, usual, record), record)
-
-    tallies = Tallies.of(
-        dates, returns, spacing, unconfirmed_moves(quoted, returns, usual, settings.jump_factor)
-    )
-    return Reviewed(quotes.asset, dates, prices, quoted, per_share, by_date(record.findings), tallies)
-
-
-def by_date(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(findings, key=lambda finding: (finding.date, finding.kind)))
-
-
-def review_in_points(
-    quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes]
-) -> Reviewed:
-    """For prices of either sign, which move in differences."""
-    record = Recorder(quotes.asset, settings)
-    dates, quoted = daily_rows(quotes, record, signed=True)
-    prices = across_rolls(dates, quoted, record, quotes_of, in_points=True)
-    moves, spacing = np.diff(prices), np.diff(dates).astype(np.int64)
-    check_moves_in_points(dates, quoted, moves, record)
-    check_frozen(dates, quoted, moves == 0, record)
-    check_gaps(dates, spacing, record)
-    # Only whether it moved: a size in points says nothing of a peg.
-    tallies = Tallies.of(dates, np.sign(moves), spacing, {})
-    return Reviewed(quotes.asset, dates, prices, quoted, quoted, by_date(record.findings), tallies)
-
-
-def daily_rows(quotes: Quotes, record: Recorder, signed: bool) -> tuple[Dates, Vector]:
-    order = np.argsort(quotes.dates, kind="stable")
-    dates, values = quotes.dates[order].astype("M8[D]"), quotes.prices[order].astype(np.float64)
-    return usable_rows(*without_exclusions(dates, values, record), quotes.intraday, record, signed)
-
-
-def review_window(
-    reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings
-) -> list[Finding]:
-    """All findings for a forecast from the prices `first`..`as_of`; it must not go ahead if one says "stop".
-
-    Neighbouring windows give findings the same (asset, kind, date): store one of each.
-    """
-    record = Recorder(reviewed.asset, settings)
-    check_window(reviewed.tallies, first, as_of, record)
-    return plainest([f for f in reviewed.findings if f.touches(first, as_of)] + record.findings)

@@ -1,4 +1,7 @@
-"""Single days on which an old price stands in for a new one. One asset's own prices cannot show these."""
+"""This module finds single days on which an old price stands in for a new one.
+
+One asset's prices cannot show these: it takes the other assets, or an exchange's calendar.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -12,7 +15,10 @@ from tailwatch.market.quality.review import Reviewed
 
 
 def check_repeated(held: Sequence[Reviewed], day: dt.date, settings: QualitySettings) -> list[Finding]:
-    """Whether two or more assets have a price on `day`, and none has moved. It is filed under the first."""
+    """Return a finding if two or more assets have a price on `day`, and all repeat their previous close.
+
+    The finding is filed under the first of them.
+    """
     unmoved = []
     for one in held:
         row = int(one.dates.searchsorted(np.datetime64(day)))
@@ -36,7 +42,7 @@ def check_repeated(held: Sequence[Reviewed], day: dt.date, settings: QualitySett
 def check_missing(
     series: Reviewed, calendar: str, sessions: Sequence[dt.date], settings: QualitySettings
 ) -> list[Finding]:
-    """Sessions between the series' first and last price that have none."""
+    """Return a finding for each of the calendar's `sessions` that has no price, within the series' span."""
     record, wanted = Recorder(series.asset, settings), np.array(sessions, dtype="datetime64[D]")
     rows = series.dates.searchsorted(wanted)
     inside = wanted[(rows > 0) & (rows < len(series.dates))]

@@ -1,4 +1,4 @@
-"""Checks curves, spreads and volatilities, which may be zero, negative, rounded or missing for a tenor.
+"""This module checks curves, spreads and volatilities, which may be zero, negative or missing for a tenor.
 
 As with prices, nothing about a day depends on a later one.
 """
@@ -14,17 +14,17 @@ from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.declared import without_exclusions
 from tailwatch.market.quality.finding import Finding, Recorder, runs
-from tailwatch.market.quality.moves import stands_out
+from tailwatch.market.quality.moves import is_outlier
 from tailwatch.market.quality.pauses import check_gaps
 from tailwatch.market.quality.review import daily_rows
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Flags, Vector
 
-# A tenor that is missing for longer leaves the curve.
+# A tenor that is missing for more calendar days than this leaves the curve.
 MAX_CARRIED_DAYS = 10
-# In percent. A series that has never been above the first, or is above the second, may have another unit.
+# A series that has never been above the first percentage, or is above the second, may have another unit.
 _USUAL_SIZES = {"curve": (0.3, 100.0), "spread": (0.15, 45.0), "vol": (1.5, 500.0)}
-# A day's move that is looked into: points of a rate, and the log of a volatility's ratio.
+# A day's move is looked into from this size: in percentage points for a rate, and in logs for a volatility.
 _LARGE_MOVE = 1.0
 # Yields near zero stand still for weeks.
 _FROZEN_ROWS = 60
@@ -32,38 +32,45 @@ _FROZEN_ROWS = 60
 
 @dataclass(frozen=True, eq=False)
 class QuotedTenors:
-    dates: Dates  # on which any tenor is quoted
+    """QuotedTenors holds the checked quotes of one curve, spread or volatility, aligned by date."""
+
+    dates: Dates  # the dates on which any tenor is quoted
     years: Vector  # (tenors,), rising
     values: Vector  # (tenors, dates) in percent, or its log for a volatility; NaN where a tenor is not in use
-    findings: tuple[tuple[Finding, ...], ...]  # for each tenor, with those of the whole
+    findings: tuple[tuple[Finding, ...], ...]  # each tenor's findings, with those on all tenors together
 
 
 def review_tenors(
     label: str, tenors: Sequence[str], quotes: Sequence[Quotes], settings: QualitySettings
 ) -> QuotedTenors:
-    """A tenor that is briefly missing keeps its last value, moved as its neighbours have moved."""
+    """Return the checked quotes of the curve, spread or volatility `label`, such as "curve:USD".
+
+    `quotes` has a series in percent for each of `tenors`, shortest first. A tenor that is briefly missing
+    keeps its last value, moved as its neighbours have moved.
+    """
     kind, whole = label.partition(":")[0], Recorder(label, settings)
     records = [whole if each.asset == label else Recorder(each.asset, settings) for each in quotes]
     rows = [daily_rows(each, record, kind != "vol") for each, record in zip(quotes, records, strict=True)]
-    dates = np.unique(np.concatenate([own for own, _ in rows]))
+    dates = np.unique(np.concatenate([tenor_dates for tenor_dates, _ in rows]))
     if records[0] is not whole:
         dates, _ = without_exclusions(dates, np.zeros(len(dates)), whole)
     values = np.full((len(rows), len(dates)), np.nan)
-    for row, (own, quoted) in zip(values, rows, strict=True):
-        row[np.isin(dates, own)] = quoted[np.isin(own, dates)]
+    for row, (tenor_dates, quoted) in zip(values, rows, strict=True):
+        row[np.isin(dates, tenor_dates)] = quoted[np.isin(tenor_dates, dates)]
     years = np.array([years_in(tenor or "1Y") for tenor in tenors])
     _check_unit(kind, dates, np.fmax.reduce(np.abs(values), axis=0), whole)
     _check_frozen(dates, values, whole)
-    check_gaps(dates, np.diff(dates).astype(np.int64), whole)
+    check_gaps(dates, whole)
     for row, record in zip(values, records, strict=True):
         _check_jumps(kind, dates[~np.isnan(row)], row[~np.isnan(row)], record)
         _report_missing(dates, np.isnan(row), record)
-    values = _carried(dates, years, np.log(values) if kind == "vol" else values)
+    values = _fill_short_gaps(dates, years, np.log(values) if kind == "vol" else values)
     findings = tuple(tuple(dict.fromkeys(whole.findings + record.findings)) for record in records)
     return QuotedTenors(dates, years, values, findings)
 
 
 def _check_unit(kind: str, dates: Dates, largest: Vector, record: Recorder) -> None:
+    """Record where `largest`, each date's largest absolute quote, looks like decimals or basis points."""
     low, high = _USUAL_SIZES[kind]
     suspects = (np.maximum.accumulate(largest) <= low, "decimals"), (largest > high, "basis points")
     for flags, unit in suspects:
@@ -78,6 +85,7 @@ def _check_unit(kind: str, dates: Dates, largest: Vector, record: Recorder) -> N
 
 
 def _check_frozen(dates: Dates, values: Vector, record: Recorder) -> None:
+    """Record each stretch of 60 or more days on which no tenor of `values` (tenors, dates) moves."""
     for first, last in runs((np.abs(np.diff(values)) > 0).sum(axis=0) == 0, at_least=_FROZEN_ROWS):
         day = dates[first + 1].item()
         record.add(
@@ -91,18 +99,17 @@ def _check_frozen(dates: Dates, values: Vector, record: Recorder) -> None:
 
 
 def _check_jumps(kind: str, dates: Dates, values: Vector, record: Recorder) -> None:
+    """Record the outliers among one tenor's daily moves. `values` are in percent."""
     sizes = np.abs(np.diff(np.log(values) if kind == "vol" else values))
-    for i in np.flatnonzero(
-        (sizes >= _LARGE_MOVE) & (np.diff(dates).astype(int) <= MAX_CARRIED_DAYS)
-    ).tolist():
-        if stands_out(sizes, i, True, always=2 * _LARGE_MOVE):
+    no_gap = np.diff(dates).astype(int) <= MAX_CARRIED_DAYS
+    for i in np.flatnonzero((sizes >= _LARGE_MOVE) & no_gap).tolist():
+        if is_outlier(sizes, i, True, always=2 * _LARGE_MOVE):
             day = dates[i + 1].item()
             record.add(
                 "jump",
                 day,
                 f"it moves from {values[i]:.6g}% to {values[i + 1]:.6g}%, which is unusually far for one day",
-                f"If the value is wrong:\n{remedies.exclude(record.asset, day)}\n"
-                f"If it is real:\n{remedies.accept(record.asset, 'jump', day)}",
+                remedies.exclude_or_accept("value", record.asset, "jump", day),
             )
 
 
@@ -117,7 +124,11 @@ def _report_missing(dates: Dates, missing: Flags, record: Recorder) -> None:
         )
 
 
-def _carried(dates: Dates, years: Vector, values: Vector) -> Vector:
+def _fill_short_gaps(dates: Dates, years: Vector, values: Vector) -> Vector:
+    """Fill each tenor's first 10 calendar days without a quote in `values` (tenors, dates), and return it.
+
+    The tenor's last value is moved by the other tenors' moves, interpolated in `years`.
+    """
     days, quoted = dates.astype(np.float64), ~np.isnan(values)
     age = days - np.maximum.accumulate(np.where(quoted, days, -np.inf), axis=1)
     brief = ~quoted & (age <= MAX_CARRIED_DAYS)

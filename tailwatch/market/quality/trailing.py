@@ -1,4 +1,4 @@
-"""Statistics of the last so many rows, for every row at once. None depends on a later row."""
+"""This module computes statistics over trailing windows, for every row at once. None looks at a later row."""
 
 import numpy as np
 
@@ -7,44 +7,46 @@ from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Recorder, runs
 from tailwatch.risk.arrays import Flags, Vector
 
-USUAL_RETURNS = 60
+VOLATILITY_RETURNS = 60
 
 
 def total(values: Vector | Flags, rows: int) -> Vector:
-    """The sum of each row and those before it, `rows` in all."""
+    """Return, for each row, the sum of the last `rows` values up to and including it, or of all so far."""
     sums = np.cumsum(values, dtype=np.float64)
     sums[rows:] -= sums[:-rows].copy()
     return sums
 
 
-def mean(values: Vector | Flags, rows: int) -> Vector:
-    return total(values, rows) / np.minimum(np.arange(1, len(values) + 1), rows)
+def volatility(returns: Vector, rows: int = VOLATILITY_RETURNS) -> Vector:
+    """Return, for each row, the root mean square of the last `rows` returns up to and including it."""
+    counts = np.minimum(np.arange(1, len(returns) + 1), rows)
+    return np.sqrt(np.maximum(total(returns * returns, rows) / counts, 0))
 
 
-def usual_move(returns: Vector, rows: int = USUAL_RETURNS) -> Vector:
-    return np.sqrt(np.maximum(mean(returns * returns, rows), 0))
-
-
-def scores(returns: Vector, usual: Vector) -> Vector:
-    """Returns in units of the usual move, clipped so that no one day decides a correlation."""
-    return np.clip(returns / np.maximum(usual, 1e-9), -3, 3)
+def scores(returns: Vector, sigma: Vector) -> Vector:
+    """Return `returns` divided by the volatility `sigma`, and clipped to +-3 so that no one day dominates."""
+    return np.clip(returns / np.maximum(sigma, 1e-9), -3, 3)
 
 
 def previous(values: Vector) -> Vector:
+    """Return the values lagged by one row, with 0 in the first."""
     return np.append(0.0, values[:-1])[: len(values)]
 
 
 def latched(on: Flags, off: Flags) -> Flags:
-    """True from each `on` until the next `off`, so that a statistic near its threshold gives one finding."""
+    """Return flags that are true from each `on` until the next `off`. Where both are true, `on` wins.
+
+    With this hysteresis, a statistic that hovers near its threshold gives only one finding.
+    """
     if not on.any():
         return on
     return on[np.maximum.accumulate(np.where(on | off, np.arange(len(on)), 0))]
 
 
 def report(record: Recorder, kind: str, dates: Dates, flags: Flags, message: str, remedy: str) -> None:
-    """A finding for each stretch of `flags`, dated on the day that it could first be seen.
+    """Record a finding for each run of `flags`, dated on the first of its `dates`.
 
-    `remedy` leads up to the settings that accept it.
+    The setting that accepts the finding is appended to `remedy`, which should lead up to it.
     """
     remedy += "\n" + remedies.accept(record.asset, kind)
     for first, last in runs(flags):

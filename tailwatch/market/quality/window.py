@@ -1,4 +1,4 @@
-"""Checks that make sense only for a given window, at a cost that does not grow with its length."""
+"""This module has the checks that depend on a forecast's window, and runs them in constant time."""
 
 import datetime as dt
 import math
@@ -15,38 +15,42 @@ from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Recorder
 from tailwatch.risk.arrays import Vector
 
-# Easter: from Thursday's close to Monday.
+# Easter is the longest usual break: from Thursday's close to Monday.
 LONG_WEEKEND_DAYS = 4
 STUCK_RETURNS = 20
-# Shares of fewer returns than this say little.
+# A window of fewer returns is too short to show that prices hardly move.
 FEWEST_RETURNS = 20
-# 0.8% a year. Floating currencies move several times as much, the Danish krone a third as much.
+# This is 0.8% a year. Floating currencies move several times as much, the Danish krone a third as much.
 PEGGED_DAILY_MOVE = 0.0005
-# Holidays put up to 2% of a daily series' rows this far apart.
+# Prices are not daily if SPARSE_SHARE of them, and at least FEWEST_SPARSE, are SPARSE_DAYS or more apart.
+# Holidays put up to 2% of a daily series' rows that far apart.
 SPARSE_DAYS, SPARSE_SHARE, FEWEST_SPARSE = 5, 0.1, 4
 
 
 @dataclass(frozen=True)
 class Tallies:
-    """Running totals up to each price. Plain arrays index several times faster than NumPy's."""
+    """Tallies are a series' running totals up to each price, from which any window's totals follow at once.
+
+    They are plain arrays, which index several times faster than NumPy's.
+    """
 
     days: "array[int]"  # date ordinals
-    zeros: "array[int]"
-    sparse: "array[int]"
-    squares: "array[float]"
+    zeros: "array[int]"  # the count of zero returns
+    sparse: "array[int]"  # the count of returns that span SPARSE_DAYS or more
+    squares: "array[float]"  # the sum of squared returns
     unconfirmed: dict[int, str]  # by row: why that price is in doubt while it is the last
 
     @classmethod
-    def of(
-        cls, dates: Dates, returns: Vector, spacing: NDArray[np.int64], unconfirmed: dict[int, str]
-    ) -> Self:
+    def from_returns(cls, dates: Dates, returns: Vector, unconfirmed: dict[int, str]) -> Self:
+        """Return the tallies of a series, where `returns[i]` runs from `dates[i]` to `dates[i + 1]`."""
+
         def total(code: str, steps: NDArray[Any]) -> "array[Any]":
             return array(code, np.append(0, np.cumsum(steps)).astype(code).tobytes())
 
         return cls(
             ordinals(dates),
             total("i", returns == 0),
-            total("i", spacing >= SPARSE_DAYS),
+            total("i", np.diff(dates).astype(np.int64) >= SPARSE_DAYS),
             total("d", returns * returns),
             unconfirmed,
         )
@@ -55,10 +59,15 @@ class Tallies:
         return dt.date.fromordinal(self.days[row])
 
     def first_of_year(self, row: int) -> dt.date:
+        """Return the date of the series' first price in the calendar year of the price in `row`."""
         return self.date(bisect_left(self.days, self.date(row).replace(month=1, day=1).toordinal()))
 
 
 def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recorder) -> None:
+    """Record the faults of the window from `first` to `as_of`.
+
+    Its last price may be old or unconfirmed, and its prices may be too far apart or may hardly move.
+    """
     start = bisect_left(tallies.days, first.toordinal())
     end = bisect_right(tallies.days, as_of.toordinal()) - 1
     if end < 0:
@@ -81,12 +90,13 @@ def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recor
         if all(kind != "pegged" for kind, _, _ in stillness):
             _check_stuck(tallies, end, as_of, record)
     for kind, message, remedy in problems:
-        # Dated by the year in which the window starts, so that a year of windows shares one finding.
+        # It is dated by the year in which the window starts, so that a year of windows shares one finding.
         date = tallies.first_of_year(start)
         record.add(kind, date, message, remedy, last_date=tallies.date(end), known_on=as_of)
 
 
 def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+    """Record a finding if the last price, in row `end`, is late or out of date on `as_of`."""
     age = as_of.toordinal() - tallies.days[end]
     limit = record.settings.max_age_days
     if age > limit:
@@ -108,6 +118,7 @@ def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> 
 
 
 def _check_stuck(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+    """Record a finding if the last STUCK_RETURNS returns up to row `end` are all zero."""
     zeros = tallies.zeros
     if zeros[end] - zeros[end - STUCK_RETURNS] < STUCK_RETURNS:
         return
@@ -126,7 +137,7 @@ def _check_stuck(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -
 
 
 def _spacing_problems(tallies: Tallies, start: int, end: int, asset: str) -> list[tuple[str, str, str]]:
-    """Kind, message and remedy of each."""
+    """Return (kind, message, remedy) in a list if the prices in rows `start` to `end` do not look daily."""
     sparse, count = tallies.sparse[end] - tallies.sparse[start], end - start
     if sparse < FEWEST_SPARSE or sparse < SPARSE_SHARE * count:
         return []
@@ -141,7 +152,7 @@ def _spacing_problems(tallies: Tallies, start: int, end: int, asset: str) -> lis
 def _stillness_problems(
     tallies: Tallies, start: int, end: int, record: Recorder
 ) -> list[tuple[str, str, str]]:
-    """Kind, message and remedy of each."""
+    """Return (kind, message, remedy) for each sign that the prices in rows `start` to `end` hardly move."""
     count = end - start
     share = (tallies.zeros[end] - tallies.zeros[start]) / count
     move = math.sqrt((tallies.squares[end] - tallies.squares[start]) / count)
