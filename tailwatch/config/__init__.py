@@ -1,1 +1,1 @@
-"""The settings file."""
+"""This package defines, checks, reads and writes the settings file."""

@@ -1,4 +1,4 @@
-"""What a portfolio holds."""
+"""This module defines a portfolio's settings: what it holds, its value, its benchmark and its fund rules."""
 
 import datetime
 from typing import Any, ClassVar, Literal, Self
@@ -9,11 +9,11 @@ from tailwatch.config.limits import OWN_SECURITIES, Mandate, Rules, VarTest
 from tailwatch.config.sources import Currency, ReadOptions
 from tailwatch.config.validation import LocalPath, SettingsTable
 
-MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage: these are percentages without their sign
+MAX_GROSS_WEIGHT = 20  # beyond any fund's leverage, so larger weights were written in percent
 
 
 class HoldingsFile(ReadOptions):
-    """A file, folder or glob of statements. Each lists the whole portfolio."""
+    """A HoldingsFile is a file, folder or glob of statements, each of which lists the whole portfolio."""
 
     needs_dates: ClassVar[bool] = False
 
@@ -22,33 +22,33 @@ class HoldingsFile(ReadOptions):
     date: datetime.date | None = None
     """The date of a single statement, in place of any that the file gives."""
     reconcile: bool = True
-    """Whether to stop where our values and the file's cannot both be right."""
+    """Whether to stop if a value in the file is too far from Tailwatch's own for both to be right."""
 
 
 class NavFile(ReadOptions):
-    """Dated net asset values of the whole fund, in its currency."""
+    """A NavFile is a file of the whole fund's net asset value by date, in the fund's currency."""
 
     file: LocalPath
-    """A date and a value on each row."""
+    """The file, with a date and a value on each row."""
 
 
 class PortfolioSettings(SettingsTable):
-    """One `[portfolios.NAME]` table. Negative weights and quantities are short."""
+    """A PortfolioSettings is one `[portfolios.NAME]` table. Negative weights and quantities are short."""
 
     weights: dict[str, float] | Literal["equal"] | None = None
-    """Fractions of the value, or `"equal"`. They are never rescaled: what is missing from 1 is cash."""
+    """Fractions of the value by asset, or `"equal"`. They are never rescaled: the rest up to 1 is cash."""
     quantities: dict[str, float] | None = None
-    """Units held, valued at each day's close."""
+    """The units held of each asset, which are valued at each day's close."""
     holdings: HoldingsFile | None = None
-    """An export, or a folder or glob of them. `holdings = "PATH"` is short for it."""
+    """A file of holdings, or a folder or glob of them. `holdings = "PATH"` is short for this table."""
     value: float | None = Field(default=None, gt=0)
-    """What weights, VaR and ES are fractions of. Without it, weights give no figures in money."""
+    """The money that weights, VaR and ES are fractions of. Without it, weights give no figures in money."""
     nav: NavFile | None = None
-    """The fund's dated net asset values, instead of `value`. `nav = "PATH"` is short for it."""
+    """The fund's net asset values by date, instead of `value`. `nav = "PATH"` is short for this table."""
     currency: Currency | None = None
-    """The currency to count in. Others are converted, so their risk is included."""
+    """The portfolio's base currency. Other currencies are converted to it, so their risk is included."""
     benchmark: str | None = None
-    """A priced asset, or another portfolio."""
+    """The benchmark for active risk: an asset with prices, or another portfolio."""
     tags: LocalPath | dict[str, dict[str, str]] | None = None
     """A file with a column `asset` and one for each tag, or a table of each asset's tags."""
     group_by: tuple[str, ...] | None = None
@@ -57,12 +57,12 @@ class PortfolioSettings(SettingsTable):
     rules: Rules | None = None
     """The fund rules to test."""
     var_test: VarTest | None = None
-    """The VaR test; by default absolute; under 18f-4, relative if there is a reference."""
+    """The rules' VaR test; by default absolute, but relative under 18f-4 with a reference or benchmark."""
     reference: str | None = None
     """What the relative test compares with: an asset, a portfolio or `"without derivatives"`. By default the
     benchmark."""
     rules_model: str | None = None
-    """Whose forecasts are tested; by default the first model's."""
+    """The model whose forecasts are tested under the rules; by default the first."""
     preferred_stock: bool | None = None
     """True for a closed-end fund with preferred stock, under 18f-4."""
     hedges: tuple[str, ...] | None = None
@@ -70,12 +70,12 @@ class PortfolioSettings(SettingsTable):
 
     @field_validator("holdings", "nav", mode="before")
     @classmethod
-    def _plain_path(cls, given: Any) -> Any:
+    def _expand_plain_path(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
 
     @field_validator("weights", "quantities", mode="before")
     @classmethod
-    def _amounts_by_asset(cls, given: Any) -> Any:
+    def _check_amounts(cls, given: Any) -> Any:
         if given is None or given == "equal":
             return given
         if not isinstance(given, dict):
@@ -91,20 +91,18 @@ class PortfolioSettings(SettingsTable):
         return given
 
     @model_validator(mode="after")
-    def _one_way_of_holding(self) -> Self:
+    def _check_holdings_and_value(self) -> Self:
         if sum(way is not None for way in (self.weights, self.quantities, self.holdings)) != 1:
             raise ValueError("give exactly one of weights, quantities and holdings")
         if self.nav and self.value:
             raise ValueError("give nav or value, not both")
-        if (
-            isinstance(self.weights, dict)
-            and (gross := sum(map(abs, self.weights.values()))) > MAX_GROSS_WEIGHT
-        ):
+        gross = sum(map(abs, self.weights.values())) if isinstance(self.weights, dict) else 0
+        if gross > MAX_GROSS_WEIGHT:
             raise ValueError(f"the weights come to {gross:g} times the portfolio: write 60% as 0.6")
         return self
 
     @model_validator(mode="after")
-    def _rules_fit_together(self) -> Self:
+    def _check_rules(self) -> Self:
         keys = ("var_test", "reference", "rules_model", "preferred_stock", "hedges")
         if not self.rules and (given := [key for key in keys if getattr(self, key)]):
             raise ValueError(f'{given[0]} has no effect without rules = "ucits" or "18f-4"')
@@ -117,6 +115,10 @@ class PortfolioSettings(SettingsTable):
         return self
 
     def mandate(self, first_model: str) -> Mandate | None:
+        """Return how the portfolio is tested under its fund rules, or None if it has no rules.
+
+        `first_model` is the model to test if `rules_model` names none.
+        """
         if self.rules is None:
             return None
         reference, test, note = self.reference or self.benchmark, self.var_test, None

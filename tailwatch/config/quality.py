@@ -1,4 +1,4 @@
-"""The `[quality]` table: what each data check does, and what the user knows about the prices."""
+"""This module defines the `[quality]` table: what each data check does, and known facts about the prices."""
 
 import datetime as dt
 from typing import Literal, Self
@@ -7,13 +7,13 @@ from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.validation import SettingsTable
 
-# A check that drops a row, or that would let a meaningless fit through, cannot be hidden altogether.
+# A check that drops a row, or that keeps out a meaningless fit, cannot be set to "ignore".
 Visible = Literal["warn", "stop"]
 Ignorable = Literal["warn", "stop", "ignore"]
 
 
 class Actions(SettingsTable):
-    """What each kind of finding does to the forecasts whose window it touches."""
+    """Actions say whether each kind of data finding stops the forecasts it touches, warns, or is ignored."""
 
     non_positive: Visible = "stop"
     duplicate: Visible = "stop"
@@ -61,70 +61,71 @@ class Actions(SettingsTable):
 
 
 class Split(SettingsTable):
-    """From `date` on, prices are quoted per new share; `ratio` is new shares per old one."""
+    """A Split declares a share split: from `date` on, prices are for new shares, `ratio` to each old one."""
 
     asset: str
-    """Its name in the prices."""
+    """The asset's name in the prices."""
     date: dt.date
     """The day of the first price after the split."""
     ratio: float = Field(ge=1e-9, le=1e9)
-    """New shares per old one."""
+    """The number of new shares for each old one."""
     adjusted: bool = False
-    """True if the prices allow for it already, so that only older share counts change."""
+    """Whether the prices are already adjusted for the split, so that only older share counts change."""
 
 
 class Rolls(SettingsTable):
-    """On each of `dates`, a series of futures prices has the first price of a new contract."""
+    """Rolls declare the `dates` on which a spliced series of futures prices changes to a new contract."""
 
     asset: str
-    """The spliced series."""
+    """The name of the spliced series in the prices."""
     dates: tuple[dt.date, ...] = Field(min_length=1)
     """The days of the first price of each new contract."""
     next: str | None = None
-    """The series of the following contract."""
+    """The price series of the following contract, which gives the true move on each of those days. Without
+    it, the move counts as zero."""
 
 
 class Exclusion(SettingsTable):
-    """Leaves out the price of `date`, or all those from `date` to `last_date` inclusive."""
+    """An Exclusion leaves out an asset's price of `date`, or all from `date` to `last_date` inclusive."""
 
     asset: str
-    """Its name in the prices."""
+    """The asset's name in the prices."""
     date: dt.date
     """The day to leave out."""
     last_date: dt.date | None = None
-    """The end of a range, inclusive."""
+    """The last day to leave out, for a range that starts on `date`."""
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_dates(self) -> Self:
         if self.last_date is not None and self.last_date < self.date:
             raise ValueError(f"last_date {self.last_date} is before date {self.date}: swap them")
         return self
 
 
 class Delisting(SettingsTable):
-    """From `date` on the asset is cash: `price` for each share, as that is quoted, or else its last close."""
+    """A Delisting turns an asset into cash from `date` on, at `price` a share or else at its last close."""
 
     asset: str
-    """Its name in the prices."""
+    """The asset's name in the prices."""
     date: dt.date
-    """From this day it is cash."""
+    """The first day on which the asset is cash."""
     price: float | None = Field(default=None, ge=0)
-    """What a share paid, as it was quoted; by default its last close."""
+    """The cash paid for each share, in the unit of its prices; by default its last close."""
 
 
 class Acceptance(SettingsTable):
-    """The user has looked at this finding; without `date`, at all of its kind for the asset."""
+    """An Acceptance marks a data finding as reviewed, or without `date` all of its kind for the asset."""
 
     asset: str
-    """Its name in the prices."""
+    """The asset's name in the prices."""
     kind: str
     """The kind of finding."""
     date: dt.date | None = None
-    """Without it, every finding of that kind for the asset."""
+    """The date of the finding. Without it, every finding of that kind for the asset is accepted."""
 
     @field_validator("kind")
     @classmethod
-    def _known(cls, kind: str) -> str:
+    def _check_kind(cls, kind: str) -> str:
         if kind not in Actions.model_fields:
             raise ValueError(
                 f"{kind!r} is not a kind of finding; use one of {', '.join(Actions.model_fields)}"
@@ -133,28 +134,31 @@ class Acceptance(SettingsTable):
 
 
 class QualitySettings(SettingsTable):
-    """Days are calendar days, except in `frozen_days`, which counts prices."""
+    """A QualitySettings is the `[quality]` table: the data checks' thresholds, and facts about the prices.
+
+    Days are calendar days, except in `frozen_days`, which counts prices.
+    """
 
     actions: Actions = Field(default_factory=Actions)
-    """For a kind of finding, `"warn"` or `"stop"`; most that warn also take `"ignore"`."""
+    """What each kind of finding does: `"warn"` or `"stop"`. Most kinds that warn also take `"ignore"`."""
     max_age_days: int = Field(default=10, ge=0)
-    """An older last price is `out_of_date`. Ten days let the Chinese New Year pass."""
+    """A last price that is older than this is `out_of_date`. Ten days let the Chinese New Year pass."""
     max_gap_days: int = Field(default=14, ge=4)
-    """Prices further apart are a `gap`."""
+    """Two prices in a row that are further apart than this are a `gap`."""
     frozen_days: int = Field(default=10, ge=2)
     """This many equal prices in a row are `frozen`."""
     jump_factor: float = Field(default=1.4, gt=1)
-    """A change by this factor can be a `jump`. It is just under a three-for-two split."""
+    """A day's rise or fall by this factor can be a `jump`. The default is just under a 3-for-2 split."""
     warn_zero_share: float = Field(default=0.2, gt=0, le=1)
-    """More zero returns than this share are `zero_returns`."""
+    """A series with more than this share of zero returns has the finding `zero_returns`."""
     max_zero_share: float = Field(default=0.75, gt=0, le=1)
-    """More than this are `mostly_zero`."""
+    """A series with more than this share of zero returns has the finding `mostly_zero`."""
     max_stale_share: float = Field(default=0.05, ge=0, le=1)
-    """The most of the value that may have a stale price, or neither prices nor a named proxy."""
+    """The largest share of a portfolio that may have a stale price, or neither prices nor a named proxy."""
     max_default_proxy_share: float = Field(default=0.15, ge=0, le=1)
-    """The most that may follow the default proxy."""
+    """The largest share of a portfolio that may follow the default proxy."""
     max_proxied_share: float = Field(default=0.5, ge=0, le=1)
-    """The most that may follow any proxy."""
+    """The largest share of a portfolio that may follow any proxy."""
     delisted: tuple[Delisting, ...] = ()
     """An asset that has stopped trading."""
     splits: tuple[Split, ...] = ()
@@ -167,7 +171,7 @@ class QualitySettings(SettingsTable):
     """A finding that you have looked at."""
 
     @model_validator(mode="after")
-    def _each_split_once(self) -> Self:
+    def _check_each_split_once(self) -> Self:
         seen = set()
         for split in self.splits:
             if (split.asset, split.date) in seen:

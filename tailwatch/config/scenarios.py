@@ -1,6 +1,6 @@
-"""Named stress scenarios: the user's own, the library's, and those chosen for each refresh.
+"""This module defines named stress scenarios, and parses the moves of a shock.
 
-A move in a shock, as it is typed: SP500=-7%, curve:USD=+100bp, vol:SP500=+10pt or spread:IG=x2.
+A move is typed as in SP500=-7%, curve:USD=+100bp, vol:SP500=+10pt or spread:IG=x2.
 """
 
 import datetime as dt
@@ -16,15 +16,20 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from tailwatch.config.validation import SettingsTable
 from tailwatch.errors import InputError
 
+LIBRARY = Path(__file__).with_name("scenario_library.toml")
 KINDS = ("price", "fx", "curve", "twist", "spread", "vol")
-IN_DIFFERENCES = ("curve", "twist", "spread")
-MAX_RETURN, MAX_SHIFT = 10, 0.25
+_ADDITIVE_KINDS = ("curve", "twist", "spread")
+MAX_RETURN, MAX_SHIFT = 10, 0.25  # the largest simple return, and the largest change in a rate or spread
 
 _DIVISORS = {"%": 100, "bp": 10_000, "bps": 10_000, "pt": 1, "pts": 1, "": 1}
 
 
 class Move(NamedTuple):
-    """A plain size is a simple return, or for a rate or a spread a difference."""
+    """A Move is a shock to one `target`, such as "SP500" or "curve:USD".
+
+    In the unit "plain", `size` is a simple return, or a difference for a rate or spread (0.01 is 100bp). In
+    "points" it is a number of points to add, and in "times" it multiplies the level.
+    """
 
     target: str
     size: float
@@ -32,26 +37,26 @@ class Move(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """Empty for a bare name."""
+        """Return the target's prefix, such as "curve" in "curve:USD", or "" for a bare name."""
         kind, colon, _ = self.target.partition(":")
         return kind if colon and kind in KINDS else ""
 
     def __str__(self) -> str:
         if self.unit != "plain":
             return f"{self.target} {f'x{self.size:.6g}' if self.unit == 'times' else f'{self.size:+.6g}pt'}"
-        if self.kind in IN_DIFFERENCES:
+        if self.kind in _ADDITIVE_KINDS:
             return f"{self.target} {self.size * 1e4:+.6g}bp"
         return f"{self.target} {self.size * 100:+.6g}%"
 
 
 def parse_moves(given: Mapping[str, float | str]) -> tuple[Move, ...]:
-    """In order of name."""
+    """Return the moves of a shock, sorted by target, from sizes such as -0.07, "-7%", "+100bp" or "x2"."""
     if not given:
         raise InputError("Give one move or more, such as SP500=-7% or curve:USD=+100bp.")
-    return tuple(_checked(_parsed(target, given[target]), str(given[target])) for target in sorted(given))
+    return tuple(_check_move(_parse_move(name, given[name]), str(given[name])) for name in sorted(given))
 
 
-def _parsed(target: str, given: float | str) -> Move:
+def _parse_move(target: str, given: float | str) -> Move:
     text = str(given).lower().replace(" ", "").replace("−", "-")
     try:
         if text.startswith("x") or text.endswith("x"):
@@ -63,18 +68,17 @@ def _parsed(target: str, given: float | str) -> Move:
     return Move(target, number / _DIVISORS[suffix], "points" if suffix.startswith("pt") else "plain")
 
 
-def _checked(move: Move, text: str) -> Move:
+def _check_move(move: Move, text: str) -> Move:
+    """Return a move if its size and unit suit its target, or else raise an InputError that quotes `text`."""
     problem = None
     if not math.isfinite(move.size):
         problem = "the move must be a finite number"
     elif move.unit == "times":
         if not 0 < move.size <= 1 + MAX_RETURN or move.kind == "twist":
             problem = "x2 doubles a level and x0.5 halves it; a twist is in basis points"
-    elif move.kind in IN_DIFFERENCES:
+    elif move.kind in _ADDITIVE_KINDS:
         if move.unit == "points" or abs(move.size) > MAX_SHIFT:
-            problem = (
-                "rates and spreads move by differences: write +100bp, +1% or 0.01, or x1.5 for half again"
-            )
+            problem = "rates and spreads move by differences: write +100bp, +1% or 0.01, or a factor as x1.5"
     elif move.unit == "plain" and not -1 < move.size < MAX_RETURN:
         problem = "give a simple return above -1 and below 10, such as -0.07 or -7%, or points such as +15pt"
     if problem:
@@ -82,38 +86,32 @@ def _checked(move: Move, text: str) -> Move:
     return move
 
 
-LIBRARY = Path(__file__).with_name("scenario_library.toml")
-
-
 class Scenario(SettingsTable):
-    """One `[scenarios.NAME]` table: a past period, or some moves."""
+    """A Scenario is one `[scenarios.NAME]` table: a stress test by a past period or hypothetical moves."""
 
     model_config = ConfigDict(validate_by_name=True)
 
     description: str | None = None
-    """Shown beside its name."""
+    """The text that is shown beside the scenario's name."""
     first: dt.date | None = Field(default=None, alias="from")
-    """The start of a past period."""
+    """The day from whose close a past period starts."""
     last: dt.date | None = Field(default=None, alias="to")
-    """Its end."""
+    """The day at whose close the past period ends."""
     moves: dict[str, float | str] | None = None
-    """Instead, shocks such as `{ SP500 = "-20%" }`."""
+    """Hypothetical shocks instead of a past period, such as `{ SP500 = "-20%" }`."""
     hold: bool = False
-    """True holds everything else still; by default it follows."""
+    """Whether the risk factors that are not in `moves` stay still. By default they follow the shocks."""
     model: str | None = None
-    """The model that says what follows; by default the first that can."""
+    """The model that says how the other risk factors follow; by default the first that can."""
 
     @field_validator("moves")
     @classmethod
-    def _readable(cls, moves: dict[str, float | str]) -> dict[str, float | str]:
-        try:
-            parse_moves(moves)
-        except InputError as error:
-            raise ValueError(str(error)) from None
+    def _check_moves(cls, moves: dict[str, float | str]) -> dict[str, float | str]:
+        parse_moves(moves)  # its InputError is a ValueError, which pydantic reports under this key
         return moves
 
     @model_validator(mode="after")
-    def _past_or_hypothetical(self) -> Self:
+    def _check_past_or_hypothetical(self) -> Self:
         if bool(self.moves) == bool(self.first or self.last):
             raise ValueError('give either from and to, or moves such as { SP500 = "-20%" }')
         if not self.moves and not (self.first and self.last and self.first < self.last):
@@ -136,13 +134,14 @@ class Scenario(SettingsTable):
 
 
 class Stress(SettingsTable):
-    """The `[stress]` table."""
+    """A Stress is the `[stress]` table, which chooses the scenarios that each refresh runs."""
 
     scenarios: tuple[str, ...]
-    """The scenarios that each refresh runs, or `"all"`."""
+    """The names of the scenarios that each refresh runs, or `"all"`."""
 
 
 @cache
 def library() -> Mapping[str, Scenario]:
+    """Return the scenarios that ship with Tailwatch, by name."""
     tables = tomllib.loads(LIBRARY.read_text(encoding="utf-8"))["scenarios"]
     return {name: Scenario.model_validate(table) for name, table in tables.items()}

@@ -1,4 +1,4 @@
-"""The whole settings file."""
+"""This module defines the settings file as a whole, checks that its tables agree, and loads it."""
 
 import re
 import tomllib
@@ -16,20 +16,22 @@ from tailwatch.config.scenarios import Scenario, Stress, library
 from tailwatch.config.sources import PriceSource, Proxy, RateSource, RegressorSource
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.config.term_structures import CurveSource, SpreadSource, TermSource, VolatilitySource
-from tailwatch.config.validation import BACKSLASHES, LocalPath, SettingsTable, suggestion, validate
+from tailwatch.config.validation import BACKSLASH_REMEDY, LocalPath, SettingsTable, suggestion, validate
 from tailwatch.errors import InputError
 
 
 class Compute(SettingsTable):
-    """The `[compute]` table. It never changes a result."""
+    """A Compute is the `[compute]` table, which sets how work runs in parallel. It changes no result."""
 
     workers: int | None = Field(default=None, ge=1, le=4096)
-    """Threads; by default one for each core."""
+    """The number of threads; by default one for each core."""
     dask: str | None = None
-    """`"local"`, or a Dask scheduler's address."""
+    """Where to run the work with Dask: `"local"`, or a scheduler's address."""
 
 
 class Settings(SettingsTable):
+    """A Settings is a whole settings file, checked and with its defaults filled in."""
+
     warehouse: LocalPath = Field(default=Path("results"), validate_default=True)
     """The folder of results."""
     prices: tuple[PriceSource, ...] = ()
@@ -47,21 +49,21 @@ class Settings(SettingsTable):
     quality: QualitySettings = Field(default_factory=QualitySettings)
     """The data checks. Days are calendar days."""
     aliases: dict[str, str] = Field(default_factory=dict)
-    """For a name in a holdings file, its name in the prices, or `"cash"`, or `""` to leave it out."""
+    """What a name in a holdings file means: its name in the prices, `"cash"`, or `""` to leave it out."""
     proxies: dict[str, Proxy] = Field(default_factory=dict)
-    """Whose history stands in for this asset's. `NEWCO = "SP500"` is short for it."""
+    """The series that stands in where an asset has no history. `NEWCO = "SP500"` is short for this table."""
     portfolios: dict[str, PortfolioSettings] = Field(min_length=1)
-    """Give one of `weights`, `quantities` and `holdings`. A negative amount is short."""
+    """A portfolio. Give one of `weights`, `quantities` and `holdings`. A negative amount is short."""
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """The terms of each bond or derivative, by its name."""
     instrument_files: tuple[LocalPath, ...] = ()
-    """Files of such terms: a column `name`, and one for each key."""
+    """Files of instruments' terms, with a column `name` and a column for each key."""
     models: dict[str, Model] = Field(default_factory=dict, validate_default=True)
-    """Every portfolio is forecast under every model. With none there is one, called `default`."""
+    """Every portfolio is forecast under every model. If none is given, there is one called `default`."""
     simulation: Simulation = Field(default_factory=Simulation)
-    """Paths, horizons and levels."""
+    """The simulated paths, the horizons and the confidence levels."""
     compute: Compute = Field(default_factory=Compute)
-    """How the work is spread. It never changes a result."""
+    """How the work is run in parallel. It never changes a result."""
     notes: dict[str, NoteTerms] = Field(default_factory=dict)
     """A structured note. Levels are fractions of the initial fixing; payouts are over the whole term."""
     schedule: Schedule | None = None
@@ -71,7 +73,7 @@ class Settings(SettingsTable):
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     """A stress scenario: a past period, or some moves."""
     stress: Stress | None = None
-    """Without this table, each refresh runs all your own scenarios."""
+    """The choice of stress scenarios. Without this table, each refresh runs all your own scenarios."""
     alerts: Alerts | None = None
     """Where alerts go."""
     serve: Serving = Field(default_factory=Serving)
@@ -79,14 +81,15 @@ class Settings(SettingsTable):
 
     @field_validator("limits", mode="before")
     @classmethod
-    def _one_limit_or_several(cls, given: Any) -> Any:
+    def _wrap_single_limits(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {name: (own,) if isinstance(own, dict) else own for name, own in given.items()}
+        return {name: (tables,) if isinstance(tables, dict) else tables for name, tables in given.items()}
 
     @field_validator("models", mode="before")
     @classmethod
-    def _named_models(cls, given: Any) -> Any:
+    def _apply_implied_methods(cls, given: Any) -> Any:
+        """Give a model such as `[models.ewma]` the method that its name implies. With none, add "default"."""
         if not isinstance(given, dict):
             return given
         implied = {name: {"method": method} for method, each in METHODS.items() for name in each.implied_by}
@@ -96,33 +99,19 @@ class Settings(SettingsTable):
         }
 
     @model_validator(mode="after")
-    def _something_is_priced(self) -> Self:
+    def _check_something_is_priced(self) -> Self:
         if not (self.prices or self.curves):
             raise ValueError("prices is missing. Add it; `tailwatch init` writes an example")
         return self
 
     @model_validator(mode="after")
-    def _factors_are_declared(self) -> Self:
+    def _check_names_are_declared(self) -> Self:
+        """Refuse a key that names a factor, portfolio, scenario or model that the settings lack."""
         for name, model in self.models.items():
             if model.factor is not None and model.factor not in self.factors:
                 raise ValueError(f"models.{name} uses a factor that needs a [factors.{model.factor}] table")
-        return self
-
-    @model_validator(mode="after")
-    def _limits_name_portfolios(self) -> Self:
         for name in self.limits.keys() - self.portfolios.keys():
             raise ValueError(f"limits.{name} names no portfolio. {suggestion(name, self.portfolios)}")
-        return self
-
-    @model_validator(mode="after")
-    def _rules_can_be_tested(self) -> Self:
-        for name in self.portfolios:
-            if mandate := self.mandate(name):
-                mandate.check(name, self.models, self.simulation)
-        return self
-
-    @model_validator(mode="after")
-    def _scenarios_are_known(self) -> Self:
         named = [table.scenario for tables in self.limits.values() for table in tables if table.scenario]
         for name in (*named, *(set(self.stress.scenarios if self.stress else ()) - {"all"})):
             if name not in self.known_scenarios:
@@ -133,37 +122,50 @@ class Settings(SettingsTable):
                 raise ValueError(f"scenarios.{name}.model: there is no {scenario.model}. {hint}")
         return self
 
+    @model_validator(mode="after")
+    def _check_rules_can_be_tested(self) -> Self:
+        for name in self.portfolios:
+            if mandate := self.mandate(name):
+                mandate.check(name, self.models, self.simulation)
+        return self
+
     @property
     def term_sources(self) -> list[tuple[str, TermSource]]:
-        """The curves, spreads and volatilities that have a history."""
+        """Return the name and source of each curve, spread and volatility, leaving out flat curves."""
         named = (*self.curves.items(), *self.spreads.items(), *self.volatilities.items())
         return [(name, source) for name, source in named if source.file or source.provider]
 
     @property
     def unattended(self) -> bool:
-        """Whether failures are stored and alerts raised, since nobody may be watching."""
+        """Return whether failures are stored and alerts raised: with any schedule, limit, alerts or rules."""
         return bool(self.schedule or self.limits or self.alerts or any(map(self.mandate, self.portfolios)))
 
     def levels_of(self, portfolio: str) -> list[tuple[int, float]]:
-        """Horizons and confidences, in order: those that are simulated, and those that its limits name."""
+        """Return the sorted (horizon, confidence) pairs of `[simulation]` and of the portfolio's limits."""
         return sorted({*self.simulation.levels, *self.limited_levels(portfolio)})
 
     def limited_levels(self, portfolio: str) -> set[tuple[int, float]]:
+        """Return the (horizon, confidence) pairs at which the portfolio has a limit."""
         return {table.level(self.simulation) for table in self.limits.get(portfolio, ()) if table.thresholds}
 
     def watching(self, portfolio: str) -> Limits:
-        """The table that says which forecast the alerts on jumps and losses are about."""
+        """Return the portfolio's first limits table, or the defaults if it has none.
+
+        That table decides which forecast the alerts on jumps and losses are about.
+        """
         return next(iter(self.limits.get(portfolio, ())), Limits())
 
     def mandate(self, portfolio: str) -> Mandate | None:
+        """Return how the portfolio is tested under its fund rules, or None if it has no rules."""
         return self.portfolios[portfolio].mandate(next(iter(self.models)))
 
     @property
     def known_scenarios(self) -> dict[str, Scenario]:
+        """Return the library's scenarios and the user's own, by name. The user's win a clash of names."""
         return {**library(), **self.scenarios}
 
     def chosen_scenarios(self, portfolio: str) -> dict[str, Scenario]:
-        """Those that each refresh runs."""
+        """Return the scenarios that each refresh runs for the portfolio, including those that limits name."""
         names = {*(self.stress.scenarios if self.stress else self.scenarios)}
         names |= {table.scenario for table in self.limits.get(portfolio, ()) if table.scenario}
         known = self.known_scenarios if names else {}
@@ -177,7 +179,10 @@ class Settings(SettingsTable):
         return {name: scenario for name, scenario in chosen.items() if name in named or None in named}
 
     def in_effect(self) -> dict[str, Any]:
-        """The settings with their defaults filled in, as plain values that validate back."""
+        """Return the settings to store with a run, with defaults, as plain values that validate back.
+
+        The warehouse's folder and the tables `compute`, `alerts` and `serve` are left out.
+        """
         values = self.model_dump(
             mode="json", exclude={"warehouse", "compute", "alerts", "serve"}, exclude_none=True
         )
@@ -186,7 +191,7 @@ class Settings(SettingsTable):
 
 
 def load_settings(path: str | Path) -> Settings:
-    """Read and check a settings file."""
+    """Return the checked settings in a TOML file, or raise an InputError that says what to mend."""
     path = Path(path)
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -202,6 +207,6 @@ def load_settings(path: str | Path) -> Settings:
     except tomllib.TOMLDecodeError as error:
         remedy = 'Text needs quotes, and so does a name with signs in it, such as "^GSPC" = 0.5.'
         if re.search("hex value|escaped", str(error), re.IGNORECASE):
-            remedy = BACKSLASHES
+            remedy = BACKSLASH_REMEDY
         raise InputError(f"{path} is not valid TOML: {error}.\n{remedy}") from None
     return validate(Settings, values, origin=str(path), folder=path.resolve().parent)

@@ -1,4 +1,7 @@
-"""Terms of structured notes. Levels are fractions of the initial fixing; payouts are over the whole term."""
+"""This module defines the terms of structured notes.
+
+Levels are fractions of the initial fixing. Payouts are fractions of the notional, over the whole term.
+"""
 
 from datetime import date
 from typing import Literal, Self
@@ -16,39 +19,41 @@ _PAYOFF_KEYS = {
 
 
 class BarrierTerms(SettingsTable):
+    """A BarrierTerms is a note's `barrier` table: a level that switches its floating part on or off."""
+
     knock: Literal["in", "out"]
-    """A daily close at or beyond the level switches the floating part on, or off."""
+    """Whether a daily close at or beyond the level switches the floating part on (in) or off (out)."""
     level: PositiveFloat
-    """Above 1 for an up barrier, below 1 for a down one."""
+    """The barrier as a fraction of the initial fixing: above 1 for an up barrier, below 1 for a down one."""
     rebate: float = 0.0
-    """Paid if the floating part ends switched off; the floor, if that is higher."""
+    """The payout if the floating part ends switched off. The note's `floor` is paid if that is higher."""
     hit: bool | None = None
-    """Whether it has been reached; by default read from the closes since `start`."""
+    """Whether the barrier has been reached already; by default this is read from the closes since `start`."""
 
     @model_validator(mode="after")
-    def _away_from_the_fixing(self) -> Self:
+    def _check_level(self) -> Self:
         if self.level == 1:
             raise ValueError("level must be above or below 1, which is the initial fixing")
         return self
 
 
 class NoteTerms(SettingsTable):
-    """One `[notes.NAME]` table."""
+    """A NoteTerms is one `[notes.NAME]` table: a note that pays a coupon and a part linked to some prices."""
 
     underlyings: tuple[str, ...] = Field(min_length=1)
-    """Assets with prices."""
+    """The assets whose prices the note follows."""
     notional: PositiveFloat
-    """Weighs the note in the book."""
+    """The amount held, which is the note's weight in the book of notes."""
     coupon: float = Field(default=0.0, ge=-1, le=1)
-    """The simple annual rate, act/365."""
+    """The fixed coupon, as a simple annual rate on act/365."""
     start: date | None = None
     """The day of the initial fixing; by default `as_of`."""
     maturity: date | None = None
-    """The last day."""
+    """The day of the final fixing."""
     years: float | None = Field(default=None, gt=0, le=10)
-    """The term, instead of `maturity`."""
+    """The term in years, instead of `maturity`."""
     fixings: dict[str, PositiveFloat] = Field(default_factory=dict)
-    """Initial prices by underlying; by default the closes on `start`."""
+    """The initial price of each underlying; by default its close on `start`."""
     basket: Literal["worst", "best", "average"] = "worst"
     """Which level counts among several underlyings."""
 
@@ -69,12 +74,12 @@ class NoteTerms(SettingsTable):
     low: float | None = Field(default=None, ge=0)
     """The lower end of the range."""
     high: PositiveFloat | None = None
-    """Its upper end."""
+    """The upper end of the range."""
     barrier: BarrierTerms | None = None
-    """A knock-in or knock-out."""
+    """A barrier that knocks the floating part in or out."""
 
     @model_validator(mode="after")
-    def _terms_agree(self) -> Self:
+    def _check_terms_agree(self) -> Self:
         if (self.maturity is None) == (self.years is None):
             raise ValueError("give either maturity or years")
         if self.start and self.maturity and self.maturity <= self.start:

@@ -1,9 +1,4 @@
-"""Turns pydantic's reports into messages that name the key and the remedy.
-
-What all sections of the settings have in common.
-
-Values as a settings file spells them.
-"""
+"""This module checks the settings' tables, and turns pydantic's errors into messages with a remedy."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,16 +14,63 @@ from tailwatch.errors import InputError
 from tailwatch.wording import some
 
 MAX_PROBLEMS_SHOWN = 5
+BACKSLASH_REMEDY = (
+    "Between double quotes a backslash starts an escape. Write a path with forward slashes, as in "
+    "\"C:/data/new.csv\", or between single quotes, as in 'C:\\data\\new.csv'."
+)
 
-SectionType = TypeVar("SectionType", bound=BaseModel)
+TableType = TypeVar("TableType", bound=BaseModel)
+
+
+class SettingsTable(BaseModel):
+    """A SettingsTable is one immutable table of the settings, whose fields are its keys.
+
+    Unknown keys are refused, so that a misspelt key never leaves a default in force.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _wrap_single_values(cls, given: Any) -> Any:
+        """Turn a single value or table into a list of one, wherever a key takes a list."""
+        if not isinstance(given, dict):
+            return given
+        lone = (key for key in _list_keys(cls) if isinstance(given.get(key), str | int | float | date | dict))
+        return given | {key: (given[key],) for key in lone}
+
+
+@cache
+def _list_keys(table: type[SettingsTable]) -> list[str]:
+    """Return the keys of a table that take a list."""
+    return [
+        key
+        for key, field in table.model_fields.items()
+        if any(get_origin(kind) is tuple for kind in (field.annotation, *get_args(field.annotation)[:1]))
+    ]
+
+
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
+    """Return a path with `~` expanded, and starting from the settings file's folder if it is relative."""
+    if any(character < " " for character in str(path)):
+        raise ValueError(f"{str(path)!r} has a tab, line break or the like in it. {BACKSLASH_REMEDY}")
+    folder = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+# A relative path starts from the settings file, not from wherever the command was typed.
+LocalPath = Annotated[Path, AfterValidator(_resolve_path)]
 
 
 def validate(
-    section: type[SectionType], values: Mapping[str, Any], origin: str = "", folder: Path = Path()
-) -> SectionType:
-    """Build `section` from plain values, or raise an InputError that starts with `origin`."""
+    table: type[TableType], values: Mapping[str, Any], origin: str = "", folder: Path = Path()
+) -> TableType:
+    """Return an instance of `table` built from plain values, or raise InputError.
+
+    Each line of the error starts with `origin`. Relative paths among the values start from `folder`.
+    """
     try:
-        return section.model_validate(values, context={"folder": folder})
+        return table.model_validate(values, context={"folder": folder})
     except ValidationError as error:
         # An unknown key is usually the cause of whatever else is reported, so it comes first.
         found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
@@ -36,25 +78,26 @@ def validate(
         for problem in found:
             key = tuple(problem["loc"])
             if not any(known[: len(key)] == key for known in by_key):
-                by_key[key] = _describe(section, problem)
+                by_key[key] = _describe(table, problem)
         lines = list(by_key.values())[:MAX_PROBLEMS_SHOWN]
         raise InputError("\n".join(f"{origin}: {line}" if origin else line for line in lines)) from None
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known name that was most likely meant, in any letter case."""
+    """Return the known name that is most like `name`, ignoring case, or None if none is `cutoff` similar."""
     by_case = {candidate.casefold(): candidate for candidate in known}
     return next((by_case[found] for found in get_close_matches(name.casefold(), by_case, 1, cutoff)), None)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists the first few."""
+    """Return a sentence that offers the known name nearest to a misspelt one, or else lists the first few."""
     if meant := nearest(name, names := sorted(known)):
         return f"Did you mean {meant}?"
     return f"Known: {some(names, 12)}." if names else "There are none."
 
 
-def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
+def _describe(table: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    """Return one of pydantic's errors in validating `table` as a sentence that names the key."""
     location = problem["loc"]
     # Pydantic also lists the branches of a union, such as "dict[str,float]", which are not keys.
     parts = [
@@ -62,7 +105,7 @@ def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
     ]
     key = "".join(parts).lstrip(".")
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {key}. {suggestion(str(location[-1]), _keys_at(section, location[:-1]))}"
+        return f"unknown key {key}. {suggestion(str(location[-1]), _keys_at(table, location[:-1]))}"
     if problem["type"] == "missing":
         return f"{key} is missing. Add it; `tailwatch init` writes an example."
     if problem["type"] == "value_error":
@@ -75,63 +118,23 @@ def _describe(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
     return f"{key} {reason[0].lower()}{reason[1:]}."
 
 
-def _keys_at(section: type[BaseModel], location: Sequence[str | int]) -> list[str]:
-    """The keys allowed in the table at `location`."""
+def _keys_at(table: type[BaseModel], location: Sequence[str | int]) -> list[str]:
+    """Return the keys allowed in the table that lies at the path `location` within `table`."""
     for part in location:
-        if isinstance(part, str) and part in section.model_fields:
-            section = _inner_section(section.model_fields[part].annotation) or section
-    return [field.alias or name for name, field in section.model_fields.items()]
+        if isinstance(part, str) and part in table.model_fields:
+            table = _nested_table(table.model_fields[part].annotation) or table
+    return [field.alias or name for name, field in table.model_fields.items()]
 
 
-def _inner_section(annotation: Any) -> type[BaseModel] | None:
+def _nested_table(annotation: Any) -> type[BaseModel] | None:
+    """Return the class of table inside a field's type, such as Model for dict[str, Model], or None."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_inner_section, get_args(annotation))), None)
-
-
-BACKSLASHES = (
-    "Between double quotes a backslash starts an escape. Write a path with forward slashes, as in "
-    "\"C:/data/new.csv\", or between single quotes, as in 'C:\\data\\new.csv'."
-)
-
-
-class SettingsTable(BaseModel):
-    """Immutable, and strict about unknown keys so that a typing mistake never passes as a default."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_for_several(cls, given: Any) -> Any:
-        """Wherever a list is wanted, one value or table needs no brackets."""
-        if not isinstance(given, dict):
-            return given
-        lone = (key for key in _lists(cls) if isinstance(given.get(key), str | int | float | date | dict))
-        return given | {key: (given[key],) for key in lone}
-
-
-@cache
-def _lists(section: type[SettingsTable]) -> list[str]:
-    return [
-        key
-        for key, field in section.model_fields.items()
-        if any(get_origin(kind) is tuple for kind in (field.annotation, *get_args(field.annotation)[:1]))
-    ]
-
-
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
-    if any(character < " " for character in str(path)):
-        raise ValueError(f"{str(path)!r} has a tab, line break or the like in it. {BACKSLASHES}")
-    folder = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
-
-
-# A relative path starts from the settings file, not from wherever the command was typed.
-LocalPath = Annotated[Path, AfterValidator(_beside_settings)]
+    return next(filter(None, map(_nested_table, get_args(annotation))), None)
 
 
 def inline(value: object) -> str:
-    """A table's keys must need no quotes. Strings, numbers and lists are spelled as in JSON."""
+    """Return a value as it is written on one line of TOML. The keys of a mapping must need no quotes."""
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
     if isinstance(value, date):

@@ -1,7 +1,4 @@
-"""Writes settings that Python holds as a settings file, with each DataFrame in a file beside it.
-
-The commented settings file that `tailwatch init` writes.
-"""
+"""This module writes settings files: from a dict for `Project.create`, and with comments for `init`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,64 +13,12 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.validation import inline
 from tailwatch.errors import InputError
 
-_MARK = "# Written by tailwatch.Project.create, which may write it again.\n"
+_GENERATED_MARK = "# Written by tailwatch.Project.create, which may write it again.\n"
 _SOURCES, _NAMED_SOURCES = ("prices", "rates"), ("factors", "curves", "spreads", "volatilities")
-_AMOUNTS = ("weights", "quantities", "aliases", "proxies", "currencies")
-
-
-def write_settings(settings: Mapping[str, Any], path: Path) -> None:
-    if path.exists() and not path.read_text(encoding="utf-8").startswith(_MARK):
-        raise InputError(f"{path} is there already. Open it with Project(path), or choose another folder.")
-    frames: dict[str, pd.DataFrame] = {}
-    lines = [f"{_text(key)} = {_toml(value, (key,), frames)}\n" for key, value in _given(settings)]
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if not path.exists() and (taken := [name for name in frames if (path.parent / name).exists()]):
-        raise InputError(f"{path.parent / taken[0]} would be overwritten. Choose another folder.")
-    for name, frame in frames.items():
-        mixed = dict.fromkeys(frame.columns[frame.dtypes == object], "string")  # noqa: E721
-        frame.astype(mixed).to_parquet(path.parent / name)
-    path.write_text(_MARK + "".join(lines), encoding="utf-8")
-
-
-def _toml(value: Any, keys: tuple[Any, ...], frames: dict[str, pd.DataFrame]) -> str:
-    if isinstance(value, pd.DataFrame | pd.Series) and keys[-1] not in _AMOUNTS:
-        stem = re.sub(r"\W+", "_", "_".join(str(key) for key in keys if key != "file")).lower()
-        name = f"{stem}{f'_{len(frames)}' * (f'{stem}.parquet' in frames)}.parquet"
-        frames[name] = value.to_frame(value.name or keys[-1]) if isinstance(value, pd.Series) else value
-        return f"{{ file = {_text(name)} }}" if _is_source(keys) else _text(name)
-    if isinstance(value, Mapping | pd.Series):
-        pairs = (f"{_text(key)} = {_toml(one, (*keys, key), frames)}" for key, one in _given(value))
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple | np.ndarray):
-        return f"[{', '.join(_toml(one, (*keys, number), frames) for number, one in enumerate(value, 1))}]"
-    if isinstance(value, PurePath):
-        return _text(Path(value).resolve())
-    if isinstance(value, date):
-        return (value.date() if isinstance(value, datetime) else value).isoformat()
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str | bool | int | float):
-        return _text(value) if isinstance(value, str) else repr(value).lower()
-    raise InputError(f"{'.'.join(map(str, keys))}: a {type(value).__name__} cannot stand in the settings.")
-
-
-def _is_source(keys: tuple[Any, ...]) -> bool:
-    """Where a table with a `file` is wanted, and not only a file's name."""
-    if keys[0] in _SOURCES:
-        return len(keys) == 1 or isinstance(keys[-1], int)
-    return keys[0] in _NAMED_SOURCES and len(keys) == 2
-
-
-def _given(table: Any) -> list[tuple[Any, Any]]:
-    return [(key, value) for key, value in table.items() if value is not None]
-
-
-def _text(value: object) -> str:
-    return inline(str(value))
-
-
+_BY_ASSET = ("weights", "quantities", "aliases", "proxies", "currencies")  # a Series here is written inline
 MAX_ASSETS_LISTED = 6
 
-_CHOICES = {
+_COMMENTS = {
     "window": 'returns; or "3y" for three years',
     "drift": "zero (no expected gain) | sample",
     "volatility": "gjr | garch | egarch",
@@ -86,26 +31,86 @@ _CHOICES = {
 }
 
 
+def write_settings(settings: Mapping[str, Any], path: Path) -> None:
+    """Write a dict of settings to `path` as TOML, with each DataFrame in a Parquet file beside it.
+
+    An existing settings file is replaced only if this function wrote it.
+    """
+    if path.exists() and not path.read_text(encoding="utf-8").startswith(_GENERATED_MARK):
+        raise InputError(f"{path} is there already. Open it with Project(path), or choose another folder.")
+    frames: dict[str, pd.DataFrame] = {}
+    lines = [f"{_quoted(key)} = {_to_toml(value, (key,), frames)}\n" for key, value in _set_items(settings)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists() and (taken := [name for name in frames if (path.parent / name).exists()]):
+        raise InputError(f"{path.parent / taken[0]} would be overwritten. Choose another folder.")
+    for name, frame in frames.items():
+        mixed = dict.fromkeys(frame.columns[frame.dtypes == object], "string")  # noqa: E721
+        frame.astype(mixed).to_parquet(path.parent / name)
+    path.write_text(_GENERATED_MARK + "".join(lines), encoding="utf-8")
+
+
+def _to_toml(value: Any, keys: tuple[Any, ...], frames: dict[str, pd.DataFrame]) -> str:
+    """Return a value as TOML. `keys` is its path in the settings, with list positions counted from 1.
+
+    A DataFrame is added to `frames` under a new file name, and the TOML refers to that file.
+    """
+    if isinstance(value, pd.DataFrame | pd.Series) and keys[-1] not in _BY_ASSET:
+        stem = re.sub(r"\W+", "_", "_".join(str(key) for key in keys if key != "file")).lower()
+        name = f"{stem}_{len(frames)}.parquet" if f"{stem}.parquet" in frames else f"{stem}.parquet"
+        frames[name] = value.to_frame(value.name or keys[-1]) if isinstance(value, pd.Series) else value
+        return f"{{ file = {_quoted(name)} }}" if _is_source(keys) else _quoted(name)
+    if isinstance(value, Mapping | pd.Series):
+        pairs = (f"{_quoted(key)} = {_to_toml(one, (*keys, key), frames)}" for key, one in _set_items(value))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(_to_toml(one, (*keys, at), frames) for at, one in enumerate(value, 1))}]"
+    if isinstance(value, PurePath):
+        return _quoted(Path(value).resolve())
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | bool | int | float):
+        return _quoted(value) if isinstance(value, str) else repr(value).lower()
+    raise InputError(f"{'.'.join(map(str, keys))}: a setting cannot be a {type(value).__name__}.")
+
+
+def _is_source(keys: tuple[Any, ...]) -> bool:
+    """Return whether the setting at the path `keys` takes a table with a `file`, and not a bare file name."""
+    if keys[0] in _SOURCES:
+        return len(keys) == 1 or isinstance(keys[-1], int)
+    return keys[0] in _NAMED_SOURCES and len(keys) == 2
+
+
+def _set_items(table: Any) -> list[tuple[Any, Any]]:
+    """Return a table's (key, value) pairs without those whose value is None, which TOML cannot spell."""
+    return [(key, value) for key, value in table.items() if value is not None]
+
+
+def _quoted(value: object) -> str:
+    return inline(str(value))
+
+
 def settings_text(
     sources: Sequence[Mapping[str, object]],
     assets: Sequence[str],
     weights: Mapping[str, float] | None = None,
     holdings: str = "",
 ) -> str:
-    """Settings for these `[[prices]]` tables, with the recommended model spelled out.
+    """Return the text of a commented settings file, with the recommended model's defaults spelled out.
 
-    `holdings` is the text of a portfolio that is read from a file.
+    `sources` are its `[[prices]]` tables. The portfolio is the TOML in `holdings` if that is given, or else
+    has `weights`, or else is equally weighted. `assets` supplies the names for its examples.
     """
-    prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_line, source.items())) for source in sources)
+    prices = "\n\n".join("[[prices]]\n" + "\n".join(map(_assignment, source.items())) for source in sources)
     shown = assets[:MAX_ASSETS_LISTED]
-    example = _table({asset: round(1 / len(shown), 4) for asset in shown})
-    held = f"weights = {_table(weights)}" if weights else f'weights = "equal"\n# weights = {example}'
+    example = _amounts_table({asset: round(1 / len(shown), 4) for asset in shown})
+    held = f"weights = {_amounts_table(weights)}" if weights else f'weights = "equal"\n# weights = {example}'
     held = holdings or f"{held}\nvalue = 1_000_000"
     how = (
         "A file, a folder or a glob. `tailwatch holdings FILE` shows how it is read."
         if holdings
         else "Weights are fractions of value; negative is short. Instead of weights and value you can give\n"
-        f'# quantities = {_table({shown[0]: 100})}, or holdings = "holdings.csv" if positions change.'
+        f'# quantities = {_amounts_table({shown[0]: 100})}, or holdings = "holdings.csv" if positions change.'
     )
     return f"""\
 # Tailwatch settings. Relative paths start from this file.
@@ -119,26 +124,28 @@ warehouse = "results"
 {held}
 
 [models.default]
-{_defaults(Model().model_dump())}
+{_commented_defaults(Model().model_dump())}
 # method = "copula"               # the papers' model, in place of factor-copula
 
 # A challenger model, which `tailwatch backtest` ranks against the default.
 # [models.historical]
 
 [simulation]
-{_defaults(Simulation().model_dump())}
+{_commented_defaults(Simulation().model_dump())}
 """
 
 
-def _defaults(values: Mapping[str, object]) -> str:
+def _commented_defaults(values: Mapping[str, object]) -> str:
+    """Return a line of TOML, with its comment, for each of `values` that a new settings file shows."""
     return "\n".join(
-        f"{_line((key, values[key])):<34}# {note}" for key, note in _CHOICES.items() if key in values
+        f"{_assignment((key, values[key])):<34}# {note}" for key, note in _COMMENTS.items() if key in values
     )
 
 
-def _line(item: tuple[str, object]) -> str:
+def _assignment(item: tuple[str, object]) -> str:
     return f"{item[0]} = {inline(item[1])}"
 
 
-def _table(amounts: Mapping[str, float]) -> str:
+def _amounts_table(amounts: Mapping[str, float]) -> str:
+    """Return amounts by asset as an inline TOML table with quoted names."""
     return "{ " + ", ".join(f"{inline(asset)} = {amount}" for asset, amount in amounts.items()) + " }"
