@@ -1,1 +1,1 @@
-"""Risk factors, and scenarios of their levels. Nothing here knows what is held."""
+"""This package defines risk factors, their history and scenarios of their levels. It knows no holdings."""

@@ -1,4 +1,4 @@
-"""The past of some risk factors: their days, their levels, and their moves between any two dates."""
+"""This module gives the past of some risk factors: their trading days, levels, and moves between dates."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.factors.scenarios import FactorMoves, ObservationDates, time_to
+from tailwatch.factors.scenarios import FactorMoves, ObservationDates, years_to_tenor
 from tailwatch.market.calendars import Dates, next_day, portfolio_weekdays
 from tailwatch.market.currencies import Conversion
 from tailwatch.market.currency_codes import major_unit
@@ -20,11 +20,16 @@ from tailwatch.market.returns import ReturnSeries
 from tailwatch.pricing.schedules import years_between
 from tailwatch.wording import some
 
-# The longest closure that still lets a date stand for the trading day before it.
+# A date on which markets are shut stands for the last trading day, if that is at most this many days before.
 MAX_CLOSURE_DAYS = 14
 
 
 class History:
+    """A History holds the past series of a set of risk factors, and the trading days that they imply.
+
+    `factors` is sorted, and `series` has the series of each. Flat curves have no history and are left out.
+    """
+
     def __init__(self, market: Market, factors: Iterable[RiskFactor]) -> None:
         self.market = market
         factors = set(factors)
@@ -46,31 +51,37 @@ class History:
         return by_tenor[factor.tenor] if factor.tenor else next(iter(by_tenor.values()))
 
     @cached_property
-    def _calendar(self) -> tuple[ReturnSeries, ...]:
+    def _calendar_series(self) -> tuple[ReturnSeries, ...]:
+        """Return the series whose dates are the trading days: the prices, or else the curves, or else all."""
         traded = (series for factor, series in self.series.items() if factor.sets_calendar)
         curves = (series for factor, series in self.series.items() if factor.kind == "curve")
         if self._flat and not self.series:
             raise InputError(
                 "Nothing that is held moves: a flat `rate` has no history. Give the curve a file."
             )
-        own = tuple(traded) or tuple(curves) or tuple(self.series.values())
-        return own or tuple(map(self.market.series, self.market.assets))  # cash has no days of its own
+        chosen = tuple(traded) or tuple(curves) or tuple(self.series.values())
+        return chosen or tuple(map(self.market.series, self.market.assets))  # cash has no days of its own
 
     @cached_property
     def prices(self) -> list[Reviewed]:
+        """Return the checked price series of each risk factor of the kind "price"."""
         return [series.reviewed for factor, series in self.series.items() if factor.kind == "price"]
 
     @property
     def days(self) -> Dates:
-        return self.market.days(self._calendar)
+        """Return the trading days of a portfolio with these risk factors, in rising order."""
+        return self.market.days(self._calendar_series)
 
     def weekdays_on(self, day: date) -> int:
-        """The weekdays that count as days at that time."""
-        rows = ((series, series.last_row(day)) for series in self._calendar)
+        """Return the days of the week that count as trading days around `day`, as a bit mask."""
+        rows = ((series, series.last_row(day)) for series in self._calendar_series)
         return portfolio_weekdays(list({int(series.weekdays[row]) for series, row in rows if row >= 0}))
 
     def day_for(self, wanted: date | None, days: Dates | None = None) -> date:
-        """The last of the days, or the one that `wanted` stands for if markets were shut on it."""
+        """Return the last trading day on or before `wanted`, or the last of all if `wanted` is None.
+
+        `days` replaces the history's own trading days. A date outside the data or in a long gap is refused.
+        """
         days = self.days if days is None else days
         first, last = days[0].item(), days[-1].item()
         if wanted is None:
@@ -86,6 +97,7 @@ class History:
         return day
 
     def with_series(self, replaced: Mapping[RiskFactor, ReturnSeries]) -> "History":
+        """Return a history in which the risk factors in `replaced` have those series instead of their own."""
         if not replaced:
             return self
         history = History(self.market, self.factors)
@@ -93,6 +105,7 @@ class History:
         return history
 
     def require_prices(self, day: date) -> None:
+        """Raise InputError if any risk factor has no value on or before `day`."""
         if late := [factor.label for factor, series in self.series.items() if series.last_row(day) < 0]:
             raise InputError(
                 f"There is no price by {day} for {some(late, 8)}.\n"
@@ -100,7 +113,7 @@ class History:
             )
 
     def levels_on(self, day: date) -> dict[RiskFactor, float]:
-        """As they were quoted at each one's last close."""
+        """Return each risk factor's quoted level at its last close by `day`, and each flat curve's rate."""
         rows = [series.last_row(day) for series in self.series.values()]
         if min(rows, default=0) < 0:
             self.require_prices(day)
@@ -113,7 +126,10 @@ class History:
         }
 
     def at_rates_of(self, day: date, levels: dict[RiskFactor, float]) -> dict[RiskFactor, float]:
-        """The close of a market that is shut is converted at the day's exchange rate, as its outcome is."""
+        """Convert the last close of each foreign market that is shut on `day` at that day's exchange rate.
+
+        `levels` is changed in place and returned. A forecast's outcome is converted in the same way.
+        """
         for factor, series in self.series.items():
             if factor.kind == "price" and series.conversion and (last := series.last_date(day)) < day:
                 then, now = series.conversion.on(np.array([last, day], dtype="datetime64[D]"))
@@ -121,7 +137,7 @@ class History:
         return levels
 
     def exchange_rates(self, day: date) -> dict[str, float]:
-        """The price on `day` of each foreign currency that a risk factor is or is converted from."""
+        """Return the price on `day` of each foreign currency that a risk factor is, or is converted from."""
         return {
             code: float(one.on(np.array([day], dtype="datetime64[D]"))[0])
             for code, one in self._conversions.items()
@@ -129,17 +145,22 @@ class History:
 
     @cached_property
     def _conversions(self) -> dict[str, Conversion]:
+        """Return the conversion of each foreign currency by its code, for the major unit (GBP, not pence)."""
         found = {}
         for factor, series in self.series.items():
             if series.conversion and series.conversion.legs:
-                code, parts = major_unit(
+                code, subunits = major_unit(
                     factor.name if factor.kind == "fx" else str(self.market.listing(factor.name).currency)
                 )
-                found[code] = replace(series.conversion, scale=series.conversion.scale * parts)
+                found[code] = replace(series.conversion, scale=series.conversion.scale * subunits)
         return dict(sorted(found.items()))
 
     def moves(self, start: Dates, end: Dates, aged: bool = True) -> FactorMoves:
-        """A scenario for each pair of dates. Where a market is shut its last close stands; before it, NaN."""
+        """Return the past moves from each date of `start` to the same entry of `end`, one scenario a pair.
+
+        A shut market keeps its last close, and a move that starts before a series does is NaN. With `aged`,
+        instruments also grow older by the calendar days between the two dates.
+        """
         changes = np.empty((len(self.series), len(end)))
         for row, (factor, series) in zip(changes, self.series.items(), strict=True):
             before, after = series.value_on(start), series.value_on(end)
@@ -148,34 +169,39 @@ class History:
         def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
             return {days: self.moves(start, np.minimum(start + days, end)) for days in wanted}
 
-        return FactorMoves(
-            self.factors, [changes], (end - start).astype(np.int64) if aged else 0, False, on_the_way
-        )
+        elapsed = (end - start).astype(np.int64) if aged else 0
+        return FactorMoves(self.factors, [changes], elapsed, False, on_the_way)
 
     def findings(self, first: date, last: date) -> list[Finding]:
+        """Return what the data checks found in the risk factors' series from `first` to `last`."""
         return [
             found for series in self.series.values() for found in self.market.findings(series, first, last)
         ]
 
 
 def counted_in(home: str | None, factors: Iterable[RiskFactor]) -> tuple[RiskFactor, ...]:
-    """With each exchange rate as its two currencies against `home`, so that all positions share them."""
+    """Return the risk factors with each exchange rate replaced by its two currencies' rates against `home`.
+
+    All positions then share one risk factor for each currency. Without `home`, a rate keeps its own currency.
+    """
     shared: list[RiskFactor] = []
     for factor in factors:
         if factor.kind != "fx":
             shared.append(factor)
             continue
-        *pair, counted = (
-            major_unit(code)[0] for code in (factor.name, factor.currency, home or factor.currency)
-        )
-        shared += [RiskFactor(code, "fx", counted) for code in pair if code != counted]
+        pair = (major_unit(code)[0] for code in (factor.name, factor.currency))
+        base = major_unit(home or factor.currency)[0]
+        shared += [RiskFactor(code, "fx", base) for code in pair if code != base]
     return tuple(dict.fromkeys(shared))
 
 
 def factors_on(
     market: Market, factors: Iterable[RiskFactor], day: date, until: date | None
 ) -> tuple[RiskFactor, ...]:
-    """With each curve or volatility as its tenors on `day`, up to the first that reaches `until`."""
+    """Return the risk factors with each curve or volatility expanded into the tenors that it has on `day`.
+
+    The tenors stop at the first that reaches the date `until`, if one is given. Flat curves are left out.
+    """
     needed, years = [], years_between(day, until or date.max)
     for factor in factors:
         if factor.kind not in ("curve", "vol") or factor.tenor:
@@ -183,6 +209,6 @@ def factors_on(
         elif factor.kind == "vol" or market.curves[factor.name].rate is None:
             for tenor in market.term_structure(factor.kind, factor.name).tenors_on(day):
                 needed.append(factor._replace(tenor=tenor))
-                if time_to(day, tenor) >= years:
+                if years_to_tenor(day, tenor) >= years:
                     break
     return tuple(needed)

@@ -1,4 +1,4 @@
-"""A series whose moves are modelled."""
+"""This module defines the risk factor, which identifies a market series whose moves are modelled."""
 
 from typing import Literal, NamedTuple
 
@@ -6,44 +6,42 @@ from tailwatch.config.term_structures import TermKind
 
 
 class RiskFactor(NamedTuple):
-    """Risk factors sort by name, which fixes the order of fits and draws.
+    """A RiskFactor identifies one modelled series: a price, exchange rate, zero rate, spread or volatility.
 
-    "points" is a price that may pass through zero, and "proxy" one that only a proxy stands in for.
-    Rates, spreads and volatilities are fractions a year.
+    The kind "points" is a price that may pass through zero, and "proxy" is an asset with no prices, which
+    follows its proxy. Rates, spreads and volatilities are fractions a year. Risk factors sort by name, which
+    fixes the order of fits and random draws.
     """
 
-    name: str  # of a price series, a foreign currency, or a table of the settings
+    name: str  # the name of a price series, a foreign currency, or a table of the settings
     kind: Literal["price", "points", "proxy", "fx"] | TermKind = "price"
-    currency: str = ""  # what it is counted in; empty for a price as it is quoted
-    tenor: str = ""  # in an instrument's own list, none stands for all
+    currency: str = ""  # the currency that it is converted to; empty for a price as it is quoted
+    tenor: str = ""  # such as "10Y"; in the list that an instrument gives, empty stands for every tenor
 
     @property
     def spellings(self) -> set[str]:
-        """The names by which a finding may refer to this risk factor, with or without its kind and tenor."""
-        return {
-            self.label,
-            f"{self.kind}:{self.name}",
-            *([self.name] if self.kind in ("price", "fx") else []),
-        }
+        """Return the names by which a data finding may refer to this risk factor."""
+        bare = [self.name] if self.kind in ("price", "fx") else []
+        return {self.label, f"{self.kind}:{self.name}", *bare}
 
     @property
     def label(self) -> str:
-        """Its name in views, messages and shocks."""
-        return (
-            self.name if self.kind == "price" else ":".join(filter(None, (self.kind, self.name, self.tenor)))
-        )
+        """Return the risk factor's name in views, messages and shocks, such as "BMW" or "curve:USD:10Y"."""
+        if self.kind == "price":
+            return self.name
+        return ":".join(filter(None, (self.kind, self.name, self.tenor)))
 
     @property
     def in_logs(self) -> bool:
-        """Whether it moves by ratios, rather than by differences."""
+        """Return whether the risk factor moves by ratios, as a price does, and not by differences."""
         return self.kind in ("price", "proxy", "fx", "vol")
 
     @property
     def sets_calendar(self) -> bool:
-        """Whether a day on which it has a value is a day of the portfolio."""
+        """Return whether each day on which this risk factor has a value is a trading day of the portfolio."""
         return self.kind in ("price", "points")
 
     @property
     def is_flat_curve(self) -> bool:
-        """Such a rate has a level, and can be shocked, but has no history and is not modelled."""
+        """Return whether this is a curve of one flat rate, which can be shocked but is not modelled."""
         return self.kind == "curve" and not self.tenor

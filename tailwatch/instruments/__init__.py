@@ -1,1 +1,1 @@
-"""What can be held, one file for each type."""
+"""This package defines the instruments that can be held, with their terms and their pricing."""

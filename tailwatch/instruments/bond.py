@@ -1,4 +1,4 @@
-"""A fixed-rate bond, a bill or a zero. It is neither called nor in default."""
+"""This module prices a fixed-rate bond, a bill or a zero-coupon bond."""
 
 from datetime import date
 
@@ -11,6 +11,11 @@ from tailwatch.risk.arrays import Vector
 
 
 class Bond(Debt):
+    """A Bond pays a fixed `coupon`, as a fraction a year, and its face value at maturity.
+
+    It is never called and never defaults. Amounts are for a face value of 1.
+    """
+
     type = "bond"
     rate_keys = ("coupon",)
 
@@ -33,6 +38,7 @@ class Bond(Debt):
         return self.leg.accrued(scenarios.day)
 
     def forward_price(self, scenarios: Scenarios, delivery: date, years: float) -> Vector:
-        """Per 100 and clean, for delivery in `years`, financed on its curve."""
-        kept = self.leg.value(scenarios, bought=delivery)
-        return 100 * (kept / scenarios.curve(str(self.curve)).discount(years) - self.leg.accrued(delivery))
+        """Return the clean price per 100 for `delivery`, `years` from now, financed on the bond's curve."""
+        after_delivery = self.leg.value(scenarios, bought=delivery)
+        dirty = after_delivery / scenarios.curve(str(self.curve)).discount(years)
+        return 100 * (dirty - self.leg.accrued(delivery))

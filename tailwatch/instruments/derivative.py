@@ -1,4 +1,4 @@
-"""What futures and options share: an underlying price or currency, a contract size, and an expiry."""
+"""This module defines what futures and options share: an underlying, a contract size and an expiry."""
 
 from datetime import date
 from typing import Self
@@ -16,7 +16,7 @@ from tailwatch.risk.arrays import Vector
 
 
 class Derivative(Contract):
-    """Its quantity is a number of contracts."""
+    """A Derivative is a future or an option on a price series or a currency. One unit is one contract."""
 
     rate_keys = ("dividend_yield",)
 
@@ -24,7 +24,7 @@ class Derivative(Contract):
     expiry: date | None = None
     multiplier: float | None = Field(default=None, gt=0)  # units of the underlying in a contract
     quote_unit: float = Field(default=1.0, gt=0)  # 0.01 for prices in cents
-    dividend_yield: float | None = None  # continuous
+    dividend_yield: float | None = None  # a fraction a year, continuously compounded
     through_zero: bool = False  # the underlying moves in differences, and may be negative
     curve: str | None = None
 
@@ -34,7 +34,7 @@ class Derivative(Contract):
 
     @property
     def point_value(self) -> float:
-        """Money for a move of 1 in its quoted price."""
+        """Return the money that one contract gains when its quoted price rises by 1."""
         return (self.multiplier or 1.0) * self.quote_unit
 
     @property
@@ -50,23 +50,26 @@ class Derivative(Contract):
     def fixing_dates(self, after: date) -> list[date]:
         return [self.expiry] if self.expiry else []
 
-    def settling(self, scenarios: Scenarios) -> Scenarios:
-        """Those of its expiry, once that has passed."""
+    def settlement_scenarios(self, scenarios: Scenarios) -> Scenarios:
+        """Return the scenarios as they were on the day of expiry if that has passed, or else unchanged."""
         return scenarios.on(self.expiry) if self.expiry and self.expiry < scenarios.day else scenarios
 
     def years_left(self, scenarios: Scenarios) -> float:
+        """Return the years from the valuation date to expiry, or 0 if it has passed or there is none."""
         return max(years_between(scenarios.day, self.expiry), 0.0) if self.expiry else 0.0
 
     def spot(self, scenarios: Scenarios) -> Vector:
+        """Return the underlying's price in each scenario, in the unit in which the contract is quoted."""
         if self.foreign:
             return scenarios.exchange_rate(self.foreign, str(self.currency)) / self.quote_unit
         return scenarios.level(self.underlying_factor)
 
     def carries_foreign_rate(self) -> bool:
+        """Return whether the underlying is a currency that earns its own curve's rate, not a stated yield."""
         return bool(self.foreign) and self.dividend_yield is None
 
     def rates(self, scenarios: Scenarios) -> tuple[Vector, Vector | float]:
-        """What money and the underlying earn until expiry."""
+        """Return the interest rate and the underlying's yield to expiry, both continuously compounded."""
         years = self.years_left(scenarios)
         rate = scenarios.curve(str(self.curve)).zero_rate(years)
         if self.carries_foreign_rate():
@@ -74,32 +77,36 @@ class Derivative(Contract):
         return rate, self.dividend_yield or 0.0
 
     def curve_factors(self) -> tuple[RiskFactor, ...]:
+        """Return the curves that `rates` reads, as risk factors, or none if the contract has no curve."""
         names = (self.curve, self.foreign if self.carries_foreign_rate() else None) if self.curve else ()
         return tuple(RiskFactor(name, "curve") for name in names if name)
 
-    def with_underlying(self, links: ReferenceData) -> Self:
-        """With its currency, which for prices in pence also decides the unit of the quote."""
-        name, data = self.underlying or links.name, links.market.data
+    def resolve_underlying(self, refs: ReferenceData) -> Self:
+        """Return the contract with its underlying checked and its currency filled in.
+
+        An underlying currency is spelled as fx:EUR. If the underlying is quoted in another unit of the
+        contract's currency, such as pence for pounds, `quote_unit` is set to convert it.
+        """
+        name, data = self.underlying or refs.name, refs.market.data
         known = {*data.by_kind["rate"], *(str(rate.currency) for rate in data.by_kind["rate"].values())}
         if name.startswith("fx:") or (name not in data.prices and name in known):
-            currency, foreign = self.currency or links.currency, name.removeprefix("fx:").upper()
+            currency, foreign = self.currency or refs.currency, name.removeprefix("fx:").upper()
             if currency in (None, foreign) or self.through_zero:
-                raise links.error(f'say in which other currency {foreign} is priced, as in currency = "USD".')
+                raise refs.error(f'say in which other currency {foreign} is priced, as in currency = "USD".')
             return self.replace(underlying=f"fx:{foreign}", currency=currency)
         if self.underlying is None and name not in data.prices:
-            raise links.error('give underlying = "NAME", or a price series of its own name.')
-        quoted_in = links.market.listing(name).currency
-        linked = self.replace(underlying=name, currency=self.currency or quoted_in or links.currency)
-        if linked.currency == name.upper():
-            raise links.error("an inverse contract, which is settled in its underlying, is not modelled.")
-        (ours, our_parts), (its, its_parts) = major_unit(str(linked.currency)), major_unit(str(quoted_in))
-        return (
-            linked.replace(quote_unit=our_parts / its_parts)
-            if ours == its and self.quote_unit == 1
-            else linked
-        )
+            raise refs.error('give underlying = "NAME", or a price series of its own name.')
+        quoted_in = refs.market.listing(name).currency
+        resolved = self.replace(underlying=name, currency=self.currency or quoted_in or refs.currency)
+        if resolved.currency == name.upper():
+            raise refs.error("an inverse contract, which is settled in its underlying, is not modelled.")
+        contract_currency, contract_subunits = major_unit(str(resolved.currency))
+        quote_currency, quote_subunits = major_unit(str(quoted_in))
+        if contract_currency == quote_currency and self.quote_unit == 1:
+            return resolved.replace(quote_unit=contract_subunits / quote_subunits)
+        return resolved
 
-    def prepared(self, marking: Marking) -> Self:
+    def with_market_terms(self, marking: Marking) -> Self:
         if self.multiplier is None and not self.foreign:
-            marking.tell(note("no_multiplier", "No multiplier is given, so a contract is for one unit."))
+            marking.report(note("no_multiplier", "No multiplier is given, so a contract is for one unit."))
         return self

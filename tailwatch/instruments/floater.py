@@ -1,4 +1,4 @@
-"""A floating-rate note."""
+"""This module prices a floating-rate note."""
 
 from datetime import date
 from typing import Self
@@ -13,23 +13,28 @@ from tailwatch.risk.arrays import Vector
 
 
 class Floater(Debt):
+    """A Floater pays its curve's floating rate plus `margin`, and its face value at maturity.
+
+    Amounts are for a face value of 1. A credit spread changes the discounting, and not the rates paid.
+    """
+
     type = "floater"
     rate_keys = ("margin", "fixing")
 
     frequency: Frequency = 4
     day_count: DayCount = "act/360"
     margin: float = 0.0
-    fixing: float | None = None  # of the running period, without the margin
+    fixing: float | None = None  # the floating rate of the current period, without the margin
 
     @property
     def leg(self) -> FloatingLeg:
         return FloatingLeg(self.schedule, self.margin, str(self.curve), self.fixing)
 
-    def prepared(self, marking: Marking) -> Self:
-        return self.replace(fixing=self.fixing_of(self.leg, marking))
+    def with_market_terms(self, marking: Marking) -> Self:
+        return self.replace(fixing=self.current_fixing(self.leg, marking))
 
     def fixing_dates(self, after: date) -> list[date]:
-        return self.leg.resets(after)
+        return self.leg.reset_dates(after)
 
     def value(self, scenarios: Scenarios) -> Vector:
         moving = scenarios.level(RiskFactor(self.spread, "spread")) if self.spread else 0.0

@@ -1,4 +1,4 @@
-"""A currency forward. Its quantity is the amount bought, and its own price is the outright rate."""
+"""This module prices a currency forward by covered interest parity."""
 
 from datetime import date
 from typing import Self
@@ -15,12 +15,16 @@ from tailwatch.market.currency_codes import major_unit
 from tailwatch.pricing.schedules import years_between
 from tailwatch.risk.arrays import Vector
 
-# From interest parity: a contract's rate was struck some time ago, and a quote is today's.
+# The relative gaps to interest parity that raise a warning. The contract's rate is older than a quote.
 _FAR_RATE, _FAR_QUOTE = 0.15, 0.02
 
 
 class FxForward(Contract):
-    """Once it has settled, both currencies are kept, so what it hedged stays hedged."""
+    """An FxForward buys one currency for another at an agreed `rate` on the day of `settlement`.
+
+    Its quantity is the amount bought, and its own price is the market's outright rate. If it settles within a
+    scenario, both currencies are kept, so that what it hedged stays hedged.
+    """
 
     type = "fx_forward"
 
@@ -28,10 +32,10 @@ class FxForward(Contract):
     sell: Currency
     rate: float = Field(gt=0)  # outright: units of `sell` for one of `buy`
     settlement: date
-    basis: float = 0.0  # of the market's outright rate over parity, as a fraction; it runs off by settlement
+    basis: float = 0.0  # the market's outright rate over parity, less 1; it falls to zero by settlement
 
     @model_validator(mode="after")
-    def _two_currencies(self) -> Self:
+    def _check_currencies(self) -> Self:
         if self.buy == self.sell or any(major_unit(code)[1] != 1 for code in (self.buy, self.sell)):
             raise ValueError("buy and sell are two different currencies, each in its main unit")
         if self.currency not in (None, self.buy, self.sell):
@@ -46,9 +50,9 @@ class FxForward(Contract):
     def foreign(self) -> str:
         return self.buy
 
-    def resolve(self, links: ReferenceData) -> Self:
+    def resolve(self, refs: ReferenceData) -> Self:
         for code in (self.buy, self.sell):
-            links.curve(None, code)
+            refs.curve(None, code)
         return self.replace(currency=self.sell)
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
@@ -59,8 +63,9 @@ class FxForward(Contract):
         )
 
     def outright(self, scenarios: Scenarios) -> Vector:
+        """Return the forward rate for settlement in each scenario, in units of `sell` for one of `buy`."""
         parity = self._discount(scenarios, self.buy) / self._discount(scenarios, self.sell)
-        basis = self.basis * scenarios.share_left(self.settlement)
+        basis = self.basis * scenarios.fraction_remaining(self.settlement)
         return scenarios.exchange_rate(self.buy, self.sell) * parity * (1 + basis)
 
     def value(self, scenarios: Scenarios) -> Vector:
@@ -72,7 +77,7 @@ class FxForward(Contract):
     def notional(self, today: Scenarios) -> float:
         return float(today.exchange_rate(self.buy, self.sell)[0])
 
-    def prepared(self, marking: Marking) -> Self:
+    def with_market_terms(self, marking: Marking) -> Self:
         if abs(self.rate / (parity := self.outright(marking.today)[0]) - 1) > _FAR_RATE:
             message = f"rate = {self.rate:g} is far from the {parity:.6g} that interest parity gives"
             marking.warn("terms", message, f"Give the outright rate, in {self.sell} for one {self.buy}.")
@@ -89,7 +94,8 @@ class FxForward(Contract):
         return self.replace(basis=price / parity - 1)
 
     def roll_calibration(self, then: Self, earlier: Scenarios, today: Scenarios) -> Self:
-        return self.replace(basis=then.basis * earlier.share_left(self.settlement, today.day))
+        return self.replace(basis=then.basis * earlier.fraction_remaining(self.settlement, today.day))
 
     def _discount(self, scenarios: Scenarios, currency: str) -> Vector:
+        """Return the discount factor from the valuation date to settlement, on the curve of `currency`."""
         return scenarios.curve(currency).discount(max(years_between(scenarios.day, self.settlement), 0.0))

@@ -1,4 +1,4 @@
-"""What an instrument may ask of the settings and of one day's market."""
+"""This module gives an instrument what it needs from outside its terms: reference data and a day's market."""
 
 import math
 from collections.abc import Mapping
@@ -20,12 +20,15 @@ from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding, Recorder
 
-# A rate in the settings that is larger was probably written in percent.
-USUAL_RATE = 0.25
+# A larger rate in the settings was probably written in percent instead of as a fraction.
+MAX_USUAL_RATE = 0.25
 
 
 class LastMove(NamedTuple):
-    """Of a series of own prices. A correction shows as a change in it."""
+    """A LastMove is the dates of the last two own prices that were read from a series, and their checksum.
+
+    A later correction of either price shows as a change in it.
+    """
 
     first: date
     last: date
@@ -34,18 +37,25 @@ class LastMove(NamedTuple):
 
 @dataclass(frozen=True)
 class ReferenceData:
-    """Resolves the names in the terms of the instrument called `name`."""
+    """A ReferenceData looks up the curves, series and other instruments that an instrument's terms name.
+
+    `name` is the instrument that is being resolved.
+    """
 
     name: str
     market: Market
-    terms: Mapping[str, Mapping[str, Any]]  # of every instrument
+    terms: Mapping[str, Mapping[str, Any]]  # every instrument's terms, by name
     currency: str | None  # the portfolio's
 
     def error(self, message: str) -> InputError:
+        """Return an InputError whose message starts with the instrument's key in the settings."""
         return InputError(f"instruments.{self.name}: {message}")
 
     def curve(self, named: str | None, currency: str | None) -> str:
-        """That of its currency by default. Where no currency is declared, the only one."""
+        """Return the name of the curve to price with: `named`, or else that of `currency`.
+
+        If neither is given, the only curve is taken. A curve that the settings lack is refused.
+        """
         curves = self.market.curves
         if not (named or currency) and len(curves) == 1:
             return next(iter(curves))
@@ -60,35 +70,45 @@ class ReferenceData:
         return name
 
     def require(self, table: str, kind: TermKind, name: str) -> None:
+        """Raise InputError unless the settings declare `[table.name]`, a term structure of this `kind`."""
         if name not in (known := self.market.term_structures(kind)):
             raise self.error(f"there is no [{table}.{name}] table. {suggestion(name, known)}")
 
 
 @dataclass(frozen=True)
 class Marking:
-    """One day's market, as the instrument called `name` sees it. It gathers what a reader should be told."""
+    """A Marking is one day's market, in which the instrument called `name` is marked.
+
+    It also collects the findings, diagnostics and own prices that marking comes across. Its copies for other
+    instruments and days add to the same collections.
+    """
 
     name: str
     market: Market
     today: Scenarios
     findings: list[Finding] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    used: dict[str, LastMove] = field(default_factory=dict)  # of each series that was read for a price
+    used: dict[str, LastMove] = field(default_factory=dict)  # by name, for each series read for a price
 
     @property
     def day(self) -> date:
         return self.today.as_of
 
     def of(self, name: str) -> "Marking":
+        """Return the same day's marking for the instrument or series called `name`."""
         return replace(self, name=name)
 
     def on(self, day: date, factors: tuple[RiskFactor, ...], last_required_date: date | None) -> "Marking":
-        """Return the market of an earlier day, with the levels of `factors` at the tenors up to that date."""
+        """Return the marking of an earlier `day`, with `factors` at the tenors up to `last_required_date`."""
         factors = factors_on(self.market, counted_in(self.today.home, factors), day, last_required_date)
         return replace(self, today=Scenarios(day, History(self.market, factors).levels_on(day)))
 
     def own_price(self, price: float | None, dated: date | None) -> tuple[date, float] | None:
-        """The latest by this day: from the series of its name, or else the one in its terms."""
+        """Return the date and level of the instrument's latest own price by this day, or None.
+
+        It comes from the price series of the instrument's name, or is `price` from its terms if that is
+        `dated` later. An undated `price` counts as this day's, but only if the series has none.
+        """
         quotes = [] if price is None or (dated or self.day) > self.day else [(dated or date.min, price)]
         if self.name in self.market.data.prices:
             series = self.market.in_points(self.name)
@@ -104,24 +124,28 @@ class Marking:
         return self.day if day == date.min else day, price
 
     def recent_volatility(self, factor: RiskFactor, returns: int) -> float:
-        """A year, of its last few moves."""
+        """Return the annualised volatility of a risk factor's last `returns` daily moves, or NaN if none."""
         series = History(self.market, [factor]).series[factor]
         recent = series.returns[: series.last_row(self.day)][-returns:]
         return max(float(np.sqrt(252 * np.mean(recent**2))), 1e-3) if len(recent) else math.nan
 
     def check_flat_rate(self, rate: float) -> None:
-        self.tell(note("flat_rate", "A flat rate does not move, so its risk is left out."))
-        if abs(rate) > USUAL_RATE:
+        """Note that a flat rate has no modelled risk, and warn if it seems to be written in percent."""
+        self.report(note("flat_rate", "A flat rate does not move, so its risk is left out."))
+        if abs(rate) > MAX_USUAL_RATE:
             self.warn("scale", f"rate = {rate:g} means {rate:.0%} a year", "Write 4% as 0.04.")
 
     def warn(self, kind: str, message: str, remedy: str, since: date | None = None) -> None:
-        """Without `since`, a year of days shares one finding."""
+        """Record a data finding of this `kind` on the instrument. `[quality]` decides what it does.
+
+        The finding runs from `since`, by default 1 January, so that all the days of a year share one.
+        """
         record = Recorder(self.name, self.market.quality)
         remedy = f"{remedy} To go on as it is:\n{remedies.accept(self.name, kind)}"
         since = since or self.day.replace(month=1, day=1)
         record.add(kind, since, message, remedy, last_date=self.day, known_on=self.day)
         self.findings.extend(record.findings)
 
-    def tell(self, diagnostic: Diagnostic) -> None:
-        """Record an assumption about this instrument. Unlike `warn`, `[quality]` cannot silence it."""
+    def report(self, diagnostic: Diagnostic) -> None:
+        """Record a diagnostic about this instrument. Unlike a finding, `[quality]` cannot silence it."""
         self.diagnostics.append(replace(diagnostic, subject=self.name))

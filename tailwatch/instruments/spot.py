@@ -1,12 +1,6 @@
-"""A stock, fund, coin or commodity that is held outright: what a bare name means.
+"""This module defines what is held outright and needs no pricer: spot assets, cash and quoted securities."""
 
-Money in one currency. It has no risk of its own, only that of its exchange rate.
-
-A spot holding that has no prices. It keeps the value stated for it, and moves as its proxy does.
-
-A security whose price is not for one unit, such as a bond with prices per 100 and no known terms.
-"""
-
+import math
 from functools import cached_property
 
 import numpy as np
@@ -18,27 +12,34 @@ from tailwatch.instruments.instrument import Instrument
 from tailwatch.risk.arrays import Vector
 
 
-class Spot(Instrument):
+class Outright(Instrument):
+    """An Outright is an instrument that is worth a constant, `multiple`, times its risk factors' levels."""
+
     is_spot = True
+
+    def value(self, scenarios: Scenarios) -> Vector:
+        return math.prod(map(scenarios.level, self.risk_factors()), start=np.full(1, self.multiple))
+
+
+class Spot(Outright):
+    """A Spot is a stock, fund, coin or commodity that is worth its price. Any name without terms is one."""
 
     price: RiskFactor
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (self.price,)
 
-    def value(self, scenarios: Scenarios) -> Vector:
-        return scenarios.level(self.price)
-
     @cached_property
     def terms(self) -> None:
-        """Its name says it all."""
+        """Return None, since a spot holding has no terms to store besides its name."""
 
 
-class Cash(Instrument):
+class Cash(Outright):
+    """Cash is money in one currency. Its only risk is that of its exchange rate."""
+
     type = "cash"
-    is_spot = True
 
-    price: PositiveFloat = 1.0  # of a unit, such as a share that was bought out
+    price: PositiveFloat = 1.0  # the cash for one unit, such as a share that was bought out
 
     @property
     def multiple(self) -> float:
@@ -47,13 +48,11 @@ class Cash(Instrument):
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return ()
 
-    def value(self, scenarios: Scenarios) -> Vector:
-        return np.full(1, self.price)
 
+class Unpriced(Outright):
+    """An Unpriced is a holding with no price series, which starts at `price` and moves with its proxy."""
 
-class Unpriced(Instrument):
     type = "unpriced"
-    is_spot = True
 
     asset: str
     price: float = 1.0
@@ -65,15 +64,14 @@ class Unpriced(Instrument):
     def multiple(self) -> float:
         return self.price
 
-    def value(self, scenarios: Scenarios) -> Vector:
-        return self.price * scenarios.level(self.risk_factors()[0])
 
+class Quoted(Outright):
+    """A Quoted is a security that is worth `multiplier` times its price series, and has only that risk.
 
-class Quoted(Instrument):
-    """Its risk is that of its price series, as a stock's is."""
+    An example is a bond whose prices are per 100 of face value, and whose terms are not known.
+    """
 
     type = "quoted"
-    is_spot = True
 
     underlying: str
     multiplier: float = Field(gt=0)
@@ -84,6 +82,3 @@ class Quoted(Instrument):
 
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return (RiskFactor(self.underlying),)
-
-    def value(self, scenarios: Scenarios) -> Vector:
-        return self.multiplier * scenarios.level(RiskFactor(self.underlying))

@@ -1,4 +1,4 @@
-"""A plain interest-rate swap on one curve. Its quantity is the notional, positive to receive fixed."""
+"""This module prices a plain interest-rate swap, with one curve for both discounting and fixing."""
 
 from datetime import date
 from typing import Self
@@ -12,6 +12,11 @@ from tailwatch.risk.arrays import Vector
 
 
 class Swap(RateContract):
+    """A Swap exchanges a fixed interest rate for a floating one.
+
+    Its quantity is the notional, which is positive to receive the fixed rate.
+    """
+
     type = "swap"
     rate_keys = ("fixed_rate", "margin", "fixing")
     implied_key = "margin"
@@ -21,7 +26,7 @@ class Swap(RateContract):
     floating_frequency: Frequency = 4
     floating_day_count: DayCount = "act/360"
     margin: float = 0.0  # on the floating leg
-    fixing: float | None = None  # of the running period, without the margin
+    fixing: float | None = None  # the floating rate of the current period, without the margin
 
     @property
     def fixed(self) -> FixedLeg:
@@ -34,11 +39,11 @@ class Swap(RateContract):
         )
         return FloatingLeg(schedule, self.margin, str(self.curve), self.fixing)
 
-    def prepared(self, marking: Marking) -> Self:
-        return self.replace(fixing=self.fixing_of(self.floating, marking))
+    def with_market_terms(self, marking: Marking) -> Self:
+        return self.replace(fixing=self.current_fixing(self.floating, marking))
 
     def fixing_dates(self, after: date) -> list[date]:
-        return self.floating.resets(after)
+        return self.floating.reset_dates(after)
 
     def value(self, scenarios: Scenarios) -> Vector:
         return self.fixed.value(scenarios) - self.floating.value(scenarios)

@@ -202,7 +202,7 @@ def test_what_is_impossible_is_refused_with_its_cause(terms, x, cause):
 
 
 def test_a_solved_price_is_kept_without_the_books_other_prices():
-    contract._root.cache_clear()
+    contract._implied_term.cache_clear()
     for beside in ({}, {"S": 1}):
         portfolio(desk(), {"X": BOND | {"price": 91}}, {"X": 1} | beside).holdings_on(TODAY)
-    assert contract._root.cache_info().currsize == 1
+    assert contract._implied_term.cache_info().currsize == 1
