@@ -1,6 +1,6 @@
-"""Value at Risk and Expected Shortfall from daily prices.
+"""Tailwatch computes Value at Risk and Expected Shortfall from daily prices.
 
-The names below, with `tailwatch.warehouse.Warehouse` and those of docs/how-to/python.md, are the public API.
+The public API is the names below, `tailwatch.warehouse.Warehouse`, and those in docs/how-to/python.md.
 """
 
 from importlib import import_module
@@ -33,7 +33,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    # On first use, so that `tailwatch --help` does not wait for pandas and numba.
+    # Names are imported on first use, so that `tailwatch --help` does not wait for pandas and numba.
     if name in __all__:
         return getattr(import_module(f"tailwatch.{_MODULES.get(name, 'api')}"), name)
     raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")

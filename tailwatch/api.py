@@ -1,4 +1,4 @@
-"""Risk from a DataFrame of prices, with no settings file, Prefect or warehouse."""
+"""This module estimates risk from a DataFrame of prices, with no settings file, Prefect or warehouse."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -43,30 +43,35 @@ def estimate_risk(
     benchmark: str | Mapping[str, float] | pd.Series | None = None,
     tags: pd.DataFrame | Mapping[str, Mapping[str, str]] | None = None,
 ) -> RiskResult:
-    """VaR and ES of a portfolio and of each position, exactly as `tailwatch run` would store them.
+    """Return the VaR and ES of a portfolio and of each position, exactly as `tailwatch run` would store them.
 
-    `prices` has dates down its index and a column for each asset, with NaN where a market was shut.
-    Give `weights` (equal if omitted; negative is short) or `quantities`. `model` and `quality` take the
-    keys of the settings' `[models.NAME]` and `[quality]` tables; whatever is omitted has the same default
-    as there. Raises `InputError`, with the remedy, for prices or settings that cannot be used.
+    `prices` has dates down its index and a column for each asset, with NaN where a market was shut. Give
+    either `weights`, which are fractions of `value` and equal if omitted, or `quantities`. A negative amount
+    is short. `as_of` is the last day of prices to use, by default the latest.
 
-    `instruments` has the terms of each by name, as in `[instruments.NAME]`. Each of `curves`, `spreads` and
-    `volatilities` is a frame in percent with a column for each tenor, or a curve's flat rate. `rates` has a
-    column for each other currency, in units per one `currency`. Bonds alone need no `prices`.
+    `horizons` (in trading days), `confidence`, `paths` and `seed` are the keys of the settings'
+    `[simulation]` table. `model` and `quality` take the keys of `[models.NAME]` and `[quality]`. Whatever is
+    omitted has the same default as there.
 
-    `benchmark` is an asset, or weights. `tags` has the assets down its index and a column for each tag.
+    `instruments` maps the name of each bond or derivative to its terms, as in `[instruments.NAME]`. `curves`,
+    `spreads` and `volatilities` each map a name to a frame in percent, with a column for each tenor. A curve
+    can also be one flat rate, as a fraction. `rates` has a column for each foreign currency, in units per one
+    `currency`. A portfolio of bonds alone can pass None for `prices`.
+
+    `benchmark` is an asset's name, or weights. `tags` has the assets down its index and a column for each
+    tag, such as sector. Prices or settings that cannot be used raise `InputError`, with the remedy.
     """
     if not (isinstance(prices, pd.DataFrame) or (prices is None and curves)):
         raise InputError(
             "prices must be a DataFrame with a column for each asset; for a Series, use to_frame()."
         )
     held = {
-        "weights": _amounts(weights),
-        "quantities": _amounts(quantities),
+        "weights": _amounts_by_asset(weights),
+        "quantities": _amounts_by_asset(quantities),
         "value": value,
         "currency": currency,
-        "benchmark": _amounts(benchmark),
-        "tags": _tags(tags),
+        "benchmark": _amounts_by_asset(benchmark),
+        "tags": _tags_by_asset(tags),
     }
     simulation = {"horizons": horizons, "confidence": confidence, "paths": paths, "seed": seed}
     checks = validate(QualitySettings, quality or {}, "quality")
@@ -77,7 +82,8 @@ def estimate_risk(
     return evaluate_day(settings, portfolio, plan, PastDays())
 
 
-def _tags(given: Any) -> Any:
+def _tags_by_asset(given: Any) -> Any:
+    """Return a DataFrame of tags as the settings' table {asset: {tag: text}}, and anything else unchanged."""
     if not isinstance(given, pd.DataFrame):
         return given
     frame = given.set_index("asset") if "asset" in given else given
@@ -89,11 +95,12 @@ def _tags(given: Any) -> Any:
     }
 
 
-def _amounts(given: Any) -> Any:
+def _amounts_by_asset(given: Any) -> Any:
+    """Return a mapping or Series of amounts as a dict by asset name. Text and None pass unchanged."""
     if given is None or isinstance(given, str):
         return given
     if not isinstance(given, Mapping | pd.Series):
-        raise InputError('Name the assets of weights or quantities, as in {"BMW": 0.6, "TSLA": 0.4}.')
+        raise InputError('Give weights or quantities by asset, as in {"BMW": 0.6, "TSLA": 0.4}.')
     names = pd.Index([str(asset) for asset, _ in given.items()])
     if names.has_duplicates:
         raise InputError(f"{names[names.duplicated()][0]} is held twice. Add up its amounts.")
@@ -101,6 +108,7 @@ def _amounts(given: Any) -> Any:
 
 
 def as_date(given: Any, name: str) -> date | None:
+    """Return an ISO string, date or timestamp as a date, or None for None. An error calls it `name`."""
     if given is None:
         return None
     if isinstance(given, str):

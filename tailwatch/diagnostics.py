@@ -1,4 +1,4 @@
-"""A diagnostic is the one form in which Tailwatch tells of a doubt, an assumption or a fault."""
+"""This module defines the diagnostic, the one form of every note, warning and error, and puts it in words."""
 
 import logging
 from collections import defaultdict
@@ -29,30 +29,33 @@ class Diagnostic:
     severity: Severity
     message: str
     remedy: str | None = None
-    subject: str | None = None  # a position, risk factor, benchmark or file; None for the whole
-    first_date: date | None = None  # of the prices concerned
+    subject: str | None = None  # a position, risk factor, benchmark or file; None for the whole portfolio
+    first_date: date | None = None  # the first and last dates of the prices concerned
     last_date: date | None = None
     portfolio: str | None = None  # None if it concerns the run rather than one portfolio
     share: float | None = None  # the size of the positions concerned, over the portfolio's value
 
     @property
     def identity(self) -> Hashable:
-        """The identity is equal for two reports of one matter, on whichever day or under whichever model."""
+        """Return a key that is equal for two reports of one matter, on any day and under any model."""
         return self.code, self.severity, self.subject, self.first_date, self.portfolio
 
 
 def note(code: str, message: str, remedy: str | None = None, *, subject: str | None = None) -> Diagnostic:
+    """Return a diagnostic that records an assumption, which is not expected to change a decision."""
     return Diagnostic(code, "note", message, remedy, subject)
 
 
 def warning(code: str, message: str, remedy: str | None = None, *, subject: str | None = None) -> Diagnostic:
+    """Return a diagnostic for something that could change a decision, but does not stop the forecast."""
     return Diagnostic(code, "warning", message, remedy, subject)
 
 
 def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Return each matter once, gravest first. Of two warnings on one matter, the later one stands.
+    """Return the diagnostics without repeats: errors first, then warnings, then notes.
 
-    Notes, and whatever concerns no portfolio, are told apart by their text too: one file can raise several.
+    Where two have the same `identity`, the later is kept. Notes, and diagnostics that concern no portfolio,
+    are repeats only if their messages match too, since one file can raise several.
     """
     latest = {
         (one.identity, one.message if one.severity == "note" or not one.portfolio else ""): one
@@ -90,16 +93,17 @@ def describe(diagnostics: Iterable[Diagnostic], limit: int | None = 5, remedies:
     for one in ordered:
         if one.severity != "note":
             by_code[one.severity, one.code].append(one)
-    blocks = [_block(same, limit, remedies) for same in by_code.values()]
+    blocks = [_describe_code(same, limit, remedies) for same in by_code.values()]
     return [*blocks, *(f"Note: {line}" for line in sentences(d for d in ordered if d.severity == "note"))]
 
 
 def share_in_words(share: float) -> str:
+    """Return a fraction of the portfolio as a percentage, such as "12.5%" or "under 0.1%"."""
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def by_message(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
-    """Group the diagnostics that say the same of different subjects or portfolios."""
+    """Group the diagnostics that have the same code, first date and message, whatever their subjects."""
     groups = defaultdict(list)
     for one in diagnostics:
         groups[one.code, one.first_date, one.message].append(one)
@@ -107,23 +111,25 @@ def by_message(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
 
 
 def subjects_of(diagnostics: Iterable[Diagnostic]) -> list[str]:
+    """Return the diagnostics' subjects, each once, in the order in which they first appear."""
     return list(dict.fromkeys(one.subject for one in diagnostics if one.subject))
 
 
 def said_of(same: Sequence[Diagnostic]) -> str:
-    """Return the message that a group of diagnostics shares, after their subjects and dates."""
+    """Return the message that a group of diagnostics shares, as in "A, B 2024-01-02: the message"."""
     first, last = same[0].first_date, same[0].last_date
     when = f"{first} to {last}" if first and last and last > first else str(first or "")
     lead = f"{some(subjects_of(same))} {when}".strip()
     return f"{lead}: {same[0].message}" if lead else same[0].message
 
 
-def _block(diagnostics: list[Diagnostic], limit: int | None, remedies: bool) -> str:
+def _describe_code(diagnostics: list[Diagnostic], limit: int | None, remedies: bool) -> str:
+    """Return the text for diagnostics of one code: a heading, up to `limit` messages, and a remedy."""
     messages = by_message(_each_subject_first(diagnostics))
     shown = messages if limit is None else messages[: max(limit, 1)]
     lead, rest = messages[0][0], [one for same in messages[len(shown) :] for one in same]
     count = f" ({len(messages)} findings)" if len(messages) > 1 else ""
-    lines = [f"{said_of(same)}{_sizes(same)}" for same in shown]
+    lines = [f"{said_of(same)}{_describe_shares(same)}" for same in shown]
     if rest:
         where = f", in {some(subjects_of(rest), _MAX_FURTHER_SUBJECTS)}" if subjects_of(rest) else ""
         lines.append(f"and {len(messages) - len(shown)} more{where}")
@@ -134,7 +140,8 @@ def _block(diagnostics: list[Diagnostic], limit: int | None, remedies: bool) -> 
     return f"{_LABELS[lead.severity]}: {lead.code}{count}\n" + indent("\n".join(lines), "  ")
 
 
-def _sizes(same: Sequence[Diagnostic]) -> str:
+def _describe_shares(same: Sequence[Diagnostic]) -> str:
+    """Return the diagnostics' total share of each portfolio, as in " [4.0% of main]", or "" if unknown."""
     shares = defaultdict[str, float](float)
     for one in same:
         if one.portfolio and one.share is not None:
@@ -144,13 +151,16 @@ def _sizes(same: Sequence[Diagnostic]) -> str:
 
 
 def _each_subject_first(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    """Order them newest and then largest first, but so that one subject cannot crowd out the others."""
+    """Sort diagnostics newest and then largest first, with one of each subject ahead of all the rest.
+
+    That keeps one subject from crowding the others out of a list that is cut short.
+    """
 
     def urgency(one: Diagnostic) -> tuple[int, float, str]:
         return -(one.first_date or date.max).toordinal(), -(one.share or 0), one.subject or ""
 
-    turns, ranked = defaultdict[Hashable, int](int), []
-    for one in sorted(diagnostics, key=urgency):
-        ranked.append((min(turns[one.subject, one.portfolio], 1), one))
-        turns[one.subject, one.portfolio] += 1
-    return [one for _, one in sorted(ranked, key=lambda pair: pair[0])]
+    firsts: dict[Hashable, Diagnostic] = {}
+    ordered = sorted(diagnostics, key=urgency)
+    for one in ordered:
+        firsts.setdefault((one.subject, one.portfolio), one)
+    return sorted(ordered, key=lambda one: one is not firsts[one.subject, one.portfolio])

@@ -1,4 +1,4 @@
-"""Finds the subclasses in a package, so that a new instrument or method is one file and nothing else."""
+"""This module finds the subclasses in a package, so that a new instrument or model is just one file."""
 
 import pkgutil
 from functools import cache
@@ -9,7 +9,10 @@ Base = TypeVar("Base")
 
 
 def subclasses(base: type[Base], attribute: str) -> dict[str, type[Base]]:
-    """By their own `attribute`: those in the package of `base`, and any others that have been imported."""
+    """Return the subclasses of `base` that set the class attribute `attribute`, keyed by its value.
+
+    Every module in the package of `base` is imported first. A subclass elsewhere counts once it is imported.
+    """
     _import_all(base.__module__.rpartition(".")[0])
     family = base.__subclasses__()
     for member in family:

@@ -1,4 +1,4 @@
-"""Each command as a method that returns DataFrames. Prefect is imported only by those that need a server."""
+"""This module offers each command as a method of `Project`. Prefect is imported only to run a flow."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,7 +30,12 @@ Location = str | os.PathLike[str]
 
 
 class Project:
-    """A settings file and its warehouse. The file is read again at each call."""
+    """A Project is a settings file and its warehouse of results, with a method for each command.
+
+    The file `config` is read again at each call. With `offline`, stored prices are used instead of asking
+    providers. A day is a date or text such as "2024-12-31", and `as_of` is the last day of prices to use, by
+    default the latest.
+    """
 
     def __init__(self, config: Location = "tailwatch.toml", *, offline: bool = False) -> None:
         self.config, self.offline = Path(config).resolve(), offline
@@ -39,9 +44,10 @@ class Project:
 
     @classmethod
     def create(cls, settings: Mapping[str, Any], folder: Location | None = None) -> "Project":
-        """From the settings as a dict, in which a DataFrame can stand for any file.
+        """Return a new project from settings given as a dict, in which a DataFrame can stand for any file.
 
-        They are written to `folder`, or else to a temporary one that lasts as long as the project.
+        The settings and frames are written to `folder`, or else to a temporary folder that lasts as long as
+        the project.
         """
         scratch = None if folder else TemporaryDirectory(prefix="tailwatch-", ignore_cleanup_errors=True)
         config = Path(scratch.name if scratch else str(folder)) / "tailwatch.toml"
@@ -52,15 +58,18 @@ class Project:
 
     @property
     def warehouse(self) -> Warehouse:
-        """The stored results."""
+        """Return the `Warehouse` that holds the project's stored results."""
         return Warehouse(self._settings.warehouse)
 
-    # These store nothing.
+    # These methods store nothing.
 
     def estimate(
         self, *, portfolio: str | None = None, model: str | None = None, as_of: Day | None = None
     ) -> RiskResult:
-        """What `run` would store for one portfolio and model."""
+        """Return the `RiskResult` that `run` would store for one portfolio and model, and store nothing.
+
+        `portfolio` is needed if the settings have several. The model is by default the first.
+        """
         return questions.estimate(self._settings, self._question(portfolio, model, as_of))
 
     def what_if(
@@ -73,18 +82,20 @@ class Project:
         horizons: Sequence[int] | None = None,
         confidence: Sequence[float] | None = None,
     ) -> questions.WhatIf:
-        """Gives `.risk`, `.trades`, `.limits` and `.warnings`.
+        """Return each portfolio's risk and limits before and after some trades, and store nothing.
 
-        `trades` is a file, or each name's change: in the portfolio's own amounts, "2%" or "close".
+        `trades` is a file, or maps each name to its change: a number in the portfolio's own amounts (weights
+        or quantities), a share of its value such as "2%", or "close". The result has the frames `risk`,
+        `trades` and `limits`, and also `warnings` and `diagnostics`.
         """
         if isinstance(trades, str | os.PathLike):
-            tried = read_trades(Path(trades))
+            parsed = read_trades(Path(trades))
         elif isinstance(trades, Mapping | pd.Series):
-            tried = [trade_of(str(name), change) for name, change in trades.items()]
+            parsed = [trade_of(str(name), change) for name, change in trades.items()]
         else:
             raise InputError('Name each trade, as in {"AAPL": -100, "MSFT": "2%"}, or give a Series by name.')
         question = self._question(portfolio, model, as_of, horizons, confidence)
-        return questions.what_if(self._settings, tried, question)
+        return questions.what_if(self._settings, parsed, question)
 
     def hedge(
         self,
@@ -96,16 +107,24 @@ class Project:
         horizon: int | None = None,
         confidence: float | None = None,
     ) -> questions.Hedges:
-        """Gives `.trades` and `.warnings`."""
+        """Find the trade in each of `names`, taken alone, that lowers ES most, and store nothing.
+
+        By default each position is tried, at the shortest horizon and the highest confidence. The result has
+        the frame `trades`, and also `warnings` and `diagnostics`.
+        """
         question = self._question(portfolio, model, as_of, horizon, confidence)
         return questions.hedge(self._settings, _listed(names), question)
 
-    # These run a flow, and store what it finds.
+    # These methods run a flow, and store its results.
 
     def run(self, as_of: Day | None = None) -> pd.DataFrame:
-        """A row for each forecast, whose `state` is made, kept or failed."""
+        """Forecast every portfolio under every model, store the results and raise alerts.
+
+        The frame has a row for each forecast. Its `state` is "made", "kept" if it was stored already, or
+        "failed", with the reason in `message`.
+        """
         with self._flows("refresh") as flows:
-            return _forecasts(flows.refresh(str(self.config), as_date(as_of, "as_of"), self.offline))
+            return _forecast_states(flows.refresh(str(self.config), as_date(as_of, "as_of"), self.offline))
 
     def backfill(
         self,
@@ -117,20 +136,28 @@ class Project:
         correlations: bool = False,
         recompute: bool = False,
     ) -> pd.DataFrame:
-        """A row for each forecast, as from `run`."""
+        """Forecast and store each day from `start` to `end`, and return a frame like that of `run`.
+
+        `every=N` takes every Nth trading day. `workers` is by default one for each core. `correlations`
+        stores the correlations however many assets there are. `recompute` also redoes the days that an
+        earlier revision of the method made.
+        """
         period = as_date(start, "start"), as_date(end, "end")
         with self._flows("backfill") as flows:
-            return _forecasts(
+            return _forecast_states(
                 flows.backfill(
                     str(self.config), *period, every, workers, correlations, self.offline, recompute=recompute
                 )
             )
 
     def compare(self, before: Day, after: Day, *, bootstrap: int = 0) -> pd.DataFrame:
-        """Rows of the macro `compare`."""
+        """Forecast and store two days, and return what changed and why, as rows of the SQL macro `compare`.
+
+        `bootstrap` is the number of resamples, such as 200, from which to measure the estimation error.
+        """
         days = [as_date(before, "before"), as_date(after, "after")]
         with self._flows("compare") as flows:
-            made = _forecasts(flows.compare(str(self.config), *days, self.offline, bootstrap))
+            made = _forecast_states(flows.compare(str(self.config), *days, self.offline, bootstrap))
         rows = self.sql("FROM compare(?, ?)", days).dropna(subset=["before_as_of", "after_as_of"])
         return rows.merge(made[["portfolio", "model"]].drop_duplicates())
 
@@ -143,21 +170,31 @@ class Project:
         model: str | None = None,
         as_of: Day | None = None,
     ) -> pd.DataFrame:
-        """Rows of `stress_shocks`."""
+        """Store the loss if some risk factors move, and return the rows of the view `stress_shocks`.
+
+        `moves` is such as `{"SP500": "-7%", "curve:USD": "+100bp"}`. The other risk factors follow as the
+        model expects, or stay still with `hold`.
+        """
         given = {"moves": dict(moves), "hold": hold, "portfolio": portfolio, "model": model}
         return self._stress("shock", "stress_shocks", as_of, given)
 
     def replay(
         self, start: Day, end: Day, *, portfolio: str | None = None, as_of: Day | None = None
     ) -> pd.DataFrame:
-        """Rows of `stress_replays`."""
+        """Apply the moves from the close of `start` to the close of `end` to the positions of `as_of`.
+
+        The result is stored, and returned as rows of the view `stress_replays`.
+        """
         given = {"first": as_date(start, "start"), "last": as_date(end, "end"), "portfolio": portfolio}
         return self._stress("replay", "stress_replays", as_of, given)
 
     def scenarios(
         self, names: Sequence[str] = (), *, portfolio: str | None = None, as_of: Day | None = None
     ) -> pd.DataFrame:
-        """Rows of `stress_scenarios`."""
+        """Apply named stress scenarios, store the result, and return the rows of the view `stress_scenarios`.
+
+        Without `names`, the scenarios that the settings choose are applied, or else all.
+        """
         return self._stress(
             "scenario", "stress_scenarios", as_of, {"names": _listed(names), "portfolio": portfolio}
         )
@@ -165,19 +202,23 @@ class Project:
     def reverse_stress(
         self, factor: str, *, start: Day | None = None, as_of: Day | None = None, **options: Any
     ) -> pd.DataFrame:
-        """Rows of `reverse_stress`. `options` are those of the command, such as `loss` or `frequency`."""
+        """Find the moves of the series `factor` that would break a VaR, from its history since `start`.
+
+        The result is stored, and returned as rows of the view `reverse_stress`. `options` are those of
+        `tailwatch stress reverse`, such as `loss` or `frequency`.
+        """
         given = {"factor": factor, "first": as_date(start, "start"), **options}
         return self._stress("reverse", "reverse_stress", as_of, given)
 
     def notes(self, *, model: str | None = None, as_of: Day | None = None) -> pd.DataFrame:
-        """Rows of `note_risk`."""
+        """Store the structured notes' risk at maturity, and return the rows of the view `note_risk`."""
         with self._flows("structured_notes") as flows:
             return flows.notes(str(self.config), model, as_date(as_of, "as_of"), self.offline).note_risk
 
-    # These work on what is stored.
+    # These methods work on the stored results.
 
     def backtest(self, **options: Any) -> pd.DataFrame:
-        """`options` are those of `tailwatch.backtest`."""
+        """Score the stored forecasts against what happened. `options` are those of `tailwatch.backtest`."""
         return backtest(self.config, **options)
 
     def compliance(
@@ -188,30 +229,42 @@ class Project:
         end: Day | None = None,
         periodic: bool = False,
     ) -> pd.DataFrame:
-        """The latest rows of `compliance`, or all since `start`, or the period's figures."""
+        """Return each portfolio's latest tests of its fund rules, as rows of the view `compliance`.
+
+        With `start`, the tests of every day from then to `end` are returned. With `periodic`, the figures for
+        the whole period are returned instead, by default for the last year.
+        """
         from tailwatch.application.compliance import read_compliance
 
         found = read_compliance(self._settings, portfolio, as_date(start, "start"), as_date(end, "end"))
         return found.periodic if periodic else found.history if start else found.latest
 
     def sql(self, query: str, parameters: Any = None) -> pd.DataFrame:
-        """As `Warehouse.sql`."""
+        """Return the result of a DuckDB query on the stored results. `parameters` fill its placeholders."""
         return self.warehouse.sql(query, parameters)
 
     def report(self, path: Location | None = None, **options: Any) -> Path:
-        """`options` are those of `write_report`."""
+        """Write the report as an HTML page, or as a workbook if `path` ends in .xlsx, and return its path.
+
+        `options` are those of `tailwatch.report.page.write_report`.
+        """
         from tailwatch.report.page import write_report
 
-        return write_report(self.warehouse, None if path is None else Path(path), **options)
+        return write_report(self.warehouse, path, **options)
 
     def status(self) -> pd.DataFrame:
-        """A row for each portfolio and model, with its `state`."""
+        """Return a row for each portfolio and model, with the `state` of its forecasts.
+
+        The state is "ok", "outdated", "overdue", "never run" or "failed".
+        """
         return check_status(self._settings, datetime.now(UTC)).forecasts
 
     def verify(self, run: str | None = None, *, as_of: Day | None = None, sample: int = 20) -> pd.DataFrame:
-        """Raise if a file is damaged, and return a row for each forecast that was computed again.
+        """Check the warehouse's files, and compute up to `sample` of one run's forecasts again.
 
-        One that an earlier revision of the method made, and that today's corrects, is left out.
+        The run is by default the last that made forecasts. A damaged file raises a `TailwatchError`. The
+        frame has a row for each forecast that was computed again, which says whether it `agrees`. A forecast
+        is left out if an earlier revision of the method made it and the present one corrects it.
         """
         if problems := self.warehouse.verify():
             raise WarehouseError("\n".join(problems))
@@ -223,7 +276,7 @@ class Project:
             for one in results
             if not one.was_corrected
         ]
-        return _keyed(rows, "agrees", "difference", "error")
+        return _sorted_frame(rows, "agrees", "difference", "error")
 
     @property
     def _settings(self) -> Settings:
@@ -244,14 +297,16 @@ class Project:
 
     @contextmanager
     def _flows(self, module: str) -> Iterator[Any]:
+        """Yield the named module of `tailwatch.flows`, with a Prefect server running for its flows."""
         from tailwatch.flows.server import prefect_server, quiet_console
 
-        load_settings(self.config)  # before the wait for a server
+        load_settings(self.config)  # so that bad settings fail before the wait for a server
         quiet_console()
         with prefect_server():
             yield import_module(f"tailwatch.flows.{module}")
 
     def _stress(self, flow: str, view: str, as_of: Day | None, given: Mapping[str, Any]) -> pd.DataFrame:
+        """Run the stress flow named `flow` with the arguments `given`, and return its rows of `view`."""
         with self._flows("stress") as flows:
             studies = getattr(flows, flow)(
                 str(self.config), as_of=as_date(as_of, "as_of"), offline=self.offline, **given
@@ -260,16 +315,21 @@ class Project:
 
 
 def _listed(given: Any) -> list[Any]:
+    """Return a lone name or number as a list of one, and any other iterable as a list."""
     return [given] if isinstance(given, str | int | float) else list(given)
 
 
-def _forecasts(summary: "RunSummary") -> pd.DataFrame:
+def _forecast_states(summary: "RunSummary") -> pd.DataFrame:
+    """Return a row for each forecast of a run, with its `state` and the `message` of any failure."""
     states = [(key, "made", None) for key in summary.made] + [(key, "kept", None) for key in summary.kept]
     failed = [(failure.key, "failed", failure.message) for failure in summary.failures]
-    return _keyed([(*vars(key).values(), *rest) for key, *rest in (*states, *failed)], "state", "message")
+    return _sorted_frame(
+        [(*vars(key).values(), *rest) for key, *rest in (*states, *failed)], "state", "message"
+    )
 
 
-def _keyed(rows: Sequence[tuple[Any, ...]], *columns: str) -> pd.DataFrame:
+def _sorted_frame(rows: Sequence[tuple[Any, ...]], *columns: str) -> pd.DataFrame:
+    """Return rows of (as_of, portfolio, model, *columns) as a frame, sorted by the first three."""
     key = ["as_of", "portfolio", "model"]
     frame = pd.DataFrame(rows, columns=[*key, *columns]).astype({"as_of": "datetime64[s]"})
     return frame.sort_values(key, ignore_index=True)

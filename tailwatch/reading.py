@@ -1,4 +1,4 @@
-"""Price and holdings files as DataFrames, read as the commands `prices` and `holdings` read them."""
+"""This module reads price and holdings files into DataFrames, as `tailwatch prices` and `holdings` do."""
 
 import os
 import warnings
@@ -24,7 +24,11 @@ MAX_FINDINGS_DESCRIBED = 20
 
 
 def read_prices(*files: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """A column for each asset. `options` are the keys of `[[prices]]` that settle how a file is read."""
+    """Return the prices in files, folders or globs, with dates down the index and a column for each asset.
+
+    Prices are adjusted for the splits and cash flows that a file states. `options` are the settings' keys for
+    reading a file, such as `date_order`. Assumptions and doubtful prices come as one Python warning.
+    """
     data = MarketData.of_prices(read_all_prices(list(map(str, files)), validate(ReadOptions, options)))
     columns = {}
     for listing in data:
@@ -36,23 +40,28 @@ def read_prices(*files: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     if len(units := sorted({listing.currency for listing in data if listing.currency})) > 1:
         notes.insert(0, f"The prices are in {some(units)}, which a frame does not say. Convert them to one.")
     found = (finding.diagnostic() for finding in Market(data).all_findings())
-    _tell([*notes, *describe(found, MAX_FINDINGS_DESCRIBED)])
+    _warn([*notes, *describe(found, MAX_FINDINGS_DESCRIBED)])
     return pd.DataFrame(columns)
 
 
 def read_holdings(
     file: str | os.PathLike[str], *, as_of: date | str | None = None, **options: Any
 ) -> pd.DataFrame:
-    """A row for each line of each statement, or of the one that stands on `as_of`."""
+    """Return a row for each line of each statement in a holdings file, folder or glob.
+
+    With `as_of`, only the statement in force on that day is returned. `options` are the settings' keys for
+    reading a file, such as `amounts`. Assumptions and skipped rows come as one Python warning.
+    """
     statements = Statements(validate(HoldingsFile, {"file": file, **options}))
     chosen = [statements.on(day)] if (day := as_date(as_of, "as_of")) else list(statements)
     skipped = (f"Skipped {row.place}, {row.reason}." for one in chosen for row in one.skipped)
-    _tell([*(note for one in chosen for note in one.notes), *skipped])
+    _warn([*(note for one in chosen for note in one.notes), *skipped])
     return pd.DataFrame([line_row(one.date, line) for one in chosen for line in one.lines]).astype(
         {"date": "datetime64[s]"}
     )
 
 
-def _tell(notes: Iterable[str]) -> None:
+def _warn(notes: Iterable[str]) -> None:
+    """Issue the notes, if there are any, as one Python warning that points at the user's own call."""
     if text := "\n".join(first_few(dict.fromkeys(notes), MAX_FINDINGS_DESCRIBED)):
         warnings.warn(text, stacklevel=3)

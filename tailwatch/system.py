@@ -1,4 +1,4 @@
-"""The few things that Windows does otherwise: child processes, files in use, and the command line."""
+"""This module hides where Windows differs from Unix: child processes, files in use, and shell quoting."""
 
 import os
 import shlex
@@ -10,16 +10,20 @@ from typing import Any, BinaryIO, TypeVar
 
 Result = TypeVar("Result")
 
-# A reader, a virus scanner or a backup holds a file for a moment.
+# How long to wait for a file that a reader, a virus scanner or a backup is holding.
 IN_USE_SECONDS = 3.0
 
 
 def usable_cores() -> int:
+    """Return the number of CPU cores on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def start_child(module: str, arguments: Sequence[str] = (), **options: Any) -> "subprocess.Popen[bytes]":
-    """Runs a module with pipes to and from it, where Ctrl-C does not reach. It calls `parent_pipes`."""
+    """Run a Python module as a child process that Ctrl-C does not reach, with pipes to and from it.
+
+    The module should call `parent_pipes` to get its ends of them. `options` go to `subprocess.Popen`.
+    """
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
     else:
@@ -29,10 +33,10 @@ def start_child(module: str, arguments: Sequence[str] = (), **options: Any) -> "
 
 
 def parent_pipes() -> tuple[BinaryIO, BinaryIO]:
-    """From and to the parent, taken out of reach of other code. The first ends when the parent does.
+    """Return a child process's pipes from and to its parent. The first reaches its end when the parent exits.
 
-    A stray print must not corrupt a reply. And on Windows, importing NumPy or SciPy hangs while another
-    thread waits on standard input.
+    Standard input and output are then pointed elsewhere, for two reasons. A stray print must not corrupt a
+    reply. And on Windows, importing NumPy or SciPy hangs while another thread waits on standard input.
     """
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -41,7 +45,10 @@ def parent_pipes() -> tuple[BinaryIO, BinaryIO]:
 
 
 def once_free(operation: Callable[..., Result], *arguments: object) -> Result:
-    """Tries for a while: Windows can neither replace an open file nor open one that is being replaced."""
+    """Return `operation(*arguments)`, retrying for a few seconds while it raises PermissionError.
+
+    Windows can neither replace an open file nor open one that is being replaced.
+    """
     give_up_at = time.monotonic() + IN_USE_SECONDS
     while True:
         try:
@@ -53,7 +60,7 @@ def once_free(operation: Callable[..., Result], *arguments: object) -> Result:
 
 
 def as_typed(argument: object) -> str:
-    """Quoted for this system's shell, for a command that the user is told to run."""
+    """Return an argument quoted for this system's shell, for a command that the user is told to run."""
     if sys.platform != "win32":
         return shlex.quote(str(argument))
     return f'"{argument}"' if set(str(argument)) & set(" &()[]{}^=;!'+,`~$") else str(argument)

@@ -1,4 +1,4 @@
-"""What all calls to outside services share: their addresses stay out of logs, and their waits are heeded."""
+"""This module helps with calls to outside services: it keeps URLs out of logs, and reads Retry-After."""
 
 import datetime as dt
 import logging
@@ -8,19 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from email.utils import parsedate_to_datetime
 
-_LOGGERS_OF_ADDRESSES = ("httpx", "httpcore", "urllib3", "requests", "apprise")
-# Levels belong to the whole process: a second thread would restore them under the first.
-_ONE_AT_A_TIME = threading.RLock()
+_URL_LOGGERS = ("httpx", "httpcore", "urllib3", "requests", "apprise")
+# Log levels belong to the whole process, so one thread must not restore them while another is still calling.
+_LEVELS_LOCK = threading.RLock()
 
 
 @contextmanager
 def unlogged() -> Iterator[None]:
-    """Silences the libraries that log each address, for an address that is or holds a secret."""
-    with _ONE_AT_A_TIME:
-        names = {
-            name for name in [*logging.root.manager.loggerDict] if name.startswith(_LOGGERS_OF_ADDRESSES)
-        }
-        levels = {logger: logger.level for logger in map(logging.getLogger, {*names, *_LOGGERS_OF_ADDRESSES})}
+    """Silence the HTTP libraries' loggers within the block, since they log URLs, which can hold secrets."""
+    with _LEVELS_LOCK:
+        names = {name for name in [*logging.root.manager.loggerDict] if name.startswith(_URL_LOGGERS)}
+        levels = {logger: logger.level for logger in map(logging.getLogger, {*names, *_URL_LOGGERS})}
         for logger in levels:
             logger.setLevel(logging.CRITICAL + 1)
         try:
@@ -31,7 +29,7 @@ def unlogged() -> Iterator[None]:
 
 
 def retry_after_seconds(header: str | None) -> float | None:
-    """A Retry-After header is either a number of seconds or a date."""
+    """Return the wait in seconds that a Retry-After header gives as a number or a date, or else None."""
     if not header:
         return None
     try:

@@ -101,7 +101,7 @@ def test_a_last_row_that_repeats_the_one_before_is_a_finding():
     ("arguments", "cause"),
     [
         ({"quantities": pd.Series([1, 9], ["A", "A"])}, "A is held twice"),
-        ({"weights": np.array([0.6, 0.4])}, "Name the assets"),
+        ({"weights": np.array([0.6, 0.4])}, "Give weights or quantities by asset"),
         ({"weights": {"A": 60, "B": 40}}, "write 60% as 0.6"),
         ({"as_of": pd.NaT}, "not a date"),
         ({"as_of": 20210601}, "not a date"),
