@@ -1,1 +1,1 @@
-"""What is due, and what needs attention: due dates, limits, alerts and health."""
+"""This package decides which forecasts are due, tests limits and fund rules, and raises alerts."""

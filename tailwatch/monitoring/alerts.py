@@ -1,7 +1,4 @@
-"""The rules that raise alerts from a portfolio's forecasts, outcomes and failures.
-
-Raises the alerts on a portfolio's limits and on the tests of its rules.
-"""
+"""This module decides which alerts a portfolio's forecasts, outcomes, failures, limits and rules raise."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -30,12 +27,14 @@ from tailwatch.wording import BASES, level
 
 # One broken file can stop hundreds of assets at once; the view `findings` has them all.
 MAX_FINDING_ALERTS = 5
-# The kinds of finding that let a forecast go on and must still be heard of, with the kinds of their alerts.
+# These kinds of finding let a forecast go on, but still raise an alert. Each maps to the alert's kind.
 _ALERTING_WARNINGS = {"stale": "late_prices", "position_jump": "position_jump"}
 
 
 @dataclass(frozen=True)
 class Alert:
+    """An Alert is one event to tell the user of. A rerun gives it the same `alert_id`, so it is sent once."""
+
     alert_id: str
     as_of: date
     portfolio: str
@@ -53,7 +52,7 @@ class Alert:
 
 @dataclass(frozen=True)
 class MonitoredRisk:
-    """The figure that one portfolio's alerts are about."""
+    """A MonitoredRisk names the model, horizon and confidence of the VaR that a portfolio's alerts watch."""
 
     portfolio: str
     limits: Limits
@@ -64,7 +63,11 @@ class MonitoredRisk:
     def alert(
         self, kind: str, day: date, identity: object, text: str, value: float | None, threshold: float
     ) -> Alert:
-        """`identity` tells this event from others of its kind. It leaves out figures that a rerun moves."""
+        """Return an alert on this VaR, with the portfolio, day and model added to `text`.
+
+        `identity` tells the event from others of its kind, and must leave out figures that a rerun could
+        move.
+        """
         alert_id = digest(kind, self.portfolio, self.model, self.confidence, identity)
         message = f"Portfolio {self.portfolio}, {day}: {text} (model {self.model})."
         return Alert(alert_id, day, self.portfolio, self.model, kind, message, value, threshold)
@@ -74,7 +77,7 @@ class MonitoredRisk:
 
 
 def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
-    """One for each portfolio. Raises InputError for a limit that could never go off."""
+    """Return the VaR to watch for each portfolio, or raise InputError for a limit that cannot be tested."""
     risks, simulation = [], settings.simulation
     for name in settings.portfolios:
         check_limits(settings, name)
@@ -89,9 +92,10 @@ def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
 
 
 def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """VaR moved by more than the factor 1 + jump. A fall counts too: positions may have gone missing.
+    """Yield an alert for each of `days` on which VaR rose or fell by more than the factor 1 + `jump`.
 
-    Money is looked at first, since a fraction also moves with its base.
+    `risk` has a row for each forecast of the watched VaR. A fall counts too, since positions may have gone
+    missing. VaR in money is tested first, since a fraction also moves with the portfolio's value.
     """
     factor = 1 + monitored.limits.jump
     rows = risk.sort_values("as_of").to_dict("records")
@@ -117,6 +121,10 @@ def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) 
 
 
 def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+    """Yield an alert for each of `days` on which fractions changed their base, as from net to gross value.
+
+    `risk` has a row for each forecast, with the columns of the view `bases`.
+    """
     for row in risk[risk["as_of"].isin(days)].dropna(subset=["base", "previous_base"]).to_dict("records"):
         if row["base"] != row["previous_base"]:
             text = (
@@ -131,7 +139,10 @@ def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[
 
 
 def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """`outcomes` has the known rows of that view at the shortest horizon, oldest first."""
+    """Yield an alert for each loss beyond its VaR whose horizon ended on one of `days`.
+
+    `outcomes` has the settled rows of the view `outcomes` at the shortest horizon, oldest first.
+    """
     for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
         loss, figure = -row.realized_return, monitored.var_name(row.horizon_days)
         text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
@@ -141,7 +152,11 @@ def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[
 
 
 def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
-    """One alert for each colour in a spell away from green. `outcomes` are one-day, of one settings_hash."""
+    """Yield an alert for each of `days` on which the Basel traffic light is amber or red.
+
+    The alerts of one colour share an id until the light is green again, so only the first is sent. `outcomes`
+    has the settled one-day rows of the view `outcomes` under one `settings_hash`, oldest first.
+    """
     light = traffic_light(outcomes["breach"].to_numpy(dtype=bool), 1 - monitored.confidence)
     if light is None:
         return
@@ -160,13 +175,14 @@ def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[da
 
 
 def of_calendars(schedule: Schedule, day: date) -> Iterator[Alert]:
-    """One for each calendar that is about to end, however many days it is found so."""
+    """Yield an alert for each trading calendar whose known holidays run out soon after `day`, or have."""
     with suppress(InputError):  # an unknown calendar is a scheduled run's to report
         for notice in ending_calendars(schedule, day):
             yield Alert(digest("calendar_ending", notice), day, "(all)", None, "calendar_ending", notice)
 
 
 def of_warnings(plans: Iterable[Plan]) -> Iterator[Alert]:
+    """Yield an alert for each stale price or position jump that the plans warn of, up to a few for each."""
     for plan in plans:
         day, portfolio = plan.key.as_of, plan.key.portfolio
         for kind, alerted_as in _ALERTING_WARNINGS.items():
@@ -179,7 +195,7 @@ def of_warnings(plans: Iterable[Plan]) -> Iterator[Alert]:
 
 
 def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:
-    """One for each portfolio that failed, on however many days and models, and its stopping findings."""
+    """Yield one alert for each portfolio that failed, and one each for the first findings that stopped it."""
     by_portfolio: dict[str, list[Failure]] = {}
     for failure in sorted(failures, key=lambda failure: failure.key):
         by_portfolio.setdefault(failure.key.portfolio, []).append(failure)
@@ -205,36 +221,37 @@ def limit_alerts(
 ) -> Iterator[Alert]:
     """Yield an alert for each limit that is breached or unknown, and one when a limit first comes near.
 
-    `before` are the rows of `limit_uses` of the last earlier day that has any.
+    `before` are the rows of the view `limit_uses` on the last earlier day that has any.
     """
-    near = {_identity(row) for row in before if row["state"] in ("warning", "breached")}
+    already_near = {_limit_identity(row) for row in before if row["state"] in ("warning", "breached")}
     for use in uses:
         limit, row = use.limit, use.row()
-        kind, style = _kind(limit), ",.0f" if limit.in_money else ".2%"
+        kind, style = _limit_alert_kind(limit), ",.0f" if limit.in_money else ".2%"
         figure, threshold = f"the {limit} is {use.figure:{style}}", f"its limit of {limit.threshold:{style}}"
         if use.state == "breached":
             text = f"{figure}, above {threshold}"
         elif use.state == "unknown":
             text = f"the {limit} cannot be checked against {threshold}"
-        elif use.state == "warning" and _identity(row) not in near:
+        elif use.state == "warning" and _limit_identity(row) not in already_near:
             kind, text = "limit_warning", f"{figure}, {use.utilisation:.0%} of {threshold}"
         else:
             continue
         key = limit.measure + ("_amount" if limit.in_money else "")
-        whose = filter(None, (limit.tag, limit.group, row["scenario"]))
-        event = (day, limit.horizon_days, key, limit.threshold, *whose)
+        subject = filter(None, (limit.tag, limit.group, row["scenario"]))
+        event = (day, limit.horizon_days, key, limit.threshold, *subject)
         alert_id = digest(kind, portfolio, limit.model, limit.confidence, event)
         message = f"Portfolio {portfolio}, {day}: {text} (model {limit.model}). {use.note or ''}".strip()
         yield Alert(alert_id, day, portfolio, limit.model, kind, message, row["figure"], limit.threshold)
 
 
-def _kind(limit: Limit) -> str:
+def _limit_alert_kind(limit: Limit) -> str:
     if limit.tag:
         return "group_limit"
     return "active_limit" if limit.measure in ACTIVE else f"{limit.measure.removesuffix('_loss')}_limit"
 
 
-def _identity(row: Row) -> tuple[object, ...]:
+def _limit_identity(row: Row) -> tuple[object, ...]:
+    """Return the columns of a `limit_uses` row that identify its limit from one day to the next."""
     keys = ("model", "measure", "horizon_days", "confidence", "tag", "group_name", "threshold")
     return tuple(row[key] for key in keys)
 
@@ -248,27 +265,30 @@ def rule_alerts(
     the day on which it was raised, and stands for all the days of its breach. So a backfill that shows a
     breach to have begun earlier does not make it news again.
     """
-    told: dict[str, set[str]] = defaultdict(set)  # by test, the kinds of alert of the present breach
+    alerted: dict[str, set[str]] = defaultdict(set)  # by test, the kinds of alert of the present breach
     in_breach: dict[str, int] = {}
     for verdict in verdicts:
         portfolio, day = verdict.portfolio, verdict.day.as_of
         for test in verdict.rules:
-            for kind, text in _news(mandate, test, in_breach.get(test.test, 0)):
+            for kind, text in _rule_event(mandate, test, in_breach.get(test.test, 0)):
                 alert_id = digest(kind, portfolio, mandate.rules, test.test, day)
-                if kind not in told[test.test] and day in days and alert_id not in raised:
+                if kind not in alerted[test.test] and day in days and alert_id not in raised:
                     message = f"Portfolio {portfolio}, {day}, under {mandate.rules}: {text}"
                     yield Alert(
                         alert_id, day, portfolio, mandate.model, kind, message, test.figure, test.threshold
                     )
                 if day in days or alert_id in raised:
-                    told[test.test].add(kind)
+                    alerted[test.test].add(kind)
             if test.passed:
-                told[test.test].clear()
+                alerted[test.test].clear()
             in_breach[test.test] = test.days_in_breach
 
 
-def _news(mandate: Mandate, test: RuleTest, lasted_before: int) -> Iterator[tuple[str, str]]:
-    """Yield the kind and text of the alert that this test's state calls for, if any."""
+def _rule_event(mandate: Mandate, test: RuleTest, lasted_before: int) -> Iterator[tuple[str, str]]:
+    """Yield the kind and text of the alert that a rule's test calls for, if any.
+
+    `lasted_before` is the number of days that the test had been in breach on the previous tested day.
+    """
     if test.threshold is None:
         return
     name, limit = TEST_NAMES[test.test], in_words(test.test, test.threshold)

@@ -1,4 +1,4 @@
-"""What a scheduled refresh owes each portfolio at a given moment, and which prices it still lacks."""
+"""This module works out which forecasts a scheduled refresh must make, and which prices are still late."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,12 +19,12 @@ from tailwatch.monitoring.feeds import (
     DAY,
     calendar_of,
     ending_calendars,
-    expected_at,
     feeds_of,
     first_open_session,
-    lacking_feeds,
-    quoted_by,
-    session_by,
+    last_quote_day,
+    last_session,
+    late_feeds,
+    publication_time,
     sessions_of,
 )
 from tailwatch.portfolio.portfolio import Portfolio
@@ -33,18 +33,20 @@ from tailwatch.wording import first_few, some
 # How far back to look for a last day with prices that are not merely filled in.
 RECENT_DAYS = 31
 MAX_LATE_SHOWN = 8
-PROVISIONAL_FOR_DAYS = 45
+PROVISIONAL_FOR_DAYS = 45  # for so many calendar days, a forecast that lacked a price is planned again
 
 
 class LatePrices(Failure):
-    """A forecast that waits for prices."""
+    """LatePrices is the failure of a forecast whose day's prices have not all arrived yet."""
 
 
 @dataclass
 class Agenda:
+    """An Agenda lists the forecasts that one scheduled refresh is to make, and those that must wait."""
+
     planned: list[Plan | Failure] = field(default_factory=list)
-    revisited: list[Plan] = field(default_factory=list)  # they raise no alerts of their own
-    late: list[Failure] = field(default_factory=list)
+    revisited: list[Plan] = field(default_factory=list)  # earlier provisional days, which raise no alerts
+    late: list[Failure] = field(default_factory=list)  # forecasts that a later attempt may be able to make
     warnings: list[Diagnostic] = field(default_factory=list)
 
     @property
@@ -54,7 +56,7 @@ class Agenda:
     def add_provisional(
         self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], recipes: Iterable[ModelSpec]
     ) -> None:
-        """Recent days that were made without some price are planned again, in case it has come."""
+        """Plan again the recent `stored` forecasts that were made without some price, in case it has come."""
         by_name, models = {one.name: one for one in portfolios}, {recipe.name: recipe for recipe in recipes}
         latest = {(plan.key.portfolio, plan.key.model): plan.key.as_of for plan in self.plans}
         for key in sorted(set(stored) - {item.key for item in self.planned}):
@@ -71,9 +73,10 @@ def plan_due(
     moment: datetime,
     first_missed: Mapping[tuple[str, str], date],
 ) -> Agenda:
-    """The day that is due at `moment` and the days missed before it, as far as their prices are complete.
+    """Return the agenda at `moment`: each portfolio's due day and missed days, where prices are complete.
 
-    `first_missed` is by portfolio and model. One that it lacks has never run, and so has missed nothing.
+    `first_missed` is the first day that lacks a forecast, by portfolio and model. A pair that is not in it
+    has never run, and so has missed nothing.
     """
     session = last_closed_session(schedule.calendar, moment)
     agenda = Agenda(
@@ -83,8 +86,8 @@ def plan_due(
         try:
             calendars = {feed: calendar_of(feed, schedule) for feed in feeds_of(portfolio, session)}
             due = _due_day(portfolio.name, calendars, session, moment, schedule, agenda)
-            lacking = lacking_feeds(calendars, due)
-            stale = _small_and_late(portfolio, lacking, due)
+            lacking = late_feeds(calendars, due)
+            stale = _tolerated_late_prices(portfolio, lacking, due)
             lacking = {} if stale else lacking
             if refusal := next(filter(None, (feed.quotes.refusal for feed in lacking)), None):
                 raise refusal
@@ -94,7 +97,7 @@ def plan_due(
             days = portfolio.days_between(recent, complete_before - DAY).tolist()
             if not lacking:
                 portfolio.day_for(due)  # refuses a day before the first holdings
-            late = _describe(lacking, due) if lacking else ""
+            late = _describe_late(lacking, due) if lacking else ""
             while days and _is_filled_in(portfolio, days[-1]):
                 late = _describe_filled_in(days.pop(), due)
         except InputError as error:
@@ -105,9 +108,9 @@ def plan_due(
         for recipe in recipes:
             since = first_missed.get((portfolio.name, recipe.name), date.max)
             earlier = days if late else days[:-1]
-            missed = _capped(portfolio.name, [day for day in earlier if day >= since], schedule, agenda)
-            # Since the last stored day, but about no further back than a catch-up reaches.
-            holes = _holes(
+            missed = _cap_missed(portfolio.name, [day for day in earlier if day >= since], schedule, agenda)
+            # Look for skipped sessions since the last stored day, about as far back as a catch-up reaches.
+            holes = _skipped_sessions(
                 portfolio, calendars, max(since, due - (2 * schedule.catch_up_days + 7) * DAY), due
             )
             agenda.planned += [_plan(portfolio, recipe, day, holes, latest=False) for day in missed]
@@ -130,7 +133,11 @@ def _due_day(
     schedule: Schedule,
     agenda: Agenda,
 ) -> date:
-    """The portfolio's last trading day up to `session` on which all its markets have closed and published."""
+    """Return the portfolio's last trading day up to `session` whose data should all be available.
+
+    Its markets must have closed by `moment`, and its feeds must be due before the retries end. If that makes
+    it an earlier day, a warning is added to `agenda`.
+    """
     day = session
     for calendar in sorted(set(calendars.values())):
         if first_open := first_open_session(calendar, session, moment):
@@ -144,11 +151,13 @@ def _due_day(
     give_up_at = moment + timedelta(minutes=schedule.retry_for_minutes)
     awaited: list[str] = []
     while True:
-        days = [session_by(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
-        days = days or [quoted_by(feed, own, day) for feed, own in calendars.items() if feed.kind == "curve"]
-        day = max(days, default=session_by(schedule.calendar, day))  # cash has no days of its own
-        lacking = lacking_feeds(calendars, day)
-        to_come = [f.name for f in lacking if expected_at(f, calendars[f], day, schedule) > give_up_at]
+        days = [last_session(calendar, day) for calendar in traded - {ALL_WEEK_CALENDAR} or traded]
+        days = days or [
+            last_quote_day(feed, name, day) for feed, name in calendars.items() if feed.kind == "curve"
+        ]
+        day = max(days, default=last_session(schedule.calendar, day))  # cash has no days of its own
+        lacking = late_feeds(calendars, day)
+        to_come = [f.name for f in lacking if publication_time(f, calendars[f], day, schedule) > give_up_at]
         if not to_come:
             break
         awaited, day = awaited or to_come, day - DAY
@@ -163,8 +172,11 @@ def _due_day(
     return day
 
 
-def _small_and_late(portfolio: Portfolio, lacking: Collection[Listing], due: date) -> list[Finding]:
-    """A finding for each late price, if the forecast may go on without them all."""
+def _tolerated_late_prices(portfolio: Portfolio, lacking: Collection[Listing], due: date) -> list[Finding]:
+    """Return a finding for each late price if the forecast may go on without them all, and else none.
+
+    It may if only prices are late, and their positions are within `max_stale_share` of the portfolio.
+    """
     if (
         not lacking
         or any(feed.kind != "price" for feed in lacking)
@@ -178,7 +190,8 @@ def _small_and_late(portfolio: Portfolio, lacking: Collection[Listing], due: dat
     return [finding for factor in late for finding in stale_finding(history, factor, due)]
 
 
-def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) -> str:
+def _describe_late(lacking: Mapping[Listing, tuple[date | None, date]], due: date) -> str:
+    """Return the message that names the feeds that are late for `due`, with the last date of each."""
     ends = [
         (f"the rate for {feed.name}" if feed.kind == "rate" else feed.name)
         + (f" ends on {last}" if last else " has none")
@@ -192,6 +205,7 @@ def _describe(lacking: Mapping[Listing, tuple[date | None, date]], due: date) ->
 
 
 def _is_filled_in(portfolio: Portfolio, day: date) -> bool:
+    """Return whether every price held on `day` only repeats its last close, as a vendor's filler does."""
     try:
         held = portfolio.history_on(day).prices
     except InputError:
@@ -206,23 +220,26 @@ def _describe_filled_in(first: date, due: date) -> str:
     )
 
 
-def _holes(portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, last: date) -> list[Finding]:
-    """Sessions that a feed skipped. Where a calendar knows no holidays, some asset must have traded."""
-    holes, traded = [], set(portfolio.days_between(first).tolist())
+def _skipped_sessions(
+    portfolio: Portfolio, calendars: Mapping[Listing, str], first: date, last: date
+) -> list[Finding]:
+    """Return findings on the sessions from `first` to `last` that a price or exchange rate skipped.
+
+    Where a calendar's holidays are not known, a day counts as a session only if some asset traded.
+    """
+    market, holes, traded = portfolio.market, [], set(portfolio.days_between(first).tolist())
     for calendar in sorted(set(calendars.values())):
         sessions = [
             d for d in sessions_of(calendar, first, last) if knows_holidays(calendar, d) or d in traded
         ]
-        for feed in (
-            feed for feed, own in calendars.items() if own == calendar and feed.kind in ("price", "rate")
-        ):
-            holes += check_missing(
-                portfolio.market.reviewed(feed), calendar, sessions, portfolio.market.quality
-            )
+        for feed in calendars:
+            if calendars[feed] == calendar and feed.kind in ("price", "rate"):
+                holes += check_missing(market.reviewed(feed), calendar, sessions, market.quality)
     return holes
 
 
-def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agenda) -> list[date]:
+def _cap_missed(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agenda) -> list[date]:
+    """Return the last `catch_up_days` of the missed days, and add a warning to `agenda` if there are more."""
     left_out = max(len(missed) - schedule.catch_up_days, 0)
     if left_out:
         message = f"Portfolio {portfolio} missed more than catch_up_days = {schedule.catch_up_days}."
@@ -234,6 +251,6 @@ def _capped(portfolio: str, missed: list[date], schedule: Schedule, agenda: Agen
 def _plan(
     portfolio: Portfolio, recipe: ModelSpec, day: date, holes: Sequence[Finding], latest: bool
 ) -> Plan | Failure:
-    """A missed day is stored in as much detail as a backfill would give it."""
+    """Plan one day's forecast, in full detail if it is the `latest`, and else in that of a backfill."""
     found = (hole for hole in holes if hole.date <= day)
     return plan_or_failure(portfolio, recipe, day, Detail.FULL if latest else None, found)

@@ -1,4 +1,4 @@
-"""The figures of a day that limits and rules are held against, whether just computed or stored."""
+"""This module defines the figures of a day that limits and rules test, whether just computed or stored."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,14 +8,14 @@ from typing import Any
 
 from tailwatch.config.limits import DEFAULT_JUMP
 
-Row = Mapping[str, Any]  # of a view, by column, with None for NULL
-# The tables that `Figures.of` reads.
+Row = Mapping[str, Any]  # a row of a view, by column, with None for NULL
+# Figures are gathered from these tables.
 FIGURE_TABLES = ("risk", "limit_risk", "group_risk", "active_risk", "rule_figures")
 
 
 @dataclass(frozen=True)
 class Base:
-    """A Base is the amount of money that a day's fractions are of, beside those of earlier days."""
+    """A Base is the amount of money that a day's weights and risk are fractions of, with earlier amounts."""
 
     kind: str | None  # a key of `wording.BASES`
     value: float | None
@@ -27,10 +27,10 @@ class Base:
         return Base(kind, value, self.value, value if kind == "net" else self.last_net_value)
 
     def former(self, jump: float = DEFAULT_JUMP) -> float | None:
-        """Return the smaller value that fractions were of, where the holdings alone have enlarged the base.
+        """Return the earlier, smaller base if a change in the holdings alone has enlarged it, or else None.
 
-        A limit must not pass because of that. A switch to the gross value counts for as long as it lasts. A
-        rise of the net value by more than the fraction `jump` counts on its day.
+        A limit must not pass only because its denominator grew. A switch to the gross value counts for as
+        long as it lasts. A rise of the net or gross value by more than the fraction `jump` counts on its day.
         """
         value, last_net, previous = (
             amount or math.nan for amount in (self.value, self.last_net_value, self.previous_value)
@@ -55,7 +55,7 @@ class Figures:
 
     @classmethod
     def of(cls, fingerprint: str, base: Base, tables: Mapping[str, Sequence[Row]]) -> "Figures":
-        """Gather them from that forecast's rows of the FIGURE_TABLES, of which any may be absent."""
+        """Return a forecast's Figures from its rows by table name. Any of FIGURE_TABLES may be absent."""
         risk, limit_risk, groups, active, rules = (tables.get(name, ()) for name in FIGURE_TABLES)
         return cls(fingerprint, base, [*risk, *limit_risk], groups, active, next(iter(rules), None))
 

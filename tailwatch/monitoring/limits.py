@@ -1,4 +1,4 @@
-"""How much of each limit a day's figures use, and whether it is breached."""
+"""This module tests a day's figures against a portfolio's own limits, and says how much of each is used."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,12 +19,17 @@ from tailwatch.monitoring.figures import Base, DayFigures, Figures, Row
 from tailwatch.risk.simulation.measures import var_and_es
 from tailwatch.wording import level, some
 
-# A weight of just its limit, summed from parts, must not breach it.
+# An exposure that equals its limit must not breach it through rounding in a sum.
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Limit:
+    """A Limit is one threshold on one measure, such as VaR, for a portfolio or for groups within it.
+
+    The threshold is in the portfolio's currency if `in_money`, and else a fraction of its value.
+    """
+
     measure: str
     in_money: bool
     threshold: float
@@ -34,7 +39,7 @@ class Limit:
     tag: str | None = None
     group: str | None = None
     scenario: str | None = None
-    warn: float | None = None
+    warn: float | None = None  # the share of the threshold from which the state is "warning"
     name: str | None = None
 
     @property
@@ -59,7 +64,9 @@ class Limit:
 
 @dataclass(frozen=True)
 class LimitUse:
-    limit: Limit  # with the group or scenario that it was held against
+    """A LimitUse is one day's figure for a limit, in the unit of its threshold, or NaN if it is unknown."""
+
+    limit: Limit  # with the group or scenario that was tested filled in
     figure: float = math.nan
     note: str | None = None
     former_base: float | None = None  # the smaller value that `figure` is a fraction of, if not the day's own
@@ -70,6 +77,7 @@ class LimitUse:
 
     @property
     def state(self) -> str:
+        """The limit's state, which is "ok", "warning", "breached" or "unknown"."""
         if math.isnan(self.figure):
             return "unknown"
         if self.utilisation > 1 + _ROUNDING:
@@ -77,7 +85,7 @@ class LimitUse:
         return "warning" if self.utilisation >= (self.limit.warn or math.inf) - _ROUNDING else "ok"
 
     def row(self) -> dict[str, Any]:
-        """Of the view `limit_uses`."""
+        """Return the limit and its use as a row of the view `limit_uses`, without the day and portfolio."""
         limit, known = self.limit, not math.isnan(self.figure)
         return {
             "model": limit.model,
@@ -101,7 +109,7 @@ class LimitUse:
 
 @dataclass(frozen=True)
 class LimitRisk:
-    """LimitRisk is the VaR and ES at the horizons and levels that limits name, simulated or not."""
+    """LimitRisk is a derived measure: VaR and ES at the horizons and confidences that limits name."""
 
     table: ClassVar[str] = "limit_risk"
     asked_for: ClassVar[bool] = True
@@ -119,15 +127,22 @@ class LimitRisk:
 
 
 def plan_limit_risk(settings: Settings, portfolio: str) -> LimitRisk | None:
-    """Plan each limited level but the default one, even if simulated: a day may be stored without it."""
+    """Return the measure for each limited horizon and confidence but the default pair, or None if none.
+
+    A pair is included even if `[simulation]` has it, since a day may be stored without it.
+    """
     further = settings.limited_levels(portfolio) - {Limits().level(settings.simulation)}
     return LimitRisk(tuple(sorted(further))) if further else None
 
 
 def limits_of(settings: Settings, portfolio: str) -> list[Limit]:
+    """Return a Limit for each threshold in the portfolio's `[[limits.PORTFOLIO]]` tables."""
     return [
         Limit(
-            *(measure, in_money, threshold, table.model or next(iter(settings.models))),
+            measure,
+            in_money,
+            threshold,
+            table.model or next(iter(settings.models)),
             *table.level(settings.simulation),
             **table.model_dump(include={"tag", "group", "scenario", "warn", "name"}),
         )
@@ -137,8 +152,8 @@ def limits_of(settings: Settings, portfolio: str) -> list[Limit]:
 
 
 def check_limits(settings: Settings, portfolio: str) -> None:
-    """Raises InputError for one that could never go off."""
-    own, key = settings.portfolios[portfolio], f"limits.{portfolio}"
+    """Raise InputError if one of the portfolio's limits could never be tested under these settings."""
+    held, key = settings.portfolios[portfolio], f"limits.{portfolio}"
     for table in settings.limits.get(portfolio, ()):
         if table.model is not None and table.model not in settings.models:
             raise InputError(
@@ -150,9 +165,9 @@ def check_limits(settings: Settings, portfolio: str) -> None:
                 "Add a limit such as var = 0.03, or choose them from [simulation]."
             )
     for limit in limits_of(settings, portfolio):
-        if limit.in_money and own.weights and not (own.value or own.nav):
+        if limit.in_money and held.weights and not (held.value or held.nav):
             raise InputError(f"{key} has a limit in money, so [portfolios.{portfolio}] needs a value.")
-        if limit.measure in ACTIVE and not own.benchmark:
+        if limit.measure in ACTIVE and not held.benchmark:
             raise InputError(f"{key} limits {limit.measure}, so [portfolios.{portfolio}] needs a benchmark.")
         if limit.measure == "stress_loss" and not settings.chosen_scenarios(portfolio):
             raise InputError(f"{key} limits a stress loss: name its scenario, or choose some in [stress].")
@@ -169,11 +184,12 @@ def judge_limits(settings: Settings, portfolio: str, day: DayFigures) -> list[Li
         elif limit.measure == "stress_loss":
             uses.append(_stress_loss(limit, day.stress_scenarios, figures.base, jump))
         else:
-            uses += [_in_its_unit(use, figures.base, jump) for use in _as_fractions(limit, figures)]
+            uses += [_in_unit_of_limit(use, figures.base, jump) for use in _fractional_uses(limit, figures)]
     return uses
 
 
-def _as_fractions(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
+def _fractional_uses(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
+    """Yield a limit's use, or one for each of its groups, with figures as fractions of the portfolio."""
     view = (
         figures.group_risk if limit.tag else figures.active_risk if limit.measure in ACTIVE else figures.risk
     )
@@ -182,12 +198,13 @@ def _as_fractions(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
     if not rows:
         yield LimitUse(limit, note="The figure is not stored for this day.")
     elif limit.tag:
-        yield from _of_groups(limit, rows)
+        yield from _group_uses(limit, rows)
     else:
         yield LimitUse(limit, _number(rows[0][limit.measure]), _text(rows[0].get("notes")))
 
 
-def _of_groups(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
+def _group_uses(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
+    """Yield a limit's use by each group that it covers, from rows of `group_risk` at its level."""
     tag, group = str(limit.tag).casefold(), limit.group and limit.group.casefold()
     groups = {row["group_name"]: row for row in rows if row["tag"].casefold() == tag}
     chosen = [name for name in sorted(groups) if group in (None, name.casefold())]
@@ -198,14 +215,17 @@ def _of_groups(limit: Limit, rows: Sequence[Row]) -> Iterator[LimitUse]:
         hint = suggestion(tag, {row["tag"] for row in rows})
         yield LimitUse(limit, note=f"Positions are not grouped by {limit.tag}: add it to group_by. {hint}")
     elif not chosen:
-        # A slip of the pen would make a limit that never goes off.
+        # A misspelt group would count as empty, and its limit could never be breached.
         misspelt = get_close_matches(str(group), [name.casefold() for name in groups], cutoff=0.75)
         note = f"No position is in {limit.group}. {suggestion(str(group), groups)}"
         yield LimitUse(limit, math.nan if misspelt else 0.0, note)
 
 
 def _stress_loss(limit: Limit, scenarios: Sequence[Row], base: Base, jump: float) -> LimitUse:
-    """Some of its scenarios can show a breach, but only all of them that there is none."""
+    """Return the use of a limit on the stress loss, by its own scenario or else the worst one.
+
+    If a scenario has no result, the others can still show a breach, but otherwise the use is unknown.
+    """
     rows = sorted(
         (row for row in scenarios if limit.scenario in (None, row["scenario"])), key=itemgetter("scenario")
     )
@@ -216,7 +236,7 @@ def _stress_loss(limit: Limit, scenarios: Sequence[Row], base: Base, jump: float
     lacking = some([row["scenario"] for row in rows if pd.isna(row["total_return"])])
     note = f"Without {lacking}, for which there is no result." if lacking else _text(worst["notes"])
     use = LimitUse(replace(limit, scenario=worst["scenario"]), 0.0 - worst["total_return"], note)
-    judged = _in_its_unit(use, base, jump)
+    judged = _in_unit_of_limit(use, base, jump)
     if lacking and judged.state != "breached":
         return LimitUse(
             limit,
@@ -226,14 +246,18 @@ def _stress_loss(limit: Limit, scenarios: Sequence[Row], base: Base, jump: float
     return judged
 
 
-def _in_its_unit(use: LimitUse, base: Base, jump: float) -> LimitUse:
+def _in_unit_of_limit(use: LimitUse, base: Base, jump: float) -> LimitUse:
+    """Return a use with its fraction turned into money if the limit is in money.
+
+    Otherwise, if the base has jumped, a positive figure is restated as a fraction of the former base.
+    """
     value, former = _number(base.value), base.former(jump)
     if use.limit.in_money and math.isnan(value):
         return LimitUse(use.limit, note="The limit is in money, but the portfolio has no value.")
     if use.limit.in_money:
         return replace(use, figure=use.figure * value)
     if former and use.figure > 0:
-        why = f"It is of the former base of {former:,.0f}."
+        why = f"The figure is a fraction of the former base, {former:,.0f}, since the base has jumped."
         return LimitUse(use.limit, use.figure * value / former, why, former)
     return use
 

@@ -1,6 +1,7 @@
-"""The tests of a portfolio's rules day by day: what passes, for how long it has not, and what falls due.
+"""This module tests a fund against UCITS or SEC Rule 18f-4, day by day.
 
-What annual reports and Form N-PORT ask for.
+It says what passes, how long a breach has lasted, and what action is then due. It also summarises a period,
+as annual reports and Form N-PORT ask.
 """
 
 import math
@@ -20,7 +21,7 @@ from tailwatch.wording import counted
 
 # The last 250 outcomes must lie within this many calendar days: a record of every fifth day is not a year's.
 BACKTEST_SPAN = 400
-REPORT_WITHIN = timedelta(30)
+REPORT_WITHIN = timedelta(30)  # Rule 18f-4's deadline for follow-up, from the start of a breach
 # Equality passes, also where single precision leaves twice an index a hair above 2.
 _ROUNDING = 1e-6
 TEST_NAMES = {
@@ -30,17 +31,40 @@ TEST_NAMES = {
     "leverage": "leverage",
     "derivatives_exposure": "derivatives exposure",
 }
+FIGURE_NAMES = TEST_NAMES | {
+    "var": "20-day 99% VaR",
+    "reference_var": "the reference's VaR",
+    "var_ratio": "VaR over the reference's",
+    "utilisation": "use of the limit",
+}
+# Each VaR test has these figures in a periodic report, from these columns of `compliance`.
+_REPORTED = {
+    "absolute_var": {"var": "figure", "utilisation": "utilisation"},
+    "relative_var": {
+        "var": "var",
+        "reference_var": "reference_var",
+        "var_ratio": "figure",
+        "utilisation": "utilisation",
+    },
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Overshootings:
-    """Each known one-day outcome, by the day on which it ended, oldest first."""
+    """Overshootings record whether each known one-day loss exceeded its 99% VaR.
+
+    `days` are the dates on which the outcomes ended, oldest first, and `overshot` has a flag for each.
+    """
 
     days: Dates
     overshot: Sequence[bool]
 
     def up_to(self, day: date) -> tuple[int, int, bool | None]:
-        """How many there were, among how many outcomes, and whether `day` had one."""
+        """Return the count of overshootings in the last 250 outcomes up to `day`, with two details.
+
+        The second item is the number of outcomes that were counted, which may be fewer. The third says
+        whether `day` itself overshot, and is None if it has no outcome.
+        """
         start, end = self.days.searchsorted(np.datetime64(day) - np.array([BACKTEST_SPAN, 0]), side="right")
         start = max(start, end - BACKTEST_DAYS)
         today = bool(self.overshot[end - 1]) if end and self.days[end - 1] == np.datetime64(day) else None
@@ -62,10 +86,11 @@ class RuleTest:
     overshot: bool | None = None
     breach_since: date | None = None
     days_in_breach: int = 0
-    due: str | None = None
+    due: str | None = None  # what the rules require of the fund during a breach
 
     @property
     def passed(self) -> bool | None:
+        """Whether the figure is within its threshold, or None if either is unknown or a pass is in doubt."""
         if self.figure is None or self.threshold is None:
             return None
         return False if self.figure > self.threshold * (1 + _ROUNDING) else self.may_pass or None
@@ -116,28 +141,35 @@ def judge_rules(
 
 
 def in_words(test: str, figure: float) -> str:
+    """Return a test's figure as text: a whole number for overshootings, and else a percentage."""
     return f"{figure:.0f}" if test == "overshootings" else f"{figure:.2%}"
 
 
 def is_overdue(mandate: Mandate, test: str, days_in_breach: int) -> bool:
-    """The days to cure are those after the one on which the breach was found."""
+    """Return whether a breach has outlasted the business days that the rules allow for curing it.
+
+    `days_in_breach` includes the day on which the breach was found, and the days allowed start after that
+    one.
+    """
     allowed = mandate.regime.days_to_cure
     return test != "overshootings" and allowed is not None and days_in_breach > allowed
 
 
 def _is_under(mandate: Mandate, row: Row) -> bool:
+    """Return whether a row of `rule_figures` was computed under the mandate's rules and reference."""
     return (row["rules"], row["reference"]) == (mandate.rules, mandate.reference)
 
 
 def _tests(mandate: Mandate, day: date, row: Row, base: Base, overshootings: Overshootings) -> list[RuleTest]:
+    """Return the tests of one day, from its row of `rule_figures`, without the length of any breach."""
     leverage = RuleTest("leverage", row["leverage"])
     exposure = RuleTest("derivatives_exposure", row["derivatives_exposure"], notes=row["exposure_notes"])
     if mandate.var_test == "none":
         return [leverage, _on_a_steady_base(replace(exposure, threshold=mandate.regime.exposure_limit), base)]
     count, known, today = overshootings.up_to(day)
     full, most = known == BACKTEST_DAYS, mandate.regime.most_overshootings
-    few = None if full else f"Outcomes cover {known} of the last {BACKTEST_DAYS} days: backfill more."
-    backtest = RuleTest("overshootings", float(count), most, few, may_pass=full, overshot=today)
+    too_few = None if full else f"Outcomes cover {known} of the last {BACKTEST_DAYS} days: backfill more."
+    backtest = RuleTest("overshootings", float(count), most, too_few, may_pass=full, overshot=today)
     return [_on_a_steady_base(_var_test(mandate, row), base), backtest, leverage, exposure]
 
 
@@ -151,7 +183,11 @@ def _var_test(mandate: Mandate, row: Row) -> RuleTest:
 
 
 def _on_a_steady_base(test: RuleTest, base: Base) -> RuleTest:
-    """Let nothing pass on the gross value, or because the holdings leapt: the rules speak of net assets."""
+    """Return the test, with its pass withheld if that may be due only to an enlarged base.
+
+    The rules speak of net assets. So nothing passes as a fraction of the gross value, or if it would fail on
+    the value before a jump in the holdings.
+    """
     if not test.passed or test.figure is None or test.threshold is None or base.value is None:
         return test
     former = base.former()
@@ -163,18 +199,20 @@ def _on_a_steady_base(test: RuleTest, base: Base) -> RuleTest:
 
 
 def _with_duration(mandate: Mandate, test: RuleTest, day: date, business_days: Dates) -> RuleTest:
+    """Return the test with the business days that its breach has lasted by `day`, and the action due."""
     if (since := test.breach_since) is None:
         return test
     start, end = business_days.searchsorted(np.array([since, day + timedelta(1)], "M8[D]"))
     lasted = max(int(end - start), 1)
-    return replace(test, days_in_breach=lasted, due=_due(mandate, test.test, since, lasted))
+    return replace(test, days_in_breach=lasted, due=_action_due(mandate, test.test, since, lasted))
 
 
 def _joined(*notes: str | None) -> str | None:
     return "\n".join(filter(None, notes)) or None
 
 
-def _due(mandate: Mandate, test: str, since: date, lasted: int) -> str:
+def _action_due(mandate: Mandate, test: str, since: date, lasted: int) -> str:
+    """Return the action that the rules require for a breach since `since`, of `lasted` business days."""
     regime = mandate.regime
     if test == "overshootings":
         return (
@@ -198,42 +236,25 @@ def _due(mandate: Mandate, test: str, since: date, lasted: int) -> str:
 
 
 def chance_of_too_many(most: int) -> float:
+    """Return the probability that a correct 99% VaR has more than `most` overshootings in 250 days."""
     return float(bdtrc(most, BACKTEST_DAYS, 1 - CONFIDENCE))
 
 
-FIGURE_NAMES = TEST_NAMES | {
-    "var": "20-day 99% VaR",
-    "reference_var": "the reference's VaR",
-    "var_ratio": "VaR over the reference's",
-    "utilisation": "use of the limit",
-}
-# By test, its figures and their columns.
-_REPORTED = {
-    "absolute_var": {"var": "figure", "utilisation": "utilisation"},
-    "relative_var": {
-        "var": "var",
-        "reference_var": "reference_var",
-        "var_ratio": "figure",
-        "utilisation": "utilisation",
-    },
-}
-
-
 def periodic_figures(compliance: pd.DataFrame) -> pd.DataFrame:
-    """Over whatever days of that view are given.
+    """Return the lowest, highest, average and median of each rule figure over rows of the view `compliance`.
 
-    A row for each portfolio and `figure`: var, reference_var, var_ratio, utilisation, leverage,
-    derivatives_exposure and overshootings. `days_over` counts the days beyond the limit; for overshootings,
-    the days whose loss was beyond the VaR.
+    The result has a row for each portfolio, set of rules and `figure`: var, reference_var, var_ratio,
+    utilisation, leverage, derivatives_exposure or overshootings. `days_over` counts the days beyond the limit
+    or, for overshootings, the days whose loss was beyond the VaR.
     """
     rows = []
-    for (portfolio, rules, test), own in compliance.groupby(["portfolio", "rules", "test"], sort=False):
-        over = own["overshot"].eq(True) if test == "overshootings" else own["passed"].eq(False)
+    for (portfolio, rules, test), tests in compliance.groupby(["portfolio", "rules", "test"], sort=False):
+        over = tests["overshot"].eq(True) if test == "overshootings" else tests["passed"].eq(False)
         for name, column in _REPORTED.get(test, {test: "figure"}).items():
-            values = own.set_index("as_of")[column].dropna().astype(float)
+            values = tests.set_index("as_of")[column].dropna().astype(float)
             if values.empty:
                 continue
-            limited = column == "figure" and (test == "overshootings" or own["threshold"].notna().any())
+            limited = column == "figure" and (test == "overshootings" or tests["threshold"].notna().any())
             period = {"first_date": values.index.min(), "last_date": values.index.max(), "days": len(values)}
             spread = {"lowest": values.min(), "highest": values.max(), "average": values.mean()}
             rest = {"median": values.median(), "days_over": over.sum() if limited else math.nan}

@@ -1,4 +1,4 @@
-"""Holds a portfolio's days against its limits and rules. Every command's verdict comes from here."""
+"""This module tests a portfolio's days against its limits and fund rules, for every command alike."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -66,7 +66,7 @@ def judge_days(
 ) -> list[Verdict]:
     """Return a verdict for each day of the record, oldest first.
 
-    The rules are tested on every day, since a day that is filled in or corrected tells on later ones. Limits
+    The rules are tested on every day, since a day that is filled in or corrected affects later ones. Limits
     are judged only on `limit_days`, so that the other days keep the limits that they had.
     """
 

@@ -1,1 +1,1 @@
-"""Positions, holdings through time, and their profit and loss in any scenarios."""
+"""This package turns settings and holdings files into each day's positions, and revalues them."""

@@ -1,4 +1,4 @@
-"""What a portfolio can be set beside: another portfolio, or names that it does not hold."""
+"""This module finds what a portfolio is compared with: a benchmark, or the names in a trial trade."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -11,7 +11,10 @@ from tailwatch.portfolio.portfolio import Portfolio
 
 
 def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
-    """The portfolio of that name, or else one that holds just that asset. `key` is the setting."""
+    """Return the portfolio called `name`, or else one that holds only the asset of that name.
+
+    `key` is the setting that gave the name, such as "benchmark", and is quoted in the error if it is unknown.
+    """
     if name not in portfolio.peers:
         asset, known = portfolio.aliases.get(name, name), _tradable(portfolio)
         # Prices that could not be read today are no mistake in the settings.
@@ -36,7 +39,10 @@ def holding(
 
 
 def name_for(portfolio: Portfolio, given: str, day: date) -> str:
-    """What a trade means: a position, asset or instrument, by its name, an alias or an identifier."""
+    """Return the name of the position, asset, instrument or currency that a trade's `given` name means.
+
+    The trade may use an alias, any letter case, or an identifier such as the ISIN in the statement of `day`.
+    """
     statement = portfolio.statement_on(day)
     known, wanted = {*statement.amounts, *_tradable(portfolio)}, portfolio.aliases.get(given, given)
     if wanted in known:

@@ -1,4 +1,4 @@
-"""Positions in groups: by currency, by type of instrument, and by the user's tags."""
+"""This module sorts positions into groups: by currency, by type of instrument, and by the user's tags."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -22,45 +22,55 @@ from tailwatch.wording import some
 
 UNTAGGED = "(untagged)"
 BUILT_IN = ("currency", "type")
-MAX_GROUPS = 1_000  # each holds a return for every path
+MAX_GROUPS = 1_000  # each group keeps a return for every path in memory
 # Without `group_by`, a column with more values than this describes positions, and does not group them.
-MAX_GROUPS_UNASKED = 30
-_MOST_OF_ONE_EACH = 8
+MAX_AUTOMATIC_GROUPS = 30
+_MAX_SINGLETON_GROUPS = 8  # the same limit, for a column in which no two positions share a value
 
 Tags = Mapping[str, Mapping[str, str]]  # by tag, then by asset
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
+    """Groups divide one day's positions once for each tag, such as currency or sector."""
+
     labels: Sequence[tuple[str, str]]  # each group's tag and name
-    members: Integers  # (tags, positions): the group that each is in
+    members: Integers  # (tags, positions): the index in `labels` of each position's group under each tag
 
     def sum(self, values: Vector | Matrix) -> Matrix:
-        """From (positions, ...) to (groups, ...)."""
+        """Add up the positions' values in each group, from (positions, ...) to (groups, ...)."""
         sums = np.zeros((len(self.labels), *values.shape[1:]))
         for groups in self.members:
             np.add.at(sums, groups, values)
         return sums
 
     def exposures(self, held: Holdings) -> Matrix:
-        """(groups, 2): net and gross. A currency's group has the exposure to that currency."""
+        """Return each group's net and gross exposure, as fractions of the portfolio's value, (groups, 2).
+
+        A currency's group has the exposure to that currency. A contract between two foreign currencies counts
+        in both.
+        """
         sums, groups = np.zeros((len(self.labels), 2)), {label: row for row, label in enumerate(self.labels)}
         to_underlyings, to_currencies = held.exposures, held.currency_exposures
         for members in self.members:
-            own = to_currencies if self.labels[members[0]][0] == "currency" else to_underlyings
-            np.add.at(sums, members, np.column_stack([own, np.abs(own)]))
+            exposures = to_currencies if self.labels[members[0]][0] == "currency" else to_underlyings
+            np.add.at(sums, members, np.column_stack([exposures, np.abs(exposures)]))
         for position, bought in zip(held.positions, to_currencies, strict=True):
-            if position.crosses and position.fx:
+            if position.is_cross_currency and position.fx:
                 sums[groups["currency", position.fx.name]] += -bought, abs(bought)
         return sums
 
     @cached_property
     def sizes(self) -> Integers:
+        """The number of positions in each group, as (groups,)."""
         return np.bincount(self.members.ravel(), minlength=len(self.labels))
 
 
 class Tagging:
-    """A portfolio's tags. Neither a tag's name nor an asset's depends on letter case."""
+    """Tagging reads a portfolio's tags from its settings and holdings file, and groups its positions.
+
+    The names of tags and of assets match in any letter case.
+    """
 
     def __init__(
         self,
@@ -74,14 +84,15 @@ class Tagging:
         self._aliases, self._statement_on = aliases, statement_on
 
     def groups(self, positions: Sequence[Position], day: date) -> Groups:
+        """Return the groups of the positions of `day`: by currency, by type, and by each chosen tag."""
         statement = self._statement_on(day)
         tags = self._tags(positions, statement)
         labels: list[tuple[str, str]] = []
-        members, sold = [], {p.fx.name for p in positions if p.crosses and p.fx}
+        members, sold_currencies = [], {p.fx.name for p in positions if p.is_cross_currency and p.fx}
         for tag in dict.fromkeys((*BUILT_IN, *self._chosen(tags))):
-            own = tags.get(_spelling(tag, tags), {})
-            names = [own.get(position.name) or self._default(tag, position) for position in positions]
-            distinct = sorted({*names, *(sold if tag == "currency" else ())})
+            by_position = tags.get(_spelling(tag, tags), {})
+            names = [by_position.get(position.name) or self._default(tag, position) for position in positions]
+            distinct = sorted({*names, *(sold_currencies if tag == "currency" else ())})
             numbers = {name: number for number, name in enumerate(distinct, len(labels))}
             labels += [(tag, name) for name in numbers]
             members.append([numbers[name] for name in names])
@@ -93,7 +104,7 @@ class Tagging:
         return Groups(labels, np.array(members))
 
     def _tags(self, positions: Sequence[Position], statement: StatedHoldings) -> Tags:
-        """The settings' tags overrule the holdings file's."""
+        """Return the positions' tags, by tag and then by name. The settings overrule the holdings file."""
         tags: dict[str, dict[str, str]] = {tag: {} for tag in self._declared}
         for position in positions if tags or statement.lines else ():
             line = statement.lines.get(position.name)
@@ -106,6 +117,7 @@ class Tagging:
         return tags
 
     def _chosen(self, tags: Tags) -> list[str]:
+        """Return the tags to group by beyond the built-in ones: `group_by`, or else those with few values."""
         if self._settings.group_by is not None:
             for tag in self._settings.group_by:
                 self._require(tag, tags)
@@ -120,10 +132,13 @@ class Tagging:
         return [tag for tag in chosen if tag.casefold() not in BUILT_IN]
 
     def _require(self, tag: str, tags: Tags) -> None:
-        """A column that only some statements have leaves the positions of the others untagged."""
+        """Raise InputError if a tag in `group_by` is neither in `tags` nor in the first or last statement.
+
+        A column that only some statements have leaves the positions of the others untagged.
+        """
         known = {*BUILT_IN, *tags}
         if _spelling(tag, known) not in known:
-            known.update(*(line.tags for held in self._first_and_last for line in held.lines.values()))
+            known.update(*(line.tags for held in self._outer_statements for line in held.lines.values()))
         if _spelling(tag, known) not in known:
             raise InputError(
                 f"group_by names {tag}, which is no tag. {suggestion(tag, known)}\n"
@@ -131,7 +146,7 @@ class Tagging:
             )
 
     @cached_property
-    def _first_and_last(self) -> list[StatedHoldings]:
+    def _outer_statements(self) -> list[StatedHoldings]:
         statements = []
         for day in (date.min, date.max):
             with suppress(InputError):
@@ -140,6 +155,7 @@ class Tagging:
 
     @cached_property
     def _declared(self) -> Tags:
+        """The tags that the settings give, by tag and then by the asset's name in lower case."""
         given, aliases = self._settings.tags, self._aliases
         rows = (
             read_records(given)
@@ -160,10 +176,10 @@ class Tagging:
         return dict(tags)
 
     def _check_names(self, tags: Tags) -> None:
-        """Other names for the same assets would leave everything untagged."""
+        """Raise InputError if the declared tags name no known asset, which would leave all untagged."""
         named = {name for values in tags.values() for name in values}
         known = set(self._market.data.prices)
-        for statement in self._first_and_last:
+        for statement in self._outer_statements:
             known.update(statement.amounts, *(line.identifiers.values() for line in statement.lines.values()))
         if self._settings.tags is not None and named.isdisjoint(name.casefold() for name in known):
             raise InputError(
@@ -172,6 +188,7 @@ class Tagging:
             )
 
     def _default(self, tag: str, position: Position) -> str:
+        """Return the group of a position that has no value for `tag`."""
         if tag == "type":
             return position.instrument.type if position.terms else "spot"
         market, home = self._market, self._settings.currency
@@ -179,12 +196,13 @@ class Tagging:
 
 
 def _spelling(tag: str, known: Tags | set[str]) -> str:
+    """Return `tag` in the letter case that it has in `known`, or unchanged if it is not there."""
     return tag if tag in known else next((one for one in known if one.casefold() == tag.casefold()), tag)
 
 
 def _is_category(values: list[str]) -> bool:
-    """Few values, and words: not prices, dates or descriptions."""
+    """Return whether a column's values can name groups: they are few, and each contains a letter."""
     distinct = set(values)
     in_words = all(any(map(str.isalpha, value)) for value in distinct)
-    most = MAX_GROUPS_UNASKED if len(distinct) < len(values) else _MOST_OF_ONE_EACH
+    most = MAX_AUTOMATIC_GROUPS if len(distinct) < len(values) else _MAX_SINGLETON_GROUPS
     return in_words and 0 < len(distinct) <= most

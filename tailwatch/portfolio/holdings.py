@@ -1,4 +1,4 @@
-"""One day's positions, marked to that day's market."""
+"""This module defines Holdings: one day's positions, with their prices and weights in that day's market."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -17,30 +17,31 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.position import Position
 from tailwatch.risk.arrays import Flags, Vector
 
-SMALL_NET_SHARE = 0.25
+SMALL_NET_SHARE = 0.25  # a net value below this share of the gross value draws a warning
 _SET_A_BASE = "In the portfolio's settings, set `nav` or `value`."
 
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """Arrays follow `positions`. Money is in the portfolio's currency."""
+    """Holdings are a portfolio's positions on one day, marked to market.
+
+    The arrays are (positions,), in the order of `positions`. Money is in the portfolio's currency.
+    """
 
     today: Scenarios
     positions: Sequence[Position]
-    prices: Vector  # the value of a unit
-    sizes: Vector  # of a unit: its value, or its notional
+    prices: Vector  # the value of one unit
+    sizes: Vector  # the size of one unit: its notional if it is a derivative, and else its value
     weights: Vector  # signed sizes, as fractions of `value`
-    value: float | None
+    value: float | None  # the money that weights are fractions of; None for weights with no stated value
     currency: str | None
     diagnostics: tuple[Diagnostic, ...] = ()
     base: str | None = None  # what `value` is; see `wording.BASES`
     findings: tuple[Finding, ...] = ()  # on its instruments' terms and own prices
-    own_prices: Mapping[str, LastMove] = field(default_factory=dict)
+    own_prices: Mapping[str, LastMove] = field(default_factory=dict)  # the quotes that marked instruments
     exchange_rates: Mapping[str, float] = field(default_factory=dict)  # the prices of foreign currencies
-    nav_date: date | None = None  # on which `value` was struck, if that is a net asset value
-    expired: Mapping[str, float] = field(
-        default_factory=dict
-    )  # the weights of what has ended and is left out
+    nav_date: date | None = None  # the day on which `value` was struck, if that is a net asset value
+    expired: Mapping[str, float] = field(default_factory=dict)  # the weights of expired positions left out
 
     @property
     def names(self) -> list[str]:
@@ -48,10 +49,11 @@ class Holdings:
 
     @property
     def is_linear(self) -> bool:
+        """Whether every position is a spot holding, so that none needs a pricer."""
         return all(position.instrument.is_spot for position in self.positions)
 
     def weights_on(self, factors: Sequence[RiskFactor]) -> Vector:
-        """The sum of the weights of the positions that depend on each."""
+        """Return the total weight of the positions that depend on each risk factor, as (factors,)."""
         weights = dict.fromkeys(factors, 0.0)
         for position, weight in zip(self.positions, self.weights, strict=True):
             for factor in position.factors:
@@ -60,12 +62,13 @@ class Holdings:
 
     @cached_property
     def exposures(self) -> Vector:
-        """As fractions of `value`: each position as a holding of its underlying, an option by its delta.
+        """Each position's equivalent holding of its underlying, as a fraction of `value`, (positions,).
 
-        A contract that buys the portfolio's own currency is short of the other one.
+        An option counts by its delta. A contract that buys the portfolio's own currency is short of the other
+        one.
         """
         today = self.today
-        shares = [
+        deltas = [
             1.0 if p.instrument.is_spot else p.instrument.exposure(today) / p.instrument.size(today)
             for p in self.positions
         ]
@@ -73,58 +76,67 @@ class Holdings:
             -1 if p.instrument.foreign and p.instrument.foreign == self.currency else 1
             for p in self.positions
         ]
-        return self.weights * shares * sides
+        return self.weights * deltas * sides
 
     @property
     def currency_exposures(self) -> Vector:
-        """A contract on anything but a currency is exposed to its own by no more than its value."""
+        """Each position's exposure to its currency, as a fraction of `value`, (positions,).
+
+        A contract on a currency counts by its exposure, and any other position by its market value.
+        """
         on_currency = [bool(position.instrument.foreign) for position in self.positions]
         return np.where(on_currency, self.exposures, self.market_values)
 
     @property
     def market_values(self) -> Vector:
-        """As fractions of `value`. A contract that costs nothing has a weight, but none of this."""
+        """Each position's market value, as a fraction of `value`, (positions,).
+
+        A contract that costs nothing, such as a future, has a weight but no market value.
+        """
         return self.weights * (self.prices / self.sizes)
 
     def share_of(self, factors: Collection[RiskFactor]) -> float:
-        """Of the positions that depend on any of them."""
+        """Return the share of the portfolio, from 0 to 1, in positions that depend on any of `factors`."""
         wanted = set(factors)
         return self.share([not wanted.isdisjoint(p.factors) for p in self.positions]) if wanted else 0.0
 
     def share(self, chosen: Sequence[bool] | Flags) -> float:
-        """Of those positions: in the value, or in the gross market value if that is more.
+        """Return the share of the portfolio, from 0 to 1, in the positions that `chosen` flags.
 
-        An option counts by its delta, and a large notional makes no other position look small.
+        Each counts by its absolute weight or exposure, whichever is larger. The sum is divided by `value`, or
+        by the gross market value if that is more, so a large notional makes no other position look small.
         """
-        own = self.only(np.flatnonzero(chosen).tolist())
-        size = np.maximum(np.abs(own.weights), np.abs(own.exposures)).sum()
+        part = self.only(np.flatnonzero(chosen).tolist())
+        size = np.maximum(np.abs(part.weights), np.abs(part.exposures)).sum()
         return min(float(size / max(np.abs(self.market_values).sum(), 1)), 1.0)
 
     def within(self, factors: set[RiskFactor]) -> "Holdings":
-        """The positions that depend on no other risk factor, at the same weights."""
-        kept = [
-            index for index, position in enumerate(self.positions) if factors.issuperset(position.factors)
-        ]
-        return self.only(kept)
+        """Return the holdings of the positions that depend only on `factors`, at the same weights."""
+        return self.only([index for index, p in enumerate(self.positions) if factors.issuperset(p.factors)])
 
     def only(self, kept: list[int]) -> "Holdings":
+        """Return the holdings of the positions at the indices `kept`, at the same weights."""
         arrays = {name: getattr(self, name)[kept] for name in ("prices", "sizes", "weights")}
         return replace(self, positions=[self.positions[index] for index in kept], **arrays)
 
     def after(self, move: FactorMoves) -> "Holdings":
-        """The same units and `value`, once that one scenario has come about with no time passing."""
+        """Return the holdings repriced after the one scenario in `move`, with no time passing.
+
+        The quantities and `value` stay as they are, so the weights change.
+        """
         moved = replace(self.today, moves=move)
         today = replace(
             self.today,
             levels={**self.today.levels} | {factor: float(moved.level(factor)[0]) for factor in move.factors},
         )
-        prices, sizes = _prices_and_sizes(self.positions, today)
+        prices, sizes = prices_and_sizes(self.positions, today)
         return replace(
             self, today=today, prices=prices, sizes=sizes, weights=self.weights * sizes / self.sizes
         )
 
 
 def factors_of(positions: Sequence[Position]) -> set[RiskFactor]:
+    """Return every risk factor that any of the positions depends on."""
     return {factor for position in positions for factor in position.factors}
 
 
@@ -136,9 +148,13 @@ def mark_to_market(
     currency: str | None = None,
     diagnostics: tuple[Diagnostic, ...] = (),
 ) -> Holdings:
-    """Weights are never rescaled. Quantities are fractions of `value`, or else of what they are worth."""
+    """Price the positions at the risk factors' `levels`, and return them as Holdings with their weights.
+
+    Stated weights are never rescaled. Quantities become fractions of `value`. Without one, they become
+    fractions of their net value, or of their gross value if the net is not positive.
+    """
     today = Scenarios(as_of, levels)
-    prices, sizes = _prices_and_sizes(positions, today)
+    prices, sizes = prices_and_sizes(positions, today)
     amounts = np.array([position.amount for position in positions], dtype=float)
     if all(position.unit == "weight" for position in positions):
         if abs((total := amounts @ (prices / sizes)) - 1) > 1e-3:
@@ -151,12 +167,12 @@ def mark_to_market(
     base = "value" if value else "net"
     if value is None and net <= 1e-9 * gross:
         value, base = gross, "gross"
-        message = "The net value is not positive, so fractions are of the gross value."
+        message = "The net value is not positive, so weights and risk are fractions of the gross value."
         diagnostics += (warning("gross_base", message, _SET_A_BASE),)
     elif value is None and net < SMALL_NET_SHARE * gross:
         message = (
-            f"Fractions are of the net value, which is only {net / gross:.2%} of the gross, so they are "
-            "large and unsteady."
+            f"Weights and risk are fractions of the net value, which is only {net / gross:.2%} of the gross, "
+            "so they are large and unsteady."
         )
         diagnostics += (warning("small_base", message, _SET_A_BASE),)
     value = value or net
@@ -165,11 +181,11 @@ def mark_to_market(
     )
 
 
-def unit_values(positions: Sequence[Position], today: Scenarios) -> Vector:
-    return _prices_and_sizes(positions, today)[0]
+def prices_and_sizes(positions: Sequence[Position], today: Scenarios) -> tuple[Vector, Vector]:
+    """Return the value and the size of one unit of each position, in the portfolio's currency.
 
-
-def _prices_and_sizes(positions: Sequence[Position], today: Scenarios) -> tuple[Vector, Vector]:
+    Both are (positions,). A derivative's size is its notional, and any other's is its value.
+    """
     prices, sizes = np.array([_price_and_size(position, today) for position in positions]).reshape(-1, 2).T
     return prices, sizes
 

@@ -1,4 +1,4 @@
-"""The terms that a holdings file gives its bonds, futures and options. Declared terms come first."""
+"""This module reads the terms of bonds, futures and options from the lines of a holdings file."""
 
 import math
 import re
@@ -19,108 +19,116 @@ Terms = dict[str, Any]
 _EUROPEAN_ROOTS = re.compile("DJX|MRUT|NDXP?|RUTW?|SPXW?|VIXW?|XEO|XND|XSP")
 _NO_COUPON = re.compile(r"(?i)\b(t-?)?bills?\b|\bzeros?\b|\bstrips?\b")
 _NOT_FIXED = re.compile(r"(?i)\b(frn|float\w*|flt|var|variable|tips|infl\w*|linker|i/l|conv\w*|cv)\b")
-# Accrued interest may be in a bond's value, and is not in its price.
-_SAME_VALUE = 1.25
+# A bond's value may be this many times its face value times price, since it may include accrued interest.
+_MAX_VALUE_RATIO = 1.25
+_BOND_KEYS = {"frequency", "day_count"}
 
 
 def listed_terms(
     statement: StatedHoldings,
     declared: Mapping[str, Mapping[str, Any]],
     market: Market,
-    named: Callable[[str], str],
+    underlying_name: Callable[[str], str],
     home: str | None,
 ) -> tuple[dict[str, Terms], list[Diagnostic]]:
-    """Return the terms of each line that says enough, and a note on each assumption.
+    """Return the terms of each line that says enough to be priced, by name, and a note on each assumption.
 
-    `named` gives an underlying's name in the prices.
+    Terms have the keys of an `[instruments.NAME]` table, and those `declared` in the settings overrule the
+    file's. `underlying_name` gives an underlying's name in the prices, and `home` is the portfolio's
+    currency.
     """
-    terms, assumed = {}, []
+    terms, notes = {}, []
     for name, line in statement.lines.items():
-        own = dict(declared.get(name, {}))
-        kind = own.get("type", line.kind)
+        overrides = dict(declared.get(name, {}))
+        kind = overrides.get("type", line.kind)
         if kind not in _READERS or name in statement.cash:
             continue
         line = line if kind == "bond" else _with_value_currency(line, home)
-        listed, assumptions = _READERS[kind](name, line, name in market.data.prices, own)
+        listed, assumptions = _READERS[kind](name, line, name in market.data.prices, overrides)
         if listed is None:
             continue
         if "underlying" in listed:
-            listed["underlying"] = named(listed["underlying"])
+            listed["underlying"] = underlying_name(listed["underlying"])
         if listed["type"] == "option" and statement.since > date.min:
             listed["strike_date"] = statement.since
-        if "price" in listed and "price" not in own and statement.since > date.min:
+        if "price" in listed and "price" not in overrides and statement.since > date.min:
             listed["price_date"] = statement.since
         if line.currency and listed["type"] == "bond":
             listed["currency"] = line.currency
         unsure = not line.value_currency and line.currency not in ("", home) and math.isnan(line.local_value)
-        if unsure and "price" in listed and "price" not in own and not line.price > 0:
-            assumptions.append("with no price, its value is taken to be in its own currency")
-        terms[name] = listed | own
-        assumed += [note("assumed_terms", f"{text}.", subject=name) for text in assumptions]
-    return terms, assumed
+        if unsure and "price" in listed and "price" not in overrides and not line.price > 0:
+            assumptions.append("With no price, the position's value is taken to be in its own currency.")
+        terms[name] = listed | overrides
+        notes += [note("assumed_terms", text, subject=name) for text in assumptions]
+    return terms, notes
 
 
-def _bond(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _bond(name: str, line: StatementLine, priced: bool, declared: Terms) -> tuple[Terms | None, list[str]]:
+    """Return a bond's terms, or None if its line says too little, and the assumptions made.
+
+    A bond that lacks a fixed coupon or a maturity can still follow its own price series, if it is `priced`.
+    """
     terms: Terms = {"type": "bond"} | _picked(line, "coupon", "maturity") | _price(line, 0.01)
     terms |= {key: text for title, text in line.tags.items() if (key := title.lower()) in _BOND_KEYS and text}
     described = f"{line.name} {line.identifiers.get('name', '')}"
     if _NO_COUPON.search(described):
         terms.setdefault("coupon", 0.0)
     per_price = _value_per_price(line)
-    if not {"coupon", "maturity"} <= (terms | own).keys() or (
-        _NOT_FIXED.search(described) and "type" not in own
+    if not {"coupon", "maturity"} <= (terms | declared).keys() or (
+        _NOT_FIXED.search(described) and "type" not in declared
     ):
-        if not (priced and 1 / _SAME_VALUE < 100 * per_price < _SAME_VALUE) or own:
+        if not (priced and 1 / _MAX_VALUE_RATIO < 100 * per_price < _MAX_VALUE_RATIO) or declared:
             return None, []
         return {"type": "quoted", "underlying": name, "multiplier": 0.01}, [
-            "with no terms to price them, these move with their own prices, which are per 100 of face value"
+            "The bond has no terms to price it, so it moves with its own prices, per 100 of face value."
         ]
-    if line.unit == "quantity" and abs(math.log(100 * per_price)) > math.log(_SAME_VALUE):
+    if line.unit == "quantity" and abs(math.log(100 * per_price)) > math.log(_MAX_VALUE_RATIO):
         raise InputError(
             f"{name}: its value in the holdings file is {100 * per_price:.3g} times its quantity at "
             "its price per 100. A bond's quantity is its face value, and its price is per 100."
         )
-    return terms, [] if own else [
-        "taken to be plain fixed-rate bonds, semiannual unless a column says otherwise"
+    return terms, [] if declared else [
+        "The position is taken to be a plain fixed-rate bond, semiannual unless a column says otherwise."
     ]
 
 
-def _future(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _future(name: str, line: StatementLine, priced: bool, declared: Terms) -> tuple[Terms | None, list[str]]:
+    """Return a future's terms, or None if its line says too little, and the assumptions made."""
     terms: Terms = {"type": "future"} | _multiplier(line, math.nan if _is_converted(line) else line.notional)
-    if own.keys() & {"underlying", "deliverable"} or ("underlying" in line.terms and not priced):
-        terms |= _price(line) | _picked(line, "expiry", *() if "deliverable" in own else ["underlying"])
+    if declared.keys() & {"underlying", "deliverable"} or ("underlying" in line.terms and not priced):
+        terms |= _price(line) | _picked(line, "expiry", *() if "deliverable" in declared else ["underlying"])
     elif not priced:
         return None, []
-    if "type" in own:
+    if "type" in declared:
         return terms, []
-    if line.unit != "quantity" or "multiplier" not in terms | own:
+    if line.unit != "quantity" or "multiplier" not in terms | declared:
         return None, []
-    return terms, ["taken to be futures, which have no value of their own"]
+    return terms, ["The position is taken to be a future, which has no value of its own."]
 
 
-def _option(name: str, line: StatementLine, priced: bool, own: Terms) -> tuple[Terms | None, list[str]]:
+def _option(name: str, line: StatementLine, priced: bool, declared: Terms) -> tuple[Terms | None, list[str]]:
+    """Return an option's terms, or None if its line says too little, and the assumptions made."""
     terms: Terms = {"type": "option"} | _picked(line, "underlying", "right", "strike", "expiry")
     if "expiry" not in terms and "maturity" in line.terms:
         terms["expiry"] = line.terms["maturity"]
     if "underlying" not in terms and re.fullmatch(r"[A-Z.]{1,6}", line.name):
         terms["underlying"] = line.name
-    if not {"underlying", "right", "strike", "expiry"} <= (terms | own).keys():
+    if not {"underlying", "right", "strike", "expiry"} <= (terms | declared).keys():
         return None, []
     terms |= _multiplier(line, _local_value(line))
     assumed = []
-    if "type" not in own and "multiplier" not in terms | own:
+    if "type" not in declared and "multiplier" not in terms | declared:
         terms["multiplier"] = 100.0
-        assumed.append("taken to be for 100 units each")
-    if "type" not in own and "exercise" not in own:
+        assumed.append("The file gives no multiplier, so each option is taken to be for 100 units.")
+    if "type" not in declared and "exercise" not in declared:
         terms["exercise"] = (
             "european" if _EUROPEAN_ROOTS.fullmatch(terms.get("underlying", "")) else "american"
         )
-        assumed.append(f"taken to be {terms['exercise'].capitalize()} options")
-    return terms | _price(line, (terms | own).get("multiplier", math.nan)), assumed
+        assumed.append(f"The option is taken to have {terms['exercise'].capitalize()} exercise.")
+    return terms | _price(line, (terms | declared).get("multiplier", math.nan)), assumed
 
 
 _READERS = {"bond": _bond, "future": _future, "option": _option}
-_BOND_KEYS = {"frequency", "day_count"}
 
 
 def _picked(line: StatementLine, *keys: str) -> Terms:
@@ -128,7 +136,11 @@ def _picked(line: StatementLine, *keys: str) -> Terms:
 
 
 def _with_value_currency(line: StatementLine, home: str | None) -> StatementLine:
-    """A foreign contract's value may be in either currency. Only a round multiplier shows it is local."""
+    """Return a foreign contract's line with its value marked as in `home`, unless it seems to be local.
+
+    A file may give that value in either currency without saying which. It counts as local only if it implies
+    a round multiplier.
+    """
     if line.value_currency or line.currency in ("", home) or not abs(line.quantity * line.price) > 0:
         return line
     total = line.notional if line.kind == "future" else line.value
@@ -138,24 +150,28 @@ def _with_value_currency(line: StatementLine, home: str | None) -> StatementLine
 
 
 def _local_value(line: StatementLine) -> float:
-    """In the currency of its price; NaN if the file has it only in another."""
+    """Return a line's value in the currency of its price, or NaN if the file has it only in another."""
     if not math.isnan(line.local_value):
         return line.local_value
     return math.nan if _is_converted(line) else line.value
 
 
 def _is_converted(line: StatementLine) -> bool:
-    """Whether its value is in another currency than its price."""
+    """Return whether a line's value is in another currency than its price."""
     return bool(line.currency and line.value_currency) and line.currency != line.value_currency
 
 
 def _value_per_price(line: StatementLine) -> float:
+    """Return a line's value over its quantity times price, or NaN. A bond quoted per 100 has about 0.01."""
     product = line.quantity * line.price
     return abs(_local_value(line) / product) or math.nan if product else math.nan
 
 
 def _price(line: StatementLine, point_value: float = math.nan) -> Terms:
-    """As it is listed, or else from its value."""
+    """Return {"price": ...} from a line's price, or else from its value, or {} if it has neither.
+
+    `point_value` is what one unit gains in money when its price rises by 1.
+    """
     price = (
         line.price
         if line.price > 0 or not line.quantity
@@ -165,7 +181,11 @@ def _price(line: StatementLine, point_value: float = math.nan) -> Terms:
 
 
 def _multiplier(line: StatementLine, total: float) -> Terms:
-    """As it is listed, or else what makes `total` of its quantity and price, to the digits of a real one."""
+    """Return {"multiplier": ...} as a line lists it, or else as `total` implies it, or {} if unknown.
+
+    `total` is the line's value or notional. It is divided by quantity times price, and rounded to three
+    digits.
+    """
     product = line.quantity * line.price
     found = abs(total / product) if product else math.nan
     multiplier = line.multiplier if line.multiplier > 0 else float(f"{found:.3g}")

@@ -1,4 +1,4 @@
-"""From positions as they are declared to those of one day: still alive, on its tenors, and at its prices."""
+"""This module marks positions to one day's market: it drops the expired ones, and calibrates the others."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,15 +15,15 @@ from tailwatch.instruments.instrument import Instrument, instrument_of
 from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.instruments.rate_contract import Debt
 from tailwatch.market.market import Market
-from tailwatch.portfolio.holdings import Holdings, mark_to_market
+from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
 from tailwatch.portfolio.position import Position
 from tailwatch.wording import some
 
 
-def instruments_of(
+def resolve_instruments(
     names: Sequence[str], terms: Mapping[str, Mapping[str, Any]], market: Market, currency: str | None
 ) -> dict[str, Instrument]:
-    """For those of `names` that have terms."""
+    """Return the instrument of each of `names` that has `terms`, with its curves and underlyings resolved."""
     held = [name for name in names if name in terms]
     for name in held:
         if name in market.data.prices:
@@ -37,13 +37,19 @@ def instruments_of(
 
 
 def same_terms(first: str | None, second: str | None, declared: Mapping[str, Any]) -> bool:
-    """Those that follow the market may be declared anew each day, which corrects no earlier one."""
+    """Return whether two sets of terms, as JSON, are equal apart from the market data in `declared`.
+
+    The settings may declare a new price, fixing or volatility each day, and that corrects no earlier day.
+    """
     daily = dict.fromkeys(declared.keys() & {"price", "price_date", "fixing", "volatility"})
     return first == second or json.loads(first or "{}") | daily == json.loads(second or "{}") | daily
 
 
-def alive_on(day: date, positions: Sequence[Position], market: Market) -> tuple[Position, ...]:
-    """Those that have not ended, each with the tenors that it needs on that day."""
+def unexpired_on(day: date, positions: Sequence[Position], market: Market) -> tuple[Position, ...]:
+    """Return the positions that have not expired by `day`, each with the tenors that it then needs.
+
+    InputError is raised if none is left.
+    """
     alive = tuple(
         p
         if p.instrument.is_spot
@@ -60,7 +66,12 @@ def alive_on(day: date, positions: Sequence[Position], market: Market) -> tuple[
     return alive
 
 
-def holdings_of(
+def history_of(positions: Sequence[Position], market: Market, day: date) -> History:
+    """Return the history of the risk factors that the positions still depend on, on `day`."""
+    return History(market, factors_of(unexpired_on(day, positions, market)))
+
+
+def mark_positions(
     positions: Sequence[Position],
     history: History,
     day: date,
@@ -69,21 +80,26 @@ def holdings_of(
     diagnostics: tuple[Diagnostic, ...] = (),
     in_units: bool = False,
 ) -> Holdings:
-    """`history` is of those that are `alive_on` that day. `in_units`: the weights were quantities."""
+    """Return the holdings of `day`: the unexpired positions, calibrated and priced in that day's market.
+
+    `history` must cover their risk factors. `value` is the money that weights are fractions of, if it is
+    stated. `in_units` says that the positions' weights came from quantities, so that the close of a market
+    that is shut is converted at the day's exchange rate, as it is for quantities.
+    """
     market, levels = history.market, history.levels_on(day)
     if in_units or positions[0].unit == "quantity":
         levels = history.at_rates_of(day, levels)
     marking = Marking("", market, Scenarios(day, levels))
     expired = [position for position in positions if position.instrument.is_expired(day)]
     for ended in expired:
-        message = "it has matured or expired, and is left out; what it paid is not counted"
+        message = "the position has matured or expired, and is left out; what it paid is not counted"
         remedy = "Check its dates, or take it out of the holdings and add the cash."
         marking.of(ended.name).warn("expired", message, remedy, ended.instrument.ends)
     marked = [
         p
         if p.instrument.is_spot
         else p._replace(instrument=p.instrument.marked(marking.of(p.name)), declared=p.instrument)
-        for p in alive_on(day, positions, market)
+        for p in unexpired_on(day, positions, market)
     ]
     for factor in sorted(
         {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
@@ -101,7 +117,7 @@ def holdings_of(
 
 
 def _notionals(held: Holdings) -> Iterator[Diagnostic]:
-    """Note the contracts' notionals, where a wrong multiplier or unit shows although the value is nil."""
+    """Yield a note of the derivatives' notionals, which show a wrong multiplier where a value of 0 cannot."""
     contracts = []
     for position, weight in zip(held.positions, held.weights, strict=True):
         if isinstance(contract := position.instrument, Derivative) and held.value and weight:
@@ -109,7 +125,7 @@ def _notionals(held: Holdings) -> Iterator[Diagnostic]:
             contracts.append(f"{position.name} {weight * held.value * share:,.0f}")
     if contracts:
         unit = f" in {held.currency}" if held.currency else ""
-        yield note("notionals", f"Notional amounts{unit}: {some(contracts)}.")
+        yield note("notionals", f"The contracts' notional amounts{unit} are: {some(contracts)}.")
 
 
 def _expired_weights(expired: Sequence[Position], held: Holdings) -> Iterator[tuple[str, float]]:

@@ -1,4 +1,4 @@
-"""Match the lines of a holdings file with prices, instruments and cash."""
+"""This module matches the lines of a holdings file with price series, declared instruments and cash."""
 
 import math
 import re
@@ -21,27 +21,36 @@ from tailwatch.portfolio.position import StatedHoldings
 from tailwatch.wording import some
 
 CASH = "cash"
-LEFT_OUT = ""
+LEFT_OUT = ""  # the alias that leaves a line out
 # Foreign cash with no exchange rate is taken at the file's value, up to this share of the portfolio.
 MAX_CASH_WITHOUT_RATE = 0.01
-# As Bloomberg writes it. Other vendors give an American listing no suffix; elsewhere that is a guess.
+# Bloomberg's "AAPL US Equity" is AAPL to other vendors. For other countries, dropping the suffix is a guess.
 _US_LISTING = re.compile(r"([A-Z]{1,5}(?:/[A-Z])?) U[SNWQ](?i: Equity)?")
 
 
 @dataclass(frozen=True, eq=False)
 class Matcher:
+    """A Matcher finds the price series, instrument or cash balance that each line of a statement means.
+
+    `currency` is the portfolio's, and `instruments` are the terms that the settings declare, by name.
+    """
+
     market: Market
     currency: str | None
     aliases: Mapping[str, str]
     instruments: Mapping[str, Mapping[str, Any]]
 
     def statement(self, stated: read.Statement) -> StatedHoldings:
-        """Lines of amount 0 are closed, and need no prices."""
+        """Return a statement's amounts under their matched names, with lots of one name added up.
+
+        Lines of amount 0 are closed positions, and are dropped. A line that matches nothing keeps its own
+        name.
+        """
         lines = [line for line in stated.lines if line.amount]
         home = self.home(lines)
         by_name: dict[str, list[StatementLine]] = defaultdict(list)
         cash, left_out = set(), []
-        told = [note("holdings_reading", f"Holdings: {text}") for text in stated.notes]
+        diagnostics = [note("holdings_reading", f"Holdings: {text}") for text in stated.notes]
         for line in lines:
             name = self._alias(line)
             if name == LEFT_OUT:
@@ -51,23 +60,24 @@ class Matcher:
             if (name == CASH and CASH not in self._names) or (
                 line.kind == "cash" and not self._is_priced(line, name)
             ):
-                name, line = self._as_cash(line, home, lines, told)
+                name, line = self._as_cash(line, home, lines, diagnostics)
                 cash.add(name)
             elif line.kind == "cash":
                 line = _as_security(line)
             by_name[name or line.key].append(line)
         if left_out:
             share = sum(map(abs, shares_of(left_out, lines)))
-            message = f"Holdings: Left out, as [aliases] says: {with_shares(left_out, lines, 8)}."
-            told.append(Diagnostic("left_out", "note", message, share=None if math.isnan(share) else share))
-        held = {name: _one_line(stated.source, name, lots) for name, lots in by_name.items()}
+            message = f"These lines are left out, as [aliases] says: {with_shares(left_out, lines, 8)}."
+            known_share = None if math.isnan(share) else share
+            diagnostics.append(Diagnostic("left_out", "note", message, share=known_share))
+        held = {name: _merge_lots(stated.source, name, lots) for name, lots in by_name.items()}
         held = {name: line for name, line in held.items() if line.amount}
         weighted = all(line.unit == "weight" for line in held.values())
         return StatedHoldings(
             stated.date or date.min,
             {name: line.amount for name, line in held.items()},
             "weight" if weighted else "quantity",
-            tuple(told),
+            tuple(diagnostics),
             held,
             frozenset(cash & held.keys()),
             {
@@ -83,41 +93,48 @@ class Matcher:
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
-        """Letter case does not matter, unless two names differ only in that."""
-        counts = Counter(map(_plain, self._names))
-        return {_plain(name): name for name in self._names if counts[_plain(name)] == 1}
+        """The known names by their lower-case spelling, except those that differ only in letter case."""
+        counts = Counter(map(_folded, self._names))
+        return {_folded(name): name for name in self._names if counts[_folded(name)] == 1}
 
     @cached_property
     def _aliases(self) -> dict[str, str]:
-        return {_plain(name): target for name, target in self.aliases.items()} | dict(self.aliases)
+        return {_folded(name): target for name, target in self.aliases.items()} | dict(self.aliases)
 
     def _alias(self, line: StatementLine) -> str | None:
+        """Return what `[aliases]` gives for a line's name or identifiers, or None if it has no entry."""
         spellings = (
-            (spelt for name in _names_of(line) for spelt in (name, _plain(name))) if self.aliases else ()
+            (spelt for name in _names_of(line) for spelt in (name, _folded(name))) if self.aliases else ()
         )
         return next((self._aliases[spelt] for spelt in spellings if spelt in self._aliases), None)
 
     def known(self, line: StatementLine) -> str | None:
+        """Return the price series or instrument that a line's name or identifiers match, or None."""
         if line.key in self._names:
             return line.key
         names = _names_of(line)
         exact = next((name for name in names if name in self._names), None)
         if line.kind == "security" and (listed := _US_LISTING.fullmatch(line.key)):
             names += [listed[1].replace("/", mark) for mark in "/-."]
-        return exact or next(filter(None, (self._by_spelling.get(_plain(name)) for name in names)), None)
+        return exact or next(filter(None, (self._by_spelling.get(_folded(name)) for name in names)), None)
 
     def underlying(self, name: str) -> str:
-        """Its name in the prices. An option's root drops the dot of BRK.B, and a weekly one adds a letter."""
-        for line in (
-            StatementLine(root, 0, "quantity") for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name))
-        ):
+        """Return the name in the prices of a contract's underlying, or `name` itself if nothing matches.
+
+        An option's root drops the dot of BRK.B, and a weekly option's adds a letter, as in SPXW.
+        """
+        for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name)):
+            line = StatementLine(root, 0, "quantity")
             bare = [known for known in self._names if re.sub(r"\W", "", known) == line.name]
             if found := self._alias(line) or self.known(line) or (len(bare) == 1 and bare[0]):
                 return found
         return name
 
     def _apart_from_its_issuer(self, line: StatementLine, name: str | None) -> str | None:
-        """A bond or an option may be listed under a stock's ticker. Its own prices include its line's."""
+        """Return `name`, or another name for a bond or option that is listed under its issuer's ticker.
+
+        A bond keeps the ticker if that series contains the line's price, which shows it to be the bond's own.
+        """
         dated = line.kind in ("bond", "option") and (line.terms.get("maturity") or line.terms.get("expiry"))
         if not (dated and name and name not in self.instruments and re.fullmatch(r"[A-Z.]{1,6}", name)):
             return name
@@ -130,23 +147,31 @@ class Matcher:
         return next(others, line.qualified or " ".join([name, *map(str, line.terms.values())]))
 
     def _is_priced(self, line: StatementLine, name: str | None) -> bool:
-        """A fund that the file counts as cash keeps its own risk, if it has prices."""
+        """Return whether a line that the file counts as cash is to follow the prices or terms of `name`.
+
+        A money market fund that has prices thus keeps its own risk.
+        """
         if name is None or name in self.instruments or line.presumed:
             return name is not None
         if words.is_currency(line.name):  # its price series may be the only exchange rate that there is
             return (
                 math.isnan(line.value) and line.currency != self.currency and not self.has_rate(line.currency)
             )
-        return not is_at_par(line) and _plain(name) != CASH
+        return not is_at_par(line) and _folded(name) != CASH
 
     def _as_cash(
-        self, line: StatementLine, home: str | None, lines: list[StatementLine], told: list[Diagnostic]
+        self, line: StatementLine, home: str | None, lines: list[StatementLine], diagnostics: list[Diagnostic]
     ) -> tuple[str, StatementLine]:
+        """Return the position's name and the line for a cash balance, in its own currency where possible.
+
+        Foreign cash with no exchange rate is refused, unless it is small. Then it counts as `home` currency,
+        and a warning is added to `diagnostics`.
+        """
         if line.kind != "cash" and line.unit == "quantity":
             if math.isnan(line.value):
                 raise InputError(f"{line.key} is to count as cash, but the holdings file gives it no value.")
             line = replace(line, amount=line.value, unit="money", currency="")
-        elif line.unit == "weight" and (other := _largest_counted(lines)):
+        elif line.unit == "weight" and (other := _largest_valued_line(lines)):
             line = replace(line, amount=line.weight * other.value / other.weight, unit="money")
             line.value, line.value_currency = line.amount, other.value_currency
         code = line.currency or (line.value_currency if line.unit == "money" else "") or home
@@ -161,27 +186,31 @@ class Matcher:
                     "give the portfolio a currency and add:\n"
                     f'[[rates]]\nprovider = "ecb"\nsymbols = [{symbols}]'
                 )
-            message = "It has no exchange rate, so it is taken at the file's value, with no risk."
-            told.append(warning("cash_without_rate", message, "Add its rate in [[rates]].", subject=line.key))
+            message = "The cash has no exchange rate, so it is taken at the file's value, with no risk."
+            remedy = "Add its rate in [[rates]]."
+            diagnostics.append(warning("cash_without_rate", message, remedy, subject=line.key))
             code = home
             if line.unit == "quantity":
                 line = replace(line, amount=line.value, unit="money", value_currency=home or "")
         line = replace(line, kind="cash", currency=code or "")
         if line.unit == "money" and line.value_currency in ("", code):
             line.unit = "quantity"
-        own = code == home and (self.currency is None or code in self._names)
-        return CASH if own or not code else code if code not in self._names else f"{code} {CASH}", line
+        is_plain_cash = code == home and (self.currency is None or code in self._names)
+        if is_plain_cash or not code:
+            return CASH, line
+        return f"{code} {CASH}" if code in self._names else code, line
 
     def home(self, lines: Collection[StatementLine]) -> str | None:
-        """The portfolio's currency, or else the one that these lines are kept in."""
+        """Return the portfolio's currency, or else the one that the lines seem to be valued in."""
         return self.currency or home_currency(lines)
 
     def has_rate(self, code: str) -> bool:
+        """Return whether there is an exchange rate from the currency `code` to the portfolio's."""
         return self.currency is not None and self.market.has_rate(code, self.currency)
 
 
 def home_currency(lines: Collection[StatementLine]) -> str | None:
-    """The one that a file counts in, as far as it shows."""
+    """Return the currency that a holdings file's lines seem to be valued in, or None if they name none."""
     valued = Counter(line.value_currency for line in lines if line.value_currency and line.kind != "cash")
     quoted = Counter(major_unit(line.currency)[0] for line in lines if line.currency and line.kind != "cash")
     at_par = Counter(
@@ -200,7 +229,11 @@ def home_currency(lines: Collection[StatementLine]) -> str | None:
 
 
 def shares_of(some_lines: Collection[StatementLine], lines: Collection[StatementLine]) -> list[float]:
-    """Of the portfolio's gross value, by the file's own figures; NaN if it has none."""
+    """Return the signed share of the portfolio in each of `some_lines`, by the file's own figures.
+
+    `lines` are the whole statement. A share is the line's value over their gross value, or its stated weight
+    where values cannot be added up. It is NaN if the file gives neither.
+    """
     values = [abs(line.value) for line in lines if not math.isnan(line.value)]
     mixed = len({line.value_currency for line in lines if not math.isnan(line.value)}) > 1
     weighted = any(abs(line.weight) > 0 for line in lines) and len({line.account for line in lines}) == 1
@@ -211,7 +244,10 @@ def shares_of(some_lines: Collection[StatementLine], lines: Collection[Statement
 
 
 def with_shares(some_lines: Collection[StatementLine], lines: Collection[StatementLine], most: int) -> str:
-    """A contract's value says nothing of its size, so it is given no share."""
+    """Return up to `most` of `some_lines` as text, each with its share of all `lines`: "AAPL (2.50%)".
+
+    A derivative's value says nothing of its size, so it is given no share.
+    """
     texts = [
         f" ({share:.2%})" if line.kind in ("security", "cash", "bond") and not math.isnan(share) else ""
         for line, share in zip(some_lines, shares_of(some_lines, lines), strict=True)
@@ -219,17 +255,18 @@ def with_shares(some_lines: Collection[StatementLine], lines: Collection[Stateme
     return some((line.key + text for line, text in zip(some_lines, texts, strict=True)), most)
 
 
-def _plain(name: str) -> str:
+def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
 def _names_of(line: StatementLine) -> list[str]:
-    """A ticker that two companies share matches neither."""
+    """Return a line's key and identifiers, without a ticker that it shares with another security."""
     others = [name for name in line.identifiers.values() if not (line.qualified and name == line.name)]
     return [line.key, *others]
 
 
 def _as_security(line: StatementLine) -> StatementLine:
+    """Return a cash line as a security, counted by its quantity if it has one and is not a weight."""
     counted = line.unit != "weight" and abs(line.quantity) > 0
     return replace(
         line,
@@ -239,8 +276,11 @@ def _as_security(line: StatementLine) -> StatementLine:
     )
 
 
-def _largest_counted(lines: list[StatementLine]) -> StatementLine | None:
-    """By which to turn a weight into money, in a statement of quantities."""
+def _largest_valued_line(lines: list[StatementLine]) -> StatementLine | None:
+    """Return the largest line with both a value and a weight, whose ratio turns a weight into money.
+
+    A statement that is all in weights needs none, and gives None.
+    """
     if all(line.unit == "weight" for line in lines):
         return None
     valued = [line for line in lines if abs(line.value) > 0 and abs(line.weight) > 0]
@@ -251,7 +291,8 @@ def _largest_counted(lines: list[StatementLine]) -> StatementLine | None:
     return max(valued, key=lambda line: abs(line.weight))
 
 
-def _one_line(source: str, name: str, lots: list[StatementLine]) -> StatementLine:
+def _merge_lots(source: str, name: str, lots: list[StatementLine]) -> StatementLine:
+    """Return the sum of the lots that match one name, or raise InputError if they differ in kind or unit."""
     if len(lots) == 1:
         return lots[0]
     if len({(lot.unit, lot.kind, lot.unit == "money" and lot.value_currency) for lot in lots}) > 1:

@@ -1,4 +1,4 @@
-"""A fund's dated net asset values: what its weights, risk figures and limits are fractions of."""
+"""This module reads a fund's net asset values (NAV), which its weights, risk and limits are fractions of."""
 
 from dataclasses import replace
 from datetime import date
@@ -14,11 +14,13 @@ from tailwatch.wording import some
 
 # Funds that strike a value monthly publish it within a week.
 MAX_AGE_DAYS = 40
-FAR_FROM_THE_HOLDINGS = 5
-NOTED_GAP = 0.05  # between the holdings' worth and the net asset value, as a fraction of that
+MAX_HOLDINGS_TO_NAV = 5  # holdings worth more than this many times the NAV show that it is in other units
+WARNING_GAP = 0.05  # between the holdings' worth and the net asset value, as a fraction of that
 
 
 class NetAssetValues:
+    """NetAssetValues are the dated values of a whole fund, in its own currency, from its `nav` file."""
+
     def __init__(self, source: NavFile) -> None:
         self._file, found = source.file, read_series(source.file, source)
         if len(found) != 1:
@@ -48,9 +50,10 @@ class NetAssetValues:
         return value, struck
 
     def was_corrected(self, day: date, value: float, struck: date | None) -> bool:
-        """Return whether the `value` that a forecast of `day` used has changed. A newer one is no change.
+        """Return whether the NAV `value` that a forecast of `day` used has since been changed in the file.
 
-        Releases before 0.2 did not store when it was `struck`, so there any recent enough one may be it.
+        A NAV that was added for a later date is no change. Releases before 0.2 did not store the date on
+        which it was `struck`, so then any recent enough NAV may be the one that was used.
         """
         if self.on(day)[0] == value:
             return False
@@ -59,14 +62,15 @@ class NetAssetValues:
         ages = (np.datetime64(day) - self._dates).astype(int)
         return value not in self._values[(ages >= 0) & (ages <= MAX_AGE_DAYS)]
 
-    def checked(self, held: Holdings, struck: date) -> Holdings:
-        """Return holdings that are fractions of this NAV, or refuse one that is far from their worth.
+    def reconcile(self, held: Holdings, struck: date) -> Holdings:
+        """Return the holdings with their NAV's date, and with diagnostics if it is old or far from them.
 
-        A value for each share, or in thousands, would make every fraction wrong by that much.
+        `held.value` is the NAV that was `struck` on that date. One far below the holdings' worth raises
+        InputError, since a NAV per share or in thousands would make every fraction wrong by that much.
         """
         value = held.value or 1.0
         worth = value * float(held.market_values.sum())
-        if worth > FAR_FROM_THE_HOLDINGS * value and held.positions[0].unit == "quantity":
+        if worth > MAX_HOLDINGS_TO_NAV * value and held.positions[0].unit == "quantity":
             raise InputError(
                 f"The net asset value in {self._file} is {value:,.2f}, but the holdings are worth "
                 f"{worth:,.0f}.\n"
@@ -74,13 +78,14 @@ class NetAssetValues:
                 f'It was read from "{self._column}". For another column, set '
                 'nav = { file = "...", price_column = "NAME" }.'
             )
-        told = []
+        diagnostics = []
         if struck != held.today.as_of:
-            told.append(note("older_nav", f"Fractions are of the net asset value of {struck}."))
-        if (gap := abs(worth / value - 1)) > NOTED_GAP and held.positions[0].unit == "quantity":
+            message = f"Weights and risk are fractions of an earlier net asset value, that of {struck}."
+            diagnostics.append(note("older_nav", message))
+        if (gap := abs(worth / value - 1)) > WARNING_GAP and held.positions[0].unit == "quantity":
             text = (
                 f"The holdings are worth {worth / value:.0%} of the net asset value; the gap counts as cash."
             )
             remedy = f"Check that the holdings are complete, and that {self._file} is of the same day."
-            told.append(Diagnostic("nav_gap", "warning", text, remedy, share=gap))
-        return replace(held, base="nav", nav_date=struck, diagnostics=(*held.diagnostics, *told))
+            diagnostics.append(Diagnostic("nav_gap", "warning", text, remedy, share=gap))
+        return replace(held, base="nav", nav_date=struck, diagnostics=(*held.diagnostics, *diagnostics))

@@ -1,4 +1,4 @@
-"""What an instrument really earned, where its own prices tell."""
+"""This module measures an instrument's realised return from its own quoted prices, rather than its pricer."""
 
 from datetime import date
 
@@ -13,7 +13,11 @@ from tailwatch.portfolio.revalue import revalue
 
 
 def returns_at_own_prices(holdings: Holdings, move: FactorMoves, market: Market) -> dict[int, float]:
-    """Of each instrument that is quoted before and after one past `move`, as if held long, by its index."""
+    """Return the realised P&L per unit of size of each contract with its own quotes, by position index.
+
+    `move` is one past scenario, and the contract must be quoted at its start and end, or expire within it.
+    The sign is that of a long position.
+    """
     if not holdings.own_prices:
         return {}
     ((_, later),), returns = revalue(holdings, move).by_date, {}
@@ -24,7 +28,7 @@ def returns_at_own_prices(holdings: Holdings, move: FactorMoves, market: Market)
 
 
 def is_traded_price(position: Position, market: Market) -> bool:
-    """Whether its risk factors are its own market price, so that no pricer stands between."""
+    """Return whether a position's own market price is its risk factor, so that no pricer stands between."""
     instrument, futures = position.instrument, (rolls.asset for rolls in market.quality.rolls)
     return instrument.is_spot or (
         isinstance(instrument, Contract) and instrument.is_quoted({position.name, *futures})
@@ -32,14 +36,15 @@ def is_traded_price(position: Position, market: Market) -> bool:
 
 
 def _gain(position: Position, later: Scenarios, market: Market) -> float | None:
+    """Return one unit's gain up to `later` at its own quotes, in the portfolio's currency, or else None."""
     contract, days = position.instrument, np.array([later.as_of, later.day], "M8[D]")
     if not isinstance(contract, Contract) or contract.price is None or contract.price_date != later.as_of:
         return None
-    if position.name not in market.data.prices or _splits(position, later.as_of, later.day, market):
+    if position.name not in market.data.prices or _has_split(position, later.as_of, later.day, market):
         return None
     series = market.in_points(position.name)
     if contract.ends and contract.ends <= later.day:
-        # What it ended with is a matter of its terms.
+        # A contract that has ended has no later quote, so its terms give the payoff.
         after = contract.value(later) + contract.cash_paid(later)
     elif np.isin(days, series.dates).all():
         after = contract.value_from_quote(contract.price + float(np.diff(series.value_on(days))[0]), later)
@@ -49,6 +54,7 @@ def _gain(position: Position, later: Scenarios, market: Market) -> float | None:
     return float((after * position.exchange_rate(later) - before)[0])
 
 
-def _splits(position: Position, first: date, last: date, market: Market) -> bool:
+def _has_split(position: Position, first: date, last: date, market: Market) -> bool:
+    """Return whether any price that a position depends on has a split between `first` and `last`."""
     prices = (market.series(factor.name) for factor in position.factors if factor.kind == "price")
     return any(not np.isclose(series.shares_on(first), series.shares_on(last)) for series in prices)

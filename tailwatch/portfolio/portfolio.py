@@ -1,4 +1,4 @@
-"""A portfolio through time: its days, and what it holds on each."""
+"""This module defines Portfolio, which says on which days a portfolio can be valued and what it holds."""
 
 from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
@@ -27,21 +27,28 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.groups import Tagging
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
-from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of
+from tailwatch.portfolio.marking import history_of, mark_positions, resolve_instruments
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
 from tailwatch.portfolio.position import Position, StatedHoldings, currency_of, positions_of
 from tailwatch.portfolio.reconciliation import position_jumps
-from tailwatch.portfolio.stand_ins import Substitutes
+from tailwatch.portfolio.substitutes import Substitutes
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
 MAX_ASSETS = 10_000
-STATEMENTS_KEPT = 32
-DAYS_KEPT = 4  # each model, scenario and check of a day asks for the same marked holdings
-LATE_PRICES = np.timedelta64(7, "D")
+CACHED_STATEMENTS = 32
+CACHED_DAYS = 4  # each model, scenario and check of a day asks for the same marked holdings
+LATE_PRICES = np.timedelta64(7, "D")  # prices that end this long before the others are out of date
 
 
 class Portfolio:
+    """A Portfolio is one portfolio through time: its statements, its days, and its holdings on each.
+
+    A statement is a list of what is held, from the holdings file or else from the settings. It applies from
+    its date until the next one. `instruments` are the terms that the settings declare, by name, and `cache`
+    is a folder for an index that saves reading old statements again.
+    """
+
     def __init__(
         self,
         name: str,
@@ -51,21 +58,20 @@ class Portfolio:
         aliases: Mapping[str, str] | None = None,
         cache: Path | None = None,
     ) -> None:
-        """`cache` is a folder for what saves reading old statements again."""
         self.name = name
         self.settings = settings
         self.market = market
         self.terms = instruments or {}
         self.aliases = aliases or {}
-        self.peers: dict[str, Portfolio] = {}  # what it can be set beside, by name
+        self.peers: dict[str, Portfolio] = {}  # the possible benchmarks, by name
         self.setting_doubts: Sequence[Diagnostic] = ()  # about the settings that all portfolios share
         self.tagging = Tagging(name, settings, market, self.aliases, self.statement_on)
-        self._resolve = lru_cache(STATEMENTS_KEPT)(self._resolved)
-        self._stand_ins = lru_cache(STATEMENTS_KEPT)(
+        self._resolve = lru_cache(CACHED_STATEMENTS)(self._resolve_statement)
+        self._substitutes = lru_cache(CACHED_STATEMENTS)(
             lambda held: Substitutes(held, market, settings.currency, {*self.terms, *held.terms})
         )
-        self._holdings = lru_cache(DAYS_KEPT)(self._marked)
-        self._jumps = lru_cache(STATEMENTS_KEPT)(self._jumps_at)
+        self._holdings = lru_cache(CACHED_DAYS)(self._mark_to_market)
+        self._jumps = lru_cache(CACHED_STATEMENTS)(self._jumps_at)
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
         if settings.holdings:
@@ -75,18 +81,20 @@ class Portfolio:
 
     @property
     def statement_dates(self) -> list[date]:
-        """The days from which each statement stands. A statement is read only when a day needs it."""
+        """The dates from which the statements apply, oldest first. An undated statement has date.min."""
         return self.source.statements.dates if self.source else [date.min]
 
     def statement_on(self, day: date) -> StatedHoldings:
-        """The one that stands on `day`, even if it holds nothing. Before the first, that one."""
+        """Return the statement that applies on `day`, even if empty, or the first for an earlier day."""
         return self.source.at(self.stated_since(day)) if self.source else self._in_settings
 
     def stated_since(self, day: date) -> date:
+        """Return the date of the statement that applies on `day`, or of the first for an earlier day."""
         return self.statement_dates[max(bisect_right(self.statement_dates, day) - 1, 0)]
 
     @cached_property
     def _in_settings(self) -> StatedHoldings:
+        """The undated statement of a portfolio whose weights or quantities are in the settings."""
         settings = self.settings
         if settings.quantities:
             return StatedHoldings(date.min, self._without_closed(settings.quantities), "quantity")
@@ -97,7 +105,10 @@ class Portfolio:
         return StatedHoldings(date.min, dict.fromkeys(assets, 1 / len(assets)), "weight")
 
     def _without_closed(self, amounts: Mapping[str, float]) -> dict[str, float]:
-        """An amount of 0 needs no prices. With prices that are up to date, it stays in the model."""
+        """Return `amounts` without the positions of amount 0 whose prices are absent or out of date.
+
+        One that has current prices, or declared terms, stays in the model.
+        """
         prices = self.market.data.prices
         ends = {name: prices[name].quotes.dates[-1] for name in amounts if name in prices}
         held_until = min((end for name, end in ends.items() if amounts[name]), default=None)
@@ -106,7 +117,7 @@ class Portfolio:
         return {name: amount for name, amount in amounts.items() if name not in closed}
 
     def days_between(self, first: date = date.min, last: date = date.max) -> Dates:
-        """The days on which the portfolio can be valued, from its first statement on."""
+        """Return the days from `first` to `last`, inclusive, on which the portfolio can be valued."""
         dates = self.statement_dates
         start, stop = max(bisect_right(dates, first) - 1, 0), bisect_right(dates, last)
         spans = [np.array([], "M8[D]")]
@@ -118,22 +129,27 @@ class Portfolio:
 
     @cached_property
     def first_day(self) -> date:
-        return self._day_of(self.statement_dates, 0)
+        return self._valuation_day(self.statement_dates, 0)
 
     @cached_property
     def last_day(self) -> date:
-        return self.day_by(date.max)
+        return self.last_day_by(date.max)
 
-    def day_by(self, last: date) -> date:
-        """The last of the days up to `last`."""
-        return self._day_of(self.statement_dates[: bisect_right(self.statement_dates, last)][::-1], -1, last)
+    def last_day_by(self, last: date) -> date:
+        """Return the last day up to `last` on which the portfolio can be valued."""
+        earlier = self.statement_dates[: bisect_right(self.statement_dates, last)]
+        return self._valuation_day(earlier[::-1], -1, last)
 
-    def _day_of(self, statements: list[date], end: int, last: date = date.max) -> date:
+    def _valuation_day(self, statements: list[date], index: int, last: date = date.max) -> date:
+        """Return the first (`index` 0) or last (-1) valuation day under one of these statements.
+
+        `statements` are their dates, and are tried in order until one has a day up to `last`.
+        """
         dates = self.statement_dates
         for since in statements:
             following = dates[bisect_right(dates, since) :][:1]
             if len(days := self.days_between(since, min([last, *(day - timedelta(1) for day in following)]))):
-                return days[end].item()
+                return days[index].item()
         raise InputError(
             f"The holdings start on {dates[0]}, after the last price. Bring the prices up to date; or, for "
             'a single statement, say from when it holds: holdings = { file = "...", date = YYYY-MM-DD }.'
@@ -141,81 +157,89 @@ class Portfolio:
 
     @cached_property
     def first_quotations(self) -> list[tuple[str, bool]]:
-        """The declared currencies of the prices in the first statement, and whether those are inverted."""
+        """The distinct currencies declared for the first statement's prices, and whether each is inverted."""
         listings = filter(None, map(self.market.data.prices.get, self.statement_on(date.min).amounts))
         return sorted({listing.quotation for listing in listings} - {("", False)})
 
     def day_for(self, wanted: date | None) -> date:
+        """Return the valuation day for a requested date, or the last day if `wanted` is None.
+
+        A date on which markets were shut gives the valuation day before it. One outside the data raises
+        InputError.
+        """
         if wanted is None:
             return self.last_day
-        near = self.day_by(wanted) if wanted >= self.first_day else self.first_day
+        near = self.last_day_by(wanted) if wanted >= self.first_day else self.first_day
         days = np.array([self.first_day, near, self.last_day], "M8[D]")
         return self._calendar(self.stated_since(self.last_day)).day_for(wanted, days)
 
     def history_on(self, day: date, also: Collection[str] = ()) -> History:
-        """Of the risk factors of what is held on `day`. Names in `also` are held with an amount of 0."""
-        positions, history = self._on(day, also)
+        """Return the history of the risk factors of what is held on `day`, and of the names in `also`."""
+        positions, history = self._stated_positions(day, also)
         if all(position.instrument.is_spot for position in positions):
             return history
-        return History(self.market, factors_of(alive_on(day, positions, self.market)))
+        return history_of(positions, self.market, day)
 
     def positions_on(self, day: date, also: Collection[str] = ()) -> tuple[Position, ...]:
-        return self._counted(day, also)[0]
+        """Return the positions of `day`, not yet marked to market. Names in `also` get an amount of 0."""
+        return self._adjusted_positions(day, also)[0]
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
         """Return the positions of `day`, marked to market. Names in `also` are held with an amount of 0."""
         return self._holdings(day, frozenset(also))
 
-    def _marked(self, day: date, also: frozenset[str]) -> Holdings:
-        (positions, doubts), history = self._counted(day, also), self.history_on(day, also)
+    def _mark_to_market(self, day: date, also: frozenset[str]) -> Holdings:
+        (positions, adjustments), history = self._adjusted_positions(day, also), self.history_on(day, also)
         value, struck = self.nav.on(day) if self.nav else (self.settings.value, day)
-        told = (*self.statement_on(day).diagnostics, *doubts)
-        held = holdings_of(positions, history, day, value, self.settings.currency, told)
-        return self.nav.checked(held, struck) if self.nav else held
+        diagnostics = (*self.statement_on(day).diagnostics, *adjustments)
+        held = mark_positions(positions, history, day, value, self.settings.currency, diagnostics)
+        return self.nav.reconcile(held, struck) if self.nav else held
 
     @cached_property
     def nav(self) -> NetAssetValues | None:
         return NetAssetValues(self.settings.nav) if self.settings.nav else None
 
     def findings_on(self, day: date) -> list[Finding]:
-        """On what is held, rather than on its prices."""
-        return [*self._stand_ins(self.statement_on(day)).findings(day), *self._jumps(self.stated_since(day))]
+        """Return the findings on the holdings of `day`: names taken for cash, and unexplained jumps."""
+        taken_as_cash = self._substitutes(self.statement_on(day)).findings(day)
+        return [*taken_as_cash, *self._jumps(self.stated_since(day))]
 
     def _jumps_at(self, since: date) -> list[Finding]:
+        """Return the findings on positions that jump between the statement of `since` and the one before."""
         if since > self.statement_dates[0]:
             # A statement that cannot be valued fails its own days, which says why.
             with suppress(InputError):
-                before = self.holdings_on(self.day_by(since - timedelta(1)))
-                after = self.holdings_on(self._day_of([since], 0))
+                before = self.holdings_on(self.last_day_by(since - timedelta(1)))
+                after = self.holdings_on(self._valuation_day([since], 0))
                 return position_jumps(before, after, since, self.market.quality)
         return []
 
-    def _counted(
+    def _adjusted_positions(
         self, day: date, also: Collection[str]
     ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
+        """Return the positions of `day` adjusted for splits, and the diagnostics from checking them."""
         statement = self.statement_on(day)
-        positions, history = self._on(day, also)
-        return (
-            self.source.split_adjusted_quantities(statement, positions, history, day)
-            if self.source
-            else (positions, ())
-        )
+        positions, history = self._stated_positions(day, also)
+        if not self.source:
+            return positions, ()
+        return self.source.split_adjusted_quantities(statement, positions, history, day)
 
-    def _on(self, day: date, also: Collection[str] = ()) -> tuple[tuple[Position, ...], History]:
-        statement = self.statement_on(day)
-        return self._resolve(statement, frozenset(also), self._stand_ins(statement).on(day))
-
-    def _resolved(
-        self, statement: StatedHoldings, also: frozenset[str], stand_ins: frozenset[tuple[str, Instrument]]
+    def _stated_positions(
+        self, day: date, also: Collection[str] = ()
     ) -> tuple[tuple[Position, ...], History]:
+        """Return the positions of `day` in the statement's own amounts, and their risk factors' history."""
+        statement = self.statement_on(day)
+        return self._resolve(statement, frozenset(also), self._substitutes(statement).on(day))
+
+    def _resolve_statement(
+        self, statement: StatedHoldings, also: frozenset[str], substitutes: frozenset[tuple[str, Instrument]]
+    ) -> tuple[tuple[Position, ...], History]:
+        """Return a statement's positions, each with its instrument, and their risk factors' history.
+
+        `substitutes` are the instruments of names that are cash, delisted or unpriced.
+        """
         if also and statement.amounts:
             statement = replace(statement, amounts=dict.fromkeys(also, 0.0) | dict(statement.amounts))
-        positions = self._positions(statement, dict(stand_ins))
-        return positions, History(self.market, factors_of(positions))
-
-    def _positions(
-        self, statement: StatedHoldings, stand_ins: Mapping[str, Instrument]
-    ) -> tuple[Position, ...]:
         held, currency = statement.amounts, self.settings.currency
         if not held:
             raise InputError(
@@ -226,13 +250,13 @@ class Portfolio:
             raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
         terms = {**self.terms, **statement.terms}
         if self.source:
-            refuse_unvalued(statement, self.market, {*terms, *stand_ins}, self.source.file.reconcile)
-        instruments = instruments_of(list(held), terms, self.market, currency)
+            refuse_unvalued(statement, self.market, {*terms, *dict(substitutes)}, self.source.file.reconcile)
+        instruments = resolve_instruments(list(held), terms, self.market, currency)
         instruments |= {
             name: Cash(currency=statement.lines[name].currency or None if currency else None)
             for name in statement.cash
         }
-        positions = positions_of(held, statement.unit, instruments | dict(stand_ins), currency, self.market)
+        positions = positions_of(held, statement.unit, instruments | dict(substitutes), currency, self.market)
         if currency is None:
             declared = {currency_of(position.instrument, self.market) for position in positions} - {None}
             if len(declared) > 1:
@@ -241,14 +265,17 @@ class Portfolio:
                     f'Say which currency to count in: currency = "..." in [portfolios.{self.name}] of a '
                     "settings file, with exchange rates in [[rates]]."
                 )
-        return positions
+        return positions, History(self.market, factors_of(positions))
 
     def _calendar(self, since: date) -> History:
-        """A faulty statement fails its own days only, so it must still have days."""
+        """Return the history whose days are the valuation days under the statement dated `since`.
+
+        A faulty statement must fail its own days only, so it takes the days of whatever prices there are.
+        """
         names: Collection[str] = ()
         try:
             names = (statement := self.statement_on(since)).amounts
-            return self._resolve(statement, frozenset(), self._stand_ins(statement).never_priced())[1]
+            return self._resolve(statement, frozenset(), self._substitutes(statement).never_priced())[1]
         except InputError:
             priced = [name for name in names if name in self.market.data.prices]
             if not (self.source or 0 < len(priced) == len(names)):
@@ -268,8 +295,8 @@ def portfolios_of(settings: Settings, market: Market, cached: bool = True) -> li
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
     cache = settings.warehouse / ".cache" if cached else None
     opened = [
-        Portfolio(name, own, market, terms, settings.aliases, cache)
-        for name, own in settings.portfolios.items()
+        Portfolio(name, portfolio_settings, market, terms, settings.aliases, cache)
+        for name, portfolio_settings in settings.portfolios.items()
     ]
     for portfolio in opened:
         portfolio.peers = {peer.name: peer for peer in opened}

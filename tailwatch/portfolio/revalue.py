@@ -1,6 +1,6 @@
-"""Profit and loss of holdings under any moves of their risk factors: simulated, past or shocked.
+"""This module revalues holdings under moves of their risk factors, whether simulated, past or shocked.
 
-What each position gains from a small move of each of its risk factors, by repricing it.
+It also gives each position's sensitivities, by bumping one risk factor at a time and repricing.
 """
 
 from collections import defaultdict
@@ -20,15 +20,22 @@ from tailwatch.risk.arrays import Integers, Vector
 from tailwatch.risk.simulation.kernels import Array, add_weighted_positions
 
 _VALUES_AT_ONCE = 500_000  # positions are taken a few at a time, to bound memory
+BASIS_POINT, POINT = 1e-4, 0.01
+# These bumps are relative. Gamma's spans several cells of the grid on which early exercise is valued.
+_DELTA_STEP, _GAMMA_STEP = 1e-4, 5e-3
+_ROUNDING = 1e-11  # a sensitivity below this share of a position's size is left out
 
 
 @dataclass(frozen=True, eq=False)
 class PnL:
-    """Value in each scenario, plus cash received, less today's value. It is worked out as it is read."""
+    """A PnL is the profit and loss of holdings in each scenario of `moves`, computed as it is read.
+
+    A position's P&L is its value in the scenario, plus the cash that it has paid, less its value today.
+    """
 
     holdings: Holdings
     moves: FactorMoves
-    # By position, as far as memory allows: the worst scenarios are read again to split VaR and ES.
+    # Unit returns are cached by position while memory allows, since component VaR and ES read the tail again.
     repriced: dict[int, Array] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -39,14 +46,17 @@ class PnL:
         return self.holdings.weights
 
     def returns(self, precision: DTypeLike = np.float64) -> Array:
-        """Of the whole, over the portfolio's value: (scenarios,)."""
+        """Return the whole portfolio's P&L as a fraction of its value, as (scenarios,)."""
         total = np.zeros(len(self), precision)
         for _ in self.by_position(total):
             pass
         return total
 
     def by_position(self, total: Array) -> Iterator[Array]:
-        """Each position's over its absolute size, a few rows at a time. `total` gathers `returns`."""
+        """Yield each position's P&L per unit of absolute size, in blocks of (some positions, scenarios).
+
+        The portfolio's return is added into `total`, (scenarios,), as the blocks are yielded.
+        """
         count = max(_VALUES_AT_ONCE // len(self), 1)
         for first in range(0, len(self.weights), count):
             rows = self.unit_returns(range(len(self.weights))[first : first + count])
@@ -59,11 +69,15 @@ class PnL:
             yield rows
 
     def in_scenarios(self, scenarios: Integers) -> "PnL":
+        """Return the P&L in only the scenarios at these indices, which must be in rising order."""
         known = {index: row[scenarios] for index, row in self.repriced.items()}
         return PnL(self.holdings, self.moves.in_scenarios(scenarios), known)
 
     def unit_returns(self, wanted: range) -> Array:
-        """Over their sizes, (those positions, scenarios), as if none were short."""
+        """Return the P&L per unit of size of the positions in `wanted`, as (those positions, scenarios).
+
+        The sign is that of a long position.
+        """
         positions = self.holdings.positions[wanted.start : wanted.stop]
         rows = _spot_returns([p.factors if p.instrument.is_spot else () for p in positions], self.moves)
         for row, index, position in zip(rows, wanted, positions, strict=True):
@@ -76,6 +90,7 @@ class PnL:
         return rows
 
     def _reprice(self, index: int, row: Array) -> None:
+        """Fill `row`, (scenarios,), with the P&L per unit of size of position `index`, by its pricer."""
         held, position = self.holdings, self.holdings.positions[index]
         for columns, scenarios in self.by_date:
             worth = position.instrument.value(scenarios) + position.instrument.cash_paid(scenarios)
@@ -87,7 +102,10 @@ class PnL:
 
     @cached_property
     def by_date(self) -> list[tuple[slice | Integers, Scenarios]]:
-        """An instrument ages to one date at a time. All positions share these, and so their curves."""
+        """The scenarios grouped by the date that they end on, each group with its columns in `moves`.
+
+        An instrument is priced for one date at a time. All positions share these groups, and so their curves.
+        """
         moves, today = self.moves, self.holdings.today
         wanted = observation_dates(self.holdings, int(np.max(moves.days)))
         passed = moves.on_the_way(wanted) if wanted and moves.on_the_way else {}
@@ -97,17 +115,16 @@ class PnL:
         for days in np.unique(moves.days).tolist():
             columns = np.flatnonzero(moves.days == days)
             earlier = {day: then.in_scenarios(columns) for day, then in passed.items() if day < days}
-            groups.append(
-                (
-                    columns,
-                    replace(today, moves=replace(moves.in_scenarios(columns), days=days), passed=earlier),
-                )
-            )
+            on_date = replace(moves.in_scenarios(columns), days=days)
+            groups.append((columns, replace(today, moves=on_date, passed=earlier)))
         return groups
 
 
 def observation_dates(holdings: Holdings, days: int) -> ObservationDates:
-    """What its instruments look at before that many calendar days have passed."""
+    """Return the risk factors that instruments fix on before a horizon of `days` calendar days.
+
+    The result is keyed by the calendar days from today to the fixing.
+    """
     as_of, wanted = holdings.today.as_of, defaultdict[int, set[RiskFactor]](set)
     for position in holdings.positions:
         for day in position.instrument.fixing_dates(as_of):
@@ -117,18 +134,20 @@ def observation_dates(holdings: Holdings, days: int) -> ObservationDates:
 
 
 def revalue(holdings: Holdings, moves: FactorMoves) -> PnL:
+    """Return the P&L of the holdings in each scenario of `moves`. Nothing is priced until it is read."""
     return PnL(holdings, moves)
 
 
 def revalue_together(variants: Sequence[Holdings], moves: FactorMoves) -> Array:
-    """`returns` of several holdings, (variants, scenarios). Spot holdings take one matrix product."""
+    """Return the P&L of several holdings as fractions of their values, as (variants, scenarios).
+
+    The spot positions of all the variants are revalued by one matrix product.
+    """
     spots = sorted({p.factors for held in variants for p in held.positions if p.instrument.is_spot})
     columns = {factors: column for column, factors in enumerate(spots)}
     returns = _spot_returns(spots, moves)
-    weights, repriced = (
-        np.zeros((len(variants), len(spots))),
-        np.zeros((len(variants), len(moves)), returns.dtype),
-    )
+    weights = np.zeros((len(variants), len(spots)))
+    repriced = np.zeros((len(variants), len(moves)), returns.dtype)
     for row, held in enumerate(variants):
         pnl = revalue(held, moves)
         for index, (position, weight) in enumerate(zip(held.positions, held.weights, strict=True)):
@@ -140,7 +159,10 @@ def revalue_together(variants: Sequence[Holdings], moves: FactorMoves) -> Array:
 
 
 def _spot_returns(products: Sequence[tuple[RiskFactor, ...]], moves: FactorMoves) -> Array:
-    """The simple return of each product of levels, (products, scenarios)."""
+    """Return the simple return of each product of risk factors, as (products, scenarios).
+
+    A foreign stock's product, for example, is its price times its exchange rate.
+    """
     if all(len(factors) == 1 for factors in products):
         return moves.changes([factors[0] for factors in products])
     returns = np.zeros((len(products), len(moves)), moves.changes([]).dtype)
@@ -150,14 +172,9 @@ def _spot_returns(products: Sequence[tuple[RiskFactor, ...]], moves: FactorMoves
     return returns
 
 
-BASIS_POINT, POINT = 1e-4, 0.01
-# Relative steps. Gamma's spans several cells of the grid on which early exercise is valued.
-_DELTA_STEP, _GAMMA_STEP = 1e-4, 5e-3
-# Of a position's size: less is rounding.
-_NIL = 1e-11
-
-
 class Sensitivity(NamedTuple):
+    """A Sensitivity is one position's delta, gamma, vega, dv01, cs01 or theta to a risk factor, in money."""
+
     asset: str
     risk_factor: str
     measure: str
@@ -165,11 +182,12 @@ class Sensitivity(NamedTuple):
 
 
 def sensitivities_of(holdings: Holdings) -> Iterator[Sensitivity]:
-    """In money. A portfolio of weights with no value is worth 1.
+    """Yield each position's sensitivities in money. A portfolio of weights with no value is worth 1.
 
-    delta: the gain for a rise of 1%, times 100, so a stock's is its value. gamma: the change in that for a
-    rise of 1%, at today's price. vega: the gain for one point more of volatility. dv01 and cs01: for a
-    basis point less of a zero rate or a spread. theta: for one calendar day.
+    Delta is the gain for a rise of 1%, times 100, so a stock's is its value. Gamma is the change in delta for
+    a rise of 1%, at today's price. Vega is the gain for one point more of volatility. DV01 and CS01 are the
+    gains for a fall of one basis point in a zero rate and in a spread. Theta is the gain over one calendar
+    day.
     """
     today = holdings.today
     flat = {factor: level for factor, level in today.levels.items() if factor.is_flat_curve}
@@ -180,12 +198,16 @@ def sensitivities_of(holdings: Holdings) -> Iterator[Sensitivity]:
             continue
         levels = {factor: today.levels[factor] for factor in position.factors}
         levels |= {factor: flat[factor] for factor in position.instrument.risk_factors() if factor in flat}
-        for label, measure, gain in _of_a_unit(position, Scenarios(today.as_of, levels)):
-            if abs(gain) > (1e4 if measure == "gamma" else 1) * _NIL * size:
+        for label, measure, gain in _unit_sensitivities(position, Scenarios(today.as_of, levels)):
+            if abs(gain) > (1e4 if measure == "gamma" else 1) * _ROUNDING * size:
                 yield Sensitivity(position.name, label, measure, amount * gain / size)
 
 
-def _of_a_unit(position: Position, today: Scenarios) -> Iterator[tuple[str, str, float]]:
+def _unit_sensitivities(position: Position, today: Scenarios) -> Iterator[tuple[str, str, float]]:
+    """Yield the risk factor's label, the measure and the amount of each sensitivity of one unit.
+
+    Amounts are in the portfolio's currency. Those to risk factors come from central differences.
+    """
     factors = tuple(today.levels)
 
     def worth(changes: Vector, days: int = 0) -> Vector:
@@ -193,7 +215,7 @@ def _of_a_unit(position: Position, today: Scenarios) -> Iterator[tuple[str, str,
         value = position.instrument.value(moved) + position.instrument.cash_paid(moved)
         return np.broadcast_to(value * position.exchange_rate(moved), changes.shape[1])
 
-    steps = [_step(factor, level) for factor, level in today.levels.items()]
+    steps = [_bump(factor, level) for factor, level in today.levels.items()]
     ratio = _GAMMA_STEP / _DELTA_STEP
     wide = [ratio if factor.kind in ("price", "points", "fx") else 0 for factor in factors]
     shifts = np.hstack([np.diag(np.multiply(steps, by)) for by in (1, -1, wide, np.negative(wide))])
@@ -215,7 +237,8 @@ def _of_a_unit(position: Position, today: Scenarios) -> Iterator[tuple[str, str,
     yield "time", "theta", worth(np.zeros((len(factors), 1)), days=1)[0] - now
 
 
-def _step(factor: RiskFactor, level: float) -> float:
+def _bump(factor: RiskFactor, level: float) -> float:
+    """Return the bump for a risk factor: a simple return if it moves in logs, and else a difference."""
     if factor.kind == "points":
         return _DELTA_STEP * (abs(level) or 1.0)
     return _DELTA_STEP if factor.in_logs else BASIS_POINT

@@ -1,7 +1,4 @@
-"""Holdings as a forecast stored them, whatever the settings now say of that day.
-
-Whether the holdings and terms of a stored forecast are still those that the inputs give.
-"""
+"""This module rebuilds the holdings that a forecast stored, and checks them against the present inputs."""
 
 import json
 from collections.abc import Mapping, Set
@@ -12,31 +9,38 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.market.market import Market
-from tailwatch.portfolio.holdings import Holdings, factors_of
-from tailwatch.portfolio.marking import alive_on, holdings_of, instruments_of, same_terms
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.marking import history_of, mark_positions, resolve_instruments, same_terms
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import positions_of
 
 
 @dataclass(frozen=True, eq=False)
 class StoredHoldings:
+    """StoredHoldings are the weights and terms that a forecast stored, whatever the settings now say."""
+
     as_of: date
     weights: Mapping[str, float]  # in order of name
-    terms: Mapping[str, str]  # of the positions that are not spot holdings
+    terms: Mapping[str, str]  # as JSON, for the positions that are not spot holdings
     value: float | None
     currency: str | None
-    in_units: bool = False
-    held_until: date | None = None  # where another portfolio's days count the horizon
+    in_units: bool = False  # whether the weights came from quantities
+    held_until: date | None = None  # the end of the horizon, where another portfolio's calendar sets it
 
-    def marked(self, market: Market, beside: Set[RiskFactor] = frozenset()) -> tuple[Holdings, History]:
-        """At the prices of their day, as those now stand."""
+    def marked(self, market: Market, shared: Set[RiskFactor] = frozenset()) -> tuple[Holdings, History]:
+        """Return the holdings marked to the market of their own day, and their risk factors' history.
+
+        The prices are as they now stand, with any corrections. `shared` are the risk factors of a portfolio
+        that these holdings are compared with, and are reused where possible.
+        """
         terms = {name: json.loads(text) for name, text in self.terms.items()}
-        instruments = instruments_of(list(terms), terms, market, self.currency)
-        positions = positions_of(self.weights, "weight", instruments, self.currency, market, beside)
-        history = History(market, factors_of(alive_on(self.as_of, positions, market)))
-        return holdings_of(
+        instruments = resolve_instruments(list(terms), terms, market, self.currency)
+        positions = positions_of(self.weights, "weight", instruments, self.currency, market, shared)
+        history = history_of(positions, market, self.as_of)
+        held = mark_positions(
             positions, history, self.as_of, self.value, self.currency, in_units=self.in_units
-        ), history
+        )
+        return held, history
 
 
 def still_held(
@@ -46,11 +50,15 @@ def still_held(
     in_units: bool,
     terms: Mapping[str, str | None] | None = None,
 ) -> bool:
-    """Whether the statements say that just this was held on `day`, and on these `terms` if given."""
+    """Return whether the portfolio's inputs still say that exactly `amounts` were held on `day`.
+
+    `amounts` are quantities if `in_units`, and else weights. If `terms` are given, as JSON by name, they must
+    agree too.
+    """
     try:
         statement = portfolio.statement_on(day)
     except InputError:
-        return True  # until the file can be read again, which its own forecast asks for
+        return True  # an unreadable file is no correction, and its own forecast reports it
     if (statement.unit == "quantity") != in_units:
         return False
     try:
@@ -65,9 +73,9 @@ def still_held(
 
 
 def has_terms(portfolio: Portfolio, name: str, stored: str | None) -> bool:
-    """Whether a declared instrument still has these."""
+    """Return whether the instrument that the settings declare as `name` still has the `stored` JSON terms."""
     try:
-        declared = instruments_of([name], portfolio.terms, portfolio.market, portfolio.settings.currency)
+        declared = resolve_instruments([name], portfolio.terms, portfolio.market, portfolio.settings.currency)
     except InputError:
         return True  # its forecast fails, and says why
     return same_terms(declared[name].terms, stored, portfolio.terms[name])

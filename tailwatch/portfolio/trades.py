@@ -1,4 +1,4 @@
-"""Trades that are only thought of, as they are typed or listed in a file."""
+"""This module reads the hypothetical trades of `what-if`, from the command line or from a file."""
 
 import math
 from collections.abc import Iterable
@@ -29,13 +29,15 @@ _SIDES = dict.fromkeys(("buy", "b", "long", "cover"), 1) | dict.fromkeys(("sell"
 
 
 class Trade(NamedTuple):
+    """A Trade is a hypothetical change in the holding of one asset, by `amount` in `unit`."""
+
     asset: str
     amount: float  # negative sells
     unit: TradeUnit = "own"
 
 
 def trade_of(asset: str, change: object) -> Trade:
-    """From a number, a percentage of the portfolio's value such as "-2%", or "close"."""
+    """Return the trade for a change: a number, a percentage of the portfolio such as "-2%", or "close"."""
     if (text := str(change).strip().lower()) == CLOSE:
         return Trade(asset, -1.0, "position")
     with suppress(ValueError):
@@ -48,13 +50,19 @@ def trade_of(asset: str, change: object) -> Trade:
 
 
 def typed_trades(arguments: Iterable[str]) -> list[Trade]:
-    """Each is NAME=CHANGE, or several with commas between. A name may hold an equals sign, as GC=F does."""
+    """Return the trades in command-line arguments, each NAME=CHANGE or several with commas between.
+
+    A name may contain an equals sign, as GC=F does.
+    """
     parts = [part.rpartition("=") for argument in arguments for part in argument.split(",")]
     return [trade_of(asset.strip(), change) for asset, _, change in parts]
 
 
 def read_trades(path: Path) -> list[Trade]:
-    """A column `asset`, one of changes, and perhaps one that says buy or sell."""
+    """Return the trades in a file with a column of assets, one of changes, and perhaps one of sides.
+
+    The header of the changes gives their unit: `change`, `quantity`, `weight` or `value`, or a synonym.
+    """
     records = read_records(path)
     if not records:
         raise InputError(f"{path} lists no trade. Give a row for each, under the headers asset and change.")
@@ -90,6 +98,7 @@ def read_trades(path: Path) -> list[Trade]:
 
 
 def _signed(record: Record, side: str | None, amount: float) -> float:
+    """Return a trade's amount, negative for a sale. `side` names the buy or sell column, if any."""
     if side is None:
         return amount
     sign = _SIDES.get(record.cells[side].lower())

@@ -1,12 +1,10 @@
-"""The lines of a holdings file that cannot be valued, named together and with what would mend them."""
+"""This module refuses the lines of a holdings file that cannot be valued, and suggests settings for them."""
 
-import json
 import math
 import re
 from collections.abc import Collection
 from datetime import date
 from difflib import get_close_matches
-from functools import partial
 
 import numpy as np
 
@@ -19,8 +17,8 @@ from tailwatch.portfolio.position import StatedHoldings
 from tailwatch.wording import first_few
 
 MAX_LISTED = 25
-_SAME_PRICE = 0.002
-_TERMS = {
+_PRICE_TOLERANCE = 0.002  # a close within this fraction of a line's price suggests the same security
+_TERMS_TEMPLATES = {
     "bond": 'type = "bond", coupon = ?, maturity = ?',
     "future": 'type = "future", underlying = "?", multiplier = ?',
     "option": 'type = "option", underlying = "?", right = "?", strike = ?, expiry = ?, multiplier = ?',
@@ -32,24 +30,29 @@ _TERMS = {
 def refuse_unvalued(
     statement: StatedHoldings, market: Market, defined: Collection[str], strict: bool
 ) -> None:
-    """`defined` names what needs no price series. Unless `strict`, a kind that is only presumed gives way."""
+    """Raise one InputError that names every line that lacks prices or terms, with settings to paste.
+
+    `defined` are the names that need no price series. Unless `strict`, a line that is only presumed to be a
+    contract passes as a security if it has prices.
+    """
     lines = {n: line for n, line in statement.lines.items() if n not in defined and n not in statement.cash}
     contracts = {n: line for n, line in lines.items() if _needs_terms(line, n in market.data.prices, strict)}
     unpriced = {n: line for n, line in lines.items() if n not in market.data.prices and n not in contracts}
     if unpriced:
         market.data.refuse_if_partial(f"There are no prices for {next(iter(unpriced))}")
-    causes, aliases = [], []
-    for faulty, explain in ((unpriced, partial(_on_unpriced, market=market)), (contracts, _on_contracts)):
-        if faulty:
-            cause, remedies = explain(faulty, statement)
-            causes.append(cause)
-            aliases += first_few(remedies, MAX_LISTED, "# and {}")
-    if causes:
+    faults = [_explain_unpriced(unpriced, statement, market)] if unpriced else []
+    faults += [_explain_contracts(contracts, statement)] if contracts else []
+    if faults:
+        causes = [cause for cause, _ in faults]
+        aliases = [line for _, remedies in faults for line in first_few(remedies, MAX_LISTED, "# and {}")]
         raise InputError("\n".join([*causes, "[aliases]", *aliases, *terms_to_fill_in(contracts.values())]))
 
 
 def _needs_terms(line: StatementLine, priced: bool, strict: bool) -> bool:
-    """Whether the amount, times a price of that name, would be something other than what is at risk."""
+    """Return whether a line is a bond or derivative whose amount times a price would misstate its risk.
+
+    `priced` says whether there is a price series of the line's name.
+    """
     if line.kind == "security" or (priced and line.presumed and not strict):
         return False
     if not priced or (
@@ -62,12 +65,15 @@ def _needs_terms(line: StatementLine, priced: bool, strict: bool) -> bool:
     return line.kind != "bond" or math.isnan(line.value)  # with a value, reconciling settles it
 
 
-def _on_contracts(contracts: dict[str, StatementLine], statement: StatedHoldings) -> tuple[str, list[str]]:
+def _explain_contracts(
+    contracts: dict[str, StatementLine], statement: StatedHoldings
+) -> tuple[str, list[str]]:
+    """Return the error's text on the contracts that lack terms, and the aliases that would leave them out."""
     kinds: dict[str, list[StatementLine]] = {}
     for line in contracts.values():
         kinds.setdefault(line.kind, []).append(line)
     held = statement.lines.values()
-    named = "".join(f"  {kind}: {with_shares(own, held, MAX_LISTED)}\n" for kind, own in kinds.items())
+    named = "".join(f"  {kind}: {with_shares(lines, held, MAX_LISTED)}\n" for kind, lines in kinds.items())
     cause = f"These cannot be valued as a quantity times a price:\n{named}"
     if any(line.presumed for line in contracts.values()):
         cause += "If one is an ordinary security with prices, set reconcile = false in holdings. "
@@ -76,11 +82,11 @@ def _on_contracts(contracts: dict[str, StatementLine], statement: StatedHoldings
 
 
 def terms_to_fill_in(lines: Collection[StatementLine]) -> list[str]:
-    """A table of settings, in comments."""
+    """Return a commented-out `[instruments]` table, line by line, with a template for each contract."""
     entries = [
-        f"# {inline(line.key)} = {{ {_TERMS[line.kind].format(currency=line.currency or '?')} }}"
+        f"# {inline(line.key)} = {{ {_TERMS_TEMPLATES[line.kind].format(currency=line.currency or '?')} }}"
         for line in lines
-        if line.kind in _TERMS
+        if line.kind in _TERMS_TEMPLATES
     ]
     if any(line.kind == "forward" for line in lines):
         entries.insert(
@@ -89,9 +95,10 @@ def terms_to_fill_in(lines: Collection[StatementLine]) -> list[str]:
     return ["# [instruments]", *first_few(entries, MAX_LISTED, "# # and {}")] if entries else []
 
 
-def _on_unpriced(
+def _explain_unpriced(
     unpriced: dict[str, StatementLine], statement: StatedHoldings, market: Market
 ) -> tuple[str, list[str]]:
+    """Return the error's text on the lines that have no prices, largest first, and aliases to suggest."""
     held = statement.lines.values()
     shares = dict(zip(unpriced, map(abs, shares_of(unpriced.values(), held)), strict=True))
     lines = {
@@ -115,15 +122,17 @@ def suggested_aliases(
     most: int,
     only_sure: bool = False,
 ) -> list[str]:
-    """A line of settings for each; a comment, where nothing looks likely or past the first `most`.
+    """Return an `[aliases]` entry for each of the unmatched `lines`, with the likeliest price series.
 
-    With `only_sure`, a guess is a comment too.
+    `held` is the whole statement, and `day` its date. An entry is commented out if nothing looks likely, or
+    if it comes after the first `most`. With `only_sure`, so is a guess from price or spelling.
     """
     taken = {name for line in held if not line.qualified for name in line.identifiers.values()}
-    free, shares = [name for name in market.assets if name not in taken], shares_of(lines.values(), held)
+    unused = [name for name in market.assets if name not in taken]
+    shares = shares_of(lines.values(), held)
     suggested = []
     for at, ((name, line), share) in enumerate(zip(lines.items(), shares, strict=True)):
-        guess, why = _guess(name, line, free, market, day) if at < most else ("", "")
+        guess, why = _guess(name, line, unused, market, day) if at < most else ("", "")
         description = line.identifiers.get("name", "")
         about = [
             "" if math.isnan(share) else f"{share:.2%}",
@@ -137,33 +146,38 @@ def suggested_aliases(
 
 
 def _alias(name: str, target: str) -> str:
-    return f"{json.dumps(name, ensure_ascii=False)} = {json.dumps(target, ensure_ascii=False)}"
+    return f"{inline(name)} = {inline(target)}"
 
 
-def _guess(name: str, line: StatementLine, free: list[str], market: Market, day: date) -> tuple[str, str]:
+def _guess(name: str, line: StatementLine, unused: list[str], market: Market, day: date) -> tuple[str, str]:
+    """Return the `unused` series that a line most likely means, or "", and the reason if it is unsure."""
     names = [name, line.name, *line.identifiers.values()]
     for form in (_letters, _root) if not line.qualified else ():  # a shared ticker says nothing
-        own = set(map(form, names)) - {""}
-        if len(alike := [asset for asset in free if form(asset) in own]) == 1:
+        spellings = set(map(form, names)) - {""}
+        if len(alike := [asset for asset in unused if form(asset) in spellings]) == 1:
             return alike[0], ""
     if line.price > 0:
-        same = [asset for asset in free if abs(_close(market, asset, day) / line.price - 1) < _SAME_PRICE]
+        same = [one for one in unused if abs(_close(market, one, day) / line.price - 1) < _PRICE_TOLERANCE]
         if len(same) == 1:
             return same[0], "a guess from its price"
     if line.qualified:
         return "", ""
-    by_letters = {_letters(asset): asset for asset in free}
+    by_letters = {_letters(asset): asset for asset in unused}
     close = get_close_matches(_letters(name), by_letters, n=1, cutoff=0.8)
     return (by_letters[close[0]], "a guess from its spelling") if close else ("", "")
 
 
 def _letters(name: str) -> str:
-    """The same for BRK.B, BRK/B and BRKB."""
+    """Return a name's letters and digits in lower case, which are the same for BRK.B, BRK/B and BRKB."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _root(name: str) -> str:
-    """The same for "SAP GY", "SAP.DE", "XETR:SAP", "SAP:xetr" and "SAP SE (SAP)"; for 700 and 0700.HK."""
+    """Return a ticker without its exchange or leading zeros, in lower case.
+
+    The result is the same for "SAP GY", "SAP.DE", "XETR:SAP", "SAP:xetr" and "SAP SE (SAP)", and for 700 and
+    0700.HK.
+    """
     name = (
         found[1] if (found := re.search(r"[(\[]([A-Z.]{1,6})[)\]]+$", name)) else re.sub(":[a-z]+$", "", name)
     )
@@ -171,6 +185,7 @@ def _root(name: str) -> str:
 
 
 def _close(market: Market, asset: str, day: date) -> float:
+    """Return an asset's last close by `day`, or NaN. An undated statement's date.min gives the latest."""
     quotes, day = market.listing(asset).quotes, date.max if day == date.min else day
     known = quotes.prices[quotes.dates <= np.datetime64(day)]
     return float(known[-1]) if len(known) else math.nan

@@ -107,7 +107,7 @@ def test_the_remedies_work(hold):
     assert values(hold(pence, file=", reconcile = false")) == {"UKCO": 250_000}
     without = hold("Symbol,Quantity,Mult\nAAA,1,1\nIDX,2,50\n", settings='[aliases]\nIDX = ""')
     assert values(without) == {"AAA": 50}
-    assert "Left out, as [aliases] says: IDX" in sentences(without.holdings_on(LAST).diagnostics)[0]
+    assert "left out, as [aliases] says: IDX" in sentences(without.holdings_on(LAST).diagnostics)[0]
 
 
 def test_a_different_price_is_only_noted(hold):
@@ -117,7 +117,7 @@ def test_a_different_price_is_only_noted(hold):
         .diagnostics
     )
     assert len(notes) == 1
-    assert "AAA: It comes to 500, against 1,000 in the file. Check" in notes[0]
+    assert "AAA: The position comes to 500, against 1,000 in the file. Check" in notes[0]
 
 
 def test_a_share_count_from_before_a_split_meets_adjusted_prices(hold):

@@ -1,4 +1,4 @@
-"""The bare names that are no priced spot holding on some day: cash, delisted assets and unpriced ones."""
+"""This module gives an instrument to each name that has neither terms nor usable prices on a day."""
 
 import math
 from collections.abc import Collection
@@ -15,19 +15,22 @@ from tailwatch.market.quality.finding import Finding, Recorder
 from tailwatch.portfolio.matching import CASH, shares_of
 from tailwatch.portfolio.position import StatedHoldings
 
-# What is left of an asset that paid nothing. A position must have a size.
+# A delisted asset that paid nothing gets this price, since a position must have a size.
 _WORTHLESS = 1e-12
-_SAME_VALUE = 0.01
+_VALUE_TOLERANCE = 0.01  # between a line's value and its quantity times price, as a fraction
 
 
 class Substitutes:
-    """Of one statement. `defined` are the names that the settings give terms for."""
+    """Substitutes are the instruments for one statement's names that are cash, delisted or unpriced.
+
+    `defined` are the names that have terms, and so need no substitute. `currency` is the portfolio's.
+    """
 
     def __init__(
         self, statement: StatedHoldings, market: Market, currency: str | None, defined: Collection[str]
     ) -> None:
         self._statement, self._market, self._currency = statement, market, currency
-        self._doubts: dict[str, str] = {}
+        self._cash_reasons: dict[str, str] = {}
         bare = [name for name in statement.amounts if name not in defined and name not in statement.cash]
         self._cash = {name: cash for name in bare if (cash := self._as_cash(name))}
         listings = {name: market.data.prices.get(name) for name in bare if name not in self._cash}
@@ -37,7 +40,7 @@ class Substitutes:
         self._all_priced_from = max(self._starts.values(), default=date.min)
 
     def on(self, day: date) -> frozenset[tuple[str, Instrument]]:
-        """Each such name with its instrument."""
+        """Return each name that needs a substitute on `day`, paired with its instrument."""
         found: dict[str, Instrument] = dict(self._cash)
         for entry in self._market.quality.delisted:
             if entry.date <= day and self._starts.get(entry.asset, date.max) <= day:
@@ -47,22 +50,27 @@ class Substitutes:
         return frozenset(found.items())
 
     def never_priced(self) -> frozenset[tuple[str, Instrument]]:
-        """Those that never have prices. The others' days are the portfolio's."""
+        """Return the names that have no prices on any day, each paired with its substitute instrument.
+
+        The prices of the other names decide the portfolio's calendar.
+        """
         never = [name for name, start in self._starts.items() if start == date.max]
         return frozenset({**self._cash, **self._unpriced(never, date.max)}.items())
 
     def findings(self, day: date) -> list[Finding]:
+        """Return a finding for each name that was taken for cash but might be a security."""
         found, since = [], day.replace(month=1, day=1)
-        for name, doubt in self._doubts.items():
+        for name, reason in self._cash_reasons.items():
             record = Recorder(name, self._market.quality)
             remedy = "If it is a security, give it and its prices another name. If it is cash:\n"
             record.add(
-                "taken_as_cash", since, doubt, remedy + remedies.accept(name, "taken_as_cash"), last_date=day
+                "taken_as_cash", since, reason, remedy + remedies.accept(name, "taken_as_cash"), last_date=day
             )
             found += record.findings
         return found
 
     def _as_cash(self, name: str) -> Cash | None:
+        """Return the cash that a name stands for, or None. The reason for a doubtful case is recorded."""
         listing, line = self._market.data.prices.get(name), self._statement.lines.get(name)
         prices = listing.quotes.prices if listing else None
         constant = (
@@ -72,13 +80,13 @@ class Substitutes:
         )
         if name == self._currency and not (line and line.price > 0 and line.price != 1):
             if listing and not constant:
-                self._doubts[name] = (
-                    "it is the portfolio's currency, so it is cash, and its prices are not used"
+                self._cash_reasons[name] = (
+                    "the name is the portfolio's currency, so it is cash and its prices are not used"
                 )
             return Cash()
         if listing and constant and (name.casefold() == CASH or constant == 1):
             if name.casefold() != CASH:
-                self._doubts[name] = "its price is always 1, so it is taken for cash"
+                self._cash_reasons[name] = "the price is always 1, so the position is taken for cash"
             return Cash(currency=listing.currency, price=constant)
         if listing or self._market.data.lacks("price") or name in self._market.proxies:
             return None
@@ -86,29 +94,34 @@ class Substitutes:
             return Cash()
         maybe_currency = name in CODES and not (line and line.price > 0)
         if self._currency and maybe_currency and self._market.has_rate(name, self._currency):
-            self._doubts[name] = (
-                "it has an exchange rate and no prices, so it is taken for cash in that currency"
+            self._cash_reasons[name] = (
+                "the name has an exchange rate and no prices, so it is taken for cash in that currency"
             )
             return Cash(currency=name)
         return None
 
     def _proceeds(self, name: str, day: date) -> Cash:
-        """For each share that the statement counts."""
+        """Return the cash that an asset delisted on `day` paid for each share that the statement counts."""
         series, since = self._market.series(name), self._statement.since
         shares = series.shares_on(day if since == date.min or not self._statement.lines else since)
         return Cash(currency=self._market.listing(name).currency, price=max(series.paid / shares, _WORTHLESS))
 
     def _unpriced(self, names: list[str], day: date) -> dict[str, Unpriced]:
-        """Those that have a proxy, and the others too if they are a small part. The rest are refused."""
+        """Return an instrument at its stated price for each of the unpriced `names` that may be held.
+
+        Those with a proxy may be held. So may the others, if all are securities with a stated price and
+        together are within `max_stale_share` of the portfolio. Any name that is not returned is refused
+        later.
+        """
         if not names:
             return {}
         market, statement = self._market, self._statement
         if absent := [name for name in names if name not in market.data.prices]:
             market.data.refuse_if_partial(f"There are no prices for {absent[0]}")
         prices = {name: self._stated_price(name, day) for name in names}
-        named = [name for name in names if name in market.proxies]
+        held = [name for name in names if name in market.proxies]
         others = [name for name in names if name not in market.proxies]
-        if missing := [name for name in named if not prices[name][0] > 0]:
+        if missing := [name for name in held if not prices[name][0] > 0]:
             raise InputError(
                 f"{missing[0]} has a proxy but no price, so its quantity cannot be valued. State one:\n"
                 f'[proxies]\n"{missing[0]}" = {{ asset = "{market.proxies[missing[0]].asset}", price = 100 }}'
@@ -121,14 +134,18 @@ class Substitutes:
             share = sum(map(abs, shares_of(lines, statement.lines.values())))
         ordinary = all(prices[n][0] > 0 and statement.amounts[n] and self._is_security(n) for n in others)
         if ordinary and share <= market.quality.max_stale_share:
-            named += others
-        return {name: Unpriced(asset=name, price=prices[name][0], currency=prices[name][1]) for name in named}
+            held += others
+        return {name: Unpriced(asset=name, price=prices[name][0], currency=prices[name][1]) for name in held}
 
     def _is_security(self, name: str) -> bool:
         return name not in self._statement.lines or self._statement.lines[name].kind == "security"
 
     def _stated_price(self, name: str, day: date) -> tuple[float, str | None]:
-        """And its currency: the line's own where that has a rate, so that it carries that exchange risk."""
+        """Return an unpriced name's price, from its proxy entry or its line, and that price's currency.
+
+        The currency is the line's own where that has an exchange rate, so that the position carries the
+        exchange risk. The price is 1 for a weight or an amount of money, and NaN if nothing states it.
+        """
         market, statement, home = self._market, self._statement, self._currency
         entry, line = market.proxies.get(name), statement.lines.get(name)
         valued_in = (line.value_currency or None) if line and home else None
@@ -142,14 +159,17 @@ class Substitutes:
             return math.nan, None
         if foreign and _is_valued_locally(line):
             return line.price, foreign
-        price, stated_on = abs(line.value / line.amount), statement.dated_or(day)
+        price, stated_on = abs(line.value / line.amount), statement.valuation_date(day)
         rate = market.rate_on(str(valued_in or home), foreign, stated_on) if foreign else math.nan
         return (price * rate, foreign) if rate > 0 else (price, valued_in)
 
 
 def _is_valued_locally(line: StatementLine) -> bool:
-    """Where no column says. Sponsors' files, which have weights, give prices in the fund's currency too."""
+    """Return whether a line's value seems to be in the currency of its price, where no column says.
+
+    A line with a weight never counts, since ETF sponsors' files give prices in the fund's currency too.
+    """
     if line.value_currency or abs(line.weight) > 0 or not line.price > 0:
         return False
     ratio = abs(line.value / (line.amount * line.price))
-    return any(abs(ratio * parts - 1) < _SAME_VALUE for parts in (1, major_unit(line.currency)[1]))
+    return any(abs(ratio * parts - 1) < _VALUE_TOLERANCE for parts in (1, major_unit(line.currency)[1]))
