@@ -51,15 +51,15 @@ class ActiveRisk:
     def rows(self, simulated: Simulated) -> RowsByTable:
         if self.beside is None:
             return self._unknown(self.diagnostics)
+        held, tables = self.beside.holdings, defaultdict[str, list[Row]](list)
         try:
             shared = SharedScenarios(simulated, self.beside)
+            for horizon, confidences in by_horizon(self.levels).items():
+                for table, row in self._measure(simulated, shared, horizon, confidences):
+                    tables[table].append(row | {"horizon_days": horizon})
         except InputError as error:
             simulated.diagnostics.append(unusable := unusable_benchmark(self.benchmark, error))
             return self._unknown([unusable])
-        held, tables = self.beside.holdings, defaultdict[str, list[Row]](list)
-        for horizon, confidences in by_horizon(self.levels).items():
-            for table, row in self._measure(simulated, shared, horizon, confidences):
-                tables[table].append(row | {"horizon_days": horizon})
         tables["benchmark_positions"] = [
             {"asset": position.name, "weight": weight, "terms": position.terms, "currency": held.currency}
             for position, weight in zip(held.positions, held.weights.tolist(), strict=True)

@@ -144,3 +144,19 @@ def test_a_benchmark_that_is_late_or_has_stopped_says_so_and_spares_the_forecast
     project.edit('"INDEX"', '"INDX"')
     with pytest.raises(InputError, match="Did you mean INDEX"):
         store_days(project)
+
+
+def test_a_benchmark_with_too_few_days_in_common_says_so_and_spares_the_forecast(tmp_path):
+    """Historical simulation finds this out only when it draws the joint scenarios, after the fit."""
+    prices = market()
+    prices.loc[prices.index[-8::-7], "INDEX"] = np.nan
+    project = project_of(tmp_path, "historical", prices=prices)
+    alone = project_of(tmp_path / "alone", "historical", None, prices)
+    for one in (project, alone):
+        one.edit("window = 300", "window = 110")
+        store_days(one)
+    pd.testing.assert_series_equal(whole(project, "main")["var"], whole(alone, "main")["var"])
+    active = project.view("active_risk")
+    assert len(active) == 4 and active["active_var"].isna().all()
+    (message,) = project.sql("FROM diagnostics WHERE code = 'unusable_benchmark'")["message"]
+    assert "trading days in common" in message
