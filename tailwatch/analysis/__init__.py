@@ -1,1 +1,1 @@
-"""Questions about forecasts and portfolios: comparisons, outcomes, backtests and stress tests."""
+"""This package analyses forecasts and portfolios: outcomes, backtests, changes in VaR, stress and trades."""

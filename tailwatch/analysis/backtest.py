@@ -1,7 +1,4 @@
-"""Scores track records, and ranks the models behind them.
-
-Ranks the models that forecast one portfolio or asset, on the days that they can be compared.
-"""
+"""This module backtests track records of VaR forecasts, and ranks models on the days that they share."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,14 +19,61 @@ Records = dict[RecordKey, ForecastSeries]
 
 @dataclass(frozen=True)
 class ModelRanking:
-    """Of one portfolio or asset, horizon and level."""
+    """A ModelRanking ranks the models that forecast one portfolio or asset at one horizon and confidence."""
 
     keys: tuple[RecordKey, ...]  # one for each model
     ranking: Ranking
 
 
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """A Backtest is the scorecard of one track record, with the dates of its first and last forecast."""
+
+    key: RecordKey
+    first_as_of: date
+    last_as_of: date
+    n_missing_days: int
+    card: Scorecard  # its notes include those of the track record
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Scores are the backtests and the model rankings of a selection of stored forecasts."""
+
+    selection: Selection
+    backtests: list[Backtest]
+    rankings: list[ModelRanking]
+    active: Sequence[Backtest] = ()  # the backtests of active risk, whose keys have the benchmark as `asset`
+
+
+def score_record(record: TrackRecord) -> Backtest:
+    """Return the Backtest of one track record, whose notes start with those on how the record came about."""
+    card, as_of = score_forecasts(record.series), record.series.as_of
+    card = replace(card, notes=(*record.notes(), *card.notes))
+    return Backtest(record.key, as_of[0].item(), as_of[-1].item(), record.n_missing_days, card)
+
+
+def score_and_rank(records: Iterable[TrackRecord], selection: Selection) -> Scores:
+    """Backtest each track record, and rank the models that forecast the same thing.
+
+    Ranking is slow, so it is done only for whole portfolios and for assets that the selection names.
+    """
+    backtests = []
+    comparable: dict[RecordKey, Records] = defaultdict(dict)
+    for record in records:
+        backtests.append(score_record(record))
+        if record.key.asset is None or selection.assets:
+            slim = replace(record.series, quantiles=None, quantile_levels=None)
+            comparable[replace(record.key, model="", settings_hash="")][record.key] = slim
+    return Scores(selection, backtests, [one for alike in comparable.values() for one in rank_records(alike)])
+
+
 def rank_records(records: Records) -> Iterator[ModelRanking]:
-    """One ranking for each combination of settings that the models had on the same days."""
+    """Yield rankings of the models behind records of one portfolio or asset, horizon and confidence.
+
+    A model has one record for each of the settings that it was run under. There is a ranking for each
+    combination of records that have days in common, and none with fewer than two models.
+    """
     entered = _long_enough(records)
     models = sorted({key.model for key in entered})
     if len(models) < 2:
@@ -51,13 +95,16 @@ def rank_records(records: Records) -> Iterator[ModelRanking]:
 
 
 def _long_enough(records: Records) -> Records:
-    """A model added yesterday must not cut the others' common record down to a day."""
+    """Return the records with enough outcomes to rank, or all of them if that leaves under two models.
+
+    This keeps a model that was added yesterday from cutting the others' common record down to a day.
+    """
     long = {key: series for key, series in records.items() if series.has_outcome.sum() >= MIN_ROWS}
     return long if len({key.model for key in long}) > 1 else records
 
 
 def _rank(records: Records, notes: list[str]) -> ModelRanking:
-    """Days on which the models held different positions cannot be compared, and are left out."""
+    """Rank one record of each model, without the days whose realized returns or target dates differ."""
     realized = pd.DataFrame({key.model: pd.Series(s.realized, s.as_of) for key, s in records.items()})
     targets = pd.DataFrame({key.model: pd.Series(s.target_date, s.as_of) for key, s in records.items()})
     differ = realized.max(axis=1) - realized.min(axis=1) > 2 * RETURN_TOLERANCE
@@ -71,38 +118,3 @@ def _rank(records: Records, notes: list[str]) -> ModelRanking:
     }
     ranking = rank_models(models)
     return ModelRanking(tuple(records), replace(ranking, notes=(*notes, *ranking.notes)))
-
-
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    key: RecordKey
-    first_as_of: date
-    last_as_of: date
-    n_missing_days: int
-    card: Scorecard  # its notes include those of the track record
-
-
-@dataclass(frozen=True)
-class Scores:
-    selection: Selection
-    backtests: list[Backtest]
-    rankings: list[ModelRanking]
-    active: Sequence[Backtest] = ()  # of active risk; a key's `asset` is the benchmark
-
-
-def score_record(record: TrackRecord) -> Backtest:
-    card, as_of = score_forecasts(record.series), record.series.as_of
-    card = replace(card, notes=(*record.notes(), *card.notes))
-    return Backtest(record.key, as_of[0].item(), as_of[-1].item(), record.n_missing_days, card)
-
-
-def score_and_rank(records: Iterable[TrackRecord], selection: Selection) -> Scores:
-    """Models are ranked on whole portfolios and on assets asked for by name, since ranking is slow."""
-    backtests = []
-    comparable: dict[RecordKey, Records] = defaultdict(dict)
-    for record in records:
-        backtests.append(score_record(record))
-        if record.key.asset is None or selection.assets:
-            slim = replace(record.series, quantiles=None, quantile_levels=None)
-            comparable[replace(record.key, model="", settings_hash="")][record.key] = slim
-    return Scores(selection, backtests, [one for alike in comparable.values() for one in rank_records(alike)])

@@ -1,4 +1,4 @@
-"""Estimation error of two VaRs and of their change, by resampling both windows together."""
+"""This module bootstraps the estimation error of two days' VaR and of its change, from joint resamples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailwatch.analysis.var_attribution import Pair, on_a_budget, var_on_shared_paths
+from tailwatch.analysis.var_attribution import Pair, budgeted_monte_carlo, var_on_shared_paths
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache, FittedModel, Resampler
 from tailwatch.forecast.plan import Plan
@@ -26,7 +26,10 @@ Errors = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One day's actual fit, and its VaR (horizons, confidences) on the replicates' random numbers."""
+    """An Estimate is one day's fit to the actual data, from which bootstrap replicates are refitted.
+
+    `var` is its VaR on the replicates' random numbers, as (horizons, confidences) fractions of value.
+    """
 
     holdings: Holdings
     fitted: FittedModel
@@ -35,25 +38,30 @@ class Estimate:
 
     @classmethod
     def of(cls, plan: Plan, fits: FitCache) -> "Estimate":
+        """Fit a plan's model and measure its VaR. InputError is raised if the model cannot be resampled."""
         fitted = fits.fit(plan.sample)
         return cls(plan.holdings, fitted, fitted.resampler(), _var(plan.holdings, fitted))
 
 
 def resample(days: Sequence[Estimate], replicates: range) -> Errors:
-    """Each replicate's VaR less the actual one. A replicate depends on the seed and its number alone."""
+    """Return each replicate's VaR less the actual one, as (replicates, days, horizons, confidences).
+
+    Both days are refitted to one resample of dates, which depends only on the seed and the replicate's
+    number. A replicate that cannot be fitted is NaN.
+    """
     by_day = [day.fitted.residual_dates() for day in days]
-    dates = np.unique(np.concatenate([own for series in by_day for own in series]))
-    rows = [np.searchsorted(dates, own) for series in by_day for own in series]
+    dates = np.unique(np.concatenate([each for series in by_day for each in series]))
+    rows = [np.searchsorted(dates, each) for series in by_day for each in series]
     present = np.zeros((len(dates), len(rows)), dtype=bool)
-    for column, own in enumerate(rows):
-        present[own, column] = True
+    for column, series_rows in enumerate(rows):
+        present[series_rows, column] = True
 
     errors = np.full((len(replicates), len(days), *days[0].var.shape), np.nan)
     for slot, number in enumerate(replicates):
         drawn = resample_dates(
             present, np.random.default_rng([days[0].fitted.sample.recipe.simulation.seed, number])
         )
-        picks = (np.searchsorted(own, drawn[own]) for own in rows)
+        picks = (np.searchsorted(series_rows, drawn[series_rows]) for series_rows in rows)
         try:
             errors[slot] = [
                 _var(day.holdings, day.refit([next(picks) for _ in series], dates[drawn])) - day.var
@@ -65,12 +73,16 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
 
 
 def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
-    """Rows of `var_intervals`: percentile intervals, placed about the stored figures."""
-    sound = errors[np.isfinite(errors).all(axis=(1, 2, 3))]
-    failed = len(errors) - len(sound)
+    """Return rows of `var_intervals`: 90% intervals for the earlier VaR, the later one and their change.
+
+    Each is the stored figure plus percentiles of the bootstrap `errors`. InputError is raised if too many
+    replicates failed.
+    """
+    fitted = errors[np.isfinite(errors).all(axis=(1, 2, 3))]
+    failed = len(errors) - len(fitted)
     if failed > MAX_FAILED_SHARE * len(errors):
         raise InputError(f"{failed} of {len(errors)} resamples could not be fitted. Try a longer window.")
-    spreads = {"before": sound[:, 0], "after": sound[:, 1], "change": sound[:, 1] - sound[:, 0]}
+    spreads = {"before": fitted[:, 0], "after": fitted[:, 1], "change": fitted[:, 1] - fitted[:, 0]}
     simulation, rows = pair.after.recipe.simulation, []
     for row, days in enumerate(simulation.horizons):
         for column, confidence in enumerate(simulation.confidence):
@@ -88,8 +100,9 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
 
 
 def _var(holdings: Holdings, fitted: FittedModel) -> Matrix:
+    """Return the holdings' VaR as (horizons, confidences), on as many paths as one replicate can afford."""
     settings = fitted.sample.recipe.simulation
-    monte_carlo = on_a_budget(fitted, settings.horizons, MOVES_PER_REPLICATE)
+    monte_carlo = budgeted_monte_carlo(fitted, settings.horizons, MOVES_PER_REPLICATE)
     return np.concatenate(
         [
             var_on_shared_paths([holdings], monte_carlo, days, settings.confidence)

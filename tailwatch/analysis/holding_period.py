@@ -1,4 +1,4 @@
-"""What the earlier positions earned up to the later day, against the earlier model simulated that far."""
+"""This module tests what an earlier day's positions earned up to a later day against the earlier model."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.var_attribution import Pair, on_a_budget
+from tailwatch.analysis.var_attribution import Pair, budgeted_monte_carlo
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.forecast.digests import digest
@@ -26,8 +26,10 @@ MOVES_PER_PERIOD = 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class RealizedPath:
+    """A RealizedPath is what a day's positions actually earned by each later close, if bought and held."""
+
     dates: Dates
-    returns: Vector  # since the earlier day, bought and held
+    returns: Vector  # (dates,) cumulative, as fractions of the value on the earlier day
 
     @property
     def hash(self) -> str:
@@ -35,19 +37,24 @@ class RealizedPath:
 
 
 def realized_path(market: Market, plan: Plan, until: date) -> RealizedPath:
-    """The return of the plan's positions at each later close."""
+    """Return the cumulative return of the plan's positions at each close after its day, up to `until`."""
     history, start = History(market, plan.sample.factors), np.array([plan.key.as_of], dtype="datetime64[D]")
     days = history.days[(history.days > start) & (history.days <= np.datetime64(until))]
     if not 1 <= len(days) <= MAX_DAYS:
-        raise InputError(f"It has {len(days):,} trading days; from 1 to {MAX_DAYS} are simulated.")
+        raise InputError(f"The period has {len(days):,} trading days; from 1 to {MAX_DAYS} can be simulated.")
     stop_at_bad_prices(history.findings(plan.key.as_of, until))
     return RealizedPath(days, revalue(plan.holdings, history.moves(start, days)).returns())
 
 
 def judge_holding_period(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.DataFrame:
-    """Rows of `stretches`. The paths continue those of the stored forecast."""
+    """Return rows of `stretches`, which set the realized `path` against the earlier day's forecast.
+
+    The earlier model is simulated over the whole period, on the stored forecast's random numbers. A row for
+    each confidence has that VaR and ES, and the probabilities of ending, and of ever falling, as low as the
+    positions did.
+    """
     plan, days = pair.before, len(path.dates)
-    monte_carlo = on_a_budget(fits.fit(plan.sample), [days], MOVES_PER_PERIOD)
+    monte_carlo = budgeted_monte_carlo(fits.fit(plan.sample), [days], MOVES_PER_PERIOD)
     measures = measure_horizon(plan, monte_carlo, days)
     lowest, worst = daily_returns(plan.holdings, monte_carlo).min(axis=0), int(path.returns.argmin())
     return pd.DataFrame(

@@ -1,4 +1,4 @@
-"""Named scenarios, past or hypothetical, applied to a portfolio. Each gives one result, or says why not."""
+"""This module applies named stress scenarios, whether past periods or hypothetical shocks, to a portfolio."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,26 +23,33 @@ _FIGURES = ("total_return", "worst_return", "low_return", "high_return")
 
 @dataclass(frozen=True, eq=False)
 class ScenarioResult(Rows):
+    """A ScenarioResult is one named scenario's return on a portfolio: in total, and by position."""
+
     stress_scenarios: pd.DataFrame
     stress_scenario_assets: pd.DataFrame
     diagnostics: Sequence[Diagnostic] = ()
 
     @property
     def row(self) -> dict[str, Any]:
+        """Return the whole portfolio's row of `stress_scenarios` as a dict."""
         return records(self.stress_scenarios)[0]
 
 
 def apply_scenarios(
     portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[ModelSpec], wanted: date | None
 ) -> list[ScenarioResult]:
+    """Return each scenario's result for the positions held on `wanted`, or else on the last day.
+
+    A scenario that cannot be applied raises no error. Its figures are NaN, and its `notes` say why.
+    """
     if not scenarios:
         return []
     held, fits, results = portfolio.holdings_on(portfolio.day_for(wanted)), FitCache(), []
     for name, scenario in scenarios.items():
         try:
-            whole, parts, warned = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
+            whole, parts, warnings = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
         except InputError as error:
-            whole, warned = {"notes": " ".join(str(error).splitlines())}, ()
+            whole, warnings = {"notes": " ".join(str(error).splitlines())}, ()
             parts = pd.DataFrame({"asset": held.names, "weight": held.weights})
         key = {"as_of": held.today.as_of, "portfolio": portfolio.name, "scenario": name}
         figures, value = {column: whole.get(column, np.nan) for column in _FIGURES}, held.value or np.nan
@@ -53,13 +60,14 @@ def apply_scenarios(
             for column in ("beyond_data", "notes")
         }
         parts = parts.assign(**key).reindex(columns=[*key, "asset", "weight", "total_return", "contribution"])
-        results.append(ScenarioResult(pd.DataFrame([row]), parts, warned))
+        results.append(ScenarioResult(pd.DataFrame([row]), parts, warnings))
     return results
 
 
 def _apply(
     portfolio: Portfolio, scenario: Scenario, recipes: Sequence[ModelSpec], as_of: date, fits: FitCache
 ) -> tuple[dict[str, Any], pd.DataFrame, Sequence[Diagnostic]]:
+    """Replay or shock by one scenario, and return the total's row, the positions' rows and warnings."""
     if scenario.first and scenario.last:
         if scenario.last > as_of:
             raise InputError(f"It ends after {as_of}.")
@@ -71,12 +79,12 @@ def _apply(
     moves = parse_moves(scenario.moves or {})
     if scenario.hold:
         shock = hold_the_rest(portfolio, moves, as_of, [0.5])
-    elif able := [
+    elif suitable := [
         one
         for one in recipes
         if one.name == scenario.model or (family_of(one).can_condition and not scenario.model)
     ]:
-        shock = apply_shock(portfolio, able[0], moves, as_of, fits)
+        shock = apply_shock(portfolio, suitable[0], moves, as_of, fits)
     else:
         raise InputError("No model has a copula to say what follows. Add one, or set hold = true.")
     as_total = {"expected_return": "total_return"}

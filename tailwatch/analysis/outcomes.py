@@ -1,4 +1,4 @@
-"""What the positions of past forecasts went on to earn."""
+"""This module computes the realized returns of the positions of past forecasts, for backtests to score."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -23,10 +23,12 @@ from tailwatch.risk.arrays import Flags
 def realized_returns(
     market: Market, stored: Iterable[StoredHoldings], horizon_days: int, through: date
 ) -> pd.DataFrame:
-    """Rows of `realized`, for the horizons known by `through`.
+    """Return rows of `realized`: what stored holdings earned over the next `horizon_days` trading days.
 
-    As in `risk`, a row with no asset is the whole portfolio, and a short position's return changes sign.
-    One whose markets stayed shut has a NaN return, not a zero; in the portfolio its last close stands.
+    Only outcomes that are known by `through` have rows. A row with no asset is the whole portfolio, in
+    fractions of its value. A position's return is a fraction of its own size, with the sign changed if it is
+    short. A position whose markets stayed shut has NaN rather than zero, and counts in the portfolio at its
+    last close.
     """
     alike: dict[Hashable, list[StoredHoldings]] = defaultdict(list)
     for held in stored:
@@ -47,7 +49,11 @@ def realized_returns(
 def _realize(
     market: Market, stored: Sequence[StoredHoldings], horizon_days: int, through: date
 ) -> dict[str, np.ndarray]:
-    """`stored` are the same positions on one or more days, oldest first."""
+    """Return the columns of `realized` for `stored`, which are the same positions on one or more days.
+
+    The days are oldest first. Each one whose outcome is known has a row for the portfolio, then one for each
+    position.
+    """
     last, history = stored[-1].marked(market)
     days = history.days[history.days <= np.datetime64(through)]
     as_of = np.array([held.as_of for held in stored], dtype="datetime64[D]")
@@ -62,8 +68,8 @@ def _realize(
     for factor, series in history.series.items():
         late[factor] = ~_arrived(series, target, through) | (factor.kind == "proxy")
         for found in series.reviewed.findings:
-            late[factor] |= (found.kind == "long_gap") & _stops(found, as_of, target, through)
-        known &= _sound(series, as_of, target, through) & (
+            late[factor] |= (found.kind == "long_gap") & _stopped_by(found, as_of, target, through)
+        known &= _usable(series, as_of, target, through) & (
             ~late[factor] | (factor.kind in ("price", "proxy"))
         )
     for column, position in enumerate(last.positions):
@@ -94,9 +100,9 @@ def _realize(
         for f, s in history.series.items()
     }
     for column, position in enumerate(last.positions, 1):
-        own = [factor for factor in position.factors if position.terms or factor != position.fx]
-        if own and not quoted[column - 1]:
-            table[~np.any([traded[factor] for factor in own], axis=0), column] = np.nan
+        moving_factors = [factor for factor in position.factors if position.terms or factor != position.fx]
+        if moving_factors and not quoted[column - 1]:
+            table[~np.any([traded[factor] for factor in moving_factors], axis=0), column] = np.nan
     whole = "market" if at_market.all() else "mixed" if at_market.any() else "model"
     sources = np.array([whole, *np.where(at_market, "market", "model").tolist()], dtype=object)
     table[:, 1:][awaited[known]] = np.nan
@@ -112,14 +118,20 @@ def _realize(
 
 
 def _arrived(series: ReturnSeries, target: Dates, through: date) -> Flags:
-    """Until a later price has come, a missing one may only be late."""
+    """Return whether the series has reached each `target` date by `through`, or has been delisted.
+
+    A missing price counts as a holiday only once a later one has come. Until then it may merely be late.
+    """
     if series.delisted:
         return np.ones(len(target), dtype=bool)
     return target <= np.datetime64(series.last_date(through))
 
 
-def _sound(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> Flags:
-    """Where the exchange rates have come, and no finding stops the prices."""
+def _usable(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> Flags:
+    """Return, for each period from `as_of` to `target`, whether the series can give its outcome.
+
+    That needs any exchange rates to have come, and no finding to stop the prices or those rates.
+    """
     settled = np.ones(len(target), dtype=bool)
     if series.conversion:
         settled &= ~series.conversion.too_old(target)
@@ -129,10 +141,11 @@ def _sound(series: ReturnSeries, as_of: Dates, target: Dates, through: date) -> 
     rates = [leg.rates for leg in series.conversion.legs] if series.conversion else []
     for finding in [finding for checked in (series.reviewed, *rates) for finding in checked.findings]:
         if finding.kind != "long_gap" or finding.asset != series.asset:
-            settled &= ~_stops(finding, as_of, target, through)
+            settled &= ~_stopped_by(finding, as_of, target, through)
     return settled
 
 
-def _stops(finding: Finding, as_of: Dates, target: Dates, through: date) -> Flags:
+def _stopped_by(finding: Finding, as_of: Dates, target: Dates, through: date) -> Flags:
+    """Return whether a stopping finding, known by `through`, touches each period from `as_of` to `target`."""
     inside = (target >= np.datetime64(finding.date)) & (as_of < np.datetime64(finding.last_date))
     return inside & (finding.action == "stop" and finding.known_on <= through)

@@ -1,4 +1,4 @@
-"""Reverse stress on an asset or a portfolio: the factor move that brings a given chance of a loss."""
+"""This module runs reverse stress tests, which find the move of a factor that gives a chance of a loss."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -36,6 +36,12 @@ CURVE_POINTS, TRACE_POINTS = 81, 60
 
 @dataclass(frozen=True)
 class ReverseStressRequest:
+    """A ReverseStressRequest holds the options of a reverse stress test.
+
+    `factor` is the price series to move, and `first` the start of the history. The loss is the historical VaR
+    at `confidence`, unless `loss` is given. A move is sought for each of the `probabilities` of exceeding it.
+    """
+
     factor: str
     frequency: Frequency = "weekly"
     first: date | None = None
@@ -49,6 +55,8 @@ class ReverseStressRequest:
 
 @dataclass(frozen=True, eq=False)
 class BreakingMoves(Rows):
+    """BreakingMoves are the tables of one reverse stress test: its fit, moves, response curve and search."""
+
     reverse_stress_fits: pd.DataFrame
     reverse_stress: pd.DataFrame
     reverse_stress_curves: pd.DataFrame
@@ -56,33 +64,37 @@ class BreakingMoves(Rows):
 
 
 def find_breaking_moves(
-    market: Market, kind: str, name: str, held: Holdings, question: ReverseStressRequest, seed: int
+    market: Market, kind: str, name: str, held: Holdings, request: ReverseStressRequest, seed: int
 ) -> BreakingMoves:
-    """Every past period befalls `held`, which is the asset or the portfolio, by `kind`, of that name."""
-    if not 0.5 <= question.confidence < 1:
+    """Return the moves of the request's factor at which `held` has each chance of exceeding the loss.
+
+    The response to the factor is estimated by revaluing `held` under the moves of each past day, week or
+    month. `kind` and `name` say in the rows which asset or portfolio it is.
+    """
+    if not 0.5 <= request.confidence < 1:
         raise InputError("The confidence is a fraction from 0.5 to below 1: write 95% as 0.95.")
-    if question.steps > MAX_STEPS:
+    if request.steps > MAX_STEPS:
         raise InputError(f"Use at most {MAX_STEPS:,} steps.")
-    as_of, regressor = held.today.as_of, RiskFactor(question.factor)
+    as_of, regressor = held.today.as_of, RiskFactor(request.factor)
     history = History(market, {regressor, *factors_of(held.positions)})
     history.require_prices(as_of)
-    closes, adjacent = _period_ends(history, question, as_of)
-    harmless = () if question.frequency == "daily" else ("not_daily", "late")
+    closes, adjacent = _period_ends(history, request, as_of)
+    harmless = () if request.frequency == "daily" else ("not_daily", "late")
     stop_or_warn(history.findings(closes[0].item(), as_of), harmless)
 
     earned = revalue_together([held], history.moves(closes[:-1], closes[1:], aged=False))[0, adjacent]
     if earned.min() <= -1:
         raise InputError(f"At these weights {name} lost all its value in one period. Raise its `value`.")
     response, moves = np.log1p(earned), np.diff(np.log(history.series[regressor].value_on(closes)))[adjacent]
-    against, threshold = _threshold(question, response, held.value)
+    against, threshold = _threshold(request, response, held.value)
     result = reverse_stress(
         response,
         moves,
         threshold,
-        sorted(set(question.probabilities)),
-        shape=question.response,
-        noise=_noise(question.noise),
-        steps=question.steps,
+        sorted(set(request.probabilities)),
+        shape=request.response,
+        noise=_noise(request.noise),
+        steps=request.steps,
         seed=seed,
     )
     notes = list(result.warnings)
@@ -94,24 +106,27 @@ def find_breaking_moves(
         _curve_rows(result),
         _trace_rows(result),
     )
-    key = {"as_of": as_of, "subject_kind": kind, "subject": name, "factor": question.factor}
-    key |= {"frequency": question.frequency, "against": against}
+    key = {"as_of": as_of, "subject_kind": kind, "subject": name, "factor": request.factor}
+    key |= {"frequency": request.frequency, "against": against}
     return BreakingMoves(*(pd.DataFrame(key | dict(rows.items())) for rows in tables))
 
 
-def _period_ends(history: History, question: ReverseStressRequest, as_of: date) -> tuple[Dates, Flags]:
-    """The last date in each whole period on which all have a price, and which follow their period before."""
+def _period_ends(history: History, request: ReverseStressRequest, as_of: date) -> tuple[Dates, Flags]:
+    """Return each whole period's last date on which all series have a price, and flags for the returns.
+
+    There is one flag fewer than dates. It is true where two consecutive dates lie in adjacent periods.
+    """
     shared = reduce(
         np.intersect1d, (one.dates[one.dates <= np.datetime64(as_of)] for one in history.series.values())
     )
-    if question.frequency == "daily":
+    if request.frequency == "daily":
         periods = np.arange(len(shared))
     else:
         following = np.datetime64(next_day(as_of, history.weekdays_on(as_of)))
-        periods = pd.PeriodIndex(np.append(shared, following), freq=question.frequency[0].upper()).asi8
+        periods = pd.PeriodIndex(np.append(shared, following), freq=request.frequency[0].upper()).asi8
         ends = periods[:-1] != periods[1:]
         shared, periods = shared[ends], periods[:-1][ends]
-    first = np.datetime64(question.first or years_before(as_of, DEFAULT_YEARS))
+    first = np.datetime64(request.first or years_before(as_of, DEFAULT_YEARS))
     start = max(int(np.searchsorted(shared, first, side="right")) - 1, 0)
     adjacent = np.diff(periods[start:]) == 1
     if not adjacent.any():
@@ -121,11 +136,11 @@ def _period_ends(history: History, question: ReverseStressRequest, as_of: date) 
     return shared[start:], adjacent
 
 
-def _threshold(question: ReverseStressRequest, response: Vector, value: float | None) -> tuple[str, float]:
-    """What to call the loss, and its log return."""
-    if question.loss is None:
-        return f"{level(question.confidence)} VaR", float(np.quantile(response, 1 - question.confidence))
-    fraction = question.loss / value if value and question.loss >= 1 else question.loss
+def _threshold(request: ReverseStressRequest, response: Vector, value: float | None) -> tuple[str, float]:
+    """Return a label for the loss that is tested, such as "95% VaR", and that loss as a log return."""
+    if request.loss is None:
+        return f"{level(request.confidence)} VaR", float(np.quantile(response, 1 - request.confidence))
+    fraction = request.loss / value if value and request.loss >= 1 else request.loss
     if not 0 < fraction < 1:
         raise InputError(
             "Give --loss as a fraction such as 0.05, or as an amount below the portfolio's value."
@@ -134,6 +149,7 @@ def _threshold(question: ReverseStressRequest, response: Vector, value: float | 
 
 
 def _noise(text: str) -> StudentNoise | Literal["fitted", "none"]:
+    """Parse the option for the noise around the response: "fitted", "none", or a Student t's "DF,SCALE"."""
     if text in ("fitted", "none"):
         return "fitted" if text == "fitted" else "none"
     try:

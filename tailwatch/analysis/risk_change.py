@@ -1,4 +1,4 @@
-"""What the terminal, the report and the macro `compare` share in setting two days side by side."""
+"""This module has the labels and the noise threshold that every comparison of two days' risk shares."""
 
 # A change beyond this many Monte Carlo standard errors is more than simulation noise.
 NOISE_MULTIPLE = 1.96
@@ -21,5 +21,5 @@ COPULA_MEASURES = {
 
 
 def causes_shown(restated: bool) -> dict[str, str]:
-    """A restatement is rare, and is listed only when there is one."""
+    """Return the label of each cause of a change in VaR, by column, with restatement only if `restated`."""
     return {cause: label for cause, label in CAUSES.items() if restated or cause != "restatement"}

@@ -1,4 +1,4 @@
-"""From the moves that a shock names to changes in the risk factors of what is held."""
+"""This module turns the moves that a shock names, such as curve:USD=+100bp, into changes of risk factors."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from tailwatch.portfolio.position import currency_of
 EVERY = "*"
 TWIST_TENORS = ("2Y", "10Y")
 # A price series that has a currency's name, and lies this close to its rate, is that currency.
-_SAME_RATE = 0.02
+_RATE_TOLERANCE = 0.02
 _PRICES = ("price", "points", "proxy")
 
 Changes = dict[RiskFactor, float]  # simple returns, or differences
@@ -28,37 +28,45 @@ Changes = dict[RiskFactor, float]  # simple returns, or differences
 
 @dataclass(frozen=True, eq=False)
 class ShockedFactors:
-    holdings: Holdings  # an option whose volatility is no risk factor has the shocked one
-    changes: Changes  # of the risk factors that are held
-    elsewhere: Changes  # of others, which the rest may follow
-    idle: list[Move]  # those that touch nothing that is held
+    """ShockedFactors are the changes that a shock makes to risk factors, as simple returns or differences."""
+
+    holdings: Holdings  # in these, an option with no volatility series already has its shocked volatility
+    changes: Changes  # the changes in the risk factors of what is held
+    elsewhere: Changes  # the changes in other risk factors, which a model can condition on
+    idle: list[Move]  # the moves that affect nothing that is held
     foreign: dict[str, RiskFactor]  # the exchange rate of each price held that is quoted in another currency
 
 
 def shock_factors(moves: Sequence[Move], holdings: Holdings, market: Market, hold: bool) -> ShockedFactors:
-    """A name overrules a star, and a tenor its curve. A twist adds to either."""
-    book = _Book(holdings, market)
+    """Return the changes that `moves` make to the holdings' risk factors, and to any others they name.
+
+    A move of one name overrules a move of all ("*"), and a move of one tenor that of its curve. A twist adds
+    to either. With `hold`, the holdings' other risk factors get a change of 0; otherwise they are left out.
+    """
+    resolver = _ShockResolver(holdings, market)
     named: Changes = {}
     idle = []
     for move in sorted(moves, key=lambda m: (m.kind == "twist", EVERY not in m.target, m.target.count(":"))):
-        changes, before = dict(book.changes_of(move)), holdings
+        changes, before = dict(resolver.changes_of(move)), holdings
         for factor, change in changes.items():
             named[factor] = change + (named.get(factor, 0.0) if move.kind == "twist" else 0.0)
-        holdings = book.with_own_volatilities(move, holdings)
-        if holdings is before and not any(book.implied(changes, hold=True).values()) and move.size:
+        holdings = resolver.with_shocked_options(move, holdings)
+        if holdings is before and not any(resolver.implied(changes, hold=True).values()) and move.size:
             idle.append(move)
-    changes = book.implied(named, hold)
+    changes = resolver.implied(named, hold)
     reached = {(factor.name, factor.kind) for factor in changes}
-    reached |= {(factor.name, "fx") for factor in changes if book.is_currency(factor)}
+    reached |= {(factor.name, "fx") for factor in changes if resolver.is_currency(factor)}
     elsewhere = {
         factor: change for factor, change in named.items() if (factor.name, factor.kind) not in reached
     }
-    codes = {f.name: book.foreign_currency(f.name) for f in book.held if f.kind == "price"}
-    foreign = {name: book.rate(code) for name, code in codes.items() if code}
+    codes = {f.name: resolver.foreign_currency(f.name) for f in resolver.held if f.kind == "price"}
+    foreign = {name: resolver.rate(code) for name, code in codes.items() if code}
     return ShockedFactors(holdings, changes, elsewhere, idle, foreign)
 
 
-class _Book:
+class _ShockResolver:
+    """A _ShockResolver finds the risk factors that a move's target stands for, given what is held."""
+
     def __init__(self, holdings: Holdings, market: Market) -> None:
         self.holdings, self.market, self.day = holdings, market, holdings.today.as_of
         named = {factor for position in holdings.positions for factor in position.instrument.risk_factors()}
@@ -68,7 +76,11 @@ class _Book:
         self.home = self.currency and major_unit(self.currency)[0]
 
     def implied(self, named: Changes, hold: bool) -> Changes:
-        """A price in the portfolio's currency is its own times the exchange rate: any two give the third."""
+        """Return the changes of the held risk factors that follow from the `named` changes.
+
+        A price in the portfolio's currency is its local price times the exchange rate, so any two of these
+        give the third. With `hold`, whatever is not named stays still.
+        """
         changes = {factor: named[factor] for factor in self.held if factor in named}
         for factor in (factor for factor in self.held if factor.kind == "price"):
             foreign, converted = self.foreign_currency(factor.name), self._converted(factor.name)
@@ -85,7 +97,7 @@ class _Book:
         return dict.fromkeys(self.held if hold else (), 0.0) | changes
 
     def is_currency(self, factor: RiskFactor) -> bool:
-        """Such as a column USD of the ECB's file that is held as a price."""
+        """Return whether a price is really an exchange rate, such as the column USD of the ECB's file."""
         if (
             factor.kind != "price"
             or not self.home
@@ -94,11 +106,12 @@ class _Book:
         ):
             return False
         try:
-            return abs(self._level(factor) / self._level(self.rate(factor.name)) - 1) < _SAME_RATE
+            return abs(self._level(factor) / self._level(self.rate(factor.name)) - 1) < _RATE_TOLERANCE
         except InputError:
             return False
 
     def changes_of(self, move: Move) -> Iterator[tuple[RiskFactor, float]]:
+        """Yield each risk factor that a move names, with its simple return or difference."""
         name = move.target.partition(":")[2]
         if not move.kind or move.target in self.market.data.prices:
             factors = self._prices(move.target, converted=True)
@@ -117,17 +130,22 @@ class _Book:
             else:
                 yield factor, _change(move, factor, self._level(factor))
 
-    def with_own_volatilities(self, move: Move, holdings: Holdings) -> Holdings:
-        """Prices stay as they were, so that revaluing shows the gain."""
+    def with_shocked_options(self, move: Move, holdings: Holdings) -> Holdings:
+        """Return the holdings with a volatility move applied to the options that have no such series.
+
+        The positions' prices stay as they were, so that revaluing them shows the gain. If no option is
+        affected, the same object is returned.
+        """
         name, positions = move.target.partition(":")[2], list(holdings.positions)
-        options = self._without_table(name) if move.kind == "vol" else {}
+        options = self._options_at_own_volatility(name) if move.kind == "vol" else {}
         for index, option in options.items():
             change = _change(move, RiskFactor(name, "vol"), option.volatility_of_returns(holdings.today))
             shocked = option.replace(volatility=(option.volatility or 0.0) * (1 + change))
             positions[index] = positions[index]._replace(instrument=shocked)
         return replace(holdings, positions=positions) if options else holdings
 
-    def _without_table(self, name: str) -> dict[int, Option]:
+    def _options_at_own_volatility(self, name: str) -> dict[int, Option]:
+        """Return the options on `name` that have one volatility and no series of them, by position."""
         return {
             index: option
             for index, position in enumerate(self.holdings.positions)
@@ -138,6 +156,7 @@ class _Book:
         }
 
     def _prices(self, name: str, converted: bool) -> list[RiskFactor]:
+        """Return the price factors that `name` stands for, in the portfolio's currency if `converted`."""
         held = [f for f in self.held if f.kind in _PRICES and name in (EVERY, f.name)]
         if name == EVERY:
             held = [factor for factor in held if not self.is_currency(factor)]
@@ -154,7 +173,7 @@ class _Book:
         return [price(factor.name) if factor.kind == "price" else factor for factor in held]
 
     def _rates(self, code: str) -> list[RiskFactor]:
-        """A move of the portfolio's own currency is the opposite one of all others."""
+        """Return the exchange rates that fx:`code` moves: all those held, for "*" or the home currency."""
         if code in (EVERY, self.home):
             return [self.rate(foreign) for foreign in sorted(self._currencies())]
         if not self.home:
@@ -162,6 +181,7 @@ class _Book:
         return [self.rate(major_unit(code)[0])]
 
     def _currencies(self) -> set[str]:
+        """Return the codes of the foreign currencies that the holdings are exposed to."""
         prices = [factor for factor in self.held if factor.kind == "price"]
         foreign = {
             factor.name if self.is_currency(factor) else self.foreign_currency(factor.name)
@@ -170,12 +190,13 @@ class _Book:
         return {factor.name for factor in self.held if factor.kind == "fx"} | set(filter(None, foreign))
 
     def _tenors(self, kind: TermKind, name: str, tenor: str = "") -> list[RiskFactor]:
+        """Return the risk factors of a curve, spread or volatility: at one `tenor`, or else at all."""
         market, tenor = self.market, tenor.upper()
         if name == EVERY:
             return [factor for factor in self.held if factor.kind == kind and tenor in ("", factor.tenor)]
         known = {*market.term_structures(kind), *(market.curves if kind == "curve" else ())}
         if name not in known:
-            if kind == "vol" and self._without_table(name) and not tenor:
+            if kind == "vol" and self._options_at_own_volatility(name) and not tenor:
                 return []
             raise InputError(f"The settings have no {kind}:{name}. {suggestion(name, known)}")
         if kind == "curve" and market.curves[name].rate is not None:
@@ -188,7 +209,10 @@ class _Book:
         return [RiskFactor(name, kind, tenor=one) for one in tenors if tenor in ("", one)]
 
     def _twisted(self, target: str, size: float) -> Iterator[tuple[RiskFactor, float]]:
-        """The short end falls by half and the long end rises by half, with a straight line between."""
+        """Yield each tenor of a curve with its change in a twist of `size`.
+
+        The short end falls by half of `size` and the long end rises by half, with a straight line between.
+        """
         name, *ends = target.split(":")
         try:
             short, long = (years_in(tenor.upper()) for tenor in ends or TWIST_TENORS)
@@ -203,15 +227,18 @@ class _Book:
                 raise InputError(f"curve:{name} is one flat rate, which cannot twist. Give it a file.")
 
     def foreign_currency(self, asset: str) -> str | None:
+        """Return the currency that an asset is quoted in, or None if it is unknown or the portfolio's."""
         quoted = self.market.listing(asset).currency
         code = quoted and major_unit(quoted)[0]
         return code if self.home and code != self.home else None
 
     def _converted(self, asset: str) -> RiskFactor:
+        """Return the risk factor of an asset's price in the portfolio's currency."""
         same = not self.currency or self.market.listing(asset).currency in (None, self.currency)
         return RiskFactor(asset) if same else RiskFactor(asset, "price", str(self.currency))
 
     def rate(self, code: str) -> RiskFactor:
+        """Return the risk factor of a foreign currency's price in the portfolio's currency."""
         return RiskFactor(code, "fx", str(self.home))
 
     def _level(self, factor: RiskFactor) -> float:
@@ -222,6 +249,7 @@ class _Book:
 
 
 def _change(move: Move, factor: RiskFactor, level: float) -> float:
+    """Return a move from `level` as a simple return if the risk factor is in logs, else as a difference."""
     if move.unit == "plain" and factor.kind != "points":
         return move.size
     if move.unit == "points":

@@ -1,4 +1,4 @@
-"""Structured notes, each to its own maturity on the same simulated paths."""
+"""This module measures the risk of structured notes, each held to maturity on the same simulated paths."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.forecast.diagnosis import of_fit
+from tailwatch.forecast.diagnosis import diagnose_fit
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.recipe import ModelSpec
@@ -35,21 +35,30 @@ DAYS_A_YEAR = 365
 
 @dataclass(frozen=True, eq=False)
 class NoteRisk(Rows):
+    """NoteRisk has the risk to maturity of each structured note, and of all together, at each confidence."""
+
     note_risk: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class RunningNote:
+    """A RunningNote is a structured note that has started and has not matured, with its state today."""
+
     name: str
     note: StructuredNote
     maturity: date
-    days_left: int
+    days_left: int  # trading days
     barrier_hit: bool
 
 
 def risk_of_notes(
     market: Market, declared: Mapping[str, NoteTerms], recipe: ModelSpec, wanted: date | None
 ) -> NoteRisk:
+    """Return each running note's expected return, VaR and ES at maturity, as fractions of its notional.
+
+    The day is `wanted`, or else the last one with prices. Rows with no note are for all the notes together,
+    weighted by notional.
+    """
     if not declared:
         raise InputError(
             "The settings declare no note. Add a [notes.NAME] table; docs/reference/notes.md has examples."
@@ -60,19 +69,19 @@ def risk_of_notes(
         raise InputError(f"No note is running on {as_of}. Choose another --as-of.")
     history = _history_of(market, running)
     today = Scenarios(as_of, history.levels_on(as_of))
-    notes = [_running(name, terms, history, today) for name, terms in running.items()]
+    notes = [_running_note(name, terms, history, today) for name, terms in running.items()]
     sample = take_sample(history, recipe, as_of)
     stop_or_warn(sample.findings)
     fitted = FitCache().fit(sample)
-    for diagnostic in of_fit(fitted):
+    for diagnostic in diagnose_fit(fitted):
         log(logger, diagnostic)
     days_left = max(each.days_left for each in notes)
     returns, only_floor = simulate_payoffs(notes, today, fitted.monte_carlo([days_left]))
 
-    facts = [_facts(each) for each in notes]
-    notionals = [fact["notional"] for fact in facts]
+    described = [_note_columns(each) for each in notes]
+    notionals = [columns["notional"] for columns in described]
     whole = {"note": None, "notional": sum(notionals), "maturity": max(each.maturity for each in notes)}
-    facts.append(whole | {"days_left": days_left, "barrier_hit": None})
+    described.append(whole | {"days_left": days_left, "barrier_hit": None})
     returns = np.vstack([returns, np.average(returns, axis=0, weights=notionals)])
     only_floor = np.vstack([only_floor, only_floor.all(axis=0)])
     confidences = recipe.simulation.confidence
@@ -80,11 +89,11 @@ def risk_of_notes(
         np.sort(returns), [LossTail.of(c, returns.shape[1]) for c in confidences]
     )
     rows = [
-        {"as_of": as_of, "model": recipe.name, **fact, "confidence": confidence}
+        {"as_of": as_of, "model": recipe.name, **columns, "confidence": confidence}
         | {"expected_return": moments[row, 0], "var": risk[row, 0, column], "es": risk[row, 1, column]}
         # A coupon that just offsets a negative floor must not count as a loss through rounding.
         | {"chance_of_loss": np.mean(returns[row] < -1e-12), "chance_of_floor": only_floor[row].mean()}
-        for row, fact in enumerate(facts)
+        for row, columns in enumerate(described)
         for column, confidence in enumerate(confidences)
     ]
     return NoteRisk(pd.DataFrame(rows).astype({"barrier_hit": "boolean"}))
@@ -93,7 +102,10 @@ def risk_of_notes(
 def simulate_payoffs(
     notes: Sequence[RunningNote], today: Scenarios, monte_carlo: MonteCarlo
 ) -> tuple[Matrix, Flags]:
-    """Returns on the notional, and where the floating part pays only its floor: both (notes, paths)."""
+    """Return each note's return on its notional at maturity, and whether it pays only its floor.
+
+    Both are (notes, paths). The floor concerns the floating part, on top of which the coupon is paid.
+    """
     # Only a barrier needs every day.
     needed = (range(1 if n.note.terms.barrier else n.days_left, n.days_left + 1) for n in notes)
     days = np.unique(np.concatenate(list(needed)))
@@ -112,7 +124,7 @@ def simulate_payoffs(
     return fixed + floating, floating <= floors
 
 
-def _facts(each: RunningNote) -> dict[str, Any]:
+def _note_columns(each: RunningNote) -> dict[str, Any]:
     terms = each.note.terms
     life = {"maturity": each.maturity, "days_left": each.days_left}
     return {
@@ -127,22 +139,24 @@ def _history_of(market: Market, notes: Mapping[str, NoteTerms]) -> History:
     return History(market, (factor for terms in notes.values() for factor in underlyings_of(terms)))
 
 
-def _life(terms: NoteTerms, as_of: date) -> tuple[date, date]:
+def _start_and_maturity(terms: NoteTerms, as_of: date) -> tuple[date, date]:
     start = terms.start or as_of
     return start, terms.maturity or start + timedelta(round((terms.years or 0) * DAYS_A_YEAR))
 
 
 def _is_running(name: str, terms: NoteTerms, as_of: date) -> bool:
-    start, maturity = _life(terms, as_of)
+    """Return whether a note has started and not matured on `as_of`, and log a warning if it is not so."""
+    start, maturity = _start_and_maturity(terms, as_of)
     if not (running := start <= as_of < maturity):
         message = f"Note {name} is left out: it runs from {start} to {maturity}, and as_of is {as_of}."
         log(logger, warning("note_not_running", message))
     return running
 
 
-def _running(name: str, terms: NoteTerms, of_all: History, today: Scenarios) -> RunningNote:
-    as_of, history = today.as_of, History(of_all.market, underlyings_of(terms))
-    (start, maturity), hit = _life(terms, as_of), terms.barrier.hit if terms.barrier else False
+def _running_note(name: str, terms: NoteTerms, all_notes_history: History, today: Scenarios) -> RunningNote:
+    """Return a note with its fixings, the days that it has left, and whether it has hit its barrier."""
+    as_of, history = today.as_of, History(all_notes_history.market, underlyings_of(terms))
+    (start, maturity), hit = _start_and_maturity(terms, as_of), terms.barrier.hit if terms.barrier else False
     history.require_prices(as_of if terms.fixings and hit is not None else start)
     stop_or_warn(history.findings(start, as_of), harmless=("pegged", "zero_returns", "mostly_zero"))
     # Each close since the start, as a move from today's: in today's shares, whatever was split.
@@ -158,11 +172,11 @@ def _running(name: str, terms: NoteTerms, of_all: History, today: Scenarios) -> 
     note = StructuredNote(terms, terms.years or (maturity - start).days / DAYS_A_YEAR, fixings)
     observed = note.level(past if hit is None else today)
     touched = bool(hit or note.touches_barrier(observed).any())
-    return RunningNote(name, note, maturity, _days_left(name, of_all, as_of, maturity), touched)
+    return RunningNote(name, note, maturity, _days_left(name, all_notes_history, as_of, maturity), touched)
 
 
 def _days_left(name: str, history: History, as_of: date, maturity: date) -> int:
-    """The trading weekdays up to maturity, less the share that holidays took over the last three years."""
+    """Estimate the trading days to maturity, with holidays as frequent as over the last three years."""
     week, days = week_mask(history.weekdays_on(as_of)), history.days
     past = days[(days > np.datetime64(years_before(as_of, 3))) & (days <= np.datetime64(as_of))]
     open_share = min(len(past) / max(int(np.busday_count(past[0], past[-1] + 1, week)), 1), 1)

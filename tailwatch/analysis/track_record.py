@@ -1,4 +1,4 @@
-"""A series of stored forecasts with their outcomes, and what a reader should know of how it came about."""
+"""This module defines a track record: stored forecasts with their outcomes, and notes on their history."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _DEFINING_KEYS = ("weights", "quantities", "currency")
 
 @dataclass(frozen=True)
 class Selection:
-    """Which forecasts to score. `start` and `end` bound `as_of`, inclusive. No names or numbers mean all."""
+    """A Selection says which stored forecasts to backtest. An empty sequence selects all.
+
+    `start` and `end` are inclusive bounds on the forecasts' days.
+    """
 
     portfolios: Sequence[str] = ()
     models: Sequence[str] = ()
@@ -31,11 +34,14 @@ class Selection:
 
     @property
     def period(self) -> dict[str, date]:
+        """Return the first and last day as the query parameters `start` and `end`, with open ends filled."""
         return {"start": self.start or date.min, "end": self.end or date.max}
 
 
 @dataclass(frozen=True)
 class RecordKey:
+    """A RecordKey names one track record. An `asset` of None stands for the whole portfolio."""
+
     portfolio: str
     model: str
     asset: str | None
@@ -54,7 +60,10 @@ class RecordKey:
 
 @dataclass(frozen=True)
 class MethodChange:
-    """The user changed nothing, but the default method did. The forecasts before and after are one record."""
+    """A MethodChange is a change of the default method, or a correction to it, within one track record.
+
+    The user changed nothing, so the `n_former` forecasts before `since` are scored with the later ones.
+    """
 
     portfolio: str
     model: str
@@ -80,16 +89,16 @@ class MethodChange:
 
 @dataclass(frozen=True, eq=False)
 class ModelHistory:
-    """How one model was run on one portfolio."""
+    """A ModelHistory says how one model was run on one portfolio: its gaps, failures and changes."""
 
-    missing: Dates
+    missing: Dates  # the trading days without a forecast
     n_failed: int
-    definitions: Mapping[str, Sequence[Mapping[str, Any]]]  # by settings hash, the portfolio in each run
+    definitions: Mapping[str, Sequence[Mapping[str, Any]]]  # the portfolio's settings in each run, by hash
     changes: Sequence[MethodChange] = ()  # each former hash counts as the later one
 
     @cached_property
     def edited(self) -> set[str]:
-        """The settings hashes under which the portfolio had several definitions."""
+        """Return the settings hashes under which the portfolio's stated holdings or currency changed."""
         return {
             settings_hash
             for settings_hash, (first, *others) in self.definitions.items()
@@ -99,6 +108,8 @@ class ModelHistory:
 
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
+    """A TrackRecord is one series of stored forecasts with their outcomes, ready to be backtested."""
+
     key: RecordKey
     series: ForecastSeries
     history: ModelHistory
@@ -106,10 +117,12 @@ class TrackRecord:
 
     @property
     def n_missing_days(self) -> int:
+        """Return how many trading days between the first and the last forecast have none."""
         missing, as_of = self.history.missing, self.series.as_of
         return int(np.sum((missing > as_of[0]) & (missing < as_of[-1])))
 
     def notes(self) -> list[str]:
+        """Return sentences on what a reader of the backtest should know, such as gaps and failed days."""
         notes = [str(one) for one in self.history.changes if one.later_hash == self.key.settings_hash]
         if (count := len(self.history.definitions)) > 1:
             notes.append(f"This model was run under {count} settings; each is scored apart.")

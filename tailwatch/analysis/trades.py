@@ -1,9 +1,4 @@
-"""A day's portfolio and the names that it might trade, all on one set of scenarios.
-
-A portfolio's risk before and after trades, on the same scenarios.
-
-For each position or candidate on its own, the trade that lowers risk most.
-"""
+"""This module measures what trades would do to a portfolio's risk, and finds the best hedge in each name."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -14,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailwatch.config.limits import ACTIVE
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.beside import add_to_scenarios, joint_model
-from tailwatch.forecast.diagnosis import of_fit, of_inputs, placed
+from tailwatch.forecast.diagnosis import diagnose_fit, diagnose_inputs, with_shares
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.forecast.recipe import ModelSpec
@@ -32,9 +28,15 @@ from tailwatch.portfolio.trades import Trade
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.trades import PreTradeRisk, min_es_hedge
 
+MAX_HEDGE = 10.0  # the largest hedge that is tried, in multiples of the portfolio's value
+
 
 class Trial:
-    """`holdings` are the portfolio's and then the new names, each with a weight of 0."""
+    """A Trial puts a day's portfolio, and the names that it might trade, on one set of scenarios.
+
+    `holdings` are the portfolio's positions and then the new names, each at a weight of 0. `row_of` gives a
+    name's index in them. `simulated` has the scenarios of all these, and of the benchmark if there is one.
+    """
 
     def __init__(
         self,
@@ -45,43 +47,40 @@ class Trial:
         horizons: Sequence[int],
         against: str | None = None,
     ) -> None:
-        """`against` names a benchmark to put on the same scenarios."""
+        """Fit and simulate to `horizons` in trading days. `against` names a benchmark to simulate too."""
         family_of(recipe).check_other_holdings(recipe, on_trial=True)
         self.portfolio, self.plan = portfolio, plan_forecast(portfolio, recipe, day, Detail.FIGURES)
         held, sample = self.plan.holdings, self.plan.sample
         self.holdings, self.diagnostics = held, list[Diagnostic]()  # on what the trial adds to the day
         if new := sorted(set(names) - set(held.names)):
-            beside = add_to_scenarios(
-                holding(portfolio, dict.fromkeys(new, 1.0)), held, sample, on_trial=True
-            )
-            if ended := sorted(set(new) - set(beside.holdings.names)):
+            candidates = holding(portfolio, dict.fromkeys(new, 1.0))
+            added = add_to_scenarios(candidates, held, sample, on_trial=True)
+            if ended := sorted(set(new) - set(added.holdings.names)):
                 raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
-            self.holdings, sample = _joined(held, beside.holdings), beside.sample
-            on_terms = (finding.diagnostic(day) for finding in beside.holdings.findings)
-            doubts = (one for one in (*on_terms, *beside.holdings.diagnostics) if one.subject)
-            self.diagnostics += [
-                *beside.diagnostics,
-                *doubts,
-                *_on_conversion(portfolio, held, beside.holdings),
-            ]
+            self.holdings, sample = _joined(held, added.holdings), added.sample
+            findings = (finding.diagnostic(day) for finding in added.holdings.findings)
+            doubts = (one for one in (*findings, *added.holdings.diagnostics) if one.subject)
+            self.diagnostics += [*added.diagnostics, *doubts]
+            self.diagnostics += _conversion_warnings(portfolio, held, added.holdings)
         trades_add_series = sample is not self.plan.sample
         self.benchmark: Holdings | None = None
         # If the benchmark cannot be used, the day's result says why.
         with suppress(InputError):
             if against:
-                beside = add_to_scenarios(counterpart(portfolio, against, "benchmark"), held, sample)
-                self.benchmark, sample = beside.holdings, beside.sample
-        own = FitCache().fit(self.plan.sample)
-        self.simulated = self._simulate(joint_model(sample, own), horizons)
-        self._own = None if own.keeps_paths or sample is own.sample else self._simulate(own, horizons)
-        if self._own:
+                added = add_to_scenarios(counterpart(portfolio, against, "benchmark"), held, sample)
+                self.benchmark, sample = added.holdings, added.sample
+        own_fit = FitCache().fit(self.plan.sample)
+        self.simulated = self._simulate(joint_model(sample, own_fit), horizons)
+        same_paths = own_fit.keeps_paths or sample is own_fit.sample
+        self._forecast = None if same_paths else self._simulate(own_fit, horizons)
+        if self._forecast:
             self.diagnostics += family_of(recipe).diagnose_added_series(recipe)
-        # The day is evaluated on these. They are its forecast's own, unless new names have changed the paths.
-        self.before = self._own or replace(self.simulated, fitted=own)
+        # Limits are evaluated on these scenarios. They are the forecast's, unless new names change the paths.
+        self.before = self._forecast or replace(self.simulated, fitted=own_fit)
         self.after = self.simulated if trades_add_series else self.before
-        if self._own and trades_add_series:
+        if self._forecast and trades_add_series:
             self.before = self.simulated
-        self._rows = {name: row for row, name in enumerate(self.holdings.names)}
+        self.row_of = {name: row for row, name in enumerate(self.holdings.names)}
 
     def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> Simulated:
         monte_carlo = fitted.monte_carlo(horizons)
@@ -89,28 +88,33 @@ class Trial:
 
     @property
     def unit(self) -> str:
+        """Return the unit in which the portfolio's holdings are stated: "weight" or "quantity"."""
         return self.portfolio.statement_on(self.plan.key.as_of).unit
 
     def published(self, horizon: int) -> Vector | None:
-        """The portfolio's returns in its forecast's scenarios, where those of `simulated` are other ones."""
-        return None if self._own is None else self._own.returns(horizon)
+        """Return the portfolio's returns (scenarios,) in its forecast, or None if `simulated` has them."""
+        return None if self._forecast is None else self._forecast.returns(horizon)
 
     def frame(self, rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+        """Return the rows as a DataFrame that starts with the trial's day, portfolio and model."""
         return pd.DataFrame([vars(self.plan.key) | row for row in rows]).astype({"as_of": "datetime64[s]"})
 
-    def row_of(self, name: str) -> int:
-        return self._rows[name]
+    def warn_of_old_closes(self, names: Collection[str]) -> None:
+        """Add a warning on each of `names` that would be traded at a close from before the day.
 
-    def note_old_closes(self, names: Collection[str]) -> None:
-        """The model expects a late price to catch up, which is no gain that a trade could have."""
+        The model expects a late price to catch up, which is no gain that a trade could really have.
+        """
         sample = self.simulated.fitted.sample
         old = {w.factor for w in sample.windows if w.factor.sets_calendar and w.dates[-1] < sample.as_of}
         message = "The trade is at an earlier day's close, so it may count a move that has already happened."
         late = [p.name for p in self.holdings.positions if p.name in names and old & set(p.factors)]
         self.diagnostics += [warning("trade_at_old_close", message, subject=name) for name in late]
 
-    def weight_of_one(self, row: int, unit: str) -> float:
-        """The weight that one unit of a position, or of money, comes to."""
+    def weight_per_unit(self, row: int, unit: str) -> float:
+        """Return the weight that a trade of 1 adds to the position at index `row`.
+
+        The trade's `unit` is a weight, the whole position, a quantity, or else an amount of money.
+        """
         held = self.holdings
         if unit in ("weight", "position"):
             return 1.0 if unit == "weight" else float(held.weights[row])
@@ -121,14 +125,14 @@ class Trial:
             )
         return float(held.sizes[row] if unit == "quantity" else 1.0) / held.value
 
-    def weights_of(self, trades: Sequence[Trade]) -> Vector:
-        """What the trades add to each weight. They are paid from cash, so the value stays the same."""
-        changes = np.zeros(len(self._rows))
+    def weight_changes(self, trades: Sequence[Trade]) -> Vector:
+        """Return what the trades add to each weight, as (positions,). Cash pays, so the value stays."""
+        changes = np.zeros(len(self.row_of))
         for asset, amount, unit in trades:
-            row = self.row_of(asset)
+            row = self.row_of[asset]
             if unit == "position" and not self.holdings.weights[row]:
                 raise InputError(f"{asset} is not held in {self.portfolio.name}, so it cannot be closed.")
-            changes[row] += amount * self.weight_of_one(row, self.unit if unit == "own" else unit)
+            changes[row] += amount * self.weight_per_unit(row, self.unit if unit == "own" else unit)
             if unit == "own" and self.unit == "weight" and abs(amount) > MAX_GROSS_WEIGHT:
                 raise InputError(
                     f"Portfolio {self.portfolio.name} is stated in weights, so {asset}={amount:g} would "
@@ -137,14 +141,15 @@ class Trial:
         return changes
 
 
-def _on_conversion(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[Diagnostic]:
+def _conversion_warnings(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[Diagnostic]:
+    """Return a warning on each currency whose rate `new` needs, while `held` has it within its prices."""
     converted = (f.name for f in factors_of(held.positions) if f.kind == "price" and f.currency)
     currencies = {major_unit(portfolio.market.listing(name).currency or "")[0] for name in converted}
     return [
         warning(
             "conversion_changes",
-            f"Prices in {factor.name} are now modelled after conversion. Once this is held, they and the "
-            "rate are modelled apart, so a run's VaR can differ markedly from this one.",
+            f"Prices in {factor.name} are now modelled after conversion to the portfolio's currency. After "
+            "the trade, prices and exchange rate are modelled apart, so a run's VaR can differ markedly.",
         )
         for factor in sorted(factors_of(new.positions))
         if factor.kind == "fx" and factor.name in currencies
@@ -152,6 +157,7 @@ def _on_conversion(portfolio: Portfolio, held: Holdings, new: Holdings) -> list[
 
 
 def _joined(held: Holdings, new: Holdings) -> Holdings:
+    """Return the `held` holdings with the `new` positions appended."""
     return replace(
         held,
         today=replace(held.today, levels={**new.today.levels, **held.today.levels}),
@@ -162,11 +168,11 @@ def _joined(held: Holdings, new: Holdings) -> Holdings:
     )
 
 
-_ACTIVE = ("active_var", "active_es", "tracking_error")
-
-
 def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
-    """Return a row for each level, with the risk before and after adding `changes` to the weights."""
+    """Return a row for each level, with VaR, ES and active risk before and after a trade.
+
+    The trade adds `changes` (positions,) to the trial's weights. Both sides use the same scenarios.
+    """
     held, rows = trial.holdings, []
     change = replace(held, weights=changes).only(np.flatnonzero(changes).tolist())
     for horizon, confidences in by_horizon(levels).items():
@@ -178,68 +184,72 @@ def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
             row = PreTradeRisk(before, confidence, drawn, published).change_to(after)._asdict()
             for name in ("var_before", "var_after", "var_change"):
                 row[name.replace("var", "var_amount")] = row[name] * (held.value or np.nan)
-            row |= _active(before, after, other, confidence, drawn)
+            row |= _active_figures(before, after, other, confidence, drawn)
             rows.append({"horizon_days": horizon, "confidence": confidence} | row)
     return trial.frame(rows)
 
 
 def listed_trades(trial: Trial, names: Collection[str], changes: Vector) -> pd.DataFrame:
     """Return a row for each traded name, with what is held and traded, in units and as weights."""
-    held, traded = trial.holdings, sorted(map(trial.row_of, names))
-    listed = [
-        {"asset": held.positions[row].name, "unit": trial.unit}
-        | {
-            "held": held.weights[row] / (one := trial.weight_of_one(row, trial.unit)),
-            "trade": changes[row] / one,
-        }
-        | {"weight_before": held.weights[row], "weight_after": held.weights[row] + changes[row]}
-        | {"trade_amount": changes[row] * (held.value or np.nan)}
-        for row in traded
-    ]
+    held, listed = trial.holdings, []
+    for row in sorted(trial.row_of[name] for name in names):
+        weight, change, one = held.weights[row], changes[row], trial.weight_per_unit(row, trial.unit)
+        listed.append(
+            {"asset": held.positions[row].name, "unit": trial.unit}
+            | {"held": weight / one, "trade": change / one}
+            | {"weight_before": weight, "weight_after": weight + change}
+            | {"trade_amount": change * (held.value or np.nan)}
+        )
     return trial.frame(listed)
 
 
-def _active(
+def _active_figures(
     before: Vector, after: Vector, benchmark: Vector | None, confidence: float, drawn: bool
 ) -> dict[str, Any]:
+    """Return active VaR, active ES and tracking error before and after a trade; NaN with no benchmark.
+
+    The three arrays are returns, as (scenarios,). `drawn` is false if the scenarios were enumerated.
+    """
     figures = [np.nan] * 6
     if benchmark is not None:
         before, after = before - benchmark, after - benchmark
         change = PreTradeRisk(before, confidence, drawn).change_to(after)
         figures = [change.var_before, change.var_after, change.es_before, change.es_after]
         figures += [before.std(ddof=1), after.std(ddof=1)]
-    columns = (f"{name}_{when}" for name in _ACTIVE for when in ("before", "after"))
+    columns = (f"{name}_{when}" for name in ACTIVE for when in ("before", "after"))
     return dict(zip(columns, figures, strict=True))
-
-
-MAX_HEDGE = 10.0  # times the portfolio's value
 
 
 def find_hedges(
     portfolio: Portfolio, recipe: ModelSpec, day: date, names: Sequence[str], horizon: int, confidence: float
 ) -> tuple[pd.DataFrame, list[Diagnostic]]:
-    """Return a row for each of `names`, or else each position, the best first; and the diagnostics."""
+    """Return the trade in each name, taken alone, that lowers the portfolio's ES most; and the diagnostics.
+
+    There is a row for each of `names`, or else for each position, with the largest reduction first. `horizon`
+    is in trading days.
+    """
     names = [name_for(portfolio, name, day) for name in names]
     trial = Trial(portfolio, recipe, day, names, [horizon])
     held, simulated, rows = trial.holdings, trial.simulated, []
     before, pnl = simulated.returns(horizon), revalue(held, simulated.moves(horizon))
     baseline = PreTradeRisk(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
-    for row in sorted(set(map(trial.row_of, names or held.names))):
+    for row in sorted({trial.row_of[name] for name in names or held.names}):
         candidate = pnl.unit_returns(range(row, row + 1))[0].astype(np.float64)
         weight = min_es_hedge(before, candidate, confidence, MAX_HEDGE)
-        one = trial.weight_of_one(row, trial.unit)
+        one = trial.weight_per_unit(row, trial.unit)
         rows.append(
             {"asset": held.positions[row].name, "horizon_days": horizon, "confidence": confidence}
             | {"unit": trial.unit, "held": held.weights[row] / one, "trade": weight / one}
             | {"trade_weight": weight, "trade_amount": weight * (held.value or np.nan)}
             | baseline.change_to(before + weight * candidate)._asdict()
         )
-    trial.note_old_closes(set(names or held.names))
+    trial.warn_of_old_closes(set(names or held.names))
     found = trial.frame(rows).sort_values(["es_change", "asset"], ignore_index=True)
     message = f"The trade stops at {MAX_HEDGE:g} times the portfolio's value."
     capped = [
         note("hedge_capped", message, subject=name)
         for name in found["asset"][found["trade_weight"].abs() == MAX_HEDGE]
     ]
-    of_day = [*portfolio.setting_doubts, *of_inputs(trial.plan), *of_fit(trial.before.fitted)]
-    return found, [*placed(of_day, portfolio.name, trial.plan.holdings), *trial.diagnostics, *capped]
+    plan = trial.plan
+    on_the_day = [*portfolio.setting_doubts, *diagnose_inputs(plan), *diagnose_fit(trial.before.fitted)]
+    return found, [*with_shares(on_the_day, portfolio.name, plan.holdings), *trial.diagnostics, *capped]

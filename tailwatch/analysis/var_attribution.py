@@ -29,7 +29,7 @@ from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.risk.arrays import Matrix, Vector
 from tailwatch.risk.simulation.measures import smoothed_var
 
-# Shared random numbers let a difference do with fewer paths than a level needs.
+# On common random numbers, a change in VaR needs fewer paths than VaR itself does.
 MOVES_PER_SIMULATION = 10_000_000
 FEWEST_PATHS = 10_000
 FEWEST_TAIL_PATHS = 100
@@ -37,10 +37,12 @@ FEWEST_TAIL_PATHS = 100
 
 @dataclass(frozen=True, eq=False)
 class StoredForecast:
+    """A StoredForecast is what a comparison needs of a forecast in the warehouse: its holdings and VaR."""
+
     fingerprint: str
     settings_hash: str
     holdings: StoredHoldings
-    var: Mapping[tuple[int, float], tuple[float, float]]  # by horizon and confidence: VaR and its error
+    var: Mapping[tuple[int, float], tuple[float, float]]  # VaR and its standard error, by level
     method: str = ""
     revision: float | None = None
 
@@ -51,7 +53,7 @@ class StoredForecast:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two stored forecasts of one portfolio and model, and plans for both under the present settings."""
+    """A Pair is two days' stored forecasts of one portfolio and model, with today's plans for both."""
 
     before: Plan
     after: Plan
@@ -60,7 +62,7 @@ class Pair:
 
     @property
     def identity(self) -> dict[str, Any]:
-        """The columns that tie a row to these two forecasts."""
+        """Return the key columns that tie a row of results to these two forecasts."""
         return {
             "after_as_of": self.after.key.as_of,
             "before_as_of": self.before.key.as_of,
@@ -72,12 +74,12 @@ class Pair:
 
     @property
     def horizons(self) -> list[int]:
-        """Those at which both days have a VaR of the same confidence."""
+        """Return the horizons, in trading days, at which both forecasts have a VaR of the same confidence."""
         return sorted({days for days, _ in self.stored_before.var.keys() & self.stored_after.var.keys()})
 
     @property
     def restated_for(self) -> str | None:
-        """Why the earlier forecast would come out differently today, if it would."""
+        """Return why the earlier forecast would differ today: "method", "prices", "settings" or None."""
         then, now = self.stored_before, self.stored_after
         if then.method != now.method or is_earlier_revision(then.revision):
             return "method"
@@ -90,15 +92,18 @@ class Pair:
 def replan(
     portfolio: str, stored: StoredHoldings, market: Market, recipe: ModelSpec, settings_hash: str
 ) -> Plan:
-    """A stored day's positions under these settings and prices."""
+    """Return the Plan for a stored day's positions, under the present settings and prices."""
     holdings, history = stored.marked(market)
     return plan_holdings(
         portfolio, holdings, covered_sample(holdings, history, recipe), settings_hash, Detail.FIGURES
     )
 
 
-def on_a_budget(fitted: FittedModel, horizons: Sequence[int], moves: int) -> MonteCarlo:
-    """With as many of the paths as fit into about `moves` simulated daily moves."""
+def budgeted_monte_carlo(fitted: FittedModel, horizons: Sequence[int], moves: int) -> MonteCarlo:
+    """Return the model's simulation, with its paths cut to about `moves` simulated daily moves in all.
+
+    It keeps enough paths for the highest confidence, and never has more than the settings ask for.
+    """
     simulation = fitted.sample.recipe.simulation
     affordable = moves // (max(len(fitted.sample.windows), 1) * horizons[-1])
     needed = max(FEWEST_PATHS, round(FEWEST_TAIL_PATHS / (1 - simulation.confidence[-1])))
@@ -106,15 +111,19 @@ def on_a_budget(fitted: FittedModel, horizons: Sequence[int], moves: int) -> Mon
 
 
 def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.DataFrame:
-    """Rows of `var_changes`. A horizon's figures do not depend on which others are asked for."""
+    """Return rows of `var_changes`, which split the change in VaR at each horizon among its causes.
+
+    The parts are fractions of the portfolio's value. A horizon's do not depend on which others are asked for.
+    """
     return pd.DataFrame([row for days in horizons for row in _explain(pair, days, fits)])
 
 
 def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
+    """Return the rows of `var_changes` for a horizon of `days`, one for each confidence of both days."""
     confidences = pair.after.recipe.simulation.confidence
     # A day that stayed with the former default method is restated under the other day's.
     then = fits.fit(replace(pair.before.sample, recipe=pair.after.recipe)).monte_carlo([days])
-    now = on_a_budget(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
+    now = budgeted_monte_carlo(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
     before = Side(pair.before.holdings, replace(then, paths=now.paths, seed=now.seed))
     parts = split_change(family_of(pair.after.recipe), before, Side(pair.after.holdings, now), confidences)
     restated = measure_horizon(pair.before, then, days).var[0] if pair.restated_for else None
@@ -147,38 +156,43 @@ def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
 def split_change(
     family: type[FittedModel], before: Side, after: Side, confidences: Sequence[float]
 ) -> dict[str, Vector]:
-    """Each cause's part of the later VaR less the earlier, (confidences,).
+    """Return each cause's part of the later VaR less the earlier, as (confidences,) fractions of value.
 
-    A risk factor of one day only has no model on the other. What depends on it is sold first or bought
-    last, and all its effect counts as positions; the other causes are measured on the rest.
+    A risk factor that only one day has is not modelled on the other. The positions that depend on it are
+    taken to be sold first or bought last, and all their effect counts as the cause `positions`. The other
+    causes are measured on the rest.
     """
     kept = set(before.monte_carlo.factors) & set(after.monte_carlo.factors)
     parts = np.zeros((len(CAUSES), len(confidences)))
     before = replace(before, monte_carlo=before.monte_carlo.paired_with(after.monte_carlo))
     if kept:
-        parts = shapley_values(family.swap_parts([before, after], kept, confidences))
-    parts[0] += _added_by_others(after, kept, confidences) - _added_by_others(before, kept, confidences)
+        parts = shapley_values(family.var_of_mixtures([before, after], kept, confidences))
+    parts[0] += _var_of_the_rest(after, kept, confidences) - _var_of_the_rest(before, kept, confidences)
     return dict(zip(CAUSES, parts, strict=True))
 
 
 def var_on_shared_paths(
     holdings: Sequence[Holdings], monte_carlo: MonteCarlo, horizon: int, confidences: Sequence[float]
 ) -> Matrix:
-    """(holdings, confidences)"""
+    """Return the smoothed VaR of several holdings on the same paths, as (holdings, confidences)."""
     moves = monte_carlo.moves(horizon).as_changes()
     return smoothed_var(revalue_together(holdings, moves), confidences, not monte_carlo.is_exact(horizon))
 
 
 def shapley_values(corners: Matrix) -> Matrix:
-    """(causes, figures) from `corners` (2, ..., 2, figures), where index 1 means that a cause has changed."""
+    """Return each cause's Shapley value for each figure, as (causes, figures).
+
+    `corners` has the figures for every combination of causes, as (2, ..., 2, figures). Index 1 on a cause's
+    axis means that it has changed.
+    """
     causes = corners.ndim - 1
     others_changed = np.indices((2,) * (causes - 1)).sum(axis=0).ravel()
     share = np.array([1 / (causes * comb(causes - 1, count)) for count in others_changed])
     return np.array([share @ np.diff(corners, axis=axis).reshape(len(share), -1) for axis in range(causes)])
 
 
-def _added_by_others(side: Side, kept: set[RiskFactor], confidences: Sequence[float]) -> Vector:
-    """VaR of the whole portfolio less that of its positions in the `kept` risk factors."""
+def _var_of_the_rest(side: Side, kept: set[RiskFactor], confidences: Sequence[float]) -> Vector:
+    """Return the whole portfolio's VaR less that of its positions in the `kept` risk factors."""
     if len(kept) == len(side.monte_carlo.factors):
         return np.zeros(len(confidences))
     both = [side.holdings, side.holdings.within(kept)]

@@ -1,1 +1,1 @@
-"""The one route to a portfolio's result for a day, which every command and the Python API take."""
+"""This package is the one route to a portfolio's result for a day, for every command and the Python API."""

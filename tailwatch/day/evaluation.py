@@ -1,4 +1,4 @@
-"""Takes a plan to its result: forecast, groups, active risk, scenarios, limits, rules and diagnostics.
+"""This module takes a plan to its result: risk, groups, active risk, stress tests, limits and rules.
 
 `evaluate_day` takes these steps one after the other. A flow takes the same steps as tasks, and reaches the
 last one, `judge_days`, inside its commit, where it knows the stored days before.
@@ -30,12 +30,12 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.wording import some
 
-# Only the table needs these, to tell whether its rows still stand.
+# Only the warehouse needs these columns, to tell whether its rows are still current.
 _BOOKKEEPING = ["stage", "number", "digest", "fingerprint"]
 
 
 def with_supplements(settings: Settings, portfolio: Portfolio, plan: Plan) -> Plan:
-    """Return the plan with all else that the settings ask of its scenarios."""
+    """Return the plan with its derived measures: group risk, active risk, and limit and rule figures."""
     active = plan_active_risk(settings, portfolio, plan)
     # Groups come first: they must see each position revalued, and the others can then use their sum.
     asked = (
@@ -44,8 +44,8 @@ def with_supplements(settings: Settings, portfolio: Portfolio, plan: Plan) -> Pl
         plan_limit_risk(settings, portfolio.name),
         plan_rule_figures(settings, portfolio, plan),
     )
-    told = (*portfolio.setting_doubts, *(active.diagnostics if active else ()))
-    return replace(plan, supplements=tuple(filter(None, asked)), diagnostics=told)
+    diagnostics = (*portfolio.setting_doubts, *(active.diagnostics if active else ()))
+    return replace(plan, supplements=tuple(filter(None, asked)), diagnostics=diagnostics)
 
 
 @single_threaded_blas()
@@ -59,8 +59,8 @@ def evaluate_day(
 ) -> RiskResult:
     """Return the result of a planned day, just as a run would store it after the days in `past`.
 
-    With `simulated`, it is measured on those scenarios instead of its own. `paired` are more precise
-    estimates of the whole portfolio's risk and active risk after a trade, for its limits to be held against.
+    With `simulated`, the day is measured on those scenarios instead of new ones. `paired` are rows with more
+    precise estimates of the whole portfolio's risk and active risk around a trade, which its limits then use.
     """
     plan, key = with_supplements(settings, portfolio, plan), plan.key
     forecast = (
@@ -91,7 +91,10 @@ def evaluate_day(
 
 
 def diagnostics_of(settings: Settings, portfolio: Portfolio, result: DayResult) -> list[Diagnostic]:
-    """Return a result's diagnostics, and those on how its prices were read and on what it leaves untested."""
+    """Return a result's diagnostics, with those on reading the price files and on limits left untested.
+
+    A limit or rule is left untested if it is set on another model than the result's.
+    """
     data, mandate = portfolio.market.data, settings.mandate(result.portfolio)
     watched = {limit.model for limit in limits_of(settings, result.portfolio)}
     others = sorted({*watched, *([mandate.model] if mandate else [])} - {result.model})
@@ -106,6 +109,7 @@ def diagnostics_of(settings: Settings, portfolio: Portfolio, result: DayResult) 
 
 
 def _figures(plan: Plan, tables: dict[str, pd.DataFrame], past: PastDays, paired: Sequence[Row]) -> Figures:
+    """Return the figures that limits and rules are tested on, from a forecast's `tables` and `paired`."""
     earlier = [day.by_model[plan.key.model].base for day in past.figures if plan.key.model in day.by_model]
     base = (earlier[-1] if earlier else Base(None, None)).followed_by(plan.holdings.base, plan.holdings.value)
     whole = tables | {"risk": tables["risk"][tables["risk"]["asset"].isna()]}

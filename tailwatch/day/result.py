@@ -1,4 +1,4 @@
-"""The result of one portfolio's day, in the one form that is returned, loaded and rendered."""
+"""This module defines the result of a portfolio's day, as it is returned, loaded and rendered."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -39,12 +39,12 @@ class DayResult:
 
     @classmethod
     def views(cls) -> list[str]:
-        """Return the names of the frames."""
+        """Return the names of the DataFrame fields, which are also those of the warehouse's views."""
         return [one.name for one in fields(cls) if one.type is pd.DataFrame]
 
     @classmethod
     def of(cls, key: ForecastKey, tables: Mapping[str, pd.DataFrame]) -> Self:
-        """Gather a result from one forecast's rows, by the name of their view."""
+        """Return the result for `key` from DataFrames by view name. Those that are not fields are ignored."""
         return cls(**vars(key), **{name: tables[name] for name in cls.views() if name in tables})
 
 
@@ -76,4 +76,5 @@ def diagnostics_in(rows: pd.DataFrame) -> list[Diagnostic]:
 
 
 def in_words(diagnostics: list[Diagnostic]) -> tuple[str, ...]:
+    """Return the diagnostics as blocks of plain text, gravest first, for the `warnings` of a result."""
     return tuple(describe(diagnostics, MAX_MESSAGES_A_WARNING))

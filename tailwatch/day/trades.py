@@ -1,4 +1,4 @@
-"""Evaluates a portfolio's day before and after trades, on the same scenarios."""
+"""This module evaluates a portfolio's day before and after trades, on the same scenarios, for `what-if`."""
 
 import json
 from collections import Counter
@@ -32,14 +32,14 @@ _LIMIT_COLUMNS = (
     *(f"{name}_{side}" for name in _COMPARED for side in _SIDES),
     "notes",
 )
-_SAME_LIMIT = ("measure", "in_money", "threshold", "warning_level", "horizon_days", "confidence", "tag")
+_LIMIT_KEY = ("measure", "in_money", "threshold", "warning_level", "horizon_days", "confidence", "tag")
 _EMPTY_GROUP = {"figure": 0.0, "utilisation": 0.0, "state": "ok"}
 _STATES = {True: "ok", False: "breached", None: "unknown"}
 
 
 @dataclass(frozen=True, eq=False)
-class Traded:
-    """Traded is what some trades would do to one portfolio, as the frames of a WhatIf."""
+class TradeImpact:
+    """A TradeImpact is one portfolio's risk, traded positions and limits, before and after some trades."""
 
     risk: pd.DataFrame
     trades: pd.DataFrame
@@ -54,15 +54,18 @@ def try_trades(
     day: date,
     trades: Sequence[Trade],
     past: PastDays,
-) -> Traded:
-    """Return the day's risk and limits before and after the trades, which are paid from cash."""
+) -> TradeImpact:
+    """Return a portfolio's risk and limits on `day`, before and after trades that are paid from cash.
+
+    `past` are the stored days before, on which the state of a limit or rule can depend.
+    """
     if not trades:
         raise InputError("Name a trade, such as AAPL=100 or AAPL=-2%, or give a file of them with --file.")
     trades = [trade._replace(asset=name_for(portfolio, trade.asset, day)) for trade in trades]
     names, levels = {trade.asset for trade in trades}, tuple(settings.levels_of(portfolio.name))
     trial = Trial(portfolio, recipe, day, names, list(by_horizon(levels)), portfolio.settings.benchmark)
-    changes = trial.weights_of(trades)
-    trial.note_old_closes(names)
+    changes = trial.weight_changes(trades)
+    trial.warn_of_old_closes(names)
     risk = paired_risk(trial, changes, levels)
 
     def evaluate(side: str, holder: Portfolio, holdings: Holdings, simulated: Simulated) -> DayResult:
@@ -75,13 +78,13 @@ def try_trades(
     traded = replace(trial.holdings, weights=trial.holdings.weights + changes)
     before = evaluate("before", portfolio, trial.plan.holdings, trial.before)
     is_limited = len(before.limit_uses) or len(before.compliance)
-    after = evaluate("after", _holder_of(traded, portfolio), traded, trial.after) if is_limited else before
+    after = evaluate("after", _as_portfolio(traded, portfolio), traded, trial.after) if is_limited else before
     asked = [level in settings.simulation.levels for level in levels]
-    told = [*diagnostics_of(settings, portfolio, before), *trial.diagnostics]
-    return Traded(risk[asked], listed_trades(trial, names, changes), _side_by_side(before, after), told)
+    found = [*diagnostics_of(settings, portfolio, before), *trial.diagnostics]
+    return TradeImpact(risk[asked], listed_trades(trial, names, changes), _side_by_side(before, after), found)
 
 
-def _holder_of(holdings: Holdings, portfolio: Portfolio) -> Portfolio:
+def _as_portfolio(holdings: Holdings, portfolio: Portfolio) -> Portfolio:
     """Return a portfolio that states these holdings, for the stress scenarios to be applied to."""
     weights = dict(zip(holdings.names, holdings.weights.tolist(), strict=True))
     terms = {position.name: json.loads(position.terms) for position in holdings.positions if position.terms}
@@ -89,8 +92,9 @@ def _holder_of(holdings: Holdings, portfolio: Portfolio) -> Portfolio:
 
 
 def _side_by_side(before: DayResult, after: DayResult) -> pd.DataFrame:
-    earlier, rows = dict(_limited(before)), []
-    for identity, now in _limited(after):
+    """Return a row for each limit, with its figure, utilisation and state before and after the trades."""
+    earlier, rows = dict(_limit_rows(before)), []
+    for identity, now in _limit_rows(after):
         sides = zip(_SIDES, (earlier.get(identity, _EMPTY_GROUP), now), strict=True)
         rows.append({**now, **{f"{name}_{side}": row[name] for side, row in sides for name in _COMPARED}})
     numbers = {
@@ -99,11 +103,14 @@ def _side_by_side(before: DayResult, after: DayResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_LIMIT_COLUMNS).astype({"as_of": "datetime64[s]", **numbers})
 
 
-def _limited(result: DayResult) -> list[tuple[Hashable, Row]]:
-    """Return each limit's row and that of the test which a trade can breach, with what identifies them."""
+def _limit_rows(result: DayResult) -> list[tuple[Hashable, Row]]:
+    """Return the row of each limit, and of each regulatory test that a trade can breach.
+
+    Each row comes after a key that is the same for that limit before and after the trades.
+    """
     found, alike = list[tuple[Hashable, Row]](), Counter[Hashable]()
     for use in records(result.limit_uses):
-        identity = *(use[key] for key in _SAME_LIMIT), (use["group_name"] or "").casefold()
+        identity = *(use[key] for key in _LIMIT_KEY), (use["group_name"] or "").casefold()
         # Limits on different scenarios can be alike in all else, and a trade can change which is the worst.
         alike[identity] += 1
         found.append(((identity, alike[identity]), use))

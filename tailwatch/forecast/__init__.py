@@ -1,1 +1,1 @@
-"""The steps from prices and settings to rows of results."""
+"""This package takes a day's prices, holdings and settings to rows of forecast VaR and ES."""

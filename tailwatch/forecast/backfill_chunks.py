@@ -1,4 +1,4 @@
-"""Cuts a backfill into chunks of days, each a few seconds of work."""
+"""This module cuts a backfill into chunks of days, each a few seconds of work."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,26 +12,31 @@ from tailwatch.portfolio.portfolio import Portfolio
 
 CHUNK_SECONDS = 2.5
 
-# The portfolios of each day. One that has no days, since it cannot be read, stands as its name and error.
+# The portfolios due on each day. One that cannot be read is listed on the last day, as its name and error.
 Schedule = dict[date, list[Portfolio | tuple[str, InputError]]]
 
 
 @dataclass
 class Chunk:
+    """A Chunk is some consecutive days of a backfill: the plans to compute, and the failures to plan."""
+
     days: int = 0
     to_do: list[Plan] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
 
     @property
     def seconds(self) -> float:
-        """A rough cost of `to_do`."""
+        """Return a rough estimate of the seconds needed to compute the chunk's plans."""
         return sum(map(_rough_seconds, self.to_do))
 
 
 def schedule_days(
     portfolios: Sequence[Portfolio], first: date, last: date, every: int, daily_from: date = date.max
 ) -> Schedule:
-    """The portfolios due on each day, in date order."""
+    """Return the portfolios to forecast on each day from `first` to `last`, in date order.
+
+    A portfolio is due on one in `every` of its trading days, and on each of them from `daily_from` on.
+    """
     check_period(first, last)
     if every < 1:
         raise InputError("--every must be 1 or more.")
@@ -54,27 +59,29 @@ def schedule_days(
 def plan_chunks(
     schedule: Schedule,
     recipes: Sequence[ModelSpec],
-    left_of: Callable[[Plan], list[Plan]],
+    still_to_do: Callable[[Plan], list[Plan]],
     all_correlations: bool,
 ) -> Iterator[Chunk]:
-    """Planned as they are asked for, so that memory does not grow with the days. A day is never split."""
+    """Yield the schedule's plans under every model, in chunks of whole days.
+
+    `still_to_do` returns what is not yet stored of a plan, as a list of one plan or none. A chunk is planned
+    only when it is asked for, so that memory does not grow with the number of days.
+    """
+    detail = Detail.CORRELATIONS if all_correlations else None
     chunk, seconds = Chunk(), 0.0
     for day, portfolios in schedule.items():
         chunk.days += 1
         for portfolio in portfolios:
             for recipe in recipes:
                 if isinstance(portfolio, tuple):
-                    chunk.failures.append(
-                        Failure.of(ForecastKey(day, portfolio[0], recipe.name), portfolio[1])
-                    )
+                    name, error = portfolio
+                    chunk.failures.append(Failure.of(ForecastKey(day, name, recipe.name), error))
                     continue
-                plan = plan_or_failure(
-                    portfolio, recipe, day, Detail.CORRELATIONS if all_correlations else None
-                )
+                plan = plan_or_failure(portfolio, recipe, day, detail)
                 if isinstance(plan, Failure):
                     chunk.failures.append(plan)
                     continue
-                chunk.to_do += (left := left_of(plan))
+                chunk.to_do += (left := still_to_do(plan))
                 seconds += _rough_seconds(left[0] if left else plan)
         if seconds >= CHUNK_SECONDS:
             yield chunk
@@ -84,7 +91,7 @@ def plan_chunks(
 
 
 def _rough_seconds(plan: Plan) -> float:
-    """Decides only how work is grouped, never a result."""
+    """Estimate the seconds that a plan takes. This decides how work is grouped, and never a result."""
     model, simulation = plan.recipe.model, plan.recipe.simulation
     fit = 0.06 if model.engine == "arch" or model.volatility == "egarch" else 0.001
     series = fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1)

@@ -1,4 +1,4 @@
-"""Collects rows cheaply: a DataFrame for each forecast would cost more than its fits."""
+"""This module collects table rows cheaply, since a DataFrame per forecast would cost more than its fits."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ import pandas as pd
 
 
 class Columns:
-    """Blocks of rows that all have the same columns."""
+    """A Columns gathers blocks of rows that all have the same columns, and makes one DataFrame of them."""
 
     def __init__(self) -> None:
         self._sizes: list[int] = []
@@ -21,13 +21,17 @@ class Columns:
         return any(self._sizes)
 
     def add(self, constant: Mapping[str, Any], **varying: Any) -> None:
-        """A block with one row for each element of the `varying` arrays, or else a single row."""
+        """Add a block with a row for each element of the `varying` arrays, or one row if there are none.
+
+        The values in `constant` are repeated in every row. A two-dimensional array gives each row an array.
+        """
         self._sizes.append(len(next(iter(varying.values()))) if varying else 1)
         self._constant.append(constant)
         for name, values in varying.items():
             self._varying[name].append(values)
 
     def frame(self) -> pd.DataFrame:
+        """Return all the rows that were added, in order. There must be at least one block."""
         columns = {name: _array([block[name] for block in self._constant]) for name in self._constant[0]}
         if self._varying:
             columns = {name: values.repeat(self._sizes) for name, values in columns.items()}

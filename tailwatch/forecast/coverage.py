@@ -1,4 +1,4 @@
-"""Which of a day's prices are stale or too few, and whether the forecast may go on without them."""
+"""This module decides whether a forecast may go on with stale or missing prices, and fills in proxies."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -20,8 +20,8 @@ from tailwatch.portfolio.holdings import Holdings
 from tailwatch.wording import some
 
 # Findings that say only that an asset stopped trading. In a small position they do not stop a forecast.
-HALTED = ("out_of_date", "stuck", "long_gap")
-_DAYS_OF_A_CALENDAR = 60
+HALT_FINDINGS = ("out_of_date", "stuck", "long_gap")
+_DATES_COMPARED = 60
 
 
 def covered_sample(
@@ -31,7 +31,13 @@ def covered_sample(
     found: Iterable[Finding] = (),
     followers: Collection[RiskFactor] = (),
 ) -> Sample:
-    """A sample in which proxies fill in for young, unpriced and halted assets, if those are few enough."""
+    """Return the sample for the holdings' day, with proxies for young, unpriced and halted assets.
+
+    A young asset has fewer returns than the model needs, and a halted one has stopped trading. InputError is
+    raised if such assets are a larger share of the portfolio than the `[quality]` settings allow. `found` are
+    findings on the prices that the caller already has. `followers` are risk factors that take no part in
+    choosing the common factors.
+    """
     as_of, quality, found = holdings.today.as_of, history.market.quality, list(found)
     prices = {factor: series for factor, series in history.series.items() if factor.kind == "price"}
     young = [
@@ -41,11 +47,11 @@ def covered_sample(
     late = {finding.asset for finding in found if finding.kind == "stale"}
     stale = {*overdue_prices(prices, as_of), *(factor for factor in prices if factor.name in late)}
     quotes = {factor: history.market.listing(factor.name).quotes for factor in prices}
-    refused = {f: own.refusal for f, own in quotes.items() if own.refusal and own.dates[-1].item() <= as_of}
+    refused = {f: one.refusal for f, one in quotes.items() if one.refusal and one.dates[-1].item() <= as_of}
     if holdings.share_of(refused) > quality.max_stale_share:
         raise next(iter(refused.values()))
 
-    refusal = _too_much_proxied(holdings, history, young, unpriced)
+    refusal = _proxy_refusal(holdings, history, young, unpriced)
     if refusal and unpriced and not young:
         raise InputError(refusal)
     gaps: dict[RiskFactor, date | None] = {} if refusal else dict.fromkeys(young)
@@ -60,7 +66,7 @@ def covered_sample(
         stops = [finding for finding in bad.findings if finding.action == "stop"]
         halted = {factor for factor in prices if any(factor.name == stop.asset for stop in stops)}
         if (
-            any(stop.kind not in HALTED for stop in stops)
+            any(stop.kind not in HALT_FINDINGS for stop in stops)
             or {stop.asset for stop in stops} - {factor.name for factor in halted}  # a curve has no proxy
             or holdings.share_of(halted | stale) > quality.max_stale_share
         ):
@@ -76,28 +82,31 @@ def covered_sample(
 
     stale_share = holdings.share_of(stale)
     small = stale_share <= quality.max_stale_share
-    told = [
+    remarks = [
         finding
         for factor in sorted(stale)
         if small and factor.name not in late
         for finding in stale_finding(history, factor, as_of)
     ]
-    told += [finding for factor in unpriced for finding in _unpriced_finding(history, factor, as_of)]
+    remarks += [finding for factor in unpriced for finding in _unpriced_finding(history, factor, as_of)]
     coverage = Coverage(
         holdings.share_of([*young, *unpriced]), stale_share, bool(unpriced) or (bool(stale) and small)
     )
-    return replace(sample, findings=(*sample.findings, *told), coverage=coverage)
+    return replace(sample, findings=(*sample.findings, *remarks), coverage=coverage)
 
 
-def reaching_back(history: History, holdings: Holdings, first: date) -> tuple[History, list[str]]:
-    """With proxies for the assets that had no price by `first`, and a note on each."""
+def history_back_to(history: History, holdings: Holdings, first: date) -> tuple[History, list[str]]:
+    """Return the history with proxies for the prices that start after `first`, and notes that say so.
+
+    InputError is raised if some risk factor still has no level by `first`.
+    """
     late = [
         factor
         for factor, series in history.series.items()
         if factor.kind == "price" and series.last_row(first) < 0
     ]
     unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
-    refusal = _too_much_proxied(holdings, history, late, unpriced)
+    refusal = _proxy_refusal(holdings, history, late, unpriced)
     filled, findings = with_proxies(history, dict.fromkeys(() if refusal else late), holdings.today.as_of)
     try:
         filled.require_prices(first)
@@ -110,13 +119,14 @@ def reaching_back(history: History, holdings: Holdings, first: date) -> tuple[Hi
         if isinstance(one := filled.series[factor], Proxied)
     ]
     notes += [f"{factor.name} has no prices, and follows its proxy." for factor in unpriced]
-    share = (
-        f"{holdings.share_of([*late, *unpriced]):.1%} of the value follows proxies, with no risk of its own."
-    )
-    return filled, [share, *notes] if notes else []
+    if notes:
+        share = holdings.share_of([*late, *unpriced])
+        notes.insert(0, f"{share:.1%} of the value follows proxies, with no risk of its own.")
+    return filled, notes
 
 
 def stale_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
+    """Return the finding that an asset's last close is before `as_of`, unless the settings ignore it."""
     series, record = history.series[factor], Recorder(factor.name, history.market.quality)
     last = series.last_date(as_of)
     record.add(
@@ -131,7 +141,11 @@ def stale_finding(history: History, factor: RiskFactor, as_of: date) -> list[Fin
 
 
 def overdue_prices(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> list[RiskFactor]:
-    """Those with no price on a day that was no holiday: one that kept the same days has traded since."""
+    """Return the assets whose close on `as_of` is missing for another reason than a holiday.
+
+    That is so if an asset with the same recent trading days has traded since, or if the last close is older
+    than a long weekend.
+    """
     waiting: dict[date, list[RiskFactor]] = defaultdict(list)
     for factor, series in prices.items():
         if (last := series.last_date(as_of)) < as_of:
@@ -143,7 +157,7 @@ def overdue_prices(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> li
     overdue = []
     for last, factors in waiting.items():
         traded = [series for series in prices.values() if series.last_row(as_of) > series.last_row(last)]
-        counts = {factor: min(prices[factor].last_row(last) + 1, _DAYS_OF_A_CALENDAR) for factor in factors}
+        counts = {factor: min(prices[factor].last_row(last) + 1, _DATES_COMPARED) for factor in factors}
         kept = {calendar(series, last, count) for count in set(counts.values()) for series in traded}
         old = (as_of - last).days > LONG_WEEKEND_DAYS + 1
         overdue += [
@@ -152,10 +166,10 @@ def overdue_prices(prices: Mapping[RiskFactor, ReturnSeries], as_of: date) -> li
     return overdue
 
 
-def _too_much_proxied(
+def _proxy_refusal(
     holdings: Holdings, history: History, young: list[RiskFactor], unpriced: list[RiskFactor]
 ) -> str:
-    """Why proxies may not stand in, if they may not."""
+    """Return the message that too much of the value would be proxied, or "" if proxies may be used."""
     market, proxied = history.market, [*young, *unpriced]
     by_default = [factor for factor in proxied if factor.name not in market.proxies]
     for factors, key, remedy in (
@@ -171,9 +185,10 @@ def _too_much_proxied(
 def with_proxies(
     history: History, gaps: Mapping[RiskFactor, date | None], as_of: date
 ) -> tuple[History, list[Finding]]:
-    """With a finding on each series that is filled in, and the faults of the proxies' own prices.
+    """Return the history with each series in `gaps` filled in from its proxy, and the findings on that.
 
-    `gaps` gives the day after which a series' own prices no longer count, if there is one.
+    `gaps` gives the day after which a series' own prices no longer count, or None if only its early history
+    is missing. The findings record each filling, and any faults in a declared proxy's own prices.
     """
     market, filled, findings = history.market, dict[RiskFactor, Proxied](), []
     for factor, until in gaps.items():
@@ -185,7 +200,7 @@ def with_proxies(
             "proxied",
             until or start,
             f"its returns {when} are {series.describe()}",
-            _how_to_choose(factor.name),
+            _proxy_remedy(factor.name),
             last_date=as_of,
         )
         findings += record.findings
@@ -195,6 +210,7 @@ def with_proxies(
 
 
 def _unpriced_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
+    """Return the finding that an asset has no prices and follows a proxy, unless the settings ignore it."""
     market, record = history.market, Recorder(factor.name, history.market.quality)
     entry, _ = market.proxy_of(factor.name)
     own = "as much" if entry.own_volatility is None else f"{entry.own_volatility:.0%} a year"
@@ -204,11 +220,11 @@ def _unpriced_finding(history: History, factor: RiskFactor, as_of: date) -> list
         f"it has no prices, so it keeps its stated value and moves {entry.beta:g} times {entry.asset}, "
         f"plus {own} of its own",
         f"Add its prices, or give its name in them under [aliases]. {suggestion(factor.name, market.assets)} "
-        + _how_to_choose(factor.name),
+        + _proxy_remedy(factor.name),
         last_date=as_of,
     )
     return record.findings
 
 
-def _how_to_choose(asset: str) -> str:
+def _proxy_remedy(asset: str) -> str:
     return f"To choose what stands in for it:\n{remedies.proxy(asset)}"

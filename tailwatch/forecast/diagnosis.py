@@ -1,4 +1,4 @@
-"""Finds what a reader of a forecast should be told, and how much of the portfolio each matter concerns."""
+"""This module collects a forecast's warnings and notes, each with the share of the portfolio it concerns."""
 
 import math
 from collections import defaultdict
@@ -14,28 +14,37 @@ from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.portfolio.holdings import Holdings
 
 # Below one move in 100,000, the bound lies far beyond any confidence level in use.
-BOUND_WORTH_TELLING = 1e-5
-HEDGED_SHARE = 0.25  # of the larger side of a book, long or short
-# A last move is named from this size, this multiple of the usual, and this share of the portfolio's value.
+MIN_BOUNDED_SHARE = 1e-5
+HEDGED_SHARE = 0.25  # a book is hedged if its smaller side, long or short, exceeds this share of the larger
+# A last log return gets a warning from this size, this multiple of its recent root mean square, and this
+# effect on the portfolio's value, all three together.
 LARGE_MOVE, TIMES_USUAL, SHARE_OF_VALUE = 0.1, 6, 0.003
 
 
-def of_inputs(plan: Plan) -> list[Diagnostic]:
+def diagnose_inputs(plan: Plan) -> list[Diagnostic]:
     """Return the diagnostics on a day's prices, holdings and settings, which need no fit."""
     found = (finding.diagnostic(plan.key.as_of) for finding in plan.findings)
-    return [*plan.diagnostics, *found, *plan.holdings.diagnostics, *_last_moves(plan), *_hedged(plan)]
+    return [
+        *plan.diagnostics,
+        *found,
+        *plan.holdings.diagnostics,
+        *_last_moves(plan),
+        *_hedged_book(plan),
+    ]
 
 
-def of_model(forecast: Forecast) -> list[Diagnostic]:
+def diagnose_model(forecast: Forecast) -> list[Diagnostic]:
     """Return the diagnostics on a day's fit and simulation."""
-    found = of_fit(forecast.fitted)
-    if forecast.bounded_share >= BOUND_WORTH_TELLING:
+    found = diagnose_fit(forecast.fitted)
+    if forecast.bounded_share >= MIN_BOUNDED_SHARE:
         message = f"{forecast.bounded_share:.3%} of simulated daily moves were cut off at move_bound."
         found.append(note("move_bound", message))
-    return found + ([forecast.check.warning] if forecast.check and forecast.check.warning else [])
+    if forecast.check and forecast.check.message:
+        found.append(warning("model_check", forecast.check.message))
+    return found
 
 
-def of_fit(fitted: FittedModel) -> list[Diagnostic]:
+def diagnose_fit(fitted: FittedModel) -> list[Diagnostic]:
     """Return the diagnostics on a fitted model's windows, marginals and copula."""
     sample, found = fitted.sample, []
     for window, fit in zip(sample.windows, fitted.marginals, strict=False):
@@ -50,21 +59,21 @@ def of_fit(fitted: FittedModel) -> list[Diagnostic]:
     full, today = sample.recipe.model.window, np.datetime64(sample.as_of)
     for window in sample.windows:
         if window.dates[-1] != today:
-            found.append(window.last_close_stands())
+            found.append(window.last_close_note())
         if isinstance(full, int) and len(window.returns) < full:
             message = f"Fewer returns than the window of {full}: only {len(window.returns)}."
             found.append(note("short_window", message, subject=window.factor.label))
     return found + fitted.diagnostics()
 
 
-def of_failure(failure: Failure) -> list[Diagnostic]:
+def diagnose_failure(failure: Failure) -> list[Diagnostic]:
     """Return the findings on a forecast that failed, and its error unless one of them is the cause."""
     found = [finding.diagnostic(failure.key.as_of) for finding in failure.findings]
     explained = any(one.severity == "error" for one in found)
     return found if explained else [Diagnostic("forecast_failed", "error", failure.message), *found]
 
 
-def placed(diagnostics: Iterable[Diagnostic], portfolio: str, held: Holdings | None) -> list[Diagnostic]:
+def with_shares(diagnostics: Iterable[Diagnostic], portfolio: str, held: Holdings | None) -> list[Diagnostic]:
     """Return the diagnostics with their portfolio, and with the share of it that their subject bears on."""
     diagnostics = list(dict.fromkeys(diagnostics))
     shares = _shares(held) if held and any(one.subject for one in diagnostics) else {}
@@ -86,7 +95,8 @@ def _shares(held: Holdings) -> dict[str | None, float]:
     return {name: abs(weight) for name, weight in held.expired.items()} | shares
 
 
-def _hedged(plan: Plan) -> Iterator[Diagnostic]:
+def _hedged_book(plan: Plan) -> Iterator[Diagnostic]:
+    """Yield a warning if the portfolio is hedged, and its method is known to overstate the risk of hedges."""
     weights, method = plan.holdings.weights, plan.recipe.method
     long, short = weights[weights > 0].sum(), -weights[weights < 0].sum()
     if method.remedy_for_hedges and min(long, short) > HEDGED_SHARE * max(long, short):
@@ -98,7 +108,10 @@ def _hedged(plan: Plan) -> Iterator[Diagnostic]:
 
 
 def _last_moves(plan: Plan) -> Iterator[Diagnostic]:
-    """Warn of the last moves that are too common for a `last_price` finding, but matter to this portfolio."""
+    """Yield a warning on each price whose last move is unusually large and matters to this portfolio.
+
+    Such moves are too common for the checks on prices, which know no weights, to report them.
+    """
     windows = [
         w for w in plan.sample.windows if abs(w.returns[-1]) >= LARGE_MOVE and w.factor.kind == "price"
     ]

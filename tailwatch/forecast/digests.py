@@ -1,4 +1,4 @@
-"""Digests that tell whether a stored result still stands. They must stay the same from release to release."""
+"""This module computes the hashes that tell whether a stored result is current. They must stay stable."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ METHOD_REVISION = 1
 # The first revision's number is part of every `settings_hash`, which no later revision may change.
 _FIRST_REVISION = 1
 
-# These keys always count. Any other counts only away from its default, so adding one changes no digest.
+# These keys are always hashed. Any other is hashed only away from its default, so adding one moves nothing.
 _MODEL_KEYS = (
     *("method", "window", "min_window", "mean", "volatility", "innovations", "engine", "factor", "decay"),
     *("tails", "tail_share", "tail_sigmas", "copula", "copula_estimator", "copula_structure", "correlation"),
@@ -35,7 +35,7 @@ _MARGINAL_KEYS = (
 
 
 def digest(*parts: object) -> str:
-    """Of bytes, or of plain Python values, whose `repr` is exact."""
+    """Return a hash of 16 hexadecimal digits. Each part is bytes, or a plain value whose `repr` is exact."""
     hasher = hashlib.blake2b(digest_size=8)
     for part in parts:
         hasher.update(part if isinstance(part, bytes) else repr(part).encode())
@@ -43,38 +43,37 @@ def digest(*parts: object) -> str:
     return hasher.hexdigest()
 
 
-def current_revision() -> int:
-    return METHOD_REVISION
-
-
 def is_earlier_revision(stored: float | None) -> bool:
-    """Return whether a stored `forecasts.revision` is from before today's. NULL stands for the first."""
+    """Return whether a stored `forecasts.revision` is older than this code's. NULL stands for the first."""
     return (stored or _FIRST_REVISION) < METHOD_REVISION
 
 
 def settings_digest(values: Any) -> str:
+    """Return a hash of values that can be written as JSON, whatever the order of their keys."""
     return digest(json.dumps(values, sort_keys=True))
 
 
 def hashed_settings(model: Model, simulation: Simulation, regressor_lag: int | None) -> list[object]:
-    """All that makes one series of forecasts differ from another."""
+    """Return the settings that go into `settings_hash`, which tells one track record from another."""
     return [
         _FIRST_REVISION,
-        _counted(model.in_effect(), Model().model_dump(), _MODEL_KEYS),
-        _counted(simulation.model_dump(), Simulation().model_dump(), _SIMULATION_KEYS),
+        _hashed_keys(model.in_effect(), Model().model_dump(), _MODEL_KEYS),
+        _hashed_keys(simulation.model_dump(), Simulation().model_dump(), _SIMULATION_KEYS),
         regressor_lag,
     ]
 
 
 def marginal_digest(spec: MarginalSpec | None) -> str:
+    """Return a hash of how a marginal is fitted, and of the method's revision, for use in a `fit_id`."""
     if spec is None:
         return digest(METHOD_REVISION, None)
-    counted = _counted(asdict(spec), asdict(MarginalSpec()), _MARGINAL_KEYS)
+    counted = _hashed_keys(asdict(spec), asdict(MarginalSpec()), _MARGINAL_KEYS)
     keys = [*_MARGINAL_KEYS, *sorted(counted.keys() - _MARGINAL_KEYS)]
     return digest(METHOD_REVISION, f"MarginalSpec({', '.join(f'{k}={counted[k]!r}' for k in keys)})".encode())
 
 
-def _counted(
+def _hashed_keys(
     values: Mapping[str, Any], defaults: Mapping[str, Any], always: tuple[str, ...]
 ) -> dict[str, Any]:
+    """Return the values to hash: those whose keys are in `always`, and any others not at their default."""
     return {key: value for key, value in values.items() if key in always or value != defaults[key]}

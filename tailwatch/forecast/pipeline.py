@@ -1,4 +1,4 @@
-"""Simulate, revalue, measure. Every command runs these steps, and differs only in how it batches them."""
+"""This module fits, simulates, revalues and measures a forecast. Every command uses these steps."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,19 +27,22 @@ REPRICED_FAN_PATHS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """A Forecast is the fitted model and the measured risk of one portfolio, model and day, without paths."""
+
     plan: Plan
     fitted: FittedModel
     measures: tuple[RiskMeasures, ...]  # one for each horizon
-    steps: tuple[int, ...]  # simulated up to each
-    bounded_share: float
-    fan: Matrix | None  # (days, FAN_LEVELS)
-    supplements: tuple[RowsByTable, ...]
-    supplement_diagnostics: tuple[Diagnostic, ...] = ()
-    by_factor: tuple[RiskMeasures, ...] = ()  # for each horizon, in full detail and under common factors
-    check: ModelCheck | None = None
+    steps: tuple[int, ...]  # the number of steps simulated up to each horizon
+    bounded_share: float  # the share of simulated daily moves that were cut off at move_bound
+    fan: Matrix | None  # (days, FAN_LEVELS) quantiles of the cumulative return
+    derived_rows: tuple[RowsByTable, ...]  # one for each of the plan's derived measures
+    derived_diagnostics: tuple[Diagnostic, ...]
+    by_factor: tuple[RiskMeasures, ...]  # the risk by common factor at each horizon, or empty
+    check: ModelCheck | None
 
 
 def make_forecast(plan: Plan, fits: FitCache | None = None) -> Forecast:
+    """Fit, simulate and measure one plan on the calling thread, reusing any fits that are in `fits`."""
     with single_threaded_blas():
         fitted = (fits or FitCache()).fit(plan.sample)
         monte_carlo = fitted.monte_carlo()
@@ -47,7 +50,7 @@ def make_forecast(plan: Plan, fits: FitCache | None = None) -> Forecast:
 
 
 def make_forecasts(plans: Sequence[Plan]) -> Iterator[Forecast | Failure]:
-    """One result for each plan, on the calling thread; a plan that fails does not stop the others."""
+    """Yield each plan's Forecast, or its Failure, in order. Consecutive plans of one day share their fits."""
     with single_threaded_blas():
         for _, same_day in groupby(plans, key=lambda plan: plan.key.as_of):
             fits = FitCache()
@@ -65,13 +68,13 @@ def measure_risk(
     pieces: Sequence[Paths],
     fan: Matrix | None = None,
 ) -> Forecast:
-    """Revalue and measure at each horizon. The paths can then be let go."""
-    horizons = plan.recipe.simulation.horizons
-    simulated, confidences = (
-        Simulated(plan.holdings, fitted, monte_carlo, pieces),
-        plan.recipe.simulation.confidence,
-    )
-    supplements = tuple(one.rows(simulated) for one in plan.supplements)
+    """Return the plan's Forecast, by revaluing its holdings at each horizon on the paths in `pieces`.
+
+    The plan's derived measures are computed too. The result does not refer to the paths, which can be freed.
+    """
+    horizons, confidences = plan.recipe.simulation.horizons, plan.recipe.simulation.confidence
+    simulated = Simulated(plan.holdings, fitted, monte_carlo, pieces)
+    derived = tuple(one.rows(simulated) for one in plan.supplements)
     measures = tuple(
         measure_horizon(plan, monte_carlo, horizon, pieces, simulated.measured.get((horizon, confidences)))
         for horizon in horizons
@@ -81,8 +84,8 @@ def measure_risk(
     ).tolist()
     steps = tuple(monte_carlo.steps_by[horizon - 1] for horizon in horizons)
     by_factor = tuple(monte_carlo.risk_by_factor(measures, confidences)) if plan.detail >= Detail.FULL else ()
-    check, told = check_top_down(plan, measures[0]), tuple(simulated.diagnostics)
-    return Forecast(plan, fitted, measures, steps, bounded / moves, fan, supplements, told, by_factor, check)
+    check, found = check_top_down(plan, measures[0]), tuple(simulated.diagnostics)
+    return Forecast(plan, fitted, measures, steps, bounded / moves, fan, derived, found, by_factor, check)
 
 
 def measure_horizon(
@@ -92,6 +95,11 @@ def measure_horizon(
     pieces: Sequence[Paths] = (),
     measures: RiskMeasures | None = None,
 ) -> RiskMeasures:
+    """Return the risk of the plan's holdings over `horizon` trading days, at each of its confidences.
+
+    `pieces` are paths that are already drawn, and `measures` the risk if it is already measured. Where
+    outcomes are enumerated rather than drawn, the standard errors are set to zero.
+    """
     if measures is None:
         pnl = revalue(plan.holdings, monte_carlo.moves(horizon, pieces))
         measures = measure_portfolio(pnl, plan.recipe.simulation.confidence)
@@ -101,13 +109,17 @@ def measure_horizon(
 
 
 def draw_fan(plan: Plan, monte_carlo: MonteCarlo) -> Matrix | None:
+    """Return quantiles of the portfolio's cumulative return, as (days, FAN_LEVELS), if the detail is full."""
     if plan.detail < Detail.FULL:
         return None
     return np.quantile(daily_returns(plan.holdings, monte_carlo), FAN_LEVELS, axis=1).T.astype(np.float64)
 
 
 def daily_returns(holdings: Holdings, monte_carlo: MonteCarlo) -> Array:
-    """The return up to each day, (days, paths), on the first paths and in single precision."""
+    """Return the holdings' cumulative return by each day up to the last horizon, as float32 (days, paths).
+
+    Only the first paths are used, and fewer of them if instruments have to be repriced.
+    """
     if not all(position.instrument.is_spot for position in holdings.positions):
         wanted = observation_dates(holdings, int(monte_carlo.calendar_days_by[-1]))
         each_day = monte_carlo.day_by_day(
@@ -116,7 +128,6 @@ def daily_returns(holdings: Holdings, monte_carlo: MonteCarlo) -> Array:
         return np.array([revalue(holdings, moves).returns(np.float32) for moves in each_day])
     returns = np.empty((monte_carlo.horizons[-1], min(monte_carlo.paths, FAN_PATHS)), np.float32)
     for days, paths, moves in monte_carlo.walk(range(1, len(returns) + 1), returns.shape[1]):
-        returns[days, paths] = (
-            revalue(holdings, moves).returns(np.float32).reshape(returns[days, paths].shape)
-        )
+        part = revalue(holdings, moves).returns(np.float32)
+        returns[days, paths] = part.reshape(returns[days, paths].shape)
     return returns

@@ -1,4 +1,4 @@
-"""A plan holds all that one forecast depends on, so that any thread or worker can carry it out."""
+"""This module plans forecasts: it gathers and checks their inputs, so that any worker can compute them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,16 +22,18 @@ MAX_ASSETS_WITH_CORRELATIONS = 10
 
 
 class Detail(IntEnum):
-    """How much is stored beside the figures, which are the same at every level."""
+    """A Detail says how much of a forecast is stored besides its risk figures, which never depend on it."""
 
     FIGURES = 0
     CORRELATIONS = 1
-    FULL = 2
-    EVERY_PAIR = 3  # and the correlations of a book so large that they are stored only on request
+    FULL = 2  # also the fan, the fits' series, the risk by common factor and the model check
+    EVERY_PAIR = 3  # also the correlations of a book so large that they are stored only on request
 
 
 @dataclass(frozen=True, order=True)
 class ForecastKey:
+    """A ForecastKey names one forecast by its day, its portfolio and its model."""
+
     as_of: date
     portfolio: str
     model: str
@@ -39,18 +41,24 @@ class ForecastKey:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A Plan holds all the inputs of one forecast: the day's holdings, their price windows and the model.
+
+    Its `supplements` are the derived measures, such as group risk, to compute on the same scenarios.
+    """
+
     key: ForecastKey
     holdings: Holdings
     sample: Sample
     detail: Detail
-    settings_hash: str
-    fingerprint: str
+    settings_hash: str  # equal for all the days of one track record
+    fingerprint: str  # a digest of all inputs, so equal fingerprints mean equal figures
     supplements: tuple[DerivedMeasure, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()  # on the settings and the benchmark
-    is_stored: bool = False  # and lacks only its supplements
+    is_stored: bool = False  # whether the forecast is already stored, and lacks only its derived measures
 
     @property
     def supplements_digest(self) -> str:
+        """Return a hash of all that the derived measures depend on, to tell if stored ones are current."""
         return digest(self.fingerprint, *((one.table, one.inputs) for one in self.supplements))
 
     @property
@@ -59,26 +67,28 @@ class Plan:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
+        """Return what the data checks found in the price windows, and in instruments' terms and prices."""
         return (*self.sample.findings, *self.holdings.findings)
 
     @property
     def stores_correlations(self) -> bool:
+        """Return whether the forecast stores the correlation of every pair of risk factors."""
         large = len(self.sample.windows) > family_of(self.recipe).max_assets_with_every_pair
         return self.detail >= (Detail.EVERY_PAIR if large else Detail.CORRELATIONS)
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A forecast that could not be made."""
+    """A Failure records a forecast that could not be made, and why."""
 
     key: ForecastKey
     message: str
-    bad_input: bool
+    bad_input: bool  # whether the user's files or settings are the cause
     findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, key: ForecastKey, error: BaseException, findings: Sequence[Finding] = ()) -> "Failure":
-        """Describe an error. `findings` are those of the plan, if it got that far."""
+        """Return the Failure for an error. `findings` are those of the plan, if one was made."""
         findings = error.findings if isinstance(error, BadPrices) else tuple(findings)
         if isinstance(error, InputError):
             return cls(key, str(error), error.bad_input, findings)
@@ -88,6 +98,10 @@ class Failure:
 def plan_holdings(
     portfolio: str, holdings: Holdings, sample: Sample, settings_hash: str, detail: Detail
 ) -> Plan:
+    """Return the Plan to forecast these holdings from this sample, with the fingerprint of its inputs.
+
+    InputError is raised if the model cannot take the holdings, or if a finding on them stops the forecast.
+    """
     family = family_of(sample.recipe)
     if len(sample.windows) > family.max_assets_with_every_pair and detail == Detail.CORRELATIONS:
         detail = Detail.EVERY_PAIR
@@ -118,7 +132,11 @@ def plan_forecast(
     detail: Detail | None = Detail.FULL,
     found: Iterable[Finding] = (),
 ) -> Plan:
-    """For one of the portfolio's days. With no `detail`, it has as much as a backfill stores."""
+    """Return the Plan for a portfolio under one model on `as_of`, which must be one of its trading days.
+
+    A `detail` of None means as much as a backfill stores. `found` are findings on the prices that the caller
+    already has. InputError is raised if the inputs allow no forecast.
+    """
     recipe = recipe.for_day(portfolio.name, as_of)
     holdings, found = portfolio.holdings_on(as_of), [*found, *portfolio.findings_on(as_of)]
     sample = covered_sample(holdings, portfolio.history_on(as_of), recipe, found)
@@ -132,6 +150,7 @@ def plan_forecast(
 def plan_or_failure(
     portfolio: Portfolio, recipe: ModelSpec, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
 ) -> Plan | Failure:
+    """Return the Plan for a portfolio's day under one model, or a Failure if its inputs allow none."""
     try:
         return plan_forecast(portfolio, recipe, as_of, detail, found)
     except InputError as error:
@@ -141,7 +160,7 @@ def plan_or_failure(
 def plan_day(
     portfolios: Iterable[Portfolio], recipes: Sequence[ModelSpec], wanted: date | None
 ) -> list[Plan | Failure]:
-    """Every portfolio under every model, on `wanted` or else on its last day. One's fault spares the rest."""
+    """Return a Plan or Failure for every portfolio under every model, on `wanted` or else on its last day."""
     planned: list[Plan | Failure] = []
     for portfolio in portfolios:
         try:

@@ -1,7 +1,7 @@
-"""Results on their way to the warehouse or to a caller."""
+"""This module holds results as DataFrames of table rows, for the warehouse to store or a caller to read."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -12,44 +12,27 @@ FAILED = "failed"  # stands for the fingerprint in the diagnostics of a forecast
 
 
 class Rows:
-    """A dataclass in which each DataFrame has the name and the columns of a table."""
+    """Rows is the base of dataclasses whose DataFrame fields have a warehouse table's name and columns."""
 
     def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Those that have rows."""
+        """Yield the name and DataFrame of each table that has any rows."""
         frames = ((name, rows) for name, rows in vars(self).items() if isinstance(rows, pd.DataFrame))
         return ((name, rows) for name, rows in frames if len(rows))
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastRows(Rows):
+    """ForecastRows are the table rows of a batch of forecasts, with lists of which were made or failed."""
+
     made: list[ForecastKey]
     failed: list[Failure]
-    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    exchange_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
-    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    factor_windows: pd.DataFrame = field(default_factory=pd.DataFrame)
-    sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
-    risk: pd.DataFrame = field(default_factory=pd.DataFrame)
-    contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    distributions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    path_quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
-    marginals: pd.DataFrame = field(default_factory=pd.DataFrame)
-    fit_details: pd.DataFrame = field(default_factory=pd.DataFrame)
-    copulas: pd.DataFrame = field(default_factory=pd.DataFrame)
-    correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
-    common_factors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    factor_loadings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    factor_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
-    model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
-    failures: pd.DataFrame = field(default_factory=pd.DataFrame)
-    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
-    supplements: pd.DataFrame = field(default_factory=pd.DataFrame)
-    supplementary: dict[str, pd.DataFrame] = field(default_factory=dict)  # their rows, by table
+    diagnostics: pd.DataFrame
+    supplements: pd.DataFrame  # a row for each forecast whose derived measures were computed
+    other_tables: dict[str, pd.DataFrame]  # by name; none is empty
 
     def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
         yield from super().tables()
-        yield from self.supplementary.items()
+        yield from self.other_tables.items()
 
 
 def records(rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""Forecasts as rows of the tables that the warehouse stores and the Python API returns."""
+"""This module turns forecasts into the table rows that the warehouse stores and the Python API returns."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,9 +9,14 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.diagnostics import Diagnostic, as_notes
-from tailwatch.forecast import diagnosis
+from tailwatch.forecast import digests
 from tailwatch.forecast.columns import Columns
-from tailwatch.forecast.digests import current_revision, digest
+from tailwatch.forecast.diagnosis import (
+    diagnose_failure,
+    diagnose_inputs,
+    diagnose_model,
+    with_shares,
+)
 from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan
 from tailwatch.forecast.results import FAILED, ForecastRows
@@ -36,19 +41,24 @@ _COPULA_FIGURES = (
     *("dcc_alpha", "dcc_beta", "market_variance", "shrinkage", "repair_size"),
 )
 
-_SAID = ("code", "severity", "subject", "share", "message", "remedy", "first_date", "last_date")
-_DIAGNOSTIC_COLUMNS = ("as_of", "portfolio", "model", "stage", "fingerprint", "digest", "number", *_SAID)
+_FINDING_FIELDS = ("asset", "kind", "date", "action", "message", "remedy")
+_DIAGNOSTIC_FIELDS = ("code", "severity", "subject", "share", "message", "remedy", "first_date", "last_date")
+_STAGE_COLUMNS = ("as_of", "portfolio", "model", "stage", "fingerprint", "digest", "number")
 
 Key = Mapping[str, Any]
 
 
 def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
-    """Return the rows of these results. A bare plan, whose day is stored, adds what is said of its inputs."""
+    """Return the table rows of forecasts and failures.
+
+    A bare Plan stands for a forecast that is already stored, and adds only the findings and diagnostics on
+    its inputs.
+    """
     tables: dict[str, Columns] = defaultdict(Columns)
     findings: dict[tuple[object, ...], tuple[Finding, date]] = {}
     fits_seen: set[tuple[object, ...]] = set()
-    supplementary: dict[str, list[Key]] = defaultdict(list)
-    made, failed, told = [], [], list[tuple[object, ...]]()
+    derived: dict[str, list[Key]] = defaultdict(list)
+    made, failed, diagnostic_rows = [], [], list[tuple[object, ...]]()
     for result in results:
         stages = _diagnostics(result)
         if isinstance(result, Failure):
@@ -56,76 +66,79 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
             cause = "input" if result.bad_input else "error"
             tables["failures"].add(vars(result.key) | {"cause": cause, "message": result.message})
         elif isinstance(result, Forecast):
-            _add_supplements(tables, supplementary, result)
+            _add_derived_measures(tables, derived, result)
             if not result.plan.is_stored:
                 made.append(result.plan.key)
                 _add_forecast(tables, result, stages)
                 _add_marginals(tables, result, fits_seen)
         checked = result.plan if isinstance(result, Forecast) else result
-        told += _diagnostic_rows(
+        diagnostic_rows += _diagnostic_rows(
             checked.key, checked.fingerprint if isinstance(checked, Plan) else FAILED, stages
         )
         findings |= {
             (found.asset, found.kind, found.date): (found, checked.key.as_of) for found in checked.findings
         }
     for finding, as_of in findings.values():
-        row = {
-            name: getattr(finding, name) for name in ("asset", "kind", "date", "action", "message", "remedy")
-        }
+        row = {name: getattr(finding, name) for name in _FINDING_FIELDS}
         tables["findings"].add(row | {"last_date": min(finding.last_date, as_of)})
-    frames: dict[str, Any] = {name: rows.frame() for name, rows in tables.items() if rows}
-    if told:
-        dates = dict.fromkeys(("as_of", "first_date", "last_date"), "datetime64[s]")
-        frames["diagnostics"] = pd.DataFrame(told, columns=_DIAGNOSTIC_COLUMNS).astype(
-            {**dates, "share": float}
-        )
-    further = {name: pd.DataFrame(rows) for name, rows in supplementary.items() if rows}
-    return ForecastRows(made, failed, supplementary=further, **frames)
+    frames = {name: rows.frame() for name, rows in tables.items() if rows}
+    frames |= {name: pd.DataFrame(rows) for name, rows in derived.items() if rows}
+    diagnostics = pd.DataFrame()
+    if diagnostic_rows:
+        types = {"share": float} | dict.fromkeys(("as_of", "first_date", "last_date"), "datetime64[s]")
+        columns = [*_STAGE_COLUMNS, *_DIAGNOSTIC_FIELDS]
+        diagnostics = pd.DataFrame(diagnostic_rows, columns=columns).astype(types)
+    supplements = frames.pop("supplements", pd.DataFrame())
+    return ForecastRows(made, failed, diagnostics, supplements, frames)
 
 
 def _diagnostics(result: Forecast | Failure | Plan) -> dict[str, list[Diagnostic]]:
     """Return a result's diagnostics by stage. A stage that it has not been through is absent."""
     if isinstance(result, Failure):
-        return {"failure": diagnosis.placed(diagnosis.of_failure(result), result.key.portfolio, None)}
+        return {"failure": with_shares(diagnose_failure(result), result.key.portfolio, None)}
     plan = result.plan if isinstance(result, Forecast) else result
-    stages = {"inputs": diagnosis.of_inputs(plan)}
+    stages = {"inputs": diagnose_inputs(plan)}
     if isinstance(result, Forecast):
-        stages["supplements"] = list(result.supplement_diagnostics)
+        stages["supplements"] = list(result.derived_diagnostics)
         if not plan.is_stored:
-            stages["model"] = diagnosis.of_model(result)
-    return {stage: diagnosis.placed(own, plan.key.portfolio, plan.holdings) for stage, own in stages.items()}
+            stages["model"] = diagnose_model(result)
+    portfolio, held = plan.key.portfolio, plan.holdings
+    return {stage: with_shares(found, portfolio, held) for stage, found in stages.items()}
 
 
 def _diagnostic_rows(
     key: ForecastKey, fingerprint: str, stages: Mapping[str, list[Diagnostic]]
 ) -> Iterator[tuple[object, ...]]:
-    """Yield rows of _DIAGNOSTIC_COLUMNS. A stage with none has an empty row, to replace older ones."""
+    """Yield rows of `diagnostics`. A stage with none gets one empty row, which replaces any older ones."""
     for stage, diagnostics in stages.items():
-        said = [tuple(getattr(one, name) for name in _SAID) for one in diagnostics]
-        whose = (key.as_of, key.portfolio, key.model, stage, fingerprint, digest(said))
-        for number, row in enumerate(said or [(None,) * len(_SAID)], 1):
-            yield *whose, number, *row
+        values = [tuple(getattr(one, name) for name in _DIAGNOSTIC_FIELDS) for one in diagnostics]
+        stage_key = (key.as_of, key.portfolio, key.model, stage, fingerprint, digests.digest(values))
+        for number, row in enumerate(values or [(None,) * len(_DIAGNOSTIC_FIELDS)], 1):
+            yield *stage_key, number, *row
 
 
-def _add_supplements(
+def _add_derived_measures(
     tables: Mapping[str, Columns], rows: Mapping[str, list[Key]], forecast: Forecast
 ) -> None:
+    """Add the rows of a forecast's derived measures to `rows`, and the hash of their inputs to `tables`."""
     plan, key = forecast.plan, vars(forecast.plan.key)
     if plan.supplements:
         tables["supplements"].add(key | {"fingerprint": plan.fingerprint, "inputs": plan.supplements_digest})
     key = key | {"as_of": np.datetime64(plan.key.as_of, "s")}
-    for name, own in (table for one in forecast.supplements for table in one.items()):
-        rows[name].extend({**key, **row} for row in own)
+    for name, more in (table for one in forecast.derived_rows for table in one.items()):
+        rows[name].extend({**key, **row} for row in more)
 
 
 def _add_forecast(
     tables: Mapping[str, Columns], forecast: Forecast, stages: Mapping[str, list[Diagnostic]]
 ) -> None:
+    """Add a forecast's own rows: its summary, positions, risk, copula, common factors, check and fan."""
     plan, key = forecast.plan, vars(forecast.plan.key)
-    # Findings, which are dated, have a view of their own. So has the benchmark, which may be set later.
+    # The notes leave out dated findings, which have their own view, and the plan's diagnostics on the
+    # settings and the benchmark, which can change after the forecast is stored.
     apart = {(one.code, one.subject) for one in plan.diagnostics}
-    told = (one for one in stages["inputs"] if not one.first_date and (one.code, one.subject) not in apart)
-    notes = as_notes([*told, *stages["model"]])
+    undated = (one for one in stages["inputs"] if not one.first_date and (one.code, one.subject) not in apart)
+    notes = as_notes([*undated, *stages["model"]])
     former = plan.recipe.former.get(plan.key.portfolio)
     tables["forecasts"].add(
         key
@@ -145,7 +158,7 @@ def _add_forecast(
             **vars(plan.sample.coverage),
             "continues": former and former.settings_hash,
             "nav_date": np.datetime64(plan.holdings.nav_date or "NaT", "s"),
-            "revision": current_revision(),
+            "revision": digests.METHOD_REVISION,
         }
     )
     for currency, rate in plan.holdings.exchange_rates.items():
@@ -171,14 +184,17 @@ def _add_forecast(
 
 
 def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
-    """A spot holding's row also tells of the window of its price. Other windows have rows of their own."""
+    """Add the rows of `positions` and `factor_windows`, and those of any instruments.
+
+    A spot position's row also describes the window of its price. Every other window gets a row of its own.
+    """
     held, windows = plan.holdings, {window.factor: window for window in plan.sample.windows}
     today = np.datetime64(plan.key.as_of)
     spans = [
         [windows[factor].dates for factor in position.factors[: None if position.terms else 1]]
         for position in held.positions
     ]
-    own = [None if position.terms else windows.pop(position.factors[0]) for position in held.positions]
+    spot = [None if position.terms else windows.pop(position.factors[0]) for position in held.positions]
     tables["positions"].add(
         key,
         asset=_texts(held.names),
@@ -188,7 +204,7 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
         price=held.prices,
         price_date=np.array([min((dates[-1] for dates in span), default=today) for span in spans]),
         first_date=np.array([min((dates[0] for dates in span), default=today) for span in spans]),
-        fit_id=_texts(window.fit_id if window and window.spec else None for window in own),
+        fit_id=_texts(window.fit_id if window and window.spec else None for window in spot),
         terms=_texts(position.terms for position in held.positions),
         exposure=held.exposures * (held.value or np.nan),
         marks=_texts(position.marks for position in held.positions),
@@ -202,7 +218,10 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
 
 
 def _add_instruments(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
-    """An own price counts as a window of two prices, so that correcting it outdates the forecast."""
+    """Add the positions' sensitivities, and a row of `factor_windows` for each instrument's own price.
+
+    Such a price counts as a window of two closes, so that correcting either outdates the forecast.
+    """
     held, modelled = plan.holdings, {factor.label for factor in plan.sample.factors}
     for label, (first, last, _) in held.own_prices.items():
         if label not in modelled:
@@ -219,6 +238,7 @@ def _texts(values: Iterable[str | None]) -> np.ndarray:
 
 
 def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, horizon: int) -> None:
+    """Add the rows of `risk`, `contributions` and `distributions` for the horizon at index `horizon`."""
     held, simulation = forecast.plan.holdings, forecast.plan.recipe.simulation
     measures = forecast.measures[horizon]
     series = _texts([None, *held.names])
@@ -226,7 +246,7 @@ def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, h
     asset, confidence = series.repeat(levels), np.tile(simulation.confidence, len(series))
     days = np.full(len(asset), simulation.horizons[horizon])
     exposure = np.append(1, np.abs(held.weights))[:, None] * (held.value or np.nan)
-    evt_var, evt_es = _closed_form(forecast, horizon)
+    evt_var, evt_es = _evt_figures(forecast, horizon)
     tables["risk"].add(
         key,
         asset=asset,
@@ -258,26 +278,27 @@ def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, h
     )
 
 
-def _closed_form(forecast: Forecast, horizon: int) -> Matrix:
-    """EVT VaR and ES, (2, rows of risk); NaN where the formula does not apply."""
+def _evt_figures(forecast: Forecast, horizon: int) -> Matrix:
+    """Return the closed-form VaR and ES of extreme value theory, as (2, series * confidences).
+
+    The series are the portfolio and then its positions. The figures are NaN except for a spot position in one
+    risk factor, over one step, where its marginal has the formula.
+    """
     plan, simulation = forecast.plan, forecast.plan.recipe.simulation
     fits = forecast.fitted.closed_form_marginals() if forecast.steps[horizon] == 1 else ()
-    if not (marginals := dict(zip(plan.sample.factors, fits, strict=False))):
-        return np.full((2, forecast.measures[horizon].var.size), np.nan)
-    none = (np.nan, np.nan)
-    figures = [
-        (evt_var_and_es(marginals[factors[0]], confidence, short, simulation.move_bound) if plain else None)
-        or none
-        for factors, plain, short in (
-            (p.factors, p.instrument.is_spot and len(p.factors) == 1, p.amount < 0)
-            for p in plan.holdings.positions
-        )
-        for confidence in simulation.confidence
-    ]
-    return np.array([none] * len(simulation.confidence) + figures).T
+    marginals = dict(zip(plan.sample.factors, fits, strict=False))
+    figures = np.full((1 + len(plan.holdings.positions), len(simulation.confidence), 2), np.nan)
+    for row, position in enumerate(plan.holdings.positions, 1):
+        if marginals and position.instrument.is_spot and len(position.factors) == 1:
+            marginal, short = marginals[position.factors[0]], position.amount < 0
+            for column, confidence in enumerate(simulation.confidence):
+                if var_and_es := evt_var_and_es(marginal, confidence, short, simulation.move_bound):
+                    figures[row, column] = var_and_es
+    return figures.reshape(-1, 2).T
 
 
 def _add_marginals(tables: Mapping[str, Columns], forecast: Forecast, seen: set[tuple[object, ...]]) -> None:
+    """Add a row of `marginals` for each fit not yet `seen`, and in full detail one of `fit_details`."""
     plan = forecast.plan
     for window, marginal in zip(plan.sample.windows, forecast.fitted.marginals, strict=False):
         key = {
@@ -301,11 +322,11 @@ def _marginal_row(window: Window, marginal: Marginal) -> dict[str, Any]:
         "n_obs": marginal.n_obs,
         "volatility_model": marginal.volatility,
         "engine": marginal.engine,
-        **_figures(marginal.dynamics, _DYNAMICS),
-        **_figures(marginal, _MARGINAL_FIGURES),
+        **_attributes(marginal.dynamics, _DYNAMICS),
+        **_attributes(marginal, _MARGINAL_FIGURES),
         "at_bound": marginal.persistence_at_bound,
-        **_figures(marginal.lower_tail, _TAIL_FIGURES, "lower_"),
-        **_figures(marginal.upper_tail, _TAIL_FIGURES, "upper_"),
+        **_attributes(marginal.lower_tail, _TAIL_FIGURES, "lower_"),
+        **_attributes(marginal.upper_tail, _TAIL_FIGURES, "upper_"),
         "status": marginal.status,
         "note": marginal.note or None,
     }
@@ -327,14 +348,14 @@ def _copula_row(copula: Copula) -> dict[str, Any]:
     return {
         "family": copula.family,
         "n_obs": copula.n_obs,
-        **_figures(copula, _COPULA_FIGURES),
+        **_attributes(copula, _COPULA_FIGURES),
         "repaired": copula.repaired,
         "note": copula.note or None,
     }
 
 
-def _figures(fit: object, names: tuple[str, ...], prefix: str = "") -> dict[str, float]:
-    """NaN for a figure, or a whole part of the fit, that this model does not have."""
+def _attributes(fit: object, names: tuple[str, ...], prefix: str = "") -> dict[str, float]:
+    """Return the named attributes of a fit, with NaN for any that is None, and for all if the fit is None."""
     if fit is None:
         return {prefix + name: np.nan for name in names}
     return {prefix + name: np.nan if (value := getattr(fit, name)) is None else value for name in names}

@@ -1,4 +1,4 @@
-"""The data that one day's model may see: a checked window of each risk factor. It knows no positions."""
+"""This module cuts the data that one day's model may see: a checked window of each risk factor's returns."""
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -27,17 +27,20 @@ LARGEST_MOVES = 10
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Window:
-    """Everything that one fit depends on. Windows with the same `fit_id` have the same fit."""
+    """A Window is one risk factor's returns up to a day, with all else that the fit of its marginal needs.
+
+    Windows with the same `fit_id` have the same fit.
+    """
 
     factor: RiskFactor
-    dates: Dates  # of the levels: one more than there are returns
-    returns: Vector
-    regressor: Vector | None  # as known at each close
-    weekdays: int
+    dates: Dates  # the dates of the levels: one more than there are returns
+    returns: Vector  # log returns, or differences for a risk factor that is not in logs
+    regressor: Vector | None  # the model's explanatory factor, as known at each close
+    weekdays: int  # a bit mask of the weekdays on which it trades; bit 0 is Monday
     spec: MarginalSpec | None
     fit_id: str
 
-    def last_close_stands(self) -> Diagnostic:
+    def last_close_note(self) -> Diagnostic:
         """Return the note for a window that ends before the day of its forecast."""
         message = f"No price on this day, so the last close stands, that of {self.dates[-1]}."
         return note("last_close", message, subject=self.factor.label)
@@ -45,7 +48,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Coverage:
-    """Shares of a portfolio's value."""
+    """Coverage gives the fractions of a portfolio's value that rest on proxies and on stale prices."""
 
     proxied_share: float = 0.0
     stale_share: float = 0.0
@@ -54,14 +57,16 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """A Sample is the data to which one model is fitted on one day: a window for each risk factor."""
+
     as_of: date
     recipe: ModelSpec
     windows: tuple[Window, ...]
-    weekdays: int  # those that count as days ahead
+    weekdays: int  # a bit mask of the weekdays that count towards a horizon
     findings: tuple[Finding, ...]
     # Under common factors, these take no part in choosing them, and change no other risk factor's paths.
     followers: frozenset[RiskFactor] = frozenset()
-    weights: Vector | None = None  # of the portfolio on each window, only for a method that filters it
+    weights: Vector | None = None  # the portfolio's weight on each window; only the top-down model has them
     coverage: Coverage = field(default_factory=Coverage)
 
     @property
@@ -69,12 +74,16 @@ class Sample:
         return tuple(window.factor for window in self.windows)
 
     def paired(self, columns: Sequence[Vector]) -> Matrix:
-        """(dates, windows), from a value for each return of each window."""
+        """Align one value for each return of each window by date, as (dates, windows). Gaps are NaN."""
         return pair_by_date([(w.dates[1:], column) for w, column in zip(self.windows, columns, strict=True)])
 
     @property
     def move_bounds(self) -> Vector:
-        """A difference has no natural size, so its bound is counted in its window's largest move."""
+        """Return the largest absolute daily move that each risk factor may make in a simulation.
+
+        For a log return that is the setting `move_bound`. A difference has no natural size, so its bound is
+        `move_bound` times LARGEST_MOVES times the largest move in its window.
+        """
         sizes = [
             1.0 if w.factor.in_logs else LARGEST_MOVES * np.abs(w.returns).max() or 1.0 for w in self.windows
         ]
@@ -82,7 +91,7 @@ class Sample:
 
 
 class BadPrices(InputError):
-    """Findings that stop a forecast."""
+    """BadPrices is the error raised when a finding of the data checks stops a forecast."""
 
     def __init__(self, findings: Sequence[Finding]) -> None:
         super().__init__(findings)
@@ -94,6 +103,7 @@ class BadPrices(InputError):
 
 
 def stop_at_bad_prices(findings: Sequence[Finding]) -> None:
+    """Raise BadPrices if the action of any finding is "stop"."""
     if any(finding.action == "stop" for finding in findings):
         raise BadPrices(findings)
 
@@ -106,12 +116,13 @@ def take_sample(
     followers: Iterable[RiskFactor] = (),
     excused: Container[Finding] = (),
 ) -> Sample:
-    """Nothing dated after `as_of` is looked at. `found` are the caller's findings, which count like ours.
+    """Return the checked window of each risk factor in `history`, from no data dated after `as_of`.
 
-    A finding among `excused` only warns.
+    `found` are the caller's findings, which count like those made here. A finding among `excused` only warns.
+    InputError is raised if any other finding stops the forecast, or if a window is too short.
     """
     market, needed = history.market, recipe.model.fewest_returns
-    spans = {factor: _bounds(series, as_of, recipe.model.window) for factor, series in history.series.items()}
+    spans = {factor: _span(series, as_of, recipe.model.window) for factor, series in history.series.items()}
     findings = list(found)
     for series, first, last in spans.values():
         if last >= 0:
@@ -126,7 +137,7 @@ def take_sample(
             f"Too short a history: {needed} returns are needed by {as_of}, but {some(short, 8)}.\n"
             "Supply a longer history, choose a later date, or leave the asset out."
         )
-    windows = tuple(_cut(factor, *span, recipe, market) for factor, span in spans.items())
+    windows = tuple(_cut_window(factor, *span, recipe, market) for factor, span in spans.items())
     followers = frozenset(followers)
     leading = History(market, spans.keys() - followers) if followers else history
     return Sample(
@@ -134,8 +145,11 @@ def take_sample(
     )
 
 
-def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:
-    """With the rows of its first and last level; the last is -1 if there is none by `as_of`."""
+def _span(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:
+    """Return the series, and the rows of its window's first and last level; the last is -1 if it has none.
+
+    `window` is a number of returns, or of years, as in "3y".
+    """
     last = series.last_row(as_of)
     if isinstance(window, int):
         return series, max(last - window, 0), last
@@ -143,9 +157,10 @@ def _bounds(series: ReturnSeries, as_of: date, window: int | str) -> tuple[Retur
     return series, max(min(int(series.dates.searchsorted(start)), last), 0), last
 
 
-def _cut(
+def _cut_window(
     factor: RiskFactor, series: ReturnSeries, first: int, last: int, recipe: ModelSpec, market: Market
 ) -> Window:
+    """Return the Window of a series between the rows `first` and `last` of its levels, with its `fit_id`."""
     dates, regressor = series.dates[first : last + 1], None
     if name := recipe.model.factor:
         regressor = known_at_closes(name, market.regressor(name), market.regressors[name], dates)
@@ -154,12 +169,4 @@ def _cut(
         returns = returns + series.noise[first:last]
     identity = (series.asset, series.converted_to, series.checksum(first, last), recipe.marginal_hash)
     fit_id = digest(identity, b"" if regressor is None else regressor.tobytes())
-    return Window(
-        factor,
-        dates,
-        returns,
-        regressor,
-        int(series.weekdays[last]),
-        recipe.marginal,
-        fit_id,
-    )
+    return Window(factor, dates, returns, regressor, int(series.weekdays[last]), recipe.marginal, fit_id)

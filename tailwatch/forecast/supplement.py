@@ -1,7 +1,8 @@
-"""Figures that come from a forecast's scenarios, but are no part of its record.
+"""This module defines derived measures: figures, such as group risk, computed from a forecast's scenarios.
 
-They are not in its fingerprint, so asking for more of them never replaces a stored forecast. One that lacks
-them is simulated again, on the same random numbers, and only they are stored.
+The warehouse calls them supplements. They are not in the forecast's fingerprint, so asking for more of them
+never replaces a stored forecast. One that lacks them is simulated again, on the same random numbers, and only
+they are stored.
 """
 
 from collections import defaultdict
@@ -22,53 +23,65 @@ from tailwatch.risk.simulation.measures import RiskMeasures
 from tailwatch.risk.simulation.paths import Paths
 
 RowsByTable = Mapping[str, Sequence[Mapping[str, Any]]]
-Levels = tuple[tuple[int, float], ...]  # horizons and confidences, in order
+Levels = tuple[tuple[int, float], ...]  # pairs of a horizon in trading days and a confidence, sorted
 
 
 def by_horizon(levels: Levels) -> dict[int, tuple[float, ...]]:
+    """Group sorted pairs of a horizon and a confidence into the confidences of each horizon."""
     return {days: tuple(c for _, c in same) for days, same in groupby(levels, key=lambda level: level[0])}
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
+    """A Simulated is a forecast's holdings, fitted model and paths, which its derived measures all share."""
+
     holdings: Holdings
     fitted: FittedModel
     monte_carlo: MonteCarlo
     pieces: Sequence[Paths] = ()
-    # By horizon and confidences. Whoever measures the portfolio first saves the others revaluing it.
+    # These two caches save revaluing the portfolio: its risk by horizon and confidences, and its instruments'
+    # returns by horizon and position.
     measured: dict[tuple[int, tuple[float, ...]], RiskMeasures] = field(default_factory=dict)
-    repriced: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))  # see `PnL`
-    diagnostics: list[Diagnostic] = field(
-        default_factory=list
-    )  # what the supplements found in these scenarios
+    repriced: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # the derived measures add to these
 
     def moves(self, horizon: int) -> FactorMoves:
-        """On the forecast's own paths, whether or not it reaches that horizon."""
+        """Return the risk factors' moves over `horizon` trading days, on the forecast's random numbers.
+
+        A horizon that the forecast does not have is simulated now.
+        """
         if horizon in self.monte_carlo.horizons:
             return self.monte_carlo.moves(horizon, self.pieces)
         return self.fitted.monte_carlo([horizon]).moves(horizon)
 
     def returns(self, horizon: int) -> Vector:
-        """The portfolio's, on those paths."""
+        """Return the portfolio's returns over `horizon` trading days, as (scenarios,) fractions of value."""
         known = [measures.returns for (days, _), measures in self.measured.items() if days == horizon]
         return known[0] if known else revalue(self.holdings, self.moves(horizon)).returns()
 
     def is_exact(self, horizon: int) -> bool:
+        """Return whether the outcomes at this horizon are enumerated, and so have no Monte Carlo error."""
         return horizon <= self.monte_carlo.horizons[-1] and self.monte_carlo.is_exact(horizon)
 
 
 class DerivedMeasure(Protocol):
-    """It travels with its plan, so it must be picklable and hold nothing dated after that day."""
+    """A DerivedMeasure computes further table rows, such as group risk, from a forecast's scenarios.
+
+    It travels to a worker with its plan, so it must be picklable and hold nothing dated after the plan's day.
+    """
 
     table: ClassVar[str]
 
     @property
     def asked_for(self) -> bool:
-        """If not, it comes with new forecasts, and no stored one is simulated again for its sake."""
+        """Return whether the settings ask for this measure, so that stored days are simulated for it.
+
+        Otherwise it is computed with new forecasts, and causes no stored one to be simulated again.
+        """
 
     @property
     def inputs(self) -> object:
-        """Plain values: all that its rows depend on, beside the forecast."""
+        """Return, as plain values to be hashed, all that the rows depend on besides the forecast itself."""
 
     def rows(self, simulated: Simulated) -> RowsByTable:
-        """Without the forecast's key. An error here fails the forecast."""
+        """Return the measure's rows by table, without the forecast's key. An error fails the forecast."""

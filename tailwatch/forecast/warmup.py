@@ -1,8 +1,8 @@
-"""The wait for numba: explained when it happens, and shared with a second process.
+"""This module announces numba's first compilation of the kernels, and shares it with a second process.
 
 The default model's kernels fall into two halves that take equally long to compile: the GARCH search, and all
-the rest. Each process compiles one, and they meet in numba's cache. What the second fails to do, the first
-does when it needs it.
+the rest. Each process compiles one half into numba's cache. Whatever the second process fails to compile, the
+first compiles when it needs it.
 """
 
 import logging
@@ -40,15 +40,18 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def explaining_compilation() -> Iterator[None]:
-    """Around a forecast, which starts with the GARCH search."""
-    with _before_compiling(_explain), _leaving_to_a_child(_forecast_without_garch):
+    """Wrap a forecast so that, if kernels must be compiled, the user is told and a second core helps.
+
+    A forecast starts with the GARCH search, so the child process takes the other half.
+    """
+    with _before_compiling(_explain), _compiling_in_child(_forecast_without_garch):
         yield
 
 
 def load_kernels() -> None:
-    """Run the default model's parts once on made-up prices."""
+    """Compile the default model's kernels, or load them from the cache, by a run on made-up prices."""
     with _before_compiling(_explain):
-        with _leaving_to_a_child(_fit_garch):
+        with _compiling_in_child(_fit_garch):
             _forecast_without_garch()
         _fit_garch()
 
@@ -66,6 +69,7 @@ def _fit_garch() -> None:
 
 
 def _forecast_without_garch() -> None:
+    """Run a small forecast under the default model, with every kernel but the GARCH search."""
     prices = np.exp(_made_up_returns().cumsum(axis=1))
     dates = np.datetime64("2000-01-01") + np.arange(prices.shape[1])
     market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
@@ -76,10 +80,11 @@ def _forecast_without_garch() -> None:
     parts = find_common_factors(plan.sample)
     model = fit_factor_model(parts, [_unfitted(component.lags.shocks) for component in parts.components])
     monte_carlo = (fitted := FactorCopulaModel(plan.sample, [], model)).monte_carlo()
-    measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()], None)
+    measure_risk(plan, fitted, monte_carlo, [monte_carlo.simulate()])
 
 
 def _unfitted(returns: Vector) -> Marginal:
+    """Return a marginal of the returns with constant volatility, which needs no GARCH search."""
     sigma = float(returns.std())
     dynamics, residuals = GarchDynamics(0, 0, sigma**2, 0, 0, 0, 0, sigma), returns / sigma
     tails, sigmas = with_pareto_tails(np.sort(residuals), 0.1, None), np.full(len(returns), sigma)
@@ -87,6 +92,8 @@ def _unfitted(returns: Vector) -> Marginal:
 
 
 class _Once(event.Listener):  # type: ignore[misc]
+    """A _Once is a numba listener that calls its action when the first event starts, and never again."""
+
     def __init__(self, action: Callable[[], None]) -> None:
         self._to_do = [action]
 
@@ -100,13 +107,17 @@ class _Once(event.Listener):  # type: ignore[misc]
 
 @contextmanager
 def _before_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` once, just before numba first compiles anything inside the block."""
     with event.install_listener("numba:compile", _Once(action)):
         yield
 
 
 @contextmanager
-def _leaving_to_a_child(half: Callable[[], None]) -> Iterator[None]:
-    """If anything is compiled inside. The end waits for the kernel that the child is at."""
+def _compiling_in_child(half: Callable[[], None]) -> Iterator[None]:
+    """Run `half` in a child process, if numba compiles anything in the block and there is a second core.
+
+    The end of the block stops the child, after waiting for the kernel that it is compiling.
+    """
 
     def start() -> None:
         if usable_cores() > 1:
@@ -118,14 +129,15 @@ def _leaving_to_a_child(half: Callable[[], None]) -> Iterator[None]:
 
 
 def _compile_for_parent(half: Callable[[], None]) -> None:
+    """Run `half` as the child process, and exit when it is done or the parent says so."""
     from_parent, _ = parent_pipes()
 
-    def end_when_told() -> None:
+    def exit_on_parents_signal() -> None:
         os.read(from_parent.fileno(), 1)
         with global_compiler_lock:  # so that no kernel is left half saved
             os._exit(0)
 
-    threading.Thread(target=end_when_told, daemon=True).start()
+    threading.Thread(target=exit_on_parents_signal, daemon=True).start()
     half()
     os._exit(0)
 

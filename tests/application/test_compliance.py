@@ -31,7 +31,7 @@ def figures(project):
     settings, (portfolio, *_) = opened(project)
     plan = plan_forecast(portfolio, model_specs(settings)[0], portfolio.last_day, None)
     plan = replace(plan, supplements=(plan_rule_figures(settings, portfolio, plan),))
-    return make_forecast(plan).supplements[0]["rule_figures"][0]
+    return make_forecast(plan).derived_rows[0]["rule_figures"][0]
 
 
 def test_a_year_in_which_a_fund_breaches_is_cured_and_breaches_again(tmp_path):

@@ -1,1 +1,1 @@
-"""Each family of models has a file here, with a subclass of `FittedModel`."""
+"""This package has one module for each family of risk models, with its subclass of `FittedModel`."""

@@ -72,8 +72,8 @@ class FitCache:
 Resampler = Callable[[Sequence[Integers], Integers], "FittedModel"]
 
 
-class Following(NamedTuple):
-    """Following holds the next day's moves of all risk factors, given those of a few."""
+class ConditionalMoves(NamedTuple):
+    """ConditionalMoves are the next day's moves of all risk factors, given those of a few."""
 
     probability: float  # of a day on which the given ones lie as far from the centre, in any direction
     beyond_data: str | None  # why the model's own moves cannot be trusted, and may be left out
@@ -93,7 +93,7 @@ class Side:
 class FittedModel:
     """A FittedModel is the joint distribution of the coming moves of a sample's risk factors.
 
-    A subclass must give `simulator`, `swap_parts` and `resampler`. The class methods serve before the fit.
+    A subclass must give `simulator`, `var_of_mixtures` and `resampler`. Class methods serve before the fit.
     """
 
     family: ClassVar[str]  # by which a `Method` of the settings names it
@@ -140,8 +140,8 @@ class FittedModel:
         return cls(sample, marginals, *fits.results(copula))
 
     @classmethod
-    def fit_to_simulate(cls, sample: Sample, fits: FitCache, own: "FittedModel | None") -> Self:
-        """Fit only what a simulation needs. `own` was fitted to the sample before series were added to it."""
+    def fit_to_simulate(cls, sample: Sample, fits: FitCache, original: "FittedModel") -> Self:
+        """Fit only what a simulation needs. `original` was fitted before series were added to the sample."""
         return cls.fit(sample, fits)
 
     @property
@@ -169,7 +169,7 @@ class FittedModel:
         simulator = self.simulator(active, steps_by[-1])
         return self.simulation_type(sample.factors, simulator, horizons, settings.paths, seed, steps_by, days)
 
-    def condition(self, given: Mapping[int, float], paths: int) -> Following:
+    def condition(self, given: Mapping[int, float], paths: int) -> ConditionalMoves:
         """Draw the next day given some windows' moves, by row, in logs or differences, if `can_condition`."""
         raise NotImplementedError
 
@@ -188,7 +188,7 @@ class FittedModel:
         return None
 
     @staticmethod
-    def swap_parts(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
+    def var_of_mixtures(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
         """Return the VaR of the positions in the `kept` risk factors, with each cause from either side.
 
         The result has an axis of two for each of CAUSES, and then one for the confidences.
@@ -237,18 +237,16 @@ class PerFactorModel(FittedModel):
 
     @classmethod
     def diagnose_added_series(cls, recipe: ModelSpec) -> tuple[Diagnostic, ...]:
+        if not recipe.marginal:
+            return ()
         message = (
             f'method = "{recipe.model.method}" filters an index and its members apart, which can make the '
             "risk of one against the other twice too high."
         )
-        return (
-            (warning("filtered_apart", message, 'method = "factor-copula" does not.'),)
-            if recipe.marginal
-            else ()
-        )
+        return (warning("filtered_apart", message, 'method = "factor-copula" does not.'),)
 
     @staticmethod
-    def swap_parts(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
+    def var_of_mixtures(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
         """Mix the two days' models. Positions and means need no paths of their own: eight simulations do."""
         sides = [_only(side, kept) for side in sides]
         factors, (horizon,) = sides[0].monte_carlo.factors, sides[0].monte_carlo.horizons
@@ -293,17 +291,18 @@ class PerFactorModel(FittedModel):
 
 
 def path_model_of(monte_carlo: MonteCarlo) -> PathModel:
+    """Return the recursions and shocks behind a simulation, which must use a PathSimulator."""
     assert isinstance(monte_carlo.simulator, PathSimulator)
     return monte_carlo.simulator.model
 
 
 def family_of(recipe: ModelSpec) -> type[FittedModel]:
-    """Return the class that the recipe's method names."""
+    """Return the subclass of FittedModel that a model's method names."""
     return subclasses(FittedModel, "family")[recipe.method.family]
 
 
 def model_for(sample: Sample) -> type[FittedModel]:
-    """Return the class that fits the sample: its recipe's family, unless it has no risk factor to model."""
+    """Return the class that fits the sample: its method's family, or CashModel if it has no risk factor."""
     return family_of(sample.recipe) if sample.windows else subclasses(FittedModel, "family")["cash"]
 
 
@@ -314,6 +313,7 @@ def marginal_fits(sample: Sample) -> list[Fit]:
 
 
 def fit_window(window: Window) -> Marginal:
+    """Fit a marginal to a window's returns. An InputError names the risk factor and the window's dates."""
     assert window.spec is not None
     try:
         return fit_marginal(window.returns, window.spec, window.regressor, core=_core(window))
@@ -353,6 +353,7 @@ def _under(monte_carlo: MonteCarlo, model: PathModel) -> MonteCarlo:
 
 
 def _only(side: Side, kept: set[RiskFactor]) -> Side:
+    """Return a side's holdings and simulation, cut down to the `kept` risk factors."""
     whole = side.monte_carlo
     columns = [column for column, factor in enumerate(whole.factors) if factor in kept]
     part = _under(whole, variants.select_assets(path_model_of(whole), columns))

@@ -7,7 +7,14 @@ from typing import Self
 
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
-from tailwatch.forecast.models.base import Fit, FitCache, Following, PerFactorModel, Resampler, marginal_fits
+from tailwatch.forecast.models.base import (
+    ConditionalMoves,
+    Fit,
+    FitCache,
+    PerFactorModel,
+    Resampler,
+    marginal_fits,
+)
 from tailwatch.forecast.sample import Sample
 from tailwatch.risk.arrays import Flags, Integers, Vector
 from tailwatch.risk.copulas.copula import Copula
@@ -59,15 +66,17 @@ class CopulaModel(PerFactorModel):
         shocks = CopulaShocks(self.copula, tuple(marginal.distribution for marginal in self.marginals))
         return PathSimulator.prepare(PathModel(self.dynamics, shocks, self.sample.move_bounds, active), steps)
 
-    def condition(self, given: Mapping[int, float], paths: int) -> Following:
+    def condition(self, given: Mapping[int, float], paths: int) -> ConditionalMoves:
         distributions = [marginal.distribution for marginal in self.marginals]
         seed, bounds = self.sample.recipe.simulation.seed, self.sample.move_bounds
         drawn = draw_conditional(self.copula, self.dynamics, distributions, given, paths, seed, bounds)
         probability = drawn.joint_probability
         beyond = self.beyond_data(given, drawn.sigmas, probability)
         if drawn.log_returns is None:
-            return Following(probability, beyond or "The shock lies past the end of the fitted tail")
-        return Following(probability, beyond, drawn.log_returns, _on_the_bound(drawn.bounded_share))
+            return ConditionalMoves(probability, beyond or "The shock lies past the end of the fitted tail")
+        message = f"{drawn.bounded_share:.1%} of the drawn moves were cut off at move_bound."
+        notes = (note("move_bound", message),) if drawn.bounded_share >= 1e-3 else ()
+        return ConditionalMoves(probability, beyond, drawn.log_returns, notes)
 
     def resampler(self) -> Resampler:
         """Refit with constant correlations. Moving ones shift as far as a constant copula does."""
@@ -101,8 +110,3 @@ class EwmaModel(CopulaModel):
 
     def resampler(self) -> Resampler:
         raise InputError("EWMA estimates no parameter, so there is nothing to resample.")
-
-
-def _on_the_bound(share: float) -> tuple[Diagnostic, ...]:
-    cut_off = note("move_bound", f"{share:.1%} of the drawn moves were cut off at move_bound.")
-    return (cut_off,) if share >= 1e-3 else ()

@@ -16,10 +16,10 @@ from tailwatch.forecast.columns import Columns
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.models.base import (
     CAUSES,
+    ConditionalMoves,
     Fit,
     FitCache,
     FittedModel,
-    Following,
     Resampler,
     Side,
     fit_fallback,
@@ -41,7 +41,7 @@ from tailwatch.risk.resampling import refit_to_resample
 from tailwatch.risk.simulation.kernels import Array
 from tailwatch.risk.simulation.measures import RiskMeasures, measure_portfolio, smoothed_var
 
-NAMES_OF_A_FACTOR = 4
+ASSETS_NAMED_PER_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,26 +105,27 @@ class FactorCopulaModel(FittedModel):
         yield [Fit("fit-factor-copula", (key, "copula"), partial(fit_factor_model, parts, marginals))]
 
     @classmethod
-    def fit_to_simulate(cls, sample: Sample, fits: FitCache, own: FittedModel | None) -> Self:
-        model = own.factor_model if isinstance(own, cls) else None  # a model of cash has no components
+    def fit_to_simulate(cls, sample: Sample, fits: FitCache, original: FittedModel) -> Self:
+        model = original.factor_model if isinstance(original, cls) else None  # cash has no components
         known = model.marginals[: model.decomposition.leader_components] if model else ()
         *_, copula = cls.stages(sample, fits, known)
         return cls(sample, [], *fits.results(copula))
 
     def simulator(self, active: Flags | None, steps: int) -> FactorSimulator:
         model, bound = self.sample.recipe.model, self.sample.recipe.simulation.move_bound
-        carries_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
-        return FactorSimulator(self.factor_model, self.sample.as_of.weekday(), bound, carries_mean)
+        uses_sample_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
+        return FactorSimulator(self.factor_model, self.sample.as_of.weekday(), bound, uses_sample_mean)
 
-    def condition(self, given: Mapping[int, float], paths: int) -> Following:
+    def condition(self, given: Mapping[int, float], paths: int) -> ConditionalMoves:
         one_day, simulator = self.monte_carlo([1]), self.simulator(None, 1)
         drawn = ConditionalSimulator.of(simulator, given, one_day.steps_by[0], paths, one_day.seed)
         if beyond := self.beyond_data(given, drawn.sigmas, drawn.probability):
-            return Following(drawn.probability, beyond)
-        return Following(drawn.probability, None, drawn.moves(simulator.series_rows).astype(np.float64))
+            return ConditionalMoves(drawn.probability, beyond)
+        moves = drawn.moves(simulator.series_rows).astype(np.float64)
+        return ConditionalMoves(drawn.probability, None, moves)
 
     @staticmethod
-    def swap_parts(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
+    def var_of_mixtures(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
         """Mix the two days' paths rather than their models, since their common factors need not match."""
         holdings = [side.holdings.within(kept) for side in sides]
         calendars = [side.monte_carlo.calendar_days_by for side in sides]
@@ -161,12 +162,12 @@ class FactorCopulaModel(FittedModel):
     def diagnostics(self) -> list[Diagnostic]:
         """Name each component whose fit fell back, unless the marginal of its own series did too."""
         own = zip(self.sample.factors, self.marginals, strict=False)
-        told = {factor.label for factor, fit in own if fit.status != "ok"}
+        already_named = {factor.label for factor, fit in own if fit.status != "ok"}
         parts = zip(self.factor_model.decomposition.components, self.factor_model.marginals, strict=True)
         return [
             fit_fallback(part.name, fit)
             for part, fit in parts
-            if fit.status != "ok" and part.name not in told
+            if fit.status != "ok" and part.name not in already_named
         ]
 
     def closed_form_marginals(self) -> Sequence[Marginal]:
@@ -200,7 +201,7 @@ class FactorCopulaModel(FittedModel):
                 "variance_share": float(share),
                 "next_sigma": marginal.dynamics.next_sigma,
                 "persistence": marginal.persistence,
-                "closest_assets": ", ".join(names[closest[:NAMES_OF_A_FACTOR]]),
+                "closest_assets": ", ".join(names[closest[:ASSETS_NAMED_PER_FACTOR]]),
             }
             tables["common_factors"].add(factor | row)
             tables["factor_loadings"].add(factor, asset=names, loading=loadings[:, index])
@@ -218,6 +219,7 @@ class FactorCopulaModel(FittedModel):
 
 
 def find_common_factors(sample: Sample) -> Decomposition:
+    """Split the sample's risk factors into common factors and a remainder for each."""
     return decompose([_series(window, window.factor in sample.followers) for window in sample.windows])
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailwatch.diagnostics import Diagnostic, note, warning
+from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import Resampler
 from tailwatch.forecast.models.past_days import PastDaysModel, require_enough_days
@@ -84,16 +84,14 @@ def top_down_returns(sample: Sample, weights: Vector) -> Matrix:
 
 @dataclass(frozen=True)
 class ModelCheck:
+    """A ModelCheck sets a forecast's VaR against a challenger model's, both as fractions of value."""
+
     check_name: str
     horizon_days: int
     confidence: float
     var: float
     challenger_var: float
     message: str | None  # only where the two differ by more than is usual
-
-    @property
-    def warning(self) -> Diagnostic | None:
-        return warning("model_check", self.message) if self.message else None
 
 
 def check_top_down(plan: Plan, shortest: RiskMeasures) -> ModelCheck | None:
