@@ -113,9 +113,10 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
 
 def _estimation_error(run: Run, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
     activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"
-    size = min(max(FITS_PER_TASK // len(pair.after.sample.windows), 1), 10)
     with start_workers(run.settings.compute) as workers:
+        # This raises InputError for a day that has no window to resample, such as one of only cash.
         days = [Estimate.of(pair.before, fits), Estimate.of(pair.after, fits)]
+        size = min(max(FITS_PER_TASK // len(pair.after.sample.windows), 1), 10)
         batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
         errors = []
         # A few at a time, so that an interruption does not wait for all of them.

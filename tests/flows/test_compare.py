@@ -96,6 +96,20 @@ def test_many_long_names_fit_and_a_long_stretch_is_declined(project):
     assert "Lowest point" not in outcome.out
 
 
+@pytest.mark.parametrize("held", [("A", "USD"), ("USD", "A")], ids=["later", "earlier"])
+def test_a_day_that_holds_only_cash_has_nothing_to_resample(project, held):
+    (project.folder / "held.csv").write_text(
+        f"date,asset,quantity\n{BEFORE},{held[0]},100\n{AFTER},{held[1]},100\n"
+    )
+    project.edit(
+        "weights = { A = 0.5, B = 0.3, C = 0.2 }\nvalue = 1_000_000",
+        'holdings = "held.csv"\ncurrency = "USD"',
+    )
+    outcome = project.run(*COMPARE, "--bootstrap", 20).ok()
+    assert "there is nothing to resample" in " ".join(outcome.err.split())
+    assert project.view("var_intervals").empty and len(project.view("var_changes")) == 4
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
