@@ -16,8 +16,8 @@ from tailwatch.flows.loading import load_portfolios, start_run
 from tailwatch.risk.stress.response import ResponseShape
 from tailwatch.risk.stress.reverse import BREACH_PROBABILITIES
 from tailwatch.tasks.calling import call
-from tailwatch.tasks.forecasting import find_breaking_moves
-from tailwatch.tasks.storing import commit_stress_tests, run_replay, run_scenarios, run_shock
+from tailwatch.tasks.forecasting import find_breaking_moves, run_replay, run_scenarios, run_shock
+from tailwatch.tasks.storing import commit_stress_tests
 
 
 @flow(name="tailwatch-stress-reverse", persist_result=False)
@@ -72,7 +72,9 @@ def shock(
     """Each portfolio, given these moves: with the rest held, or following under each model that can say."""
     run = start_run("stress shock", load_settings(config))
     portfolios = load_portfolios(run.settings, as_of, offline)
-    return call(run_shock, run, portfolios, moves, hold, portfolio, model, as_of)
+    results = call(run_shock, run.settings, portfolios, moves, hold, portfolio, model, as_of)
+    call(commit_stress_tests, run, portfolios, as_of, results)
+    return results
 
 
 @flow(name="tailwatch-stress-replay", persist_result=False)
@@ -86,7 +88,10 @@ def replay(
 ) -> list[Replay]:
     """The moves from the close of `first` to the close of `last`, applied to each portfolio's positions."""
     run = start_run("stress replay", load_settings(config))
-    return call(run_replay, run, load_portfolios(run.settings, as_of, offline), first, last, portfolio, as_of)
+    portfolios = load_portfolios(run.settings, as_of, offline)
+    results = call(run_replay, portfolios, first, last, portfolio, as_of)
+    call(commit_stress_tests, run, portfolios, as_of, results)
+    return results
 
 
 @flow(name="tailwatch-stress-scenario", persist_result=False)
@@ -100,4 +105,6 @@ def scenario(
     """Named scenarios, of the library or the settings. By default those that are chosen, or else all."""
     run = start_run("stress scenario", load_settings(config))
     portfolios = load_portfolios(run.settings, as_of, offline)
-    return call(run_scenarios, run, portfolios, names or (), portfolio, as_of)
+    results = call(run_scenarios, run.settings, portfolios, names or (), portfolio, as_of)
+    call(commit_stress_tests, run, portfolios, as_of, results)
+    return results

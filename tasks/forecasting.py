@@ -9,13 +9,8 @@ from typing import Any
 
 from prefect import Task
 
-from tailwatch.analysis import (
-    bootstrap,
-    holding_period,
-    reverse_stress,
-    structured_notes,
-    var_attribution,
-)
+from tailwatch.analysis import bootstrap, holding_period, reverse_stress, structured_notes, var_attribution
+from tailwatch.application import stress
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.forecast import pipeline
 from tailwatch.forecast.models.base import Fit
@@ -59,5 +54,8 @@ explain_change = computing("explain-change")(var_attribution.explain_change)
 judge_holding_period = computing("judge-holding-period")(holding_period.judge_holding_period)
 resample = computing("resample")(bootstrap.resample)
 find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_moves)
+run_shock = computing("apply-shock")(stress.run_shock)
+run_replay = computing("replay-period")(stress.run_replay)
+run_scenarios = computing("stress-scenarios")(stress.run_scenarios)
 scenarios_of_refresh = computing("stress-scenarios")(RunRecorder.run_scenarios)
 risk_of_notes = computing("evaluate-notes")(structured_notes.risk_of_notes)

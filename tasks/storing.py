@@ -6,18 +6,14 @@ The task that keeps the HTML report up to date.
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from tailwatch.application import stress
 from tailwatch.application.comparisons import store_comparisons
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
-from tailwatch.tasks.calling import computing
+from tailwatch.application.stress import store_stress_tests
 
 commit = task(name="commit", cache_policy=NO_CACHE)(RunRecorder.commit)
 commit_comparisons = task(name="commit-changes", cache_policy=NO_CACHE)(store_comparisons)
-commit_stress_tests = task(name="commit", cache_policy=NO_CACHE)(stress.store_stress_tests)
-run_shock = computing("apply-shock")(stress.run_shock)
-run_replay = computing("replay-period")(stress.run_replay)
-run_scenarios = computing("stress-scenarios")(stress.run_scenarios)
+commit_stress_tests = task(name="commit", cache_policy=NO_CACHE)(store_stress_tests)
 
 
 @task(name="write-report", cache_policy=NO_CACHE)

@@ -15,6 +15,7 @@ from tailwatch.application.recipes import chosen_recipes
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
 from tailwatch.config.scenarios import parse_moves
+from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache
@@ -29,7 +30,7 @@ Result = TypeVar("Result", Shock, Replay, ScenarioResult)
 
 
 def run_shock(
-    run: Run,
+    settings: Settings,
     portfolios: Sequence[Portfolio],
     moves: Mapping[str, float | str],
     hold: bool = False,
@@ -38,7 +39,7 @@ def run_shock(
     as_of: date | None = None,
 ) -> list[Shock]:
     """One for each portfolio and, unless the rest is held, for each model that has a copula."""
-    parsed, settings = parse_moves(moves), run.settings
+    parsed = parse_moves(moves)
     if hold and model:
         raise InputError("--hold uses no model: leave out --model.")
     recipes = chosen_recipes(settings, model)
@@ -59,45 +60,38 @@ def run_shock(
             logger.info("Left out: %s", reason)
         return results
 
-    results = _of_each(named(portfolios, portfolio), shocks)
-    store_stress_tests(run, portfolios, as_of, results)
-    return results
+    return _of_each(named(portfolios, portfolio), shocks)
 
 
 def run_replay(
-    run: Run,
     portfolios: Sequence[Portfolio],
     first: date,
     last: date,
     portfolio: str | None = None,
     as_of: date | None = None,
 ) -> list[Replay]:
-    results = _of_each(named(portfolios, portfolio), lambda one: [replay_period(one, first, last, as_of)])
-    store_stress_tests(run, portfolios, as_of, results)
-    return results
+    return _of_each(named(portfolios, portfolio), lambda one: [replay_period(one, first, last, as_of)])
 
 
 def run_scenarios(
-    run: Run,
+    settings: Settings,
     portfolios: Sequence[Portfolio],
     names: Sequence[str] = (),
     portfolio: str | None = None,
     as_of: date | None = None,
 ) -> list[ScenarioResult]:
     """With no `names`, those that each refresh runs, or else all. If none has a result, nothing is stored."""
-    settings, known = run.settings, run.settings.known_scenarios
+    known = settings.known_scenarios
     wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, model_specs(settings)
-    results = _of_each(
-        named(portfolios, portfolio),
-        lambda one: apply_scenarios(
-            one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of
-        ),
-    )
+
+    def scenarios(one: Portfolio) -> list[ScenarioResult]:
+        return apply_scenarios(one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of)
+
+    results = _of_each(named(portfolios, portfolio), scenarios)
     rows = [result.row for result in results]
     if all(pd.isna(row["total_return"]) for row in rows):
         reasons = dict.fromkeys(f"{row['scenario']}: {row['notes']}" for row in rows)
         raise InputError("\n".join(first_few(reasons, 5)))
-    store_stress_tests(run, portfolios, as_of, results)
     return results
 
 
