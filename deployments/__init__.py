@@ -1,1 +1,1 @@
-"""Schedules, for `tailwatch serve` and for a worker."""
+"""This package deploys the flows on a schedule, under `tailwatch serve` or a Prefect worker."""

@@ -1,4 +1,4 @@
-"""A project's name among deployments, and the files that run it under a worker or as a service."""
+"""This module names a project's deployments, and writes the files that run it as a service or worker."""
 
 import json
 import re
@@ -11,16 +11,20 @@ from tailwatch.errors import InputError
 from tailwatch.forecast.digests import digest
 
 _ENTRY = re.compile(r"  - <<: \*project\n    entrypoint: [\w.]+\.(?P<name>\w+)\n(    .*\n)*")
+_PLACEHOLDER = re.compile(r'"\{\{ \$TAILWATCH_(\w+) \}\}"')
 
 
 def deployment_name(config: Path) -> str:
-    """The folder's name for people, and a digest of the settings file's path to keep projects apart."""
+    """Return the name of a project's deployments: its folder's name and a digest of its settings' path.
+
+    The digest keeps apart projects whose folders have the same name.
+    """
     folder = re.sub(r"[^a-z0-9]+", "-", config.parent.name.lower()).strip("-")[:40]
     return f"{folder or 'project'}-{digest(str(config))[:6]}"
 
 
 def served(serving: Serving) -> list[str]:
-    """The flows to deploy, by the names of their functions. prefect.yaml lists them all."""
+    """Return the function names of the flows to deploy: those in `[serve]`, or all in prefect.yaml."""
     known = [entry["name"] for entry in _ENTRY.finditer(services.template("prefect.yaml"))]
     for name in serving.deployments or ():
         if name not in known:
@@ -29,6 +33,7 @@ def served(serving: Serving) -> list[str]:
 
 
 def check_cron(schedule: Schedule) -> None:
+    """Raise InputError unless Prefect accepts the schedule's cron expression and time zone."""
     from prefect.client.schemas.schedules import CronSchedule
 
     try:
@@ -41,12 +46,15 @@ def check_cron(schedule: Schedule) -> None:
 
 
 def write_files(config: Path, schedule: Schedule | None, serving: Serving, folder: Path) -> list[Path]:
-    """prefect.yaml and each system's service, for the settings file at the absolute path `config`."""
+    """Write prefect.yaml and the service files for systemd, launchd and Windows, and return their paths.
+
+    `config` is the absolute path of the settings file. No file in `folder` is ever changed.
+    """
     if schedule is None:
         raise InputError(f"{config} has no [schedule] table. Add one with cron, timezone and calendar.")
     check_cron(schedule)
     contents = {
-        folder / "prefect.yaml": _for_worker(config, schedule, served(serving)).encode(),
+        folder / "prefect.yaml": _prefect_yaml(config, schedule, served(serving)).encode(),
         folder / "tailwatch.service": services.systemd_unit(config),
         folder / "tailwatch.plist": services.launchd_agent(config, deployment_name(config)),
         folder / "tailwatch-task.xml": services.windows_task(config),
@@ -60,17 +68,14 @@ def write_files(config: Path, schedule: Schedule | None, serving: Serving, folde
     return list(contents)
 
 
-def _for_worker(config: Path, schedule: Schedule, flows: list[str]) -> str:
+def _prefect_yaml(config: Path, schedule: Schedule, flows: list[str]) -> str:
+    """Return the text of prefect.yaml with only these flows, and with the project's values filled in."""
     values = {
         "NAME": deployment_name(config),
         "CONFIG": str(config),
         "CRON": schedule.cron,
         "TIMEZONE": schedule.timezone,
     }
-    return re.sub(
-        r'"\{\{ \$TAILWATCH_(\w+) \}\}"',
-        lambda found: json.dumps(values[found[1]], ensure_ascii=False),
-        _ENTRY.sub(
-            lambda entry: entry[0] if entry["name"] in flows else "", services.template("prefect.yaml")
-        ),
-    )
+    template = services.template("prefect.yaml")
+    text = _ENTRY.sub(lambda entry: entry[0] if entry["name"] in flows else "", template)
+    return _PLACEHOLDER.sub(lambda found: json.dumps(values[found[1]], ensure_ascii=False), text)

@@ -1,4 +1,4 @@
-"""Keeps `tailwatch serve` running under systemd, launchd or Windows' Task Scheduler.
+"""This module makes the files that keep `tailwatch serve` running under systemd, launchd or Windows.
 
 The time of the refresh stays in the settings, with its time zone, and none of these files repeats it.
 """
@@ -22,6 +22,7 @@ Put addresses and keys in EnvironmentVariables, and let only yourself read the f
 
 
 def systemd_unit(config: Path) -> bytes:
+    """Return a systemd user unit that serves the settings file `config` with this Python."""
     # systemd reads C-style quotes, and expands % and $ even inside them.
     python, settings = (
         json.dumps(path, ensure_ascii=False).replace("%", "%%") for path in (sys.executable, str(config))
@@ -31,6 +32,7 @@ def systemd_unit(config: Path) -> bytes:
 
 
 def launchd_agent(config: Path, name: str) -> bytes:
+    """Return the plist of a launchd agent that serves the settings file `config` with this Python."""
     agent = {
         "Label": f"tailwatch.{name}",
         "ProgramArguments": [sys.executable, *_SERVE, str(config)],
@@ -46,11 +48,12 @@ def launchd_agent(config: Path, name: str) -> bytes:
 
 
 def windows_task(config: Path) -> bytes:
-    """In UTF-16, as the Task Scheduler exports its own."""
+    """Return the XML of a Windows task that serves `config`, in UTF-16 like the Task Scheduler's own."""
     values = {"python": sys.executable, "arguments": subprocess.list2cmdline([*_SERVE, str(config)])}
     text = template("tailwatch-task.xml").format_map({key: escape(value) for key, value in values.items()})
     return text.replace('encoding="UTF-8"', 'encoding="UTF-16"').encode("utf-16")
 
 
 def template(name: str) -> str:
+    """Return the text of a file that is packaged in `tailwatch.deployments`."""
     return (files("tailwatch.deployments") / name).read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Serves a project's flows until it is told to stop."""
+"""This module serves a project's flows to a Prefect server until the process is told to stop."""
 
 import asyncio
 import os
@@ -30,7 +30,10 @@ MISSED_CHECKS = 4
 
 
 def deployments_of(config: Path, schedule: Schedule | None, serving: Serving) -> list[RunnerDeployment]:
-    """Only the refresh has a schedule. Parameters name the settings file and hold nothing from it."""
+    """Return a deployment for each flow that the project serves. Only the refresh has a schedule.
+
+    Their parameters name the settings file and hold nothing from it.
+    """
     schedules = [Cron(schedule.cron, timezone=schedule.timezone)] if schedule else []
     return [
         RunnerDeployment.from_flow(
@@ -47,13 +50,17 @@ def deployments_of(config: Path, schedule: Schedule | None, serving: Serving) ->
 
 
 def serve_flows(config: Path, schedule: Schedule | None, serving: Serving, ready: Callable[[], None]) -> None:
-    """SIGINT and SIGTERM cancel the runs in progress and pause the schedule; the next start resumes it."""
+    """Deploy the project's flows, call `ready`, and execute their runs until a signal stops the process.
+
+    SIGINT and SIGTERM cancel the runs in progress and pause the schedule. The next start resumes it.
+    """
     # One run at a time, oldest first: each uses every core, and a backlog would repeat the same days.
     runner = Runner(deployment_name(config), limit=int(os.environ.get("PREFECT_RUNNER_PROCESS_LIMIT", 1)))
     asyncio.run(_serve(runner, deployments_of(config, schedule, serving), ready))
 
 
 async def _serve(runner: Runner, deployments: list[RunnerDeployment], ready: Callable[[], None]) -> None:
+    """Register the deployments and run the runner, raising TailwatchError if the server stops answering."""
     for count, deployment in enumerate(deployments):
         try:
             await runner.aadd_deployment(deployment)

@@ -1,4 +1,4 @@
-"""Alerts of a refresh: sent after the commit that holds them, or else in spite of it."""
+"""This module sends a refresh's alerts: after they are stored, or directly if they cannot be."""
 
 import logging
 import tomllib
@@ -28,8 +28,12 @@ logger = logging.getLogger(__name__)
 SENDING_LOCK_SECONDS = 600
 
 
-def record_breakdown(run: Run, summary: RunSummary, day: date, error: Exception) -> None:
-    """An error that stopped every portfolio. If it cannot be stored, its alerts go out all the same."""
+def record_total_failure(run: Run, summary: RunSummary, day: date, error: Exception) -> None:
+    """Record an error that stopped the whole refresh as a failure of every portfolio and model on `day`.
+
+    In a project with a schedule, limits, rules or alerts, the failures are also stored and their alerts sent.
+    If they cannot be stored, the alerts go out all the same.
+    """
     settings = run.settings
     keys = [ForecastKey(day, name, model) for name in settings.portfolios for model in settings.models]
     summary.made, summary.kept, summary.failures = [], [], [Failure.of(key, error) for key in keys]
@@ -43,8 +47,8 @@ def record_breakdown(run: Run, summary: RunSummary, day: date, error: Exception)
             stored = {ForecastKey(day, *row) for row in made.itertuples(index=False)}
             store_forecasts(transaction, [tabulate(f for f in summary.failures if f.key not in stored)])
             raised = raise_alerts(transaction, run, [], summary.failures)
-    except Exception as second:
-        summary.tell([warning("failure_not_stored", f"The failure could not be stored: {second}")])
+    except Exception as storing_error:
+        summary.warn("failure_not_stored", f"The failure could not be stored: {storing_error}")
         alerts = list(of_failures(summary.failures))
         summary.alerts += alerts
         _send_unstored(settings.alerts, settings.warehouse.parent, run.run_id, alerts)
@@ -53,8 +57,11 @@ def record_breakdown(run: Run, summary: RunSummary, day: date, error: Exception)
         deliver(run, summary)
 
 
-def alert_bad_settings(config: Path, error: InputError, run_id: str) -> None:
-    """A slip in the settings must not end a schedule in silence, so long as `[alerts]` can be read."""
+def alert_on_bad_settings(config: Path, error: InputError, run_id: str) -> None:
+    """Send an alert that the settings file is invalid, provided that its `[alerts]` table can be read.
+
+    Otherwise a slip in the settings would end a schedule in silence.
+    """
     with suppress(OSError, ValueError, KeyError):
         alerts = Alerts.model_validate(tomllib.loads(config.read_text(encoding="utf-8-sig"))["alerts"])
         failure = Failure.of(ForecastKey(date.today(), "(all)", ""), error)
@@ -62,50 +69,54 @@ def alert_bad_settings(config: Path, error: InputError, run_id: str) -> None:
 
 
 def deliver(run: Run, summary: RunSummary) -> None:
-    """Send what each channel is owed, also by earlier runs. Nothing that goes wrong here stops the run.
+    """Send each channel its unsent alerts, including those of earlier runs. A failure is only a warning.
 
-    One run at a time sends, under a lock of its own, so that a slow channel never holds up a commit.
-    An alert is marked after it is sent: a crash in between repeats it, under the same key.
+    One run at a time sends, under a lock of its own, so that a slow channel never holds up a commit. An alert
+    is marked after it is sent: a crash in between repeats it, under the same idempotency key.
     """
     alerts = run.settings.alerts
     for channel in alerts.channels if alerts and run.warehouse.exists else ():
         with (
-            summary.despite_failure("alerts_not_sent", f"Alerts for {channel} are left for the next run"),
+            summary.warn_on_failure("alerts_not_sent", f"Alerts for {channel} are left for the next run"),
             FileLock(run.warehouse.path / ".sending.lock", SENDING_LOCK_SECONDS, fallback_to_soft=False),
         ):
             _deliver_on(channel, run, summary)
 
 
 def _deliver_on(channel: str, run: Run, summary: RunSummary) -> None:
+    """Send one channel its unsent alerts, and store each delivery and each error that is new."""
     assert run.settings.alerts is not None
     with run.warehouse.snapshot() as snapshot:
-        owed = unsent(snapshot, channel)
-    if not owed:
+        pending = unsent(snapshot, channel)
+    if not pending:
         return
-    keyed = {_key(raised_by, alert): alert for alert, raised_by, _ in owed}
+    keyed = {_idempotency_key(raised_by, alert): alert for alert, raised_by, _ in pending}
     errors = call(send_alerts, channel, run.settings.alerts, run.settings.warehouse.parent.name, keyed)
-    if problem := _problem(channel, errors):
-        summary.tell([warning("alerts_not_sent", f"{problem} The next run tries again.")])
-    before = {alert.alert_id: error for alert, _, error in owed}
-    if news := {alert_id: now for alert_id, now in errors.items() if now is None or now != before[alert_id]}:
+    if problem := _describe_failures(channel, errors):
+        summary.warn("alerts_not_sent", f"{problem} The next run tries again.")
+    before = {alert.alert_id: error for alert, _, error in pending}
+    changed = {key: error for key, error in errors.items() if error is None or error != before[key]}
+    if changed:
         with run.transaction() as transaction:
-            record_deliveries(transaction, channel, news)
+            record_deliveries(transaction, channel, changed)
 
 
 def _send_unstored(settings: Alerts | None, folder: Path, run_id: str, alerts: Sequence[Alert]) -> None:
+    """Send alerts that are not in the warehouse to every channel. No later run can try them again."""
     if settings is None:
         return
+    keyed = {_idempotency_key(run_id, alert): alert for alert in alerts}
     for channel in settings.channels:
-        errors = call(send_alerts, channel, settings, folder.name, {_key(run_id, a): a for a in alerts})
-        if problem := _problem(channel, errors):
+        errors = call(send_alerts, channel, settings, folder.name, keyed)
+        if problem := _describe_failures(channel, errors):
             log(logger, warning("alerts_not_sent", problem))
 
 
-def _key(raised_by: str, alert: Alert) -> str:
-    """Two projects can raise the same alert_id and share a receiver."""
+def _idempotency_key(raised_by: str, alert: Alert) -> str:
+    """Return an alert's id prefixed by its run's, since two projects can share an id and a receiver."""
     return f"{raised_by}-{alert.alert_id}"
 
 
-def _problem(channel: str, errors: Mapping[str, str | None]) -> str | None:
+def _describe_failures(channel: str, errors: Mapping[str, str | None]) -> str | None:
     failed = [error for error in errors.values() if error]
     return f"{len(failed)} of {len(errors)} alerts did not reach {channel}: {failed[0]}." if failed else None

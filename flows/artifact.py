@@ -1,4 +1,4 @@
-"""The summary that each refresh leaves in Prefect's UI."""
+"""This module writes the Markdown summary that each refresh leaves in Prefect's UI."""
 
 import logging
 import re
@@ -16,12 +16,12 @@ from tailwatch.wording import first_few, level
 logger = logging.getLogger(__name__)
 
 MAX_ITEMS = 50
-# What could start markup, a link or a new table cell.
+# This matches whatever could start markup, a link or a new table cell.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$@#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 
 
 def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
-    """Results are committed by now, so a failure here is only a warning."""
+    """Publish the run's summary as a Prefect artifact. A failure is only logged: the results are stored."""
     try:
         create_markdown_artifact(summary_markdown(warehouse, summary), description="Tailwatch refresh")
     except Exception as error:
@@ -29,7 +29,8 @@ def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
 
 
 def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
-    told = [*summary.diagnostics, *summary.warnings_of_days()]
+    """Return a run's failures, alerts, latest VaR and ES, and warnings as Markdown."""
+    diagnostics = [*summary.diagnostics, *summary.warnings_of_days()]
     lines = [
         f"# Refresh {summary.status.replace('_', ' ')}",
         "",
@@ -37,19 +38,19 @@ def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
         f"{len(summary.failures)} failed.",
         *_section("Failures", summary.describe_failures()),
         *_section("Alerts", (alert.message for alert in summary.alerts)),
-        *_risk(warehouse, summary),
-        *_section("Warnings", describe(one for one in told if one.severity != "note")),
+        *_risk_table(warehouse, summary),
+        *_section("Warnings", describe(one for one in diagnostics if one.severity != "note")),
     ]
     return "\n".join(lines)
 
 
-def _risk(warehouse: Warehouse, summary: RunSummary) -> list[str]:
+def _risk_table(warehouse: Warehouse, summary: RunSummary) -> list[str]:
     if not summary.latest:
         return []
     with warehouse.snapshot() as snapshot:
         risk = read_view(snapshot, "risk", summary.latest)
     rows = [
-        f"| {_plain(row.portfolio)} | {_plain(row.model)} | {row.as_of:%Y-%m-%d} | {row.horizon_days} "
+        f"| {_escape(row.portfolio)} | {_escape(row.model)} | {row.as_of:%Y-%m-%d} | {row.horizon_days} "
         f"| {level(row.confidence)} | {percent(row.var)} | {percent(row.es)} "
         f"| {money(row.var_amount)} |"
         for row in risk[risk["asset"].isna()].itertuples()
@@ -59,9 +60,10 @@ def _risk(warehouse: Warehouse, summary: RunSummary) -> list[str]:
 
 
 def _section(title: str, texts: Iterable[str]) -> list[str]:
-    items = [f"- {_plain(text)}" for text in first_few(texts, MAX_ITEMS)]
+    items = [f"- {_escape(text)}" for text in first_few(texts, MAX_ITEMS)]
     return ["", f"## {title}", "", *items] if items else []
 
 
-def _plain(text: str) -> str:
+def _escape(text: str) -> str:
+    """Return the text on one line, with whatever Markdown would interpret escaped."""
     return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))

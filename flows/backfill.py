@@ -1,4 +1,4 @@
-"""Rolling windows over years of history."""
+"""This module holds the backfill flow, which forecasts each day of a past period on a rolling window."""
 
 import time
 from collections import deque
@@ -23,9 +23,9 @@ from tailwatch.tasks.process_pool import ProcessPool
 from tailwatch.tasks.storing import commit
 from tailwatch.warehouse.records.forecasts import StoredForecasts
 
-# The most work that an interruption can lose.
+# An interruption loses about this much work at most.
 COMMIT_EVERY_SECONDS = 10.0
-# Enough to keep the workers busy while the flow commits.
+# This is enough to keep the workers busy while the flow commits.
 CHUNKS_QUEUED_PER_WORKER = 3
 
 
@@ -41,32 +41,34 @@ def backfill(
     daily_from: date | None = None,
     recompute: bool = False,
 ) -> RunSummary:
-    """Forecast each day from `first` to `last` that is not stored yet, committing as it goes.
+    """Forecast each day from `first` to `last` that is not stored yet, committing as the work goes on.
 
-    A day whose prices cannot be used is recorded in `failures`, and the others go on. From `daily_from` on,
-    `every` leaves out no day. With `recompute`, days that an earlier revision of the method made are redone.
+    A day whose prices cannot be used is recorded in `failures`, and the others go on. `every` takes only each
+    n-th day, until `daily_from`. With `recompute`, days that an earlier revision of the method made are
+    redone.
     """
     settings = load_settings(config)
     recorder = start_recording("backfill", settings, last, offline)
     summary, stored = recorder.summary, StoredForecasts(settings, first, last, recompute)
     schedule = schedule_days(list(recorder.portfolios.values()), first, last, every, daily_from or date.max)
 
-    def left_of(plan: Plan) -> list[Plan]:
+    def prepare(plan: Plan) -> list[Plan]:
         to_do = recorder.still_to_do([plan], stored)
-        # Here, while the day's holdings are still marked.
+        # The scenarios are applied now, while the portfolio still caches this day's valued holdings.
         recorder.run_scenarios(one for one in to_do if not one.is_stored)
         return to_do
 
-    chunks = plan_chunks(schedule, recorder.recipes(), left_of, correlations)
+    chunks = plan_chunks(schedule, recorder.model_specs(), prepare, correlations)
     committed_at, days_done = time.monotonic(), 0
     with (
         start_workers(settings.compute, workers) as runner,
         runner.process_pool() as processes,
         prompt_thread_switches(),
     ):
-        for chunk, batches in _computed(chunks, len(schedule), runner, processes):
-            for rows in batches:
-                recorder.add(rows)
+        for chunk, future in _submit_ahead(chunks, len(schedule), runner, processes):
+            recorder.add(tabulate(chunk.failures))
+            if future:
+                recorder.add(future.result())
             days_done += chunk.days
             report_progress("Backfilling days", days_done, len(schedule))
             if (summary.made or chunk.to_do) and time.monotonic() - committed_at >= COMMIT_EVERY_SECONDS:
@@ -80,10 +82,13 @@ def backfill(
     return summary
 
 
-def _computed(
+def _submit_ahead(
     chunks: Iterable[Chunk], days_left: int, workers: Workers, processes: ProcessPool | None
-) -> Iterator[tuple[Chunk, list[ForecastRows]]]:
-    """Each chunk with its rows, in order, with only a few in flight at a time."""
+) -> Iterator[tuple[Chunk, PrefectFuture[ForecastRows] | None]]:
+    """Submit the chunks to the workers a few ahead, and yield each in order with the future of its rows.
+
+    A chunk that has nothing to compute comes with None.
+    """
     queue: deque[tuple[Chunk, PrefectFuture[ForecastRows] | None]] = deque()
     for chunk in chunks:
         if processes:
@@ -92,11 +97,5 @@ def _computed(
         future = workers.submit(forecast_chunk, plans=chunk.to_do, pool=processes) if chunk.to_do else None
         queue.append((chunk, future))
         if len(queue) >= CHUNKS_QUEUED_PER_WORKER * workers.count:
-            yield _rows_of(*queue.popleft())
-    while queue:
-        yield _rows_of(*queue.popleft())
-
-
-def _rows_of(chunk: Chunk, future: PrefectFuture[ForecastRows] | None) -> tuple[Chunk, list[ForecastRows]]:
-    without_work = tabulate(chunk.failures)
-    return chunk, [without_work, future.result()] if future else [without_work]
+            yield queue.popleft()
+    yield from queue

@@ -1,4 +1,4 @@
-"""The backtest as a flow, so that a schedule can keep the stored scores current."""
+"""This module holds the backtest as a flow, so that a schedule can keep the stored scores current."""
 
 from datetime import date
 
@@ -19,6 +19,6 @@ def backtest(
     positions: bool = True,
     recalibrated: bool = False,
 ) -> None:
-    """Score every portfolio, and with `positions` each of those, into `backtests` and `rankings`."""
+    """Backtest every portfolio, and with `positions` each position, into `backtests` and `rankings`."""
     selection = Selection(assets=() if positions else None, start=start, end=end, recalibrated=recalibrated)
     run_backtest(Run("backtest", load_settings(config), flow_run.id), selection)

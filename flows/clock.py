@@ -1,4 +1,4 @@
-"""A refresh's sense of time: which days it is for, and how long it waits for prices."""
+"""This module decides which days a refresh is for, and how long it waits for late prices."""
 
 import logging
 import time
@@ -27,28 +27,31 @@ logger = logging.getLogger(__name__)
 
 
 class Clock:
-    """For the day asked for, or else each portfolio's last. It never waits."""
+    """A Clock times an unscheduled refresh, for `as_of` or each portfolio's last day. It never waits."""
 
     def __init__(self, settings: Settings, as_of: date | None, offline: bool) -> None:
         self.settings, self.as_of, self.offline = settings, as_of, offline
 
     @property
     def through(self) -> date:
-        """The last day whose prices count."""
+        """This is the last day whose prices the refresh uses and stores."""
         return self.as_of or date.max
 
     @property
     def day_of_failure(self) -> date:
+        """This is the day under which a failure of the whole refresh is recorded."""
         return self.as_of or date.today()
 
     @property
     def can_wait(self) -> bool:
+        """This is true while there is time left to wait for late prices."""
         return False
 
     def fetch_prices(self) -> MarketData:
         return fetch_market_data(self.settings, self.as_of, self.offline)
 
     def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[ModelSpec]) -> Agenda:
+        """Return the forecasts that the refresh should make, with any warning that prices are old."""
         agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
         oldest = min((plan.key.as_of for plan in agenda.plans), default=date.today())
         if self.as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
@@ -57,11 +60,14 @@ class Clock:
         return agenda
 
     def wait(self, reason: str) -> None:
-        pass
+        """Log why prices are awaited and sleep until the next attempt, if this clock ever waits."""
 
 
 class ScheduledClock(Clock):
-    """The moment is the flow run's scheduled time, so a run that starts late still does its own day."""
+    """A ScheduledClock times a scheduled refresh, which is for the last closed session and any missed before.
+
+    The session follows from the flow run's scheduled time, so a run that starts late still does its own day.
+    """
 
     def __init__(self, settings: Settings, schedule: Schedule, offline: bool) -> None:
         super().__init__(settings, None, offline)
@@ -109,6 +115,7 @@ class ScheduledClock(Clock):
 
 
 def clock_for(settings: Settings, as_of: date | None, offline: bool) -> Clock:
+    """Return a ScheduledClock if the settings have a schedule and no day is asked for, or else a Clock."""
     if settings.schedule and not as_of:
         return ScheduledClock(settings, settings.schedule, offline)
     return Clock(settings, as_of, offline)

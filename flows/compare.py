@@ -1,4 +1,4 @@
-"""Two days side by side: what changed, why, and whether the earlier forecast held."""
+"""This module holds the flow that compares two days: why VaR changed, and whether the forecast held."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,6 @@ from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Estimat
 from tailwatch.analysis.holding_period import realized_path
 from tailwatch.analysis.var_attribution import Pair
 from tailwatch.application.comparisons import ComparisonRows, stored_forecast, stored_variants
-from tailwatch.application.runs import Run
 from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.diagnostics import log, warning
@@ -38,19 +37,19 @@ FITS_PER_TASK = 100
 
 @flow(name="tailwatch-compare", persist_result=False)
 def compare(config: str, before: date, after: date, offline: bool = False, bootstrap: int = 0) -> RunSummary:
-    """Store both days under today's settings, and all that the macro `compare(before, after)` shows."""
+    """Forecast both days under today's settings, and store all that the macro `compare(before, after)` shows.
+
+    That is the change in VaR by cause, the return between the days against the earlier model, and, with
+    `bootstrap` resamples, intervals for the estimation error.
+    """
     if before >= after:
         raise InputError(f"--before {before} must be earlier than --after {after}.")
     if bootstrap and not MIN_REPLICATES <= bootstrap <= MAX_REPLICATES:
         raise InputError(f"--bootstrap takes {MIN_REPLICATES} to {MAX_REPLICATES:,} resamples; 200 is usual.")
     settings = load_settings(config)
     recorder = start_recording("compare", settings, after, offline)
-    run, summary, portfolios, recipes = (
-        recorder.run,
-        recorder.summary,
-        recorder.portfolios.values(),
-        recorder.recipes(),
-    )
+    run, summary = recorder.run, recorder.summary
+    portfolios, recipes = recorder.portfolios.values(), recorder.model_specs()
     planned = [*plan_day(portfolios, recipes, before), *plan_day(portfolios, recipes, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
@@ -66,23 +65,25 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     fits, results = FitCache(), []
     with run.warehouse.snapshot() as snapshot:
         for pair in _pairs(snapshot, plans):
-            results.append(new := ComparisonRows())
+            new = ComparisonRows()
+            results.append(new)
             explained = stored_variants(snapshot, "var_changes", pair.identity)
             if missing := sorted(set(pair.horizons) - explained):
                 new.var_changes = call(explain_change, pair, missing, fits)
-            with _left_out_if_refused(pair, "The whole stretch is not judged"):
+            with _left_out_if_refused(pair, "The return over the whole period is not compared with VaR"):
                 path = realized_path(recorder.market, pair.before, pair.after.key.as_of)
                 if path.hash not in stored_variants(snapshot, "stretches", pair.identity):
                     new.stretches = call(judge_holding_period, pair, path, fits)
             if bootstrap and bootstrap not in stored_variants(snapshot, "var_intervals", pair.identity):
                 with _left_out_if_refused(pair, "There is no bootstrap interval"):
-                    new.var_intervals = _estimation_error(run, pair, fits, bootstrap)
+                    new.var_intervals = _bootstrap_intervals(settings, pair, fits, bootstrap)
     if any(list(result.tables()) for result in results):
         call(commit_comparisons, run, results)
     return summary
 
 
 def _forecast(settings: Settings, plans: Sequence[Plan]) -> list[Forecast | Failure]:
+    """Fit, simulate and measure the plans on the workers, by the same steps as the daily refresh."""
     with start_workers(settings.compute) as workers:
         fits = FitTasks(plans, workers)
         fits.find_common_factors()
@@ -92,7 +93,10 @@ def _forecast(settings: Settings, plans: Sequence[Plan]) -> list[Forecast | Fail
 
 
 def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
-    """`plans` has the earlier day's first, then the later day's in the same order."""
+    """Yield the two stored forecasts of each portfolio and model, unless the later is of an earlier revision.
+
+    `plans` has the earlier day's plans first, then the later day's in the same order.
+    """
     half = len(plans) // 2
     for before, after in zip(plans[:half], plans[half:], strict=True):
         then, now = stored_forecast(snapshot, before.key), stored_forecast(snapshot, after.key)
@@ -103,23 +107,20 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
         else:
             day = after.key.as_of
             message = f"An earlier revision of the method made {day}, so its change in VaR is not explained."
-            log(
-                logger,
-                warning(
-                    "earlier_revision", message, f"tailwatch backfill --from {day} --to {day} --recompute"
-                ),
-            )
+            remedy = f"tailwatch backfill --from {day} --to {day} --recompute"
+            log(logger, warning("earlier_revision", message, remedy))
 
 
-def _estimation_error(run: Run, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
+def _bootstrap_intervals(settings: Settings, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
+    """Return the rows of `var_intervals` for a pair, from refitting both days to `replicates` resamples."""
     activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"
-    with start_workers(run.settings.compute) as workers:
+    with start_workers(settings.compute) as workers:
         # This raises InputError for a day that has no window to resample, such as one of only cash.
         days = [Estimate.of(pair.before, fits), Estimate.of(pair.after, fits)]
         size = min(max(FITS_PER_TASK // len(pair.after.sample.windows), 1), 10)
         batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
         errors = []
-        # A few at a time, so that an interruption does not wait for all of them.
+        # Batches are submitted a few at a time, so that an interruption does not wait for all of them.
         for start in range(0, len(batches), 2 * workers.count):
             report_progress(activity, batches[start].start, replicates)
             wave = batches[start : start + 2 * workers.count]
@@ -131,7 +132,7 @@ def _estimation_error(run: Run, pair: Pair, fits: FitCache, replicates: int) -> 
 
 @contextmanager
 def _left_out_if_refused(pair: Pair, consequence: str) -> Iterator[None]:
-    """The rest of the comparison stands without this part."""
+    """Turn an InputError in the block into a warning, so that the rest of the comparison stands."""
     try:
         yield
     except InputError as error:

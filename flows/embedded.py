@@ -1,9 +1,9 @@
-"""A Prefect server that lives as long as one command: `python -m tailwatch.flows.embedded PORT [full]`.
+"""This module runs a Prefect server as a child process: `python -m tailwatch.flows.embedded PORT [full]`.
 
-Prefect can start one itself, but only after importing the server into the client as well, and it outlives
-a client that is killed. This one starts while the client is still importing, and ends when its standard
-input closes, however the client ends. It first answers with the port that it listens on, or with why it
-cannot. `full` adds the scheduler and the UI.
+Prefect can start one itself, but only after importing the server into the client as well, and that one
+outlives a client that is killed. This one starts while the client is still importing, and ends when its
+standard input closes, however the client ends. It first writes one line to its parent: the port that it
+listens on, or why it cannot. `full` adds the scheduler and the UI.
 """
 
 import gc
@@ -17,7 +17,7 @@ from tailwatch.system import parent_pipes
 
 
 def listen(port: int) -> socket.socket:
-    """Port 0 is any free one. Raises OSError if the port is taken."""
+    """Return a socket that listens on a loopback port (0 for any), or raise OSError if it is taken."""
     # asyncio turns Nagle's delay off only on sockets that name their protocol.
     descriptor = socket.create_server(("127.0.0.1", port)).detach()
     return socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP, descriptor)

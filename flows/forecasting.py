@@ -1,4 +1,7 @@
-"""The steps of single days, spread over the workers. Fits that plans have in common are made once."""
+"""This module spreads the fits and simulations of single days over the workers, as Prefect tasks.
+
+A fit that several plans have in common is made once.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -18,13 +21,14 @@ from tailwatch.tasks import forecasting as tasks
 from tailwatch.tasks.calling import call
 
 TASKS_PER_WORKER = 2
-MAX_FIT_TASKS = 32  # for one set of series; a task costs far more than a fit
+MAX_FIT_TASKS = 32  # for one group of fits, which are batched since a task costs far more than a fit
 
 
 class FitTasks(FitCache):
-    """FitTasks is a FitCache whose fits run as Prefect tasks on the workers.
+    """FitTasks is a cache of model fits that runs each missing fit as a Prefect task on the workers.
 
-    Its three steps, called in order, each start one stage of all the plans' models, to run side by side.
+    Call `find_common_factors`, `fit_marginals` and `fit_copulas` in that order. Each submits one stage of all
+    the plans' models, so that they run side by side.
     """
 
     def __init__(self, plans: Sequence[Plan], workers: Workers) -> None:
@@ -34,15 +38,17 @@ class FitTasks(FitCache):
         self._started: dict[Hashable, PrefectFuture[dict[Hashable, Any]]] = {}
 
     def find_common_factors(self) -> None:
+        """Start the search for common factors, for each plan whose model has them."""
         self._start_next_stage()
 
     def fit_marginals(self) -> None:
-        """Start the marginal of each risk factor, and of each common factor and remainder."""
+        """Start the marginal fit of each risk factor, and of each common factor and residual series."""
         for group in _marginals_by_users(self.plans):
             self._start(group)
         self._start_next_stage()
 
     def fit_copulas(self) -> None:
+        """Start the fit of each plan's copula, once the marginals that it needs are done."""
         self._start_next_stage()
 
     def _start_next_stage(self) -> None:
@@ -60,7 +66,7 @@ class FitTasks(FitCache):
             self._started |= {fit.key: future for fit in batch}
 
     def results(self, fits: Sequence[Fit]) -> list[Any]:
-        """Wait for the fits. One that failed raises its error each time that it is asked for."""
+        """Wait for the fits and return their results. A failed fit raises its error at every request."""
         self._start(fits)
         for fit in fits:
             if fit.key not in self._made:
@@ -69,7 +75,10 @@ class FitTasks(FitCache):
 
 
 def monte_carlo_var(fits: FitTasks) -> list[Forecast | Failure]:
-    """Return one result for each plan. They take turns, so that only one's paths are in memory."""
+    """Simulate, revalue and measure each plan, and return its forecast or its failure.
+
+    The plans take turns, so that only one plan's paths are in memory.
+    """
     results: list[Forecast | Failure] = []
     for plan in fits.plans:
         try:
@@ -80,7 +89,7 @@ def monte_carlo_var(fits: FitTasks) -> list[Forecast | Failure]:
 
 
 def _marginals_by_users(plans: Sequence[Plan]) -> list[list[Fit]]:
-    """Group the windows' fits by the plans that need them, so that one that fails fails no other plan."""
+    """Group the marginal fits by the plans that need them, so that a failed task fails no other plan."""
     fits, users, groups = {}, defaultdict(list), defaultdict(list)
     for plan in plans:
         for fit in marginal_fits(plan.sample):

@@ -1,7 +1,4 @@
-"""The start of every flow: fetch, read, check, log returns.
-
-Gets the providers' series: from an earlier attempt, from the warehouse, or else from the provider.
-"""
+"""This module holds the first steps of the flows: fetch prices, open the portfolios, compute log returns."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -29,52 +26,85 @@ from tailwatch.warehouse.warehouse import Warehouse
 logger = logging.getLogger(__name__)
 
 
-def fetch_all(
-    requests: Sequence[Request],
-    warehouse: Warehouse,
+def start_run(command: str, settings: Settings) -> Run:
+    """Return a new run of `command`, linked to the current Prefect flow run."""
+    return Run(command, settings, flow_run.id)
+
+
+def start_recording(command: str, settings: Settings, through: date, offline: bool) -> RunRecorder:
+    """Load the portfolios on prices up to `through`, and return the recorder of a new run for them."""
+    recorder = RunRecorder(start_run(command, settings), load_portfolios(settings, through, offline))
+    recorder.summary.add_diagnostics(recorder.market.data.reading_notes())
+    return recorder
+
+
+def load_portfolios(settings: Settings, through: date | None, offline: bool) -> list[Portfolio]:
+    """Fetch and read the prices, open the portfolios on them, and compute their returns."""
+    data = fetch_market_data(settings, through, offline)
+    for diagnostic in data.unread_sources():
+        log(logger, diagnostic)
+    portfolios = call(open_portfolios, data, settings)
+    call(compute_log_returns, portfolios)
+    return portfolios
+
+
+def fetch_market_data(
+    settings: Settings,
     through: date | None,
     offline: bool,
     afresh: bool = False,
     extend_wait: Callable[[], None] | None = None,
-) -> dict[str, Reply]:
-    """Each request's quotes or error, by label, in order.
+) -> MarketData:
+    """Fetch the providers' series and read the files. A source that fails stops only what needs it.
 
-    A provider is asked only for what is not stored up to `through`, unless `afresh`; with `offline`, never.
-    A caller that will try again gives `extend_wait`, which is called if only a quota held the fetch back.
+    A provider is asked only for series that are not stored up to `through`, or with `afresh` for all, or with
+    `offline` for none. A caller that will try again passes `extend_wait`, which is called if some series
+    arrived up to date while a rate limit held others back.
     """
-    stored = (
-        stored_prices(warehouse, requests, offline, through) if offline or (through and not afresh) else {}
-    )
+    warehouse, requests = Warehouse(settings.warehouse), requests_of(settings)
+    may_reuse = offline or (through and not afresh)
+    stored = stored_prices(warehouse, requests, offline, through) if may_reuse else {}
     if stored:
         logger.info("Using the stored prices of %d of %d symbols.", len(stored), len(requests))
-    if offline:
-        return dict(stored)
+    replies = stored if offline else _download(requests, stored, warehouse, through, extend_wait)
+    return call(load_prices, settings, _with_stored_fallbacks(requests, replies, warehouse))
 
+
+def _download(
+    requests: Sequence[Request],
+    stored: Mapping[str, Quotes],
+    warehouse: Warehouse,
+    through: date | None,
+    extend_wait: Callable[[], None] | None,
+) -> dict[str, Reply]:
+    """Return each request's quotes or error by its label, asking the providers for what is not `stored`."""
     replies: dict[str, Reply] = {}
-    arrived = []
+    is_up_to_date = []
 
     def fetch_one(request: Request, now: datetime) -> Quotes:
         logger.info("Fetching %s.", request.label)
         quotes = call(fetch_prices.with_options(retries=request.source.retries), request, now)
-        arrived.append(through is not None and reaches(quotes, through))
+        is_up_to_date.append(through is not None and reaches(quotes, through))
         return quotes
 
-    # One at a time, to stay inside the providers' rate limits.
+    # Series are fetched one at a time, to stay inside the providers' rate limits.
     for provider in dict.fromkeys(str(request.source.provider) for request in requests):
-        own = [request for request in requests if request.source.provider == provider]
+        of_provider = [request for request in requests if request.source.provider == provider]
         download = Download(warehouse.path, provider, through, warehouse.commit_id)
-        replies |= download.fetch(own, fetch_one, stored, may_repeat=extend_wait is not None)
-    if extend_wait and any(arrived) and any(isinstance(reply, RateLimited) for reply in replies.values()):
+        replies |= download.fetch(of_provider, fetch_one, stored, may_repeat=extend_wait is not None)
+    rate_limited = any(isinstance(reply, RateLimited) for reply in replies.values())
+    if extend_wait and rate_limited and any(is_up_to_date):
         extend_wait()
     return {request.label: replies[request.label] for request in requests}
 
 
-def despite_failures(
+def _with_stored_fallbacks(
     requests: Sequence[Request], replies: Mapping[str, Reply], warehouse: Warehouse
 ) -> dict[str, Quotes | InputError]:
-    """A symbol that failed keeps its stored prices, marked so, and is then like any whose price is late.
+    """Return the replies, with the stored prices in place of each symbol whose fetch failed.
 
-    Providers drop the whole history of a share that is delisted. What a quota held back is waited for.
+    Providers drop the whole history of a delisted share, so such a symbol is treated like any whose price is
+    late, with a note. One that a rate limit held back stays failed, since waiting will bring it.
     """
     fetched = {
         label: _as_outage(one) if isinstance(one, ProviderError) else one for label, one in replies.items()
@@ -93,37 +123,3 @@ def despite_failures(
 
 def _as_outage(error: ProviderError) -> Outage:
     return Outage(f"{error}\nTry again later, or pass --offline to use the stored prices.")
-
-
-def start_run(command: str, settings: Settings) -> Run:
-    return Run(command, settings, flow_run.id)
-
-
-def load_portfolios(settings: Settings, through: date | None, offline: bool) -> list[Portfolio]:
-    """Fetch and read the prices, open the portfolios on them, and compute their returns."""
-    data = fetch_market_data(settings, through, offline)
-    for diagnostic in data.unread_sources():
-        log(logger, diagnostic)
-    portfolios = call(open_portfolios, data, settings)
-    call(compute_log_returns, portfolios)
-    return portfolios
-
-
-def start_recording(command: str, settings: Settings, through: date, offline: bool) -> RunRecorder:
-    """Start a run that will store forecasts of days up to `through`."""
-    recorder = RunRecorder(start_run(command, settings), load_portfolios(settings, through, offline))
-    recorder.summary.tell(recorder.market.data.reading_notes())
-    return recorder
-
-
-def fetch_market_data(
-    settings: Settings,
-    through: date | None,
-    offline: bool,
-    afresh: bool = False,
-    extend_wait: Callable[[], None] | None = None,
-) -> MarketData:
-    """A file that is refused, or a provider that is down, fails only what needs it."""
-    warehouse, requests = Warehouse(settings.warehouse), requests_of(settings)
-    replies = fetch_all(requests, warehouse, through, offline, afresh, extend_wait)
-    return call(load_prices, settings, despite_failures(requests, replies, warehouse))

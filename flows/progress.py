@@ -1,4 +1,7 @@
-"""How a long flow tells whoever started it how far it is. A flow's parameters cannot carry a callback."""
+"""This module lets a long flow report its progress to whoever started it.
+
+A flow's parameters cannot carry a callback, so the caller sets one in the context variable `listener`.
+"""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -9,5 +12,6 @@ listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=
 
 
 def report_progress(activity: str, done: int, total: int) -> None:
+    """Tell the listener, if there is one, that `done` of the `total` steps of an activity are finished."""
     if listen := listener.get():
         listen(activity, done, total)

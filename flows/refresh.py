@@ -1,4 +1,4 @@
-"""The daily refresh."""
+"""This module holds the daily refresh, the flow behind `tailwatch run`, and shows its method step by step."""
 
 from datetime import date
 
@@ -17,13 +17,17 @@ from tailwatch.tasks.prices import compute_log_returns, open_portfolios
 def refresh(config: str, as_of: date | None = None, offline: bool = False) -> RunSummary:
     """Forecast every portfolio under every model of the settings file, store the results and raise alerts.
 
-    Under a schedule, and without `as_of`, it does the last closed session and any that were missed.
+    Under a schedule, and without `as_of`, the flow forecasts the last closed session and any that were
+    missed.
     """
     return supervise(forecast_what_is_due, config, as_of, offline)
 
 
 def forecast_what_is_due(attempt: Attempt) -> None:
-    """Take the method's steps. `supervise` repeats them while prices are late, and reports what fails."""
+    """Make one attempt at the refresh, from fetching the prices to writing the report.
+
+    `supervise` repeats this while prices are late, and reports what fails.
+    """
     prices = attempt.fetch_prices()
     portfolios = call(open_portfolios, prices, attempt.settings)
     call(compute_log_returns, portfolios)

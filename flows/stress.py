@@ -1,4 +1,4 @@
-"""Reverse and forward stress tests. Each flow stores its results and returns them."""
+"""This module holds the flows of reverse and forward stress tests. Each stores and returns its results."""
 
 from datetime import date
 
@@ -9,7 +9,7 @@ from tailwatch.analysis.named_scenarios import ScenarioResult
 from tailwatch.analysis.replay import Replay
 from tailwatch.analysis.reverse_stress import BreakingMoves, Frequency, ReverseStressRequest
 from tailwatch.analysis.shock import Shock
-from tailwatch.application.stress import named
+from tailwatch.application.stress import chosen_portfolios
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import load_portfolios, start_run
@@ -37,24 +37,23 @@ def reverse(
     steps: int = 5000,
     offline: bool = False,
 ) -> list[BreakingMoves]:
-    """The factor moves that break an asset's or a portfolio's VaR; with neither named, every portfolio's."""
+    """Find the moves in `factor` that would break the VaR of an asset, a portfolio or every portfolio."""
     if asset and portfolio:
         raise InputError("Give --asset or --portfolio, not both.")
     settings = load_settings(config)
     run = start_run("stress reverse", settings)
     portfolios = load_portfolios(settings, as_of, offline)
     chances = tuple(probabilities or BREACH_PROBABILITIES)
-    question = ReverseStressRequest(
+    request = ReverseStressRequest(
         factor, frequency, first, confidence, loss, chances, response, noise, steps
     )
     market, seed = portfolios[0].market, settings.simulation.seed
     if asset:
         subjects = [("asset", asset, asset_alone(market, asset, as_of))]
     else:
-        subjects = [
-            ("portfolio", one.name, checked_holdings(one, as_of)[0]) for one in named(portfolios, portfolio)
-        ]
-    results = [call(find_breaking_moves, market, *subject, question, seed) for subject in subjects]
+        tested = chosen_portfolios(portfolios, portfolio)
+        subjects = [("portfolio", one.name, checked_holdings(one, as_of)[0]) for one in tested]
+    results = [call(find_breaking_moves, market, *subject, request, seed) for subject in subjects]
     call(commit_stress_tests, run, portfolios, as_of, results)
     return results
 
@@ -69,7 +68,7 @@ def shock(
     offline: bool = False,
     hold: bool = False,
 ) -> list[Shock]:
-    """Each portfolio, given these moves: with the rest held, or following under each model that can say."""
+    """Apply `moves` to each portfolio. Other risk factors follow under each model, unless `hold` is set."""
     run = start_run("stress shock", load_settings(config))
     portfolios = load_portfolios(run.settings, as_of, offline)
     results = call(run_shock, run.settings, portfolios, moves, hold, portfolio, model, as_of)
@@ -86,7 +85,7 @@ def replay(
     as_of: date | None = None,
     offline: bool = False,
 ) -> list[Replay]:
-    """The moves from the close of `first` to the close of `last`, applied to each portfolio's positions."""
+    """Apply the market's moves from the close of `first` to the close of `last` to each portfolio."""
     run = start_run("stress replay", load_settings(config))
     portfolios = load_portfolios(run.settings, as_of, offline)
     results = call(run_replay, portfolios, first, last, portfolio, as_of)
@@ -102,7 +101,7 @@ def scenario(
     as_of: date | None = None,
     offline: bool = False,
 ) -> list[ScenarioResult]:
-    """Named scenarios, of the library or the settings. By default those that are chosen, or else all."""
+    """Apply named scenarios to each portfolio: by default those that the daily refresh runs, or else all."""
     run = start_run("stress scenario", load_settings(config))
     portfolios = load_portfolios(run.settings, as_of, offline)
     results = call(run_scenarios, run.settings, portfolios, names or (), portfolio, as_of)

@@ -1,4 +1,4 @@
-"""Where tasks run: on threads, on a local Dask cluster or on a Dask scheduler's workers."""
+"""This module starts the workers that tasks run on: threads, a local Dask cluster, or a Dask scheduler's."""
 
 import socket
 import sys
@@ -28,24 +28,27 @@ SWITCH_SECONDS = 3e-5
 
 @dataclass(frozen=True)
 class Workers:
+    """Workers are an open Prefect task runner, with the number of tasks that it can run at once."""
+
     runner: TaskRunner[Any]
     count: int
 
     def submit(self, task: Task[..., Any], **arguments: object) -> PrefectFuture[Any]:
+        """Start a task on a worker and return its future, without Prefect searching its arguments."""
         return self.runner.submit(task, {name: opaque(value) for name, value in arguments.items()})
 
     def process_pool(self) -> AbstractContextManager[ProcessPool | None]:
-        """None on Dask, whose workers are processes already."""
-        return (
-            closing(ProcessPool(self.count))
-            if isinstance(self.runner, ThreadPoolTaskRunner)
-            else nullcontext()
-        )
+        """Open a pool of processes for the threads to hand work to. Dask needs none, and gives None."""
+        on_threads = isinstance(self.runner, ThreadPoolTaskRunner)
+        return closing(ProcessPool(self.count)) if on_threads else nullcontext()
 
 
 @contextmanager
 def start_workers(compute: Compute, count: int | None = None) -> Iterator[Workers]:
-    """The settings choose the runner, so a flow opens it itself and one deployment serves them all."""
+    """Start the workers that `[compute]` asks for, or `count` of them, with BLAS on one thread.
+
+    A flow opens its task runner itself, so that one deployment serves whichever runner the settings choose.
+    """
     count = count or compute.workers
     with single_threaded_blas():
         if compute.dask is None:
@@ -54,13 +57,16 @@ def start_workers(compute: Compute, count: int | None = None) -> Iterator[Worker
                 yield Workers(runner, count)
         else:
             with _dask_runner(compute.dask, count or usable_cores()) as dask:
-                threads = _ready_threads(dask, compute.dask)
+                threads = _connect_and_count_threads(dask, compute.dask)
                 yield Workers(dask, count or threads)
 
 
 @contextmanager
 def prompt_thread_switches() -> Iterator[None]:
-    """By default a thread back from a kernel waits up to 5 ms for the GIL, hundreds of times a window."""
+    """Shorten Python's thread switch interval for the length of the block.
+
+    By default a thread that returns from a kernel waits up to 5 ms for the GIL, hundreds of times a forecast.
+    """
     usual = sys.getswitchinterval()
     sys.setswitchinterval(SWITCH_SECONDS)
     try:
@@ -82,8 +88,11 @@ def _dask_runner(where: str, count: int) -> Any:
     return DaskTaskRunner(cluster_kwargs=cluster)
 
 
-def _ready_threads(runner: Any, where: str) -> int:
-    """Connect, and make sure that there are workers fit for the work, or tasks would wait for ever."""
+def _connect_and_count_threads(runner: Any, where: str) -> int:
+    """Connect to Dask, check that its workers can run Tailwatch's tasks, and return their number of threads.
+
+    Without the check, tasks would wait for ever.
+    """
     try:
         client = runner.client
     except (OSError, ValueError):
@@ -100,7 +109,7 @@ def _ready_threads(runner: Any, where: str) -> int:
     server = (api.hostname, api.port or (443 if api.scheme == "https" else 80))
     installed = version("tailwatch")
 
-    def fault() -> str:
+    def find_problem() -> str:
         # A local function travels whole, so it also runs where Tailwatch is missing.
         try:
             if (found := version("tailwatch")) != installed:
@@ -112,7 +121,7 @@ def _ready_threads(runner: Any, where: str) -> int:
             return "cannot reach the Prefect server. Set PREFECT_API_URL to one that every worker can reach."
         return ""
 
-    for worker, problem in client.run(fault).items():
+    for worker, problem in client.run(find_problem).items():
         if problem:
             raise TailwatchError(f"The Dask worker {worker} {problem}")
     return max(sum(client.nthreads().values()), 1)

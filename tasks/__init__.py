@@ -1,1 +1,1 @@
-"""Prefect tasks: each a thin wrapper around one call into the library."""
+"""This package holds the Prefect tasks. Most are thin wrappers around one call into the library."""

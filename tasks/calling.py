@@ -1,4 +1,4 @@
-"""Makes tasks, and hands them large arguments without Prefect searching every array and list for futures."""
+"""This module makes and calls tasks, without Prefect searching every large argument for futures."""
 
 import copyreg
 from collections.abc import Callable
@@ -13,23 +13,24 @@ from tailwatch.risk.blas import single_threaded_blas
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# Otherwise the annotation comes out of pickling, and so reaches a Dask worker, with an extra tuple inside.
-copyreg.pickle(annotations.opaque, lambda sealed: (annotations.opaque, (sealed.unwrap(),)))
+# Without this, pickling wraps the annotation's value in an extra tuple on its way to a Dask worker.
+copyreg.pickle(annotations.opaque, lambda wrapped: (annotations.opaque, (wrapped.unwrap(),)))
 
 
 def computing(
     name: str, run_name: str | None = None
 ) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
-    """A task whose result is the same on any worker."""
+    """Return a decorator that makes an uncached task, with BLAS on one thread for repeatable results."""
     as_task = task(name=name, task_run_name=run_name, cache_policy=NO_CACHE)
     return lambda function: as_task(single_threaded_blas()(function))
 
 
 def opaque(value: Any) -> Any:
+    """Wrap a task's argument so that Prefect does not search it. Strings stay bare, to name task runs."""
     return value if isinstance(value, str) else annotations.opaque(value)
 
 
 def call(task: Task[Arguments, Result], *arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
-    """Run the task here and now."""
+    """Run a task in the calling thread and return its result, without Prefect searching its arguments."""
     run: Any = task
     return run(*map(opaque, arguments), **{name: opaque(value) for name, value in named.items()})

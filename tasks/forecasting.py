@@ -1,6 +1,6 @@
-"""Tasks that compute. They touch no disk, so they can run on any worker.
+"""This module holds the tasks that compute: fits, simulations, comparisons, stress tests and notes.
 
-Tasks of comparisons, stress tests and structured notes.
+None of them writes to the warehouse.
 """
 
 from collections.abc import Hashable, Sequence
@@ -23,12 +23,13 @@ from tailwatch.tasks.process_pool import ProcessPool, compute_chunk
 
 
 def run_fits(fits: Sequence[Fit], subject: str) -> dict[Hashable, Any]:
+    """Run the fits and return their results by key. Prefect uses `subject` to name the task run."""
     return {fit.key: fit.run() for fit in fits}
 
 
 @cache
 def fit_task(name: str, has_subject: bool) -> Task[..., dict[Hashable, Any]]:
-    """Return the task for a step that a model names.
+    """Return the task that runs the fits of one step of a model, under that step's `name`.
 
     The steps are find-common-factors, fit-marginal, fit-component, fit-factor-copula and fit-copula.
     """
@@ -46,7 +47,10 @@ measure_risk = computing("measure-var")(pipeline.measure_risk)
 
 @computing("forecast-chunk")
 def forecast_chunk(plans: Sequence[Plan], pool: ProcessPool | None) -> ForecastRows:
-    """Whole days in one task: a task for each fit would cost ten times the fit."""
+    """Make a backfill's forecasts of several whole days, in a process of `pool` if one is free.
+
+    They share one task, since a task for each fit would cost ten times the fit.
+    """
     return pool.compute(plans) if pool else compute_chunk(plans)
 
 
@@ -57,5 +61,5 @@ find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_m
 run_shock = computing("apply-shock")(stress.run_shock)
 run_replay = computing("replay-period")(stress.run_replay)
 run_scenarios = computing("stress-scenarios")(stress.run_scenarios)
-scenarios_of_refresh = computing("stress-scenarios")(RunRecorder.run_scenarios)
+run_daily_scenarios = computing("stress-scenarios")(RunRecorder.run_scenarios)
 risk_of_notes = computing("evaluate-notes")(structured_notes.risk_of_notes)

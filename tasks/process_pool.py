@@ -1,8 +1,8 @@
-"""Processes that take chunks of days off a long backfill's threads.
+"""This module runs chunks of a long backfill in child processes, to take work off the flow's threads.
 
-The kernels release the GIL, but the Python between them is a quarter of a window's work, which makes threads
-wait for each other. Each process has its own interpreter, computes the same rows, and ends when its standard
-input closes, however its parent ends.
+The kernels release the GIL, but the Python between them is a quarter of a forecast's work, which makes
+threads wait for each other. Each process has its own interpreter, computes the same rows as a thread would,
+and ends when its standard input closes, however its parent ends.
 """
 
 import logging
@@ -22,35 +22,40 @@ from tailwatch.system import parent_pipes, start_child
 
 logger = logging.getLogger(__name__)
 
-# Each takes about 300 MB. Further workers are threads of the flow's own process.
+# Each process takes about 300 MB. Further workers are threads of the flow's own process.
 MAX_PROCESSES = 4
-# Starting one takes about two seconds.
+# Starting a process takes about two seconds, so one is started for each this many seconds of work.
 SECONDS_WORTH_A_PROCESS = 8.0
 
-_LOST = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+_BROKEN_PIPE_ERRORS = (OSError, EOFError, ValueError, pickle.UnpicklingError)
 
 
 def compute_chunk(plans: Sequence[Plan]) -> ForecastRows:
+    """Make the plans' forecasts on the calling thread, and return them as rows of the warehouse's tables."""
     return tabulate(make_forecasts(plans))
 
 
 class ProcessPool:
-    """Shared by `workers` threads. One that finds no process free does its chunk itself."""
+    """A ProcessPool holds child processes that make forecasts for `workers` threads.
+
+    A thread that finds no process free computes its chunk itself.
+    """
 
     def __init__(self, workers: int) -> None:
-        self._most = min(workers - 1, MAX_PROCESSES)
+        self._max_processes = min(workers - 1, MAX_PROCESSES)
         self._started: list[subprocess.Popen[bytes]] = []
         self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
         self._closed = False
 
     def expect(self, seconds: float) -> None:
-        """Start as many as that much work is worth."""
-        while len(self._started) < min(self._most, seconds // SECONDS_WORTH_A_PROCESS):
+        """Start more processes, if `seconds` of remaining work would repay their start."""
+        while len(self._started) < min(self._max_processes, seconds // SECONDS_WORTH_A_PROCESS):
             process = start_child("tailwatch.tasks.process_pool")
             self._started.append(process)
             self._free.put(process)
 
     def compute(self, plans: Sequence[Plan]) -> ForecastRows:
+        """Return the rows of the plans' forecasts, made by a free process or else by the calling thread."""
         try:
             process = self._free.get_nowait()
         except queue.Empty:
@@ -60,7 +65,7 @@ class ProcessPool:
             process.stdin.write(pickle.dumps(plans, pickle.HIGHEST_PROTOCOL))
             process.stdin.flush()
             rows: ForecastRows = pickle.load(process.stdout)
-        except _LOST:
+        except _BROKEN_PIPE_ERRORS:
             if self._closed:
                 raise
             logger.warning("A worker process was lost, perhaps for lack of memory. A thread takes its work.")
@@ -76,6 +81,7 @@ class ProcessPool:
 
 
 def _serve() -> None:
+    """Answer each pickled chunk of plans from the parent with its rows, until the parent's pipe closes."""
     from_parent, replies = parent_pipes()
     requests: queue.SimpleQueue[Sequence[Plan]] = queue.SimpleQueue()
 

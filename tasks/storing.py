@@ -1,7 +1,4 @@
-"""Tasks that write to the warehouse. They always run in the flow's own process.
-
-The task that keeps the HTML report up to date.
-"""
+"""This module holds the tasks that write the warehouse and the report. They run in the flow's own process."""
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -18,7 +15,7 @@ commit_stress_tests = task(name="commit", cache_policy=NO_CACHE)(store_stress_te
 
 @task(name="write-report", cache_policy=NO_CACHE)
 def update_report(run: Run) -> None:
-    """Nothing is written while the page is newer than the last commit, as on a holiday."""
+    """Write `report.html` beside the warehouse, unless the page is already newer than the last commit."""
     page, manifest = run.warehouse.path.parent / "report.html", run.warehouse.path / "manifest.json"
     if run.recorded or not page.exists() or page.stat().st_mtime < manifest.stat().st_mtime:
         from tailwatch.report.page import write_report

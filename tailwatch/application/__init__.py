@@ -1,1 +1,4 @@
-"""Joins the warehouse to the rules in the library. It needs no Prefect server."""
+"""This package joins the warehouse to the risk library, for the flows, the commands and the Python API.
+
+Nothing in it needs Prefect.
+"""

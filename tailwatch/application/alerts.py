@@ -1,4 +1,4 @@
-"""Raises alerts from what a commit holds."""
+"""This module raises a run's alerts from the figures in its open transaction, and stores them."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
@@ -47,9 +47,10 @@ def raise_alerts(
     failures: Sequence[Failure],
     judged: Sequence[Alert] = (),
 ) -> list[Alert]:
-    """Of these forecasts' days and of the failures, and those of limits and rules, which are `judged`.
+    """Store the alerts that a run calls for, and return those that no earlier run has raised.
 
-    Returns those that no run has raised before.
+    They cover `failures`, and the warnings, jumps in VaR, breaches and traffic lights of the days in
+    `planned`. `judged` are the alerts on limits and rules, which the caller has already found.
     """
     settings, keys = run.settings, [item.key for item in planned]
     alerts = [
@@ -58,8 +59,8 @@ def raise_alerts(
         *of_warnings(item for item in planned if isinstance(item, Plan)),
     ]
     for watch in monitored_risks(settings) if keys else ():
-        own = (watch.portfolio, watch.model)
-        if days := {key.as_of for key in keys if (key.portfolio, key.model) == own}:
+        series = (watch.portfolio, watch.model)
+        if days := {key.as_of for key in keys if (key.portfolio, key.model) == series}:
             alerts += _risk_alerts(transaction, run.run_id, watch, days, settings.simulation.horizons[0])
     if keys and settings.schedule:
         alerts += of_calendars(settings.schedule, max(key.as_of for key in keys))
@@ -69,9 +70,10 @@ def raise_alerts(
 def _risk_alerts(
     snapshot: Snapshot, run_id: str, watch: MonitoredRisk, days: Collection[date], shortest: int
 ) -> Iterator[Alert]:
-    """What the stored figures say of `days`. Losses count over the `shortest` horizon.
+    """Yield the alerts on jumps, changes of base, breaches and traffic lights for one watched VaR.
 
-    An outcome waits for a market that was shut to reopen, so recent ones that this run settled count too.
+    They concern `days`, and breaches are counted at the `shortest` horizon, in days. An outcome can be
+    settled late, when a closed market reopens, so recent outcomes that this run settled are checked too.
     """
     key = {"portfolio": watch.portfolio, "model": watch.model, "confidence": watch.confidence}
     key |= {"last": max(days)}
@@ -84,12 +86,10 @@ def _risk_alerts(
     yield from base_changes(watch, risk, days)
     yield from breaches(watch, outcomes, outcome_days)
     if shortest == 1 and len(risk):
-        # The traffic light goes on across a change of the default method, under the hash that it began with.
-        changes = method_changes(snapshot)
-        own = (c for c in changes if (c.portfolio, c.model) == (watch.portfolio, watch.model))
-        began_with = {
-            "settings_hash": {c.later_hash: c.former_hash for c in own if c.later_hash != c.former_hash}
-        }
-        outcomes, risk = outcomes.replace(began_with), risk.replace(began_with)
+        # The traffic light counts across a change of the default method, so both records get the older hash.
+        series = (watch.portfolio, watch.model)
+        changes = (one for one in method_changes(snapshot) if (one.portfolio, one.model) == series)
+        older = {one.later_hash: one.former_hash for one in changes if one.later_hash != one.former_hash}
+        outcomes, risk = outcomes.replace({"settings_hash": older}), risk.replace({"settings_hash": older})
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
         yield from lights(watch, outcomes[current], outcome_days)

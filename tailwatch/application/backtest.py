@@ -1,6 +1,6 @@
-"""Scores the stored forecasts and stores the scores, for the command, the flow and Python alike.
+"""This module backtests the stored forecasts and stores the scores, for the command, the flow and Python.
 
-Refuses a selection that names something not stored, so that a typing error cannot pass as a result.
+A selection that names something not stored is refused, so that a typing error cannot pass as a result.
 """
 
 import logging
@@ -25,6 +25,8 @@ from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest
 from tailwatch.warehouse.records.track_records import read_active_records, read_track_records, stored_series
 from tailwatch.warehouse.snapshot import Snapshot
 
+logger = logging.getLogger(__name__)
+
 BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
 
 _SPAN = """
@@ -36,7 +38,61 @@ _ASSETS = """
 """
 
 
-def check_selection(snapshot: Snapshot, selection: Selection) -> None:
+def backtest(
+    config: str | os.PathLike[str] = "tailwatch.toml",
+    *,
+    portfolios: Sequence[str] = (),
+    models: Sequence[str] = (),
+    horizons: Sequence[int] = (),
+    confidence: Sequence[float] = (),
+    assets: Sequence[str] = (),
+    start: date | str | None = None,
+    end: date | str | None = None,
+    recalibrated: bool = False,
+    active: bool = False,
+) -> pd.DataFrame:
+    """Score and store as `tailwatch backtest` does, and return the rows of the view `backtests`.
+
+    With `active`, they are those of `active_backtests`.
+
+    An empty list means all that is stored. Raises `InputError` if an argument names something that is not.
+    """
+    if any(isinstance(one, str | int | float) for one in (portfolios, models, horizons, confidence, assets)):
+        raise InputError('Give names and numbers as lists, such as models=["default"] or horizons=[1].')
+    period = as_date(start, "start"), as_date(end, "end")
+    selection = Selection(portfolios, models, horizons, confidence, assets, *period, recalibrated)
+    scores = run_backtest(Run("backtest", load_settings(Path(config))), selection, active)
+    return active_backtest_rows(scores) if active else backtest_rows(scores)
+
+
+def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> Scores:
+    """Score and rank the selected forecasts, store the scores if the warehouse is writable, and return them.
+
+    With `only_active`, only the forecasts of active risk against a benchmark are scored.
+    """
+    if not run.warehouse.exists:
+        raise InputError(f"There are no forecasts in {run.warehouse.path} yet. Make some with {BACKFILL}.")
+    with run.warehouse.snapshot() as snapshot:
+        _check_selection(snapshot, selection)
+        scores = score_and_rank(() if only_active else read_track_records(snapshot, selection), selection)
+        if not (selection.assets or selection.recalibrated):
+            scores = replace(scores, active=list(map(score_record, read_active_records(snapshot, selection))))
+    if only_active and not scores.active:
+        raise InputError(
+            "No active risk fits these options. It is neither recalibrated nor scored by position.\n"
+            f'To store some, set benchmark = "NAME" in the portfolio and run {BACKFILL}.'
+        )
+    if os.access(run.warehouse.path, os.W_OK):
+        with run.transaction() as transaction:
+            store_scores(transaction, scores, snapshot.commit_id)
+    else:
+        message = f"{run.warehouse.path} is read-only, so these scores are not stored."
+        log(logger, warning("read_only", message))
+    return scores
+
+
+def _check_selection(snapshot: Snapshot, selection: Selection) -> None:
+    """Raise InputError if the selection names anything that is not stored, or matches no forecast."""
     check_period(selection.start, selection.end)
     stored = stored_series(snapshot, Selection())
     if stored.empty:
@@ -75,57 +131,3 @@ def _check_numbers(kind: str, wanted: Iterable[float], stored: Iterable[float]) 
                 f"No forecast is stored for the {kind} {number:g}. Stored: {', '.join(map(str, known))}.\n"
                 f"For another, add it under [simulation] and run {BACKFILL}."
             )
-
-
-logger = logging.getLogger(__name__)
-
-
-def backtest(
-    config: str | os.PathLike[str] = "tailwatch.toml",
-    *,
-    portfolios: Sequence[str] = (),
-    models: Sequence[str] = (),
-    horizons: Sequence[int] = (),
-    confidence: Sequence[float] = (),
-    assets: Sequence[str] = (),
-    start: date | str | None = None,
-    end: date | str | None = None,
-    recalibrated: bool = False,
-    active: bool = False,
-) -> pd.DataFrame:
-    """Score and store as `tailwatch backtest` does, and return the rows of the view `backtests`.
-
-    With `active`, they are those of `active_backtests`.
-
-    An empty list means all that is stored. Raises `InputError` if an argument names something that is not.
-    """
-    if any(isinstance(one, str | int | float) for one in (portfolios, models, horizons, confidence, assets)):
-        raise InputError('Give names and numbers as lists, such as models=["default"] or horizons=[1].')
-    period = as_date(start, "start"), as_date(end, "end")
-    selection = Selection(portfolios, models, horizons, confidence, assets, *period, recalibrated)
-    scores = run_backtest(Run("backtest", load_settings(Path(config))), selection, active)
-    return active_backtest_rows(scores) if active else backtest_rows(scores)
-
-
-def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> Scores:
-    if not run.warehouse.exists:
-        raise InputError(f"There are no forecasts in {run.warehouse.path} yet. Make some with {BACKFILL}.")
-    with run.warehouse.snapshot() as snapshot:
-        check_selection(snapshot, selection)
-        scores = score_and_rank(() if only_active else read_track_records(snapshot, selection), selection)
-        if not (selection.assets or selection.recalibrated):
-            scores = replace(scores, active=list(map(score_record, read_active_records(snapshot, selection))))
-    if only_active and not scores.active:
-        raise InputError(
-            "No active risk fits these options. It is neither recalibrated nor scored by position.\n"
-            f'To store some, set benchmark = "NAME" in the portfolio and run {BACKFILL}.'
-        )
-    if os.access(run.warehouse.path, os.W_OK):
-        with run.transaction() as transaction:
-            store_scores(transaction, scores, snapshot.commit_id)
-    else:
-        log(
-            logger,
-            warning("read_only", f"{run.warehouse.path} is read-only, so these scores are not stored."),
-        )
-    return scores

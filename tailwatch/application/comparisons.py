@@ -1,4 +1,4 @@
-"""Takes two forecasts out of the warehouse, and stores what was learnt from them unless it is there."""
+"""This module reads pairs of forecasts from the warehouse, and stores the results of comparing them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.snapshot import Snapshot
 
 _PAIR = ("after_as_of", "before_as_of", "portfolio", "model", "before_fingerprint", "after_fingerprint")
-# For each table, the column in which a stored row of the same pair must agree to make a new one needless.
+# A new row is not stored if its table has one for the same pair with the same value in this column.
 _VARIANT = {"var_changes": "horizon_days", "stretches": "path_hash", "var_intervals": "replicates"}
 
 _ONE_FORECAST = "as_of = $as_of AND portfolio = $portfolio AND model = $model"
@@ -26,7 +26,7 @@ _PREVIOUS = """
 
 @dataclass(eq=False)
 class ComparisonRows(Rows):
-    """What is new about one pair."""
+    """ComparisonRows are the rows, not yet stored, from comparing two forecasts. Each field names a table."""
 
     var_changes: pd.DataFrame | None = None
     stretches: pd.DataFrame | None = None
@@ -34,6 +34,7 @@ class ComparisonRows(Rows):
 
 
 def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | None:
+    """Return the current forecast of a day, portfolio and model, or None if it is missing or withdrawn."""
     found = snapshot.sql(f"FROM latest.forecasts WHERE {_ONE_FORECAST} AND fingerprint != ''", vars(key))
     if found.empty:
         return None
@@ -47,27 +48,33 @@ def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | No
 
 
 def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> Pair | None:
-    """None if the plan is not stored, or has nothing comparable before it."""
+    """Pair a plan's stored forecast with the last earlier one of the same portfolio and model.
+
+    The result is None if either is not stored, or if they share no horizon and confidence. The earlier day is
+    planned again from its stored positions, under the later day's settings and the present prices.
+    """
     if (day := snapshot.arrow(_PREVIOUS, vars(plan.key))["day"][0].as_py()) is None:
         return None
     then, now = stored_forecast(snapshot, replace(plan.key, as_of=day)), stored_forecast(snapshot, plan.key)
     if not then or not now or now.fingerprint != plan.fingerprint or then.var.keys().isdisjoint(now.var):
         return None
     holdings = replace(then.holdings, currency=plan.holdings.currency)
-    return Pair(
-        replan(plan.key.portfolio, holdings, market, plan.recipe, plan.settings_hash), plan, then, now
-    )
+    before = replan(plan.key.portfolio, holdings, market, plan.recipe, plan.settings_hash)
+    return Pair(before, plan, then, now)
 
 
 def stored_variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any]) -> set[Any]:
-    """The horizons, path hash or number of replicates that `table` has for this very pair."""
+    """Return the horizons, path hashes or numbers of resamples that `table` has for one pair of forecasts.
+
+    `identity` gives the pair's dates, portfolio, model and fingerprints, by column.
+    """
     same_pair = " AND ".join(f"{name} = ${name}" for name in _PAIR)
     query = f"SELECT DISTINCT {_VARIANT[table]} FROM latest.{table} WHERE {same_pair}"
     return set(snapshot.arrow(query, dict(identity))[0].to_pylist())
 
 
 def store_comparisons(run: Run, results: Sequence[ComparisonRows]) -> None:
-    """Another writer may have stored them meanwhile."""
+    """Commit the comparisons' rows, except those that another writer has stored meanwhile."""
     with run.transaction() as transaction:
         for table, rows in (each for result in results for each in result.tables()):
             stored = stored_variants(transaction, table, {name: rows[name].iloc[0] for name in _PAIR})

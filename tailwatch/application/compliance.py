@@ -1,4 +1,4 @@
-"""Reads how each portfolio has stood under its rules."""
+"""This module reads the stored tests of each portfolio against its regulatory rules: UCITS or 18f-4."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -20,23 +20,30 @@ _PERIOD = """
 
 @dataclass(frozen=True, eq=False)
 class Compliance:
-    history: pd.DataFrame  # the view's rows over the period
-    behind: list[str]  # the portfolios whose last forecast in it has not been tested
+    """A Compliance holds the stored tests of portfolios against their regulatory rules over a period."""
+
+    history: pd.DataFrame  # the rows of the view `compliance` over the period
+    behind: list[str]  # the portfolios whose last forecast in the period has not been tested
 
     @property
     def latest(self) -> pd.DataFrame:
+        """The latest tests are the rows of each portfolio's last tested day."""
         last = self.history.groupby("portfolio")["as_of"].transform("max")
         return self.history[self.history["as_of"] == last].reset_index(drop=True)
 
     @property
     def periodic(self) -> pd.DataFrame:
+        """The periodic figures summarise the daily tests over the whole period, for a fund's reports."""
         return periodic_figures(self.history)
 
 
 def read_compliance(
     settings: Settings, portfolio: str | None = None, first: date | None = None, last: date | None = None
 ) -> Compliance:
-    """By default over the year up to each portfolio's last forecast."""
+    """Return the stored regulatory tests of one portfolio, or of all that have rules, from `first` to `last`.
+
+    By default the period is the year up to each portfolio's last forecast.
+    """
     names = chosen("portfolio", {name: name for name in settings.portfolios}, portfolio)
     if not (mandates := {name: mandate for name in names if (mandate := settings.mandate(name))}):
         raise InputError(f'No rules are set. Add rules = "ucits" or "18f-4" to [portfolios.{names[0]}].')

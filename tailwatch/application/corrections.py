@@ -1,4 +1,7 @@
-"""What corrected prices or holdings do to the results that were stored before."""
+"""This module marks or withdraws stored results whose prices, holdings, terms or NAV have been corrected.
+
+A forecast that is added to the table `restated` shows in the view `outdated` until it is made again.
+"""
 
 from contextlib import suppress
 from datetime import date
@@ -56,24 +59,27 @@ _ON_NAV = """
 
 
 def withdraw_vanished_days(transaction: Transaction) -> list[Diagnostic]:
-    """Withdraw the forecasts of days that were excluded or deleted, and return a warning of it."""
+    """Withdraw the forecasts of days whose prices were excluded or deleted, and return a warning of it."""
     if (rows := transaction.sql(_VANISHED_DAYS)).empty:
         return []
     transaction.add("forecasts", rows.assign(fingerprint="", notes="Withdrawn: the day has no prices."))
-    return [
-        warning("withdrawn", f"The prices no longer have {_span(rows)}, so those forecasts are withdrawn.")
-    ]
+    message = f"The prices no longer have {_describe_days(rows)}, so those forecasts are withdrawn."
+    return [warning("withdrawn", message)]
 
 
 def retract_vanished_outcomes(transaction: Transaction) -> None:
-    """After settling again: what still ends on a day with no prices is unknown once more."""
+    """Reset to unknown each stored outcome whose horizon ends on a day that no longer has prices.
+
+    Call this after the outcomes have been settled again, which moves those that it can to another day.
+    """
     transaction.add("realized", transaction.arrow(_VANISHED_TARGETS))
 
 
 def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
-    """The forecasts that a holdings file no longer agrees with. A file may drop its oldest rows.
+    """Mark as restated the stored forecasts whose positions differ from the portfolio's holdings file.
 
-    Those that agreed are remembered with their statement's digest, so that it is not read on every run.
+    Days before the file's first statement are left alone, since a file may drop its oldest rows. Forecasts
+    that agree are cached with their statement's digest, so that old statements are not parsed on every run.
     """
     if not (source := portfolio.source):
         return
@@ -84,10 +90,12 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
             (day, model): f"{fingerprint} {source.digest(portfolio.stated_since(day))}"
             for day, model, fingerprint in stored.assign(as_of=stored["as_of"].dt.date).to_numpy()
         }
-        memo = portfolio.cache and portfolio.cache.with_suffix(".agreed.json")
-        known = load_json_cache(memo) if memo else {}
+        cache_file = portfolio.cache and portfolio.cache.with_suffix(".agreed.json")
+        known = load_json_cache(cache_file) if cache_file else {}
         days = sorted({day for (day, _), check in checks.items() if check not in known})
-        held = transaction.sql(_HELD, [portfolio.name, days, models]) if days else stored[:0]
+        if not days:
+            return
+        held = transaction.sql(_HELD, [portfolio.name, days, models])
         differs = [
             not still_held(
                 portfolio,
@@ -102,13 +110,14 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
             transaction.add("restated", held.loc[differs, ["as_of", "portfolio", "model"]])
             for row in held.loc[differs].itertuples():
                 checks.pop((row.as_of.date(), row.model), None)
-        if memo and days:
-            save_json_cache(memo, dict.fromkeys(checks.values(), True))
+        if cache_file:
+            save_json_cache(cache_file, dict.fromkeys(checks.values(), True))
 
 
 def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
-    """The forecasts that held an instrument whose terms have been corrected since. With a holdings
-    file, `mark_restated` finds them.
+    """Mark as restated the stored forecasts that held an instrument whose terms have since been edited.
+
+    A portfolio with a holdings file is skipped, since `mark_restated` compares its terms too.
     """
     if portfolio.source or not portfolio.terms:
         return
@@ -120,12 +129,15 @@ def mark_new_terms(transaction: Transaction, portfolio: Portfolio, models: list[
 
 
 def mark_corrected_nav(transaction: Transaction, portfolio: Portfolio, models: list[str]) -> None:
-    """The forecasts whose net asset value has been corrected since. A file may drop its oldest rows."""
+    """Mark as restated the stored forecasts whose net asset value has since been corrected in its file.
+
+    Dates that the file no longer reaches back to are left alone.
+    """
     try:
         if (nav := portfolio.nav) is None:
             return
     except InputError:
-        return  # its forecast fails, and says why
+        return  # the portfolio's forecast fails on the same error, and reports it
     stored, corrected = transaction.arrow(_ON_NAV, [portfolio.name, models]), []
     for row in stored.to_pylist():
         corrected.append(False)
@@ -136,7 +148,11 @@ def mark_corrected_nav(transaction: Transaction, portfolio: Portfolio, models: l
 
 
 def clear_undated_failures(transaction: Transaction, portfolio: Portfolio, first: date, last: date) -> None:
-    """An unreadable portfolio has no days, so its failure is dated by the clock, and no forecast ends it."""
+    """Clear the portfolio's failures from `first` to `last` that are dated on none of its trading days.
+
+    A portfolio that cannot be read has no days, so its failure takes the date of the run. No later forecast
+    has that date, and so none would clear it.
+    """
     query = "SELECT as_of, portfolio, model FROM failures WHERE portfolio = ? AND as_of BETWEEN ? AND ?"
     failed = transaction.sql(query, [portfolio.name, first, last])
     undated = [not len(portfolio.days_between(day, day)) for day in failed["as_of"].dt.date]
@@ -148,13 +164,13 @@ def outdated_forecasts(transaction: Transaction) -> list[Diagnostic]:
     if (rows := transaction.sql("SELECT DISTINCT as_of FROM outdated")).empty:
         return []
     message = (
-        f"The stored forecasts of {_span(rows)} were made from prices, holdings or terms that have changed "
-        "since."
+        f"The stored forecasts of {_describe_days(rows)} were made from prices, holdings or terms that "
+        "have changed since."
     )
     days = rows["as_of"].dt.date
     return [warning("outdated", message, f"tailwatch backfill --from {days.min()} --to {days.max()}")]
 
 
-def _span(rows: pd.DataFrame) -> str:
+def _describe_days(rows: pd.DataFrame) -> str:
     days = sorted(set(rows["as_of"].dt.date))
     return str(days[0]) if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"

@@ -1,4 +1,4 @@
-"""What `init` makes of a holdings file: the portfolio's settings, and aliases to check."""
+"""This module drafts a portfolio's settings from a holdings file, for `tailwatch init`."""
 
 import re
 from collections.abc import Callable
@@ -23,14 +23,19 @@ from tailwatch.portfolio.unmatched import suggested_aliases, terms_to_fill_in
 from tailwatch.wording import some
 
 _CODE = re.compile(r"(?=.*\d)[A-Z0-9]{9,12}")  # an ISIN or a CUSIP
-_FEWEST_PRICES = 30
-_MOST_GUESSES = 200
+_MIN_PRICES = 30  # a file with a series this long is a price file
+_MAX_ALIAS_GUESSES = 200
+_ALIAS_HINT = '# A name in the holdings = its name in the prices. "cash" counts it as cash; "" leaves it out.'
+_CURVE_HINT = "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk."
 
 
 def lists_holdings(file: str, read: Callable[[str], Statements]) -> bool:
-    """A file of prices may pass for holdings, and one of holdings for a few prices."""
+    """Return whether a file lists holdings rather than prices. `read` parses a file as holdings.
+
+    Either reader may accept the other's file, so a long series of prices decides first.
+    """
     with suppress(InputError):
-        if max(len(quotes.dates) for quotes in read_prices(file, ReadOptions())) >= _FEWEST_PRICES:
+        if max(len(quotes.dates) for quotes in read_prices(file, ReadOptions())) >= _MIN_PRICES:
             return False
     with suppress(InputError):
         return any(line.unit != "money" or line.kind == "cash" for line in read(file).on(date.max).lines)
@@ -38,25 +43,34 @@ def lists_holdings(file: str, read: Callable[[str], Statements]) -> bool:
 
 
 def tickers(statements: Statements) -> list[str]:
-    """To ask a provider for, where no prices are given."""
+    """Return the names of the securities held last that look like tickers, which a provider may know."""
     lines = statements.on(date.max).lines
     held = (line.name for line in lines if line.kind == "security" and line.amount)
     return list(dict.fromkeys(name for name in held if looks_like_ticker(name) and not _CODE.fullmatch(name)))
 
 
 def foreign_currency(statements: Statements, data: MarketData) -> str | None:
-    """That of every security, if it is not the portfolio's and the price files state none."""
+    """Return the foreign currency that the price files must be in, or None if nothing implies one.
+
+    One is implied if all securities share a currency other than the portfolio's, and no price file states
+    any.
+    """
     lines = [line for line in statements.on(date.max).lines if line.amount]
     codes = {line.currency for line in lines if line.kind == "security"}
     if len(codes) != 1 or any(listing.currency for listing in data):
         return None
-    return code if major_unit(code := codes.pop())[0] not in ("", home_currency(lines)) else None
+    code = codes.pop()
+    return code if major_unit(code)[0] not in ("", home_currency(lines)) else None
 
 
 def portfolio_text(
     statements: Statements, source: HoldingsFile, path: str, data: MarketData | None
 ) -> tuple[str, list[str]]:
-    """The keys of `[portfolios.main]` and the tables after it; and what is left to do there."""
+    """Return the TOML for `[portfolios.main]` and the tables after it, and what the user must still do.
+
+    The tables are exchange rates, aliases for names that match no price, terms to fill in, and yield curves.
+    `path` is the holdings file as the settings should name it, and `data` is None if no prices were given.
+    """
     latest = statements.on(date.max)
     chosen = source.model_dump(exclude_defaults=True) | {"file": path}
     text = [f"holdings = {inline(chosen if len(chosen) > 1 else path)}"]
@@ -67,18 +81,18 @@ def portfolio_text(
         text.append(f"currency = {inline(home)}")
     if all(line.unit == "weight" for line in lines):
         text.append("value = 1_000_000")
-    text += _rates(lines, home, data, foreign_currency(statements, data) if data else None)
+    text += _rates_table(lines, home, data, foreign_currency(statements, data) if data else None)
     market = Market(data or MarketData([]))
-    matched = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
-    unknown = {line.key: line for line in lines if line.kind == "security" and not matched.known(line)}
+    matcher = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
+    unknown = {line.key: line for line in lines if line.kind == "security" and not matcher.known(line)}
     # Foreign cash would be refused for want of the rates that these settings are about to name.
-    stated = matched.statement(replace(latest, lines=tuple(line for line in lines if line.kind != "cash")))
-    terms, _ = listed_terms(stated, {}, market, matched.underlying, home)
-    for name, own in terms.items():
-        # A future trades near its underlying, which lets its price suggest that one's name.
-        underlying = StatementLine(own.get("underlying", ""), 0, "quantity")
-        if underlying.name and not matched.known(underlying):
-            price = stated.lines[name].price if own["type"] == "future" else 0.0
+    stated = matcher.statement(replace(latest, lines=tuple(line for line in lines if line.kind != "cash")))
+    terms, _ = listed_terms(stated, {}, market, matcher.underlying, home)
+    for name, keys in terms.items():
+        # A future trades near its underlying, so its price helps to suggest an alias for the underlying.
+        underlying = StatementLine(keys.get("underlying", ""), 0, "quantity")
+        if underlying.name and not matcher.known(underlying):
+            price = stated.lines[name].price if keys["type"] == "future" else 0.0
             if price > 0 or underlying.name not in unknown:
                 unknown[underlying.name] = replace(underlying, price=price)
     undefined = [
@@ -88,45 +102,40 @@ def portfolio_text(
     ]
     to_do = []
     if unknown or undefined:
-        text += [
-            "",
-            '# A name in the holdings = its name in the prices. "cash" counts it as cash; "" leaves it out.',
-        ]
         day = latest.date or date.min
-        text += ["[aliases]", *suggested_aliases(unknown, day, lines, market, _MOST_GUESSES, only_sure=True)]
+        aliases = suggested_aliases(unknown, day, lines, market, _MAX_ALIAS_GUESSES, only_sure=True)
+        text += ["", _ALIAS_HINT, "[aliases]", *aliases]
         text += [f'# {inline(line.key)} = ""' for line in undefined]
     if unknown:
         to_do.append(f"check [aliases] for {some(unknown, 3)}")
     if undefined:
         text += ["", *terms_to_fill_in(undefined)]
         to_do.append(f"define {some((line.key for line in undefined), 4)} under [instruments]")
-    discounted = [stated.lines[name] for name, own in terms.items() if own["type"] in ("bond", "option")]
+    discounted = [stated.lines[name] for name, keys in terms.items() if keys["type"] in ("bond", "option")]
     discounted += [line for line in undefined if line.kind in ("bond", "option", "forward", "swap")]
     currencies = {line.currency or home or "USD" for line in discounted}
     currencies |= {home for line in discounted if home and line.kind == "forward"}
     for currency in sorted(currencies):
-        text += [
-            "",
-            "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk.",
-        ]
-        text += [f"# [curves.{currency}]", '# file = "yields.csv"']
+        text += ["", _CURVE_HINT, f"# [curves.{currency}]", '# file = "yields.csv"']
         to_do.append(f"name a file of yields in [curves.{currency}]")
     return "\n".join(text), to_do
 
 
-def _rates(
+def _rates_table(
     lines: list[StatementLine], home: str | None, data: MarketData | None, priced_in: str | None
 ) -> list[str]:
-    """In comments, unless something cannot be valued without them."""
+    """Return the lines of a `[[rates]]` table for the foreign currencies that are held, if there are any.
+
+    The table is commented out unless something cannot be valued without it. `priced_in` is the foreign
+    currency that the price files are taken to be in.
+    """
     cash = [line for line in lines if line.kind == "cash"]
     shares = zip(cash, shares_of(cash, lines), strict=True)
     needed = {line.currency for line, share in shares if not abs(share) <= MAX_CASH_WITHOUT_RATE}
     needed.add(priced_in or "")
     needed |= {listing.currency or "" for listing in data.prices.values()} if data else set()
-    needed, foreign = (
-        {major_unit(code)[0] for code in codes} - {"", home}
-        for codes in (needed, {*needed, *(line.currency for line in lines)})
-    )
+    needed = {major_unit(code)[0] for code in needed} - {"", home}
+    foreign = needed | ({major_unit(line.currency)[0] for line in lines} - {"", home})
     if not (foreign and home):
         return []
     table = ["[[rates]]", 'provider = "ecb"', f"symbols = {inline(sorted({*foreign, home} - {'EUR'}))}"]

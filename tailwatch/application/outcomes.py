@@ -1,13 +1,7 @@
-"""Fills in what happened after the stored forecasts.
+"""This module stores what happened after each stored forecast, and what follows from it.
 
-Fills in how each portfolio went on to do against its benchmark.
-
-Keeps the recalibrated figures in step with the stored outcomes.
-
-The factors are a function of the stored rows alone, so the order in which days were computed cannot
-matter. Forecasts made under different settings never teach each other.
-
-How far a record of breaches says that each forecast should be scaled.
+An outcome is the return that the forecast's positions earned over its horizon, and an active outcome is that
+return less the benchmark's. From the record of breaches come the factors that recalibrate VaR and ES.
 """
 
 from datetime import date
@@ -27,7 +21,7 @@ from tailwatch.warehouse.transaction import Transaction
 
 ROWS_PER_BATCH = 200_000
 
-_OPEN = """
+_UNSETTLED = """
     SELECT as_of, portfolio, model, horizon_days, n_assets, fingerprint, made.commit_id
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
     JOIN latest.forecasts AS made USING (as_of, portfolio, model)
@@ -37,7 +31,7 @@ _OPEN = """
     ) USING (as_of, portfolio, model, horizon_days, fingerprint)
     ORDER BY as_of
 """
-# One series at a time, filtered first: joined on its constant columns, every day would meet every other.
+# A series is filtered before the join. Joining on its constant columns would pair every day with every other.
 _SAME_SERIES = "portfolio = $portfolio AND model = $model AND horizon_days = $horizon_days"
 _CHANGED = f"""
     SELECT o.*, w.portfolio, w.model, w.horizon_days, w.fingerprint, d.quantiles
@@ -54,23 +48,69 @@ _CHANGED = f"""
     ORDER BY o.as_of, o.asset
 """
 
+_ACTIVE_SERIES = "as_of, portfolio, model, horizon_days"
+# Forecasts of active risk whose portfolio has an outcome. `stored` is the benchmark's return, if it is known.
+_UNSETTLED_ACTIVE = f"""
+    SELECT {_ACTIVE_SERIES}, digest, target_date, realized_return, quantiles,
+        CASE WHEN abs(active_return + benchmark_return - realized_return) <= {RETURN_TOLERANCE}
+            THEN benchmark_return END AS stored
+    FROM latest.active_distributions
+    SEMI JOIN (FROM latest.supplements SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint))
+        USING (as_of, portfolio, model)
+    JOIN (
+        FROM latest.realized SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint)
+        WHERE asset IS NULL AND realized_return IS NOT NULL
+    ) USING ({_ACTIVE_SERIES})
+    LEFT JOIN latest.active_realized USING ({_ACTIVE_SERIES}, digest, target_date)
+    WHERE stored IS NULL OR $again ORDER BY as_of
+"""
+_BENCHMARK_POSITIONS = """
+    SELECT as_of, currency, target_date, list(asset ORDER BY asset) AS assets,
+        list(weight ORDER BY asset) AS weights, list(terms ORDER BY asset) AS terms
+    FROM latest.benchmark_positions JOIN wanted USING (as_of, portfolio, model) GROUP BY ALL ORDER BY as_of
+"""
+
+_KEY = ("portfolio", "model", "settings_hash", "horizon_days", "confidence")
+_RECALIBRATED_SERIES = f"""
+    SELECT {", ".join(_KEY)}, recalibration_rate, sum(n_assets + 1)::BIGINT AS n_rows
+    FROM (FROM latest.risk WHERE asset IS NULL) JOIN latest.forecasts USING (as_of, portfolio, model)
+    GROUP BY ALL ORDER BY ALL
+"""
+# The bounds change no result: they let DuckDB skip the rows of series outside the batch.
+_ROWS_TO_RECALIBRATE = f"""
+    SELECT number, as_of, asset, target_date, var, realized_return, var_recalibrated, fingerprint
+    FROM (FROM outcomes WHERE {" AND ".join(f"{name} BETWEEN $min_{name} AND $max_{name}" for name in _KEY)})
+    JOIN (SELECT as_of, portfolio, model, fingerprint FROM forecasts) USING (as_of, portfolio, model)
+    JOIN batch USING ({", ".join(_KEY)})
+    ORDER BY number, as_of, asset
+"""
+_SERIES_COLUMNS = ["portfolio", "model", "horizon_days", "confidence"]
+
 
 def settle_outcomes(transaction: Transaction, market: Market, through: date, again: bool = False) -> None:
-    """Store the returns that are known by `through`. With `again`, also correct those stored before."""
-    unsettled = transaction.sql(_OPEN, {"through": through, "again": again})
+    """Store the realised return of each forecast whose horizon has ended by `through`.
+
+    With `again`, outcomes that are already stored are computed again, and replaced where they differ.
+    """
+    unsettled = transaction.sql(_UNSETTLED, {"through": through, "again": again})
     settled = [
         rows
         for _, series in unsettled.groupby(["portfolio", "model", "horizon_days"])
         for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH)
-        if (rows := _changed(transaction, market, wanted, through)) is not None
+        if (rows := _changed_outcomes(transaction, market, wanted, through)) is not None
     ]
     if settled:
         transaction.add("realized", pa.concat_tables(settled, promote_options="permissive"))
 
 
-def _changed(
+def _changed_outcomes(
     transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date
 ) -> pa.Table | None:
+    """Return the new or changed rows of the table `realized` for the `wanted` forecasts, or None.
+
+    The forecasts share one portfolio, model and horizon. Each row has its probability integral transform,
+    `pit`.
+    """
     first = wanted.iloc[0]
     observed = realized_returns(
         market, stored_holdings(transaction, wanted), int(first["horizon_days"]), through
@@ -91,36 +131,17 @@ def _changed(
     return changed.drop_columns("quantiles").append_column("pit", pa.array(pit))
 
 
-_ACTIVE_SERIES = "as_of, portfolio, model, horizon_days"
-# Those whose portfolio has an outcome, with the benchmark's return if one was stored for just that outcome.
-_OPEN_ACTIVE = f"""
-    SELECT {_ACTIVE_SERIES}, digest, target_date, realized_return, quantiles,
-        CASE WHEN abs(active_return + benchmark_return - realized_return) <= {RETURN_TOLERANCE}
-            THEN benchmark_return END AS stored
-    FROM latest.active_distributions
-    SEMI JOIN (FROM latest.supplements SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint))
-        USING (as_of, portfolio, model)
-    JOIN (
-        FROM latest.realized SEMI JOIN forecasts USING (as_of, portfolio, model, fingerprint)
-        WHERE asset IS NULL AND realized_return IS NOT NULL
-    ) USING ({_ACTIVE_SERIES})
-    LEFT JOIN latest.active_realized USING ({_ACTIVE_SERIES}, digest, target_date)
-    WHERE stored IS NULL OR $again ORDER BY as_of
-"""
-_HELD = """
-    SELECT as_of, currency, target_date, list(asset ORDER BY asset) AS assets,
-        list(weight ORDER BY asset) AS weights, list(terms ORDER BY asset) AS terms
-    FROM latest.benchmark_positions JOIN wanted USING (as_of, portfolio, model) GROUP BY ALL ORDER BY as_of
-"""
-
-
 def settle_active_outcomes(transaction: Transaction, market: Market, through: date, again: bool) -> None:
-    """After the portfolios' own. A benchmark is held until its portfolio's horizon ends."""
+    """Store each portfolio's realised return less its benchmark's, over the horizons that have ended.
+
+    The portfolios' own outcomes must be settled first, since a benchmark is held until its portfolio's
+    horizon ends. With `again`, stored rows are computed again, and replaced where they differ.
+    """
     if transaction.sql("FROM history.active_distributions LIMIT 1").empty:
         return
-    unsettled = transaction.sql(_OPEN_ACTIVE, {"again": again})
+    unsettled = transaction.sql(_UNSETTLED_ACTIVE, {"again": again})
     for (*_, horizon), wanted in unsettled.groupby(["portfolio", "model", "horizon_days"]):
-        observed = realized_returns(market, _benchmarks(transaction, wanted), int(horizon), through)
+        observed = realized_returns(market, _benchmark_holdings(transaction, wanted), int(horizon), through)
         if observed.empty:
             continue
         final = observed[observed["asset"].isna() & ~observed["provisional"]]
@@ -133,7 +154,8 @@ def settle_active_outcomes(transaction: Transaction, market: Market, through: da
             transaction.add("active_realized", rows.assign(pit=pit))
 
 
-def _benchmarks(transaction: Transaction, wanted: pd.DataFrame) -> list[StoredHoldings]:
+def _benchmark_holdings(transaction: Transaction, wanted: pd.DataFrame) -> list[StoredHoldings]:
+    """Return the benchmark's stored holdings for each of the `wanted` forecasts, oldest first."""
     transaction.register("wanted", wanted[["as_of", "portfolio", "model", "target_date"]])
     return [
         StoredHoldings(
@@ -144,12 +166,36 @@ def _benchmarks(transaction: Transaction, wanted: pd.DataFrame) -> list[StoredHo
             row["currency"],
             held_until=pd.Timestamp(row["target_date"]).date(),
         )
-        for row in transaction.arrow(_HELD).to_pylist()
+        for row in transaction.arrow(_BENCHMARK_POSITIONS).to_pylist()
     ]
 
 
-def scale_factors(rows: pd.DataFrame, confidence: float, rate: float) -> np.ndarray:
-    """One for each row of `outcomes`, which are of one model, horizon and level."""
+def recalibrate(transaction: Transaction) -> None:
+    """Store the factors that scale each forecast's VaR and ES by its record of breaches, where they changed.
+
+    The factors depend on the stored rows alone, so the order in which days were computed cannot matter.
+    Forecasts made under different settings have separate records.
+    """
+    series, renewed = transaction.sql(_RECALIBRATED_SERIES), []
+    for _, batch in series.groupby(series["n_rows"].cumsum() // ROWS_PER_BATCH):
+        transaction.register("batch", batch.assign(number=batch.index))
+        bounds = {f"min_{name}": min(batch[name].tolist()) for name in _KEY}
+        bounds |= {f"max_{name}": max(batch[name].tolist()) for name in _KEY}
+        for number, rows in transaction.sql(_ROWS_TO_RECALIBRATE, bounds).groupby("number"):
+            one = batch.loc[number]
+            factor = _scale_factors(rows, one["confidence"], one["recalibration_rate"])
+            if (changed := rows["var"] * factor != rows["var_recalibrated"]).any():
+                new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **one[_SERIES_COLUMNS])
+                renewed.append(new[changed])
+    if renewed:
+        transaction.add("recalibrations", pd.concat(renewed))
+
+
+def _scale_factors(rows: pd.DataFrame, confidence: float, rate: float) -> np.ndarray:
+    """Return the recalibration factor of each row, as (rows,).
+
+    `rows` come from the view `outcomes`, and share one portfolio, model, horizon and confidence.
+    """
     day, days = pd.factorize(rows["as_of"], sort=True)
     asset, assets = pd.factorize(rows["asset"], use_na_sentinel=False)
     var, realized = np.full((2, len(days), len(assets)), np.nan)
@@ -159,37 +205,3 @@ def scale_factors(rows: pd.DataFrame, confidence: float, rate: float) -> np.ndar
     # An unknown target date sorts last, beyond every row.
     known_at[day, asset] = np.searchsorted(days.to_numpy(), rows["target_date"].to_numpy())
     return recalibration_factors(var, realized, known_at, confidence, rate)[day, asset]
-
-
-_KEY = ("portfolio", "model", "settings_hash", "horizon_days", "confidence")
-_RECALIBRATED_SERIES = f"""
-    SELECT {", ".join(_KEY)}, recalibration_rate, sum(n_assets + 1)::BIGINT AS n_rows
-    FROM (FROM latest.risk WHERE asset IS NULL) JOIN latest.forecasts USING (as_of, portfolio, model)
-    GROUP BY ALL ORDER BY ALL
-"""
-# The bounds only spare reading the other series.
-_ROWS = f"""
-    SELECT number, as_of, asset, target_date, var, realized_return, var_recalibrated, fingerprint
-    FROM (FROM outcomes WHERE {" AND ".join(f"{name} BETWEEN $min_{name} AND $max_{name}" for name in _KEY)})
-    JOIN (SELECT as_of, portfolio, model, fingerprint FROM forecasts) USING (as_of, portfolio, model)
-    JOIN batch USING ({", ".join(_KEY)})
-    ORDER BY number, as_of, asset
-"""
-_SERIES_COLUMNS = ["portfolio", "model", "horizon_days", "confidence"]
-
-
-def recalibrate(transaction: Transaction) -> None:
-    series, renewed = transaction.sql(_RECALIBRATED_SERIES), []
-    for _, batch in series.groupby(series["n_rows"].cumsum() // ROWS_PER_BATCH):
-        transaction.register("batch", batch.assign(number=batch.index))
-        bounds = {
-            f"{pick.__name__}_{name}": pick(batch[name].tolist()) for name in _KEY for pick in (min, max)
-        }
-        for number, rows in transaction.sql(_ROWS, bounds).groupby("number"):
-            one = batch.loc[number]
-            factor = scale_factors(rows, one["confidence"], one["recalibration_rate"])
-            if (changed := rows["var"] * factor != rows["var_recalibrated"]).any():
-                new = rows[["as_of", "asset", "fingerprint"]].assign(factor=factor, **one[_SERIES_COLUMNS])
-                renewed.append(new[changed])
-    if renewed:
-        transaction.add("recalibrations", pd.concat(renewed))

@@ -1,4 +1,4 @@
-"""The questions that need no server and store nothing, for the commands and Python alike."""
+"""This module answers `estimate`, `what-if` and `hedge`, which store nothing and need no Prefect server."""
 
 import logging
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailwatch.analysis.inputs import chosen
 from tailwatch.analysis.trades import find_hedges
-from tailwatch.application.recipes import chosen_recipes
+from tailwatch.application.specs import chosen_specs
 from tailwatch.application.stored_prices import stored_prices
 from tailwatch.application.verdicts import past_days
 from tailwatch.config.settings import Settings
@@ -55,9 +55,9 @@ class Hedges:
 
 @dataclass(frozen=True)
 class Question:
-    """A Question narrows what is asked about.
+    """A Question selects the portfolios, model, day, horizons and confidence levels to answer for.
 
-    By default that is every portfolio on its last day, under the first model, at the settings' levels.
+    The default is every portfolio on its last day, under the first model, at the levels in the settings.
     """
 
     portfolio: str | None = None
@@ -68,23 +68,29 @@ class Question:
     offline: bool = False
 
     def portfolios(self, settings: Settings) -> list[Portfolio]:
-        """Open the portfolios that are asked about, on today's files."""
+        """Read the prices afresh, and return the selected portfolios."""
         names = chosen("portfolio", {name: name for name in settings.portfolios}, self.portfolio)
         market = Market.of(market_data(settings, self.as_of, self.offline), settings)
         return [one for one in portfolios_of(settings, market) if one.name in names]
 
-    def subjects(self, settings: Settings) -> list[tuple[Portfolio, date]]:
+    def portfolio_days(self, settings: Settings) -> list[tuple[Portfolio, date]]:
+        """Return each selected portfolio with its trading day for `as_of`, or else its last."""
         return [(one, one.day_for(self.as_of)) for one in self.portfolios(settings)]
 
-    def at_its_levels(self, settings: Settings) -> Settings:
+    def apply_levels(self, settings: Settings) -> Settings:
+        """Return the settings with this question's horizons and confidence levels, where it gives any."""
         return at_levels(settings, {"horizons": self.horizons or None, "confidence": self.confidence or None})
 
 
 def market_data(settings: Settings, as_of: date | None, offline: bool) -> MarketData:
-    """Read the files afresh. A provider's series are the last run's if it stored them, else fetched."""
+    """Return the market data of the settings, reading every file afresh.
+
+    A provider's series comes from the warehouse if it is stored up to `as_of`, and is otherwise fetched. With
+    `offline`, nothing is fetched.
+    """
     requests = requests_of(settings)
     stored = stored_prices(Warehouse(settings.warehouse), requests, offline, as_of)
-    fetched = {request.label: stored.get(request.label) or _fetched(request) for request in requests}
+    fetched = {request.label: stored.get(request.label) or _fetch_or_error(request) for request in requests}
     return load_market_data(settings, fetched, in_part=True)
 
 
@@ -92,8 +98,8 @@ def estimate(settings: Settings, question: Question) -> RiskResult:
     """Return what `run` would store for one portfolio and model."""
     if question.portfolio is None and len(settings.portfolios) > 1:
         raise InputError(f"Choose a portfolio: {', '.join(settings.portfolios)}.")
-    recipe = chosen_recipes(settings, question.model)[0]
-    ((portfolio, day),) = question.subjects(settings)
+    recipe = chosen_specs(settings, question.model)[0]
+    ((portfolio, day),) = question.portfolio_days(settings)
     plan = plan_forecast(portfolio, recipe, day)
     return evaluate_day(settings, portfolio, plan, past_days(settings, portfolio, day))
 
@@ -101,9 +107,10 @@ def estimate(settings: Settings, question: Question) -> RiskResult:
 @single_threaded_blas()
 def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> WhatIf:
     """Return each portfolio's risk and limits before and after the trades."""
-    settings = question.at_its_levels(settings)
-    recipe, subjects = chosen_recipes(settings, question.model)[0], question.subjects(settings)
-    units = {portfolio.statement_on(day).unit for portfolio, day in subjects}
+    settings = question.apply_levels(settings)
+    recipe = chosen_specs(settings, question.model)[0]
+    portfolio_days = question.portfolio_days(settings)
+    units = {portfolio.statement_on(day).unit for portfolio, day in portfolio_days}
     if len(units) > 1 and any(trade.unit == "own" for trade in trades):
         raise InputError(
             "Some portfolios are stated in weights and some in quantities, so a number cannot mean one trade "
@@ -111,32 +118,31 @@ def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> 
         )
     tried = [
         try_trades(settings, portfolio, recipe, day, trades, past_days(settings, portfolio, day))
-        for portfolio, day in subjects
+        for portfolio, day in portfolio_days
     ]
-    told = [diagnostic for one in tried for diagnostic in one.diagnostics]
+    diagnostics = [diagnostic for one in tried for diagnostic in one.diagnostics]
     risk, listed, limits = (
         pd.concat([getattr(one, name) for one in tried], ignore_index=True)
         for name in ("risk", "trades", "limits")
     )
-    return WhatIf(risk, listed, limits, in_words(told), told)
+    return WhatIf(risk, listed, limits, in_words(diagnostics), diagnostics)
 
 
 @single_threaded_blas()
 def hedge(settings: Settings, names: Sequence[str], question: Question) -> Hedges:
-    """Return the best trade in each name, at the question's shortest horizon and highest confidence."""
-    settings = question.at_its_levels(settings)
-    recipe, simulation = chosen_recipes(settings, question.model)[0], settings.simulation
-    found, told = [], list[Diagnostic]()
-    for portfolio, day in question.subjects(settings):
-        rows, own = find_hedges(
-            portfolio, recipe, day, names, simulation.horizons[0], simulation.confidence[-1]
-        )
+    """Return the trade in each name that lowers ES most, at the shortest horizon and highest confidence."""
+    settings = question.apply_levels(settings)
+    recipe, simulation = chosen_specs(settings, question.model)[0], settings.simulation
+    horizon, confidence = simulation.horizons[0], simulation.confidence[-1]
+    found, diagnostics = [], list[Diagnostic]()
+    for portfolio, day in question.portfolio_days(settings):
+        rows, warned = find_hedges(portfolio, recipe, day, names, horizon, confidence)
         found.append(rows)
-        told += [*own, *portfolio.market.data.unread_sources()]
-    return Hedges(pd.concat(found, ignore_index=True), in_words(told), told)
+        diagnostics += [*warned, *portfolio.market.data.unread_sources()]
+    return Hedges(pd.concat(found, ignore_index=True), in_words(diagnostics), diagnostics)
 
 
-def _fetched(request: Request) -> Quotes | InputError:
+def _fetch_or_error(request: Request) -> Quotes | InputError:
     logger.info("Fetching %s.", request.label)
     try:
         return fetch_request(request, datetime.now(UTC))

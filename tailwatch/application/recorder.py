@@ -1,4 +1,4 @@
-"""Takes a run from its plans to its commits, in the same way for `run`, `backfill` and `compare`."""
+"""This module takes a run from its plans to its commits, alike for `run`, `backfill` and `compare`."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
@@ -7,8 +7,8 @@ from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.application import corrections
 from tailwatch.application.alerts import raise_alerts
 from tailwatch.application.outcomes import recalibrate, settle_active_outcomes, settle_outcomes
-from tailwatch.application.recipes import continuing_recipes
 from tailwatch.application.runs import Run
+from tailwatch.application.specs import continued_specs
 from tailwatch.application.summary import RunSummary
 from tailwatch.application.verdicts import judge_stored_days
 from tailwatch.day.evaluation import with_supplements
@@ -35,23 +35,27 @@ class RunRecorder:
         self.portfolios = {portfolio.name: portfolio for portfolio in portfolios}
         self.summary = summary or RunSummary(run.run_id)
         self._made_before = set(self.summary.made)  # by an earlier attempt at the same refresh
-        # These wait for the next commit.
+        # The next commit stores these, and empties them.
         self._kept: list[Plan] = []
         self._batches: list[ForecastRows] = []
         self._studies: list[Rows] = []
-        # By portfolio and day, until that day's limits have been judged against them.
+        # Each portfolio's and day's stress results are held until its limits have been judged.
         self._scenarios: dict[tuple[str, date], list[Row]] = {}
 
-    def recipes(self) -> list[ModelSpec]:
-        """Return the settings' models, each set to continue the record that is stored for it."""
-        return continuing_recipes(self.settings, self.run.warehouse, self.market)
+    def model_specs(self) -> list[ModelSpec]:
+        """Return the settings' models, each set to continue the record of forecasts that is stored for it."""
+        return continued_specs(self.settings, self.run.warehouse, self.market)
 
     def stored(self, plans: Sequence[Plan]) -> StoredForecasts:
+        """Return the forecasts that are stored from the plans' first day to their last."""
         days = [plan.key.as_of for plan in plans] or [date.max]
         return StoredForecasts(self.settings, min(days), max(days))
 
     def still_to_do(self, plans: Sequence[Plan], stored: StoredForecasts) -> list[Plan]:
-        """Return the work that the plans leave: a whole forecast, or only the supplements that one lacks."""
+        """Return the plans that need work: a whole forecast, or the derived measures that a stored one lacks.
+
+        The plans whose forecast is already stored are counted as kept.
+        """
         complete = [with_supplements(self.settings, self.portfolios[one.key.portfolio], one) for one in plans]
         kept = [plan for plan in complete if plan in stored]
         self._kept += kept
@@ -59,25 +63,42 @@ class RunRecorder:
         return list(filter(None, map(stored.left_of, complete)))
 
     def run_scenarios(self, plans: Iterable[Plan], every_chosen: bool = False) -> None:
-        """Apply, on each plan's day, the scenarios that its limits need, or else all that are chosen."""
+        """Apply stress scenarios to each plan's portfolio and day, and add the results to the next commit.
+
+        Only the scenarios that limits need are applied, or with `every_chosen` all that the settings run
+        daily.
+        """
         settings = self.settings
-        for name, day in sorted(
-            {(plan.key.portfolio, plan.key.as_of) for plan in plans} - self._scenarios.keys()
-        ):
+        days = {(plan.key.portfolio, plan.key.as_of) for plan in plans}
+        for name, day in sorted(days - self._scenarios.keys()):
             wanted = settings.chosen_scenarios(name) if every_chosen else settings.limited_scenarios(name)
             results = apply_scenarios(self.portfolios[name], wanted, model_specs(settings), day)
             self._scenarios[name, day] = [result.row for result in results]
             self._studies += results
 
     def add(self, rows: ForecastRows) -> None:
-        """Add rows to the next commit, with what is now said of the inputs of the days that were kept."""
+        """Add forecast rows to the next commit, along with fresh diagnostics for the days that were kept."""
         for batch in (tabulate(self._kept), rows):
-            self.summary.count(batch)
+            self.summary.tally(batch)
             self._batches.append(batch)
         self._kept = []
 
     def add_studies(self, studies: Iterable[Rows]) -> None:
+        """Add the results of stress tests or structured notes to the next commit."""
         self._studies += studies
+
+    def record(
+        self,
+        plans: Sequence[Plan],
+        forecast: Callable[[Sequence[Plan]], Iterable[Forecast | Failure]] = make_forecasts,
+    ) -> None:
+        """Make the plans' missing forecasts with `forecast`, and add them to the next commit.
+
+        The stress scenarios that the limits of those days need are applied too.
+        """
+        to_do = self.still_to_do(plans, self.stored(plans))
+        self.add(tabulate(forecast(to_do)))
+        self.run_scenarios(plan for plan in to_do if not plan.is_stored)
 
     def commit(
         self,
@@ -87,12 +108,13 @@ class RunRecorder:
         alert_on: Sequence[Plan | Failure] | None = None,
         covered: tuple[date, date] | None = None,
     ) -> None:
-        """Store what has been added, with the prices up to `through` and all that follows from both.
+        """Store all that was added, in one transaction with the outcomes, verdicts and alerts that follow.
 
-        A run's first commit stores the prices. Outcomes wait until it is `finished`, unless prices were
-        revised: stored outcomes must never disagree with stored prices. The alerts of the days in `alert_on`
-        are in the same commit, so that no crash can keep a result and lose its alert. `covered` is the
-        period that the run was asked for.
+        A run's first commit stores the prices up to `through`. Outcomes wait until the run is `finished`,
+        unless prices were revised: stored outcomes must never disagree with stored prices. Alerts are raised
+        for the days in `alert_on`, in the same commit, so that no crash can keep a result and lose its alert.
+        `covered` is the period that the run was asked for, within which failures dated on no trading day are
+        cleared.
         """
         run, failures = self.run, [failure for batch in self._batches for failure in batch.failed]
         run.status = self.summary.status if finished else "unfinished"
@@ -126,8 +148,9 @@ class RunRecorder:
         return store_market(transaction, self.market, through)
 
     def _settle_outcomes(self, transaction: Transaction, through: date, revised: bool) -> None:
+        """Store the realised returns and recalibrate. If prices were `revised`, correct stored ones too."""
         if revised:
-            self.summary.tell(corrections.withdraw_vanished_days(transaction))
+            self.summary.add_diagnostics(corrections.withdraw_vanished_days(transaction))
             through = transaction.sql(_LAST_STORED)["last"].iloc[0].date()
         settle_outcomes(transaction, self.market, through, again=revised)
         if revised:
@@ -138,6 +161,7 @@ class RunRecorder:
     def _mark_corrections(
         self, transaction: Transaction, covered: tuple[date, date] | None, failed: set[str]
     ) -> None:
+        """Mark the stored forecasts whose holdings, terms or NAV have changed, and warn of any outdated."""
         models = list(self.settings.models)
         for portfolio in self.portfolios.values():
             if covered and portfolio.name not in failed:
@@ -145,14 +169,4 @@ class RunRecorder:
             corrections.mark_restated(transaction, portfolio, models)
             corrections.mark_new_terms(transaction, portfolio, models)
             corrections.mark_corrected_nav(transaction, portfolio, models)
-        self.summary.tell(corrections.outdated_forecasts(transaction))
-
-    def record(
-        self,
-        plans: Sequence[Plan],
-        forecast: Callable[[Sequence[Plan]], Iterable[Forecast | Failure]] = make_forecasts,
-    ) -> None:
-        """Make what these plans leave to do, ready for the next commit."""
-        to_do = self.still_to_do(plans, self.stored(plans))
-        self.add(tabulate(forecast(to_do)))
-        self.run_scenarios(plan for plan in to_do if not plan.is_stored)
+        self.summary.add_diagnostics(corrections.outdated_forecasts(transaction))

@@ -1,4 +1,4 @@
-"""Provenance of a run."""
+"""This module records the provenance of a run: its command, settings, prices and library versions."""
 
 import json
 import platform
@@ -18,20 +18,20 @@ from tailwatch.forecast.digests import METHOD_REVISION, settings_digest
 from tailwatch.warehouse.transaction import Transaction
 from tailwatch.warehouse.warehouse import Warehouse
 
-Status = Literal["completed", "partly_failed", "failed", "unfinished"]
+RunStatus = Literal["completed", "partly_failed", "failed", "unfinished"]
 
 _LIBRARIES = ("tailwatch", "numpy", "scipy", "numba", "arch", "pandas", "pyarrow", "duckdb", "prefect")
 
 
 @dataclass
 class Run:
-    """One execution of a command. It is recorded with the first commit that stores anything else."""
+    """A Run is one execution of a command. It is recorded with the first commit that stores anything else."""
 
     command: str
     settings: Settings
     flow_run_id: str | None = None
     prices_fingerprint: str = ""
-    status: Status = "completed"
+    status: RunStatus = "completed"
 
     def __post_init__(self) -> None:
         self.started_at = datetime.now(UTC)
@@ -41,6 +41,10 @@ class Run:
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
+        """Open a transaction on the warehouse, whose commit also stores this run's row of the table `runs`.
+
+        A run that has stored nothing, now or earlier, leaves no row.
+        """
         with self.warehouse.transaction(self.run_id) as transaction:
             yield transaction
             stores_rows = any(transaction.added.values())

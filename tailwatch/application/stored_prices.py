@@ -1,4 +1,4 @@
-"""Which of the providers' stored series may stand in for a fetch."""
+"""This module decides which of the providers' series in the warehouse can be used instead of a fetch."""
 
 import logging
 from collections.abc import Sequence
@@ -21,7 +21,11 @@ logger = logging.getLogger(__name__)
 def stored_prices(
     warehouse: Warehouse, requests: Sequence[Request], offline: bool = False, through: date | None = None
 ) -> dict[str, Quotes]:
-    """By label, those that reach `through`. With `offline`, all of them, and none may be missing."""
+    """Return the stored quotes that can answer the requests, by the label of each request.
+
+    A series must reach `through` to be used. With `offline` any stored series is used, and a missing one
+    raises InputError.
+    """
     stored = {}
     if requests and warehouse.exists:
         with warehouse.snapshot() as snapshot:
@@ -29,9 +33,7 @@ def stored_prices(
     # An earlier release stored Yahoo's prices without their currency, and they might be pence.
     unsure = [r.label for r in requests if r.label in stored and _lacks_currency(r, stored[r.label])]
     if not offline:
-        return {
-            label: held for label, held in stored.items() if label not in unsure and reaches(held, through)
-        }
+        return {label: one for label, one in stored.items() if label not in unsure and reaches(one, through)}
     if missing := [request.label for request in requests if request.label not in stored]:
         raise InputError(f"No prices are stored for {missing[0]}. Run once without --offline to fetch them.")
     if unsure:
@@ -41,6 +43,7 @@ def stored_prices(
 
 
 def reaches(quotes: Quotes, day: date | None) -> bool:
+    """Return whether the quotes go up to `day` or beyond. They always do if `day` is None."""
     return day is None or quotes.dates[-1] >= np.datetime64(day)
 
 

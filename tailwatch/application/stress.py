@@ -1,4 +1,4 @@
-"""Runs forward stress tests on a run's portfolios and stores them, for the flows and Python alike."""
+"""This module applies shocks, replays and named scenarios to portfolios, and stores the results."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -11,9 +11,9 @@ from tailwatch.analysis.inputs import chosen
 from tailwatch.analysis.named_scenarios import ScenarioResult, apply_scenarios
 from tailwatch.analysis.replay import Replay, replay_period
 from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
-from tailwatch.application.recipes import chosen_recipes
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
+from tailwatch.application.specs import chosen_specs
 from tailwatch.config.scenarios import parse_moves
 from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import log, warning
@@ -38,11 +38,15 @@ def run_shock(
     model: str | None = None,
     as_of: date | None = None,
 ) -> list[Shock]:
-    """One for each portfolio and, unless the rest is held, for each model that has a copula."""
+    """Return the effect of `moves` on one portfolio or all, under each model that can condition on them.
+
+    The other risk factors follow the moves as the model says. With `hold` they stand still, no model is used,
+    and there is one result for each portfolio.
+    """
     parsed = parse_moves(moves)
     if hold and model:
         raise InputError("--hold uses no model: leave out --model.")
-    recipes = chosen_recipes(settings, model)
+    recipes = chosen_specs(settings, model)
     fits = FitCache()
 
     def shocks(one: Portfolio) -> list[Shock]:
@@ -60,7 +64,7 @@ def run_shock(
             logger.info("Left out: %s", reason)
         return results
 
-    return _of_each(named(portfolios, portfolio), shocks)
+    return _test_each(chosen_portfolios(portfolios, portfolio), shocks)
 
 
 def run_replay(
@@ -70,7 +74,9 @@ def run_replay(
     portfolio: str | None = None,
     as_of: date | None = None,
 ) -> list[Replay]:
-    return _of_each(named(portfolios, portfolio), lambda one: [replay_period(one, first, last, as_of)])
+    """Return the effect on one portfolio or all of the market's moves from the close of `first` to `last`."""
+    tested = chosen_portfolios(portfolios, portfolio)
+    return _test_each(tested, lambda one: [replay_period(one, first, last, as_of)])
 
 
 def run_scenarios(
@@ -80,14 +86,17 @@ def run_scenarios(
     portfolio: str | None = None,
     as_of: date | None = None,
 ) -> list[ScenarioResult]:
-    """With no `names`, those that each refresh runs, or else all. If none has a result, nothing is stored."""
+    """Return the effect of each named scenario on one portfolio or all, or raise InputError if none has any.
+
+    Without `names`, the scenarios are those that the daily refresh runs, or else all that are known.
+    """
     known = settings.known_scenarios
     wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, model_specs(settings)
 
     def scenarios(one: Portfolio) -> list[ScenarioResult]:
         return apply_scenarios(one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of)
 
-    results = _of_each(named(portfolios, portfolio), scenarios)
+    results = _test_each(chosen_portfolios(portfolios, portfolio), scenarios)
     rows = [result.row for result in results]
     if all(pd.isna(row["total_return"]) for row in rows):
         reasons = dict.fromkeys(f"{row['scenario']}: {row['notes']}" for row in rows)
@@ -98,18 +107,22 @@ def run_scenarios(
 def store_stress_tests(
     run: Run, portfolios: Sequence[Portfolio], as_of: date | None, results: Sequence[Rows]
 ) -> None:
-    """Store the results, with the prices behind them."""
+    """Commit the results of stress tests or structured notes, with the prices up to `as_of`."""
     recorder = RunRecorder(run, portfolios)
     recorder.add_studies(results)
     recorder.commit(as_of or date.max)
 
 
-def named(portfolios: Sequence[Portfolio], name: str | None) -> list[Portfolio]:
+def chosen_portfolios(portfolios: Sequence[Portfolio], name: str | None) -> list[Portfolio]:
+    """Return the portfolio that is named, or all of them if `name` is None."""
     return chosen("portfolio", {portfolio.name: portfolio for portfolio in portfolios}, name)
 
 
-def _of_each(portfolios: Sequence[Portfolio], test: Callable[[Portfolio], list[Result]]) -> list[Result]:
-    """One portfolio's fault spares the others. It is raised only if none has a result."""
+def _test_each(portfolios: Sequence[Portfolio], test: Callable[[Portfolio], list[Result]]) -> list[Result]:
+    """Return the results of `test` on each portfolio, and log their diagnostics.
+
+    A portfolio whose input is refused is left out with a warning. InputError is raised only if all are.
+    """
     results, refusals = [], dict[str, list[str]]()
     for portfolio in portfolios:
         try:

@@ -1,4 +1,4 @@
-"""What a run did, for whoever started it."""
+"""This module sums up what a run made, kept and failed, for the command or the program that started it."""
 
 import logging
 from collections.abc import Hashable, Iterable, Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from tailwatch.application.runs import Status
+from tailwatch.application.runs import RunStatus
 from tailwatch.day.result import diagnostics_in
 from tailwatch.diagnostics import Diagnostic, log, warning
 from tailwatch.errors import TailwatchError
@@ -27,71 +27,74 @@ class RunSummary:
     run_id: str
     made: list[ForecastKey] = field(default_factory=list)
     kept: list[ForecastKey] = field(default_factory=list)  # already stored, and so not computed again
-    supplemented: int = 0  # of those, how many gained groups, active risk or the like
+    supplemented: int = 0  # how many of those gained a derived measure, such as group or active risk
     failures: list[Failure] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)  # those that no earlier run had raised
-    diagnostics: list[Diagnostic] = field(default_factory=list)  # on the run itself, and so not stored
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # about the run itself, and so not stored
     # Each warning on a day's result in its latest wording, with the first and last day that had it.
     _warnings: dict[Hashable, tuple[Diagnostic, date, date]] = field(default_factory=dict)
 
     @property
-    def status(self) -> Status:
+    def status(self) -> RunStatus:
         if not self.failures:
             return "completed"
         return "partly_failed" if self.made or self.kept else "failed"
 
     @property
     def latest(self) -> list[ForecastKey]:
-        """The newest forecast of each portfolio and model."""
+        """The latest forecasts are the newest made or kept for each portfolio and model."""
         return list({(key.portfolio, key.model): key for key in sorted([*self.made, *self.kept])}.values())
 
     def warnings_of_days(self, besides: Iterable[Diagnostic] = ()) -> list[Diagnostic]:
-        """Return each warning on the run's days once, except the matters in `besides`.
+        """Return each warning on the run's forecasts once, except those that are also in `besides`.
 
-        In a run of several days, a warning with no dates of its own gets those of the days that had it.
+        In a run of several days, a warning with no dates of its own gets the first and last day that had it.
         """
-        told, several = (
-            {one.identity for one in besides},
-            len({k.as_of for k in (*self.made, *self.kept)}) > 1,
-        )
+        excluded = {one.identity for one in besides}
+        several = len({key.as_of for key in (*self.made, *self.kept)}) > 1
         return [
             replace(one, first_date=first, last_date=last) if several and not one.first_date else one
             for one, first, last in self._warnings.values()
-            if one.identity not in told
+            if one.identity not in excluded
         ]
 
-    def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
-        """Keep and log the diagnostics on the run itself that are new."""
+    def add_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> None:
+        """Keep and log diagnostics about the run itself, skipping any that it already has."""
         for one in diagnostics:
             if one not in self.diagnostics:
                 self.diagnostics.append(one)
                 log(logger, one)
 
+    def warn(self, code: str, message: str) -> None:
+        """Keep and log a warning about the run itself."""
+        self.add_diagnostics([warning(code, message)])
+
     @contextmanager
-    def despite_failure(self, code: str, what: str) -> Iterator[None]:
-        """Turn an error into a warning, for a step after the commit whose failure cannot undo the run."""
+    def warn_on_failure(self, code: str, what: str) -> Iterator[None]:
+        """Turn an error in the block into a warning with this `code`, whose message starts with `what`.
+
+        This is for steps after the commit, whose failure must not fail the run.
+        """
         try:
             yield
         except Exception as error:
-            self.tell(
-                [warning(code, f"{what}: {error if isinstance(error, TailwatchError) else repr(error)}")]
-            )
+            reason = error if isinstance(error, TailwatchError) else repr(error)
+            self.warn(code, f"{what}: {reason}")
 
-    def count(self, rows: ForecastRows) -> None:
+    def tally(self, rows: ForecastRows) -> None:
+        """Add a batch's forecasts, failures and warnings to the summary."""
         self.made += rows.made
         self.failures += rows.failed
         self.supplemented += max(len(rows.supplements) - len(rows.made), 0)
-        if len(told := rows.diagnostics) and len(warned := told[told["severity"] == "warning"]):
-            matter = ["code", "subject", "first_date", "portfolio"]
-            warned = warned.sort_values("as_of", kind="stable")
-            ends = warned[~warned.duplicated(matter) | ~warned.duplicated(matter, keep="last")]
-            for one, day in zip(diagnostics_in(ends), ends["as_of"].dt.date, strict=True):
-                known, first, last = self._warnings.get(one.identity, (one, day, day))
-                self._warnings[one.identity] = (
-                    one if day >= last else known,
-                    min(first, day),
-                    max(last, day),
-                )
+        found = rows.diagnostics
+        if found.empty or (warned := found[found["severity"] == "warning"]).empty:
+            return
+        warned = warned.sort_values("as_of", kind="stable")
+        identity = ["code", "subject", "first_date", "portfolio"]
+        first_and_last = warned[~warned.duplicated(identity) | ~warned.duplicated(identity, keep="last")]
+        for one, day in zip(diagnostics_in(first_and_last), first_and_last["as_of"].dt.date, strict=True):
+            known, first, last = self._warnings.get(one.identity, (one, day, day))
+            self._warnings[one.identity] = one if day >= last else known, min(first, day), max(last, day)
 
     def describe_failures(self) -> list[str]:
         """Return a paragraph for each portfolio that failed, with the first and the last reason."""
@@ -103,7 +106,7 @@ class RunSummary:
 
 
 class RunFailed(TailwatchError):
-    """Some forecasts could not be made. Those that could are stored."""
+    """RunFailed is raised if some of a run's forecasts could not be made. The others are stored."""
 
     def __init__(self, summary: RunSummary) -> None:
         super().__init__(summary)
@@ -111,6 +114,7 @@ class RunFailed(TailwatchError):
 
     @property
     def bad_input(self) -> bool:
+        """This is true if every failure was caused by the user's input, rather than by an outage or a bug."""
         return all(failure.bad_input for failure in self.summary.failures)
 
     def __str__(self) -> str:

@@ -1,4 +1,7 @@
-"""Judges stored days against their limits and rules, and reads the days before an unstored one."""
+"""This module judges stored days against their limits and regulatory rules, and stores the verdicts.
+
+For a day that is not stored, it reads the earlier days that a verdict depends on.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -45,7 +48,7 @@ _LAST_DAY_IF_UNJUDGED = """
 _USES_OF_THE_DAY_BEFORE = """
     FROM limit_uses WHERE portfolio = $portfolio AND as_of < $first QUALIFY as_of = max(as_of) OVER ()
 """
-# A day's rows can only be replaced, and here they are replaced by rows that no forecast has.
+# Rows cannot be deleted, so a day's limits are dropped by storing them under no forecast's fingerprint.
 _USES_AS_REMOVED = """
     SELECT * EXCLUDE (run_id), 'removed' AS fingerprint FROM limit_uses
     WHERE portfolio = $portfolio AND as_of IN (SELECT unnest($days))
@@ -53,18 +56,16 @@ _USES_AS_REMOVED = """
 
 
 def past_days(settings: Settings, portfolio: Portfolio, day: date) -> PastDays:
-    """Return what the warehouse knows of the days before `day`, as far as limits or rules need it."""
+    """Return the stored figures and VaR breaches before `day` that the portfolio's limits and rules need."""
     warehouse, mandate = Warehouse(settings.warehouse), settings.mandate(portfolio.name)
     if not (warehouse.exists and (mandate or limits_of(settings, portfolio.name))):
         return PastDays()
     with warehouse.snapshot() as snapshot:
         stored = read_figures(snapshot, portfolio.name, for_rules=bool(mandate))
-        past = PastDays([one for one in stored if one.as_of < day])
-        return (
-            replace(past, overshootings=_overshootings(snapshot, portfolio, mandate.model, day))
-            if mandate
-            else past
-        )
+        earlier = [one for one in stored if one.as_of < day]
+        if mandate:
+            return PastDays(earlier, _overshootings(snapshot, portfolio, mandate.model, day))
+    return PastDays(earlier)
 
 
 def judge_stored_days(
@@ -75,10 +76,10 @@ def judge_stored_days(
     alert_days: Collection[date],
     finished: bool,
 ) -> list[Alert]:
-    """Store a portfolio's verdicts, and return the alerts that those of `alert_days` call for.
+    """Store how a portfolio stands against its limits and rules, and return the alerts for `alert_days`.
 
-    Limits are judged on the days in `scenarios`, against the results that this run found for each. The rules
-    wait until the run is `finished`, since only then are the outcomes settled.
+    Limits are judged on each day in `scenarios`, which holds the stress results that this run found for it.
+    The rules wait until the run is `finished`, since only then are the outcomes settled.
     """
     name, limit_days = portfolio.name, set(scenarios)
     mandate = settings.mandate(name) if finished else None
@@ -107,6 +108,7 @@ def judge_stored_days(
 
 
 def _limit_alerts(snapshot: Snapshot, verdicts: Sequence[Verdict]) -> Iterator[Alert]:
+    """Yield the alerts on limits for days in date order, comparing each day's use with the day before."""
     if not (verdicts and verdicts[0].limits):
         return
     name, first = verdicts[0].portfolio, verdicts[0].day.as_of

@@ -1,4 +1,4 @@
-"""Computes a stored run again, from the warehouse alone, and compares the figures."""
+"""This module computes a stored run's forecasts again, from the warehouse alone, and compares the figures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.var_attribution import replan
-from tailwatch.application.recipes import first_recipe, stored_settings
+from tailwatch.application.specs import original_spec, stored_settings
 from tailwatch.errors import InputError
 from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.forecast.pipeline import make_forecast
@@ -20,7 +20,7 @@ from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.records.market import market_data_at
 from tailwatch.warehouse.snapshot import Snapshot
 
-# Another processor or library version can round differently, and so tip a search or a draw.
+# Another processor or library version can round differently, which can shift a fit or a random draw.
 ROUNDING = 1e-4
 
 _FIGURES = {
@@ -33,23 +33,29 @@ _OF_FORECAST = "WHERE as_of = $as_of AND portfolio = $portfolio AND model = $mod
 
 @dataclass(frozen=True)
 class Recomputed:
+    """A Recomputed says how far one forecast, computed again, is from its stored figures."""
+
     key: ForecastKey
-    difference: float  # the largest, relative to the largest figure of its column
+    difference: float  # the largest gap, as a fraction of the largest stored figure in its column
     error: str = ""
     by_earlier_revision: bool = False
 
     @property
     def agrees(self) -> bool:
+        """The figures agree if they differ by no more than rounding on another machine could explain."""
         return self.difference <= ROUNDING
 
     @property
     def was_corrected(self) -> bool:
-        """Whether it differs only as a day that an earlier revision of the method made may."""
+        """This is true if the figures differ and an earlier revision of the method made the stored ones."""
         return self.by_earlier_revision and not self.agrees
 
 
 def forecasts_of_run(snapshot: Snapshot, run_id: str | None, as_of: date | None) -> pd.DataFrame:
-    """Those of the run, or else of the last one that made any; superseded ones too."""
+    """Return the rows of `history.forecasts` that a run stored, including those superseded since.
+
+    Without `run_id`, the run is the last that made any forecast. `as_of` narrows both to one day.
+    """
     matching = """FROM history.forecasts
         WHERE fingerprint != '' AND coalesce(run_id = $run, true) AND coalesce(as_of = $as_of, true)"""
     last = f"(SELECT arg_max(run_id, commit_id) {matching})"
@@ -63,7 +69,10 @@ def forecasts_of_run(snapshot: Snapshot, run_id: str | None, as_of: date | None)
 
 
 def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterator[Recomputed]:
-    """Up to `most` of one run's forecasts, evenly spread. Its prices are those of its first commit."""
+    """Compute up to `most` of one run's forecasts again, evenly spread, and yield how far each is off.
+
+    The settings and prices are those that the warehouse had at the run's first commit.
+    """
     query = "FROM history.runs WHERE run_id = ? ORDER BY commit_id"
     run = snapshot.sql(query, [forecasts["run_id"].iloc[0]]).iloc[0]
     settings = stored_settings(run["settings"])
@@ -74,7 +83,7 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
         key = ForecastKey(held.as_of, row["portfolio"], row["model"])
         recipe = recipes[key.model]
         if recipe.model.method != row["method"]:  # a day that stayed with the former default
-            recipe = first_recipe(snapshot, key.portfolio, key.model, row["settings_hash"])
+            recipe = original_spec(snapshot, key.portfolio, key.model, row["settings_hash"])
         earlier = is_earlier_revision(None if pd.isna(row["revision"]) else row["revision"])
         try:
             plan = replan(key.portfolio, held, market, recipe, row["settings_hash"])
@@ -84,6 +93,7 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
 
 
 def _difference(snapshot: Snapshot, plan: Plan, commit_id: int) -> float:
+    """Return the largest gap between a plan's stored and fresh figures, relative to its column's largest."""
     this = vars(plan.key) | {"commit_id": commit_id}
     fresh, worst = dict(tabulate([make_forecast(plan)]).tables()), 0.0
     for table, figures in _FIGURES.items():

@@ -19,7 +19,7 @@ def store_days(project, days=slice(-1, None), alerts=True):
     plans = [
         plan_forecast(portfolio, recipe, day, None)
         for portfolio in portfolios
-        for recipe in recorder.recipes()
+        for recipe in recorder.model_specs()
         for day in portfolio.days_between()[days].tolist()
     ]
     recorder.run_scenarios(plans if alerts else [], every_chosen=True)

@@ -52,7 +52,7 @@ def test_serve_refuses_at_once_what_would_fail_every_night(tmp_path, settings, m
 
 
 def test_a_busy_port_is_an_error_only_if_it_was_asked_for(tmp_path, monkeypatch):
-    monkeypatch.setattr("tailwatch.flows.local_server.answers", lambda *_: True)
+    monkeypatch.setattr(server, "_is_healthy", lambda *_: True)
     with socket.create_server(("127.0.0.1", 0)) as ours:
         port = ours.getsockname()[1]
         monkeypatch.setattr(server, "DEFAULT_PORT", port)

@@ -13,7 +13,7 @@ import httpx
 import pytest
 
 from tailwatch.deployments.project import deployment_name
-from tailwatch.flows.local_server import ServerRecord
+from tailwatch.flows.server import ServerRecord
 from tests.projects import Project, generated_prices
 
 pytestmark = pytest.mark.xdist_group("installed")

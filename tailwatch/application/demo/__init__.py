@@ -1,1 +1,1 @@
-"""The sample fund of `tailwatch demo`."""
+"""This package makes the sample fund of `tailwatch demo`: its prices, statements and settings."""

@@ -1,4 +1,4 @@
-"""The demo's market: real indices, oil, volatility and yields, and stocks that are made up on top of them."""
+"""This module gives the demo's market: real indices, oil, volatility and yields, and made-up stocks."""
 
 from importlib import resources
 from typing import NamedTuple
@@ -8,12 +8,14 @@ import pandas as pd
 
 
 class Stock(NamedTuple):
+    """A Stock holds the betas, residual volatility and last price from which a made-up history is drawn."""
+
     name: str
     sector: str
     market_beta: float
     technology_beta: float  # to the Nasdaq less the S&P 500
     oil_beta: float
-    own_volatility: float  # a year
+    residual_volatility: float  # annualised
     last_price: float
 
 
@@ -29,7 +31,7 @@ _DEGREES_OF_FREEDOM = 5
 
 
 def real_prices() -> pd.DataFrame:
-    """Daily closes of the S&P 500, the Nasdaq Composite and WTI crude oil, 1999 to 2018."""
+    """Return the daily closes of the S&P 500, the Nasdaq Composite and WTI crude oil, from 1999 to 2018."""
     from arch.data import nasdaq, sp500, wti
 
     stocks = pd.DataFrame({"SP500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]})
@@ -37,7 +39,11 @@ def real_prices() -> pd.DataFrame:
 
 
 def implied_volatility(index: pd.Series) -> pd.DataFrame:
-    """In percent. The real VIX from 2014; before that it is made up, so that the crises can be replayed."""
+    """Return the S&P 500's 30-day implied volatility in percent, on the dates of its closes in `index`.
+
+    From 2014 it is the real VIX. Earlier values are made up by a regression on the index's recent moves, so
+    that the crises can be replayed.
+    """
     from arch.data import vix
 
     real = vix.load()["vix"].reindex(index.index)
@@ -52,24 +58,27 @@ def implied_volatility(index: pd.Series) -> pd.DataFrame:
 
 
 def treasury_yields() -> pd.DataFrame:
-    """The US Treasury's daily par yields, in percent, 1999 to 2018. They are in the public domain."""
+    """Return the US Treasury's daily par yields in percent, 1999 to 2018. They are in the public domain."""
     with resources.files(__package__).joinpath("treasury.csv.gz").open("rb") as file:
         return pd.read_csv(file, compression="gzip", index_col="date", parse_dates=True)
 
 
 def made_up_stocks(real: pd.DataFrame) -> pd.DataFrame:
-    """Each follows the real series by its betas, with fat-tailed noise that swells when they do."""
+    """Return the daily closes of the made-up stocks, as (dates, stocks).
+
+    Each follows the real series by its betas, plus Student t noise that grows with the S&P 500's volatility.
+    """
     moves = np.log(real.ffill()).diff().fillna(0.0)
     drivers = np.column_stack([moves["SP500"], moves["NASDAQ"] - moves["SP500"], moves["WTI"]])
     variance = (moves["SP500"] ** 2).ewm(halflife=20).mean().to_numpy()
-    swell = np.sqrt(0.5 + 0.5 * variance / variance.mean())
+    scale = np.sqrt(0.5 + 0.5 * variance / variance.mean())
     # NumPy promises that this generator, unlike its newer one, gives the same numbers in every release.
     random = np.random.RandomState(0)
     prices = {}
     for ticker, stock in STOCKS.items():
         noise = random.standard_t(_DEGREES_OF_FREEDOM, len(moves))
-        own = stock.own_volatility / np.sqrt(252) * swell * noise / noise.std()
+        residual = stock.residual_volatility / np.sqrt(252) * scale * noise / noise.std()
         betas = [stock.market_beta, stock.technology_beta, stock.oil_beta]
-        path = np.cumsum(drivers @ betas + own - own.mean())
+        path = np.cumsum(drivers @ betas + residual - residual.mean())
         prices[ticker] = stock.last_price * np.exp(path - path[-1])
     return pd.DataFrame(prices, real.index).round(2)

@@ -1,4 +1,4 @@
-"""Writes the demo's folder."""
+"""This module writes the demo's folder of prices, quarterly statements and settings."""
 
 from importlib import resources
 from pathlib import Path
@@ -11,7 +11,7 @@ from tailwatch.errors import InputError
 
 
 def write_demo(folder: Path, with_settings: bool = True) -> None:
-    """A file that is there already must be as the demo would write it."""
+    """Write the demo's files to `folder`, or raise InputError if that would change a file that is there."""
     contents = {folder / name: text.encode() for name, text in _files(with_settings).items()}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
@@ -25,6 +25,7 @@ def write_demo(folder: Path, with_settings: bool = True) -> None:
 
 
 def _files(with_settings: bool) -> dict[str, str]:
+    """Return the text of each of the demo's files, by its path within the folder."""
     real = market.real_prices()
     tables = {
         "prices.csv": real,

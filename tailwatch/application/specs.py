@@ -1,4 +1,8 @@
-"""Lets each portfolio and model go on with the record that is stored for it."""
+"""This module matches the settings' models to the records of forecasts that the warehouse has for them.
+
+A record is the forecasts of one portfolio and model that share a `settings_hash`, and so are backtested
+together.
+"""
 
 import json
 import logging
@@ -17,7 +21,7 @@ from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
 
-# Each record, newest last: the settings that began it, and how its last forecast's prices were then quoted.
+# A row for each record, newest last, has the settings that began it and how its last prices were quoted.
 _RECORDS = """
     SELECT portfolio, model, settings_hash, settings,
         list({'asset': asset, 'currency': coalesce(quoted.currency, ''), 'inverted': inverted}) AS prices
@@ -43,51 +47,56 @@ _FIRST_SETTINGS = """
 """
 
 
-def continuing_recipes(settings: Settings, warehouse: Warehouse, market: Market) -> list[ModelSpec]:
-    """A stored `settings_hash` is kept, however it was derived, unless what shapes a forecast has changed.
+def continued_specs(settings: Settings, warehouse: Warehouse, market: Market) -> list[ModelSpec]:
+    """Return the settings' models, each with the `settings_hash` of the stored records that it continues.
 
-    That is the model, the simulation, or the currency or inversion of a price that was held. Where only the
-    default method has changed, the stored days stay with the former one.
+    A stored hash is kept, whichever release derived it, unless the model, the simulation, or the currency or
+    inversion of a held price has changed. Where only the default method has changed, stored days keep the
+    former.
     """
     if not warehouse.exists:
         return model_specs(settings)
     with warehouse.snapshot() as snapshot:
-        records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if _still_stands(row, market)]
-        shaping = {text: _shaping(text, settings) for text in {row["settings"] for row in records}}
+        records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if _quoted_as_before(row, market)]
+        hashed = {text: _hashed_settings(text, settings) for text in {row["settings"] for row in records}}
 
         def continued(recipe: ModelSpec) -> ModelSpec:
-            own = (row for row in records if row["model"] == recipe.name)
-            same = (row for row in own if shaping[row["settings"]][recipe.name] == recipe.hashed_settings)
+            of_model = (row for row in records if row["model"] == recipe.name)
+            same = (row for row in of_model if hashed[row["settings"]][recipe.name] == recipe.hashed_settings)
             return replace(recipe, settings_hashes={row["portfolio"]: row["settings_hash"] for row in same})
 
         recipes = []
         for recipe in map(continued, model_specs(settings)):
             if model := recipe.model.under_former_default():
-                recipe = _after(recipe, continued(recipe_in(settings, recipe.name, model)), snapshot)
+                former = continued(recipe_in(settings, recipe.name, model))
+                recipe = _with_former_records(recipe, former, snapshot)
             recipes.append(recipe)
     for recipe in recipes:
         if recipe.former.keys() & settings.portfolios.keys() and not recipe.settings_hashes:
-            log(logger, _new_default(recipe.name))
+            log(logger, _new_default_warning(recipe.name))
     return recipes
 
 
-def chosen_recipes(settings: Settings, model: str | None) -> list[ModelSpec]:
+def chosen_specs(settings: Settings, model: str | None) -> list[ModelSpec]:
+    """Return the model of the settings that is named, or all of them if `model` is None."""
     return chosen("model", {recipe.name: recipe for recipe in model_specs(settings)}, model)
 
 
-def first_recipe(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> ModelSpec:
-    """That of the run which began this record."""
+def original_spec(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> ModelSpec:
+    """Return a model as it was set in the run that stored the first forecast with this `settings_hash`."""
     text = snapshot.arrow(_FIRST_SETTINGS, [portfolio, model, settings_hash])["settings"][0].as_py()
     return next(recipe for recipe in model_specs(stored_settings(text)) if recipe.name == model)
 
 
-def _still_stands(record: dict[str, Any], market: Market) -> bool:
+def _quoted_as_before(record: dict[str, Any], market: Market) -> bool:
+    """Return whether the prices that a record last held still have the same currency and inversion."""
     known = (then for then in record["prices"] if then["inverted"] is not None)
     listings = ((market.data.prices.get(then["asset"]), then) for then in known)
     return all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
 
 
-def _after(recipe: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpec:
+def _with_former_records(recipe: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpec:
+    """Return the model with the days that each portfolio has stored under `before`, the former default."""
     former = {}
     for portfolio, settings_hash in before.settings_hashes.items():
         if days := snapshot.arrow(_DAYS, [portfolio, recipe.name, settings_hash])["as_of"].to_pylist():
@@ -95,7 +104,7 @@ def _after(recipe: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpe
     return replace(recipe, former=former)
 
 
-def _new_default(model: str) -> Diagnostic:
+def _new_default_warning(model: str) -> Diagnostic:
     return warning(
         "new_default",
         "The default method is now factor-copula, which gets hedged books and lagged markets right and "
@@ -105,12 +114,16 @@ def _new_default(model: str) -> Diagnostic:
 
 
 def stored_settings(text: str) -> Settings:
-    """From `runs.settings`."""
+    """Return the settings that a run stored as JSON, in the column `runs.settings`."""
     return validate(Settings, json.loads(text), "The stored settings")
 
 
-def _shaping(text: str, now: Settings) -> dict[str, list[object]]:
-    """As if it had the horizons and levels that were added since for the sake of limits or rules."""
+def _hashed_settings(text: str, now: Settings) -> dict[str, list[object]]:
+    """Return, by model, the part of a run's stored settings that feeds `settings_hash`.
+
+    Horizons and confidence levels that the present settings simulate for a limit or a rule are counted as if
+    that run had had them, so that adding a limit starts no new record.
+    """
     then, added = stored_settings(text), {}
     needed = {level for name in now.portfolios for level in now.limited_levels(name)}
     if any(map(now.mandate, now.portfolios)):
