@@ -9,7 +9,7 @@ from tailwatch.day.result import DayResult
 from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Element, Heading, Line, Table
 from tailwatch.report.sections import benchmark, groups, limits, outlook, positions, rules, scenarios
-from tailwatch.report.wording import day, estimated_shares, valuation
+from tailwatch.report.wording import day
 
 MAX_GROUPS = 12  # of one tag
 MAX_LIMITS = 15  # besides those that are not in order
@@ -29,10 +29,7 @@ def briefing(results: Sequence[DayResult], in_full: bool) -> Iterator[Element]:
         is_first = shown.portfolio not in seen
         seen.add(shown.portfolio)
         yield heading(shown.portfolio, shown.model, shown.as_of)
-        facts = (
-            valuation(shown.stored, shown.exchange_rates if in_full else {}),
-            estimated_shares(shown.stored),
-        )
+        facts = shown.valuation(with_rates=in_full), shown.estimated_shares()
         yield from map(Line, filter(None, facts))
         yield replace(outlook.levels(shown), title="", caption="")
         if is_first and shown.limit_uses:

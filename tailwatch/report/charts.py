@@ -12,7 +12,7 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.report.figures import assets, history, portfolio
 from tailwatch.report.figures.style import Figure
-from tailwatch.report.reading import LatestForecast, ReportReader
+from tailwatch.report.reading import LatestForecast, ReportReader, Scope, check_scope
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import partner_of
@@ -41,8 +41,7 @@ class Charts:
         confidence: float | None = None,
     ) -> None:
         self._warehouse = warehouse
-        self._names = {"portfolio": portfolio, "model": model}
-        self._level = {"horizon_days": horizon_days, "confidence": confidence}
+        self._scope = Scope(portfolio, model=model, horizon_days=horizon_days, confidence=confidence)
 
     def history(self) -> go.Figure:
         """VaR and ES over time against realised returns, with breaches marked."""
@@ -68,17 +67,17 @@ class Charts:
     def correlations(self) -> go.Figure:
         """The copula's correlations among the largest positions."""
         with self._reading() as (forecast, _):
-            return _shown(portfolio.correlations(_stored(forecast, "correlations")))
+            return _shown(portfolio.correlations(_required(forecast, forecast.rows("correlations"))))
 
     def distribution(self) -> go.Figure:
         """The forecast distribution of the return, with VaR and ES marked."""
         with self._reading() as (forecast, level):
-            return _shown(outlook.distribution_figure(forecast, level))
+            return _shown(outlook.distribution(forecast, level).figure)
 
     def fan(self) -> go.Figure:
         """Percentiles of the simulated return, day by day."""
         with self._reading() as (forecast, _):
-            return _shown(portfolio.fan(_stored(forecast, "fan")))
+            return _shown(portfolio.fan(_required(forecast, forecast.rows("fan"))))
 
     def before_after(self, before: date | str, after: date | str) -> go.Figure:
         """VaR, ES and the largest parts of VaR on two stored days."""
@@ -86,11 +85,10 @@ class Charts:
             stored = {day(when): when for when in forecast.rows("history", level)["as_of"]}
             wanted = [when if isinstance(when, str) else day(when) for when in (before, after)]
             if missing := [when for when in wanted if when not in stored]:
-                raise InputError(
-                    f"No forecast is stored for {missing[0]}. "
-                    f"Run `tailwatch compare --before {wanted[0]} --after {wanted[1]}`."
-                )
-            return _shown(comparison.figure(forecast, level, stored[wanted[0]], stored[wanted[1]]))
+                command = comparison.command_for(*wanted)
+                raise InputError(f"No forecast is stored for {missing[0]}. Run `{command}`.")
+            measures = comparison.measure_histories(forecast, level)
+            return _shown(comparison.figure(measures, stored[wanted[0]], stored[wanted[1]]))
 
     def volatility(self, asset: str) -> go.Figure:
         """An asset's returns, within twice their fitted standard deviation."""
@@ -119,8 +117,9 @@ class Charts:
     @contextmanager
     def _reading(self, *held: str) -> Iterator[tuple[LatestForecast, Level]]:
         with self._warehouse.snapshot() as snapshot:
-            reader = ReportReader(snapshot)
-            forecast = self._forecast(reader.forecasts)
+            check_scope(snapshot, Scope(self._scope.portfolio, model=self._scope.model))
+            reader = ReportReader(snapshot, self._scope)
+            forecast = next(one for one in reader.forecasts if self._scope.model in (None, one.model))
             reader.choose([forecast], also=held)
             for asset in held:
                 if asset in forecast.assets and asset not in forecast.series:
@@ -129,44 +128,24 @@ class Charts:
                 if asset not in forecast.series:
                     hint = suggestion(asset, forecast.series)
                     raise InputError(f"{forecast.portfolio} does not hold {asset}. {hint}")
-            for level in forecast.levels:
-                if all(wanted in (None, getattr(level, name)) for name, wanted in self._level.items()):
-                    yield forecast, level
-                    return
-            stored = ", ".join(str(level) for level in sorted(forecast.levels))
-            raise InputError(f"That horizon and level are not stored. These are: {stored}.")
-
-    def _forecast(self, forecasts: list[LatestForecast]) -> LatestForecast:
-        if not forecasts:
-            raise InputError("No forecast is stored yet. Run `tailwatch run`.")
-        for kind, wanted in self._names.items():
-            names = [getattr(forecast, kind) for forecast in forecasts]
-            forecasts = [s for s, name in zip(forecasts, names, strict=True) if wanted in (None, name)]
-            if not forecasts:
-                raise InputError(
-                    f"No forecast has the {kind} {wanted}. {suggestion(str(wanted), set(names))}"
-                )
-        return forecasts[0]
+            if not self._scope.admits(forecast.levels[0]):
+                stored = ", ".join(str(level) for level in sorted(forecast.levels))
+                raise InputError(f"That horizon and level are not stored. These are: {stored}.")
+            yield forecast, forecast.levels[0]
 
 
 def _shown(figure: Figure) -> go.Figure:
     return go.Figure(figure).update_layout(template="none")
 
 
-def _stored(forecast: LatestForecast, query: str) -> pd.DataFrame:
-    if (rows := forecast.rows(query)).empty:
-        raise _not_stored(forecast)
+def _required(forecast: LatestForecast, rows: pd.DataFrame) -> pd.DataFrame:
+    if rows.empty:
+        raise InputError(
+            f"The forecast of {forecast.portfolio} under {forecast.model} has no data for this chart.\n"
+            f"If a backfill made it, run `{forecast.run_command}`. Otherwise the chart does not apply to it."
+        )
     return rows
 
 
 def _series(forecast: LatestForecast, asset: str) -> pd.DataFrame:
-    if (series := assets.series_of(forecast, asset)).empty:
-        raise _not_stored(forecast)
-    return series
-
-
-def _not_stored(forecast: LatestForecast) -> InputError:
-    return InputError(
-        f"The forecast of {forecast.portfolio} under {forecast.model} has no data for this chart.\n"
-        f"If a backfill made it, run `{forecast.run_command}`. Otherwise the chart does not apply to it."
-    )
+    return _required(forecast, forecast.fit_series(asset))

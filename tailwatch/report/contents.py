@@ -1,33 +1,32 @@
 """The page's sections in order, with a panel for each choice that the controls offer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.answers import Answers, heading
-from tailwatch.report.elements import Element, Line, Panel, Section
+from tailwatch.report.elements import Chart, Element, Heading, Line, Panel, Section, Table
 from tailwatch.report.reading import LatestForecast, ReportReader
+from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import (
     assets,
+    backtests,
     benchmark,
-    changes,
     comparison,
     data,
-    factors,
     groups,
     limits,
     outlook,
     overview,
     positions,
-    record,
     rules,
     scenarios,
     sensitivities,
     studies,
 )
 from tailwatch.report.wording import day
-from tailwatch.wording import some
+from tailwatch.wording import counted, some
 
 # These keep the file small and quick to write. Wherever one bites, the page says what is left out.
 MAX_FORECASTS = 24
@@ -39,6 +38,46 @@ MAX_BREACHES = 10
 MAX_POSITIONS = 1_000
 MAX_POSITIONS_IN_ALL = 6_000
 MAX_DAYS_IN_ALL = 120_000  # summed over portfolios, models, horizons and levels
+MAX_WORKBOOK_DAYS = 1_300  # in a chart: five years
+MAX_WORKBOOK_ACTIVE = 20  # positions in the table against the benchmark
+
+DEFINITIONS = (
+    "VaR (Value at Risk) is the loss that should be exceeded only as often as its level allows: at 99%, once "
+    "in 100. ES (Expected Shortfall) is the mean loss when it is exceeded. Both are estimates from past "
+    "prices, and neither is a worst case."
+)
+
+
+class Answers:
+    """Of `views`, and of each portfolio's leading forecast. All of those must be chosen in the reader."""
+
+    def __init__(
+        self, reader: ReportReader, views: Sequence[tuple[LatestForecast, Level]], today: date
+    ) -> None:
+        views = [*views, *((forecast, forecast.levels[0]) for forecast in reader.leading)]
+        forecasts = dict.fromkeys(forecast for forecast, _ in views)
+        self._reader = reader
+        self.scores = Scorecards(views)
+        self._limits = {forecast: limits.standing(forecast) for forecast in forecasts}
+        self._soundness = {one: data.soundness(one, reader.scope.as_of or today) for one in forecasts}
+
+    def first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
+        return [
+            outlook.loss(forecast, level),
+            comparison.since_last(forecast, level),
+            positions.drivers(forecast, level),
+            self._limits[forecast],
+            backtests.trust(forecast, level, self.scores),
+            self._soundness[forecast],
+        ]
+
+    @cached_property
+    def standings(self) -> list[overview.Standing]:
+        with_forecast = (
+            overview.standing_of(one, backtests.trust(one, one.levels[0], self.scores), self._soundness[one])
+            for one in self._reader.leading
+        )
+        return [*with_forecast, *overview.never_forecast(self._reader)]
 
 
 class Contents:
@@ -75,7 +114,7 @@ class Contents:
                 by_level(positions.contributions)
                 + by_forecast(lambda s: positions.every_position(s, self._max_positions))
                 + by_forecast(lambda s: [*positions.exposures(s), *sensitivities.elements(s, MAX_ROWS)])
-                + by_level(factors.risk_by_factor)
+                + by_level(groups.risk_by_factor)
                 + by_forecast(positions.dependence),
             ),
             Section("groups", "Groups", by_level(lambda s, level: groups.by_tag(s, level, MAX_ROWS))),
@@ -92,7 +131,8 @@ class Contents:
             Section(
                 "outlook",
                 "What could happen",
-                by_level(outlook.distribution) + by_forecast(outlook.fan_and_levels),
+                by_level(lambda s, level: [outlook.distribution(s, level)])
+                + by_forecast(outlook.fan_and_levels),
             ),
             Section(
                 "compare",
@@ -111,13 +151,13 @@ class Contents:
 
     def _first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
         others = overview.elsewhere(self._answers.standings, forecast.portfolio)
-        return [heading(forecast), *others, *self._answers.first_screen(forecast, level)]
+        return [_heading(forecast), *others, *self._answers.first_screen(forecast, level)]
 
     def _record(self, forecast: LatestForecast, level: Level) -> list[Element]:
         return [
-            *record.history(forecast, level, self._max_days),
-            *self._answers.backtests(forecast, level),
-            *record.breaches(forecast, level, MAX_BREACHES),
+            *backtests.history(forecast, level, self._max_days),
+            *backtests.tests_and_ranking(forecast, level, self._answers.scores),
+            *backtests.breaches(forecast, level, MAX_BREACHES),
         ]
 
     def _control(self, forecast: LatestForecast) -> dict[str, Any]:
@@ -129,7 +169,8 @@ class Contents:
             "assets": assets.charted(forecast, self._max_assets),
             "first_day": day(stored.iloc[0]),
             "last_day": day(forecast.as_of),
-            "compared": changes.opening_days(forecast) or [day(stored.tail(2).iloc[0]), day(forecast.as_of)],
+            "compared": comparison.opening_days(forecast)
+            or [day(stored.tail(2).iloc[0]), day(forecast.as_of)],
         }
 
     def _by_level(self, elements: Callable[[LatestForecast, Level], Sequence[Element]]) -> list[Panel]:
@@ -149,7 +190,7 @@ class Contents:
         return [
             Panel(elements, self._when(forecast, level=str(level), days=days))
             for forecast, level in self._views
-            for days, elements in changes.explained(forecast, level)
+            for days, elements in comparison.explained(forecast, level)
         ]
 
     def _when(self, forecast: LatestForecast, **others: str) -> dict[str, object]:
@@ -162,3 +203,80 @@ class Contents:
             f"Left out, to keep this page small: {some(names, 12)}.", command='tailwatch sql "FROM risk"'
         )
         return [Panel([line])] if names else []
+
+
+def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list[Element]]:
+    if not reader.forecasts:
+        return {"Summary": [*no_forecast(reader), Line(provenance)]}
+    reader.choose([], uncharted=reader.forecasts)
+    answers = Answers(reader, [(forecast, forecast.levels[0]) for forecast in reader.forecasts], today)
+    # A board has no use for a portfolio that was closed, unless it asks for it.
+    shown = [one for one in reader.leading if not one.retired or reader.scope.as_of] or reader.leading
+
+    def each(elements: Callable[[LatestForecast, Level], Iterable[Element]]) -> list[Element]:
+        found = {forecast: list(elements(forecast, forecast.levels[0])) for forecast in shown}
+        return [element for forecast, own in found.items() if own for element in (_heading(forecast), *own)]
+
+    def summary(forecast: LatestForecast, level: Level) -> Iterable[Element]:
+        yield from answers.first_screen(forecast, level)
+        yield outlook.levels(forecast)
+        yield from positions.exposures(forecast)
+        yield from (one for one in positions.contributions(forecast, level) if isinstance(one, Chart))
+
+    def grouped(forecast: LatestForecast, level: Level) -> Iterable[Element]:
+        yield from groups.by_tag(forecast, level, None)
+        yield from _tables(groups.risk_by_factor(forecast, level))
+
+    def backtest(forecast: LatestForecast, level: Level) -> Iterable[Element]:
+        yield backtests.trust(forecast, level, answers.scores)
+        yield from backtests.history(forecast, level, MAX_WORKBOOK_DAYS, shaded=False)
+        yield from _tables(backtests.tests_and_ranking(forecast, level, answers.scores))
+        yield from backtests.breaches(forecast, level, None)
+        yield from backtests.latest_outcomes(forecast, level)
+
+    def active(forecast: LatestForecast, level: Level) -> Iterable[Element]:
+        if benchmark.today(forecast, level) is not None:
+            yield from benchmark.elements(
+                forecast, level, answers.scores, MAX_WORKBOOK_ACTIVE, MAX_WORKBOOK_DAYS
+            )
+
+    ad_hoc = _tables(studies.shocks_and_replays(reader, None))
+    found = {
+        "Summary": [
+            *overview.elements(answers.standings),
+            *each(summary),
+            Line(DEFINITIONS),
+            Line(provenance),
+        ],
+        "Positions": each(lambda forecast, _: positions.every_position(forecast, None)),
+        "Groups": each(grouped),
+        "Sensitivities": each(lambda forecast, _: sensitivities.elements(forecast, None)),
+        "Benchmark": each(active),
+        "Stress": [*each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],
+        "Backtest": each(backtest),
+        "Limits": each(lambda forecast, _: limits.table(forecast, None)),
+        "Rules": each(lambda forecast, _: rules.elements(forecast)),
+        "Alerts and data": each(
+            lambda forecast, _: [*limits.alerts(forecast), *data.details(forecast, None)]
+        ),
+    }
+    return {name: elements for name, elements in found.items() if elements}
+
+
+def no_forecast(reader: ReportReader) -> list[Element]:
+    return [
+        Heading("No forecast yet", ""),
+        *(Line(message, "bad") for message in reader.rows("failures")["message"].unique()[:5]),
+        Line("To make the first one:", command="tailwatch run"),
+    ]
+
+
+def _heading(forecast: LatestForecast) -> Heading:
+    facts = [f"as of {day(forecast.as_of)}", counted(len(forecast.assets), "position")]
+    if value := forecast.money(1):
+        facts.append(f"value {value}")
+    return Heading(forecast.portfolio, " · ".join([*facts, f"model {forecast.model}"]))
+
+
+def _tables(elements: Iterable[Element]) -> list[Element]:
+    return [element for element in elements if isinstance(element, Table)]

@@ -10,7 +10,8 @@ from tailwatch.day.result import DayResult, diagnostics_in
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.forecast.results import records
 from tailwatch.monitoring.figures import Row
-from tailwatch.report.wording import capitalised, day, money, number, text
+from tailwatch.report.wording import capitalised, day, money, number, percent, text
+from tailwatch.wording import BASES
 
 _WHOLE_UNITS_FROM = 100_000
 
@@ -54,10 +55,6 @@ class ShownDay:
         """The positions, by the size of their contribution to the leading VaR, hedges included."""
         return self.holdings(self.levels[0])["asset"].tolist()
 
-    @property
-    def exchange_rates(self) -> dict[str, float]:
-        return {row["currency"]: row["rate"] for row in records(self.result.exchange_rates)}
-
     @cached_property
     def limit_uses(self) -> list[Row]:
         return [*records(self.result.limit_uses)]
@@ -78,6 +75,25 @@ class ShownDay:
     def in_money(self, title: str = "") -> str:
         """Return the title of a column of amounts."""
         return capitalised(f"{title} in {text(self.stored['currency']) or 'money'}".strip())
+
+    def valuation(self, with_rates: bool = True) -> str:
+        currency, sentences = self.stored["currency"], []
+        if value := self.money(1):
+            sentences.append(f"Fractions are of {BASES.get(self.stored['base'], 'its value')}, {value}.")
+        if with_rates and (rates := list(records(self.result.exchange_rates))):
+            listed = ", ".join(f"1 {row['currency']} = {row['rate']:.6g} {currency}" for row in rates)
+            sentences.append(f"Exchange rates: {listed}.")
+        return " ".join(sentences)
+
+    def estimated_shares(self) -> str:
+        labels = {"proxied_share": "rests on proxies", "stale_share": "has no current price"}
+        parts = [
+            f"{percent(self.stored[name])} of the value {label}"
+            for name, label in labels.items()
+            if self.stored[name] > 0
+        ]
+        provisional = pd.notna(self.stored["provisional"]) and self.stored["provisional"]
+        return f"{'Provisional: ' if provisional else ''}{', and '.join(parts)}." if parts else ""
 
     @property
     def run_command(self) -> str:

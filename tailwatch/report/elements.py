@@ -12,7 +12,12 @@ from typing import Any, Literal, Self
 from tailwatch.report.figures.style import Figure
 
 Tone = Literal["good", "unknown", "warn", "bad"]
+Width = Literal["full", "half", "third"]
+Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # by title, what the cells hold
+
 SIGNS: dict[Tone, str] = {"good": "✓", "unknown": "?", "warn": "!", "bad": "✕"}
+MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
+_ROWS_AT_A_GLANCE = 24
 
 
 class Cell(str):
@@ -30,12 +35,6 @@ class Cell(str):
         return cell
 
 
-Width = Literal["full", "half", "third"]
-Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # by title, what the cells hold
-MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
-_ROWS_AT_A_GLANCE = 24
-
-
 @dataclass(frozen=True)
 class Line:
     """A sentence or two, and the command that fills a gap or tells more."""
@@ -43,7 +42,6 @@ class Line:
     text: str
     tone: Tone | None = None
     command: str = ""
-    kind = "line"
 
 
 @dataclass(frozen=True)
@@ -65,14 +63,12 @@ class Answer:
     tone: Tone | None = None
     bars: Sequence[Bar] = ()
     link: str = ""  # the section that tells more
-    kind = "answer"
 
 
 @dataclass(frozen=True)
 class Heading:
     title: str
     text: str
-    kind = "heading"
 
 
 @dataclass(frozen=True)
@@ -81,7 +77,6 @@ class Chart:
     figure: Figure
     caption: str = ""
     width: Width = "half"
-    kind = "chart"
 
 
 @dataclass
@@ -94,7 +89,6 @@ class Table:
     caption: str = ""
     width: Width = "full"
     total: Sequence[str] = ()
-    kind = "table"
 
     def __post_init__(self) -> None:
         """Empty columns are dropped, as those in money are for a portfolio with no value."""
@@ -114,7 +108,6 @@ class Comparison:
     chart: Chart
     series: Mapping[str, Any]
     caption: str
-    kind = "comparison"
 
 
 Element = Line | Answer | Heading | Chart | Table | Comparison

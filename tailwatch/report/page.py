@@ -16,17 +16,14 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from tailwatch.api import as_date
-from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.report.answers import DEFINITIONS, no_forecast
-from tailwatch.report.contents import Contents
+from tailwatch.report.contents import DEFINITIONS, Contents, no_forecast, sheets
 from tailwatch.report.elements import Panel, Section
-from tailwatch.report.reading import ReportReader, Scope
+from tailwatch.report.reading import ReportReader, Scope, check_scope
 from tailwatch.report.saving import replacing
 from tailwatch.report.wording import day
-from tailwatch.report.workbook.book import sheets, workbook_of
+from tailwatch.report.workbook.book import workbook_of
 from tailwatch.warehouse import Warehouse
-from tailwatch.warehouse.snapshot import Snapshot
 
 
 class Payload:
@@ -83,7 +80,8 @@ def write_report(
         raise InputError(f"{target} needs a name that ends in .html for a web page, or .xlsx for a workbook.")
     scope, now = Scope(portfolio, as_date(as_of, "as_of"), model, horizon_days, confidence), datetime.now(UTC)
     with warehouse.snapshot() as snapshot:
-        _check(snapshot, scope)
+        if scope != Scope():
+            check_scope(snapshot, scope)
         reader = ReportReader(snapshot, scope)
         newest = max((forecast.as_of for forecast in reader.forecasts), default=None)
         title = f"Risk report, {day(newest)}" if newest else "Risk report"
@@ -100,30 +98,6 @@ def write_report(
     return target
 
 
-def _check(snapshot: Snapshot, scope: Scope) -> None:
-    """Each choice must leave something of the forecasts that those before it left."""
-    if scope == Scope():
-        return
-    stored = ReportReader(snapshot, Scope(as_of=scope.as_of)).rows("newest_levels")
-    if stored.empty:
-        until = f" for {scope.as_of} or earlier" if scope.as_of else " yet"
-        raise InputError(
-            f"No forecast is stored{until}. Make one with `tailwatch run` or `tailwatch backfill`."
-        )
-    for column in ("portfolio", "model", "horizon_days", "confidence"):
-        if (wanted := getattr(scope, column)) is not None:
-            known = [str(one) for one in sorted(stored[column].unique())]
-            if (stored := stored[stored[column] == wanted]).empty:
-                hint = (
-                    suggestion(wanted, known)
-                    if isinstance(wanted, str)
-                    else f"Choose from {', '.join(known)}."
-                )
-                raise InputError(
-                    f"No forecast to report on has the {column.removesuffix('_days')} {wanted}. {hint}"
-                )
-
-
 def _render(reader: ReportReader, today: date, title: str, provenance: str) -> str:
     payload = Payload()
     environment = Environment(
@@ -133,7 +107,7 @@ def _render(reader: ReportReader, today: date, title: str, provenance: str) -> s
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"embed": payload.add, "payload": payload}
+    environment.globals |= {"embed": payload.add, "payload": payload, "type": type}
     environment.globals |= {"title": title, "footnotes": (DEFINITIONS, provenance)}
     page = environment.get_template("page.html")
     if not reader.forecasts:

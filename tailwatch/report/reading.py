@@ -8,13 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.analysis.track_record import MethodChange
 from tailwatch.config.settings import Settings
-from tailwatch.config.validation import validate
+from tailwatch.config.validation import suggestion, validate
 from tailwatch.day.result import DayResult
+from tailwatch.errors import InputError
 from tailwatch.forecast.plan import ForecastKey
 from tailwatch.report.day import ShownDay
 from tailwatch.warehouse.records.results import read_results
@@ -163,6 +165,14 @@ class LatestForecast(ShownDay):
         fits = self.rows("fits")
         return fits[fits["asset"] == asset].iloc[0]
 
+    def fit_series(self, asset: str) -> pd.DataFrame:
+        stored = self.rows("fit_series")
+        for row in stored[stored["asset"] == asset].itertuples():
+            when = self.as_of - pd.to_timedelta(np.asarray(row.days_before, dtype=int), unit="D")
+            columns = {"log_return": row.log_returns, "sigma": row.sigmas, "residual": row.residuals}
+            return pd.DataFrame(columns, when, dtype=float)
+        return pd.DataFrame()
+
     @property
     def settings(self) -> dict[str, Any]:
         """The portfolio's table in those of the last run."""
@@ -188,3 +198,23 @@ class LatestForecast(ShownDay):
 
     def _prominence(self, level: Level) -> Any:
         return not self.reader.scope.admits(level), level.prominence()
+
+
+def check_scope(snapshot: Snapshot, scope: Scope) -> None:
+    """Each choice must leave something of the forecasts that those before it left."""
+    stored = ReportReader(snapshot, Scope(as_of=scope.as_of)).rows("newest_levels")
+    if stored.empty:
+        until = f" for {scope.as_of} or earlier" if scope.as_of else " yet"
+        raise InputError(
+            f"No forecast is stored{until}. Make one with `tailwatch run` or `tailwatch backfill`."
+        )
+    for column in ("portfolio", "model", "horizon_days", "confidence"):
+        if (wanted := getattr(scope, column)) is None:
+            continue
+        known = [str(one) for one in sorted(stored[column].unique())]
+        stored = stored[stored[column] == wanted]
+        if stored.empty:
+            hint = (
+                suggestion(wanted, known) if isinstance(wanted, str) else f"Choose from {', '.join(known)}."
+            )
+            raise InputError(f"No stored forecast has the {column.removesuffix('_days')} {wanted}. {hint}")

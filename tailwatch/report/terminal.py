@@ -85,9 +85,8 @@ def _lines_of(element: Element) -> Iterator[str]:
         case Line():
             yield _line(element)
         case Answer():
-            yield wrapped(
-                f"{element.question} {element.headline}" + f" ({element.aside})" * bool(element.aside)
-            )
+            aside = f" ({element.aside})" if element.aside else ""
+            yield wrapped(f"{element.question} {element.headline}{aside}")
             yield from (_line(line, "  ") for line in element.lines)
             yield from (wrapped(f"  {bar.label}: {bar.text}") for bar in element.bars)
         case Table() if element.rows:
@@ -115,7 +114,9 @@ def _table(table: Table) -> Iterator[str]:
         # Under a grid of one row, a sentence need not say which row it is about.
         label = row[short[0]] if short and not (has_grid and len(rows) == 1) else ""
         sentences = [cell for cell, kind in zip(row, kinds, strict=True) if cell and kind == "sentence"]
-        for sentence in sentences or [""] * (not has_grid):
+        if not sentences and not has_grid:
+            sentences = [""]  # so that the row is still named
+        for sentence in sentences:
             subjects[" ".join(sentence.splitlines())].append(printable(label))
     for sentence, labels in subjects.items():
         named = ", ".join(dict.fromkeys(filter(None, labels)))
@@ -125,13 +126,11 @@ def _table(table: Table) -> Iterator[str]:
 
 def _folded(title: str, width: int) -> list[str]:
     """Split a title between two words, into the two lines that best fit a column of that width."""
+    if cell_len(title) <= width:
+        return [title]
     words = title.split()
     splits = ([" ".join(words[:count]), " ".join(words[count:])] for count in range(1, len(words)))
-    return (
-        [title]
-        if cell_len(title) <= width
-        else min(splits, key=lambda two: max(map(cell_len, two)), default=[title])
-    )
+    return min(splits, key=lambda two: max(map(cell_len, two)), default=[title])
 
 
 def _label_width(labels: Sequence[str], title: Sequence[str], spare: int, room: int) -> int:

@@ -1,17 +1,14 @@
 """Figures in words, the same on the page, in the workbook and in the terminal."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import date
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from tailwatch.report.elements import Cell
-from tailwatch.wording import BASES
 
 DAYS_A_YEAR = 252
-PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
 _ROUNDING_ERROR = 1e-12
 
 
@@ -39,12 +36,9 @@ def money(amount: float, currency: str | None = None) -> str:
 
 
 def points(change: float) -> str:
-    """A difference of two percentages."""
-    return (
-        ""
-        if pd.isna(change)
-        else Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
-    )
+    if pd.isna(change):
+        return ""
+    return Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
 
 
 def number(value: float | None, pattern: str = ".3g") -> str:
@@ -52,11 +46,9 @@ def number(value: float | None, pattern: str = ".3g") -> str:
 
 
 def day(when: date | None) -> str:
-    return (
-        ""
-        if when is None or pd.isna(when)
-        else Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
-    )
+    if when is None or pd.isna(when):
+        return ""
+    return Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
 
 
 def text(stored: object) -> str:
@@ -66,36 +58,3 @@ def text(stored: object) -> str:
 
 def capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
-
-
-def valuation(forecast: Mapping[str, Any], exchange_rates: Mapping[str, float]) -> str:
-    """Of a row of `forecasts`; empty if it has neither a value nor a foreign position."""
-    currency, sentences = forecast["currency"], []
-    if value := money(forecast["value"], currency):
-        sentences.append(f"Fractions are of {BASES.get(forecast['base'], 'its value')}, {value}.")
-    if exchange_rates:
-        rates = ", ".join(f"1 {foreign} = {rate:.6g} {currency}" for foreign, rate in exchange_rates.items())
-        sentences.append(f"Exchange rates: {rates}.")
-    return " ".join(sentences)
-
-
-def estimated_shares(forecast: Mapping[str, Any]) -> str:
-    """Of a row of `forecasts`; empty if all of it rests on current prices and their own history."""
-    labels = {"proxied_share": "rests on proxies", "stale_share": "has no current price"}
-    parts = [
-        f"{percent(forecast[name])} of the value {label}"
-        for name, label in labels.items()
-        if forecast[name] > 0
-    ]
-    provisional = pd.notna(forecast["provisional"]) and forecast["provisional"]
-    return f"{'Provisional: ' if provisional else ''}{', and '.join(parts)}." if parts else ""
-
-
-def bias_in_words(bias: float | None) -> str:
-    if bias is None:
-        return ""
-    return f"Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
-
-
-def moves(fraction: float) -> str:
-    return f"{'falls' if fraction < 0 else 'rises'} {abs(fraction):.1%}"

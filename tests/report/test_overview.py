@@ -9,7 +9,6 @@ import pytest
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
 from tailwatch.report import contents
-from tailwatch.report.answers import Answers
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.sections import data, limits
 from tailwatch.warehouse import Warehouse
@@ -58,7 +57,7 @@ def test_a_portfolio_that_has_only_failed_needs_attention(house, tmp_path):
         reader = ReportReader(snapshot)
         reader.choose(reader.forecasts)
         reader.settings["portfolios"]["new"] = {}
-        last = Answers(reader, [], NEXT_MORNING).standings[-1]
+        last = contents.Answers(reader, [], NEXT_MORNING).standings[-1]
     assert (last.portfolio, last.tone, last.reasons[0].text) == (
         "new",
         "bad",

@@ -14,7 +14,7 @@ from tailwatch.report import contents
 from tailwatch.report.page import write_report
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.scoring import Scorecards
-from tailwatch.report.sections import changes, data, limits, positions, record
+from tailwatch.report.sections import backtests, comparison, data, limits, positions
 from tailwatch.report.wording import points
 from tailwatch.warehouse import Warehouse
 from tests.projects import tailwatch
@@ -57,7 +57,7 @@ def answer_on(warehouse, answer):
 
 
 def trust(forecast):
-    return record.trust(forecast, LEVEL, Scorecards([(forecast, LEVEL)]).card(forecast, LEVEL))
+    return backtests.trust(forecast, LEVEL, Scorecards([(forecast, LEVEL)]))
 
 
 def soundness(forecast):
@@ -120,7 +120,7 @@ def test_a_warehouse_with_only_failures_shows_them(tmp_path):
 
 def test_the_causes_on_the_first_screen_add_up_to_the_change(forecast, filled):
     before, after = (risk_of(filled, day, confidence=0.95)["var"] for day in ("2021-07-12", LAST))
-    answer = changes.since_last(forecast, LEVEL)
+    answer = comparison.since_last(forecast, LEVEL)
     assert (answer.headline, answer.aside) == (points(after - before), "since 2021-07-12")
     assert sum(bar.size for bar in answer.bars) == pytest.approx(after - before)
 
@@ -159,7 +159,7 @@ def test_a_record_under_other_settings_earns_no_trust(copy):
     assert (answer.tone, answer.headline) == ("unknown", "Not tested yet")
     assert "other settings: 269 earlier forecasts" in said(answer)
     assert "The settings changed" in said(
-        answer_on(copy, lambda forecast: changes.since_last(forecast, LEVEL))
+        answer_on(copy, lambda forecast: comparison.since_last(forecast, LEVEL))
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 from rich.cells import cell_len
 
 from tailwatch.report.elements import Answer, Bar, Chart, Heading, Line, Table, names, numbers, sentences
-from tailwatch.report.sections import changes, scenarios
+from tailwatch.report.sections import comparison, scenarios
 from tailwatch.report.terminal import MAX_WIDTH, grid, render, wrapped
 
 WORDS = " ".join(f"word{number}" for number in range(60))
@@ -169,7 +169,7 @@ def test_an_earlier_forecast_names_the_highest_level_that_it_breached():
         "worst_return": -0.09,
         "worst_pit": 0.0002,
     }
-    lines = lines_of(changes.explanation(pd.DataFrame(), pd.DataFrame(), pd.DataFrame(stretch)))
+    lines = lines_of(comparison.explanation(pd.DataFrame(), pd.DataFrame(), pd.DataFrame(stretch)))
     assert lines[3:5] == [
         "All 5 days 2021-07-13 -4.00% 5.00% 6.00% at 95% 2.0%",
         "Lowest point 2021-07-09 -9.00% under 0.1%",

@@ -5,21 +5,10 @@ import pandas as pd
 
 from tailwatch.report.figures import style
 from tailwatch.report.figures.style import BLUE, GREY, ORANGE, PERCENT, Figure
-from tailwatch.report.reading import LatestForecast
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.pareto import ParetoTail, tail_plot
 
 _SHARE_DRAWN = 0.25  # of the residuals, at least; more where the fitted tail is longer
-
-
-def series_of(forecast: LatestForecast, asset: str) -> pd.DataFrame:
-    """The window's `log_return`, `sigma` and `residual` by date; empty if they were not stored."""
-    stored = forecast.rows("fit_series")
-    for row in stored[stored["asset"] == asset].itertuples():
-        when = forecast.as_of - pd.to_timedelta(np.asarray(row.days_before, dtype=int), unit="D")
-        columns = {"log_return": row.log_returns, "sigma": row.sigmas, "residual": row.residuals}
-        return pd.DataFrame(columns, when, dtype=float)
-    return pd.DataFrame()
 
 
 def losing_side(fit: pd.Series) -> str:
@@ -92,7 +81,4 @@ def _largest_losses(series: pd.DataFrame, fit: pd.Series) -> Vector:
 
 
 def _threshold_mark(tail: ParetoTail | None) -> list[dict[str, object]]:
-    if tail is None:
-        return []
-    mark = {"type": "line", "x0": tail.threshold, "x1": tail.threshold, "yref": "paper", "y0": 0, "y1": 1}
-    return [mark | {"line": {"color": ORANGE, "dash": "dash", "width": 1.4}}]
+    return [] if tail is None else [style.vertical_line(tail.threshold, ORANGE, 1.4, "dash")]

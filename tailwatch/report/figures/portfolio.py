@@ -14,11 +14,10 @@ from tailwatch.risk.simulation.distribution import probability_transform
 MAX_BARS = 12
 MAX_NUMBERED = 8  # a larger heat map has no room for its numbers
 MAX_NAMED_COLUMNS = 12
-OF_VALUE = "Share of the portfolio's value"
 _BINS = 48
 _ADDITIVE = (
     *("n_positions", "weight", "benchmark_weight", "exposure", "gross_exposure"),
-    *("component_var", "component_es", "var_alone", "contribution"),
+    *("component_var", "component_es", "var_alone"),
 )
 
 
@@ -30,7 +29,7 @@ def largest_and_rest(rows: pd.DataFrame, count: int | None, name: str = "asset")
     return pd.concat([rows.head(count), pd.DataFrame([rest | {name: f"{len(rows) - count:,} others"}])])
 
 
-def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]], axis: str = OF_VALUE) -> Figure:
+def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]]) -> Figure:
     """One or two series of fractions, with a bar of each for every name."""
     places = list(range(len(names)))
     hover = {
@@ -44,7 +43,8 @@ def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]], axis
     ]
     y = style.named_ticks(list(names)) | {"autorange": "reversed"}
     height = max(130 + (12 + 8 * len(series)) * len(names), 240 if len(names) > 1 else 0)
-    return style.figure(traces, PERCENT | {"title": axis}, y, height=height, bargap=0.3)
+    x = PERCENT | {"title": "Share of the portfolio's value"}
+    return style.figure(traces, x, y, height=height, bargap=0.3)
 
 
 def contributions(holdings: pd.DataFrame) -> Figure:
@@ -100,11 +100,7 @@ def distribution(quantiles: Vector, var: float, es: float) -> Figure:
         PERCENT | {"title": "Return", "showgrid": False, "zeroline": False},
         PERCENT | {"title": "Chance"},
         barmode="overlay",
-        shapes=[
-            {"type": "line", "x0": -loss, "x1": -loss, "yref": "paper", "y0": 0, "y1": 1}
-            | {"line": {"color": color, "dash": dash, "width": 1.6}}
-            for _, loss, color, dash, _ in marks
-        ],
+        shapes=[style.vertical_line(-loss, color, 1.6, dash) for _, loss, color, dash, _ in marks],
         annotations=[
             {"text": f"{name} {wording.percent(loss)}", "x": -loss, "yref": "paper", "y": 1}
             | {"xanchor": side, "yanchor": "top", "showarrow": False, "font": {"color": INK}}

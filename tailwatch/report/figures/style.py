@@ -65,6 +65,11 @@ def band(name: str, x: Any, low: Any, high: Any, color: str) -> list[Trace]:
     ]
 
 
+def vertical_line(x: float, color: str, width: float, dash: str) -> dict[str, Any]:
+    style = {"color": color, "dash": dash, "width": width}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": style}
+
+
 def faded(color: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(color[1:])
     return f"rgba({red},{green},{blue},{opacity})"

@@ -22,7 +22,7 @@ def partner_of(forecast: LatestForecast, asset: str) -> str | None:
 
 
 def charts(forecast: LatestForecast, asset: str) -> list[Element]:
-    series, fit = figures.series_of(forecast, asset), forecast.fit(asset)
+    series, fit = forecast.fit_series(asset), forecast.fit(asset)
     side, partner = figures.losing_side(fit), partner_of(forecast, asset)
     width: Width = "half" if partner is None else "third"
     window = f"The {len(series):,} returns since {day(fit['first_date'])} that today's model was fitted to."
@@ -33,7 +33,7 @@ def charts(forecast: LatestForecast, asset: str) -> list[Element]:
         Chart("Mean excess", figures.mean_excess(series, fit), straight, width),
     ]
     if partner is not None:
-        other = figures.series_of(forecast, partner)
+        other = forecast.fit_series(partner)
         caption = "Moves net of volatility, against those of the largest other contributor."
         elements.append(
             Chart("Residual pairs", figures.residual_pairs(asset, series, partner, other), caption, width)

@@ -13,7 +13,7 @@ from tailwatch.report.elements import Answer, Chart, Element, Line, Table, names
 from tailwatch.report.figures import history, portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
-from tailwatch.report.sections.record import graded
+from tailwatch.report.sections.backtests import verdict
 from tailwatch.report.wording import DAYS_A_YEAR, number, percent, percents, text
 from tailwatch.risk.backtests.scorecard import Scorecard
 
@@ -21,7 +21,8 @@ from tailwatch.risk.backtests.scorecard import Scorecard
 def today(forecast: ShownDay, level: Level) -> pd.Series | None:
     """Return the day's row of `active_risk` at that level, if it has a benchmark."""
     rows = forecast.result.active_risk
-    return rows.iloc[0] if len(rows) and len(rows := level.rows_of(rows)) else None
+    at_level = level.rows_of(rows) if len(rows) else rows
+    return at_level.iloc[0] if len(at_level) else None
 
 
 def elements(
@@ -84,13 +85,13 @@ def _trust(card: Scorecard | None) -> Answer:
     if card is None or card.n_tested == 0:
         line = Line("To build a record:", command="tailwatch backfill --from DATE --to DATE")
         return Answer(question, "Not tested yet", [line], tone="unknown")
-    headline, tone = graded(card)
-    return Answer(question, headline, [Line(card.verdict)], tone=tone)
+    return verdict(question, card)
 
 
 def _history(forecast: LatestForecast, level: Level, name: str, max_days: int) -> list[Element]:
     rows = forecast.rows("active_history", level)
-    if len(rows := rows[rows["benchmark"] == name].tail(max_days)) < 2:
+    rows = rows[rows["benchmark"] == name].tail(max_days)
+    if len(rows) < 2:
         return []
     caption = f"Returns are the portfolio's less those of {name}. VaR and ES are drawn below zero."
     return [Chart(f"The {level} active VaR and ES, day by day", history.var_history(rows), caption, "full")]

@@ -1,25 +1,38 @@
-"""This module sets two stored days side by side: any two on the page, and the two given to `compare`."""
+"""x"""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from tailwatch import wording
 from tailwatch.analysis.level import Level
-from tailwatch.analysis.risk_change import COPULA_MEASURES, NOISE_MULTIPLE
-from tailwatch.report.elements import Chart, Comparison, Element, Heading, Line, Table, names, numbers
+from tailwatch.analysis.risk_change import CAUSES, COPULA_MEASURES, NOISE_MULTIPLE, causes_shown
+from tailwatch.report.elements import (
+    Answer,
+    Bar,
+    Chart,
+    Comparison,
+    Element,
+    Heading,
+    Line,
+    Table,
+    names,
+    numbers,
+    words,
+)
 from tailwatch.report.figures import history, style
-from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import MAX_FOLLOWED, LatestForecast
-from tailwatch.report.sections.changes import explanation
-from tailwatch.report.wording import day, number, percent, points
+from tailwatch.report.wording import day, number, percent, points, text
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.wording import days
 
-COMMAND = "tailwatch compare --before DATE --after DATE"
+MAX_ON_CARD = 4  # causes of a change
 MAX_ASSETS = 8
 
+_SMALLEST_CHANCE = 0.001  # the simulated paths cannot resolve a smaller one
 _PAIR = ["portfolio", "model", "before_as_of", "after_as_of"]
 _OUTCOMES = """(
     FROM stretches UNION ALL BY NAME
@@ -32,24 +45,54 @@ _DECIMALS |= {"lower_shape": 2, "upper_shape": 2}
 
 
 @dataclass(frozen=True, eq=False)
-class _Measure:
+class MeasureHistory:
     label: str
     values: pd.Series  # by day; NaN where there is none
     drawn: bool = False
     unit: str = "percent"
 
 
+def since_last(forecast: LatestForecast, level: Level) -> Answer:
+    """Answer how far VaR has moved since the previous forecast, with the largest causes if stored."""
+    question, rows = "What changed, and why?", forecast.rows("history", level)
+    if len(rows) == 1:
+        line = Line("This is the first forecast. The next will be set against it:", command="tailwatch run")
+        return Answer(question, "Nothing yet", [line], link="compare")
+    before, after = rows.iloc[-2], rows.iloc[-1]
+    splits = forecast.rows("changes", level)
+    splits = splits[splits["after_as_of"] == forecast.as_of]
+    if len(splits):
+        # A backfill may since have filled the days between. A change with its causes still says more.
+        before = rows[rows["as_of"] == splits["before_as_of"].iloc[-1]].iloc[0]
+    change = after["var"] - before["var"]
+    noise = NOISE_MULTIPLE * math.hypot(before["var_se"], after["var_se"])
+    within = ", which is within simulation noise" if 0 < abs(change) <= noise else ""
+    lines = [Line(f"VaR went from {percent(before['var'])} to {percent(after['var'])}{within}.")]
+    between = [
+        c for c in forecast.method_changes if before["as_of"].date() < c.since <= forecast.as_of.date()
+    ]
+    lines += [Line(str(change), "warn") for change in between]
+    if before["settings_hash"] not in (after["settings_hash"], *(change.former_hash for change in between)):
+        lines.append(Line("The settings changed in between.", "warn"))
+    if splits.empty:
+        lines.append(Line("For the causes:", command=command_for(day(before["as_of"]), day(forecast.as_of))))
+    bars = _largest_causes(splits.iloc[-1]) if len(splits) else []
+    return Answer(question, points(change), lines, f"since {day(before['as_of'])}", bars=bars, link="compare")
+
+
 def elements(forecast: LatestForecast, level: Level, max_days: int) -> list[Element]:
     """Return the series of the last `max_days` days, from which the page's script compares any two."""
     rows = forecast.rows("history", level)
     if len(rows) == 1:
-        return [Line("Only one day is stored. To set another beside it:", command=COMMAND)]
+        return [
+            Line("Only one day is stored. To set another beside it:", command=command_for("DATE", "DATE"))
+        ]
     caption = f"The {level} figures, as shares of the portfolio's value."
     if len(forecast.assets) > MAX_FOLLOWED:
         caption += f" The parts are those of today's {MAX_FOLLOWED} largest contributors."
     if len(rows) > max_days:
         caption += f" The last {max_days:,} of {len(rows):,} days can be chosen; tailwatch compare takes any."
-    rows, measures = rows.tail(max_days), _measures(forecast, level)
+    rows, measures = rows.tail(max_days), measure_histories(forecast, level)
     series = {
         "dates": style.dates(rows["as_of"]),
         "settings": rows["settings_hash"].factorize()[0],
@@ -59,13 +102,53 @@ def elements(forecast: LatestForecast, level: Level, max_days: int) -> list[Elem
             for m in measures
         ],
     }
-    chart = Chart("Risk on the two days", _figure(measures, *rows["as_of"].iloc[-2:]))
+    chart = Chart("Risk on the two days", figure(measures, *rows["as_of"].iloc[-2:]))
     return [Comparison(chart, series, caption)]
 
 
-def figure(forecast: LatestForecast, level: Level, before: pd.Timestamp, after: pd.Timestamp) -> Figure:
-    """Chart VaR, ES and the largest positions' parts of VaR on two stored days."""
-    return _figure(_measures(forecast, level), before, after)
+def measure_histories(forecast: LatestForecast, level: Level) -> list[MeasureHistory]:
+    """Return each figure that can be compared. VaR is first, because the script tests it against noise."""
+    rows = forecast.rows("history", level).set_index("as_of")
+    measures = [MeasureHistory("VaR", rows["var"], drawn=True), MeasureHistory("ES", rows["es"], drawn=True)]
+    if len(forecast.assets) > 1:
+        parts = forecast.rows("holdings_history", level)
+        parts = parts.pivot(index="as_of", columns="asset", values="component_var").reindex(rows.index)
+        followed = forecast.assets[:MAX_FOLLOWED]
+        measures += [MeasureHistory(f"Part of VaR: {asset}", parts[asset], drawn=True) for asset in followed]
+    copulas = forecast.rows("copulas").set_index("as_of").reindex(rows.index)
+    measures += [
+        MeasureHistory("Volatility over the horizon", rows["volatility"]),
+        MeasureHistory(COPULA_MEASURES["mean_correlation"], copulas["mean_correlation"], unit="number"),
+        MeasureHistory(COPULA_MEASURES["copula_nu"], copulas["nu"], unit="number"),
+    ]
+    return [measure for measure in measures if measure.values.notna().any()]
+
+
+def figure(measures: list[MeasureHistory], before: pd.Timestamp, after: pd.Timestamp) -> style.Figure:
+    drawn = [measure for measure in measures if measure.drawn]
+    first, second = ((day(when), [measure.values[when] for measure in drawn]) for when in (before, after))
+    return history.before_after([measure.label for measure in drawn], first, second)
+
+
+def command_for(before: str, after: str) -> str:
+    return f"tailwatch compare --before {before} --after {after}"
+
+
+def opening_days(forecast: LatestForecast) -> list[str] | None:
+    """Return the latest pair of days that the user compared, or else the latest with stored causes."""
+    splits = forecast.rows("changes", forecast.levels[0]).sort_values("asked", kind="stable")
+    return [day(splits[side].iloc[-1]) for side in ("before_as_of", "after_as_of")] if len(splits) else None
+
+
+def explained(forecast: LatestForecast, level: Level) -> Iterator[tuple[str, list[Element]]]:
+    """Yield each pair of days with stored causes, as "BEFORE AFTER", and the elements that explain it."""
+    stretches = forecast.rows("stretches")
+    stretches = stretches[stretches["confidence"] == level.confidence]
+    splits, intervals = forecast.rows("changes", level), forecast.rows("intervals", level)
+    for before, after in zip(splits["before_as_of"], splits["after_as_of"], strict=True):
+        frames = splits, intervals, stretches
+        own = (rows[(rows["before_as_of"] == before) & (rows["after_as_of"] == after)] for rows in frames)
+        yield f"{day(before)} {day(after)}", explanation(*own)
 
 
 def two_days(snapshot: Snapshot, rows: pd.DataFrame) -> Iterator[Element]:
@@ -84,6 +167,82 @@ def two_days(snapshot: Snapshot, rows: pd.DataFrame) -> Iterator[Element]:
         yield _portfolio_moves(own, leading, level)
         yield _position_moves(leading.dropna(subset="asset"), level)
         yield from explanation(*(frame.merge(own[_PAIR].head(1)) for frame in stored))
+
+
+def explanation(splits: pd.DataFrame, intervals: pd.DataFrame, outcomes: pd.DataFrame) -> list[Element]:
+    """Tabulate the causes of a change in VaR, whether the earlier forecast held, and the estimation error.
+
+    The frames hold rows of `var_changes`, `var_intervals` and `stretches` for one portfolio, model and pair
+    of days, and any may be empty. The last may also hold the earlier forecast's rows of `outcomes`.
+    """
+    parts = (_causes, splits), (_held, outcomes), (_estimation_error, intervals)
+    return [table(rows.sort_values(["horizon_days", "confidence"])) for table, rows in parts if len(rows)]
+
+
+def _largest_causes(split: pd.Series) -> list[Bar]:
+    parts = sorted(
+        ((name, split[key]) for key, name in CAUSES.items() if split[key]), key=lambda p: -abs(p[1])
+    )
+    if len(parts) > MAX_ON_CARD:
+        parts[MAX_ON_CARD - 1 :] = [("All else", sum(size for _, size in parts[MAX_ON_CARD - 1 :]))]
+    return [Bar(name, size, points(size)) for name, size in parts]
+
+
+def _causes(splits: pd.DataFrame) -> Table:
+    """Tabulate the parts of the change in VaR, with a column for each horizon at the highest confidence."""
+    splits = splits[splits["confidence"] == splits["confidence"].max()]
+    causes, first = causes_shown((splits["restatement"] != 0).any()), splits.iloc[0]
+    # All parts have the same decimals, and more of them where the VaR is as small as a pegged currency's.
+    in_points = f"{{:+z.{2 if abs(first['var_after']) >= 0.002 else 4}f}} pts".format
+    rows = [(name, *(in_points(100 * part) for part in splits[cause])) for cause, name in causes.items()]
+    caption = f"From {day(first['before_as_of'])} to {day(first['after_as_of'])}."
+    if text(first["restated_for"]):
+        caption += f" The restatement is due to changed {first['restated_for']}."
+    levels = (str(Level(row.horizon_days, row.confidence)) for row in splits.itertuples())
+    total = ("Change in VaR", *(in_points(100 * change) for change in splits["change"]))
+    return Table("Why the VaR changed", words("Cause") | numbers(*levels), rows, caption, "half", total)
+
+
+def _estimation_error(intervals: pd.DataFrame) -> Table:
+    rows = [
+        (
+            str(Level(row.horizon_days, row.confidence)),
+            f"{percent(row.before_low)} to {percent(row.before_high)}",
+            f"{percent(row.after_low)} to {percent(row.after_high)}",
+            f"{points(row.change_low).removesuffix(' pts')} to {points(row.change_high)}",
+            "yes" if row.change_low > 0 or row.change_high < 0 else "no",
+        )
+        for row in intervals.itertuples()
+    ]
+    title = f"Estimation error of VaR: {wording.level(intervals['coverage'].iloc[0])} bootstrap intervals"
+    return Table(title, words("Level") | numbers("Before", "After", "Change", "Excludes 0"), rows)
+
+
+def _held(outcomes: pd.DataFrame) -> Table:
+    """Set each return against the earlier VaR at the highest confidence, and name the highest it breached."""
+    rows, top = [], outcomes["confidence"].max()
+    for (is_stretch, horizon), levels in outcomes.groupby([outcomes["worst_date"].notna(), "horizon_days"]):
+        row, breached = levels.iloc[-1], levels.loc[levels["breach"], "confidence"]
+        period = f"All {days(horizon)}" if is_stretch else days(horizon)
+        until = day(row["after_as_of" if is_stretch else "target_date"])
+        risk = map(percent, (row["var"], row["es"])) if row["confidence"] == top else ("", "")
+        breach = f"at {wording.level(breached.max())}" if len(breached) else "no"
+        rows.append(
+            (period, until, percent(row["realized_return"], signed=True), *risk, breach, _chance(row["pit"]))
+        )
+        if is_stretch:
+            lowest = day(row["worst_date"]), percent(row["worst_return"], signed=True)
+            rows.append(("Lowest point", *lowest, "", "", "", _chance(row["worst_pit"])))
+    columns = words("Over", "Until")
+    columns |= numbers("Return", f"VaR {wording.level(top)}", "ES", "Breach", "Chance of worse")
+    caption = "The returns are those of the earlier positions, and the chances those of the earlier model."
+    return Table("Did the earlier forecast hold?", columns, rows, caption, "half")
+
+
+def _chance(probability: float) -> str:
+    if min(probability, 1 - probability) < _SMALLEST_CHANCE:
+        return "under 0.1%" if probability < 0.5 else "over 99.9%"
+    return number(probability, ".1%")
 
 
 def _portfolio_moves(rows: pd.DataFrame, leading: pd.DataFrame, level: Level) -> Table:
@@ -109,10 +268,8 @@ def _position_moves(rows: pd.DataFrame, level: Level) -> Table:
     alone = (weights[["before", "after"]].abs() * var[["before", "after"]]).reindex(weights.index).fillna(0)
     shown = (alone["after"] - alone["before"]).abs().nlargest(MAX_ASSETS).index
     found = {(row.asset, row.measure): row for row in rows[rows["asset"].isin(shown)].itertuples()}
-    has_shape, is_short = (
-        (rows["measure"] == "lower_shape").any(),
-        weights["after"].fillna(weights["before"]) < 0,
-    )
+    has_shape = (rows["measure"] == "lower_shape").any()
+    is_short = weights["after"].fillna(weights["before"]) < 0
     listed = []
     for asset in shown:
         tail = "nu" if not has_shape else "upper_shape" if is_short[asset] else "lower_shape"
@@ -139,28 +296,4 @@ def _cells(row: Any) -> tuple[str, str, str]:
     else:
         before, after, change = percent(row.before), percent(row.after), points(row.change)
     mark = " " if pd.isna(row.exceeds_mc_error) else "*" if row.exceeds_mc_error else "~"
-    return before, after, change and change + mark
-
-
-def _figure(measures: list[_Measure], before: pd.Timestamp, after: pd.Timestamp) -> Figure:
-    drawn = [measure for measure in measures if measure.drawn]
-    first, second = ((day(when), [measure.values[when] for measure in drawn]) for when in (before, after))
-    return history.before_after([measure.label for measure in drawn], first, second)
-
-
-def _measures(forecast: LatestForecast, level: Level) -> list[_Measure]:
-    """Return each figure that can be compared. VaR is first, because the script tests it against noise."""
-    rows = forecast.rows("history", level).set_index("as_of")
-    measures = [_Measure("VaR", rows["var"], True), _Measure("ES", rows["es"], True)]
-    if len(forecast.assets) > 1:
-        parts = forecast.rows("holdings_history", level)
-        parts = parts.pivot(index="as_of", columns="asset", values="component_var").reindex(rows.index)
-        followed = forecast.assets[:MAX_FOLLOWED]
-        measures += [_Measure(f"Part of VaR: {asset}", parts[asset], True) for asset in followed]
-    copulas = forecast.rows("copulas").set_index("as_of").reindex(rows.index)
-    measures += [
-        _Measure("Volatility over the horizon", rows["volatility"]),
-        _Measure(COPULA_MEASURES["mean_correlation"], copulas["mean_correlation"], unit="number"),
-        _Measure(COPULA_MEASURES["copula_nu"], copulas["nu"], unit="number"),
-    ]
-    return [measure for measure in measures if measure.values.notna().any()]
+    return before, after, change + mark if change else ""

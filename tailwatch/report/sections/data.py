@@ -23,7 +23,7 @@ from tailwatch.report.elements import (
     words,
 )
 from tailwatch.report.reading import LatestForecast
-from tailwatch.report.wording import day, estimated_shares
+from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 
 # Yesterday's close is the freshest in the morning, and a holiday weekend may take two weekdays more.
@@ -146,7 +146,7 @@ def _age(forecast: LatestForecast, today: date) -> Iterator[tuple[str, Line]]:
 
 
 def _estimates(forecast: LatestForecast) -> Iterator[tuple[str, Line]]:
-    if shares := estimated_shares(forecast.stored):
+    if shares := forecast.estimated_shares():
         yield "Part of it is estimated", Line(shares, "warn")
 
 

@@ -6,11 +6,13 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.analysis.level import Level
+from tailwatch.forecast.plan import Detail
 from tailwatch.portfolio.groups import BUILT_IN
 from tailwatch.report.day import ShownDay
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers
+from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import portfolio
-from tailwatch.report.wording import number, percents
+from tailwatch.report.reading import LatestForecast
+from tailwatch.report.wording import number, percent, percents
 
 MAX_CHARTS = 2
 
@@ -38,6 +40,35 @@ def by_tag(forecast: ShownDay, level: Level, most: int | None, wide: bool = True
     if most:  # the page has room for charts side by side
         return [*charts.values(), *tables.values()]
     return [element for tag in tables for element in (tables[tag], charts.get(tag)) if element]
+
+
+def risk_by_factor(forecast: LatestForecast, level: Level) -> list[Element]:
+    sources = forecast.rows("factor_risk", level)
+    if len(forecast.assets) == 1 or (sources.empty and forecast.stored["detail"] >= Detail.FULL):
+        return []
+    if sources.empty:
+        text = "A backfill stores no risk by factor. If the model has factors, add it with:"
+        return [Line(text, command=forecast.run_command)]
+    if len(sources) == 1:
+        return [Line("The window shows no factor that the assets share, so all their risk is specific.")]
+    parts = "component_var", "component_es"
+    rows = [
+        (
+            row["source"].capitalize(),
+            row["closest_assets"] if row["source"] != "specific" else "",
+            number(row["next_sigma"], ".2f"),
+            *(percent(row[name]) for name in (*parts, "var")),
+        )
+        for row in sources.to_dict("records")
+    ]
+    caption = (
+        "The factors are found in the window's returns, afresh each day. Specific risk is what they leave. "
+        "Volatility is the next day's over the usual; the rest are shares of the portfolio's value."
+    )
+    columns = words("Source") | names("Moves most with")
+    columns |= numbers("Volatility", "Part of VaR", "Part of ES", "VaR alone")
+    total = ("Portfolio", "", "", *(percent(sources[name].sum()) for name in parts), "")
+    return [Table("Risk by factor, and specific risk", columns, rows, caption, total=total)]
 
 
 def _chart(tag: str, groups: pd.DataFrame, level: Level, charts: int) -> Chart:

@@ -46,6 +46,23 @@ def checks(forecast: LatestForecast) -> list[Check]:
     )
 
 
+def check_of(use: Row) -> Check:
+    short_name = f"the {MEASURES[use['measure']]} limit"
+    if use["tag"] or use["measure"] == "stress_loss":
+        short_name = f"the limit on {use['group_name'] or use['tag'] or 'stress loss'}"
+    formatted = money if use["in_money"] else percent
+    return Check(
+        capitalised(use["limit_name"]),
+        short_name,
+        formatted(use["figure"]),
+        formatted(use["threshold"]),
+        use["utilisation"],
+        STATES[use["state"]][1],
+        text(use["notes"]),
+        bool(use["former_base"]),
+    )
+
+
 def standing(forecast: LatestForecast) -> Answer:
     if not (found := checks(forecast)):
         lines = [Line(_how_to_set(forecast)), *_events(forecast)]
@@ -83,14 +100,14 @@ def uses_table(forecast: ShownDay, most: int | None, records: pd.DataFrame | Non
     days = records.set_index(_SAME_LIMIT).to_dict("index") if records is not None and has_record else {}
 
     def row(use: Row) -> tuple[str, ...]:
-        record = days.get(tuple(use[key] for key in _SAME_LIMIT), {})
+        check, record = check_of(use), days.get(tuple(use[key] for key in _SAME_LIMIT), {})
         return (
-            *(capitalised(use["limit_name"]), use["model"] if several_models else ""),
-            Cell(STATES[use["state"]][0], tone=STATES[use["state"]][1]),
-            *_figures(use),
+            *(check.name, use["model"] if several_models else ""),
+            Cell(STATES[use["state"]][0], tone=check.tone),
+            *(check.figure, check.threshold),
             *(number(use[share], "z.0%") for share in ("utilisation", "warning_level")),
             *(number(record.get(count), ",") for count in ("days_broken", "days_tested")),
-            text(use["notes"]),
+            check.remark,
         )
 
     columns = names("Limit on") | words("Model", "State") | numbers("Figure", "Limit") | meters("Used")
@@ -112,27 +129,6 @@ def alerts(forecast: LatestForecast) -> list[Element]:
 
 def _how_to_set(forecast: LatestForecast) -> str:
     return f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
-
-
-def _figures(use: Row) -> tuple[str, str]:
-    shown = money if use["in_money"] else percent
-    return shown(use["figure"]), shown(use["threshold"])
-
-
-def check_of(use: Row) -> Check:
-    short_name = f"the {MEASURES[use['measure']]} limit"
-    if use["tag"] or use["measure"] == "stress_loss":
-        short_name = f"the limit on {use['group_name'] or use['tag'] or 'stress loss'}"
-    name, tone = capitalised(use["limit_name"]), STATES[use["state"]][1]
-    return Check(
-        name,
-        short_name,
-        *_figures(use),
-        use["utilisation"],
-        tone,
-        text(use["notes"]),
-        bool(use["former_base"]),
-    )
 
 
 def _events(forecast: LatestForecast) -> Iterator[Line]:

@@ -7,7 +7,6 @@ from tailwatch.analysis.level import Level
 from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Answer, Cell, Chart, Element, Line, Table, Width, numbers, words
 from tailwatch.report.figures import portfolio
-from tailwatch.report.figures.style import Figure
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import percent
 
@@ -30,17 +29,12 @@ def loss(forecast: LatestForecast, level: Level) -> Answer:
     return Answer("How much could we lose?", amount or percent(today["var"]), lines, aside, link="outlook")
 
 
-def distribution_figure(forecast: LatestForecast, level: Level) -> Figure:
+def distribution(forecast: LatestForecast, level: Level) -> Chart:
     stored, today = forecast.rows("distributions"), forecast.today(level)
     quantiles = stored.loc[stored["horizon_days"] == level.horizon_days, "quantiles"].iloc[0]
-    return portfolio.distribution(np.asarray(quantiles, dtype=float), today["var"], today["es"])
-
-
-def distribution(forecast: LatestForecast, level: Level) -> list[Element]:
+    figure = portfolio.distribution(np.asarray(quantiles, dtype=float), today["var"], today["es"])
     title = f"Outcomes after {wording.days(level.horizon_days)}"
-    return [
-        Chart(title, distribution_figure(forecast, level), "Rebuilt from the forecast's stored quantiles.")
-    ]
+    return Chart(title, figure, "Rebuilt from the forecast's stored quantiles.")
 
 
 def fan_and_levels(forecast: LatestForecast) -> list[Element]:

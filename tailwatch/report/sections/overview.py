@@ -53,8 +53,10 @@ def standing_of(forecast: LatestForecast, trust: Answer, soundness: Answer) -> S
     for subject, answer in (("Model", trust), ("Data", soundness)):
         if answer.tone in ("warn", "bad"):
             details = [line.text for line in answer.lines if line.tone == answer.tone and not line.command]
-            said = " ".join(details[:MAX_DETAILS] or [answer.lines[0].text] * (not answer.lines[0].command))
-            reasons.append(Line(f"{subject}: {answer.headline}. {said}".strip(), answer.tone))
+            if not details and not answer.lines[0].command:
+                details = [answer.lines[0].text]
+            reason = " ".join([f"{subject}: {answer.headline}.", *details[:MAX_DETAILS]])
+            reasons.append(Line(reason, answer.tone))
     reasons.sort(key=lambda line: line.tone != "bad")
     return Standing(forecast.portfolio, forecast, reasons)
 

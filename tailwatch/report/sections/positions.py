@@ -12,7 +12,7 @@ from tailwatch.report.day import ShownDay
 from tailwatch.report.elements import Answer, Bar, Chart, Element, Line, Table, names, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
-from tailwatch.report.wording import capitalised, day, number, percent, percents, valuation
+from tailwatch.report.wording import capitalised, day, number, percent, percents
 from tailwatch.wording import counted
 
 MAX_ON_CARD = 3
@@ -130,7 +130,7 @@ def every_position(forecast: LatestForecast, most: int | None) -> list[Element]:
     risks |= numbers(forecast.in_money("VaR alone") if valued else "VaR alone")
     taken = {"Asset", *sizes, *risks}
     columns = names("Asset", *(f"Tag {tag}" if capitalised(tag) in taken else tag for tag in tags))
-    remarks = [valuation(forecast.stored, forecast.exchange_rates)]
+    remarks = [forecast.valuation()]
     remarks += [_EXPOSURE] if derivatives else []
     remarks += ["The workbook lists them all."] if len(rows) < len(held) else []
     title = f"Every position, at the {level} level"

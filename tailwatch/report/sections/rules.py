@@ -29,6 +29,9 @@ from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import capitalised, day, number, percent, text
 from tailwatch.wording import counted
 
+_TITLES = {"ucits": "UCITS", "18f-4": "Rule 18f-4"}
+_RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "Breached", "unknown": "Cannot tell"}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -55,10 +58,6 @@ class Check:
         state = {"bad": "above", "warn": "close to", "good": "within"}.get(self.tone)
         said = f"is {self.figure}, {state} its limit of {self.threshold}" if state else "has no result"
         return Line(f"{self.name} {said}. {self.remark}".strip(), self.tone)
-
-
-_TITLES = {"ucits": "UCITS", "18f-4": "Rule 18f-4"}
-_RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "Breached", "unknown": "Cannot tell"}
 
 
 def tested(forecast: LatestForecast) -> pd.DataFrame:
@@ -100,7 +99,7 @@ def elements(forecast: LatestForecast) -> list[Element]:
     if year["as_of"].nunique() == 1:
         wanted = "For the lowest, highest, average and median figures of a period:"
         return [tests_table(year), Line(wanted, command="tailwatch backfill --from DATE --to DATE")]
-    return [tests_table(_latest(year)), *_charts(year), periodic_table(year), *_breaches(year)]
+    return [tests_table(_latest(year)), *_charts(year), _periodic_table(year), *_breaches(year)]
 
 
 def over_a_period(compliance: pd.DataFrame) -> Iterator[Element]:
@@ -109,26 +108,7 @@ def over_a_period(compliance: pd.DataFrame) -> Iterator[Element]:
         yield Heading(f"Portfolio {portfolio}, as of {day(rows['as_of'].max())}", "")
         yield tests_table(_latest(rows))
         if rows["as_of"].nunique() > 1:
-            yield periodic_table(rows)
-
-
-def _latest(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["as_of"] == rows["as_of"].max()]
-
-
-def _figure(test: str, value: float) -> str:
-    return "" if pd.isna(value) else Cell(in_words(test, value), float(value))
-
-
-def _tone(test: Any) -> Tone:
-    return "unknown" if pd.isna(test.passed) else "good" if test.passed else "bad"
-
-
-def _breach(test: Any) -> str:
-    if pd.isna(test.breach_since):
-        return ""
-    lasted = counted(test.days_in_breach, "business day")
-    return f"In breach since {day(test.breach_since)}, {lasted}. {text(test.due)}".strip()
+            yield _periodic_table(rows)
 
 
 def tests_table(tests: pd.DataFrame) -> Table:
@@ -160,14 +140,7 @@ def tests_table(tests: pd.DataFrame) -> Table:
     return Table(title, columns | sentences("Remarks, and what falls due"), rows, caption)
 
 
-def _charts(year: pd.DataFrame) -> Iterator[Chart]:
-    for test in _latest(year).dropna(subset="threshold")["test"]:
-        if test != "overshootings":
-            name = capitalised(TEST_NAMES[test])
-            yield Chart(f"{name}, against its limit", history.against_limit(name, year[year["test"] == test]))
-
-
-def periodic_table(year: pd.DataFrame) -> Table:
+def _periodic_table(year: pd.DataFrame) -> Table:
     """Return the figures for periodic reports, from one portfolio's rows of `compliance` over a period."""
     figures = periodic_figures(year)
     rows = [
@@ -186,6 +159,13 @@ def periodic_table(year: pd.DataFrame) -> Table:
     return Table("For the periodic reports", columns, rows, caption, "half")
 
 
+def _charts(year: pd.DataFrame) -> Iterator[Chart]:
+    for test in _latest(year).dropna(subset="threshold")["test"]:
+        if test != "overshootings":
+            name = capitalised(TEST_NAMES[test])
+            yield Chart(f"{name}, against its limit", history.against_limit(name, year[year["test"] == test]))
+
+
 def _breaches(year: pd.DataFrame) -> Iterator[Table]:
     rows = [
         (
@@ -198,3 +178,22 @@ def _breaches(year: pd.DataFrame) -> Iterator[Table]:
     if rows:
         columns = words("Test", "First day", "Last day") | numbers("Business days", "Highest")
         yield Table("Breaches in that period", columns, rows[::-1])
+
+
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["as_of"] == rows["as_of"].max()]
+
+
+def _figure(test: str, value: float) -> str:
+    return "" if pd.isna(value) else Cell(in_words(test, value), float(value))
+
+
+def _tone(test: Any) -> Tone:
+    return "unknown" if pd.isna(test.passed) else "good" if test.passed else "bad"
+
+
+def _breach(test: Any) -> str:
+    if pd.isna(test.breach_since):
+        return ""
+    lasted = counted(test.days_in_breach, "business day")
+    return f"In breach since {day(test.breach_since)}, {lasted}. {text(test.due)}".strip()

@@ -30,13 +30,12 @@ _TABLES = {
 def elements(forecast: LatestForecast, most: int | None) -> list[Element]:
     rows = forecast.rows("sensitivities")
     outright = rows["asset"].isin(forecast.holdings(forecast.levels[0]).query("type == 'spot'")["asset"])
-    shared = rows["risk_factor"].isin(rows.loc[~outright, "risk_factor"]) | (
-        rows["asset"] != rows["risk_factor"]
-    )
+    under_instrument = rows["risk_factor"].isin(rows.loc[~outright, "risk_factor"])
+    listed = under_instrument | (rows["asset"] != rows["risk_factor"])
     return [
         _table(forecast, title, own, most)
         for title, (measures, _) in _TABLES.items()
-        if len(own := rows[shared & rows["measure"].isin(measures)])
+        if len(own := rows[listed & rows["measure"].isin(measures)])
     ]
 
 

@@ -9,13 +9,14 @@ from tailwatch.report.elements import Chart, Element, Heading, Line, Table, name
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.sections.scenarios import results
-from tailwatch.report.wording import PERIODS, day, money, moves, number, percent, text
+from tailwatch.report.wording import day, money, number, percent, text
 from tailwatch.wording import level
 
 MAX_CURVES = 6
 MAX_ROWS = 20
 
 _REVERSE_KEY = ["subject_kind", "subject", "factor", "frequency", "against"]
+_PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
 _DRIFTS = {"model": "at their fitted mean", "sample": "at the window's mean", "zero": "at a mean of zero"}
 
 
@@ -28,47 +29,19 @@ def elements(reader: ReportReader) -> list[Element]:
     ]
 
 
-def reverse_curve(rows: pd.DataFrame) -> style.Figure:
-    """Chart the move against the chance of a breach, from one test's answered rows of `reverse_stress`."""
-    chance, first = rows["breach_probability"].to_numpy(), rows.iloc[0]
-    known = rows.dropna(subset=["move_low", "move_high"])
-    at, low, high = (known[column].to_numpy() for column in ("breach_probability", "move_low", "move_high"))
-    beyond = rows["caveats"].notna().to_numpy()
-    traces = [
-        *style.band("95% interval", at, low, high, style.faded(style.SKY, 0.3)),
-        style.line("Move", chance, rows["move"].to_numpy(), style.BLUE, 2) | {"mode": "lines+markers"},
-        style.dots(
-            "Read with caution", chance[beyond], rows["move"].to_numpy()[beyond], style.VERMILION, 10, "x"
-        ),
+def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
+    """Tabulate the latest `most` stored shocks and as many replays, or all of them if `most` is None."""
+    shocks, replays = reader.rows("stress_shocks"), reader.rows("stress_replays")
+    return [
+        _shown(results("Shocks", shocks), "tailwatch stress shock NAME=-7%", most),
+        _shown(results("Replays", replays), "tailwatch stress replay --from DATE --to DATE", most),
     ]
-    across = {"title": f"Chance of losing more than {percent(first['loss'])}"}
-    up = {"title": f"{style.label(first['factor'])} in a {PERIODS[first['frequency']]}"}
-    return style.figure(traces, across | style.PERCENT, up | style.PERCENT)
-
-
-def _reverse(rows: pd.DataFrame) -> list[Element]:
-    tests = [test for _, test in rows.dropna(subset="move").groupby(_REVERSE_KEY, sort=False)]
-    if not tests:
-        return [
-            Line(
-                "No reverse stress test has an answer yet.", command="tailwatch stress reverse --factor NAME"
-            )
-        ]
-    charts: list[Element] = []
-    for test in tests[:MAX_CURVES]:
-        first = test.iloc[0]
-        title = f"Reverse stress: {first['subject']}, {first['against']}, as of {day(first['as_of'])}"
-        charts.append(Chart(title, reverse_curve(test), _even_odds(test, first)))
-    if len(tests) > MAX_CURVES:
-        more = f"{len(tests) - MAX_CURVES} older tests are left out."
-        charts.append(Line(more, command='tailwatch sql "FROM reverse_stress"'))
-    return charts
 
 
 def reverse_test(rows: pd.DataFrame, fits: pd.DataFrame) -> Iterator[Element]:
     """Lay out one reverse stress test, from its rows of `reverse_stress` and of `reverse_stress_fits`."""
     fit = fits.iloc[0]
-    period = PERIODS[fit["frequency"]]
+    period = _PERIODS[fit["frequency"]]
     loss = percent(fit["loss"]) + (f", its {fit['against']}" if fit["against"].endswith("VaR") else "")
     yield Heading(f"What move in {fit['factor']} would make {_subject(fit)} lose more than {loss}?", "")
     if len(answered := rows.dropna(subset="move")):
@@ -95,29 +68,6 @@ def reverse_test(rows: pd.DataFrame, fits: pd.DataFrame) -> Iterator[Element]:
     )
 
 
-def _even_odds(answered: pd.DataFrame, fit: pd.Series) -> str:
-    """Say which move of the factor gives the chance of a breach that is nearest to one half."""
-    even = answered.loc[(answered["breach_probability"] - 0.5).abs().idxmin()]
-    return (
-        f"If {fit['factor']} {moves(even['move'])} in a {PERIODS[fit['frequency']]}, there is a "
-        f"{level(even['breach_probability'])} chance that {_subject(fit)} loses more than "
-        f"{percent(fit['loss'])}."
-    )
-
-
-def _subject(fit: pd.Series) -> str:
-    return f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else str(fit["subject"])
-
-
-def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
-    """Tabulate the latest `most` stored shocks and as many replays, or all of them if `most` is None."""
-    shocks, replays = reader.rows("stress_shocks"), reader.rows("stress_replays")
-    return [
-        _shown(results("Shocks", shocks), "tailwatch stress shock NAME=-7%", most),
-        _shown(results("Replays", replays), "tailwatch stress replay --from DATE --to DATE", most),
-    ]
-
-
 def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
     """Tabulate one study's rows of `note_risk` at its highest confidence. `drift` is the model's setting."""
     rows = rows[rows["confidence"] == rows["confidence"].max()]
@@ -130,10 +80,10 @@ def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
     ]
     columns = names("Note") | words("Maturity")
     columns |= numbers("Notional", "Expected", "VaR", "ES", "Chance of loss", "Chance of floor")
-    title = "Structured notes" + "".join(
-        f" at {level(row.confidence)}, model {row.model}, as of {day(row.as_of)}"
-        for row in rows.head(1).itertuples()
-    )
+    title = "Structured notes"
+    if len(rows):
+        first = rows.iloc[0]
+        title += f" at {level(first['confidence'])}, model {first['model']}, as of {day(first['as_of'])}"
     caption = (
         "This is the risk of the payoff at maturity, without issuer default; it is not the risk of selling "
         "earlier. Returns are on the notional over the whole term, coupon included. A negative VaR is a gain."
@@ -143,6 +93,55 @@ def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
     if len(touched := rows.loc[rows["barrier_hit"].eq(True), "note"]):
         caption = f"The barrier has already been touched for {', '.join(touched)}.\n{caption}"
     return Table(title, columns, listed, caption)
+
+
+def _reverse_curve(rows: pd.DataFrame) -> style.Figure:
+    """Chart the move against the chance of a breach, from one test's answered rows of `reverse_stress`."""
+    chance, first = rows["breach_probability"].to_numpy(), rows.iloc[0]
+    known = rows.dropna(subset=["move_low", "move_high"])
+    at, low, high = (known[column].to_numpy() for column in ("breach_probability", "move_low", "move_high"))
+    beyond = rows["caveats"].notna().to_numpy()
+    traces = [
+        *style.band("95% interval", at, low, high, style.faded(style.SKY, 0.3)),
+        style.line("Move", chance, rows["move"].to_numpy(), style.BLUE, 2) | {"mode": "lines+markers"},
+        style.dots(
+            "Read with caution", chance[beyond], rows["move"].to_numpy()[beyond], style.VERMILION, 10, "x"
+        ),
+    ]
+    across = {"title": f"Chance of losing more than {percent(first['loss'])}"}
+    up = {"title": f"{style.label(first['factor'])} in a {_PERIODS[first['frequency']]}"}
+    return style.figure(traces, across | style.PERCENT, up | style.PERCENT)
+
+
+def _reverse(rows: pd.DataFrame) -> list[Element]:
+    tests = [test for _, test in rows.dropna(subset="move").groupby(_REVERSE_KEY, sort=False)]
+    if not tests:
+        command = "tailwatch stress reverse --factor NAME"
+        return [Line("No reverse stress test has an answer yet.", command=command)]
+    charts: list[Element] = []
+    for test in tests[:MAX_CURVES]:
+        first = test.iloc[0]
+        title = f"Reverse stress: {first['subject']}, {first['against']}, as of {day(first['as_of'])}"
+        charts.append(Chart(title, _reverse_curve(test), _even_odds(test, first)))
+    if len(tests) > MAX_CURVES:
+        more = f"{len(tests) - MAX_CURVES} older tests are left out."
+        charts.append(Line(more, command='tailwatch sql "FROM reverse_stress"'))
+    return charts
+
+
+def _even_odds(answered: pd.DataFrame, fit: pd.Series) -> str:
+    """Say which move of the factor gives the chance of a breach that is nearest to one half."""
+    even = answered.loc[(answered["breach_probability"] - 0.5).abs().idxmin()]
+    move = f"{'falls' if even['move'] < 0 else 'rises'} {abs(even['move']):.1%}"
+    return (
+        f"If {fit['factor']} {move} in a {_PERIODS[fit['frequency']]}, there is a "
+        f"{level(even['breach_probability'])} chance that {_subject(fit)} loses more than "
+        f"{percent(fit['loss'])}."
+    )
+
+
+def _subject(fit: pd.Series) -> str:
+    return f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else str(fit["subject"])
 
 
 def _shown(table: Table, command: str, most: int | None = MAX_ROWS) -> Element:

@@ -51,12 +51,8 @@ def hedges(found: pd.DataFrame) -> Iterator[Element]:
         cells = [
             (
                 *(row.asset, _amount(row.held), _amount(row.trade, "+"), number(row.trade_weight, "+.1%")),
-                *(
-                    percent(row.var_after),
-                    _change(row.var_change),
-                    percent(row.es_after),
-                    _change(row.es_change),
-                ),
+                *(percent(row.var_after), _change(row.var_change)),
+                *(percent(row.es_after), _change(row.es_change)),
             )
             for row in shown.itertuples()
         ]
@@ -73,17 +69,17 @@ def _trades(trades: pd.DataFrame) -> Table:
         for row in shown.itertuples()
     ]
     columns = names("Asset") | numbers("Held", "Trade", "In money", "Weight before", "Weight after")
-    caption = f"These are the {len(shown)} largest of {len(trades):,} trades." * (len(shown) < len(trades))
-    return Table("", columns, cells, caption)
+    caption = f"These are the {len(shown)} largest of {len(trades):,} trades."
+    return Table("", columns, cells, caption if len(shown) < len(trades) else "")
 
 
 def _changes(risk: pd.DataFrame, title: str, measure: str) -> Table:
-    is_var = measure == "var"
+    before, after, is_var = f"{measure}_before", f"{measure}_after", measure == "var"
     cells = [
         (
             str(Level(row["horizon_days"], row["confidence"])),
-            *(percent(before := row[f"{measure}_before"]), percent(after := row[f"{measure}_after"])),
-            _change(after - before),
+            *(percent(row[before]), percent(row[after])),
+            _change(row[after] - row[before]),
             _change(row["change_se"]).removeprefix("+") if is_var else "",
             money(row["var_amount_change"]) if is_var else "",
         )

@@ -1,36 +1,38 @@
-"""Puts the sheets in a file.
+"""Lays the report's elements out on one sheet, from the top down."""
 
-The workbook's sheets in order. Each has every portfolio in turn, under its leading model and level.
-"""
-
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from io import BytesIO
+from typing import Any
 
 from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
 
-from tailwatch.analysis.level import Level
-from tailwatch.report.answers import DEFINITIONS, Answers, heading, no_forecast
-from tailwatch.report.elements import Chart, Element, Line, Table
-from tailwatch.report.reading import LatestForecast, ReportReader
-from tailwatch.report.sections import (
-    benchmark,
-    data,
-    factors,
-    groups,
-    limits,
-    outlook,
-    overview,
-    positions,
-    record,
-    rules,
-    scenarios,
-    sensitivities,
-    studies,
-)
-from tailwatch.report.workbook.cells import Cells
+from tailwatch.report.elements import SIGNS, Answer, Cell, Chart, Element, Heading, Line, Table
+from tailwatch.report.figures.style import BLUE, GREY, GRID, MUTED
+from tailwatch.report.workbook.cells import COLORS, Cells
 from tailwatch.report.workbook.charts import NativeCharts
-from tailwatch.report.workbook.sheet import SheetWriter
+
+# Widths are in characters, and heights in points.
+MIN_WIDTH, MIN_COLUMN, MAX_COLUMN, MIN_SENTENCE = 135, 11, 38, 65
+_FIRST_COLUMN = 28
+_LINE_HEIGHT, _MAX_HEIGHT = 15, 409
+_PIXELS_A_CHARACTER, _PIXELS_A_POINT = 7, 4 / 3
+_LETTERS_A_CHARACTER = 1.12  # a column's width is counted in digits, which are wider than most letters
+_PAGE_SHAPE = 0.655  # height over width within the margins, on A4 or Letter
+_KEPT_TOGETHER = 150
+_TALLEST_CHART = 255
+_WIDEST_CHART = 1_100  # pixels
+_TITLE: dict[str, Any] = {"font_size": 16, "bold": True, "font_color": BLUE}
+_HEADER = {
+    "bold": True,
+    "font_color": "#ffffff",
+    "bg_color": "#33485e",
+    "text_wrap": True,
+}
+_CAPTION: dict[str, Any] = {"font_color": MUTED, "font_size": 10}
 
 
 def workbook_of(title: str, sheets: Mapping[str, Sequence[Element]]) -> bytes:
@@ -46,61 +48,201 @@ def workbook_of(title: str, sheets: Mapping[str, Sequence[Element]]) -> bytes:
     return file.getvalue()
 
 
-MAX_DAYS = 1_300  # of a chart: five years
-MAX_ACTIVE = 20  # positions
+class SheetWriter:
+    def __init__(
+        self, sheet: Worksheet, cells: Cells, charts: NativeCharts, elements: Sequence[Element]
+    ) -> None:
+        self._sheet, self._cells, self._charts = sheet, cells, charts
+        self._elements = [_sentences_last(e) if isinstance(e, Table) else e for e in elements]
+        self._tables = [element for element in self._elements if isinstance(element, Table)]
+        self._widths = _column_widths(self._tables)
+        self._row, self._owner = 0, ""
+        self._page_breaks: list[int] = []
+        self._page_height = self._room = _PAGE_SHAPE * _pixels(self._widths) / _PIXELS_A_POINT
+
+    def write(self, title: str) -> None:
+        self._set_up()
+        self._text(title, **_TITLE)
+        for element in self._elements:
+            match element:
+                case Heading():
+                    self._heading(element)
+                case Answer():
+                    self._answer(element)
+                case Table():
+                    self._table(element)
+                case Chart():
+                    self._chart(element)
+                case Line():
+                    self._line(element)
+            self._skip()
+        self._sheet.set_h_pagebreaks(self._page_breaks)
+
+    def _set_up(self) -> None:
+        sheet = self._sheet
+        for column, width in enumerate(self._widths):
+            sheet.set_column(column, column, width)
+        sheet.hide_gridlines(2)
+        sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})  # a name such as 7203
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_margins(0.5, 0.5, 0.5, 0.7)
+        sheet.set_footer("&L&9&A&R&9Page &P of &N")
+
+    def _heading(self, heading: Heading) -> None:
+        self._make_room(self._page_height * 0.8 if self._owner else _KEPT_TOGETHER)
+        self._owner = heading.title
+        self._text(heading.title, font_size=14, bold=True)
+        self._text(heading.text, font_color=MUTED, bottom=1, bottom_color=GREY)
+
+    def _answer(self, answer: Answer) -> None:
+        self._make_room((len(answer.lines) + 3) * _LINE_HEIGHT)
+        self._cells.write(self._sheet, self._row, 0, answer.question, bold=True, font_color=MUTED)
+        headline = f"{answer.headline}  ({answer.aside})" if answer.aside else answer.headline
+        self._text(Cell(headline, tone=answer.tone), 1, bold=True, font_size=12)
+        for line in answer.lines:
+            self._line(line, 1)
+        if answer.bars:
+            self._text(";  ".join(f"{bar.label}: {bar.text}" for bar in answer.bars), 1)
+
+    def _line(self, line: Line, column: int = 0) -> None:
+        text = f"{line.text} {line.command}".strip()
+        if line.tone:
+            self._text(f"{SIGNS[line.tone]} {text}", column, font_color=COLORS[line.tone])
+        else:
+            self._text(text, column)
+
+    def _chart(self, chart: Chart) -> None:
+        height = min(chart.figure["layout"]["height"] / _PIXELS_A_POINT, _TALLEST_CHART)
+        self._make_room(height + 2 * _LINE_HEIGHT)
+        native = self._charts.draw(chart, self._owner)
+        width = min(_pixels(self._widths), _WIDEST_CHART) - 4
+        native.set_size({"width": width, "height": int(height * _PIXELS_A_POINT) - 4})
+        self._sheet.insert_chart(self._row, 0, native, {"description": chart.title, "y_offset": 2})
+        self._next(height)
+        if chart.caption:
+            self._text(chart.caption, **_CAPTION)
+
+    def _table(self, table: Table) -> None:
+        self._make_room(_KEPT_TOGETHER if table.is_long else (len(table.rows) + 6) * _LINE_HEIGHT)
+        self._text(table.title, bold=True, font_size=12)
+        if table.caption:
+            self._text(table.caption, **_CAPTION)
+        header, kinds = self._row, list(table.columns.values())
+        if sortable := table.is_long and "sentence" not in kinds:
+            self._let_readers_sort(table)
+        # A sorting button covers the lower right of its cell.
+        self._table_row(
+            list(table.columns), kinds, _HEADER | {"valign": "top" if sortable else "bottom"}, sortable
+        )
+        for row in table.rows:
+            self._table_row(row, kinds, {"bottom": 1, "bottom_color": GRID})
+        for column in (column for column, kind in enumerate(kinds) if kind == "meter"):
+            scale = {"min_type": "num", "min_value": 0, "max_type": "num", "max_value": 1}
+            bar = {"type": "data_bar", "bar_color": "#cfe6f5", "bar_solid": True} | scale
+            self._sheet.conditional_format(header + 1, column, self._row - 1, column, bar)
+        if table.total:
+            self._table_row(table.total, kinds, {"bold": True, "top": 1})
+
+    def _let_readers_sort(self, table: Table) -> None:
+        header, titles = self._row, list(table.columns)
+        # Excel refuses a list whose headers repeat, and a user's tag can be any text.
+        usable = {title.casefold() for title in titles if re.fullmatch(r"\w[\w ,%-]{0,99}", title)}
+        if len(usable) == len(titles):
+            options = {"style": None, "columns": [{"header": title} for title in titles]}
+            self._sheet.add_table(header, 0, header + len(table.rows), len(titles) - 1, options)
+        if len(self._tables) == 1:
+            self._sheet.freeze_panes(header + 1, 0)
+            self._sheet.repeat_rows(header)
+
+    def _table_row(
+        self, row: Sequence[str], kinds: Sequence[str], style: dict[str, Any], spare_lines: int = 0
+    ) -> None:
+        lines = 1
+        for column, (cell, kind) in enumerate(zip(row, kinds, strict=True)):
+            numeric = kind in ("number", "meter")
+            own = style | ({"align": "right"} if numeric else {"align": "left", "text_wrap": True})
+            if not numeric and column:
+                own["indent"] = 1
+            if kind == "meter" and (getattr(cell, "value", None) or 0) > 1:
+                own |= {"font_color": COLORS["bad"], "bold": True}
+            if kind == "sentence":
+                lines = max(lines, self._across(cell, column, own))
+            else:
+                self._cells.write(self._sheet, self._row, column, cell, **own)
+                lines = max(lines, _lines(cell, self._widths[column] - 1.5) if own.get("text_wrap") else 1)
+        self._next((lines + spare_lines) * _LINE_HEIGHT)
+
+    def _text(self, text: str, column: int = 0, **style: Any) -> None:
+        size = style.get("font_size", 11) / 11
+        self._next(self._across(text, column, style | {"align": "left"}, size) * _LINE_HEIGHT * size)
+
+    def _across(self, text: str, column: int, style: dict[str, Any], size: float = 1) -> int:
+        """Writes from `column` to the right edge, and returns the lines that it takes."""
+        style, last = style | {"text_wrap": True}, len(self._widths) - 1
+        if column < last:
+            self._sheet.merge_range(self._row, column, self._row, last, "", self._cells.format(**style))
+        self._cells.write(self._sheet, self._row, column, text, **style)
+        return _lines(text, sum(self._widths[column:]) / size - 2)
+
+    def _next(self, height: float) -> None:
+        """Spreadsheets do not fit a row's height to merged cells."""
+        height = min(height + 1, _MAX_HEIGHT)
+        self._make_room(height)
+        self._sheet.set_row(self._row, height)
+        self._row, self._room = self._row + 1, self._room - height
+
+    def _make_room(self, height: float) -> None:
+        """Starts a new printed page unless that much fits on this one."""
+        if height > self._room and self._room < self._page_height - _KEPT_TOGETHER / 2:
+            self._page_breaks.append(self._row)
+            self._room = self._page_height - 3 * _LINE_HEIGHT * (len(self._tables) == 1)  # a repeated header
+
+    def _skip(self) -> None:
+        self._sheet.set_row(self._row, 10)
+        self._row, self._room = self._row + 1, self._room - 10
 
 
-def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list[Element]]:
-    if not reader.forecasts:
-        return {"Summary": [*no_forecast(reader), Line(provenance)]}
-    reader.choose([], uncharted=reader.forecasts)
-    answers = Answers(reader, [(forecast, forecast.levels[0]) for forecast in reader.forecasts], today)
-    # A board has no use for a portfolio that was closed, unless it asks for it.
-    shown = [one for one in reader.leading if not one.retired or reader.scope.as_of] or reader.leading
+def _pixels(widths: Sequence[int]) -> int:
+    return sum(width * _PIXELS_A_CHARACTER + 5 for width in widths)
 
-    def each(elements: Callable[[LatestForecast, Level], Iterable[Element]]) -> list[Element]:
-        found = {forecast: list(elements(forecast, forecast.levels[0])) for forecast in shown}
-        return [element for forecast, own in found.items() if own for element in (heading(forecast), *own)]
 
-    def summary(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        yield from answers.first_screen(forecast, level)
-        yield outlook.levels(forecast)
-        yield from positions.exposures(forecast)
-        yield from (one for one in positions.contributions(forecast, level) if isinstance(one, Chart))
+def _lines(text: str, width: float) -> int:
+    letters = int(width * _LETTERS_A_CHARACTER)
+    if len(text) <= letters and "\n" not in text:
+        return 1
+    return sum(len(textwrap.wrap(line, letters)) or 1 for line in text.split("\n"))
 
-    def grouped(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        yield from groups.by_tag(forecast, level, None)
-        yield from (one for one in factors.risk_by_factor(forecast, level) if isinstance(one, Table))
 
-    def backtest(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        yield answers.trust(forecast, level)
-        yield from record.history(forecast, level, MAX_DAYS, shaded=False)
-        yield from (one for one in answers.backtests(forecast, level) if isinstance(one, Table))
-        yield from record.breaches(forecast, level, None)
-        yield from record.latest_outcomes(forecast, level)
+def _sentences_last(table: Table) -> Table:
+    """In one cell, which can then run to the sheet's edge without widening the other tables' columns."""
+    titles = list(table.columns)
+    prose = [place for place, title in enumerate(titles) if table.columns[title] == "sentence"]
+    if not prose:
+        return table
 
-    def active(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        if benchmark.today(forecast, level) is not None:
-            yield from benchmark.elements(forecast, level, answers.scores, MAX_ACTIVE, MAX_DAYS)
+    def moved(row: Sequence[str], between: str = "\n") -> list[str]:
+        rest = [cell for place, cell in enumerate(row) if place not in prose]
+        return [*rest, between.join(row[place] for place in prose if row[place])]
 
-    ad_hoc = [one for one in studies.shocks_and_replays(reader, None) if isinstance(one, Table)]
-    found = {
-        "Summary": [
-            *overview.elements(answers.standings),
-            *each(summary),
-            Line(DEFINITIONS),
-            Line(provenance),
-        ],
-        "Positions": each(lambda forecast, _: positions.every_position(forecast, None)),
-        "Groups": each(grouped),
-        "Sensitivities": each(lambda forecast, _: sensitivities.elements(forecast, None)),
-        "Benchmark": each(active),
-        "Stress": [*each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],
-        "Backtest": each(backtest),
-        "Limits": each(lambda forecast, _: limits.table(forecast, None)),
-        "Rules": each(lambda forecast, _: rules.elements(forecast)),
-        "Alerts and data": each(
-            lambda forecast, _: [*limits.alerts(forecast), *data.details(forecast, None)]
-        ),
-    }
-    return {name: elements for name, elements in found.items() if elements}
+    columns = {title: table.columns.get(title, "sentence") for title in moved(titles, "; ")}
+    total = moved(table.total) if table.total else ()
+    return replace(table, columns=columns, rows=[moved(row) for row in table.rows], total=total)
+
+
+def _column_widths(tables: Sequence[Table]) -> list[int]:
+    """The tables of a sheet share its columns. The last column makes up the width that text needs."""
+    widths, sentences_start = [_FIRST_COLUMN], []
+    for table in tables:
+        for column, (title, kind) in enumerate(table.columns.items()):
+            if kind == "sentence":
+                sentences_start.append(column)
+                continue
+            texts = [row[column] for row in (*table.rows, table.total) if row]
+            needed = max(map(len, (*texts, *title.split())), default=0) + (3 if kind == "number" else 5)
+            widths += [MIN_COLUMN] * (column + 1 - len(widths))
+            widths[column] = max(widths[column], min(needed, MAX_COLUMN))
+    lacking = max(
+        [MIN_WIDTH - sum(widths), *(MIN_SENTENCE - sum(widths[start:]) for start in sentences_start)]
+    )
+    return [*widths, lacking] if lacking > 0 else widths
