@@ -1,1 +1,1 @@
-"""The report, as a page and as a workbook, and its charts."""
+"""This package presents results as terminal text, a web page, an Excel workbook and Plotly charts."""

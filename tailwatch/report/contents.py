@@ -1,4 +1,4 @@
-"""The page's sections in order, with a panel for each choice that the controls offer."""
+"""This module decides which elements the web page's sections and the workbook's sheets hold, in order."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
@@ -28,18 +28,18 @@ from tailwatch.report.sections import (
 from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 
-# These keep the file small and quick to write. Wherever one bites, the page says what is left out.
-MAX_FORECASTS = 24
+# These caps keep the file small and quick to write. Wherever one applies, the page says what is left out.
+MAX_FORECASTS = 24  # pairs of a portfolio and a model
 MAX_LEVELS = 9
 MAX_ASSETS = 20  # of one portfolio
 MAX_ASSETS_IN_ALL = 120
 MAX_ROWS = 22  # of groups, limits or sensitivities
 MAX_BREACHES = 10
-MAX_POSITIONS = 1_000
+MAX_POSITIONS = 1_000  # of one portfolio
 MAX_POSITIONS_IN_ALL = 6_000
 MAX_DAYS_IN_ALL = 120_000  # summed over portfolios, models, horizons and levels
-MAX_WORKBOOK_DAYS = 1_300  # in a chart: five years
-MAX_WORKBOOK_ACTIVE = 20  # positions in the table against the benchmark
+MAX_SHEET_DAYS = 1_300  # in a chart of the workbook: five years
+MAX_SHEET_ACTIVE = 20  # positions in the workbook's table against the benchmark
 
 DEFINITIONS = (
     "VaR (Value at Risk) is the loss that should be exceeded only as often as its level allows: at 99%, once "
@@ -48,8 +48,12 @@ DEFINITIONS = (
 )
 
 
-class Answers:
-    """Of `views`, and of each portfolio's leading forecast. All of those must be chosen in the reader."""
+class FirstScreens:
+    """FirstScreens builds the summaries that open the page and the workbook.
+
+    It covers each pair of a forecast and a level in `views`, and one forecast of every portfolio. The reader
+    must already have chosen all of these.
+    """
 
     def __init__(
         self, reader: ReportReader, views: Sequence[tuple[LatestForecast, Level]], today: date
@@ -58,47 +62,52 @@ class Answers:
         forecasts = dict.fromkeys(forecast for forecast, _ in views)
         self._reader = reader
         self.scores = Scorecards(views)
-        self._limits = {forecast: limits.standing(forecast) for forecast in forecasts}
-        self._soundness = {one: data.soundness(one, reader.scope.as_of or today) for one in forecasts}
+        self._limits = {forecast: limits.breach_answer(forecast) for forecast in forecasts}
+        self._quality = {one: data.quality_answer(one, reader.scope.as_of or today) for one in forecasts}
 
-    def first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
+    def answers(self, forecast: LatestForecast, level: Level) -> list[Element]:
+        """Return the six cards on a forecast: loss, change, drivers, limits, backtest and data quality."""
         return [
-            outlook.loss(forecast, level),
-            comparison.since_last(forecast, level),
-            positions.drivers(forecast, level),
+            outlook.loss_answer(forecast, level),
+            comparison.change_answer(forecast, level),
+            positions.drivers_answer(forecast, level),
             self._limits[forecast],
-            backtests.trust(forecast, level, self.scores),
-            self._soundness[forecast],
+            backtests.trust_answer(forecast, level, self.scores),
+            self._quality[forecast],
         ]
 
     @cached_property
-    def standings(self) -> list[overview.Standing]:
-        with_forecast = (
-            overview.standing_of(one, backtests.trust(one, one.levels[0], self.scores), self._soundness[one])
-            for one in self._reader.leading
-        )
-        return [*with_forecast, *overview.never_forecast(self._reader)]
+    def statuses(self) -> list[overview.PortfolioStatus]:
+        """Return for each portfolio whether it needs attention, including those with only failed runs."""
+        statuses = []
+        for forecast in self._reader.leading:
+            trust = backtests.trust_answer(forecast, forecast.levels[0], self.scores)
+            statuses.append(overview.status_of(forecast, trust, self._quality[forecast]))
+        return [*statuses, *overview.failed_portfolios(self._reader)]
 
 
-class Contents:
+class PageContents:
+    """PageContents builds the web page's sections, with a panel for each choice that its controls offer."""
+
     def __init__(self, reader: ReportReader, today: date) -> None:
         self._reader = reader
         self._forecasts = reader.forecasts[:MAX_FORECASTS]
         reader.choose(self._forecasts, uncharted=reader.leading)
-        self._views = [(s, level) for s in self._forecasts for level in s.levels[:MAX_LEVELS]]
-        self._answers = Answers(reader, self._views, today)
+        self._views = [(f, level) for f in self._forecasts for level in f.levels[:MAX_LEVELS]]
+        self._screens = FirstScreens(reader, self._views, today)
         self._max_positions = min(MAX_POSITIONS, MAX_POSITIONS_IN_ALL // len(self._forecasts))
         self._max_days = MAX_DAYS_IN_ALL // len(self._views)
         self._max_assets = min(MAX_ASSETS, MAX_ASSETS_IN_ALL // len(self._forecasts))
 
     def controls(self) -> list[dict[str, Any]]:
-        """What the script offers for each portfolio and model."""
+        """Return the levels, assets and dates that the page's controls offer for each portfolio and model."""
         return [self._control(forecast) for forecast in self._forecasts]
 
     def sections(self) -> list[Section]:
+        """Return the page's sections from top to bottom, without those that have no panel."""
         by_level, by_forecast, days = self._by_level, self._by_forecast, self._max_days
-        standings, scores = self._answers.standings, self._answers.scores
-        several = [Panel(overview.elements(standings, self._forecasts))] if len(standings) > 1 else []
+        statuses, scores = self._screens.statuses, self._screens.scores
+        several = [Panel(overview.elements(statuses, self._forecasts))] if len(statuses) > 1 else []
         sections = [
             Section("summary", "", by_level(self._first_screen)),
             Section("overview", "All portfolios", several),
@@ -106,22 +115,22 @@ class Contents:
             Section(
                 "limits",
                 "Limits and rules",
-                by_forecast(lambda s: [*limits.table(s, MAX_ROWS), *rules.elements(s)]),
+                by_forecast(lambda f: [*limits.table(f, MAX_ROWS), *rules.elements(f)]),
             ),
             Section(
                 "positions",
                 "Where the risk comes from",
                 by_level(positions.contributions)
-                + by_forecast(lambda s: positions.every_position(s, self._max_positions))
-                + by_forecast(lambda s: [*positions.exposures(s), *sensitivities.elements(s, MAX_ROWS)])
+                + by_forecast(lambda f: positions.every_position(f, self._max_positions))
+                + by_forecast(lambda f: [*positions.exposures(f), *sensitivities.elements(f, MAX_ROWS)])
                 + by_level(groups.risk_by_factor)
                 + by_forecast(positions.dependence),
             ),
-            Section("groups", "Groups", by_level(lambda s, level: groups.by_tag(s, level, MAX_ROWS))),
+            Section("groups", "Groups", by_level(lambda f, level: groups.by_tag(f, level, MAX_ROWS))),
             Section(
                 "benchmark",
                 "Against the benchmark",
-                by_level(lambda s, level: benchmark.elements(s, level, scores, positions.MAX_IN_TABLE, days)),
+                by_level(lambda f, level: benchmark.elements(f, level, scores, positions.MAX_IN_TABLE, days)),
             ),
             Section(
                 "stress",
@@ -131,18 +140,18 @@ class Contents:
             Section(
                 "outlook",
                 "What could happen",
-                by_level(lambda s, level: [outlook.distribution(s, level)])
+                by_level(lambda f, level: [outlook.distribution(f, level)])
                 + by_forecast(outlook.fan_and_levels),
             ),
             Section(
                 "compare",
                 "Before and after",
-                by_level(lambda s, level: comparison.elements(s, level, days)) + self._by_days(),
+                by_level(lambda f, level: comparison.elements(f, level, days)) + self._by_days(),
             ),
             Section(
                 "assets",
                 "Each asset",
-                self._by_asset() + by_forecast(lambda s: assets.fits(s, self._max_assets)),
+                self._by_asset() + by_forecast(lambda f: assets.fits(f, self._max_assets)),
             ),
             Section("alerts", "Alerts", by_forecast(limits.alerts)),
             Section("data", "Warnings and notes", by_forecast(data.details) + self._left_out()),
@@ -150,13 +159,13 @@ class Contents:
         return [section for section in sections if section.panels]
 
     def _first_screen(self, forecast: LatestForecast, level: Level) -> list[Element]:
-        others = overview.elsewhere(self._answers.standings, forecast.portfolio)
-        return [_heading(forecast), *others, *self._answers.first_screen(forecast, level)]
+        others = overview.other_portfolio_warnings(self._screens.statuses, forecast.portfolio)
+        return [_heading(forecast), *others, *self._screens.answers(forecast, level)]
 
     def _record(self, forecast: LatestForecast, level: Level) -> list[Element]:
         return [
             *backtests.history(forecast, level, self._max_days),
-            *backtests.tests_and_ranking(forecast, level, self._answers.scores),
+            *backtests.tests_and_ranking(forecast, level, self._screens.scores),
             *backtests.breaches(forecast, level, MAX_BREACHES),
         ]
 
@@ -169,12 +178,11 @@ class Contents:
             "assets": assets.charted(forecast, self._max_assets),
             "first_day": day(stored.iloc[0]),
             "last_day": day(forecast.as_of),
-            "compared": comparison.opening_days(forecast)
-            or [day(stored.tail(2).iloc[0]), day(forecast.as_of)],
+            "compared": comparison.initial_days(forecast),
         }
 
     def _by_level(self, elements: Callable[[LatestForecast, Level], Sequence[Element]]) -> list[Panel]:
-        return [Panel(elements(s, level), self._when(s, level=str(level))) for s, level in self._views]
+        return [Panel(elements(f, level), self._when(f, level=str(level))) for f, level in self._views]
 
     def _by_forecast(self, elements: Callable[[LatestForecast], Sequence[Element]]) -> list[Panel]:
         return [Panel(elements(forecast), self._when(forecast)) for forecast in self._forecasts]
@@ -190,15 +198,17 @@ class Contents:
         return [
             Panel(elements, self._when(forecast, level=str(level), days=days))
             for forecast, level in self._views
-            for days, elements in comparison.explained(forecast, level)
+            for days, elements in comparison.stored_explanations(forecast, level)
         ]
 
     def _when(self, forecast: LatestForecast, **others: str) -> dict[str, object]:
+        """Return the values of the page's controls for which a panel on this forecast is shown."""
         return {"forecast": self._forecasts.index(forecast), **others}
 
     def _left_out(self) -> list[Panel]:
-        names = [f"{s.portfolio} · {s.model}" for s in self._reader.forecasts[MAX_FORECASTS:]]
-        names += sorted({str(level) for s in self._forecasts for level in s.levels[MAX_LEVELS:]})
+        """Return a panel that names the forecasts and levels for which the page has no room, if any."""
+        names = [f"{f.portfolio} · {f.model}" for f in self._reader.forecasts[MAX_FORECASTS:]]
+        names += sorted({str(level) for f in self._forecasts for level in f.levels[MAX_LEVELS:]})
         line = Line(
             f"Left out, to keep this page small: {some(names, 12)}.", command='tailwatch sql "FROM risk"'
         )
@@ -206,19 +216,26 @@ class Contents:
 
 
 def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list[Element]]:
+    """Return the elements of each sheet of the workbook, by its name. Empty sheets are left out.
+
+    A sheet has every portfolio in turn, under one model and at one horizon and confidence. `provenance` is
+    the sentence that says when and from what the report was written.
+    """
     if not reader.forecasts:
         return {"Summary": [*no_forecast(reader), Line(provenance)]}
     reader.choose([], uncharted=reader.forecasts)
-    answers = Answers(reader, [(forecast, forecast.levels[0]) for forecast in reader.forecasts], today)
-    # A board has no use for a portfolio that was closed, unless it asks for it.
+    screens = FirstScreens(reader, [(forecast, forecast.levels[0]) for forecast in reader.forecasts], today)
+    # A closed portfolio is left out, unless a past day was asked for or there is no other portfolio.
     shown = [one for one in reader.leading if not one.retired or reader.scope.as_of] or reader.leading
 
-    def each(elements: Callable[[LatestForecast, Level], Iterable[Element]]) -> list[Element]:
-        found = {forecast: list(elements(forecast, forecast.levels[0])) for forecast in shown}
-        return [element for forecast, own in found.items() if own for element in (_heading(forecast), *own)]
+    def for_each(elements: Callable[[LatestForecast, Level], Iterable[Element]]) -> list[Element]:
+        parts = {forecast: list(elements(forecast, forecast.levels[0])) for forecast in shown}
+        return [
+            element for forecast, part in parts.items() if part for element in (_heading(forecast), *part)
+        ]
 
     def summary(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        yield from answers.first_screen(forecast, level)
+        yield from screens.answers(forecast, level)
         yield outlook.levels(forecast)
         yield from positions.exposures(forecast)
         yield from (one for one in positions.contributions(forecast, level) if isinstance(one, Chart))
@@ -228,42 +245,41 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
         yield from _tables(groups.risk_by_factor(forecast, level))
 
     def backtest(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        yield backtests.trust(forecast, level, answers.scores)
-        yield from backtests.history(forecast, level, MAX_WORKBOOK_DAYS, shaded=False)
-        yield from _tables(backtests.tests_and_ranking(forecast, level, answers.scores))
+        yield backtests.trust_answer(forecast, level, screens.scores)
+        yield from backtests.history(forecast, level, MAX_SHEET_DAYS, shaded=False)
+        yield from _tables(backtests.tests_and_ranking(forecast, level, screens.scores))
         yield from backtests.breaches(forecast, level, None)
         yield from backtests.latest_outcomes(forecast, level)
 
     def active(forecast: LatestForecast, level: Level) -> Iterable[Element]:
-        if benchmark.today(forecast, level) is not None:
-            yield from benchmark.elements(
-                forecast, level, answers.scores, MAX_WORKBOOK_ACTIVE, MAX_WORKBOOK_DAYS
-            )
+        if benchmark.active_risk_at(forecast, level) is not None:
+            yield from benchmark.elements(forecast, level, screens.scores, MAX_SHEET_ACTIVE, MAX_SHEET_DAYS)
 
     ad_hoc = _tables(studies.shocks_and_replays(reader, None))
-    found = {
+    by_name = {
         "Summary": [
-            *overview.elements(answers.standings),
-            *each(summary),
+            *overview.elements(screens.statuses),
+            *for_each(summary),
             Line(DEFINITIONS),
             Line(provenance),
         ],
-        "Positions": each(lambda forecast, _: positions.every_position(forecast, None)),
-        "Groups": each(grouped),
-        "Sensitivities": each(lambda forecast, _: sensitivities.elements(forecast, None)),
-        "Benchmark": each(active),
-        "Stress": [*each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],
-        "Backtest": each(backtest),
-        "Limits": each(lambda forecast, _: limits.table(forecast, None)),
-        "Rules": each(lambda forecast, _: rules.elements(forecast)),
-        "Alerts and data": each(
+        "Positions": for_each(lambda forecast, _: positions.every_position(forecast, None)),
+        "Groups": for_each(grouped),
+        "Sensitivities": for_each(lambda forecast, _: sensitivities.elements(forecast, None)),
+        "Benchmark": for_each(active),
+        "Stress": [*for_each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],
+        "Backtest": for_each(backtest),
+        "Limits": for_each(lambda forecast, _: limits.table(forecast, None)),
+        "Rules": for_each(lambda forecast, _: rules.elements(forecast)),
+        "Alerts and data": for_each(
             lambda forecast, _: [*limits.alerts(forecast), *data.details(forecast, None)]
         ),
     }
-    return {name: elements for name, elements in found.items() if elements}
+    return {name: elements for name, elements in by_name.items() if elements}
 
 
 def no_forecast(reader: ReportReader) -> list[Element]:
+    """Return the whole report on a warehouse that has no forecast: its failures, and how to make one."""
     return [
         Heading("No forecast yet", ""),
         *(Line(message, "bad") for message in reader.rows("failures")["message"].unique()[:5]),

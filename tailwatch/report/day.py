@@ -1,4 +1,4 @@
-"""A day's result as the sections read it: by level, by size, and in money."""
+"""This module gives the report's sections one day's result by level, by size and in money."""
 
 from functools import cached_property
 from typing import Any
@@ -16,35 +16,40 @@ from tailwatch.wording import BASES
 _WHOLE_UNITS_FROM = 100_000
 
 
-class ShownDay:
-    """A ShownDay wraps a result for the sections that the terminal, the page and the workbook share."""
+class DayView:
+    """A DayView wraps one portfolio's `DayResult` for the sections that lay it out.
+
+    A level is a pair of a horizon and a confidence. VaR, ES and weights are fractions of the portfolio's
+    value.
+    """
 
     def __init__(self, result: DayResult) -> None:
         self.result = result
         self.portfolio, self.model, self.as_of = result.portfolio, result.model, pd.Timestamp(result.as_of)
-        self.stored: pd.Series = result.forecasts.iloc[0]  # its row of the view `forecasts`
+        self.summary: pd.Series = result.forecasts.iloc[0]  # the day's row of the view `forecasts`
 
     @cached_property
-    def whole(self) -> pd.DataFrame:
-        """The whole portfolio's rows of `risk`, by horizon and confidence."""
+    def portfolio_risk(self) -> pd.DataFrame:
+        """Return the whole portfolio's rows of the view `risk`, ordered by horizon and confidence."""
         risk = self.result.risk
         return risk[risk["asset"].isna()].sort_values(["horizon_days", "confidence"])
 
     @cached_property
     def levels(self) -> list[Level]:
-        """The horizons and confidences that were simulated, the one to lead with first."""
-        pairs = self.whole[["horizon_days", "confidence"]].to_numpy()
+        """Return the day's pairs of horizon and confidence, starting with the one that reports show first."""
+        pairs = self.portfolio_risk[["horizon_days", "confidence"]].to_numpy()
         return sorted((Level(int(days), float(level)) for days, level in pairs), key=self._prominence)
 
-    def today(self, level: Level) -> pd.Series:
-        return level.rows_of(self.whole).iloc[0]
+    def risk_at(self, level: Level) -> pd.Series:
+        """Return the whole portfolio's row of the view `risk` at one horizon and confidence."""
+        return level.rows_of(self.portfolio_risk).iloc[0]
 
     def holdings(self, level: Level) -> pd.DataFrame:
-        """Return each position's size and its risk at that level, the largest part of VaR first."""
+        """Return a row for each position with its size and risk, ordered by absolute component VaR."""
         return level.rows_of(self._holdings)
 
-    def by_size(self, rows: pd.DataFrame, level: Level, name: str) -> pd.DataFrame:
-        """Return the rows at that level, ordered by the size of their part of VaR and then by `name`."""
+    def largest_first(self, rows: pd.DataFrame, level: Level, name: str) -> pd.DataFrame:
+        """Return the rows at one level, ordered by absolute component VaR and then by the column `name`."""
         if rows.empty:
             return rows
         ordered = level.rows_of(rows).sort_values(name)
@@ -52,7 +57,7 @@ class ShownDay:
 
     @cached_property
     def assets(self) -> list[str]:
-        """The positions, by the size of their contribution to the leading VaR, hedges included."""
+        """Return the positions' names, ordered by their absolute component VaR at the first level."""
         return self.holdings(self.levels[0])["asset"].tolist()
 
     @cached_property
@@ -64,52 +69,56 @@ class ShownDay:
         return diagnostics_in(self.result.diagnostics)
 
     def money(self, fraction: float) -> str:
-        """Return that fraction of today's value with its currency, or nothing if there is no value."""
-        return money(fraction * self.stored["value"], self.stored["currency"])
+        """Format a fraction of the portfolio's value as money with its currency; empty without a value."""
+        return money(fraction * self.summary["value"], self.summary["currency"])
 
     def amount(self, fraction: float) -> str:
-        """Return that fraction of today's value for a table's column: no currency, and fixed decimals."""
-        value = self.stored["value"]
+        """Format a fraction of the portfolio's value as money for a column: fixed decimals, no currency."""
+        value = self.summary["value"]
         return number(fraction * value, "z,.0f" if value >= _WHOLE_UNITS_FROM else "z,.2f")
 
-    def in_money(self, title: str = "") -> str:
-        """Return the title of a column of amounts."""
-        return capitalised(f"{title} in {text(self.stored['currency']) or 'money'}".strip())
+    def money_title(self, title: str = "") -> str:
+        """Return the title of a column of amounts, such as "VaR in USD"."""
+        return capitalised(f"{title} in {text(self.summary['currency']) or 'money'}".strip())
 
     def valuation(self, with_rates: bool = True) -> str:
-        currency, sentences = self.stored["currency"], []
+        """Return sentences that give the portfolio's value and exchange rates; empty if it has neither."""
+        currency, sentences = self.summary["currency"], []
         if value := self.money(1):
-            sentences.append(f"Fractions are of {BASES.get(self.stored['base'], 'its value')}, {value}.")
+            sentences.append(f"Fractions are of {BASES.get(self.summary['base'], 'its value')}, {value}.")
         if with_rates and (rates := list(records(self.result.exchange_rates))):
             listed = ", ".join(f"1 {row['currency']} = {row['rate']:.6g} {currency}" for row in rates)
             sentences.append(f"Exchange rates: {listed}.")
         return " ".join(sentences)
 
     def estimated_shares(self) -> str:
+        """Return a sentence on the shares of value that rest on proxies or stale prices, if any do."""
         labels = {"proxied_share": "rests on proxies", "stale_share": "has no current price"}
         parts = [
-            f"{percent(self.stored[name])} of the value {label}"
+            f"{percent(self.summary[name])} of the value {label}"
             for name, label in labels.items()
-            if self.stored[name] > 0
+            if self.summary[name] > 0
         ]
-        provisional = pd.notna(self.stored["provisional"]) and self.stored["provisional"]
+        provisional = pd.notna(self.summary["provisional"]) and self.summary["provisional"]
         return f"{'Provisional: ' if provisional else ''}{', and '.join(parts)}." if parts else ""
 
     @property
     def run_command(self) -> str:
-        """The command that stores this day again in full detail."""
+        """Return the shell command that stores this day's forecast again in full detail."""
         return f"tailwatch run --as-of {day(self.as_of)}"
 
     def _prominence(self, level: Level) -> Any:
+        """Return the sort key of a level, which is lowest for the one that is shown first."""
         return level.prominence()
 
     @cached_property
     def _holdings(self) -> pd.DataFrame:
-        result, value = self.result, self.stored["value"]
+        """Return a row for each position and level, with weight, exposure, type and stand-alone VaR."""
+        result, value = self.result, self.summary["value"]
         alone = result.risk[["asset", "horizon_days", "confidence", "var"]].dropna(subset="asset")
         held = result.positions[["asset", "quantity", "amount", "exposure", "terms"]]
         rows = result.contributions.merge(alone).merge(held).sort_values("asset")
-        # A future's stored weight is its notional. Here a weight is market value, wherever money can tell it.
+        # A future's stored weight is its notional. The report's weight is market value, if amounts are known.
         rows = rows.assign(
             var_alone=rows["weight"].abs() * rows["var"],
             weight=(rows["amount"] / value).fillna(rows["weight"]),

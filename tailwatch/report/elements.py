@@ -1,6 +1,6 @@
-"""What the page and the workbook are made of. All text is plain: the template escapes it.
+"""This module defines the elements that the terminal, the web page and the workbook all render.
 
-Text that remembers what it stands for, so that one table serves the page and the workbook.
+All their text is plain, and each renderer escapes it as it needs to.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from tailwatch.report.figures.style import Figure
 
 Tone = Literal["good", "unknown", "warn", "bad"]
 Width = Literal["full", "half", "third"]
-Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # by title, what the cells hold
+Columns = dict[str, Literal["name", "word", "sentence", "number", "meter"]]  # each title's kind of cell
 
 SIGNS: dict[Tone, str] = {"good": "✓", "unknown": "?", "warn": "!", "bad": "✕"}
 MILD_TO_GRAVE: tuple[Tone, ...] = ("good", "unknown", "warn", "bad")
@@ -21,11 +21,15 @@ _ROWS_AT_A_GLANCE = 24
 
 
 class Cell(str):
-    """Joining it to other text, or putting it in a pandas column, leaves a plain string."""
+    """A Cell is a table cell's text that also carries the number or date that it shows.
+
+    The page and the terminal print the text, and the workbook stores the value. Joining a Cell to other text,
+    or putting it in a pandas column, leaves a plain string.
+    """
 
     value: float | date | None  # unrounded, for the workbook
     tone: Tone | None
-    opens: int | None  # the forecast that a click on it shows
+    opens: int | None  # the index of the page's forecast that a click on the cell shows
 
     def __new__(
         cls, text: str, value: float | date | None = None, tone: Tone | None = None, opens: int | None = None
@@ -37,7 +41,7 @@ class Cell(str):
 
 @dataclass(frozen=True)
 class Line:
-    """A sentence or two, and the command that fills a gap or tells more."""
+    """A Line is a sentence or two, optionally with a shell command that supplies what is missing."""
 
     text: str
     tone: Tone | None = None
@@ -46,15 +50,17 @@ class Line:
 
 @dataclass(frozen=True)
 class Bar:
+    """A Bar is one labelled bar on an answer's card. `size` sets its length, and `text` is printed by it."""
+
     label: str
     size: float
     text: str
-    limited: bool = False  # `size` is the share of a limit that is used
+    limited: bool = False  # True if `size` is the used share of a limit, and not a part of a total
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One card of the first screen."""
+    """An Answer is a card with one question, a short headline that answers it, and supporting lines."""
 
     question: str
     headline: str
@@ -62,17 +68,21 @@ class Answer:
     aside: str = ""
     tone: Tone | None = None
     bars: Sequence[Bar] = ()
-    link: str = ""  # the section that tells more
+    link: str = ""  # the name of the page's section that has the details
 
 
 @dataclass(frozen=True)
 class Heading:
+    """A Heading is a title with a subtitle, `text`, which may be empty."""
+
     title: str
     text: str
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A Chart is a Plotly figure with its title, its caption and the share of the page's width it takes."""
+
     title: str
     figure: Figure
     caption: str = ""
@@ -81,7 +91,10 @@ class Chart:
 
 @dataclass
 class Table:
-    """Cells that come from `wording` are numbers and dates in the workbook."""
+    """A Table holds rows of formatted cells under typed columns, and optionally a row of totals.
+
+    Cells that are `Cell` objects become real numbers and dates in the workbook.
+    """
 
     title: str
     columns: Columns
@@ -91,7 +104,7 @@ class Table:
     total: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        """Empty columns are dropped, as those in money are for a portfolio with no value."""
+        """Drop the columns that are empty in every row, such as amounts for a portfolio with no value."""
         used = [any(row[place] for row in self.rows) for place in range(len(self.columns))]
         self.columns = dict(compress(self.columns.items(), used))
         self.rows, self.total = [[*compress(row, used)] for row in self.rows], [*compress(self.total, used)]
@@ -103,7 +116,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A chart and a table that the page's script fills from `series` for any two days."""
+    """A Comparison is a chart and a table that the page's script fills from `series` for any two days."""
 
     chart: Chart
     series: Mapping[str, Any]
@@ -115,7 +128,7 @@ Element = Line | Answer | Heading | Chart | Table | Comparison
 
 @dataclass(frozen=True)
 class Panel:
-    """Elements that are shown while the controls have the values in `when`."""
+    """A Panel holds elements that the page shows only while its controls have the values in `when`."""
 
     elements: Sequence[Element]
     when: Mapping[str, object] = field(default_factory=dict)
@@ -126,32 +139,38 @@ class Panel:
 
 @dataclass(frozen=True)
 class Section:
+    """A Section is a titled part of the web page. Its `name` is the anchor that links point to."""
+
     name: str
     title: str
     panels: Sequence[Panel]
 
 
 def names(*titles: str) -> Columns:
-    """Columns of text that may break anywhere, as a long name must."""
+    """Return table columns for names, whose text may wrap at any character."""
     return dict.fromkeys(titles, "name")
 
 
 def words(*titles: str) -> Columns:
+    """Return table columns for short text, such as a date or a state."""
     return dict.fromkeys(titles, "word")
 
 
 def sentences(*titles: str) -> Columns:
+    """Return table columns for running text, which the terminal prints below the table."""
     return dict.fromkeys(titles, "sentence")
 
 
 def numbers(*titles: str) -> Columns:
+    """Return table columns for figures, which are aligned to the right."""
     return dict.fromkeys(titles, "number")
 
 
 def meters(*titles: str) -> Columns:
-    """The shares of a limit that are used, each with a bar."""
+    """Return table columns for the used share of a limit, which page and workbook draw with a bar."""
     return dict.fromkeys(titles, "meter")
 
 
 def gravest(lines: Sequence[Line]) -> Tone:
+    """Return the most serious tone among the lines, or "good" if none has a tone."""
     return max((line.tone for line in lines if line.tone), key=MILD_TO_GRAVE.index, default="good")

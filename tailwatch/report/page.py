@@ -1,7 +1,4 @@
-"""The report: one HTML file that needs no network, or a workbook.
-
-The data behind the page's charts, as JSON that is safe inside a script element.
-"""
+"""This module writes the report, as one HTML file that needs no network or as an Excel workbook."""
 
 import base64
 import json
@@ -17,7 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from tailwatch.api import as_date
 from tailwatch.errors import InputError
-from tailwatch.report.contents import DEFINITIONS, Contents, no_forecast, sheets
+from tailwatch.report.contents import DEFINITIONS, PageContents, no_forecast, sheets
 from tailwatch.report.elements import Panel, Section
 from tailwatch.report.reading import ReportReader, Scope, check_scope
 from tailwatch.report.saving import replacing
@@ -27,18 +24,23 @@ from tailwatch.warehouse import Warehouse
 
 
 class Payload:
-    """Arrays travel as base64, each distinct one once: most charts of a portfolio share their dates."""
+    """A Payload collects the data behind the page's charts, to be embedded in the page as JSON.
+
+    Arrays are encoded in base64, and each distinct one only once, since most charts of a portfolio share
+    their dates.
+    """
 
     def __init__(self) -> None:
         self._items: list[Any] = []
         self._arrays: dict[tuple[str, bytes], int] = {}
 
     def add(self, item: Any) -> int:
-        """The number by which the script finds `item`."""
+        """Add a figure or other nested data, and return the index by which the page's script finds it."""
         self._items.append(self._encoded(item))
         return len(self._items) - 1
 
     def to_json(self) -> str:
+        """Return all that was added as JSON that is safe inside an HTML script element."""
         arrays = [[kind, base64.b64encode(data).decode()] for kind, data in self._arrays]
         text = json.dumps({"arrays": arrays, "items": self._items}, separators=(",", ":"), allow_nan=False)
         return text.replace("<", "\\u003c")
@@ -71,9 +73,10 @@ def write_report(
 ) -> Path:
     """Write the report on one state of the warehouse, and return its path.
 
-    By default that is report.html beside the warehouse's folder; a name in .xlsx gives a workbook. An earlier
-    file is replaced in one step. `portfolio` leaves the others out, and `as_of` all that came after that day.
-    The model, horizon and level are those that the workbook shows and the page opens with.
+    The default path is report.html beside the warehouse's folder; a name that ends in .xlsx gives a workbook.
+    An earlier file is replaced in one step. `portfolio` leaves out all other portfolios, and `as_of` all that
+    came after that day. `model`, `horizon_days` and `confidence` choose the figures that the workbook shows
+    and that the page opens with.
     """
     target = warehouse.path.parent / "report.html" if path is None else Path(path).expanduser()
     if (suffix := target.suffix.lower()) not in (".html", ".htm", ".xlsx"):
@@ -99,6 +102,7 @@ def write_report(
 
 
 def _render(reader: ReportReader, today: date, title: str, provenance: str) -> str:
+    """Return the whole web page as HTML, with Plotly's library and the charts' data embedded."""
     payload = Payload()
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
@@ -114,7 +118,7 @@ def _render(reader: ReportReader, today: date, title: str, provenance: str) -> s
         return page.render(
             sections=[Section("summary", "", [Panel(no_forecast(reader))])], forecasts=[], state={}
         )
-    contents = Contents(reader, today)
+    contents = PageContents(reader, today)
     controls = contents.controls()
     return page.render(
         sections=contents.sections(),

@@ -1,4 +1,4 @@
-"""Writes a file safely: never over an input, and so that no reader finds only a part."""
+"""This module writes output files safely: never over an input, and never leaving half a file."""
 
 import secrets
 from collections.abc import Iterator
@@ -14,7 +14,10 @@ from tailwatch.system import once_free
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` if the block does not raise."""
+    """Yield a temporary path to write to, which replaces `path` in one step if the block succeeds.
+
+    An `OSError` in the block or in the replacement is raised as an `InputError`.
+    """
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -31,7 +34,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def refuse_an_input(output: Path, settings: Settings, config: Path) -> None:
-    """A file that the settings name, also by its folder or a pattern."""
+    """Raise `InputError` if `output` is a file that the settings read, by name, folder or pattern."""
     inputs: list[Path] = []
     for given in _paths_in(settings.model_dump(exclude={"warehouse"})):
         inputs.append(given)
@@ -42,6 +45,7 @@ def refuse_an_input(output: Path, settings: Settings, config: Path) -> None:
 
 
 def _paths_in(value: Any) -> Iterator[Path]:
+    """Yield every path in nested dictionaries, lists and tuples."""
     if isinstance(value, Path):
         yield value
     elif isinstance(value, dict | list | tuple):

@@ -1,4 +1,4 @@
-"""Backtests of the current outcomes, made afresh so that the page's verdict is never an old one."""
+"""This module backtests the stored forecasts as a report is written, so that no verdict is out of date."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,10 @@ from tailwatch.warehouse.records.track_records import read_active_records, read_
 
 
 class Scorecards:
-    """As `tailwatch backtest` gives them, for the settings of each latest forecast."""
+    """Scorecards holds the backtests and model rankings for pairs of a latest forecast and a level.
+
+    They are those that `tailwatch backtest` gives for the settings with which each forecast was made.
+    """
 
     def __init__(self, views: Sequence[tuple[LatestForecast, Level]]) -> None:
         reader = views[0][0].reader
@@ -35,14 +38,16 @@ class Scorecards:
         self._rankings = scores.rankings
 
     def card(self, forecast: LatestForecast, level: Level) -> Scorecard:
+        """Return the backtest of the whole portfolio's VaR and ES under the forecast's model."""
         return self._cards[_key(forecast, level)]
 
     def active_card(self, forecast: LatestForecast, level: Level, benchmark: str) -> Scorecard | None:
+        """Return the backtest of the active VaR against a benchmark, or None if no record is stored."""
         record = self._active.get(replace(_key(forecast, level), asset=benchmark))
         return score_record(record).card if record else None
 
     def ranking(self, forecast: LatestForecast, level: Level) -> tuple[Ranking, dict[str, Scorecard]] | None:
-        """The longest one that the forecast took part in, with each contender's own score."""
+        """Return the longest ranking that has the forecast's model, and each model's backtest, or None."""
         entered = [ranked for ranked in self._rankings if _key(forecast, level) in ranked.keys]
         if not entered:
             return None
@@ -51,6 +56,7 @@ class Scorecards:
 
 
 def _as_known_on(day: date | None, record: TrackRecord) -> TrackRecord:
+    """Return the record without the outcomes that fell due after `day`, or unchanged if that is None."""
     if day is None:
         return record
     realized = np.where(record.series.target_date > np.datetime64(day), np.nan, record.series.realized)
@@ -58,4 +64,4 @@ def _as_known_on(day: date | None, record: TrackRecord) -> TrackRecord:
 
 
 def _key(forecast: LatestForecast, level: Level) -> RecordKey:
-    return RecordKey(forecast.portfolio, forecast.model, None, *level, forecast.stored["settings_hash"])
+    return RecordKey(forecast.portfolio, forecast.model, None, *level, forecast.summary["settings_hash"])

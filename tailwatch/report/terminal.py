@@ -47,7 +47,7 @@ def wrapped(text: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Replace control characters by spaces, so that a name in a user's file cannot steer the terminal."""
+    """Replace control characters by spaces, so that a name from a user's file cannot control the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -66,7 +66,7 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[b
     widths = [max(cells, *map(cell_len, title)) for cells, title in zip(filled, titles, strict=True)]
     if body and len(widths) > 1 and _span(widths) > room:
         widths[0] = _label_width([row[0] for row in body], titles[0], room - _span([0, *widths[1:]]), room)
-    for number, columns in enumerate(_fitting(widths, room)):
+    for number, columns in enumerate(_column_groups(widths, room)):
         height = max(len(titles[column]) for column in columns)
         top = zip(*(([""] * height + title)[-height:] for title in titles), strict=True)
         yield from [""] if number else []
@@ -99,7 +99,7 @@ def _line(line: Line, indent: str = "") -> str:
 
 
 def _table(table: Table) -> Iterator[str]:
-    """Yield a table's lines. Its sentences are too long for a column, so they follow it, once each."""
+    """Yield a table's lines. Sentences are too long for a column, so each follows the table once."""
     kinds = list(table.columns.values())
     short = [place for place, kind in enumerate(kinds) if kind != "sentence"]
     rows = [*table.rows, table.total] if table.total else table.rows
@@ -145,7 +145,7 @@ def _label_width(labels: Sequence[str], title: Sequence[str], spare: int, room: 
     return max(narrowest, min(max(sizes), room // 3))
 
 
-def _fitting(widths: list[int], room: int) -> list[list[int]]:
+def _column_groups(widths: list[int], room: int) -> list[list[int]]:
     """Return the columns in groups that fit the terminal, each of which starts with the first column."""
     groups = [[0]] if widths else []
     for column in range(1, len(widths)):
@@ -156,6 +156,7 @@ def _fitting(widths: list[int], room: int) -> list[list[int]]:
 
 
 def _span(widths: Sequence[int]) -> int:
+    """Return the total width in characters of columns of these widths, with the gaps between them."""
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 

@@ -1,4 +1,7 @@
-"""Figures in words, the same on the page, in the workbook and in the terminal."""
+"""This module formats figures alike for the terminal, the web page and the workbook.
+
+A missing value gives an empty string. Any other figure gives a `Cell`, which keeps the unrounded value.
+"""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,17 +11,17 @@ import pandas as pd
 
 from tailwatch.report.elements import Cell
 
-DAYS_A_YEAR = 252
+DAYS_A_YEAR = 252  # trading days
 _ROUNDING_ERROR = 1e-12
 
 
 def percent(fraction: float, signed: bool = False) -> str:
-    """Two decimals, or more where a pegged currency's risk would otherwise show as zero."""
+    """Format a fraction as a percentage with two decimals, or up to four if it is below 0.05%."""
     return number(fraction, f"{'+' if signed else ''}z.{_decimals(fraction)}%")
 
 
 def percents(column: pd.Series) -> Callable[[float], str]:
-    """For the cells of a table: all to the same decimals, with enough for that column's usual size."""
+    """Return a formatter of fractions as percentages, with fixed decimals that suit the column's values."""
     sizes = column[column.abs() > _ROUNDING_ERROR].abs()
     return partial(number, pattern=f"z.{min(_decimals(sizes.median() / 2), _decimals(sizes.max()) + 1)}%")
 
@@ -29,6 +32,7 @@ def _decimals(fraction: float) -> int:
 
 
 def money(amount: float, currency: str | None = None) -> str:
+    """Format an amount in whole units, or with two decimals if it is below 100, and append any currency."""
     if pd.isna(amount):
         return ""
     shown = number(amount, f"z,.{0 if abs(amount) >= 100 or abs(amount) < _ROUNDING_ERROR else 2}f")
@@ -36,25 +40,29 @@ def money(amount: float, currency: str | None = None) -> str:
 
 
 def points(change: float) -> str:
+    """Format a difference of two fractions in percentage points, such as "+0.25 pts" for 0.0025."""
     if pd.isna(change):
         return ""
     return Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
 
 
 def number(value: float | None, pattern: str = ".3g") -> str:
+    """Format a number by a pattern of Python's `format`. None and NaN give an empty string."""
     return "" if value is None or pd.isna(value) else Cell(format(value, pattern), float(value))
 
 
 def day(when: date | None) -> str:
+    """Format a date as YYYY-MM-DD. None and NaT give an empty string."""
     if when is None or pd.isna(when):
         return ""
     return Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
 
 
 def text(stored: object) -> str:
-    """Of a column that may be NULL."""
+    """Return the value of a nullable text column, with an empty string for NULL."""
     return stored if isinstance(stored, str) else ""
 
 
 def capitalised(words: str) -> str:
+    """Return the text with its first letter in upper case, and the rest unchanged."""
     return words[:1].upper() + words[1:]

@@ -62,13 +62,13 @@ def test_the_headline_equals_the_warehouse_under_each_control(page, filled):
     ):
         page.select_option("#forecast", label=f"main · {model}")
         page.select_option("#level", level)
-        risk, said = risk_of(filled, model=model, **asked), card(page, "How much could we lose?")
+        risk, shown_text = risk_of(filled, model=model, **asked), card(page, "How much could we lose?")
         for figure in (
             f"{risk['var']:.2%}",
             f"{risk.var_amount:,.0f}",
             f"{risk.es_amount:,.0f} ({risk.es:.2%})",
         ):
-            assert figure in said
+            assert figure in shown_text
 
 
 def test_the_drawn_history_is_the_stored_one(page, filled):
@@ -96,10 +96,10 @@ def test_any_two_days_can_be_compared(page, filled):
     assert chart(page, "Risk on the two days").evaluate("c => c.data.map(t => t.x[0])") == pytest.approx(
         [before, after], rel=1e-6
     )
-    said = section.inner_text()
-    assert "2020-10-04 has no forecast here, so 2020-10-02 is shown" in said
-    assert "Why the VaR changed" not in said
-    assert "tailwatch compare --before 2020-10-02 --after 2021-06-15" in said
+    shown_text = section.inner_text()
+    assert "2020-10-04 has no forecast here, so 2020-10-02 is shown" in shown_text
+    assert "Why the VaR changed" not in shown_text
+    assert "tailwatch compare --before 2020-10-02 --after 2021-06-15" in shown_text
 
 
 def test_names_stay_text_in_the_page_in_labels_and_in_hovers(page):

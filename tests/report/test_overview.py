@@ -33,7 +33,7 @@ def fund_in(reader):
 
 def test_a_portfolio_that_the_page_has_no_room_for_is_still_judged(reader, monkeypatch):
     monkeypatch.setattr(contents, "MAX_FORECASTS", 1)
-    summary, overview = contents.Contents(reader, NEXT_MORNING).sections()[:2]
+    summary, overview = contents.PageContents(reader, NEXT_MORNING).sections()[:2]
     attention, figures = overview.panels[0].elements
     assert attention.title == "1 of 3 portfolios needs attention"
     states = {name: (state, why) for name, state, why in attention.rows}
@@ -57,7 +57,7 @@ def test_a_portfolio_that_has_only_failed_needs_attention(house, tmp_path):
         reader = ReportReader(snapshot)
         reader.choose(reader.forecasts)
         reader.settings["portfolios"]["new"] = {}
-        last = contents.Answers(reader, [], NEXT_MORNING).standings[-1]
+        last = contents.FirstScreens(reader, [], NEXT_MORNING).statuses[-1]
     assert (last.portfolio, last.tone, last.reasons[0].text) == (
         "new",
         "bad",
@@ -77,24 +77,24 @@ def test_a_portfolio_that_has_only_failed_needs_attention(house, tmp_path):
 def test_the_gravest_limit_gives_the_answer(reader, change, tone, headline):
     forecast = fund_in(reader)
     forecast.limit_uses[0].update(change)
-    answer = limits.standing(forecast)
+    answer = limits.breach_answer(forecast)
     assert (answer.tone, answer.headline) == (tone, headline)
 
 
 def test_a_rule_that_is_broken_or_untested_withholds_the_tick(reader):
     forecast, tests = fund_in(reader), reader.rows("compliance")
     forecast.limit_uses.clear()
-    assert limits.standing(forecast).tone == "good"
+    assert limits.breach_answer(forecast).tone == "good"
     today = tests["as_of"] == DAYS[-1]
     tests.loc[today & (tests["test"] == "absolute_var"), "passed"] = False
-    assert limits.standing(forecast).headline == "Yes: a test of UCITS"
+    assert limits.breach_answer(forecast).headline == "Yes: a test of UCITS"
     tests.loc[today, "portfolio"] = "another"
-    assert limits.standing(forecast).headline == "Cannot tell"
+    assert limits.breach_answer(forecast).headline == "Cannot tell"
 
 
 def test_the_series_that_are_charted_are_risk_factors_on_the_side_that_loses(reader):
     forecast = fund_in(reader)
-    assert not {"BOND", "FUTURE", "USD"} & set(forecast.series)
+    assert not {"BOND", "FUTURE", "USD"} & set(forecast.risk_factors)
     assert forecast.fit("INDEX")["gain_from_a_rise"] < 0 < forecast.fit("S01")["gain_from_a_rise"]
 
 
@@ -107,5 +107,5 @@ def test_a_run_that_partly_failed_marks_only_what_failed(house, tmp_path):
     with run.warehouse.snapshot() as snapshot:
         reader = ReportReader(snapshot)
         reader.choose(reader.forecasts)
-        said = {one.portfolio: str(data.soundness(one, NEXT_MORNING).lines) for one in reader.forecasts}
-    assert [name for name in said if "partly failed" in said[name]] == ["calm"]
+        lines = {one.portfolio: str(data.quality_answer(one, NEXT_MORNING).lines) for one in reader.forecasts}
+    assert [name for name in lines if "partly failed" in lines[name]] == ["calm"]

@@ -4,7 +4,9 @@ import datetime as dt
 import html
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -14,8 +16,9 @@ from tailwatch.report import contents
 from tailwatch.report.page import write_report
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.scoring import Scorecards
-from tailwatch.report.sections import backtests, comparison, data, limits, positions
+from tailwatch.report.sections import backtests, benchmark, comparison, data, limits, positions
 from tailwatch.report.wording import points
+from tailwatch.risk.backtests.traffic_light import traffic_light
 from tailwatch.warehouse import Warehouse
 from tests.projects import tailwatch
 from tests.report.samples import LAST, NUMBER, risk_of
@@ -40,7 +43,7 @@ def copy(filled, tmp_path):
     return Warehouse(shutil.copytree(filled.results, tmp_path / "results"))
 
 
-def said(answer):
+def words_of(answer):
     return " ".join([answer.headline, *(f"{line.text} {line.command}" for line in answer.lines)])
 
 
@@ -57,11 +60,11 @@ def answer_on(warehouse, answer):
 
 
 def trust(forecast):
-    return backtests.trust(forecast, LEVEL, Scorecards([(forecast, LEVEL)]))
+    return backtests.trust_answer(forecast, LEVEL, Scorecards([(forecast, LEVEL)]))
 
 
-def soundness(forecast):
-    return data.soundness(forecast, NEXT_MORNING)
+def data_quality(forecast):
+    return data.quality_answer(forecast, NEXT_MORNING)
 
 
 def store(warehouse, table, **row):
@@ -120,7 +123,7 @@ def test_a_warehouse_with_only_failures_shows_them(tmp_path):
 
 def test_the_causes_on_the_first_screen_add_up_to_the_change(forecast, filled):
     before, after = (risk_of(filled, day, confidence=0.95)["var"] for day in ("2021-07-12", LAST))
-    answer = comparison.since_last(forecast, LEVEL)
+    answer = comparison.change_answer(forecast, LEVEL)
     assert (answer.headline, answer.aside) == (points(after - before), "since 2021-07-12")
     assert sum(bar.size for bar in answer.bars) == pytest.approx(after - before)
 
@@ -130,19 +133,19 @@ def test_the_driver_is_the_largest_contributor_and_a_hedge_is_negative(forecast,
         f"""SELECT asset, component_var FROM contributions WHERE as_of = '{LAST}' AND portfolio = 'main'
         AND model = 'default' AND horizon_days = 1 AND confidence = 0.95"""
     ).set_index("asset")["component_var"]
-    answer = positions.drivers(forecast, LEVEL)
+    answer = positions.drivers_answer(forecast, LEVEL)
     assert answer.headline == parts.idxmax()
     assert {bar.label: bar.size for bar in answer.bars} == parts.to_dict()
     assert parts[NUMBER] < 0
 
 
 def test_limits_are_held_against_the_forecast_that_they_watch(forecast, filled):
-    risk, answer = risk_of(filled), limits.standing(forecast)
+    risk, answer = risk_of(filled), limits.breach_answer(forecast)
     assert (answer.tone, answer.headline) == ("bad", "Yes: the ES limit")
     assert [bar.size for bar in answer.bars] == pytest.approx([risk.es_amount / 1000, risk["var"] / 0.5])
     forecast.limit_uses.clear()
     forecast.reader.settings["limits"].clear()
-    assert limits.standing(forecast).tone == "unknown"
+    assert limits.breach_answer(forecast).tone == "unknown"
 
 
 def test_the_verdict_is_that_of_the_backtest_command(copy, filled):
@@ -157,9 +160,9 @@ def test_a_record_under_other_settings_earns_no_trust(copy):
     store_again(copy, f"as_of = '{LAST}'", settings_hash="new")
     answer = answer_on(copy, trust)
     assert (answer.tone, answer.headline) == ("unknown", "Not tested yet")
-    assert "other settings: 269 earlier forecasts" in said(answer)
-    assert "The settings changed" in said(
-        answer_on(copy, lambda forecast: comparison.since_last(forecast, LEVEL))
+    assert "other settings: 269 earlier forecasts" in words_of(answer)
+    assert "The settings changed" in words_of(
+        answer_on(copy, lambda forecast: comparison.change_answer(forecast, LEVEL))
     )
 
 
@@ -168,28 +171,35 @@ def test_an_old_record_is_called_old_despite_a_few_fresh_outcomes(copy, last_wit
     store_again(copy, f"as_of BETWEEN '2021-04-01' AND '{last_without_outcome}'", fingerprint="no outcome")
     answer = answer_on(copy, trust)
     assert answer.tone != "good"
-    assert "The record stops at 2021-04-01" in said(answer)
+    assert "The record stops at 2021-04-01" in words_of(answer)
 
 
 def test_a_var_that_is_far_too_low_is_not_trusted(copy):
     store_again(copy, "true", var=0.002)
     answer = answer_on(copy, trust)
     assert (answer.tone, answer.headline) == ("bad", "No: it understates the risk")
-    assert "traffic light is red" in said(answer)
+    assert "traffic light is red" in words_of(answer)
+
+
+def test_an_active_var_with_a_red_traffic_light_has_not_held(forecast):
+    card = Scorecards([(forecast, LEVEL)]).card(forecast, LEVEL)
+    red = traffic_light(np.arange(250) < 40, 0.05)
+    answer = benchmark._trust_answer(replace(card, grade="pass", traffic_light=red))
+    assert (answer.tone, answer.headline) == ("bad", "Recent breaches are too frequent")
 
 
 def test_only_fresh_figures_are_called_fresh(forecast):
     forecast.diagnostics.clear()
-    assert soundness(forecast).tone == "good"
-    stale = data.soundness(forecast, dt.date(2021, 7, 23))
+    assert data_quality(forecast).tone == "good"
+    stale = data.quality_answer(forecast, dt.date(2021, 7, 23))
     assert (stale.tone, stale.headline) == ("warn", "The figures are 10 days old")
     forecast.diagnostics.append(warning("fit_fallback", "The fit fell back to EWMA."))
-    assert (soundness(forecast).tone, soundness(forecast).headline) == ("warn", "1 warning to look at")
+    assert (data_quality(forecast).tone, data_quality(forecast).headline) == ("warn", "1 warning to look at")
 
 
 def test_a_failed_latest_forecast_comes_first(copy):
     store(copy, "failures", as_of=NEXT_MORNING, portfolio="main", model="default", cause="error", message="x")
-    answer = answer_on(copy, soundness)
+    answer = answer_on(copy, data_quality)
     assert (answer.tone, answer.headline) == ("bad", "The latest forecast failed")
 
 
@@ -199,7 +209,7 @@ def test_a_finding_on_a_day_of_an_earlier_release_counts_only_inside_its_window(
     def found_on(day):
         texts = {"kind": "jump", "action": "warn", "message": "m", "remedy": "r"}
         store(copy, "findings", asset=NUMBER, date=day, last_date=day, **texts)
-        return said(answer_on(copy, soundness))
+        return words_of(answer_on(copy, data_quality))
 
     assert "no open finding" in found_on(dt.date(2020, 8, 3))
     assert f"{NUMBER} 2021-05-03: m" in found_on(dt.date(2021, 5, 3))

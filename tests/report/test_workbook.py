@@ -153,10 +153,10 @@ def test_one_portfolios_workbook_tells_nothing_of_the_others(file):
 
 def test_a_past_day_reads_as_of_that_day_at_the_level_asked_for(house, tmp_path):
     path = write_report(Warehouse(house.results), tmp_path / "past.xlsx", as_of=DAYS[2], horizon_days=3)
-    said = " ".join(map(str, texts(path)))
-    assert f"Risk report, {DAYS[2]}" in said
-    assert "The 3-day 99% Value at Risk" in said
-    assert not re.search(f"{DAYS[3]}|{DAYS[4]}|years old|was breached in", said)
+    text = " ".join(map(str, texts(path)))
+    assert f"Risk report, {DAYS[2]}" in text
+    assert "The 3-day 99% Value at Risk" in text
+    assert not re.search(f"{DAYS[3]}|{DAYS[4]}|years old|was breached in", text)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Charts as plain Plotly descriptions, which the page embeds and `charts` hands to a notebook."""
+"""This package builds charts as plain Plotly dictionaries, for the page, the workbook and notebooks."""

@@ -1,4 +1,8 @@
-"""Charts of one asset's fitted model. `fit` is its row of `marginals`, with `gain_from_a_rise`."""
+"""This module builds the charts of one risk factor's fitted model.
+
+Throughout, `series` has the factor's `log_return`, `sigma` and `residual` by date. `fit` is its row of the
+view `marginals`, with `gain_from_a_rise`, which is negative if the portfolio loses when the factor rises.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,19 +12,21 @@ from tailwatch.report.figures.style import BLUE, GREY, ORANGE, PERCENT, Figure
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.marginals.pareto import ParetoTail, tail_plot
 
-_SHARE_DRAWN = 0.25  # of the residuals, at least; more where the fitted tail is longer
+_SHARE_DRAWN = 0.25  # the least share of the residuals that a tail plot shows
 
 
 def losing_side(fit: pd.Series) -> str:
+    """Return the tail of a risk factor's returns in which the portfolio loses: "lower" or "upper"."""
     return "upper" if fit["gain_from_a_rise"] < 0 else "lower"
 
 
 def in_points(name: str) -> bool:
-    """A price that may pass through zero moves in its own units, and not in percent."""
+    """Return whether a risk factor moves in its own units, not in percent, as it may pass through zero."""
     return name.startswith("points:")
 
 
 def volatility(name: str, series: pd.DataFrame) -> Figure:
+    """Chart a risk factor's daily moves between lines at twice their fitted standard deviation."""
     when, spread = style.dates(series.index), 2 * series["sigma"].to_numpy()
     envelope = {"legendgroup": "sigma"}
     traces = [
@@ -35,7 +41,7 @@ def volatility(name: str, series: pd.DataFrame) -> Figure:
 
 
 def tail_fit(series: pd.DataFrame, fit: pd.Series) -> Figure:
-    """How often each loss was exceeded, against the fitted Pareto tail."""
+    """Chart how often each standardised loss was exceeded, against the fitted Pareto tail."""
     losses, tail = _largest_losses(series, fit), _tail(fit)
     traces = [style.dots("Observed", losses, np.arange(1, len(losses) + 1) / (len(series) + 1), GREY)]
     if tail:
@@ -47,7 +53,10 @@ def tail_fit(series: pd.DataFrame, fit: pd.Series) -> Figure:
 
 
 def mean_excess(series: pd.DataFrame, fit: pd.Series) -> Figure:
-    """Mean loss beyond each threshold u. A Pareto tail gives (scale + shape * (u - start)) / (1 - shape)."""
+    """Chart the mean excess of the standardised losses over each threshold u.
+
+    A Pareto tail that starts at u0 gives the straight line (scale + shape * (u - u0)) / (1 - shape).
+    """
     losses, tail = _largest_losses(series, fit), _tail(fit)
     plot = tail_plot(losses)
     traces = [style.dots("Observed", plot.thresholds, plot.mean_excess, GREY)]
@@ -61,7 +70,7 @@ def mean_excess(series: pd.DataFrame, fit: pd.Series) -> Figure:
 
 
 def residual_pairs(name: str, series: pd.DataFrame, other_name: str, other: pd.DataFrame) -> Figure:
-    """Two assets' residuals on the dates that they share."""
+    """Chart two risk factors' standardised residuals against each other, on the dates that they share."""
     first, second = series["residual"].align(other["residual"], join="inner")
     trace = style.dots("Residuals", first.to_numpy(), second.to_numpy(), style.faded(BLUE, 0.4), 4)
     x, y = ({"title": style.label(text), "hoverformat": ".2f"} for text in (name, other_name))
@@ -69,12 +78,13 @@ def residual_pairs(name: str, series: pd.DataFrame, other_name: str, other: pd.D
 
 
 def _tail(fit: pd.Series) -> ParetoTail | None:
+    """Return the Pareto tail on the side where the portfolio loses, or None if none was fitted there."""
     figures = [fit[f"{losing_side(fit)}_{name}"] for name in ("threshold", "mass", "shape", "scale")]
     return None if pd.isna(figures[0]) else ParetoTail(*figures)
 
 
 def _largest_losses(series: pd.DataFrame, fit: pd.Series) -> Vector:
-    """Residuals on the side where the position loses, as positive numbers, the largest first."""
+    """Return the largest residuals on the side where the portfolio loses, as positive numbers, descending."""
     losses = series["residual"].to_numpy() * (1 if losing_side(fit) == "upper" else -1)
     share = np.fmax(_SHARE_DRAWN, fit[f"{losing_side(fit)}_mass"])
     return np.sort(losses)[::-1][: round(share * len(losses))]

@@ -1,4 +1,4 @@
-"""Charts through time."""
+"""This module builds the charts that compare days: VaR over time, breach counts and two days' risk."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,11 @@ _FEW_DAYS = 8
 
 
 def var_history(history: pd.DataFrame) -> Figure:
-    """VaR and ES, drawn below zero, against the return that followed each forecast."""
+    """Chart VaR and ES, drawn below zero, against the return that followed each forecast.
+
+    `history` has a row for each day in date order, with `as_of`, `var`, `es`, `realized_return`, `breach` and
+    `settings_hash`.
+    """
     rows = _with_gaps(history)
     when, realized = style.dates(rows["as_of"]), rows["realized_return"].to_numpy()
     breached = history[history["breach"]]
@@ -35,7 +39,7 @@ def var_history(history: pd.DataFrame) -> Figure:
 
 
 def against_limit(name: str, tests: pd.DataFrame) -> Figure:
-    """One test of `compliance`, day by day."""
+    """Chart a rule's figure and its limit over time, from one test's rows of the view `compliance`."""
     when = style.dates(tests["as_of"])
     traces = [
         style.line(name, when, tests["figure"].to_numpy(), BLUE),
@@ -46,7 +50,7 @@ def against_limit(name: str, tests: pd.DataFrame) -> Figure:
 
 
 def breach_counts(light: TrafficLight, tested_as_of: Dates) -> Figure:
-    """Breaches in each rolling window, over the zones."""
+    """Chart the number of VaR breaches in each rolling window, over the green, amber and red Basel zones."""
     when = tested_as_of[light.window - 1 :]
     top = max(light.red_from + 2, int(light.counts.max()) + 1)
     edges = (-0.5, light.amber_from - 0.5, light.red_from - 0.5, top)
@@ -69,7 +73,7 @@ def breach_counts(light: TrafficLight, tested_as_of: Dates) -> Figure:
 def before_after(
     labels: list[str], before: tuple[str, list[float]], after: tuple[str, list[float]]
 ) -> Figure:
-    """Figures on two days. Each side is its date, and a value for each label."""
+    """Chart risk figures on two days as pairs of bars. Each side is a date and a fraction for each label."""
     places = list(range(len(labels)))
     traces = [
         style.bars(name, np.array(values), places, color)
@@ -88,7 +92,7 @@ def _days_axis(days: Dates) -> dict[str, object]:
 
 
 def _with_gaps(history: pd.DataFrame) -> pd.DataFrame:
-    """An empty row in each long gap, so that no line suggests forecasts that were never made."""
+    """Return the history with an empty row in each long gap, so that no line is drawn across the gap."""
     steps = history["as_of"].diff()
     usual = steps.median() if len(history) > 5 else pd.Timedelta(0)
     after_gap = history.loc[steps > max(_LONGEST_HOLIDAY, 3 * usual), ["as_of"]]
@@ -97,6 +101,7 @@ def _with_gaps(history: pd.DataFrame) -> pd.DataFrame:
 
 
 def _loss_line(name: str, rows: pd.DataFrame, column: str, color: str, width: float) -> list[Trace]:
+    """Return traces that draw a column of losses below zero, with a marker for each isolated day."""
     when, losses = style.dates(rows["as_of"]), -rows[column]
     traces = [style.line(name, when, losses.to_numpy(), color, width) | {"legendgroup": name}]
     alone = (losses.notna() & losses.shift(1).isna() & losses.shift(-1).isna()).to_numpy()
@@ -107,6 +112,7 @@ def _loss_line(name: str, rows: pd.DataFrame, column: str, color: str, width: fl
 
 
 def _other_settings(history: pd.DataFrame) -> list[dict[str, object]]:
+    """Return rectangles that shade the periods forecast under other settings than the last day's."""
     other = history["settings_hash"] != history["settings_hash"].iloc[-1]
     spells = history["as_of"][other].groupby((~other).cumsum()[other]).agg(["min", "max"]).tail(MAX_SHADED)
     half = pd.Timedelta(hours=12)

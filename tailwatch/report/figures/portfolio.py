@@ -1,4 +1,4 @@
-"""Charts of one day's forecast of a portfolio."""
+"""This module builds the charts of one day's forecast of a portfolio."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,7 @@ from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.distribution import probability_transform
 
 MAX_BARS = 12
-MAX_NUMBERED = 8  # a larger heat map has no room for its numbers
+MAX_NUMBERED = 8  # assets; a larger heat map has no room for its numbers
 MAX_NAMED_COLUMNS = 12
 _BINS = 48
 _ADDITIVE = (
@@ -22,7 +22,10 @@ _ADDITIVE = (
 
 
 def largest_and_rest(rows: pd.DataFrame, count: int | None, name: str = "asset") -> pd.DataFrame:
-    """The first `count` rows, and one for the sum of the others, so that the parts still add up."""
+    """Return the first `count` rows and one row that sums the others, so that the parts still add up.
+
+    The column `name` labels that row. All rows are kept if `count` is None or only one would be summed.
+    """
     if count is None or len(rows) <= count + 1:
         return rows
     rest = rows.iloc[count:].filter(_ADDITIVE).sum(min_count=1).to_dict()
@@ -30,11 +33,11 @@ def largest_and_rest(rows: pd.DataFrame, count: int | None, name: str = "asset")
 
 
 def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]]) -> Figure:
-    """One or two series of fractions, with a bar of each for every name."""
+    """Chart one or two series of fractions of the portfolio's value, with a horizontal bar for each name."""
     places = list(range(len(names)))
     hover = {
         "orientation": "h",
-        "hovertext": [style.plain(name) for name in names],
+        "hovertext": [style.escaped(name) for name in names],
         "hoverinfo": "x+text+name",
     }
     traces = [
@@ -48,13 +51,13 @@ def named_bars(names: Sequence[str], series: Mapping[str, Sequence[float]]) -> F
 
 
 def contributions(holdings: pd.DataFrame) -> Figure:
-    """The largest positions' parts of VaR, beside the VaR that each would have alone."""
+    """Chart the component VaR and the stand-alone VaR of the first `MAX_BARS` positions in `holdings`."""
     rows = holdings.head(MAX_BARS)
     return named_bars(rows["asset"], {"Part of VaR": rows["component_var"], "VaR alone": rows["var_alone"]})
 
 
 def correlations(pairs: pd.DataFrame) -> Figure:
-    """A heat map, with assets that move together side by side."""
+    """Chart rows of the view `correlations` as a heat map, ordered so that similar assets are neighbours."""
     half = pairs.pivot(index="asset_a", columns="asset_b", values="correlation")
     assets = half.index.union(half.columns)
     upper = half.reindex(index=assets, columns=assets).fillna(0).to_numpy()
@@ -70,7 +73,7 @@ def correlations(pairs: pd.DataFrame) -> Figure:
         "zmax": 1,
         "colorscale": [[0, VERMILION], [0.5, "#ffffff"], [1, BLUE]],
         "colorbar": {"thickness": 10, "outlinewidth": 0},
-        "text": [[f"{style.plain(a)} and {style.plain(b)}" for b in names] for a in names],
+        "text": [[f"{style.escaped(a)} and {style.escaped(b)}" for b in names] for a in names],
         "hovertemplate": "%{text}: %{z:.2f}<extra></extra>",
         "texttemplate": "%{z:.2f}" if len(names) <= MAX_NUMBERED else "",
         "xgap": 1,
@@ -83,7 +86,10 @@ def correlations(pairs: pd.DataFrame) -> Figure:
 
 
 def distribution(quantiles: Vector, var: float, es: float) -> Figure:
-    """A histogram rebuilt from the stored quantiles. One edge lies on the VaR, so no bar straddles it."""
+    """Chart a histogram of the portfolio's return, rebuilt from the forecast's stored quantiles.
+
+    `var` and `es` are losses as positive fractions. One edge lies on the VaR, so that no bar straddles it.
+    """
     low, high = min(quantiles[1], -1.45 * es), quantiles[-2]
     width = (high - low) / _BINS or 1e-4
     steps = np.arange(np.floor((low + var) / width), np.ceil((high + var) / width) + 1)
@@ -111,7 +117,7 @@ def distribution(quantiles: Vector, var: float, es: float) -> Figure:
 
 
 def fan(quantiles: pd.DataFrame) -> Figure:
-    """Bands between each pair of stored levels, from today to the longest horizon."""
+    """Chart rows of the view `path_quantiles` as bands between percentiles, for each day ahead."""
     table = quantiles.pivot(index="day", columns="level", values="cumulative_return")
     table = table.reindex([0, *table.index], fill_value=0.0)
     ahead, levels = table.index.to_numpy(), table.columns.tolist()

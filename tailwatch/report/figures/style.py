@@ -1,4 +1,4 @@
-"""The look that all charts share."""
+"""This module has the colours, traces and layout that all of the report's Plotly charts share."""
 
 from html import escape
 from typing import Any
@@ -16,8 +16,8 @@ PERCENT = {"tickformat": ".5~%", "hoverformat": ".3~p"}
 MAX_LABEL = 24
 
 
-def plain(text: str) -> str:
-    """Plotly reads tags in labels and hovers, and a notebook reads $...$ as a formula.
+def escaped(text: str) -> str:
+    """Escape text for a Plotly label, where HTML tags and, in a notebook, $...$ would be interpreted.
 
     Never put the result in a `hovertemplate`, where %{...} has a meaning too.
     """
@@ -25,11 +25,12 @@ def plain(text: str) -> str:
 
 
 def label(text: str) -> str:
-    return plain(text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…")
+    """Return a name for an axis, escaped and shortened to `MAX_LABEL` characters."""
+    return escaped(text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…")
 
 
 def named_ticks(names: list[str]) -> dict[str, Any]:
-    """An axis with `names` at 0, 1, 2... Plotly would read a name like 7203 as a number."""
+    """Return an axis with `names` at 0, 1, 2..., as Plotly would read a name like 7203 as a number."""
     return {
         "tickvals": list(range(len(names))),
         "ticktext": [label(name) for name in names],
@@ -58,6 +59,7 @@ def bars(name: str, x: Any, y: Any, color: str) -> Trace:
 
 
 def band(name: str, x: Any, low: Any, high: Any, color: str) -> list[Trace]:
+    """Return two traces that fill the area between the series `low` and `high`."""
     edge = {"legendgroup": name}
     return [
         line(name, x, low, color, 0) | edge | {"showlegend": False},
@@ -66,17 +68,19 @@ def band(name: str, x: Any, low: Any, high: Any, color: str) -> list[Trace]:
 
 
 def vertical_line(x: float, color: str, width: float, dash: str) -> dict[str, Any]:
+    """Return a Plotly shape that marks the value `x` with a line over the chart's whole height."""
     style = {"color": color, "dash": dash, "width": width}
     return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": style}
 
 
 def faded(color: str, opacity: float) -> str:
+    """Return a "#RRGGBB" colour as CSS rgba text, with an opacity from 0 to 1."""
     red, green, blue = bytes.fromhex(color[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
 def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
-    """`x` and `y` are Plotly's axis settings, with `title` as plain text."""
+    """Return a figure in the shared style. `x` and `y` are Plotly axis settings, with `title` as a string."""
     shared = {
         "height": 320,
         "font": {

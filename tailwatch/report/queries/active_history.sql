@@ -1,4 +1,4 @@
--- Under the names that the portfolio's own history has.
+-- Select the history of active risk under the column names of history.sql, so that one chart draws both.
 SELECT
     as_of, portfolio, model, horizon_days, confidence, benchmark, settings_hash, active_var AS var, active_es AS es,
     CASE WHEN target_date <= $last_day THEN active_return END AS realized_return,

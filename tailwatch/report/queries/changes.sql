@@ -1,4 +1,4 @@
--- The ten latest pairs of days, and the ten latest of those that `compare` was asked for.
+-- Select the causes for the ten latest pairs of days that the user compared (`asked`), and for the ten latest others.
 SELECT c.*, r.command = 'compare' OR s.paths IS NOT NULL AS asked
 FROM var_changes AS c
 SEMI JOIN chosen USING (portfolio, model)

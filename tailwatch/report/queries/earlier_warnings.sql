@@ -1,4 +1,4 @@
--- Each matter that a forecast warned of, as it stood on the last day that had it.
+-- Select each distinct warning once, as it stood on the last day that had it.
 FROM diagnostics SEMI JOIN chosen USING (portfolio, model)
 WHERE severity = 'warning' AND as_of <= $last_day
 QUALIFY row_number() OVER (PARTITION BY portfolio, model, code, subject, first_date ORDER BY as_of DESC) = 1

@@ -1,4 +1,4 @@
--- A book with instruments has sensitivities, which net all that depends on a series. Else there is one position.
+-- Select each risk factor's fit. The sign of `gain_from_a_rise` is that of its net sensitivity, or else of its weight.
 SELECT
     portfolio, model, asset, f.price_date, coalesce(s.gain, p.weight) AS gain_from_a_rise,
     m.* EXCLUDE (as_of, model, asset, fit_id)

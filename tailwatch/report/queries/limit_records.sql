@@ -1,4 +1,4 @@
--- How each limit has stood over the year up to its portfolio's last judged day.
+-- Count the days on which each limit was tested and breached, in the year up to its portfolio's last tested day.
 SELECT
     portfolio, model, limit_name, in_money, threshold,
     count(DISTINCT as_of) AS days_tested, count(DISTINCT as_of) FILTER (state = 'breached') AS days_broken

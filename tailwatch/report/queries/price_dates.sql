@@ -1,4 +1,4 @@
--- The last day for which every price, rate, spread and volatility that is modelled has a stored value.
+-- Select the last day for which every modelled price, rate, spread and volatility has a stored value.
 SELECT portfolio, model, min(last_date) AS last_date
 FROM chosen
 JOIN risk_factors USING (as_of, portfolio, model)

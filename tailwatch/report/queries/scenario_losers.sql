@@ -1,4 +1,4 @@
--- The three positions that lose most in each of those results.
+-- Select the three positions that lose most in the latest result of each scenario.
 FROM stress_scenario_assets
 SEMI JOIN (
     SELECT portfolio, scenario, max(as_of) AS as_of FROM stress_scenarios WHERE as_of <= $last_day GROUP BY ALL

@@ -1,1 +1,1 @@
-"""What each part of the page says and shows."""
+"""Each module of this package turns the results on one subject into sentences, tables and charts."""

@@ -1,4 +1,8 @@
-"""x"""
+"""This module shows whether a model's VaR and ES have held: its verdict, breaches, tests and ranking.
+
+The page and the workbook show one forecast's backtest at a time. `elements` sets many side by side for
+`tailwatch backtest`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -71,6 +75,10 @@ _LEGEND = (
 def verdict(
     question: str, card: Scorecard, remarks: Sequence[Line] = (), stale: Sequence[Line] = ()
 ) -> Answer:
+    """Return a card that answers `question` from a backtest's grade and its latest Basel traffic light.
+
+    `remarks` are further lines for the card, and `stale` the lines that warn that the record is old.
+    """
     headline, tone = _GRADES[card.grade]
     light = list(_traffic_light(card))
     if tone in ("good", "unknown") and gravest(light) != "good":
@@ -83,7 +91,8 @@ def verdict(
     return Answer(question, headline, lines, tone=gravest([Line("", tone), *lines]))
 
 
-def trust(forecast: LatestForecast, level: Level, scores: Scorecards) -> Answer:
+def trust_answer(forecast: LatestForecast, level: Level, scores: Scorecards) -> Answer:
+    """Return the card on whether the latest forecast's model has passed its backtests at one level."""
     question, card = "Can the model be trusted?", scores.card(forecast, level)
     checks = diagnostics.sentences(one for one in forecast.diagnostics if one.code == "model_check")
     remarks = [*(Line(check, "warn") for check in checks), *_other_settings(forecast, level)]
@@ -94,11 +103,15 @@ def trust(forecast: LatestForecast, level: Level, scores: Scorecards) -> Answer:
 
 
 def tests_and_ranking(forecast: LatestForecast, level: Level, scores: Scorecards) -> list[Element]:
+    """Return the statistical tests and traffic light of a forecast's model, and its rank among the others."""
     return [*_tests(scores.card(forecast, level)), _challengers(forecast, level, scores)]
 
 
 def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool = True) -> list[Element]:
-    """Chart VaR and ES against the returns that followed, over the last `max_days` stored days."""
+    """Chart VaR and ES against the returns that followed, over the last `max_days` stored days.
+
+    `shaded` tells the caption whether the renderer shades the days that were forecast under other settings.
+    """
     rows = forecast.rows("history", level)
     if len(rows) == 1:
         return [Line("Only one day is stored. To see VaR and ES over time:", command=_backfill(forecast))]
@@ -114,19 +127,19 @@ def history(forecast: LatestForecast, level: Level, max_days: int, shaded: bool 
     return [Chart(title, figures.var_history(rows.tail(max_days)), caption, "full")]
 
 
-def breaches(forecast: LatestForecast, level: Level, most: int | None) -> list[Element]:
-    """Tabulate the latest `most` breaches of the VaR, newest first, or all of them if `most` is None."""
+def breaches(forecast: LatestForecast, level: Level, max_rows: int | None) -> list[Element]:
+    """Tabulate the latest `max_rows` breaches of the VaR, newest first, or all of them if that is None."""
     rows = forecast.rows("history", level)
     if (breached := rows[rows["breach"]][::-1]).empty:
         return []
-    caption = f"The latest {most} of {len(breached):,}." if most and len(breached) > most else ""
-    return [_outcomes(f"Breaches of the {level} VaR", forecast, breached[:most], caption)]
+    caption = f"The latest {max_rows} of {len(breached):,}." if max_rows and len(breached) > max_rows else ""
+    return [_outcome_table(f"Breaches of the {level} VaR", forecast, breached[:max_rows], caption)]
 
 
 def latest_outcomes(forecast: LatestForecast, level: Level) -> list[Element]:
-    """Tabulate the outcomes in the traffic light's latest window, newest first."""
+    """Tabulate the last 250 forecasts that have an outcome, with their returns, newest first."""
     rows = forecast.rows("history", level).dropna(subset="realized_return")[::-1].head(BASEL_WINDOW)
-    return [_outcomes(f"The last {counted(len(rows), 'outcome')}", forecast, rows)] if len(rows) else []
+    return [_outcome_table(f"The last {counted(len(rows), 'outcome')}", forecast, rows)] if len(rows) else []
 
 
 def elements(scores: Scores, list_assets: bool) -> list[Element]:
@@ -140,20 +153,20 @@ def elements(scores: Scores, list_assets: bool) -> list[Element]:
     for portfolio, backtests in _grouped(ordered, lambda key: key.portfolio).items():
         by_asset = _grouped(backtests, lambda key: key.asset)
         whole = by_asset.pop(None, [])
-        positions = [backtest for own in by_asset.values() for backtest in own] if whole else []
-        for asset, own in ({None: whole} if whole else by_asset).items():
+        positions = [backtest for group in by_asset.values() for backtest in group] if whole else []
+        for asset, group in ({None: whole} if whole else by_asset).items():
             title = f"Portfolio {portfolio}" if asset is None else f"{asset} in {portfolio}"
             found += [
-                *_verdicts_and_tests(title, kind, own, positions, label),
-                *_rankings(scores, own[0].key, label),
+                *_verdicts_and_tests(title, kind, group, positions, label),
+                *_rankings(scores, group[0].key, label),
             ]
         found += _position_tests(positions, label) if list_assets else [_position_counts(positions, label)]
-    for (portfolio, index), own in _grouped(scores.active, lambda key: (key.portfolio, key.asset)).items():
-        found += _verdicts_and_tests(f"Portfolio {portfolio} against {index}", "forecasts", own, [], label)
+    for (portfolio, index), group in _grouped(scores.active, lambda key: (key.portfolio, key.asset)).items():
+        found += _verdicts_and_tests(f"Portfolio {portfolio} against {index}", "forecasts", group, [], label)
     return [*found, Line(_LEGEND)]
 
 
-def _outcomes(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption: str = "") -> Table:
+def _outcome_table(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption: str = "") -> Table:
     other_settings = ~forecast.in_record(rows)
     listed = [
         (
@@ -190,7 +203,7 @@ def _tests(card: Scorecard) -> list[Element]:
 
 
 def _challengers(forecast: LatestForecast, level: Level, scores: Scorecards) -> Element:
-    """Show the ranking that the forecast's model took part in, or the command that would make one."""
+    """Show how the forecast's model ranks among the portfolio's others, or the command to rank them."""
     ranked = scores.ranking(forecast, level)
     if ranked is None or not ranked[0].pinball:
         alone = sum(other.portfolio == forecast.portfolio for other in forecast.reader.forecasts) == 1
@@ -245,6 +258,7 @@ def _p_value(test: HypothesisTest) -> str:
 
 
 def _traffic_light(card: Scorecard) -> Iterator[Line]:
+    """Yield a line on the Basel zone of the latest window, if the backtest has enough outcomes for one."""
     if light := card.traffic_light:
         text = f"The traffic light is {light.latest}: {light.counts[-1]} of the last {light.window} breached."
         yield Line(text, _ZONES[light.latest])
@@ -260,18 +274,21 @@ def _staleness(forecast: LatestForecast, level: Level) -> Iterator[Line]:
     recent = slice(-20, None)
     for end, gap in zip(ends.iloc[recent][::-1], gaps[recent][::-1], strict=True):
         if gap > STALE_AFTER:
-            since = "" if end == ends.iloc[-1] else ", but for the last few forecasts"
-            yield Line(f"The record stops at {day(end)}{since}:", "warn", _backfill(forecast, day(end)))
+            since = "" if end == ends.iloc[-1] else ", apart from the last few forecasts"
+            text = f"The record stops at {day(end)}{since}. To fill the gap:"
+            yield Line(text, "warn", _backfill(forecast, day(end)))
             return
 
 
 def _other_settings(forecast: LatestForecast, level: Level) -> Iterator[Line]:
+    """Yield a line for each change of method, and one that counts the forecasts left out of the backtest."""
     yield from (Line(str(change)) for change in forecast.method_changes)
     if count := int((~forecast.in_record(forecast.rows("history", level))).sum()):
         yield Line(f"Left out, as made under other settings: {counted(count, 'earlier forecast')}.")
 
 
 def _backfill(forecast: LatestForecast, start: str = "") -> str:
+    """Return the command that backfills up to the forecast's day, from `start` or from two years before."""
     start = start or day(forecast.as_of - pd.DateOffset(years=2))
     return f"tailwatch backfill --from {start} --to {day(forecast.as_of)}"
 
@@ -285,12 +302,13 @@ def _bias_in_words(bias: float | None) -> str:
 def _verdicts_and_tests(
     title: str, kind: str, backtests: Sequence[Backtest], positions: Sequence[Backtest], label: Label
 ) -> Iterator[Element]:
+    """Yield a heading, a verdict on each model and a table of tests for each horizon, for one subject."""
     span = f"from {min(b.first_as_of for b in backtests)} to {max(b.last_as_of for b in backtests)}"
     yield Heading(title, f"{kind} made {span}")
-    for model, own in _grouped(backtests, label).items():
-        yield _model_verdict(model, own, [b for b in positions if label(b.key) == model], span)
-    for horizon, own in _grouped(backtests, lambda key: key.horizon_days).items():
-        yield _p_value_table(f"{days(horizon)} ahead", "Model", own, label)
+    for model, group in _grouped(backtests, label).items():
+        yield _model_verdict(model, group, [b for b in positions if label(b.key) == model], span)
+    for horizon, group in _grouped(backtests, lambda key: key.horizon_days).items():
+        yield _p_value_table(f"{days(horizon)} ahead", "Model", group, label)
 
 
 def _model_verdict(
@@ -312,6 +330,7 @@ def _model_verdict(
 
 
 def _p_value_table(title: str, subject: str, backtests: Sequence[Backtest], label: Label) -> Table:
+    """Tabulate each backtest's breaches, main p-values, worst Basel zone and grade, one to a row."""
     if any(backtest.card.overlapping for backtest in backtests):
         title += ", tested on forecasts that do not overlap"
     rows = []
@@ -334,25 +353,26 @@ def _p_value_table(title: str, subject: str, backtests: Sequence[Backtest], labe
 def _rankings(scores: Scores, subject: RecordKey, label: Label) -> Iterator[Element]:
     """Yield the rankings of one portfolio or position at the most prominent level that has any."""
     wanted = subject.portfolio, subject.asset
-    own = [one for one in scores.rankings if (one.keys[0].portfolio, one.keys[0].asset) == wanted]
-    lead = min((one.keys[0].level for one in own), key=Level.prominence, default=None)
-    for one in own:
+    rankings = [one for one in scores.rankings if (one.keys[0].portfolio, one.keys[0].asset) == wanted]
+    lead = min((one.keys[0].level for one in rankings), key=Level.prominence, default=None)
+    for one in rankings:
         if one.keys[0].level == lead:
             yield _ranking_table(f"Ranking at {lead}", one.ranking, {}, {k.model: label(k) for k in one.keys})
 
 
 def _position_tests(positions: Sequence[Backtest], label: Label) -> Iterator[Table]:
-    for (model, horizon), own in _grouped(positions, lambda key: (label(key), key.horizon_days)).items():
+    for (model, horizon), group in _grouped(positions, lambda key: (label(key), key.horizon_days)).items():
         yield _p_value_table(
-            f"Positions under {model}, {days(horizon)} ahead", "Asset", own, lambda k: str(k.asset)
+            f"Positions under {model}, {days(horizon)} ahead", "Asset", group, lambda k: str(k.asset)
         )
 
 
 def _position_counts(positions: Sequence[Backtest], label: Label) -> Table:
+    """Tabulate how many positions pass, fail or have too short a record, for each model and level."""
     rows = []
-    for (model, at), own in _grouped(positions, lambda key: (label(key), key.level)).items():
-        passed, failed = sum(b.card.grade == "pass" for b in own), sum(map(_fails, own))
-        rows.append((model, str(at), *map(str, (passed, failed, len(own) - passed - failed, len(own)))))
+    for (model, at), group in _grouped(positions, lambda key: (label(key), key.level)).items():
+        passed, failed = sum(b.card.grade == "pass" for b in group), sum(map(_fails, group))
+        rows.append((model, str(at), *map(str, (passed, failed, len(group) - passed - failed, len(group)))))
     columns = names("Model") | numbers("Level", "Pass", "Fail", "Too short", "In all")
     return Table("Positions by grade (--all-assets lists them)", columns, rows)
 

@@ -1,4 +1,7 @@
-"""x"""
+"""This module compares two stored days: what moved, why VaR changed, and whether the earlier VaR held.
+
+The page lets its reader choose any two days. The terminal shows the two that `tailwatch compare` was given.
+"""
 
 import math
 from collections.abc import Iterator
@@ -46,23 +49,25 @@ _DECIMALS |= {"lower_shape": 2, "upper_shape": 2}
 
 @dataclass(frozen=True, eq=False)
 class MeasureHistory:
+    """A MeasureHistory is one figure, such as VaR or mean correlation, on every stored day of a portfolio."""
+
     label: str
-    values: pd.Series  # by day; NaN where there is none
-    drawn: bool = False
+    values: pd.Series  # indexed by forecast date; NaN on a day without the figure
+    drawn: bool = False  # True if it is in the chart as well as in the table
     unit: str = "percent"
 
 
-def since_last(forecast: LatestForecast, level: Level) -> Answer:
-    """Answer how far VaR has moved since the previous forecast, with the largest causes if stored."""
+def change_answer(forecast: LatestForecast, level: Level) -> Answer:
+    """Return the card on how far VaR has moved since the previous forecast, with its causes if stored."""
     question, rows = "What changed, and why?", forecast.rows("history", level)
     if len(rows) == 1:
-        line = Line("This is the first forecast. The next will be set against it:", command="tailwatch run")
+        line = Line("This is the first forecast. A change shows after the next:", command="tailwatch run")
         return Answer(question, "Nothing yet", [line], link="compare")
     before, after = rows.iloc[-2], rows.iloc[-1]
     splits = forecast.rows("changes", level)
     splits = splits[splits["after_as_of"] == forecast.as_of]
     if len(splits):
-        # A backfill may since have filled the days between. A change with its causes still says more.
+        # Prefer the day that the stored causes start from, even if a backfill has since added later ones.
         before = rows[rows["as_of"] == splits["before_as_of"].iloc[-1]].iloc[0]
     change = after["var"] - before["var"]
     noise = NOISE_MULTIPLE * math.hypot(before["var_se"], after["var_se"])
@@ -85,7 +90,7 @@ def elements(forecast: LatestForecast, level: Level, max_days: int) -> list[Elem
     rows = forecast.rows("history", level)
     if len(rows) == 1:
         return [
-            Line("Only one day is stored. To set another beside it:", command=command_for("DATE", "DATE"))
+            Line("Only one day is stored. To compare it with another:", command=command_for("DATE", "DATE"))
         ]
     caption = f"The {level} figures, as shares of the portfolio's value."
     if len(forecast.assets) > MAX_FOLLOWED:
@@ -107,7 +112,7 @@ def elements(forecast: LatestForecast, level: Level, max_days: int) -> list[Elem
 
 
 def measure_histories(forecast: LatestForecast, level: Level) -> list[MeasureHistory]:
-    """Return each figure that can be compared. VaR is first, because the script tests it against noise."""
+    """Return the history of each comparable figure. VaR is first, as the page's script expects it there."""
     rows = forecast.rows("history", level).set_index("as_of")
     measures = [MeasureHistory("VaR", rows["var"], drawn=True), MeasureHistory("ES", rows["es"], drawn=True)]
     if len(forecast.assets) > 1:
@@ -125,48 +130,56 @@ def measure_histories(forecast: LatestForecast, level: Level) -> list[MeasureHis
 
 
 def figure(measures: list[MeasureHistory], before: pd.Timestamp, after: pd.Timestamp) -> style.Figure:
+    """Chart the measures that are marked `drawn` on two stored days, as pairs of bars."""
     drawn = [measure for measure in measures if measure.drawn]
     first, second = ((day(when), [measure.values[when] for measure in drawn]) for when in (before, after))
     return history.before_after([measure.label for measure in drawn], first, second)
 
 
 def command_for(before: str, after: str) -> str:
+    """Return the shell command that compares two days and stores the causes of the change in VaR."""
     return f"tailwatch compare --before {before} --after {after}"
 
 
-def opening_days(forecast: LatestForecast) -> list[str] | None:
-    """Return the latest pair of days that the user compared, or else the latest with stored causes."""
+def initial_days(forecast: LatestForecast) -> list[str]:
+    """Return the two dates that the page compares when it opens.
+
+    They are the latest pair that the user compared, or else the latest with stored causes, or else the last
+    two days.
+    """
     splits = forecast.rows("changes", forecast.levels[0]).sort_values("asked", kind="stable")
-    return [day(splits[side].iloc[-1]) for side in ("before_as_of", "after_as_of")] if len(splits) else None
+    if len(splits):
+        return [day(splits[side].iloc[-1]) for side in ("before_as_of", "after_as_of")]
+    return [day(forecast.rows("history", forecast.levels[0])["as_of"].tail(2).iloc[0]), day(forecast.as_of)]
 
 
-def explained(forecast: LatestForecast, level: Level) -> Iterator[tuple[str, list[Element]]]:
-    """Yield each pair of days with stored causes, as "BEFORE AFTER", and the elements that explain it."""
+def stored_explanations(forecast: LatestForecast, level: Level) -> Iterator[tuple[str, list[Element]]]:
+    """Yield each pair of days with stored causes, as "BEFORE AFTER", and the tables that explain it."""
     stretches = forecast.rows("stretches")
     stretches = stretches[stretches["confidence"] == level.confidence]
     splits, intervals = forecast.rows("changes", level), forecast.rows("intervals", level)
     for before, after in zip(splits["before_as_of"], splits["after_as_of"], strict=True):
         frames = splits, intervals, stretches
-        own = (rows[(rows["before_as_of"] == before) & (rows["after_as_of"] == after)] for rows in frames)
-        yield f"{day(before)} {day(after)}", explanation(*own)
+        of_pair = (rows[(rows["before_as_of"] == before) & (rows["after_as_of"] == after)] for rows in frames)
+        yield f"{day(before)} {day(after)}", explanation(*of_pair)
 
 
 def two_days(snapshot: Snapshot, rows: pd.DataFrame) -> Iterator[Element]:
-    """Lay out the rows of the macro `compare` for each portfolio and model, and explain the change."""
+    """Lay out rows of the SQL macro `compare` for each portfolio and model, and explain the change in VaR."""
     snapshot.register("compared", rows[_PAIR].drop_duplicates())
     stored = [
         snapshot.sql(f"FROM {source} SEMI JOIN compared USING ({', '.join(_PAIR)})")
         for source in ("var_changes", "var_intervals", _OUTCOMES)
     ]
-    for (portfolio, model, before, after), own in rows.groupby(_PAIR):
+    for (portfolio, model, before, after), of_pair in rows.groupby(_PAIR):
         yield Heading(f"Portfolio {portfolio}, model {model}", f"{day(before)} against {day(after)}")
-        var = own[own["measure"] == "var"]
+        var = of_pair[of_pair["measure"] == "var"]
         level = Level(int(var["horizon_days"].min()), var["confidence"].max())
         # A figure such as a weight has no horizon or confidence, and belongs to every level.
-        leading = own.fillna(level._asdict()).pipe(level.rows_of)
-        yield _portfolio_moves(own, leading, level)
+        leading = of_pair.fillna(level._asdict()).pipe(level.rows_of)
+        yield _portfolio_moves(of_pair, leading, level)
         yield _position_moves(leading.dropna(subset="asset"), level)
-        yield from explanation(*(frame.merge(own[_PAIR].head(1)) for frame in stored))
+        yield from explanation(*(frame.merge(of_pair[_PAIR].head(1)) for frame in stored))
 
 
 def explanation(splits: pd.DataFrame, intervals: pd.DataFrame, outcomes: pd.DataFrame) -> list[Element]:
@@ -175,11 +188,12 @@ def explanation(splits: pd.DataFrame, intervals: pd.DataFrame, outcomes: pd.Data
     The frames hold rows of `var_changes`, `var_intervals` and `stretches` for one portfolio, model and pair
     of days, and any may be empty. The last may also hold the earlier forecast's rows of `outcomes`.
     """
-    parts = (_causes, splits), (_held, outcomes), (_estimation_error, intervals)
+    parts = (_cause_table, splits), (_outcome_table, outcomes), (_interval_table, intervals)
     return [table(rows.sort_values(["horizon_days", "confidence"])) for table, rows in parts if len(rows)]
 
 
 def _largest_causes(split: pd.Series) -> list[Bar]:
+    """Return bars for the largest causes in a row of `var_changes`, with the smaller ones summed in one."""
     parts = sorted(
         ((name, split[key]) for key, name in CAUSES.items() if split[key]), key=lambda p: -abs(p[1])
     )
@@ -188,7 +202,7 @@ def _largest_causes(split: pd.Series) -> list[Bar]:
     return [Bar(name, size, points(size)) for name, size in parts]
 
 
-def _causes(splits: pd.DataFrame) -> Table:
+def _cause_table(splits: pd.DataFrame) -> Table:
     """Tabulate the parts of the change in VaR, with a column for each horizon at the highest confidence."""
     splits = splits[splits["confidence"] == splits["confidence"].max()]
     causes, first = causes_shown((splits["restatement"] != 0).any()), splits.iloc[0]
@@ -203,7 +217,8 @@ def _causes(splits: pd.DataFrame) -> Table:
     return Table("Why the VaR changed", words("Cause") | numbers(*levels), rows, caption, "half", total)
 
 
-def _estimation_error(intervals: pd.DataFrame) -> Table:
+def _interval_table(intervals: pd.DataFrame) -> Table:
+    """Tabulate the bootstrap intervals of VaR on both days and of its change, from `var_intervals`."""
     rows = [
         (
             str(Level(row.horizon_days, row.confidence)),
@@ -218,8 +233,8 @@ def _estimation_error(intervals: pd.DataFrame) -> Table:
     return Table(title, words("Level") | numbers("Before", "After", "Change", "Excludes 0"), rows)
 
 
-def _held(outcomes: pd.DataFrame) -> Table:
-    """Set each return against the earlier VaR at the highest confidence, and name the highest it breached."""
+def _outcome_table(outcomes: pd.DataFrame) -> Table:
+    """Tabulate each realised return against the earlier VaR, and name the highest confidence it breached."""
     rows, top = [], outcomes["confidence"].max()
     for (is_stretch, horizon), levels in outcomes.groupby([outcomes["worst_date"].notna(), "horizon_days"]):
         row, breached = levels.iloc[-1], levels.loc[levels["breach"], "confidence"]
@@ -287,7 +302,7 @@ def _position_moves(rows: pd.DataFrame, level: Level) -> Table:
 
 
 def _cells(row: Any) -> tuple[str, str, str]:
-    """Return the earlier figure, the later one and the marked change of a row of `compare`, or of None."""
+    """Format the earlier value, later value and change in a row of `compare`. None gives three blanks."""
     if row is None:
         return "", "", ""
     if decimals := _DECIMALS.get(row.measure):

@@ -1,4 +1,4 @@
-"""Limits, held against the newest figures, and the alerts that were raised."""
+"""This module shows how much of each of a portfolio's limits is used, and the alerts that were raised."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from tailwatch.config.limits import MEASURES
 from tailwatch.monitoring.figures import Row
-from tailwatch.report.day import ShownDay
+from tailwatch.report.day import DayView
 from tailwatch.report.elements import (
     Answer,
     Bar,
@@ -40,13 +40,14 @@ STATES: dict[str, tuple[str, Tone]] = {
 
 
 def checks(forecast: LatestForecast) -> list[Check]:
-    """Of the portfolio's limits and rules, whichever model they watch. The gravest come first."""
+    """Return a check for each of the portfolio's limits and rules, under any model, most serious first."""
     return sorted(
         [*map(check_of, forecast.limit_uses), *rules.checks(forecast)], key=lambda check: check.urgency
     )
 
 
 def check_of(use: Row) -> Check:
+    """Return the check that a row of the view `limit_uses` stands for."""
     short_name = f"the {MEASURES[use['measure']]} limit"
     if use["tag"] or use["measure"] == "stress_loss":
         short_name = f"the limit on {use['group_name'] or use['tag'] or 'stress loss'}"
@@ -63,9 +64,10 @@ def check_of(use: Row) -> Check:
     )
 
 
-def standing(forecast: LatestForecast) -> Answer:
+def breach_answer(forecast: LatestForecast) -> Answer:
+    """Return the card on whether any limit or rule is breached, with bars for the most serious ones."""
     if not (found := checks(forecast)):
-        lines = [Line(_how_to_set(forecast)), *_events(forecast)]
+        lines = [Line(_how_to_set(forecast)), *_new_alerts(forecast)]
         return Answer(_QUESTION, "No limit is set", lines, tone="unknown", link="limits")
     broken, unknown = ([check for check in found if check.tone == tone] for tone in ("bad", "unknown"))
     measured = [check for check in found if check.used is not None]
@@ -82,18 +84,21 @@ def standing(forecast: LatestForecast) -> Answer:
         headline = f"No, but close: {found[0].used:.0%} is used"
     else:
         headline = f"No: at most {used}" if len(found) > 1 else f"No: {used}"
-    return Answer(_QUESTION, headline, [*lines, *_events(forecast)], tone=tone, bars=bars, link="limits")
+    return Answer(_QUESTION, headline, [*lines, *_new_alerts(forecast)], tone=tone, bars=bars, link="limits")
 
 
-def table(forecast: LatestForecast, most: int | None) -> list[Element]:
-    """Return the `most` used limits with their record over the last year, or say how to set one."""
+def table(forecast: LatestForecast, max_rows: int | None) -> list[Element]:
+    """Tabulate the `max_rows` most serious limits with their last year's record, or say how to set one."""
     if not forecast.limit_uses:
         return [Line(f"No limit is set. {_how_to_set(forecast)}")]
-    return [uses_table(forecast, most, forecast.of_portfolio("limit_records"))]
+    return [uses_table(forecast, max_rows, forecast.portfolio_rows("limit_records"))]
 
 
-def uses_table(forecast: ShownDay, most: int | None, records: pd.DataFrame | None = None) -> Table:
-    """Return the day's limits, the gravest first. `records` count the days on which each was breached."""
+def uses_table(forecast: DayView, max_rows: int | None, records: pd.DataFrame | None = None) -> Table:
+    """Tabulate the use of the day's limits, the most serious first.
+
+    `records`, if given, has each limit's numbers of days tested and days breached.
+    """
     uses = sorted(forecast.limit_uses, key=lambda use: check_of(use).urgency)
     several_models = any(use["model"] != forecast.model for use in uses)
     has_record = records is not None and (records["days_tested"] > 1).any()
@@ -113,12 +118,13 @@ def uses_table(forecast: ShownDay, most: int | None, records: pd.DataFrame | Non
     columns = names("Limit on") | words("Model", "State") | numbers("Figure", "Limit") | meters("Used")
     columns |= numbers("Warns from", "Days breached", "Days tested") | sentences("Remarks")
     remarks = ["Days are counted over the last year."] if days else []
-    remarks += [f"The {most} most used of {len(uses):,}."] if most and len(uses) > most else []
-    return Table(f"Limits on {day(forecast.as_of)}", columns, [*map(row, uses[:most])], " ".join(remarks))
+    remarks += [f"The {max_rows} most used of {len(uses):,}."] if max_rows and len(uses) > max_rows else []
+    return Table(f"Limits on {day(forecast.as_of)}", columns, [*map(row, uses[:max_rows])], " ".join(remarks))
 
 
 def alerts(forecast: LatestForecast) -> list[Element]:
-    raised = forecast.of_portfolio("alerts")
+    """Tabulate the portfolio's latest alerts and their delivery, or say that there has been none."""
+    raised = forecast.portfolio_rows("alerts")
     if raised.empty:
         return [Line("No alert has been raised. They come from the daily refresh:", command="tailwatch run")]
     rows = [(day(row.as_of), row.message, row.delivery) for row in raised.head(MAX_ALERTS).itertuples()]
@@ -131,6 +137,6 @@ def _how_to_set(forecast: LatestForecast) -> str:
     return f"To set one, add var or es under [limits.{forecast.portfolio}] in the settings."
 
 
-def _events(forecast: LatestForecast) -> Iterator[Line]:
-    if count := int((forecast.of_portfolio("alerts")["as_of"] >= forecast.as_of).sum()):
+def _new_alerts(forecast: LatestForecast) -> Iterator[Line]:
+    if count := int((forecast.portfolio_rows("alerts")["as_of"] >= forecast.as_of).sum()):
         yield Line(f"{counted(count, 'alert')} since the forecast before; see Alerts.", "warn")

@@ -1,43 +1,46 @@
-"""How much could be lost: the headline, every level, the distribution and the fan."""
+"""This module shows how much a portfolio could lose: VaR and ES, the distribution and the fan chart."""
 
 import numpy as np
 
 from tailwatch import wording
 from tailwatch.analysis.level import Level
-from tailwatch.report.day import ShownDay
+from tailwatch.report.day import DayView
 from tailwatch.report.elements import Answer, Cell, Chart, Element, Line, Table, Width, numbers, words
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.wording import percent
 
 
-def loss(forecast: LatestForecast, level: Level) -> Answer:
-    today, ahead = forecast.today(level), level.horizon_days
-    amount, shortfall = forecast.money(today["var"]), forecast.money(today["es"])
+def loss_answer(forecast: LatestForecast, level: Level) -> Answer:
+    """Return the card that states VaR and ES at one level in words, and in money if the value is known."""
+    risk, ahead = forecast.risk_at(level), level.horizon_days
+    amount, shortfall = forecast.money(risk["var"]), forecast.money(risk["es"])
     period = "the next trading day" if ahead == 1 else f"the next {ahead:,} trading days"
     chance = wording.level(round(1 - level.confidence, 12))
-    average = f"{shortfall} ({percent(today['es'])})" if shortfall else percent(today["es"])
+    average = f"{shortfall} ({percent(risk['es'])})" if shortfall else percent(risk["es"])
     lines = [
         Line(f"The {level} Value at Risk: the chance of losing more over {period} is {chance}."),
         Line(f"If that happens, expect to lose {average} on average: the Expected Shortfall."),
     ]
-    if today["var"] < 0:
+    if risk["var"] < 0:
         lines.append(Line("A negative figure is a gain."))
     if not amount:
         lines.append(Line("For amounts in money, give the portfolio a value in the settings."))
-    aside = f"{percent(today['var'])} of value" if amount else "of value"
-    return Answer("How much could we lose?", amount or percent(today["var"]), lines, aside, link="outlook")
+    aside = f"{percent(risk['var'])} of value" if amount else "of value"
+    return Answer("How much could we lose?", amount or percent(risk["var"]), lines, aside, link="outlook")
 
 
 def distribution(forecast: LatestForecast, level: Level) -> Chart:
-    stored, today = forecast.rows("distributions"), forecast.today(level)
+    """Chart the forecast distribution of the return over the level's horizon, with VaR and ES marked."""
+    stored, risk = forecast.rows("distributions"), forecast.risk_at(level)
     quantiles = stored.loc[stored["horizon_days"] == level.horizon_days, "quantiles"].iloc[0]
-    figure = portfolio.distribution(np.asarray(quantiles, dtype=float), today["var"], today["es"])
+    figure = portfolio.distribution(np.asarray(quantiles, dtype=float), risk["var"], risk["es"])
     title = f"Outcomes after {wording.days(level.horizon_days)}"
     return Chart(title, figure, "Rebuilt from the forecast's stored quantiles.")
 
 
 def fan_and_levels(forecast: LatestForecast) -> list[Element]:
+    """Return the fan chart of simulated returns, if it is stored, and the table of VaR and ES by level."""
     fan = forecast.rows("fan")
     if fan.empty:
         missing = Line("A backfill stores no simulated fan. To add it:", command=forecast.run_command)
@@ -46,9 +49,10 @@ def fan_and_levels(forecast: LatestForecast) -> list[Element]:
     return [Chart("The simulated fan", portfolio.fan(fan), caption), levels(forecast, "full")]
 
 
-def levels(forecast: ShownDay, width: Width = "full") -> Table:
-    today = forecast.whole
-    scaled = (today["var_recalibrated"] != today["var"]).any()
+def levels(forecast: DayView, width: Width = "full") -> Table:
+    """Tabulate the portfolio's VaR and ES at every horizon and confidence, as percentages and in money."""
+    risk = forecast.portfolio_risk
+    scaled = (risk["var_recalibrated"] != risk["var"]).any()
     rows = [
         (
             str(Level(row.horizon_days, row.confidence)),
@@ -56,7 +60,7 @@ def levels(forecast: ShownDay, width: Width = "full") -> Table:
             Cell(f"± {percent(row.var_se)}", row.var_se) if row.var_se else "",
             percent(row.var_recalibrated) if scaled else "",
         )
-        for row in today.itertuples()
+        for row in risk.itertuples()
     ]
     columns = words("") | numbers("VaR", "VaR in money", "ES", "ES in money")
     columns |= numbers("Simulation error", "Recalibrated VaR")

@@ -1,7 +1,4 @@
-"""The tests of a fund's rules: today's, the year's breaches, and the figures for periodic reports.
-
-A limit or a rule's test, in the one form that the first screen and the overview need.
-"""
+"""This module shows a fund's UCITS or Rule 18f-4 tests: the latest, the year's breaches and its figures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,18 +32,20 @@ _RESULTS: dict[Tone, str] = {"good": "Passed", "bad": "Breached", "unknown": "Ca
 
 @dataclass(frozen=True)
 class Check:
+    """A Check is the state of one limit or one test of a fund's rules, with its figures already formatted."""
+
     name: str
     short_name: str  # for a headline
     figure: str
     threshold: str
-    used: float | None
+    used: float | None  # the figure as a fraction of the threshold; None if there is no result
     tone: Tone
     remark: str = ""
-    on_former_base: bool = False
+    on_former_base: bool = False  # True if the figure is a fraction of an earlier, smaller portfolio value
 
     @property
     def urgency(self) -> tuple[int, float]:
-        """Lowest for the gravest."""
+        """Return a sort key that puts the most serious check first, and then the most used."""
         return -MILD_TO_GRAVE.index(self.tone), -(self.used or 0)
 
     @property
@@ -55,21 +54,22 @@ class Check:
 
     @property
     def line(self) -> Line:
+        """Return a sentence that sets the figure against its limit, or says that there is no result."""
         state = {"bad": "above", "warn": "close to", "good": "within"}.get(self.tone)
-        said = f"is {self.figure}, {state} its limit of {self.threshold}" if state else "has no result"
-        return Line(f"{self.name} {said}. {self.remark}".strip(), self.tone)
+        result = f"is {self.figure}, {state} its limit of {self.threshold}" if state else "has no result"
+        return Line(f"{self.name} {result}. {self.remark}".strip(), self.tone)
 
 
-def tested(forecast: LatestForecast) -> pd.DataFrame:
-    """The last year's rows of `compliance`, unless the portfolio has since dropped its rules."""
-    rows = forecast.of_portfolio("compliance")
+def last_years_tests(forecast: LatestForecast) -> pd.DataFrame:
+    """Return the portfolio's last year of rows of `compliance`, or none if it has since dropped its rules."""
+    rows = forecast.portfolio_rows("compliance")
     applied_then = forecast.reader.scope.as_of and (rows["as_of"] >= forecast.as_of).any()
     return rows if forecast.settings.get("rules") or applied_then else rows[:0]
 
 
 def checks(forecast: LatestForecast) -> Iterator[Check]:
-    """Yield a check for each limited test of the last tested day, and one if that is not the forecast's."""
-    tests, rules = _latest(tested(forecast)), forecast.settings.get("rules")
+    """Yield a check for each test with a limit on the last tested day, and one more if that day is old."""
+    tests, rules = _latest(last_years_tests(forecast)), forecast.settings.get("rules")
     if rules and not (tests["as_of"] >= forecast.as_of).any():
         remark = f"The rules were not tested on {day(forecast.as_of)}: {forecast.run_command}"
         yield Check(_TITLES[rules], "", "", "", None, "unknown", remark)
@@ -77,7 +77,11 @@ def checks(forecast: LatestForecast) -> Iterator[Check]:
 
 
 def checks_of(tests: pd.DataFrame) -> Iterator[Check]:
-    """Yield a check for each limited test. Overshootings count only once they fail: a first year has none."""
+    """Yield a check for each row of the view `compliance` that has a limit.
+
+    The count of VaR overshootings is included only if it fails, since it has no result in a fund's first
+    year.
+    """
     for test in tests.dropna(subset="threshold").itertuples() if len(tests) else ():
         if test.test != "overshootings" or _tone(test) == "bad":
             yield Check(
@@ -87,19 +91,20 @@ def checks_of(tests: pd.DataFrame) -> Iterator[Check]:
                 _figure(test.test, test.threshold),
                 None if pd.isna(test.utilisation) else test.utilisation,
                 _tone(test),
-                _breach(test) or " ".join(text(test.notes).splitlines()),
+                _breach_remark(test) or " ".join(text(test.notes).splitlines()),
             )
 
 
 def elements(forecast: LatestForecast) -> list[Element]:
-    if (year := tested(forecast)).empty:
+    """Return the latest tests and the last year's charts, figures and breaches, or say how to get them."""
+    if (year := last_years_tests(forecast)).empty:
         if forecast.settings.get("rules"):
             return [Line("The rules have not been tested.", command=forecast.run_command)]
         return [Line('No rules are set. For their tests, give the portfolio rules = "ucits" or "18f-4".')]
     if year["as_of"].nunique() == 1:
         wanted = "For the lowest, highest, average and median figures of a period:"
         return [tests_table(year), Line(wanted, command="tailwatch backfill --from DATE --to DATE")]
-    return [tests_table(_latest(year)), *_charts(year), _periodic_table(year), *_breaches(year)]
+    return [tests_table(_latest(year)), *_charts(year), _periodic_table(year), *_breach_table(year)]
 
 
 def over_a_period(compliance: pd.DataFrame) -> Iterator[Element]:
@@ -115,7 +120,7 @@ def tests_table(tests: pd.DataFrame) -> Table:
     """Return the table of one portfolio's rows of `compliance` on one day."""
     rows = []
     for test in sorted(tests.itertuples(), key=lambda test: list(TEST_NAMES).index(test.test)):
-        remarks = [_breach(test), *text(test.notes).splitlines()]
+        remarks = [_breach_remark(test), *text(test.notes).splitlines()]
         if pd.notna(test.var) and pd.notna(test.reference_var):
             remarks.insert(
                 1, f"VaR is {percent(test.var)}, and that of {test.reference} {percent(test.reference_var)}."
@@ -160,13 +165,15 @@ def _periodic_table(year: pd.DataFrame) -> Table:
 
 
 def _charts(year: pd.DataFrame) -> Iterator[Chart]:
+    """Yield a chart over the year of each test that has a limit, except for the count of overshootings."""
     for test in _latest(year).dropna(subset="threshold")["test"]:
         if test != "overshootings":
             name = capitalised(TEST_NAMES[test])
             yield Chart(f"{name}, against its limit", history.against_limit(name, year[year["test"] == test]))
 
 
-def _breaches(year: pd.DataFrame) -> Iterator[Table]:
+def _breach_table(year: pd.DataFrame) -> Iterator[Table]:
+    """Yield a table of each period in which a test was in breach, newest first, if there was any."""
     rows = [
         (
             *(capitalised(TEST_NAMES[test]), day(since)),
@@ -192,7 +199,8 @@ def _tone(test: Any) -> Tone:
     return "unknown" if pd.isna(test.passed) else "good" if test.passed else "bad"
 
 
-def _breach(test: Any) -> str:
+def _breach_remark(test: Any) -> str:
+    """Return since when a row of `compliance` has been in breach and what falls due; empty if it is not."""
     if pd.isna(test.breach_since):
         return ""
     lasted = counted(test.days_in_breach, "business day")

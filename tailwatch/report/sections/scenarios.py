@@ -1,4 +1,4 @@
-"""This module shows stress results. Named scenarios, shocks and replays all share one table."""
+"""This module shows stress results. Named scenarios, shocks and replays all share one layout of table."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -25,7 +25,7 @@ from tailwatch.wording import level
 MAX_BARS = 20
 MAX_ASSETS = 10
 
-# The columns of `stress_scenarios`, `stress_shocks` and `stress_replays`, and the titles of the returns.
+# The titles of the further returns that `stress_scenarios`, `stress_shocks` or `stress_replays` hold.
 _RETURNS = {
     "worst_return": "Lowest point",
     "worst_day_return": "Worst day",
@@ -41,14 +41,14 @@ _AS_TOTAL = {"expected_return": "total_return"}
 
 
 def current(forecast: LatestForecast) -> pd.DataFrame:
-    """Return the portfolio's scenarios that have a result for the forecast's day or later."""
-    rows = forecast.of_portfolio("scenarios").dropna(subset="total_return")
+    """Return the portfolio's rows of `stress_scenarios` with a result for the forecast's day or later."""
+    rows = forecast.portfolio_rows("scenarios").dropna(subset="total_return")
     return rows[rows["as_of"] >= forecast.as_of]
 
 
 def elements(forecast: LatestForecast) -> list[Element]:
     """Chart and tabulate the latest result of each scenario on the forecast's portfolio."""
-    stored, found = forecast.of_portfolio("scenarios"), list[Element]()
+    stored, found = forecast.portfolio_rows("scenarios"), list[Element]()
     if stored.empty:
         return [
             Line("No named scenario has been run on this portfolio.", command="tailwatch stress scenario")
@@ -59,10 +59,11 @@ def elements(forecast: LatestForecast) -> list[Element]:
         caption = f"The worst {len(drawn)} of {len(today)}." if len(drawn) < len(today) else ""
         found.append(Chart("Gain or loss in each scenario", figure, caption, "full"))
     if len(known := stored.dropna(subset="total_return")):
-        losers = dict(list(forecast.of_portfolio("scenario_losers").groupby("scenario")))
-        known = known.assign(notes=[_story(row, losers.get(row.scenario)) for row in known.itertuples()])
-        said = ["portfolio"] if (known["as_of"] != forecast.as_of).any() else ["portfolio", "as_of"]
-        found.append(results("Named scenarios", known.drop(columns=said), forecast.in_money()))
+        losers = dict(list(forecast.portfolio_rows("scenario_losers").groupby("scenario")))
+        notes = [_scenario_notes(row, losers.get(row.scenario)) for row in known.itertuples()]
+        known = known.assign(notes=notes)
+        implied = ["portfolio"] if (known["as_of"] != forecast.as_of).any() else ["portfolio", "as_of"]
+        found.append(result_table("Named scenarios", known.drop(columns=implied), forecast.money_title()))
     if len(failed := stored[stored["total_return"].isna()]):
         rows = [(row.scenario, text(row.notes)) for row in failed.itertuples()]
         found.append(Table("Scenarios with no result", names("Scenario") | sentences("Why"), rows))
@@ -80,7 +81,7 @@ def table(rows: pd.DataFrame) -> list[Element]:
         for note in text(row.notes).splitlines()
     ]
     tables = (
-        results("Named scenarios", _worst_first(rows).drop(columns=["portfolio", "as_of", "notes"])),
+        result_table("Named scenarios", _worst_first(rows).drop(columns=["portfolio", "as_of", "notes"])),
         Table("", names("Scenario") | sentences("Remark"), remarks),
     )
     return [one for one in tables if one.rows]
@@ -93,32 +94,32 @@ def study(rows: pd.DataFrame, assets: pd.DataFrame) -> Iterator[Element]:
     positions, which are shown unless there are several scenarios.
     """
     rows, first = rows.rename(columns=_AS_TOTAL), rows.iloc[0]
-    follows = pd.notna(first.get("probability"))
-    when = f"model {first['model']}, the day after" if follows else "as held on"
+    is_conditional = pd.notna(first.get("probability"))
+    when = f"model {first['model']}, the day after" if is_conditional else "as held on"
     yield Heading(f"Portfolio {first['portfolio']}", f"{when} {day(first['as_of'])}")
     # A shock has a row for each confidence level.
     known = _worst_first(rows.head(1) if "confidence" in rows else rows)
     known = known.assign(notes=["See the note." if text(note) else "" for note in known["notes"]])
-    alone = "confidence" in rows or len(rows) == 1
+    is_single = "confidence" in rows or len(rows) == 1
     shown = known.drop(columns=["portfolio", "model", "as_of", "var", "confidence"], errors="ignore")
-    yield results(first.get("description", "") if alone else "", shown)
-    if follows:
+    yield result_table(first.get("description", "") if is_single else "", shown)
+    if is_conditional:
         listed = [
             (level(confidence), percent(var), percent(es), money(var * value), money(es * value))
             for confidence, var, es, value in rows[["confidence", "var", "es", "value"]].to_numpy()
         ]
         yield Table("", words("Level") | numbers("VaR", "ES", "VaR in money", "ES in money"), listed)
-    if alone and len(known):
-        yield _parts(assets.rename(columns=_AS_TOTAL))
+    if is_single and len(known):
+        yield _position_table(assets.rename(columns=_AS_TOTAL))
 
 
-def results(title: str, rows: pd.DataFrame, in_money: str = "In money") -> Table:
+def result_table(title: str, rows: pd.DataFrame, in_money: str = "In money") -> Table:
     """Tabulate rows of `stress_scenarios`, `stress_shocks` or `stress_replays`, in the order given.
 
-    A column that `rows` lack is left out of the table.
+    A column that `rows` lack is left out of the table. `in_money` is the title of the column of amounts.
     """
     rows = rows.rename(columns=_AS_TOTAL).reindex(columns=_COLUMNS)
-    # Where the rest is held there is one outcome, so its median and VaR would only repeat the result.
+    # With the other risk factors held still there is one outcome, which a median and VaR would only repeat.
     spread = ["median_return", "var", "confidence"]
     rows[spread] = rows[spread].where(rows["probability"].notna(), axis=0)
     listed = [
@@ -162,13 +163,15 @@ def _remarks(row: Any) -> Iterator[str]:
 
 
 def _how_often(probability: float) -> str:
+    """Put a daily probability in words, such as "on 1.2% of days" or "once in 8 years"."""
     years = 1 / max(probability, 1e-300) / DAYS_A_YEAR
     if years < 2:
         return f"on {probability * 100:.2g}% of days"
     return f"once in {years:.0f} years" if years < 100 else "less than once in a century"
 
 
-def _story(row: Any, losers: pd.DataFrame | None) -> str:
+def _scenario_notes(row: Any, losers: pd.DataFrame | None) -> str:
+    """Return a scenario's description, the positions that lose most in it, and its notes, a line each."""
     lines = [row.description, *text(row.notes).splitlines()]
     if losers is not None:
         parts = (f"{one.asset} {percent(one.contribution)}" for one in losers.itertuples())
@@ -176,7 +179,7 @@ def _story(row: Any, losers: pd.DataFrame | None) -> str:
     return "\n".join(lines)
 
 
-def _parts(assets: pd.DataFrame) -> Table:
+def _position_table(assets: pd.DataFrame) -> Table:
     """Tabulate the positions that add most to a stress result, whether they gain or lose."""
     largest = assets.sort_values("contribution", key=abs, ascending=False).head(MAX_ASSETS)
     returns = largest.reindex(columns=["total_return", "low_return", "high_return", "contribution"])

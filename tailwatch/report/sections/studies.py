@@ -1,4 +1,4 @@
-"""This module shows the studies run on demand: shocks, replays, reverse stress tests and notes."""
+"""This module shows ad hoc studies: shocks, replays, reverse stress tests and structured notes."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import pandas as pd
 from tailwatch.report.elements import Chart, Element, Heading, Line, Table, names, numbers, words
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
-from tailwatch.report.sections.scenarios import results
+from tailwatch.report.sections.scenarios import result_table
 from tailwatch.report.wording import day, money, number, percent, text
 from tailwatch.wording import level
 
@@ -24,17 +24,18 @@ def elements(reader: ReportReader) -> list[Element]:
     """Show the latest stored study of each kind, or the command that runs one."""
     return [
         *shocks_and_replays(reader),
-        *_reverse(reader.rows("reverse_stress")),
-        _shown(structured_notes(reader.rows("note_risk")), "tailwatch notes"),
+        *_reverse_charts(reader.rows("reverse_stress")),
+        _table_or_hint(structured_notes(reader.rows("note_risk")), "tailwatch notes"),
     ]
 
 
-def shocks_and_replays(reader: ReportReader, most: int | None = MAX_ROWS) -> list[Element]:
-    """Tabulate the latest `most` stored shocks and as many replays, or all of them if `most` is None."""
-    shocks, replays = reader.rows("stress_shocks"), reader.rows("stress_replays")
+def shocks_and_replays(reader: ReportReader, max_rows: int | None = MAX_ROWS) -> list[Element]:
+    """Tabulate the latest `max_rows` stored shocks and as many replays, or all of them if that is None."""
+    shocks = result_table("Shocks", reader.rows("stress_shocks"))
+    replays = result_table("Replays", reader.rows("stress_replays"))
     return [
-        _shown(results("Shocks", shocks), "tailwatch stress shock NAME=-7%", most),
-        _shown(results("Replays", replays), "tailwatch stress replay --from DATE --to DATE", most),
+        _table_or_hint(shocks, "tailwatch stress shock NAME=-7%", max_rows),
+        _table_or_hint(replays, "tailwatch stress replay --from DATE --to DATE", max_rows),
     ]
 
 
@@ -69,7 +70,10 @@ def reverse_test(rows: pd.DataFrame, fits: pd.DataFrame) -> Iterator[Element]:
 
 
 def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
-    """Tabulate one study's rows of `note_risk` at its highest confidence. `drift` is the model's setting."""
+    """Tabulate one study's rows of the view `note_risk`, at its highest confidence.
+
+    `drift` is the model's setting of that name, which the caption then explains.
+    """
     rows = rows[rows["confidence"] == rows["confidence"].max()]
     listed = [
         (
@@ -96,7 +100,7 @@ def structured_notes(rows: pd.DataFrame, drift: str | None = None) -> Table:
 
 
 def _reverse_curve(rows: pd.DataFrame) -> style.Figure:
-    """Chart the move against the chance of a breach, from one test's answered rows of `reverse_stress`."""
+    """Chart a factor's move against the chance of the loss, from one test's rows of `reverse_stress`."""
     chance, first = rows["breach_probability"].to_numpy(), rows.iloc[0]
     known = rows.dropna(subset=["move_low", "move_high"])
     at, low, high = (known[column].to_numpy() for column in ("breach_probability", "move_low", "move_high"))
@@ -108,12 +112,13 @@ def _reverse_curve(rows: pd.DataFrame) -> style.Figure:
             "Read with caution", chance[beyond], rows["move"].to_numpy()[beyond], style.VERMILION, 10, "x"
         ),
     ]
-    across = {"title": f"Chance of losing more than {percent(first['loss'])}"}
-    up = {"title": f"{style.label(first['factor'])} in a {_PERIODS[first['frequency']]}"}
-    return style.figure(traces, across | style.PERCENT, up | style.PERCENT)
+    x_axis = {"title": f"Chance of losing more than {percent(first['loss'])}"}
+    y_axis = {"title": f"{style.label(first['factor'])} in a {_PERIODS[first['frequency']]}"}
+    return style.figure(traces, x_axis | style.PERCENT, y_axis | style.PERCENT)
 
 
-def _reverse(rows: pd.DataFrame) -> list[Element]:
+def _reverse_charts(rows: pd.DataFrame) -> list[Element]:
+    """Chart the latest reverse stress tests that have an answer, or give the command that runs one."""
     tests = [test for _, test in rows.dropna(subset="move").groupby(_REVERSE_KEY, sort=False)]
     if not tests:
         command = "tailwatch stress reverse --factor NAME"
@@ -144,11 +149,11 @@ def _subject(fit: pd.Series) -> str:
     return f"portfolio {fit['subject']}" if fit["subject_kind"] == "portfolio" else str(fit["subject"])
 
 
-def _shown(table: Table, command: str, most: int | None = MAX_ROWS) -> Element:
-    """Return the table's first `most` rows, or the command that would fill it if it has none."""
+def _table_or_hint(table: Table, command: str, max_rows: int | None = MAX_ROWS) -> Element:
+    """Return the table's first `max_rows` rows, or the command that would fill it if it has none."""
     if not table.rows:
         return Line(f"{table.title}: none has been run.", command=command)
-    if most and (extra := len(table.rows) - most) > 0:
+    if max_rows and (extra := len(table.rows) - max_rows) > 0:
         caption = f"{table.caption} {extra:,} more rows are left out.".strip()
-        return replace(table, rows=table.rows[:most], caption=caption)
+        return replace(table, rows=table.rows[:max_rows], caption=caption)
     return table

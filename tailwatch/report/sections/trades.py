@@ -1,4 +1,4 @@
-"""A portfolio's risk before and after trades, and the trades that would hedge it."""
+"""This module shows a portfolio's risk before and after trial trades, and the trades that would hedge it."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _FORECAST = ["portfolio", "model", "as_of"]
 
 
 def what_if(risk: pd.DataFrame, trades: pd.DataFrame, limits: pd.DataFrame) -> Iterator[Element]:
-    """Yield each portfolio's trades, risk before and after, and limits, from the frames of a WhatIf."""
+    """Yield each portfolio's trades, risk before and after, and limits, for `tailwatch what-if`."""
     for key, rows in risk.groupby(_FORECAST, sort=False):
         yield heading(*key)
         yield _trades(trades[trades["portfolio"] == key[0]])
@@ -28,7 +28,7 @@ def what_if(risk: pd.DataFrame, trades: pd.DataFrame, limits: pd.DataFrame) -> I
 
 
 def limit_lines(limits: pd.DataFrame) -> list[str]:
-    """Return a sentence for each limit, for where the figures are printed as csv or json."""
+    """Return a sentence on each limit's use before and after the trades, to go with csv or json output."""
     return [
         f"Limit of {row.portfolio} on the {row.limit_name}: {_used(row.utilisation_before)} used before, "
         f"{_used(row.utilisation_after)} after ({row.state_after})."
@@ -37,7 +37,7 @@ def limit_lines(limits: pd.DataFrame) -> list[str]:
 
 
 def hedges(found: pd.DataFrame) -> Iterator[Element]:
-    """Yield each portfolio's best trades, from the rows that `hedge` returns."""
+    """Yield a table of each portfolio's trades that lower ES most, for `tailwatch hedge`."""
     for key, rows in found.groupby(_FORECAST, sort=False):
         first, shown = rows.iloc[0], rows.head(MAX_NAMES)
         which = "Each trade" if len(shown) == len(rows) else f"Each of the {len(shown)} best of {len(rows):,}"
@@ -74,6 +74,7 @@ def _trades(trades: pd.DataFrame) -> Table:
 
 
 def _changes(risk: pd.DataFrame, title: str, measure: str) -> Table:
+    """Tabulate one measure ("var", "es" or "active_var") before and after the trades, at each level."""
     before, after, is_var = f"{measure}_before", f"{measure}_after", measure == "var"
     cells = [
         (
@@ -103,7 +104,7 @@ def _limits(limits: pd.DataFrame) -> Table:
 
 
 def _change(fraction: float) -> str:
-    """Format a change with two digits at least, however small it is."""
+    """Format a change in a fraction as a signed percentage, with at least two significant digits."""
     if abs(fraction) < 1e-12:
         return "0"
     return f"{fraction:+.{max(-math.floor(math.log10(abs(fraction))) - 1, 2)}%}"

@@ -1,5 +1,5 @@
 "use strict";
-// Shows the panels that match the controls, and draws each chart when it first comes into view.
+// This script shows the panels that match the controls, and draws each chart when it first comes into view.
 // Users' text reaches the page only through textContent, or escaped for Plotly by the Python side.
 const DAY = 86400000;
 const byId = (id) => document.getElementById(id);

@@ -1,1 +1,1 @@
-"""The report as an Excel workbook, made of the same elements as the page."""
+"""This package writes the report as an Excel workbook, from the same elements as the web page."""

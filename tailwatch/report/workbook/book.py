@@ -1,4 +1,4 @@
-"""Lays the report's elements out on one sheet, from the top down."""
+"""This module lays the report's elements out on the sheets of an Excel workbook, ready to print."""
 
 import re
 import textwrap
@@ -22,7 +22,7 @@ _LINE_HEIGHT, _MAX_HEIGHT = 15, 409
 _PIXELS_A_CHARACTER, _PIXELS_A_POINT = 7, 4 / 3
 _LETTERS_A_CHARACTER = 1.12  # a column's width is counted in digits, which are wider than most letters
 _PAGE_SHAPE = 0.655  # height over width within the margins, on A4 or Letter
-_KEPT_TOGETHER = 150
+_KEPT_TOGETHER = 150  # the height that a heading or a long table needs to start on a printed page
 _TALLEST_CHART = 255
 _WIDEST_CHART = 1_100  # pixels
 _TITLE: dict[str, Any] = {"font_size": 16, "bold": True, "font_color": BLUE}
@@ -36,6 +36,7 @@ _CAPTION: dict[str, Any] = {"font_color": MUTED, "font_size": 10}
 
 
 def workbook_of(title: str, sheets: Mapping[str, Sequence[Element]]) -> bytes:
+    """Return the bytes of an .xlsx file with one sheet for each named list of elements."""
     file = BytesIO()
     # Whatever the library writes by itself, such as a list's headers, must stay text too.
     book = Workbook(file, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False})
@@ -49,6 +50,8 @@ def workbook_of(title: str, sheets: Mapping[str, Sequence[Element]]) -> bytes:
 
 
 class SheetWriter:
+    """A SheetWriter writes elements down one worksheet, and sets its row heights and page breaks."""
+
     def __init__(
         self, sheet: Worksheet, cells: Cells, charts: NativeCharts, elements: Sequence[Element]
     ) -> None:
@@ -56,7 +59,7 @@ class SheetWriter:
         self._elements = [_sentences_last(e) if isinstance(e, Table) else e for e in elements]
         self._tables = [element for element in self._elements if isinstance(element, Table)]
         self._widths = _column_widths(self._tables)
-        self._row, self._owner = 0, ""
+        self._row, self._portfolio = 0, ""
         self._page_breaks: list[int] = []
         self._page_height = self._room = _PAGE_SHAPE * _pixels(self._widths) / _PIXELS_A_POINT
 
@@ -90,8 +93,8 @@ class SheetWriter:
         sheet.set_footer("&L&9&A&R&9Page &P of &N")
 
     def _heading(self, heading: Heading) -> None:
-        self._make_room(self._page_height * 0.8 if self._owner else _KEPT_TOGETHER)
-        self._owner = heading.title
+        self._make_room(self._page_height * 0.8 if self._portfolio else _KEPT_TOGETHER)
+        self._portfolio = heading.title
         self._text(heading.title, font_size=14, bold=True)
         self._text(heading.text, font_color=MUTED, bottom=1, bottom_color=GREY)
 
@@ -115,11 +118,11 @@ class SheetWriter:
     def _chart(self, chart: Chart) -> None:
         height = min(chart.figure["layout"]["height"] / _PIXELS_A_POINT, _TALLEST_CHART)
         self._make_room(height + 2 * _LINE_HEIGHT)
-        native = self._charts.draw(chart, self._owner)
+        native = self._charts.draw(chart, self._portfolio)
         width = min(_pixels(self._widths), _WIDEST_CHART) - 4
         native.set_size({"width": width, "height": int(height * _PIXELS_A_POINT) - 4})
         self._sheet.insert_chart(self._row, 0, native, {"description": chart.title, "y_offset": 2})
-        self._next(height)
+        self._end_row(height)
         if chart.caption:
             self._text(chart.caption, **_CAPTION)
 
@@ -130,7 +133,7 @@ class SheetWriter:
             self._text(table.caption, **_CAPTION)
         header, kinds = self._row, list(table.columns.values())
         if sortable := table.is_long and "sentence" not in kinds:
-            self._let_readers_sort(table)
+            self._make_sortable(table)
         # A sorting button covers the lower right of its cell.
         self._table_row(
             list(table.columns), kinds, _HEADER | {"valign": "top" if sortable else "bottom"}, sortable
@@ -144,7 +147,8 @@ class SheetWriter:
         if table.total:
             self._table_row(table.total, kinds, {"bold": True, "top": 1})
 
-    def _let_readers_sort(self, table: Table) -> None:
+    def _make_sortable(self, table: Table) -> None:
+        """Give the table that starts at the current row sort buttons, and freeze a lone table's header."""
         header, titles = self._row, list(table.columns)
         # Excel refuses a list whose headers repeat, and a user's tag can be any text.
         usable = {title.casefold() for title in titles if re.fullmatch(r"\w[\w ,%-]{0,99}", title)}
@@ -161,39 +165,41 @@ class SheetWriter:
         lines = 1
         for column, (cell, kind) in enumerate(zip(row, kinds, strict=True)):
             numeric = kind in ("number", "meter")
-            own = style | ({"align": "right"} if numeric else {"align": "left", "text_wrap": True})
+            cell_style = style | ({"align": "right"} if numeric else {"align": "left", "text_wrap": True})
             if not numeric and column:
-                own["indent"] = 1
+                cell_style["indent"] = 1
             if kind == "meter" and (getattr(cell, "value", None) or 0) > 1:
-                own |= {"font_color": COLORS["bad"], "bold": True}
+                cell_style |= {"font_color": COLORS["bad"], "bold": True}
             if kind == "sentence":
-                lines = max(lines, self._across(cell, column, own))
+                lines = max(lines, self._write_merged(cell, column, cell_style))
             else:
-                self._cells.write(self._sheet, self._row, column, cell, **own)
-                lines = max(lines, _lines(cell, self._widths[column] - 1.5) if own.get("text_wrap") else 1)
-        self._next((lines + spare_lines) * _LINE_HEIGHT)
+                self._cells.write(self._sheet, self._row, column, cell, **cell_style)
+                if cell_style.get("text_wrap"):
+                    lines = max(lines, _line_count(cell, self._widths[column] - 1.5))
+        self._end_row((lines + spare_lines) * _LINE_HEIGHT)
 
     def _text(self, text: str, column: int = 0, **style: Any) -> None:
+        """Write text as a row of its own, from `column` to the sheet's right edge."""
         size = style.get("font_size", 11) / 11
-        self._next(self._across(text, column, style | {"align": "left"}, size) * _LINE_HEIGHT * size)
+        self._end_row(self._write_merged(text, column, style | {"align": "left"}, size) * _LINE_HEIGHT * size)
 
-    def _across(self, text: str, column: int, style: dict[str, Any], size: float = 1) -> int:
-        """Writes from `column` to the right edge, and returns the lines that it takes."""
+    def _write_merged(self, text: str, column: int, style: dict[str, Any], size: float = 1) -> int:
+        """Write text in one cell from `column` to the right edge, and return how many lines it takes."""
         style, last = style | {"text_wrap": True}, len(self._widths) - 1
         if column < last:
             self._sheet.merge_range(self._row, column, self._row, last, "", self._cells.format(**style))
         self._cells.write(self._sheet, self._row, column, text, **style)
-        return _lines(text, sum(self._widths[column:]) / size - 2)
+        return _line_count(text, sum(self._widths[column:]) / size - 2)
 
-    def _next(self, height: float) -> None:
-        """Spreadsheets do not fit a row's height to merged cells."""
+    def _end_row(self, height: float) -> None:
+        """Set the row's height in points and move on. Spreadsheets do not fit a height to merged cells."""
         height = min(height + 1, _MAX_HEIGHT)
         self._make_room(height)
         self._sheet.set_row(self._row, height)
         self._row, self._room = self._row + 1, self._room - height
 
     def _make_room(self, height: float) -> None:
-        """Starts a new printed page unless that much fits on this one."""
+        """Start a new printed page unless `height` points fit on this one, or this one is almost empty."""
         if height > self._room and self._room < self._page_height - _KEPT_TOGETHER / 2:
             self._page_breaks.append(self._row)
             self._room = self._page_height - 3 * _LINE_HEIGHT * (len(self._tables) == 1)  # a repeated header
@@ -207,7 +213,8 @@ def _pixels(widths: Sequence[int]) -> int:
     return sum(width * _PIXELS_A_CHARACTER + 5 for width in widths)
 
 
-def _lines(text: str, width: float) -> int:
+def _line_count(text: str, width: float) -> int:
+    """Estimate how many lines a text takes in a cell that is `width` characters wide."""
     letters = int(width * _LETTERS_A_CHARACTER)
     if len(text) <= letters and "\n" not in text:
         return 1
@@ -215,7 +222,10 @@ def _lines(text: str, width: float) -> int:
 
 
 def _sentences_last(table: Table) -> Table:
-    """In one cell, which can then run to the sheet's edge without widening the other tables' columns."""
+    """Return the table with all its columns of sentences joined into one last column.
+
+    That cell can then run to the sheet's edge without widening the other tables' columns.
+    """
     titles = list(table.columns)
     prose = [place for place, title in enumerate(titles) if table.columns[title] == "sentence"]
     if not prose:
@@ -231,7 +241,10 @@ def _sentences_last(table: Table) -> Table:
 
 
 def _column_widths(tables: Sequence[Table]) -> list[int]:
-    """The tables of a sheet share its columns. The last column makes up the width that text needs."""
+    """Return the widths in characters of a sheet's columns, which all its tables share.
+
+    A last column is added if running text needs more room than the tables take.
+    """
     widths, sentences_start = [_FIRST_COLUMN], []
     for table in tables:
         for column, (title, kind) in enumerate(table.columns.items()):

@@ -1,4 +1,4 @@
-"""Writes one cell. A figure becomes a number or a date, and all else stays text whatever it looks like."""
+"""This module writes a workbook's cells: figures as numbers or dates, and all else strictly as text."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _FIRST_DATE = date(1900, 3, 1)  # Excel has none before 1900, and a 29 February 
 
 
 def number_format(text: str) -> str:
-    """The format in which a spreadsheet shows a figure as the page does."""
+    """Return the Excel number format that shows a value like `text`, such as "#,##0.00%" for "1.25%"."""
     if not (found := _FIGURE.fullmatch(text)):
         return "General"
     digits = "#,##0" + re.sub(r"\d", "0", found["decimals"] or "") + found["percent"]
@@ -33,18 +33,20 @@ def number_format(text: str) -> str:
 
 
 class Cells:
-    """Shares formats, of which a workbook may have only so many."""
+    """Cells writes the cells of one workbook and reuses their formats, whose number Excel limits."""
 
     def __init__(self, book: Workbook) -> None:
         self._book = book
         self._formats: dict[frozenset[tuple[str, Any]], Any] = {}
 
     def format(self, **style: Any) -> Any:
+        """Return the workbook's one format object with these XlsxWriter properties."""
         if (key := frozenset(style.items())) not in self._formats:
             self._formats[key] = self._book.add_format({"font_color": INK, "valign": "top"} | style)
         return self._formats[key]
 
     def write(self, sheet: Worksheet, row: int, column: int, text: str, **style: Any) -> None:
+        """Write the number or date that a `Cell` carries, or else the text, which is never a formula."""
         value, tone = getattr(text, "value", None), getattr(text, "tone", None)
         if tone:
             text, style = f"{SIGNS[tone]} {text}", style | {"font_color": COLORS[tone], "bold": True}

@@ -1,4 +1,4 @@
-"""Redraws the page's bar, line and dot charts as the spreadsheet's own, from numbers on a sheet of data."""
+"""This module redraws the page's bar, line and dot charts as native Excel charts, from a sheet of data."""
 
 import html
 from collections.abc import Sequence
@@ -20,20 +20,24 @@ _POINTS_A_PIXEL = 0.75
 
 
 class NativeCharts:
-    """What may hold a user's text is given by cell, since the library reads some texts as references."""
+    """NativeCharts turns Plotly figures into XlsxWriter charts, and writes their numbers to a data sheet.
+
+    Any text that may come from a user is passed by cell reference, since XlsxWriter reads some strings as
+    formulas.
+    """
 
     def __init__(self, book: Workbook, cells: Cells) -> None:
         self._book, self._cells = book, cells
         self._data: Any = None
         self._column = 0
 
-    def draw(self, chart: Chart, owner: str) -> Any:
-        """`owner` is the portfolio, by which a reader tells the blocks of data apart."""
+    def draw(self, chart: Chart, portfolio: str) -> Any:
+        """Return the chart as an XlsxWriter chart. `portfolio` labels its block on the data sheet."""
         if self._data is None:
             self._data = self._book.add_worksheet(DATA_SHEET)
             self._cells.write(self._data, 0, 0, "The numbers that the charts draw. They are not printed.")
             self._data.print_area(0, 0, 0, 3)
-        for row, text in enumerate((owner, chart.title), _HEADER_ROW - 2):
+        for row, text in enumerate((portfolio, chart.title), _HEADER_ROW - 2):
             self._cells.write(self._data, row, self._column, text, bold=True)
         title = [DATA_SHEET, _HEADER_ROW - 1, self._column]
         traces, layout = chart.figure["data"], chart.figure["layout"]
@@ -69,22 +73,22 @@ class NativeCharts:
                 last_x = trace["x"]
                 _, categories = self._store(_title(x_axis) or "Day", _figures(last_x, x_axis))
             name, values = self._store(trace["name"], _figures(trace["y"], y_axis))
-            native.add_series({"name": name, "categories": categories, "values": values} | _look(trace))
-        across = self._axis(x_axis) | {"label_position": "low", "major_gridlines": {"visible": False}}
+            native.add_series({"name": name, "categories": categories, "values": values} | _appearance(trace))
+        x_options = self._axis(x_axis) | {"label_position": "low", "major_gridlines": {"visible": False}}
         if x_axis.get("type") == "date":
             first, last = (pd.Timestamp(end(traces[0]["x"])) for end in (np.min, np.max))
-            across |= {
+            x_options |= {
                 "num_format": DATE_FORMAT,
                 "min": first.date(),
                 "max": (last + pd.Timedelta(days=1)).date(),
             }
-            across["major_unit"] = (last - first).days // 8 + 1
-        native.set_x_axis(across)
+            x_options["major_unit"] = (last - first).days // 8 + 1
+        native.set_x_axis(x_options)
         native.set_y_axis(self._axis(y_axis) | {"label_position": "low"})
         return native
 
     def _store(self, title: str, cells: Sequence[str], width: int = 12) -> tuple[list[Any], list[Any]]:
-        """Where the title and the values of a new column are."""
+        """Write a new column on the data sheet, and return references to its title and to its values."""
         column, self._column = self._column, self._column + 1
         self._data.set_column(column, column, max(width, len(title) + 2))
         self._cells.write(self._data, _HEADER_ROW, column, html.unescape(title), bold=True, bottom=1)
@@ -113,11 +117,12 @@ def _title(axis: dict[str, Any]) -> str:
 
 
 def _figures(values: Any, axis: dict[str, Any]) -> list[str]:
-    """Every axis that the workbook draws is of days or of fractions."""
+    """Return an axis's values as cells. Every axis in the workbook holds either dates or fractions."""
     return [*map(day, pd.DatetimeIndex(values))] if axis.get("type") == "date" else [*map(percent, values)]
 
 
-def _look(trace: Trace) -> dict[str, Any]:
+def _appearance(trace: Trace) -> dict[str, Any]:
+    """Return the XlsxWriter line and marker options that match a Plotly trace."""
     if line := trace.get("line"):
         stroke = {"color": _solid(line["color"]), "width": max(line["width"], 0.6) * _POINTS_A_PIXEL}
         dashed = {} if line["dash"] == "solid" else {"dash_type": "dash"}
@@ -132,4 +137,5 @@ def _look(trace: Trace) -> dict[str, Any]:
 
 
 def _solid(color: str) -> str:
+    """Return a hexadecimal colour unchanged, and grey in place of a translucent one."""
     return color if color.startswith("#") else GREY
