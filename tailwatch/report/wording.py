@@ -1,27 +1,27 @@
-"""Figures in words, the same on the page, in the workbook and in the terminal."""
+"""This module formats figures alike for the terminal, the web page and the workbook.
 
-from collections.abc import Callable, Mapping
+A missing value gives an empty string. Any other figure gives a `Cell`, which keeps the unrounded value.
+"""
+
+from collections.abc import Callable
 from datetime import date
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from tailwatch.report.elements import Cell
-from tailwatch.wording import BASES
 
-DAYS_A_YEAR = 252
-PERIODS = {"daily": "day", "weekly": "week", "monthly": "month"}
+DAYS_A_YEAR = 252  # trading days
 _ROUNDING_ERROR = 1e-12
 
 
 def percent(fraction: float, signed: bool = False) -> str:
-    """Two decimals, or more where a pegged currency's risk would otherwise show as zero."""
+    """Format a fraction as a percentage with two decimals, or up to four if it is below 0.05%."""
     return number(fraction, f"{'+' if signed else ''}z.{_decimals(fraction)}%")
 
 
 def percents(column: pd.Series) -> Callable[[float], str]:
-    """For the cells of a table: all to the same decimals, with enough for that column's usual size."""
+    """Return a formatter of fractions as percentages, with fixed decimals that suit the column's values."""
     sizes = column[column.abs() > _ROUNDING_ERROR].abs()
     return partial(number, pattern=f"z.{min(_decimals(sizes.median() / 2), _decimals(sizes.max()) + 1)}%")
 
@@ -32,6 +32,7 @@ def _decimals(fraction: float) -> int:
 
 
 def money(amount: float, currency: str | None = None) -> str:
+    """Format an amount in whole units, or with two decimals if it is below 100, and append any currency."""
     if pd.isna(amount):
         return ""
     shown = number(amount, f"z,.{0 if abs(amount) >= 100 or abs(amount) < _ROUNDING_ERROR else 2}f")
@@ -39,63 +40,29 @@ def money(amount: float, currency: str | None = None) -> str:
 
 
 def points(change: float) -> str:
-    """A difference of two percentages."""
-    return (
-        ""
-        if pd.isna(change)
-        else Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
-    )
+    """Format a difference of two fractions in percentage points, such as "+0.25 pts" for 0.0025."""
+    if pd.isna(change):
+        return ""
+    return Cell(percent(change, signed=True).replace("%", " pts"), 100 * float(change))
 
 
 def number(value: float | None, pattern: str = ".3g") -> str:
+    """Format a number by a pattern of Python's `format`. None and NaN give an empty string."""
     return "" if value is None or pd.isna(value) else Cell(format(value, pattern), float(value))
 
 
 def day(when: date | None) -> str:
-    return (
-        ""
-        if when is None or pd.isna(when)
-        else Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
-    )
+    """Format a date as YYYY-MM-DD. None and NaT give an empty string."""
+    if when is None or pd.isna(when):
+        return ""
+    return Cell(f"{when:%Y-%m-%d}", date(when.year, when.month, when.day))
 
 
 def text(stored: object) -> str:
-    """Of a column that may be NULL."""
+    """Return the value of a nullable text column, with an empty string for NULL."""
     return stored if isinstance(stored, str) else ""
 
 
 def capitalised(words: str) -> str:
+    """Return the text with its first letter in upper case, and the rest unchanged."""
     return words[:1].upper() + words[1:]
-
-
-def valuation(forecast: Mapping[str, Any], exchange_rates: Mapping[str, float]) -> str:
-    """Of a row of `forecasts`; empty if it has neither a value nor a foreign position."""
-    currency, sentences = forecast["currency"], []
-    if value := money(forecast["value"], currency):
-        sentences.append(f"Fractions are of {BASES.get(forecast['base'], 'its value')}, {value}.")
-    if exchange_rates:
-        rates = ", ".join(f"1 {foreign} = {rate:.6g} {currency}" for foreign, rate in exchange_rates.items())
-        sentences.append(f"Exchange rates: {rates}.")
-    return " ".join(sentences)
-
-
-def estimated_shares(forecast: Mapping[str, Any]) -> str:
-    """Of a row of `forecasts`; empty if all of it rests on current prices and their own history."""
-    labels = {"proxied_share": "rests on proxies", "stale_share": "has no current price"}
-    parts = [
-        f"{percent(forecast[name])} of the value {label}"
-        for name, label in labels.items()
-        if forecast[name] > 0
-    ]
-    provisional = pd.notna(forecast["provisional"]) and forecast["provisional"]
-    return f"{'Provisional: ' if provisional else ''}{', and '.join(parts)}." if parts else ""
-
-
-def bias_in_words(bias: float | None) -> str:
-    if bias is None:
-        return ""
-    return f"Bias, the size of returns over their forecast volatility, is {bias:.2f}; 1 is right."
-
-
-def moves(fraction: float) -> str:
-    return f"{'falls' if fraction < 0 else 'rises'} {abs(fraction):.1%}"
