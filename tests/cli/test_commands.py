@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -106,3 +108,8 @@ def test_a_wide_table_continues_below_and_cuts_nothing(capsys):
     printed = capsys.readouterr().out
     assert max(map(len, printed.splitlines())) <= 80
     assert all(str(number) in printed for number in range(10**8, 10**8 + 20))
+
+
+def test_the_command_line_starts_without_the_numerical_libraries():
+    code = "import sys, tailwatch.cli.main; print(*{'numpy', 'pandas', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from tailwatch.cli import sql as export
+from tailwatch.cli.export import XLSX_MAX_ROWS, writer_for
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.projects import SETTINGS, tailwatch
@@ -106,7 +106,7 @@ def test_an_empty_result_keeps_its_header(config, tmp_path):
 @pytest.mark.parametrize(
     ("query", "name", "complaint"),
     [
-        (f"FROM range({export.XLSX_MAX_ROWS + 1})", "out.xlsx", "an Excel sheet holds 1,048,575"),
+        (f"FROM range({XLSX_MAX_ROWS + 1})", "out.xlsx", "an Excel sheet holds 1,048,575"),
         ("SELECT repeat('x', 40000) AS long", "out.xlsx", "A value of long is longer than"),
         ("SELECT 1", "out.txt", ".csv, .parquet or .xlsx"),
         ("SELECT nonsense FROM risk", "out.csv", "nonsense"),
@@ -146,5 +146,5 @@ def test_a_closed_pipe_is_no_error(config):
 
 def test_intervals_export_as_durations(tmp_path):
     spans = duckdb.sql("SELECT unnest([INTERVAL '1 day 90 seconds', NULL]) AS took").to_arrow_table()
-    export.writer_for(path := tmp_path / "spans.parquet")(spans, path)
+    writer_for(path := tmp_path / "spans.parquet")(spans, path)
     assert pd.read_parquet(path)["took"].tolist() == [pd.Timedelta(days=1, seconds=90), pd.NaT]
