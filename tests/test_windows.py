@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from tailwatch.cli import init
-from tailwatch.cli.sql import writer_for
+from tailwatch.cli.export import writer_for
 from tailwatch.system import as_typed
 from tests.projects import Project
 
@@ -67,11 +67,11 @@ def test_backslashes_between_double_quotes_are_explained(tmp_path, path):
 
 def test_init_writes_forward_slashes_also_across_drives(tmp_path, monkeypatch):
     monkeypatch.setattr(init, "os", SimpleNamespace(path=ntpath, sep="\\"))
-    assert init._seen_from("C:\\fund\\risk", "C:\\fund\\data\\new.csv") in (
+    assert init._relative_path("C:\\fund\\risk", "C:\\fund\\data\\new.csv") in (
         "../data/new.csv",
         "C:/fund/data/new.csv",
     )
-    assert init._seen_from("C:\\fund", "D:\\data\\new.csv").endswith("D:/data/new.csv")
+    assert init._relative_path("C:\\fund", "D:\\data\\new.csv").endswith("D:/data/new.csv")
 
 
 @pytest.mark.parametrize(("name", "start"), [("Nestlé", b"\xef\xbb\xbfasset"), ("Nestle", b"asset")])

@@ -1,1 +1,1 @@
-"""The command line: argument parsing and printing."""
+"""This package is the command line. It parses arguments and prints results, and computes nothing itself."""

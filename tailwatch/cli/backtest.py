@@ -15,31 +15,34 @@ Repeated = list[str] | None
 
 def backtest(
     portfolio: Annotated[
-        Repeated, typer.Option(metavar="NAME", help="Default: all. May be repeated.")
+        Repeated, typer.Option(metavar="NAME", help="A portfolio to score; repeatable. Default: all.")
     ] = None,
-    model: Annotated[Repeated, typer.Option(metavar="NAME", help="Default: all. May be repeated.")] = None,
+    model: Annotated[
+        Repeated, typer.Option(metavar="NAME", help="A model to score; repeatable. Default: all.")
+    ] = None,
     asset: Annotated[
-        Repeated, typer.Option(metavar="NAME", help="Score this position instead. May be repeated.")
+        Repeated, typer.Option(metavar="NAME", help="A position to score instead; repeatable.")
     ] = None,
     all_assets: Annotated[
         bool | None,
         typer.Option(
             "--all-assets/--no-assets",
-            help="List every position, or skip them. Default: count those that pass.",
+            help="List every position's score, or score none. By default, those that pass are counted.",
         ),
     ] = None,
     confidence: Annotated[
-        Repeated, typer.Option("--confidence", "--level", metavar="0.99,...", help="Default: all.")
+        Repeated, typer.Option("--confidence", "--level", metavar="0.99,...", help="Levels. Default: all.")
     ] = None,
     horizons: Annotated[
-        Repeated, typer.Option("--horizons", "--horizon", metavar="DAYS,...", help="Default: all.")
+        Repeated,
+        typer.Option("--horizons", "--horizon", metavar="DAYS,...", help="Trading days. Default: all."),
     ] = None,
-    start: Annotated[date | None, options.date_option("--from", "The first as_of to score.")] = None,
-    end: Annotated[date | None, options.date_option("--to", "The last as_of to score.")] = None,
+    start: Annotated[date | None, options.date_option("--from", "The first forecast day to score.")] = None,
+    end: Annotated[date | None, options.date_option("--to", "The last forecast day to score.")] = None,
     recalibrated: Annotated[
         bool, typer.Option("--recalibrated", help="Score the recalibrated VaR and ES instead.")
     ] = False,
-    active: Annotated[bool, typer.Option("--active", help="Only the risk against the benchmark.")] = False,
+    active: Annotated[bool, typer.Option("--active", help="Score only risk against the benchmark.")] = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
@@ -74,6 +77,7 @@ def backtest(
 
 
 def _whole_days(texts: Repeated) -> tuple[int, ...]:
+    """Return the horizons given with --horizons, which must be whole numbers of trading days."""
     numbers = parse_numbers(texts, "--horizons") or []
     if not all(number.is_integer() for number in numbers):
         raise typer.BadParameter("give whole numbers of trading days.", param_hint="--horizons")

@@ -1,4 +1,4 @@
-"""`compliance`."""
+"""This module defines the command `compliance`."""
 
 from datetime import date
 from typing import Annotated
@@ -11,21 +11,23 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 
 
 def compliance(
-    portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with rules.")] = None,
-    first: Annotated[date | None, options.date_option("--from", "By default, a year back.")] = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The portfolio; by default all that have rules.")
+    ] = None,
+    first: Annotated[date | None, options.date_option("--from", "The start; by default a year back.")] = None,
     last: Annotated[
-        date | None, options.date_option("--to", "By default, the last forecast.", "--as-of")
+        date | None, options.date_option("--to", "The end; by default the last forecast's day.", "--as-of")
     ] = None,
     periodic: Annotated[
-        bool, typer.Option("--periodic", help="In csv or json, the period's figures instead of the tests.")
+        bool, typer.Option("--periodic", help="In csv or json, give the period's statistics, not the tests.")
     ] = False,
     check: Annotated[
-        bool, typer.Option("--check", help="Exit with 1 if a limit is breached or untested.")
+        bool, typer.Option("--check", help="Exit with 1 if a rule is breached or untested.")
     ] = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """How each portfolio stands under its rules, UCITS or 18f-4."""
+    """Show how each portfolio stands under UCITS or Rule 18f-4."""
     from tailwatch.application.compliance import read_compliance
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
@@ -38,7 +40,8 @@ def compliance(
     if style == Format.TABLE:
         show(rules.over_a_period(found.history))
     else:
-        print_rows(found.periodic if periodic else found.history if first else latest, style)
+        tests = found.history if first else latest
+        print_rows(found.periodic if periodic else tests, style)
     limited = latest[latest["threshold"].notna()]
     untested = limited["passed"].isna() & (limited["test"] != "overshootings")
     if check and (found.behind or untested.any() or limited["passed"].eq(False).any()):

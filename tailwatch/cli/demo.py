@@ -1,4 +1,4 @@
-"""`demo`."""
+"""This module defines the command `demo`."""
 
 from datetime import date
 from pathlib import Path
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tailwatch.application.summary import RunSummary
     from tailwatch.config.settings import Settings
 
+DEFAULT_FOLDER = Path("tailwatch-demo")
 LAST_DAY, LAST_QUARTER_END = date(2018, 12, 31), date(2018, 9, 28)
 # The traffic light and the fund rules count breaches over the last 250 days, with none left out.
 DAILY_FROM = date(2017, 12, 29)
@@ -30,14 +31,12 @@ NEXT_STEPS = """\
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(
-        "tailwatch-demo"
-    ),
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The folder to create.")] = DEFAULT_FOLDER,
     first: Annotated[
         date | None, options.date_option("--from", "The first day to forecast; by default 1999-12-31.")
     ] = None,
     every: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Before 2018, take every Nth trading day.")
+        int, typer.Option(min=1, metavar="N", help="Before 2018, forecast every Nth trading day.")
     ] = 6,
     files_only: Annotated[
         bool, typer.Option("--files-only", help="Only write the prices and holdings, for the tutorial.")
@@ -71,6 +70,7 @@ def demo(
 
 
 def _run_flows(config: str, first: date, every: int) -> "RunSummary":
+    """Backfill the demo's history, compare its last two quarter-ends, and return the last day's run."""
     from tailwatch.flows.backfill import backfill
     from tailwatch.flows.compare import compare
     from tailwatch.flows.refresh import refresh

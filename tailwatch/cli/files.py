@@ -1,6 +1,6 @@
-"""`prices`, which needs no settings file and stores nothing.
+"""This module defines the commands `prices` and `holdings`, which show how files are read.
 
-`holdings`: how a holdings file is read.
+They need no settings file and store nothing.
 """
 
 from datetime import date
@@ -19,6 +19,17 @@ from tailwatch.cli.reading import (
     read_files,
     with_reading_options,
 )
+
+if TYPE_CHECKING:
+    from tailwatch.market.holdings.statement import Statement
+
+MAX_SKIPPED_SHOWN = 200
+MAX_NOTES_SHOWN = 30
+MAX_LINES_CHECKED = 200_000  # past this, a table skips the other statements, and csv is printed in parts
+_UNDATED = "Note: The file gives no date, so this is held on every date unless `date` is set."
+_ALWAYS_SHOWN = ("date", "asset", "amount", "unit", "kind")
+# The asset leads, since a table that is too wide repeats its first column.
+_IN_TABLE = ("asset", "date", *_ALWAYS_SHOWN[2:], "currency", "price", "value")
 
 
 @with_reading_options
@@ -54,33 +65,23 @@ def prices(
         table["currency"] = currencies
     print_rows(table, style)
     tenors = [listing.name for listing in data if tenor_in(listing.name)]
-    if tenors := tenors if len(tenors) > 2 else []:  # 3M is a company too
+    if len(tenors) <= 2:  # one or two such names may be stocks, as 3M is
+        tenors = []
+    else:
         tell(f"Note: {some(tenors, 3)} look like yields, so are not checked as prices. They go in [curves].")
     findings = (found.diagnostic() for found in Market(data).all_findings() if found.asset not in tenors)
     for block in describe(findings, limit=20):
         tell(block)
 
 
-if TYPE_CHECKING:
-    from tailwatch.market.holdings.statement import Statement
-
-MAX_SKIPPED_SHOWN = 200
-MAX_NOTES_SHOWN = 30
-MAX_LINES_CHECKED = 200_000  # in the statements that a table does not show
-_UNDATED = "Note: The file gives no date, so this is held on every date unless `date` is set."
-_FIXED = ("date", "asset", "amount", "unit", "kind")
-# The asset leads, since a table that is too wide repeats its first column.
-_IN_TABLE = ("asset", "date", *_FIXED[2:], "currency", "price", "value")
-
-
 @with_reading_options
 def holdings(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A holdings file, folder or glob.")],
     as_of: Annotated[
-        date | None, options.date_option("--as-of", "Only the statement that stands on this day.")
+        date | None, options.date_option("--as-of", "Show only the statement in force on this day.")
     ] = None,
     dated: Annotated[
-        date | None, options.date_option("--date", "The date of a file's only statement.")
+        date | None, options.date_option("--date", "The date to give a file's only statement.")
     ] = None,
     amounts: Amounts = None,
     reading: Reading = NO_READING,
@@ -105,7 +106,9 @@ def holdings(
         for statement in (*map(statements.at, checked), shown):
             remarks.add(statement)
         rows = frame(shown)
-        used = [name for name in _IN_TABLE if name in _FIXED or (name in rows and rows[name].notna().any())]
+        used = [
+            name for name in _IN_TABLE if name in _ALWAYS_SHOWN or (name in rows and rows[name].notna().any())
+        ]
         print_rows(rows[used] if style == Format.TABLE else rows, style)
     elif style == Format.CSV and len(dates) * len(shown.lines) > MAX_LINES_CHECKED:
         print_csv_in_parts(frame(remarks.add(statement)) for statement in statements)
@@ -121,12 +124,15 @@ def holdings(
 
 
 class _Remarks:
+    """A _Remarks collects, once each, how holdings statements were read, their skipped lines and notes."""
+
     def __init__(self) -> None:
         self.reading: dict[str, None] = {}
         self.skipped: dict[str, None] = {}
         self.notes: dict[str, None] = {}
 
     def add(self, statement: "Statement") -> "Statement":
+        """Collect a statement's remarks, and return the statement."""
         from tailwatch.market.files.refusals import quoted
 
         self.reading |= {f"Read: {text}": None for text in statement.reading}
@@ -137,6 +143,7 @@ class _Remarks:
         return statement
 
     def tell(self) -> None:
+        """Print the collected remarks to standard error, up to a limit for each kind."""
         rest = "choose one statement with --as-of."
         tell_some(self.reading, rest)
         tell_some(self.skipped, rest, MAX_SKIPPED_SHOWN)

@@ -1,10 +1,10 @@
-"""Runs flows from the command line: a server, a progress bar, and what they have to tell."""
+"""This module provides what a command needs to run a Prefect flow: a server and a progress display."""
 
 import gc
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -22,16 +22,24 @@ LOG_PROGRESS_EVERY_SECONDS = 15
 
 @contextmanager
 def flow_session(config: Path) -> Iterator[Settings]:
-    """Faulty settings are refused before the wait for a server."""
+    """Load and yield the settings, with a Prefect server and a progress display for the block's flows.
+
+    The settings are loaded first, so that faulty ones are refused before the wait for a server.
+    """
     settings = load_settings(config)
     quiet_console()
-    with prefect_server(meanwhile=_get_ready), _showing_progress():
-        yield settings
+    with prefect_server(meanwhile=_preload), closing(_ProgressDisplay()) as display:
+        token = listener.set(display)
+        try:
+            yield settings
+        finally:
+            listener.reset(token)
 
 
 @cache
-def _get_ready() -> None:
-    # These make millions of lasting objects, which the collector would search again and again, also at exit.
+def _preload() -> None:
+    """Import the flows and load the compiled kernels, which is done while the server starts."""
+    # The imports make millions of lasting objects, which the garbage collector would otherwise scan often.
     gc.disable()
     try:
         import_module("tailwatch.flows.refresh")
@@ -42,7 +50,7 @@ def _get_ready() -> None:
 
 
 class _ProgressDisplay:
-    """A bar on a terminal; in a log file, a line now and then."""
+    """A _ProgressDisplay shows a flow's progress: as a bar on a terminal, or as occasional lines in a log."""
 
     def __init__(self) -> None:
         columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
@@ -68,14 +76,3 @@ class _ProgressDisplay:
     def close(self) -> None:
         if self.on_terminal:
             self.bar.stop()
-
-
-@contextmanager
-def _showing_progress() -> Iterator[None]:
-    display = _ProgressDisplay()
-    token = listener.set(display)
-    try:
-        yield
-    finally:
-        listener.reset(token)
-        display.close()

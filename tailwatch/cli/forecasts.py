@@ -1,9 +1,4 @@
-"""`run`.
-
-`backfill`.
-
-This module defines the command `compare`.
-"""
+"""This module defines the commands that make and store forecasts: `run`, `backfill` and `compare`."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -59,18 +54,17 @@ def show_run(settings: "Settings", summary: "RunSummary", style: Format, verbose
     from tailwatch.warehouse import Warehouse
     from tailwatch.warehouse.records.results import read_results, read_view
 
-    told = []
+    shown = []
     if summary.latest:
         with Warehouse(settings.warehouse).snapshot() as snapshot:
-            results = read_results(snapshot, settings, sorted(summary.latest, key=_place_in(settings)))
+            results = read_results(snapshot, settings, sorted(summary.latest, key=_display_order(settings)))
             if style == Format.TABLE:
                 show(briefing(results, in_full=verbose))
             else:
                 print_rows(read_view(snapshot, "risk", summary.latest), style)
-        told = [
-            one for result in results for one in diagnostics_in(result.diagnostics) if one.severity != "error"
-        ]
-    tell_diagnostics([*told, *summary.warnings_of_days(besides=told)], brief=not verbose)
+        stored = (one for result in results for one in diagnostics_in(result.diagnostics))
+        shown = [diagnostic for diagnostic in stored if diagnostic.severity != "error"]
+    tell_diagnostics([*shown, *summary.warnings_of_days(besides=shown)], brief=not verbose)
     # A failure's remedy follows with the error, so an alert's first line is enough.
     alerts = (
         f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts if not alert.repeats_a_warning
@@ -81,30 +75,26 @@ def show_run(settings: "Settings", summary: "RunSummary", style: Format, verbose
     if summary.made:
         tell(f"Stored in {settings.warehouse} as run {summary.run_id}.")
     elif summary.kept:
-        tell(
-            "These forecasts were already stored."
-            + " What they lacked is added." * bool(summary.supplemented)
-        )
+        added = " The measures that the settings now ask for were added." if summary.supplemented else ""
+        tell(f"These forecasts were already stored.{added}")
 
 
-def _place_in(settings: "Settings") -> "Callable[[ForecastKey], tuple[bool, int, int]]":
-    """Return a key that orders forecasts as the settings do, but puts the funds before their benchmarks."""
-    compared_with = {name for own in settings.portfolios.values() for name in (own.benchmark, own.reference)}
+def _display_order(settings: "Settings") -> "Callable[[ForecastKey], tuple[bool, int, int]]":
+    """Return a sort key that orders forecasts as the settings do, but with funds before their benchmarks."""
+    benchmarks = {name for fund in settings.portfolios.values() for name in (fund.benchmark, fund.reference)}
     portfolios, models = list(settings.portfolios), list(settings.models)
-    return lambda key: (
-        key.portfolio in compared_with,
-        portfolios.index(key.portfolio),
-        models.index(key.model),
-    )
+    return lambda key: (key.portfolio in benchmarks, portfolios.index(key.portfolio), models.index(key.model))
 
 
 def backfill(
     first: Annotated[date, options.date_option("--from", "The first day to forecast from.")],
-    last: Annotated[date, options.date_option("--to", "The last day.")],
-    every: Annotated[int, typer.Option(min=1, help="Take every Nth trading day.")] = 1,
-    workers: Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")] = None,
+    last: Annotated[date, options.date_option("--to", "The last day to forecast from.")],
+    every: Annotated[int, typer.Option(min=1, help="Forecast every Nth trading day.")] = 1,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="The number of workers; by default one per core.")
+    ] = None,
     correlations: Annotated[
-        bool, typer.Option("--correlations", help="Store them however many the assets.")
+        bool, typer.Option("--correlations", help="Store each day's correlations, however many the assets.")
     ] = False,
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Also redo days that an earlier revision of the method made.")
@@ -133,34 +123,34 @@ def backfill(
     )
 
 
-if TYPE_CHECKING:
-    from tailwatch.forecast.plan import ForecastKey
-
-
 def compare(
     before: Annotated[date, options.date_option("--before", "The earlier day.")],
     after: Annotated[date, options.date_option("--after", "The later day.")],
     bootstrap: Annotated[
         int,
-        typer.Option(metavar="N", show_default=False, help="Estimation error from N resamples, such as 200."),
+        typer.Option(
+            metavar="N", show_default=False, help="Add error intervals from N resamples, such as 200."
+        ),
     ] = 0,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Two days side by side: what changed, why, and whether VaR held."""
+    """Compare two days: what changed, why, and whether VaR held."""
     from tailwatch.cli.flow_runs import flow_session
 
     with flow_session(config) as settings:
         from tailwatch.flows.compare import compare as compare_flow
 
         summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
-    _show(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
+    _show_comparison(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
     tell_diagnostics(summary.warnings_of_days())
 
 
-def _show(folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]) -> None:
-    """Print the stored comparison of the portfolios and models in `only`, which the settings still have."""
+def _show_comparison(
+    folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]
+) -> None:
+    """Print the stored comparison of two days, for the portfolios and models of the forecasts `only`."""
     import pandas as pd
 
     from tailwatch.cli.output import print_rows, show
@@ -174,11 +164,10 @@ def _show(folder: Path, before: date, after: date, style: Format, only: Sequence
         rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
         elements = list(two_days(snapshot, rows)) if style == Format.TABLE and len(rows) else []
         for change in method_changes(snapshot):
-            own = [
-                key.as_of for key in only if (key.portfolio, key.model) == (change.portfolio, change.model)
-            ]
-            if own and min(own) < change.since <= max(own):
-                tell(f"Note on {change.portfolio}: {change} Its effect is the restatement.")
+            record = change.portfolio, change.model
+            days = [key.as_of for key in only if (key.portfolio, key.model) == record]
+            if days and min(days) < change.since <= max(days):
+                tell(f"Note on {change.portfolio}: {change} Its effect on VaR is shown as the restatement.")
     if style == Format.TABLE:
         show(elements)
     else:

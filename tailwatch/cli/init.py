@@ -1,4 +1,4 @@
-"""`init`."""
+"""This module defines the command `init`."""
 
 import os
 from functools import partial
@@ -48,7 +48,7 @@ def init(
         _init_from_holdings(files, holdings, reading, amounts, config)
         return
     assets = list(read_files(files, reading).prices) if files else ["A", "B"]
-    paths = [_seen_from(config.parent, file) for file in files or ()]
+    paths = [_relative_path(config.parent, file) for file in files or ()]
     sources = [{"file": path, **reading} for path in paths or ["prices.csv"]]
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(settings_text(sources, assets), encoding="utf-8")
@@ -59,17 +59,20 @@ def init(
 def _init_from_holdings(
     files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
 ) -> None:
+    """Write a settings file for the holdings in `file` and the prices in `files`, and print next steps."""
     from tailwatch.application.first_settings import foreign_currency, portfolio_text, tickers
     from tailwatch.config.writing import settings_text
 
     statements = holdings_with_flags(file, reading, amounts=amounts)
     data, flags = prices_with_flags(files, reading) if files else (None, NO_READING)
-    sources: list[dict[str, object]] = [{"file": _seen_from(config.parent, path), **flags} for path in files]
+    sources: list[dict[str, object]] = [
+        {"file": _relative_path(config.parent, path), **flags} for path in files
+    ]
     if not files:
         symbols = tickers(statements)
         sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
     dated = dated_within(statements, data) if data else statements.source
-    portfolio, to_do = portfolio_text(statements, dated, _seen_from(config.parent, file), data)
+    portfolio, to_do = portfolio_text(statements, dated, _relative_path(config.parent, file), data)
     if data and (code := foreign_currency(statements, data)):
         sources = [source | {"currency": code} for source in sources]
         to_do.insert(0, f"check that all [[prices]] are in {code}, as the holdings are")
@@ -79,8 +82,11 @@ def _init_from_holdings(
     print(f"Wrote {config}. {steps}: tailwatch run{_config_flag(config)}")
 
 
-def _seen_from(folder: Path, file: str) -> str:
-    """With forward slashes, which every system reads."""
+def _relative_path(folder: Path, file: str) -> str:
+    """Return the path of `file` as a settings file in `folder` should give it, with forward slashes.
+
+    A relative path is made relative to `folder`, and an absolute one stays absolute.
+    """
     try:
         path = file if Path(file).is_absolute() else os.path.relpath(file, folder)
     except ValueError:  # they are on different drives
@@ -89,4 +95,5 @@ def _seen_from(folder: Path, file: str) -> str:
 
 
 def _config_flag(config: Path) -> str:
+    """Return the -c option that a suggested command needs for this settings file, or "" for the default."""
     return "" if config == DEFAULT_SETTINGS else f" -c {as_typed(config)}"

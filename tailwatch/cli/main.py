@@ -1,6 +1,6 @@
-"""The `tailwatch` command. Each command imports what it needs when it runs, so that start-up is quick.
+"""This module assembles the `tailwatch` command, and turns errors into messages and exit codes.
 
-What each command's `--help` ends with. The files and names are those of the demo.
+Each command imports what it needs when it runs, so that start-up is quick.
 """
 
 import io
@@ -28,6 +28,7 @@ from tailwatch.cli import (
 from tailwatch.cli.messages import show_log_messages, tell, tell_diagnostics
 from tailwatch.errors import TailwatchError
 
+# Each command's `--help` ends with its examples. The files and names are those of the demo.
 EXAMPLES = {
     "demo": ["demo", "demo my-fund --files-only"],
     "init": ["init prices.csv made-up-stocks.csv --holdings positions"],
@@ -56,6 +57,7 @@ EXAMPLES = {
 
 
 def add_examples(app: typer.Typer, group: str = "") -> None:
+    """End the help of every command in `app` with its `EXAMPLES`. `group` is the prefix of their names."""
     for command in app.registered_commands:
         assert command.callback
         command.epilog = _epilog(group + (command.name or command.callback.__name__.replace("_", "-")))
@@ -117,7 +119,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 2 for bad input or settings, and with 1 for any other failure."""
+    """Run the command line. Exit with 2 for bad input or settings, and with 1 for any other failure."""
     # Our own threads use the cores, and an idle BLAS pool only slows start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

@@ -1,4 +1,4 @@
-"""Prints rows as a table for people, or as CSV or JSON for programs."""
+"""This module prints results to standard output: as a table for people, or as CSV or JSON for programs."""
 
 import csv
 import json
@@ -21,34 +21,38 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def show(elements: Iterable[Element]) -> None:
-    """Print the report's elements as text."""
+    """Print report elements, such as tables and lines of text, laid out for a terminal."""
     if text := render(elements):
         print(text, flush=True)
 
 
 def print_rows(frame: pd.DataFrame, style: Format) -> None:
+    """Print a frame as an aligned table, as CSV, or as a JSON list with an object for each row."""
     if style == Format.CSV:
-        _print_csv([list(frame.columns), *plain_rows(frame)])
+        _print_csv([list(frame.columns), *_plain_rows(frame)])
     elif style == Format.JSON:
-        records = [dict(zip(frame.columns, row, strict=True)) for row in plain_rows(frame)]
+        records = [dict(zip(frame.columns, row, strict=True)) for row in _plain_rows(frame)]
         print(json.dumps(records, indent=1, ensure_ascii=False, default=str))
     else:
         numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
-        cells = [[_text(cell) for cell in row] for row in plain_rows(frame)]
+        cells = [[_text(cell) for cell in row] for row in _plain_rows(frame)]
         print(*grid(list(frame.columns), cells, numeric), sep="\n")
 
 
 def print_csv_in_parts(frames: Iterable[pd.DataFrame]) -> None:
-    """Under every column that any of them has. They wait on disk, so they need not fit in memory."""
+    """Print frames as one CSV table, with every column that any of them has.
+
+    The frames wait in a temporary file until all columns are known, so they need not fit in memory together.
+    """
     columns, count = dict[str, None](), 0
-    with tempfile.TemporaryFile() as waiting:
+    with tempfile.TemporaryFile() as spool:
         for frame in frames:
             columns, count = columns | dict.fromkeys(frame.columns), count + 1
-            pickle.dump(frame, waiting)
-        waiting.seek(0)
+            pickle.dump(frame, spool)
+        spool.seek(0)
         _print_csv([list(columns)])
         for _ in range(count):
-            _print_csv(plain_rows(pickle.load(waiting).reindex(columns=list(columns))))
+            _print_csv(_plain_rows(pickle.load(spool).reindex(columns=list(columns))))
 
 
 def _print_csv(rows: Iterable[Sequence[Any]]) -> None:
@@ -56,11 +60,12 @@ def _print_csv(rows: Iterable[Sequence[Any]]) -> None:
 
 
 def without_formulas(row: Sequence[Any]) -> list[Any]:
+    """Return a row with an apostrophe before each text that a spreadsheet would run as a formula."""
     return [f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell for cell in row]
 
 
-def plain_rows(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
-    """Python's own types, with None for whatever is missing and ISO text for dates."""
+def _plain_rows(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+    """Return a frame's rows in Python's own types, with None for missing values and ISO text for dates."""
     return list(zip(*(_plain(column) for _, column in frame.items()), strict=True))
 
 

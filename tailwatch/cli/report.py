@@ -1,4 +1,4 @@
-"""`report`."""
+"""This module defines the command `report`."""
 
 from datetime import date
 from pathlib import Path
@@ -20,18 +20,20 @@ def report(
             help="A .html page or an .xlsx workbook. By default report.html, beside the warehouse folder.",
         ),
     ] = None,
-    portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="Leave the others out.")] = None,
+    portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="Show only this portfolio.")] = None,
     as_of: Annotated[
         date | None, options.date_option("--as-of", "Leave out what came after this day.")
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The model to lead with.")] = None,
-    horizon: Annotated[int | None, typer.Option(metavar="DAYS", help="By default the shortest.")] = None,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="DAYS", help="The horizon to lead with; by default the shortest.")
+    ] = None,
     confidence: Annotated[
-        float | None, typer.Option(metavar="LEVEL", help="By default the nearest to 0.99.")
+        float | None, typer.Option(metavar="LEVEL", help="The level to lead with; by default nearest 0.99.")
     ] = None,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
-    """Write the stored results as one HTML page that works offline, or as a workbook."""
+    """Write the stored results as one HTML page, or as a workbook."""
     from tailwatch.config.settings import load_settings
     from tailwatch.report.page import write_report
     from tailwatch.report.saving import refuse_an_input

@@ -1,4 +1,4 @@
-"""`serve`."""
+"""This module defines the command `serve`."""
 
 import os
 from datetime import date
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def serve(
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, metavar="N", help="The local server's; by default 4200.")
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="Prefect's local port; by default 4200.")
     ] = None,
     write_files: Annotated[
         Path | None,
@@ -36,7 +36,7 @@ def serve(
 
     default_to_no_telemetry()
     settings, config = load_settings(config), config.resolve()
-    _check(settings)
+    _check_schedule_and_alerts(settings)
     if write_files:
         for path in project.write_files(config, settings.schedule, settings.serve, write_files):
             print(f"Wrote {path}. Its first lines say how to use it.")
@@ -47,15 +47,15 @@ def serve(
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     try:
-        only_one = FileLock(home / f"tailwatch-{project.deployment_name(config)}.lock").acquire(timeout=0)
+        lock = FileLock(home / f"tailwatch-{project.deployment_name(config)}.lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another `tailwatch serve` already serves {config}. Stop that one first.") from None
-    with only_one, lasting_server(port, lambda: import_module("tailwatch.deployments.serving")) as local_port:
+    with lock, lasting_server(port, lambda: import_module("tailwatch.deployments.serving")) as local_port:
         from tailwatch.deployments.serving import serve_flows
 
-        # For the flow runs, which inherit it: their warnings then show in the UI.
+        # The flow runs inherit this variable, which makes their warnings show in the UI.
         os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "tailwatch")
-        # Else each fit logs a line that it has finished. The UI shows the tasks' states all the same.
+        # Otherwise each fit logs a line that it has finished. The UI shows the tasks' states all the same.
         os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
         serve_flows(
             config, settings.schedule, settings.serve, lambda: _announce(config, settings, local_port)
@@ -63,8 +63,8 @@ def serve(
     tell("Stopped. The schedule is paused until `tailwatch serve` runs again.")
 
 
-def _check(settings: "Settings") -> None:
-    """Now, while somebody is watching, rather than at the first refresh."""
+def _check_schedule_and_alerts(settings: "Settings") -> None:
+    """Check the settings of the schedule and alerts now, while somebody watches, not at the first refresh."""
     from tailwatch.deployments.project import check_cron, served
     from tailwatch.monitoring.alerts import monitored_risks
     from tailwatch.monitoring.feeds import check_calendars, ending_calendars
@@ -83,6 +83,7 @@ def _check(settings: "Settings") -> None:
 
 
 def _announce(config: Path, settings: "Settings", local_port: int | None) -> None:
+    """Print what is being served, its schedule, and the address of the local Prefect UI if there is one."""
     from tailwatch.deployments.project import deployment_name
 
     lines = [f"Serving {deployment_name(config)}. Stop with Ctrl-C."]

@@ -14,7 +14,7 @@ def status(
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Freshness, gaps, alerts and the last failure."""
+    """Show how fresh the forecasts are, and any alerts or failure."""
     from tailwatch.application.status import check_status
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings

@@ -1,7 +1,4 @@
-"""This module defines the commands under `stress`.
-
-This module defines the command `notes`.
-"""
+"""This module defines the commands under `stress`, and the command `notes` for structured notes."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -21,7 +18,7 @@ if TYPE_CHECKING:
     from tailwatch.forecast.results import Rows
     from tailwatch.risk.stress.response import ResponseShape
 
-app = typer.Typer(help="Reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(help="Run reverse and forward stress tests.", no_args_is_help=True, rich_markup_mode=None)
 
 Period = StrEnum("Period", ["daily", "weekly", "monthly"])
 Response = StrEnum("Response", ["loess", "linear"])
@@ -29,22 +26,26 @@ Response = StrEnum("Response", ["loess", "linear"])
 
 @app.command()
 def reverse(
-    factor: Annotated[str, typer.Option(metavar="NAME", help="The market series; it need not be held.")],
+    factor: Annotated[str, typer.Option(metavar="NAME", help="The series to move; it need not be held.")],
     asset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One asset, instead of a portfolio.")
+        str | None, typer.Option(metavar="NAME", help="Test one asset instead of a portfolio.")
     ] = None,
     portfolio: options.Portfolio = None,
-    frequency: Annotated[Period, typer.Option(help="The length of a move.")] = Period.weekly,
-    first: Annotated[date | None, options.date_option("--from", "By default, five years back.")] = None,
-    as_of: options.AsOf = None,
-    confidence: Annotated[float, typer.Option(help="Level of the VaR that is to be broken.")] = 0.95,
-    loss: Annotated[float | None, typer.Option(help="Instead of the VaR: 0.05, or an amount.")] = None,
-    probabilities: Annotated[
-        list[str] | None, typer.Option(help="Chances of a breach. Default: seven, 0.05 to 0.95.")
+    frequency: Annotated[Period, typer.Option(help="The period that a move spans.")] = Period.weekly,
+    first: Annotated[
+        date | None, options.date_option("--from", "The sample's start; by default five years back.")
     ] = None,
-    response: Annotated[Response, typer.Option(help="How the subject follows the factor.")] = Response.loess,
-    noise: Annotated[str, typer.Option(help="fitted, none, or DF,SCALE of a t.")] = "fitted",
-    steps: Annotated[int, typer.Option(min=1, help="Robbins-Monro steps.")] = 5000,
+    as_of: options.AsOf = None,
+    confidence: Annotated[float, typer.Option(help="The level of the VaR to be exceeded.")] = 0.95,
+    loss: Annotated[
+        float | None, typer.Option(help="A loss to exceed instead of the VaR: 0.05, or an amount of money.")
+    ] = None,
+    probabilities: Annotated[
+        list[str] | None, typer.Option(help="Chances of a breach; by default seven, 0.05 to 0.95.")
+    ] = None,
+    response: Annotated[Response, typer.Option(help="The curve of returns on the factor.")] = Response.loess,
+    noise: Annotated[str, typer.Option(help="The noise: fitted, none, or DF,SCALE of a t.")] = "fitted",
+    steps: Annotated[int, typer.Option(min=1, help="Steps of the Robbins-Monro search.")] = 5000,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
@@ -56,10 +57,23 @@ def reverse(
     with flow_session(config):
         from tailwatch.flows import stress
 
-        sample = str(config.resolve()), factor, asset, portfolio, cast("Frequency", frequency.value), first
-        shape = cast("ResponseShape", response.value)
-        studies = stress.reverse(*sample, as_of, confidence, loss, chances, shape, noise, steps, offline)
-    _show(studies, "reverse_stress", "reverse_stress_fits", style)
+        studies = stress.reverse(
+            str(config.resolve()),
+            factor,
+            asset,
+            portfolio,
+            cast("Frequency", frequency.value),
+            first,
+            as_of,
+            confidence,
+            loss,
+            chances,
+            cast("ResponseShape", response.value),
+            noise,
+            steps,
+            offline,
+        )
+    _show_studies(studies, "reverse_stress", "reverse_stress_fits", style)
 
 
 @app.command()
@@ -68,19 +82,21 @@ def shock(
         list[str],
         typer.Argument(
             metavar="NAME=MOVE...",
-            help="Such as SP500=-7%, fx:USD=-10%, curve:USD=+100bp, curve:USD:10Y=+25bp, twist:USD=+50bp, "
-            "spread:IG=x2, vol:SP500=+50% or vol:SP500=+10pt.",
+            help="The moves, such as SP500=-7%, fx:USD=-10%, curve:USD=+100bp, curve:USD:10Y=+25bp, "
+            "twist:USD=+50bp, spread:IG=x2, vol:SP500=+50% or vol:SP500=+10pt.",
         ),
     ],
-    hold: Annotated[bool, typer.Option("--hold", help="Move only what is named.")] = False,
+    hold: Annotated[bool, typer.Option("--hold", help="Move only what is named; hold the rest.")] = False,
     portfolio: options.Portfolio = None,
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="By default, all with a copula.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The model; by default all that have a copula.")
+    ] = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """The loss if some prices, currencies, curves, spreads or volatilities move."""
+    """Show the loss if prices, currencies, curves, spreads or volatilities move."""
     from tailwatch.cli.flow_runs import flow_session
     from tailwatch.config.scenarios import parse_moves
 
@@ -91,13 +107,16 @@ def shock(
         from tailwatch.flows import stress
 
         studies = stress.shock(str(config.resolve()), given, portfolio, model, as_of, offline, hold)
-    _show(studies, "stress_shocks", "stress_shock_assets", style)
+    _show_studies(studies, "stress_shocks", "stress_shock_assets", style)
 
 
 @app.command()
 def scenario(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME...]", help="By default those chosen, or else all.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME...]", help="The scenarios; by default those the settings choose, or else all."
+        ),
     ] = None,
     only_list: Annotated[bool, typer.Option("--list", help="List the scenarios, and run none.")] = False,
     portfolio: options.Portfolio = None,
@@ -130,14 +149,14 @@ def scenario(
         results = stress.scenario(str(config.resolve()), names, portfolio, as_of, offline)
     from tailwatch.report.sections.scenarios import study
 
-    every = pd.concat([result.stress_scenarios for result in results], ignore_index=True)
+    all_rows = pd.concat([result.stress_scenarios for result in results], ignore_index=True)
     if style != Format.TABLE:
-        print_rows(every, style)
+        print_rows(all_rows, style)
         return
-    for number, (_, rows) in enumerate(every.groupby("portfolio", sort=False)):
+    for number, (_, rows) in enumerate(all_rows.groupby("portfolio", sort=False)):
         print(end="\n" if number else "")
         show(study(rows, results[rows.index[0]].stress_scenario_assets))
-        tell_scenario_notes(rows)
+        _tell_scenario_notes(rows)
 
 
 @app.command()
@@ -157,24 +176,27 @@ def replay(
         from tailwatch.flows import stress
 
         studies = stress.replay(str(config.resolve()), first, last, portfolio, as_of, offline)
-    _show(studies, "stress_replays", "stress_replay_assets", style)
+    _show_studies(studies, "stress_replays", "stress_replay_assets", style)
 
 
-def tell_scenario_notes(rows: "pd.DataFrame") -> None:
-    """Tell each note in rows of `stress_scenarios` once. Among several rows, tell only first lines."""
+def _tell_scenario_notes(rows: "pd.DataFrame") -> None:
+    """Print each note in rows of `stress_scenarios` once, with the names of the scenarios that it concerns.
+
+    If there are several rows, only the first note of each is printed.
+    """
     import pandas as pd
 
-    told: dict[tuple[str, str], list[str]] = {}
+    scenarios_by_note: dict[tuple[str, str], list[str]] = {}
     for row in rows.dropna(subset="notes").itertuples():
         lead = "No result for" if pd.isna(row.total_return) else "Note on"
         for note in row.notes.splitlines()[: None if len(rows) == 1 else 1]:
-            told.setdefault((lead, note), []).append(row.scenario)
-    for (lead, note), names in told.items():
+            scenarios_by_note.setdefault((lead, note), []).append(row.scenario)
+    for (lead, note), names in scenarios_by_note.items():
         tell(f"{lead} {', '.join(names)}: {note}")
 
 
-def _show(studies: Sequence["Rows"], table: str, details: str, style: Format) -> None:
-    """Print each study's `table` with its `details` for people, or that table alone as csv or json."""
+def _show_studies(studies: Sequence["Rows"], table: str, details: str, style: Format) -> None:
+    """Print each study's notes and its table named `table`. For people, the table `details` is added."""
     import pandas as pd
 
     from tailwatch.cli.output import print_rows, show
@@ -184,7 +206,8 @@ def _show(studies: Sequence["Rows"], table: str, details: str, style: Format) ->
     layout = reverse_test if table == "reverse_stress" else scenarios.study
     for number, study in enumerate(studies):
         print(end="\n" if number and style == Format.TABLE else "")
-        for note in (next(study.tables())[1].iloc[0].get("notes") or "").splitlines():
+        _, first_table = next(study.tables())
+        for note in (first_table.iloc[0].get("notes") or "").splitlines():
             tell(f"Note: {note}")
         if style == Format.TABLE:
             show(layout(getattr(study, table), getattr(study, details)))
@@ -199,7 +222,7 @@ def notes(
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Risk of the structured notes in the settings, at maturity."""
+    """Show the risk at maturity of the settings' structured notes."""
     from tailwatch.cli.flow_runs import flow_session
     from tailwatch.cli.output import print_rows, show
 

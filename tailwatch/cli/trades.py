@@ -1,4 +1,4 @@
-"""`what-if` and `hedge`."""
+"""This module defines the commands `what-if` and `hedge`, which try trades and store nothing."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,24 +15,25 @@ def what_if(
         list[str] | None,
         typer.Argument(
             metavar="NAME=CHANGE...",
-            help="AAPL=-100 in the portfolio's own amounts, AAPL=2% of its value, or AAPL=close.",
+            help="The trades: AAPL=-100 in the portfolio's own amounts, AAPL=2% of its value, or AAPL=close.",
         ),
     ] = None,
     file: Annotated[
-        Path | None, typer.Option("--file", "-f", metavar="FILE", help="Trades, under asset and change.")
+        Path | None, typer.Option("--file", "-f", metavar="FILE", help="Trades, in columns asset and change.")
     ] = None,
     portfolio: options.Portfolio = None,
     model: options.Model = None,
     horizons: Annotated[
-        list[str] | None, typer.Option("--horizons", "--horizon", help="By default, those of the settings.")
+        list[str] | None,
+        typer.Option("--horizons", "--horizon", help="Trading days; by default the settings'."),
     ] = None,
-    confidence: Annotated[list[str] | None, typer.Option(help="Likewise.")] = None,
+    confidence: Annotated[list[str] | None, typer.Option(help="Levels; by default the settings'.")] = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """Risk before and after trades; nothing is stored."""
+    """Show risk before and after trades; nothing is stored."""
     from tailwatch.application import questions
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
@@ -41,13 +42,13 @@ def what_if(
     from tailwatch.report.sections import trades as section
 
     settings, typed = load_settings(config), trades or []
-    # A file may also stand among the trades.
+    # A file of trades may also be given as an argument, without --file.
     files = [file] if file else []
     files += [Path(text) for text in typed if "=" not in text and Path(text).is_file()]
     tried = [trade for path in files for trade in read_trades(path)]
     tried += typed_trades(text for text in typed if Path(text) not in files)
-    levels = parse_numbers(horizons, "--horizons"), parse_numbers(confidence, "--confidence")
-    question = questions.Question(portfolio, model, as_of, *levels, offline)
+    days, levels = parse_numbers(horizons, "--horizons"), parse_numbers(confidence, "--confidence")
+    question = questions.Question(portfolio, model, as_of, days, levels, offline)
     with explaining_compilation():
         answer = questions.what_if(settings, tried, question)
     if style == Format.TABLE:
@@ -60,26 +61,27 @@ def what_if(
 
 def hedge(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Held or not. By default, each position.")
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="What to trade, held or not; by default each position."),
     ] = None,
     portfolio: options.Portfolio = None,
     model: options.Model = None,
-    horizon: Annotated[int | None, typer.Option(help="By default, the shortest of the settings.")] = None,
-    confidence: Annotated[float | None, typer.Option(help="By default, the highest.")] = None,
+    horizon: Annotated[int | None, typer.Option(help="The horizon; by default the shortest.")] = None,
+    confidence: Annotated[float | None, typer.Option(help="The level; by default the highest.")] = None,
     as_of: options.AsOf = None,
     offline: options.Offline = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """The trade in each name that lowers risk most; nothing is stored."""
+    """Find the trade in each name that lowers ES most."""
     from tailwatch.application import questions
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.report.sections import trades as section
 
-    level = (None if horizon is None else [horizon]), (None if confidence is None else [confidence])
-    question = questions.Question(portfolio, model, as_of, *level, offline)
+    days, levels = (None if horizon is None else [horizon]), (None if confidence is None else [confidence])
+    question = questions.Question(portfolio, model, as_of, days, levels, offline)
     with explaining_compilation():
         answer = questions.hedge(load_settings(config), names or [], question)
     if style == Format.TABLE:

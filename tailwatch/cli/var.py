@@ -1,4 +1,4 @@
-"""`var`, which answers from files alone: no Prefect, nothing stored."""
+"""This module defines the command `var`, which answers from files, without Prefect, and stores nothing."""
 
 from pathlib import Path
 from typing import Annotated
@@ -27,33 +27,33 @@ def var(
         list[str] | None, typer.Argument(metavar="FILE...", help="Price files, folders or globs.")
     ] = None,
     weights: Annotated[
-        str | None, typer.Option(help="A=0.6,B=0.4; negative is short. Default: equal.")
+        str | None, typer.Option(help="Weights, as A=0.6,B=0.4; negative is short. Default: equal.")
     ] = None,
-    quantities: Annotated[str | None, typer.Option(help="A=100,B=-50, instead of weights.")] = None,
+    quantities: Annotated[str | None, typer.Option(help="Units held, as A=100,B=-50.")] = None,
     holdings: HoldingsOption = None,
     alias: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=OTHER", help="A name in the holdings, and in the prices."),
+        typer.Option(metavar="NAME=OTHER", help="A name in the holdings, and its name in the prices."),
     ] = None,
     amounts: Amounts = None,
     reconcile: Annotated[
-        bool, typer.Option(help="Stop where our values and those of the holdings cannot both be right.")
+        bool, typer.Option(help="Stop if the holdings file's values contradict the prices.")
     ] = True,
     value: Annotated[float | None, typer.Option(help="The portfolio's value, for figures in money.")] = None,
     as_of: options.AsOf = None,
     horizons: Annotated[
         list[str] | None, typer.Option("--horizons", "--horizon", help="Trading days. Default: 1,10.")
     ] = None,
-    confidence: Annotated[list[str] | None, typer.Option(help="Default: 0.95,0.975,0.99.")] = None,
+    confidence: Annotated[list[str] | None, typer.Option(help="Levels. Default: 0.95,0.975,0.99.")] = None,
     paths: Annotated[int | None, typer.Option(help="Simulated paths. Default: 100000.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Default: 1.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The random seed. Default: 1.")] = None,
     window: Annotated[str | None, typer.Option(help="Returns to fit, or years as 3y. Default: 1000.")] = None,
     model: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Any model setting, as copula=gaussian.")
     ] = None,
     config: Annotated[
         Path | None,
-        typer.Option("--config", "-c", metavar="FILE", help="Settings, for curves and instruments."),
+        typer.Option("--config", "-c", metavar="FILE", help="A settings file, for curves and instruments."),
     ] = None,
     portfolio: Annotated[
         str | None, typer.Option(metavar="NAME", help="One of the settings' portfolios.")
@@ -62,7 +62,7 @@ def var(
     reading: Reading = NO_READING,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
-    """VaR and ES straight from price files or settings; nothing is stored."""
+    """Compute VaR and ES from files or settings; nothing is stored."""
     from tailwatch.cli.output import print_rows, show
     from tailwatch.day.ad_hoc import ad_hoc_settings
     from tailwatch.day.evaluation import diagnostics_of, evaluate_day
@@ -78,7 +78,7 @@ def var(
         tell("Warning: --quantities equal is ignored. Write A=100,B=-50, or use --weights.")
         quantities = None
     if quantities and weights == "equal":
-        tell("Warning: --weights equal is ignored beside --quantities.")
+        tell("Warning: --weights equal is ignored, because --quantities is given.")
         weights = None
     held: dict[str, object] = {
         "weights": weights if weights == "equal" else options.parse_amounts(weights, "--weights"),
@@ -91,9 +91,9 @@ def var(
         "paths": paths,
         "seed": seed,
     }
-    chosen = {"window": window} | _assignments(model, "--model")
+    model_keys = {"window": window} | _assignments(model, "--model")
     if not (config or (files and not portfolio)):
-        raise InputError("Give price files, or a settings file with -c FILE, which --portfolio needs.")
+        raise InputError("Give price files, or a settings file with -c FILE. --portfolio needs -c.")
     if holdings and files:
         data, held["holdings"] = prices_and_holdings(
             files, holdings, reading, amounts=amounts, reconcile=reconcile
@@ -111,28 +111,27 @@ def var(
 
         settings = load_settings(config)
         market = Market.of(questions.market_data(settings, as_of, offline).joined(data), settings)
-        settings, name = overridden(settings, market, portfolio, held, chosen, simulation, aliases)
+        settings, name = overridden(settings, market, portfolio, held, model_keys, simulation, aliases)
     else:
         market = Market(data)
-        settings, name = ad_hoc_settings(market, held, chosen, simulation, aliases), "main"
-    (own,) = (one for one in portfolios_of(settings, market, cached=False) if one.name == name)
-    day = own.day_for(as_of)
-    # Other holdings than the settings' have no stored days before them.
-    past = verdicts.past_days(settings, own, day) if config and not replaces_holdings(held) else PastDays()
+        settings, name = ad_hoc_settings(market, held, model_keys, simulation, aliases), "main"
+    (fund,) = (one for one in portfolios_of(settings, market, cached=False) if one.name == name)
+    day = fund.day_for(as_of)
+    # Stored days apply only to the settings' own holdings, not to those given on the command line.
+    past = verdicts.past_days(settings, fund, day) if config and not replaces_holdings(held) else PastDays()
     with explaining_compilation():
-        result = evaluate_day(
-            settings, own, plan_forecast(own, model_specs(settings)[0], day, Detail.FIGURES), past
-        )
+        plan = plan_forecast(fund, model_specs(settings)[0], day, Detail.FIGURES)
+        result = evaluate_day(settings, fund, plan, past)
     if style == Format.TABLE:
         show(briefing([result], in_full=True))
     else:
         print_rows(result.risk, style)
         tell_some(verdict_lines(result), "see them all with --format table.")
-    tell_diagnostics(diagnostics_of(settings, own, result))
+    tell_diagnostics(diagnostics_of(settings, fund, result))
 
 
 def _assignments(texts: list[str] | None, option: str) -> dict[str, str]:
-    """Here it is the value that may hold an equals sign, as in GOLD=GC=F."""
+    """Return texts of the form KEY=VALUE as a dict. A value may hold an equals sign, as in GOLD=GC=F."""
     for text in texts or ():
         if "=" not in text:
             raise typer.BadParameter(f"{text!r} has no value. Write {text}=VALUE.", param_hint=option)

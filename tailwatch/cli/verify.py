@@ -1,4 +1,4 @@
-"""`verify`."""
+"""This module defines the command `verify`."""
 
 from datetime import date
 from typing import Annotated
@@ -16,9 +16,9 @@ MAX_PROBLEMS_SHOWN = 20
 
 def verify(
     run: Annotated[
-        str | None, typer.Option(metavar="ID", help="By default, the last with forecasts.")
+        str | None, typer.Option(metavar="ID", help="The run; by default the last that made forecasts.")
     ] = None,
-    as_of: Annotated[date | None, options.date_option("--as-of", "Only this day.")] = None,
+    as_of: Annotated[date | None, options.date_option("--as-of", "Check only this day's forecasts.")] = None,
     sample: Annotated[int, typer.Option(min=0, help="The most forecasts to compute again.")] = 20,
     config: options.Config = DEFAULT_SETTINGS,
 ) -> None:
@@ -42,11 +42,11 @@ def verify(
         results = list(recompute(snapshot, stored, sample))
     name = f"Run {stored['run_id'].iloc[0]}"
     if corrected := sum(result.was_corrected for result in results):
-        said = (
+        message = (
             f"{name}: an earlier revision of the method made {counted(corrected, 'forecast')} that "
             "today's would change. They stay as they are, and only their checksums can be verified."
         )
-        show([Line(said)])
+        show([Line(message)])
     if not (results := [result for result in results if not result.was_corrected]):
         return
     if wrong := [result for result in results if not result.agrees]:
