@@ -1,1 +1,1 @@
-"""Every stored table, declared once."""
+"""This package declares every table and view of the warehouse, with the descriptions that users read."""

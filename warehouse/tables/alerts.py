@@ -1,9 +1,12 @@
-"""Alerts and their deliveries. An alert is committed together with a pending delivery for each channel."""
+"""This module declares the tables of alerts and of their deliveries.
+
+An alert is committed together with a pending delivery for each channel, so a crash cannot lose it.
+"""
 
 from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import RUN_ID, optional
+from tailwatch.warehouse.tables.common import RUN_ID, optional, optional_text
 
-_ALERT_ID = Column("alert_id", "text", "Identifies the event, whichever run finds it.")
+_ALERT_ID = Column("alert_id", "text", "Identifies the event, so that no later run raises it again.")
 
 ALERTS = Table(
     "alerts",
@@ -12,16 +15,12 @@ ALERTS = Table(
         _ALERT_ID,
         Column("as_of", "date", "The day that the alert is about."),
         Column("portfolio", "text", "The portfolio's name in the settings."),
-        Column("model", "text", "The model that is watched; NULL for failures and findings.", nullable=True),
-        Column(
-            "kind",
-            "text",
-            "Such as var_limit, limit_warning, rule_breach, breach, var_jump, traffic_light or run_failed.",
-        ),
+        optional_text("model", "The model that the alert is about; NULL if none, as for a failed run."),
+        Column("kind", "text", "The event, such as var_limit, rule_breach, breach, var_jump or run_failed."),
         Column("message", "text", "What happened, in words."),
-        optional("value", "The figure that raised it: VaR, ES, loss, ratio of VaRs or count of breaches."),
-        optional("threshold", "What that figure was held against."),
-        Column("raised_at", "timestamp", "When it was raised."),
+        optional("value", "The figure that raised the alert, such as a VaR, a loss or a count of breaches."),
+        optional("threshold", "The threshold that `value` was compared with, in the same unit."),
+        Column("raised_at", "timestamp", "When the alert was raised, in UTC."),
     ),
     ("alert_id",),
     public=False,
@@ -29,23 +28,23 @@ ALERTS = Table(
 
 DELIVERIES = Table(
     "deliveries",
-    "Each alert on each channel that was configured when it was raised.",
+    "The delivery of each alert on each channel that was configured when it was raised.",
     (
         _ALERT_ID,
-        Column("channel", "text", "webhook, or a notification block's name."),
-        Column("status", "text", "pending, sent or failed. The next refresh tries again unless it is sent."),
-        Column("updated_at", "timestamp", "When it got that status."),
-        Column("error", "text", "Why it failed.", nullable=True),
+        Column("channel", "text", "Either webhook, or the name of a Prefect notification block."),
+        Column("status", "text", "pending, sent or failed. Each refresh tries again until it is sent."),
+        Column("updated_at", "timestamp", "When the delivery got that status, in UTC."),
+        optional_text("error", "Why the delivery failed; NULL otherwise."),
     ),
     ("alert_id", "channel"),
 )
 
 ALERTS_VIEW = View(
     "alerts",
-    "Limits exceeded, losses beyond VaR, jumps, traffic lights, failed runs and stopping findings.",
+    "Alerts on limits, rules, losses beyond VaR, jumps in VaR, traffic lights, failed runs and bad prices.",
     (
         *ALERTS.columns,
-        Column("delivery", "text", "sent, pending or failed, over all channels; none if there was none."),
+        Column("delivery", "text", "sent, pending or failed, whichever is worst; none with no channel."),
         RUN_ID,
     ),
 )

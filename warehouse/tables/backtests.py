@@ -1,4 +1,4 @@
-"""Backtests and rankings of the stored forecasts."""
+"""This module declares the tables of backtest scores and of model rankings."""
 
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.warehouse.schema import Column, Table, View
@@ -13,6 +13,7 @@ from tailwatch.warehouse.tables.common import (
     SETTINGS_HASH,
     names,
     optional,
+    optional_text,
 )
 
 _KEY = (
@@ -22,23 +23,23 @@ _KEY = (
     HORIZON,
     CONFIDENCE,
     SETTINGS_HASH,
-    Column("recalibrated", "bool", "The recalibrated VaR and ES were scored, not the model's own."),
-    Column("from_date", "date", "The first `as_of` asked for; NULL for no limit.", nullable=True),
-    Column("to_date", "date", "The last `as_of` asked for; NULL for no limit.", nullable=True),
+    Column("recalibrated", "bool", "Whether the recalibrated VaR and ES were scored, not the model's own."),
+    Column("from_date", "date", "The first `as_of` that was asked for; NULL for no limit.", nullable=True),
+    Column("to_date", "date", "The last `as_of` that was asked for; NULL for no limit.", nullable=True),
 )
 _VERDICT = Column("verdict", "text", "The result in words.")
-_NOTES = Column("notes", "text", "What was left out or assumed, a line each.", nullable=True)
-_SCORED_COMMIT = Column("scored_commit_id", "int", "The state of the warehouse that was scored.")
+_NOTES = optional_text("notes", "What was left out or assumed, one note to a line.")
+_SCORED_COMMIT = Column("scored_commit_id", "int", "The warehouse's last commit at the time of scoring.")
 
 _SCORES = (
-    Column("first_as_of", "date", "The first forecast."),
-    Column("last_as_of", "date", "The last forecast."),
-    Column("n_forecasts", "int", "Forecasts, with an outcome or not."),
-    Column("n_missing_days", "int", "Trading days between the first and the last that have none."),
-    Column("n_tested", "int", "Forecasts that have an outcome and do not overlap. The rest is about these."),
-    Column("n_breaches", "int", "Losses beyond the VaR."),
-    Column("expected_breaches", "float", "`n_tested` times 1 - confidence."),
-    optional("breach_rate", "`n_breaches` over `n_tested`."),
+    Column("first_as_of", "date", "The day of the first forecast."),
+    Column("last_as_of", "date", "The day of the last forecast."),
+    Column("n_forecasts", "int", "The number of forecasts, with an outcome or not."),
+    Column("n_missing_days", "int", "The number of trading days in that period with no forecast."),
+    Column("n_tested", "int", "The number of forecasts tested: they have an outcome and do not overlap."),
+    Column("n_breaches", "int", "The number of tested forecasts whose loss exceeded the VaR."),
+    Column("expected_breaches", "float", "The number expected: `n_tested` times (1 - confidence)."),
+    optional("breach_rate", "`n_breaches` divided by `n_tested`."),
     Column(
         "grade",
         "text",
@@ -48,48 +49,46 @@ _SCORES = (
         column
         for name, title in TEST_TITLES.items()
         for column in (
-            optional(f"{name}_statistic", f"Statistic of the {title} test."),
-            optional(f"{name}_p_value", "Its p-value; NULL where the record cannot tell."),
+            optional(f"{name}_statistic", f"The statistic of the {title} test."),
+            optional(f"{name}_p_value", "The test's p-value; NULL where the record does not allow the test."),
         )
     ),
-    Column("latest_zone", "text", "Traffic light of the last 250 outcomes: green, amber or red.", True),
-    Column("worst_zone", "text", "The worst over any 250 outcomes in a row.", True),
-    optional("red_share", "Share of those windows that were red."),
-    optional("pinball_loss", "Mean quantile loss of the VaR; lower is better."),
-    optional("fissler_ziegel_loss", "Mean joint loss of VaR and ES; lower is better."),
+    optional_text("latest_zone", "The Basel traffic light of the last 250 outcomes: green, amber or red."),
+    optional_text("worst_zone", "The worst traffic light over any 250 outcomes in a row."),
+    optional("red_share", "The share of all windows of 250 outcomes whose traffic light was red."),
+    optional("pinball_loss", "The mean quantile loss of the VaR; lower is better."),
+    optional("fissler_ziegel_loss", "The mean joint loss of VaR and ES; lower is better."),
     _VERDICT,
     _NOTES,
-    optional(
-        "bias", "Standard deviation of returns over forecast volatility: 1 is right, 0.5 twice too high."
-    ),
-    optional("bias_p_value", "Of a bias of 1, two-sided."),
+    optional("bias", "Standard deviation of return / forecast volatility; below 1, risk was overstated."),
+    optional("bias_p_value", "The two-sided p-value of the hypothesis that `bias` is 1."),
 )
 _RANKING = (
     Column("contenders", "text", "The models ranked together, each with the start of its `settings_hash`."),
-    Column("loss", "text", "pinball or fissler_ziegel."),
+    Column("loss", "text", "The loss function that ranks the models: pinball or fissler_ziegel."),
 )
 _STANDING = (
-    Column("n_common", "int", "Non-overlapping forecasts with an outcome that all contenders made."),
-    Column("rank", "int", "1 is best."),
-    Column("mean_loss", "float", "Over the common forecasts."),
-    optional("diebold_mariano_statistic", "Against the best model."),
-    optional("diebold_mariano_p_value", "Two-sided; NULL for the best model and on a short record."),
-    optional("confidence_set_p_value", "Of the model confidence set."),
-    Column("in_confidence_set", "bool", "In the set that holds the best model with 90% confidence.", True),
+    Column("n_common", "int", "The number of non-overlapping outcomes that all contenders forecast."),
+    Column("rank", "int", "The model's rank by `mean_loss`; 1 is best."),
+    Column("mean_loss", "float", "The mean of the loss function over the common forecasts; lower is better."),
+    optional("diebold_mariano_statistic", "The Diebold-Mariano statistic against the best model."),
+    optional("diebold_mariano_p_value", "The two-sided p-value; NULL for the best model or a short record."),
+    optional("confidence_set_p_value", "The model's p-value in the model confidence set."),
+    Column("in_confidence_set", "bool", "Whether the model is in the 90% model confidence set.", True),
     _VERDICT,
     _NOTES,
 )
 
 BACKTESTS = Table(
     "backtests",
-    "Scores as `tailwatch backtest` stored them, lapsed ones included.",
+    "Every score that `tailwatch backtest` stored, including those now out of date.",
     (*_KEY, *_SCORES, _SCORED_COMMIT),
     names(_KEY),
     public=False,
 )
 RANKINGS = Table(
     "rankings",
-    "Rankings as `tailwatch backtest` stored them, lapsed ones included.",
+    "Every ranking that `tailwatch backtest` stored, including those now out of date.",
     (*_KEY, *_RANKING, *_STANDING, _SCORED_COMMIT),
     names((*_KEY, *_RANKING)),
     public=False,
@@ -97,21 +96,21 @@ RANKINGS = Table(
 _ACTIVE_KEY = tuple(BENCHMARK if column is ASSET_OR_WHOLE else column for column in _KEY)
 ACTIVE_BACKTESTS = Table(
     "active_backtests",
-    "Scores of active risk as `tailwatch backtest` stored them, lapsed ones included.",
+    "Every score of active risk that `tailwatch backtest` stored, including those now out of date.",
     (*_ACTIVE_KEY, *_SCORES, _SCORED_COMMIT),
     names(_ACTIVE_KEY),
     public=False,
 )
 BACKTESTS_VIEW = View(
     "backtests",
-    "Scores from `tailwatch backtest`. A row leaves when the forecasts or outcomes of its period change.",
+    "Scores from `tailwatch backtest`. A row is hidden once its period's forecasts or outcomes change.",
     (*_KEY, *_SCORES, RUN_ID),
     "current_scores",
     {"scope": "portfolio, model", "derived": "recalibrations"},
 )
 RANKINGS_VIEW = View(
     "rankings",
-    "Models ranked by `tailwatch backtest` on their common days. Rows leave as those of `backtests` do.",
+    "Models ranked by `tailwatch backtest` on their common days. A row is hidden once it is out of date.",
     (*_KEY, *_RANKING, *_STANDING, RUN_ID),
     "current_scores",
     {"scope": "portfolio", "derived": "recalibrations"},

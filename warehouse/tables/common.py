@@ -1,20 +1,20 @@
-"""Columns that several tables share."""
+"""This module declares the columns that several tables share, and helpers for declaring others."""
 
 from tailwatch.warehouse.schema import Column
 
 AS_OF = Column("as_of", "date", "The last day whose prices were used.")
 PORTFOLIO = Column("portfolio", "text", "The portfolio's name in the settings.")
 MODEL = Column("model", "text", "The model's name in the settings.")
-ASSET = Column("asset", "text", "The asset.")
+ASSET = Column("asset", "text", "The name of the asset or position.")
 ASSET_OR_WHOLE = Column(
-    "asset", "text", "A position held alone, long or short as in the portfolio; NULL for the whole.", True
+    "asset", "text", "The position, held alone, long or short as in the portfolio; NULL for the whole.", True
 )
-HORIZON = Column("horizon_days", "int", "Trading days ahead.")
-CONFIDENCE = Column("confidence", "float", "Confidence level, such as 0.99.")
+HORIZON = Column("horizon_days", "int", "The horizon, in trading days.")
+CONFIDENCE = Column("confidence", "float", "The confidence level, such as 0.99.")
 FINGERPRINT = Column("fingerprint", "text", "Digest of the settings, positions and prices behind a forecast.")
-SETTINGS_HASH = Column("settings_hash", "text", "Digest of the settings; equal digests make one series.")
-CONVERTED_TO = Column("converted_to", "text", "Currency that the prices were converted to, if any.", True)
-NOTES = Column("notes", "text", "What a reader should know, a line each.", nullable=True)
+SETTINGS_HASH = Column("settings_hash", "text", "Digest of the settings; equal digests form one record.")
+CONVERTED_TO = Column("converted_to", "text", "The currency that the prices were converted to, if any.", True)
+NOTES = Column("notes", "text", "Assumptions and caveats, one to a line.", nullable=True)
 RUN_ID = Column("run_id", "text", "The run that wrote the row; see `runs`.")
 
 FORECAST_KEY = (AS_OF, PORTFOLIO, MODEL)
@@ -27,11 +27,16 @@ def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
 
 
 def optional(name: str, description: str) -> Column:
-    """A float that may be NULL."""
+    """Return a column of floats that may be NULL."""
     return Column(name, "float", description, nullable=True)
 
 
+def optional_text(name: str, description: str) -> Column:
+    """Return a column of text that may be NULL."""
+    return Column(name, "text", description, nullable=True)
+
+
 def columns_of(columns: tuple[Column, ...], *wanted: str) -> tuple[Column, ...]:
-    """Columns declared elsewhere, for a view that passes them on."""
+    """Return the `wanted` ones among `columns`, by name, for a view that passes them on."""
     by_name = {column.name: column for column in columns}
     return tuple(by_name[name] for name in wanted)

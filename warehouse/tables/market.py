@@ -1,19 +1,19 @@
-"""Prices, returns and what the quality checks found.
+"""This module declares the tables of prices, returns and the findings of the quality checks.
 
-A series grows by appending. Once a stored value is revised, the series is stored again, whole, under a
-new version, so that two differently adjusted histories are never spliced.
+A series grows by appending. Once a stored value is revised, the series is stored again, whole, under a new
+version, so that two differently adjusted histories are never spliced.
 """
 
 from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, FORECAST_KEY, RUN_ID, names
+from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, FORECAST_KEY, RUN_ID, names, optional_text
 
 _SERIES_KEY = (
-    Column("kind", "text", "price, rate, factor or return."),
-    Column("name", "text", "The asset, currency or factor."),
+    Column("kind", "text", "The kind of series, such as price, rate, factor or return."),
+    Column("name", "text", "The name of the asset, currency or factor."),
     Column("unit", "text", "The currency that a return was converted to; otherwise empty."),
 )
-_VERSION = Column("version", "int", "Rises each time stored values are revised.")
-_SOURCE = Column("source", "text", "The file or provider.")
+_VERSION = Column("version", "int", "The series' version, which rises each time stored values are revised.")
+_SOURCE = Column("source", "text", "The file or provider that the values came from.")
 _DATE = Column("date", "date", "The trading date.")
 
 SERIES = Table(
@@ -22,20 +22,25 @@ SERIES = Table(
     (
         *_SERIES_KEY,
         _VERSION,
-        Column("first_date", "date", "Where the source's history starts."),
+        Column("first_date", "date", "The first date of the source's history."),
         _SOURCE,
         Column("price_column", "text", "The column that was read."),
-        Column("intraday", "bool", "Rows of one date had different times of day."),
-        Column("currency", "text", "A price's currency or a rate's base, if declared.", nullable=True),
-        Column("inverted", "bool", "The reciprocal of the values is what is held."),
-        Column("stated_currency", "text", "A price's currency, as its source states it.", nullable=True),
-        Column("adjustments", "text", "The source's splits, payouts and cash flows, as JSON.", nullable=True),
+        Column("intraday", "bool", "Whether rows of one date had different times of day."),
+        optional_text("currency", "A price's currency or a rate's base, if declared."),
+        Column("inverted", "bool", "Whether the reciprocal of the values is what is held."),
+        optional_text("stated_currency", "A price's currency, as its source states it."),
+        optional_text("adjustments", "The source's splits, payouts and cash flows, as JSON."),
     ),
     names(_SERIES_KEY),
     public=False,
 )
 
-_OBSERVATION_KEY = (*_SERIES_KEY, _VERSION, _DATE, Column("repeat", "int", "Earlier rows of the same date."))
+_OBSERVATION_KEY = (
+    *_SERIES_KEY,
+    _VERSION,
+    _DATE,
+    Column("repeat", "int", "The count of earlier rows that day."),
+)
 
 OBSERVATIONS = Table(
     "observations",
@@ -47,13 +52,13 @@ OBSERVATIONS = Table(
 
 REVISIONS = Table(
     "revisions",
-    "The stretch in which each new version of an asset's returns differs from the one before.",
+    "The dates over which each new version of an asset's returns differs from the one before.",
     (
         ASSET,
         _SERIES_KEY[2],
         _VERSION,
-        Column("first_date", "date", "The first return that changed."),
-        Column("last_date", "date", "The last."),
+        Column("first_date", "date", "The date of the first return that changed."),
+        Column("last_date", "date", "The date of the last return that changed."),
     ),
     ("asset", "unit", "version", "first_date"),
     public=False,
@@ -69,7 +74,7 @@ RESTATED = Table(
 
 OUTDATED_VIEW = View(
     "outdated",
-    "Forecasts whose prices or holdings were corrected, or arrived, later. A backfill renews them.",
+    "Forecasts whose prices or holdings have since arrived or been corrected. A backfill renews them.",
     FORECAST_KEY,
 )
 
@@ -78,12 +83,12 @@ FINDINGS = Table(
     "What the quality checks found.",
     (
         ASSET,
-        Column("kind", "text", "The check."),
+        Column("kind", "text", "The check that made the finding, such as possible_split."),
         Column("date", "date", "The first date concerned."),
         Column("last_date", "date", "The last date concerned."),
-        Column("action", "text", "warn, stop or accepted."),
-        Column("message", "text", "What was seen."),
-        Column("remedy", "text", "What to do about it."),
+        Column("action", "text", "What the finding did to the forecast: warn, stop or accepted."),
+        Column("message", "text", "What was found, in words."),
+        Column("remedy", "text", "What the user can do about it."),
     ),
     ("asset", "kind", "date"),
     public=False,
@@ -104,7 +109,7 @@ PRICES_VIEW = View(
 RETURNS_VIEW = View(
     "returns",
     "Daily log returns as they were fitted, on each asset's own trading days.",
-    (_DATE, ASSET, CONVERTED_TO, Column("log_return", "float", "Since the asset's previous price."), RUN_ID),
+    (_DATE, ASSET, CONVERTED_TO, Column("log_return", "float", "The return since the last price."), RUN_ID),
 )
 
 TABLES = (SERIES, OBSERVATIONS, REVISIONS, RESTATED, FINDINGS)

@@ -1,4 +1,4 @@
-"""Limits and fund rules: the figures that they need, and how each portfolio stands."""
+"""This module declares the tables of limits and fund rules: the figures that they test, and the results."""
 
 from tailwatch.warehouse.schema import Column, Table, View
 from tailwatch.warehouse.tables.common import (
@@ -9,19 +9,19 @@ from tailwatch.warehouse.tables.common import (
     NOTES,
     RUN_ID,
     optional,
+    optional_text,
 )
 from tailwatch.warehouse.tables.supplements import supplement
 
 _DAY = ("as_of", "portfolio")
-_RULES = Column("rules", "text", "ucits or 18f-4.")
-
-
-def _text(name: str, description: str) -> Column:
-    return Column(name, "text", description, nullable=True)
+_RULES = Column("rules", "text", "The regime that the fund is under: ucits or 18f-4.")
 
 
 def _judgement(name: str, description: str, key: Column, *values: Column) -> tuple[Table, View]:
-    """A day's rows are replaced together. The view has those whose forecast is current."""
+    """Return a table of daily test results, and the view of its rows whose forecast is still current.
+
+    The rows of one portfolio and day are replaced together. `key` tells those rows apart.
+    """
     columns = (*FORECAST_KEY, key, *values)
     table = Table(name, description, (*columns, FINGERPRINT), (*_DAY, key.name), _DAY, public=False)
     return table, View(name, description, (*columns, RUN_ID), "current_judgement")
@@ -29,66 +29,76 @@ def _judgement(name: str, description: str, key: Column, *values: Column) -> tup
 
 LIMIT_RISK = supplement(
     "limit_risk",
-    "The whole portfolio's risk at the horizons and levels that its limits name, except the default.",
+    "The whole portfolio's risk at the horizons and levels that its limits name, other than the default.",
     (HORIZON, CONFIDENCE),
     Column("var", "float", "Value at Risk, as a fraction of value."),
-    Column("es", "float", "Expected Shortfall."),
+    Column("es", "float", "Expected Shortfall, as a fraction of value."),
 )
 
 LIMIT_USES = _judgement(
     "limit_uses",
     "How much of each limit is used.",
-    Column("limit_number", "int", "Its place among the portfolio's limits on that day, from 1."),
+    Column("limit_number", "int", "The limit's place among the portfolio's limits on that day, from 1."),
     Column("limit_name", "text", "What is limited, in words, such as 1-day 99% VaR of sector Tech."),
-    Column("measure", "text", "The key in the settings without _amount, such as var or stress_loss."),
-    Column("horizon_days", "int", "NULL for an exposure or a stress loss.", nullable=True),
-    optional("confidence", "NULL where the measure has no level."),
-    _text("tag", "The tag, for a limit on a group."),
-    _text("group_name", "That group."),
-    _text("scenario", "The scenario, for a limit on a stress loss."),
+    Column("measure", "text", "The limit's key in the settings, less _amount, such as var or stress_loss."),
+    Column("horizon_days", "int", "Trading days; NULL for an exposure or a stress loss.", nullable=True),
+    optional("confidence", "The confidence level; NULL where the measure has none."),
+    optional_text("tag", "The tag, for a limit on a group."),
+    optional_text("group_name", "The group, for a limit on a group."),
+    optional_text("scenario", "The scenario, for a limit on a stress loss."),
     Column("in_money", "bool", "Whether `figure` and `threshold` are money, and not fractions."),
-    optional("figure", "NULL if it could not be computed."),
-    Column("threshold", "float", "The limit."),
-    optional("utilisation", "`figure` over `threshold`."),
-    optional("warning_level", "The utilisation from which it warns."),
+    optional("figure", "The day's value of what is limited; NULL if it could not be computed."),
+    Column("threshold", "float", "The limit, in the same unit as `figure`."),
+    optional("utilisation", "`figure` divided by `threshold`."),
+    optional("warning_level", "The utilisation from which the state is warning."),
     Column("state", "text", "ok, warning, breached or unknown."),
     NOTES,
     optional(
-        "former_base", "The earlier, smaller value that `figure` is a fraction of, if not the day's own."
+        "former_base", "The earlier, smaller value that `figure` is a fraction of; NULL if the day's own."
     ),
 )
 
 RULE_FIGURES = supplement(
     "rule_figures",
-    "What the tests of `compliance` are made from, as fractions of value.",
+    "The figures that the tests in `compliance` are made from, as fractions of value.",
     (),
     _RULES,
-    optional("var", "At 99% and 20 days, with no expected gain. NULL if the history is too short."),
-    _text("reference", "The reference portfolio of a relative test."),
-    optional("reference_var", "Its VaR, likewise."),
+    optional("var", "The fund's 20-day 99% VaR, with no expected gain; NULL if it was not computed."),
+    optional_text("reference", "The reference portfolio of a relative test."),
+    optional("reference_var", "The reference portfolio's 20-day 99% VaR, with no expected gain."),
     Column("one_day_var", "float", "The model's 99% VaR of the next day, for counting overshootings."),
     Column("leverage", "float", "The sum of the derivatives' absolute notionals."),
-    Column("derivatives_exposure", "float", "As those rules define it."),
-    _text("exposure_notes", "On hedges that were counted in full."),
+    Column("derivatives_exposure", "float", "The derivatives exposure, as the fund's `rules` define it."),
+    optional_text("exposure_notes", "Notes on the exposure, such as hedges that were counted in full."),
     NOTES,
 )
 
 COMPLIANCE = _judgement(
     "compliance",
-    "Each test of a portfolio's `rules`. These are figures, and no legal opinion.",
+    "Each test of a portfolio's `rules`. These are figures, not a legal opinion.",
     Column("test", "text", "absolute_var, relative_var, overshootings, leverage or derivatives_exposure."),
     _RULES,
-    optional("figure", "A fraction of value, a ratio of VaRs, or a count."),
-    optional("threshold", "The most that passes; NULL for a figure that is only reported."),
-    optional("utilisation", "`figure` over `threshold`."),
-    Column("passed", "bool", "NULL with no threshold, no figure, or too few outcomes.", nullable=True),
-    Column("breach_since", "date", "The first day of the breach that still lasts.", nullable=True),
-    Column("days_in_breach", "int", "Business days since then, that day included; 0 if there is none."),
-    _text("due", "What the rules then ask for."),
-    optional("var", "Of a VaR test: the fund's, at 99% and 20 days, with no expected gain."),
-    _text("reference", "Of a relative test: the reference portfolio."),
-    optional("reference_var", "Its VaR, likewise."),
-    Column("overshot", "bool", "Of overshootings: whether this day had one.", nullable=True),
+    optional("figure", "The tested figure: a fraction of value, a ratio of VaRs, or a count of days."),
+    optional("threshold", "The largest figure that passes; NULL for a figure that is only reported."),
+    optional("utilisation", "`figure` divided by `threshold`."),
+    Column(
+        "passed",
+        "bool",
+        "Whether the test passed; NULL with no threshold, or if it cannot be told.",
+        nullable=True,
+    ),
+    Column("breach_since", "date", "The first day of the current breach; NULL if none.", nullable=True),
+    Column("days_in_breach", "int", "Business days in breach, counting `breach_since`; 0 if none."),
+    optional_text("due", "The action that the rules require for the breach, in words."),
+    optional("var", "In a VaR test, the fund's 20-day 99% VaR with no expected gain, as a fraction."),
+    optional_text("reference", "The reference portfolio of a relative test."),
+    optional("reference_var", "The reference portfolio's 20-day 99% VaR, with no expected gain."),
+    Column(
+        "overshot",
+        "bool",
+        "Whether the day's loss exceeded VaR; only in the test overshootings.",
+        nullable=True,
+    ),
     NOTES,
 )
 

@@ -1,4 +1,4 @@
-"""Everything that a warehouse holds."""
+"""This module gathers all declared tables, views and macros into `CATALOG`, the warehouse's schema."""
 
 from pathlib import Path
 
@@ -10,27 +10,35 @@ from tailwatch.warehouse.tables import (
     benchmarks,
     comparisons,
     diagnostics,
-    factors,
     fits,
     forecasts,
     groups,
     market,
     monitoring,
-    outcomes,
     runs,
     stress,
-    structured_notes,
     supplements,
 )
 
-# A view may use those of the topics before it.
+# The order matters: a view may read only the views that are declared before it.
 _TOPICS = (
-    *(forecasts, outcomes, fits, market, runs, backtests, comparisons, stress, structured_notes, alerts),
-    *(supplements, groups, benchmarks, monitoring, factors, diagnostics),
+    forecasts,
+    fits,
+    market,
+    runs,
+    backtests,
+    comparisons,
+    stress,
+    alerts,
+    supplements,
+    groups,
+    benchmarks,
+    monitoring,
+    diagnostics,
 )
 _COMPARE = Macro(
     "compare",
-    "compare(before, after): risk and parameters on two days, and the change.",
+    "compare(before, after): the risk and fitted parameters of two days, and their change.",
     {"noise_multiple": NOISE_MULTIPLE},
 )
 

@@ -1,22 +1,22 @@
-"""Provenance: what was run, and what failed."""
+"""This module declares the tables that record each run and each forecast that failed."""
 
 from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import FORECAST_KEY, RUN_ID, names
+from tailwatch.warehouse.tables.common import FORECAST_KEY, RUN_ID, names, optional_text
 
 RUNS = Table(
     "runs",
     "Each run that stored anything.",
     (
         Column("run_id", "text", "Identifies the run."),
-        Column("command", "text", "run, backfill, compare, and so on."),
+        Column("command", "text", "The command, such as run, backfill or compare."),
         Column("status", "text", "completed, failed, partly_failed, or unfinished if running or cut short."),
-        Column("started_at", "timestamp", "When it started."),
-        Column("finished_at", "timestamp", "When it last committed."),
+        Column("started_at", "timestamp", "When the run started, in UTC."),
+        Column("finished_at", "timestamp", "When the run last stored anything, in UTC."),
         Column("settings", "text", "The settings in effect, defaults included, as JSON."),
         Column("settings_fingerprint", "text", "Digest of `settings`."),
-        Column("prices_fingerprint", "text", "Digest of the prices that it used."),
+        Column("prices_fingerprint", "text", "Digest of the prices that the run used."),
         Column("versions", "text", "Versions of Tailwatch, Python and the numerical libraries, as JSON."),
-        Column("flow_run_id", "text", "The Prefect flow run.", nullable=True),
+        optional_text("flow_run_id", "The id of the Prefect flow run, if any."),
     ),
     ("run_id",),
 )
@@ -35,7 +35,7 @@ FAILURES = Table(
 
 CLEARED_FAILURES = Table(
     "cleared_failures",
-    "Failures that were dated by the clock, on what proved to be no day of the portfolio once it was mended.",
+    "Failures withdrawn because their date, taken from the clock, proved to be no day of the portfolio.",
     FORECAST_KEY,
     names(FORECAST_KEY),
     public=False,

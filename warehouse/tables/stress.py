@@ -1,4 +1,7 @@
-"""Results of stress tests. Repeating a test with other inputs replaces its rows in every table."""
+"""This module declares the tables of studies: stress tests, and the risk of structured notes.
+
+Repeating a study with other inputs replaces its rows in every table.
+"""
 
 from tailwatch.warehouse.schema import Column, Table
 from tailwatch.warehouse.tables.common import (
@@ -6,112 +9,118 @@ from tailwatch.warehouse.tables.common import (
     ASSET,
     CONFIDENCE,
     FORECAST_KEY,
+    MODEL,
     NOTES,
     PORTFOLIO,
     names,
     optional,
+    optional_text,
 )
 
 STUDY_ID = Column("study_id", "text", "Digest of the test's results.")
 
-_REVERSE = (
+_REVERSE_KEY = (
     AS_OF,
-    Column("subject_kind", "text", "asset or portfolio."),
-    Column("subject", "text", "The asset or portfolio that loses."),
+    Column("subject_kind", "text", "What `subject` is: asset or portfolio."),
+    Column("subject", "text", "The asset or portfolio whose loss is studied."),
     Column("factor", "text", "The series whose move is sought."),
-    Column("frequency", "text", "daily, weekly or monthly."),
-    Column("against", "text", "The loss in question, such as 95% VaR."),
+    Column("frequency", "text", "The length of one period: daily, weekly or monthly."),
+    Column("against", "text", "The loss to be exceeded, in words, such as 95% VaR."),
 )
-_SHOCK = (*FORECAST_KEY, Column("scenario", "text", "The moves that were fixed."))
-_REPLAY = (
+_SHOCK_KEY = (*FORECAST_KEY, Column("scenario", "text", "The moves that the shock fixes."))
+_REPLAY_KEY = (
     AS_OF,
     PORTFOLIO,
     Column("first_date", "date", "The close from which the past period starts."),
-    Column("last_date", "date", "The close at which it ends."),
+    Column("last_date", "date", "The close at which the past period ends."),
 )
-_SCENARIO = (AS_OF, PORTFOLIO, Column("scenario", "text", "Its name, in the library or in the settings."))
-_PROBABILITY = Column("breach_probability", "float", "Chance of losing more than `loss` in one period.")
+_SCENARIO_KEY = (AS_OF, PORTFOLIO, Column("scenario", "text", "The scenario's name, as `--list` shows it."))
+_PROBABILITY = Column("breach_probability", "float", "The chance of exceeding the loss in one period.")
 _RANGE = (
-    optional("low_return", "Where the rest follows some moves: one outcome in twenty is lower."),
-    optional("high_return", "One in twenty is higher."),
+    optional("low_return", "The 5% quantile of the return, where the model draws the other moves."),
+    optional("high_return", "The 95% quantile of the return, where the model draws the other moves."),
 )
 _BEYOND_DATA = Column(
-    "beyond_data", "bool", "The rest follows moves unlike any in the window.", nullable=True
+    "beyond_data", "bool", "Whether the shock is so unusual that the rest is extrapolated.", nullable=True
 )
-_WEIGHT = Column("weight", "float", "Fraction of the portfolio's value.")
+_WEIGHT = Column("weight", "float", "The position's size, as a fraction of the portfolio's value.")
 
 
 def study_table(
     name: str, description: str, study: tuple[Column, ...], key: tuple[Column, ...], *values: Column
 ) -> Table:
+    """Return a table of a study's results, in which the rows of one study are replaced together.
+
+    The columns `study` identify the study, and `key` a row within it.
+    """
     return Table(name, description, (*study, *key, *values), names((*study, *key)), replaces=names(study))
 
 
 REVERSE_FITS = study_table(
     "reverse_stress_fits",
     "The model behind each reverse stress test. Its parameters are in log returns.",
-    _REVERSE,
+    _REVERSE_KEY,
     (),
-    Column("loss", "float", "The loss in question, as a positive fraction of value."),
-    Column("first_date", "date", "The first close used."),
-    Column("last_date", "date", "The last close used."),
-    Column("n_obs", "int", "Periods."),
-    Column("n_breaches", "int", "Periods that lost more than `loss`."),
-    Column("correlation", "float", "Of the subject and the factor."),
+    Column("loss", "float", "The loss to be exceeded, as a positive fraction of value."),
+    Column("first_date", "date", "The date of the first close used."),
+    Column("last_date", "date", "The date of the last close used."),
+    Column("n_obs", "int", "The number of periods used."),
+    Column("n_breaches", "int", "The number of periods that lost more than `loss`."),
+    Column("correlation", "float", "The correlation of the subject's and the factor's returns."),
     Column("lowest_move", "float", "The factor's lowest simple return in those periods."),
-    Column("highest_move", "float", "Its highest."),
-    Column("logistic_intercept", "float", "Of the regression of staying within `loss` on the factor."),
-    Column("logistic_slope", "float", "The slope of that regression."),
-    optional("logistic_loglik", "NULL where the start came from the regression line instead."),
-    Column("tau", "float", "Standard deviation assumed for the starting move."),
-    Column("response", "text", "loess or linear."),
-    optional("noise_df", "Degrees of freedom of the t noise; NULL without noise."),
-    optional("noise_scale", "Its scale."),
-    optional("noise_ks_p", "Kolmogorov-Smirnov p-value of the noise."),
+    Column("highest_move", "float", "The factor's highest simple return in those periods."),
+    Column("logistic_intercept", "float", "The intercept of a logit of staying within `loss`, on the move."),
+    Column("logistic_slope", "float", "The slope of that logit."),
+    optional("logistic_loglik", "The logit's log-likelihood; NULL if a linear fit gave the start instead."),
+    Column("tau", "float", "The standard deviation that the search assumes for its starting move."),
+    Column("response", "text", "The curve fitted to the subject's response: loess or linear."),
+    optional("noise_df", "The degrees of freedom of the t noise around the curve; NULL without noise."),
+    optional("noise_scale", "The scale of the t noise, in log returns."),
+    optional("noise_ks_p", "The Kolmogorov-Smirnov p-value of the t distribution's fit to the noise."),
     NOTES,
     STUDY_ID,
 )
 REVERSE = study_table(
     "reverse_stress",
-    "The factor move that brings each chance of a breach. NULL where no move does.",
-    _REVERSE,
+    "The factor's move that gives each chance of exceeding the loss. It is NULL where no move does.",
+    _REVERSE_KEY,
     (_PROBABILITY,),
-    optional("move", "As a simple return."),
-    optional("move_low", "95% interval for `move`, from resampling the periods."),
-    optional("move_high", "Its upper end."),
-    optional("log_move", "The Robbins-Monro-Joseph estimate, as a log return."),
-    optional("joseph_low", "Joseph's 95% interval for `log_move`: simulation error only."),
-    optional("joseph_high", "Its upper end."),
-    optional("exact_log_move", "The fitted model's root, to which `log_move` tends."),
-    Column("caveats", "text", "Such as: outside observed range.", nullable=True),
+    optional("move", "The factor's move, as a simple return."),
+    optional("move_low", "The lower end of a 95% interval for `move`, from resampling the periods."),
+    optional("move_high", "The upper end of the 95% interval for `move`."),
+    optional("log_move", "The Robbins-Monro-Joseph estimate of the move, as a log return."),
+    optional("joseph_low", "The lower end of Joseph's 95% interval for `log_move`: simulation error only."),
+    optional("joseph_high", "The upper end of Joseph's 95% interval for `log_move`."),
+    optional("exact_log_move", "The fitted model's exact solution, to which `log_move` converges."),
+    optional_text("caveats", "Doubts about the move, such as: outside observed range."),
 )
 REVERSE_CURVES = study_table(
     "reverse_stress_curves",
     "The fitted response of the subject to the factor.",
-    _REVERSE,
+    _REVERSE_KEY,
     (Column("log_move", "float", "The factor's log return."),),
     Column("log_response", "float", "The subject's expected log return."),
 )
 REVERSE_TRACES = study_table(
     "reverse_stress_traces",
-    "How each estimate converged, at steps that thin out.",
-    _REVERSE,
-    (_PROBABILITY, Column("step", "int", "0 is the logistic start.")),
-    Column("log_move", "float", "The estimate at that step."),
-    Column("standard_error", "float", "Joseph's standard error there."),
+    "How each estimate of the move converged. Later steps are recorded less often.",
+    _REVERSE_KEY,
+    (_PROBABILITY, Column("step", "int", "The step; 0 is the start from the logistic regression.")),
+    Column("log_move", "float", "The estimate of the move at that step, as a log return."),
+    Column("standard_error", "float", "Joseph's standard error of `log_move` at that step."),
 )
 SHOCKS = study_table(
     "stress_shocks",
-    "The portfolio, given some moves. Where the rest is held, the model is `hold` and there is one outcome.",
-    _SHOCK,
+    "The portfolio's return, given some moves. With `--hold`, `model` is hold and there is one outcome.",
+    _SHOCK_KEY,
     (CONFIDENCE,),
-    Column("expected_return", "float", "Mean simple return, given the shock."),
-    Column("median_return", "float", "Its median."),
+    Column("expected_return", "float", "The portfolio's mean simple return, given the shock."),
+    Column("median_return", "float", "The portfolio's median simple return, given the shock."),
     Column("var", "float", "VaR given the shock, as a positive fraction of value."),
-    Column("var_se", "float", "Its Monte Carlo standard error."),
-    Column("es", "float", "Expected Shortfall given the shock."),
-    optional("value", "The portfolio's value."),
-    optional("probability", "The model's chance of a day as far from the usual, in any direction."),
+    Column("var_se", "float", "Monte Carlo standard error of `var`."),
+    Column("es", "float", "Expected Shortfall given the shock, as a positive fraction of value."),
+    optional("value", "The portfolio's value, in money."),
+    optional("probability", "The model's chance of a day as unusual as the shock, in any direction."),
     NOTES,
     STUDY_ID,
     *_RANGE,
@@ -119,65 +128,84 @@ SHOCKS = study_table(
 )
 SHOCK_ASSETS = study_table(
     "stress_shock_assets",
-    "Each asset's part in a shock.",
-    _SHOCK,
+    "Each position's part in the result of a shock.",
+    _SHOCK_KEY,
     (ASSET,),
     _WEIGHT,
     Column("expected_return", "float", "The asset's mean simple return, given the shock."),
-    Column("contribution", "float", "That times the weight; these add up to the portfolio's."),
+    Column("contribution", "float", "`expected_return` times `weight`; these add up to the portfolio's."),
     *_RANGE,
 )
 REPLAYS = study_table(
     "stress_replays",
     "A past period, applied to the positions of `as_of`, bought and held.",
-    _REPLAY,
+    _REPLAY_KEY,
     (),
-    Column("total_return", "float", "At the period's end, as a fraction of today's value."),
-    Column("worst_return", "float", "At its lowest close."),
-    Column("worst_date", "date", "The date of that close."),
-    Column("worst_day_return", "float", "The worst change in one day, as a fraction of today's value."),
-    Column("worst_day", "date", "The date of that day."),
-    optional("value", "The portfolio's value."),
+    Column("total_return", "float", "The return up to the period's end, as a fraction of `value`."),
+    Column("worst_return", "float", "The return up to the period's lowest close, as a fraction of `value`."),
+    Column("worst_date", "date", "The date of the lowest close."),
+    Column("worst_day_return", "float", "The worst change in one day, as a fraction of `value`."),
+    Column("worst_day", "date", "The date of the worst change in one day."),
+    optional("value", "The portfolio's value on `as_of`, in money."),
     STUDY_ID,
     NOTES,
 )
 REPLAY_ASSETS = study_table(
     "stress_replay_assets",
-    "Each asset's part in a replay.",
-    _REPLAY,
+    "Each position's part in the result of a replay.",
+    _REPLAY_KEY,
     (ASSET,),
     _WEIGHT,
     Column("total_return", "float", "The asset's simple return over the period."),
-    Column("contribution", "float", "That times the weight; these add up to the portfolio's."),
+    Column("contribution", "float", "`total_return` times `weight`; these add up to the portfolio's."),
 )
 SCENARIOS = study_table(
     "stress_scenarios",
     "Named past and hypothetical scenarios, applied to the positions of `as_of`.",
-    _SCENARIO,
+    _SCENARIO_KEY,
     (),
-    Column("kind", "text", "past or hypothetical."),
+    Column("kind", "text", "The kind of scenario: past or hypothetical."),
     Column("description", "text", "What happens, with its dates or its moves."),
     optional("total_return", "The result, as a fraction of value; NULL if `notes` says why there is none."),
-    optional("amount", "The same in money."),
-    optional("worst_return", "A past one: at its lowest close."),
+    optional("amount", "`total_return` in money."),
+    optional("worst_return", "In a past scenario, the return up to its lowest close."),
     *_RANGE,
     _BEYOND_DATA,
-    optional("value", "The portfolio's value."),
+    optional("value", "The portfolio's value, in money."),
     NOTES,
     STUDY_ID,
 )
 SCENARIO_ASSETS = study_table(
     "stress_scenario_assets",
-    "Each position's part in a named scenario.",
-    _SCENARIO,
+    "Each position's part in the result of a named scenario.",
+    _SCENARIO_KEY,
     (ASSET,),
     _WEIGHT,
     optional("total_return", "The position's simple return, as if it were long."),
-    optional("contribution", "That times the weight; these add up to the portfolio's."),
+    optional("contribution", "`total_return` times `weight`; these add up to the portfolio's."),
+)
+NOTE_RISK = study_table(
+    "note_risk",
+    "Risk of each structured note's payoff at maturity, without issuer default.",
+    (AS_OF, MODEL),
+    (optional_text("note", "The note's name in the settings; NULL for the whole book."), CONFIDENCE),
+    Column("notional", "float", "The notional, in money, which the returns are fractions of."),
+    Column("maturity", "date", "The note's maturity; for the whole book, the latest one."),
+    Column("days_left", "int", "The number of trading days simulated, up to maturity."),
+    Column("barrier_hit", "bool", "Whether the barrier has been touched; NULL without one.", nullable=True),
+    Column("expected_return", "float", "The mean return over the whole term, coupon included."),
+    Column("var", "float", "VaR of the return over the whole term; negative if even bad paths gain."),
+    Column("es", "float", "Expected Shortfall of the return over the whole term."),
+    Column("chance_of_loss", "float", "The chance of getting back less than the notional."),
+    Column(
+        "chance_of_floor",
+        "float",
+        "The chance that the floating part pays only its floor; for the book, on every note.",
+    ),
+    STUDY_ID,
 )
 
-TABLES = (
-    *(REVERSE_FITS, REVERSE, REVERSE_CURVES, REVERSE_TRACES, SHOCKS, SHOCK_ASSETS, REPLAYS, REPLAY_ASSETS),
-    *(SCENARIOS, SCENARIO_ASSETS),
-)
+_REVERSE_TABLES = (REVERSE_FITS, REVERSE, REVERSE_CURVES, REVERSE_TRACES)
+_FORWARD_TABLES = (SHOCKS, SHOCK_ASSETS, REPLAYS, REPLAY_ASSETS, SCENARIOS, SCENARIO_ASSETS)
+TABLES = (*_REVERSE_TABLES, *_FORWARD_TABLES, NOTE_RISK)
 VIEWS = ()
