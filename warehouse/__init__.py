@@ -1,4 +1,4 @@
-"""Results as Parquet tables, queried through DuckDB."""
+"""This package stores results as Parquet tables, and lets them be queried through DuckDB."""
 
 from tailwatch.warehouse.warehouse import Warehouse
 

@@ -1,6 +1,7 @@
-"""The only code that deletes data files. It needs the lock, and positive proof that a file is not wanted.
+"""This module deletes data files that are no longer needed. No other code deletes a committed file.
 
-A file that the manifest merely fails to list is never deleted: the manifest might be an old one.
+The caller must hold the writer's lock. A file is deleted only on proof that it is not wanted. That the
+manifest does not list it is no proof, because the manifest might be an old one.
 """
 
 import re
@@ -17,17 +18,21 @@ _DATA_PATH = re.compile(r"\w+/" + FILE_NAME.pattern)
 
 
 def note_retired(layout: Layout, tag: str, paths: Iterable[str]) -> None:
-    """Record that the change `tag` replaces these files. Losing the note only wastes space."""
+    """Record that the change `tag` replaces these data files, so that they can be deleted later.
+
+    `paths` are relative to the data folder. Losing the record only wastes disk space.
+    """
     make_folder(layout.retired)
     (layout.retired / f"{int(time.time())}_{tag}.txt").write_text("\n".join(paths), encoding="utf-8")
 
 
 def retired_paths(layout: Layout) -> set[str]:
+    """Return the data files that compaction has replaced, as paths relative to the data folder."""
     return {path for note in layout.retired.glob("*.txt") for path in _listed_in(note)}
 
 
 def remove_unfinished(layout: Layout, manifest: Manifest) -> None:
-    """Undo changes that were begun and never committed."""
+    """Delete the files of changes that were begun and never committed."""
     for tag in layout.pending_tags():
         # In a copy taken during a commit, the marker can outlive the commit.
         live = manifest.paths()
@@ -60,6 +65,7 @@ def remove_expired(layout: Layout, manifest: Manifest, grace_seconds: float) -> 
 
 
 def _listed_in(note: Path) -> set[str]:
+    """Return the data files that a record of retired files names, ignoring lines that are no such path."""
     try:
         lines = note.read_text(encoding="utf-8", errors="replace").splitlines()
     except FileNotFoundError:

@@ -1,4 +1,6 @@
-"""The commit protocol. The caller holds the writer's lock.
+"""This module commits a change to the warehouse so that a crash leaves the old state or the new one.
+
+The caller holds the writer's lock. The steps are:
 
 1. Create the empty file that will be the next manifest. While it exists, the change counts as unfinished.
 2. Write and sync the new Parquet files, and the next risk.duckdb under another name.
@@ -40,7 +42,10 @@ def commit(
     rows: Mapping[str, pa.Table],
     connection: "DuckDBPyConnection",
 ) -> None:
-    """Store `rows` in one step, and merge the files of those tables where that is due."""
+    """Store new rows, by table name, in one atomic step, and merge those tables' files where that is due.
+
+    `before` is the manifest of the present state. A merge that fails is logged, and does not stop the commit.
+    """
     import duckdb
 
     with _changing(layout, catalog, before, before.commit_id + 1, connection) as change:
@@ -56,7 +61,7 @@ def commit(
 
 
 def compact(layout: Layout, catalog: Catalog, before: Manifest, connection: "DuckDBPyConnection") -> None:
-    """Merge each table into as few files as the bound on one merge allows."""
+    """Merge the files of each table into as few as `MAX_MERGE_BYTES` allows, in one atomic step."""
     due = [(t, files) for t in catalog.tables for files in compaction.batches(before.table(t.name).files)]
     if due:
         with _changing(layout, catalog, before, before.commit_id, connection) as change:
@@ -65,7 +70,7 @@ def compact(layout: Layout, catalog: Catalog, before: Manifest, connection: "Duc
 
 
 class _Change:
-    """The files of the next state, written and not yet committed."""
+    """A _Change collects the files of the warehouse's next state, which are written but not yet committed."""
 
     def __init__(self, layout: Layout, before: Manifest, connection: "DuckDBPyConnection") -> None:
         self.tag = f"{before.generation + 1:09d}-{secrets.token_hex(6)}"
@@ -75,6 +80,7 @@ class _Change:
         self._numbers = count()
 
     def append(self, table: Table, rows: pa.Table) -> None:
+        """Write new rows of a table to a new Parquet file, sorted by the table's key."""
         import pyarrow.parquet as pq
 
         stored = self.tables.get(table.name, StoredTable()).widened_for(table)
@@ -98,6 +104,7 @@ class _Change:
         self._record(table, stored, path, len(rows), replaced=())
 
     def merge(self, table: Table, files: Sequence[DataFile]) -> None:
+        """Rewrite several files of a table as one, after checking each against its checksum."""
         for file in files:
             # Damage that went into a merge would come out with a good checksum.
             if problem := file.problem(self._layout, table.name):
@@ -119,6 +126,7 @@ class _Change:
     def _record(
         self, table: Table, stored: StoredTable, path: Path, rows: int, replaced: Sequence[DataFile]
     ) -> None:
+        """Flush a new file to disk, and list it in the next state in place of the files `replaced`."""
         sync_file(path)
         sync_folder(path.parent)
         new = DataFile(path.name, rows, path.stat().st_size, len(stored.columns), checksum(path))
@@ -130,6 +138,7 @@ class _Change:
 def _changing(
     layout: Layout, catalog: Catalog, before: Manifest, commit_id: int, connection: "DuckDBPyConnection"
 ) -> Iterator[_Change]:
+    """Yield an empty change, and commit it when the block ends. If the block raises, delete its files."""
     import duckdb
 
     change = _Change(layout, before, connection)

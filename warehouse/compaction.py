@@ -1,4 +1,7 @@
-"""Which files to merge, and the merge itself. Rows are only moved: superseded ones are kept too."""
+"""This module chooses which small Parquet files of a table to merge, and merges them.
+
+A merge only moves rows. It keeps superseded rows too.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -20,7 +23,10 @@ ROW_GROUP_ROWS = 32_768
 
 
 def full_tiers(files: Sequence[DataFile]) -> list[list[DataFile]]:
-    """Groups of files of like size that are due for merging. A row is rewritten a few times in its life."""
+    """Return the groups of files of similar size that are due to be merged.
+
+    A size tier is due once it has `FILES_PER_TIER` files, so a row is rewritten only a few times in its life.
+    """
     tiers: list[list[DataFile]] = [[] for _ in TIER_BOUNDS]
     for file in files:
         if file.size < TIER_BOUNDS[-1]:
@@ -29,7 +35,7 @@ def full_tiers(files: Sequence[DataFile]) -> list[list[DataFile]]:
 
 
 def batches(files: Sequence[DataFile]) -> list[list[DataFile]]:
-    """Runs of two or more neighbouring files that fit in one merge."""
+    """Split files, in order, into groups of at most `MAX_MERGE_BYTES`, and return those of two or more."""
     groups: list[list[DataFile]] = [[]]
     size = 0
     for file in files:
@@ -48,7 +54,10 @@ def merge(
     key: Sequence[str],
     target: Path,
 ) -> int:
-    """Write `files` to `target` beside them, sorted so that a filter on the key skips row groups."""
+    """Write the rows of `files` to the new file `target` in the same folder, and return their number.
+
+    The rows are sorted by the columns `key`, so that a filter on the key can skip row groups.
+    """
     select = select_files(target.parent, stored, files, stored.columns)
     order = ", ".join(map(quoted, (*key, "commit_id")))
     [(rows,)] = connection.execute(

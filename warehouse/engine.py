@@ -1,4 +1,4 @@
-"""DuckDB connections, set up the same way everywhere."""
+"""This module opens DuckDB connections, with the same limits and settings everywhere."""
 
 import os
 import secrets
@@ -16,7 +16,7 @@ MAX_THREADS = 4
 
 
 def connect() -> "DuckDBPyConnection":
-    """A private database in memory, which shares no cache with any other connection."""
+    """Return a connection to a new DuckDB database in memory, which shares no cache with any other."""
     import duckdb
 
     connection = duckdb.connect(
@@ -33,5 +33,5 @@ def connect() -> "DuckDBPyConnection":
 
 
 def short_message(error: Exception) -> str:
-    """DuckDB's message without the echo of the query."""
+    """Return an error's message without the copy of the query that DuckDB appends to it."""
     return str(error).split("\n\nLINE ")[0].strip()

@@ -1,4 +1,7 @@
-"""The list of live files. Replacing it is the one step that commits a change."""
+"""This module reads and encodes the manifest, the JSON file that lists a warehouse's live data files.
+
+Replacing the manifest is the one step that commits a change.
+"""
 
 import hashlib
 import json
@@ -18,7 +21,11 @@ FILE_NAME = re.compile(r"[\w-]+\.parquet")
 
 @dataclass(frozen=True)
 class DataFile:
-    """An immutable Parquet file that holds the first `width` columns of its table."""
+    """A DataFile is the manifest's record of one immutable Parquet file of a table.
+
+    `size` is in bytes. The file holds the table's first `width` columns; later ones were added after it was
+    written.
+    """
 
     name: str
     rows: int
@@ -27,7 +34,7 @@ class DataFile:
     sha256: str
 
     def problem(self, layout: Layout, table: str) -> str | None:
-        """How the file on disk differs from this record, if it does."""
+        """Return a message if the file on disk is missing or differs from this record, and otherwise None."""
         path = layout.data / table / self.name
         try:
             if (size := path.stat().st_size) != self.size:
@@ -41,12 +48,16 @@ class DataFile:
 
 @dataclass(frozen=True)
 class StoredTable:
-    """Name and type of every column that any release has written, in order of arrival, and the files."""
+    """A StoredTable is the manifest's record of one table: its columns and its live files.
+
+    `columns` has the name and type of every column that any release has written, in order of arrival.
+    """
 
     columns: tuple[tuple[str, str], ...] = ()
     files: tuple[DataFile, ...] = ()
 
     def widened_for(self, table: Table) -> "StoredTable":
+        """Return a copy with any columns appended that `table` declares and that are not stored yet."""
         known = dict(self.columns)
         new = [(column.name, column.type) for column in table.stored_columns if column.name not in known]
         return StoredTable((*self.columns, *new), self.files)
@@ -54,7 +65,11 @@ class StoredTable:
 
 @dataclass(frozen=True)
 class Manifest:
-    """`commit_id` counts commits of rows; `generation` counts compactions too. `tag` is unique to a state."""
+    """A Manifest is one committed state of a warehouse: the columns and live files of each table.
+
+    `commit_id` counts the commits of rows, and `generation` counts compactions too. `tag` is unique to the
+    state.
+    """
 
     commit_id: int = 0
     generation: int = 0
@@ -65,14 +80,15 @@ class Manifest:
         return self.tables.get(name, StoredTable())
 
     def files(self) -> Iterator[tuple[str, DataFile]]:
+        """Yield the table's name and the record of every live file."""
         return ((name, file) for name, table in self.tables.items() for file in table.files)
 
     def paths(self) -> set[str]:
-        """The live files, relative to the data folder."""
+        """Return the paths of the live files, relative to the data folder."""
         return {f"{table}/{file.name}" for table, file in self.files()}
 
     def conflicts(self, catalog: Catalog) -> list[str]:
-        """Columns stored with another type than the catalog declares."""
+        """Return a message for each column that is stored with another type than the catalog declares."""
         return [
             f"{table.name}.{column.name} is stored as {stored}, but this release declares {column.type}."
             for table in catalog.tables
@@ -81,6 +97,7 @@ class Manifest:
         ]
 
     def encode(self) -> bytes:
+        """Return the manifest as JSON, with the format's version and a checksum of the content."""
         tables = {
             name: {"columns": table.columns, "files": [vars(file) for file in table.files]}
             for name, table in self.tables.items()
@@ -90,7 +107,7 @@ class Manifest:
 
 
 def has_stored_data(layout: Layout) -> bool:
-    """Whether anything was ever committed here, even if the manifest has since been lost."""
+    """Return whether anything was ever committed to a warehouse, even if its manifest has since been lost."""
     if layout.manifest.exists() or layout.spare_manifest.exists():
         return True
     # Listed before the pending tags are, since a writer creates them in the opposite order.
@@ -100,7 +117,10 @@ def has_stored_data(layout: Layout) -> bool:
 
 
 def read_manifest(layout: Layout) -> Manifest | None:
-    """The committed state, or None where nothing was ever committed."""
+    """Return a warehouse's committed state, or None if nothing was ever committed to it.
+
+    A manifest that is missing, damaged or of a newer format raises WarehouseError.
+    """
     try:
         if not has_stored_data(layout):
             return None

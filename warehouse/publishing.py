@@ -1,4 +1,7 @@
-"""risk.duckdb: a file of views for other DuckDB clients, derived from the manifest and swapped in whole."""
+"""This module builds risk.duckdb, the file of views through which other DuckDB clients read a warehouse.
+
+The file holds no rows. It is derived from the manifest, built under another name, and swapped in whole.
+"""
 
 import hashlib
 import json
@@ -31,11 +34,12 @@ logger = logging.getLogger(__name__)
 
 
 def is_published(layout: Layout, catalog: Catalog, manifest: Manifest) -> bool:
-    """Whether risk.duckdb is intact and was built for this state, this folder and this catalog."""
+    """Return whether risk.duckdb is intact and was built for this manifest, this folder and this catalog."""
     return _built_for(layout, catalog) == (manifest.tag, str(layout.root))
 
 
 def republish(layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
+    """Rebuild risk.duckdb for a committed state, as is needed after a crash, a move or an upgrade."""
     with suppress(FileNotFoundError):
         # Does nothing, but fails at once on Windows if the file is open, where building would be in vain.
         layout.database.rename(layout.database)
@@ -47,7 +51,10 @@ def republish(layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
 def prepare(
     layout: Layout, catalog: Catalog, before: Manifest, after: Manifest, connection: "DuckDBPyConnection"
 ) -> None:
-    """Write all that `install` will rename, so that a full disk shows before the commit and not after."""
+    """Write risk.duckdb, its stamp and the spare manifest for the state `after` to the work folder.
+
+    `install` then only renames them, so a full disk shows before the commit and not after it.
+    """
     make_folder(layout.work)
     draft = layout.work / layout.database.name
     for leftover in layout.work.glob(f"{draft.name}*"):
@@ -73,7 +80,11 @@ def prepare(
 
 
 def install(layout: Layout) -> None:
-    """Swap in what `prepare` wrote. The stamp goes last: until then the next opener does it all again."""
+    """Rename into place the files that `prepare` wrote.
+
+    The stamp, which marks risk.duckdb as current, goes last, so after a crash the next opener builds it
+    again.
+    """
     for target in (layout.spare_manifest, layout.database, layout.stamp):
         if target == layout.database:
             Path(f"{target}.wal").unlink(missing_ok=True)
@@ -82,7 +93,7 @@ def install(layout: Layout) -> None:
 
 @cache
 def warn_held_open(layout: Layout, commit_id: int) -> None:
-    """Once for each state, though every query finds it so."""
+    """Warn that risk.duckdb cannot be replaced. The cache makes that once for each commit, not each query."""
     logger.warning(
         "The results are stored, but %s shows earlier ones, as it cannot be replaced. "
         "Close any program that has it open, then run `tailwatch status`.",
@@ -91,14 +102,15 @@ def warn_held_open(layout: Layout, commit_id: int) -> None:
 
 
 def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConnection") -> None:
+    """Run SQL statements as one transaction in a DuckDB file, which is created if it does not exist."""
     if "?" in str(database):
         # DuckDB takes the rest of such a path for a URL's query, and fails to create its log.
         with tempfile.TemporaryDirectory(prefix="tailwatch-") as folder:
-            stand_in = Path(folder) / database.name
+            local_copy = Path(folder) / database.name
             if database.exists():
-                shutil.copyfile(database, stand_in)
-            _execute_in(stand_in, statements, connection)
-            shutil.copyfile(stand_in, database)
+                shutil.copyfile(database, local_copy)
+            _execute_in(local_copy, statements, connection)
+            shutil.copyfile(local_copy, database)
         return
     connection.execute(f"ATTACH {literal(database)} AS draft (STORAGE_VERSION 'v1.0.0')")
     try:
@@ -111,7 +123,10 @@ def _execute_in(database: Path, statements: list[str], connection: "DuckDBPyConn
 
 
 def _built_for(layout: Layout, catalog: Catalog) -> tuple[str, str] | None:
-    """The state's tag and the folder, if risk.duckdb is intact and has this catalog's views."""
+    """Return the manifest's tag and the folder that risk.duckdb was built for.
+
+    The result is None if the file is missing or damaged, or has the views of another catalog.
+    """
     with suppress(OSError, ValueError, KeyError, TypeError):
         stamp = json.loads(layout.stamp.read_bytes())
         if (stamp["catalog"], stamp["sha256"]) == (_digest(catalog), checksum(layout.database)):
@@ -120,6 +135,7 @@ def _built_for(layout: Layout, catalog: Catalog) -> tuple[str, str] | None:
 
 
 def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path) -> bytes:
+    """Return the JSON that records what a DuckDB file of views was built for, with the file's checksum."""
     stamp = {
         "tag": manifest.tag,
         "folder": str(layout.root),
@@ -131,5 +147,6 @@ def _stamp(layout: Layout, catalog: Catalog, manifest: Manifest, database: Path)
 
 @cache
 def _digest(catalog: Catalog) -> str:
+    """Return a digest of a catalog's declarations and SQL. When it changes, risk.duckdb is rebuilt."""
     definitions = repr((catalog.tables, catalog.views, derived_statements(catalog)))
     return hashlib.sha256(definitions.encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""Checks that rows meet their table's declaration, and conversion to the stored types."""
+"""This module checks rows against their table's declaration, and converts them to the stored types."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -37,7 +37,11 @@ _CONVERTIBLE = {
 
 
 def conform(table: Table, frame: pd.DataFrame | pa.Table, run_id: str, commit_id: int) -> pa.Table:
-    """`frame` with exactly the stored columns and types. NaN becomes NULL, except inside a list."""
+    """Return `frame` as an Arrow table with exactly the stored columns and types of `table`.
+
+    `run_id` and `commit_id` fill the columns of those names, and a nullable column that is absent is NULL.
+    NaN becomes NULL, except inside a list. Rows that do not fit raise WarehouseError.
+    """
     names = list(frame.column_names if isinstance(frame, pa.Table) else frame.columns)
     declared = {column.name for column in table.columns}
     if unknown := [str(name) for name in names if name not in declared]:
@@ -58,7 +62,10 @@ def conform(table: Table, frame: pd.DataFrame | pa.Table, run_id: str, commit_id
 
 
 def refuse_duplicates(table: Table, rows: pa.Table) -> None:
-    """Keys are numbered and sorted, which takes a tenth of the memory of grouping millions of rows."""
+    """Raise WarehouseError if two rows have the same key.
+
+    Keys are numbered and sorted, which takes a tenth of the memory of grouping millions of rows.
+    """
     if len(rows) < 2:
         return
     keys = np.zeros(len(rows), dtype=np.int64)
@@ -75,7 +82,10 @@ def refuse_duplicates(table: Table, rows: pa.Table) -> None:
 
 
 def refuse_orphans(table: Table, rows: pa.Table, parent: Table, parent_rows: pa.Table | None) -> None:
-    """A row without its parent in the same commit would be stored and never shown."""
+    """Raise WarehouseError if a row has no row of its parent table in the same commit.
+
+    Such a row would be stored and never shown.
+    """
     parents = set() if parent_rows is None else _distinct(parent_rows, parent.key)
     if orphans := _distinct(rows, parent.key) - parents:
         key = _describe(parent.key, min(orphans, key=str))
@@ -96,6 +106,7 @@ def _describe(names: Sequence[str], values: Sequence[Any]) -> str:
 
 
 def _checked(table: Table, column: Column, values: pd.Series | pa.ChunkedArray) -> pa.Array:
+    """Return values in their column's type, refusing a wrong type, a forbidden NULL or an infinity."""
     try:
         array = _convert(_as_array(values), column.type)
     except (pa.ArrowException, ValueError, TypeError, OverflowError) as error:
@@ -110,6 +121,7 @@ def _checked(table: Table, column: Column, values: pd.Series | pa.ChunkedArray) 
 
 
 def _as_array(values: pd.Series | pa.ChunkedArray) -> pa.Array:
+    """Return values as one plain Arrow array, with NULL in place of NaN."""
     array = pa.array(values, from_pandas=True) if isinstance(values, pd.Series) else values
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
@@ -121,6 +133,7 @@ def _as_array(values: pd.Series | pa.ChunkedArray) -> pa.Array:
 
 
 def _convert(array: pa.Array, kind: str) -> pa.Array:
+    """Return an array cast to the column type `kind`, or raise if the cast would change its meaning."""
     target = ARROW_TYPES[kind]
     if array.null_count == len(array):
         return pa.nulls(len(array), target)

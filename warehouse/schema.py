@@ -1,4 +1,7 @@
-"""How tables, views and macros are declared. The declarations themselves are in `tables/`."""
+"""This module defines the classes in which tables, views and macros are declared.
+
+The declarations themselves are in the package `tables`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,6 +25,8 @@ SQL_TYPES: dict[str, str] = {
 
 @dataclass(frozen=True)
 class Column:
+    """A Column is one column of a table or view. Users read its `description` in the reference."""
+
     name: str
     type: ColumnType
     description: str
@@ -38,12 +43,13 @@ COMMIT_ID = Column("commit_id", "int", "The commit that stored this row; later c
 
 @dataclass(frozen=True)
 class Table:
-    """Rows that are added and never deleted.
+    """A Table declares a stored table, to which rows are added and from which none is ever deleted.
 
-    `key` identifies a row within a commit and may hold NULL. `replaces` (default: `key`) names the slice
-    that a commit rewrites whole: a slice's current rows are those of the last commit that wrote to it.
-    With `parent`, a row is instead current while its parent row from the same commit is.
-    A `public` table's current rows appear under its name in the schema `main`.
+    `key` identifies a row within a commit, and may hold NULL. Rows that agree in the columns `replaces`, by
+    default `key`, form a slice, whose current rows are those of the last commit that wrote to it. In a table
+    with a `parent`, a row is instead current while its parent row from the same commit is.
+
+    The current rows of a `public` table appear under its name in the schema `main`.
     """
 
     name: str
@@ -67,23 +73,27 @@ class Table:
 
     @property
     def slice_key(self) -> tuple[str, ...]:
+        """Return the columns that identify the rows which a commit replaces together."""
         return self.key if self.replaces is None else self.replaces
 
     @property
     def public_columns(self) -> tuple[Column, ...]:
+        """Return the columns that users see: the declared ones and `run_id`."""
         declares_run_id = any(column.name == RUN_ID.name for column in self.columns)
         return self.columns if declares_run_id else (*self.columns, RUN_ID)
 
     @property
     def stored_columns(self) -> tuple[Column, ...]:
+        """Return the columns that are written to disk: the declared ones, `run_id` and `commit_id`."""
         return (*self.public_columns, COMMIT_ID)
 
 
 @dataclass(frozen=True)
 class View:
-    """A view in `main`, whose SELECT is the file NAME.sql in the catalog's folder.
+    """A View declares a view in the schema `main`, whose SELECT is in the catalog's file NAME.sql.
 
-    Views with one rule share a `template` file instead, in which $name, $columns and `values` are filled in.
+    Views that follow one pattern name a shared `template` file instead. In it, $name, $columns and the keys
+    of `values` are filled in.
     """
 
     name: str
@@ -95,16 +105,19 @@ class View:
 
 @dataclass(frozen=True)
 class Macro:
-    """A macro in `main`, whose whole CREATE MACRO statement is the file NAME.sql in the catalog's folder."""
+    """A Macro declares a macro in the schema `main`, whose CREATE MACRO is in the catalog's file NAME.sql."""
 
     name: str
     description: str
-    values: Mapping[str, object] = field(default_factory=dict)  # for the file's $ marks
+    values: Mapping[str, object] = field(default_factory=dict)  # fills the file's $ placeholders
 
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
-    """Everything in a warehouse. Views are created in order, then macros; each may use those before it."""
+    """A Catalog declares all the tables, views and macros of a warehouse. Their SQL is in `sql_folder`.
+
+    The views are created in order, and then the macros. Each may use those before it.
+    """
 
     tables: tuple[Table, ...]
     views: tuple[View, ...]
@@ -129,11 +142,12 @@ class Catalog:
         raise ValueError(f"No table is named {name!r}; there are {', '.join(t.name for t in self.tables)}.")
 
     def public_relations(self) -> tuple[View, ...]:
-        """Name, description and columns of every table and view in `main`."""
+        """Return the name, description and columns of every table and view in the schema `main`."""
         tables = [View(t.name, t.description, t.public_columns) for t in self.tables if t.public]
         return (*tables, *self.views)
 
     def sql_of(self, declared: View | Macro) -> str:
+        """Return the SQL of a view or macro from its file, with the $ placeholders filled in."""
         file, values = declared.name, dict(declared.values)
         if isinstance(declared, View) and declared.template:
             file = declared.template

@@ -1,7 +1,7 @@
-"""Queries on one committed state.
+"""This module runs read-only queries on one committed state of a warehouse.
 
-Its relations are built in memory from the manifest, and only those that a query names. So a read does not
-depend on risk.duckdb, and works at once in a folder that was moved, copied or mounted read-only.
+The views are built in memory from the manifest, and only those that a query names. So a read does not depend
+on risk.duckdb, and works at once in a folder that was moved, copied or mounted read-only.
 """
 
 import re
@@ -33,7 +33,7 @@ _QUERY = re.compile(_COMMENTS + r"(\(|select|from|with|pivot)", re.I | re.S)
 
 
 class Snapshot:
-    """One state of the warehouse, which later commits do not change."""
+    """A Snapshot answers queries on one state of the warehouse, which later commits do not change."""
 
     def __init__(self, layout: Layout, catalog: Catalog, manifest: Manifest) -> None:
         self._layout = layout
@@ -45,19 +45,25 @@ class Snapshot:
 
     @property
     def commit_id(self) -> int:
-        """The last commit that this state includes; 0 before the first."""
+        """Return the number of the last commit that this state includes, or 0 before the first."""
         return self._manifest.commit_id
 
     def sql(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
-        """The result of one query. `parameters` fill its `?` or `$name` marks. Dates come as datetime64."""
+        """Return the result of one read-only query as a DataFrame, with dates as datetime64.
+
+        `parameters` fill the query's `?` or `$name` placeholders.
+        """
         return self._run(query, lambda connection: connection.execute(query, parameters).df())
 
     def arrow(self, query: str, parameters: Parameters = None) -> pa.Table:
-        """Like `sql`, as an Arrow table."""
+        """Return the result of one read-only query as an Arrow table; `parameters` fill its placeholders."""
         return self._run(query, lambda connection: connection.sql(query, params=parameters).to_arrow_table())
 
     def records(self, query: str, **parameters: object) -> list[dict[str, Any]]:
-        """Like `sql`, as a dict for each row, with None for NULL and dates as dates."""
+        """Return the result of one read-only query as a dict for each row.
+
+        Keyword arguments fill the query's `$name` placeholders. NULL comes as None, and a DATE as a `date`.
+        """
         return self.arrow(query, parameters).to_pylist()
 
     def register(self, name: str, frame: pd.DataFrame | pa.Table) -> None:
@@ -83,6 +89,7 @@ class Snapshot:
         return self._opened
 
     def _run(self, query: str, fetch: Callable[["DuckDBPyConnection"], Result]) -> Result:
+        """Define the views that a query needs, and return what `fetch` reads from the connection."""
         import duckdb
 
         try:
@@ -102,12 +109,13 @@ class Snapshot:
             raise self._explain(error, query) from None
 
     def _source(self, table: Table) -> RowSource:
+        """Return the SELECT of all rows ever stored in a table, and whether they are few enough to copy."""
         stored = self._manifest.table(table.name)
         rows, size = sum(file.rows for file in stored.files), sum(file.size for file in stored.files)
         return RowSource(history_select(self._layout, table, stored), is_small(rows, size))
 
     def _explain(self, error: Exception, query: str) -> Exception:
-        """Blame the query only if the files that it reads are sound."""
+        """Return the error to raise for a failed query, which is blamed only if its files are sound."""
         import duckdb
 
         if isinstance(error, duckdb.OutOfMemoryException):
@@ -126,6 +134,7 @@ class Snapshot:
 
 
 def _require_read_only(connection: "DuckDBPyConnection", query: str) -> None:
+    """Raise InputError unless the text is a single query that changes nothing."""
     import duckdb
 
     if explain := _EXPLAIN.match(query):

@@ -1,4 +1,4 @@
-"""Rows gathered for one commit, and queries that already see them."""
+"""This module gathers the rows of one commit, and lets queries see them before they are committed."""
 
 import pandas as pd
 import pyarrow as pa
@@ -14,7 +14,10 @@ from tailwatch.warehouse.workspace import RowSource, is_small
 
 
 class Transaction(Snapshot):
-    """The state when the lock was taken, plus the rows added since. These wait in memory until the commit."""
+    """A Transaction is the warehouse's state when the writer's lock was taken, plus the rows added since.
+
+    The added rows wait in memory until the commit, but the transaction's own queries already see them.
+    """
 
     def __init__(self, layout: Layout, catalog: Catalog, manifest: Manifest, run_id: str) -> None:
         super().__init__(layout, catalog, manifest)
@@ -23,11 +26,11 @@ class Transaction(Snapshot):
 
     @property
     def added(self) -> dict[str, int]:
-        """Rows added so far, for each table that has any."""
+        """Return the number of rows added so far to each table that has any."""
         return {name: len(rows) for name, rows in self._rows.items()}
 
     def add(self, table_name: str, frame: pd.DataFrame | pa.Table) -> None:
-        """Add all the rows of `frame`, or none and raise WarehouseError if they break the declaration."""
+        """Add the rows of `frame` to a table. If any breaks its declaration, add none and raise an error."""
         table = self._catalog.table(table_name)
         rows = conform(table, frame, self._run_id, self._manifest.commit_id + 1)
         with self._mutex:
@@ -43,7 +46,7 @@ class Transaction(Snapshot):
                 workspace.forget(table_name)
 
     def _commit(self) -> None:
-        """For `Warehouse.transaction`, which holds the lock."""
+        """Store the added rows. Only `Warehouse.transaction` calls this, while it holds the lock."""
         for name, rows in self._rows.items():
             table = self._catalog.table(name)
             if table.parent is not None:

@@ -1,4 +1,4 @@
-"""Compares what is on disk with the manifest, and the manifest with the catalog."""
+"""This module checks the files on disk against the manifest, and the manifest against the catalog."""
 
 from tailwatch.warehouse.cleanup import retired_paths
 from tailwatch.warehouse.disk import Layout
@@ -8,12 +8,15 @@ from tailwatch.warehouse.schema import Catalog
 
 
 def file_problems(layout: Layout, manifest: Manifest) -> list[str]:
-    """Live files that are missing or changed. Needs no lock, as they are immutable."""
+    """Return a message for each live data file that is missing or changed.
+
+    No lock is needed, because data files never change.
+    """
     return [problem for table, file in manifest.files() if (problem := file.problem(layout, table))]
 
 
 def catalog_problems(catalog: Catalog, manifest: Manifest) -> list[str]:
-    """What this release would show wrongly, or not at all."""
+    """Return a message for each stored table or column that this release would show wrongly or not at all."""
     problems = manifest.conflicts(catalog)
     declared = {table.name: table for table in catalog.tables}
     for name, stored in manifest.tables.items():
@@ -36,7 +39,10 @@ def catalog_problems(catalog: Catalog, manifest: Manifest) -> list[str]:
 
 
 def folder_problems(layout: Layout, catalog: Catalog, manifest: Manifest) -> list[str]:
-    """Stray data and a stale risk.duckdb. Needs the lock, as both are normal in the midst of a commit."""
+    """Return a message for each data file that the manifest lacks, and one if risk.duckdb is out of date.
+
+    The caller must hold the writer's lock, because both are normal in the middle of a commit.
+    """
     on_disk = {f"{path.parent.name}/{path.name}" for path in layout.data.glob("*/*.parquet")}
     problems = [
         f"{layout.data / path} is not in the manifest, so its rows are not shown. "

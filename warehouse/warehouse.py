@@ -1,4 +1,4 @@
-"""The warehouse as its users see it: query it, or add to it in a transaction."""
+"""This module defines `Warehouse`, through which stored results are queried and new ones are added."""
 
 import glob
 import logging
@@ -30,10 +30,10 @@ LOCK_TIMEOUT = timedelta(minutes=30)
 
 
 class Warehouse:
-    """A folder of results. Any number of processes may read it while one at a time writes.
+    """A Warehouse is a folder of results. Any number of processes may read it while one at a time writes.
 
-    `catalog` defaults to Tailwatch's own tables. Files replaced by compaction stay for `grace`, for the
-    sake of readers that are still open. A writer waits up to `lock_timeout` for another.
+    `catalog` defaults to Tailwatch's own tables. Files that compaction has replaced are kept for `grace`, so
+    that open readers can finish. A writer waits up to `lock_timeout` for another.
     """
 
     def __init__(
@@ -58,26 +58,29 @@ class Warehouse:
 
     @property
     def exists(self) -> bool:
-        """Whether anything has been committed here."""
+        """Return whether anything has been committed to the warehouse."""
         return has_stored_data(self._layout())
 
     @property
     def commit_id(self) -> int:
-        """The number of the last commit; 0 before the first."""
+        """Return the number of the last commit, or 0 before the first."""
         return (read_manifest(self._layout()) or Manifest()).commit_id
 
     def sql(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
-        """The result of one read-only query. `parameters` fill its `?` or `$name` marks."""
+        """Return the result of one read-only query. `parameters` fill its `?` or `$name` placeholders."""
         with self.snapshot() as snapshot:
             return snapshot.sql(query, parameters)
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
-        """The present state, for several queries that must agree. It never waits for or blocks a writer."""
+        """Open the present state in a `with` block, for several queries that must agree.
+
+        A snapshot never waits for a writer, and never blocks one.
+        """
         layout = self._layout()
         manifest = self._compatible(self._existing(layout))
         if not is_published(layout, self.catalog, manifest):
-            # Taking the lock repairs it. If a writer has the lock, that writer does.
+            # Taking the lock rebuilds risk.duckdb. If a writer holds the lock, that writer will.
             with suppress(WarehouseError), self._locked(layout, timedelta(0)):
                 pass
         with closing(Snapshot(layout, self.catalog, manifest)) as snapshot:
@@ -95,14 +98,14 @@ class Warehouse:
             transaction._commit()
 
     def compact(self) -> None:
-        """Merge each table into few files now. Commits do enough of this by themselves."""
+        """Merge each table into fewer files now. This is optional, since commits merge files too."""
         layout = self._layout()
         self._existing(layout)
         with self._locked(layout, self._lock_timeout) as manifest, closing(connect()) as connection:
             compact(layout, self.catalog, manifest, connection)
 
     def verify(self) -> list[str]:
-        """Every problem found by reading all live files; empty if the warehouse is sound."""
+        """Read every live file, and return a message for each problem; a sound warehouse gives none."""
         layout = self._layout()
         try:
             manifest = self._existing(layout)
@@ -110,7 +113,7 @@ class Warehouse:
             return [str(error)]
         problems = catalog_problems(self.catalog, manifest) + file_problems(layout, manifest)
         if not problems:
-            # Left out in a read-only folder, or while a writer is at work.
+            # These checks need the lock, so a read-only folder or a busy writer skips them.
             with suppress(WarehouseError), self._locked(layout, timedelta(0)) as locked:
                 problems = folder_problems(layout, self.catalog, locked)
         return problems
@@ -122,11 +125,13 @@ class Warehouse:
         return Layout(root)
 
     def _existing(self, layout: Layout) -> Manifest:
+        """Return the warehouse's manifest, or raise InputError if nothing has been stored yet."""
         if (manifest := read_manifest(layout)) is None:
             raise InputError(f"There is no warehouse at {self.path} yet. Run `tailwatch run` to create it.")
         return manifest
 
     def _compatible(self, manifest: Manifest) -> Manifest:
+        """Return `manifest`, or raise WarehouseError if a stored column's type is not the declared one."""
         if conflicts := manifest.conflicts(self.catalog):
             raise WarehouseError(
                 f"The warehouse at {self.path} does not fit this release: {conflicts[0]}\n"
@@ -136,7 +141,7 @@ class Warehouse:
 
     @contextmanager
     def _locked(self, layout: Layout, timeout: timedelta) -> Iterator[Manifest]:
-        """Take the lock, and finish or undo whatever the last writer left."""
+        """Take the writer's lock, finish or undo whatever the last writer left, and yield the manifest."""
         import duckdb
 
         with writer_lock(layout, timeout.total_seconds()):

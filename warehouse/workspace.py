@@ -1,8 +1,8 @@
-"""A DuckDB database in memory that holds the relations which queries have named so far.
+"""This module keeps a DuckDB database in memory, with the tables and views that queries have named so far.
 
-Connecting and defining views cost more than most queries, so one workspace passes from each snapshot to
-the next, which drops only the tables that differ. Small tables are copied in: a view binds its files anew
-for each mention in each query, which takes several times as long as reading them.
+Connecting and defining views cost more than most queries, so one workspace passes from each snapshot to the
+next, which drops only the tables that differ. Small tables are copied in: a view binds its files anew for
+each mention in each query, which takes several times as long as reading them.
 """
 
 import os
@@ -34,18 +34,23 @@ SMALL_BYTES = 2**20
 
 _NAME = re.compile(r'(?:\b(history|latest)"?\s*\.\s*"?)?(\w+)')
 
-# By process, since a forked one must leave its parent's connection alone.
+# The idle workspace by process id, since a forked process must leave its parent's connection alone.
 _idle: dict[int, "Workspace"] = {}
 
 
 class RowSource(NamedTuple):
-    """All the rows of a table. Equal SELECTs give equal rows, as files never change."""
+    """A RowSource is the SELECT of all the rows of a table, and whether they are few enough to copy.
+
+    Equal SELECTs give equal rows, because data files never change.
+    """
 
     select: str
     is_small: bool
 
 
 class Workspace:
+    """A Workspace is a DuckDB connection in which a warehouse's tables and views are defined on demand."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._connection = connect().execute(SCHEMAS)
         self._is_reusable = True
@@ -57,7 +62,10 @@ class Workspace:
 
     @classmethod
     def take(cls, catalog: Catalog, source_of: Callable[[Table], RowSource]) -> "Workspace":
-        """One that holds nothing at odds with `source_of`."""
+        """Return this process's idle workspace, or a new one, without any table whose rows have changed.
+
+        `source_of` gives the rows that each table should now have.
+        """
         workspace = _idle.pop(os.getpid(), None)
         if workspace is None or workspace._catalog is not catalog:
             return cls(catalog)
@@ -67,6 +75,7 @@ class Workspace:
         return workspace
 
     def release(self) -> None:
+        """Keep the workspace for this process's next snapshot, or close it if an error occurred in it."""
         if self._is_reusable:
             while self._frames:
                 self._connection.unregister(self._frames.pop())
@@ -76,7 +85,7 @@ class Workspace:
 
     @contextmanager
     def in_use(self) -> Iterator["DuckDBPyConnection"]:
-        """After an error or an interrupt its state is unknown, so it is not passed on."""
+        """Yield the connection. After an error or an interrupt its state is unknown, so it is not reused."""
         try:
             yield self._connection
         except BaseException:
@@ -88,7 +97,10 @@ class Workspace:
         self._frames.add(name)
 
     def define(self, names: Iterable[str], source_of: Callable[[Table], RowSource]) -> None:
-        """`names` must include all that they read."""
+        """Create the tables, views and macros with these qualified names, unless they exist.
+
+        `names` must include everything that they read.
+        """
         missing = set(names) - self._kinds.keys()
         for table in parents_first(self._catalog):
             if f"history.{table.name}" in missing:
@@ -109,7 +121,10 @@ class Workspace:
             self._commented = True
 
     def forget(self, table_name: str) -> None:
-        """Drop what was made from the table's rows. The views in `main` hold none."""
+        """Drop the copies and views of a table's rows, so that the next query reads them again.
+
+        The views in the schema `main` hold no rows, and stay.
+        """
         self._sources.pop(table_name, None)
         self._drop("history", table_name)
         self._drop_latest(table_name)
@@ -131,25 +146,27 @@ class Workspace:
 
 
 def is_small(rows: int, size: int) -> bool:
+    """Return whether a table of this many rows and `size` bytes is small enough to copy into memory."""
     return rows <= SMALL_ROWS and size <= SMALL_BYTES
 
 
 def needed_by(catalog: Catalog, query: str) -> set[str]:
-    """Every relation or macro whose name is a word of `query`, and all that those need in turn."""
+    """Return the qualified names of the views and macros that a query mentions, and of all that they read."""
     needs = requirements(catalog)
-    return set().union(*(needs[name] for name in _words(query) & needs.keys()))
+    return set().union(*(needs[name] for name in _names_in(query) & needs.keys()))
 
 
 @cache
 def requirements(catalog: Catalog) -> dict[str, set[str]]:
-    """For each qualified name, itself and all that it reads."""
+    """Return, for each view or macro by qualified name, that name and those of all that it reads."""
     texts = {f"history.{table.name}": "" for table in catalog.tables}
     texts |= {f"latest.{table.name}": latest_select(catalog, table) for table in parents_first(catalog)}
     needs: dict[str, set[str]] = {}
     for name, text in (texts | main_statements(catalog)).items():
-        needs[name] = {name}.union(*(needs[other] for other in _words(text) & needs.keys()))
+        needs[name] = {name}.union(*(needs[other] for other in _names_in(text) & needs.keys()))
     return needs
 
 
-def _words(text: str) -> set[str]:
+def _names_in(text: str) -> set[str]:
+    """Return each word of a SQL text as a qualified name, in the schema `main` unless it names another."""
     return {f"{schema or 'main'}.{word}" for schema, word in _NAME.findall(text.lower())}

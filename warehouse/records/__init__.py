@@ -1,1 +1,1 @@
-"""Puts results into the tables, storing only what is new, and takes stored inputs out again."""
+"""This package writes results to the tables, storing only what is new, and reads them back as objects."""

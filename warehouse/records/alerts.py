@@ -1,4 +1,4 @@
-"""Stores alerts, once each, and keeps track of their delivery."""
+"""This module stores each alert once, and keeps track of its delivery on each channel."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
@@ -13,12 +13,15 @@ from tailwatch.warehouse.transaction import Transaction
 _UNSENT = """
     SELECT raised.*, sending.error
     FROM latest.deliveries AS sending JOIN latest.alerts AS raised USING (alert_id)
-    WHERE channel = ? AND status != 'sent' ORDER BY raised.commit_id, as_of, portfolio, kind
+    WHERE channel = $channel AND status != 'sent' ORDER BY raised.commit_id, as_of, portfolio, kind
 """
 
 
 def store_alerts(transaction: Transaction, alerts: Iterable[Alert], channels: Sequence[str]) -> list[Alert]:
-    """Add those that no run has raised before, each with a pending delivery on every channel."""
+    """Store the alerts that no run has raised before, and return them, oldest first.
+
+    Each is stored with a pending delivery on every one of `channels`.
+    """
     offered: dict[str, Alert] = {}
     for alert in alerts:
         offered.setdefault(alert.alert_id, alert)
@@ -36,15 +39,18 @@ def store_alerts(transaction: Transaction, alerts: Iterable[Alert], channels: Se
 
 
 def unsent(snapshot: Snapshot, channel: str) -> list[tuple[Alert, str, str | None]]:
-    """Each alert that the channel is owed, oldest first, with the run that raised it and its last error."""
+    """Return the alerts that have not yet been sent on a channel, oldest first.
+
+    Each comes with the id of the run that raised it, and the error of the last attempt to send it, if any.
+    """
     return [
         (Alert(**{field.name: row[field.name] for field in fields(Alert)}), row["run_id"], row["error"])
-        for row in snapshot.arrow(_UNSENT, [channel]).to_pylist()
+        for row in snapshot.records(_UNSENT, channel=channel)
     ]
 
 
 def record_deliveries(transaction: Transaction, channel: str, errors: Mapping[str, str | None]) -> None:
-    """`errors` is by alert_id, with None for those that were sent."""
+    """Store the result of sending alerts on a channel. `errors` maps each alert_id to its error, or None."""
     status = ["failed" if error else "sent" for error in errors.values()]
     rows = pd.DataFrame({"alert_id": list(errors), "status": status, "error": list(errors.values())})
     _add_deliveries(transaction, rows, channel)

@@ -1,7 +1,7 @@
-"""Backtests and rankings as rows of their tables, and storing those that are new."""
+"""This module turns backtests and model rankings into rows of their tables, and stores the new ones."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -16,26 +16,24 @@ Row = dict[str, Any]
 
 
 def backtest_rows(scores: Scores) -> pd.DataFrame:
-    """The columns of the `backtests` view, but for `run_id`."""
+    """Return a row for each backtest, with the columns of the view `backtests` except `run_id`."""
     return _frame(BACKTESTS, scores, [_backtest_row(backtest) for backtest in scores.backtests])
 
 
 def active_backtest_rows(scores: Scores) -> pd.DataFrame:
-    """Likewise, of `active_backtests`."""
-    return backtest_rows(replace(scores, backtests=list(scores.active))).rename(
-        columns={"asset": "benchmark"}
-    )
+    """Return a row for each backtest of active risk, as in the view `active_backtests` without `run_id`."""
+    rows = _frame(BACKTESTS, scores, [_backtest_row(backtest) for backtest in scores.active])
+    return rows.rename(columns={"asset": "benchmark"})
 
 
 def store_scores(transaction: Transaction, scores: Scores, scored_commit_id: int) -> None:
-    """Add the rows that the views do not already show."""
+    """Store the backtests and rankings that the views do not already show.
+
+    `scored_commit_id` is the last commit of the warehouse's state that was scored.
+    """
     standings = _frame(RANKINGS, scores, [row for ranked in scores.rankings for row in _standings(ranked)])
-    active = active_backtest_rows(scores)
-    for table, rows in (
-        (BACKTESTS, backtest_rows(scores)),
-        (RANKINGS, standings),
-        (ACTIVE_BACKTESTS, active),
-    ):
+    backtests, active = backtest_rows(scores), active_backtest_rows(scores)
+    for table, rows in (BACKTESTS, backtests), (RANKINGS, standings), (ACTIVE_BACKTESTS, active):
         if rows.empty:
             continue
         typed = conform(table, rows.assign(scored_commit_id=scored_commit_id), "", 0)
@@ -48,8 +46,9 @@ def store_scores(transaction: Transaction, scores: Scores, scored_commit_id: int
 
 
 def _frame(table: Table, scores: Scores, rows: list[Row]) -> pd.DataFrame:
-    asked = scores.selection
-    shared = {"recalibrated": asked.recalibrated, "from_date": asked.start, "to_date": asked.end}
+    """Return rows as a frame with the columns of `table`, adding the period and options that were scored."""
+    selection = scores.selection
+    shared = {"recalibrated": selection.recalibrated, "from_date": selection.start, "to_date": selection.end}
     columns = [column.name for column in table.columns if column.name != "scored_commit_id"]
     return pd.DataFrame([row | shared for row in rows], columns=columns)
 
@@ -68,12 +67,13 @@ def _backtest_row(backtest: Backtest) -> Row:
         "bias_p_value": card.bias.p_value,
         "notes": "\n".join(card.notes) or None,
     }
-    for name, evidence in card.tests.items():
-        row |= {f"{name}_statistic": evidence.statistic, f"{name}_p_value": evidence.p_value}
+    for name, test in card.tests.items():
+        row |= {f"{name}_statistic": test.statistic, f"{name}_p_value": test.p_value}
     return row | {name: getattr(card, name) for name in (*copied, "pinball_loss", "fissler_ziegel_loss")}
 
 
 def _standings(ranked: ModelRanking) -> Iterator[Row]:
+    """Yield a row of the table `rankings` for each model of a ranking, under each loss function."""
     ranking, keys = ranked.ranking, {key.model: key for key in ranked.keys}
     contenders = ", ".join(f"{model} ({keys[model].short_hash})" for model in sorted(keys))
     for loss, standings in (("pinball", ranking.pinball), ("fissler_ziegel", ranking.fissler_ziegel)):

@@ -1,6 +1,6 @@
-"""Stores forecasts, unless the same ones are already current, and gives back what they held.
+"""This module stores forecasts and studies unless they are already stored, and reads back what was held.
 
-Stores the results of stress tests and structured notes, unless the same ones are already current.
+A study is a stress test, or the risk of the structured notes.
 """
 
 import json
@@ -24,8 +24,8 @@ from tailwatch.warehouse.warehouse import Warehouse
 
 _FORECAST = ["as_of", "portfolio", "model"]
 _FIT = ["as_of", "model", "asset", "fit_id"]
-# One that has failed or been outdated since is made again, even if it comes out the same.
-_STANDING = """(
+# A forecast that has since failed or been outdated is stored again, even if it comes out the same.
+_STILL_VALID = """(
     FROM main.forecasts
     ANTI JOIN main.failures USING (as_of, portfolio, model)
     ANTI JOIN main.outdated USING (as_of, portfolio, model)
@@ -44,10 +44,10 @@ _HOLDINGS = """
     JOIN history.positions USING (as_of, portfolio, model, commit_id) GROUP BY ALL ORDER BY as_of
 """
 
-# For each table that is not part of a forecast: where its current rows are, the columns in which a
-# stored row must be equal to make a new one needless, and the one in which it must be no smaller.
+# How to tell that a row is already stored, for each table without a parent: the relation of its current
+# rows, the columns in which a stored row must be equal, and the column, if any, in which it may be larger.
 _ALREADY_STORED = {
-    "forecasts": (_STANDING, [*_FORECAST, "fingerprint"], "detail"),
+    "forecasts": (_STILL_VALID, [*_FORECAST, "fingerprint"], "detail"),
     "supplements": ("latest.supplements", [*_FORECAST, "inputs"], None),
     "marginals": ("latest.marginals", _FIT, None),
     "fit_details": ("latest.fit_details", _FIT, None),
@@ -55,15 +55,13 @@ _ALREADY_STORED = {
     "findings": ("main.findings", ["asset", "kind", "date", "action"], "last_date"),
     "diagnostics": ("latest.diagnostics", [*_FORECAST, "stage", "fingerprint", "digest"], None),
 }
-
-
 _STORED_BETWEEN = f"""
     SELECT as_of, portfolio, model, fingerprint, detail, settings_hash, revision, inputs, made.run_id
-    FROM {_STANDING} AS made LEFT JOIN latest.supplements USING (as_of, portfolio, model, fingerprint)
+    FROM {_STILL_VALID} AS made LEFT JOIN latest.supplements USING (as_of, portfolio, model, fingerprint)
     WHERE as_of BETWEEN $first AND $last
 """
-# `outdated` notices any other change of what is held, but an edit of these leaves the stored days current.
-_HELD_IN_SETTINGS = ("weights", "quantities", "holdings", "value", "nav", "currency")
+# The keys of a portfolio that say what it holds. The view `outdated` does not notice an edit of these.
+_HOLDING_KEYS = ("weights", "quantities", "holdings", "value", "nav", "currency")
 
 
 class StoredForecasts:
@@ -75,7 +73,7 @@ class StoredForecasts:
 
     def __init__(self, settings: Settings, first: date, last: date, recompute: bool = False) -> None:
         self._stored: dict[ForecastKey, dict[str, Any]] = {}
-        self._earlier: dict[ForecastKey, str] = {}  # the settings_hash of each day that stays as it was made
+        self._earlier: dict[ForecastKey, str] = {}  # the settings_hash of each kept day of an older revision
         if not (warehouse := Warehouse(settings.warehouse)).exists:
             return
         with warehouse.snapshot() as snapshot:
@@ -85,8 +83,8 @@ class StoredForecasts:
             if older and not recompute:
                 query = "SELECT run_id, settings FROM runs WHERE run_id IN (SELECT unnest($ids))"
                 runs = snapshot.records(query, ids=list({row["run_id"] for row in older.values()}))
-                then = {run["run_id"]: _held_in(json.loads(run["settings"])) for run in runs}
-                now = _held_in(settings.in_effect())
+                then = {run["run_id"]: _holding_settings(json.loads(run["settings"])) for run in runs}
+                now = _holding_settings(settings.in_effect())
                 self._earlier = {
                     key: row["settings_hash"]
                     for key, row in older.items()
@@ -94,34 +92,42 @@ class StoredForecasts:
                 }
 
     def __contains__(self, plan: Plan) -> bool:
+        """Return whether a planned forecast is already stored, and so need not be computed."""
         row = self._stored.get(plan.key)
         is_same = row is not None and row["fingerprint"] == plan.fingerprint and row["detail"] >= plan.detail
-        return is_same or self._stays(plan)
+        return is_same or self._is_kept(plan)
 
     def left_of(self, plan: Plan) -> Plan | None:
-        """Return what is still to do: all of the plan, only its supplements, or nothing."""
+        """Return what is still to compute of a plan: all of it, only its derived measures, or None."""
         if plan not in self:
             return plan
         stored = self._stored[plan.key]["inputs"]
-        wanted = stored is not None or any(one.asked_for for one in plan.supplements)
-        # Supplements from today's scenarios would not add up to an earlier revision's VaR.
-        lacking = plan.supplements and wanted and stored != plan.supplements_digest and not self._stays(plan)
-        return replace(plan, is_stored=True, detail=Detail.FIGURES) if lacking else None
+        wanted = stored is not None or any(measure.asked_for for measure in plan.supplements)
+        # Derived measures from today's scenarios would not add up to an earlier revision's VaR.
+        is_due = plan.supplements and wanted and stored != plan.supplements_digest and not self._is_kept(plan)
+        return replace(plan, is_stored=True, detail=Detail.FIGURES) if is_due else None
 
-    def _stays(self, plan: Plan) -> bool:
+    def _is_kept(self, plan: Plan) -> bool:
+        """Return whether an earlier revision of the method stored the plan's day under the same settings."""
         return self._earlier.get(plan.key) == plan.settings_hash
 
 
-def _held_in(settings: Mapping[str, Any]) -> dict[str, list[object]]:
-    """Return what each portfolio holds in settings of plain values. A file counts, but not where it lies."""
+def _holding_settings(settings: Mapping[str, Any]) -> dict[str, list[object]]:
+    """Return, by portfolio, the settings that say what it holds, for comparing those of two runs.
+
+    `settings` are plain values, as in JSON. Of a holdings or NAV file only the presence counts, not the path.
+    """
     return {
-        name: [key in own if key in ("holdings", "nav") else own.get(key) for key in _HELD_IN_SETTINGS]
-        for name, own in settings["portfolios"].items()
+        name: [key in table if key in ("holdings", "nav") else table.get(key) for key in _HOLDING_KEYS]
+        for name, table in settings["portfolios"].items()
     }
 
 
 def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -> None:
-    """The check is made again under the lock, since another writer may have stored the same day meanwhile."""
+    """Add to a transaction the rows of the forecasts and failures that are not already stored.
+
+    That is checked again here, under the lock, since another writer may have stored the same day meanwhile.
+    """
     parts = defaultdict(list)
     for name, rows in (table for batch in batches for table in batch.tables()):
         parts[name].append(rows)
@@ -144,13 +150,17 @@ def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -
 
 
 def _store_diagnostics(transaction: Transaction, rows: pd.DataFrame) -> None:
-    """Store the stages that have changed. A day of an earlier release or revision keeps what it has."""
+    """Store the diagnostics of each stage of a forecast in which they have changed.
+
+    A day that an earlier release or revision of the method made keeps the diagnostics that it has.
+    """
     current = transaction.sql(_DIAGNOSED, [rows["as_of"].min(), rows["as_of"].max()])
     if len(rows := rows.merge(current.astype(rows[current.columns].dtypes))):
         transaction.add("diagnostics", _not_stored(transaction, "diagnostics", rows))
 
 
 def _not_stored(transaction: Transaction, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return those of `rows` that the table `name` does not already hold, as `_ALREADY_STORED` defines it."""
     relation, equal, no_smaller = _ALREADY_STORED[name]
     conditions = [f"stored.{column} = offered.{column}" for column in equal]
     if no_smaller:
@@ -164,7 +174,10 @@ def _not_stored(transaction: Transaction, name: str, rows: pd.DataFrame) -> pd.D
 
 
 def stored_holdings(snapshot: Snapshot, forecasts: pd.DataFrame) -> list[StoredHoldings]:
-    """Oldest first. `forecasts` are rows of one portfolio and model, with their `commit_id`."""
+    """Return the holdings that stored forecasts were made for, oldest first.
+
+    `forecasts` has rows of one portfolio and model, with the columns as_of, portfolio, model and commit_id.
+    """
     snapshot.register("wanted", forecasts[[*_FORECAST, "commit_id"]])
     return [
         StoredHoldings(
@@ -175,21 +188,26 @@ def stored_holdings(snapshot: Snapshot, forecasts: pd.DataFrame) -> list[StoredH
             row["currency"],
             row["in_units"],
         )
-        for row in snapshot.arrow(_HOLDINGS).to_pylist()
+        for row in snapshot.records(_HOLDINGS)
     ]
 
 
 def store_studies(transaction: Transaction, results: Sequence[Rows]) -> None:
-    """The first table of each result carries its `study_id`."""
+    """Store the results of stress tests or structured notes, unless the same results are already current.
+
+    Each result is identified by a digest of all its rows, which is stored as `study_id` in its first table.
+    """
     stored: dict[str, set[str]] = {}
     fresh: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for result in results:
-        (head, first), *others = tables = list(result.tables())
-        if head not in stored:
-            stored[head] = set(transaction.sql(f"SELECT DISTINCT study_id FROM latest.{head}")["study_id"])
-        if (study_id := digest(*(rows.to_csv(index=False) for _, rows in tables))) not in stored[head]:
-            stored[head].add(study_id)
-            for name, rows in ((head, first.assign(study_id=study_id)), *others):
-                fresh[name].append(rows)
+        tables = dict(result.tables())
+        first = next(iter(tables))
+        if first not in stored:
+            stored[first] = set(transaction.sql(f"SELECT DISTINCT study_id FROM latest.{first}")["study_id"])
+        study_id = digest(*(rows.to_csv(index=False) for rows in tables.values()))
+        if study_id not in stored[first]:
+            stored[first].add(study_id)
+            for name, rows in tables.items():
+                fresh[name].append(rows.assign(study_id=study_id) if name == first else rows)
     for name, frames in fresh.items():
         transaction.add(name, pd.concat(frames, ignore_index=True))

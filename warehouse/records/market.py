@@ -1,6 +1,6 @@
-"""Stores the prices behind a run.
+"""This module stores the prices and returns that runs use, and reads them back.
 
-Gives back the prices that runs have stored.
+A series' header is its row in the table `series`, and its values are rows of `observations`.
 """
 
 import json
@@ -24,6 +24,17 @@ from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Vector
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.transaction import Transaction
+from tailwatch.wording import some
+
+logger = logging.getLogger(__name__)
+
+# Series are compared and added in batches, which bounds the memory.
+SERIES_PER_BATCH = 100
+MAX_BATCHES = 10  # each is checked for duplicates together with all the rows before it
+# A return that is revised by less than this outdates no forecast: adjusting a history for a dividend moves
+# every return by a rounding error.
+LOG_RETURN_TOLERANCE = 1e-4
+DIFFERENCE_TOLERANCE = 1e-9  # the same for curves, spreads and points, whose moves are differences
 
 _OBSERVATIONS = """
     SELECT kind, name, unit,
@@ -42,59 +53,81 @@ _AS_OF_COMMIT = """
     WHERE date >= first_date GROUP BY ALL
 """
 
-SeriesKey = tuple[str, str, str]
+SeriesKey = tuple[str, str, str]  # the kind, the name, and the currency that a return was converted to
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """A _Series is a series of prices, rates or returns to store, with a value for each of `dates`.
+
+    `unit` is the currency that returns were converted to, or "". `metadata` has the other columns of its row
+    in the table `series`.
+    """
+
+    kind: str
+    name: str
+    unit: str
+    dates: Dates
+    values: Vector
+    metadata: dict[str, Any]
+
+    @property
+    def key(self) -> SeriesKey:
+        return self.kind, self.name, self.unit
 
 
 def stored_quotes(snapshot: Snapshot, sources: list[str]) -> dict[str, Quotes]:
-    """The current prices that came from each of `sources`, where there are any."""
+    """Return the current stored prices by source, for those of `sources` that have any."""
     query = "FROM latest.series WHERE source IN (SELECT unnest($sources))"
-    heads = snapshot.arrow(query, {"sources": sources}).to_pylist()
-    stored = stored_observations(snapshot, [head["name"] for head in heads])
+    headers = snapshot.records(query, sources=sources)
+    stored = _stored_observations(snapshot, [header["name"] for header in headers])
     quotes = {}
-    for head in heads:
-        dates, values = stored[head["kind"], head["name"], ""]
-        kept = dates >= np.datetime64(head["first_date"])
-        quotes[head["source"]] = Quotes(
-            head["name"],
+    for header in headers:
+        dates, values = stored[header["kind"], header["name"], ""]
+        kept = dates >= np.datetime64(header["first_date"])
+        quotes[header["source"]] = Quotes(
+            header["name"],
             dates[kept],
             values[kept],
-            head["source"],
-            head["price_column"],
-            currency=head["stated_currency"],
+            header["source"],
+            header["price_column"],
+            currency=header["stated_currency"],
         )
     return quotes
 
 
 def market_data_at(snapshot: Snapshot, commit_id: int) -> MarketData:
-    """Prices, rates and factors as they were stored up to that commit."""
+    """Return the prices, rates and other series as they were stored up to the commit `commit_id`."""
     found = snapshot.arrow(_AS_OF_COMMIT, {"commit": commit_id})
-    heads = found.drop_columns(["dates", "values"]).to_pylist()
+    headers = found.drop_columns(["dates", "values"]).to_pylist()
     return MarketData(
         Listing(
-            head["kind"],
-            head["name"],
+            header["kind"],
+            header["name"],
             Quotes(
-                head["name"],
+                header["name"],
                 *arrays,
-                head["source"],
-                head["price_column"],
-                head["intraday"],
-                adjustments=stored_adjustments(head["adjustments"]),
-                currency=head["stated_currency"],
+                header["source"],
+                header["price_column"],
+                header["intraday"],
+                adjustments=_parse_adjustments(header["adjustments"]),
+                currency=header["stated_currency"],
             ),
-            head["currency"] or head["stated_currency"],
-            head["inverted"],
-            declared=head["currency"] is not None,
+            header["currency"] or header["stated_currency"],
+            header["inverted"],
+            declared=header["currency"] is not None,
         )
-        for head, arrays in zip(heads, _arrays(found), strict=True)
+        for header, arrays in zip(headers, _arrays(found), strict=True)
     )
 
 
-def stored_adjustments(stored: str | None) -> tuple[Adjustment, ...]:
+def _parse_adjustments(stored: str | None) -> tuple[Adjustment, ...]:
+    """Return a series' splits, payouts and cash flows from the JSON in which they are stored."""
     return tuple(Adjustment(date.fromisoformat(day), *rest) for day, *rest in json.loads(stored or "[]"))
 
 
-def stored_observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Vector]]:
+def _stored_observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey, tuple[Dates, Vector]]:
+    """Return the dates and values of the current version of every stored series that has one of `names`."""
     if not names:
         return {}
     found = snapshot.arrow(_OBSERVATIONS, {"names": names})
@@ -103,79 +136,70 @@ def stored_observations(snapshot: Snapshot, names: list[str]) -> dict[SeriesKey,
 
 
 def _arrays(found: pa.Table) -> list[tuple[Dates, Vector]]:
+    """Return the list columns `dates` and `values` of each row of a query's result as NumPy arrays."""
     return [
         (dates.values.to_numpy(zero_copy_only=False), values.values.to_numpy(zero_copy_only=False))
         for dates, values in zip(found["dates"], found["values"], strict=True)
     ]
 
 
-logger = logging.getLogger(__name__)
-
-# Bounds the memory that comparing and adding rows takes.
-SERIES_PER_BATCH = 100
-MAX_BATCHES = 10  # each is checked for duplicates together with all the rows before it
-# Adjusting a history for a dividend moves every return by a rounding error, which outdates nothing.
-SAME_FOR_A_FIT = 1e-4
-SAME_DIFFERENCE = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class _Series:
-    key: SeriesKey
-    dates: Dates
-    values: Vector
-    facts: dict[str, Any]
-
-
 def store_market(transaction: Transaction, market: Market, through: date) -> bool:
-    """Add new prices and returns up to `through`. True if any stored value was revised."""
-    wanted = sorted([*map(_as_read, market.data), *map(_as_fitted, market.series_in_use())], key=_by_name)
-    heads = {
-        (head["kind"], head["name"], head["unit"]): head
-        for head in transaction.arrow("FROM latest.series").to_pylist()
+    """Store new prices and returns up to the day `through`, and return whether a stored value was revised."""
+    wanted = sorted(
+        [*map(_price_series, market.data), *map(_return_series, market.series_in_use())], key=_by_name
+    )
+    headers = {
+        (header["kind"], header["name"], header["unit"]): header
+        for header in transaction.records("FROM latest.series")
     }
     revised: list[_Series] = []
     size = max(SERIES_PER_BATCH, len(wanted) // MAX_BATCHES)
     for start in range(0, len(wanted), size):
         batch = wanted[start : start + size]
-        stored = stored_observations(transaction, [series.key[1] for series in batch if series.key in heads])
+        stored = _stored_observations(transaction, [series.name for series in batch if series.key in headers])
         tables = {"series": Columns(), "observations": Columns(), "revisions": Columns()}
         for series in batch:
-            if _extend(tables, series, heads.get(series.key), stored.get(series.key), np.datetime64(through)):
+            if _extend(
+                tables, series, headers.get(series.key), stored.get(series.key), np.datetime64(through)
+            ):
                 revised.append(series)
         for name, rows in tables.items():
             if rows:
                 transaction.add(name, rows.frame())
-    if names := [series.key[1] for series in revised if series.key[0] != "return"]:
-        listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-        logger.warning("The history of %s differs from the stored one, and replaces it whole.", listed)
+    if names := [series.name for series in revised if series.kind != "return"]:
+        logger.warning("The history of %s differs from the stored one, and replaces it whole.", some(names))
     return bool(revised)
 
 
 def renew_stored_returns(snapshot: Snapshot, market: Market) -> None:
-    """Brings into use the series of what was held earlier, whose outcomes may still be open."""
-    for head in snapshot.arrow("SELECT name, unit FROM latest.series WHERE kind = 'return'").to_pylist():
-        if head["name"] in market.data.prices:
+    """Compute again, in `market`, each series of returns that was ever stored, so that it is kept up to date.
+
+    The outcomes of earlier forecasts may still need the returns of assets that are no longer held.
+    """
+    for header in snapshot.records("SELECT name, unit FROM latest.series WHERE kind = 'return'"):
+        if header["name"] in market.data.prices:
             with suppress(InputError):
-                market.series(head["name"], head["unit"] or None)
+                market.series(header["name"], header["unit"] or None)
 
 
 def prices_fingerprint(market: Market, through: date) -> str:
+    """Return a digest of all the market's prices and their adjustments up to the day `through`."""
     parts: list[object] = []
-    for series in sorted(map(_as_read, market.data), key=_by_name):
+    for series in sorted(map(_price_series, market.data), key=_by_name):
         known = series.dates <= np.datetime64(through)
         parts.append(digest(series.key, series.dates[known].tobytes(), series.values[known].tobytes()))
-        parts += [one for one in stored_adjustments(series.facts["adjustments"]) if one.date <= through]
+        parts += [one for one in _parse_adjustments(series.metadata["adjustments"]) if one.date <= through]
     return digest(*parts)
 
 
 def _by_name(series: _Series) -> tuple[str, SeriesKey]:
-    return series.key[1], series.key
+    return series.name, series.key
 
 
-def _as_read(listing: Listing) -> _Series:
+def _price_series(listing: Listing) -> _Series:
+    """Return a listing's prices or rates, as they were read, as a series to store."""
     quotes = listing.quotes
-    facts = {
+    metadata = {
         "source": quotes.source,
         "price_column": quotes.price_column,
         "intraday": quotes.intraday,
@@ -184,46 +208,51 @@ def _as_read(listing: Listing) -> _Series:
         "inverted": listing.inverted,
         "adjustments": json.dumps(quotes.adjustments, default=str) if quotes.adjustments else None,
     }
-    return _Series((listing.kind, listing.name, ""), quotes.dates, quotes.prices, facts)
+    return _Series(listing.kind, listing.name, "", quotes.dates, quotes.prices, metadata)
 
 
-def _as_fitted(series: ReturnSeries) -> _Series:
-    facts = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
-    facts |= {"stated_currency": None, "adjustments": None}
+def _return_series(series: ReturnSeries) -> _Series:
+    """Return a series of returns, as they were fitted, as a series to store."""
+    metadata = {"source": "", "price_column": "", "intraday": False, "currency": None, "inverted": False}
+    metadata |= {"stated_currency": None, "adjustments": None}
     return _Series(
-        ("return", series.asset, series.converted_to or ""), series.dates[1:], series.returns, facts
+        "return", series.asset, series.converted_to or "", series.dates[1:], series.returns, metadata
     )
 
 
 def _extend(
     tables: dict[str, Columns],
     series: _Series,
-    head: dict[str, Any] | None,
+    header: dict[str, Any] | None,
     stored: tuple[Dates, Vector] | None,
     through: np.datetime64,
 ) -> bool:
-    """Add the rows that bring the stored series up to `through`. True if it had to be replaced."""
+    """Add to `tables` the rows that bring a stored series up to `through`, and return whether it was revised.
+
+    `header` and `stored` are its stored row of `series` and its stored dates and values, or None if it is
+    new. A series whose stored values have changed is stored again, whole, as a new version.
+    """
     new = series.dates <= through
     if not new.any():
         return False
     version, revised = 1, False
-    if head and stored:
+    if header and stored:
         last = stored[0][-1]
         revised = not _agree(series, *stored, min(last, through))
-        version = head["version"] + revised
+        version = header["version"] + revised
         new = series.dates <= max(last, through) if revised else new & (series.dates > last)
-        if revised and series.key[0] == "return" and len(changed := _changed_dates(series, new, *stored)):
-            # An instrument's own price counts for a day or two, so the days between two corrections stand.
-            apart = series.key[1].startswith("points:") & (np.diff(series.dates.searchsorted(changed)) > 1)
+        if revised and series.kind == "return" and len(changed := _changed_dates(series, new, *stored)):
+            # A forecast uses only a day or two of an instrument's own price, so separate corrections are
+            # recorded separately, and the forecasts between them stay current.
+            apart = series.name.startswith("points:") & (np.diff(series.dates.searchsorted(changed)) > 1)
+            revision = {"asset": series.name, "unit": series.unit, "version": version}
             for part in np.split(changed, np.flatnonzero(apart) + 1):
                 span = {"first_date": part[0].item(), "last_date": part[-1].item()}
-                tables["revisions"].add(
-                    {"asset": series.key[1], "unit": series.key[2], "version": version} | span
-                )
-    key = dict(zip(("kind", "name", "unit"), series.key, strict=True)) | {"version": version}
-    facts = key | series.facts | {"first_date": series.dates[0].item()}
-    if head is None or any(head[name] != value for name, value in facts.items()):
-        tables["series"].add(facts)
+                tables["revisions"].add(revision | span)
+    key = {"kind": series.kind, "name": series.name, "unit": series.unit, "version": version}
+    metadata = key | series.metadata | {"first_date": series.dates[0].item()}
+    if header is None or any(header[name] != value for name, value in metadata.items()):
+        tables["series"].add(metadata)
     dates = series.dates[new]
     repeat = np.arange(len(dates)) - np.searchsorted(dates, dates)
     tables["observations"].add(key, date=dates, repeat=repeat, value=series.values[new])
@@ -231,20 +260,26 @@ def _extend(
 
 
 def _changed_dates(series: _Series, kept: np.ndarray, dates: Dates, values: Vector) -> Dates:
-    """Where the stored stretch has gained, lost or really changed a value."""
-    ours = kept & (series.dates >= dates[0]) & (series.dates <= dates[-1])
-    theirs = dates >= series.dates[0]
-    _, here, there = np.intersect1d(series.dates[ours], dates[theirs], return_indices=True)
-    tolerance = (
-        SAME_DIFFERENCE if series.key[1].startswith(("curve:", "spread:", "points:")) else SAME_FOR_A_FIT
-    )
-    same = np.abs(series.values[ours][here] - values[theirs][there]) <= tolerance
-    return np.setdiff1d(np.union1d(series.dates[ours], dates[theirs]), series.dates[ours][here][same])
+    """Return the dates in the stored period on which a series has gained, lost or changed a value.
+
+    `dates` and `values` are the stored ones, and `kept` marks the new rows that count. A change within the
+    tolerance is ignored.
+    """
+    in_new = kept & (series.dates >= dates[0]) & (series.dates <= dates[-1])
+    in_old = dates >= series.dates[0]
+    _, here, there = np.intersect1d(series.dates[in_new], dates[in_old], return_indices=True)
+    in_differences = series.name.startswith(("curve:", "spread:", "points:"))
+    tolerance = DIFFERENCE_TOLERANCE if in_differences else LOG_RETURN_TOLERANCE
+    same = np.abs(series.values[in_new][here] - values[in_old][there]) <= tolerance
+    return np.setdiff1d(np.union1d(series.dates[in_new], dates[in_old]), series.dates[in_new][here][same])
 
 
 def _agree(series: _Series, dates: Dates, values: Vector, through: np.datetime64) -> bool:
-    """Whether the two overlap and are equal there. A source may drop its oldest rows without revising."""
-    ours = series.dates <= through
-    theirs = (dates >= series.dates[0]) & (dates <= through)
-    same_dates = bool(ours.any()) and np.array_equal(series.dates[ours], dates[theirs])
-    return same_dates and np.array_equal(series.values[ours], values[theirs])
+    """Return whether a series overlaps the stored `dates` and `values`, and equals them up to `through`.
+
+    A source may drop its oldest rows without that being a revision.
+    """
+    in_new = series.dates <= through
+    in_old = (dates >= series.dates[0]) & (dates <= through)
+    same_dates = bool(in_new.any()) and np.array_equal(series.dates[in_new], dates[in_old])
+    return same_dates and np.array_equal(series.values[in_new], values[in_old])

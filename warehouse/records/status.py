@@ -1,7 +1,4 @@
-"""What `tailwatch status` reads.
-
-Where each series of forecasts left off.
-"""
+"""This module reads how far each portfolio's forecasts have got, for `tailwatch status` and the daily run."""
 
 from collections.abc import Collection
 from datetime import date
@@ -51,20 +48,6 @@ LAST_FAILURE = """
     FROM latest.failures AS failed ORDER BY commit_id DESC, as_of DESC LIMIT 1
 """
 LAST_RUN = "SELECT command, status, finished_at FROM runs ORDER BY finished_at DESC LIMIT 1"
-
-
-def read_freshness(snapshot: Snapshot, portfolios: Collection[str], models: Collection[str]) -> pd.DataFrame:
-    """A row for each of these portfolios and models, stored or not."""
-    declared = []
-    for portfolio in portfolios:
-        missing = read_missing_days(snapshot, portfolio)
-        for model in models:
-            days = [day.item() for day in missing.get(model, ())]
-            declared.append({"portfolio": portfolio, "model": model, "missing": days})
-    snapshot.register("declared", pa.Table.from_pylist(declared))
-    return snapshot.sql(_FRESHNESS)
-
-
 # A series whose every refresh has failed so far has missed the days since the first of those.
 _FIRST_MISSED = """
     SELECT portfolio, model, coalesce(made.last + 1, failed.first) AS since
@@ -78,8 +61,26 @@ _FIRST_MISSED = """
 """
 
 
+def read_freshness(snapshot: Snapshot, portfolios: Collection[str], models: Collection[str]) -> pd.DataFrame:
+    """Return a row for each of these portfolios under each of these models, even if it has no forecast.
+
+    The row has the first and last day, the counts of stored, missing and outdated days, and the last failure.
+    """
+    declared = []
+    for portfolio in portfolios:
+        missing = read_missing_days(snapshot, portfolio)
+        for model in models:
+            days = [day.item() for day in missing.get(model, ())]
+            declared.append({"portfolio": portfolio, "model": model, "missing": days})
+    snapshot.register("declared", pa.Table.from_pylist(declared))
+    return snapshot.sql(_FRESHNESS)
+
+
 def first_missed(warehouse: Warehouse, session: date) -> dict[tuple[str, str], date]:
-    """By portfolio and model, the day after its last forecast up to `session`."""
+    """Return, by portfolio and model, the day after its last forecast up to the trading day `session`.
+
+    If no forecast has succeeded yet, the day is that of the first daily run that failed.
+    """
     if not warehouse.exists:
         return {}
     rows = warehouse.sql(_FIRST_MISSED, {"session": session}).itertuples()
@@ -87,6 +88,7 @@ def first_missed(warehouse: Warehouse, session: date) -> dict[tuple[str, str], d
 
 
 def provisional_days(warehouse: Warehouse) -> list[ForecastKey]:
+    """Return the stored forecasts that were made without some price, and are to be made again if it comes."""
     if not warehouse.exists:
         return []
     rows = warehouse.sql("SELECT as_of, portfolio, model FROM forecasts WHERE provisional").itertuples()
@@ -94,4 +96,5 @@ def provisional_days(warehouse: Warehouse) -> list[ForecastKey]:
 
 
 def failed_on(warehouse: Warehouse, session: date) -> bool:
+    """Return whether a forecast for the trading day `session` has failed and not been made since."""
     return warehouse.exists and len(warehouse.sql("FROM failures WHERE as_of = ? LIMIT 1", [session])) > 0

@@ -1,10 +1,8 @@
-"""Reads stored forecasts and their outcomes as series that can be tested, a few assets at a time.
+"""This module reads stored forecasts and their outcomes as track records, the series that backtests score.
 
-The days of a portfolio's calendar on which a model made no forecast.
-
-Finds where a record goes on under a new default method, or under a new revision of the method.
-
-Reads stored forecasts of active risk and their outcomes as series that can be tested.
+It also finds the days missing from a record, and the dates on which its method changed. In its functions,
+`scope` has the portfolio, model, start and end of a query, and `pooled_with` maps the `settings_hash` of a
+former default method to the one that continues its record.
 """
 
 import json
@@ -23,6 +21,9 @@ from tailwatch.risk.backtests.series import ForecastSeries
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
 from tailwatch.warehouse.snapshot import Snapshot
 
+# The most days times assets that one query reads, which bounds the memory.
+ASSET_DAYS_PER_QUERY = 150_000
+
 _PRICE_DATES = """
     SELECT list(date ORDER BY date) AS dates FROM prices
     WHERE asset IN (SELECT asset FROM risk_factors WHERE portfolio = ?) GROUP BY asset
@@ -33,23 +34,6 @@ _MOVE_DATES = """
     GROUP BY asset
 """
 _FORECAST_DAYS = "SELECT model, as_of FROM forecasts WHERE portfolio = ?"
-
-
-def read_missing_days(snapshot: Snapshot, portfolio: str) -> dict[str, Dates]:
-    """By model, those between its first forecast and its last."""
-    found = snapshot.arrow(_PRICE_DATES, [portfolio])
-    for kind in ("curve:", "points:"):  # whose days count where no stock is held
-        found = found if found.num_rows else snapshot.arrow(_MOVE_DATES, [portfolio, kind])
-    priced = [one.values.to_numpy(False) for one in found["dates"]]
-    calendars = [(dates, trading_weekdays(dates)) for dates in priced]
-    days = portfolio_days(calendars) if calendars else np.empty(0, "datetime64[D]")
-    missing = {}
-    for model, as_of in snapshot.sql(_FORECAST_DAYS, [portfolio]).groupby("model")["as_of"]:
-        made = as_of.to_numpy("datetime64[D]")
-        missing[model] = np.setdiff1d(days[(days > made.min()) & (days < made.max())], made)
-    return missing
-
-
 _CHANGES = """
     WITH made AS (SELECT * REPLACE (coalesce(revision, 1) AS revision) FROM forecasts),
     former AS (
@@ -67,13 +51,6 @@ _CHANGES = """
     GROUP BY ALL ORDER BY portfolio, model, since
 """
 
-
-def method_changes(snapshot: Snapshot) -> list[MethodChange]:
-    return [MethodChange(**row) for row in snapshot.records(_CHANGES)]
-
-
-# Days times assets in one query, which bounds the memory.
-ASSET_DAYS_PER_QUERY = 150_000
 
 _WITHIN = "portfolio = $portfolio AND model = $model AND as_of BETWEEN $start AND $end"
 _HELD = f"SELECT asset, count(*) AS days FROM positions WHERE {_WITHIN} GROUP BY ALL ORDER BY ALL"
@@ -96,9 +73,50 @@ _STORED = """
 _RUNS = f"SELECT DISTINCT settings_hash, settings FROM forecasts JOIN runs USING (run_id) WHERE {_WITHIN}"
 _FAILED = f"SELECT as_of FROM failures WHERE {_WITHIN}"
 
+_ACTIVE_KEY = ["portfolio", "model", "benchmark", "horizon_days", "confidence", "settings_hash"]
+# The column of `active_outcomes` that fills each field of a ForecastSeries.
+_ACTIVE_FIELDS = {
+    "as_of": "as_of",
+    "target_date": "target_date",
+    "realized": "active_return",
+    "var": "active_var",
+    "es": "active_es",
+    "pit": "pit",
+    "volatility": "tracking_error",
+}
+_ACTIVE_OUTCOMES = """
+    SELECT o.*, quantiles FROM active_outcomes AS o
+    LEFT JOIN latest.active_distributions USING (as_of, portfolio, model, horizon_days)
+    SEMI JOIN selected USING (portfolio, model, horizon_days, confidence)
+    WHERE as_of BETWEEN $start AND $end ORDER BY as_of
+"""
+
+
+def read_missing_days(snapshot: Snapshot, portfolio: str) -> dict[str, Dates]:
+    """Return, by model, the portfolio's trading days with no forecast between its first and its last one."""
+    found = snapshot.arrow(_PRICE_DATES, [portfolio])
+    for kind in ("curve:", "points:"):  # a portfolio without stocks takes its calendar from these
+        found = found if found.num_rows else snapshot.arrow(_MOVE_DATES, [portfolio, kind])
+    priced = [one.values.to_numpy(False) for one in found["dates"]]
+    calendars = [(dates, trading_weekdays(dates)) for dates in priced]
+    days = portfolio_days(calendars) if calendars else np.empty(0, "datetime64[D]")
+    missing = {}
+    for model, as_of in snapshot.sql(_FORECAST_DAYS, [portfolio]).groupby("model")["as_of"]:
+        made = as_of.to_numpy("datetime64[D]")
+        missing[model] = np.setdiff1d(days[(days > made.min()) & (days < made.max())], made)
+    return missing
+
+
+def method_changes(snapshot: Snapshot) -> list[MethodChange]:
+    """Return each point where a record continues under a new default method or a new revision of one."""
+    return [MethodChange(**row) for row in snapshot.records(_CHANGES)]
+
 
 def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
-    """Each selected portfolio, model, horizon_days, confidence and settings_hash, older settings first."""
+    """Return a row for each stored series of whole-portfolio forecasts in a selection, older settings first.
+
+    The columns are portfolio, model, horizon_days, confidence and settings_hash.
+    """
     stored = snapshot.sql(_STORED, selection.period)
     for column, wanted in (
         ("portfolio", selection.portfolios),
@@ -114,49 +132,55 @@ def stored_series(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
 
 def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[TrackRecord]:
-    """One for each `settings_hash`: forecasts are pooled only across a change of the default method."""
+    """Yield the track record of each selected portfolio, model, position, horizon, level and `settings_hash`.
+
+    Forecasts with different hashes are pooled only across a change of the default method. Positions are read
+    a few at a time, to bound the memory.
+    """
     every_change = method_changes(snapshot)
     for portfolio, models in stored_series(snapshot, selection).groupby("portfolio"):
         missing = read_missing_days(snapshot, portfolio)
         for model, stored in models.groupby("model"):
-            within = {"portfolio": portfolio, "model": model, **selection.period}
+            scope = {"portfolio": portfolio, "model": model, **selection.period}
             hashes = set(stored["settings_hash"])
             changes = [
-                one
-                for one in every_change
-                if (one.portfolio, one.model) == (portfolio, model)
-                and {one.former_hash, one.later_hash} <= hashes
+                change
+                for change in every_change
+                if (change.portfolio, change.model) == (portfolio, model)
+                and {change.former_hash, change.later_hash} <= hashes
             ]
-            counts_as = {
-                one.former_hash: one.later_hash for one in changes if one.former_hash != one.later_hash
-            }
-            history = replace(_history(snapshot, within, missing[model], counts_as), changes=changes)
-            batches = _asset_batches(snapshot, within, selection.assets)
-            for assets, (horizon, same) in product(batches, stored.groupby("horizon_days")):
-                wanted = within | {"horizon": horizon, "assets": assets}
-                for key, series, modelled in _read_batch(
-                    snapshot, wanted, same, selection.recalibrated, counts_as
-                ):
+            pooled_with = {c.former_hash: c.later_hash for c in changes if c.former_hash != c.later_hash}
+            history = replace(_history(snapshot, scope, missing[model], pooled_with), changes=changes)
+            batches = _asset_batches(snapshot, scope, selection.assets)
+            for assets, (horizon, levels) in product(batches, stored.groupby("horizon_days")):
+                wanted = scope | {"horizon": horizon, "assets": assets}
+                records = _read_batch(snapshot, wanted, levels, selection.recalibrated, pooled_with)
+                for key, series, modelled in records:
                     yield TrackRecord(key, series, history, modelled)
 
 
 def _history(
-    snapshot: Snapshot, within: dict[str, Any], missing: Dates, counts_as: dict[str, str]
+    snapshot: Snapshot, scope: dict[str, Any], missing: Dates, pooled_with: dict[str, str]
 ) -> ModelHistory:
-    runs = snapshot.sql(_RUNS, within).replace({"settings_hash": counts_as})
+    """Return a model's missing days, its number of failed days, and the portfolio's settings in each run."""
+    runs = snapshot.sql(_RUNS, scope).replace({"settings_hash": pooled_with})
     definitions = {
-        settings_hash: [json.loads(one)["portfolios"].get(within["portfolio"], {}) for one in settings]
+        settings_hash: [json.loads(one)["portfolios"].get(scope["portfolio"], {}) for one in settings]
         for settings_hash, settings in runs.groupby("settings_hash")["settings"]
     }
-    return ModelHistory(missing, len(snapshot.sql(_FAILED, within)), definitions)
+    return ModelHistory(missing, len(snapshot.sql(_FAILED, scope)), definitions)
 
 
 def _asset_batches(
-    snapshot: Snapshot, within: dict[str, Any], assets: Sequence[str] | None
+    snapshot: Snapshot, scope: dict[str, Any], assets: Sequence[str] | None
 ) -> list[list[str]]:
+    """Return the selected positions in batches small enough for one query; "" is the whole portfolio.
+
+    `assets` is None for the whole portfolio alone, and empty for that and every position.
+    """
     if assets is None:
         return [[""]]
-    held = snapshot.sql(_HELD, within)
+    held = snapshot.sql(_HELD, scope)
     names = [name for name in ("", *held["asset"]) if not assets or name in assets]
     size = max(ASSET_DAYS_PER_QUERY // int(held["days"].max()), 1)
     return [names[first : first + size] for first in range(0, len(names), size)]
@@ -167,24 +191,32 @@ def _read_batch(
     wanted: dict[str, Any],
     stored: pd.DataFrame,
     recalibrated: bool,
-    counts_as: dict[str, str],
+    pooled_with: dict[str, str],
 ) -> Iterator[tuple[RecordKey, ForecastSeries, int]]:
+    """Yield the key and series of each track record of one horizon and batch of assets.
+
+    The third item is the number of outcomes that came, wholly or partly, from our pricer and not from traded
+    prices. `wanted` has the query's parameters, and `stored` the levels and hashes to read.
+    """
     hashes, levels = stored["settings_hash"].unique().tolist(), stored["confidence"].unique().tolist()
     rows = snapshot.sql(_OUTCOMES, wanted | {"hashes": hashes, "levels": levels})
-    rows["settings"] = np.array([hashes.index(counts_as.get(one, one)) for one in hashes])[rows["settings"]]
+    rows["settings"] = np.array([hashes.index(pooled_with.get(one, one)) for one in hashes])[rows["settings"]]
     rows = rows.sort_values(["slot", "as_of"], ignore_index=True)
     index, quantiles = _read_quantiles(snapshot, wanted)
     rows["distribution"] = index.get_indexer(pd.Index(_day_ids(rows["slot"], rows["as_of"])))
-    for _, one in rows.groupby(["slot", "confidence", "settings"]):
-        slot, confidence, settings = (one[name].iloc[0].item() for name in ("slot", "confidence", "settings"))
+    for _, days in rows.groupby(["slot", "confidence", "settings"]):
+        slot, confidence, settings = (days[by].iloc[0].item() for by in ("slot", "confidence", "settings"))
         asset, horizon = wanted["assets"][slot] or None, int(wanted["horizon"])
         key = RecordKey(wanted["portfolio"], wanted["model"], asset, horizon, confidence, hashes[settings])
-        series = _series(one, quantiles[one["distribution"]], confidence, recalibrated)
-        yield key, series, int(one["modelled"].sum())
+        series = _series(days, quantiles[days["distribution"]], confidence, recalibrated)
+        yield key, series, int(days["modelled"].sum())
 
 
 def _read_quantiles(snapshot: Snapshot, wanted: dict[str, Any]) -> tuple["pd.Index[int]", Matrix]:
-    """The matrix ends with a row of NaN, which the position -1 of a missing day picks."""
+    """Return an index of (asset, day) ids, and each one's forecast quantiles as (rows + 1, levels).
+
+    The extra last row is NaN, so the position -1 that the index gives for a missing day picks NaN.
+    """
     table = snapshot.arrow(_QUANTILES, wanted)
     flat = table["quantiles"].combine_chunks().flatten().to_numpy()
     width = len(QUANTILE_LEVELS)
@@ -193,17 +225,23 @@ def _read_quantiles(snapshot: Snapshot, wanted: dict[str, Any]) -> tuple["pd.Ind
 
 
 def _day_ids(slot: Any, as_of: Any) -> np.ndarray:
+    """Return one integer for each pair of an asset's number (`slot`) and a date, for fast look-up."""
     days: Dates = np.asarray(as_of, dtype="datetime64[D]")
     return (np.asarray(slot, dtype=np.int64) << 32) + days.astype(np.int64)
 
 
 def _series(rows: pd.DataFrame, quantiles: Matrix, confidence: float, recalibrated: bool) -> ForecastSeries:
+    """Return one record's rows of `outcomes`, with their `quantiles` as (rows, levels), as a series to test.
+
+    If `recalibrated`, the series has the recalibrated VaR and ES, and the quantiles are scaled alike.
+    """
+
     def column(name: str) -> Any:
         return rows[name].to_numpy()
 
     var, es, pit = column("var"), column("es"), column("pit")
     if recalibrated:
-        # The stored transforms are of the model's own distribution, so they say nothing of the scaled one.
+        # The stored PITs are of the model's own distribution, so they say nothing of the scaled one.
         scaled = column("var_recalibrated")
         factor = np.divide(scaled, var, out=np.ones(len(var)), where=var != 0)
         var, es, pit, quantiles = scaled, column("es_recalibrated"), None, quantiles * factor[:, None]
@@ -221,35 +259,20 @@ def _series(rows: pd.DataFrame, quantiles: Matrix, confidence: float, recalibrat
     )
 
 
-_KEY = ["portfolio", "model", "benchmark", "horizon_days", "confidence", "settings_hash"]
-_FIELDS = {
-    "as_of": "as_of",
-    "target_date": "target_date",
-    "realized": "active_return",
-    "var": "active_var",
-    "es": "active_es",
-    "pit": "pit",
-    "volatility": "tracking_error",
-}
-_ACTIVE_OUTCOMES = """
-    SELECT o.*, quantiles FROM active_outcomes AS o
-    LEFT JOIN latest.active_distributions USING (as_of, portfolio, model, horizon_days)
-    SEMI JOIN selected USING (portfolio, model, horizon_days, confidence)
-    WHERE as_of BETWEEN $start AND $end ORDER BY as_of
-"""
-
-
 def read_active_records(snapshot: Snapshot, selection: Selection) -> Iterator[TrackRecord]:
-    """A key's `asset` is the benchmark. Forecasts against different benchmarks are never pooled."""
+    """Yield the track record of each selected series of active risk, with the benchmark as its key's `asset`.
+
+    Forecasts against different benchmarks are never pooled.
+    """
     snapshot.register("selected", stored_series(snapshot, selection))
     for portfolio, outcomes in snapshot.sql(_ACTIVE_OUTCOMES, selection.period).groupby("portfolio"):
         missing = read_missing_days(snapshot, portfolio)
-        for (_, model, benchmark, horizon, confidence, settings), rows in outcomes.groupby(_KEY):
+        for (_, model, benchmark, horizon, confidence, settings), rows in outcomes.groupby(_ACTIVE_KEY):
             failed = rows["active_var"].isna()
             if (made := rows[~failed]).empty:
                 continue
             series = ForecastSeries(
-                **{field: made[column].to_numpy() for field, column in _FIELDS.items()},
+                **{field: made[column].to_numpy() for field, column in _ACTIVE_FIELDS.items()},
                 confidence=float(confidence),
                 quantiles=np.stack(made["quantiles"]),
                 quantile_levels=QUANTILE_LEVELS,

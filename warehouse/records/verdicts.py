@@ -1,4 +1,4 @@
-"""Reads the stored figures that limits and rules are held against, and stores the verdicts."""
+"""This module reads the stored figures that limits and fund rules test, and stores the tests' results."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -25,10 +25,10 @@ _FOR_LIMITS = {
 def read_figures(
     snapshot: Snapshot, portfolio: str, limit_days: Collection[date] = (), for_rules: bool = False
 ) -> list[DayFigures]:
-    """Return each stored day of a portfolio, oldest first.
+    """Return the figures of each stored day of a portfolio, oldest first.
 
-    Every day has its base. Only `limit_days` have the figures that limits name, and the figures that rules
-    test are read only `for_rules`.
+    Every day has its base, the value that its fractions refer to. Only `limit_days` have the risk figures
+    that limits test, and the figures that fund rules test are read only if `for_rules` is set.
     """
     rows = {
         view: snapshot.records(query, portfolio=portfolio, days=sorted(limit_days))
@@ -39,8 +39,9 @@ def read_figures(
         query = "FROM rule_figures WHERE portfolio = $portfolio"
         rows["rule_figures"] = snapshot.records(query, portfolio=portfolio)
     tables: dict[tuple[date, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for view, row in ((view, row) for view, own in rows.items() for row in own):
-        tables[row["as_of"], row["model"]][view].append(row)
+    for view, found in rows.items():
+        for row in found:
+            tables[row["as_of"], row["model"]][view].append(row)
 
     def figures(row: Row) -> Figures:
         base = Base(row["base"], row["value"], row["previous_value"], row["last_net_value"])
@@ -53,7 +54,7 @@ def read_figures(
 
 
 def store_verdicts(transaction: Transaction, table: str, portfolio: str, rows: Iterable[Row]) -> None:
-    """Add to `limit_uses` or `compliance` the days whose rows differ from the stored ones."""
+    """Store a portfolio's rows of `limit_uses` or `compliance`, for the days on which they have changed."""
     if not (days := _by_day(rows)):
         return
     columns = [column.name for column in CATALOG.table(table).columns]
@@ -63,11 +64,9 @@ def store_verdicts(transaction: Transaction, table: str, portfolio: str, rows: I
 
     query = f"FROM latest.{table} WHERE portfolio = $portfolio AND as_of >= $first"
     stored = _by_day(transaction.records(query, portfolio=portfolio, first=min(days)))
-    changed = [row for day, own in days.items() if values(own) != values(stored[day]) for row in own]
+    changed = [row for day, new in days.items() if values(new) != values(stored[day]) for row in new]
     if changed:
-        transaction.add(
-            table, pa.Table.from_pylist([{name: row.get(name) for name in columns} for row in changed])
-        )
+        transaction.add(table, pa.table({name: [row.get(name) for row in changed] for name in columns}))
 
 
 def _by_day(rows: Iterable[Row]) -> dict[date, list[Row]]:

@@ -1,5 +1,5 @@
 WITH unlabelled_gross AS (
-    -- The first release stored no base. Its weights are of the gross value where they net to nothing or less.
+    -- The first release stored no base. Where the net value was zero or less, it divided by the gross value.
     SELECT as_of, portfolio, model, true AS is_gross
     FROM latest.positions
     SEMI JOIN (FROM main.forecasts WHERE base IS NULL AND value IS NOT NULL) USING (as_of, portfolio, model)

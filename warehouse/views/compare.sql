@@ -1,6 +1,6 @@
 CREATE MACRO compare(before_date, after_date) AS TABLE
 WITH pairs AS (
-    -- A day with no forecast, such as a Sunday, stands for the last one in the two weeks up to it.
+    -- A date with no forecast, such as a Sunday, takes the last forecast of the two weeks up to it.
     SELECT
         portfolio, model,
         max(as_of) FILTER (as_of BETWEEN before_date::DATE - 14 AND before_date::DATE) AS before_as_of,

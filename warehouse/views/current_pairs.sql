@@ -1,4 +1,4 @@
--- A row about two forecasts stands while both are current.
+-- A row that compares two days is shown only while the forecast of each day is still the one it was made from.
 SELECT $columns
 FROM latest.$name AS c
 SEMI JOIN latest.forecasts AS b

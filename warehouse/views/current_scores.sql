@@ -1,4 +1,4 @@
--- A score lapses once a forecast, outcome or recalibration of its scope and period is stored after it.
+-- A score is hidden once a later commit stores a forecast, outcome or recalibration that it would cover.
 SELECT $columns
 FROM (SELECT *, [$scope] AS scope FROM latest.$name) AS scored
 ANTI JOIN (

@@ -15,7 +15,7 @@ subjects AS (
         SELECT as_of, portfolio, model, currency AS asset, first_date AS since
         FROM latest.exchange_rates JOIN latest.positions USING (as_of, portfolio, model)
         UNION ALL BY NAME
-        -- What has expired is no position, so nothing says whose it was.
+        -- An expired instrument has no position to show who held it, so its finding goes to every portfolio.
         SELECT as_of, portfolio, model, asset, as_of AS since FROM older, main.findings WHERE kind = 'expired'
     )
     SEMI JOIN older USING (as_of, portfolio, model)

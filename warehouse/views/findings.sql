@@ -1,4 +1,4 @@
--- A finding lapses when its series is revised (a curve's, when any tenor is), or its instrument has new terms.
+-- A finding is hidden once its series is revised (for a curve, any tenor), or its instrument has new terms.
 SELECT found.* EXCLUDE (commit_id)
 FROM latest.findings AS found
 ANTI JOIN (

@@ -2,7 +2,8 @@ SELECT as_of, portfolio, model
 FROM (
     SELECT as_of, portfolio, model, asset, first_date, commit_id FROM main.risk_factors
     UNION ALL
-    -- A benchmark's windows are not stored. They are as long as the portfolio's, and either may be renewed alone.
+    -- A benchmark's windows are not stored, but are as long as the portfolio's. Either may be stored again
+    -- without the other, so the later commit counts.
     SELECT as_of, portfolio, model, other.asset, own.first_date, greatest(other.commit_id, own.commit_id)
     FROM latest.benchmark_positions AS other
     JOIN (
