@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import stats
 
 from tailwatch.analysis.bootstrap import COVERAGE, Estimate, intervals, resample
-from tailwatch.analysis.var_attribution import Pair, StoredForecast
+from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import Plan, plan_forecast
-from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
@@ -53,17 +53,19 @@ def as_stored(plan: Plan, fits: FitCache) -> StoredForecast:
 
 def one_history(number: int, many_shocks: np.ndarray) -> dict[str, float]:
     prices, sigmas = history(np.random.default_rng(number))
-    market = Market(MarketData.of_prices(quotes_from_frame(prices)))
+    market = Market(MarketData.from_prices(quotes_from_frame(prices)))
     simulation = Simulation(horizons=(1,), confidence=(CONFIDENCE,), seed=number)
-    recipe = model_spec("", Model(window=WINDOW, correlation="constant"), simulation)
+    spec = model_spec("", Model(window=WINDOW, correlation="constant"), simulation)
     portfolio, fits, days = (
         Portfolio("", PortfolioSettings(weights="equal"), market),
         FitCache(),
         [-1 - GAP, -1],
     )
-    plans = [plan_forecast(portfolio, recipe, prices.index[day].date()) for day in days]
-    pair = Pair(*plans, *(as_stored(plan, fits) for plan in plans))
-    found = intervals(pair, resample([Estimate.of(plan, fits) for plan in plans], range(REPLICATES))).iloc[0]
+    plans = [plan_forecast(portfolio, spec, prices.index[day].date()) for day in days]
+    pair = ComparedForecasts(*plans, *(as_stored(plan, fits) for plan in plans))
+    found = intervals(
+        pair, resample([Estimate.from_plan(plan, fits) for plan in plans], range(REPLICATES))
+    ).iloc[0]
     before, after = (
         -np.quantile(np.expm1(many_shocks * sigmas[day]) @ [0.5, 0.5], 1 - CONFIDENCE) for day in days
     )

@@ -38,7 +38,7 @@ def market_of(frame: pd.DataFrame, rates: bool = False) -> Market:
     series = [quotes_of(frame[name]) for name in frame if frame[name].notna().any()]
     if rates:
         return Market(MarketData(Listing("rate", quotes.asset, quotes, "EUR") for quotes in series))
-    return Market(MarketData.of_prices(series))
+    return Market(MarketData.from_prices(series))
 
 
 def alarms(market: Market, listing: Listing) -> list[str]:
@@ -93,7 +93,7 @@ def on_planted_faults(frame: pd.DataFrame) -> list[list[object]]:
         for name, end in zip(frame.columns[::5], ends, strict=True):
             window = frame.iloc[end - 1000 : end]
             others = [quotes_of(window[other]) for other in frame.columns[1::21] if other != name]
-            market = Market(MarketData.of_prices([quotes_of(spoil(window[name])), *others]))
+            market = Market(MarketData.from_prices([quotes_of(spoil(window[name])), *others]))
             series = market.series(name)
             findings = market.findings(series, series.dates[0].item(), series.dates[-1].item())
             found.append(any(finding.kind == kind for finding in findings))

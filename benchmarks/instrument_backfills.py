@@ -19,9 +19,9 @@ from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.term_structures import years_in
+from tailwatch.forecast.model_spec import ModelSpec, model_spec
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import ModelSpec, model_spec
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.loading import market_of_frames
 from tailwatch.market.market import Market
@@ -42,10 +42,10 @@ CHINESE_RATE = 0.025
 Books = Mapping[str, Mapping[str, float]]  # the units of each instrument in each
 
 
-def one_day(market: Market, recipe: ModelSpec, day: date, terms: dict, books: Books) -> Iterator[dict]:
+def one_day(market: Market, spec: ModelSpec, day: date, terms: dict, books: Books) -> Iterator[dict]:
     """VaR, ES and the outcome of each book at each horizon, in money."""
     settings = PortfolioSettings(quantities=dict.fromkeys(terms, 1.0), value=1.0)
-    plan = plan_forecast(Portfolio("all", settings, market, terms), recipe, day, Detail.FIGURES)
+    plan = plan_forecast(Portfolio("all", settings, market, terms), spec, day, Detail.FIGURES)
     held, monte_carlo = plan.holdings, FitCache().fit(plan.sample).monte_carlo()
     sizes = np.array([[book.get(name, 0) for name in held.names] for book in books.values()]) * held.sizes
     weights, stated = (
@@ -80,7 +80,7 @@ def par_bond(day: date, yields: pd.Series, tenor: str, spread: str | None = None
 
 def treasuries(model: Model, part: slice) -> pd.DataFrame:
     yields = read_prices("rates/ust_par_yields.csv.gz").dropna(how="all")
-    market, recipe = market_of_frames(None, QualitySettings(), {"USD": yields}), _recipe(model, 1)
+    market, spec = market_of_frames(None, QualitySettings(), {"USD": yields}), _spec(model, 1)
     ladder = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
     books = {f"{tenor} bullet": {tenor: 1} for tenor in ("6M", "2Y", "5Y", "10Y", "30Y")}
     books |= {"ladder, 1Y to 10Y": dict.fromkeys(ladder, 1)} | {fund: {own: 1} for fund, own in FUNDS.items()}
@@ -93,7 +93,7 @@ def treasuries(model: Model, part: slice) -> pd.DataFrame:
             "2s10s steepener": {"2Y": long / short, "10Y": -1},
             "2s10s flattener": {"2Y": -long / short, "10Y": 1},
         }
-        rows += one_day(market, recipe, day.date(), terms, books | trades)
+        rows += one_day(market, spec, day.date(), terms, books | trades)
     figures, funds = pd.DataFrame(rows), read_prices("universe/etf_adjusted_close.csv.gz")
     for fund, tenor in FUNDS.items():
         own, prices = figures[figures["book"] == fund], funds[fund]
@@ -108,9 +108,9 @@ def corporates(model: Model, part: slice) -> pd.DataFrame:
     spreads = {
         name: read_prices("rates/credit_spreads.csv.gz")[f"{name}_OAS"].dropna() for name in ("IG", "HY")
     }
-    market, recipe = (
+    market, spec = (
         market_of_frames(None, QualitySettings(), {"USD": yields}, spreads),
-        _recipe(model, 1, 10),
+        _spec(model, 1, 10),
     )
     held = {"IG": ("3Y", "5Y", "7Y", "10Y"), "HY": ("3Y", "5Y")}
     graded = {name: {f"{name} {tenor}": 1 for tenor in tenors} for name, tenors in held.items()}
@@ -126,7 +126,7 @@ def corporates(model: Model, part: slice) -> pd.DataFrame:
             for name, tenors in held.items()
             for tenor in tenors
         }
-        rows += one_day(market, recipe, day.date(), terms, books)
+        rows += one_day(market, spec, day.date(), terms, books)
     return pd.DataFrame(rows)
 
 
@@ -166,7 +166,7 @@ def options(model: Model, part: slice) -> pd.DataFrame:
             listings.append(
                 Listing("price", name, Quotes(name, own["date"].to_numpy("M8[D]"), own[column].to_numpy()))
             )
-    market, recipe, rows = Market(MarketData(listings), curves=base.curves), _recipe(model, 1), []
+    market, spec, rows = Market(MarketData(listings), curves=base.curves), _spec(model, 1), []
     for row in chosen.itertuples():
         call, put, forward = (
             f"{column} {row.expiry:%F} {row.strike}" for column in ("call", "put", "forward")
@@ -186,7 +186,7 @@ def options(model: Model, part: slice) -> pd.DataFrame:
         }
         rows += one_day(
             market,
-            recipe,
+            spec,
             row.date.date(),
             {call: alike | {"right": "call"}, put: alike | {"right": "put"}},
             books,
@@ -194,7 +194,7 @@ def options(model: Model, part: slice) -> pd.DataFrame:
     return pd.DataFrame(rows).query("source == 'market'")
 
 
-def _recipe(model: Model, *horizons: int) -> ModelSpec:
+def _spec(model: Model, *horizons: int) -> ModelSpec:
     return model_spec("default", model, Simulation(paths=PATHS, horizons=horizons, confidence=(0.99,)))
 
 

@@ -23,7 +23,7 @@ def deployment_name(config: Path) -> str:
     return f"{folder or 'project'}-{digest(str(config))[:6]}"
 
 
-def served(serving: Serving) -> list[str]:
+def served_flows(serving: Serving) -> list[str]:
     """Return the function names of the flows to deploy: those in `[serve]`, or all in prefect.yaml."""
     known = [entry["name"] for entry in _ENTRY.finditer(services.template("prefect.yaml"))]
     for name in serving.deployments or ():
@@ -54,7 +54,7 @@ def write_files(config: Path, schedule: Schedule | None, serving: Serving, folde
         raise InputError(f"{config} has no [schedule] table. Add one with cron, timezone and calendar.")
     check_cron(schedule)
     contents = {
-        folder / "prefect.yaml": _prefect_yaml(config, schedule, served(serving)).encode(),
+        folder / "prefect.yaml": _prefect_yaml(config, schedule, served_flows(serving)).encode(),
         folder / "tailwatch.service": services.systemd_unit(config),
         folder / "tailwatch.plist": services.launchd_agent(config, deployment_name(config)),
         folder / "tailwatch-task.xml": services.windows_task(config),

@@ -16,7 +16,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from tailwatch.config.operations import Schedule, Serving
-from tailwatch.deployments.project import deployment_name, served
+from tailwatch.deployments.project import deployment_name, served_flows
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.flows.backfill import backfill
 from tailwatch.flows.compare import compare
@@ -45,7 +45,7 @@ def deployments_of(config: Path, schedule: Schedule | None, serving: Serving) ->
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         for flow in FLOWS
-        if flow.fn.__name__ in served(serving)
+        if flow.fn.__name__ in served_flows(serving)
     ]
 
 

@@ -17,10 +17,10 @@ from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Failure, ForecastKey
 from tailwatch.forecast.rows import tabulate
-from tailwatch.monitoring.alerts import Alert, of_failures
+from tailwatch.monitoring.alerts import Alert, failure_alerts
 from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
-from tailwatch.warehouse.records.alerts import record_deliveries, unsent
+from tailwatch.warehouse.records.alerts import record_deliveries, unsent_alerts
 from tailwatch.warehouse.records.forecasts import store_forecasts
 
 logger = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def record_total_failure(run: Run, summary: RunSummary, day: date, error: Except
     """
     settings = run.settings
     keys = [ForecastKey(day, name, model) for name in settings.portfolios for model in settings.models]
-    summary.made, summary.kept, summary.failures = [], [], [Failure.of(key, error) for key in keys]
+    summary.made, summary.kept, summary.failures = [], [], [Failure.from_error(key, error) for key in keys]
     if not settings.unattended:
         return
     run.status = summary.status
@@ -49,7 +49,7 @@ def record_total_failure(run: Run, summary: RunSummary, day: date, error: Except
             raised = raise_alerts(transaction, run, [], summary.failures)
     except Exception as storing_error:
         summary.warn("failure_not_stored", f"The failure could not be stored: {storing_error}")
-        alerts = list(of_failures(summary.failures))
+        alerts = list(failure_alerts(summary.failures))
         summary.alerts += alerts
         _send_unstored(settings.alerts, settings.warehouse.parent, run.run_id, alerts)
     else:
@@ -64,8 +64,8 @@ def alert_on_bad_settings(config: Path, error: InputError, run_id: str) -> None:
     """
     with suppress(OSError, ValueError, KeyError):
         alerts = Alerts.model_validate(tomllib.loads(config.read_text(encoding="utf-8-sig"))["alerts"])
-        failure = Failure.of(ForecastKey(date.today(), "(all)", ""), error)
-        _send_unstored(alerts, config.parent, run_id, list(of_failures([failure])))
+        failure = Failure.from_error(ForecastKey(date.today(), "(all)", ""), error)
+        _send_unstored(alerts, config.parent, run_id, list(failure_alerts([failure])))
 
 
 def deliver(run: Run, summary: RunSummary) -> None:
@@ -87,7 +87,7 @@ def _deliver_on(channel: str, run: Run, summary: RunSummary) -> None:
     """Send one channel its unsent alerts, and store each delivery and each error that is new."""
     assert run.settings.alerts is not None
     with run.warehouse.snapshot() as snapshot:
-        pending = unsent(snapshot, channel)
+        pending = unsent_alerts(snapshot, channel)
     if not pending:
         return
     keyed = {_idempotency_key(raised_by, alert): alert for alert, raised_by, _ in pending}

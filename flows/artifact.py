@@ -30,7 +30,7 @@ def publish_summary(warehouse: Warehouse, summary: RunSummary) -> None:
 
 def summary_markdown(warehouse: Warehouse, summary: RunSummary) -> str:
     """Return a run's failures, alerts, latest VaR and ES, and warnings as Markdown."""
-    diagnostics = [*summary.diagnostics, *summary.warnings_of_days()]
+    diagnostics = [*summary.diagnostics, *summary.forecast_warnings()]
     lines = [
         f"# Refresh {summary.status.replace('_', ' ')}",
         "",

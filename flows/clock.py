@@ -12,15 +12,15 @@ from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import warning
 from tailwatch.errors import InputError
 from tailwatch.flows.loading import fetch_market_data
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.plan import plan_day
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.data import MarketData
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.sessions import last_closed_session
 from tailwatch.monitoring.due_dates import Agenda, plan_due
 from tailwatch.monitoring.feeds import check_calendars, without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.warehouse.records.status import failed_on, first_missed
+from tailwatch.warehouse.records.status import first_missed, has_failure_on
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
@@ -50,9 +50,9 @@ class Clock:
     def fetch_prices(self) -> MarketData:
         return fetch_market_data(self.settings, self.as_of, self.offline)
 
-    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[ModelSpec]) -> Agenda:
+    def agenda(self, portfolios: Sequence[Portfolio], specs: Sequence[ModelSpec]) -> Agenda:
         """Return the forecasts that the refresh should make, with any warning that prices are old."""
-        agenda = Agenda(plan_day(portfolios, recipes, self.as_of))
+        agenda = Agenda(plan_day(portfolios, specs, self.as_of))
         oldest = min((plan.key.as_of for plan in agenda.plans), default=date.today())
         if self.as_of is None and (age := (date.today() - oldest).days) > LONG_WEEKEND_DAYS:
             message = f"The prices end on {oldest}, {age:,} days ago: this is not today's risk."
@@ -99,13 +99,15 @@ class ScheduledClock(Clock):
         # Stored prices that stopped a forecast are fetched again: the provider may have corrected them.
         if self._first_commit_id is None:
             self._first_commit_id = self.warehouse.commit_id
-        afresh = self.warehouse.commit_id == self._first_commit_id and failed_on(self.warehouse, self.through)
+        afresh = self.warehouse.commit_id == self._first_commit_id and has_failure_on(
+            self.warehouse, self.through
+        )
         data = fetch_market_data(self.settings, self.through, self.offline, afresh, self._start_waiting)
         return without_open_sessions(data, self.schedule, self.through, _now())
 
-    def agenda(self, portfolios: Sequence[Portfolio], recipes: Sequence[ModelSpec]) -> Agenda:
+    def agenda(self, portfolios: Sequence[Portfolio], specs: Sequence[ModelSpec]) -> Agenda:
         return plan_due(
-            portfolios, recipes, self.schedule, self.moment, first_missed(self.warehouse, self.through)
+            portfolios, specs, self.schedule, self.moment, first_missed(self.warehouse, self.through)
         )
 
     def wait(self, reason: str) -> None:

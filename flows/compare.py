@@ -12,7 +12,7 @@ from prefect import flow
 
 from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Estimate, intervals
 from tailwatch.analysis.holding_period import realized_path
-from tailwatch.analysis.var_attribution import Pair
+from tailwatch.analysis.var_attribution import ComparedForecasts
 from tailwatch.application.comparisons import ComparisonRows, stored_forecast, stored_variants
 from tailwatch.application.summary import RunFailed, RunSummary
 from tailwatch.config.settings import Settings, load_settings
@@ -49,8 +49,8 @@ def compare(config: str, before: date, after: date, offline: bool = False, boots
     settings = load_settings(config)
     recorder = start_recording("compare", settings, after, offline)
     run, summary = recorder.run, recorder.summary
-    portfolios, recipes = recorder.portfolios.values(), recorder.model_specs()
-    planned = [*plan_day(portfolios, recipes, before), *plan_day(portfolios, recipes, after)]
+    portfolios, specs = recorder.portfolios.values(), recorder.model_specs()
+    planned = [*plan_day(portfolios, specs, before), *plan_day(portfolios, specs, after)]
     if failures := [item for item in planned if isinstance(item, Failure)]:
         raise RunFailed(RunSummary(run.run_id, failures=failures))
     plans = [item for item in planned if isinstance(item, Plan)]
@@ -92,7 +92,7 @@ def _forecast(settings: Settings, plans: Sequence[Plan]) -> list[Forecast | Fail
         return monte_carlo_var(fits)
 
 
-def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
+def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[ComparedForecasts]:
     """Yield the two stored forecasts of each portfolio and model, unless the later is of an earlier revision.
 
     `plans` has the earlier day's plans first, then the later day's in the same order.
@@ -100,10 +100,10 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
     half = len(plans) // 2
     for before, after in zip(plans[:half], plans[half:], strict=True):
         then, now = stored_forecast(snapshot, before.key), stored_forecast(snapshot, after.key)
-        if not (then and now and then.stands_for(before) and now.stands_for(after)):
+        if not (then and now and then.is_current_for(before) and now.is_current_for(after)):
             raise TailwatchError("Another run replaced these forecasts meanwhile. Repeat the command.")
         if now.fingerprint == after.fingerprint:
-            yield Pair(before, after, then, now)
+            yield ComparedForecasts(before, after, then, now)
         else:
             day = after.key.as_of
             message = f"An earlier revision of the method made {day}, so its change in VaR is not explained."
@@ -111,12 +111,14 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[Pair]:
             log(logger, warning("earlier_revision", message, remedy))
 
 
-def _bootstrap_intervals(settings: Settings, pair: Pair, fits: FitCache, replicates: int) -> pd.DataFrame:
+def _bootstrap_intervals(
+    settings: Settings, pair: ComparedForecasts, fits: FitCache, replicates: int
+) -> pd.DataFrame:
     """Return the rows of `var_intervals` for a pair, from refitting both days to `replicates` resamples."""
     activity = f"Resampling {pair.after.key.portfolio}, model {pair.after.key.model}"
     with start_workers(settings.compute) as workers:
         # This raises InputError for a day that has no window to resample, such as one of only cash.
-        days = [Estimate.of(pair.before, fits), Estimate.of(pair.after, fits)]
+        days = [Estimate.from_plan(pair.before, fits), Estimate.from_plan(pair.after, fits)]
         size = min(max(FITS_PER_TASK // len(pair.after.sample.windows), 1), 10)
         batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
         errors = []
@@ -131,7 +133,7 @@ def _bootstrap_intervals(settings: Settings, pair: Pair, fits: FitCache, replica
 
 
 @contextmanager
-def _left_out_if_refused(pair: Pair, consequence: str) -> Iterator[None]:
+def _left_out_if_refused(pair: ComparedForecasts, consequence: str) -> Iterator[None]:
     """Turn an InputError in the block into a warning, so that the rest of the comparison stands."""
     try:
         yield

@@ -84,7 +84,7 @@ def monte_carlo_var(fits: FitTasks) -> list[Forecast | Failure]:
         try:
             results.append(_simulate_and_measure(plan, fits.fit(plan.sample), fits.workers))
         except Exception as error:
-            results.append(Failure.of(plan.key, error, plan.findings))
+            results.append(Failure.from_error(plan.key, error, plan.findings))
     return results
 
 

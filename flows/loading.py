@@ -15,7 +15,7 @@ from tailwatch.diagnostics import log
 from tailwatch.errors import InputError, Outage, ProviderError
 from tailwatch.market.data import MarketData
 from tailwatch.market.downloads import Download, Reply
-from tailwatch.market.loading import Request, requests_of
+from tailwatch.market.loading import Request, provider_requests
 from tailwatch.market.providers.provider import RateLimited
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio
@@ -61,7 +61,7 @@ def fetch_market_data(
     `offline` for none. A caller that will try again passes `extend_wait`, which is called if some series
     arrived up to date while a rate limit held others back.
     """
-    warehouse, requests = Warehouse(settings.warehouse), requests_of(settings)
+    warehouse, requests = Warehouse(settings.warehouse), provider_requests(settings)
     may_reuse = offline or (through and not afresh)
     stored = stored_prices(warehouse, requests, offline, through) if may_reuse else {}
     if stored:

@@ -125,7 +125,7 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[N
 
 
 @contextmanager
-def lasting_server(wanted_port: int | None, meanwhile: Callable[[], object]) -> Iterator[int | None]:
+def scheduling_server(wanted_port: int | None, meanwhile: Callable[[], object]) -> Iterator[int | None]:
     """Connect to a Prefect server that has a scheduler, for `tailwatch serve`, starting one if need be.
 
     The block gets the port of a local server, which all projects on a machine share, or None for a configured

@@ -7,7 +7,7 @@ from prefect import flow
 from tailwatch.analysis.inputs import asset_alone, checked_holdings
 from tailwatch.analysis.named_scenarios import ScenarioResult
 from tailwatch.analysis.replay import Replay
-from tailwatch.analysis.reverse_stress import BreakingMoves, Frequency, ReverseStressRequest
+from tailwatch.analysis.reverse_stress import Frequency, ReverseStressRequest, ReverseStressTables
 from tailwatch.analysis.shock import Shock
 from tailwatch.application.stress import chosen_portfolios
 from tailwatch.config.settings import load_settings
@@ -36,7 +36,7 @@ def reverse(
     noise: str = "fitted",
     steps: int = 5000,
     offline: bool = False,
-) -> list[BreakingMoves]:
+) -> list[ReverseStressTables]:
     """Find the moves in `factor` that would break the VaR of an asset, a portfolio or every portfolio."""
     if asset and portfolio:
         raise InputError("Give --asset or --portfolio, not both.")

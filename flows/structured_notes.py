@@ -21,7 +21,7 @@ def notes(
     settings = load_settings(config)
     run = start_run("notes", settings)
     portfolios = load_portfolios(settings, as_of, offline)
-    recipe = chosen_specs(settings, model)[0]
-    result = call(risk_of_notes, portfolios[0].market, settings.notes, recipe, as_of)
+    spec = chosen_specs(settings, model)[0]
+    result = call(risk_of_notes, portfolios[0].market, settings.notes, spec, as_of)
     call(commit_stress_tests, run, portfolios, as_of, [result])
     return result

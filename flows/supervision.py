@@ -61,9 +61,9 @@ class Attempt:
 
         Recent days that were forecast without some price are included, if that price has come.
         """
-        portfolios, recipes = list(recorder.portfolios.values()), recorder.model_specs()
-        self.agenda = agenda = self.clock.agenda(portfolios, recipes)
-        agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, recipes)
+        portfolios, specs = list(recorder.portfolios.values()), recorder.model_specs()
+        self.agenda = agenda = self.clock.agenda(portfolios, specs)
+        agenda.add_provisional(provisional_days(self.run.warehouse), portfolios, specs)
         stored = recorder.stored([*agenda.revisited, *agenda.plans])
         agenda.revisited = [plan for plan in agenda.revisited if plan not in stored]
         self.summary.add_diagnostics(agenda.warnings)

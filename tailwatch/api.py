@@ -14,8 +14,8 @@ from tailwatch.day.ad_hoc import ad_hoc_settings
 from tailwatch.day.evaluation import evaluate_day
 from tailwatch.day.result import RiskResult as RiskResult
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.market.loading import TermData, market_of_frames
 from tailwatch.monitoring.verdicts import PastDays
 from tailwatch.portfolio.portfolio import portfolios_of
@@ -77,8 +77,8 @@ def estimate_risk(
     checks = validate(QualitySettings, quality or {}, "quality")
     market = market_of_frames(prices, checks, curves, spreads, volatilities, rates, currency)
     settings = ad_hoc_settings(market, held, model or {}, simulation, instruments=instruments)
-    portfolio, (recipe,) = portfolios_of(settings, market, cached=False)[0], model_specs(settings)
-    plan = plan_forecast(portfolio, recipe, portfolio.day_for(as_date(as_of, "as_of")))
+    portfolio, (spec,) = portfolios_of(settings, market, cached=False)[0], model_specs(settings)
+    plan = plan_forecast(portfolio, spec, portfolio.day_for(as_date(as_of, "as_of")))
     return evaluate_day(settings, portfolio, plan, PastDays())
 
 

@@ -73,8 +73,8 @@ def log(logger: logging.Logger, diagnostic: Diagnostic) -> None:
 def sentences(diagnostics: Iterable[Diagnostic]) -> list[str]:
     """Return a line for each distinct message, with its subjects before it and its remedy after it."""
     return [
-        " ".join(filter(None, (said_of(same), same[0].remedy)))
-        for same in by_message(dict.fromkeys(diagnostics))
+        " ".join(filter(None, (message_with_subjects(same), same[0].remedy)))
+        for same in group_by_message(dict.fromkeys(diagnostics))
     ]
 
 
@@ -102,7 +102,7 @@ def share_in_words(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
-def by_message(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
+def group_by_message(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
     """Group the diagnostics that have the same code, first date and message, whatever their subjects."""
     groups = defaultdict(list)
     for one in diagnostics:
@@ -115,7 +115,7 @@ def subjects_of(diagnostics: Iterable[Diagnostic]) -> list[str]:
     return list(dict.fromkeys(one.subject for one in diagnostics if one.subject))
 
 
-def said_of(same: Sequence[Diagnostic]) -> str:
+def message_with_subjects(same: Sequence[Diagnostic]) -> str:
     """Return the message that a group of diagnostics shares, as in "A, B 2024-01-02: the message"."""
     first, last = same[0].first_date, same[0].last_date
     when = f"{first} to {last}" if first and last and last > first else str(first or "")
@@ -125,11 +125,11 @@ def said_of(same: Sequence[Diagnostic]) -> str:
 
 def _describe_code(diagnostics: list[Diagnostic], limit: int | None, remedies: bool) -> str:
     """Return the text for diagnostics of one code: a heading, up to `limit` messages, and a remedy."""
-    messages = by_message(_each_subject_first(diagnostics))
+    messages = group_by_message(_each_subject_first(diagnostics))
     shown = messages if limit is None else messages[: max(limit, 1)]
     lead, rest = messages[0][0], [one for same in messages[len(shown) :] for one in same]
     count = f" ({len(messages)} findings)" if len(messages) > 1 else ""
-    lines = [f"{said_of(same)}{_describe_shares(same)}" for same in shown]
+    lines = [f"{message_with_subjects(same)}{_describe_shares(same)}" for same in shown]
     if rest:
         where = f", in {some(subjects_of(rest), _MAX_FURTHER_SUBJECTS)}" if subjects_of(rest) else ""
         lines.append(f"and {len(messages) - len(shown)} more{where}")

@@ -19,7 +19,7 @@ from tailwatch.application.verify import forecasts_of_run, recompute
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.config.writing import write_settings
 from tailwatch.errors import InputError, WarehouseError
-from tailwatch.portfolio.trades import read_trades, trade_of
+from tailwatch.portfolio.trades import parse_trade, read_trades
 from tailwatch.warehouse import Warehouse
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Project:
         if isinstance(trades, str | os.PathLike):
             parsed = read_trades(Path(trades))
         elif isinstance(trades, Mapping | pd.Series):
-            parsed = [trade_of(str(name), change) for name, change in trades.items()]
+            parsed = [parse_trade(str(name), change) for name, change in trades.items()]
         else:
             raise InputError('Name each trade, as in {"AAPL": -100, "MSFT": "2%"}, or give a Series by name.')
         question = self._question(portfolio, model, as_of, horizons, confidence)

@@ -29,7 +29,7 @@ def read_prices(*files: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     Prices are adjusted for the splits and cash flows that a file states. `options` are the settings' keys for
     reading a file, such as `date_order`. Assumptions and doubtful prices come as one Python warning.
     """
-    data = MarketData.of_prices(read_all_prices(list(map(str, files)), validate(ReadOptions, options)))
+    data = MarketData.from_prices(read_all_prices(list(map(str, files)), validate(ReadOptions, options)))
     columns = {}
     for listing in data:
         closes = pd.Series(listing.quotes.prices, pd.DatetimeIndex(listing.quotes.dates, name="date"))

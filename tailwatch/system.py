@@ -44,7 +44,7 @@ def parent_pipes() -> tuple[BinaryIO, BinaryIO]:
     return pipes
 
 
-def once_free(operation: Callable[..., Result], *arguments: object) -> Result:
+def retry_while_in_use(operation: Callable[..., Result], *arguments: object) -> Result:
     """Return `operation(*arguments)`, retrying for a few seconds while it raises PermissionError.
 
     Windows can neither replace an open file nor open one that is being replaced.
@@ -59,7 +59,7 @@ def once_free(operation: Callable[..., Result], *arguments: object) -> Result:
         time.sleep(0.02)
 
 
-def as_typed(argument: object) -> str:
+def shell_quoted(argument: object) -> str:
     """Return an argument quoted for this system's shell, for a command that the user is told to run."""
     if sys.platform != "win32":
         return shlex.quote(str(argument))

@@ -14,7 +14,7 @@ _LEVELS_LOCK = threading.RLock()
 
 
 @contextmanager
-def unlogged() -> Iterator[None]:
+def without_url_logging() -> Iterator[None]:
     """Silence the HTTP libraries' loggers within the block, since they log URLs, which can hold secrets."""
     with _LEVELS_LOCK:
         names = {name for name in [*logging.root.manager.loggerDict] if name.startswith(_URL_LOGGERS)}

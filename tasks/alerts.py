@@ -18,7 +18,7 @@ from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config.operations import Alerts
 from tailwatch.monitoring.alerts import Alert
-from tailwatch.web import retry_after_seconds, unlogged
+from tailwatch.web import retry_after_seconds, without_url_logging
 
 TIMEOUT_SECONDS = 10
 # Discord refuses a message of more than 2,000 characters.
@@ -107,7 +107,7 @@ def send_heartbeat(settings: Alerts) -> str | None:
 def _send(channel: str, settings: Alerts, project: str, key: str, alert: Alert) -> None:
     subject = " ".join(f"Tailwatch {project}: {alert.kind} in {alert.portfolio}".split())
     if channel in settings.blocks:
-        with unlogged():
+        with without_url_logging():
             _notify_block(channel, subject, f"{alert.message}\nAlert {key}")
     else:
         fields = vars(alert) | {"as_of": str(alert.as_of), "id": key, "project": project}
@@ -193,7 +193,7 @@ def _request(method: str, address: str, **options: Any) -> Any:
 
     try:
         # A redirect would turn a POST into a GET, or lead to a login page, and then succeed.
-        with unlogged():
+        with without_url_logging():
             reply = requests.request(
                 method, address, timeout=TIMEOUT_SECONDS, allow_redirects=False, **options
             )

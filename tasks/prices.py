@@ -64,7 +64,7 @@ def load_prices(settings: Settings, fetched: Mapping[str, Quotes | InputError]) 
 
 @task(name="open-portfolios", cache_policy=NO_CACHE)
 def open_portfolios(data: MarketData, settings: Settings) -> list[Portfolio]:
-    return portfolios_of(settings, Market.of(data, settings))
+    return portfolios_of(settings, Market.from_settings(data, settings))
 
 
 @task(name="compute-log-returns", cache_policy=NO_CACHE)

@@ -11,7 +11,7 @@ import pytest
 
 from tailwatch.cli import init
 from tailwatch.cli.export import writer_for
-from tailwatch.system import as_typed
+from tailwatch.system import shell_quoted
 from tests.projects import Project
 
 # Loaded by every Python process that the command starts.
@@ -83,4 +83,4 @@ def test_a_csv_export_tells_excel_of_accents(tmp_path, name, start):
 
 def test_hints_are_quoted_for_the_systems_shell(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert [as_typed(path) for path in (r"C:\risk", r"C:\my fund")] == [r"C:\risk", r'"C:\my fund"']
+    assert [shell_quoted(path) for path in (r"C:\risk", r"C:\my fund")] == [r"C:\risk", r'"C:\my fund"']

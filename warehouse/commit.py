@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailwatch.errors import WarehouseError
-from tailwatch.system import once_free
+from tailwatch.system import retry_while_in_use
 from tailwatch.warehouse import compaction, publishing
 from tailwatch.warehouse.cleanup import note_retired, remove_unfinished
 from tailwatch.warehouse.disk import Layout, checksum, make_folder, sync_file, sync_folder
@@ -156,7 +156,7 @@ def _changing(
         publishing.prepare(layout, catalog, before, after, connection)
         pending.write_bytes(after.encode())
         sync_file(pending)
-        once_free(pending.replace, layout.manifest)
+        retry_while_in_use(pending.replace, layout.manifest)
     except BaseException as error:
         # Harmless even if an interrupt came just after the rename: the mark is gone by then.
         with suppress(OSError):

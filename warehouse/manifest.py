@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tailwatch.errors import WarehouseError
-from tailwatch.system import once_free
+from tailwatch.system import retry_while_in_use
 from tailwatch.warehouse.disk import Layout, checksum
 from tailwatch.warehouse.schema import Catalog, Table
 
@@ -124,7 +124,7 @@ def read_manifest(layout: Layout) -> Manifest | None:
     try:
         if not has_stored_data(layout):
             return None
-        return _decode(once_free(layout.manifest.read_bytes), layout)
+        return _decode(retry_while_in_use(layout.manifest.read_bytes), layout)
     except FileNotFoundError:
         raise _unusable(layout, "is missing, though the folder holds results") from None
     except OSError as error:

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tailwatch.system import once_free
+from tailwatch.system import retry_while_in_use
 from tailwatch.warehouse.disk import Layout, checksum, make_folder, make_read_only, sync_file
 from tailwatch.warehouse.engine import connect
 from tailwatch.warehouse.manifest import Manifest
@@ -88,7 +88,7 @@ def install(layout: Layout) -> None:
     for target in (layout.spare_manifest, layout.database, layout.stamp):
         if target == layout.database:
             Path(f"{target}.wal").unlink(missing_ok=True)
-        once_free((layout.work / target.name).replace, target)
+        retry_while_in_use((layout.work / target.name).replace, target)
 
 
 @cache

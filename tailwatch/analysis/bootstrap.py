@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailwatch.analysis.var_attribution import Pair, budgeted_monte_carlo, var_on_shared_paths
+from tailwatch.analysis.var_attribution import ComparedForecasts, budgeted_monte_carlo, var_on_shared_paths
 from tailwatch.errors import InputError
 from tailwatch.forecast.models.base import FitCache, FittedModel, Resampler
 from tailwatch.forecast.plan import Plan
@@ -37,7 +37,7 @@ class Estimate:
     var: Matrix
 
     @classmethod
-    def of(cls, plan: Plan, fits: FitCache) -> "Estimate":
+    def from_plan(cls, plan: Plan, fits: FitCache) -> "Estimate":
         """Fit a plan's model and measure its VaR. InputError is raised if the model cannot be resampled."""
         fitted = fits.fit(plan.sample)
         return cls(plan.holdings, fitted, fitted.resampler(), _var(plan.holdings, fitted))
@@ -59,7 +59,7 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
     errors = np.full((len(replicates), len(days), *days[0].var.shape), np.nan)
     for slot, number in enumerate(replicates):
         drawn = resample_dates(
-            present, np.random.default_rng([days[0].fitted.sample.recipe.simulation.seed, number])
+            present, np.random.default_rng([days[0].fitted.sample.spec.simulation.seed, number])
         )
         picks = (np.searchsorted(series_rows, drawn[series_rows]) for series_rows in rows)
         try:
@@ -72,7 +72,7 @@ def resample(days: Sequence[Estimate], replicates: range) -> Errors:
     return errors
 
 
-def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
+def intervals(pair: ComparedForecasts, errors: Errors) -> pd.DataFrame:
     """Return rows of `var_intervals`: 90% intervals for the earlier VaR, the later one and their change.
 
     Each is the stored figure plus percentiles of the bootstrap `errors`. InputError is raised if too many
@@ -83,7 +83,7 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
     if failed > MAX_FAILED_SHARE * len(errors):
         raise InputError(f"{failed} of {len(errors)} resamples could not be fitted. Try a longer window.")
     spreads = {"before": fitted[:, 0], "after": fitted[:, 1], "change": fitted[:, 1] - fitted[:, 0]}
-    simulation, rows = pair.after.recipe.simulation, []
+    simulation, rows = pair.after.spec.simulation, []
     for row, days in enumerate(simulation.horizons):
         for column, confidence in enumerate(simulation.confidence):
             before, after = (
@@ -101,7 +101,7 @@ def intervals(pair: Pair, errors: Errors) -> pd.DataFrame:
 
 def _var(holdings: Holdings, fitted: FittedModel) -> Matrix:
     """Return the holdings' VaR as (horizons, confidences), on as many paths as one replicate can afford."""
-    settings = fitted.sample.recipe.simulation
+    settings = fitted.sample.spec.simulation
     monte_carlo = budgeted_monte_carlo(fitted, settings.horizons, MOVES_PER_REPLICATE)
     return np.concatenate(
         [

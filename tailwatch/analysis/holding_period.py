@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatch.analysis.var_attribution import Pair, budgeted_monte_carlo
+from tailwatch.analysis.var_attribution import ComparedForecasts, budgeted_monte_carlo
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.forecast.digests import digest
@@ -46,7 +46,7 @@ def realized_path(market: Market, plan: Plan, until: date) -> RealizedPath:
     return RealizedPath(days, revalue(plan.holdings, history.moves(start, days)).returns())
 
 
-def judge_holding_period(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.DataFrame:
+def judge_holding_period(pair: ComparedForecasts, path: RealizedPath, fits: FitCache) -> pd.DataFrame:
     """Return rows of `stretches`, which set the realized `path` against the earlier day's forecast.
 
     The earlier model is simulated over the whole period, on the stored forecast's random numbers. A row for
@@ -60,7 +60,7 @@ def judge_holding_period(pair: Pair, path: RealizedPath, fits: FitCache) -> pd.D
     return pd.DataFrame(
         {
             **pair.identity,
-            "confidence": plan.recipe.simulation.confidence,
+            "confidence": plan.spec.simulation.confidence,
             "horizon_days": days,
             "var": measures.var[0],
             "var_se": measures.var_se[0],

@@ -16,7 +16,7 @@ from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings, mark_to_market
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.position import positions_of
+from tailwatch.portfolio.position import build_positions
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +56,9 @@ def checked_holdings(portfolio: Portfolio, wanted: date | None) -> tuple[Holding
     found = portfolio.history_on(day).findings(day, day)
     # As in a forecast, a small position that has stopped trading keeps its last close.
     halted = {finding.asset for finding in found if finding.kind in HALT_FINDINGS}
-    share = holdings.share_of([factor for factor in holdings.today.levels if factor.spellings & halted])
+    share = holdings.share_exposed_to(
+        [factor for factor in holdings.today.levels if factor.spellings & halted]
+    )
     harmless = HALT_FINDINGS if share <= portfolio.market.quality.max_stale_share else ()
     doubts = [one for one in holdings.diagnostics if one.severity == "warning"]
     return holdings, [*warnings_among([*found, *holdings.findings], harmless), *doubts]
@@ -66,4 +68,6 @@ def asset_alone(market: Market, asset: str, wanted: date | None) -> Holdings:
     """Return holdings of one asset at a weight of 1, on the day `wanted` or else on its last day."""
     history = History(market, [RiskFactor(asset)])
     day = history.day_for(wanted)
-    return mark_to_market(positions_of({asset: 1.0}, "weight", {}, None, market), day, history.levels_on(day))
+    return mark_to_market(
+        build_positions({asset: 1.0}, "weight", {}, None, market), day, history.levels_on(day)
+    )

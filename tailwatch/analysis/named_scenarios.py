@@ -13,8 +13,8 @@ from tailwatch.analysis.shock import apply_shock, hold_the_rest
 from tailwatch.config.scenarios import Scenario, parse_moves
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import FitCache, family_of
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows, records
 from tailwatch.portfolio.portfolio import Portfolio
 
@@ -36,7 +36,7 @@ class ScenarioResult(Rows):
 
 
 def apply_scenarios(
-    portfolio: Portfolio, scenarios: Mapping[str, Scenario], recipes: Sequence[ModelSpec], wanted: date | None
+    portfolio: Portfolio, scenarios: Mapping[str, Scenario], specs: Sequence[ModelSpec], wanted: date | None
 ) -> list[ScenarioResult]:
     """Return each scenario's result for the positions held on `wanted`, or else on the last day.
 
@@ -47,7 +47,7 @@ def apply_scenarios(
     held, fits, results = portfolio.holdings_on(portfolio.day_for(wanted)), FitCache(), []
     for name, scenario in scenarios.items():
         try:
-            whole, parts, warnings = _apply(portfolio, scenario, recipes, held.today.as_of, fits)
+            whole, parts, warnings = _apply(portfolio, scenario, specs, held.today.as_of, fits)
         except InputError as error:
             whole, warnings = {"notes": " ".join(str(error).splitlines())}, ()
             parts = pd.DataFrame({"asset": held.names, "weight": held.weights})
@@ -65,7 +65,7 @@ def apply_scenarios(
 
 
 def _apply(
-    portfolio: Portfolio, scenario: Scenario, recipes: Sequence[ModelSpec], as_of: date, fits: FitCache
+    portfolio: Portfolio, scenario: Scenario, specs: Sequence[ModelSpec], as_of: date, fits: FitCache
 ) -> tuple[dict[str, Any], pd.DataFrame, Sequence[Diagnostic]]:
     """Replay or shock by one scenario, and return the total's row, the positions' rows and warnings."""
     if scenario.first and scenario.last:
@@ -81,7 +81,7 @@ def _apply(
         shock = hold_the_rest(portfolio, moves, as_of, [0.5])
     elif suitable := [
         one
-        for one in recipes
+        for one in specs
         if one.name == scenario.model or (family_of(one).can_condition and not scenario.model)
     ]:
         shock = apply_shock(portfolio, suitable[0], moves, as_of, fits)

@@ -90,7 +90,7 @@ def _realize(
         # The return of a spot holding does not depend on its level, which saves marking each day.
         earned = revalue(last, moves.in_scenarios(settled)).unit_returns(range(len(last.positions))).T.copy()
         for row, day in zip(earned, settled.tolist(), strict=True) if last.own_prices else ():
-            for index, own_return in returns_at_own_prices(last, moves.only(day), market).items():
+            for index, own_return in returns_at_own_prices(last, moves.in_scenario(day), market).items():
                 row[index], at_market[index], quoted[index] = own_return, True, True
         weights = np.array([list(stored[day].weights.values()) for day in settled.tolist()])
         table[:, 0], table[:, 1:] = (weights * earned).sum(axis=1), np.where(weights < 0, -earned, earned)

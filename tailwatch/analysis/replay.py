@@ -49,7 +49,7 @@ def replay_period(portfolio: Portfolio, first: date, last: date, wanted: date | 
 
     moves = history.moves(days[:1], days, aged=False)
     (path,) = revalue_together([held], moves)
-    returns = revalue(held, moves.only(len(days) - 1)).unit_returns(range(len(held.positions)))[:, 0]
+    returns = revalue(held, moves.in_scenario(len(days) - 1)).unit_returns(range(len(held.positions)))[:, 0]
     lowest, worst_day = int(path.argmin()), int(np.diff(path).argmin()) + 1
     key = {"as_of": as_of, "portfolio": portfolio.name, "first_date": first, "last_date": last}
     whole = {

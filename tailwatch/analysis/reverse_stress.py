@@ -54,8 +54,8 @@ class ReverseStressRequest:
 
 
 @dataclass(frozen=True, eq=False)
-class BreakingMoves(Rows):
-    """BreakingMoves are the tables of one reverse stress test: its fit, moves, response curve and search."""
+class ReverseStressTables(Rows):
+    """ReverseStressTables hold one reverse stress test: its fit, moves, response curve and search."""
 
     reverse_stress_fits: pd.DataFrame
     reverse_stress: pd.DataFrame
@@ -65,7 +65,7 @@ class BreakingMoves(Rows):
 
 def find_breaking_moves(
     market: Market, kind: str, name: str, held: Holdings, request: ReverseStressRequest, seed: int
-) -> BreakingMoves:
+) -> ReverseStressTables:
     """Return the moves of the request's factor at which `held` has each chance of exceeding the loss.
 
     The response to the factor is estimated by revaluing `held` under the moves of each past day, week or
@@ -108,7 +108,7 @@ def find_breaking_moves(
     )
     key = {"as_of": as_of, "subject_kind": kind, "subject": name, "factor": request.factor}
     key |= {"frequency": request.frequency, "against": against}
-    return BreakingMoves(*(pd.DataFrame(key | dict(rows.items())) for rows in tables))
+    return ReverseStressTables(*(pd.DataFrame(key | dict(rows.items())) for rows in tables))
 
 
 def _period_ends(history: History, request: ReverseStressRequest, as_of: date) -> tuple[Dates, Flags]:

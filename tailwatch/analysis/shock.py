@@ -18,8 +18,8 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.diagnosis import diagnose_fit
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import ConditionalMoves, FitCache, FittedModel, family_of
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows
 from tailwatch.market.calendars import next_day
 from tailwatch.portfolio.holdings import Holdings
@@ -79,15 +79,15 @@ def hold_the_rest(
 
 
 def apply_shock(
-    portfolio: Portfolio, recipe: ModelSpec, moves: Sequence[Move], wanted: date | None, fits: FitCache
+    portfolio: Portfolio, spec: ModelSpec, moves: Sequence[Move], wanted: date | None, fits: FitCache
 ) -> Shock:
     """Return the distribution of a portfolio's next-day return, given `moves` in some risk factors.
 
     The other risk factors are drawn from the model, conditional on those moves. What is moved need not be
     held. NoAnswer is raised if the model cannot be conditioned.
     """
-    if not (family := family_of(recipe)).can_condition:
-        raise NoAnswer(f"Model {recipe.name} has no copula to condition on.")
+    if not (family := family_of(spec)).can_condition:
+        raise NoAnswer(f"Model {spec.name} has no copula to condition on.")
     as_of, market = portfolio.day_for(wanted), portfolio.market
     held_factors = portfolio.history_on(as_of).factors
     not_held = {move.target for move in moves if move.target in market.data.prices}
@@ -98,10 +98,10 @@ def apply_shock(
     given = {factor: change for factor, change in changes.items() if factor not in flat}
     if not (given and held_factors):
         why = ["No model is needed, since what is named or what is held has no history. The rest is held."]
-        return hold_the_rest(portfolio, moves, as_of, recipe.simulation.confidence, recipe.name, why)
+        return hold_the_rest(portfolio, moves, as_of, spec.simulation.confidence, spec.name, why)
     history = History(market, {*portfolio.history_on(as_of, not_held).factors, *given})
     followers = family.followers_among(set(history.factors) - set(held_factors))
-    sample = covered_sample(held, history, recipe, held.findings, followers)
+    sample = covered_sample(held, history, spec, held.findings, followers)
     warnings = [
         *warnings_among(sample.findings),
         *(one for one in held.diagnostics if one.severity == "warning"),
@@ -117,7 +117,7 @@ def apply_shock(
     drawn = np.vstack([drawn, *(np.full_like(drawn[:1], change) for change in flat.values())])
     days = (next_day(as_of, sample.weekdays) - as_of).days
     pnl = revalue(held, FactorMoves((*sample.factors, *flat), [drawn], days, simulated=True))
-    risk, short = measure_portfolio(pnl, recipe.simulation.confidence), held.weights < 0
+    risk, short = measure_portfolio(pnl, spec.simulation.confidence), held.weights < 0
     low, median, high = np.array([np.interp(LOW_MEDIAN_HIGH, QUANTILE_LEVELS, q) for q in risk.quantiles]).T
     notes = [*sentences([*diagnose_fit(fitted), *answer.diagnostics]), *_currency_notes(moves, shocked)]
     if answer.beyond_data and set(held_factors) - set(given):
@@ -127,7 +127,7 @@ def apply_shock(
             "follows by a regression over the window; compare it with --hold and with a past scenario.",
         )
     whole = {
-        "confidence": recipe.simulation.confidence,
+        "confidence": spec.simulation.confidence,
         "expected_return": risk.expected_return[0],
         "median_return": median[0],
         "low_return": low[0],
@@ -144,7 +144,7 @@ def apply_shock(
         "low_return": np.where(short, -high[1:], low[1:]),
         "high_return": np.where(short, -low[1:], high[1:]),
     }
-    return _shock(portfolio, recipe.name, moves, held, whole, parts, warnings)
+    return _shock(portfolio, spec.name, moves, held, whole, parts, warnings)
 
 
 def _shock(
@@ -197,7 +197,7 @@ def _draw_conditional_moves(fitted: FittedModel, changes: Mapping[RiskFactor, fl
     """
     factors, windows = fitted.sample.factors, fitted.sample.windows
     given = {factors.index(f): float(np.log1p(c) if f.in_logs else c) for f, c in sorted(changes.items())}
-    answer = fitted.condition(given, min(fitted.sample.recipe.simulation.paths, MAX_DRAWS // len(factors)))
+    answer = fitted.condition(given, min(fitted.sample.spec.simulation.paths, MAX_DRAWS // len(factors)))
     if not answer.beyond_data:
         return answer
     past = fitted.sample.paired([window.returns for window in windows])

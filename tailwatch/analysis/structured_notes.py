@@ -17,9 +17,9 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.forecast.diagnosis import diagnose_fit
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.results import Rows
 from tailwatch.forecast.sample import take_sample
 from tailwatch.instruments.structured_note import StructuredNote, underlyings_of
@@ -52,7 +52,7 @@ class RunningNote:
 
 
 def risk_of_notes(
-    market: Market, declared: Mapping[str, NoteTerms], recipe: ModelSpec, wanted: date | None
+    market: Market, declared: Mapping[str, NoteTerms], spec: ModelSpec, wanted: date | None
 ) -> NoteRisk:
     """Return each running note's expected return, VaR and ES at maturity, as fractions of its notional.
 
@@ -70,7 +70,7 @@ def risk_of_notes(
     history = _history_of(market, running)
     today = Scenarios(as_of, history.levels_on(as_of))
     notes = [_running_note(name, terms, history, today) for name, terms in running.items()]
-    sample = take_sample(history, recipe, as_of)
+    sample = take_sample(history, spec, as_of)
     stop_or_warn(sample.findings)
     fitted = FitCache().fit(sample)
     for diagnostic in diagnose_fit(fitted):
@@ -84,12 +84,12 @@ def risk_of_notes(
     described.append(whole | {"days_left": days_left, "barrier_hit": None})
     returns = np.vstack([returns, np.average(returns, axis=0, weights=notionals)])
     only_floor = np.vstack([only_floor, only_floor.all(axis=0)])
-    confidences = recipe.simulation.confidence
+    confidences = spec.simulation.confidence
     risk, moments, _ = summarise_sorted_returns(
         np.sort(returns), [LossTail.of(c, returns.shape[1]) for c in confidences]
     )
     rows = [
-        {"as_of": as_of, "model": recipe.name, **columns, "confidence": confidence}
+        {"as_of": as_of, "model": spec.name, **columns, "confidence": confidence}
         | {"expected_return": moments[row, 0], "var": risk[row, 0, column], "es": risk[row, 1, column]}
         # A coupon that just offsets a negative floor must not count as a loss through rounding.
         | {"chance_of_loss": np.mean(returns[row] < -1e-12), "chance_of_floor": only_floor[row].mean()}

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailwatch.config.limits import ACTIVE
+from tailwatch.config.limits import ACTIVE_MEASURES
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
-from tailwatch.forecast.beside import add_to_scenarios, joint_model
+from tailwatch.forecast.comparison_holdings import add_to_scenarios, joint_model
+from tailwatch.forecast.derived_measure import Levels, SimulatedForecast, by_horizon
 from tailwatch.forecast.diagnosis import diagnose_fit, diagnose_inputs, with_shares
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import ModelSpec
-from tailwatch.forecast.supplement import Levels, Simulated, by_horizon
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.portfolio.counterparts import counterpart, holding, name_for
+from tailwatch.portfolio.counterparts import comparison_portfolio, portfolio_with_weights, resolve_trade_name
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
@@ -41,19 +41,19 @@ class Trial:
     def __init__(
         self,
         portfolio: Portfolio,
-        recipe: ModelSpec,
+        spec: ModelSpec,
         day: date,
         names: Collection[str],
         horizons: Sequence[int],
         against: str | None = None,
     ) -> None:
         """Fit and simulate to `horizons` in trading days. `against` names a benchmark to simulate too."""
-        family_of(recipe).check_other_holdings(recipe, on_trial=True)
-        self.portfolio, self.plan = portfolio, plan_forecast(portfolio, recipe, day, Detail.FIGURES)
+        family_of(spec).check_other_holdings(spec, on_trial=True)
+        self.portfolio, self.plan = portfolio, plan_forecast(portfolio, spec, day, Detail.FIGURES)
         held, sample = self.plan.holdings, self.plan.sample
         self.holdings, self.diagnostics = held, list[Diagnostic]()  # on what the trial adds to the day
         if new := sorted(set(names) - set(held.names)):
-            candidates = holding(portfolio, dict.fromkeys(new, 1.0))
+            candidates = portfolio_with_weights(portfolio, dict.fromkeys(new, 1.0))
             added = add_to_scenarios(candidates, held, sample, on_trial=True)
             if ended := sorted(set(new) - set(added.holdings.names)):
                 raise InputError(f"{ended[0]} has matured or expired by {day}. Leave it out, or use --as-of.")
@@ -67,14 +67,14 @@ class Trial:
         # If the benchmark cannot be used, the day's result says why.
         with suppress(InputError):
             if against:
-                added = add_to_scenarios(counterpart(portfolio, against, "benchmark"), held, sample)
+                added = add_to_scenarios(comparison_portfolio(portfolio, against, "benchmark"), held, sample)
                 self.benchmark, sample = added.holdings, added.sample
         own_fit = FitCache().fit(self.plan.sample)
         self.simulated = self._simulate(joint_model(sample, own_fit), horizons)
         same_paths = own_fit.keeps_paths or sample is own_fit.sample
         self._forecast = None if same_paths else self._simulate(own_fit, horizons)
         if self._forecast:
-            self.diagnostics += family_of(recipe).diagnose_added_series(recipe)
+            self.diagnostics += family_of(spec).diagnose_added_series(spec)
         # Limits are evaluated on these scenarios. They are the forecast's, unless new names change the paths.
         self.before = self._forecast or replace(self.simulated, fitted=own_fit)
         self.after = self.simulated if trades_add_series else self.before
@@ -82,9 +82,9 @@ class Trial:
             self.before = self.simulated
         self.row_of = {name: row for row, name in enumerate(self.holdings.names)}
 
-    def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> Simulated:
+    def _simulate(self, fitted: FittedModel, horizons: Sequence[int]) -> SimulatedForecast:
         monte_carlo = fitted.monte_carlo(horizons)
-        return Simulated(self.plan.holdings, fitted, monte_carlo, [monte_carlo.simulate()])
+        return SimulatedForecast(self.plan.holdings, fitted, monte_carlo, [monte_carlo.simulate()])
 
     @property
     def unit(self) -> str:
@@ -174,7 +174,7 @@ def paired_risk(trial: Trial, changes: Vector, levels: Levels) -> pd.DataFrame:
     The trade adds `changes` (positions,) to the trial's weights. Both sides use the same scenarios.
     """
     held, rows = trial.holdings, []
-    change = replace(held, weights=changes).only(np.flatnonzero(changes).tolist())
+    change = replace(held, weights=changes).select(np.flatnonzero(changes).tolist())
     for horizon, confidences in by_horizon(levels).items():
         moves, drawn = trial.simulated.moves(horizon), not trial.simulated.is_exact(horizon)
         before = trial.simulated.returns(horizon)
@@ -216,20 +216,20 @@ def _active_figures(
         change = PreTradeRisk(before, confidence, drawn).change_to(after)
         figures = [change.var_before, change.var_after, change.es_before, change.es_after]
         figures += [before.std(ddof=1), after.std(ddof=1)]
-    columns = (f"{name}_{when}" for name in ACTIVE for when in ("before", "after"))
+    columns = (f"{name}_{when}" for name in ACTIVE_MEASURES for when in ("before", "after"))
     return dict(zip(columns, figures, strict=True))
 
 
 def find_hedges(
-    portfolio: Portfolio, recipe: ModelSpec, day: date, names: Sequence[str], horizon: int, confidence: float
+    portfolio: Portfolio, spec: ModelSpec, day: date, names: Sequence[str], horizon: int, confidence: float
 ) -> tuple[pd.DataFrame, list[Diagnostic]]:
     """Return the trade in each name, taken alone, that lowers the portfolio's ES most; and the diagnostics.
 
     There is a row for each of `names`, or else for each position, with the largest reduction first. `horizon`
     is in trading days.
     """
-    names = [name_for(portfolio, name, day) for name in names]
-    trial = Trial(portfolio, recipe, day, names, [horizon])
+    names = [resolve_trade_name(portfolio, name, day) for name in names]
+    trial = Trial(portfolio, spec, day, names, [horizon])
     held, simulated, rows = trial.holdings, trial.simulated, []
     before, pnl = simulated.returns(horizon), revalue(held, simulated.moves(horizon))
     baseline = PreTradeRisk(before, confidence, not simulated.is_exact(horizon), trial.published(horizon))
@@ -251,5 +251,5 @@ def find_hedges(
         for name in found["asset"][found["trade_weight"].abs() == MAX_HEDGE]
     ]
     plan = trial.plan
-    on_the_day = [*portfolio.setting_doubts, *diagnose_inputs(plan), *diagnose_fit(trial.before.fitted)]
+    on_the_day = [*portfolio.settings_diagnostics, *diagnose_inputs(plan), *diagnose_fit(trial.before.fitted)]
     return found, [*with_shares(on_the_day, portfolio.name, plan.holdings), *trial.diagnostics, *capped]

@@ -17,11 +17,11 @@ import pandas as pd
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.digests import is_earlier_revision
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import CAUSES, FitCache, FittedModel, Side, family_of
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.pipeline import measure_horizon
 from tailwatch.forecast.plan import Detail, Plan, plan_holdings
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import revalue_together
@@ -46,14 +46,14 @@ class StoredForecast:
     method: str = ""
     revision: float | None = None
 
-    def stands_for(self, plan: Plan) -> bool:
+    def is_current_for(self, plan: Plan) -> bool:
         """Return whether this is the plan's forecast, or one that an earlier revision made and that stays."""
         return self.fingerprint == plan.fingerprint or is_earlier_revision(self.revision)
 
 
 @dataclass(frozen=True, eq=False)
-class Pair:
-    """A Pair is two days' stored forecasts of one portfolio and model, with today's plans for both."""
+class ComparedForecasts:
+    """ComparedForecasts are two days' stored forecasts of one portfolio and model, each planned again."""
 
     before: Plan
     after: Plan
@@ -90,12 +90,12 @@ class Pair:
 
 
 def replan(
-    portfolio: str, stored: StoredHoldings, market: Market, recipe: ModelSpec, settings_hash: str
+    portfolio: str, stored: StoredHoldings, market: Market, spec: ModelSpec, settings_hash: str
 ) -> Plan:
     """Return the Plan for a stored day's positions, under the present settings and prices."""
     holdings, history = stored.marked(market)
     return plan_holdings(
-        portfolio, holdings, covered_sample(holdings, history, recipe), settings_hash, Detail.FIGURES
+        portfolio, holdings, covered_sample(holdings, history, spec), settings_hash, Detail.FIGURES
     )
 
 
@@ -104,13 +104,13 @@ def budgeted_monte_carlo(fitted: FittedModel, horizons: Sequence[int], moves: in
 
     It keeps enough paths for the highest confidence, and never has more than the settings ask for.
     """
-    simulation = fitted.sample.recipe.simulation
+    simulation = fitted.sample.spec.simulation
     affordable = moves // (max(len(fitted.sample.windows), 1) * horizons[-1])
     needed = max(FEWEST_PATHS, round(FEWEST_TAIL_PATHS / (1 - simulation.confidence[-1])))
     return replace(fitted.monte_carlo(horizons), paths=min(simulation.paths, max(affordable, needed)))
 
 
-def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.DataFrame:
+def explain_change(pair: ComparedForecasts, horizons: Sequence[int], fits: FitCache) -> pd.DataFrame:
     """Return rows of `var_changes`, which split the change in VaR at each horizon among its causes.
 
     The parts are fractions of the portfolio's value. A horizon's do not depend on which others are asked for.
@@ -118,14 +118,14 @@ def explain_change(pair: Pair, horizons: Sequence[int], fits: FitCache) -> pd.Da
     return pd.DataFrame([row for days in horizons for row in _explain(pair, days, fits)])
 
 
-def _explain(pair: Pair, days: int, fits: FitCache) -> list[dict[str, Any]]:
+def _explain(pair: ComparedForecasts, days: int, fits: FitCache) -> list[dict[str, Any]]:
     """Return the rows of `var_changes` for a horizon of `days`, one for each confidence of both days."""
-    confidences = pair.after.recipe.simulation.confidence
+    confidences = pair.after.spec.simulation.confidence
     # A day that stayed with the former default method is restated under the other day's.
-    then = fits.fit(replace(pair.before.sample, recipe=pair.after.recipe)).monte_carlo([days])
+    then = fits.fit(replace(pair.before.sample, spec=pair.after.spec)).monte_carlo([days])
     now = budgeted_monte_carlo(fits.fit(pair.after.sample), [days], MOVES_PER_SIMULATION)
     before = Side(pair.before.holdings, replace(then, paths=now.paths, seed=now.seed))
-    parts = split_change(family_of(pair.after.recipe), before, Side(pair.after.holdings, now), confidences)
+    parts = split_change(family_of(pair.after.spec), before, Side(pair.after.holdings, now), confidences)
     restated = measure_horizon(pair.before, then, days).var[0] if pair.restated_for else None
     rows = []
     for column, confidence in enumerate(confidences):
@@ -195,6 +195,6 @@ def _var_of_the_rest(side: Side, kept: set[RiskFactor], confidences: Sequence[fl
     """Return the whole portfolio's VaR less that of its positions in the `kept` risk factors."""
     if len(kept) == len(side.monte_carlo.factors):
         return np.zeros(len(confidences))
-    both = [side.holdings, side.holdings.within(kept)]
+    both = [side.holdings, side.holdings.restricted_to(kept)]
     whole, part = var_on_shared_paths(both, side.monte_carlo, side.monte_carlo.horizons[0], confidences)
     return whole - part

@@ -9,14 +9,14 @@ from tailwatch.forecast.plan import Failure, Plan
 from tailwatch.monitoring.alerts import (
     Alert,
     MonitoredRisk,
-    base_changes,
-    breaches,
-    jumps,
-    lights,
+    base_change_alerts,
+    breach_alerts,
+    calendar_alerts,
+    failure_alerts,
     monitored_risks,
-    of_calendars,
-    of_failures,
-    of_warnings,
+    traffic_light_alerts,
+    var_jump_alerts,
+    warning_alerts,
 )
 from tailwatch.warehouse.records.alerts import store_alerts
 from tailwatch.warehouse.records.track_records import method_changes
@@ -55,15 +55,15 @@ def raise_alerts(
     settings, keys = run.settings, [item.key for item in planned]
     alerts = [
         *judged,
-        *of_failures(failures),
-        *of_warnings(item for item in planned if isinstance(item, Plan)),
+        *failure_alerts(failures),
+        *warning_alerts(item for item in planned if isinstance(item, Plan)),
     ]
     for watch in monitored_risks(settings) if keys else ():
         series = (watch.portfolio, watch.model)
         if days := {key.as_of for key in keys if (key.portfolio, key.model) == series}:
             alerts += _risk_alerts(transaction, run.run_id, watch, days, settings.simulation.horizons[0])
     if keys and settings.schedule:
-        alerts += of_calendars(settings.schedule, max(key.as_of for key in keys))
+        alerts += calendar_alerts(settings.schedule, max(key.as_of for key in keys))
     return store_alerts(transaction, alerts, settings.alerts.channels if settings.alerts else ())
 
 
@@ -82,9 +82,9 @@ def _risk_alerts(
     outcomes = snapshot.arrow(_OUTCOMES, key | {"horizon": shortest}).to_pandas()
     settled = snapshot.arrow(_SETTLED, [run_id, watch.portfolio, watch.model, shortest, first])
     outcome_days = {*days, *settled["target_date"].to_pylist()}
-    yield from jumps(watch, risk, days)
-    yield from base_changes(watch, risk, days)
-    yield from breaches(watch, outcomes, outcome_days)
+    yield from var_jump_alerts(watch, risk, days)
+    yield from base_change_alerts(watch, risk, days)
+    yield from breach_alerts(watch, outcomes, outcome_days)
     if shortest == 1 and len(risk):
         # The traffic light counts across a change of the default method, so both records get the older hash.
         series = (watch.portfolio, watch.model)
@@ -92,4 +92,4 @@ def _risk_alerts(
         older = {one.later_hash: one.former_hash for one in changes if one.later_hash != one.former_hash}
         outcomes, risk = outcomes.replace({"settings_hash": older}), risk.replace({"settings_hash": older})
         current = outcomes["settings_hash"] == risk["settings_hash"].iloc[-1]
-        yield from lights(watch, outcomes[current], outcome_days)
+        yield from traffic_light_alerts(watch, outcomes[current], outcome_days)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.analysis.var_attribution import Pair, StoredForecast, replan
+from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast, replan
 from tailwatch.application.runs import Run
 from tailwatch.forecast.plan import ForecastKey, Plan
 from tailwatch.forecast.results import Rows, records
@@ -47,7 +47,7 @@ def stored_forecast(snapshot: Snapshot, key: ForecastKey) -> StoredForecast | No
     )
 
 
-def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> Pair | None:
+def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> ComparedForecasts | None:
     """Pair a plan's stored forecast with the last earlier one of the same portfolio and model.
 
     The result is None if either is not stored, or if they share no horizon and confidence. The earlier day is
@@ -59,8 +59,8 @@ def pair_with_previous(snapshot: Snapshot, market: Market, plan: Plan) -> Pair |
     if not then or not now or now.fingerprint != plan.fingerprint or then.var.keys().isdisjoint(now.var):
         return None
     holdings = replace(then.holdings, currency=plan.holdings.currency)
-    before = replan(plan.key.portfolio, holdings, market, plan.recipe, plan.settings_hash)
-    return Pair(before, plan, then, now)
+    before = replan(plan.key.portfolio, holdings, market, plan.spec, plan.settings_hash)
+    return ComparedForecasts(before, plan, then, now)
 
 
 def stored_variants(snapshot: Snapshot, table: str, identity: Mapping[str, Any]) -> set[Any]:

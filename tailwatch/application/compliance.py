@@ -23,7 +23,7 @@ class Compliance:
     """A Compliance holds the stored tests of portfolios against their regulatory rules over a period."""
 
     history: pd.DataFrame  # the rows of the view `compliance` over the period
-    behind: list[str]  # the portfolios whose last forecast in the period has not been tested
+    untested_portfolios: list[str]  # the portfolios whose last forecast in the period has not been tested
 
     @property
     def latest(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from datetime import date
 
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.config.sources import ReadOptions
-from tailwatch.config.validation import inline
+from tailwatch.config.validation import inline_toml
 from tailwatch.errors import InputError
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import MarketData
@@ -29,7 +29,7 @@ _ALIAS_HINT = '# A name in the holdings = its name in the prices. "cash" counts 
 _CURVE_HINT = "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk."
 
 
-def lists_holdings(file: str, read: Callable[[str], Statements]) -> bool:
+def is_holdings_file(file: str, read: Callable[[str], Statements]) -> bool:
     """Return whether a file lists holdings rather than prices. `read` parses a file as holdings.
 
     Either reader may accept the other's file, so a long series of prices decides first.
@@ -63,7 +63,7 @@ def foreign_currency(statements: Statements, data: MarketData) -> str | None:
     return code if major_unit(code)[0] not in ("", home_currency(lines)) else None
 
 
-def portfolio_text(
+def draft_portfolio_settings(
     statements: Statements, source: HoldingsFile, path: str, data: MarketData | None
 ) -> tuple[str, list[str]]:
     """Return the TOML for `[portfolios.main]` and the tables after it, and what the user must still do.
@@ -73,25 +73,27 @@ def portfolio_text(
     """
     latest = statements.on(date.max)
     chosen = source.model_dump(exclude_defaults=True) | {"file": path}
-    text = [f"holdings = {inline(chosen if len(chosen) > 1 else path)}"]
+    text = [f"holdings = {inline_toml(chosen if len(chosen) > 1 else path)}"]
     if source.date:
         text.append(f"# Remove that date once the prices reach {latest.date}, the date in the file.")
     lines = [line for line in latest.lines if line.amount]
     if home := home_currency(lines):
-        text.append(f"currency = {inline(home)}")
+        text.append(f"currency = {inline_toml(home)}")
     if all(line.unit == "weight" for line in lines):
         text.append("value = 1_000_000")
     text += _rates_table(lines, home, data, foreign_currency(statements, data) if data else None)
     market = Market(data or MarketData([]))
     matcher = Matcher(market, None, {}, {} if data else {name: {} for name in tickers(statements)})
-    unknown = {line.key: line for line in lines if line.kind == "security" and not matcher.known(line)}
+    unknown = {line.key: line for line in lines if line.kind == "security" and not matcher.match_name(line)}
     # Foreign cash would be refused for want of the rates that these settings are about to name.
-    stated = matcher.statement(replace(latest, lines=tuple(line for line in lines if line.kind != "cash")))
+    stated = matcher.match_statement(
+        replace(latest, lines=tuple(line for line in lines if line.kind != "cash"))
+    )
     terms, _ = listed_terms(stated, {}, market, matcher.underlying, home)
     for name, keys in terms.items():
         # A future trades near its underlying, so its price helps to suggest an alias for the underlying.
         underlying = StatementLine(keys.get("underlying", ""), 0, "quantity")
-        if underlying.name and not matcher.known(underlying):
+        if underlying.name and not matcher.match_name(underlying):
             price = stated.lines[name].price if keys["type"] == "future" else 0.0
             if price > 0 or underlying.name not in unknown:
                 unknown[underlying.name] = replace(underlying, price=price)
@@ -105,7 +107,7 @@ def portfolio_text(
         day = latest.date or date.min
         aliases = suggested_aliases(unknown, day, lines, market, _MAX_ALIAS_GUESSES, only_sure=True)
         text += ["", _ALIAS_HINT, "[aliases]", *aliases]
-        text += [f'# {inline(line.key)} = ""' for line in undefined]
+        text += [f'# {inline_toml(line.key)} = ""' for line in undefined]
     if unknown:
         to_do.append(f"check [aliases] for {some(unknown, 3)}")
     if undefined:
@@ -138,6 +140,6 @@ def _rates_table(
     foreign = needed | ({major_unit(line.currency)[0] for line in lines} - {"", home})
     if not (foreign and home):
         return []
-    table = ["[[rates]]", 'provider = "ecb"', f"symbols = {inline(sorted({*foreign, home} - {'EUR'}))}"]
+    table = ["[[rates]]", 'provider = "ecb"', f"symbols = {inline_toml(sorted({*foreign, home} - {'EUR'}))}"]
     hint = "# Give each foreign price its currency, with `currency` or `currencies` in [[prices]]."
     return ["", hint, *(text if needed else f"# {text}" for text in table)]

@@ -13,16 +13,16 @@ from tailwatch.application.specs import chosen_specs
 from tailwatch.application.stored_prices import stored_prices
 from tailwatch.application.verdicts import past_days
 from tailwatch.config.settings import Settings
-from tailwatch.day.ad_hoc import at_levels
+from tailwatch.day.ad_hoc import with_simulation_keys
 from tailwatch.day.evaluation import evaluate_day
-from tailwatch.day.result import RiskResult, in_words
+from tailwatch.day.result import RiskResult, describe_diagnostics
 from tailwatch.day.trades import try_trades
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import plan_forecast
 from tailwatch.market.data import MarketData
 from tailwatch.market.downloads import fetch_request
-from tailwatch.market.loading import Request, load_market_data, requests_of
+from tailwatch.market.loading import Request, load_market_data, provider_requests
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.portfolio import Portfolio, portfolios_of
@@ -70,7 +70,7 @@ class Question:
     def portfolios(self, settings: Settings) -> list[Portfolio]:
         """Read the prices afresh, and return the selected portfolios."""
         names = chosen("portfolio", {name: name for name in settings.portfolios}, self.portfolio)
-        market = Market.of(market_data(settings, self.as_of, self.offline), settings)
+        market = Market.from_settings(market_data(settings, self.as_of, self.offline), settings)
         return [one for one in portfolios_of(settings, market) if one.name in names]
 
     def portfolio_days(self, settings: Settings) -> list[tuple[Portfolio, date]]:
@@ -79,7 +79,9 @@ class Question:
 
     def apply_levels(self, settings: Settings) -> Settings:
         """Return the settings with this question's horizons and confidence levels, where it gives any."""
-        return at_levels(settings, {"horizons": self.horizons or None, "confidence": self.confidence or None})
+        return with_simulation_keys(
+            settings, {"horizons": self.horizons or None, "confidence": self.confidence or None}
+        )
 
 
 def market_data(settings: Settings, as_of: date | None, offline: bool) -> MarketData:
@@ -88,7 +90,7 @@ def market_data(settings: Settings, as_of: date | None, offline: bool) -> Market
     A provider's series comes from the warehouse if it is stored up to `as_of`, and is otherwise fetched. With
     `offline`, nothing is fetched.
     """
-    requests = requests_of(settings)
+    requests = provider_requests(settings)
     stored = stored_prices(Warehouse(settings.warehouse), requests, offline, as_of)
     fetched = {request.label: stored.get(request.label) or _fetch_or_error(request) for request in requests}
     return load_market_data(settings, fetched, in_part=True)
@@ -98,9 +100,9 @@ def estimate(settings: Settings, question: Question) -> RiskResult:
     """Return what `run` would store for one portfolio and model."""
     if question.portfolio is None and len(settings.portfolios) > 1:
         raise InputError(f"Choose a portfolio: {', '.join(settings.portfolios)}.")
-    recipe = chosen_specs(settings, question.model)[0]
+    spec = chosen_specs(settings, question.model)[0]
     ((portfolio, day),) = question.portfolio_days(settings)
-    plan = plan_forecast(portfolio, recipe, day)
+    plan = plan_forecast(portfolio, spec, day)
     return evaluate_day(settings, portfolio, plan, past_days(settings, portfolio, day))
 
 
@@ -108,7 +110,7 @@ def estimate(settings: Settings, question: Question) -> RiskResult:
 def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> WhatIf:
     """Return each portfolio's risk and limits before and after the trades."""
     settings = question.apply_levels(settings)
-    recipe = chosen_specs(settings, question.model)[0]
+    spec = chosen_specs(settings, question.model)[0]
     portfolio_days = question.portfolio_days(settings)
     units = {portfolio.statement_on(day).unit for portfolio, day in portfolio_days}
     if len(units) > 1 and any(trade.unit == "own" for trade in trades):
@@ -117,7 +119,7 @@ def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> 
             f"in all. Choose one with --portfolio: {', '.join(settings.portfolios)}."
         )
     tried = [
-        try_trades(settings, portfolio, recipe, day, trades, past_days(settings, portfolio, day))
+        try_trades(settings, portfolio, spec, day, trades, past_days(settings, portfolio, day))
         for portfolio, day in portfolio_days
     ]
     diagnostics = [diagnostic for one in tried for diagnostic in one.diagnostics]
@@ -125,21 +127,21 @@ def what_if(settings: Settings, trades: Sequence[Trade], question: Question) -> 
         pd.concat([getattr(one, name) for one in tried], ignore_index=True)
         for name in ("risk", "trades", "limits")
     )
-    return WhatIf(risk, listed, limits, in_words(diagnostics), diagnostics)
+    return WhatIf(risk, listed, limits, describe_diagnostics(diagnostics), diagnostics)
 
 
 @single_threaded_blas()
 def hedge(settings: Settings, names: Sequence[str], question: Question) -> Hedges:
     """Return the trade in each name that lowers ES most, at the shortest horizon and highest confidence."""
     settings = question.apply_levels(settings)
-    recipe, simulation = chosen_specs(settings, question.model)[0], settings.simulation
+    spec, simulation = chosen_specs(settings, question.model)[0], settings.simulation
     horizon, confidence = simulation.horizons[0], simulation.confidence[-1]
     found, diagnostics = [], list[Diagnostic]()
     for portfolio, day in question.portfolio_days(settings):
-        rows, warned = find_hedges(portfolio, recipe, day, names, horizon, confidence)
+        rows, warned = find_hedges(portfolio, spec, day, names, horizon, confidence)
         found.append(rows)
         diagnostics += [*warned, *portfolio.market.data.unread_sources()]
-    return Hedges(pd.concat(found, ignore_index=True), in_words(diagnostics), diagnostics)
+    return Hedges(pd.concat(found, ignore_index=True), describe_diagnostics(diagnostics), diagnostics)
 
 
 def _fetch_or_error(request: Request) -> Quotes | InputError:

@@ -11,10 +11,10 @@ from tailwatch.application.runs import Run
 from tailwatch.application.specs import continued_specs
 from tailwatch.application.summary import RunSummary
 from tailwatch.application.verdicts import judge_stored_days
-from tailwatch.day.evaluation import with_supplements
+from tailwatch.day.evaluation import with_derived_measures
+from tailwatch.forecast.model_spec import ModelSpec, model_specs
 from tailwatch.forecast.pipeline import Forecast, make_forecasts
 from tailwatch.forecast.plan import Failure, Plan
-from tailwatch.forecast.recipe import ModelSpec, model_specs
 from tailwatch.forecast.results import ForecastRows, Rows
 from tailwatch.forecast.rows import tabulate
 from tailwatch.monitoring.figures import Row
@@ -56,11 +56,13 @@ class RunRecorder:
 
         The plans whose forecast is already stored are counted as kept.
         """
-        complete = [with_supplements(self.settings, self.portfolios[one.key.portfolio], one) for one in plans]
+        complete = [
+            with_derived_measures(self.settings, self.portfolios[one.key.portfolio], one) for one in plans
+        ]
         kept = [plan for plan in complete if plan in stored]
         self._kept += kept
         self.summary.kept += [plan.key for plan in kept if plan.key not in self._made_before]
-        return list(filter(None, map(stored.left_of, complete)))
+        return list(filter(None, map(stored.remaining_work, complete)))
 
     def run_scenarios(self, plans: Iterable[Plan], every_chosen: bool = False) -> None:
         """Apply stress scenarios to each plan's portfolio and day, and add the results to the next commit.

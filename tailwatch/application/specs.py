@@ -14,7 +14,7 @@ from tailwatch.config.limits import CONFIDENCE, HORIZON_DAYS
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.diagnostics import Diagnostic, log, warning
-from tailwatch.forecast.recipe import FormerRecord, ModelSpec, model_specs, recipe_in
+from tailwatch.forecast.model_spec import FormerRecord, ModelSpec, model_specs, spec_under_settings
 from tailwatch.market.market import Market
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.warehouse import Warehouse
@@ -60,32 +60,32 @@ def continued_specs(settings: Settings, warehouse: Warehouse, market: Market) ->
         records = [row for row in snapshot.arrow(_RECORDS).to_pylist() if _quoted_as_before(row, market)]
         hashed = {text: _hashed_settings(text, settings) for text in {row["settings"] for row in records}}
 
-        def continued(recipe: ModelSpec) -> ModelSpec:
-            of_model = (row for row in records if row["model"] == recipe.name)
-            same = (row for row in of_model if hashed[row["settings"]][recipe.name] == recipe.hashed_settings)
-            return replace(recipe, settings_hashes={row["portfolio"]: row["settings_hash"] for row in same})
+        def continued(spec: ModelSpec) -> ModelSpec:
+            of_model = (row for row in records if row["model"] == spec.name)
+            same = (row for row in of_model if hashed[row["settings"]][spec.name] == spec.hashed_settings)
+            return replace(spec, settings_hashes={row["portfolio"]: row["settings_hash"] for row in same})
 
-        recipes = []
-        for recipe in map(continued, model_specs(settings)):
-            if model := recipe.model.under_former_default():
-                former = continued(recipe_in(settings, recipe.name, model))
-                recipe = _with_former_records(recipe, former, snapshot)
-            recipes.append(recipe)
-    for recipe in recipes:
-        if recipe.former.keys() & settings.portfolios.keys() and not recipe.settings_hashes:
-            log(logger, _new_default_warning(recipe.name))
-    return recipes
+        specs = []
+        for spec in map(continued, model_specs(settings)):
+            if model := spec.model.under_former_default():
+                former = continued(spec_under_settings(settings, spec.name, model))
+                spec = _with_former_records(spec, former, snapshot)
+            specs.append(spec)
+    for spec in specs:
+        if spec.former.keys() & settings.portfolios.keys() and not spec.settings_hashes:
+            log(logger, _new_default_warning(spec.name))
+    return specs
 
 
 def chosen_specs(settings: Settings, model: str | None) -> list[ModelSpec]:
     """Return the model of the settings that is named, or all of them if `model` is None."""
-    return chosen("model", {recipe.name: recipe for recipe in model_specs(settings)}, model)
+    return chosen("model", {spec.name: spec for spec in model_specs(settings)}, model)
 
 
 def original_spec(snapshot: Snapshot, portfolio: str, model: str, settings_hash: str) -> ModelSpec:
     """Return a model as it was set in the run that stored the first forecast with this `settings_hash`."""
     text = snapshot.arrow(_FIRST_SETTINGS, [portfolio, model, settings_hash])["settings"][0].as_py()
-    return next(recipe for recipe in model_specs(stored_settings(text)) if recipe.name == model)
+    return next(spec for spec in model_specs(stored_settings(text)) if spec.name == model)
 
 
 def _quoted_as_before(record: dict[str, Any], market: Market) -> bool:
@@ -95,13 +95,13 @@ def _quoted_as_before(record: dict[str, Any], market: Market) -> bool:
     return all(now.quotation == (then["currency"], then["inverted"]) for now, then in listings if now)
 
 
-def _with_former_records(recipe: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpec:
+def _with_former_records(spec: ModelSpec, before: ModelSpec, snapshot: Snapshot) -> ModelSpec:
     """Return the model with the days that each portfolio has stored under `before`, the former default."""
     former = {}
     for portfolio, settings_hash in before.settings_hashes.items():
-        if days := snapshot.arrow(_DAYS, [portfolio, recipe.name, settings_hash])["as_of"].to_pylist():
+        if days := snapshot.arrow(_DAYS, [portfolio, spec.name, settings_hash])["as_of"].to_pylist():
             former[portfolio] = FormerRecord(before, settings_hash, frozenset(days))
-    return replace(recipe, former=former)
+    return replace(spec, former=former)
 
 
 def _new_default_warning(model: str) -> Diagnostic:
@@ -132,4 +132,4 @@ def _hashed_settings(text: str, now: Settings) -> dict[str, list[object]]:
         for_limits = {level[part] for level in needed} & set(getattr(now.simulation, key))
         added[key] = tuple(sorted({*getattr(then.simulation, key), *for_limits}))
     then = then.model_copy(update={"simulation": then.simulation.model_copy(update=added)})
-    return {recipe.name: recipe.hashed_settings for recipe in model_specs(then)}
+    return {spec.name: spec.hashed_settings for spec in model_specs(then)}

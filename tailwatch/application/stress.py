@@ -18,8 +18,8 @@ from tailwatch.config.scenarios import parse_moves
 from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.results import Rows
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.wording import first_few
@@ -46,16 +46,16 @@ def run_shock(
     parsed = parse_moves(moves)
     if hold and model:
         raise InputError("--hold uses no model: leave out --model.")
-    recipes = chosen_specs(settings, model)
+    specs = chosen_specs(settings, model)
     fits = FitCache()
 
     def shocks(one: Portfolio) -> list[Shock]:
         if hold:
             return [hold_the_rest(one, parsed, as_of, settings.simulation.confidence)]
         results, refusals = [], dict[str, None]()
-        for recipe in recipes:
+        for spec in specs:
             try:
-                results.append(apply_shock(one, recipe, parsed, as_of, fits))
+                results.append(apply_shock(one, spec, parsed, as_of, fits))
             except NoAnswer as refusal:
                 refusals[str(refusal)] = None
         if not results:
@@ -91,10 +91,10 @@ def run_scenarios(
     Without `names`, the scenarios are those that the daily refresh runs, or else all that are known.
     """
     known = settings.known_scenarios
-    wanted, recipes = {name: chosen("scenario", known, name)[0] for name in names}, model_specs(settings)
+    wanted, specs = {name: chosen("scenario", known, name)[0] for name in names}, model_specs(settings)
 
     def scenarios(one: Portfolio) -> list[ScenarioResult]:
-        return apply_scenarios(one, wanted or settings.chosen_scenarios(one.name) or known, recipes, as_of)
+        return apply_scenarios(one, wanted or settings.chosen_scenarios(one.name) or known, specs, as_of)
 
     results = _test_each(chosen_portfolios(portfolios, portfolio), scenarios)
     rows = [result.row for result in results]

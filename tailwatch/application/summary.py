@@ -45,7 +45,7 @@ class RunSummary:
         """The latest forecasts are the newest made or kept for each portfolio and model."""
         return list({(key.portfolio, key.model): key for key in sorted([*self.made, *self.kept])}.values())
 
-    def warnings_of_days(self, besides: Iterable[Diagnostic] = ()) -> list[Diagnostic]:
+    def forecast_warnings(self, besides: Iterable[Diagnostic] = ()) -> list[Diagnostic]:
         """Return each warning on the run's forecasts once, except those that are also in `besides`.
 
         In a run of several days, a warning with no dates of its own gets the first and last day that had it.

@@ -11,9 +11,9 @@ from tailwatch.analysis.var_attribution import replan
 from tailwatch.application.specs import original_spec, stored_settings
 from tailwatch.errors import InputError
 from tailwatch.forecast.digests import is_earlier_revision
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import ForecastKey, Plan
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.market import Market
 from tailwatch.warehouse.records.forecasts import stored_holdings
@@ -76,17 +76,17 @@ def recompute(snapshot: Snapshot, forecasts: pd.DataFrame, most: int) -> Iterato
     query = "FROM history.runs WHERE run_id = ? ORDER BY commit_id"
     run = snapshot.sql(query, [forecasts["run_id"].iloc[0]]).iloc[0]
     settings = stored_settings(run["settings"])
-    market = Market.of(market_data_at(snapshot, int(run["commit_id"])), settings)
-    recipes = {recipe.name: recipe for recipe in model_specs(settings)}
+    market = Market.from_settings(market_data_at(snapshot, int(run["commit_id"])), settings)
+    specs = {spec.name: spec for spec in model_specs(settings)}
     for index in np.linspace(len(forecasts) - 1, 0, min(most, len(forecasts))).round().astype(int):
         row, (held,) = forecasts.iloc[index], stored_holdings(snapshot, forecasts.iloc[[index]])
         key = ForecastKey(held.as_of, row["portfolio"], row["model"])
-        recipe = recipes[key.model]
-        if recipe.model.method != row["method"]:  # a day that stayed with the former default
-            recipe = original_spec(snapshot, key.portfolio, key.model, row["settings_hash"])
+        spec = specs[key.model]
+        if spec.model.method != row["method"]:  # a day that stayed with the former default
+            spec = original_spec(snapshot, key.portfolio, key.model, row["settings_hash"])
         earlier = is_earlier_revision(None if pd.isna(row["revision"]) else row["revision"])
         try:
-            plan = replan(key.portfolio, held, market, recipe, row["settings_hash"])
+            plan = replan(key.portfolio, held, market, spec, row["settings_hash"])
             yield Recomputed(key, _difference(snapshot, plan, int(row["commit_id"])), "", earlier)
         except InputError as error:
             yield Recomputed(key, np.inf, str(error), earlier)

@@ -35,14 +35,14 @@ def compliance(
 
     found = read_compliance(load_settings(config), portfolio, first, last)
     latest = found.latest
-    for name in found.behind:
+    for name in found.untested_portfolios:
         tell(f"Note: the last forecast of {name} has not been tested. `tailwatch run` tests it.")
     if style == Format.TABLE:
-        show(rules.over_a_period(found.history))
+        show(rules.compliance_elements(found.history))
     else:
         tests = found.history if first else latest
         print_rows(found.periodic if periodic else tests, style)
     limited = latest[latest["threshold"].notna()]
     untested = limited["passed"].isna() & (limited["test"] != "overshootings")
-    if check and (found.behind or untested.any() or limited["passed"].eq(False).any()):
+    if check and (found.untested_portfolios or untested.any() or limited["passed"].eq(False).any()):
         raise typer.Exit(1)

@@ -9,7 +9,7 @@ import typer
 from tailwatch.cli import options
 from tailwatch.cli.messages import tell
 from tailwatch.cli.options import DEFAULT_SETTINGS, Format
-from tailwatch.system import as_typed
+from tailwatch.system import shell_quoted
 
 if TYPE_CHECKING:
     from tailwatch.application.summary import RunSummary
@@ -66,7 +66,7 @@ def demo(
     print()
     _show_backtest(settings)
     report = write_report(Warehouse(settings.warehouse), folder / "report.html", as_of=LAST_DAY)
-    print(f"\nTry next:\n{NEXT_STEPS.format(report=report, folder=as_typed(folder))}")
+    print(f"\nTry next:\n{NEXT_STEPS.format(report=report, folder=shell_quoted(folder))}")
 
 
 def _run_flows(config: str, first: date, every: int) -> "RunSummary":

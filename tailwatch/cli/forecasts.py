@@ -64,7 +64,7 @@ def show_run(settings: "Settings", summary: "RunSummary", style: Format, verbose
                 print_rows(read_view(snapshot, "risk", summary.latest), style)
         stored = (one for result in results for one in diagnostics_in(result.diagnostics))
         shown = [diagnostic for diagnostic in stored if diagnostic.severity != "error"]
-    tell_diagnostics([*shown, *summary.warnings_of_days(besides=shown)], brief=not verbose)
+    tell_diagnostics([*shown, *summary.forecast_warnings(besides=shown)], brief=not verbose)
     # A failure's remedy follows with the error, so an alert's first line is enough.
     alerts = (
         f"Alert: {alert.message.splitlines()[0]}" for alert in summary.alerts if not alert.repeats_a_warning
@@ -112,7 +112,7 @@ def backfill(
         summary = backfill_flow(
             str(config.resolve()), first, last, every, workers, correlations, offline, recompute=recompute
         )
-    tell_diagnostics(summary.warnings_of_days())
+    tell_diagnostics(summary.forecast_warnings())
     if summary.supplemented:
         tell(f"Added what the settings now ask for to {counted(summary.supplemented, 'stored forecast')}.")
     for paragraph in summary.describe_failures():
@@ -144,7 +144,7 @@ def compare(
 
         summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
     _show_comparison(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
-    tell_diagnostics(summary.warnings_of_days())
+    tell_diagnostics(summary.forecast_warnings())
 
 
 def _show_comparison(

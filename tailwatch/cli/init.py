@@ -21,7 +21,7 @@ from tailwatch.cli.reading import (
     with_reading_options,
 )
 from tailwatch.errors import InputError
-from tailwatch.system import as_typed
+from tailwatch.system import shell_quoted
 
 
 @with_reading_options
@@ -39,10 +39,10 @@ def init(
         raise InputError(f"{config} already exists. Edit it, or name another file with -c.")
     files = list(files or ())
     if not holdings and files:
-        from tailwatch.application.first_settings import lists_holdings
+        from tailwatch.application.first_settings import is_holdings_file
 
         read = partial(holdings_with_flags, reading=reading, amounts=amounts)
-        if holdings := next((file for file in files if lists_holdings(file, read)), None):
+        if holdings := next((file for file in files if is_holdings_file(file, read)), None):
             files.remove(holdings)
     if holdings:
         _init_from_holdings(files, holdings, reading, amounts, config)
@@ -60,7 +60,7 @@ def _init_from_holdings(
     files: list[str], file: str, reading: Reading, amounts: str | None, config: Path
 ) -> None:
     """Write a settings file for the holdings in `file` and the prices in `files`, and print next steps."""
-    from tailwatch.application.first_settings import foreign_currency, portfolio_text, tickers
+    from tailwatch.application.first_settings import draft_portfolio_settings, foreign_currency, tickers
     from tailwatch.config.writing import settings_text
 
     statements = holdings_with_flags(file, reading, amounts=amounts)
@@ -72,7 +72,7 @@ def _init_from_holdings(
         symbols = tickers(statements)
         sources = [{"provider": "yahoo", "symbols": symbols} if symbols else {"file": "prices.csv"}]
     dated = dated_within(statements, data) if data else statements.source
-    portfolio, to_do = portfolio_text(statements, dated, _relative_path(config.parent, file), data)
+    portfolio, to_do = draft_portfolio_settings(statements, dated, _relative_path(config.parent, file), data)
     if data and (code := foreign_currency(statements, data)):
         sources = [source | {"currency": code} for source in sources]
         to_do.insert(0, f"check that all [[prices]] are in {code}, as the holdings are")
@@ -96,4 +96,4 @@ def _relative_path(folder: Path, file: str) -> str:
 
 def _config_flag(config: Path) -> str:
     """Return the -c option that a suggested command needs for this settings file, or "" for the default."""
-    return "" if config == DEFAULT_SETTINGS else f" -c {as_typed(config)}"
+    return "" if config == DEFAULT_SETTINGS else f" -c {shell_quoted(config)}"

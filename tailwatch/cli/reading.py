@@ -75,7 +75,7 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
     from tailwatch.market.files.prices import read_all_prices
 
     chosen = validate(ReadOptions, reading)
-    data = MarketData.of_prices(read_all_prices(files, chosen))
+    data = MarketData.from_prices(read_all_prices(files, chosen))
     for note in data.reading_notes():
         log(logger, note)
     return data

@@ -36,12 +36,12 @@ def report(
     """Write the stored results as one HTML page, or as a workbook."""
     from tailwatch.config.settings import load_settings
     from tailwatch.report.page import write_report
-    from tailwatch.report.saving import refuse_an_input
+    from tailwatch.report.saving import refuse_to_overwrite_input
     from tailwatch.warehouse import Warehouse
 
     settings = load_settings(config)
     if output is not None:
-        refuse_an_input(output, settings, config)
+        refuse_to_overwrite_input(output, settings, config)
     written = write_report(
         Warehouse(settings.warehouse),
         output,

@@ -32,7 +32,7 @@ def serve(
 
     from tailwatch.config.settings import load_settings
     from tailwatch.deployments import project
-    from tailwatch.flows.server import default_to_no_telemetry, lasting_server
+    from tailwatch.flows.server import default_to_no_telemetry, scheduling_server
 
     default_to_no_telemetry()
     settings, config = load_settings(config), config.resolve()
@@ -50,7 +50,7 @@ def serve(
         lock = FileLock(home / f"tailwatch-{project.deployment_name(config)}.lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another `tailwatch serve` already serves {config}. Stop that one first.") from None
-    with lock, lasting_server(port, lambda: import_module("tailwatch.deployments.serving")) as local_port:
+    with lock, scheduling_server(port, lambda: import_module("tailwatch.deployments.serving")) as local_port:
         from tailwatch.deployments.serving import serve_flows
 
         # The flow runs inherit this variable, which makes their warnings show in the UI.
@@ -65,12 +65,12 @@ def serve(
 
 def _check_schedule_and_alerts(settings: "Settings") -> None:
     """Check the settings of the schedule and alerts now, while somebody watches, not at the first refresh."""
-    from tailwatch.deployments.project import check_cron, served
+    from tailwatch.deployments.project import check_cron, served_flows
     from tailwatch.monitoring.alerts import monitored_risks
     from tailwatch.monitoring.feeds import check_calendars, ending_calendars
 
     monitored_risks(settings)
-    if "refresh" not in served(settings.serve) and settings.schedule:
+    if "refresh" not in served_flows(settings.serve) and settings.schedule:
         tell("Warning: serve.deployments leaves out the refresh, so the schedule starts nothing.")
     if settings.schedule:
         check_calendars(settings.schedule)

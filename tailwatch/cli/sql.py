@@ -69,11 +69,11 @@ def _print_result(query: str, config: Path, style: Format) -> None:
 def _export(query: str, config: Path, output: Path) -> None:
     from tailwatch.cli.export import writer_for
     from tailwatch.config.settings import load_settings
-    from tailwatch.report.saving import refuse_an_input, replacing
+    from tailwatch.report.saving import refuse_to_overwrite_input, replacing
     from tailwatch.warehouse import Warehouse
 
     write, settings = writer_for(output), load_settings(config)
-    refuse_an_input(output, settings, config)
+    refuse_to_overwrite_input(output, settings, config)
     with Warehouse(settings.warehouse).snapshot() as snapshot:
         table = snapshot.arrow(query)
     with replacing(output) as draft:

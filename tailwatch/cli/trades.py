@@ -38,7 +38,7 @@ def what_if(
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
     from tailwatch.forecast.warmup import explaining_compilation
-    from tailwatch.portfolio.trades import read_trades, typed_trades
+    from tailwatch.portfolio.trades import parse_trade_arguments, read_trades
     from tailwatch.report.sections import trades as section
 
     settings, typed = load_settings(config), trades or []
@@ -46,7 +46,7 @@ def what_if(
     files = [file] if file else []
     files += [Path(text) for text in typed if "=" not in text and Path(text).is_file()]
     tried = [trade for path in files for trade in read_trades(path)]
-    tried += typed_trades(text for text in typed if Path(text) not in files)
+    tried += parse_trade_arguments(text for text in typed if Path(text) not in files)
     days, levels = parse_numbers(horizons, "--horizons"), parse_numbers(confidence, "--confidence")
     question = questions.Question(portfolio, model, as_of, days, levels, offline)
     with explaining_compilation():

@@ -66,8 +66,8 @@ def var(
     from tailwatch.cli.output import print_rows, show
     from tailwatch.day.ad_hoc import ad_hoc_settings
     from tailwatch.day.evaluation import diagnostics_of, evaluate_day
+    from tailwatch.forecast.model_spec import model_specs
     from tailwatch.forecast.plan import Detail, plan_forecast
-    from tailwatch.forecast.recipe import model_specs
     from tailwatch.forecast.warmup import explaining_compilation
     from tailwatch.market.market import Market
     from tailwatch.monitoring.verdicts import PastDays
@@ -107,11 +107,11 @@ def var(
     if config:
         from tailwatch.application import questions, verdicts
         from tailwatch.config.settings import load_settings
-        from tailwatch.day.ad_hoc import overridden, replaces_holdings
+        from tailwatch.day.ad_hoc import override_settings, replaces_holdings
 
         settings = load_settings(config)
-        market = Market.of(questions.market_data(settings, as_of, offline).joined(data), settings)
-        settings, name = overridden(settings, market, portfolio, held, model_keys, simulation, aliases)
+        market = Market.from_settings(questions.market_data(settings, as_of, offline).joined(data), settings)
+        settings, name = override_settings(settings, market, portfolio, held, model_keys, simulation, aliases)
     else:
         market = Market(data)
         settings, name = ad_hoc_settings(market, held, model_keys, simulation, aliases), "main"

@@ -25,14 +25,14 @@ MEASURES = {
     "stress_loss": "loss",
 }
 _GROUP_MEASURES = ("component_var", "component_es", "exposure", "gross_exposure")
-ACTIVE = ("active_var", "active_es", "tracking_error")
+ACTIVE_MEASURES = ("active_var", "active_es", "tracking_error")
 
 Threshold = PositiveFloat | None
 Rules = Literal["ucits", "18f-4"]
 VarTest = Literal["absolute", "relative", "none"]
 
 HORIZON_DAYS, CONFIDENCE, BACKTEST_DAYS = 20, 0.99, 250  # the same under both sets of rules
-OWN_SECURITIES = "without derivatives"
+WITHOUT_DERIVATIVES = "without derivatives"
 
 
 class Limits(SettingsTable):
@@ -108,7 +108,7 @@ class Limits(SettingsTable):
         measures = {measure for measure, _, _ in self.thresholds}
         if not self.tag and (self.group or measures.intersection(_GROUP_MEASURES)):
             raise ValueError('a limit on a group needs its tag, such as tag = "sector"')
-        if self.tag and (whole := measures.intersection((*ACTIVE, "stress_loss"))):
+        if self.tag and (whole := measures.intersection((*ACTIVE_MEASURES, "stress_loss"))):
             raise ValueError(f"{min(whole)} applies only to the whole portfolio: give it a table with no tag")
         if self.scenario and "stress_loss" not in measures:
             raise ValueError("scenario needs a stress_loss or a stress_loss_amount")

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.limits import OWN_SECURITIES, Mandate, Rules, VarTest
+from tailwatch.config.limits import WITHOUT_DERIVATIVES, Mandate, Rules, VarTest
 from tailwatch.config.sources import Currency, ReadOptions
 from tailwatch.config.validation import LocalPath, SettingsTable
 
@@ -106,8 +106,10 @@ class PortfolioSettings(SettingsTable):
         keys = ("var_test", "reference", "rules_model", "preferred_stock", "hedges")
         if not self.rules and (given := [key for key in keys if getattr(self, key)]):
             raise ValueError(f'{given[0]} has no effect without rules = "ucits" or "18f-4"')
-        if self.rules == "ucits" and (self.preferred_stock or self.reference == OWN_SECURITIES):
-            raise ValueError(f'preferred_stock and reference = "{OWN_SECURITIES}" are for rules = "18f-4"')
+        if self.rules == "ucits" and (self.preferred_stock or self.reference == WITHOUT_DERIVATIVES):
+            raise ValueError(
+                f'preferred_stock and reference = "{WITHOUT_DERIVATIVES}" are for rules = "18f-4"'
+            )
         if self.var_test == "relative" and not (self.reference or self.benchmark):
             raise ValueError(
                 "the relative test needs a reference or a benchmark: a priced asset or a portfolio"

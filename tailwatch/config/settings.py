@@ -148,7 +148,7 @@ class Settings(SettingsTable):
         """Return the (horizon, confidence) pairs at which the portfolio has a limit."""
         return {table.level(self.simulation) for table in self.limits.get(portfolio, ()) if table.thresholds}
 
-    def watching(self, portfolio: str) -> Limits:
+    def first_limits(self, portfolio: str) -> Limits:
         """Return the portfolio's first limits table, or the defaults if it has none.
 
         That table decides which forecast the alerts on jumps and losses are about.

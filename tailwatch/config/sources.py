@@ -11,7 +11,7 @@ from tailwatch.config.validation import LocalPath, SettingsTable
 _MINOR_UNIT_CODES = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA"}
 
 
-def in_capitals(code: str) -> str:
+def normalise_currency(code: str) -> str:
     """Return a currency code in capitals, keeping minor units apart: "GBp" (pence) gives GBX, not GBP."""
     return _MINOR_UNIT_CODES.get(code, code.upper())
 
@@ -19,7 +19,7 @@ def in_capitals(code: str) -> str:
 def _parse_currency(code: str) -> str:
     if len(code) != 3 or not code.isalpha():
         raise ValueError(f'{code!r} is not a three-letter currency code such as "USD"')
-    return in_capitals(code)
+    return normalise_currency(code)
 
 
 Currency = Annotated[str, AfterValidator(_parse_currency)]

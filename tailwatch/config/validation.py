@@ -133,10 +133,10 @@ def _nested_table(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_nested_table, get_args(annotation))), None)
 
 
-def inline(value: object) -> str:
+def inline_toml(value: object) -> str:
     """Return a value as it is written on one line of TOML. The keys of a mapping must need no quotes."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {inline_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, date):
         return str(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.config.model import Model, Simulation
-from tailwatch.config.validation import inline
+from tailwatch.config.validation import inline_toml
 from tailwatch.errors import InputError
 
 _GENERATED_MARK = "# Written by tailwatch.Project.create, which may write it again.\n"
@@ -87,7 +87,7 @@ def _set_items(table: Any) -> list[tuple[Any, Any]]:
 
 
 def _quoted(value: object) -> str:
-    return inline(str(value))
+    return inline_toml(str(value))
 
 
 def settings_text(
@@ -143,9 +143,9 @@ def _commented_defaults(values: Mapping[str, object]) -> str:
 
 
 def _assignment(item: tuple[str, object]) -> str:
-    return f"{item[0]} = {inline(item[1])}"
+    return f"{item[0]} = {inline_toml(item[1])}"
 
 
 def _amounts_table(amounts: Mapping[str, float]) -> str:
     """Return amounts by asset as an inline TOML table with quoted names."""
-    return "{ " + ", ".join(f"{inline(asset)} = {amount}" for asset, amount in amounts.items()) + " }"
+    return "{ " + ", ".join(f"{inline_toml(asset)} = {amount}" for asset, amount in amounts.items()) + " }"

@@ -49,7 +49,7 @@ def ad_hoc_settings(
     )
 
 
-def overridden(
+def override_settings(
     settings: Settings,
     market: Market,
     portfolio: str | None,
@@ -81,10 +81,10 @@ def overridden(
         "aliases": settings.aliases | dict(aliases),
         "limits": limits,
     }
-    return at_levels(settings.model_copy(update=changes), simulation), name
+    return with_simulation_keys(settings.model_copy(update=changes), simulation), name
 
 
-def at_levels(settings: Settings, simulation: Keys) -> Settings:
+def with_simulation_keys(settings: Settings, simulation: Keys) -> Settings:
     """Return the settings with some keys of `[simulation]` replaced.
 
     Each limit keeps the horizon and confidence that it had, even if it took them from that table.

@@ -12,16 +12,16 @@ import pandas as pd
 
 from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.config.settings import Settings
-from tailwatch.day.result import DayResult, RiskResult, diagnostics_in, in_words
+from tailwatch.day.result import DayResult, RiskResult, describe_diagnostics, diagnostics_in
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.forecast.active_risk import plan_active_risk
+from tailwatch.forecast.derived_measure import SimulatedForecast
 from tailwatch.forecast.group_risk import plan_group_risk
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.pipeline import make_forecast, measure_risk
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.results import records
 from tailwatch.forecast.rows import tabulate
-from tailwatch.forecast.supplement import Simulated
 from tailwatch.monitoring.figures import FIGURE_TABLES, Base, DayFigures, Figures, Row
 from tailwatch.monitoring.limits import limits_of, plan_limit_risk
 from tailwatch.monitoring.rule_figures import plan_rule_figures
@@ -34,7 +34,7 @@ from tailwatch.wording import some
 _BOOKKEEPING = ["stage", "number", "digest", "fingerprint"]
 
 
-def with_supplements(settings: Settings, portfolio: Portfolio, plan: Plan) -> Plan:
+def with_derived_measures(settings: Settings, portfolio: Portfolio, plan: Plan) -> Plan:
     """Return the plan with its derived measures: group risk, active risk, and limit and rule figures."""
     active = plan_active_risk(settings, portfolio, plan)
     # Groups come first: they must see each position revalued, and the others can then use their sum.
@@ -44,8 +44,8 @@ def with_supplements(settings: Settings, portfolio: Portfolio, plan: Plan) -> Pl
         plan_limit_risk(settings, portfolio.name),
         plan_rule_figures(settings, portfolio, plan),
     )
-    diagnostics = (*portfolio.setting_doubts, *(active.diagnostics if active else ()))
-    return replace(plan, supplements=tuple(filter(None, asked)), diagnostics=diagnostics)
+    diagnostics = (*portfolio.settings_diagnostics, *(active.diagnostics if active else ()))
+    return replace(plan, derived_measures=tuple(filter(None, asked)), diagnostics=diagnostics)
 
 
 @single_threaded_blas()
@@ -54,7 +54,7 @@ def evaluate_day(
     portfolio: Portfolio,
     plan: Plan,
     past: PastDays,
-    simulated: Simulated | None = None,
+    simulated: SimulatedForecast | None = None,
     paired: Sequence[Row] = (),
 ) -> RiskResult:
     """Return the result of a planned day, just as a run would store it after the days in `past`.
@@ -62,7 +62,7 @@ def evaluate_day(
     With `simulated`, the day is measured on those scenarios instead of new ones. `paired` are rows with more
     precise estimates of the whole portfolio's risk and active risk around a trade, which its limits then use.
     """
-    plan, key = with_supplements(settings, portfolio, plan), plan.key
+    plan, key = with_derived_measures(settings, portfolio, plan), plan.key
     forecast = (
         measure_risk(plan, simulated.fitted, simulated.monte_carlo, simulated.pieces)
         if simulated
@@ -86,8 +86,8 @@ def evaluate_day(
     tables["diagnostics"] = tables["diagnostics"].dropna(subset="code").reset_index(drop=True)
     for name in tables.keys() & {"diagnostics", *judged}:
         tables[name] = tables[name].drop(columns=_BOOKKEEPING, errors="ignore")
-    result = RiskResult.of(key, tables)
-    return replace(result, warnings=in_words(diagnostics_of(settings, portfolio, result)))
+    result = RiskResult.from_tables(key, tables)
+    return replace(result, warnings=describe_diagnostics(diagnostics_of(settings, portfolio, result)))
 
 
 def diagnostics_of(settings: Settings, portfolio: Portfolio, result: DayResult) -> list[Diagnostic]:
@@ -116,4 +116,4 @@ def _figures(plan: Plan, tables: dict[str, pd.DataFrame], past: PastDays, paired
     rows: dict[str, Sequence[Row]] = {name: records(whole[name]) for name in FIGURE_TABLES if name in whole}
     # A limit takes the first row at its level.
     rows |= {name: [*paired, *rows.get(name, ())] for name in ("risk", "active_risk")}
-    return Figures.of(plan.fingerprint, base, rows)
+    return Figures.from_tables(plan.fingerprint, base, rows)

@@ -43,7 +43,7 @@ class DayResult:
         return [one.name for one in fields(cls) if one.type is pd.DataFrame]
 
     @classmethod
-    def of(cls, key: ForecastKey, tables: Mapping[str, pd.DataFrame]) -> Self:
+    def from_tables(cls, key: ForecastKey, tables: Mapping[str, pd.DataFrame]) -> Self:
         """Return the result for `key` from DataFrames by view name. Those that are not fields are ignored."""
         return cls(**vars(key), **{name: tables[name] for name in cls.views() if name in tables})
 
@@ -75,6 +75,6 @@ def diagnostics_in(rows: pd.DataFrame) -> list[Diagnostic]:
     return [Diagnostic(*(row[name] for name in names)) for row in records(rows)]
 
 
-def in_words(diagnostics: list[Diagnostic]) -> tuple[str, ...]:
+def describe_diagnostics(diagnostics: list[Diagnostic]) -> tuple[str, ...]:
     """Return the diagnostics as blocks of plain text, gravest first, for the `warnings` of a result."""
     return tuple(describe(diagnostics, MAX_MESSAGES_A_WARNING))

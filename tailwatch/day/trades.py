@@ -9,18 +9,18 @@ from datetime import date
 import pandas as pd
 
 from tailwatch.analysis.trades import Trial, listed_trades, paired_risk
-from tailwatch.config.limits import ACTIVE
+from tailwatch.config.limits import ACTIVE_MEASURES
 from tailwatch.config.settings import Settings
 from tailwatch.day.evaluation import diagnostics_of, evaluate_day
 from tailwatch.day.result import DayResult
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
-from tailwatch.forecast.recipe import ModelSpec
+from tailwatch.forecast.derived_measure import SimulatedForecast, by_horizon
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.results import records
-from tailwatch.forecast.supplement import Simulated, by_horizon
 from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.verdicts import PastDays
-from tailwatch.portfolio.counterparts import holding, name_for
+from tailwatch.portfolio.counterparts import portfolio_with_weights, resolve_trade_name
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade
@@ -50,7 +50,7 @@ class TradeImpact:
 def try_trades(
     settings: Settings,
     portfolio: Portfolio,
-    recipe: ModelSpec,
+    spec: ModelSpec,
     day: date,
     trades: Sequence[Trade],
     past: PastDays,
@@ -61,17 +61,18 @@ def try_trades(
     """
     if not trades:
         raise InputError("Name a trade, such as AAPL=100 or AAPL=-2%, or give a file of them with --file.")
-    trades = [trade._replace(asset=name_for(portfolio, trade.asset, day)) for trade in trades]
+    trades = [trade._replace(asset=resolve_trade_name(portfolio, trade.asset, day)) for trade in trades]
     names, levels = {trade.asset for trade in trades}, tuple(settings.levels_of(portfolio.name))
-    trial = Trial(portfolio, recipe, day, names, list(by_horizon(levels)), portfolio.settings.benchmark)
+    trial = Trial(portfolio, spec, day, names, list(by_horizon(levels)), portfolio.settings.benchmark)
     changes = trial.weight_changes(trades)
     trial.warn_of_old_closes(names)
     risk = paired_risk(trial, changes, levels)
 
-    def evaluate(side: str, holder: Portfolio, holdings: Holdings, simulated: Simulated) -> DayResult:
+    def evaluate(side: str, holder: Portfolio, holdings: Holdings, simulated: SimulatedForecast) -> DayResult:
         plan = replace(trial.plan, holdings=holdings, sample=simulated.fitted.sample)
         paired = [
-            row | {name: row[f"{name}_{side}"] for name in ("var", "es", *ACTIVE)} for row in records(risk)
+            row | {name: row[f"{name}_{side}"] for name in ("var", "es", *ACTIVE_MEASURES)}
+            for row in records(risk)
         ]
         return evaluate_day(settings, holder, plan, past, simulated, paired)
 
@@ -88,7 +89,7 @@ def _as_portfolio(holdings: Holdings, portfolio: Portfolio) -> Portfolio:
     """Return a portfolio that states these holdings, for the stress scenarios to be applied to."""
     weights = dict(zip(holdings.names, holdings.weights.tolist(), strict=True))
     terms = {position.name: json.loads(position.terms) for position in holdings.positions if position.terms}
-    return holding(portfolio, weights, terms)
+    return portfolio_with_weights(portfolio, weights, terms)
 
 
 def _side_by_side(before: DayResult, after: DayResult) -> pd.DataFrame:

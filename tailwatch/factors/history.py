@@ -15,7 +15,7 @@ from tailwatch.market.currencies import Conversion
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.review import ReviewedPrices
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.pricing.schedules import years_between
 from tailwatch.wording import some
@@ -43,7 +43,7 @@ class History:
         if factor.kind == "price":
             return self.market.series(factor.name, factor.currency or None)
         if factor.kind == "proxy":
-            return self.market.stand_in(factor.label, factor.name)
+            return self.market.proxy_only_series(factor.label, factor.name)
         if factor.kind == "points":
             return self.market.in_points(factor.name)
         # All the tenors have the same days, so any will do for a calendar.
@@ -63,7 +63,7 @@ class History:
         return chosen or tuple(map(self.market.series, self.market.assets))  # cash has no days of its own
 
     @cached_property
-    def prices(self) -> list[Reviewed]:
+    def prices(self) -> list[ReviewedPrices]:
         """Return the checked price series of each risk factor of the kind "price"."""
         return [series.reviewed for factor, series in self.series.items() if factor.kind == "price"]
 
@@ -125,7 +125,7 @@ class History:
             for (f, series), row in zip(self.series.items(), rows, strict=True)
         }
 
-    def at_rates_of(self, day: date, levels: dict[RiskFactor, float]) -> dict[RiskFactor, float]:
+    def convert_stale_closes(self, day: date, levels: dict[RiskFactor, float]) -> dict[RiskFactor, float]:
         """Convert the last close of each foreign market that is shut on `day` at that day's exchange rate.
 
         `levels` is changed in place and returned. A forecast's outcome is converted in the same way.
@@ -179,7 +179,7 @@ class History:
         ]
 
 
-def counted_in(home: str | None, factors: Iterable[RiskFactor]) -> tuple[RiskFactor, ...]:
+def against_home_currency(home: str | None, factors: Iterable[RiskFactor]) -> tuple[RiskFactor, ...]:
     """Return the risk factors with each exchange rate replaced by its two currencies' rates against `home`.
 
     All positions then share one risk factor for each currency. Without `home`, a rate keeps its own currency.
@@ -195,7 +195,7 @@ def counted_in(home: str | None, factors: Iterable[RiskFactor]) -> tuple[RiskFac
     return tuple(dict.fromkeys(shared))
 
 
-def factors_on(
+def expand_tenors(
     market: Market, factors: Iterable[RiskFactor], day: date, until: date | None
 ) -> tuple[RiskFactor, ...]:
     """Return the risk factors with each curve or volatility expanded into the tenors that it has on `day`.

@@ -34,7 +34,7 @@ class FactorMoves:
     days: int | Integers = 0  # calendar days that pass, in all scenarios or in each
     simulated: bool = False
     # Gives the same scenarios on earlier days. It leaves out any day by which nothing has moved.
-    on_the_way: "Callable[[ObservationDates], Mapping[int, FactorMoves]] | None" = None
+    intermediate: "Callable[[ObservationDates], Mapping[int, FactorMoves]] | None" = None
 
     def __len__(self) -> int:
         return sum(piece.shape[1] for piece in self.pieces)
@@ -63,7 +63,7 @@ class FactorMoves:
         pieces = [np.expm1(piece, out=piece.copy(), where=in_logs) for piece in self.pieces]
         return replace(self, pieces=pieces, simulated=False)
 
-    def only(self, scenario: int) -> "FactorMoves":
+    def in_scenario(self, scenario: int) -> "FactorMoves":
         """Return the moves of the one scenario with this index."""
         days = self.days if isinstance(self.days, int) else int(self.days[scenario])
         return replace(self.in_scenarios(np.array([scenario])), days=days)
@@ -77,13 +77,13 @@ class FactorMoves:
             for k, piece in enumerate(self.pieces)
         ]
         days = self.days if isinstance(self.days, int) else self.days[scenarios]
-        whole = self.on_the_way  # not `self`, whose moves the result must not keep in memory
+        whole = self.intermediate  # not `self`, whose moves the result must not keep in memory
 
         def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
             earlier = whole(wanted) if whole else {}
             return {day: moves.in_scenarios(scenarios) for day, moves in earlier.items()}
 
-        return replace(self, pieces=pieces, days=days, on_the_way=on_the_way)
+        return replace(self, pieces=pieces, days=days, intermediate=on_the_way)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,9 @@ class Scenarios:
     as_of: date
     levels: Mapping[RiskFactor, float]  # on `as_of`
     moves: FactorMoves | None = None
-    passed: Mapping[int, FactorMoves] = field(default_factory=dict)  # earlier moves, by days from `as_of`
+    earlier_moves: Mapping[int, FactorMoves] = field(
+        default_factory=dict
+    )  # earlier moves, by days from `as_of`
 
     @cached_property
     def day(self) -> date:
@@ -116,7 +118,7 @@ class Scenarios:
         days = (day - self.as_of).days
         if days not in self._cache:
             unmoved = FactorMoves(tuple(self.levels), [np.zeros((len(self.levels), 1))])
-            self._cache[days] = replace(self, moves=replace(self.passed.get(days, unmoved), days=days))
+            self._cache[days] = replace(self, moves=replace(self.earlier_moves.get(days, unmoved), days=days))
         return self._cache[days]
 
     def fraction_remaining(self, end: date, day: date | None = None) -> float:
@@ -220,7 +222,7 @@ def centred(moves: FactorMoves) -> FactorMoves:
     """Return the moves without their drift, so that each risk factor is expected to stay where it is."""
 
     def on_the_way(wanted: ObservationDates) -> dict[int, FactorMoves]:
-        passed = moves.on_the_way(wanted) if moves.on_the_way else {}
+        passed = moves.intermediate(wanted) if moves.intermediate else {}
         return {days: centred(earlier) for days, earlier in passed.items()}
 
     return _Centred(moves.factors, moves.pieces, moves.days, moves.simulated, on_the_way)

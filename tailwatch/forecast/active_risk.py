@@ -10,12 +10,12 @@ import numpy as np
 from tailwatch.config.settings import Settings
 from tailwatch.diagnostics import Diagnostic, as_notes, warning
 from tailwatch.errors import InputError
-from tailwatch.forecast.beside import ComparisonHoldings, SharedScenarios, add_to_scenarios
+from tailwatch.forecast.comparison_holdings import ComparisonHoldings, SharedScenarios, add_to_scenarios
+from tailwatch.forecast.derived_measure import Levels, RowsByTable, SimulatedForecast, by_horizon
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.models.base import family_of
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
-from tailwatch.portfolio.counterparts import counterpart
+from tailwatch.portfolio.counterparts import comparison_portfolio
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import PnL, revalue
 from tailwatch.risk.arrays import Vector
@@ -51,7 +51,7 @@ class ActiveRisk:
     def inputs(self) -> object:
         return self.digest, self.levels
 
-    def rows(self, simulated: Simulated) -> RowsByTable:
+    def rows(self, simulated: SimulatedForecast) -> RowsByTable:
         """Return the active risk, its parts and quantiles, and the benchmark's positions, by table."""
         if self.comparison is None:
             return self._null_rows(self.diagnostics)
@@ -71,7 +71,11 @@ class ActiveRisk:
         return tables
 
     def _measure(
-        self, simulated: Simulated, shared: SharedScenarios, horizon: int, confidences: Sequence[float]
+        self,
+        simulated: SimulatedForecast,
+        shared: SharedScenarios,
+        horizon: int,
+        confidences: Sequence[float],
     ) -> Iterator[tuple[str, Row]]:
         """Yield one horizon's rows, each after the name of its table.
 
@@ -114,7 +118,10 @@ def plan_active_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ac
     """Return the active risk to measure with a plan, or None if the portfolio has no benchmark."""
     if (name := portfolio.settings.benchmark) is None:
         return None
-    other, levels = counterpart(portfolio, name, "benchmark"), tuple(settings.levels_of(portfolio.name))
+    other, levels = (
+        comparison_portfolio(portfolio, name, "benchmark"),
+        tuple(settings.levels_of(portfolio.name)),
+    )
     try:
         comparison = add_to_scenarios(other, plan.holdings, plan.sample)
     except InputError as error:
@@ -128,7 +135,7 @@ def plan_active_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ac
         [(window.fit_id, window.weekdays) for window in comparison.sample.windows],
     )
     adds_series = comparison.sample is not plan.sample
-    remarks = family_of(plan.recipe).diagnose_added_series(plan.recipe) if adds_series else ()
+    remarks = family_of(plan.spec).diagnose_added_series(plan.spec) if adds_series else ()
     return ActiveRisk(name, levels, comparison, (*comparison.diagnostics, *remarks), identity)
 
 

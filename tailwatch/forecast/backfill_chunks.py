@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.calendars import check_period
 from tailwatch.portfolio.portfolio import Portfolio
 
@@ -58,7 +58,7 @@ def schedule_days(
 
 def plan_chunks(
     schedule: Schedule,
-    recipes: Sequence[ModelSpec],
+    specs: Sequence[ModelSpec],
     still_to_do: Callable[[Plan], list[Plan]],
     all_correlations: bool,
 ) -> Iterator[Chunk]:
@@ -72,12 +72,12 @@ def plan_chunks(
     for day, portfolios in schedule.items():
         chunk.days += 1
         for portfolio in portfolios:
-            for recipe in recipes:
+            for spec in specs:
                 if isinstance(portfolio, tuple):
                     name, error = portfolio
-                    chunk.failures.append(Failure.of(ForecastKey(day, name, recipe.name), error))
+                    chunk.failures.append(Failure.from_error(ForecastKey(day, name, spec.name), error))
                     continue
-                plan = plan_or_failure(portfolio, recipe, day, detail)
+                plan = plan_or_failure(portfolio, spec, day, detail)
                 if isinstance(plan, Failure):
                     chunk.failures.append(plan)
                     continue
@@ -92,9 +92,9 @@ def plan_chunks(
 
 def _rough_seconds(plan: Plan) -> float:
     """Estimate the seconds that a plan takes. This decides how work is grouped, and never a result."""
-    model, simulation = plan.recipe.model, plan.recipe.simulation
+    model, simulation = plan.spec.model, plan.spec.simulation
     fit = 0.06 if model.engine == "arch" or model.volatility == "egarch" else 0.001
     series = fit + 6e-9 * simulation.paths * (simulation.horizons[-1] + 1)
     repriced = sum(not position.instrument.is_spot for position in plan.holdings.positions)
     pricing = 0.001 + 3e-8 * simulation.paths * len(simulation.horizons)
-    return 0.002 * (1 + len(plan.supplements)) + len(plan.sample.windows) * series + repriced * pricing
+    return 0.002 * (1 + len(plan.derived_measures)) + len(plan.sample.windows) * series + repriced * pricing

@@ -9,11 +9,11 @@ from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.forecast.recipe import ModelSpec
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.sample import BadPrices, Coverage, Sample, stop_at_bad_prices, take_sample
-from tailwatch.market.proxies import Proxied, filled_in
+from tailwatch.market.proxies import ProxiedSeries, fill_from_proxy
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
+from tailwatch.market.quality.finding import Finding, FindingRecorder
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.portfolio.holdings import Holdings
@@ -27,7 +27,7 @@ _DATES_COMPARED = 60
 def covered_sample(
     holdings: Holdings,
     history: History,
-    recipe: ModelSpec,
+    spec: ModelSpec,
     found: Iterable[Finding] = (),
     followers: Collection[RiskFactor] = (),
 ) -> Sample:
@@ -41,14 +41,14 @@ def covered_sample(
     as_of, quality, found = holdings.today.as_of, history.market.quality, list(found)
     prices = {factor: series for factor, series in history.series.items() if factor.kind == "price"}
     young = [
-        factor for factor, series in prices.items() if series.last_row(as_of) < recipe.model.fewest_returns
+        factor for factor, series in prices.items() if series.last_row(as_of) < spec.model.fewest_returns
     ]
     unpriced = [factor for factor in history.factors if factor.kind == "proxy"]
     late = {finding.asset for finding in found if finding.kind == "stale"}
     stale = {*overdue_prices(prices, as_of), *(factor for factor in prices if factor.name in late)}
     quotes = {factor: history.market.listing(factor.name).quotes for factor in prices}
     refused = {f: one.refusal for f, one in quotes.items() if one.refusal and one.dates[-1].item() <= as_of}
-    if holdings.share_of(refused) > quality.max_stale_share:
+    if holdings.share_exposed_to(refused) > quality.max_stale_share:
         raise next(iter(refused.values()))
 
     refusal = _proxy_refusal(holdings, history, young, unpriced)
@@ -58,7 +58,7 @@ def covered_sample(
 
     def sample_of(excused: Iterable[Finding] = ()) -> Sample:
         filled, findings = with_proxies(history, gaps, as_of)
-        return take_sample(filled, recipe, as_of, [*found, *findings], followers, frozenset(excused))
+        return take_sample(filled, spec, as_of, [*found, *findings], followers, frozenset(excused))
 
     try:
         sample = sample_of()
@@ -68,7 +68,7 @@ def covered_sample(
         if (
             any(stop.kind not in HALT_FINDINGS for stop in stops)
             or {stop.asset for stop in stops} - {factor.name for factor in halted}  # a curve has no proxy
-            or holdings.share_of(halted | stale) > quality.max_stale_share
+            or holdings.share_exposed_to(halted | stale) > quality.max_stale_share
         ):
             raise
         for factor in halted:
@@ -80,7 +80,7 @@ def covered_sample(
             raise
         raise InputError(f"{error}\n{refusal}") from None
 
-    stale_share = holdings.share_of(stale)
+    stale_share = holdings.share_exposed_to(stale)
     small = stale_share <= quality.max_stale_share
     remarks = [
         finding
@@ -90,7 +90,7 @@ def covered_sample(
     ]
     remarks += [finding for factor in unpriced for finding in _unpriced_finding(history, factor, as_of)]
     coverage = Coverage(
-        holdings.share_of([*young, *unpriced]), stale_share, bool(unpriced) or (bool(stale) and small)
+        holdings.share_exposed_to([*young, *unpriced]), stale_share, bool(unpriced) or (bool(stale) and small)
     )
     return replace(sample, findings=(*sample.findings, *remarks), coverage=coverage)
 
@@ -116,18 +116,18 @@ def history_back_to(history: History, holdings: Holdings, first: date) -> tuple[
     notes = [
         f"{factor.name}: its returns before {one.own_dates[0]} are {one.beta:.2f} times {one.proxy.asset}."
         for factor in late
-        if isinstance(one := filled.series[factor], Proxied)
+        if isinstance(one := filled.series[factor], ProxiedSeries)
     ]
     notes += [f"{factor.name} has no prices, and follows its proxy." for factor in unpriced]
     if notes:
-        share = holdings.share_of([*late, *unpriced])
+        share = holdings.share_exposed_to([*late, *unpriced])
         notes.insert(0, f"{share:.1%} of the value follows proxies, with no risk of its own.")
     return filled, notes
 
 
 def stale_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
     """Return the finding that an asset's last close is before `as_of`, unless the settings ignore it."""
-    series, record = history.series[factor], Recorder(factor.name, history.market.quality)
+    series, record = history.series[factor], FindingRecorder(factor.name, history.market.quality)
     last = series.last_date(as_of)
     record.add(
         "stale",
@@ -176,7 +176,7 @@ def _proxy_refusal(
         (by_default, "max_default_proxy_share", "Name a proxy for each under [proxies], or raise"),
         (proxied, "max_proxied_share", "To go on regardless, raise"),
     ):
-        if factors and (share := holdings.share_of(factors)) > getattr(market.quality, key):
+        if factors and (share := holdings.share_exposed_to(factors)) > getattr(market.quality, key):
             names = some((factor.name for factor in factors), 8)
             return f"{names}: {share:.0%} of the value is too much to proxy. {remedy} {key} in [quality]."
     return ""
@@ -190,11 +190,11 @@ def with_proxies(
     `gaps` gives the day after which a series' own prices no longer count, or None if only its early history
     is missing. The findings record each filling, and any faults in a declared proxy's own prices.
     """
-    market, filled, findings = history.market, dict[RiskFactor, Proxied](), []
+    market, filled, findings = history.market, dict[RiskFactor, ProxiedSeries](), []
     for factor, until in gaps.items():
         own, (entry, proxy) = history.series[factor], market.proxy_of(factor.name, factor.currency or None)
-        filled[factor] = series = filled_in(own, entry, proxy, as_of, until)
-        record, start = Recorder(factor.name, market.quality), own.dates[0].item()
+        filled[factor] = series = fill_from_proxy(own, entry, proxy, as_of, until)
+        record, start = FindingRecorder(factor.name, market.quality), own.dates[0].item()
         when = f"after {until}" if until else f"before {start}"
         record.add(
             "proxied",
@@ -211,7 +211,7 @@ def with_proxies(
 
 def _unpriced_finding(history: History, factor: RiskFactor, as_of: date) -> list[Finding]:
     """Return the finding that an asset has no prices and follows a proxy, unless the settings ignore it."""
-    market, record = history.market, Recorder(factor.name, history.market.quality)
+    market, record = history.market, FindingRecorder(factor.name, history.market.quality)
     entry, _ = market.proxy_of(factor.name)
     own = "as much" if entry.own_volatility is None else f"{entry.own_volatility:.0%} a year"
     record.add(

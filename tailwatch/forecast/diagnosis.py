@@ -56,7 +56,7 @@ def diagnose_fit(fitted: FittedModel) -> list[Diagnostic]:
                 "variance and long horizons are less certain."
             )
             found.append(note("not_stationary", message, subject=window.factor.label))
-    full, today = sample.recipe.model.window, np.datetime64(sample.as_of)
+    full, today = sample.spec.model.window, np.datetime64(sample.as_of)
     for window in sample.windows:
         if window.dates[-1] != today:
             found.append(window.last_close_note())
@@ -97,11 +97,11 @@ def _shares(held: Holdings) -> dict[str | None, float]:
 
 def _hedged_book(plan: Plan) -> Iterator[Diagnostic]:
     """Yield a warning if the portfolio is hedged, and its method is known to overstate the risk of hedges."""
-    weights, method = plan.holdings.weights, plan.recipe.method
+    weights, method = plan.holdings.weights, plan.spec.method
     long, short = weights[weights > 0].sum(), -weights[weights < 0].sum()
     if method.remedy_for_hedges and min(long, short) > HEDGED_SHARE * max(long, short):
         message = (
-            f'Portfolio {plan.key.portfolio} is hedged, and method = "{plan.recipe.model.method}" can put '
+            f'Portfolio {plan.key.portfolio} is hedged, and method = "{plan.spec.model.method}" can put '
             "the risk of a hedge twice too high."
         )
         yield warning("hedged_book", message, method.remedy_for_hedges.format(model=plan.key.model))

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tailwatch.config.settings import Settings
+from tailwatch.forecast.derived_measure import Levels, RowsByTable, SimulatedForecast, by_horizon
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
 from tailwatch.portfolio.groups import Groups
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import PnL
@@ -34,7 +34,7 @@ class GroupRisk:
     def inputs(self) -> object:
         return self.groups.labels, self.groups.members.tolist(), self.levels
 
-    def rows(self, simulated: Simulated) -> RowsByTable:
+    def rows(self, simulated: SimulatedForecast) -> RowsByTable:
         """Return the rows of `group_risk` and `position_tags`, and cache the whole risk in `simulated`."""
         held, groups = simulated.holdings, self.groups
         sizes = np.column_stack([groups.sum(held.market_values), groups.exposures(held)]).tolist()

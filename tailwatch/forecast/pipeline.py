@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from tailwatch.diagnostics import Diagnostic
+from tailwatch.forecast.derived_measure import RowsByTable, SimulatedForecast
 from tailwatch.forecast.models.base import FitCache, FittedModel
 from tailwatch.forecast.models.top_down import ModelCheck, check_top_down
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.plan import Detail, Failure, Plan
-from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.revalue import observation_dates, revalue
 from tailwatch.risk.arrays import Matrix
@@ -58,7 +58,7 @@ def make_forecasts(plans: Sequence[Plan]) -> Iterator[Forecast | Failure]:
                 try:
                     yield make_forecast(plan, fits)
                 except Exception as error:
-                    yield Failure.of(plan.key, error, plan.findings)
+                    yield Failure.from_error(plan.key, error, plan.findings)
 
 
 def measure_risk(
@@ -72,9 +72,9 @@ def measure_risk(
 
     The plan's derived measures are computed too. The result does not refer to the paths, which can be freed.
     """
-    horizons, confidences = plan.recipe.simulation.horizons, plan.recipe.simulation.confidence
-    simulated = Simulated(plan.holdings, fitted, monte_carlo, pieces)
-    derived = tuple(one.rows(simulated) for one in plan.supplements)
+    horizons, confidences = plan.spec.simulation.horizons, plan.spec.simulation.confidence
+    simulated = SimulatedForecast(plan.holdings, fitted, monte_carlo, pieces)
+    derived = tuple(one.rows(simulated) for one in plan.derived_measures)
     measures = tuple(
         measure_horizon(plan, monte_carlo, horizon, pieces, simulated.measured.get((horizon, confidences)))
         for horizon in horizons
@@ -102,7 +102,7 @@ def measure_horizon(
     """
     if measures is None:
         pnl = revalue(plan.holdings, monte_carlo.moves(horizon, pieces))
-        measures = measure_portfolio(pnl, plan.recipe.simulation.confidence)
+        measures = measure_portfolio(pnl, plan.spec.simulation.confidence)
     if monte_carlo.is_exact(horizon):
         return replace(measures, var_se=np.zeros_like(measures.var_se), es_se=np.zeros_like(measures.es_se))
     return measures

@@ -8,11 +8,11 @@ from enum import IntEnum
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.derived_measure import DerivedMeasure
 from tailwatch.forecast.digests import digest
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import family_of
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import BadPrices, Sample, stop_at_bad_prices
-from tailwatch.forecast.supplement import DerivedMeasure
 from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
@@ -52,18 +52,18 @@ class Plan:
     detail: Detail
     settings_hash: str  # equal for all the days of one track record
     fingerprint: str  # a digest of all inputs, so equal fingerprints mean equal figures
-    supplements: tuple[DerivedMeasure, ...] = ()
+    derived_measures: tuple[DerivedMeasure, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()  # on the settings and the benchmark
     is_stored: bool = False  # whether the forecast is already stored, and lacks only its derived measures
 
     @property
-    def supplements_digest(self) -> str:
+    def derived_measures_digest(self) -> str:
         """Return a hash of all that the derived measures depend on, to tell if stored ones are current."""
-        return digest(self.fingerprint, *((one.table, one.inputs) for one in self.supplements))
+        return digest(self.fingerprint, *((one.table, one.inputs) for one in self.derived_measures))
 
     @property
-    def recipe(self) -> ModelSpec:
-        return self.sample.recipe
+    def spec(self) -> ModelSpec:
+        return self.sample.spec
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -73,7 +73,7 @@ class Plan:
     @property
     def stores_correlations(self) -> bool:
         """Return whether the forecast stores the correlation of every pair of risk factors."""
-        large = len(self.sample.windows) > family_of(self.recipe).max_assets_with_every_pair
+        large = len(self.sample.windows) > family_of(self.spec).max_assets_with_every_pair
         return self.detail >= (Detail.EVERY_PAIR if large else Detail.CORRELATIONS)
 
 
@@ -87,7 +87,9 @@ class Failure:
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, key: ForecastKey, error: BaseException, findings: Sequence[Finding] = ()) -> "Failure":
+    def from_error(
+        cls, key: ForecastKey, error: BaseException, findings: Sequence[Finding] = ()
+    ) -> "Failure":
         """Return the Failure for an error. `findings` are those of the plan, if one was made."""
         findings = error.findings if isinstance(error, BadPrices) else tuple(findings)
         if isinstance(error, InputError):
@@ -102,7 +104,7 @@ def plan_holdings(
 
     InputError is raised if the model cannot take the holdings, or if a finding on them stops the forecast.
     """
-    family = family_of(sample.recipe)
+    family = family_of(sample.spec)
     if len(sample.windows) > family.max_assets_with_every_pair and detail == Detail.CORRELATIONS:
         detail = Detail.EVERY_PAIR
     sample = family.sample_for(holdings, sample)
@@ -121,13 +123,13 @@ def plan_holdings(
         ),
         *holdings.own_prices.items(),
     )
-    key = ForecastKey(sample.as_of, portfolio, sample.recipe.name)
+    key = ForecastKey(sample.as_of, portfolio, sample.spec.name)
     return Plan(key, holdings, sample, detail, settings_hash, fingerprint)
 
 
 def plan_forecast(
     portfolio: Portfolio,
-    recipe: ModelSpec,
+    spec: ModelSpec,
     as_of: date,
     detail: Detail | None = Detail.FULL,
     found: Iterable[Finding] = (),
@@ -137,28 +139,28 @@ def plan_forecast(
     A `detail` of None means as much as a backfill stores. `found` are findings on the prices that the caller
     already has. InputError is raised if the inputs allow no forecast.
     """
-    recipe = recipe.for_day(portfolio.name, as_of)
+    spec = spec.for_day(portfolio.name, as_of)
     holdings, found = portfolio.holdings_on(as_of), [*found, *portfolio.findings_on(as_of)]
-    sample = covered_sample(holdings, portfolio.history_on(as_of), recipe, found)
+    sample = covered_sample(holdings, portfolio.history_on(as_of), spec, found)
     if detail is None:
         detail = (
             Detail.CORRELATIONS if len(sample.windows) <= MAX_ASSETS_WITH_CORRELATIONS else Detail.FIGURES
         )
-    return plan_holdings(portfolio.name, holdings, sample, recipe.settings_hash(portfolio), detail)
+    return plan_holdings(portfolio.name, holdings, sample, spec.settings_hash(portfolio), detail)
 
 
 def plan_or_failure(
-    portfolio: Portfolio, recipe: ModelSpec, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
+    portfolio: Portfolio, spec: ModelSpec, as_of: date, detail: Detail | None, found: Iterable[Finding] = ()
 ) -> Plan | Failure:
     """Return the Plan for a portfolio's day under one model, or a Failure if its inputs allow none."""
     try:
-        return plan_forecast(portfolio, recipe, as_of, detail, found)
+        return plan_forecast(portfolio, spec, as_of, detail, found)
     except InputError as error:
-        return Failure.of(ForecastKey(as_of, portfolio.name, recipe.name), error)
+        return Failure.from_error(ForecastKey(as_of, portfolio.name, spec.name), error)
 
 
 def plan_day(
-    portfolios: Iterable[Portfolio], recipes: Sequence[ModelSpec], wanted: date | None
+    portfolios: Iterable[Portfolio], specs: Sequence[ModelSpec], wanted: date | None
 ) -> list[Plan | Failure]:
     """Return a Plan or Failure for every portfolio under every model, on `wanted` or else on its last day."""
     planned: list[Plan | Failure] = []
@@ -167,9 +169,9 @@ def plan_day(
             day = portfolio.day_for(wanted)
         except InputError as error:
             planned += [
-                Failure.of(ForecastKey(wanted or date.today(), portfolio.name, r.name), error)
-                for r in recipes
+                Failure.from_error(ForecastKey(wanted or date.today(), portfolio.name, r.name), error)
+                for r in specs
             ]
         else:
-            planned += [plan_or_failure(portfolio, recipe, day, Detail.FULL) for recipe in recipes]
+            planned += [plan_or_failure(portfolio, spec, day, Detail.FULL) for spec in specs]
     return planned

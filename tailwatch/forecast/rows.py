@@ -122,8 +122,10 @@ def _add_derived_measures(
 ) -> None:
     """Add the rows of a forecast's derived measures to `rows`, and the hash of their inputs to `tables`."""
     plan, key = forecast.plan, vars(forecast.plan.key)
-    if plan.supplements:
-        tables["supplements"].add(key | {"fingerprint": plan.fingerprint, "inputs": plan.supplements_digest})
+    if plan.derived_measures:
+        tables["supplements"].add(
+            key | {"fingerprint": plan.fingerprint, "inputs": plan.derived_measures_digest}
+        )
     key = key | {"as_of": np.datetime64(plan.key.as_of, "s")}
     for name, more in (table for one in forecast.derived_rows for table in one.items()):
         rows[name].extend({**key, **row} for row in more)
@@ -139,19 +141,19 @@ def _add_forecast(
     apart = {(one.code, one.subject) for one in plan.diagnostics}
     undated = (one for one in stages["inputs"] if not one.first_date and (one.code, one.subject) not in apart)
     notes = as_notes([*undated, *stages["model"]])
-    former = plan.recipe.former.get(plan.key.portfolio)
+    former = plan.spec.former.get(plan.key.portfolio)
     tables["forecasts"].add(
         key
         | {
-            "method": plan.recipe.model.method,
+            "method": plan.spec.model.method,
             "value": plan.holdings.value or np.nan,
             "currency": plan.holdings.currency,
             "n_assets": len(plan.holdings.positions),
-            "paths": plan.recipe.simulation.paths,
+            "paths": plan.spec.simulation.paths,
             "bounded_share": forecast.bounded_share,
             "notes": notes,
             "detail": int(plan.detail),
-            "recalibration_rate": plan.recipe.model.recalibration_rate,
+            "recalibration_rate": plan.spec.model.recalibration_rate,
             "settings_hash": plan.settings_hash,
             "fingerprint": plan.fingerprint,
             "base": plan.holdings.base,
@@ -239,7 +241,7 @@ def _texts(values: Iterable[str | None]) -> np.ndarray:
 
 def _add_measures(tables: Mapping[str, Columns], key: Key, forecast: Forecast, horizon: int) -> None:
     """Add the rows of `risk`, `contributions` and `distributions` for the horizon at index `horizon`."""
-    held, simulation = forecast.plan.holdings, forecast.plan.recipe.simulation
+    held, simulation = forecast.plan.holdings, forecast.plan.spec.simulation
     measures = forecast.measures[horizon]
     series = _texts([None, *held.names])
     levels = len(simulation.confidence)
@@ -284,7 +286,7 @@ def _evt_figures(forecast: Forecast, horizon: int) -> Matrix:
     The series are the portfolio and then its positions. The figures are NaN except for a spot position in one
     risk factor, over one step, where its marginal has the formula.
     """
-    plan, simulation = forecast.plan, forecast.plan.recipe.simulation
+    plan, simulation = forecast.plan, forecast.plan.spec.simulation
     fits = forecast.fitted.closed_form_marginals() if forecast.steps[horizon] == 1 else ()
     marginals = dict(zip(plan.sample.factors, fits, strict=False))
     figures = np.full((1 + len(plan.holdings.positions), len(simulation.confidence), 2), np.nan)
@@ -333,7 +335,7 @@ def _marginal_row(window: Window, marginal: Marginal) -> dict[str, Any]:
 
 
 def _detail_row(window: Window, marginal: Marginal, plan: Plan) -> dict[str, Any]:
-    days_ahead = max(TERM_STRUCTURE_DAYS, plan.recipe.simulation.horizons[-1])
+    days_ahead = max(TERM_STRUCTURE_DAYS, plan.spec.simulation.horizons[-1])
     series = {
         "days_before": np.datetime64(plan.key.as_of) - window.dates[1:],
         "log_returns": window.returns,

@@ -11,7 +11,7 @@ from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.forecast.digests import digest
-from tailwatch.forecast.recipe import ModelSpec
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.market.calendars import Dates, pair_by_date, years_before
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -60,7 +60,7 @@ class Sample:
     """A Sample is the data to which one model is fitted on one day: a window for each risk factor."""
 
     as_of: date
-    recipe: ModelSpec
+    spec: ModelSpec
     windows: tuple[Window, ...]
     weekdays: int  # a bit mask of the weekdays that count towards a horizon
     findings: tuple[Finding, ...]
@@ -87,7 +87,7 @@ class Sample:
         sizes = [
             1.0 if w.factor.in_logs else LARGEST_MOVES * np.abs(w.returns).max() or 1.0 for w in self.windows
         ]
-        return self.recipe.simulation.move_bound * np.array(sizes)
+        return self.spec.simulation.move_bound * np.array(sizes)
 
 
 class BadPrices(InputError):
@@ -110,7 +110,7 @@ def stop_at_bad_prices(findings: Sequence[Finding]) -> None:
 
 def take_sample(
     history: History,
-    recipe: ModelSpec,
+    spec: ModelSpec,
     as_of: date,
     found: Iterable[Finding] = (),
     followers: Iterable[RiskFactor] = (),
@@ -121,8 +121,8 @@ def take_sample(
     `found` are the caller's findings, which count like those made here. A finding among `excused` only warns.
     InputError is raised if any other finding stops the forecast, or if a window is too short.
     """
-    market, needed = history.market, recipe.model.fewest_returns
-    spans = {factor: _span(series, as_of, recipe.model.window) for factor, series in history.series.items()}
+    market, needed = history.market, spec.model.fewest_returns
+    spans = {factor: _span(series, as_of, spec.model.window) for factor, series in history.series.items()}
     findings = list(found)
     for series, first, last in spans.values():
         if last >= 0:
@@ -137,12 +137,10 @@ def take_sample(
             f"Too short a history: {needed} returns are needed by {as_of}, but {some(short, 8)}.\n"
             "Supply a longer history, choose a later date, or leave the asset out."
         )
-    windows = tuple(_cut_window(factor, *span, recipe, market) for factor, span in spans.items())
+    windows = tuple(_cut_window(factor, *span, spec, market) for factor, span in spans.items())
     followers = frozenset(followers)
     leading = History(market, spans.keys() - followers) if followers else history
-    return Sample(
-        as_of, recipe, windows, leading.weekdays_on(as_of), tuple(dict.fromkeys(findings)), followers
-    )
+    return Sample(as_of, spec, windows, leading.weekdays_on(as_of), tuple(dict.fromkeys(findings)), followers)
 
 
 def _span(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnSeries, int, int]:
@@ -158,15 +156,15 @@ def _span(series: ReturnSeries, as_of: date, window: int | str) -> tuple[ReturnS
 
 
 def _cut_window(
-    factor: RiskFactor, series: ReturnSeries, first: int, last: int, recipe: ModelSpec, market: Market
+    factor: RiskFactor, series: ReturnSeries, first: int, last: int, spec: ModelSpec, market: Market
 ) -> Window:
     """Return the Window of a series between the rows `first` and `last` of its levels, with its `fit_id`."""
     dates, regressor = series.dates[first : last + 1], None
-    if name := recipe.model.factor:
+    if name := spec.model.factor:
         regressor = known_at_closes(name, market.regressor(name), market.regressors[name], dates)
     returns = series.returns[first:last]
-    if series.noise is not None and recipe.marginal:
+    if series.noise is not None and spec.marginal:
         returns = returns + series.noise[first:last]
-    identity = (series.asset, series.converted_to, series.checksum(first, last), recipe.marginal_hash)
+    identity = (series.asset, series.converted_to, series.checksum(first, last), spec.marginal_hash)
     fit_id = digest(identity, b"" if regressor is None else regressor.tobytes())
-    return Window(factor, dates, returns, regressor, int(series.weekdays[last]), recipe.marginal, fit_id)
+    return Window(factor, dates, returns, regressor, int(series.weekdays[last]), spec.marginal, fit_id)

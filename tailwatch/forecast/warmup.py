@@ -19,10 +19,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.models.factor_copula import FactorCopulaModel, find_common_factors
 from tailwatch.forecast.pipeline import measure_risk
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes
@@ -72,11 +72,11 @@ def _forecast_without_garch() -> None:
     """Run a small forecast under the default model, with every kernel but the GARCH search."""
     prices = np.exp(_made_up_returns().cumsum(axis=1))
     dates = np.datetime64("2000-01-01") + np.arange(prices.shape[1])
-    market = Market(MarketData.of_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
+    market = Market(MarketData.from_prices([Quotes("a", dates, prices[0]), Quotes("b", dates, prices[1])]))
     portfolio = Portfolio("", PortfolioSettings(weights="equal"), market)
     # Without a 1-day horizon there is no top-down check, which would fit a GARCH.
-    recipe = model_spec("", Model(), Simulation(paths=3000, horizons=(2, 10)))
-    plan = plan_forecast(portfolio, recipe, portfolio.day_for(None), Detail.FIGURES)
+    spec = model_spec("", Model(), Simulation(paths=3000, horizons=(2, 10)))
+    plan = plan_forecast(portfolio, spec, portfolio.day_for(None), Detail.FIGURES)
     parts = find_common_factors(plan.sample)
     model = fit_factor_model(parts, [_unfitted(component.lags.shocks) for component in parts.components])
     monte_carlo = (fitted := FactorCopulaModel(plan.sample, [], model)).monte_carlo()

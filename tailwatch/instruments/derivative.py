@@ -29,7 +29,7 @@ class Derivative(Contract):
     curve: str | None = None
 
     @property
-    def ends(self) -> date | None:
+    def end_date(self) -> date | None:
         return self.expiry
 
     @property

@@ -69,7 +69,7 @@ class Future(Derivative):
         return self.with_market_terms(marking) if self.underlying == marking.name else super().marked(marking)
 
     def with_market_terms(self, marking: Marking) -> Self:
-        bond = self.bond and self.bond.marked(marking.of(str(self.deliverable)))
+        bond = self.bond and self.bond.marked(marking.for_name(str(self.deliverable)))
         return super().with_market_terms(marking).replace(bond=bond)
 
     def quote(self, scenarios: Scenarios) -> Vector:

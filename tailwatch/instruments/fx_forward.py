@@ -43,7 +43,7 @@ class FxForward(Contract):
         return self
 
     @property
-    def ends(self) -> date:
+    def end_date(self) -> date:
         return self.settlement
 
     @property

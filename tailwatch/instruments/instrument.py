@@ -63,7 +63,7 @@ class Instrument(SettingsTable):
         """Return the holding of the underlying, in money, to which one unit is equivalent."""
         return self.size(today)
 
-    def unmodelled(self, today: Scenarios) -> list[tuple[str, str, float]]:
+    def unmodelled_sensitivities(self, today: Scenarios) -> list[tuple[str, str, float]]:
         """Return one unit's sensitivities to inputs that no risk factor moves, as (name, measure, amount)."""
         return []
 
@@ -73,18 +73,18 @@ class Instrument(SettingsTable):
         return None
 
     @property
-    def ends(self) -> date | None:
+    def end_date(self) -> date | None:
         """Return the date of the instrument's maturity, expiry or settlement, or None if it has none."""
         return None
 
     @property
     def last_required_date(self) -> date | None:
         """Return the last date to which pricing needs a rate or a volatility, or None if there is no end."""
-        return self.ends
+        return self.end_date
 
     def is_expired(self, day: date) -> bool:
         """Return whether the instrument has ended by `day`, and so is no longer held on it."""
-        return self.ends is not None and day > self.ends
+        return self.end_date is not None and day > self.end_date
 
     def fixing_dates(self, after: date) -> list[date]:
         """Return the dates on which the market fixes a payment, such as an expiry or a rate's reset.
@@ -120,7 +120,7 @@ class Instrument(SettingsTable):
         return json.dumps(terms, sort_keys=True)
 
 
-def instrument_of(name: str, terms: Mapping[str, Any]) -> Instrument:
+def parse_instrument(name: str, terms: Mapping[str, Any]) -> Instrument:
     """Return the instrument that `terms` describe, of the class that their key `type` names.
 
     Unusable terms raise an InputError that refers to the instrument as `name`.
@@ -133,7 +133,7 @@ def instrument_of(name: str, terms: Mapping[str, Any]) -> Instrument:
 
 def referenced_instrument(name: str, refs: ReferenceData, kind: type[InstrumentType]) -> InstrumentType:
     """Return the resolved instrument `name`, to which another's terms refer. It must be of class `kind`."""
-    named = instrument_of(name, refs.terms[name]) if name in refs.terms else None
+    named = parse_instrument(name, refs.terms[name]) if name in refs.terms else None
     if not isinstance(named, kind):
         known = [other for other, terms in refs.terms.items() if terms.get("type") == kind.type]
         raise refs.error(f"{name} is not a {kind.type} among the instruments. {suggestion(name, known)}")

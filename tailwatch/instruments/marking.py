@@ -12,13 +12,13 @@ from tailwatch.config.term_structures import TermKind
 from tailwatch.config.validation import suggestion
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
-from tailwatch.factors.history import History, counted_in, factors_on
+from tailwatch.factors.history import History, against_home_currency, expand_tenors
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
+from tailwatch.market.quality.finding import Finding, FindingRecorder
 
 # A larger rate in the settings was probably written in percent instead of as a fraction.
 MAX_USUAL_RATE = 0.25
@@ -88,19 +88,23 @@ class Marking:
     today: Scenarios
     findings: list[Finding] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    used: dict[str, LastMove] = field(default_factory=dict)  # by name, for each series read for a price
+    own_prices_read: dict[str, LastMove] = field(
+        default_factory=dict
+    )  # by name, for each series read for a price
 
     @property
     def day(self) -> date:
         return self.today.as_of
 
-    def of(self, name: str) -> "Marking":
+    def for_name(self, name: str) -> "Marking":
         """Return the same day's marking for the instrument or series called `name`."""
         return replace(self, name=name)
 
     def on(self, day: date, factors: tuple[RiskFactor, ...], last_required_date: date | None) -> "Marking":
         """Return the marking of an earlier `day`, with `factors` at the tenors up to `last_required_date`."""
-        factors = factors_on(self.market, counted_in(self.today.home, factors), day, last_required_date)
+        factors = expand_tenors(
+            self.market, against_home_currency(self.today.home, factors), day, last_required_date
+        )
         return replace(self, today=Scenarios(day, History(self.market, factors).levels_on(day)))
 
     def own_price(self, price: float | None, dated: date | None) -> tuple[date, float] | None:
@@ -116,7 +120,9 @@ class Marking:
             self.findings.extend(found for found in faults if found.touches(self.day, self.day))
             if (row := series.last_row(self.day)) >= 0:
                 first, last = series.dates[[max(row - 1, 0), row]].tolist()
-                self.used[series.asset] = LastMove(first, last, series.checksum(max(row - 1, 0), row))
+                self.own_prices_read[series.asset] = LastMove(
+                    first, last, series.checksum(max(row - 1, 0), row)
+                )
                 quotes.insert(0, (series.dates[row].item(), float(series.last_prices[row])))
         if not quotes:
             return None
@@ -140,7 +146,7 @@ class Marking:
 
         The finding runs from `since`, by default 1 January, so that all the days of a year share one.
         """
-        record = Recorder(self.name, self.market.quality)
+        record = FindingRecorder(self.name, self.market.quality)
         remedy = f"{remedy} To go on as it is:\n{remedies.accept(self.name, kind)}"
         since = since or self.day.replace(month=1, day=1)
         record.add(kind, since, message, remedy, last_date=self.day, known_on=self.day)

@@ -143,7 +143,7 @@ class Option(Derivative):
         """Return the option's volatility as a fraction a year, converted if it is stated in points."""
         return (self.volatility or 0.0) / self._volatility_scale(today)
 
-    def unmodelled(self, today: Scenarios) -> list[tuple[str, str, float]]:
+    def unmodelled_sensitivities(self, today: Scenarios) -> list[tuple[str, str, float]]:
         """Return one contract's vega per point of volatility, if no risk factor moves its volatility."""
         if self.volatilities or not self.volatility:
             return []
@@ -154,7 +154,7 @@ class Option(Derivative):
     def with_market_terms(self, marking: Marking) -> Self:
         prepared = super().with_market_terms(marking)
         if self.future:
-            prepared = prepared.replace(future=self.future.marked(marking.of(self.underlying)))
+            prepared = prepared.replace(future=self.future.marked(marking.for_name(self.underlying)))
         if not (self.on_future or self.foreign):
             prepared = prepared._adjusted_for_splits(marking)._with_dividend_yield(marking)
         spot = float(prepared.spot(marking.today)[0])
@@ -245,7 +245,7 @@ class Option(Derivative):
             marking.report(note("no_dividend_yield", "No dividend_yield is given, so it is taken to be 0."))
         if self.forward is None or self.expiry <= marking.day:
             return self
-        quote = marking.of(self.forward).own_price(None, None)
+        quote = marking.for_name(self.forward).own_price(None, None)
         if quote is None or quote[1] <= 0:
             raise InputError(
                 f"{marking.name}: its forward {self.forward} has no usable price by {marking.day}."

@@ -59,7 +59,7 @@ class RateContract(Contract):
         return self
 
     @property
-    def ends(self) -> date:
+    def end_date(self) -> date:
         return self.maturity
 
     @property

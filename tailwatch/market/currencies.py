@@ -10,7 +10,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
 from tailwatch.market.currency_codes import CODES, major_unit
 from tailwatch.market.data import Listing
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.review import ReviewedPrices
 from tailwatch.wording import some
 
 # A week covers Easter, the longest break in the ECB's rates.
@@ -22,7 +22,7 @@ class RateLeg:
     """A RateLeg is one step of a conversion: the exchange rates between `currency` and their base."""
 
     currency: str
-    rates: Reviewed
+    rates: ReviewedPrices
     power: int  # 1 to multiply by the rate, -1 to divide
 
 
@@ -58,7 +58,11 @@ def last_known(dates: Dates, values: NDArray[np.float64], wanted: Dates) -> NDAr
 
 
 def find_conversion(
-    asset: str, source: str, target: str, rates: Mapping[str, Listing], review: Callable[[Listing], Reviewed]
+    asset: str,
+    source: str,
+    target: str,
+    rates: Mapping[str, Listing],
+    review: Callable[[Listing], ReviewedPrices],
 ) -> Conversion:
     """Return the conversion from the currency `source` to `target`. A missing rate raises InputError.
 

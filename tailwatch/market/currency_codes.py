@@ -2,7 +2,7 @@
 
 import re
 
-from tailwatch.config.sources import in_capitals
+from tailwatch.config.sources import normalise_currency
 
 # Each subunit's major currency, and how many of the subunit make one.
 SUBUNITS = {
@@ -38,7 +38,7 @@ _FRED = dict(
 
 def currency_code(text: str) -> str | None:
     """Return the code for a spelling such as "usd", "€" or "pence", or None if it is unknown or ambiguous."""
-    code = _SPELLINGS.get(text.upper()) or in_capitals(text)
+    code = _SPELLINGS.get(text.upper()) or normalise_currency(text)
     return code if code in CODES or code in SUBUNITS else None
 
 

@@ -55,7 +55,7 @@ class MarketData:
                 )
 
     @classmethod
-    def of_prices(cls, prices: Iterable[Quotes]) -> "MarketData":
+    def from_prices(cls, prices: Iterable[Quotes]) -> "MarketData":
         """Return market data of these prices alone, each in the currency that its source states, if any."""
         return cls(
             Listing("price", quotes.asset, quotes, quotes.currency, declared=False) for quotes in prices
@@ -78,7 +78,7 @@ class MarketData:
         """Return a warning for each file or symbol that gave no series."""
         return [warning("unread_source", f"Left out: {item.error}") for item in self.unread]
 
-    def lacks(self, kind: Kind) -> bool:
+    def has_unread(self, kind: Kind) -> bool:
         """Return whether a source of this kind of data could not be read."""
         return any(item.kind == kind for item in self.unread)
 

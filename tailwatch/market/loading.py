@@ -49,7 +49,7 @@ class Request:
         return f"{self.source.provider}:{self.symbol}{since}{column}"
 
 
-def requests_of(settings: Settings) -> list[Request]:
+def provider_requests(settings: Settings) -> list[Request]:
     """Return a request for each symbol that the settings take from a provider."""
     return [
         Request(kind, factor or symbol, symbol, source)
@@ -69,7 +69,7 @@ def load_market_data(
     listings, unread = [], []
     for kind, factor, source in _sources(settings):
         if source.file is None:
-            replies = [(fetched or {})[r.label] for r in requests_of(settings) if r.source is source]
+            replies = [(fetched or {})[r.label] for r in provider_requests(settings) if r.source is source]
         else:
             replies = _read(kind, source.file, source)
         series = [reply for reply in replies if isinstance(reply, Quotes)]
@@ -191,7 +191,7 @@ def market_of_frames(
     `prices` has a column for each asset, and `rates` one for each currency, in units per one `base`. Curves,
     spreads and volatilities are given by name, in percent, with a column for each tenor.
     """
-    listings = [] if prices is None else list(MarketData.of_prices(quotes_from_frame(prices)))
+    listings = [] if prices is None else list(MarketData.from_prices(quotes_from_frame(prices)))
     if rates is not None:
         if not (base and isinstance(rates, pd.DataFrame)):
             raise InputError(

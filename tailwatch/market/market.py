@@ -19,10 +19,16 @@ from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.proxies import DEFAULT_PROXY, median_return_series, series_from_proxy
 from tailwatch.market.quality.declared import check_currency, unknown_assets
-from tailwatch.market.quality.finding import Finding, Recorder, without_symptoms
+from tailwatch.market.quality.finding import Finding, FindingRecorder, without_symptoms
 from tailwatch.market.quality.misdating import CommonMoves
 from tailwatch.market.quality.rates import check_direction, check_rounding
-from tailwatch.market.quality.review import Reviewed, review, review_in_points, review_window, sort_findings
+from tailwatch.market.quality.review import (
+    ReviewedPrices,
+    review,
+    review_in_points,
+    review_window,
+    sort_findings,
+)
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.returns import ReturnSeries, log_returns, series_of_moves
 from tailwatch.market.term_structure import TermStructure
@@ -47,12 +53,12 @@ class Market:
         self.curves = curves or {}
         self.proxies = proxies or {}
         self._term_structures: dict[str, TermStructure] = {}
-        self._reviewed: dict[Listing, Reviewed] = {}
+        self._reviewed: dict[Listing, ReviewedPrices] = {}
         self._series: dict[tuple[str, str | None], ReturnSeries] = {}
         self._days: dict[tuple[ReturnSeries, ...], Dates] = {}
 
     @classmethod
-    def of(cls, data: MarketData, settings: Settings) -> "Market":
+    def from_settings(cls, data: MarketData, settings: Settings) -> "Market":
         """Return the market of `data` under the settings' quality checks, factors, curves and proxies."""
         return cls(data, settings.quality, settings.factors, settings.curves, settings.proxies)
 
@@ -76,7 +82,7 @@ class Market:
             raise InputError(f"There are no prices for {asset}. {suggestion(asset, self.data.prices)}")
         return self.data.prices[asset]
 
-    def reviewed(self, listing: Listing) -> Reviewed:
+    def reviewed(self, listing: Listing) -> ReviewedPrices:
         """Return a series' usable prices in its own currency, with the findings of the quality checks."""
         if listing not in self._reviewed:
             alone = review(listing.quotes, self.quality, self._quotes_of)
@@ -84,9 +90,9 @@ class Market:
             self._reviewed[listing] = replace(alone, findings=findings)
         return self._reviewed[listing]
 
-    def _context_findings(self, listing: Listing, reviewed: Reviewed) -> list[Finding]:
+    def _context_findings(self, listing: Listing, reviewed: ReviewedPrices) -> list[Finding]:
         """Return the findings of the checks that need the settings' currencies or the other assets."""
-        record = Recorder(reviewed.asset, self.quality)
+        record = FindingRecorder(reviewed.asset, self.quality)
         if listing.kind == "price":
             check_currency(reviewed.dates, listing.quotes.currency, listing.currency, record)
             self._common_moves.check(listing.quotes, record)
@@ -133,7 +139,7 @@ class Market:
         try:
             return bool(self.conversion(source, source, target))
         except InputError:
-            if self.data.lacks("rate"):
+            if self.data.has_unread("rate"):
                 raise
             return False
 
@@ -157,7 +163,9 @@ class Market:
         if (name, currency) not in self._series:
             conversion = self.conversion(name, foreign, currency)
             dates = np.unique(np.concatenate([leg.rates.dates for leg in conversion.legs]))
-            unit = Reviewed.unchecked(name, dates, np.ones(len(dates)))  # unchecked, as a peg is no fault
+            unit = ReviewedPrices.unchecked(
+                name, dates, np.ones(len(dates))
+            )  # unchecked, as a peg is no fault
             self._series[name, currency] = log_returns(name, unit, False, conversion, currency)
         return self._series[name, currency]
 
@@ -217,7 +225,7 @@ class Market:
     def _default_proxy(self) -> ReturnSeries:
         return median_return_series([self.reviewed(self.data.prices[asset]) for asset in self.assets])
 
-    def stand_in(self, name: str, asset: str) -> ReturnSeries:
+    def proxy_only_series(self, name: str, asset: str) -> ReturnSeries:
         """Return a series called `name` that follows the proxy of `asset`, which has no prices of its own."""
         if (name, None) not in self._series:
             self._series[name, None] = series_from_proxy(name, *self.proxy_of(asset))
@@ -251,7 +259,7 @@ class Market:
         ]
         return [*found, *in_rates, *_old_rate_findings(series, first, as_of)]
 
-    def misspelt_in_settings(self, instruments: Iterable[str] = ()) -> list[Finding]:
+    def unknown_asset_findings(self, instruments: Iterable[str] = ()) -> list[Finding]:
         """Return a finding for each name in `[quality]` that is neither a series nor one of `instruments`.
 
         There are none if a source could not be read, since it may hold the name.

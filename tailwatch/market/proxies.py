@@ -14,7 +14,7 @@ import numpy as np
 from tailwatch.config.sources import Proxy
 from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
 from tailwatch.market.currencies import last_known
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.review import ReviewedPrices
 from tailwatch.market.returns import ReturnSeries, log_returns, running_checksum
 from tailwatch.risk.arrays import Vector
 
@@ -28,7 +28,7 @@ _FIRST_DAY, _DAYS_OF_NOISE = np.datetime64("1970-01-01"), 30_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Proxied(ReturnSeries):
+class ProxiedSeries(ReturnSeries):
     """This class is a series of returns in which some or all are beta times a proxy's, plus noise.
 
     Only `returns`, to which models are fitted, have the noise. Values, which replays and outcomes use, do
@@ -54,9 +54,9 @@ class Proxied(ReturnSeries):
         return f"{self.beta:.2f} times {self.proxy.asset}, with a volatility of its own of {own:.0%} a year"
 
 
-def filled_in(
+def fill_from_proxy(
     own: ReturnSeries, entry: Proxy, proxy: ReturnSeries, as_of: date, until: date | None
-) -> Proxied:
+) -> ProxiedSeries:
     """Return the series `own` up to `as_of`, with returns from `proxy` before its first price.
 
     If its own prices count only `until` some day, the days after that are filled too. Beta and the
@@ -85,12 +85,12 @@ def filled_in(
         "weekdays": trading_weekdays(dates),
         "running_checksum": running_checksum(dates[1:], returns),
     }
-    return Proxied(
+    return ProxiedSeries(
         **_fields(own) | spliced, proxy=proxy, beta=beta, own_volatility=volatility, own_dates=own_dates
     )
 
 
-def series_from_proxy(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
+def series_from_proxy(label: str, entry: Proxy, proxy: ReturnSeries) -> ProxiedSeries:
     """Return a series called `label` that only follows `proxy`, for an asset that has no prices.
 
     Unless `entry` gives the noise's volatility, it is that of the proxy over the 252 returns up to each day.
@@ -100,9 +100,9 @@ def series_from_proxy(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
     variance = (squares[ends] - squares[np.maximum(ends - YEAR, 0)]) / np.minimum(ends, YEAR)
     volatility = np.sqrt(variance) if entry.own_volatility is None else entry.own_volatility / YEAR**0.5
     returns = entry.beta * proxy.returns + volatility * _noise(label, proxy.dates[1:])
-    flat = log_returns(label, Reviewed.unchecked(label, proxy.dates, np.ones(len(proxy.dates))))
+    flat = log_returns(label, ReviewedPrices.unchecked(label, proxy.dates, np.ones(len(proxy.dates))))
     moving = {"returns": returns, "running_checksum": running_checksum(proxy.dates[1:], returns)}
-    return Proxied(
+    return ProxiedSeries(
         **_fields(flat) | moving,
         proxy=proxy,
         beta=entry.beta,
@@ -111,7 +111,7 @@ def series_from_proxy(label: str, entry: Proxy, proxy: ReturnSeries) -> Proxied:
     )
 
 
-def median_return_series(prices: list[Reviewed]) -> ReturnSeries:
+def median_return_series(prices: list[ReviewedPrices]) -> ReturnSeries:
     """Return the default proxy: each day's median log return among the assets that behave like shares.
 
     An asset counts once it has a year of prices, and while its volatility so far is at least 15% a year.
@@ -130,7 +130,7 @@ def median_return_series(prices: list[Reviewed]) -> ReturnSeries:
     returns[variances < np.minimum(highest, MIN_SHARE_VOLATILITY**2 / YEAR)] = np.nan
     returns[:, np.isnan(returns).all(axis=0)] = 0
     levels = np.exp(np.cumsum(np.append(0, np.nanmedian(returns, axis=0))))
-    return log_returns(MARKET, Reviewed.unchecked(MARKET, dates, levels))
+    return log_returns(MARKET, ReviewedPrices.unchecked(MARKET, dates, levels))
 
 
 def _fields(series: ReturnSeries) -> dict[str, Any]:

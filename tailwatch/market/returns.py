@@ -17,7 +17,7 @@ from tailwatch.config.sources import RegressorSource
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates, Weekdays, ordinals, trading_weekdays
 from tailwatch.market.currencies import Conversion, last_known
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.review import ReviewedPrices
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Vector
 
@@ -32,7 +32,7 @@ class ReturnSeries:
 
     asset: str
     converted_to: str | None  # the currency of the returns, if it is not that of the prices
-    reviewed: Reviewed
+    reviewed: ReviewedPrices
     inverted: bool
     conversion: Conversion | None
     dates: Dates
@@ -62,7 +62,7 @@ class ReturnSeries:
         return date.fromordinal(self._ordinals[self.last_row(day)])
 
     @property
-    def paid(self) -> float:
+    def delisting_proceeds(self) -> float:
         """Return what a delisting paid, in the asset's currency, for one share held since its first date.
 
         That is the price in the settings times the shares that splits have made of it, or else the last
@@ -88,13 +88,13 @@ class ReturnSeries:
         """
         local = last_known(self.reviewed.dates, self.reviewed.prices, dates)
         if self.delisted:
-            local = np.where(dates < np.datetime64(self.delisted.date), local, self.paid)
+            local = np.where(dates < np.datetime64(self.delisted.date), local, self.delisting_proceeds)
         return _in_holding_currency(local, dates, self.inverted, self.conversion)
 
 
 def log_returns(
     asset: str,
-    reviewed: Reviewed,
+    reviewed: ReviewedPrices,
     inverted: bool = False,
     conversion: Conversion | None = None,
     converted_to: str | None = None,
@@ -124,7 +124,7 @@ def log_returns(
 
 
 def series_of_moves(
-    name: str, reviewed: Reviewed, moves: Vector, noise: Vector | None = None
+    name: str, reviewed: ReviewedPrices, moves: Vector, noise: Vector | None = None
 ) -> ReturnSeries:
     """Return the series of a risk factor whose daily `moves` are given, such as the changes in a yield.
 

@@ -13,7 +13,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.term_structures import CurveSource, years_in
 from tailwatch.errors import InputError
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.review import ReviewedPrices
 from tailwatch.market.quality.tenors import review_tenors
 from tailwatch.market.quality.window import Tallies
 from tailwatch.market.quotes import Quotes
@@ -74,14 +74,16 @@ class TermStructure:
             tenor for tenor, level in zip(self.tenors, levels.tolist(), strict=True) if not math.isnan(level)
         ]
 
-    def _as_prices(self, row: int, moves: Vector) -> Reviewed:
+    def _as_prices(self, row: int, moves: Vector) -> ReviewedPrices:
         """Return the tenor in `row` as checked prices: the path of its `moves`, its levels and findings."""
         path, levels = np.append(0.0, moves.cumsum()), self._levels[row]
         if self._in_logs:
             path, levels = np.exp(path), np.exp(levels) / 100
         # A move of zero is no fault here, so the checks of a window are given ones instead.
         tallies = Tallies.from_returns(self.dates, np.ones(len(moves)), {})
-        return Reviewed(self.label, self.dates, path, levels, levels, self._quoted.findings[row], tallies)
+        return ReviewedPrices(
+            self.label, self.dates, path, levels, levels, self._quoted.findings[row], tallies
+        )
 
     def _levels_of(
         self,

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from tailwatch.config.limits import ACTIVE, Limits, Mandate
+from tailwatch.config.limits import ACTIVE_MEASURES, Limits, Mandate
 from tailwatch.config.operations import Schedule
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
@@ -20,7 +20,7 @@ from tailwatch.monitoring.due_dates import LatePrices
 from tailwatch.monitoring.feeds import ending_calendars
 from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.limits import Limit, LimitUse, check_limits
-from tailwatch.monitoring.rules import TEST_NAMES, RuleTest, in_words, is_overdue
+from tailwatch.monitoring.rules import TEST_NAMES, RuleTest, format_test_figure, is_overdue
 from tailwatch.monitoring.verdicts import Verdict
 from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
 from tailwatch.wording import BASES, level
@@ -81,7 +81,7 @@ def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
     risks, simulation = [], settings.simulation
     for name in settings.portfolios:
         check_limits(settings, name)
-        limits = settings.watching(name)
+        limits = settings.first_limits(name)
         horizon, confidence = limits.level(simulation)
         horizon = horizon if horizon in simulation.horizons else simulation.horizons[0]
         confidence = confidence if confidence in simulation.confidence else simulation.confidence[-1]
@@ -91,7 +91,7 @@ def monitored_risks(settings: Settings) -> list[MonitoredRisk]:
     return risks
 
 
-def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def var_jump_alerts(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
     """Yield an alert for each of `days` on which VaR rose or fell by more than the factor 1 + `jump`.
 
     `risk` has a row for each forecast of the watched VaR. A fall counts too, since positions may have gone
@@ -120,7 +120,9 @@ def jumps(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) 
                 break
 
 
-def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def base_change_alerts(
+    monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[date]
+) -> Iterator[Alert]:
     """Yield an alert for each of `days` on which fractions changed their base, as from net to gross value.
 
     `risk` has a row for each forecast, with the columns of the view `bases`.
@@ -138,7 +140,9 @@ def base_changes(monitored: MonitoredRisk, risk: pd.DataFrame, days: Collection[
             )
 
 
-def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def breach_alerts(
+    monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]
+) -> Iterator[Alert]:
     """Yield an alert for each loss beyond its VaR whose horizon ended on one of `days`.
 
     `outcomes` has the settled rows of the view `outcomes` at the shortest horizon, oldest first.
@@ -151,7 +155,9 @@ def breaches(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[
         yield monitored.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)
 
 
-def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]) -> Iterator[Alert]:
+def traffic_light_alerts(
+    monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]
+) -> Iterator[Alert]:
     """Yield an alert for each of `days` on which the Basel traffic light is amber or red.
 
     The alerts of one colour share an id until the light is green again, so only the first is sent. `outcomes`
@@ -174,14 +180,14 @@ def lights(monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[da
             yield monitored.alert("traffic_light", day, identity, text, count, threshold)
 
 
-def of_calendars(schedule: Schedule, day: date) -> Iterator[Alert]:
+def calendar_alerts(schedule: Schedule, day: date) -> Iterator[Alert]:
     """Yield an alert for each trading calendar whose known holidays run out soon after `day`, or have."""
     with suppress(InputError):  # an unknown calendar is a scheduled run's to report
         for notice in ending_calendars(schedule, day):
             yield Alert(digest("calendar_ending", notice), day, "(all)", None, "calendar_ending", notice)
 
 
-def of_warnings(plans: Iterable[Plan]) -> Iterator[Alert]:
+def warning_alerts(plans: Iterable[Plan]) -> Iterator[Alert]:
     """Yield an alert for each stale price or position jump that the plans warn of, up to a few for each."""
     for plan in plans:
         day, portfolio = plan.key.as_of, plan.key.portfolio
@@ -194,7 +200,7 @@ def of_warnings(plans: Iterable[Plan]) -> Iterator[Alert]:
                 yield Alert(alert_id, day, portfolio, None, alerted_as, message)
 
 
-def of_failures(failures: Iterable[Failure]) -> Iterator[Alert]:
+def failure_alerts(failures: Iterable[Failure]) -> Iterator[Alert]:
     """Yield one alert for each portfolio that failed, and one each for the first findings that stopped it."""
     by_portfolio: dict[str, list[Failure]] = {}
     for failure in sorted(failures, key=lambda failure: failure.key):
@@ -247,7 +253,9 @@ def limit_alerts(
 def _limit_alert_kind(limit: Limit) -> str:
     if limit.tag:
         return "group_limit"
-    return "active_limit" if limit.measure in ACTIVE else f"{limit.measure.removesuffix('_loss')}_limit"
+    return (
+        "active_limit" if limit.measure in ACTIVE_MEASURES else f"{limit.measure.removesuffix('_loss')}_limit"
+    )
 
 
 def _limit_identity(row: Row) -> tuple[object, ...]:
@@ -291,13 +299,13 @@ def _rule_event(mandate: Mandate, test: RuleTest, lasted_before: int) -> Iterato
     """
     if test.threshold is None:
         return
-    name, limit = TEST_NAMES[test.test], in_words(test.test, test.threshold)
+    name, limit = TEST_NAMES[test.test], format_test_figure(test.test, test.threshold)
     if test.passed is None or test.figure is None:
         if test.test != "overshootings":
             yield "rule_unknown", f"the test of the {name} has no result. {test.notes or ''}".strip()
         return
     name = f"count of {name}" if test.test == "overshootings" else name
-    figure = f"the {name} is {in_words(test.test, test.figure)}"
+    figure = f"the {name} is {format_test_figure(test.test, test.figure)}"
     if test.passed:
         if lasted_before:
             yield "rule_cured", f"{figure}, and within its limit of {limit} again."

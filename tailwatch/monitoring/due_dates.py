@@ -8,8 +8,8 @@ from tailwatch.config.operations import Schedule
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.forecast.coverage import stale_finding
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan, plan_or_failure
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.market.data import Listing
 from tailwatch.market.quality.finding import Finding
 from tailwatch.market.quality.stale_days import check_missing, check_repeated
@@ -54,10 +54,10 @@ class Agenda:
         return [item for item in self.planned if isinstance(item, Plan)]
 
     def add_provisional(
-        self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], recipes: Iterable[ModelSpec]
+        self, stored: Iterable[ForecastKey], portfolios: Iterable[Portfolio], specs: Iterable[ModelSpec]
     ) -> None:
         """Plan again the recent `stored` forecasts that were made without some price, in case it has come."""
-        by_name, models = {one.name: one for one in portfolios}, {recipe.name: recipe for recipe in recipes}
+        by_name, models = {one.name: one for one in portfolios}, {spec.name: spec for spec in specs}
         latest = {(plan.key.portfolio, plan.key.model): plan.key.as_of for plan in self.plans}
         for key in sorted(set(stored) - {item.key for item in self.planned}):
             age = latest.get((key.portfolio, key.model), key.as_of) - key.as_of
@@ -68,7 +68,7 @@ class Agenda:
 
 def plan_due(
     portfolios: Iterable[Portfolio],
-    recipes: Sequence[ModelSpec],
+    specs: Sequence[ModelSpec],
     schedule: Schedule,
     moment: datetime,
     first_missed: Mapping[tuple[str, str], date],
@@ -92,7 +92,7 @@ def plan_due(
             if refusal := next(filter(None, (feed.quotes.refusal for feed in lacking)), None):
                 raise refusal
             complete_before = min((since for _, since in lacking.values()), default=due + DAY)
-            stored = [first_missed.get((portfolio.name, recipe.name), date.max) for recipe in recipes]
+            stored = [first_missed.get((portfolio.name, spec.name), date.max) for spec in specs]
             recent = min(*stored, complete_before - RECENT_DAYS * DAY, portfolio.last_day - RECENT_DAYS * DAY)
             days = portfolio.days_between(recent, complete_before - DAY).tolist()
             if not lacking:
@@ -102,24 +102,24 @@ def plan_due(
                 late = _describe_filled_in(days.pop(), due)
         except InputError as error:
             agenda.planned += [
-                Failure.of(ForecastKey(session, portfolio.name, r.name), error) for r in recipes
+                Failure.from_error(ForecastKey(session, portfolio.name, r.name), error) for r in specs
             ]
             continue
-        for recipe in recipes:
-            since = first_missed.get((portfolio.name, recipe.name), date.max)
+        for spec in specs:
+            since = first_missed.get((portfolio.name, spec.name), date.max)
             earlier = days if late else days[:-1]
             missed = _cap_missed(portfolio.name, [day for day in earlier if day >= since], schedule, agenda)
             # Look for skipped sessions since the last stored day, about as far back as a catch-up reaches.
             holes = _skipped_sessions(
                 portfolio, calendars, max(since, due - (2 * schedule.catch_up_days + 7) * DAY), due
             )
-            agenda.planned += [_plan(portfolio, recipe, day, holes, latest=False) for day in missed]
+            agenda.planned += [_plan(portfolio, spec, day, holes, latest=False) for day in missed]
             if late:
                 agenda.late.append(
-                    LatePrices(ForecastKey(due, portfolio.name, recipe.name), late, bad_input=False)
+                    LatePrices(ForecastKey(due, portfolio.name, spec.name), late, bad_input=False)
                 )
             else:
-                agenda.planned.append(_plan(portfolio, recipe, days[-1], [*holes, *stale], latest=True))
+                agenda.planned.append(_plan(portfolio, spec, days[-1], [*holes, *stale], latest=True))
     agenda.late += [item for item in agenda.planned if isinstance(item, Failure) and not item.bad_input]
     agenda.planned = [item for item in agenda.planned if isinstance(item, Plan) or item.bad_input]
     return agenda
@@ -185,7 +185,7 @@ def _tolerated_late_prices(portfolio: Portfolio, lacking: Collection[Listing], d
         return []
     history, names = portfolio.history_on(due), {feed.name for feed in lacking}
     late = [factor for factor in history.factors if factor.kind == "price" and factor.name in names]
-    if portfolio.holdings_on(due).share_of(late) > portfolio.market.quality.max_stale_share:
+    if portfolio.holdings_on(due).share_exposed_to(late) > portfolio.market.quality.max_stale_share:
         return []
     return [finding for factor in late for finding in stale_finding(history, factor, due)]
 
@@ -249,8 +249,8 @@ def _cap_missed(portfolio: str, missed: list[date], schedule: Schedule, agenda: 
 
 
 def _plan(
-    portfolio: Portfolio, recipe: ModelSpec, day: date, holes: Sequence[Finding], latest: bool
+    portfolio: Portfolio, spec: ModelSpec, day: date, holes: Sequence[Finding], latest: bool
 ) -> Plan | Failure:
     """Plan one day's forecast, in full detail if it is the `latest`, and else in that of a backfill."""
     found = (hole for hole in holes if hole.date <= day)
-    return plan_or_failure(portfolio, recipe, day, Detail.FULL if latest else None, found)
+    return plan_or_failure(portfolio, spec, day, Detail.FULL if latest else None, found)

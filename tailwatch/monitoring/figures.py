@@ -26,7 +26,7 @@ class Base:
         """Return the base of the next forecast, as the view `bases` will have it."""
         return Base(kind, value, self.value, value if kind == "net" else self.last_net_value)
 
-    def former(self, jump: float = DEFAULT_JUMP) -> float | None:
+    def former_value(self, jump: float = DEFAULT_JUMP) -> float | None:
         """Return the earlier, smaller base if a change in the holdings alone has enlarged it, or else None.
 
         A limit must not pass only because its denominator grew. A switch to the gross value counts for as
@@ -54,7 +54,7 @@ class Figures:
     rule_figures: Row | None = None
 
     @classmethod
-    def of(cls, fingerprint: str, base: Base, tables: Mapping[str, Sequence[Row]]) -> "Figures":
+    def from_tables(cls, fingerprint: str, base: Base, tables: Mapping[str, Sequence[Row]]) -> "Figures":
         """Return a forecast's Figures from its rows by table name. Any of FIGURE_TABLES may be absent."""
         risk, limit_risk, groups, active, rules = (tables.get(name, ()) for name in FIGURE_TABLES)
         return cls(fingerprint, base, [*risk, *limit_risk], groups, active, next(iter(rules), None))

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from tailwatch.config.limits import ACTIVE, MEASURES, Limits
+from tailwatch.config.limits import ACTIVE_MEASURES, MEASURES, Limits
 from tailwatch.config.model import paths_needed
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
-from tailwatch.forecast.supplement import Levels, RowsByTable, Simulated, by_horizon
+from tailwatch.forecast.derived_measure import Levels, RowsByTable, SimulatedForecast, by_horizon
 from tailwatch.monitoring.figures import Base, DayFigures, Figures, Row
 from tailwatch.risk.simulation.measures import var_and_es
 from tailwatch.wording import level, some
@@ -116,7 +116,7 @@ class LimitRisk:
 
     inputs: Levels
 
-    def rows(self, simulated: Simulated) -> RowsByTable:
+    def rows(self, simulated: SimulatedForecast) -> RowsByTable:
         rows = []
         for horizon, confidences in by_horizon(self.inputs).items():
             returns = simulated.returns(horizon)
@@ -167,7 +167,7 @@ def check_limits(settings: Settings, portfolio: str) -> None:
     for limit in limits_of(settings, portfolio):
         if limit.in_money and held.weights and not (held.value or held.nav):
             raise InputError(f"{key} has a limit in money, so [portfolios.{portfolio}] needs a value.")
-        if limit.measure in ACTIVE and not held.benchmark:
+        if limit.measure in ACTIVE_MEASURES and not held.benchmark:
             raise InputError(f"{key} limits {limit.measure}, so [portfolios.{portfolio}] needs a benchmark.")
         if limit.measure == "stress_loss" and not settings.chosen_scenarios(portfolio):
             raise InputError(f"{key} limits a stress loss: name its scenario, or choose some in [stress].")
@@ -177,7 +177,7 @@ def check_limits(settings: Settings, portfolio: str) -> None:
 
 def judge_limits(settings: Settings, portfolio: str, day: DayFigures) -> list[LimitUse]:
     """Return the use of each limit, or of each group that it covers. A figure that is lacking is unknown."""
-    uses, jump = [], settings.watching(portfolio).jump
+    uses, jump = [], settings.first_limits(portfolio).jump
     for limit in limits_of(settings, portfolio):
         if (figures := day.by_model.get(limit.model)) is None:
             uses.append(LimitUse(limit, note=f"Model {limit.model} has no forecast of this day."))
@@ -191,7 +191,11 @@ def judge_limits(settings: Settings, portfolio: str, day: DayFigures) -> list[Li
 def _fractional_uses(limit: Limit, figures: Figures) -> Iterator[LimitUse]:
     """Yield a limit's use, or one for each of its groups, with figures as fractions of the portfolio."""
     view = (
-        figures.group_risk if limit.tag else figures.active_risk if limit.measure in ACTIVE else figures.risk
+        figures.group_risk
+        if limit.tag
+        else figures.active_risk
+        if limit.measure in ACTIVE_MEASURES
+        else figures.risk
     )
     wanted = limit.horizon_days, limit.confidence
     rows = [row for row in view if (row["horizon_days"], row["confidence"]) == wanted]
@@ -251,14 +255,16 @@ def _in_unit_of_limit(use: LimitUse, base: Base, jump: float) -> LimitUse:
 
     Otherwise, if the base has jumped, a positive figure is restated as a fraction of the former base.
     """
-    value, former = _number(base.value), base.former(jump)
+    value, former = _number(base.value), base.former_value(jump)
     if use.limit.in_money and math.isnan(value):
         return LimitUse(use.limit, note="The limit is in money, but the portfolio has no value.")
     if use.limit.in_money:
         return replace(use, figure=use.figure * value)
     if former and use.figure > 0:
         why = f"The figure is a fraction of the former base, {former:,.0f}, since the base has jumped."
-        return LimitUse(use.limit, use.figure * value / former, why, former)
+        return LimitUse(
+            use.limit, use.figure * value / former, " ".join(filter(None, (use.note, why))), former
+        )
     return use
 
 

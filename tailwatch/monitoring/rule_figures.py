@@ -11,17 +11,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tailwatch.config.limits import CONFIDENCE, HORIZON_DAYS, OWN_SECURITIES, Mandate, Regime
+from tailwatch.config.limits import CONFIDENCE, HORIZON_DAYS, WITHOUT_DERIVATIVES, Mandate, Regime
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves, centred
-from tailwatch.forecast.beside import ComparisonHoldings, SharedScenarios, add_to_scenarios
+from tailwatch.forecast.comparison_holdings import ComparisonHoldings, SharedScenarios, add_to_scenarios
 from tailwatch.forecast.coverage import covered_sample
+from tailwatch.forecast.derived_measure import RowsByTable, SimulatedForecast
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.plan import Plan, plan_holdings
 from tailwatch.forecast.sample import Sample, Window
-from tailwatch.forecast.supplement import RowsByTable, Simulated
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.future import Future
 from tailwatch.instruments.fx_forward import FxForward
@@ -30,7 +30,7 @@ from tailwatch.instruments.spot import Cash
 from tailwatch.instruments.swap import Swap
 from tailwatch.market.calendars import Dates, years_before
 from tailwatch.market.market import Market
-from tailwatch.portfolio.counterparts import counterpart
+from tailwatch.portfolio.counterparts import comparison_portfolio
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import Position, currency_exposed_to
@@ -186,7 +186,7 @@ class RuleFigures:
             self.notes,
         )
 
-    def rows(self, simulated: Simulated) -> RowsByTable:
+    def rows(self, simulated: SimulatedForecast) -> RowsByTable:
         var, reference_var, notes = np.nan, np.nan, self.notes
         try:
             if self.has_var:
@@ -206,11 +206,13 @@ class RuleFigures:
         }
         return {self.table: [row]}
 
-    def _fund_and_reference_var(self, simulated: Simulated) -> tuple[float, float]:
+    def _fund_and_reference_var(self, simulated: SimulatedForecast) -> tuple[float, float]:
         """Return the 20-day 99% VaR of the fund and of its reference, which is NaN if there is none."""
         if self.longer_plan:
             fitted = FitCache(simulated.fitted).fit(self.longer_plan.sample)
-            simulated = Simulated(self.longer_plan.holdings, fitted, fitted.monte_carlo([HORIZON_DAYS]))
+            simulated = SimulatedForecast(
+                self.longer_plan.holdings, fitted, fitted.monte_carlo([HORIZON_DAYS])
+            )
         if not self.reference:
             return var_without_gain(simulated.holdings, simulated.moves(HORIZON_DAYS)), np.nan
         fund_moves, reference_moves = SharedScenarios(simulated, self.reference).moves(HORIZON_DAYS)
@@ -240,7 +242,9 @@ def plan_rule_figures(settings: Settings, portfolio: Portfolio, plan: Plan) -> R
     if mandate.var_test == "none":
         return figures
     name = mandate.reference
-    other = counterpart(portfolio, name, "reference") if name and name != OWN_SECURITIES else None
+    other = (
+        comparison_portfolio(portfolio, name, "reference") if name and name != WITHOUT_DERIVATIVES else None
+    )
     try:
         used = _with_enough_history(portfolio.market, plan, mandate)
         proxied = [
@@ -260,7 +264,7 @@ def _with_enough_history(market: Market, plan: Plan, mandate: Mandate) -> Plan:
 
     Assets with too short a history are proxied. InputError is raised if that is not enough.
     """
-    regime, day, model = mandate.regime, plan.key.as_of, plan.recipe.model
+    regime, day, model = mandate.regime, plan.key.as_of, plan.spec.model
     held = factors_of(plan.holdings.positions)  # a trial's sample has its benchmark's windows too
     if not (short := [window for window in _too_short(plan.sample, regime) if window.factor in held]):
         return plan
@@ -268,11 +272,11 @@ def _with_enough_history(market: Market, plan: Plan, mandate: Mandate) -> Plan:
     needed = {w.factor: 366 * regime.years if _at_weekends(w.dates) else regime.returns for w in short}
     young = [count for factor, count in needed.items() if history.series[factor].last_row(day) < count]
     lengths = {"window": max(*needed.values(), *(len(window.returns) for window in plan.sample.windows))}
-    recipe = replace(
-        plan.recipe, model=model.model_copy(update=lengths | {"min_window": max([model.min_window, *young])})
+    spec = replace(
+        plan.spec, model=model.model_copy(update=lengths | {"min_window": max([model.min_window, *young])})
     )
     try:
-        sample = covered_sample(plan.holdings, history, recipe)
+        sample = covered_sample(plan.holdings, history, spec)
     except InputError as error:
         raise InputError(f"The VaR needs {counted(regime.years, 'year')} of history. {error}") from None
     if short := _too_short(sample, regime):

@@ -140,7 +140,7 @@ def judge_rules(
     }
 
 
-def in_words(test: str, figure: float) -> str:
+def format_test_figure(test: str, figure: float) -> str:
     """Return a test's figure as text: a whole number for overshootings, and else a percentage."""
     return f"{figure:.0f}" if test == "overshootings" else f"{figure:.2%}"
 
@@ -190,7 +190,7 @@ def _on_a_steady_base(test: RuleTest, base: Base) -> RuleTest:
     """
     if not test.passed or test.figure is None or test.threshold is None or base.value is None:
         return test
-    former = base.former()
+    former = base.former_value()
     if base.kind == "gross" or (former and test.figure * base.value / former > test.threshold):
         why = "is the gross one" if base.kind == "gross" else f"leapt from {former:,.0f}"
         doubt = f"The value of {base.value:,.0f} {why}: check the holdings, or set `nav`."

@@ -10,7 +10,7 @@ from tailwatch.market.files.words import is_currency
 from tailwatch.portfolio.portfolio import Portfolio
 
 
-def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
+def comparison_portfolio(portfolio: Portfolio, name: str, key: str) -> Portfolio:
     """Return the portfolio called `name`, or else one that holds only the asset of that name.
 
     `key` is the setting that gave the name, such as "benchmark", and is quoted in the error if it is unknown.
@@ -23,11 +23,11 @@ def counterpart(portfolio: Portfolio, name: str, key: str) -> Portfolio:
                 f"portfolios.{portfolio.name}: the {key} {name} is neither a portfolio nor an asset with "
                 f"prices. {suggestion(name, {*known, *portfolio.peers})}"
             )
-        portfolio.peers[name] = holding(portfolio, {asset: 1.0})
+        portfolio.peers[name] = portfolio_with_weights(portfolio, {asset: 1.0})
     return portfolio.peers[name]
 
 
-def holding(
+def portfolio_with_weights(
     portfolio: Portfolio, weights: Mapping[str, float], terms: Mapping[str, Mapping[str, Any]] | None = None
 ) -> Portfolio:
     """Return a portfolio like this one that holds `weights`, and also knows the instruments in `terms`."""
@@ -38,7 +38,7 @@ def holding(
     return other
 
 
-def name_for(portfolio: Portfolio, given: str, day: date) -> str:
+def resolve_trade_name(portfolio: Portfolio, given: str, day: date) -> str:
     """Return the name of the position, asset, instrument or currency that a trade's `given` name means.
 
     The trade may use an alias, any letter case, or an identifier such as the ISIN in the statement of `day`.

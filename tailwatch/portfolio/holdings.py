@@ -95,7 +95,7 @@ class Holdings:
         """
         return self.weights * (self.prices / self.sizes)
 
-    def share_of(self, factors: Collection[RiskFactor]) -> float:
+    def share_exposed_to(self, factors: Collection[RiskFactor]) -> float:
         """Return the share of the portfolio, from 0 to 1, in positions that depend on any of `factors`."""
         wanted = set(factors)
         return self.share([not wanted.isdisjoint(p.factors) for p in self.positions]) if wanted else 0.0
@@ -106,20 +106,20 @@ class Holdings:
         Each counts by its absolute weight or exposure, whichever is larger. The sum is divided by `value`, or
         by the gross market value if that is more, so a large notional makes no other position look small.
         """
-        part = self.only(np.flatnonzero(chosen).tolist())
+        part = self.select(np.flatnonzero(chosen).tolist())
         size = np.maximum(np.abs(part.weights), np.abs(part.exposures)).sum()
         return min(float(size / max(np.abs(self.market_values).sum(), 1)), 1.0)
 
-    def within(self, factors: set[RiskFactor]) -> "Holdings":
+    def restricted_to(self, factors: set[RiskFactor]) -> "Holdings":
         """Return the holdings of the positions that depend only on `factors`, at the same weights."""
-        return self.only([index for index, p in enumerate(self.positions) if factors.issuperset(p.factors)])
+        return self.select([index for index, p in enumerate(self.positions) if factors.issuperset(p.factors)])
 
-    def only(self, kept: list[int]) -> "Holdings":
+    def select(self, kept: list[int]) -> "Holdings":
         """Return the holdings of the positions at the indices `kept`, at the same weights."""
         arrays = {name: getattr(self, name)[kept] for name in ("prices", "sizes", "weights")}
         return replace(self, positions=[self.positions[index] for index in kept], **arrays)
 
-    def after(self, move: FactorMoves) -> "Holdings":
+    def after_move(self, move: FactorMoves) -> "Holdings":
         """Return the holdings repriced after the one scenario in `move`, with no time passing.
 
         The quantities and `value` stay as they are, so the weights change.

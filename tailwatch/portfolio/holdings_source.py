@@ -41,7 +41,7 @@ class HoldingsSource:
 
     def _statement(self, since: date) -> StatedHoldings:
         """Return the statement dated `since`, with its lines matched and its contracts' terms read."""
-        statement = self.matcher.statement(self.statements.at(since))
+        statement = self.matcher.match_statement(self.statements.at(since))
         home = self.matcher.home(statement.lines.values())
         terms, assumed = listed_terms(
             statement, self.matcher.instruments, self.market, self.matcher.underlying, home

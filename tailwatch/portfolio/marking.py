@@ -8,10 +8,10 @@ from typing import Any
 
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
-from tailwatch.factors.history import History, factors_on
+from tailwatch.factors.history import History, expand_tenors
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.derivative import Derivative
-from tailwatch.instruments.instrument import Instrument, instrument_of
+from tailwatch.instruments.instrument import Instrument, parse_instrument
 from tailwatch.instruments.marking import Marking, ReferenceData
 from tailwatch.instruments.rate_contract import Debt
 from tailwatch.market.market import Market
@@ -31,7 +31,7 @@ def resolve_instruments(
         elif terms[name].get("type") != "cash":
             market.data.refuse_if_partial(f"{name} may have prices of its own")
     return {
-        name: instrument_of(name, terms[name]).resolve(ReferenceData(name, market, terms, currency))
+        name: parse_instrument(name, terms[name]).resolve(ReferenceData(name, market, terms, currency))
         for name in held
     }
 
@@ -53,12 +53,12 @@ def unexpired_on(day: date, positions: Sequence[Position], market: Market) -> tu
     alive = tuple(
         p
         if p.instrument.is_spot
-        else p._replace(factors=factors_on(market, p.factors, day, p.instrument.last_required_date))
+        else p._replace(factors=expand_tenors(market, p.factors, day, p.instrument.last_required_date))
         for p in positions
         if not p.instrument.is_expired(day)
     )
     if not alive:
-        ended = some([f"{p.name} on {p.instrument.ends}" for p in positions])
+        ended = some([f"{p.name} on {p.instrument.end_date}" for p in positions])
         raise InputError(
             f"All that is held has ended by {day}: {ended}.\n"
             "Check the dates, bring the holdings up to date, or choose an earlier day with --as-of."
@@ -88,30 +88,30 @@ def mark_positions(
     """
     market, levels = history.market, history.levels_on(day)
     if in_units or positions[0].unit == "quantity":
-        levels = history.at_rates_of(day, levels)
+        levels = history.convert_stale_closes(day, levels)
     marking = Marking("", market, Scenarios(day, levels))
     expired = [position for position in positions if position.instrument.is_expired(day)]
     for ended in expired:
         message = "the position has matured or expired, and is left out; what it paid is not counted"
         remedy = "Check its dates, or take it out of the holdings and add the cash."
-        marking.of(ended.name).warn("expired", message, remedy, ended.instrument.ends)
+        marking.for_name(ended.name).warn("expired", message, remedy, ended.instrument.end_date)
     marked = [
         p
         if p.instrument.is_spot
-        else p._replace(instrument=p.instrument.marked(marking.of(p.name)), declared=p.instrument)
+        else p._replace(instrument=p.instrument.marked(marking.for_name(p.name)), declared=p.instrument)
         for p in unexpired_on(day, positions, market)
     ]
     for factor in sorted(
         {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
     ):
-        marking.of(factor.label).check_flat_rate(levels[factor])
+        marking.for_name(factor.label).check_flat_rate(levels[factor])
     holdings = mark_to_market(marked, day, levels, value, currency, (*diagnostics, *marking.diagnostics))
     return replace(
         holdings,
         diagnostics=(*holdings.diagnostics, *_notionals(holdings)),
         expired=dict(_expired_weights(expired, holdings)),
         findings=tuple(dict.fromkeys(marking.findings)),
-        own_prices=marking.used,
+        own_prices=marking.own_prices_read,
         exchange_rates=history.exchange_rates(day),
     )
 

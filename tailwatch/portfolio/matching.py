@@ -40,7 +40,7 @@ class Matcher:
     aliases: Mapping[str, str]
     instruments: Mapping[str, Mapping[str, Any]]
 
-    def statement(self, stated: read.Statement) -> StatedHoldings:
+    def match_statement(self, stated: read.Statement) -> StatedHoldings:
         """Return a statement's amounts under their matched names, with lots of one name added up.
 
         Lines of amount 0 are closed positions, and are dropped. A line that matches nothing keeps its own
@@ -56,7 +56,7 @@ class Matcher:
             if name == LEFT_OUT:
                 left_out.append(line)
                 continue
-            name = name or self._apart_from_its_issuer(line, self.known(line))
+            name = name or self._apart_from_its_issuer(line, self.match_name(line))
             if (name == CASH and CASH not in self._names) or (
                 line.kind == "cash" and not self._is_priced(line, name)
             ):
@@ -108,7 +108,7 @@ class Matcher:
         )
         return next((self._aliases[spelt] for spelt in spellings if spelt in self._aliases), None)
 
-    def known(self, line: StatementLine) -> str | None:
+    def match_name(self, line: StatementLine) -> str | None:
         """Return the price series or instrument that a line's name or identifiers match, or None."""
         if line.key in self._names:
             return line.key
@@ -126,7 +126,7 @@ class Matcher:
         for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name)):
             line = StatementLine(root, 0, "quantity")
             bare = [known for known in self._names if re.sub(r"\W", "", known) == line.name]
-            if found := self._alias(line) or self.known(line) or (len(bare) == 1 and bare[0]):
+            if found := self._alias(line) or self.match_name(line) or (len(bare) == 1 and bare[0]):
                 return found
         return name
 

@@ -43,7 +43,7 @@ def _gain(position: Position, later: Scenarios, market: Market) -> float | None:
     if position.name not in market.data.prices or _has_split(position, later.as_of, later.day, market):
         return None
     series = market.in_points(position.name)
-    if contract.ends and contract.ends <= later.day:
+    if contract.end_date and contract.end_date <= later.day:
         # A contract that has ended has no later quote, so its terms give the payoff.
         after = contract.value(later) + contract.cash_paid(later)
     elif np.isin(days, series.dates).all():

@@ -30,7 +30,7 @@ from tailwatch.portfolio.holdings_source import HoldingsSource
 from tailwatch.portfolio.marking import history_of, mark_positions, resolve_instruments
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
-from tailwatch.portfolio.position import Position, StatedHoldings, currency_of, positions_of
+from tailwatch.portfolio.position import Position, StatedHoldings, build_positions, currency_of
 from tailwatch.portfolio.reconciliation import position_jumps
 from tailwatch.portfolio.substitutes import Substitutes
 from tailwatch.portfolio.unmatched import refuse_unvalued
@@ -64,7 +64,7 @@ class Portfolio:
         self.terms = instruments or {}
         self.aliases = aliases or {}
         self.peers: dict[str, Portfolio] = {}  # the possible benchmarks, by name
-        self.setting_doubts: Sequence[Diagnostic] = ()  # about the settings that all portfolios share
+        self.settings_diagnostics: Sequence[Diagnostic] = ()  # about the settings that all portfolios share
         self.tagging = Tagging(name, settings, market, self.aliases, self.statement_on)
         self._resolve = lru_cache(CACHED_STATEMENTS)(self._resolve_statement)
         self._substitutes = lru_cache(CACHED_STATEMENTS)(
@@ -256,7 +256,9 @@ class Portfolio:
             name: Cash(currency=statement.lines[name].currency or None if currency else None)
             for name in statement.cash
         }
-        positions = positions_of(held, statement.unit, instruments | dict(substitutes), currency, self.market)
+        positions = build_positions(
+            held, statement.unit, instruments | dict(substitutes), currency, self.market
+        )
         if currency is None:
             declared = {currency_of(position.instrument, self.market) for position in positions} - {None}
             if len(declared) > 1:
@@ -289,7 +291,7 @@ def portfolios_of(settings: Settings, market: Market, cached: bool = True) -> li
     If `cached`, they keep an index of their statements in the warehouse's folder.
     """
     terms = declared_terms(settings)
-    misspelt = market.misspelt_in_settings(terms)
+    misspelt = market.unknown_asset_findings(terms)
     for finding in misspelt:
         if finding.action == "stop":
             raise InputError(f"{finding.asset}: {finding.message}. {finding.remedy}")
@@ -301,7 +303,7 @@ def portfolios_of(settings: Settings, market: Market, cached: bool = True) -> li
     for portfolio in opened:
         portfolio.peers = {peer.name: peer for peer in opened}
         # An entry with no date of its own is dated today, which would make it a new warning each day.
-        portfolio.setting_doubts = [
+        portfolio.settings_diagnostics = [
             replace(f.diagnostic(), first_date=None, last_date=None) for f in misspelt
         ]
     return opened

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from tailwatch.diagnostics import Diagnostic
-from tailwatch.factors.history import counted_in
+from tailwatch.factors.history import against_home_currency
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.instrument import Instrument
@@ -58,7 +58,7 @@ class Position(NamedTuple):
         return self.scale * scenarios.level(self.fx) if self.fx else self.scale
 
 
-def positions_of(
+def build_positions(
     amounts: Mapping[str, float],
     unit: Unit,
     instruments: Mapping[str, Instrument],
@@ -76,7 +76,7 @@ def positions_of(
 
     def position(name: str, instrument: Instrument) -> Position:
         priced_in = currency_of(instrument, market)
-        factors = counted_in(currency or priced_in, instrument.risk_factors())
+        factors = against_home_currency(currency or priced_in, instrument.risk_factors())
         if currency is None or priced_in in (None, currency):
             return Position(name, instrument, amounts[name], unit, factors)
         (foreign, parts), (home, home_parts) = major_unit(str(priced_in)), major_unit(currency)

@@ -13,7 +13,7 @@ from itertools import compress
 from typing import NamedTuple
 
 from tailwatch.config.quality import QualitySettings
-from tailwatch.config.validation import inline
+from tailwatch.config.validation import inline_toml
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
 from tailwatch.instruments.fx_forward import FxForward
@@ -21,7 +21,7 @@ from tailwatch.instruments.option import Option
 from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
+from tailwatch.market.quality.finding import Finding, FindingRecorder
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.marking import history_of, mark_positions
 from tailwatch.portfolio.matching import Matcher
@@ -207,7 +207,7 @@ def undeclared_currencies(
     code, quotes = next(iter(foreign.values()))
     remedy = (
         f"Give the [[prices]] of {quotes.asset}, and any others, their currency: "
-        f'currency = "{code}", or by asset, currencies = {{ {inline(quotes.asset)} = "{code}" }}.'
+        f'currency = "{code}", or by asset, currencies = {{ {inline_toml(quotes.asset)} = "{code}" }}.'
     )
     if strict and matcher.has_rate(code):
         lines = [(statement.lines[name], prices.get(name, math.nan)) for name in foreign]
@@ -282,7 +282,7 @@ def position_jumps(before: Holdings, after: Holdings, since: date, quality: Qual
         if ordinary or abs(now - was) <= JUMP_SHARE * gross or unmatched / (now - was) < 0.5:
             continue
         change = "vanishes" if not now else "appears" if not was else f"is {now / was:.3g} times what it was"
-        record = Recorder(name, quality)
+        record = FindingRecorder(name, quality)
         record.add(
             "position_jump",
             since,

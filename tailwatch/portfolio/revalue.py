@@ -108,15 +108,15 @@ class PnL:
         """
         moves, today = self.moves, self.holdings.today
         wanted = observation_dates(self.holdings, int(np.max(moves.days)))
-        passed = moves.on_the_way(wanted) if wanted and moves.on_the_way else {}
+        passed = moves.intermediate(wanted) if wanted and moves.intermediate else {}
         if isinstance(moves.days, int):
-            return [(slice(None), replace(today, moves=moves, passed=passed))]
+            return [(slice(None), replace(today, moves=moves, earlier_moves=passed))]
         groups: list[tuple[slice | Integers, Scenarios]] = []
         for days in np.unique(moves.days).tolist():
             columns = np.flatnonzero(moves.days == days)
             earlier = {day: then.in_scenarios(columns) for day, then in passed.items() if day < days}
             on_date = replace(moves.in_scenarios(columns), days=days)
-            groups.append((columns, replace(today, moves=on_date, passed=earlier)))
+            groups.append((columns, replace(today, moves=on_date, earlier_moves=earlier)))
         return groups
 
 
@@ -232,7 +232,8 @@ def _unit_sensitivities(position: Position, today: Scenarios) -> Iterator[tuple[
             yield factor.label, "dv01" if factor.kind == "curve" else "cs01", -slope
     rate = float(np.ravel(position.exchange_rate(today))[0])
     yield from (
-        (label, measure, gain * rate) for label, measure, gain in position.instrument.unmodelled(today)
+        (label, measure, gain * rate)
+        for label, measure, gain in position.instrument.unmodelled_sensitivities(today)
     )
     yield "time", "theta", worth(np.zeros((len(factors), 1)), days=1)[0] - now
 

@@ -12,7 +12,7 @@ from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.marking import history_of, mark_positions, resolve_instruments, same_terms
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.position import positions_of
+from tailwatch.portfolio.position import build_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class StoredHoldings:
         """
         terms = {name: json.loads(text) for name, text in self.terms.items()}
         instruments = resolve_instruments(list(terms), terms, market, self.currency)
-        positions = positions_of(self.weights, "weight", instruments, self.currency, market, shared)
+        positions = build_positions(self.weights, "weight", instruments, self.currency, market, shared)
         history = history_of(positions, market, self.as_of)
         held = mark_positions(
             positions, history, self.as_of, self.value, self.currency, in_units=self.in_units

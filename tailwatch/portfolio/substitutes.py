@@ -11,7 +11,7 @@ from tailwatch.market.currency_codes import CODES, major_unit
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
+from tailwatch.market.quality.finding import Finding, FindingRecorder
 from tailwatch.portfolio.matching import CASH, shares_of
 from tailwatch.portfolio.position import StatedHoldings
 
@@ -61,7 +61,7 @@ class Substitutes:
         """Return a finding for each name that was taken for cash but might be a security."""
         found, since = [], day.replace(month=1, day=1)
         for name, reason in self._cash_reasons.items():
-            record = Recorder(name, self._market.quality)
+            record = FindingRecorder(name, self._market.quality)
             remedy = "If it is a security, give it and its prices another name. If it is cash:\n"
             record.add(
                 "taken_as_cash", since, reason, remedy + remedies.accept(name, "taken_as_cash"), last_date=day
@@ -88,7 +88,7 @@ class Substitutes:
             if name.casefold() != CASH:
                 self._cash_reasons[name] = "the price is always 1, so the position is taken for cash"
             return Cash(currency=listing.currency, price=constant)
-        if listing or self._market.data.lacks("price") or name in self._market.proxies:
+        if listing or self._market.data.has_unread("price") or name in self._market.proxies:
             return None
         if name.casefold() == CASH and not line:
             return Cash()
@@ -104,7 +104,10 @@ class Substitutes:
         """Return the cash that an asset delisted on `day` paid for each share that the statement counts."""
         series, since = self._market.series(name), self._statement.since
         shares = series.shares_on(day if since == date.min or not self._statement.lines else since)
-        return Cash(currency=self._market.listing(name).currency, price=max(series.paid / shares, _WORTHLESS))
+        return Cash(
+            currency=self._market.listing(name).currency,
+            price=max(series.delisting_proceeds / shares, _WORTHLESS),
+        )
 
     def _unpriced(self, names: list[str], day: date) -> dict[str, Unpriced]:
         """Return an instrument at its stated price for each of the unpriced `names` that may be held.

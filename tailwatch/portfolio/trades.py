@@ -36,7 +36,7 @@ class Trade(NamedTuple):
     unit: TradeUnit = "own"
 
 
-def trade_of(asset: str, change: object) -> Trade:
+def parse_trade(asset: str, change: object) -> Trade:
     """Return the trade for a change: a number, a percentage of the portfolio such as "-2%", or "close"."""
     if (text := str(change).strip().lower()) == CLOSE:
         return Trade(asset, -1.0, "position")
@@ -49,13 +49,13 @@ def trade_of(asset: str, change: object) -> Trade:
     )
 
 
-def typed_trades(arguments: Iterable[str]) -> list[Trade]:
+def parse_trade_arguments(arguments: Iterable[str]) -> list[Trade]:
     """Return the trades in command-line arguments, each NAME=CHANGE or several with commas between.
 
     A name may contain an equals sign, as GC=F does.
     """
     parts = [part.rpartition("=") for argument in arguments for part in argument.split(",")]
-    return [trade_of(asset.strip(), change) for asset, _, change in parts]
+    return [parse_trade(asset.strip(), change) for asset, _, change in parts]
 
 
 def read_trades(path: Path) -> list[Trade]:
@@ -88,7 +88,7 @@ def read_trades(path: Path) -> list[Trade]:
     trades = []
     for record, text, amount in zip(records, texts, amounts, strict=True):
         if text.lower() == CLOSE:
-            trades.append(trade_of(record.asset, text))
+            trades.append(parse_trade(record.asset, text))
         elif math.isfinite(amount):
             unit, scale = (_UNITS["weight"], 100) if "%" in text else (_UNITS[header], 1)
             trades.append(Trade(record.asset, _signed(record, side, amount) / scale, unit))

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tailwatch.config.validation import inline
+from tailwatch.config.validation import inline_toml
 from tailwatch.errors import InputError
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
@@ -84,9 +84,9 @@ def _explain_contracts(
 def terms_to_fill_in(lines: Collection[StatementLine]) -> list[str]:
     """Return a commented-out `[instruments]` table, line by line, with a template for each contract."""
     entries = [
-        f"# {inline(line.key)} = {{ {_TERMS_TEMPLATES[line.kind].format(currency=line.currency or '?')} }}"
+        f"# {inline_toml(line.key)} = {{ {terms.format(currency=line.currency or '?')} }}"
         for line in lines
-        if line.kind in _TERMS_TEMPLATES
+        if (terms := _TERMS_TEMPLATES.get(line.kind))
     ]
     if any(line.kind == "forward" for line in lines):
         entries.insert(
@@ -146,7 +146,7 @@ def suggested_aliases(
 
 
 def _alias(name: str, target: str) -> str:
-    return f"{inline(name)} = {inline(target)}"
+    return f"{inline_toml(name)} = {inline_toml(target)}"
 
 
 def _guess(name: str, line: StatementLine, unused: list[str], market: Market, day: date) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
 from tailwatch.market.files.sources import list_files
-from tailwatch.system import once_free
+from tailwatch.system import retry_while_in_use
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        once_free(draft.replace, path)
+        retry_while_in_use(draft.replace, path)
     except OSError as error:
         remedy = "Close it if it is open, or name" if isinstance(error, PermissionError) else "Name"
         raise InputError(
@@ -33,7 +33,7 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def refuse_an_input(output: Path, settings: Settings, config: Path) -> None:
+def refuse_to_overwrite_input(output: Path, settings: Settings, config: Path) -> None:
     """Raise `InputError` if `output` is a file that the settings read, by name, folder or pattern."""
     inputs: list[Path] = []
     for given in _paths_in(settings.model_dump(exclude={"warehouse"})):

@@ -10,8 +10,8 @@ from tailwatch.analysis.shock import apply_shock, hold_the_rest
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.scenarios import Scenario, library, parse_moves
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import model_spec
 from tests.instruments import desk
 from tests.instruments.desk import TODAY, walk
 
@@ -27,8 +27,8 @@ def held(book, moves):
 
 
 def followed(book, moves, method):
-    recipe = model_spec("m", Model(method=method), Simulation(paths=5000))
-    shock = apply_shock(book, recipe, parse_moves(moves), TODAY, FitCache())
+    spec = model_spec("m", Model(method=method), Simulation(paths=5000))
+    shock = apply_shock(book, spec, parse_moves(moves), TODAY, FitCache())
     return shock.stress_shocks.iloc[0], shock.stress_shock_assets.set_index("asset")
 
 

@@ -5,14 +5,14 @@ import pytest
 
 from tailwatch.analysis.bootstrap import Estimate, intervals, resample
 from tailwatch.analysis.holding_period import judge_holding_period, realized_path
-from tailwatch.analysis.var_attribution import Pair, StoredForecast, explain_change, replan
+from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast, explain_change, replan
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
 from tailwatch.market.market import Market
@@ -27,11 +27,11 @@ CAUSES = ["positions", "volatility", "tails", "dependence", "mean"]
 
 
 def forecast(day, prices=PRICES, weights="equal", **model):
-    market = Market(MarketData.of_prices(quotes_from_frame(prices)))
+    market = Market(MarketData.from_prices(quotes_from_frame(prices)))
     simulation = Simulation(paths=10_000, horizons=(1, 5), confidence=(0.95,))
-    recipe = model_spec("default", Model(window=300, **model), simulation)
+    spec = model_spec("default", Model(window=300, **model), simulation)
     portfolio = Portfolio("main", PortfolioSettings(weights=weights), market)
-    plan = plan_forecast(portfolio, recipe, day)
+    plan = plan_forecast(portfolio, spec, day)
     measures = zip(simulation.horizons, make_forecast(plan).measures, strict=True)
     var = {(days, 0.95): (each.var[0, 0], each.var_se[0, 0]) for days, each in measures}
     held = StoredHoldings(
@@ -42,8 +42,8 @@ def forecast(day, prices=PRICES, weights="equal", **model):
 
 def pair_of(earlier, later):
     portfolio, plan, stored = later
-    return Pair(
-        replan("main", earlier[2].holdings, portfolio.market, plan.recipe, plan.settings_hash),
+    return ComparedForecasts(
+        replan("main", earlier[2].holdings, portfolio.market, plan.spec, plan.settings_hash),
         plan,
         earlier[2],
         stored,
@@ -112,7 +112,7 @@ def test_what_expires_or_decays_in_the_horizon_leaves_only_noise(method, expiry,
         (risk,) = make_forecast(plan).measures
         var = {(horizon, 0.99): (risk.var[0, 0], risk.var_se[0, 0])}
         stored.append(StoredForecast(plan.fingerprint, plan.settings_hash, None, var))
-    row = explain_change(Pair(*plans, *stored), [horizon], FitCache()).iloc[0]
+    row = explain_change(ComparedForecasts(*plans, *stored), [horizon], FitCache()).iloc[0]
     assert abs(row["monte_carlo"]) < 3 * row["change_se"] + 0.02 * row["change"] < row["change"] / 2
 
 
@@ -126,7 +126,7 @@ def test_the_worst_point_of_one_day_is_its_return():
 
 def bootstrap(replicates, after=AFTER, **model):
     pair = pair_of(forecast(BEFORE, **model), forecast(after, **model))
-    days = [Estimate.of(plan, FitCache()) for plan in (pair.before, pair.after)]
+    days = [Estimate.from_plan(plan, FitCache()) for plan in (pair.before, pair.after)]
     return pair, days, resample(days, range(replicates))
 
 

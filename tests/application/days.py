@@ -17,9 +17,9 @@ def store_days(project, days=slice(-1, None), alerts=True):
     settings, portfolios = opened(project)
     recorder = RunRecorder(Run("run", settings), portfolios)
     plans = [
-        plan_forecast(portfolio, recipe, day, None)
+        plan_forecast(portfolio, spec, day, None)
         for portfolio in portfolios
-        for recipe in recorder.model_specs()
+        for spec in recorder.model_specs()
         for day in portfolio.days_between()[days].tolist()
     ]
     recorder.run_scenarios(plans if alerts else [], every_chosen=True)

@@ -14,9 +14,9 @@ from tailwatch.analysis.track_record import Selection
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run
 from tailwatch.config.settings import load_settings
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.pipeline import make_forecasts
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.forecast.rows import tabulate
 from tailwatch.market.loading import load_market_data
 from tailwatch.market.market import Market
@@ -55,8 +55,8 @@ def store(project, rows, models=None, through=date.max, days=DAYS):
     settings = load_settings(project.config)
     market = Market(load_market_data(settings, {}), settings.quality, settings.factors)
     (book,) = portfolios_of(settings, market)
-    recipes = [recipe for recipe in model_specs(settings) if not models or recipe.name in models]
-    plans = [plan_forecast(book, recipe, days[row], Detail.FIGURES) for row in rows for recipe in recipes]
+    specs = [spec for spec in model_specs(settings) if not models or spec.name in models]
+    plans = [plan_forecast(book, spec, days[row], Detail.FIGURES) for row in rows for spec in specs]
     recorder = RunRecorder(Run("backfill", settings), [book])
     recorder.add(tabulate(make_forecasts(plans)))
     recorder.commit(through)

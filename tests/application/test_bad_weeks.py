@@ -8,9 +8,9 @@ import pytest
 
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import Outage
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.plan import Plan, plan_day
-from tailwatch.forecast.recipe import model_specs
-from tailwatch.market.loading import load_market_data, requests_of
+from tailwatch.market.loading import load_market_data, provider_requests
 from tailwatch.market.market import Market
 from tailwatch.portfolio.portfolio import portfolios_of
 from tests.application.days import store_days
@@ -238,7 +238,7 @@ def test_a_source_that_cannot_be_read_fails_only_what_needs_it(tmp_path, source,
         project.edit(source, "")
         project.edit('"USD" }]', '"USD" }, { file = "gone.csv" }]')
     settings = load_settings(project.config)
-    market = Market.of(load_market_data(settings, in_part=True), settings)
+    market = Market.from_settings(load_market_data(settings, in_part=True), settings)
     main, other = plan_day(portfolios_of(settings, market), model_specs(settings), None)
     assert isinstance(main, Plan)
     assert "a source could not be read" in other.message
@@ -250,7 +250,7 @@ def test_an_outage_of_a_models_factor_is_no_bad_input(tmp_path):
     project = fund(tmp_path, "weights = { A = 1 }", more)
     project.edit("models.historical = {}", 'models.default = { factor = "fear" }')
     settings = load_settings(project.config)
-    fetched = {request.label: Outage("It is down.") for request in requests_of(settings)}
-    market = Market.of(load_market_data(settings, fetched, in_part=True), settings)
+    fetched = {request.label: Outage("It is down.") for request in provider_requests(settings)}
+    market = Market.from_settings(load_market_data(settings, fetched, in_part=True), settings)
     (failure,) = plan_day(portfolios_of(settings, market), model_specs(settings), None)
     assert ("It is down." in failure.message, failure.bad_input) == (True, False)

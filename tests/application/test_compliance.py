@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from tailwatch.forecast.model_spec import model_specs
 from tailwatch.forecast.pipeline import make_forecast
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import model_specs
 from tailwatch.monitoring.rule_figures import plan_rule_figures
 from tests.application.days import opened, store_days
 from tests.projects import Project, generated_prices
@@ -30,7 +30,7 @@ def figures(project):
     """The last day's row of `rule_figures`, with nothing stored."""
     settings, (portfolio, *_) = opened(project)
     plan = plan_forecast(portfolio, model_specs(settings)[0], portfolio.last_day, None)
-    plan = replace(plan, supplements=(plan_rule_figures(settings, portfolio, plan),))
+    plan = replace(plan, derived_measures=(plan_rule_figures(settings, portfolio, plan),))
     return make_forecast(plan).derived_rows[0]["rule_figures"][0]
 
 

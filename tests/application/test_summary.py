@@ -6,5 +6,7 @@ from tailwatch.forecast.plan import Failure, ForecastKey
 
 
 def test_failed_portfolios_that_are_not_described_are_counted():
-    failures = [Failure.of(ForecastKey(date.min, name, "default"), InputError("No.")) for name in "ABCDEFG"]
+    failures = [
+        Failure.from_error(ForecastKey(date.min, name, "default"), InputError("No.")) for name in "ABCDEFG"
+    ]
     assert RunSummary("", failures=failures).describe_failures()[-1] == "Portfolios that failed too: 2 more."

@@ -10,8 +10,8 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.sources import Proxy
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.plan import plan_forecast
-from tailwatch.forecast.recipe import model_spec
 from tailwatch.forecast.sample import Coverage
 from tailwatch.market.data import MarketData
 from tailwatch.market.files.prices import quotes_from_frame
@@ -27,7 +27,7 @@ TODAY = PRICES.index[-1].date()
 
 
 def portfolio(prices, weights, proxies=None, **quality):
-    listed = MarketData.of_prices(quotes_from_frame(prices.dropna(axis=1, how="all")))
+    listed = MarketData.from_prices(quotes_from_frame(prices.dropna(axis=1, how="all")))
     entries = {name: Proxy.model_validate(entry) for name, entry in (proxies or {}).items()}
     return Portfolio(
         "main",

@@ -11,8 +11,8 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.quality import QualitySettings
 from tailwatch.config.term_structures import CurveSource
 from tailwatch.factors.scenarios import FactorMoves
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.plan import Detail, plan_forecast
-from tailwatch.forecast.recipe import model_spec
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.market import Market
 from tailwatch.market.quotes import Quotes

@@ -8,7 +8,7 @@ from scipy import stats
 
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
-from tailwatch.instruments.instrument import Instrument, instrument_of
+from tailwatch.instruments.instrument import Instrument, parse_instrument
 from tests.projects import generated_prices
 
 
@@ -118,4 +118,4 @@ def test_in_a_foreign_currency_it_shares_price_and_rate_with_a_spot_holding(proj
 )
 def test_unusable_terms_are_refused_by_name(terms, cause):
     with pytest.raises(InputError, match=cause):
-        instrument_of("X", terms)
+        parse_instrument("X", terms)

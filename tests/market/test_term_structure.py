@@ -12,7 +12,7 @@ from tailwatch.config.term_structures import tenor_in
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.forecast.pipeline import make_forecast
-from tailwatch.market.loading import load_market_data, requests_of
+from tailwatch.market.loading import load_market_data, provider_requests
 from tailwatch.market.quotes import Quotes
 from tests.instruments.desk import (
     DAYS,
@@ -62,7 +62,7 @@ def test_files_and_providers_give_a_listing_for_each_tenor(tmp_path):
         curves={"EUR": named, "USD": {"provider": "fred", "tenors": {"5Y": "DGS5"}}, "CNY": {"rate": 0.025}},
         spreads={"IG": {"file": "all.csv", "column": "OAS"}},
     )
-    (request,) = requests_of(chosen)
+    (request,) = provider_requests(chosen)
     # It comes under that name from the warehouse, with --offline.
     data = load_market_data(
         chosen, {request.label: Quotes("curve:USD:5Y", np.array([TODAY], "M8[D]"), np.ones(1))}

@@ -8,7 +8,7 @@ from tailwatch.config.limits import Limits
 from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.monitoring.alerts import MonitoredRisk, jumps, lights, monitored_risks
+from tailwatch.monitoring.alerts import MonitoredRisk, monitored_risks, traffic_light_alerts, var_jump_alerts
 
 DAYS = [date(2020, 1, 1) + timedelta(n) for n in range(600)]
 
@@ -26,7 +26,7 @@ def risk(var, **columns):
 def test_jumps_count_both_ways_but_not_across_settings_or_a_long_gap():
     rows = risk([0.02, 0.029, 0.05, 0.03, 0.09, 0.3], settings_hash=list("aaaabb"))
     rows.loc[5, "as_of"] = DAYS[40]
-    found = [(alert.as_of.day, alert.value) for alert in jumps(monitored(), rows, DAYS)]
+    found = [(alert.as_of.day, alert.value) for alert in var_jump_alerts(monitored(), rows, DAYS)]
     assert found == [(3, pytest.approx(0.05 / 0.029)), (4, pytest.approx(0.6))]
 
 
@@ -35,10 +35,10 @@ def test_the_light_alerts_once_for_each_colour_of_a_spell():
     breach = np.isin(np.arange(600), [*range(260, 270), *range(590, 595)])
     outcomes = pd.DataFrame({"target_date": DAYS, "breach": breach, "settings_hash": "h"})
     first = {}
-    for alert in lights(monitored(), outcomes, DAYS):
+    for alert in traffic_light_alerts(monitored(), outcomes, DAYS):
         first.setdefault(alert.alert_id, (DAYS.index(alert.as_of), alert.value))
     assert list(first.values()) == [(264, 5), (269, 10), (594, 5)]
-    assert not list(lights(monitored(), outcomes, [DAYS[263], DAYS[550]]))
+    assert not list(traffic_light_alerts(monitored(), outcomes, [DAYS[263], DAYS[550]]))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from tailwatch.config.quality import QualitySettings
 from tailwatch.config.settings import Settings
 from tailwatch.config.term_structures import CurveSource
 from tailwatch.diagnostics import sentences
-from tailwatch.forecast.recipe import model_spec, model_specs
+from tailwatch.forecast.model_spec import model_spec, model_specs
 from tailwatch.market.data import Listing, MarketData
 from tailwatch.market.downloads import make_provider
 from tailwatch.market.loading import load_market_data
@@ -21,7 +21,7 @@ from tailwatch.market.market import Market
 from tailwatch.market.providers.provider import Closing, FetchedQuotes
 from tailwatch.market.quotes import Quotes
 from tailwatch.market.sessions import sessions_between
-from tailwatch.monitoring.alerts import of_calendars
+from tailwatch.monitoring.alerts import calendar_alerts
 from tailwatch.monitoring.due_dates import plan_due
 from tailwatch.monitoring.feeds import without_open_sessions
 from tailwatch.portfolio.portfolio import Portfolio, portfolios_of
@@ -45,9 +45,9 @@ def moment(text):
 def due_at(feeds, when, since=None, currency=None, quality=None, **schedule):
     market = Market(MarketData(feeds), QualitySettings(**quality or {}))
     portfolios = [Portfolio("p", PortfolioSettings(weights="equal", currency=currency), market)]
-    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
+    spec = model_spec("m", Model(method="historical", window=100), Simulation())
     missed = {("p", "m"): date.fromisoformat(since)} if since else {}
-    return plan_due(portfolios, [recipe], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
+    return plan_due(portfolios, [spec], Schedule(**{"calendar": "XNYS"} | schedule), moment(when), missed)
 
 
 def agenda(*arguments, **settings):
@@ -173,8 +173,8 @@ def test_a_late_exchange_rate_is_late_but_not_on_the_ecbs_holiday():
 def test_a_fund_that_holds_only_cash_is_due_on_the_schedules_calendar(held):
     feeds = [feed("A", "XNYS", "2021-07-09"), feed("USD", "XPAR", "2021-07-09", "rate", "EUR")]
     book = Portfolio("p", PortfolioSettings(quantities=held, currency="EUR"), Market(MarketData(feeds)))
-    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
-    due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment("2021-07-10 18:00"), {})
+    spec = model_spec("m", Model(method="historical", window=100), Simulation())
+    due = plan_due([book], [spec], Schedule(calendar="XNYS"), moment("2021-07-10 18:00"), {})
     assert [plan.key.as_of for plan in due.plans] == [date(2021, 7, 9)]
 
 
@@ -214,7 +214,7 @@ def test_a_refresh_goes_on_past_a_calendars_end_and_says_so():
     shanghai = [Listing("price", "A", Quotes("A", np.delete(dates, -3), prices[1:], "generated", "close"))]
     days, late, [warning] = agenda(shanghai, "2090-01-10 06:00", "2090-01-05", calendar="XSHG")
     assert (days, late, "knows holidays only up to" in warning) == (["01-05", "01-09", "01-10"], "", True)
-    alerts = [next(of_calendars(Schedule(calendar="XSHG"), date(2090, 1, day))) for day in (9, 10)]
+    alerts = [next(calendar_alerts(Schedule(calendar="XSHG"), date(2090, 1, day))) for day in (9, 10)]
     assert {(alert.alert_id, alert.message) for alert in alerts} == {(alerts[0].alert_id, warning)}
 
 
@@ -227,8 +227,8 @@ def test_a_curve_is_waited_for_unless_the_bond_market_is_shut(stocks, when, day,
     market = Market(MarketData(feeds), curves={"USD": CurveSource(file="-")})
     held = PortfolioSettings(quantities={"T": 100} | ({"A": 1} if stocks else {}))
     book = Portfolio("p", held, market, {"T": {"type": "bond", "coupon": 0.01, "maturity": "2030-01-15"}})
-    recipe = model_spec("m", Model(method="historical", window=100), Simulation())
-    due = plan_due([book], [recipe], Schedule(calendar="XNYS"), moment(f"2021-10-{when}"), {})
+    spec = model_spec("m", Model(method="historical", window=100), Simulation())
+    due = plan_due([book], [spec], Schedule(calendar="XNYS"), moment(f"2021-10-{when}"), {})
     (item,) = due.late if late else due.plans
     assert str(item.key.as_of)[5:] == day
 
@@ -255,7 +255,7 @@ def test_a_book_on_freds_curve_follows_its_publication(when, published, due, mon
     )
     with FredServer({"DGS5": dict(zip(days, yields, strict=True))}) as fred:
         quotes = make_provider("fred", 10, fred.url).fetch("DGS5", None)
-    market = Market.of(load_market_data(settings, {"fred:DGS5": quotes}), settings)
+    market = Market.from_settings(load_market_data(settings, {"fred:DGS5": quotes}), settings)
     found = plan_due(
         portfolios_of(settings, market), model_specs(settings), Schedule(calendar="XNYS"), moment(when), {}
     )

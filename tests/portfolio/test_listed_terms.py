@@ -10,7 +10,7 @@ from tailwatch.config.settings import Settings
 from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
 from tailwatch.instruments.declared import declared_terms
-from tailwatch.instruments.instrument import instrument_of
+from tailwatch.instruments.instrument import parse_instrument
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import still_held
 from tests.instruments.desk import PAR, TODAY, market
@@ -111,7 +111,7 @@ def terms_in(tmp_path, text, **settings):
 )
 def test_a_terms_file_in_the_usual_spellings(tmp_path, text):
     expected = {"type": "bond", "coupon": 0.03875, "maturity": date(2033, 7, 15), "frequency": 1}
-    assert instrument_of("007", terms_in(tmp_path, text)["007"]) == instrument_of("007", expected)
+    assert parse_instrument("007", terms_in(tmp_path, text)["007"]) == parse_instrument("007", expected)
 
 
 @pytest.mark.parametrize(

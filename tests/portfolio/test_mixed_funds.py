@@ -11,10 +11,10 @@ from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.sources import Proxy
 from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
+from tailwatch.forecast.derived_measure import SimulatedForecast
 from tailwatch.forecast.group_risk import GroupRisk
+from tailwatch.forecast.model_spec import model_spec
 from tailwatch.forecast.models.base import FitCache
-from tailwatch.forecast.recipe import model_spec
-from tailwatch.forecast.supplement import Simulated
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import StoredHoldings
 from tests.instruments.desk import TODAY, gain, market, plan, portfolio, walk
@@ -42,13 +42,13 @@ def money(held):
 
 def test_an_option_on_a_late_price_counts_by_its_delta_and_not_its_premium():
     held = portfolio(abroad(), {"CALL": CALL}, {"CALL": -100, "USD": 9000}, value=10_000).holdings_on(TODAY)
-    assert held.share_of([RiskFactor("HOME")]) == pytest.approx(0.515, abs=0.001)  # N(d1)
+    assert held.share_exposed_to([RiskFactor("HOME")]) == pytest.approx(0.515, abs=0.001)  # N(d1)
 
 
 def test_a_large_notional_does_not_make_a_late_position_look_small():
     on = abroad(PRICES | {"LATE": walk(100, 0.01, 9)[: str(TODAY)]})
     held = portfolio(on, {"F": FUTURE}, {"F": 1000, "LATE": 30, "USD": 7000}).holdings_on(TODAY)
-    assert held.share_of([RiskFactor("LATE")]) == pytest.approx(0.3)
+    assert held.share_exposed_to([RiskFactor("LATE")]) == pytest.approx(0.3)
     weights, terms = dict(zip(held.names, held.weights, strict=True)), held.positions
     stored = StoredHoldings(TODAY, weights, {p.name: p.terms for p in terms if p.terms}, held.value, "USD")
     assert realized_returns(on, [stored], 1, date(2023, 11, 17)).empty
@@ -130,7 +130,7 @@ def test_a_currency_that_is_only_sold_forward_has_a_group():
     planned = plan(fund, method="historical")
     fitted = FitCache().fit(planned.sample)
     groups = GroupRisk(fund.tagging.groups(planned.holdings.positions, TODAY), ((1, 0.99),), True)
-    rows = groups.rows(Simulated(planned.holdings, fitted, fitted.monte_carlo()))[groups.table]
+    rows = groups.rows(SimulatedForecast(planned.holdings, fitted, fitted.monte_carlo()))[groups.table]
     (yen,) = (row for row in rows if row["group_name"] == "JPY")
     figures = [yen[key] for key in ("exposure", "gross_exposure", "n_positions", "var")]
     assert figures == pytest.approx([-0.3, 0.3, 0, 0])
@@ -140,7 +140,7 @@ def test_a_hedge_at_a_late_price_is_not_offered_in_silence():
     fund = portfolio(
         abroad(PRICES | {"LATE": walk(100, 0.01, 9)[:"2023-11-14"]}), {}, {"HOME": 99, "LATE": 1}
     )
-    recipe = model_spec("", Model(method="historical"), Simulation(horizons=(1,)))
+    spec = model_spec("", Model(method="historical"), Simulation(horizons=(1,)))
     for names, told in (([], True), (["HOME"], False)):
-        notes = find_hedges(fund, recipe, TODAY, names, 1, 0.99)[1]
+        notes = find_hedges(fund, spec, TODAY, names, 1, 0.99)[1]
         assert any((one.code, one.subject) == ("trade_at_old_close", "LATE") for one in notes) == told

@@ -26,7 +26,7 @@ def test_pnl_is_the_same_however_positions_and_scenarios_are_grouped(simulated, 
     assert_allclose(
         revalue(held, moves).in_scenarios(chosen).returns(), WEIGHTS @ returns[:, chosen], atol=1e-7
     )
-    together = revalue_together([held, held.within(set(moves.factors[:2]))], moves)
+    together = revalue_together([held, held.restricted_to(set(moves.factors[:2]))], moves)
     assert_allclose(together, [WEIGHTS @ returns, WEIGHTS[:2] @ returns[:2]], atol=1e-7)
 
 

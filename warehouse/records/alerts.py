@@ -38,7 +38,7 @@ def store_alerts(transaction: Transaction, alerts: Iterable[Alert], channels: Se
     return new
 
 
-def unsent(snapshot: Snapshot, channel: str) -> list[tuple[Alert, str, str | None]]:
+def unsent_alerts(snapshot: Snapshot, channel: str) -> list[tuple[Alert, str, str | None]]:
     """Return the alerts that have not yet been sent on a channel, oldest first.
 
     Each comes with the id of the run that raised it, and the error of the last attempt to send it, if any.

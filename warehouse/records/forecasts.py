@@ -97,14 +97,19 @@ class StoredForecasts:
         is_same = row is not None and row["fingerprint"] == plan.fingerprint and row["detail"] >= plan.detail
         return is_same or self._is_kept(plan)
 
-    def left_of(self, plan: Plan) -> Plan | None:
+    def remaining_work(self, plan: Plan) -> Plan | None:
         """Return what is still to compute of a plan: all of it, only its derived measures, or None."""
         if plan not in self:
             return plan
         stored = self._stored[plan.key]["inputs"]
-        wanted = stored is not None or any(measure.asked_for for measure in plan.supplements)
+        wanted = stored is not None or any(measure.asked_for for measure in plan.derived_measures)
         # Derived measures from today's scenarios would not add up to an earlier revision's VaR.
-        is_due = plan.supplements and wanted and stored != plan.supplements_digest and not self._is_kept(plan)
+        is_due = (
+            plan.derived_measures
+            and wanted
+            and stored != plan.derived_measures_digest
+            and not self._is_kept(plan)
+        )
         return replace(plan, is_stored=True, detail=Detail.FIGURES) if is_due else None
 
     def _is_kept(self, plan: Plan) -> bool:

@@ -34,7 +34,7 @@ def read_results(snapshot: Snapshot, settings: Settings, keys: list[ForecastKey]
     results = []
     for key in keys:
         tables = {view: _rows_of(key, view, rows) for view, rows in views.items()}
-        results.append(_apply_settings(DayResult.of(key, tables), snapshot, settings))
+        results.append(_apply_settings(DayResult.from_tables(key, tables), snapshot, settings))
     return results
 
 

@@ -95,6 +95,6 @@ def provisional_days(warehouse: Warehouse) -> list[ForecastKey]:
     return [ForecastKey(row.as_of.date(), row.portfolio, row.model) for row in rows]
 
 
-def failed_on(warehouse: Warehouse, session: date) -> bool:
+def has_failure_on(warehouse: Warehouse, session: date) -> bool:
     """Return whether a forecast for the trading day `session` has failed and not been made since."""
     return warehouse.exists and len(warehouse.sql("FROM failures WHERE as_of = ? LIMIT 1", [session])) > 0

@@ -45,7 +45,7 @@ def read_figures(
 
     def figures(row: Row) -> Figures:
         base = Base(row["base"], row["value"], row["previous_value"], row["last_net_value"])
-        return Figures.of(row["fingerprint"], base, tables.get((row["as_of"], row["model"]), {}))
+        return Figures.from_tables(row["fingerprint"], base, tables.get((row["as_of"], row["model"]), {}))
 
     return [
         DayFigures(day, {row["model"]: figures(row) for row in forecasts})

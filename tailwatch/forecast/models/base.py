@@ -13,8 +13,8 @@ from tailwatch.errors import InputError
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.columns import Columns
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.monte_carlo import MonteCarlo
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import Sample, Window
 from tailwatch.market.calendars import steps_ahead, week_mask
 from tailwatch.plugins import subclasses
@@ -111,7 +111,7 @@ class FittedModel:
         return sample
 
     @classmethod
-    def check_other_holdings(cls, recipe: ModelSpec, on_trial: bool) -> None:
+    def check_other_holdings(cls, spec: ModelSpec, on_trial: bool) -> None:
         """Raise InputError if the scenarios cannot also serve a benchmark, or trades that are `on_trial`."""
 
     @classmethod
@@ -120,7 +120,7 @@ class FittedModel:
         return added if cls.keeps_paths else set()
 
     @classmethod
-    def diagnose_added_series(cls, recipe: ModelSpec) -> tuple[Diagnostic, ...]:
+    def diagnose_added_series(cls, spec: ModelSpec) -> tuple[Diagnostic, ...]:
         """Return what a reader should know of risk against series that are not held."""
         return ()
 
@@ -147,7 +147,7 @@ class FittedModel:
     @property
     def dynamics(self) -> tuple[GarchDynamics, ...]:
         """Return each marginal's recursion, with the mean that the setting `drift` asks for."""
-        windows, drift = self.sample.windows, self.sample.recipe.model.drift
+        windows, drift = self.sample.windows, self.sample.spec.model.drift
         return tuple(_with_drift(m.dynamics, w, drift) for m, w in zip(self.marginals, windows, strict=True))
 
     def trading_weekdays(self) -> tuple[int, ...]:
@@ -160,7 +160,7 @@ class FittedModel:
 
     def monte_carlo(self, horizons: Sequence[int] | None = None) -> MonteCarlo:
         """Return the simulation to `horizons` in trading days, by default those of the settings."""
-        sample, settings = self.sample, self.sample.recipe.simulation
+        sample, settings = self.sample, self.sample.spec.simulation
         horizons, today = horizons or settings.horizons, np.datetime64(sample.as_of)
         weekdays = self.trading_weekdays()
         active, steps_by = steps_ahead(sample.as_of.weekday(), weekdays, sample.weekdays, horizons[-1])
@@ -209,7 +209,7 @@ class FittedModel:
 
     def closed_form_marginals(self) -> Sequence[Marginal]:
         """Return a marginal for each window whose formula describes the first simulated step, or none."""
-        return self.marginals if self.sample.recipe.model.drift == "model" else ()
+        return self.marginals if self.sample.spec.model.drift == "model" else ()
 
     def reported_copula(self, every_pair: bool) -> Copula | None:
         """Return the copula that is stored. Its correlations are complete at least if `every_pair`."""
@@ -226,7 +226,7 @@ class PerFactorModel(FittedModel):
 
     @classmethod
     def sample_for(cls, holdings: Holdings, sample: Sample) -> Sample:
-        simulation = sample.recipe.simulation
+        simulation = sample.spec.simulation
         factors, paths, horizons = len(sample.windows), simulation.paths, len(simulation.horizons)
         if factors * paths * horizons > MAX_SIMULATED_RETURNS:
             raise InputError(
@@ -236,11 +236,11 @@ class PerFactorModel(FittedModel):
         return sample
 
     @classmethod
-    def diagnose_added_series(cls, recipe: ModelSpec) -> tuple[Diagnostic, ...]:
-        if not recipe.marginal:
+    def diagnose_added_series(cls, spec: ModelSpec) -> tuple[Diagnostic, ...]:
+        if not spec.marginal:
             return ()
         message = (
-            f'method = "{recipe.model.method}" filters an index and its members apart, which can make the '
+            f'method = "{spec.model.method}" filters an index and its members apart, which can make the '
             "risk of one against the other twice too high."
         )
         return (warning("filtered_apart", message, 'method = "factor-copula" does not.'),)
@@ -257,7 +257,7 @@ class PerFactorModel(FittedModel):
         ]
         # A sure drift earns the same on every path, and the paths start from where it leaves the positions.
         pairs = list(product([side.holdings for side in sides], [drift.as_changes() for drift in drifts]))
-        drifted = [holdings.after(drift) for holdings, drift in pairs]
+        drifted = [holdings.after_move(drift) for holdings, drift in pairs]
         sure = np.array([revalue_together([holdings], drift)[0] for holdings, drift in pairs])
         exposure = sum(
             side.holdings.weights_on(factors) * [each.next_sigma for each in model.dynamics]
@@ -296,14 +296,14 @@ def path_model_of(monte_carlo: MonteCarlo) -> PathModel:
     return monte_carlo.simulator.model
 
 
-def family_of(recipe: ModelSpec) -> type[FittedModel]:
+def family_of(spec: ModelSpec) -> type[FittedModel]:
     """Return the subclass of FittedModel that a model's method names."""
-    return subclasses(FittedModel, "family")[recipe.method.family]
+    return subclasses(FittedModel, "family")[spec.method.family]
 
 
 def model_for(sample: Sample) -> type[FittedModel]:
     """Return the class that fits the sample: its method's family, or CashModel if it has no risk factor."""
-    return family_of(sample.recipe) if sample.windows else subclasses(FittedModel, "family")["cash"]
+    return family_of(sample.spec) if sample.windows else subclasses(FittedModel, "family")["cash"]
 
 
 def marginal_fits(sample: Sample) -> list[Fit]:
@@ -357,7 +357,7 @@ def _only(side: Side, kept: set[RiskFactor]) -> Side:
     whole = side.monte_carlo
     columns = [column for column, factor in enumerate(whole.factors) if factor in kept]
     part = _under(whole, variants.select_assets(path_model_of(whole), columns))
-    return Side(side.holdings.within(kept), replace(part, factors=tuple(sorted(kept))))
+    return Side(side.holdings.restricted_to(kept), replace(part, factors=tuple(sorted(kept))))
 
 
 def fit_fallback(name: str, fit: Marginal) -> Diagnostic:

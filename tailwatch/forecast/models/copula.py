@@ -38,8 +38,8 @@ class CopulaModel(PerFactorModel):
 
     @classmethod
     def stages(cls, sample: Sample, fits: FitCache) -> Iterator[list[Fit]]:
-        spec, marginals = sample.recipe.copula, marginal_fits(sample)
-        key = cls, spec, sample.recipe.model.pseudo_observations, *(fit.key for fit in marginals)
+        spec, marginals = sample.spec.copula, marginal_fits(sample)
+        key = cls, spec, sample.spec.model.pseudo_observations, *(fit.key for fit in marginals)
         yield from ([], [])  # no common factors, and no marginals of theirs
         yield [Fit("fit-copula", key, partial(cls._fit_copula, sample, fits.results(marginals), spec))]
 
@@ -47,7 +47,7 @@ class CopulaModel(PerFactorModel):
     def _fit_copula(cls, sample: Sample, marginals: Sequence[Marginal], spec: CopulaSpec) -> Copula:
         """Fit the copula to the residuals, paired by date."""
         uniforms = None
-        if sample.recipe.model.pseudo_observations == "margins":
+        if sample.spec.model.pseudo_observations == "margins":
             uniforms = sample.paired([each.distribution.cdf(each.residuals) for each in marginals])
         try:
             return fit_copula(sample.paired(cls._copula_input(sample, marginals)), spec, uniforms)
@@ -68,7 +68,7 @@ class CopulaModel(PerFactorModel):
 
     def condition(self, given: Mapping[int, float], paths: int) -> ConditionalMoves:
         distributions = [marginal.distribution for marginal in self.marginals]
-        seed, bounds = self.sample.recipe.simulation.seed, self.sample.move_bounds
+        seed, bounds = self.sample.spec.simulation.seed, self.sample.move_bounds
         drawn = draw_conditional(self.copula, self.dynamics, distributions, given, paths, seed, bounds)
         probability = drawn.joint_probability
         beyond = self.beyond_data(given, drawn.sigmas, probability)
@@ -80,7 +80,7 @@ class CopulaModel(PerFactorModel):
 
     def resampler(self) -> Resampler:
         """Refit with constant correlations. Moving ones shift as far as a constant copula does."""
-        spec = replace(self.sample.recipe.copula, dynamics="constant")
+        spec = replace(self.sample.spec.copula, dynamics="constant")
         if self.copula.long_run is None:
             return partial(self._refit, spec, None)
         return partial(self._refit, spec, self._fit_copula(self.sample, self.marginals, spec))

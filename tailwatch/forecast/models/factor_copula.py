@@ -97,7 +97,7 @@ class FactorCopulaModel(FittedModel):
         yield search
         (parts,) = fits.results(search)
         components = [
-            Fit("fit-component", (key, row), partial(_fit_component, part, sample.recipe.marginal), part.name)
+            Fit("fit-component", (key, row), partial(_fit_component, part, sample.spec.marginal), part.name)
             for row, part in enumerate(parts.components)
         ][len(known) :]
         yield components
@@ -112,7 +112,7 @@ class FactorCopulaModel(FittedModel):
         return cls(sample, [], *fits.results(copula))
 
     def simulator(self, active: Flags | None, steps: int) -> FactorSimulator:
-        model, bound = self.sample.recipe.model, self.sample.recipe.simulation.move_bound
+        model, bound = self.sample.spec.model, self.sample.spec.simulation.move_bound
         uses_sample_mean = model.drift == "sample" or (model.drift == "model" and model.mean != "zero")
         return FactorSimulator(self.factor_model, self.sample.as_of.weekday(), bound, uses_sample_mean)
 
@@ -127,13 +127,13 @@ class FactorCopulaModel(FittedModel):
     @staticmethod
     def var_of_mixtures(sides: list[Side], kept: set[RiskFactor], confidences: Sequence[float]) -> Matrix:
         """Mix the two days' paths rather than their models, since their common factors need not match."""
-        holdings = [side.holdings.within(kept) for side in sides]
+        holdings = [side.holdings.restricted_to(kept) for side in sides]
         calendars = [side.monte_carlo.calendar_days_by for side in sides]
         by_calendar = list(zip(*(s.monte_carlo.moves_on_calendars(calendars) for s in sides), strict=True))
         on_the_way = []
         for held, both in zip(holdings, by_calendar, strict=True):
             wanted = observation_dates(held, int(both[0].days))
-            then, now = (moves.on_the_way(wanted) if moves.on_the_way else {} for moves in both)
+            then, now = (moves.intermediate(wanted) if moves.intermediate else {} for moves in both)
             on_the_way.append({day: _mixtures([then[day], now[day]], sorted(wanted[day])) for day in then})
         corners, choices = np.empty((*(2,) * len(CAUSES), len(confidences))), product((0, 1), repeat=4)
         for (tails, dependence, mean, volatility), mixed in zip(
@@ -155,7 +155,7 @@ class FactorCopulaModel(FittedModel):
         return self._refit
 
     def _refit(self, picks: Sequence[Integers], drawn: Integers) -> Self:
-        spec = self.sample.recipe.marginal
+        spec = self.sample.spec.marginal
         assert spec is not None
         return replace(self, factor_model=refit_to_resample(self.factor_model, spec, picks, drawn))
 
@@ -188,7 +188,7 @@ class FactorCopulaModel(FittedModel):
     def add_rows(
         self, tables: Mapping[str, Columns], key: Mapping[str, Any], by_factor: Sequence[RiskMeasures]
     ) -> None:
-        model, simulation = self.factor_model, self.sample.recipe.simulation
+        model, simulation = self.factor_model, self.sample.spec.simulation
         parts, loadings = model.decomposition, model.factor_loadings()
         names = np.array([one.name for one in parts.series], dtype=object)
         sizes = np.array([one.moves.std() or 1.0 for one in parts.series])
@@ -258,7 +258,7 @@ def _mixtures(both: Sequence[FactorMoves], factors: list[RiskFactor]) -> Iterato
 
 
 def _dated(moves: FactorMoves, days: int, passed: dict[int, FactorMoves]) -> FactorMoves:
-    return replace(moves, days=days, on_the_way=lambda _: passed)
+    return replace(moves, days=days, intermediate=lambda _: passed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,7 @@ class PastDaysModel(PerFactorModel):
     def diagnostics(self) -> list[Diagnostic]:
         """Name the confidence levels that lie beyond the data, since no day is worse than the worst."""
         days = min((len(window.returns) for window in self.sample.windows), default=math.inf)
-        levels = self.sample.recipe.simulation.confidence
+        levels = self.sample.spec.simulation.confidence
         needed = {level(one): math.ceil(round(FEWEST_TAIL_DAYS / (1 - one), 6)) for one in levels}
         return [
             warning(

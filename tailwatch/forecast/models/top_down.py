@@ -6,10 +6,10 @@ import numpy as np
 
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
+from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import Resampler
 from tailwatch.forecast.models.past_days import PastDaysModel, require_enough_days
 from tailwatch.forecast.plan import Plan
-from tailwatch.forecast.recipe import ModelSpec
 from tailwatch.forecast.sample import Sample
 from tailwatch.market.calendars import weekday_of
 from tailwatch.portfolio.holdings import Holdings
@@ -32,20 +32,20 @@ class TopDownModel(PastDaysModel):
     def sample_for(cls, holdings: Holdings, sample: Sample) -> Sample:
         if not holdings.is_linear:
             raise InputError(
-                f"Model {sample.recipe.name} is top-down, and so can take only spot holdings. Remove it from "
+                f"Model {sample.spec.name} is top-down, and so can take only spot holdings. Remove it from "
                 "the settings, or keep it in a file of its own for the portfolios that have no others."
             )
         return replace(super().sample_for(holdings, sample), weights=holdings.weights_on(sample.factors))
 
     @classmethod
-    def check_other_holdings(cls, recipe: ModelSpec, on_trial: bool) -> None:
+    def check_other_holdings(cls, spec: ModelSpec, on_trial: bool) -> None:
         if on_trial:
             raise InputError(
-                f"Model {recipe.name} is fitted to the portfolio's own returns, so it cannot try other "
+                f"Model {spec.name} is fitted to the portfolio's own returns, so it cannot try other "
                 "positions. Choose a model with another method, by --model NAME."
             )
         raise InputError(
-            f"Model {recipe.name} is fitted to one portfolio's returns, so it cannot set another beside it. "
+            f"Model {spec.name} is fitted to one portfolio's returns, so it cannot set another beside it. "
             "Use a model with another method."
         )
 
@@ -55,7 +55,7 @@ class TopDownModel(PastDaysModel):
     def past_days(self) -> Matrix:
         if self.sample.weights is None:
             raise InputError(
-                f"Model {self.sample.recipe.name} is fitted to a portfolio's returns. Choose another model."
+                f"Model {self.sample.spec.name} is fitted to a portfolio's returns. Choose another model."
             )
         return top_down_returns(self.sample, self.sample.weights)
 
@@ -96,8 +96,8 @@ class ModelCheck:
 
 def check_top_down(plan: Plan, shortest: RiskMeasures) -> ModelCheck | None:
     """Compare the 1-day VaR with top-down's. Return None where that cannot be fitted, or is the model."""
-    sample, simulation = plan.sample, plan.recipe.simulation
-    wanted = plan.recipe.method.top_down_check
+    sample, simulation = plan.sample, plan.spec.simulation
+    wanted = plan.spec.method.top_down_check
     if wanted == "skip" or not (plan.holdings.is_linear and sample.windows) or simulation.horizons[0] != 1:
         return None
     weights = plan.holdings.weights_on(sample.factors)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tailwatch.config.sources import in_capitals
+from tailwatch.config.sources import normalise_currency
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers
 from tailwatch.market.files.dates import date_mask
@@ -183,4 +183,4 @@ def _name(text: str) -> str:
 
 
 def _code(text: str) -> str:
-    return in_capitals(text) if re.fullmatch("[A-Za-z]{3}", text) else ""
+    return normalise_currency(text) if re.fullmatch("[A-Za-z]{3}", text) else ""

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tailwatch.config.sources import in_capitals
+from tailwatch.config.sources import normalise_currency
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 
@@ -172,7 +172,7 @@ def currency_in(text: str) -> str:
     "$" names none, since it could be several.
     """
     tokens = re.findall(r"[^\W\d_]+", _with_scale_words(text))
-    codes = [in_capitals(word) for word in tokens if words.is_currency(word)]
+    codes = [normalise_currency(word) for word in tokens if words.is_currency(word)]
     return codes[0] if codes else "GBP" if "£" in text else "EUR" if "€" in text else ""
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tailwatch.errors import InputError, ProviderError
 from tailwatch.market.providers.provider import RateLimited, TransientProviderError
-from tailwatch.web import retry_after_seconds, unlogged
+from tailwatch.web import retry_after_seconds, without_url_logging
 
 
 def get(
@@ -25,7 +25,7 @@ def get(
         return request
 
     try:
-        with unlogged():
+        with without_url_logging():
             return requests.get(
                 url, params=params, timeout=timeout, allow_redirects=False, auth=sign if token else None
             )

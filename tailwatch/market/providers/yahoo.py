@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from tailwatch.config.sources import in_capitals
+from tailwatch.config.sources import normalise_currency
 from tailwatch.errors import TailwatchError
 from tailwatch.market.providers import replies
 from tailwatch.market.providers.provider import (
@@ -149,7 +149,7 @@ def _quotes(symbol: str, frame: Any, chart: dict[str, Any], column: str) -> Quot
     closing = _closing(meta, frame.index[-1].date())
     if meta.get("instrumentType") in ("MUTUALFUND", "MONEYMARKET"):
         closing = replace(closing, published="overnight")
-    currency = in_capitals(meta.get("currency") or "") or None
+    currency = normalise_currency(meta.get("currency") or "") or None
     return as_quotes(
         SOURCE, symbol, dates, frame[column], column=column, closing=closing, notes=notes, currency=currency
     )

@@ -13,7 +13,7 @@ from tailwatch.config.quality import Acceptance, Delisting, Exclusion, QualitySe
 from tailwatch.config.validation import nearest
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
+from tailwatch.market.quality.finding import Finding, FindingRecorder
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Vector
 
@@ -23,7 +23,7 @@ _ORDINARY_MOVE = math.log(1.15)
 _HOLDINGS_KINDS = ("proxied", "position_jump", "taken_as_cash")
 
 
-def without_exclusions(dates: Dates, prices: Vector, record: Recorder) -> tuple[Dates, Vector]:
+def without_exclusions(dates: Dates, prices: Vector, record: FindingRecorder) -> tuple[Dates, Vector]:
     """Return the dates and prices without those in `[[quality.exclude]]`, and record what each entry did."""
     kept = np.ones(len(dates), dtype=bool)
     for entry in record.settings.exclude:
@@ -44,7 +44,7 @@ def without_exclusions(dates: Dates, prices: Vector, record: Recorder) -> tuple[
 
 
 def apply_file_adjustments(
-    dates: Dates, prices: Vector, quotes: Quotes, kind: str, record: Recorder
+    dates: Dates, prices: Vector, quotes: Quotes, kind: str, record: FindingRecorder
 ) -> Vector:
     """Return the prices scaled from each adjustment of one `kind` on, as the file's own columns state them.
 
@@ -65,7 +65,7 @@ def apply_file_adjustments(
     return prices * np.cumprod(ratios)
 
 
-def adjust_for_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
+def adjust_for_splits(dates: Dates, quoted: Vector, record: FindingRecorder) -> Vector:
     """Return the prices multiplied by each ratio in `[[quality.splits]]`, from the split's date on.
 
     A split thus never changes an earlier price.
@@ -84,7 +84,7 @@ def adjust_for_splits(dates: Dates, quoted: Vector, record: Recorder) -> Vector:
     return prices
 
 
-def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> None:
+def _report_split(split: Split, day: dt.date, move: float, record: FindingRecorder) -> None:
     """Record a declared split, and a finding if it enlarges `move`, the day's ratio of quoted prices."""
     record.add_declared("split", day, day, f"prices from this day are multiplied by {split.ratio:.8g}")
     adjusted = move * split.ratio
@@ -104,7 +104,7 @@ def _report_split(split: Split, day: dt.date, move: float, record: Recorder) -> 
 def adjust_for_rolls(
     dates: Dates,
     prices: Vector,
-    record: Recorder,
+    record: FindingRecorder,
     quotes_of: Callable[[str], Quotes] | None,
     in_points: bool = False,
 ) -> Vector:
@@ -134,7 +134,7 @@ def adjust_for_rolls(
     return prices + steps.cumsum() if in_points else prices * steps.cumprod()
 
 
-def check_currency(dates: Dates, stated: str | None, declared: str | None, record: Recorder) -> None:
+def check_currency(dates: Dates, stated: str | None, declared: str | None, record: FindingRecorder) -> None:
     """Record a finding if the currency that the source states is not the one that the settings declare."""
     if stated and declared and stated != declared and len(dates):
         record.add(
@@ -160,7 +160,7 @@ def unknown_assets(settings: QualitySettings, assets: Collection[str], as_of: dt
     findings = []
     for name, date in ((name, date) for name, date in named.items() if name not in assets):
         hint = f" Did you mean {meant}?" if (meant := nearest(name, assets)) else ""
-        record = Recorder(name, settings)
+        record = FindingRecorder(name, settings)
         record.add(
             "unmatched",
             min(date or as_of, as_of),

@@ -61,7 +61,7 @@ def without_symptoms(findings: list[Finding]) -> list[Finding]:
     return [f for f in findings if f.kind not in explained or f.action != "warn"]
 
 
-class Recorder:
+class FindingRecorder:
     """This class collects one asset's findings, and gives each the action that the settings ask for."""
 
     def __init__(self, asset: str, settings: QualitySettings) -> None:

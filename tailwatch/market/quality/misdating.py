@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates, day_of_month, swap_day_and_month, weekday_of
 from tailwatch.market.quality import trailing
-from tailwatch.market.quality.finding import Recorder
+from tailwatch.market.quality.finding import FindingRecorder
 from tailwatch.market.quotes import Quotes
 from tailwatch.risk.arrays import Flags, Vector
 
@@ -22,7 +22,7 @@ FEWEST_PAIRS = 100  # the fewest common days from which a correlation is taken
 ON_SHIFTED_WEEKDAYS, ON_ANY_WEEKDAYS = 0.25, 0.72
 
 
-def check_swapped(dates: Dates, record: Recorder) -> None:
+def check_swapped(dates: Dates, record: FindingRecorder) -> None:
     """Record a finding where a series seems to have day and month swapped in its dates.
 
     The sign is weekend prices that all become weekdays when swapped back. The file reader mends such dates if
@@ -77,7 +77,7 @@ class CommonMoves:
             self._sums[rows] += moves.scores[moves.on_weekdays]
             self._counts[rows] += 1
 
-    def check(self, quotes: Quotes, record: Recorder) -> None:
+    def check(self, quotes: Quotes, record: FindingRecorder) -> None:
         """Record a finding where an asset moves with the others' next or previous day, and not the same day.
 
         `quotes` must be among the prices that were summed.

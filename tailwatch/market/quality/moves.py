@@ -13,7 +13,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
-from tailwatch.market.quality.finding import Recorder
+from tailwatch.market.quality.finding import FindingRecorder
 from tailwatch.market.quotes import Adjustment
 from tailwatch.risk.arrays import Flags, Vector
 
@@ -49,7 +49,7 @@ LARGEST_QUARTERLY_PAYOUT = 0.025
 STATED_PAYOUT = 3.0  # a payout that the file lists matters from this many times the daily volatility
 
 
-def check_moves(dates: Dates, prices: Vector, returns: Vector, record: Recorder) -> None:
+def check_moves(dates: Dates, prices: Vector, returns: Vector, record: FindingRecorder) -> None:
     """Record the changes of unit, possible splits, jumps and one-day spikes in a series of prices.
 
     `returns[i]` is the log return from price i to price i + 1.
@@ -106,7 +106,7 @@ def _describe_move(before: float, after: float) -> str:
     return f"the price moves {after / before - 1:+.0%}, from {before:.6g} to {after:.6g}"
 
 
-def _report_unit_change(day: dt.date, before: float, after: float, record: Recorder) -> None:
+def _report_unit_change(day: dt.date, before: float, after: float, record: FindingRecorder) -> None:
     ratio = before / after
     if abs(math.log10(ratio) - round(math.log10(ratio))) < 0.1:
         ratio = 10.0 ** round(math.log10(ratio))
@@ -121,7 +121,7 @@ def _report_unit_change(day: dt.date, before: float, after: float, record: Recor
     )
 
 
-def _report_jump(day: dt.date, before: float, after: float, record: Recorder) -> None:
+def _report_jump(day: dt.date, before: float, after: float, record: FindingRecorder) -> None:
     """Record a large move as a possible split if it is near a usual split ratio, and otherwise as a jump."""
     factor = max(before / after, after / before)
     nearest = min(SPLIT_RATIOS, key=lambda ratio: abs(math.log(factor / ratio)))
@@ -143,7 +143,7 @@ def _report_jump(day: dt.date, before: float, after: float, record: Recorder) ->
     record.add(kind, day, message, remedy)
 
 
-def _report_spike(day: dt.date, next_day: dt.date, prices: Vector, record: Recorder) -> None:
+def _report_spike(day: dt.date, next_day: dt.date, prices: Vector, record: FindingRecorder) -> None:
     """Record a price that jumps and comes straight back. `prices` are those before, on and after `day`."""
     record.add(
         "spike",
@@ -155,7 +155,7 @@ def _report_spike(day: dt.date, next_day: dt.date, prices: Vector, record: Recor
     )
 
 
-def check_moves_in_points(dates: Dates, quoted: Vector, moves: Vector, record: Recorder) -> None:
+def check_moves_in_points(dates: Dates, quoted: Vector, moves: Vector, record: FindingRecorder) -> None:
     """Record the jumps in prices that may be of either sign. `moves[i]` runs from price i to price i + 1."""
     sizes = np.abs(moves)
     for i in np.flatnonzero(sizes > _LARGE_MOVE * np.abs(quoted[:-1])).tolist():
@@ -169,7 +169,7 @@ def check_moves_in_points(dates: Dates, quoted: Vector, moves: Vector, record: R
             )
 
 
-def check_regular_steps(dates: Dates, returns: Vector, sigma: Vector, record: Recorder) -> Flags:
+def check_regular_steps(dates: Dates, returns: Vector, sigma: Vector, record: FindingRecorder) -> Flags:
     """Record regular drops that look like payouts, and monthly jumps that look like deposits.
 
     `dates[i]` ends the log return `returns[i]`, and `sigma[i]` is the trailing volatility then. Return a flag
@@ -233,7 +233,7 @@ def _falls_at_month_starts(dates: Dates, scores: Vector) -> Flags:
 
 
 def check_stated_payouts(
-    dates: Dates, returns: Vector, sigma: Vector, stated: Iterable[Adjustment], record: Recorder
+    dates: Dates, returns: Vector, sigma: Vector, stated: Iterable[Adjustment], record: FindingRecorder
 ) -> None:
     """Record each payout that the file lists, if the price falls by it and it dwarfs the daily volatility.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies, trailing
-from tailwatch.market.quality.finding import Recorder, runs
+from tailwatch.market.quality.finding import FindingRecorder, runs
 from tailwatch.market.quality.window import PEGGED_DAILY_MOVE
 from tailwatch.risk.arrays import Flags, Vector
 
@@ -24,7 +24,7 @@ STRAIGHT_SHARE, STRAIGHT_RETURNS, STRAIGHT_RUN = 0.4, 40, 7
 SKIPPING = 12
 
 
-def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: Recorder) -> None:
+def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: FindingRecorder) -> None:
     """Record each run of at least `frozen_days` equal prices.
 
     `unchanged[i]` says that price i + 1 repeats price i.
@@ -43,7 +43,7 @@ def check_frozen(dates: Dates, quoted: Vector, unchanged: Flags, record: Recorde
         )
 
 
-def check_gaps(dates: Dates, record: Recorder) -> None:
+def check_gaps(dates: Dates, record: FindingRecorder) -> None:
     """Record each place where successive prices are more than `max_gap_days` calendar days apart."""
     spacing = np.diff(dates).astype(np.int64)
     gaps = spacing > record.settings.max_gap_days
@@ -64,7 +64,9 @@ def check_gaps(dates: Dates, record: Recorder) -> None:
             )
 
 
-def check_smoothing(dates: Dates, returns: Vector, sigma: Vector, explained: Flags, record: Recorder) -> None:
+def check_smoothing(
+    dates: Dates, returns: Vector, sigma: Vector, explained: Flags, record: FindingRecorder
+) -> None:
     """Record where prices look interpolated (equal moves in a row) or smoothed (autocorrelated moves).
 
     `dates[i]` ends the log return `returns[i]`, and `sigma[i]` is the trailing volatility then. Days that
@@ -106,7 +108,7 @@ def check_smoothing(dates: Dates, returns: Vector, sigma: Vector, explained: Fla
     )
 
 
-def check_frequency(dates: Dates, returns: Vector, record: Recorder) -> None:
+def check_frequency(dates: Dates, returns: Vector, record: FindingRecorder) -> None:
     """Record where new prices come weekly or a few times a week, and not daily.
 
     `returns[i]` starts on `dates[i]`. This looks at the last few prices, and so notices a change sooner than

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import trailing
-from tailwatch.market.quality.finding import Recorder
+from tailwatch.market.quality.finding import FindingRecorder
 from tailwatch.risk.arrays import Vector
 
 RECENT_RATES = 120
@@ -29,7 +29,7 @@ _NEIGHBOURS_RANKED_FROM = np.datetime64("2013-07-01")
 PAST_PARITY = 1.05  # one currency is clearly the dearer from this ratio on
 
 
-def check_rounding(dates: Dates, rates: Vector, record: Recorder) -> None:
+def check_rounding(dates: Dates, rates: Vector, record: FindingRecorder) -> None:
     """Record where an exchange rate has so few digits that it stands still and then jumps."""
     sizes = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:1])))
     still, moved = (trailing.total(flags, RECENT_RATES) for flags in (sizes == 0, sizes > 0))
@@ -48,7 +48,7 @@ def check_rounding(dates: Dates, rates: Vector, record: Recorder) -> None:
     )
 
 
-def check_direction(dates: Dates, rates: Vector, base: str, quote: str, record: Recorder) -> None:
+def check_direction(dates: Dates, rates: Vector, base: str, quote: str, record: FindingRecorder) -> None:
     """Record where `rates`, taken as units of `quote` for one `base`, look upside down.
 
     They do if they make the usually cheaper currency the dearer. Pairs with no settled order are not checked.

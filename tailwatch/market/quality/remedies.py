@@ -2,11 +2,13 @@
 
 import datetime as dt
 
-from tailwatch.config.validation import inline
+from tailwatch.config.validation import inline_toml
 
 
 def _entry(table: str, asset: str, *lines: str) -> str:
-    return "\n".join(f"  {line}" for line in (f"[[quality.{table}]]", f"asset = {inline(asset)}", *lines))
+    return "\n".join(
+        f"  {line}" for line in (f"[[quality.{table}]]", f"asset = {inline_toml(asset)}", *lines)
+    )
 
 
 def accept(asset: str, kind: str, date: dt.date | None = None) -> str:
@@ -36,4 +38,4 @@ def delisted(asset: str, date: dt.date) -> str:
 
 def proxy(asset: str) -> str:
     """Return the setting that gives an asset a proxy, with NAME for the user to replace."""
-    return f'  [proxies]\n  {inline(asset)} = "NAME"'
+    return f'  [proxies]\n  {inline_toml(asset)} = "NAME"'

@@ -20,7 +20,7 @@ from tailwatch.market.quality.declared import (
     apply_file_adjustments,
     without_exclusions,
 )
-from tailwatch.market.quality.finding import Finding, Recorder, runs, without_symptoms
+from tailwatch.market.quality.finding import Finding, FindingRecorder, runs, without_symptoms
 from tailwatch.market.quality.misdating import check_swapped
 from tailwatch.market.quality.moves import (
     check_moves,
@@ -43,7 +43,7 @@ _RANGE_HINT = "(add last_date for several days)"
 
 
 @dataclass(frozen=True, eq=False)
-class Reviewed:
+class ReviewedPrices:
     """This class holds one series' usable prices, one for each of `dates`, and the findings of the checks.
 
     An asset's prices are positive and never NaN. A series in points may be of either sign, and a tenor's
@@ -59,20 +59,20 @@ class Reviewed:
     tallies: Tallies = field(repr=False)
 
     @classmethod
-    def unchecked(cls, name: str, dates: Dates, prices: Vector) -> "Reviewed":
+    def unchecked(cls, name: str, dates: Dates, prices: Vector) -> "ReviewedPrices":
         """Return a series that is derived from checked ones, and that no check of a window looks at again."""
         return cls(name, dates, prices, prices, prices, (), Tallies.from_returns(dates[:0], prices[:0], {}))
 
 
 def review(
     quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes] | None = None
-) -> Reviewed:
+) -> ReviewedPrices:
     """Return an asset's usable prices, adjusted for splits, cash flows and rolls, with the findings on them.
 
     Bad prices raise no error: a row that cannot be used is left out, and gives a finding. `quotes_of` looks
     up a future's next contract by name.
     """
-    record = Recorder(quotes.asset, settings)
+    record = FindingRecorder(quotes.asset, settings)
     dates, quoted = daily_rows(quotes, record, signed=False)
     per_share = adjust_for_splits(
         dates, apply_file_adjustments(dates, quoted, quotes, "split", record), record
@@ -94,14 +94,16 @@ def review(
     tallies = Tallies.from_returns(
         dates, returns, unconfirmed_moves(quoted, returns, sigma, settings.jump_factor)
     )
-    return Reviewed(quotes.asset, dates, prices, quoted, per_share, sort_findings(record.findings), tallies)
+    return ReviewedPrices(
+        quotes.asset, dates, prices, quoted, per_share, sort_findings(record.findings), tallies
+    )
 
 
 def review_in_points(
     quotes: Quotes, settings: QualitySettings, quotes_of: Callable[[str], Quotes]
-) -> Reviewed:
+) -> ReviewedPrices:
     """Return the usable prices and findings of a series of either sign, whose moves are differences."""
-    record = Recorder(quotes.asset, settings)
+    record = FindingRecorder(quotes.asset, settings)
     dates, quoted = daily_rows(quotes, record, signed=True)
     prices = adjust_for_rolls(dates, quoted, record, quotes_of, in_points=True)
     moves = np.diff(prices)
@@ -110,17 +112,19 @@ def review_in_points(
     check_gaps(dates, record)
     # Only the signs are tallied, since the size of a move in points says nothing of a peg.
     tallies = Tallies.from_returns(dates, np.sign(moves), {})
-    return Reviewed(quotes.asset, dates, prices, quoted, quoted, sort_findings(record.findings), tallies)
+    return ReviewedPrices(
+        quotes.asset, dates, prices, quoted, quoted, sort_findings(record.findings), tallies
+    )
 
 
 def review_window(
-    reviewed: Reviewed, first: dt.date, as_of: dt.date, settings: QualitySettings
+    reviewed: ReviewedPrices, first: dt.date, as_of: dt.date, settings: QualitySettings
 ) -> list[Finding]:
     """Return all findings for a forecast from the prices `first` to `as_of`, which one with "stop" forbids.
 
     Neighbouring windows give findings with the same asset, kind and date, so store only one of each.
     """
-    record = Recorder(reviewed.asset, settings)
+    record = FindingRecorder(reviewed.asset, settings)
     check_window(reviewed.tallies, first, as_of, record)
     return without_symptoms([f for f in reviewed.findings if f.touches(first, as_of)] + record.findings)
 
@@ -129,7 +133,7 @@ def sort_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(sorted(findings, key=lambda finding: (finding.date, finding.kind)))
 
 
-def daily_rows(quotes: Quotes, record: Recorder, signed: bool) -> tuple[Dates, Vector]:
+def daily_rows(quotes: Quotes, record: FindingRecorder, signed: bool) -> tuple[Dates, Vector]:
     """Return sorted dates with one usable price each, which must be positive unless `signed`.
 
     A day's last row is its close. Excluded days, invalid prices and duplicates that disagree are left out,
@@ -159,7 +163,7 @@ def daily_rows(quotes: Quotes, record: Recorder, signed: bool) -> tuple[Dates, V
     return days[usable], closes[usable]
 
 
-def _report_intraday(days: Dates, repeated: Flags, record: Recorder) -> None:
+def _report_intraday(days: Dates, repeated: Flags, record: FindingRecorder) -> None:
     for first, last in runs(repeated):
         record.add(
             "intraday",
@@ -171,7 +175,9 @@ def _report_intraday(days: Dates, repeated: Flags, record: Recorder) -> None:
         )
 
 
-def _report_duplicates(days: Dates, low: Vector, high: Vector, disputed: Flags, record: Recorder) -> None:
+def _report_duplicates(
+    days: Dates, low: Vector, high: Vector, disputed: Flags, record: FindingRecorder
+) -> None:
     for first, last in runs(disputed):
         day = days[first].item()
         record.add(
@@ -184,7 +190,7 @@ def _report_duplicates(days: Dates, low: Vector, high: Vector, disputed: Flags, 
         )
 
 
-def _report_non_positive(days: Dates, closes: Vector, invalid: Flags, record: Recorder) -> None:
+def _report_non_positive(days: Dates, closes: Vector, invalid: Flags, record: FindingRecorder) -> None:
     for first, last in runs(invalid):
         day = days[first].item()
         record.add(

@@ -10,11 +10,11 @@ import numpy as np
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Finding, Recorder
-from tailwatch.market.quality.review import Reviewed
+from tailwatch.market.quality.finding import Finding, FindingRecorder
+from tailwatch.market.quality.review import ReviewedPrices
 
 
-def check_repeated(held: Sequence[Reviewed], day: dt.date, settings: QualitySettings) -> list[Finding]:
+def check_repeated(held: Sequence[ReviewedPrices], day: dt.date, settings: QualitySettings) -> list[Finding]:
     """Return a finding if two or more assets have a price on `day`, and all repeat their previous close.
 
     The finding is filed under the first of them.
@@ -28,7 +28,7 @@ def check_repeated(held: Sequence[Reviewed], day: dt.date, settings: QualitySett
             unmoved.append(one.asset)
     if len(unmoved) < 2:
         return []
-    record = Recorder(unmoved[0], settings)
+    record = FindingRecorder(unmoved[0], settings)
     record.add(
         "repeated",
         day,
@@ -40,10 +40,10 @@ def check_repeated(held: Sequence[Reviewed], day: dt.date, settings: QualitySett
 
 
 def check_missing(
-    series: Reviewed, calendar: str, sessions: Sequence[dt.date], settings: QualitySettings
+    series: ReviewedPrices, calendar: str, sessions: Sequence[dt.date], settings: QualitySettings
 ) -> list[Finding]:
     """Return a finding for each of the calendar's `sessions` that has no price, within the series' span."""
-    record, wanted = Recorder(series.asset, settings), np.array(sessions, dtype="datetime64[D]")
+    record, wanted = FindingRecorder(series.asset, settings), np.array(sessions, dtype="datetime64[D]")
     rows = series.dates.searchsorted(wanted)
     inside = wanted[(rows > 0) & (rows < len(series.dates))]
     for day in np.setdiff1d(inside, series.dates).tolist():

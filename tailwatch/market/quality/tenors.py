@@ -13,7 +13,7 @@ from tailwatch.config.term_structures import years_in
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.declared import without_exclusions
-from tailwatch.market.quality.finding import Finding, Recorder, runs
+from tailwatch.market.quality.finding import Finding, FindingRecorder, runs
 from tailwatch.market.quality.moves import is_outlier
 from tailwatch.market.quality.pauses import check_gaps
 from tailwatch.market.quality.review import daily_rows
@@ -48,8 +48,8 @@ def review_tenors(
     `quotes` has a series in percent for each of `tenors`, shortest first. A tenor that is briefly missing
     keeps its last value, moved as its neighbours have moved.
     """
-    kind, whole = label.partition(":")[0], Recorder(label, settings)
-    records = [whole if each.asset == label else Recorder(each.asset, settings) for each in quotes]
+    kind, whole = label.partition(":")[0], FindingRecorder(label, settings)
+    records = [whole if each.asset == label else FindingRecorder(each.asset, settings) for each in quotes]
     rows = [daily_rows(each, record, kind != "vol") for each, record in zip(quotes, records, strict=True)]
     dates = np.unique(np.concatenate([tenor_dates for tenor_dates, _ in rows]))
     if records[0] is not whole:
@@ -69,7 +69,7 @@ def review_tenors(
     return QuotedTenors(dates, years, values, findings)
 
 
-def _check_unit(kind: str, dates: Dates, largest: Vector, record: Recorder) -> None:
+def _check_unit(kind: str, dates: Dates, largest: Vector, record: FindingRecorder) -> None:
     """Record where `largest`, each date's largest absolute quote, looks like decimals or basis points."""
     low, high = _USUAL_SIZES[kind]
     suspects = (np.maximum.accumulate(largest) <= low, "decimals"), (largest > high, "basis points")
@@ -84,7 +84,7 @@ def _check_unit(kind: str, dates: Dates, largest: Vector, record: Recorder) -> N
             )
 
 
-def _check_frozen(dates: Dates, values: Vector, record: Recorder) -> None:
+def _check_frozen(dates: Dates, values: Vector, record: FindingRecorder) -> None:
     """Record each stretch of 60 or more days on which no tenor of `values` (tenors, dates) moves."""
     for first, last in runs((np.abs(np.diff(values)) > 0).sum(axis=0) == 0, at_least=_FROZEN_ROWS):
         day = dates[first + 1].item()
@@ -98,7 +98,7 @@ def _check_frozen(dates: Dates, values: Vector, record: Recorder) -> None:
         )
 
 
-def _check_jumps(kind: str, dates: Dates, values: Vector, record: Recorder) -> None:
+def _check_jumps(kind: str, dates: Dates, values: Vector, record: FindingRecorder) -> None:
     """Record the outliers among one tenor's daily moves. `values` are in percent."""
     sizes = np.abs(np.diff(np.log(values) if kind == "vol" else values))
     no_gap = np.diff(dates).astype(int) <= MAX_CARRIED_DAYS
@@ -113,7 +113,7 @@ def _check_jumps(kind: str, dates: Dates, values: Vector, record: Recorder) -> N
             )
 
 
-def _report_missing(dates: Dates, missing: Flags, record: Recorder) -> None:
+def _report_missing(dates: Dates, missing: Flags, record: FindingRecorder) -> None:
     for first, last in runs(missing):
         record.add(
             "missing_tenor",

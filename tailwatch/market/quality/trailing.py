@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch.market.calendars import Dates
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Recorder, runs
+from tailwatch.market.quality.finding import FindingRecorder, runs
 from tailwatch.risk.arrays import Flags, Vector
 
 VOLATILITY_RETURNS = 60
@@ -43,7 +43,7 @@ def latched(on: Flags, off: Flags) -> Flags:
     return on[np.maximum.accumulate(np.where(on | off, np.arange(len(on)), 0))]
 
 
-def report(record: Recorder, kind: str, dates: Dates, flags: Flags, message: str, remedy: str) -> None:
+def report(record: FindingRecorder, kind: str, dates: Dates, flags: Flags, message: str, remedy: str) -> None:
     """Record a finding for each run of `flags`, dated on the first of its `dates`.
 
     The setting that accepts the finding is appended to `remedy`, which should lead up to it.

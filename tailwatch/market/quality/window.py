@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailwatch.market.calendars import Dates, ordinals
 from tailwatch.market.quality import remedies
-from tailwatch.market.quality.finding import Recorder
+from tailwatch.market.quality.finding import FindingRecorder
 from tailwatch.risk.arrays import Vector
 
 # Easter is the longest usual break: from Thursday's close to Monday.
@@ -63,7 +63,7 @@ class Tallies:
         return self.date(bisect_left(self.days, self.date(row).replace(month=1, day=1).toordinal()))
 
 
-def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recorder) -> None:
+def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: FindingRecorder) -> None:
     """Record the faults of the window from `first` to `as_of`.
 
     Its last price may be old or unconfirmed, and its prices may be too far apart or may hardly move.
@@ -95,7 +95,7 @@ def check_window(tallies: Tallies, first: dt.date, as_of: dt.date, record: Recor
         record.add(kind, date, message, remedy, last_date=tallies.date(end), known_on=as_of)
 
 
-def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: FindingRecorder) -> None:
     """Record a finding if the last price, in row `end`, is late or out of date on `as_of`."""
     age = as_of.toordinal() - tallies.days[end]
     limit = record.settings.max_age_days
@@ -117,7 +117,7 @@ def _check_age(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> 
     )
 
 
-def _check_stuck(tallies: Tallies, end: int, as_of: dt.date, record: Recorder) -> None:
+def _check_stuck(tallies: Tallies, end: int, as_of: dt.date, record: FindingRecorder) -> None:
     """Record a finding if the last STUCK_RETURNS returns up to row `end` are all zero."""
     zeros = tallies.zeros
     if zeros[end] - zeros[end - STUCK_RETURNS] < STUCK_RETURNS:
@@ -150,7 +150,7 @@ def _spacing_problems(tallies: Tallies, start: int, end: int, asset: str) -> lis
 
 
 def _stillness_problems(
-    tallies: Tallies, start: int, end: int, record: Recorder
+    tallies: Tallies, start: int, end: int, record: FindingRecorder
 ) -> list[tuple[str, str, str]]:
     """Return (kind, message, remedy) for each sign that the prices in rows `start` to `end` hardly move."""
     count = end - start

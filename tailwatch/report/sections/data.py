@@ -8,7 +8,14 @@ from datetime import date
 import numpy as np
 
 from tailwatch.day.result import diagnostics_in
-from tailwatch.diagnostics import Diagnostic, Severity, by_message, said_of, share_in_words, subjects_of
+from tailwatch.diagnostics import (
+    Diagnostic,
+    Severity,
+    group_by_message,
+    message_with_subjects,
+    share_in_words,
+    subjects_of,
+)
 from tailwatch.report.elements import (
     Answer,
     Cell,
@@ -45,7 +52,7 @@ def quality_answer(forecast: LatestForecast, today: date) -> Answer:
     if not warned:
         lines.append(Line("The prices and positions that were used have no open finding.", "good"))
     # Most notes apply every day, such as that cash is held. Listed here, they would hide real warnings.
-    if notes := by_message(one for one in forecast.diagnostics if one.severity == "note"):
+    if notes := group_by_message(one for one in forecast.diagnostics if one.severity == "note"):
         lines.append(Line(f"See {counted(len(notes), 'remark')} on the forecast, under Warnings and notes."))
     headline = problems[0][0] if problems else "Fresh, with remarks" if notes else "Fresh, with no warning"
     return Answer("Can today's data be trusted?", headline, lines, tone=gravest(lines), link="data")
@@ -77,7 +84,7 @@ def _warnings(warned: list[Diagnostic]) -> Iterator[tuple[str, Line]]:
     headline = f"{counted(len(messages), 'warning')} to look at"
     for group in messages[:MAX_ON_CARD]:
         share = f" ({_share(group)} of the value)" if _share(group) else ""
-        yield headline, Line(f"{said_of(group).rstrip('.')}{share}.", _TONES[group[0].severity])
+        yield headline, Line(f"{message_with_subjects(group).rstrip('.')}{share}.", _TONES[group[0].severity])
     if more := len(messages[MAX_ON_CARD:]):
         yield headline, Line(f"See {more:,} more under Warnings and notes.", "warn")
 
@@ -103,7 +110,9 @@ def _table(title: str, diagnostics: list[Diagnostic], max_rows: int | None) -> T
 def _grouped_by_message(diagnostics: list[Diagnostic]) -> list[list[Diagnostic]]:
     """Group diagnostics by message, errors first. The codes take turns, each with its largest share first."""
     seen, ranked = Counter[str](), []
-    for group in sorted(by_message(diagnostics), key=lambda group: -sum(one.share or 0 for one in group)):
+    for group in sorted(
+        group_by_message(diagnostics), key=lambda group: -sum(one.share or 0 for one in group)
+    ):
         ranked.append((group[0].severity != "error", seen[group[0].code], group))
         seen[group[0].code] += 1
     return [group for *_, group in sorted(ranked, key=lambda entry: entry[:2])]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.monitoring.rules import FIGURE_NAMES, TEST_NAMES, in_words, periodic_figures
+from tailwatch.monitoring.rules import FIGURE_NAMES, TEST_NAMES, format_test_figure, periodic_figures
 from tailwatch.report.elements import (
     MILD_TO_GRAVE,
     Cell,
@@ -107,7 +107,7 @@ def elements(forecast: LatestForecast) -> list[Element]:
     return [tests_table(_latest(year)), *_charts(year), _periodic_table(year), *_breach_table(year)]
 
 
-def over_a_period(compliance: pd.DataFrame) -> Iterator[Element]:
+def compliance_elements(compliance: pd.DataFrame) -> Iterator[Element]:
     """Yield each portfolio's latest tests and its periodic figures, from rows of the view `compliance`."""
     for portfolio, rows in compliance.groupby("portfolio", sort=False):
         yield Heading(f"Portfolio {portfolio}, as of {day(rows['as_of'].max())}", "")
@@ -192,7 +192,7 @@ def _latest(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _figure(test: str, value: float) -> str:
-    return "" if pd.isna(value) else Cell(in_words(test, value), float(value))
+    return "" if pd.isna(value) else Cell(format_test_figure(test, value), float(value))
 
 
 def _tone(test: Any) -> Tone:

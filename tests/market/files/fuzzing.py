@@ -28,7 +28,7 @@ COMPANIONS = {
 def read_and_check(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     quotes = read_prices(path)
-    Market(MarketData.of_prices(quotes)).all_findings()
+    Market(MarketData.from_prices(quotes)).all_findings()
     return quotes
 
 

@@ -30,7 +30,7 @@ def market(own, through=None, **settings):
         held = [
             replace(q, dates=q.dates[q.dates <= through], prices=q.prices[q.dates <= through]) for q in held
         ]
-    return Market(MarketData.of_prices(held), QualitySettings(**settings))
+    return Market(MarketData.from_prices(held), QualitySettings(**settings))
 
 
 def findings(market, as_of=None):

@@ -46,7 +46,7 @@ def test_any_rows_and_paths_can_be_drawn_again(fitted, monkeypatch):
     whole = fitted.simulate([3, 6], 2500, SEED).log_returns
     rows, picked = np.array([8, 6]), np.arange(3, 2500, 2)
     assert np.array_equal(fitted.draw(rows, [6], picked, SEED).log_returns[0], whole[1, rows][:, picked])
-    monkeypatch.setattr(simulation, "VALUES_IN_A_STRIDE", 1)
+    monkeypatch.setattr(simulation, "MAX_MOVES_PER_STAGE", 1)
     monkeypatch.setattr(simulation, "ROWS_AT_ONCE", 4)
     assert np.array_equal(
         np.concatenate(list(fitted.simulate_in_stages([3, 6], 2500, SEED, 2))), whole[:, :, 2000:]
@@ -107,7 +107,7 @@ def test_a_sector_too_small_for_a_factor_keeps_its_correlation():
     own = stocks(80)
     own[:2] += 0.015 * normal(9)
     fitted = simulator(named(own))
-    assert fitted.model.decomposition.factors == 1
+    assert fitted.model.decomposition.factor_count == 1
     implied = fitted.model.correlation(np.arange(2))[0, 1]
     assert implied == pytest.approx(3.25 / 5.5, abs=0.15)
     assert np.corrcoef(drawn(fitted)[:2])[0, 1] == pytest.approx(implied, abs=0.03)
@@ -137,7 +137,7 @@ def test_no_gain_is_expected_unless_it_is_asked_for():
     market = named(0.004 + 2 * stocks(3))
     gains = np.expm1(drawn(simulator(market), 20, 50_000))
     assert (np.abs(gains.mean(axis=1)) < 4 * gains.std(axis=1) / 50_000**0.5).all()
-    carried = drawn(simulator(market, carries_mean=True), 20).mean(axis=1)
+    carried = drawn(simulator(market, uses_sample_mean=True), 20).mean(axis=1)
     np.testing.assert_allclose(carried, [20 * one.moves.mean() for one in market], atol=0.005)
 
 

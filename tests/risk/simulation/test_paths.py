@@ -31,7 +31,7 @@ def test_kernel_agrees_with_its_twin(family, bound):
     assert_allclose(
         fast.bounded_counts, slow.bounded_counts, atol=1
     )  # a move on the bound itself may round either way
-    assert_array_equal(fast.moves, [17500] * 2 + [25000] * 4)
+    assert_array_equal(fast.move_counts, [17500] * 2 + [25000] * 4)
     ours, theirs = (measure([each], 1, WEIGHTS, [0.95, 0.99]) for each in (fast, slow))
     assert_allclose([ours.var, ours.es], [theirs.var, theirs.es], rtol=1e-3)
 

@@ -10,9 +10,9 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves
 from tailwatch.forecast.coverage import covered_sample, overdue_prices
+from tailwatch.forecast.derived_measure import SimulatedForecast
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of, model_for
 from tailwatch.forecast.sample import Sample, stop_at_bad_prices
-from tailwatch.forecast.supplement import Simulated
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import currency_of
@@ -40,8 +40,8 @@ def add_to_scenarios(
     `on_trial`, the other holdings are candidates for a trade, and get weights of 0. InputError is raised if
     their prices or the model do not allow this.
     """
-    day, market, recipe = sample.as_of, other.market, sample.recipe
-    family_of(recipe).check_other_holdings(recipe, on_trial)
+    day, market, spec = sample.as_of, other.market, sample.spec
+    family_of(spec).check_other_holdings(spec, on_trial)
     if (since := other.stated_since(day)) > day:
         raise InputError(f"The holdings of {other.name} start on {since}. Add a statement for {day}.")
     stated = other.holdings_on(day)
@@ -58,7 +58,7 @@ def add_to_scenarios(
     stop_at_bad_prices(marked.findings)
     if not (added := factors_of(marked.positions) - set(sample.factors)):
         return ComparisonHoldings(marked, sample)
-    added_sample = covered_sample(marked, History(market, added), recipe, marked.findings)
+    added_sample = covered_sample(marked, History(market, added), spec, marked.findings)
     if any(window.dates[-1].item() < day for window in added_sample.windows):
         _refuse_if_late(marked, History(market, {*sample.factors, *added}), added)
     windows = tuple(sorted((*sample.windows, *added_sample.windows), key=lambda window: window.factor))
@@ -76,7 +76,7 @@ def _refuse_if_late(holdings: Holdings, history: History, added: set[RiskFactor]
     """
     day, prices = holdings.today.as_of, {f: s for f, s in history.series.items() if f.kind == "price"}
     late = added.intersection(overdue_prices(prices, day))
-    if holdings.share_of(late) > history.market.quality.max_stale_share:
+    if holdings.share_exposed_to(late) > history.market.quality.max_stale_share:
         raise InputError(
             f"There is no price on {day} for {some(sorted(factor.name for factor in late), MAX_LATE_NAMED)}. "
             f"Once there is, run `tailwatch run --as-of {day}`."
@@ -103,7 +103,7 @@ def joint_model(sample: Sample, fitted: FittedModel) -> FittedModel:
 class SharedScenarios:
     """SharedScenarios are joint scenarios for a forecast's portfolio and for holdings compared with it."""
 
-    def __init__(self, simulated: Simulated, comparison: ComparisonHoldings) -> None:
+    def __init__(self, simulated: SimulatedForecast, comparison: ComparisonHoldings) -> None:
         self._simulated, self._comparison = simulated, comparison
         self._adds_series = comparison.sample is not simulated.fitted.sample
         self._joint = joint_model(comparison.sample, simulated.fitted)

@@ -32,8 +32,8 @@ def by_horizon(levels: Levels) -> dict[int, tuple[float, ...]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
-    """A Simulated is a forecast's holdings, fitted model and paths, which its derived measures all share."""
+class SimulatedForecast:
+    """A SimulatedForecast has the holdings, fitted model and paths that all derived measures share."""
 
     holdings: Holdings
     fitted: FittedModel
@@ -83,5 +83,5 @@ class DerivedMeasure(Protocol):
     def inputs(self) -> object:
         """Return, as plain values to be hashed, all that the rows depend on besides the forecast itself."""
 
-    def rows(self, simulated: Simulated) -> RowsByTable:
+    def rows(self, simulated: SimulatedForecast) -> RowsByTable:
         """Return the measure's rows by table, without the forecast's key. An error fails the forecast."""

@@ -35,7 +35,7 @@ class ModelSpec:
     def for_day(self, portfolio: str, day: date) -> "ModelSpec":
         """Return this spec, or the former default method's if the portfolio's day is stored under that."""
         former = self.former.get(portfolio)
-        return former.recipe if former and day in former.days else self
+        return former.spec if former and day in former.days else self
 
     def settings_hash(self, portfolio: Portfolio) -> str:
         """Return the hash that identifies this model's track record for a portfolio.
@@ -51,7 +51,7 @@ class ModelSpec:
 class FormerRecord:
     """A FormerRecord is the days of a portfolio that were stored while another method was the default."""
 
-    recipe: ModelSpec
+    spec: ModelSpec
     settings_hash: str
     days: frozenset[date]
 
@@ -67,10 +67,10 @@ def model_spec(
 
 def model_specs(settings: Settings) -> list[ModelSpec]:
     """Return the ModelSpec of each model in the settings, in their order."""
-    return [recipe_in(settings, name, model) for name, model in settings.models.items()]
+    return [spec_under_settings(settings, name, model) for name, model in settings.models.items()]
 
 
-def recipe_in(settings: Settings, name: str, model: Model) -> ModelSpec:
+def spec_under_settings(settings: Settings, name: str, model: Model) -> ModelSpec:
     """Return the ModelSpec of one model, under the simulation and the explanatory factors of the settings."""
     lag = settings.factors[model.factor].lag if model.factor else None
     return model_spec(name, model, settings.simulation, lag)
