@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tailwatch.analysis.bootstrap import COVERAGE, Estimate, intervals, resample
+from tailwatch.analysis.comparison_checks import COVERAGE, Estimate, intervals, resample
 from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings

@@ -21,7 +21,7 @@ import duckdb
 import pyarrow.parquet as pq
 
 from tailwatch.errors import WarehouseError
-from tailwatch.warehouse import Warehouse, transaction
+from tailwatch.warehouse import Warehouse, snapshot
 from tailwatch.warehouse.tables.registry import CATALOG
 from tests.flows.campaign import committing_each_day, leaving_free
 from tests.installing import ROOT
@@ -71,11 +71,11 @@ class CommitCampaign:
         self.first_id, released = self._stored(project.results)
         commits = []
 
-        def record(layout, catalog, before, rows, connection, real=transaction.commit):
+        def record(layout, catalog, before, rows, connection, real=snapshot.commit):
             commits.append(dict(rows))
             real(layout, catalog, before, rows, connection)
 
-        with committing_each_day(), patch.object(transaction, "commit", record):
+        with committing_each_day(), patch.object(snapshot, "commit", record):
             project.run(*BACKFILL).ok()
         self.recorded.write_bytes(pickle.dumps(commits))
         self.states = [released]

@@ -84,7 +84,7 @@ def daily_commits(folder: Path, commits: int) -> None:
     start = time.time()
     for number in range(commits):
         # The grace period runs on a clock that moves a day with each commit.
-        with patch("tailwatch.warehouse.cleanup.time") as clock:
+        with patch("tailwatch.warehouse.upkeep.time") as clock:
             clock.time.return_value = start + timedelta(days=number).total_seconds()
             seconds = best_seconds(lambda n=number: store_forecasts(warehouse, DAYS[n : n + 1]), repeats=1)
         samples.append((live_files(warehouse), len(list(folder.rglob("*.parquet"))), 1000 * seconds))

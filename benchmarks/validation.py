@@ -15,8 +15,8 @@ from benchmarks.studies import backfill, studies
 from benchmarks.support import show
 from tailwatch.analysis.backtest import score_record
 from tailwatch.analysis.track_record import Selection
-from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.risk.backtests.series import HypothesisTest
 from tailwatch.warehouse import Warehouse
 from tailwatch.warehouse.records.track_records import read_track_records
 from tailwatch.warehouse.snapshot import Snapshot

@@ -10,8 +10,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from tailwatch.application.alerts import raise_alerts
-from tailwatch.application.runs import Run
-from tailwatch.application.summary import RunSummary
+from tailwatch.application.runs import Run, RunSummary
 from tailwatch.config.operations import Alerts
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError

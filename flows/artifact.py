@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from prefect.artifacts import create_markdown_artifact
 
-from tailwatch.application.summary import RunSummary
+from tailwatch.application.runs import RunSummary
 from tailwatch.diagnostics import describe
 from tailwatch.report.wording import money, percent
 from tailwatch.warehouse.records.results import read_view

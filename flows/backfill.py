@@ -8,7 +8,7 @@ from datetime import date
 from prefect import flow
 from prefect.futures import PrefectFuture
 
-from tailwatch.application.summary import RunFailed, RunSummary
+from tailwatch.application.runs import RunFailed, RunSummary
 from tailwatch.config.settings import load_settings
 from tailwatch.flows.loading import start_recording
 from tailwatch.flows.progress import report_progress

@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 from prefect import flow
 
-from tailwatch.analysis.bootstrap import MAX_REPLICATES, MIN_REPLICATES, Estimate, intervals
-from tailwatch.analysis.holding_period import realized_path
+from tailwatch.analysis.comparison_checks import (
+    MAX_REPLICATES,
+    MIN_REPLICATES,
+    Estimate,
+    intervals,
+    realized_path,
+)
 from tailwatch.analysis.var_attribution import ComparedForecasts
 from tailwatch.application.comparisons import ComparisonRows, stored_forecast, stored_variants
-from tailwatch.application.summary import RunFailed, RunSummary
+from tailwatch.application.runs import RunFailed, RunSummary
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError, TailwatchError

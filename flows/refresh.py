@@ -5,7 +5,7 @@ from datetime import date
 from prefect import flow
 
 from tailwatch.application.recorder import RunRecorder
-from tailwatch.application.summary import RunSummary
+from tailwatch.application.runs import RunSummary
 from tailwatch.flows.forecasting import FitTasks, monte_carlo_var
 from tailwatch.flows.supervision import Attempt, supervise
 from tailwatch.flows.workers import start_workers

@@ -5,8 +5,7 @@ from datetime import date
 from prefect import flow
 
 from tailwatch.analysis.inputs import asset_alone, checked_holdings
-from tailwatch.analysis.named_scenarios import ScenarioResult
-from tailwatch.analysis.replay import Replay
+from tailwatch.analysis.named_scenarios import Replay, ScenarioResult
 from tailwatch.analysis.reverse_stress import Frequency, ReverseStressRequest, ReverseStressTables
 from tailwatch.analysis.shock import Shock
 from tailwatch.application.stress import chosen_portfolios

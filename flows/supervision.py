@@ -9,8 +9,7 @@ from prefect.runtime import flow_run
 
 from tailwatch.application.comparisons import ComparisonRows, pair_with_previous, stored_variants
 from tailwatch.application.recorder import RunRecorder
-from tailwatch.application.runs import Run
-from tailwatch.application.summary import RunFailed, RunSummary
+from tailwatch.application.runs import Run, RunFailed, RunSummary
 from tailwatch.config.settings import load_settings
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError, ProviderError

@@ -14,6 +14,7 @@ import pandas as pd
 from tailwatch.api import RiskResult, as_date
 from tailwatch.application import questions
 from tailwatch.application.backtest import backtest
+from tailwatch.application.comparisons import read_comparison
 from tailwatch.application.status import check_status
 from tailwatch.application.verify import forecasts_of_run, recompute
 from tailwatch.config.settings import Settings, load_settings
@@ -23,7 +24,7 @@ from tailwatch.portfolio.trades import parse_trade, read_trades
 from tailwatch.warehouse import Warehouse
 
 if TYPE_CHECKING:
-    from tailwatch.application.summary import RunSummary
+    from tailwatch.application.runs import RunSummary
 
 Day = date | str
 Location = str | os.PathLike[str]
@@ -155,11 +156,11 @@ class Project:
 
         `bootstrap` is the number of resamples, such as 200, from which to measure the estimation error.
         """
-        days = [as_date(before, "before"), as_date(after, "after")]
+        days = as_date(before, "before"), as_date(after, "after")
         with self._flows("compare") as flows:
-            made = _forecast_states(flows.compare(str(self.config), *days, self.offline, bootstrap))
-        rows = self.sql("FROM compare(?, ?)", days).dropna(subset=["before_as_of", "after_as_of"])
-        return rows.merge(made[["portfolio", "model"]].drop_duplicates())
+            summary = flows.compare(str(self.config), *days, self.offline, bootstrap)
+        with self.warehouse.snapshot() as snapshot:
+            return read_comparison(snapshot, days, summary)
 
     def shock(
         self,

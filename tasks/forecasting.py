@@ -9,7 +9,7 @@ from typing import Any
 
 from prefect import Task
 
-from tailwatch.analysis import bootstrap, holding_period, reverse_stress, structured_notes, var_attribution
+from tailwatch.analysis import comparison_checks, reverse_stress, structured_notes, var_attribution
 from tailwatch.application import stress
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.forecast import pipeline
@@ -55,8 +55,8 @@ def forecast_chunk(plans: Sequence[Plan], pool: ProcessPool | None) -> ForecastR
 
 
 explain_change = computing("explain-change")(var_attribution.explain_change)
-judge_holding_period = computing("judge-holding-period")(holding_period.judge_holding_period)
-resample = computing("resample")(bootstrap.resample)
+judge_holding_period = computing("judge-holding-period")(comparison_checks.judge_holding_period)
+resample = computing("resample")(comparison_checks.resample)
 find_breaking_moves = computing("reverse-stress")(reverse_stress.find_breaking_moves)
 run_shock = computing("apply-shock")(stress.run_shock)
 run_replay = computing("replay-period")(stress.run_replay)

@@ -21,13 +21,13 @@ import pyarrow.compute as pc
 
 from tailwatch.errors import WarehouseError
 from tailwatch.system import retry_while_in_use
-from tailwatch.warehouse import compaction, publishing
-from tailwatch.warehouse.cleanup import note_retired, remove_unfinished
+from tailwatch.warehouse import publishing, upkeep
 from tailwatch.warehouse.disk import Layout, checksum, make_folder, sync_file, sync_folder
 from tailwatch.warehouse.engine import short_message
 from tailwatch.warehouse.manifest import DataFile, Manifest, StoredTable
 from tailwatch.warehouse.rows import ARROW_TYPES
 from tailwatch.warehouse.schema import Catalog, Table
+from tailwatch.warehouse.upkeep import note_retired, remove_unfinished
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -51,7 +51,7 @@ def commit(
     with _changing(layout, catalog, before, before.commit_id + 1, connection) as change:
         for name, new_rows in rows.items():
             table = catalog.table(name)
-            for files in compaction.full_tiers(before.table(name).files):
+            for files in upkeep.full_tiers(before.table(name).files):
                 try:
                     change.merge(table, files)
                 except (WarehouseError, duckdb.Error) as error:
@@ -62,7 +62,7 @@ def commit(
 
 def compact(layout: Layout, catalog: Catalog, before: Manifest, connection: "DuckDBPyConnection") -> None:
     """Merge the files of each table into as few as `MAX_MERGE_BYTES` allows, in one atomic step."""
-    due = [(t, files) for t in catalog.tables for files in compaction.batches(before.table(t.name).files)]
+    due = [(t, files) for t in catalog.tables for files in upkeep.batches(before.table(t.name).files)]
     if due:
         with _changing(layout, catalog, before, before.commit_id, connection) as change:
             for table, files in due:
@@ -99,8 +99,8 @@ class _Change:
         path = self._new_path(table)
         with path.open("xb") as file, pq.ParquetWriter(file, unordered.schema, **options) as writer:
             # In parts, so that a sorted copy of millions of rows is never held whole.
-            for start in range(0, len(order), part := 16 * compaction.ROW_GROUP_ROWS):
-                writer.write_table(unordered.take(order[start : start + part]), compaction.ROW_GROUP_ROWS)
+            for start in range(0, len(order), part := 16 * upkeep.ROW_GROUP_ROWS):
+                writer.write_table(unordered.take(order[start : start + part]), upkeep.ROW_GROUP_ROWS)
         self._record(table, stored, path, len(rows), replaced=())
 
     def merge(self, table: Table, files: Sequence[DataFile]) -> None:
@@ -112,7 +112,7 @@ class _Change:
         stored = self.tables[table.name].widened_for(table)
         path = self._new_path(table)
         try:
-            rows = compaction.merge(self._connection, stored, files, table.key, path)
+            rows = upkeep.merge(self._connection, stored, files, table.key, path)
         except Exception:
             path.unlink(missing_ok=True)
             raise

@@ -1,10 +1,10 @@
 """This module checks the files on disk against the manifest, and the manifest against the catalog."""
 
-from tailwatch.warehouse.cleanup import retired_paths
 from tailwatch.warehouse.disk import Layout
 from tailwatch.warehouse.manifest import Manifest
 from tailwatch.warehouse.publishing import is_published
 from tailwatch.warehouse.schema import Catalog
+from tailwatch.warehouse.upkeep import retired_paths
 
 
 def file_problems(layout: Layout, manifest: Manifest) -> list[str]:

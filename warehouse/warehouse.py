@@ -11,15 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from tailwatch.errors import InputError, WarehouseError
-from tailwatch.warehouse.cleanup import remove_expired, remove_unfinished
 from tailwatch.warehouse.commit import compact
 from tailwatch.warehouse.disk import Layout, writer_lock
 from tailwatch.warehouse.engine import connect, short_message
 from tailwatch.warehouse.manifest import Manifest, has_stored_data, read_manifest
 from tailwatch.warehouse.publishing import is_published, republish, warn_held_open
 from tailwatch.warehouse.schema import Catalog
-from tailwatch.warehouse.snapshot import Parameters, Snapshot
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Parameters, Snapshot, Transaction
+from tailwatch.warehouse.upkeep import remove_expired, remove_unfinished
 from tailwatch.warehouse.verification import catalog_problems, file_problems, folder_problems
 
 logger = logging.getLogger(__name__)

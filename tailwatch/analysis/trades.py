@@ -63,14 +63,15 @@ class Trial:
             self.diagnostics += [*added.diagnostics, *doubts]
             self.diagnostics += _conversion_warnings(portfolio, held, added.holdings)
         trades_add_series = sample is not self.plan.sample
+        own_fit, simulated = FitCache().fit(self.plan.sample), None
         self.benchmark: Holdings | None = None
         # If the benchmark cannot be used, the day's result says why.
         with suppress(InputError):
             if against:
                 added = add_to_scenarios(comparison_portfolio(portfolio, against, "benchmark"), held, sample)
+                simulated = self._simulate(joint_model(added.sample, own_fit), horizons)
                 self.benchmark, sample = added.holdings, added.sample
-        own_fit = FitCache().fit(self.plan.sample)
-        self.simulated = self._simulate(joint_model(sample, own_fit), horizons)
+        self.simulated = simulated or self._simulate(joint_model(sample, own_fit), horizons)
         same_paths = own_fit.keeps_paths or sample is own_fit.sample
         self._forecast = None if same_paths else self._simulate(own_fit, horizons)
         if self._forecast:

@@ -20,8 +20,7 @@ from tailwatch.monitoring.alerts import (
 )
 from tailwatch.warehouse.records.alerts import store_alerts
 from tailwatch.warehouse.records.track_records import method_changes
-from tailwatch.warehouse.snapshot import Snapshot
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Snapshot, Transaction
 
 _WATCHED = "asset IS NULL AND portfolio = $portfolio AND model = $model AND confidence = $confidence"
 _RISK = f"""

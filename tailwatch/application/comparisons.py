@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
 from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast, replan
-from tailwatch.application.runs import Run
+from tailwatch.application.runs import Run, RunSummary
 from tailwatch.forecast.plan import ForecastKey, Plan
 from tailwatch.forecast.results import Rows, records
 from tailwatch.market.market import Market
@@ -79,3 +80,9 @@ def store_comparisons(run: Run, results: Sequence[ComparisonRows]) -> None:
         for table, rows in (each for result in results for each in result.tables()):
             stored = stored_variants(transaction, table, {name: rows[name].iloc[0] for name in _PAIR})
             transaction.add(table, rows[~rows[_VARIANT[table]].isin(stored)])
+
+
+def read_comparison(snapshot: Snapshot, days: Sequence[date | None], summary: RunSummary) -> pd.DataFrame:
+    """Return the rows of the macro `compare` for two `days`, and a run's portfolios and models."""
+    rows = snapshot.sql("FROM compare(?, ?)", list(days)).dropna(subset=["before_as_of", "after_as_of"])
+    return rows.merge(pd.DataFrame(map(vars, summary.latest))[["portfolio", "model"]])

@@ -13,7 +13,7 @@ from tailwatch.errors import InputError
 from tailwatch.market.holdings.statements import load_json_cache, save_json_cache
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import has_terms, still_held
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Transaction
 
 _VANISHED_DAYS = """
     SELECT * EXCLUDE (run_id) FROM forecasts

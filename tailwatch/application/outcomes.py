@@ -17,7 +17,7 @@ from tailwatch.risk.backtests.recalibration import recalibration_factors
 from tailwatch.risk.backtests.series import RETURN_TOLERANCE
 from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.records.forecasts import stored_holdings
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Transaction
 
 ROWS_PER_BATCH = 200_000
 

@@ -7,9 +7,8 @@ from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.application import corrections
 from tailwatch.application.alerts import raise_alerts
 from tailwatch.application.outcomes import recalibrate, settle_active_outcomes, settle_outcomes
-from tailwatch.application.runs import Run
+from tailwatch.application.runs import Run, RunSummary
 from tailwatch.application.specs import continued_specs
-from tailwatch.application.summary import RunSummary
 from tailwatch.application.verdicts import judge_stored_days
 from tailwatch.day.evaluation import with_derived_measures
 from tailwatch.forecast.model_spec import ModelSpec, model_specs
@@ -21,7 +20,7 @@ from tailwatch.monitoring.figures import Row
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.forecasts import StoredForecasts, store_forecasts, store_studies
 from tailwatch.warehouse.records.market import prices_fingerprint, renew_stored_returns, store_market
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Transaction
 
 _LAST_STORED = """SELECT max(date) AS last FROM history.observations
     SEMI JOIN latest.series USING (kind, name, unit, version) WHERE kind IN ('price', 'curve')"""

@@ -8,8 +8,7 @@ from typing import TypeVar
 import pandas as pd
 
 from tailwatch.analysis.inputs import chosen
-from tailwatch.analysis.named_scenarios import ScenarioResult, apply_scenarios
-from tailwatch.analysis.replay import Replay, replay_period
+from tailwatch.analysis.named_scenarios import Replay, ScenarioResult, apply_scenarios, replay_period
 from tailwatch.analysis.shock import NoAnswer, Shock, apply_shock, hold_the_rest
 from tailwatch.application.recorder import RunRecorder
 from tailwatch.application.runs import Run

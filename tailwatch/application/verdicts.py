@@ -19,9 +19,8 @@ from tailwatch.monitoring.rules import Overshootings
 from tailwatch.monitoring.verdicts import PastDays, Verdict, judge_days
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.warehouse.records.forecasts import stored_holdings
-from tailwatch.warehouse.records.verdicts import read_figures, store_verdicts
-from tailwatch.warehouse.snapshot import Snapshot
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.records.results import read_figures, store_verdicts
+from tailwatch.warehouse.snapshot import Snapshot, Transaction
 from tailwatch.warehouse.warehouse import Warehouse
 
 _OWN = "portfolio = $portfolio AND model = $model"

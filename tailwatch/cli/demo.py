@@ -12,7 +12,7 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.system import shell_quoted
 
 if TYPE_CHECKING:
-    from tailwatch.application.summary import RunSummary
+    from tailwatch.application.runs import RunSummary
     from tailwatch.config.settings import Settings
 
 DEFAULT_FOLDER = Path("tailwatch-demo")
@@ -43,8 +43,7 @@ def demo(
     ] = False,
 ) -> None:
     """Set up and run a made-up fund on 19 years of real markets."""
-    from tailwatch.application.demo.project import write_demo
-    from tailwatch.application.demo.statements import FIRST_DAY
+    from tailwatch.application.demo.project import FIRST_DAY, write_demo
     from tailwatch.cli.flow_runs import flow_session
     from tailwatch.cli.forecasts import show_run
     from tailwatch.report.page import write_report

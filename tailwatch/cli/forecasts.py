@@ -14,7 +14,7 @@ from tailwatch.cli.options import DEFAULT_SETTINGS, Format
 from tailwatch.wording import counted
 
 if TYPE_CHECKING:
-    from tailwatch.application.summary import RunSummary
+    from tailwatch.application.runs import RunSummary
     from tailwatch.config.settings import Settings
     from tailwatch.forecast.plan import ForecastKey
 
@@ -35,7 +35,7 @@ def run(
     from tailwatch.cli.flow_runs import flow_session
 
     with flow_session(config) as settings:
-        from tailwatch.application.summary import RunFailed
+        from tailwatch.application.runs import RunFailed
         from tailwatch.flows.refresh import refresh
 
         try:
@@ -143,32 +143,30 @@ def compare(
         from tailwatch.flows.compare import compare as compare_flow
 
         summary = compare_flow(str(config.resolve()), before, after, offline, bootstrap)
-    _show_comparison(settings.warehouse, before, after, style, [*summary.made, *summary.kept])
-    tell_diagnostics(summary.forecast_warnings())
+    _show_comparison(settings.warehouse, (before, after), summary, style)
 
 
-def _show_comparison(
-    folder: Path, before: date, after: date, style: Format, only: Sequence["ForecastKey"]
-) -> None:
-    """Print the stored comparison of two days, for the portfolios and models of the forecasts `only`."""
-    import pandas as pd
-
+def _show_comparison(folder: Path, days: Sequence[date], summary: "RunSummary", style: Format) -> None:
+    """Print the stored comparison of two days, and then the warnings and notes on either day."""
+    from tailwatch.application.comparisons import read_comparison
     from tailwatch.cli.output import print_rows, show
+    from tailwatch.day.result import diagnostics_in
     from tailwatch.report.sections.comparison import two_days
     from tailwatch.warehouse import Warehouse
+    from tailwatch.warehouse.records.results import read_view
     from tailwatch.warehouse.records.track_records import method_changes
 
+    compared = [*summary.made, *summary.kept]
     with Warehouse(folder).snapshot() as snapshot:
-        rows = snapshot.sql("FROM compare(?, ?)", [before, after])
-        rows = rows.dropna(subset=["before_as_of", "after_as_of"])
-        rows = rows.merge(pd.DataFrame(map(vars, only))[["portfolio", "model"]].drop_duplicates())
-        elements = list(two_days(snapshot, rows)) if style == Format.TABLE and len(rows) else []
+        rows = read_comparison(snapshot, days, summary)
+        if style != Format.TABLE:
+            print_rows(rows, style)
+        elif len(rows):
+            show(two_days(snapshot, rows))
         for change in method_changes(snapshot):
-            record = change.portfolio, change.model
-            days = [key.as_of for key in only if (key.portfolio, key.model) == record]
-            if days and min(days) < change.since <= max(days):
+            own = [k.as_of for k in compared if (k.portfolio, k.model) == (change.portfolio, change.model)]
+            if own and min(own) < change.since <= max(own):
                 tell(f"Note on {change.portfolio}: {change} Its effect on VaR is shown as the restatement.")
-    if style == Format.TABLE:
-        show(elements)
-    else:
-        print_rows(rows, style)
+        notes = read_view(snapshot, "diagnostics", compared).query("severity == 'note'")
+    dated = notes.assign(first_date=notes["first_date"].fillna(notes["as_of"]))
+    tell_diagnostics([*summary.forecast_warnings(), *diagnostics_in(dated)])

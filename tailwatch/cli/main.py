@@ -9,22 +9,7 @@ import sys
 
 import typer
 
-from tailwatch.cli import (
-    backtest,
-    compliance,
-    demo,
-    files,
-    forecasts,
-    init,
-    report,
-    serve,
-    sql,
-    status,
-    stress,
-    trades,
-    var,
-    verify,
-)
+from tailwatch.cli import demo, files, forecasts, init, records, serve, sql, stress, trades, var
 from tailwatch.cli.messages import show_log_messages, tell, tell_diagnostics
 from tailwatch.errors import TailwatchError
 
@@ -89,17 +74,17 @@ app.command()(var.var)
 app.command()(forecasts.run)
 app.command()(forecasts.backfill)
 app.command()(forecasts.compare)
-app.command()(backtest.backtest)
+app.command()(records.backtest)
 app.command()(trades.what_if)
 app.command()(trades.hedge)
 app.add_typer(stress.app, name="stress")
-app.command()(compliance.compliance)
+app.command()(records.compliance)
 app.command()(stress.notes)
 app.command()(sql.sql)
-app.command()(report.report)
+app.command()(records.report)
 app.command()(serve.serve)
-app.command()(status.status)
-app.command()(verify.verify)
+app.command()(records.status)
+app.command()(records.verify)
 add_examples(app)
 
 

@@ -3,8 +3,13 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tailwatch.analysis.bootstrap import Estimate, intervals, resample
-from tailwatch.analysis.holding_period import judge_holding_period, realized_path
+from tailwatch.analysis.comparison_checks import (
+    Estimate,
+    intervals,
+    judge_holding_period,
+    realized_path,
+    resample,
+)
 from tailwatch.analysis.var_attribution import ComparedForecasts, StoredForecast, explain_change, replan
 from tailwatch.config.model import Model, Simulation
 from tailwatch.config.portfolio import PortfolioSettings

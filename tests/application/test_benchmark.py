@@ -160,3 +160,5 @@ def test_a_benchmark_with_too_few_days_in_common_says_so_and_spares_the_forecast
     assert len(active) == 4 and active["active_var"].isna().all()
     (message,) = project.sql("FROM diagnostics WHERE code = 'unusable_benchmark'")["message"]
     assert "trading days in common" in message
+    tried = project.run("what-if", "A=1%", "--portfolio", "main", "--format", "csv")
+    assert tried.frame()["active_var_after"].isna().all() and "trading days in common" in tried.err

@@ -1,6 +1,6 @@
 from datetime import date
 
-from tailwatch.application.summary import RunSummary
+from tailwatch.application.runs import RunSummary
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import Failure, ForecastKey
 

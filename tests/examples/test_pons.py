@@ -43,7 +43,7 @@ def test_the_six_reference_fits(study, reference_data, model):
     assert ((both["var"] - both["var95_252d"]).abs() <= np.where(explosive, 0.03, 0.01)).all()
     assert (both["at_bound"] == explosive).all()
     assert (both["long_run_variance"].isna() == explosive).all()
-    assert "2017-08-24: BMW: not stationary" in study[2]
+    assert "BMW 2017-08-24: The fit is not stationary" in study[2]
 
 
 def test_the_reference_copulas(study):

@@ -7,8 +7,7 @@ from contextvars import copy_context
 import pytest
 from markdown_it import MarkdownIt
 
-from tailwatch.application.runs import Run
-from tailwatch.application.summary import RunSummary
+from tailwatch.application.runs import Run, RunSummary
 from tailwatch.config.settings import load_settings
 from tailwatch.errors import InputError
 from tailwatch.flows import alerts

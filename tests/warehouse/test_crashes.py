@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tailwatch.errors import WarehouseError
-from tailwatch.warehouse.compaction import FILES_PER_TIER
+from tailwatch.warehouse.upkeep import FILES_PER_TIER
 from tests.warehouse import faults
 from tests.warehouse.toy import contents, plain_rows, rows, store_day, toy
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tailwatch.errors import InputError, WarehouseError
-from tailwatch.warehouse import Warehouse, compaction
+from tailwatch.warehouse import Warehouse, upkeep
 from tailwatch.warehouse.manifest import DataFile
 from tailwatch.warehouse.schema import Column
 from tests.warehouse import faults
@@ -150,7 +150,7 @@ def test_a_damaged_file_is_named_and_never_merged(folder, spoil, message):
 
 
 def test_a_failed_merge_does_not_stop_a_commit(folder, monkeypatch, caplog):
-    monkeypatch.setattr(compaction, "FILES_PER_TIER", 2)
+    monkeypatch.setattr(upkeep, "FILES_PER_TIER", 2)
     path = head_files(folder)[1]
     path.write_bytes(path.read_bytes().replace(b"run-1", b"run-X"))
     store_day(toy(folder), 2)
@@ -206,11 +206,11 @@ def test_merged_row_groups_do_not_overlap(tmp_path):
 def test_tiers_bound_the_file_count_and_the_rewriting():
     files, rewritten, most = [], 0, 0
     for number in range(1000):
-        for group in compaction.full_tiers(files):
+        for group in upkeep.full_tiers(files):
             size = sum(file.size for file in group)
             files = [*(file for file in files if file not in group), replace(group[0], size=size)]
             rewritten += size
         files.append(DataFile(str(number), 1, 10_000, 1, ""))
         most = max(most, len(files))
-    assert most <= 3 * compaction.FILES_PER_TIER
+    assert most <= 3 * upkeep.FILES_PER_TIER
     assert rewritten <= 4 * 1000 * 10_000

@@ -7,8 +7,7 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from tailwatch.monitoring.alerts import Alert
-from tailwatch.warehouse.snapshot import Snapshot
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Snapshot, Transaction
 
 _UNSENT = """
     SELECT raised.*, sending.error

@@ -9,8 +9,8 @@ import pandas as pd
 from tailwatch.analysis.backtest import Backtest, ModelRanking, Scores
 from tailwatch.warehouse.rows import conform
 from tailwatch.warehouse.schema import Table
+from tailwatch.warehouse.snapshot import Transaction
 from tailwatch.warehouse.tables.backtests import ACTIVE_BACKTESTS, BACKTESTS, RANKINGS
-from tailwatch.warehouse.transaction import Transaction
 
 Row = dict[str, Any]
 

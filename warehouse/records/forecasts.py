@@ -17,9 +17,8 @@ from tailwatch.forecast.digests import digest, is_earlier_revision
 from tailwatch.forecast.plan import Detail, ForecastKey, Plan
 from tailwatch.forecast.results import FAILED, ForecastRows, Rows
 from tailwatch.portfolio.stored import StoredHoldings
-from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.warehouse.snapshot import Snapshot, Transaction
 from tailwatch.warehouse.tables.registry import CATALOG
-from tailwatch.warehouse.transaction import Transaction
 from tailwatch.warehouse.warehouse import Warehouse
 
 _FORECAST = ["as_of", "portfolio", "model"]

@@ -22,8 +22,7 @@ from tailwatch.market.market import Market
 from tailwatch.market.quotes import Adjustment, Quotes
 from tailwatch.market.returns import ReturnSeries
 from tailwatch.risk.arrays import Vector
-from tailwatch.warehouse.snapshot import Snapshot
-from tailwatch.warehouse.transaction import Transaction
+from tailwatch.warehouse.snapshot import Snapshot, Transaction
 from tailwatch.wording import some
 
 logger = logging.getLogger(__name__)

@@ -2,7 +2,6 @@
 
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.benchmarks import BENCHMARK
 from tailwatch.warehouse.tables.common import (
     ASSET_OR_WHOLE,
     CONFIDENCE,
@@ -15,6 +14,7 @@ from tailwatch.warehouse.tables.common import (
     optional,
     optional_text,
 )
+from tailwatch.warehouse.tables.derived_measures import BENCHMARK
 
 _KEY = (
     PORTFOLIO,

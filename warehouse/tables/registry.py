@@ -2,40 +2,22 @@
 
 from pathlib import Path
 
-from tailwatch.analysis.risk_change import NOISE_MULTIPLE
+from tailwatch.analysis.level import NOISE_MULTIPLE
 from tailwatch.warehouse.schema import Catalog, Macro
 from tailwatch.warehouse.tables import (
-    alerts,
     backtests,
-    benchmarks,
     comparisons,
-    diagnostics,
+    derived_measures,
     fits,
     forecasts,
-    groups,
     market,
     monitoring,
     runs,
     stress,
-    supplements,
 )
 
 # The order matters: a view may read only the views that are declared before it.
-_TOPICS = (
-    forecasts,
-    fits,
-    market,
-    runs,
-    backtests,
-    comparisons,
-    stress,
-    alerts,
-    supplements,
-    groups,
-    benchmarks,
-    monitoring,
-    diagnostics,
-)
+_TOPICS = (forecasts, fits, market, runs, backtests, comparisons, stress, derived_measures, monitoring)
 _COMPARE = Macro(
     "compare",
     "compare(before, after): the risk and fitted parameters of two days, and their change.",

@@ -35,8 +35,8 @@ from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.wording import capitalised, day, number, percent
 from tailwatch.risk.backtests.ranking import Ranking
-from tailwatch.risk.backtests.result import HypothesisTest
 from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.risk.backtests.series import HypothesisTest
 from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW
 from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.wording import counted, days, some

@@ -11,8 +11,7 @@ from typing import Any
 import pandas as pd
 
 from tailwatch import wording
-from tailwatch.analysis.level import Level
-from tailwatch.analysis.risk_change import CAUSES, COPULA_MEASURES, NOISE_MULTIPLE, causes_shown
+from tailwatch.analysis.level import CAUSES, COPULA_MEASURES, NOISE_MULTIPLE, Level, causes_shown
 from tailwatch.report.elements import (
     Answer,
     Bar,

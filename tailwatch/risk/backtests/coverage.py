@@ -11,7 +11,7 @@ from numba import njit
 from scipy.special import bdtr, bdtrc, xlogy
 
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
-from tailwatch.risk.backtests.result import HypothesisTest, chi_squared, uninformative
+from tailwatch.risk.backtests.series import HypothesisTest, chi_squared, uninformative
 
 _TOO_SHORT = "too few forecasts to expect even one breach"
 

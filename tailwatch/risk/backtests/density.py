@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from tailwatch.risk.arrays import Flags, Vector
-from tailwatch.risk.backtests.result import HypothesisTest, chi_squared, uninformative
-from tailwatch.risk.backtests.series import ForecastSeries
+from tailwatch.risk.backtests.series import ForecastSeries, HypothesisTest, chi_squared, uninformative
 
 MIN_ROWS = 30
 MIN_TAIL_ROWS = 3

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from tailwatch.risk.arrays import Matrix, Vector
-from tailwatch.risk.backtests.result import HypothesisTest, uninformative
+from tailwatch.risk.backtests.series import HypothesisTest, uninformative
 
 MIN_ROWS = 30
 

@@ -9,8 +9,7 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.backtests import losses
-from tailwatch.risk.backtests.result import HypothesisTest, uninformative
-from tailwatch.risk.backtests.series import ForecastSeries
+from tailwatch.risk.backtests.series import ForecastSeries, HypothesisTest, uninformative
 from tailwatch.risk.backtests.verdict import MIN_EXPECTED_BREACHES
 
 CONFIDENCE_SET_SIZE = 0.1

@@ -7,8 +7,7 @@ import numpy as np
 from tailwatch.risk.backtests import coverage, losses, shortfall
 from tailwatch.risk.backtests.coverage import dynamic_quantile
 from tailwatch.risk.backtests.density import berkowitz, berkowitz_tail, bias
-from tailwatch.risk.backtests.result import HypothesisTest
-from tailwatch.risk.backtests.series import Dates, ForecastSeries
+from tailwatch.risk.backtests.series import Dates, ForecastSeries, HypothesisTest
 from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW, TrafficLight, traffic_light
 from tailwatch.risk.backtests.verdict import Grade, judge
 

@@ -1,10 +1,11 @@
-"""This module holds the record of one model's forecasts for one asset or portfolio, horizon and level."""
+"""This module defines a series of forecasts with their outcomes, and the result of a test on it."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtrc
 
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Flags, Integers, Matrix, Vector
@@ -112,3 +113,30 @@ class ForecastSeries:
         for fault, rows in faults.items():
             if rows.any():
                 raise InputError(f"The forecast of {self.as_of[rows.argmax()]} {fault}.")
+
+
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """This class holds a test's statistic and p-value, never NaN, or else None and the `reason`."""
+
+    statistic: float | None
+    p_value: float | None
+    reason: str | None = None
+
+    def rejects(self, significance: float = SIGNIFICANCE) -> bool:
+        """Return whether the test rejects at `significance`. False is no pass if there is no p-value."""
+        return self.p_value is not None and self.p_value <= significance
+
+
+def uninformative(reason: str) -> HypothesisTest:
+    """Return the result of a test that the data cannot support, with the `reason`."""
+    return HypothesisTest(None, None, reason)
+
+
+def chi_squared(ratio: float, degrees: int) -> HypothesisTest:
+    """Return a likelihood ratio statistic with its p-value under a chi-squared of `degrees`."""
+    ratio = max(float(ratio), 0.0)
+    return HypothesisTest(ratio, float(chdtrc(degrees, ratio)))

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import exprel
 
 from tailwatch.risk.arrays import Flags, Matrix, Vector
-from tailwatch.risk.backtests.result import HypothesisTest, uninformative
-from tailwatch.risk.backtests.series import ForecastSeries
+from tailwatch.risk.backtests.series import ForecastSeries, HypothesisTest, uninformative
 
 MIN_BOOTSTRAP_BREACHES = 10
 BOOTSTRAP_DRAWS = 999

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from tailwatch.risk.backtests.density import is_overstated
-from tailwatch.risk.backtests.result import SIGNIFICANCE, HypothesisTest
+from tailwatch.risk.backtests.series import SIGNIFICANCE, HypothesisTest
 from tailwatch.wording import counted, level
 
 Grade = Literal[

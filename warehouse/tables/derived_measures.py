@@ -1,9 +1,14 @@
-"""This module declares the tables of risk against a benchmark, and of the active returns that followed."""
+"""This module declares the tables of derived measures: risk by group, and risk against a benchmark.
+
+The warehouse calls their rows supplements. They come from a forecast's scenarios, and can be added to a
+stored forecast later without replacing it.
+"""
 
 from tailwatch.warehouse.schema import Column, Table, View
 from tailwatch.warehouse.tables.common import (
     ASSET,
     CONFIDENCE,
+    FINGERPRINT,
     FORECAST_KEY,
     HORIZON,
     NOTES,
@@ -14,7 +19,47 @@ from tailwatch.warehouse.tables.common import (
     optional,
     optional_text,
 )
-from tailwatch.warehouse.tables.supplements import supplement
+
+SUPPLEMENTS = Table(
+    "supplements",
+    "The forecasts that have derived measures. The measures of one forecast are replaced together.",
+    (*FORECAST_KEY, FINGERPRINT, Column("inputs", "text", "Digest of the forecast and the measures asked.")),
+    names(FORECAST_KEY),
+    public=False,
+)
+
+
+def supplement(name: str, description: str, key: tuple[Column, ...], *values: Column) -> tuple[Table, View]:
+    """Return the table of a derived measure, and the view of its rows whose forecast is still current.
+
+    `key` is what identifies a row apart from the forecast's day, portfolio and model.
+    """
+    key = (*FORECAST_KEY, *key)
+    table = Table(name, description, (*key, *values), names(key), parent="supplements", public=False)
+    return table, View(name, description, table.public_columns, "current_supplement")
+
+
+_TAG = Column("tag", "text", "What the positions are grouped by: currency, type, or a tag of yours.")
+_GROUP = Column("group_name", "text", "The tag's value; (untagged) for the positions that have none.")
+
+GROUP_RISK, GROUP_RISK_VIEW = supplement(
+    "group_risk",
+    "Risk by group, as fractions of the portfolio's value. A tag's components add up to the whole.",
+    (_TAG, _GROUP, HORIZON, CONFIDENCE),
+    Column("n_positions", "int", "The number of positions in the group."),
+    Column("weight", "float", "The market value of the group's positions."),
+    Column("exposure", "float", "Long minus short exposure, with a derivative counted as its underlying."),
+    Column("gross_exposure", "float", "Long plus short exposure."),
+    Column("var", "float", "VaR of the group held alone."),
+    Column("es", "float", "ES of the group held alone."),
+    Column("component_var", "float", "The group's part of the portfolio's VaR; negative for a hedge."),
+    Column("component_es", "float", "The group's part of the portfolio's ES."),
+)
+
+POSITION_TAGS, POSITION_TAGS_VIEW = supplement(
+    "position_tags", "The groups that each position is in.", (ASSET, _TAG), _GROUP
+)
+
 
 BENCHMARK = Column("benchmark", "text", "The asset or portfolio that serves as the benchmark.")
 _DIGEST = Column("digest", "text", "Digest of the forecast and the benchmark's holdings and prices.")
@@ -93,5 +138,22 @@ ACTIVE_OUTCOMES_VIEW = View(
     ),
 )
 
-TABLES = (ACTIVE_RISK, ACTIVE_CONTRIBUTIONS, BENCHMARK_POSITIONS, ACTIVE_DISTRIBUTIONS, ACTIVE_REALIZED)
-VIEWS = (ACTIVE_RISK_VIEW, ACTIVE_CONTRIBUTIONS_VIEW, ACTIVE_OUTCOMES_VIEW)
+
+TABLES = (
+    SUPPLEMENTS,
+    GROUP_RISK,
+    POSITION_TAGS,
+    ACTIVE_RISK,
+    ACTIVE_CONTRIBUTIONS,
+    BENCHMARK_POSITIONS,
+    ACTIVE_DISTRIBUTIONS,
+    ACTIVE_REALIZED,
+)
+
+VIEWS = (
+    GROUP_RISK_VIEW,
+    POSITION_TAGS_VIEW,
+    ACTIVE_RISK_VIEW,
+    ACTIVE_CONTRIBUTIONS_VIEW,
+    ACTIVE_OUTCOMES_VIEW,
+)
