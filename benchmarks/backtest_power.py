@@ -12,9 +12,8 @@ from scipy.special import poch, stdtr, stdtrit
 
 from benchmarks.support import best_seconds, show
 from tailwatch.risk.backtests.losses import confidence_set_p_values, diebold_mariano, pinball_loss
-from tailwatch.risk.backtests.scorecard import score_forecasts
+from tailwatch.risk.backtests.scorecard import TEST_TITLES, score_forecasts
 from tailwatch.risk.backtests.series import ForecastSeries
-from tailwatch.risk.backtests.verdict import TEST_TITLES
 
 FAULTS = ("correct", "VaR 20% low", "stale volatility", "thin tail")
 

@@ -1,6 +1,5 @@
 """This module sends a refresh's alerts: after they are stored, or directly if they cannot be."""
 
-import logging
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -21,8 +20,6 @@ from tailwatch.tasks.alerts import send_alerts
 from tailwatch.tasks.calling import call
 from tailwatch.warehouse.records.alerts import record_deliveries, unsent_alerts
 from tailwatch.warehouse.records.forecasts import store_forecasts
-
-logger = logging.getLogger(__name__)
 
 SENDING_LOCK_SECONDS = 600
 
@@ -108,7 +105,7 @@ def _send_unstored(settings: Alerts | None, folder: Path, run_id: str, alerts: S
     for channel in settings.channels:
         errors = call(send_alerts, channel, settings, folder.name, keyed)
         if problem := _describe_failures(channel, errors):
-            log(logger, warning("alerts_not_sent", problem))
+            log(warning("alerts_not_sent", problem))
 
 
 def _idempotency_key(raised_by: str, alert: Alert) -> str:

@@ -1,6 +1,5 @@
 """This module holds the flow that compares two days: why VaR changed, and whether the forecast held."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -34,8 +33,6 @@ from tailwatch.tasks.calling import call
 from tailwatch.tasks.forecasting import explain_change, judge_holding_period, resample
 from tailwatch.tasks.storing import commit, commit_comparisons
 from tailwatch.warehouse.snapshot import Snapshot
-
-logger = logging.getLogger(__name__)
 
 FITS_PER_TASK = 100
 
@@ -113,7 +110,7 @@ def _pairs(snapshot: Snapshot, plans: Sequence[Plan]) -> Iterator[ComparedForeca
             day = after.key.as_of
             message = f"An earlier revision of the method made {day}, so its change in VaR is not explained."
             remedy = f"tailwatch backfill --from {day} --to {day} --recompute"
-            log(logger, warning("earlier_revision", message, remedy))
+            log(warning("earlier_revision", message, remedy))
 
 
 def _bootstrap_intervals(
@@ -144,4 +141,4 @@ def _left_out_if_refused(pair: ComparedForecasts, consequence: str) -> Iterator[
         yield
     except InputError as error:
         key = pair.after.key
-        log(logger, warning("not_compared", f"{consequence} for {key.portfolio}, model {key.model}. {error}"))
+        log(warning("not_compared", f"{consequence} for {key.portfolio}, model {key.model}. {error}"))

@@ -41,8 +41,7 @@ def start_recording(command: str, settings: Settings, through: date, offline: bo
 def load_portfolios(settings: Settings, through: date | None, offline: bool) -> list[Portfolio]:
     """Fetch and read the prices, open the portfolios on them, and compute their returns."""
     data = fetch_market_data(settings, through, offline)
-    for diagnostic in data.unread_sources():
-        log(logger, diagnostic)
+    log(*data.unread_sources())
     portfolios = call(open_portfolios, data, settings)
     call(compute_log_returns, portfolios)
     return portfolios

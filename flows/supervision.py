@@ -1,6 +1,5 @@
 """This module supervises the daily refresh: it tries again while prices are late, and reports what fails."""
 
-import logging
 from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
@@ -30,8 +29,6 @@ from tailwatch.tasks.calling import call
 from tailwatch.tasks.forecasting import explain_change, run_daily_scenarios
 from tailwatch.tasks.storing import commit, commit_comparisons, update_report
 from tailwatch.warehouse.records.status import provisional_days
-
-logger = logging.getLogger(__name__)
 
 
 class Attempt:
@@ -167,6 +164,6 @@ def _explain_latest_change(run: Run, market: Market, plans: Sequence[Plan]) -> N
                     f"The change in the VaR of {plan.key.portfolio}, model {plan.key.model}, is not split by "
                     f"cause, since the previous forecast cannot be made again: {str(error).splitlines()[0]}"
                 )
-                log(logger, warning("change_not_explained", message))
+                log(warning("change_not_explained", message))
     if results:
         call(commit_comparisons, run, results)

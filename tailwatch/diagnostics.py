@@ -64,10 +64,11 @@ def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     return sorted(latest.values(), key=lambda one: _GRAVEST_FIRST.index(one.severity))
 
 
-def log(logger: logging.Logger, diagnostic: Diagnostic) -> None:
-    """Log a diagnostic about a run. The command line collects these records, and prints each matter once."""
-    level = logging.INFO if diagnostic.severity == "note" else logging.WARNING
-    logger.log(level, "%s", *sentences([diagnostic]), extra={"diagnostic": diagnostic})
+def log(*diagnostics: Diagnostic) -> None:
+    """Log diagnostics about a run. The command line collects these records, and prints each matter once."""
+    for one in diagnostics:
+        level = logging.INFO if one.severity == "note" else logging.WARNING
+        logging.getLogger(__name__).log(level, "%s", *sentences([one]), extra={"diagnostic": one})
 
 
 def sentences(diagnostics: Iterable[Diagnostic]) -> list[str]:

@@ -19,6 +19,7 @@ from tailwatch.application.status import check_status
 from tailwatch.application.verify import forecasts_of_run, recompute
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.config.writing import write_settings
+from tailwatch.day.trades import WhatIf
 from tailwatch.errors import InputError, WarehouseError
 from tailwatch.portfolio.trades import parse_trade, read_trades
 from tailwatch.warehouse import Warehouse
@@ -82,7 +83,7 @@ class Project:
         as_of: Day | None = None,
         horizons: Sequence[int] | None = None,
         confidence: Sequence[float] | None = None,
-    ) -> questions.WhatIf:
+    ) -> WhatIf:
         """Return each portfolio's risk and limits before and after some trades, and store nothing.
 
         `trades` is a file, or maps each name to its change: a number in the portfolio's own amounts (weights
@@ -235,7 +236,7 @@ class Project:
         With `start`, the tests of every day from then to `end` are returned. With `periodic`, the figures for
         the whole period are returned instead, by default for the last year.
         """
-        from tailwatch.application.compliance import read_compliance
+        from tailwatch.application.status import read_compliance
 
         found = read_compliance(self._settings, portfolio, as_date(start, "start"), as_date(end, "end"))
         return found.periodic if periodic else found.history if start else found.latest

@@ -153,3 +153,23 @@ class Catalog:
             file = declared.template
             values |= {"name": declared.name, "columns": ", ".join(f'"{c.name}"' for c in declared.columns)}
         return Template((self.sql_folder / f"{file}.sql").read_text(encoding="utf-8")).safe_substitute(values)
+
+
+def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns)
+
+
+def optional(name: str, description: str) -> Column:
+    """Return a column of floats that may be NULL."""
+    return Column(name, "float", description, nullable=True)
+
+
+def optional_text(name: str, description: str) -> Column:
+    """Return a column of text that may be NULL."""
+    return Column(name, "text", description, nullable=True)
+
+
+def columns_of(columns: tuple[Column, ...], *wanted: str) -> tuple[Column, ...]:
+    """Return the `wanted` ones among `columns`, by name, for a view that passes them on."""
+    by_name = {column.name: column for column in columns}
+    return tuple(by_name[name] for name in wanted)

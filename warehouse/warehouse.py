@@ -18,8 +18,13 @@ from tailwatch.warehouse.manifest import Manifest, has_stored_data, read_manifes
 from tailwatch.warehouse.publishing import is_published, republish, warn_held_open
 from tailwatch.warehouse.schema import Catalog
 from tailwatch.warehouse.snapshot import Parameters, Snapshot, Transaction
-from tailwatch.warehouse.upkeep import remove_expired, remove_unfinished
-from tailwatch.warehouse.verification import catalog_problems, file_problems, folder_problems
+from tailwatch.warehouse.upkeep import (
+    catalog_problems,
+    file_problems,
+    folder_problems,
+    remove_expired,
+    remove_unfinished,
+)
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """This module has the first steps of every stress test: choosing from the settings, and checking prices."""
 
-import logging
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from typing import TypeVar
@@ -17,8 +16,6 @@ from tailwatch.market.quality.finding import Finding
 from tailwatch.portfolio.holdings import Holdings, mark_to_market
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import build_positions
-
-logger = logging.getLogger(__name__)
 
 Choice = TypeVar("Choice")
 
@@ -42,8 +39,7 @@ def warnings_among(findings: Iterable[Finding], harmless: Collection[str] = ()) 
 
 def stop_or_warn(findings: Iterable[Finding], harmless: Collection[str] = ()) -> None:
     """Log the warnings among findings, or raise BadPrices if any stops. `harmless` kinds are skipped."""
-    for diagnostic in warnings_among(findings, harmless):
-        log(logger, diagnostic)
+    log(*warnings_among(findings, harmless))
 
 
 def checked_holdings(portfolio: Portfolio, wanted: date | None) -> tuple[Holdings, list[Diagnostic]]:

@@ -1,7 +1,6 @@
-"""This module measures the risk of structured notes, each held to maturity on the same simulated paths."""
+"""This module works out what structured notes pay at maturity, and simulates the risk of that payoff."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
@@ -15,6 +14,7 @@ from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History
+from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.forecast.diagnosis import diagnose_fit
 from tailwatch.forecast.model_spec import ModelSpec
@@ -22,13 +22,65 @@ from tailwatch.forecast.models.base import FitCache
 from tailwatch.forecast.monte_carlo import MonteCarlo
 from tailwatch.forecast.results import Rows
 from tailwatch.forecast.sample import take_sample
-from tailwatch.instruments.structured_note import StructuredNote, underlyings_of
 from tailwatch.market.calendars import week_mask, years_before
 from tailwatch.market.market import Market
-from tailwatch.risk.arrays import Flags, Matrix
+from tailwatch.risk.arrays import Flags, Matrix, Vector
 from tailwatch.risk.simulation.measures import LossTail, summarise_sorted_returns
 
-logger = logging.getLogger(__name__)
+_BASKETS: dict[str, Callable[..., Vector]] = {"worst": np.min, "best": np.max, "average": np.mean}
+
+
+def underlyings_of(terms: NoteTerms) -> tuple[RiskFactor, ...]:
+    """Return the risk factors of a note's underlyings: their prices as quoted, in their own currencies."""
+    return tuple(map(RiskFactor, terms.underlyings))
+
+
+@dataclass(frozen=True, eq=False)
+class StructuredNote:
+    """A StructuredNote is a note's terms with its initial fixings. It pays a fixed and a floating part."""
+
+    terms: NoteTerms
+    years: float  # the whole term from issue, so a running note's return includes the coupon already earned
+    fixings: dict[RiskFactor, float]  # initial prices, adjusted for splits to today's shares
+
+    def level(self, scenarios: Scenarios) -> Vector:
+        """Return the basket's level in each scenario, as a fraction of the initial fixing."""
+        levels = [scenarios.level(factor) / self.fixings[factor] for factor in underlyings_of(self.terms)]
+        return _BASKETS[self.terms.basket](levels, axis=0)
+
+    def touches_barrier(self, level: Vector) -> Flags:
+        """Return whether each of the basket's levels is at or beyond the note's barrier, if it has one."""
+        if (barrier := self.terms.barrier) is None:
+            return np.zeros(level.shape, dtype=bool)
+        return level >= barrier.level if barrier.level > 1 else level <= barrier.level
+
+    def floating_part(self, level: Vector, touched: Flags) -> Vector:
+        """Return the floating payout (scenarios,) at the final `level`, as a fraction of the notional.
+
+        `touched` says which scenarios reached the barrier. Where that leaves the part switched off, it pays
+        the rebate, or the floor if that is higher.
+        """
+        terms, strike = self.terms, self.terms.strike or 1.0
+        if terms.payoff in ("bull", "bear"):
+            gain = level - strike if terms.payoff == "bull" else strike - level
+            paid = np.clip((terms.participation or 1.0) * gain, terms.floor, terms.cap)
+        elif terms.payoff == "digital":
+            wins = level <= strike if terms.direction == "down" else level >= strike
+            paid = np.where(wins, terms.payout or 0, terms.floor)
+        else:
+            inside = (level >= (terms.low or 0)) & (level <= (terms.high or 0))
+            paid = np.where(inside, terms.payout or 0, terms.floor)
+        if terms.barrier is None:
+            return paid
+        return np.where(
+            touched == (terms.barrier.knock == "in"), paid, max(terms.barrier.rebate, terms.floor)
+        )
+
+    @property
+    def fixed_part(self) -> float:
+        """Return the coupon over the note's whole term, as a fraction of the notional."""
+        return self.terms.coupon * self.years
+
 
 DAYS_A_YEAR = 365
 
@@ -73,8 +125,7 @@ def risk_of_notes(
     sample = take_sample(history, spec, as_of)
     stop_or_warn(sample.findings)
     fitted = FitCache().fit(sample)
-    for diagnostic in diagnose_fit(fitted):
-        log(logger, diagnostic)
+    log(*diagnose_fit(fitted))
     days_left = max(each.days_left for each in notes)
     returns, only_floor = simulate_payoffs(notes, today, fitted.monte_carlo([days_left]))
 
@@ -149,7 +200,7 @@ def _is_running(name: str, terms: NoteTerms, as_of: date) -> bool:
     start, maturity = _start_and_maturity(terms, as_of)
     if not (running := start <= as_of < maturity):
         message = f"Note {name} is left out: it runs from {start} to {maturity}, and as_of is {as_of}."
-        log(logger, warning("note_not_running", message))
+        log(warning("note_not_running", message))
     return running
 
 

@@ -20,11 +20,10 @@ from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.models.base import FitCache, FittedModel, family_of
 from tailwatch.forecast.plan import Detail, plan_forecast
 from tailwatch.market.currency_codes import major_unit
-from tailwatch.portfolio.counterparts import comparison_portfolio, portfolio_with_weights, resolve_trade_name
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import revalue
-from tailwatch.portfolio.trades import Trade
+from tailwatch.portfolio.trades import Trade, comparison_portfolio, portfolio_with_weights, resolve_trade_name
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.trades import PreTradeRisk, min_es_hedge
 

@@ -3,7 +3,6 @@
 A selection that names something not stored is refused, so that a typing error cannot pass as a result.
 """
 
-import logging
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,8 +23,6 @@ from tailwatch.market.calendars import check_period
 from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows, store_scores
 from tailwatch.warehouse.records.track_records import read_active_records, read_track_records, stored_series
 from tailwatch.warehouse.snapshot import Snapshot
-
-logger = logging.getLogger(__name__)
 
 BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
 
@@ -87,7 +84,7 @@ def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> S
             store_scores(transaction, scores, snapshot.commit_id)
     else:
         message = f"{run.warehouse.path} is read-only, so these scores are not stored."
-        log(logger, warning("read_only", message))
+        log(warning("read_only", message))
     return scores
 
 

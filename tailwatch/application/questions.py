@@ -16,7 +16,7 @@ from tailwatch.config.settings import Settings
 from tailwatch.day.ad_hoc import with_simulation_keys
 from tailwatch.day.evaluation import evaluate_day
 from tailwatch.day.result import RiskResult, describe_diagnostics
-from tailwatch.day.trades import try_trades
+from tailwatch.day.trades import WhatIf, try_trades
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.plan import plan_forecast
@@ -31,17 +31,6 @@ from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.warehouse.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class WhatIf:
-    """A WhatIf is each portfolio's risk and limits before and after the same trades."""
-
-    risk: pd.DataFrame  # a row for each portfolio, horizon and confidence
-    trades: pd.DataFrame  # a row for each traded name
-    limits: pd.DataFrame  # a row for each limit, and for the limited test of the rules
-    warnings: tuple[str, ...]  # the diagnostics in words
-    diagnostics: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True, eq=False)

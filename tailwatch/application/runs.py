@@ -1,7 +1,6 @@
 """This module records a run: its provenance, and a summary of what it made, kept and failed."""
 
 import json
-import logging
 import platform
 import secrets
 from collections.abc import Hashable, Iterable, Iterator
@@ -83,8 +82,6 @@ def _versions() -> str:
     return json.dumps(ours | {name: version(name) for name in _LIBRARIES})
 
 
-logger = logging.getLogger(__name__)
-
 MAX_FAILURES_SHOWN = 5
 
 
@@ -131,7 +128,7 @@ class RunSummary:
         for one in diagnostics:
             if one not in self.diagnostics:
                 self.diagnostics.append(one)
-                log(logger, one)
+                log(one)
 
     def warn(self, code: str, message: str) -> None:
         """Keep and log a warning about the run itself."""

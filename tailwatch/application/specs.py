@@ -5,7 +5,6 @@ together.
 """
 
 import json
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +17,6 @@ from tailwatch.forecast.model_spec import FormerRecord, ModelSpec, model_specs, 
 from tailwatch.market.market import Market
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.warehouse.warehouse import Warehouse
-
-logger = logging.getLogger(__name__)
 
 # A row for each record, newest last, has the settings that began it and how its last prices were quoted.
 _RECORDS = """
@@ -73,7 +70,7 @@ def continued_specs(settings: Settings, warehouse: Warehouse, market: Market) ->
             specs.append(spec)
     for spec in specs:
         if spec.former.keys() & settings.portfolios.keys() and not spec.settings_hashes:
-            log(logger, _new_default_warning(spec.name))
+            log(_new_default_warning(spec.name))
     return specs
 
 

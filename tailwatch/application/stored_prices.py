@@ -1,6 +1,5 @@
 """This module decides which of the providers' series in the warehouse can be used instead of a fetch."""
 
-import logging
 from collections.abc import Sequence
 from datetime import date
 
@@ -14,8 +13,6 @@ from tailwatch.market.quotes import Quotes
 from tailwatch.warehouse.records.market import stored_quotes
 from tailwatch.warehouse.warehouse import Warehouse
 from tailwatch.wording import some
-
-logger = logging.getLogger(__name__)
 
 
 def stored_prices(
@@ -38,7 +35,7 @@ def stored_prices(
         raise InputError(f"No prices are stored for {missing[0]}. Run once without --offline to fetch them.")
     if unsure:
         message = f"The stored prices of {some(unsure, 3)} have no currency, so the portfolio's is taken."
-        log(logger, warning("stored_without_currency", message, "Run once without --offline to get it."))
+        log(warning("stored_without_currency", message, "Run once without --offline to get it."))
     return stored
 
 

@@ -133,8 +133,7 @@ def _test_each(portfolios: Sequence[Portfolio], test: Callable[[Portfolio], list
     reasons = [f"Portfolio {', '.join(names)} is left out: {why}" for why, names in refusals.items()]
     if not results:
         raise InputError("\n".join(reasons))
-    for diagnostic in dict.fromkeys(one for result in results for one in result.diagnostics):
-        log(logger, diagnostic)
+    log(*dict.fromkeys(one for result in results for one in result.diagnostics))
     for reason in reasons:
-        log(logger, warning("portfolio_left_out", reason))
+        log(warning("portfolio_left_out", reason))
     return results

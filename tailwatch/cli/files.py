@@ -34,9 +34,7 @@ _IN_TABLE = ("asset", "date", *_ALWAYS_SHOWN[2:], "currency", "price", "value")
 
 @with_reading_options
 def prices(
-    files: options.Files,
-    reading: Reading = NO_READING,
-    style: options.OutputFormat = Format.TABLE,
+    files: options.Files, reading: Reading = NO_READING, style: options.OutputFormat = Format.TABLE
 ) -> None:
     """Show how price files are read, and what looks wrong in them."""
     import pandas as pd

@@ -5,7 +5,6 @@ of flags serves all the files of a command.
 """
 
 import inspect
-import logging
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import wraps
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from tailwatch.market.data import MarketData
     from tailwatch.market.holdings.statements import Statements
 
-logger = logging.getLogger(__name__)
 
 Reading = Mapping[str, str]  # the reading flags that were given, by their keys in _FLAGS
 NO_READING: Reading = MappingProxyType({})
@@ -76,8 +74,7 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
 
     chosen = validate(ReadOptions, reading)
     data = MarketData.from_prices(read_all_prices(files, chosen))
-    for note in data.reading_notes():
-        log(logger, note)
+    log(*data.reading_notes())
     return data
 
 

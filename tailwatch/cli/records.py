@@ -106,7 +106,7 @@ def compliance(
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
     """Show how each portfolio stands under UCITS or Rule 18f-4."""
-    from tailwatch.application.compliance import read_compliance
+    from tailwatch.application.status import read_compliance
     from tailwatch.cli.output import print_rows, show
     from tailwatch.config.settings import load_settings
     from tailwatch.report.sections import rules

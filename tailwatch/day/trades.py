@@ -12,7 +12,7 @@ from tailwatch.analysis.trades import Trial, listed_trades, paired_risk
 from tailwatch.config.limits import ACTIVE_MEASURES
 from tailwatch.config.settings import Settings
 from tailwatch.day.evaluation import diagnostics_of, evaluate_day
-from tailwatch.day.result import DayResult
+from tailwatch.day.result import DayResult, describe_diagnostics
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
 from tailwatch.forecast.derived_measure import SimulatedForecast, by_horizon
@@ -20,10 +20,9 @@ from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.results import records
 from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.verdicts import PastDays
-from tailwatch.portfolio.counterparts import portfolio_with_weights, resolve_trade_name
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.portfolio import Portfolio
-from tailwatch.portfolio.trades import Trade
+from tailwatch.portfolio.trades import Trade, portfolio_with_weights, resolve_trade_name
 
 _COMPARED = ("figure", "utilisation", "state")
 _SIDES = ("before", "after")
@@ -38,13 +37,14 @@ _STATES = {True: "ok", False: "breached", None: "unknown"}
 
 
 @dataclass(frozen=True, eq=False)
-class TradeImpact:
-    """A TradeImpact is one portfolio's risk, traded positions and limits, before and after some trades."""
+class WhatIf:
+    """A WhatIf is each portfolio's risk and limits before and after the same trades."""
 
-    risk: pd.DataFrame
-    trades: pd.DataFrame
-    limits: pd.DataFrame
-    diagnostics: Sequence[Diagnostic]
+    risk: pd.DataFrame  # a row for each portfolio, horizon and confidence
+    trades: pd.DataFrame  # a row for each traded name
+    limits: pd.DataFrame  # a row for each limit, and for the limited test of the rules
+    warnings: tuple[str, ...]  # the diagnostics in words
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 def try_trades(
@@ -54,7 +54,7 @@ def try_trades(
     day: date,
     trades: Sequence[Trade],
     past: PastDays,
-) -> TradeImpact:
+) -> WhatIf:
     """Return a portfolio's risk and limits on `day`, before and after trades that are paid from cash.
 
     `past` are the stored days before, on which the state of a limit or rule can depend.
@@ -82,7 +82,8 @@ def try_trades(
     after = evaluate("after", _as_portfolio(traded, portfolio), traded, trial.after) if is_limited else before
     asked = [level in settings.simulation.levels for level in levels]
     found = [*diagnostics_of(settings, portfolio, before), *trial.diagnostics]
-    return TradeImpact(risk[asked], listed_trades(trial, names, changes), _side_by_side(before, after), found)
+    listed, limits = listed_trades(trial, names, changes), _side_by_side(before, after)
+    return WhatIf(risk[asked], listed, limits, describe_diagnostics(found), found)
 
 
 def _as_portfolio(holdings: Holdings, portfolio: Portfolio) -> Portfolio:

@@ -15,9 +15,9 @@ from tailwatch.forecast.derived_measure import Levels, RowsByTable, SimulatedFor
 from tailwatch.forecast.digests import digest
 from tailwatch.forecast.models.base import family_of
 from tailwatch.forecast.plan import Plan
-from tailwatch.portfolio.counterparts import comparison_portfolio
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.revalue import PnL, revalue
+from tailwatch.portfolio.trades import comparison_portfolio
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.measures import component_var_and_es, measure_standalone
 
@@ -118,10 +118,8 @@ def plan_active_risk(settings: Settings, portfolio: Portfolio, plan: Plan) -> Ac
     """Return the active risk to measure with a plan, or None if the portfolio has no benchmark."""
     if (name := portfolio.settings.benchmark) is None:
         return None
-    other, levels = (
-        comparison_portfolio(portfolio, name, "benchmark"),
-        tuple(settings.levels_of(portfolio.name)),
-    )
+    other = comparison_portfolio(portfolio, name, "benchmark")
+    levels = tuple(settings.levels_of(portfolio.name))
     try:
         comparison = add_to_scenarios(other, plan.holdings, plan.sample)
     except InputError as error:

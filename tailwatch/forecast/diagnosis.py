@@ -23,14 +23,8 @@ LARGE_MOVE, TIMES_USUAL, SHARE_OF_VALUE = 0.1, 6, 0.003
 
 def diagnose_inputs(plan: Plan) -> list[Diagnostic]:
     """Return the diagnostics on a day's prices, holdings and settings, which need no fit."""
-    found = (finding.diagnostic(plan.key.as_of) for finding in plan.findings)
-    return [
-        *plan.diagnostics,
-        *found,
-        *plan.holdings.diagnostics,
-        *_last_moves(plan),
-        *_hedged_book(plan),
-    ]
+    found = [*plan.diagnostics, *(finding.diagnostic(plan.key.as_of) for finding in plan.findings)]
+    return [*found, *plan.holdings.diagnostics, *_last_moves(plan), *_hedged_book(plan)]
 
 
 def diagnose_model(forecast: Forecast) -> list[Diagnostic]:

@@ -11,12 +11,7 @@ import pandas as pd
 from tailwatch.diagnostics import Diagnostic, as_notes
 from tailwatch.forecast import digests
 from tailwatch.forecast.columns import Columns
-from tailwatch.forecast.diagnosis import (
-    diagnose_failure,
-    diagnose_inputs,
-    diagnose_model,
-    with_shares,
-)
+from tailwatch.forecast.diagnosis import diagnose_failure, diagnose_inputs, diagnose_model, with_shares
 from tailwatch.forecast.pipeline import FAN_LEVELS, Forecast
 from tailwatch.forecast.plan import Detail, Failure, ForecastKey, Plan
 from tailwatch.forecast.results import FAILED, ForecastRows

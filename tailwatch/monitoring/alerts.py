@@ -22,7 +22,7 @@ from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.limits import Limit, LimitUse, check_limits
 from tailwatch.monitoring.rules import TEST_NAMES, RuleTest, format_test_figure, is_overdue
 from tailwatch.monitoring.verdicts import Verdict
-from tailwatch.risk.backtests.traffic_light import ZONES, traffic_light
+from tailwatch.risk.backtests.coverage import ZONES, traffic_light
 from tailwatch.wording import BASES, level
 
 # One broken file can stop hundreds of assets at once; the view `findings` has them all.

@@ -30,11 +30,11 @@ from tailwatch.instruments.spot import Cash
 from tailwatch.instruments.swap import Swap
 from tailwatch.market.calendars import Dates, years_before
 from tailwatch.market.market import Market
-from tailwatch.portfolio.counterparts import comparison_portfolio
 from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.position import Position, currency_exposed_to
 from tailwatch.portfolio.revalue import revalue
+from tailwatch.portfolio.trades import comparison_portfolio
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.simulation.measures import var_and_es
 from tailwatch.wording import MAX_NAMED, counted, first_few, some

@@ -7,8 +7,9 @@ import pandas as pd
 
 from tailwatch.day.result import DayResult
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import Element, Heading, Line, Table
+from tailwatch.report.elements import Element, Heading, Line
 from tailwatch.report.sections import benchmark, groups, limits, outlook, positions, rules, scenarios
+from tailwatch.report.tables import Table
 from tailwatch.report.wording import day
 
 MAX_GROUPS = 12  # of one tag

@@ -17,7 +17,7 @@ from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import comparison, outlook
 from tailwatch.report.sections.assets import largest_other
 from tailwatch.report.wording import day
-from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW
+from tailwatch.risk.backtests.coverage import BASEL_WINDOW
 from tailwatch.warehouse import Warehouse
 from tailwatch.wording import some
 

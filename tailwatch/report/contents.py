@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from tailwatch.analysis.level import Level
-from tailwatch.report.elements import Chart, Element, Heading, Line, Panel, Section, Table
+from tailwatch.report.elements import Chart, Element, Heading, Line, Panel, Section
 from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import (
@@ -25,6 +25,7 @@ from tailwatch.report.sections import (
     sensitivities,
     studies,
 )
+from tailwatch.report.tables import Table
 from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from tailwatch.report.elements import Answer, Element, Heading, Line, Table
+from tailwatch.report.elements import Answer, Element, Heading, Line
+from tailwatch.report.tables import Table
 
 MAX_WIDTH = 100  # of running text; a table may take the whole terminal
 _GAP = "  "

@@ -9,7 +9,7 @@ from functools import partial
 
 import pandas as pd
 
-from tailwatch.report.elements import Cell
+from tailwatch.report.tables import Cell
 
 DAYS_A_YEAR = 252  # trading days
 _ROUNDING_ERROR = 1e-12

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from tailwatch.analysis.structured_notes import RunningNote, simulate_payoffs
+from tailwatch.analysis.structured_notes import RunningNote, StructuredNote, simulate_payoffs
 from tailwatch.config.structured_notes import NoteTerms
 from tailwatch.factors.scenarios import Scenarios
-from tailwatch.instruments.structured_note import StructuredNote
 from tests.books import TODAY, factors_named, monte_carlo_of
 from tests.risk.simulation.models import constant, normal_model
 

@@ -18,7 +18,7 @@ from tailwatch.report.reading import ReportReader
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections import backtests, benchmark, comparison, data, limits, positions
 from tailwatch.report.wording import points
-from tailwatch.risk.backtests.traffic_light import traffic_light
+from tailwatch.risk.backtests.coverage import traffic_light
 from tailwatch.warehouse import Warehouse
 from tests.projects import tailwatch
 from tests.report.samples import LAST, NUMBER, risk_of

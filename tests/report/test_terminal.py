@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from rich.cells import cell_len
 
-from tailwatch.report.elements import Answer, Bar, Chart, Heading, Line, Table, names, numbers, sentences
+from tailwatch.report.elements import Answer, Bar, Chart, Heading, Line
 from tailwatch.report.sections import comparison, scenarios
+from tailwatch.report.tables import Table, names, numbers, sentences
 from tailwatch.report.terminal import MAX_WIDTH, grid, render, wrapped
 
 WORDS = " ".join(f"word{number}" for number in range(60))

@@ -1,7 +1,7 @@
 """This module declares the tables of backtest scores and of model rankings."""
 
-from tailwatch.risk.backtests.verdict import TEST_TITLES
-from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.risk.backtests.scorecard import TEST_TITLES
+from tailwatch.warehouse.schema import Column, Table, View, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
     ASSET_OR_WHOLE,
     CONFIDENCE,
@@ -10,9 +10,6 @@ from tailwatch.warehouse.tables.common import (
     PORTFOLIO,
     RUN_ID,
     SETTINGS_HASH,
-    names,
-    optional,
-    optional_text,
 )
 from tailwatch.warehouse.tables.derived_measures import BENCHMARK
 

@@ -1,4 +1,4 @@
-"""This module declares the columns that several tables share, and helpers for declaring others."""
+"""This module declares the columns that several tables share."""
 
 from tailwatch.warehouse.schema import Column
 
@@ -20,23 +20,3 @@ RUN_ID = Column("run_id", "text", "The run that wrote the row; see `runs`.")
 FORECAST_KEY = (AS_OF, PORTFOLIO, MODEL)
 SERIES_KEY = (*FORECAST_KEY, ASSET_OR_WHOLE, HORIZON)
 RISK_KEY = (*SERIES_KEY, CONFIDENCE)
-
-
-def names(columns: tuple[Column, ...]) -> tuple[str, ...]:
-    return tuple(column.name for column in columns)
-
-
-def optional(name: str, description: str) -> Column:
-    """Return a column of floats that may be NULL."""
-    return Column(name, "float", description, nullable=True)
-
-
-def optional_text(name: str, description: str) -> Column:
-    """Return a column of text that may be NULL."""
-    return Column(name, "text", description, nullable=True)
-
-
-def columns_of(columns: tuple[Column, ...], *wanted: str) -> tuple[Column, ...]:
-    """Return the `wanted` ones among `columns`, by name, for a view that passes them on."""
-    by_name = {column.name: column for column in columns}
-    return tuple(by_name[name] for name in wanted)

@@ -3,16 +3,8 @@
 A row names the two forecasts that it was made from, and its view shows it only while both are current.
 """
 
-from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import (
-    CONFIDENCE,
-    HORIZON,
-    MODEL,
-    PORTFOLIO,
-    RUN_ID,
-    names,
-    optional_text,
-)
+from tailwatch.warehouse.schema import Column, Table, View, names, optional_text
+from tailwatch.warehouse.tables.common import CONFIDENCE, HORIZON, MODEL, PORTFOLIO, RUN_ID
 
 PAIR_KEY = (
     Column("after_as_of", "date", "The day of the later forecast."),

@@ -4,7 +4,7 @@ The warehouse calls their rows supplements. They come from a forecast's scenario
 stored forecast later without replacing it.
 """
 
-from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.warehouse.schema import Column, Table, View, columns_of, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
     ASSET,
     CONFIDENCE,
@@ -14,10 +14,6 @@ from tailwatch.warehouse.tables.common import (
     NOTES,
     RUN_ID,
     SETTINGS_HASH,
-    columns_of,
-    names,
-    optional,
-    optional_text,
 )
 
 SUPPLEMENTS = Table(

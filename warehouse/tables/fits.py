@@ -1,6 +1,6 @@
 """This module declares the tables of fitted models: marginals, copulas, common factors and model checks."""
 
-from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.warehouse.schema import Column, Table, View, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
     AS_OF,
     ASSET,
@@ -10,9 +10,6 @@ from tailwatch.warehouse.tables.common import (
     HORIZON,
     MODEL,
     RUN_ID,
-    names,
-    optional,
-    optional_text,
 )
 from tailwatch.warehouse.tables.forecasts import forecast_part
 

@@ -4,7 +4,7 @@ A forecast is one day of one portfolio under one model. When it is stored again,
 made by `forecast_part` are replaced together.
 """
 
-from tailwatch.warehouse.schema import Column, Table, View
+from tailwatch.warehouse.schema import Column, Table, View, columns_of, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
     ASSET,
     CONFIDENCE,
@@ -15,10 +15,6 @@ from tailwatch.warehouse.tables.common import (
     RUN_ID,
     SERIES_KEY,
     SETTINGS_HASH,
-    columns_of,
-    names,
-    optional,
-    optional_text,
 )
 
 

@@ -4,8 +4,8 @@ A series grows by appending. Once a stored value is revised, the series is store
 version, so that two differently adjusted histories are never spliced.
 """
 
-from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, FORECAST_KEY, RUN_ID, names, optional_text
+from tailwatch.warehouse.schema import Column, Table, View, names, optional_text
+from tailwatch.warehouse.tables.common import ASSET, CONVERTED_TO, FORECAST_KEY, RUN_ID
 
 _SERIES_KEY = (
     Column("kind", "text", "The kind of series, such as price, rate, factor or return."),

@@ -3,17 +3,8 @@
 An alert is committed together with a pending delivery for each channel, so a crash cannot lose it.
 """
 
-from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import (
-    CONFIDENCE,
-    FINGERPRINT,
-    FORECAST_KEY,
-    HORIZON,
-    NOTES,
-    RUN_ID,
-    optional,
-    optional_text,
-)
+from tailwatch.warehouse.schema import Column, Table, View, optional, optional_text
+from tailwatch.warehouse.tables.common import CONFIDENCE, FINGERPRINT, FORECAST_KEY, HORIZON, NOTES, RUN_ID
 from tailwatch.warehouse.tables.derived_measures import supplement
 
 _DAY = ("as_of", "portfolio")

@@ -1,14 +1,7 @@
 """This module declares the tables that record each run, each forecast that failed, and the diagnostics."""
 
-from tailwatch.warehouse.schema import Column, Table, View
-from tailwatch.warehouse.tables.common import (
-    FINGERPRINT,
-    FORECAST_KEY,
-    RUN_ID,
-    names,
-    optional,
-    optional_text,
-)
+from tailwatch.warehouse.schema import Column, Table, View, names, optional, optional_text
+from tailwatch.warehouse.tables.common import FINGERPRINT, FORECAST_KEY, RUN_ID
 
 RUNS = Table(
     "runs",

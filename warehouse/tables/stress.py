@@ -3,19 +3,8 @@
 Repeating a study with other inputs replaces its rows in every table.
 """
 
-from tailwatch.warehouse.schema import Column, Table
-from tailwatch.warehouse.tables.common import (
-    AS_OF,
-    ASSET,
-    CONFIDENCE,
-    FORECAST_KEY,
-    MODEL,
-    NOTES,
-    PORTFOLIO,
-    names,
-    optional,
-    optional_text,
-)
+from tailwatch.warehouse.schema import Column, Table, names, optional, optional_text
+from tailwatch.warehouse.tables.common import AS_OF, ASSET, CONFIDENCE, FORECAST_KEY, MODEL, NOTES, PORTFOLIO
 
 STUDY_ID = Column("study_id", "text", "Digest of the test's results.")
 

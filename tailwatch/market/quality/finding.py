@@ -18,11 +18,7 @@ _STEPS = frozenset(
     {"unit_change", "possible_split", "jump", "spike", "gap", "long_gap", "split", "wrong_split", "cash_flow"}
 )
 # Each of these kinds explains some others, which only describe its symptoms.
-_EXPLAINS = {
-    "not_daily": {"infrequent"},
-    "mostly_zero": {"infrequent"},
-    "rounded_rate": {"frozen", "spike"},
-}
+_EXPLAINS = {"not_daily": {"infrequent"}, "mostly_zero": {"infrequent"}, "rounded_rate": {"frozen", "spike"}}
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from tailwatch.report.figures import style
 from tailwatch.report.figures.style import BLUE, GREY, INK, ORANGE, PERCENT, VERMILION, Figure, Trace
+from tailwatch.risk.backtests.coverage import TrafficLight
 from tailwatch.risk.backtests.series import Dates
-from tailwatch.risk.backtests.traffic_light import TrafficLight
 
 MAX_DOTS = 800  # beyond this, a line of returns is clearer and quicker to draw
 MAX_SHADED = 40

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from tailwatch.report.elements import Chart, Element, Line, Table, Width, names, numbers, words
+from tailwatch.report.elements import Chart, Element, Line
 from tailwatch.report.figures import assets as figures
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Table, Width, names, numbers, words
 from tailwatch.report.wording import day, number, percent
 
 _POOR_FIT = 0.05  # the p-value below which the data reject a fitted tail

@@ -16,29 +16,16 @@ from tailwatch import diagnostics, wording
 from tailwatch.analysis.backtest import Backtest, Scores
 from tailwatch.analysis.level import Level
 from tailwatch.analysis.track_record import RecordKey
-from tailwatch.report.elements import (
-    Answer,
-    Cell,
-    Chart,
-    Element,
-    Heading,
-    Line,
-    Table,
-    Tone,
-    gravest,
-    names,
-    numbers,
-    words,
-)
+from tailwatch.report.elements import Answer, Chart, Element, Heading, Line, gravest
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
+from tailwatch.report.tables import Cell, Table, Tone, names, numbers, words
 from tailwatch.report.wording import capitalised, day, number, percent
+from tailwatch.risk.backtests.coverage import BASEL_WINDOW
 from tailwatch.risk.backtests.ranking import Ranking
-from tailwatch.risk.backtests.scorecard import Scorecard
+from tailwatch.risk.backtests.scorecard import TEST_TITLES, Scorecard
 from tailwatch.risk.backtests.series import HypothesisTest
-from tailwatch.risk.backtests.traffic_light import BASEL_WINDOW
-from tailwatch.risk.backtests.verdict import TEST_TITLES
 from tailwatch.wording import counted, days, some
 
 Group = TypeVar("Group", bound=Hashable)

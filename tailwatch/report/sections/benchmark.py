@@ -9,11 +9,12 @@ import pandas as pd
 from tailwatch import wording
 from tailwatch.analysis.level import Level
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import Answer, Chart, Element, Line, Table, names, numbers, words
+from tailwatch.report.elements import Answer, Chart, Element, Line
 from tailwatch.report.figures import history, portfolio
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
 from tailwatch.report.sections.backtests import verdict
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import DAYS_A_YEAR, number, percent, percents, text
 from tailwatch.risk.backtests.scorecard import Scorecard
 

@@ -12,21 +12,10 @@ import pandas as pd
 
 from tailwatch import wording
 from tailwatch.analysis.level import CAUSES, COPULA_MEASURES, NOISE_MULTIPLE, Level, causes_shown
-from tailwatch.report.elements import (
-    Answer,
-    Bar,
-    Chart,
-    Comparison,
-    Element,
-    Heading,
-    Line,
-    Table,
-    names,
-    numbers,
-    words,
-)
+from tailwatch.report.elements import Answer, Bar, Chart, Comparison, Element, Heading, Line
 from tailwatch.report.figures import history, style
 from tailwatch.report.reading import MAX_FOLLOWED, LatestForecast
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import day, number, percent, points, text
 from tailwatch.warehouse.snapshot import Snapshot
 from tailwatch.wording import days

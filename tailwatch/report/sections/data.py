@@ -16,20 +16,9 @@ from tailwatch.diagnostics import (
     share_in_words,
     subjects_of,
 )
-from tailwatch.report.elements import (
-    Answer,
-    Cell,
-    Element,
-    Line,
-    Table,
-    Tone,
-    gravest,
-    names,
-    numbers,
-    sentences,
-    words,
-)
+from tailwatch.report.elements import Answer, Element, Line, gravest
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Cell, Table, Tone, names, numbers, sentences, words
 from tailwatch.report.wording import day
 from tailwatch.wording import counted, some
 

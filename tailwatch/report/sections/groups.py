@@ -9,9 +9,10 @@ from tailwatch.analysis.level import Level
 from tailwatch.forecast.plan import Detail
 from tailwatch.portfolio.groups import BUILT_IN
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import Chart, Element, Line, Table, names, numbers, words
+from tailwatch.report.elements import Chart, Element, Line
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import number, percent, percents
 
 MAX_CHARTS = 2

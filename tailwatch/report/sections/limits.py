@@ -7,23 +7,11 @@ import pandas as pd
 from tailwatch.config.limits import MEASURES
 from tailwatch.monitoring.figures import Row
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import (
-    Answer,
-    Bar,
-    Cell,
-    Element,
-    Line,
-    Table,
-    Tone,
-    meters,
-    names,
-    numbers,
-    sentences,
-    words,
-)
+from tailwatch.report.elements import Answer, Bar, Element, Line
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.sections import rules
 from tailwatch.report.sections.rules import Check
+from tailwatch.report.tables import Cell, Table, Tone, meters, names, numbers, sentences, words
 from tailwatch.report.wording import capitalised, day, money, number, percent, text
 from tailwatch.wording import counted
 

@@ -5,9 +5,10 @@ import numpy as np
 from tailwatch import wording
 from tailwatch.analysis.level import Level
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import Answer, Cell, Chart, Element, Line, Table, Width, numbers, words
+from tailwatch.report.elements import Answer, Chart, Element, Line
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Cell, Table, Width, numbers, words
 from tailwatch.report.wording import percent
 
 

@@ -3,23 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tailwatch.report.elements import (
-    SIGNS,
-    Answer,
-    Cell,
-    Element,
-    Line,
-    Table,
-    Tone,
-    gravest,
-    meters,
-    names,
-    numbers,
-    sentences,
-    words,
-)
+from tailwatch.report.elements import SIGNS, Answer, Element, Line, gravest
 from tailwatch.report.reading import LatestForecast, ReportReader
 from tailwatch.report.sections import benchmark, limits, scenarios
+from tailwatch.report.tables import Cell, Table, Tone, meters, names, numbers, sentences, words
 from tailwatch.report.wording import day, money, number, percent, points
 from tailwatch.wording import first_few, some
 

@@ -9,9 +9,10 @@ import pandas as pd
 from tailwatch.analysis.level import Level
 from tailwatch.forecast.plan import Detail
 from tailwatch.report.day import DayView
-from tailwatch.report.elements import Answer, Bar, Chart, Element, Line, Table, names, numbers, words
+from tailwatch.report.elements import Answer, Bar, Chart, Element, Line
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import MAX_LARGEST, LatestForecast
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import capitalised, day, number, percent, percents
 from tailwatch.wording import counted
 

@@ -7,22 +7,10 @@ from typing import Any
 import pandas as pd
 
 from tailwatch.monitoring.rules import FIGURE_NAMES, TEST_NAMES, format_test_figure, periodic_figures
-from tailwatch.report.elements import (
-    MILD_TO_GRAVE,
-    Cell,
-    Chart,
-    Element,
-    Heading,
-    Line,
-    Table,
-    Tone,
-    meters,
-    numbers,
-    sentences,
-    words,
-)
+from tailwatch.report.elements import MILD_TO_GRAVE, Chart, Element, Heading, Line
 from tailwatch.report.figures import history
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Cell, Table, Tone, meters, numbers, sentences, words
 from tailwatch.report.wording import capitalised, day, number, percent, text
 from tailwatch.wording import counted
 

@@ -5,20 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from tailwatch.report.elements import (
-    Cell,
-    Chart,
-    Element,
-    Heading,
-    Line,
-    Table,
-    names,
-    numbers,
-    sentences,
-    words,
-)
+from tailwatch.report.elements import Chart, Element, Heading, Line
 from tailwatch.report.figures import portfolio
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Cell, Table, names, numbers, sentences, words
 from tailwatch.report.wording import DAYS_A_YEAR, day, money, percent, text
 from tailwatch.wording import level
 

@@ -5,8 +5,9 @@ from itertools import groupby
 import pandas as pd
 
 from tailwatch.config.term_structures import tenor_in, years_in
-from tailwatch.report.elements import Element, Table, names, numbers
+from tailwatch.report.elements import Element
 from tailwatch.report.reading import LatestForecast
+from tailwatch.report.tables import Table, names, numbers
 from tailwatch.report.wording import number
 
 # Each table's title maps to the column titles of its measures, and its caption.

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from typing import TYPE_CHECKING
 
-from tailwatch.report.elements import Element, Heading, Line, Table, names, numbers, words
+from tailwatch.report.elements import Element, Heading, Line
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import day
 from tailwatch.wording import days
 

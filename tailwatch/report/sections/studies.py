@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tailwatch.report.elements import Chart, Element, Heading, Line, Table, names, numbers, words
+from tailwatch.report.elements import Chart, Element, Heading, Line
 from tailwatch.report.figures import style
 from tailwatch.report.reading import ReportReader
 from tailwatch.report.sections.scenarios import result_table
+from tailwatch.report.tables import Table, names, numbers, words
 from tailwatch.report.wording import day, money, number, percent, text
 from tailwatch.wording import level
 

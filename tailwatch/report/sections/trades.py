@@ -7,8 +7,9 @@ import pandas as pd
 
 from tailwatch.analysis.level import Level
 from tailwatch.report.briefing import heading
-from tailwatch.report.elements import Element, Line, Table, names, numbers, sentences, words
+from tailwatch.report.elements import Element, Line
 from tailwatch.report.sections.limits import STATES
+from tailwatch.report.tables import Table, names, numbers, sentences, words
 from tailwatch.report.wording import capitalised, money, number, percent, text
 
 MAX_NAMES = 20

@@ -10,8 +10,9 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from tailwatch.report.elements import SIGNS, Answer, Cell, Chart, Element, Heading, Line, Table
+from tailwatch.report.elements import SIGNS, Answer, Chart, Element, Heading, Line
 from tailwatch.report.figures.style import BLUE, GREY, GRID, MUTED
+from tailwatch.report.tables import Cell, Table
 from tailwatch.report.workbook.cells import COLORS, Cells
 from tailwatch.report.workbook.charts import NativeCharts
 
@@ -26,12 +27,7 @@ _KEPT_TOGETHER = 150  # the height that a heading or a long table needs to start
 _TALLEST_CHART = 255
 _WIDEST_CHART = 1_100  # pixels
 _TITLE: dict[str, Any] = {"font_size": 16, "bold": True, "font_color": BLUE}
-_HEADER = {
-    "bold": True,
-    "font_color": "#ffffff",
-    "bg_color": "#33485e",
-    "text_wrap": True,
-}
+_HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#33485e", "text_wrap": True}
 _CAPTION: dict[str, Any] = {"font_color": MUTED, "font_size": 10}
 
 

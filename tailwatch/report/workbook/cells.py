@@ -8,8 +8,9 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from tailwatch.report.elements import SIGNS, Tone
+from tailwatch.report.elements import SIGNS
 from tailwatch.report.figures.style import INK
+from tailwatch.report.tables import Tone
 
 DATE_FORMAT = "yyyy-mm-dd"
 COLORS: dict[Tone, str] = {"good": "#007a5a", "unknown": "#5b6876", "warn": "#9a6700", "bad": "#c24e00"}

@@ -9,8 +9,8 @@ import numpy as np
 from tailwatch.errors import InputError
 from tailwatch.risk.arrays import Vector
 from tailwatch.risk.backtests import losses
+from tailwatch.risk.backtests.scorecard import MIN_EXPECTED_BREACHES
 from tailwatch.risk.backtests.series import ForecastSeries, HypothesisTest, uninformative
-from tailwatch.risk.backtests.verdict import MIN_EXPECTED_BREACHES
 
 CONFIDENCE_SET_SIZE = 0.1
 

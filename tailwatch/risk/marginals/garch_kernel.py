@@ -184,11 +184,9 @@ def _outer_products(theta: Vector, data: Matrix, work: Matrix, tied: bool, out: 
     for t in range(n):
         omega, high, weight = beta * omega + 1 - x[t], beta * high + x[t], by_h[t]
         scores[MU, t], scores[PHI, t] = weight * mu - by_e[t], weight * phi - by_e[t] * lag[t]
-        scores[OMEGA, t], scores[OMEGA_HIGH, t], scores[BETA, t] = (
-            weight * omega,
-            weight * high,
-            weight * persistence,
-        )
+        scores[OMEGA, t] = weight * omega
+        scores[OMEGA_HIGH, t] = weight * high
+        scores[BETA, t] = weight * persistence
         scores[UP, t], scores[DOWN, t] = weight * (up + down if tied else up), weight * down
         scores[ETA, t] = work[4, t] + 0.5 * nu * nu * math.log(term[t]) if theta[ETA] > 0 else 0.0
         scores[SKEW, t] = work[5, t]
@@ -233,13 +231,11 @@ def _bounded_step(
 
     It is found by an active-set search. `slope` is the gradient, and `curvature` is minus the Hessian.
     """
-    held, residual, move, normal, along = (
-        spare[SIZE],
-        spare[SIZE + 1],
-        spare[SIZE + 2],
-        spare[SIZE + 3],
-        spare[-1],
-    )
+    held = spare[SIZE]
+    residual = spare[SIZE + 1]
+    move = spare[SIZE + 2]
+    normal = spare[SIZE + 3]
+    along = spare[-1]
     for i in range(SIZE):
         step[i] = normal[i] = 0.0
         held[i] = 1.0 if bounds[0, i] == bounds[1, i] else 0.0

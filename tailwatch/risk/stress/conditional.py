@@ -117,10 +117,8 @@ def _residuals(variates: Vector, nu: float | None, distribution: ResidualDistrib
     tail = ndtr(-np.abs(variates)) if nu is None else stdtr(nu, -np.abs(variates))
     tail, lower = np.maximum(tail, SMALLEST_PROBABILITY**2), variates < 0
     residuals = np.empty(len(variates))
-    residuals[lower], residuals[~lower] = (
-        distribution.quantile(tail[lower]),
-        distribution.upper_quantile(tail[~lower]),
-    )
+    residuals[lower] = distribution.quantile(tail[lower])
+    residuals[~lower] = distribution.upper_quantile(tail[~lower])
     return residuals
 
 

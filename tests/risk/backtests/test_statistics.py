@@ -6,9 +6,8 @@ from scipy import optimize, stats
 
 from benchmarks.backtest_power import simulated_forecasts
 from tailwatch.risk.backtests import coverage, losses, shortfall
-from tailwatch.risk.backtests.coverage import dynamic_quantile
+from tailwatch.risk.backtests.coverage import dynamic_quantile, traffic_light
 from tailwatch.risk.backtests.density import berkowitz, berkowitz_tail
-from tailwatch.risk.backtests.traffic_light import traffic_light
 
 
 def figures(evidence):
