@@ -168,5 +168,7 @@ def _show_comparison(folder: Path, days: Sequence[date], summary: "RunSummary", 
             if own and min(own) < change.since <= max(own):
                 tell(f"Note on {change.portfolio}: {change} Its effect on VaR is shown as the restatement.")
         notes = read_view(snapshot, "diagnostics", compared).query("severity == 'note'")
-    dated = notes.assign(first_date=notes["first_date"].fillna(notes["as_of"]))
+    # A note that holds on one of the days only says which.
+    on_one = notes.groupby(["subject", "message"], dropna=False)["as_of"].transform("nunique") == 1
+    dated = notes.assign(first_date=notes["first_date"].fillna(notes["as_of"].where(on_one)))
     tell_diagnostics([*summary.forecast_warnings(), *diagnostics_in(dated)])

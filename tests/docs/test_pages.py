@@ -78,7 +78,7 @@ def test_the_report_shows_stress_tests_and_notes(in_the_demo):
         run_command(f"tailwatch {command}")
     page, results = SETTINGS.with_name("report.html").read_text(encoding="utf-8"), Warehouse("results")
     move = results.sql("FROM reverse_stress WHERE breach_probability = 0.5")["move"].item()
-    assert f"if SP500 falls {-move:.1%} in a week" in page
+    assert f"If SP500 falls {-move:.1%} in a week" in page
     for query in (
         "SELECT expected_return FROM stress_shocks",
         "SELECT total_return FROM stress_replays",

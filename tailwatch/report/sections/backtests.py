@@ -313,7 +313,7 @@ def _model_verdict(
         assets = some((str(b.key.asset) for b in failing if b.card.grade == grade), MAX_ASSETS_NAMED)
         remarks.append(f"Positions that fail ({grade}): {assets}.")
     lines = [Line(remark) for remark in (*remarks, *lead.card.notes) if remark]
-    return verdict(f"Can {model} be trusted at {lead.key.level}?", lead.card, lines)
+    return verdict(f"Can model {model} be trusted at {lead.key.level}?", lead.card, lines)
 
 
 def _p_value_table(title: str, subject: str, backtests: Sequence[Backtest], label: Label) -> Table:
