@@ -152,13 +152,13 @@ def _describe_shares(same: Sequence[Diagnostic]) -> str:
 
 
 def _each_subject_first(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    """Sort diagnostics newest and then largest first, with one of each subject ahead of all the rest.
+    """Sort diagnostics largest and then newest first, with one of each subject ahead of all the rest.
 
     That keeps one subject from crowding the others out of a list that is cut short.
     """
 
-    def urgency(one: Diagnostic) -> tuple[int, float, str]:
-        return -(one.first_date or date.max).toordinal(), -(one.share or 0), one.subject or ""
+    def urgency(one: Diagnostic) -> tuple[float, int, str]:
+        return -(one.share or 0), -(one.first_date or date.max).toordinal(), one.subject or ""
 
     firsts: dict[Hashable, Diagnostic] = {}
     ordered = sorted(diagnostics, key=urgency)

@@ -108,6 +108,9 @@ class Snapshot:
                     self._workspace.define(requirements(self._catalog), self._source)
                     return fetch(connection)
         except duckdb.Error as error:
+            # DuckDB wraps a Ctrl-C that arrives while it is calling back into Python.
+            if isinstance(error, duckdb.InterruptException) or "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             raise self._explain(error, query) from None
 
     def _source(self, table: Table) -> RowSource:

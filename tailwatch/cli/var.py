@@ -117,8 +117,9 @@ def var(
         settings, name = ad_hoc_settings(market, held, model_keys, simulation, aliases), "main"
     (fund,) = (one for one in portfolios_of(settings, market, cached=False) if one.name == name)
     day = fund.day_for(as_of)
-    # Stored days apply only to the settings' own holdings, not to those given on the command line.
-    past = verdicts.past_days(settings, fund, day) if config and not replaces_holdings(held) else PastDays()
+    # Holdings from the command line follow stored days only if --portfolio says whose they are.
+    has_past = config and (portfolio or not replaces_holdings(held))
+    past = verdicts.past_days(settings, fund, day) if has_past else PastDays()
     with explaining_compilation():
         plan = plan_forecast(fund, model_specs(settings)[0], day, Detail.FIGURES)
         result = evaluate_day(settings, fund, plan, past)

@@ -12,15 +12,18 @@ from tailwatch.analysis.trades import Trial, listed_trades, paired_risk
 from tailwatch.config.limits import ACTIVE_MEASURES
 from tailwatch.config.settings import Settings
 from tailwatch.day.evaluation import diagnostics_of, evaluate_day
-from tailwatch.day.result import DayResult, describe_diagnostics
+from tailwatch.day.result import DayResult, describe_diagnostics, diagnostics_in
 from tailwatch.diagnostics import Diagnostic
 from tailwatch.errors import InputError
+from tailwatch.factors.history import History
+from tailwatch.forecast.coverage import covered_sample
 from tailwatch.forecast.derived_measure import SimulatedForecast, by_horizon
+from tailwatch.forecast.diagnosis import with_shares
 from tailwatch.forecast.model_spec import ModelSpec
 from tailwatch.forecast.results import records
 from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.verdicts import PastDays
-from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.holdings import Holdings, factors_of
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.trades import Trade, portfolio_with_weights, resolve_trade_name
 
@@ -32,6 +35,7 @@ _LIMIT_COLUMNS = (
     "notes",
 )
 _LIMIT_KEY = ("measure", "in_money", "threshold", "warning_level", "horizon_days", "confidence", "tag")
+_SMALL_RISE = 0.01  # in a diagnostic's share of the fund, which is not worth telling
 _EMPTY_GROUP = {"figure": 0.0, "utilisation": 0.0, "state": "ok"}
 _STATES = {True: "ok", False: "breached", None: "unknown"}
 
@@ -78,12 +82,33 @@ def try_trades(
 
     traded = replace(trial.holdings, weights=trial.holdings.weights + changes)
     before = evaluate("before", portfolio, trial.plan.holdings, trial.before)
-    is_limited = len(before.limit_uses) or len(before.compliance)
-    after = evaluate("after", _as_portfolio(traded, portfolio), traded, trial.after) if is_limited else before
+    after = evaluate("after", _as_portfolio(traded, portfolio), traded, trial.after)
     asked = [level in settings.simulation.levels for level in levels]
-    found = [*diagnostics_of(settings, portfolio, before), *trial.diagnostics]
+    found = diagnostics_of(settings, portfolio, before)
+    found += _brought_by_trades(
+        found, [*diagnostics_in(after.diagnostics), *trial.diagnostics], trial, traded
+    )
     listed, limits = listed_trades(trial, names, changes), _side_by_side(before, after)
     return WhatIf(risk[asked], listed, limits, describe_diagnostics(found), found)
+
+
+def _brought_by_trades(
+    before: Sequence[Diagnostic], after: Sequence[Diagnostic], trial: Trial, traded: Holdings
+) -> list[Diagnostic]:
+    """Return the diagnostics that the trades add or enlarge, each with its share of the traded holdings."""
+    portfolio, shares = trial.portfolio, {one.identity: one.share or 0 for one in before}
+    found = [
+        one
+        for one in with_shares(after, portfolio.name, traded)
+        if one.identity not in shares or (one.share or 0) > shares[one.identity] + _SMALL_RISE
+    ]
+    if any(one.code == "proxied" for one in found):
+        try:
+            covered_sample(traded, History(portfolio.market, factors_of(traded.positions)), trial.plan.spec)
+        except InputError as error:
+            message = f"A run would refuse the holdings after these trades. {error}"
+            found.append(Diagnostic("refused_after_trades", "warning", message, portfolio=portfolio.name))
+    return found
 
 
 def _as_portfolio(holdings: Holdings, portfolio: Portfolio) -> Portfolio:

@@ -84,7 +84,11 @@ def _shares(held: Holdings) -> dict[str | None, float]:
     shares = defaultdict[str | None, float](float)
     sizes = np.maximum(np.abs(held.weights), np.abs(held.exposures)).tolist()
     for position, size in zip(held.positions, sizes, strict=True):
-        for name in {position.name, *(name for factor in position.factors for name in factor.spellings)}:
+        factors = (*position.factors, *(f for f in position.instrument.risk_factors() if f.is_flat_curve))
+        names = {position.name, *(name for factor in factors for name in factor.spellings)}
+        if position.converted_from:  # a file of rates may quote either currency against the other
+            names |= {position.converted_from, str(held.currency)}
+        for name in names:
             shares[name] += size
     return {name: abs(weight) for name, weight in held.expired.items()} | shares
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field
 
-from tailwatch.diagnostics import note
+from tailwatch.diagnostics import warning
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.contract import Contract
@@ -108,5 +108,6 @@ class Derivative(Contract):
 
     def with_market_terms(self, marking: Marking) -> Self:
         if self.multiplier is None and not self.foreign:
-            marking.report(note("no_multiplier", "No multiplier is given, so a contract is for one unit."))
+            message = "No multiplier is given, so a contract is taken to be for one unit."
+            marking.report(warning("no_multiplier", message, "Give its multiplier, even if that is 1."))
         return self

@@ -10,7 +10,7 @@ import numpy as np
 
 from tailwatch.config.term_structures import TermKind
 from tailwatch.config.validation import suggestion
-from tailwatch.diagnostics import Diagnostic, note
+from tailwatch.diagnostics import Diagnostic, note, warning
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History, against_home_currency, expand_tenors
 from tailwatch.factors.risk_factor import RiskFactor
@@ -135,9 +135,13 @@ class Marking:
         recent = series.returns[: series.last_row(self.day)][-returns:]
         return max(float(np.sqrt(252 * np.mean(recent**2))), 1e-3) if len(recent) else math.nan
 
-    def check_flat_rate(self, rate: float) -> None:
-        """Note that a flat rate has no modelled risk, and warn if it seems to be written in percent."""
-        self.report(note("flat_rate", "A flat rate does not move, so its risk is left out."))
+    def check_flat_rate(self, rate: float, matters: bool) -> None:
+        """Say that a flat rate has no modelled risk, and warn if it seems to be written in percent.
+
+        The first is a warning if the rate `matters`, as it does to a bond, and otherwise a note.
+        """
+        message, remedy = "A flat rate does not move, so its risk is left out.", "Give the curve a file."
+        self.report(warning("flat_rate", message, remedy) if matters else note("flat_rate", message))
         if abs(rate) > MAX_USUAL_RATE:
             self.warn("scale", f"rate = {rate:g} means {rate:.0%} a year", "Write 4% as 0.04.")
 

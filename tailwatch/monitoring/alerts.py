@@ -46,7 +46,7 @@ class Alert:
 
     @property
     def repeats_a_warning(self) -> bool:
-        """Whether the alert only carries one of the day's warnings to the channels."""
+        """Tell whether the alert only carries one of the day's warnings to the channels."""
         return self.kind in _ALERTING_WARNINGS.values()
 
 

@@ -90,7 +90,7 @@ class RuleTest:
 
     @property
     def passed(self) -> bool | None:
-        """Whether the figure is within its threshold, or None if either is unknown or a pass is in doubt."""
+        """Tell whether the figure is within its threshold; None if it is unknown, or a pass is in doubt."""
         if self.figure is None or self.threshold is None:
             return None
         return False if self.figure > self.threshold * (1 + _ROUNDING) else self.may_pass or None

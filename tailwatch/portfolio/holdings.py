@@ -49,7 +49,7 @@ class Holdings:
 
     @property
     def is_linear(self) -> bool:
-        """Whether every position is a spot holding, so that none needs a pricer."""
+        """Tell whether every position is a spot holding, so that none needs a pricer."""
         return all(position.instrument.is_spot for position in self.positions)
 
     def weights_on(self, factors: Sequence[RiskFactor]) -> Vector:

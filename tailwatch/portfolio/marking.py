@@ -13,7 +13,7 @@ from tailwatch.factors.scenarios import Scenarios
 from tailwatch.instruments.derivative import Derivative
 from tailwatch.instruments.instrument import Instrument, parse_instrument
 from tailwatch.instruments.marking import Marking, ReferenceData
-from tailwatch.instruments.rate_contract import Debt
+from tailwatch.instruments.rate_contract import Debt, RateContract
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings, factors_of, mark_to_market
 from tailwatch.portfolio.position import Position
@@ -101,10 +101,13 @@ def mark_positions(
         else p._replace(instrument=p.instrument.marked(marking.for_name(p.name)), declared=p.instrument)
         for p in unexpired_on(day, positions, market)
     ]
+    on_rates = {
+        f for p in marked if isinstance(p.instrument, RateContract) for f in p.instrument.risk_factors()
+    }
     for factor in sorted(
         {f for p in marked for f in p.instrument.risk_factors() if f.is_flat_curve and f in levels}
     ):
-        marking.for_name(factor.label).check_flat_rate(levels[factor])
+        marking.for_name(factor.label).check_flat_rate(levels[factor], factor in on_rates)
     holdings = mark_to_market(marked, day, levels, value, currency, (*diagnostics, *marking.diagnostics))
     return replace(
         holdings,

@@ -24,6 +24,7 @@ CASH = "cash"
 LEFT_OUT = ""  # the alias that leaves a line out
 # Foreign cash with no exchange rate is taken at the file's value, up to this share of the portfolio.
 MAX_CASH_WITHOUT_RATE = 0.01
+MAX_LEFT_OUT_SHARE = 0.01  # leaving out more of the portfolio is a warning
 # Bloomberg's "AAPL US Equity" is AAPL to other vendors. For other countries, dropping the suffix is a guess.
 _US_LISTING = re.compile(r"([A-Z]{1,5}(?:/[A-Z])?) U[SNWQ](?i: Equity)?")
 
@@ -66,10 +67,7 @@ class Matcher:
                 line = _as_security(line)
             by_name[name or line.key].append(line)
         if left_out:
-            share = sum(map(abs, shares_of(left_out, lines)))
-            message = f"These lines are left out, as [aliases] says: {with_shares(left_out, lines, 8)}."
-            known_share = None if math.isnan(share) else share
-            diagnostics.append(Diagnostic("left_out", "note", message, share=known_share))
+            diagnostics.append(_left_out(left_out, lines))
         held = {name: _merge_lots(stated.source, name, lots) for name, lots in by_name.items()}
         held = {name: line for name, line in held.items() if line.amount}
         weighted = all(line.unit == "weight" for line in held.values())
@@ -253,6 +251,23 @@ def with_shares(some_lines: Collection[StatementLine], lines: Collection[Stateme
         for line, share in zip(some_lines, shares_of(some_lines, lines), strict=True)
     ]
     return some((line.key + text for line, text in zip(some_lines, texts, strict=True)), most)
+
+
+def _left_out(left_out: list[StatementLine], lines: list[StatementLine]) -> Diagnostic:
+    """Return a warning on the lines that `[aliases]` leaves out, or a note if they are known to be small."""
+    # One leg of a forward is left out where the other defines the whole contract.
+    counted = [line for line in left_out if line.kind != "forward"]
+    share = sum(map(abs, shares_of(counted, lines)))
+    is_small = share <= MAX_LEFT_OUT_SHARE and all(
+        line.kind in ("security", "cash", "bond") for line in counted
+    )
+    return Diagnostic(
+        "left_out",
+        "note" if is_small else "warning",
+        f"These lines and their risk are left out, as [aliases] says: {with_shares(left_out, lines, 8)}.",
+        None if is_small else "Give them prices or terms, or a stand-in under [proxies].",
+        share=None if math.isnan(share) else share,
+    )
 
 
 def _folded(name: str) -> str:

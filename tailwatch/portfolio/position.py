@@ -33,6 +33,7 @@ class Position(NamedTuple):
     fx: RiskFactor | None = None  # the exchange rate into the portfolio's currency, if one is needed
     scale: float = 1.0  # converts minor units: 0.01 for a price in pence
     declared: Instrument | None = None  # the instrument before it was marked to a day's market
+    converted_from: str = ""  # the currency of a spot price that is modelled after conversion
 
     @property
     def terms(self) -> str | None:
@@ -50,7 +51,7 @@ class Position(NamedTuple):
 
     @property
     def is_cross_currency(self) -> bool:
-        """Whether the position exchanges two currencies, neither of which is the portfolio's."""
+        """Tell whether the position exchanges two currencies, neither of which is the portfolio's."""
         return self.fx is not None and self.instrument.foreign not in (None, self.fx.currency)
 
     def exchange_rate(self, scenarios: Scenarios) -> Vector | float:
@@ -91,7 +92,10 @@ def build_positions(
         converted = RiskFactor(name, "price", str(currency))
         is_foreign = unconverted.fx or unconverted.scale != 1
         if is_foreign and (converted in existing_factors or shared.isdisjoint(unconverted.factors)):
-            held[name] = Position(name, _spot(converted), amounts[name], unit, (converted,))
+            code = unconverted.fx.name if unconverted.fx else ""
+            held[name] = Position(
+                name, _spot(converted), amounts[name], unit, (converted,), converted_from=code
+            )
     return tuple(held[name] for name in sorted(held))
 
 

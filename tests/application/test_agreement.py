@@ -55,7 +55,7 @@ main = [
 HELD = {"A": 5000, "B": -1000, "PUT": -800, "OLD": 200_000, "TYPO": 50_000}
 WARNED = {
     *(("expired", "OLD"), ("fixed_volatility", "PUT"), ("terms", "TYPO")),
-    *(("unmatched", "AA"), ("position_jump", "B"), ("gross_base", None)),
+    *(("no_multiplier", "PUT"), ("unmatched", "AA"), ("position_jump", "B"), ("gross_base", None)),
 }
 VIEWS = (
     *("positions", "risk", "contributions", "group_risk", "active_risk", "active_contributions"),
@@ -107,6 +107,7 @@ def test_the_stored_day_has_each_warning_with_its_share_and_a_limit_on_the_forme
         (row.code, row.subject if pd.notna(row.subject) else None) for row in warned.itertuples()
     } == WARNED
     assert warned_of(ran.err) == {code for code, _ in WARNED}
+    assert len((ran.out + ran.err).splitlines()) <= 60
     assert all(ran.err.count(f"Warning: {code}") == 1 for code, _ in WARNED)
 
     former, gross = project.view("forecasts")["value"]
@@ -148,6 +149,8 @@ def test_var_prints_the_figures_limits_and_warnings_of_run(stored):
     shown = project.run("var").ok()
     assert warned_of(shown.err) == warned_of(ran.err)
     assert ran.out[ran.out.index("Limits on") :].strip() in shown.out
+    restated = project.run("var", "--portfolio", "main", "--holdings", project.folder / "held.csv").ok()
+    assert restated.out == shown.out
 
 
 def test_what_if_starts_from_the_figures_limits_and_warnings_of_run(stored):

@@ -1,7 +1,11 @@
 """The view `diagnostics` says whose each warning is, how large, and whether it still stands."""
 
+from datetime import date
+
 import pytest
 
+import tailwatch
+from tailwatch.diagnostics import Diagnostic, describe
 from tests.application.days import store_days
 from tests.projects import Project, generated_prices
 
@@ -62,3 +66,57 @@ def test_a_failure_is_an_error_until_the_day_is_made(project, prefect_api):
     project.write_prices(generated_prices())
     project.run("run").ok()
     assert project.sql(errors).empty
+
+
+def shares_of(result):
+    warned = result.diagnostics.query("severity == 'warning'")
+    return dict(zip(warned["code"], warned["share"], strict=True))
+
+
+def test_a_risk_that_is_left_out_is_a_warning_with_its_share(tmp_path):
+    project = Project(tmp_path, None)
+    (tmp_path / "held.csv").write_text("asset,quantity,value\nBOND,300000,\nFUT,1,\nB,1,\nPRIVATE,10,600000")
+    project.edit("weights = { A = 0.5, B = 0.3, C = 0.2 }", 'holdings = "held.csv"\ncurrency = "USD"')
+    project.append(
+        """[aliases]\nPRIVATE = ""\n[curves.USD]\nrate = 0.0\n[instruments]
+        BOND = { type = "bond", coupon = 0, maturity = 2046-07-13 }
+        FUT = { type = "future", underlying = "A" }"""
+    )
+    shares = shares_of(tailwatch.Project(project.config).estimate())
+    assert shares.keys() == {"flat_rate", "left_out", "no_multiplier"}
+    assert shares["flat_rate"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(("base", "quoted"), [("EUR", "USD"), ("USD", "EUR")])
+def test_a_bad_exchange_rate_has_the_share_of_what_it_converts(tmp_path, base, quoted):
+    project, rate = Project(tmp_path, None), generated_prices(assets=[quoted], seed=1) ** 0.3 / 4
+    rate.loc[SPIKE] *= 1.3
+    rate.to_csv(tmp_path / "rates.csv")
+    project.edit('file = "prices.csv"', 'file = "prices.csv"\ncurrency = "EUR"\ncurrencies = { A = "USD" }')
+    project.edit("value = 1_000_000", 'currency = "EUR"')
+    project.append(f'[[rates]]\nfile = "rates.csv"\nbase = "{base}"')
+    assert shares_of(tailwatch.Project(project.config).estimate())["spike"] == pytest.approx(0.5)
+
+
+def test_a_list_that_is_cut_short_keeps_the_largest_matter():
+    small = [
+        Diagnostic("spike", "warning", "m", None, f"S{n}", date(2021, 2, n), None, "a", 0.01) for n in (1, 2)
+    ]
+    large = Diagnostic("spike", "warning", "m", None, "LARGE", date(2020, 1, 1), None, "a", 0.9)
+    assert describe([*small, large], limit=1)[0].splitlines()[1] == "  LARGE 2020-01-01: m [90.0% of a]"
+
+
+def test_what_if_warns_of_what_a_trade_brings_at_the_size_that_it_would_have(tmp_path):
+    prices = generated_prices(assets=("A", "B", "C", "JUMP", "YOUNG"))
+    prices.loc[: prices.index[-30], "YOUNG"] = None
+    prices.loc[prices.index[-1], "JUMP"] = 0.86 * prices["JUMP"].iloc[-2]
+    project = tailwatch.Project(Project(tmp_path, None, prices=prices).config)
+
+    def brought(trades):
+        found = project.what_if(trades).diagnostics
+        return {one.code: one.share for one in found if one.severity == "warning"}
+
+    assert brought({"A": "1%"}) == {}
+    assert brought({"JUMP": "30%"})["large_last_move"] == pytest.approx(0.3)
+    assert brought({"YOUNG": "1%"}) == {"proxied": pytest.approx(0.01)}
+    assert brought({"YOUNG": "80%"}).keys() >= {"proxied", "refused_after_trades"}

@@ -204,7 +204,7 @@ def test_a_failed_latest_forecast_comes_first(copy):
 
 
 def test_a_finding_on_a_day_of_an_earlier_release_counts_only_inside_its_window(copy):
-    store_again(copy, f"as_of = '{LAST}'", revision=None)
+    store_again(copy, f"as_of = '{LAST}'", revision=None, fingerprint="of an earlier release")
 
     def found_on(day):
         texts = {"kind": "jump", "action": "warn", "message": "m", "remedy": "r"}

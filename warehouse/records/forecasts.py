@@ -31,7 +31,7 @@ _STILL_VALID = """(
 )"""
 _DIAGNOSED = f"""
     FROM (
-        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts WHERE revision IS NOT NULL
+        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts
         UNION ALL SELECT as_of, portfolio, model, '{FAILED}' FROM main.failures
     ) WHERE as_of BETWEEN ? AND ?
 """

@@ -18,14 +18,16 @@ subjects AS (
         -- An expired instrument has no position to show who held it, so its finding goes to every portfolio.
         SELECT as_of, portfolio, model, asset, as_of AS since FROM older, main.findings WHERE kind = 'expired'
     )
-    SEMI JOIN older USING (as_of, portfolio, model)
+    -- A later run of such a day stores the diagnostics of its inputs, the findings among them.
+    SEMI JOIN (FROM older ANTI JOIN latest.diagnostics USING (as_of, portfolio, model, fingerprint))
+        USING (as_of, portfolio, model)
     GROUP BY ALL
 )
 SELECT as_of, portfolio, model, code, severity, subject, share, message, remedy, first_date, last_date, run_id
 FROM (
     FROM latest.diagnostics
     SEMI JOIN (
-        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts WHERE revision IS NOT NULL
+        SELECT as_of, portfolio, model, fingerprint FROM main.forecasts
         UNION ALL SELECT as_of, portfolio, model, 'failed' FROM main.failures
     ) USING (as_of, portfolio, model, fingerprint)
     WHERE code IS NOT NULL
@@ -40,6 +42,10 @@ FROM (
     SELECT as_of, portfolio, model, 'note' AS code, 'note' AS severity,
         unnest(string_split(notes, chr(10))) AS message, run_id
     FROM older
+    UNION ALL BY NAME
+    SELECT DISTINCT as_of, portfolio, model, 'note' AS code, 'note' AS severity,
+        unnest(string_split(notes, chr(10))) AS message, run_id
+    FROM latest.active_risk SEMI JOIN older USING (as_of, portfolio, model)
     UNION ALL BY NAME
     SELECT as_of, portfolio, model, 'model_check' AS code, 'warning' AS severity, message, run_id
     FROM latest.model_checks SEMI JOIN older USING (as_of, portfolio, model)

@@ -38,7 +38,8 @@ def quality_answer(forecast: LatestForecast, today: date) -> Answer:
     problems += _warnings(warned)
     problems.sort(key=lambda problem: problem[1].tone != "bad")
     lines = [line for _, line in problems] or [Line(f"Prices run to {day(forecast.as_of)}.")]
-    if not warned:
+    # An earlier release did not say which of its remarks, whose code is "note", could change a decision.
+    if not warned and all(one.code != "note" for one in forecast.diagnostics):
         lines.append(Line("The prices and positions that were used have no open finding.", "good"))
     # Most notes apply every day, such as that cash is held. Listed here, they would hide real warnings.
     if notes := group_by_message(one for one in forecast.diagnostics if one.severity == "note"):
