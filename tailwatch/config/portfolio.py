@@ -23,6 +23,8 @@ class HoldingsFile(ReadOptions):
     """The date of a single statement, in place of any that the file gives."""
     reconcile: bool = True
     """Whether to stop if a value in the file is too far from Tailwatch's own for both to be right."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The header or position of any field that is guessed wrongly, as in `{ quantity = "Nominal" }`."""
 
 
 class NavFile(ReadOptions):
@@ -30,6 +32,8 @@ class NavFile(ReadOptions):
 
     file: LocalPath
     """The file, with a date and a value on each row."""
+    per_share_column: str | None = None
+    """The column of the net asset value per share; by default it is found by its header."""
 
 
 class PortfolioSettings(SettingsTable):

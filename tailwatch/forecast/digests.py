@@ -12,6 +12,9 @@ from tailwatch.risk.marginals.spec import MarginalSpec
 # Raise this when a correction changes results. It changes every `fit_id` and so every `fingerprint`, but
 # stored days stay as they are, in the same record, until `backfill --recompute` asks for them.
 METHOD_REVISION = 1
+# Raise this instead when a correction changes only what is read from holdings files. It enters no hash. The
+# two share one sequence of numbers, so either is raised to one more than the larger.
+STATEMENT_REVISION = 2
 # The first revision's number is part of every `settings_hash`, which no later revision may change.
 _FIRST_REVISION = 1
 
@@ -43,9 +46,17 @@ def digest(*parts: object) -> str:
     return hasher.hexdigest()
 
 
-def is_earlier_revision(stored: float | None) -> bool:
-    """Return whether a stored `forecasts.revision` is older than this code's. NULL stands for the first."""
-    return (stored or _FIRST_REVISION) < METHOD_REVISION
+def current_revision(has_statements: bool) -> int:
+    """Return the last revision that bears on a portfolio, which may or may not have a holdings file."""
+    return max(METHOD_REVISION, STATEMENT_REVISION if has_statements else _FIRST_REVISION)
+
+
+def is_earlier_revision(stored: float | None, has_statements: bool = False) -> bool:
+    """Return whether a stored `forecasts.revision` is older than this code's. NULL stands for the first.
+
+    `has_statements` says that the portfolio's holdings file would be read again to make that forecast.
+    """
+    return (stored or _FIRST_REVISION) < current_revision(has_statements)
 
 
 def settings_digest(values: Any) -> str:

@@ -136,7 +136,7 @@ def _add_forecast(
     apart = {(one.code, one.subject) for one in plan.diagnostics}
     undated = (one for one in stages["inputs"] if not one.first_date and (one.code, one.subject) not in apart)
     notes = as_notes([*undated, *stages["model"]])
-    former = plan.spec.former.get(plan.key.portfolio)
+    former, statement = plan.spec.former.get(plan.key.portfolio), plan.holdings.statement
     tables["forecasts"].add(
         key
         | {
@@ -155,7 +155,8 @@ def _add_forecast(
             **vars(plan.sample.coverage),
             "continues": former and former.settings_hash,
             "nav_date": np.datetime64(plan.holdings.nav_date or "NaT", "s"),
-            "revision": digests.METHOD_REVISION,
+            "revision": digests.current_revision(statement is not None),
+            "holdings_date": np.datetime64((statement and statement.dated) or "NaT", "s"),
         }
     )
     for currency, rate in plan.holdings.exchange_rates.items():
@@ -192,6 +193,8 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
         for position in held.positions
     ]
     spot = [None if position.terms else windows.pop(position.factors[0]) for position in held.positions]
+    lines = held.statement.lines if held.statement else {}
+    identifiers = [lines[name].identifiers if name in lines else {} for name in held.names]
     tables["positions"].add(
         key,
         asset=_texts(held.names),
@@ -205,6 +208,8 @@ def _add_positions(tables: Mapping[str, Columns], key: Key, plan: Plan) -> None:
         terms=_texts(position.terms for position in held.positions),
         exposure=held.exposures * (held.value or np.nan),
         marks=_texts(position.marks for position in held.positions),
+        name=_texts(known.get("name") for known in identifiers),
+        isin=_texts(known.get("isin") for known in identifiers),
     )
     if not all(position.instrument.is_spot for position in held.positions):
         _add_instruments(tables, key, plan)

@@ -14,7 +14,7 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
 from tailwatch.instruments.marking import LastMove
 from tailwatch.market.quality.finding import Finding
-from tailwatch.portfolio.position import Position
+from tailwatch.portfolio.position import Position, StatedHoldings
 from tailwatch.risk.arrays import Flags, Vector
 
 SMALL_NET_SHARE = 0.25  # a net value below this share of the gross value draws a warning
@@ -42,6 +42,7 @@ class Holdings:
     exchange_rates: Mapping[str, float] = field(default_factory=dict)  # the prices of foreign currencies
     nav_date: date | None = None  # the day on which `value` was struck, if that is a net asset value
     expired: Mapping[str, float] = field(default_factory=dict)  # the weights of expired positions left out
+    statement: StatedHoldings | None = None  # what the holdings file says, if there is one
 
     @property
     def names(self) -> list[str]:

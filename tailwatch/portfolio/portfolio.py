@@ -193,6 +193,7 @@ class Portfolio:
         value, struck = self.nav.on(day) if self.nav else (self.settings.value, day)
         diagnostics = (*self.statement_on(day).diagnostics, *adjustments)
         held = mark_positions(positions, history, day, value, self.settings.currency, diagnostics)
+        held = replace(held, statement=self.statement_on(day) if self.source else None)
         return self.nav.reconcile(held, struck) if self.nav else held
 
     @cached_property

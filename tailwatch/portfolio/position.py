@@ -143,6 +143,11 @@ class StatedHoldings:
     in_money: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # as the file gives them
 
+    @property
+    def dated(self) -> date | None:
+        """The statement's date, or None if it has none."""
+        return None if self.since == date.min else self.since
+
     def valuation_date(self, day: date) -> date:
         """Return the date that the stated values refer to: the statement's, or `day` if it has none."""
-        return day if self.since == date.min else self.since
+        return self.dated or day

@@ -57,6 +57,7 @@ FORECASTS = Table(
         ),
         Column("nav_date", "date", "The date of the net asset value, if `base` is nav.", nullable=True),
         Column("revision", "int", "The revision of the method used; NULL means 1.", nullable=True),
+        Column("holdings_date", "date", "The date of the statement of holdings, if it has one.", True),
     ),
     names(FORECAST_KEY),
     public=False,
@@ -99,6 +100,8 @@ POSITIONS = forecast_part(
     optional_text("terms", "The instrument's terms, as JSON; NULL for a spot holding."),
     optional("exposure", "The equivalent holding of the underlying, in money; for an option, by its delta."),
     optional_text("marks", "Terms set from that day's market, such as an implied volatility, as JSON."),
+    optional_text("name", "The holdings file's own name for the position."),
+    optional_text("isin", "The position's ISIN, where the holdings file gives one."),
 )
 
 SENSITIVITIES = forecast_part(

@@ -21,7 +21,6 @@ from tailwatch.market.files.grid import Grid, Rows, contiguous
 from tailwatch.market.files.long_tables import find_asset_column
 from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, quoted
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
-from tailwatch.market.files.sources import file_grids
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import dating
 from tailwatch.market.holdings import vocabulary as v
@@ -53,10 +52,13 @@ from tailwatch.market.holdings.vocabulary import HEADER_WORDS
 from tailwatch.market.holdings.wide import wide_statements
 
 
-def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
-    """Return a file's statements by date, each to be read on request, with the lots not yet added up."""
+def read_export(path: Path, sheets: Sequence[Grid], options: HoldingsFile) -> StatementsByDate:
+    """Return the statements in the `sheets` of a file by date, each to be read on request.
+
+    The lots of a position are not yet added up.
+    """
     # Arrow would join a column's chunks again for every lookup of a few rows.
-    grids = [replace(g, columns=[*map(contiguous, g.columns)]) for g in file_grids(path, options) if g.height]
+    grids = [replace(g, columns=[*map(contiguous, g.columns)]) for g in sheets if g.height]
     header = _header_of_positions(options.asset_column)
     tables = {grid: [] if options.layout == "wide" else find_tables(grid, options, header) for grid in grids}
     pickers = {grid: TablePicker(tables[grid]) for grid in grids}

@@ -32,7 +32,7 @@ _ROW_FIELDS = (
 )
 
 MAX_SAME_NAME = 1000
-_SUMMED_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional")
+SIZE_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional", "accrued", "local_accrued")
 
 
 @dataclass(slots=True)
@@ -54,9 +54,21 @@ class StatementLine:
     weight: float = math.nan
     multiplier: float = math.nan
     notional: float = math.nan
+    accrued: float = math.nan  # interest, in the currency of `value`, which may or may not include it
+    local_accrued: float = math.nan  # in `currency`, where the file has a column for that too
+    fx_rate: float = math.nan  # between `currency` and the fund's, in either direction
+    duration: float = math.nan  # in years
     # Named as in [instruments]: coupon (a fraction), maturity, expiry, strike, right and underlying.
-    # A date that could not be read stays text.
     terms: Mapping[str, Term] = field(default_factory=dict)
+    # Further terms, which never enter a position's name: frequency, day_count, exercise, `floating` (True),
+    # margin (a fraction), and for a forward `buy` (the currency of its quantity), `sell`, `rate` (units of
+    # `sell` for one of `buy`) and `contract`, a code that its two legs share.
+    details: Mapping[str, Term] = field(default_factory=dict)
+    # Where a cell can be read in a second way that the file does not rule out, that reading of the term.
+    other_readings: Mapping[str, Term] = field(default_factory=dict)
+    unreadable: Mapping[str, str] = field(default_factory=dict)  # cells that bear on risk, by field or term
+    contradictions: tuple[str, ...] = ()  # as in "its name gives a coupon of 4.5%, but its column 5.4%"
+    unmodelled: str = ""  # what the line is, if no pricer fits it, as in "a credit default swap"
     tags: Mapping[str, str] = field(default_factory=dict)  # the other columns, by their headers
     account: str = ""
     row: int = 0  # in the file, from 1
@@ -101,6 +113,7 @@ class Statement:
     notes: tuple[str, ...] = ()  # what was assumed, or looks wrong
     skipped: tuple[Skipped, ...] = ()
     reading: tuple[str, ...] = ()  # where each field was found
+    total: float = math.nan  # the net value of the whole portfolio, if the file states it
 
 
 class LazyStatement(NamedTuple):
@@ -176,7 +189,7 @@ def _refuse_repeated(source: str, positions: list[list[StatementLine]]) -> None:
 def sum_of_lots(lots: list[StatementLine]) -> StatementLine:
     """Return one line with the lots' amounts and values added up, and their tags and accounts joined."""
     line = replace(lots[0], presumed=all(lot.presumed for lot in lots))
-    for name in _SUMMED_FIELDS:
+    for name in SIZE_FIELDS:
         setattr(line, name, sum(getattr(lot, name) for lot in lots))
     titles = dict.fromkeys(title for lot in lots for title in lot.tags)
     line.tags = {t: ", ".join(dict.fromkeys(lot.tags[t] for lot in lots if t in lot.tags)) for t in titles}

@@ -20,9 +20,9 @@ from typing import Any, Self
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.market.files.refusals import check_limit, how_to_set, listed
-from tailwatch.market.files.sources import list_files, stem
+from tailwatch.market.files.sources import file_grids, list_files, stem
 from tailwatch.market.holdings.dating import date_in_name
-from tailwatch.market.holdings.reader import merge_statements, read_file
+from tailwatch.market.holdings.reader import merge_statements, read_export
 from tailwatch.market.holdings.statement import Statement, StatementsByDate, add_up_lots
 
 MAX_STATEMENTS = 20_000
@@ -115,6 +115,11 @@ class Statements:
         return replace(
             whole, lines=lines, notes=tuple(notes), reading=(*dict.fromkeys(whole.reading), *self.notes)
         )
+
+
+def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
+    """Return a file's statements by date, each to be read on request, with the lots not yet added up."""
+    return read_export(path, file_grids(path, options), options)
 
 
 def _coverage_notes(before: Statement, statement: Statement) -> list[str]:
