@@ -1,6 +1,7 @@
 """This module offers each command as a method of `Project`. Prefect is imported only to run a flow."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -20,6 +21,7 @@ from tailwatch.application.verify import forecasts_of_run, recompute
 from tailwatch.config.settings import Settings, load_settings
 from tailwatch.config.writing import write_settings
 from tailwatch.day.trades import WhatIf
+from tailwatch.diagnostics import describe
 from tailwatch.errors import InputError, WarehouseError
 from tailwatch.portfolio.trades import parse_trade, read_trades
 from tailwatch.warehouse import Warehouse
@@ -64,6 +66,18 @@ class Project:
         return Warehouse(self._settings.warehouse)
 
     # These methods store nothing.
+
+    def check(self, *, portfolio: str | None = None, as_of: Day | None = None) -> pd.DataFrame:
+        """Return how each position is read, valued and modelled, with a row with no asset for each whole.
+
+        `status` is "modelled", "approximated" or "missing". Warnings, and the cause for which a forecast
+        would be refused, come as one Python warning.
+        """
+        checks = questions.check(self._settings, self._question(portfolio, None, as_of))
+        found = describe(d for one in checks for d in one.diagnostics if d.severity != "note")
+        if texts := [*(str(one.refusal) for one in checks if one.refusal), *found]:
+            warnings.warn("\n".join(texts), stacklevel=2)
+        return pd.concat([one.positions for one in checks], ignore_index=True)
 
     def estimate(
         self, *, portfolio: str | None = None, model: str | None = None, as_of: Day | None = None

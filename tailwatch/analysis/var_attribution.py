@@ -48,7 +48,9 @@ class StoredForecast:
 
     def is_current_for(self, plan: Plan) -> bool:
         """Return whether this is the plan's forecast, or one that an earlier revision made and that stays."""
-        return self.fingerprint == plan.fingerprint or is_earlier_revision(self.revision)
+        return self.fingerprint == plan.fingerprint or is_earlier_revision(
+            self.revision, plan.holdings.statement is not None
+        )
 
 
 @dataclass(frozen=True, eq=False)

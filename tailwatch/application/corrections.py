@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
+from tailwatch.forecast.digests import is_earlier_revision
 from tailwatch.market.holdings.statements import load_json_cache, save_json_cache
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import has_terms, still_held
@@ -40,9 +41,11 @@ _STORED = """
     WHERE portfolio = ? AND as_of >= ? AND model IN (SELECT unnest(?))
 """
 _HELD = """
-    SELECT as_of, portfolio, model, bool_and(quantity IS NOT NULL) AS in_units,
+    SELECT as_of, portfolio, model, revision, bool_and(quantity IS NOT NULL) AS in_units,
         list(asset) AS assets, list(coalesce(quantity, weight)) AS amounts, list(coalesce(terms, '')) AS terms
-    FROM positions ANTI JOIN outdated USING (as_of, portfolio, model)
+    FROM (FROM positions ANTI JOIN outdated USING (as_of, portfolio, model))
+    JOIN (SELECT as_of, portfolio, model, coalesce(revision, 1) AS revision FROM forecasts)
+        USING (as_of, portfolio, model)
     WHERE portfolio = ? AND as_of IN (SELECT unnest(?)) AND model IN (SELECT unnest(?))
     GROUP BY ALL ORDER BY as_of
 """
@@ -103,6 +106,7 @@ def mark_restated(transaction: Transaction, portfolio: Portfolio, models: list[s
                 dict(zip(row.assets, row.amounts, strict=True)),
                 row.in_units,
                 dict(zip(row.assets, row.terms, strict=True)),
+                is_earlier_revision(row.revision, has_statements=True),
             )
             for row in held.itertuples()
         ]

@@ -17,14 +17,16 @@ from tailwatch.market.holdings.columns import looks_like_ticker
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.market.market import Market
-from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.matching import MAX_CASH_WITHOUT_RATE, Matcher, home_currency, shares_of
+from tailwatch.portfolio.terms.forwards import currency_of_quantity
+from tailwatch.portfolio.terms.listed import with_listed_terms
 from tailwatch.portfolio.unmatched import suggested_aliases, terms_to_fill_in
 from tailwatch.wording import some
 
 _CODE = re.compile(r"(?=.*\d)[A-Z0-9]{9,12}")  # an ISIN or a CUSIP
 _MIN_PRICES = 30  # a file with a series this long is a price file
 _MAX_ALIAS_GUESSES = 200
+_DISCOUNTED = ("bond", "floater", "option")
 _ALIAS_HINT = '# A name in the holdings = its name in the prices. "cash" counts it as cash; "" leaves it out.'
 _CURVE_HINT = "# Yields in percent, with a column for each tenor. Or a flat rate = 0.04, which has no risk."
 
@@ -89,7 +91,7 @@ def draft_portfolio_settings(
     stated = matcher.match_statement(
         replace(latest, lines=tuple(line for line in lines if line.kind != "cash"))
     )
-    terms, _ = listed_terms(stated, {}, market, matcher.underlying, home)
+    terms = with_listed_terms(stated, matcher, home).terms
     for name, keys in terms.items():
         # A future trades near its underlying, so its price helps to suggest an alias for the underlying.
         underlying = StatementLine(keys.get("underlying", ""), 0, "quantity")
@@ -100,7 +102,7 @@ def draft_portfolio_settings(
     undefined = [
         line
         for name, line in stated.lines.items()
-        if line.kind not in ("security", "cash") and name not in terms
+        if line.kind not in ("security", "cash") and name not in terms and not _is_dated_forward(line)
     ]
     to_do = []
     if unknown or undefined:
@@ -113,14 +115,20 @@ def draft_portfolio_settings(
     if undefined:
         text += ["", *terms_to_fill_in(undefined)]
         to_do.append(f"define {some((line.key for line in undefined), 4)} under [instruments]")
-    discounted = [stated.lines[name] for name, keys in terms.items() if keys["type"] in ("bond", "option")]
+    discounted = [stated.lines[name] for name, keys in terms.items() if keys["type"] in _DISCOUNTED]
+    discounted += filter(_is_dated_forward, lines)
     discounted += [line for line in undefined if line.kind in ("bond", "option", "forward", "swap")]
-    currencies = {line.currency or home or "USD" for line in discounted}
+    currencies = {currency_of_quantity(line) or home or "USD" for line in discounted}
     currencies |= {home for line in discounted if home and line.kind == "forward"}
     for currency in sorted(currencies):
         text += ["", _CURVE_HINT, f"# [curves.{currency}]", '# file = "yields.csv"']
         to_do.append(f"name a file of yields in [curves.{currency}]")
     return "\n".join(text), to_do
+
+
+def _is_dated_forward(line: StatementLine) -> bool:
+    """Return whether a line is a forward that needs no terms, once there are exchange rates to read it by."""
+    return line.kind == "forward" and "maturity" in line.terms and not line.unmodelled
 
 
 def _rates_table(

@@ -1,4 +1,4 @@
-"""This module answers `estimate`, `what-if` and `hedge`, which store nothing and need no Prefect server."""
+"""This module answers `check`, `estimate`, `what-if` and `hedge`, which store nothing and need no server."""
 
 import logging
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from tailwatch.application.stored_prices import stored_prices
 from tailwatch.application.verdicts import past_days
 from tailwatch.config.settings import Settings
 from tailwatch.day.ad_hoc import with_simulation_keys
+from tailwatch.day.check import Check, check_day
 from tailwatch.day.evaluation import evaluate_day
 from tailwatch.day.result import RiskResult, describe_diagnostics
 from tailwatch.day.trades import WhatIf, try_trades
@@ -93,6 +94,12 @@ def estimate(settings: Settings, question: Question) -> RiskResult:
     ((portfolio, day),) = question.portfolio_days(settings)
     plan = plan_forecast(portfolio, spec, day)
     return evaluate_day(settings, portfolio, plan, past_days(settings, portfolio, day))
+
+
+def check(settings: Settings, question: Question) -> list[Check]:
+    """Return how a forecast would read, value and model each position of the selected portfolios."""
+    spec = chosen_specs(settings, question.model)[0]
+    return [check_day(settings, portfolio, spec, day) for portfolio, day in question.portfolio_days(settings)]
 
 
 @single_threaded_blas()

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from tailwatch.cli import demo, files, forecasts, init, records, serve, sql, stress, trades, var
+from tailwatch.cli import check, demo, files, forecasts, init, records, serve, sql, stress, trades, var
 from tailwatch.cli.messages import show_log_messages, tell, tell_diagnostics
 from tailwatch.errors import TailwatchError
 
@@ -19,6 +19,7 @@ EXAMPLES = {
     "init": ["init prices.csv made-up-stocks.csv --holdings positions"],
     "prices": ["prices prices.csv"],
     "holdings": ["holdings positions/2018-12-31.csv"],
+    "check": ["check", "check --as-of 2018-09-28 --format csv"],
     "var": ["var prices.csv --weights SP500=0.6,WTI=0.4 --value 1000000", "var -c tailwatch.toml"],
     "run": ["run", "run --as-of 2018-12-24 --format csv"],
     "backfill": ["backfill --from 2017-01-01 --to 2017-12-31"],
@@ -70,6 +71,7 @@ app.command()(demo.demo)
 app.command()(init.init)
 app.command()(files.prices)
 app.command()(files.holdings)
+app.command()(check.check)
 app.command()(var.var)
 app.command()(forecasts.run)
 app.command()(forecasts.backfill)

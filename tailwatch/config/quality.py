@@ -58,6 +58,9 @@ class Actions(SettingsTable):
     proxied: Visible = "warn"
     position_jump: Ignorable = "warn"
     taken_as_cash: Visible = "warn"
+    terms_changed: Ignorable = "warn"
+    contract_change: Ignorable = "warn"
+    unbalanced: Ignorable = "warn"
 
 
 class Split(SettingsTable):

@@ -65,6 +65,7 @@ class RiskResult(DayResult):
     factor_loadings: pd.DataFrame = field(default_factory=pd.DataFrame)
     factor_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reconciliation: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
     position_tags: pd.DataFrame = field(default_factory=pd.DataFrame)
 

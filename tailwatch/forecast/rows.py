@@ -67,6 +67,8 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
                 _add_forecast(tables, result, stages)
                 _add_marginals(tables, result, fits_seen)
         checked = result.plan if isinstance(result, Forecast) else result
+        if isinstance(checked, Plan):
+            _add_reconciliation(tables["reconciliation"], checked)
         diagnostic_rows += _diagnostic_rows(
             checked.key, checked.fingerprint if isinstance(checked, Plan) else FAILED, stages
         )
@@ -78,6 +80,8 @@ def tabulate(results: Iterable[Forecast | Failure | Plan]) -> ForecastRows:
         tables["findings"].add(row | {"last_date": min(finding.last_date, as_of)})
     frames = {name: rows.frame() for name, rows in tables.items() if rows}
     frames |= {name: pd.DataFrame(rows) for name, rows in derived.items() if rows}
+    if "reconciliation" in frames:  # all models share a day's rows
+        frames["reconciliation"] = frames["reconciliation"].drop_duplicates(["as_of", "portfolio", "asset"])
     diagnostics = pd.DataFrame()
     if diagnostic_rows:
         types = {"share": float} | dict.fromkeys(("as_of", "first_date", "last_date"), "datetime64[s]")
@@ -110,6 +114,19 @@ def _diagnostic_rows(
         stage_key = (key.as_of, key.portfolio, key.model, stage, fingerprint, digests.digest(values))
         for number, row in enumerate(values or [(None,) * len(_DIAGNOSTIC_FIELDS)], 1):
             yield *stage_key, number, *row
+
+
+def _add_reconciliation(table: Columns, plan: Plan) -> None:
+    """Add the rows of `reconciliation`, unless the holdings file gives no value at all."""
+    if not (rows := plan.holdings.reconciliation):
+        return
+    assets, stated, ours = zip(*rows, strict=True)
+    if not np.isnan(stated).all():
+        # Sums can differ in their last bits between two routes to the same day.
+        digest = digests.digest(assets, (np.round([stated, ours], 4) + 0.0).tobytes())
+        key = {"as_of": plan.key.as_of, "portfolio": plan.key.portfolio, "digest": digest}
+        values = {"stated_value": np.array(stated), "value": np.array(ours)}
+        table.add(key, asset=_texts(assets), **values, difference=np.subtract(ours, stated))
 
 
 def _add_derived_measures(

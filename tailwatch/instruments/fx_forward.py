@@ -77,8 +77,14 @@ class FxForward(Contract):
     def notional(self, today: Scenarios) -> float:
         return float(today.exchange_rate(self.buy, self.sell)[0])
 
+    def exposure(self, today: Scenarios) -> float:
+        """Return the value of one unit's foreign leg, so that a hedge counts alike from either side."""
+        return self.rate if self.buy == today.home else self.notional(today)
+
     def with_market_terms(self, marking: Marking) -> Self:
-        if abs(self.rate / (parity := self.outright(marking.today)[0]) - 1) > _FAR_RATE:
+        parity = self.outright(marking.today)[0]
+        gap, gap_if_inverted = abs(self.rate / parity - 1), abs(1 / self.rate / parity - 1)
+        if gap > _FAR_RATE or (gap > _FAR_QUOTE * 2 and gap_if_inverted < gap):
             message = f"rate = {self.rate:g} is far from the {parity:.6g} that interest parity gives"
             marking.warn("terms", message, f"Give the outright rate, in {self.sell} for one {self.buy}.")
         return self

@@ -69,7 +69,11 @@ def notionals(holdings: Holdings) -> Vector:
         0.0 if p.instrument.is_spot else (p.instrument.notional(today) or 0.0) / p.instrument.size(today)
         for p in holdings.positions
     ]
-    return holdings.weights * per_size
+    # A forward counts by its foreign leg, whichever currency its terms call the bought one.
+    is_forward = [isinstance(p.instrument, FxForward) for p in holdings.positions]
+    return np.where(
+        is_forward, np.copysign(holdings.exposures, holdings.weights), holdings.weights * per_size
+    )
 
 
 def net_exposure(holdings: Holdings) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from tailwatch.config.portfolio import PortfolioSettings
 from tailwatch.config.validation import suggestion
 from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import major_unit
 from tailwatch.market.files.records import read_records
 from tailwatch.market.market import Market
 from tailwatch.portfolio.holdings import Holdings
@@ -47,8 +48,8 @@ class Groups:
     def exposures(self, held: Holdings) -> Matrix:
         """Return each group's net and gross exposure, as fractions of the portfolio's value, (groups, 2).
 
-        A currency's group has the exposure to that currency. A contract between two foreign currencies counts
-        in both.
+        A currency's group has the exposure to that currency. A contract on a currency counts in both of its
+        currencies.
         """
         sums, groups = np.zeros((len(self.labels), 2)), {label: row for row, label in enumerate(self.labels)}
         to_underlyings, to_currencies = held.exposures, held.currency_exposures
@@ -56,8 +57,8 @@ class Groups:
             exposures = to_currencies if self.labels[members[0]][0] == "currency" else to_underlyings
             np.add.at(sums, members, np.column_stack([exposures, np.abs(exposures)]))
         for position, bought in zip(held.positions, to_currencies, strict=True):
-            if position.is_cross_currency and position.fx:
-                sums[groups["currency", position.fx.name]] += -bought, abs(bought)
+            if other := _other_currency(position, held.currency):
+                sums[groups["currency", other]] += -bought, abs(bought)
         return sums
 
     @cached_property
@@ -69,7 +70,7 @@ class Groups:
 class Tagging:
     """Tagging reads a portfolio's tags from its settings and holdings file, and groups its positions.
 
-    The names of tags and of assets match in any letter case.
+    The names of tags, of groups and of assets match in any letter case.
     """
 
     def __init__(
@@ -88,10 +89,13 @@ class Tagging:
         statement = self._statement_on(day)
         tags = self._tags(positions, statement)
         labels: list[tuple[str, str]] = []
-        members, sold_currencies = [], {p.fx.name for p in positions if p.is_cross_currency and p.fx}
+        members = []
+        sold_currencies = set(filter(None, (_other_currency(p, self._settings.currency) for p in positions)))
         for tag in dict.fromkeys((*BUILT_IN, *self._chosen(tags))):
             by_position = tags.get(_spelling(tag, tags), {})
             names = [by_position.get(position.name) or self._default(tag, position) for position in positions]
+            spellings = {_folded(name): name for name in sorted(set(names), key=_plainness)}
+            names = [spellings[_folded(name)] for name in names]
             distinct = sorted({*names, *(sold_currencies if tag == "currency" else ())})
             numbers = {name: number for number, name in enumerate(distinct, len(labels))}
             labels += [(tag, name) for name in numbers]
@@ -167,7 +171,7 @@ class Tagging:
             for title, value in cells.items():
                 values = tags[_spelling(title, tags)]
                 for name in {asset, aliases.get(asset, asset)} if value else ():
-                    if values.setdefault(name.casefold(), value) != value:
+                    if _folded(values.setdefault(name.casefold(), value)) != _folded(value):
                         raise InputError(
                             f"{place}: the {title} of {name} is both {values[name.casefold()]} and {value}. "
                             "Keep one."
@@ -193,6 +197,22 @@ class Tagging:
             return position.instrument.type if position.terms else "spot"
         market, home = self._market, self._settings.currency
         return (tag == "currency" and currency_exposed_to(position, market, home)) or UNTAGGED
+
+
+def _other_currency(position: Position, home: str | None) -> str | None:
+    """Return the currency that a contract on a currency gives up for it, or None for any other position."""
+    if not position.instrument.foreign:
+        return None
+    return position.fx.name if position.is_cross_currency and position.fx else home and major_unit(home)[0]
+
+
+def _folded(group: str) -> str:
+    return " ".join(group.casefold().split())
+
+
+def _plainness(group: str) -> tuple[bool, bool, str]:
+    """Return a key that sorts the spellings of one group, with "Energy" after "ENERGY" and "energy"."""
+    return not group.islower(), not group.isupper(), group
 
 
 def _spelling(tag: str, known: Tags | set[str]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,17 @@ from tailwatch.risk.arrays import Flags, Vector
 
 SMALL_NET_SHARE = 0.25  # a net value below this share of the gross value draws a warning
 _SET_A_BASE = "In the portfolio's settings, set `nav` or `value`."
+
+
+class Reconciled(NamedTuple):
+    """A Reconciled is a position's value in the holdings file and ours, on the statement's date.
+
+    Both are in the portfolio's currency, with accrued interest. An `asset` of None is the whole portfolio.
+    """
+
+    asset: str | None
+    stated_value: float  # NaN if the file gives none
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +55,7 @@ class Holdings:
     nav_date: date | None = None  # the day on which `value` was struck, if that is a net asset value
     expired: Mapping[str, float] = field(default_factory=dict)  # the weights of expired positions left out
     statement: StatedHoldings | None = None  # what the holdings file says, if there is one
+    reconciliation: tuple[Reconciled, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -1,8 +1,10 @@
 """This module reads a portfolio's holdings file, and turns its amounts into each day's quantities."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property, lru_cache
@@ -17,11 +19,14 @@ from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.holdings.statements import Statements
 from tailwatch.portfolio.holdings import prices_and_sizes
-from tailwatch.portfolio.listed_terms import listed_terms
 from tailwatch.portfolio.marking import history_of, mark_positions
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position, StatedHoldings
-from tailwatch.portfolio.reconciliation import reconcile, reversed_forwards, undeclared_currencies
+from tailwatch.portfolio.reconciliation import undeclared_currencies
+from tailwatch.portfolio.statement_checks import line_warnings, with_carried_futures
+from tailwatch.portfolio.terms.forwards import join_legs
+from tailwatch.portfolio.terms.listed import with_listed_terms
+from tailwatch.wording import some
 
 
 class HoldingsSource:
@@ -41,12 +46,24 @@ class HoldingsSource:
 
     def _statement(self, since: date) -> StatedHoldings:
         """Return the statement dated `since`, with its lines matched and its contracts' terms read."""
-        statement = self.matcher.match_statement(self.statements.at(since))
-        home = self.matcher.home(statement.lines.values())
-        terms, assumed = listed_terms(
-            statement, self.matcher.instruments, self.market, self.matcher.underlying, home
-        )
-        return replace(statement, terms=terms, diagnostics=(*statement.diagnostics, *assumed))
+        listed = self.statements.at(since)
+        home = self.matcher.home(listed.lines)
+        lines, carried = with_carried_futures(listed.lines, listed.total)
+        joined = join_legs(lines, self.matcher, home, listed.date or date.max)
+        statement = self.matcher.match_statement(replace(listed, lines=joined))
+        statement = with_listed_terms(statement, self.matcher, self.matcher.home(statement.lines.values()))
+        diagnostics = (*statement.diagnostics, *line_warnings(statement))
+        if carried:
+            message = f"The file's total counts a value for {some(carried)}, so that value is added to cash."
+            diagnostics += (note("carried_futures", message),)
+        return replace(statement, listed=listed.lines, diagnostics=diagnostics)
+
+    def before(self, since: date) -> StatedHoldings | None:
+        """Return the statement before the one dated `since`, or None if there is none that can be read."""
+        place = bisect_left(self.statements.dates, since)
+        with suppress(InputError):
+            return self.at(self.statements.dates[place - 1]) if place else None
+        return None
 
     def _digest(self, since: date) -> str:
         """Return a digest of the statement dated `since` and of the settings that make it into positions."""
@@ -64,13 +81,13 @@ class HoldingsSource:
         """Return the positions in the units that `day`'s prices are quoted for, and their diagnostics.
 
         A dated statement counts the shares of its own day, and an amount in money buys at that day's prices.
-        An undated one is taken to be of `day`. The result is also reconciled with the file's own values and
-        currencies, which may raise InputError.
+        An undated one is taken to be of `day`. A line in a currency that its prices do not declare may
+        raise InputError.
         """
         if statement.unit == "weight":
             return tuple(positions), ()
         stated_on = statement.valuation_date(day)
-        rate = self._exchange_rates(statement, stated_on)
+        rate = self.exchange_rates(statement, stated_on)
         needs_prices = statement.in_money or any(
             abs(line.value) > 0 or (line.currency and line.price > 0) for line in statement.lines.values()
         )
@@ -79,7 +96,7 @@ class HoldingsSource:
         contracts = [p for p in positions if p.name in statement.in_money and p.name not in prices]
         prices |= self._contract_prices(contracts, stated_on)
         prices |= self._delisted_prices(statement, stated_on, day)
-        adjusted, values, diagnostics = [], {}, []
+        adjusted, diagnostics = [], []
         for position in positions:
             name, amount = position.name, position.amount
             is_security = name in statement.lines and name not in statement.cash and not position.terms
@@ -90,16 +107,12 @@ class HoldingsSource:
                 amount *= ratio
                 message = f"The prices are adjusted for a later split, so each share counts {ratio:g} times."
                 diagnostics.append(note("later_split", message, subject=name))
-            if is_security and name in prices and name not in statement.in_money:
-                values[name] = amount * prices[name]
             if is_security and name in self.market.data.prices:
                 series = self.market.series(name)
                 amount *= series.shares_on(day) / series.shares_on(stated_on)
             adjusted.append(position if amount == position.amount else position._replace(amount=amount))
         strict = self.file.reconcile
         diagnostics += undeclared_currencies(statement, positions, self.matcher, strict, prices, rate)
-        diagnostics += reversed_forwards(statement, positions, self.matcher, strict, stated_on, rate)
-        diagnostics += reconcile(values, positions, statement, rate, strict)
         return tuple(adjusted), tuple(diagnostics)
 
     def _spot_prices(
@@ -151,7 +164,7 @@ class HoldingsSource:
             raise InputError(f"{name} has no value of its own, so money cannot measure it. Give a quantity.")
         return money / price
 
-    def _exchange_rates(self, statement: StatedHoldings, day: date) -> Callable[[str], float]:
+    def exchange_rates(self, statement: StatedHoldings, day: date) -> Callable[[str], float]:
         """Return a function that gives a currency's price in the portfolio's on `day`, or NaN if unknown."""
         home = self.matcher.currency or self._priced_in(statement) or home_currency(statement.lines.values())
 

@@ -22,6 +22,7 @@ from tailwatch.wording import some
 
 CASH = "cash"
 LEFT_OUT = ""  # the alias that leaves a line out
+OTHER_LEG = "other leg"  # the identifier under which a joined forward keeps the name of its second line
 # Foreign cash with no exchange rate is taken at the file's value, up to this share of the portfolio.
 MAX_CASH_WITHOUT_RATE = 0.01
 MAX_LEFT_OUT_SHARE = 0.01  # leaving out more of the portfolio is a warning
@@ -50,10 +51,10 @@ class Matcher:
         lines = [line for line in stated.lines if line.amount]
         home = self.home(lines)
         by_name: dict[str, list[StatementLine]] = defaultdict(list)
-        cash, left_out = set(), []
+        cash, left_out, first_spelling = set(), [], dict[object, str]()
         diagnostics = [note("holdings_reading", f"Holdings: {text}") for text in stated.notes]
         for line in lines:
-            name = self._alias(line)
+            name = self.alias(line)
             if name == LEFT_OUT:
                 left_out.append(line)
                 continue
@@ -65,7 +66,7 @@ class Matcher:
                 cash.add(name)
             elif line.kind == "cash":
                 line = _as_security(line)
-            by_name[name or line.key].append(line)
+            by_name[name or first_spelling.setdefault(_identity(line), line.key)].append(line)
         if left_out:
             diagnostics.append(_left_out(left_out, lines))
         held = {name: _merge_lots(stated.source, name, lots) for name, lots in by_name.items()}
@@ -83,6 +84,8 @@ class Matcher:
                 for name, line in held.items()
                 if line.unit == "money"
             },
+            left_out=left_out,
+            total=stated.total,
         )
 
     @cached_property
@@ -96,10 +99,15 @@ class Matcher:
         return {_folded(name): name for name in self._names if counts[_folded(name)] == 1}
 
     @cached_property
+    def _by_symbol(self) -> dict[str, str]:
+        """The known names without their spaces, since an option's symbol is written with and without."""
+        return {_unspaced(name): name for name in sorted(self._names)}
+
+    @cached_property
     def _aliases(self) -> dict[str, str]:
         return {_folded(name): target for name, target in self.aliases.items()} | dict(self.aliases)
 
-    def _alias(self, line: StatementLine) -> str | None:
+    def alias(self, line: StatementLine) -> str | None:
         """Return what `[aliases]` gives for a line's name or identifiers, or None if it has no entry."""
         spellings = (
             (spelt for name in _names_of(line) for spelt in (name, _folded(name))) if self.aliases else ()
@@ -114,7 +122,8 @@ class Matcher:
         exact = next((name for name in names if name in self._names), None)
         if line.kind == "security" and (listed := _US_LISTING.fullmatch(line.key)):
             names += [listed[1].replace("/", mark) for mark in "/-."]
-        return exact or next(filter(None, (self._by_spelling.get(_folded(name)) for name in names)), None)
+        found = exact or next(filter(None, (self._by_spelling.get(_folded(name)) for name in names)), None)
+        return found or (self._by_symbol.get(_unspaced(line.key)) if line.kind == "option" else None)
 
     def underlying(self, name: str) -> str:
         """Return the name in the prices of a contract's underlying, or `name` itself if nothing matches.
@@ -124,7 +133,7 @@ class Matcher:
         for root in (name, re.sub(r"(?<=^[A-Z]{3})[WP]$", "", name)):
             line = StatementLine(root, 0, "quantity")
             bare = [known for known in self._names if re.sub(r"\W", "", known) == line.name]
-            if found := self._alias(line) or self.match_name(line) or (len(bare) == 1 and bare[0]):
+            if found := self.alias(line) or self.match_name(line) or (len(bare) == 1 and bare[0]):
                 return found
         return name
 
@@ -256,7 +265,7 @@ def with_shares(some_lines: Collection[StatementLine], lines: Collection[Stateme
 def _left_out(left_out: list[StatementLine], lines: list[StatementLine]) -> Diagnostic:
     """Return a warning on the lines that `[aliases]` leaves out, or a note if they are known to be small."""
     # One leg of a forward is left out where the other defines the whole contract.
-    counted = [line for line in left_out if line.kind != "forward"]
+    counted = [line for line in left_out if line.kind != "forward" or OTHER_LEG in line.identifiers]
     share = sum(map(abs, shares_of(counted, lines)))
     is_small = share <= MAX_LEFT_OUT_SHARE and all(
         line.kind in ("security", "cash", "bond") for line in counted
@@ -274,9 +283,24 @@ def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
+def _unspaced(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _identity(line: StatementLine) -> object:
+    """Return what is equal for two lines of one instrument, however its identifier is spelt."""
+    described = line.kind, line.unit, line.currency, frozenset(line.terms.items())
+    if line.kind == "option" and {"underlying", "right", "strike", "expiry"} <= line.terms.keys():
+        return described, line.multiplier > 0 and line.multiplier, line.details.get("exercise")
+    if line.kind in ("security", "bond"):
+        return described, _unspaced(line.identifiers.get("isin", line.key))
+    return described, line.key if line.kind == "forward" else _unspaced(line.key)
+
+
 def _names_of(line: StatementLine) -> list[str]:
     """Return a line's key and identifiers, without a ticker that it shares with another security."""
-    others = [name for name in line.identifiers.values() if not (line.qualified and name == line.name)]
+    names = (name for kind, name in line.identifiers.items() if kind != OTHER_LEG)
+    others = [name for name in names if not (line.qualified and name == line.name)]
     return [line.key, *others]
 
 

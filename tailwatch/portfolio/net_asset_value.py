@@ -1,21 +1,18 @@
 """This module reads a fund's net asset values (NAV), which its weights, risk and limits are fractions of."""
 
-from dataclasses import replace
 from datetime import date
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from tailwatch.config.portfolio import NavFile
-from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
 from tailwatch.market.files.prices import read_series
-from tailwatch.portfolio.holdings import Holdings
 from tailwatch.wording import some
 
 # Funds that strike a value monthly publish it within a week.
 MAX_AGE_DAYS = 40
-MAX_HOLDINGS_TO_NAV = 5  # holdings worth more than this many times the NAV show that it is in other units
-WARNING_GAP = 0.05  # between the holdings' worth and the net asset value, as a fraction of that
 
 
 class NetAssetValues:
@@ -62,30 +59,16 @@ class NetAssetValues:
         ages = (np.datetime64(day) - self._dates).astype(int)
         return value not in self._values[(ages >= 0) & (ages <= MAX_AGE_DAYS)]
 
-    def reconcile(self, held: Holdings, struck: date) -> Holdings:
-        """Return the holdings with their NAV's date, and with diagnostics if it is old or far from them.
+    @property
+    def file(self) -> Path:
+        return self._file
 
-        `held.value` is the NAV that was `struck` on that date. One far below the holdings' worth raises
-        InputError, since a NAV per share or in thousands would make every fraction wrong by that much.
-        """
-        value = held.value or 1.0
-        worth = value * float(held.market_values.sum())
-        if worth > MAX_HOLDINGS_TO_NAV * value and held.positions[0].unit == "quantity":
-            raise InputError(
-                f"The net asset value in {self._file} is {value:,.2f}, but the holdings are worth "
-                f"{worth:,.0f}.\n"
-                "Give the whole fund's, in the portfolio's currency: not for each share, nor in thousands.\n"
-                f'It was read from "{self._column}". For another column, set '
-                'nav = { file = "...", price_column = "NAME" }.'
-            )
-        diagnostics = []
-        if struck != held.today.as_of:
-            message = f"Weights and risk are fractions of an earlier net asset value, that of {struck}."
-            diagnostics.append(note("older_nav", message))
-        if (gap := abs(worth / value - 1)) > WARNING_GAP and held.positions[0].unit == "quantity":
-            text = (
-                f"The holdings are worth {worth / value:.0%} of the net asset value; the gap counts as cash."
-            )
-            remedy = f"Check that the holdings are complete, and that {self._file} is of the same day."
-            diagnostics.append(Diagnostic("nav_gap", "warning", text, remedy, share=gap))
-        return replace(held, base="nav", nav_date=struck, diagnostics=(*held.diagnostics, *diagnostics))
+    @property
+    def column(self) -> str | None:
+        """The header of the column that the net asset values were read from."""
+        return self._column
+
+    @cached_property
+    def dates(self) -> list[date]:
+        """The dates on which a net asset value was struck, in rising order."""
+        return self._dates.tolist()

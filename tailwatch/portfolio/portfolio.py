@@ -24,14 +24,16 @@ from tailwatch.instruments.spot import Cash
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
+from tailwatch.portfolio.fund_value import old_holdings, on_net_asset_value
 from tailwatch.portfolio.groups import Tagging
-from tailwatch.portfolio.holdings import Holdings, factors_of
+from tailwatch.portfolio.holdings import Holdings, Reconciled, factors_of
 from tailwatch.portfolio.holdings_source import HoldingsSource
 from tailwatch.portfolio.marking import history_of, mark_positions, resolve_instruments
 from tailwatch.portfolio.matching import Matcher
 from tailwatch.portfolio.net_asset_value import NetAssetValues
 from tailwatch.portfolio.position import Position, StatedHoldings, build_positions, currency_of
-from tailwatch.portfolio.reconciliation import position_jumps
+from tailwatch.portfolio.reconciliation import TieOut
+from tailwatch.portfolio.statement_checks import statement_findings
 from tailwatch.portfolio.substitutes import Substitutes
 from tailwatch.portfolio.unmatched import refuse_unvalued
 
@@ -71,6 +73,7 @@ class Portfolio:
             lambda held: Substitutes(held, market, settings.currency, {*self.terms, *held.terms})
         )
         self._holdings = lru_cache(CACHED_DAYS)(self._mark_to_market)
+        self._as_stated = lru_cache(2)(self._mark_as_stated)
         self._jumps = lru_cache(CACHED_STATEMENTS)(self._jumps_at)
         self.cache = cache and cache / sha256(name.encode()).hexdigest()[:16]
         self.source = None
@@ -175,61 +178,112 @@ class Portfolio:
 
     def history_on(self, day: date, also: Collection[str] = ()) -> History:
         """Return the history of the risk factors of what is held on `day`, and of the names in `also`."""
-        positions, history = self._stated_positions(day, also)
+        return self._history(self.statement_on(day), day, also)
+
+    def _history(self, statement: StatedHoldings, day: date, also: Collection[str] = ()) -> History:
+        positions, history = self._stated_positions(statement, day, also)
         if all(position.instrument.is_spot for position in positions):
             return history
         return history_of(positions, self.market, day)
 
     def positions_on(self, day: date, also: Collection[str] = ()) -> tuple[Position, ...]:
         """Return the positions of `day`, not yet marked to market. Names in `also` get an amount of 0."""
-        return self._adjusted_positions(day, also)[0]
+        return self._adjusted_positions(self.statement_on(day), day, also)[0]
 
     def holdings_on(self, day: date, also: Collection[str] = ()) -> Holdings:
         """Return the positions of `day`, marked to market. Names in `also` are held with an amount of 0."""
         return self._holdings(day, frozenset(also))
 
     def _mark_to_market(self, day: date, also: frozenset[str]) -> Holdings:
-        (positions, adjustments), history = self._adjusted_positions(day, also), self.history_on(day, also)
+        statement = self.statement_on(day)
         value, struck = self.nav.on(day) if self.nav else (self.settings.value, day)
-        diagnostics = (*self.statement_on(day).diagnostics, *adjustments)
+        held = self.mark(statement, day, value, also)
+        if self.source:
+            rows, differences = self.tie_out(statement, held)
+            diagnostics = (*held.diagnostics, *differences, *old_holdings(self.statement_dates, day))
+            held = replace(held, reconciliation=rows, diagnostics=diagnostics)
+        if not self.nav:
+            return held
+        return on_net_asset_value(held, struck, self.nav, self._worth_on)
+
+    def mark(
+        self, statement: StatedHoldings, day: date, value: float | None = None, also: Collection[str] = ()
+    ) -> Holdings:
+        """Return the positions of a statement, marked to the market of `day` and not yet tied out.
+
+        `value` is the money that weights are fractions of. Names in `also` are held with an amount of 0.
+        """
+        positions, adjustments = self._adjusted_positions(statement, day, also)
+        history, diagnostics = self._history(statement, day, also), (*statement.diagnostics, *adjustments)
         held = mark_positions(positions, history, day, value, self.settings.currency, diagnostics)
-        held = replace(held, statement=self.statement_on(day) if self.source else None)
-        return self.nav.reconcile(held, struck) if self.nav else held
+        return replace(held, statement=statement) if self.source else held
+
+    def tie_out(
+        self, statement: StatedHoldings, held: Holdings, strict: bool = True
+    ) -> tuple[tuple[Reconciled, ...], list[Diagnostic]]:
+        """Return our values beside a statement's, and warnings of the differences.
+
+        `held` are its positions on some day. They are compared as of the statement's date, if it has one on
+        which they can be valued. If `strict`, a difference that no price can explain raises InputError.
+        """
+        assert self.source
+        if statement.unit == "weight":
+            return (), []
+        stated_on = statement.valuation_date(held.today.as_of)
+        if stated_on != held.today.as_of:
+            held = self._as_stated(statement) or held
+        day, source = held.today.as_of, self.source
+        history, rate = self._history(statement, day), source.exchange_rates(statement, stated_on)
+        comparison = TieOut(statement, held, history, rate, day == statement.since)
+        return comparison.result(strict and source.file.reconcile, lambda: source.before(statement.since))
+
+    def _mark_as_stated(self, statement: StatedHoldings) -> Holdings | None:
+        """Return a statement's positions on its own date, or None if it is older than some prices."""
+        with suppress(InputError):
+            substitutes = self._substitutes(statement)
+            if substitutes.on(statement.since) <= substitutes.on(date.max):
+                return self.mark(statement, statement.since, self.settings.value)
+        return None
+
+    def _worth_on(self, day: date) -> float:
+        """Return the net value in money of what was held on `day`, or NaN if that is not known."""
+        with suppress(InputError):
+            if day >= self.statement_dates[0]:
+                return float(self.mark(self.statement_on(day), day, 1.0).market_values.sum())
+        return np.nan
 
     @cached_property
     def nav(self) -> NetAssetValues | None:
         return NetAssetValues(self.settings.nav) if self.settings.nav else None
 
     def findings_on(self, day: date) -> list[Finding]:
-        """Return the findings on the holdings of `day`: names taken for cash, and unexplained jumps."""
+        """Return the findings on the holdings of `day`: names taken for cash, and doubtful changes."""
         taken_as_cash = self._substitutes(self.statement_on(day)).findings(day)
         return [*taken_as_cash, *self._jumps(self.stated_since(day))]
 
     def _jumps_at(self, since: date) -> list[Finding]:
-        """Return the findings on positions that jump between the statement of `since` and the one before."""
+        """Return the findings on what changes between the statement of `since` and the one before."""
         if since > self.statement_dates[0]:
             # A statement that cannot be valued fails its own days, which says why.
             with suppress(InputError):
                 before = self.holdings_on(self.last_day_by(since - timedelta(1)))
                 after = self.holdings_on(self._valuation_day([since], 0))
-                return position_jumps(before, after, since, self.market.quality)
+                return statement_findings(before, after, since, self.market.quality)
         return []
 
     def _adjusted_positions(
-        self, day: date, also: Collection[str]
+        self, statement: StatedHoldings, day: date, also: Collection[str]
     ) -> tuple[tuple[Position, ...], tuple[Diagnostic, ...]]:
         """Return the positions of `day` adjusted for splits, and the diagnostics from checking them."""
-        statement = self.statement_on(day)
-        positions, history = self._stated_positions(day, also)
+        positions, history = self._stated_positions(statement, day, also)
         if not self.source:
             return positions, ()
         return self.source.split_adjusted_quantities(statement, positions, history, day)
 
     def _stated_positions(
-        self, day: date, also: Collection[str] = ()
+        self, statement: StatedHoldings, day: date, also: Collection[str] = ()
     ) -> tuple[tuple[Position, ...], History]:
         """Return the positions of `day` in the statement's own amounts, and their risk factors' history."""
-        statement = self.statement_on(day)
         return self._resolve(statement, frozenset(also), self._substitutes(statement).on(day))
 
     def _resolve_statement(
@@ -251,7 +305,8 @@ class Portfolio:
             raise InputError(f"{len(held):,} assets are held; the limit is {MAX_ASSETS:,}. Split them up.")
         terms = {**self.terms, **statement.terms}
         if self.source:
-            refuse_unvalued(statement, self.market, {*terms, *dict(substitutes)}, self.source.file.reconcile)
+            defined = {*terms.keys() - statement.reasons, *dict(substitutes)}
+            refuse_unvalued(statement, self.market, defined, self.terms, self.source.file.reconcile)
         instruments = resolve_instruments(list(held), terms, self.market, currency)
         instruments |= {
             name: Cash(currency=statement.lines[name].currency or None if currency else None)

@@ -1,7 +1,8 @@
 """This module defines a position, and chooses the risk factors that value it in a portfolio's currency."""
 
 import json
-from collections.abc import Mapping, Set
+import math
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -142,6 +143,10 @@ class StatedHoldings:
     # The names whose amounts are money and not yet quantities, with its currency, or "" for the portfolio's.
     in_money: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # as the file gives them
+    reasons: Mapping[str, str] = field(default_factory=dict)  # why a contract's line gives no terms
+    listed: Sequence[StatementLine] = ()  # the file's lines before matching, with any that are left out
+    left_out: Sequence[StatementLine] = ()  # by an alias
+    total: float = math.nan  # the net value that the file states
 
     @property
     def dated(self) -> date | None:

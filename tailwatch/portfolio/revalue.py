@@ -203,6 +203,16 @@ def sensitivities_of(holdings: Holdings) -> Iterator[Sensitivity]:
                 yield Sensitivity(position.name, label, measure, amount * gain / size)
 
 
+def effective_duration(position: Position, today: Scenarios) -> float:
+    """Return the share of its size that a position loses per unit of a parallel rise in rates, in years."""
+    curves = {factor.name for factor in position.instrument.risk_factors() if factor.kind == "curve"}
+    factors = tuple(today.levels)
+    shift = BASIS_POINT * np.array([f.kind == "curve" and f.name in curves for f in factors])
+    moved = replace(today, moves=FactorMoves(factors, [np.column_stack([-shift, shift])]))
+    down, up = np.broadcast_to(position.instrument.value(moved) + position.instrument.cash_paid(moved), 2)
+    return float(down - up) / (2 * BASIS_POINT * position.instrument.size(today))
+
+
 def _unit_sensitivities(position: Position, today: Scenarios) -> Iterator[tuple[str, str, float]]:
     """Yield the risk factor's label, the measure and the amount of each sensitivity of one unit.
 

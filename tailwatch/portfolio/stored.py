@@ -49,11 +49,13 @@ def still_held(
     amounts: Mapping[str, float],
     in_units: bool,
     terms: Mapping[str, str | None] | None = None,
+    read_differently: bool = False,
 ) -> bool:
     """Return whether the portfolio's inputs still say that exactly `amounts` were held on `day`.
 
     `amounts` are quantities if `in_units`, and else weights. If `terms` are given, as JSON by name, they must
-    agree too.
+    agree too. `read_differently` says that an earlier revision read the same file. What it made of contracts
+    and cash may then differ from today's reading, and only a changed amount counts as a correction.
     """
     try:
         statement = portfolio.statement_on(day)
@@ -66,7 +68,14 @@ def still_held(
             position for position in portfolio.positions_on(day) if not position.instrument.is_expired(day)
         ]
     except InputError:
-        return statement.amounts == amounts
+        return read_differently or statement.amounts == amounts
+    if read_differently:
+        now = {p.name: p.amount for p in alive if p.name not in statement.cash}
+        plain = {p.name for p in alive if not p.terms}
+        plain |= {
+            name for name in amounts if name in portfolio.market.data.prices and not (terms or {}).get(name)
+        }
+        return all(now.get(name) == amounts.get(name) for name in plain | (now.keys() & amounts))
     return {position.name: position.amount for position in alive} == amounts and all(
         same_terms(p.terms, terms[p.name], portfolio.terms.get(p.name, {})) for p in alive if terms
     )

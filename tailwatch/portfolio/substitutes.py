@@ -141,7 +141,8 @@ class Substitutes:
         return {name: Unpriced(asset=name, price=prices[name][0], currency=prices[name][1]) for name in held}
 
     def _is_security(self, name: str) -> bool:
-        return name not in self._statement.lines or self._statement.lines[name].kind == "security"
+        line = self._statement.lines.get(name)
+        return line is None or (line.kind == "security" and not line.unmodelled)
 
     def _stated_price(self, name: str, day: date) -> tuple[float, str | None]:
         """Return an unpriced name's price, from its proxy entry or its line, and that price's currency.

@@ -14,7 +14,8 @@ from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.market import Market
 from tailwatch.portfolio.matching import shares_of, with_shares
 from tailwatch.portfolio.position import StatedHoldings
-from tailwatch.wording import first_few
+from tailwatch.portfolio.terms.forwards import currency_of_quantity
+from tailwatch.wording import first_few, some
 
 MAX_LISTED = 25
 _PRICE_TOLERANCE = 0.002  # a close within this fraction of a line's price suggests the same security
@@ -28,15 +29,23 @@ _TERMS_TEMPLATES = {
 
 
 def refuse_unvalued(
-    statement: StatedHoldings, market: Market, defined: Collection[str], strict: bool
+    statement: StatedHoldings,
+    market: Market,
+    defined: Collection[str],
+    declared: Collection[str],
+    strict: bool,
 ) -> None:
     """Raise one InputError that names every line that lacks prices or terms, with settings to paste.
 
-    `defined` are the names that need no price series. Unless `strict`, a line that is only presumed to be a
-    contract passes as a security if it has prices.
+    `defined` are the names that need no price series, and `declared` those with terms in the settings. Unless
+    `strict`, a line that is only presumed to be a contract passes as a security if it has prices.
     """
     lines = {n: line for n, line in statement.lines.items() if n not in defined and n not in statement.cash}
-    contracts = {n: line for n, line in lines.items() if _needs_terms(line, n in market.data.prices, strict)}
+    contracts = {
+        name: line
+        for name, line in lines.items()
+        if name in declared or _needs_terms(line, name in market.data.prices, strict)
+    }
     unpriced = {n: line for n, line in lines.items() if n not in market.data.prices and n not in contracts}
     if unpriced:
         market.data.refuse_if_partial(f"There are no prices for {next(iter(unpriced))}")
@@ -53,7 +62,9 @@ def _needs_terms(line: StatementLine, priced: bool, strict: bool) -> bool:
 
     `priced` says whether there is a price series of the line's name.
     """
-    if line.kind == "security" or (priced and line.presumed and not strict):
+    if (line.kind == "security" and (priced or not line.unmodelled)) or (
+        priced and line.presumed and not strict
+    ):
         return False
     if not priced or (
         line.kind == "bond" and "maturity" in line.terms and re.fullmatch("[A-Z]{1,6}", line.name)
@@ -74,7 +85,12 @@ def _explain_contracts(
         kinds.setdefault(line.kind, []).append(line)
     held = statement.lines.values()
     named = "".join(f"  {kind}: {with_shares(lines, held, MAX_LISTED)}\n" for kind, lines in kinds.items())
+    by_reason: dict[str, list[str]] = {}
+    for name in (name for name in contracts if name in statement.reasons):
+        by_reason.setdefault(statement.reasons[name], []).append(name)
+    reasons = [f"{some(names, 5)}: {reason}.\n" for reason, names in by_reason.items()]
     cause = f"These cannot be valued as a quantity times a price:\n{named}"
+    cause += "".join(first_few(reasons, MAX_LISTED, "And {}.\n"))
     if any(line.presumed for line in contracts.values()):
         cause += "If one is an ordinary security with prices, set reconcile = false in holdings. "
     cause += 'Define each under [instruments], or leave it and its risk out with "".'
@@ -84,9 +100,9 @@ def _explain_contracts(
 def terms_to_fill_in(lines: Collection[StatementLine]) -> list[str]:
     """Return a commented-out `[instruments]` table, line by line, with a template for each contract."""
     entries = [
-        f"# {inline_toml(line.key)} = {{ {terms.format(currency=line.currency or '?')} }}"
+        f"# {inline_toml(line.key)} = {{ {terms.format(currency=currency_of_quantity(line) or '?')} }}"
         for line in lines
-        if (terms := _TERMS_TEMPLATES.get(line.kind))
+        if (terms := _TERMS_TEMPLATES.get(line.kind)) and not line.unmodelled
     ]
     if any(line.kind == "forward" for line in lines):
         entries.insert(

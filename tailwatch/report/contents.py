@@ -292,6 +292,8 @@ def _heading(forecast: LatestForecast) -> Heading:
     facts = [f"as of {day(forecast.as_of)}", counted(len(forecast.assets), "position")]
     if value := forecast.money(1):
         facts.append(f"value {value}")
+    dates = {"holdings": forecast.summary["holdings_date"], "NAV": forecast.summary["nav_date"]}
+    facts += [f"{what} of {day(when)}" for what, when in dates.items() if day(when)]
     return Heading(forecast.portfolio, " · ".join([*facts, f"model {forecast.model}"]))
 
 

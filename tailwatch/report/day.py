@@ -82,10 +82,14 @@ class DayView:
         return capitalised(f"{title} in {text(self.summary['currency']) or 'money'}".strip())
 
     def valuation(self, with_rates: bool = True) -> str:
-        """Return sentences that give the portfolio's value and exchange rates; empty if it has neither."""
+        """Return sentences on the portfolio's value, the date of its holdings and its exchange rates."""
         currency, sentences = self.summary["currency"], []
         if value := self.money(1):
-            sentences.append(f"Fractions are of {BASES.get(self.summary['base'], 'its value')}, {value}.")
+            struck = f" on {when}" if (when := day(self.summary["nav_date"])) else ""
+            base = BASES.get(self.summary["base"], "its value")
+            sentences.append(f"Fractions are of {base}{struck}, {value}.")
+        if stated := day(self.summary["holdings_date"]):
+            sentences.append(f"The holdings are of {stated}.")
         if with_rates and (rates := list(records(self.result.exchange_rates))):
             listed = ", ".join(f"1 {row['currency']} = {row['rate']:.6g} {currency}" for row in rates)
             sentences.append(f"Exchange rates: {listed}.")
@@ -116,7 +120,7 @@ class DayView:
         """Return a row for each position and level, with weight, exposure, type and stand-alone VaR."""
         result, value = self.result, self.summary["value"]
         alone = result.risk[["asset", "horizon_days", "confidence", "var"]].dropna(subset="asset")
-        held = result.positions[["asset", "quantity", "amount", "exposure", "terms"]]
+        held = result.positions[["asset", "name", "quantity", "amount", "exposure", "terms"]]
         rows = result.contributions.merge(alone).merge(held).sort_values("asset")
         # A future's stored weight is its notional. The report's weight is market value, if amounts are known.
         rows = rows.assign(

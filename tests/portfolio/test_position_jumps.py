@@ -1,7 +1,6 @@
 import pytest
 
-from tailwatch.config.quality import QualitySettings
-from tailwatch.portfolio.reconciliation import position_jumps
+from tailwatch.portfolio.statement_checks import position_jumps
 from tests.instruments.desk import TODAY, market, portfolio, walk
 
 ON = market({name: walk(100, 0.01, seed) for seed, name in enumerate("ST")}, {"USD": 0.0})
@@ -21,4 +20,4 @@ FUTURES = {name: {"type": "future", "underlying": "S", "multiplier": 10} for nam
 )
 def test_a_future_needs_no_cash_and_pays_for_nothing(before, after, named):
     books = (portfolio(ON, FUTURES, {"S": 100} | held).holdings_on(TODAY) for held in (before, after))
-    assert [found.asset for found in position_jumps(*books, TODAY, QualitySettings())] == named
+    assert [found.subject for found in position_jumps(*books)] == named

@@ -25,7 +25,7 @@ _FORECAST = ["as_of", "portfolio", "model"]
 _FIT = ["as_of", "model", "asset", "fit_id"]
 # A forecast that has since failed or been outdated is stored again, even if it comes out the same.
 _STILL_VALID = """(
-    FROM main.forecasts
+    SELECT * REPLACE (coalesce(revision, 1) AS revision) FROM main.forecasts
     ANTI JOIN main.failures USING (as_of, portfolio, model)
     ANTI JOIN main.outdated USING (as_of, portfolio, model)
 )"""
@@ -46,7 +46,8 @@ _HOLDINGS = """
 # How to tell that a row is already stored, for each table without a parent: the relation of its current
 # rows, the columns in which a stored row must be equal, and the column, if any, in which it may be larger.
 _ALREADY_STORED = {
-    "forecasts": (_STILL_VALID, [*_FORECAST, "fingerprint"], "detail"),
+    "forecasts": (_STILL_VALID, [*_FORECAST, "fingerprint", "revision"], "detail"),
+    "reconciliation": ("latest.reconciliation", ["as_of", "portfolio", "digest"], None),
     "supplements": ("latest.supplements", [*_FORECAST, "inputs"], None),
     "marginals": ("latest.marginals", _FIT, None),
     "fit_details": ("latest.fit_details", _FIT, None),
@@ -78,8 +79,15 @@ class StoredForecasts:
         with warehouse.snapshot() as snapshot:
             rows = snapshot.records(_STORED_BETWEEN, first=first, last=last)
             self._stored = {ForecastKey(*(row[name] for name in _FORECAST)): row for row in rows}
-            older = {key: row for key, row in self._stored.items() if is_earlier_revision(row["revision"])}
-            if older and not recompute:
+            with_files = {name for name, one in settings.portfolios.items() if one.holdings}
+            older = {
+                key: row
+                for key, row in self._stored.items()
+                if is_earlier_revision(row["revision"], key.portfolio in with_files)
+            }
+            if recompute:
+                self._stored = {key: row for key, row in self._stored.items() if key not in older}
+            elif older:
                 query = "SELECT run_id, settings FROM runs WHERE run_id IN (SELECT unnest($ids))"
                 runs = snapshot.records(query, ids=list({row["run_id"] for row in older.values()}))
                 then = {run["run_id"]: _holding_settings(json.loads(run["settings"])) for run in runs}
@@ -112,8 +120,9 @@ class StoredForecasts:
         return replace(plan, is_stored=True, detail=Detail.FIGURES) if is_due else None
 
     def _is_kept(self, plan: Plan) -> bool:
-        """Return whether an earlier revision of the method stored the plan's day under the same settings."""
-        return self._earlier.get(plan.key) == plan.settings_hash
+        """Return whether an earlier revision stored other figures for the day, under the same settings."""
+        is_earlier = self._earlier.get(plan.key) == plan.settings_hash
+        return is_earlier and self._stored[plan.key]["fingerprint"] != plan.fingerprint
 
 
 def _holding_settings(settings: Mapping[str, Any]) -> dict[str, list[object]]:
@@ -138,6 +147,8 @@ def store_forecasts(transaction: Transaction, batches: Sequence[ForecastRows]) -
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "findings" in tables:
         tables["findings"] = tables["findings"].drop_duplicates(["asset", "kind", "date"], keep="last")
+    if "reconciliation" in tables:
+        tables["reconciliation"] = tables["reconciliation"].drop_duplicates(["as_of", "portfolio", "asset"])
     diagnostics = tables.pop("diagnostics", None)
     fresh = {
         name: _not_stored(transaction, name, rows) for name, rows in tables.items() if name in _ALREADY_STORED

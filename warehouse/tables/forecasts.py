@@ -6,11 +6,13 @@ made by `forecast_part` are replaced together.
 
 from tailwatch.warehouse.schema import Column, Table, View, columns_of, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
+    AS_OF,
     ASSET,
     CONFIDENCE,
     FINGERPRINT,
     FORECAST_KEY,
     HORIZON,
+    PORTFOLIO,
     RISK_KEY,
     RUN_ID,
     SERIES_KEY,
@@ -102,6 +104,22 @@ POSITIONS = forecast_part(
     optional_text("marks", "Terms set from that day's market, such as an implied volatility, as JSON."),
     optional_text("name", "The holdings file's own name for the position."),
     optional_text("isin", "The position's ISIN, where the holdings file gives one."),
+)
+
+RECONCILIATION = Table(
+    "reconciliation",
+    "Each position's value in the holdings file beside Tailwatch's own, both on the statement's date.",
+    (
+        AS_OF,
+        PORTFOLIO,
+        optional_text("asset", "The position's name; NULL for the whole portfolio."),
+        optional("stated_value", "The file's value or total, with accrued interest; NULL if it has none."),
+        Column("value", "float", "Tailwatch's value. Both are in the portfolio's currency."),
+        optional("difference", "`value` less `stated_value`."),
+        Column("digest", "text", "Digest of the day's rows, by which a corrected file is noticed."),
+    ),
+    ("as_of", "portfolio", "asset"),
+    replaces=("as_of", "portfolio"),
 )
 
 SENSITIVITIES = forecast_part(
@@ -248,6 +266,7 @@ TABLES = (
     FORECASTS,
     EXCHANGE_RATES,
     POSITIONS,
+    RECONCILIATION,
     SENSITIVITIES,
     FACTOR_WINDOWS,
     RISK,

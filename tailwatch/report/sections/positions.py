@@ -125,6 +125,10 @@ def every_position(forecast: LatestForecast, max_rows: int | None) -> list[Eleme
         ]
 
     tags = _tags(forecast, _MAX_TAGS_ON_PAGE if max_rows else None)
+    if described := {
+        asset: name for asset, name in held[["asset", "name"]].dropna().to_numpy() if name != asset
+    }:
+        tags = {"Name": described} | {tag: values for tag, values in tags.items() if tag.casefold() != "name"}
     rows = [
         (row["asset"], *(tag.get(row["asset"], "") for tag in tags.values()), _quantity(row), *figures(row))
         for row in portfolio.largest_and_rest(held, max_rows).to_dict("records")

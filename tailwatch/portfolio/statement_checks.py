@@ -1,0 +1,287 @@
+"""This module checks a statement against itself and against the one before, with no pricer.
+
+A line must not contradict itself, the lines must add up to the total, and terms must not change.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from tailwatch.config.quality import QualitySettings
+from tailwatch.diagnostics import Diagnostic, warning
+from tailwatch.instruments.derivative import Derivative
+from tailwatch.instruments.fx_forward import FxForward
+from tailwatch.market.holdings.statement import StatementLine, total_of
+from tailwatch.market.quality import remedies
+from tailwatch.market.quality.finding import Finding, FindingRecorder
+from tailwatch.portfolio.holdings import Holdings
+from tailwatch.portfolio.position import StatedHoldings
+
+JUMP_SHARE = 0.05  # a position's jump must exceed this share of the gross value
+JUMP_RATIO = 5  # and change its size by at least this factor
+CONTRACT_SHARE = 0.02  # a change in the exposure of derivatives must exceed this share of the fund
+CONTRACT_RATIO = 1.9  # and be by at least this factor, as when a line is lost or doubled
+TOTAL_TOLERANCE = 0.001  # between a total and the sum of its lines, as a share of the total
+# The same for a total from outside the statement, which also has fees and unsettled trades.
+OUTSIDE_TOLERANCE = 0.0025
+_CHECK_IT = "Check the holdings file. If it is right:\n"
+
+
+class Change(NamedTuple):
+    """A Change is something that differs between two statements, and looks more like a slip than a trade."""
+
+    kind: str
+    subject: str
+    message: str
+
+
+def line_warnings(statement: StatedHoldings) -> Iterator[Diagnostic]:
+    """Yield a warning for each line that contradicts itself, or has a cell that could not be read."""
+    for name, line in statement.lines.items():
+        if line.contradictions:
+            message = f"The line contradicts itself: {'; '.join(dict.fromkeys(line.contradictions))}."
+            remedy = "Correct the holdings file, or name the right column with `columns` in holdings."
+            yield warning("contradiction", message, remedy, subject=name)
+        if cells := ", ".join(f"{field} {text!r}" for field, text in line.unreadable.items()):
+            message = f"These cells cannot be read, and count as blank: {cells}."
+            remedy = "Correct them, or set `decimal`, `date_order` or `columns` in holdings."
+            yield warning("unreadable_cell", message, remedy, subject=name)
+
+
+def with_carried_futures(
+    lines: Sequence[StatementLine], total: float
+) -> tuple[list[StatementLine], list[str]]:
+    """Return the lines with the value at which the books carry each future moved into cash, and their names.
+
+    A future has no value of its own. Where the `total` or the weights show that the books count one, as its
+    notional or its unpaid gain, that value is money which the fund is owed or owes.
+    """
+    carried = [
+        line for line in lines if line.kind == "future" and line.unit == "quantity" and abs(line.value) > 0
+    ]
+    whole, amount = total_of(lines, "value"), total_of(carried, "value")
+    if math.isnan(total) and carried and abs(weights := total_of(lines, "weight")) > 0:
+        total = whole / weights
+    with_them, without = (
+        min(abs(total - part - more) for more in (0, total_of(lines, "accrued")))
+        for part in (whole, whole - amount)
+    )
+    if not (carried and with_them < without / 2 and with_them < 10 * TOTAL_TOLERANCE * abs(total)):
+        return list(lines), []
+    kept = [
+        replace(line, value=0.0, local_value=math.nan) if any(line is one for one in carried) else line
+        for line in lines
+    ]
+    currency = carried[0].value_currency
+    margin = StatementLine("Futures margin", amount, "money", "cash", value=amount, value_currency=currency)
+    return [*kept, margin], [line.key for line in carried]
+
+
+def stated_sums(lines: Sequence[StatementLine], rate: Callable[[str], float]) -> list[float]:
+    """Return each sum that a statement's total may be, in the portfolio's currency. NaN stands for unknown.
+
+    A total may or may not count accrued interest and the values of futures. `rate` gives a currency's price
+    in the portfolio's, and a value that names no currency may be in the portfolio's or in its line's own.
+    """
+    sums = []
+    for currency_of in (lambda line: line.value_currency, lambda line: line.value_currency or line.currency):
+        rates = np.array([rate(currency_of(line)) for line in lines])
+        futures = np.array([line.kind == "future" for line in lines])
+        values, accrued = (np.array([getattr(line, name) for line in lines]) for name in ("value", "accrued"))
+        # A derivative with no stated value is left at 0, but any other line makes the sum unknown.
+        is_contract = np.array([line.kind not in ("security", "bond", "cash") for line in lines])
+        values = np.where(is_contract, np.nan_to_num(values), values) * rates
+        interest = float(np.nansum(accrued * rates))
+        sums += [part + more for part in (values.sum(), values[~futures].sum()) for more in (0, interest)]
+    return [float(one) for one in sums]
+
+
+def gap_to(total: float, sums: Iterable[float]) -> float:
+    """Return `total` less the nearest of `sums`, or NaN if none is known."""
+    return min((total - one for one in sums if not math.isnan(one)), key=abs, default=math.nan)
+
+
+def line_behind(gap: float, after: StatedHoldings, before: StatedHoldings | None) -> tuple[str, str] | None:
+    """Return the line whose loss or doubling would best explain why a total is `gap` more than the lines.
+
+    The result is the line's name and what happened to it, or None if no line comes near.
+    """
+    suspects = [(line.value / -2, name, "may be listed twice") for name, line in after.lines.items()]
+    for name, was in before.lines.items() if before else ():
+        if name not in after.lines:
+            suspects.append((was.value, name, "was in the previous statement, and is now missing"))
+        elif (now := after.lines[name]).amount != was.amount:
+            change = was.value * (1 - now.amount / was.amount)
+            suspects.append((change, name, "has changed by about that much since the previous statement"))
+    # A line that changed is a better suspect than one that merely has the right size.
+    near = [one for one in suspects[::-1] if abs(one[0] - gap) < 0.15 * abs(gap)]
+    changed = [one for one in near if one not in suspects[: len(after.lines)]]
+    exact = [one for one in near if abs(one[0] - gap) < 0.002 * abs(gap)]
+    return min(changed or exact, key=lambda one: abs(one[0] - gap))[1:] if changed or exact else None
+
+
+def statement_findings(
+    before: Holdings, after: Holdings, since: date, quality: QualitySettings
+) -> list[Finding]:
+    """Return the findings on what changes between the holdings on either side of the statement of `since`."""
+    changes = [*position_jumps(before, after)]
+    jumped = {change.subject for change in changes}
+    changes += [
+        one
+        for one in (*_contract_changes(before, after), *_new_gap(before, after))
+        if one.subject not in jumped
+    ]
+    findings = []
+    for kind, subject, message in (*changes, *_changed_terms(before, after)):
+        record = FindingRecorder(subject, quality)
+        record.add(kind, since, message, _CHECK_IT + remedies.accept(subject, kind, since))
+        findings += record.findings
+    return findings
+
+
+def position_jumps(before: Holdings, after: Holdings) -> Iterator[Change]:
+    """Yield each large change of a position that no other position or cash pays for.
+
+    A position may multiply, shrink, change sign, appear or vanish. A derivative costs little or nothing, so
+    it may come and go freely, and only other derivatives can offset a change in its size.
+    """
+    old, new, contracts = _sizes(before), _sizes(after), _contracts(before) | _contracts(after)
+    changes = {name: new.get(name, 0.0) - old.get(name, 0.0) for name in sorted(old.keys() | new.keys())}
+    gross = sum(map(abs, old.values()))
+    contracts_change = sum(change for name, change in changes.items() if name in contracts)
+    funded_change = sum(changes.values()) - contracts_change
+    for name in changes:
+        was, now = old.get(name, 0.0), new.get(name, 0.0)
+        ordinary = 1 / JUMP_RATIO < now / was < JUMP_RATIO if was and now else name in contracts
+        unmatched = contracts_change if name in contracts else funded_change
+        if ordinary or abs(now - was) <= JUMP_SHARE * gross or unmatched / (now - was) < 0.5:
+            continue
+        change = "vanishes" if not now else "appears" if not was else f"is {now / was:.3g} times what it was"
+        yield Change(
+            "position_jump",
+            name,
+            f"the position {change}: a change of {abs(now - was) / gross:.0%} of the gross value, which no "
+            "other position or cash pays for",
+        )
+
+
+def _contracts(holdings: Holdings) -> set[str]:
+    """Return the names of the positions whose size is a notional rather than their value."""
+    return set(compress(holdings.names, holdings.prices != holdings.sizes))
+
+
+def _sizes(holdings: Holdings) -> dict[str, float]:
+    """Return each position's signed size by name: in money for quantities, and else as its weight."""
+    in_units = holdings.positions[0].unit == "quantity"
+    sizes = holdings.weights * ((holdings.value or 1) if in_units else 1)
+    return dict(zip(holdings.names, sizes.tolist(), strict=True))
+
+
+def _contract_changes(before: Holdings, after: Holdings) -> Iterator[Change]:
+    """Yield each underlying on which futures or forwards vanish, halve, double or change sign.
+
+    Such contracts are worth about nothing, so no total and no cash shows that one was lost or mistyped. A
+    roll changes nothing, and a contract that has run to its end may go.
+    """
+    day, old, new = after.today.as_of, _costless_contracts(before), _costless_contracts(after)
+    for key, held in old.items():
+        running = {name: size for name, (size, end) in held.items() if end is None or end > day}
+        was, now = (sum(size for size, _ in side.values()) for side in (held, new.get(key, {})))
+        unchanged = (
+            kept and 1 / CONTRACT_RATIO < now / kept < CONTRACT_RATIO for kept in (was, sum(running.values()))
+        )
+        if any(unchanged) or not (running or now) or abs(now - was) <= CONTRACT_SHARE * (after.value or 1):
+            continue
+        sizes = {name: size for name, (size, _) in new.get(key, {}).items()}
+        name = max({*sizes, *running}, key=lambda n: (abs(sizes.get(n, 0) - running.get(n, 0)), n))
+        value = after.value or 1
+        yield Change(
+            "contract_change",
+            name,
+            f"the exposure through such contracts goes from {was / value:.1%} to {now / value:.1%} of the "
+            "fund, which no total or cash can confirm",
+        )
+
+
+def _costless_contracts(held: Holdings) -> dict[object, dict[str, tuple[float, date | None]]]:
+    """Return the exposure in money and the last day of each future and forward, by underlying and name."""
+    found: dict[object, dict[str, tuple[float, date | None]]] = defaultdict(dict)
+    for position, exposure, price, size in zip(
+        held.positions, held.exposures, held.prices, held.sizes, strict=True
+    ):
+        contract = position.instrument
+        key: set[str | None] | None = None
+        if isinstance(contract, FxForward):
+            key = {contract.buy, contract.sell} - {held.currency}
+        elif isinstance(contract, Derivative) and price != size:
+            # A future with prices of its own changes its name at each roll, so all those count as one.
+            key = {contract.underlying} - {position.name}
+        if key is not None:
+            found[frozenset(key)][position.name] = float(exposure) * (held.value or 1), contract.end_date
+    return found
+
+
+def _new_gap(before: Holdings, after: Holdings) -> Iterator[Change]:
+    """Yield the line behind a gap that has opened between a statement and the fund's net asset value.
+
+    Where there is no net asset value of the day, the statement's weights imply one.
+    """
+    old, new = before.statement, after.statement
+    if not (old and new and new.cash and math.isnan(new.total)):
+        return
+    was, gap = _outside_gap(before), _outside_gap(after)
+    if abs(gap) > abs(was) and abs(gap - was) > OUTSIDE_TOLERANCE * (after.value or 1):
+        name, what = line_behind(gap - was, new, old) or ("the total", "")
+        message = f"the lines have come {abs(gap - was):,.0f} further from the fund's net assets"
+        yield Change("unbalanced", name, f"{message}. This position {what}" if what else message)
+
+
+def _outside_gap(held: Holdings) -> float:
+    """Return the fund's net assets less the values that its statement lists, or NaN if either is unknown."""
+    assert held.statement
+    lines = held.statement.listed
+    worth = total_of(lines, "value")
+    if len({line.value_currency for line in lines}) > 1 or any(math.isnan(line.value) for line in lines):
+        worth = (held.value or 1) * float(held.market_values.sum())
+    if held.base == "nav" and held.nav_date == held.statement.since:
+        return (held.value or 1) - worth
+    weighted = [
+        line for line in lines if line.kind in ("security", "cash") and abs(line.weight * line.value) > 0
+    ]
+    weight = sum(abs(line.weight) for line in weighted)
+    return sum(abs(line.value) for line in weighted) / weight - worth if weight > 0.2 else math.nan
+
+
+def _changed_terms(before: Holdings, after: Holdings) -> Iterator[Change]:
+    """Yield each line whose kind, currency, multiplier or terms differ from the previous statement's."""
+    old, new = (held.statement.lines if held.statement else {} for held in (before, after))
+    for name in sorted(old.keys() & new.keys()):
+        was, now = _fixed_terms(old[name]), _fixed_terms(new[name])
+        if was == now or new[name].kind == "cash":
+            continue
+        # A future or forward may keep its name through a roll.
+        rolls = new[name].kind in ("future", "forward")
+        changed = [
+            f"its {key} was {was.get(key, 'blank')} and is now {now.get(key, 'blank')}"
+            for key in {**was, **now}
+            if was.get(key) != now.get(key) and not (rolls and key in ("expiry", "maturity", "strike"))
+        ]
+        if changed:
+            yield Change("terms_changed", name, " and ".join(changed))
+
+
+def _fixed_terms(line: StatementLine) -> dict[str, object]:
+    """Return what a line says of its instrument that should be the same every day."""
+    terms = {"kind": line.kind, "currency": line.currency, **line.terms}
+    terms |= {key: line.details[key] for key in ("frequency", "margin", "floating") if key in line.details}
+    if line.multiplier > 0:
+        terms["multiplier"] = line.multiplier
+    if line.details.get("floating") or line.unmodelled:
+        terms.pop("coupon", None)
+    return {key: value for key, value in terms.items() if value != ""}
