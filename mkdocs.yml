@@ -42,6 +42,7 @@ nav:
       - reference/price-files.md
       - reference/providers.md
       - reference/holdings.md
+      - reference/filings.md
       - reference/instruments.md
       - reference/curves.md
       - reference/notes.md

@@ -1,6 +1,7 @@
 """This module finds tables in JSON by their shape: records, rows, columns, or objects keyed by date."""
 
 import json
+import re
 import zoneinfo
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,7 +39,7 @@ def json_grids(source: str, data: bytes) -> list[Grid]:
     Those others hold other assets. Tables under a key that means a price are preferred.
     """
     document = _load(source, data)
-    found = [one for one in _search(document, "") if _has_dates(one)]
+    found = [one for one in _search(document, "") if _has_dates(one) or _is_tpt(one)]
     if not found:
         raise InputError(
             f"{source}: this JSON holds no dated prices; it may be a provider's error reply. "
@@ -85,6 +86,11 @@ def _has_dates(found: _JsonTable) -> bool:
     columns = found.columns
     last = [values[-1] for values in columns.values()] if isinstance(columns, dict) else columns[-1]
     return len(last) > 1 and any(map(_is_date, last))
+
+
+def _is_tpt(found: _JsonTable) -> bool:
+    """Return whether a table's keys are those of FinDatEx's TPT, which need not hold a date."""
+    return any(re.match(r"(?i)14_ident|17_instr", name) for name in found.shape)
 
 
 def _is_scalar(value: Any) -> bool:

@@ -11,10 +11,11 @@ import io
 import lzma
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailwatch.config.sources import ReadOptions
 from tailwatch.errors import InputError
@@ -56,10 +57,21 @@ _CODE_PAGES = (
     *("euc_jp", "koi8_r", "cp866", "iso8859_2", "mac_roman", "cp850"),
 )
 _ENCODING_SAMPLE_BYTES = 20_000
+_FILING_HEAD_BYTES = 50_000  # enough to pass the header of an EDGAR submission
 
 
-def list_files(location: str | Path) -> tuple[list[Path], list[str]]:
-    """Return the files to read at a path or glob, and the names of the entries that are skipped there."""
+class NportFiling(NamedTuple):
+    """An NportFiling is the XML of one SEC Form N-PORT, in UTF-8. It lists holdings, but not as a grid."""
+
+    source: str
+    xml: bytes
+
+
+def list_files(location: str | Path, filings: bool = False) -> tuple[list[Path], list[str]]:
+    """Return the files to read at a path or glob, and the names of the entries that are skipped there.
+
+    With `filings`, a folder's .xml files are read too if they are Forms N-PORT.
+    """
     path = Path(location).expanduser()
     try:
         if path.exists() and not path.is_dir():
@@ -68,7 +80,12 @@ def list_files(location: str | Path) -> tuple[list[Path], list[str]]:
         found = path.iterdir() if folder else map(Path, glob.iglob(str(path), recursive=True))  # noqa: PTH207
         entries = sorted(entry for entry in found if not _is_hidden(entry.name))
         anything = not folder and not path.name.endswith("*")
-        files = [entry for entry in entries if entry.is_file() and (anything or _SUFFIXES.search(entry.name))]
+        files = [
+            entry
+            for entry in entries
+            if entry.is_file()
+            and (anything or _SUFFIXES.search(entry.name) or (filings and _is_nport_file(entry)))
+        ]
     except (OSError, ValueError) as error:
         raise InputError(f"{location}: cannot be opened ({error}).") from None
     if not files:
@@ -80,6 +97,17 @@ def list_files(location: str | Path) -> tuple[list[Path], list[str]]:
 
 def file_grids(path: Path, options: ReadOptions) -> list[Grid]:
     """Return the grids of a file: usually one, but several for a workbook, an archive or some JSON."""
+    grids, filings = file_contents(path, options)
+    if filings:
+        raise InputError(
+            f"{filings[0].source}: this is an SEC Form N-PORT, which lists a fund's holdings on one date. "
+            "Give it as the holdings, and not here."
+        )
+    return grids
+
+
+def file_contents(path: Path, options: ReadOptions) -> tuple[list[Grid], list[NportFiling]]:
+    """Return the grids in a file, and the Forms N-PORT in it."""
     source = str(path)
     try:
         refusals.check_size(source, path.stat().st_size, refusals.MAX_BYTES)
@@ -88,7 +116,7 @@ def file_grids(path: Path, options: ReadOptions) -> list[Grid]:
     except OSError as error:
         raise InputError(f"{source}: cannot be opened ({error.strerror}).") from None
     try:
-        return list(_grids(source, path.name, data, options, 0))
+        found = list(_grids(source, path.name, data, options, 0))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the decoders of archives, workbooks and Parquet fail in open-ended ways
@@ -96,6 +124,8 @@ def file_grids(path: Path, options: ReadOptions) -> list[Grid]:
             f"{source}: the file is damaged or cut short: {refusals.quoted(str(error), 120)}.\n"
             "Download or save it again."
         ) from error
+    grids = [one for one in found if isinstance(one, Grid)]
+    return grids, [one for one in found if isinstance(one, NportFiling)]
 
 
 def stem(name: str) -> str:
@@ -107,6 +137,31 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX", "_SUCCESS"))
 
 
+def _is_nport(data: bytes) -> bool:
+    """Return whether a text starts as a Form N-PORT does, alone or inside an EDGAR submission."""
+    if not data[:2000].removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"<", b"-----BEGIN")):
+        return False
+    head = data[:_FILING_HEAD_BYTES]
+    is_submission = re.search(rb"<(\w{1,20}:)?edgarSubmission[\s>]", head)
+    return bool(is_submission and re.search(rb"edgar/nport|>NPORT-|invstOrSec|repPdDate", head))
+
+
+def _is_nport_file(path: Path) -> bool:
+    """Return whether a file is named .xml and holds a Form N-PORT. One that cannot be opened is not."""
+    if path.name.lower().endswith(".xml"):
+        with suppress(OSError), path.open("rb") as stream:
+            return _is_nport(stream.read(_FILING_HEAD_BYTES))
+    return False
+
+
+def _cut_out_filings(source: str, data: bytes) -> list[NportFiling]:
+    """Return the Forms N-PORT in a text: the text itself, or the XML documents of an EDGAR submission."""
+    refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
+    wrapped = re.match(rb"\s*(-----BEGIN|<(SEC-|SUBMISSION|DOCUMENT|XML>))", data)
+    documents = [part.partition(b"</XML>")[0] for part in data.split(b"<XML>")[1:]] if wrapped else []
+    return [NportFiling(source, xml.strip()) for xml in [*filter(_is_nport, documents)] or [data]]
+
+
 def _read_limited(source: str, stream: Any) -> bytes:
     """Read a stream up to the size limit, counting as it goes, since an archive may misstate its size."""
     buffer = io.BytesIO()
@@ -116,8 +171,10 @@ def _read_limited(source: str, stream: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _grids(source: str, name: str, data: bytes, options: ReadOptions, depth: int) -> Iterator[Grid]:
-    """Yield the grids in a file's bytes. `depth` is the number of archives that enclose them."""
+def _grids(
+    source: str, name: str, data: bytes, options: ReadOptions, depth: int
+) -> Iterator[Grid | NportFiling]:
+    """Yield the grids and filings in a file's bytes. `depth` is the number of archives that enclose them."""
     refusals.check_limit(source, depth, _MAX_NESTING, "archives inside one another")
     if opener := next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None):
         yield from _grids(source, name, _read_limited(source, opener(io.BytesIO(data))), options, depth + 1)
@@ -131,10 +188,10 @@ def _grids(source: str, name: str, data: bytes, options: ReadOptions, depth: int
     else:
         grids = _text_grids(source, data, options)
     for grid in grids:
-        yield replace(grid, name=grid.name or stem(name))
+        yield replace(grid, name=grid.name or stem(name)) if isinstance(grid, Grid) else grid
 
 
-def _zip_grids(source: str, data: bytes, options: ReadOptions, depth: int) -> list[Grid]:
+def _zip_grids(source: str, data: bytes, options: ReadOptions, depth: int) -> Sequence[Grid | NportFiling]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     workbook = "[Content_Types].xml" in archive.namelist()
     other = not {"content.xml", "xl/workbook.bin"}.isdisjoint(archive.namelist())
@@ -146,7 +203,7 @@ def _zip_grids(source: str, data: bytes, options: ReadOptions, depth: int) -> li
     if not members:
         raise InputError(f"{source}: this archive holds no CSV, text, spreadsheet, Parquet or JSON file.")
     refusals.check_limit(source, len(members), refusals.MAX_FILES, "files")
-    grids: list[Grid] = []
+    grids: list[Grid | NportFiling] = []
     for member in members:
         grids += _grids(
             f"{source}/{member}", PurePosixPath(member).name, archive.read(member), options, depth + 1
@@ -154,11 +211,13 @@ def _zip_grids(source: str, data: bytes, options: ReadOptions, depth: int) -> li
     return grids
 
 
-def _text_grids(source: str, data: bytes, options: ReadOptions) -> list[Grid]:
+def _text_grids(source: str, data: bytes, options: ReadOptions) -> Sequence[Grid | NportFiling]:
     data, notes = to_utf8(source, data, options.encoding)
     start = data[:2000].lstrip()
     if not data or data.isspace():
         raise InputError(f"{source}: the file is empty. Download or save it again.")
+    if _is_nport(data):
+        return _cut_out_filings(source, data)
     if not options.needs_dates and re.match(rb"(<\?xml[^>]*>\s*)?<\w*(Response|Statement)", start):
         refusals.check_size(source, len(data), refusals.MAX_NESTED_BYTES)
         grids = [record_grid(source, data)]

@@ -21,6 +21,10 @@ _LAST_SERIAL = 2_900_000  # the last serial date to convert, safely before the y
 _TABLE_TAGS, _ROW_TAGS, _CELL_TAGS = ("table",), ("tr", "row"), ("td", "th", "cell")
 
 
+class NoSuchSheetError(InputError):
+    """A NoSuchSheetError says that the setting `sheet` names none of a workbook's sheets."""
+
+
 def xlsx_grids(source: str, data: bytes, wanted: str | None) -> list[Grid]:
     """Return a grid for the `wanted` sheet of an xlsx workbook, or else for every visible sheet."""
     import openpyxl
@@ -103,7 +107,9 @@ def chosen_sheets(source: str, visible: dict[str, bool], wanted: str | None) -> 
     """Return the name of the `wanted` sheet, in any letter case, or else the names of the visible ones."""
     names = [name for name in visible if (name.casefold() == wanted.casefold() if wanted else visible[name])]
     if wanted and not names:
-        raise InputError(f"{source}: sheet is set to {quoted(wanted)}, but the sheets are {listed(visible)}.")
+        raise NoSuchSheetError(
+            f"{source}: sheet is set to {quoted(wanted)}, but the sheets are {listed(visible)}."
+        )
     return names
 
 

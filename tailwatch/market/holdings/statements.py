@@ -20,10 +20,13 @@ from typing import Any, Self
 from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.market.files.refusals import check_limit, how_to_set, listed
-from tailwatch.market.files.sources import file_grids, list_files, stem
+from tailwatch.market.files.sources import file_contents, list_files, stem
+from tailwatch.market.files.spreadsheets import NoSuchSheetError
 from tailwatch.market.holdings.dating import date_in_name
+from tailwatch.market.holdings.nport import read_nport
 from tailwatch.market.holdings.reader import merge_statements, read_export
 from tailwatch.market.holdings.statement import Statement, StatementsByDate, add_up_lots
+from tailwatch.market.holdings.tpt import find_templates, read_tpt
 
 MAX_STATEMENTS = 20_000
 # A backfill goes through the files several times, so small ones are cached.
@@ -36,7 +39,7 @@ class Statements:
     def __init__(self, source: HoldingsFile, index: Path | None = None) -> None:
         """Find the statements' dates. `index` is a file in which to cache a folder's dates between runs."""
         self.source = source
-        paths, passed_over = list_files(source.file)
+        paths, passed_over = list_files(source.file, filings=True)
         check_limit(str(source.file), len(paths), MAX_STATEMENTS, "files of holdings")
         self.notes = (f"Passed over {listed(passed_over)}.",) if passed_over else ()
         self._single = paths == [source.file.expanduser()]
@@ -119,7 +122,22 @@ class Statements:
 
 def read_file(path: Path, options: HoldingsFile) -> StatementsByDate:
     """Return a file's statements by date, each to be read on request, with the lots not yet added up."""
-    return read_export(path, file_grids(path, options), options)
+    sheet_found = True
+    try:
+        grids, filings = file_contents(path, options)
+    except NoSuchSheetError:  # in a TPT, `sheet` may name a portfolio
+        sheet_found = False
+        grids, filings = file_contents(path, options.model_copy(update={"sheet": None}))
+        if not find_templates(grids):
+            raise
+    if len(filings) == 1 and not grids:
+        return read_nport(filings[0], options)
+    if filings:
+        raise InputError(f"{path}: a Form N-PORT must be alone in its file. Put each in a file of a folder.")
+    if templates := find_templates(grids):
+        others = [grid for grid in grids if grid.height and all(grid is not one.grid for one in templates)]
+        return read_tpt(templates, others, options, sheet_found and templates[0].grid.row_noun == "row")
+    return read_export(path, grids, options)
 
 
 def _coverage_notes(before: Statement, statement: Statement) -> list[str]:
