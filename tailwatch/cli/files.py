@@ -15,6 +15,7 @@ from tailwatch.cli.reading import (
     NO_READING,
     Amounts,
     Reading,
+    columns_by_field,
     holdings_file,
     read_files,
     with_reading_options,
@@ -82,6 +83,10 @@ def holdings(
         date | None, options.date_option("--date", "The date to give a file's only statement.")
     ] = None,
     amounts: Amounts = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=HEADER", help="The column of a field, or none to drop it. Repeatable."),
+    ] = None,
     reading: Reading = NO_READING,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
@@ -92,7 +97,8 @@ def holdings(
     from tailwatch.market.holdings.statement import line_row
     from tailwatch.market.holdings.statements import Statements
 
-    statements = Statements(holdings_file(file, {**reading, "amounts": amounts, "date": dated}))
+    settings = {"amounts": amounts, "date": dated, "columns": columns_by_field(column or [])}
+    statements = Statements(holdings_file(file, {**reading, **settings}))
     dates, remarks = statements.dates, _Remarks()
 
     def frame(statement: "Statement") -> pd.DataFrame:
@@ -136,6 +142,13 @@ class _Remarks:
         self.reading |= {f"Read: {text}": None for text in statement.reading}
         self.skipped |= {f"Skipped {s.place}, {s.reason}: {quoted(s.text)}": None for s in statement.skipped}
         self.notes |= {f"Note: {note}": None for note in statement.notes}
+        for line in statement.lines:
+            for name, text in line.unreadable.items():
+                cell = f"the {name.replace('_', ' ')} of {quoted(line.key)}, {quoted(text)}"
+                self.notes[f"Note: Cannot read {cell}. Correct the cell."] = None
+            self.notes |= {f"Note: {quoted(line.key)}: {text}.": None for text in line.contradictions}
+            if line.unmodelled:
+                self.notes[f"Note: {quoted(line.key)} is {line.unmodelled}, which is not modelled."] = None
         if statement.date is None:
             self.notes[_UNDATED] = None
         return statement

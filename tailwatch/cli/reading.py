@@ -78,6 +78,14 @@ def read_files(files: list[str], reading: Reading) -> "MarketData":
     return data
 
 
+def columns_by_field(flags: list[str]) -> dict[str, str]:
+    """Return the setting `columns` from the values of --column, each of the form FIELD=HEADER."""
+    pairs = [flag.partition("=") for flag in flags]
+    if wrong := [name + mark + header for name, mark, header in pairs if not (name and header)]:
+        raise InputError(f"--column {wrong[0]}: give a field and a header, as in --column quantity=Nominal.")
+    return {name.strip(): header.strip() for name, _, header in pairs}
+
+
 def holdings_file(file: str, reading: Mapping[str, object]) -> "HoldingsFile":
     """Return the validated settings of a holdings file, from its path and the options that are not None."""
     from tailwatch.config.portfolio import HoldingsFile

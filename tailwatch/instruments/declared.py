@@ -1,23 +1,27 @@
 """This module gathers the terms of every instrument, from the settings and from their `instrument_files`."""
 
+import math
 import re
-from contextlib import suppress
-from datetime import date, datetime
+from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from tailwatch.config.settings import Settings
 from tailwatch.errors import InputError
-from tailwatch.market.files.grid import Grid
+from tailwatch.market.files import numbers
+from tailwatch.market.files.grid import Grid, clean_label, text_column, without_exponent
 from tailwatch.market.files.records import UndatedOptions
+from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.search import FirstRow, find_tables
 from tailwatch.market.files.sources import file_grids
+from tailwatch.market.files.term_dates import date_readings, fitting_orders, possible_dates
 
 _DATE_KEYS = {"maturity", "expiry", "settlement", "start", "price_date", "strike_date"}
-_DATE_FORMATS = ("%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y", "%d %b %Y")
 _NAME_KEYS = {"name", "underlying", "deliverable", "forward", "spread", "curve", "volatilities"}
-# A number whose comma must be a decimal mark, since it cannot separate thousands.
-_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,})) ?%?")
-_THOUSANDS_POINT = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_SIZE_KEYS = {"strike", "multiplier"}  # these are often whole thousands
+_RATE_KEYS = {"coupon", "margin", "conversion_factor"}  # these never reach a thousand
+_NUMBER_KEYS = {"price", "rate", *_SIZE_KEYS, *_RATE_KEYS}
+_EITHER_MARK = re.compile(r"\D*[1-9]\d{0,2}([.,])\d{3}\D*")
 
 
 def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
@@ -37,54 +41,76 @@ def declared_terms(settings: Settings) -> dict[str, dict[str, Any]]:
 
 def _read_terms(grid: Grid) -> list[tuple[str, dict[str, Any]]]:
     """Return each row of a terms file as (its place in the file, its terms). A blank cell gives no key."""
-    [table] = find_tables(grid, UndatedOptions(), FirstRow())
-    keys = [label.lower().replace(" ", "_") for label in table.labels]
+    [table] = find_tables(grid, UndatedOptions(), FirstRow(naming=("name",)))
+    keys = [clean_label(label).lower().replace(" ", "_") for label in table.labels]
     if "name" not in keys or len(set(filter(None, keys))) < len(list(filter(None, keys))):
-        raise InputError(
-            f"{grid.source}: the first row must have `name`, `type` and the other keys, each once."
-        )
+        raise InputError(f"{grid.source}: the header must have `name`, `type` and the other keys, each once.")
     rows = [
-        (grid.place(index), {key: cell for key, cell in zip(keys, grid.row(index), strict=True) if cell})
-        for index in table.rows.tolist()
+        (grid.place(index), {key: cell for key, cell in zip(keys, row, strict=True) if _is_given(key, cell)})
+        for index, row in zip(table.rows.tolist(), grid.rows(table.rows), strict=True)
     ]
-    cells = [(place, key, cell) for place, row in rows for key, cell in row.items() if key not in _NAME_KEYS]
-    commas = any(_DECIMAL_COMMA.fullmatch(cell) for *_, cell in cells)
-    for place, _, cell in cells:
-        if commas and _THOUSANDS_POINT.fullmatch(cell):
-            raise InputError(f"{place}: {cell} can be read two ways. Write it without a point.")
-    days = _parse_dates({cell for _, key, cell in cells if key in _DATE_KEYS}, grid.source)
+    cells = [(key, cell) for _, row in rows for key, cell in row.items() if key not in _NAME_KEYS]
+    dates = {cell for key, cell in cells if key in _DATE_KEYS}
+    orders = ["dmy"] if any(re.match(r"\d\d?\.\d", cell) for cell in dates) else fitting_orders(dates)
+    figures = [(key, cell) for key, cell in cells if key not in _DATE_KEYS and numbers.is_number(cell)]
+    marks = {mark for key, cell in figures if (mark := _own_mark(key, cell))}
+
+    def parse(place: str, key: str, cell: str) -> Any:
+        where = f"{place}: {quoted(without_exponent(cell))} under {quoted(key)}"
+        if key in _DATE_KEYS:
+            return _parse_date(where, cell, orders)
+        if key in _NUMBER_KEYS or (key not in _NAME_KEYS and numbers.is_number(cell)):
+            return _parse_number(
+                where, cell, _own_mark(key, cell) or _file_mark(where, key, cell, marks, grid)
+            )
+        return cell.lower() if key == "type" else cell
+
     return [
-        (place, {key: _parse_cell(key, cell, days, commas) for key, cell in row.items()})
-        for place, row in rows
-        if row
+        (place, {key: parse(place, key, cell) for key, cell in row.items()}) for place, row in rows if row
     ]
 
 
-def _parse_dates(texts: set[str], source: str) -> dict[str, date]:
-    """Return the date of each text that is not in ISO form. Exactly one reading must fit them all."""
-    spelt, readings = sorted(text for text in texts if not re.match(r"\d{4}-\d\d-\d\d", text)), set()
-    for form in _DATE_FORMATS:
-        with suppress(ValueError):
-            readings.add(tuple(datetime.strptime(text, form).date() for text in spelt))
-    if len(readings) != 1:
-        raise InputError(
-            f"{source}: dates such as {spelt[0]} cannot be read for sure. Write them as 2033-07-15."
-        )
-    return dict(zip(spelt, readings.pop(), strict=True))
+def _is_given(key: str, cell: str) -> bool:
+    return bool(cell) and not (key in _NUMBER_KEYS | _DATE_KEYS and numbers.is_missing(cell))
 
 
-def _parse_cell(key: str, cell: str, days: dict[str, date], commas: bool) -> Any:
-    """Return a cell of a terms file as the date, number or text that its column `key` calls for.
+def _parse_date(where: str, cell: str, orders: list[str]) -> date:
+    """Return a cell's date, which must be the same under all the `orders` that fit the file."""
+    days = possible_dates(cell, orders)
+    if len(days) == 1:
+        return days[0]
+    cause = "cannot be read for sure" if date_readings(cell) else "is not a date"
+    raise InputError(f"{where} {cause}. Write it like 2033-07-15.")
 
-    `days` has the dates that are not in ISO form, and `commas` says that the file has decimal commas. Text
-    that cannot be read is left for the instrument's own validation to refuse.
-    """
-    if key in _NAME_KEYS:
-        return cell
-    if key in _DATE_KEYS:
-        return days.get(cell, cell[:10])
-    number = cell.replace(",", ".") if commas and "." not in cell else cell
-    with suppress(ValueError):
-        value = float(number.removesuffix("%").strip() + "e-2") if cell.endswith("%") else float(number)
-        return int(value) if value.is_integer() else value
-    return cell.lower() if key == "type" else cell
+
+def _own_mark(key: str, cell: str) -> str:
+    """Return the decimal mark that a cell shows by itself, or ""."""
+    if found := _EITHER_MARK.fullmatch(cell):
+        return found[1] if "%" in cell or key in _RATE_KEYS else ""
+    if cell.endswith("e0") or not (marks := re.findall("[.,]", cell)):
+        return ""
+    return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
+
+
+def _file_mark(where: str, key: str, cell: str, marks: set[str], grid: Grid) -> str:
+    """Return the decimal mark for a cell that shows none, from the `marks` that the file's others show."""
+    if not (found := _EITHER_MARK.fullmatch(cell)):
+        return "."
+    if marks == {"."} or (marks == {","} and (found[1] == "," or key in _SIZE_KEYS)):
+        return min(marks)
+    if not marks and key in _SIZE_KEYS and cell.endswith("0") and grid.separator in (";", ","):
+        return "," if grid.separator == ";" else "."  # spreadsheets use semicolons where commas are decimal
+    if not marks and found[1] == ".":
+        return "."
+    raise InputError(f"{where} can be read two ways. Write it with no thousands mark, or with four decimals.")
+
+
+def _parse_number(where: str, cell: str, mark: str) -> float:
+    """Return a cell's number, as a fraction if it has a % sign and as an integer if it is whole."""
+    if re.fullmatch(r"-?\d+(\.\d+)?", cell) and mark == ".":
+        value = float(cell)
+    elif math.isnan(value := numbers.parse_numbers(text_column([cell]), mark).values.item()):
+        raise InputError(f"{where} is not a number. Correct the cell.")
+    elif "%" in cell:
+        value = float(Decimal(repr(value)) / 100)  # dividing would not give the double nearest to the digits
+    return int(value) if value.is_integer() else value

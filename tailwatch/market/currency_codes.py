@@ -3,6 +3,7 @@
 import re
 
 from tailwatch.config.sources import normalise_currency
+from tailwatch.market.files.words import fold
 
 # Each subunit's major currency, and how many of the subunit make one.
 SUBUNITS = {
@@ -26,6 +27,60 @@ CODES = frozenset(_ISO.split())
 _SPELLINGS = {"P": "GBX", "PENCE": "GBX", "£": "GBP", "€": "EUR", "EURO": "EUR", "US$": "USD", "U$": "USD"}
 _SPELLINGS |= {"RMB": "CNY", "ZAX": "ZAC", "SUR": "RUB", "RUR": "RUB", "₹": "INR", "₩": "KRW", "ZŁ": "PLN"}
 
+# The English names of currencies, as patterns that a plural "s" may follow.
+NAMES = {
+    "USD": "us dollar|u s dollar|united states dollar",
+    "EUR": "euro",
+    "GBP": "pound sterling|british pound|uk pound|sterling",
+    "JPY": "japanese yen|yen",
+    "CHF": "swiss franc",
+    "CAD": "canadian dollar",
+    "AUD": "australian dollar",
+    "NZD": "new zealand dollar",
+    "HKD": "hong kong dollar",
+    "SGD": "singapore dollar",
+    "TWD": "new taiwan dollar|taiwan dollar",
+    "SEK": "swedish krona",
+    "NOK": "norwegian krone",
+    "DKK": "danish krone",
+    "KRW": "south korean won|korean won",
+    "INR": "indian rupee",
+    "BRL": "brazilian real",
+    "MXN": "mexican peso",
+    "ZAR": "south african rand",
+    "CNY": "yuan renminbi|chinese yuan",
+}
+# These serve only for a cell that is known to hold a currency, since "Real" or "Won" may be anything.
+_MORE_NAMES = {
+    "USD": "dollar us|dollar americain|dolar estadounidense|dollaro usa|usdollar",
+    "GBP": "(british pound|pfund|livre) sterling|great britain pound|gb pound|britisches pfund",
+    "GBX": "british pence|pence sterling|gb pence",
+    "JPY": "japan yen|japanischer yen|yen japonai|jp¥|円",
+    "CHF": "schweizer franken|franc suisse|franco svizzero|franco suizo|sfr",
+    "CAD": r"c\$|ca\$|can\$",
+    "AUD": r"a\$|au\$",
+    "NZD": r"nz\$",
+    "HKD": r"hk\$",
+    "SGD": r"s\$",
+    "TWD": r"nt\$",
+    "BRL": r"r\$",
+    "KRW": "won",
+    "CNY": "renminbi|yuan|china yuan renminbi|chinese renminbi|人民币",
+    "PLN": "polish zloty|zloty",
+    "CZK": "czech koruna|kc",
+    "HUF": "hungarian forint|forint",
+    "TRY": "turkish lira|₺",
+    "ILS": "israeli shekel|new israeli sheqel|israeli new shekel|₪",
+    "THB": "thai baht|baht|฿",
+    "IDR": "indonesian rupiah|rupiah",
+    "MYR": "malaysian ringgit|ringgit",
+    "PHP": "philippine peso|₱",
+    "CLP": "chilean peso",
+    "COP": "colombian peso",
+    "SAR": "saudi riyal",
+    "AED": "uae dirham",
+}
+
 _PAIR = re.compile(r"(?<![A-Z])(?:FX)?([A-Z]{3})(?: ?[/_:-] ?| TO | IN |1? ?= ?| |)([A-Z]{3})(?![A-Z])")
 _PER = re.compile(r"\b([A-Z]{3})(?:[ _]PER[ _](?:1 )?|\.(?=[A-Z]{3}\.SP00))([A-Z]{3})\b")
 # The Federal Reserve's series on FRED: DEXUSEU is dollars per euro, DEXJPUS yen per dollar.
@@ -40,6 +95,18 @@ def currency_code(text: str) -> str | None:
     """Return the code for a spelling such as "usd", "€" or "pence", or None if it is unknown or ambiguous."""
     code = _SPELLINGS.get(text.upper()) or normalise_currency(text)
     return code if code in CODES or code in SUBUNITS else None
+
+
+def currency_named(text: str) -> str | None:
+    """Return the code for a cell such as "€", "Japanese Yen" or "Euro (EUR)", or None if it is unknown."""
+    if code := currency_code(text):
+        return code
+    plain = " ".join(re.sub(r"[-.]", " ", fold(text)).split())
+    for code, names in (*NAMES.items(), *_MORE_NAMES.items()):
+        if re.fullmatch(f"({names})s?", plain):
+            return code
+    codes = CODES.intersection(re.findall(r"\b[A-Z]{3}\b", text))
+    return min(codes) if len(codes) == 1 else None
 
 
 def major_unit(code: str) -> tuple[str, int]:

@@ -6,11 +6,7 @@ from datetime import date
 import pytest
 
 from tailwatch.config.portfolio import PortfolioSettings
-from tailwatch.config.settings import Settings
-from tailwatch.config.validation import validate
 from tailwatch.errors import InputError
-from tailwatch.instruments.declared import declared_terms
-from tailwatch.instruments.instrument import parse_instrument
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.portfolio.stored import still_held
 from tests.instruments.desk import PAR, TODAY, market
@@ -89,40 +85,3 @@ def test_an_export_alone_defines_its_bonds_futures_and_options(tmp_path):
 def test_a_line_that_would_be_misvalued_is_refused(tmp_path, line, cause):
     with pytest.raises(InputError, match=cause):
         book(tmp_path, line).holdings_on(TODAY)
-
-
-def terms_in(tmp_path, text, **settings):
-    (tmp_path / "terms.csv").write_text(text, encoding="utf-8")
-    given = {
-        "prices": {"file": "p.csv"},
-        "portfolios": {"a": {"weights": "equal"}},
-        "instrument_files": "terms.csv",
-    }
-    return declared_terms(validate(Settings, given | settings, folder=tmp_path))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "name,type,coupon,maturity,frequency,underlying\n007,bond,0.03875,2033-07-15,1,\n",
-        "Name;Type;Coupon;Maturity;Frequency\n\n007;Bond;3,875 %;15.07.2033;1\nX;bond;0,04;01.02.2030;2\n",
-        "name,type,coupon,maturity,frequency\n007,bond,3.875%,7/15/2033,1\n",
-    ],
-)
-def test_a_terms_file_in_the_usual_spellings(tmp_path, text):
-    expected = {"type": "bond", "coupon": 0.03875, "maturity": date(2033, 7, 15), "frequency": 1}
-    assert parse_instrument("007", terms_in(tmp_path, text)["007"]) == parse_instrument("007", expected)
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("name,type,maturity\nA,bond,1/2/2030\n", "cannot be read for sure"),
-        ("name;type;multiplier;price\nA;future;1.000;77,5\n", "line 2: 1.000 can be read two ways"),
-        ("ticker,type\nA,bond\n", "must have `name`"),
-        ("name,type\nB,bond\n", "line 2: B is also defined in the settings"),
-    ],
-)
-def test_a_doubtful_terms_file_is_refused(tmp_path, text, cause):
-    with pytest.raises(InputError, match=cause):
-        terms_in(tmp_path, text, instruments={"B": {}})

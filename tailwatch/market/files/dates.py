@@ -112,7 +112,7 @@ def parse_dates(
     def describe(at: int) -> str:
         return f"{place(int(np.argmax(rows == at)))}: {quoted(texts[at])}"
 
-    parts = [_parts_and_time(text) for text in texts]
+    parts = [parts_and_time(text) for text in texts]
     written = [part for part in parts if part]
     if len(written) == len(parts):
         days, notes = _gregorian_or_buddhist_days([part[0] for part in written], order, describe)
@@ -130,7 +130,7 @@ def parse_dates(
     return Timestamps(stamps.days[rows], stamps.seconds[rows], stamps.notes)
 
 
-def _parts_and_time(text: str) -> tuple[DateParts, float] | None:
+def parts_and_time(text: str) -> tuple[DateParts, float] | None:
     """Return a written date's numbers and its seconds since midnight, or None if it is no such date."""
     if found := _COMPACT.fullmatch(text):
         day, (hours, minutes, seconds) = found[1], (int(part or 0) for part in found.groups()[1:])

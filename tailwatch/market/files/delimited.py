@@ -51,7 +51,14 @@ def read_delimited(source: str, data: bytes, needs_dates: bool = True) -> Grid:
     columns, counts = _parse(source, data, separator, max(set(widths), key=widths.count))
     # Where commas separate and numbers go unquoted, a comma cannot be the decimal mark.
     bare = separator == "," and not any(re.search(r'"[\d.,]*\d[.,]\d+"', line) for line in lines)
-    grid = Grid(source, columns, widths=counts, space_separated=spaced, decimal="." if bare else None)
+    grid = Grid(
+        source,
+        columns,
+        widths=counts,
+        separator=separator,
+        space_separated=spaced,
+        decimal="." if bare else None,
+    )
     # In a list, a short last row that starts with words is a remark, even with a date beside it.
     if needs_dates or not re.match(r"\D+ ", grid.row(-1)[0]):
         _refuse_truncated(grid, counts, data)

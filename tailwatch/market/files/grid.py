@@ -33,6 +33,7 @@ class Grid:
     header: list[list[str]] | None = None  # the format's own header rows; None if they are among the cells
     row_noun: str = "line"  # what a message calls a row
     widths: NDArray[np.intp] | None = None  # cells on each line of a text file
+    separator: str = ""  # between the cells of a text file
     space_separated: bool = False  # if so, a blank cell moves those after it to the left
     decimal: str | None = None  # the format's decimal mark, used where the cells do not show it
     name: str = ""  # the name of the file or sheet, used for a table that names no asset

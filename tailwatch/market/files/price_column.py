@@ -4,6 +4,7 @@ The headers suggest an answer and the numbers check it, since LOW, OPEN and C ar
 be in any language. All series here are in date order, with NaN where a value is missing.
 """
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
@@ -18,6 +19,8 @@ from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.files.words import PRICE_ROLES, RANGE_ROLES, could_be_ticker, has_word
 from tailwatch.risk.arrays import Vector
 
+# An ISIN, a CUSIP, or a name with a coupon and a year.
+_SECURITY = re.compile(r"[A-Z]{2}[A-Z\d]{9}\d|\d[A-Z\d]{7}\d|.*(\d%|\d[./]\d+ ).*\d\d")
 _MAX_FIELDS = 24
 
 _SHARE_IN_RANGE = 0.95  # not 1, since vendors' highs and lows contain errors
@@ -93,7 +96,13 @@ class FieldColumns:
         return [column for column in self.columns if column.role in roles]
 
     def _may_be_tickers(self, ohlc: _Ohlc) -> bool:
-        """Return whether an apparent daily range may be chance: a few rows of assets that start level."""
+        """Return whether an apparent daily range may be chance: a few rows of assets that start level.
+
+        It is chance, however long it lasts, if each column has a security's code or a bond's name of its own.
+        """
+        labels = {column.label for column in self.columns}
+        if len(labels) == len(self.columns) and all(map(_SECURITY.fullmatch, labels)):
+            return True
         tickers = all(c.label.isascii() and c.label.isupper() and len(c.label) < 6 for c in self.columns)
         other_assets = any(map(self._could_be_asset, self._outside(ohlc)))
         return tickers and len(self.rows) < (60 if other_assets else 15) and not self._with_role(*RANGE_ROLES)

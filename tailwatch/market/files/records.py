@@ -32,7 +32,7 @@ def read_records(path: Path) -> list[Record]:
     grid = next((grid for grid in file_grids(path, UndatedOptions()) if grid.height), None)
     if grid is None:
         raise InputError(f"{path}: the file is empty. It needs a row of headers, with a column `asset`.")
-    [table] = find_tables(grid, UndatedOptions(), FirstRow())
+    [table] = find_tables(grid, UndatedOptions(), FirstRow(naming=_NAME_HEADERS))
     header = list(table.labels if grid.header else map(without_exponent, table.labels))
     plain = [title.casefold() for title in header]
     name = next((plain.index(title) for title in _NAME_HEADERS if title in plain), None)

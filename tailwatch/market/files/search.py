@@ -39,6 +39,7 @@ from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 
 _MAX_PREAMBLE = 1000  # rows above or below a dated table
+_MAX_TITLES = 30  # rows above the header of a plain list
 _FIGURE = r"^[-+($ ]*\d[-\d.,:/ %)']*(e[-+]?\d+%?)?$"
 
 
@@ -68,6 +69,7 @@ class FirstRow:
     """FirstRow asks for a plain list, whose header is its first row or the file format's column names."""
 
     optional: bool = False  # if set, a first row that holds a number is data, and the list has no header
+    naming: Collection[str] = ()  # labels in lower case; rows above the first that has one of them are titles
 
 
 HeaderRule = DatedRows | NamedFields | FirstRow
@@ -85,15 +87,18 @@ def find_tables(grid: Grid, options: ReadOptions, header: HeaderRule) -> list[Fi
         case NamedFields():
             return _named_tables(grid, options, header)
         case FirstRow():
-            return [_plain_list(grid, options, header.optional)]
+            return [_plain_list(grid, options, header)]
 
 
-def _plain_list(grid: Grid, options: ReadOptions, optional: bool) -> FileTable:
+def _plain_list(grid: Grid, options: ReadOptions, wanted: FirstRow) -> FileTable:
     rows = grid.nonblank_rows()
     if grid.header:
         return FileTable(grid, options, rows, tuple(grid.header[-1]))
+    if wanted.naming:
+        top = enumerate(grid.rows(rows[:_MAX_TITLES]))
+        rows = rows[next((at for at, row in top if any(c.casefold() in wanted.naming for c in row)), 0) :]
     first = grid.row(rows[0]) if len(rows) else []
-    if not first or (optional and any(map(is_number, first))):
+    if not first or (wanted.optional and any(map(is_number, first))):
         return FileTable(grid, options, rows, ("",) * len(grid.columns))
     return FileTable(grid, options, rows[1:], tuple(first), int(rows[0]))
 
@@ -305,6 +310,8 @@ def _named_tables(grid: Grid, options: ReadOptions, wanted: NamedFields) -> list
         )
         if (marker := _section_marker(row)) is not None:
             table, titles = _as_section(table, marker), rows[:0]
+        elif (closing := _end_of_section(table)) is not None:
+            table, titles = replace(table, rows=rows[:closing]), rows[closing:]
         else:
             end = len(rows) - (_trailing_titles(table) if stop < len(written) else 0)
             table, titles = replace(table, rows=rows[:end]), rows[end:]
@@ -392,6 +399,14 @@ def _as_section(table: FileTable, marker: int) -> FileTable:
     return replace(
         table, rows=table.rows[own], section=name or "?", other_rows=tuple(table.rows[~own].tolist())
     )
+
+
+def _end_of_section(table: FileTable) -> int | None:
+    """Return the place among a table's rows of the "EOS" that ends a section begun by "BOS", or None."""
+    if not table.heading.startswith("BOS "):
+        return None
+    closing = np.flatnonzero(np.asarray(pc.equal(as_text(table.grid.columns[0].take(table.rows)), "EOS")))
+    return int(closing[0]) if len(closing) else None
 
 
 def _trailing_titles(table: FileTable) -> int:

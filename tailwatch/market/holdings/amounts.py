@@ -16,7 +16,7 @@ from tailwatch.market.files.grid import as_text
 from tailwatch.market.files.refusals import how_to_set, listed
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.columns import ColumnMap, holds_dates
+from tailwatch.market.holdings.columns import ColumnMap, holds_dates, how_to_choose
 from tailwatch.market.holdings.fields import field_of, header_words
 from tailwatch.market.holdings.statement import Unit
 
@@ -42,7 +42,8 @@ def with_amount_column(table: FileTable, mapping: ColumnMap, days: Dates | None)
     if len(numeric) != 1:
         raise InputError(
             f"{table.source}: none of {listed(c.title for c in table.columns)} is known to be the "
-            f'{table.options.amounts or "amount held"}. Call that column "quantity", "weight" or "value".'
+            f'{table.options.amounts or "amount held"}. Call that column "quantity", "weight" or "value", '
+            f"or {how_to_choose('quantity', 'HEADER')}."
         )
     unit = infer_unit(table, numeric, np.zeros(len(table.rows), "M8[D]") if days is None else days)
     fields = {name: column for name, column in mapping.fields.items() if column is not numeric[0]}

@@ -2,28 +2,39 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property, lru_cache
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from tailwatch.config.sources import normalise_currency
 from tailwatch.errors import InputError
+from tailwatch.market.currency_codes import currency_named
 from tailwatch.market.files import numbers
-from tailwatch.market.files.dates import date_mask
 from tailwatch.market.files.grid import Rows, as_text, cell_text, clean_name, nonblank, without_exponent
 from tailwatch.market.files.refusals import quoted
 from tailwatch.market.files.table import FileColumn, FileTable
+from tailwatch.market.files.term_dates import date_readings, fitting_orders, possible_dates
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.amounts import SideColumn, side_columns
 from tailwatch.market.holdings.columns import NUMERIC_FIELDS, ColumnMap, decimal_mark, holds_dates
-from tailwatch.market.holdings.dating import read_dates
-from tailwatch.market.holdings.fields import currency_in, header_words, scale_in
+from tailwatch.market.holdings.dating import date_order_hint, order_shown
+from tailwatch.market.holdings.details import FLOATING, WORD_READERS
+from tailwatch.market.holdings.fields import LEG_FIELDS, currency_in, header_words, scale_in
 from tailwatch.market.holdings.statement import Term
 
 _NO_NAME = {"", "-", "--", "---", "–", "—", "n/a", "#n/a", "n.a.", "null", "none", "nan", "unassigned", "**"}
+_TERMS = ("coupon", "maturity", "expiry", "strike", "right", "underlying")
+_DATE_FIELDS = ("maturity", "expiry", "settlement")
+_DEAL_FIGURES = ("rate", "buy_amount", "sell_amount")
+_WITHOUT_RISK = ("duration", "fx_rate", "weight")  # these only serve checks, unless they are the amount
+_SHARED_SIGNS = ("$", "¥", "kr", "kr.")  # each names no currency, since several share it
+_NO_DATE = re.compile(r"[0/.-]+|(30/12/|12/30/)?1899(-12-3\d.*)?|(0?[01]/0?[01]/)?1900(-01-0[01].*)?")
+_PERPETUAL = re.compile(r"(?i)perp\w*\.?|undated|open.?end\w*|unbefristet|endlos|.*\b9999\b.*|99991231")
+_MAX_FRACTION_COUPON = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,32 @@ class PositionTable:
     mapping: ColumnMap
     account: str = ""
     times: tuple[FileColumn, ...] = ()  # the column of statement dates, and any of times of day
+    titles: str = ""  # the text above and below the table, whose dates may show the order of day and month
+
+    @cached_property
+    def date_order(self) -> str | None:
+        """Return the order of day and month that the settings or the file's dates show, or None."""
+        return self.table.options.date_order or order_shown(self.table, self.titles, short_years=True)
+
+    @cached_property
+    def term_dates(self) -> dict[str, dict[str, list[date]]]:
+        """Return the dates that each cell may mean, the likelier first, for each field such as maturity."""
+        columns = {name: self.mapping.fields[name] for name in _DATE_FIELDS if name in self.mapping.fields}
+        return {name: self._dates_in(column) for name, column in columns.items() if column not in self.times}
+
+    def _dates_in(self, column: FileColumn) -> dict[str, list[date]]:
+        texts = [
+            text for text in map(_name, as_text(column.cells).unique().to_pylist()) if date_readings(text)
+        ]
+        orders = fitting_orders(texts)
+        unsure = next((text for text in texts if len(possible_dates(text, orders)) > 1), "")
+        known = self.date_order
+        if known and (known in orders or all(known in date_readings(text) for text in texts)):
+            orders = [known]
+        elif unsure and (hint := date_order_hint(self.table, unsure, self.titles)):
+            # Dots settle the order. A file's currency only makes one order the likelier.
+            orders = [hint[0]] if "." in unsure else sorted(orders, key=lambda order: order != hint[0])
+        return {text: possible_dates(text, orders) for text in texts}
 
     @cached_property
     def sides(self) -> list[SideColumn]:
@@ -80,6 +117,10 @@ class ParsedCells:
         self.positions, self.rows = positions, rows
         mapping = positions.mapping
         self.grid_rows: list[int] = positions.table.rows[rows].tolist()
+        # By row: the filled cells that cannot be read, the second readings, and the further fields.
+        self.unreadable: dict[int, dict[str, str]] = defaultdict(dict)
+        self.other_readings: dict[int, dict[str, Term]] = defaultdict(dict)
+        self.further: dict[int, dict[str, Term]] = defaultdict(dict)
         self.parsed = {
             name: numbers.parse_numbers(mapping.fields[name].cells.take(rows), mark)
             for name, mark in positions.decimals.items()
@@ -93,6 +134,11 @@ class ParsedCells:
         self.value_currencies = self._currencies(("base_currency",), ("value",))
         self.accounts, self.details = (self.texts(mapping.fields.get(n)) for n in ("account", "detail"))
         self.terms = {name: self._terms(name) for name in _TERMS if name in mapping.fields}
+        for name in (*WORD_READERS, "settlement", *LEG_FIELDS, "rate"):
+            if name in mapping.fields and name not in _TERMS:
+                for at, term in enumerate(self._terms(name)):
+                    if term is not None:
+                        self.further[at][name] = term
 
     def texts(self, column: FileColumn | None) -> list[str]:
         return as_text(column.cells.take(self.rows)).to_pylist() if column else [""] * len(self.rows)
@@ -113,12 +159,22 @@ class ParsedCells:
 
     def _figures(self, name: str) -> list[float]:
         """Return a numeric field's values, or NaN, with a scale in the header such as "(000)" applied."""
-        if name not in self.parsed:
+        column, parsed = self.positions.mapping.fields.get(name), self.parsed.get(name)
+        if column and name not in _WITHOUT_RISK:  # with an unclear decimal mark, no cell can be read
+            for at in np.flatnonzero(parsed.unreadable).tolist() if parsed else range(len(self.rows)):
+                self._keep_unreadable(name, at, self.text(column, at))
+        if not (column and parsed):
             return [math.nan] * len(self.rows)
-        column, values = self.positions.mapping.fields[name], self.parsed[name].values
-        if name in ("value", "local_value", "notional"):
+        values = parsed.values
+        if name in ("value", "local_value", "notional", "accrued", "local_accrued"):
             values = values * scale_in(column.label)
         return values.tolist()
+
+    def _keep_unreadable(self, name: str, at: int, text: str) -> None:
+        if name == "coupon" and FLOATING.search(text):
+            self.further[at]["coupon_type"] = text
+        elif not _is_blank(text):
+            self.unreadable[at][name] = without_exponent(text)
 
     def _tags(self, column: FileColumn) -> list[str]:
         texts = self.texts(column)
@@ -142,39 +198,58 @@ class ParsedCells:
             elif name in named or any(map(currency_in, column.sample)):
                 texts = self.texts(column)
                 known = {text: _code(text) if name in named else currency_in(text) for text in set(texts)}
-                codes = [known[text] for text in texts]
+                codes = [known[text] or "" for text in texts]
+                for at in (at for at, text in enumerate(texts) if known[text] is None):
+                    self._keep_unreadable(name, at, texts[at])
             else:
                 continue
             found = [first or second for first, second in zip(found, codes, strict=True)]
         return found
 
     def _terms(self, name: str) -> list[Term | None]:
-        """Return each row's value of one instrument term, such as the coupon as a fraction, or None."""
+        """Return each row's value of one term or further field, such as the coupon as a fraction, or None."""
         column = self.positions.mapping.fields[name]
-        if name in ("coupon", "strike"):
-            values = np.array(self.figures[name])
-            if name == "coupon" and name in self.parsed:
-                marked = self.parsed[name].percent.any() or v.PERCENT.intersection(header_words(column.label))
-                values = values / 100 if marked or (values > 0.2).any() else values
-            return [None if math.isnan(x) or (name == "strike" and not x) else x for x in values.tolist()]
+        if name == "coupon":
+            return self._coupons(column)
+        if name in ("strike", *_DEAL_FIGURES):
+            return [figure if abs(figure) > 0 else None for figure in self.figures[name]]
         texts = self.names(column)
-        if name == "right":
-            return [{"c": "call", "p": "put"}.get(text[:1].lower()) for text in texts]
-        if name == "underlying":
-            return [text or None for text in texts]
-        spelt = pa.array(sorted(set(texts)), pa.string())
-        spelt = spelt.filter(date_mask(spelt, numeric=True))
-        days: dict[str, Term] = {text: text for text in spelt.to_pylist()}
-        try:
-            if days:
-                read = read_dates(spelt, self.positions.table, str).days.tolist()
-                days = dict(zip(days, read, strict=True))
-        except InputError:
-            pass  # the dates stay text, and are refused later if an instrument needs them
-        return [days.get(text) for text in texts]
+        if name in _DATE_FIELDS:
+            return [self._date(name, at, text) if text else None for at, text in enumerate(texts)]
+        read = WORD_READERS.get(name, lambda text, _: _code(text))
+        known = {text: read(text, column.label) if text else "" for text in set(texts)}
+        for at in (at for at, text in enumerate(texts) if known[text] is None):
+            self._keep_unreadable(name, at, texts[at])
+        return [None if known[text] == "" else known[text] for text in texts]
 
+    def _coupons(self, column: FileColumn) -> list[Term | None]:
+        """Return the coupons as fractions. Small unmarked ones may be percentages too, which is recorded."""
+        values = np.array(self.figures["coupon"])
+        signed = "coupon" in self.parsed and self.parsed["coupon"].percent.any()
+        if (
+            signed
+            or v.PERCENT.intersection(header_words(column.label))
+            or (values > _MAX_FRACTION_COUPON).any()
+        ):
+            values = values / 100
+        else:
+            for at in np.flatnonzero(values > 0).tolist():
+                self.other_readings[at]["coupon"] = float(values[at]) / 100
+        return [None if math.isnan(coupon) else coupon for coupon in values.tolist()]
 
-_TERMS = ("coupon", "maturity", "expiry", "strike", "right", "underlying")
+    def _date(self, name: str, at: int, text: str) -> date | None:
+        """Return the date in a cell of the field `name`, and record a second reading or the lack of any."""
+        if name not in self.positions.term_dates or _NO_DATE.fullmatch(text):
+            return None
+        if _PERPETUAL.fullmatch(text):
+            self.further[at]["perpetual"] = True
+            return None
+        days = [day for day in self.positions.term_dates[name].get(text, ()) if 1900 < day.year < 2200]
+        if len(days) > 1:
+            self.other_readings[at][name] = days[1]
+        elif not days and name != "settlement":
+            self._keep_unreadable(name, at, text)
+        return days[0] if days else None
 
 
 @lru_cache(maxsize=2**16)
@@ -182,5 +257,14 @@ def _name(text: str) -> str:
     return "" if text.lower() in _NO_NAME else clean_name(text)
 
 
-def _code(text: str) -> str:
-    return normalise_currency(text) if re.fullmatch("[A-Za-z]{3}", text) else ""
+def _is_blank(text: str) -> bool:
+    return (
+        text.lower() in _NO_NAME or numbers.is_missing(text) or re.fullmatch(r"[-–$£€ ]+", text) is not None
+    )
+
+
+def _code(text: str) -> str | None:
+    """Return the code in a cell of currencies, "" if it names none, or None if it cannot be read."""
+    if re.fullmatch("[A-Za-z]{3}", text):
+        return {"yen": "JPY", "won": "KRW"}.get(text.lower()) or normalise_currency(text)
+    return "" if not text or text.lower() in _SHARED_SIGNS else currency_named(text)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,17 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tailwatch.config.portfolio import HoldingsFile
 from tailwatch.errors import InputError
 from tailwatch.market.files import numbers, words
 from tailwatch.market.files.dates import is_numeric_date
 from tailwatch.market.files.grid import as_text, clean_name, is_text
-from tailwatch.market.files.refusals import listed
-from tailwatch.market.files.table import FileColumn, FileTable, find_column
+from tailwatch.market.files.refusals import listed, quoted
+from tailwatch.market.files.table import FileColumn, FileTable, find_column, find_label
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.fields import (
+    FURTHER_FIELDS,
     IDENTIFIERS,
+    LEG_FIELDS,
     currency_in,
     field_of,
+    further_field_of,
     header_words,
     scale_in,
     word_set,
@@ -28,8 +33,13 @@ from tailwatch.market.holdings.statement import Unit
 
 NUMERIC_FIELDS = (
     *("quantity", "face", "short_quantity", "weight", "value", "local_value", "price", "notional"),
-    *("multiplier", "coupon", "strike"),
+    *("multiplier", "coupon", "strike", "accrued", "local_accrued", "fx_rate", "duration", "rate"),
+    *("buy_amount", "sell_amount"),
 )
+NO_COLUMN = "none"
+NAMING_FIELDS = ("ticker", "isin", "name", "cusip", "sedol", "wkn", "figi")
+_TEXT_FIELDS = ("currency", "base_currency", "account", "detail", "maturity", "expiry", "right", "underlying")
+_FIELDS = tuple(dict.fromkeys((*NUMERIC_FIELDS, *_TEXT_FIELDS, *FURTHER_FIELDS)))
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d", re.IGNORECASE)
 _DAY_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{7}00(000)?")  # yyyymmdd, or a Unix time
 _TICKER = re.compile(r"[\w^/$-][\w.=&/:*^-]{0,13}( [A-Z]{1,2}( Equity)?)?")
@@ -42,7 +52,7 @@ class ColumnMap:
     fields: dict[str, FileColumn]
     identifiers: dict[str, FileColumn]  # ticker, isin, name and other codes, in that order
     classes: list[FileColumn]  # columns of asset classes, such as "Security Type"
-    others: list[FileColumn]  # the unused columns, the classes and the account, which become tags
+    others: list[FileColumn]  # the unused columns, the classes, account and further fields: the tags
     unit: Unit | None  # None if no header says what the amounts are
 
     @cached_property
@@ -54,6 +64,11 @@ class ColumnMap:
     @property
     def amount(self) -> FileColumn | None:
         return self.fields.get(self.amount_field)
+
+    @property
+    def has_legs(self) -> bool:
+        """Return whether there are columns for the currencies and amounts that forwards buy and sell."""
+        return all(name in self.fields for name in LEG_FIELDS)
 
     def titles(self) -> dict[str, str]:
         """Return the title of the column that gives each identifier and field."""
@@ -75,24 +90,88 @@ def holds_dates(column: FileColumn) -> bool:
     return name in ("", "other") and bool(column.sample) and all(map(_DAY_IN_DIGITS.fullmatch, column.sample))
 
 
+def how_to_choose(name: str, header: str) -> str:
+    """Return the phrase that tells a user to name the column of the field `name`."""
+    return f'set columns = {{ {name} = "{header}" }} (or pass --column "{name}={header}" to `holdings`)'
+
+
+def check_chosen_columns(source: str, options: HoldingsFile, tables: Sequence[FileTable]) -> None:
+    """Refuse a setting `columns` that names an unknown field, or a column that none of the tables has."""
+    known = (*NAMING_FIELDS, "class", *_FIELDS)
+    for name, wanted in options.columns.items():
+        if name not in known:
+            raise InputError(f"{source}: `columns` has no field {quoted(name)}. It has {', '.join(known)}.")
+        if tables and wanted != NO_COLUMN and all(_position_of(table, wanted) is None for table in tables):
+            labels = listed(dict.fromkeys(label for table in tables for label in table.labels if label), 30)
+            raise InputError(
+                f"{source}: `columns` sets {name} to {quoted(wanted)}, but the columns are {labels}."
+            )
+
+
+def _position_of(table: FileTable, wanted: str) -> int | None:
+    at = find_label(list(table.labels), list(range(1, len(table.labels) + 1)), wanted)
+    return None if at is None else at + 1
+
+
+def _chosen_columns(table: FileTable) -> dict[str, list[FileColumn]]:
+    """Return the column that the setting `columns` gives each field, or none if it is dropped or blank."""
+    chosen: dict[str, list[FileColumn]] = {}
+    for name, wanted in table.options.columns.items() if isinstance(table.options, HoldingsFile) else ():
+        if wanted == NO_COLUMN:
+            chosen[name] = []
+        elif position := _position_of(table, wanted):
+            chosen[name] = [column for column in table.columns if column.position == position]
+    return chosen
+
+
 def map_columns(table: FileTable, asset: FileColumn | None = None) -> ColumnMap:
     """Assign a table's columns to fields. If `asset` is given, it names the lines whatever its header."""
     if table.options.asset_column:
         asset = find_column(table.columns, table.options.asset_column) or asset
-    candidates: dict[str, list[FileColumn]] = defaultdict(list)
-    for column in sorted(table.columns, key=lambda column: field_of(column.label).rank):
-        if column is not asset:
+    chosen = _chosen_columns(table)
+    taken = {column for columns in chosen.values() for column in columns}
+    asset = None if asset in taken else asset
+    free = [column for column in table.columns if column is not asset and column not in taken]
+    candidates = _further_candidates(free)
+    # These would pass for the fields that their headers also have a word of, as "Buy Currency" does.
+    misleading = ("accrued", "local_accrued", "fx_rate", "day_count", "frequency", *LEG_FIELDS)
+    claimed = {column for name in misleading for column in candidates[name]}
+    for column in sorted(free, key=lambda column: field_of(column.label).rank):
+        if column not in claimed:
             candidates[_field_by_header_and_cells(column)].append(column)
-    identifiers = _identifiers(candidates, asset)
-    _assign_amounts(candidates)
+    named = {name: c for name, c in _identifiers(candidates, asset).items() if name not in chosen}
+    named |= {name: chosen[name][0] for name in NAMING_FIELDS if chosen.get(name)}
+    identifiers = {name: named[name] for name in (*NAMING_FIELDS[:3], *named) if name in named}
+    _assign_amounts(candidates, chosen)
+    if all(candidates[name] for name in LEG_FIELDS):  # a table of forwards needs no other name or amount
+        identifiers = identifiers or {"name": candidates["buy_currency"][0]}
+        if not (candidates["quantity"] or candidates["face"]):
+            candidates["quantity"] = candidates["buy_amount"][:1]
     unit = _unit_from_headers(table, candidates)
-    single = (*NUMERIC_FIELDS, "currency", "base_currency", "account", "detail")
-    terms = ("maturity", "expiry", "right", "underlying")
-    fields = {name: candidates[name][0] for name in (*single, *terms) if candidates[name]}
+    fields = {name: candidates[name][0] for name in _FIELDS if candidates[name]}
     _assign_currencies(table, fields, candidates["currency"])
-    used = {*identifiers.values(), *(c for name, c in fields.items() if name != "account")}
-    classes = [column for column in candidates["class"] if not _is_margin_type(column)]
+    fields = {name: c for name, c in fields.items() if name not in chosen}
+    fields |= {name: chosen[name][0] for name in _FIELDS if chosen.get(name)}
+    used = {*identifiers.values(), *(c for n, c in fields.items() if n not in ("account", *FURTHER_FIELDS))}
+    classes = chosen.get("class", [column for column in candidates["class"] if not _is_margin_type(column)])
     return ColumnMap(fields, identifiers, classes, [c for c in table.columns if c not in used], unit)
+
+
+def _further_candidates(columns: list[FileColumn]) -> dict[str, list[FileColumn]]:
+    """Return the columns that may give each of the further fields, the best first."""
+    candidates: dict[str, list[FileColumn]] = defaultdict(list)
+    for column in sorted(columns, key=lambda column: further_field_of(column.label).rank):
+        name = further_field_of(column.label).name
+        if name and (name != "settlement" or holds_dates(column)):
+            candidates[name].append(column)
+    if not (candidates["buy_currency"] and candidates["sell_currency"]):
+        for name in LEG_FIELDS:  # alone, "Purchase Amount" is a cost
+            candidates[name] = []
+    accrued, local = candidates["accrued"], candidates["local_accrued"]
+    based = [c for c in accrued if currency_in(c.label) or v.BASE & word_set(c.label)]
+    if based and not local:  # "Accrued" beside "Accrued in EUR" is in each line's own currency
+        candidates["accrued"], candidates["local_accrued"] = based, [c for c in accrued if c not in based]
+    return candidates
 
 
 def _field_by_header_and_cells(column: FileColumn) -> str:
@@ -108,6 +187,8 @@ def _field_by_header_and_cells(column: FileColumn) -> str:
     if name in (*NUMERIC_FIELDS, "either"):
         if any(map(numbers.is_number, cells)) or (column.is_numeric and name != "price"):
             return name
+        if name == "coupon" and cells:
+            return "coupon_type"  # words such as "Floating"
         names = {"holding", "holdings", "position", "positions", "valor", "valeur", "titres"}
         if cells and names.intersection(header_words(column.label)):
             return "security"
@@ -170,12 +251,13 @@ def _in_money(column: FileColumn) -> bool:
     return signed or bool(currency_in(column.label)) or numbers.has_currency(column.label)
 
 
-def _assign_amounts(candidates: dict[str, list[FileColumn]]) -> None:
-    """Decide in `candidates` which columns of amounts are quantities, values and local values."""
+def _assign_amounts(candidates: dict[str, list[FileColumn]], chosen: dict[str, list[FileColumn]]) -> None:
+    """Decide in `candidates` which columns are quantities, values and local values. `chosen` overrules."""
     for column in list(candidates["quantity"]):
         if _in_money(column):
             candidates["quantity"].remove(column)
             candidates["value"].append(column)
+    candidates.update({name: list(columns) for name, columns in chosen.items()})
     counted = candidates["quantity"] or candidates["face"]
     for column in candidates["either"][:1]:
         if _in_money(column) or (counted and not {"volume", "size"} & word_set(column.label)):
@@ -189,6 +271,7 @@ def _assign_amounts(candidates: dict[str, list[FileColumn]]) -> None:
         plain = [c for c in values if c not in based and field_of(c.label).rank < 50]
         if based and plain:
             candidates["value"], candidates["local_value"] = based, plain
+    candidates.update(chosen)
 
 
 def _unit_from_headers(table: FileTable, candidates: dict[str, list[FileColumn]]) -> Unit | None:
@@ -207,7 +290,11 @@ def _unit_from_headers(table: FileTable, candidates: dict[str, list[FileColumn]]
         best = [c for c in columns if field_of(c.label).rank == field_of(columns[0].label).rank]
         if any(not as_text(column.cells).equals(as_text(best[0].cells)) for column in best[1:]):
             titles = listed(column.title for column in best)
-            raise InputError(f"{table.source}: each of {titles} could be the {unit}. Rename all but one.")
+            name = "value" if unit == "money" else unit
+            raise InputError(
+                f"{table.source}: each of {titles} could be the {unit}. Rename all but one, or "
+                f"{how_to_choose(name, best[0].title)}."
+            )
         if unit == "quantity" and scale_in(best[0].label) != 1:
             raise InputError(
                 f"{table.source}: {best[0].title} is scaled, as in thousands. Give the full count of shares."

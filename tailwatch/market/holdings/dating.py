@@ -24,10 +24,9 @@ from tailwatch.market.files.grid import Cells, as_text, nonblank
 from tailwatch.market.files.refusals import how_to_set, quoted
 from tailwatch.market.files.table import FileColumn, FileTable
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.columns import ColumnMap, holds_dates
+from tailwatch.market.holdings.columns import NO_COLUMN, ColumnMap, holds_dates
 from tailwatch.market.holdings.fields import word_set
 
-NO_COLUMN = "none"
 # How surely a date in a title is that of the positions: "printed on", no label, "date", and "as of".
 PRINTED, BARE, LABELLED, AS_OF = 1, 2, 3, 4
 _MONTH = r"[^\W\d_]{3,10}\.?"
@@ -106,7 +105,7 @@ def read_dates(cells: Cells, table: FileTable, place: Callable[[int], str], cont
         return parse_dates(cells, table.options.date_order, table.grid.zone, place)
     except AmbiguousDateError:
         first = cells[0].as_py()
-        if not (hint := _date_order_hint(table, first, context)):
+        if not (hint := date_order_hint(table, first, context)):
             raise
     days = parse_dates(cells, hint[0], table.grid.zone, place).days
     other = how_to_set("date_order", "dmy" if hint[0] == "mdy" else "mdy")
@@ -114,13 +113,19 @@ def read_dates(cells: Cells, table: FileTable, place: Callable[[int], str], cont
     return Timestamps(days, np.zeros(len(days)), (note,))
 
 
-def _date_order_hint(table: FileTable, spelt: str, context: str) -> tuple[str, str] | None:
-    """Return "dmy" or "mdy" for the ambiguous date `spelt`, with the reason in words, or None."""
+def order_shown(table: FileTable, context: str, short_years: bool = False) -> str | None:
+    """Return "dmy" or "mdy" if a table's dates and its titles, `context`, show just that order, or None."""
     others = " ".join(cell for column in table.columns if column.holds_dates for cell in column.sample)
-    pairs = re.findall(r"(?<![\d/.-])(\d\d?)[-/.](\d\d?)[-/.]\d{4}", f"{others} {context}")
+    year = r"(?:\d{4}|(?<!-)\d\d\b)" if short_years else r"\d{4}"
+    pairs = re.findall(rf"(?<![\d/.-])(\d\d?)[-/.](\d\d?)[-/.]{year}", f"{others} {context}")
     orders = {"dmy" if int(a) > 12 else "mdy" for a, b in pairs if max(int(a), int(b)) > 12}
-    if len(orders) == 1:
-        return orders.pop(), "other dates in the file are in that order"
+    return orders.pop() if len(orders) == 1 else None
+
+
+def date_order_hint(table: FileTable, spelt: str, context: str) -> tuple[str, str] | None:
+    """Return "dmy" or "mdy" for the ambiguous date `spelt`, with the reason in words, or None."""
+    if order := order_shown(table, context):
+        return order, "other dates in the file are in that order"
     if not re.search(r"\d[-/.]\d\d?[-/.]\d{4}", spelt) and not re.search(r"\d/\d\d?/\d", spelt):
         return None
     readings = {date_in_name(spelt, order): order for order in ("dmy", "mdy")}
@@ -147,18 +152,20 @@ def date_column(table: FileTable, mapping: ColumnMap, titled: bool) -> tuple[Fil
     """
     if wanted := table.options.date_column:
         return None if wanted == NO_COLUMN else table.column_named(wanted, "date_column"), []
-    ranked = []
+    ranked, names = [], next(iter(mapping.identifiers.values()))
     for column in mapping.others:
         tokens = word_set(column.label)
-        if not tokens & v.NOT_AS_OF and holds_dates(column):
+        if not tokens & v.NOT_AS_OF and holds_dates(column) and not _is_of_forwards(column, mapping):
             plain = bool(tokens) and tokens <= v.DATE | v.AS_OF
             ranked.append(
                 (not plain, bool(tokens & (v.LOT_DATE | v.QUOTE_DATE)), column.position, column, tokens)
             )
     if not ranked:
         return None, []
-    vague, _, _, column, tokens = min(ranked, key=lambda entry: entry[:3])
-    kept, n_dates = _recurring_share(column, next(iter(mapping.identifiers.values())))
+    # Of equally good headers, the one under which the assets recur is that of several statements.
+    shares = {entry[3]: _recurring_share(entry[3], names) for entry in ranked}
+    vague, _, _, column, tokens = min(ranked, key=lambda e: (*e[:2], shares[e[3]][0] < 0.9, e[2]))
+    kept, n_dates = shares[column]
     name = column.label or str(column.position)
     remedy = f"If it gives each statement's date, {how_to_set('date_column', name)}."
     if n_dates == 1:
@@ -177,6 +184,20 @@ def date_column(table: FileTable, mapping: ColumnMap, titled: bool) -> tuple[Fil
         note = f"{column.title} was not taken for the date of the holdings. {remedy}"
         return None, [] if titled else [note]
     return column, []
+
+
+def _is_of_forwards(column: FileColumn, mapping: ColumnMap) -> bool:
+    """Return whether a column such as "Value Date" says when forwards settle, and so dates no statement."""
+    if column is not mapping.fields.get("settlement"):
+        return False
+    if mapping.has_legs:
+        return True
+    dated = cells_and_date_mask(column)[1]
+    described = (as_text(other.cells) for other in (*mapping.classes, *mapping.identifiers.values()))
+    forward = [np.asarray(pc.match_substring_regex(cells, r"(?i)forward|fwd|\bfx\b")) for cells in described]
+    return bool(
+        np.any(forward, axis=0)[dated].all() and (not dated.all() or "settle" in column.label.lower())
+    )
 
 
 def are_dates_of_prices(

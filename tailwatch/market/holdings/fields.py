@@ -16,6 +16,63 @@ _WORD = re.compile(r"[^\W_]+|%")
 _SCALED = re.compile(rf"(?i)([£€$¥(]|(?<![a-z])[a-z]{{3}}) ?({'|'.join(v.SCALE_LETTERS)})(?![^\s)\]])")
 
 
+_OF_BOUGHT, _OF_SOLD = "(buy|bought|purchased?|receive|kauf|achat)", "(sell|sold|sale|pay|verkauf|vente)"
+_CURRENCY, _AMOUNT = "(currency|ccy|curr?|wahrung|devise)", "(amount|amt|notional|nominal|betrag|montant)"
+# The further fields of a line, each with patterns for a whole header's words, the best first.
+_FURTHER_HEADERS = {
+    "accrued": (
+        r"(?!.*(dividend|div |fee|expense|days|date|%|100|purchase|paid|bought|sold"
+        r"|incl|excl|with|plus|market))"
+        r"(.* )?(accrued|accr|accrd|stuckzins\w*|marchzins\w*|courus?|corridos?|rateo|ratei|opgelopen"
+        r"|upplupen|aufgelaufene)( .*)?",
+        r"(interest|income) accruals?( .*)?",
+    ),
+    "fx_rate": (
+        r"(\w+ )?(fx|exchange|exch|currency|ccy) rate( to \w+| used| local| base)?",
+        r"fx|xrate|devisenkurs|wechselkurs|(taux|cours) de change|(tipo|tasso) d[ei] cambio|cambio"
+        r"|wisselkoers",
+    ),
+    "duration": (
+        r"(effective|eff|effektive|option adjusted) (duration|dur)( years| yrs)?|oad|duration effective",
+        r"(modified|mod|modifizierte) (duration|dur)( .*)?|duration (modified|modifiee|modificata)"
+        r"|sensibilite|duracion modificada",
+        r"(duration|duracion)( years| yrs| to worst)?",
+    ),
+    "frequency": (
+        r"((coupon|cpn|payment|pay|pmt|interest|int) )*(frequency|freq)( months)?|(coupons|payments) per year"
+        r"|(kupon|zins) ?(frequenz|rhythmus)|(frequence|frecuencia|frequenza|periodicite|periodicita)"
+        r"( d\w+)?( coupon| cupon| cedola)?",
+    ),
+    "day_count": (
+        r"(coupon |interest )?day ?count( \w+)?|(accrual|interest|day) basis|dcc"
+        r"|zins(methode|usanz|konvention)|base de calcul",
+    ),
+    "exercise": (r"(option )?exercise( style| type)?|option style|ausubungsart",),
+    "coupon_type": (
+        r"(coupon|cpn|rate|interest|interest rate) (type|typ|kind)|zinsart|tipo (de )?(cedola|cupon)",
+    ),
+    "margin": (
+        r"(quoted|floater|floating|frn|coupon|reset|index) (margin|spread)( %| bps?)?",
+        r"(margin|marge|aufschlag)( %| bps?)?",
+        r"spread( %| bps?)?",
+    ),
+    "callable": (r"(is )?callable( flag)?|((next|first) )?call (date|price)|kundigungs(termin|kurs)",),
+    "settlement": (r"((forward|fwd) )?(settle|settlement|value|delivery) (date|dt)|settlement|valutadatum",),
+    "rate": (
+        r"(contract|contracted|agreed|deal|dealt|trade) (fx |forward )?rate",
+        r"(forward|fwd) rate|terminkurs",
+    ),
+    "contract": (r"(contract|deal|trade|ticket) (id|no|number|ref|reference)",),
+    **{
+        f"{side}_{part}": (f"{verb} ?{noun}|{noun} (to )?{verb}",)
+        for side, verb in (("buy", _OF_BOUGHT), ("sell", _OF_SOLD))
+        for part, noun in (("currency", _CURRENCY), ("amount", _AMOUNT))
+    },
+}
+LEG_FIELDS = ("buy_currency", "buy_amount", "sell_currency", "sell_amount")
+FURTHER_FIELDS = (*_FURTHER_HEADERS, "local_accrued")
+
+
 class HeaderField(NamedTuple):
     """A HeaderField is the field that a header names, and its rank among headers for that field."""
 
@@ -89,6 +146,19 @@ def field_of(label: str) -> HeaderField:
     )
 
 
+@lru_cache(maxsize=2**14)
+def further_field_of(label: str) -> HeaderField:
+    """Return which of the `FURTHER_FIELDS` a header names. Their columns remain tags as well."""
+    tokens = header_words(label)
+    spellings = (" ".join(tokens), " ".join(words.tokens(label[:_LONGEST_HEADER])) + " %" * ("%" in label))
+    for name, patterns in _FURTHER_HEADERS.items():
+        for rank, pattern in enumerate(patterns):
+            if any(re.fullmatch(pattern, text) for text in spellings):
+                local = name == "accrued" and not v.LOCAL.isdisjoint(tokens)
+                return HeaderField("local_accrued" if local else name, rank)
+    return HeaderField("")
+
+
 def _descriptive_field(tokens: set[str]) -> str:
     """Return the term, class or currency field that a header's words name, "other" if unused, or ""."""
     if "discriminator" in tokens or {"level", "detail"} <= tokens:
@@ -97,6 +167,10 @@ def _descriptive_field(tokens: set[str]) -> str:
         return "underlying" if tokens <= {"underlying", *v.SYMBOL} else "other"
     if {"put", "call"} <= tokens or tokens == {"right"}:
         return "right"
+    if tokens == {"exercise", "price"}:
+        return "strike"
+    if tokens & {"call", "put", "redemption", "conversion"} and tokens & {"price", "date"}:
+        return "other"
     if tokens == {"exp", "date"}:
         return "expiry"
     if {"contract", "size"} <= tokens:
@@ -156,7 +230,8 @@ def _numeric_field(tokens: set[str], label: str) -> str:
     if tokens & v.VALUE:
         if tokens & v.SECONDARY - {"target", "trade", "settle", "settled"}:
             return "other"  # a book value, or yesterday's
-        return "face" if "nominal" in tokens else "local_value" if tokens & v.LOCAL else "value"
+        nominal = tokens & {"nominal", "nominale", "nominaal"}
+        return "face" if nominal else "local_value" if tokens & v.LOCAL else "value"
     if tokens & v.PRICE - {"closing", "close", "last"} or (
         tokens & v.PRICE and not tokens & (v.QUANTITY | v.QUANTITY_OR_VALUE)
     ):

@@ -5,27 +5,20 @@ For a line of cash it also finds the currency and the amount.
 
 import math
 import re
-from contextlib import suppress
-from datetime import datetime
 from functools import lru_cache
 
+from tailwatch.market.currency_codes import NAMES
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.statement import StatementLine, Term
+from tailwatch.market.holdings.names import MONTHS, bond_in, option_terms
+from tailwatch.market.holdings.statement import StatementLine
+from tailwatch.market.holdings.unmodelled import CREDIT_DEFAULT_SWAP, names_fund, phrase_of_class
 
-_CURRENCY_NAMES = {code: re.compile(rf"\b({names})s?\b") for code, names in v.CURRENCY_NAMES.items()}
+_CURRENCY_NAMES = {code: re.compile(rf"\b({names})s?\b") for code, names in NAMES.items()}
 _MONEY_FUND = re.compile(r"(?i)money (market|mkt|fund)|\bmmkt\b|\bmmf\b")
 
 _CACHE_SIZE = 2**16
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_ROOT = r"[-.\d]?(?P<underlying>[A-Z][A-Z./]{0,5}\d?)"
-_STRIKE = r"(?P<strike>\d+(\.\d+)?)"
-_OPTION_SYMBOLS = {
-    "%y%m%d": re.compile(rf"{_ROOT}? *(?P<expiry>\d{{6}})(?P<right>[CP]){_STRIKE}"),
-    "%m/%d/%Y": re.compile(rf"{_ROOT} (?P<expiry>\d\d/\d\d/\d{{4}}) {_STRIKE} (?P<right>[CP])"),
-    "%d%b%y": re.compile(rf"{_ROOT} (?P<expiry>\d\d[A-Z]{{3}}\d\d) {_STRIKE} (?P<right>[CP])"),
-}
-_EXPIRY = rf"(\b({_MONTHS})[a-z]*[ '-]?\d\d|\d[-/.]\d\d?[-/.]\d\d|\b20[1-9]\d\b|\b\d\d/\d\d\b)"
+_EXPIRY = rf"(\b({MONTHS})[a-z]*[ '-]?\d\d|\d[-/.]\d\d?[-/.]\d\d|\b20[1-9]\d\b|\b\d\d/\d\d\b)"
 _NAME_PATTERNS = {
     kind: re.compile(pattern, re.IGNORECASE)
     for kind, pattern in {
@@ -48,7 +41,7 @@ def classify(line: StatementLine, stated: str) -> tuple[str, bool]:
 
     `stated` is the kind that its class or section gives, "face" if it has only a face amount, or "".
     """
-    named_kind = _kind_in_name(line.name) or _kind_in_name(line.identifiers.get("name", ""))
+    named_kind = next(filter(None, map(kind_in_name, names_of(line))), "")
     ratio = _value_per_price(line)
     if derivative := _derivative_kind(line, stated, named_kind, ratio):
         return derivative, False
@@ -136,6 +129,8 @@ def kind_of_class(text: str) -> str:
 
     The result is "" if it names none, or mixes cash with bonds or derivatives.
     """
+    if phrase_of_class(text) == CREDIT_DEFAULT_SWAP:
+        return "swap"  # "CDs" are certificates of deposit, but "CDS" is not
     tokens = set(words.tokens(text.lower()))
     kinds = [kind for kind, group in v.KINDS.items() if tokens & group]
     if "cash" in kinds and {"derivative", "bond"}.intersection(kinds):
@@ -155,28 +150,25 @@ def kind_of_heading(text: str) -> str:
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def _kind_in_name(text: str) -> str:
+def kind_in_name(text: str) -> str:
     """Return the kind of bond or derivative that a name such as "SPY Jun 24 Call" suggests, or ""."""
     if option_terms(text):
         return "option"
     kind = next((kind for kind, pattern in _NAME_PATTERNS.items() if pattern.search(text[:200])), "")
+    if kind in ("", "bond") and len(bond_in(text).readings) == 2 and not names_fund(text):
+        return "bond"  # with a coupon and a full date, even if a trust issued it
     return "" if kind in ("swap", "bond") and _FUND.search(text) else kind
 
 
-@lru_cache(maxsize=_CACHE_SIZE)
-def option_terms(symbol: str) -> dict[str, Term]:
-    """Return the underlying, expiry, right and strike in an OCC or broker's option symbol, or {}."""
-    for spelling, pattern in _OPTION_SYMBOLS.items():
-        if found := pattern.fullmatch(symbol.upper()):
-            with suppress(ValueError):
-                thousandths = spelling == "%y%m%d" and len(found["strike"]) == 8
-                return {
-                    "underlying": found["underlying"],
-                    "expiry": datetime.strptime(found["expiry"], spelling).date(),
-                    "right": "call" if found["right"] == "C" else "put",
-                    "strike": float(found["strike"]) / (1000 if thousandths else 1),
-                }
-    return {}
+def names_of(line: StatementLine) -> list[str]:
+    """Return a line's symbol and description, which may spell out its terms, unlike an ISIN."""
+    coded = line.name in (line.identifiers.get("isin"), line.identifiers.get("cusip"))
+    return list(dict.fromkeys(filter(None, ("" if coded else line.name, line.identifiers.get("name", "")))))
+
+
+def is_priced_by_unit(line: StatementLine) -> bool:
+    """Return whether a line's value is its quantity times its price, as a stock's is."""
+    return abs(_value_per_price(line) - 1) < 0.02
 
 
 def is_at_par(line: StatementLine) -> bool:

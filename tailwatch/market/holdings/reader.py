@@ -4,6 +4,7 @@ It looks first for tables whose headers name an asset and an amount. If no sheet
 rows, and then for a bare list of names and amounts.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,15 +22,21 @@ from tailwatch.market.files.grid import Grid, Rows, contiguous
 from tailwatch.market.files.long_tables import find_asset_column
 from tailwatch.market.files.refusals import NoTableError, how_to_set, listed, quoted
 from tailwatch.market.files.search import DatedRows, FirstRow, NamedFields, find_tables
-from tailwatch.market.files.table import FileColumn, FileTable
+from tailwatch.market.files.table import FileColumn, FileTable, find_label
 from tailwatch.market.holdings import dating
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.amounts import trade_column, trades_error, with_amount_column
 from tailwatch.market.holdings.cells import PositionTable
-from tailwatch.market.holdings.columns import holds_dates, map_columns
+from tailwatch.market.holdings.columns import (
+    NAMING_FIELDS,
+    NO_COLUMN,
+    check_chosen_columns,
+    holds_dates,
+    map_columns,
+)
 from tailwatch.market.holdings.dating import TitleDate
 from tailwatch.market.holdings.fields import AMOUNTS, IDENTIFIERS, field_of, header_words, word_set
-from tailwatch.market.holdings.kinds import kind_of_heading
+from tailwatch.market.holdings.kinds import kind_of_class, kind_of_heading
 from tailwatch.market.holdings.listing import LineReader, describe_columns
 from tailwatch.market.holdings.rows import ParsedLines
 from tailwatch.market.holdings.statement import (
@@ -45,11 +52,14 @@ from tailwatch.market.holdings.tables import (
     Titles,
     add_descriptions,
     cash_balances,
+    net_assets_in,
     period_columns,
 )
-from tailwatch.market.holdings.totals import has_total_word
+from tailwatch.market.holdings.totals import StatedTotal, has_total_word
 from tailwatch.market.holdings.vocabulary import HEADER_WORDS
 from tailwatch.market.holdings.wide import wide_statements
+
+_MAX_TITLES = 100  # the rows that are searched for the net assets
 
 
 def read_export(path: Path, sheets: Sequence[Grid], options: HoldingsFile) -> StatementsByDate:
@@ -59,24 +69,37 @@ def read_export(path: Path, sheets: Sequence[Grid], options: HoldingsFile) -> St
     """
     # Arrow would join a column's chunks again for every lookup of a few rows.
     grids = [replace(g, columns=[*map(contiguous, g.columns)]) for g in sheets if g.height]
-    header = _header_of_positions(options.asset_column)
+    header = _header_of_positions(options)
     tables = {grid: [] if options.layout == "wide" else find_tables(grid, options, header) for grid in grids}
+    check_chosen_columns(str(path), options, [table for own in tables.values() for table in own])
     pickers = {grid: TablePicker(tables[grid]) for grid in grids}
     found = [
         _Sheet(tables[g], picker, options).statements() for g, picker in pickers.items() if picker.chosen
     ]
     unread = [grid.name for grid, picker in pickers.items() if found and not picker.chosen]
-    errors = []
+    errors: dict[Grid, InputError] = {}
     for grid in grids if not found else ():
         try:
             if pickers[grid].trades:
                 raise trades_error(grid.source)
             found.append(_read_dated_rows(grid, options))
         except InputError as error:
-            errors.append(error)
+            errors[grid] = error
     if not found:
-        errors.sort(key=lambda error: isinstance(error, NoTableError))
-        raise errors[0] if errors else InputError(f"{path}: the file is empty. Download or save it again.")
+        empty = InputError(f"{path}: the file is empty. Download or save it again.")
+        raise min(errors.values(), key=lambda error: isinstance(error, NoTableError), default=empty)
+    lost = [
+        f"Left out the sheet {quoted(grid.name)}, which cannot be read: {error}"
+        for grid, error in errors.items()
+        if not (isinstance(error, NoTableError) or pickers[grid].trades)
+    ]
+    unread += [grid.name for grid, error in errors.items() if isinstance(error, NoTableError)]
+    lost += [
+        f"Left out the sheet {quoted(name)}, in which no header names an asset and an amount. If it lists "
+        "positions, give it the headers of the others."
+        for name in unread
+        if kind_of_class(name) or v.POSITIONS & word_set(name)
+    ]
     parts: dict[date | None, list[LazyStatement]] = defaultdict(list)
     for statements in found:
         for day, load in statements.items():
@@ -93,7 +116,7 @@ def read_export(path: Path, sheets: Sequence[Grid], options: HoldingsFile) -> St
 
     def statement(day: date | None) -> Statement:
         whole = merge_statements([part.read() for part in parts[day]], day, remedy)
-        return replace(whole, reading=(*whole.reading, *notes))
+        return replace(whole, reading=(*whole.reading, *notes), notes=(*whole.notes, *lost))
 
     def cells(day: date | None) -> list[bytes]:
         return [piece for part in parts[day] for piece in part.cells()]
@@ -126,6 +149,8 @@ def merge_statements(parts: Sequence[Statement], day: date | None, remedy: str) 
             (*whole.notes, *part.notes, f"{part.source} was added to {whole.source}."),
             whole.skipped + part.skipped,
             whole.reading + part.reading,
+            # Each sheet of one portfolio may repeat its net assets.
+            whole.total if whole.total == part.total and not any(accounts) else whole.total + part.total,
         )
     return whole
 
@@ -134,13 +159,31 @@ def _amounts(statement: Statement) -> list[tuple[str, str, float]]:
     return sorted((line.account, line.name, line.amount) for line in statement.lines)
 
 
-def _header_of_positions(asset_column: str | None) -> NamedFields:
-    """Return what the header of a table of positions must name: an identifier and an amount."""
+def _header_of_positions(options: HoldingsFile) -> NamedFields:
+    """Return what the header of a table of positions must name: an identifier and an amount.
+
+    Either needs no known header if the setting `columns` gives its position.
+    """
+    chosen = {
+        wanted: "symbol" if name in NAMING_FIELDS else name
+        for name, wanted in options.columns.items()
+        if wanted != NO_COLUMN
+    }
+    placed = {name for wanted, name in chosen.items() if re.fullmatch(r"(column )?\d+", wanted)}
+
+    def field_named(label: str) -> str:
+        given = (name for wanted, name in chosen.items() if find_label([label], [-1], wanted) is not None)
+        return next(given, "symbol" if label == options.asset_column else field_of(label).name)
+
     return NamedFields(
-        required=(IDENTIFIERS, AMOUNTS),
-        field_of=lambda label: "symbol" if label == asset_column else field_of(label).name,
+        required=tuple(group for group in (IDENTIFIERS, AMOUNTS) if placed.isdisjoint(group)),
+        field_of=field_named,
         has_known_word=lambda label: not HEADER_WORDS.isdisjoint(header_words(label)),
     )
+
+
+def _chooses_names(options: HoldingsFile) -> bool:
+    return any(options.columns.get(name, NO_COLUMN) != NO_COLUMN for name in NAMING_FIELDS)
 
 
 def _read_dated_rows(grid: Grid, options: HoldingsFile) -> StatementsByDate:
@@ -149,15 +192,18 @@ def _read_dated_rows(grid: Grid, options: HoldingsFile) -> StatementsByDate:
         table, *others = find_tables(grid, options, DatedRows())
     except NoTableError:
         return _read_bare_list(grid, options)
+    check_chosen_columns(grid.source, options, [table])
     if others:
         raise InputError(
             f"{grid.source}: holdings need one column of dates. "
             f"To choose, {how_to_set('date_column', 'NAME')}."
         )
-    asset = find_asset_column(table) or _only_text_column(table)
-    if asset is None:
+    named = _chooses_names(options)
+    asset = None if named else find_asset_column(table) or _only_text_column(table)
+    if asset is None and not named:
         return wide_statements(table)
     mapping = map_columns(table, asset)
+    asset = asset or next(iter(mapping.identifiers.values()), table.columns[0])
     if trade_column(mapping):
         raise trades_error(grid.source)
     for row in table.other_rows:
@@ -172,7 +218,7 @@ def _read_dated_rows(grid: Grid, options: HoldingsFile) -> StatementsByDate:
     def statement(day: date | None) -> Statement:
         found = reader.read(day)
         lines, skipped = tuple(found.lines), tuple(found.skipped)
-        return Statement(grid.source, day, lines, tuple(found.notes), skipped, (reading,))
+        return Statement(grid.source, day, lines, tuple(found.notes), skipped, (reading,), found.total.value)
 
     def cells(day: date | None) -> list[bytes]:
         return [columns.encode(), *table.grid.raw_bytes(reader.rows_of(day))]
@@ -197,7 +243,9 @@ def _read_bare_list(grid: Grid, options: HoldingsFile) -> StatementsByDate:
             f"{grid.source}: found no table of positions. It starts with {quoted(start, 100)}.\n"
             'Give one column the header "asset", and another "quantity", "weight" or "value".'
         )
-    named = options.model_copy(update={"asset_column": options.asset_column or str(names[0].position)})
+    check_chosen_columns(grid.source, options, [table])
+    first = None if _chooses_names(options) else str(names[0].position)
+    named = options.model_copy(update={"asset_column": options.asset_column or first})
     table = replace(table, options=named)
     picker = TablePicker([table])
     if picker.trades:
@@ -292,7 +340,8 @@ class _Sheet:
                     *(c for c in mapping.others if c.holds_times and word_set(c.label) <= v.DATE),
                 ]
         account = self._titles.account_of(table)
-        positions = PositionTable(table, with_amount_column(table, mapping, days), account, tuple(times))
+        mapping = with_amount_column(table, mapping, days)
+        positions = PositionTable(table, mapping, account, tuple(times), self._titles.text)
         return LineReader(
             positions,
             days,
@@ -325,12 +374,14 @@ class _Sheet:
     def _statement(self, day: date | None, parts: _StatementParts) -> Statement:
         """Read one date's statement: its positions, and any cash and descriptions in the other tables."""
         whole, reading, first = ParsedLines(notes=list(self._grid.notes)), [], next(iter(parts.tables))
+        totals = []
         for table, reader in parts.tables.items():
             found = reader().read(day)
             if whole.lines and _repeats_holdings(whole.lines, found.lines, table.labels == first.labels):
                 self._leave_out(table, "the same holdings, seen another way", whole, noted=True)
                 continue
             whole.lines += found.lines
+            totals.append(found.total)
             whole.skipped += [*found.skipped, *self._skipped(table.other_rows, "a total or remark")]
             whole.notes += found.notes
             reading.append(reader().reading)
@@ -342,22 +393,29 @@ class _Sheet:
                     table, "trades" if table.labels in self._picker.trades else "another table", whole
                 )
         titles = {row for table in (*parts.tables, *parts.others) for row in table.titles}
+        total, listed_lines = _total_of_tables(totals, whole.lines), len(whole.lines)
+        decimal = next(iter(parts.tables[first]().positions.decimals.values()), ".")
         if (titles or parts.others) and all(
             one.kind != "cash" and one.unit != "weight" for one in whole.lines
         ):
-            decimal = next(iter(parts.tables[first]().positions.decimals.values()), ".")
             for line in cash_balances(self._grid, parts.others, sorted(titles), decimal):
                 whole.lines.append(line)
                 reading.append(f"cash from {self._grid.row_noun} {line.row}")
                 titles.discard(line.row - 1)
+        if len(whole.lines) > listed_lines and not total.is_net_assets:
+            total = StatedTotal()  # it leaves out the cash that is listed apart
+        if not total.is_net_assets and len(parts.tables[first]().spans) == 1:
+            rows = [*sorted(titles), *(one.row - 1 for one in whole.skipped if one.row > 0)][:_MAX_TITLES]
+            titled = net_assets_in(self._grid, rows, decimal, total_of(whole.lines, "value"))
+            one_account = len({line.account for line in whole.lines} - {""}) < 2
+            total = StatedTotal(titled) if titled > 0 and one_account else total
         if base := self._titles.base_currency:
             for line in whole.lines:  # a lone column of values may be in each line's own currency
                 line.value_currency = line.value_currency or ("" if np.isnan(line.local_value) else base)
         add_descriptions(whole.lines, parts.others)
         skipped = sorted([*self._skipped(tuple(titles), "a title"), *whole.skipped], key=lambda one: one.row)
-        return Statement(
-            self._grid.source, day, tuple(whole.lines), tuple(whole.notes), tuple(skipped), tuple(reading)
-        )
+        lines, notes = tuple(whole.lines), tuple(whole.notes)
+        return Statement(self._grid.source, day, lines, notes, tuple(skipped), tuple(reading), total.value)
 
     def _skipped(self, rows: tuple[int, ...], reason: str) -> list[Skipped]:
         return [
@@ -373,6 +431,16 @@ class _Sheet:
         )
         if noted:
             whole.notes.append(f"Left out {place}, which seems to be {reason}.")
+
+
+def _total_of_tables(totals: list[StatedTotal], lines: list[StatementLine]) -> StatedTotal:
+    """Return the net assets below one of a statement's tables, or else the sum of their totals, or NaN."""
+    net = [total for total in totals if total.is_net_assets]
+    if net and (len(totals) == 1 or len({line.account for line in lines}) == 1):
+        return net[-1]
+    if len(net) not in (0, len(totals)):
+        return StatedTotal()
+    return StatedTotal(sum(total.value for total in totals), bool(net))
 
 
 def _repeats_holdings(before: list[StatementLine], lines: list[StatementLine], same_header: bool) -> bool:

@@ -13,8 +13,11 @@ from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_perc
 from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
 from tailwatch.market.holdings.kinds import set_cash_amount
-from tailwatch.market.holdings.statement import Skipped, StatementLine, total_of
-from tailwatch.market.holdings.totals import RunningTotals, group_headings, has_total_word
+from tailwatch.market.holdings.names import ROOTLESS_OPTION, option_terms
+from tailwatch.market.holdings.statement import SIZE_FIELDS, Skipped, StatementLine, total_of
+from tailwatch.market.holdings.terms import check_cash_currency, complete_terms
+from tailwatch.market.holdings.totals import RunningTotals, StatedTotal, group_headings, has_total_word
+from tailwatch.market.holdings.unmodelled import is_class_heading
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
 _LONGEST_HEADING = 60
@@ -27,6 +30,7 @@ class ParsedLines:
     lines: list[StatementLine] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    total: StatedTotal = field(default_factory=StatedTotal)
 
 
 def read_rows(cells: ParsedCells, start: int, stop: int) -> ParsedLines:
@@ -44,13 +48,18 @@ class _RowReader:
         self.found = ParsedLines()
         self.section = cells.positions.table.heading
         self.inner_section = False
+        self.stock, self.stock_row = "", -1  # the ticker that heads the rows below it, and its place
 
     def read(self, rows: range) -> ParsedLines:
         cells, lines, totals = self.cells, self.found.lines, RunningTotals()
         summed = {self._raw_line(at).name for at in rows if cells.details[at].lower() == "summary"}
         places = []
+        first = next(iter(cells.identifiers.values()))
+        by_stock = any(ROOTLESS_OPTION.fullmatch(first[at]) for at in rows)
         for at in rows:
             line = self._raw_line(at)
+            if by_stock and self._is_stock_heading(line, at):
+                continue
             if not line.name and self._is_nameless_cash(line, at):
                 line.name = "Cash"
             if "value" in cells.parsed and not _has_amount(line) and words.has_word(line.name, "pending"):
@@ -60,6 +69,8 @@ class _RowReader:
             elif totals.is_total(line, self._total_labels(line, at), last=at == rows[-1]):
                 self._skip(at, "a total")
                 self.section = "" if self.inner_section else self.section
+            elif self._is_account_figure(line, at):
+                self._skip(at, "a figure of the account")
             elif self._is_position(line, at):
                 lines.append(self._completed_line(line, at))
                 places.append(at)
@@ -74,6 +85,8 @@ class _RowReader:
             self.found.notes.append(f"Took the value of {listed(valued)}, since no quantity is given.")
         if "weight" in cells.parsed:
             self.found.notes += _scale_weights(cells, lines, places)
+        if "value" in cells.parsed and len({line.value_currency for line in lines} - {""}) < 2:
+            self.found.total = totals.stated_total(len({line.account for line in lines}))
         if gap := totals.mismatch():
             self.found.notes.append(
                 f"{self.grid.place(gap[0] - 1)} gives a total of {gap[1]:,.2f}, but the lines that were read "
@@ -108,6 +121,16 @@ class _RowReader:
         name = next(iter(identifiers.values()), "")
         if len(identifiers) > 1 and name == identifiers.get("name"):  # a column of codes may hold ISINs too
             name = next(filter(ISIN.fullmatch, identifiers.values()), name)
+        accrued, local_accrued = figures["accrued"][at], figures["local_accrued"][at]
+        if math.isnan(figures["value"][at]) and not math.isnan(local_accrued):
+            accrued = local_accrued  # the value is the local one too
+        elif "accrued" not in cells.parsed and math.isnan(local):
+            accrued, local_accrued = local_accrued, math.nan
+        if legs := self._legs(at):
+            quantity = abs(figures["buy_amount"][at]) if math.isnan(quantity) else quantity
+            if not name or words.is_currency(name):
+                ends = cells.further[at].get("settlement") or cells.terms.get("maturity", {at: ""})[at]
+                name = identifiers["name"] = f"{legs} {ends or ''}".strip()
         return StatementLine(
             name,
             math.nan,
@@ -122,8 +145,42 @@ class _RowReader:
             weight=figures["weight"][at],
             multiplier=figures["multiplier"][at],
             notional=figures["notional"][at],
+            accrued=accrued,
+            local_accrued=local_accrued,
+            fx_rate=figures["fx_rate"][at],
+            duration=figures["duration"][at],
             row=self.cells.grid_rows[at] + 1,
         )
+
+    def _legs(self, at: int) -> str:
+        """Return the currencies that a row's columns say it buys and sells, as in "GBP/USD", or ""."""
+        further = self.cells.further.get(at, {})
+        buy, sell = further.get("buy_currency"), further.get("sell_currency")
+        return f"{buy}/{sell}" if buy and sell and buy != sell else ""
+
+    def _is_stock_heading(self, line: StatementLine, at: int) -> bool:
+        """Return whether a row only names the stock of the rows below it. If it is one of those, name it."""
+        if not _has_amount(line) and re.fullmatch(r"[A-Z][A-Z./]{0,5}", line.name):
+            self.stock, self.stock_row = line.name, at
+            self._skip(at, "a heading")
+            return True
+        if self.stock and (sized := ROOTLESS_OPTION.fullmatch(line.name)):
+            line.name = f"{self.stock} {line.name}"
+            line.identifiers = {"name": line.name}
+            line.multiplier = line.multiplier if line.multiplier > 0 else float(sized[1])
+        elif self.stock and at == self.stock_row + 1:
+            line.identifiers = {"ticker": self.stock, "name": line.name}
+            line.name = self.stock
+        return False
+
+    def _is_account_figure(self, line: StatementLine, at: int) -> bool:
+        """Return whether a row is just a label and money where a count belongs, as buying power is."""
+        if self.mapping.amount_field != "quantity" or line.price > 0 or not math.isnan(line.value):
+            return False
+        if len(self.cells.positions.table.columns) < 4 or " " not in line.name or kinds.is_balance(line.name):
+            return False
+        in_money = numbers.has_currency(self.cells.text(self.mapping.fields["quantity"], at))
+        return in_money and len(self._filled_cells(at)) == 2 and "cash" not in line.name.lower()
 
     def _filled_cells(self, at: int) -> list[str]:
         return [cell for cell in self.grid.row(self.cells.grid_rows[at]) if not numbers.is_missing(cell)]
@@ -200,6 +257,8 @@ class _RowReader:
         return InputError(f"{cell} gives no {self.unit}. Fill it in, or write 0 for a closed position.")
 
     def _stated_kind(self, at: int) -> str:
+        if self._legs(at):
+            return "forward"
         for texts in self.cells.classes:
             if kind := kinds.kind_of_class(texts[at]):
                 return kind
@@ -232,9 +291,10 @@ class _RowReader:
                 f"{cells.place(at)}: the date is missing or unreadable. Correct it, or remove the row."
             )
         if line.kind == "option":
-            line.terms = {**kinds.option_terms(line.name), **line.terms}
+            line.terms = {**option_terms(line.name), **line.terms}
         line.amount = getattr(line, _FIELD_OF_UNIT[self.unit])
         if line.kind == "cash":
+            check_cash_currency(line)
             set_cash_amount(line)
         elif math.isnan(line.amount):
             if self.unit != "quantity" or math.isnan(line.value) or line.price > 0:
@@ -246,6 +306,14 @@ class _RowReader:
             cell = cells.describe_cell(self.mapping.fields["quantity"], at)
             raise InputError(f"{cell} is a percentage, not a quantity.")
         self._apply_side(line, at)
+        line.unreadable, others = cells.unreadable.get(at, {}), cells.other_readings.get(at, {})
+        line.other_readings = {
+            n: term for n, term in others.items() if n in line.terms or line.kind == "forward"
+        }
+        # A title above the table may be the fund's name, which says nothing of any one line.
+        headed = self.inner_section or is_class_heading(self.section)
+        classes = [*(texts[at] for texts in cells.classes), self.section if headed else ""]
+        complete_terms(line, cells.further.get(at, {}), classes, stated, cells.positions.date_order)
         return line
 
     def _apply_side(self, line: StatementLine, at: int) -> None:
@@ -269,7 +337,7 @@ class _RowReader:
         if is_short_section(self.section) and line.kind != "cash":
             short = f"the heading {quoted(self.section)}"
         if short and line.amount > 0:
-            for name in ("amount", "quantity", "value", "local_value", "weight", "notional"):
+            for name in SIZE_FIELDS:
                 setattr(line, name, -abs(getattr(line, name)))
             self.found.notes.append(f"The positions that {short} marks as short were made negative.")
         if line.value < 0 < line.amount and line.kind in ("security", "bond", "option"):

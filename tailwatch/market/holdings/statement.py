@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from tailwatch.errors import InputError
 from tailwatch.market.files import words
-from tailwatch.market.files.refusals import check_limit, listed, quoted
+from tailwatch.market.files.refusals import check_limit, how_to_set, listed, quoted
 
 Unit: TypeAlias = Literal["quantity", "weight", "money"]
 Term: TypeAlias = float | date | str
@@ -31,7 +31,10 @@ _ROW_FIELDS = (
     "account",
 )
 
+_DEAL = ("buy", "sell")
+
 MAX_SAME_NAME = 1000
+_LEAST_STACKED_PERCENT = 150  # a larger sum of weights is one of percentages
 SIZE_FIELDS = ("amount", "quantity", "value", "local_value", "weight", "notional", "accrued", "local_accrued")
 
 
@@ -73,11 +76,20 @@ class StatementLine:
     account: str = ""
     row: int = 0  # in the file, from 1
     qualified: str = ""  # a unique name, where different securities share `name`
+    from_name: tuple[
+        str, ...
+    ] = ()  # the `terms` that stand only in a description, and in no column or symbol
 
     @property
     def key(self) -> str:
         """Return a name for the line that is unique in its statement."""
         return self.qualified or self.name
+
+    @property
+    def naming_terms(self) -> list[Term]:
+        """Return the terms that tell a line from others of its issuer's ticker, for use in its name."""
+        listed = {name: term for name, term in self.terms.items() if name not in self.from_name}
+        return list((listed if listed.keys() & {"maturity", "expiry"} else self.terms).values())
 
 
 def line_row(day: date | None, line: StatementLine) -> dict[str, object]:
@@ -142,6 +154,7 @@ def add_up_lots(source: str, lines: list[StatementLine]) -> tuple[tuple[Statemen
     notes = []
     if len(positions) < len(lines):
         _refuse_repeated(source, positions)
+        _refuse_stacked(source, positions)
         if several := [lots[0].name for lots in positions if len({lot.account for lot in lots}) < len(lots)]:
             notes.append(
                 f"Added up the lines of {listed(several)}. If one corrects another, remove the old one."
@@ -159,6 +172,8 @@ def add_up_lots(source: str, lines: list[StatementLine]) -> tuple[tuple[Statemen
 def _is_same_security(first: StatementLine, second: StatementLine) -> bool:
     """Return whether two lines of one name agree in currency, codes and, if named differently, price."""
     if first.currency != second.currency and first.currency and second.currency:
+        return False
+    if any(second.details.get(key, term) != term for key, term in first.details.items() if key in _DEAL):
         return False
     if first.unit == "money" and first.value_currency != second.value_currency:
         return False
@@ -186,6 +201,20 @@ def _refuse_repeated(source: str, positions: list[list[StatementLine]]) -> None:
         )
 
 
+def _refuse_stacked(source: str, positions: list[list[StatementLine]]) -> None:
+    """Refuse several statements that were read as one: the weights come to 100% as often as assets recur."""
+    first = positions[0][0].account
+    own = [lots for lots in ([lot for lot in lots if lot.account == first] for lots in positions) if lots]
+    net = sum(total_of(lots, "weight") for lots in own)
+    net /= 100 if net > _LEAST_STACKED_PERCENT else 1
+    times = round(net) if math.isfinite(net) else 0
+    if times > 1 and abs(net / times - 1) < 0.02 and sum(len(lots) >= times for lots in own) * 2 > len(own):
+        raise InputError(
+            f"{source}: the weights add up to {net:.0%} and most assets are listed {times} times, so these "
+            f"are {times} statements. Keep one, or {how_to_set('date_column', 'NAME')} to tell them apart."
+        )
+
+
 def sum_of_lots(lots: list[StatementLine]) -> StatementLine:
     """Return one line with the lots' amounts and values added up, and their tags and accounts joined."""
     line = replace(lots[0], presumed=all(lot.presumed for lot in lots))
@@ -193,15 +222,30 @@ def sum_of_lots(lots: list[StatementLine]) -> StatementLine:
         setattr(line, name, sum(getattr(lot, name) for lot in lots))
     titles = dict.fromkeys(title for lot in lots for title in lot.tags)
     line.tags = {t: ", ".join(dict.fromkeys(lot.tags[t] for lot in lots if t in lot.tags)) for t in titles}
+    line.details = {key: term for key, term in line.details.items() if _is_shared(lots, key)}
+    if line.amount and all("rate" in lot.details for lot in lots):  # the mean rate pays the same in all
+        paid = sum(lot.amount * float(str(lot.details["rate"])) for lot in lots)
+        line.details = {**line.details, "rate": paid / line.amount}
+    line.unreadable = {name: text for lot in lots for name, text in lot.unreadable.items()}
+    line.contradictions = tuple(dict.fromkeys(text for lot in lots for text in lot.contradictions))
+    line.unmodelled = next(filter(None, (lot.unmodelled for lot in lots)), "")
     line.account = ", ".join(dict.fromkeys(lot.account for lot in lots if lot.account))
     return line
+
+
+def _is_shared(lots: list[StatementLine], key: str) -> bool:
+    """Return whether a detail of the first lot holds for the sum. Each forward has its own rate and code."""
+    return key not in ("rate", "contract") or all(
+        lot.details.get(key) == lots[0].details[key] for lot in lots
+    )
 
 
 def _give_unique_keys(lines: list[StatementLine]) -> None:
     """Set `qualified` on lines that share a name: to the ISIN or CUSIP, or the name with details."""
     seen: Counter[str] = Counter()
     for line in lines:
-        detail = [line.identifiers.get("name", ""), line.currency, *map(str, line.terms.values())]
+        terms = [str(term) for name, term in line.terms.items() if name not in line.from_name]
+        detail = [line.identifiers.get("name", ""), line.currency, *terms]
         details = " ".join(text for text in detail if text and text != line.name)
         code = line.identifiers.get("isin") or line.identifiers.get("cusip")
         key = code if code and code != line.name else f"{line.name} ({details or line.kind})"

@@ -24,10 +24,11 @@ from tailwatch.market.holdings.dating import TitleDate
 from tailwatch.market.holdings.fields import currency_in, field_of, header_words, word_set
 from tailwatch.market.holdings.kinds import kind_of_heading
 from tailwatch.market.holdings.statement import StatementLine
-from tailwatch.market.holdings.totals import has_total_word
+from tailwatch.market.holdings.totals import has_total_word, is_net_assets_label
 
 _UNITS = ("quantity", "weight", "money", None)  # best first
 
+_FLEX_POSITIONS = "BOS POST "  # the row that opens the positions in a Flex file of Interactive Brokers
 _FOOTER_ROWS = 15
 _TITLE_ROWS = 30
 _LONGEST_ACCOUNT = 60
@@ -57,7 +58,9 @@ class TablePicker:
         held = [
             b for labels, (b, *_) in alike.items() if labels not in self.trades and self._lists_positions(b)
         ]
-        titled = [table for table in held if v.POSITIONS & word_set(table.section)]
+        titled = [
+            t for t in held if v.POSITIONS & word_set(t.section) or t.heading.startswith(_FLEX_POSITIONS)
+        ]
         units = {table.labels: self.mapping(table).unit for table in titled or held}
         best = min(units.values(), key=_UNITS.index, default=None)
         # Keep the file's order, and map each table to the first one with the same header.
@@ -66,6 +69,8 @@ class TablePicker:
         self.in_other_units = {labels for labels, unit in units.items() if unit not in (best, None)}
 
     def _lists_trades(self, table: FileTable) -> bool:
+        if self.mapping(table).has_legs:
+            return False  # an open forward has a trade date and a settlement date too
         return has_header_of_trades(table.labels) or trade_column(self.mapping(table)) is not None
 
     def _lists_positions(self, table: FileTable) -> bool:
@@ -189,6 +194,20 @@ def cash_balances(
         for (row, currency, _), amount in zip(found, amounts.tolist(), strict=True)
         if not math.isnan(amount)
     ]
+
+
+def net_assets_in(grid: Grid, rows: list[int], decimal: str, held: float) -> float:
+    """Return the net assets that one of the grid's `rows` states, as in "Net assets: 1,000", or NaN.
+
+    A figure of another order than the lines' value, `held`, is that of one share or is scaled.
+    """
+    for _, text in grid.row_texts(rows):
+        found = re.fullmatch(r"(\D{3,60}?)[: ]+((?:[A-Z]{3} )?[$£€]? ?\d.{0,30})", text)
+        if found and is_net_assets_label(found[1]):
+            figure = numbers.parse_numbers(pa.array([found[2]]), decimal).values.item()
+            if 0.1 * held < figure < 10 * held:
+                return float(figure)
+    return math.nan
 
 
 def _as_words(text: str) -> str:

@@ -154,30 +154,19 @@ BALANCES = (
 )
 BALANCE_FILLERS = GENERIC | _set(
     """fund ftx futures activity collateral margin settled unsettled bank at current foreign cur curncy held
-    on hand"""
+    on hand vehicle"""
 )
 NEAR_CASH = BALANCES | _set("csh mmkt mmf liquidity liq reserves oblig obligations govt government treasury")
-CURRENCY_NAMES = {
-    "USD": "us dollar|u s dollar|united states dollar",
-    "EUR": "euro",
-    "GBP": "pound sterling|british pound|uk pound|sterling",
-    "JPY": "japanese yen|yen",
-    "CHF": "swiss franc",
-    "CAD": "canadian dollar",
-    "AUD": "australian dollar",
-    "NZD": "new zealand dollar",
-    "HKD": "hong kong dollar",
-    "SGD": "singapore dollar",
-    "TWD": "new taiwan dollar|taiwan dollar",
-    "SEK": "swedish krona",
-    "NOK": "norwegian krone",
-    "DKK": "danish krone",
-    "KRW": "south korean won|korean won",
-    "INR": "indian rupee",
-    "BRL": "brazilian real",
-    "MXN": "mexican peso",
-    "ZAR": "south african rand",
-    "CNY": "yuan renminbi|chinese yuan",
+# The payments a year that a word means, with its punctuation and spaces taken out.
+FREQUENCIES = {
+    0: _set("z zero zerocoupon atmaturity maturity bullet endfällig infine"),
+    1: _set("a y ann annual annually yearly pa jährlich annuel annuelle anual annuale jaarlijks"),
+    2: _set(
+        """s h sa semi semiann semiannual semiannually halfyearly biannual halbjährlich semestriel
+        semestrielle semestral semestrale halfjaarlijks"""
+    ),
+    4: _set("q qtr qtly qtrly quarterly vierteljährlich trimestriel trimestrielle trimestral trimestrale"),
+    12: _set("m mth monthly monatlich mensuel mensuelle mensual mensile maandelijks"),
 }
 # Alone on a line these are taken for cash. Other codes, such as NOK and COP, are well-known stocks.
 MAJOR_CURRENCIES = _set("usd eur gbp jpy chf cad aud")
