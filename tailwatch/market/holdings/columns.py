@@ -162,7 +162,8 @@ def _further_candidates(columns: list[FileColumn]) -> dict[str, list[FileColumn]
     candidates: dict[str, list[FileColumn]] = defaultdict(list)
     for column in sorted(columns, key=lambda column: further_field_of(column.label).rank):
         name = further_field_of(column.label).name
-        if name and (name != "settlement" or holds_dates(column)):
+        fits = column.is_numeric if name in NUMERIC_FIELDS else name != "settlement" or holds_dates(column)
+        if name and fits:
             candidates[name].append(column)
     if not (candidates["buy_currency"] and candidates["sell_currency"]):
         for name in LEG_FIELDS:  # alone, "Purchase Amount" is a cost

@@ -187,7 +187,9 @@ def date_column(table: FileTable, mapping: ColumnMap, titled: bool) -> tuple[Fil
 
 
 def _is_of_forwards(column: FileColumn, mapping: ColumnMap) -> bool:
-    """Return whether a column such as "Value Date" says when forwards settle, and so dates no statement."""
+    """Return whether a column such as "Value Date" dates forwards, and so no statement."""
+    if mapping.has_legs and v.TRADE_DATE & word_set(column.label):
+        return True
     if column is not mapping.fields.get("settlement"):
         return False
     if mapping.has_legs:

@@ -22,7 +22,7 @@ _CURRENCY, _AMOUNT = "(currency|ccy|curr?|wahrung|devise)", "(amount|amt|notiona
 _FURTHER_HEADERS = {
     "accrued": (
         r"(?!.*(dividend|div |fee|expense|days|date|%|100|purchase|paid|bought|sold"
-        r"|incl|excl|with|plus|market))"
+        r"|incl|excl|with|plus|market|dirty|price|value.*accr))"
         r"(.* )?(accrued|accr|accrd|stuckzins\w*|marchzins\w*|courus?|corridos?|rateo|ratei|opgelopen"
         r"|upplupen|aufgelaufene)( .*)?",
         r"(interest|income) accruals?( .*)?",

@@ -10,7 +10,7 @@ from functools import lru_cache
 from tailwatch.market.currency_codes import NAMES
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
-from tailwatch.market.holdings.names import MONTHS, bond_in, option_terms
+from tailwatch.market.holdings.names import MONTHS, bond_in, option_in
 from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.market.holdings.unmodelled import CREDIT_DEFAULT_SWAP, names_fund, phrase_of_class
 
@@ -152,7 +152,7 @@ def kind_of_heading(text: str) -> str:
 @lru_cache(maxsize=_CACHE_SIZE)
 def kind_in_name(text: str) -> str:
     """Return the kind of bond or derivative that a name such as "SPY Jun 24 Call" suggests, or ""."""
-    if option_terms(text):
+    if "strike" in option_in(text).readings:
         return "option"
     kind = next((kind for kind, pattern in _NAME_PATTERNS.items() if pattern.search(text[:200])), "")
     if kind in ("", "bond") and len(bond_in(text).readings) == 2 and not names_fund(text):

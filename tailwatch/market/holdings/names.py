@@ -88,9 +88,11 @@ def option_in(text: str, order: str | None = None) -> NamedTerms:
     """
     if terms := option_terms(text):
         return NamedTerms({name: [term] for name, term in terms.items()})
-    text = re.sub(r"\([^()]*\)", " ", text[:_LONGEST_NAME])
+    if not re.search(r"\d", text := text[:_LONGEST_NAME]):
+        return NamedTerms({})
     if sized := ROOTLESS_OPTION.search(text):
         text = text[: sized.start()] + text[sized.end(1) :]
+    text = re.sub(r"\([^()]*\)", " ", text)
     dated = _last_date(text)
     rest = f"{text[: dated.start()]} {text[dated.end() :]}" if dated else text
     rights = ["".join(found).lower()[0] for found in _RIGHT.findall(rest)]
@@ -111,7 +113,8 @@ def option_in(text: str, order: str | None = None) -> NamedTerms:
 @lru_cache(maxsize=_CACHE_SIZE)
 def bond_in(text: str, order: str | None = None) -> NamedTerms:
     """Return the coupon, as a fraction, and the maturity in a name such as "T 2 5/8 02/15/29"."""
-    text = text[:_LONGEST_NAME]
+    if not re.search(r"\d", text := text[:_LONGEST_NAME]):
+        return NamedTerms({})
     dated = _last_date(text)
     rest = _DATE.sub(" ", text)
     percent, tolerance = None, 0.001

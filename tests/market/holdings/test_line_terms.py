@@ -77,8 +77,8 @@ def test_an_options_terms_come_from_its_description(line, name):
 
 
 def test_terms_in_a_name_leave_the_keys_of_lines_as_they_were(read):
-    [statement] = read("Ticker,Name,Par,Maturity\nT,T 4% A,10,2030-01-15\nT,T 5% B,10,2031-01-15\n")
-    assert [one.key for one in statement.lines] == ["T (T 4% A 2030-01-15)", "T (T 5% B 2031-01-15)"]
+    [statement] = read("Ticker,Name,Par,Maturity\nT,T 4% A,10,2030-01-15\nT,T 5% B,10,2031-01-15\nU,U,1,\n")
+    assert [one.key for one in statement.lines[:2]] == ["T (T 4% A 2030-01-15)", "T (T 5% B 2031-01-15)"]
     assert statement.lines[0].naming_terms == [date(2030, 1, 15)]
 
 
@@ -146,7 +146,8 @@ def test_a_forwards_quantity_is_in_the_currency_of_its_ticker(read):
 
 def test_forwards_may_have_columns_for_both_legs(read):
     [statement] = read(
-        "Symbol,Quantity\nAAA,5\n\nTrade Date,Buy Currency,Buy Amount,Sell Currency,Sell Amount,Settlement Date\n"
+        "Symbol,Quantity\nAAA,5\n\n"
+        "Trade Date,Buy Currency,Buy Amount,Sell Currency,Sell Amount,Settlement Date\n"
         "2025-01-02,CHF,100,USD,110,2025-03-31\n2025-01-03,CHF,300,USD,360,2025-03-31\n"
     )
     found = statement.lines[1]

@@ -78,7 +78,7 @@ def test_only_the_positions_of_a_flex_file_count(read):
 
 def test_options_belong_to_the_stock_that_heads_them(read):
     [statement] = read(
-        "Instrument,Qty,Days,Mark,Delta\nXX,,,,5\nEX CORP COM,30,,9,30\n10 17 JAN 25 8 PUT,-2,9,1,3\nYY,,,,1\n"
+        "Instrument,Qty,Days,Mark,Delta\nXX,,,,5\nEX COM,30,,9,30\n10 17 JAN 25 8 PUT,-2,9,1,3\nYY,,,,1\n"
         '100 (Weeklys) 17 JAN 25 8 PUT,2,9,1,3\n\nCash & Sweep Vehicle,$70.00\nBUYING POWER,"$1,000.00"\n'
     )
     assert [line.amount for line in statement.lines] == [30, -2, 2, 70]
