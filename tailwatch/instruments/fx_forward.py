@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from tailwatch.config.sources import Currency
@@ -17,6 +18,7 @@ from tailwatch.risk.arrays import Vector
 
 # The relative gaps to interest parity that raise a warning. The contract's rate is older than a quote.
 _FAR_RATE, _FAR_QUOTE = 0.15, 0.02
+_RECENT_DAYS = 730  # within which a running forward was most likely agreed
 
 
 class FxForward(Contract):
@@ -83,11 +85,18 @@ class FxForward(Contract):
 
     def with_market_terms(self, marking: Marking) -> Self:
         parity = self.outright(marking.today)[0]
-        gap, gap_if_inverted = abs(self.rate / parity - 1), abs(1 / self.rate / parity - 1)
-        if gap > _FAR_RATE or (gap > _FAR_QUOTE * 2 and gap_if_inverted < gap):
+        gap = abs(self.rate / parity - 1)
+        if gap > _FAR_RATE or (gap > 2 * _FAR_QUOTE and self._seems_inverted(marking)):
             message = f"rate = {self.rate:g} is far from the {parity:.6g} that interest parity gives"
             marking.warn("terms", message, f"Give the outright rate, in {self.sell} for one {self.buy}.")
         return self
+
+    def _seems_inverted(self, marking: Marking) -> bool:
+        """Return whether the spot rate has lately been nearer to the inverse of `rate` than to that rate."""
+        days = np.datetime64(marking.day) - np.arange(0, _RECENT_DAYS, 7)
+        spots = marking.market.conversion(marking.name, self.buy, self.sell).on(days)
+        direct, inverse = (np.nanmin(np.abs(np.log(spots / rate))) for rate in (self.rate, 1 / self.rate))
+        return bool(direct > _FAR_QUOTE and inverse < direct)
 
     def calibrate(self, price: float, marking: Marking) -> Self:
         parity = float(self.replace(basis=0.0).outright(marking.today)[0])

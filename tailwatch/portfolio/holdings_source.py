@@ -24,7 +24,8 @@ from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position, StatedHoldings
 from tailwatch.portfolio.reconciliation import undeclared_currencies
 from tailwatch.portfolio.statement_checks import line_warnings, with_carried_futures
-from tailwatch.portfolio.terms.forwards import join_legs
+from tailwatch.portfolio.terms.bonds import without_interest_counted_twice
+from tailwatch.portfolio.terms.forwards import join_legs, join_swap_legs
 from tailwatch.portfolio.terms.listed import with_listed_terms
 from tailwatch.wording import some
 
@@ -49,9 +50,10 @@ class HoldingsSource:
         listed = self.statements.at(since)
         home = self.matcher.home(listed.lines)
         lines, carried = with_carried_futures(listed.lines, listed.total)
-        joined = join_legs(lines, self.matcher, home, listed.date or date.max)
+        joined = join_legs(join_swap_legs(lines), self.matcher, home, listed.date or date.max)
         statement = self.matcher.match_statement(replace(listed, lines=joined))
         statement = with_listed_terms(statement, self.matcher, self.matcher.home(statement.lines.values()))
+        statement = without_interest_counted_twice(statement, listed.lines)
         diagnostics = (*statement.diagnostics, *line_warnings(statement))
         if carried:
             message = f"The file's total counts a value for {some(carried)}, so that value is added to cash."

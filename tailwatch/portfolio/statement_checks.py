@@ -236,10 +236,31 @@ def _new_gap(before: Holdings, after: Holdings) -> Iterator[Change]:
     if not (old and new and new.cash and math.isnan(new.total)):
         return
     was, gap = _outside_gap(before), _outside_gap(after)
-    if abs(gap) > abs(was) and abs(gap - was) > OUTSIDE_TOLERANCE * (after.value or 1):
+    if math.isnan(gap - was):
+        yield from _unpaid_line(before, after)
+    elif abs(gap) > abs(was) and abs(gap - was) > OUTSIDE_TOLERANCE * (after.value or 1):
         name, what = line_behind(gap - was, new, old) or ("the total", "")
         message = f"the lines have come {abs(gap - was):,.0f} further from the fund's net assets"
         yield Change("unbalanced", name, f"{message}. This position {what}" if what else message)
+
+
+def _unpaid_line(before: Holdings, after: Holdings) -> Iterator[Change]:
+    """Yield a position that vanishes or doubles while nothing else pays for it, in books with no total."""
+    values: dict[str, float] = {}
+    amounts: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for side, held in enumerate((before, after)):
+        for position, price in zip(held.positions, held.prices.tolist(), strict=True):
+            amounts[position.name][side], values[position.name] = position.amount, price
+    changes = {name: (now - was) * values[name] for name, (was, now) in amounts.items()}
+    unpaid = sum(changes.values())
+    for name, (was, now) in amounts.items():
+        is_slip = was and (not now or now / was > CONTRACT_RATIO) and name not in after.expired
+        is_large = abs(changes[name]) > OUTSIDE_TOLERANCE * (after.value or 1)
+        if is_slip and is_large and abs(unpaid - changes[name]) < abs(changes[name]) / 2:
+            what = f"is {now / was:.3g} times what it was" if now else "vanishes"
+            yield Change(
+                "unbalanced", name, f"the position {what}, and no other position or cash pays for it"
+            )
 
 
 def _outside_gap(held: Holdings) -> float:

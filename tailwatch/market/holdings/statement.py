@@ -66,6 +66,7 @@ class StatementLine:
     # Further terms, which never enter a position's name: frequency, day_count, exercise, `floating` (True),
     # margin (a fraction), and for a forward `buy` (the currency of its quantity), `sell`, `rate` (units of
     # `sell` for one of `buy`) and `contract`, a code that its two legs share.
+    # `dirty` (True) says that the value is known to include accrued interest.
     details: Mapping[str, Term] = field(default_factory=dict)
     # Where a cell can be read in a second way that the file does not rule out, that reading of the term.
     other_readings: Mapping[str, Term] = field(default_factory=dict)

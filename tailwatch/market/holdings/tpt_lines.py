@@ -127,6 +127,8 @@ def _read_line(record: Record, row: int, fund_currency: str) -> StatementLine:
         line.unmodelled = unmodelled or unfit
         accrues = line.terms.get("coupon") != 0
         line.price = 100 * divide(first_known(clean, None if accrues else line.local_value), line.quantity)
+        if math.isnan(line.price) and record.text("22", "24"):
+            line.details = {**line.details, "dirty": True}
     elif kind in ("future", "option"):
         _read_future_or_option(record, line, cic, count, nominal)
     else:

@@ -1,6 +1,8 @@
 """This module reads the terms of a bond or floater, and settles doubtful ones by its accrued interest."""
 
 import math
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -10,14 +12,22 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from tailwatch.config.term_structures import years_in
+from tailwatch.diagnostics import note
 from tailwatch.instruments.legs import Frequency
 from tailwatch.market.files.words import has_word
-from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, nearest
+from tailwatch.market.holdings.statement import StatementLine, total_of
+from tailwatch.portfolio.matching import CASH
+from tailwatch.portfolio.position import StatedHoldings
+from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, agree, nearest
 from tailwatch.pricing.schedules import DayCount, coupon_periods_after, years_between
 
 # A bond's value may be this many times its face value times price, since it may include accrued interest.
 _MAX_VALUE_RATIO = 1.25
 _NO_COUPON_WORDS = "bill bills tbill tbills zero zeros strip strips"
+_OTHER_NET_ASSETS = re.compile(r"(?i)other (net )?assets|net other assets")
+_RECEIVABLE = re.compile(
+    rf"(?i)accrued (interest|income)|(interest|income) (receivable|accru)|{_OTHER_NET_ASSETS.pattern[4:]}"
+)
 _SEMIANNUAL_MARKETS = (None, "USD", "GBP", "JPY", "CAD", "AUD", "NZD", "INR", "ZAR", "SGD", "MXN")
 # Conventions in the order of preference, for those that give the same accrued interest.
 _CONVENTIONS = (
@@ -72,7 +82,54 @@ def debt_terms(reading: LineReading) -> Terms:
         reading.warn("callable", message, "If it is sure to be called, declare that day as its maturity.")
     if kind == "floater":
         return _floater_terms(reading, terms)
-    return terms | _settled_coupons(reading, terms)
+    terms |= _settled_coupons(reading, terms)
+    if line.details.get("dirty") and "price" in terms and not line.price > 0:
+        terms["price"] -= 100 * _accrued(terms | dict(declared), reading.day)
+    return terms
+
+
+def _accrued(terms: Mapping[str, Any], day: date) -> float:
+    """Return a fixed-rate bond's accrued interest on a face value of 1, or 0 for any other terms."""
+    readings = _readings(dict(terms), {}) if terms.get("type") == "bond" else ()
+    return readings[0].accrued(day) if readings and day < readings[0].maturity else 0.0
+
+
+def without_interest_counted_twice(
+    statement: StatedHoldings, listed: Sequence[StatementLine]
+) -> StatedHoldings:
+    """Return the statement less the cash that only stands for its bonds' accrued interest.
+
+    Our values include that interest. Books that value bonds without it carry it as a receivable, or among
+    their other net assets. `listed` are the file's own lines.
+    """
+    receivables = [line for line in listed if line.kind == "cash" and _RECEIVABLE.search(line.name)]
+    currencies = {line.value_currency for line in receivables}
+    balances = [n for n in statement.cash if statement.lines[n].currency in ("", *currencies) or n == CASH]
+    balances = balances or [name for name in statement.cash if len(statement.cash) == 1]
+    if not (receivables and balances and statement.dated) or total_of(listed, "accrued"):
+        return statement
+    interest = 0.0
+    for name, terms in statement.terms.items():
+        line = statement.lines[name]
+        if line.unit == "quantity" and abs(line.value) > 0 and (accrued := _accrued(terms, statement.since)):
+            clean = line.quantity * terms.get("price", math.nan) / 100
+            local = line.value if math.isnan(line.local_value) else line.local_value
+            interest += (
+                line.value * accrued * line.quantity / clean if agree(clean, local, accrued / 2) else 0.0
+            )
+    if not any(_OTHER_NET_ASSETS.search(line.name) for line in receivables):
+        interest = min(interest, total_of(receivables, "value"))
+    if not interest > 0:
+        return statement
+    cash = statement.lines[name := min(balances)]
+    less = {key: getattr(cash, key) - interest for key in ("amount", "value", "local_value")}
+    message = f"The bonds' values include {interest:,.0f} of accrued interest, so that is taken out of cash."
+    return replace(
+        statement,
+        amounts={**statement.amounts, name: less["amount"]},
+        lines={**statement.lines, name: replace(cash, **less)},
+        diagnostics=(*statement.diagnostics, note("accrued_in_cash", message)),
+    )
 
 
 def by_own_prices(reading: LineReading, reason: str) -> Terms:

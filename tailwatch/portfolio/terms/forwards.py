@@ -1,4 +1,7 @@
-"""This module reads currency forwards, which a statement lists in one line or as two legs."""
+"""This module reads currency forwards, which a statement lists in one line or as two legs.
+
+It also joins the two legs of a swap.
+"""
 
 import math
 from collections import defaultdict
@@ -6,6 +9,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+
+import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.factors.history import History, against_home_currency, expand_tenors
@@ -19,6 +24,8 @@ from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, agre
 _LEGS_OFFSET = 0.35  # two legs of one contract differ by less than this share, at the day's exchange rate
 _CLEAR_GAP = 0.02  # two valuations of a forward at different hours of one day differ by less, of its notional
 _USUAL_BASIS = 0.005  # a stated value that implies a rate further from parity is not taken for a price
+
+_VALUES = ("value", "local_value", "accrued", "local_accrued", "weight")
 
 Leg = tuple[StatementLine, float]  # a line, and its quantity in the portfolio's currency
 
@@ -47,6 +54,21 @@ def join_legs(
     for legs in groups.values():
         joined |= _joined_group(legs, str(home), rank)
     return tuple(one for line in lines for one in joined.get(id(line), [line]))
+
+
+def join_swap_legs(lines: Sequence[StatementLine]) -> list[StatementLine]:
+    """Return the lines with each swap's floating leg taken into its fixed leg, which names the contract."""
+    legs = defaultdict(list)
+    for line in lines:
+        if line.kind == "swap" and "contract" in line.details:
+            legs[line.details["contract"]].append(line)
+    joined: dict[int, list[StatementLine]] = {}
+    for pair in legs.values():
+        if [bool(leg.details.get("floating")) for leg in pair] in ([True, False], [False, True]):
+            fixed, floating = sorted(pair, key=lambda leg: bool(leg.details.get("floating")))
+            sums = {key: getattr(fixed, key) + np.nan_to_num(getattr(floating, key)) for key in _VALUES}
+            joined |= {id(fixed): [replace(fixed, **sums)], id(floating): []}
+    return [one for line in lines for one in joined.get(id(line), [line])]
 
 
 def currency_of_quantity(line: StatementLine) -> str | None:
