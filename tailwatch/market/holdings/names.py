@@ -88,7 +88,7 @@ def option_in(text: str, order: str | None = None) -> NamedTerms:
     """
     if terms := option_terms(text):
         return NamedTerms({name: [term] for name, term in terms.items()})
-    if not re.search(r"\d", text := text[:_LONGEST_NAME]):
+    if not _RIGHT.search(text := text[:_LONGEST_NAME]) or not re.search(r"\d", text):
         return NamedTerms({})
     if sized := ROOTLESS_OPTION.search(text):
         text = text[: sized.start()] + text[sized.end(1) :]
@@ -178,10 +178,12 @@ def period_against(text: str, day: date, kind: str) -> str:
     return year[1] if year and int(year[1]) != day.year else ""
 
 
+@lru_cache(maxsize=_CACHE_SIZE)
 def _last_date(text: str) -> re.Match[str] | None:
     return next((found for found in reversed(list(_DATE.finditer(text))) if _dates(found[0], None)), None)
 
 
+@lru_cache(maxsize=_CACHE_SIZE)
 def _dates(spelt: str, order: str | None) -> list[Term]:
     """Return the dates that a name may mean, the likeliest first.
 
