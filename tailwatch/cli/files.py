@@ -30,7 +30,7 @@ MAX_LINES_CHECKED = 200_000  # past this, a table skips the other statements, an
 _UNDATED = "Note: The file gives no date, so this is held on every date unless `date` is set."
 _ALWAYS_SHOWN = ("date", "asset", "amount", "unit", "kind")
 # The asset leads, since a table that is too wide repeats its first column.
-_IN_TABLE = ("asset", "date", *_ALWAYS_SHOWN[2:], "currency", "price", "value")
+_IN_TABLE = ("asset", "date", *_ALWAYS_SHOWN[2:], "currency", "price", "value", "not_modelled")
 
 
 @with_reading_options

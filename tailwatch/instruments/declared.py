@@ -65,9 +65,13 @@ def _read_terms(grid: Grid) -> list[tuple[str, dict[str, Any]]]:
             )
         return cell.lower() if key == "type" else cell
 
-    return [
-        (place, {key: parse(place, key, cell) for key, cell in row.items()}) for place, row in rows if row
-    ]
+    def term(place: str, key: str, cell: str) -> Any:
+        try:
+            return parse(place, key, cell)
+        except InputError as error:
+            return error  # raised only if the instrument is held
+
+    return [(place, {key: term(place, key, cell) for key, cell in row.items()}) for place, row in rows if row]
 
 
 def _is_given(key: str, cell: str) -> bool:

@@ -125,6 +125,8 @@ def parse_instrument(name: str, terms: Mapping[str, Any]) -> Instrument:
 
     Unusable terms raise an InputError that refers to the instrument as `name`.
     """
+    for unreadable in (term for term in terms.values() if isinstance(term, InputError)):
+        raise InputError(str(unreadable))  # a cell of a terms file
     terms, types = dict(terms), subclasses(Instrument, "type")  # type: ignore[type-abstract]
     if (wanted := str(terms.pop("type", ""))) not in types:
         raise InputError(f'instruments.{name}: type = "{wanted}" is unknown. {suggestion(wanted, types)}')

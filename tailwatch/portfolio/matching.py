@@ -151,7 +151,7 @@ class Matcher:
         ):
             return name
         others = (other for other in _names_of(line) if other != name and other in self._names)
-        return next(others, line.qualified or " ".join([name, *map(str, line.terms.values())]))
+        return next(others, line.qualified or " ".join([name, *map(str, line.naming_terms)]))
 
     def _is_priced(self, line: StatementLine, name: str | None) -> bool:
         """Return whether a line that the file counts as cash is to follow the prices or terms of `name`.

@@ -51,7 +51,11 @@ def test_a_terms_file_in_the_usual_spellings(tmp_path, text):
 )
 def test_a_doubtful_terms_file_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
-        terms_in(tmp_path, text, instruments={"B": {}})
+        parse_instrument("A", terms_in(tmp_path, text, instruments={"B": {}})["A"])
+
+
+def test_a_bad_cell_matters_only_once_its_instrument_is_held(tmp_path):
+    assert terms_in(tmp_path, "name,type,strike\nA,option,24OO\nC,option,25\n")["C"]["strike"] == 25
 
 
 @pytest.mark.parametrize(

@@ -201,10 +201,12 @@ def test_a_forward_that_is_declared_the_wrong_way_round(hold):
 
     # 1,000 dollars were sold for 666.67 pounds, and are now worth 640.
     backwards = 'buy = "GBP"\nsell = "USD"\nrate = 1.5'
-    assert 'buy = "USD", sell = "GBP" and rate = 0.66666667' in refusal(fund(backwards, 26.67))
+    turned = fund(backwards, 26.67).holdings_on(LAST)
+    assert turned.exposures[turned.names.index("FWD")] * turned.value == pytest.approx(-640)
+    assert 'buy = "USD", sell = "GBP" and rate = 0.66666667' in "".join(sentences(turned.diagnostics))
     assert "is taken to sell 1,000 GBP" in "".join(
         sentences(fund(backwards, 0).holdings_on(LAST).diagnostics)
     )
     right = fund('buy = "USD"\nsell = "GBP"\nrate = 0.66666667', 26.67).holdings_on(LAST)
-    assert right.market_values[right.names.index("FWD")] * right.value == pytest.approx(26.66667)
+    assert right.market_values[right.names.index("FWD")] * right.value == pytest.approx(26.67)
     assert "is taken to" not in "".join(sentences(right.diagnostics))

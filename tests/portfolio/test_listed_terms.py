@@ -78,7 +78,7 @@ def test_an_export_alone_defines_its_bonds_futures_and_options(tmp_path):
     ("line", "cause"),
     [
         ("91282CHT1,US TREASURY N/B,100,95.0,95000,3.875,2033-07-15,", "quantity is its face value"),
-        ("91282CJD4,US TREASURY FRN,100000,100.1,100100,5.5,2025-10-31,", "cannot be valued"),
+        ("91282CGK1,TII 1 1/8 01/15/33,100000,91.1,91100,1.125,2033-01-15,", "is an inflation-linked"),
         ("CLZ3,CRUDE FUTURE DEC 23,2,77,0,,,1000", "cannot be valued"),
     ],
 )

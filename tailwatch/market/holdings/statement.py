@@ -77,9 +77,7 @@ class StatementLine:
     account: str = ""
     row: int = 0  # in the file, from 1
     qualified: str = ""  # a unique name, where different securities share `name`
-    from_name: tuple[
-        str, ...
-    ] = ()  # the `terms` that stand only in a description, and in no column or symbol
+    from_name: tuple[str, ...] = ()  # the `terms` that stand only in a description
 
     @property
     def key(self) -> str:
@@ -99,7 +97,8 @@ def line_row(day: date | None, line: StatementLine) -> dict[str, object]:
     row |= {name: None if (cell := getattr(line, name)) == "" else cell for name in _ROW_FIELDS}
     for more in (line.identifiers, line.terms):
         row |= {name: cell for name, cell in more.items() if name not in row}
-    return row | {f"tag:{title}": text for title, text in line.tags.items()}
+    row |= {f"tag:{title}": text for title, text in line.tags.items()}
+    return row | ({"not_modelled": line.unmodelled} if line.unmodelled else {})
 
 
 def total_of(lines: Iterable[StatementLine], measure: str) -> float:

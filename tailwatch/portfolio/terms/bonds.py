@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -67,6 +68,9 @@ def debt_terms(reading: LineReading) -> Terms:
         reading.require(terms, "maturity", *["coupon"] * (kind == "bond"))
     except Unusable as reason:
         return by_own_prices(reading, str(reason))
+    if {"coupon", "maturity"}.intersection(line.from_name):
+        with suppress(Unusable):  # its own prices say more than its name, and need no curve
+            return by_own_prices(reading, "")
     if line.currency:
         terms["currency"] = line.currency
     _restate_converted_price(reading)
