@@ -218,7 +218,7 @@ def _costless_contracts(held: Holdings) -> dict[object, dict[str, tuple[float, d
         contract = position.instrument
         key: set[str | None] | None = None
         if isinstance(contract, FxForward):
-            key = {contract.buy, contract.sell} - {held.currency}
+            key = {code for code in (contract.buy, contract.sell) if code != held.currency}
         elif isinstance(contract, Derivative) and price != size:
             # A future with prices of its own changes its name at each roll, so all those count as one.
             key = {contract.underlying} - {position.name}
