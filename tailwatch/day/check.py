@@ -93,7 +93,7 @@ def _what_can_be_valued(
         try:
             portfolio.mark(_only(statement, [name]), day, 1.0)
         except InputError as error:
-            reason = statement.reasons.get(name) or str(error).partition("\n[aliases]")[0]
+            reason = _lack(portfolio, statement, name) or str(error)
             missing[name] = f"{reason[:1].upper()}{' '.join(reason[1:].split()).rstrip('.')}."
     rest = _only(statement, [name for name in statement.amounts if name not in missing])
     try:
@@ -102,6 +102,17 @@ def _what_can_be_valued(
         return None, dict.fromkeys(statement.amounts, str(error).partition("\n")[0]) | missing
     rows, differences = portfolio.tie_out(rest, held, strict=False) if portfolio.source else ((), [])
     return replace(held, reconciliation=rows, diagnostics=(*held.diagnostics, *differences)), missing
+
+
+def _lack(portfolio: Portfolio, statement: StatedHoldings, name: str) -> str | None:
+    """Return what a position lacks to be valued at all, or None if it has terms or prices."""
+    if name in statement.reasons:
+        return statement.reasons[name]
+    if any(name in defined for defined in (statement.terms, statement.cash, portfolio.terms)):
+        return None
+    if name in statement.lines and statement.lines[name].kind != "security":
+        return "it needs terms under [instruments]"
+    return None if name in portfolio.market.data.prices else "it has no prices"
 
 
 def _only(statement: StatedHoldings, names: list[str]) -> StatedHoldings:

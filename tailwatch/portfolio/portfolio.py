@@ -328,7 +328,7 @@ class Portfolio:
     def _calendar(self, since: date) -> History:
         """Return the history whose days are the valuation days under the statement dated `since`.
 
-        A faulty statement must fail its own days only, so it takes the days of whatever prices there are.
+        A faulty statement must fail its own days only, so it takes the days of whatever prices or curves there are.
         """
         names: Collection[str] = ()
         try:
@@ -336,9 +336,11 @@ class Portfolio:
             return self._resolve(statement, frozenset(), self._substitutes(statement).never_priced())[1]
         except InputError:
             priced = [name for name in names if name in self.market.data.prices]
-            if not (self.source or 0 < len(priced) == len(names)):
+            curves = [RiskFactor(name, "curve") for name in self.market.term_structures("curve")]
+            factors = [*map(RiskFactor, priced or self.market.assets)] or curves
+            if not factors or not (self.source or 0 < len(priced) == len(names)):
                 raise
-            return History(self.market, map(RiskFactor, priced or self.market.assets))
+            return History(self.market, factors)
 
 
 def portfolios_of(settings: Settings, market: Market, cached: bool = True) -> list[Portfolio]:

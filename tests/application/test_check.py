@@ -94,3 +94,12 @@ def test_a_day_that_an_earlier_revision_read_differently_stays_until_it_is_asked
     assert (len(project.sql("FROM history.forecasts")), len(project.view("outdated"))) == (1, 0)
     project.run("backfill", *period, "--recompute").ok()
     assert project.sql("FROM forecasts")["revision"].tolist() == [digests.STATEMENT_REVISION]
+
+
+def test_a_refused_line_is_named_where_there_are_curves_but_no_prices(tmp_path):
+    project = fund(tmp_path, more=["PROT,,Sold protection,Credit Default Swap,5000000,,1200,1,2026-06-20,"])
+    (project.prices / 50).set_axis(["1Y", "5Y", "10Y"], axis=1).to_csv(tmp_path / "curve.csv")
+    project.edit('[[prices]]\nfile = "prices.csv"', "")
+    project.edit("rate = 0.0", 'file = "curve.csv"')
+    refused = project.run("var")
+    assert (refused.code, "PROT: it is a credit default swap" in refused.err) == (2, True)
