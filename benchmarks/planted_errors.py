@@ -65,7 +65,7 @@ def as_custodian(lines: pd.DataFrame, day: date) -> str:
     columns |= {"Currency": "Ccy", VALUE: "Value (EUR)", "% NAV": "Weight (%)", "Coupon": "Coupon (%)"}
     columns |= {"Maturity Date": "Maturity", "Contract Size": "Multiplier", "Underlying": "Underlying"}
     columns |= {"Strike": "Strike", "Put/Call": "Put/Call"}
-    table = lines.loc[lines[NAME].notna(), list(columns)].rename(columns=columns)
+    table = lines.loc[lines[KIND] != "Total Net Assets", list(columns)].rename(columns=columns)
     return table.assign(Date=day).to_csv(index=False, sep=";", decimal=",")
 
 
@@ -181,18 +181,15 @@ def plant(fund: Fund, day: date) -> Iterator[tuple[str, float | None, bool]]:
             yield (
                 label,
                 None,
-                any(name in str(error) for name in (*names, f"line {row + 2}", f"line {row + 6}")),
+                any(name in str(error) for name in (*names, f"line {row + 2}", f"line {row + 5}")),
             )
             continue
 
-        def names_it(found: set[Diagnostic], names: set[str] = names) -> bool:
-            return any(one.subject in names and (one.code, one.subject) not in known for one in found)
-
-        yield (
-            label,
-            fund.var(plan) / right - 1,
-            names_it(found) or names_it(fund.plan(portfolio, following)[1]),
-        )
+        effect = fund.var(plan) / right - 1
+        if abs(effect) >= MATERIAL:
+            found |= fund.plan(portfolio, following)[1]
+        new = [one for one in found if (one.code, one.subject) not in known]
+        yield label, effect, any(one.subject in names or line[NAME] in one.message for one in new)
 
 
 def false_alarms(fund: Fund) -> list[str]:

@@ -328,7 +328,7 @@ class Portfolio:
     def _calendar(self, since: date) -> History:
         """Return the history whose days are the valuation days under the statement dated `since`.
 
-        A faulty statement must fail its own days only, so it takes the days of whatever prices or curves there are.
+        A faulty statement must fail its own days only, so it takes the days of any prices or curves.
         """
         names: Collection[str] = ()
         try:

@@ -42,6 +42,7 @@ MIN_LISTED_WEIGHT = 0.98  # a statement whose weights add up to less is only a p
 STOP_RATIO_IF_INCONSISTENT = 4  # the file's own quantity and price do not give its value either
 STOP_RATIO_WITHOUT_PRICE = 8
 STOP_RATIO = 30
+_ROUNDING = 1e-6  # of a total
 _MAX_LISTED = 8
 _REMEDY = (
     "Check the line, its terms and its prices, which must not be adjusted for later splits or dividends."
@@ -258,9 +259,15 @@ class TieOut:
         # Values in several currencies are added up at our exchange rates, and the total at the file's.
         gaps = {TOTAL_TOLERANCE: gap_to(total, plain), RATE_TOLERANCE: gap_to(total, converted - plain)}
         gap = _nearest(0.0, list(gaps.values()))
-        if math.isnan(gap) or any(abs(one) <= most * abs(total) for most, one in gaps.items()):
+        if not abs(gap) > _ROUNDING * abs(total):
             return
         name, what = line_behind(gap, statement, previous()) or (None, "")
+        # An option that is worth next to nothing may still carry much of the risk.
+        is_option = name is not None and any(
+            one and name in one.lines and one.lines[name].kind == "option" for one in (statement, previous())
+        )
+        if any(abs(one) <= most * abs(total) for most, one in gaps.items()) and not is_option:
+            return
         message = f"The file's total is {total:,.0f}, but its lines come to {total - gap:,.0f}."
         message += f" This position {what}." if what else ""
         yield Diagnostic(

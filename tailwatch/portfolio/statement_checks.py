@@ -15,8 +15,9 @@ import numpy as np
 
 from tailwatch.config.quality import QualitySettings
 from tailwatch.diagnostics import Diagnostic, warning
-from tailwatch.instruments.derivative import Derivative
+from tailwatch.instruments.future import Future
 from tailwatch.instruments.fx_forward import FxForward
+from tailwatch.instruments.option import Option
 from tailwatch.market.holdings.statement import StatementLine, total_of
 from tailwatch.market.quality import remedies
 from tailwatch.market.quality.finding import Finding, FindingRecorder
@@ -41,17 +42,38 @@ class Change(NamedTuple):
     message: str
 
 
+class _Contract(NamedTuple):
+    """A _Contract is the amount held of a derivative, one unit's exposure in money, and its last day."""
+
+    amount: float
+    exposure: float
+    end: date | None
+
+
 def line_warnings(statement: StatedHoldings) -> Iterator[Diagnostic]:
     """Yield a warning for each line that contradicts itself, or has a cell that could not be read."""
+    by_isin = defaultdict(list)
+    for line in statement.lines.values():
+        if line.kind in ("security", "bond") and "isin" in line.identifiers:
+            by_isin[line.identifiers["isin"].upper()].append(line)
     for name, line in statement.lines.items():
-        if line.contradictions:
-            message = f"The line contradicts itself: {'; '.join(dict.fromkeys(line.contradictions))}."
+        twins = by_isin.get(line.identifiers.get("isin", "").upper(), ())
+        others = [one.identifiers.get("name", one.key) for one in twins if _is_other_security(one, line)]
+        if faults := dict.fromkeys(
+            [*line.contradictions, *(f"its ISIN is also that of {n}" for n in others)]
+        ):
+            message = f"The line contradicts itself: {'; '.join(faults)}."
             remedy = "Correct the holdings file, or name the right column with `columns` in holdings."
             yield warning("contradiction", message, remedy, subject=name)
         if cells := ", ".join(f"{field} {text!r}" for field, text in line.unreadable.items()):
             message = f"These cells cannot be read, and count as blank: {cells}."
             remedy = "Correct them, or set `decimal`, `date_order` or `columns` in holdings."
             yield warning("unreadable_cell", message, remedy, subject=name)
+
+
+def _is_other_security(first: StatementLine, second: StatementLine) -> bool:
+    """Return whether two lines cannot be one security, unlike its listings in two currencies."""
+    return (first.kind, first.terms.get("maturity")) != (second.kind, second.terms.get("maturity"))
 
 
 def with_carried_futures(
@@ -120,9 +142,8 @@ def line_behind(gap: float, after: StatedHoldings, before: StatedHoldings | None
             change = was.value * (1 - now.amount / was.amount)
             suspects.append((change, name, "has changed by about that much since the previous statement"))
     # A line that changed is a better suspect than one that merely has the right size.
-    near = [one for one in suspects[::-1] if abs(one[0] - gap) < 0.15 * abs(gap)]
-    changed = [one for one in near if one not in suspects[: len(after.lines)]]
-    exact = [one for one in near if abs(one[0] - gap) < 0.002 * abs(gap)]
+    changed = [one for one in suspects[len(after.lines) :] if abs(one[0] - gap) < 0.15 * abs(gap)]
+    exact = [one for one in suspects if abs(one[0] - gap) < 0.002 * abs(gap)]
     return min(changed or exact, key=lambda one: abs(one[0] - gap))[1:] if changed or exact else None
 
 
@@ -184,46 +205,53 @@ def _sizes(holdings: Holdings) -> dict[str, float]:
 
 
 def _contract_changes(before: Holdings, after: Holdings) -> Iterator[Change]:
-    """Yield each underlying on which futures or forwards vanish, halve, double or change sign.
+    """Yield each underlying on which the contracts vanish, halve, double or change sign.
 
-    Such contracts are worth about nothing, so no total and no cash shows that one was lost or mistyped. A
-    roll changes nothing, and a contract that has run to its end may go.
+    Futures and forwards are worth about nothing, so no total and no cash shows that one was lost or mistyped.
+    The same goes for cheap options in books with no total. A roll changes nothing, and a contract that has
+    run to its end may go.
     """
-    day, old, new = after.today.as_of, _costless_contracts(before), _costless_contracts(after)
+    day, value = after.today.as_of, after.value or 1
+    with_options = after.statement is None or math.isnan(after.statement.total)
+    old, new = (_contracts_by_underlying(held, with_options) for held in (before, after))
     for key, held in old.items():
-        running = {name: size for name, (size, end) in held.items() if end is None or end > day}
-        was, now = (sum(size for size, _ in side.values()) for side in (held, new.get(key, {})))
-        unchanged = (
-            kept and 1 / CONTRACT_RATIO < now / kept < CONTRACT_RATIO for kept in (was, sum(running.values()))
+        later = new.get(key, {})
+        sizes = {name: one.amount * one.exposure for name, one in later.items()}
+        # Both sides count at the later day's exposure per unit, so that only a change of amount shows.
+        earlier = {name: one.amount * later.get(name, one).exposure for name, one in held.items()}
+        running = {name: earlier[name] for name, one in held.items() if one.end is None or one.end > day}
+        was, now = sum(earlier.values()), sum(sizes.values())
+        kept = (
+            part and 1 / CONTRACT_RATIO < now / part < CONTRACT_RATIO for part in (was, sum(running.values()))
         )
-        if any(unchanged) or not (running or now) or abs(now - was) <= CONTRACT_SHARE * (after.value or 1):
+        if any(kept) or not (running or now) or abs(now - was) <= CONTRACT_SHARE * value:
             continue
-        sizes = {name: size for name, (size, _) in new.get(key, {}).items()}
-        name = max({*sizes, *running}, key=lambda n: (abs(sizes.get(n, 0) - running.get(n, 0)), n))
-        value = after.value or 1
         yield Change(
             "contract_change",
-            name,
+            max({*sizes, *running}, key=lambda name: (abs(sizes.get(name, 0) - running.get(name, 0)), name)),
             f"the exposure through such contracts goes from {was / value:.1%} to {now / value:.1%} of the "
-            "fund, which no total or cash can confirm",
+            "fund, which no total can confirm",
         )
 
 
-def _costless_contracts(held: Holdings) -> dict[object, dict[str, tuple[float, date | None]]]:
-    """Return the exposure in money and the last day of each future and forward, by underlying and name."""
-    found: dict[object, dict[str, tuple[float, date | None]]] = defaultdict(dict)
-    for position, exposure, price, size in zip(
-        held.positions, held.exposures, held.prices, held.sizes, strict=True
-    ):
-        contract = position.instrument
-        key: set[str | None] | None = None
-        if isinstance(contract, FxForward):
-            key = {code for code in (contract.buy, contract.sell) if code != held.currency}
-        elif isinstance(contract, Derivative) and price != size:
-            # A future with prices of its own changes its name at each roll, so all those count as one.
-            key = {contract.underlying} - {position.name}
-        if key is not None:
-            found[frozenset(key)][position.name] = float(exposure) * (held.value or 1), contract.end_date
+def _contracts_by_underlying(held: Holdings, with_options: bool) -> dict[object, dict[str, _Contract]]:
+    """Return the futures, forwards and perhaps options, by what they are written on and then by name."""
+    found: dict[object, dict[str, _Contract]] = defaultdict(dict)
+    for position, exposure in zip(held.positions, held.exposures.tolist(), strict=True):
+        key: object
+        match contract := position.instrument:
+            case FxForward():
+                key = frozenset({contract.buy, contract.sell})
+            case Future():
+                # One with prices of its own changes its name at each roll, so all those count as one.
+                key = None if contract.underlying == position.name else contract.underlying
+            case Option() if with_options:
+                key = contract.underlying, contract.right, position.amount > 0
+            case _:
+                continue
+        if position.amount:
+            per_unit = exposure * (held.value or 1) / position.amount
+            found[key][position.name] = _Contract(position.amount, per_unit, contract.end_date)
     return found
 
 
@@ -252,9 +280,9 @@ def _unpaid_line(before: Holdings, after: Holdings) -> Iterator[Change]:
         for position, price in zip(held.positions, held.prices.tolist(), strict=True):
             amounts[position.name][side], values[position.name] = position.amount, price
     changes = {name: (now - was) * values[name] for name, (was, now) in amounts.items()}
-    unpaid = sum(changes.values())
+    unpaid, ended = sum(changes.values()), _contracts(before) | after.expired.keys()
     for name, (was, now) in amounts.items():
-        is_slip = was and (not now or now / was > CONTRACT_RATIO) and name not in after.expired
+        is_slip = was and (not now or now / was > CONTRACT_RATIO) and name not in ended
         is_large = abs(changes[name]) > OUTSIDE_TOLERANCE * (after.value or 1)
         if is_slip and is_large and abs(unpaid - changes[name]) < abs(changes[name]) / 2:
             what = f"is {now / was:.3g} times what it was" if now else "vanishes"

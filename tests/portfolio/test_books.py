@@ -323,3 +323,23 @@ def test_a_tag_is_one_group_in_any_case(fund):
     assert [
         name for tag, name in tagged.tagging.groups(tagged.positions_on(DAY), DAY).labels if tag == "Sector"
     ] == ["Energy"]
+
+
+@pytest.mark.parametrize(("total", "code"), [(True, "total_differs"), (False, "contract_change")])
+def test_a_lost_option_is_named_however_cheap(fund, total, code):
+    put = "SPX240325P04990000,Option,USD,1,2,200,160,,,"
+    before = statement((LINES[0], f"{LINES[0]}\n{put}"), ("276000", "275840"), total=total)
+    lost = statement(("276000", "275840"), total=total)
+    assert warned(fund(lost, before=before)) == {(code, "SPX240325P04990000")}
+
+
+def test_a_premium_in_cents_leaves_the_strike_and_the_underlying_in_dollars(fund):
+    text = "Symbol,Quantity,Price,Multiplier,Market Value,Currency\nTINY240621C00100000,10,{},100,3600,USD\n"
+    assert in_money(fund(text.format(360)), "exposures") == pytest.approx(
+        in_money(fund(text.format(3.6)), "exposures")
+    )
+
+
+def test_two_securities_under_one_isin_are_named(fund):
+    text = "Ticker,ISIN,Class,Quantity,Price,Coupon (%),Maturity\nAAA,DE0000000017,Equity,10,50,,\n"
+    assert ("contradiction", "Z1") in warned(fund(f"{text}Z1,DE0000000017,Bond,1000,90,0,2030-01-15\n"))

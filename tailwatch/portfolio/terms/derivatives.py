@@ -11,6 +11,7 @@ from tailwatch.market.currency_codes import SUBUNITS
 from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, agree, nearest
 from tailwatch.pricing.options import VanillaOption
 from tailwatch.pricing.schedules import years_between
+from tailwatch.risk.arrays import Vector
 
 _EUROPEAN_ROOTS = re.compile("DJX|MRUT|NANOS|NDXP?|NQX|RUTW?|SPXW?|VIXW?|XEO|XND|XSP")
 # The roots of options on a fraction of an index, with that index's usual name and the fraction.
@@ -26,6 +27,7 @@ _STANDARD_SIZE = 100.0  # the shares that a listed American option delivers
 # The shares that an adjusted option may deliver for each of those, after the usual splits and reverse splits.
 _ADJUSTMENTS = (*(1 / n for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)), 1, 1.25, 1.5)
 _RECENT_RETURNS, _ROUGH_RATE = 60, 0.03
+_LEAST_PRICE = 1e-4  # of the underlying's, since far options trade above what one volatility gives
 _ROUGHLY = 0.05  # a notional may be struck on the underlying's price, and not on the contract's
 
 
@@ -137,19 +139,27 @@ def _adjustment_implied_by_price(
     reading: LineReading, terms: Terms, series: str, spot: float
 ) -> float | None:
     """Return the adjustment under which the option's price fits its underlying's volatility, or None."""
-    if not (spot > 0 and "price" in terms and isinstance(expiry := terms["expiry"], date)):
+    if "price" not in terms:
         return None
-    history = reading.market.series(series)
-    recent = history.returns[: history.last_row(reading.day)][-_RECENT_RETURNS:]
-    years = years_between(history.last_date(reading.day), expiry)
-    option = VanillaOption(1.0 if terms["right"] == "call" else -1.0, terms["strike"], years)
-    if not recent.any():
-        return None
-    volatility = math.sqrt(252 * np.mean(recent**2))
-    prices = option.black_scholes_price(spot * np.array(_ADJUSTMENTS), volatility, _ROUGH_RATE, 0.0)
-    errors = np.abs(np.log(np.maximum(prices, 1e-12) / terms["price"]))
+    prices = _rough_prices(reading, terms, series, spot * np.array(_ADJUSTMENTS))
+    errors = np.abs(np.log(prices / terms["price"]))
     best, second = np.argsort(errors)[:2]
     return _ADJUSTMENTS[best] if errors[best] < min(0.5, errors[second] / 2) else None
+
+
+def _rough_prices(reading: LineReading, terms: Terms, series: str, spots: Vector) -> Vector:
+    """Return an option's price at each of `spots` under its underlying's recent volatility, or else NaN."""
+    expiry, strike = terms.get("expiry"), terms.get("strike")
+    if not ((spots > 0).all() and isinstance(expiry, date) and isinstance(strike, float) and strike > 0):
+        return np.full(len(spots), np.nan)
+    history = reading.market.series(series)
+    recent = history.returns[: history.last_row(reading.day)][-_RECENT_RETURNS:]
+    if not recent.any():
+        return np.full(len(spots), np.nan)
+    years = years_between(history.last_date(reading.day), expiry)
+    option = VanillaOption(1.0 if terms.get("right") == "call" else -1.0, strike, years)
+    volatility = math.sqrt(252 * np.mean(recent**2))
+    return np.maximum(option.black_scholes_price(spots, volatility, _ROUGH_RATE, 0.0), _LEAST_PRICE * spots)
 
 
 def _mark_converted_value(reading: LineReading) -> None:
@@ -212,7 +222,7 @@ def _multiplier(reading: LineReading, total: float) -> Terms:
 def _quote_unit(reading: LineReading, terms: Terms, total: float, series: str) -> Terms:
     """Return {"quote_unit": 0.01} if the line's value or notional, `total`, shows its price to be in cents.
 
-    If the price `series` is in whole units instead, the line's price is restated in those.
+    If the underlying `series` is in whole units instead, the line's price is restated in those.
     """
     line, listing = reading.line, reading.market.data.prices.get(series)
     size = reading.declared.get("multiplier", terms.get("multiplier"))
@@ -225,7 +235,10 @@ def _quote_unit(reading: LineReading, terms: Terms, total: float, series: str) -
     if not any(agree(abs(line.quantity * line.price * size) / 100, abs(one), _ROUGHLY) for one in totals):
         return {}
     reading.assume("The price is taken to be in hundredths, as the position's value or notional shows.")
-    if "strike" not in line.terms and agree(line.price / 100, reading.close(series), 0.5):
+    likely = reading.close(series)
+    if terms["type"] == "option":
+        likely = float(_rough_prices(reading, terms, series, np.array([likely]))[0])
+    if nearest((line.price, line.price / 100), likely) != line.price:
         reading.line = replace(line, price=line.price / 100)
         return {}
     return {"quote_unit": 0.01}
