@@ -15,6 +15,7 @@ from tailwatch.api import RiskResult, as_date
 from tailwatch.application import questions
 from tailwatch.application.backtest import backtest
 from tailwatch.application.comparisons import read_comparison
+from tailwatch.application.profit import read_explanation
 from tailwatch.application.status import check_status
 from tailwatch.application.verify import forecasts_of_run, recompute
 from tailwatch.config.settings import Settings, load_settings
@@ -222,6 +223,21 @@ class Project:
     def backtest(self, **options: Any) -> pd.DataFrame:
         """Score the stored forecasts against what happened. `options` are those of `tailwatch.backtest`."""
         return backtest(self.config, **options)
+
+    def explain(
+        self,
+        as_of: Day | None = None,
+        *,
+        start: Day | None = None,
+        end: Day | None = None,
+        portfolio: str | None = None,
+    ) -> pd.DataFrame:
+        """Return the profit over the day after `as_of` by position and cause, as rows of `pnl_explain`.
+
+        `start` and `end` choose a period of such days instead. The default is the last with a known outcome.
+        """
+        days = as_date(as_of, "as_of"), as_date(start, "start"), as_date(end, "end")
+        return read_explanation(self._settings, portfolio, *days).rows
 
     def compliance(
         self,

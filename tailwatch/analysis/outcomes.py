@@ -1,7 +1,7 @@
 """This module measures what a portfolio and its positions went on to earn, by repricing or from prices."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailwatch.analysis.profit import CAUSE_COLUMNS, split_by_cause
 from tailwatch.errors import InputError
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
 from tailwatch.instruments.contract import Contract
+from tailwatch.instruments.spot import Unpriced
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
 from tailwatch.market.quality.finding import Finding
@@ -19,21 +21,28 @@ from tailwatch.market.returns import ReturnSeries
 from tailwatch.portfolio.holdings import Holdings
 from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.revalue import revalue
+from tailwatch.portfolio.statement_prices import MarkPair, StatementPrices
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.risk.arrays import Flags
 
 
-def returns_at_own_prices(holdings: Holdings, move: FactorMoves, market: Market) -> dict[int, float]:
-    """Return the realised P&L per unit of size of each contract with its own quotes, by position index.
+def returns_at_market_prices(
+    holdings: Holdings, move: FactorMoves, market: Market, marks: Mapping[str, MarkPair]
+) -> dict[int, float]:
+    """Return the realised P&L per unit of size of each position with its own quotes, by position index.
 
-    `move` is one past scenario, and the contract must be quoted at its start and end, or expire within it.
-    The sign is that of a long position.
+    `move` is one past scenario, and `marks` are the statements' prices at its start and end. A contract's own
+    price series comes before those, and must quote it at both ends unless it expires between them. The sign
+    is that of a long position.
     """
-    if not holdings.own_prices:
+    if not (holdings.own_prices or marks):
         return {}
     ((_, later),), returns = revalue(holdings, move).by_date, {}
     for index, position in enumerate(holdings.positions):
-        if (gain := _gain(position, later, market)) is not None:
+        gain = _gain(position, later, market)
+        if gain is None and position.name in marks:
+            gain = _stated_gain(position, later, market, marks[position.name], holdings.prices[index])
+        if gain is not None:
             returns[index] = gain / holdings.sizes[index]
     return returns
 
@@ -65,6 +74,33 @@ def _gain(position: Position, later: Scenarios, market: Market) -> float | None:
     return float((after * position.exchange_rate(later) - before)[0])
 
 
+def _stated_gain(
+    position: Position, later: Scenarios, market: Market, marks: MarkPair, value: float
+) -> float | None:
+    """Return one unit's gain up to `later` at the statements' prices, or None if they do not apply to it.
+
+    The gain is in the portfolio's currency, as is `value`, which is one unit's at the start.
+    """
+    held, (start, end, start_date) = position.instrument, marks
+    rate, former_rate = position.exchange_rate(later), position.exchange_rate(later.today)
+    if isinstance(held, Unpriced):
+        currency = 1.0 if start.converted else float(np.ravel(rate / former_rate)[0])
+        return value * (end.price / start.price * currency - 1)
+    if not isinstance(held, Contract) or held.price is None or held.price_date != start_date:
+        return None
+    if held.is_expired(later.day) or _has_split(position, start_date, later.day, market):
+        return None
+    if (
+        position.name in market.data.prices
+        and np.datetime64(start_date) in market.in_points(position.name).dates
+    ):
+        return None  # it was marked to its own series, which alone can continue that price
+    before = (
+        held.value_from_quote(held.price, later.today) * former_rate if start_date == later.as_of else value
+    )
+    return float(np.ravel(held.value_from_quote(end.price, later) * rate - before)[0])
+
+
 def _has_split(position: Position, first: date, last: date, market: Market) -> bool:
     """Return whether any price that a position depends on has a split between `first` and `last`."""
     prices = (market.series(factor.name) for factor in position.factors if factor.kind == "price")
@@ -72,7 +108,12 @@ def _has_split(position: Position, first: date, last: date, market: Market) -> b
 
 
 def realized_returns(
-    market: Market, stored: Iterable[StoredHoldings], horizon_days: int, through: date
+    market: Market,
+    stored: Iterable[StoredHoldings],
+    horizon_days: int,
+    through: date,
+    statements: StatementPrices | None = None,
+    by_cause: bool = False,
 ) -> pd.DataFrame:
     """Return rows of `realized`: what stored holdings earned over the next `horizon_days` trading days.
 
@@ -80,6 +121,9 @@ def realized_returns(
     fractions of its value. A position's return is a fraction of its own size, with the sign changed if it is
     short. A position whose markets stayed shut has NaN rather than zero, and counts in the portfolio at its
     last close.
+
+    Positions that `statements` price at both ends earn what those prices say. With `by_cause`, the rows also
+    have the `CAUSE_COLUMNS`, which are NaN where a cause adds nothing or the whole profit is a price's.
     """
     alike: dict[Hashable, list[StoredHoldings]] = defaultdict(list)
     for held in stored:
@@ -88,7 +132,7 @@ def realized_returns(
     parts = []
     for days in alike.values():
         try:
-            parts.append(_realize(market, days, horizon_days, through))
+            parts.append(_realize(market, days, horizon_days, through, statements, by_cause))
         except InputError:
             continue  # prices that the settings no longer load leave the outcome unknown
     if not parts:
@@ -98,7 +142,12 @@ def realized_returns(
 
 
 def _realize(
-    market: Market, stored: Sequence[StoredHoldings], horizon_days: int, through: date
+    market: Market,
+    stored: Sequence[StoredHoldings],
+    horizon_days: int,
+    through: date,
+    statements: StatementPrices | None,
+    by_cause: bool,
 ) -> dict[str, np.ndarray]:
     """Return the columns of `realized` for `stored`, which are the same positions on one or more days.
 
@@ -134,17 +183,36 @@ def _realize(
         holdings = replace(last, weights=np.array(list(stored[day].weights.values())))
         known[day] = holdings.share(awaited[day] & priced) <= market.quality.max_stale_share
 
-    at_market = np.array([is_traded_price(position, market) for position in last.positions])
-    quoted = np.zeros(len(at_market), dtype=bool)
+    sources = np.array(["market" if is_traded_price(p, market) else "model" for p in last.positions], object)
+    quoted = np.zeros(len(sources), dtype=bool)
     settled, table = np.flatnonzero(known), np.zeros((int(known.sum()), 1 + len(last.positions)))
+    causes = np.full((*table.shape, len(CAUSE_COLUMNS) if by_cause else 0), np.nan)
     if len(settled):
         # The return of a spot holding does not depend on its level, which saves marking each day.
-        earned = revalue(last, moves.in_scenarios(settled)).unit_returns(range(len(last.positions))).T.copy()
-        for row, day in zip(earned, settled.tolist(), strict=True) if last.own_prices else ():
-            for index, own_return in returns_at_own_prices(last, moves.in_scenario(day), market).items():
-                row[index], at_market[index], quoted[index] = own_return, True, True
+        modelled = (
+            revalue(last, moves.in_scenarios(settled)).unit_returns(range(len(last.positions))).T.copy()
+        )
+        earned = modelled.copy()
+        if stored[0].terms:  # only an instrument can have quotes of its own, and then there is one day
+            marks = statements.between(as_of[0].item(), target[0].item()) if statements else {}
+            for index, own in returns_at_market_prices(last, moves.in_scenario(0), market, marks).items():
+                pair, position = marks.get(last.positions[index].name), last.positions[index]
+                is_rolled = (
+                    pair and pair.start_date < stored[0].as_of and position.name not in last.own_prices
+                )
+                earned[0, index], quoted[index] = own, True
+                sources[index] = "mixed" if is_rolled else "market"
+                awaited[0, index] &= not position.instrument.is_spot
         weights = np.array([list(stored[day].weights.values()) for day in settled.tolist()])
         table[:, 0], table[:, 1:] = (weights * earned).sum(axis=1), np.where(weights < 0, -earned, earned)
+        # A spot holding at home needs no causes, unless its own row withholds what it adds to the whole.
+        withheld = awaited[known] & (earned != 0)
+        is_split = withheld | [bool(p.terms or p.fx or p.converted_from) for p in last.positions]
+        if by_cause and is_split.any():
+            parts = split_by_cause(last, history, as_of[known], target[known], modelled, earned)
+            parts *= weights[..., None]
+            causes[:, 0] = np.where(is_split.any(axis=1)[:, None], parts.sum(axis=1), np.nan)
+            causes[:, 1:] = np.where(is_split[..., None] & (parts != 0), parts, np.nan)
     as_of, target = as_of[known], target[known]
     traded = {
         f: (s.dates.searchsorted(target, "right") > s.dates.searchsorted(as_of, "right")) | bool(s.delisted)
@@ -154,8 +222,7 @@ def _realize(
         moving_factors = [factor for factor in position.factors if position.terms or factor != position.fx]
         if moving_factors and not quoted[column - 1]:
             table[~np.any([traded[factor] for factor in moving_factors], axis=0), column] = np.nan
-    whole = "market" if at_market.all() else "mixed" if at_market.any() else "model"
-    sources = np.array([whole, *np.where(at_market, "market", "model").tolist()], dtype=object)
+    whole = sources[0] if len(set(sources)) == 1 else "mixed"
     table[:, 1:][awaited[known]] = np.nan
     provisional = np.column_stack([awaited.any(axis=1), awaited])[known]
     return {
@@ -164,8 +231,8 @@ def _realize(
         "asset": np.tile(np.array([None, *last.names], dtype=object), len(table)),
         "target_date": target.repeat(table.shape[1]),
         "realized_return": table.ravel(),
-        "source": np.tile(sources, len(table)),
-    }
+        "source": np.tile(np.array([whole, *sources], dtype=object), len(table)),
+    } | {name: causes[..., at].ravel() for at, name in enumerate(CAUSE_COLUMNS if by_cause else ())}
 
 
 def _arrived(series: ReturnSeries, target: Dates, through: date) -> Flags:

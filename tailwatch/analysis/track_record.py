@@ -31,6 +31,7 @@ class Selection:
     start: date | None = None
     end: date | None = None
     recalibrated: bool = False
+    actual: bool = False  # whether to score against the NAV's return, in place of that of fixed holdings
 
     @property
     def period(self) -> dict[str, date]:

@@ -33,9 +33,20 @@ _OUTCOMES = f"""
     FROM outcomes WHERE {_WATCHED} AND horizon_days = $horizon AND breach IS NOT NULL AND target_date <= $last
     ORDER BY as_of
 """
-_SETTLED = """
+_SERIES = "portfolio = $portfolio AND model = $model AND horizon_days = $horizon"
+_SETTLED = f"""
     SELECT DISTINCT target_date FROM history.realized
-    WHERE run_id = ? AND portfolio = ? AND model = ? AND horizon_days = ? AND target_date >= ?
+    WHERE run_id = $run AND {_SERIES} AND target_date >= $first
+    UNION
+    SELECT target_date FROM history.realized WHERE {_SERIES} AND asset IS NULL
+    QUALIFY run_id = $run AND revision IS NOT NULL
+        AND realized_return < lag(realized_return) OVER (PARTITION BY as_of, fingerprint ORDER BY commit_id)
+"""
+_BY_CAUSE = "SELECT asset, cause, fraction FROM pnl_explain WHERE portfolio = $portfolio AND as_of = $day"
+_BY_POSITION = f"""
+    SELECT asset, NULL AS cause, abs(weight) * realized_return AS fraction
+    FROM latest.realized JOIN positions USING (as_of, portfolio, model, asset)
+    WHERE {_SERIES} AND as_of = $day
 """
 
 
@@ -73,17 +84,22 @@ def _risk_alerts(
 
     They concern `days`, and breaches are counted at the `shortest` horizon, in days. An outcome can be
     settled late, when a closed market reopens, so recent outcomes that this run settled are checked too.
+    So is any older one that a late or corrected statement has made worse.
     """
     key = {"portfolio": watch.portfolio, "model": watch.model, "confidence": watch.confidence}
     key |= {"last": max(days)}
     first = min(days) - timedelta(MAX_CLOSURE_DAYS)
     risk = snapshot.arrow(_RISK, key | {"horizon": watch.horizon_days, "first": first}).to_pandas()
     outcomes = snapshot.arrow(_OUTCOMES, key | {"horizon": shortest}).to_pandas()
-    settled = snapshot.arrow(_SETTLED, [run_id, watch.portfolio, watch.model, shortest, first])
+    stored = {"portfolio": watch.portfolio, "model": watch.model, "horizon": shortest}
+    settled = snapshot.arrow(_SETTLED, stored | {"run": run_id, "first": first})
     outcome_days = {*days, *settled["target_date"].to_pylist()}
     yield from var_jump_alerts(watch, risk, days)
     yield from base_change_alerts(watch, risk, days)
-    yield from breach_alerts(watch, outcomes, outcome_days)
+    query, given = (_BY_CAUSE, {"portfolio": watch.portfolio}) if shortest == 1 else (_BY_POSITION, stored)
+    yield from breach_alerts(
+        watch, outcomes, outcome_days, lambda day: snapshot.sql(query, {**given, "day": day})
+    )
     if shortest == 1 and len(risk):
         # The traffic light counts across a change of the default method, so both records get the older hash.
         series = (watch.portfolio, watch.model)

@@ -20,14 +20,20 @@ from tailwatch.config.validation import suggestion
 from tailwatch.diagnostics import log, warning
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import check_period
+from tailwatch.portfolio.actual_returns import HOW_TO_ADD
 from tailwatch.warehouse.records.backtests import active_backtest_rows, backtest_rows, store_scores
 from tailwatch.warehouse.records.track_records import read_active_records, read_track_records, stored_series
 from tailwatch.warehouse.snapshot import Snapshot
+from tailwatch.wording import some
 
 BACKFILL = "`tailwatch backfill --from DATE --to DATE`"
 
 _SPAN = """
     SELECT min(as_of)::VARCHAR, max(as_of)::VARCHAR FROM forecasts SEMI JOIN chosen USING (portfolio, model)
+"""
+_WITH_ACTUAL = """
+    SELECT DISTINCT portfolio FROM outcomes SEMI JOIN chosen USING (portfolio, model)
+    WHERE actual_return IS NOT NULL AND as_of BETWEEN $start AND $end
 """
 _ASSETS = """
     SELECT DISTINCT asset FROM positions SEMI JOIN chosen USING (portfolio, model)
@@ -47,17 +53,18 @@ def backtest(
     end: date | str | None = None,
     recalibrated: bool = False,
     active: bool = False,
+    actual: bool = False,
 ) -> pd.DataFrame:
     """Score and store as `tailwatch backtest` does, and return the rows of the view `backtests`.
 
-    With `active`, they are those of `active_backtests`.
+    With `active`, they are those of `active_backtests`, and with `actual` those of `actual_backtests`.
 
     An empty list means all that is stored. Raises `InputError` if an argument names something that is not.
     """
     if any(isinstance(one, str | int | float) for one in (portfolios, models, horizons, confidence, assets)):
         raise InputError('Give names and numbers as lists, such as models=["default"] or horizons=[1].')
     period = as_date(start, "start"), as_date(end, "end")
-    selection = Selection(portfolios, models, horizons, confidence, assets, *period, recalibrated)
+    selection = Selection(portfolios, models, horizons, confidence, assets, *period, recalibrated, actual)
     scores = run_backtest(Run("backtest", load_settings(Path(config))), selection, active)
     return active_backtest_rows(scores) if active else backtest_rows(scores)
 
@@ -71,8 +78,10 @@ def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> S
         raise InputError(f"There are no forecasts in {run.warehouse.path} yet. Make some with {BACKFILL}.")
     with run.warehouse.snapshot() as snapshot:
         _check_selection(snapshot, selection)
+        if selection.actual:
+            selection = _with_actual_returns(snapshot, selection, only_active)
         scores = score_and_rank(() if only_active else read_track_records(snapshot, selection), selection)
-        if not (selection.assets or selection.recalibrated):
+        if not (selection.assets or selection.recalibrated or selection.actual):
             scores = replace(scores, active=list(map(score_record, read_active_records(snapshot, selection))))
     if only_active and not scores.active:
         raise InputError(
@@ -86,6 +95,22 @@ def run_backtest(run: Run, selection: Selection, only_active: bool = False) -> S
         message = f"{run.warehouse.path} is read-only, so these scores are not stored."
         log(warning("read_only", message))
     return scores
+
+
+def _with_actual_returns(snapshot: Snapshot, selection: Selection, only_active: bool) -> Selection:
+    """Return the selection narrowed to whole portfolios with actual returns, or raise InputError if none."""
+    if only_active or selection.assets:
+        raise InputError(
+            "The actual return is the whole fund's: it scores neither positions nor active risk."
+        )
+    found = set(snapshot.sql(_WITH_ACTUAL, selection.period)["portfolio"])
+    if not found or (lacking := set(selection.portfolios) - found):
+        whose = f" of {some(sorted(lacking))}" if found else ""
+        raise InputError(
+            f"No actual return{whose} is stored for those days; it needs a NAV on both days of an outcome.\n"
+            f"{HOW_TO_ADD}\nThe next `tailwatch run` then stores it for every day."
+        )
+    return replace(selection, portfolios=sorted(found), assets=None)
 
 
 def _check_selection(snapshot: Snapshot, selection: Selection) -> None:

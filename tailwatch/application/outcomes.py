@@ -11,7 +11,11 @@ import pandas as pd
 import pyarrow as pa
 
 from tailwatch.analysis.outcomes import realized_returns
+from tailwatch.analysis.profit import CAUSE_COLUMNS
+from tailwatch.application.books import SERIES, StatementRecord
+from tailwatch.forecast.digests import current_revision
 from tailwatch.market.market import Market
+from tailwatch.portfolio.statement_prices import StatementPrices
 from tailwatch.portfolio.stored import StoredHoldings
 from tailwatch.risk.backtests.recalibration import recalibration_factors
 from tailwatch.risk.backtests.series import RETURN_TOLERANCE
@@ -21,16 +25,20 @@ from tailwatch.warehouse.snapshot import Transaction
 
 ROWS_PER_BATCH = 200_000
 
-_UNSETTLED = """
-    SELECT as_of, portfolio, model, horizon_days, n_assets, fingerprint, made.commit_id
+_SERIES = ", ".join(SERIES)
+_REVISION = current_revision(has_statements=True)
+# An outcome that an earlier revision stored, for a forecast of its own, never takes the statements' prices.
+_UNSETTLED = f"""
+    SELECT {_SERIES}, n_assets, fingerprint, made.commit_id,
+        target_date IS NULL
+            OR coalesce(greatest(outcome.revision, made.revision), 1) >= {_REVISION} AS is_current
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
     JOIN latest.forecasts AS made USING (as_of, portfolio, model)
-    ANTI JOIN (
-        FROM latest.realized
-        WHERE asset IS NULL AND target_date IS NOT NULL AND provisional IS NOT true AND NOT $again
-    ) USING (as_of, portfolio, model, horizon_days, fingerprint)
+    LEFT JOIN (FROM latest.realized WHERE asset IS NULL) AS outcome USING ({_SERIES}, fingerprint)
+    WHERE target_date IS NULL OR provisional OR $again {{}}
     ORDER BY as_of
 """
+_OR_UNCHECKED = f"OR ({_SERIES}) IN (SELECT (as_of::DATE, portfolio, model, horizon_days) FROM unchecked)"
 # A series is filtered before the join. Joining on its constant columns would pair every day with every other.
 _SAME_SERIES = "portfolio = $portfolio AND model = $model AND horizon_days = $horizon_days"
 _CHANGED = f"""
@@ -44,9 +52,14 @@ _CHANGED = f"""
         AND r.fingerprint = w.fingerprint AND r.target_date = o.target_date
         AND coalesce(r.source, 'market') = o.source
         AND coalesce(r.provisional, false) = o.provisional
-        AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {RETURN_TOLERANCE}
+        AND abs(coalesce(r.realized_return, 0) - coalesce(o.realized_return, 0)) <= {RETURN_TOLERANCE} {{}}
     ORDER BY o.as_of, o.asset
 """
+_SAME_CAUSES = " ".join(
+    f"AND abs(coalesce(r.{name}, 0) - coalesce(o.{name}, 0)) <= {RETURN_TOLERANCE} "
+    f"AND (r.{name} IS NULL) = (o.{name} IS NULL)"
+    for name in CAUSE_COLUMNS
+)
 
 _ACTIVE_SERIES = "as_of, portfolio, model, horizon_days"
 # Forecasts of active risk whose portfolio has an outcome. `stored` is the benchmark's return, if it is known.
@@ -87,40 +100,55 @@ _ROWS_TO_RECALIBRATE = f"""
 _SERIES_COLUMNS = ["portfolio", "model", "horizon_days", "confidence"]
 
 
-def settle_outcomes(transaction: Transaction, market: Market, through: date, again: bool = False) -> None:
+def settle_outcomes(
+    transaction: Transaction, market: Market, statements: StatementRecord, through: date, again: bool = False
+) -> None:
     """Store the realised return of each forecast whose horizon has ended by `through`.
 
-    With `again`, outcomes that are already stored are computed again, and replaced where they differ.
+    Stored outcomes are computed again if their statements have changed, or all of them with `again`, and are
+    replaced where they differ.
     """
-    unsettled = transaction.sql(_UNSETTLED, {"through": through, "again": again})
-    settled = [
-        rows
-        for _, series in unsettled.groupby(["portfolio", "model", "horizon_days"])
-        for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH)
-        if (rows := _changed_outcomes(transaction, market, wanted, through)) is not None
-    ]
+    if len(unchecked := statements.unchecked(transaction)):
+        transaction.register("unchecked", unchecked)
+    query = _UNSETTLED.format(_OR_UNCHECKED if len(unchecked) else "")
+    unsettled = transaction.sql(query, {"through": through, "again": again})
+    unsettled["is_current"] &= unsettled["portfolio"].isin(statements.prices)
+    settled = []
+    for (name, *_, is_current), series in unsettled.groupby(
+        ["portfolio", "model", "horizon_days", "is_current"]
+    ):
+        prices = statements.prices[str(name)] if is_current else None
+        for _, wanted in series.groupby((series["n_assets"] + 1).cumsum() // ROWS_PER_BATCH):
+            if (rows := _changed_outcomes(transaction, market, prices, wanted, through)) is not None:
+                settled.append(rows)
     if settled:
         transaction.add("realized", pa.concat_tables(settled, promote_options="permissive"))
+    statements.note_settled(transaction, through)
 
 
 def _changed_outcomes(
-    transaction: Transaction, market: Market, wanted: pd.DataFrame, through: date
+    transaction: Transaction,
+    market: Market,
+    prices: StatementPrices | None,
+    wanted: pd.DataFrame,
+    through: date,
 ) -> pa.Table | None:
     """Return the new or changed rows of the table `realized` for the `wanted` forecasts, or None.
 
     The forecasts share one portfolio, model and horizon. Each row has its probability integral transform,
-    `pit`.
+    `pit`, and a one-day outcome has its causes.
     """
-    first = wanted.iloc[0]
-    observed = realized_returns(
-        market, stored_holdings(transaction, wanted), int(first["horizon_days"]), through
-    )
+    first, horizon = wanted.iloc[0], int(wanted["horizon_days"].iloc[0])
+    held = stored_holdings(transaction, wanted)
+    observed = realized_returns(market, held, horizon, through, prices, by_cause=horizon == 1)
     if observed.empty:
         return None
     transaction.register("wanted", wanted)
-    transaction.register("observed", observed)
+    transaction.register("observed", observed.assign(revision=_REVISION) if prices else observed)
     series = {"portfolio": first["portfolio"], "model": first["model"]}
-    changed = transaction.arrow(_CHANGED, series | {"horizon_days": int(first["horizon_days"])})
+    changed = transaction.arrow(
+        _CHANGED.format(_SAME_CAUSES if horizon == 1 else ""), series | {"horizon_days": horizon}
+    )
     if not changed.num_rows:
         return None
     quantiles = changed["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(QUANTILE_LEVELS))

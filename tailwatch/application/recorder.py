@@ -6,6 +6,7 @@ from datetime import date
 from tailwatch.analysis.named_scenarios import apply_scenarios
 from tailwatch.application import corrections
 from tailwatch.application.alerts import raise_alerts
+from tailwatch.application.books import StatementRecord, settle_actual_returns
 from tailwatch.application.outcomes import recalibrate, settle_active_outcomes, settle_outcomes
 from tailwatch.application.runs import Run, RunSummary
 from tailwatch.application.specs import continued_specs
@@ -34,6 +35,7 @@ class RunRecorder:
         self.portfolios = {portfolio.name: portfolio for portfolio in portfolios}
         self.summary = summary or RunSummary(run.run_id)
         self._made_before = set(self.summary.made)  # by an earlier attempt at the same refresh
+        self._statements = StatementRecord(portfolios)
         # The next commit stores these, and empties them.
         self._kept: list[Plan] = []
         self._batches: list[ForecastRows] = []
@@ -58,6 +60,8 @@ class RunRecorder:
         complete = [
             with_derived_measures(self.settings, self.portfolios[one.key.portfolio], one) for one in plans
         ]
+        for plan in plans:
+            self._statements.keep_prices(plan.key.portfolio, plan.key.as_of)
         kept = [plan for plan in complete if plan in stored]
         self._kept += kept
         self.summary.kept += [plan.key for plan in kept if plan.key not in self._made_before]
@@ -138,6 +142,7 @@ class RunRecorder:
                     transaction, self.settings, portfolio, scenarios, alert_days, finished
                 )
             raised = [] if alert_on is None else raise_alerts(transaction, run, alert_on, failures, judged)
+        self._statements.save()
         self.summary.alerts += raised
         self._batches, self._studies = [], []
 
@@ -153,9 +158,11 @@ class RunRecorder:
         if revised:
             self.summary.add_diagnostics(corrections.withdraw_vanished_days(transaction))
             through = transaction.sql(_LAST_STORED)["last"].iloc[0].date()
-        settle_outcomes(transaction, self.market, through, again=revised)
+        settle_outcomes(transaction, self.market, self._statements, through, again=revised)
         if revised:
             corrections.retract_vanished_outcomes(transaction)
+        for portfolio in self.portfolios.values():
+            settle_actual_returns(transaction, portfolio)
         recalibrate(transaction)
         settle_active_outcomes(transaction, self.market, through, revised)
 

@@ -18,6 +18,7 @@ from tailwatch.monitoring.limits import limits_of
 from tailwatch.monitoring.rules import Overshootings
 from tailwatch.monitoring.verdicts import PastDays, Verdict, judge_days
 from tailwatch.portfolio.portfolio import Portfolio
+from tailwatch.portfolio.statement_prices import StatementPrices
 from tailwatch.warehouse.records.forecasts import stored_holdings
 from tailwatch.warehouse.records.results import read_figures, store_verdicts
 from tailwatch.warehouse.snapshot import Snapshot, Transaction
@@ -27,7 +28,7 @@ _OWN = "portfolio = $portfolio AND model = $model"
 # A day that was stored before the rules were set counts too, if that level was simulated.
 _ONE_DAY_VAR = f"""
     SELECT as_of, portfolio, model, made.commit_id, coalesce(risk_var, one_day_var) AS var,
-        target_date, realized_return
+        target_date, realized_return, source
     FROM (FROM latest.forecasts WHERE {_OWN} AND fingerprint != '' AND as_of < $through) AS made
     LEFT JOIN (
         SELECT as_of, var AS risk_var FROM risk
@@ -35,7 +36,7 @@ _ONE_DAY_VAR = f"""
     ) USING (as_of)
     LEFT JOIN (SELECT as_of, one_day_var FROM rule_figures WHERE {_OWN}) USING (as_of)
     LEFT JOIN (
-        SELECT as_of, fingerprint, target_date, realized_return FROM latest.realized
+        SELECT as_of, fingerprint, target_date, realized_return, source FROM latest.realized
         WHERE {_OWN} AND asset IS NULL AND horizon_days = 1
     ) USING (as_of, fingerprint)
     WHERE coalesce(risk_var, one_day_var) IS NOT NULL
@@ -122,9 +123,11 @@ def _overshootings(snapshot: Snapshot, portfolio: Portfolio, model: str, through
     rows = snapshot.sql(_ONE_DAY_VAR, {"portfolio": portfolio.name, "model": model, "through": through})
     # An outcome is stored only for a simulated horizon, and only once a run has seen the next day's prices.
     if len(unsettled := rows[rows["target_date"].isna()]):
-        found = realized_returns(portfolio.market, stored_holdings(snapshot, unsettled), 1, through)
+        prices = StatementPrices(portfolio) if portfolio.source else None
+        found = realized_returns(portfolio.market, stored_holdings(snapshot, unsettled), 1, through, prices)
         if len(found):
             rows = pd.concat([rows, unsettled[["as_of", "var"]].merge(found[found["asset"].isna()])])
     rows = rows.dropna(subset="realized_return").sort_values("as_of")
     overshot = -rows["realized_return"] > rows["var"]
-    return Overshootings(rows["target_date"].to_numpy("M8[D]"), overshot.to_numpy())
+    modelled = rows["source"].isin(["model", "mixed"])
+    return Overshootings(rows["target_date"].to_numpy("M8[D]"), overshot.to_numpy(), modelled.to_numpy())

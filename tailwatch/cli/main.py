@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from tailwatch.cli import demo, files, forecasts, init, records, serve, sql, stress, trades, var
+from tailwatch.cli import demo, files, forecasts, init, profit, records, serve, sql, stress, trades, var
 from tailwatch.cli.messages import show_log_messages, tell, tell_diagnostics
 from tailwatch.errors import TailwatchError
 
@@ -26,6 +26,7 @@ EXAMPLES = {
     "hedge": ["hedge EMINI NASDAQ"],
     "compare": ["compare --before 2018-09-28 --after 2018-12-31"],
     "backtest": ["backtest --horizon 1 --confidence 0.99"],
+    "explain": ["explain", "explain --from 2018-10-01 --to 2018-10-31"],
     "compliance": ["compliance --from 2018-07-01 --to 2018-12-31"],
     "stress": ["stress shock SP500=-7%"],
     "stress reverse": ["stress reverse --factor SP500 --loss 0.05"],
@@ -75,6 +76,7 @@ app.command()(forecasts.run)
 app.command()(forecasts.backfill)
 app.command()(forecasts.compare)
 app.command()(records.backtest)
+app.command()(profit.explain)
 app.command()(trades.what_if)
 app.command()(trades.hedge)
 app.add_typer(stress.app, name="stress")

@@ -47,6 +47,7 @@ def backtest(
         bool, typer.Option("--recalibrated", help="Score the recalibrated VaR and ES instead.")
     ] = False,
     active: Annotated[bool, typer.Option("--active", help="Score only risk against the benchmark.")] = False,
+    actual: Annotated[bool, typer.Option("--actual", help="Score against the return of the NAV.")] = False,
     config: options.Config = DEFAULT_SETTINGS,
     style: options.OutputFormat = Format.TABLE,
 ) -> None:
@@ -70,6 +71,7 @@ def backtest(
         start=start,
         end=end,
         recalibrated=recalibrated,
+        actual=actual,
     )
     scores = run_backtest(Run("backtest", load_settings(config)), selection, active)
     if style == Format.TABLE:

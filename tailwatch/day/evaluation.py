@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.analysis.named_scenarios import apply_scenarios
+from tailwatch.analysis.return_gap import diagnose_return_gap
 from tailwatch.config.settings import Settings
 from tailwatch.day.result import DayResult, RiskResult, describe_diagnostics, diagnostics_in
 from tailwatch.diagnostics import Diagnostic
@@ -44,7 +45,11 @@ def with_derived_measures(settings: Settings, portfolio: Portfolio, plan: Plan) 
         plan_limit_risk(settings, portfolio.name),
         plan_rule_figures(settings, portfolio, plan),
     )
-    diagnostics = (*portfolio.settings_diagnostics, *(active.diagnostics if active else ()))
+    diagnostics = (
+        *portfolio.settings_diagnostics,
+        *(active.diagnostics if active else ()),
+        *diagnose_return_gap(portfolio, plan.key.as_of),
+    )
     return replace(plan, derived_measures=tuple(filter(None, asked)), diagnostics=diagnostics)
 
 

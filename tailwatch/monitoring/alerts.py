@@ -1,7 +1,7 @@
 """This module decides which alerts a portfolio's forecasts, outcomes, failures, limits and rules raise."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import pandas as pd
 
+from tailwatch.analysis.profit import describe_sources
 from tailwatch.config.limits import ACTIVE_MEASURES, Limits, Mandate
 from tailwatch.config.operations import Schedule
 from tailwatch.config.settings import Settings
@@ -141,15 +142,21 @@ def base_change_alerts(
 
 
 def breach_alerts(
-    monitored: MonitoredRisk, outcomes: pd.DataFrame, days: Collection[date]
+    monitored: MonitoredRisk,
+    outcomes: pd.DataFrame,
+    days: Collection[date],
+    profit_of: Callable[[date], pd.DataFrame],
 ) -> Iterator[Alert]:
     """Yield an alert for each loss beyond its VaR whose horizon ended on one of `days`.
 
     `outcomes` has the settled rows of the view `outcomes` at the shortest horizon, oldest first.
+    `profit_of` gives the parts of the outcome of a forecast's day, as `describe_sources` takes them.
     """
     for row in outcomes[outcomes["breach"] & outcomes["target_date"].isin(days)].itertuples():
         loss, figure = -row.realized_return, monitored.var_name(row.horizon_days)
         text = f"it lost {loss:.2%}, beyond the {figure} of {row.var:.2%} forecast on {row.as_of}"
+        if sources := describe_sources(profit_of(row.as_of)):
+            text += f": {sources}"
         if row.provisional:
             text += "; that is provisional, since a small position has no price yet"
         yield monitored.alert("breach", row.target_date, (row.as_of, row.horizon_days), text, loss, row.var)

@@ -54,10 +54,12 @@ class Overshootings:
     """Overshootings record whether each known one-day loss exceeded its 99% VaR.
 
     `days` are the dates on which the outcomes ended, oldest first, and `overshot` has a flag for each.
+    So has `modelled`, which is true of an outcome that came wholly or partly from our own pricers.
     """
 
     days: Dates
     overshot: Sequence[bool]
+    modelled: Sequence[bool] = ()
 
     def up_to(self, day: date) -> tuple[int, int, bool | None]:
         """Return the count of overshootings in the last 250 outcomes up to `day`, with two details.
@@ -69,6 +71,11 @@ class Overshootings:
         start = max(start, end - BACKTEST_DAYS)
         today = bool(self.overshot[end - 1]) if end and self.days[end - 1] == np.datetime64(day) else None
         return int(np.sum(self.overshot[start:end])), int(end - start), today
+
+    def count_modelled(self, day: date, known: int) -> int:
+        """Return how many of the last `known` outcomes up to `day` are not all at market prices."""
+        end = int(self.days.searchsorted(np.datetime64(day), side="right"))
+        return int(np.sum(self.modelled[end - known : end]))
 
 
 @dataclass(frozen=True)
@@ -169,7 +176,10 @@ def _tests(mandate: Mandate, day: date, row: Row, base: Base, overshootings: Ove
     count, known, today = overshootings.up_to(day)
     full, most = known == BACKTEST_DAYS, mandate.regime.most_overshootings
     too_few = None if full else f"Outcomes cover {known} of the last {BACKTEST_DAYS} days: backfill more."
-    backtest = RuleTest("overshootings", float(count), most, too_few, may_pass=full, overshot=today)
+    modelled = overshootings.count_modelled(day, known)
+    doubt = f"Outcomes that are partly or wholly modelled, for want of a market price: {modelled} of {known}."
+    notes = _joined(too_few, doubt if modelled else None)
+    backtest = RuleTest("overshootings", float(count), most, notes, may_pass=full, overshot=today)
     return [_on_a_steady_base(_var_test(mandate, row), base), backtest, leverage, exposure]
 
 

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from tailwatch.config.portfolio import NavFile
 from tailwatch.diagnostics import Diagnostic, note
 from tailwatch.errors import InputError
-from tailwatch.market.files.prices import read_series
+from tailwatch.portfolio.actual_returns import ActualReturns
 from tailwatch.portfolio.holdings import Holdings
-from tailwatch.wording import some
+from tailwatch.portfolio.nav_columns import NavColumns
 
 # Funds that strike a value monthly publish it within a week.
 MAX_AGE_DAYS = 40
@@ -22,14 +23,19 @@ class NetAssetValues:
     """NetAssetValues are the dated values of a whole fund, in its own currency, from its `nav` file."""
 
     def __init__(self, source: NavFile) -> None:
-        self._file, found = source.file, read_series(source.file, source)
-        if len(found) != 1:
-            raise InputError(
-                f"{source.file} holds {len(found)} series ({some((one.asset for one in found), 5)}). "
-                '`nav` takes one. Choose it: nav = { file = "...", price_column = "NAME" }.'
-            )
-        self._dates, self._values = found[0].dates, found[0].prices
-        self._column = found[0].price_column
+        self._file, self._columns = source.file, NavColumns(source)
+        total = self._columns.total
+        self._dates, self._values, self._column = total.dates, total.prices, total.price_column
+        if source.per_share_column and isinstance(self.actual_returns, InputError):
+            raise InputError(f"With per_share_column set, {self._file} must give it. {self.actual_returns}")
+
+    @cached_property
+    def actual_returns(self) -> ActualReturns | InputError:
+        """The fund's actual returns, or the error in reading them, which need not stop a forecast."""
+        try:
+            return ActualReturns(self._columns)
+        except InputError as error:
+            return error
 
     def on(self, day: date) -> tuple[float, date]:
         """Return the last net asset value by `day`, and the date on which it was struck."""

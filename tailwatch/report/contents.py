@@ -20,6 +20,7 @@ from tailwatch.report.sections import (
     outlook,
     overview,
     positions,
+    profit,
     rules,
     scenarios,
     sensitivities,
@@ -109,10 +110,12 @@ class PageContents:
         by_level, by_forecast, days = self._by_level, self._by_forecast, self._max_days
         statuses, scores = self._screens.statuses, self._screens.scores
         several = [Panel(overview.elements(statuses, self._forecasts))] if len(statuses) > 1 else []
+        explained = by_forecast(lambda f: profit.elements(f, profit.MAX_POSITIONS))
         sections = [
             Section("summary", "", by_level(self._first_screen)),
             Section("overview", "All portfolios", several),
             Section("record", "The model's record", by_level(self._record)),
+            Section("profit", "Where the profit came from", [one for one in explained if one.elements]),
             Section(
                 "limits",
                 "Limits and rules",
@@ -270,6 +273,7 @@ def sheets(reader: ReportReader, today: date, provenance: str) -> dict[str, list
         "Benchmark": for_each(active),
         "Stress": [*for_each(lambda forecast, _: scenarios.elements(forecast)), *ad_hoc],
         "Backtest": for_each(backtest),
+        "Profit": for_each(lambda forecast, _: profit.elements(forecast, None)),
         "Limits": for_each(lambda forecast, _: limits.table(forecast, None)),
         "Rules": for_each(lambda forecast, _: rules.elements(forecast)),
         "Alerts and data": for_each(

@@ -10,7 +10,7 @@ from tailwatch.analysis.backtest import Backtest, ModelRanking, Scores
 from tailwatch.warehouse.rows import conform
 from tailwatch.warehouse.schema import Table
 from tailwatch.warehouse.snapshot import Transaction
-from tailwatch.warehouse.tables.backtests import ACTIVE_BACKTESTS, BACKTESTS, RANKINGS
+from tailwatch.warehouse.tables.backtests import ACTIVE_BACKTESTS, ACTUAL_BACKTESTS, BACKTESTS, RANKINGS
 
 Row = dict[str, Any]
 
@@ -29,11 +29,13 @@ def active_backtest_rows(scores: Scores) -> pd.DataFrame:
 def store_scores(transaction: Transaction, scores: Scores, scored_commit_id: int) -> None:
     """Store the backtests and rankings that the views do not already show.
 
-    `scored_commit_id` is the last commit of the warehouse's state that was scored.
+    `scored_commit_id` is the last commit of the warehouse's state that was scored. Scores against the
+    actual return have a table of their own, and their rankings are not stored.
     """
     standings = _frame(RANKINGS, scores, [row for ranked in scores.rankings for row in _standings(ranked)])
     backtests, active = backtest_rows(scores), active_backtest_rows(scores)
-    for table, rows in (BACKTESTS, backtests), (RANKINGS, standings), (ACTIVE_BACKTESTS, active):
+    scored = [(BACKTESTS, backtests), (RANKINGS, standings), (ACTIVE_BACKTESTS, active)]
+    for table, rows in [(ACTUAL_BACKTESTS, backtests)] if scores.selection.actual else scored:
         if rows.empty:
             continue
         typed = conform(table, rows.assign(scored_commit_id=scored_commit_id), "", 0)

@@ -18,7 +18,7 @@ from tailwatch.analysis.track_record import MethodChange, ModelHistory, RecordKe
 from tailwatch.market.calendars import Dates, portfolio_days, trading_weekdays
 from tailwatch.risk.arrays import Matrix
 from tailwatch.risk.backtests.series import ForecastSeries
-from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS
+from tailwatch.risk.simulation.distribution import QUANTILE_LEVELS, probability_transform
 from tailwatch.warehouse.snapshot import Snapshot
 
 # The most days times assets that one query reads, which bounds the memory.
@@ -60,6 +60,7 @@ _WANTED = f"{_WITHIN} AND horizon_days = $horizon AND list_contains($assets, coa
 _OUTCOMES = f"""
     SELECT {_SLOT} AS slot, confidence, list_position($hashes, settings_hash) - 1 AS settings,
         as_of, target_date, realized_return, var, es, var_recalibrated, es_recalibrated, pit, volatility,
+        actual_return,
         coalesce(source != 'market', false) AS modelled
     FROM outcomes WHERE {_WANTED} AND list_contains($levels, confidence)
 """
@@ -154,7 +155,7 @@ def read_track_records(snapshot: Snapshot, selection: Selection) -> Iterator[Tra
             batches = _asset_batches(snapshot, scope, selection.assets)
             for assets, (horizon, levels) in product(batches, stored.groupby("horizon_days")):
                 wanted = scope | {"horizon": horizon, "assets": assets}
-                records = _read_batch(snapshot, wanted, levels, selection.recalibrated, pooled_with)
+                records = _read_batch(snapshot, wanted, levels, selection, pooled_with)
                 for key, series, modelled in records:
                     yield TrackRecord(key, series, history, modelled)
 
@@ -190,7 +191,7 @@ def _read_batch(
     snapshot: Snapshot,
     wanted: dict[str, Any],
     stored: pd.DataFrame,
-    recalibrated: bool,
+    selection: Selection,
     pooled_with: dict[str, str],
 ) -> Iterator[tuple[RecordKey, ForecastSeries, int]]:
     """Yield the key and series of each track record of one horizon and batch of assets.
@@ -204,11 +205,16 @@ def _read_batch(
     rows = rows.sort_values(["slot", "as_of"], ignore_index=True)
     index, quantiles = _read_quantiles(snapshot, wanted)
     rows["distribution"] = index.get_indexer(pd.Index(_day_ids(rows["slot"], rows["as_of"])))
+    if selection.actual:
+        actual, pit = rows["actual_return"].to_numpy(), np.full(len(rows), np.nan)
+        known = np.isfinite(actual) & (rows["distribution"] >= 0).to_numpy()
+        pit[known] = probability_transform(quantiles[rows["distribution"][known]], actual[known])
+        rows = rows.assign(realized_return=actual, pit=pit, modelled=False)
     for _, days in rows.groupby(["slot", "confidence", "settings"]):
         slot, confidence, settings = (days[by].iloc[0].item() for by in ("slot", "confidence", "settings"))
         asset, horizon = wanted["assets"][slot] or None, int(wanted["horizon"])
         key = RecordKey(wanted["portfolio"], wanted["model"], asset, horizon, confidence, hashes[settings])
-        series = _series(days, quantiles[days["distribution"]], confidence, recalibrated)
+        series = _series(days, quantiles[days["distribution"]], confidence, selection.recalibrated)
         yield key, series, int(days["modelled"].sum())
 
 

@@ -98,6 +98,13 @@ ACTIVE_BACKTESTS = Table(
     names(_ACTIVE_KEY),
     public=False,
 )
+ACTUAL_BACKTESTS = Table(
+    "actual_backtests",
+    "Every score that `tailwatch backtest --actual` stored, including those now out of date.",
+    BACKTESTS.columns,
+    names(_KEY),
+    public=False,
+)
 BACKTESTS_VIEW = View(
     "backtests",
     "Scores from `tailwatch backtest`. A row is hidden once its period's forecasts or outcomes change.",
@@ -119,6 +126,13 @@ ACTIVE_BACKTESTS_VIEW = View(
     "current_scores",
     {"scope": "portfolio, model", "derived": "active_realized"},
 )
+ACTUAL_BACKTESTS_VIEW = View(
+    "actual_backtests",
+    "The same scores as in `backtests`, of VaR and ES against `outcomes.actual_return`.",
+    BACKTESTS_VIEW.columns,
+    "current_scores",
+    {"scope": "portfolio, model", "derived": "actual_returns"},
+)
 
-TABLES = (BACKTESTS, RANKINGS, ACTIVE_BACKTESTS)
-VIEWS = (BACKTESTS_VIEW, RANKINGS_VIEW, ACTIVE_BACKTESTS_VIEW)
+TABLES = (BACKTESTS, RANKINGS, ACTIVE_BACKTESTS, ACTUAL_BACKTESTS)
+VIEWS = (BACKTESTS_VIEW, RANKINGS_VIEW, ACTIVE_BACKTESTS_VIEW, ACTUAL_BACKTESTS_VIEW)

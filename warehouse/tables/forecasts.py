@@ -4,6 +4,7 @@ A forecast is one day of one portfolio under one model. When it is stored again,
 made by `forecast_part` are replaced together.
 """
 
+from tailwatch.analysis.profit import CAUSE_COLUMNS, CAUSES
 from tailwatch.warehouse.schema import Column, Table, View, columns_of, names, optional, optional_text
 from tailwatch.warehouse.tables.common import (
     ASSET,
@@ -16,6 +17,7 @@ from tailwatch.warehouse.tables.common import (
     SERIES_KEY,
     SETTINGS_HASH,
 )
+from tailwatch.warehouse.tables.profit import ACTUAL_RETURN
 
 
 def forecast_part(
@@ -214,6 +216,11 @@ REALIZED = Table(
         ),
         FINGERPRINT,
         optional_text("source", "The return's source: market (traded prices), model (our pricer) or mixed."),
+        Column("revision", "int", "The method's revision, if the statements' prices were consulted.", True),
+        *(
+            optional(name, f"The {cause} part of a one-day outcome, as a fraction of the portfolio's value.")
+            for cause, name in zip(CAUSES, CAUSE_COLUMNS, strict=True)
+        ),
     ),
     names(SERIES_KEY),
     public=False,
@@ -241,6 +248,7 @@ OUTCOMES_VIEW = View(
         SETTINGS_HASH,
         RUN_ID,
         *columns_of(REALIZED.columns, "source", "provisional"),
+        ACTUAL_RETURN,
     ),
 )
 

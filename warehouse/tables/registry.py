@@ -12,12 +12,24 @@ from tailwatch.warehouse.tables import (
     forecasts,
     market,
     monitoring,
+    profit,
     runs,
     stress,
 )
 
 # The order matters: a view may read only the views that are declared before it.
-_TOPICS = (forecasts, fits, market, runs, backtests, comparisons, stress, derived_measures, monitoring)
+_TOPICS = (
+    forecasts,
+    fits,
+    market,
+    runs,
+    backtests,
+    comparisons,
+    stress,
+    derived_measures,
+    monitoring,
+    profit,
+)
 _COMPARE = Macro(
     "compare",
     "compare(before, after): the risk and fitted parameters of two days, and their change.",

@@ -15,12 +15,13 @@ import pandas as pd
 from tailwatch import diagnostics, wording
 from tailwatch.analysis.backtest import Backtest, Scores
 from tailwatch.analysis.level import Level
+from tailwatch.analysis.profit import describe_sources
 from tailwatch.analysis.track_record import RecordKey
 from tailwatch.report.elements import Answer, Chart, Element, Heading, Line, gravest
 from tailwatch.report.figures import history as figures
 from tailwatch.report.reading import LatestForecast
 from tailwatch.report.scoring import Scorecards
-from tailwatch.report.tables import Cell, Table, Tone, names, numbers, words
+from tailwatch.report.tables import Cell, Table, Tone, names, numbers, sentences, words
 from tailwatch.report.wording import capitalised, day, number, percent
 from tailwatch.risk.backtests.coverage import BASEL_WINDOW
 from tailwatch.risk.backtests.ranking import Ranking
@@ -136,6 +137,8 @@ def elements(scores: Scores, list_assets: bool) -> list[Element]:
     """
     label, found = _model_label([*scores.backtests, *scores.active]), list[Element]()
     kind = "recalibrated forecasts" if scores.selection.recalibrated else "forecasts"
+    if scores.selection.actual:
+        found.append(Line("These scores are against the actual return, which is that of the NAV."))
     ordered = sorted(scores.backtests, key=lambda b: (b.key.portfolio, b.key.model != "default"))
     for portfolio, backtests in _grouped(ordered, lambda key: key.portfolio).items():
         by_asset = _grouped(backtests, lambda key: key.asset)
@@ -155,17 +158,21 @@ def elements(scores: Scores, list_assets: bool) -> list[Element]:
 
 def _outcome_table(title: str, forecast: LatestForecast, rows: pd.DataFrame, caption: str = "") -> Table:
     other_settings = ~forecast.in_record(rows)
+    profit = forecast.portfolio_rows("profit")
+    breached = rows.loc[rows["breach"] & (rows["horizon_days"] == 1), "as_of"]
+    sources = {as_of: describe_sources(profit[profit["as_of"] == as_of]) for as_of in breached}
     listed = [
         (
             *(day(row.as_of), day(row.target_date), percent(row.var), percent(row.es)),
             percent(row.realized_return, signed=True),
             number(-row.realized_return / row.var, ".2f") if row.breach and row.var > 0 else "",
             ", ".join(compress(("provisional", "other settings"), (row.provisional, other))),
+            capitalised(sources.get(row.as_of, "")),
         )
         for row, other in zip(rows.itertuples(), other_settings, strict=True)
     ]
     columns = words("Forecast of", "Outcome on") | numbers("VaR", "ES", "Return", "Loss over VaR")
-    return Table(title, columns | words("Remarks"), listed, caption)
+    return Table(title, columns | words("Remarks") | sentences("Where the loss came from"), listed, caption)
 
 
 def _tests(card: Scorecard) -> list[Element]:

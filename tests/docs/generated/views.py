@@ -7,11 +7,11 @@ from tailwatch.warehouse.tables.registry import CATALOG
 from tests.docs.generated.markdown import bullets, code, plain
 
 TOPICS = {
-    "Forecasts": "risk contributions outcomes forecasts positions sensitivities factor_risk path_quantiles "
-    "exchange_rates bases",
+    "Forecasts": "risk contributions outcomes pnl_explain forecasts positions sensitivities factor_risk "
+    "path_quantiles exchange_rates bases",
     "Groups and benchmarks": "group_risk position_tags active_risk active_contributions active_outcomes",
     "Limits, rules and alerts": "diagnostics limit_uses limit_risk compliance rule_figures alerts deliveries",
-    "Backtests": "backtests active_backtests rankings model_checks",
+    "Backtests": "backtests actual_backtests active_backtests rankings model_checks",
     "Two days compared": "var_changes var_intervals stretches",
     "Stress tests": "stress_scenarios stress_scenario_assets stress_shocks stress_shock_assets "
     "stress_replays stress_replay_assets reverse_stress reverse_stress_fits reverse_stress_curves "
@@ -57,7 +57,10 @@ def _view(view, described):
     told = {"run_id", *has, *chain(*shared.values())}
     own = [column for column in columns if column[0] not in told and described.get(column) != ""]
     described.update({column: view.name for column in own if column not in described})
-    if view.name == "active_backtests":  # its description says that it has the columns of `backtests`
+    if view.name in (
+        "actual_backtests",
+        "active_backtests",
+    ):  # its description says that it has the columns of `backtests`
         del shared["backtests"]
     yield f"### {view.name}"
     yield plain(view.description) + "".join(
