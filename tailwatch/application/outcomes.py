@@ -35,7 +35,7 @@ _UNSETTLED = f"""
     FROM (FROM latest.distributions WHERE asset IS NULL AND as_of < $through)
     JOIN latest.forecasts AS made USING (as_of, portfolio, model)
     LEFT JOIN (FROM latest.realized WHERE asset IS NULL) AS outcome USING ({_SERIES}, fingerprint)
-    WHERE target_date IS NULL OR provisional OR $again {{}}
+    WHERE target_date IS NULL OR outcome.provisional OR $again {{}}
     ORDER BY as_of
 """
 _OR_UNCHECKED = f"OR ({_SERIES}) IN (SELECT (as_of::DATE, portfolio, model, horizon_days) FROM unchecked)"
