@@ -26,6 +26,7 @@ nav:
       - how-to/operations.md
       - how-to/morning-check.md
       - how-to/breach.md
+      - how-to/explain.md
       - how-to/new-listing.md
       - how-to/trades.md
       - how-to/stress.md

@@ -80,10 +80,9 @@ def _compare(
     # A fund that is valued at noon differs from the closes every day, but not from its own prices.
     stated = _returns_at_stated_prices(portfolio, held, day)
     gains = held.weights * np.where(np.isnan(stated), returns, stated)
-    unmarked = np.isnan(stated) & [
-        bool(p.instrument.risk_factors()) and p.name not in marks for p in held.positions
-    ]
-    unmarked &= [any(factor.sets_calendar for factor in p.factors) or not marks for p in held.positions]
+    # Cash has no price, and few statements give one for a contract on a currency.
+    needs_price = [bool(p.instrument.risk_factors()) and not p.instrument.foreign for p in held.positions]
+    unmarked = np.isnan(stated) & needs_price & [name not in marks for name in held.names]
     if held.share(unmarked) > MAX_UNMARKED_SHARE:
         tolerance = max(tolerance, TIMES_USUAL * _usual_gap(portfolio, actual, held))
     if abs(remaining := earned - float(gains.sum())) <= tolerance:

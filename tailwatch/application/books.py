@@ -26,6 +26,13 @@ _ON_STATEMENTS = f"""
     SELECT {", ".join(SERIES)}, target_date, fingerprint, realized_return, source FROM {_SETTLED}
     WHERE greatest(outcome.revision, made.revision) >= {current_revision(has_statements=True)}
 """
+_AT_STATED_PRICES = f"""
+    SELECT DISTINCT {", ".join(SERIES)}
+    FROM latest.realized SEMI JOIN latest.forecasts USING (as_of, portfolio, model, fingerprint)
+    JOIN positions USING (as_of, portfolio, model, asset)
+    WHERE portfolio = ? AND as_of < ? AND revision IS NOT NULL AND source != 'model'
+        AND regexp_matches(terms, '"(price_date|unpriced)"')
+"""
 _ACTUAL = f"""
     SELECT {", ".join(SERIES)}, target_date, actual_return AS stored
     FROM {_SETTLED} LEFT JOIN latest.actual_returns USING ({", ".join(SERIES)}, target_date)
@@ -58,6 +65,19 @@ class StatementRecord:
             known = self._cached(name)
             rows += [row for row, check in self._checks(transaction, name) if check not in known]
         return pd.DataFrame(rows, columns=SERIES)
+
+    def renewable(self, transaction: Transaction, wanted: pd.DataFrame) -> pd.DataFrame:
+        """Return the `wanted` outcomes without those that rest on statements which the file has dropped.
+
+        Computing those again would put a pricer's guess in place of a market price.
+        """
+        for name, portfolio in self._portfolios.items():
+            with suppress(InputError):
+                first = portfolio.statement_dates[0]
+                if (wanted.loc[wanted["portfolio"] == name, "as_of"].dt.date < first).any():
+                    kept = pd.MultiIndex.from_frame(transaction.sql(_AT_STATED_PRICES, [name, first]))
+                    wanted = wanted[~pd.MultiIndex.from_frame(wanted[SERIES]).isin(kept)]
+        return wanted
 
     def note_settled(self, transaction: Transaction, through: date) -> None:
         """Note that the transaction's outcomes that ended by `through` now agree with the statements."""
@@ -101,7 +121,7 @@ def settle_actual_returns(transaction: Transaction, portfolio: Portfolio) -> Non
     Days before the NAV file's first are left alone, since a file may drop its oldest rows.
     """
     try:
-        actual = portfolio.nav and portfolio.nav.actual_returns
+        actual = portfolio.nav.actual_returns if portfolio.nav else None
     except InputError:
         return  # the portfolio's forecast fails on the same error, and reports it
     if actual is None or isinstance(actual, InputError) or not len(actual.dates):

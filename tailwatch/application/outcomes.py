@@ -113,7 +113,7 @@ def settle_outcomes(
     query = _UNSETTLED.format(_OR_UNCHECKED if len(unchecked) else "")
     unsettled = transaction.sql(query, {"through": through, "again": again})
     unsettled["is_current"] &= unsettled["portfolio"].isin(statements.prices)
-    settled = []
+    unsettled, settled = statements.renewable(transaction, unsettled), []
     for (name, *_, is_current), series in unsettled.groupby(
         ["portfolio", "model", "horizon_days", "is_current"]
     ):

@@ -4,6 +4,7 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
+from tailwatch.market.files.words import has_word
 from tailwatch.market.quotes import Quotes
 from tailwatch.portfolio.nav_columns import NavColumns, is_one_share_of, is_per_share
 from tailwatch.risk.arrays import Vector
@@ -99,7 +100,8 @@ class ActualReturns:
         """
         paid: dict[bool, list[Vector]] = {True: [], False: []}
         is_whole = bool((values == assets).all()) and not is_per_share(self._columns.total.price_column)
-        for header in self._columns.headers("distribution"):
+        headers = self._columns.headers("distribution")
+        for header in [one for one in headers if has_word(one, "total")] or headers:
             amounts = np.abs(self._summed(self._columns.read(header)))
             paid[is_per_share(header) or (not is_whole and bool((amounts < values).all()))].append(amounts)
         # A file may give the same distribution both ways.

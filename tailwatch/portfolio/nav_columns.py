@@ -23,7 +23,8 @@ _PER_UNIT = rf"\b(per|par|pro|je|por) {_UNIT}|\b(nav|price|dividend|distribution
 # These mark a column that is derived from another, is of another day, or is not in single units.
 _PASSED_OVER = re.compile(
     r"\b(change|chg|return|yield|performance|prior|previous|prev|opening|average|avg|cumulative|ytd|mtd|date"
-    r"|fees?|gross|benchmark|index|bid|offer|market|swung|thousands?|millions?|mn|mm|mio|bn|m|k|000s?)\b"
+    r"|fees?|gross|benchmark|index|bid|offer|market|swung|thousands?|millions?|mn|mm|mio|bn|m|k|000s?"
+    r"|receivable|payable|accrued|received|reinvest\w*|factor|dividend income)\b"
 )
 # A header is of the first field that it matches, once it is in lower case with no accents or punctuation.
 _HEADERS: dict[Field, str] = {

@@ -57,9 +57,9 @@ class StatementPrices:
         by_isin = {mark.isin: mark for mark in after.values() if mark.isin}
         pairs = {}
         for name, start in self.on(since).items():
-            end = after.get(name) or by_isin.get(start.isin)
-            if end and start.price and are_comparable(start, end):
-                pairs[name] = MarkPair(start, end, since)
+            for end in after.get(name), by_isin.get(start.isin):
+                if end and start.price and are_comparable(start, end):
+                    pairs.setdefault(name, MarkPair(start, end, since))
         return pairs
 
     def _read(self, day: date) -> Mapping[str, Mark]:

@@ -118,6 +118,20 @@ def test_a_late_or_corrected_statement_renews_outcomes_as_a_backfill_has_them(tm
     store_days(daily, slice(3, 4))
 
 
+def test_an_old_correction_alerts_and_a_dropped_statement_undoes_nothing(tmp_path):
+    project = fund(tmp_path, ())
+    days = PRICES.index[-20:]
+    for day in days:
+        state(project, day, 95)
+    store_days(project, slice(0, None), alerts=False)
+    state(project, days[1], 60)
+    assert [alert.as_of for alert in store_days(project) if alert.kind == "breach"] == [days[1].date()]
+    (tmp_path / "held" / f"{days[0]:%Y-%m-%d}.csv").unlink()
+    project.write_prices(PRICES.assign(B=PRICES["B"] * 1.01))
+    store_days(project)
+    assert outcome(project, "NOTE29", days[0])["realized_return"] < -0.3
+
+
 def test_outcomes_of_an_earlier_revision_stay(tmp_path, monkeypatch):
     project = fund(tmp_path)
     with monkeypatch.context() as earlier:
