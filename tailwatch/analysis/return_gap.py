@@ -11,6 +11,7 @@ import numpy as np
 from tailwatch.analysis.outcomes import returns_at_market_prices
 from tailwatch.diagnostics import Diagnostic, warning
 from tailwatch.errors import InputError
+from tailwatch.instruments.derivative import Derivative
 from tailwatch.market.quality.window import LONG_WEEKEND_DAYS
 from tailwatch.portfolio.actual_returns import ActualReturns
 from tailwatch.portfolio.holdings import Holdings
@@ -26,6 +27,7 @@ USUAL_GAP, USUAL_SHARE_OF_MOVES = 0.001, 0.1
 # The gap must then also be this many times its usual size over the recent days, if there are enough of them.
 MAX_UNMARKED_SHARE, TIMES_USUAL, RECENT_DAYS, MIN_RECENT_DAYS = 0.1, 5, 30, 10
 MAX_REMAINDER = 0.2  # a position explains the gap if a usual slip in its size leaves at most this share of it
+MAX_WORSENING = 0.01  # and if it takes the holdings' worth no further from the NAV than this share of that
 MAX_SUSPECTS = 3
 _SLIPS = {
     0.0: "were not held",
@@ -141,12 +143,17 @@ def _name_suspects(portfolio: Portfolio, held: Holdings, gains: Vector, gap: flo
     """Return a sentence that names the positions whose size, if it were wrong, would best explain `gap`.
 
     `gains` are each position's, as fractions of the fund. A size that the next statement contradicts comes
-    first, then a contract's, whose multiplier is easily wrong, and then whatever leaves least of the gap.
+    first, then a derivative's, whose multiplier is easily wrong, and then whatever leaves least of the gap.
     """
     after, suspects = portfolio.holdings_on(day), []
     amounts = {position.name: position.amount for position in after.positions}
-    for position, gain in zip(held.positions, gains.tolist(), strict=True):
-        options = [(1 + position.instrument.is_spot, times, text) for times, text in _SLIPS.items()]
+    unlisted = 1 - held.market_values.sum()
+    for position, gain, value in zip(held.positions, gains.tolist(), held.market_values, strict=True):
+        options = [
+            (1 if isinstance(position.instrument, Derivative) else 2, times, text)
+            for times, text in _SLIPS.items()
+            if abs(unlisted - (times - 1) * value) <= abs(unlisted) + MAX_WORSENING
+        ]
         if position.amount:
             options.append((0, amounts.get(position.name, 0) / position.amount, f"were as on {day}"))
         suspects += [

@@ -55,7 +55,7 @@ class StatementPrices:
             return {}
         after = self.on(last)
         by_isin = {mark.isin: mark for mark in after.values() if mark.isin}
-        pairs = {}
+        pairs: dict[str, MarkPair] = {}
         for name, start in self.on(since).items():
             for end in after.get(name), by_isin.get(start.isin):
                 if end and start.price and are_comparable(start, end):

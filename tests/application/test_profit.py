@@ -233,6 +233,16 @@ def test_a_position_of_the_wrong_size_is_named_by_the_gap_to_the_actual_return(t
     assert "return_gap" in set(result.diagnostics["code"])
 
 
+def test_a_line_that_one_statement_lacks_is_named_the_next_day(tmp_path):
+    project, _ = stock_fund(tmp_path, days=12)
+    after = PRICES["C"].pct_change()[-9:].abs().idxmax()
+    lines = pd.read_csv(tmp_path / "held.csv", parse_dates=["Date"])
+    lost = (lines["Date"] == after - pd.offsets.BDay()) & (lines["Ticker"] == "C")
+    lines[~lost].to_csv(tmp_path / "held.csv", index=False)
+    (found,) = gaps(project)
+    assert (found.first_date, "if C were held too" in found.message) == (after.date(), True)
+
+
 @pytest.mark.parametrize("marked", [True, False])
 def test_fees_and_a_valuation_at_noon_raise_no_daily_warning(tmp_path, marked):
     found = gaps(stock_fund(tmp_path, noon=True, marked=marked, days=100)[0])
