@@ -12,6 +12,7 @@ import pandas as pd
 from tailwatch.analysis.outcomes import realized_returns
 from tailwatch.config.limits import CONFIDENCE
 from tailwatch.config.settings import Settings
+from tailwatch.forecast.digests import STATEMENT_REVISION
 from tailwatch.monitoring.alerts import Alert, limit_alerts, rule_alerts
 from tailwatch.monitoring.figures import Row
 from tailwatch.monitoring.limits import limits_of
@@ -40,6 +41,11 @@ _ONE_DAY_VAR = f"""
         WHERE {_OWN} AND asset IS NULL AND horizon_days = 1
     ) USING (as_of, fingerprint)
     WHERE coalesce(risk_var, one_day_var) IS NOT NULL
+"""
+# The stored tests of the days before this keep the notes that an earlier revision gave them.
+_FIRST_AT_STATED_PRICES = f"""
+    SELECT coalesce(min(as_of) FILTER (revision >= {STATEMENT_REVISION}), max(as_of) + 1) AS day
+    FROM forecasts WHERE {_OWN}
 """
 _LAST_DAY_IF_UNJUDGED = """
     FROM (SELECT max(as_of) AS as_of FROM forecasts WHERE portfolio = $portfolio)
@@ -129,5 +135,9 @@ def _overshootings(snapshot: Snapshot, portfolio: Portfolio, model: str, through
             rows = pd.concat([rows, unsettled[["as_of", "var"]].merge(found[found["asset"].isna()])])
     rows = rows.dropna(subset="realized_return").sort_values("as_of")
     overshot = -rows["realized_return"] > rows["var"]
-    modelled = rows["source"].isin(["model", "mixed"])
-    return Overshootings(rows["target_date"].to_numpy("M8[D]"), overshot.to_numpy(), modelled.to_numpy())
+    modelled, first = rows["source"].isin(["model", "mixed"]), None
+    if portfolio.source:
+        first = snapshot.records(_FIRST_AT_STATED_PRICES, portfolio=portfolio.name, model=model)[0]["day"]
+    return Overshootings(
+        rows["target_date"].to_numpy("M8[D]"), overshot.to_numpy(), modelled.to_numpy(), first or date.max
+    )

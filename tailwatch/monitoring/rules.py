@@ -60,6 +60,7 @@ class Overshootings:
     days: Dates
     overshot: Sequence[bool]
     modelled: Sequence[bool] = ()
+    remarks_from: date = date.max  # the first day whose test says how many are modelled
 
     def up_to(self, day: date) -> tuple[int, int, bool | None]:
         """Return the count of overshootings in the last 250 outcomes up to `day`, with two details.
@@ -73,9 +74,9 @@ class Overshootings:
         return int(np.sum(self.overshot[start:end])), int(end - start), today
 
     def count_modelled(self, day: date, known: int) -> int:
-        """Return how many of the last `known` outcomes up to `day` are not all at market prices."""
+        """Return how many of the last `known` outcomes up to `day` are to be remarked on as modelled."""
         end = int(self.days.searchsorted(np.datetime64(day), side="right"))
-        return int(np.sum(self.modelled[end - known : end]))
+        return int(np.sum(self.modelled[end - known : end])) if day >= self.remarks_from else 0
 
 
 @dataclass(frozen=True)
