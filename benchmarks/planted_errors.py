@@ -39,7 +39,7 @@ MATERIAL = 0.02  # of VaR
 ON_THE_BOOKS = {
     *("value_differs", "total_differs", "duration_differs", "contradiction", "unreadable_cell", "nav_gap"),
     *("terms_changed", "contract_change", "unbalanced", "position_jump", "doubtful_terms", "old_holdings"),
-    *("old_nav", "forward_direction", "returns_differ"),
+    *("old_nav", "forward_direction", "return_gap"),
 }
 NAME, KIND, VALUE = "Security Description", "Asset Type", "Market Value EUR"
 NUMBERS = ["Quantity", "Price", "Market Value Local", "Accrued Interest Local", "FX Rate", VALUE]

@@ -342,4 +342,6 @@ def test_a_premium_in_cents_leaves_the_strike_and_the_underlying_in_dollars(fund
 
 def test_two_securities_under_one_isin_are_named(fund):
     text = "Ticker,ISIN,Class,Quantity,Price,Coupon (%),Maturity\nAAA,DE0000000017,Equity,10,50,,\n"
-    assert ("contradiction", "Z1") in warned(fund(f"{text}Z1,DE0000000017,Bond,1000,90,0,2030-01-15\n"))
+    assert ("contradiction", "Z1") in warned(
+        fund(f"{text}Z1,DE0000000017,Bond,1000,90,0,2030-01-15\nBBB,,Equity,1,20,,\n")
+    )
