@@ -44,6 +44,7 @@ nav:
       - reference/providers.md
       - reference/holdings.md
       - reference/filings.md
+      - reference/reconciliation.md
       - reference/instruments.md
       - reference/curves.md
       - reference/notes.md

@@ -7,7 +7,8 @@ from tailwatch.warehouse.tables.registry import CATALOG
 from tests.docs.generated.markdown import bullets, code, plain
 
 TOPICS = {
-    "Forecasts": "risk contributions outcomes pnl_explain forecasts positions sensitivities factor_risk "
+    "Forecasts": "risk contributions outcomes pnl_explain forecasts positions reconciliation "
+    "sensitivities factor_risk "
     "path_quantiles exchange_rates bases",
     "Groups and benchmarks": "group_risk position_tags active_risk active_contributions active_outcomes",
     "Limits, rules and alerts": "diagnostics limit_uses limit_risk compliance rule_figures alerts deliveries",
