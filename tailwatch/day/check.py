@@ -69,9 +69,7 @@ def check_day(settings: Settings, portfolio: Portfolio, spec: ModelSpec, day: da
     rows |= {name: {"status": "missing", "reason": "It is left out by [aliases]."} for name in left_out}
     lines = {**left_out, **statement.lines}
     table = [
-        {"asset": name, "quantity": statement.amounts.get(name) if statement.unit == "quantity" else None}
-        | (_as_stated(lines[name]) if name in lines else {})
-        | rows[name]
+        {"asset": name} | (_as_stated(lines[name]) if name in lines else {}) | rows[name]
         for name in sorted(rows)
     ]
     frame = pd.DataFrame([_whole(table, statement), *table]).reindex(columns=COLUMNS)
@@ -122,6 +120,9 @@ def _only(statement: StatedHoldings, names: list[str]) -> StatedHoldings:
         amounts={name: statement.amounts[name] for name in names},
         lines={name: statement.lines[name] for name in names if name in statement.lines},
         cash=statement.cash.intersection(names),
+        left_out=[line for name, line in statement.lines.items() if name not in names]
+        if len(names) > 1
+        else (),
     )
 
 
@@ -144,6 +145,7 @@ def _valued_rows(held: Holdings, diagnostics: Sequence[Diagnostic]) -> dict[str,
         )
         rows[position.name] = {
             "type": contract.type if position.terms else "spot",
+            "quantity": position.amount if position.unit == "quantity" else None,
             "value": value,
             "duration": effective_duration(position, held.today)
             if isinstance(contract, RateContract)
@@ -159,7 +161,7 @@ def _valued_rows(held: Holdings, diagnostics: Sequence[Diagnostic]) -> dict[str,
 
 def _as_stated(line: StatementLine) -> dict[str, Any]:
     """Return what a line says of itself, which stands where the position cannot be valued."""
-    known = {key: line.identifiers.get(key) for key in ("name", "isin")}
+    known = {key: line.identifiers.get(key) for key in ("name", "isin")} | {"quantity": line.quantity}
     return known | {"type": line.kind, "stated_value": line.value, "stated_duration": line.duration}
 
 

@@ -27,11 +27,16 @@ def is_overdue(dates: Sequence[date], day: date) -> bool:
 
 
 def old_holdings(dates: Sequence[date], day: date) -> Iterator[Diagnostic]:
-    """Yield a warning if the statement in force on `day` is overdue. `dates` are those of all statements."""
-    if dates[0] > date.min and is_overdue(dates, day):
-        since = dates[bisect_right(dates, day) - 1]
-        message = f"The holdings are of {since}, {(day - since).days} days earlier, and may have changed."
+    """Yield a note if the statement in force on `day` is older, or a warning if the next one is overdue.
+
+    `dates` are those of all the statements.
+    """
+    since = dates[max(bisect_right(dates, day) - 1, 0)]
+    if date.min < since < day and is_overdue(dates, day):
+        message = f"The holdings are of {since}, which is {(day - since).days} days earlier."
         yield Diagnostic("old_holdings", "warning", message, "Add a later statement.", share=1.0)
+    elif date.min < since < day:
+        yield note("older_holdings", f"The holdings are those of {since}.")
 
 
 def on_net_asset_value(

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from hashlib import sha256
@@ -18,16 +17,12 @@ from tailwatch.factors.history import History
 from tailwatch.factors.risk_factor import RiskFactor
 from tailwatch.factors.scenarios import Scenarios
 from tailwatch.market.holdings.statements import Statements
+from tailwatch.portfolio.bookkeeping import stated_holdings
 from tailwatch.portfolio.holdings import prices_and_sizes
 from tailwatch.portfolio.marking import history_of, mark_positions
 from tailwatch.portfolio.matching import Matcher, home_currency
 from tailwatch.portfolio.position import Position, StatedHoldings
 from tailwatch.portfolio.reconciliation import undeclared_currencies
-from tailwatch.portfolio.statement_checks import line_warnings, with_carried_futures
-from tailwatch.portfolio.terms.bonds import without_interest_counted_twice
-from tailwatch.portfolio.terms.forwards import join_legs, join_swap_legs
-from tailwatch.portfolio.terms.listed import with_listed_terms
-from tailwatch.wording import some
 
 
 class HoldingsSource:
@@ -47,18 +42,7 @@ class HoldingsSource:
 
     def _statement(self, since: date) -> StatedHoldings:
         """Return the statement dated `since`, with its lines matched and its contracts' terms read."""
-        listed = self.statements.at(since)
-        home = self.matcher.home(listed.lines)
-        lines, carried = with_carried_futures(listed.lines, listed.total)
-        joined = join_legs(join_swap_legs(lines), self.matcher, home, listed.date or date.max)
-        statement = self.matcher.match_statement(replace(listed, lines=joined))
-        statement = with_listed_terms(statement, self.matcher, self.matcher.home(statement.lines.values()))
-        statement = without_interest_counted_twice(statement, listed.lines)
-        diagnostics = (*statement.diagnostics, *line_warnings(statement))
-        if carried:
-            message = f"The file's total counts a value for {some(carried)}, so that value is added to cash."
-            diagnostics += (note("carried_futures", message),)
-        return replace(statement, listed=listed.lines, diagnostics=diagnostics)
+        return stated_holdings(self.statements.at(since), self.matcher)
 
     def before(self, since: date) -> StatedHoldings | None:
         """Return the statement before the one dated `since`, or None if there is none that can be read."""

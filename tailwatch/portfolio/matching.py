@@ -58,6 +58,7 @@ class Matcher:
             if name == LEFT_OUT:
                 left_out.append(line)
                 continue
+            line = self._following_its_series(line, name or self.match_name(line))
             name = name or self._apart_from_its_issuer(line, self.match_name(line))
             if (name == CASH and CASH not in self._names) or (
                 line.kind == "cash" and not self._is_priced(line, name)
@@ -136,6 +137,17 @@ class Matcher:
             if found := self.alias(line) or self.match_name(line) or (len(bare) == 1 and bare[0]):
                 return found
         return name
+
+    def _following_its_series(self, line: StatementLine, name: str | None) -> StatementLine:
+        """Return a weight or an amount of money as a security, if it has prices or a proxy to follow.
+
+        That overrules a bond's terms which stand only in its description. `name` is the line's match.
+        """
+        has_series = name in self.market.data.prices or line.key in self.market.proxies
+        is_named_bond = line.kind == "bond" and "maturity" in line.from_name and line.unit != "quantity"
+        if not (is_named_bond and has_series) or name in self.instruments:
+            return line
+        return replace(line, kind="security", terms={}, from_name=(), contradictions=(), unmodelled="")
 
     def _apart_from_its_issuer(self, line: StatementLine, name: str | None) -> str | None:
         """Return `name`, or another name for a bond or option that is listed under its issuer's ticker.
@@ -331,12 +343,22 @@ def _largest_valued_line(lines: list[StatementLine]) -> StatementLine | None:
 
 
 def _merge_lots(source: str, name: str, lots: list[StatementLine]) -> StatementLine:
-    """Return the sum of the lots that match one name, or raise InputError if they differ in kind or unit."""
+    """Return the sum of the lots that match one name, or raise InputError if they are not alike."""
     if len(lots) == 1:
         return lots[0]
     if len({(lot.unit, lot.kind, lot.unit == "money" and lot.value_currency) for lot in lots}) > 1:
         raise InputError(
             f"{source}: {some((lot.key for lot in lots), 4)} all stand for {name}, but differ in kind or "
             "unit. Correct [aliases], or give each a quantity."
+        )
+    if lots[0].kind in ("bond", "option") and any(
+        lot.terms.get(key, term) != term
+        for lot in lots
+        for key, term in lots[0].terms.items()
+        if key != "underlying"
+    ):
+        raise InputError(
+            f"{source}: {some((lot.key for lot in lots), 4)} all stand for {name}, but differ in their "
+            "terms. Correct [aliases], so that each has a name of its own."
         )
     return sum_of_lots(lots)

@@ -89,7 +89,7 @@ class TieOut:
         A difference too large to be a matter of price raises InputError, if `strict` or if the file says that
         the line is a bond. `previous` gives the statement before, which may show what is missing.
         """
-        held, rows, differences, interest = self.held, [], [], 0.0
+        held, rows, differences, interest, accrued_sum = self.held, [], [], 0.0, 0.0
         diagnostics: list[Diagnostic] = []
         money = held.value or 1.0
         sizes, values = (np.abs(held.weights) * money).tolist(), (held.market_values * money).tolist()
@@ -97,6 +97,7 @@ class TieOut:
             if (line := self.statement.lines.get(position.name)) is None:
                 continue
             accrued = self._accrued(position)
+            accrued_sum += accrued
             stated, local = self._stated_values(position, line, values[index], accrued)
             if accrued and math.isnan(line.accrued) and not math.isnan(stated):
                 interest += stated - _nearest(stated, self._in_home(line, line.value))
@@ -116,11 +117,31 @@ class TieOut:
             for one in material
         ]
         diagnostics += _small_differences(differences[len(material) :], gross)
-        diagnostics += self._total_warnings(interest, previous)
-        currencies = {line.value_currency for line in self.statement.listed} - {""}
-        total = self.statement.total * (self.rate(currencies.pop()) if len(currencies) == 1 else 1.0)
-        whole = sum(row.stated_value for row in rows) if math.isnan(total) else total
+        taken = sum(row.stated_value for row in rows)
+        diagnostics += list(self._total_warnings(interest, previous)) or self._lost_in_reading(
+            taken, accrued_sum
+        )
+        whole = taken if math.isnan(self._total) else self._total
         return (Reconciled(None, whole, sum(row.value for row in rows)), *rows), diagnostics
+
+    @property
+    def _total(self) -> float:
+        """The file's total in the portfolio's currency, or NaN."""
+        currencies = {line.value_currency for line in self.statement.listed} - {""}
+        return self.statement.total * (self.rate(currencies.pop()) if len(currencies) == 1 else 1.0)
+
+    def _lost_in_reading(self, taken: float, accrued: float) -> list[Diagnostic]:
+        """Return a warning if the positions' stated values, `taken`, miss a total that the file's lines meet.
+
+        The total may leave out their `accrued` interest. Positions that are left out have their own warning.
+        """
+        total, held = self._total, self.held
+        gap = min(abs(taken - total), abs(taken - accrued - total))
+        if held.expired or self.statement.left_out or not gap > RATE_TOLERANCE * abs(total):
+            return []
+        message = f"The file's total is {total:,.0f}, but its lines, as they are read, come to {taken:,.0f}."
+        remedy = "`tailwatch check` shows how each line is read."
+        return [Diagnostic("total_differs", "warning", message, remedy, share=gap / (held.value or 1))]
 
     def _accrued(self, position: Position) -> float:
         """Return the position's accrued interest by our terms, in the portfolio's currency."""

@@ -6,7 +6,6 @@ A line must not contradict itself, the lines must add up to the total, and terms
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import compress
 from typing import NamedTuple
@@ -74,35 +73,6 @@ def line_warnings(statement: StatedHoldings) -> Iterator[Diagnostic]:
 def _is_other_security(first: StatementLine, second: StatementLine) -> bool:
     """Return whether two lines cannot be one security, unlike its listings in two currencies."""
     return (first.kind, first.terms.get("maturity")) != (second.kind, second.terms.get("maturity"))
-
-
-def with_carried_futures(
-    lines: Sequence[StatementLine], total: float
-) -> tuple[list[StatementLine], list[str]]:
-    """Return the lines with the value at which the books carry each future moved into cash, and their names.
-
-    A future has no value of its own. Where the `total` or the weights show that the books count one, as its
-    notional or its unpaid gain, that value is money which the fund is owed or owes.
-    """
-    carried = [
-        line for line in lines if line.kind == "future" and line.unit == "quantity" and abs(line.value) > 0
-    ]
-    whole, amount = total_of(lines, "value"), total_of(carried, "value")
-    if math.isnan(total) and carried and abs(weights := total_of(lines, "weight")) > 0:
-        total = whole / weights
-    with_them, without = (
-        min(abs(total - part - more) for more in (0, total_of(lines, "accrued")))
-        for part in (whole, whole - amount)
-    )
-    if not (carried and with_them < without / 2 and with_them < 10 * TOTAL_TOLERANCE * abs(total)):
-        return list(lines), []
-    kept = [
-        replace(line, value=0.0, local_value=math.nan) if any(line is one for one in carried) else line
-        for line in lines
-    ]
-    currency = carried[0].value_currency
-    margin = StatementLine("Futures margin", amount, "money", "cash", value=amount, value_currency=currency)
-    return [*kept, margin], [line.key for line in carried]
 
 
 def stated_sums(lines: Sequence[StatementLine], rate: Callable[[str], float]) -> list[float]:

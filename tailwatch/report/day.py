@@ -88,11 +88,11 @@ class DayView:
             struck = f" on {when}" if (when := day(self.summary["nav_date"])) else ""
             base = BASES.get(self.summary["base"], "its value")
             sentences.append(f"Fractions are of {base}{struck}, {value}.")
-        if stated := day(self.summary["holdings_date"]):
-            sentences.append(f"The holdings are of {stated}.")
         if with_rates and (rates := list(records(self.result.exchange_rates))):
             listed = ", ".join(f"1 {row['currency']} = {row['rate']:.6g} {currency}" for row in rates)
             sentences.append(f"Exchange rates: {listed}.")
+        if stated := day(self.summary["holdings_date"]):
+            sentences.append(f"The holdings are of {stated}.")
         return " ".join(sentences)
 
     def estimated_shares(self) -> str:

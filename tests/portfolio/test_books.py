@@ -345,3 +345,64 @@ def test_two_securities_under_one_isin_are_named(fund):
     assert ("contradiction", "Z1") in warned(
         fund(f"{text}Z1,DE0000000017,Bond,1000,90,0,2030-01-15\nBBB,,Equity,1,20,,\n")
     )
+
+
+@pytest.mark.parametrize("gains", [("4000", "0"), ("", "4000")])
+def test_two_legs_that_are_valued_at_their_gain_are_one_forward(fund, gains):
+    legs = statement(("164000,164000,2024", f",{gains[0]},2024"), ("-200000,-160000", f",{gains[1]}"))
+    assert in_money(fund(legs), "exposures")["FWD SELL USD"] == pytest.approx(-160_000)
+    assert in_money(fund(legs)).keys() == in_money(fund(statement())).keys()
+
+
+@pytest.mark.parametrize(
+    "closing",
+    [
+        [
+            LINES[4],
+            LINES[5],
+            "FWD BUY EUR,FX Forward,EUR,-160000,1,-160000,-160000,2024-04-30,,",
+            "FWD SELL USD,FX Forward,USD,200000,1,200000,160000,2024-04-30,,",
+        ],
+        ["FWD,FX Forward,USD,-200000,,,4000,2024-04-30,,", "FWD,FX Forward,USD,200000,,,0,2024-04-30,,"],
+    ],
+)
+def test_a_forward_that_is_closed_out_keeps_its_gain(fund, closing):
+    closed = fund(statement((f"{LINES[4]}\n{LINES[5]}", "\n".join(closing))))
+    assert (in_money(closed)["EUR"], warned(closed)) == (pytest.approx(280_000), set())
+
+
+@pytest.mark.parametrize(
+    ("value", "receivable"), [(1_020_000, ""), (1_000_000, "Interest receivable,Cash,,20000,,,\n")]
+)
+def test_a_total_shows_where_a_bond_with_no_price_has_its_interest(fund, value, receivable):
+    accrued = round(1e6 * accrued_by_quantlib(0.045, 2, "act/act"), 2)
+    text = "Name,Class,Nominal,Market Value,Accrued Interest,Coupon,Maturity\n"
+    text += f"B,Bond,1000000,{value},{accrued},4.5,2031-06-05\n"
+    books = fund(f"{text}{receivable}Total,,,1020000,,,\n")
+    assert (books.holdings_on(DAY).value, warned(books)) == (pytest.approx(1_020_000), set())
+    assert warned(fund(text)) == {("doubtful_terms", "B")}
+
+
+def test_negative_accrued_interest_makes_a_bond_ex_coupon(fund):
+    text = "Name,Class,Nominal,Price,Market Value,Accrued Interest,Coupon,Maturity\n"
+    gilt = fund(f"{text}G,Bond,1000000,100,1000000,-824.18,6,2030-03-27\n")
+    assert (gilt.holdings_on(DAY).value, warned(gilt)) == (pytest.approx(1e6 - 30_000 * 5 / 182), set())
+
+
+def test_bonds_that_are_aliased_to_a_series_follow_it_and_never_share_terms(fund):
+    aliases = '[aliases]\nXS0000000017 = "AAA"\nXS0000000025 = "AAA"'
+    named = "ISIN,Name,Market Value\nXS0000000017,T 1 3/4 06/30/28,500\nXS0000000025,T 3 02/15/49,700\n"
+    assert [(p.name, p.terms, p.amount) for p in fund(named, aliases).positions_on(DAY)] == [
+        ("AAA", None, 24)
+    ]
+    listed = "ISIN,Par,Coupon,Maturity\nXS0000000017,500,2%,2028-06-30\nXS0000000025,700,3%,2049-02-15\n"
+    with pytest.raises(InputError, match="differ in their terms"):
+        fund(listed, aliases).holdings_on(DAY)
+
+
+def test_a_foreign_futures_notional_gives_its_multiplier_in_either_currency(fund):
+    text = (
+        "Name,Class,Currency,Quantity,Price,Market Value EUR,Underlying,Notional\nAAA,Equity,EUR,1,50,50,,\n"
+    )
+    for notional in (500_000, 400_000):
+        assert terms_of(fund(f"{text}F,Future,USD,2,5000,0,SPX,{notional}\n"), "F")["multiplier"] == 50

@@ -1,8 +1,7 @@
 """This module reads the terms of a bond or floater, and settles doubtful ones by its accrued interest."""
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -13,22 +12,14 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from tailwatch.config.term_structures import years_in
-from tailwatch.diagnostics import note
 from tailwatch.instruments.legs import Frequency
 from tailwatch.market.files.words import has_word
-from tailwatch.market.holdings.statement import StatementLine, total_of
-from tailwatch.portfolio.matching import CASH
-from tailwatch.portfolio.position import StatedHoldings
-from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, agree, nearest
+from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, nearest
 from tailwatch.pricing.schedules import DayCount, coupon_periods_after, years_between
 
 # A bond's value may be this many times its face value times price, since it may include accrued interest.
 _MAX_VALUE_RATIO = 1.25
 _NO_COUPON_WORDS = "bill bills tbill tbills zero zeros strip strips"
-_OTHER_NET_ASSETS = re.compile(r"(?i)other (net )?assets|net other assets")
-_RECEIVABLE = re.compile(
-    rf"(?i)accrued (interest|income)|(interest|income) (receivable|accru)|{_OTHER_NET_ASSETS.pattern[4:]}"
-)
 _SEMIANNUAL_MARKETS = (None, "USD", "GBP", "JPY", "CAD", "AUD", "NZD", "INR", "ZAR", "SGD", "MXN")
 # Conventions in the order of preference, for those that give the same accrued interest.
 _CONVENTIONS = (
@@ -37,6 +28,8 @@ _CONVENTIONS = (
 )
 _SETTLEMENT_DAYS = (0, 1, 2, 3)  # books accrue to the valuation date, or to the day that a trade would settle
 _ROUGHLY_DAYS = 6  # a reading that is within so many days' interest is not contradicted
+_NEGLIGIBLE = 0.002  # of the face value
+_EX_COUPON_DAYS = range(7, 16)  # weekdays; gilts have 7
 _USUAL_SPREAD, _USUAL_RATE = 0.01, 0.03
 
 
@@ -84,56 +77,33 @@ def debt_terms(reading: LineReading) -> Terms:
     if line.details.get("callable") and "type" not in declared:
         message = "The bond can be called, but is priced to its maturity, which can overstate its duration."
         reading.warn("callable", message, "If it is sure to be called, declare that day as its maturity.")
-    if kind == "floater":
-        return _floater_terms(reading, terms)
-    terms |= _settled_coupons(reading, terms)
-    if line.details.get("dirty") and "price" in terms and not line.price > 0:
-        terms["price"] -= 100 * _accrued(terms | dict(declared), reading.day)
+    terms = _floater_terms(reading, terms) if kind == "floater" else terms | _settled_coupons(reading, terms)
+    return _at_clean_price(reading, terms)
+
+
+def _at_clean_price(reading: LineReading, terms: Terms) -> Terms:
+    """Return the terms with accrued interest taken out of a price or a value that includes it."""
+    line = reading.line
+    is_dirty = line.details.get("dirty_price" if line.price > 0 else "dirty")
+    stated, _ = _stated_accrued(reading)
+    if "price" not in terms or "price" in reading.declared:
+        return terms
+    if is_dirty:
+        accrued = (
+            accrued_interest(terms | dict(reading.declared), reading.day) if math.isnan(stated) else stated
+        )
+        return terms | {"price": terms["price"] - 100 * accrued}
+    if is_dirty is None and not line.price > 0 and abs(stated) > _NEGLIGIBLE:
+        message = "The bond has no price, and its value is taken to leave out its accrued interest."
+        reading.warn("doubtful_terms", message, "Add a column of clean prices, or a total.")
     return terms
 
 
-def _accrued(terms: Mapping[str, Any], day: date) -> float:
-    """Return a fixed-rate bond's accrued interest on a face value of 1, or 0 for any other terms."""
-    readings = _readings(dict(terms), {}) if terms.get("type") == "bond" else ()
+def accrued_interest(terms: Mapping[str, Any], day: date) -> float:
+    """Return a bond's or floater's accrued interest on a face value of 1, or 0 if its terms are lacking."""
+    usual = {"frequency": 4, "day_count": "act/360"} if terms.get("type") == "floater" else {}
+    readings = _readings(usual | dict(terms), {}) if {"coupon", "maturity"} <= terms.keys() else ()
     return readings[0].accrued(day) if readings and day < readings[0].maturity else 0.0
-
-
-def without_interest_counted_twice(
-    statement: StatedHoldings, listed: Sequence[StatementLine]
-) -> StatedHoldings:
-    """Return the statement less the cash that only stands for its bonds' accrued interest.
-
-    Our values include that interest. Books that value bonds without it carry it as a receivable, or among
-    their other net assets. `listed` are the file's own lines.
-    """
-    receivables = [line for line in listed if line.kind == "cash" and _RECEIVABLE.search(line.name)]
-    currencies = {line.value_currency for line in receivables}
-    balances = [n for n in statement.cash if statement.lines[n].currency in ("", *currencies) or n == CASH]
-    balances = balances or [name for name in statement.cash if len(statement.cash) == 1]
-    if not (receivables and balances and statement.dated) or total_of(listed, "accrued"):
-        return statement
-    interest = 0.0
-    for name, terms in statement.terms.items():
-        line = statement.lines[name]
-        if line.unit == "quantity" and abs(line.value) > 0 and (accrued := _accrued(terms, statement.since)):
-            clean = line.quantity * terms.get("price", math.nan) / 100
-            local = line.value if math.isnan(line.local_value) else line.local_value
-            interest += (
-                line.value * accrued * line.quantity / clean if agree(clean, local, accrued / 2) else 0.0
-            )
-    if not any(_OTHER_NET_ASSETS.search(line.name) for line in receivables):
-        interest = min(interest, total_of(receivables, "value"))
-    if not interest > 0:
-        return statement
-    cash = statement.lines[name := min(balances)]
-    less = {key: getattr(cash, key) - interest for key in ("amount", "value", "local_value")}
-    message = f"The bonds' values include {interest:,.0f} of accrued interest, so that is taken out of cash."
-    return replace(
-        statement,
-        amounts={**statement.amounts, name: less["amount"]},
-        lines={**statement.lines, name: replace(cash, **less)},
-        diagnostics=(*statement.diagnostics, note("accrued_in_cash", message)),
-    )
 
 
 def by_own_prices(reading: LineReading, reason: str) -> Terms:
@@ -197,6 +167,8 @@ def _settled_coupons(reading: LineReading, listed: Terms) -> Terms:
         return {}
     stated, exact = _stated_accrued(reading)
     chosen = None
+    if reading.day < readings[0].maturity and stated < 0:
+        return _ex_coupon(reading, readings[0])
     if reading.day < readings[0].maturity and stated > 0:
         chosen = _confirmed_by_accrued(readings, reading.day, stated, exact)
     if chosen is None:
@@ -208,6 +180,13 @@ def _settled_coupons(reading: LineReading, listed: Terms) -> Terms:
             f"time{'s' * (chosen.frequency > 1)}, on {chosen.day_count}."
         )
     return chosen._asdict()
+
+
+def _ex_coupon(reading: LineReading, coupons: _Coupons) -> Terms:
+    """Return the terms of a bond whose accrued interest is negative, as it is just before a coupon."""
+    paid = coupon_periods_after(reading.day, coupons.maturity, coupons.frequency)[0].end
+    days = max(int(np.busday_count(reading.day, paid)), _EX_COUPON_DAYS[0])
+    return {"ex_coupon_days": days} if days in _EX_COUPON_DAYS else {}
 
 
 def _readings(known: Terms, others: dict[str, Any]) -> tuple[_Coupons, ...]:
@@ -245,9 +224,11 @@ def _stated_accrued(reading: LineReading) -> tuple[float, float]:
     if not math.isnan(line.accrued):
         accrued = line.accrued / rate / line.quantity
         return accrued, max(_rounding(line.accrued) / abs(line.quantity) / rate, (rate != 1) * 5e-4 * accrued)
+    if line.details.get("dirty_price"):
+        return math.nan, 0.0
     error = cents + _rounding(line.price) / 100 + (rate != 1 and math.isnan(line.local_value)) * 5e-3
     accrued = reading.local_value / line.quantity - line.price / 100
-    return accrued if accrued > 4 * error else math.nan, error
+    return accrued if abs(accrued) > 4 * error else math.nan, error
 
 
 def _rounding(figure: float) -> float:
@@ -327,7 +308,7 @@ def _doubt_frequency(reading: LineReading, known: Terms, chosen: _Coupons, state
     # On a coupon date the stated interest is 0 under any convention, and so is the error of guessing.
     differs = stated != 0 and (
         reading.day == date.max
-        or abs(chosen._replace(frequency=1).accrued(reading.day) - chosen.accrued(reading.day)) > 0.002
+        or abs(chosen._replace(frequency=1).accrued(reading.day) - chosen.accrued(reading.day)) > _NEGLIGIBLE
     )
     if currency in _SEMIANNUAL_MARKETS or not differs:
         reading.assume("The bond is taken to pay a fixed coupon twice a year.")

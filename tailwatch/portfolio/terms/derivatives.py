@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from tailwatch.market.currency_codes import SUBUNITS
+from tailwatch.market.holdings.statement import StatementLine
 from tailwatch.portfolio.terms.reading import LineReading, Terms, Unusable, agree, nearest
 from tailwatch.pricing.options import VanillaOption
 from tailwatch.pricing.schedules import years_between
@@ -45,10 +46,12 @@ def future_terms(reading: LineReading) -> Terms:
         terms["underlying"] = reading.matcher.underlying(str(line.terms["underlying"]))
     series = (terms | dict(declared)).get("underlying", reading.name)
     _restate_future_price(reading, reading.close(series))
-    terms |= _multiplier(reading, math.nan if reading.is_converted else line.notional)
+    terms |= _multiplier(reading, _local_notional(reading))
     terms |= _quote_unit(reading, terms, line.notional, series)
     if by_underlying:
         terms |= reading.quoted_price() | reading.picked("expiry")
+    if isinstance(end := line.terms.get("maturity"), date) and end < reading.day < date.max:
+        reading.warn("contradiction", f"The future is still listed, but ended on {end}.", "Check the line.")
     if "type" not in declared:
         if line.unit != "quantity":
             raise Unusable("it has no number of contracts")
@@ -172,9 +175,24 @@ def _mark_converted_value(reading: LineReading) -> None:
     if line.value_currency or line.currency in ("", reading.home) or not abs(line.quantity * line.price) > 0:
         return
     total = line.notional if line.kind == "future" else line.value
-    digits = f"{abs(total / line.quantity / line.price):.2e}"[:4]
-    if digits not in ("1.00", "2.00", "2.50", "5.00") or line.currency in SUBUNITS:
+    if not _implies_round_size(line, total) or line.currency in SUBUNITS:
         reading.line = replace(line, value_currency=reading.home or "")
+
+
+def _implies_round_size(line: StatementLine, total: float) -> bool:
+    """Return whether `total` over the line's quantity times price is a size such as 10, 25 or 500."""
+    product = line.quantity * line.price
+    return bool(product) and f"{abs(total / product):.2e}"[:4] in ("1.00", "2.00", "2.50", "5.00")
+
+
+def _local_notional(reading: LineReading) -> float:
+    """Return a future's notional in its own currency, or NaN if the file may give it in either of two."""
+    line = reading.line
+    if not reading.is_converted:
+        return line.notional
+    readings = (line.notional, line.notional / reading.exchange_rate)
+    likely = [one for one in readings if _implies_round_size(line, one)]
+    return likely[0] if len(likely) == 1 else math.nan
 
 
 def _restate_future_price(reading: LineReading, close: float) -> None:

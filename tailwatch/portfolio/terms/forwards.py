@@ -40,10 +40,9 @@ def join_legs(
     """
     groups: dict[object, list[Leg]] = defaultdict(list)
     for line in lines:
-        if line.kind == "forward" and home and _is_leg(line, matcher):
+        if line.kind == "forward" and home and is_leg(line, matcher):
             size = line.quantity * matcher.market.rate_on(currency_of_quantity(line) or home, home, day)
-            if "contract" in line.details or math.isnan(line.value) or _is_valued_whole(line, size):
-                groups[line.terms.get("maturity"), line.details.get("contract")].append((line, size))
+            groups[line.terms.get("maturity"), line.details.get("contract")].append((line, size))
 
     def rank(line: StatementLine) -> tuple[bool, ...]:
         name = matcher.alias(line)
@@ -76,7 +75,7 @@ def currency_of_quantity(line: StatementLine) -> str | None:
     return str(line.details.get("buy", line.currency)) or None
 
 
-def _is_leg(line: StatementLine, matcher: Matcher) -> bool:
+def is_leg(line: StatementLine, matcher: Matcher) -> bool:
     """Return whether a line may be one leg of a forward, and is not declared to be anything else."""
     name = matcher.alias(line) or matcher.match_name(line)
     declared = matcher.instruments.get(name, {"type": name}).get("type") if name else None
@@ -85,9 +84,27 @@ def _is_leg(line: StatementLine, matcher: Matcher) -> bool:
     return has_size and declared in (None, "fx_forward") and not (line.unmodelled or is_whole)
 
 
-def _is_valued_whole(line: StatementLine, size: float) -> bool:
+def is_valued_whole(line: StatementLine, size: float) -> bool:
     """Return whether a line's value is its whole amount, `size`, and not a contract's gain or loss."""
     return any(agree(line.value, whole, _LEGS_OFFSET) for whole in (size, line.quantity))
+
+
+def _may_be_legs(first: Leg, second: Leg, with_home: bool) -> bool:
+    """Return whether two lines of opposite sign may be one contract, and not two whole ones.
+
+    `with_home` says that one is in the portfolio's currency. Lines that are valued at their gain must stand
+    together or share a name, and be worth what the two amounts come to.
+    """
+    (one, size), (other, other_size) = first, second
+    if "contract" in one.details or (is_valued_whole(*first) and is_valued_whole(*second)):
+        return True
+    if not with_home or is_valued_whole(*first) or is_valued_whole(*second):
+        return False
+    if math.isnan(one.value) and math.isnan(other.value):
+        return True
+    gain = float(np.nansum([one.value, other.value]))
+    together = one.name == other.name or abs(one.row - other.row) == 1
+    return together and abs(size + other_size - gain) < _CLEAR_GAP * abs(size)
 
 
 def _joined_group(
@@ -105,8 +122,7 @@ def _joined_group(
         for index, (one, size) in enumerate(bought)
         for other_index, (other, other_size) in enumerate(sold)
         if currency[id(one)] != currency[id(other)]
-        # Without values, two lines in foreign currencies may just as well be two whole contracts.
-        if home in (currency[id(one)], currency[id(other)]) or not math.isnan(one.value)
+        if _may_be_legs((one, size), (other, other_size), home in (currency[id(one)], currency[id(other)]))
     )
     # Books list a contract's legs one below the other, which settles it where several are of a size.
     candidates.sort(key=lambda one: one[1] > 1 or one[0] > _LEGS_OFFSET / 2)
@@ -114,11 +130,12 @@ def _joined_group(
         lead, other = sorted((bought[index][0], sold[other_index][0]), key=rank)
         if gap < _LEGS_OFFSET and not joined.keys() & {id(lead), id(other)}:
             joined |= {id(lead): [_joined(lead, other, home)], id(other): []}
+    legs = [leg for leg in legs if math.isnan(leg[0].value) or is_valued_whole(*leg)]
     domestic = [leg for leg in legs if currency[id(leg[0])] == home]
-    if len(joined) < len(legs) and len(domestic) == 1 < len(legs) - 1:
+    if any(id(line) not in joined for line, _ in legs) and len(domestic) == 1 < len(legs) - 1:
         unpaired = sum(size for line, size in legs if id(line) in joined)
         if not joined or abs(sum(size for _, size in legs)) < abs(unpaired):
-            return _share_domestic_leg(legs, domestic[0][0], home) or joined
+            return joined | _share_domestic_leg(legs, domestic[0][0], home)
     return joined
 
 
@@ -145,15 +162,18 @@ def _joined(lead: StatementLine, other: StatementLine, home: str) -> StatementLi
     """Return the line of a whole forward, which buys the quantity of `lead` for that of `other`."""
     buy, sell = (currency_of_quantity(leg) or home for leg in (lead, other))
     details: dict[str, Term] = {"buy": buy, "sell": sell, "rate": -other.quantity / lead.quantity}
-    values = [leg.value for leg in (lead, other)]
-    if lead.value_currency != other.value_currency or all(leg.value == leg.quantity for leg in (lead, other)):
-        values = [math.nan]  # each leg is valued in its own currency, so the two cannot be added up
-    elif all(leg.value / leg.quantity > 0 for leg in (lead, other)) and "contract" not in lead.details:
+    value = float(np.nansum([lead.value, other.value]))
+    is_whole = lead.value * lead.quantity > 0 and agree(-other.value, lead.value, _LEGS_OFFSET)
+    if lead.value_currency != other.value_currency or all(
+        leg.value == leg.quantity or math.isnan(leg.value) for leg in (lead, other)
+    ):
+        value = math.nan  # each leg is valued in its own currency, if at all, so the two cannot be added up
+    elif is_whole:
         details["outright"] = (lead.value / lead.quantity) / (other.value / other.quantity)
     return replace(
         lead,
         identifiers={**lead.identifiers, OTHER_LEG: other.key},
-        value=sum(values),
+        value=value,
         local_value=math.nan,
         weight=lead.weight + other.weight,
         notional=math.nan,

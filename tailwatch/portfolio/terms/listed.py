@@ -53,4 +53,7 @@ def _terms_of(reading: LineReading, kind: str) -> Terms:
             return bonds.by_own_prices(reading, f"it is {what}, which is not modelled")
         message = f"It is {what}, but is valued as the {kind} that the settings declare."
         reading.warn("stand_in", message, "Check that this stand-in has at least the same risk.")
+    elif (what := str(reading.line.details.get("may_be", ""))) and "type" not in reading.declared:
+        message = f"Its name suggests {what}, but it is valued as a plain {kind}."
+        reading.warn("stand_in", message, f'If that is right, declare type = "{kind}" under [instruments].')
     return _READERS[kind](reading) if kind in _READERS else {}
