@@ -178,6 +178,8 @@ def _guess(name: str, line: StatementLine, unused: list[str], market: Market, da
             return same[0], "a guess from its price"
     if line.qualified:
         return "", ""
+    if (first_word := line.identifiers.get("name", "").partition(" ")[0]) in unused:
+        return first_word, "a guess from its name"
     by_letters = {_letters(asset): asset for asset in unused}
     close = get_close_matches(_letters(name), by_letters, n=1, cutoff=0.8)
     return (by_letters[close[0]], "a guess from its spelling") if close else ("", "")
