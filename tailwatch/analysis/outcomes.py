@@ -11,8 +11,10 @@ import pandas as pd
 
 from tailwatch.analysis.profit import CAUSE_COLUMNS, split_by_cause
 from tailwatch.errors import InputError
+from tailwatch.factors.history import History
 from tailwatch.factors.scenarios import FactorMoves, Scenarios
 from tailwatch.instruments.contract import Contract
+from tailwatch.instruments.marking import Marking
 from tailwatch.instruments.spot import Unpriced
 from tailwatch.market.calendars import Dates
 from tailwatch.market.market import Market
@@ -23,7 +25,7 @@ from tailwatch.portfolio.position import Position
 from tailwatch.portfolio.revalue import revalue
 from tailwatch.portfolio.statement_prices import MarkPair, StatementPrices
 from tailwatch.portfolio.stored import StoredHoldings
-from tailwatch.risk.arrays import Flags
+from tailwatch.risk.arrays import Flags, Vector
 
 
 def returns_at_market_prices(
@@ -81,12 +83,18 @@ def _stated_gain(
 
     The gain is in the portfolio's currency, as is `value`, which is one unit's at the start.
     """
-    held, (start, end, start_date) = position.instrument, marks
+    held, (start, end, start_date, _) = position.instrument, marks
     rate, former_rate = position.exchange_rate(later), position.exchange_rate(later.today)
     if isinstance(held, Unpriced):
         currency = 1.0 if start.converted else float(np.ravel(rate / former_rate)[0])
-        return value * (end.price / start.price * currency - 1)
-    if not isinstance(held, Contract) or held.price is None or held.price_date != start_date:
+        if start.converted and position.fx and start_date < later.as_of:
+            # Since its mark, `value` has followed the exchange rate, whose move both prices include.
+            then, now = (
+                market.rate_on(position.fx.name, str(later.home), d) for d in (start_date, later.as_of)
+            )
+            currency = then / now
+        return value * (end.price / start.price * currency - 1) if start.price else None
+    if not isinstance(held, Contract) or (held.price is not None and held.price_date != start_date):
         return None
     if held.is_expired(later.day) or _has_split(position, start_date, later.day, market):
         return None
@@ -95,10 +103,41 @@ def _stated_gain(
         and np.datetime64(start_date) in market.in_points(position.name).dates
     ):
         return None  # it was marked to its own series, which alone can continue that price
-    before = (
-        held.value_from_quote(held.price, later.today) * former_rate if start_date == later.as_of else value
-    )
+    before: Any = value
+    if start_date == later.as_of or not start.price:
+        if held.price is None and start.price:
+            return None  # the forecast was made from another statement
+        before = held.value_from_quote(start.price if held.price is None else held.price, later.today)
+        before = before * former_rate
+    elif held.price is None:
+        # Over a blank the forecast had only the pricer, whose gap to the last mark is no gain or loss.
+        assert isinstance(position.declared, Contract)
+        stated = position.declared.replace(price=start.price, price_date=start_date)
+        try:
+            held = stated.marked(Marking(position.name, market, later.today))
+        except InputError:
+            return None  # the forecast of that mark's own day fails, and says why
+        before = held.value(later.today) * former_rate
     return float(np.ravel(held.value_from_quote(end.price, later) * rate - before)[0])
+
+
+def _returns_at_earlier_marks(
+    holdings: Holdings, history: History, marks: Mapping[str, MarkPair], modelled: Vector
+) -> dict[int, float]:
+    """Return the P&L per unit of size of each position whose new mark predates the horizon's end, by index.
+
+    That is its `modelled` return over the horizon, plus what the mark differed from the pricer by on its day.
+    """
+    if not marks:
+        return {}
+    days = holdings.today.as_of, next(iter(marks.values())).end_date
+    move = history.moves(*np.array(days, "M8[D]")[:, None]).in_scenario(0)
+    expected = revalue(holdings, move).unit_returns(range(len(holdings.positions)))[:, 0]
+    return {
+        index: modelled[index] + stated - expected[index]
+        for index, stated in returns_at_market_prices(holdings, move, history.market, marks).items()
+        if holdings.names[index] in marks and np.isfinite(stated - expected[index])
+    }
 
 
 def _has_split(position: Position, first: date, last: date, market: Market) -> bool:
@@ -122,7 +161,7 @@ def realized_returns(
     short. A position whose markets stayed shut has NaN rather than zero, and counts in the portfolio at its
     last close.
 
-    Positions that `statements` price at both ends earn what those prices say. With `by_cause`, the rows also
+    Positions that `statements` price anew earn what those prices say. With `by_cause`, the rows also
     have the `CAUSE_COLUMNS`, which are NaN where a cause adds nothing or the whole profit is a price's.
     """
     alike: dict[Hashable, list[StoredHoldings]] = defaultdict(list)
@@ -195,13 +234,17 @@ def _realize(
         earned = modelled.copy()
         if stored[0].terms:  # only an instrument can have quotes of its own, and then there is one day
             marks = statements.between(as_of[0].item(), target[0].item()) if statements else {}
-            for index, own in returns_at_market_prices(last, moves.in_scenario(0), market, marks).items():
-                pair, position = marks.get(last.positions[index].name), last.positions[index]
+            end = target[0].item()
+            closing = {name: pair for name, pair in marks.items() if pair.end_date == end}
+            at_end = returns_at_market_prices(last, moves.in_scenario(0), market, closing)
+            earlier = {} if closing else _returns_at_earlier_marks(last, history, marks, modelled[0])
+            for index, own in (earlier | at_end).items():
+                pair, position = closing.get(last.positions[index].name), last.positions[index]
                 is_rolled = (
                     pair and pair.start_date < stored[0].as_of and position.name not in last.own_prices
                 )
                 earned[0, index], quoted[index] = own, True
-                sources[index] = "mixed" if is_rolled else "market"
+                sources[index] = "mixed" if is_rolled or index not in at_end else "market"
                 awaited[0, index] &= not position.instrument.is_spot
         weights = np.array([list(stored[day].weights.values()) for day in settled.tolist()])
         table[:, 0], table[:, 1:] = (weights * earned).sum(axis=1), np.where(weights < 0, -earned, earned)

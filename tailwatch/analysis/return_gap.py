@@ -35,6 +35,10 @@ _SLIPS = {
     **{float(times): f"were {times:,} times as large" for times in (2, 5, 10, 20, 50, 100, 1000)},
     **{1 / times: f"were 1/{times:,} as large" for times in (2, 5, 10, 20, 50, 100, 1000)},
 }
+_PAYOUT_REMEDY = (
+    "Give each distribution once, on its ex-date and in the NAV's own unit. Rename or remove a column that "
+    "holds anything else."
+)
 _REMEDY = (
     "Check the quantities and multipliers in the statement of {}, that no line is missing from it, and the "
     "NAV of both days. A distribution needs its own column in the NAV file."
@@ -44,12 +48,19 @@ _REMEDY = (
 def diagnose_return_gap(portfolio: Portfolio, day: date) -> list[Diagnostic]:
     """Return a warning if the actual return up to `day` is too far from the hypothetical one, or unreadable.
 
-    Only a portfolio with both a holdings file and a NAV file is checked.
+    Only a portfolio with a holdings file is compared, but any is warned of a doubtful distribution.
     """
-    if not (portfolio.source and portfolio.nav):
+    if not portfolio.nav:
         return []
     if isinstance(actual := portfolio.nav.actual_returns, InputError):
-        return [warning("actual_return", "The NAV file gives no actual return.", str(actual))]
+        unreadable = warning("actual_return", "The NAV file gives no actual return.", str(actual))
+        return [unreadable] if portfolio.source else []
+    doubts = [warning("actual_return", doubt, _PAYOUT_REMEDY) for doubt in actual.doubts_by(day)]
+    return doubts + (_gap_on(portfolio, actual, day) if portfolio.source else [])
+
+
+def _gap_on(portfolio: Portfolio, actual: ActualReturns, day: date) -> list[Diagnostic]:
+    """Return a warning if the two returns part from the NAV before `day` to that day's."""
     earlier = actual.dates[actual.dates < np.datetime64(day)][-1:]
     if not len(earlier) or earlier[0].item() < day - timedelta(LONG_WEEKEND_DAYS + 1):
         return []
@@ -71,7 +82,12 @@ def _compare(
     held, history = portfolio.holdings_on(before), portfolio.history_on(before)
     move = history.moves(np.array([before], "M8[D]"), np.array([day], "M8[D]")).in_scenario(0)
     returns = revalue(held, move).unit_returns(range(len(held.positions)))[:, 0]
-    marks = StatementPrices(portfolio).between(before, day)
+    # A move since an older mark is not this day's.
+    marks = {
+        name: pair
+        for name, pair in StatementPrices(portfolio).between(before, day).items()
+        if pair.end_date == day and (before - pair.start_date).days <= LONG_WEEKEND_DAYS
+    }
     for index, quoted in returns_at_market_prices(held, move, portfolio.market, marks).items():
         returns[index] = quoted
     gains = held.weights * returns

@@ -31,7 +31,7 @@ _AT_STATED_PRICES = f"""
     FROM latest.realized SEMI JOIN latest.forecasts USING (as_of, portfolio, model, fingerprint)
     JOIN positions USING (as_of, portfolio, model, asset)
     WHERE portfolio = ? AND as_of < ? AND revision IS NOT NULL AND source != 'model'
-        AND regexp_matches(terms, '"(price_date|unpriced)"')
+        AND (source = 'mixed' OR regexp_matches(terms, '"(price_date|unpriced)"'))
 """
 _ACTUAL = f"""
     SELECT {", ".join(SERIES)}, target_date, actual_return AS stored
@@ -46,12 +46,13 @@ class StatementRecord:
 
     Each outcome that agrees is cached with its statements' digests, so that old statements are not read on
     every run. Without the cache, the outcomes are computed again, and those that differ are replaced.
+    An outcome that starts from a blank price also rests on older statements, whose digest is its entry.
     """
 
     def __init__(self, portfolios: Iterable[Portfolio]) -> None:
         self._portfolios = {one.name: one for one in portfolios if one.source}
         self.prices = {name: StatementPrices(one) for name, one in self._portfolios.items()}
-        self._agreed: dict[str, list[str]] = {}
+        self._agreed: dict[str, dict[str, Any]] = {}
 
     def keep_prices(self, portfolio: str, day: date) -> None:
         """Keep the prices of a day's statement while it is at hand, to save reading it for outcomes."""
@@ -63,7 +64,8 @@ class StatementRecord:
         rows = []
         for name in self._portfolios:
             known = self._cached(name)
-            rows += [row for row, check in self._checks(transaction, name) if check not in known]
+            checks = self._checks(transaction, name)
+            rows += [row for row, check in checks if not self._still_holds(name, row, known.get(check))]
         return pd.DataFrame(rows, columns=SERIES)
 
     def renewable(self, transaction: Transaction, wanted: pd.DataFrame) -> pd.DataFrame:
@@ -83,16 +85,46 @@ class StatementRecord:
         """Note that the transaction's outcomes that ended by `through` now agree with the statements."""
         for name in self._portfolios:
             known = self._cached(name)
-            checks = self._checks(transaction, name)
-            self._agreed[name] = [one for row, one in checks if row["target_date"] <= through or one in known]
+            agreed = self._agreed[name] = {}
+            for row, check in self._checks(transaction, name):
+                if row["target_date"] <= through:
+                    agreed[check] = self._entry(name, row) or known.get(check, True)
+                elif check in known:
+                    agreed[check] = known[check]
 
     def save(self) -> None:
         """Cache what was noted as settled. Call this only once the transaction is committed."""
-        for name, checks in self._agreed.items():
-            cache, agreed = self._portfolios[name].cache, dict.fromkeys(checks, True)
+        for name, agreed in self._agreed.items():
+            cache = self._portfolios[name].cache
             if cache and agreed != self._cached(name):
                 save_json_cache(cache.with_suffix(_CACHE_SUFFIX), agreed)
         self._agreed = {}
+
+    def _entry(self, name: str, row: dict[str, Any]) -> Any:
+        """Return the cache's entry for an outcome, or None if this run has not sought its prices."""
+        prices = self.prices[name]
+        oldest = prices and prices.searched_from.get((row["as_of"], row["target_date"]))
+        if not oldest:
+            return None
+        is_older = oldest < self._portfolios[name].stated_since(row["as_of"])
+        return [oldest.isoformat(), self._digest_from(name, oldest, row["as_of"])] if is_older else True
+
+    def _still_holds(self, name: str, row: dict[str, Any], entry: Any) -> bool:
+        """Return whether an outcome has an entry, and any older statements in it are unchanged or dropped."""
+        if not isinstance(entry, list):
+            return bool(entry)
+        oldest = date.fromisoformat(entry[0])
+        is_dropped = date.min < oldest < self._portfolios[name].statement_dates[0]
+        return is_dropped or entry[1] == self._digest_from(name, oldest, row["as_of"])
+
+    def _digest_from(self, name: str, first: date, last: date) -> str:
+        """Return a digest of the statements from `first` to `last`, or "" if they cannot be read."""
+        portfolio = self._portfolios[name]
+        assert portfolio.source
+        with suppress(InputError):
+            dates = [day for day in portfolio.statement_dates if first <= day <= last]
+            return digest(*dates, *map(portfolio.source.digest, dates))
+        return ""
 
     def _cached(self, name: str) -> dict[str, Any]:
         cache = self._portfolios[name].cache

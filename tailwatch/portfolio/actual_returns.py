@@ -1,13 +1,15 @@
 """This module measures a fund's actual return, which is what its investors earned, from its NAV file."""
 
+from datetime import date
+
 import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.market.calendars import Dates
 from tailwatch.market.files.words import has_word
 from tailwatch.market.quotes import Quotes
-from tailwatch.portfolio.nav_columns import NavColumns, is_one_share_of, is_per_share
-from tailwatch.risk.arrays import Vector
+from tailwatch.portfolio.nav_columns import NavColumns, is_one_share_of, is_per_share, money_unit
+from tailwatch.risk.arrays import Flags, Vector
 from tailwatch.wording import some
 
 HOW_TO_ADD = (
@@ -15,6 +17,10 @@ HOW_TO_ADD = (
     "subscriptions and redemptions. If its header is unusual, name it: "
     'nav = { file = "...", per_share_column = "NAME" }.'
 )
+# A payout is doubted if the NAV fell by under half of it, and it makes a gain of this many usual moves.
+MAX_USUAL_MOVES = 4
+USUAL_MOVE = 0.01  # as a fraction, where the file is too short to tell
+DOUBT_DAYS = 40  # for so long a doubted payout is warned of, since a NAV can come late
 
 
 class ActualReturns:
@@ -22,7 +28,8 @@ class ActualReturns:
 
     They come from the NAV per share, else from the net assets over the shares outstanding, else from the net
     assets less the flows, which are taken to arrive at the close. A file with none of those gives only NaN.
-    A column that cannot be read, or that could be one of several, raises InputError.
+    A column that cannot be read, or that could be one of several, raises InputError. A distribution that
+    stands on most days is left out, and one that the NAV's fall belies leaves its day's return unknown.
     """
 
     def __init__(self, columns: NavColumns) -> None:
@@ -41,13 +48,32 @@ class ActualReturns:
         # A day whose value is missing is passed over, and its flows and payouts count on the next.
         self._dates, values, assets = dates[known], values[known], assets[known]
         flows = np.diff(np.cumsum(flows)[known], prepend=0)
-        growth = (values + self._payouts(values, assets) - flows)[1:] / values[:-1]
+        self._standing: list[str] = []
+        bare = (values - flows)[1:] / values[:-1] - 1
+        payouts = self._payouts(values, assets, bare, per_share.price_column if per_share else "")
+        yields = payouts[1:] / values[:-1]
+        belied = _is_belied(yields, bare)
+        self._belied = self._dates[1:][belied]
+        growth = np.where(belied, np.nan, 1 + bare + yields)
         self._unknown = np.cumsum(np.append(0, ~(growth > 0)))
         self._logs = np.cumsum(np.append(0, np.log(np.where(growth > 0, growth, 1))))
 
     @property
     def dates(self) -> Dates:
         return self._dates
+
+    def doubts_by(self, day: date) -> list[str]:
+        """Return a sentence on each kind of distribution that was not added back, up to `day`."""
+        doubts = [
+            f'The NAV file\'s column "{header}" repeats its value on most days, so it is not added to the '
+            "actual return."
+            for header in self._standing
+        ]
+        if recent := [str(one) for one in self._belied.tolist() if 0 <= (day - one).days <= DOUBT_DAYS]:
+            doubts.append(
+                f"The NAV did not fall by its payout on {some(recent)}, so the actual return is unknown."
+            )
+        return doubts
 
     def between(self, start: Dates, end: Dates) -> Vector:
         """Return the simple return from each `start` to its `end`, or NaN unless both have their own NAV."""
@@ -92,18 +118,33 @@ class ActualReturns:
         # Subscriptions alone do not show that nothing was redeemed.
         return np.full(len(self._dates), np.nan)
 
-    def _payouts(self, values: Vector, assets: Vector) -> Vector:
+    def _payouts(self, values: Vector, assets: Vector, bare: Vector, nav_header: str) -> Vector:
         """Return the distributions that went ex on each date, in the unit of `values`.
 
         `values` are one share's or the whole fund's, and `assets` the whole fund's. A column whose header
-        does not say which it is counts as per share if its amounts are all below the value of one.
+        does not say which it is counts as per share if its amounts are all below the value of one. `bare` are
+        the returns without payouts, as (dates - 1,), and `nav_header` heads any column of the NAV per share.
         """
         paid: dict[bool, list[Vector]] = {True: [], False: []}
         is_whole = bool((values == assets).all()) and not is_per_share(self._columns.total.price_column)
-        headers = self._columns.headers("distribution")
-        for header in [one for one in headers if has_word(one, "total")] or headers:
+        columns = {}
+        for header in self._columns.headers("distribution"):
             amounts = np.abs(self._summed(self._columns.read(header)))
-            paid[is_per_share(header) or (not is_whole and bool((amounts < values).all()))].append(amounts)
+            repeats = (amounts[1:] > 0) & np.isclose(amounts[1:], amounts[:-1], rtol=1e-9, atol=0)
+            if 2 * repeats.sum() > len(repeats):
+                self._standing.append(header)
+            else:
+                columns[header] = amounts
+        for header in [one for one in columns if has_word(one, "total")] or columns:
+            amounts, unit = columns[header], money_unit(header)
+            if is_per_share(header) or unit == 0.01 or (not is_whole and (amounts < values).all()):
+                # Where only one header says cents, the NAV's fall tells whether the other means them too.
+                units = [(one,) if one else (1.0, 0.01) for one in (unit, money_unit(nav_header))]
+                scales = [a / b for a in units[0] for b in units[1]] if (0.01,) in units else [1.0]
+                misfits = [np.nansum((bare + one * amounts[1:] / values[:-1]) ** 2) for one in scales]
+                paid[True].append(amounts * scales[int(np.argmin(misfits))])
+            else:
+                paid[False].append(amounts)
         # A file may give the same distribution both ways.
         if paid[True] and not (is_whole and paid[False]):
             amounts = np.sum(paid[True], axis=0)
@@ -116,6 +157,13 @@ class ActualReturns:
         rows = np.unique(np.column_stack([column.dates.astype(float), column.prices]), axis=0)
         places = self._dates.astype(float).searchsorted(rows[:, 0])
         return np.bincount(places, rows[:, 1], len(self._dates) + 1)[:-1].astype(float)
+
+
+def _is_belied(yields: Vector, bare: Vector) -> Flags:
+    """Return whether the NAV's move belies each day's payout. Both are fractions of the NAV before."""
+    ordinary = bare[~(yields > 0)]
+    usual = np.sqrt(np.mean(ordinary**2)) if len(ordinary) else np.std(bare) if len(bare) > 1 else USUAL_MOVE
+    return (yields > 0) & (bare > -yields / 2) & (bare + yields > MAX_USUAL_MOVES * usual)
 
 
 def _on(column: Quotes, dates: Dates) -> Vector:

@@ -41,6 +41,12 @@ _HEADERS: dict[Field, str] = {
     rf"|\b(outstanding|number of|no of|total|nombre de|anzahl|umlaufende) {_UNIT}|^(shares|units|anteile)$",
     "nav": r"\b(nav|net asset value|price|nettoinventarwert)\b",
 }
+_HUNDREDTHS = r"cents?|centimes?|pence|pennies|rappen|gbx|zac|cpu|cps|ppu|pps|[cp]"
+# A header is a payout's only if it has no other words than these, and currencies' codes.
+_PAYOUT_WORD = re.compile(
+    r"distributions?|dividends?|dps|ausschuttung(en)?|cap(ital)?|gains?|income|ordinary|special|total|net|cash"
+    rf"|amount|betrag|paid|ex|short|long|term|st|lt|fund|daily|in|and|per|par|pro|je|por|{_UNIT}|{_HUNDREDTHS}"
+)
 # A fund has more shares than this, and no currency is worth as many of another.
 MIN_SHARES = 500
 
@@ -51,6 +57,9 @@ def field_of(header: str) -> Field | None:
     if "%" in header or _PASSED_OVER.search(text):
         return None
     field = next((field for field, pattern in _HEADERS.items() if re.search(pattern, text)), None)
+    if field == "distribution":
+        is_payout = all(_PAYOUT_WORD.fullmatch(one) or words.is_currency(one.upper()) for one in text.split())
+        return field if is_payout else None
     counts_shares = field in ("flow", "inflow", "outflow") and re.search(rf"\b{_UNIT}|\bprice\b", text)
     return None if counts_shares else field
 
@@ -58,6 +67,15 @@ def field_of(header: str) -> Field | None:
 def is_per_share(header: str) -> bool:
     """Return whether a header says that its amounts are for one share."""
     return bool(re.search(_PER_UNIT, " ".join(words.tokens(header))))
+
+
+def money_unit(header: str) -> float | None:
+    """Return 0.01 if a header says cents or pence, 1 if it names a whole currency, and else None."""
+    # A capital C or P is a share class.
+    if re.search(rf"\b(GBp|ZAc|USc|[cp])\b|¢|(?i:\b(?![cp]\b)({_HUNDREDTHS})\b)", header.replace("_", " ")):
+        return 0.01
+    is_whole = re.search("[$£€]", header) or any(map(words.is_currency, re.findall("[A-Z]{3}", header)))
+    return 1.0 if is_whole else None
 
 
 class NavColumns:

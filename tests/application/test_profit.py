@@ -6,6 +6,7 @@ import pytest
 
 import tailwatch
 from tailwatch.analysis.return_gap import diagnose_return_gap
+from tailwatch.portfolio.statement_prices import StatementPrices
 from tests.application.days import opened, store_days
 from tests.projects import Project, generated_prices
 
@@ -116,6 +117,55 @@ def test_a_late_or_corrected_statement_renews_outcomes_as_a_backfill_has_them(tm
     # With nothing changed, no stored outcome asks for a statement's prices again.
     monkeypatch.setattr("tailwatch.application.books.StatementPrices.between", None)
     store_days(daily, slice(3, 4))
+
+
+def write_lines(project, day, lines, header=HEADER):
+    (project.folder / "held" / f"{day:%Y-%m-%d}.csv").write_text(header + "\n".join(lines))
+
+
+def test_a_position_is_paired_under_a_new_name_but_never_with_its_twin(tmp_path):
+    project = fund(tmp_path, ())
+    bond = "ACME,,Bond,1000000,{},,{},2029-06-01,USD".format
+    option = "{},,Option,10,{},,,,USD".format
+    statements = [
+        [bond(95, 6), bond(90, 4), option("A220121C00100000", 5)],
+        [bond(60, 6), option("A 01/21/22 C100", 4), option("A220121C00110000", 2)],
+        [bond(50, 6), bond(80, 5)],
+        [bond(70, 5)],
+        [bond(99, 7)],
+    ]
+    days = PRICES.index[-5:]
+    for day, lines in zip(days, statements, strict=True):
+        write_lines(project, day, lines)
+    prices = StatementPrices(opened(project)[1][0])
+    pairs = [prices.between(*days.date[at : at + 2]).values() for at in range(4)]
+    found = [sorted((pair.start.price, pair.end.price) for pair in one) for one in pairs]
+    assert found == [[(5, 4), (95, 60)], [(60, 50)], [(80, 70)], []]
+
+
+@pytest.mark.parametrize("gap", ["blank", "absent", "weekend"])
+def test_a_move_since_an_older_mark_is_recorded_and_renewed(tmp_path, gap):
+    days = PRICES.index[-7:-3]  # Thursday to Tuesday
+
+    def build(folder, first):
+        project = fund(folder, ())
+        state(project, days[0], first)
+        for day in days[1:3] if gap == "blank" else ():
+            write_lines(project, day, ["NOTE29,,Bond,1000000,,,6,2029-06-01,USD"])
+        last = days[2] - pd.Timedelta(days=1) if gap == "weekend" else days[3]
+        write_lines(project, last, ["NOTE29,,Bond,1000000,60,600000,6,2029-06-01,USD"])
+        store_days(project, slice(0, 4), alerts=False)
+        return project
+
+    whole, daily = build(tmp_path / "whole", 95), build(tmp_path / "daily", 70)
+    state(daily, days[0], 95)
+    store_days(daily, slice(0, 4), alerts=False)
+    pd.testing.assert_frame_equal(daily.view("outcomes"), whole.view("outcomes"))
+    assert outcome(whole, "NOTE29", days[1 if gap == "weekend" else 2])["source"] == "mixed"
+    total = whole.sql("SELECT sum(amount) AS total FROM pnl_explain WHERE asset = 'NOTE29'")["total"][0]
+    # Two days' moves of the curve are left to the pricer after a weekend's mark, or over a blank.
+    error = 1e-3 if gap == "absent" else 6000
+    assert total == pytest.approx(1e4 * (dirty(60, days[3]) - dirty(95, days[0])), abs=error)
 
 
 def test_an_old_correction_alerts_and_a_dropped_statement_undoes_nothing(tmp_path):
@@ -248,3 +298,16 @@ def test_fees_and_a_valuation_at_noon_raise_no_daily_warning(tmp_path, marked):
     found = gaps(stock_fund(tmp_path, noon=True, marked=marked, days=100)[0])
     # Without the fund's own prices, it takes ten days to learn the usual gap.
     assert not [one for one in found if marked or one.first_date > PRICES.index[-89].date()]
+
+
+def test_a_foreign_unlisted_security_counts_its_currency_once_between_statements(tmp_path):
+    project = fund(tmp_path, ())
+    project.append('[proxies]\nPRIV = "B"\n[[rates]]\nfile = "fx.csv"\nbase = "EUR"')
+    rate = (generated_prices(398, ("USD",), seed=3) / 100)["USD"]
+    rate.to_csv(tmp_path / "fx.csv")
+    header = "Ticker,Quantity,Price,Market Value USD,Currency\n"
+    for day, price in (DAYS[0], 50), (DAYS[3], 40):
+        write_lines(project, day, [f"PRIV,100,{price},{100 * price * rate[day]},EUR", "A,10,,,USD"], header)
+    store_days(project, slice(0, 4), alerts=False)
+    found, expected = outcome(project, "PRIV", DAYS[2]), 0.8 * rate[DAYS[3]] / rate[DAYS[2]] - 1
+    assert (found["realized_return"], found["source"]) == (pytest.approx(expected), "mixed")

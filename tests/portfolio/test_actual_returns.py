@@ -63,3 +63,23 @@ def test_the_settings_choose_among_share_classes(tmp_path):
     assert returns(read(tmp_path, columns, per_share_column="NAV per Share A")) == pytest.approx(RETURNS)
     with pytest.raises(InputError, match="per_share_column"):
         read(tmp_path, columns, per_share_column="Class C")
+
+
+@pytest.mark.parametrize(
+    ("nav", "header", "amounts", "expected", "doubted"),
+    [
+        ("NAV per Share", "Distribution Costs", (30, 31, 32), -0.02, False),
+        ("NAV per Share", "Unrealised Capital Gains", (5e4, 6e4, 4e4), -0.02, False),
+        ("NAV per Share", "Last Distribution per Share", (1, 1, 2), -0.02, False),
+        ("NAV per Share", "Distribution", (2, 2, 2), -0.02, True),
+        ("NAV per Share", "Distribution (cents per share)", (0, 0, 200), 0, False),
+        ("NAV per Share (GBP)", "Dividend per Share (p)", (0, 0, 200), 0, False),
+        ("NAV per Share", "Dividend (pence)", (0, 0, 2), 0, False),
+        ("NAV per Share (GBp)", "Dividend per Share (GBP)", (0, 0, 0.02), 0, False),
+        ("NAV per Share", "Dividend per Share", (0, 0, 200), np.nan, True),
+    ],
+)
+def test_only_a_sure_payout_is_added_back(tmp_path, nav, header, amounts, expected, doubted):
+    found = read(tmp_path, {"Net Assets": ASSETS, nav: (99.9, 100, 98), header: amounts})
+    assert returns(found)[1] == pytest.approx(expected, abs=1e-12, nan_ok=True)
+    assert bool(found.actual_returns.doubts_by(DAYS[2].item())) == doubted
