@@ -110,7 +110,7 @@ class ActualReturns:
         if inflows and outflows:
             paid_in, paid_out = (
                 np.sum([np.abs(self._summed(columns.read(one))) for one in headers], axis=0)
-                for headers in (inflows, outflows)
+                for headers in map(_totals_or_all, (inflows, outflows))
             )
             return paid_in - paid_out
         if len(net) == 1:
@@ -135,7 +135,7 @@ class ActualReturns:
                 self._standing.append(header)
             else:
                 columns[header] = amounts
-        for header in [one for one in columns if has_word(one, "total")] or columns:
+        for header in _totals_or_all(list(columns)):
             amounts, unit = columns[header], money_unit(header)
             if is_per_share(header) or unit == 0.01 or (not is_whole and (amounts < values).all()):
                 # Where only one header says cents, the NAV's fall tells whether the other means them too.
@@ -157,6 +157,11 @@ class ActualReturns:
         rows = np.unique(np.column_stack([column.dates.astype(float), column.prices]), axis=0)
         places = self._dates.astype(float).searchsorted(rows[:, 0])
         return np.bincount(places, rows[:, 1], len(self._dates) + 1)[:-1].astype(float)
+
+
+def _totals_or_all(headers: list[str]) -> list[str]:
+    """Return the headers of totals, which include the other columns, or all of them if none is a total."""
+    return [one for one in headers if has_word(one, "total")] or headers
 
 
 def _is_belied(yields: Vector, bare: Vector) -> Flags:

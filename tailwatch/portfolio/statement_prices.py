@@ -128,7 +128,7 @@ def _mark_of(line: StatementLine, price: float, terms: Mapping[str, Any] | None 
     names: list[Hashable] = [(own, line.identifiers.get("name")), own]
     if known.get("type") == "option":
         # The roots SPX and SPXW have one underlying, but settle at different hours.
-        is_weekly = line.terms.get("underlying") in (f"{known['underlying']}{letter}" for letter in "WP")
+        is_weekly = line.terms.get("underlying") in [f"{known['underlying']}{letter}" for letter in "WP"]
         names.append((defining, described, known.get("multiplier"), known.get("exercise"), is_weekly))
     codes = tuple(line.identifiers.get(code, "") for code in _CODES)
     return Mark(price, codes, defining, described, tuple(names))

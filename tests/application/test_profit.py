@@ -307,7 +307,7 @@ def test_a_foreign_unlisted_security_counts_its_currency_once_between_statements
     rate.to_csv(tmp_path / "fx.csv")
     header = "Ticker,Quantity,Price,Market Value USD,Currency\n"
     for day, price in (DAYS[0], 50), (DAYS[3], 40):
-        write_lines(project, day, [f"PRIV,100,{price},{100 * price * rate[day]},EUR", "A,10,,,USD"], header)
+        write_lines(project, day, [f"PRIV,100,{price},{100 * price * rate[day]},EUR", "A,900,,,USD"], header)
     store_days(project, slice(0, 4), alerts=False)
     found, expected = outcome(project, "PRIV", DAYS[2]), 0.8 * rate[DAYS[3]] / rate[DAYS[2]] - 1
     assert (found["realized_return"], found["source"]) == (pytest.approx(expected), "mixed")

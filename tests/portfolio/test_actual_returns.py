@@ -33,6 +33,7 @@ def returns(nav):
         {"NAV": ASSETS, "Units in Issue": SHARES},
         {"Net Assets": ASSETS, "Subscriptions": ("", 510_000, ""), "Redemptions": (0, 0, 100_980)},
         {"AUM": ASSETS, "Subscriptions": (0, 510_000, 0), "Redemptions": (0, 0, -100_980)},
+        {"AUM": ASSETS, "Subs": (0, 510_000, 0), "Total Subs": (0, 510_000, 0), "Reds": (0, 0, 100_980)},
         {"Net Assets": ASSETS, "Net Flows": (0, 510_000, -100_980)},
         {"Net Assets": ASSETS, "NAV/Share": (100, 100, 99), "Dividend": (0, 2, 0)},
         {"Net Assets": (1e6, 1e6, 9.9e5), "Shares": (1e4,) * 3, "Distributions": (0, 20_000, 0)},
