@@ -119,6 +119,8 @@ def _is_blank(mark: Mark) -> bool:
 def _mark_of(line: StatementLine, price: float, terms: Mapping[str, Any] | None = None) -> Mark:
     """Return the mark of a line at `price`. `terms` are a contract's, and None for a security."""
     known = dict(terms or line.terms)
+    if known.get("type") == "future":
+        known.setdefault("expiry", line.terms.get("maturity"))  # which tells a contract from the next
     if known.get("type") == "floater" or line.details.get("floating"):
         known.pop("coupon", None)  # it is reset
     defining, described = (tuple(map(known.get, keys)) for keys in (_DEFINING_TERMS, _DESCRIBING_TERMS))

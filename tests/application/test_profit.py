@@ -311,3 +311,12 @@ def test_a_foreign_unlisted_security_counts_its_currency_once_between_statements
     store_days(project, slice(0, 4), alerts=False)
     found, expected = outcome(project, "PRIV", DAYS[2]), 0.8 * rate[DAYS[3]] / rate[DAYS[2]] - 1
     assert (found["realized_return"], found["source"]) == (pytest.approx(expected), "mixed")
+
+
+def test_a_future_that_is_rolled_under_one_name_is_another_contract(tmp_path):
+    project = fund(tmp_path)
+    for day, end in zip(DAYS, ["2021-09-17"] * 2 + ["2021-12-17"] * 2, strict=True):
+        text = f"Name,Class,Quantity,Price,Maturity,Multiplier,Underlying\nF,Future,1,100,{end},10,A\n"
+        (tmp_path / "held" / f"{day:%Y-%m-%d}.csv").write_text(text)
+    prices, days = StatementPrices(opened(project)[1][0]), [day.date() for day in DAYS]
+    assert [list(prices.between(*days[at : at + 2])) for at in range(3)] == [["F"], [], ["F"]]
