@@ -116,9 +116,10 @@ def _signs(long: str, short: str) -> dict[str, int]:
 
 
 _SIDE_WORDS = _signs("long lang largo longue 多头 買建", "short kurz corto court courte 空头 売建")
-_SIDE_MARKS = _signs("l 1 +1 + 多", "s sh -1 - 空")  # only under a header that means side
+_SIDE_MARKS = _signs("l b 1 +1 + 多", "s sh -1 - 空")  # only under a header that means side
 # The cells of a column that is headed "Short".
 _SHORT_FLAGS = _signs("n no false 0 nein non", "y yes true 1 x ja oui si") | {"": 1}
+_BUY_OR_SELL = (("b", "s"), ("bs",), ("buy", "sell"), ("bought", "sold"), ("buy", "or"))
 _TRADE_WORDS = _signs("buy bought kauf achat compra 买入", "sell sold verkauf vente venta 卖出")
 
 
@@ -153,6 +154,8 @@ def side_columns(mapping: ColumnMap) -> list[SideColumn]:
             sides.append(
                 SideColumn(column, _SHORT_FLAGS if flag else _SIDE_WORDS | _SIDE_MARKS | _TRADE_WORDS, True)
             )
+        elif tokens[:2] in _BUY_OR_SELL:  # it is often filled in only for contracts
+            sides.append(SideColumn(column, _SIDE_WORDS | _TRADE_WORDS | _signs("b l", "s"), False))
         elif not column.is_numeric and not _distinct_cells(column).isdisjoint(_SIDE_WORDS | _TRADE_WORDS):
             sides.append(SideColumn(column, _SIDE_WORDS | _TRADE_WORDS, False))
     return sides

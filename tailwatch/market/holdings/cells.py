@@ -22,7 +22,7 @@ from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.amounts import SideColumn, side_columns
 from tailwatch.market.holdings.columns import NUMERIC_FIELDS, ColumnMap, decimal_mark, holds_dates
 from tailwatch.market.holdings.dating import date_order_hint, order_shown
-from tailwatch.market.holdings.details import FLOATING, WORD_READERS
+from tailwatch.market.holdings.details import WORD_READERS, coupon_style, read_margin
 from tailwatch.market.holdings.fields import LEG_FIELDS, currency_in, header_words, scale_in
 from tailwatch.market.holdings.statement import Term
 
@@ -35,6 +35,7 @@ _SHARED_SIGNS = ("$", "¥", "kr", "kr.")  # each names no currency, since severa
 _NO_DATE = re.compile(r"[0/.-]+|(30/12/|12/30/)?1899(-12-3\d.*)?|(0?[01]/0?[01]/)?1900(-01-0[01].*)?")
 _PERPETUAL = re.compile(r"(?i)perp\w*\.?|undated|open.?end\w*|unbefristet|endlos|.*\b9999\b.*|99991231")
 _MAX_FRACTION_COUPON = 0.2
+_LOWEST_INDEX = -0.01  # no reference rate has been lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +140,17 @@ class ParsedCells:
                 for at, term in enumerate(self._terms(name)):
                     if term is not None:
                         self.further[at][name] = term
+        if "margin" in mapping.fields and "coupon" in self.terms:
+            self._correct_margins(mapping.fields["margin"])
+
+    def _correct_margins(self, column: FileColumn) -> None:
+        """Read a margin with no unit as basis points if, in percent, it would not fit in its coupon."""
+        for at, (text, coupon) in enumerate(zip(self.names(column), self.terms["coupon"], strict=True)):
+            margin = self.further.get(at, {}).get("margin")
+            if not (isinstance(margin, float) and isinstance(coupon, float)) or "%" in text + column.label:
+                continue
+            if coupon > 0 and coupon - margin < _LOWEST_INDEX:
+                self.further[at]["margin"] = read_margin(text, "bp") or margin
 
     def texts(self, column: FileColumn | None) -> list[str]:
         return as_text(column.cells.take(self.rows)).to_pylist() if column else [""] * len(self.rows)
@@ -171,7 +183,7 @@ class ParsedCells:
         return values.tolist()
 
     def _keep_unreadable(self, name: str, at: int, text: str) -> None:
-        if name == "coupon" and FLOATING.search(text):
+        if name == "coupon" and coupon_style(text) not in ("", "fixed"):
             self.further[at]["coupon_type"] = text
         elif not _is_blank(text):
             self.unreadable[at][name] = without_exponent(text)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,9 @@ from tailwatch.market.files.grid import as_text, clean_name, is_text
 from tailwatch.market.files.refusals import listed, quoted
 from tailwatch.market.files.table import FileColumn, FileTable, find_column, find_label
 from tailwatch.market.holdings import vocabulary as v
+from tailwatch.market.holdings.details import read_32nds
 from tailwatch.market.holdings.fields import (
+    ACCRUED_RANK,
     FURTHER_FIELDS,
     IDENTIFIERS,
     LEG_FIELDS,
@@ -136,6 +139,7 @@ def map_columns(table: FileTable, asset: FileColumn | None = None) -> ColumnMap:
     # These would pass for the fields that their headers also have a word of, as "Buy Currency" does.
     misleading = ("accrued", "local_accrued", "fx_rate", "day_count", "frequency", *LEG_FIELDS)
     claimed = {column for name in misleading for column in candidates[name]}
+    claimed |= {column for column in free if _is_swiss_number(column, table)}
     for column in sorted(free, key=lambda column: field_of(column.label).rank):
         if column not in claimed:
             candidates[_field_by_header_and_cells(column)].append(column)
@@ -143,6 +147,8 @@ def map_columns(table: FileTable, asset: FileColumn | None = None) -> ColumnMap:
     named |= {name: chosen[name][0] for name in NAMING_FIELDS if chosen.get(name)}
     identifiers = {name: named[name] for name in (*NAMING_FIELDS[:3], *named) if name in named}
     _assign_amounts(candidates, chosen)
+    if (candidates["quantity"] or candidates["face"]) and table.options.amounts != "weight":
+        candidates["weight"] = [column for column in candidates["weight"] if _holds_weights(column, table)]
     if all(candidates[name] for name in LEG_FIELDS):  # a table of forwards needs no other name or amount
         identifiers = identifiers or {"name": candidates["buy_currency"][0]}
         if not (candidates["quantity"] or candidates["face"]):
@@ -155,6 +161,31 @@ def map_columns(table: FileTable, asset: FileColumn | None = None) -> ColumnMap:
     used = {*identifiers.values(), *(c for n, c in fields.items() if n not in ("account", *FURTHER_FIELDS))}
     classes = chosen.get("class", [column for column in candidates["class"] if not _is_margin_type(column)])
     return ColumnMap(fields, identifiers, classes, [c for c in table.columns if c not in used], unit)
+
+
+def _is_swiss_number(column: FileColumn, table: FileTable) -> bool:
+    """Return whether a column headed "Valor" holds Swiss security numbers, and not values."""
+    if word_set(column.label) - {"nr", "no", "nummer", "number"} != {"valor"}:
+        return False
+    others = [label for label in table.labels if "valor" not in word_set(label)]
+    swiss = any(field_of(label).name == "value" or v.SWISS & word_set(label) for label in others)
+    return swiss and all(re.fullmatch(r"[\d'’]{4,}(\.0)?(e0)?", cell) for cell in column.sample)
+
+
+def _holds_weights(column: FileColumn, table: FileTable) -> bool:
+    """Return whether a column of percentages beside the quantities gives the fund's own weights.
+
+    If its header does not say so, they must add up to about the whole, on one date or on several.
+    """
+    tokens = word_set(column.label)
+    if tokens & {"benchmark", "active", "target"}:
+        return False
+    if tokens & (v.WEIGHT | v.PERCENT_BASE) or tokens <= v.PERCENT:
+        return True
+    with suppress(InputError):
+        total = np.nansum(numbers.parse_numbers(column.cells, decimal_mark(table, column)).values)
+        return bool(total > 80 or abs(total - 1) < 0.05)
+    return False
 
 
 def _further_candidates(columns: list[FileColumn]) -> dict[str, list[FileColumn]]:
@@ -187,6 +218,8 @@ def _field_by_header_and_cells(column: FileColumn) -> str:
         return "isin"
     if name in (*NUMERIC_FIELDS, "either"):
         if any(map(numbers.is_number, cells)) or (column.is_numeric and name != "price"):
+            return name
+        if name == "price" and any(map(read_32nds, cells)):
             return name
         if name == "coupon" and cells:
             return "coupon_type"  # words such as "Floating"
@@ -258,6 +291,10 @@ def _assign_amounts(candidates: dict[str, list[FileColumn]], chosen: dict[str, l
         if _in_money(column):
             candidates["quantity"].remove(column)
             candidates["value"].append(column)
+    valued = [*candidates["value"], *candidates["local_value"]]
+    if any(field_of(column.label).rank < ACCRUED_RANK for column in valued):
+        for name in ("value", "local_value"):  # "Value incl. accrued" serves only where no other does
+            candidates[name] = [c for c in candidates[name] if field_of(c.label).rank < ACCRUED_RANK]
     candidates.update({name: list(columns) for name, columns in chosen.items()})
     counted = candidates["quantity"] or candidates["face"]
     for column in candidates["either"][:1]:

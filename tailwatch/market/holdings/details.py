@@ -5,12 +5,21 @@ Each reader returns the term, "" for a cell that says there is none, or None for
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.statement import Term
 
-FLOATING = re.compile(r"(?i)\b(frns?|vrns?|float\w*|flt|fltg|var|variab\w+|variabel\w*|flottant\w*)\b")
+# The styles of coupon with the words that show them. The first that matches holds.
+_COUPON_STYLES = {
+    "changing": r"(fix|fixed|fxd?)([- ]rate)?[-/ ]*(to|2)?[- ]*(float\w*|fl[to]\w*|frn|var\w*)|ftf"
+    r"|step(ped)?[- ]?(up|down|cpn|coupon)|^step$|stufenzins\w*",
+    "floating": r"frns?|float(ing|ers?)?|flt|fltg|flottant\w*",
+    "variable": r"vrns?|var|variab\w+",
+    "fixed": r"fix|fixed|fixe|fxd|fest\w*|fij[oa]|fiss[oa]|zero",
+}
+_MIXED_STYLES = re.compile(r"(?i)fixed([- ]rate)?-? (and|&|or) (floating|variable)")
 _PAYMENTS = (1, 2, 3, 4, 6, 12)
 _DAY_COUNTS = {
     "30e/360": r"30e\+?360.*|(isma|icma)30360.*|30s?360(icma|isma|e|eu\w*|german)|eurobond(basis)?",
@@ -21,6 +30,23 @@ _DAY_COUNTS = {
 }
 # With no unit, a margin from this size up is in basis points, and one below the second is a fraction.
 _LEAST_BASIS_POINTS, _LEAST_PERCENT = 10, 0.05
+
+
+@lru_cache(maxsize=2**16)
+def coupon_style(text: str) -> str:
+    """Return "floating", "fixed", "changing" (on a set date) or "variable" if a text says so, or else ""."""
+    text = _MIXED_STYLES.sub(" ", text[:200])
+    return next(
+        (style for style, said in _COUPON_STYLES.items() if re.search(rf"(?i)\b({said})\b", text)), ""
+    )
+
+
+def read_32nds(cell: str) -> float | None:
+    """Return a price that is written in 32nds, as "105-07", "105-07+" and "105-072" (7 2/8) are, or None."""
+    if not (found := re.fullmatch(r"(\d{2,3})[-']([0-2]\d|3[01]) ?([0-7+¼½¾]?)", cell)):
+        return None
+    eighths = {"": 0, "¼": 2, "+": 4, "½": 4, "¾": 6}.get(found[3])
+    return int(found[1]) + (int(found[2]) + (int(found[3]) if eighths is None else eighths) / 8) / 32
 
 
 def read_frequency(cell: str, label: str) -> Term | None:

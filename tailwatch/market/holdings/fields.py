@@ -16,13 +16,18 @@ _WORD = re.compile(r"[^\W_]+|%")
 _SCALED = re.compile(rf"(?i)([£€$¥(]|(?<![a-z])[a-z]{{3}}) ?({'|'.join(v.SCALE_LETTERS)})(?![^\s)\]])")
 
 
+_DIRTY = re.compile(r"(?i)dirty|\b(full|gross|all.?in)\b")
+_ACCRUED = r"\.? ?(accr\w*|st(ü|ue?)ckzins\w*|marchzins\w*)\.?( ?(int\w*|income))?"
+_WITH_ACCRUED = re.compile(rf"(?i)(in[ck]l?\w*|with|plus|and|[+&]){_ACCRUED}")
+_WITHOUT_ACCRUED = re.compile(rf"(?i)(\bex|ex[ck]l\w*|without){_ACCRUED}")
+ACCRUED_RANK = 100  # a value or price whose header speaks of accrued interest ranks from here on
 _OF_BOUGHT, _OF_SOLD = "(buy|bought|purchased?|receive|kauf|achat)", "(sell|sold|sale|pay|verkauf|vente)"
 _CURRENCY, _AMOUNT = "(currency|ccy|curr?|wahrung|devise)", "(amount|amt|notional|nominal|betrag|montant)"
 # The further fields of a line, each with patterns for a whole header's words, the best first.
 _FURTHER_HEADERS = {
     "accrued": (
         r"(?!.*(dividend|div |fee|expense|days|date|%|100|purchase|paid|bought|sold"
-        r"|incl|excl|with|plus|market|dirty|price|value.*accr))"
+        r"|in[ck]l|ex[ck]l|with|plus|market|dirty|price|value.*accr))"
         r"(.* )?(accrued|accr|accrd|stuckzins\w*|marchzins\w*|courus?|corridos?|rateo|ratei|opgelopen"
         r"|upplupen|aufgelaufene)( .*)?",
         r"(interest|income) accruals?( .*)?",
@@ -126,6 +131,10 @@ def _split_compound(word: str) -> tuple[str, ...]:
 def field_of(label: str) -> HeaderField:
     """Return the field that a header names, judged by its words alone."""
     tokens = set(header_words(label)) if len(label) <= _LONGEST_HEADER else set()
+    if tokens and (bare := _WITH_ACCRUED.sub(" ", _WITHOUT_ACCRUED.sub(" ", label))) != label:
+        name, rank = field_of(bare)
+        if name in ("value", "local_value", "price"):
+            return HeaderField(name, ACCRUED_RANK + rank + includes_accrued(label))
     name = _descriptive_field(tokens) or _identifier_field(tokens) or _numeric_field(tokens, label)
     if name == "symbol":
         return HeaderField(
@@ -141,9 +150,16 @@ def field_of(label: str) -> HeaderField:
     }.get(name, tokens)
     last = v.SECONDARY | (v.ACCOUNT if name in IDENTIFIERS else set())
     unknown = len(tokens - v.HEADER_WORDS - {"%"}) if name in ("quantity", "weight", "price") else 0
+    unknown += 15 * (name == "price" and includes_accrued(label))
     return HeaderField(
         name, 50 * bool(tokens & last) + 20 * ("settle" in tokens) + 10 * (not tokens & wanted) + unknown
     )
+
+
+def includes_accrued(label: str) -> bool:
+    """Return whether a header such as "Dirty Price" says that its figures include accrued interest."""
+    label = label[:_LONGEST_HEADER].replace("_", " ")
+    return not _WITHOUT_ACCRUED.search(label) and bool(_DIRTY.search(label) or _WITH_ACCRUED.search(label))
 
 
 @lru_cache(maxsize=2**14)
@@ -215,6 +231,8 @@ def _identifier_field(tokens: set[str]) -> str:
 
 def _numeric_field(tokens: set[str], label: str) -> str:
     """Return the amount, price, date or side field that a header's words name, "other" if unused, or ""."""
+    if tokens & v.PERCENT and tokens & v.NOT_WEIGHT and not tokens & (v.WEIGHT | v.PERCENT_BASE - {"total"}):
+        return "other"
     if tokens & v.WEIGHT or (
         tokens & v.PERCENT and (tokens & v.PERCENT_BASE or words.amount_kind(label) == "weight")
     ):

@@ -7,7 +7,7 @@ import math
 import re
 from functools import lru_cache
 
-from tailwatch.market.currency_codes import NAMES
+from tailwatch.market.currency_codes import NAMES, currency_pair
 from tailwatch.market.files import words
 from tailwatch.market.holdings import vocabulary as v
 from tailwatch.market.holdings.names import MONTHS, bond_in, option_in
@@ -33,6 +33,7 @@ _NAME_PATTERNS = {
 _FUND = re.compile(r"(?i)\b(etfs?|etn|etc|ucits|fund|fd|ishares|spdr|index|trust|acc|dist)\b")
 _CONTRACT_SIZES = (5, 10, 20, 25, 50, 100, 250, 500, 1000)
 _ROUND_LOT = 1000  # the usual denomination of a bond's face value
+_UNIT_PRICES = (15, 60)  # listed notes and preferred shares are issued at 25 or 50
 _IN_HUNDREDTHS = ("GBP", "GBX", "ZAR", "ZAC", "ILS", "ILA")
 
 
@@ -41,7 +42,8 @@ def classify(line: StatementLine, stated: str) -> tuple[str, bool]:
 
     `stated` is the kind that its class or section gives, "face" if it has only a face amount, or "".
     """
-    named_kind = next(filter(None, map(kind_in_name, names_of(line))), "")
+    listed = seems_listed(line)
+    named_kind = next(filter(None, (kind_in_name(text, listed) for text in names_of(line))), "")
     ratio = _value_per_price(line)
     if derivative := _derivative_kind(line, stated, named_kind, ratio):
         return derivative, False
@@ -150,14 +152,42 @@ def kind_of_heading(text: str) -> str:
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def kind_in_name(text: str) -> str:
-    """Return the kind of bond or derivative that a name such as "SPY Jun 24 Call" suggests, or ""."""
+def kind_in_name(text: str, listed: bool = False) -> str:
+    """Return the kind of bond or derivative that a name such as "SPY Jun 24 Call" suggests, or "".
+
+    `listed` says that the line seems to trade by the unit, so that a coupon and a date prove less.
+    """
     if "strike" in option_in(text).readings:
         return "option"
     kind = next((kind for kind, pattern in _NAME_PATTERNS.items() if pattern.search(text[:200])), "")
-    if kind in ("", "bond") and len(bond_in(text).readings) == 2 and not names_fund(text):
+    open_to_bond = kind in ("", "bond") or starts_with_issuer(text)
+    if open_to_bond and not listed and len(bond_in(text).readings) == 2 and not names_fund(text):
         return "bond"  # with a coupon and a full date, even if a trust issued it
     return "" if kind in ("swap", "bond") and _FUND.search(text) else kind
+
+
+def starts_with_issuer(text: str) -> bool:
+    """Return whether a name's only word for a contract begins an issuer's name, as in "FORWARD AIR"."""
+    found = re.match(r"(?i)(?:forward|future) ([a-z]{3,})\b(.*)", text[:200])
+    if not found or any(map(words.is_currency, words.tokens(found[1]))) or currency_pair(text):
+        return False
+    return not re.search(rf"(?i)\b(fut\w*|fwd|forward|contract|rate|({MONTHS}) ?\d\d)\b", found[1] + found[2])
+
+
+def seems_listed(line: StatementLine) -> bool:
+    """Return whether a line has an exchange's ticker of its own or a price per unit, as a baby bond has.
+
+    The ticker that starts a name such as "T 2 5/8 02/15/29" is the issuer's, and not the line's own.
+    """
+    if _is_percent(ratio := _value_per_price(line)):
+        return False
+    ticker, description = line.identifiers.get("ticker", ""), line.identifiers.get("name", "")
+    first, _, rest = description.partition(" ")
+    if has_ticker_shape(ticker) and not (first == ticker and rest[:1].isdigit()):
+        return True
+    converted = line.currency not in ("", line.value_currency)
+    per_unit = line.value / line.quantity if line.quantity and not converted else math.nan
+    return abs(ratio - 1) < 0.02 or (math.isnan(ratio) and _UNIT_PRICES[0] < per_unit < _UNIT_PRICES[1])
 
 
 def names_of(line: StatementLine) -> list[str]:

@@ -37,10 +37,17 @@ _FRACTION = re.compile(r"(?<![\d/.,])(?:(\d\d?)[ -])?(\d\d?)/(2|4|8|16|32)(?![\d
 _PERCENT = re.compile(r"(?<![\d.,+])(?<!\+ )(\d*[.,]?\d+) ?%")
 _BEFORE_DATE = re.compile(r" (\d\d?(?:[.,]\d+)?) +(?:due )?$", re.IGNORECASE)
 _MARGIN = re.compile(
-    r"(?i)(?:sofr|ibor|sonia|[e€]str|saron)\w* ?(?:\d+m ?)?\+ ?(\d+(?:[.,]\d+)? ?(?:%|bps?)?)"
+    r"(?i)(?:(?:sofr|ibor|sonia|[e€]str|saron|bbsw|corra)\w* ?(?:\d+m ?)?"
+    r"|\b(?:(?:e|eur|l|us|bp)0*(?:[136]|12)m|(?:[136]|12)m ?(?:e|eur|l|s)) ?|(?<= )[els](?=\+\d))"
+    r"\+ ?(\d+(?:[.,]\d+)? ?(?:%|bps?)?)"
 )
+_BUYS = "buy|bought|purchased?|long|receive|rec|rcv|kauf|achat"
+_SELLS = "sell|sold|sale|short|pay|deliver|verkauf|vente"
 _DEAL = re.compile(
-    r"(?i)\b(?:(buy|bought|purchased?|kauf|achat)|sell|sold|sale|verkauf|vente)\W+([a-z]{3})\b"
+    rf"(?i)\b(?:({_BUYS}|b(?= ))|{_SELLS}|s(?= ))\W+(?:(?:of|de|von|fwd|forward|fx) )*([a-z]{{3}})\b"
+)
+_DEAL_AFTER = re.compile(
+    rf"(?i)\b([a-z]{{3}}) (?:(?:fwd|forward) )?\(?(?:({_BUYS})|{_SELLS})\b(?![- ](?:term|dated))"
 )
 # Under a heading that names its stock, an option may start with its contract size and name no underlying.
 ROOTLESS_OPTION = re.compile(
@@ -146,7 +153,9 @@ def date_in(text: str, order: str | None = None) -> NamedTerms:
 def deal_in(text: str) -> NamedDeal:
     """Return what a name such as "FWD SELL USD" or "GBP/USD @ 1.251" says about a forward."""
     text = text[:_LONGEST_NAME]
-    signs = {code.upper(): 1 if buys else -1 for buys, code in _DEAL.findall(text) if words.is_currency(code)}
+    before = [(code, buys) for buys, code in _DEAL.findall(text) if words.is_currency(code)]
+    after = [(code, buys) for code, buys in _DEAL_AFTER.findall(text) if words.is_currency(code)]
+    signs = {code.upper(): 1 if buys else -1 for code, buys in max(before, after, key=len)}
     pair = None if signs else currency_pair(text)
     codes = [word.upper() for word in re.findall(r"[A-Za-z]+", text) if words.is_currency(word)]
     rate = re.search(r"@ ?(\d+(?:\.\d+)?)(?![\d,])", text)
@@ -157,6 +166,11 @@ def margin_in(text: str) -> str:
     """Return the margin as it is written in a name such as "ACME SOFR+45 2027", or ""."""
     found = _MARGIN.search(text[:_LONGEST_NAME])
     return found[1] if found else ""
+
+
+def without_issuer(text: str) -> str:
+    """Return a bond's name without the first word of its issuer, which may be any word, such as VAR."""
+    return re.sub(r"(?i)^([\d.,/ ]+% *)?(?!frn |\w+[- ](rate|to)\b)[^\W\d]+", "", text[:_LONGEST_NAME])
 
 
 def period_against(text: str, day: date, kind: str) -> str:

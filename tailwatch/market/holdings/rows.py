@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tailwatch.config.portfolio import MAX_GROSS_WEIGHT
 from tailwatch.errors import InputError
@@ -12,15 +12,18 @@ from tailwatch.market.holdings import kinds
 from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_percent, is_short_section
 from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
+from tailwatch.market.holdings.details import read_32nds
+from tailwatch.market.holdings.fields import includes_accrued
 from tailwatch.market.holdings.kinds import set_cash_amount
 from tailwatch.market.holdings.names import ROOTLESS_OPTION, option_terms
-from tailwatch.market.holdings.statement import SIZE_FIELDS, Skipped, StatementLine, total_of
+from tailwatch.market.holdings.statement import SIZE_FIELDS, Skipped, StatementLine, Term, total_of
 from tailwatch.market.holdings.terms import check_cash_currency, complete_terms
 from tailwatch.market.holdings.totals import RunningTotals, StatedTotal, group_headings, has_total_word
 from tailwatch.market.holdings.unmodelled import is_class_heading
 
 _FIELD_OF_UNIT = {"quantity": "quantity", "weight": "weight", "money": "value"}
 _LONGEST_HEADING = 60
+_CURRENCIES_NEAR_PAR = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD")
 
 
 @dataclass
@@ -48,6 +51,12 @@ class _RowReader:
         self.found = ParsedLines()
         self.section = cells.positions.table.heading
         self.inner_section = False
+        fields = self.mapping.fields
+        headed = {
+            "dirty": fields.get("value") or fields.get("local_value"),
+            "dirty_price": fields.get("price"),
+        }
+        self.dirty: dict[str, Term] = {n: True for n, c in headed.items() if c and includes_accrued(c.label)}
         self.stock, self.stock_row = "", -1  # the ticker that heads the rows below it, and its place
 
     def read(self, rows: range) -> ParsedLines:
@@ -285,7 +294,8 @@ class _RowReader:
         face_only = math.isnan(cells.figures["quantity"][at]) and abs(cells.figures["face"][at]) > 0
         if face_only and stated in ("", "bond"):
             stated = "face"
-        line.kind, line.presumed = kinds.classify(line, stated)
+        line.unreadable = cells.unreadable.get(at, {})
+        _classify(line, stated)
         if cells.dated is not None and not cells.dated[at] and line.kind != "cash":
             raise InputError(
                 f"{cells.place(at)}: the date is missing or unreadable. Correct it, or remove the row."
@@ -306,19 +316,20 @@ class _RowReader:
             cell = cells.describe_cell(self.mapping.fields["quantity"], at)
             raise InputError(f"{cell} is a percentage, not a quantity.")
         self._apply_side(line, at)
-        line.unreadable, others = cells.unreadable.get(at, {}), cells.other_readings.get(at, {})
+        others = cells.other_readings.get(at, {})
         line.other_readings = {
             n: term for n, term in others.items() if n in line.terms or line.kind == "forward"
         }
         # A title above the table may be the fund's name, which says nothing of any one line.
         headed = self.inner_section or is_class_heading(self.section)
         classes = [*(texts[at] for texts in cells.classes), self.section if headed else ""]
-        complete_terms(line, cells.further.get(at, {}), classes, stated, cells.positions.date_order)
+        further = self.dirty | cells.further.get(at, {})
+        complete_terms(line, further, classes, stated, cells.positions.date_order)
         return line
 
     def _apply_side(self, line: StatementLine, at: int) -> None:
         """Make a line negative if a column or heading marks it as short, and refuse conflicting signs."""
-        cells, short = self.cells, ""
+        cells, short, long = self.cells, "", False
         for side, texts in zip(cells.positions.sides, cells.sides, strict=True):
             sign = side.sign_of(texts[at])
             if line.kind == "cash" and (sign >= 0 or line.amount < 0):
@@ -334,10 +345,17 @@ class _RowReader:
                     'under the header "side", or give short positions a minus sign and remove the column.'
                 )
             short = side.column.title if sign < 0 else short
+            long |= sign > 0
         if is_short_section(self.section) and line.kind != "cash":
             short = f"the heading {quoted(self.section)}"
+        if line.kind in ("future", "derivative") and line.notional < 0 < line.amount and not line.price < 0:
+            if long or line.kind != "future":
+                line.contradictions += ("its quantity is long, but its notional is negative",)
+            else:
+                short = short or self.mapping.fields["notional"].title
         if short and line.amount > 0:
-            for name in SIZE_FIELDS:
+            kept = ("value", "local_value", "weight") if _is_valued_at_gain(line) else ()
+            for name in (name for name in SIZE_FIELDS if name not in kept):
                 setattr(line, name, -abs(getattr(line, name)))
             self.found.notes.append(f"The positions that {short} marks as short were made negative.")
         if line.value < 0 < line.amount and line.kind in ("security", "bond", "option"):
@@ -346,6 +364,27 @@ class _RowReader:
                 f"{cells.describe_cell(column, at)} is negative, but the amount is not. "
                 "Give a short position a minus sign."
             )
+
+
+def _classify(line: StatementLine, stated: str) -> None:
+    """Set a line's kind, and its price if that is in 32nds and the line is a bond or a future."""
+    if price := read_32nds(line.unreadable.get("price", "")):
+        kind, presumed = kinds.classify(replace(line, price=price), stated)
+        if kind in ("bond", "future"):
+            line.kind, line.presumed, line.price = kind, presumed, price
+            line.unreadable = {name: text for name, text in line.unreadable.items() if name != "price"}
+            return
+    line.kind, line.presumed = kinds.classify(line, stated)
+
+
+def _is_valued_at_gain(line: StatementLine) -> bool:
+    """Return whether a contract's value is clearly its gain, whose sign does not follow its side."""
+    size = abs(line.notional)
+    if math.isnan(size) and line.kind == "future":
+        size = abs(line.quantity * line.price * line.multiplier)
+    elif line.kind == "forward":  # one leg is worth far less than its quantity in a currency such as the yen
+        size = abs(line.quantity) if line.currency in _CURRENCIES_NEAR_PAR else math.nan
+    return line.kind in ("future", "forward") and line.unit == "quantity" and abs(line.value) < size / 4
 
 
 def _has_amount(line: StatementLine) -> bool:

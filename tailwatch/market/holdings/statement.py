@@ -4,6 +4,7 @@ It also adds up the lots of a position, and keeps apart different securities tha
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,11 @@ _ROW_FIELDS = (
 )
 
 _DEAL = ("buy", "sell")
+
+_PERIOD = re.compile(
+    r"(?i)(19|20)\d\d|\d[-/.:]\d|^\d{5,}|\b(q[1-4]|day|week|month|quarter|year|period|jan(uary)?|feb(ruary)?"
+    r"|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)(?![a-z])"
+)
 
 MAX_SAME_NAME = 1000
 _LEAST_STACKED_PERCENT = 150  # a larger sum of weights is one of percentages
@@ -66,7 +72,9 @@ class StatementLine:
     # Further terms, which never enter a position's name: frequency, day_count, exercise, `floating` (True),
     # margin (a fraction), and for a forward `buy` (the currency of its quantity), `sell`, `rate` (units of
     # `sell` for one of `buy`) and `contract`, a code that its two legs share.
-    # `dirty` (True) says that the value is known to include accrued interest.
+    # Without `sell`, `rate` is as the file writes it, which may be either way round.
+    # `dirty` (True) says that the value is known to include accrued interest, and `dirty_price` the price.
+    # `may_be` is what a word suggests but does not prove, as in "a bond whose coupon will change".
     details: Mapping[str, Term] = field(default_factory=dict)
     # Where a cell can be read in a second way that the file does not rule out, that reading of the term.
     other_readings: Mapping[str, Term] = field(default_factory=dict)
@@ -209,10 +217,20 @@ def _refuse_stacked(source: str, positions: list[list[StatementLine]]) -> None:
     net /= 100 if net > _LEAST_STACKED_PERCENT else 1
     times = round(net) if math.isfinite(net) else 0
     if times > 1 and abs(net / times - 1) < 0.02 and sum(len(lots) >= times for lots in own) * 2 > len(own):
+        if any(_names_parts(title, own, times) for title in own[0][0].tags):
+            return
         raise InputError(
             f"{source}: the weights add up to {net:.0%} and most assets are listed {times} times, so these "
             f"are {times} statements. Keep one, or {how_to_set('date_column', 'NAME')} to tell them apart."
         )
+
+
+def _names_parts(title: str, positions: list[list[StatementLine]], count: int) -> bool:
+    """Return whether the tag `title` sorts the lots into `count` parts of one fund, and not into dates."""
+    parts = {lot.tags.get(title, "") for lots in positions for lot in lots}
+    if len(parts) != count or words.is_date_label(title) or any(map(_PERIOD.search, (title, *parts))):
+        return False
+    return all(len({lot.tags.get(title) for lot in lots}) == len(lots) for lots in positions)
 
 
 def sum_of_lots(lots: list[StatementLine]) -> StatementLine:

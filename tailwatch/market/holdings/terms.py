@@ -8,9 +8,9 @@ from datetime import date
 from tailwatch.market.currency_codes import currency_pair
 from tailwatch.market.files import words
 from tailwatch.market.holdings import kinds, names
-from tailwatch.market.holdings.details import FLOATING, read_margin
+from tailwatch.market.holdings.details import coupon_style, read_margin
 from tailwatch.market.holdings.statement import StatementLine, Term
-from tailwatch.market.holdings.unmodelled import PERPETUAL, names_fund, unmodelled_kind
+from tailwatch.market.holdings.unmodelled import PERPETUAL, names_fund, possible_kind, unmodelled_kind
 
 _NAME_READERS = {"bond": names.bond_in, "option": names.option_in, "forward": names.date_in}
 _KINDS_WITH_DETAIL = {
@@ -18,9 +18,12 @@ _KINDS_WITH_DETAIL = {
     "day_count": ("bond", "swap"),
     "margin": ("bond", "swap"),
     "callable": ("bond",),
+    "dirty": ("bond",),
+    "dirty_price": ("bond",),
     "exercise": ("option",),
     "contract": ("forward",),
 }
+_CHANGING_COUPON = "a bond whose coupon will change"
 _CALLABLE = re.compile(r"(?i)(?<!non-)(?<!non )\bcallable\b")
 # The market quotes a pair in units of the later currency for one of the earlier.
 _QUOTING_ORDER = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
@@ -42,16 +45,18 @@ def complete_terms(
         }
     if line.kind == "cash" or (line.kind == "security" and kinds.is_priced_by_unit(line)):
         return
+    if line.kind == "bond" and line.presumed and not stated and kinds.seems_listed(line):
+        return  # a listed note is valued by its own prices, whatever terms its name spells out
     texts = kinds.names_of(line)
     classes = [*classes, str(cells.get("coupon_type", ""))]
+    line.details = {n: cells[n] for n, held in _KINDS_WITH_DETAIL.items() if n in cells and line.kind in held}
     if line.kind != "security" or not kinds.has_ticker_shape(line.identifiers.get("ticker", "")):
         _recognise_unmodelled(line, cells, classes, texts)
     _check_class(line, stated, texts)
     if line.kind == "security":
         return
-    line.details = {n: cells[n] for n, held in _KINDS_WITH_DETAIL.items() if n in cells and line.kind in held}
     if line.kind == "bond":
-        _add_bond_details(line, classes, texts)
+        _add_bond_details(line, str(cells.get("coupon_type", "")), classes, texts)
     if line.kind == "forward":
         if "settlement" in cells and "maturity" not in line.terms:
             line.terms = {**line.terms, "maturity": cells["settlement"]}
@@ -86,6 +91,12 @@ def _recognise_unmodelled(
     if line.kind in ("option", "future") and phrase != "a swaption":
         return
     line.unmodelled = phrase or (PERPETUAL if "perpetual" in cells and line.kind == "bond" else "")
+    if line.unmodelled or line.kind == "security":
+        return
+    if line.kind != "bond":
+        line.unmodelled = possible_kind(texts)
+    elif doubt := possible_kind(text for text in texts if not kinds.has_ticker_shape(text)):
+        line.details = {**line.details, "may_be": doubt}
 
 
 def _check_class(line: StatementLine, stated: str, texts: Sequence[str]) -> None:
@@ -93,20 +104,32 @@ def _check_class(line: StatementLine, stated: str, texts: Sequence[str]) -> None
     if not stated or line.kind in ("swap", "derivative"):
         return
     for text in texts:
-        named = kinds.kind_in_name(text)
+        named, bond = kinds.kind_in_name(text), names.bond_in(text).readings
+        if line.kind == "bond" and (kinds.starts_with_issuer(text) or (named == "option" and "%" in text)):
+            continue  # the word is the issuer's, or gives the bond's call date
         sure = named in ("future", "forward") and line.kind not in ("future", "forward", "option")
         sure |= named == "option" and "strike" in names.option_in(text).readings
-        sure |= named == "bond" and len(names.bond_in(text).readings) == 2 and not currency_pair(text)
+        sure |= named == "bond" and len(bond) == 2 and not (currency_pair(text) or kinds.seems_listed(line))
         if sure and named != line.kind:
             article = "an" if named == "option" else "a"
             line.contradictions += (f"its name is that of {article} {named}, but its class is not",)
             return
 
 
-def _add_bond_details(line: StatementLine, classes: Sequence[str], texts: Sequence[str]) -> None:
+def _add_bond_details(
+    line: StatementLine, coupon_type: str, classes: Sequence[str], texts: Sequence[str]
+) -> None:
+    """Add whether a bond floats or can be called. Its stated `coupon_type` outranks its names and classes."""
     details, described = dict(line.details), " ".join([*texts, *classes])
     margin = next(filter(None, map(names.margin_in, texts)), "")
-    if margin or FLOATING.search(described):
+    named = {coupon_style(names.without_issuer(text)) for text in texts} | {"floating" if margin else ""}
+    styles, stated = named | set(map(coupon_style, classes)), coupon_style(coupon_type)
+    floats = stated == "floating" or (stated != "fixed" and "floating" in styles and "changing" not in styles)
+    if stated == "fixed" and "floating" in named and "changing" not in named:
+        line.contradictions += ("its name is that of a floater, but its coupon type is fixed",)
+    if not floats and ("changing" in styles or ("variable" in styles and stated != "fixed")):
+        details.setdefault("may_be", _CHANGING_COUPON)
+    if floats:
         details["floating"] = True
         if margin and (fraction := read_margin(margin, "")) is not None:
             details.setdefault("margin", fraction)
@@ -178,6 +201,9 @@ def _add_deal(line: StatementLine, cells: Mapping[str, Term], texts: Sequence[st
     signs = dict(zip(legs, (1, -1), strict=True)) if len(legs) == 2 else deal.signs
     matching = [code for code, size in legs.items() if math.isclose(size, abs(line.quantity), rel_tol=1e-6)]
     currencies = list(legs) if len(legs) == 2 else deal.currencies
+    rate = cells.get("rate") or deal.rate
+    if isinstance(rate, float) and rate > 0:  # as it is written, unless both currencies turn out to be known
+        line.details = {**line.details, "rate": rate}
     if not (buy := matching[0] if matching else _currency_of_quantity(line, currencies, signs)):
         return
     details: dict[str, Term] = {**line.details, "buy": buy}
@@ -188,7 +214,7 @@ def _add_deal(line: StatementLine, cells: Mapping[str, Term], texts: Sequence[st
         _contradict(line, "currency", buy, line.currency)
     if len(rest := [code for code in currencies if code != buy]) == 1:
         details["sell"] = sell = rest[0]
-        rate = cells.get("rate") or deal.rate or line.terms.get("strike")
+        rate = rate or line.terms.get("strike")
         if legs.get(buy, 0) > 0 and legs.get(sell, 0) > 0:
             details["rate"] = legs[sell] / legs[buy]
         elif isinstance(rate, float) and rate > 0:

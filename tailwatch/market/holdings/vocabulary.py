@@ -25,6 +25,10 @@ PERCENT_BASE = _set(
     """nav assets aum tna account acct portfolio fund funds total net mv market value holding holdings
     andel anteil depot fondsvermögen actif cartera patrimonio"""
 )
+# A percentage with one of these words is a move or a share of something else, as "% of issue" is.
+NOT_WEIGHT = _set("day daily today 1d mtd qtd ytd perf performance var issue float price kurs move")
+# Beside one of these headers, "Valor" is the Swiss security number, and not Spanish for a value.
+SWISS = _set("anzahl stück bezeichnung beschreibung kurs währung whrg gewicht quantité cours chf")
 VALUE = _set(
     """value values val mv valuation wert kurswert marktwert valeur valorisation valor valore valoración
     controvalore waarde wartość värde verdi værdi arvo hodnota стоимость 市值 最新市值 評価額 時価評価額
