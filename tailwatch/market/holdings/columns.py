@@ -223,6 +223,8 @@ def _field_by_header_and_cells(column: FileColumn) -> str:
             return name
         if name == "coupon" and cells:
             return "coupon_type"  # words such as "Floating"
+        if cells and {cell.lower() for cell in cells} <= {"long", "short"}:
+            return "other"  # the side, under a header such as "Position"
         names = {"holding", "holdings", "position", "positions", "valor", "valeur", "titres"}
         if cells and names.intersection(header_words(column.label)):
             return "security"

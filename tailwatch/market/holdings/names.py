@@ -41,6 +41,7 @@ _MARGIN = re.compile(
     r"|\b(?:(?:e|eur|l|us|bp)0*(?:[136]|12)m|(?:[136]|12)m ?(?:e|eur|l|s)) ?|(?<= )[els](?=\+\d))"
     r"\+ ?(\d+(?:[.,]\d+)? ?(?:%|bps?)?)"
 )
+_CALL = re.compile(r"(?i)\b(call|put)(t?able)?\b")
 _BUYS = "buy|bought|purchased?|long|receive|rec|rcv|kauf|achat"
 _SELLS = "sell|sold|sale|short|pay|deliver|verkauf|vente"
 _DEAL = re.compile(
@@ -122,6 +123,8 @@ def bond_in(text: str, order: str | None = None) -> NamedTerms:
     """Return the coupon, as a fraction, and the maturity in a name such as "T 2 5/8 02/15/29"."""
     if not re.search(r"\d", text := text[:_LONGEST_NAME]):
         return NamedTerms({})
+    if (call := _CALL.search(text)) and _last_date(text[: call.start()]):
+        text = text[: call.start()]  # what follows the maturity is the date and price of a call
     dated = _last_date(text)
     rest = _DATE.sub(" ", text)
     percent, tolerance = None, 0.001

@@ -13,7 +13,7 @@ from tailwatch.market.holdings.amounts import gross_weight_error, is_headed_perc
 from tailwatch.market.holdings.cells import ParsedCells
 from tailwatch.market.holdings.columns import ISIN
 from tailwatch.market.holdings.details import read_32nds
-from tailwatch.market.holdings.fields import includes_accrued
+from tailwatch.market.holdings.fields import field_of, includes_accrued
 from tailwatch.market.holdings.kinds import set_cash_amount
 from tailwatch.market.holdings.names import ROOTLESS_OPTION, option_terms
 from tailwatch.market.holdings.statement import SIZE_FIELDS, Skipped, StatementLine, Term, total_of
@@ -325,6 +325,9 @@ class _RowReader:
         classes = [*(texts[at] for texts in cells.classes), self.section if headed else ""]
         further = self.dirty | cells.further.get(at, {})
         complete_terms(line, further, classes, stated, cells.positions.date_order)
+        unnamed = line.kind == "security" and not line.currency and abs(line.local_value - line.value) > 0
+        if unnamed and field_of(self.mapping.fields["local_value"].label).name == "value":
+            line.local_value = math.nan  # neither header nor row names its currency, so it can check nothing
         return line
 
     def _apply_side(self, line: StatementLine, at: int) -> None:
