@@ -406,3 +406,13 @@ def test_a_foreign_futures_notional_gives_its_multiplier_in_either_currency(fund
     )
     for notional in (500_000, 400_000):
         assert terms_of(fund(f"{text}F,Future,USD,2,5000,0,SPX,{notional}\n"), "F")["multiplier"] == 50
+
+
+def test_a_dirty_price_counts_its_interest_once(fund):
+    text = "Name,Class,Nominal,Dirty Price,Coupon,Maturity,Frequency\nB,Bond,1000000,102,4.5,2031-06-05,2\n"
+    assert fund(text).holdings_on(DAY).value == pytest.approx(1_020_000)
+
+
+def test_a_coupon_that_will_change_is_warned_of(fund):
+    text = "Name,Class,Nominal,Price,Coupon,Maturity,Frequency\nBANK FIX TO FLOAT,Bond,1000,99,4.5,2031-06-05,1\n"
+    assert warned(fund(text)) == {("stand_in", "BANK FIX TO FLOAT")}

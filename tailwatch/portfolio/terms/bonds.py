@@ -23,7 +23,7 @@ _NO_COUPON_WORDS = "bill bills tbill tbills zero zeros strip strips"
 _SEMIANNUAL_MARKETS = (None, "USD", "GBP", "JPY", "CAD", "AUD", "NZD", "INR", "ZAR", "SGD", "MXN")
 # Conventions in the order of preference, for those that give the same accrued interest.
 _CONVENTIONS = (
-    *((frequency, count) for count in ("act/act", "30/360") for frequency in (2, 1)),
+    *product((2, 1), ("act/act", "30/360")),
     *product((2, 1, 4, 12), get_args(DayCount)),
 )
 _SETTLEMENT_DAYS = (0, 1, 2, 3)  # books accrue to the valuation date, or to the day that a trade would settle

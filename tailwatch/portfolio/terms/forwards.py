@@ -80,7 +80,7 @@ def is_leg(line: StatementLine, matcher: Matcher) -> bool:
     name = matcher.alias(line) or matcher.match_name(line)
     declared = matcher.instruments.get(name, {"type": name}).get("type") if name else None
     has_size = line.unit == "quantity" and abs(line.quantity) > 0
-    is_whole = "rate" in line.details and math.isnan(line.value)
+    is_whole = {"rate", "sell"} <= line.details.keys() and math.isnan(line.value)
     return has_size and declared in (None, "fx_forward") and not (line.unmodelled or is_whole)
 
 
