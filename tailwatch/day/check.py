@@ -72,7 +72,9 @@ def check_day(settings: Settings, portfolio: Portfolio, spec: ModelSpec, day: da
         {"asset": name} | (_as_stated(lines[name]) if name in lines else {}) | rows[name]
         for name in sorted(rows)
     ]
-    frame = pd.DataFrame([_whole(table, statement), *table]).reindex(columns=COLUMNS)
+    frame = pd.DataFrame([_whole(table, statement, None if refusal else held), *table]).reindex(
+        columns=COLUMNS
+    )
     dates = {"as_of": day, "holdings_date": statement.dated, "nav_date": held and held.nav_date}
     frame = frame.assign(
         portfolio=portfolio.name, **{name: pd.Timestamp(one or "NaT") for name, one in dates.items()}
@@ -165,10 +167,12 @@ def _as_stated(line: StatementLine) -> dict[str, Any]:
     return known | {"type": line.kind, "stated_value": line.value, "stated_duration": line.duration}
 
 
-def _whole(table: list[dict[str, Any]], statement: StatedHoldings) -> dict[str, Any]:
+def _whole(table: list[dict[str, Any]], statement: StatedHoldings, held: Holdings | None) -> dict[str, Any]:
     """Return the row of the whole portfolio, whose status is that of its worst position."""
     rows = pd.DataFrame(table).reindex(columns=COLUMNS)
     stated = statement.total if not np.isnan(statement.total) else rows["stated_value"].sum(skipna=False)
+    if held and held.reconciliation:
+        stated = held.reconciliation[0].stated_value
     status = next(
         one for one in ("missing", "approximated", "modelled") if one in {*rows["status"], "modelled"}
     )

@@ -121,7 +121,8 @@ class TieOut:
         diagnostics += list(self._total_warnings(interest, previous)) or self._lost_in_reading(
             taken, accrued_sum
         )
-        whole = taken if math.isnan(self._total) else self._total
+        # A total that leaves out accrued interest gains it, as the lines' values do.
+        whole = taken if math.isnan(total := self._total) else _nearest(taken, [total, total + accrued_sum])
         return (Reconciled(None, whole, sum(row.value for row in rows)), *rows), diagnostics
 
     @property

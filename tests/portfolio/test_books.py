@@ -414,5 +414,5 @@ def test_a_dirty_price_counts_its_interest_once(fund):
 
 
 def test_a_coupon_that_will_change_is_warned_of(fund):
-    text = "Name,Class,Nominal,Price,Coupon,Maturity,Frequency\nBANK FIX TO FLOAT,Bond,1000,99,4.5,2031-06-05,1\n"
+    text = "Name,Class,Par,Price,Coupon,Maturity,Frequency\nBANK FIX TO FLOAT,Bond,1000,99,4.5,2031-06-05,1\n"
     assert warned(fund(text)) == {("stand_in", "BANK FIX TO FLOAT")}

@@ -170,7 +170,9 @@ def _settled_coupons(reading: LineReading, listed: Terms) -> Terms:
     if reading.day < readings[0].maturity and stated < 0:
         return _ex_coupon(reading, readings[0])
     if reading.day < readings[0].maturity and stated > 0:
-        chosen = _confirmed_by_accrued(readings, reading.day, stated, exact)
+        usual = 2 if (known.get("currency") or reading.home) in _SEMIANNUAL_MARKETS else 1
+        by_custom = tuple(sorted(readings, key=lambda one: one.frequency != usual))
+        chosen = _confirmed_by_accrued(by_custom, reading.day, stated, exact)
     if chosen is None:
         chosen = _likeliest(reading, readings, others)
         _doubt_frequency(reading, known, chosen, stated)
@@ -247,7 +249,7 @@ def _confirmed_by_accrued(
             return one
     slack = [rounding + _ROUGHLY_DAYS * one.coupon / 365 for one in readings]
     near = (one for one, most in zip(readings, slack, strict=True) if abs(one.accrued(day) - stated) <= most)
-    return next((one for one in near if one.frequency in (1, 2, readings[0].frequency)), None)
+    return next((one for one in near if one.frequency <= max(2, readings[0].frequency)), None)
 
 
 def _likeliest(reading: LineReading, readings: tuple[_Coupons, ...], others: dict[str, Any]) -> _Coupons:
