@@ -33,7 +33,7 @@ from tailwatch.portfolio.revalue import revalue
 from tailwatch.risk.blas import single_threaded_blas
 from tailwatch.risk.simulation.measures import var_and_es
 
-DAYS = ("2020-01-22", "2020-03-12")  # a calm day and a wild one, each with options
+DAYS = ("2020-01-22", "2020-03-12")  # a calm day, and a wild one with a large trade and a roll
 MATERIAL = 0.02  # of VaR
 # The warnings that say that the books are wrong. The others are about market data, or a model's limits.
 ON_THE_BOOKS = {
@@ -166,13 +166,18 @@ def plant(fund: Fund, day: date) -> Iterator[tuple[str, float | None, bool]]:
     plan, usual = fund.plan(portfolio, day)
     right = fund.var(plan)
     known = {(one.code, one.subject) for one in usual | fund.plan(portfolio, following)[1]}
+    earlier = fund.lines(fund.days[place - 1])
+    rolled = set(earlier.loc[earlier[KIND] == "Future", NAME]) - set(lines[NAME])
     for row, what, changed in errors_in(lines, fund.layout):
         fund.write(day, changed)
         line = lines.loc[row]
         names = {line[NAME], line["ISIN"], fund.settings.aliases.get(line["ISIN"])}
         names |= {line["Currency"]} if line[KIND] in ("Cash", "Accruals") else set()
         names |= set(lines.loc[lines[KIND] == "FX Forward", NAME]) if line[KIND] == "FX Forward" else set()
-        names |= {changed["ISIN"].get(row)} if "ISIN" in what else set()
+        if "ISIN" in what:
+            names |= {changed["ISIN"][row], fund.settings.aliases.get(changed["ISIN"][row])}
+        # A future that is lost on the day of its roll is known only by the contract that it replaces.
+        names |= rolled if line[KIND] == "Future" else set()
         names = {name for name in names if isinstance(name, str)}
         portfolio, label = fund.open(), f"{day} {line[NAME]}: {what}"
         try:

@@ -104,17 +104,34 @@ def line_behind(gap: float, after: StatedHoldings, before: StatedHoldings | None
 
     The result is the line's name and what happened to it, or None if no line comes near.
     """
-    suspects = [(line.value / -2, name, "may be listed twice") for name, line in after.lines.items()]
-    for name, was in before.lines.items() if before else ():
-        if name not in after.lines:
-            suspects.append((was.value, name, "was in the previous statement, and is now missing"))
-        elif (now := after.lines[name]).amount != was.amount:
-            change = was.value * (1 - now.amount / was.amount)
-            suspects.append((change, name, "has changed by about that much since the previous statement"))
-    # A line that changed is a better suspect than one that merely has the right size.
-    changed = [one for one in suspects[len(after.lines) :] if abs(one[0] - gap) < 0.15 * abs(gap)]
-    exact = [one for one in suspects if abs(one[0] - gap) < 0.002 * abs(gap)]
-    return min(changed or exact, key=lambda one: abs(one[0] - gap))[1:] if changed or exact else None
+    old = before.lines if before else {}
+    kept = {name for name, line in after.lines.items() if name in old and old[name].amount == line.amount}
+    twice = [(line.value / -2, name, "may be listed twice") for name, line in after.lines.items()]
+    gone = [
+        (line.value, name, "was in the previous statement, and is now missing")
+        for name, line in old.items()
+        if name not in after.lines or not after.lines[name].amount
+    ]
+    changed = [
+        (
+            line.value * (old[name].amount / line.amount - 1),
+            name,
+            "has changed by about that much since the previous statement",
+        )
+        for name, line in after.lines.items()
+        if name in old and name not in kept and line.amount
+    ]
+    # The best evidence comes first, with how far each kind of suspect may be from the gap. A missing line has
+    # only its earlier value, which a trade or a wild day may have left far behind.
+    for suspects, factor in (
+        ([one for one in twice if one[1] not in kept], 1.002),
+        (gone + changed, 1.15),
+        (twice, 1.002),
+        (gone, 3),
+    ):
+        if near := [one for one in suspects if gap and 1 / factor < one[0] / gap < factor]:
+            return min(near, key=lambda one: abs(one[0] - gap))[1:]
+    return None
 
 
 def statement_findings(

@@ -318,6 +318,12 @@ def test_a_redemption_since_the_last_net_asset_value_does_not_shrink_the_risk(fu
     assert (sleeve.holdings_on(DAY).value, warned(sleeve)) == (1e6, {("nav_gap", None)})
 
 
+@pytest.mark.parametrize("wrong", ["", f"{LINES[1]}\n{LINES[1]}\n"], ids=["lost", "doubled"])
+def test_a_line_is_named_even_on_the_day_that_it_is_traded(fund, wrong):
+    before = statement(("1000,20,20000,20000", "500,20,10000,10000"), ("276000", "286000"))
+    assert warned(fund(statement((f"{LINES[1]}\n", wrong)), before=before)) == {("total_differs", "BBB")}
+
+
 def test_a_tag_is_one_group_in_any_case(fund):
     tagged = fund("Name,Quantity,Sector\nAAA,1,ENERGY\nBBB,1,Energy\nUS1,1,energy\n")
     assert [
