@@ -283,12 +283,17 @@ class TieOut:
         gap = _nearest(0.0, list(gaps.values()))
         if not abs(gap) > _ROUNDING * abs(total):
             return
-        name, what = line_behind(gap, statement, previous()) or (None, "")
+        is_small = any(abs(one) <= most * abs(total) for most, one in gaps.items())
+        # After a large error, the nearest sum may be the wrong one, such as the one without accrued interest.
+        possible = (
+            [gap] if is_small else sorted(total - one for one in plain | converted if not math.isnan(one))
+        )
+        name, what = line_behind(possible, statement, previous()) or (None, "")
         # An option that is worth next to nothing may still carry much of the risk.
         is_option = name is not None and any(
             one and name in one.lines and one.lines[name].kind == "option" for one in (statement, previous())
         )
-        if any(abs(one) <= most * abs(total) for most, one in gaps.items()) and not is_option:
+        if is_small and not is_option:
             return
         message = f"The file's total is {total:,.0f}, but its lines come to {total - gap:,.0f}."
         message += f" This position {what}." if what else ""

@@ -99,10 +99,13 @@ def gap_to(total: float, sums: Iterable[float]) -> float:
     return min((total - one for one in sums if not math.isnan(one)), key=abs, default=math.nan)
 
 
-def line_behind(gap: float, after: StatedHoldings, before: StatedHoldings | None) -> tuple[str, str] | None:
-    """Return the line whose loss or doubling would best explain why a total is `gap` more than the lines.
+def line_behind(
+    gaps: Sequence[float], after: StatedHoldings, before: StatedHoldings | None
+) -> tuple[str, str] | None:
+    """Return the line whose loss or doubling would best explain why a total is more than the lines.
 
-    The result is the line's name and what happened to it, or None if no line comes near.
+    `gaps` has the difference under each way of adding the lines up. The result is the line's name and what
+    happened to it, or None if no line comes near.
     """
     old = before.lines if before else {}
     kept = {name for name, line in after.lines.items() if name in old and old[name].amount == line.amount}
@@ -129,8 +132,9 @@ def line_behind(gap: float, after: StatedHoldings, before: StatedHoldings | None
         (twice, 1.002),
         (gone, 3),
     ):
-        if near := [one for one in suspects if gap and 1 / factor < one[0] / gap < factor]:
-            return min(near, key=lambda one: abs(one[0] - gap))[1:]
+        fits = [(size / gap, name, what) for size, name, what in suspects for gap in gaps if gap]
+        if near := [one for one in fits if 1 / factor < one[0] < factor]:
+            return min(near, key=lambda one: abs(one[0] - 1))[1:]
     return None
 
 
@@ -254,7 +258,7 @@ def _new_gap(before: Holdings, after: Holdings) -> Iterator[Change]:
     if math.isnan(gap - was):
         yield from _unpaid_line(before, after)
     elif abs(gap) > abs(was) and abs(gap - was) > OUTSIDE_TOLERANCE * (after.value or 1):
-        name, what = line_behind(gap - was, new, old) or ("the total", "")
+        name, what = line_behind([gap - was], new, old) or ("the total", "")
         message = f"the lines have come {abs(gap - was):,.0f} further from the fund's net assets"
         yield Change("unbalanced", name, f"{message}. This position {what}" if what else message)
 

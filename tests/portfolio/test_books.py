@@ -324,6 +324,13 @@ def test_a_line_is_named_even_on_the_day_that_it_is_traded(fund, wrong):
     assert warned(fund(statement((f"{LINES[1]}\n", wrong)), before=before)) == {("total_differs", "BBB")}
 
 
+def test_a_doubled_line_is_named_when_the_total_counts_accrued_interest(fund):
+    header = "Name,Class,Currency,Quantity,Price,Market Value EUR,Accrued Interest EUR\n"
+    lines = "AAA,Equity,EUR,10000,50,500000,\nDeposit,Cash,EUR,474000,1,474000,6000\n"
+    doubled = "BBB,Equity,EUR,1000,20,20000,\n" * 2
+    assert ("total_differs", "BBB") in warned(fund(f"{header}{doubled}{lines}Total,,,,,1000000,\n"))
+
+
 def test_a_tag_is_one_group_in_any_case(fund):
     tagged = fund("Name,Quantity,Sector\nAAA,1,ENERGY\nBBB,1,Energy\nUS1,1,energy\n")
     assert [
