@@ -288,10 +288,11 @@ class TieOut:
         possible = (
             [gap] if is_small else sorted(total - one for one in plain | converted if not math.isnan(one))
         )
-        name, what = line_behind(possible, statement, previous()) or (None, "")
+        before = previous()
+        name, what = line_behind(possible, statement, before) or (None, "")
         # An option that is worth next to nothing may still carry much of the risk.
         is_option = name is not None and any(
-            one and name in one.lines and one.lines[name].kind == "option" for one in (statement, previous())
+            one and name in one.lines and one.lines[name].kind == "option" for one in (statement, before)
         )
         if is_small and not is_option:
             return
